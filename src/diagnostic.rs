@@ -1,0 +1,213 @@
+//! How wallscript says that something is wrong: the cause, the place, and the remedy.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use serde::{Deserialize, Serialize};
+
+/// A fault and, apart from it, what to do about it.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct Problem {
+    pub message: String,
+    /// A few words that fit under the offending text, such as "did you mean ...?".
+    pub hint: Option<String>,
+    pub help: Option<String>,
+}
+
+impl Problem {
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), hint: None, help: None }
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+
+    pub fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    pub fn at(self, source: &Arc<Source>, span: Range<usize>) -> Diagnostic {
+        Diagnostic { place: Some(Place::new(source, span)), ..self.into() }
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.hint.iter().chain(&self.help).try_for_each(|remedy| write!(f, "; {remedy}"))
+    }
+}
+
+/// A file's decoded text, under the name its author knows it by.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), text: text.into() })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    pub source: Arc<Source>,
+    span: Range<usize>,
+}
+
+impl Place {
+    /// Any span is safe: it is pulled back onto the text's character boundaries.
+    pub fn new(source: &Arc<Source>, span: Range<usize>) -> Self {
+        let start = source.text.floor_char_boundary(span.start);
+        let end = source.text.floor_char_boundary(span.end).max(start);
+        Self { source: Arc::clone(source), span: start..end }
+    }
+
+    pub fn line_and_column(&self) -> (usize, usize) {
+        let before = &self.source.text[..self.span.start];
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub problem: Box<Problem>,
+    pub place: Option<Place>,
+}
+
+impl From<Problem> for Diagnostic {
+    fn from(problem: Problem) -> Self {
+        Self { severity: Severity::Error, problem: Box::new(problem), place: None }
+    }
+}
+
+impl Diagnostic {
+    pub fn warning(self) -> Self {
+        Self { severity: Severity::Warning, ..self }
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+
+    /// One line, for an alert or a table.
+    pub fn summary(&self) -> String {
+        let message = &self.problem.message;
+        match &self.place {
+            Some(place) => format!("{message} ({} line {})", place.source.name, place.line_and_column().0),
+            None => message.clone(),
+        }
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let level = if self.is_error() { Level::ERROR } else { Level::WARNING };
+        let Problem { message, hint, help } = &*self.problem;
+        let mut group = Group::with_title(level.primary_title(message));
+        if let Some(Place { source, span }) = &self.place {
+            let mark = AnnotationKind::Primary.span(span.clone()).label(hint.as_deref());
+            group = group.element(Snippet::source(&source.text).path(&source.name).annotation(mark));
+        }
+        let unplaced_hint = hint.iter().filter(|_| self.place.is_none());
+        group = group.elements(unplaced_hint.chain(help).map(|help| Level::HELP.message(help)));
+        f.write_str(&Renderer::plain().render(&[group]))
+    }
+}
+
+/// Everything found wrong in one pass.
+#[derive(Clone, Debug, Default, PartialEq, Eq, thiserror::Error)]
+pub struct Diagnostics(pub Vec<Diagnostic>);
+
+impl Diagnostics {
+    pub fn push(&mut self, diagnostic: impl Into<Diagnostic>) {
+        self.0.push(diagnostic.into());
+    }
+
+    pub fn first_error(&self) -> Option<&Diagnostic> {
+        self.0.iter().find(|diagnostic| diagnostic.is_error())
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.first_error().is_some()
+    }
+
+    /// Notes a failure and carries on, so that one pass finds every mistake.
+    pub fn keep<T>(&mut self, result: Result<T, Diagnostic>) -> Option<T> {
+        result.map_err(|diagnostic| self.push(diagnostic)).ok()
+    }
+
+    /// Into reading order, file by file, each finding once.
+    pub fn sort(&mut self) {
+        let key = |place: &Place| (place.source.name.clone(), place.span.start);
+        self.0.sort_by_cached_key(|diagnostic| diagnostic.place.as_ref().map(key));
+        self.0.dedup();
+    }
+
+    pub fn findings(&self) -> Vec<Finding> {
+        self.0.iter().map(Finding::from).collect()
+    }
+}
+
+impl From<Diagnostic> for Diagnostics {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self(vec![diagnostic])
+    }
+}
+
+impl From<Problem> for Diagnostics {
+    fn from(problem: Problem) -> Self {
+        Diagnostic::from(problem).into()
+    }
+}
+
+impl fmt::Display for Diagnostics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rendered: Vec<String> = self.0.iter().map(Diagnostic::to_string).collect();
+        f.write_str(&rendered.join("\n\n"))
+    }
+}
+
+/// A diagnostic as JSON carries it, without the file behind it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Finding {
+    pub severity: Severity,
+    pub message: String,
+    pub help: Option<String>,
+    pub file: Option<String>,
+    pub line: Option<usize>,
+    pub column: Option<usize>,
+    /// As the terminal shows it.
+    pub rendered: String,
+}
+
+impl From<&Diagnostic> for Finding {
+    fn from(diagnostic: &Diagnostic) -> Self {
+        let Problem { message, hint, help } = &*diagnostic.problem;
+        let remedies: Vec<&str> = hint.iter().chain(help).map(String::as_str).collect();
+        let (line, column) = diagnostic.place.as_ref().map(Place::line_and_column).unzip();
+        Self {
+            severity: diagnostic.severity,
+            message: message.clone(),
+            help: (!remedies.is_empty()).then(|| remedies.join(" — ")),
+            file: diagnostic.place.as_ref().map(|place| place.source.name.clone()),
+            line,
+            column,
+            rendered: diagnostic.to_string(),
+        }
+    }
+}

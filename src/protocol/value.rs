@@ -1,0 +1,46 @@
+//! A setting's value, as the display's menu shows it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Value {
+    Switch(bool),
+    Number(i64),
+    Name(String),
+    List(Vec<Value>),
+}
+
+impl Value {
+    pub fn number(&self) -> Option<i64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    pub fn numbers(numbers: impl IntoIterator<Item = i64>) -> Self {
+        Self::List(numbers.into_iter().map(Self::Number).collect())
+    }
+
+    /// As a script would write it.
+    pub fn quoted(&self) -> String {
+        match self {
+            Self::Name(name) => format!("{:?}", crate::text::shorten(name, 60)),
+            other => other.to_string(),
+        }
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Switch(on) => f.write_str(if *on { "on" } else { "off" }),
+            Self::Number(number) => number.fmt(f),
+            Self::Name(name) => f.write_str(name),
+            Self::List(items) => write!(f, "[{}]", items.iter().map(Self::quoted).collect::<Vec<_>>().join(", ")),
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! A folder whose files are replaced whole or not at all, and whose JSON carries a version.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::Problem;
+use crate::text;
+
+/// The version of every stored format. Raising it means reading each earlier one too.
+const VERSION: u32 = 1;
+const LARGEST_FILE: u64 = 64 << 20;
+
+/// Changes that never reach the disk. `None` marks a removed file.
+type Overlay = BTreeMap<String, Option<Vec<u8>>>;
+
+#[derive(Clone)]
+pub struct Store {
+    root: PathBuf,
+    overlay: Option<Arc<Mutex<Overlay>>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    pub content: T,
+}
+
+impl<T> Versioned<T> {
+    pub fn new(content: T) -> Self {
+        Self { version: VERSION, content }
+    }
+}
+
+impl Store {
+    pub fn new(root: impl Into<PathBuf>) -> Self {
+        Self { root: root.into(), overlay: None }
+    }
+
+    /// Starts with the same files, but keeps every change in memory.
+    pub fn scratch(&self) -> Self {
+        Self { root: self.root.clone(), overlay: Some(Arc::default()) }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.root.join(name)
+    }
+
+    fn overlaid(&self, name: &str) -> Option<Option<Vec<u8>>> {
+        self.overlay.as_ref()?.lock().get(name).cloned()
+    }
+
+    pub fn exists(&self, name: &str) -> bool {
+        self.overlaid(name).map_or_else(|| self.path(name).exists(), |bytes| bytes.is_some())
+    }
+
+    pub fn read_text(&self, name: &str, most_bytes: u64) -> Result<String, Problem> {
+        match self.overlaid(name).flatten() {
+            Some(bytes) => text::decode(&bytes, name),
+            None => text::read_file(&self.path(name), name, most_bytes),
+        }
+    }
+
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Problem> {
+        match &self.overlay {
+            Some(overlay) => drop(overlay.lock().insert(name.into(), Some(bytes.into()))),
+            None => replace(&self.path(name), bytes, Readers::AsUsual)?,
+        }
+        Ok(())
+    }
+
+    /// A file that is already gone, or will not go, is not worth failing over.
+    pub fn remove(&self, name: &str) {
+        match &self.overlay {
+            Some(overlay) => drop(overlay.lock().insert(name.into(), None)),
+            None => drop(fs::remove_file(self.path(name))),
+        }
+    }
+
+    /// The names of the JSON files in `folder`, without their ending.
+    pub fn list(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(folder)).into_iter().flatten().flatten();
+        let mut names: BTreeSet<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        if let Some(overlay) = &self.overlay {
+            let prefix = format!("{folder}/");
+            names.extend(overlay.lock().keys().filter_map(|name| Some(name.strip_prefix(&prefix)?.to_owned())));
+        }
+        let present = names.iter().filter(|name| self.exists(&format!("{folder}/{name}")));
+        present.filter_map(|name| Some(name.strip_suffix(".json")?.to_owned())).collect()
+    }
+
+    pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Problem> {
+        if !self.exists(name) {
+            return Ok(None);
+        }
+        let text = self.read_text(name, LARGEST_FILE)?;
+        let path = self.path(name);
+        let damaged =
+            |error| Problem::new(format!("{} is damaged: {error}", path.display())).help("mend the file, or delete it");
+        // The version is read alone first, since a newer format need not fit `T`.
+        #[derive(Deserialize)]
+        struct Anything {}
+        let version = serde_json::from_str::<Versioned<Anything>>(&text).map_err(damaged)?.version;
+        if version > VERSION {
+            let message =
+                format!("{} has format version {version}, and this wallscript reads {VERSION}", path.display());
+            return Err(Problem::new(message).help("upgrade wallscript"));
+        }
+        serde_json::from_str(&text).map(Some).map_err(damaged)
+    }
+
+    /// For state that the displays must not wait for: an unreadable file is set aside, not lost.
+    pub fn load_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> T {
+        self.load(name).map(Option::unwrap_or_default).unwrap_or_else(|problem| {
+            let aside = self.path(&format!("{name}.unreadable"));
+            if self.overlay.is_none() && fs::rename(self.path(name), &aside).is_ok() {
+                log::warn!("{}; it is kept as {}", problem.message, aside.display());
+            }
+            T::default()
+        })
+    }
+
+    pub fn save<T: Serialize>(&self, name: &str, content: &T) -> Result<(), Problem> {
+        let json = serde_json::to_string_pretty(&Versioned::new(content))
+            .map_err(|error| Problem::new(format!("cannot store {name}: {error}")))?;
+        self.write(name, (json + "\n").as_bytes())
+    }
+
+    /// Claims a file until the result is dropped or the process dies, however it dies.
+    pub fn claim(&self, name: &str) -> Option<File> {
+        let file = File::open(self.path(name)).ok().filter(|_| self.overlay.is_none())?;
+        file.try_lock().is_ok().then_some(file)
+    }
+
+    pub fn is_claimed(&self, name: &str) -> bool {
+        File::open(self.path(name)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Readers {
+    AsUsual,
+    OwnerOnly,
+}
+
+/// After a power cut the file holds either its old bytes or its new ones.
+pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<(), Problem> {
+    let attempt = || -> io::Result<()> {
+        let folder = path.parent().unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)?;
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        if readers == Readers::AsUsual {
+            builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+        }
+        let mut file = builder.tempfile_in(folder)?;
+        if let (Readers::AsUsual, Ok(old)) = (readers, fs::metadata(path)) {
+            file.as_file().set_permissions(old.permissions())?;
+        }
+        file.write_all(bytes)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        // Makes the rename last. Windows cannot open a folder this way.
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+        Ok(())
+    };
+    attempt().map_err(|error| unwritable(path, &error))
+}
+
+pub fn unwritable(path: &Path, error: &io::Error) -> Problem {
+    Problem::new(format!("cannot write {}: {error}", path.display()))
+        .help("check for free disk space, that this account may write there, and that no other program has it open")
+}
+
+/// Any name as a file name that is safe everywhere, and distinct for distinct names.
+pub fn file_name_for(name: &str) -> String {
+    let safe = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
+    let readable: String = name.chars().take(60).map(safe).collect();
+    format!("{readable}-{:08x}", text::fingerprint(name.as_bytes()) as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
+    struct Counter {
+        count: u32,
+    }
+
+    #[test]
+    fn a_scratch_store_reads_the_disk_and_never_changes_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::new(folder.path());
+        store.save("x/a.json", &Counter { count: 1 }).unwrap();
+        let scratch = store.scratch();
+        assert_eq!(scratch.load("x/a.json"), Ok(Some(Counter { count: 1 })));
+        scratch.remove("x/a.json");
+        scratch.save("x/b.json", &Counter { count: 2 }).unwrap();
+        assert_eq!(scratch.list("x"), ["b"]);
+        assert_eq!(store.list("x"), ["a"]);
+    }
+
+    #[test]
+    fn a_newer_format_is_refused_and_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::new(folder.path());
+        store.write("a.json", br#"{"version": 2, "count": "many"}"#).unwrap();
+        assert!(store.load::<Counter>("a.json").unwrap_err().message.contains("format version 2"));
+        assert_eq!(store.load_or_default::<Counter>("a.json"), Counter::default());
+        assert!(store.exists("a.json.unreadable"));
+    }
+}

@@ -1,0 +1,93 @@
+//! Bytes to text, whichever editor saved them.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::diagnostic::Problem;
+
+/// Reads and decodes the file that its owner knows as `name`.
+pub fn read_file(path: &Path, name: &str, most_bytes: u64) -> Result<String, Problem> {
+    decode(&read_bytes(path, name, most_bytes)?, name)
+}
+
+pub fn read_bytes(path: &Path, name: &str, most_bytes: u64) -> Result<Vec<u8>, Problem> {
+    let unreadable = |error: io::Error| match error.kind() {
+        io::ErrorKind::NotFound => {
+            Problem::new(format!("there is no file {name}")).help("check its name and its folder")
+        }
+        _ => Problem::new(format!("cannot read {name}: {error}"))
+            .help("check that this account may read it, and that no other program has locked it"),
+    };
+    // Opening a named pipe would wait for ever.
+    if !fs::metadata(path).map_err(unreadable)?.is_file() {
+        return Err(Problem::new(format!("{name} is not an ordinary file")));
+    }
+    let mut bytes = Vec::new();
+    let file = File::open(path).map_err(unreadable)?;
+    file.take(most_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > most_bytes {
+        let problem = Problem::new(format!("{name} is larger than the limit of {} KiB", most_bytes >> 10));
+        return Err(problem.help("split it into smaller files"));
+    }
+    Ok(bytes)
+}
+
+/// Takes UTF-8, UTF-16 or Windows-1252, and gives text whose lines end in LF.
+pub fn decode(bytes: &[u8], name: &str) -> Result<String, Problem> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if text.contains('\0') || text.starts_with("{\\rtf") {
+        let problem = Problem::new(format!("{name} is not plain text"));
+        return Err(problem.help("save it again as plain text or CSV, with the UTF-8 encoding"));
+    }
+    // Tools that join files leave a second byte-order mark, or DOS's end-of-file character.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    // Mostly-Latin text in UTF-16 has a zero in nearly every other byte.
+    let mostly_zero_from = |first| {
+        let zeros = bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0);
+        zeros.count() * 4 > bytes.len()
+    };
+    if mostly_zero_from(1) {
+        UTF_16LE
+    } else if mostly_zero_from(0) {
+        UTF_16BE
+    } else if str::from_utf8(bytes).is_ok() {
+        UTF_8
+    } else {
+        WINDOWS_1252
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_reads_the_same() {
+        let saved: [&[u8]; 7] = [
+            b"caf\xc3\xa9\n",
+            b"\xef\xbb\xbfcaf\xc3\xa9\r\n",
+            b"caf\xe9\r",
+            b"\xff\xfec\0a\0f\0\xe9\0\r\0\n\0",
+            b"\xfe\xff\0c\0a\0f\0\xe9\0\n",
+            b"c\0a\0f\0\xe9\0\n\0",
+            b"\0c\0a\0f\0\xe9\0\n",
+        ];
+        for bytes in saved {
+            assert_eq!(decode(bytes, "x").unwrap(), "café\n", "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn a_workbook_is_not_mistaken_for_text() {
+        let problem = decode(b"PK\x03\x04\x14\0\x06\0\x08\x01\x02\x03\x04", "panels.csv").unwrap_err();
+        assert_eq!(problem.message, "panels.csv is not plain text");
+    }
+}

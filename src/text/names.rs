@@ -1,0 +1,57 @@
+//! Matching the names that people type.
+
+use crate::diagnostic::Problem;
+
+/// Display, group and file names: the same in any letter case.
+pub fn same_name(a: &str, b: &str) -> bool {
+    let letters = |name| str::trim(name).chars().flat_map(char::to_lowercase);
+    letters(a).eq(letters(b))
+}
+
+/// Menu values: "HDMI 1", "hdmi-1" and "hdmi1" all fold to the last.
+pub fn fold(name: &str) -> String {
+    let counts = |c: &char| !c.is_whitespace() && !"-_()".contains(*c);
+    name.chars().filter(counts).flat_map(char::to_lowercase).collect()
+}
+
+/// The candidate that `typed` is plausibly a slip of the fingers for.
+pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let typed = fold(typed);
+    let length = typed.chars().count();
+    if length > 64 {
+        return None;
+    }
+    let scored = candidates.into_iter().map(|name| (strsim::osa_distance(&typed, &fold(name)), name));
+    let (distance, name) = scored.min_by_key(|(distance, _)| *distance)?;
+    (distance <= (length / 3).min(3)).then_some(name)
+}
+
+/// Suggests the nearest of `known`, or else lists them all under the heading `plural`.
+pub fn unknown_name<'a>(
+    message: String,
+    typed: &str,
+    plural: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Problem {
+    let known: Vec<&str> = known.into_iter().collect();
+    let problem = Problem::new(message);
+    match nearest(typed, known.iter().copied()) {
+        Some(name) => problem.hint(format!("did you mean {name:?}?")),
+        None if known.is_empty() => problem.help(format!("there are no {plural} yet")),
+        None => problem.help(format!("the {plural} are {}", super::list(known))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn suggestions_are_near_or_absent() {
+        let known = ["hdmi1", "hdmi2", "displayport", "av"];
+        assert_eq!(nearest("hmdi1", known), Some("hdmi1"));
+        assert_eq!(nearest("Display Prot", known), Some("displayport"));
+        assert_eq!(nearest("tv", known), None);
+        assert_eq!(nearest("scart", known), None);
+    }
+}

@@ -1,0 +1,35 @@
+//! TOML, with errors in wallscript's voice.
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use super::unknown_name;
+use crate::diagnostic::{Diagnostic, Problem, Source};
+
+pub fn parse_toml<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T, Diagnostic> {
+    // A no-break space is two bytes, so two spaces keep every span in place.
+    toml::from_str(&source.text.replace('\u{a0}', "  ")).map_err(|error| {
+        let span = error.span().unwrap_or(0..0);
+        let before = &source.text[..source.text.floor_char_boundary(span.start)];
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let line = source.text[line_start..].lines().next().unwrap_or_default();
+        explain(error.message(), line).at(source, span)
+    })
+}
+
+fn explain(message: &str, line: &str) -> Problem {
+    if message.starts_with("unknown field") {
+        let mut quoted = message.split('`').skip(1).step_by(2);
+        let key = quoted.next().unwrap_or_default();
+        return unknown_name(format!("unknown key {key:?}"), key, "keys here", quoted);
+    }
+    let problem = Problem::new(message.replace("missing field", "missing key"));
+    if line.contains(['“', '”', '‘', '’']) {
+        problem.help(r#"this line has curly quotes: type straight ones (") in a plain text editor"#)
+    } else if line.contains('\\') {
+        problem.help(r"write text that has backslashes in single quotes: 'C:\meter\read.exe'")
+    } else {
+        problem
+    }
+}
