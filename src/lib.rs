@@ -3,6 +3,10 @@
 mod clock;
 mod diagnostic;
 mod light;
+mod link;
 mod protocol;
+mod schedule;
+mod sim;
+mod site;
 mod store;
 mod text;

@@ -163,7 +163,7 @@ pub(super) fn hex_bytes(text: &str) -> Option<Vec<u8>> {
     text.as_bytes().chunks(2).map(byte).collect()
 }
 
-pub(super) fn hex_text(bytes: &[u8], separator: &str) -> String {
+pub fn hex_text(bytes: &[u8], separator: &str) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(separator)
 }
 
@@ -174,4 +174,9 @@ pub fn show_bytes(bytes: &[u8]) -> String {
     } else {
         hex_text(bytes, " ")
     }
+}
+
+/// Each byte is ten bits: a start bit, eight of data and a stop bit.
+pub fn time_to_send(bytes: usize, baud: u32) -> std::time::Duration {
+    std::time::Duration::from_secs(bytes as u64 * 10) / baud.max(1)
 }

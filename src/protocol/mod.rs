@@ -10,8 +10,9 @@ mod setting;
 mod value;
 
 pub use decoder::Decoder;
-pub use frame::{Command, Expect, Reply, Request, Shape, show_bytes};
+pub use frame::{Command, Expect, Reply, Request, Shape, hex_text, show_bytes, time_to_send};
 pub use profile::{BUILT_IN, DEFAULT_PROFILE, Profile, ReplyStyle};
+pub use profile_file::ReadFile;
 pub use setting::{BadValue, Form, Setting};
 pub use value::Value;
 

@@ -56,6 +56,10 @@ impl Scale {
         fits.then(|| u8::try_from(number / self.step + self.offset).ok())?
     }
 
+    pub fn middle(self) -> i64 {
+        self.least + ((self.most - self.least) / self.step + 1) / 2 * self.step
+    }
+
     fn number(self, code: u8) -> i64 {
         (i64::from(code) - self.offset) * self.step
     }
@@ -138,6 +142,19 @@ impl Setting {
             let message = format!("{shown} is not {article} {noun} of {owner}");
             text::unknown_name(message, &value.to_string(), "choices", names.canonical())
         })
+    }
+
+    /// Whether a display would take these bytes as a write.
+    pub fn takes(&self, data: &[u8]) -> bool {
+        match (&self.form, data) {
+            (Form::Number(scale) | Form::Rgb(scale), [code]) => scale.code(scale.number(*code)).is_some(),
+            (Form::Named(names), [code]) | (Form::Channel(names), [_, _, code]) => names.name(*code).is_some(),
+            (Form::Grid { most, .. }, [code]) => {
+                *code == 0 || [code >> 4, code & 0xf].iter().all(|side| (1..=*most).contains(side))
+            }
+            (Form::Action, [code]) => *code == 1,
+            _ => false,
+        }
     }
 
     /// What it takes, in words.

@@ -1,0 +1,69 @@
+//! The same frames over TCP: a display's own network port, or a serial device server.
+
+use std::io::{self, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::Duration;
+
+use super::transport::{LISTENING_SLICE, Transport, received};
+use crate::diagnostic::Problem;
+
+const SIGNAGE_PORT: u16 = 9761;
+
+pub struct Tcp(TcpStream);
+
+/// `host:port`, if the text is a host with or without a port.
+pub fn with_port(address: &str) -> Option<String> {
+    let (host, port) = match address.rsplit_once(':') {
+        Some((host, port)) if !address.ends_with(']') => (host, port.parse().ok().filter(|port| *port > 0)?),
+        _ => (address, SIGNAGE_PORT),
+    };
+    let is_host = !host.is_empty() && !host.contains(|c: char| c.is_whitespace() || c == '/');
+    is_host.then(|| format!("{host}:{port}"))
+}
+
+pub fn open(address: &str, timeout: Duration) -> Result<Tcp, Problem> {
+    connect(address, timeout).map(Tcp).map_err(|error| {
+        Problem::new(format!("cannot connect to {address}: {error}")).help(
+            "check the address and the network; a display that is off closes this port, and needs a `mac` in the site file",
+        )
+    })
+}
+
+fn connect(address: &str, timeout: Duration) -> io::Result<TcpStream> {
+    let mut result = Err(io::Error::other("the name has no address"));
+    for address in address.to_socket_addrs()? {
+        result = result.or_else(|_| TcpStream::connect_timeout(&address, timeout));
+    }
+    let stream = result?;
+    stream.set_nodelay(true)?;
+    stream.set_write_timeout(Some(timeout))?;
+    stream.set_read_timeout(Some(LISTENING_SLICE))?;
+    Ok(stream)
+}
+
+impl Transport for Tcp {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.set_nonblocking(false)?;
+        self.0.write_all(bytes)
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize> {
+        self.0.set_nonblocking(wait.is_zero())?;
+        received(self.0.read(buffer))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_port_defaults_to_the_signage_one() {
+        assert_eq!(with_port("wall.example").as_deref(), Some("wall.example:9761"));
+        assert_eq!(with_port("[::1]").as_deref(), Some("[::1]:9761"));
+        assert_eq!(with_port("[::1]:4001").as_deref(), Some("[::1]:4001"));
+        for bad in ["", ":9761", "wall:99999", "wall:", "a b:1"] {
+            assert_eq!(with_port(bad), None, "{bad}");
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! One simulated cable: bytes in, bytes out, each at its time. It does no I/O.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::panel::{self, Panel};
+use super::set::{Answer, Set};
+use super::{Behaviour, Quirk};
+use crate::clock::Moment;
+use crate::light::Light;
+use crate::protocol::{Command, Profile, ReplyStyle, SetId, Value, hex_text};
+
+const LATENESS: Duration = Duration::from_millis(1500);
+const LONGEST_REQUEST: usize = 128;
+/// Replies that nobody collects are forgotten, as a port's buffer would overflow.
+const MOST_QUEUED: usize = 4096;
+
+pub struct Bus {
+    behaviour: Behaviour,
+    sets: BTreeMap<SetId, Set>,
+    /// With this profile, a set comes into being at whichever Set ID is called.
+    newcomers: Option<Arc<Profile>>,
+    rng: Rng,
+    line: Vec<u8>,
+    inbound_until: Moment,
+    /// A set answers in order, so a late reply holds up its next.
+    speaking_until: HashMap<SetId, Moment>,
+    outbound: VecDeque<(Moment, Vec<u8>)>,
+}
+
+impl Bus {
+    pub fn new(behaviour: Behaviour) -> Self {
+        Self {
+            rng: Rng::with_seed(behaviour.seed),
+            behaviour,
+            sets: BTreeMap::new(),
+            newcomers: None,
+            line: Vec::new(),
+            inbound_until: Moment::default(),
+            speaking_until: HashMap::new(),
+            outbound: VecDeque::new(),
+        }
+    }
+
+    /// A set that is already there, with this profile, keeps its state.
+    pub fn attach(&mut self, id: SetId, profile: &Arc<Profile>) {
+        if self.sets.get(&id).is_none_or(|set| set.profile != *profile) {
+            let panel = Panel::new(crate::text::fingerprint(format!("{} {id}", self.behaviour.seed).as_bytes()));
+            self.sets.insert(id, Set::new(id, Arc::clone(profile), panel, &self.behaviour));
+        }
+    }
+
+    pub fn welcome_newcomers(&mut self, profile: Option<Arc<Profile>>) {
+        self.newcomers = profile;
+    }
+
+    pub fn set_unplugged(&mut self, id: SetId, unplugged: bool) {
+        self.sets.entry(id).and_modify(|set| set.unplugged = unplugged);
+    }
+
+    pub fn ids(&self) -> Vec<SetId> {
+        self.sets.keys().copied().collect()
+    }
+
+    /// What a set's menu shows. An unplugged set shows nothing.
+    pub fn value(&self, id: SetId, setting: &str) -> Option<Value> {
+        self.sets.get(&id).filter(|set| !set.unplugged)?.value(setting)
+    }
+
+    /// `None` is a dark screen.
+    pub fn measure(&mut self, id: SetId, noise: f64) -> Option<Light> {
+        self.admit(id);
+        Some(panel::meter(self.sets.get(&id)?.xyz()?, noise, &mut self.rng))
+    }
+
+    fn admit(&mut self, id: SetId) {
+        if let Some(profile) = self.newcomers.clone().filter(|_| id != SetId::BROADCAST && !self.sets.contains_key(&id))
+        {
+            self.attach(id, &profile);
+        }
+    }
+
+    pub fn receive(&mut self, bytes: &[u8], now: Moment) {
+        for &byte in bytes {
+            self.inbound_until = self.inbound_until.max(now) + self.behaviour.time_to_send(1);
+            match byte {
+                b'\r' | b'\n' => self.end_request(),
+                _ if self.line.len() < LONGEST_REQUEST => self.line.push(byte),
+                _ => {}
+            }
+        }
+        if self.sets.values().any(|set| set.profile.terminator.is_empty()) && self.line.len() >= "ka 01 01".len() {
+            self.end_request();
+        }
+    }
+
+    pub fn next_due(&self) -> Option<Moment> {
+        self.outbound.front().map(|(due, _)| *due)
+    }
+
+    pub fn take_due(&mut self, now: Moment) -> Vec<u8> {
+        let due = self.outbound.partition_point(|(due, _)| *due <= now);
+        self.outbound.drain(..due).flat_map(|(_, bytes)| bytes).collect()
+    }
+
+    fn end_request(&mut self) {
+        let (line, now) = (std::mem::take(&mut self.line), self.inbound_until);
+        let Some((command, address, data)) = parse_request(&line) else { return };
+        if self.behaviour.has(Quirk::Echo) {
+            self.queue(now, [&line[..], b"\r"].concat());
+        }
+        if self.newcomers.as_ref().is_some_and(|profile| profile.address(SetId(address)) == address) {
+            self.admit(SetId(address));
+        }
+        let mut answers = Vec::new();
+        for (id, set) in self.sets.iter_mut().filter(|(id, set)| address == 0 || set.profile.address(**id) == address) {
+            let (ok, data, ready) = match set.answer(command, &data, now, &self.behaviour) {
+                _ if address == 0 && !set.profile.answers_broadcast => continue,
+                Answer::Silence => continue,
+                Answer::Ok(data) => (true, data, now),
+                Answer::Withheld(data, until) => (true, data, until),
+                Answer::Refused(reason) if self.behaviour.has(Quirk::NgReason) => {
+                    (false, hex_text(&[reason as u8], ""), now)
+                }
+                Answer::Refused(_) => (false, hex_text(&data, ""), now),
+            };
+            answers.push((*id, spell(&set.profile, *id, command, address, ok, &data, &self.behaviour), ready));
+        }
+        if let [(id, ..), _, ..] = answers[..] {
+            let replies: Vec<_> = answers.iter().map(|(_, reply, _)| reply.as_slice()).collect();
+            answers = vec![(id, collide(&replies), now)];
+        }
+        for (id, reply, ready) in answers {
+            self.transmit(id, reply, ready);
+        }
+    }
+
+    fn strikes(&mut self, quirk: Quirk) -> bool {
+        self.behaviour.has(quirk) && self.rng.f64() < self.behaviour.fault_rate
+    }
+
+    fn transmit(&mut self, id: SetId, reply: Vec<u8>, ready: Moment) {
+        if self.strikes(Quirk::Drop) {
+            return;
+        }
+        let delay = self.behaviour.reply_delay + if self.strikes(Quirk::Late) { LATENESS } else { Duration::ZERO };
+        let mut at = (ready + delay).max(self.speaking_until.get(&id).copied().unwrap_or_default());
+        for _ in 0..=u8::from(self.strikes(Quirk::Duplicate)) {
+            let bytes = self.damage(reply.clone());
+            let piece = if self.behaviour.has(Quirk::Split) { self.rng.usize(1..5) } else { bytes.len() };
+            for piece in bytes.chunks(piece.max(1)) {
+                let pause = if self.behaviour.has(Quirk::Split) { Duration::from_millis(1) } else { Duration::ZERO };
+                at = at + self.behaviour.time_to_send(piece.len()).max(pause);
+                self.queue(at, piece.to_vec());
+            }
+        }
+        self.speaking_until.insert(id, at);
+    }
+
+    fn damage(&mut self, mut bytes: Vec<u8>) -> Vec<u8> {
+        if self.behaviour.has(Quirk::WrongBaud) {
+            return vec![0xf8, 0x80, 0xf8];
+        }
+        if self.strikes(Quirk::Garble) {
+            let index = self.rng.usize(..bytes.len());
+            if self.rng.bool() { bytes[index] |= 0x80 } else { drop(bytes.remove(index)) }
+        }
+        if self.behaviour.has(Quirk::Stray) {
+            bytes.insert(self.rng.usize(..=bytes.len()), 0xff);
+            bytes.insert(0, 0x00);
+        }
+        if self.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }
+    }
+
+    fn queue(&mut self, due: Moment, bytes: Vec<u8>) {
+        if self.outbound.len() < MOST_QUEUED {
+            self.outbound.insert(self.outbound.partition_point(|(other, _)| *other <= due), (due, bytes));
+        }
+    }
+}
+
+fn parse_request(line: &[u8]) -> Option<(Command, u16, Vec<u8>)> {
+    let mut words = str::from_utf8(line).ok()?.split(' ');
+    let (command, address) = (words.next()?.parse().ok()?, u16::from_str_radix(words.next()?, 16).ok()?);
+    let data: Vec<u8> = words.map(|word| u8::from_str_radix(word, 16).ok()).collect::<Option<_>>()?;
+    (!data.is_empty()).then_some((command, address, data))
+}
+
+fn spell(
+    profile: &Profile,
+    id: SetId,
+    command: Command,
+    asked: u16,
+    ok: bool,
+    data: &str,
+    behaviour: &Behaviour,
+) -> Vec<u8> {
+    let address = if profile.replies == ReplyStyle::Echo { asked } else { profile.address(id) };
+    let address = if behaviour.has(Quirk::ShortId) { format!("{address:x}") } else { format!("{address:02x}") };
+    let cased = |hex: &str| if behaviour.has(Quirk::UpperHex) { hex.to_uppercase() } else { hex.to_owned() };
+    let (address, data, status) = (cased(&address), cased(data), if ok { "OK" } else { "NG" });
+    match profile.replies {
+        ReplyStyle::Lg => format!("{} {address} {status}{data}x", char::from(command.0[1])),
+        ReplyStyle::Echo => format!("{command} {address} {data} {status}"),
+    }
+    .into_bytes()
+}
+
+/// Several sets driving one line: wherever any sends a 0 bit, the receiver sees 0.
+fn collide(replies: &[&[u8]]) -> Vec<u8> {
+    let longest = replies.iter().map(|reply| reply.len()).max().unwrap_or(0);
+    (0..longest)
+        .map(|index| replies.iter().filter_map(|reply| reply.get(index)).fold(0xff, |line, byte| line & byte))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn converse(profile: &str, behaviour: Behaviour, script: &[(u64, &str, &str)]) {
+        let mut bus = Bus::new(behaviour);
+        for id in [1, 2] {
+            bus.attach(SetId(id), &Profile::built_in(profile).unwrap());
+        }
+        for (second, request, reply) in script {
+            let now = Moment::default() + Duration::from_secs(*second);
+            bus.receive(format!("{request}\r").as_bytes(), now);
+            assert_eq!(String::from_utf8_lossy(&bus.take_due(now)), *reply, "{request}");
+        }
+    }
+
+    #[test]
+    fn a_set_keeps_its_state_through_standby_and_warm_up() {
+        let behaviour = Behaviour { warm_up: Duration::from_secs(12), ..Behaviour::default() };
+        let script = [
+            (0, "kf 01 0a", "f 01 OK0ax"),
+            (0, "kf 01 65", "f 01 NG65x"),
+            (0, "kf 03 0a", ""),
+            (0, "ka 01 00", "a 01 OK00x"),
+            (0, "kf 01 ff", "f 01 NGffx"),
+            (0, "kz 01 ff", "z 01 OK04x"),
+            (1, "ka 01 01", "a 01 OK01x"),
+            (12, "kf 01 ff", "f 01 NGffx"),
+            (13, "kf 01 ff", "f 01 OK0ax"),
+        ];
+        converse("lg-monitor", behaviour, &script);
+    }
+
+    #[test]
+    fn signage_obeys_a_broadcast_in_silence_and_takes_dd_ff_as_an_order() {
+        let script = [
+            (0, "di 02 01", "i 02 NG01x"),
+            (0, "dd 00 32", ""),
+            (0, "dz 02 ff", "z 02 OK010302x"),
+            (0, "di 02 01", "i 02 OK01x"),
+            (0, "dd 01 ff", "d 01 OKffx"),
+            (0, "dz 01 ff", "z 01 OK010f0fx"),
+            (0, "jq 01 04", "q 01 OK04x"),
+            (0, "mg 01 10", "g 01 NG10x"),
+            (0, "sv 01 02 ff", "v 01 OK0201x"),
+        ];
+        converse("lg-signage", Behaviour::default(), &script);
+    }
+
+    #[test]
+    fn ctouch_echoes_and_has_no_reads() {
+        let script = [(0, "kc 00 01", "kc 00 01 OK"), (0, "kc 00 07", "kc 00 07 NG"), (0, "ka 02 ff", "ka 02 ff NG")];
+        converse("ctouch", Behaviour::default(), &script);
+    }
+}

@@ -1,0 +1,50 @@
+//! The light that a simulated panel gives. No two are alike, as no two real ones are.
+
+use std::f64::consts::TAU;
+
+use fastrand::Rng;
+
+use crate::light::{Light, Matrix, transform};
+
+/// Display P3's primaries. Calibration assumes sRGB's, so it cannot be right by construction.
+const PRIMARIES: Matrix = [[0.4866, 0.2657, 0.1982], [0.2290, 0.6917, 0.0793], [0.0, 0.0451, 1.0439]];
+const D65_UV: [f64; 2] = [0.1978, 0.4683];
+const NOMINAL_LUMINANCE: f64 = 400.0;
+const LUMINANCE_SPREAD: f64 = 0.08;
+/// So two panels are at most 0.010 apart in u'v'.
+const WHITE_RADIUS: f64 = 0.005;
+
+pub const USUAL_BACKLIGHT: i64 = 80;
+pub const USUAL_GAIN: i64 = 192;
+
+pub struct Panel {
+    /// Its white at the usual backlight and gains.
+    white: Light,
+    gamma: f64,
+    /// The share of full light that it gives at backlight 0.
+    floor: f64,
+}
+
+impl Panel {
+    pub fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let luminance = NOMINAL_LUMINANCE * (1.0 + LUMINANCE_SPREAD * (2.0 * rng.f64() - 1.0));
+        let (radius, (sin, cos)) = (WHITE_RADIUS * rng.f64().sqrt(), (TAU * rng.f64()).sin_cos());
+        let white = Light::from_uv(luminance, [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin]);
+        Self { white, gamma: 1.9 + 0.6 * rng.f64(), floor: 0.05 + 0.15 * rng.f64() }
+    }
+
+    pub fn xyz(&self, backlight: i64, gains: [i64; 3]) -> [f64; 3] {
+        let lamp = |level: i64| self.floor + (1.0 - self.floor) * level as f64 / 100.0;
+        let channels = gains.map(|gain| (gain as f64 / USUAL_GAIN as f64).powf(self.gamma));
+        let (mixed, neutral, white) =
+            (transform(&PRIMARIES, channels), transform(&PRIMARIES, [1.0; 3]), self.white.xyz());
+        std::array::from_fn(|axis| white[axis] * mixed[axis] / neutral[axis] * lamp(backlight) / lamp(USUAL_BACKLIGHT))
+    }
+}
+
+/// Adds a meter's noise: normal, with this relative deviation, on each of X, Y and Z.
+pub fn meter(xyz: [f64; 3], noise: f64, rng: &mut Rng) -> Light {
+    let mut normal = || (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (TAU * rng.f64()).cos();
+    Light::from_xyz(xyz.map(|part| part * (1.0 + noise * normal())))
+}

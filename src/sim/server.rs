@@ -1,0 +1,84 @@
+//! A simulated bus for other programs to talk to, on a pseudo-terminal or a TCP port.
+
+use std::io::{self, Read, Write};
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::{Bus, Wire};
+use crate::clock::Halt;
+
+pub struct Server {
+    wire: Wire,
+    halt: Arc<Halt>,
+    /// Replies go to whoever connected last, as on a serial device server.
+    peer: Mutex<Option<Box<dyn Write + Send>>>,
+}
+
+impl Server {
+    pub fn new(bus: Bus, halt: Arc<Halt>) -> Arc<Self> {
+        Arc::new(Self { wire: Wire::new(bus, halt.clock()), halt, peer: Mutex::default() })
+    }
+
+    pub fn wire(&self) -> &Wire {
+        &self.wire
+    }
+
+    /// Returns what to give as `--port`.
+    pub fn listen_on_tcp(self: &Arc<Self>, address: SocketAddr) -> io::Result<String> {
+        let (listener, server) = (TcpListener::bind(address)?, Arc::clone(self));
+        let name = format!("tcp://{}", listener.local_addr()?);
+        self.halt.clock().spawn("simulator", move || {
+            for stream in listener.incoming().flatten() {
+                let _ = stream.set_nodelay(true);
+                let _ = stream.try_clone().and_then(|writer| server.adopt(stream, writer));
+            }
+        })?;
+        Ok(name)
+    }
+
+    /// Returns what to give as `--port`.
+    #[cfg(unix)]
+    pub fn listen_on_pseudo_terminal(self: &Arc<Self>) -> io::Result<String> {
+        use serialport::{SerialPort, TTYPort};
+
+        let (master, slave) = TTYPort::pair()?;
+        let name = slave.name().ok_or_else(|| io::Error::other("the pseudo-terminal has no name"))?;
+        // The master reports a hang-up whenever no slave is open, so this one stays open for good.
+        std::mem::forget(slave);
+        self.adopt(master.try_clone_native()?, master)?;
+        Ok(name)
+    }
+
+    fn adopt(
+        self: &Arc<Self>,
+        mut reader: impl Read + Send + 'static,
+        writer: impl Write + Send + 'static,
+    ) -> io::Result<()> {
+        *self.peer.lock() = Some(Box::new(writer));
+        let server = Arc::clone(self);
+        self.halt.clock().spawn("simulator", move || {
+            let mut buffer = [0; 256];
+            while let Ok(count) = crate::link::received(reader.read(&mut buffer)) {
+                server.wire.bus().receive(&buffer[..count], server.halt.clock().moment());
+                server.halt.bell().ring();
+            }
+        })
+    }
+
+    /// Sends each reply when it is due, until it is halted.
+    pub fn answer(&self) {
+        loop {
+            let due = self.wire.bus().take_due(self.halt.clock().moment());
+            if let Some(peer) = self.peer.lock().as_mut().filter(|_| !due.is_empty()) {
+                // A peer that has gone misses its reply, as it would on a cable.
+                let _ = peer.write_all(&due);
+            }
+            let next = self.wire.bus().next_due();
+            if self.halt.pause(next).is_err() {
+                return;
+            }
+        }
+    }
+}

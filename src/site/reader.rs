@@ -1,0 +1,357 @@
+//! Turns the site file into a [`Site`], reporting every mistake in it at once.
+
+use std::collections::{HashMap, HashSet};
+use std::net::SocketAddrV4;
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+use std::time::Duration;
+
+use toml::Spanned;
+
+use super::file::{DisplayEntry, LinkEntry, SiteFile, Text};
+use super::{Display, Link, Meter, Named, Simulator, Site, Wall};
+use crate::diagnostic::{Diagnostics, Problem, Source};
+use crate::link::{Mac, Port};
+use crate::protocol::{DEFAULT_PROFILE, Profile, ReadFile, SetId};
+use crate::schedule::{Almanac, Hours, Zone};
+use crate::text;
+
+const BAUDS: RangeInclusive<i64> = 300..=1_000_000;
+
+/// What the command line says about links.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    /// Replaces every link in the file with one link on this port.
+    pub port: Option<Port>,
+    pub profile: Option<String>,
+    pub baud: Option<u32>,
+    /// No port will be opened, so a site that has no link may pretend to have one.
+    pub imagine_link: bool,
+}
+
+impl Site {
+    /// `read` fetches the profile files that the site names.
+    pub fn parse(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Self, Diagnostics> {
+        let file: SiteFile = text::parse_toml(source)?;
+        let mut reader = Reader { source, read, profiles: HashMap::new(), found: Diagnostics::default() };
+        let mut site = Self {
+            almanac: reader.almanac(&file),
+            links: reader.links(&file, overrides),
+            displays: Vec::new(),
+            groups: Vec::new(),
+            walls: Vec::new(),
+            meter: reader.meter(&file),
+            webhook: reader.parse(file.alerts.webhook.as_ref(), webhook),
+            simulator: Simulator::default(),
+            names: HashMap::new(),
+        };
+        reader.add_displays(&mut site, &file, overrides);
+        reader.add_groups_and_walls(&mut site, &file);
+        site.simulator = reader.simulator(&site, &file);
+        reader.found.sort();
+        if reader.found.has_errors() { Err(reader.found) } else { Ok(site) }
+    }
+}
+
+struct Reader<'a, 'b> {
+    source: &'a Arc<Source>,
+    read: &'a mut ReadFile<'b>,
+    profiles: HashMap<String, Option<Arc<Profile>>>,
+    found: Diagnostics,
+}
+
+impl Reader<'_, '_> {
+    fn report(&mut self, span: Range<usize>, problem: Problem) {
+        self.found.push(problem.at(self.source, span));
+    }
+
+    fn parse<T>(&mut self, text: Option<&Text>, parse: impl FnOnce(&str) -> Result<T, Problem>) -> Option<T> {
+        let text = text?;
+        parse(text.get_ref()).map_err(|problem| self.report(text.span(), problem)).ok()
+    }
+
+    fn number<T: TryFrom<i64>>(
+        &mut self,
+        number: Option<&Spanned<i64>>,
+        what: &str,
+        range: RangeInclusive<i64>,
+    ) -> Option<T> {
+        let number = number?;
+        if !range.contains(number.get_ref()) {
+            let problem = Problem::new(format!("{what} cannot be {}", number.get_ref()));
+            self.report(number.span(), problem.hint(format!("use {} to {}", range.start(), range.end())));
+            return None;
+        }
+        T::try_from(*number.get_ref()).ok()
+    }
+
+    fn duration(&mut self, text: Option<&Text>, range: RangeInclusive<Duration>) -> Option<Duration> {
+        self.parse(text, |text| match text::parse_duration(text)? {
+            duration if range.contains(&duration) => Ok(duration),
+            _ => {
+                let [least, most] = [range.start(), range.end()].map(|end| text::format_duration(*end));
+                Err(Problem::new(format!("{text:?} is out of range here")).hint(format!("use {least} to {most}")))
+            }
+        })
+    }
+
+    /// Reports a name that differs from an earlier one only in letter case.
+    fn distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n Text>) {
+        let mut seen = HashSet::new();
+        for name in names.into_iter().filter(|name| !seen.insert(name.get_ref().trim().to_lowercase())) {
+            let problem = Problem::new(format!("the name {:?} is used twice", name.get_ref()));
+            self.report(name.span(), problem.help("rename one; names match in any letter case"));
+        }
+    }
+
+    fn profile(&mut self, reference: &str, span: Option<Range<usize>>) -> Option<Arc<Profile>> {
+        if let Some(known) = self.profiles.get(reference) {
+            return known.clone();
+        }
+        let loaded = Profile::load(reference, self.read).map_err(|error| match span {
+            Some(span) if error.place.is_none() => error.problem.at(self.source, span),
+            _ => error,
+        });
+        let profile = self.found.keep(loaded);
+        self.profiles.insert(reference.to_owned(), profile.clone());
+        profile
+    }
+
+    fn written_profile(&mut self, text: Option<&Text>) -> Option<Arc<Profile>> {
+        self.profile(text?.get_ref(), text.map(Text::span))
+    }
+
+    fn almanac(&mut self, file: &SiteFile) -> Almanac {
+        let mut almanac =
+            Almanac::new(self.parse(file.timezone.as_ref(), Zone::named).unwrap_or_else(Zone::of_this_computer));
+        if let Some(location) = &file.location {
+            almanac.location = sunrise::Coordinates::new(location.get_ref().latitude, location.get_ref().longitude);
+            if almanac.location.is_none() {
+                let problem = Problem::new("this is not a place on Earth");
+                self.report(
+                    location.span(),
+                    problem.help("latitude runs from -90 to 90, and longitude from -180 to 180"),
+                );
+            }
+        }
+        self.distinct(file.calendars.keys());
+        for (name, ranges) in &file.calendars {
+            if name.get_ref().contains([' ', ',']) {
+                let problem = Problem::new("a calendar's name must be one word, for schedules to use it");
+                self.report(name.span(), problem.hint("join the words with -"));
+            }
+            let calendar = ranges.iter().filter_map(|range| self.parse(Some(range), str::parse)).collect();
+            almanac.calendars.insert(name.get_ref().clone(), calendar);
+        }
+        self.distinct(file.hours.keys());
+        for (name, spans) in &file.hours {
+            let spans = spans.iter().filter_map(|span| self.parse(Some(span), |text| almanac.span(text))).collect();
+            almanac.named_hours.insert(name.get_ref().clone(), Hours::new(spans, almanac.zone.clone()));
+        }
+        almanac
+    }
+
+    fn links(&mut self, file: &SiteFile, overrides: &Overrides) -> Vec<Arc<Link>> {
+        self.distinct(file.links.keys());
+        let mut links: Vec<Link> = Vec::new();
+        for (name, entry) in &file.links {
+            let link = self.link(links.len(), name.get_ref(), entry);
+            if let Some(other) = links.iter().find(|other| other.port == link.port) {
+                let problem = Problem::new(format!("the link {} already uses this port", other.name));
+                self.report(entry.port.span(), problem.help("list both links' displays under one link"));
+            }
+            links.push(link);
+        }
+        let imagined = (overrides.imagine_link && links.is_empty()).then(|| Port::Serial("the simulated link".into()));
+        if let Some(port) = overrides.port.clone().or(imagined) {
+            let mut link = match &links[..] {
+                [only] => Link { port, ..only.clone() },
+                _ => Link::new(0, &port.to_string(), port),
+            };
+            link.baud = overrides.baud.unwrap_or(link.baud);
+            link.profile = overrides.profile.as_ref().and_then(|name| self.profile(name, None)).unwrap_or(link.profile);
+            links = vec![link];
+        }
+        links.into_iter().map(Arc::new).collect()
+    }
+
+    fn link(&mut self, index: usize, name: &str, entry: &LinkEntry) -> Link {
+        let port = self.parse(Some(&entry.port), str::parse).unwrap_or_else(|| Port::Serial(name.into()));
+        let usual = Link::new(index, name, port);
+        let minute = Duration::from_mins(1);
+        Link {
+            profile: self.written_profile(entry.profile.as_ref()).unwrap_or(usual.profile),
+            baud: self.number(entry.baud.as_ref(), "baud", BAUDS).unwrap_or(usual.baud),
+            timeout: self.duration(entry.timeout.as_ref(), Duration::from_millis(1)..=minute).unwrap_or(usual.timeout),
+            retries: self.number(entry.retries.as_ref(), "retries", 0..=20).unwrap_or(usual.retries),
+            gap: self.duration(entry.gap.as_ref(), Duration::ZERO..=minute).unwrap_or(usual.gap),
+            warm_up: self.duration(entry.warm_up.as_ref(), Duration::ZERO..=minute * 10).unwrap_or(usual.warm_up),
+            broadcast: entry.broadcast,
+            wake_address: self.parse(entry.wake_address.as_ref(), wake_address).unwrap_or(usual.wake_address),
+            ..usual
+        }
+    }
+
+    fn add_displays(&mut self, site: &mut Site, file: &SiteFile, overrides: &Overrides) {
+        let names = || file.displays.keys().chain(file.groups.keys()).chain(file.walls.keys());
+        self.distinct(names());
+        for name in names().filter(|name| is_reserved(name.get_ref())) {
+            let problem = Problem::new(format!("{:?} cannot be a name", name.get_ref()));
+            self.report(
+                name.span(),
+                problem.help(r#"a number means a Set ID and "all" means every display; choose a word"#),
+            );
+        }
+        let mut taken = HashMap::new();
+        for (name, entry) in &file.displays {
+            let Some(display) = self.display(site, name, entry, file, overrides) else { continue };
+            if let Some(other) = taken.insert(display.key(), name.get_ref()) {
+                let problem = Problem::new(format!(
+                    "{other} already has Set ID {} on the link {}",
+                    display.id, display.link.name
+                ));
+                self.report(
+                    entry.id.span(),
+                    problem.help("give each display on a cable its own Set ID, in its menu and here"),
+                );
+            }
+            site.names.insert(name.get_ref().trim().to_lowercase(), Named::Display(site.displays.len()));
+            site.displays.push(Arc::new(display));
+        }
+    }
+
+    fn display(
+        &mut self,
+        site: &Site,
+        name: &Text,
+        entry: &DisplayEntry,
+        file: &SiteFile,
+        overrides: &Overrides,
+    ) -> Option<Display> {
+        let written = match &entry.link {
+            Some(_) if file.links.is_empty() && overrides.port.is_some() => None,
+            Some(link) => Some(self.parse(Some(link), |link| {
+                let names = || file.links.keys().map(|name| name.get_ref().as_str());
+                let unknown = || text::unknown_name(format!("there is no link {link:?}"), link, "links", names());
+                names().position(|name| text::same_name(name, link)).ok_or_else(unknown)
+            })?),
+            None => None,
+        };
+        let link = match (&site.links[..], written) {
+            ([only], _) => only,
+            (links, Some(index)) => links.get(index)?,
+            (_, None) => {
+                let problem = Problem::new(format!("{} has no link", name.get_ref()));
+                self.report(name.span(), problem.help(r#"add link = "NAME", with a name from [links]"#));
+                return None;
+            }
+        };
+        // When `--port` merges the links, each display keeps the profile of the link it was on.
+        let of_written_link =
+            written.filter(|_| overrides.profile.is_none()).and_then(|index| file.links[index].profile.as_ref());
+        let profile = self
+            .written_profile(entry.profile.as_ref().or(of_written_link))
+            .unwrap_or_else(|| Arc::clone(&link.profile));
+        let id = self.number(Some(&entry.id), &format!("a Set ID of {}", profile.name), 1..=profile.max_id.into())?;
+        let mac = self.parse(entry.mac.as_ref(), str::parse::<Mac>);
+        Some(Display { name: name.get_ref().clone(), link: Arc::clone(link), id: SetId(id), profile, mac })
+    }
+
+    fn members(&mut self, site: &Site, file: &SiteFile, names: &[Text]) -> Vec<Arc<Display>> {
+        // A display whose own entry is wrong has been reported once already.
+        let is_broken = |name: &Text| site.named(name.get_ref()).is_err() && file.displays.contains_key(name);
+        let named = names
+            .iter()
+            .filter(|name| !is_broken(name))
+            .filter_map(|name| self.parse(Some(name), |name| site.named(name)));
+        named.flatten().collect()
+    }
+
+    fn add_groups_and_walls(&mut self, site: &mut Site, file: &SiteFile) {
+        for (name, rows) in &file.walls {
+            let found_before = self.found.0.len();
+            let members: Vec<_> = rows.iter().map(|row| self.members(site, file, row.get_ref())).collect();
+            let is_complete = self.found.0.len() == found_before && site.displays.len() == file.displays.len();
+            let wall = Wall::new(members).unwrap_or_else(|(row, problem)| {
+                if is_complete {
+                    self.report(rows.get(row).map_or(name.span(), Spanned::span), problem);
+                }
+                Wall::default()
+            });
+            site.names.insert(name.get_ref().trim().to_lowercase(), Named::Wall(site.walls.len()));
+            site.walls.push((name.get_ref().clone(), wall));
+        }
+        for (name, members) in &file.groups {
+            let members = self.members(site, file, members);
+            site.names.insert(name.get_ref().trim().to_lowercase(), Named::Group(site.groups.len()));
+            site.groups.push((name.get_ref().clone(), members));
+        }
+    }
+
+    fn meter(&mut self, file: &SiteFile) -> Option<Meter> {
+        let entry = file.meter.as_ref()?;
+        let timeout = self.duration(entry.timeout.as_ref(), Duration::from_millis(1)..=Duration::from_mins(10));
+        let Some((program, arguments)) = entry.command.get_ref().split_first() else {
+            let problem = Problem::new("the meter's command is empty");
+            self.report(
+                entry.command.span(),
+                problem.help(r#"name the program and its arguments: ["spotread", "-e", "-x", "-O"]"#),
+            );
+            return None;
+        };
+        Some(Meter {
+            program: program.clone(),
+            arguments: arguments.to_vec(),
+            timeout: timeout.unwrap_or(Duration::from_secs(30)),
+        })
+    }
+
+    fn simulator(&mut self, site: &Site, file: &SiteFile) -> Simulator {
+        let entry = &file.simulator;
+        if let Some(noise) = entry.meter_noise.as_ref().filter(|noise| !(0.0..=0.1).contains(noise.get_ref())) {
+            self.report(
+                noise.span(),
+                Problem::new("meter_noise is out of range").hint("use 0 to 0.1; 0.0005 is 0.05%"),
+            );
+        }
+        let meter_noise = entry.meter_noise.as_ref().map_or(0.0005, |noise| *noise.get_ref());
+        Simulator { seed: entry.seed, meter_noise, silent: self.members(site, file, &entry.silent) }
+    }
+}
+
+impl Link {
+    fn new(index: usize, name: &str, port: Port) -> Self {
+        Self {
+            index,
+            name: name.to_owned(),
+            port,
+            profile: Profile::built_in(DEFAULT_PROFILE).expect("the default profile is built in"),
+            baud: 9600,
+            timeout: Duration::from_secs(1),
+            retries: 2,
+            gap: Duration::ZERO,
+            warm_up: Duration::from_secs(30),
+            broadcast: false,
+            wake_address: Mac::EVERYONE,
+        }
+    }
+}
+
+fn is_reserved(name: &str) -> bool {
+    text::same_name(name, "all") || name.trim().bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn wake_address(text: &str) -> Result<SocketAddrV4, Problem> {
+    let without_port = || text.parse().map(|address| SocketAddrV4::new(address, Mac::EVERYONE.port()));
+    text.parse().or_else(|_| without_port()).map_err(|_| {
+        Problem::new(format!("{text:?} is not an IPv4 address"))
+            .help(r#"write the network's broadcast address: "192.0.2.255:9""#)
+    })
+}
+
+fn webhook(text: &str) -> Result<String, Problem> {
+    let is_web_address =
+        text.parse::<ureq::http::Uri>().is_ok_and(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
+    let problem = || Problem::new("the webhook is not a web address").help("it must start with https:// or http://");
+    is_web_address.then(|| text.to_owned()).ok_or_else(problem)
+}
