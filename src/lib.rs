@@ -10,3 +10,6 @@ mod sim;
 mod site;
 mod store;
 mod text;
+mod control;
+mod script;
+mod runner;

@@ -8,6 +8,7 @@ mod virtual_time;
 
 use std::ops::Add;
 use std::sync::Arc;
+use std::task::{Wake, Waker};
 use std::time::Duration;
 use std::{io, thread, time};
 
@@ -139,12 +140,22 @@ impl Bell {
         }
     }
 
+    pub fn waker(&self) -> Waker {
+        Arc::new(self.clone()).into()
+    }
+
     /// May return early, so callers look again at what they are waiting for.
     pub fn wait(&self, deadline: Option<Moment>) {
         match &self.clock.0 {
             Source::Real(origin) => self.gate.pass(deadline.and_then(|at| origin.checked_add(at.0))),
             Source::Virtual(time) => time.wait(&self.gate, deadline),
         }
+    }
+}
+
+impl Wake for Bell {
+    fn wake(self: Arc<Self>) {
+        self.ring();
     }
 }
 

@@ -88,6 +88,11 @@ impl Request {
         format!("{self}{}", self.terminator).into_bytes()
     }
 
+    /// The data as an acknowledgement would spell it.
+    pub fn echo(&self) -> String {
+        self.data.replace(' ', "")
+    }
+
     pub fn is_read(&self) -> bool {
         matches!(self.expect, Expect::Reading(_))
     }

@@ -166,7 +166,7 @@ impl Bus {
         }
         if self.strikes(Quirk::Garble) {
             let index = self.rng.usize(..bytes.len());
-            if self.rng.bool() { bytes[index] |= 0x80 } else { drop(bytes.remove(index)) }
+            if self.rng.bool() { bytes[index] |= 0x80 } else { _ = bytes.remove(index) }
         }
         if self.behaviour.has(Quirk::Stray) {
             bytes.insert(self.rng.usize(..=bytes.len()), 0xff);

@@ -27,7 +27,7 @@ impl Line {
     }
 }
 
-pub fn parse(text: &str, name: &str) -> Result<Vec<Row>, Problem> {
+pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Problem> {
     let (delimiter, lines) = split_best(text);
     let Some((header, rows)) = lines[header_index(&lines)..].split_first() else {
         return Ok(Vec::new());
@@ -37,6 +37,9 @@ pub fn parse(text: &str, name: &str) -> Result<Vec<Row>, Problem> {
         ..problem
     };
     let headings = headings(header).map_err(|problem| at(header, problem))?;
+    if rows.len().saturating_mul(headings.len()) > most_cells {
+        return Err(Problem::new(format!("{name} is over the limit of {most_cells} cells")).help("split it into smaller files"));
+    }
     let has_decimal_commas = rows.iter().flat_map(|line| &line.cells).any(|cell| is_decimal(cell, ','));
     let marks = Marks { comma_delimited: delimiter == b',', has_decimal_commas };
     rows.iter().map(|line| row(line, &headings, marks).map_err(|problem| at(line, problem))).collect()
@@ -186,13 +189,13 @@ mod tests {
             "Lobby wall, March\ndisplay;gamma\nleft;2,2\nright;2\n",
             "sep=;\ndisplay;gamma\nleft;2,2\nright;2\n",
         ] {
-            assert_eq!(parse(saved, "x.csv").unwrap(), expected, "{saved:?}");
+            assert_eq!(parse(saved, "x.csv", 1000).unwrap(), expected, "{saved:?}");
         }
     }
 
     #[test]
     fn what_cannot_be_read_surely_is_refused_with_its_line() {
-        let message = |saved| parse(saved, "x.csv").unwrap_err().message;
+        let message = |saved| parse(saved, "x.csv", 1000).unwrap_err().message;
         assert_eq!(message("a,b\n\nleft,2,2\nright,2,4\n"), "x.csv line 3: 3 cells, but the header has 2");
         assert_eq!(message("a,b\nleft,\"6,500\"\n"), "x.csv line 2: 6,500 could be a decimal or a number of thousands");
         assert_eq!(message("a,A\n1,2\n"), "x.csv line 1: two columns are headed \"a\"");
@@ -203,7 +206,7 @@ mod tests {
         let rows = [vec![text("a"), text("b"), text("c")], vec![text("=1+1"), text("@x"), Cell::Integer(-5)]];
         let saved = String::from_utf8(render(&rows).unwrap()).unwrap();
         assert_eq!(saved, "a,b,c\n'=1+1,'@x,-5\n");
-        assert_eq!(parse(&saved, "x.csv").unwrap()[0][0].1, text("=1+1"));
+        assert_eq!(parse(&saved, "x.csv", 1000).unwrap()[0][0].1, text("=1+1"));
         assert_eq!(render(&[vec![text("a;=1")]]).unwrap(), b"\"a;=1\"\n");
     }
 }

@@ -1,0 +1,127 @@
+//! What can go wrong with a display, and how to say it.
+
+use std::sync::Arc;
+
+use crate::clock::Halted;
+use crate::diagnostic::Problem;
+use crate::link::Port;
+use crate::protocol::{BadValue, Value, show_bytes};
+use crate::site::Display;
+
+/// Why an operation gave no result at all.
+#[derive(Debug, PartialEq)]
+pub enum Error {
+    /// The call is wrong, and it sent nothing. `argument` counts from the target, which is 0.
+    Mistake { argument: Option<usize>, problem: Problem },
+    Failed(Problem),
+    Halted(Halted),
+}
+
+impl Error {
+    pub fn in_argument(index: usize) -> impl Fn(Problem) -> Self {
+        move |problem| Self::Mistake { argument: Some(index), problem }
+    }
+}
+
+impl From<Problem> for Error {
+    fn from(problem: Problem) -> Self {
+        Self::Mistake { argument: None, problem }
+    }
+}
+
+impl From<BadValue> for Error {
+    fn from(bad: BadValue) -> Self {
+        Self::in_argument(bad.index + 1)(bad.problem)
+    }
+}
+
+impl From<Halted> for Error {
+    fn from(halted: Halted) -> Self {
+        Self::Halted(halted)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(failure.problem())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Down(Problem),
+    Silent,
+    Garbled(Vec<u8>),
+    Standby,
+    /// It answers for its power, but not for this.
+    Ignored,
+    /// With the NG's data, which is a reason on some sets and an echo on others.
+    Refused(String),
+    /// It said OK to another value than the one it was sent.
+    Differs(Value),
+    NeverWoke,
+}
+
+/// One display's part in an operation, gone wrong.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub display: Arc<Display>,
+    /// The setting, or the command's letters.
+    pub subject: String,
+    pub fault: Fault,
+    /// It is to be expected of a sound display, so it deserves only a warning.
+    pub is_excused: bool,
+}
+
+impl Failure {
+    pub fn problem(&self) -> Problem {
+        let Self { display, subject, .. } = self;
+        let (link, note) = (&display.link, display.profile.setting(subject).and_then(|setting| setting.note.clone()));
+        let (message, help) = match &self.fault {
+            Fault::Down(problem) => {
+                return Problem { message: format!("cannot reach {display}: {}", problem.message), ..problem.clone() };
+            }
+            Fault::Silent if self.is_excused => (
+                format!("{display} did not answer {subject}"),
+                "this model is often silent in standby, so it is probably off already".to_owned(),
+            ),
+            Fault::Silent => (format!("{display} is not answering on {}", link.port), remedy_for_silence(display)),
+            Fault::Garbled(bytes) => (
+                format!("{display} answered with garbage: {}", show_bytes(bytes)),
+                format!("check that its baud rate is {}, and that the cable is the right kind (crossed or straight)", link.baud),
+            ),
+            Fault::Standby => (
+                format!("{display} is in standby, so {subject} did not work"),
+                format!("switch it on first: power({:?}, on)", display.name),
+            ),
+            Fault::Ignored => (
+                format!("{display} ignored {subject}, though it answers other commands"),
+                format!("this model may lack it; check that {} is the right profile", display.profile.name),
+            ),
+            Fault::Refused(data) => (
+                format!("{display} refused {subject} (NG {data})"),
+                note.unwrap_or_else(|| "this model may lack it, or may not allow it on the present input or picture mode".to_owned()),
+            ),
+            Fault::Differs(value) => (
+                format!("{display} has {subject} at {}, which is not what it was sent", value.quoted()),
+                note.unwrap_or_else(|| "the display limits this setting; use a value that its menu allows".to_owned()),
+            ),
+            Fault::NeverWoke => (
+                format!("{display} answers, but did not switch on within {}", crate::text::format_duration(link.warm_up)),
+                "try its remote control; if it is just slow, raise the link's warm_up".to_owned(),
+            ),
+        };
+        Problem::new(message).help(help)
+    }
+}
+
+fn remedy_for_silence(display: &Display) -> String {
+    let mut remedy = format!("check its mains power, its cable, and that its menu has Set ID {}", display.id);
+    if let (Port::Serial(_), Some(wiring)) = (&display.link.port, &display.profile.wiring) {
+        remedy += &format!("; {wiring}");
+    }
+    if display.profile.silent_in_standby {
+        remedy += "; this model is also silent in standby";
+    }
+    remedy
+}

@@ -1,0 +1,41 @@
+//! Turns triggers into runs: the timetable, file watching, overlap, history, alerts.
+//!
+//! Every run, whoever wants it, starts at [`Runner::start`].
+
+mod alerts;
+mod books;
+mod boot;
+mod door;
+mod editor;
+mod history;
+mod home;
+mod job;
+mod last_good;
+mod performance;
+mod plan;
+mod poller;
+mod record;
+mod rehearsal;
+mod reloader;
+mod roster;
+mod run;
+mod scheduler;
+mod service;
+#[cfg(test)]
+mod tests;
+mod timetable;
+mod watcher;
+mod webhook;
+
+pub use door::{Refusal, Runner};
+pub use editor::{EditError, Precondition};
+pub use history::{History, Query};
+pub use record::{Outcome, Record};
+pub use home::{Home, Tenancy};
+pub use job::{Audience, Errand, Job, Request, Task, Terms};
+pub use plan::{Planned, plan};
+pub use rehearsal::{rehearse, try_out};
+pub use roster::Roster;
+pub use run::{Prompt, Run, RunStatus, Update};
+pub use service::{ScriptStatus, Service};
+pub use watcher::{Content, Interest, Watcher};

@@ -1,0 +1,42 @@
+//! What will run when.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use chrono::{DateTime, FixedOffset, TimeDelta};
+use serde::Serialize;
+
+use crate::clock::Instant;
+use crate::schedule::Zone;
+use crate::script::Program;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Planned {
+    pub at: DateTime<FixedOffset>,
+    pub script: String,
+    pub trigger: String,
+}
+
+/// In order of time, from `from` up to but not including `until`. It is worked out as it is read.
+pub fn plan<'a>(programs: &'a [Arc<Program>], zone: &'a Zone, from: Instant, until: Instant) -> impl Iterator<Item = Planned> + 'a {
+    const INSTANT: TimeDelta = TimeDelta::nanoseconds(1);
+    let next = move |script: usize, trigger: usize, after: Instant| {
+        let at = programs[script].declared().timed[trigger].recurrence.first_between(after, until - INSTANT)?;
+        Some(Reverse((at, script, trigger)))
+    };
+    let triggers = programs.iter().enumerate().flat_map(|(script, program)| (0..program.declared().timed.len()).map(move |trigger| (script, trigger)));
+    let mut coming: BinaryHeap<_> = triggers.filter_map(|(script, trigger)| next(script, trigger, from - INSTANT)).collect();
+    let mut last = None;
+    std::iter::from_fn(move || {
+        loop {
+            let Reverse((at, script, trigger)) = coming.pop()?;
+            coming.extend(next(script, trigger, at));
+            // Triggers that coincide share a run.
+            if last.replace((at, script)) != Some((at, script)) {
+                let program = &programs[script];
+                return Some(Planned { at: zone.local(at), script: program.name().to_owned(), trigger: program.declared().timed[trigger].label() });
+            }
+        }
+    })
+}

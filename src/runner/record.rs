@@ -1,0 +1,123 @@
+//! What is kept of one run, or of one that was not made.
+
+use std::time::Duration;
+
+use chrono::{DateTime, FixedOffset, SubsecRound};
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::Severity;
+use crate::script::{CommandRecord, Ending, Event, Report};
+use crate::text;
+
+const MOST_LINES: usize = 200;
+const LONGEST_LINE: usize = 300;
+const MOST_FAILURES: usize = 50;
+/// What the service echoes of one run. The rest would drown the log.
+const MOST_ECHOED: usize = 1000;
+const MOST_ALERTS: usize = 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Ok,
+    Failed,
+    Stopped,
+    Skipped,
+    Missed,
+}
+
+impl std::fmt::Display for Outcome {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub script: String,
+    pub trigger: String,
+    /// For a missed run, when it was due.
+    pub started: DateTime<FixedOffset>,
+    pub outcome: Outcome,
+    pub detail: String,
+    pub seconds: f64,
+    pub output: Vec<String>,
+    pub failures: Vec<String>,
+    pub alerts: Vec<String>,
+    pub commands: Vec<CommandRecord>,
+    pub commands_omitted: usize,
+    /// Only simulated displays can tell.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<String>,
+}
+
+impl Record {
+    pub(super) fn new(script: &str, trigger: &str, started: DateTime<FixedOffset>, outcome: Outcome, detail: &str) -> Self {
+        Self {
+            script: script.to_owned(),
+            trigger: trigger.to_owned(),
+            started: started.trunc_subsecs(3),
+            outcome,
+            detail: detail.to_owned(),
+            seconds: 0.0,
+            output: Vec::new(),
+            failures: Vec::new(),
+            alerts: Vec::new(),
+            commands: Vec::new(),
+            commands_omitted: 0,
+            changes: Vec::new(),
+        }
+    }
+
+    pub(super) fn completed(self, report: &Report, transcript: Transcript, took: Duration) -> Self {
+        let outcome = match report.ending {
+            Ending::Ok => Outcome::Ok,
+            Ending::Failed | Ending::Refused => Outcome::Failed,
+            Ending::Stopped => Outcome::Stopped,
+        };
+        let failures: Vec<String> = report.failures.iter().take(MOST_FAILURES).map(|failure| text::shorten(failure, LONGEST_LINE)).collect();
+        let Transcript { mut lines, alerts, count, .. } = transcript;
+        lines.extend((count > MOST_LINES).then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))));
+        Self {
+            outcome,
+            detail: failures.join("; "),
+            seconds: took.as_millis() as f64 / 1000.0,
+            output: lines,
+            failures,
+            alerts,
+            commands: report.commands.clone(),
+            commands_omitted: report.commands_omitted,
+            changes: report.changes.iter().take(MOST_LINES).cloned().collect(),
+            ..self
+        }
+    }
+}
+
+/// The beginning of what a run says.
+#[derive(Default)]
+pub struct Transcript {
+    lines: Vec<String>,
+    alerts: Vec<String>,
+    count: usize,
+}
+
+impl Transcript {
+    /// Whether the event is still worth passing on to the log or the webhook.
+    pub fn add(&mut self, event: &Event) -> bool {
+        let line = match event {
+            Event::Print { text } => text.clone(),
+            Event::Problem(finding) if finding.severity == Severity::Warning => format!("warning: {}", finding.message),
+            Event::Alert { text } if self.alerts.contains(text) || self.alerts.len() >= MOST_ALERTS => return false,
+            Event::Alert { text } => {
+                self.alerts.push(text.clone());
+                return true;
+            }
+            Event::Problem(_) | Event::Note { .. } => return true,
+            Event::Trace { .. } | Event::Progress { .. } => return false,
+        };
+        self.count += 1;
+        self.lines.extend((self.count <= MOST_LINES).then(|| text::shorten(&line, LONGEST_LINE)));
+        self.count <= MOST_ECHOED
+    }
+}
+

@@ -1,0 +1,213 @@
+//! One run, as its followers see it: its output so far, its open question, and its end.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::task::{Poll, Waker};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use super::job::{Audience, Job};
+use crate::clock::{Clock, Halt, Halted, Instant, Moment};
+use crate::script::{Answer, Cause, Ending, Event, Question, Report};
+
+/// More than a script may print, so that only a long trace loses its beginning.
+const MOST_EVENTS: usize = 120_000;
+/// A finished run is kept for late followers, who need only its last words.
+const EVENTS_KEPT_FOR_LATER: usize = 500;
+const MOST_EVENTS_PER_UPDATE: usize = 5_000;
+/// A question that nobody has looked at for this long will not be answered.
+const ABANDONED_AFTER: Duration = Duration::from_mins(10);
+
+pub struct Run {
+    pub id: u64,
+    pub script: String,
+    pub cause: Cause,
+    pub halt: Arc<Halt>,
+    audience: Audience,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// Goes up with everything that happens.
+    revision: u64,
+    started: Option<Instant>,
+    events: VecDeque<(u64, Event)>,
+    prompt: Option<Prompt>,
+    answer: Option<Answer>,
+    report: Option<Report>,
+    followers: Vec<Waker>,
+    /// When a follower in another process last asked. One in this process needs no watching.
+    last_visit: Option<Moment>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Prompt {
+    pub id: u64,
+    #[serde(flatten)]
+    pub question: Question,
+}
+
+/// What has happened since a revision.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Update {
+    pub revision: u64,
+    pub events: Vec<Event>,
+    pub prompt: Option<Prompt>,
+    pub report: Option<Report>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct RunStatus {
+    pub id: u64,
+    pub script: String,
+    pub trigger: String,
+    /// `None` while it waits for the script's earlier run.
+    pub started: Option<Instant>,
+    pub asking: bool,
+}
+
+impl Run {
+    pub(super) fn new(id: u64, job: &Job, clock: &Clock) -> Arc<Self> {
+        let (script, cause, audience) = (job.name().to_owned(), job.cause.clone(), job.terms.audience);
+        Arc::new(Self { id, script, cause, halt: Arc::new(Halt::new(clock)), audience, state: Mutex::default() })
+    }
+
+    pub fn status(&self) -> RunStatus {
+        let state = self.state.lock();
+        let (script, trigger) = (self.script.clone(), self.cause.text.clone());
+        RunStatus { id: self.id, script, trigger, started: state.started, asking: state.prompt.is_some() }
+    }
+
+    /// `None` while it goes on, in which case `follower` is woken by its next news.
+    pub fn ending(&self, follower: &Waker) -> Option<Ending> {
+        let mut state = self.state.lock();
+        state.follow(follower);
+        state.report.as_ref().map(|report| report.ending)
+    }
+
+    pub fn poll(&self, since: u64, follower: &Waker) -> Poll<Update> {
+        let mut state = self.state.lock();
+        if state.revision <= since && state.report.is_none() {
+            state.follow(follower);
+            return Poll::Pending;
+        }
+        Poll::Ready(state.update(since))
+    }
+
+    /// Whatever there is to tell now, for a follower in another process.
+    pub fn visit(&self, since: u64) -> Update {
+        let mut state = self.state.lock();
+        state.last_visit = Some(self.halt.clock().moment());
+        state.update(since)
+    }
+
+    /// Blocks until the run ends.
+    pub fn follow(&self, mut on_event: impl FnMut(Event)) -> Report {
+        let (bell, mut since) = (self.halt.clock().bell(), 0);
+        let waker = bell.waker();
+        loop {
+            let Poll::Ready(update) = self.poll(since, &waker) else {
+                bell.wait(None);
+                continue;
+            };
+            since = update.revision;
+            update.events.into_iter().for_each(&mut on_event);
+            if let Some(report) = update.report {
+                return report;
+            }
+        }
+    }
+
+    /// `None` says that there is nobody to answer after all. False if that question is no longer open.
+    pub fn answer(&self, prompt: u64, text: Option<String>) -> bool {
+        let was_open = self.change(|state| {
+            let answered = state.prompt.take_if(|open| open.id == prompt);
+            answered.inspect(|_| state.answer = Some(text.map_or(Answer::Nobody, Answer::Typed))).is_some()
+        });
+        self.halt.bell().ring();
+        was_open
+    }
+
+    pub(super) fn ask(&self, question: Question) -> Result<Answer, Halted> {
+        match self.audience {
+            Audience::Nobody => return Ok(Answer::Nobody),
+            Audience::Yes => return Ok(Answer::Yes),
+            Audience::Person => self.change(|state| state.prompt = Some(Prompt { id: state.revision, question })),
+        }
+        let answer = self.await_answer();
+        self.change(|state| state.prompt = None);
+        answer
+    }
+
+    fn await_answer(&self) -> Result<Answer, Halted> {
+        loop {
+            let now = self.halt.clock().moment();
+            let mut state = self.state.lock();
+            if let Some(answer) = state.answer.take() {
+                return Ok(answer);
+            }
+            if state.last_visit.is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER) {
+                return Err(self.halt.halt(Halted::Stopped("because nobody was left to answer its question".to_owned())));
+            }
+            drop(state);
+            self.halt.pause(Some(now + ABANDONED_AFTER / 10))?;
+        }
+    }
+
+    pub(super) fn begin(&self, now: Instant) {
+        self.change(|state| state.started = Some(now));
+    }
+
+    pub(super) fn push(&self, event: Event) {
+        self.change(|state| {
+            if matches!((state.events.back(), &event), (Some((_, Event::Progress { .. })), Event::Progress { .. })) {
+                state.events.pop_back();
+            } else if state.events.len() >= MOST_EVENTS {
+                state.events.pop_front();
+            }
+            state.events.push_back((state.revision, event));
+        });
+    }
+
+    pub(super) fn end(&self, report: Report) {
+        self.change(|state| state.report = Some(report));
+    }
+
+    pub(super) fn forget_most_output(&self) {
+        let events = &mut self.state.lock().events;
+        *events = events.split_off(events.len().saturating_sub(EVENTS_KEPT_FOR_LATER));
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let mut state = self.state.lock();
+        state.revision += 1;
+        let (result, followers) = (change(&mut state), std::mem::take(&mut state.followers));
+        drop(state);
+        followers.into_iter().for_each(Waker::wake);
+        result
+    }
+}
+
+impl State {
+    fn follow(&mut self, follower: &Waker) {
+        // Requests that gave up waiting leave their wakers behind. A spurious wake clears them out.
+        if self.followers.len() > 256 {
+            self.followers.drain(..).for_each(Waker::wake);
+        }
+        if !self.followers.iter().any(|known| known.will_wake(follower)) {
+            self.followers.push(follower.clone());
+        }
+    }
+
+    fn update(&self, since: u64) -> Update {
+        let first = self.events.partition_point(|(revision, _)| *revision <= since);
+        let events = self.events.range(first..).take(MOST_EVENTS_PER_UPDATE).map(|(_, event)| event.clone()).collect();
+        match self.events.get(first + MOST_EVENTS_PER_UPDATE) {
+            Some((next, _)) => Update { revision: next - 1, events, prompt: None, report: None },
+            None => Update { revision: self.revision, events, prompt: self.prompt.clone(), report: self.report.clone() },
+        }
+    }
+}

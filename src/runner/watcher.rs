@@ -1,0 +1,281 @@
+//! Notices which files have new content, once their saves are over.
+//!
+//! The system's events are only hints: watches die when a folder is replaced, and network shares
+//! send none. What counts is a scan, made after each hint and every two seconds besides.
+
+use std::collections::{HashMap, HashSet};
+use std::fs::{self, Metadata};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use globset::GlobMatcher;
+use notify::{EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
+use parking_lot::Mutex;
+
+use super::home::misnamed;
+use crate::clock::{Halt, Halted, Moment};
+use crate::script::{Folder, MODULES, is_script_name};
+use crate::text;
+
+/// A slow copy may pause for 250 ms and still be one save.
+const QUIET: Duration = Duration::from_millis(300);
+/// An empty file is usually the first half of a save.
+const QUIET_WHILE_EMPTY: Duration = Duration::from_secs(2);
+/// Files that settle this close together are one change, as when a folder is replaced.
+const TOGETHER: Duration = Duration::from_millis(60);
+const RESCAN: Duration = Duration::from_secs(2);
+const BETWEEN_SCANS: Duration = Duration::from_millis(20);
+const DEEPEST: usize = 8;
+const MOST_ENTRIES: usize = 100_000;
+/// A larger file is known by its size and time, without reading it.
+const LARGEST_COMPARED: u64 = 16 << 20;
+
+/// What is watched, besides the modules.
+#[derive(Clone, Default)]
+pub struct Interest {
+    pub scripts: bool,
+    /// Relative to the site, or absolute.
+    pub files: Vec<String>,
+    pub patterns: Vec<GlobMatcher>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Change {
+    pub path: String,
+    pub content: Content,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// With a fingerprint.
+    New(u64),
+    /// It had content, and has stayed empty.
+    Emptied,
+    Gone,
+}
+
+/// What can be told of a file without opening it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Stamp {
+    bytes: u64,
+    modified: Option<SystemTime>,
+}
+
+struct Known {
+    stamp: Stamp,
+    fingerprint: u64,
+    is_emptied: bool,
+}
+
+pub struct Watcher {
+    folder: Folder,
+    halt: Arc<Halt>,
+    interest: Interest,
+    known: HashMap<String, Known>,
+    /// Files in motion: how each last looked, and when it will count as settled.
+    unsettled: HashMap<String, (Option<Stamp>, Moment)>,
+    hints: Arc<Mutex<HashSet<PathBuf>>>,
+    notifier: Option<RecommendedWatcher>,
+    /// The folders being watched, with their times, which differ if one is replaced.
+    armed: HashMap<PathBuf, Option<SystemTime>>,
+}
+
+impl Interest {
+    fn covers(&self, path: &str) -> bool {
+        let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+        let is_script = self.scripts && folder.is_empty() && (is_script_name(name) || misnamed(name).is_some());
+        is_script || is_module(path) || self.files.iter().any(|file| file == path) || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
+    }
+
+    fn depth(&self) -> usize {
+        let depth = |pattern: &str| if pattern.contains("**") { DEEPEST } else { pattern.matches('/').count() };
+        self.patterns.iter().map(|pattern| depth(pattern.glob().glob())).max().unwrap_or(0)
+    }
+}
+
+pub fn is_module(path: &str) -> bool {
+    let in_modules = path.split_once('/').is_some_and(|(folder, _)| text::same_name(folder, MODULES));
+    in_modules && path.rsplit('/').next().is_some_and(is_script_name)
+}
+
+/// What editors, spreadsheets and browsers leave beside the real file.
+fn is_scratch(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.starts_with(['.', '~', '#']) || ["~", ".swp", ".swx", ".tmp", ".part", ".crdownload"].iter().any(|ending| name.ends_with(ending))
+}
+
+impl Watcher {
+    /// The files that are there now are the baseline, and not changes.
+    pub fn new(folder: Folder, halt: &Arc<Halt>, interest: Interest) -> Self {
+        let (hints, bell) = (Arc::<Mutex<HashSet<PathBuf>>>::default(), halt.bell().clone());
+        let collected = Arc::clone(&hints);
+        let on_event = move |event: notify::Result<notify::Event>| {
+            collected.lock().extend(event.map(|event| event.paths).unwrap_or_default());
+            bell.ring();
+        };
+        // Without the mask, reading a file would be an event.
+        let notifier = RecommendedWatcher::new(on_event, notify::Config::default().with_event_kinds(EventKindMask::CORE));
+        let notifier = notifier.inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}")).ok();
+        let (known, unsettled, armed) = Default::default();
+        let mut watcher = Self { folder, halt: Arc::clone(halt), interest, known, unsettled, hints, notifier, armed };
+        watcher.adopt(|_| true);
+        watcher
+    }
+
+    /// Files that only now come into view are not changes.
+    pub fn take_interest(&mut self, interest: Interest) {
+        let old = std::mem::replace(&mut self.interest, interest);
+        self.known.retain(|path, _| self.interest.covers(path));
+        self.unsettled.retain(|path, _| self.interest.covers(path));
+        self.adopt(|path| !old.covers(path));
+    }
+
+    fn adopt(&mut self, is_new: impl Fn(&str) -> bool) {
+        for (path, stamp) in self.scan().into_iter().flatten().filter(|(path, _)| is_new(path)) {
+            let fingerprint = self.read(&path, stamp).map_or(0, |(fingerprint, _)| fingerprint);
+            self.known.insert(path, Known { stamp, fingerprint, is_emptied: false });
+        }
+    }
+
+    pub fn is_unsettled(&self, path: &str) -> bool {
+        self.unsettled.contains_key(path)
+    }
+
+    /// Waits for something to happen, or for `until`. The result may be empty.
+    pub fn changes(&mut self, until: Option<Moment>) -> Result<Vec<Change>, Halted> {
+        let clock = self.halt.clock().clone();
+        let rescan = clock.moment() + RESCAN;
+        // The bell may have rung during the pause below, and been used up by it.
+        if self.hints.lock().is_empty() {
+            self.halt.pause(self.settling().into_iter().chain(until).chain([rescan]).min())?;
+        }
+        self.look(clock.moment());
+        let now = clock.moment();
+        let settled: Vec<_> = match self.settling() {
+            Some(at) if at <= now => self.unsettled.extract_if(|_, (_, at)| *at <= now).collect(),
+            _ => return self.halt.sleep(BETWEEN_SCANS).map(|()| Vec::new()),
+        };
+        let mut changes: Vec<Change> = settled.into_iter().filter_map(|(path, (stamp, _))| self.settle(path, stamp, now)).collect();
+        changes.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(changes)
+    }
+
+    /// When the next batch of files will have settled.
+    fn settling(&self) -> Option<Moment> {
+        let moments = || self.unsettled.values().map(|(_, at)| *at);
+        let first = moments().min()?;
+        moments().filter(|at| *at <= first + TOGETHER).max()
+    }
+
+    fn look(&mut self, now: Moment) {
+        let hints = std::mem::take(&mut *self.hints.lock());
+        // A site folder that has vanished is being replaced, or its share is down. Nothing in it counts as deleted.
+        let Some(present) = self.scan() else { return self.unsettled.clear() };
+        let paths: HashSet<&String> = present.keys().chain(self.known.keys()).collect();
+        let vanished: Vec<String> = self.unsettled.keys().filter(|path| !paths.contains(path)).cloned().collect();
+        for path in paths {
+            let stamp = present.get(path).copied();
+            let last = self.unsettled.get(path).map_or_else(|| self.known.get(path).map(|known| known.stamp), |(stamp, _)| *stamp);
+            if stamp != last || !hints.is_empty() && hints.contains(&self.folder.root().join(path)) {
+                let quiet = if stamp.is_some_and(|stamp| stamp.bytes == 0) { QUIET_WHILE_EMPTY } else { QUIET };
+                self.unsettled.insert(path.clone(), (stamp, now + quiet));
+            }
+        }
+        vanished.iter().for_each(|path| _ = self.unsettled.remove(path));
+    }
+
+    fn settle(&mut self, path: String, stamp: Option<Stamp>, now: Moment) -> Option<Change> {
+        let Some(stamp) = stamp else { return self.known.remove(&path).map(|_| Change { path, content: Content::Gone }) };
+        let Some((fingerprint, is_blank)) = self.read(&path, stamp) else {
+            // Windows locks a file while it is being copied.
+            self.unsettled.insert(path, (Some(stamp), now + RESCAN));
+            return None;
+        };
+        let before = self.known.insert(path.clone(), Known { stamp, fingerprint, is_emptied: false });
+        let content = match before {
+            Some(before) if before.fingerprint == fingerprint && !before.is_emptied => return None,
+            Some(before) if is_blank => {
+                self.known.insert(path.clone(), Known { stamp, is_emptied: true, ..before });
+                (!before.is_emptied).then_some(Content::Emptied)?
+            }
+            _ => Content::New(fingerprint),
+        };
+        Some(Change { path, content })
+    }
+
+    /// The content's fingerprint, and whether it is blank.
+    fn read(&self, path: &str, stamp: Stamp) -> Option<(u64, bool)> {
+        if stamp.bytes > LARGEST_COMPARED {
+            return Some((text::fingerprint(format!("{} {:?}", stamp.bytes, stamp.modified).as_bytes()), false));
+        }
+        let bytes = text::read_bytes(&self.folder.root().join(path), path, LARGEST_COMPARED).ok()?;
+        let is_blank = bytes.len() < 64 && text::decode(&bytes, path).is_ok_and(|text| text.trim().is_empty());
+        Some((text::fingerprint(&bytes), is_blank))
+    }
+
+    /// `None` if the site folder cannot be read.
+    fn scan(&mut self) -> Option<HashMap<String, Stamp>> {
+        let root = self.folder.root().to_owned();
+        let (mut files, mut folders, mut budget) = (HashMap::new(), vec![root.clone()], MOST_ENTRIES);
+        let (mut to_visit, depth) = (vec![(String::new(), fs::read_dir(&root).ok()?)], self.interest.depth());
+        while let Some((prefix, entries)) = to_visit.pop() {
+            for entry in entries.flatten().take(budget) {
+                budget = budget.saturating_sub(1);
+                let Ok(name) = entry.file_name().into_string() else { continue };
+                let path = format!("{prefix}{name}");
+                let deepest = if path.split('/').next().is_some_and(|top| text::same_name(top, MODULES)) { DEEPEST } else { depth };
+                if self.interest.covers(&path) && let Some(stamp) = Stamp::of(&entry.path()) {
+                    files.insert(path, stamp);
+                } else if prefix.matches('/').count() < deepest
+                    && !name.starts_with('.')
+                    && !entry.file_type().is_ok_and(|kind| kind.is_file())
+                    && !self.folder.is_state(&entry.path())
+                    && let Ok(entries) = fs::read_dir(entry.path())
+                {
+                    folders.push(entry.path());
+                    to_visit.push((path + "/", entries));
+                }
+            }
+        }
+        for file in &self.interest.files {
+            files.extend(Stamp::of(&root.join(file)).map(|stamp| (file.clone(), stamp)));
+            folders.extend(root.join(file).parent().map(Path::to_owned));
+        }
+        self.arm(folders);
+        Some(files)
+    }
+
+    fn arm(&mut self, folders: Vec<PathBuf>) {
+        let Some(notifier) = &mut self.notifier else { return };
+        let time = |folder: &Path| fs::metadata(folder).and_then(|folder| folder.created().or_else(|_| folder.modified())).ok();
+        let wanted: HashMap<_, _> = folders.into_iter().map(|folder| (folder.clone(), time(&folder))).collect();
+        for folder in self.armed.iter().filter(|(folder, time)| wanted.get(*folder) != Some(time)).map(|(folder, _)| folder) {
+            let _ = notifier.unwatch(folder);
+        }
+        for folder in wanted.iter().filter(|(folder, time)| self.armed.get(*folder) != Some(time)).map(|(folder, _)| folder) {
+            // The scan covers for a watch that the system refuses.
+            let _ = notifier.watch(folder, RecursiveMode::NonRecursive);
+        }
+        self.armed = wanted;
+    }
+}
+
+impl Stamp {
+    fn of(path: &Path) -> Option<Self> {
+        let file = fs::metadata(path).ok().filter(Metadata::is_file)?;
+        Some(Self { bytes: file.len(), modified: changed(&file) })
+    }
+}
+
+/// A copy can keep a file's modification time, but not the time of its last status change.
+#[cfg(unix)]
+fn changed(file: &Metadata) -> Option<SystemTime> {
+    use std::os::unix::fs::MetadataExt;
+    SystemTime::UNIX_EPOCH.checked_add(Duration::new(file.ctime().unsigned_abs(), u32::try_from(file.ctime_nsec()).ok()?))
+}
+
+#[cfg(not(unix))]
+fn changed(file: &Metadata) -> Option<SystemTime> {
+    file.modified().ok()
+}

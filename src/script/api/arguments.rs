@@ -1,0 +1,133 @@
+//! A call's arguments, read as what its parameters say they are.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rhai::Dynamic;
+
+use super::values;
+use crate::control::Error;
+use crate::diagnostic::Problem;
+use crate::protocol::Value;
+use crate::schedule::Hours;
+use crate::script::folder::Folder;
+use crate::site::{Display, Site, Wall};
+use crate::text;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Param {
+    Target,
+    Display,
+    Wall,
+    Duration,
+    Hours,
+    Path,
+    Text(&'static str),
+    Any(&'static str),
+}
+
+impl Param {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Target => "target",
+            Self::Display => "display",
+            Self::Wall => "wall",
+            Self::Duration => "duration",
+            Self::Hours => "hours",
+            Self::Path => "path",
+            Self::Text(name) | Self::Any(name) => name,
+        }
+    }
+}
+
+/// `check` and a running script read arguments the same way. To `check`, a computed one is `None`.
+#[derive(Clone, Copy)]
+pub struct Arguments<'a> {
+    pub site: &'a Site,
+    pub values: &'a [Option<Dynamic>],
+}
+
+impl Arguments<'_> {
+    pub fn is_known(&self, index: usize) -> bool {
+        matches!(self.values.get(index), Some(Some(_)))
+    }
+
+    pub fn are_known(&self) -> bool {
+        self.values.iter().all(Option::is_some)
+    }
+
+    pub fn vet(&self, index: usize, param: Param) -> Result<(), Error> {
+        match param {
+            _ if !self.is_known(index) => Ok(()),
+            Param::Target => self.target(index).map(drop),
+            Param::Display => self.display(index).map(drop),
+            Param::Wall => self.wall(index).map(drop),
+            Param::Duration => self.duration(index).map(drop),
+            Param::Hours => self.hours(index).map(drop),
+            Param::Path => self.parse(index, Folder::plain_path).map(drop),
+            Param::Text(_) => self.text(index).map(drop),
+            Param::Any(_) => Ok(()),
+        }
+    }
+
+    pub fn any(&self, index: usize) -> &Dynamic {
+        static NOTHING: Dynamic = Dynamic::UNIT;
+        self.values.get(index).and_then(Option::as_ref).unwrap_or(&NOTHING)
+    }
+
+    pub fn convert<T>(&self, index: usize, convert: impl FnOnce(&Dynamic) -> Result<T, Problem>) -> Result<T, Error> {
+        convert(self.any(index)).map_err(Error::in_argument(index))
+    }
+
+    pub fn parse<T>(&self, index: usize, parse: impl FnOnce(&str) -> Result<T, Problem>) -> Result<T, Error> {
+        self.convert(index, |value| parse(&values::text(value)?))
+    }
+
+    pub fn text(&self, index: usize) -> Result<String, Error> {
+        self.convert(index, values::text)
+    }
+
+    /// Any value, as `print` would show it.
+    pub fn shown(&self, index: usize) -> String {
+        self.text(index).unwrap_or_else(|_| values::as_written(self.any(index)))
+    }
+
+    pub fn target(&self, index: usize) -> Result<Vec<Arc<Display>>, Error> {
+        self.convert(index, |value| self.site.resolve(&values::target(value)?))
+    }
+
+    /// A target that is not a broadcast.
+    pub fn each_display(&self, index: usize) -> Result<Vec<Arc<Display>>, Error> {
+        self.convert(index, |value| self.site.resolve_each(&values::target(value)?))
+    }
+
+    pub fn display(&self, index: usize) -> Result<Arc<Display>, Error> {
+        self.convert(index, |value| self.site.resolve_one(&values::target(value)?))
+    }
+
+    pub fn wall(&self, index: usize) -> Result<Wall, Error> {
+        self.convert(index, |value| self.site.wall(&values::target(value)?))
+    }
+
+    pub fn hours(&self, index: usize) -> Result<Hours, Error> {
+        self.parse(index, |text| self.site.almanac.hours(text))
+    }
+
+    /// Text such as "2s", or a number of seconds.
+    pub fn duration(&self, index: usize) -> Result<Duration, Error> {
+        self.convert(index, |value| match values::text(value) {
+            Ok(text) => text::parse_duration(&text),
+            Err(_) => {
+                let seconds = values::number(value).ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+                seconds.filter(|duration| *duration <= text::LONGEST_DURATION).ok_or_else(|| {
+                    values::expected("a length of time", value).help(r#"write "2s" or "10 minutes", or a number of seconds up to a year"#)
+                })
+            }
+        })
+    }
+
+    /// The arguments after the target.
+    pub fn setting_values(&self) -> Result<Vec<Value>, Error> {
+        (1..self.values.len()).map(|index| self.convert(index, values::setting_value)).collect()
+    }
+}

@@ -1,0 +1,75 @@
+//! Display functions that belong to no one setting.
+
+use std::sync::Arc;
+
+use rhai::{Array, Dynamic};
+
+use super::Param::{Any, Display, Duration, Target, Text};
+use super::{Arguments, Broadcast, Function, function, values, when_known};
+use crate::control::{Error, Fade};
+use crate::protocol::Request;
+use crate::site;
+
+pub fn functions() -> Vec<Function> {
+    vec![
+        function(
+            "responds",
+            &[Display],
+            "Whether the display answers at all, on or in standby. `false` does not fail the run.",
+            r#"if !responds(1) { alert("Screen 1 is not answering"); }"#,
+        )
+        .commands(|call| Ok(call.operator().responds(&call.display(0)?)?)),
+        function("displays", &[Target], "The names of a target's displays.", r#"for name in displays("all") { print(name); }"#)
+            .computes(|call| Ok(call.each_display(0)?.iter().map(|display| display.name.clone().into()).collect::<Array>())),
+        function(
+            "broadcast",
+            &[Text("link")],
+            r#"A target for every display on one cable, listed or not. Nobody confirms, so `true` means only "sent"."#,
+            r#"power(broadcast("lobby"), off);"#,
+        )
+        .computes(|call| broadcast(**call))
+        .vetted(when_known(broadcast)),
+        function(
+            "fade",
+            &[Target, Text("setting"), Any("to"), Duration],
+            "Ramps a numeric setting on all the displays together, and ends on time.",
+            r#"fade("main", "backlight", 30, "2s");"#,
+        )
+        .commands(|call| {
+            let (fade, duration) = (fade(**call)?, call.duration(3)?);
+            fade.landing.skipped.iter().cloned().for_each(|problem| call.warn(problem));
+            call.settle(call.operator().fade(&fade, duration)?)
+        })
+        .vetted(|arguments| when_known(fade)(Arguments { values: &arguments.values[..3], ..arguments })),
+        function(
+            "raw",
+            &[Any("display"), Text("command"), Text("data")],
+            "Sends a command from the display's manual, and gives the reply's data as text. NG throws. Nothing guards what it sends.",
+            r#"print(raw(1, "kf", "0a"));"#,
+        )
+        .commands(|call| raw(**call).and_then(|(display, request)| call.operator().raw(&display, &request)))
+        .vetted(when_known(raw)),
+    ]
+}
+
+
+fn broadcast(arguments: Arguments) -> Result<Dynamic, Error> {
+    arguments.parse(0, |link| {
+        arguments.site.resolve(&site::Target::Broadcast(link.to_owned()))?;
+        Ok(Dynamic::from(Broadcast(link.to_owned())))
+    })
+}
+
+fn fade(arguments: Arguments) -> Result<Fade, Error> {
+    Fade::new(&arguments.each_display(0)?, &arguments.text(1)?, arguments.convert(2, values::setting_value)?)
+}
+
+fn raw(arguments: Arguments) -> Result<(Arc<site::Display>, Request), Error> {
+    let display = match &arguments.target(0)?[..] {
+        [everyone] if everyone.is_broadcast() => Arc::clone(everyone),
+        _ => arguments.display(0)?,
+    };
+    let command = arguments.parse(1, str::parse)?;
+    let request = arguments.parse(2, |data| display.profile.raw_request(display.id, command, data))?;
+    Ok((display, request))
+}

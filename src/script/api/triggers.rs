@@ -1,0 +1,106 @@
+//! Declarations, and what a run knows of how it was started.
+
+use rhai::Dynamic;
+
+use super::Param::{Any, Duration, Hours, Text};
+use super::{Function, function, values};
+use crate::control::Error;
+use crate::diagnostic::Problem;
+use crate::script::declarations::{self, Overlap, Timed, Timing};
+use crate::text;
+
+pub fn functions() -> Vec<Function> {
+    vec![
+        function("schedule", &[Text("when")], "Runs the script at those times. It may be repeated.", r#"schedule("weekdays at 08:00");"#)
+            .declares(|arguments, declared| {
+                let recurrence = arguments.parse(0, |text| arguments.site.almanac.schedule(text))?;
+                declared.timed.push(Timed { text: arguments.text(0)?, timing: Timing::Schedule, recurrence });
+                Ok(())
+            }),
+        function(
+            "on_open",
+            &[Hours],
+            "Runs the script when the hours begin. It also runs when the computer starts inside them, as after a power cut.",
+            r#"on_open("mon-fri 08:00-18:00");"#,
+        )
+        .declares(|arguments, declared| {
+            let hours = arguments.hours(0)?;
+            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: hours.openings(), timing: Timing::Opening(hours) });
+            Ok(())
+        }),
+        function(
+            "on_close",
+            &[Hours],
+            "Runs the script when the hours end. If that is missed, it runs as soon as it can while they are still closed.",
+            r#"on_close("venue");"#,
+        )
+        .declares(|arguments, declared| {
+            let hours = arguments.hours(0)?;
+            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: hours.closings(), timing: Timing::Closing(hours) });
+            Ok(())
+        }),
+        function("on_start", &[], "Runs the script when the service starts.", "on_start();").declares(|_, declared| {
+            declared.on_start = true;
+            Ok(())
+        }),
+        function("on_save", &[], "Runs the script when it, or a module that it imports, is saved with new content.", "on_save();").declares(
+            |_, declared| {
+                declared.on_save = true;
+                Ok(())
+            },
+        ),
+        function(
+            "on_file_change",
+            &[Text("pattern")],
+            "Runs the script when a matching file in the site is created or changed. `*` stands for any part of a name, and `**` for any folders.",
+            r#"on_file_change("data/*.csv");"#,
+        )
+        .declares(|arguments, declared| arguments.parse(0, declarations::watch).map(|watch| declared.watches.push(watch))),
+        function("catch_up", &[Duration], "How late a missed `schedule` run may still be made. The default is 5 minutes.", r#"catch_up("2h");"#)
+            .declares(|arguments, declared| arguments.duration(0).map(|duration| declared.catch_up = duration)),
+        function(
+            "overlap",
+            &[Text("policy")],
+            r#"What a trigger does during this script's own run. It is `"skip"`, `"queue"` or `"restart"`; by default the clock's triggers are skipped and the others queue one more run."#,
+            r#"overlap("restart");"#,
+        )
+        .declares(|arguments, declared| arguments.parse(0, Overlap::named).map(|policy| declared.overlap = Some(policy))),
+        function(
+            "time_limit",
+            &[Duration],
+            "How long a run may take, not counting waits for a person. The default is 1 hour.",
+            r#"time_limit("10 minutes");"#,
+        )
+        .declares(|arguments, declared| {
+            declared.time_limit = arguments.duration(0)?;
+            let no_time = Problem::new("a time limit of 0 would let nothing run").help(r#"for a long one, write "24h""#);
+            if declared.time_limit.is_zero() { Err(Error::in_argument(0)(no_time)) } else { Ok(()) }
+        }),
+        function("stop_on_failure", &[], "Makes a failed write throw, as a failed read does.", "stop_on_failure();").declares(|_, declared| {
+            declared.stop_on_failure = true;
+            Ok(())
+        }),
+        function(
+            "trigger",
+            &[],
+            r#"Why this run started, as a map. `kind` is `"schedule"`, `"open"`, `"close"`, `"start"`, `"save"`, `"file"` or `"manual"`; `text` says it in words; `path` is the file that changed, or `""`."#,
+            r#"if trigger().kind == "file" { print(trigger().path); }"#,
+        )
+        .computes(|call| {
+            let cause = call.session.cause.clone();
+            Ok(values::map([("kind", format!("{:?}", cause.kind).to_lowercase().into()), ("text", cause.text.into()), ("path", cause.path.unwrap_or_default().into())]))
+        }),
+        function(
+            "arg",
+            &[Text("name"), Any("fallback")],
+            "The value of `--arg name=value`, as the same kind of value as the fallback. Without one, it is the fallback.",
+            r#"backlight("main", arg("level", 80));"#,
+        )
+        .computes(|call| -> Result<Dynamic, Error> {
+            let (name, fallback) = (call.text(0)?, call.any(1));
+            let Some((_, typed)) = call.session.arguments.iter().rfind(|(given, _)| text::same_name(given, &name)) else { return Ok(fallback.clone()) };
+            let unfit = |problem: Problem| Problem::new(format!("--arg {name}: {}", problem.message)).help(format!("for example: --arg {name}={fallback}"));
+            Ok(values::parse_like(fallback, typed).map_err(unfit)?)
+        }),
+    ]
+}

@@ -1,0 +1,113 @@
+//! Tiling a wall, and keeping its settings safe.
+
+use rhai::{Array, Dynamic};
+
+use super::Param::{Target, Text, Wall};
+use super::call::Call;
+use super::{Arguments, Function, function, values, when_known};
+use crate::control::{self, Error, Plan, Shelf, Snapshot};
+use crate::protocol::{Value, catalog};
+
+pub fn functions() -> Vec<Function> {
+    vec![
+        function(
+            "tile",
+            &[Wall],
+            "Spreads one picture over a wall, given by name or as rows of displays. Tile IDs run left to right, then top to bottom.",
+            "tile(\"main\");\ntile([[1, 2], [3, 4]]);",
+        )
+        .commands(|call| call.write(&tiling(**call)?))
+        .vetted(when_known(tiling)),
+        function("untile", &[Wall], "Makes each display of a wall show the whole picture.", r#"untile("main");"#)
+            .commands(|call| call.write(&[untiling(**call)?]))
+            .vetted(when_known(untiling)),
+        function(
+            "tiles",
+            &[Wall],
+            "A map for each display of a wall: `name`, `row`, `column` and `tile_id`, each counted from 1.",
+            r#"for t in tiles("main") { print(`${t.name}: row ${t.row}, column ${t.column}`); }"#,
+        )
+        .computes(tiles),
+        function("identify", &[Target], "Blinks each display in turn, and prints which it is.", r#"identify("main");"#).commands(identify),
+        function(
+            "snapshot",
+            &[Target, Text("name")],
+            "Stores every readable picture and tile setting under a name, and warns of those that a display refuses. If a display does not answer, it throws and stores nothing.",
+            r#"snapshot("main", "before-show");"#,
+        )
+        .commands(|call| {
+            let name = call.parse(1, Shelf::new_name)?;
+            shelf(call).save(&name, &take_snapshot(call)?).map(|()| true).map_err(Error::Failed)
+        })
+        .vetted(when_known(|arguments| arguments.parse(1, Shelf::new_name))),
+        function(
+            "restore",
+            &[Text("name")],
+            "Puts a snapshot back, reads it back, and names what it could not restore.",
+            "snapshot(\"main\", \"before-show\");\nbacklight(\"main\", 100);\nrestore(\"before-show\");",
+        )
+        .commands(restore)
+        .vetted(when_known(|arguments| arguments.parse(0, Shelf::name))),
+        function(
+            "protect",
+            &[Target],
+            "Takes a snapshot that is restored if this run fails or is stopped. After a power cut, the next start says how to restore it.",
+            "protect(\"main\");\nrgb_gain(\"main\", 190, 188, 185);",
+        )
+        .commands(|call| {
+            let protection = shelf(call).protect(take_snapshot(call)?).map_err(Error::Failed)?;
+            call.session.notes().protections.push(protection);
+            Ok(true)
+        }),
+    ]
+}
+
+fn tiling(arguments: Arguments) -> Result<[Plan; 2], Error> {
+    control::tiling(&arguments.wall(0)?)
+}
+
+fn untiling(arguments: Arguments) -> Result<Plan, Error> {
+    Plan::new(&arguments.wall(0)?.displays(), catalog::TILE_MODE, &[Value::Switch(false)])
+}
+
+fn tiles(call: &Call) -> Result<Array, Error> {
+    let wall = call.wall(0)?;
+    let from_one = |index: usize| Dynamic::from(index as i64 + 1);
+    let tile = |(index, display): (usize, &std::sync::Arc<crate::site::Display>)| {
+        let (row, column) = (from_one(index / wall.columns()), from_one(index % wall.columns()));
+        values::map([("name", display.name.clone().into()), ("row", row), ("column", column), ("tile_id", from_one(index))]).into()
+    };
+    Ok(wall.displays().iter().enumerate().map(tile).collect())
+}
+
+fn identify(call: &Call) -> Result<bool, Error> {
+    let displays = call.each_display(0)?;
+    let plan = Plan::new(&displays, catalog::SCREEN_MUTE, &[Value::Switch(true)])?;
+    plan.skipped.into_iter().for_each(|problem| call.warn(problem));
+    let mut failures = Vec::new();
+    for display in displays.iter().filter(|display| display.profile.setting(catalog::SCREEN_MUTE).is_some()) {
+        call.session.print(&format!("Blinking {display}: Set ID {} on {}", display.id, display.link.name))?;
+        failures.extend(call.operator().blink(display)?);
+    }
+    call.settle(failures)
+}
+
+fn shelf<'a>(call: &Call<'a>) -> Shelf<'a> {
+    Shelf(&call.session.stage.state)
+}
+
+fn take_snapshot(call: &Call) -> Result<Snapshot, Error> {
+    let snapshot = call.operator().snapshot(&call.each_display(0)?)?;
+    snapshot.gaps().into_iter().for_each(|gap| call.warn(gap));
+    Ok(snapshot)
+}
+
+fn restore(call: &Call) -> Result<bool, Error> {
+    let name = call.parse(0, Shelf::name)?;
+    let snapshot = shelf(call).load(&name).map_err(Error::Failed)?;
+    let is_restored = call.settle(call.operator().restore(&snapshot)?)?;
+    if is_restored {
+        shelf(call).discharge(&name);
+    }
+    Ok(is_restored)
+}

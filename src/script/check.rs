@@ -1,0 +1,250 @@
+//! Finds wrong calls in a syntax tree, in branches taken or not.
+
+use std::collections::HashSet;
+
+use rhai::{AST, ASTFlags, ASTNode, Array, Dynamic, Expr, FnAccess, FnCallExpr, Position, Stmt};
+
+use super::api::{self, Action, Arguments, Function, Library, Param};
+use super::conflicts::PowerSwitch;
+use super::declarations::Declarations;
+use super::engine::{CONSTANTS, standard_functions};
+use super::program::Unit;
+use crate::clock::Instant;
+use crate::control::Error;
+use crate::diagnostic::{Diagnostics, Problem};
+use crate::protocol::catalog;
+use crate::site::Site;
+use crate::text;
+
+/// The parser and the evaluator handle these themselves.
+const KEYWORD_FUNCTIONS: [&str; 7] = ["type_of", "Fn", "call", "curry", "is_shared", "is_def_var", "is_def_fn"];
+
+/// What reading a script reveals about it.
+#[derive(Default)]
+pub struct Facts {
+    pub declared: Declarations,
+    pub switches: Vec<PowerSwitch>,
+    /// The names that it gives to `arg`. `None` stands for a computed one.
+    pub argument_names: Vec<Option<String>>,
+}
+
+pub fn check(main: &Unit, modules: &[Unit], earlier: &AST, site: &Site, now: Instant, found: &mut Diagnostics) -> Facts {
+    let units = || std::iter::once(main).chain(modules);
+    let (library, properties, mut facts) = (Library::of(site), units().flat_map(|unit| properties(&unit.ast)).collect(), Facts::default());
+    for (index, unit) in units().enumerate() {
+        let signatures = unit.ast.iter_functions().chain(earlier.iter_functions());
+        let own = signatures.map(|function| (function.name, function.params.len())).collect();
+        let statements = unit.ast.statements().iter().filter(|_| index == 0);
+        let top_level = statements.filter_map(|statement| call_in(statement.into())).map(|(_, at, _)| at).collect();
+        let mut checker = Checker { unit, modules, site, now, library: &library, own, top_level, properties: &properties, facts: &mut facts, found };
+        unit.ast.walk(&mut |path| {
+            checker.visit(path);
+            true
+        });
+    }
+    facts
+}
+
+/// A call, where it is, and whether it is written `x.f()`.
+fn call_in(node: ASTNode<'_>) -> Option<(&FnCallExpr, Position, bool)> {
+    match node {
+        ASTNode::Stmt(Stmt::FnCall(call, at)) | ASTNode::Expr(Expr::FnCall(call, at)) => Some((call, *at, false)),
+        ASTNode::Expr(Expr::MethodCall(call, at)) => Some((call, *at, true)),
+        _ => None,
+    }
+}
+
+/// A map's key may hold a closure, which is then called like a method.
+fn properties(ast: &AST) -> Vec<String> {
+    let mut names = Vec::new();
+    ast.walk(&mut |path| {
+        match path.last() {
+            Some(ASTNode::Expr(Expr::Map(map, _))) => names.extend(map.0.iter().map(|(key, _)| key.name.to_string())),
+            Some(ASTNode::Expr(Expr::Property(property, _))) => names.push(property.2.to_string()),
+            _ => {}
+        }
+        true
+    });
+    names
+}
+
+/// The value of an expression that is written out in full.
+fn literal(expression: &Expr) -> Option<Dynamic> {
+    match expression {
+        Expr::Variable(variable, None, _) if variable.0.is_none() && variable.2.is_empty() => {
+            CONSTANTS.iter().find(|(name, _)| variable.1 == *name).map(|(_, value)| (*value).into())
+        }
+        Expr::Array(items, _) => items.iter().map(literal).collect::<Option<Array>>().map(Dynamic::from),
+        Expr::FnCall(call, _) if call.name == "broadcast" => match &call.args[..] {
+            [Expr::StringConstant(link, _)] => Some(Dynamic::from(api::Broadcast(link.to_string()))),
+            _ => None,
+        },
+        other => other.get_literal_value(None),
+    }
+}
+
+struct Checker<'a> {
+    unit: &'a Unit,
+    modules: &'a [Unit],
+    site: &'a Site,
+    now: Instant,
+    library: &'a Library,
+    own: Vec<(&'a str, usize)>,
+    top_level: HashSet<Position>,
+    properties: &'a HashSet<String>,
+    facts: &'a mut Facts,
+    found: &'a mut Diagnostics,
+}
+
+impl<'a> Checker<'a> {
+    fn visit(&mut self, path: &[ASTNode]) {
+        let Some(node) = path.last() else { return };
+        if let ASTNode::Expr(Expr::Variable(variable, _, at)) = node {
+            return self.check_export(&variable.2, &variable.1, *at);
+        }
+        let Some((call, at, is_method)) = call_in(*node).filter(|(call, ..)| !call.is_operator_call()) else { return };
+        let (name, count) = (call.name.as_str(), call.args.len() + usize::from(is_method));
+        if call.is_qualified() {
+            return self.check_imported_call(call, at);
+        }
+        let is_own = self.own.contains(&(name, call.args.len())) || self.own.contains(&(name, count));
+        if is_own || KEYWORD_FUNCTIONS.contains(&name) || is_method && self.properties.contains(name) {
+            return;
+        }
+        match self.library.find(name).and_then(|function| Some((function, function.form(count)?))) {
+            Some((function, params)) => {
+                let expressions: Vec<Option<&Expr>> = is_method.then_some(None).into_iter().chain(call.args.iter().map(Some)).collect();
+                let values: Vec<Option<Dynamic>> = expressions.iter().map(|expression| literal((*expression)?)).collect();
+                if matches!(params.first(), Some(Param::Target | Param::Display)) {
+                    self.check_counting(expressions[0], path, at);
+                }
+                self.check_arguments(function, params, &values, at);
+            }
+            None if standard_functions().iter().any(|(known, arity)| known == name && *arity == count) => {}
+            None => {
+                let standard = standard_functions().iter().map(|(name, arity)| (name.as_str(), *arity));
+                let known: Vec<_> = self.library.signatures().chain(self.own.iter().copied()).chain(standard).collect();
+                let problem = self.library.find(name).map_or_else(|| unknown_function(name, count, &known), |function| function.miscounted(count));
+                self.found.push(self.unit.at(problem, at, None));
+            }
+        }
+    }
+
+    fn check_arguments(&mut self, function: &Function, params: &[Param], values: &[Option<Dynamic>], at: Position) {
+        let arguments = Arguments { site: self.site, values };
+        let mut errors: Vec<Error> = params.iter().enumerate().filter_map(|(index, param)| arguments.vet(index, *param).err()).collect();
+        if errors.is_empty() {
+            match self.weigh(function, arguments, at) {
+                Ok(warning) => self.found.0.extend(warning.map(|problem| self.unit.at(problem, at, Some(0)).warning())),
+                Err(error) => errors.push(error),
+            }
+        }
+        for error in errors {
+            if let Error::Mistake { argument, problem } = error {
+                self.found.push(self.unit.at(problem, at, argument));
+            }
+        }
+    }
+
+    /// Considers the arguments together, and notes what they say of the script. It may give a warning.
+    fn weigh(&mut self, function: &Function, arguments: Arguments, at: Position) -> Result<Option<Problem>, Error> {
+        let (name, is_top_level) = (&function.name, self.top_level.contains(&at));
+        if let Action::Declare(declare) = function.action {
+            if !is_top_level {
+                let problem = Problem::new(format!("{name} must stand at the top level of a script"));
+                return Err(problem.help("move it out of any block, function or module: it is read before the script runs").into());
+            }
+            if !arguments.are_known() {
+                let problem = Problem::new(format!("{name} needs its text written out, in quotes"));
+                return Err(Error::in_argument(0)(problem.help("it is read before the script runs, so it cannot use variables or sums")));
+            }
+            let before = self.facts.declared.timed.len();
+            declare(arguments, &mut self.facts.declared)?;
+            let is_over = self.facts.declared.timed.get(before).is_some_and(|timed| timed.recurrence.next_after(self.now).is_none());
+            return Ok(is_over.then(|| Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")));
+        }
+        if name == "arg" {
+            self.facts.argument_names.push(arguments.text(0).ok());
+        }
+        if let (catalog::POWER, true, Ok(displays), [_, Some(on)]) = (name.as_str(), is_top_level, arguments.target(0), arguments.values) {
+            let place = self.unit.at(Problem::new(""), at, None).place;
+            self.facts.switches.extend(on.as_bool().ok().map(|on| PowerSwitch { displays, on, place }));
+        }
+        function.vet.as_ref().map_or(Ok(None), |vet| vet(arguments))
+    }
+
+    /// Programmers count from 0 and stop short. Set IDs do neither.
+    fn check_counting(&mut self, target: Option<&Expr>, path: &[ASTNode], at: Position) {
+        let Some(target) = target else { return };
+        let looped_over = |node: &ASTNode| match (node, target) {
+            (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..)) if each.0.name == variable.1 => Some(each.2.expr.clone()),
+            _ => None,
+        };
+        let first_of_loop = path.iter().rev().find_map(looped_over).and_then(|items| match items {
+            Expr::FnCall(range, _) if range.name.starts_with("..") => literal(range.args.first()?),
+            Expr::Array(items, _) => literal(items.first()?),
+            _ => None,
+        });
+        let problem = if first_of_loop.is_some_and(|first| first.as_int() == Ok(0)) {
+            Problem::new("this loop starts at 0, and Set ID 0 means every display on the cable").help("Set IDs start at 1: write 1..=4")
+        } else if let Some(range) = short_range(target) {
+            let message = format!("{0}..{1} leaves out display {1}", range.start, range.end);
+            Problem::new(message).hint(format!("to include it, write {}..={}", range.start, range.end))
+        } else {
+            return;
+        };
+        self.found.push(self.unit.at(problem, at, Some(0)).warning());
+    }
+
+    fn imported(&self, namespace: &rhai::Namespace) -> Option<&'a Unit> {
+        let [alias] = &namespace.path[..] else { return None };
+        let mut paths = self.unit.imports.iter().filter(|(known, _)| alias.name == known.as_str());
+        // An alias that is used for two modules would need scopes to resolve.
+        let (_, path) = paths.next().filter(|(_, path)| paths.all(|(_, other)| other == path))?;
+        self.modules.iter().find(|unit| text::same_name(&unit.source.name, path))
+    }
+
+    fn check_imported_call(&mut self, call: &FnCallExpr, at: Position) {
+        let Some(module) = self.imported(&call.namespace) else { return };
+        let public = module.ast.iter_functions().filter(|function| function.access == FnAccess::Public);
+        let known: Vec<_> = public.map(|function| (function.name, function.params.len())).collect();
+        if !known.contains(&(call.name.as_str(), call.args.len())) {
+            let problem = unknown_function(&call.name, call.args.len(), &known).help(format!("see what {} defines", module.source.name));
+            self.found.push(self.unit.at(problem, at, None));
+        }
+    }
+
+    fn check_export(&mut self, namespace: &rhai::Namespace, name: &str, at: Position) {
+        let Some(module) = self.imported(namespace) else { return };
+        let exported = |statement: &'a Stmt| match statement {
+            Stmt::Var(variable, flags, _) if flags.contains(ASTFlags::EXPORTED) => Some(variable.0.as_str()),
+            Stmt::Export(export, _) => Some(if export.1.is_empty() { export.0.as_str() } else { export.1.as_str() }),
+            _ => None,
+        };
+        let exports: Vec<&str> = module.ast.statements().iter().filter_map(exported).collect();
+        if !exports.contains(&name) {
+            let problem = text::unknown_name(format!("{} does not export {name}", module.source.name), name, "exports", exports);
+            self.found.push(self.unit.at(problem, at, None));
+        }
+    }
+}
+
+fn short_range(target: &Expr) -> Option<std::ops::Range<i64>> {
+    match target {
+        Expr::Array(items, _) => items.iter().find_map(short_range),
+        other => literal(other)?.try_cast(),
+    }
+}
+
+fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Problem {
+    let arities: Vec<String> = known.iter().filter(|(known, _)| *known == name).map(|(_, arity)| arity.to_string()).collect();
+    if !arities.is_empty() {
+        return Problem::new(format!("{name} takes {} values, and was given {count}", arities.join(" or ")));
+    }
+    let problem = Problem::new(format!("there is no function named {name}"));
+    match text::nearest(name, known.iter().map(|(name, _)| *name)) {
+        Some(near) if text::same_name(near, name) => problem.hint(format!("did you mean {near}? Capital letters count")),
+        Some(near) => problem.hint(format!("did you mean {near}?")),
+        None => problem.help("`wallscript functions` lists them all"),
+    }
+}

@@ -1,0 +1,76 @@
+//! Finds two scripts that switch one display opposite ways at the same moment.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+
+use super::declarations::Timed;
+use super::program::Program;
+use crate::clock::Instant;
+use crate::diagnostic::{Diagnostic, Place, Problem};
+use crate::site::{Display, Site};
+
+const HORIZON: TimeDelta = TimeDelta::days(366);
+const MOST_OCCURRENCES: usize = 400;
+
+/// A `power` call that runs whenever its script does.
+pub struct PowerSwitch {
+    pub displays: Vec<Arc<Display>>,
+    pub on: bool,
+    pub place: Option<Place>,
+}
+
+pub fn power_conflicts<'a>(programs: impl IntoIterator<Item = &'a Arc<Program>>, site: &Site, now: Instant) -> Vec<Diagnostic> {
+    let timed = programs.into_iter().filter(|program| !program.declared().timed.is_empty());
+    let switches = timed.flat_map(|program| program.facts.switches.iter().map(move |switch| (program, switch)));
+    let (ons, offs): (Vec<_>, Vec<_>) = switches.partition(|(_, switch)| switch.on);
+    let mut clashes = Clashes { now, occurrences: HashMap::new(), known: HashMap::new() };
+    let mut warnings = Vec::new();
+    for (program, off) in offs {
+        let rival = ons.iter().filter(|(other, _)| other.name() != program.name()).find_map(|(other, on)| {
+            let display = off.displays.iter().find(|display| on.displays.iter().any(|other| is_same(display, other)))?;
+            let mut pairs = program.declared().timed.iter().flat_map(|a| other.declared().timed.iter().map(move |b| (a, b)));
+            Some((other, display, pairs.find_map(|(a, b)| clashes.first(a, b))?))
+        });
+        warnings.extend(rival.map(|(other, display, at)| {
+            let at = site.almanac.zone.local(at).format("%a %Y-%m-%d %H:%M");
+            let message = format!("{} switches the power of {display} off just as {} switches it on", program.name(), other.name());
+            let problem = Problem::new(message).hint(format!("both run on {at}")).help("either could win; move one of them");
+            Diagnostic { place: off.place.clone(), ..problem.into() }.warning()
+        }));
+    }
+    warnings
+}
+
+fn is_same(a: &Display, b: &Display) -> bool {
+    a.link.index == b.link.index && (a.id == b.id || a.is_broadcast() || b.is_broadcast())
+}
+
+/// Many scripts share a few schedules, so each schedule, and each pair, is worked out once.
+struct Clashes {
+    now: Instant,
+    occurrences: HashMap<String, Vec<Instant>>,
+    known: HashMap<[String; 2], Option<Instant>>,
+}
+
+impl Clashes {
+    fn first(&mut self, a: &Timed, b: &Timed) -> Option<Instant> {
+        let labels = [a.label(), b.label()];
+        if let Some(known) = self.known.get(&labels) {
+            return *known;
+        }
+        for timed in [a, b] {
+            let coming = || timed.recurrence.between(self.now, self.now + HORIZON).take(MOST_OCCURRENCES).collect();
+            self.occurrences.entry(timed.label()).or_insert_with(coming);
+        }
+        let [of_a, of_b] = labels.each_ref().map(|label| &self.occurrences[label]);
+        let comes_at = |timed: &Timed, listed: &[Instant], at: Instant| match listed.last() {
+            Some(last) if at > *last && listed.len() == MOST_OCCURRENCES => timed.recurrence.first_between(at - TimeDelta::seconds(1), at).is_some(),
+            _ => listed.binary_search(&at).is_ok(),
+        };
+        let first = of_a.iter().find(|at| comes_at(b, of_b, **at)).or_else(|| of_b.iter().find(|at| comes_at(a, of_a, **at))).copied();
+        self.known.insert(labels, first);
+        first
+    }
+}

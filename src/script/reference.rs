@@ -1,0 +1,89 @@
+//! The function reference and the editor definitions, both made from the declarations.
+
+use std::fmt::Write;
+
+use super::api::{Function, Library};
+use super::engine::CONSTANTS;
+use crate::diagnostic::Problem;
+use crate::protocol::{BUILT_IN, Profile, catalog};
+use crate::site::Site;
+use crate::text;
+
+pub fn names(site: &Site) -> Vec<String> {
+    Library::of(site).signatures().map(|(name, _)| name.to_owned()).collect::<indexmap::IndexSet<_>>().into_iter().collect()
+}
+
+/// Every function, a line each.
+pub fn overview(site: &Site) -> String {
+    let library = Library::of(site);
+    let section = |(family, functions): (&str, Vec<&Function>)| {
+        let first_sentence = |about: &str| about.split_inclusive(". ").next().unwrap_or_default().trim_end().to_owned();
+        let row = |function: &&Function| vec![format!("  {}", function.usage()[0]), first_sentence(&function.about)];
+        format!("{family}\n{}\n", text::table(&functions.iter().map(row).collect::<Vec<_>>()))
+    };
+    library.families().into_iter().map(section).collect::<Vec<_>>().join("\n") + "\nFor values and an example: wallscript functions NAME"
+}
+
+pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
+    let library = Library::of(site);
+    let function = library.find(&name.to_lowercase()).ok_or_else(|| {
+        let names = library.signatures().map(|(name, _)| name);
+        text::unknown_name(format!("there is no function named {name}"), name, "functions", names.collect::<indexmap::IndexSet<_>>())
+    })?;
+    let mut profiles = built_in_profiles();
+    profiles.extend(site.profiles().into_iter().filter(|profile| Profile::built_in(&profile.name).is_none()).cloned());
+    let rows: Vec<_> = values(function, &profiles).into_iter().map(|(profiles, values)| vec![format!("  {profiles}:"), values]).collect();
+    let parts = [function.usage().join("\n"), function.about.clone(), text::table(&rows), format!("    {}", function.example.replace('\n', "\n    "))];
+    Ok(parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n"))
+}
+
+pub fn markdown(site: &Site) -> String {
+    let mut page = include_str!("reference.md").to_owned();
+    let profiles = built_in_profiles();
+    for (family, functions) in Library::of(site).families() {
+        let _ = write!(page, "\n## {family}\n");
+        for function in functions {
+            let usage: Vec<String> = function.usage().iter().map(|usage| format!("`{usage}`")).collect();
+            let _ = write!(page, "\n### {}\n\n{}\n\n", usage.join(", "), function.about);
+            let values: String = values(function, &profiles).iter().map(|(profiles, values)| format!("- {profiles}: {values}\n")).collect();
+            let _ = write!(page, "{values}{}```rhai\n{}\n```\n", if values.is_empty() { "" } else { "\n" }, function.example);
+        }
+    }
+    page.trim_end().to_owned()
+}
+
+/// The text of a `.d.rhai` file, which editors read for completion and hover help.
+pub fn definitions(site: &Site) -> String {
+    let mut file = "module static;\n".to_owned();
+    for (name, value) in CONSTANTS {
+        let _ = write!(file, "\n/// The same as `{value}`.\nconst {name}: bool;\n");
+    }
+    for function in Library::of(site).families().into_iter().flat_map(|(_, functions)| functions) {
+        let comment = format!("{}\n\n```rhai\n{}\n```", function.about, function.example);
+        let comment: String = comment.lines().map(|line| format!("/// {line}").trim_end().to_owned() + "\n").collect();
+        for (name, form) in function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form))) {
+            let params: Vec<String> = form.iter().map(|param| format!("{}: ?", param.name())).collect();
+            let _ = write!(file, "\n{comment}fn {name}({}) -> ?;\n", params.join(", "));
+        }
+    }
+    file.trim_end().to_owned()
+}
+
+fn built_in_profiles() -> Vec<std::sync::Arc<Profile>> {
+    BUILT_IN.iter().filter_map(|(name, _)| Profile::built_in(name)).collect()
+}
+
+/// Which profiles have the function, and what it takes on each. Profiles that agree share a row.
+fn values(function: &Function, profiles: &[std::sync::Arc<Profile>]) -> Vec<(String, String)> {
+    let mut rows = indexmap::IndexMap::<String, Vec<&str>>::new();
+    for profile in profiles {
+        let choices = |name: &str| profile.setting(name).filter(|setting| setting.writable).map(|setting| setting.choices());
+        let kelvin = choices(catalog::KELVIN).filter(|_| function.name == catalog::COLOR_TEMP).map(|range| format!("; or {range}"));
+        let values = match function.name.strip_prefix("read_") {
+            Some(setting) => profile.readable(setting).map(|_| "can be read".to_owned()),
+            None => choices(&function.name).map(|choices| choices + kelvin.as_deref().unwrap_or_default()),
+        };
+        values.into_iter().for_each(|values| rows.entry(values).or_default().push(&profile.name));
+    }
+    rows.into_iter().map(|(values, profiles)| (profiles.join(", "), values)).collect()
+}
