@@ -1,15 +1,32 @@
-//! wallscript
-#![allow(dead_code, unused_imports)]
+//! Script RS-232 displays and video walls in [Rhai](https://rhai.rs).
+//!
+//! wallscript is mostly used as a command. A Rust program can also open a [`Site`] and run scripts on it:
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! let site = wallscript::Site::simulate(folder.path())?;
+//! let report = site.run_code("volume(1, 30); print(read_volume(1));")?;
+//! assert!(report.succeeded);
+//! assert_eq!(report.output, ["30"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod cli;
 mod clock;
+mod control;
 mod diagnostic;
+mod embed;
 mod light;
 mod link;
 mod protocol;
+mod runner;
 mod schedule;
+mod script;
 mod sim;
 mod site;
 mod store;
 mod text;
-mod control;
-mod script;
-mod runner;
+mod web;
+
+pub use cli::main;
+pub use embed::{Error, Report, Site};

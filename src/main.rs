@@ -1,3 +1,5 @@
-fn main() {
-    println!("Hello, world!");
+//! The `wallscript` command.
+
+fn main() -> std::process::ExitCode {
+    wallscript::main()
 }

@@ -52,18 +52,25 @@ pub fn next_controls(trials: &[Trial], target: Light) -> Option<Controls> {
     let centre = model.aim(first.controls, last, target);
     let ceiling = if centre.backlight == MOST_BACKLIGHT { [MOST_GAIN; 3] } else { first.controls.gains };
     let is_allowed = |controls: &Controls| {
-        (0..=MOST_BACKLIGHT).contains(&controls.backlight) && (0..3).all(|c| (0..=ceiling[c].min(MOST_GAIN)).contains(&controls.gains[c]))
+        (0..=MOST_BACKLIGHT).contains(&controls.backlight)
+            && (0..3).all(|c| (0..=ceiling[c].min(MOST_GAIN)).contains(&controls.gains[c]))
     };
     // The controls are coarse, so the best whole numbers are seldom the nearest ones.
     let cost = |controls: &Controls| {
         let light = model.predict(last, *controls);
-        let steps = (controls.backlight - last.controls.backlight).abs() + (0..3).map(|c| (controls.gains[c] - last.controls.gains[c]).abs()).sum::<i64>();
+        let steps = (controls.backlight - last.controls.backlight).abs()
+            + (0..3).map(|c| (controls.gains[c] - last.controls.gains[c]).abs()).sum::<i64>();
         let doubt = 0.02 * steps as f64;
-        ((light.luminance / target.luminance - 1.0) / LUMINANCE_UNIT).powi(2) + (light.delta_uv(target) / UV_UNIT).powi(2) + doubt
+        ((light.luminance / target.luminance - 1.0) / LUMINANCE_UNIT).powi(2)
+            + (light.delta_uv(target) / UV_UNIT).powi(2)
+            + doubt
     };
     let nearby = (0..5_i64.pow(4)).map(|index| {
         let offset = |place: usize| index / 5_i64.pow(place as u32) % 5 - 2;
-        Controls { backlight: centre.backlight + offset(3), gains: std::array::from_fn(|c| centre.gains[c] + offset(c)) }
+        Controls {
+            backlight: centre.backlight + offset(3),
+            gains: std::array::from_fn(|c| centre.gains[c] + offset(c)),
+        }
     });
     Some(nearby.filter(is_allowed).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(last.controls))
 }
@@ -82,16 +89,21 @@ impl Model {
             let gains = difference(after.controls.log_gains(), before.controls.log_gains());
             let light = difference(channels(after.light), channels(before.light));
             (0..3).for_each(|c| colour.add(gains[c] - overall(gains), light[c] - overall(light)));
-            backlight.add(after.controls.log_backlight() - before.controls.log_backlight(), overall(light) - USUAL_GAMMA * overall(gains));
+            backlight.add(
+                after.controls.log_backlight() - before.controls.log_backlight(),
+                overall(light) - USUAL_GAMMA * overall(gains),
+            );
         }
         Self { colour_gamma: colour.value().clamp(0.7, 5.0), backlight_gamma: backlight.value().clamp(0.3, 3.0) }
     }
 
     fn predict(&self, from: &Trial, controls: Controls) -> Light {
         let gains = difference(controls.log_gains(), from.controls.log_gains());
-        let common = USUAL_GAMMA * overall(gains) + self.backlight_gamma * (controls.log_backlight() - from.controls.log_backlight());
+        let common = USUAL_GAMMA * overall(gains)
+            + self.backlight_gamma * (controls.log_backlight() - from.controls.log_backlight());
         let before = channels(from.light);
-        let after = std::array::from_fn(|c| (before[c] + common + self.colour_gamma * (gains[c] - overall(gains))).exp());
+        let after =
+            std::array::from_fn(|c| (before[c] + common + self.colour_gamma * (gains[c] - overall(gains))).exp());
         Light::from_xyz(transform(&SRGB_TO_XYZ, after))
     }
 
@@ -104,10 +116,14 @@ impl Model {
         let for_backlight = overall(wanted) - USUAL_GAMMA * headroom;
         let ideal = (last.controls.log_backlight() + for_backlight / self.backlight_gamma).exp() - BACKLIGHT_FLOOR;
         let backlight = (ideal.round() as i64).clamp(0, MOST_BACKLIGHT);
-        let given = self.backlight_gamma * (Controls { backlight, ..baseline }.log_backlight() - last.controls.log_backlight());
+        let given =
+            self.backlight_gamma * (Controls { backlight, ..baseline }.log_backlight() - last.controls.log_backlight());
         let left_over = (for_backlight - given) / USUAL_GAMMA;
         let lift = if backlight == MOST_BACKLIGHT { left_over } else { left_over.min(0.0) };
-        Controls { backlight, gains: coloured.map(|gain| ((gain + headroom + lift).exp().round() as i64).clamp(0, MOST_GAIN)) }
+        Controls {
+            backlight,
+            gains: coloured.map(|gain| ((gain + headroom + lift).exp().round() as i64).clamp(0, MOST_GAIN)),
+        }
     }
 }
 

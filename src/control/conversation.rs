@@ -193,7 +193,9 @@ impl Conversation<'_> {
     /// A key cannot be repeated until it works, so something harmless is tried in its place.
     async fn await_readiness(&self) {
         let profile = &self.display.profile;
-        let Some(warm_until) = self.health(|health| health.warm_until).filter(|until| *until > self.now()) else { return };
+        let Some(warm_until) = self.health(|health| health.warm_until).filter(|until| *until > self.now()) else {
+            return;
+        };
         match profile.readable(catalog::INPUT).and_then(|input| profile.read_requests(self.display.id, input).pop()) {
             Some(harmless) => _ = self.persist(&harmless).await,
             None => _ = Self { not_before: warm_until, ..*self }.send(&self.probe(), Manner::Glance).await,
@@ -224,7 +226,8 @@ impl Conversation<'_> {
     async fn diagnose(&self, request: &Request, outcome: Outcome) -> Fault {
         let fault = Fault::from(outcome);
         let is_refusal = matches!(fault, Fault::Refused(_));
-        let can_ask = !matches!(fault, Fault::Down(_)) && *request != self.probe() && (self.display.profile.reads || !is_refusal);
+        let can_ask =
+            !matches!(fault, Fault::Down(_)) && *request != self.probe() && (self.display.profile.reads || !is_refusal);
         let second_opinion = if can_ask { self.send(&self.probe(), Manner::Glance).await } else { Outcome::Silent };
         match second_opinion {
             Outcome::Answered(reply) if self.power_in(&reply) == Some(false) => Fault::Standby,

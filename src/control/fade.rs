@@ -39,21 +39,26 @@ impl Fade {
         let name = setting.trim().to_lowercase().replace("colour", "color").replace([' ', '-'], "_");
         let settings = displays.iter().flat_map(|display| display.profile.settings());
         let numeric = settings.filter(|setting| setting.writable && matches!(setting.form, Form::Number(_)));
-        let names = numeric.map(|setting| if setting.name == catalog::KELVIN { catalog::COLOR_TEMP } else { &setting.name });
+        let names =
+            numeric.map(|setting| if setting.name == catalog::KELVIN { catalog::COLOR_TEMP } else { &setting.name });
         let names: indexmap::IndexSet<&str> = names.collect();
         if !names.contains(name.as_str()) && !displays.is_empty() {
             let message = format!("{setting:?} is not a setting that these displays can fade");
             return Err(Error::in_argument(1)(text::unknown_name(message, setting, "settings that fade", names)));
         }
         if to.number().is_none() {
-            return Err(Error::in_argument(2)(Problem::new(format!("a fade ends at a number, not at {}", to.quoted()))));
+            return Err(Error::in_argument(2)(Problem::new(format!(
+                "a fade ends at a number, not at {}",
+                to.quoted()
+            ))));
         }
         let landing = Plan::new(displays, &name, &[to]).map_err(|error| match error {
             Error::Mistake { problem, .. } => Error::in_argument(2)(problem),
             other => other,
         })?;
         if let Some(order) = landing.orders.iter().find(|order| !order.setting.readable) {
-            let message = format!("{} cannot report its {name}, so a fade has nowhere to start", order.display.with_profile());
+            let message =
+                format!("{} cannot report its {name}, so a fade has nowhere to start", order.display.with_profile());
             return Err(Problem::new(message).help(format!("set it at once with {name}(...)")).into());
         }
         Ok(Self { landing })
@@ -80,11 +85,16 @@ impl Operator<'_> {
     /// Where one link's displays start from, and how long one pass over them takes.
     async fn ramps(&self, orders: &[&Order]) -> (Vec<Ramp>, Duration) {
         let began = self.halt.clock().moment();
-        let starts = join_all(orders.iter().map(async |order| self.with(&order.display).read(&order.setting).await.ok()?.number())).await;
+        let starts = join_all(
+            orders.iter().map(async |order| self.with(&order.display).read(&order.setting).await.ok()?.number()),
+        )
+        .await;
         let ramp = |landing: Order, from| Ramp { landing, from, last_sent: from };
-        let ramps: Vec<Ramp> = orders.iter().zip(starts).filter_map(|(order, from)| Some(ramp((*order).clone(), from?))).collect();
+        let ramps: Vec<Ramp> =
+            orders.iter().zip(starts).filter_map(|(order, from)| Some(ramp((*order).clone(), from?))).collect();
         // A dead or warming display makes the reads a poor guide to the writes.
-        let slowest_likely = orders.iter().map(|order| time_to_send(20, order.display.link.baud) + Duration::from_millis(100));
+        let slowest_likely =
+            orders.iter().map(|order| time_to_send(20, order.display.link.baud) + Duration::from_millis(100));
         let pass = self.halt.clock().moment().since(began).min(slowest_likely.sum());
         let middle = median(ramps.iter().map(|ramp| ramp.from).collect(), i64::cmp);
         match self.as_one_frame(orders).zip(middle) {
@@ -123,7 +133,8 @@ impl Operator<'_> {
         }
         let order = Order::new(display, setting, &[Value::Number(value)]).ok()?;
         self.witness.before_write(display, &setting.name);
-        let outcome = Conversation { not_before, ..self.with(display) }.send(order.requests.first()?, Manner::Glance).await;
+        let outcome =
+            Conversation { not_before, ..self.with(display) }.send(order.requests.first()?, Manner::Glance).await;
         Some(matches!(outcome, Outcome::Answered(_) | Outcome::Sent))
     }
 }

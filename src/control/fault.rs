@@ -12,7 +12,10 @@ use crate::site::Display;
 #[derive(Debug, PartialEq)]
 pub enum Error {
     /// The call is wrong, and it sent nothing. `argument` counts from the target, which is 0.
-    Mistake { argument: Option<usize>, problem: Problem },
+    Mistake {
+        argument: Option<usize>,
+        problem: Problem,
+    },
     Failed(Problem),
     Halted(Halted),
 }
@@ -88,7 +91,10 @@ impl Failure {
             Fault::Silent => (format!("{display} is not answering on {}", link.port), remedy_for_silence(display)),
             Fault::Garbled(bytes) => (
                 format!("{display} answered with garbage: {}", show_bytes(bytes)),
-                format!("check that its baud rate is {}, and that the cable is the right kind (crossed or straight)", link.baud),
+                format!(
+                    "check that its baud rate is {}, and that the cable is the right kind (crossed or straight)",
+                    link.baud
+                ),
             ),
             Fault::Standby => (
                 format!("{display} is in standby, so {subject} did not work"),
@@ -100,14 +106,19 @@ impl Failure {
             ),
             Fault::Refused(data) => (
                 format!("{display} refused {subject} (NG {data})"),
-                note.unwrap_or_else(|| "this model may lack it, or may not allow it on the present input or picture mode".to_owned()),
+                note.unwrap_or_else(|| {
+                    "this model may lack it, or may not allow it on the present input or picture mode".to_owned()
+                }),
             ),
             Fault::Differs(value) => (
                 format!("{display} has {subject} at {}, which is not what it was sent", value.quoted()),
                 note.unwrap_or_else(|| "the display limits this setting; use a value that its menu allows".to_owned()),
             ),
             Fault::NeverWoke => (
-                format!("{display} answers, but did not switch on within {}", crate::text::format_duration(link.warm_up)),
+                format!(
+                    "{display} answers, but did not switch on within {}",
+                    crate::text::format_duration(link.warm_up)
+                ),
                 "try its remote control; if it is just slow, raise the link's warm_up".to_owned(),
             ),
         };

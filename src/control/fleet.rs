@@ -81,7 +81,8 @@ impl Rig {
 
     fn lay(&self, site: &Site, link: &Link, endpoint: Endpoint) -> Result<Cable, Problem> {
         let seed = text::fingerprint(format!("{} {}", site.simulator.seed, link.name).as_bytes());
-        let wire = self.behaviour(link).map(|behaviour| Wire::new(Bus::new(Behaviour { seed, ..behaviour }), &self.clock));
+        let wire =
+            self.behaviour(link).map(|behaviour| Wire::new(Bus::new(Behaviour { seed, ..behaviour }), &self.clock));
         let connector: Arc<dyn Connector> = match &wire {
             Some(wire) => Arc::new(wire.clone()),
             None => Arc::new(endpoint.clone()),

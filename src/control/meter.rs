@@ -25,8 +25,9 @@ impl Operator<'_> {
             (None, None) => return Ok(None),
         };
         let black = || {
-            Problem::new(format!("the meter reads black on {display}"))
-                .help("check that the display is on and showing white, and that the meter is flat on it with its cover open")
+            Problem::new(format!("the meter reads black on {display}")).help(
+                "check that the display is on and showing white, and that the meter is flat on it with its cover open",
+            )
         };
         light.filter(|light| light.is_possible()).map(Some).ok_or_else(|| Error::Failed(black()))
     }
@@ -36,14 +37,16 @@ impl Operator<'_> {
             let help = "run the [meter] command by hand, and check that it prints a line holding \"Yxy: Y x y\"";
             Error::Failed(Problem::new(format!("the meter program {} {what}", meter.program)).help(help))
         };
-        let (mut child, mut output) = start(meter, display, folder).map_err(|error| failed(format!("cannot start: {error}")))?;
+        let (mut child, mut output) =
+            start(meter, display, folder).map_err(|error| failed(format!("cannot start: {error}")))?;
         let status = self.wait_for(&mut child, &output, meter.timeout);
         let _ = child.kill().and_then(|()| child.wait());
         let mut bytes = Vec::new();
         let _ = output.rewind().and_then(|()| output.take(MOST_OUTPUT).read_to_end(&mut bytes));
         let printed = String::from_utf8_lossy(&bytes);
         let last_line = printed.lines().map(str::trim).rfind(|line| !line.is_empty());
-        let last_words = last_line.map_or_else(String::new, |line| format!("; its last line was {:?}", text::shorten(line, 200)));
+        let last_words =
+            last_line.map_or_else(String::new, |line| format!("; its last line was {:?}", text::shorten(line, 200)));
         match status? {
             None => Err(failed(format!("did not finish within {}{last_words}", text::format_duration(meter.timeout)))),
             Some(status) if !status.success() => Err(failed(format!("failed ({status}){last_words}"))),
@@ -69,7 +72,8 @@ impl Operator<'_> {
 
 /// The output goes to a file: a pipe would stay open as long as anything that the meter started.
 fn start(meter: &Meter, display: &Display, folder: &Path) -> io::Result<(Child, File)> {
-    let program = if meter.program.contains(['/', '\\']) { folder.join(&meter.program) } else { meter.program.clone().into() };
+    let program =
+        if meter.program.contains(['/', '\\']) { folder.join(&meter.program) } else { meter.program.clone().into() };
     let output = tempfile::tempfile()?;
     let mut command = Command::new(program);
     command.args(&meter.arguments).current_dir(folder).env("WALLSCRIPT_DISPLAY", &display.name);

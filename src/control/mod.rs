@@ -29,5 +29,5 @@ pub use operator::{Operator, Unwatched, Witness};
 pub use order::{Plan, reading, some_have};
 pub use shelf::{Protection, Shelf};
 pub use snapshot::Snapshot;
-pub use survey::{DisplayStatus, Finding as ScanFinding, LinkScan};
+pub use survey::{DisplayStatus, Found, LinkScan, USUAL_LAST_ID};
 pub use wall::tiling;

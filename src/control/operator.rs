@@ -96,7 +96,8 @@ impl<'a> Operator<'a> {
         let listed: Vec<_> = self.fleet.site.displays_on(link).collect();
         let is_whole_cable = listed.len() == orders.len() && listed.into_iter().all(is_ordered);
         // A missed key cannot be found out, nor mended.
-        let is_uniform = first.requests.iter().all(Request::is_repeatable) && orders.iter().all(|order| frames(order) == frames(first));
+        let is_uniform = first.requests.iter().all(Request::is_repeatable)
+            && orders.iter().all(|order| frames(order) == frames(first));
         (is_whole_cable && is_uniform).then(|| first.to_everyone())
     }
 
@@ -109,7 +110,8 @@ impl<'a> Operator<'a> {
             Ok(value) => *value == Value::Name("user".into()),
             Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
         };
-        if let Some(kelvin) = display.profile.readable(catalog::KELVIN).filter(|_| name == catalog::COLOR_TEMP && is_no_preset)
+        if let Some(kelvin) =
+            display.profile.readable(catalog::KELVIN).filter(|_| name == catalog::COLOR_TEMP && is_no_preset)
             && let Ok(kelvin) = self.finish(self.with(display).read(kelvin))?
         {
             return Ok(kelvin);

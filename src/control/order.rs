@@ -73,7 +73,8 @@ impl Plan {
         }
         some_have(displays, name)?;
         let names = text::list(lacking.iter().map(|display| display.with_profile()));
-        let skipped = (!lacking.is_empty()).then(|| Problem::new(format!("{name} is skipped for {names}: the profile lacks it")));
+        let skipped =
+            (!lacking.is_empty()).then(|| Problem::new(format!("{name} is skipped for {names}: the profile lacks it")));
         Ok(Self { orders, skipped })
     }
 

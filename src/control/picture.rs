@@ -14,12 +14,20 @@ impl Fleet {
     /// Each wall as its grid, then the other displays. `also` names more settings to show for a display.
     pub fn picture(&self, also: impl Fn(&Display) -> Vec<String>) -> String {
         let grid = |rows: &[Vec<Arc<Display>>]| {
-            draw(&rows.iter().map(|row| row.iter().map(|display| self.face(display, also(display))).collect()).collect::<Vec<_>>())
+            draw(
+                &rows
+                    .iter()
+                    .map(|row| row.iter().map(|display| self.face(display, also(display))).collect())
+                    .collect::<Vec<_>>(),
+            )
         };
         let walls = &self.site.walls;
-        let mut parts: Vec<String> = walls.iter().map(|(name, wall)| format!("wall {name}\n{}", grid(wall.rows()))).collect();
-        let in_walls: HashSet<_> = walls.iter().flat_map(|(_, wall)| wall.displays()).map(|display| display.key()).collect();
-        let singles: Vec<_> = self.simulated_displays().into_iter().filter(|display| !in_walls.contains(&display.key())).collect();
+        let mut parts: Vec<String> =
+            walls.iter().map(|(name, wall)| format!("wall {name}\n{}", grid(wall.rows()))).collect();
+        let in_walls: HashSet<_> =
+            walls.iter().flat_map(|(_, wall)| wall.displays()).map(|display| display.key()).collect();
+        let singles: Vec<_> =
+            self.simulated_displays().into_iter().filter(|display| !in_walls.contains(&display.key())).collect();
         parts.extend(singles.chunks(ROW_LENGTH).map(|row| grid(&[row.to_vec()])));
         parts.join("\n")
     }
@@ -46,8 +54,12 @@ impl Fleet {
         if let (Some(Value::List(size)), Some(id)) = (value(catalog::TILE_MODE), value(catalog::TILE_ID)) {
             lines.push(format!("tile {id} of {}", size.iter().map(Value::to_string).collect::<Vec<_>>().join("x")));
         }
-        let is_shown = |name: &&String| [catalog::POWER, catalog::INPUT, catalog::TILE_MODE, catalog::TILE_ID, "key"].contains(&name.as_str());
-        lines.extend(also.iter().filter(|name| !is_shown(name)).filter_map(|name| Some(format!("{name} {}", value(name)?))));
+        let is_shown = |name: &&String| {
+            [catalog::POWER, catalog::INPUT, catalog::TILE_MODE, catalog::TILE_ID, "key"].contains(&name.as_str())
+        };
+        lines.extend(
+            also.iter().filter(|name| !is_shown(name)).filter_map(|name| Some(format!("{name} {}", value(name)?))),
+        );
         lines
     }
 }
@@ -60,7 +72,8 @@ fn draw(rows: &[Vec<Vec<String>>]) -> String {
     let row = |cells: &Vec<Vec<String>>| {
         let line = |index: usize| {
             let text = |cell: &Vec<String>| cell.get(index).cloned().unwrap_or_default();
-            let padded = cells.iter().map(text).map(|text| format!(" {text}{} ", " ".repeat(width - text.chars().count())));
+            let padded =
+                cells.iter().map(text).map(|text| format!(" {text}{} ", " ".repeat(width - text.chars().count())));
             format!("│{}│\n", padded.collect::<Vec<_>>().join("│"))
         };
         (0..cells.iter().map(Vec::len).max().unwrap_or(0)).map(line).collect::<String>()

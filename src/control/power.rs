@@ -50,7 +50,11 @@ impl Conversation<'_> {
             };
             if is_hopeless || waited >= link.warm_up && tries > link.retries.max(1).into() {
                 self.health(|health| health.warm_until = None);
-                return Err(if matches!(fault, Fault::Refused(_) | Fault::NeverWoke) { fault } else { self.give_up(fault) });
+                return Err(if matches!(fault, Fault::Refused(_) | Fault::NeverWoke) {
+                    fault
+                } else {
+                    self.give_up(fault)
+                });
             }
             if waited >= NOTICEABLE && !std::mem::replace(&mut has_said_so, true) {
                 let limit = text::format_duration(link.warm_up);

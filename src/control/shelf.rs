@@ -25,7 +25,8 @@ impl Shelf<'_> {
     /// The name as it is filed.
     pub fn name(typed: &str) -> Result<String, Problem> {
         let name = typed.trim().to_lowercase();
-        let is_plain = name.starts_with(char::is_alphanumeric) && name.chars().all(|c| c.is_alphanumeric() || " -_.".contains(c));
+        let is_plain =
+            name.starts_with(char::is_alphanumeric) && name.chars().all(|c| c.is_alphanumeric() || " -_.".contains(c));
         if is_plain && name.len() <= 100 {
             return Ok(name);
         }
@@ -37,7 +38,8 @@ impl Shelf<'_> {
     pub fn new_name(typed: &str) -> Result<String, Problem> {
         match Self::name(typed)? {
             name if name.starts_with(PROTECTED) => {
-                Err(Problem::new(format!("names that start with {PROTECTED:?} are kept for protect()")).help("choose another name"))
+                Err(Problem::new(format!("names that start with {PROTECTED:?} are kept for protect()"))
+                    .help("choose another name"))
             }
             name => Ok(name),
         }
@@ -50,7 +52,12 @@ impl Shelf<'_> {
     pub fn load(&self, name: &str) -> Result<Snapshot, Problem> {
         self.0.load(&file(name))?.ok_or_else(|| {
             let known = self.0.list(FOLDER);
-            text::unknown_name(format!("there is no snapshot named {name:?}"), name, "snapshots", known.iter().map(String::as_str))
+            text::unknown_name(
+                format!("there is no snapshot named {name:?}"),
+                name,
+                "snapshots",
+                known.iter().map(String::as_str),
+            )
         })
     }
 
@@ -58,7 +65,10 @@ impl Shelf<'_> {
     pub fn protect(&self, snapshot: Snapshot) -> Result<Protection, Problem> {
         static CHOOSING: Mutex<()> = Mutex::new(());
         let _alone = CHOOSING.lock();
-        let name = (1_u64..).map(|number| format!("{PROTECTED}{number}")).find(|name| !self.0.exists(&file(name))).unwrap_or_default();
+        let name = (1_u64..)
+            .map(|number| format!("{PROTECTED}{number}"))
+            .find(|name| !self.0.exists(&file(name)))
+            .unwrap_or_default();
         self.save(&name, &snapshot)?;
         Ok(Protection { _claim: self.0.claim(&file(&name)), name, snapshot })
     }
@@ -72,16 +82,28 @@ impl Shelf<'_> {
 
     /// One notice for each protecting snapshot whose run died.
     pub fn waiting(&self) -> Vec<Problem> {
-        let orphans = self.0.list(FOLDER).into_iter().filter(|name| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name)));
+        let orphans = self
+            .0
+            .list(FOLDER)
+            .into_iter()
+            .filter(|name| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name)));
         let notice = |name: String| {
             let about = self.load(&name).map_or_else(
                 |_| String::new(),
-                |snapshot| format!(" of {}, taken {}", text::list(snapshot.names()), snapshot.taken.format("%Y-%m-%d %H:%M UTC")),
+                |snapshot| {
+                    format!(
+                        " of {}, taken {}",
+                        text::list(snapshot.names()),
+                        snapshot.taken.format("%Y-%m-%d %H:%M UTC")
+                    )
+                },
             );
-            Problem::new(format!("a snapshot{about} is waiting: its run ended before it could restore it")).help(format!(
-                "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
-                self.0.path(&file(&name)).display()
-            ))
+            Problem::new(format!("a snapshot{about} is waiting: its run ended before it could restore it")).help(
+                format!(
+                    "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
+                    self.0.path(&file(&name)).display()
+                ),
+            )
         };
         orphans.map(notice).collect()
     }

@@ -42,7 +42,10 @@ impl Snapshot {
     /// What the snapshot lacks, and so cannot put back.
     pub fn gaps(&self) -> Vec<Problem> {
         let gap = |(name, saved): (&String, &Saved)| {
-            Problem::new(format!("the snapshot leaves out {} of {name}, which the display does not report", text::list(&saved.refused)))
+            Problem::new(format!(
+                "the snapshot leaves out {} of {name}, which the display does not report",
+                text::list(&saved.refused)
+            ))
         };
         self.displays.iter().filter(|(_, saved)| !saved.refused.is_empty()).map(gap).collect()
     }
@@ -66,7 +69,11 @@ impl Tally<'_> {
 impl Operator<'_> {
     /// Fails unless every display answers: half a snapshot is false comfort.
     pub fn snapshot(&self, displays: &[Arc<Display>]) -> Result<Snapshot, Error> {
-        let total = displays.iter().flat_map(|display| display.profile.settings()).filter(|setting| setting.in_snapshots).count();
+        let total = displays
+            .iter()
+            .flat_map(|display| display.profile.settings())
+            .filter(|setting| setting.in_snapshots)
+            .count();
         let tally = Tally { operator: *self, label: "reading the settings", done: Cell::new(0), total };
         let saved = self.finish(join_all(displays.iter().map(|display| save(self.with(display), &tally))))?;
         let named = displays.iter().zip(saved).map(|(display, saved)| Ok::<_, Failure>((display.name.clone(), saved?)));
@@ -74,7 +81,8 @@ impl Operator<'_> {
     }
 
     pub fn restore(&self, snapshot: &Snapshot) -> Result<Vec<Failure>, Error> {
-        let orders = snapshot.displays.iter().map(|(name, saved)| self.orders(name, saved)).collect::<Result<Vec<_>, _>>()?;
+        let orders =
+            snapshot.displays.iter().map(|(name, saved)| self.orders(name, saved)).collect::<Result<Vec<_>, _>>()?;
         let tally = Tally { operator: *self, label: "restoring the settings", done: Cell::new(0), total: orders.len() };
         let each = orders.iter().map(async |orders| {
             let failures = put_back(*self, orders).await;
@@ -86,17 +94,26 @@ impl Operator<'_> {
 
     /// In an order that works, whatever the order in the file.
     fn orders(&self, name: &str, saved: &Saved) -> Result<Vec<(Order, Value)>, Problem> {
-        let unfit = |problem: Problem| Problem { message: format!("the snapshot does not fit this site: {}", problem.message), ..problem };
+        let unfit = |problem: Problem| Problem {
+            message: format!("the snapshot does not fit this site: {}", problem.message),
+            ..problem
+        };
         let display = self.fleet.site.resolve_one(&Target::Name(name.to_owned())).map_err(unfit)?;
         let order = |(setting, value): (&String, &Value)| {
-            let lacking = || Problem::new(format!("{} has no {setting}", display.with_profile())).help("take that line out of the snapshot");
+            let lacking = || {
+                Problem::new(format!("{} has no {setting}", display.with_profile()))
+                    .help("take that line out of the snapshot")
+            };
             let setting = display.profile.readable(setting).filter(|setting| setting.writable).ok_or_else(lacking)?;
             Ok((Order::new(&display, setting, std::slice::from_ref(value)).map_err(|bad| bad.problem)?, value.clone()))
         };
         let mut orders = saved.settings.iter().map(order).collect::<Result<Vec<_>, Problem>>().map_err(unfit)?;
         // A value that locks another setting goes last. The input cannot: each input has its own picture settings.
-        let locks = |name: &str, value| name != catalog::INPUT && display.profile.settings().any(|other| other.is_refused_while(name, value));
-        let places: Vec<_> = saved.settings.iter().map(|(name, value)| (locks(name, value), catalog::rank(name))).collect();
+        let locks = |name: &str, value| {
+            name != catalog::INPUT && display.profile.settings().any(|other| other.is_refused_while(name, value))
+        };
+        let places: Vec<_> =
+            saved.settings.iter().map(|(name, value)| (locks(name, value), catalog::rank(name))).collect();
         orders.sort_by_key(|(order, _)| saved.settings.get_index_of(&order.setting.name).map(|index| places[index]));
         Ok(orders)
     }
@@ -108,7 +125,10 @@ async fn save(conversation: Conversation<'_>, tally: &Tally<'_>) -> Result<Saved
     for setting in profile.settings().filter(|setting| setting.in_snapshots) {
         let value = if setting.readable { Some(conversation.read(setting).await) } else { None };
         match value {
-            Some(Ok(value)) if setting.writable && Order::new(conversation.display, setting, std::slice::from_ref(&value)).is_ok() => {
+            Some(Ok(value))
+                if setting.writable
+                    && Order::new(conversation.display, setting, std::slice::from_ref(&value)).is_ok() =>
+            {
                 saved.settings.insert(setting.name.clone(), value);
             }
             Some(Err(failure)) if failure.fault.ends_conversation() => return Err(failure),
@@ -129,7 +149,9 @@ async fn put_back(operator: Operator<'_>, orders: &[(Order, Value)]) -> Vec<Fail
             let result = match conversation.read(&order.setting).await {
                 // The first pass insists on the exact code. A set may then report the socket's other one.
                 Ok(value) if value == *saved || pass > 0 && order.is_met_by(&value) => continue,
-                Ok(value) if pass == WRITING_PASSES => Err(conversation.failure(&order.setting.name, Fault::Differs(value))),
+                Ok(value) if pass == WRITING_PASSES => {
+                    Err(conversation.failure(&order.setting.name, Fault::Differs(value)))
+                }
                 Err(failure) if pass == WRITING_PASSES || failure.fault.ends_conversation() => Err(failure),
                 _ => conversation.write(order).await.inspect(|()| has_written = true),
             };
@@ -137,7 +159,8 @@ async fn put_back(operator: Operator<'_>, orders: &[(Order, Value)]) -> Vec<Fail
                 Err(failure) if failure.fault.ends_conversation() => return vec![failure],
                 Err(failure) => {
                     // A setting that the snapshot's own values lock has no effect on the picture.
-                    let is_excused = orders.iter().any(|(other, value)| order.setting.is_refused_while(&other.setting.name, value));
+                    let is_excused =
+                        orders.iter().any(|(other, value)| order.setting.is_refused_while(&other.setting.name, value));
                     failures.push(Failure { is_excused, ..failure });
                 }
                 Ok(()) => {}

@@ -17,6 +17,8 @@ use crate::link::Outcome;
 use crate::protocol::{SetId, Value, catalog};
 use crate::site::{Display, Link};
 
+/// Most displays' menus go no higher.
+pub const USUAL_LAST_ID: u16 = 99;
 /// Dead displays are waited for side by side, and one lost reply is forgiven.
 const LOOK: Manner = Manner::Hopeful { retries: 1 };
 
@@ -33,13 +35,13 @@ pub struct DisplayStatus {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LinkScan {
     pub link: String,
-    pub found: Vec<Finding>,
+    pub found: Vec<Found>,
     /// Why nothing was found.
     pub problem: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Finding {
+pub struct Found {
     pub id: u16,
     /// What the site file calls it.
     pub name: Option<String>,
@@ -91,18 +93,22 @@ impl Operator<'_> {
                 _ => conversation.send(&conversation.probe(), Manner::Hopeful { retries: 0 }).await,
             };
             count_one();
-            let Outcome::Answered(reply) = outcome else { return Err(conversation.failure(catalog::POWER, outcome.into())) };
+            let Outcome::Answered(reply) = outcome else {
+                return Err(conversation.failure(catalog::POWER, outcome.into()));
+            };
             let power = conversation.power_in(&reply);
             let model = if power == Some(true) { conversation.look_at("model").await } else { None };
             let (name, model) = (listed(id).map(|display| display.name.clone()), model.map(|model| model.to_string()));
-            Ok(Finding { id: id.0, name, power, model, echoes: reply.first_letter.is_some() })
+            Ok(Found { id: id.0, name, power, model, echoes: reply.first_letter.is_some() })
         };
         let results = join_all(ids.map(ask)).await;
-        let found: Vec<Finding> = results.iter().flatten().cloned().collect();
+        let found: Vec<Found> = results.iter().flatten().cloned().collect();
         let telling = results.into_iter().filter_map(Result::err).find(|failure| failure.fault != Fault::Silent);
         let problem = found.is_empty().then(|| match telling.map(|failure| (failure.problem(), failure.fault)) {
             Some((_, Fault::Down(problem)) | (problem, _)) => problem.to_string(),
-            None => format!("no display answered on {}; check their mains power, the cable and the baud rate", link.port),
+            None => {
+                format!("no display answered on {}; check their mains power, the cable and the baud rate", link.port)
+            }
         });
         LinkScan { link: link.name.clone(), found, problem }
     }

@@ -35,11 +35,13 @@ pub struct Alerts {
     standing: Mutex<Option<Standing>>,
     webhook: Webhook,
     is_simulated: bool,
+    /// A command that follows its run shows the alerts itself.
+    logs: bool,
 }
 
 impl Alerts {
-    pub fn new(state: Store, is_simulated: bool) -> Self {
-        Self { state, standing: Mutex::default(), webhook: Webhook::default(), is_simulated }
+    pub fn new(state: Store, is_simulated: bool, logs: bool) -> Self {
+        Self { state, standing: Mutex::default(), webhook: Webhook::default(), is_simulated, logs }
     }
 
     /// Sends `text` unless each of the faults already stands.
@@ -68,18 +70,31 @@ impl Alerts {
         match record.outcome {
             Outcome::Ok => {
                 self.clear(site, script, Topic::Run, &format!("{script} has run without failure"));
-                let gone = self.change(script, Topic::Said, |standing| standing.extract_if(.., |text| !record.alerts.contains(text)).collect::<Vec<_>>());
+                let gone = self.change(script, Topic::Said, |standing| {
+                    standing.extract_if(.., |text| !record.alerts.contains(text)).collect::<Vec<_>>()
+                });
                 gone.iter().for_each(|text| self.send(site, &format!("Cleared: {text}")));
             }
-            Outcome::Failed if is_unwatched => self.raise(site, script, Topic::Run, &kinds_of(record), &format!("{script} failed: {detail}")),
-            Outcome::Missed => self.raise(site, script, Topic::Run, &["missed".to_owned()], &format!("{script} missed its run: {detail}")),
+            Outcome::Failed if is_unwatched => {
+                self.raise(site, script, Topic::Run, &kinds_of(record), &format!("{script} failed: {detail}"))
+            }
+            Outcome::Missed => self.raise(
+                site,
+                script,
+                Topic::Run,
+                &["missed".to_owned()],
+                &format!("{script} missed its run: {detail}"),
+            ),
             Outcome::Failed | Outcome::Stopped | Outcome::Skipped => {}
         }
     }
 
     pub fn send(&self, site: &Site, text: &str) {
-        let text = format!("{}{}", if self.is_simulated { "[simulated] " } else { "" }, text::shorten(text, LONGEST_TEXT));
-        log::warn!("alert: {text}");
+        let text =
+            format!("{}{}", if self.is_simulated { "[simulated] " } else { "" }, text::shorten(text, LONGEST_TEXT));
+        if self.logs {
+            log::warn!("alert: {text}");
+        }
         if let Some(address) = &site.webhook {
             self.webhook.post(address, text);
         }
@@ -107,8 +122,10 @@ impl Alerts {
 
 /// A failure that differs only in its numbers is the same fault. One more of its kind is a new one.
 fn kinds_of(record: &Record) -> Vec<String> {
-    let failures = if record.failures.is_empty() { std::slice::from_ref(&record.detail) } else { &record.failures };
-    let shapes: Vec<String> = failures.iter().map(|failure| failure.replace(|c: char| c.is_ascii_digit(), "")).collect();
-    let numbered = |(index, shape): (usize, &String)| format!("{shape} #{}", shapes[..=index].iter().filter(|other| *other == shape).count());
+    let shapes: Vec<String> =
+        record.reasons().iter().map(|failure| failure.replace(|c: char| c.is_ascii_digit(), "")).collect();
+    let numbered = |(index, shape): (usize, &String)| {
+        format!("{shape} #{}", shapes[..=index].iter().filter(|other| *other == shape).count())
+    };
     shapes.iter().enumerate().map(numbered).collect()
 }

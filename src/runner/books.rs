@@ -45,16 +45,23 @@ impl Runner {
     /// A runner for one command, with no timetable.
     pub fn open(home: &Home, clock: &Clock) -> Result<Arc<Self>, Diagnostics> {
         // A one-line `run` outside any site should not leave a state folder wherever it was typed.
-        let keeps_history = home.has_site_file() || home.state_root.exists() || !home.state_root.starts_with(&home.root);
-        let books = Books { history: keeps_history.then(|| History(home.state())), narrates: false, ..Books::of_service(home) };
+        let keeps_history =
+            home.has_site_file() || home.state_root.exists() || !home.state_root.starts_with(&home.root);
+        let books = Books { history: keeps_history.then(|| History(home.state())), ..Books::new(home, false) };
         Ok(Self::new(clock, home.wiring(), home.site()?, (home.folder(), home.state()), Arc::new(books))?)
     }
 }
 
 impl Books {
-    pub(super) fn of_service(home: &Home) -> Self {
-        let alerts = Alerts::new(home.state(), home.simulate);
-        Self { history: Some(History(home.state())), alerts, narrates: true, cannot_write: false.into(), latest: Mutex::default() }
+    pub(super) fn new(home: &Home, narrates: bool) -> Self {
+        let alerts = Alerts::new(home.state(), home.simulate, narrates);
+        Self {
+            history: Some(History(home.state())),
+            alerts,
+            narrates,
+            cannot_write: false.into(),
+            latest: Mutex::default(),
+        }
     }
 
     pub(super) fn recover(&self, site: &Site) {
@@ -71,7 +78,9 @@ impl Books {
         let Record { script, detail, outcome, .. } = record;
         record.changes.iter().for_each(|change| log::info!("{script} changed {change}"));
         match outcome {
-            Outcome::Ok => log::info!("{script} finished in {}", text::format_duration(Duration::from_secs_f64(record.seconds))),
+            Outcome::Ok => {
+                log::info!("{script} finished in {}", text::format_duration(Duration::from_secs_f64(record.seconds)))
+            }
             Outcome::Stopped => log::info!("{script} was {detail}"),
             Outcome::Skipped | Outcome::Missed => log::warn!("{script} was {outcome} ({}): {detail}", record.trigger),
             Outcome::Failed => log::error!("{script} failed: {detail}"),
@@ -89,7 +98,9 @@ impl Chronicle for Books {
 
     fn hear(&self, script: &str, event: &Event, site: &Site) {
         match event {
-            Event::Alert { text } if is_script_name(script) => self.alerts.raise(site, script, Topic::Said, &[text.clone()], text),
+            Event::Alert { text } if is_script_name(script) => {
+                self.alerts.raise(site, script, Topic::Said, std::slice::from_ref(text), text)
+            }
             Event::Alert { text } => self.alerts.send(site, text),
             _ if !self.narrates => {}
             Event::Print { text } => text::say(text::shorten(text, 4000)),

@@ -7,15 +7,16 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::books::Chronicle;
-use super::record::{Outcome, Record};
 use super::job::{Errand, Job, Request, Task};
 use super::performance::Written;
+use super::record::{Outcome, Record};
 use super::run::Run;
-use crate::clock::{Clock, Halted, Moment, STACK_BYTES};
-use crate::control::{DisplayStatus, Operator, Rig, Unwatched, Wiring};
+use crate::clock::{Clock, Halt, Halted, Moment, STACK_BYTES};
+use crate::control::{DisplayStatus, Operator, Rig, USUAL_LAST_ID, Unwatched, Wiring};
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
+use crate::protocol::SetId;
 use crate::script::{Ending, Event, Folder, Loaded, Overlap, Program, Report, Stage, Trigger};
-use crate::site::Site;
+use crate::site::{Display, Site};
 use crate::store::Store;
 
 /// Running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
@@ -59,7 +60,13 @@ impl From<Refusal> for Diagnostics {
 }
 
 impl Runner {
-    pub(super) fn new(clock: &Clock, wiring: Wiring, site: Arc<Site>, files: (Folder, Store), chronicle: Arc<dyn Chronicle>) -> Result<Arc<Self>, Problem> {
+    pub(super) fn new(
+        clock: &Clock,
+        wiring: Wiring,
+        site: Arc<Site>,
+        files: (Folder, Store),
+        chronicle: Arc<dyn Chronicle>,
+    ) -> Result<Arc<Self>, Problem> {
         let (rig, (folder, state)) = (Rig::new(clock, wiring), files);
         let stage = Mutex::new(Stage { fleet: rig.fleet(site)?, folder, state });
         // IDs from before a restart must not name new runs.
@@ -163,7 +170,11 @@ impl Runner {
         let mut runs = self.runs.lock();
         runs.active.retain(|active| active.id != run.id);
         runs.shelve(run, self.clock.moment());
-        let next = runs.waiting.iter().position(|(waiting, _)| waiting.script == run.script).map(|index| runs.waiting.remove(index));
+        let next = runs
+            .waiting
+            .iter()
+            .position(|(waiting, _)| waiting.script == run.script)
+            .map(|index| runs.waiting.remove(index));
         runs.active.extend(next.iter().map(|(next, _)| Arc::clone(next)));
         drop(runs);
         run.end(report);
@@ -200,14 +211,25 @@ impl Runner {
         let runs = self.runs();
         runs.iter().rev().for_each(|run| self.stop(run, how));
         runs.iter().for_each(|run| _ = run.follow(drop));
+        self.flush();
+    }
+
+    pub fn flush(&self) {
         self.chronicle.flush();
     }
 
-    /// Asks every listed display how it is, now.
+    /// Asks every listed display how it is, now. Where none is listed, it first looks for some.
     pub fn survey(&self) -> Vec<DisplayStatus> {
-        let fleet = self.stage().fleet;
-        let _ = Operator::new(&fleet, &crate::clock::Halt::new(&self.clock), &Unwatched).survey(&fleet.site.displays);
-        fleet.site.displays.iter().map(|display| fleet.status(display)).collect()
+        let (fleet, halt) = (self.stage().fleet, Halt::new(&self.clock));
+        let (operator, mut displays) = (Operator::new(&fleet, &halt, &Unwatched), fleet.site.displays.clone());
+        if displays.is_empty() {
+            for (link, scan) in fleet.site.links.iter().zip(operator.scan(&(1..=USUAL_LAST_ID)).unwrap_or_default()) {
+                displays.extend(scan.found.iter().map(|found| Display::unlisted(link, SetId(found.id))));
+                scan.problem.inspect(|problem| log::error!("{problem}"));
+            }
+        }
+        let _ = operator.survey(&displays);
+        displays.iter().map(|display| fleet.status(display)).collect()
     }
 }
 
@@ -236,7 +258,8 @@ impl Runs {
         self.finished.iter().filter(is_stale).for_each(|(run, _)| run.forget_most_output());
         self.finished.push_back((Arc::clone(run), now));
         if self.finished.len() > MOST_FINISHED {
-            let unattended = self.finished.iter().take(MOST_FINISHED * 3 / 4).position(|(run, _)| run.cause.kind != Trigger::Manual);
+            let unattended =
+                self.finished.iter().take(MOST_FINISHED * 3 / 4).position(|(run, _)| run.cause.kind != Trigger::Manual);
             self.finished.remove(unattended.unwrap_or(0));
         }
     }

@@ -11,6 +11,7 @@ use crate::text;
 
 /// What the saver believes is on disk.
 pub enum Precondition {
+    Anything,
     /// One of these versions.
     Is(Vec<String>),
     Exists,
@@ -32,7 +33,11 @@ impl Service {
         if self.roster.lock().scripts.contains_key(name) {
             return Some(name.to_owned());
         }
-        self.home.script_names().into_iter().filter(|known| text::same_name(known, name)).max_by_key(|known| known == name)
+        self.home
+            .script_names()
+            .into_iter()
+            .filter(|known| text::same_name(known, name))
+            .max_by_key(|known| known == name)
     }
 
     /// Reloads a script without waiting for the watcher, which will then find nothing new in it.
@@ -56,13 +61,19 @@ impl Service {
         let Loaded { program, mut diagnostics } = self.runner.load(name, text);
         let others = self.programs().into_iter().filter(|other| !text::same_name(other.name(), name));
         let together: Vec<_> = program.into_iter().chain(others).collect();
-        let conflicts = power_conflicts(&together, &self.runner.site(), self.runner.clock.now());
-        diagnostics.0.extend(conflicts.into_iter().filter(|conflict| conflict.problem.message.contains(name)));
+        diagnostics
+            .0
+            .extend(power_conflicts(&together, &self.runner.site(), self.runner.clock.now(), |script| script == name));
         diagnostics
     }
 
     /// Gives the new version's token, and the check's warnings.
-    pub fn save_script(&self, name: &str, text: &str, believed: &Precondition) -> Result<(String, Diagnostics), EditError> {
+    pub fn save_script(
+        &self,
+        name: &str,
+        text: &str,
+        believed: &Precondition,
+    ) -> Result<(String, Diagnostics), EditError> {
         static SAVING: Mutex<()> = Mutex::new(());
         let name = self.file_name(name)?;
         let mut diagnostics = self.check_script(&name, text);
@@ -71,7 +82,10 @@ impl Service {
         }
         let (path, _alone) = (self.home.root.join(&name), SAVING.lock());
         let holds = match believed {
-            Precondition::Is(versions) => text::read_bytes(&path, &name, LARGEST_SCRIPT).is_ok_and(|bytes| versions.contains(&version(&bytes))),
+            Precondition::Is(versions) => {
+                text::read_bytes(&path, &name, LARGEST_SCRIPT).is_ok_and(|bytes| versions.contains(&version(&bytes)))
+            }
+            Precondition::Anything => true,
             Precondition::Exists => path.exists(),
             Precondition::Absent => !path.exists(),
         };
@@ -88,10 +102,13 @@ impl Service {
 
     /// The name of a file directly in the site, which is not a link to anywhere else.
     fn file_name(&self, name: &str) -> Result<String, EditError> {
-        let is_plain = Folder::plain_path(name).is_ok_and(|plain| plain == name) && !name.contains(|c: char| c.is_control() || "/<>\"|?*".contains(c));
+        let is_plain = Folder::plain_path(name).is_ok_and(|plain| plain == name)
+            && !name.contains(|c: char| c.is_control() || "/<>\"|?*".contains(c));
         if !is_plain || !is_script_name(name) || name.len() > 200 {
             let problem = Problem::new(format!("{:?} is not a script's name", text::shorten(name, 80)));
-            return Err(EditError::BadName(problem.help("use a plain file name that ends in .rhai, such as morning-on.rhai")));
+            return Err(EditError::BadName(
+                problem.help("use a plain file name that ends in .rhai, such as morning-on.rhai"),
+            ));
         }
         let name = self.name_on_disk(name).unwrap_or_else(|| name.to_owned());
         self.home.folder().confine(&name).map_err(EditError::BadName)?;

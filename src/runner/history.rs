@@ -48,7 +48,9 @@ impl Drop for Marker {
 impl History {
     pub(super) fn mark(&self, unfinished: &Record, id: u64) -> Option<Marker> {
         let path = self.0.path(&format!("{RUNNING}/{id}-{}.json", std::process::id()));
-        let file = File::create(&path).or_else(|_| fs::create_dir_all(self.0.path(RUNNING)).and_then(|()| File::create(&path))).ok()?;
+        let file = File::create(&path)
+            .or_else(|_| fs::create_dir_all(self.0.path(RUNNING)).and_then(|()| File::create(&path)))
+            .ok()?;
         let _ = file.lock().and_then(|()| (&file).write_all(&line(unfinished)?));
         Some(Marker { file: Some(file), path })
     }
@@ -56,7 +58,10 @@ impl History {
     /// The runs that a dead process left unfinished, with their markers' names.
     fn orphans(&self) -> Vec<(String, Option<Record>)> {
         let names = self.0.list(RUNNING).into_iter().map(|name| format!("{RUNNING}/{name}.json"));
-        names.filter(|name| !self.0.is_claimed(name)).map(|name| (name.clone(), self.0.load(&name).ok().flatten())).collect()
+        names
+            .filter(|name| !self.0.is_claimed(name))
+            .map(|name| (name.clone(), self.0.load(&name).ok().flatten()))
+            .collect()
     }
 
     /// Takes the orphans, for the caller to record.
@@ -96,7 +101,8 @@ impl History {
 
     fn newest_files(&self) -> Vec<PathBuf> {
         let entries = fs::read_dir(self.0.path("history")).into_iter().flatten().flatten().map(|entry| entry.path());
-        let mut files: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(|ending| ending == "jsonl")).collect();
+        let mut files: Vec<PathBuf> =
+            entries.filter(|path| path.extension().is_some_and(|ending| ending == "jsonl")).collect();
         files.sort_by_cached_key(|path| std::cmp::Reverse(fs::metadata(path).and_then(|file| file.modified()).ok()));
         files
     }
@@ -105,13 +111,15 @@ impl History {
     pub fn read(&self, query: &Query) -> Vec<Record> {
         let most = query.last.unwrap_or(usize::MAX);
         let is_wanted = |record: &Record| {
-            !(query.problems && record.outcome == Outcome::Ok) && query.script.as_ref().is_none_or(|script| text::same_name(script, &record.script))
+            !(query.problems && record.outcome == Outcome::Ok)
+                && query.script.as_ref().is_none_or(|script| text::same_name(script, &record.script))
         };
         let files = match &query.script {
             Some(script) => vec![self.path(script, "jsonl"), self.path(script, "old.jsonl")],
             None => self.newest_files().into_iter().take(if query.problems { usize::MAX } else { most }).collect(),
         };
-        let mut records: Vec<Record> = self.orphans().into_iter().filter_map(|(_, record)| record).filter(is_wanted).collect();
+        let mut records: Vec<Record> =
+            self.orphans().into_iter().filter_map(|(_, record)| record).filter(is_wanted).collect();
         for path in files.iter().rev() {
             records.extend(latest_in(path, is_wanted, most).into_iter().rev());
             if records.len() / 2 > most {

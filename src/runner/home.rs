@@ -30,11 +30,20 @@ impl Home {
             Problem::new(format!("there is no folder {}", root.display()))
                 .help(format!("give --site the folder that holds {SITE_FILE}, or make one with `wallscript init`"))
         })?;
-        let state_root = state.map_or_else(|| root.join(STATE_FOLDER), |state| std::path::absolute(state).unwrap_or_else(|_| state.into()));
+        let state_root = state.map_or_else(
+            || root.join(STATE_FOLDER),
+            |state| std::path::absolute(state).unwrap_or_else(|_| state.into()),
+        );
         if state_root.canonicalize().is_ok_and(|state| state == root) {
-            return Err(Problem::new("the state folder cannot be the site folder").help("scripts could read the tokens there; give --state-dir a folder of its own"));
+            return Err(Problem::new("the state folder cannot be the site folder")
+                .help("scripts could read the tokens there; give --state-dir a folder of its own"));
         }
-        Ok(Self { root, state_root, overrides: Overrides { imagine_link: simulate || overrides.imagine_link, ..overrides }, simulate })
+        Ok(Self {
+            root,
+            state_root,
+            overrides: Overrides { imagine_link: simulate || overrides.imagine_link, ..overrides },
+            simulate,
+        })
     }
 
     /// The nearest folder that holds a site file, from `start` upwards.
@@ -108,7 +117,9 @@ impl Home {
         let locks: Vec<File> = lock_file.into_iter().chain(folder).collect();
         if locks.iter().any(is_held_elsewhere) {
             let problem = Problem::new(format!("wallscript serve is already running for {}", self.root.display()));
-            return Err(problem.help("stop that one first; run, status, scan and repl go through it, and `wallscript page` gives its link"));
+            return Err(problem.help(
+                "stop that one first; run, status, scan and repl go through it, and `wallscript page` gives its link",
+            ));
         }
         Ok(Tenancy { _locks: locks })
     }
@@ -119,6 +130,7 @@ impl Home {
 }
 
 /// The system gives it up when the process ends, however it ends.
+#[derive(Default)]
 pub struct Tenancy {
     _locks: Vec<File>,
 }
@@ -134,8 +146,12 @@ fn is_held_elsewhere(lock: &File) -> bool {
     true
 }
 
-pub(super) fn misnamed(name: &str) -> Option<Diagnostic> {
-    let (meant, _) = name.rsplit_once('.').filter(|(meant, ending)| is_script_name(meant) && text::same_name(ending, "txt"))?;
+pub fn misnamed(name: &str) -> Option<Diagnostic> {
+    let (meant, _) =
+        name.rsplit_once('.').filter(|(meant, ending)| is_script_name(meant) && text::same_name(ending, "txt"))?;
     let problem = Problem::new(format!("{name} will never run, since its name ends in .txt"));
-    Some(Diagnostic::from(problem.help(format!("rename it to {meant}; in Notepad, choose \"All files\" when you save"))).warning())
+    Some(
+        Diagnostic::from(problem.help(format!("rename it to {meant}; in Notepad, choose \"All files\" when you save")))
+            .warning(),
+    )
 }

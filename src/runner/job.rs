@@ -61,7 +61,12 @@ impl Job {
     }
 
     pub fn by_hand(task: Task, terms: Terms) -> Self {
-        Self { task, cause: Cause { kind: Trigger::Manual, text: "by hand".to_owned(), path: None }, terms, ancestry: Vec::new() }
+        Self {
+            task,
+            cause: Cause { kind: Trigger::Manual, text: "by hand".to_owned(), path: None },
+            terms,
+            ancestry: Vec::new(),
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -83,6 +88,8 @@ impl Job {
     /// Whether one run would serve for both. A person's run is never someone else's too.
     pub fn is_same_as(&self, other: &Self) -> bool {
         let is_unattended = self.terms.audience == Audience::Nobody;
-        is_unattended && (self.name(), self.cause.kind, &self.cause.path, &self.terms) == (other.name(), other.cause.kind, &other.cause.path, &other.terms)
+        is_unattended
+            && (self.name(), self.cause.kind, &self.cause.path, &self.terms)
+                == (other.name(), other.cause.kind, &other.cause.path, &other.terms)
     }
 }

@@ -22,7 +22,10 @@ impl Bundle {
     }
 
     pub fn read(&self, name: &str) -> Result<Arc<Source>, Problem> {
-        self.files.get(name).map(|text| Source::new(name, text)).ok_or_else(|| Problem::new(format!("no good version of {name} is stored")))
+        self.files
+            .get(name)
+            .map(|text| Source::new(name, text))
+            .ok_or_else(|| Problem::new(format!("no good version of {name} is stored")))
     }
 }
 

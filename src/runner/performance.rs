@@ -6,8 +6,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::door::Runner;
-use super::record::{Outcome, Record, Transcript};
 use super::job::{Job, Task};
+use super::record::{Outcome, Record, Transcript};
 use super::run::Run;
 use crate::clock::{Halted, Moment};
 use crate::control::{Operator, Witness};
@@ -32,7 +32,13 @@ impl Runner {
         let site = Arc::clone(&stage.fleet.site);
         run.begin(self.clock.now());
         let authors = [job.ancestry, vec![run.script.clone()]].concat();
-        let host = Arc::new(RunHost { runner: Arc::clone(self), run: Arc::clone(run), site: Arc::clone(&site), authors, transcript: Mutex::default() });
+        let host = Arc::new(RunHost {
+            runner: Arc::clone(self),
+            run: Arc::clone(run),
+            site: Arc::clone(&site),
+            authors,
+            transcript: Mutex::default(),
+        });
         let mut session = Session::new(stage, Arc::clone(&run.halt), Arc::clone(&host) as Arc<dyn Host>, job.cause);
         (session.arguments, session.trace) = (job.terms.arguments, job.terms.trace);
         session.draws = run.cause.kind == Trigger::Manual;
@@ -47,7 +53,13 @@ impl Runner {
             }
         };
         let started = site.almanac.zone.local(self.clock.now());
-        let unfinished = Record::new(&run.script, &run.cause.text, started, Outcome::Failed, "it never finished: wallscript was killed, or the power failed");
+        let unfinished = Record::new(
+            &run.script,
+            &run.cause.text,
+            started,
+            Outcome::Failed,
+            "it never finished: wallscript was killed, or the power failed",
+        );
         let _marker = self.chronicle.begin(&unfinished, run.id);
         let session = Arc::new(session);
         let report = match &program {
@@ -62,7 +74,11 @@ impl Runner {
     /// The scripts behind a file's new content, if scripts wrote it.
     pub(super) fn authors_of(&self, path: &str, fingerprint: u64) -> Vec<String> {
         let (writes, now) = (self.writes.lock(), self.clock.moment());
-        let is_it = |write: &&Written| write.fingerprint == fingerprint && text::same_name(&write.path, path) && now.since(write.at) < WRITE_REMEMBERED;
+        let is_it = |write: &&Written| {
+            write.fingerprint == fingerprint
+                && text::same_name(&write.path, path)
+                && now.since(write.at) < WRITE_REMEMBERED
+        };
         writes.iter().rfind(is_it).map(|write| write.authors.clone()).unwrap_or_default()
     }
 }
@@ -91,7 +107,12 @@ impl Host for RunHost {
     fn will_write(&self, path: &str, bytes: &[u8]) {
         let (mut writes, at) = (self.runner.writes.lock(), self.runner.clock.moment());
         while writes.pop_front_if(|write| at.since(write.at) > WRITE_REMEMBERED).is_some() {}
-        writes.push_back(Written { path: path.to_owned(), fingerprint: text::fingerprint(bytes), authors: self.authors.clone(), at });
+        writes.push_back(Written {
+            path: path.to_owned(),
+            fingerprint: text::fingerprint(bytes),
+            authors: self.authors.clone(),
+            at,
+        });
     }
 }
 

@@ -16,17 +16,31 @@ pub struct Planned {
     pub at: DateTime<FixedOffset>,
     pub script: String,
     pub trigger: String,
+    #[serde(skip)]
+    pub is_interval: bool,
 }
 
 /// In order of time, from `from` up to but not including `until`. It is worked out as it is read.
-pub fn plan<'a>(programs: &'a [Arc<Program>], zone: &'a Zone, from: Instant, until: Instant) -> impl Iterator<Item = Planned> + 'a {
+pub fn plan<'a>(
+    programs: &'a [Arc<Program>],
+    zone: &'a Zone,
+    from: Instant,
+    until: Instant,
+    with_intervals: bool,
+) -> impl Iterator<Item = Planned> + 'a {
     const INSTANT: TimeDelta = TimeDelta::nanoseconds(1);
     let next = move |script: usize, trigger: usize, after: Instant| {
-        let at = programs[script].declared().timed[trigger].recurrence.first_between(after, until - INSTANT)?;
+        let recurrence = Some(&programs[script].declared().timed[trigger].recurrence)
+            .filter(|it| with_intervals || !it.is_interval())?;
+        let at = recurrence.first_between(after, until - INSTANT)?;
         Some(Reverse((at, script, trigger)))
     };
-    let triggers = programs.iter().enumerate().flat_map(|(script, program)| (0..program.declared().timed.len()).map(move |trigger| (script, trigger)));
-    let mut coming: BinaryHeap<_> = triggers.filter_map(|(script, trigger)| next(script, trigger, from - INSTANT)).collect();
+    let triggers = programs
+        .iter()
+        .enumerate()
+        .flat_map(|(script, program)| (0..program.declared().timed.len()).map(move |trigger| (script, trigger)));
+    let mut coming: BinaryHeap<_> =
+        triggers.filter_map(|(script, trigger)| next(script, trigger, from - INSTANT)).collect();
     let mut last = None;
     std::iter::from_fn(move || {
         loop {
@@ -34,8 +48,13 @@ pub fn plan<'a>(programs: &'a [Arc<Program>], zone: &'a Zone, from: Instant, unt
             coming.extend(next(script, trigger, at));
             // Triggers that coincide share a run.
             if last.replace((at, script)) != Some((at, script)) {
-                let program = &programs[script];
-                return Some(Planned { at: zone.local(at), script: program.name().to_owned(), trigger: program.declared().timed[trigger].label() });
+                let (name, timed) = (programs[script].name(), &programs[script].declared().timed[trigger]);
+                return Some(Planned {
+                    at: zone.local(at),
+                    script: name.to_owned(),
+                    trigger: timed.label(),
+                    is_interval: timed.recurrence.is_interval(),
+                });
             }
         }
     })

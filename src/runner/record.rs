@@ -52,7 +52,13 @@ pub struct Record {
 }
 
 impl Record {
-    pub(super) fn new(script: &str, trigger: &str, started: DateTime<FixedOffset>, outcome: Outcome, detail: &str) -> Self {
+    pub(super) fn new(
+        script: &str,
+        trigger: &str,
+        started: DateTime<FixedOffset>,
+        outcome: Outcome,
+        detail: &str,
+    ) -> Self {
         Self {
             script: script.to_owned(),
             trigger: trigger.to_owned(),
@@ -69,13 +75,23 @@ impl Record {
         }
     }
 
+    /// Why it did not go well, a line for each cause.
+    pub fn reasons(&self) -> &[String] {
+        if self.failures.is_empty() && !self.detail.is_empty() {
+            std::slice::from_ref(&self.detail)
+        } else {
+            &self.failures
+        }
+    }
+
     pub(super) fn completed(self, report: &Report, transcript: Transcript, took: Duration) -> Self {
         let outcome = match report.ending {
             Ending::Ok => Outcome::Ok,
             Ending::Failed | Ending::Refused => Outcome::Failed,
             Ending::Stopped => Outcome::Stopped,
         };
-        let failures: Vec<String> = report.failures.iter().take(MOST_FAILURES).map(|failure| text::shorten(failure, LONGEST_LINE)).collect();
+        let failures: Vec<String> =
+            report.failures.iter().take(MOST_FAILURES).map(|failure| text::shorten(failure, LONGEST_LINE)).collect();
         let Transcript { mut lines, alerts, count, .. } = transcript;
         lines.extend((count > MOST_LINES).then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))));
         Self {
@@ -120,4 +136,3 @@ impl Transcript {
         self.count <= MOST_ECHOED
     }
 }
-

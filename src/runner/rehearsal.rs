@@ -34,13 +34,24 @@ impl<F: FnMut(&Record) + Send> Chronicle for Notebook<F> {
     }
 }
 
-fn stand_in(home: &Home, site: Arc<Site>, start: Instant, on_record: impl FnMut(&Record) + Send + 'static) -> Result<Arc<Runner>, Problem> {
+fn stand_in(
+    home: &Home,
+    site: Arc<Site>,
+    start: Instant,
+    on_record: impl FnMut(&Record) + Send + 'static,
+) -> Result<Arc<Runner>, Problem> {
     let files = (home.folder().scratch(), home.state().scratch());
     Runner::new(&Clock::virtual_from(start), Wiring::Lifelike, site, files, Arc::new(Notebook(Mutex::new(on_record))))
 }
 
 /// Plays the service from a first start at `from`. Each run is told as it ends.
-pub fn rehearse(home: &Home, roster: &Roster, from: Instant, until: Instant, on_record: impl FnMut(&Record) + Send + 'static) -> Result<(), Problem> {
+pub fn rehearse(
+    home: &Home,
+    roster: &Roster,
+    from: Instant,
+    until: Instant,
+    on_record: impl FnMut(&Record) + Send + 'static,
+) -> Result<(), Problem> {
     // An instant early, so that what is due at `from` is inside and what is due at `until` is not.
     let early = TimeDelta::milliseconds(1);
     let runner = stand_in(home, Arc::clone(&roster.site), from - early, on_record)?;
@@ -58,7 +69,13 @@ pub fn rehearse(home: &Home, roster: &Roster, from: Instant, until: Instant, on_
 }
 
 /// Runs unsaved text once, with every question answered yes.
-pub fn try_out(home: &Home, site: Arc<Site>, name: String, text: String, now: Instant) -> Result<(Vec<Event>, Report), Refusal> {
+pub fn try_out(
+    home: &Home,
+    site: Arc<Site>,
+    name: String,
+    text: String,
+    now: Instant,
+) -> Result<(Vec<Event>, Report), Refusal> {
     let runner = stand_in(home, site, now, |_| {}).map_err(Refusal::Busy)?;
     let terms = Terms { audience: Audience::Yes, ..Terms::default() };
     let run = runner.request(Request { errand: Errand::Script { name, text }, terms })?;
@@ -66,11 +83,16 @@ pub fn try_out(home: &Home, site: Arc<Site>, name: String, text: String, now: In
     let halt = Arc::clone(&run.halt);
     let _ = std::thread::Builder::new().spawn(move || {
         if watchdog.recv_timeout(LONGEST_TRY) == Err(RecvTimeoutError::Timeout) {
-            halt.halt(Halted::Stopped(format!("after {} seconds, the most that a try may take", LONGEST_TRY.as_secs())));
+            halt.halt(Halted::Stopped(format!(
+                "after {} seconds, the most that a try may take",
+                LONGEST_TRY.as_secs()
+            )));
         }
     });
     let mut events = Vec::new();
-    let report = run.follow(|event| events.extend((events.len() < 1000 && !matches!(event, Event::Progress { .. })).then_some(event)));
+    let report = run.follow(|event| {
+        events.extend((events.len() < 1000 && !matches!(event, Event::Progress { .. })).then_some(event))
+    });
     drop(finished);
     Ok((events, report))
 }

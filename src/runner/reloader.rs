@@ -8,12 +8,12 @@ use super::alerts::Topic;
 use super::home::misnamed;
 use super::job::Job;
 use super::record::Outcome;
-use super::roster::Roster;
+use super::roster::{Roster, consequence};
 use super::service::Service;
 use super::watcher::{Change, Content, Interest, Watcher, is_module};
 use crate::clock::Moment;
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::script::{Cause, Program, Trigger, is_script_name};
+use crate::script::{Cause, Program, Trigger, is_script_name, power_conflicts};
 use crate::site::SITE_FILE;
 use crate::text;
 
@@ -52,12 +52,18 @@ impl Service {
         let (mut roster, now) = (self.roster.lock(), self.runner.clock.now());
         let before = roster.programs();
         let (mut saved, mut has_removed) = (BTreeSet::new(), false);
-        let importers: Vec<String> = changes.iter().filter(|change| is_module(&change.path) && change.content != Content::Emptied).flat_map(|change| roster.forget_module(&change.path)).collect();
+        let importers: Vec<String> = changes
+            .iter()
+            .filter(|change| is_module(&change.path) && change.content != Content::Emptied)
+            .flat_map(|change| roster.forget_module(&change.path))
+            .collect();
         let site_was_saved = changes.iter().any(|change| roster.site_files.contains(&change.path));
         let site_is_new = site_was_saved && self.reload_site(&mut roster);
         for Change { path, content } in changes.iter().filter(|change| !change.path.contains('/')) {
             match content {
-                _ if !is_script_name(path) => misnamed(path).iter().filter(|_| *content != Content::Gone).for_each(log_diagnostic),
+                _ if !is_script_name(path) => {
+                    misnamed(path).iter().filter(|_| *content != Content::Gone).for_each(log_diagnostic)
+                }
                 Content::Gone if roster.remove_script(path) => {
                     has_removed = true;
                     log::info!("{path} is gone, and will not run again");
@@ -67,7 +73,8 @@ impl Service {
                 _ => {}
             }
         }
-        let affected: BTreeSet<String> = if site_is_new { roster.scripts.keys().cloned().collect() } else { importers.iter().cloned().collect() };
+        let affected: BTreeSet<String> =
+            if site_is_new { roster.scripts.keys().cloned().collect() } else { importers.iter().cloned().collect() };
         affected.difference(&saved).for_each(|name| roster.recheck(name, now));
         saved.extend(importers);
         if saved.is_empty() && !site_was_saved && !has_removed {
@@ -78,12 +85,19 @@ impl Service {
         for name in affected.union(&saved) {
             self.report_script(&roster, name, if saved.contains(name) { log::Level::Info } else { log::Level::Debug });
         }
-        let concerns_a_save = |warning: &&Diagnostic| site_is_new || saved.iter().any(|name| warning.problem.message.contains(name));
-        crate::script::power_conflicts(&roster.programs(), &roster.site, now).iter().filter(concerns_a_save).for_each(log_diagnostic);
+        power_conflicts(&roster.programs(), &roster.site, now, |name| site_is_new || saved.contains(name))
+            .iter()
+            .for_each(log_diagnostic);
 
-        let is_new = |program: &Program| !before.iter().any(|old| old.name() == program.name() && old.sources().eq(program.sources()));
-        let sound = saved.iter().filter_map(|name| roster.scripts.get(name)).filter(|script| !script.diagnostics.has_errors());
-        for program in sound.filter_map(|script| script.live.as_ref()).filter(|program| program.declared().on_save && is_new(program)) {
+        let is_new = |program: &Program| {
+            !before.iter().any(|old| old.name() == program.name() && old.sources().eq(program.sources()))
+        };
+        let sound =
+            saved.iter().filter_map(|name| roster.scripts.get(name)).filter(|script| !script.diagnostics.has_errors());
+        for program in sound
+            .filter_map(|script| script.live.as_ref())
+            .filter(|program| program.declared().on_save && is_new(program))
+        {
             self.trigger(Job::triggered(program, Trigger::Save, "on save"));
         }
     }
@@ -100,26 +114,38 @@ impl Service {
     }
 
     fn report_site(&self, roster: &Roster) {
-        let summary = format!("{} on {}", text::count(roster.site.displays.len(), "display"), text::count(roster.site.links.len(), "link"));
+        let summary = format!(
+            "{} on {}",
+            text::count(roster.site.displays.len(), "display"),
+            text::count(roster.site.links.len(), "link")
+        );
         self.report(roster, SITE_FILE, &roster.site_diagnostics, Some(summary), log::Level::Info);
     }
 
     fn report_script(&self, roster: &Roster, name: &str, level: log::Level) {
         let Some(script) = roster.scripts.get(name) else { return };
         let triggers = script.live.as_ref().map(|program| program.declared().triggers());
-        let summary = triggers.map(|triggers| if triggers.is_empty() { "run by hand".to_owned() } else { triggers.join("; ") });
+        let summary =
+            triggers.map(|triggers| if triggers.is_empty() { "run by hand".to_owned() } else { triggers.join("; ") });
         self.report(roster, name, &script.diagnostics, summary, level);
     }
 
     /// `on_duty` describes the version that is in use, if any is.
-    fn report(&self, roster: &Roster, name: &str, diagnostics: &Diagnostics, on_duty: Option<String>, level: log::Level) {
+    fn report(
+        &self,
+        roster: &Roster,
+        name: &str,
+        diagnostics: &Diagnostics,
+        on_duty: Option<String>,
+        level: log::Level,
+    ) {
         diagnostics.0.iter().for_each(log_diagnostic);
         let Some(error) = diagnostics.first_error() else {
             log::log!(level, "loaded {name}: {}", on_duty.unwrap_or_default());
             self.on_probation.lock().insert(name.to_owned(), self.runner.clock.moment() + PROBATION);
             return self.books.alerts.clear(&roster.site, name, Topic::Load, &format!("{name} loads again"));
         };
-        let consequence = if on_duty.is_some() { "its last good version stays in use" } else { "it will not run" };
+        let consequence = consequence(on_duty.is_some());
         log::error!("{name} does not load, so {consequence}");
         let text = format!("{name} does not load, so {consequence}: {}", error.summary());
         self.books.alerts.raise(&roster.site, name, Topic::Load, &["does not load".to_owned()], &text);
@@ -128,11 +154,18 @@ impl Service {
     fn trigger_on(&self, Change { path, content }: &Change) {
         let Content::New(fingerprint) = content else { return };
         let (programs, authors) = (self.roster.lock().programs(), self.runner.authors_of(path, *fingerprint));
-        for program in programs.iter().filter(|program| program.declared().watches.iter().any(|watch| watch.is_match(path))) {
+        for program in
+            programs.iter().filter(|program| program.declared().watches.iter().any(|watch| watch.is_match(path)))
+        {
             let job = Job::triggered(program, Trigger::File, format!("change of {path}"));
             let job = Job { cause: Cause { path: Some(path.clone()), ..job.cause }, ancestry: authors.clone(), ..job };
             if authors.iter().any(|author| author == program.name()) {
-                self.runner.pass_over(program.name(), &job.cause.text, Outcome::Skipped, "its own run caused that change, so running again could loop for ever");
+                self.runner.pass_over(
+                    program.name(),
+                    &job.cause.text,
+                    Outcome::Skipped,
+                    "its own run caused that change, so running again could loop for ever",
+                );
             } else {
                 self.trigger(job);
             }

@@ -66,15 +66,22 @@ impl Roster {
     pub(super) fn reread_script(&mut self, name: &str, now: Instant) -> bool {
         let mut source = self.home.read_script(name);
         let known = self.scripts.get(name);
-        let had_content = || known.map_or_else(|| self.last_good.load(name).is_some(), |known| known.live.iter().any(|live| !is_blank(live.sources())));
+        let had_content = || {
+            known.map_or_else(
+                || self.last_good.load(name).is_some(),
+                |known| known.live.iter().any(|live| !is_blank(live.sources())),
+            )
+        };
         if source.as_ref().is_ok_and(|source| is_blank([source])) && had_content() {
-            source = Err(Problem::new(format!("{name} is empty")).help("to retire a script, delete it, or put // before its triggers"));
+            source = Err(Problem::new(format!("{name} is empty"))
+                .help("to retire a script, delete it, or put // before its triggers"));
         }
         if known.is_some_and(|known| known.source == source) {
             return false;
         }
         let live = known.and_then(|known| known.live.clone());
-        self.scripts.insert(name.to_owned(), Script { live, diagnostics: Diagnostics::default(), source, imports: Vec::new() });
+        self.scripts
+            .insert(name.to_owned(), Script { live, diagnostics: Diagnostics::default(), source, imports: Vec::new() });
         self.recheck(name, now);
         true
     }
@@ -99,7 +106,8 @@ impl Roster {
         };
         // The older version is compiled again too, since the site gives its schedules their meaning.
         let older = || {
-            let bundle = script.live.as_ref().map(|live| Bundle::of(live.sources())).or_else(|| self.last_good.load(name))?;
+            let bundle =
+                script.live.as_ref().map(|live| Bundle::of(live.sources())).or_else(|| self.last_good.load(name))?;
             Program::load(&bundle.read(name).ok()?, &self.site, now, &mut |path| bundle.read(path)).program
         };
         script.live = program.or_else(older).or(script.live.take());
@@ -114,8 +122,11 @@ impl Roster {
     /// The version that is on duty, if it is the one on disk.
     pub(super) fn bundle(&self, name: &str) -> Option<Bundle> {
         match self.scripts.get(name) {
-            Some(script) => Some(Bundle::of(script.live.as_ref().filter(|_| !script.diagnostics.has_errors())?.sources())),
-            None => (name == SITE_FILE && !self.site_diagnostics.has_errors() && !is_blank(&self.site_sources)).then(|| Bundle::of(&self.site_sources)),
+            Some(script) => {
+                Some(Bundle::of(script.live.as_ref().filter(|_| !script.diagnostics.has_errors())?.sources()))
+            }
+            None => (name == SITE_FILE && !self.site_diagnostics.has_errors() && !is_blank(&self.site_sources))
+                .then(|| Bundle::of(&self.site_sources)),
         }
     }
 
@@ -130,16 +141,26 @@ impl Roster {
 
     /// What concerns the site as a whole.
     pub fn warnings(&self, now: Instant) -> Diagnostics {
-        Diagnostics([self.home.misnamed_scripts(), script::power_conflicts(&self.programs(), &self.site, now)].concat())
+        Diagnostics(
+            [self.home.misnamed_scripts(), script::power_conflicts(&self.programs(), &self.site, now, |_| true)]
+                .concat(),
+        )
     }
 
     /// Everything that is wrong with any file. A module's mistake is told once, whoever imports it.
     pub fn diagnostics(&self, now: Instant) -> Diagnostics {
         let of_scripts = self.scripts.values().map(|script| script.diagnostics.0.clone());
-        let mut all = Diagnostics([self.site_diagnostics.0.clone(), self.warnings(now).0].into_iter().chain(of_scripts).flatten().collect());
+        let mut all = Diagnostics(
+            [self.site_diagnostics.0.clone(), self.warnings(now).0].into_iter().chain(of_scripts).flatten().collect(),
+        );
         all.sort();
         all
     }
+}
+
+/// Completes "it does not load, so ...".
+pub fn consequence(has_older_version: bool) -> &'static str {
+    if has_older_version { "its last good version stays in use" } else { "it will not run" }
 }
 
 fn is_blank<'a>(sources: impl IntoIterator<Item = &'a Arc<Source>>) -> bool {
@@ -154,13 +175,18 @@ fn read_site(home: &Home, had_content: bool, asked_for: &mut Vec<String>) -> Res
             asked_for.push(name.to_owned());
         }
         match home.read_site_file(name)? {
-            source if had_content && is_blank([&source]) => Err(Problem::new(format!("{name} is empty or missing")).help("put it back")),
+            source if had_content && is_blank([&source]) => {
+                Err(Problem::new(format!("{name} is empty or missing")).help("put it back"))
+            }
             source => Ok(source),
         }
     })
 }
 
-fn parse_site(home: &Home, mut read: impl FnMut(&str) -> Result<Arc<Source>, Problem>) -> Result<SiteAndSources, Diagnostics> {
+fn parse_site(
+    home: &Home,
+    mut read: impl FnMut(&str) -> Result<Arc<Source>, Problem>,
+) -> Result<SiteAndSources, Diagnostics> {
     let mut sources = Vec::new();
     let site = home.site_from(&mut |name| read(name).inspect(|source| sources.push(Arc::clone(source))))?;
     Ok((site, sources))

@@ -59,7 +59,7 @@ pub struct Update {
     pub report: Option<Report>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RunStatus {
     pub id: u64,
     pub script: String,
@@ -104,15 +104,22 @@ impl Run {
         state.update(since)
     }
 
+    /// Blocks until there is news.
+    pub fn next_update(&self, since: u64) -> Update {
+        let bell = self.halt.clock().bell();
+        loop {
+            match self.poll(since, &bell.waker()) {
+                Poll::Ready(update) => return update,
+                Poll::Pending => bell.wait(None),
+            }
+        }
+    }
+
     /// Blocks until the run ends.
     pub fn follow(&self, mut on_event: impl FnMut(Event)) -> Report {
-        let (bell, mut since) = (self.halt.clock().bell(), 0);
-        let waker = bell.waker();
+        let mut since = 0;
         loop {
-            let Poll::Ready(update) = self.poll(since, &waker) else {
-                bell.wait(None);
-                continue;
-            };
+            let update = self.next_update(since);
             since = update.revision;
             update.events.into_iter().for_each(&mut on_event);
             if let Some(report) = update.report {
@@ -150,7 +157,9 @@ impl Run {
                 return Ok(answer);
             }
             if state.last_visit.is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER) {
-                return Err(self.halt.halt(Halted::Stopped("because nobody was left to answer its question".to_owned())));
+                return Err(self
+                    .halt
+                    .halt(Halted::Stopped("because nobody was left to answer its question".to_owned())));
             }
             drop(state);
             self.halt.pause(Some(now + ABANDONED_AFTER / 10))?;
@@ -207,7 +216,9 @@ impl State {
         let events = self.events.range(first..).take(MOST_EVENTS_PER_UPDATE).map(|(_, event)| event.clone()).collect();
         match self.events.get(first + MOST_EVENTS_PER_UPDATE) {
             Some((next, _)) => Update { revision: next - 1, events, prompt: None, report: None },
-            None => Update { revision: self.revision, events, prompt: self.prompt.clone(), report: self.report.clone() },
+            None => {
+                Update { revision: self.revision, events, prompt: self.prompt.clone(), report: self.report.clone() }
+            }
         }
     }
 }

@@ -49,7 +49,13 @@ impl Scheduler {
     }
 
     /// Pulls `on_start` too. Without a `memory`, it takes up from the stored one.
-    pub fn start(&self, runner: &Arc<Runner>, lineup: &Lineup, memory: Option<Memory>, boot: String) -> std::io::Result<()> {
+    pub fn start(
+        &self,
+        runner: &Arc<Runner>,
+        lineup: &Lineup,
+        memory: Option<Memory>,
+        boot: String,
+    ) -> std::io::Result<()> {
         let clock = &runner.clock;
         let memory = memory.unwrap_or_else(|| runner.stage().state.load_or_default(FILE));
         for program in lineup.programs.iter().filter(|program| program.declared().on_start) {
@@ -130,7 +136,10 @@ impl Worker {
         self.note_successes();
         self.store();
         while let Some(verdict) = self.make_ups.pop_front() {
-            self.act(Verdict { ruling: Ruling::Missed("the service stopped before it could be made up".to_owned()), ..verdict });
+            self.act(Verdict {
+                ruling: Ruling::Missed("the service stopped before it could be made up".to_owned()),
+                ..verdict
+            });
         }
     }
 
@@ -142,7 +151,10 @@ impl Worker {
                 let site = self.runner.site();
                 let due = site.almanac.zone.local(verdict.due);
                 let detail = format!("it was due on {}, but {reason}", due.format("%a %Y-%m-%d at %H:%M:%S"));
-                self.runner.chronicle.record(&Record::new(verdict.program.name(), &verdict.timed.label(), due, Outcome::Missed, &detail), &site);
+                self.runner.chronicle.record(
+                    &Record::new(verdict.program.name(), &verdict.timed.label(), due, Outcome::Missed, &detail),
+                    &site,
+                );
             }
         }
     }

@@ -39,6 +39,8 @@ pub struct Service {
 pub struct ScriptStatus {
     pub name: String,
     pub triggers: Vec<String>,
+    /// Those of the triggers that tick, such as `every 5 minutes`.
+    pub intervals: Vec<String>,
     /// Whether the file is free of errors.
     pub loads: bool,
     /// Whether it has a version to run, be it an older one.
@@ -52,11 +54,21 @@ impl Service {
         let no_thread = |error| Problem::new(format!("cannot start the service: {error}"));
         // The watcher looks first, so that a save made while the scripts load is not lost.
         let watching = Arc::new(Halt::new(clock));
-        let mut watcher = Watcher::new(home.folder(), &watching, Interest { scripts: true, files: vec![SITE_FILE.to_owned()], patterns: Vec::new() });
+        let mut watcher = Watcher::new(
+            home.folder(),
+            &watching,
+            Interest { scripts: true, files: vec![SITE_FILE.to_owned()], patterns: Vec::new() },
+        );
         let roster = Roster::load(home, home.state(), clock.now())?;
         roster.last_good.keep_only(roster.scripts.keys().map(String::as_str).chain([SITE_FILE]));
-        let books = Arc::new(Books::of_service(home));
-        let runner = Runner::new(clock, home.wiring(), Arc::clone(&roster.site), (home.folder(), home.state()), Arc::clone(&books) as _)?;
+        let books = Arc::new(Books::new(home, true));
+        let runner = Runner::new(
+            clock,
+            home.wiring(),
+            Arc::clone(&roster.site),
+            (home.folder(), home.state()),
+            Arc::clone(&books) as _,
+        )?;
         let service = Arc::new(Self {
             home: home.clone(),
             scheduler: Scheduler::new(clock),
@@ -107,8 +119,17 @@ impl Service {
         if !self.roster.lock().scripts.contains_key(&name) {
             self.take_up(&name);
         }
-        let program = self.roster.lock().scripts.get(&name).map(|script| script.live.clone().ok_or_else(|| script.diagnostics.clone()))?;
-        Some(program.map_err(Refusal::Wrong).and_then(|program| self.runner.start(Job::by_hand(Task::Script(program), terms))))
+        let program = self
+            .roster
+            .lock()
+            .scripts
+            .get(&name)
+            .map(|script| script.live.clone().ok_or_else(|| script.diagnostics.clone()))?;
+        Some(
+            program
+                .map_err(Refusal::Wrong)
+                .and_then(|program| self.runner.start(Job::by_hand(Task::Script(program), terms))),
+        )
     }
 
     pub fn programs(&self) -> Vec<Arc<Program>> {
@@ -119,13 +140,23 @@ impl Service {
         let status = |(name, script): (&String, &super::roster::Script)| ScriptStatus {
             name: name.clone(),
             triggers: script.live.as_ref().map(|program| program.declared().triggers()).unwrap_or_default(),
+            intervals: script
+                .live
+                .iter()
+                .flat_map(|program| &program.declared().timed)
+                .filter(|timed| timed.recurrence.is_interval())
+                .map(|timed| timed.label())
+                .collect(),
             loads: !script.diagnostics.has_errors(),
             runnable: script.live.is_some(),
             diagnostics: script.diagnostics.findings(),
             last_run: None,
         };
         let scripts: Vec<ScriptStatus> = self.roster.lock().scripts.iter().map(status).collect();
-        scripts.into_iter().map(|script| ScriptStatus { last_run: self.books.latest_of(&script.name), ..script }).collect()
+        scripts
+            .into_iter()
+            .map(|script| ScriptStatus { last_run: self.books.latest_of(&script.name), ..script })
+            .collect()
     }
 
     /// What is wrong with the site as a whole.

@@ -99,7 +99,11 @@ impl Timetable {
         let mut old = std::mem::take(&mut self.entries);
         for program in programs {
             let entry = match old.remove(program.name()) {
-                Some(entry) if Arc::ptr_eq(&entry.program, program) && entry.fingerprint == fingerprint(program, site) => entry,
+                Some(entry)
+                    if Arc::ptr_eq(&entry.program, program) && entry.fingerprint == fingerprint(program, site) =>
+                {
+                    entry
+                }
                 entry => Entry::new(program, site, entry.map(|entry| entry.marks()).unwrap_or_default(), false, now),
             };
             self.entries.insert(program.name().to_owned(), entry);
@@ -116,10 +120,17 @@ impl Timetable {
         let mut verdicts = Vec::new();
         for Entry { program, slots, .. } in self.entries.values_mut() {
             let mut own = Vec::new();
-            for slot in slots.iter_mut().filter(|slot| arrival != Arrival::Ticking || slot.next.is_some_and(|next| next <= now)) {
+            for slot in
+                slots.iter_mut().filter(|slot| arrival != Arrival::Ticking || slot.next.is_some_and(|next| next <= now))
+            {
                 self.is_dirty |= !slot.timed.recurrence.is_every();
                 let ruled = slot.advance(now, arrival, program, &self.boot);
-                own.extend(ruled.map(|(due, ruling)| Verdict { program: Arc::clone(program), timed: slot.timed.clone(), due, ruling }));
+                own.extend(ruled.map(|(due, ruling)| Verdict {
+                    program: Arc::clone(program),
+                    timed: slot.timed.clone(),
+                    due,
+                    ruling,
+                }));
             }
             verdicts.extend(only_the_latest(own));
         }
@@ -132,7 +143,8 @@ impl Timetable {
         for Slot { timed, mark, .. } in slots {
             // Two triggers may have shared the run, so every opening under way at the time counts.
             if let Timing::Opening(hours) = &timed.timing {
-                mark.opened = hours.open_since(verdict.due).map(|since| (since, self.boot.clone())).or(mark.opened.take());
+                mark.opened =
+                    hours.open_since(verdict.due).map(|since| (since, self.boot.clone())).or(mark.opened.take());
                 self.is_dirty = true;
             }
         }
@@ -163,14 +175,23 @@ fn only_the_latest(mut verdicts: Vec<Verdict>) -> Vec<Verdict> {
 impl Entry {
     fn new(program: &Arc<Program>, site: u64, marks: BTreeMap<String, Mark>, makes_up: bool, now: Instant) -> Self {
         let slot = |timed: &Timed| {
-            let mark = marks.get(&timed.label()).cloned().unwrap_or(Mark { seen: now, fired: Vec::new(), distrusted: false, opened: None });
+            let mark = marks.get(&timed.label()).cloned().unwrap_or(Mark {
+                seen: now,
+                fired: Vec::new(),
+                distrusted: false,
+                opened: None,
+            });
             let mut slot = Slot { timed: timed.clone(), next: timed.recurrence.next_after(now), mark };
             if !makes_up || timed.recurrence.is_every() {
                 slot.move_to(now);
             }
             slot
         };
-        Self { program: Arc::clone(program), fingerprint: fingerprint(program, site), slots: program.declared().timed.iter().map(slot).collect() }
+        Self {
+            program: Arc::clone(program),
+            fingerprint: fingerprint(program, site),
+            slots: program.declared().timed.iter().map(slot).collect(),
+        }
     }
 
     fn marks(&self) -> BTreeMap<String, Mark> {
@@ -190,10 +211,13 @@ impl Slot {
         self.next = self.timed.recurrence.next_after(now);
         let latest = (seen < now).then(|| self.timed.recurrence.last_between(seen, now)).flatten();
         let (due, ruling) = match (latest, &self.timed.timing) {
-            (Some(due), _) if arrival == Arrival::Ticking && now - due <= PUNCTUAL => (due, self.is_new(due).then_some(Ruling::OnTime)?),
+            (Some(due), _) if arrival == Arrival::Ticking && now - due <= PUNCTUAL => {
+                (due, self.is_new(due).then_some(Ruling::OnTime)?)
+            }
             _ if self.timed.recurrence.is_every() => return None,
             (_, Timing::Opening(hours)) if let Some(since) = hours.open_since(now) => {
-                let has_succeeded = self.mark.opened.as_ref().is_some_and(|(opening, then)| *opening == since && then == boot);
+                let has_succeeded =
+                    self.mark.opened.as_ref().is_some_and(|(opening, then)| *opening == since && then == boot);
                 (since, (!has_succeeded).then_some(Ruling::MakeUp)?)
             }
             (Some(due), _) if !self.mark.fired.contains(&due) => (due, self.rule_on_late(due, now, arrival, program)),
@@ -221,7 +245,11 @@ impl Slot {
         let why_not = match &self.timed.timing {
             Timing::Schedule if late <= catch_up => return Ruling::MakeUp,
             Timing::Closing(hours) if !hours.is_open(now) => return Ruling::MakeUp,
-            Timing::Schedule => format!("{} late is more than its catch_up of {}", text::format_duration(late), text::format_duration(catch_up)),
+            Timing::Schedule => format!(
+                "{} late is more than its catch_up of {}",
+                text::format_duration(late),
+                text::format_duration(catch_up)
+            ),
             Timing::Opening(_) => "the hours have closed again".to_owned(),
             Timing::Closing(_) => "the hours have opened again".to_owned(),
         };

@@ -85,7 +85,10 @@ impl Interest {
     fn covers(&self, path: &str) -> bool {
         let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
         let is_script = self.scripts && folder.is_empty() && (is_script_name(name) || misnamed(name).is_some());
-        is_script || is_module(path) || self.files.iter().any(|file| file == path) || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
+        is_script
+            || is_module(path)
+            || self.files.iter().any(|file| file == path)
+            || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
     }
 
     fn depth(&self) -> usize {
@@ -102,7 +105,8 @@ pub fn is_module(path: &str) -> bool {
 /// What editors, spreadsheets and browsers leave beside the real file.
 fn is_scratch(name: &str) -> bool {
     let name = name.to_lowercase();
-    name.starts_with(['.', '~', '#']) || ["~", ".swp", ".swx", ".tmp", ".part", ".crdownload"].iter().any(|ending| name.ends_with(ending))
+    name.starts_with(['.', '~', '#'])
+        || ["~", ".swp", ".swx", ".tmp", ".part", ".crdownload"].iter().any(|ending| name.ends_with(ending))
 }
 
 impl Watcher {
@@ -115,8 +119,10 @@ impl Watcher {
             bell.ring();
         };
         // Without the mask, reading a file would be an event.
-        let notifier = RecommendedWatcher::new(on_event, notify::Config::default().with_event_kinds(EventKindMask::CORE));
-        let notifier = notifier.inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}")).ok();
+        let notifier =
+            RecommendedWatcher::new(on_event, notify::Config::default().with_event_kinds(EventKindMask::CORE));
+        let notifier =
+            notifier.inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}")).ok();
         let (known, unsettled, armed) = Default::default();
         let mut watcher = Self { folder, halt: Arc::clone(halt), interest, known, unsettled, hints, notifier, armed };
         watcher.adopt(|_| true);
@@ -156,7 +162,8 @@ impl Watcher {
             Some(at) if at <= now => self.unsettled.extract_if(|_, (_, at)| *at <= now).collect(),
             _ => return self.halt.sleep(BETWEEN_SCANS).map(|()| Vec::new()),
         };
-        let mut changes: Vec<Change> = settled.into_iter().filter_map(|(path, (stamp, _))| self.settle(path, stamp, now)).collect();
+        let mut changes: Vec<Change> =
+            settled.into_iter().filter_map(|(path, (stamp, _))| self.settle(path, stamp, now)).collect();
         changes.sort_by(|a, b| a.path.cmp(&b.path));
         Ok(changes)
     }
@@ -176,7 +183,10 @@ impl Watcher {
         let vanished: Vec<String> = self.unsettled.keys().filter(|path| !paths.contains(path)).cloned().collect();
         for path in paths {
             let stamp = present.get(path).copied();
-            let last = self.unsettled.get(path).map_or_else(|| self.known.get(path).map(|known| known.stamp), |(stamp, _)| *stamp);
+            let last = self
+                .unsettled
+                .get(path)
+                .map_or_else(|| self.known.get(path).map(|known| known.stamp), |(stamp, _)| *stamp);
             if stamp != last || !hints.is_empty() && hints.contains(&self.folder.root().join(path)) {
                 let quiet = if stamp.is_some_and(|stamp| stamp.bytes == 0) { QUIET_WHILE_EMPTY } else { QUIET };
                 self.unsettled.insert(path.clone(), (stamp, now + quiet));
@@ -186,7 +196,9 @@ impl Watcher {
     }
 
     fn settle(&mut self, path: String, stamp: Option<Stamp>, now: Moment) -> Option<Change> {
-        let Some(stamp) = stamp else { return self.known.remove(&path).map(|_| Change { path, content: Content::Gone }) };
+        let Some(stamp) = stamp else {
+            return self.known.remove(&path).map(|_| Change { path, content: Content::Gone });
+        };
         let Some((fingerprint, is_blank)) = self.read(&path, stamp) else {
             // Windows locks a file while it is being copied.
             self.unsettled.insert(path, (Some(stamp), now + RESCAN));
@@ -224,8 +236,14 @@ impl Watcher {
                 budget = budget.saturating_sub(1);
                 let Ok(name) = entry.file_name().into_string() else { continue };
                 let path = format!("{prefix}{name}");
-                let deepest = if path.split('/').next().is_some_and(|top| text::same_name(top, MODULES)) { DEEPEST } else { depth };
-                if self.interest.covers(&path) && let Some(stamp) = Stamp::of(&entry.path()) {
+                let deepest = if path.split('/').next().is_some_and(|top| text::same_name(top, MODULES)) {
+                    DEEPEST
+                } else {
+                    depth
+                };
+                if self.interest.covers(&path)
+                    && let Some(stamp) = Stamp::of(&entry.path())
+                {
                     files.insert(path, stamp);
                 } else if prefix.matches('/').count() < deepest
                     && !name.starts_with('.')
@@ -248,12 +266,18 @@ impl Watcher {
 
     fn arm(&mut self, folders: Vec<PathBuf>) {
         let Some(notifier) = &mut self.notifier else { return };
-        let time = |folder: &Path| fs::metadata(folder).and_then(|folder| folder.created().or_else(|_| folder.modified())).ok();
+        let time = |folder: &Path| {
+            fs::metadata(folder).and_then(|folder| folder.created().or_else(|_| folder.modified())).ok()
+        };
         let wanted: HashMap<_, _> = folders.into_iter().map(|folder| (folder.clone(), time(&folder))).collect();
-        for folder in self.armed.iter().filter(|(folder, time)| wanted.get(*folder) != Some(time)).map(|(folder, _)| folder) {
+        for folder in
+            self.armed.iter().filter(|(folder, time)| wanted.get(*folder) != Some(time)).map(|(folder, _)| folder)
+        {
             let _ = notifier.unwatch(folder);
         }
-        for folder in wanted.iter().filter(|(folder, time)| self.armed.get(*folder) != Some(time)).map(|(folder, _)| folder) {
+        for folder in
+            wanted.iter().filter(|(folder, time)| self.armed.get(*folder) != Some(time)).map(|(folder, _)| folder)
+        {
             // The scan covers for a watch that the system refuses.
             let _ = notifier.watch(folder, RecursiveMode::NonRecursive);
         }
@@ -272,7 +296,8 @@ impl Stamp {
 #[cfg(unix)]
 fn changed(file: &Metadata) -> Option<SystemTime> {
     use std::os::unix::fs::MetadataExt;
-    SystemTime::UNIX_EPOCH.checked_add(Duration::new(file.ctime().unsigned_abs(), u32::try_from(file.ctime_nsec()).ok()?))
+    SystemTime::UNIX_EPOCH
+        .checked_add(Duration::new(file.ctime().unsigned_abs(), u32::try_from(file.ctime_nsec()).ok()?))
 }
 
 #[cfg(not(unix))]

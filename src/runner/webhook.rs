@@ -10,7 +10,8 @@ use ureq::tls::{PemItem, RootCerts, TlsConfig};
 
 const MOST_WAITING: usize = 100;
 const TIMEOUT: Duration = Duration::from_secs(10);
-const RETRY_PAUSES: [Duration; 4] = [Duration::from_secs(1), Duration::from_secs(5), Duration::from_secs(30), Duration::from_mins(2)];
+const RETRY_PAUSES: [Duration; 4] =
+    [Duration::from_secs(1), Duration::from_secs(5), Duration::from_secs(30), Duration::from_mins(2)];
 const LAST_CHANCE: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
@@ -38,12 +39,18 @@ impl Webhook {
         outbox.waiting.push_back((address.to_owned(), text));
         if !outbox.has_courier {
             let shared = Arc::clone(&self.0);
-            outbox.has_courier = std::thread::Builder::new().name("webhook".into()).spawn(move || shared.deliver_all()).is_ok();
+            outbox.has_courier =
+                std::thread::Builder::new().name("webhook".into()).spawn(move || shared.deliver_all()).is_ok();
         }
     }
 
     pub fn flush(&self) {
-        if self.0.emptied.wait_while_for(&mut self.0.outbox.lock(), |outbox| outbox.has_courier, LAST_CHANCE).timed_out() {
+        if self
+            .0
+            .emptied
+            .wait_while_for(&mut self.0.outbox.lock(), |outbox| outbox.has_courier, LAST_CHANCE)
+            .timed_out()
+        {
             log::warn!("some alerts have not reached the webhook");
         }
     }
@@ -68,20 +75,28 @@ fn deliver(address: &str, text: &str) {
     let (agent, body) = (agent(address), serde_json::json!({ "text": text }).to_string());
     let mut pauses = RETRY_PAUSES.into_iter();
     while let Err(error) = agent.post(address).content_type("application/json").send(&body) {
-        let is_final = matches!(error, ureq::Error::StatusCode(status) if status < 500 && ![408, 429].contains(&status));
+        let is_final =
+            matches!(error, ureq::Error::StatusCode(status) if status < 500 && ![408, 429].contains(&status));
         // The address is a secret, so it stays out of the log.
         let reason = error.to_string().replace(address, "the webhook");
         match pauses.next().filter(|_| !is_final) {
             Some(pause) => std::thread::sleep(pause),
-            None => return log::error!("an alert did not reach the webhook: {reason}; check [alerts] in the site file, and the network"),
+            None => {
+                return log::error!(
+                    "an alert did not reach the webhook: {reason}; check [alerts] in the site file, and the network"
+                );
+            }
         }
     }
 }
 
 fn agent(address: &str) -> Agent {
+    #[allow(deprecated, reason = "the post-quantum provider is a large C build, and installing should need only Rust")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(roots()).build();
-    let is_local = address.parse::<ureq::http::Uri>().is_ok_and(|uri| matches!(uri.host(), Some("localhost" | "127.0.0.1" | "[::1]")));
+    let is_local = address
+        .parse::<ureq::http::Uri>()
+        .is_ok_and(|uri| matches!(uri.host(), Some("localhost" | "127.0.0.1" | "[::1]")));
     let proxy = ureq::Proxy::try_from_env().filter(|_| !is_local);
     Agent::config_builder().tls_config(tls).proxy(proxy).max_redirects(0).timeout_global(Some(TIMEOUT)).build().into()
 }

@@ -17,7 +17,7 @@ use indexmap::IndexMap;
 use crate::clock::Instant;
 use crate::diagnostic::Problem;
 use crate::text;
-pub use days::{Calendar, DateRange};
+pub use days::Calendar;
 pub use hours::{Hours, Span};
 use rule::Rule;
 pub use zone::Zone;
@@ -26,7 +26,7 @@ pub use zone::Zone;
 const HORIZON: TimeDelta = TimeDelta::days(9 * 366);
 
 /// What a site contributes to the meaning of schedule text.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Almanac {
     pub zone: Zone,
     pub location: Option<sunrise::Coordinates>,
@@ -36,7 +36,7 @@ pub struct Almanac {
 
 impl Almanac {
     pub fn new(zone: Zone) -> Self {
-        Self { zone, location: None, calendars: IndexMap::new(), named_hours: IndexMap::new() }
+        Self { zone, ..Self::default() }
     }
 
     pub fn schedule(&self, text: &str) -> Result<Recurrence, Problem> {

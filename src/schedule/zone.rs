@@ -11,6 +11,12 @@ use crate::text;
 #[derive(Clone, Debug)]
 pub struct Zone(TimeZone);
 
+impl Default for Zone {
+    fn default() -> Self {
+        Self(TimeZone::UTC)
+    }
+}
+
 impl Zone {
     pub fn named(name: &str) -> Result<Self, Problem> {
         let found = if system_rules_are_newer() { TimeZone::get(name).ok() } else { None };

@@ -28,15 +28,34 @@ pub struct Facts {
     pub argument_names: Vec<Option<String>>,
 }
 
-pub fn check(main: &Unit, modules: &[Unit], earlier: &AST, site: &Site, now: Instant, found: &mut Diagnostics) -> Facts {
+pub fn check(
+    main: &Unit,
+    modules: &[Unit],
+    earlier: &AST,
+    site: &Site,
+    now: Instant,
+    found: &mut Diagnostics,
+) -> Facts {
     let units = || std::iter::once(main).chain(modules);
-    let (library, properties, mut facts) = (Library::of(site), units().flat_map(|unit| properties(&unit.ast)).collect(), Facts::default());
+    let (library, properties, mut facts) =
+        (Library::of(site), units().flat_map(|unit| properties(&unit.ast)).collect(), Facts::default());
     for (index, unit) in units().enumerate() {
         let signatures = unit.ast.iter_functions().chain(earlier.iter_functions());
         let own = signatures.map(|function| (function.name, function.params.len())).collect();
         let statements = unit.ast.statements().iter().filter(|_| index == 0);
         let top_level = statements.filter_map(|statement| call_in(statement.into())).map(|(_, at, _)| at).collect();
-        let mut checker = Checker { unit, modules, site, now, library: &library, own, top_level, properties: &properties, facts: &mut facts, found };
+        let mut checker = Checker {
+            unit,
+            modules,
+            site,
+            now,
+            library: &library,
+            own,
+            top_level,
+            properties: &properties,
+            facts: &mut facts,
+            found,
+        };
         unit.ast.walk(&mut |path| {
             checker.visit(path);
             true
@@ -113,8 +132,10 @@ impl<'a> Checker<'a> {
         }
         match self.library.find(name).and_then(|function| Some((function, function.form(count)?))) {
             Some((function, params)) => {
-                let expressions: Vec<Option<&Expr>> = is_method.then_some(None).into_iter().chain(call.args.iter().map(Some)).collect();
-                let values: Vec<Option<Dynamic>> = expressions.iter().map(|expression| literal((*expression)?)).collect();
+                let expressions: Vec<Option<&Expr>> =
+                    is_method.then_some(None).into_iter().chain(call.args.iter().map(Some)).collect();
+                let values: Vec<Option<Dynamic>> =
+                    expressions.iter().map(|expression| literal((*expression)?)).collect();
                 if matches!(params.first(), Some(Param::Target | Param::Display)) {
                     self.check_counting(expressions[0], path, at);
                 }
@@ -124,7 +145,10 @@ impl<'a> Checker<'a> {
             None => {
                 let standard = standard_functions().iter().map(|(name, arity)| (name.as_str(), *arity));
                 let known: Vec<_> = self.library.signatures().chain(self.own.iter().copied()).chain(standard).collect();
-                let problem = self.library.find(name).map_or_else(|| unknown_function(name, count, &known), |function| function.miscounted(count));
+                let problem = self
+                    .library
+                    .find(name)
+                    .map_or_else(|| unknown_function(name, count, &known), |function| function.miscounted(count));
                 self.found.push(self.unit.at(problem, at, None));
             }
         }
@@ -132,7 +156,8 @@ impl<'a> Checker<'a> {
 
     fn check_arguments(&mut self, function: &Function, params: &[Param], values: &[Option<Dynamic>], at: Position) {
         let arguments = Arguments { site: self.site, values };
-        let mut errors: Vec<Error> = params.iter().enumerate().filter_map(|(index, param)| arguments.vet(index, *param).err()).collect();
+        let mut errors: Vec<Error> =
+            params.iter().enumerate().filter_map(|(index, param)| arguments.vet(index, *param).err()).collect();
         if errors.is_empty() {
             match self.weigh(function, arguments, at) {
                 Ok(warning) => self.found.0.extend(warning.map(|problem| self.unit.at(problem, at, Some(0)).warning())),
@@ -152,21 +177,34 @@ impl<'a> Checker<'a> {
         if let Action::Declare(declare) = function.action {
             if !is_top_level {
                 let problem = Problem::new(format!("{name} must stand at the top level of a script"));
-                return Err(problem.help("move it out of any block, function or module: it is read before the script runs").into());
+                return Err(problem
+                    .help("move it out of any block, function or module: it is read before the script runs")
+                    .into());
             }
             if !arguments.are_known() {
                 let problem = Problem::new(format!("{name} needs its text written out, in quotes"));
-                return Err(Error::in_argument(0)(problem.help("it is read before the script runs, so it cannot use variables or sums")));
+                return Err(Error::in_argument(0)(
+                    problem.help("it is read before the script runs, so it cannot use variables or sums"),
+                ));
             }
             let before = self.facts.declared.timed.len();
             declare(arguments, &mut self.facts.declared)?;
-            let is_over = self.facts.declared.timed.get(before).is_some_and(|timed| timed.recurrence.next_after(self.now).is_none());
-            return Ok(is_over.then(|| Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")));
+            let is_over = self
+                .facts
+                .declared
+                .timed
+                .get(before)
+                .is_some_and(|timed| timed.recurrence.next_after(self.now).is_none());
+            return Ok(is_over.then(|| {
+                Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")
+            }));
         }
         if name == "arg" {
             self.facts.argument_names.push(arguments.text(0).ok());
         }
-        if let (catalog::POWER, true, Ok(displays), [_, Some(on)]) = (name.as_str(), is_top_level, arguments.target(0), arguments.values) {
+        if let (catalog::POWER, true, Ok(displays), [_, Some(on)]) =
+            (name.as_str(), is_top_level, arguments.target(0), arguments.values)
+        {
             let place = self.unit.at(Problem::new(""), at, None).place;
             self.facts.switches.extend(on.as_bool().ok().map(|on| PowerSwitch { displays, on, place }));
         }
@@ -177,7 +215,9 @@ impl<'a> Checker<'a> {
     fn check_counting(&mut self, target: Option<&Expr>, path: &[ASTNode], at: Position) {
         let Some(target) = target else { return };
         let looped_over = |node: &ASTNode| match (node, target) {
-            (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..)) if each.0.name == variable.1 => Some(each.2.expr.clone()),
+            (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..)) if each.0.name == variable.1 => {
+                Some(each.2.expr.clone())
+            }
             _ => None,
         };
         let first_of_loop = path.iter().rev().find_map(looped_over).and_then(|items| match items {
@@ -186,7 +226,8 @@ impl<'a> Checker<'a> {
             _ => None,
         });
         let problem = if first_of_loop.is_some_and(|first| first.as_int() == Ok(0)) {
-            Problem::new("this loop starts at 0, and Set ID 0 means every display on the cable").help("Set IDs start at 1: write 1..=4")
+            Problem::new("this loop starts at 0, and Set ID 0 means every display on the cable")
+                .help("Set IDs start at 1: write 1..=4")
         } else if let Some(range) = short_range(target) {
             let message = format!("{0}..{1} leaves out display {1}", range.start, range.end);
             Problem::new(message).hint(format!("to include it, write {}..={}", range.start, range.end))
@@ -209,7 +250,8 @@ impl<'a> Checker<'a> {
         let public = module.ast.iter_functions().filter(|function| function.access == FnAccess::Public);
         let known: Vec<_> = public.map(|function| (function.name, function.params.len())).collect();
         if !known.contains(&(call.name.as_str(), call.args.len())) {
-            let problem = unknown_function(&call.name, call.args.len(), &known).help(format!("see what {} defines", module.source.name));
+            let problem = unknown_function(&call.name, call.args.len(), &known)
+                .help(format!("see what {} defines", module.source.name));
             self.found.push(self.unit.at(problem, at, None));
         }
     }
@@ -223,7 +265,8 @@ impl<'a> Checker<'a> {
         };
         let exports: Vec<&str> = module.ast.statements().iter().filter_map(exported).collect();
         if !exports.contains(&name) {
-            let problem = text::unknown_name(format!("{} does not export {name}", module.source.name), name, "exports", exports);
+            let problem =
+                text::unknown_name(format!("{} does not export {name}", module.source.name), name, "exports", exports);
             self.found.push(self.unit.at(problem, at, None));
         }
     }
@@ -237,13 +280,16 @@ fn short_range(target: &Expr) -> Option<std::ops::Range<i64>> {
 }
 
 fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Problem {
-    let arities: Vec<String> = known.iter().filter(|(known, _)| *known == name).map(|(_, arity)| arity.to_string()).collect();
+    let arities: Vec<String> =
+        known.iter().filter(|(known, _)| *known == name).map(|(_, arity)| arity.to_string()).collect();
     if !arities.is_empty() {
         return Problem::new(format!("{name} takes {} values, and was given {count}", arities.join(" or ")));
     }
     let problem = Problem::new(format!("there is no function named {name}"));
     match text::nearest(name, known.iter().map(|(name, _)| *name)) {
-        Some(near) if text::same_name(near, name) => problem.hint(format!("did you mean {near}? Capital letters count")),
+        Some(near) if text::same_name(near, name) => {
+            problem.hint(format!("did you mean {near}? Capital letters count"))
+        }
         Some(near) => problem.hint(format!("did you mean {near}?")),
         None => problem.help("`wallscript functions` lists them all"),
     }

@@ -21,22 +21,40 @@ pub struct PowerSwitch {
     pub place: Option<Place>,
 }
 
-pub fn power_conflicts<'a>(programs: impl IntoIterator<Item = &'a Arc<Program>>, site: &Site, now: Instant) -> Vec<Diagnostic> {
-    let timed = programs.into_iter().filter(|program| !program.declared().timed.is_empty());
+/// Tells only of conflicts in which a script that `is_concerned` takes part.
+pub fn power_conflicts(
+    programs: &[Arc<Program>],
+    site: &Site,
+    now: Instant,
+    is_concerned: impl Fn(&str) -> bool,
+) -> Vec<Diagnostic> {
+    let timed = programs.iter().filter(|program| !program.declared().timed.is_empty());
     let switches = timed.flat_map(|program| program.facts.switches.iter().map(move |switch| (program, switch)));
     let (ons, offs): (Vec<_>, Vec<_>) = switches.partition(|(_, switch)| switch.on);
     let mut clashes = Clashes { now, occurrences: HashMap::new(), known: HashMap::new() };
     let mut warnings = Vec::new();
     for (program, off) in offs {
-        let rival = ons.iter().filter(|(other, _)| other.name() != program.name()).find_map(|(other, on)| {
-            let display = off.displays.iter().find(|display| on.displays.iter().any(|other| is_same(display, other)))?;
-            let mut pairs = program.declared().timed.iter().flat_map(|a| other.declared().timed.iter().map(move |b| (a, b)));
-            Some((other, display, pairs.find_map(|(a, b)| clashes.first(a, b))?))
-        });
+        let rival = ons
+            .iter()
+            .filter(|(other, _)| {
+                other.name() != program.name() && (is_concerned(other.name()) || is_concerned(program.name()))
+            })
+            .find_map(|(other, on)| {
+                let display =
+                    off.displays.iter().find(|display| on.displays.iter().any(|other| is_same(display, other)))?;
+                let mut pairs =
+                    program.declared().timed.iter().flat_map(|a| other.declared().timed.iter().map(move |b| (a, b)));
+                Some((other, display, pairs.find_map(|(a, b)| clashes.first(a, b))?))
+            });
         warnings.extend(rival.map(|(other, display, at)| {
             let at = site.almanac.zone.local(at).format("%a %Y-%m-%d %H:%M");
-            let message = format!("{} switches the power of {display} off just as {} switches it on", program.name(), other.name());
-            let problem = Problem::new(message).hint(format!("both run on {at}")).help("either could win; move one of them");
+            let message = format!(
+                "{} switches the power of {display} off just as {} switches it on",
+                program.name(),
+                other.name()
+            );
+            let problem =
+                Problem::new(message).hint(format!("both run on {at}")).help("either could win; move one of them");
             Diagnostic { place: off.place.clone(), ..problem.into() }.warning()
         }));
     }
@@ -66,10 +84,16 @@ impl Clashes {
         }
         let [of_a, of_b] = labels.each_ref().map(|label| &self.occurrences[label]);
         let comes_at = |timed: &Timed, listed: &[Instant], at: Instant| match listed.last() {
-            Some(last) if at > *last && listed.len() == MOST_OCCURRENCES => timed.recurrence.first_between(at - TimeDelta::seconds(1), at).is_some(),
+            Some(last) if at > *last && listed.len() == MOST_OCCURRENCES => {
+                timed.recurrence.first_between(at - TimeDelta::seconds(1), at).is_some()
+            }
             _ => listed.binary_search(&at).is_ok(),
         };
-        let first = of_a.iter().find(|at| comes_at(b, of_b, **at)).or_else(|| of_b.iter().find(|at| comes_at(a, of_a, **at))).copied();
+        let first = of_a
+            .iter()
+            .find(|at| comes_at(b, of_b, **at))
+            .or_else(|| of_b.iter().find(|at| comes_at(a, of_a, **at)))
+            .copied();
         self.known.insert(labels, first);
         first
     }

@@ -82,14 +82,28 @@ pub enum Overlap {
 impl Overlap {
     pub(super) fn named(name: &str) -> Result<Self, Problem> {
         let policies = [("skip", Self::Skip), ("queue", Self::Queue), ("restart", Self::Restart)];
-        let unknown = || text::unknown_name(format!("{name:?} is not a way to handle overlap"), name, "choices", policies.map(|(name, _)| name));
-        policies.into_iter().find(|(known, _)| text::same_name(known, name)).map(|(_, policy)| policy).ok_or_else(unknown)
+        let unknown = || {
+            text::unknown_name(
+                format!("{name:?} is not a way to handle overlap"),
+                name,
+                "choices",
+                policies.map(|(name, _)| name),
+            )
+        };
+        policies
+            .into_iter()
+            .find(|(known, _)| text::same_name(known, name))
+            .map(|(_, policy)| policy)
+            .ok_or_else(unknown)
     }
 }
 
 pub(super) fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {
     let glob = GlobBuilder::new(&Folder::plain_path(pattern)?).case_insensitive(true).literal_separator(true).build();
-    let invalid = |reason: String| Problem::new(format!("{pattern:?} is not a file pattern: {reason}")).help(r#"write "levels.csv" or "data/*.csv""#);
+    let invalid = |reason: String| {
+        Problem::new(format!("{pattern:?} is not a file pattern: {reason}"))
+            .help(r#"write "levels.csv" or "data/*.csv""#)
+    };
     // `compile_matcher` panics on a pattern that is too large for the regex engine.
     if pattern.len() > 200 {
         return Err(invalid("it is too long".to_owned()));

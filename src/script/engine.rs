@@ -7,8 +7,8 @@ use std::sync::{Arc, LazyLock};
 use parking_lot::Mutex;
 use rhai::packages::{Package, StandardPackage};
 use rhai::{
-    Array, Dynamic, Engine, EvalAltResult, FuncRegistration, GlobalRuntimeState, ImmutableString, Map, Module, ModuleResolver,
-    NativeCallContext, OptimizationLevel, Position, RhaiFunc, Scope,
+    Array, Dynamic, Engine, EvalAltResult, FuncRegistration, GlobalRuntimeState, ImmutableString, Map, Module,
+    ModuleResolver, NativeCallContext, OptimizationLevel, Position, RhaiFunc, Scope,
 };
 
 use super::api::{self, Library};
@@ -29,7 +29,11 @@ pub fn bare() -> Engine {
     let mut engine = Engine::new_raw();
     // The optimiser would put the constant `on` in place of a parameter of that name.
     engine.set_optimization_level(OptimizationLevel::None);
-    engine.set_strict_variables(true).set_fail_on_invalid_map_property(true).set_fast_operators(false).disable_symbol("eval");
+    engine
+        .set_strict_variables(true)
+        .set_fail_on_invalid_map_property(true)
+        .set_fast_operators(false)
+        .disable_symbol("eval");
     limits::apply(&mut engine);
     engine
 }
@@ -39,7 +43,8 @@ pub fn standard_functions() -> &'static [(String, usize)] {
     static FUNCTIONS: LazyLock<Vec<(String, usize)>> = LazyLock::new(|| {
         let mut engine = Engine::new_raw();
         engine.register_global_module(Arc::clone(&STANDARD));
-        let signature = |function: rhai::FuncInfo| Some((function.metadata.name.to_string(), function.metadata.num_params));
+        let signature =
+            |function: rhai::FuncInfo| Some((function.metadata.name.to_string(), function.metadata.num_params));
         let mut functions = engine.collect_fn_metadata(None, signature, true);
         functions.sort_unstable();
         functions.dedup();
@@ -50,7 +55,8 @@ pub fn standard_functions() -> &'static [(String, usize)] {
 
 pub fn for_run(session: &Arc<Session>, program: &Arc<Program>) -> Engine {
     let mut engine = bare();
-    let modules = [Arc::clone(&STANDARD), Arc::clone(&CORRECTIONS)].into_iter().chain(Library::of(session.site()).modules());
+    let modules =
+        [Arc::clone(&STANDARD), Arc::clone(&CORRECTIONS)].into_iter().chain(Library::of(session.site()).modules());
     modules.for_each(|module| _ = engine.register_global_module(module));
     engine.set_module_resolver(Bundle { program: Arc::clone(program), evaluated: Mutex::default() });
 
@@ -110,8 +116,11 @@ fn corrections() -> Module {
         &[TypeId::of::<Map>()],
         &[TypeId::of::<api::Time>()],
     ];
-    let types = || families.iter().enumerate().flat_map(|(family, types)| types.iter().map(move |each| (family, *each)));
-    for ((_, left), (_, right)) in types().flat_map(|left| types().filter(move |right| right.0 != left.0).map(move |right| (left, right))) {
+    let types =
+        || families.iter().enumerate().flat_map(|(family, types)| types.iter().map(move |each| (family, *each)));
+    for ((_, left), (_, right)) in
+        types().flat_map(|left| types().filter(move |right| right.0 != left.0).map(move |right| (left, right)))
+    {
         for operator in ["<", "<=", ">", ">="] {
             register(&mut module, operator, &[left, right], |_, sides| {
                 let sides: Vec<String> = sides.iter().map(api::describe).collect();
@@ -121,9 +130,12 @@ fn corrections() -> Module {
     }
     let changing = |name| FuncRegistration::new(name).with_purity(false);
     changing("replace").set_into_module(&mut module, replace);
-    changing("replace").set_into_module(&mut module, |call: NativeCallContext, text: &mut ImmutableString, old: char, new: &str| {
-        replace(call, text, old.encode_utf8(&mut [0; 4]), new)
-    });
+    changing("replace").set_into_module(
+        &mut module,
+        |call: NativeCallContext, text: &mut ImmutableString, old: char, new: &str| {
+            replace(call, text, old.encode_utf8(&mut [0; 4]), new)
+        },
+    );
     module
 }
 
@@ -148,7 +160,14 @@ impl ModuleResolver for Bundle {
         self.resolve_raw(engine, &mut engine.new_global_runtime_state(), &mut Scope::new(), path, at)
     }
 
-    fn resolve_raw(&self, engine: &Engine, global: &mut GlobalRuntimeState, _: &mut Scope, path: &str, at: Position) -> Result<Arc<Module>, Thrown> {
+    fn resolve_raw(
+        &self,
+        engine: &Engine,
+        global: &mut GlobalRuntimeState,
+        _: &mut Scope,
+        path: &str,
+        at: Position,
+    ) -> Result<Arc<Module>, Thrown> {
         let unit = module_path(path).ok().and_then(|name| self.program.module(&name));
         let unit = unit.ok_or_else(|| EvalAltResult::ErrorModuleNotFound(path.to_owned(), at))?;
         let name = &unit.source.name;

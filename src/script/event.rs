@@ -18,20 +18,37 @@ pub trait Host: Send + Sync {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Event {
-    Print { text: String },
+    Print {
+        text: String,
+    },
     /// From wallscript itself, for a person who is watching.
-    Note { text: String },
-    Trace { text: String },
-    Alert { text: String },
+    Note {
+        text: String,
+    },
+    Trace {
+        text: String,
+    },
+    Alert {
+        text: String,
+    },
     Problem(Finding),
-    Progress { label: String, done: usize, total: usize },
+    Progress {
+        label: String,
+        done: usize,
+        total: usize,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Question {
-    Ask { text: String, default: String },
-    Confirm { text: String },
+    Ask {
+        text: String,
+        default: String,
+    },
+    Confirm {
+        text: String,
+    },
     /// The REPL wants its next line.
     Code,
 }

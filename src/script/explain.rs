@@ -9,7 +9,9 @@ use crate::text;
 /// The error at the bottom of the calls, with the file (if not the script's own) and the place.
 pub fn innermost(mut error: &EvalAltResult) -> (&EvalAltResult, Option<&str>, Position) {
     let (mut file, mut position) = (None, error.position());
-    while let EvalAltResult::ErrorInFunctionCall(_, source, inner, _) | EvalAltResult::ErrorInModule(source, inner, _) = error {
+    while let EvalAltResult::ErrorInFunctionCall(_, source, inner, _) | EvalAltResult::ErrorInModule(source, inner, _) =
+        error
+    {
         error = inner;
         if !error.position().is_none() {
             (file, position) = (Some(source.as_str()).filter(|source| !source.is_empty()).or(file), error.position());
@@ -23,8 +25,10 @@ pub fn explain(error: &EvalAltResult) -> Problem {
     match error {
         ErrorRuntime(thrown, _) if thrown.is_unit() => Problem::new("the script ended itself with throw"),
         ErrorRuntime(thrown, _) => Problem::new(text::shorten(&thrown.to_string(), 2000)),
-        ErrorStackOverflow(_) => Problem::new(format!("the recursion is too deep: functions have called each other {MOST_CALL_LEVELS} times over"))
-            .help("look for a function that calls itself without end"),
+        ErrorStackOverflow(_) => Problem::new(format!(
+            "the recursion is too deep: functions have called each other {MOST_CALL_LEVELS} times over"
+        ))
+        .help("look for a function that calls itself without end"),
         ErrorDataTooLarge(what, _) if what.contains("string") => limits::too_large("a string of text"),
         ErrorDataTooLarge(what, _) if what.contains("map") => limits::too_large("a map"),
         ErrorDataTooLarge(..) => limits::too_large("an array"),
@@ -34,12 +38,16 @@ pub fn explain(error: &EvalAltResult) -> Problem {
             Problem::new(format!("there is no item {index} in an array of {length}")).help("the first item is number 0")
         }
         ErrorFunctionNotFound(signature, _) => {
-            let signature = signature.replace("i64", "number").replace("f64", "decimal").replace("&str | ImmutableString | String", "text");
+            let signature = signature
+                .replace("i64", "number")
+                .replace("f64", "decimal")
+                .replace("&str | ImmutableString | String", "text");
             Problem::new(format!("this does not work on these kinds of value: {signature}"))
                 .help("check what each value holds; parse_int() makes a number of text")
         }
         ErrorMismatchDataType(wanted, given, _) if wanted == "bool" => {
-            Problem::new(format!("a condition must be true or false, and this is {given}")).help("compare it with something: level > 0")
+            Problem::new(format!("a condition must be true or false, and this is {given}"))
+                .help("compare it with something: level > 0")
         }
         other => {
             let text = other.to_string();

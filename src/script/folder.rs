@@ -65,7 +65,9 @@ impl Folder {
         // Windows ignores dots and spaces at the end of a name.
         let is = |part: &str, name| text::same_name(part.trim_end_matches(['.', ' ']), name);
         match parts[..] {
-            [] => Err(Problem::new(format!("{path:?} names no file")).help(r#"give a file's name, such as "levels.csv""#)),
+            [] => {
+                Err(Problem::new(format!("{path:?} names no file")).help(r#"give a file's name, such as "levels.csv""#))
+            }
             _ if parts.iter().any(|part| is(part, SITE_FILE) || is(part, STATE_FOLDER)) => Err(private(path)),
             _ => Ok(parts.join("/")),
         }

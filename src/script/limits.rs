@@ -55,7 +55,13 @@ pub struct Guard {
 
 impl Guard {
     pub fn new(halt: &Arc<Halt>) -> Self {
-        Self { halt: Arc::clone(halt), tripped: false.into(), pauses_seen: 0.into(), busy_steps: 0.into(), reads_until_audit: 0.into() }
+        Self {
+            halt: Arc::clone(halt),
+            tripped: false.into(),
+            pauses_seen: 0.into(),
+            busy_steps: 0.into(),
+            reads_until_audit: 0.into(),
+        }
     }
 
     /// Whether the run must end.
@@ -66,7 +72,9 @@ impl Guard {
                 self.busy_steps.store(0, Relaxed);
             }
             if self.busy_steps.fetch_add(STEPS_PER_LOOK, Relaxed) > MOST_BUSY_STEPS {
-                let problem = Problem::new("the script is in an endless loop, and has reached the limit on steps without a pause");
+                let problem = Problem::new(
+                    "the script is in an endless loop, and has reached the limit on steps without a pause",
+                );
                 self.halt.halt(Halted::OverLimit(problem.help("make the loop end, or put wait(\"1s\") in it")));
             }
             self.tripped.store(self.halt.check().is_err(), Relaxed);

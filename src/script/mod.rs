@@ -19,10 +19,11 @@ mod tests;
 mod tokens;
 
 pub use conflicts::power_conflicts;
-pub use declarations::{Declarations, Overlap, Timed, Timing};
+pub use declarations::{Overlap, Timed, Timing};
 pub use event::{Answer, CommandRecord, Ending, Event, Host, Question, Report};
 pub use folder::{Folder, MODULES, STATE_FOLDER, is_script_name};
 pub use limits::LARGEST_SCRIPT;
-pub use program::{Loaded, Program, ReadModule};
+pub use program::{Loaded, Program};
 pub use run::INTERRUPT;
 pub use session::{Cause, Session, Stage, Trigger};
+pub use tokens::is_unfinished;

@@ -56,8 +56,21 @@ impl Program {
         Self::load_after(&Prelude::default(), source, site, now, read)
     }
 
-    pub(super) fn load_after(prelude: &Prelude, source: &Arc<Source>, site: &Site, now: Instant, read: &mut ReadModule) -> Loaded {
-        let mut loader = Loader { engine: engine::bare(), site, read, modules: Vec::new(), seen: Vec::new(), found: Diagnostics::default() };
+    pub(super) fn load_after(
+        prelude: &Prelude,
+        source: &Arc<Source>,
+        site: &Site,
+        now: Instant,
+        read: &mut ReadModule,
+    ) -> Loaded {
+        let mut loader = Loader {
+            engine: engine::bare(),
+            site,
+            read,
+            modules: Vec::new(),
+            seen: Vec::new(),
+            found: Diagnostics::default(),
+        };
         let main = loader.unit(source, &prelude.variables, &mut Vec::new());
         let Loader { modules, mut found, .. } = loader;
         let program = main.map(|main| {
@@ -88,8 +101,12 @@ impl Program {
 
 /// `"helpers"`, `"lib/helpers"` and `"lib/helpers.rhai"` are all `lib/helpers.rhai`.
 pub fn module_path(written: &str) -> Result<String, Problem> {
-    let plain = Folder::plain_path(written).map_err(|problem| problem.help(format!("modules live in the site's {MODULES} folder")))?;
-    let inner = plain.split_once('/').filter(|(folder, _)| text::same_name(folder, MODULES)).map_or(plain.as_str(), |(_, inner)| inner);
+    let plain = Folder::plain_path(written)
+        .map_err(|problem| problem.help(format!("modules live in the site's {MODULES} folder")))?;
+    let inner = plain
+        .split_once('/')
+        .filter(|(folder, _)| text::same_name(folder, MODULES))
+        .map_or(plain.as_str(), |(_, inner)| inner);
     Ok(format!("{MODULES}/{inner}{}", if is_script_name(inner) { "" } else { ".rhai" }))
 }
 
@@ -131,7 +148,8 @@ impl Loader<'_, '_> {
 
     fn import(&mut self, written: &Expr, importers: &mut Vec<String>) -> Result<String, Problem> {
         let Expr::StringConstant(written, _) = written else {
-            return Err(Problem::new("import needs the module's name written out").help(r#"for example: import "helpers" as helpers;"#));
+            return Err(Problem::new("import needs the module's name written out")
+                .help(r#"for example: import "helpers" as helpers;"#));
         };
         let path = module_path(written)?;
         if let Some(first) = importers.iter().position(|importer| text::same_name(importer, &path)) {
@@ -142,7 +160,9 @@ impl Loader<'_, '_> {
             return Ok(path);
         }
         if self.seen.len() >= MOST_MODULES {
-            return Err(Problem::new(format!("a script may import at most {MOST_MODULES} modules")).help("join some of them"));
+            return Err(
+                Problem::new(format!("a script may import at most {MOST_MODULES} modules")).help("join some of them")
+            );
         }
         let source = (self.read)(&path)?;
         self.seen.push(path.clone());

@@ -10,7 +10,12 @@ use crate::site::Site;
 use crate::text;
 
 pub fn names(site: &Site) -> Vec<String> {
-    Library::of(site).signatures().map(|(name, _)| name.to_owned()).collect::<indexmap::IndexSet<_>>().into_iter().collect()
+    Library::of(site)
+        .signatures()
+        .map(|(name, _)| name.to_owned())
+        .collect::<indexmap::IndexSet<_>>()
+        .into_iter()
+        .collect()
 }
 
 /// Every function, a line each.
@@ -21,19 +26,33 @@ pub fn overview(site: &Site) -> String {
         let row = |function: &&Function| vec![format!("  {}", function.usage()[0]), first_sentence(&function.about)];
         format!("{family}\n{}\n", text::table(&functions.iter().map(row).collect::<Vec<_>>()))
     };
-    library.families().into_iter().map(section).collect::<Vec<_>>().join("\n") + "\nFor values and an example: wallscript functions NAME"
+    library.families().into_iter().map(section).collect::<Vec<_>>().join("\n")
+        + "\nFor values and an example: wallscript functions NAME"
 }
 
 pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
     let library = Library::of(site);
     let function = library.find(&name.to_lowercase()).ok_or_else(|| {
         let names = library.signatures().map(|(name, _)| name);
-        text::unknown_name(format!("there is no function named {name}"), name, "functions", names.collect::<indexmap::IndexSet<_>>())
+        text::unknown_name(
+            format!("there is no function named {name}"),
+            name,
+            "functions",
+            names.collect::<indexmap::IndexSet<_>>(),
+        )
     })?;
     let mut profiles = built_in_profiles();
     profiles.extend(site.profiles().into_iter().filter(|profile| Profile::built_in(&profile.name).is_none()).cloned());
-    let rows: Vec<_> = values(function, &profiles).into_iter().map(|(profiles, values)| vec![format!("  {profiles}:"), values]).collect();
-    let parts = [function.usage().join("\n"), function.about.clone(), text::table(&rows), format!("    {}", function.example.replace('\n', "\n    "))];
+    let rows: Vec<_> = values(function, &profiles)
+        .into_iter()
+        .map(|(profiles, values)| vec![format!("  {profiles}:"), values])
+        .collect();
+    let parts = [
+        function.usage().join("\n"),
+        function.about.clone(),
+        text::table(&rows),
+        format!("    {}", function.example.replace('\n', "\n    ")),
+    ];
     Ok(parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n"))
 }
 
@@ -45,8 +64,16 @@ pub fn markdown(site: &Site) -> String {
         for function in functions {
             let usage: Vec<String> = function.usage().iter().map(|usage| format!("`{usage}`")).collect();
             let _ = write!(page, "\n### {}\n\n{}\n\n", usage.join(", "), function.about);
-            let values: String = values(function, &profiles).iter().map(|(profiles, values)| format!("- {profiles}: {values}\n")).collect();
-            let _ = write!(page, "{values}{}```rhai\n{}\n```\n", if values.is_empty() { "" } else { "\n" }, function.example);
+            let values: String = values(function, &profiles)
+                .iter()
+                .map(|(profiles, values)| format!("- {profiles}: {values}\n"))
+                .collect();
+            let _ = write!(
+                page,
+                "{values}{}```rhai\n{}\n```\n",
+                if values.is_empty() { "" } else { "\n" },
+                function.example
+            );
         }
     }
     page.trim_end().to_owned()
@@ -77,8 +104,11 @@ fn built_in_profiles() -> Vec<std::sync::Arc<Profile>> {
 fn values(function: &Function, profiles: &[std::sync::Arc<Profile>]) -> Vec<(String, String)> {
     let mut rows = indexmap::IndexMap::<String, Vec<&str>>::new();
     for profile in profiles {
-        let choices = |name: &str| profile.setting(name).filter(|setting| setting.writable).map(|setting| setting.choices());
-        let kelvin = choices(catalog::KELVIN).filter(|_| function.name == catalog::COLOR_TEMP).map(|range| format!("; or {range}"));
+        let choices =
+            |name: &str| profile.setting(name).filter(|setting| setting.writable).map(|setting| setting.choices());
+        let kelvin = choices(catalog::KELVIN)
+            .filter(|_| function.name == catalog::COLOR_TEMP)
+            .map(|range| format!("; or {range}"));
         let values = match function.name.strip_prefix("read_") {
             Some(setting) => profile.readable(setting).map(|_| "can be read".to_owned()),
             None => choices(&function.name).map(|choices| choices + kelvin.as_deref().unwrap_or_default()),

@@ -59,7 +59,10 @@ impl Session {
                 _ => {}
             }
             self.resumes();
-            prelude = Prelude { variables: scope.iter_raw().map(|(name, ..)| name.to_owned()).collect(), functions: ast.clone_functions_only() };
+            prelude = Prelude {
+                variables: scope.iter_raw().map(|(name, ..)| name.to_owned()).collect(),
+                functions: ast.clone_functions_only(),
+            };
         }
         self.notes().forgive();
         self.conclude(Ending::Ok)
@@ -75,9 +78,17 @@ impl Session {
     }
 
     fn warn_of_unused_arguments(&self, program: &Program) {
-        let Some(used) = program.facts.argument_names.iter().map(Option::as_deref).collect::<Option<Vec<_>>>() else { return };
-        for (name, _) in self.arguments.iter().filter(|(name, _)| !used.iter().any(|used| text::same_name(used, name))) {
-            let problem = text::unknown_name(format!("{} has no argument {name:?}", program.name()), name, "arguments", used.iter().copied());
+        let Some(used) = program.facts.argument_names.iter().map(Option::as_deref).collect::<Option<Vec<_>>>() else {
+            return;
+        };
+        for (name, _) in self.arguments.iter().filter(|(name, _)| !used.iter().any(|used| text::same_name(used, name)))
+        {
+            let problem = text::unknown_name(
+                format!("{} has no argument {name:?}", program.name()),
+                name,
+                "arguments",
+                used.iter().copied(),
+            );
             self.report(&Diagnostic::from(problem).warning());
         }
     }
@@ -98,15 +109,20 @@ impl Session {
             Some(source) => problem.at(source, tokens::token_at(&source.text, position)),
             None => problem.into(),
         };
-        let is_this_error = |message: &str| matches!(error, EvalAltResult::ErrorRuntime(text, _) if text.to_string() == message);
-        let thrown = self.notes().last_thrown.take().filter(|thrown| is_this_error(&thrown.diagnostic.problem.to_string()));
+        let is_this_error =
+            |message: &str| matches!(error, EvalAltResult::ErrorRuntime(text, _) if text.to_string() == message);
+        let thrown =
+            self.notes().last_thrown.take().filter(|thrown| is_this_error(&thrown.diagnostic.problem.to_string()));
         let (diagnostic, ending) = match (halted, thrown) {
             (Some(stopped @ Halted::Stopped(_)), _) => {
                 self.notes().failures.insert(0, placed(Problem::new(stopped.to_string())).summary());
                 return Err(Ending::Stopped);
             }
             (Some(Halted::OverLimit(problem)), _) => (placed(problem), Ending::Failed),
-            (Some(late), _) => (placed(Problem::new(late.to_string()).help(r#"if it needs longer, add time_limit("2h")"#)), Ending::Failed),
+            (Some(late), _) => (
+                placed(Problem::new(late.to_string()).help(r#"if it needs longer, add time_limit("2h")"#)),
+                Ending::Failed,
+            ),
             (None, Some(thrown)) if thrown.is_mistake && !self.notes().has_sent => (thrown.diagnostic, Ending::Refused),
             (None, Some(thrown)) => (thrown.diagnostic, Ending::Failed),
             (None, None) => (placed(explain(error)), Ending::Failed),
@@ -126,7 +142,15 @@ impl Session {
         }
         let (changes, picture) = (self.changes(), self.picture());
         let notes = std::mem::take(&mut *self.notes());
-        Report { ending, failures: notes.failures, commands: notes.commands, commands_omitted: notes.commands_omitted, changes, picture, scan: Vec::new() }
+        Report {
+            ending,
+            failures: notes.failures,
+            commands: notes.commands,
+            commands_omitted: notes.commands_omitted,
+            changes,
+            picture,
+            scan: Vec::new(),
+        }
     }
 
     /// Whether everything is back as it was.
@@ -135,16 +159,22 @@ impl Session {
         // The run's own halt may be what ended it.
         let halt = Halt::new(self.halt.clock());
         halt.limit_to(RESTORE_LIMIT);
-        let problems: Vec<Problem> = match Operator::new(&self.stage.fleet, &halt, &Unwatched).restore(&protection.snapshot) {
-            Ok(failures) => failures.iter().filter(|failure| !failure.is_excused).map(|failure| failure.problem()).collect(),
-            Err(Error::Mistake { problem, .. } | Error::Failed(problem)) => vec![problem],
-            Err(Error::Halted(halted)) => vec![Problem::new(halted.to_string())],
-        };
+        let problems: Vec<Problem> =
+            match Operator::new(&self.stage.fleet, &halt, &Unwatched).restore(&protection.snapshot) {
+                Ok(failures) => {
+                    failures.iter().filter(|failure| !failure.is_excused).map(|failure| failure.problem()).collect()
+                }
+                Err(Error::Mistake { problem, .. } | Error::Failed(problem)) => vec![problem],
+                Err(Error::Halted(halted)) => vec![Problem::new(halted.to_string())],
+            };
         if problems.is_empty() {
             self.host.emit(Event::Note { text: "the protected displays are as they were".to_owned() });
         }
-        let help = format!("the snapshot is kept; when that is mended: wallscript run -e 'restore({:?})'", protection.name);
-        problems.iter().for_each(|problem| self.report(&Problem::new(format!("not restored: {}", problem.message)).help(&help).into()));
+        let help =
+            format!("the snapshot is kept; when that is mended: wallscript run -e 'restore({:?})'", protection.name);
+        problems.iter().for_each(|problem| {
+            self.report(&Problem::new(format!("not restored: {}", problem.message)).help(&help).into())
+        });
         problems.is_empty()
     }
 

@@ -12,8 +12,8 @@ use super::limits::{MOST_OUTPUT_BYTES, MOST_OUTPUT_LINES};
 use crate::clock::{Halt, Halted};
 use crate::control::{Fleet, Protection};
 use crate::diagnostic::{Diagnostic, Finding, Problem, Source};
-use crate::protocol::{SetId, Value};
-use crate::site::{Display, Site};
+use crate::protocol::Value;
+use crate::site::{Display, DisplayKey, Site};
 use crate::store::Store;
 
 const MOST_COMMANDS_KEPT: usize = 200;
@@ -71,7 +71,7 @@ pub(super) struct Notes {
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
     /// Each simulated setting that was written, with the value that it had at first.
-    pub touched: IndexMap<((usize, SetId), String), (Arc<Display>, Value)>,
+    pub touched: IndexMap<(DisplayKey, String), (Arc<Display>, Value)>,
     shown: HashSet<String>,
     output_lines: usize,
     output_bytes: usize,
@@ -106,7 +106,10 @@ impl Session {
         notes.output_lines += 1;
         notes.output_bytes += text.len();
         if notes.output_lines > MOST_OUTPUT_LINES || notes.output_bytes > MOST_OUTPUT_BYTES {
-            let message = format!("the script has reached the output limit of {MOST_OUTPUT_LINES} lines or {} MiB", MOST_OUTPUT_BYTES >> 20);
+            let message = format!(
+                "the script has reached the output limit of {MOST_OUTPUT_LINES} lines or {} MiB",
+                MOST_OUTPUT_BYTES >> 20
+            );
             return Err(Halted::OverLimit(Problem::new(message).help("look for a print in a loop that does not end")));
         }
         drop(notes);

@@ -45,7 +45,9 @@ fn first_token(text: &str) -> Option<(Token, usize)> {
         },
         '#' if after.starts_with('{') => (Token::Symbol('#'), 1),
         '#' => raw_text(text).map_or_else(|| (Token::HashComment, line()), |length| (Token::Text, length)),
-        _ if CURLY_QUOTES.contains(&first) => (Token::CurlyText, quoted(text, |c| c == '"' || CURLY_QUOTES.contains(&c))),
+        _ if CURLY_QUOTES.contains(&first) => {
+            (Token::CurlyText, quoted(text, |c| c == '"' || CURLY_QUOTES.contains(&c)))
+        }
         _ if is_in_word(first) => (Token::Word, text.find(|c| !is_in_word(c)).unwrap_or(text.len())),
         _ => (Token::Symbol(first), first.len_utf8()),
     })
@@ -141,4 +143,11 @@ pub fn argument_of(text: &str, call: Position, index: Option<usize>) -> Range<us
         }
     }
     found.unwrap_or(name)
+}
+
+/// Whether a block or an array is still open, so that a REPL should wait for more.
+pub fn is_unfinished(text: &str) -> bool {
+    let count =
+        |symbols: [char; 2]| tokens(text, 0).filter(|(token, _)| symbols.map(Token::Symbol).contains(token)).count();
+    count(['{', '[']) > count(['}', ']'])
 }

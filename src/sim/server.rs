@@ -21,10 +21,6 @@ impl Server {
         Arc::new(Self { wire: Wire::new(bus, halt.clock()), halt, peer: Mutex::default() })
     }
 
-    pub fn wire(&self) -> &Wire {
-        &self.wire
-    }
-
     /// Returns what to give as `--port`.
     pub fn listen_on_tcp(self: &Arc<Self>, address: SocketAddr) -> io::Result<String> {
         let (listener, server) = (TcpListener::bind(address)?, Arc::clone(self));

@@ -20,6 +20,7 @@ pub use target::{Target, Wall};
 
 pub const SITE_FILE: &str = "wallscript.toml";
 
+#[derive(Default)]
 pub struct Site {
     pub almanac: Almanac,
     pub links: Vec<Arc<Link>>,
@@ -67,6 +68,9 @@ pub struct Display {
     pub profile: Arc<Profile>,
     pub mac: Option<Mac>,
 }
+
+/// What makes it this display and no other, within one site: its link's index and its Set ID.
+pub type DisplayKey = (usize, SetId);
 
 pub struct Meter {
     pub program: String,
@@ -117,8 +121,7 @@ impl Display {
         self.id == SetId::BROADCAST
     }
 
-    /// What makes it this display and no other, within one site.
-    pub fn key(&self) -> (usize, SetId) {
+    pub fn key(&self) -> DisplayKey {
         (self.link.index, self.id)
     }
 

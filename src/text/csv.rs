@@ -38,7 +38,9 @@ pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Prob
     };
     let headings = headings(header).map_err(|problem| at(header, problem))?;
     if rows.len().saturating_mul(headings.len()) > most_cells {
-        return Err(Problem::new(format!("{name} is over the limit of {most_cells} cells")).help("split it into smaller files"));
+        return Err(
+            Problem::new(format!("{name} is over the limit of {most_cells} cells")).help("split it into smaller files")
+        );
     }
     let has_decimal_commas = rows.iter().flat_map(|line| &line.cells).any(|cell| is_decimal(cell, ','));
     let marks = Marks { comma_delimited: delimiter == b',', has_decimal_commas };

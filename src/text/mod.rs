@@ -64,6 +64,11 @@ pub fn say(line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stdout().lock(), "{line}");
 }
 
+/// As [`say`], one JSON object to the line.
+pub fn say_json(object: &impl serde::Serialize) {
+    serde_json::to_string(object).into_iter().for_each(say);
+}
+
 /// As [`say`], on standard error.
 pub fn say_aside(line: impl std::fmt::Display) {
     use std::io::Write;

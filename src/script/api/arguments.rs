@@ -120,7 +120,8 @@ impl Arguments<'_> {
             Err(_) => {
                 let seconds = values::number(value).ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
                 seconds.filter(|duration| *duration <= text::LONGEST_DURATION).ok_or_else(|| {
-                    values::expected("a length of time", value).help(r#"write "2s" or "10 minutes", or a number of seconds up to a year"#)
+                    values::expected("a length of time", value)
+                        .help(r#"write "2s" or "10 minutes", or a number of seconds up to a year"#)
                 })
             }
         })

@@ -70,7 +70,8 @@ fn measure(call: &Call) -> Result<Light, Error> {
     }
     let question = Question::Ask { text: format!("Measure {display}, and type Y x y"), default: String::new() };
     let understand = |typed: &str| {
-        let not_a_reading = || Problem::new(format!("{typed:?} is not a reading; type three numbers, such as 350.2 0.3127 0.3290"));
+        let not_a_reading =
+            || Problem::new(format!("{typed:?} is not a reading; type three numbers, such as 350.2 0.3127 0.3290"));
         parse_reading(typed).filter(|light| light.is_possible()).ok_or_else(not_a_reading)
     };
     people::insist(call, &question, understand, |_: Answer| {

@@ -37,7 +37,8 @@ pub fn dispatch(function: &Function, context: &NativeCallContext, arguments: &[D
     let Context { session, guard } = Context::of(context)?;
     let values: Vec<_> = arguments.iter().cloned().map(Some).collect();
     let (file, position) = (context.call_source().unwrap_or_default(), context.call_position());
-    let call = Call { session: &session, arguments: Arguments { site: session.site(), values: &values }, file, position };
+    let call =
+        Call { session: &session, arguments: Arguments { site: session.site(), values: &values }, file, position };
     let result = session.halt.check().map_err(Error::from).and_then(|()| body(&call));
     if let Action::Command(_) = function.action {
         call.record(&function.name, arguments, &result);
@@ -141,10 +142,15 @@ impl Witness for Call<'_> {
 
     fn before_write(&self, display: &Arc<Display>, setting: &str) {
         let fleet = &self.session.stage.fleet;
-        let reached = if display.is_broadcast() { fleet.site.displays_on(&display.link).collect() } else { vec![display] };
+        let reached =
+            if display.is_broadcast() { fleet.site.displays_on(&display.link).collect() } else { vec![display] };
         for display in reached {
             if let Some(before) = fleet.simulated_value(display, setting) {
-                self.session.notes().touched.entry((display.key(), setting.to_owned())).or_insert((Arc::clone(display), before));
+                self.session
+                    .notes()
+                    .touched
+                    .entry((display.key(), setting.to_owned()))
+                    .or_insert((Arc::clone(display), before));
             }
         }
     }

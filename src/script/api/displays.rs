@@ -52,7 +52,6 @@ pub fn functions() -> Vec<Function> {
     ]
 }
 
-
 fn broadcast(arguments: Arguments) -> Result<Dynamic, Error> {
     arguments.parse(0, |link| {
         arguments.site.resolve(&site::Target::Broadcast(link.to_owned()))?;

@@ -69,12 +69,15 @@ fn write_csv(call: &Call) -> Result<(), Error> {
 
 fn table(rows: &Dynamic) -> Result<Vec<Vec<Cell>>, Problem> {
     let rows = values::array(rows)?;
-    let Some(maps) = rows.iter().map(|row| row.clone().try_cast()).collect::<Option<Vec<Map>>>().filter(|maps| !maps.is_empty()) else {
+    let Some(maps) =
+        rows.iter().map(|row| row.clone().try_cast()).collect::<Option<Vec<Map>>>().filter(|maps| !maps.is_empty())
+    else {
         return rows.iter().map(|row| Ok(values::array(row)?.iter().map(cell).collect())).collect();
     };
     let keys: IndexSet<&str> = maps.iter().flat_map(|map| map.keys().map(|key| key.as_str())).collect();
     if keys.len() * maps.len() > MOST_KEYS {
-        return Err(Problem::new(format!("this table is over the limit of {MOST_KEYS} cells")).help("give every row the same keys"));
+        return Err(Problem::new(format!("this table is over the limit of {MOST_KEYS} cells"))
+            .help("give every row the same keys"));
     }
     let headings = keys.iter().map(|key| Cell::Text((*key).to_owned())).collect();
     let row = |map: &Map| keys.iter().map(|key| cell(map.get(*key).unwrap_or(&Dynamic::UNIT))).collect();

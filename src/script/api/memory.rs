@@ -32,11 +32,16 @@ pub fn functions() -> Vec<Function> {
             r#"remember("level", read_backlight(1));"#,
         )
         .computes(remember),
-        function("recall", &[Text("key"), Any("fallback")], "The remembered value, or else the fallback.", r#"backlight(1, recall("level", 80));"#)
-            .computes(|call| {
-                let remembered: Remembered = call.session.stage.state.load_or_default(FILE);
-                Ok(remembered.values.get(&call.text(0)?).map_or_else(|| call.any(1).clone(), values::from_json))
-            }),
+        function(
+            "recall",
+            &[Text("key"), Any("fallback")],
+            "The remembered value, or else the fallback.",
+            r#"backlight(1, recall("level", 80));"#,
+        )
+        .computes(|call| {
+            let remembered: Remembered = call.session.stage.state.load_or_default(FILE);
+            Ok(remembered.values.get(&call.text(0)?).map_or_else(|| call.any(1).clone(), values::from_json))
+        }),
     ]
 }
 
@@ -51,7 +56,9 @@ fn remember(call: &Call) -> Result<(), Error> {
     remembered.values.retain(|_, value| !value.is_null());
     if serde_json::to_vec(&remembered).is_ok_and(|json| json.len() > MOST_BYTES) {
         let problem = Problem::new(format!("the remembered values would pass the limit of {} KiB", MOST_BYTES >> 10));
-        return Err(Error::Failed(problem.help("forget old ones with remember(key, ()), or keep tables with write_csv")));
+        return Err(Error::Failed(
+            problem.help("forget old ones with remember(key, ()), or keep tables with write_csv"),
+        ));
     }
     // A full disk must not keep the rest of the script from the displays.
     state.save(FILE, &remembered).unwrap_or_else(|problem| call.fail(problem));

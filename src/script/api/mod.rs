@@ -82,7 +82,15 @@ impl Signature<'_> {
 
     fn with(self, action: Action) -> Function {
         let Self { name, params, about, example } = self;
-        Function { name: name.into(), alias: None, forms: vec![params.into()], about: about.into(), example: example.into(), action, vet: None }
+        Function {
+            name: name.into(),
+            alias: None,
+            forms: vec![params.into()],
+            about: about.into(),
+            example: example.into(),
+            action,
+            vet: None,
+        }
     }
 }
 
@@ -115,7 +123,8 @@ impl Function {
 
     pub fn miscounted(&self, given: usize) -> Problem {
         let wanted = self.forms.first().map_or(0, Vec::len);
-        let problem = Problem::new(format!("{} takes {}, and was given {given}", self.name, text::count(wanted, "argument")));
+        let problem =
+            Problem::new(format!("{} takes {}, and was given {given}", self.name, text::count(wanted, "argument")));
         let problem = problem.hint(format!("write {}", self.usage().join(" or ")));
         match self.example.lines().find(|line| line.contains(&format!("{}(", self.name))) {
             Some(line) => problem.help(format!("for example: {}", line.trim())),
@@ -137,7 +146,8 @@ struct Volume {
 
 impl Volume {
     fn new(families: impl IntoIterator<Item = (&'static str, Vec<Function>)>, mut module: Module) -> Self {
-        let headed = |(family, functions): (_, Vec<_>)| functions.into_iter().map(move |function| (family, Arc::new(function)));
+        let headed =
+            |(family, functions): (_, Vec<_>)| functions.into_iter().map(move |function| (family, Arc::new(function)));
         let functions: Vec<_> = families.into_iter().flat_map(headed).collect();
         for (_, function) in &functions {
             for (name, form) in function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form))) {
@@ -146,7 +156,9 @@ impl Volume {
         }
         // Rhai's own `sleep` cannot be stopped. It has typed forms, which only typed forms displace.
         for (_, wait) in functions.iter().filter(|(_, function)| function.name == "wait") {
-            [TypeId::of::<i64>(), TypeId::of::<f64>()].into_iter().for_each(|number| register(&mut module, "sleep", &[number], wait));
+            [TypeId::of::<i64>(), TypeId::of::<f64>()]
+                .into_iter()
+                .for_each(|number| register(&mut module, "sleep", &[number], wait));
         }
         Self { functions, module: module.into() }
     }
@@ -184,7 +196,9 @@ pub struct Library(Volume);
 
 impl Library {
     pub fn of(site: &Site) -> Self {
-        let is_free = |function: &Function| !BUILT_IN.functions.iter().any(|(_, known)| known.names().any(|name| name == function.name));
+        let is_free = |function: &Function| {
+            !BUILT_IN.functions.iter().any(|(_, known)| known.names().any(|name| name == function.name))
+        };
         let added = settings::added_by_profiles(site).into_iter().filter(is_free).collect();
         Self(Volume::new([("From this site's profiles", added)], Module::new()))
     }
@@ -199,7 +213,9 @@ impl Library {
 
     /// Each name with each argument count that it accepts.
     pub fn signatures(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.all().flat_map(|(_, function)| function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form.len()))))
+        self.all().flat_map(|(_, function)| {
+            function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form.len())))
+        })
     }
 
     pub fn families(&self) -> indexmap::IndexMap<&'static str, Vec<&Function>> {

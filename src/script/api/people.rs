@@ -68,7 +68,8 @@ fn message(call: &Call) -> String {
 
 fn ask(call: &Call) -> Result<Dynamic, Error> {
     let fallback = call.any(1);
-    let understand = |typed: &str| if typed.is_empty() { Ok(fallback.clone()) } else { values::parse_like(fallback, typed) };
+    let understand =
+        |typed: &str| if typed.is_empty() { Ok(fallback.clone()) } else { values::parse_like(fallback, typed) };
     insist(call, &Question::Ask { text: message(call), default: call.shown(1) }, understand, |_| Ok(fallback.clone()))
 }
 

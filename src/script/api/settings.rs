@@ -71,14 +71,18 @@ fn write(name: &str, kind: Kind, about: &str, example_values: &str) -> Function 
 }
 
 fn vet_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Error> {
-    let known_values = || (1..arguments.values.len()).all(|index| arguments.is_known(index)).then(|| arguments.setting_values());
+    let known_values =
+        || (1..arguments.values.len()).all(|index| arguments.is_known(index)).then(|| arguments.setting_values());
     match (arguments.is_known(0).then(|| arguments.target(0)).transpose()?, known_values().transpose()?) {
         (Some(displays), Some(values)) => Plan::new(&displays, name, &values).map(|_| None),
         (Some(displays), None) => control::some_have(&displays, name).map(|()| None).map_err(Error::from),
         // The target is computed, so the value is wrong only if it would suit no display here.
         (None, Some(values)) => {
-            let candidates = one_of_each_profile(arguments.site).into_iter().filter(|display| display.profile.setting(name).is_some());
-            let attempts: Vec<_> = candidates.map(|display| Plan::new(&[display], name, &values).map(|_| None)).collect();
+            let candidates = one_of_each_profile(arguments.site)
+                .into_iter()
+                .filter(|display| display.profile.setting(name).is_some());
+            let attempts: Vec<_> =
+                candidates.map(|display| Plan::new(&[display], name, &values).map(|_| None)).collect();
             attempts.into_iter().reduce(|first, next| if next.is_ok() { next } else { first }).unwrap_or(Ok(None))
         }
         (None, None) => Ok(None),
@@ -88,7 +92,12 @@ fn vet_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Error>
 fn one_of_each_profile(site: &Site) -> Vec<Arc<site::Display>> {
     let unlisted = site.links.iter().map(|link| site::Display::unlisted(link, SetId(1)));
     let mut profiles = std::collections::HashSet::new();
-    site.displays.iter().cloned().chain(unlisted).filter(|display| profiles.insert(Arc::as_ptr(&display.profile))).collect()
+    site.displays
+        .iter()
+        .cloned()
+        .chain(unlisted)
+        .filter(|display| profiles.insert(Arc::as_ptr(&display.profile)))
+        .collect()
 }
 
 fn read(name: &str, about: &str) -> Function {

@@ -83,7 +83,8 @@ pub fn map<const N: usize>(entries: [(&str, Dynamic); N]) -> Map {
 
 pub fn target(value: &Dynamic) -> Result<Target, Problem> {
     let ids = |ids: &mut dyn Iterator<Item = i64>| match ids.take(LONGEST_RANGE).map(Target::Id).collect::<Vec<_>>() {
-        ids if ids.is_empty() => Err(Problem::new(format!("the range {} holds no Set ID", as_written(value))).help("write the lower one first: 1..=4")),
+        ids if ids.is_empty() => Err(Problem::new(format!("the range {} holds no Set ID", as_written(value)))
+            .help("write the lower one first: 1..=4")),
         ids => Ok(Target::Many(ids)),
     };
     if value.is_array() {
@@ -165,9 +166,13 @@ pub fn from_json(json: &Json) -> Dynamic {
     match json {
         Json::Null => Dynamic::UNIT,
         Json::Bool(on) => (*on).into(),
-        Json::Number(number) => number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from),
+        Json::Number(number) => {
+            number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from)
+        }
         Json::String(text) => text.into(),
         Json::Array(items) => items.iter().map(from_json).collect::<Array>().into(),
-        Json::Object(entries) => entries.iter().map(|(key, item)| (key.into(), from_json(item))).collect::<Map>().into(),
+        Json::Object(entries) => {
+            entries.iter().map(|(key, item)| (key.into(), from_json(item))).collect::<Map>().into()
+        }
     }
 }

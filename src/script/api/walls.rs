@@ -75,7 +75,13 @@ fn tiles(call: &Call) -> Result<Array, Error> {
     let from_one = |index: usize| Dynamic::from(index as i64 + 1);
     let tile = |(index, display): (usize, &std::sync::Arc<crate::site::Display>)| {
         let (row, column) = (from_one(index / wall.columns()), from_one(index % wall.columns()));
-        values::map([("name", display.name.clone().into()), ("row", row), ("column", column), ("tile_id", from_one(index))]).into()
+        values::map([
+            ("name", display.name.clone().into()),
+            ("row", row),
+            ("column", column),
+            ("tile_id", from_one(index)),
+        ])
+        .into()
     };
     Ok(wall.displays().iter().enumerate().map(tile).collect())
 }

@@ -1,0 +1,20 @@
+// Gets every screen ready when we open. The hours are in wallscript.toml.
+// After a power cut, this runs again by itself.
+on_open("venue");
+
+power("all", on);
+
+// The foyer wall shows one big picture from the media player.
+input("main", "hdmi1");
+tile("main");
+
+// The signs are silent, and visitors cannot change them with a remote control.
+input("signs", "hdmi1");
+mute("signs", on);
+remote_lock("signs", on);
+
+// The bar shows television, quietly.
+input("bar-tv", "dtv");
+volume("bar-tv", 15);
+
+print("Good morning.");

@@ -1,0 +1,120 @@
+//! Arguments in, text out. A file to a command.
+
+mod check;
+mod console;
+mod desk;
+mod exit;
+mod functions;
+mod history;
+mod init;
+mod logging;
+mod options;
+mod plan;
+mod ports;
+mod rehearse;
+mod remote;
+mod repl;
+mod run;
+mod scan;
+mod serve;
+mod signals;
+mod simulate;
+mod status;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::clock::STACK_BYTES;
+use crate::text;
+use exit::{Exit, Verdict};
+use options::Options;
+
+const GETTING_STARTED: &str = "\
+Getting started:
+  wallscript init my-venue                       write a starter site
+  wallscript serve --simulate --site my-venue    run it with no displays attached
+  wallscript run --port /dev/ttyUSB0 -e 'power(1, on)'
+
+Exit status: 0 done; 1 the run or a display failed; 2 something is wrong, and nothing was sent.";
+
+/// Scripts RS-232 displays and video walls, on schedules and on file changes
+#[derive(Parser)]
+#[command(name = "wallscript", version, after_help = GETTING_STARTED)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Check a script, then run it once, now
+    Run(run::Arguments),
+    /// Run the site's scripts on their triggers, and serve the staff page
+    Serve(serve::Arguments),
+    /// Find mistakes in the site file and the scripts, without opening a port
+    Check(check::Arguments),
+    /// List what will run when
+    Plan(plan::Arguments),
+    /// Play days of the timetable on simulated displays, in seconds
+    Rehearse(plan::Period),
+    /// Show how each display is now
+    Status(status::Arguments),
+    /// Show past runs, and why any were skipped or missed
+    History(history::Arguments),
+    /// Print the link that signs a browser in to the running service's page
+    Page,
+    /// List this computer's serial ports
+    Ports,
+    /// Find the Set IDs that answer; it only reads
+    Scan(scan::Arguments),
+    /// Write a starter site, from a scan if given --port; it overwrites nothing
+    Init(init::Arguments),
+    /// Try calls one line at a time
+    Repl,
+    /// List the functions that scripts can call, or explain one
+    Functions(functions::Arguments),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Offer simulated displays to other programs, on a pseudo-terminal or a loopback port
+    Simulate(simulate::Arguments),
+}
+
+/// Runs the `wallscript` command line with this process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    logging::start(cli.options.verbose);
+    // Compiling a script takes more stack than Windows gives the main thread.
+    let worker = std::thread::Builder::new().name("main".into()).stack_size(STACK_BYTES).spawn(|| dispatch(cli));
+    let verdict = worker.ok().and_then(|worker| worker.join().ok()).unwrap_or(Ok(Exit::Failed));
+    exit::report(verdict).into()
+}
+
+fn dispatch(Cli { command, options }: Cli) -> Verdict {
+    match command {
+        Command::Run(arguments) => run::run(&options, arguments),
+        Command::Serve(arguments) => serve::serve(&options, arguments),
+        Command::Check(arguments) => check::check(&options, &arguments),
+        Command::Plan(arguments) => plan::plan(&options, &arguments),
+        Command::Rehearse(period) => rehearse::rehearse(&options, &period),
+        Command::Status(arguments) => status::status(&options, &arguments),
+        Command::History(arguments) => history::history(&options, arguments),
+        Command::Page => serve::page(&options),
+        Command::Ports => ports::ports(),
+        Command::Scan(arguments) => scan::scan(&options, &arguments),
+        Command::Init(arguments) => init::init(&options, &arguments),
+        Command::Repl => repl::repl(&options),
+        Command::Functions(arguments) => functions::functions(&options, &arguments),
+        Command::Completions { shell } => {
+            // The generator panics on a closed pipe, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "wallscript", &mut script);
+            text::say(String::from_utf8_lossy(&script).trim_end());
+            Ok(Exit::Done)
+        }
+        Command::Simulate(arguments) => simulate::simulate(&options, arguments),
+    }
+}

@@ -1,0 +1,83 @@
+//! The options that every command takes.
+
+use std::path::{Path, PathBuf};
+
+use crate::diagnostic::Problem;
+use crate::link::Port;
+use crate::runner::Home;
+use crate::site::Overrides;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Options for every command")]
+pub struct Options {
+    /// The site's folder [default: the nearest one that holds wallscript.toml]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub site: Option<PathBuf>,
+    /// Where history, snapshots and tokens are kept [default: .wallscript in the site]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub state_dir: Option<PathBuf>,
+    /// Use built-in displays in place of every link
+    #[arg(long, global = true)]
+    pub simulate: bool,
+    /// Use this one link: /dev/ttyUSB0, COM3 or tcp://HOST:PORT
+    #[arg(long, global = true)]
+    pub port: Option<Port>,
+    /// With --port: lg-signage (the default), lg-monitor, lg-classic, lg-tv, ctouch, or a profile file
+    #[arg(long, global = true, value_name = "NAME")]
+    pub profile: Option<String>,
+    /// With --port: the baud rate [default: 9600]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u32).range(300..=1_000_000))]
+    pub baud: Option<u32>,
+    /// Log more, down to each frame
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
+}
+
+impl Options {
+    pub fn overrides(&self) -> Overrides {
+        Overrides { port: self.port.clone(), profile: self.profile.clone(), baud: self.baud, imagine_link: false }
+    }
+
+    pub fn home(&self, script: Option<&Path>) -> Result<Home, Problem> {
+        let here = Path::new(".");
+        let found = || script.filter(|script| script.exists()).and_then(Home::find).or_else(|| Home::find(here));
+        let root = self.site.clone().or_else(found).unwrap_or_else(|| here.into());
+        let home = Home::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
+        if self.port.is_none() && home.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
+            return Err(Problem::new("--profile and --baud go with --port")
+                .help("for the site's own links, set profile and baud in the site file"));
+        }
+        Ok(home)
+    }
+
+    /// For commands that open no port, and so can do without a link.
+    pub fn home_on_paper(&self, script: Option<&Path>) -> Result<Home, Problem> {
+        let mut home = self.home(script)?;
+        home.overrides.imagine_link = true;
+        Ok(home)
+    }
+}
+
+/// The script as typed; failing that, the site's script of that name.
+pub fn locate(script: &Path, home: &Home) -> PathBuf {
+    let typed = script.to_string_lossy();
+    let is_it =
+        |name: &String| crate::text::same_name(name, &typed) || crate::text::same_name(name, &format!("{typed}.rhai"));
+    let in_site = || home.script_names().into_iter().find(is_it).map(|name| home.root.join(name));
+    if script.is_file() { script.to_owned() } else { in_site().unwrap_or_else(|| script.to_owned()) }
+}
+
+/// A script's file name and its text.
+pub fn read_script(path: &Path) -> Result<(String, String), Problem> {
+    let text = crate::text::read_file(path, &path.display().to_string(), crate::script::LARGEST_SCRIPT)?;
+    Ok((path.file_name().unwrap_or_default().to_string_lossy().into_owned(), text))
+}
+
+/// For commands that would otherwise succeed at nothing.
+pub fn require_site(home: &Home) -> Result<(), Problem> {
+    if home.has_site_file() || !home.script_names().is_empty() || home.overrides.port.is_some() {
+        return Ok(());
+    }
+    Err(Problem::new(format!("{} holds no wallscript.toml and no scripts", home.root.display()))
+        .help("point --site at a site's folder, or start one with `wallscript init`"))
+}

@@ -1,0 +1,102 @@
+//! `wallscript repl`
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rustyline::completion::Completer;
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+use rustyline::validate::{ValidationContext, ValidationResult, Validator};
+use rustyline::{CompletionType, Config, Context, Editor};
+
+use super::console::{Console, Reader};
+use super::exit::Verdict;
+use super::options::Options;
+use super::terminal::read_plainly;
+use crate::runner::{Audience, Errand, Home, Request, Terms};
+use crate::script::{Question, is_unfinished, reference};
+use crate::text;
+
+pub fn repl(options: &Options) -> Verdict {
+    let home = options.home(None)?;
+    let mut console = Console::open(&home)?;
+    let editor = io::stdin().is_terminal().then(|| line_editor(&home)).flatten();
+    if editor.is_some() {
+        text::say_aside("Type a call such as read_power(1). Tab completes, Ctrl-C stops a call, and Ctrl-D leaves.");
+    }
+    let read_line = editor.unwrap_or_else(|| Arc::new(read_statement));
+    console.reader = Arc::new(move |question| match question {
+        Question::Code => read_line(question).filter(|line| !["exit", "quit"].contains(&line.trim())),
+        _ => read_plainly(question),
+    });
+    let terms = Terms { audience: Audience::Person, ..Terms::default() };
+    Ok(console.attend(Request { errand: Errand::Repl, terms })?.ending.into())
+}
+
+/// From a pipe: as many lines as it takes to close every bracket.
+fn read_statement(question: &Question) -> Option<String> {
+    let mut statement = read_plainly(question)?;
+    while let Some(line) = is_unfinished(&statement).then(|| read_plainly(question)).flatten() {
+        statement = format!("{statement}\n{line}");
+    }
+    Some(statement)
+}
+
+fn line_editor(home: &Home) -> Option<Reader> {
+    let site = home.site().unwrap_or_default();
+    let names = site.names().chain(["all"]).map(|name| format!("{name}\"")).collect();
+    let functions = reference::names(&site).into_iter().map(|name| name + "(").collect();
+    let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true).build();
+    let mut editor = Editor::<Vocabulary, FileHistory>::with_config(config).ok()?;
+    editor.set_helper(Some(Vocabulary { functions, names }));
+    let history: PathBuf = home.state_root.join("repl-history");
+    let _ = editor.load_history(&history);
+    let editor = Mutex::new(editor);
+    Some(Arc::new(move |_| {
+        let mut editor = editor.lock();
+        match editor.readline("> ") {
+            Ok(line) => {
+                let _ = history.parent().map(std::fs::create_dir_all);
+                let _ = editor.append_history(&history);
+                Some(line)
+            }
+            Err(ReadlineError::Interrupted) => Some(String::new()),
+            Err(_) => None,
+        }
+    }))
+}
+
+/// Each word with the character that follows it.
+struct Vocabulary {
+    functions: Vec<String>,
+    names: Vec<String>,
+}
+
+impl Completer for Vocabulary {
+    type Candidate = String;
+
+    fn complete(&self, line: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
+        let before = &line[..cursor];
+        let (start, words) = match before.matches('"').count() % 2 {
+            1 => (before.rfind('"').map_or(0, |quote| quote + 1), &self.names),
+            _ => (before.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len(), &self.functions),
+        };
+        Ok((start, words.iter().filter(|word| word.starts_with(&before[start..])).cloned().collect()))
+    }
+}
+
+impl Validator for Vocabulary {
+    fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
+        Ok(if is_unfinished(context.input()) { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+    }
+}
+
+impl rustyline::hint::Hinter for Vocabulary {
+    type Hint = String;
+}
+
+impl rustyline::highlight::Highlighter for Vocabulary {}
+
+impl rustyline::Helper for Vocabulary {}

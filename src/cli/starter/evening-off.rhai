@@ -1,0 +1,4 @@
+// Switches the screens off when the venue closes. The hours are in wallscript.toml.
+on_close("venue");
+
+power("all", off);

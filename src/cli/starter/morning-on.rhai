@@ -1,0 +1,7 @@
+// Switches the screens on when the venue opens. The hours are in wallscript.toml.
+on_open("venue");
+
+power("all", on);
+
+// To choose the input too, take the two slashes off the next line.
+// input("all", "hdmi1");

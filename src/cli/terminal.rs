@@ -1,0 +1,94 @@
+//! A run's output, progress and questions, as a terminal or a pipe shows them.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::script::{Ending, Event, Question, Report};
+use crate::text;
+
+/// Where there is no terminal to draw a bar on, progress is a line this often.
+const PROGRESS_LINE_INTERVAL: Duration = Duration::from_secs(3);
+
+pub struct Terminal {
+    bar: Option<ProgressBar>,
+    last_progress_line: Instant,
+}
+
+impl Terminal {
+    pub fn new() -> Self {
+        Self { bar: None, last_progress_line: Instant::now() }
+    }
+
+    pub fn show(&mut self, event: Event) {
+        let (say, line): (fn(String), _) = match event {
+            Event::Progress { label, done, total } => return self.show_progress(label, done, total),
+            Event::Print { text } => (text::say, text),
+            Event::Alert { text } => (text::say_aside, format!("alert: {text}")),
+            Event::Note { text } | Event::Trace { text } => (text::say_aside, text),
+            Event::Problem(finding) => (text::say_aside, finding.rendered),
+        };
+        match &self.bar {
+            Some(bar) => bar.suspend(|| say(line)),
+            None => say(line),
+        }
+    }
+
+    fn show_progress(&mut self, label: String, done: usize, total: usize) {
+        if done >= total {
+            self.clear_bar();
+        } else if io::stderr().is_terminal() {
+            let style = || {
+                ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}")
+                    .unwrap_or_else(|_| ProgressStyle::default_bar())
+            };
+            let bar =
+                self.bar.get_or_insert_with(|| ProgressBar::no_length().with_style(style().progress_chars("=> ")));
+            bar.set_length(total as u64);
+            bar.set_message(label);
+            bar.set_position(done as u64);
+        } else if self.last_progress_line.elapsed() >= PROGRESS_LINE_INTERVAL {
+            self.last_progress_line = Instant::now();
+            text::say_aside(format_args!("{label}: {done} of {total}"));
+        }
+    }
+
+    pub fn clear_bar(&mut self) {
+        self.bar.take().inspect(|bar| bar.finish_and_clear());
+    }
+
+    pub fn conclude(&mut self, report: &Report) {
+        self.clear_bar();
+        if let Some(picture) = &report.picture {
+            text::say_aside(format_args!("\nThe simulated displays now:\n{picture}"));
+        }
+        match (report.ending, &report.failures[..]) {
+            (Ending::Stopped, [how, ..]) => text::say_aside(format_args!("The run was {how}.")),
+            // One error, just above, needs no summary.
+            (Ending::Failed, failures) if failures.len() > 1 || report.picture.is_some() => {
+                text::say_aside(format_args!("\nThe run failed:\n  {}", failures.join("\n  ")));
+            }
+            _ => {}
+        }
+    }
+}
+
+pub fn show_question(question: &Question) {
+    let _ = match question {
+        Question::Ask { text, default } if default.is_empty() => write!(io::stderr(), "{text} "),
+        Question::Ask { text, default } => write!(io::stderr(), "{text} [{default}] "),
+        Question::Confirm { text } => write!(io::stderr(), "{text} [y/N] "),
+        Question::Code => Ok(()),
+    };
+}
+
+pub fn read_plainly(question: &Question) -> Option<String> {
+    show_question(question);
+    let mut line = Vec::new();
+    let count = io::BufRead::read_until(&mut io::stdin().lock(), b'\n', &mut line).unwrap_or(0);
+    if *question != Question::Code && (count == 0 || !io::stdin().is_terminal()) {
+        text::say_aside("");
+    }
+    (count > 0).then(|| text::decode(&line, "the answer").unwrap_or_default().trim_end().to_owned())
+}

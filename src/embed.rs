@@ -1,0 +1,105 @@
+//! The library's public face. Whatever is here must keep working.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::clock::{Clock, STACK_BYTES};
+use crate::diagnostic::{Diagnostics, Problem};
+use crate::runner::{Errand, Home, Request, Runner, Terms};
+use crate::script::{Ending, Event};
+use crate::site::Overrides;
+
+/// A site's folder, opened for running scripts.
+///
+/// It opens each port when a script first needs it, and holds it until the `Site` is dropped. So a
+/// program cannot share a serial port with `wallscript serve`; use the service's HTTP API for that.
+pub struct Site {
+    home: Home,
+    runner: Arc<Runner>,
+}
+
+/// How a run went.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The script ran to its end, and every display confirmed every write.
+    pub succeeded: bool,
+    /// What the script printed.
+    pub output: Vec<String>,
+    /// What went wrong, a line for each cause.
+    pub failures: Vec<String>,
+}
+
+/// The site file or the script is wrong, and nothing was sent. It displays as `wallscript check` would show it.
+#[derive(thiserror::Error)]
+#[error("{0}")]
+pub struct Error(Diagnostics);
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+fn error(diagnostics: impl Into<Diagnostics>) -> Error {
+    Error(diagnostics.into())
+}
+
+impl Site {
+    /// Opens the folder that holds `wallscript.toml`.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::new(folder.as_ref(), false)
+    }
+
+    /// As [`Site::open`], with simulated displays in place of every link.
+    pub fn simulate(folder: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::new(folder.as_ref(), true)
+    }
+
+    fn new(folder: &Path, simulate: bool) -> Result<Self, Error> {
+        let home = Home::new(folder, None, Overrides::default(), simulate).map_err(error)?;
+        Ok(Self { runner: Runner::open(&home, &Clock::real()).map_err(error)?, home })
+    }
+
+    /// Checks one of the site's scripts, by its file name, and runs it to its end.
+    ///
+    /// Nobody is there to answer, so `ask` takes its default and `confirm` is false.
+    pub fn run(&self, script: &str) -> Result<Report, Error> {
+        self.run_text(script, &self.home.read_script(script).map_err(error)?.text)
+    }
+
+    /// As [`Site::run`], for code that is not in a file.
+    pub fn run_code(&self, code: &str) -> Result<Report, Error> {
+        self.run_text("(code)", code)
+    }
+
+    fn run_text(&self, name: &str, text: &str) -> Result<Report, Error> {
+        let request = Request {
+            errand: Errand::Script { name: name.to_owned(), text: text.to_owned() },
+            terms: Terms::default(),
+        };
+        // The caller's stack may be too small to compile on.
+        let started = std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new()
+                .stack_size(STACK_BYTES)
+                .spawn_scoped(scope, || self.runner.request(request));
+            thread.ok()?.join().ok()
+        });
+        let run = started.ok_or_else(|| error(Problem::new("cannot start a thread for the script")))?.map_err(error)?;
+        let mut output = Vec::new();
+        let report = run.follow(|event| match event {
+            Event::Print { text } => output.push(text),
+            Event::Alert { text } => log::warn!("alert: {text}"),
+            Event::Problem(finding) => log::warn!("{}", finding.rendered),
+            Event::Note { .. } | Event::Trace { .. } | Event::Progress { .. } => {}
+        });
+        Ok(Report { succeeded: report.ending == Ending::Ok, output, failures: report.failures })
+    }
+}
+
+impl Drop for Site {
+    fn drop(&mut self) {
+        self.runner.flush();
+    }
+}

@@ -1,0 +1,68 @@
+//! Errors as HTTP carries them.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::{Diagnostics, Finding, Problem};
+use crate::runner::{EditError, Refusal};
+
+pub struct Rejection(StatusCode, Complaint);
+
+#[derive(Serialize, Deserialize)]
+pub struct Complaint {
+    pub error: String,
+    pub diagnostics: Vec<Finding>,
+}
+
+impl Rejection {
+    pub fn new(status: StatusCode, diagnostics: impl Into<Diagnostics>) -> Self {
+        let diagnostics = diagnostics.into();
+        let error = diagnostics.first_error().map(|error| error.problem.to_string()).unwrap_or_default();
+        Self(status, Complaint { error, diagnostics: diagnostics.findings() })
+    }
+}
+
+pub fn not_found(message: &str) -> Rejection {
+    Rejection::new(StatusCode::NOT_FOUND, Problem::new(message))
+}
+
+pub fn internal() -> Rejection {
+    Rejection::new(
+        StatusCode::INTERNAL_SERVER_ERROR,
+        Problem::new("the service could not finish this request").help("see its log"),
+    )
+}
+
+impl IntoResponse for Rejection {
+    fn into_response(self) -> Response {
+        (self.0, Json(self.1)).into_response()
+    }
+}
+
+impl From<Refusal> for Rejection {
+    fn from(refusal: Refusal) -> Self {
+        let status = match refusal {
+            Refusal::Wrong(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            Refusal::Skipped(_) => StatusCode::CONFLICT,
+            Refusal::Busy(_) => StatusCode::TOO_MANY_REQUESTS,
+        };
+        Self::new(status, refusal)
+    }
+}
+
+impl From<EditError> for Rejection {
+    fn from(error: EditError) -> Self {
+        match error {
+            EditError::BadName(problem) => Self::new(StatusCode::BAD_REQUEST, problem),
+            EditError::NotFound => not_found("there is no such script"),
+            EditError::Stale => {
+                let problem = Problem::new("the script has changed since it was read, so it was not saved");
+                Self::new(StatusCode::PRECONDITION_FAILED, problem.help("read it again, and make the edit there"))
+            }
+            EditError::Wrong(diagnostics) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics),
+            EditError::Failed(problem) => Self::new(StatusCode::INTERNAL_SERVER_ERROR, problem),
+        }
+    }
+}

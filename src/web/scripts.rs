@@ -1,0 +1,106 @@
+//! Listing, reading, checking, trying and saving scripts.
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::IntoResponse;
+use serde::{Deserialize, Serialize};
+
+use super::rejection::Rejection;
+use super::{Site, blocking};
+use crate::diagnostic::{Diagnostics, Finding, Problem};
+use crate::runner::{self, Precondition, ScriptStatus};
+use crate::script::{Event, LARGEST_SCRIPT, Report};
+use crate::text;
+
+#[derive(Serialize)]
+pub struct Checked {
+    ok: bool,
+    diagnostics: Vec<Finding>,
+}
+
+impl From<Diagnostics> for Checked {
+    fn from(diagnostics: Diagnostics) -> Self {
+        Self { ok: !diagnostics.has_errors(), diagnostics: diagnostics.findings() }
+    }
+}
+
+#[derive(Deserialize)]
+pub struct Unsaved {
+    #[serde(default = "unnamed")]
+    name: String,
+}
+
+fn unnamed() -> String {
+    "script.rhai".to_owned()
+}
+
+#[derive(Serialize)]
+pub struct Tried {
+    events: Vec<Event>,
+    report: Report,
+}
+
+pub async fn list(State(service): Site) -> Result<Json<Vec<ScriptStatus>>, Rejection> {
+    blocking(move || Ok(Json(service.scripts()))).await
+}
+
+pub async fn read(State(service): Site, Path(name): Path<String>) -> Result<impl IntoResponse, Rejection> {
+    let (text, version) = blocking(move || Ok(service.read_script(&name)?)).await?;
+    Ok((etag(&version), text))
+}
+
+pub async fn save(
+    State(service): Site,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<impl IntoResponse, Rejection> {
+    let (text, believed) = (script_in(&body, &name)?, precondition(&headers));
+    let (version, warnings) = blocking(move || Ok(service.save_script(&name, &text, &believed)?)).await?;
+    Ok((etag(&version), Json(Checked::from(warnings))))
+}
+
+pub async fn check(
+    State(service): Site,
+    Query(Unsaved { name }): Query<Unsaved>,
+    body: Bytes,
+) -> Result<Json<Checked>, Rejection> {
+    let text = script_in(&body, &name)?;
+    blocking(move || Ok(Json(service.check_script(&name, &text).into()))).await
+}
+
+pub async fn try_out(
+    State(service): Site,
+    Query(Unsaved { name }): Query<Unsaved>,
+    body: Bytes,
+) -> Result<Json<Tried>, Rejection> {
+    let text = script_in(&body, &name)?;
+    let attempt =
+        move || Ok(runner::try_out(&service.home, service.runner.site(), name, text, service.runner.clock.now())?);
+    blocking(attempt).await.map(|(events, report)| Json(Tried { events, report }))
+}
+
+fn script_in(body: &[u8], name: &str) -> Result<String, Rejection> {
+    if body.len() as u64 > LARGEST_SCRIPT {
+        let problem = Problem::new(format!("a script may be at most {} KiB", LARGEST_SCRIPT >> 10));
+        return Err(Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, problem.help("move its data into a CSV file")));
+    }
+    text::decode(body, name).map_err(|problem| Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem))
+}
+
+fn etag(version: &str) -> [(header::HeaderName, String); 1] {
+    [(header::ETAG, format!("\"{version}\""))]
+}
+
+fn precondition(headers: &HeaderMap) -> Precondition {
+    // A proxy that compresses the text marks its tag as weak.
+    let version = |tag: &str| tag.trim().trim_start_matches("W/").trim_matches('"').to_owned();
+    match headers.get(header::IF_MATCH).map(|tags| tags.to_str().unwrap_or_default()) {
+        Some("*") => Precondition::Exists,
+        Some(tags) => Precondition::Is(tags.split(',').map(version).collect()),
+        None if headers.contains_key(header::IF_NONE_MATCH) => Precondition::Absent,
+        None => Precondition::Anything,
+    }
+}
