@@ -122,6 +122,11 @@ impl Fleet {
         &self.cables[link.index]
     }
 
+    #[cfg(test)]
+    pub fn set_unplugged(&self, display: &Display, unplugged: bool) {
+        self.cable(&display.link).wire.as_ref().unwrap().bus().set_unplugged(display.id, unplugged);
+    }
+
     /// What a simulated display's menu shows. A real one shows nothing here.
     pub fn simulated_value(&self, display: &Display, setting: &str) -> Option<Value> {
         self.cable(&display.link).wire.as_ref()?.bus().value(display.id, setting)

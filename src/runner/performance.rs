@@ -41,7 +41,7 @@ impl Runner {
         });
         let mut session = Session::new(stage, Arc::clone(&run.halt), Arc::clone(&host) as Arc<dyn Host>, job.cause);
         (session.arguments, session.trace) = (job.terms.arguments, job.terms.trace);
-        session.draws = run.cause.kind == Trigger::Manual;
+        session.draws = run.cause.kind == Trigger::Manual && self.is_simulated();
         let program = match job.task {
             Task::Script(program) => Some(program),
             Task::Repl => None,

@@ -7,12 +7,14 @@ use std::sync::Arc;
 use chrono::{DateTime, FixedOffset, TimeDelta};
 use serde::Serialize;
 
+use super::record::with_offset;
 use crate::clock::Instant;
 use crate::schedule::Zone;
 use crate::script::Program;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Planned {
+    #[serde(serialize_with = "with_offset")]
     pub at: DateTime<FixedOffset>,
     pub script: String,
     pub trigger: String,

@@ -37,6 +37,7 @@ pub struct Record {
     pub script: String,
     pub trigger: String,
     /// For a missed run, when it was due.
+    #[serde(serialize_with = "with_offset")]
     pub started: DateTime<FixedOffset>,
     pub outcome: Outcome,
     pub detail: String,
@@ -107,6 +108,11 @@ impl Record {
             ..self
         }
     }
+}
+
+/// RFC 3339 with the offset spelt out even when it is zero, so that a site's times look alike all year.
+pub fn with_offset<S: serde::Serializer>(time: &DateTime<FixedOffset>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&time.to_rfc3339())
 }
 
 /// The beginning of what a run says.

@@ -43,7 +43,7 @@ pub fn check(
         let signatures = unit.ast.iter_functions().chain(earlier.iter_functions());
         let own = signatures.map(|function| (function.name, function.params.len())).collect();
         let statements = unit.ast.statements().iter().filter(|_| index == 0);
-        let top_level = statements.filter_map(|statement| call_in(statement.into())).map(|(_, at, _)| at).collect();
+        let top_level = statements.filter_map(|statement| call_in(unwrapped(statement))).map(|(_, at, _)| at).collect();
         let mut checker = Checker {
             unit,
             modules,
@@ -62,6 +62,10 @@ pub fn check(
         });
     }
     facts
+}
+
+fn unwrapped(statement: &Stmt) -> ASTNode<'_> {
+    if let Stmt::Expr(expression) = statement { ASTNode::Expr(expression) } else { ASTNode::Stmt(statement) }
 }
 
 /// A call, where it is, and whether it is written `x.f()`.

@@ -179,11 +179,19 @@ fn explain(error: &ParseErrorType, source: &Arc<Source>, position: Position) -> 
             {
                 span = end..end;
             }
-            Problem::new(format!("expected {token} {purpose}"))
+            let expected = match token.as_str() {
+                "," => "a comma or a closing bracket".to_owned(),
+                _ => format!("{token} {purpose}"),
+            };
+            Problem::new(format!("expected {expected}"))
                 .help("check that brackets and quotes come in pairs, with commas between values")
         }
-        ParseErrorType::Reserved(word) if word == "eval" => {
+        _ if &text[span.clone()] == "eval" => {
             Problem::new("eval is not available").help("write the code out, so that it can be checked")
+        }
+        ParseErrorType::Reserved(word) if word.starts_with(char::is_alphabetic) => {
+            Problem::new(format!("the word {word} is reserved by the language"))
+                .help("choose another name; a variable is made with `let`")
         }
         ParseErrorType::ModuleUndefined(name) => Problem::new(format!("no module is imported as {name}"))
             .help(format!("add this line at the top: import {name:?} as {name};")),

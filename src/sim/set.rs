@@ -192,7 +192,8 @@ impl Set {
 
 fn factory_value(setting: &Setting, id: SetId) -> Value {
     match (setting.name.as_str(), &setting.form) {
-        (catalog::BACKLIGHT | "contrast", _) => Value::Number(USUAL_BACKLIGHT),
+        (catalog::BACKLIGHT, _) => Value::Number(USUAL_BACKLIGHT),
+        ("contrast", _) => Value::Number(70),
         (catalog::RGB_GAIN, _) => Value::numbers([USUAL_GAIN; 3]),
         (catalog::KELVIN, _) => Value::Number(6500),
         (catalog::TEMP, _) => Value::Number(38 + i64::from(id.0 % 7)),

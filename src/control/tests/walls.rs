@@ -1,0 +1,120 @@
+//! Tiling, fades and snapshots.
+
+use super::*;
+
+const TWO_LINKS: &str = "
+    [links]
+    a = { port = 'COM1' }
+    b = { port = 'COM2' }
+    [displays]
+    p = { link = 'a', id = 12 }
+    q = { link = 'a', id = 3 }
+    r = { link = 'b', id = 7 }
+    s = { link = 'b', id = 1 }
+    t = { link = 'a', id = 5 }
+    u = { link = 'b', id = 9 }
+    [walls]
+    main = [['p', 'q', 'r'], ['s', 't', 'u']]";
+
+fn tile(venue: &Venue) -> Result<Vec<String>, Error> {
+    let plans = tiling(&venue.fleet.site.walls[0].1)?;
+    Ok(plans.iter().flat_map(|plan| messages(venue.operator().write(plan).unwrap())).collect())
+}
+
+#[test]
+fn a_wall_gets_its_size_and_then_tile_ids_in_reading_order() {
+    let venue = Venue::new(TWO_LINKS, lifelike(&[]));
+    assert_eq!(tile(&venue), Ok(vec![]));
+    let mut frames = venue.sent();
+    frames.chunks_mut(6).for_each(<[_]>::sort);
+    assert_eq!(frames[..6], ["dd 01 32", "dd 03 32", "dd 05 32", "dd 07 32", "dd 09 32", "dd 0c 32"]);
+    assert_eq!(frames[6..], ["di 01 04", "di 03 02", "di 05 05", "di 07 03", "di 09 06", "di 0c 01"]);
+}
+
+#[test]
+fn a_wall_too_large_for_its_profile_sends_nothing() {
+    let link = "profile = 'lg-monitor'\n[walls]\nwide = [['d1', 'd2', 'd3', 'd4', 'd5']]";
+    let venue = Venue::chain(5, link, lifelike(&[]));
+    let Err(Error::Mistake { problem, .. }) = tile(&venue) else { panic!() };
+    assert_eq!(problem.message, "d1 (profile lg-monitor) cannot tile 5 columns");
+    assert_eq!(venue.sent(), [""; 0]);
+}
+
+/// How long it took, and the writes that it made.
+fn fade(venue: &Venue, seconds: u64) -> (f64, Vec<String>) {
+    let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
+    let took = venue.seconds(|| _ = venue.operator().fade(&fade, Duration::from_secs(seconds)).unwrap());
+    (took, venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect())
+}
+
+#[test]
+fn a_fade_lands_exactly_and_on_time_with_as_many_steps_as_the_wire_allows() {
+    let steps = [(1, 9600), (16, 9600), (16, 4800)].map(|(displays, baud)| {
+        let venue = Venue::chain(displays, &format!("baud = {baud}"), Behaviour { baud: Some(baud), ..lifelike(&[]) });
+        let (took, writes) = fade(&venue, 5);
+        assert!((5.0..5.25).contains(&took), "{displays} displays at {baud} baud took {took} s");
+        assert!((1..=displays).all(|id| venue.menu(&format!("d{id}"), "backlight") == Value::Number(3)));
+        let levels: Vec<&str> = writes.iter().map(|frame| &frame[6..]).collect();
+        assert!(levels.is_sorted_by(|a, b| a >= b), "one display ran ahead: {levels:?}");
+        writes.len() / displays
+    });
+    assert!(steps[0] >= 70 && steps[1] > steps[2] && steps[2] > 3, "{steps:?}");
+}
+
+#[test]
+fn on_a_broadcast_link_each_step_of_a_fade_is_one_frame() {
+    let venue = Venue::chain(9, "broadcast = true", lifelike(&[]));
+    let (took, writes) = fade(&venue, 4);
+    assert!((4.0..4.2).contains(&took), "{took} s");
+    assert!(writes.len() > 50 && writes.iter().all(|frame| frame.starts_with("mg 00 ")), "{writes:?}");
+    assert_eq!(writes.last().unwrap(), "mg 00 03");
+}
+
+#[test]
+fn a_dead_display_does_not_make_a_fade_late() {
+    let venue = Venue::chain(4, "", lifelike(&[]));
+    venue.unplug("d2", true);
+    let (took, _) = fade(&venue, 20);
+    assert!((20.0..21.0).contains(&took), "{took} s");
+    assert_eq!(venue.menu("d4", "backlight"), Value::Number(3));
+}
+
+#[test]
+fn a_restore_writes_only_what_differs_in_an_order_that_works() {
+    let venue = Venue::new(TWO_LINKS, lifelike(&[]));
+    tile(&venue).unwrap();
+    venue.set("q", "energy_saving", name("maximum"));
+    let snapshot = venue.operator().snapshot(&venue.target("q")).unwrap();
+    let changes = [
+        ("energy_saving", name("off")),
+        ("backlight", Value::Number(9)),
+        ("picture_mode", name("vivid")),
+        ("tile_id", Value::Number(6)),
+        ("tile_mode", OFF),
+    ];
+    changes.into_iter().for_each(|(setting, value)| venue.set("q", setting, value));
+    venue.sent();
+
+    assert_eq!(messages(venue.operator().restore(&snapshot).unwrap()), [""; 0]);
+    let writes: Vec<String> = venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect();
+    assert_eq!(writes, ["dx 03 01", "mg 03 50", "dd 03 32", "di 03 02", "jq 03 03"]);
+}
+
+#[test]
+fn a_restore_names_the_display_it_cannot_reach_and_restores_the_rest() {
+    let venue = Venue::chain(2, "", lifelike(&[]));
+    let snapshot = venue.operator().snapshot(&venue.target("all")).unwrap();
+    venue.set("all", "color_temp", Value::Number(9300));
+    venue.unplug("d1", true);
+    assert_eq!(messages(venue.operator().restore(&snapshot).unwrap()), ["d1 is not answering on COM1"]);
+    assert_eq!(venue.read("d2", "color_temp"), Ok(name("normal")));
+    assert!(venue.operator().snapshot(&venue.target("all")).is_err());
+}
+
+#[test]
+fn a_blink_that_is_cut_short_leaves_the_picture_on() {
+    let venue = Venue::chain(1, "", lifelike(&[]));
+    venue.halt.limit_to(Duration::from_millis(200));
+    assert!(matches!(venue.operator().blink(&venue.target("d1")[0]), Err(Error::Halted(_))));
+    assert_eq!(venue.sent(), ["kd 01 ff", "kd 01 01", "kd 01 00"]);
+}

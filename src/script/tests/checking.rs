@@ -1,0 +1,120 @@
+//! What `check` finds, in whole messages.
+
+use insta::assert_snapshot;
+
+use super::*;
+
+fn check(text: &str) -> String {
+    Venue::new(SITE).load("morning-on.rhai", text).diagnostics.to_string()
+}
+
+#[test]
+fn every_wrong_call_is_found_at_once_even_in_a_branch_not_taken() {
+    assert_snapshot!(check(
+        r#"if false {
+    input("bar-tv", "hmdi1");
+    powr("all", on);
+    volume("main", 101);
+    volume("top-lfet", 10);
+    volume(1);
+    read_temp("bar-tv");
+    read_temp("main");
+    wait("2 moments");
+    tile([[1, 2], [3]]);
+    fade("main", "backlite", 10, "1s");
+    for name in displays("all") { volume(name, "20"); }
+    read_text("../secret.txt");
+}"#
+    ));
+}
+
+#[test]
+fn slips_from_word_processors_and_other_languages_are_named() {
+    assert_snapshot!(check(
+        "# Morning\ninput(“main”, 'hdmi1');\nPower(1, ON);\npower(bar-tv, on)\nvolume(1, levle);\nlet level = 3;"
+    ));
+}
+
+#[test]
+fn syntax_errors_point_at_their_cause() {
+    let scripts = [
+        "power(\"main, on);",
+        "power(1, on;\nwait(1);",
+        "if true {\n  power(1, on);\n",
+        "print(\"C:\\data\");",
+        "eval(\"1\");",
+        "let x = 1;\nfn f() { x }",
+    ];
+    assert_snapshot!(scripts.map(check).join("\n\n"));
+}
+
+#[test]
+fn declarations_must_be_literal_possible_and_at_the_top() {
+    assert_snapshot!(check(
+        r#"schedule("daily at 25:00");
+schedule("0 8 30 2 *");
+schedule("2020-01-01 at 08:00");
+on_open("veneu");
+let when = "daily at 08:00";
+schedule(when);
+if true { on_start(); }
+overlap("que");
+on_file_change("../*.csv");"#
+    ));
+}
+
+#[test]
+fn counting_like_a_programmer_gets_a_warning() {
+    assert_snapshot!(check("power(1..4, on);\nfor id in 0..=3 { power(id, on); }\npower(1..=4, on);"));
+}
+
+#[test]
+fn modules_are_checked_with_the_script_that_imports_them() {
+    let venue = Venue::new(SITE)
+        .with_file("lib/wall.rhai", "export const LEVEL = 3;\nfn dim(level) { backlight(\"mian\", level); }")
+        .with_file("lib/a.rhai", "import \"b\" as b;")
+        .with_file("lib/b.rhai", "import \"a\" as a;");
+    let script = "import \"wall\" as wall;\nimport \"lib/a\" as a;\nimport \"gone\" as gone;\nwall::dimm(wall::LEVL);";
+    assert_snapshot!(venue.load("evening.rhai", script).diagnostics);
+}
+
+#[test]
+fn opposite_power_at_one_moment_gets_a_warning() {
+    let venue = Venue::new(SITE);
+    let conflicts = |off: &str| {
+        let scripts = [("on.rhai", "on_open(\"venue\");\npower(\"main\", on);"), ("off.rhai", off)];
+        let programs = scripts.map(|(name, text)| venue.load(name, text).program.unwrap());
+        power_conflicts(&programs, &venue.fleet.site, venue.clock.now(), |_| true)
+    };
+    assert_snapshot!(conflicts("schedule(\"fri at 8am\");\npower(\"all\", off);")[0]);
+    assert_eq!(conflicts("schedule(\"every 1 second\"); power(1, off);").len(), 1);
+    assert_eq!(conflicts("schedule(\"sat at 8am\"); power(\"all\", off);"), []);
+    assert_eq!(conflicts("schedule(\"fri at 8am\"); power(\"bar-tv\", off);"), []);
+}
+
+#[test]
+fn sound_scripts_draw_no_comment() {
+    let scripts = [
+        "power(1,\u{a0}on);",
+        "#!/usr/bin/env wallscript\nprint(\"it's “fine” # here\"); // and ‘here’",
+        "let c = 'x'; let m = #{ act: || 1 }; m.act(); print(`${ [1].len() } isn't two`); /* it's # ok */",
+        "fn power(a) { a } power(3); 1.power(on); [3, 1].sort(); print(type_of(1)); debug(2 in [2]);",
+        "for id in 1..5 { input(id, \"dtv\"); }",
+        "tile_mode(\"main\", off); rgb_gain(1, [1, 2, 3]); colour_temp(1, 6500); power(0, off); sleep(0.5);",
+    ];
+    scripts.into_iter().for_each(|script| assert_eq!(check(script), "", "{script}"));
+}
+
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(232),
+        failure_persistence: None,
+        ..Default::default()
+    })]
+
+    #[test]
+    fn no_text_makes_check_panic(text in "(power|schedule|import|fn|let|on|x|1|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,30}") {
+        let Loaded { program, diagnostics } = Venue::new(SITE).load("x.rhai", &text);
+        proptest::prop_assert_eq!(program.is_none(), diagnostics.to_string().contains("error: "));
+    }
+}

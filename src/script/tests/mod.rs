@@ -1,0 +1,175 @@
+//! Scripts against simulated displays, on the virtual clock.
+
+mod calibration;
+mod checking;
+mod hostile;
+mod language;
+mod recipes;
+
+use std::collections::VecDeque;
+use std::fs;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tempfile::TempDir;
+
+use super::*;
+use crate::clock::{Clock, Halt, Halted, STACK_BYTES, at};
+use crate::control::{Fleet, Rig, Wiring};
+use crate::diagnostic::Source;
+use crate::protocol::Value;
+use crate::site::{Site, Target};
+use crate::store::Store;
+
+const SITE: &str = r#"
+    timezone = "Europe/London"
+    [links]
+    lobby = { port = "COM1" }
+    [displays]
+    top-left = { id = 1 }
+    top-right = { id = 2 }
+    bottom-left = { id = 3 }
+    bottom-right = { id = 4 }
+    bar-tv = { id = 5, profile = "lg-tv" }
+    [walls]
+    main = [["top-left", "top-right"], ["bottom-left", "bottom-right"]]
+    [hours]
+    venue = ["mon-fri 08:00-18:00"]"#;
+
+struct Venue {
+    folder: TempDir,
+    clock: Clock,
+    fleet: Arc<Fleet>,
+    arguments: Vec<(String, String)>,
+    audience: Arc<Audience>,
+}
+
+type Hook = Box<dyn FnMut(&str) + Send>;
+
+#[derive(Default)]
+struct Audience {
+    events: Mutex<Vec<Event>>,
+    questions: Mutex<Vec<String>>,
+    /// When these run out, nobody is there.
+    answers: Mutex<VecDeque<&'static str>>,
+    on_question: Mutex<Option<Hook>>,
+}
+
+impl Host for Audience {
+    fn emit(&self, event: Event) {
+        self.events.lock().push(event);
+    }
+
+    fn ask(&self, question: Question) -> Result<Answer, Halted> {
+        if let Question::Ask { text, .. } | Question::Confirm { text } = question {
+            self.on_question.lock().iter_mut().for_each(|hook| hook(&text));
+            self.questions.lock().push(text);
+        }
+        Ok(self.answers.lock().pop_front().map_or(Answer::Nobody, |answer| Answer::Typed(answer.into())))
+    }
+
+    fn will_write(&self, _: &str, _: &[u8]) {}
+}
+
+fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| {
+        std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).unwrap().join().unwrap()
+    })
+}
+
+impl Venue {
+    fn new(site: &str) -> Self {
+        let clock = Clock::virtual_from(at("2027-01-04T08:30:00Z"));
+        let fleet = Rig::new(&clock, Wiring::Lifelike).fleet(Site::from_text(site).unwrap().into()).unwrap();
+        Self { folder: TempDir::new().unwrap(), clock, fleet, arguments: Vec::new(), audience: Arc::default() }
+    }
+
+    fn with_file(self, path: &str, content: impl AsRef<[u8]>) -> Self {
+        let path = self.folder.path().join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+        self
+    }
+
+    fn with_argument(mut self, name: &str, value: &str) -> Self {
+        self.arguments.push((name.into(), value.into()));
+        self
+    }
+
+    fn answering(self, answers: &[&'static str]) -> Self {
+        self.audience.answers.lock().extend(answers);
+        self
+    }
+
+    fn stage(&self) -> Stage {
+        let root = self.folder.path().canonicalize().unwrap();
+        Stage {
+            fleet: Arc::clone(&self.fleet),
+            folder: Folder::new(&root, &root.join("state")),
+            state: Store::new(root.join("state")),
+        }
+    }
+
+    fn load(&self, name: &str, text: &str) -> Loaded {
+        let folder = self.stage().folder;
+        with_deep_stack(|| {
+            Program::load(&Source::new(name, text), &self.fleet.site, self.clock.now(), &mut |path| {
+                folder.read_module(path)
+            })
+        })
+    }
+
+    fn session(&self) -> Arc<Session> {
+        let cause = Cause { kind: Trigger::Manual, text: "by hand".into(), path: None };
+        let mut session =
+            Session::new(self.stage(), Arc::new(Halt::new(&self.clock)), Arc::clone(&self.audience) as _, cause);
+        session.arguments = self.arguments.clone();
+        Arc::new(session)
+    }
+
+    fn run_in(&self, session: Arc<Session>, text: &str) -> Report {
+        let Loaded { program, diagnostics } = self.load("test.rhai", text);
+        let program = program.unwrap_or_else(|| panic!("{diagnostics}"));
+        self.audience.events.lock().clear();
+        with_deep_stack(|| session.run(&program))
+    }
+
+    fn run(&self, text: &str) -> Report {
+        self.run_in(self.session(), text)
+    }
+
+    /// What a script that must succeed prints.
+    #[track_caller]
+    fn output(&self, text: &str) -> Vec<String> {
+        assert_eq!(self.run(text).failures, [""; 0], "in {text}");
+        self.printed()
+    }
+
+    /// Why a script that must fail does.
+    #[track_caller]
+    fn failure(&self, text: &str) -> String {
+        let report = self.run(text);
+        assert_ne!(report.ending, Ending::Ok, "{text}");
+        report.failures.join("\n")
+    }
+
+    fn printed(&self) -> Vec<String> {
+        let text = |event: &Event| if let Event::Print { text } = event { Some(text.clone()) } else { None };
+        self.audience.events.lock().iter().filter_map(text).collect()
+    }
+
+    /// The last run's errors and warnings, as a terminal shows them.
+    fn problems(&self) -> String {
+        let text =
+            |event: &Event| if let Event::Problem(finding) = event { Some(finding.rendered.clone()) } else { None };
+        self.audience.events.lock().iter().filter_map(text).collect::<Vec<_>>().join("\n\n")
+    }
+
+    fn display(&self, name: &str) -> Arc<crate::site::Display> {
+        self.fleet.site.resolve_one(&Target::Name(name.into())).unwrap()
+    }
+
+    fn menu(&self, display: &str, setting: &str) -> String {
+        self.fleet.simulated_value(&self.display(display), setting).as_ref().map(Value::to_string).unwrap()
+    }
+}

@@ -1,0 +1,80 @@
+//! Each script in `examples/`.
+
+use super::*;
+
+macro_rules! example {
+    ($name:literal) => {
+        include_str!(concat!("../../../examples/", $name))
+    };
+}
+
+#[test]
+fn a_spreadsheet_is_applied_whole_or_not_at_all() {
+    let (script, sheet) = (example!("apply-spreadsheet.rhai"), example!("panel-values.csv"));
+    let venue = Venue::new(SITE).with_file("panel-values.csv", sheet);
+    venue.output(script);
+    assert_eq!([venue.menu("top-right", "backlight"), venue.menu("top-right", "rgb_gain")], ["74", "[188, 192, 190]"]);
+
+    for (slip, cause) in [
+        ("botom-right,76", "there is no display, group or wall named \"botom-right\""),
+        ("bottom-right,176", "backlight cannot be 176"),
+    ] {
+        let venue = Venue::new(SITE).with_file("panel-values.csv", sheet.replace("bottom-right,76", slip));
+        assert!(venue.failure(script).contains(cause));
+        assert_eq!(venue.menu("top-left", "backlight"), "80");
+    }
+}
+
+#[test]
+fn matching_by_eye_keeps_what_the_operator_accepts() {
+    for (verdict, contrast) in [("yes", "64"), ("no", "70")] {
+        let answers = ["", "60", "200", "64", "", "", "", "", "", "", verdict];
+        let venue = Venue::new(&SITE.replace("port =", "profile = 'lg-monitor', port =")).answering(&answers);
+        assert_eq!(venue.run(example!("match-by-eye.rhai")).ending == Ending::Ok, verdict == "yes");
+        assert_eq!(venue.menu("top-right", "contrast"), contrast);
+    }
+}
+
+#[test]
+fn bezels_are_adjusted_on_every_tile() {
+    let venue = Venue::new(SITE).answering(&["55", "", "54", "53", "", ""]);
+    venue.output(example!("adjust-bezels.rhai"));
+    assert_eq!([venue.menu("bottom-left", "tile_h_size"), venue.menu("bottom-left", "tile_v_size")], ["54", "53"]);
+}
+
+#[test]
+fn the_layout_switches_back_and_forth() {
+    let venue = Venue::new(SITE);
+    for mode in ["[2, 2]", "off", "[2, 2]"] {
+        venue.output(example!("switch-layout.rhai"));
+        assert_eq!(venue.menu("top-left", "tile_mode"), mode);
+    }
+}
+
+#[test]
+fn a_replacement_panel_gets_its_neighbours_settings_and_its_own_tile() {
+    let venue = Venue::new(SITE);
+    venue.output("rgb_gain(1, 180, 181, 182); color_temp(1, 7500); power(2, off);");
+    venue.output(example!("replace-panel.rhai"));
+    assert_eq!(
+        ["rgb_gain", "color_temp_kelvin", "tile_id"].map(|setting| venue.menu("top-right", setting)),
+        ["[180, 181, 182]", "7500", "2"]
+    );
+}
+
+#[test]
+fn the_nightly_wash_leaves_each_panel_as_it_found_it() {
+    let venue = Venue::new(SITE);
+    venue.output("power([1, 2, 3], off);");
+    let report = venue.run(example!("burn-in-wash.rhai"));
+    assert!(
+        report
+            .commands
+            .iter()
+            .any(|command| command.call == r#"ism("main", "white wash")"# && command.result == "true")
+    );
+    assert_eq!(
+        [venue.menu("top-left", "power"), venue.menu("bottom-right", "power"), venue.menu("top-left", "ism")],
+        ["off", "on", "normal"]
+    );
+}

@@ -1,0 +1,67 @@
+//! The webhook.
+
+use crate::support::{Site, Webhook, wait_for};
+
+fn alerting(url: &str) -> Site {
+    Site::on("COM1", &format!("[alerts]\nwebhook = '{url}'"))
+}
+
+#[test]
+fn a_repeating_fault_alerts_once_across_a_restart_and_again_when_it_clears() {
+    let webhook = Webhook::start(&[]);
+    let script = r#"schedule("every 1 second"); let mood = read_text("mood.txt"); print(mood);
+        if mood == "bad" { alert("It is \"hot\""); throw `no luck at ${now()}`; }"#;
+    let site = alerting(&webhook.url).with("job.rhai", script).with("mood.txt", "bad");
+    let service = site.serve(&[]);
+    service.wait_for_output("bad\nbad\n");
+    service.stop();
+    let service = site.serve(&[]);
+    service.wait_for_output("bad\n");
+    site.write("mood.new", "good");
+    std::fs::rename(site.path("mood.new"), site.path("mood.txt")).unwrap();
+    service.wait_for_output("good\ngood\n");
+    let texts = webhook.texts(4);
+    assert!(texts[1].starts_with("job.rhai failed: no luck at 20"), "{texts:?}");
+    assert_eq!(
+        [&texts[..1], &texts[2..]].concat(),
+        ["It is \"hot\"", "Cleared: job.rhai has run without failure", "Cleared: It is \"hot\""]
+    );
+    assert!(!service.log().contains("secret"));
+}
+
+#[test]
+fn a_script_that_stops_loading_alerts_and_a_failed_post_is_retried() {
+    let webhook = Webhook::start(&[503]);
+    let site = alerting(&webhook.url).with("job.rhai", "print(1);");
+    let _service = site.serve(&[]);
+    site.write("job.rhai", "prnt(1);");
+    let broken = "job.rhai does not load, so its last good version stays in use: there is no function named prnt (job.rhai line 1)";
+    assert_eq!(webhook.texts(2), [broken, broken]);
+    site.write("job.rhai", "print(2);");
+    assert_eq!(webhook.texts(3)[2], "Cleared: job.rhai loads again");
+}
+
+#[test]
+fn a_missed_run_alerts() {
+    let webhook = Webhook::start(&[]);
+    let site = alerting(&webhook.url).with("job.rhai", r#"schedule("daily at 08:00"); catch_up("0s");"#);
+    site.serve(&[]).stop();
+    let mut timetable: serde_json::Value =
+        serde_json::from_str(&site.read(".wallscript/timetable.json").unwrap()).unwrap();
+    timetable["scripts"]["job.rhai"]["triggers"]["daily at 08:00"] =
+        serde_json::json!({"seen": "2020-01-01T00:00:00Z", "fired": [], "distrusted": false, "opened": null});
+    site.write(".wallscript/timetable.json", timetable.to_string());
+    let _service = site.serve(&[]);
+    assert!(webhook.texts(1)[0].starts_with("job.rhai missed its run: it was due on "));
+}
+
+#[test]
+fn a_webhook_that_never_answers_holds_up_no_run() {
+    let deaf = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = alerting(&format!("http://{}/", deaf.local_addr().unwrap()));
+    site.write("job.rhai", "on_start(); for n in 0..20 { alert(n); } print(\"done\");");
+    let service = site.serve(&[]);
+    // Twenty posts, each waited out, would take far longer than the test's patience.
+    wait_for("the run", || service.output().contains("done").then_some(()));
+    service.stop().ends(0, &["have not reached the webhook"]);
+}
