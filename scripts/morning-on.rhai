@@ -1,5 +1,5 @@
-// Gets every screen ready when we open. The hours are in wallscript.toml.
-// After a power cut, this runs again by itself.
+// Gets every screen ready when we open.
+// The hours are in wallscript.toml. After a power cut, it runs again.
 on_open("venue");
 
 power("all", on);
@@ -8,7 +8,7 @@ power("all", on);
 input("main", "hdmi1");
 tile("main");
 
-// The signs are silent, and visitors cannot change them with a remote control.
+// The signs are silent, and ignore visitors' remote controls.
 input("signs", "hdmi1");
 mute("signs", on);
 remote_lock("signs", on);

@@ -4,11 +4,13 @@ on_start();
 print(`Screens at ${now().time}:`);
 
 for screen in displays("all") {
-    if !responds(screen) {
-        print(`  ${screen} is not answering`);
-    } else if read_power(screen) == on {
-        print(`  ${screen} is on, showing ${read_input(screen)}`);
-    } else {
-        print(`  ${screen} is in standby`);
+    try {
+        if read_power(screen) == on {
+            print(`  ${screen} is on, showing ${read_input(screen)}`);
+        } else {
+            print(`  ${screen} is in standby`);
+        }
+    } catch (why) {
+        print(`  ${why}`);
     }
 }

@@ -4,6 +4,10 @@ schedule("every 10 minutes");
 
 let too_hot = 60;    // in °C
 
+if !is_open("venue") {
+    return;
+}
+
 // The bar's television has no thermometer, so it is left out.
 for screen in displays(["main", "signs"]) {
     if !responds(screen) {

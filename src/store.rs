@@ -136,7 +136,8 @@ impl Store {
     /// Claims a file until the result is dropped or the process dies, however it dies.
     pub fn claim(&self, name: &str) -> Option<File> {
         let file = File::open(self.path(name)).ok().filter(|_| self.overlay.is_none())?;
-        file.try_lock().is_ok().then_some(file)
+        // It waits only for `is_claimed`, which holds the file for an instant.
+        file.lock().is_ok().then_some(file)
     }
 
     pub fn is_claimed(&self, name: &str) -> bool {

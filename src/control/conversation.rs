@@ -31,6 +31,12 @@ pub enum Manner {
     Glance,
 }
 
+impl Manner {
+    fn towards(warming_display: bool) -> Self {
+        if warming_display { Self::Hopeful { retries: 0 } } else { Self::Thorough }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Conversation<'a> {
     pub operator: Operator<'a>,
@@ -168,13 +174,32 @@ impl Conversation<'_> {
         }
     }
 
+    /// Any reply counts, NG included. Silence does not count against a display that is warming up.
+    pub async fn responds(self) -> bool {
+        let mut turn = self;
+        while self.known_silence().await.is_none() {
+            match turn.send(&self.probe(), Manner::towards(self.is_warming())).await {
+                Outcome::Answered(_) => return true,
+                outcome if self.may_be_warming_up(&outcome) => turn = self.after(RETRY_PAUSE),
+                outcome => {
+                    self.give_up(outcome.into());
+                    break;
+                }
+            }
+        }
+        false
+    }
+
+    fn may_be_warming_up(&self, outcome: &Outcome) -> bool {
+        self.is_warming() && (self.is_networked() || !matches!(outcome, Outcome::Down(_)))
+    }
+
     /// Repeats the request for as long as the display may just be warming up.
     async fn persist(&self, request: &Request) -> Outcome {
         let mut turn = *self;
         loop {
             let is_warming = request.is_repeatable() && self.is_warming();
-            let manner = if is_warming { Manner::Hopeful { retries: 0 } } else { Manner::Thorough };
-            let outcome = turn.send(request, manner).await;
+            let outcome = turn.send(request, Manner::towards(is_warming)).await;
             match &outcome {
                 Outcome::Answered(Reply { ok: true, .. }) => {
                     // A set answers for its power long before it is ready for anything else.
@@ -183,8 +208,9 @@ impl Conversation<'_> {
                     }
                     return outcome;
                 }
-                Outcome::Down(_) if !self.is_networked() => return outcome,
-                _ if is_warming => turn = self.after(RETRY_PAUSE),
+                // Once the warm-up is over, it gets one thorough try.
+                _ if is_warming && !self.is_warming() => {}
+                _ if request.is_repeatable() && self.may_be_warming_up(&outcome) => turn = self.after(RETRY_PAUSE),
                 _ => return outcome,
             }
         }
@@ -254,7 +280,7 @@ impl Conversation<'_> {
     }
 
     /// The fault of a display that has proved silent, and has not come back.
-    pub async fn known_silence(&self) -> Option<Fault> {
+    async fn known_silence(&self) -> Option<Fault> {
         let Silence { fault, checked } = self.health(|health| health.silence.clone())?;
         let (age, probe) = (self.now().since(checked), self.probe());
         let mut is_back = age > SILENCE_EXPIRES || self.cable().link.last_heard(probe.address) > Some(checked);

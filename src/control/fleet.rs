@@ -11,7 +11,7 @@ use crate::clock::{Clock, Moment};
 use crate::diagnostic::Problem;
 use crate::link::{self, Connector, Endpoint, Reservation};
 use crate::protocol::{SetId, Value};
-use crate::sim::{Behaviour, Bus, Wire};
+use crate::sim::{Behaviour, Bus, Quirk, Wire};
 use crate::site::{Display, Link, Site};
 use crate::text;
 
@@ -100,6 +100,7 @@ impl Rig {
                 baud: Some(link.baud),
                 reply_delay: Duration::from_millis(5),
                 warm_up: warm_up(Duration::from_secs(12)),
+                quirks: vec![Quirk::SilentWarmUp],
                 ..Behaviour::default()
             }),
             #[cfg(test)]

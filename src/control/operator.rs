@@ -119,21 +119,8 @@ impl<'a> Operator<'a> {
         Ok(setting.plain(value?))
     }
 
-    /// Any reply counts, NG included.
     pub fn responds(&self, display: &Arc<Display>) -> Result<bool, Halted> {
-        let conversation = self.with(display);
-        let probe = conversation.probe();
-        self.finish(async {
-            if conversation.known_silence().await.is_some() {
-                return false;
-            }
-            let outcome = conversation.send(&probe, Manner::Thorough).await;
-            let responds = matches!(outcome, Outcome::Answered(_));
-            if !responds && !conversation.is_warming() {
-                conversation.give_up(outcome.into());
-            }
-            responds
-        })
+        self.finish(self.with(display).responds())
     }
 
     /// The reply's data. A broadcast has none.

@@ -233,6 +233,8 @@ impl Worker {
         } else if !flight.job.asked_twice && self.ledger.is_doubtful(request, &reply, now) {
             flight.doubtful = Some(reply);
             flight.deadline = flight.deadline.min(now + SECOND_THOUGHTS);
+            // Most doubts prove groundless, so the other displays need not wait on this one.
+            flight.holds_until = now + flight.job.exchange.patience.gap;
         } else {
             let job = self.flights.remove(index).job;
             self.accept(job, reply, now);

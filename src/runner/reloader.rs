@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::alerts::Topic;
 use super::home::misnamed;
@@ -34,8 +34,9 @@ impl Service {
         while let Ok(changes) = watcher.changes(next_proof) {
             self.reload(&changes);
             changes.iter().for_each(|change| self.trigger_on(change));
-            if std::mem::take(&mut *self.interest_has_changed.lock()) {
-                watcher.take_interest(self.interest());
+            let changed = self.interest_changed.lock().take();
+            if changed.is_some() {
+                watcher.take_interest(self.interest(), changed);
             }
             next_proof = self.store_proven(&watcher);
         }
@@ -81,7 +82,7 @@ impl Service {
             return;
         }
         self.scheduler.replace(roster.lineup());
-        *self.interest_has_changed.lock() = true;
+        self.interest_changed.lock().get_or_insert_with(SystemTime::now);
         for name in affected.union(&saved) {
             self.report_script(&roster, name, if saved.contains(name) { log::Level::Info } else { log::Level::Debug });
         }

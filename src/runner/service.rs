@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -31,7 +32,8 @@ pub struct Service {
     pub(super) poller: Poller,
     /// Files that have loaded, and when each will have lasted long enough to be stored.
     pub(super) on_probation: Mutex<BTreeMap<String, Moment>>,
-    pub(super) interest_has_changed: Mutex<bool>,
+    /// When a reload last changed what the watcher should watch, if it has yet to hear of it.
+    pub(super) interest_changed: Mutex<Option<SystemTime>>,
     pub(super) watching: Arc<Halt>,
 }
 
@@ -75,12 +77,12 @@ impl Service {
             poller: Poller::new(&runner),
             roster: Mutex::new(roster),
             on_probation: Mutex::default(),
-            interest_has_changed: Mutex::default(),
+            interest_changed: Mutex::default(),
             runner,
             books,
             watching,
         });
-        watcher.take_interest(service.interest());
+        watcher.take_interest(service.interest(), None);
 
         let roster = service.roster.lock();
         service.report_all(&roster);

@@ -26,6 +26,8 @@ const QUIET_WHILE_EMPTY: Duration = Duration::from_secs(2);
 const TOGETHER: Duration = Duration::from_millis(60);
 const RESCAN: Duration = Duration::from_secs(2);
 const BETWEEN_SCANS: Duration = Duration::from_millis(20);
+/// Files are stamped from a coarser clock than the one that programs read.
+const FILE_TIME_LAG: Duration = Duration::from_millis(10);
 const DEEPEST: usize = 8;
 const MOST_ENTRIES: usize = 100_000;
 /// A larger file is known by its size and time, without reading it.
@@ -125,20 +127,25 @@ impl Watcher {
             notifier.inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}")).ok();
         let (known, unsettled, armed) = Default::default();
         let mut watcher = Self { folder, halt: Arc::clone(halt), interest, known, unsettled, hints, notifier, armed };
-        watcher.adopt(|_| true);
+        watcher.adopt(|_, _| true);
         watcher
     }
 
-    /// Files that only now come into view are not changes.
-    pub fn take_interest(&mut self, interest: Interest) {
+    /// Files that only now come into view are not changes, unless they were written after `since`.
+    pub fn take_interest(&mut self, interest: Interest, since: Option<SystemTime>) {
         let old = std::mem::replace(&mut self.interest, interest);
         self.known.retain(|path, _| self.interest.covers(path));
         self.unsettled.retain(|path, _| self.interest.covers(path));
-        self.adopt(|path| !old.covers(path));
+        let is_recent = |stamp: Stamp| {
+            since
+                .zip(stamp.modified)
+                .is_some_and(|(since, at)| (since - FILE_TIME_LAG..=SystemTime::now()).contains(&at))
+        };
+        self.adopt(|path, stamp| !old.covers(path) && !is_recent(stamp));
     }
 
-    fn adopt(&mut self, is_new: impl Fn(&str) -> bool) {
-        for (path, stamp) in self.scan().into_iter().flatten().filter(|(path, _)| is_new(path)) {
+    fn adopt(&mut self, is_baseline: impl Fn(&str, Stamp) -> bool) {
+        for (path, stamp) in self.scan().into_iter().flatten().filter(|(path, stamp)| is_baseline(path, *stamp)) {
             let fingerprint = self.read(&path, stamp).map_or(0, |(fingerprint, _)| fingerprint);
             self.known.insert(path, Known { stamp, fingerprint, is_emptied: false });
         }

@@ -154,7 +154,7 @@ fn punctuality(flooders: usize) -> String {
             let lines = ["GET /api/status", "GET /api/history", "POST /api/check"].into_iter().cycle();
             lines
                 .take_while(|_| !is_over.load(Ordering::Relaxed))
-                .map(|line| service.call(line, &[], "power(1, on);"))
+                .filter(|line| service.call(line, &[], "power(1, on);").status == 200)
                 .count()
         };
         let flooders: Vec<_> = (0..flooders).map(|_| scope.spawn(flood)).collect();

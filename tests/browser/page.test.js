@@ -66,6 +66,7 @@ visit("the wall is a grid, with each display's state and its age", async (page) 
   const screen = (name) => page.locator(".screen", { hasText: name });
   await screen("cafe-menu").getByText("Not answering").waitFor();
   await screen("top-left").getByText("hdmi1 · 39 °C").waitFor();
+  await screen("box-office").getByText("°C").waitFor();
   assert.match(await screen("top-left").innerText(), /On.*Checked (just now|\d+ s ago)/s);
   const [topLeft, topRight, bottomLeft] = await Promise.all(["top-left", "top-right", "bottom-left"].map((name) => screen(name).boundingBox()));
   assert.ok(topLeft.y === topRight.y && topLeft.x < topRight.x && topLeft.x === bottomLeft.x && topLeft.y < bottomLeft.y);
@@ -128,6 +129,7 @@ visit("the editor checks as you type, tries, and saves only what is sound", asyn
   await page.getByText("Not saved. Mend the mistakes first.").waitFor();
 
   await text.fill(original.replace('"dtv"', '"hdmi2"'));
+  await page.getByText("No mistakes found. Not saved yet.").waitFor();
   await button(page, "Try on simulated displays").click();
   await page.locator("#trial").getByText("on, hdmi2").waitFor();
   await shoot(page, "editor-trial");

@@ -73,6 +73,13 @@ fn commands_wait_out_every_kind_of_warm_up_side_by_side() {
 }
 
 #[test]
+fn a_display_that_is_silent_while_it_warms_up_still_responds() {
+    let venue = Venue::chain(1, "", in_standby(&[Quirk::SilentWarmUp]));
+    venue.set("d1", "power", ON);
+    assert_eq!(venue.operator().responds(&venue.target("d1")[0]), Ok(true));
+}
+
+#[test]
 fn a_set_that_is_already_on_and_says_ng_is_confirmed_by_reading() {
     let venue = Venue::chain(1, "", lifelike(&[Quirk::NgWhenOn]));
     venue.set("d1", "power", ON);

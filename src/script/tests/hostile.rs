@@ -30,6 +30,18 @@ fn runaways_end_their_own_run_with_a_clear_error() {
 }
 
 #[test]
+fn a_loop_is_endless_only_if_it_never_waits() {
+    let halt = Arc::new(Halt::new(&Venue::new(SITE).clock));
+    let guard = limits::Guard::new(&halt);
+    let spin = |steps: u64| (0..steps).step_by(128).any(|step| guard.on_step(step));
+    assert!(!spin(90_000_000));
+    halt.sleep(std::time::Duration::from_millis(1)).unwrap();
+    assert!(!spin(90_000_000));
+    assert!(spin(20_000_000));
+    assert!(halt.check().unwrap_err().to_string().contains("endless loop"));
+}
+
+#[test]
 fn a_closure_that_calls_itself_is_no_runaway() {
     let script = "let f = 0; f = |n| if n == 0 { 0 } else { n + call(f, n - 1) }; for i in 0..50 { call(f, 5); } print(call(f, 4));";
     assert_eq!(Venue::new(SITE).output(script), ["10"]);

@@ -13,7 +13,7 @@ export async function refresh() {
     el("option", { value: "" }, "Every script"),
     names.map((name) => el("option", { value: name, selected: name === chosen }, name)),
   ]);
-  draw($("history"), records.reverse(), () => (records.length ? records.map(entry) : el("p", {}, problems ? "No problems are on record." : "Nothing has run yet.")));
+  draw($("history-list"), records.reverse(), () => (records.length ? records.map(entry) : el("p", {}, problems ? "No problems are on record." : "Nothing has run yet.")));
 }
 
 function entry({ script, trigger, started, outcome, detail, seconds, output, alerts, commands, commands_omitted: omitted }) {

@@ -14,7 +14,7 @@ export async function refresh(status) {
 
 function drawDisplays({ displays, walls, now }) {
   const aged = displays.map((display) => ({ ...display, read_at: display.read_at && ago(display.read_at, now) }));
-  draw($("displays"), { aged, walls }, () => {
+  draw($("displays-list"), { aged, walls }, () => {
     const byName = new Map(aged.map((display) => [display.name, display]));
     const inWalls = new Set(walls.flatMap((wall) => wall.rows.flat()));
     const singles = aged.filter((display) => !inWalls.has(display.name));

@@ -16,7 +16,7 @@ export async function refresh({ runs }) {
     if (run) watch(card, run.id);
     draw(card.head, { script, run }, () => head(card, script, run));
   }
-  draw($("scripts"), names, () => (names.length ? names.map((name) => cards.get(name).node) : el("p", { className: "card" }, "There are no scripts yet.")));
+  draw($("scripts-list"), names, () => (names.length ? names.map((name) => cards.get(name).node) : el("p", { className: "card" }, "There are no scripts yet.")));
 }
 
 function newCard(name) {
@@ -49,5 +49,6 @@ function head(card, { name, triggers, loads, runnable, diagnostics, last_run: la
   const button = run
     ? el("button", { key: "act", className: "stop", ariaLabel: `Stop ${name}`, onclick: act(`runs/${run.id}/stop`) }, "Stop")
     : el("button", { key: "act", className: "primary", ariaLabel: `Run ${name}`, disabled: !runnable, onclick: act(`${api.scriptPath(name)}/run?attended=true`) }, "Run");
-  return [about, el("a", { key: "edit", className: "button", ariaLabel: `Edit ${name}`, href: `#edit/${encodeURIComponent(name)}` }, "Edit"), button];
+  const edit = el("a", { key: "edit", className: "button", ariaLabel: `Edit ${name}`, href: `#edit/${encodeURIComponent(name)}` }, "Edit");
+  return [about, el("div", { className: "row" }, edit, button)];
 }
