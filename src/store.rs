@@ -176,7 +176,8 @@ pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<(), Proble
 }
 
 pub fn unwritable(path: &Path, error: &io::Error) -> Problem {
-    Problem::new(format!("cannot write {}: {error}", path.display()))
+    // The error's own text names a random temporary file, which would make every alert look new.
+    Problem::new(format!("cannot write {}: {}", path.display(), error.kind()))
         .help("check for free disk space, that this account may write there, and that no other program has it open")
 }
 

@@ -115,12 +115,13 @@ impl Service {
     }
 
     fn report_site(&self, roster: &Roster) {
+        let level = if self.home.has_site_file() { log::Level::Info } else { log::Level::Debug };
         let summary = format!(
             "{} on {}",
             text::count(roster.site.displays.len(), "display"),
             text::count(roster.site.links.len(), "link")
         );
-        self.report(roster, SITE_FILE, &roster.site_diagnostics, Some(summary), log::Level::Info);
+        self.report(roster, SITE_FILE, &roster.site_diagnostics, Some(summary), level);
     }
 
     fn report_script(&self, roster: &Roster, name: &str, level: log::Level) {

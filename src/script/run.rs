@@ -56,6 +56,7 @@ impl Session {
             match self.evaluate(&program, &ast, &mut scope) {
                 Ok(value) if !value.is_unit() => _ = self.print(&api::as_written(&value)),
                 Err(Ending::Stopped) if !self.resumes() => return self.conclude(Ending::Stopped),
+                Err(Ending::Stopped) => self.host.emit(Event::Note { text: "stopped".to_owned() }),
                 _ => {}
             }
             self.resumes();
@@ -140,7 +141,7 @@ impl Session {
                 Shelf(&self.stage.state).discharge(&name);
             }
         }
-        let (changes, picture) = (self.changes(), self.picture());
+        let (changes, picture) = (self.changes(), self.picture().filter(|_| ending != Ending::Refused));
         let notes = std::mem::take(&mut *self.notes());
         Report {
             ending,

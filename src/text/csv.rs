@@ -128,7 +128,9 @@ fn cell(text: &str, marks: Marks) -> Result<Cell, Problem> {
         return Err(Problem::new(format!("{text} could be a decimal or a number of thousands"))
             .help("use one decimal mark throughout the file, and no thousands separator"));
     }
-    let is_number = is_decimal(&number, '.') || is_decimal(&number, ',');
+    // Spreadsheets sign their exponents, which tells 2E+03 from a code such as 2E3.
+    let mantissa = number.split_once(['E', 'e']).filter(|(_, power)| power.starts_with(['+', '-'])).map_or(&*number, |(mantissa, _)| mantissa);
+    let is_number = is_integer(mantissa) || is_decimal(mantissa, '.') || is_decimal(mantissa, ',');
     let decimal = number.replace(',', ".").parse().ok().filter(|_| is_number);
     Ok(decimal.map_or_else(|| Cell::Text(text.to_owned()), Cell::Decimal))
 }
@@ -189,6 +191,7 @@ mod tests {
             "display\tgamma\nleft\t2.2\nright\t2\n",
             "Lobby wall,\n,\n\ndisplay,gamma,\nleft,\"2,2\",\n,,\nright,2,\n",
             "Lobby wall, March\ndisplay;gamma\nleft;2,2\nright;2\n",
+            "display,gamma\nleft,2.2E+00\nright,2\n",
             "sep=;\ndisplay;gamma\nleft;2,2\nright;2\n",
         ] {
             assert_eq!(parse(saved, "x.csv", 1000).unwrap(), expected, "{saved:?}");

@@ -58,11 +58,18 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
         UTF_16LE
     } else if mostly_zero_from(0) {
         UTF_16BE
-    } else if str::from_utf8(bytes).is_ok() {
+    } else if is_mostly_utf8(bytes) {
         UTF_8
     } else {
         WINDOWS_1252
     }
+}
+
+/// One stray byte must not turn every accent in a UTF-8 file into nonsense.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let sound = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
+    let strays = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
+    strays == 0 || sound > strays
 }
 
 #[cfg(test)]
@@ -83,6 +90,11 @@ mod tests {
         for bytes in saved {
             assert_eq!(decode(bytes, "x").unwrap(), "café\n", "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn a_stray_byte_spoils_only_itself() {
+        assert_eq!(decode(b"\xc3\xa9t\xc3\xa9 \xff", "x").unwrap(), "été \u{fffd}");
     }
 
     #[test]
