@@ -27,6 +27,7 @@ mod site;
 mod store;
 mod text;
 mod web;
+mod webhook;
 
 pub use cli::main;
 pub use embed::{Error, Report, Site};

@@ -23,6 +23,8 @@ type Overlay = BTreeMap<String, Option<Vec<u8>>>;
 #[derive(Clone)]
 pub struct Store {
     root: PathBuf,
+    /// A folder that this store never creates, and cannot write without.
+    anchor: Option<PathBuf>,
     overlay: Option<Arc<Mutex<Overlay>>>,
 }
 
@@ -41,12 +43,22 @@ impl<T> Versioned<T> {
 
 impl Store {
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), overlay: None }
+        Self { root: root.into(), anchor: None, overlay: None }
+    }
+
+    /// While a site's folder is being replaced, an empty one must not spring up in its place.
+    pub fn anchored_to(self, folder: &Path) -> Self {
+        Self { anchor: self.root.starts_with(folder).then(|| folder.to_owned()), ..self }
+    }
+
+    pub fn make_folder(&self, name: &str) -> io::Result<()> {
+        self.anchor.iter().try_for_each(|anchor| fs::metadata(anchor).map(drop))?;
+        fs::create_dir_all(self.path(name))
     }
 
     /// Starts with the same files, but keeps every change in memory.
     pub fn scratch(&self) -> Self {
-        Self { root: self.root.clone(), overlay: Some(Arc::default()) }
+        Self { overlay: Some(Arc::default()), ..self.clone() }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -61,19 +73,27 @@ impl Store {
         self.overlaid(name).map_or_else(|| self.path(name).exists(), |bytes| bytes.is_some())
     }
 
+    fn read(&self, name: &str, most_bytes: u64) -> Result<Vec<u8>, Problem> {
+        self.overlaid(name).flatten().map_or_else(|| text::read_bytes(&self.path(name), name, most_bytes), Ok)
+    }
+
     pub fn read_text(&self, name: &str, most_bytes: u64) -> Result<String, Problem> {
-        match self.overlaid(name).flatten() {
-            Some(bytes) => text::decode(&bytes, name),
-            None => text::read_file(&self.path(name), name, most_bytes),
-        }
+        text::decode(&self.read(name, most_bytes)?, name)
     }
 
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Problem> {
-        match &self.overlay {
-            Some(overlay) => drop(overlay.lock().insert(name.into(), Some(bytes.into()))),
-            None => replace(&self.path(name), bytes, Readers::AsUsual)?,
+        self.write_for(Readers::AsUsual, name, bytes)
+    }
+
+    pub fn write_for(&self, readers: Readers, name: &str, bytes: &[u8]) -> Result<(), Problem> {
+        if let Some(overlay) = &self.overlay {
+            overlay.lock().insert(name.into(), Some(bytes.into()));
+            return Ok(());
         }
-        Ok(())
+        let (path, folder) = (self.path(name), name.rsplit_once('/').map_or("", |(folder, _)| folder));
+        self.make_folder(folder)
+            .and_then(|()| replace(&path, bytes, readers))
+            .map_err(|error| unwritable(&path, &error))
     }
 
     /// A file that is already gone, or will not go, is not worth failing over.
@@ -97,10 +117,11 @@ impl Store {
     }
 
     pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Problem> {
-        if !self.exists(name) {
-            return Ok(None);
-        }
-        let text = self.read_text(name, LARGEST_FILE)?;
+        self.exists(name).then(|| self.parse(name, &self.read(name, LARGEST_FILE)?)).transpose()
+    }
+
+    fn parse<T: DeserializeOwned>(&self, name: &str, bytes: &[u8]) -> Result<T, Problem> {
+        let text = text::decode(bytes, name)?;
         let path = self.path(name);
         let damaged =
             |error| Problem::new(format!("{} is damaged: {error}", path.display())).help("mend the file, or delete it");
@@ -113,18 +134,21 @@ impl Store {
                 format!("{} has format version {version}, and this wallscript reads {VERSION}", path.display());
             return Err(Problem::new(message).help("upgrade wallscript"));
         }
-        serde_json::from_str(&text).map(Some).map_err(damaged)
+        serde_json::from_str(&text).map_err(damaged)
     }
 
-    /// For state that the displays must not wait for: an unreadable file is set aside, not lost.
-    pub fn load_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> T {
-        self.load(name).map(Option::unwrap_or_default).unwrap_or_else(|problem| {
-            let aside = self.path(&format!("{name}.unreadable"));
+    /// For state that the displays must not wait for: a damaged file is set aside, not lost.
+    pub fn load_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T, Problem> {
+        let Some(bytes) = self.exists(name).then(|| self.read(name, LARGEST_FILE)).transpose()? else {
+            return Ok(T::default());
+        };
+        Ok(self.parse(name, &bytes).unwrap_or_else(|problem| {
+            let aside = self.path(&format!("{name}.unreadable-{:08x}", text::fingerprint(&bytes) as u32));
             if self.overlay.is_none() && fs::rename(self.path(name), &aside).is_ok() {
                 log::warn!("{}; it is kept as {}", problem.message, aside.display());
             }
             T::default()
-        })
+        }))
     }
 
     pub fn save<T: Serialize>(&self, name: &str, content: &T) -> Result<(), Problem> {
@@ -152,27 +176,22 @@ pub enum Readers {
 }
 
 /// After a power cut the file holds either its old bytes or its new ones.
-pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<(), Problem> {
-    let attempt = || -> io::Result<()> {
-        let folder = path.parent().unwrap_or(Path::new("."));
-        fs::create_dir_all(folder)?;
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        if readers == Readers::AsUsual {
-            builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        }
-        let mut file = builder.tempfile_in(folder)?;
-        if let (Readers::AsUsual, Ok(old)) = (readers, fs::metadata(path)) {
-            file.as_file().set_permissions(old.permissions())?;
-        }
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(path)?;
-        // Makes the rename last. Windows cannot open a folder this way.
-        let _ = File::open(folder).and_then(|folder| folder.sync_all());
-        Ok(())
-    };
-    attempt().map_err(|error| unwritable(path, &error))
+fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
+    let (folder, builder) = (path.parent().unwrap_or(Path::new(".")), &mut tempfile::Builder::new());
+    #[cfg(unix)]
+    if readers == Readers::AsUsual {
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+    }
+    let mut file = builder.tempfile_in(folder)?;
+    if let (Readers::AsUsual, Ok(old)) = (readers, fs::metadata(path)) {
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    // Makes the rename last. Windows cannot open a folder this way.
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    Ok(())
 }
 
 pub fn unwritable(path: &Path, error: &io::Error) -> Problem {
@@ -216,7 +235,10 @@ mod tests {
         let store = Store::new(folder.path());
         store.write("a.json", br#"{"version": 2, "count": "many"}"#).unwrap();
         assert!(store.load::<Counter>("a.json").unwrap_err().message.contains("format version 2"));
-        assert_eq!(store.load_or_default::<Counter>("a.json"), Counter::default());
-        assert!(store.exists("a.json.unreadable"));
+        assert_eq!(store.load_or_default("a.json"), Ok(Counter::default()));
+        let kept = fs::read_dir(folder.path()).unwrap().next().unwrap().unwrap().path();
+        assert!(
+            kept.to_string_lossy().contains("a.json.unreadable") && fs::read_to_string(kept).unwrap().contains("many")
+        );
     }
 }

@@ -9,7 +9,6 @@ use crate::clock::Clock;
 use crate::control::{DisplayStatus, Shelf};
 use crate::diagnostic::Diagnostic;
 use crate::runner::{Home, Request, Runner, Update};
-use crate::script::INTERRUPT;
 use crate::text;
 
 pub trait Desk: Send + Sync {
@@ -68,9 +67,7 @@ impl Desk for Local {
     }
 
     fn stop(&self, id: u64, signal: Signal) {
-        self.runner
-            .find(id)
-            .inspect(|run| self.runner.stop(run, if signal == Signal::Interrupt { INTERRUPT } else { "on request" }));
+        self.runner.find(id).inspect(|run| self.runner.stop(run, signal == Signal::Interrupt));
     }
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, Abort> {

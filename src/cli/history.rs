@@ -35,7 +35,7 @@ pub fn history(options: &Options, arguments: Arguments) -> Verdict {
         records.iter().for_each(text::say_json);
     } else if records.is_empty() {
         text::say(format_args!(
-            "No such runs are on record.{}",
+            "No runs were found.{}",
             if home.simulate { "" } else { " For simulated ones, add --simulate." }
         ));
     } else {

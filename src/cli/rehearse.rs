@@ -12,7 +12,7 @@ use super::plan::{Outlook, Period};
 use crate::runner::{self, Outcome, Record};
 use crate::text;
 
-/// A script's runs are told in full this many times a day. After that, only those that differ from the one before.
+/// Once a script has run more often than this in a day, only those of its runs that differ from the one before are told.
 const TOLD_PER_DAY: usize = 24;
 
 #[derive(Default)]
@@ -62,7 +62,7 @@ impl Narrator {
 
         let today = record.started.date_naive();
         let (day, count, last) = self.latest.entry(record.script.clone()).or_default();
-        (*count, *day) = (if *day == today { *count + 1 } else { 1 }, today);
+        (*count, *day) = (if *day == today || *count > TOLD_PER_DAY { *count + 1 } else { 1 }, today);
         if *count > TOLD_PER_DAY && *last == lines {
             *self.untold.entry(record.script.clone()).or_default() += 1;
             return;

@@ -1,5 +1,6 @@
 //! The running service, reached over its own API.
 
+use std::path::Path;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -13,6 +14,7 @@ use super::signals::Signal;
 use crate::control::DisplayStatus;
 use crate::diagnostic::Problem;
 use crate::runner::{Home, Request, Update};
+use crate::site::Overrides;
 use crate::text;
 use crate::web::{Complaint, Keys, Reply, Started, Status};
 
@@ -28,13 +30,34 @@ pub struct Remote {
 /// `None` if no service runs for the site. The lock decides, since an address can be stale.
 pub fn keys(home: &Home) -> Result<Option<Keys>, Problem> {
     for _ in 0..START_UP_LOOKS {
-        match (home.is_occupied(), Keys::published_address(&home.state_root)) {
+        match (home.is_occupied(), Keys::published_address(&home.common_state())) {
             (false, _) => return Ok(None),
-            (true, Some(address)) => return Keys::read(&home.state_root, address).map(Some),
+            (true, Some(address)) => return Keys::read(&home.common_state(), address).map(Some),
             (true, None) => std::thread::sleep(Duration::from_millis(50)),
         }
     }
     Err(Problem::new("the service for this site is running, but has not said where it listens").help("see its log"))
+}
+
+/// With `--port`, a Set ID means a display on that port. The service can honour that only if it is its one link.
+fn shares_port(home: &Home, status: &Status) -> Result<bool, Problem> {
+    let Overrides { port: Some(port), profile, baud, .. } = &home.overrides else { return Ok(true) };
+    let Some(link) =
+        status.links.iter().find(|link| link.port == port.to_string() && status.simulated == home.simulate)
+    else {
+        return Ok(false);
+    };
+    let is_its_profile = |named: &String| {
+        Path::new(named).file_stem().is_some_and(|stem| text::same_name(&stem.to_string_lossy(), &link.profile))
+    };
+    if status.links.len() == 1
+        && profile.as_ref().is_none_or(is_its_profile)
+        && baud.is_none_or(|baud| baud == link.baud)
+    {
+        return Ok(true);
+    }
+    Err(Problem::new(format!("the running service owns {port}"))
+        .help("leave out --port, --profile and --baud to go through the service, or stop it first"))
 }
 
 impl Remote {
@@ -48,12 +71,7 @@ impl Remote {
         let config = Agent::config_builder().proxy(None).http_status_as_error(false).max_idle_connections(0);
         let remote = Self { keys, agent: config.timeout_global(Some(TIMEOUT)).build().into() };
         let status: Status = remote.call(Method::GET, "status", &())?;
-        let names_another_port = home
-            .overrides
-            .port
-            .as_ref()
-            .is_some_and(|port| status.simulated != home.simulate || !status.ports.contains(&port.to_string()));
-        if names_another_port || home.simulate && !status.simulated {
+        if home.simulate && !status.simulated || !shares_port(home, &status)? {
             return Ok(None);
         }
         if status.simulated && !home.simulate {

@@ -1,7 +1,6 @@
 //! `wallscript repl`
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -17,18 +16,30 @@ use super::options::Options;
 use super::terminal::read_plainly;
 use crate::runner::{Audience, Errand, Home, Request, Terms};
 use crate::script::{Question, is_unfinished, reference};
+use crate::site::Site;
 use crate::text;
 
 pub fn repl(options: &Options) -> Verdict {
     let home = options.home(None)?;
     let mut console = Console::open(&home)?;
-    let editor = io::stdin().is_terminal().then(|| line_editor(&home)).flatten();
+    let site = home.site().unwrap_or_default();
+    let overview = reference::overview(&site);
+    let editor = io::stdin().is_terminal().then(|| line_editor(&home, &site)).flatten();
     if editor.is_some() {
-        text::say_aside("Type a call such as read_power(1). Tab completes, Ctrl-C stops a call, and Ctrl-D leaves.");
+        text::say_aside(
+            "Type a call such as read_power(1), or help. Tab completes, Ctrl-C stops a call, and Ctrl-D leaves.",
+        );
     }
     let read_line = editor.unwrap_or_else(|| Arc::new(read_statement));
     console.reader = Arc::new(move |question| match question {
-        Question::Code => read_line(question).filter(|line| !["exit", "quit"].contains(&line.trim())),
+        Question::Code => match read_line(question)?.trim() {
+            "exit" | "quit" => None,
+            "help" => {
+                text::say(&overview);
+                Some(String::new())
+            }
+            line => Some(line.to_owned()),
+        },
         _ => read_plainly(question),
     });
     let terms = Terms { audience: Audience::Person, ..Terms::default() };
@@ -44,21 +55,21 @@ fn read_statement(question: &Question) -> Option<String> {
     Some(statement)
 }
 
-fn line_editor(home: &Home) -> Option<Reader> {
-    let site = home.site().unwrap_or_default();
+fn line_editor(home: &Home, site: &Site) -> Option<Reader> {
     let names = site.names().chain(["all"]).map(|name| format!("{name}\"")).collect();
-    let functions = reference::names(&site).into_iter().map(|name| name + "(").collect();
+    let functions = reference::names(site).into_iter().map(|name| name + "(").collect();
     let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true).build();
     let mut editor = Editor::<Vocabulary, FileHistory>::with_config(config).ok()?;
     editor.set_helper(Some(Vocabulary { functions, names }));
-    let history: PathBuf = home.state_root.join("repl-history");
+    let state = home.common_state();
+    let history = state.path("repl-history");
     let _ = editor.load_history(&history);
     let editor = Mutex::new(editor);
     Some(Arc::new(move |_| {
         let mut editor = editor.lock();
         match editor.readline("> ") {
             Ok(line) => {
-                let _ = history.parent().map(std::fs::create_dir_all);
+                let _ = state.make_folder("");
                 let _ = editor.append_history(&history);
                 Some(line)
             }

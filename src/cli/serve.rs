@@ -43,8 +43,8 @@ pub fn serve(options: &Options, arguments: Arguments) -> Verdict {
     if options.site.is_none() {
         require_site(&home)?;
     }
-    let mut tenancy = home.occupy()?;
-    Keys::withdraw(&home.state_root);
+    let mut tenancy = Some(home.occupy()?);
+    Keys::withdraw(&home.common_state());
     let (sender, signals) = mpsc::channel();
     let mut is_stopping = false;
     signals::watch(HangUp::LeftAlone, move |signal| {
@@ -56,7 +56,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> Verdict {
     logging::stamp_lines(home.site().map_or_else(|_| Zone::of_this_computer(), |site| site.almanac.zone.clone()));
     let listener = listen(arguments.listen.as_deref())?;
     let no_page = |error: io::Error| Abort::failed(Problem::new(format!("cannot serve the page: {error}")));
-    let keys = Keys::issue(&home.state_root, listener.local_addr().map_err(no_page)?).map_err(Abort::failed)?;
+    let keys = Keys::issue(&home.common_state(), listener.local_addr().map_err(no_page)?).map_err(Abort::failed)?;
 
     log::info!("serving {}{}", home.root.display(), if home.simulate { " on simulated displays" } else { "" });
     let service = Service::start(&home, &Clock::real())?;
@@ -65,15 +65,16 @@ pub fn serve(options: &Options, arguments: Arguments) -> Verdict {
     announce(&home, &keys);
     while signals.recv_timeout(UPKEEP_INTERVAL) == Err(RecvTimeoutError::Timeout) {
         // Replacing the site's folder takes the lock and the keys with it.
-        if Keys::published_address(&home.state_root) != Some(keys.address) && keys.publish(&home.state_root).is_ok() {
-            drop(tenancy);
-            tenancy = home.occupy().unwrap_or_default();
+        if home.root.is_dir() && !home.is_occupied() {
+            drop(tenancy.take());
+            tenancy = home.occupy().inspect_err(|problem| log::error!("{problem}")).ok();
+            let _ = keys.publish(&home.common_state());
         }
     }
     log::info!("stopping");
     let had_runs = !service.runner.runs().is_empty();
     service.stop();
-    Keys::withdraw(&home.state_root);
+    Keys::withdraw(&home.common_state());
     if had_runs {
         std::thread::sleep(FAREWELL);
     }
@@ -94,7 +95,7 @@ fn listen(address: Option<&str>) -> Result<TcpListener, Problem> {
 }
 
 fn announce(home: &Home, keys: &Keys) {
-    if let Err(problem) = keys.publish(&home.state_root) {
+    if let Err(problem) = keys.publish(&home.common_state()) {
         log::warn!("the schedules will run, but other commands cannot find this service: {problem}");
     }
     if !keys.address.ip().is_loopback() {

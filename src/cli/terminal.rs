@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::diagnostic::Severity;
 use crate::script::{Ending, Event, Question, Report};
 use crate::text;
 
@@ -12,13 +13,14 @@ use crate::text;
 const PROGRESS_LINE_INTERVAL: Duration = Duration::from_secs(3);
 
 pub struct Terminal {
+    errors_shown: usize,
     bar: Option<ProgressBar>,
     last_progress_line: Instant,
 }
 
 impl Terminal {
     pub fn new() -> Self {
-        Self { bar: None, last_progress_line: Instant::now() }
+        Self { errors_shown: 0, bar: None, last_progress_line: Instant::now() }
     }
 
     pub fn show(&mut self, event: Event) {
@@ -27,7 +29,10 @@ impl Terminal {
             Event::Print { text } => (text::say, text),
             Event::Alert { text } => (text::say_aside, format!("alert: {text}")),
             Event::Note { text } | Event::Trace { text } => (text::say_aside, text),
-            Event::Problem(finding) => (text::say_aside, finding.rendered),
+            Event::Problem(finding) => {
+                self.errors_shown += usize::from(finding.severity == Severity::Error);
+                (text::say_aside, finding.rendered)
+            }
         };
         match &self.bar {
             Some(bar) => bar.suspend(|| say(line)),
@@ -66,7 +71,7 @@ impl Terminal {
         match (report.ending, &report.failures[..]) {
             (Ending::Stopped, [how, ..]) => text::say_aside(format_args!("The run was {how}.")),
             // One error, just above, needs no summary.
-            (Ending::Failed, failures) if failures.len() > 1 || report.picture.is_some() => {
+            (Ending::Failed, failures) if failures.len() > 1 || report.picture.is_some() || self.errors_shown == 0 => {
                 text::say_aside(format_args!("\nThe run failed:\n  {}", failures.join("\n  ")));
             }
             _ => {}

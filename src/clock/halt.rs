@@ -41,6 +41,7 @@ pub struct Halt {
 struct State {
     reason: Option<Halted>,
     limit: Option<(Duration, Moment)>,
+    is_heeded: bool,
 }
 
 impl Halt {
@@ -71,6 +72,16 @@ impl Halt {
     /// Forgets the reason and the limit, for a session that outlives one interrupted line.
     pub fn resume(&self) {
         *self.state.lock() = State::default();
+    }
+
+    /// Says that the script is over, and that what remains is tidying up.
+    pub fn heed(&self) {
+        self.state.lock().is_heeded = true;
+    }
+
+    /// Why the run should have ended, if it has yet to notice.
+    pub fn unheeded(&self) -> Option<Halted> {
+        self.check().err().filter(|_| !self.state.lock().is_heeded)
     }
 
     pub fn check(&self) -> Result<(), Halted> {

@@ -97,27 +97,39 @@ impl Conversation<'_> {
 
     pub async fn write(&self, order: &Order) -> Result<(), Failure> {
         self.operator.witness.before_write(self.display, &order.setting.name);
-        let result = if self.display.is_broadcast() {
-            self.announce(order).await
+        let failure = |fault| self.failure(&order.setting.name, fault);
+        if self.display.is_broadcast() {
+            self.announce(order).await.map_err(failure)?;
         } else if order.switches_power(true) {
-            self.power_on(order, false).await
+            self.power_on(order, false).await.map_err(failure)?;
         } else if order.switches_power(false) {
-            return self.power_off(order).await;
+            self.power_off(order).await?;
         } else {
-            self.set(order).await
-        };
-        result.map_err(|fault| self.failure(&order.setting.name, fault))
+            self.set(order).await.map_err(failure)?;
+        }
+        self.note_written(order);
+        Ok(())
+    }
+
+    pub fn note_written(&self, order: &Order) {
+        let Some(value) = order.value() else { return };
+        if [catalog::KELVIN, catalog::COLOR_TEMP].contains(&order.setting.name.as_str()) {
+            self.health(|health| health.is_in_kelvin = order.setting.name == catalog::KELVIN);
+        }
+        self.operator.witness.after_write(self.display, &order.setting.name, value);
     }
 
     /// After a broadcast: makes sure that this display took it, and tells it again if not.
     pub async fn confirm(&self, order: &Order) -> Result<(), Failure> {
         if order.switches_power(true) {
-            return self.power_on(order, true).await.map_err(|fault| self.failure(catalog::POWER, fault));
+            self.power_on(order, true).await.map_err(|fault| self.failure(catalog::POWER, fault))?;
+        } else if !(order.setting.readable
+            && self.read(&order.setting).await.is_ok_and(|value| order.is_met_by(&value)))
+        {
+            return self.write(order).await;
         }
-        if order.setting.readable && self.read(&order.setting).await.is_ok_and(|value| order.is_met_by(&value)) {
-            return Ok(());
-        }
-        self.write(order).await
+        self.note_written(order);
+        Ok(())
     }
 
     pub async fn set(&self, order: &Order) -> Result<(), Fault> {

@@ -56,7 +56,9 @@ impl Fade {
             Error::Mistake { problem, .. } => Error::in_argument(2)(problem),
             other => other,
         })?;
-        if let Some(order) = landing.orders.iter().find(|order| !order.setting.readable) {
+        if let Some(order) =
+            landing.orders.first().filter(|_| landing.orders.iter().all(|order| !order.setting.readable))
+        {
             let message =
                 format!("{} cannot report its {name}, so a fade has nowhere to start", order.display.with_profile());
             return Err(Problem::new(message).help(format!("set it at once with {name}(...)")).into());
@@ -75,8 +77,11 @@ impl Operator<'_> {
         let now = clock.moment();
         let span = now..now + end.since(now).saturating_sub(last_pass);
         let each_link = links.iter().zip(starts).map(async |(orders, (ramps, pass))| {
+            // Those that have not answered land last, so that their timeouts delay no other.
+            let mut orders = orders.clone();
+            orders.sort_by_key(|order| !ramps.iter().any(|ramp| ramp.landing.display.id == order.display.id));
             self.climb(ramps, pass / orders.len() as u32, &span).await;
-            self.write_on_link(orders, span.end).await
+            self.write_on_link(&orders, span.end).await
         });
         let failures = self.finish(join_all(each_link))?.concat();
         self.halt.sleep_until(end).map(|()| failures)
@@ -85,10 +90,7 @@ impl Operator<'_> {
     /// Where one link's displays start from, and how long one pass over them takes.
     async fn ramps(&self, orders: &[&Order]) -> (Vec<Ramp>, Duration) {
         let began = self.halt.clock().moment();
-        let starts = join_all(
-            orders.iter().map(async |order| self.with(&order.display).read(&order.setting).await.ok()?.number()),
-        )
-        .await;
+        let starts = join_all(orders.iter().map(async |order| self.starting_level(order).await)).await;
         let ramp = |landing: Order, from| Ramp { landing, from, last_sent: from };
         let ramps: Vec<Ramp> =
             orders.iter().zip(starts).filter_map(|(order, from)| Some(ramp((*order).clone(), from?))).collect();
@@ -103,16 +105,25 @@ impl Operator<'_> {
         }
     }
 
+    /// A dead display gets only a glance, since the fade's time is running.
+    async fn starting_level(&self, Order { display, setting, .. }: &Order) -> Option<i64> {
+        match self.with(display) {
+            conversation if conversation.is_warming() && setting.readable => conversation.read(setting).await.ok(),
+            conversation => conversation.look_at(&setting.name, Manner::Glance).await,
+        }?
+        .number()
+    }
+
     async fn climb(&self, mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Range<Moment>) {
         let length = span.end.since(span.start);
         let tick = SHORTEST_STEP.max(length / MOST_STEPS);
-        let (mut at, mut step_takes) = (span.start, one_exchange * ramps.len() as u32);
+        let (mut at, mut share, mut step_takes) = (span.start, 0.0_f64, one_exchange * ramps.len() as u32);
         loop {
             at = (at + tick).max(self.halt.clock().moment());
             if at + step_takes >= span.end || ramps.is_empty() {
                 return;
             }
-            let share = (at + step_takes).since(span.start).div_duration_f64(length + step_takes);
+            share = share.max((at + step_takes).since(span.start).div_duration_f64(length + step_takes));
             let answered = join_all(ramps.iter_mut().map(|ramp| self.step(ramp, share, at))).await;
             if answered.iter().all(|answered| *answered == Some(true)) {
                 step_takes = self.halt.clock().moment().since(at);
@@ -133,8 +144,14 @@ impl Operator<'_> {
         }
         let order = Order::new(display, setting, &[Value::Number(value)]).ok()?;
         self.witness.before_write(display, &setting.name);
-        let outcome =
-            Conversation { not_before, ..self.with(display) }.send(order.requests.first()?, Manner::Glance).await;
-        Some(matches!(outcome, Outcome::Answered(_) | Outcome::Sent))
+        let conversation = Conversation { not_before, ..self.with(display) };
+        let has_answered = matches!(
+            conversation.send(order.requests.first()?, Manner::Glance).await,
+            Outcome::Answered(_) | Outcome::Sent
+        );
+        if has_answered {
+            conversation.note_written(&order);
+        }
+        Some(has_answered)
     }
 }

@@ -97,7 +97,7 @@ impl Failure {
                 ),
             ),
             Fault::Standby => (
-                format!("{display} is in standby, so {subject} did not work"),
+                format!("{display} is in standby, where {subject} is not available"),
                 format!("switch it on first: power({:?}, on)", display.name),
             ),
             Fault::Ignored => (

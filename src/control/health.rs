@@ -11,6 +11,8 @@ pub struct Health {
     /// Until then, silence and NG may only mean that it is still starting up.
     pub warm_until: Option<Moment>,
     pub silence: Option<Silence>,
+    /// Its colour temperature was last set by number, and not by preset.
+    pub is_in_kelvin: bool,
     pub condition: Condition,
 }
 

@@ -83,6 +83,8 @@ fn start(meter: &Meter, display: &Display, folder: &Path) -> io::Result<(Child, 
 /// Luminance, x and y, with points or commas as decimal marks.
 pub fn parse_reading(line: &str) -> Option<Light> {
     let words = line.split([' ', '\t', ';']).filter(|word| !word.is_empty());
-    let mut numbers = words.map(|word| word.trim_end_matches(',').replace(',', ".").parse().ok());
+    let mut numbers = words.map(|word| {
+        word.trim_end_matches(',').replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
+    });
     Some(Light { luminance: numbers.next()??, x: numbers.next()??, y: numbers.next()?? })
 }

@@ -21,6 +21,7 @@ mod survey;
 mod tests;
 mod wall;
 
+pub use crate::link::Tap;
 pub use fade::Fade;
 pub use fault::{Error, Failure};
 pub use fleet::{Fleet, Rig, Wiring};

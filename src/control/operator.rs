@@ -23,6 +23,9 @@ pub trait Witness {
 
     fn before_write(&self, _display: &Arc<Display>, _setting: &str) {}
 
+    /// The write is confirmed or, if it is a broadcast, sent.
+    fn after_write(&self, _display: &Arc<Display>, _setting: &str, _value: Value) {}
+
     /// Something that a person who is waiting would like to know.
     fn note(&self, _text: String) {}
 
@@ -91,13 +94,12 @@ impl<'a> Operator<'a> {
     pub(super) fn as_one_frame(&self, orders: &[&Order]) -> Option<Order> {
         let [first, _, ..] = orders else { return None };
         let link = Some(&first.display.link).filter(|link| link.broadcast)?;
-        let frames = |order: &Order| order.to_everyone().requests.iter().map(Request::bytes).collect::<Vec<_>>();
         let is_ordered = |display: &Arc<Display>| orders.iter().any(|order| order.display.id == display.id);
         let listed: Vec<_> = self.fleet.site.displays_on(link).collect();
         let is_whole_cable = listed.len() == orders.len() && listed.into_iter().all(is_ordered);
         // A missed key cannot be found out, nor mended.
         let is_uniform = first.requests.iter().all(Request::is_repeatable)
-            && orders.iter().all(|order| frames(order) == frames(first));
+            && orders.iter().all(|order| order.frames() == first.frames());
         (is_whole_cable && is_uniform).then(|| first.to_everyone())
     }
 
@@ -105,9 +107,11 @@ impl<'a> Operator<'a> {
     pub fn read(&self, display: &Arc<Display>, name: &str) -> Result<Value, Error> {
         let setting = reading(display, name)?;
         let value = self.finish(self.with(display).read(setting))?;
-        // A temperature set in kelvin shows as the preset "user", or as none.
+        // A temperature set in kelvin shows as the preset "user", as none, or as the one from before.
         let is_no_preset = match &value {
-            Ok(value) => *value == Value::Name("user".into()),
+            Ok(value) => {
+                *value == Value::Name("user".into()) || self.with(display).health(|health| health.is_in_kelvin)
+            }
             Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
         };
         if let Some(kelvin) =

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Error;
 use crate::diagnostic::Problem;
-use crate::protocol::{BadValue, Expect, Request, SetId, Setting, Value, catalog};
-use crate::site::Display;
+use crate::protocol::{BadValue, Expect, Form, Request, SetId, Setting, Value, catalog};
+use crate::site::{Display, Site};
 use crate::text;
 
 /// One write to one display.
@@ -14,26 +14,39 @@ pub struct Order {
     pub display: Arc<Display>,
     pub setting: Arc<Setting>,
     pub requests: Vec<Request>,
+    /// As the script gave them.
+    values: Vec<Value>,
 }
 
 impl Order {
     pub fn new(display: &Arc<Display>, setting: &Arc<Setting>, values: &[Value]) -> Result<Self, BadValue> {
         let requests = display.profile.write_requests(display.id, setting, values, &display.with_profile())?;
-        Ok(Self { display: Arc::clone(display), setting: Arc::clone(setting), requests })
+        Ok(Self { display: Arc::clone(display), setting: Arc::clone(setting), requests, values: values.to_vec() })
     }
 
     /// The same write, to Set ID 0.
     pub fn to_everyone(&self) -> Self {
         Self {
             display: Display::unlisted(&self.display.link, SetId::BROADCAST),
-            setting: Arc::clone(&self.setting),
             requests: self.requests.iter().map(|request| Request { address: 0, ..request.clone() }).collect(),
+            ..self.clone()
         }
     }
 
-    /// The value, for settings that read back as they are written.
+    /// The value that a display which has carried it out would read as.
     pub fn value(&self) -> Option<Value> {
-        self.setting.decode(&self.requests.iter().map(Request::echo).collect::<Vec<_>>())
+        match (&self.setting.form, &self.values[..]) {
+            // A tile mode is read in another shape than it is written.
+            (Form::Grid { .. }, [size @ Value::List(_)]) => Some(size.clone()),
+            (Form::Grid { .. }, [_]) => Some(Value::Switch(false)),
+            (Form::Grid { .. }, size) => Some(Value::List(size.to_vec())),
+            _ => self.setting.decode(&self.requests.iter().map(Request::echo).collect::<Vec<_>>()),
+        }
+    }
+
+    /// Its bytes, apart from who they are for.
+    pub fn frames(&self) -> Vec<Vec<u8>> {
+        self.to_everyone().requests.iter().map(Request::bytes).collect()
     }
 
     pub fn switches_power(&self, on: bool) -> bool {
@@ -76,6 +89,21 @@ impl Plan {
         let skipped =
             (!lacking.is_empty()).then(|| Problem::new(format!("{name} is skipped for {names}: the profile lacks it")));
         Ok(Self { orders, skipped })
+    }
+
+    /// A broadcast is spelt in its link's dialect, and the same bytes can mean something else in another.
+    pub fn misunderstanding(&self, site: &Site) -> Option<Problem> {
+        let order = self.orders.iter().find(|order| order.display.is_broadcast())?;
+        let understands = |display: &Arc<Display>| {
+            let own = display
+                .profile
+                .writable(&order.setting.name, &order.values)
+                .and_then(|setting| Order::new(display, setting, &order.values).ok());
+            own.is_some_and(|own| own.frames() == order.frames())
+        };
+        let stranger = site.displays_on(&order.display.link).find(|display| !understands(display))?;
+        let message = format!("this broadcast means something else, or nothing, to {}", stranger.with_profile());
+        Some(Problem::new(message).help("name the displays, and each gets its own dialect"))
     }
 
     pub(super) fn by_link(&self) -> Vec<Vec<&Order>> {

@@ -97,7 +97,7 @@ impl Operator<'_> {
                 return Err(conversation.failure(catalog::POWER, outcome.into()));
             };
             let power = conversation.power_in(&reply);
-            let model = if power == Some(true) { conversation.look_at("model").await } else { None };
+            let model = if power == Some(true) { conversation.look_at("model", LOOK).await } else { None };
             let (name, model) = (listed(id).map(|display| display.name.clone()), model.map(|model| model.to_string()));
             Ok(Found { id: id.0, name, power, model, echoes: reply.first_letter.is_some() })
         };
@@ -121,8 +121,8 @@ impl Conversation<'_> {
                 let now = self.operator.halt.clock().now();
                 self.health(|health| health.condition.note_answer(now));
                 if self.power_in(&reply) == Some(true) {
-                    self.look_at(catalog::INPUT).await;
-                    self.look_at(catalog::TEMP).await;
+                    self.look_at(catalog::INPUT, LOOK).await;
+                    self.look_at(catalog::TEMP, LOOK).await;
                 }
             }
             _ if self.is_warming() => {}
@@ -130,10 +130,10 @@ impl Conversation<'_> {
         }
     }
 
-    async fn look_at(&self, name: &str) -> Option<Value> {
+    pub(super) async fn look_at(&self, name: &str, manner: Manner) -> Option<Value> {
         let setting = self.display.profile.readable(name)?;
         let request = self.display.profile.read_requests(self.display.id, setting).pop()?;
-        let Outcome::Answered(reply) = self.send(&request, LOOK).await else { return None };
+        let Outcome::Answered(reply) = self.send(&request, manner).await else { return None };
         setting.decode(&[reply.data]).filter(|_| reply.ok).inspect(|value| self.note(setting, value))
     }
 }

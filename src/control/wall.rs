@@ -56,7 +56,9 @@ impl Operator<'_> {
             Ok(Vec::new())
         };
         blinking().inspect_err(|_: &Error| {
-            let _ = Operator { halt: &Halt::new(self.halt.clock()), ..*self }.write(&plans[1]);
+            let halt = Halt::new(self.halt.clock());
+            halt.limit_to(Duration::from_secs(2));
+            let _ = Operator { halt: &halt, ..*self }.write(&plans[1]);
         })
     }
 }

@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 
 use crate::clock::{Bell, Clock, Moment};
 use crate::diagnostic::Problem;
-use crate::protocol::{Reply, Request};
+use crate::protocol::{Reply, Request, show_bytes};
 pub use serial::list_ports;
 pub use transport::{Connector, Endpoint, Port, Transport, received};
 pub use wake_on_lan::Mac;
@@ -55,6 +55,18 @@ pub enum Traffic<'a> {
     Received(&'a Reply),
     Ignored(&'a Reply),
     Nothing { noise: &'a [u8] },
+}
+
+impl std::fmt::Display for Traffic<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Sent(request) => write!(f, "> {request}"),
+            Self::Received(reply) => write!(f, "< {reply}"),
+            Self::Ignored(reply) => write!(f, "< {reply} (not this command's)"),
+            Self::Nothing { noise: [] } => write!(f, "< nothing"),
+            Self::Nothing { noise } => write!(f, "< garbage: {}", show_bytes(noise)),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

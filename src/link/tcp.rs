@@ -24,7 +24,7 @@ pub fn with_port(address: &str) -> Option<String> {
 pub fn open(address: &str, timeout: Duration) -> Result<Tcp, Problem> {
     connect(address, timeout).map(Tcp).map_err(|error| {
         Problem::new(format!("cannot connect to {address}: {error}")).help(
-            "check the address and the network; a display that is off closes this port, and needs a `mac` in the site file",
+            "check the address and the network; a display that is off closes this port, and power-on reaches it only if it has a `mac`",
         )
     })
 }

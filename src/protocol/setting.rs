@@ -228,6 +228,12 @@ impl Setting {
         plain.map_or(value, |name| Value::Name(name.to_owned()))
     }
 
+    /// What a read gives once this name has been written.
+    pub fn as_read(&self, value: &Value) -> Option<Value> {
+        let code = self.encode(std::slice::from_ref(value), "").ok()?.pop()?;
+        Some(self.plain(self.decode(&[hex_text(&[self.prefix.as_slice(), &code].concat(), "")])?))
+    }
+
     /// Whether a display refuses this setting while its setting `other` has `value`.
     pub fn is_refused_while(&self, other: &str, value: &Value) -> bool {
         let blocks = |blocker: &String| text::fold(blocker) == text::fold(&value.to_string());

@@ -1,19 +1,16 @@
 //! Where news of runs goes: the log, the history and the alerts.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
 use super::alerts::{Alerts, Topic};
-use super::door::Runner;
 use super::history::{History, Marker};
 use super::home::Home;
 use super::record::{Outcome, Record};
-use crate::clock::Clock;
-use crate::diagnostic::{Diagnostics, Severity};
+use crate::diagnostic::Severity;
 use crate::script::{Event, is_script_name};
 use crate::site::Site;
 use crate::text;
@@ -41,27 +38,13 @@ pub struct Books {
     latest: Mutex<HashMap<String, Option<Record>>>,
 }
 
-impl Runner {
-    /// A runner for one command, with no timetable.
-    pub fn open(home: &Home, clock: &Clock) -> Result<Arc<Self>, Diagnostics> {
-        // A one-line `run` outside any site should not leave a state folder wherever it was typed.
-        let keeps_history =
-            home.has_site_file() || home.state_root.exists() || !home.state_root.starts_with(&home.root);
-        let books = Books { history: keeps_history.then(|| History(home.state())), ..Books::new(home, false) };
-        Ok(Self::new(clock, home.wiring(), home.site()?, (home.folder(), home.state()), Arc::new(books))?)
-    }
-}
-
 impl Books {
     pub(super) fn new(home: &Home, narrates: bool) -> Self {
+        // A one-line `run` outside any site should not leave a state folder wherever it was typed.
+        let is_a_site = home.has_site_file() || home.state_root.exists() || !home.state_root.starts_with(&home.root);
+        let history = (narrates || is_a_site).then(|| History(home.state()));
         let alerts = Alerts::new(home.state(), home.simulate, narrates);
-        Self {
-            history: Some(History(home.state())),
-            alerts,
-            narrates,
-            cannot_write: false.into(),
-            latest: Mutex::default(),
-        }
+        Self { history, alerts, narrates, cannot_write: false.into(), latest: Mutex::default() }
     }
 
     pub(super) fn recover(&self, site: &Site) {

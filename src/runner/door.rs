@@ -6,17 +6,17 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::books::Chronicle;
+use super::books::{Books, Chronicle};
+use super::home::Home;
 use super::job::{Errand, Job, Request, Task};
 use super::performance::Written;
 use super::record::{Outcome, Record};
 use super::run::Run;
-use crate::clock::{Clock, Halt, Halted, Moment, STACK_BYTES};
-use crate::control::{DisplayStatus, Operator, Rig, USUAL_LAST_ID, Unwatched, Wiring};
+use crate::clock::{Clock, Halted, Moment, STACK_BYTES};
+use crate::control::{Rig, Wiring};
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
-use crate::protocol::SetId;
-use crate::script::{Ending, Event, Folder, Loaded, Overlap, Program, Report, Stage, Trigger};
-use crate::site::{Display, Site};
+use crate::script::{Ending, Event, Folder, INTERRUPT, Loaded, Overlap, Program, Report, Stage, Trigger};
+use crate::site::Site;
 use crate::store::Store;
 
 /// Running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
@@ -71,7 +71,20 @@ impl Runner {
         let stage = Mutex::new(Stage { fleet: rig.fleet(site)?, folder, state });
         // IDs from before a restart must not name new runs.
         let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
-        Ok(Arc::new(Self { clock: clock.clone(), rig, chronicle, stage, runs, writes: Mutex::default() }))
+        let runner = Arc::new(Self { clock: clock.clone(), rig, chronicle, stage, runs, writes: Mutex::default() });
+        super::watchdog::start(&runner).map_err(|error| Problem::new(format!("cannot start a thread: {error}")))?;
+        Ok(runner)
+    }
+
+    /// A runner for one command, with no timetable.
+    pub fn open(home: &Home, clock: &Clock) -> Result<Arc<Self>, Diagnostics> {
+        Ok(Self::new(
+            clock,
+            home.wiring(),
+            home.site()?,
+            (home.folder(), home.state()),
+            Arc::new(Books::new(home, false)),
+        )?)
     }
 
     pub fn stage(&self) -> Stage {
@@ -111,6 +124,7 @@ impl Runner {
         self.admit(Job::by_hand(task, terms), warnings)
     }
 
+    /// A triggered job that is refused is recorded as skipped.
     pub fn start(self: &Arc<Self>, job: Job) -> Result<Arc<Run>, Refusal> {
         self.admit(job, Vec::new())
     }
@@ -121,7 +135,13 @@ impl Runner {
             *waiting = job;
             return Ok(Arc::clone(run));
         }
-        runs.check_room(&job)?;
+        if let Some(problem) = runs.lack_of_room(&job) {
+            drop(runs);
+            if job.cause.kind != Trigger::Manual {
+                self.pass_over(job.name(), &job.cause.text, Outcome::Skipped, &problem.message);
+            }
+            return Err(Refusal::Busy(problem));
+        }
         let earlier = runs.active.iter().find(|run| run.script == job.name()).cloned();
         let clash = earlier.zip(job.overlap());
         if let Some((_, Overlap::Skip)) = clash {
@@ -157,8 +177,7 @@ impl Runner {
     fn launch(self: &Arc<Self>, run: &Arc<Run>, job: Job) {
         let (runner, own) = (Arc::clone(self), Arc::clone(run));
         let work = move || {
-            let report = runner.perform(&own, job);
-            runner.retire(&own, report);
+            runner.perform(&own, job).into_iter().for_each(|report| runner.retire(&own, report));
         };
         if let Err(error) = self.clock.spawn_with_stack("run", STACK_BYTES, work) {
             log::error!("cannot start {}: {error}", run.script);
@@ -166,7 +185,7 @@ impl Runner {
         }
     }
 
-    fn retire(self: &Arc<Self>, run: &Arc<Run>, report: Report) {
+    pub(super) fn retire(self: &Arc<Self>, run: &Arc<Run>, report: Report) {
         let mut runs = self.runs.lock();
         runs.active.retain(|active| active.id != run.id);
         runs.shelve(run, self.clock.moment());
@@ -193,8 +212,13 @@ impl Runner {
         runs.unfinished().chain(runs.finished.iter().map(|(run, _)| run)).find(|run| run.id == id).cloned()
     }
 
+    /// A Ctrl-C ends a REPL's line, and not the REPL.
+    pub fn stop(&self, run: &Run, is_ctrl_c: bool) {
+        self.halt(run, if is_ctrl_c { INTERRUPT } else { "on request" });
+    }
+
     /// `how` completes "stopped ...".
-    pub fn stop(&self, run: &Run, how: &str) {
+    fn halt(&self, run: &Run, how: &str) {
         let stopped = run.halt.halt(Halted::Stopped(how.to_owned()));
         let mut runs = self.runs.lock();
         let Some(index) = runs.waiting.iter().position(|(waiting, _)| waiting.id == run.id) else { return };
@@ -209,27 +233,13 @@ impl Runner {
     pub fn close(&self, how: &str) {
         self.runs.lock().is_closed = true;
         let runs = self.runs();
-        runs.iter().rev().for_each(|run| self.stop(run, how));
+        runs.iter().rev().for_each(|run| self.halt(run, how));
         runs.iter().for_each(|run| _ = run.follow(drop));
         self.flush();
     }
 
     pub fn flush(&self) {
         self.chronicle.flush();
-    }
-
-    /// Asks every listed display how it is, now. Where none is listed, it first looks for some.
-    pub fn survey(&self) -> Vec<DisplayStatus> {
-        let (fleet, halt) = (self.stage().fleet, Halt::new(&self.clock));
-        let (operator, mut displays) = (Operator::new(&fleet, &halt, &Unwatched), fleet.site.displays.clone());
-        if displays.is_empty() {
-            for (link, scan) in fleet.site.links.iter().zip(operator.scan(&(1..=USUAL_LAST_ID)).unwrap_or_default()) {
-                displays.extend(scan.found.iter().map(|found| Display::unlisted(link, SetId(found.id))));
-                scan.problem.inspect(|problem| log::error!("{problem}"));
-            }
-        }
-        let _ = operator.survey(&displays);
-        displays.iter().map(|display| fleet.status(display)).collect()
     }
 }
 
@@ -238,7 +248,7 @@ impl Runs {
         self.active.iter().chain(self.waiting.iter().map(|(run, _)| run))
     }
 
-    fn check_room(&self, job: &Job) -> Result<(), Refusal> {
+    fn lack_of_room(&self, job: &Job) -> Option<Problem> {
         let by_hand = || self.unfinished().filter(|run| run.cause.kind == Trigger::Manual).count();
         let message = if self.is_closed {
             "the service is stopping".to_owned()
@@ -247,9 +257,9 @@ impl Runs {
         } else if self.waiting.iter().filter(|(run, _)| run.script == job.name()).count() >= MOST_WAITING_PER_SCRIPT {
             format!("{MOST_WAITING_PER_SCRIPT} runs of {} are already waiting", job.name())
         } else {
-            return Ok(());
+            return None;
         };
-        Err(Refusal::Busy(Problem::new(message).help("try again in a moment")))
+        Some(Problem::new(message).help("try again in a moment"))
     }
 
     /// Runs that somebody started are the last to be forgotten, since somebody may come back for them.

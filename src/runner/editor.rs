@@ -6,7 +6,7 @@ use super::service::Service;
 use super::watcher::{Change, Content};
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::script::{Folder, LARGEST_SCRIPT, Loaded, is_script_name, power_conflicts};
-use crate::store::{self, Readers};
+use crate::store::Store;
 use crate::text;
 
 /// What the saver believes is on disk.
@@ -95,7 +95,10 @@ impl Service {
         if diagnostics.has_errors() {
             return Err(EditError::Wrong(diagnostics));
         }
-        store::replace(&path, text.as_bytes(), Readers::AsUsual).map_err(EditError::Failed)?;
+        Store::new(&self.home.root)
+            .anchored_to(&self.home.root)
+            .write(&name, text.as_bytes())
+            .map_err(EditError::Failed)?;
         self.take_up(&name);
         Ok((version(text.as_bytes()), diagnostics))
     }

@@ -48,9 +48,8 @@ impl Drop for Marker {
 impl History {
     pub(super) fn mark(&self, unfinished: &Record, id: u64) -> Option<Marker> {
         let path = self.0.path(&format!("{RUNNING}/{id}-{}.json", std::process::id()));
-        let file = File::create(&path)
-            .or_else(|_| fs::create_dir_all(self.0.path(RUNNING)).and_then(|()| File::create(&path)))
-            .ok()?;
+        let file =
+            File::create(&path).or_else(|_| self.0.make_folder(RUNNING).and_then(|()| File::create(&path))).ok()?;
         let _ = file.lock().and_then(|()| (&file).write_all(&line(unfinished)?));
         Some(Marker { file: Some(file), path })
     }
@@ -92,7 +91,7 @@ impl History {
 
     /// Scripts come and go, so the number of files needs a bound too.
     fn make_room(&self) -> io::Result<()> {
-        fs::create_dir_all(self.0.path("history"))?;
+        self.0.make_folder("history")?;
         if fs::read_dir(self.0.path("history"))?.count() > MOST_FILES {
             self.newest_files().iter().skip(MOST_FILES - 100).try_for_each(fs::remove_file)?;
         }

@@ -18,8 +18,7 @@ const LARGEST_SITE_FILE: u64 = 4 << 20;
 #[derive(Clone)]
 pub struct Home {
     pub root: PathBuf,
-    /// The state folder, which holds the tokens and the service's address.
-    pub state_root: PathBuf,
+    pub(super) state_root: PathBuf,
     pub overrides: Overrides,
     pub simulate: bool,
 }
@@ -62,7 +61,16 @@ impl Home {
 
     /// A simulation keeps its own history, memory and snapshots.
     pub fn state(&self) -> Store {
-        Store::new(if self.simulate { self.state_root.join("simulated") } else { self.state_root.clone() })
+        if self.simulate {
+            Store::new(self.state_root.join("simulated")).anchored_to(&self.root)
+        } else {
+            self.common_state()
+        }
+    }
+
+    /// What is the same with and without `--simulate`: the lock, the tokens and the address.
+    pub fn common_state(&self) -> Store {
+        Store::new(&self.state_root).anchored_to(&self.root)
     }
 
     pub fn folder(&self) -> Folder {
@@ -110,7 +118,7 @@ impl Home {
 
     /// Makes this process the site's one service.
     pub fn occupy(&self) -> Result<Tenancy, Problem> {
-        let _ = fs::create_dir_all(&self.state_root);
+        let _ = self.common_state().make_folder("");
         let lock_file = File::options().create(true).append(true).open(self.state_root.join(LOCK)).ok();
         // The folder is locked too, so that a second state folder is no way round. Windows cannot do that.
         let folder = File::open(&self.root).ok().filter(|_| !self.simulate);
@@ -125,12 +133,11 @@ impl Home {
     }
 
     pub fn is_occupied(&self) -> bool {
-        Store::new(&self.state_root).is_claimed(LOCK)
+        self.common_state().is_claimed(LOCK)
     }
 }
 
 /// The system gives it up when the process ends, however it ends.
-#[derive(Default)]
 pub struct Tenancy {
     _locks: Vec<File>,
 }

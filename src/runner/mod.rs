@@ -21,11 +21,12 @@ mod roster;
 mod run;
 mod scheduler;
 mod service;
+mod slot;
 #[cfg(test)]
 mod tests;
 mod timetable;
+mod watchdog;
 mod watcher;
-mod webhook;
 
 pub use door::{Refusal, Runner};
 pub use editor::{EditError, Precondition};

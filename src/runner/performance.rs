@@ -27,7 +27,8 @@ pub struct Written {
 }
 
 impl Runner {
-    pub(super) fn perform(self: &Arc<Self>, run: &Arc<Run>, job: Job) -> Report {
+    /// `None` if the watchdog has given the run up meanwhile.
+    pub(super) fn perform(self: &Arc<Self>, run: &Arc<Run>, job: Job) -> Option<Report> {
         let (stage, began) = (self.stage(), self.clock.moment());
         let site = Arc::clone(&stage.fleet.site);
         run.begin(self.clock.now());
@@ -46,10 +47,12 @@ impl Runner {
             Task::Script(program) => Some(program),
             Task::Repl => None,
             Task::Scan(ids) => {
-                return match Operator::new(&session.stage.fleet, &run.halt, &*host).scan(&ids) {
-                    Ok(scan) => Report { scan, ..Report::default() },
-                    Err(halted) => Report::ended(Ending::Stopped, halted.to_string()),
-                };
+                return run.claim_ending().then(|| {
+                    match Operator::new(&session.stage.fleet, &run.halt, &*host).scan(&ids) {
+                        Ok(scan) => Report { scan, ..Report::default() },
+                        Err(halted) => Report::ended(Ending::Stopped, halted.to_string()),
+                    }
+                });
             }
         };
         let started = site.almanac.zone.local(self.clock.now());
@@ -66,9 +69,10 @@ impl Runner {
             Some(program) => session.run(program),
             None => session.converse(),
         };
+        run.claim_ending().then_some(())?;
         let transcript = std::mem::take(&mut *host.transcript.lock());
         self.chronicle.record(&unfinished.completed(&report, transcript, self.clock.moment().since(began)), &site);
-        report
+        Some(report)
     }
 
     /// The scripts behind a file's new content, if scripts wrote it.

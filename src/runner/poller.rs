@@ -1,4 +1,4 @@
-//! Keeps the displays' status fresh, in the cable's idle moments.
+//! The displays' status: kept fresh in the cable's idle moments, or asked for now.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,7 +8,9 @@ use parking_lot::Mutex;
 
 use super::door::Runner;
 use crate::clock::{Halt, Halted, Moment};
-use crate::control::{Operator, Unwatched};
+use crate::control::{DisplayStatus, Operator, USUAL_LAST_ID, Unwatched};
+use crate::protocol::SetId;
+use crate::site::Display;
 
 const USUAL_INTERVAL: Duration = Duration::from_mins(1);
 const WATCHED_INTERVAL: Duration = Duration::from_secs(10);
@@ -60,6 +62,22 @@ impl Poller {
 
     pub fn stop(&self) {
         self.halt.halt(Halted::Stopped("with the service".to_owned()));
+    }
+}
+
+impl Runner {
+    /// Asks every listed display how it is, now. Where none is listed, it first looks for some.
+    pub fn survey(&self) -> Vec<DisplayStatus> {
+        let (fleet, halt) = (self.stage().fleet, Halt::new(&self.clock));
+        let (operator, mut displays) = (Operator::new(&fleet, &halt, &Unwatched), fleet.site.displays.clone());
+        if displays.is_empty() {
+            for (link, scan) in fleet.site.links.iter().zip(operator.scan(&(1..=USUAL_LAST_ID)).unwrap_or_default()) {
+                displays.extend(scan.found.iter().map(|found| Display::unlisted(link, SetId(found.id))));
+                scan.problem.inspect(|problem| log::error!("{problem}"));
+            }
+        }
+        let _ = operator.survey(&displays);
+        displays.iter().map(|display| fleet.status(display)).collect()
     }
 }
 

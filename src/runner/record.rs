@@ -50,6 +50,8 @@ pub struct Record {
     /// Only simulated displays can tell.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<String>,
+    #[serde(skip)]
+    pub reached_its_end: bool,
 }
 
 impl Record {
@@ -73,6 +75,7 @@ impl Record {
             commands: Vec::new(),
             commands_omitted: 0,
             changes: Vec::new(),
+            reached_its_end: false,
         }
     }
 
@@ -105,6 +108,7 @@ impl Record {
             commands: report.commands.clone(),
             commands_omitted: report.commands_omitted,
             changes: report.changes.iter().take(MOST_LINES).cloned().collect(),
+            reached_its_end: report.reached_its_end,
             ..self
         }
     }

@@ -68,7 +68,9 @@ impl Service {
                 Content::Gone if roster.remove_script(path) => {
                     has_removed = true;
                     log::info!("{path} is gone, and will not run again");
-                    self.books.alerts.clear(&roster.site, path, Topic::Load, &format!("{path} has been removed"));
+                    for topic in [Topic::Load, Topic::Run, Topic::Said] {
+                        self.books.alerts.clear(&roster.site, path, topic, &format!("{path} has been removed"));
+                    }
                 }
                 Content::New(_) | Content::Emptied if roster.reread_script(path, now) => _ = saved.insert(path.clone()),
                 _ => {}
@@ -99,7 +101,7 @@ impl Service {
             .filter_map(|script| script.live.as_ref())
             .filter(|program| program.declared().on_save && is_new(program))
         {
-            self.trigger(Job::triggered(program, Trigger::Save, "on save"));
+            let _ = self.runner.start(Job::triggered(program, Trigger::Save, "on save"));
         }
     }
 
@@ -150,7 +152,7 @@ impl Service {
         let consequence = consequence(on_duty.is_some());
         log::error!("{name} does not load, so {consequence}");
         let text = format!("{name} does not load, so {consequence}: {}", error.summary());
-        self.books.alerts.raise(&roster.site, name, Topic::Load, &["does not load".to_owned()], &text);
+        self.books.alerts.raise(&roster.site, name, Topic::Load, &[format!("{name} does not load")], &text);
     }
 
     fn trigger_on(&self, Change { path, content }: &Change) {
@@ -169,7 +171,7 @@ impl Service {
                     "its own run caused that change, so running again could loop for ever",
                 );
             } else {
-                self.trigger(job);
+                let _ = self.runner.start(job);
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
@@ -27,6 +28,7 @@ pub struct Run {
     pub halt: Arc<Halt>,
     audience: Audience,
     state: Mutex<State>,
+    is_ending: AtomicBool,
 }
 
 #[derive(Default)]
@@ -72,7 +74,15 @@ pub struct RunStatus {
 impl Run {
     pub(super) fn new(id: u64, job: &Job, clock: &Clock) -> Arc<Self> {
         let (script, cause, audience) = (job.name().to_owned(), job.cause.clone(), job.terms.audience);
-        Arc::new(Self { id, script, cause, halt: Arc::new(Halt::new(clock)), audience, state: Mutex::default() })
+        Arc::new(Self {
+            id,
+            script,
+            cause,
+            halt: Arc::new(Halt::new(clock)),
+            audience,
+            state: Mutex::default(),
+            is_ending: false.into(),
+        })
     }
 
     pub fn status(&self) -> RunStatus {
@@ -179,6 +189,11 @@ impl Run {
             }
             state.events.push_back((state.revision, event));
         });
+    }
+
+    /// True for the first to ask: the run's own thread, or the watchdog.
+    pub(super) fn claim_ending(&self) -> bool {
+        !self.is_ending.swap(true, Ordering::SeqCst)
     }
 
     pub(super) fn end(&self, report: Report) {

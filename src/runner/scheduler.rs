@@ -12,7 +12,8 @@ use super::door::Runner;
 use super::job::Job;
 use super::record::{Outcome, Record};
 use super::run::Run;
-use super::timetable::{Arrival, Memory, Ruling, Timetable, Verdict};
+use super::slot::{Arrival, Ruling};
+use super::timetable::{Memory, Timetable, Verdict};
 use crate::clock::{Bell, Clock, Instant, Moment};
 use crate::script::{Ending, Program, Timing, Trigger};
 
@@ -57,7 +58,7 @@ impl Scheduler {
         boot: String,
     ) -> std::io::Result<()> {
         let clock = &runner.clock;
-        let memory = memory.unwrap_or_else(|| runner.stage().state.load_or_default(FILE));
+        let memory = memory.unwrap_or_else(|| runner.stage().state.load_or_default(FILE).unwrap_or_default());
         for program in lineup.programs.iter().filter(|program| program.declared().on_start) {
             let _ = runner.start(Job::triggered(program, Trigger::Start, "on start"));
         }
@@ -67,7 +68,7 @@ impl Scheduler {
             waker: self.bell.waker(),
             make_ups: VecDeque::new(),
             turn: None,
-            openings: Vec::new(),
+            watched: Vec::new(),
         };
         let (bell, inbox, stopped) = (self.bell.clone(), Arc::clone(&self.inbox), self.stopped.clone());
         clock.spawn("scheduler", move || {
@@ -99,8 +100,8 @@ struct Worker {
     make_ups: VecDeque<Verdict>,
     /// The made-up run that the others are waiting for, and until when.
     turn: Option<(Arc<Run>, Moment)>,
-    /// `on_open` runs whose success is yet to be noted.
-    openings: Vec<(Arc<Run>, Verdict)>,
+    /// Runs under way whose end the timetable must hear of.
+    watched: Vec<(Arc<Run>, Verdict)>,
 }
 
 impl Worker {
@@ -118,7 +119,7 @@ impl Worker {
             if arrival == Arrival::Jumping {
                 log::info!("the clock has jumped, or the computer has been asleep");
             }
-            self.note_successes();
+            self.note_endings();
             self.timetable.advance(now, arrival).into_iter().for_each(|verdict| self.act(verdict));
             if let Some(lineup) = inbox.lock().lineup.take() {
                 self.timetable.replace(&lineup.programs, lineup.site, now);
@@ -133,19 +134,18 @@ impl Worker {
             last = Some((now, moment, alarm));
             bell.wait(alarm);
         }
-        self.note_successes();
+        self.note_endings();
         self.store();
-        while let Some(verdict) = self.make_ups.pop_front() {
-            self.act(Verdict {
-                ruling: Ruling::Missed("the service stopped before it could be made up".to_owned()),
-                ..verdict
-            });
-        }
     }
 
     fn act(&mut self, verdict: Verdict) {
         match &verdict.ruling {
-            Ruling::OnTime => _ = self.start(verdict),
+            Ruling::OnTime if verdict.timed.recurrence.is_interval() => _ = self.start(verdict),
+            Ruling::OnTime => {
+                // It cannot wait for the made-up runs, and they must not come after it.
+                std::mem::take(&mut self.make_ups).into_iter().for_each(|earlier| _ = self.start_late(earlier));
+                self.start(verdict);
+            }
             Ruling::MakeUp => self.make_ups.push_back(verdict),
             Ruling::Missed(reason) => {
                 let site = self.runner.site();
@@ -163,8 +163,18 @@ impl Worker {
         loop {
             self.turn.take_if(|(run, until)| run.ending(&self.waker).is_some() || moment >= *until);
             let Some(verdict) = self.make_ups.pop_front_if(|_| self.turn.is_none()) else { return };
-            self.turn = self.start(verdict).map(|run| (run, moment + LONGEST_TURN));
+            self.turn = self.start_late(verdict).map(|run| (run, moment + LONGEST_TURN));
         }
+    }
+
+    fn start_late(&mut self, verdict: Verdict) -> Option<Arc<Run>> {
+        self.timetable.is_dirty = true;
+        let verdict = self.timetable.reconsider(verdict, self.runner.clock.now());
+        if verdict.ruling == Ruling::MakeUp {
+            return self.start(verdict);
+        }
+        self.act(verdict);
+        None
     }
 
     fn start(&mut self, verdict: Verdict) -> Option<Arc<Run>> {
@@ -175,27 +185,35 @@ impl Worker {
         };
         let lateness = if verdict.ruling == Ruling::MakeUp { ", caught up" } else { "" };
         let run = self.runner.start(Job::triggered(&verdict.program, kind, verdict.timed.label() + lateness)).ok()?;
-        if verdict.program.declared().timed.iter().any(|timed| matches!(timed.timing, Timing::Opening(_))) {
-            self.openings.push((Arc::clone(&run), verdict));
-            self.note_successes();
+        if verdict.program.declared().timed.iter().any(|timed| !matches!(timed.timing, Timing::Schedule)) {
+            self.watched.push((Arc::clone(&run), verdict));
+            self.note_endings();
         }
         Some(run)
     }
 
-    fn note_successes(&mut self) {
-        self.openings.retain(|(run, verdict)| {
+    fn note_endings(&mut self) {
+        self.watched.retain(|(run, verdict)| {
             let ending = run.ending(&self.waker);
             if ending == Some(Ending::Ok) {
                 self.timetable.note_success(verdict);
             }
+            self.timetable.is_dirty |= ending.is_some();
             ending.is_none()
         });
     }
 
     /// After the runs have started, so that a slow or full disk cannot make them late.
     fn store(&mut self) {
+        // A closing that is cut off halfway would leave screens on all night, so it is owed until it ends.
+        let closings = self
+            .watched
+            .iter()
+            .map(|(_, verdict)| verdict)
+            .filter(|verdict| matches!(verdict.timed.timing, Timing::Closing(_)));
         if std::mem::take(&mut self.timetable.is_dirty)
-            && let Err(problem) = self.runner.stage().state.save(FILE, &self.timetable.memory())
+            && let Err(problem) =
+                self.runner.stage().state.save(FILE, &self.timetable.memory(self.make_ups.iter().chain(closings)))
         {
             log::warn!("a restart may repeat or miss a run: {problem}");
         }

@@ -12,7 +12,7 @@ use super::door::{Refusal, Runner};
 use super::home::Home;
 use super::job::{Job, Task, Terms};
 use super::poller::Poller;
-use super::record::{Outcome, Record};
+use super::record::Record;
 use super::roster::Roster;
 use super::run::Run;
 use super::scheduler::Scheduler;
@@ -105,14 +105,6 @@ impl Service {
         self.poller.stop();
         self.scheduler.stop();
         self.runner.close(how);
-    }
-
-    /// For a trigger that has nobody to be told no.
-    pub(super) fn trigger(&self, job: Job) {
-        let (name, cause) = (job.name().to_owned(), job.cause.text.clone());
-        if let Err(Refusal::Busy(problem)) = self.runner.start(job) {
-            self.runner.pass_over(&name, &cause, Outcome::Skipped, &problem.message);
-        }
     }
 
     /// `None` if there is no such script.

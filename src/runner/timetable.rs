@@ -6,24 +6,10 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
+use super::slot::{Arrival, Mark, Ruling, Slot};
 use crate::clock::Instant;
 use crate::script::{Program, Timed, Timing};
 use crate::text;
-
-/// A run this late is still on time.
-const PUNCTUAL: TimeDelta = TimeDelta::seconds(5);
-/// Set back by less, the clock is repeating hours that really passed. By more, it had been wrong.
-const BELIEVABLE_STEP: TimeDelta = TimeDelta::hours(24);
-const MOST_FIRINGS_KEPT: usize = 64;
-
-/// How the timetable came to the present.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Arrival {
-    Ticking,
-    Starting,
-    /// The clock was set, or the computer slept.
-    Jumping,
-}
 
 #[derive(Clone)]
 pub struct Verdict {
@@ -31,13 +17,6 @@ pub struct Verdict {
     pub timed: Timed,
     pub due: Instant,
     pub ruling: Ruling,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Ruling {
-    OnTime,
-    MakeUp,
-    Missed(String),
 }
 
 /// What must outlast a restart.
@@ -53,27 +32,10 @@ struct Remembered {
     triggers: BTreeMap<String, Mark>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-struct Mark {
-    /// Every occurrence up to here has been dealt with.
-    seen: Instant,
-    fired: Vec<Instant>,
-    /// The clock has since gone so far back that `fired` may tell of times yet to come.
-    distrusted: bool,
-    /// The opening that the script last succeeded for, and in which boot.
-    opened: Option<(Instant, String)>,
-}
-
 struct Entry {
     program: Arc<Program>,
     fingerprint: u64,
     slots: Vec<Slot>,
-}
-
-struct Slot {
-    timed: Timed,
-    mark: Mark,
-    next: Option<Instant>,
 }
 
 pub struct Timetable {
@@ -134,8 +96,37 @@ impl Timetable {
             }
             verdicts.extend(only_the_latest(own));
         }
+        if verdicts
+            .iter()
+            .any(|verdict| verdict.ruling == Ruling::MakeUp && matches!(verdict.timed.timing, Timing::Opening(_)))
+        {
+            self.owe_closings_again(now);
+        }
         verdicts.sort_by_key(|verdict| verdict.due);
         verdicts
+    }
+
+    /// A computer that boots with a stale clock opens again, and must then close again too.
+    fn owe_closings_again(&mut self, now: Instant) {
+        let slots = self.entries.values_mut().flat_map(|entry| &mut entry.slots);
+        for slot in slots.filter(|slot| matches!(slot.timed.timing, Timing::Closing(_))) {
+            slot.mark.fired.retain(|fired| *fired <= now);
+        }
+    }
+
+    /// A made-up run that has waited its turn, as things now stand.
+    pub fn reconsider(&self, verdict: Verdict, now: Instant) -> Verdict {
+        let program = self.entries.get(verdict.program.name()).map(|entry| Arc::clone(&entry.program));
+        let still_declares = |program: &Arc<Program>| {
+            program.declared().timed.iter().any(|timed| timed.label() == verdict.timed.label())
+        };
+        let why_not = match (program.filter(still_declares), &verdict.timed.timing) {
+            (None, _) => "the script was changed before it could be made up",
+            (_, Timing::Opening(hours)) if !hours.is_open(now) => "the hours closed before it could be made up",
+            (_, Timing::Closing(hours)) if hours.is_open(now) => "the hours opened before it could be made up",
+            (Some(program), _) => return Verdict { program, ..verdict },
+        };
+        Verdict { ruling: Ruling::Missed(why_not.to_owned()), ..verdict }
     }
 
     pub fn note_success(&mut self, verdict: &Verdict) {
@@ -150,10 +141,20 @@ impl Timetable {
         }
     }
 
-    pub fn memory(&self) -> Memory {
+    /// What is `owed` is remembered as not yet come, so that a restart takes it up again.
+    pub fn memory<'a>(&self, owed: impl Iterator<Item = &'a Verdict>) -> Memory {
         let remembered = |entry: &Entry| Remembered { fingerprint: entry.fingerprint, triggers: entry.marks() };
         let timed = self.entries.iter().filter(|(_, entry)| !entry.slots.is_empty());
-        Memory { scripts: timed.map(|(name, entry)| (name.clone(), remembered(entry))).collect() }
+        let mut scripts: BTreeMap<_, _> = timed.map(|(name, entry)| (name.clone(), remembered(entry))).collect();
+        for Verdict { program, timed, due, .. } in owed {
+            if let Some(mark) =
+                scripts.get_mut(program.name()).and_then(|script| script.triggers.get_mut(&timed.label()))
+            {
+                mark.seen = mark.seen.min(*due - TimeDelta::seconds(1));
+                mark.fired.retain(|fired| fired != due);
+            }
+        }
+        Memory { scripts }
     }
 }
 
@@ -196,67 +197,5 @@ impl Entry {
 
     fn marks(&self) -> BTreeMap<String, Mark> {
         self.slots.iter().map(|slot| (slot.timed.label(), slot.mark.clone())).collect()
-    }
-}
-
-impl Slot {
-    /// Gives where it was.
-    fn move_to(&mut self, now: Instant) -> Instant {
-        self.mark.distrusted |= self.mark.seen - now > BELIEVABLE_STEP;
-        std::mem::replace(&mut self.mark.seen, now)
-    }
-
-    fn advance(&mut self, now: Instant, arrival: Arrival, program: &Program, boot: &str) -> Option<(Instant, Ruling)> {
-        let seen = self.move_to(now);
-        self.next = self.timed.recurrence.next_after(now);
-        let latest = (seen < now).then(|| self.timed.recurrence.last_between(seen, now)).flatten();
-        let (due, ruling) = match (latest, &self.timed.timing) {
-            (Some(due), _) if arrival == Arrival::Ticking && now - due <= PUNCTUAL => {
-                (due, self.is_new(due).then_some(Ruling::OnTime)?)
-            }
-            _ if self.timed.recurrence.is_every() => return None,
-            (_, Timing::Opening(hours)) if let Some(since) = hours.open_since(now) => {
-                let has_succeeded =
-                    self.mark.opened.as_ref().is_some_and(|(opening, then)| *opening == since && then == boot);
-                (since, (!has_succeeded).then_some(Ruling::MakeUp)?)
-            }
-            (Some(due), _) if !self.mark.fired.contains(&due) => (due, self.rule_on_late(due, now, arrival, program)),
-            _ => return None,
-        };
-        if !matches!(ruling, Ruling::Missed(_)) {
-            let kept = if self.timed.recurrence.is_interval() { 1 } else { MOST_FIRINGS_KEPT };
-            self.mark.fired.retain(|fired| *fired != due && (due - *fired).abs() <= BELIEVABLE_STEP);
-            self.mark.fired.push(due);
-            self.mark.fired.drain(..self.mark.fired.len().saturating_sub(kept));
-        }
-        Some((due, ruling))
-    }
-
-    /// False for a time that comes round again because the clock was set back a little.
-    fn is_new(&mut self, due: Instant) -> bool {
-        if std::mem::take(&mut self.mark.distrusted) {
-            self.mark.fired.clear();
-        }
-        !self.mark.fired.contains(&due)
-    }
-
-    fn rule_on_late(&self, due: Instant, now: Instant, arrival: Arrival, program: &Program) -> Ruling {
-        let (late, catch_up) = ((now - due).to_std().unwrap_or_default(), program.declared().catch_up);
-        let why_not = match &self.timed.timing {
-            Timing::Schedule if late <= catch_up => return Ruling::MakeUp,
-            Timing::Closing(hours) if !hours.is_open(now) => return Ruling::MakeUp,
-            Timing::Schedule => format!(
-                "{} late is more than its catch_up of {}",
-                text::format_duration(late),
-                text::format_duration(catch_up)
-            ),
-            Timing::Opening(_) => "the hours have closed again".to_owned(),
-            Timing::Closing(_) => "the hours have opened again".to_owned(),
-        };
-        let cause = match arrival {
-            Arrival::Starting => "the service was not running",
-            Arrival::Jumping | Arrival::Ticking => "the clock jumped past it, or the computer was asleep",
-        };
-        Ruling::Missed(format!("{cause}, and {why_not}"))
     }
 }

@@ -55,7 +55,7 @@ impl FromStr for DateRange {
 
 /// The date, and whether the text gave its year.
 fn date(text: &str) -> Result<(NaiveDate, bool), Problem> {
-    let numbers: Option<Vec<u16>> = text.split('-').map(|part| part.parse().ok()).collect();
+    let numbers: Option<Vec<u16>> = text.split('-').map(|part| part.parse::<u16>().ok()).collect();
     let found = match numbers.as_deref() {
         Some(&[year, month, day]) if YEARS.contains(&year.into()) => Some((year.into(), month, day, true)),
         Some(&[month, day]) => Some((LEAP_YEAR, month, day, false)),

@@ -131,6 +131,10 @@ impl<'a> Words<'a> {
             word += &self.take().unwrap_or_default();
         }
         time_of_day(&word).ok_or_else(|| {
+            if word.contains('/') {
+                return Problem::new(format!("{word:?} could be read two ways"))
+                    .help("write a date as year, month and day: 2027-12-31");
+            }
             let message = if word.is_empty() {
                 "a time is missing at the end".into()
             } else {

@@ -2,12 +2,14 @@
 
 use std::collections::HashSet;
 
-use rhai::{AST, ASTFlags, ASTNode, Array, Dynamic, Expr, FnAccess, FnCallExpr, Position, Stmt};
+use rhai::{AST, ASTFlags, ASTNode, Dynamic, Expr, FnAccess, FnCallExpr, Position, Stmt};
 
-use super::api::{self, Action, Arguments, Function, Library, Param};
+use super::api::{Action, Arguments, Function, Library, Param};
 use super::conflicts::PowerSwitch;
-use super::declarations::Declarations;
-use super::engine::{CONSTANTS, standard_functions};
+use super::declarations::{Declarations, Timing};
+use super::engine::standard_functions;
+use super::lints;
+use super::literal::literal;
 use super::program::Unit;
 use crate::clock::Instant;
 use crate::control::Error;
@@ -16,7 +18,8 @@ use crate::protocol::catalog;
 use crate::site::Site;
 use crate::text;
 
-/// The parser and the evaluator handle these themselves.
+pub const MOST_FINDINGS: usize = 100;
+/// The parser and the evaluator handle these themselves. A closure is compiled into a `curry`.
 const KEYWORD_FUNCTIONS: [&str; 7] = ["type_of", "Fn", "call", "curry", "is_shared", "is_def_var", "is_def_fn"];
 
 /// What reading a script reveals about it.
@@ -58,7 +61,7 @@ pub fn check(
         };
         unit.ast.walk(&mut |path| {
             checker.visit(path);
-            true
+            checker.found.0.len() < MOST_FINDINGS || !checker.found.has_errors()
         });
     }
     facts
@@ -91,21 +94,6 @@ fn properties(ast: &AST) -> Vec<String> {
     names
 }
 
-/// The value of an expression that is written out in full.
-fn literal(expression: &Expr) -> Option<Dynamic> {
-    match expression {
-        Expr::Variable(variable, None, _) if variable.0.is_none() && variable.2.is_empty() => {
-            CONSTANTS.iter().find(|(name, _)| variable.1 == *name).map(|(_, value)| (*value).into())
-        }
-        Expr::Array(items, _) => items.iter().map(literal).collect::<Option<Array>>().map(Dynamic::from),
-        Expr::FnCall(call, _) if call.name == "broadcast" => match &call.args[..] {
-            [Expr::StringConstant(link, _)] => Some(Dynamic::from(api::Broadcast(link.to_string()))),
-            _ => None,
-        },
-        other => other.get_literal_value(None),
-    }
-}
-
 struct Checker<'a> {
     unit: &'a Unit,
     modules: &'a [Unit],
@@ -125,7 +113,10 @@ impl<'a> Checker<'a> {
         if let ASTNode::Expr(Expr::Variable(variable, _, at)) = node {
             return self.check_export(&variable.2, &variable.1, *at);
         }
-        let Some((call, at, is_method)) = call_in(*node).filter(|(call, ..)| !call.is_operator_call()) else { return };
+        let Some((call, at, is_method)) = call_in(*node) else { return };
+        if call.is_operator_call() {
+            return self.warn(lints::futile_comparison(call, self.site), at, None);
+        }
         let (name, count) = (call.name.as_str(), call.args.len() + usize::from(is_method));
         if call.is_qualified() {
             return self.check_imported_call(call, at);
@@ -136,12 +127,17 @@ impl<'a> Checker<'a> {
         }
         match self.library.find(name).and_then(|function| Some((function, function.form(count)?))) {
             Some((function, params)) => {
+                // In `x.f()`, the first argument is known only where `x` stands alone before the dot.
+                let receiver = match path {
+                    [.., ASTNode::Expr(Expr::Dot(dot, ..)), _] if dot.rhs.position() == at => Some(&dot.lhs),
+                    _ => None,
+                };
                 let expressions: Vec<Option<&Expr>> =
-                    is_method.then_some(None).into_iter().chain(call.args.iter().map(Some)).collect();
+                    is_method.then_some(receiver).into_iter().chain(call.args.iter().map(Some)).collect();
                 let values: Vec<Option<Dynamic>> =
                     expressions.iter().map(|expression| literal((*expression)?)).collect();
                 if matches!(params.first(), Some(Param::Target | Param::Display)) {
-                    self.check_counting(expressions[0], path, at);
+                    self.warn(expressions[0].and_then(|target| lints::miscounting(target, path)), at, Some(0));
                 }
                 self.check_arguments(function, params, &values, at);
             }
@@ -158,13 +154,17 @@ impl<'a> Checker<'a> {
         }
     }
 
+    fn warn(&mut self, problem: Option<Problem>, call: Position, argument: Option<usize>) {
+        self.found.0.extend(problem.map(|problem| self.unit.at(problem, call, argument).warning()));
+    }
+
     fn check_arguments(&mut self, function: &Function, params: &[Param], values: &[Option<Dynamic>], at: Position) {
         let arguments = Arguments { site: self.site, values };
         let mut errors: Vec<Error> =
             params.iter().enumerate().filter_map(|(index, param)| arguments.vet(index, *param).err()).collect();
         if errors.is_empty() {
             match self.weigh(function, arguments, at) {
-                Ok(warning) => self.found.0.extend(warning.map(|problem| self.unit.at(problem, at, Some(0)).warning())),
+                Ok(warning) => self.warn(warning, at, Some(0)),
                 Err(error) => errors.push(error),
             }
         }
@@ -193,12 +193,11 @@ impl<'a> Checker<'a> {
             }
             let before = self.facts.declared.timed.len();
             declare(arguments, &mut self.facts.declared)?;
-            let is_over = self
-                .facts
-                .declared
-                .timed
-                .get(before)
-                .is_some_and(|timed| timed.recurrence.next_after(self.now).is_none());
+            let is_over = self.facts.declared.timed.get(before).is_some_and(|timed| {
+                let is_under_way =
+                    matches!(&timed.timing, Timing::Opening(hours) | Timing::Closing(hours) if hours.is_open(self.now));
+                !is_under_way && timed.recurrence.next_after(self.now).is_none()
+            });
             return Ok(is_over.then(|| {
                 Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")
             }));
@@ -213,32 +212,6 @@ impl<'a> Checker<'a> {
             self.facts.switches.extend(on.as_bool().ok().map(|on| PowerSwitch { displays, on, place }));
         }
         function.vet.as_ref().map_or(Ok(None), |vet| vet(arguments))
-    }
-
-    /// Programmers count from 0 and stop short. Set IDs do neither.
-    fn check_counting(&mut self, target: Option<&Expr>, path: &[ASTNode], at: Position) {
-        let Some(target) = target else { return };
-        let looped_over = |node: &ASTNode| match (node, target) {
-            (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..)) if each.0.name == variable.1 => {
-                Some(each.2.expr.clone())
-            }
-            _ => None,
-        };
-        let first_of_loop = path.iter().rev().find_map(looped_over).and_then(|items| match items {
-            Expr::FnCall(range, _) if range.name.starts_with("..") => literal(range.args.first()?),
-            Expr::Array(items, _) => literal(items.first()?),
-            _ => None,
-        });
-        let problem = if first_of_loop.is_some_and(|first| first.as_int() == Ok(0)) {
-            Problem::new("this loop starts at 0, and Set ID 0 means every display on the cable")
-                .help("Set IDs start at 1: write 1..=4")
-        } else if let Some(range) = short_range(target) {
-            let message = format!("{0}..{1} leaves out display {1}", range.start, range.end);
-            Problem::new(message).hint(format!("to include it, write {}..={}", range.start, range.end))
-        } else {
-            return;
-        };
-        self.found.push(self.unit.at(problem, at, Some(0)).warning());
     }
 
     fn imported(&self, namespace: &rhai::Namespace) -> Option<&'a Unit> {
@@ -273,13 +246,6 @@ impl<'a> Checker<'a> {
                 text::unknown_name(format!("{} does not export {name}", module.source.name), name, "exports", exports);
             self.found.push(self.unit.at(problem, at, None));
         }
-    }
-}
-
-fn short_range(target: &Expr) -> Option<std::ops::Range<i64>> {
-    match target {
-        Expr::Array(items, _) => items.iter().find_map(short_range),
-        other => literal(other)?.try_cast(),
     }
 }
 

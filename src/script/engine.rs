@@ -33,7 +33,8 @@ pub fn bare() -> Engine {
         .set_strict_variables(true)
         .set_fail_on_invalid_map_property(true)
         .set_fast_operators(false)
-        .disable_symbol("eval");
+        .disable_symbol("eval")
+        .disable_symbol("curry");
     limits::apply(&mut engine);
     engine
 }
@@ -66,7 +67,7 @@ pub fn for_run(session: &Arc<Session>, program: &Arc<Program>) -> Engine {
     let print = move |text: &str| _ = printer.print(text).map_err(|reason| print_guard.trip(reason));
     engine.on_print(print.clone()).on_debug(move |text, _, _| print(text));
     let step_guard = Arc::clone(&guard);
-    engine.on_progress(move |steps| step_guard.on_step(steps).then_some(Dynamic::UNIT));
+    engine.on_progress(move |_| step_guard.on_step().then_some(Dynamic::UNIT));
     #[expect(deprecated, reason = "Rhai marks this as volatile, not as going away")]
     engine.on_var(move |name, _, context| {
         guard.on_variable(context.scope())?;
@@ -136,7 +137,18 @@ fn corrections() -> Module {
             replace(call, text, old.encode_utf8(&mut [0; 4]), new)
         },
     );
+    changing("pad").set_into_module(&mut module, pad);
     module
+}
+
+/// Rhai's own never returns if the padding is empty.
+fn pad(call: NativeCallContext, text: &mut ImmutableString, length: i64, padding: &str) -> Result<(), Thrown> {
+    let missing = usize::try_from(length).unwrap_or(0).saturating_sub(text.chars().count());
+    if missing > limits::LONGEST_TEXT {
+        return Err(Context::of(&call)?.guard.trip(Halted::OverLimit(limits::too_large("a text"))));
+    }
+    *text += padding.chars().cycle().take(missing).collect::<String>();
+    Ok(())
 }
 
 fn replace(call: NativeCallContext, text: &mut ImmutableString, old: &str, new: &str) -> Result<(), Thrown> {

@@ -74,6 +74,8 @@ pub enum Ending {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Report {
     pub ending: Ending,
+    /// No error or stop cut it short, though a display may have failed it.
+    pub reached_its_end: bool,
     /// Why it did not end well, a line for each cause.
     pub failures: Vec<String>,
     pub commands: Vec<CommandRecord>,

@@ -34,6 +34,10 @@ pub fn explain(error: &EvalAltResult) -> Problem {
         ErrorDataTooLarge(..) => limits::too_large("an array"),
         ErrorPropertyNotFound(key, _) => missing_key(key),
         ErrorIndexNotFound(key, _) => missing_key(&key.to_string()),
+        ErrorDotExpr(why, _) if let Some((property, _)) = why.split_once(" - a getter") => {
+            Problem::new(property.to_lowercase())
+                .help("check its spelling; `wallscript functions now` lists those of a time")
+        }
         ErrorArrayBounds(length, index, _) => {
             Problem::new(format!("there is no item {index} in an array of {length}")).help("the first item is number 0")
         }

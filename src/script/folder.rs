@@ -32,7 +32,7 @@ fn has_ending(name: &str, ending: &str) -> bool {
 
 impl Folder {
     pub fn new(root: &Path, state: &Path) -> Self {
-        Self { root: root.to_owned(), state: state.to_owned(), files: Store::new(root) }
+        Self { root: root.to_owned(), state: state.to_owned(), files: Store::new(root).anchored_to(root) }
     }
 
     /// The same folder, but what scripts write stays in memory.
@@ -95,6 +95,7 @@ impl Folder {
     }
 
     pub fn write_csv(&self, plain: &str, bytes: &[u8]) -> Result<(), Problem> {
+        let plain = &self.as_on_disk(plain);
         if !has_ending(&self.confine(plain)?.to_string_lossy(), "csv") {
             return Err(not_csv(plain));
         }

@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rhai::{Array, Blob, Dynamic, Engine, EvalAltResult, FnPtr, ImmutableString, Map, Position, Scope};
 
 use crate::clock::{Halt, Halted};
@@ -24,6 +26,9 @@ const MOST_MEMORY: usize = 32 << 20;
 /// Steps in a row without waiting for a display, a person or the clock.
 const MOST_BUSY_STEPS: u64 = 100_000_000;
 const STEPS_PER_LOOK: u64 = 128;
+/// Of the whole process, while one script computes without a pause.
+const MOST_GROWTH: usize = 384 << 20;
+const MEMORY_LOOK_INTERVAL: Duration = Duration::from_millis(2);
 
 pub fn apply(engine: &mut Engine) {
     engine
@@ -48,9 +53,40 @@ pub struct Guard {
     halt: Arc<Halt>,
     /// Once set, every step fails, so that no `try` can outlast a stop.
     tripped: AtomicBool,
-    pauses_seen: AtomicU64,
-    busy_steps: AtomicU64,
+    /// Rhai's own count starts over in each callback of the likes of `map`.
+    steps: AtomicU64,
+    stretch: Mutex<Stretch>,
     reads_until_audit: AtomicUsize,
+}
+
+/// The time since the script last waited for anything.
+#[derive(Default)]
+struct Stretch {
+    pauses: u64,
+    steps: u64,
+    /// When the process's memory was last looked at, and the least that it has been.
+    memory: Option<(Instant, usize)>,
+}
+
+impl Stretch {
+    fn go_on(&mut self) -> Result<(), Problem> {
+        self.steps += STEPS_PER_LOOK;
+        if self.steps > MOST_BUSY_STEPS {
+            let problem =
+                Problem::new("the script is in an endless loop, and has reached the limit on steps without a pause");
+            return Err(problem.help("make the loop end, or put wait(\"1s\") in it"));
+        }
+        // What the likes of `map` gather is in no variable until they return, so only the process shows it.
+        if self.memory.is_none_or(|(looked, _)| looked.elapsed() >= MEMORY_LOOK_INTERVAL) {
+            let used = memory_stats::memory_stats().map_or(0, |memory| memory.physical_mem);
+            let least = self.memory.map_or(used, |(_, least)| least.min(used));
+            self.memory = Some((Instant::now(), least));
+            if used - least > MOST_GROWTH {
+                return Err(too_large("the script's data"));
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Guard {
@@ -58,28 +94,33 @@ impl Guard {
         Self {
             halt: Arc::clone(halt),
             tripped: false.into(),
-            pauses_seen: 0.into(),
-            busy_steps: 0.into(),
+            steps: 0.into(),
+            stretch: Mutex::default(),
             reads_until_audit: 0.into(),
         }
     }
 
     /// Whether the run must end.
-    pub fn on_step(&self, steps: u64) -> bool {
-        if steps.is_multiple_of(STEPS_PER_LOOK) {
-            let pauses = self.halt.pauses();
-            if self.pauses_seen.swap(pauses, Relaxed) != pauses {
-                self.busy_steps.store(0, Relaxed);
-            }
-            if self.busy_steps.fetch_add(STEPS_PER_LOOK, Relaxed) > MOST_BUSY_STEPS {
-                let problem = Problem::new(
-                    "the script is in an endless loop, and has reached the limit on steps without a pause",
-                );
-                self.halt.halt(Halted::OverLimit(problem.help("make the loop end, or put wait(\"1s\") in it")));
-            }
-            self.tripped.store(self.halt.check().is_err(), Relaxed);
+    pub fn on_step(&self) -> bool {
+        if self.steps.fetch_add(1, Relaxed).is_multiple_of(STEPS_PER_LOOK) {
+            self.look()
+        } else {
+            self.tripped.load(Relaxed)
         }
-        self.tripped.load(Relaxed)
+    }
+
+    /// As [`Guard::on_step`], for the one step in many that is worth the cost.
+    pub(super) fn look(&self) -> bool {
+        let (mut stretch, pauses) = (self.stretch.lock(), self.halt.pauses());
+        if stretch.pauses != pauses {
+            *stretch = Stretch { pauses, ..Stretch::default() };
+        }
+        if let Err(problem) = stretch.go_on() {
+            self.halt.halt(Halted::OverLimit(problem));
+        }
+        let must_end = self.halt.check().is_err();
+        self.tripped.store(must_end, Relaxed);
+        must_end
     }
 
     /// Ends the run, with the error that unwinds it.

@@ -1,6 +1,7 @@
 //! The engine, its limits, loading, `check`, and the functions that scripts call.
 
 mod api;
+mod changes;
 mod check;
 mod conflicts;
 mod declarations;
@@ -9,6 +10,8 @@ mod event;
 mod explain;
 mod folder;
 mod limits;
+mod lints;
+mod literal;
 mod program;
 pub mod reference;
 mod run;

@@ -77,8 +77,12 @@ impl Program {
             let facts = check::check(&main, &modules, &prelude.functions, site, now, &mut found);
             Arc::new(Self { main, modules, facts })
         });
+        let program = program.filter(|_| !found.has_errors());
+        // Errors are kept before warnings, so that what is shown explains the verdict.
+        found.0.sort_by_key(|diagnostic| !diagnostic.is_error());
+        found.0.truncate(check::MOST_FINDINGS);
         found.sort();
-        Loaded { program: program.filter(|_| !found.has_errors()), diagnostics: found }
+        Loaded { program, diagnostics: found }
     }
 
     pub fn name(&self) -> &str {

@@ -13,7 +13,7 @@ use super::program::{Loaded, Prelude, Program};
 use super::session::Session;
 use super::{api, engine, tokens};
 use crate::clock::{Halt, Halted};
-use crate::control::{Error, Operator, Protection, Shelf, Unwatched};
+use crate::control::{Error, Operator, Protection, Shelf};
 use crate::diagnostic::{Diagnostic, Problem, Source};
 use crate::text;
 
@@ -26,17 +26,24 @@ impl Session {
         self.halt.limit_to(program.declared().time_limit);
         self.notes().stop_on_failure = program.declared().stop_on_failure;
         self.warn_of_unused_arguments(program);
-        let ending = match self.evaluate(program, &program.main.ast, &mut Scope::new()) {
-            Ok(_) if self.notes().failures.is_empty() => Ending::Ok,
-            Ok(_) => Ending::Failed,
+        let mut scope = Scope::new();
+        let result = self.evaluate(program, &program.main.ast, &mut scope).map(drop);
+        let ending = match result {
+            Ok(()) if self.notes().failures.is_empty() => Ending::Ok,
+            Ok(()) => Ending::Failed,
             Err(ending) => ending,
         };
-        self.conclude(ending)
+        // A closure kept in a variable that it captures would otherwise never be freed.
+        for (_, _, value) in scope.iter_raw().filter(|(_, _, value)| value.is_shared()) {
+            value.clone().write_lock::<Dynamic>().map(|mut captured| captured.take());
+        }
+        Report { reached_its_end: result.is_ok(), ..self.conclude(ending) }
     }
 
     /// Runs each line that the host supplies. Variables and functions last from line to line.
     pub fn converse(self: Arc<Self>) -> Report {
-        let (mut scope, mut prelude) = (Scope::new(), Prelude::default());
+        let (mut scope, mut prelude, mut imports) =
+            (Scope::new(), Prelude::default(), IndexMap::<String, String>::new());
         for number in 1_u64.. {
             let line = match self.host.ask(Question::Code) {
                 Ok(Answer::Typed(line)) => line,
@@ -45,11 +52,15 @@ impl Session {
                 Err(_) => return self.conclude(Ending::Stopped),
             };
             self.notes().forgive();
-            let (source, now) = (Source::new(format!("line {number}"), line), self.halt.clock().now());
+            // Rhai forgets its imports after each evaluation, so they are made again.
+            let again: String = imports.iter().map(|(alias, path)| format!("import {path:?} as {alias};\n")).collect();
+            let (source, now) =
+                (Source::new(format!("input-{number}"), format!("{again}{line}")), self.halt.clock().now());
             let read = &mut |path: &str| self.stage.folder.read_module(path);
             let Loaded { program, diagnostics } = Program::load_after(&prelude, &source, self.site(), now, read);
             diagnostics.0.iter().for_each(|diagnostic| self.report(diagnostic));
             let Some(program) = program else { continue };
+            imports.extend(program.main.imports.iter().cloned());
             let mut ast = prelude.functions.merge(&program.main.ast);
             ast.set_source(source.name.as_str());
             self.halt.limit_to(program.declared().time_limit);
@@ -133,6 +144,7 @@ impl Session {
     }
 
     fn conclude(&self, ending: Ending) -> Report {
+        self.halt.heed();
         let protections = std::mem::take(&mut self.notes().protections);
         for protection in protections.into_iter().rev() {
             if ending == Ending::Ok || self.put_back(&protection) {
@@ -150,7 +162,7 @@ impl Session {
             commands_omitted: notes.commands_omitted,
             changes,
             picture,
-            scan: Vec::new(),
+            ..Report::default()
         }
     }
 
@@ -160,16 +172,17 @@ impl Session {
         // The run's own halt may be what ended it.
         let halt = Halt::new(self.halt.clock());
         halt.limit_to(RESTORE_LIMIT);
-        let problems: Vec<Problem> =
-            match Operator::new(&self.stage.fleet, &halt, &Unwatched).restore(&protection.snapshot) {
-                Ok(failures) => {
-                    failures.iter().filter(|failure| !failure.is_excused).map(|failure| failure.problem()).collect()
-                }
-                Err(Error::Mistake { problem, .. } | Error::Failed(problem)) => vec![problem],
-                Err(Error::Halted(halted)) => vec![Problem::new(halted.to_string())],
-            };
+        let problems: Vec<Problem> = match Operator::new(&self.stage.fleet, &halt, self).restore(&protection.snapshot) {
+            Ok(failures) => {
+                failures.iter().filter(|failure| !failure.is_excused).map(|failure| failure.problem()).collect()
+            }
+            Err(Error::Mistake { problem, .. } | Error::Failed(problem)) => vec![problem],
+            Err(Error::Halted(halted)) => vec![Problem::new(halted.to_string())],
+        };
         if problems.is_empty() {
-            self.host.emit(Event::Note { text: "the protected displays are as they were".to_owned() });
+            let gaps: String =
+                protection.snapshot.gaps().iter().map(|gap| format!(", except that {}", gap.message)).collect();
+            self.host.emit(Event::Note { text: format!("the protected displays are as they were{gaps}") });
         }
         let help =
             format!("the snapshot is kept; when that is mended: wallscript run -e 'restore({:?})'", protection.name);
@@ -177,24 +190,5 @@ impl Session {
             self.report(&Problem::new(format!("not restored: {}", problem.message)).help(&help).into())
         });
         problems.is_empty()
-    }
-
-    /// Displays that changed in the same way share a line.
-    fn changes(&self) -> Vec<String> {
-        let mut changes = IndexMap::<String, Vec<String>>::new();
-        for ((_, setting), (display, before)) in &self.notes().touched {
-            if let Some(after) = self.stage.fleet.simulated_value(display, setting).filter(|after| after != before) {
-                changes.entry(format!("{setting} {before} -> {after}")).or_default().push(display.to_string());
-            }
-        }
-        changes.into_iter().map(|(change, displays)| format!("{change}: {}", text::list(displays))).collect()
-    }
-
-    fn picture(&self) -> Option<String> {
-        let notes = self.notes();
-        let written = |display: &crate::site::Display| {
-            notes.touched.keys().filter(|(key, _)| *key == display.key()).map(|(_, setting)| setting.clone()).collect()
-        };
-        self.draws.then(|| self.stage.fleet.picture(written)).filter(|picture| !picture.is_empty())
     }
 }

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::{Mutex, MutexGuard};
 
+use super::changes::Touch;
 use super::event::{CommandRecord, Event, Host};
 use super::folder::Folder;
 use super::limits::{MOST_OUTPUT_BYTES, MOST_OUTPUT_LINES};
 use crate::clock::{Halt, Halted};
 use crate::control::{Fleet, Protection};
 use crate::diagnostic::{Diagnostic, Finding, Problem, Source};
-use crate::protocol::Value;
-use crate::site::{Display, DisplayKey, Site};
+use crate::site::{DisplayKey, Site};
 use crate::store::Store;
 
 const MOST_COMMANDS_KEPT: usize = 200;
@@ -70,9 +70,8 @@ pub(super) struct Notes {
     pub protections: Vec<Protection>,
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
-    /// Each simulated setting that was written, with the value that it had at first.
-    pub touched: IndexMap<(DisplayKey, String), (Arc<Display>, Value)>,
-    shown: HashSet<String>,
+    pub touched: IndexMap<(DisplayKey, String), Touch>,
+    shown: HashSet<(bool, String)>,
     output_lines: usize,
     output_bytes: usize,
 }
@@ -121,7 +120,7 @@ impl Session {
     pub(super) fn report(&self, diagnostic: &Diagnostic) {
         let mut notes = self.notes();
         let has_room = notes.shown.len() < MOST_PROBLEMS_SHOWN || diagnostic.is_error() && notes.failures.is_empty();
-        if has_room && notes.shown.insert(diagnostic.problem.message.clone()) {
+        if has_room && notes.shown.insert((diagnostic.is_error(), diagnostic.problem.message.clone())) {
             notes.failures.extend(diagnostic.is_error().then(|| diagnostic.summary()));
             drop(notes);
             self.host.emit(Event::Problem(Finding::from(diagnostic)));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rhai::{AST, Engine, LexError, ParseError, ParseErrorType, Position, Scope};
 
 use super::engine::CONSTANTS;
-use super::tokens::{CURLY_QUOTES, Token, offset, token_at, tokens};
+use super::tokens::{CURLY_QUOTES, Token, is_unfinished, offset, token_at, tokens};
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::site::Site;
 use crate::text;
@@ -40,7 +40,7 @@ pub fn compile(
                 found.push(diagnostic);
                 words.into_iter().chain([name]).for_each(|word| _ = scope.push(word, ()));
             }
-            (ParseErrorType::MissingToken(token, _), Some(end)) if token == ";" => {
+            (ParseErrorType::MissingToken(token, _), Some(end)) if token == ";" && !mended[end..].trim().is_empty() => {
                 let end_in_source = source
                     .text
                     .char_indices()
@@ -136,7 +136,7 @@ fn unknown_variable(source: &Arc<Source>, position: Position, site: &Site) -> (D
     };
     let problem = Problem::new(format!("there is no variable named {name}"));
     let known = declared.iter().copied().chain(["on", "off", "true", "false", "if", "else", "let", "for", "while"]);
-    let problem = match text::nearest(name, known) {
+    let problem = match text::nearest(name, known).or((name == "of").then_some("off")) {
         Some(same) if same == name => problem
             .help("set it with `let` above this line, in the same block; a function sees only its own parameters"),
         Some(near) if text::same_name(near, name) => {
@@ -172,6 +172,10 @@ fn explain(error: &ParseErrorType, source: &Arc<Source>, position: Position) -> 
             Problem::new("a backslash has a special meaning inside quotes")
                 .help(r#"in a path, write / instead: "data/levels.csv""#)
         }
+        ParseErrorType::MissingToken(..) if span.start == text.len() && is_unfinished(text) => {
+            span = text.trim_end().len()..text.trim_end().len();
+            Problem::new("the script ends with a { or a [ still open").help("close each { with }, and each [ with ]")
+        }
         ParseErrorType::MissingToken(token, purpose) => {
             // The fault is more often before the token that gave it away.
             if let Some(end) =
@@ -185,6 +189,9 @@ fn explain(error: &ParseErrorType, source: &Arc<Source>, position: Position) -> 
             };
             Problem::new(format!("expected {expected}"))
                 .help("check that brackets and quotes come in pairs, with commas between values")
+        }
+        _ if &text[span.clone()] == "curry" => {
+            Problem::new("curry is not available").help("use a closure: |x| f(1, x)")
         }
         _ if &text[span.clone()] == "eval" => {
             Problem::new("eval is not available").help("write the code out, so that it can be checked")

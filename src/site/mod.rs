@@ -2,6 +2,7 @@
 
 mod file;
 mod reader;
+mod secrets;
 mod target;
 #[cfg(test)]
 mod tests;

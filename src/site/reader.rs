@@ -32,6 +32,10 @@ pub struct Overrides {
 impl Site {
     /// `read` fetches the profile files that the site names.
     pub fn parse(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Self, Diagnostics> {
+        Self::read(source, overrides, read).map_err(|diagnostics| super::secrets::conceal(diagnostics, source))
+    }
+
+    fn read(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Self, Diagnostics> {
         let file: SiteFile = text::parse_toml(source)?;
         let mut reader = Reader { source, read, profiles: HashMap::new(), found: Diagnostics::default() };
         let mut site = Self {

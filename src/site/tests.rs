@@ -74,3 +74,13 @@ fn a_ragged_wall_and_an_unknown_key_are_errors() {
     assert_eq!(summary(ragged), "row 2 of the wall has 1 display, but row 1 has 2 (wallscript.toml line 10)");
     assert_eq!(summary(TWO_LINKS.replace("profile", "profil")), "unknown key \"profil\" (wallscript.toml line 4)");
 }
+
+#[test]
+fn an_error_does_not_give_the_webhook_away() {
+    for slip in
+        ["[alerts]\nwebhok = 'https://chat.example/hooks/sésame'", "alerts = 'https://chat.example/hooks/sésame'"]
+    {
+        let shown = Site::from_text(slip).err().unwrap().to_string();
+        assert!(shown.contains("chat.example/***") && !shown.contains("same"), "{shown}");
+    }
+}

@@ -28,7 +28,7 @@ impl Line {
 }
 
 pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Problem> {
-    let (delimiter, lines) = split_best(text);
+    let (delimiter, lines) = split_best(text, most_cells);
     let Some((header, rows)) = lines[header_index(&lines)..].split_first() else {
         return Ok(Vec::new());
     };
@@ -48,19 +48,20 @@ pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Prob
 }
 
 /// The delimiter that most lines agree on, and the lines that are not blank.
-fn split_best(text: &str) -> (u8, Vec<Line>) {
+fn split_best(text: &str, most_cells: usize) -> (u8, Vec<Line>) {
     // Excel names the delimiter in a first line of its own.
     if let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, b'\n', ..] = text.as_bytes() {
-        return (*delimiter, split(&text[5..], *delimiter));
+        return (*delimiter, split(&text[5..], *delimiter, most_cells));
     }
     let agreement = |(_, lines): &(u8, Vec<Line>)| lines.iter().filter(|line| line.cells.len() > 1).count();
     // The last wins a tie: a semicolon file is full of decimal commas, but not the reverse.
-    let splits = [b',', b';', b'\t'].map(|delimiter| (delimiter, split(text, delimiter)));
+    let splits = [b',', b';', b'\t'].map(|delimiter| (delimiter, split(text, delimiter, most_cells)));
     let best = splits.into_iter().filter(|split| agreement(split) > 0).max_by_key(agreement);
-    best.unwrap_or_else(|| (b',', split(text, b',')))
+    best.unwrap_or_else(|| (b',', split(text, b',', most_cells)))
 }
 
-fn split(text: &str, delimiter: u8) -> Vec<Line> {
+/// It gives up well past `most_cells`, since the file will be refused anyway.
+fn split(text: &str, delimiter: u8, most_cells: usize) -> Vec<Line> {
     let mut builder = csv::ReaderBuilder::new();
     let reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
     let line = |record: csv::StringRecord| {
@@ -73,7 +74,12 @@ fn split(text: &str, delimiter: u8) -> Vec<Line> {
         });
         Line { number, cells }
     };
-    reader.into_records().flatten().map(line).filter(|line| !line.cells.is_empty()).collect()
+    let mut cells = 0;
+    let has_room = |line: &Line| {
+        cells += line.cells.len();
+        cells - line.cells.len() <= 2 * most_cells
+    };
+    reader.into_records().flatten().map(line).filter(|line| !line.cells.is_empty()).take_while(has_room).collect()
 }
 
 /// A title is narrower than the table under it, and a header holds no numbers.
@@ -129,7 +135,10 @@ fn cell(text: &str, marks: Marks) -> Result<Cell, Problem> {
             .help("use one decimal mark throughout the file, and no thousands separator"));
     }
     // Spreadsheets sign their exponents, which tells 2E+03 from a code such as 2E3.
-    let mantissa = number.split_once(['E', 'e']).filter(|(_, power)| power.starts_with(['+', '-'])).map_or(&*number, |(mantissa, _)| mantissa);
+    let mantissa = number
+        .split_once(['E', 'e'])
+        .filter(|(_, power)| power.starts_with(['+', '-']))
+        .map_or(&*number, |(mantissa, _)| mantissa);
     let is_number = is_integer(mantissa) || is_decimal(mantissa, '.') || is_decimal(mantissa, ',');
     let decimal = number.replace(',', ".").parse().ok().filter(|_| is_number);
     Ok(decimal.map_or_else(|| Cell::Text(text.to_owned()), Cell::Decimal))

@@ -29,6 +29,8 @@ fn explain(message: &str, line: &str) -> Problem {
         problem.help(r#"this line has curly quotes: type straight ones (") in a plain text editor"#)
     } else if line.contains('\\') {
         problem.help(r"write text that has backslashes in single quotes: 'C:\meter\read.exe'")
+    } else if message.starts_with("invalid type") {
+        problem.help(r#"dates and names go in quotes, and a list in brackets, even of one: ["2027-03-26"]"#)
     } else {
         problem
     }

@@ -1,12 +1,10 @@
 //! The tokens and the address, as files in the state folder.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::path::Path;
 
 use crate::diagnostic::Problem;
 use crate::protocol::hex_text;
-use crate::store::{self, Readers};
-use crate::text;
+use crate::store::{Readers, Store};
 
 const TOKEN: &str = "token";
 const RUN_TOKEN: &str = "run-token";
@@ -23,31 +21,31 @@ pub struct Keys {
 
 impl Keys {
     /// Tokens last until their files are deleted.
-    pub fn issue(state: &Path, address: SocketAddr) -> Result<Self, Problem> {
+    pub fn issue(state: &Store, address: SocketAddr) -> Result<Self, Problem> {
         let token = |name| read_token(state, name).map_or_else(new_token, Ok);
         Ok(Self { address, token: token(TOKEN)?, run_token: token(RUN_TOKEN)? })
     }
 
     /// The address goes last, since it is what tells others that the service is ready.
-    pub fn publish(&self, state: &Path) -> Result<(), Problem> {
-        store::replace(&state.join(TOKEN), self.token.as_bytes(), Readers::OwnerOnly)?;
-        store::replace(&state.join(RUN_TOKEN), self.run_token.as_bytes(), Readers::OwnerOnly)?;
-        store::replace(&state.join(ADDRESS), self.address.to_string().as_bytes(), Readers::AsUsual)
+    pub fn publish(&self, state: &Store) -> Result<(), Problem> {
+        state.write_for(Readers::OwnerOnly, TOKEN, self.token.as_bytes())?;
+        state.write_for(Readers::OwnerOnly, RUN_TOKEN, self.run_token.as_bytes())?;
+        state.write(ADDRESS, self.address.to_string().as_bytes())
     }
 
-    pub fn withdraw(state: &Path) {
-        let _ = std::fs::remove_file(state.join(ADDRESS));
+    pub fn withdraw(state: &Store) {
+        state.remove(ADDRESS);
     }
 
-    pub fn published_address(state: &Path) -> Option<SocketAddr> {
+    pub fn published_address(state: &Store) -> Option<SocketAddr> {
         read_line(state, ADDRESS)?.parse().ok()
     }
 
-    pub fn read(state: &Path, address: SocketAddr) -> Result<Self, Problem> {
+    pub fn read(state: &Store, address: SocketAddr) -> Result<Self, Problem> {
         let token = read_token(state, TOKEN).ok_or_else(|| {
             Problem::new(format!(
                 "the service for this site is running, but {} cannot be read",
-                state.join(TOKEN).display()
+                state.path(TOKEN).display()
             ))
             .help("run this command as the account that runs the service")
         })?;
@@ -70,11 +68,11 @@ impl Keys {
     }
 }
 
-fn read_line(state: &Path, name: &str) -> Option<String> {
-    Some(text::read_file(&state.join(name), name, 1024).ok()?.trim().to_owned())
+fn read_line(state: &Store, name: &str) -> Option<String> {
+    Some(state.read_text(name, 1024).ok()?.trim().to_owned())
 }
 
-fn read_token(state: &Path, name: &str) -> Option<String> {
+fn read_token(state: &Store, name: &str) -> Option<String> {
     read_line(state, name)
         .filter(|token| token.len() >= SHORTEST_TOKEN && token.bytes().all(|byte| byte.is_ascii_graphic()))
 }

@@ -57,3 +57,12 @@ async fn blocking<T: Send + 'static>(
 ) -> Result<T, rejection::Rejection> {
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(rejection::internal()))
 }
+
+/// As [`blocking`], for work that can take seconds. It leaves workers free for a Stop button.
+async fn lengthy<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, rejection::Rejection> + Send + 'static,
+) -> Result<T, rejection::Rejection> {
+    static PLACES: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(3);
+    let place = PLACES.acquire().await;
+    blocking(move || work().inspect(|_| drop(place))).await
+}

@@ -13,7 +13,6 @@ use super::rejection::{Rejection, not_found};
 use super::{Site, blocking};
 use crate::diagnostic::Problem;
 use crate::runner::{Audience, Request, Run, Service, Terms, Update};
-use crate::script::INTERRUPT;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
@@ -97,14 +96,13 @@ pub async fn answer(
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct Stopping {
-    /// It is a Ctrl-C, which ends a REPL's line and not the REPL.
     interrupt: bool,
 }
 
 pub async fn stop(State(service): Site, Path(id): Path<String>, Query(stopping): Query<Stopping>) -> Accepted {
     let run = find(&service, &id)?;
     blocking(move || {
-        service.runner.stop(&run, if stopping.interrupt { INTERRUPT } else { "on request" });
+        service.runner.stop(&run, stopping.interrupt);
         accepted(&run)
     })
     .await

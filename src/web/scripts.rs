@@ -8,7 +8,7 @@ use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 
 use super::rejection::Rejection;
-use super::{Site, blocking};
+use super::{Site, blocking, lengthy};
 use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::runner::{self, Precondition, ScriptStatus};
 use crate::script::{Event, LARGEST_SCRIPT, Report};
@@ -68,7 +68,7 @@ pub async fn check(
     body: Bytes,
 ) -> Result<Json<Checked>, Rejection> {
     let text = script_in(&body, &name)?;
-    blocking(move || Ok(Json(service.check_script(&name, &text).into()))).await
+    lengthy(move || Ok(Json(service.check_script(&name, &text).into()))).await
 }
 
 pub async fn try_out(
@@ -79,7 +79,7 @@ pub async fn try_out(
     let text = script_in(&body, &name)?;
     let attempt =
         move || Ok(runner::try_out(&service.home, service.runner.site(), name, text, service.runner.clock.now())?);
-    blocking(attempt).await.map(|(events, report)| Json(Tried { events, report }))
+    lengthy(attempt).await.map(|(events, report)| Json(Tried { events, report }))
 }
 
 fn script_in(body: &[u8], name: &str) -> Result<String, Rejection> {

@@ -16,7 +16,7 @@ use crate::clock::STACK_BYTES;
 use crate::runner::Service;
 
 const MOST_CONNECTIONS: usize = 256;
-const MOST_WORKERS: usize = 4;
+const MOST_WORKERS: usize = 5;
 const LARGEST_HEAD: usize = 32 << 10;
 /// Also ends a connection that sits idle.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(10);

@@ -6,7 +6,7 @@ use chrono::{DateTime, FixedOffset, SubsecRound, TimeDelta};
 use serde::{Deserialize, Serialize};
 
 use super::rejection::Rejection;
-use super::{Site, blocking};
+use super::{Site, blocking, lengthy};
 use crate::control::DisplayStatus;
 use crate::diagnostic::Finding;
 use crate::runner::{self, History, Planned, Record, RunStatus};
@@ -21,11 +21,18 @@ pub struct Status {
     pub simulated: bool,
     pub now: DateTime<FixedOffset>,
     pub timezone: Option<String>,
-    pub ports: Vec<String>,
+    pub links: Vec<Link>,
     pub displays: Vec<DisplayStatus>,
     pub walls: Vec<Wall>,
     pub runs: Vec<RunStatus>,
     pub notices: Vec<Finding>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Link {
+    pub port: String,
+    pub profile: String,
+    pub baud: u32,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -44,7 +51,11 @@ pub async fn status(State(service): Site) -> Result<Json<Status>, Rejection> {
             simulated: runner.is_simulated(),
             now: site.almanac.zone.local(runner.clock.now()).trunc_subsecs(3),
             timezone: site.almanac.zone.name().map(str::to_owned),
-            ports: site.links.iter().map(|link| link.port.to_string()).collect(),
+            links: site
+                .links
+                .iter()
+                .map(|link| Link { port: link.port.to_string(), profile: link.profile.name.clone(), baud: link.baud })
+                .collect(),
             displays: service.displays(),
             walls: site
                 .walls
@@ -60,7 +71,7 @@ pub async fn status(State(service): Site) -> Result<Json<Status>, Rejection> {
 
 /// Asks the displays now, in place of telling what was last heard.
 pub async fn survey(State(service): Site) -> Result<Json<Vec<DisplayStatus>>, Rejection> {
-    blocking(move || Ok(Json(service.runner.survey()))).await
+    lengthy(move || Ok(Json(service.runner.survey()))).await
 }
 
 #[derive(Deserialize)]

@@ -65,3 +65,36 @@ fn a_webhook_that_never_answers_holds_up_no_run() {
     wait_for("the run", || service.output().contains("done").then_some(()));
     service.stop().ends(0, &["have not reached the webhook"]);
 }
+
+#[test]
+fn each_display_alerts_and_clears_for_itself() {
+    let (webhook, site) =
+        (Webhook::start(&[]), Site::empty().with("job.rhai", r#"schedule("every 1 second"); volume("all", 5);"#));
+    let silence = |id: u8| {
+        let displays = "displays = { screen-1 = { id = 1 }, screen-2 = { id = 2 } }\nlinks.a = { port = 'COM1', timeout = '100ms' }";
+        site.write(
+            "wallscript.toml",
+            format!("{displays}\nalerts.webhook = '{}'\nsimulator.silent = ['screen-{id}']", webhook.url),
+        );
+    };
+    silence(1);
+    let _service = site.serve(&["--simulate"]);
+    assert_eq!(webhook.texts(1), ["[simulated] job.rhai failed: screen-1 is not answering on COM1 (job.rhai line 1)"]);
+    silence(2);
+    let texts = webhook.texts(3);
+    assert!(
+        texts[1].contains("screen-2 is not answering") && texts[2].contains("Cleared: screen-1 is not"),
+        "{texts:?}"
+    );
+}
+
+#[test]
+fn an_alert_that_never_arrived_is_raised_again_after_a_restart() {
+    let webhook = Webhook::start(&[503, 503]);
+    let site = alerting(&webhook.url).with("job.rhai", "prnt(1);");
+    let service = site.serve(&[]);
+    webhook.texts(2);
+    drop(service);
+    let _service = site.serve(&[]);
+    assert!(webhook.texts(3)[2].starts_with("job.rhai does not load"));
+}

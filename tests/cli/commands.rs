@@ -78,3 +78,11 @@ fn the_reference_and_completions_print() {
     site.run(&["functions", "imput"]).ends(2, &["did you mean \"input\"?"]);
     assert!(site.run(&["completions", "bash"]).out.contains("--state-dir"));
 }
+
+#[test]
+fn work_inside_a_callback_is_held_to_the_limits_too() {
+    let run = |code: &str| Site::empty().run(&["run", "-e", &format!("let a = []; a.pad(2000, 0); {code}")]);
+    run(r#"let s = "x"; s.pad(500000, "x"); a.map(|x| s + x)"#).ends(1, &["the script's data has grown too large"]);
+    run(r#"time_limit("1s"); let b = a; let c = a; a.all(|x| b.all(|y| c.all(|z| true)))"#).ends(1, &["time limit"]);
+    assert_eq!(run(r#"let s = "x"; s.pad(5, ""); print(s)"#).out, "x\n");
+}

@@ -84,6 +84,8 @@ fn wake_on_lan_opens_a_closed_port() {
     );
     site.run(&["run", "-e", "power(1, off)"]).ends(0, &["warning: cannot reach sign"]);
 
+    site.run(&["run", "-e", "power(1, off); volume(1, 5)"]).ends(1, &["error: cannot reach sign"]);
+
     let run = site.spawn(&["run", "-e", "power(1, on)"]);
     let mut packet = [0; 200];
     alarm.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();

@@ -80,6 +80,21 @@ fn each_way_of_saving_is_one_reload_and_scratch_files_are_none() {
 }
 
 #[test]
+fn a_site_folder_that_is_away_for_a_while_is_not_recreated_and_its_copy_is_locked() {
+    let site = Site::on("COM1", "").with("tick.rhai", r#"schedule("* * * * * *"); print("tick");"#);
+    let service = site.serve(&["--simulate"]);
+    let (root, away) = (site.path("").canonicalize().unwrap(), site.path("..").canonicalize().unwrap().join("away"));
+    fs::rename(&root, &away).unwrap();
+    service.wait_for_output(&"tick\n".repeat(4));
+    assert!(!root.exists());
+    let copy = away.with_file_name("copy");
+    assert!(std::process::Command::new("cp").arg("-a").args([&away, &copy]).status().unwrap().success());
+    fs::rename(copy, root).unwrap();
+    crate::support::wait_for("the lock", || (site.run(&["page"]).status == 0).then_some(()));
+    assert!(!service.log().contains("is gone"));
+}
+
+#[test]
 fn an_emptied_script_keeps_its_last_version() {
     let site = Site::on("COM1", "").with("job.rhai", "print(\"kept\");");
     let service = site.serve(&["--simulate"]);

@@ -194,3 +194,23 @@ fn protect_restores_on_sigterm_and_leaves_word_after_a_kill() {
     site.run(&["run", "-e", r#"restore("protected-2"); restore("protected-1")"#]).ends(0, &[]);
     assert_eq!((backlight().out, backlight().err), ("80\n".into(), String::new()));
 }
+
+#[test]
+fn a_port_of_a_service_with_several_links_is_not_taken_for_the_whole_site() {
+    let (first, second) = (Cable::answering(acknowledge), Cable::answering(acknowledge));
+    let links = format!("links = {{ a.port = '{}', b.port = '{}' }}", first.port, second.port);
+    let site = Site::empty().with("wallscript.toml", format!("{links}\ndisplays.sign = {{ link = 'a', id = 1 }}"));
+    let _service = site.serve(&[]);
+    site.run(&["run", "--port", &second.port, "-e", "volume(1, 77)"]).ends(2, &["the running service owns"]);
+    assert_eq!(first.writes(), [""; 0]);
+}
+
+#[test]
+fn a_run_that_is_stuck_in_the_engine_is_abandoned() {
+    // Rhai waits for ever on a lock that it holds itself.
+    let stuck = r#"on_start(); time_limit("1s"); let m = #{}; m.f = || m; m.to_json();"#;
+    let site = Site::on("COM1", "").with("stuck.rhai", stuck);
+    let service = site.serve(&["--simulate"]);
+    service.wait_for_log("alert: [simulated] stuck.rhai failed: the script was stuck");
+    service.stop();
+}

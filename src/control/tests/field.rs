@@ -101,7 +101,7 @@ fn a_key_waits_for_the_warm_up_and_is_never_resent() {
 #[test]
 fn standby_is_named_as_the_cause() {
     let venue = Venue::chain(1, "", in_standby(&[]));
-    assert_eq!(venue.write("d1", "volume", Value::Number(5)), ["d1 is in standby, so volume did not work"]);
+    assert_eq!(venue.write("d1", "volume", Value::Number(5)), ["d1 is in standby, where volume is not available"]);
 }
 
 #[test]

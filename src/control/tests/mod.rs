@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::*;
 use crate::clock::{Clock, Halt, Moment, at};
-use crate::link::{Tap, Traffic};
+use crate::link::Traffic;
 use crate::protocol::Value;
 use crate::sim::{Behaviour, Quirk};
 use crate::site::{Display, Site, Target};

@@ -71,12 +71,22 @@ fn on_a_broadcast_link_each_step_of_a_fade_is_one_frame() {
 }
 
 #[test]
-fn a_dead_display_does_not_make_a_fade_late() {
-    let venue = Venue::chain(4, "", lifelike(&[]));
-    venue.unplug("d2", true);
-    let (took, _) = fade(&venue, 20);
-    assert!((20.0..21.0).contains(&took), "{took} s");
-    assert_eq!(venue.menu("d4", "backlight"), Value::Number(3));
+fn a_dead_display_does_not_spoil_the_others_fade() {
+    for (link, live) in [("", "mg 04"), ("broadcast = true", "mg 00")] {
+        let venue = Venue::chain(4, link, lifelike(&[]));
+        venue.unplug("d2", true);
+        let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
+        assert_eq!(
+            messages(venue.operator().fade(&fade, Duration::from_secs(2)).unwrap()),
+            ["d2 is not answering on COM1"]
+        );
+        let frames = venue.frames.lock();
+        let steps: Vec<_> =
+            frames.iter().filter(|(_, frame)| frame.starts_with(live) && !frame.ends_with("ff")).collect();
+        assert!(steps.len() > 10 && steps.is_sorted_by(|a, b| a.1 > b.1), "{steps:?}");
+        let (landed, frame) = steps.last().unwrap();
+        assert!(frame.ends_with(" 03") && *landed < Moment::default() + Duration::from_secs(2), "{steps:?}");
+    }
 }
 
 #[test]

@@ -189,6 +189,38 @@ fn a_boot_in_1970_does_not_repeat_what_ran_just_before_it() {
 }
 
 #[test]
+fn a_boot_with_a_stale_clock_that_opens_again_closes_again() {
+    let mut computer = Computer::in_utc("2027-01-04T17:59:00Z", &[OPEN, CLOSE]);
+    computer.until("2027-01-04T18:10:00Z");
+    computer.stop();
+    computer.story();
+    computer.boots += 1;
+    computer.set_clock("2027-01-04T17:17:00Z");
+    computer.start();
+    computer.set_clock("2027-01-04T18:12:00Z");
+    assert_eq!(computer.story(), ["01-04 17:17+00 a ok", "01-04 18:12+00 b ok"]);
+}
+
+#[test]
+fn an_opening_that_waits_its_turn_is_not_made_up_after_closing() {
+    let computer = Computer::in_utc("2027-01-04T17:59:40Z", &[r#"on_open("venue"); wait("50s");"#, OPEN, CLOSE]);
+    computer.until("2027-01-04T18:05:00Z");
+    assert_eq!(computer.story(), ["01-04 08:00+00 b missed", "01-04 18:00+00 c ok", "01-04 17:59+00 a ok"]);
+}
+
+#[test]
+fn a_closing_that_is_cut_off_and_those_waiting_behind_it_are_still_owed() {
+    let mut computer = Computer::in_utc("2027-01-04T17:00:00Z", &[r#"on_close("venue"); wait("50s");"#, CLOSE]);
+    computer.restart_at("2027-01-04T19:00:00Z");
+    computer.stop();
+    computer.runner.stop(&computer.runner.runs()[0], false);
+    computer.restart_at("2027-01-04T19:30:00Z");
+    computer.until("2027-01-04T19:40:00Z");
+    computer.restart_at("2027-01-04T20:00:00Z");
+    assert_eq!(computer.story(), ["01-04 19:00+00 a stopped", "01-04 19:30+00 a ok", "01-04 19:30+00 b ok"]);
+}
+
+#[test]
 fn triggers_that_coincide_share_one_run() {
     let computer = Computer::in_utc("2027-01-04T07:00:00Z", &[&format!("{DAILY} {OPEN} schedule(\"0 8 * * 1\");")]);
     computer.until("2027-01-04T09:00:00Z");

@@ -6,10 +6,9 @@ use std::sync::Arc;
 use rhai::{Dynamic, NativeCallContext, Position};
 
 use super::{Action, Arguments, Function, as_written};
-use crate::control::{Error, Failure, Operator, Plan, Witness};
+use crate::control::{Error, Failure, Operator, Plan, Tap, Witness};
 use crate::diagnostic::{Diagnostic, Problem};
-use crate::link::{Tap, Traffic};
-use crate::protocol::show_bytes;
+use crate::protocol::Value;
 use crate::script::engine::{Context, Thrown};
 use crate::script::event::{CommandRecord, Event};
 use crate::script::session::{self, Session};
@@ -107,7 +106,7 @@ impl Call<'_> {
         notes.has_sent |= !matches!(result, Err(Error::Mistake { .. }));
         notes.add_command(|| {
             let written = |argument: &Dynamic| match argument.as_bool() {
-                Ok(on) => crate::protocol::Value::Switch(on).to_string(),
+                Ok(on) => Value::Switch(on).to_string(),
                 Err(_) => text::shorten(&as_written(argument), 60),
             };
             let result = match result {
@@ -129,30 +128,17 @@ impl Witness for Call<'_> {
         }
         let (host, place) = (Arc::clone(&self.session.host), format!("{}:{}", self.file, self.line()));
         Some(Arc::new(move |traffic| {
-            let text = match traffic {
-                Traffic::Sent(request) => format!("{place}  > {request}"),
-                Traffic::Received(reply) => format!("{place}  < {reply}"),
-                Traffic::Ignored(reply) => format!("{place}  < {reply} (not this command's)"),
-                Traffic::Nothing { noise: [] } => format!("{place}  < nothing"),
-                Traffic::Nothing { noise } => format!("{place}  < garbage: {}", show_bytes(noise)),
-            };
+            let text = format!("{place}  {traffic}");
             if trace { host.emit(Event::Trace { text }) } else { log::debug!("{text}") }
         }))
     }
 
     fn before_write(&self, display: &Arc<Display>, setting: &str) {
-        let fleet = &self.session.stage.fleet;
-        let reached =
-            if display.is_broadcast() { fleet.site.displays_on(&display.link).collect() } else { vec![display] };
-        for display in reached {
-            if let Some(before) = fleet.simulated_value(display, setting) {
-                self.session
-                    .notes()
-                    .touched
-                    .entry((display.key(), setting.to_owned()))
-                    .or_insert((Arc::clone(display), before));
-            }
-        }
+        self.session.before_write(display, setting);
+    }
+
+    fn after_write(&self, display: &Arc<Display>, setting: &str, value: Value) {
+        self.session.after_write(display, setting, value);
     }
 
     fn note(&self, text: String) {

@@ -32,7 +32,7 @@ pub fn functions() -> Vec<Function> {
         function(
             "fade",
             &[Target, Text("setting"), Any("to"), Duration],
-            "Ramps a numeric setting on all the displays together, and ends on time.",
+            "Ramps a numeric setting on all the displays together, and ends on time. On a `broadcast = true` link each step is one frame, so they all start from their median.",
             r#"fade("main", "backlight", 30, "2s");"#,
         )
         .commands(|call| {

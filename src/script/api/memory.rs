@@ -39,7 +39,7 @@ pub fn functions() -> Vec<Function> {
             r#"backlight(1, recall("level", 80));"#,
         )
         .computes(|call| {
-            let remembered: Remembered = call.session.stage.state.load_or_default(FILE);
+            let remembered: Remembered = call.session.stage.state.load_or_default(FILE).map_err(Error::Failed)?;
             Ok(remembered.values.get(&call.text(0)?).map_or_else(|| call.any(1).clone(), values::from_json))
         }),
     ]
@@ -48,7 +48,7 @@ pub fn functions() -> Vec<Function> {
 fn remember(call: &Call) -> Result<(), Error> {
     let (key, value) = (call.text(0)?, call.convert(1, |value| values::to_json(value, 0))?);
     let (state, _alone) = (&call.session.stage.state, WRITING.lock());
-    let mut remembered: Remembered = state.load_or_default(FILE);
+    let mut remembered: Remembered = state.load_or_default(FILE).map_err(Error::Failed)?;
     if remembered.values.get(&key).unwrap_or(&Json::Null) == &value {
         return Ok(());
     }

@@ -53,6 +53,8 @@ pub enum Action {
     /// Talks to displays, and is recorded in the history.
     Command(Box<Body>),
     Compute(Box<Body>),
+    /// Rhai provides it. It is declared to be documented and checked.
+    Rhai,
 }
 
 /// A function's declaration, waiting for its behaviour.
@@ -165,8 +167,7 @@ impl Volume {
 }
 
 fn register(module: &mut Module, name: &str, types: &[TypeId], function: &Arc<Function>) {
-    // `print` is Rhai's own, and is declared only to be documented and checked.
-    if name != "print" {
+    if !matches!(function.action, Action::Rhai) {
         let function = Arc::clone(function);
         engine::register(module, name, types, move |context, arguments| call::dispatch(&function, context, arguments));
     }

@@ -4,7 +4,7 @@ use rhai::Dynamic;
 
 use super::Param::{Any, Text};
 use super::call::Call;
-use super::{Function, function, values};
+use super::{Action, Function, function, values};
 use crate::control::{Error, Witness};
 use crate::diagnostic::{Finding, Problem};
 use crate::script::event::{Answer, Event, Question};
@@ -15,7 +15,7 @@ const LONGEST_MESSAGE: usize = 2000;
 pub fn functions() -> Vec<Function> {
     vec![
         function("print", &[Any("text")], "Writes a line to the output, which the history keeps.", "print(`It is ${now().time}`);")
-            .computes(|call| Ok(call.session.print(&call.shown(0))?)),
+            .with(Action::Rhai),
         function("warn", &[Any("text")], "Writes a warning to the log. It does not fail the run.", r#"warn("The levels file is empty");"#).computes(
             |call| {
                 let text = message(call);

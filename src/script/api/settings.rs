@@ -74,7 +74,7 @@ fn vet_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Error>
     let known_values =
         || (1..arguments.values.len()).all(|index| arguments.is_known(index)).then(|| arguments.setting_values());
     match (arguments.is_known(0).then(|| arguments.target(0)).transpose()?, known_values().transpose()?) {
-        (Some(displays), Some(values)) => Plan::new(&displays, name, &values).map(|_| None),
+        (Some(displays), Some(values)) => Ok(Plan::new(&displays, name, &values)?.misunderstanding(arguments.site)),
         (Some(displays), None) => control::some_have(&displays, name).map(|()| None).map_err(Error::from),
         // The target is computed, so the value is wrong only if it would suit no display here.
         (None, Some(values)) => {

@@ -12,7 +12,7 @@ use crate::site::Target;
 use crate::text;
 
 /// No profile has more Set IDs than this.
-const LONGEST_RANGE: usize = 4096;
+const MOST_IDS_IN_RANGES: usize = 4096;
 /// Well within what the JSON parser will read back.
 const DEEPEST_JSON: usize = 32;
 
@@ -82,13 +82,19 @@ pub fn map<const N: usize>(entries: [(&str, Dynamic); N]) -> Map {
 }
 
 pub fn target(value: &Dynamic) -> Result<Target, Problem> {
-    let ids = |ids: &mut dyn Iterator<Item = i64>| match ids.take(LONGEST_RANGE).map(Target::Id).collect::<Vec<_>>() {
-        ids if ids.is_empty() => Err(Problem::new(format!("the range {} holds no Set ID", as_written(value)))
-            .help("write the lower one first: 1..=4")),
-        ids => Ok(Target::Many(ids)),
+    target_within(value, &mut { MOST_IDS_IN_RANGES })
+}
+
+fn target_within(value: &Dynamic, room: &mut usize) -> Result<Target, Problem> {
+    let mut ids = |ids: &mut dyn Iterator<Item = i64>| {
+        let ids: Vec<Target> = ids.take(*room + 1).map(Target::Id).collect();
+        let problem =
+            |what| Problem::new(format!("the range {} holds {what}", as_written(value))).help("write it as 1..=4");
+        *room = room.checked_sub(ids.len()).ok_or_else(|| problem("more Set IDs than there can be"))?;
+        if ids.is_empty() { Err(problem("no Set ID")) } else { Ok(Target::Many(ids)) }
     };
     if value.is_array() {
-        array(value)?.iter().map(target).collect::<Result<_, _>>().map(Target::Many)
+        array(value)?.iter().map(|item| target_within(item, room)).collect::<Result<_, _>>().map(Target::Many)
     } else if let Some(mut range) = value.clone().try_cast::<Range<i64>>() {
         ids(&mut range)
     } else if let Some(mut range) = value.clone().try_cast::<RangeInclusive<i64>>() {

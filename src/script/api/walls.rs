@@ -110,7 +110,7 @@ fn take_snapshot(call: &Call) -> Result<Snapshot, Error> {
 
 fn restore(call: &Call) -> Result<bool, Error> {
     let name = call.parse(0, Shelf::name)?;
-    let snapshot = shelf(call).load(&name).map_err(Error::Failed)?;
+    let snapshot = shelf(call).load(&name).map_err(Error::in_argument(0))?;
     let is_restored = call.settle(call.operator().restore(&snapshot)?)?;
     if is_restored {
         shelf(call).discharge(&name);

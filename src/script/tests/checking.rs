@@ -69,6 +69,16 @@ fn counting_like_a_programmer_gets_a_warning() {
 }
 
 #[test]
+fn comparisons_that_are_never_true_and_ambiguous_broadcasts_get_a_warning() {
+    assert_snapshot!(check(
+        r#"if read_power(1) == "on" { }
+if read_input(1) == "HDMI 1" || read_input(1) == "hmdi1" || read_input(1) == "hdmi1" { }
+if read_temp(1) != "40" { }
+input(0, "displayport");"#
+    ));
+}
+
+#[test]
 fn modules_are_checked_with_the_script_that_imports_them() {
     let venue = Venue::new(SITE)
         .with_file("lib/wall.rhai", "export const LEVEL = 3;\nfn dim(level) { backlight(\"mian\", level); }")

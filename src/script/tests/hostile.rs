@@ -15,12 +15,12 @@ fn runaways_end_their_own_run_with_a_clear_error() {
             "has grown too large",
         ),
         ("let m = #{}; loop { m = #{ inner: m }; }", "nested deeper than the limit"),
-        ("let f = || 1; loop { let g = f; f = Fn(\"x\").curry(g); }", "nested deeper than the limit"),
+        ("let f = || 1; loop { let g = f; f = || g; }", "nested deeper than the limit"),
         ("loop { print(\"again\"); }", "the output limit"),
         ("loop { try { alert(\"again\"); } catch { } }", "the output limit"),
         ("let forever = 1e30; sleep(forever);", "expected a length of time"),
         ("let back = -1; sleep(back);", "expected a length of time"),
-        ("let n = 9223372036854775807; power(1..n, on);", "is not a Set ID"),
+        ("let n = 9223372036854775807; power(1..n, on);", "more Set IDs than there can be"),
         ("print(1 / 0);", "Division by zero"),
     ];
     for (script, expected) in cases {
@@ -33,7 +33,7 @@ fn runaways_end_their_own_run_with_a_clear_error() {
 fn a_loop_is_endless_only_if_it_never_waits() {
     let halt = Arc::new(Halt::new(&Venue::new(SITE).clock));
     let guard = limits::Guard::new(&halt);
-    let spin = |steps: u64| (0..steps).step_by(128).any(|step| guard.on_step(step));
+    let spin = |steps: u64| (0..steps).step_by(128).any(|_| guard.look());
     assert!(!spin(90_000_000));
     halt.sleep(std::time::Duration::from_millis(1)).unwrap();
     assert!(!spin(90_000_000));

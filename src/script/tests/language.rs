@@ -167,11 +167,12 @@ fn a_repl_keeps_variables_and_functions_and_survives_mistakes() {
         "fn twice(n) { 2 * n }",
         "volme(1, 1)",
         "volume(1, level * 100)",
-        "volume(1, twice(level))",
+        "import \"m\" as m",
+        "volume(1, twice(level) + m::ONE)",
         "read_volume(1)",
     ];
-    let venue = Venue::new(SITE).answering(&lines);
+    let venue = Venue::new(SITE).with_file("lib/m.rhai", "export const ONE = 1;").answering(&lines);
     assert_eq!(with_deep_stack(|| venue.session().converse()).ending, Ending::Ok);
-    assert_eq!(venue.printed(), ["true", "8"]);
+    assert_eq!(venue.printed(), ["true", "9"]);
     assert_eq!(venue.problems().matches("error: ").count(), 2);
 }

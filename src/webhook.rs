@@ -25,18 +25,25 @@ struct Shared {
 
 #[derive(Default)]
 struct Outbox {
-    /// Each text with its address.
-    waiting: VecDeque<(String, String)>,
+    waiting: VecDeque<Letter>,
     has_courier: bool,
 }
 
+pub struct Letter {
+    pub address: String,
+    pub text: String,
+    /// Hears whether the server had its say, or could not be reached.
+    pub afterwards: Box<dyn FnOnce(bool) + Send>,
+}
+
 impl Webhook {
-    pub fn post(&self, address: &str, text: String) {
+    pub fn post(&self, letter: Letter) {
         let mut outbox = self.0.outbox.lock();
         if outbox.waiting.len() >= MOST_WAITING {
-            outbox.waiting.pop_front();
+            drop(outbox);
+            return (letter.afterwards)(false);
         }
-        outbox.waiting.push_back((address.to_owned(), text));
+        outbox.waiting.push_back(letter);
         if !outbox.has_courier {
             let shared = Arc::clone(&self.0);
             outbox.has_courier =
@@ -60,18 +67,19 @@ impl Shared {
     fn deliver_all(&self) {
         loop {
             let mut outbox = self.outbox.lock();
-            let Some((address, text)) = outbox.waiting.pop_front() else {
+            let Some(Letter { address, text, afterwards }) = outbox.waiting.pop_front() else {
                 outbox.has_courier = false;
                 self.emptied.notify_all();
                 return;
             };
             drop(outbox);
-            deliver(&address, &text);
+            afterwards(deliver(&address, &text));
         }
     }
 }
 
-fn deliver(address: &str, text: &str) {
+/// False if it is worth sending again some other time.
+fn deliver(address: &str, text: &str) -> bool {
     let (agent, body) = (agent(address), serde_json::json!({ "text": text }).to_string());
     let mut pauses = RETRY_PAUSES.into_iter();
     while let Err(error) = agent.post(address).content_type("application/json").send(&body) {
@@ -79,15 +87,15 @@ fn deliver(address: &str, text: &str) {
             matches!(error, ureq::Error::StatusCode(status) if status < 500 && ![408, 429].contains(&status));
         // The address is a secret, so it stays out of the log.
         let reason = error.to_string().replace(address, "the webhook");
-        match pauses.next().filter(|_| !is_final) {
-            Some(pause) => std::thread::sleep(pause),
-            None => {
-                return log::error!(
-                    "an alert did not reach the webhook: {reason}; check [alerts] in the site file, and the network"
-                );
-            }
-        }
+        let Some(pause) = pauses.next().filter(|_| !is_final) else {
+            log::error!(
+                "an alert did not reach the webhook: {reason}; check [alerts] in the site file, and the network"
+            );
+            return is_final;
+        };
+        std::thread::sleep(pause);
     }
+    true
 }
 
 fn agent(address: &str) -> Agent {
