@@ -3,7 +3,6 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
     Interrupt,
-    #[cfg_attr(windows, expect(dead_code, reason = "Windows does not say which it was"))]
     Terminate,
 }
 

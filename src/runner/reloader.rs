@@ -6,11 +6,12 @@ use std::time::{Duration, SystemTime};
 
 use super::alerts::Topic;
 use super::home::misnamed;
+use super::interest::{Interest, is_module};
 use super::job::Job;
 use super::record::Outcome;
 use super::roster::{Roster, consequence};
 use super::service::Service;
-use super::watcher::{Change, Content, Interest, Watcher, is_module};
+use super::watcher::{Change, Content, Watcher};
 use crate::clock::Moment;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::script::{Cause, Program, Trigger, is_script_name, power_conflicts};

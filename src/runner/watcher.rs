@@ -4,18 +4,17 @@
 //! send none. What counts is a scan, made after each hint and every two seconds besides.
 
 use std::collections::{HashMap, HashSet};
-use std::fs::{self, Metadata};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use globset::GlobMatcher;
 use notify::{EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
 use parking_lot::Mutex;
 
-use super::home::misnamed;
+use super::interest::{Interest, Stamp};
 use crate::clock::{Halt, Halted, Moment};
-use crate::script::{Folder, MODULES, is_script_name};
+use crate::script::Folder;
 use crate::text;
 
 /// A slow copy may pause for 250 ms and still be one save.
@@ -28,19 +27,8 @@ const RESCAN: Duration = Duration::from_secs(2);
 const BETWEEN_SCANS: Duration = Duration::from_millis(20);
 /// Files are stamped from a coarser clock than the one that programs read.
 const FILE_TIME_LAG: Duration = Duration::from_millis(10);
-const DEEPEST: usize = 8;
-const MOST_ENTRIES: usize = 100_000;
 /// A larger file is known by its size and time, without reading it.
 const LARGEST_COMPARED: u64 = 16 << 20;
-
-/// What is watched, besides the modules.
-#[derive(Clone, Default)]
-pub struct Interest {
-    pub scripts: bool,
-    /// Relative to the site, or absolute.
-    pub files: Vec<String>,
-    pub patterns: Vec<GlobMatcher>,
-}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change {
@@ -55,13 +43,6 @@ pub enum Content {
     /// It had content, and has stayed empty.
     Emptied,
     Gone,
-}
-
-/// What can be told of a file without opening it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Stamp {
-    bytes: u64,
-    modified: Option<SystemTime>,
 }
 
 struct Known {
@@ -81,34 +62,6 @@ pub struct Watcher {
     notifier: Option<RecommendedWatcher>,
     /// The folders being watched, with their times, which differ if one is replaced.
     armed: HashMap<PathBuf, Option<SystemTime>>,
-}
-
-impl Interest {
-    fn covers(&self, path: &str) -> bool {
-        let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
-        let is_script = self.scripts && folder.is_empty() && (is_script_name(name) || misnamed(name).is_some());
-        is_script
-            || is_module(path)
-            || self.files.iter().any(|file| file == path)
-            || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
-    }
-
-    fn depth(&self) -> usize {
-        let depth = |pattern: &str| if pattern.contains("**") { DEEPEST } else { pattern.matches('/').count() };
-        self.patterns.iter().map(|pattern| depth(pattern.glob().glob())).max().unwrap_or(0)
-    }
-}
-
-pub fn is_module(path: &str) -> bool {
-    let in_modules = path.split_once('/').is_some_and(|(folder, _)| text::same_name(folder, MODULES));
-    in_modules && path.rsplit('/').next().is_some_and(is_script_name)
-}
-
-/// What editors, spreadsheets and browsers leave beside the real file.
-fn is_scratch(name: &str) -> bool {
-    let name = name.to_lowercase();
-    name.starts_with(['.', '~', '#'])
-        || ["~", ".swp", ".swx", ".tmp", ".part", ".crdownload"].iter().any(|ending| name.ends_with(ending))
 }
 
 impl Watcher {
@@ -233,40 +186,8 @@ impl Watcher {
         Some((text::fingerprint(&bytes), is_blank))
     }
 
-    /// `None` if the site folder cannot be read.
     fn scan(&mut self) -> Option<HashMap<String, Stamp>> {
-        let root = self.folder.root().to_owned();
-        let (mut files, mut folders, mut budget) = (HashMap::new(), vec![root.clone()], MOST_ENTRIES);
-        let (mut to_visit, depth) = (vec![(String::new(), fs::read_dir(&root).ok()?)], self.interest.depth());
-        while let Some((prefix, entries)) = to_visit.pop() {
-            for entry in entries.flatten().take(budget) {
-                budget = budget.saturating_sub(1);
-                let Ok(name) = entry.file_name().into_string() else { continue };
-                let path = format!("{prefix}{name}");
-                let deepest = if path.split('/').next().is_some_and(|top| text::same_name(top, MODULES)) {
-                    DEEPEST
-                } else {
-                    depth
-                };
-                if self.interest.covers(&path)
-                    && let Some(stamp) = Stamp::of(&entry.path())
-                {
-                    files.insert(path, stamp);
-                } else if prefix.matches('/').count() < deepest
-                    && !name.starts_with('.')
-                    && !entry.file_type().is_ok_and(|kind| kind.is_file())
-                    && !self.folder.is_state(&entry.path())
-                    && let Ok(entries) = fs::read_dir(entry.path())
-                {
-                    folders.push(entry.path());
-                    to_visit.push((path + "/", entries));
-                }
-            }
-        }
-        for file in &self.interest.files {
-            files.extend(Stamp::of(&root.join(file)).map(|stamp| (file.clone(), stamp)));
-            folders.extend(root.join(file).parent().map(Path::to_owned));
-        }
+        let (files, folders) = self.interest.scan(&self.folder)?;
         self.arm(folders);
         Some(files)
     }
@@ -290,24 +211,4 @@ impl Watcher {
         }
         self.armed = wanted;
     }
-}
-
-impl Stamp {
-    fn of(path: &Path) -> Option<Self> {
-        let file = fs::metadata(path).ok().filter(Metadata::is_file)?;
-        Some(Self { bytes: file.len(), modified: changed(&file) })
-    }
-}
-
-/// A copy can keep a file's modification time, but not the time of its last status change.
-#[cfg(unix)]
-fn changed(file: &Metadata) -> Option<SystemTime> {
-    use std::os::unix::fs::MetadataExt;
-    SystemTime::UNIX_EPOCH
-        .checked_add(Duration::new(file.ctime().unsigned_abs(), u32::try_from(file.ctime_nsec()).ok()?))
-}
-
-#[cfg(not(unix))]
-fn changed(file: &Metadata) -> Option<SystemTime> {
-    file.modified().ok()
 }

@@ -1,24 +1,21 @@
-//! Runs a program, or a REPL's lines, to a report.
+//! Runs a program to its report.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use indexmap::IndexMap;
 use rhai::{AST, Dynamic, EvalAltResult, Scope};
 
-use super::event::{Answer, Ending, Event, Question, Report};
+use super::event::{Ending, Event, Report};
 use super::explain::{explain, innermost};
-use super::program::{Loaded, Prelude, Program};
+use super::program::Program;
 use super::session::Session;
-use super::{api, engine, tokens};
+use super::{engine, tokens};
 use crate::clock::{Halt, Halted};
 use crate::control::{Error, Operator, Protection, Shelf};
-use crate::diagnostic::{Diagnostic, Problem, Source};
+use crate::diagnostic::{Diagnostic, Problem};
 use crate::text;
 
-/// Completes "stopped ...". This way of stopping ends a REPL's line, and not the REPL.
-pub const INTERRUPT: &str = "by Ctrl-C";
 const RESTORE_LIMIT: Duration = Duration::from_mins(10);
 
 impl Session {
@@ -40,55 +37,6 @@ impl Session {
         Report { reached_its_end: result.is_ok(), ..self.conclude(ending) }
     }
 
-    /// Runs each line that the host supplies. Variables and functions last from line to line.
-    pub fn converse(self: Arc<Self>) -> Report {
-        let (mut scope, mut prelude, mut imports) =
-            (Scope::new(), Prelude::default(), IndexMap::<String, String>::new());
-        for number in 1_u64.. {
-            let line = match self.host.ask(Question::Code) {
-                Ok(Answer::Typed(line)) => line,
-                Ok(Answer::Yes | Answer::Nobody) => break,
-                Err(_) if self.resumes() => continue,
-                Err(_) => return self.conclude(Ending::Stopped),
-            };
-            self.notes().forgive();
-            // Rhai forgets its imports after each evaluation, so they are made again.
-            let again: String = imports.iter().map(|(alias, path)| format!("import {path:?} as {alias};\n")).collect();
-            let (source, now) =
-                (Source::new(format!("input-{number}"), format!("{again}{line}")), self.halt.clock().now());
-            let read = &mut |path: &str| self.stage.folder.read_module(path);
-            let Loaded { program, diagnostics } = Program::load_after(&prelude, &source, self.site(), now, read);
-            diagnostics.0.iter().for_each(|diagnostic| self.report(diagnostic));
-            let Some(program) = program else { continue };
-            imports.extend(program.main.imports.iter().cloned());
-            let mut ast = prelude.functions.merge(&program.main.ast);
-            ast.set_source(source.name.as_str());
-            self.halt.limit_to(program.declared().time_limit);
-            match self.evaluate(&program, &ast, &mut scope) {
-                Ok(value) if !value.is_unit() => _ = self.print(&api::as_written(&value)),
-                Err(Ending::Stopped) if !self.resumes() => return self.conclude(Ending::Stopped),
-                Err(Ending::Stopped) => self.host.emit(Event::Note { text: "stopped".to_owned() }),
-                _ => {}
-            }
-            self.resumes();
-            prelude = Prelude {
-                variables: scope.iter_raw().map(|(name, ..)| name.to_owned()).collect(),
-                functions: ast.clone_functions_only(),
-            };
-        }
-        self.notes().forgive();
-        self.conclude(Ending::Ok)
-    }
-
-    /// Clears whatever ended a REPL's line, unless it was meant to end the REPL.
-    fn resumes(&self) -> bool {
-        let is_final = matches!(self.halt.check(), Err(Halted::Stopped(how)) if how != INTERRUPT);
-        if !is_final {
-            self.halt.resume();
-        }
-        !is_final
-    }
-
     fn warn_of_unused_arguments(&self, program: &Program) {
         let Some(used) = program.facts.argument_names.iter().map(Option::as_deref).collect::<Option<Vec<_>>>() else {
             return;
@@ -105,7 +53,12 @@ impl Session {
         }
     }
 
-    fn evaluate(self: &Arc<Self>, program: &Arc<Program>, ast: &AST, scope: &mut Scope) -> Result<Dynamic, Ending> {
+    pub(super) fn evaluate(
+        self: &Arc<Self>,
+        program: &Arc<Program>,
+        ast: &AST,
+        scope: &mut Scope,
+    ) -> Result<Dynamic, Ending> {
         self.notes().sources.extend(program.sources().map(|source| (source.name.clone(), Arc::clone(source))));
         let engine = engine::for_run(self, program);
         // Rhai's library can panic, as `sort` does on a comparison that contradicts itself.
@@ -143,7 +96,7 @@ impl Session {
         Err(ending)
     }
 
-    fn conclude(&self, ending: Ending) -> Report {
+    pub(super) fn conclude(&self, ending: Ending) -> Report {
         self.halt.heed();
         let protections = std::mem::take(&mut self.notes().protections);
         for protection in protections.into_iter().rev() {

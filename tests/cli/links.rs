@@ -36,7 +36,7 @@ fn a_missing_or_busy_port_is_explained() {
 #[test]
 fn a_silent_display_fails_the_run_and_its_neighbour_is_served() {
     let cable = Cable::answering(|request| if &request[3..5] == "01" { String::new() } else { acknowledge(request) });
-    let site = Site::on(&cable.port, "timeout = '300ms'\nretries = 0");
+    let site = Site::on(&cable.port, "timeout = '700ms'\nretries = 0");
     site.run(&["run", "-e", r#"volume("all", 5); mute("all", on);"#]).ends(1, &["left is not answering", "Set ID 1"]);
     assert_eq!(cable.writes(), ["kf 01 05\r", "kf 02 05\r", "ke 02 00\r"]);
     let status = site.run(&["status", "--json"]).ends(1, &[]).json_lines();

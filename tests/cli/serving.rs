@@ -1,6 +1,6 @@
 //! `serve`: its triggers, its reloads, its end, and the commands that go through it.
 
-use crate::support::{Cable, Site, acknowledge, wait_for};
+use crate::support::{Cable, Output, Site, acknowledge, wait_for};
 
 #[test]
 fn a_schedule_fires_beside_an_endless_loop_and_an_error() {
@@ -140,6 +140,11 @@ fn commands_go_through_the_service_and_behave_just_the_same() {
             site.run(&["status"]).ends(0, &[]),
             site.run(&["scan", "--ids", "1-2"]).ends(0, &[]),
         ]
+        // Progress is told only when the work is slow, which depends on the machine.
+        .map(|output| Output {
+            err: output.err.lines().filter(|line| !line.contains(" the settings: ")).collect(),
+            ..output
+        })
     };
     let alone = session();
     assert_eq!([&alone[1].out, &alone[2].out], ["33\n", "80\n"]);

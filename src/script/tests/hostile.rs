@@ -74,6 +74,7 @@ fn oversized_and_overnested_scripts_are_refused() {
 }
 
 #[test]
+#[cfg_attr(not(unix), allow(unused_mut))]
 fn paths_stay_inside_the_site_and_off_its_own_files() {
     let outside = TempDir::new().unwrap();
     fs::write(outside.path().join("secret.csv"), "secret").unwrap();
