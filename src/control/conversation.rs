@@ -113,6 +113,9 @@ impl Conversation<'_> {
 
     pub fn note_written(&self, order: &Order) {
         let Some(value) = order.value() else { return };
+        if order.switches_power(false) {
+            self.health(|health| health.warm_until = None);
+        }
         if [catalog::KELVIN, catalog::COLOR_TEMP].contains(&order.setting.name.as_str()) {
             self.health(|health| health.is_in_kelvin = order.setting.name == catalog::KELVIN);
         }

@@ -7,6 +7,7 @@ use crate::diagnostic::Problem;
 use crate::link::Port;
 use crate::protocol::{BadValue, Value, show_bytes};
 use crate::site::Display;
+use crate::text;
 
 /// Why an operation gave no result at all.
 #[derive(Debug, PartialEq)]
@@ -77,13 +78,22 @@ pub struct Failure {
 }
 
 impl Failure {
+    /// One problem for each failure, except that displays cut off by the same cause share one.
+    pub fn problems(failures: &[Self]) -> Vec<Problem> {
+        let told = |(index, failure): (usize, &Self)| {
+            let Fault::Down(cause) = &failure.fault else { return Some(failure.problem()) };
+            let is_alike = |other: &&Self| other.fault == failure.fault;
+            let displays = || text::list(failures.iter().filter(is_alike).map(|other| other.display.to_string()));
+            (!failures[..index].iter().any(|earlier| is_alike(&earlier))).then(|| out_of_reach(displays(), cause))
+        };
+        failures.iter().enumerate().filter_map(told).collect()
+    }
+
     pub fn problem(&self) -> Problem {
         let Self { display, subject, .. } = self;
         let (link, note) = (&display.link, display.profile.setting(subject).and_then(|setting| setting.note.clone()));
         let (message, help) = match &self.fault {
-            Fault::Down(problem) => {
-                return Problem { message: format!("cannot reach {display}: {}", problem.message), ..problem.clone() };
-            }
+            Fault::Down(cause) => return out_of_reach(display.to_string(), cause),
             Fault::Silent if self.is_excused => (
                 format!("{display} did not answer {subject}"),
                 "this model is often silent in standby, so it is probably off already".to_owned(),
@@ -115,15 +125,16 @@ impl Failure {
                 note.unwrap_or_else(|| "the display limits this setting; use a value that its menu allows".to_owned()),
             ),
             Fault::NeverWoke => (
-                format!(
-                    "{display} answers, but did not switch on within {}",
-                    crate::text::format_duration(link.warm_up)
-                ),
+                format!("{display} answers, but did not switch on within {}", text::format_duration(link.warm_up)),
                 "try its remote control; if it is just slow, raise the link's warm_up".to_owned(),
             ),
         };
         Problem::new(message).help(help)
     }
+}
+
+fn out_of_reach(displays: String, cause: &Problem) -> Problem {
+    Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() }
 }
 
 fn remedy_for_silence(display: &Display) -> String {

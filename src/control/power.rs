@@ -65,9 +65,7 @@ impl Conversation<'_> {
     }
 
     pub async fn power_off(&self, order: &Order) -> Result<(), Failure> {
-        let result = self.set(order).await;
-        self.health(|health| health.warm_until = None);
-        let Some(fault) = result.err().filter(|fault| *fault != Fault::Standby) else { return Ok(()) };
+        let Some(fault) = self.set(order).await.err().filter(|fault| *fault != Fault::Standby) else { return Ok(()) };
         let is_excused = match fault {
             Fault::Silent => self.display.profile.silent_in_standby,
             Fault::Down(_) => self.may_be_unreachable_when_off(),

@@ -27,8 +27,8 @@ const KEYWORD_FUNCTIONS: [&str; 7] = ["type_of", "Fn", "call", "curry", "is_shar
 pub struct Facts {
     pub declared: Declarations,
     pub switches: Vec<PowerSwitch>,
-    /// The names that it gives to `arg`. `None` stands for a computed one.
-    pub argument_names: Vec<Option<String>>,
+    /// The name and the fallback in each call of `arg`. A computed name is `None`.
+    pub arguments: Vec<(Option<String>, Dynamic)>,
 }
 
 pub fn check(
@@ -203,7 +203,7 @@ impl<'a> Checker<'a> {
             }));
         }
         if name == "arg" {
-            self.facts.argument_names.push(arguments.text(0).ok());
+            self.facts.arguments.push((arguments.text(0).ok(), arguments.any(1).clone()));
         }
         if let (catalog::POWER, true, Ok(displays), [_, Some(on)]) =
             (name.as_str(), is_top_level, arguments.target(0), arguments.values)

@@ -10,7 +10,7 @@ use super::event::{Ending, Event, Report};
 use super::explain::{explain, innermost};
 use super::program::Program;
 use super::session::Session;
-use super::{engine, tokens};
+use super::{api, engine, tokens};
 use crate::clock::{Halt, Halted};
 use crate::control::{Error, Operator, Protection, Shelf};
 use crate::diagnostic::{Diagnostic, Problem};
@@ -22,7 +22,9 @@ impl Session {
     pub fn run(self: Arc<Self>, program: &Arc<Program>) -> Report {
         self.halt.limit_to(program.declared().time_limit);
         self.notes().stop_on_failure = program.declared().stop_on_failure;
-        self.warn_of_unused_arguments(program);
+        if !self.check_arguments(program) {
+            return self.conclude(Ending::Refused);
+        }
         let mut scope = Scope::new();
         let result = self.evaluate(program, &program.main.ast, &mut scope).map(drop);
         let ending = match result {
@@ -37,20 +39,25 @@ impl Session {
         Report { reached_its_end: result.is_ok(), ..self.conclude(ending) }
     }
 
-    fn warn_of_unused_arguments(&self, program: &Program) {
-        let Some(used) = program.facts.argument_names.iter().map(Option::as_deref).collect::<Option<Vec<_>>>() else {
-            return;
-        };
-        for (name, _) in self.arguments.iter().filter(|(name, _)| !used.iter().any(|used| text::same_name(used, name)))
-        {
-            let problem = text::unknown_name(
-                format!("{} has no argument {name:?}", program.name()),
-                name,
-                "arguments",
-                used.iter().copied(),
-            );
-            self.report(&Diagnostic::from(problem).warning());
+    /// Whether every `--arg` is fit for its use, which is best known before anything is sent.
+    fn check_arguments(&self, program: &Program) -> bool {
+        let uses = &program.facts.arguments;
+        let all_names: Option<Vec<&str>> = uses.iter().map(|(name, _)| name.as_deref()).collect();
+        for (name, typed) in &self.arguments {
+            let mut own = uses
+                .iter()
+                .filter(|(used, _)| used.as_ref().is_some_and(|used| text::same_name(used, name)))
+                .peekable();
+            if let (None, Some(names)) = (own.peek(), &all_names) {
+                let message = format!("{} has no argument {name:?}", program.name());
+                self.report(
+                    &Diagnostic::from(text::unknown_name(message, name, "arguments", names.iter().copied())).warning(),
+                );
+            }
+            own.filter_map(|(_, fallback)| api::argument(name, typed, fallback).err())
+                .for_each(|problem| self.report(&problem.into()));
         }
+        self.notes().failures.is_empty()
     }
 
     pub(super) fn evaluate(

@@ -22,8 +22,8 @@ fn answer_once_each(listener: TcpListener, connections: usize) -> Vec<String> {
 fn a_missing_or_busy_port_is_explained() {
     let site = Site::empty();
     let absent = site.path("ttyUSB9");
-    site.run(&["run", "--port", absent.to_str().unwrap(), "-e", "power(1, on)"])
-        .ends(1, &["does not exist", "wallscript ports", ":1:1"]);
+    site.run(&["run", "--port", absent.to_str().unwrap(), "-e", "power(1..=2, on)"])
+        .ends(1, &["cannot reach display 1 and display 2: the port", "does not exist", "wallscript ports", ":1:1"]);
 
     let cable = Cable::answering(acknowledge);
     let holder = site.spawn(&["run", "--port", &cable.port, "-e", "mute(1, on); print(\"held\"); wait(60);"]);

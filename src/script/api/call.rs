@@ -88,7 +88,7 @@ impl Call<'_> {
     pub fn settle(&self, failures: Vec<Failure>) -> Result<bool, Error> {
         let (excused, failures): (Vec<_>, Vec<_>) = failures.into_iter().partition(|failure| failure.is_excused);
         excused.iter().for_each(|failure| self.warn(failure.problem()));
-        let problems: Vec<Problem> = failures.iter().map(Failure::problem).collect();
+        let problems = Failure::problems(&failures);
         if let Some(first) = problems.first().filter(|_| self.session.notes().stop_on_failure) {
             let messages: indexmap::IndexSet<&str> = problems.iter().map(|problem| problem.message.as_str()).collect();
             return Err(Error::Failed(Problem { message: Vec::from_iter(messages).join("; "), ..first.clone() }));

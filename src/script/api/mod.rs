@@ -30,6 +30,7 @@ use crate::text;
 pub use arguments::{Arguments, Param};
 use call::Call;
 pub use time::Time;
+pub use triggers::argument;
 pub use values::{Broadcast, as_written, describe};
 
 type Body = dyn Fn(&Call) -> Result<Dynamic, Error> + Send + Sync;

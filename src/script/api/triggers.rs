@@ -99,8 +99,14 @@ pub fn functions() -> Vec<Function> {
         .computes(|call| -> Result<Dynamic, Error> {
             let (name, fallback) = (call.text(0)?, call.any(1));
             let Some((_, typed)) = call.session.arguments.iter().rfind(|(given, _)| text::same_name(given, &name)) else { return Ok(fallback.clone()) };
-            let unfit = |problem: Problem| Problem::new(format!("--arg {name}: {}", problem.message)).help(format!("for example: --arg {name}={fallback}"));
-            Ok(values::parse_like(fallback, typed).map_err(unfit)?)
+            Ok(argument(&name, typed, fallback)?)
         }),
     ]
+}
+
+/// The value of `--arg name=typed`.
+pub fn argument(name: &str, typed: &str, fallback: &Dynamic) -> Result<Dynamic, Problem> {
+    values::parse_like(fallback, typed).map_err(|problem| {
+        Problem::new(format!("--arg {name}: {}", problem.message)).help(format!("for example: --arg {name}={fallback}"))
+    })
 }

@@ -123,9 +123,10 @@ fn arguments_and_answers_are_typed_as_their_defaults() {
     let script = r#"print([arg("level", 0), arg("gain", 1.0), arg("wall", "main"), ask("A?", 1), ask("B?", "b"), confirm("C?"), confirm("D?"), ask("E?", 5), confirm("F?")]);"#;
     assert_eq!(venue.output(script), [r#"[7, 1.5, "main", 12, "b", true, false, 5, false]"#]);
     assert_eq!(
-        venue.failure(r#"arg("gain", 1); arg("level", 1)"#),
-        r#"--arg gain: "1,5" is not a whole number (test.rhai line 1)"#
+        venue.failure(r#"volume(1, 3); arg("gain", 1); arg("level", 1)"#),
+        r#"--arg gain: "1,5" is not a whole number"#
     );
+    assert_eq!(venue.menu("top-left", "volume"), "20");
 }
 
 #[test]
