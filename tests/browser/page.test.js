@@ -17,9 +17,10 @@ let service, browser, url, token;
 
 before(async () => {
   fs.cpSync("../../scripts", inSite(""), { recursive: true, filter: (source) => !source.includes(".wallscript") });
-  fs.appendFileSync(inSite("wallscript.toml"), '\n[simulator]\nsilent = ["cafe-menu"]\n');
-  // Whatever the time of day, the displays start switched on and stay so.
-  fs.writeFileSync(inSite("evening-off.rhai"), 'on_close("venue");\nprint("Good night.");\n');
+  // In this zone it is now between 06:00 and 07:00, so the venue neither opens nor closes during a test.
+  const hoursBehind = ((new Date().getUTCHours() - 6 + 36) % 24) - 12;
+  const zone = `Etc/GMT${hoursBehind < 0 ? "" : "+"}${hoursBehind}`;
+  fs.writeFileSync(inSite("wallscript.toml"), `${read("wallscript.toml").replace("Europe/London", zone)}\n[simulator]\nsilent = ["cafe-menu"]\n`);
   const options = ["serve", "--simulate", "--listen", "127.0.0.1:0", "--site", inSite("")];
   service = spawn(path.join(process.env.TARGET, "debug/wallscript"), options, { stdio: "ignore" });
   browser = await chromium.launch({ executablePath: process.env.CHROMIUM });
