@@ -21,7 +21,7 @@ pub fn check(options: &Options, Arguments { scripts }: &Arguments) -> Verdict {
     let (count, diagnostics) = if scripts.is_empty() {
         require_site(&home)?;
         let now = Clock::real().now();
-        let roster = Roster::load(&home, home.state(), now)?;
+        let roster = Roster::load(&home, now)?;
         (roster.scripts.len(), roster.diagnostics(now))
     } else {
         (scripts.len(), check_some(&home, scripts)?)

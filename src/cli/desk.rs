@@ -7,7 +7,7 @@ use super::remote::Remote;
 use super::signals::Signal;
 use crate::clock::Clock;
 use crate::control::{DisplayStatus, Shelf};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::Problem;
 use crate::runner::{Home, Request, Runner, Update};
 use crate::text;
 
@@ -33,9 +33,7 @@ pub trait Desk: Send + Sync {
 }
 
 pub fn open(home: &Home) -> Result<Arc<dyn Desk>, Abort> {
-    for notice in Shelf(&home.state()).waiting() {
-        text::say_aside(Diagnostic::from(notice).warning());
-    }
+    Shelf(&home.state()).waiting().into_iter().for_each(text::say_aside);
     Ok(match Remote::serving(home)? {
         Some(remote) => Arc::new(remote),
         None => Arc::new(Local { runner: Runner::open(home, &Clock::real())?, home: home.clone() }),
@@ -53,10 +51,7 @@ impl Desk for Local {
     }
 
     fn next_update(&self, id: u64, since: u64) -> Result<Update, Abort> {
-        let run = self
-            .runner
-            .find(id)
-            .ok_or_else(|| Abort::failed(crate::diagnostic::Problem::new("the run has vanished")))?;
+        let run = self.runner.find(id).ok_or_else(|| Abort::failed(Problem::new("the run has vanished")))?;
         Ok(run.next_update(since))
     }
 

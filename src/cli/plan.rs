@@ -50,7 +50,7 @@ impl Period {
     pub fn outlook(&self, options: &Options) -> Result<Outlook, Abort> {
         let (home, now) = (options.home_on_paper(None)?, Clock::real().now());
         require_site(&home)?;
-        let roster = Roster::load(&home, home.state(), now)?;
+        let roster = Roster::load(&home, now)?;
         let (zone, exit) = (&roster.site.almanac.zone, exit::show(&roster.diagnostics(now)));
         for (name, script) in roster.scripts.iter().filter(|(_, script)| script.diagnostics.has_errors()) {
             text::say_aside(format_args!("{name} does not load, so {}.\n", runner::consequence(script.live.is_some())));

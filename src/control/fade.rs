@@ -52,10 +52,7 @@ impl Fade {
                 to.quoted()
             ))));
         }
-        let landing = Plan::new(displays, &name, &[to]).map_err(|error| match error {
-            Error::Mistake { problem, .. } => Error::in_argument(2)(problem),
-            other => other,
-        })?;
+        let landing = Plan::new(displays, &name, &[to]).map_err(|error| error.moved_to_argument(2))?;
         if let Some(order) =
             landing.orders.first().filter(|_| landing.orders.iter().all(|order| !order.setting.readable))
         {

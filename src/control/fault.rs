@@ -22,6 +22,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// For a mistake that a caller knows better where to place.
+    pub fn moved_to_argument(self, index: usize) -> Self {
+        match self {
+            Self::Mistake { problem, .. } => Self::in_argument(index)(problem),
+            other => other,
+        }
+    }
+
     pub fn in_argument(index: usize) -> impl Fn(Problem) -> Self {
         move |problem| Self::Mistake { argument: Some(index), problem }
     }

@@ -79,7 +79,6 @@ impl<'a> Operator<'a> {
     pub(super) async fn write_on_link(&self, orders: &[&Order], not_before: Moment) -> Vec<Failure> {
         let broadcast = self.as_one_frame(orders);
         if let Some(everyone) = &broadcast {
-            orders.iter().for_each(|order| self.witness.before_write(&order.display, &order.setting.name));
             // If the link is down, each display's confirmation says so.
             let _ = Conversation { not_before, ..self.with(&everyone.display) }.write(everyone).await;
         }
@@ -98,8 +97,9 @@ impl<'a> Operator<'a> {
         let listed: Vec<_> = self.fleet.site.displays_on(link).collect();
         let is_whole_cable = listed.len() == orders.len() && listed.into_iter().all(is_ordered);
         // A missed key cannot be found out, nor mended.
-        let is_uniform = first.requests.iter().all(Request::is_repeatable)
-            && orders.iter().all(|order| order.frames() == first.frames());
+        let frames = first.frames();
+        let is_uniform =
+            first.requests.iter().all(Request::is_repeatable) && orders.iter().all(|order| order.frames() == frames);
         (is_whole_cable && is_uniform).then(|| first.to_everyone())
     }
 

@@ -36,8 +36,7 @@ impl Fleet {
     fn simulated_displays(&self) -> Vec<Arc<Display>> {
         let on_link = |link: &Arc<Link>| {
             let ids = self.cable(link).wire.as_ref().map(|wire| wire.bus().ids()).unwrap_or_default();
-            let display = |id| self.site.displays_on(link).find(|display| display.id == id).cloned();
-            ids.into_iter().map(|id| display(id).unwrap_or_else(|| Display::unlisted(link, id))).collect::<Vec<_>>()
+            ids.into_iter().map(|id| self.site.display_at(link, id)).collect::<Vec<_>>()
         };
         self.site.links.iter().flat_map(on_link).collect()
     }

@@ -5,7 +5,7 @@ use std::fs::File;
 use parking_lot::Mutex;
 
 use super::snapshot::Snapshot;
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Diagnostic, Problem};
 use crate::store::Store;
 use crate::text;
 
@@ -81,7 +81,7 @@ impl Shelf<'_> {
     }
 
     /// One notice for each protecting snapshot whose run died.
-    pub fn waiting(&self) -> Vec<Problem> {
+    pub fn waiting(&self) -> Vec<Diagnostic> {
         let orphans = self
             .0
             .list(FOLDER)
@@ -105,7 +105,7 @@ impl Shelf<'_> {
                 ),
             )
         };
-        orphans.map(notice).collect()
+        orphans.map(|name| Diagnostic::from(notice(name)).warning()).collect()
     }
 }
 

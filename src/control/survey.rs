@@ -82,11 +82,11 @@ impl Operator<'_> {
     }
 
     async fn scan_link(&self, link: &Arc<Link>, ids: impl Iterator<Item = SetId>, count_one: &impl Fn()) -> LinkScan {
-        let listed = |id| self.fleet.site.displays_on(link).find(|display| display.id == id);
+        let site = &self.fleet.site;
         // The simulator invents a display for any Set ID that is called. A scan should find those that are there.
         let simulated = self.fleet.cable(link).wire.as_ref().map(|wire| wire.bus().ids());
         let ask = async |id| {
-            let display = listed(id).cloned().unwrap_or_else(|| Display::unlisted(link, id));
+            let display = site.display_at(link, id);
             let conversation = self.with(&display);
             let outcome = match &simulated {
                 Some(present) if !present.contains(&id) => Outcome::Silent,
@@ -98,7 +98,8 @@ impl Operator<'_> {
             };
             let power = conversation.power_in(&reply);
             let model = if power == Some(true) { conversation.look_at("model", LOOK).await } else { None };
-            let (name, model) = (listed(id).map(|display| display.name.clone()), model.map(|model| model.to_string()));
+            let (name, model) =
+                (site.listed_at(link, id).map(|display| display.name.clone()), model.map(|model| model.to_string()));
             Ok(Found { id: id.0, name, power, model, echoes: reply.first_letter.is_some() })
         };
         let results = join_all(ids.map(ask)).await;

@@ -24,8 +24,7 @@ pub fn tiling(wall: &Wall) -> Result<[Plan; 2], Error> {
             let message = format!("the wall would have a hole: {}", problem.message);
             Err(Error::in_argument(0)(Problem::new(message).help("every display of a wall must be able to tile")))
         }
-        Err(Error::Mistake { problem, .. }) => Err(Error::in_argument(0)(problem)),
-        Err(other) => Err(other),
+        Err(error) => Err(error.moved_to_argument(0)),
     };
     Ok([
         whole(Plan::new(&displays, catalog::TILE_MODE, &[number(wall.columns()), number(wall.rows().len())]))?,

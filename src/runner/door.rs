@@ -20,7 +20,7 @@ use crate::site::Site;
 use crate::store::Store;
 
 /// Running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
-pub const MOST_BY_HAND: usize = 32;
+const MOST_BY_HAND: usize = 32;
 const MOST_WAITING_PER_SCRIPT: usize = 100;
 const MOST_FINISHED: usize = 64;
 

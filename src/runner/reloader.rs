@@ -33,7 +33,9 @@ impl Service {
     pub(super) fn watch(&self, mut watcher: Watcher) {
         let mut next_proof = self.store_proven(&watcher);
         while let Ok(changes) = watcher.changes(next_proof) {
-            self.reload(&changes);
+            if !changes.is_empty() {
+                self.reload(&changes);
+            }
             changes.iter().for_each(|change| self.trigger_on(change));
             let changed = self.interest_changed.lock().take();
             if changed.is_some() {

@@ -10,7 +10,6 @@ use crate::clock::Instant;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::script::{self, Loaded, Program};
 use crate::site::{SITE_FILE, Site};
-use crate::store::Store;
 use crate::text;
 
 pub struct Roster {
@@ -37,8 +36,8 @@ pub struct Script {
 }
 
 impl Roster {
-    pub fn load(home: &Home, state: Store, now: Instant) -> Result<Self, Diagnostics> {
-        let last_good = LastGood(state);
+    pub fn load(home: &Home, now: Instant) -> Result<Self, Diagnostics> {
+        let last_good = LastGood(home.state());
         let (mut site_files, stored) = (Vec::new(), last_good.load(SITE_FILE));
         let ((site, site_sources), site_diagnostics) = match read_site(home, stored.is_some(), &mut site_files) {
             Ok(read) => (read, Diagnostics::default()),

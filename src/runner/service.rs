@@ -20,7 +20,7 @@ use super::scheduler::Scheduler;
 use super::watcher::Watcher;
 use crate::clock::{Clock, Halt, Halted, Moment, STACK_BYTES};
 use crate::control::{DisplayStatus, Shelf};
-use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
+use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::script::Program;
 use crate::site::SITE_FILE;
 
@@ -62,7 +62,7 @@ impl Service {
             &watching,
             Interest { scripts: true, files: vec![SITE_FILE.to_owned()], patterns: Vec::new() },
         );
-        let roster = Roster::load(home, home.state(), clock.now())?;
+        let roster = Roster::load(home, clock.now())?;
         roster.last_good.keep_only(roster.scripts.keys().map(String::as_str).chain([SITE_FILE]));
         let books = Arc::new(Books::new(home, true));
         let runner = Runner::new(
@@ -89,7 +89,7 @@ impl Service {
         service.report_all(&roster);
         service.books.recover(&roster.site);
         for notice in Shelf(&home.state()).waiting() {
-            log::warn!("{}", Diagnostic::from(notice).warning());
+            log::warn!("{notice}");
         }
         service.scheduler.start(&service.runner, &roster.lineup(), None, super::boot::id()).map_err(no_thread)?;
         drop(roster);
@@ -156,7 +156,7 @@ impl Service {
 
     /// What is wrong with the site as a whole.
     pub fn notices(&self) -> Vec<Finding> {
-        let waiting = Shelf(&self.home.state()).waiting().into_iter().map(|notice| Diagnostic::from(notice).warning());
+        let waiting = Shelf(&self.home.state()).waiting();
         let of_site = self.roster.lock().site_diagnostics.0.clone();
         Diagnostics(of_site.into_iter().chain(self.home.misnamed_scripts()).chain(waiting).collect()).findings()
     }

@@ -159,7 +159,7 @@ impl Timetable {
 }
 
 fn fingerprint(program: &Program, site: u64) -> u64 {
-    program.sources().take(1).fold(site, |sum, source| sum ^ text::fingerprint(source.text.as_bytes()))
+    site ^ text::fingerprint(program.text().as_bytes())
 }
 
 /// Triggers that coincide share a run. An earlier one that was also waiting gives way.

@@ -11,6 +11,7 @@ use super::engine::standard_functions;
 use super::lints;
 use super::literal::literal;
 use super::program::Unit;
+use super::syntax::suggestion;
 use crate::clock::Instant;
 use crate::control::Error;
 use crate::diagnostic::{Diagnostics, Problem};
@@ -205,11 +206,11 @@ impl<'a> Checker<'a> {
         if name == "arg" {
             self.facts.arguments.push((arguments.text(0).ok(), arguments.any(1).clone()));
         }
-        if let (catalog::POWER, true, Ok(displays), [_, Some(on)]) =
-            (name.as_str(), is_top_level, arguments.target(0), arguments.values)
+        if name == catalog::POWER
+            && is_top_level
+            && let (Ok(displays), Ok(on)) = (arguments.target(0), arguments.any(1).as_bool())
         {
-            let place = self.unit.at(Problem::new(""), at, None).place;
-            self.facts.switches.extend(on.as_bool().ok().map(|on| PowerSwitch { displays, on, place }));
+            self.facts.switches.push(PowerSwitch { displays, on, place: self.unit.place(at, None) });
         }
         function.vet.as_ref().map_or(Ok(None), |vet| vet(arguments))
     }
@@ -257,10 +258,7 @@ fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Proble
     }
     let problem = Problem::new(format!("there is no function named {name}"));
     match text::nearest(name, known.iter().map(|(name, _)| *name)) {
-        Some(near) if text::same_name(near, name) => {
-            problem.hint(format!("did you mean {near}? Capital letters count"))
-        }
-        Some(near) => problem.hint(format!("did you mean {near}?")),
+        Some(near) => problem.hint(suggestion(near, name)),
         None => problem.help("`wallscript functions` lists them all"),
     }
 }

@@ -18,7 +18,7 @@ const MOST_OCCURRENCES: usize = 400;
 pub struct PowerSwitch {
     pub displays: Vec<Arc<Display>>,
     pub on: bool,
-    pub place: Option<Place>,
+    pub place: Place,
 }
 
 /// Tells only of conflicts in which a script that `is_concerned` takes part.
@@ -55,7 +55,7 @@ pub fn power_conflicts(
             );
             let problem =
                 Problem::new(message).hint(format!("both run on {at}")).help("either could win; move one of them");
-            Diagnostic { place: off.place.clone(), ..problem.into() }.warning()
+            Diagnostic { place: Some(off.place.clone()), ..problem.into() }.warning()
         }));
     }
     warnings

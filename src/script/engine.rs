@@ -144,19 +144,23 @@ fn corrections() -> Module {
 /// Rhai's own never returns if the padding is empty.
 fn pad(call: NativeCallContext, text: &mut ImmutableString, length: i64, padding: &str) -> Result<(), Thrown> {
     let missing = usize::try_from(length).unwrap_or(0).saturating_sub(text.chars().count());
-    if missing > limits::LONGEST_TEXT {
-        return Err(Context::of(&call)?.guard.trip(Halted::OverLimit(limits::too_large("a text"))));
-    }
+    allow_growth(&call, missing)?;
     *text += padding.chars().cycle().take(missing).collect::<String>();
     Ok(())
 }
 
 fn replace(call: NativeCallContext, text: &mut ImmutableString, old: &str, new: &str) -> Result<(), Thrown> {
-    if text.matches(old).count().saturating_mul(new.len()) > limits::LONGEST_TEXT {
-        return Err(Context::of(&call)?.guard.trip(Halted::OverLimit(limits::too_large("a text"))));
-    }
+    allow_growth(&call, text.matches(old).count().saturating_mul(new.len()))?;
     if !text.is_empty() {
         *text = text.replace(old, new).into();
+    }
+    Ok(())
+}
+
+/// Rhai checks a text's size only once the memory has been taken.
+fn allow_growth(call: &NativeCallContext, by: usize) -> Result<(), Thrown> {
+    if by > limits::LONGEST_TEXT {
+        return Err(Context::of(call)?.guard.trip(Halted::OverLimit(limits::too_large("a text"))));
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use super::folder::{Folder, MODULES, is_script_name};
 use super::limits::{LARGEST_SCRIPT, MOST_MODULES};
 use super::{engine, syntax, tokens};
 use crate::clock::Instant;
-use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
+use crate::diagnostic::{Diagnostic, Diagnostics, Place, Problem, Source};
 use crate::site::Site;
 use crate::text;
 
@@ -27,7 +27,11 @@ pub struct Unit {
 
 impl Unit {
     pub fn at(&self, problem: Problem, call: Position, argument: Option<usize>) -> Diagnostic {
-        problem.at(&self.source, tokens::argument_of(&self.source.text, call, argument))
+        Diagnostic { place: Some(self.place(call, argument)), ..problem.into() }
+    }
+
+    pub fn place(&self, call: Position, argument: Option<usize>) -> Place {
+        Place::new(&self.source, tokens::argument_of(&self.source.text, call, argument))
     }
 }
 
@@ -87,6 +91,11 @@ impl Program {
 
     pub fn name(&self) -> &str {
         &self.main.source.name
+    }
+
+    /// The script's own, without its modules'.
+    pub fn text(&self) -> &str {
+        &self.main.source.text
     }
 
     pub fn declared(&self) -> &Declarations {

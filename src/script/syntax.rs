@@ -139,9 +139,7 @@ fn unknown_variable(source: &Arc<Source>, position: Position, site: &Site) -> (D
     let problem = match text::nearest(name, known).or((name == "of").then_some("off")) {
         Some(same) if same == name => problem
             .help("set it with `let` above this line, in the same block; a function sees only its own parameters"),
-        Some(near) if text::same_name(near, name) => {
-            problem.hint(format!("did you mean {near}? Capital letters count"))
-        }
+        Some(near) if text::same_name(near, name) => problem.hint(suggestion(near, name)),
         _ if phrase == "all" || site.names().any(|known| text::same_name(known, phrase)) || is_menu_name() => {
             let problem = Problem::new(format!("the name {phrase} needs quotes")).hint(format!("write {phrase:?}"));
             return (
@@ -149,11 +147,15 @@ fn unknown_variable(source: &Arc<Source>, position: Position, site: &Site) -> (D
                 phrase.split('-').map(str::to_owned).collect(),
             );
         }
-        Some(near) => problem.hint(format!("did you mean {near}?")),
+        Some(near) => problem.hint(suggestion(near, name)),
         None => problem
             .help(format!("if it is text, put it in quotes: {name:?}; to make a variable, write: let {name} = ...;")),
     };
     (problem.at(source, span), Vec::new())
+}
+
+pub fn suggestion(near: &str, typed: &str) -> String {
+    format!("did you mean {near}?{}", if text::same_name(near, typed) { " Capital letters count" } else { "" })
 }
 
 fn explain(error: &ParseErrorType, source: &Arc<Source>, position: Position) -> Diagnostic {

@@ -92,6 +92,15 @@ impl Site {
         self.displays.iter().filter(|display| display.link.index == link.index)
     }
 
+    pub fn listed_at<'a>(&'a self, link: &'a Link, id: SetId) -> Option<&'a Arc<Display>> {
+        self.displays_on(link).find(|display| display.id == id)
+    }
+
+    /// The listed display, or else whatever answers to that Set ID.
+    pub fn display_at(&self, link: &Arc<Link>, id: SetId) -> Arc<Display> {
+        self.listed_at(link, id).cloned().unwrap_or_else(|| Display::unlisted(link, id))
+    }
+
     /// Each profile that a display here has or could have, once.
     pub fn profiles(&self) -> Vec<&Arc<Profile>> {
         let mut profiles: Vec<&Arc<Profile>> = Vec::new();

@@ -64,5 +64,10 @@ async fn lengthy<T: Send + 'static>(
 ) -> Result<T, rejection::Rejection> {
     static PLACES: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(3);
     let place = PLACES.acquire().await;
-    blocking(move || work().inspect(|_| drop(place))).await
+    blocking(move || {
+        // The worker holds it, since the work goes on if the request is abandoned.
+        let _place = place;
+        work()
+    })
+    .await
 }

@@ -107,7 +107,7 @@ fn a_panel_that_dies_midway_stops_the_run_and_its_snapshot_waits() {
     }));
     assert!(venue.failure(CALIBRATE).contains("not restored: p5 is not answering"));
     let waiting = || Shelf(&venue.stage().state).waiting();
-    assert!(waiting()[0].help.as_ref().unwrap().contains("restore(\"protected-1\")"));
+    assert!(waiting()[0].problem.help.as_ref().unwrap().contains("restore(\"protected-1\")"));
 
     venue.fleet.set_unplugged(&venue.display("p5"), false);
     venue.output("wait(5); protect(\"main\");");
