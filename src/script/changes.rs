@@ -27,12 +27,19 @@ impl Witness for Session {
         }
     }
 
-    fn after_write(&self, display: &Arc<Display>, setting: &str, value: Value) {
-        for display in self.reached_by(display) {
-            self.notes()
-                .touched
-                .entry((display.key(), setting.to_owned()))
-                .and_modify(|touch| touch.after = value.clone());
+    fn after_write(&self, target: &Arc<Display>, setting: &str, value: Value) {
+        for display in self.reached_by(target) {
+            // Nobody confirms a broadcast, so only the display itself can say whether it obeyed.
+            let after = if target.is_broadcast() {
+                self.stage.fleet.simulated_value(display, setting)
+            } else {
+                Some(value.clone())
+            };
+            if let (Some(after), Some(touch)) =
+                (after, self.notes().touched.get_mut(&(display.key(), setting.to_owned())))
+            {
+                touch.after = after;
+            }
         }
     }
 }

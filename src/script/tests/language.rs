@@ -64,6 +64,15 @@ fn a_dead_display_fails_the_run_but_not_the_others() {
 }
 
 #[test]
+fn a_display_that_refuses_a_broadcast_is_not_reported_as_changed() {
+    for target in ["\"all\"", "0"] {
+        let venue = Venue::new(&SITE.replace("port =", "broadcast = true, port ="));
+        venue.output("power([1, 2, 3], off);");
+        assert_eq!(venue.run(&format!("volume({target}, 5);")).changes, ["volume 20 -> 5: bottom-right and bar-tv"]);
+    }
+}
+
+#[test]
 fn a_mixed_group_skips_displays_that_lack_the_function() {
     let venue = Venue::new(SITE);
     assert_eq!(venue.output("print(treble(\"all\", 9));"), ["true"]);
