@@ -4,6 +4,7 @@
 mod alerts;
 mod api;
 mod commands;
+mod compatibility;
 mod docs;
 mod frames;
 mod links;
