@@ -146,7 +146,7 @@ impl Diagnostics {
         self.first_error().is_some()
     }
 
-    /// Notes a failure and carries on, so that one pass finds every mistake.
+    /// Notes a failure and carries on, so that one pass finds every error.
     pub fn keep<T>(&mut self, result: Result<T, Diagnostic>) -> Option<T> {
         result.map_err(|diagnostic| self.push(diagnostic)).ok()
     }

@@ -1,23 +1,21 @@
-//! The library's public face. Whatever is here must keep working.
+//! The public Rust API. Whatever is here must keep working.
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
-use crate::clock::{Clock, STACK_BYTES};
 use crate::diagnostic::{Diagnostics, Problem};
-use crate::runner::{Errand, Home, Request, Runner, Terms};
-use crate::script::{Ending, Event};
+use crate::runner::{RunOptions, RunRequest, RunSource};
+use crate::script::{Ending, Output};
+use crate::service::Standalone;
 use crate::site::Overrides;
+use crate::time::STACK_BYTES;
+use crate::workspace::SiteDir;
 
 /// A site's folder, opened for running scripts.
 ///
 /// It opens each port when a script first needs it, and holds it until the `Site` is dropped. So a
 /// program cannot share a serial port with `wallscript serve`; use the service's HTTP API for that.
-pub struct Site {
-    home: Home,
-    runner: Arc<Runner>,
-}
+pub struct Site(Standalone);
 
 /// How a run went.
 #[derive(Clone, Debug)]
@@ -58,15 +56,15 @@ impl Site {
     }
 
     fn new(folder: &Path, simulate: bool) -> Result<Self, Error> {
-        let home = Home::new(folder, None, Overrides::default(), simulate).map_err(error)?;
-        Ok(Self { runner: Runner::open(&home, &Clock::real()).map_err(error)?, home })
+        let dir = SiteDir::new(folder, None, Overrides::default(), simulate).map_err(error)?;
+        Standalone::open(&dir).map(Self).map_err(error)
     }
 
     /// Checks one of the site's scripts, by its file name, and runs it to its end.
     ///
     /// Nobody is there to answer, so `ask` takes its default and `confirm` is false.
     pub fn run(&self, script: &str) -> Result<Report, Error> {
-        self.run_text(script, &self.home.read_script(script).map_err(error)?.text)
+        self.run_text(script, &self.0.dir.read_script(script).map_err(error)?.text)
     }
 
     /// As [`Site::run`], for code that is not in a file.
@@ -74,32 +72,35 @@ impl Site {
         self.run_text("(code)", code)
     }
 
+    #[expect(clippy::disallowed_methods, reason = "an embedded site runs in real time")]
     fn run_text(&self, name: &str, text: &str) -> Result<Report, Error> {
-        let request = Request {
-            errand: Errand::Script { name: name.to_owned(), text: text.to_owned() },
-            terms: Terms::default(),
+        let request = RunRequest {
+            source: RunSource::Script { name: name.to_owned(), text: text.to_owned() },
+            options: RunOptions::default(),
         };
         // The caller's stack may be too small to compile on.
         let started = std::thread::scope(|scope| {
             let thread = std::thread::Builder::new()
                 .stack_size(STACK_BYTES)
-                .spawn_scoped(scope, || self.runner.request(request));
+                .spawn_scoped(scope, || self.0.runner.request(request));
             thread.ok()?.join().ok()
         });
         let run = started.ok_or_else(|| error(Problem::new("cannot start a thread for the script")))?.map_err(error)?;
         let mut output = Vec::new();
         let report = run.follow(|event| match event {
-            Event::Print { text } => output.push(text),
-            Event::Alert { text } => log::warn!("alert: {text}"),
-            Event::Problem(finding) => log::warn!("{}", finding.rendered),
-            Event::Note { .. } | Event::Trace { .. } | Event::Progress { .. } => {}
+            Output::Print { text } => output.push(text),
+            Output::Alert { text } => log::warn!("alert: {text}"),
+            Output::Problem(finding) => log::warn!("{}", finding.rendered),
+            Output::Note { .. } | Output::Trace { .. } | Output::Progress { .. } => {}
         });
-        Ok(Report { succeeded: report.ending == Ending::Ok, output, failures: report.failures })
+        self.0.recorder.flush();
+        let failures = report.failures.into_iter().map(|reason| reason.text).collect();
+        Ok(Report { succeeded: report.ending == Ending::Ok, output, failures })
     }
 }
 
 impl Drop for Site {
     fn drop(&mut self) {
-        self.runner.flush();
+        self.0.recorder.finish();
     }
 }

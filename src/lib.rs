@@ -11,23 +11,27 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod calibration;
 mod cli;
-mod clock;
 mod control;
 mod diagnostic;
 mod embed;
-mod light;
+mod failpoint;
 mod link;
 mod protocol;
+mod records;
 mod runner;
 mod schedule;
+mod scheduler;
 mod script;
+mod service;
 mod sim;
 mod site;
 mod store;
 mod text;
+mod time;
 mod web;
-mod webhook;
+mod workspace;
 
 pub use cli::main;
 pub use embed::{Error, Report, Site};

@@ -123,8 +123,9 @@ impl Store {
     fn parse<T: DeserializeOwned>(&self, name: &str, bytes: &[u8]) -> Result<T, Problem> {
         let text = text::decode(bytes, name)?;
         let path = self.path(name);
-        let damaged =
-            |error| Problem::new(format!("{} is damaged: {error}", path.display())).help("mend the file, or delete it");
+        let damaged = |error| {
+            Problem::new(format!("{} is damaged: {error}", path.display())).help("correct the file, or delete it")
+        };
         // The version is read alone first, since a newer format need not fit `T`.
         #[derive(Deserialize)]
         struct Anything {}

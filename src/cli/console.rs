@@ -1,21 +1,23 @@
-//! Stays with a run, wherever it is: passes its news to the terminal, and answers and Ctrl-C back.
+//! Follows a run from the terminal: shows its output, and passes answers and Ctrl-C back.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
-use super::desk::{self, Desk};
-use super::exit::Abort;
+use super::client::RunClient;
+use super::exit::CommandError;
+use super::remote::open_client;
 use super::signals::{self, HangUp, Signal};
-use super::terminal::{Terminal, read_plainly, show_question};
+use super::terminal::{Terminal, read_answer, show_question};
 use crate::diagnostic::Problem;
-use crate::runner::{Home, Prompt, Request, Update};
-use crate::script::{Question, Report};
+use crate::runner::{Prompt, RunRequest, Update};
+use crate::script::{Question, RunReport};
+use crate::workspace::SiteDir;
 
 /// Shows a question and reads its answer. `None` is the end of the input.
 pub type Reader = Arc<dyn Fn(&Question) -> Option<String> + Send + Sync>;
 
 pub enum Message {
-    Update(Box<Result<Update, Abort>>),
+    Update(Box<Result<Update, CommandError>>),
     Line(Option<String>),
     Signal(Signal),
     /// A watched file was saved.
@@ -23,11 +25,11 @@ pub enum Message {
 }
 
 pub struct Console {
-    pub desk: Arc<dyn Desk>,
+    pub client: Arc<dyn RunClient>,
     pub reader: Reader,
     pub sender: SyncSender<Message>,
     receiver: Receiver<Message>,
-    /// A thread is waiting for a line. There is no calling it off.
+    /// A thread is waiting for a line. It cannot be cancelled.
     pub is_reading: bool,
     pub was_signalled: bool,
     pub was_saved: bool,
@@ -35,24 +37,33 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn open(home: &Home) -> Result<Self, Abort> {
-        let (desk, (sender, receiver)) = (desk::open(home)?, mpsc::sync_channel(4));
+    pub fn open(dir: &SiteDir) -> Result<Self, CommandError> {
+        let (client, (sender, receiver)) = (open_client(dir)?, mpsc::sync_channel(4));
         let signals = sender.clone();
         signals::watch(HangUp::Terminates, move |signal| _ = signals.send(Message::Signal(signal)));
-        let (reader, terminal) = (Arc::new(read_plainly), Terminal::new());
-        Ok(Self { desk, reader, sender, receiver, is_reading: false, was_signalled: false, was_saved: false, terminal })
+        let (reader, terminal) = (Arc::new(read_answer), Terminal::new());
+        Ok(Self {
+            client,
+            reader,
+            sender,
+            receiver,
+            is_reading: false,
+            was_signalled: false,
+            was_saved: false,
+            terminal,
+        })
     }
 
-    /// Starts the run, and stays with it to its end.
-    pub fn attend(&mut self, request: Request) -> Result<Report, Abort> {
-        let id = self.desk.start(request)?;
-        self.pump_updates(id);
+    /// Starts the run, and follows it to its end.
+    pub fn run_to_end(&mut self, request: RunRequest) -> Result<RunReport, CommandError> {
+        let id = self.client.start(request)?;
+        self.forward_updates(id);
         let mut open: Option<Prompt> = None;
         while let Ok(message) = self.receiver.recv() {
             match message {
                 Message::Update(update) => {
                     let Update { events, prompt, report, .. } = (*update)?;
-                    events.into_iter().for_each(|event| self.terminal.show(event));
+                    events.into_iter().for_each(|output| self.terminal.show(output));
                     if let Some(report) = report {
                         self.terminal.conclude(&report);
                         return Ok(report);
@@ -66,16 +77,16 @@ impl Console {
                 }
                 Message::Line(text) => {
                     self.is_reading = false;
-                    open.iter().for_each(|prompt| self.desk.answer(id, prompt.id, text.clone()));
+                    open.iter().for_each(|prompt| self.client.answer(id, prompt.id, text.clone()));
                 }
                 Message::Signal(signal) => self.on_signal(id, signal, open.as_ref())?,
                 Message::Saved => {
                     self.was_saved = true;
-                    self.desk.stop(id, Signal::Terminate);
+                    self.client.stop(id, Signal::Terminate);
                 }
             }
         }
-        Err(Abort::failed(Problem::new("lost track of the run")))
+        Err(CommandError::failed(Problem::new("lost track of the run")))
     }
 
     /// False if a signal comes first.
@@ -91,22 +102,22 @@ impl Console {
         !self.was_signalled
     }
 
-    fn on_signal(&mut self, id: u64, signal: Signal, open: Option<&Prompt>) -> Result<(), Abort> {
+    fn on_signal(&mut self, id: u64, signal: Signal, open: Option<&Prompt>) -> Result<(), CommandError> {
         if std::mem::replace(&mut self.was_signalled, true) && signal == Signal::Interrupt {
-            return Err(Abort::failed(Problem::new(
-                "interrupted twice, so wallscript did not wait for the run to tidy up",
+            return Err(CommandError::failed(Problem::new(
+                "interrupted twice, so wallscript did not wait for the run to clean up",
             )));
         }
         let is_between_lines = open.is_some_and(|prompt| prompt.question == Question::Code);
-        self.desk.stop(id, if is_between_lines { Signal::Terminate } else { signal });
+        self.client.stop(id, if is_between_lines { Signal::Terminate } else { signal });
         Ok(())
     }
 
-    fn pump_updates(&self, id: u64) {
-        let (desk, sender) = (Arc::clone(&self.desk), self.sender.clone());
+    fn forward_updates(&self, id: u64) {
+        let (client, sender) = (Arc::clone(&self.client), self.sender.clone());
         std::thread::spawn(move || {
             let mut since = Some(0);
-            while let Some(update) = since.map(|since| desk.next_update(id, since)) {
+            while let Some(update) = since.map(|since| client.next_update(id, since)) {
                 since = update.as_ref().ok().filter(|update| update.report.is_none()).map(|update| update.revision);
                 let _ = sender.send(Message::Update(Box::new(update)));
             }
@@ -115,7 +126,7 @@ impl Console {
 
     fn ask(&mut self, question: Question) {
         self.terminal.clear_bar();
-        // A REPL that asks for another line has got over its Ctrl-C.
+        // A REPL that asks for another line has dealt with its Ctrl-C.
         self.was_signalled &= question != Question::Code;
         if std::mem::replace(&mut self.is_reading, true) {
             return show_question(&question);
@@ -127,6 +138,6 @@ impl Console {
 
 impl Drop for Console {
     fn drop(&mut self) {
-        self.desk.close();
+        self.client.close();
     }
 }

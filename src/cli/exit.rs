@@ -12,37 +12,37 @@ pub enum Exit {
     /// The run failed, or a display did.
     Failed = 1,
     /// The call, the site file or the script is wrong, and nothing was sent.
-    Wrong = 2,
+    Invalid = 2,
 }
 
 /// An early end, with what to say about it.
-pub struct Abort(pub Exit, pub Vec<Finding>);
+pub struct CommandError(pub Exit, pub Vec<Finding>);
 
-pub type Verdict = Result<Exit, Abort>;
+pub type CommandResult = Result<Exit, CommandError>;
 
-impl Abort {
+impl CommandError {
     pub fn failed(problem: Problem) -> Self {
         Self(Exit::Failed, Diagnostics::from(problem).findings())
     }
 }
 
-impl<T: Into<Diagnostics>> From<T> for Abort {
+impl<T: Into<Diagnostics>> From<T> for CommandError {
     fn from(diagnostics: T) -> Self {
-        Self(Exit::Wrong, diagnostics.into().findings())
+        Self(Exit::Invalid, diagnostics.into().findings())
     }
 }
 
-pub fn report(verdict: Verdict) -> Exit {
-    verdict.unwrap_or_else(|Abort(exit, findings)| {
-        text::say_aside(findings.iter().map(|finding| finding.rendered.as_str()).collect::<Vec<_>>().join("\n\n"));
+pub fn report(result: CommandResult) -> Exit {
+    result.unwrap_or_else(|CommandError(exit, findings)| {
+        text::eprint_line(findings.iter().map(|finding| finding.rendered.as_str()).collect::<Vec<_>>().join("\n\n"));
         exit
     })
 }
 
 /// Shows them, and says how the command must end.
 pub fn show(diagnostics: &Diagnostics) -> Exit {
-    diagnostics.0.iter().for_each(|diagnostic| text::say_aside(format_args!("{diagnostic}\n")));
-    if diagnostics.has_errors() { Exit::Wrong } else { Exit::Done }
+    diagnostics.0.iter().for_each(|diagnostic| text::eprint_line(format_args!("{diagnostic}\n")));
+    if diagnostics.has_errors() { Exit::Invalid } else { Exit::Done }
 }
 
 impl From<Ending> for Exit {
@@ -50,7 +50,7 @@ impl From<Ending> for Exit {
         match ending {
             Ending::Ok => Self::Done,
             Ending::Failed | Ending::Stopped => Self::Failed,
-            Ending::Refused => Self::Wrong,
+            Ending::Invalid => Self::Invalid,
         }
     }
 }

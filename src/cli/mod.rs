@@ -1,34 +1,26 @@
-//! Arguments in, text out. A file to a command.
+//! The command line: arguments in, text out.
 
-mod check;
+#![expect(clippy::disallowed_methods, reason = "a terminal is in real time, and no run waits on these threads")]
+
+mod client;
+mod commands;
 mod console;
-mod desk;
 mod exit;
-mod functions;
-mod history;
-mod init;
 mod logging;
 mod options;
-mod plan;
-mod ports;
-mod rehearse;
 mod remote;
-mod repl;
-mod run;
-mod scan;
-mod serve;
 mod signals;
-mod simulate;
-mod status;
+mod systemd;
 mod terminal;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::clock::STACK_BYTES;
 use crate::text;
-use exit::{Exit, Verdict};
+use crate::time::STACK_BYTES;
+use commands::{check, functions, history, init, plan, ports, rehearse, repl, run, scan, serve, simulate, status};
+use exit::{CommandResult, Exit};
 use options::Options;
 
 const GETTING_STARTED: &str = "\
@@ -55,7 +47,7 @@ enum Command {
     Run(run::Arguments),
     /// Run the site's scripts on their triggers, and serve the staff page
     Serve(serve::Arguments),
-    /// Find mistakes in the site file and the scripts, without opening a port
+    /// Find errors in the site file and the scripts, without opening a port
     Check(check::Arguments),
     /// List what will run when
     Plan(plan::Arguments),
@@ -89,11 +81,11 @@ pub fn main() -> ExitCode {
     logging::start(cli.options.verbose);
     // Compiling a script takes more stack than Windows gives the main thread.
     let worker = std::thread::Builder::new().name("main".into()).stack_size(STACK_BYTES).spawn(|| dispatch(cli));
-    let verdict = worker.ok().and_then(|worker| worker.join().ok()).unwrap_or(Ok(Exit::Failed));
-    exit::report(verdict).into()
+    let result = worker.ok().and_then(|worker| worker.join().ok()).unwrap_or(Ok(Exit::Failed));
+    exit::report(result).into()
 }
 
-fn dispatch(Cli { command, options }: Cli) -> Verdict {
+fn dispatch(Cli { command, options }: Cli) -> CommandResult {
     match command {
         Command::Run(arguments) => run::run(&options, arguments),
         Command::Serve(arguments) => serve::serve(&options, arguments),
@@ -112,7 +104,7 @@ fn dispatch(Cli { command, options }: Cli) -> Verdict {
             // The generator panics on a closed pipe, so it writes to memory.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "wallscript", &mut script);
-            text::say(String::from_utf8_lossy(&script).trim_end());
+            text::print_line(String::from_utf8_lossy(&script).trim_end());
             Ok(Exit::Done)
         }
         Command::Simulate(arguments) => simulate::simulate(&options, arguments),

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use crate::diagnostic::Problem;
 use crate::link::Port;
-use crate::runner::Home;
 use crate::site::Overrides;
+use crate::workspace::SiteDir;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options for every command")]
@@ -35,35 +35,35 @@ pub struct Options {
 
 impl Options {
     pub fn overrides(&self) -> Overrides {
-        Overrides { port: self.port.clone(), profile: self.profile.clone(), baud: self.baud, imagine_link: false }
+        Overrides { port: self.port.clone(), profile: self.profile.clone(), baud: self.baud, assume_link: false }
     }
 
-    pub fn home(&self, script: Option<&Path>) -> Result<Home, Problem> {
+    pub fn site_dir(&self, script: Option<&Path>) -> Result<SiteDir, Problem> {
         let here = Path::new(".");
-        let found = || script.filter(|script| script.exists()).and_then(Home::find).or_else(|| Home::find(here));
+        let found = || script.filter(|script| script.exists()).and_then(SiteDir::find).or_else(|| SiteDir::find(here));
         let root = self.site.clone().or_else(found).unwrap_or_else(|| here.into());
-        let home = Home::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
-        if self.port.is_none() && home.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
+        let dir = SiteDir::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
+        if self.port.is_none() && dir.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
             return Err(Problem::new("--profile and --baud go with --port")
                 .help("for the site's own links, set profile and baud in the site file"));
         }
-        Ok(home)
+        Ok(dir)
     }
 
     /// For commands that open no port, and so can do without a link.
-    pub fn home_on_paper(&self, script: Option<&Path>) -> Result<Home, Problem> {
-        let mut home = self.home(script)?;
-        home.overrides.imagine_link = true;
-        Ok(home)
+    pub fn site_dir_without_ports(&self, script: Option<&Path>) -> Result<SiteDir, Problem> {
+        let mut dir = self.site_dir(script)?;
+        dir.overrides.assume_link = true;
+        Ok(dir)
     }
 }
 
 /// The script as typed; failing that, the site's script of that name.
-pub fn locate(script: &Path, home: &Home) -> PathBuf {
+pub fn locate(script: &Path, dir: &SiteDir) -> PathBuf {
     let typed = script.to_string_lossy();
     let is_it =
         |name: &String| crate::text::same_name(name, &typed) || crate::text::same_name(name, &format!("{typed}.rhai"));
-    let in_site = || home.script_names().into_iter().find(is_it).map(|name| home.root.join(name));
+    let in_site = || dir.script_names().into_iter().find(is_it).map(|name| dir.root.join(name));
     if script.is_file() { script.to_owned() } else { in_site().unwrap_or_else(|| script.to_owned()) }
 }
 
@@ -74,10 +74,10 @@ pub fn read_script(path: &Path) -> Result<(String, String), Problem> {
 }
 
 /// For commands that would otherwise succeed at nothing.
-pub fn require_site(home: &Home) -> Result<(), Problem> {
-    if home.has_site_file() || !home.script_names().is_empty() || home.overrides.port.is_some() {
+pub fn require_site(dir: &SiteDir) -> Result<(), Problem> {
+    if dir.has_site_file() || !dir.script_names().is_empty() || dir.overrides.port.is_some() {
         return Ok(());
     }
-    Err(Problem::new(format!("{} holds no wallscript.toml and no scripts", home.root.display()))
+    Err(Problem::new(format!("{} holds no wallscript.toml and no scripts", dir.root.display()))
         .help("point --site at a site's folder, or start one with `wallscript init`"))
 }

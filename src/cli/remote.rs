@@ -1,6 +1,7 @@
 //! The running service, reached over its own API.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -8,42 +9,43 @@ use serde::de::DeserializeOwned;
 use ureq::Agent;
 use ureq::http::{Method, Request as HttpRequest};
 
-use super::desk::Desk;
-use super::exit::{Abort, Exit};
+use super::client::RunClient;
+use super::exit::{CommandError, Exit};
 use super::signals::Signal;
-use crate::control::DisplayStatus;
+use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::Problem;
-use crate::runner::{Home, Request, Update};
+use crate::runner::{RunRequest, Update};
+use crate::service::Standalone;
 use crate::site::Overrides;
 use crate::text;
-use crate::web::{Complaint, Keys, Reply, Started, Status};
+use crate::web::{AnswerBody, Credentials, ErrorBody, Started, Status};
+use crate::workspace::SiteDir;
 
 const TIMEOUT: Duration = Duration::from_secs(70);
-const START_UP_LOOKS: u32 = 100;
+const START_UP_CHECKS: u32 = 100;
 const LARGEST_RESPONSE: u64 = 64 << 20;
 
-pub struct Remote {
-    keys: Keys,
+struct RemoteClient {
+    credentials: Credentials,
     agent: Agent,
 }
 
 /// `None` if no service runs for the site. The lock decides, since an address can be stale.
-pub fn keys(home: &Home) -> Result<Option<Keys>, Problem> {
-    for _ in 0..START_UP_LOOKS {
-        match (home.is_occupied(), Keys::published_address(&home.common_state())) {
+pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem> {
+    for _ in 0..START_UP_CHECKS {
+        match (dir.has_service(), Credentials::published_address(&dir.common_state())) {
             (false, _) => return Ok(None),
-            (true, Some(address)) => return Keys::read(&home.common_state(), address).map(Some),
+            (true, Some(address)) => return Credentials::read(&dir.common_state(), address).map(Some),
             (true, None) => std::thread::sleep(Duration::from_millis(50)),
         }
     }
     Err(Problem::new("the service for this site is running, but has not said where it listens").help("see its log"))
 }
 
-/// With `--port`, a Set ID means a display on that port. The service can honour that only if it is its one link.
-fn shares_port(home: &Home, status: &Status) -> Result<bool, Problem> {
-    let Overrides { port: Some(port), profile, baud, .. } = &home.overrides else { return Ok(true) };
-    let Some(link) =
-        status.links.iter().find(|link| link.port == port.to_string() && status.simulated == home.simulate)
+/// With `--port`, a Set ID means a display on that port. The service can do that only if it is its one link.
+fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
+    let Overrides { port: Some(port), profile, baud, .. } = &dir.overrides else { return Ok(true) };
+    let Some(link) = status.links.iter().find(|link| link.port == port.to_string() && status.simulated == dir.simulate)
     else {
         return Ok(false);
     };
@@ -60,38 +62,37 @@ fn shares_port(home: &Home, status: &Status) -> Result<bool, Problem> {
         .help("leave out --port, --profile and --baud to go through the service, or stop it first"))
 }
 
-impl Remote {
-    /// The service, if it has the displays that this command means.
-    pub fn serving(home: &Home) -> Result<Option<Self>, Abort> {
-        let keys = match keys(home) {
-            Ok(Some(keys)) => keys,
-            Err(problem) if !home.simulate => return Err(Abort::failed(problem)),
+impl RemoteClient {
+    fn connect(dir: &SiteDir) -> Result<Option<Self>, CommandError> {
+        let credentials = match service_credentials(dir) {
+            Ok(Some(credentials)) => credentials,
+            Err(problem) if !dir.simulate => return Err(CommandError::failed(problem)),
             _ => return Ok(None),
         };
         let config = Agent::config_builder().proxy(None).http_status_as_error(false).max_idle_connections(0);
-        let remote = Self { keys, agent: config.timeout_global(Some(TIMEOUT)).build().into() };
+        let remote = Self { credentials, agent: config.timeout_global(Some(TIMEOUT)).build().into() };
         let status: Status = remote.call(Method::GET, "status", &())?;
-        if home.simulate && !status.simulated || !shares_port(home, &status)? {
+        if dir.simulate && !status.simulated || !shares_port(dir, &status)? {
             return Ok(None);
         }
-        if status.simulated && !home.simulate {
-            text::say_aside("note: this goes through the running service, whose displays are simulated");
+        if status.simulated && !dir.simulate {
+            text::eprint_line("note: this goes through the running service, whose displays are simulated");
         }
         Ok(Some(remote))
     }
 
-    fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: &impl Serialize) -> Result<T, Abort> {
+    fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: &impl Serialize) -> Result<T, CommandError> {
         let lost = |error: &dyn std::error::Error| {
-            Abort::failed(
-                Problem::new(format!("lost the service at {}: {error}", self.keys.url()))
+            CommandError::failed(
+                Problem::new(format!("lost the service at {}: {error}", self.credentials.url()))
                     .help("if it has stopped, try again; `wallscript history` shows how its runs ended"),
             )
         };
         let body =
             if method == Method::GET { Vec::new() } else { serde_json::to_vec(body).map_err(|error| lost(&error))? };
-        let request = HttpRequest::builder().method(method).uri(format!("{}api/{path}", self.keys.url()));
+        let request = HttpRequest::builder().method(method).uri(format!("{}api/{path}", self.credentials.url()));
         let request = request
-            .header("authorization", format!("Bearer {}", self.keys.token))
+            .header("authorization", format!("Bearer {}", self.credentials.token))
             .header("content-type", "application/json");
         let mut response =
             self.agent.run(request.body(body).map_err(|error| lost(&error))?).map_err(|error| lost(&error))?;
@@ -100,24 +101,24 @@ impl Remote {
         if response.status().is_success() {
             return serde_json::from_slice(&bytes).map_err(|error| lost(&error));
         }
-        let complaint: Complaint =
+        let body: ErrorBody =
             serde_json::from_slice(&bytes).map_err(|_| lost(&ureq::Error::StatusCode(response.status().as_u16())))?;
-        Err(Abort(if response.status() == 422 { Exit::Wrong } else { Exit::Failed }, complaint.diagnostics))
+        Err(CommandError(if response.status() == 422 { Exit::Invalid } else { Exit::Failed }, body.diagnostics))
     }
 }
 
-impl Desk for Remote {
-    fn start(&self, request: Request) -> Result<u64, Abort> {
+impl RunClient for RemoteClient {
+    fn start(&self, request: RunRequest) -> Result<u64, CommandError> {
         self.call(Method::POST, "runs", &request).map(|Started { id }| id)
     }
 
-    fn next_update(&self, id: u64, since: u64) -> Result<Update, Abort> {
+    fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError> {
         self.call(Method::GET, &format!("runs/{id}?since={since}&wait=true"), &())
     }
 
     // If these two fail, the next update says why.
     fn answer(&self, id: u64, prompt: u64, text: Option<String>) {
-        let _ = self.call::<()>(Method::POST, &format!("runs/{id}/answer"), &Reply { prompt, text });
+        let _ = self.call::<()>(Method::POST, &format!("runs/{id}/answer"), &AnswerBody { prompt, text });
     }
 
     fn stop(&self, id: u64, signal: Signal) {
@@ -128,7 +129,16 @@ impl Desk for Remote {
         );
     }
 
-    fn survey(&self) -> Result<Vec<DisplayStatus>, Abort> {
+    fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {
         self.call(Method::POST, "survey", &())
     }
+}
+
+/// The service, if it has the displays that this command means. Otherwise a runner in this process.
+pub fn open_client(dir: &SiteDir) -> Result<Arc<dyn RunClient>, CommandError> {
+    SnapshotStore(&dir.state()).orphans().into_iter().for_each(text::eprint_line);
+    Ok(match RemoteClient::connect(dir)? {
+        Some(remote) => Arc::new(remote),
+        None => Arc::new(Standalone::open(dir)?),
+    })
 }

@@ -1,4 +1,4 @@
-//! Ctrl-C and its relatives.
+//! Ctrl-C, and the other signals that end a process.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
@@ -12,7 +12,7 @@ pub enum HangUp {
     /// A lost connection must not leave a calibration half done.
     Terminates,
     /// Catching it would undo `nohup`.
-    LeftAlone,
+    Unhandled,
 }
 
 #[cfg(unix)]

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::diagnostic::Severity;
-use crate::script::{Ending, Event, Question, Report};
+use crate::script::{Ending, Output, Question, Reason, RunReport};
 use crate::text;
 
 /// Where there is no terminal to draw a bar on, progress is a line this often.
@@ -23,20 +23,20 @@ impl Terminal {
         Self { errors_shown: 0, bar: None, last_progress_line: Instant::now() }
     }
 
-    pub fn show(&mut self, event: Event) {
-        let (say, line): (fn(String), _) = match event {
-            Event::Progress { label, done, total } => return self.show_progress(label, done, total),
-            Event::Print { text } => (text::say, text),
-            Event::Alert { text } => (text::say_aside, format!("alert: {text}")),
-            Event::Note { text } | Event::Trace { text } => (text::say_aside, text),
-            Event::Problem(finding) => {
+    pub fn show(&mut self, output: Output) {
+        let (print, line): (fn(String), _) = match output {
+            Output::Progress { label, done, total } => return self.show_progress(label, done, total),
+            Output::Print { text } => (text::print_line, text),
+            Output::Alert { text } => (text::eprint_line, format!("alert: {text}")),
+            Output::Note { text } | Output::Trace { text } => (text::eprint_line, text),
+            Output::Problem(finding) => {
                 self.errors_shown += usize::from(finding.severity == Severity::Error);
-                (text::say_aside, finding.rendered)
+                (text::eprint_line, finding.rendered)
             }
         };
         match &self.bar {
-            Some(bar) => bar.suspend(|| say(line)),
-            None => say(line),
+            Some(bar) => bar.suspend(|| print(line)),
+            None => print(line),
         }
     }
 
@@ -55,7 +55,7 @@ impl Terminal {
             bar.set_position(done as u64);
         } else if self.last_progress_line.elapsed() >= PROGRESS_LINE_INTERVAL {
             self.last_progress_line = Instant::now();
-            text::say_aside(format_args!("{label}: {done} of {total}"));
+            text::eprint_line(format_args!("{label}: {done} of {total}"));
         }
     }
 
@@ -63,16 +63,16 @@ impl Terminal {
         self.bar.take().inspect(|bar| bar.finish_and_clear());
     }
 
-    pub fn conclude(&mut self, report: &Report) {
+    pub fn conclude(&mut self, report: &RunReport) {
         self.clear_bar();
         if let Some(picture) = &report.picture {
-            text::say_aside(format_args!("\nThe simulated displays now:\n{picture}"));
+            text::eprint_line(format_args!("\nThe simulated displays now:\n{picture}"));
         }
         match (report.ending, &report.failures[..]) {
-            (Ending::Stopped, [how, ..]) => text::say_aside(format_args!("The run was {how}.")),
+            (Ending::Stopped, [how, ..]) => text::eprint_line(format_args!("The run was {}.", how.text)),
             // One error, just above, needs no summary.
             (Ending::Failed, failures) if failures.len() > 1 || report.picture.is_some() || self.errors_shown == 0 => {
-                text::say_aside(format_args!("\nThe run failed:\n  {}", failures.join("\n  ")));
+                text::eprint_line(format_args!("\nThe run failed:\n  {}", Reason::join(failures, "\n  ")));
             }
             _ => {}
         }
@@ -88,12 +88,12 @@ pub fn show_question(question: &Question) {
     };
 }
 
-pub fn read_plainly(question: &Question) -> Option<String> {
+pub fn read_answer(question: &Question) -> Option<String> {
     show_question(question);
     let mut line = Vec::new();
     let count = io::BufRead::read_until(&mut io::stdin().lock(), b'\n', &mut line).unwrap_or(0);
     if *question != Question::Code && (count == 0 || !io::stdin().is_terminal()) {
-        text::say_aside("");
+        text::eprint_line("");
     }
     (count > 0).then(|| text::decode(&line, "the answer").unwrap_or_default().trim_end().to_owned())
 }

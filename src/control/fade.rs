@@ -6,30 +6,31 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 
-use super::colour::median;
-use super::conversation::{Conversation, Manner};
-use super::fault::{Error, Failure};
-use super::operator::Operator;
-use super::order::{Order, Plan};
-use crate::clock::{Halted, Moment};
+use super::client::RetryPolicy;
+use super::controller::Controller;
+use super::delivery::note_written;
+use super::error::Error;
+use super::fault::Failure;
+use super::write::{Write, WriteBatch};
 use crate::diagnostic::Problem;
-use crate::link::Outcome;
+use crate::link::Response;
 use crate::protocol::{Form, Value, catalog, time_to_send};
 use crate::site::Display;
 use crate::text;
+use crate::time::{Cancelled, MonoTime};
 
-/// A display's processor has better things to do than take steps faster than this.
+/// Faster steps would only load the display's processor.
 const SHORTEST_STEP: Duration = Duration::from_millis(40);
 const MOST_STEPS: u32 = 1000;
 
 pub struct Fade {
     /// The write that the fade ends with.
-    pub landing: Plan,
+    pub last_write: WriteBatch,
 }
 
-/// One display's way, or a whole cable's.
+/// The fade of one display, or by broadcast of a whole cable.
 struct Ramp {
-    landing: Order,
+    last_write: Write,
     from: i64,
     last_sent: i64,
 }
@@ -52,103 +53,105 @@ impl Fade {
                 to.quoted()
             ))));
         }
-        let landing = Plan::new(displays, &name, &[to]).map_err(|error| error.moved_to_argument(2))?;
-        if let Some(order) =
-            landing.orders.first().filter(|_| landing.orders.iter().all(|order| !order.setting.readable))
+        let last_write = WriteBatch::new(displays, &name, &[to]).map_err(|error| error.moved_to_argument(2))?;
+        if let Some(write) =
+            last_write.writes.first().filter(|_| last_write.writes.iter().all(|write| !write.setting.readable))
         {
             let message =
-                format!("{} cannot report its {name}, so a fade has nowhere to start", order.display.with_profile());
+                format!("{} cannot report its {name}, so a fade has nowhere to start", write.display.with_profile());
             return Err(Problem::new(message).help(format!("set it at once with {name}(...)")).into());
         }
-        Ok(Self { landing })
+        Ok(Self { last_write })
+    }
+
+    pub fn run(&self, controller: &Controller, duration: Duration) -> Result<Vec<Failure>, Cancelled> {
+        let (clock, links) = (controller.cancel.clock(), self.last_write.by_link());
+        let end = clock.mono() + duration;
+        let starts = controller.block_on(join_all(links.iter().map(|writes| ramps(controller, writes))))?;
+        // The last pass is confirmed display by display, and must start early enough to end on time.
+        let last_pass = starts.iter().map(|(_, pass)| *pass).max().unwrap_or_default();
+        let now = clock.mono();
+        let span = now..now + end.since(now).saturating_sub(last_pass);
+        let each_link = links.iter().zip(starts).map(async |(writes, (ramps, pass))| {
+            // Those that have not answered are written last, so that their timeouts delay no other.
+            let mut writes = writes.clone();
+            writes.sort_by_key(|write| {
+                !ramps.iter().any(|ramp| ramp.last_write.display.address == write.display.address)
+            });
+            run_steps(controller, ramps, pass / writes.len() as u32, &span).await;
+            controller.write_on_link(&writes, span.end).await
+        });
+        let failures = controller.block_on(join_all(each_link))?.concat();
+        controller.cancel.sleep_until(end).map(|()| failures)
     }
 }
 
-impl Operator<'_> {
-    pub fn fade(&self, fade: &Fade, duration: Duration) -> Result<Vec<Failure>, Halted> {
-        let (clock, links) = (self.halt.clock(), fade.landing.by_link());
-        let end = clock.moment() + duration;
-        let starts = self.finish(join_all(links.iter().map(|orders| self.ramps(orders))))?;
-        // The last pass is confirmed display by display, and must start early enough to end on time.
-        let last_pass = starts.iter().map(|(_, pass)| *pass).max().unwrap_or_default();
-        let now = clock.moment();
-        let span = now..now + end.since(now).saturating_sub(last_pass);
-        let each_link = links.iter().zip(starts).map(async |(orders, (ramps, pass))| {
-            // Those that have not answered land last, so that their timeouts delay no other.
-            let mut orders = orders.clone();
-            orders.sort_by_key(|order| !ramps.iter().any(|ramp| ramp.landing.display.id == order.display.id));
-            self.climb(ramps, pass / orders.len() as u32, &span).await;
-            self.write_on_link(&orders, span.end).await
-        });
-        let failures = self.finish(join_all(each_link))?.concat();
-        self.halt.sleep_until(end).map(|()| failures)
+/// Where one link's displays start from, and how long one pass over them takes.
+async fn ramps(controller: &Controller, writes: &[&Write]) -> (Vec<Ramp>, Duration) {
+    let began = controller.cancel.clock().mono();
+    let starts = join_all(writes.iter().map(async |write| starting_level(controller, write).await)).await;
+    let ramp = |last_write: Write, from| Ramp { last_write, from, last_sent: from };
+    let ramps: Vec<Ramp> =
+        writes.iter().zip(starts).filter_map(|(write, from)| Some(ramp((*write).clone(), from?))).collect();
+    // A dead or warming display makes the reads a poor guide to the writes.
+    let slowest_likely =
+        writes.iter().map(|write| time_to_send(20, write.display.link.baud) + Duration::from_millis(100));
+    let pass = controller.cancel.clock().mono().since(began).min(slowest_likely.sum());
+    let mut levels: Vec<i64> = ramps.iter().map(|ramp| ramp.from).collect();
+    levels.sort_unstable();
+    let middle = levels.get(levels.len().saturating_sub(1) / 2).copied();
+    match controller.as_broadcast(writes).zip(middle) {
+        Some((everyone, from)) => (vec![ramp(everyone, from)], pass),
+        None => (ramps, pass),
     }
+}
 
-    /// Where one link's displays start from, and how long one pass over them takes.
-    async fn ramps(&self, orders: &[&Order]) -> (Vec<Ramp>, Duration) {
-        let began = self.halt.clock().moment();
-        let starts = join_all(orders.iter().map(async |order| self.starting_level(order).await)).await;
-        let ramp = |landing: Order, from| Ramp { landing, from, last_sent: from };
-        let ramps: Vec<Ramp> =
-            orders.iter().zip(starts).filter_map(|(order, from)| Some(ramp((*order).clone(), from?))).collect();
-        // A dead or warming display makes the reads a poor guide to the writes.
-        let slowest_likely =
-            orders.iter().map(|order| time_to_send(20, order.display.link.baud) + Duration::from_millis(100));
-        let pass = self.halt.clock().moment().since(began).min(slowest_likely.sum());
-        let middle = median(ramps.iter().map(|ramp| ramp.from).collect(), i64::cmp);
-        match self.as_one_frame(orders).zip(middle) {
-            Some((everyone, from)) => (vec![ramp(everyone, from)], pass),
-            None => (ramps, pass),
-        }
-    }
+/// A dead display gets only a quick try, since the fade's time is running.
+async fn starting_level(controller: &Controller, Write { display, setting, .. }: &Write) -> Option<i64> {
+    match controller.client(display) {
+        client if client.is_warming() && setting.readable => client.read(setting).await.ok(),
+        client => client.try_read(&setting.name, RetryPolicy::Quick).await,
+    }?
+    .number()
+}
 
-    /// A dead display gets only a glance, since the fade's time is running.
-    async fn starting_level(&self, Order { display, setting, .. }: &Order) -> Option<i64> {
-        match self.with(display) {
-            conversation if conversation.is_warming() && setting.readable => conversation.read(setting).await.ok(),
-            conversation => conversation.look_at(&setting.name, Manner::Glance).await,
-        }?
-        .number()
+async fn run_steps(controller: &Controller, mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Range<MonoTime>) {
+    let length = span.end.since(span.start);
+    let tick = SHORTEST_STEP.max(length / MOST_STEPS);
+    let (mut at, mut share, mut step_takes) = (span.start, 0.0_f64, one_exchange * ramps.len() as u32);
+    loop {
+        at = (at + tick).max(controller.cancel.clock().mono());
+        if at + step_takes >= span.end || ramps.is_empty() {
+            return;
+        }
+        share = share.max((at + step_takes).since(span.start).div_duration_f64(length + step_takes));
+        let answered = join_all(ramps.iter_mut().map(|ramp| step(controller, ramp, share, at))).await;
+        if answered.iter().all(|answered| *answered == Some(true)) {
+            step_takes = controller.cancel.clock().mono().since(at);
+        }
+        // A display that misses a step would slow the others, so it waits for the last pass.
+        let mut answered = answered.into_iter();
+        ramps.retain(|_| answered.next().flatten() != Some(false));
     }
+}
 
-    async fn climb(&self, mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Range<Moment>) {
-        let length = span.end.since(span.start);
-        let tick = SHORTEST_STEP.max(length / MOST_STEPS);
-        let (mut at, mut share, mut step_takes) = (span.start, 0.0_f64, one_exchange * ramps.len() as u32);
-        loop {
-            at = (at + tick).max(self.halt.clock().moment());
-            if at + step_takes >= span.end || ramps.is_empty() {
-                return;
-            }
-            share = share.max((at + step_takes).since(span.start).div_duration_f64(length + step_takes));
-            let answered = join_all(ramps.iter_mut().map(|ramp| self.step(ramp, share, at))).await;
-            if answered.iter().all(|answered| *answered == Some(true)) {
-                step_takes = self.halt.clock().moment().since(at);
-            }
-            // A display that misses a step would slow the others, so it waits for the last pass.
-            let mut answered = answered.into_iter();
-            ramps.retain(|_| answered.next().flatten() != Some(false));
-        }
+/// Whether the display answered, if there was anything new to tell it.
+async fn step(controller: &Controller, ramp: &mut Ramp, share: f64, not_before: MonoTime) -> Option<bool> {
+    let Write { display, setting, .. } = &ramp.last_write;
+    let (Form::Number(scale), to) = (&setting.form, ramp.last_write.value()?.number()?) else { return None };
+    let value = ramp.from + ((to - ramp.from) as f64 * share / scale.step as f64).round() as i64 * scale.step;
+    if std::mem::replace(&mut ramp.last_sent, value) == value {
+        return None;
     }
-
-    /// Whether the display answered, if there was anything new to tell it.
-    async fn step(&self, ramp: &mut Ramp, share: f64, not_before: Moment) -> Option<bool> {
-        let Order { display, setting, .. } = &ramp.landing;
-        let (Form::Number(scale), to) = (&setting.form, ramp.landing.value()?.number()?) else { return None };
-        let value = ramp.from + ((to - ramp.from) as f64 * share / scale.step as f64).round() as i64 * scale.step;
-        if std::mem::replace(&mut ramp.last_sent, value) == value {
-            return None;
-        }
-        let order = Order::new(display, setting, &[Value::Number(value)]).ok()?;
-        self.witness.before_write(display, &setting.name);
-        let conversation = Conversation { not_before, ..self.with(display) };
-        let has_answered = matches!(
-            conversation.send(order.requests.first()?, Manner::Glance).await,
-            Outcome::Answered(_) | Outcome::Sent
-        );
-        if has_answered {
-            conversation.note_written(&order);
-        }
-        Some(has_answered)
+    let write = Write::new(display, setting, &[Value::Number(value)]).ok()?;
+    controller.observer.before_write(display, &setting.name);
+    let client = controller.client(display).not_before(not_before);
+    let has_answered = matches!(
+        client.send(write.requests.first()?, RetryPolicy::Quick).await,
+        Response::Answered(_) | Response::Sent
+    );
+    if has_answered {
+        note_written(&client, &write);
     }
+    Some(has_answered)
 }

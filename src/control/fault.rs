@@ -2,62 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::clock::Halted;
+use indexmap::IndexSet;
+use serde::{Deserialize, Serialize};
+
 use crate::diagnostic::Problem;
-use crate::link::Port;
-use crate::protocol::{BadValue, Value, show_bytes};
+use crate::link::{Port, Response};
+use crate::protocol::{Value, show_bytes};
 use crate::site::Display;
 use crate::text;
-
-/// Why an operation gave no result at all.
-#[derive(Debug, PartialEq)]
-pub enum Error {
-    /// The call is wrong, and it sent nothing. `argument` counts from the target, which is 0.
-    Mistake {
-        argument: Option<usize>,
-        problem: Problem,
-    },
-    Failed(Problem),
-    Halted(Halted),
-}
-
-impl Error {
-    /// For a mistake that a caller knows better where to place.
-    pub fn moved_to_argument(self, index: usize) -> Self {
-        match self {
-            Self::Mistake { problem, .. } => Self::in_argument(index)(problem),
-            other => other,
-        }
-    }
-
-    pub fn in_argument(index: usize) -> impl Fn(Problem) -> Self {
-        move |problem| Self::Mistake { argument: Some(index), problem }
-    }
-}
-
-impl From<Problem> for Error {
-    fn from(problem: Problem) -> Self {
-        Self::Mistake { argument: None, problem }
-    }
-}
-
-impl From<BadValue> for Error {
-    fn from(bad: BadValue) -> Self {
-        Self::in_argument(bad.index + 1)(bad.problem)
-    }
-}
-
-impl From<Halted> for Error {
-    fn from(halted: Halted) -> Self {
-        Self::Halted(halted)
-    }
-}
-
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
-        Self::Failed(failure.problem())
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Fault {
@@ -67,9 +19,9 @@ pub enum Fault {
     Standby,
     /// It answers for its power, but not for this.
     Ignored,
-    /// With the NG's data, which is a reason on some sets and an echo on others.
+    /// In the display's own words, such as "NG 01".
     Refused(String),
-    /// It said OK to another value than the one it was sent.
+    /// It accepted another value than the one it was sent.
     Differs(Value),
     NeverWoke,
 }
@@ -78,30 +30,96 @@ pub enum Fault {
 #[derive(Clone, Debug)]
 pub struct Failure {
     pub display: Arc<Display>,
-    /// The setting, or the command's letters.
+    /// The setting, or a raw command's code.
     pub subject: String,
     pub fault: Fault,
-    /// It is to be expected of a sound display, so it deserves only a warning.
+    /// A working display may do this too, so it is only a warning.
     pub is_excused: bool,
 }
 
+/// What makes two failures the same fault, however they are worded.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FaultId {
+    pub display: String,
+    pub kind: String,
+    /// For a fault that concerns one setting.
+    pub setting: Option<String>,
+}
+
+impl Fault {
+    /// These names are stored.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Down(_) => "down",
+            Self::Silent => "silent",
+            Self::Garbled(_) => "garbled",
+            Self::Standby => "standby",
+            Self::Ignored => "ignored",
+            Self::Refused(_) => "refused",
+            Self::Differs(_) => "differs",
+            Self::NeverWoke => "never-woke",
+        }
+    }
+
+    /// Whether the display's other settings would fail in the same way.
+    pub(super) fn affects_every_setting(&self) -> bool {
+        matches!(self, Self::Down(_) | Self::Silent | Self::Garbled(_) | Self::Standby)
+    }
+}
+
+impl From<Response> for Fault {
+    fn from(response: Response) -> Self {
+        match response {
+            Response::Answered(reply) => Self::Refused(reply.data.err().unwrap_or_default()),
+            Response::Garbled(bytes) => Self::Garbled(bytes),
+            Response::Down(problem) => Self::Down(problem),
+            Response::Silent | Response::Sent => Self::Silent,
+        }
+    }
+}
+
 impl Failure {
+    pub fn new(display: &Arc<Display>, subject: &str, fault: Fault) -> Self {
+        Self { display: Arc::clone(display), subject: subject.to_owned(), fault, is_excused: false }
+    }
+
+    pub fn id(&self) -> FaultId {
+        let concerns_setting =
+            matches!(self.fault, Fault::Standby | Fault::Ignored | Fault::Refused(_) | Fault::Differs(_));
+        FaultId {
+            display: self.display.name.clone(),
+            kind: self.fault.kind().to_owned(),
+            setting: concerns_setting.then(|| self.subject.clone()),
+        }
+    }
+
     /// One problem for each failure, except that displays cut off by the same cause share one.
-    pub fn problems(failures: &[Self]) -> Vec<Problem> {
-        let told = |(index, failure): (usize, &Self)| {
-            let Fault::Down(cause) = &failure.fault else { return Some(failure.problem()) };
-            let is_alike = |other: &&Self| other.fault == failure.fault;
-            let displays = || text::list(failures.iter().filter(is_alike).map(|other| other.display.to_string()));
-            (!failures[..index].iter().any(|earlier| is_alike(&earlier))).then(|| out_of_reach(displays(), cause))
+    pub fn problems(failures: &[Self]) -> Vec<(Problem, Vec<FaultId>)> {
+        let describe = |(index, failure): (usize, &Self)| {
+            let Fault::Down(cause) = &failure.fault else { return Some((failure.problem(), vec![failure.id()])) };
+            let alike = || failures.iter().filter(|other| other.fault == failure.fault);
+            let is_first = failures[..index].iter().all(|earlier| earlier.fault != failure.fault);
+            is_first.then(|| {
+                let displays = text::list(alike().map(|other| other.display.to_string()));
+                (unreachable_problem(displays, cause), alike().map(Self::id).collect())
+            })
         };
-        failures.iter().enumerate().filter_map(told).collect()
+        failures.iter().enumerate().filter_map(describe).collect()
+    }
+
+    /// All of them in one sentence, with the first one's remedy.
+    pub fn summary(failures: &[Self]) -> Problem {
+        let problems = Self::problems(failures);
+        let messages: IndexSet<&str> = problems.iter().map(|(problem, _)| problem.message.as_str()).collect();
+        let help = problems.first().and_then(|(problem, _)| problem.help.clone());
+        Problem { help, ..Problem::new(Vec::from_iter(messages).join("; ")) }
     }
 
     pub fn problem(&self) -> Problem {
         let Self { display, subject, .. } = self;
         let (link, note) = (&display.link, display.profile.setting(subject).and_then(|setting| setting.note.clone()));
         let (message, help) = match &self.fault {
-            Fault::Down(cause) => return out_of_reach(display.to_string(), cause),
+            Fault::Down(cause) => return unreachable_problem(display.to_string(), cause),
             Fault::Silent if self.is_excused => (
                 format!("{display} did not answer {subject}"),
                 "this model is often silent in standby, so it is probably off already".to_owned(),
@@ -122,8 +140,8 @@ impl Failure {
                 format!("{display} ignored {subject}, though it answers other commands"),
                 format!("this model may lack it; check that {} is the right profile", display.profile.name),
             ),
-            Fault::Refused(data) => (
-                format!("{display} refused {subject} (NG {data})"),
+            Fault::Refused(words) => (
+                format!("{display} refused {subject} ({words})"),
                 note.unwrap_or_else(|| {
                     "this model may lack it, or may not allow it on the present input or picture mode".to_owned()
                 }),
@@ -141,12 +159,12 @@ impl Failure {
     }
 }
 
-fn out_of_reach(displays: String, cause: &Problem) -> Problem {
+fn unreachable_problem(displays: String, cause: &Problem) -> Problem {
     Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() }
 }
 
 fn remedy_for_silence(display: &Display) -> String {
-    let mut remedy = format!("check its mains power, its cable, and that its menu has Set ID {}", display.id);
+    let mut remedy = format!("check its mains power, its cable, and that its menu has Set ID {}", display.address);
     if let (Port::Serial(_), Some(wiring)) = (&display.link.port, &display.profile.wiring) {
         remedy += &format!("; {wiring}");
     }

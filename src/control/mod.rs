@@ -1,34 +1,37 @@
-//! Typed operations on targets: set, read, fan-out, warm-up, walls, snapshots.
+//! Operations on displays: writes, reads, warm-up, fades, walls and snapshots.
 //!
-//! What is said to one display is a straight-line `async fn`. An [`Operator`] runs many of them
-//! together on the caller's own thread, so a slow display holds up only itself.
+//! What is said to one display is a straight-line `async fn` of a [`client::DisplayClient`]. A [`Controller`] runs
+//! many of them together on the caller's own thread, so a slow display holds up only itself.
 
-pub mod colour;
-mod conversation;
+mod client;
+mod connection;
+mod controller;
+mod delivery;
+mod error;
 mod fade;
 mod fault;
-mod fleet;
-mod health;
-mod meter;
-mod operator;
-mod order;
-mod picture;
-mod power;
-mod shelf;
+mod observer;
+mod pool;
+mod scan;
 mod snapshot;
-mod survey;
+mod snapshot_store;
+mod state;
+mod status;
 #[cfg(test)]
 mod tests;
 mod wall;
+mod write;
 
-pub use crate::link::Tap;
+pub use controller::Controller;
+pub use error::Error;
 pub use fade::Fade;
-pub use fault::{Error, Failure};
-pub use fleet::{Fleet, Rig, Wiring};
-pub use meter::parse_reading;
-pub use operator::{Operator, Unwatched, Witness};
-pub use order::{Plan, reading, some_have};
-pub use shelf::{Protection, Shelf};
+pub use fault::{Failure, Fault, FaultId};
+pub use observer::{NoObserver, Observer};
+pub use pool::{Connections, LinkPool, RealPorts, Wiring};
+pub use scan::{Found, LinkScan, USUAL_LAST_ID, scan_links};
 pub use snapshot::Snapshot;
-pub use survey::{DisplayStatus, Found, LinkScan, USUAL_LAST_ID};
-pub use wall::tiling;
+pub use snapshot_store::{Protection, SnapshotStore};
+pub use state::DisplayEvent;
+pub use status::{DisplayStatus, poll_displays, survey};
+pub use wall::{blink, tiling};
+pub use write::{WriteBatch, reading, require_setting};

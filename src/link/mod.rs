@@ -1,165 +1,78 @@
-//! One worker per cable: transports, one exchange at a time, retries.
+//! One worker thread for each cable: it sends requests in turn, matches their replies, and retries.
 
-mod ledger;
+mod connect;
+mod exchange;
+mod mailbox;
+mod port;
 mod serial;
 mod tcp;
 mod transport;
 mod wake_on_lan;
 mod worker;
 
-use std::collections::HashMap;
-use std::pin::Pin;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
-use std::time::Duration;
 
-use parking_lot::Mutex;
+use futures_channel::oneshot;
 
-use crate::clock::{Bell, Clock, Moment};
 use crate::diagnostic::Problem;
-use crate::protocol::{Reply, Request, show_bytes};
+use crate::protocol::Address;
+use crate::time::{Clock, MonoTime};
+pub use connect::LinkConfig;
+#[cfg(test)]
+pub use exchange::Traffic;
+pub use exchange::{Exchange, NextRunDue, Response, Tap, Timeouts};
+use mailbox::Mailbox;
+pub use port::{Endpoint, Port};
 pub use serial::list_ports;
-pub use transport::{Connector, Endpoint, Port, Transport, received};
+pub use transport::{Connector, Transport, received};
 pub use wake_on_lan::Mac;
-use worker::{Job, Worker};
-
-/// One request, and how to go about it.
-#[derive(Clone)]
-pub struct Exchange {
-    pub request: Request,
-    pub patience: Patience,
-    pub not_before: Moment,
-    /// A status poll: it waits for a lull, and keeps clear of the [`Reservation`].
-    pub background: bool,
-    pub tap: Option<Tap>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Patience {
-    /// How long the cable is kept clear for the reply.
-    pub hold: Duration,
-    /// How long the reply is listened for. Once `hold` is over, other requests go ahead meanwhile.
-    pub wait: Duration,
-    /// How long a reply that was given up on may still turn up.
-    pub overdue: Duration,
-    /// The silence that follows the reply.
-    pub gap: Duration,
-    pub retries: u8,
-}
-
-/// Is shown each frame of an exchange, on the worker's thread.
-pub type Tap = Arc<dyn Fn(Traffic) + Send + Sync>;
-
-pub enum Traffic<'a> {
-    Sent(&'a Request),
-    Received(&'a Reply),
-    Ignored(&'a Reply),
-    Nothing { noise: &'a [u8] },
-}
-
-impl std::fmt::Display for Traffic<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Sent(request) => write!(f, "> {request}"),
-            Self::Received(reply) => write!(f, "< {reply}"),
-            Self::Ignored(reply) => write!(f, "< {reply} (not this command's)"),
-            Self::Nothing { noise: [] } => write!(f, "< nothing"),
-            Self::Nothing { noise } => write!(f, "< garbage: {}", show_bytes(noise)),
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    Answered(Reply),
-    /// A broadcast went out. Nobody's answer counts.
-    Sent,
-    Silent,
-    Garbled(Vec<u8>),
-    Down(Problem),
-}
-
-/// The next moment at which a script is due, shared by every link.
-#[derive(Clone, Default)]
-pub struct Reservation(Arc<Mutex<Option<Moment>>>);
-
-impl Reservation {
-    pub fn set(&self, due: Option<Moment>) {
-        *self.0.lock() = due;
-    }
-
-    fn get(&self) -> Option<Moment> {
-        *self.0.lock()
-    }
-}
+use worker::Worker;
 
 /// The worker ends, and its port closes, when this is dropped.
-pub struct Link(Arc<Shared>);
+pub struct LinkHandle(Arc<Mailbox>);
 
-struct Shared {
-    bell: Bell,
-    inbox: Mutex<Inbox>,
-    heard: Mutex<HashMap<u16, Moment>>,
-}
-
-#[derive(Default)]
-struct Inbox {
-    jobs: Vec<Job>,
-    connector: Option<Arc<dyn Connector>>,
-    closed: bool,
-}
-
-impl Link {
+impl LinkHandle {
     /// The port is not opened until it is first needed.
-    pub fn start(clock: &Clock, connector: Arc<dyn Connector>, reservation: &Reservation) -> Result<Self, Problem> {
-        let shared = Arc::new(Shared { bell: clock.bell(), inbox: Mutex::default(), heard: Mutex::default() });
-        let worker = Worker::new(clock.clone(), Arc::clone(&shared), connector, reservation.clone());
-        clock.spawn("link", || worker.run()).map_err(|error| Problem::new(format!("cannot start a link: {error}")))?;
-        Ok(Self(shared))
+    pub fn start(clock: &Clock, config: LinkConfig, next_run: &NextRunDue) -> Result<Self, Problem> {
+        let mailbox = Arc::new(Mailbox::new(clock, config));
+        let (own_clock, own_mailbox, next_run) = (clock.clone(), Arc::clone(&mailbox), next_run.clone());
+        let work = move || {
+            // A panic fails the exchanges under way. The next ones get a new worker and a new connection.
+            while catch_unwind(AssertUnwindSafe(|| Worker::new(&own_clock, &own_mailbox, &next_run).run())).is_err() {}
+        };
+        clock.spawn("link", work).map_err(|error| Problem::new(format!("cannot start a link: {error}")))?;
+        Ok(Self(mailbox))
     }
 
-    pub fn exchange(&self, exchange: Exchange) -> Pending {
-        let slot = Arc::default();
-        self.post(|inbox| inbox.jobs.push(Job::new(exchange, Arc::downgrade(&slot))));
-        Pending(slot)
+    /// Dropping the future withdraws whatever has not been sent.
+    pub async fn exchange(&self, exchange: Exchange) -> Response {
+        let (sender, receiver) = oneshot::channel();
+        self.0.post(|inbox| inbox.exchanges.push((exchange, sender)));
+        receiver.await.unwrap_or_else(|_| {
+            Response::Down(Problem::new("the link had an internal error, and has restarted").help("see the log"))
+        })
     }
 
-    pub fn reconnect(&self, connector: Arc<dyn Connector>) {
-        self.post(|inbox| inbox.connector = Some(connector));
+    /// Reconnects if the configuration differs.
+    pub fn configure(&self, config: LinkConfig) {
+        if std::mem::replace(&mut *self.0.config.lock(), config.clone()) != config {
+            self.0.post(|inbox| inbox.is_reconfigured = true);
+        }
     }
 
-    /// When any reply, even one that came too late to use, last carried this address.
-    pub fn last_heard(&self, address: u16) -> Option<Moment> {
-        self.0.heard.lock().get(&address).copied()
+    pub fn connector(&self) -> Arc<dyn Connector> {
+        Arc::clone(&self.0.config.lock().connector)
     }
 
-    fn post(&self, message: impl FnOnce(&mut Inbox)) {
-        message(&mut self.0.inbox.lock());
-        self.0.bell.ring();
+    /// When any reply, even one that came too late to use, last came from this display.
+    pub fn last_heard(&self, address: Address) -> Option<MonoTime> {
+        self.0.heard.lock().get(&address.set_id()?).copied()
     }
 }
 
-impl Drop for Link {
+impl Drop for LinkHandle {
     fn drop(&mut self) {
-        self.post(|inbox| inbox.closed = true);
-    }
-}
-
-/// An exchange under way. Dropping it withdraws whatever has not been sent.
-pub struct Pending(Arc<Mutex<Slot>>);
-
-#[derive(Default)]
-struct Slot {
-    outcome: Option<Outcome>,
-    waker: Option<Waker>,
-}
-
-impl Future for Pending {
-    type Output = Outcome;
-
-    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Outcome> {
-        let mut slot = self.0.lock();
-        slot.waker = Some(context.waker().clone());
-        slot.outcome.take().map_or(Poll::Pending, Poll::Ready)
+        self.0.post(|inbox| inbox.is_closed = true);
     }
 }

@@ -1,49 +1,43 @@
-//! The thread that owns a cable: it decides what is sent next, and whose each reply is.
+//! The thread that owns a cable: it decides what is sent next, and when to try again.
 
-use std::sync::{Arc, Weak};
+use std::io;
 use std::time::Duration;
 
-use parking_lot::Mutex;
+use futures_channel::oneshot;
 
-use super::ledger::Ledger;
-use super::{Connector, Exchange, Outcome, Reservation, Shared, Slot, Traffic, Transport};
-use crate::clock::{Clock, Moment};
+use super::connect::LinkConfig;
+use super::exchange::{Exchange, NextRunDue, Response, Traffic};
+use super::mailbox::Mailbox;
+use super::transport::Transport;
 use crate::diagnostic::Problem;
-use crate::protocol::{Decoder, Reply};
+use crate::failpoint;
+use crate::protocol::{Codec, Frame, Match, Reply, Request, time_to_send};
+use crate::time::{Clock, MonoTime};
 
 /// How long scripts must have left the cable alone before a poll may use it.
-const LULL: Duration = Duration::from_millis(200);
+const IDLE_BEFORE_POLL: Duration = Duration::from_millis(200);
 /// How far a poll keeps from a due time, on each side.
 const CLEARANCE: Duration = Duration::from_millis(50);
-/// How long a second, truer reply is given to follow a doubtful one.
-const SECOND_THOUGHTS: Duration = Duration::from_millis(100);
+/// How long to wait after a doubtful reply, in case the right one follows.
+const WAIT_AFTER_DOUBT: Duration = Duration::from_millis(100);
 /// The quiet that shows that the replies to a broadcast are over.
 const QUIET: Duration = Duration::from_millis(60);
-/// Bounds the wait for a babbling cable to fall silent.
+/// Bounds the wait for a noisy cable to fall silent.
 const MOST_DRAINING_READS: usize = 16;
 
-pub struct Job {
+/// An exchange, from when it is queued until it has its response.
+struct Pending {
     exchange: Exchange,
-    slot: Weak<Mutex<Slot>>,
+    sender: oneshot::Sender<Response>,
     retries_used: u8,
     /// It was sent again after a doubtful reply, so the next reply is believed.
     asked_twice: bool,
     noise: Vec<u8>,
 }
 
-impl Job {
-    pub(super) fn new(exchange: Exchange, slot: Weak<Mutex<Slot>>) -> Self {
-        Self { exchange, slot, retries_used: 0, asked_twice: false, noise: Vec::new() }
-    }
-
-    fn finish(self, outcome: Outcome) {
-        let Some(slot) = self.slot.upgrade() else { return };
-        let mut slot = slot.lock();
-        slot.outcome = Some(outcome);
-        if let Some(waker) = slot.waker.take() {
-            drop(slot);
-            waker.wake();
-        }
+impl Pending {
+    fn finish(self, response: Response) {
+        let _ = self.sender.send(response);
     }
 
     fn show(&self, traffic: Traffic) {
@@ -53,59 +47,62 @@ impl Job {
     }
 }
 
-/// A job whose request is out.
-struct Flight {
-    job: Job,
-    sent: Moment,
-    holds_until: Moment,
-    deadline: Moment,
+/// An exchange whose request has been sent.
+struct InFlight {
+    pending: Pending,
+    sent: MonoTime,
+    exclusive_until: MonoTime,
+    deadline: MonoTime,
     doubtful: Option<Reply>,
 }
 
-pub struct Worker {
-    clock: Clock,
-    shared: Arc<Shared>,
-    reservation: Reservation,
-    connector: Arc<dyn Connector>,
-    transport: Option<Box<dyn Transport>>,
-    decoder: Decoder,
-    ledger: Ledger,
-    queue: Vec<Job>,
-    flights: Vec<Flight>,
-    gap_until: Moment,
-    lull_from: Moment,
+impl InFlight {
+    fn request(&self) -> &Request {
+        &self.pending.exchange.request
+    }
 }
 
-impl Worker {
-    pub(super) fn new(
-        clock: Clock,
-        shared: Arc<Shared>,
-        connector: Arc<dyn Connector>,
-        reservation: Reservation,
-    ) -> Self {
+pub struct Worker<'a> {
+    clock: &'a Clock,
+    mailbox: &'a Mailbox,
+    next_run: &'a NextRunDue,
+    config: LinkConfig,
+    codec: Box<dyn Codec>,
+    transport: Option<Box<dyn Transport>>,
+    queue: Vec<Pending>,
+    in_flight: Vec<InFlight>,
+    gap_until: MonoTime,
+    polls_from: MonoTime,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(clock: &'a Clock, mailbox: &'a Mailbox, next_run: &'a NextRunDue) -> Self {
+        let config = mailbox.config.lock().clone();
         Self {
             clock,
-            shared,
-            reservation,
-            connector,
+            mailbox,
+            next_run,
+            codec: config.format.codec(),
+            config,
             transport: None,
-            decoder: Decoder::default(),
-            ledger: Ledger::default(),
             queue: Vec::new(),
-            flights: Vec::new(),
-            gap_until: Moment::default(),
-            lull_from: Moment::default(),
+            in_flight: Vec::new(),
+            gap_until: MonoTime::default(),
+            polls_from: MonoTime::default(),
         }
     }
 
     pub fn run(mut self) {
         while self.read_inbox() {
-            let now = self.clock.moment();
-            self.expire_flights(now);
-            match self.next_job(now) {
+            let now = self.clock.mono();
+            self.expire(now);
+            if self.in_flight.is_empty() && self.codec.close_at().is_some_and(|at| at <= now) {
+                self.transport = None;
+            }
+            match self.next_to_send(now) {
                 Some((ready, index)) if ready <= now => {
-                    let job = self.queue.remove(index);
-                    self.send(job);
+                    let pending = self.queue.remove(index);
+                    self.send(pending);
                 }
                 next => self.wait(next.map(|(ready, _)| ready), now),
             }
@@ -114,85 +111,98 @@ impl Worker {
 
     /// False once the link is closed.
     fn read_inbox(&mut self) -> bool {
-        let inbox = std::mem::take(&mut *self.shared.inbox.lock());
-        if let Some(connector) = inbox.connector {
-            (self.connector, self.transport) = (connector, None);
+        let inbox = std::mem::take(&mut *self.mailbox.inbox.lock());
+        if inbox.is_reconfigured {
+            let old = std::mem::replace(&mut self.config, self.mailbox.config.lock().clone());
+            self.transport = None;
+            if old.format != self.config.format {
+                self.codec = self.config.format.codec();
+            }
         }
-        self.queue.extend(inbox.jobs);
-        self.queue.retain(|job| job.slot.strong_count() > 0);
-        !inbox.closed
+        let pending =
+            |(exchange, sender)| Pending { exchange, sender, retries_used: 0, asked_twice: false, noise: Vec::new() };
+        self.queue.extend(inbox.exchanges.into_iter().map(pending));
+        self.queue.retain(|pending| !pending.sender.is_canceled());
+        !inbox.is_closed
     }
 
-    /// When the next job can go, and which it is. Scripts go ahead of polls, and otherwise in turn.
-    fn next_job(&self, now: Moment) -> Option<(Moment, usize)> {
+    /// When the next exchange can go, and its index. Scripts go ahead of polls, and otherwise in turn.
+    fn next_to_send(&self, now: MonoTime) -> Option<(MonoTime, usize)> {
         let cable_free =
-            self.flights.iter().map(|flight| flight.holds_until).fold(self.gap_until.max(now), Moment::max);
-        let ranked = self
-            .queue
-            .iter()
-            .enumerate()
-            .map(|(index, job)| (self.ready_at(&job.exchange, cable_free), job.exchange.background, index));
-        ranked.min().map(|(ready, _, index)| (ready, index))
+            self.in_flight.iter().map(|sent| sent.exclusive_until).fold(self.gap_until.max(now), MonoTime::max);
+        let rank = |(index, Pending { exchange, .. }): (usize, &Pending)| {
+            (self.ready_at(exchange, cable_free), exchange.background, index)
+        };
+        self.queue.iter().enumerate().map(rank).min().map(|(ready, _, index)| (ready, index))
     }
 
-    fn ready_at(&self, exchange: &Exchange, cable_free: Moment) -> Moment {
+    fn ready_at(&self, exchange: &Exchange, cable_free: MonoTime) -> MonoTime {
         let request = &exchange.request;
-        let rivals = self.flights.iter().filter(|flight| flight.job.exchange.request.shares_replies_with(request));
-        let earliest = cable_free.max(exchange.not_before).max(self.ledger.safe_from(request));
-        let ready = rivals.map(|flight| flight.deadline).fold(earliest, Moment::max);
+        let blockers = self.in_flight.iter().filter(|sent| !self.codec.can_overlap(sent.request(), request));
+        let earliest = cable_free.max(exchange.not_before).max(self.codec.ready_at(request));
+        let ready = blockers.map(|sent| sent.deadline).fold(earliest, MonoTime::max);
         if !exchange.background {
             return ready;
         }
-        let ready = ready.max(self.lull_from);
-        match self.reservation.get() {
-            Some(due) if ready + exchange.patience.hold + CLEARANCE > due => ready.max(due + CLEARANCE),
+        let ready = ready.max(self.polls_from);
+        match self.next_run.get() {
+            Some(due) if ready + exchange.timeouts.exclusive + CLEARANCE > due => ready.max(due + CLEARANCE),
             _ => ready,
         }
     }
 
-    fn wait(&mut self, next_job: Option<Moment>, now: Moment) {
-        let until = self.flights.iter().map(|flight| flight.deadline).chain(next_job).min();
-        match until {
-            Some(until) if self.transport.is_some() && !self.flights.is_empty() => drop(self.listen(until.since(now))),
-            _ => self.shared.bell.wait(until),
+    fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) {
+        let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).min();
+        match (until, &self.transport) {
+            (Some(until), Some(_)) if !self.in_flight.is_empty() => _ = self.listen(until.since(now)),
+            (_, Some(_)) => self.mailbox.notifier.wait(until.into_iter().chain(self.codec.close_at()).min()),
+            (_, None) => self.mailbox.notifier.wait(until),
         }
     }
 
-    fn send(&mut self, job: Job) {
+    fn send(&mut self, pending: Pending) {
+        failpoint::check("link");
         // This clears out stale bytes, and notices a connection that was closed while idle.
         for _ in 0..MOST_DRAINING_READS {
             if !self.listen(Duration::ZERO) {
                 break;
             }
         }
-        if self.flights.is_empty() {
-            self.decoder.take_noise();
+        if self.in_flight.is_empty() {
+            self.codec.take_noise();
         }
-        let transport = match self.transport.take().map_or_else(|| self.connector.connect(&self.shared.bell), Ok) {
+        let connect = || self.config.connect(&mut *self.codec, self.clock, &self.mailbox.notifier);
+        let transport = match self.transport.take().map_or_else(connect, Ok) {
             Ok(transport) => self.transport.insert(transport),
-            Err(problem) => return self.fail_waiting_jobs(job, &problem),
+            Err(problem) => return self.fail_queue(pending, &problem),
         };
-        let Exchange { request, patience, background, .. } = &job.exchange;
-        let result = transport.send(&request.bytes());
-        let sent = self.clock.moment();
-        job.show(Traffic::Sent(request));
-        self.ledger.sent(request, sent, sent + patience.overdue);
-        if !background {
-            self.lull_from = sent + LULL;
+        let Exchange { request, timeouts, background, .. } = &pending.exchange;
+        let sent = self.clock.mono();
+        let bytes = self.codec.encode(request, sent..sent + timeouts.overdue);
+        let result = transport.send(&bytes);
+        if let Some(tap) = &pending.exchange.tap {
+            tap(Traffic::Sent(&self.codec.show(request)));
         }
-        let holds_until = sent + patience.hold.max(patience.gap);
-        let deadline = if request.is_broadcast() { holds_until } else { sent + patience.wait };
-        self.flights.push(Flight { job, sent, holds_until, deadline, doubtful: None });
+        if !background {
+            self.polls_from = sent + IDLE_BEFORE_POLL;
+        }
+        let (exclusive_until, deadline) = if request.is_broadcast() {
+            let end = sent + (time_to_send(bytes.len(), self.config.baud) + timeouts.exclusive).max(timeouts.gap);
+            (end, end)
+        } else {
+            (sent + timeouts.exclusive.max(timeouts.gap), sent + timeouts.reply)
+        };
+        self.in_flight.push(InFlight { pending, sent, exclusive_until, deadline, doubtful: None });
         if let Err(error) = result {
             self.lose_transport(&error);
         }
     }
 
-    /// One failure to open the port answers for every job that was waiting on it.
-    fn fail_waiting_jobs(&mut self, first: Job, problem: &Problem) {
-        let now = self.clock.moment();
-        let waiting = self.queue.extract_if(.., |job| job.exchange.not_before <= now);
-        [first].into_iter().chain(waiting).for_each(|job| job.finish(Outcome::Down(problem.clone())));
+    /// One failure to open the port fails every exchange that was waiting on it.
+    fn fail_queue(&mut self, first: Pending, problem: &Problem) {
+        let now = self.clock.mono();
+        let waiting = self.queue.extract_if(.., |pending| pending.exchange.not_before <= now);
+        [first].into_iter().chain(waiting).for_each(|pending| pending.finish(Response::Down(problem.clone())));
     }
 
     /// Whether any bytes came.
@@ -206,91 +216,100 @@ impl Worker {
                 return false;
             }
         };
-        let now = self.clock.moment();
-        for flight in self.flights.iter_mut().filter(|flight| flight.job.exchange.request.is_broadcast()) {
-            flight.deadline = flight.deadline.max((now + QUIET).min(flight.sent + flight.job.exchange.patience.wait));
-            flight.holds_until = flight.deadline;
+        let now = self.clock.mono();
+        for broadcast in self.in_flight.iter_mut().filter(|sent| sent.request().is_broadcast()) {
+            let latest = broadcast.sent + broadcast.pending.exchange.timeouts.reply;
+            broadcast.deadline = broadcast.deadline.max((now + QUIET).min(latest));
+            broadcast.exclusive_until = broadcast.deadline;
         }
         for byte in &buffer[..count] {
-            if let Some(reply) = self.decoder.push(*byte) {
-                self.deliver(reply, now);
+            let awaited: Vec<&Request> = self.in_flight.iter().map(InFlight::request).collect();
+            match self.codec.decode(*byte, &awaited, now) {
+                Some(Ok(frame)) => self.deliver(frame, now),
+                Some(Err(problem)) => {
+                    self.transport = None;
+                    self.in_flight.drain(..).for_each(|sent| sent.pending.finish(Response::Down(problem.clone())));
+                }
+                None => {}
             }
         }
         true
     }
 
-    fn deliver(&mut self, reply: Reply, now: Moment) {
-        self.shared.heard.lock().insert(reply.address, now);
-        let awaits = |request: &crate::protocol::Request| !request.is_broadcast() && request.is_addressed_by(&reply);
-        let Some(index) = self.flights.iter().position(|flight| awaits(&flight.job.exchange.request)) else {
-            return self.flights.last().into_iter().for_each(|flight| flight.job.show(Traffic::Ignored(&reply)));
+    fn deliver(&mut self, Frame { text, sender, answers }: Frame, now: MonoTime) {
+        self.mailbox.heard.lock().extend(sender.map(|id| (id, now)));
+        let Some((index, answer)) = answers else {
+            return self.in_flight.last().into_iter().for_each(|sent| sent.pending.show(Traffic::Ignored(&text)));
         };
-        let flight = &mut self.flights[index];
-        let request = &flight.job.exchange.request;
-        flight.job.show(Traffic::Received(&reply));
-        if !request.is_well_answered_by(&reply) {
-            flight.job.noise = reply.to_string().into_bytes();
-        } else if !flight.job.asked_twice && self.ledger.is_doubtful(request, &reply, now) {
-            flight.doubtful = Some(reply);
-            flight.deadline = flight.deadline.min(now + SECOND_THOUGHTS);
-            // Most doubts prove groundless, so the other displays need not wait on this one.
-            flight.holds_until = now + flight.job.exchange.patience.gap;
-        } else {
-            let job = self.flights.remove(index).job;
-            self.accept(job, reply, now);
+        let sent = &mut self.in_flight[index];
+        sent.pending.show(Traffic::Received(&text));
+        match answer {
+            Match::Damaged => sent.pending.noise = text.into_bytes(),
+            Match::Doubtful(reply) if !sent.pending.asked_twice => {
+                sent.doubtful = Some(reply);
+                sent.deadline = sent.deadline.min(now + WAIT_AFTER_DOUBT);
+                // Most doubtful replies prove right, so the other displays need not wait.
+                sent.exclusive_until = now + sent.pending.exchange.timeouts.gap;
+            }
+            Match::Certain(reply) | Match::Doubtful(reply) => {
+                let pending = self.in_flight.remove(index).pending;
+                self.accept(pending, reply, now);
+            }
+            Match::Partial => self.queue.insert(0, self.in_flight.remove(index).pending),
         }
     }
 
-    fn accept(&mut self, job: Job, reply: Reply, now: Moment) {
-        let Exchange { request, patience, .. } = &job.exchange;
-        self.ledger.answered(request, &reply, now + patience.overdue);
-        self.gap_until = now + patience.gap;
-        job.finish(Outcome::Answered(reply));
+    fn accept(&mut self, pending: Pending, reply: Reply, now: MonoTime) {
+        let Exchange { request, timeouts, .. } = &pending.exchange;
+        self.codec.accept(request, now + timeouts.overdue);
+        self.gap_until = now + timeouts.gap;
+        pending.finish(Response::Answered(reply));
     }
 
-    fn expire_flights(&mut self, now: Moment) {
-        while let Some(index) = self.flights.iter().position(|flight| flight.deadline <= now) {
-            let Flight { mut job, doubtful, .. } = self.flights.remove(index);
+    fn expire(&mut self, now: MonoTime) {
+        while let Some(index) = self.in_flight.iter().position(|sent| sent.deadline <= now) {
+            let InFlight { mut pending, doubtful, .. } = self.in_flight.remove(index);
             match doubtful {
-                _ if job.exchange.request.is_broadcast() => job.finish(Outcome::Sent),
-                Some(reply) if !job.exchange.request.is_repeatable() => self.accept(job, reply, now),
+                _ if pending.exchange.request.is_broadcast() => pending.finish(Response::Sent),
+                Some(reply) if !pending.exchange.request.is_repeatable() => self.accept(pending, reply, now),
                 Some(_) => {
-                    job.asked_twice = true;
-                    self.queue.insert(0, job);
+                    pending.asked_twice = true;
+                    self.queue.insert(0, pending);
                 }
-                None => self.give_up_on(job),
+                None => self.time_out(pending),
             }
         }
     }
 
-    fn give_up_on(&mut self, mut job: Job) {
-        // While others are listening too, nobody can say whose the noise is.
-        let noise = if self.flights.is_empty() { self.decoder.take_noise() } else { Vec::new() };
-        job.show(Traffic::Nothing { noise: &noise });
-        let is_own_echo = noise == job.exchange.request.to_string().as_bytes();
-        if !noise.is_empty() && !is_own_echo {
-            job.noise = noise;
+    fn time_out(&mut self, mut pending: Pending) {
+        // While other requests are out, the noise could be any display's.
+        let noise = if self.in_flight.is_empty() { self.codec.take_noise() } else { Vec::new() };
+        pending.show(Traffic::Nothing { noise: &noise });
+        let is_own_echo = || noise == self.codec.show(&pending.exchange.request).as_bytes();
+        if !noise.is_empty() && !is_own_echo() {
+            pending.noise = noise;
         }
-        let outcome = if job.noise.is_empty() { Outcome::Silent } else { Outcome::Garbled(job.noise.clone()) };
-        self.retry(job, outcome);
+        let response =
+            if pending.noise.is_empty() { Response::Silent } else { Response::Garbled(pending.noise.clone()) };
+        self.retry(pending, response);
     }
 
     /// A retry goes to the back of the queue, so that a dead display's neighbours go first.
-    fn retry(&mut self, mut job: Job, otherwise: Outcome) {
-        if job.exchange.request.is_repeatable() && job.retries_used < job.exchange.patience.retries {
-            job.retries_used += 1;
-            self.queue.push(job);
+    fn retry(&mut self, mut pending: Pending, otherwise: Response) {
+        if pending.exchange.request.is_repeatable() && pending.retries_used < pending.exchange.timeouts.retries {
+            pending.retries_used += 1;
+            self.queue.push(pending);
         } else {
-            job.finish(otherwise);
+            pending.finish(otherwise);
         }
     }
 
-    fn lose_transport(&mut self, error: &std::io::Error) {
+    fn lose_transport(&mut self, error: &io::Error) {
         self.transport = None;
-        let problem = Problem::new(format!("lost {}: {error}", self.connector))
+        let problem = Problem::new(format!("lost {}: {error}", self.config.connector))
             .help("check the adapter or the network; the port is opened again at its next use");
-        for flight in std::mem::take(&mut self.flights) {
-            self.retry(flight.job, Outcome::Down(problem.clone()));
+        for sent in std::mem::take(&mut self.in_flight) {
+            self.retry(sent.pending, Response::Down(problem.clone()));
         }
     }
 }

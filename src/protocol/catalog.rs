@@ -94,7 +94,7 @@ pub const CATALOG: &[Entry] = {
         row("auto_configure",  Action,  WriteOnly, "Fits the picture to an RGB PC signal", ""),
         row(TEMP,              Number,  ReadOnly,  "the temperature inside, in °C", ""),
         row("hours",           Count,   ReadOnly,  "the hours of use", ""),
-        row("lamp_ok",         Switch,  ReadOnly,  "whether the backlight is sound", ""),
+        row("lamp_ok",         Switch,  ReadOnly,  "whether the backlight works", ""),
         row("state",           Named,   ReadOnly,  "the state, which says why a display is off", ""),
         row("signal",          Switch,  ReadOnly,  "whether the input has a signal", ""),
         row("serial",          Text,    ReadOnly,  "the serial number", ""),

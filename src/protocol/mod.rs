@@ -1,31 +1,29 @@
-//! Frames, replies and profiles. No I/O.
+//! Settings, profiles, and the wire formats that carry them. No I/O.
+//!
+//! Other folders see only settings, values, addresses, and whether a request was accepted or refused.
+//! How those become bytes is a [`Codec`]'s business.
 
+mod address;
+mod bytes;
 pub mod catalog;
-mod decoder;
-mod frame;
-mod names;
+mod codec;
+mod command;
+mod lg;
+mod named_values;
 mod profile;
 mod profile_file;
+mod request;
 mod setting;
 mod value;
 
-pub use decoder::Decoder;
-pub use frame::{Command, Expect, Reply, Request, Shape, hex_text, show_bytes, time_to_send};
+pub use address::{Address, SetId};
+pub use bytes::{hex_text, show_bytes, time_to_send};
+pub use catalog::{Access, CATALOG, Entry, Kind};
+pub use codec::{Codec, Frame, Greeting, GreetingInput, Match, WireFormat};
+pub use command::Command;
+pub use lg::wire_id;
 pub use profile::{BUILT_IN, DEFAULT_PROFILE, Profile, ReplyStyle};
-pub use profile_file::ReadFile;
+pub use profile_file::{ReadFile, built_in_profile, load_profile};
+pub use request::{Reply, Request};
 pub use setting::{BadValue, Form, Setting};
 pub use value::Value;
-
-/// The number in a display's menu. Zero stands for every display on a cable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct SetId(pub u16);
-
-impl SetId {
-    pub const BROADCAST: Self = Self(0);
-}
-
-impl std::fmt::Display for SetId {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.fmt(f)
-    }
-}

@@ -1,13 +1,17 @@
 //! A display model's dialect, and the requests that it yields.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use serde::Deserialize;
 
+use super::address::Address;
 use super::catalog;
-use super::frame::{hex_bytes, hex_text};
-use super::{BadValue, Command, Expect, Form, Request, SetId, Setting, Shape, Value};
-use crate::diagnostic::Problem;
+use super::codec::WireFormat;
+use super::command::Command;
+use super::request::{Action, Framing, Request};
+use super::setting::{BadValue, Setting};
+use super::value::Value;
 
 pub const DEFAULT_PROFILE: &str = "lg-signage";
 
@@ -23,11 +27,12 @@ pub const BUILT_IN: [(&str, &str); 5] = [
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Profile {
     pub name: String,
+    pub format: &'static dyn WireFormat,
     pub max_id: u16,
-    pub decimal_ids: bool,
-    pub terminator: &'static str,
+    pub framing: Framing,
+    /// Only the simulator needs this: the codec reads both styles.
     pub replies: ReplyStyle,
-    /// Every set answers Set ID 0 at once, so the replies collide and must be waited out.
+    /// Every display answers a broadcast at once, so the replies collide and must be waited out.
     pub answers_broadcast: bool,
     pub silent_in_standby: bool,
     pub reads: bool,
@@ -66,62 +71,43 @@ impl Profile {
         kelvin.or_else(|| self.setting(name)).filter(|setting| setting.writable)
     }
 
+    pub fn set_ids(&self) -> RangeInclusive<u16> {
+        self.format.first_id()..=self.max_id
+    }
+
+    /// `owner` names the display in messages.
     pub fn write_requests(
         &self,
-        id: SetId,
-        setting: &Setting,
+        address: Address,
+        setting: &Arc<Setting>,
         values: &[Value],
         owner: &str,
     ) -> Result<Vec<Request>, BadValue> {
-        let request = |(command, data): (&Command, Vec<u8>)| {
-            let framed = |data: &[u8], separator| hex_text(&[setting.prefix.as_slice(), data].concat(), separator);
-            let echoes = match (&setting.form, &data[..]) {
-                (Form::Named(names), [code]) => {
-                    names.equivalents(*code).iter().map(|code| framed(&[*code], "")).collect()
-                }
-                _ => vec![framed(&data, "")],
-            };
-            let request = self.request(*command, id, framed(&data, " "), Expect::Echo(echoes));
-            Request { anonymous_ack: setting.anonymous_ack, ..request }
-        };
+        let request =
+            |(command, data): (&Command, _)| self.request(address, *command, Action::Write(data), Some(setting));
         Ok(setting.commands.iter().zip(setting.encode(values, owner)?).map(request).collect())
     }
 
-    /// None unless the profile marks it readable: to some commands, `ff` is an order.
-    pub fn read_requests(&self, id: SetId, setting: &Setting) -> Vec<Request> {
-        let data = hex_text(&[setting.prefix.as_slice(), &[0xff]].concat(), " ");
-        let request = |command: &Command| {
-            let command = setting.read_command.unwrap_or(*command);
-            self.request(command, id, data.clone(), Expect::Reading(setting.reading_shape()))
-        };
+    /// None unless the profile marks it readable: some commands take a read for a write.
+    pub fn read_requests(&self, address: Address, setting: &Arc<Setting>) -> Vec<Request> {
+        let request = |command: &Command| self.request(address, *command, Action::Read, Some(setting));
         setting.commands.iter().filter(|_| setting.readable).map(request).collect()
     }
 
-    /// Asks for the power state. Any reply shows that the set is there, even where nothing is readable.
-    pub fn probe(&self, id: SetId) -> Request {
-        let power = self.setting(catalog::POWER).and_then(|power| power.commands.first().copied());
-        self.request(power.unwrap_or(Command(*b"ka")), id, "ff".into(), Expect::Reading(Shape::Text))
+    pub fn probe(&self, address: Address) -> Request {
+        let power = self.setting(catalog::POWER);
+        let command = power.and_then(|power| power.commands.first().copied());
+        self.request(address, command.unwrap_or(Command(*b"ka")), Action::Probe, power)
     }
 
-    pub fn raw_request(&self, id: SetId, command: Command, data: &str) -> Result<Request, Problem> {
-        let byte = |word: &str| hex_bytes(&format!("{word:0>2}")).filter(|bytes| bytes.len() == 1);
-        let bytes: Option<Vec<_>> = data.split_whitespace().map(byte).collect();
-        let bytes = bytes.filter(|bytes| (1..=32).contains(&bytes.len())).ok_or_else(|| {
-            Problem::new(format!("{data:?} is not a command's data"))
-                .help(r#"write hex bytes with spaces between: "0a" or "02 ff""#)
-        })?;
-        let data = hex_text(&bytes.concat(), " ");
-        let expect = if data.ends_with("ff") { Expect::Reading(Shape::Text) } else { Expect::Anything };
-        let anonymous_ack = self.settings().any(|setting| setting.anonymous_ack && setting.commands.contains(&command));
-        Ok(Request { anonymous_ack, ..self.request(command, id, data, expect) })
+    pub fn raw_request(&self, address: Address, command: &str, data: &str) -> Result<Request, BadValue> {
+        let command = self.format.parse_command(command).map_err(|problem| BadValue { index: 0, problem })?;
+        let (data, is_read) = self.format.parse_data(data).map_err(|problem| BadValue { index: 1, problem })?;
+        let setting = self.settings().find(|setting| setting.commands.contains(&command));
+        Ok(self.request(address, command, Action::Raw { data, is_read }, setting))
     }
 
-    fn request(&self, command: Command, id: SetId, data: String, expect: Expect) -> Request {
-        Request { command, address: self.address(id), data, terminator: self.terminator, expect, anonymous_ack: false }
-    }
-
-    /// The number whose hex digits spell the Set ID on the wire.
-    pub fn address(&self, SetId(id): SetId) -> u16 {
-        if self.decimal_ids { u16::from_str_radix(&id.to_string(), 16).unwrap_or(u16::MAX) } else { id }
+    fn request(&self, address: Address, command: Command, action: Action, setting: Option<&Arc<Setting>>) -> Request {
+        Request { address, command, action, setting: setting.cloned(), framing: self.framing }
     }
 }

@@ -1,4 +1,4 @@
-//! Reads profile files. The built-in profiles go through the same door as a user's.
+//! Reads profile files. The built-in profiles are read in the same way as a user's.
 
 use std::sync::{Arc, OnceLock};
 
@@ -7,13 +7,16 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::catalog::{self, Access, Kind};
-use super::names::Names;
-use super::setting::Scale;
-use super::{BUILT_IN, Command, Form, Profile, ReplyStyle, Setting};
+use super::command::Command;
+use super::lg::LgFormat;
+use super::named_values::Names;
+use super::profile::{BUILT_IN, Profile, ReplyStyle};
+use super::request::Framing;
+use super::setting::{Form, Scale, Setting};
 use crate::diagnostic::{Diagnostic, Problem, Source};
 use crate::text;
 
-const LONGEST_ANCESTRY: usize = 8;
+const LONGEST_EXTENDS_CHAIN: usize = 8;
 
 /// Gives a profile file's text by its path.
 pub type ReadFile<'a> = dyn FnMut(&str) -> Result<Arc<Source>, Problem> + 'a;
@@ -67,33 +70,31 @@ struct SettingFile {
     note: Option<String>,
 }
 
-impl Profile {
-    pub fn built_in(name: &str) -> Option<Arc<Self>> {
-        static PARSED: [OnceLock<Arc<Profile>>; BUILT_IN.len()] = [const { OnceLock::new() }; BUILT_IN.len()];
-        let index = BUILT_IN.iter().position(|(known, _)| text::same_name(known, name))?;
-        let (name, text) = BUILT_IN[index];
-        let parse = || {
-            let profile = parse(&Source::new(name, text), &mut |path| Err(Problem::new(path)), 0);
-            Arc::new(profile.expect("the tests parse every built-in profile"))
-        };
-        Some(Arc::clone(PARSED[index].get_or_init(parse)))
-    }
+pub fn built_in_profile(name: &str) -> Option<Arc<Profile>> {
+    static PARSED: [OnceLock<Arc<Profile>>; BUILT_IN.len()] = [const { OnceLock::new() }; BUILT_IN.len()];
+    let index = BUILT_IN.iter().position(|(known, _)| text::same_name(known, name))?;
+    let (name, text) = BUILT_IN[index];
+    let parse = || {
+        let profile = parse(&Source::new(name, text), &mut |path| Err(Problem::new(path)), 0);
+        Arc::new(profile.expect("the tests parse every built-in profile"))
+    };
+    Some(Arc::clone(PARSED[index].get_or_init(parse)))
+}
 
-    /// A built-in profile by name, or a file by path. An error with no place is about `reference`.
-    pub fn load(reference: &str, read: &mut ReadFile) -> Result<Arc<Self>, Diagnostic> {
-        load(reference, read, 0)
-    }
+/// A built-in profile by name, or a file by path. An error with no place is about `reference`.
+pub fn load_profile(reference: &str, read: &mut ReadFile) -> Result<Arc<Profile>, Diagnostic> {
+    load(reference, read, 0)
 }
 
 fn load(reference: &str, read: &mut ReadFile, depth: usize) -> Result<Arc<Profile>, Diagnostic> {
-    if let Some(profile) = Profile::built_in(reference) {
+    if let Some(profile) = built_in_profile(reference) {
         return Ok(profile);
     }
     if !reference.contains(['.', '/', '\\']) {
         let message = format!("there is no profile {reference:?}");
         return Err(text::unknown_name(message, reference, "built-in profiles", BUILT_IN.map(|(name, _)| name)).into());
     }
-    if depth > LONGEST_ANCESTRY {
+    if depth > LONGEST_EXTENDS_CHAIN {
         let problem = Problem::new("these profiles extend each other in a circle");
         return Err(problem.help("let one of them extend a built-in profile").into());
     }
@@ -152,9 +153,9 @@ fn beside(child: &str, parent: &str) -> String {
 fn blank() -> Profile {
     Profile {
         name: String::new(),
+        format: &LgFormat,
         max_id: 99,
-        decimal_ids: false,
-        terminator: "\r",
+        framing: Framing { decimal_ids: false, terminator: "\r" },
         replies: ReplyStyle::Lg,
         answers_broadcast: true,
         silent_in_standby: false,
@@ -172,18 +173,18 @@ fn amend_dialect(profile: &mut Profile, file: &ProfileFile, source: &Arc<Source>
         }
     }
     if let Some(base) = &file.id_base {
-        profile.decimal_ids = match base.get_ref() {
+        profile.framing.decimal_ids = match base.get_ref() {
             10 => true,
             16 => false,
             _ => return Err(Problem::new("id_base must be 10 or 16").at(source, base.span())),
         };
     }
-    profile.terminator = match file.terminator {
+    profile.framing.terminator = match file.terminator {
         Some(Terminator::Cr) => "\r",
         Some(Terminator::Lf) => "\n",
         Some(Terminator::Crlf) => "\r\n",
         Some(Terminator::None) => "",
-        None => profile.terminator,
+        None => profile.framing.terminator,
     };
     profile.replies = file.replies.unwrap_or(profile.replies);
     profile.answers_broadcast = file.answers_broadcast.unwrap_or(profile.answers_broadcast);
@@ -216,9 +217,9 @@ fn setting(name: &str, file: SettingFile, inherited: Option<Setting>) -> Result<
         ..old
     };
     // `dd ff` makes a 15x15 wall and `mc ff` is a service key.
-    let ff_is_an_order =
+    let ff_is_a_write =
         setting.read_command.is_none() && (setting.kind == Kind::Grid || setting.commands == [Command::KEY]);
-    Ok(Setting { readable: setting.readable && !ff_is_an_order, ..setting })
+    Ok(Setting { readable: setting.readable && !ff_is_a_write, ..setting })
 }
 
 fn fresh(name: &str, commands: Vec<Command>, file: &SettingFile) -> Result<Setting, Problem> {
@@ -313,26 +314,25 @@ fn form(name: &str, mut form: Form, file: &SettingFile) -> Result<Form, Problem>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::protocol::{SetId, Value};
+    use crate::protocol::{Address, SetId, Value};
 
     fn load(text: &str) -> Result<Arc<Profile>, Diagnostic> {
-        Profile::load("models/mine.toml", &mut |path| Ok(Source::new(path, text)))
+        load_profile("models/mine.toml", &mut |path| Ok(Source::new(path, text)))
     }
 
     fn frame(profile: &Profile, id: u16, name: &str, value: Value) -> Vec<u8> {
-        let requests = profile.write_requests(SetId(id), profile.setting(name).unwrap(), &[value], "it");
-        requests.unwrap()[0].bytes()
+        let address = Address::One(SetId(id));
+        let requests = profile.write_requests(address, profile.setting(name).unwrap(), &[value], "it").unwrap();
+        profile.format.codec().encode(&requests[0], Default::default())
     }
 
     #[test]
-    fn no_built_in_profile_reads_a_command_to_which_ff_is_an_order() {
+    fn no_built_in_profile_reads_a_command_to_which_ff_is_a_write() {
         for (name, _) in BUILT_IN {
-            let profile = Profile::built_in(name).unwrap();
-            for request in profile.settings().flat_map(|setting| profile.read_requests(SetId(1), setting)) {
-                assert!(
-                    !["dd", "mc", "fk", "ju", "ma"].contains(&request.command.to_string().as_str()),
-                    "{name}: {request}"
-                );
+            let profile = built_in_profile(name).unwrap();
+            for request in profile.settings().flat_map(|setting| profile.read_requests(Address::All, setting)) {
+                let request = profile.format.codec().show(&request);
+                assert!(!["dd", "mc", "fk", "ju", "ma"].contains(&&request[..2]), "{name}: {request}");
             }
         }
     }

@@ -1,9 +1,10 @@
 //! One setting of one profile: its values to bytes, and back.
 
+use super::bytes::{hex_bytes, hex_text};
 use super::catalog::{self, Kind};
-use super::frame::{hex_bytes, hex_text};
-use super::names::Names;
-use super::{Command, Shape, Value};
+use super::command::Command;
+use super::named_values::Names;
+use super::value::Value;
 use crate::diagnostic::Problem;
 use crate::text;
 
@@ -175,45 +176,38 @@ impl Setting {
         }
     }
 
-    pub(super) fn reading_shape(&self) -> Shape {
-        let bytes = |count, most| Shape::Bytes { prefix: self.prefix, count, most };
-        match &self.form {
-            Form::Number(scale) | Form::Rgb(scale) => bytes(1, scale.code(scale.most).unwrap_or(u8::MAX)),
-            Form::Named(_) | Form::Action => bytes(1, u8::MAX),
-            Form::Grid { .. } => bytes(3, 15),
-            Form::Channel(_) => bytes(3, u8::MAX),
-            Form::Count | Form::HexText => Shape::Hex,
-            Form::Text => Shape::Text,
+    /// Whether a display that reports one has taken the other. One socket can have two codes.
+    pub(super) fn is_equivalent(&self, written: &[u8], reported: &[u8]) -> bool {
+        match (&self.form, written, reported) {
+            (Form::Named(names), [written], [reported]) => names.equivalents(*written).contains(reported),
+            _ => written == reported,
         }
     }
 
     /// The value in the replies' data, one for each command, exact enough to write back.
-    pub fn decode(&self, data: &[impl AsRef<str>]) -> Option<Value> {
+    pub fn decode(&self, data: &[impl AsRef<[u8]>]) -> Option<Value> {
         let first = data.first()?.as_ref();
-        let bytes = |data: &str| Some(hex_bytes(data)?.strip_prefix(self.prefix.as_slice())?.to_vec());
-        let byte = |data: &str| bytes(data)?.first().copied();
         Some(match &self.form {
-            Form::Number(scale) => Value::Number(scale.number(byte(first)?)),
-            Form::Named(names) => match (names.name(byte(first)?), self.kind) {
+            Form::Number(scale) => Value::Number(scale.number(*first.first()?)),
+            Form::Named(names) => match (names.name(*first.first()?), self.kind) {
                 (Some(name @ ("on" | "off")), Kind::Switch) => Value::Switch(name == "on"),
                 (Some(name), _) => Value::Name(name.to_owned()),
-                (None, _) => Value::Name(hex_text(&bytes(first)?, "")),
+                (None, _) => Value::Name(hex_text(first, "")),
             },
             Form::Rgb(scale) => {
-                let channels = data.iter().map(|data| Some(Value::Number(scale.number(byte(data.as_ref())?))));
+                let channels = data.iter().map(|data| Some(Value::Number(scale.number(*data.as_ref().first()?))));
                 Value::List(channels.collect::<Option<_>>()?)
             }
-            Form::Grid { reads_rows_first, .. } => match bytes(first)?[..] {
+            Form::Grid { reads_rows_first, .. } => match *first {
                 [0, _, _] => Value::Switch(false),
                 [_, rows, columns] if *reads_rows_first => Value::numbers([columns.into(), rows.into()]),
                 [_, columns, rows] => Value::numbers([columns.into(), rows.into()]),
                 _ => return None,
             },
-            Form::Count => Value::Number(i64::from_str_radix(first, 16).ok()?),
-            Form::Text => Value::Name(first.to_owned()),
-            Form::HexText => {
-                let printable = hex_bytes(first)?.into_iter().filter(|byte| matches!(byte, b' '..=b'~'));
-                Value::Name(printable.map(char::from).collect::<String>().trim().to_owned())
+            Form::Count => Value::Number(i64::from_str_radix(&hex_text(first, ""), 16).ok()?),
+            Form::Text | Form::HexText => {
+                let printable = first.iter().filter(|byte| matches!(byte, b' '..=b'~'));
+                Value::Name(printable.copied().map(char::from).collect::<String>().trim().to_owned())
             }
             Form::Channel(_) | Form::Action => return None,
         })
@@ -231,7 +225,7 @@ impl Setting {
     /// What a read gives once this name has been written.
     pub fn as_read(&self, value: &Value) -> Option<Value> {
         let code = self.encode(std::slice::from_ref(value), "").ok()?.pop()?;
-        Some(self.plain(self.decode(&[hex_text(&[self.prefix.as_slice(), &code].concat(), "")])?))
+        Some(self.plain(self.decode(&[code])?))
     }
 
     /// Whether a display refuses this setting while its setting `other` has `value`.

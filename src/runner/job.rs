@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::script::{Cause, Overlap, Program, Trigger};
+use crate::script::{Overlap, Program, Trigger, TriggerKind, is_script_name};
 
 pub struct Job {
     pub task: Task,
-    pub cause: Cause,
-    pub terms: Terms,
+    pub trigger: Trigger,
+    pub options: RunOptions,
     /// The scripts whose file writes led to this job, so that a loop of them can be broken.
-    pub ancestry: Vec<String>,
+    pub caused_by: Vec<String>,
 }
 
 pub enum Task {
@@ -24,7 +24,7 @@ pub enum Task {
 /// Who answers a run's questions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Audience {
+pub enum PromptMode {
     #[default]
     Nobody,
     Yes,
@@ -33,40 +33,39 @@ pub enum Audience {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Terms {
-    pub audience: Audience,
+pub struct RunOptions {
+    #[serde(rename = "audience")]
+    pub prompts: PromptMode,
     pub arguments: Vec<(String, String)>,
     pub trace: bool,
 }
 
-/// A job as the command line asks for it, whether of its own runner or of the service's.
+/// A job as the command line asks for it, of its own runner or of the service's.
+///
+/// The JSON keys stay as they are, since the service may be an earlier release that has not been restarted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Request {
-    pub errand: Errand,
-    pub terms: Terms,
+pub struct RunRequest {
+    #[serde(rename = "errand")]
+    pub source: RunSource,
+    #[serde(rename = "terms")]
+    pub options: RunOptions,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Errand {
+pub enum RunSource {
     Script { name: String, text: String },
     Repl,
     Scan(RangeInclusive<u16>),
 }
 
 impl Job {
-    pub fn triggered(program: &Arc<Program>, kind: Trigger, text: impl Into<String>) -> Self {
-        let cause = Cause { kind, text: text.into(), path: None };
-        Self { task: Task::Script(Arc::clone(program)), cause, terms: Terms::default(), ancestry: Vec::new() }
+    pub fn triggered(program: &Arc<Program>, trigger: Trigger) -> Self {
+        Self { trigger, ..Self::by_hand(Task::Script(Arc::clone(program)), RunOptions::default()) }
     }
 
-    pub fn by_hand(task: Task, terms: Terms) -> Self {
-        Self {
-            task,
-            cause: Cause { kind: Trigger::Manual, text: "by hand".to_owned(), path: None },
-            terms,
-            ancestry: Vec::new(),
-        }
+    pub fn by_hand(task: Task, options: RunOptions) -> Self {
+        Self { task, trigger: Trigger::by_hand(), options, caused_by: Vec::new() }
     }
 
     pub fn name(&self) -> &str {
@@ -80,16 +79,16 @@ impl Job {
     /// `None` for work that has no file, and so no earlier run to overlap with.
     pub fn overlap(&self) -> Option<Overlap> {
         let Task::Script(program) = &self.task else { return None };
-        let is_clocks = matches!(self.cause.kind, Trigger::Schedule | Trigger::Open | Trigger::Close);
-        let usual = if is_clocks { Overlap::Skip } else { Overlap::Queue };
-        crate::script::is_script_name(program.name()).then(|| program.declared().overlap.unwrap_or(usual))
+        let is_timed = matches!(self.trigger.kind, TriggerKind::Schedule | TriggerKind::Open | TriggerKind::Close);
+        let usual = if is_timed { Overlap::Skip } else { Overlap::Queue };
+        is_script_name(program.name()).then(|| program.declared().overlap.unwrap_or(usual))
     }
 
-    /// Whether one run would serve for both. A person's run is never someone else's too.
+    /// Whether one run would serve for both. A run that asks a person is never shared.
     pub fn is_same_as(&self, other: &Self) -> bool {
-        let is_unattended = self.terms.audience == Audience::Nobody;
+        let is_unattended = self.options.prompts == PromptMode::Nobody;
         is_unattended
-            && (self.name(), self.cause.kind, &self.cause.path, &self.terms)
-                == (other.name(), other.cause.kind, &other.cause.path, &other.terms)
+            && (self.name(), self.trigger.kind, &self.trigger.path, &self.options)
+                == (other.name(), other.trigger.kind, &other.trigger.path, &other.options)
     }
 }

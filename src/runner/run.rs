@@ -9,13 +9,13 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::job::{Audience, Job};
-use crate::clock::{Clock, Halt, Halted, Instant, Moment};
-use crate::script::{Answer, Cause, Ending, Event, Question, Report};
+use super::job::{Job, PromptMode};
+use crate::script::{Answer, Ending, Output, Question, RunReport, Trigger};
+use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
 
 /// More than a script may print, so that only a long trace loses its beginning.
 const MOST_EVENTS: usize = 120_000;
-/// A finished run is kept for late followers, who need only its last words.
+/// A finished run is kept for late followers, who need only the end of its output.
 const EVENTS_KEPT_FOR_LATER: usize = 500;
 const MOST_EVENTS_PER_UPDATE: usize = 5_000;
 /// A question that nobody has looked at for this long will not be answered.
@@ -24,9 +24,9 @@ const ABANDONED_AFTER: Duration = Duration::from_mins(10);
 pub struct Run {
     pub id: u64,
     pub script: String,
-    pub cause: Cause,
-    pub halt: Arc<Halt>,
-    audience: Audience,
+    pub trigger: Trigger,
+    pub cancel: Arc<CancelToken>,
+    prompts: PromptMode,
     state: Mutex<State>,
     is_ending: AtomicBool,
 }
@@ -35,14 +35,14 @@ pub struct Run {
 struct State {
     /// Goes up with everything that happens.
     revision: u64,
-    started: Option<Instant>,
-    events: VecDeque<(u64, Event)>,
+    started: Option<Timestamp>,
+    events: VecDeque<(u64, Output)>,
     prompt: Option<Prompt>,
     answer: Option<Answer>,
-    report: Option<Report>,
+    report: Option<RunReport>,
     followers: Vec<Waker>,
     /// When a follower in another process last asked. One in this process needs no watching.
-    last_visit: Option<Moment>,
+    last_visit: Option<MonoTime>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,9 +56,9 @@ pub struct Prompt {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Update {
     pub revision: u64,
-    pub events: Vec<Event>,
+    pub events: Vec<Output>,
     pub prompt: Option<Prompt>,
-    pub report: Option<Report>,
+    pub report: Option<RunReport>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -67,19 +67,19 @@ pub struct RunStatus {
     pub script: String,
     pub trigger: String,
     /// `None` while it waits for the script's earlier run.
-    pub started: Option<Instant>,
+    pub started: Option<Timestamp>,
     pub asking: bool,
 }
 
 impl Run {
     pub(super) fn new(id: u64, job: &Job, clock: &Clock) -> Arc<Self> {
-        let (script, cause, audience) = (job.name().to_owned(), job.cause.clone(), job.terms.audience);
+        let (script, trigger, prompts) = (job.name().to_owned(), job.trigger.clone(), job.options.prompts);
         Arc::new(Self {
             id,
             script,
-            cause,
-            halt: Arc::new(Halt::new(clock)),
-            audience,
+            trigger,
+            cancel: Arc::new(CancelToken::new(clock)),
+            prompts,
             state: Mutex::default(),
             is_ending: false.into(),
         })
@@ -87,11 +87,11 @@ impl Run {
 
     pub fn status(&self) -> RunStatus {
         let state = self.state.lock();
-        let (script, trigger) = (self.script.clone(), self.cause.text.clone());
+        let (script, trigger) = (self.script.clone(), self.trigger.text.clone());
         RunStatus { id: self.id, script, trigger, started: state.started, asking: state.prompt.is_some() }
     }
 
-    /// `None` while it goes on, in which case `follower` is woken by its next news.
+    /// `None` while it goes on, in which case `follower` is woken by its next change.
     pub fn ending(&self, follower: &Waker) -> Option<Ending> {
         let mut state = self.state.lock();
         state.follow(follower);
@@ -110,28 +110,28 @@ impl Run {
     /// Whatever there is to tell now, for a follower in another process.
     pub fn visit(&self, since: u64) -> Update {
         let mut state = self.state.lock();
-        state.last_visit = Some(self.halt.clock().moment());
+        state.last_visit = Some(self.cancel.clock().mono());
         state.update(since)
     }
 
-    /// Blocks until there is news.
+    /// Blocks until something has changed.
     pub fn next_update(&self, since: u64) -> Update {
-        let bell = self.halt.clock().bell();
+        let notifier = self.cancel.clock().notifier();
         loop {
-            match self.poll(since, &bell.waker()) {
+            match self.poll(since, &notifier.waker()) {
                 Poll::Ready(update) => return update,
-                Poll::Pending => bell.wait(None),
+                Poll::Pending => notifier.wait(None),
             }
         }
     }
 
     /// Blocks until the run ends.
-    pub fn follow(&self, mut on_event: impl FnMut(Event)) -> Report {
+    pub fn follow(&self, mut on_output: impl FnMut(Output)) -> RunReport {
         let mut since = 0;
         loop {
             let update = self.next_update(since);
             since = update.revision;
-            update.events.into_iter().for_each(&mut on_event);
+            update.events.into_iter().for_each(&mut on_output);
             if let Some(report) = update.report {
                 return report;
             }
@@ -144,50 +144,50 @@ impl Run {
             let answered = state.prompt.take_if(|open| open.id == prompt);
             answered.inspect(|_| state.answer = Some(text.map_or(Answer::Nobody, Answer::Typed))).is_some()
         });
-        self.halt.bell().ring();
+        self.cancel.notifier().notify();
         was_open
     }
 
-    pub(super) fn ask(&self, question: Question) -> Result<Answer, Halted> {
-        match self.audience {
-            Audience::Nobody => return Ok(Answer::Nobody),
-            Audience::Yes => return Ok(Answer::Yes),
-            Audience::Person => self.change(|state| state.prompt = Some(Prompt { id: state.revision, question })),
+    pub(super) fn ask(&self, question: Question) -> Result<Answer, Cancelled> {
+        match self.prompts {
+            PromptMode::Nobody => return Ok(Answer::Nobody),
+            PromptMode::Yes => return Ok(Answer::Yes),
+            PromptMode::Person => self.change(|state| state.prompt = Some(Prompt { id: state.revision, question })),
         }
         let answer = self.await_answer();
         self.change(|state| state.prompt = None);
         answer
     }
 
-    fn await_answer(&self) -> Result<Answer, Halted> {
+    fn await_answer(&self) -> Result<Answer, Cancelled> {
         loop {
-            let now = self.halt.clock().moment();
+            let now = self.cancel.clock().mono();
             let mut state = self.state.lock();
             if let Some(answer) = state.answer.take() {
                 return Ok(answer);
             }
             if state.last_visit.is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER) {
                 return Err(self
-                    .halt
-                    .halt(Halted::Stopped("because nobody was left to answer its question".to_owned())));
+                    .cancel
+                    .cancel(Cancelled::Stopped("because nobody was left to answer its question".to_owned())));
             }
             drop(state);
-            self.halt.pause(Some(now + ABANDONED_AFTER / 10))?;
+            self.cancel.pause(Some(now + ABANDONED_AFTER / 10))?;
         }
     }
 
-    pub(super) fn begin(&self, now: Instant) {
+    pub(super) fn begin(&self, now: Timestamp) {
         self.change(|state| state.started = Some(now));
     }
 
-    pub(super) fn push(&self, event: Event) {
+    pub(super) fn push(&self, output: Output) {
         self.change(|state| {
-            if matches!((state.events.back(), &event), (Some((_, Event::Progress { .. })), Event::Progress { .. })) {
+            if matches!((state.events.back(), &output), (Some((_, Output::Progress { .. })), Output::Progress { .. })) {
                 state.events.pop_back();
             } else if state.events.len() >= MOST_EVENTS {
                 state.events.pop_front();
             }
-            state.events.push_back((state.revision, event));
+            state.events.push_back((state.revision, output));
         });
     }
 
@@ -196,7 +196,7 @@ impl Run {
         !self.is_ending.swap(true, Ordering::SeqCst)
     }
 
-    pub(super) fn end(&self, report: Report) {
+    pub(super) fn end(&self, report: RunReport) {
         self.change(|state| state.report = Some(report));
     }
 
@@ -228,7 +228,8 @@ impl State {
 
     fn update(&self, since: u64) -> Update {
         let first = self.events.partition_point(|(revision, _)| *revision <= since);
-        let events = self.events.range(first..).take(MOST_EVENTS_PER_UPDATE).map(|(_, event)| event.clone()).collect();
+        let events =
+            self.events.range(first..).take(MOST_EVENTS_PER_UPDATE).map(|(_, output)| output.clone()).collect();
         match self.events.get(first + MOST_EVENTS_PER_UPDATE) {
             Some((next, _)) => Update { revision: next - 1, events, prompt: None, report: None },
             None => {

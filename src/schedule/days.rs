@@ -4,6 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use chrono::{Datelike, NaiveDate, WeekdaySet};
+use indexmap::IndexMap;
 
 use crate::diagnostic::Problem;
 
@@ -12,6 +13,7 @@ const YEARS: std::ops::RangeInclusive<i32> = 1971..=2199;
 const LEAP_YEAR: i32 = 2000;
 
 pub type Calendar = Arc<[DateRange]>;
+pub type Calendars = IndexMap<String, Calendar>;
 
 /// Includes both ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,10 +4,10 @@ use chrono::TimeDelta;
 use croner::parser::{CronParser, FixedTimeRule, Seconds, Year};
 use sunrise::SolarEvent;
 
-use super::days::{DayList, Days};
+use super::days::{Calendars, DayList, Days};
 use super::hours::{Span, Window};
+use super::rule::Rule;
 use super::words::Words;
-use super::{Almanac, Rule};
 use crate::diagnostic::Problem;
 use crate::text;
 
@@ -25,11 +25,11 @@ struct Clauses {
     sun: Option<(SolarEvent, TimeDelta)>,
 }
 
-pub fn schedule(text: &str, almanac: &Almanac) -> Result<Rule, Problem> {
+pub fn schedule(text: &str, calendars: &Calendars, location: Option<sunrise::Coordinates>) -> Result<Rule, Problem> {
     if looks_like_cron(text) {
         return cron(text);
     }
-    let (days, clauses) = clauses(text, almanac)?;
+    let (days, clauses) = clauses(text, calendars)?;
     match (clauses.times, clauses.interval, clauses.windows.as_deref(), clauses.sun) {
         (Some(mut times), None, None, None) => {
             times.sort();
@@ -40,13 +40,13 @@ pub fn schedule(text: &str, almanac: &Almanac) -> Result<Rule, Problem> {
         }
         (None, Some(interval), Some([window]), None) => Ok(Rule::Every { days, interval, window: window.clone() }),
         (None, None, None, Some((event, offset))) => {
-            let location = almanac.location.ok_or_else(|| {
+            let location = location.ok_or_else(|| {
                 Problem::new("sunrise and sunset depend on where the site is")
                     .help("add location = { latitude = 51.5, longitude = -0.12 } to the top of the site file, with your own numbers")
             })?;
             Ok(Rule::Sun { days, event, offset, location })
         }
-        (None, None, Some(_), None) => Err(Problem::new(format!("{text:?} is a stretch of time, not a moment"))
+        (None, None, Some(_), None) => Err(Problem::new(format!("{text:?} is a period, and a schedule needs a time"))
             .help("use on_open and on_close for opening hours, or add \"every 15 minutes\"")),
         (None, None, None, None) => Err(Problem::new(format!("{text:?} does not say at what time")).help(EXAMPLES)),
         _ => Err(Problem::new(format!("{text:?} mixes two kinds of schedule"))
@@ -54,8 +54,8 @@ pub fn schedule(text: &str, almanac: &Almanac) -> Result<Rule, Problem> {
     }
 }
 
-pub fn span(text: &str, almanac: &Almanac) -> Result<Span, Problem> {
-    match clauses(text, almanac)? {
+pub fn span(text: &str, calendars: &Calendars) -> Result<Span, Problem> {
+    match clauses(text, calendars)? {
         (days, Clauses { windows: Some(windows), times: None, interval: None, sun: None, .. }) => {
             Ok(Span { days, windows })
         }
@@ -79,8 +79,8 @@ fn cron(text: &str) -> Result<Rule, Problem> {
     })
 }
 
-fn clauses(text: &str, almanac: &Almanac) -> Result<(Days, Clauses), Problem> {
-    let mut words = Words::new(text, almanac);
+fn clauses(text: &str, calendars: &Calendars) -> Result<(Days, Clauses), Problem> {
+    let mut words = Words::new(text, calendars);
     let mut found = Clauses::default();
     while let Some(word) = words.peek().map(str::to_owned) {
         let repeated = match word.as_str() {

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use chrono::{NaiveDate, NaiveTime, TimeDelta};
 
 use super::days::{Days, days_around};
-use super::{Recurrence, Rule, Zone};
-use crate::clock::Instant;
+use super::search::last_in;
+use super::zone::Zone;
+use crate::time::Timestamp;
 
 /// Part of a day, as times since that day's midnight. The end may be on the next day.
 pub type Window = Range<TimeDelta>;
@@ -28,7 +29,7 @@ pub enum Edge {
 #[derive(Clone)]
 pub struct Hours {
     spans: Arc<[Span]>,
-    zone: Zone,
+    pub(super) zone: Zone,
 }
 
 impl Hours {
@@ -36,38 +37,26 @@ impl Hours {
         Self { spans: spans.into(), zone }
     }
 
-    pub fn is_open(&self, at: Instant) -> bool {
+    pub fn is_open(&self, at: Timestamp) -> bool {
         let today = self.zone.local(at).date_naive();
         days_around(today, today).flat_map(|date| self.beginning_on(date)).any(|open| open.contains(&at))
     }
 
-    pub fn openings(&self) -> Recurrence {
-        self.edges(Edge::Opening)
-    }
-
-    pub fn closings(&self) -> Recurrence {
-        self.edges(Edge::Closing)
-    }
-
     /// When the opening under way began. Hours that never close have been open since the epoch.
-    pub fn open_since(&self, at: Instant) -> Option<Instant> {
-        let began = || self.openings().last_between(at - TimeDelta::days(400), at).unwrap_or(Instant::UNIX_EPOCH);
-        self.is_open(at).then(began)
+    pub fn open_since(&self, at: Timestamp) -> Option<Timestamp> {
+        let next_opening = |after| self.next_edge(Edge::Opening, after, at).filter(|opening| *opening <= at);
+        self.is_open(at).then(|| last_in(at - TimeDelta::days(400), at, next_opening).unwrap_or(Timestamp::UNIX_EPOCH))
     }
 
-    fn edges(&self, edge: Edge) -> Recurrence {
-        Recurrence { rule: Arc::new(Rule::Edge(self.clone(), edge)), zone: self.zone.clone() }
-    }
-
-    fn beginning_on(&self, date: NaiveDate) -> impl Iterator<Item = Range<Instant>> {
+    fn beginning_on(&self, date: NaiveDate) -> impl Iterator<Item = Range<Timestamp>> {
         let resolve = move |time: TimeDelta| self.zone.resolve(date.and_time(NaiveTime::MIN) + time);
         let windows = self.spans.iter().filter(move |span| span.days.contains(date)).flat_map(|span| &span.windows);
         windows.map(move |window| resolve(window.start)..resolve(window.end))
     }
 
-    pub(super) fn next_edge(&self, edge: Edge, after: Instant, until: Instant) -> Option<Instant> {
+    pub(super) fn next_edge(&self, edge: Edge, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
         let opens = edge == Edge::Opening;
-        let is_edge = |at: &Instant| {
+        let is_edge = |at: &Timestamp| {
             *at > after && self.is_open(*at) == opens && self.is_open(*at - TimeDelta::seconds(1)) != opens
         };
         let edges_of =

@@ -4,10 +4,10 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime, SubsecRound, TimeDelta};
 use croner::{Cron, JobType};
 use sunrise::{Coordinates, SolarDay, SolarEvent};
 
-use super::Zone;
 use super::days::{Days, days_around};
 use super::hours::{Edge, Hours, Window};
-use crate::clock::Instant;
+use super::zone::Zone;
+use crate::time::Timestamp;
 
 const SECOND: TimeDelta = TimeDelta::seconds(1);
 const DAY: TimeDelta = TimeDelta::days(1);
@@ -52,7 +52,7 @@ impl Rule {
     }
 
     /// The first instant after `after`. The search may give up once it is past `until`.
-    pub fn next(&self, after: Instant, until: Instant, zone: &Zone) -> Option<Instant> {
+    pub fn next(&self, after: Timestamp, until: Timestamp, zone: &Zone) -> Option<Timestamp> {
         let after = after.trunc_subsecs(0);
         let last_day = until.date_naive();
         match self {
@@ -60,7 +60,7 @@ impl Rule {
                 let on = |date| times.iter().map(move |time| midnight(date) + *time);
                 days.around(local.date(), last_day).flat_map(on).find(|time| *time > local)
             }),
-            Self::Every { days, interval, window } => ticking(after, zone, |local| {
+            Self::Every { days, interval, window } => repeating(after, zone, |local| {
                 days.around(local.date(), last_day).find_map(|date| {
                     let start = midnight(date) + window.start;
                     let ticks = (local - start).num_seconds().div_euclid(interval.num_seconds()) + 1;
@@ -70,7 +70,7 @@ impl Rule {
             }),
             Self::Cron(cron) => {
                 let next_local = |local| cron.find_next_occurrence(&local, false).ok();
-                if self.is_interval() { ticking(after, zone, next_local) } else { fixed(after, zone, next_local) }
+                if self.is_interval() { repeating(after, zone, next_local) } else { fixed(after, zone, next_local) }
             }
             Self::Sun { days, event, offset, location } => {
                 // The solar day is found by longitude, so its date may not be the site's.
@@ -89,17 +89,21 @@ fn midnight(date: NaiveDate) -> NaiveDateTime {
 }
 
 /// Each local time happens once, whether the clocks skip it or repeat it.
-fn fixed(after: Instant, zone: &Zone, next_local: impl Fn(NaiveDateTime) -> Option<NaiveDateTime>) -> Option<Instant> {
+fn fixed(
+    after: Timestamp,
+    zone: &Zone,
+    next_local: impl Fn(NaiveDateTime) -> Option<NaiveDateTime>,
+) -> Option<Timestamp> {
     let locals = std::iter::successors(next_local(zone.local(after).naive_local()), |local| next_local(*local));
     locals.map(|local| zone.resolve(local)).find(|at| *at > after)
 }
 
 /// A local time happens whenever the clock on the wall shows it: twice, once or never.
-fn ticking(
-    mut after: Instant,
+fn repeating(
+    mut after: Timestamp,
     zone: &Zone,
     next_local: impl Fn(NaiveDateTime) -> Option<NaiveDateTime>,
-) -> Option<Instant> {
+) -> Option<Timestamp> {
     loop {
         let offset = *zone.local(after + SECOND).offset();
         let next = (next_local(after.naive_utc() + offset)? - offset).and_utc();

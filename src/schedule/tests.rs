@@ -1,17 +1,18 @@
+use chrono::TimeDelta;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::clock::at;
+use crate::time::{Timestamp, at};
 
 const ZONES: [&str; 4] = ["Europe/London", "America/New_York", "Australia/Lord_Howe", "America/Vancouver"];
 
-fn almanac(zone: &str) -> Almanac {
-    let mut almanac = Almanac::new(Zone::named(zone).unwrap());
+fn time(zone: &str) -> ScheduleContext {
+    let mut time = ScheduleContext::new(Zone::named(zone).unwrap());
     let holidays = ["12-25", "2027-01-05..2027-01-06"].map(|range| range.parse().unwrap());
-    almanac.calendars.insert("bank-holidays".into(), holidays.into());
-    almanac.location = sunrise::Coordinates::new(51.5, -0.12);
-    almanac
+    time.calendars.insert("bank-holidays".into(), holidays.into());
+    time.location = sunrise::Coordinates::new(51.5, -0.12);
+    time
 }
 
 fn first(recurrence: &Recurrence, count: usize, after: &str, format: &str) -> String {
@@ -42,20 +43,20 @@ fn the_grammar_reads_as_it_sounds() {
         ("15 30 8 * * 0", "Sun 10 08:30:15, Sun 17 08:30:15, Sun 24 08:30:15"),
     ];
     for (text, expected) in cases {
-        assert_eq!(next_three(&almanac("Europe/London").schedule(text).unwrap()), expected, "{text}");
+        assert_eq!(next_three(&time("Europe/London").schedule(text).unwrap()), expected, "{text}");
     }
 }
 
 #[test]
 fn the_sun_sets_on_london_at_about_four_in_january() {
-    let dusk = almanac("Europe/London").schedule("weekdays 30 minutes before sunset").unwrap();
+    let dusk = time("Europe/London").schedule("weekdays 30 minutes before sunset").unwrap();
     let next = dusk.next_after(at("2027-01-02T00:00:00Z")).unwrap();
     assert!((at("2027-01-04T15:33:00Z")..at("2027-01-04T15:38:00Z")).contains(&next), "{next}");
 }
 
 #[test]
 fn a_polar_night_has_no_sunrise() {
-    let tromso = Almanac { location: sunrise::Coordinates::new(69.65, 18.96), ..almanac("Europe/Oslo") };
+    let tromso = ScheduleContext { location: sunrise::Coordinates::new(69.65, 18.96), ..time("Europe/Oslo") };
     assert_eq!(first(&tromso.schedule("sunrise").unwrap(), 1, "2026-12-01T00:00:00Z", "%Y-%m"), "2027-01");
 }
 
@@ -73,7 +74,7 @@ fn mistakes_are_named() {
         ("mon at 08:00, tue at 09:00", "\"mon at 08:00, tue at 09:00\" says two things at once, from \"tue\" on"),
     ];
     for (text, message) in cases {
-        assert_eq!(almanac("Europe/London").schedule(text).err().unwrap().message, message);
+        assert_eq!(time("Europe/London").schedule(text).err().unwrap().message, message);
     }
 }
 
@@ -90,14 +91,14 @@ fn a_skipped_time_runs_after_the_gap_and_a_repeated_one_runs_first() {
         ("America/Vancouver", "08:00", "2027-01-04T00:00:00Z", "04 08:00-0700, 05 08:00-0700"),
     ];
     for (zone, text, after, expected) in cases {
-        assert_eq!(first(&almanac(zone).schedule(text).unwrap(), 2, after, "%d %H:%M%z"), expected, "{zone} {text}");
+        assert_eq!(first(&time(zone).schedule(text).unwrap(), 2, after, "%d %H:%M%z"), expected, "{zone} {text}");
     }
 }
 
 #[test]
 fn intervals_tick_through_both_changes() {
     for text in ["every 30 minutes", "*/30 * * * *"] {
-        let ticks = almanac("Europe/London").schedule(text).unwrap();
+        let ticks = time("Europe/London").schedule(text).unwrap();
         assert_eq!(first(&ticks, 3, "2027-03-28T00:10:00Z", "%H:%M%z"), "00:30+0000, 02:00+0100, 02:30+0100");
         assert_eq!(first(&ticks, 3, "2027-10-31T00:10:00Z", "%H:%M%z"), "01:30+0100, 01:00+0000, 01:30+0000");
     }
@@ -105,20 +106,20 @@ fn intervals_tick_through_both_changes() {
 
 #[test]
 fn spans_that_touch_are_one_opening() {
-    let almanac = almanac("Europe/London");
+    let time = time("Europe/London");
     let spans = ["mon 08:30-12:00, 12:00-18:30", "mon 17:00-02:30", "wed 9:30am to 5:30pm"];
-    let hours = Hours::new(spans.map(|text| almanac.span(text).unwrap()).into(), almanac.zone.clone());
-    assert_eq!(next_three(&hours.openings()), "Mon 04 08:30, Wed 06 09:30, Mon 11 08:30");
-    assert_eq!(next_three(&hours.closings()), "Tue 05 02:30, Wed 06 17:30, Tue 12 02:30");
+    let hours = Hours::new(spans.map(|text| time.span(text).unwrap()).into(), time.zone.clone());
+    assert_eq!(next_three(&Recurrence::openings(&hours)), "Mon 04 08:30, Wed 06 09:30, Mon 11 08:30");
+    assert_eq!(next_three(&Recurrence::closings(&hours)), "Tue 05 02:30, Wed 06 17:30, Tue 12 02:30");
     assert_eq!(hours.open_since(at("2027-01-05T02:29:59Z")), Some(at("2027-01-04T08:30:00Z")));
     assert_eq!(hours.open_since(at("2027-01-05T02:30:00Z")), None);
 }
 
 #[test]
 fn hours_that_never_close_have_no_edges() {
-    let always = almanac("Europe/London").hours("daily 00:00-24:00").unwrap();
-    assert_eq!(always.closings().next_after(at("2027-01-04T00:00:00Z")), None);
-    assert_eq!(always.open_since(at("2027-03-28T01:00:00Z")), Some(Instant::UNIX_EPOCH));
+    let always = time("Europe/London").hours("daily 00:00-24:00").unwrap();
+    assert_eq!(Recurrence::closings(&always).next_after(at("2027-01-04T00:00:00Z")), None);
+    assert_eq!(always.open_since(at("2027-03-28T01:00:00Z")), Some(Timestamp::UNIX_EPOCH));
 }
 
 proptest! {
@@ -128,8 +129,8 @@ proptest! {
     fn any_sentence_is_refused_or_moves_forward(
         text in "((daily|mon|sun|at|and|,|-|every|except|between|before|sunset|minutes|am|bank-holidays|[0-9]{1,3}|[0-2][0-9]:[0-6]0|02-29|\\*|\\PC{1,3}) ?){1,7}",
     ) {
-        let (almanac, start) = (almanac("America/New_York"), at("2027-03-14T06:59:59Z"));
-        let schedules = almanac.schedule(&text).into_iter().chain(almanac.hours(&text).map(|hours| hours.closings()));
+        let (time, start) = (time("America/New_York"), at("2027-03-14T06:59:59Z"));
+        let schedules = time.schedule(&text).into_iter().chain(time.hours(&text).map(|hours| Recurrence::closings(&hours)));
         for next in schedules.filter_map(|schedule| schedule.next_after(start)) {
             prop_assert!(next > start);
         }
@@ -137,10 +138,10 @@ proptest! {
 
     #[test]
     fn a_daily_time_comes_once_on_every_day_of_a_year(zone in prop::sample::select(&ZONES[..]), hour in 0..4, minute in 0..60) {
-        let almanac = almanac(zone);
-        let daily = almanac.schedule(&format!("daily at {hour}:{minute:02}")).unwrap();
-        let new_year = |year: &str| almanac.zone.resolve(format!("{year}-01-01T00:00:00").parse().unwrap()) - TimeDelta::seconds(1);
-        let days: Vec<u32> = daily.between(new_year("2027"), new_year("2028")).map(|at| chrono::Datelike::ordinal(&almanac.zone.local(at))).collect();
+        let time = time(zone);
+        let daily = time.schedule(&format!("daily at {hour}:{minute:02}")).unwrap();
+        let new_year = |year: &str| time.zone.resolve(format!("{year}-01-01T00:00:00").parse().unwrap()) - TimeDelta::seconds(1);
+        let days: Vec<u32> = daily.between(new_year("2027"), new_year("2028")).map(|at| chrono::Datelike::ordinal(&time.zone.local(at))).collect();
         prop_assert_eq!(days, (1..=365).collect::<Vec<_>>());
     }
 }

@@ -2,8 +2,7 @@
 
 use chrono::{TimeDelta, Weekday, WeekdaySet};
 
-use super::Almanac;
-use super::days::DayList;
+use super::days::{Calendar, Calendars, DayList};
 use super::hours::Window;
 use crate::diagnostic::Problem;
 use crate::text;
@@ -31,19 +30,19 @@ const DAY_WORDS: [&str; 17] = [
 /// A cursor over lower-case words. A comma, and a dash that makes a range, are words too.
 pub struct Words<'a> {
     rest: std::collections::VecDeque<String>,
-    almanac: &'a Almanac,
+    calendars: &'a Calendars,
 }
 
 impl<'a> Words<'a> {
-    pub fn new(text: &str, almanac: &'a Almanac) -> Self {
+    pub fn new(text: &str, calendars: &'a Calendars) -> Self {
         let plain = text.to_lowercase().replace(['–', '—', '‑'], "-").replace(',', " , ");
         let plain = plain.replace("a.m.", "am").replace("p.m.", "pm");
         let split = |word: &str| -> Vec<String> {
-            let keeps_dashes = is_date(word) || almanac.calendars.keys().any(|name| text::same_name(name, word));
+            let keeps_dashes = is_date(word) || calendars.keys().any(|name| text::same_name(name, word));
             let spaced = if keeps_dashes { word.to_owned() } else { word.replace('-', " - ") };
             spaced.split_whitespace().map(str::to_owned).collect()
         };
-        Self { rest: plain.split_whitespace().flat_map(split).collect(), almanac }
+        Self { rest: plain.split_whitespace().flat_map(split).collect(), calendars }
     }
 
     pub fn peek(&self) -> Option<&str> {
@@ -80,8 +79,8 @@ impl<'a> Words<'a> {
             .is_some_and(|word| is_date(word) || weekdays(word).is_some() || self.calendar(word).is_some())
     }
 
-    fn calendar(&self, word: &str) -> Option<&super::Calendar> {
-        self.almanac.calendars.iter().find(|(name, _)| text::same_name(name, word)).map(|(_, calendar)| calendar)
+    fn calendar(&self, word: &str) -> Option<&Calendar> {
+        self.calendars.iter().find(|(name, _)| text::same_name(name, word)).map(|(_, calendar)| calendar)
     }
 
     pub fn days(&mut self) -> Result<DayList, Problem> {
@@ -111,7 +110,7 @@ impl<'a> Words<'a> {
     }
 
     pub fn not_a_day(&self, word: &str) -> Problem {
-        let known = DAY_WORDS.into_iter().chain(self.almanac.calendars.keys().map(String::as_str));
+        let known = DAY_WORDS.into_iter().chain(self.calendars.keys().map(String::as_str));
         let problem = match word {
             "" => Problem::new("a day is missing at the end"),
             _ => Problem::new(format!("{word:?} is not a day, a date or a calendar")),

@@ -1,12 +1,11 @@
 //! Time-zone rules. This is the only file that knows `jiff`; the rest of wallscript uses `chrono`.
 
 use chrono::{DateTime, FixedOffset, NaiveDateTime, Offset, TimeDelta, Utc};
-use jiff::Timestamp;
 use jiff::tz::{AmbiguousOffset, TimeZone, TimeZoneDatabase};
 
-use crate::clock::Instant;
 use crate::diagnostic::Problem;
 use crate::text;
+use crate::time::Timestamp;
 
 #[derive(Clone, Debug)]
 pub struct Zone(TimeZone);
@@ -41,13 +40,13 @@ impl Zone {
     }
 
     /// The instant, with the offset that is in force here at that instant.
-    pub fn local(&self, instant: Instant) -> DateTime<FixedOffset> {
+    pub fn local(&self, instant: Timestamp) -> DateTime<FixedOffset> {
         let seconds = self.0.to_offset(timestamp(instant)).seconds();
         instant.with_timezone(&FixedOffset::east_opt(seconds).unwrap_or(Utc.fix()))
     }
 
     /// A time that the clocks repeat is its first passing. One that they skip is the end of the gap.
-    pub fn resolve(&self, local: NaiveDateTime) -> Instant {
+    pub fn resolve(&self, local: NaiveDateTime) -> Timestamp {
         let under = |offset: jiff::tz::Offset| local.and_utc() - TimeDelta::seconds(offset.seconds().into());
         match self.0.to_ambiguous_timestamp(TimeZone::UTC.to_datetime(timestamp(local.and_utc()))).offset() {
             AmbiguousOffset::Unambiguous { offset } | AmbiguousOffset::Fold { before: offset, .. } => under(offset),
@@ -56,13 +55,13 @@ impl Zone {
     }
 
     /// When the clocks next change, after `instant`.
-    pub fn next_change(&self, instant: Instant) -> Option<Instant> {
+    pub fn next_change(&self, instant: Timestamp) -> Option<Timestamp> {
         DateTime::from_timestamp(self.0.following(timestamp(instant)).next()?.timestamp().as_second(), 0)
     }
 }
 
-fn timestamp(instant: Instant) -> Timestamp {
-    Timestamp::from_second(instant.timestamp()).unwrap_or(Timestamp::MAX)
+fn timestamp(instant: Timestamp) -> jiff::Timestamp {
+    jiff::Timestamp::from_second(instant.timestamp()).unwrap_or(jiff::Timestamp::MAX)
 }
 
 /// A binary runs for years, and a computer can go as long without updates. Either may be stale.

@@ -3,56 +3,56 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use parking_lot::Mutex;
 
-use super::session::Session;
-use crate::control::Witness;
 use crate::protocol::Value;
-use crate::site::Display;
+use crate::sim::{Simulation, draw_displays};
+use crate::site::{Display, DisplayKey, Site};
 use crate::text;
 
+pub struct Changes {
+    simulation: Arc<Simulation>,
+    site: Arc<Site>,
+    settings: Mutex<IndexMap<(DisplayKey, String), SettingChange>>,
+}
+
 /// One setting of one display: what the run found there, and what it last wrote.
-pub struct Touch {
+struct SettingChange {
     display: Arc<Display>,
     before: Value,
     after: Value,
 }
 
-impl Witness for Session {
-    fn before_write(&self, display: &Arc<Display>, setting: &str) {
-        for display in self.reached_by(display) {
-            if let Some(before) = self.stage.fleet.simulated_value(display, setting) {
-                let touch = Touch { display: Arc::clone(display), after: before.clone(), before };
-                self.notes().touched.entry((display.key(), setting.to_owned())).or_insert(touch);
+impl Changes {
+    pub fn new(simulation: &Arc<Simulation>, site: &Arc<Site>) -> Self {
+        Self { simulation: Arc::clone(simulation), site: Arc::clone(site), settings: Mutex::default() }
+    }
+
+    pub fn before_write(&self, target: &Arc<Display>, setting: &str) {
+        for display in self.site.reached_by(target) {
+            if let Some(before) = self.simulation.value(&display, setting) {
+                let key = (display.key(), setting.to_owned());
+                self.settings.lock().entry(key).or_insert(SettingChange { display, after: before.clone(), before });
             }
         }
     }
 
-    fn after_write(&self, target: &Arc<Display>, setting: &str, value: Value) {
-        for display in self.reached_by(target) {
+    pub fn after_write(&self, target: &Arc<Display>, setting: &str, value: &Value) {
+        for display in self.site.reached_by(target) {
             // Nobody confirms a broadcast, so only the display itself can say whether it obeyed.
-            let after = if target.is_broadcast() {
-                self.stage.fleet.simulated_value(display, setting)
-            } else {
-                Some(value.clone())
-            };
-            if let (Some(after), Some(touch)) =
-                (after, self.notes().touched.get_mut(&(display.key(), setting.to_owned())))
+            let after =
+                if target.is_broadcast() { self.simulation.value(&display, setting) } else { Some(value.clone()) };
+            if let Some((after, change)) = after.zip(self.settings.lock().get_mut(&(display.key(), setting.to_owned())))
             {
-                touch.after = after;
+                change.after = after;
             }
         }
-    }
-}
-
-impl Session {
-    fn reached_by<'a>(&'a self, display: &'a Arc<Display>) -> Vec<&'a Arc<Display>> {
-        if display.is_broadcast() { self.site().displays_on(&display.link).collect() } else { vec![display] }
     }
 
     /// Displays that changed in the same way share a line.
-    pub(super) fn changes(&self) -> Vec<String> {
+    pub fn lines(&self) -> Vec<String> {
         let mut changes = IndexMap::<String, Vec<String>>::new();
-        for ((_, setting), Touch { display, before, after }) in &self.notes().touched {
+        for ((_, setting), SettingChange { display, before, after }) in self.settings.lock().iter() {
             if after != before {
                 changes.entry(format!("{setting} {before} -> {after}")).or_default().push(display.to_string());
             }
@@ -60,11 +60,11 @@ impl Session {
         changes.into_iter().map(|(change, displays)| format!("{change}: {}", text::list(displays))).collect()
     }
 
-    pub(super) fn picture(&self) -> Option<String> {
-        let notes = self.notes();
+    pub fn picture(&self) -> Option<String> {
+        let settings = self.settings.lock();
         let written = |display: &Display| {
-            notes.touched.keys().filter(|(key, _)| *key == display.key()).map(|(_, setting)| setting.clone()).collect()
+            settings.keys().filter(|(key, _)| *key == display.key()).map(|(_, setting)| setting.clone()).collect()
         };
-        self.draws.then(|| self.stage.fleet.picture(written)).filter(|picture| !picture.is_empty())
+        Some(draw_displays(&self.simulation, &self.site, written)).filter(|picture| !picture.is_empty())
     }
 }

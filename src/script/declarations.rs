@@ -1,10 +1,10 @@
-//! When a script runs, and on what terms, as read from its syntax tree.
+//! When a script runs, and with what options, as read from its syntax tree.
 
 use std::time::Duration;
 
 use globset::{GlobBuilder, GlobMatcher};
 
-use super::folder::Folder;
+use super::sandbox::Sandbox;
 use crate::diagnostic::Problem;
 use crate::schedule::{Hours, Recurrence};
 use crate::text;
@@ -46,7 +46,7 @@ impl Declarations {
     }
 }
 
-/// A trigger that the clock pulls.
+/// A trigger that fires at set times.
 #[derive(Clone)]
 pub struct Timed {
     /// As the script has it.
@@ -98,8 +98,8 @@ impl Overlap {
     }
 }
 
-pub(super) fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {
-    let glob = GlobBuilder::new(&Folder::plain_path(pattern)?).case_insensitive(true).literal_separator(true).build();
+pub fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {
+    let glob = GlobBuilder::new(&Sandbox::plain_path(pattern)?).case_insensitive(true).literal_separator(true).build();
     let invalid = |reason: String| {
         Problem::new(format!("{pattern:?} is not a file pattern: {reason}"))
             .help(r#"write "levels.csv" or "data/*.csv""#)

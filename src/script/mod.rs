@@ -1,33 +1,34 @@
-//! The engine, its limits, loading, `check`, and the functions that scripts call.
+//! Scripts: `check/` compiles them, `engine/` runs them, and `api/` has the functions that they call.
+//!
+//! Those three share the files beside this one.
 
 mod api;
 mod changes;
 mod check;
-mod conflicts;
 mod declarations;
 mod engine;
-mod event;
-mod explain;
-mod folder;
+mod guard;
+mod host;
+mod language;
 mod limits;
-mod lints;
-mod literal;
 mod program;
 pub mod reference;
-mod repl;
-mod run;
+mod report;
+mod sandbox;
 mod session;
-mod syntax;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod trigger;
 
-pub use conflicts::power_conflicts;
+pub use check::{Compiled, compile_program, power_conflicts};
 pub use declarations::{Overlap, Timed, Timing};
-pub use event::{Answer, CommandRecord, Ending, Event, Host, Question, Report};
-pub use folder::{Folder, MODULES, STATE_FOLDER, is_script_name};
+pub use engine::{INTERRUPT, run_program, run_repl};
+pub use host::{Answer, Host, Output, Question};
 pub use limits::LARGEST_SCRIPT;
-pub use program::{Loaded, Program};
-pub use repl::INTERRUPT;
-pub use session::{Cause, Session, Stage, Trigger};
+pub use program::Program;
+pub use report::{CommandRecord, Ending, Reason, RunReport};
+pub use sandbox::{MODULES, STATE_FOLDER, Sandbox, is_script_name};
+pub use session::{RunEnv, Session};
 pub use tokens::is_unfinished;
+pub use trigger::{Trigger, TriggerKind};

@@ -3,9 +3,9 @@
 use std::fmt::Write;
 
 use super::api::{Function, Library};
-use super::engine::CONSTANTS;
+use super::language::CONSTANTS;
 use crate::diagnostic::Problem;
-use crate::protocol::{BUILT_IN, Profile, catalog};
+use crate::protocol::{BUILT_IN, Profile, built_in_profile, catalog};
 use crate::site::Site;
 use crate::text;
 
@@ -21,12 +21,12 @@ pub fn names(site: &Site) -> Vec<String> {
 /// Every function, a line each.
 pub fn overview(site: &Site) -> String {
     let library = Library::of(site);
-    let section = |(family, functions): (&str, Vec<&Function>)| {
+    let section = |(group, functions): (&str, Vec<&Function>)| {
         let first_sentence = |about: &str| about.split_inclusive(". ").next().unwrap_or_default().trim_end().to_owned();
         let row = |function: &&Function| vec![format!("  {}", function.usage()[0]), first_sentence(&function.about)];
-        format!("{family}\n{}\n", text::table(&functions.iter().map(row).collect::<Vec<_>>()))
+        format!("{group}\n{}\n", text::table(&functions.iter().map(row).collect::<Vec<_>>()))
     };
-    library.families().into_iter().map(section).collect::<Vec<_>>().join("\n")
+    library.groups().into_iter().map(section).collect::<Vec<_>>().join("\n")
         + "\nFor values and an example: wallscript functions NAME"
 }
 
@@ -42,7 +42,7 @@ pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
         )
     })?;
     let mut profiles = built_in_profiles();
-    profiles.extend(site.profiles().into_iter().filter(|profile| Profile::built_in(&profile.name).is_none()).cloned());
+    profiles.extend(site.profiles().into_iter().filter(|profile| built_in_profile(&profile.name).is_none()).cloned());
     let rows: Vec<_> = values(function, &profiles)
         .into_iter()
         .map(|(profiles, values)| vec![format!("  {profiles}:"), values])
@@ -59,8 +59,8 @@ pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
 pub fn markdown(site: &Site) -> String {
     let mut page = include_str!("reference.md").to_owned();
     let profiles = built_in_profiles();
-    for (family, functions) in Library::of(site).families() {
-        let _ = write!(page, "\n## {family}\n");
+    for (group, functions) in Library::of(site).groups() {
+        let _ = write!(page, "\n## {group}\n");
         for function in functions {
             let usage: Vec<String> = function.usage().iter().map(|usage| format!("`{usage}`")).collect();
             let _ = write!(page, "\n### {}\n\n{}\n\n", usage.join(", "), function.about);
@@ -85,7 +85,7 @@ pub fn definitions(site: &Site) -> String {
     for (name, value) in CONSTANTS {
         let _ = write!(file, "\n/// The same as `{value}`.\nconst {name}: bool;\n");
     }
-    for function in Library::of(site).families().into_iter().flat_map(|(_, functions)| functions) {
+    for function in Library::of(site).groups().into_iter().flat_map(|(_, functions)| functions) {
         let comment = format!("{}\n\n```rhai\n{}\n```", function.about, function.example);
         let comment: String = comment.lines().map(|line| format!("/// {line}").trim_end().to_owned() + "\n").collect();
         for (name, form) in function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form))) {
@@ -97,7 +97,7 @@ pub fn definitions(site: &Site) -> String {
 }
 
 fn built_in_profiles() -> Vec<std::sync::Arc<Profile>> {
-    BUILT_IN.iter().filter_map(|(name, _)| Profile::built_in(name)).collect()
+    BUILT_IN.iter().filter_map(|(name, _)| built_in_profile(name)).collect()
 }
 
 /// Which profiles have the function, and what it takes on each. Profiles that agree share a row.

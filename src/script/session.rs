@@ -1,76 +1,63 @@
-//! One run's surroundings, and its memory of what it has done.
+//! What one run acts on, and what it has done so far.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use indexmap::IndexMap;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::changes::Touch;
-use super::event::{CommandRecord, Event, Host};
-use super::folder::Folder;
+use super::changes::Changes;
+use super::host::{Host, Output};
 use super::limits::{MOST_OUTPUT_BYTES, MOST_OUTPUT_LINES};
-use crate::clock::{Halt, Halted};
-use crate::control::{Fleet, Protection};
+use super::report::{CommandRecord, Reason};
+use super::sandbox::Sandbox;
+use super::trigger::Trigger;
+use crate::control::{Connections, Controller, FaultId, Observer, Protection};
 use crate::diagnostic::{Diagnostic, Finding, Problem, Source};
-use crate::site::{DisplayKey, Site};
+use crate::link::Tap;
+use crate::protocol::Value;
+use crate::sim::Simulation;
+use crate::site::{Display, Site};
 use crate::store::Store;
+use crate::time::{CancelToken, Cancelled};
 
 const MOST_COMMANDS_KEPT: usize = 200;
 const MOST_PROBLEMS_SHOWN: usize = 1000;
 
 /// What runs act on.
 #[derive(Clone)]
-pub struct Stage {
-    pub fleet: Arc<Fleet>,
-    pub folder: Folder,
+pub struct RunEnv {
+    pub connections: Arc<Connections>,
+    pub sandbox: Sandbox,
     pub state: Store,
-}
-
-/// Why a run was started, as `trigger()` tells it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Cause {
-    pub kind: Trigger,
-    pub text: String,
-    pub path: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Trigger {
-    Schedule,
-    Open,
-    Close,
-    Start,
-    Save,
-    File,
-    Manual,
+    /// `None` where the displays are real.
+    pub simulation: Option<Arc<Simulation>>,
 }
 
 pub struct Session {
-    pub stage: Stage,
-    pub halt: Arc<Halt>,
+    pub env: RunEnv,
+    pub cancel: Arc<CancelToken>,
     pub host: Arc<dyn Host>,
-    pub cause: Cause,
+    pub trigger: Trigger,
     pub arguments: Vec<(String, String)>,
     /// Emits every frame.
     pub trace: bool,
     /// Ends the report with a picture of the simulated displays.
-    pub draws: bool,
-    notes: Mutex<Notes>,
+    pub draws_picture: bool,
+    pub(super) changes: Option<Arc<Changes>>,
+    state: Mutex<RunState>,
 }
 
 #[derive(Default)]
-pub(super) struct Notes {
+pub(super) struct RunState {
     pub sources: HashMap<String, Arc<Source>>,
     pub stop_on_failure: bool,
     pub has_sent: bool,
-    pub failures: Vec<String>,
+    pub failures: Vec<Reason>,
     /// A script catches only an error's text. This is the rest of the last one.
     pub last_thrown: Option<Thrown>,
     pub protections: Vec<Protection>,
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
-    pub touched: IndexMap<(DisplayKey, String), Touch>,
     shown: HashSet<(bool, String)>,
     output_lines: usize,
     output_bytes: usize,
@@ -78,57 +65,75 @@ pub(super) struct Notes {
 
 pub(super) struct Thrown {
     pub diagnostic: Diagnostic,
-    pub is_mistake: bool,
+    pub faults: Vec<FaultId>,
+    pub is_invalid: bool,
 }
 
 impl Session {
-    pub fn new(stage: Stage, halt: Arc<Halt>, host: Arc<dyn Host>, cause: Cause) -> Self {
-        Self { stage, halt, host, cause, arguments: Vec::new(), trace: false, draws: false, notes: Mutex::default() }
+    pub fn new(env: RunEnv, cancel: Arc<CancelToken>, host: Arc<dyn Host>, trigger: Trigger) -> Self {
+        let changes =
+            env.simulation.as_ref().map(|simulation| Arc::new(Changes::new(simulation, &env.connections.site)));
+        let (arguments, state) = Default::default();
+        Self { env, cancel, host, trigger, arguments, trace: false, draws_picture: false, changes, state }
+    }
+
+    /// Frames are traced only if they have a `place` in the script.
+    pub fn controller(&self, place: Option<String>) -> Controller {
+        let observer =
+            RunObserver { host: Arc::clone(&self.host), changes: self.changes.clone(), place, trace: self.trace };
+        Controller::new(&self.env.connections, &self.cancel, Arc::new(observer))
     }
 
     pub(super) fn site(&self) -> &Site {
-        &self.stage.fleet.site
+        &self.env.connections.site
     }
 
-    pub(super) fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.notes.lock()
+    pub(super) fn state(&self) -> MutexGuard<'_, RunState> {
+        self.state.lock()
     }
 
-    pub(super) fn print(&self, text: &str) -> Result<(), Halted> {
-        self.output(text, Event::Print { text: text.to_owned() })
+    pub(super) fn print(&self, text: &str) -> Result<(), Cancelled> {
+        self.output(text, Output::Print { text: text.to_owned() })
     }
 
     /// Passes on what the script has to say, up to the limit.
-    pub(super) fn output(&self, text: &str, event: Event) -> Result<(), Halted> {
-        self.halt.check()?;
-        let mut notes = self.notes();
-        notes.output_lines += 1;
-        notes.output_bytes += text.len();
-        if notes.output_lines > MOST_OUTPUT_LINES || notes.output_bytes > MOST_OUTPUT_BYTES {
+    pub(super) fn output(&self, text: &str, output: Output) -> Result<(), Cancelled> {
+        self.cancel.check()?;
+        let mut state = self.state();
+        state.output_lines += 1;
+        state.output_bytes += text.len();
+        if state.output_lines > MOST_OUTPUT_LINES || state.output_bytes > MOST_OUTPUT_BYTES {
             let message = format!(
                 "the script has reached the output limit of {MOST_OUTPUT_LINES} lines or {} MiB",
                 MOST_OUTPUT_BYTES >> 20
             );
-            return Err(Halted::OverLimit(Problem::new(message).help("look for a print in a loop that does not end")));
+            return Err(Cancelled::OverLimit(
+                Problem::new(message).help("look for a print in a loop that does not end"),
+            ));
         }
-        drop(notes);
-        self.host.emit(event);
+        drop(state);
+        self.host.emit(output);
         Ok(())
     }
 
     /// An error fails the run, though the run goes on. Each problem is shown once, wherever else it recurs.
     pub(super) fn report(&self, diagnostic: &Diagnostic) {
-        let mut notes = self.notes();
-        let has_room = notes.shown.len() < MOST_PROBLEMS_SHOWN || diagnostic.is_error() && notes.failures.is_empty();
-        if has_room && notes.shown.insert((diagnostic.is_error(), diagnostic.problem.message.clone())) {
-            notes.failures.extend(diagnostic.is_error().then(|| diagnostic.summary()));
-            drop(notes);
-            self.host.emit(Event::Problem(Finding::from(diagnostic)));
+        self.report_faults(diagnostic, Vec::new());
+    }
+
+    /// As [`Session::report`], where displays were the cause.
+    pub(super) fn report_faults(&self, diagnostic: &Diagnostic, faults: Vec<FaultId>) {
+        let mut state = self.state();
+        let has_room = state.shown.len() < MOST_PROBLEMS_SHOWN || diagnostic.is_error() && state.failures.is_empty();
+        if has_room && state.shown.insert((diagnostic.is_error(), diagnostic.problem.message.clone())) {
+            state.failures.extend(diagnostic.is_error().then(|| Reason { text: diagnostic.summary(), faults }));
+            drop(state);
+            self.host.emit(Output::Problem(Finding::from(diagnostic)));
         }
     }
 }
 
-impl Notes {
+impl RunState {
     pub fn add_command(&mut self, record: impl FnOnce() -> CommandRecord) {
         if self.commands.len() < MOST_COMMANDS_KEPT {
             self.commands.push(record());
@@ -137,10 +142,45 @@ impl Notes {
         }
     }
 
-    /// Each line of a REPL is judged afresh.
-    pub fn forgive(&mut self) {
+    /// Each line of a REPL starts with no failures.
+    pub fn clear_failures(&mut self) {
         self.shown.clear();
         self.failures.clear();
         (self.output_lines, self.output_bytes) = (0, 0);
+    }
+}
+
+/// Passes what happens on the cable to the run's host.
+struct RunObserver {
+    host: Arc<dyn Host>,
+    changes: Option<Arc<Changes>>,
+    place: Option<String>,
+    trace: bool,
+}
+
+impl Observer for RunObserver {
+    fn tap(&self) -> Option<Tap> {
+        let place = self.place.as_ref().filter(|_| self.trace || log::log_enabled!(log::Level::Debug))?.clone();
+        let (host, trace) = (Arc::clone(&self.host), self.trace);
+        Some(Arc::new(move |traffic| {
+            let text = format!("{place}  {traffic}");
+            if trace { host.emit(Output::Trace { text }) } else { log::debug!("{text}") }
+        }))
+    }
+
+    fn before_write(&self, display: &Arc<Display>, setting: &str) {
+        self.changes.iter().for_each(|changes| changes.before_write(display, setting));
+    }
+
+    fn after_write(&self, display: &Arc<Display>, setting: &str, value: Value) {
+        self.changes.iter().for_each(|changes| changes.after_write(display, setting, &value));
+    }
+
+    fn note(&self, text: String) {
+        self.host.emit(Output::Note { text });
+    }
+
+    fn progress(&self, label: &str, done: usize, total: usize) {
+        self.host.emit(Output::Progress { label: label.to_owned(), done, total });
     }
 }

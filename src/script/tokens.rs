@@ -1,4 +1,4 @@
-//! Just enough of a lexer to underline the right words, and to know other languages' habits.
+//! Just enough of a lexer to underline the right words, and to recognise other languages' syntax.
 
 use std::ops::Range;
 

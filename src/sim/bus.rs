@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::behaviour::{Behaviour, Quirk};
+use super::display::{SimDisplay, SimReply};
+use super::lg::{parse_request, reply_bytes};
 use super::panel::{self, Panel};
-use super::set::{Answer, Set};
-use super::{Behaviour, Quirk};
-use crate::clock::Moment;
-use crate::light::Light;
-use crate::protocol::{Command, Profile, ReplyStyle, SetId, Value, hex_text};
+use crate::calibration::Light;
+use crate::protocol::{Address, Profile, SetId, Value, hex_text, wire_id};
+use crate::time::MonoTime;
 
 const LATENESS: Duration = Duration::from_millis(1500);
 const LONGEST_REQUEST: usize = 128;
@@ -20,15 +21,15 @@ const MOST_QUEUED: usize = 4096;
 
 pub struct Bus {
     behaviour: Behaviour,
-    sets: BTreeMap<SetId, Set>,
-    /// With this profile, a set comes into being at whichever Set ID is called.
-    newcomers: Option<Arc<Profile>>,
+    displays: BTreeMap<SetId, SimDisplay>,
+    /// With this profile, a display is added at whichever Set ID is addressed.
+    unlisted_profile: Option<Arc<Profile>>,
     rng: Rng,
     line: Vec<u8>,
-    inbound_until: Moment,
-    /// A set answers in order, so a late reply holds up its next.
-    speaking_until: HashMap<SetId, Moment>,
-    outbound: VecDeque<(Moment, Vec<u8>)>,
+    inbound_until: MonoTime,
+    /// A display answers in order, so a late reply holds up its next.
+    sending_until: HashMap<SetId, MonoTime>,
+    outbound: VecDeque<(MonoTime, Vec<u8>)>,
 }
 
 impl Bus {
@@ -36,54 +37,55 @@ impl Bus {
         Self {
             rng: Rng::with_seed(behaviour.seed),
             behaviour,
-            sets: BTreeMap::new(),
-            newcomers: None,
+            displays: BTreeMap::new(),
+            unlisted_profile: None,
             line: Vec::new(),
-            inbound_until: Moment::default(),
-            speaking_until: HashMap::new(),
+            inbound_until: MonoTime::default(),
+            sending_until: HashMap::new(),
             outbound: VecDeque::new(),
         }
     }
 
-    /// A set that is already there, with this profile, keeps its state.
+    /// A display that is already there, with this profile, keeps its state.
     pub fn attach(&mut self, id: SetId, profile: &Arc<Profile>) {
-        if self.sets.get(&id).is_none_or(|set| set.profile != *profile) {
+        if self.displays.get(&id).is_none_or(|display| display.profile != *profile) {
             let panel = Panel::new(crate::text::fingerprint(format!("{} {id}", self.behaviour.seed).as_bytes()));
-            self.sets.insert(id, Set::new(id, Arc::clone(profile), panel, &self.behaviour));
+            self.displays.insert(id, SimDisplay::new(id, Arc::clone(profile), panel, &self.behaviour));
         }
     }
 
-    pub fn welcome_newcomers(&mut self, profile: Option<Arc<Profile>>) {
-        self.newcomers = profile;
+    pub fn set_unlisted_profile(&mut self, profile: Option<Arc<Profile>>) {
+        self.unlisted_profile = profile;
     }
 
     pub fn set_unplugged(&mut self, id: SetId, unplugged: bool) {
-        self.sets.entry(id).and_modify(|set| set.unplugged = unplugged);
+        self.displays.entry(id).and_modify(|display| display.unplugged = unplugged);
     }
 
     pub fn ids(&self) -> Vec<SetId> {
-        self.sets.keys().copied().collect()
+        self.displays.keys().copied().collect()
     }
 
-    /// What a set's menu shows. An unplugged set shows nothing.
+    /// What a display's menu shows. An unplugged display shows nothing.
     pub fn value(&self, id: SetId, setting: &str) -> Option<Value> {
-        self.sets.get(&id).filter(|set| !set.unplugged)?.value(setting)
+        self.displays.get(&id).filter(|display| !display.unplugged)?.value(setting)
     }
 
     /// `None` is a dark screen.
     pub fn measure(&mut self, id: SetId, noise: f64) -> Option<Light> {
-        self.admit(id);
-        Some(panel::meter(self.sets.get(&id)?.xyz()?, noise, &mut self.rng))
+        self.attach_unlisted(id);
+        Some(panel::meter(self.displays.get(&id)?.xyz()?, noise, &mut self.rng))
     }
 
-    fn admit(&mut self, id: SetId) {
-        if let Some(profile) = self.newcomers.clone().filter(|_| id != SetId::BROADCAST && !self.sets.contains_key(&id))
+    fn attach_unlisted(&mut self, id: SetId) {
+        if let Some(profile) =
+            self.unlisted_profile.clone().filter(|_| id != SetId(0) && !self.displays.contains_key(&id))
         {
             self.attach(id, &profile);
         }
     }
 
-    pub fn receive(&mut self, bytes: &[u8], now: Moment) {
+    pub fn receive(&mut self, bytes: &[u8], now: MonoTime) {
         for &byte in bytes {
             self.inbound_until = self.inbound_until.max(now) + self.behaviour.time_to_send(1);
             match byte {
@@ -92,16 +94,18 @@ impl Bus {
                 _ => {}
             }
         }
-        if self.sets.values().any(|set| set.profile.terminator.is_empty()) && self.line.len() >= "ka 01 01".len() {
+        if self.displays.values().any(|display| display.profile.framing.terminator.is_empty())
+            && self.line.len() >= "ka 01 01".len()
+        {
             self.end_request();
         }
     }
 
-    pub fn next_due(&self) -> Option<Moment> {
+    pub fn next_due(&self) -> Option<MonoTime> {
         self.outbound.front().map(|(due, _)| *due)
     }
 
-    pub fn take_due(&mut self, now: Moment) -> Vec<u8> {
+    pub fn take_due(&mut self, now: MonoTime) -> Vec<u8> {
         let due = self.outbound.partition_point(|(due, _)| *due <= now);
         self.outbound.drain(..due).flat_map(|(_, bytes)| bytes).collect()
     }
@@ -112,22 +116,34 @@ impl Bus {
         if self.behaviour.has(Quirk::Echo) {
             self.queue(now, [&line[..], b"\r"].concat());
         }
-        if self.newcomers.as_ref().is_some_and(|profile| profile.address(SetId(address)) == address) {
-            self.admit(SetId(address));
+        if self
+            .unlisted_profile
+            .as_ref()
+            .is_some_and(|profile| wire_id(Address::One(SetId(address)), profile.framing) == address)
+        {
+            self.attach_unlisted(SetId(address));
         }
         let mut answers = Vec::new();
-        for (id, set) in self.sets.iter_mut().filter(|(id, set)| address == 0 || set.profile.address(**id) == address) {
-            let (ok, data, ready) = match set.answer(command, &data, now, &self.behaviour) {
-                _ if address == 0 && !set.profile.answers_broadcast => continue,
-                Answer::Silence => continue,
-                Answer::Ok(data) => (true, data, now),
-                Answer::Withheld(data, until) => (true, data, until),
-                Answer::Refused(reason) if self.behaviour.has(Quirk::NgReason) => {
+        for (id, display) in self
+            .displays
+            .iter_mut()
+            .filter(|(id, display)| address == 0 || wire_id(Address::One(**id), display.profile.framing) == address)
+        {
+            let (ok, data, ready) = match display.answer(command, &data, now, &self.behaviour) {
+                _ if address == 0 && !display.profile.answers_broadcast => continue,
+                SimReply::Silence => continue,
+                SimReply::Ok(data) => (true, data, now),
+                SimReply::Withheld(data, until) => (true, data, until),
+                SimReply::Refused(reason) if self.behaviour.has(Quirk::NgReason) => {
                     (false, hex_text(&[reason as u8], ""), now)
                 }
-                Answer::Refused(_) => (false, hex_text(&data, ""), now),
+                SimReply::Refused(_) => (false, hex_text(&data, ""), now),
             };
-            answers.push((*id, spell(&set.profile, *id, command, address, ok, &data, &self.behaviour), ready));
+            answers.push((
+                *id,
+                reply_bytes(&display.profile, *id, command, address, ok, &data, &self.behaviour),
+                ready,
+            ));
         }
         if let [(id, ..), _, ..] = answers[..] {
             let replies: Vec<_> = answers.iter().map(|(_, reply, _)| reply.as_slice()).collect();
@@ -138,17 +154,17 @@ impl Bus {
         }
     }
 
-    fn strikes(&mut self, quirk: Quirk) -> bool {
+    fn occurs(&mut self, quirk: Quirk) -> bool {
         self.behaviour.has(quirk) && self.rng.f64() < self.behaviour.fault_rate
     }
 
-    fn transmit(&mut self, id: SetId, reply: Vec<u8>, ready: Moment) {
-        if self.strikes(Quirk::Drop) {
+    fn transmit(&mut self, id: SetId, reply: Vec<u8>, ready: MonoTime) {
+        if self.occurs(Quirk::Drop) {
             return;
         }
-        let delay = self.behaviour.reply_delay + if self.strikes(Quirk::Late) { LATENESS } else { Duration::ZERO };
-        let mut at = (ready + delay).max(self.speaking_until.get(&id).copied().unwrap_or_default());
-        for _ in 0..=u8::from(self.strikes(Quirk::Duplicate)) {
+        let delay = self.behaviour.reply_delay + if self.occurs(Quirk::Late) { LATENESS } else { Duration::ZERO };
+        let mut at = (ready + delay).max(self.sending_until.get(&id).copied().unwrap_or_default());
+        for _ in 0..=u8::from(self.occurs(Quirk::Duplicate)) {
             let bytes = self.damage(reply.clone());
             let piece = if self.behaviour.has(Quirk::Split) { self.rng.usize(1..5) } else { bytes.len() };
             for piece in bytes.chunks(piece.max(1)) {
@@ -157,14 +173,14 @@ impl Bus {
                 self.queue(at, piece.to_vec());
             }
         }
-        self.speaking_until.insert(id, at);
+        self.sending_until.insert(id, at);
     }
 
     fn damage(&mut self, mut bytes: Vec<u8>) -> Vec<u8> {
         if self.behaviour.has(Quirk::WrongBaud) {
             return vec![0xf8, 0x80, 0xf8];
         }
-        if self.strikes(Quirk::Garble) {
+        if self.occurs(Quirk::Garble) {
             let index = self.rng.usize(..bytes.len());
             if self.rng.bool() { bytes[index] |= 0x80 } else { _ = bytes.remove(index) }
         }
@@ -175,41 +191,14 @@ impl Bus {
         if self.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }
     }
 
-    fn queue(&mut self, due: Moment, bytes: Vec<u8>) {
+    fn queue(&mut self, due: MonoTime, bytes: Vec<u8>) {
         if self.outbound.len() < MOST_QUEUED {
             self.outbound.insert(self.outbound.partition_point(|(other, _)| *other <= due), (due, bytes));
         }
     }
 }
 
-fn parse_request(line: &[u8]) -> Option<(Command, u16, Vec<u8>)> {
-    let mut words = str::from_utf8(line).ok()?.split(' ');
-    let (command, address) = (words.next()?.parse().ok()?, u16::from_str_radix(words.next()?, 16).ok()?);
-    let data: Vec<u8> = words.map(|word| u8::from_str_radix(word, 16).ok()).collect::<Option<_>>()?;
-    (!data.is_empty()).then_some((command, address, data))
-}
-
-fn spell(
-    profile: &Profile,
-    id: SetId,
-    command: Command,
-    asked: u16,
-    ok: bool,
-    data: &str,
-    behaviour: &Behaviour,
-) -> Vec<u8> {
-    let address = if profile.replies == ReplyStyle::Echo { asked } else { profile.address(id) };
-    let address = if behaviour.has(Quirk::ShortId) { format!("{address:x}") } else { format!("{address:02x}") };
-    let cased = |hex: &str| if behaviour.has(Quirk::UpperHex) { hex.to_uppercase() } else { hex.to_owned() };
-    let (address, data, status) = (cased(&address), cased(data), if ok { "OK" } else { "NG" });
-    match profile.replies {
-        ReplyStyle::Lg => format!("{} {address} {status}{data}x", char::from(command.0[1])),
-        ReplyStyle::Echo => format!("{command} {address} {data} {status}"),
-    }
-    .into_bytes()
-}
-
-/// Several sets driving one line: wherever any sends a 0 bit, the receiver sees 0.
+/// Several displays driving one line: wherever any sends a 0 bit, the receiver sees 0.
 fn collide(replies: &[&[u8]]) -> Vec<u8> {
     let longest = replies.iter().map(|reply| reply.len()).max().unwrap_or(0);
     (0..longest)
@@ -221,20 +210,20 @@ fn collide(replies: &[&[u8]]) -> Vec<u8> {
 mod tests {
     use super::*;
 
-    fn converse(profile: &str, behaviour: Behaviour, script: &[(u64, &str, &str)]) {
+    fn assert_replies(profile: &str, behaviour: Behaviour, script: &[(u64, &str, &str)]) {
         let mut bus = Bus::new(behaviour);
         for id in [1, 2] {
-            bus.attach(SetId(id), &Profile::built_in(profile).unwrap());
+            bus.attach(SetId(id), &crate::protocol::built_in_profile(profile).unwrap());
         }
         for (second, request, reply) in script {
-            let now = Moment::default() + Duration::from_secs(*second);
+            let now = MonoTime::default() + Duration::from_secs(*second);
             bus.receive(format!("{request}\r").as_bytes(), now);
             assert_eq!(String::from_utf8_lossy(&bus.take_due(now)), *reply, "{request}");
         }
     }
 
     #[test]
-    fn a_set_keeps_its_state_through_standby_and_warm_up() {
+    fn a_display_keeps_its_state_through_standby_and_warm_up() {
         let behaviour = Behaviour { warm_up: Duration::from_secs(12), ..Behaviour::default() };
         let script = [
             (0, "kf 01 0a", "f 01 OK0ax"),
@@ -247,11 +236,11 @@ mod tests {
             (12, "kf 01 ff", "f 01 NGffx"),
             (13, "kf 01 ff", "f 01 OK0ax"),
         ];
-        converse("lg-monitor", behaviour, &script);
+        assert_replies("lg-monitor", behaviour, &script);
     }
 
     #[test]
-    fn signage_obeys_a_broadcast_in_silence_and_takes_dd_ff_as_an_order() {
+    fn signage_obeys_a_broadcast_in_silence_and_takes_dd_ff_as_a_write() {
         let script = [
             (0, "di 02 01", "i 02 NG01x"),
             (0, "dd 00 32", ""),
@@ -263,12 +252,12 @@ mod tests {
             (0, "mg 01 10", "g 01 NG10x"),
             (0, "sv 01 02 ff", "v 01 OK0201x"),
         ];
-        converse("lg-signage", Behaviour::default(), &script);
+        assert_replies("lg-signage", Behaviour::default(), &script);
     }
 
     #[test]
     fn ctouch_echoes_and_has_no_reads() {
         let script = [(0, "kc 00 01", "kc 00 01 OK"), (0, "kc 00 07", "kc 00 07 NG"), (0, "ka 02 ff", "ka 02 ff NG")];
-        converse("ctouch", Behaviour::default(), &script);
+        assert_replies("ctouch", Behaviour::default(), &script);
     }
 }

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use fastrand::Rng;
 
-use crate::light::{Light, Matrix, transform};
+use crate::calibration::{Light, Matrix, transform};
 
 /// Display P3's primaries. Calibration assumes sRGB's, so it cannot be right by construction.
 const PRIMARIES: Matrix = [[0.4866, 0.2657, 0.1982], [0.2290, 0.6917, 0.0793], [0.0, 0.0451, 1.0439]];

@@ -6,29 +6,30 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::{Bus, Wire};
-use crate::clock::Halt;
+use super::bus::Bus;
+use super::connector::SimConnector;
+use crate::time::CancelToken;
 
 pub struct Server {
-    wire: Wire,
-    halt: Arc<Halt>,
+    connector: SimConnector,
+    cancel: Arc<CancelToken>,
     /// Replies go to whoever connected last, as on a serial device server.
     peer: Mutex<Option<Box<dyn Write + Send>>>,
 }
 
 impl Server {
-    pub fn new(bus: Bus, halt: Arc<Halt>) -> Arc<Self> {
-        Arc::new(Self { wire: Wire::new(bus, halt.clock()), halt, peer: Mutex::default() })
+    pub fn new(bus: Bus, cancel: Arc<CancelToken>) -> Arc<Self> {
+        Arc::new(Self { connector: SimConnector::new("server", bus, cancel.clock()), cancel, peer: Mutex::default() })
     }
 
     /// Returns what to give as `--port`.
     pub fn listen_on_tcp(self: &Arc<Self>, address: SocketAddr) -> io::Result<String> {
         let (listener, server) = (TcpListener::bind(address)?, Arc::clone(self));
         let name = format!("tcp://{}", listener.local_addr()?);
-        self.halt.clock().spawn("simulator", move || {
+        self.cancel.clock().spawn("simulator", move || {
             for stream in listener.incoming().flatten() {
                 let _ = stream.set_nodelay(true);
-                let _ = stream.try_clone().and_then(|writer| server.adopt(stream, writer));
+                let _ = stream.try_clone().and_then(|writer| server.serve_peer(stream, writer));
             }
         })?;
         Ok(name)
@@ -43,36 +44,36 @@ impl Server {
         let name = slave.name().ok_or_else(|| io::Error::other("the pseudo-terminal has no name"))?;
         // The master reports a hang-up whenever no slave is open, so this one stays open for good.
         std::mem::forget(slave);
-        self.adopt(master.try_clone_native()?, master)?;
+        self.serve_peer(master.try_clone_native()?, master)?;
         Ok(name)
     }
 
-    fn adopt(
+    fn serve_peer(
         self: &Arc<Self>,
         mut reader: impl Read + Send + 'static,
         writer: impl Write + Send + 'static,
     ) -> io::Result<()> {
         *self.peer.lock() = Some(Box::new(writer));
         let server = Arc::clone(self);
-        self.halt.clock().spawn("simulator", move || {
+        self.cancel.clock().spawn("simulator", move || {
             let mut buffer = [0; 256];
             while let Ok(count) = crate::link::received(reader.read(&mut buffer)) {
-                server.wire.bus().receive(&buffer[..count], server.halt.clock().moment());
-                server.halt.bell().ring();
+                server.connector.bus().receive(&buffer[..count], server.cancel.clock().mono());
+                server.cancel.notifier().notify();
             }
         })
     }
 
-    /// Sends each reply when it is due, until it is halted.
+    /// Sends each reply when it is due, until it is cancelled.
     pub fn answer(&self) {
         loop {
-            let due = self.wire.bus().take_due(self.halt.clock().moment());
+            let due = self.connector.bus().take_due(self.cancel.clock().mono());
             if let Some(peer) = self.peer.lock().as_mut().filter(|_| !due.is_empty()) {
                 // A peer that has gone misses its reply, as it would on a cable.
                 let _ = peer.write_all(&due);
             }
-            let next = self.wire.bus().next_due();
-            if self.halt.pause(next).is_err() {
+            let next = self.connector.bus().next_due();
+            if self.cancel.pause(next).is_err() {
                 return;
             }
         }

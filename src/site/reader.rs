@@ -1,4 +1,4 @@
-//! Turns the site file into a [`Site`], reporting every mistake in it at once.
+//! Turns the site file into a [`Site`], reporting every error in it at once.
 
 use std::collections::{HashMap, HashSet};
 use std::net::SocketAddrV4;
@@ -8,12 +8,14 @@ use std::time::Duration;
 
 use toml::Spanned;
 
+use super::equipment::{Display, Link, Meter, Simulator, Wall};
 use super::file::{DisplayEntry, LinkEntry, SiteFile, Text};
-use super::{Display, Link, Meter, Named, Simulator, Site, Wall};
+use super::model::{Named, Site};
+use super::secrets::redact;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::link::{Mac, Port};
-use crate::protocol::{DEFAULT_PROFILE, Profile, ReadFile, SetId};
-use crate::schedule::{Almanac, Hours, Zone};
+use crate::protocol::{Address, Profile, ReadFile, SetId, load_profile};
+use crate::schedule::{Hours, ScheduleContext, Zone};
 use crate::text;
 
 const BAUDS: RangeInclusive<i64> = 300..=1_000_000;
@@ -25,36 +27,34 @@ pub struct Overrides {
     pub port: Option<Port>,
     pub profile: Option<String>,
     pub baud: Option<u32>,
-    /// No port will be opened, so a site that has no link may pretend to have one.
-    pub imagine_link: bool,
+    /// No port will be opened, so a site that has no link is given one.
+    pub assume_link: bool,
 }
 
-impl Site {
-    /// `read` fetches the profile files that the site names.
-    pub fn parse(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Self, Diagnostics> {
-        Self::read(source, overrides, read).map_err(|diagnostics| super::secrets::conceal(diagnostics, source))
-    }
+/// `read` fetches the profile files that the site names.
+pub fn parse_site(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Site, Diagnostics> {
+    read_site(source, overrides, read).map_err(|diagnostics| redact(diagnostics, source))
+}
 
-    fn read(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Self, Diagnostics> {
-        let file: SiteFile = text::parse_toml(source)?;
-        let mut reader = Reader { source, read, profiles: HashMap::new(), found: Diagnostics::default() };
-        let mut site = Self {
-            almanac: reader.almanac(&file),
-            links: reader.links(&file, overrides),
-            displays: Vec::new(),
-            groups: Vec::new(),
-            walls: Vec::new(),
-            meter: reader.meter(&file),
-            webhook: reader.parse(file.alerts.webhook.as_ref(), webhook),
-            simulator: Simulator::default(),
-            names: HashMap::new(),
-        };
-        reader.add_displays(&mut site, &file, overrides);
-        reader.add_groups_and_walls(&mut site, &file);
-        site.simulator = reader.simulator(&site, &file);
-        reader.found.sort();
-        if reader.found.has_errors() { Err(reader.found) } else { Ok(site) }
-    }
+fn read_site(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Site, Diagnostics> {
+    let file: SiteFile = text::parse_toml(source)?;
+    let mut reader = Reader { source, read, profiles: HashMap::new(), found: Diagnostics::default() };
+    let mut site = Site {
+        time: reader.schedule_context(&file),
+        links: reader.links(&file, overrides),
+        displays: Vec::new(),
+        groups: Vec::new(),
+        walls: Vec::new(),
+        meter: reader.meter(&file),
+        webhook: reader.parse(file.alerts.webhook.as_ref(), webhook),
+        simulator: Simulator::default(),
+        names: HashMap::new(),
+    };
+    reader.add_displays(&mut site, &file, overrides);
+    reader.add_groups_and_walls(&mut site, &file);
+    site.simulator = reader.simulator(&site, &file);
+    reader.found.sort();
+    if reader.found.has_errors() { Err(reader.found) } else { Ok(site) }
 }
 
 struct Reader<'a, 'b> {
@@ -112,7 +112,7 @@ impl Reader<'_, '_> {
         if let Some(known) = self.profiles.get(reference) {
             return known.clone();
         }
-        let loaded = Profile::load(reference, self.read).map_err(|error| match span {
+        let loaded = load_profile(reference, self.read).map_err(|error| match span {
             Some(span) if error.place.is_none() => error.problem.at(self.source, span),
             _ => error,
         });
@@ -125,12 +125,13 @@ impl Reader<'_, '_> {
         self.profile(text?.get_ref(), text.map(Text::span))
     }
 
-    fn almanac(&mut self, file: &SiteFile) -> Almanac {
-        let mut almanac =
-            Almanac::new(self.parse(file.timezone.as_ref(), Zone::named).unwrap_or_else(Zone::of_this_computer));
+    fn schedule_context(&mut self, file: &SiteFile) -> ScheduleContext {
+        let mut time = ScheduleContext::new(
+            self.parse(file.timezone.as_ref(), Zone::named).unwrap_or_else(Zone::of_this_computer),
+        );
         if let Some(location) = &file.location {
-            almanac.location = sunrise::Coordinates::new(location.get_ref().latitude, location.get_ref().longitude);
-            if almanac.location.is_none() {
+            time.location = sunrise::Coordinates::new(location.get_ref().latitude, location.get_ref().longitude);
+            if time.location.is_none() {
                 let problem = Problem::new("this is not a place on Earth");
                 self.report(
                     location.span(),
@@ -145,14 +146,14 @@ impl Reader<'_, '_> {
                 self.report(name.span(), problem.hint("join the words with -"));
             }
             let calendar = ranges.iter().filter_map(|range| self.parse(Some(range), str::parse)).collect();
-            almanac.calendars.insert(name.get_ref().clone(), calendar);
+            time.calendars.insert(name.get_ref().clone(), calendar);
         }
         self.distinct(file.hours.keys());
         for (name, spans) in &file.hours {
-            let spans = spans.iter().filter_map(|span| self.parse(Some(span), |text| almanac.span(text))).collect();
-            almanac.named_hours.insert(name.get_ref().clone(), Hours::new(spans, almanac.zone.clone()));
+            let spans = spans.iter().filter_map(|span| self.parse(Some(span), |text| time.span(text))).collect();
+            time.named_hours.insert(name.get_ref().clone(), Hours::new(spans, time.zone.clone()));
         }
-        almanac
+        time
     }
 
     fn links(&mut self, file: &SiteFile, overrides: &Overrides) -> Vec<Arc<Link>> {
@@ -166,8 +167,8 @@ impl Reader<'_, '_> {
             }
             links.push(link);
         }
-        let imagined = (overrides.imagine_link && links.is_empty()).then(|| Port::Serial("the simulated link".into()));
-        if let Some(port) = overrides.port.clone().or(imagined) {
+        let assumed = (overrides.assume_link && links.is_empty()).then(|| Port::Serial("the simulated link".into()));
+        if let Some(port) = overrides.port.clone().or(assumed) {
             let mut link = match &links[..] {
                 [only] => Link { port, ..only.clone() },
                 _ => Link::new(0, &port.to_string(), port),
@@ -212,7 +213,7 @@ impl Reader<'_, '_> {
             if let Some(other) = taken.insert(display.key(), name.get_ref()) {
                 let problem = Problem::new(format!(
                     "{other} already has Set ID {} on the link {}",
-                    display.id, display.link.name
+                    display.address, display.link.name
                 ));
                 self.report(
                     entry.id.span(),
@@ -256,9 +257,16 @@ impl Reader<'_, '_> {
         let profile = self
             .written_profile(entry.profile.as_ref().or(of_written_link))
             .unwrap_or_else(|| Arc::clone(&link.profile));
-        let id = self.number(Some(&entry.id), &format!("a Set ID of {}", profile.name), 1..=profile.max_id.into())?;
+        let ids = profile.format.first_id().into()..=profile.max_id.into();
+        let id = self.number(Some(&entry.id), &format!("a Set ID of {}", profile.name), ids)?;
         let mac = self.parse(entry.mac.as_ref(), str::parse::<Mac>);
-        Some(Display { name: name.get_ref().clone(), link: Arc::clone(link), id: SetId(id), profile, mac })
+        Some(Display {
+            name: name.get_ref().clone(),
+            link: Arc::clone(link),
+            address: Address::One(SetId(id)),
+            profile,
+            mac,
+        })
     }
 
     fn members(&mut self, site: &Site, file: &SiteFile, names: &[Text]) -> Vec<Arc<Display>> {
@@ -320,24 +328,6 @@ impl Reader<'_, '_> {
         }
         let meter_noise = entry.meter_noise.as_ref().map_or(0.0005, |noise| *noise.get_ref());
         Simulator { seed: entry.seed, meter_noise, silent: self.members(site, file, &entry.silent) }
-    }
-}
-
-impl Link {
-    fn new(index: usize, name: &str, port: Port) -> Self {
-        Self {
-            index,
-            name: name.to_owned(),
-            port,
-            profile: Profile::built_in(DEFAULT_PROFILE).expect("the default profile is built in"),
-            baud: 9600,
-            timeout: Duration::from_secs(1),
-            retries: 2,
-            gap: Duration::ZERO,
-            warm_up: Duration::from_secs(30),
-            broadcast: false,
-            wake_address: Mac::EVERYONE,
-        }
     }
 }
 

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostics, Source};
 
-pub fn conceal(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics {
-    let concealed = Source::new(&source.name, starred(&source.text));
+pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics {
+    let redacted = Source::new(&source.name, starred(&source.text));
     for diagnostic in &mut diagnostics.0 {
         diagnostic.problem.message = starred(&diagnostic.problem.message);
         if let Some(place) = diagnostic.place.as_mut().filter(|place| place.source == *source) {
-            place.source = Arc::clone(&concealed);
+            place.source = Arc::clone(&redacted);
         }
     }
     diagnostics

@@ -17,7 +17,7 @@ public = ["bar-tv", "main"]
 
 impl Site {
     pub fn from_text(text: &str) -> Result<Self, Diagnostics> {
-        Self::parse(&Source::new(SITE_FILE, text), &Overrides::default(), &mut |path| Err(Problem::new(path)))
+        parse_site(&Source::new(SITE_FILE, text), &Overrides::default(), &mut |path| Err(Problem::new(path)))
     }
 }
 
@@ -49,7 +49,7 @@ fn with_one_link_any_set_id_works_and_a_lone_zero_is_everyone() {
 }
 
 #[test]
-fn every_mistake_is_reported_with_its_line() {
+fn every_error_is_reported_with_its_line() {
     let site = r#"timezone = "London"
 [links.lobby]
 port = "tcp://"

@@ -67,9 +67,9 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
 
 /// One stray byte must not turn every accent in a UTF-8 file into nonsense.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
-    let sound = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
+    let valid = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
     let strays = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
-    strays == 0 || sound > strays
+    strays == 0 || valid > strays
 }
 
 #[cfg(test)]

@@ -3,74 +3,17 @@
 pub mod csv;
 mod decode;
 mod duration;
+mod fingerprint;
+mod format;
 mod names;
+mod print;
 mod toml;
 
-pub use self::toml::parse_toml;
+pub use csv::Cell;
 pub use decode::{decode, read_bytes, read_file};
 pub use duration::{LONGEST_DURATION, format_duration, parse_duration};
+pub use fingerprint::fingerprint;
+pub use format::{count, list, shorten, table};
 pub use names::{fold, nearest, same_name, unknown_name};
-
-/// FNV-1a. Fingerprints are stored, and the standard hasher may change between releases.
-pub fn fingerprint(bytes: &[u8]) -> u64 {
-    let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-    bytes.iter().fold(0xcbf2_9ce4_8422_2325, mix)
-}
-
-/// "1 display", "2 displays".
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// "a, b and c", giving up on a list too long to read.
-pub fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
-    const MOST: usize = 40;
-    let mut items: Vec<String> = items.into_iter().map(|item| item.as_ref().to_owned()).collect();
-    if items.len() > MOST {
-        let others = items.split_off(MOST - 1).len();
-        items.push(format!("{others} more"));
-    }
-    match items.pop() {
-        Some(last) if !items.is_empty() => format!("{} and {last}", items.join(", ")),
-        only => only.unwrap_or_default(),
-    }
-}
-
-/// At most `most` characters, with an ellipsis where some were cut.
-pub fn shorten(text: &str, most: usize) -> String {
-    match text.char_indices().nth(most) {
-        Some((cut, _)) => format!("{}…", &text[..cut]),
-        None => text.to_owned(),
-    }
-}
-
-/// Lines up rows of cells in columns.
-pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        let cells = rows.iter().filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
-    let line = |row: &Vec<String>| {
-        let pad = |(cell, width): (&String, &usize)| format!("{cell}{}", " ".repeat(width + 2 - cell.chars().count()));
-        row.iter().zip(&widths).map(pad).collect::<String>().trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
-/// A line on standard output. Unlike `println!`, it survives a closed pipe or a full disk.
-pub fn say(line: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = writeln!(std::io::stdout().lock(), "{line}");
-}
-
-/// As [`say`], one JSON object to the line.
-pub fn say_json(object: &impl serde::Serialize) {
-    serde_json::to_string(object).into_iter().for_each(say);
-}
-
-/// As [`say`], on standard error.
-pub fn say_aside(line: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
-}
+pub use print::{eprint_line, print_json, print_line};
+pub use toml::parse_toml;

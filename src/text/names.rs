@@ -1,5 +1,6 @@
 //! Matching the names that people type.
 
+use super::format::list;
 use crate::diagnostic::Problem;
 
 /// Display, group and file names: the same in any letter case.
@@ -14,7 +15,7 @@ pub fn fold(name: &str) -> String {
     name.chars().filter(counts).flat_map(char::to_lowercase).collect()
 }
 
-/// The candidate that `typed` is plausibly a slip of the fingers for.
+/// The candidate that `typed` is probably a typing error for.
 pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = fold(typed);
     let length = typed.chars().count();
@@ -38,7 +39,7 @@ pub fn unknown_name<'a>(
     match nearest(typed, known.iter().copied()) {
         Some(name) => problem.hint(format!("did you mean {name:?}?")),
         None if known.is_empty() => problem.help(format!("there are no {plural} yet")),
-        None => problem.help(format!("the {plural} are {}", super::list(known))),
+        None => problem.help(format!("the {plural} are {}", list(known))),
     }
 }
 

@@ -1,10 +1,10 @@
-//! TOML, with errors in wallscript's voice.
+//! TOML, with errors that say what to do.
 
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::unknown_name;
+use super::names::unknown_name;
 use crate::diagnostic::{Diagnostic, Problem, Source};
 
 pub fn parse_toml<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T, Diagnostic> {

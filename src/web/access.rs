@@ -1,4 +1,4 @@
-//! Who gets in: holders of a token, and no other web site.
+//! Checks each request's token and origin.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -10,15 +10,15 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
 
-use super::keys::Keys;
+use super::credentials::Credentials;
 use super::rejection::Rejection;
 use crate::diagnostic::Problem;
 
 const LONGEST_REQUEST: Duration = Duration::from_mins(1);
-const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const SECURITY_POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 pub struct Access {
-    pub keys: Keys,
+    pub credentials: Credentials,
     /// Such as `https://screens.example`, where a proxy offers the page.
     pub origins: Vec<String>,
 }
@@ -33,7 +33,7 @@ pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Ne
     };
     let challenge = (response.status() == StatusCode::UNAUTHORIZED).then_some((header::WWW_AUTHENTICATE, "Bearer"));
     let always = [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "same-origin"),
         (header::CACHE_CONTROL, "no-store"),
@@ -50,7 +50,7 @@ impl Access {
         let (host, origin) = (header(header::HOST), header(header::ORIGIN));
         let is_listed = |host: &str| self.origins.iter().any(|origin| authority(origin) == Some(host));
         // A foreign name that leads to loopback is a web site that has rebound its DNS.
-        let host_is_foreign = self.keys.address.ip().is_loopback()
+        let host_is_foreign = self.credentials.address.ip().is_loopback()
             && host.as_deref().is_some_and(|host| !is_loopback(host) && !is_listed(host));
         let origin_is_foreign = origin.is_some_and(|origin| {
             !self.origins.contains(&origin) && (host.is_none() || authority(&origin) != host.as_deref())
@@ -73,7 +73,7 @@ impl Access {
         let offered = credentials
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map_or("", |(_, token)| token.trim());
-        let [is_full, is_for_buttons] = [&self.keys.token, &self.keys.run_token]
+        let [is_full, is_for_buttons] = [&self.credentials.token, &self.credentials.run_token]
             .map(|token| bool::from(token.as_bytes().ct_eq(offered.as_bytes())));
         let suits_buttons = matches!(
             (request.method(), route),

@@ -6,12 +6,13 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostics, Finding, Problem};
-use crate::runner::{EditError, Refusal};
+use crate::runner::Refusal;
+use crate::service::EditError;
 
-pub struct Rejection(StatusCode, Complaint);
+pub struct Rejection(StatusCode, ErrorBody);
 
 #[derive(Serialize, Deserialize)]
-pub struct Complaint {
+pub struct ErrorBody {
     pub error: String,
     pub diagnostics: Vec<Finding>,
 }
@@ -20,7 +21,7 @@ impl Rejection {
     pub fn new(status: StatusCode, diagnostics: impl Into<Diagnostics>) -> Self {
         let diagnostics = diagnostics.into();
         let error = diagnostics.first_error().map(|error| error.problem.to_string()).unwrap_or_default();
-        Self(status, Complaint { error, diagnostics: diagnostics.findings() })
+        Self(status, ErrorBody { error, diagnostics: diagnostics.findings() })
     }
 }
 
@@ -44,7 +45,7 @@ impl IntoResponse for Rejection {
 impl From<Refusal> for Rejection {
     fn from(refusal: Refusal) -> Self {
         let status = match refusal {
-            Refusal::Wrong(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            Refusal::Invalid(_) => StatusCode::UNPROCESSABLE_ENTITY,
             Refusal::Skipped(_) => StatusCode::CONFLICT,
             Refusal::Busy(_) => StatusCode::TOO_MANY_REQUESTS,
         };
@@ -61,7 +62,7 @@ impl From<EditError> for Rejection {
                 let problem = Problem::new("the script has changed since it was read, so it was not saved");
                 Self::new(StatusCode::PRECONDITION_FAILED, problem.help("read it again, and make the edit there"))
             }
-            EditError::Wrong(diagnostics) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics),
+            EditError::Invalid(diagnostics) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics),
             EditError::Failed(problem) => Self::new(StatusCode::INTERNAL_SERVER_ERROR, problem),
         }
     }

@@ -9,10 +9,11 @@ use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 
+use super::blocking::{ServiceState, blocking};
 use super::rejection::{Rejection, not_found};
-use super::{Site, blocking};
 use crate::diagnostic::Problem;
-use crate::runner::{Audience, Request, Run, Service, Terms, Update};
+use crate::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
+use crate::service::Service;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
@@ -22,7 +23,7 @@ pub struct Started {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Reply {
+pub struct AnswerBody {
     pub prompt: u64,
     /// `None` says that nobody is there to answer.
     pub text: Option<String>,
@@ -37,15 +38,15 @@ fn accepted(run: &Run) -> Accepted {
 }
 
 pub async fn run_script(
-    State(service): Site,
+    State(service): ServiceState,
     Path(name): Path<String>,
     Query(query): Query<Vec<(String, String)>>,
 ) -> Accepted {
-    let mut terms = Terms::default();
+    let mut options = RunOptions::default();
     for (key, value) in &query {
         match (key.as_str(), value.split_once('=')) {
-            ("arg", Some((name, value))) => terms.arguments.push((name.to_owned(), value.to_owned())),
-            ("attended", _) if value == "true" => terms.audience = Audience::Person,
+            ("arg", Some((name, value))) => options.arguments.push((name.to_owned(), value.to_owned())),
+            ("attended", _) if value == "true" => options.prompts = PromptMode::Person,
             ("arg", None) => {
                 return Err(Rejection::new(
                     StatusCode::BAD_REQUEST,
@@ -55,39 +56,50 @@ pub async fn run_script(
             _ => {}
         }
     }
-    blocking(move || accepted(&*service.run_script(&name, terms).ok_or_else(|| not_found("there is no such script"))??))
-        .await
+    blocking(move || {
+        accepted(&*service.run_script(&name, options).ok_or_else(|| not_found("there is no such script"))??)
+    })
+    .await
 }
 
-/// The command line's way in.
-pub async fn request(State(service): Site, Json(request): Json<Request>) -> Accepted {
+/// For the command line.
+pub async fn request(State(service): ServiceState, Json(request): Json<RunRequest>) -> Accepted {
     blocking(move || accepted(&*service.runner.request(request)?)).await
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub struct Following {
+pub struct FollowQuery {
     since: u64,
-    /// Holds the response until there is news.
+    /// Holds the response until something has changed.
     wait: bool,
 }
 
 pub async fn follow(
-    State(service): Site,
+    State(service): ServiceState,
     Path(id): Path<String>,
-    Query(following): Query<Following>,
+    Query(query): Query<FollowQuery>,
 ) -> Result<Json<Update>, Rejection> {
     let run = find(&service, &id)?;
-    if following.wait {
-        let _ = tokio::time::timeout(LONGEST_WAIT, poll_fn(|context| run.poll(following.since, context.waker()))).await;
+    if query.wait {
+        let _ = tokio::time::timeout(LONGEST_WAIT, poll_fn(|context| run.poll(query.since, context.waker()))).await;
     }
-    Ok(Json(run.visit(following.since)))
+    let update = run.visit(query.since);
+    if update.report.is_none() {
+        return Ok(Json(update));
+    }
+    // Whoever hears that a run has ended may look for it in the history next.
+    blocking(move || {
+        service.recorder.flush_history();
+        Ok(Json(update))
+    })
+    .await
 }
 
 pub async fn answer(
-    State(service): Site,
+    State(service): ServiceState,
     Path(id): Path<String>,
-    Json(reply): Json<Reply>,
+    Json(reply): Json<AnswerBody>,
 ) -> Result<StatusCode, Rejection> {
     let closed = || Rejection::new(StatusCode::CONFLICT, Problem::new("that question is no longer open"));
     find(&service, &id)?.answer(reply.prompt, reply.text).then_some(StatusCode::NO_CONTENT).ok_or_else(closed)
@@ -95,14 +107,14 @@ pub async fn answer(
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub struct Stopping {
+pub struct StopQuery {
     interrupt: bool,
 }
 
-pub async fn stop(State(service): Site, Path(id): Path<String>, Query(stopping): Query<Stopping>) -> Accepted {
+pub async fn stop(State(service): ServiceState, Path(id): Path<String>, Query(query): Query<StopQuery>) -> Accepted {
     let run = find(&service, &id)?;
     blocking(move || {
-        service.runner.stop(&run, stopping.interrupt);
+        service.runner.stop(&run, query.interrupt);
         accepted(&run)
     })
     .await

@@ -7,11 +7,11 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 
+use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
-use super::{Site, blocking, lengthy};
 use crate::diagnostic::{Diagnostics, Finding, Problem};
-use crate::runner::{self, Precondition, ScriptStatus};
-use crate::script::{Event, LARGEST_SCRIPT, Report};
+use crate::script::{LARGEST_SCRIPT, Output, RunReport};
+use crate::service::{self, Editor, Precondition, ScriptStatus};
 use crate::text;
 
 #[derive(Serialize)]
@@ -38,48 +38,48 @@ fn unnamed() -> String {
 
 #[derive(Serialize)]
 pub struct Tried {
-    events: Vec<Event>,
-    report: Report,
+    events: Vec<Output>,
+    report: RunReport,
 }
 
-pub async fn list(State(service): Site) -> Result<Json<Vec<ScriptStatus>>, Rejection> {
+pub async fn list(State(service): ServiceState) -> Result<Json<Vec<ScriptStatus>>, Rejection> {
     blocking(move || Ok(Json(service.scripts()))).await
 }
 
-pub async fn read(State(service): Site, Path(name): Path<String>) -> Result<impl IntoResponse, Rejection> {
-    let (text, version) = blocking(move || Ok(service.read_script(&name)?)).await?;
+pub async fn read(State(service): ServiceState, Path(name): Path<String>) -> Result<impl IntoResponse, Rejection> {
+    let (text, version) = blocking(move || Ok(Editor(&service).read(&name)?)).await?;
     Ok((etag(&version), text))
 }
 
 pub async fn save(
-    State(service): Site,
+    State(service): ServiceState,
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Bytes,
 ) -> Result<impl IntoResponse, Rejection> {
-    let (text, believed) = (script_in(&body, &name)?, precondition(&headers));
-    let (version, warnings) = blocking(move || Ok(service.save_script(&name, &text, &believed)?)).await?;
+    let (text, expected) = (script_in(&body, &name)?, precondition(&headers));
+    let (version, warnings) = blocking(move || Ok(Editor(&service).save(&name, &text, &expected)?)).await?;
     Ok((etag(&version), Json(Checked::from(warnings))))
 }
 
 pub async fn check(
-    State(service): Site,
+    State(service): ServiceState,
     Query(Unsaved { name }): Query<Unsaved>,
     body: Bytes,
 ) -> Result<Json<Checked>, Rejection> {
     let text = script_in(&body, &name)?;
-    lengthy(move || Ok(Json(service.check_script(&name, &text).into()))).await
+    blocking_slow(move || Ok(Json(Editor(&service).check(&name, &text).into()))).await
 }
 
 pub async fn try_out(
-    State(service): Site,
+    State(service): ServiceState,
     Query(Unsaved { name }): Query<Unsaved>,
     body: Bytes,
 ) -> Result<Json<Tried>, Rejection> {
     let text = script_in(&body, &name)?;
     let attempt =
-        move || Ok(runner::try_out(&service.home, service.runner.site(), name, text, service.runner.clock.now())?);
-    lengthy(attempt).await.map(|(events, report)| Json(Tried { events, report }))
+        move || Ok(service::try_out(&service.dir, service.runner.site(), name, text, service.runner.clock.now())?);
+    blocking_slow(attempt).await.map(|(events, report)| Json(Tried { events, report }))
 }
 
 fn script_in(body: &[u8], name: &str) -> Result<String, Rejection> {

@@ -1,4 +1,4 @@
-//! Accepts connections, within limits, on a thread of its own.
+//! Accepts connections, within limits.
 
 use std::io;
 use std::net::TcpListener;
@@ -11,9 +11,10 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::sync::Semaphore;
 
-use super::Access;
-use crate::clock::STACK_BYTES;
-use crate::runner::Service;
+use super::access::Access;
+use super::routes::router;
+use crate::service::Service;
+use crate::time::STACK_BYTES;
 
 const MOST_CONNECTIONS: usize = 256;
 const MOST_WORKERS: usize = 5;
@@ -23,18 +24,19 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 /// Ends a connection whose peer has stopped reading.
 const LONGEST_CONNECTION: Duration = Duration::from_mins(10);
 
-pub fn serve(listener: TcpListener, service: Arc<Service>, access: Access) -> io::Result<()> {
+/// The caller runs the result on a thread of its own.
+pub fn server(listener: TcpListener, service: Arc<Service>, access: Access) -> io::Result<impl FnOnce() + Send> {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     let runtime = builder.enable_all().max_blocking_threads(MOST_WORKERS).thread_stack_size(STACK_BYTES).build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-    let router = super::router(service, access);
-    std::thread::Builder::new().name("web".into()).spawn(move || runtime.block_on(accept(listener, router))).map(drop)
+    let router = router(service, access);
+    Ok(move || runtime.block_on(accept(listener, router)))
 }
 
 async fn accept(listener: tokio::net::TcpListener, router: Router) {
-    let room = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-    while let Ok(place) = Arc::clone(&room).acquire_owned().await {
+    let permits = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    while let Ok(permit) = Arc::clone(&permits).acquire_owned().await {
         let Ok((stream, _)) = listener.accept().await else {
             // Out of file descriptors, most likely. They will come back.
             tokio::time::sleep(Duration::from_millis(100)).await;
@@ -48,7 +50,7 @@ async fn accept(listener: tokio::net::TcpListener, router: Router) {
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
         tokio::spawn(async move {
             let _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await;
-            drop(place);
+            drop(permit);
         });
     }
 }

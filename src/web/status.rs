@@ -1,15 +1,18 @@
-//! The present, the future and the past.
+//! Health, status, the plan and the history.
 
 use axum::Json;
 use axum::extract::{Query, State};
+use axum::http::StatusCode;
 use chrono::{DateTime, FixedOffset, SubsecRound, TimeDelta};
 use serde::{Deserialize, Serialize};
 
+use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
-use super::{Site, blocking, lengthy};
-use crate::control::DisplayStatus;
+use crate::control::{self, DisplayStatus};
 use crate::diagnostic::Finding;
-use crate::runner::{self, History, Planned, Record, RunStatus};
+use crate::records::{HistoryQuery, Record};
+use crate::runner::RunStatus;
+use crate::scheduler::{self, Planned};
 
 const MOST_PLANNED: usize = 10_000;
 const USUAL_RECORDS: usize = 200;
@@ -21,46 +24,63 @@ pub struct Status {
     pub simulated: bool,
     pub now: DateTime<FixedOffset>,
     pub timezone: Option<String>,
-    pub links: Vec<Link>,
+    pub links: Vec<LinkStatus>,
     pub displays: Vec<DisplayStatus>,
-    pub walls: Vec<Wall>,
+    pub walls: Vec<WallStatus>,
     pub runs: Vec<RunStatus>,
     pub notices: Vec<Finding>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Link {
+pub struct LinkStatus {
     pub port: String,
     pub profile: String,
     pub baud: u32,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Wall {
+pub struct WallStatus {
     name: String,
     rows: Vec<Vec<String>>,
 }
 
-pub async fn status(State(service): Site) -> Result<Json<Status>, Rejection> {
+pub async fn health(State(service): ServiceState) -> (StatusCode, String) {
+    match service.health() {
+        Ok(()) => (StatusCode::OK, "ok\n".to_owned()),
+        Err(problem) => (StatusCode::SERVICE_UNAVAILABLE, problem.message + "\n"),
+    }
+}
+
+/// The page calls this while it shows the displays.
+pub async fn watch(State(service): ServiceState) -> StatusCode {
+    service.poller.watch();
+    StatusCode::NO_CONTENT
+}
+
+pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Rejection> {
     blocking(move || {
         let (runner, site) = (&service.runner, service.runner.site());
         let names =
             |row: &Vec<std::sync::Arc<crate::site::Display>>| row.iter().map(|display| display.name.clone()).collect();
         Ok(Json(Status {
-            site: service.home.root.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            site: service.dir.root.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             simulated: runner.is_simulated(),
-            now: site.almanac.zone.local(runner.clock.now()).trunc_subsecs(3),
-            timezone: site.almanac.zone.name().map(str::to_owned),
+            now: site.time.zone.local(runner.clock.now()).trunc_subsecs(3),
+            timezone: site.time.zone.name().map(str::to_owned),
             links: site
                 .links
                 .iter()
-                .map(|link| Link { port: link.port.to_string(), profile: link.profile.name.clone(), baud: link.baud })
+                .map(|link| LinkStatus {
+                    port: link.port.to_string(),
+                    profile: link.profile.name.clone(),
+                    baud: link.baud,
+                })
                 .collect(),
             displays: service.displays(),
             walls: site
                 .walls
                 .iter()
-                .map(|(name, wall)| Wall { name: name.clone(), rows: wall.rows().iter().map(names).collect() })
+                .map(|(name, wall)| WallStatus { name: name.clone(), rows: wall.rows().iter().map(names).collect() })
                 .collect(),
             runs: runner.runs().iter().map(|run| run.status()).collect(),
             notices: service.notices(),
@@ -70,8 +90,8 @@ pub async fn status(State(service): Site) -> Result<Json<Status>, Rejection> {
 }
 
 /// Asks the displays now, in place of telling what was last heard.
-pub async fn survey(State(service): Site) -> Result<Json<Vec<DisplayStatus>>, Rejection> {
-    lengthy(move || Ok(Json(service.runner.survey()))).await
+pub async fn survey(State(service): ServiceState) -> Result<Json<Vec<DisplayStatus>>, Rejection> {
+    blocking_slow(move || Ok(Json(control::survey(&service.runner.env().connections)))).await
 }
 
 #[derive(Deserialize)]
@@ -80,12 +100,15 @@ pub struct PlanQuery {
     intervals: Option<bool>,
 }
 
-pub async fn plan(State(service): Site, Query(query): Query<PlanQuery>) -> Result<Json<Vec<Planned>>, Rejection> {
+pub async fn plan(
+    State(service): ServiceState,
+    Query(query): Query<PlanQuery>,
+) -> Result<Json<Vec<Planned>>, Rejection> {
     blocking(move || {
-        let (programs, site, now) = (service.programs(), service.runner.site(), service.runner.clock.now());
+        let (programs, site, now) = (service.loaded().programs(), service.runner.site(), service.runner.clock.now());
         let until = now + TimeDelta::days(query.days.unwrap_or(7).into());
         Ok(Json(
-            runner::plan(&programs, &site.almanac.zone, now, until, query.intervals.unwrap_or(true))
+            scheduler::plan(&programs, &site.time.zone, now, until, query.intervals.unwrap_or(true))
                 .take(MOST_PLANNED)
                 .collect(),
         ))
@@ -93,7 +116,10 @@ pub async fn plan(State(service): Site, Query(query): Query<PlanQuery>) -> Resul
     .await
 }
 
-pub async fn history(State(service): Site, Query(query): Query<runner::Query>) -> Result<Json<Vec<Record>>, Rejection> {
+pub async fn history(
+    State(service): ServiceState,
+    Query(query): Query<HistoryQuery>,
+) -> Result<Json<Vec<Record>>, Rejection> {
     let last = Some(query.last.unwrap_or(USUAL_RECORDS).min(MOST_RECORDS));
-    blocking(move || Ok(Json(History(service.home.state()).read(&runner::Query { last, ..query })))).await
+    blocking(move || Ok(Json(service.history(&HistoryQuery { last, ..query })))).await
 }

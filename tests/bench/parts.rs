@@ -159,7 +159,7 @@ fn punctuality(flooders: usize) -> String {
         };
         let flooders: Vec<_> = (0..flooders).map(|_| scope.spawn(flood)).collect();
         while cable.writes().len() < TICKS {
-            service.call("GET /api/status", &[], "");
+            service.call("POST /api/watch", &[], "");
             sleep(Duration::from_millis(1900));
         }
         is_over.store(true, Ordering::Relaxed);

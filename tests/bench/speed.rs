@@ -1,6 +1,7 @@
 //! The figures in docs/performance.md: `cargo bench`, or `cargo bench -- WORD` for the parts with that word in their name.
 //!
 //! It reads `/proc`, so it needs Linux.
+#![expect(clippy::disallowed_methods, reason = "it measures real time")]
 
 #[cfg(unix)]
 mod parts;

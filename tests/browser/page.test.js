@@ -59,7 +59,7 @@ const link = (page, name) => page.getByRole("link", { name, exact: true });
 async function edit(page, name) {
   await link(page, "Scripts").click();
   await link(page, `Edit ${name}`).click();
-  await page.getByText("No mistakes found.").waitFor();
+  await page.getByText("No errors found.").waitFor();
   return page.getByRole("textbox", { name: "Script", exact: true });
 }
 
@@ -125,12 +125,12 @@ visit("the editor checks as you type, tries, and saves only what is sound", asyn
   const [text, original] = [await edit(page, "morning-on.rhai"), read("morning-on.rhai")];
   await text.fill(original.replace('"dtv"', '"hmdi2"'));
   await page.getByText('Did you mean "hdmi2"?').waitFor();
-  await shoot(page, "editor-mistake");
+  await shoot(page, "editor-error");
   await button(page, "Save").click();
-  await page.getByText("Not saved. Mend the mistakes first.").waitFor();
+  await page.getByText("Not saved. Fix the errors first.").waitFor();
 
   await text.fill(original.replace('"dtv"', '"hdmi2"'));
-  await page.getByText("No mistakes found. Not saved yet.").waitFor();
+  await page.getByText("No errors found. Not saved yet.").waitFor();
   await button(page, "Try on simulated displays").click();
   await page.locator("#trial").getByText("on, hdmi2").waitFor();
   await shoot(page, "editor-trial");

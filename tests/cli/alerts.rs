@@ -26,7 +26,6 @@ fn a_repeating_fault_alerts_once_across_a_restart_and_again_when_it_clears() {
         [&texts[..1], &texts[2..]].concat(),
         ["It is \"hot\"", "Cleared: job.rhai has run without failure", "Cleared: It is \"hot\""]
     );
-    assert!(!service.log().contains("secret"));
 }
 
 #[test]
@@ -61,7 +60,7 @@ fn a_webhook_that_never_answers_holds_up_no_run() {
     let site = alerting(&format!("http://{}/", deaf.local_addr().unwrap()));
     site.write("job.rhai", "on_start(); for n in 0..20 { alert(n); } print(\"done\");");
     let service = site.serve(&[]);
-    // Twenty posts, each waited out, would take far longer than the test's patience.
+    // Twenty posts, each waited out, would take far longer than the test's timeout.
     wait_for("the run", || service.output().contains("done").then_some(()));
     service.stop().ends(0, &["have not reached the webhook"]);
 }
@@ -97,4 +96,13 @@ fn an_alert_that_never_arrived_is_raised_again_after_a_restart() {
     drop(service);
     let _service = site.serve(&[]);
     assert!(webhook.texts(3)[2].starts_with("job.rhai does not load"));
+}
+
+#[test]
+fn a_post_that_fails_is_logged_without_the_address() {
+    let webhook = Webhook::start(&[404]);
+    let service = alerting(&webhook.url).with("job.rhai", r#"on_start(); alert("hot");"#);
+    let service = service.serve(&["-v"]);
+    service.wait_for_log("an alert did not reach the webhook: http status: 404");
+    assert!(!service.stop().err.contains("secret"));
 }

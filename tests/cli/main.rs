@@ -1,5 +1,6 @@
 //! The real binary, as its users meet it. The pseudo-terminals and signals need Unix.
 #![cfg(unix)]
+#![expect(clippy::disallowed_methods, reason = "the binary runs in real time")]
 
 mod alerts;
 mod api;
@@ -7,9 +8,11 @@ mod commands;
 mod compatibility;
 mod docs;
 mod frames;
+mod layout;
 mod links;
 mod meter;
 mod saving;
 mod serving;
+mod supervision;
 #[path = "../support/mod.rs"]
 mod support;

@@ -15,7 +15,7 @@ pub use http::{Response, Webhook, request};
 use tempfile::TempDir;
 
 /// Only a hang takes this long. Nothing here measures speed.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
@@ -24,7 +24,7 @@ pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = look() {
             return found;
         }
-        assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(began.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(2));
     }
 }
@@ -62,11 +62,31 @@ impl Site {
         fs::read_to_string(self.path(name)).ok()
     }
 
-    pub fn spawn(&self, arguments: &[&str]) -> Process {
+    /// Creating a file here makes that part of a debug build panic or hang.
+    pub fn failpoint(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn notify_socket(&self) -> PathBuf {
+        self.0.path().join("systemd")
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
         fs::create_dir_all(self.path("")).unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_wallscript"));
         command.args(arguments).current_dir(self.path("")).env_remove("RUST_LOG");
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        command.env("NOTIFY_SOCKET", self.notify_socket()).env("WALLSCRIPT_FAILPOINTS", self.0.path());
+        command
+    }
+
+    pub fn spawn(&self, arguments: &[&str]) -> Process {
+        let mut child = self
+            .command(arguments)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         Process { out: Stream::of(child.stdout.take().unwrap()), err: Stream::of(child.stderr.take().unwrap()), child }
     }
 
@@ -187,8 +207,13 @@ impl Process {
     pub fn finish(mut self) -> Output {
         drop(self.child.stdin.take());
         let status = wait_for("the process to end", || self.child.try_wait().unwrap());
-        wait_for("its last words", || (self.out.has_ended() && self.err.has_ended()).then_some(()));
-        assert!(!self.log().contains("panicked"), "{}", self.log());
+        wait_for("the end of its output", || (self.out.has_ended() && self.err.has_ended()).then_some(()));
+        assert_eq!(
+            self.log().matches("panicked").count(),
+            self.log().matches("\nfailpoint ").count(),
+            "{}",
+            self.log()
+        );
         Output { status: status.code().unwrap_or(-1), out: self.output(), err: self.log() }
     }
 }

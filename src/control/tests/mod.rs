@@ -1,6 +1,8 @@
 //! Operations against simulated cables, paced at 9600 baud on the virtual clock.
 
-mod field;
+mod device;
+mod formats;
+mod quirks;
 mod soak;
 mod walls;
 
@@ -10,19 +12,20 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::*;
-use crate::clock::{Clock, Halt, Moment, at};
-use crate::link::Traffic;
+use crate::link::{Tap, Traffic};
 use crate::protocol::Value;
-use crate::sim::{Behaviour, Quirk};
+use crate::sim::{Behaviour, Pace, Quirk, Simulation};
 use crate::site::{Display, Site, Target};
+use crate::time::{CancelToken, Clock, MonoTime, at};
 
 const ON: Value = Value::Switch(true);
 const OFF: Value = Value::Switch(false);
 
 struct Venue {
-    fleet: Arc<Fleet>,
-    halt: Halt,
-    frames: Arc<Mutex<Vec<(Moment, String)>>>,
+    connections: Arc<Connections>,
+    simulation: Arc<Simulation>,
+    cancel: Arc<CancelToken>,
+    frames: Arc<Mutex<Vec<(MonoTime, String)>>>,
 }
 
 fn lifelike(quirks: &[Quirk]) -> Behaviour {
@@ -41,8 +44,13 @@ fn name(name: &str) -> Value {
 impl Venue {
     fn new(site: &str, behaviour: Behaviour) -> Self {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
-        let fleet = Rig::new(&clock, Wiring::Custom(behaviour)).fleet(Site::from_text(site).unwrap().into()).unwrap();
-        Self { fleet, halt: Halt::new(&clock), frames: Arc::default() }
+        let simulation = Simulation::new(&clock, Pace::Custom(behaviour));
+        Self::wired(&clock, Site::from_text(site).unwrap(), Arc::clone(&simulation) as _, simulation)
+    }
+
+    fn wired(clock: &Clock, site: Site, wiring: Arc<dyn Wiring>, simulation: Arc<Simulation>) -> Self {
+        let connections = LinkPool::new(clock, wiring, Arc::new(drop)).connect(site.into()).unwrap();
+        Self { connections, simulation, cancel: Arc::new(CancelToken::new(clock)), frames: Arc::default() }
     }
 
     /// Displays `d1`, `d2`, ... on one link.
@@ -51,17 +59,22 @@ impl Venue {
         Self::new(&format!("[links.a]\nport = 'COM1'\n{link}\n[displays]\n{displays}"), behaviour)
     }
 
-    fn operator(&self) -> Operator<'_> {
-        Operator::new(&self.fleet, &self.halt, self)
+    fn controller(&self) -> Controller {
+        let log = FrameLog { frames: Arc::clone(&self.frames), clock: self.cancel.clock().clone() };
+        Controller::new(&self.connections, &self.cancel, Arc::new(log))
+    }
+
+    fn snapshot(&self, target: &str) -> Result<Snapshot, Error> {
+        Snapshot::take(&self.controller(), &self.target(target))
     }
 
     fn target(&self, name: &str) -> Vec<Arc<Display>> {
-        self.fleet.site.resolve(&Target::Name(name.into())).unwrap()
+        self.connections.site.resolve(&Target::Name(name.into())).unwrap()
     }
 
     /// The failures' messages.
     fn write(&self, target: &str, setting: &str, value: Value) -> Vec<String> {
-        messages(self.operator().write(&Plan::new(&self.target(target), setting, &[value]).unwrap()).unwrap())
+        messages(self.controller().write(&WriteBatch::new(&self.target(target), setting, &[value]).unwrap()).unwrap())
     }
 
     #[track_caller]
@@ -69,17 +82,17 @@ impl Venue {
         assert_eq!(self.write(target, setting, value), [""; 0]);
     }
 
-    fn read(&self, display: &str, setting: &str) -> Result<Value, Error> {
-        self.operator().read(&self.target(display)[0], setting)
+    fn read(&self, display: &str, setting: &str) -> Option<Value> {
+        self.controller().read(&self.target(display)[0], setting).ok()
     }
 
     /// What the simulated display's menu shows.
     fn menu(&self, display: &str, setting: &str) -> Value {
-        self.fleet.simulated_value(&self.target(display)[0], setting).unwrap()
+        self.simulation.value(&self.target(display)[0], setting).unwrap()
     }
 
     fn unplug(&self, display: &str, unplugged: bool) {
-        self.fleet.set_unplugged(&self.target(display)[0], unplugged);
+        self.simulation.set_unplugged(&self.target(display)[0], unplugged);
     }
 
     /// The frames since the last call.
@@ -88,9 +101,9 @@ impl Venue {
     }
 
     fn seconds(&self, work: impl FnOnce()) -> f64 {
-        let began = self.halt.clock().moment();
+        let began = self.cancel.clock().mono();
         work();
-        self.halt.clock().moment().since(began).as_secs_f64()
+        self.cancel.clock().mono().since(began).as_secs_f64()
     }
 }
 
@@ -98,12 +111,17 @@ fn messages(failures: Vec<Failure>) -> Vec<String> {
     failures.iter().map(|failure| failure.problem().message).collect()
 }
 
-impl Witness for Venue {
+struct FrameLog {
+    frames: Arc<Mutex<Vec<(MonoTime, String)>>>,
+    clock: Clock,
+}
+
+impl Observer for FrameLog {
     fn tap(&self) -> Option<Tap> {
-        let (frames, clock) = (Arc::clone(&self.frames), self.halt.clock().clone());
+        let (frames, clock) = (Arc::clone(&self.frames), self.clock.clone());
         Some(Arc::new(move |traffic| {
             if let Traffic::Sent(request) = traffic {
-                frames.lock().push((clock.moment(), request.to_string()));
+                frames.lock().push((clock.mono(), request.to_string()));
             }
         }))
     }

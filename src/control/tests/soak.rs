@@ -29,7 +29,7 @@ fn a_bad_cable_never_yields_a_wrong_value_or_a_false_confirmation() {
                 venue.write(&display, "energy_saving", name(if rng.u8(..4) == 0 { "auto" } else { "off" }));
                 continue;
             }
-            2..50 => venue.read(&display, setting).ok(),
+            2..50 => venue.read(&display, setting),
             _ => match &venue.write(&display, setting, value.clone())[..] {
                 [] => Some(value),
                 [failure, ..] => {

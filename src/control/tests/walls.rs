@@ -17,14 +17,14 @@ const TWO_LINKS: &str = "
     main = [['p', 'q', 'r'], ['s', 't', 'u']]";
 
 fn tile(venue: &Venue) -> Result<Vec<String>, Error> {
-    let plans = tiling(&venue.fleet.site.walls[0].1)?;
-    Ok(plans.iter().flat_map(|plan| messages(venue.operator().write(plan).unwrap())).collect())
+    let batches = tiling(&venue.connections.site.walls[0].1)?;
+    Ok(batches.iter().flat_map(|batch| messages(venue.controller().write(batch).unwrap())).collect())
 }
 
 #[test]
 fn a_wall_gets_its_size_and_then_tile_ids_in_reading_order() {
     let venue = Venue::new(TWO_LINKS, lifelike(&[]));
-    assert_eq!(tile(&venue), Ok(vec![]));
+    assert_eq!(tile(&venue).unwrap(), [""; 0]);
     let mut frames = venue.sent();
     frames.chunks_mut(6).for_each(<[_]>::sort);
     assert_eq!(frames[..6], ["dd 01 32", "dd 03 32", "dd 05 32", "dd 07 32", "dd 09 32", "dd 0c 32"]);
@@ -35,7 +35,7 @@ fn a_wall_gets_its_size_and_then_tile_ids_in_reading_order() {
 fn a_wall_too_large_for_its_profile_sends_nothing() {
     let link = "profile = 'lg-monitor'\n[walls]\nwide = [['d1', 'd2', 'd3', 'd4', 'd5']]";
     let venue = Venue::chain(5, link, lifelike(&[]));
-    let Err(Error::Mistake { problem, .. }) = tile(&venue) else { panic!() };
+    let Err(Error::Invalid { problem, .. }) = tile(&venue) else { panic!() };
     assert_eq!(problem.message, "d1 (profile lg-monitor) cannot tile 5 columns");
     assert_eq!(venue.sent(), [""; 0]);
 }
@@ -43,7 +43,7 @@ fn a_wall_too_large_for_its_profile_sends_nothing() {
 /// How long it took, and the writes that it made.
 fn fade(venue: &Venue, seconds: u64) -> (f64, Vec<String>) {
     let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
-    let took = venue.seconds(|| _ = venue.operator().fade(&fade, Duration::from_secs(seconds)).unwrap());
+    let took = venue.seconds(|| _ = fade.run(&venue.controller(), Duration::from_secs(seconds)).unwrap());
     (took, venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect())
 }
 
@@ -77,7 +77,7 @@ fn a_dead_display_does_not_spoil_the_others_fade() {
         venue.unplug("d2", true);
         let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
         assert_eq!(
-            messages(venue.operator().fade(&fade, Duration::from_secs(2)).unwrap()),
+            messages(fade.run(&venue.controller(), Duration::from_secs(2)).unwrap()),
             ["d2 is not answering on COM1"]
         );
         let frames = venue.frames.lock();
@@ -85,7 +85,7 @@ fn a_dead_display_does_not_spoil_the_others_fade() {
             frames.iter().filter(|(_, frame)| frame.starts_with(live) && !frame.ends_with("ff")).collect();
         assert!(steps.len() > 10 && steps.is_sorted_by(|a, b| a.1 > b.1), "{steps:?}");
         let (landed, frame) = steps.last().unwrap();
-        assert!(frame.ends_with(" 03") && *landed < Moment::default() + Duration::from_secs(2), "{steps:?}");
+        assert!(frame.ends_with(" 03") && *landed < MonoTime::default() + Duration::from_secs(2), "{steps:?}");
     }
 }
 
@@ -94,7 +94,7 @@ fn a_restore_writes_only_what_differs_in_an_order_that_works() {
     let venue = Venue::new(TWO_LINKS, lifelike(&[]));
     tile(&venue).unwrap();
     venue.set("q", "energy_saving", name("maximum"));
-    let snapshot = venue.operator().snapshot(&venue.target("q")).unwrap();
+    let snapshot = venue.snapshot("q").unwrap();
     let changes = [
         ("energy_saving", name("off")),
         ("backlight", Value::Number(9)),
@@ -105,7 +105,7 @@ fn a_restore_writes_only_what_differs_in_an_order_that_works() {
     changes.into_iter().for_each(|(setting, value)| venue.set("q", setting, value));
     venue.sent();
 
-    assert_eq!(messages(venue.operator().restore(&snapshot).unwrap()), [""; 0]);
+    assert_eq!(messages(snapshot.restore(&venue.controller()).unwrap()), [""; 0]);
     let writes: Vec<String> = venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect();
     assert_eq!(writes, ["dx 03 01", "mg 03 50", "dd 03 32", "di 03 02", "jq 03 03"]);
 }
@@ -113,18 +113,18 @@ fn a_restore_writes_only_what_differs_in_an_order_that_works() {
 #[test]
 fn a_restore_names_the_display_it_cannot_reach_and_restores_the_rest() {
     let venue = Venue::chain(2, "", lifelike(&[]));
-    let snapshot = venue.operator().snapshot(&venue.target("all")).unwrap();
+    let snapshot = venue.snapshot("all").unwrap();
     venue.set("all", "color_temp", Value::Number(9300));
     venue.unplug("d1", true);
-    assert_eq!(messages(venue.operator().restore(&snapshot).unwrap()), ["d1 is not answering on COM1"]);
-    assert_eq!(venue.read("d2", "color_temp"), Ok(name("normal")));
-    assert!(venue.operator().snapshot(&venue.target("all")).is_err());
+    assert_eq!(messages(snapshot.restore(&venue.controller()).unwrap()), ["d1 is not answering on COM1"]);
+    assert_eq!(venue.read("d2", "color_temp"), Some(name("normal")));
+    assert!(venue.snapshot("all").is_err());
 }
 
 #[test]
 fn a_blink_that_is_cut_short_leaves_the_picture_on() {
     let venue = Venue::chain(1, "", lifelike(&[]));
-    venue.halt.limit_to(Duration::from_millis(200));
-    assert!(matches!(venue.operator().blink(&venue.target("d1")[0]), Err(Error::Halted(_))));
+    venue.cancel.limit_to(Duration::from_millis(200));
+    assert!(matches!(blink(&venue.controller(), &venue.target("d1")[0]), Err(Error::Cancelled(_))));
     assert_eq!(venue.sent(), ["kd 01 ff", "kd 01 01", "kd 01 00"]);
 }

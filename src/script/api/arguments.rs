@@ -10,7 +10,7 @@ use crate::control::Error;
 use crate::diagnostic::Problem;
 use crate::protocol::Value;
 use crate::schedule::Hours;
-use crate::script::folder::Folder;
+use crate::script::sandbox::Sandbox;
 use crate::site::{Display, Site, Wall};
 use crate::text;
 
@@ -56,7 +56,7 @@ impl Arguments<'_> {
         self.values.iter().all(Option::is_some)
     }
 
-    pub fn vet(&self, index: usize, param: Param) -> Result<(), Error> {
+    pub fn check(&self, index: usize, param: Param) -> Result<(), Error> {
         match param {
             _ if !self.is_known(index) => Ok(()),
             Param::Target => self.target(index).map(drop),
@@ -64,7 +64,7 @@ impl Arguments<'_> {
             Param::Wall => self.wall(index).map(drop),
             Param::Duration => self.duration(index).map(drop),
             Param::Hours => self.hours(index).map(drop),
-            Param::Path => self.parse(index, Folder::plain_path).map(drop),
+            Param::Path => self.parse(index, Sandbox::plain_path).map(drop),
             Param::Text(_) => self.text(index).map(drop),
             Param::Any(_) => Ok(()),
         }
@@ -110,7 +110,7 @@ impl Arguments<'_> {
     }
 
     pub fn hours(&self, index: usize) -> Result<Hours, Error> {
-        self.parse(index, |text| self.site.almanac.hours(text))
+        self.parse(index, |text| self.site.time.hours(text))
     }
 
     /// Text such as "2s", or a number of seconds.

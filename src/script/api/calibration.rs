@@ -2,14 +2,14 @@
 
 use rhai::{Array, Dynamic, Map};
 
-use super::Param::{Any, Display};
+use super::arguments::Param::{Any, Display};
 use super::call::Call;
-use super::{Function, function, people, values};
-use crate::control::colour::{self, Controls, Trial};
-use crate::control::{Error, parse_reading};
+use super::function::{Function, function};
+use super::{messages, values};
+use crate::calibration::{Controls, Light, Trial, luminance_at_white, median, next_controls, parse_reading, run_meter};
+use crate::control::Error;
 use crate::diagnostic::Problem;
-use crate::light::Light;
-use crate::script::event::{Answer, Question};
+use crate::script::host::{Answer, Question};
 
 pub fn functions() -> Vec<Function> {
     vec![
@@ -37,7 +37,7 @@ pub fn functions() -> Vec<Function> {
         function("median", &[Any("numbers")], "The middle one of an array of numbers, or the lower of the middle two.", "print(median([80, 72, 75]));")
             .computes(|call| {
                 let numbers = call.convert(0, |numbers| each(numbers, |item| Ok((values::number(item)?, item.clone()))))?;
-                Ok(colour::median(numbers, |a, b| a.0.total_cmp(&b.0)).map(|(_, item)| item).unwrap_or_default())
+                Ok(median(numbers, |a, b| a.0.total_cmp(&b.0)).map(|(_, item)| item).unwrap_or_default())
             }),
         function(
             "luminance_at_white",
@@ -45,7 +45,7 @@ pub fn functions() -> Vec<Function> {
             "About how much luminance a panel keeps once its gains are lowered to give it the colour of `white`.",
             "print(luminance_at_white(measure(1), measure(2)));",
         )
-        .computes(|call| Ok(colour::luminance_at_white(call.convert(0, light)?, call.convert(1, light)?))),
+        .computes(|call| Ok(luminance_at_white(call.convert(0, light)?, call.convert(1, light)?))),
         function(
             "next_adjustment",
             &[Any("trials"), Any("goal")],
@@ -56,7 +56,7 @@ pub fn functions() -> Vec<Function> {
              rgb_gain(1, next.gains);",
         )
         .computes(|call| {
-            let next = colour::next_controls(&call.convert(0, |trials| each(trials, trial))?, call.convert(1, light)?);
+            let next = next_controls(&call.convert(0, |trials| each(trials, trial))?, call.convert(1, light)?);
             let gains = |gains: [i64; 3]| Array::from(gains.map(Dynamic::from)).into();
             Ok(next.map(|next| values::map([("backlight", next.backlight.into()), ("gains", gains(next.gains))])).unwrap_or_default())
         }),
@@ -65,16 +65,27 @@ pub fn functions() -> Vec<Function> {
 
 fn measure(call: &Call) -> Result<Light, Error> {
     let display = call.display(0)?;
-    if let Some(light) = call.operator().measure(&display, call.session.stage.folder.root())? {
-        return Ok(light);
-    }
+    let env = &call.session.env;
+    let light = match (&env.simulation, &call.site.meter) {
+        (Some(simulation), _) => simulation.measure(&display, call.site.simulator.meter_noise),
+        (None, Some(meter)) => Some(run_meter(meter, &display, env.sandbox.root(), &call.session.cancel)?),
+        (None, None) => return ask_for_reading(call, &display),
+    };
+    light.filter(|light| light.is_possible()).ok_or_else(|| {
+        let help =
+            "check that the display is on and showing white, and that the meter is flat on it with its cover open";
+        Error::Failed(Problem::new(format!("the meter reads black on {display}")).help(help))
+    })
+}
+
+fn ask_for_reading(call: &Call, display: &crate::site::Display) -> Result<Light, Error> {
     let question = Question::Ask { text: format!("Measure {display}, and type Y x y"), default: String::new() };
     let understand = |typed: &str| {
         let not_a_reading =
             || Problem::new(format!("{typed:?} is not a reading; type three numbers, such as 350.2 0.3127 0.3290"));
         parse_reading(typed).filter(|light| light.is_possible()).ok_or_else(not_a_reading)
     };
-    people::insist(call, &question, understand, |_: Answer| {
+    messages::ask_until_understood(call, &question, understand, |_: Answer| {
         let problem = Problem::new(format!("there is no meter, and nobody to type a reading of {display}"));
         Err(Error::Failed(problem.help("add a [meter] to the site file, or run this from a terminal without --yes")))
     })

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use rhai::{Array, Dynamic};
 
-use super::Param::{Any, Display, Duration, Target, Text};
-use super::{Arguments, Broadcast, Function, function, values, when_known};
+use super::arguments::Arguments;
+use super::arguments::Param::{Any, Display, Duration, Target, Text};
+use super::function::{Function, function, when_known};
+use super::values::{self, Broadcast};
 use crate::control::{Error, Fade};
 use crate::protocol::Request;
 use crate::site;
@@ -18,7 +20,7 @@ pub fn functions() -> Vec<Function> {
             "Whether the display answers at all, on or in standby. `false` does not fail the run.",
             r#"if !responds(1) { alert("Screen 1 is not answering"); }"#,
         )
-        .commands(|call| Ok(call.operator().responds(&call.display(0)?)?)),
+        .commands(|call| Ok(call.controller().responds(&call.display(0)?)?)),
         function("displays", &[Target], "The names of a target's displays.", r#"for name in displays("all") { print(name); }"#)
             .computes(|call| Ok(call.each_display(0)?.iter().map(|display| display.name.clone().into()).collect::<Array>())),
         function(
@@ -28,7 +30,7 @@ pub fn functions() -> Vec<Function> {
             r#"power(broadcast("lobby"), off);"#,
         )
         .computes(|call| broadcast(**call))
-        .vetted(when_known(broadcast)),
+        .checked(when_known(broadcast)),
         function(
             "fade",
             &[Target, Text("setting"), Any("to"), Duration],
@@ -37,18 +39,18 @@ pub fn functions() -> Vec<Function> {
         )
         .commands(|call| {
             let (fade, duration) = (fade(**call)?, call.duration(3)?);
-            fade.landing.skipped.iter().cloned().for_each(|problem| call.warn(problem));
-            call.settle(call.operator().fade(&fade, duration)?)
+            fade.last_write.skipped.iter().cloned().for_each(|problem| call.warn(problem));
+            call.report_failures(fade.run(&call.controller(), duration)?)
         })
-        .vetted(|arguments| when_known(fade)(Arguments { values: &arguments.values[..3], ..arguments })),
+        .checked(|arguments| when_known(fade)(Arguments { values: &arguments.values[..3], ..arguments })),
         function(
             "raw",
             &[Any("display"), Text("command"), Text("data")],
             "Sends a command from the display's manual, and gives the reply's data as text. NG throws. Nothing guards what it sends.",
             r#"print(raw(1, "kf", "0a"));"#,
         )
-        .commands(|call| raw(**call).and_then(|(display, request)| call.operator().raw(&display, &request)))
-        .vetted(when_known(raw)),
+        .commands(|call| raw(**call).and_then(|(display, request)| call.controller().raw(&display, &request)))
+        .checked(when_known(raw)),
     ]
 }
 
@@ -68,7 +70,6 @@ fn raw(arguments: Arguments) -> Result<(Arc<site::Display>, Request), Error> {
         [everyone] if everyone.is_broadcast() => Arc::clone(everyone),
         _ => arguments.display(0)?,
     };
-    let command = arguments.parse(1, str::parse)?;
-    let request = arguments.parse(2, |data| display.profile.raw_request(display.id, command, data))?;
+    let request = display.profile.raw_request(display.address, &arguments.text(1)?, &arguments.text(2)?)?;
     Ok((display, request))
 }

@@ -3,14 +3,15 @@
 use indexmap::IndexSet;
 use rhai::{Array, Dynamic, Map};
 
-use super::Param::{Any, Path};
+use super::arguments::Param::{Any, Path};
 use super::call::Call;
-use super::{Function, function, values};
+use super::function::{Function, function};
+use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
-use crate::script::folder::Folder;
 use crate::script::limits::{LARGEST_DATA_FILE, MOST_KEYS};
-use crate::text::csv::{self, Cell};
+use crate::script::sandbox::Sandbox;
+use crate::text::{Cell, csv};
 
 pub fn functions() -> Vec<Function> {
     vec![
@@ -35,13 +36,13 @@ pub fn functions() -> Vec<Function> {
             r#"write_csv("reports/hours.csv", [["display", "hours"], ["top-left", read_hours(1)]]);"#,
         )
         .computes(write_csv)
-        .vetted(|arguments| if arguments.is_known(0) { arguments.parse(0, Folder::plain_csv_path).map(|_| None) } else { Ok(None) }),
+        .checked(|arguments| if arguments.is_known(0) { arguments.parse(0, Sandbox::plain_csv_path).map(|_| None) } else { Ok(None) }),
     ]
 }
 
 fn read(call: &Call) -> Result<(String, String), Error> {
     let path = call.text(0)?;
-    let text = call.session.stage.folder.read_data(&path).map_err(Error::Failed)?;
+    let text = call.session.env.sandbox.read_data(&path).map_err(Error::Failed)?;
     Ok((path, text))
 }
 
@@ -57,14 +58,14 @@ fn read_csv(call: &Call) -> Result<Array, Error> {
 }
 
 fn write_csv(call: &Call) -> Result<(), Error> {
-    let path = Folder::plain_csv_path(&call.text(0)?).map_err(Error::Failed)?;
+    let path = Sandbox::plain_csv_path(&call.text(0)?).map_err(Error::Failed)?;
     let unwritable = |reason: String| Error::Failed(Problem::new(format!("cannot write {path}: {reason}")));
     let bytes = csv::render(&call.convert(1, table)?).map_err(|error| unwritable(error.to_string()))?;
     if bytes.len() as u64 > LARGEST_DATA_FILE {
         return Err(unwritable(format!("it would pass the limit of {} MiB", LARGEST_DATA_FILE >> 20)));
     }
     call.session.host.will_write(&path, &bytes);
-    call.session.stage.folder.write_csv(&path, &bytes).map_err(Error::Failed)
+    call.session.env.sandbox.write_csv(&path, &bytes).map_err(Error::Failed)
 }
 
 fn table(rows: &Dynamic) -> Result<Vec<Vec<Cell>>, Problem> {

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Param::{Any, Display, Target};
-use super::{Arguments, Function, function, values};
-use crate::control::{self, Error, Plan};
+use super::arguments::Arguments;
+use super::arguments::Param::{Any, Display, Target};
+use super::function::{Function, function};
+use super::values;
+use crate::control::{self, Error, WriteBatch};
 use crate::diagnostic::Problem;
-use crate::protocol::catalog::{self, Access, CATALOG, Entry, Kind};
-use crate::protocol::{Form, SetId};
+use crate::protocol::{Access, Address, CATALOG, Entry, Form, Kind, SetId, catalog};
 use crate::site::{self, Site};
 
-fn catalogued(unless: Access) -> impl Iterator<Item = &'static Entry> {
+fn catalog_entries(unless: Access) -> impl Iterator<Item = &'static Entry> {
     CATALOG.iter().filter(move |entry| entry.access != unless && entry.name != catalog::KELVIN)
 }
 
@@ -19,11 +20,11 @@ pub fn writes() -> Vec<Function> {
         let about = format!("{}{}.", if entry.access == Access::WriteOnly { "" } else { "Sets " }, entry.about);
         write(entry.name, entry.kind, &about, entry.example)
     };
-    catalogued(Access::ReadOnly).map(declare).map(in_british).collect()
+    catalog_entries(Access::ReadOnly).map(declare).map(with_british_alias).collect()
 }
 
 pub fn reads() -> Vec<Function> {
-    catalogued(Access::WriteOnly).map(|entry| read(entry.name, entry.about)).map(in_british).collect()
+    catalog_entries(Access::WriteOnly).map(|entry| read(entry.name, entry.about)).map(with_british_alias).collect()
 }
 
 pub fn added_by_profiles(site: &Site) -> Vec<Function> {
@@ -47,7 +48,7 @@ pub fn added_by_profiles(site: &Site) -> Vec<Function> {
     functions
 }
 
-fn in_british(function: Function) -> Function {
+fn with_british_alias(function: Function) -> Function {
     let alias = function.name.replace("color", "colour");
     if alias == function.name { function } else { function.also_named(&alias) }
 }
@@ -63,26 +64,28 @@ fn write(name: &str, kind: Kind, about: &str, example_values: &str) -> Function 
         _ => (&[Target, Any("level")], None),
     };
     let example = format!("{name}(1{}{example_values});", if example_values.is_empty() { "" } else { ", " });
-    let (setting, vetted) = (name.to_owned(), name.to_owned());
+    let (setting, checked) = (name.to_owned(), name.to_owned());
     let write = function(name, params, about, &example)
-        .commands(move |call| call.write(&[Plan::new(&call.target(0)?, &setting, &call.setting_values()?)?]))
-        .vetted(move |arguments| vet_write(&vetted, arguments));
+        .commands(move |call| call.write(&[WriteBatch::new(&call.target(0)?, &setting, &call.setting_values()?)?]))
+        .checked(move |arguments| check_write(&checked, arguments));
     other_form.into_iter().fold(write, Function::or)
 }
 
-fn vet_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Error> {
+fn check_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Error> {
     let known_values =
         || (1..arguments.values.len()).all(|index| arguments.is_known(index)).then(|| arguments.setting_values());
     match (arguments.is_known(0).then(|| arguments.target(0)).transpose()?, known_values().transpose()?) {
-        (Some(displays), Some(values)) => Ok(Plan::new(&displays, name, &values)?.misunderstanding(arguments.site)),
-        (Some(displays), None) => control::some_have(&displays, name).map(|()| None).map_err(Error::from),
+        (Some(displays), Some(values)) => {
+            Ok(WriteBatch::new(&displays, name, &values)?.broadcast_conflict(arguments.site))
+        }
+        (Some(displays), None) => control::require_setting(&displays, name).map(|()| None).map_err(Error::from),
         // The target is computed, so the value is wrong only if it would suit no display here.
         (None, Some(values)) => {
             let candidates = one_of_each_profile(arguments.site)
                 .into_iter()
                 .filter(|display| display.profile.setting(name).is_some());
             let attempts: Vec<_> =
-                candidates.map(|display| Plan::new(&[display], name, &values).map(|_| None)).collect();
+                candidates.map(|display| WriteBatch::new(&[display], name, &values).map(|_| None)).collect();
             attempts.into_iter().reduce(|first, next| if next.is_ok() { next } else { first }).unwrap_or(Ok(None))
         }
         (None, None) => Ok(None),
@@ -90,7 +93,7 @@ fn vet_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Error>
 }
 
 fn one_of_each_profile(site: &Site) -> Vec<Arc<site::Display>> {
-    let unlisted = site.links.iter().map(|link| site::Display::unlisted(link, SetId(1)));
+    let unlisted = site.links.iter().map(|link| site::Display::unlisted(link, Address::One(SetId(1))));
     let mut profiles = std::collections::HashSet::new();
     site.displays
         .iter()
@@ -101,12 +104,12 @@ fn one_of_each_profile(site: &Site) -> Vec<Arc<site::Display>> {
 }
 
 fn read(name: &str, about: &str) -> Function {
-    let (setting, vetted) = (name.to_owned(), name.to_owned());
+    let (setting, checked) = (name.to_owned(), name.to_owned());
     function(&format!("read_{name}"), &[Display], &format!("Reads {about}."), &format!("print(read_{name}(1));"))
-        .commands(move |call| call.operator().read(&call.display(0)?, &setting).map(values::from_setting_value))
-        .vetted(move |arguments| {
+        .commands(move |call| call.controller().read(&call.display(0)?, &setting).map(values::from_setting_value))
+        .checked(move |arguments| {
             if arguments.is_known(0) {
-                control::reading(&*arguments.display(0)?, &vetted)?;
+                control::reading(&*arguments.display(0)?, &checked)?;
             }
             Ok(None)
         })

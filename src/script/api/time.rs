@@ -1,26 +1,16 @@
 //! Waiting, and the time at the site.
 
-use std::fmt;
-
 use chrono::{DateTime, Datelike, FixedOffset, Timelike};
 use rhai::{Dynamic, Module};
 
-use super::Param::{Duration, Hours};
-use super::{Function, function};
-
-#[derive(Clone)]
-pub struct Time(DateTime<FixedOffset>);
-
-impl fmt::Display for Time {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.format("%Y-%m-%d %H:%M:%S").fmt(f)
-    }
-}
+use super::arguments::Param::{Duration, Hours};
+use super::function::{Function, function};
+use super::values::Time;
 
 pub fn functions() -> Vec<Function> {
     vec![
         function("wait", &[Duration], "Pauses this script for a length of time, or a number of seconds.", r#"wait("2s");"#)
-            .computes(|call| Ok(call.session.halt.sleep(call.duration(0)?)?))
+            .computes(|call| Ok(call.session.cancel.sleep(call.duration(0)?)?))
             .also_named("sleep"),
         function(
             "now",
@@ -28,9 +18,9 @@ pub fn functions() -> Vec<Function> {
             r#"The time at the site. It has `year`, `month`, `day`, `hour`, `minute`, `second`, `weekday` (`"monday"`), `date` (`"2027-01-31"`), `time` (`"08:30"`) and `unix` (seconds since 1970)."#,
             r#"if now().time >= "17:00" { print(`It is late: ${now()}`); }"#,
         )
-        .computes(|call| Ok(Dynamic::from(Time(call.site.almanac.zone.local(call.session.halt.clock().now()))))),
+        .computes(|call| Ok(Dynamic::from(Time(call.site.time.zone.local(call.session.cancel.clock().now()))))),
         function("is_open", &[Hours], "Whether it is now within those hours.", r#"if !is_open("venue") { power("all", off); }"#)
-            .computes(|call| Ok(call.hours(0)?.is_open(call.session.halt.clock().now()))),
+            .computes(|call| Ok(call.hours(0)?.is_open(call.session.cancel.clock().now()))),
     ]
 }
 

@@ -2,10 +2,12 @@
 
 use rhai::Dynamic;
 
-use super::Param::{Any, Duration, Hours, Text};
-use super::{Function, function, values};
+use super::arguments::Param::{Any, Duration, Hours, Text};
+use super::function::{Function, function};
+use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
+use crate::schedule::Recurrence;
 use crate::script::declarations::{self, Overlap, Timed, Timing};
 use crate::text;
 
@@ -13,7 +15,7 @@ pub fn functions() -> Vec<Function> {
     vec![
         function("schedule", &[Text("when")], "Runs the script at those times. It may be repeated.", r#"schedule("weekdays at 08:00");"#)
             .declares(|arguments, declared| {
-                let recurrence = arguments.parse(0, |text| arguments.site.almanac.schedule(text))?;
+                let recurrence = arguments.parse(0, |text| arguments.site.time.schedule(text))?;
                 declared.timed.push(Timed { text: arguments.text(0)?, timing: Timing::Schedule, recurrence });
                 Ok(())
             }),
@@ -25,7 +27,7 @@ pub fn functions() -> Vec<Function> {
         )
         .declares(|arguments, declared| {
             let hours = arguments.hours(0)?;
-            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: hours.openings(), timing: Timing::Opening(hours) });
+            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: Recurrence::openings(&hours), timing: Timing::Opening(hours) });
             Ok(())
         }),
         function(
@@ -36,7 +38,7 @@ pub fn functions() -> Vec<Function> {
         )
         .declares(|arguments, declared| {
             let hours = arguments.hours(0)?;
-            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: hours.closings(), timing: Timing::Closing(hours) });
+            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: Recurrence::closings(&hours), timing: Timing::Closing(hours) });
             Ok(())
         }),
         function("on_start", &[], "Runs the script when the service starts.", "on_start();").declares(|_, declared| {
@@ -87,8 +89,8 @@ pub fn functions() -> Vec<Function> {
             r#"if trigger().kind == "file" { print(trigger().path); }"#,
         )
         .computes(|call| {
-            let cause = call.session.cause.clone();
-            Ok(values::map([("kind", format!("{:?}", cause.kind).to_lowercase().into()), ("text", cause.text.into()), ("path", cause.path.unwrap_or_default().into())]))
+            let trigger = call.session.trigger.clone();
+            Ok(values::map([("kind", trigger.kind.name().into()), ("text", trigger.text.into()), ("path", trigger.path.unwrap_or_default().into())]))
         }),
         function(
             "arg",
@@ -99,13 +101,13 @@ pub fn functions() -> Vec<Function> {
         .computes(|call| -> Result<Dynamic, Error> {
             let (name, fallback) = (call.text(0)?, call.any(1));
             let Some((_, typed)) = call.session.arguments.iter().rfind(|(given, _)| text::same_name(given, &name)) else { return Ok(fallback.clone()) };
-            Ok(argument(&name, typed, fallback)?)
+            Ok(parse_argument(&name, typed, fallback)?)
         }),
     ]
 }
 
 /// The value of `--arg name=typed`.
-pub fn argument(name: &str, typed: &str, fallback: &Dynamic) -> Result<Dynamic, Problem> {
+pub fn parse_argument(name: &str, typed: &str, fallback: &Dynamic) -> Result<Dynamic, Problem> {
     values::parse_like(fallback, typed).map_err(|problem| {
         Problem::new(format!("--arg {name}: {}", problem.message)).help(format!("for example: --arg {name}={fallback}"))
     })

@@ -1,11 +1,12 @@
 //! Rhai's values to wallscript's, and back.
 
+use std::fmt;
 use std::ops::{Range, RangeInclusive};
 
+use chrono::{DateTime, FixedOffset};
 use rhai::{Array, Dynamic, Map};
 use serde_json::Value as Json;
 
-use super::Time;
 use crate::diagnostic::Problem;
 use crate::protocol::Value;
 use crate::site::Target;
@@ -180,5 +181,14 @@ pub fn from_json(json: &Json) -> Dynamic {
         Json::Object(entries) => {
             entries.iter().map(|(key, item)| (key.into(), from_json(item))).collect::<Map>().into()
         }
+    }
+}
+/// What `now()` gives.
+#[derive(Clone)]
+pub struct Time(pub DateTime<FixedOffset>);
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.format("%Y-%m-%d %H:%M:%S").fmt(f)
     }
 }

@@ -2,10 +2,12 @@
 
 use rhai::{Array, Dynamic};
 
-use super::Param::{Target, Text, Wall};
+use super::arguments::Arguments;
+use super::arguments::Param::{Target, Text, Wall};
 use super::call::Call;
-use super::{Arguments, Function, function, values, when_known};
-use crate::control::{self, Error, Plan, Shelf, Snapshot};
+use super::function::{Function, function, when_known};
+use super::values;
+use crate::control::{self, Error, Snapshot, SnapshotStore, WriteBatch, blink};
 use crate::protocol::{Value, catalog};
 
 pub fn functions() -> Vec<Function> {
@@ -17,10 +19,10 @@ pub fn functions() -> Vec<Function> {
             "tile(\"main\");\ntile([[1, 2], [3, 4]]);",
         )
         .commands(|call| call.write(&tiling(**call)?))
-        .vetted(when_known(tiling)),
+        .checked(when_known(tiling)),
         function("untile", &[Wall], "Makes each display of a wall show the whole picture.", r#"untile("main");"#)
             .commands(|call| call.write(&[untiling(**call)?]))
-            .vetted(when_known(untiling)),
+            .checked(when_known(untiling)),
         function(
             "tiles",
             &[Wall],
@@ -36,10 +38,10 @@ pub fn functions() -> Vec<Function> {
             r#"snapshot("main", "before-show");"#,
         )
         .commands(|call| {
-            let name = call.parse(1, Shelf::new_name)?;
-            shelf(call).save(&name, &take_snapshot(call)?).map(|()| true).map_err(Error::Failed)
+            let name = call.parse(1, SnapshotStore::new_name)?;
+            snapshots(call).save(&name, &take_snapshot(call)?).map(|()| true).map_err(Error::Failed)
         })
-        .vetted(when_known(|arguments| arguments.parse(1, Shelf::new_name))),
+        .checked(when_known(|arguments| arguments.parse(1, SnapshotStore::new_name))),
         function(
             "restore",
             &[Text("name")],
@@ -47,7 +49,7 @@ pub fn functions() -> Vec<Function> {
             "snapshot(\"main\", \"before-show\");\nbacklight(\"main\", 100);\nrestore(\"before-show\");",
         )
         .commands(restore)
-        .vetted(when_known(|arguments| arguments.parse(0, Shelf::name))),
+        .checked(when_known(|arguments| arguments.parse(0, SnapshotStore::name))),
         function(
             "protect",
             &[Target],
@@ -55,19 +57,19 @@ pub fn functions() -> Vec<Function> {
             "protect(\"main\");\nrgb_gain(\"main\", 190, 188, 185);",
         )
         .commands(|call| {
-            let protection = shelf(call).protect(take_snapshot(call)?).map_err(Error::Failed)?;
-            call.session.notes().protections.push(protection);
+            let protection = snapshots(call).protect(take_snapshot(call)?).map_err(Error::Failed)?;
+            call.session.state().protections.push(protection);
             Ok(true)
         }),
     ]
 }
 
-fn tiling(arguments: Arguments) -> Result<[Plan; 2], Error> {
+fn tiling(arguments: Arguments) -> Result<[WriteBatch; 2], Error> {
     control::tiling(&arguments.wall(0)?)
 }
 
-fn untiling(arguments: Arguments) -> Result<Plan, Error> {
-    Plan::new(&arguments.wall(0)?.displays(), catalog::TILE_MODE, &[Value::Switch(false)])
+fn untiling(arguments: Arguments) -> Result<WriteBatch, Error> {
+    WriteBatch::new(&arguments.wall(0)?.displays(), catalog::TILE_MODE, &[Value::Switch(false)])
 }
 
 fn tiles(call: &Call) -> Result<Array, Error> {
@@ -88,32 +90,32 @@ fn tiles(call: &Call) -> Result<Array, Error> {
 
 fn identify(call: &Call) -> Result<bool, Error> {
     let displays = call.each_display(0)?;
-    let plan = Plan::new(&displays, catalog::SCREEN_MUTE, &[Value::Switch(true)])?;
-    plan.skipped.into_iter().for_each(|problem| call.warn(problem));
+    let batch = WriteBatch::new(&displays, catalog::SCREEN_MUTE, &[Value::Switch(true)])?;
+    batch.skipped.into_iter().for_each(|problem| call.warn(problem));
     let mut failures = Vec::new();
     for display in displays.iter().filter(|display| display.profile.setting(catalog::SCREEN_MUTE).is_some()) {
-        call.session.print(&format!("Blinking {display}: Set ID {} on {}", display.id, display.link.name))?;
-        failures.extend(call.operator().blink(display)?);
+        call.session.print(&format!("Blinking {display}: Set ID {} on {}", display.address, display.link.name))?;
+        failures.extend(blink(&call.controller(), display)?);
     }
-    call.settle(failures)
+    call.report_failures(failures)
 }
 
-fn shelf<'a>(call: &Call<'a>) -> Shelf<'a> {
-    Shelf(&call.session.stage.state)
+fn snapshots<'a>(call: &Call<'a>) -> SnapshotStore<'a> {
+    SnapshotStore(&call.session.env.state)
 }
 
 fn take_snapshot(call: &Call) -> Result<Snapshot, Error> {
-    let snapshot = call.operator().snapshot(&call.each_display(0)?)?;
+    let snapshot = Snapshot::take(&call.controller(), &call.each_display(0)?)?;
     snapshot.gaps().into_iter().for_each(|gap| call.warn(gap));
     Ok(snapshot)
 }
 
 fn restore(call: &Call) -> Result<bool, Error> {
-    let name = call.parse(0, Shelf::name)?;
-    let snapshot = shelf(call).load(&name).map_err(Error::in_argument(0))?;
-    let is_restored = call.settle(call.operator().restore(&snapshot)?)?;
+    let name = call.parse(0, SnapshotStore::name)?;
+    let snapshot = snapshots(call).load(&name).map_err(Error::in_argument(0))?;
+    let is_restored = call.report_failures(snapshot.restore(&call.controller())?)?;
     if is_restored {
-        shelf(call).discharge(&name);
+        snapshots(call).remove_if_protecting(&name);
     }
     Ok(is_restored)
 }

@@ -1,8 +1,8 @@
 //! `protect`, and the calibration script that ships in `scripts/`.
 
 use super::*;
-use crate::control::{Operator, Shelf, Unwatched};
-use crate::light::Light;
+use crate::calibration::Light;
+use crate::control::SnapshotStore;
 
 const CALIBRATE: &str = include_str!("../../../scripts/calibrate-wall.rhai");
 
@@ -19,13 +19,10 @@ fn true_light(venue: &Venue, seed: u64) -> Vec<Light> {
     let twin = wall(seed, 0.0);
     let measure = |display: &Arc<crate::site::Display>| {
         let [backlight, gains] = ["backlight", "rgb_gain"].map(|setting| venue.menu(&display.name, setting));
-        twin.output(&format!("backlight({0}, {backlight}); rgb_gain({0}, {gains});", display.id));
-        Operator::new(&twin.fleet, &Halt::new(&twin.clock), &Unwatched)
-            .measure(display, twin.folder.path())
-            .unwrap()
-            .unwrap()
+        twin.output(&format!("backlight({0}, {backlight}); rgb_gain({0}, {gains});", display.address));
+        twin.simulation.measure(display, 0.0).unwrap()
     };
-    twin.fleet.site.displays.iter().map(measure).collect()
+    twin.connections.site.displays.iter().map(measure).collect()
 }
 
 fn dimmest(lights: &[Light]) -> f64 {
@@ -60,7 +57,7 @@ fn twenty_mismatched_walls_come_within_tolerance() {
         }
         assert_eq!(report.commands_omitted, 0);
         least_kept = least_kept.min(dimmest(&after) / dimmest(&before));
-        most_moves = most_moves.max(venue.audience.questions.lock().len());
+        most_moves = most_moves.max(venue.host.questions.lock().len());
     }
     println!(
         "{worst_percent:.2}%, {worst_uv:.4} Δu'v', {least_kept:.3} of the dimmest, {most_readings} readings, {most_moves} placings"
@@ -93,23 +90,23 @@ fn a_tolerance_that_cannot_be_reached_fails_and_restores_the_wall() {
     let before = settings(&venue);
     assert!(venue.failure(CALIBRATE).contains("did not come within the tolerance"));
     assert_eq!(settings(&venue), before);
-    assert_eq!(Shelf(&venue.stage().state).waiting(), []);
+    assert_eq!(SnapshotStore(&venue.env().state).orphans(), []);
 }
 
 #[test]
 fn a_panel_that_dies_midway_stops_the_run_and_its_snapshot_waits() {
     let venue = wall(1, 0.0005);
-    let (before, fleet, panel) = (settings(&venue), Arc::clone(&venue.fleet), venue.display("p5"));
+    let (before, simulation, panel) = (settings(&venue), Arc::clone(&venue.simulation), venue.display("p5"));
     let mut visits = 0;
-    *venue.audience.on_question.lock() = Some(Box::new(move |question| {
+    *venue.host.on_question.lock() = Some(Box::new(move |question| {
         visits += usize::from(question.contains("p5"));
-        fleet.set_unplugged(&panel, visits == 2);
+        simulation.set_unplugged(&panel, visits == 2);
     }));
     assert!(venue.failure(CALIBRATE).contains("not restored: p5 is not answering"));
-    let waiting = || Shelf(&venue.stage().state).waiting();
+    let waiting = || SnapshotStore(&venue.env().state).orphans();
     assert!(waiting()[0].problem.help.as_ref().unwrap().contains("restore(\"protected-1\")"));
 
-    venue.fleet.set_unplugged(&venue.display("p5"), false);
+    venue.simulation.set_unplugged(&venue.display("p5"), false);
     venue.output("wait(5); protect(\"main\");");
     assert_eq!(waiting().len(), 1, "a second attempt took its place");
     venue.output("restore(\"protected-1\");");

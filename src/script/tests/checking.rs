@@ -94,7 +94,7 @@ fn opposite_power_at_one_moment_gets_a_warning() {
     let conflicts = |off: &str| {
         let scripts = [("on.rhai", "on_open(\"venue\");\npower(\"main\", on);"), ("off.rhai", off)];
         let programs = scripts.map(|(name, text)| venue.load(name, text).program.unwrap());
-        power_conflicts(&programs, &venue.fleet.site, venue.clock.now(), |_| true)
+        power_conflicts(&programs, &venue.connections.site, venue.clock.now(), |_| true)
     };
     assert_snapshot!(conflicts("schedule(\"fri at 8am\");\npower(\"all\", off);")[0]);
     assert_eq!(conflicts("schedule(\"every 1 second\"); power(1, off);").len(), 1);
@@ -124,7 +124,7 @@ proptest::proptest! {
 
     #[test]
     fn no_text_makes_check_panic(text in "(power|schedule|import|fn|let|on|x|1|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,30}") {
-        let Loaded { program, diagnostics } = Venue::new(SITE).load("x.rhai", &text);
+        let Compiled { program, diagnostics } = Venue::new(SITE).load("x.rhai", &text);
         proptest::prop_assert_eq!(program.is_none(), diagnostics.to_string().contains("error: "));
     }
 }

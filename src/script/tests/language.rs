@@ -2,16 +2,17 @@
 
 use insta::assert_snapshot;
 
-use super::api::Library;
 use super::*;
+use crate::protocol::built_in_profile;
+use crate::script::api::Library;
+use crate::script::engine::run_repl;
 
 #[test]
 fn every_example_in_the_reference_runs() {
-    for (_, functions) in Library::of(&Site::default()).families() {
+    for (_, functions) in Library::of(&Site::default()).groups() {
         for function in functions {
             let has_it = |profile: &&str| {
-                let (profile, name) =
-                    (crate::protocol::Profile::built_in(profile).unwrap(), function.name.trim_start_matches("read_"));
+                let (profile, name) = (built_in_profile(profile).unwrap(), function.name.trim_start_matches("read_"));
                 profile.setting(name).is_some() || crate::protocol::catalog::find(name).is_none()
             };
             let profile = ["lg-signage", "lg-tv", "lg-monitor"].into_iter().find(has_it).unwrap();
@@ -80,9 +81,9 @@ fn a_mixed_group_skips_displays_that_lack_the_function() {
 }
 
 #[test]
-fn a_mistake_found_while_running_is_a_refusal_only_if_nothing_was_sent() {
+fn an_error_found_while_running_is_a_refusal_only_if_nothing_was_sent() {
     let venue = Venue::new(SITE);
-    assert_eq!(venue.run("let level = 101; volume(1, level);").ending, Ending::Refused);
+    assert_eq!(venue.run("let level = 101; volume(1, level);").ending, Ending::Invalid);
     assert_eq!(venue.run("mute(1, on); let names = [1, \"nobody\"]; volume(names, 3);").ending, Ending::Failed);
     assert_eq!(venue.menu("top-left", "volume"), "20");
 }
@@ -142,7 +143,7 @@ fn arguments_and_answers_are_typed_as_their_defaults() {
 fn waiting_for_a_person_does_not_count_against_the_time_limit() {
     let venue = Venue::new(SITE).answering(&["done"]);
     let clock = venue.clock.clone();
-    *venue.audience.on_question.lock() = Some(Box::new(move |_| clock.sleep(std::time::Duration::from_hours(3))));
+    *venue.host.on_question.lock() = Some(Box::new(move |_| clock.sleep(std::time::Duration::from_hours(3))));
     assert_eq!(venue.output(r#"time_limit("1m"); print(ask("Ready?", "")); wait("50s");"#), ["done"]);
 }
 
@@ -171,7 +172,7 @@ fn csv_text_that_looks_like_a_formula_stays_text_and_reads_back() {
 }
 
 #[test]
-fn a_repl_keeps_variables_and_functions_and_survives_mistakes() {
+fn a_repl_keeps_variables_and_functions_and_survives_errors() {
     let lines = [
         "let level = 4;",
         "fn twice(n) { 2 * n }",
@@ -182,7 +183,7 @@ fn a_repl_keeps_variables_and_functions_and_survives_mistakes() {
         "read_volume(1)",
     ];
     let venue = Venue::new(SITE).with_file("lib/m.rhai", "export const ONE = 1;").answering(&lines);
-    assert_eq!(with_deep_stack(|| venue.session().converse()).ending, Ending::Ok);
+    assert_eq!(with_deep_stack(|| run_repl(&venue.session())).ending, Ending::Ok);
     assert_eq!(venue.printed(), ["true", "9"]);
     assert_eq!(venue.problems().matches("error: ").count(), 2);
 }

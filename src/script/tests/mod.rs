@@ -2,8 +2,8 @@
 
 mod calibration;
 mod checking;
-mod hostile;
 mod language;
+mod limits;
 mod recipes;
 
 use std::collections::VecDeque;
@@ -13,13 +13,16 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tempfile::TempDir;
 
+use super::check::compile_program;
+use super::engine::run_program;
 use super::*;
-use crate::clock::{Clock, Halt, Halted, STACK_BYTES, at};
-use crate::control::{Fleet, Rig, Wiring};
+use crate::control::{Connections, LinkPool};
 use crate::diagnostic::Source;
 use crate::protocol::Value;
+use crate::sim::{Pace, Simulation};
 use crate::site::{Site, Target};
 use crate::store::Store;
+use crate::time::{CancelToken, Cancelled, Clock, STACK_BYTES, at};
 
 const SITE: &str = r#"
     timezone = "Europe/London"
@@ -39,28 +42,29 @@ const SITE: &str = r#"
 struct Venue {
     folder: TempDir,
     clock: Clock,
-    fleet: Arc<Fleet>,
+    connections: Arc<Connections>,
+    simulation: Arc<Simulation>,
     arguments: Vec<(String, String)>,
-    audience: Arc<Audience>,
+    host: Arc<TestHost>,
 }
 
 type Hook = Box<dyn FnMut(&str) + Send>;
 
 #[derive(Default)]
-struct Audience {
-    events: Mutex<Vec<Event>>,
+struct TestHost {
+    events: Mutex<Vec<Output>>,
     questions: Mutex<Vec<String>>,
     /// When these run out, nobody is there.
     answers: Mutex<VecDeque<&'static str>>,
     on_question: Mutex<Option<Hook>>,
 }
 
-impl Host for Audience {
-    fn emit(&self, event: Event) {
+impl Host for TestHost {
+    fn emit(&self, event: Output) {
         self.events.lock().push(event);
     }
 
-    fn ask(&self, question: Question) -> Result<Answer, Halted> {
+    fn ask(&self, question: Question) -> Result<Answer, Cancelled> {
         if let Question::Ask { text, .. } | Question::Confirm { text } = question {
             self.on_question.lock().iter_mut().for_each(|hook| hook(&text));
             self.questions.lock().push(text);
@@ -71,6 +75,7 @@ impl Host for Audience {
     fn will_write(&self, _: &str, _: &[u8]) {}
 }
 
+#[expect(clippy::disallowed_methods, reason = "the new thread stands in for this one, which only waits for it")]
 fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
         std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).unwrap().join().unwrap()
@@ -80,8 +85,17 @@ fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 impl Venue {
     fn new(site: &str) -> Self {
         let clock = Clock::virtual_from(at("2027-01-04T08:30:00Z"));
-        let fleet = Rig::new(&clock, Wiring::Lifelike).fleet(Site::from_text(site).unwrap().into()).unwrap();
-        Self { folder: TempDir::new().unwrap(), clock, fleet, arguments: Vec::new(), audience: Arc::default() }
+        let simulation = Simulation::new(&clock, Pace::Lifelike);
+        let pool = LinkPool::new(&clock, Arc::clone(&simulation) as _, Arc::new(drop));
+        let connections = pool.connect(Site::from_text(site).unwrap().into()).unwrap();
+        Self {
+            folder: TempDir::new().unwrap(),
+            clock,
+            connections,
+            simulation,
+            arguments: Vec::new(),
+            host: Arc::default(),
+        }
     }
 
     fn with_file(self, path: &str, content: impl AsRef<[u8]>) -> Self {
@@ -97,44 +111,48 @@ impl Venue {
     }
 
     fn answering(self, answers: &[&'static str]) -> Self {
-        self.audience.answers.lock().extend(answers);
+        self.host.answers.lock().extend(answers);
         self
     }
 
-    fn stage(&self) -> Stage {
+    fn env(&self) -> RunEnv {
         let root = self.folder.path().canonicalize().unwrap();
-        Stage {
-            fleet: Arc::clone(&self.fleet),
-            folder: Folder::new(&root, &root.join("state")),
+        RunEnv {
+            connections: Arc::clone(&self.connections),
+            simulation: Some(Arc::clone(&self.simulation)),
+            sandbox: Sandbox::new(&root, &root.join("state")),
             state: Store::new(root.join("state")),
         }
     }
 
-    fn load(&self, name: &str, text: &str) -> Loaded {
-        let folder = self.stage().folder;
+    fn load(&self, name: &str, text: &str) -> Compiled {
+        let folder = self.env().sandbox;
         with_deep_stack(|| {
-            Program::load(&Source::new(name, text), &self.fleet.site, self.clock.now(), &mut |path| {
+            compile_program(&Source::new(name, text), &self.connections.site, self.clock.now(), &mut |path| {
                 folder.read_module(path)
             })
         })
     }
 
     fn session(&self) -> Arc<Session> {
-        let cause = Cause { kind: Trigger::Manual, text: "by hand".into(), path: None };
-        let mut session =
-            Session::new(self.stage(), Arc::new(Halt::new(&self.clock)), Arc::clone(&self.audience) as _, cause);
+        let mut session = Session::new(
+            self.env(),
+            Arc::new(CancelToken::new(&self.clock)),
+            Arc::clone(&self.host) as _,
+            Trigger::by_hand(),
+        );
         session.arguments = self.arguments.clone();
         Arc::new(session)
     }
 
-    fn run_in(&self, session: Arc<Session>, text: &str) -> Report {
-        let Loaded { program, diagnostics } = self.load("test.rhai", text);
+    fn run_in(&self, session: Arc<Session>, text: &str) -> RunReport {
+        let Compiled { program, diagnostics } = self.load("test.rhai", text);
         let program = program.unwrap_or_else(|| panic!("{diagnostics}"));
-        self.audience.events.lock().clear();
-        with_deep_stack(|| session.run(&program))
+        self.host.events.lock().clear();
+        with_deep_stack(|| run_program(&session, &program))
     }
 
-    fn run(&self, text: &str) -> Report {
+    fn run(&self, text: &str) -> RunReport {
         self.run_in(self.session(), text)
     }
 
@@ -150,26 +168,26 @@ impl Venue {
     fn failure(&self, text: &str) -> String {
         let report = self.run(text);
         assert_ne!(report.ending, Ending::Ok, "{text}");
-        report.failures.join("\n")
+        Reason::join(&report.failures, "\n")
     }
 
     fn printed(&self) -> Vec<String> {
-        let text = |event: &Event| if let Event::Print { text } = event { Some(text.clone()) } else { None };
-        self.audience.events.lock().iter().filter_map(text).collect()
+        let text = |event: &Output| if let Output::Print { text } = event { Some(text.clone()) } else { None };
+        self.host.events.lock().iter().filter_map(text).collect()
     }
 
     /// The last run's errors and warnings, as a terminal shows them.
     fn problems(&self) -> String {
         let text =
-            |event: &Event| if let Event::Problem(finding) = event { Some(finding.rendered.clone()) } else { None };
-        self.audience.events.lock().iter().filter_map(text).collect::<Vec<_>>().join("\n\n")
+            |event: &Output| if let Output::Problem(finding) = event { Some(finding.rendered.clone()) } else { None };
+        self.host.events.lock().iter().filter_map(text).collect::<Vec<_>>().join("\n\n")
     }
 
     fn display(&self, name: &str) -> Arc<crate::site::Display> {
-        self.fleet.site.resolve_one(&Target::Name(name.into())).unwrap()
+        self.connections.site.resolve_one(&Target::Name(name.into())).unwrap()
     }
 
     fn menu(&self, display: &str, setting: &str) -> String {
-        self.fleet.simulated_value(&self.display(display), setting).as_ref().map(Value::to_string).unwrap()
+        self.simulation.value(&self.display(display), setting).as_ref().map(Value::to_string).unwrap()
     }
 }

@@ -51,7 +51,7 @@ function take(version, inEditor = version.text) {
 }
 
 function say(words, className = "") {
-  Object.assign($("verdict"), { textContent: words, className });
+  Object.assign($("check-result"), { textContent: words, className });
 }
 
 async function attempt(action, prefix = "") {
@@ -59,7 +59,7 @@ async function attempt(action, prefix = "") {
     await action();
   } catch (error) {
     if (error.status === 422) report(error.diagnostics);
-    say(prefix + (error.status === 422 ? "Mend the mistakes first." : sentence(error.message)), "bad-text");
+    say(prefix + (error.status === 422 ? "Fix the errors first." : sentence(error.message)), "bad-text");
   }
 }
 
@@ -69,8 +69,8 @@ async function check() {
   if (checked !== text.value) return;
   report(diagnostics);
   const errors = diagnostics.filter((finding) => finding.severity === "error").length;
-  if (ok) say(`No mistakes found.${isDirty() ? " Not saved yet." : ""}`, "good-text");
-  else say(errors === 1 ? "1 mistake to mend." : `${errors} mistakes to mend.`, "bad-text");
+  if (ok) say(`No errors found.${isDirty() ? " Not saved yet." : ""}`, "good-text");
+  else say(errors === 1 ? "1 error." : `${errors} errors.`, "bad-text");
 }
 
 function report(diagnostics) {

@@ -7,7 +7,8 @@ const MOST_PER_DAY = 12;
 
 export async function refresh(status) {
   drawDisplays(status);
-  const [plan, scripts] = await Promise.all([api.get("plan?intervals=false"), api.get("scripts")]);
+  // While they are on show, the displays are polled more often.
+  const [plan, scripts] = await Promise.all([api.get("plan?intervals=false"), api.get("scripts"), api.send("POST", "watch")]);
   const ticking = scripts.flatMap(({ name, intervals }) => intervals.map((interval) => [name, interval]));
   draw($("week"), { plan, ticking, today: status.now.slice(0, 10) }, week);
 }

@@ -39,12 +39,12 @@ function head(card, { name, triggers, loads, runnable, diagnostics, last_run: la
     }
     dispatchEvent(new Event("changed"));
   };
-  const mistake = diagnostics.find((finding) => finding.severity === "error");
-  const consequence = runnable ? "Its last good version runs until this is mended." : "It will not run until this is mended.";
+  const error = diagnostics.find((finding) => finding.severity === "error");
+  const consequence = runnable ? "Its last good version runs until this is fixed." : "It will not run until this is fixed.";
   const about = el("div", { className: "grow" },
     el("h3", {}, name, " ", run && (run.asking ? badge("asking", "Needs an answer") : badge("running", "Running"))),
     el("p", { className: "quiet" }, sentence(triggers.join(" · ") || "run by hand")),
-    !loads && el("p", { className: "bad-text" }, mistake.line && `Line ${mistake.line}: `, `${mistake.message}. ${consequence}`),
+    !loads && el("p", { className: "bad-text" }, error.line && `Line ${error.line}: `, `${error.message}. ${consequence}`),
     last && el("p", { className: "quiet" }, outcomeBadge(last.outcome), ` ${dayOf(last.started)}, ${timeOf(last.started)}`, last.detail && `: ${last.detail}`));
   const button = run
     ? el("button", { key: "act", className: "stop", ariaLabel: `Stop ${name}`, onclick: act(`runs/${run.id}/stop`) }, "Stop")

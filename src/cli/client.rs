@@ -1,0 +1,62 @@
+//! Where a command's runs happen: in this process, or in the service that owns the ports.
+
+use super::exit::CommandError;
+use super::signals::Signal;
+use crate::control::{DisplayStatus, survey};
+use crate::diagnostic::Problem;
+use crate::runner::{RunRequest, Update};
+use crate::service::Standalone;
+
+pub trait RunClient: Send + Sync {
+    fn start(&self, request: RunRequest) -> Result<u64, CommandError>;
+
+    /// Blocks until something has changed, or for a good while.
+    fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError>;
+
+    fn answer(&self, id: u64, prompt: u64, text: Option<String>);
+
+    fn stop(&self, id: u64, signal: Signal);
+
+    fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError>;
+
+    /// Loads the site file again. A service does that by itself.
+    fn reload(&self) -> Result<(), CommandError> {
+        Ok(())
+    }
+
+    /// Finishes the history and the alerts, before the process ends.
+    fn close(&self) {}
+}
+
+impl RunClient for Standalone {
+    fn start(&self, request: RunRequest) -> Result<u64, CommandError> {
+        Ok(self.runner.request(request)?.id)
+    }
+
+    fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError> {
+        let run = self.runner.find(id).ok_or_else(|| CommandError::failed(Problem::new("there is no such run")))?;
+        Ok(run.next_update(since))
+    }
+
+    fn answer(&self, id: u64, prompt: u64, text: Option<String>) {
+        if let Some(run) = self.runner.find(id) {
+            run.answer(prompt, text);
+        }
+    }
+
+    fn stop(&self, id: u64, signal: Signal) {
+        self.runner.find(id).inspect(|run| self.runner.stop(run, signal == Signal::Interrupt));
+    }
+
+    fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {
+        Ok(survey(&self.runner.env().connections))
+    }
+
+    fn reload(&self) -> Result<(), CommandError> {
+        Ok(self.runner.change_site(self.dir.site()?)?)
+    }
+
+    fn close(&self) {
+        self.recorder.finish();
+    }
+}

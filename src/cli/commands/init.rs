@@ -1,0 +1,94 @@
+//! `wallscript init`
+
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use super::scan;
+use crate::cli::exit::{CommandError, CommandResult, Exit};
+use crate::cli::options::Options;
+use crate::diagnostic::Problem;
+use crate::protocol::DEFAULT_PROFILE;
+use crate::schedule::Zone;
+use crate::script::reference;
+use crate::site::{SITE_FILE, Site};
+use crate::workspace::SiteDir;
+use crate::{store, text};
+
+const USUAL_PORT: &str = if cfg!(windows) { "COM3" } else { "/dev/ttyUSB0" };
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The folder to write it in [default: this one]
+    dir: Option<PathBuf>,
+}
+
+pub fn init(options: &Options, arguments: &Arguments) -> CommandResult {
+    let folder = arguments.dir.as_deref().or(options.site.as_deref()).unwrap_or(Path::new("."));
+    // Starter scripts added to a working site would begin switching its displays.
+    if folder.join(SITE_FILE).exists() {
+        text::print_line(format_args!("{} already exists, so nothing was written.", folder.join(SITE_FILE).display()));
+        return Ok(Exit::Done);
+    }
+    fs::create_dir_all(folder).map_err(|error| CommandError::failed(store::unwritable(folder, &error)))?;
+    let files = [
+        (SITE_FILE, site_file(options, folder)?),
+        ("morning-on.rhai", include_str!("starter/morning-on.rhai").to_owned()),
+        ("evening-off.rhai", include_str!("starter/evening-off.rhai").to_owned()),
+        ("lib/wallscript.d.rhai", reference::definitions(&Site::default()) + "\n"),
+    ];
+    for (name, content) in files {
+        let path = folder.join(name);
+        let created = fs::create_dir_all(path.parent().unwrap_or(folder)).and_then(|()| File::create_new(&path));
+        match created.and_then(|mut file| file.write_all(content.as_bytes())) {
+            Ok(()) => text::print_line(format_args!("Wrote {}", path.display())),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                text::print_line(format_args!("Kept {}, which was already there", path.display()))
+            }
+            Err(error) => return Err(CommandError::failed(store::unwritable(&path, &error))),
+        }
+    }
+    text::print_line(format_args!(
+        "\nNext, in that folder:
+  edit {SITE_FILE}           your port, displays and opening hours
+  wallscript check               finds errors
+  wallscript plan                shows what will run when
+  wallscript serve --simulate    runs it all with no displays attached"
+    ));
+    Ok(Exit::Done)
+}
+
+fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
+    let (mut ids, mut profile) = (vec![1, 2], options.profile.clone());
+    if options.port.is_some() && !options.simulate {
+        let dir = SiteDir::new(folder, options.state_dir.as_deref(), options.overrides(), false)?;
+        let Some(scan) = scan::find(&dir, None)?.pop() else {
+            return Err(Problem::new("there is no link to scan").into());
+        };
+        if let Some(problem) = scan.problem {
+            return Err(CommandError::failed(
+                Problem::new(problem)
+                    .help("nothing was written; without --port, init writes a site to fill in by hand"),
+            ));
+        }
+        ids = scan.found.iter().map(|found| found.id).collect();
+        let likely = scan.found.first().and_then(|found| found.likely_profile.clone());
+        profile = profile
+            .or(likely.filter(|name| scan.found.iter().all(|found| found.likely_profile.as_ref() == Some(name))));
+        text::print_line(format_args!("Found Set IDs {}.", text::list(ids.iter().map(u16::to_string))));
+    }
+    let quoted = |text: &str| toml::Value::from(text).to_string();
+    let port = options.port.as_ref().map_or(USUAL_PORT.to_owned(), ToString::to_string);
+    Ok(format!(
+        include_str!("starter/wallscript.toml.in"),
+        timezone = quoted(Zone::of_this_computer().name().unwrap_or("UTC")),
+        port = quoted(&port),
+        profile = quoted(profile.as_deref().unwrap_or(DEFAULT_PROFILE)),
+        baud = options.baud.unwrap_or(9600),
+        displays = ids
+            .iter()
+            .map(|id| format!("screen-{id} = {{ link = \"main\", id = {id} }}"))
+            .collect::<Vec<_>>()
+            .join("\n"),
+    ))
+}

@@ -1,0 +1,15 @@
+//! A file for each command.
+
+pub mod check;
+pub mod functions;
+pub mod history;
+pub mod init;
+pub mod plan;
+pub mod ports;
+pub mod rehearse;
+pub mod repl;
+pub mod run;
+pub mod scan;
+pub mod serve;
+pub mod simulate;
+pub mod status;

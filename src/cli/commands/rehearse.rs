@@ -1,0 +1,75 @@
+//! `wallscript rehearse`
+
+use std::collections::HashMap;
+
+use super::history::{heading, reasons};
+use super::plan::{Period, Preview};
+use crate::cli::exit::{CommandError, CommandResult, Exit};
+use crate::cli::options::Options;
+use crate::records::{Event, Outcome, Record};
+use crate::{service, text};
+
+/// Once a script has run more often than this in a day, only those of its runs that differ from the one before are shown.
+const SHOWN_PER_DAY: usize = 24;
+
+#[derive(Default)]
+struct RehearsalPrinter {
+    runs: usize,
+    failed: usize,
+    /// By script: the day, how many runs it has had, and what the last one did.
+    latest: HashMap<String, (chrono::NaiveDate, usize, Vec<String>)>,
+    hidden: indexmap::IndexMap<String, usize>,
+}
+
+pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
+    let Preview { dir, loaded, from, until, exit } = period.preview(options)?;
+    let mut printer = RehearsalPrinter::default();
+    let on_event = |event: &Event| {
+        if let Event::RunEnded { record, .. } = event {
+            printer.print(record);
+        }
+    };
+    service::rehearse(&dir, &loaded, from..until, on_event).map_err(CommandError::failed)?;
+
+    let RehearsalPrinter { runs, failed, hidden, .. } = &printer;
+    text::print_line("");
+    hidden.iter().for_each(|(script, count)| {
+        text::print_line(format_args!(
+            "Not shown: {} of {script}, each just like the one before.",
+            text::count(*count, "more run")
+        ))
+    });
+    text::print_line(format_args!(
+        "Rehearsed {} on simulated displays: {failed} failed. No alert was sent, and no file was changed.",
+        text::count(*runs, "run")
+    ));
+    Ok(if exit == Exit::Done && *failed > 0 { Exit::Failed } else { exit })
+}
+
+impl RehearsalPrinter {
+    fn print(&mut self, record: &Record) {
+        self.runs += usize::from(record.outcome != Outcome::Skipped);
+        self.failed += usize::from(record.outcome == Outcome::Failed);
+        let labelled = |label: &'static str, lines: &[String]| {
+            lines.iter().map(|line| format!("    {label} {line}")).collect::<Vec<_>>()
+        };
+        let lines = [
+            labelled("changed", &record.changes),
+            labelled("printed", &record.output),
+            labelled("alerted", &record.alerts),
+            labelled("because", &reasons(record)),
+        ]
+        .concat();
+
+        let today = record.started.date_naive();
+        let (day, count, last) = self.latest.entry(record.script.clone()).or_default();
+        (*count, *day) = (if *day == today || *count > SHOWN_PER_DAY { *count + 1 } else { 1 }, today);
+        if *count > SHOWN_PER_DAY && *last == lines {
+            *self.hidden.entry(record.script.clone()).or_default() += 1;
+            return;
+        }
+        text::print_line(heading(record).join("  "));
+        lines.iter().for_each(text::print_line);
+        *last = lines;
+    }
+}

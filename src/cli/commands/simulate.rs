@@ -1,0 +1,98 @@
+//! `wallscript simulate`
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::cli::exit::{CommandError, CommandResult, Exit};
+use crate::cli::options::Options;
+use crate::cli::signals::{self, HangUp};
+use crate::diagnostic::{Problem, Source};
+use crate::protocol::{DEFAULT_PROFILE, SetId, load_profile};
+use crate::sim::{Behaviour, Bus, Quirk, Server};
+use crate::text::{self, parse_duration};
+use crate::time::{CancelToken, Cancelled, Clock};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "--profile chooses the displays' dialect. --baud paces the bytes as a cable would; without it they are instant."
+)]
+pub struct Arguments {
+    /// How many displays there are, with Set IDs from 1
+    #[arg(long, default_value_t = 4, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    displays: u16,
+    /// Listen on a loopback TCP address, such as 127.0.0.1:9761, in place of a pseudo-terminal
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<SocketAddr>,
+    /// Start in standby
+    #[arg(long)]
+    standby: bool,
+    /// How long a display takes to switch on
+    #[arg(long, default_value = "1s", value_name = "DURATION", value_parser = parse_duration)]
+    warm_up: Duration,
+    /// How long a display takes to answer
+    #[arg(long, default_value = "0ms", value_name = "DURATION", value_parser = parse_duration)]
+    reply_delay: Duration,
+    /// Set IDs that never answer
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    silent: Vec<u16>,
+    /// Misbehave as real displays do; may be repeated
+    #[arg(long = "fault", value_name = "FAULT", value_delimiter = ',')]
+    faults: Vec<Quirk>,
+    /// The share of replies that drop, late, duplicate and garble each strike
+    #[arg(long, default_value_t = 0.1, value_name = "SHARE")]
+    fault_rate: f64,
+    /// The same seed gives the same faults
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    seed: u64,
+}
+
+pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
+    let name = options.profile.as_deref().unwrap_or(DEFAULT_PROFILE);
+    let profile =
+        load_profile(name, &mut |path| Ok(Source::new(path, text::read_file(path.as_ref(), path, 1 << 20)?)))?;
+    if arguments.listen.is_some_and(|address| !address.ip().is_loopback()) {
+        return Err(Problem::new("the simulator listens only on loopback")
+            .help("write --listen 127.0.0.1:9761")
+            .into());
+    }
+    let Arguments { reply_delay, warm_up, fault_rate, seed, .. } = arguments;
+    let behaviour = Behaviour {
+        baud: options.baud,
+        reply_delay,
+        warm_up,
+        starts_in_standby: arguments.standby,
+        quirks: arguments.faults,
+        fault_rate,
+        seed,
+    };
+    let (mut bus, count) = (Bus::new(behaviour), arguments.displays.min(profile.max_id));
+    (1..=count).filter(|id| !arguments.silent.contains(id)).for_each(|id| bus.attach(SetId(id), &profile));
+
+    let cancel = Arc::new(CancelToken::new(&Clock::real()));
+    let server = Server::new(bus, Arc::clone(&cancel));
+    let port = open(&server, arguments.listen).map_err(|error| {
+        CommandError::failed(
+            Problem::new(format!("cannot start the simulator: {error}")).help("try --listen 127.0.0.1:0"),
+        )
+    })?;
+    signals::watch(HangUp::Unhandled, move |_| _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned())));
+    text::print_line(&port);
+    text::eprint_line(format_args!(
+        "Simulating Set IDs 1 to {count} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power(1))'",
+        profile.name
+    ));
+    server.answer();
+    Ok(Exit::Done)
+}
+
+fn open(server: &Arc<Server>, address: Option<SocketAddr>) -> io::Result<String> {
+    match address {
+        Some(address) => server.listen_on_tcp(address),
+        #[cfg(unix)]
+        None => server.listen_on_pseudo_terminal(),
+        #[cfg(not(unix))]
+        None => server.listen_on_tcp((std::net::Ipv4Addr::LOCALHOST, 0).into()),
+    }
+}

@@ -1,0 +1,45 @@
+//! `wallscript status`
+
+use crate::cli::exit::{CommandResult, Exit};
+use crate::cli::options::Options;
+use crate::cli::remote::open_client;
+use crate::control::DisplayStatus;
+use crate::diagnostic::Problem;
+use crate::text;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
+    let displays = open_client(&options.site_dir(None)?)?.survey()?;
+    if displays.is_empty() {
+        let help = "list them in the site file; `wallscript init --port PORT` finds them and writes one";
+        return Err(Problem::new("there are no displays to ask").help(help).into());
+    }
+    if arguments.json {
+        displays.iter().for_each(text::print_json);
+    } else {
+        let header = ["DISPLAY", "LINK", "ID", "PROFILE", "POWER", "INPUT", "TEMP"].map(String::from).to_vec();
+        text::print_line(text::table(&std::iter::once(header).chain(displays.iter().map(row)).collect::<Vec<_>>()));
+        displays
+            .iter()
+            .filter_map(|display| display.problem.as_ref())
+            .for_each(|problem| text::eprint_line(format_args!("error: {problem}")));
+    }
+    Ok(if displays.iter().any(|display| display.answering == Some(false)) { Exit::Failed } else { Exit::Done })
+}
+
+fn row(DisplayStatus { name, link, id, profile, answering, power, input, temp, .. }: &DisplayStatus) -> Vec<String> {
+    let power = if *answering == Some(false) { "not answering" } else { power_word(*power) };
+    let [input, temp] =
+        [input.clone(), temp.map(|temp| format!("{temp} °C"))].map(|cell| cell.unwrap_or_else(|| "-".to_owned()));
+    vec![name.clone(), link.clone(), id.to_string(), profile.clone(), power.to_owned(), input, temp]
+}
+
+pub fn power_word(power: Option<bool>) -> &'static str {
+    power.map_or("unknown", |on| if on { "on" } else { "standby" })
+}

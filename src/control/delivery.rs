@@ -1,0 +1,151 @@
+//! Gets one write to one display, and has it confirmed. Power needs the most care.
+
+use std::time::Duration;
+
+use super::client::{DisplayClient, RETRY_PAUSE, RetryPolicy};
+use super::fault::{Failure, Fault};
+use super::write::Write;
+use crate::link::Response;
+use crate::protocol::{Address, Reply, Value, catalog, hex_text};
+use crate::site::Display;
+use crate::text;
+
+/// A display that is silent in standby cannot say that it missed the power-on.
+const RESEND_INTERVAL: Duration = Duration::from_secs(5);
+/// After this long, whoever is watching is told what the wait is for.
+const NOTICEABLE: Duration = Duration::from_secs(3);
+
+pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
+    client.observer.before_write(&client.display, &write.setting.name);
+    let failure = |fault| client.failure(&write.setting.name, fault);
+    if client.display.is_broadcast() {
+        broadcast(client, write).await.map_err(failure)?;
+    } else if write.switches_power(true) {
+        power_on(client, write, false).await.map_err(failure)?;
+    } else if write.switches_power(false) {
+        power_off(client, write).await?;
+    } else {
+        set(client, write).await.map_err(failure)?;
+    }
+    note_written(client, write);
+    Ok(())
+}
+
+/// After a broadcast: makes sure that this display took it, and sends it again if not.
+pub async fn confirm_broadcast(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
+    if write.switches_power(true) {
+        power_on(client, write, true).await.map_err(|fault| client.failure(catalog::POWER, fault))?;
+    } else if !(write.setting.readable && client.read(&write.setting).await.is_ok_and(|value| write.is_met_by(&value)))
+    {
+        return deliver(client, write).await;
+    }
+    note_written(client, write);
+    Ok(())
+}
+
+pub fn note_written(client: &DisplayClient, write: &Write) {
+    let (name, Some(value)) = (write.setting.name.as_str(), write.value()) else { return };
+    if write.switches_power(false) {
+        client.tracker(|tracker| tracker.warm_until = None);
+    }
+    if [catalog::KELVIN, catalog::COLOR_TEMP].contains(&name) {
+        client.tracker(|tracker| tracker.is_in_kelvin = name == catalog::KELVIN);
+    }
+    client.observer.after_write(&client.display, name, value);
+}
+
+async fn set(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
+    for request in &write.requests {
+        let data = client.command(request).await?;
+        if !request.is_satisfied_by(&data) {
+            return Err(Fault::Differs(write.setting.decode(&[&data]).unwrap_or(Value::Name(hex_text(&data, "")))));
+        }
+    }
+    write.value().inspect(|value| client.note_value(&write.setting, value));
+    Ok(())
+}
+
+async fn broadcast(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
+    let link = &client.display.link;
+    if write.switches_power(true) {
+        client.connection().begin_warm_up(Address::All, client.now() + link.warm_up);
+        client.connections.site.displays_on(link).for_each(|display| wake_on_lan(client, display));
+    }
+    for request in &write.requests {
+        if let Response::Down(problem) = client.send(request, RetryPolicy::Full).await {
+            return Err(Fault::Down(problem));
+        }
+    }
+    Ok(())
+}
+
+/// Succeeds on an acknowledgement or on a reading of "on", whichever comes first.
+async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> Result<(), Fault> {
+    let (display, began, probe) = (&client.display, client.now(), client.probe());
+    let link = &display.link;
+    client.connection().begin_warm_up(display.address, began + link.warm_up);
+    let mut resend_at = if already_sent { began + RESEND_INTERVAL } else { began };
+    let mut next_try = client.clone();
+    let (mut tries, mut garbled, mut is_announced) = (0_u32, 0, false);
+    loop {
+        let is_write_due = client.now() >= resend_at || !write.setting.readable;
+        if is_write_due {
+            wake_on_lan(client, display);
+            resend_at = client.now() + RESEND_INTERVAL;
+        }
+        let request = write.requests.first().filter(|_| is_write_due).unwrap_or(&probe);
+        let fault = match next_try.send(request, RetryPolicy::Shared { retries: 0 }).await {
+            Response::Answered(Reply { data: Ok(data), .. }) => {
+                if write.requests.iter().all(|request| request.is_satisfied_by(&data)) {
+                    client.note_value(&write.setting, &Value::Switch(true));
+                    return Ok(());
+                }
+                resend_at = began;
+                Fault::NeverWoke
+            }
+            response => response.into(),
+        };
+        tries += 1;
+        garbled = if matches!(fault, Fault::Garbled(_)) { garbled + 1 } else { 0 };
+        let waited = client.now().since(began);
+        let is_final = match fault {
+            Fault::Down(_) => !may_be_unreachable_when_off(client),
+            Fault::Refused(_) => !write.setting.readable,
+            _ => garbled > link.retries.max(2),
+        };
+        let is_out_of_time = waited >= link.warm_up && tries > link.retries.max(1).into();
+        if is_final || is_out_of_time {
+            client.tracker(|tracker| tracker.warm_until = None);
+            let is_answering = matches!(fault, Fault::Refused(_) | Fault::NeverWoke);
+            return Err(if is_answering { fault } else { client.give_up(fault) });
+        }
+        if waited >= NOTICEABLE && !std::mem::replace(&mut is_announced, true) {
+            let limit = text::format_duration(link.warm_up);
+            client.observer.note(format!("waiting up to {limit} for {display} to switch on"));
+        }
+        next_try.not_before = client.now() + RETRY_PAUSE;
+    }
+}
+
+async fn power_off(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
+    let Some(fault) = set(client, write).await.err().filter(|fault| *fault != Fault::Standby) else { return Ok(()) };
+    let is_excused = match fault {
+        Fault::Silent => client.display.profile.silent_in_standby,
+        Fault::Down(_) => may_be_unreachable_when_off(client),
+        _ => false,
+    };
+    Err(Failure { is_excused, ..client.failure(&write.setting.name, fault) })
+}
+
+fn may_be_unreachable_when_off(client: &DisplayClient) -> bool {
+    client.is_networked() && client.display.mac.is_some()
+}
+
+fn wake_on_lan(client: &DisplayClient, display: &Display) {
+    let destination = display.link.wake_address;
+    if let Some(mac) = display.mac
+        && let Err(error) = client.connection().link.connector().wake_on_lan(mac, destination)
+    {
+        log::warn!("cannot send Wake-on-LAN for {display} to {destination}: {error}");
+    }
+}

@@ -1,0 +1,47 @@
+//! How a caller follows an operation while it runs.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use crate::link::Tap;
+use crate::protocol::Value;
+use crate::site::Display;
+
+pub trait Observer: Send + Sync {
+    fn tap(&self) -> Option<Tap> {
+        None
+    }
+
+    fn before_write(&self, _display: &Arc<Display>, _setting: &str) {}
+
+    /// The write is confirmed or, if it is a broadcast, sent.
+    fn after_write(&self, _display: &Arc<Display>, _setting: &str, _value: Value) {}
+
+    /// Something that a person who is waiting would like to know.
+    fn note(&self, _text: String) {}
+
+    fn progress(&self, _label: &str, _done: usize, _total: usize) {}
+}
+
+pub struct NoObserver;
+
+impl Observer for NoObserver {}
+
+/// Counts the steps of work that runs on many displays at once.
+pub(super) struct StepCounter<'a> {
+    observer: &'a dyn Observer,
+    label: &'a str,
+    done: Cell<usize>,
+    total: usize,
+}
+
+impl<'a> StepCounter<'a> {
+    pub fn new(observer: &'a dyn Observer, label: &'a str, total: usize) -> Self {
+        Self { observer, label, done: Cell::new(0), total }
+    }
+
+    pub fn step(&self) {
+        self.done.update(|done| done + 1);
+        self.observer.progress(self.label, self.done.get(), self.total);
+    }
+}

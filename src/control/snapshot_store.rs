@@ -1,0 +1,114 @@
+//! Snapshots on disk: the named ones, and those that protect a run.
+
+use std::fs::File;
+
+use parking_lot::Mutex;
+
+use super::snapshot::Snapshot;
+use crate::diagnostic::{Diagnostic, Problem};
+use crate::store::Store;
+use crate::text;
+
+const FOLDER: &str = "snapshots";
+const PROTECTED: &str = "protected-";
+
+pub struct SnapshotStore<'a>(pub &'a Store);
+
+/// A snapshot whose file is locked for as long as its run lives.
+pub struct Protection {
+    pub name: String,
+    pub snapshot: Snapshot,
+    _lock: Option<File>,
+}
+
+impl SnapshotStore<'_> {
+    /// The name as it is stored.
+    pub fn name(typed: &str) -> Result<String, Problem> {
+        let name = typed.trim().to_lowercase();
+        let is_plain =
+            name.starts_with(char::is_alphanumeric) && name.chars().all(|c| c.is_alphanumeric() || " -_.".contains(c));
+        if is_plain && name.len() <= 100 {
+            return Ok(name);
+        }
+        let message = format!("{:?} cannot be a snapshot's name", text::shorten(typed, 60));
+        Err(Problem::new(message).help(r#"use up to 100 letters, digits, spaces and hyphens, as in "before-show""#))
+    }
+
+    /// As [`SnapshotStore::name`], for a snapshot about to be taken.
+    pub fn new_name(typed: &str) -> Result<String, Problem> {
+        match Self::name(typed)? {
+            name if name.starts_with(PROTECTED) => {
+                Err(Problem::new(format!("names that start with {PROTECTED:?} are kept for protect()"))
+                    .help("choose another name"))
+            }
+            name => Ok(name),
+        }
+    }
+
+    pub fn save(&self, name: &str, snapshot: &Snapshot) -> Result<(), Problem> {
+        self.0.save(&file(name), snapshot)
+    }
+
+    pub fn load(&self, name: &str) -> Result<Snapshot, Problem> {
+        self.0.load(&file(name))?.ok_or_else(|| {
+            let known = self.0.list(FOLDER);
+            text::unknown_name(
+                format!("there is no snapshot named {name:?}"),
+                name,
+                "snapshots",
+                known.iter().map(String::as_str),
+            )
+        })
+    }
+
+    /// Stores it under a name of its own, so that an interrupted run's snapshot is never overwritten.
+    pub fn protect(&self, snapshot: Snapshot) -> Result<Protection, Problem> {
+        static CHOOSING: Mutex<()> = Mutex::new(());
+        let _guard = CHOOSING.lock();
+        let name = (1_u64..)
+            .map(|number| format!("{PROTECTED}{number}"))
+            .find(|name| !self.0.exists(&file(name)))
+            .unwrap_or_default();
+        self.save(&name, &snapshot)?;
+        Ok(Protection { _lock: self.0.claim(&file(&name)), name, snapshot })
+    }
+
+    /// A protecting snapshot is removed once it is restored, or no longer needed. A named one stays.
+    pub fn remove_if_protecting(&self, name: &str) {
+        if name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name)) {
+            self.0.remove(&file(name));
+        }
+    }
+
+    /// One notice for each protecting snapshot whose run died.
+    pub fn orphans(&self) -> Vec<Diagnostic> {
+        let orphans = self
+            .0
+            .list(FOLDER)
+            .into_iter()
+            .filter(|name| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name)));
+        let notice = |name: String| {
+            let about = self.load(&name).map_or_else(
+                |_| String::new(),
+                |snapshot| {
+                    format!(
+                        " of {}, taken {}",
+                        text::list(snapshot.names()),
+                        snapshot.taken.format("%Y-%m-%d %H:%M UTC")
+                    )
+                },
+            );
+            Problem::new(format!("a snapshot{about} is waiting: its run ended before it could restore it")).help(
+                format!(
+                    "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
+                    self.0.path(&file(&name)).display()
+                ),
+            )
+        };
+        orphans.map(|name| Diagnostic::from(notice(name)).warning()).collect()
+    }
+}
+
+fn file(name: &str) -> String {
+    format!("{FOLDER}/{name}.json")
+}

@@ -1,0 +1,58 @@
+//! What was last heard from a display, and the events that tell of it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::fault::Fault;
+use crate::protocol::{Value, catalog};
+use crate::site::Display;
+
+/// `None` is not known.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DisplayState {
+    pub answering: Option<bool>,
+    pub power: Option<bool>,
+    pub input: Option<String>,
+    /// In °C.
+    pub temp: Option<i64>,
+    /// Why it is not answering.
+    pub fault: Option<Fault>,
+}
+
+pub enum DisplayEvent {
+    Changed {
+        display: Arc<Display>,
+        state: DisplayState,
+    },
+    /// `took` includes the wait for the cable, and any retries.
+    Exchange {
+        display: Arc<Display>,
+        fault: Option<Fault>,
+        took: Duration,
+    },
+}
+
+pub type EventSink = Arc<dyn Fn(DisplayEvent) + Send + Sync>;
+
+impl DisplayState {
+    pub(super) const SETTINGS: [&str; 3] = [catalog::POWER, catalog::INPUT, catalog::TEMP];
+
+    pub(super) fn set(&mut self, setting: &str, value: Value) {
+        match (setting, value) {
+            (catalog::POWER, Value::Switch(true)) => self.power = Some(true),
+            (catalog::POWER, Value::Switch(false)) => *self = Self { power: Some(false), ..Self::default() },
+            (catalog::INPUT, Value::Name(input)) => self.input = Some(input),
+            (catalog::TEMP, Value::Number(temp)) => self.temp = Some(temp),
+            _ => {}
+        }
+        self.set_answering();
+    }
+
+    pub(super) fn set_answering(&mut self) {
+        (self.answering, self.fault) = (Some(true), None);
+    }
+
+    pub(super) fn not_answering(fault: Fault) -> Self {
+        Self { answering: Some(false), fault: Some(fault), ..Self::default() }
+    }
+}

@@ -1,0 +1,89 @@
+//! A far end that says just what the test tells it to.
+
+use std::net::SocketAddrV4;
+use std::{fmt, io};
+
+use super::*;
+use crate::diagnostic::Problem;
+use crate::link::{Connector, Mac, Transport};
+use crate::sim::{Pace, Simulation};
+use crate::site::Link;
+use crate::time::Notify;
+
+type Answer = Box<dyn FnMut(&[u8]) -> Vec<u8> + Send>;
+
+#[derive(Clone)]
+pub struct Device {
+    clock: Clock,
+    greeting: &'static [u8],
+    answer: Arc<Mutex<Answer>>,
+    log: Arc<Mutex<Vec<String>>>,
+}
+
+struct Socket {
+    device: Device,
+    notifier: Notify,
+    unread: Vec<u8>,
+}
+
+impl Device {
+    pub fn new(greeting: &'static [u8], answer: impl FnMut(&[u8]) -> Vec<u8> + Send + 'static) -> Self {
+        let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
+        Self { clock, greeting, answer: Arc::new(Mutex::new(Box::new(answer))), log: Arc::default() }
+    }
+
+    pub fn serve(&self, site: Site) -> Venue {
+        Venue::wired(&self.clock, site, Arc::new(self.clone()), Simulation::new(&self.clock, Pace::Instant))
+    }
+
+    /// Each connect, request and close since the last call.
+    pub fn log(&self) -> Vec<String> {
+        std::mem::take(&mut self.log.lock())
+    }
+}
+
+impl Wiring for Device {
+    fn connector(&self, _: &Site, _: &Link) -> Arc<dyn Connector> {
+        Arc::new(self.clone())
+    }
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the device")
+    }
+}
+
+impl Connector for Device {
+    fn connect(&self, notifier: &Notify) -> Result<Box<dyn Transport>, Problem> {
+        self.log.lock().push("connect".into());
+        Ok(Box::new(Socket { device: self.clone(), notifier: notifier.clone(), unread: self.greeting.into() }))
+    }
+
+    fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Transport for Socket {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if !bytes.is_empty() {
+            self.device.log.lock().push(bytes.escape_ascii().to_string());
+            self.unread.extend(self.device.answer.lock()(bytes));
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize> {
+        if self.unread.is_empty() && !wait.is_zero() {
+            self.notifier.wait(Some(self.device.clock.mono() + wait));
+        }
+        io::Read::read(&mut std::mem::take(&mut self.unread).as_slice(), buffer)
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        self.device.log.lock().push("close".into());
+    }
+}

@@ -1,0 +1,79 @@
+//! One request as a link takes it, and what can come of it.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use crate::diagnostic::Problem;
+use crate::protocol::{Reply, Request, show_bytes};
+use crate::time::MonoTime;
+
+pub struct Exchange {
+    pub request: Request,
+    pub timeouts: Timeouts,
+    pub not_before: MonoTime,
+    /// A status poll: it waits until scripts leave the cable alone, and keeps clear of the [`NextRunDue`].
+    pub background: bool,
+    pub tap: Option<Tap>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timeouts {
+    /// How long the cable is kept clear for the reply.
+    pub exclusive: Duration,
+    /// How long the reply is listened for. Once `exclusive` is over, other requests go ahead meanwhile.
+    pub reply: Duration,
+    /// How long a reply that was given up on may still turn up.
+    pub overdue: Duration,
+    /// The silence that follows the reply.
+    pub gap: Duration,
+    pub retries: u8,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Response {
+    Answered(Reply),
+    /// A broadcast went out. Replies to it are ignored.
+    Sent,
+    Silent,
+    Garbled(Vec<u8>),
+    Down(Problem),
+}
+
+/// Is shown each frame of an exchange, on the worker's thread.
+pub type Tap = Arc<dyn Fn(Traffic) + Send + Sync>;
+
+pub enum Traffic<'a> {
+    Sent(&'a str),
+    Received(&'a str),
+    Ignored(&'a str),
+    Nothing { noise: &'a [u8] },
+}
+
+impl fmt::Display for Traffic<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sent(request) => write!(f, "> {request}"),
+            Self::Received(reply) => write!(f, "< {reply}"),
+            Self::Ignored(reply) => write!(f, "< {reply} (not this command's)"),
+            Self::Nothing { noise: [] } => write!(f, "< nothing"),
+            Self::Nothing { noise } => write!(f, "< garbage: {}", show_bytes(noise)),
+        }
+    }
+}
+
+/// When the scheduler will next start a script. Every link shares it.
+#[derive(Clone, Default)]
+pub struct NextRunDue(Arc<Mutex<Option<MonoTime>>>);
+
+impl NextRunDue {
+    pub fn set(&self, due: Option<MonoTime>) {
+        *self.0.lock() = due;
+    }
+
+    pub(super) fn get(&self) -> Option<MonoTime> {
+        *self.0.lock()
+    }
+}

@@ -1,0 +1,41 @@
+//! What a link's handle and its worker share.
+
+use std::collections::HashMap;
+
+use futures_channel::oneshot;
+use parking_lot::Mutex;
+
+use super::connect::LinkConfig;
+use super::exchange::{Exchange, Response};
+use crate::protocol::SetId;
+use crate::time::{Clock, MonoTime, Notify};
+
+pub struct Mailbox {
+    pub notifier: Notify,
+    pub inbox: Mutex<Inbox>,
+    pub config: Mutex<LinkConfig>,
+    pub heard: Mutex<HashMap<SetId, MonoTime>>,
+}
+
+#[derive(Default)]
+pub struct Inbox {
+    pub exchanges: Vec<(Exchange, oneshot::Sender<Response>)>,
+    pub is_reconfigured: bool,
+    pub is_closed: bool,
+}
+
+impl Mailbox {
+    pub fn new(clock: &Clock, config: LinkConfig) -> Self {
+        Self {
+            notifier: clock.notifier(),
+            inbox: Mutex::default(),
+            config: Mutex::new(config),
+            heard: Mutex::default(),
+        }
+    }
+
+    pub fn post(&self, message: impl FnOnce(&mut Inbox)) {
+        message(&mut self.inbox.lock());
+        self.notifier.notify();
+    }
+}

@@ -1,0 +1,74 @@
+//! A real port: how it is written, and how it is opened.
+
+use std::net::SocketAddrV4;
+use std::str::FromStr;
+use std::time::Duration;
+use std::{fmt, io};
+
+use super::transport::{Connector, Transport};
+use super::wake_on_lan::Mac;
+use super::{serial, tcp};
+use crate::diagnostic::Problem;
+use crate::time::Notify;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Port {
+    Serial(String),
+    /// `host:port`
+    Tcp(String),
+}
+
+impl FromStr for Port {
+    type Err = Problem;
+
+    fn from_str(text: &str) -> Result<Self, Problem> {
+        let text = text.trim();
+        let not_a_port = || {
+            Problem::new(format!("{text:?} is not a port"))
+                .help(r#"write "/dev/ttyUSB0", "COM3" or "tcp://192.0.2.10:9761""#)
+        };
+        match text.split_once("://") {
+            None if !text.is_empty() => Ok(Self::Serial(text.to_owned())),
+            Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => {
+                tcp::with_port(address.trim_end_matches('/')).map(Self::Tcp).ok_or_else(not_a_port)
+            }
+            _ => Err(not_a_port()),
+        }
+    }
+}
+
+impl fmt::Display for Port {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Serial(path) => f.write_str(path),
+            Self::Tcp(address) => write!(f, "tcp://{address}"),
+        }
+    }
+}
+
+/// A real port, and what it takes to open it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Endpoint {
+    pub port: Port,
+    pub baud: u32,
+    pub timeout: Duration,
+}
+
+impl Connector for Endpoint {
+    fn connect(&self, _: &Notify) -> Result<Box<dyn Transport>, Problem> {
+        Ok(match &self.port {
+            Port::Serial(path) => Box::new(serial::open(path, self.baud)?),
+            Port::Tcp(address) => Box::new(tcp::open(address, self.timeout)?),
+        })
+    }
+
+    fn wake_on_lan(&self, mac: Mac, destination: SocketAddrV4) -> io::Result<()> {
+        mac.wake(destination)
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.port.fmt(f)
+    }
+}

@@ -1,0 +1,169 @@
+//! Finds replies in a stream of bytes, by their shape.
+//!
+//! Splitting on `x` would not do: it ends a reply, but also begins the replies to `dx` and `sx`.
+
+use super::frame::LgReply;
+
+/// Longer than any documented reply's data. It bounds the buffer.
+const LONGEST_DATA: usize = 64;
+const MOST_NOISE: usize = 48;
+
+/// Reads both reply styles, since displays of either kind can share a cable.
+#[derive(Default)]
+pub struct Decoder {
+    /// The start of what may yet become a reply.
+    pending: Vec<u8>,
+    noise: Vec<u8>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum NoReply {
+    Incomplete,
+    Corrupt,
+}
+
+impl Decoder {
+    pub fn push(&mut self, byte: u8) -> Option<LgReply> {
+        // Line drivers emit these as displays power up and down, even in mid-reply.
+        if matches!(byte, 0x00 | 0xff) {
+            return None;
+        }
+        self.pending.push(byte);
+        while !self.pending.is_empty() {
+            match (lg_reply(Cursor(&self.pending)), echo_reply(Cursor(&self.pending))) {
+                (Ok(reply), _) | (_, Ok(reply)) => {
+                    self.pending.clear();
+                    return Some(reply);
+                }
+                (Err(NoReply::Corrupt), Err(NoReply::Corrupt)) => {
+                    let dropped = self.pending.remove(0);
+                    if self.noise.len() < MOST_NOISE && !matches!(dropped, b'\r' | b'\n') {
+                        self.noise.push(dropped);
+                    }
+                }
+                _ => break,
+            }
+        }
+        None
+    }
+
+    /// The first bytes that were no reply since the last call, with any unfinished reply.
+    pub fn take_noise(&mut self) -> Vec<u8> {
+        let mut noise = std::mem::take(&mut self.noise);
+        noise.append(&mut self.pending);
+        noise
+    }
+}
+
+/// `a 01 OK01x`
+fn lg_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
+    let letter = cursor.byte(|byte| byte.is_ascii_graphic())?;
+    let id = cursor.id()?;
+    let ok = cursor.status()?;
+    let data = cursor.run_until(b'x', 0..=LONGEST_DATA, u8::is_ascii_graphic)?;
+    Ok(LgReply { first_letter: None, letter, id, ok, data })
+}
+
+/// `ka 01 01 OK`
+fn echo_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
+    let first = cursor.byte(|byte| byte.is_ascii_lowercase())?;
+    let letter = cursor.byte(|byte| byte.is_ascii_lowercase())?;
+    let id = cursor.id()?;
+    let data = cursor.run_until(b' ', 2..=2, u8::is_ascii_hexdigit)?;
+    Ok(LgReply { first_letter: Some(first), letter, id, ok: cursor.status()?, data })
+}
+
+struct Cursor<'a>(&'a [u8]);
+
+impl Cursor<'_> {
+    fn byte(&mut self, fits: impl Fn(u8) -> bool) -> Result<u8, NoReply> {
+        let (&byte, rest) = self.0.split_first().ok_or(NoReply::Incomplete)?;
+        self.0 = rest;
+        if fits(byte) { Ok(byte) } else { Err(NoReply::Corrupt) }
+    }
+
+    fn run_until(
+        &mut self,
+        end: u8,
+        length: std::ops::RangeInclusive<usize>,
+        fits: fn(&u8) -> bool,
+    ) -> Result<String, NoReply> {
+        let mut run = String::new();
+        loop {
+            match self.byte(|byte| byte == end || fits(&byte))? {
+                byte if byte == end && length.contains(&run.len()) => return Ok(run),
+                byte if byte != end && run.len() < *length.end() => run.push(byte.into()),
+                _ => return Err(NoReply::Corrupt),
+            }
+        }
+    }
+
+    /// The Set ID, with the space on each side.
+    fn id(&mut self) -> Result<u16, NoReply> {
+        self.byte(|byte| byte == b' ')?;
+        let digits = self.run_until(b' ', 1..=4, u8::is_ascii_hexdigit)?;
+        u16::from_str_radix(&digits, 16).map_err(|_| NoReply::Corrupt)
+    }
+
+    fn status(&mut self) -> Result<bool, NoReply> {
+        let ok = self.byte(|byte| matches!(byte, b'O' | b'N'))? == b'O';
+        self.byte(|byte| byte == if ok { b'K' } else { b'G' })?;
+        Ok(ok)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn decode(bytes: &[u8]) -> Vec<String> {
+        let mut decoder = Decoder::default();
+        bytes.iter().filter_map(|byte| decoder.push(*byte)).map(|reply| reply.to_string()).collect()
+    }
+
+    #[test]
+    fn replies_are_found_by_shape() {
+        let cases: [(&[u8], &[&str]); 9] = [
+            (b"a 01 OK01x", &["a 01 OK01x"]),
+            (b"\r\n\0a 1 \xffNG01x\r\n", &["a 01 NG01x"]),
+            (b"g 3E8 OK4Bx", &["g 3e8 OK4Bx"]),
+            (b"x 01 OK11xx 02 OK11x", &["x 01 OK11x", "x 02 OK11x"]),
+            (b"xb 01 90\rb 01 OK90x", &["b 01 OK90x"]),
+            (b"y 01 OK807KCJZLM124x", &["y 01 OK807KCJZLM124x"]),
+            (b"f 01 OK0f 02 OK0ax", &["f 02 OK0ax"]),
+            (b"kc 01 03\rkc 01 03 OKkb 01 0a NG\r\n", &["kc 01 03 OK", "kb 01 0a NG"]),
+            (b"\xf8\x80\xf8", &[]),
+        ];
+        for (bytes, replies) in cases {
+            assert_eq!(decode(bytes), replies, "{}", bytes.escape_ascii());
+        }
+    }
+
+    fn noise() -> impl Strategy<Value = Vec<u8>> {
+        let fragment = prop::sample::select(vec!["a 01 OK", "kc 01 ", "NG", "x", " ", "0a", "\r"]);
+        let piece = prop_oneof![
+            fragment.prop_map(Vec::from),
+            prop::collection::vec(any::<u8>(), 0..8),
+            "[a-w]{0,90}".prop_map(Vec::from)
+        ];
+        prop::collection::vec(piece, 0..40).prop_map(|pieces| pieces.concat())
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(232), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn noise_is_bounded_and_never_hides_the_next_line(noise in noise()) {
+            let mut decoder = Decoder::default();
+            for byte in noise {
+                decoder.push(byte);
+                prop_assert!(decoder.pending.len() <= LONGEST_DATA + 10 && decoder.noise.len() <= MOST_NOISE);
+            }
+            let reply = b"\rn 01 OK2bx".iter().filter_map(|byte| decoder.push(*byte)).last();
+            prop_assert_eq!(reply.map(|reply| reply.data), Some("2b".into()));
+        }
+    }
+}

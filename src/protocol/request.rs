@@ -1,0 +1,103 @@
+//! One request and its reply, in no particular wire format.
+
+use std::sync::Arc;
+
+use super::address::Address;
+use super::catalog;
+use super::command::Command;
+use super::setting::Setting;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Request {
+    pub address: Address,
+    pub(super) command: Command,
+    pub(super) action: Action,
+    /// `None` for a raw command that the profile does not know.
+    pub(super) setting: Option<Arc<Setting>>,
+    pub(super) framing: Framing,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Action {
+    Read,
+    /// With the data from [`Setting::encode`].
+    Write(Vec<u8>),
+    /// Asks for the power state. Any reply shows that the display is there, even where nothing is readable.
+    Probe,
+    Raw {
+        data: Vec<u8>,
+        is_read: bool,
+    },
+}
+
+/// The parts of a text format that differ between models, and so between displays on one cable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Framing {
+    pub decimal_ids: bool,
+    pub terminator: &'static str,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Reply {
+    /// Accepted, with data for [`Setting::decode`] or, after a raw command, text. Or refused, in the display's words.
+    pub data: Result<Vec<u8>, String>,
+    /// A built-in profile that the form of the reply points to.
+    pub likely_profile: Option<&'static str>,
+}
+
+impl Request {
+    /// The setting's name, or a raw command's code.
+    pub fn subject(&self) -> String {
+        match (&self.action, &self.setting) {
+            (Action::Raw { .. }, _) | (_, None) => self.command.to_string(),
+            (_, Some(setting)) => setting.name.clone(),
+        }
+    }
+
+    pub fn is_read(&self) -> bool {
+        matches!(self.action, Action::Read | Action::Probe | Action::Raw { is_read: true, .. })
+    }
+
+    pub fn is_probe(&self) -> bool {
+        self.action == Action::Probe
+    }
+
+    pub fn is_broadcast(&self) -> bool {
+        self.address == Address::All
+    }
+
+    pub fn is_about_power(&self) -> bool {
+        self.is_probe() || self.setting.as_ref().is_some_and(|setting| setting.name == catalog::POWER)
+    }
+
+    pub fn is_repeatable(&self) -> bool {
+        self.command != Command::KEY
+    }
+
+    /// The data of a write.
+    pub fn written(&self) -> Option<&[u8]> {
+        if let Action::Write(data) = &self.action { Some(data) } else { None }
+    }
+
+    pub fn to_all(&self) -> Self {
+        Self { address: Address::All, ..self.clone() }
+    }
+
+    /// Whether one broadcast could stand for both.
+    pub fn is_same_but_for_address(&self, other: &Self) -> bool {
+        (self.command, &self.action, self.prefix(), self.framing.terminator)
+            == (other.command, &other.action, other.prefix(), other.framing.terminator)
+    }
+
+    pub(super) fn prefix(&self) -> &[u8] {
+        self.setting.as_ref().map_or(&[], |setting| setting.prefix.as_slice())
+    }
+
+    /// Whether a display that reports this data has done just as it was asked.
+    pub fn is_satisfied_by(&self, reported: &[u8]) -> bool {
+        match (self.written(), &self.setting) {
+            (Some(written), Some(setting)) => setting.is_equivalent(written, reported),
+            _ => true,
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Writes the history from the event stream.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+
+use super::event::Event;
+use super::history::{History, Marker};
+use super::record::Record;
+use crate::script::is_script_name;
+
+pub struct HistoryWriter {
+    history: History,
+    markers: Mutex<HashMap<u64, Marker>>,
+    /// By script, without output and commands.
+    latest: Mutex<HashMap<String, Option<Record>>>,
+    is_failing: AtomicBool,
+}
+
+impl HistoryWriter {
+    pub fn new(history: History) -> Self {
+        Self { history, markers: Mutex::default(), latest: Mutex::default(), is_failing: false.into() }
+    }
+
+    pub fn wants(event: &Event) -> bool {
+        matches!(event, Event::RunStarted { .. } | Event::RunEnded { .. })
+    }
+
+    pub fn handle(&self, event: &Event) {
+        match event {
+            Event::RunStarted { id, unfinished } => {
+                self.markers.lock().extend(self.history.mark(unfinished, *id).map(|marker| (*id, marker)));
+            }
+            Event::RunEnded { id, record } => {
+                self.append(record);
+                id.inspect(|id| drop(self.markers.lock().remove(id)));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn latest_of(&self, script: &str) -> Option<Record> {
+        self.latest
+            .lock()
+            .entry(script.to_owned())
+            .or_insert_with(|| Some(brief(&self.history.last_of(script)?)))
+            .clone()
+    }
+
+    fn append(&self, record: &Record) {
+        let result = self.history.append(record);
+        // Said once, not at every run, until the disk has room again.
+        if let (false, Err(problem)) = (self.is_failing.swap(result.is_err(), Ordering::Relaxed), result) {
+            log::warn!("the history is not being kept: {problem}");
+        }
+        if is_script_name(&record.script) {
+            self.latest.lock().insert(record.script.clone(), Some(brief(record)));
+        }
+    }
+}
+
+fn brief(record: &Record) -> Record {
+    Record::new(&record.script, &record.trigger, record.started, record.outcome, &record.detail)
+}

@@ -1,0 +1,23 @@
+//! The stream of events, and those who keep a record of it: the history, the alerts and the log.
+
+mod alerts;
+mod event;
+mod history;
+mod history_writer;
+mod logger;
+mod open_alerts;
+mod record;
+mod stream;
+#[cfg(test)]
+mod tests;
+mod webhook;
+
+pub use alerts::Alerts;
+pub use event::{Event, does_not_load};
+pub use history::{History, HistoryQuery};
+pub use history_writer::HistoryWriter;
+pub use logger::{is_logged, log_event};
+pub use open_alerts::OpenAlerts;
+pub use record::{Outcome, Record, Transcript, with_offset};
+pub use stream::{EventStream, Subscription};
+pub use webhook::Webhook;

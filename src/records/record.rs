@@ -1,0 +1,150 @@
+//! What is kept of one run, or of one that was not made.
+
+use std::time::Duration;
+
+use chrono::{DateTime, FixedOffset, SubsecRound};
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::Severity;
+use crate::script::{CommandRecord, Ending, Output, Reason, RunReport};
+use crate::text;
+
+const MOST_LINES: usize = 200;
+const LONGEST_LINE: usize = 300;
+const MOST_FAILURES: usize = 50;
+/// How many lines of one run reach the service's log.
+const MOST_LOGGED: usize = 1000;
+const MOST_ALERTS: usize = 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Ok,
+    Failed,
+    Stopped,
+    Skipped,
+    Missed,
+}
+
+impl std::fmt::Display for Outcome {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Ok => "ok",
+            Self::Failed => "failed",
+            Self::Stopped => "stopped",
+            Self::Skipped => "skipped",
+            Self::Missed => "missed",
+        })
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub script: String,
+    pub trigger: String,
+    /// For a missed run, when it was due.
+    #[serde(serialize_with = "with_offset")]
+    pub started: DateTime<FixedOffset>,
+    pub outcome: Outcome,
+    pub detail: String,
+    pub seconds: f64,
+    pub output: Vec<String>,
+    pub failures: Vec<Reason>,
+    pub alerts: Vec<String>,
+    pub commands: Vec<CommandRecord>,
+    pub commands_omitted: usize,
+    /// Only simulated displays can tell.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<String>,
+    #[serde(skip)]
+    pub ran_to_end: bool,
+}
+
+impl Record {
+    pub fn new(script: &str, trigger: &str, started: DateTime<FixedOffset>, outcome: Outcome, detail: &str) -> Self {
+        Self {
+            script: script.to_owned(),
+            trigger: trigger.to_owned(),
+            started: started.trunc_subsecs(3),
+            outcome,
+            detail: detail.to_owned(),
+            seconds: 0.0,
+            output: Vec::new(),
+            failures: Vec::new(),
+            alerts: Vec::new(),
+            commands: Vec::new(),
+            commands_omitted: 0,
+            changes: Vec::new(),
+            ran_to_end: false,
+        }
+    }
+
+    /// Why it did not go well, a line for each cause.
+    pub fn reasons(&self) -> Vec<Reason> {
+        if self.failures.is_empty() && !self.detail.is_empty() {
+            vec![self.detail.clone().into()]
+        } else {
+            self.failures.clone()
+        }
+    }
+
+    pub fn completed(self, report: &RunReport, transcript: Transcript, took: Duration) -> Self {
+        let outcome = match report.ending {
+            Ending::Ok => Outcome::Ok,
+            Ending::Failed | Ending::Invalid => Outcome::Failed,
+            Ending::Stopped => Outcome::Stopped,
+        };
+        let shortened = |reason: &Reason| Reason { text: text::shorten(&reason.text, LONGEST_LINE), ..reason.clone() };
+        let failures: Vec<Reason> = report.failures.iter().take(MOST_FAILURES).map(shortened).collect();
+        let Transcript { mut lines, alerts, count, .. } = transcript;
+        lines.extend((count > MOST_LINES).then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))));
+        Self {
+            outcome,
+            detail: Reason::join(&failures, "; "),
+            seconds: took.as_millis() as f64 / 1000.0,
+            output: lines,
+            failures,
+            alerts,
+            commands: report.commands.clone(),
+            commands_omitted: report.commands_omitted,
+            changes: report.changes.iter().take(MOST_LINES).cloned().collect(),
+            ran_to_end: report.ran_to_end,
+            ..self
+        }
+    }
+}
+
+/// RFC 3339 with the offset spelt out even when it is zero, so that a site's times look alike all year.
+pub fn with_offset<S: serde::Serializer>(time: &DateTime<FixedOffset>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&time.to_rfc3339())
+}
+
+/// The start of a run's output.
+#[derive(Default)]
+pub struct Transcript {
+    lines: Vec<String>,
+    alerts: Vec<String>,
+    count: usize,
+}
+
+impl Transcript {
+    /// Whether the output is still worth passing on to the log or the webhook.
+    pub fn add(&mut self, output: &Output) -> bool {
+        let line = match output {
+            Output::Print { text } => text.clone(),
+            Output::Problem(finding) if finding.severity == Severity::Warning => {
+                format!("warning: {}", finding.message)
+            }
+            Output::Alert { text } if self.alerts.contains(text) || self.alerts.len() >= MOST_ALERTS => return false,
+            Output::Alert { text } => {
+                self.alerts.push(text.clone());
+                return true;
+            }
+            Output::Problem(_) | Output::Note { .. } => return true,
+            Output::Trace { .. } | Output::Progress { .. } => return false,
+        };
+        self.count += 1;
+        self.lines.extend((self.count <= MOST_LINES).then(|| text::shorten(&line, LONGEST_LINE)));
+        self.count <= MOST_LOGGED
+    }
+}

@@ -1,0 +1,292 @@
+//! Decides whether a job runs now, later or not at all.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::execute::execute;
+use super::file_writes::FileWrites;
+use super::job::{Job, RunRequest, RunSource, Task};
+use super::run::Run;
+use crate::control::{LinkPool, RealPorts, Wiring};
+use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
+use crate::records::{Event, EventStream, Outcome, Record};
+use crate::script::{
+    Compiled, Ending, INTERRUPT, Output, Overlap, RunEnv, RunReport, Sandbox, TriggerKind, compile_program,
+};
+use crate::sim::{Pace, Simulation};
+use crate::site::Site;
+use crate::store::Store;
+use crate::time::{Cancelled, Clock, MonoTime, STACK_BYTES};
+
+/// Running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
+const MOST_BY_HAND: usize = 32;
+const MOST_WAITING_PER_SCRIPT: usize = 100;
+const MOST_FINISHED: usize = 64;
+
+pub struct Runner {
+    pub clock: Clock,
+    pub events: EventStream,
+    pub pool: LinkPool,
+    pub file_writes: Arc<FileWrites>,
+    env: Mutex<RunEnv>,
+    runs: Mutex<Runs>,
+}
+
+#[derive(Default)]
+struct Runs {
+    next_id: u64,
+    active: Vec<Arc<Run>>,
+    waiting: Vec<(Arc<Run>, Job)>,
+    finished: VecDeque<(Arc<Run>, MonoTime)>,
+    is_closed: bool,
+}
+
+#[derive(Debug)]
+pub enum Refusal {
+    Invalid(Diagnostics),
+    /// Its script is running, and does not queue.
+    Skipped(Problem),
+    Busy(Problem),
+}
+
+impl From<Refusal> for Diagnostics {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Invalid(diagnostics) => diagnostics,
+            Refusal::Skipped(problem) | Refusal::Busy(problem) => problem.into(),
+        }
+    }
+}
+
+impl Runner {
+    pub fn new(
+        clock: &Clock,
+        events: &EventStream,
+        site: Arc<Site>,
+        (sandbox, state): (Sandbox, Store),
+        pace: Option<Pace>,
+    ) -> Result<Arc<Self>, Problem> {
+        let simulation = pace.map(|pace| Simulation::new(clock, pace));
+        let wiring = simulation.clone().map_or(Arc::new(RealPorts) as Arc<dyn Wiring>, |simulation| simulation);
+        let stream = events.clone();
+        let pool = LinkPool::new(clock, wiring, Arc::new(move |event| stream.publish(Event::Display(event))));
+        let env = Mutex::new(RunEnv { connections: pool.connect(site)?, sandbox, state, simulation });
+        // IDs from before a restart must not name new runs.
+        let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
+        Ok(Arc::new(Self {
+            clock: clock.clone(),
+            events: events.clone(),
+            pool,
+            file_writes: Arc::default(),
+            env,
+            runs,
+        }))
+    }
+
+    pub fn env(&self) -> RunEnv {
+        self.env.lock().clone()
+    }
+
+    pub fn site(&self) -> Arc<Site> {
+        Arc::clone(&self.env.lock().connections.site)
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.env.lock().simulation.is_some()
+    }
+
+    /// Runs under way keep the site that they began with.
+    pub fn change_site(&self, site: Arc<Site>) -> Result<(), Problem> {
+        self.env.lock().connections = self.pool.connect(Arc::clone(&site))?;
+        self.events.publish(Event::SiteChanged(site));
+        Ok(())
+    }
+
+    /// Checks a text against the site, with the modules that are on disk.
+    pub fn compile(&self, name: &str, text: &str) -> Compiled {
+        let RunEnv { connections, sandbox, .. } = self.env();
+        compile_program(&Source::new(name, text), &connections.site, self.clock.now(), &mut |path| {
+            sandbox.read_module(path)
+        })
+    }
+
+    /// Checks what was asked for, and starts it. The check's warnings are the run's first output.
+    pub fn request(self: &Arc<Self>, RunRequest { source, options }: RunRequest) -> Result<Arc<Run>, Refusal> {
+        let (task, warnings) = match source {
+            RunSource::Script { name, text } => match self.compile(&name, &text) {
+                Compiled { program: Some(program), diagnostics } => (Task::Script(program), diagnostics.findings()),
+                Compiled { diagnostics, .. } => return Err(Refusal::Invalid(diagnostics)),
+            },
+            RunSource::Repl => (Task::Repl, Vec::new()),
+            RunSource::Scan(ids) => (Task::Scan(ids), Vec::new()),
+        };
+        self.admit(Job::by_hand(task, options), warnings)
+    }
+
+    /// A triggered job that is refused is recorded as skipped.
+    pub fn start(self: &Arc<Self>, job: Job) -> Result<Arc<Run>, Refusal> {
+        self.admit(job, Vec::new())
+    }
+
+    fn admit(self: &Arc<Self>, job: Job, warnings: Vec<Finding>) -> Result<Arc<Run>, Refusal> {
+        let mut runs = self.runs.lock();
+        if let Some((run, waiting)) = runs.waiting.iter_mut().find(|(_, waiting)| waiting.is_same_as(&job)) {
+            *waiting = job;
+            return Ok(Arc::clone(run));
+        }
+        if let Some(problem) = runs.over_limit(&job) {
+            drop(runs);
+            if job.trigger.kind != TriggerKind::Manual {
+                self.record_skipped(job.name(), &job.trigger.text, Outcome::Skipped, &problem.message);
+            }
+            return Err(Refusal::Busy(problem));
+        }
+        let earlier = runs.active.iter().find(|run| run.script == job.name()).cloned();
+        let clash = earlier.zip(job.overlap());
+        if let Some((_, Overlap::Skip)) = clash {
+            drop(runs);
+            let problem = Problem::new(format!("{} is already running", job.name()));
+            self.record_skipped(job.name(), &job.trigger.text, Outcome::Skipped, "its previous run was still going");
+            return Err(Refusal::Skipped(problem.help("stop that run, or wait for it to end")));
+        }
+        runs.next_id += 1;
+        let run = Run::new(runs.next_id, &job, &self.clock);
+        warnings.into_iter().for_each(|warning| run.push(Output::Problem(warning)));
+        let Some((earlier, policy)) = clash else {
+            runs.active.push(Arc::clone(&run));
+            drop(runs);
+            self.launch(&run, job);
+            return Ok(run);
+        };
+        if policy == Overlap::Restart {
+            earlier.cancel.cancel(Cancelled::Stopped("to start again".to_owned()));
+        }
+        run.push(Output::Note { text: format!("waiting for the earlier run of {} to end", run.script) });
+        runs.waiting.push((Arc::clone(&run), job));
+        Ok(run)
+    }
+
+    /// Records a run that was not made.
+    pub fn record_skipped(&self, script: &str, trigger: &str, outcome: Outcome, reason: &str) {
+        let site = self.site();
+        let started = site.time.zone.local(self.clock.now());
+        self.events
+            .publish(Event::RunEnded { id: None, record: Record::new(script, trigger, started, outcome, reason) });
+    }
+
+    fn launch(self: &Arc<Self>, run: &Arc<Run>, job: Job) {
+        let (runner, own) = (Arc::clone(self), Arc::clone(run));
+        let work = move || {
+            let executed = || execute(&own, job, runner.env(), &runner.events, &runner.file_writes);
+            match catch_unwind(AssertUnwindSafe(executed)) {
+                Ok(Some(report)) => runner.retire(&own, report),
+                Ok(None) => {}
+                Err(_) => runner.abandon(&own, "wallscript had an internal error; see its log".to_owned()),
+            }
+        };
+        if let Err(error) = self.clock.spawn_with_stack("run", STACK_BYTES, work) {
+            self.abandon(run, format!("the run could not start: {error}"));
+        }
+    }
+
+    /// Ends a run whose own thread cannot.
+    pub(super) fn abandon(self: &Arc<Self>, run: &Arc<Run>, reason: String) {
+        if run.claim_ending() {
+            let started = self.site().time.zone.local(self.clock.now());
+            let record = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, &reason);
+            self.events.publish(Event::RunEnded { id: Some(run.id), record });
+            self.retire(run, RunReport::ended(Ending::Failed, reason));
+        }
+    }
+
+    fn retire(self: &Arc<Self>, run: &Arc<Run>, report: RunReport) {
+        let mut runs = self.runs.lock();
+        runs.active.retain(|active| active.id != run.id);
+        runs.keep_finished(run, self.clock.mono());
+        let next = runs
+            .waiting
+            .iter()
+            .position(|(waiting, _)| waiting.script == run.script)
+            .map(|index| runs.waiting.remove(index));
+        runs.active.extend(next.iter().map(|(next, _)| Arc::clone(next)));
+        drop(runs);
+        run.end(report);
+        if let Some((next, job)) = next {
+            self.launch(&next, job);
+        }
+    }
+
+    /// Running or waiting, oldest first.
+    pub fn runs(&self) -> Vec<Arc<Run>> {
+        self.runs.lock().unfinished().cloned().collect()
+    }
+
+    pub fn find(&self, id: u64) -> Option<Arc<Run>> {
+        let runs = self.runs.lock();
+        runs.unfinished().chain(runs.finished.iter().map(|(run, _)| run)).find(|run| run.id == id).cloned()
+    }
+
+    /// A Ctrl-C ends a REPL's line, and not the REPL.
+    pub fn stop(&self, run: &Run, is_ctrl_c: bool) {
+        self.cancel(run, if is_ctrl_c { INTERRUPT } else { "on request" });
+    }
+
+    /// `how` completes "stopped ...".
+    fn cancel(&self, run: &Run, how: &str) {
+        let stopped = run.cancel.cancel(Cancelled::Stopped(how.to_owned()));
+        let mut runs = self.runs.lock();
+        let Some(index) = runs.waiting.iter().position(|(waiting, _)| waiting.id == run.id) else { return };
+        let (run, job) = runs.waiting.remove(index);
+        runs.keep_finished(&run, self.clock.mono());
+        drop(runs);
+        self.record_skipped(job.name(), &job.trigger.text, Outcome::Stopped, &format!("{stopped}, before it began"));
+        run.end(RunReport::ended(Ending::Stopped, stopped.to_string()));
+    }
+
+    /// Stops every run, waits for each to clean up, and admits no more.
+    pub fn close(&self, how: &str) {
+        self.runs.lock().is_closed = true;
+        let runs = self.runs();
+        runs.iter().rev().for_each(|run| self.cancel(run, how));
+        runs.iter().for_each(|run| _ = run.follow(drop));
+    }
+}
+
+impl Runs {
+    fn unfinished(&self) -> impl Iterator<Item = &Arc<Run>> {
+        self.active.iter().chain(self.waiting.iter().map(|(run, _)| run))
+    }
+
+    fn over_limit(&self, job: &Job) -> Option<Problem> {
+        let by_hand = || self.unfinished().filter(|run| run.trigger.kind == TriggerKind::Manual).count();
+        let message = if self.is_closed {
+            "the service is stopping".to_owned()
+        } else if job.trigger.kind == TriggerKind::Manual && by_hand() >= MOST_BY_HAND {
+            format!("{MOST_BY_HAND} runs started by hand are already running or waiting")
+        } else if self.waiting.iter().filter(|(run, _)| run.script == job.name()).count() >= MOST_WAITING_PER_SCRIPT {
+            format!("{MOST_WAITING_PER_SCRIPT} runs of {} are already waiting", job.name())
+        } else {
+            return None;
+        };
+        Some(Problem::new(message).help("try again in a moment"))
+    }
+
+    /// Runs that somebody started are the last to be forgotten, since somebody may come back for them.
+    fn keep_finished(&mut self, run: &Arc<Run>, now: MonoTime) {
+        let is_stale = |(_, ended): &&(Arc<Run>, MonoTime)| now.since(*ended) > Duration::from_secs(30);
+        self.finished.iter().filter(is_stale).for_each(|(run, _)| run.forget_most_output());
+        self.finished.push_back((Arc::clone(run), now));
+        if self.finished.len() > MOST_FINISHED {
+            let unattended = self
+                .finished
+                .iter()
+                .take(MOST_FINISHED * 3 / 4)
+                .position(|(run, _)| run.trigger.kind != TriggerKind::Manual);
+            self.finished.remove(unattended.unwrap_or(0));
+        }
+    }
+}

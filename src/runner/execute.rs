@@ -1,0 +1,97 @@
+//! Executes one admitted job, and publishes what it does.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::file_writes::FileWrites;
+use super::job::{Job, Task};
+use super::run::Run;
+use crate::control::scan_links;
+use crate::records::{Event, EventStream, Outcome, Record, Transcript};
+use crate::script::{
+    Answer, Ending, Host, Output, Question, RunEnv, RunReport, Session, TriggerKind, run_program, run_repl,
+};
+use crate::time::Cancelled;
+use crate::{failpoint, text};
+
+const LONGEST_LOGGED_LINE: usize = 4000;
+
+/// `None` if the run has been abandoned meanwhile.
+pub fn execute(
+    run: &Arc<Run>,
+    job: Job,
+    env: RunEnv,
+    events: &EventStream,
+    file_writes: &Arc<FileWrites>,
+) -> Option<RunReport> {
+    let clock = run.cancel.clock();
+    let (began, started) = (clock.mono(), env.connections.site.time.zone.local(clock.now()));
+    run.begin(clock.now());
+    let host = Arc::new(RunHost {
+        run: Arc::clone(run),
+        events: events.clone(),
+        file_writes: Arc::clone(file_writes),
+        authors: [job.caused_by, vec![run.script.clone()]].concat(),
+        transcript: Mutex::default(),
+    });
+    let mut session = Session::new(env, Arc::clone(&run.cancel), Arc::clone(&host) as _, job.trigger);
+    (session.arguments, session.trace) = (job.options.arguments, job.options.trace);
+    session.draws_picture = run.trigger.kind == TriggerKind::Manual;
+    let session = Arc::new(session);
+
+    let recorded = |work: &dyn Fn() -> RunReport| {
+        let detail = "it never finished: wallscript was killed, or the power failed";
+        let unfinished = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, detail);
+        events.publish(Event::RunStarted { id: run.id, unfinished: unfinished.clone() });
+        failpoint::check("run");
+        let report = work();
+        let transcript = std::mem::take(&mut *host.transcript.lock());
+        let record = unfinished.completed(&report, transcript, clock.mono().since(began));
+        run.claim_ending().then(|| {
+            events.publish(Event::RunEnded { id: Some(run.id), record });
+            report
+        })
+    };
+    match job.task {
+        Task::Script(program) => recorded(&|| run_program(&session, &program)),
+        Task::Repl => recorded(&|| run_repl(&session)),
+        Task::Scan(ids) => {
+            let report = match scan_links(&session.controller(None), &ids) {
+                Ok(scan) => RunReport { scan, ..RunReport::default() },
+                Err(cancelled) => RunReport::ended(Ending::Stopped, cancelled.to_string()),
+            };
+            run.claim_ending().then_some(report)
+        }
+    }
+}
+
+/// Connects a session to its run's followers and to the event stream.
+struct RunHost {
+    run: Arc<Run>,
+    events: EventStream,
+    file_writes: Arc<FileWrites>,
+    authors: Vec<String>,
+    transcript: Mutex<Transcript>,
+}
+
+impl Host for RunHost {
+    fn emit(&self, output: Output) {
+        if self.transcript.lock().add(&output) {
+            let output = match &output {
+                Output::Print { text } => Output::Print { text: text::shorten(text, LONGEST_LOGGED_LINE) },
+                other => other.clone(),
+            };
+            self.events.publish(Event::RunOutput { script: self.run.script.clone(), output });
+        }
+        self.run.push(output);
+    }
+
+    fn ask(&self, question: Question) -> Result<Answer, Cancelled> {
+        self.run.ask(question)
+    }
+
+    fn will_write(&self, path: &str, bytes: &[u8]) {
+        self.file_writes.note(path, bytes, &self.authors, self.run.cancel.clock().mono());
+    }
+}

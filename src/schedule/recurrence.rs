@@ -1,0 +1,65 @@
+//! A schedule in a time zone.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+
+use super::hours::{Edge, Hours};
+use super::rule::Rule;
+use super::search::last_in;
+use super::zone::Zone;
+use crate::time::Timestamp;
+
+/// Long enough to find the next 29 February from any date.
+const HORIZON: TimeDelta = TimeDelta::days(9 * 366);
+
+/// A series of instants, each a whole second.
+#[derive(Clone)]
+pub struct Recurrence {
+    rule: Arc<Rule>,
+    pub(super) zone: Zone,
+}
+
+impl Recurrence {
+    pub(super) fn new(rule: Rule, zone: &Zone) -> Self {
+        Self { rule: Arc::new(rule), zone: zone.clone() }
+    }
+
+    pub fn openings(hours: &Hours) -> Self {
+        Self::new(Rule::Edge(hours.clone(), Edge::Opening), &hours.zone)
+    }
+
+    pub fn closings(hours: &Hours) -> Self {
+        Self::new(Rule::Edge(hours.clone(), Edge::Closing), &hours.zone)
+    }
+
+    pub fn next_after(&self, after: Timestamp) -> Option<Timestamp> {
+        let farthest =
+            self.rule.last_named_day().map_or(after, |day| after.max(day.and_time(Default::default()).and_utc()));
+        self.first_between(after, farthest + HORIZON)
+    }
+
+    /// The first in `after < t <= until`.
+    pub fn first_between(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
+        self.rule.next(after, until, &self.zone).filter(|next| *next <= until)
+    }
+
+    pub fn between(&self, after: Timestamp, until: Timestamp) -> impl Iterator<Item = Timestamp> {
+        std::iter::successors(self.first_between(after, until), move |last| self.first_between(*last, until))
+    }
+
+    /// The last in `after < t <= until`.
+    pub fn last_between(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
+        last_in(after, until, |from| self.first_between(from, until))
+    }
+
+    /// It repeats at an interval, and goes on doing so when the clocks change.
+    pub fn is_interval(&self) -> bool {
+        self.rule.is_interval()
+    }
+
+    /// Written with `every`.
+    pub fn is_every(&self) -> bool {
+        matches!(*self.rule, Rule::Every { .. })
+    }
+}

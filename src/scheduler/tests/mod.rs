@@ -1,0 +1,118 @@
+//! The real scheduler and runner, on the virtual clock.
+
+mod overlap;
+mod timing;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tempfile::TempDir;
+
+use super::worker::{ScheduleInput, Scheduler};
+use crate::records::{Event, EventStream, Record, Subscription};
+use crate::runner::Runner;
+use crate::script::{Program, Sandbox};
+use crate::sim::Pace;
+use crate::site::Site;
+use crate::store::Store;
+use crate::time::{Clock, MonoTime, at};
+
+/// A computer. Its state outlasts its service.
+struct Computer {
+    runner: Arc<Runner>,
+    ended: Subscription,
+    programs: Vec<Arc<Program>>,
+    scheduler: Option<Scheduler>,
+    boots: u32,
+    _folder: TempDir,
+}
+
+impl Computer {
+    /// The scripts are `a.rhai`, `b.rhai`, ... The service is started.
+    fn new(zone: &str, start: &str, scripts: &[&str]) -> Self {
+        let site = Site::from_text(&format!(
+            "timezone = '{zone}'\n[links.a]\nport = 'COM1'\n[hours]\nvenue = ['daily 08:00-18:00']"
+        ))
+        .unwrap();
+        let (folder, clock) = (TempDir::new().unwrap(), Clock::virtual_from(at(start)));
+        let files = (
+            Sandbox::new(folder.path(), &folder.path().join("state")),
+            Store::new(folder.path().join("state")).scratch(),
+        );
+        let runner = Runner::new(&clock, &EventStream::new(&clock), site.into(), files, Some(Pace::Lifelike)).unwrap();
+        let ended = runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. }));
+        let mut computer = Self { runner, ended, programs: Vec::new(), scheduler: None, boots: 0, _folder: folder };
+        computer.edit(scripts);
+        computer.start();
+        computer
+    }
+
+    fn in_utc(start: &str, scripts: &[&str]) -> Self {
+        Self::new("UTC", start, scripts)
+    }
+
+    fn input(&self) -> ScheduleInput {
+        ScheduleInput { programs: self.programs.clone(), site: 0 }
+    }
+
+    fn edit(&mut self, scripts: &[&str]) {
+        let load =
+            |(letter, text): (char, &&str)| self.runner.compile(&format!("{letter}.rhai"), text).program.unwrap();
+        self.programs = ('a'..).zip(scripts).map(load).collect();
+        self.scheduler.iter().for_each(|scheduler| scheduler.replace(self.input()));
+        self.settle();
+    }
+
+    fn start(&mut self) {
+        let (scheduler, worker) = Scheduler::new(&self.runner, &self.input(), None, self.boots.to_string());
+        self.runner.clock.spawn("scheduler", || worker.run()).unwrap();
+        self.scheduler = Some(scheduler);
+        self.settle();
+    }
+
+    fn stop(&mut self) {
+        self.scheduler.take().iter().for_each(Scheduler::stop);
+    }
+
+    /// The service is down from now until then.
+    fn restart_at(&mut self, time: &str) {
+        self.stop();
+        self.until(time);
+        self.start();
+    }
+
+    fn until(&self, time: &str) {
+        self.runner.clock.sleep((at(time) - self.runner.clock.now()).to_std().unwrap_or_default());
+        self.settle();
+    }
+
+    /// As NTP, or waking from suspend, would.
+    fn set_clock(&self, time: &str) {
+        self.runner.clock.set(at(time));
+        self.settle();
+    }
+
+    fn settle(&self) {
+        self.runner.clock.sleep(Duration::from_millis(1));
+    }
+
+    fn records(&self) -> Vec<Record> {
+        let record =
+            |event: Arc<Event>| if let Event::RunEnded { record, .. } = &*event { Some(record.clone()) } else { None };
+        std::iter::from_fn(|| self.ended.next(Some(MonoTime::default()))).filter_map(record).collect()
+    }
+
+    /// What has happened since the last call, as "01-04 08:00+00 a ok".
+    fn events_so_far(&self) -> Vec<String> {
+        let line = |record: &Record| {
+            format!("{} {} {}", record.started.format("%m-%d %H:%M%:::z"), &record.script[..1], record.outcome)
+        };
+        self.records().iter().map(line).collect()
+    }
+}
+
+impl Drop for Computer {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,236 @@
+//! The thread that watches the clock, and acts on the timetable's decisions.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use futures_channel::oneshot;
+use parking_lot::Mutex;
+
+use super::timetable::{DueRun, SavedTimetable, Timetable};
+use super::trigger_state::{ClockChange, Decision};
+use crate::failpoint;
+use crate::records::{Event, Outcome, Record};
+use crate::runner::{Job, Run, Runner};
+use crate::script::{Ending, Program, Timing, Trigger, TriggerKind};
+use crate::time::{CancelToken, Clock, MonoTime, Notify, Timestamp};
+
+const FILE: &str = "timetable.json";
+/// Nothing announces a change to the real clock, so it is looked at this often.
+const CHECK_INTERVAL: Duration = Duration::from_secs(1);
+const JUMP: TimeDelta = TimeDelta::seconds(2);
+const OVERSLEPT: Duration = Duration::from_secs(5);
+const LONGEST_STOP: Duration = Duration::from_secs(10);
+/// Catch-up runs go one after another, so that the last one due is the last to write. None waits longer than this.
+const LONGEST_CATCH_UP_WAIT: Duration = Duration::from_mins(1);
+
+/// The live scripts, and a fingerprint of the site that gives their schedules meaning.
+pub struct ScheduleInput {
+    pub programs: Vec<Arc<Program>>,
+    pub site: u64,
+}
+
+/// A handle on the scheduler's thread.
+pub struct Scheduler {
+    clock: Clock,
+    notifier: Notify,
+    shared: Arc<Mutex<Shared>>,
+}
+
+#[derive(Default)]
+struct Shared {
+    input: Option<ScheduleInput>,
+    stop: bool,
+    last_tick: MonoTime,
+    /// Is woken when the worker is dropped, however that comes about.
+    stopped: Option<oneshot::Receiver<()>>,
+}
+
+impl Scheduler {
+    /// Also starts the `on_start` scripts. The caller runs the worker on a thread of its own.
+    ///
+    /// Without `saved`, it resumes from the stored timetable.
+    pub fn new(
+        runner: &Arc<Runner>,
+        input: &ScheduleInput,
+        saved: Option<SavedTimetable>,
+        boot: String,
+    ) -> (Self, SchedulerWorker) {
+        let clock = runner.clock.clone();
+        let saved = saved.unwrap_or_else(|| runner.env().state.load_or_default(FILE).unwrap_or_default());
+        for program in input.programs.iter().filter(|program| program.declared().on_start) {
+            let _ = runner.start(Job::triggered(program, Trigger::new(TriggerKind::Start, "on start")));
+        }
+        let (alive, stopped) = oneshot::channel();
+        let shared =
+            Arc::new(Mutex::new(Shared { last_tick: clock.mono(), stopped: Some(stopped), ..Shared::default() }));
+        let notifier = clock.notifier();
+        let worker = SchedulerWorker {
+            runner: Arc::clone(runner),
+            timetable: Timetable::resume(saved, &input.programs, input.site, boot, clock.now()),
+            shared: Arc::clone(&shared),
+            notifier: notifier.clone(),
+            waker: notifier.waker(),
+            catch_ups: VecDeque::new(),
+            current_catch_up: None,
+            watched: Vec::new(),
+            _alive: alive,
+        };
+        (Self { clock, notifier, shared }, worker)
+    }
+
+    /// How long ago it last looked at the clock. On the real clock, it does so every second.
+    pub fn idle_for(&self) -> Duration {
+        self.clock.mono().since(self.shared.lock().last_tick)
+    }
+
+    pub fn replace(&self, input: ScheduleInput) {
+        self.shared.lock().input = Some(input);
+        self.notifier.notify();
+    }
+
+    /// Returns once the timetable is stored.
+    pub fn stop(&self) {
+        self.shared.lock().stop = true;
+        self.notifier.notify();
+        let stopped = self.shared.lock().stopped.take();
+        stopped.map(|stopped| CancelToken::with_limit(&self.clock, LONGEST_STOP).block_on(stopped));
+    }
+}
+
+pub struct SchedulerWorker {
+    shared: Arc<Mutex<Shared>>,
+    notifier: Notify,
+    _alive: oneshot::Sender<()>,
+    runner: Arc<Runner>,
+    timetable: Timetable,
+    waker: Waker,
+    catch_ups: VecDeque<DueRun>,
+    /// The catch-up run that the others are waiting for, and until when.
+    current_catch_up: Option<(Arc<Run>, MonoTime)>,
+    /// Runs under way whose end the timetable must hear of.
+    watched: Vec<(Arc<Run>, DueRun)>,
+}
+
+impl SchedulerWorker {
+    pub fn run(mut self) {
+        let clock = self.runner.clock.clone();
+        let mut last: Option<(Timestamp, MonoTime, Option<MonoTime>)> = None;
+        while !self.shared.lock().stop {
+            failpoint::check("scheduler");
+            let (now, mono) = (clock.now(), clock.mono());
+            self.shared.lock().last_tick = mono;
+            let change = match last {
+                None => ClockChange::Startup,
+                Some((then, before, _)) if (now - (then + mono.since(before))).abs() > JUMP => ClockChange::Jump,
+                Some((.., Some(wake_at))) if mono.since(wake_at) > OVERSLEPT => ClockChange::Jump,
+                Some(_) => ClockChange::Normal,
+            };
+            if change == ClockChange::Jump {
+                self.runner.events.publish(Event::ClockJumped);
+            }
+            self.note_endings();
+            self.timetable.advance(now, change).into_iter().for_each(|due_run| self.act(due_run));
+            let input = self.shared.lock().input.take();
+            if let Some(input) = input {
+                self.timetable.replace(&input.programs, input.site, now);
+            }
+            self.start_catch_ups(mono);
+            self.store();
+
+            let due = self.timetable.next_due().map(|due| mono + (due - now).to_std().unwrap_or_default());
+            self.runner.pool.next_run.set(due);
+            let check = (!clock.is_virtual()).then(|| mono + CHECK_INTERVAL);
+            let wake_at =
+                due.into_iter().chain(check).chain(self.current_catch_up.as_ref().map(|(_, until)| *until)).min();
+            last = Some((now, mono, wake_at));
+            self.notifier.wait(wake_at);
+        }
+        self.note_endings();
+        self.store();
+    }
+
+    fn act(&mut self, due_run: DueRun) {
+        match &due_run.decision {
+            Decision::OnTime if due_run.timed.recurrence.is_interval() => _ = self.start(due_run),
+            Decision::OnTime => {
+                // It cannot wait for the catch-up runs, and they must not come after it.
+                std::mem::take(&mut self.catch_ups).into_iter().for_each(|earlier| _ = self.start_late(earlier));
+                self.start(due_run);
+            }
+            Decision::CatchUp => self.catch_ups.push_back(due_run),
+            Decision::Missed(reason) => {
+                let site = self.runner.site();
+                let due = site.time.zone.local(due_run.due);
+                let detail = format!("it was due on {}, but {reason}", due.format("%a %Y-%m-%d at %H:%M:%S"));
+                let record = Record::new(due_run.program.name(), &due_run.timed.label(), due, Outcome::Missed, &detail);
+                self.runner.events.publish(Event::RunEnded { id: None, record });
+            }
+        }
+    }
+
+    fn start_catch_ups(&mut self, mono: MonoTime) {
+        loop {
+            self.current_catch_up.take_if(|(run, until)| run.ending(&self.waker).is_some() || mono >= *until);
+            let Some(due_run) = self.catch_ups.pop_front_if(|_| self.current_catch_up.is_none()) else { return };
+            self.current_catch_up = self.start_late(due_run).map(|run| (run, mono + LONGEST_CATCH_UP_WAIT));
+        }
+    }
+
+    fn start_late(&mut self, due_run: DueRun) -> Option<Arc<Run>> {
+        self.timetable.is_dirty = true;
+        let due_run = self.timetable.reconsider(due_run, self.runner.clock.now());
+        if due_run.decision == Decision::CatchUp {
+            return self.start(due_run);
+        }
+        self.act(due_run);
+        None
+    }
+
+    fn start(&mut self, due_run: DueRun) -> Option<Arc<Run>> {
+        let kind = match due_run.timed.timing {
+            Timing::Schedule => TriggerKind::Schedule,
+            Timing::Opening(_) => TriggerKind::Open,
+            Timing::Closing(_) => TriggerKind::Close,
+        };
+        let lateness = if due_run.decision == Decision::CatchUp { ", caught up" } else { "" };
+        let run = self
+            .runner
+            .start(Job::triggered(&due_run.program, Trigger::new(kind, due_run.timed.label() + lateness)))
+            .ok()?;
+        if due_run.program.declared().timed.iter().any(|timed| !matches!(timed.timing, Timing::Schedule)) {
+            self.watched.push((Arc::clone(&run), due_run));
+            self.note_endings();
+        }
+        Some(run)
+    }
+
+    fn note_endings(&mut self) {
+        self.watched.retain(|(run, due_run)| {
+            let ending = run.ending(&self.waker);
+            if ending == Some(Ending::Ok) {
+                self.timetable.note_success(due_run);
+            }
+            self.timetable.is_dirty |= ending.is_some();
+            ending.is_none()
+        });
+    }
+
+    /// After the runs have started, so that a slow or full disk cannot make them late.
+    fn store(&mut self) {
+        // A closing that is cut off halfway would leave screens on all night, so it is stored as not yet run until it ends.
+        let closings = self
+            .watched
+            .iter()
+            .map(|(_, due_run)| due_run)
+            .filter(|due_run| matches!(due_run.timed.timing, Timing::Closing(_)));
+        if std::mem::take(&mut self.timetable.is_dirty)
+            && let Err(problem) =
+                self.runner.env().state.save(FILE, &self.timetable.saved(self.catch_ups.iter().chain(closings)))
+        {
+            log::warn!("a restart may repeat or miss a run: {problem}");
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! How a function is declared. Registration, `check`, the reference and the editor definitions all read that declaration.
+
+use rhai::Dynamic;
+
+use super::arguments::{Arguments, Param};
+use super::call::Call;
+use crate::control::Error;
+use crate::diagnostic::Problem;
+use crate::script::declarations::Declarations;
+use crate::text;
+
+type Body = dyn Fn(&Call) -> Result<Dynamic, Error> + Send + Sync;
+/// Checks those arguments that are known before the script runs. `Ok` may hold a warning.
+type Check = dyn Fn(Arguments) -> Result<Option<Problem>, Error> + Send + Sync;
+
+pub struct Function {
+    pub name: String,
+    alias: Option<String>,
+    /// The parameter lists that it accepts.
+    pub forms: Vec<Vec<Param>>,
+    pub about: String,
+    pub example: String,
+    pub action: Action,
+    pub check: Option<Box<Check>>,
+}
+
+pub enum Action {
+    /// Read from the syntax tree. At run time it does nothing.
+    Declare(fn(Arguments, &mut Declarations) -> Result<(), Error>),
+    /// Talks to displays, and is recorded in the history.
+    Command(Box<Body>),
+    Compute(Box<Body>),
+    /// Rhai provides it. It is declared to be documented and checked.
+    Rhai,
+}
+
+/// A function's declaration, waiting for its behaviour.
+pub struct Signature<'a> {
+    name: &'a str,
+    params: &'a [Param],
+    about: &'a str,
+    example: &'a str,
+}
+
+pub fn function<'a>(name: &'a str, params: &'a [Param], about: &'a str, example: &'a str) -> Signature<'a> {
+    Signature { name, params, about, example }
+}
+
+impl Signature<'_> {
+    pub fn declares(self, declare: fn(Arguments, &mut Declarations) -> Result<(), Error>) -> Function {
+        self.with(Action::Declare(declare))
+    }
+
+    pub fn commands<T: Into<Dynamic>>(
+        self,
+        body: impl Fn(&Call) -> Result<T, Error> + Send + Sync + 'static,
+    ) -> Function {
+        self.with(Action::Command(Box::new(move |call| body(call).map(T::into))))
+    }
+
+    pub fn computes<T: Into<Dynamic>>(
+        self,
+        body: impl Fn(&Call) -> Result<T, Error> + Send + Sync + 'static,
+    ) -> Function {
+        self.with(Action::Compute(Box::new(move |call| body(call).map(T::into))))
+    }
+
+    pub fn with(self, action: Action) -> Function {
+        let Self { name, params, about, example } = self;
+        Function {
+            name: name.into(),
+            alias: None,
+            forms: vec![params.into()],
+            about: about.into(),
+            example: example.into(),
+            action,
+            check: None,
+        }
+    }
+}
+
+impl Function {
+    pub fn or(mut self, params: &[Param]) -> Self {
+        self.forms.push(params.into());
+        self
+    }
+
+    pub fn also_named(self, alias: &str) -> Self {
+        Self { about: format!("{} `{alias}` is the same.", self.about), alias: Some(alias.into()), ..self }
+    }
+
+    pub fn checked(self, check: impl Fn(Arguments) -> Result<Option<Problem>, Error> + Send + Sync + 'static) -> Self {
+        Self { check: Some(Box::new(check)), ..self }
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        std::iter::once(self.name.as_str()).chain(self.alias.as_deref())
+    }
+
+    pub fn form(&self, count: usize) -> Option<&[Param]> {
+        self.forms.iter().find(|form| form.len() == count).map(Vec::as_slice)
+    }
+
+    pub fn usage(&self) -> Vec<String> {
+        let names = |form: &[Param]| form.iter().map(|param| param.name()).collect::<Vec<_>>().join(", ");
+        self.forms.iter().map(|form| format!("{}({})", self.name, names(form))).collect()
+    }
+
+    pub fn wrong_argument_count(&self, given: usize) -> Problem {
+        let wanted = self.forms.first().map_or(0, Vec::len);
+        let problem =
+            Problem::new(format!("{} takes {}, and was given {given}", self.name, text::count(wanted, "argument")));
+        let problem = problem.hint(format!("write {}", self.usage().join(" or ")));
+        match self.example.lines().find(|line| line.contains(&format!("{}(", self.name))) {
+            Some(line) => problem.help(format!("for example: {}", line.trim())),
+            None => problem,
+        }
+    }
+}
+
+/// Checks a call by preparing it, if nothing in it is computed.
+pub fn when_known<T>(
+    prepare: fn(Arguments) -> Result<T, Error>,
+) -> impl Fn(Arguments) -> Result<Option<Problem>, Error> {
+    move |arguments| if arguments.are_known() { prepare(arguments).map(|_| None) } else { Ok(None) }
+}

@@ -1,0 +1,95 @@
+//! Output, alerts and questions.
+
+use rhai::Dynamic;
+
+use super::arguments::Param::{Any, Text};
+use super::call::Call;
+use super::function::{Action, Function, function};
+use super::values;
+use crate::control::Error;
+use crate::diagnostic::{Finding, Problem};
+use crate::script::host::{Answer, Output, Question};
+use crate::text;
+
+const LONGEST_MESSAGE: usize = 2000;
+
+pub fn functions() -> Vec<Function> {
+    vec![
+        function("print", &[Any("text")], "Writes a line to the output, which the history keeps.", "print(`It is ${now().time}`);")
+            .with(Action::Rhai),
+        function("warn", &[Any("text")], "Writes a warning to the log. It does not fail the run.", r#"warn("The levels file is empty");"#).computes(
+            |call| {
+                let text = message(call);
+                let warning = call.place(Problem::new(&text), None).warning();
+                let finding = Finding { rendered: format!("warning: {}", warning.summary()), ..Finding::from(&warning) };
+                Ok(call.session.output(&text, Output::Problem(finding))?)
+            },
+        ),
+        function(
+            "alert",
+            &[Any("text")],
+            "Tells someone, through the log and the site's webhook. The same alert is not repeated until a run of the script has passed without it.",
+            r#"if read_temp(1) > 60 { alert("The top-left screen is hot"); }"#,
+        )
+        .computes(|call| Ok(call.session.output(&message(call), Output::Alert { text: message(call) })?)),
+        function(
+            "ask",
+            &[Text("question"), Any("fallback")],
+            "Asks whoever started the run, and gives the same kind of value as the fallback. An empty answer, or nobody to answer, gives the fallback.",
+            r#"backlight("main", ask("How bright?", 80));"#,
+        )
+        .computes(ask),
+        function(
+            "confirm",
+            &[Text("question")],
+            "Asks for yes or no. With nobody to answer it is `false`, unless the run has `--yes`.",
+            r#"if confirm("Switch everything off?") { power("all", off); }"#,
+        )
+        .computes(|call| {
+            let understand = |typed: &str| if typed.is_empty() { Ok(false.into()) } else { values::parse_like(&true.into(), typed) };
+            ask_until_understood(call, &Question::Confirm { text: message(call) }, understand, |answer| Ok(matches!(answer, Answer::Yes).into()))
+        }),
+        function(
+            "progress",
+            &[Text("label"), Any("done"), Any("total")],
+            "Shows a progress bar to whoever is watching.",
+            r#"for step in 1..=3 { progress("Warming up", step, 3); wait("1s"); }"#,
+        )
+        .computes(|call| {
+            let count = |index| call.convert(index, values::whole).map(|count| usize::try_from(count).unwrap_or(0));
+            call.session.host.emit(Output::Progress { label: message(call), done: count(1)?, total: count(2)? });
+            Ok(())
+        }),
+    ]
+}
+
+fn message(call: &Call) -> String {
+    text::shorten(&call.shown(0), LONGEST_MESSAGE)
+}
+
+fn ask(call: &Call) -> Result<Dynamic, Error> {
+    let fallback = call.any(1);
+    let understand =
+        |typed: &str| if typed.is_empty() { Ok(fallback.clone()) } else { values::parse_like(fallback, typed) };
+    ask_until_understood(call, &Question::Ask { text: message(call), default: call.shown(1) }, understand, |_| {
+        Ok(fallback.clone())
+    })
+}
+
+/// Asks until the answer is understood, or there is nobody to give one.
+pub fn ask_until_understood<T>(
+    call: &Call,
+    question: &Question,
+    understand: impl Fn(&str) -> Result<T, Problem>,
+    unattended: impl FnOnce(Answer) -> Result<T, Error>,
+) -> Result<T, Error> {
+    loop {
+        match call.session.cancel.without_limit(|| call.session.host.ask(question.clone()))? {
+            Answer::Typed(typed) => match understand(typed.trim()) {
+                Ok(value) => return Ok(value),
+                Err(problem) => call.session.output(&typed, Output::Note { text: problem.message })?,
+            },
+            answer => return unattended(answer),
+        }
+    }
+}

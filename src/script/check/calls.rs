@@ -1,0 +1,259 @@
+//! Finds wrong calls in a syntax tree, in branches taken or not.
+
+use std::collections::HashSet;
+
+use rhai::{AST, ASTFlags, ASTNode, Dynamic, Expr, FnAccess, FnCallExpr, Position, Stmt};
+
+use super::lints;
+use super::literal::literal;
+use super::syntax::suggestion;
+use crate::control::Error;
+use crate::diagnostic::{Diagnostics, Problem};
+use crate::protocol::catalog;
+use crate::script::api::{Action, Arguments, Function, Library, Param};
+use crate::script::declarations::Timing;
+use crate::script::language::standard_functions;
+use crate::script::program::{Analysis, PowerSwitch, Unit};
+use crate::site::Site;
+use crate::text;
+use crate::time::Timestamp;
+
+pub const MOST_FINDINGS: usize = 100;
+/// The parser and the evaluator handle these themselves. A closure is compiled into a `curry`.
+const KEYWORD_FUNCTIONS: [&str; 7] = ["type_of", "Fn", "call", "curry", "is_shared", "is_def_var", "is_def_fn"];
+
+pub fn check_calls(
+    main: &Unit,
+    modules: &[Unit],
+    earlier: &AST,
+    site: &Site,
+    now: Timestamp,
+    found: &mut Diagnostics,
+) -> Analysis {
+    let units = || std::iter::once(main).chain(modules);
+    let (library, properties, mut analysis) =
+        (Library::of(site), units().flat_map(|unit| properties(&unit.ast)).collect(), Analysis::default());
+    for (index, unit) in units().enumerate() {
+        let signatures = unit.ast.iter_functions().chain(earlier.iter_functions());
+        let own = signatures.map(|function| (function.name, function.params.len())).collect();
+        let statements = unit.ast.statements().iter().filter(|_| index == 0);
+        let top_level = statements.filter_map(|statement| call_in(unwrapped(statement))).map(|(_, at, _)| at).collect();
+        let mut checker = Checker {
+            unit,
+            modules,
+            site,
+            now,
+            library: &library,
+            own,
+            top_level,
+            properties: &properties,
+            analysis: &mut analysis,
+            found,
+        };
+        unit.ast.walk(&mut |path| {
+            checker.visit(path);
+            checker.found.0.len() < MOST_FINDINGS || !checker.found.has_errors()
+        });
+    }
+    analysis
+}
+
+fn unwrapped(statement: &Stmt) -> ASTNode<'_> {
+    if let Stmt::Expr(expression) = statement { ASTNode::Expr(expression) } else { ASTNode::Stmt(statement) }
+}
+
+/// A call, where it is, and whether it is written `x.f()`.
+fn call_in(node: ASTNode<'_>) -> Option<(&FnCallExpr, Position, bool)> {
+    match node {
+        ASTNode::Stmt(Stmt::FnCall(call, at)) | ASTNode::Expr(Expr::FnCall(call, at)) => Some((call, *at, false)),
+        ASTNode::Expr(Expr::MethodCall(call, at)) => Some((call, *at, true)),
+        _ => None,
+    }
+}
+
+/// A map's key may hold a closure, which is then called like a method.
+fn properties(ast: &AST) -> Vec<String> {
+    let mut names = Vec::new();
+    ast.walk(&mut |path| {
+        match path.last() {
+            Some(ASTNode::Expr(Expr::Map(map, _))) => names.extend(map.0.iter().map(|(key, _)| key.name.to_string())),
+            Some(ASTNode::Expr(Expr::Property(property, _))) => names.push(property.2.to_string()),
+            _ => {}
+        }
+        true
+    });
+    names
+}
+
+struct Checker<'a> {
+    unit: &'a Unit,
+    modules: &'a [Unit],
+    site: &'a Site,
+    now: Timestamp,
+    library: &'a Library,
+    own: Vec<(&'a str, usize)>,
+    top_level: HashSet<Position>,
+    properties: &'a HashSet<String>,
+    analysis: &'a mut Analysis,
+    found: &'a mut Diagnostics,
+}
+
+impl<'a> Checker<'a> {
+    fn visit(&mut self, path: &[ASTNode]) {
+        let Some(node) = path.last() else { return };
+        if let ASTNode::Expr(Expr::Variable(variable, _, at)) = node {
+            return self.check_export(&variable.2, &variable.1, *at);
+        }
+        let Some((call, at, is_method)) = call_in(*node) else { return };
+        if call.is_operator_call() {
+            return self.warn(lints::impossible_comparison(call, self.site), at, None);
+        }
+        let (name, count) = (call.name.as_str(), call.args.len() + usize::from(is_method));
+        if call.is_qualified() {
+            return self.check_imported_call(call, at);
+        }
+        let is_own = self.own.contains(&(name, call.args.len())) || self.own.contains(&(name, count));
+        if is_own || KEYWORD_FUNCTIONS.contains(&name) || is_method && self.properties.contains(name) {
+            return;
+        }
+        match self.library.find(name).and_then(|function| Some((function, function.form(count)?))) {
+            Some((function, params)) => {
+                // In `x.f()`, the first argument is known only where `x` stands alone before the dot.
+                let receiver = match path {
+                    [.., ASTNode::Expr(Expr::Dot(dot, ..)), _] if dot.rhs.position() == at => Some(&dot.lhs),
+                    _ => None,
+                };
+                let expressions: Vec<Option<&Expr>> =
+                    is_method.then_some(receiver).into_iter().chain(call.args.iter().map(Some)).collect();
+                let values: Vec<Option<Dynamic>> =
+                    expressions.iter().map(|expression| literal((*expression)?)).collect();
+                if matches!(params.first(), Some(Param::Target | Param::Display)) {
+                    self.warn(expressions[0].and_then(|target| lints::off_by_one(target, path)), at, Some(0));
+                }
+                self.check_arguments(function, params, &values, at);
+            }
+            None if standard_functions().iter().any(|(known, arity)| known == name && *arity == count) => {}
+            None => {
+                let standard = standard_functions().iter().map(|(name, arity)| (name.as_str(), *arity));
+                let known: Vec<_> = self.library.signatures().chain(self.own.iter().copied()).chain(standard).collect();
+                let problem = self.library.find(name).map_or_else(
+                    || unknown_function(name, count, &known),
+                    |function| function.wrong_argument_count(count),
+                );
+                self.found.push(self.unit.at(problem, at, None));
+            }
+        }
+    }
+
+    fn warn(&mut self, problem: Option<Problem>, call: Position, argument: Option<usize>) {
+        self.found.0.extend(problem.map(|problem| self.unit.at(problem, call, argument).warning()));
+    }
+
+    fn check_arguments(&mut self, function: &Function, params: &[Param], values: &[Option<Dynamic>], at: Position) {
+        let arguments = Arguments { site: self.site, values };
+        let mut errors: Vec<Error> =
+            params.iter().enumerate().filter_map(|(index, param)| arguments.check(index, *param).err()).collect();
+        if errors.is_empty() {
+            match self.check_together(function, arguments, at) {
+                Ok(warning) => self.warn(warning, at, Some(0)),
+                Err(error) => errors.push(error),
+            }
+        }
+        for error in errors {
+            if let Error::Invalid { argument, problem } = error {
+                self.found.push(self.unit.at(problem, at, argument));
+            }
+        }
+    }
+
+    /// Considers the arguments together, and notes what they say of the script. It may give a warning.
+    fn check_together(
+        &mut self,
+        function: &Function,
+        arguments: Arguments,
+        at: Position,
+    ) -> Result<Option<Problem>, Error> {
+        let (name, is_top_level) = (&function.name, self.top_level.contains(&at));
+        if let Action::Declare(declare) = function.action {
+            if !is_top_level {
+                let problem = Problem::new(format!("{name} must stand at the top level of a script"));
+                return Err(problem
+                    .help("move it out of any block, function or module: it is read before the script runs")
+                    .into());
+            }
+            if !arguments.are_known() {
+                let problem = Problem::new(format!("{name} needs its text written out, in quotes"));
+                return Err(Error::in_argument(0)(
+                    problem.help("it is read before the script runs, so it cannot use variables or sums"),
+                ));
+            }
+            let before = self.analysis.declared.timed.len();
+            declare(arguments, &mut self.analysis.declared)?;
+            let is_over = self.analysis.declared.timed.get(before).is_some_and(|timed| {
+                let is_under_way =
+                    matches!(&timed.timing, Timing::Opening(hours) | Timing::Closing(hours) if hours.is_open(self.now));
+                !is_under_way && timed.recurrence.next_after(self.now).is_none()
+            });
+            return Ok(is_over.then(|| {
+                Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")
+            }));
+        }
+        if name == "arg" {
+            self.analysis.arguments.push((arguments.text(0).ok(), arguments.any(1).clone()));
+        }
+        if name == catalog::POWER
+            && is_top_level
+            && let (Ok(displays), Ok(on)) = (arguments.target(0), arguments.any(1).as_bool())
+        {
+            self.analysis.switches.push(PowerSwitch { displays, on, place: self.unit.place(at, None) });
+        }
+        function.check.as_ref().map_or(Ok(None), |check| check(arguments))
+    }
+
+    fn imported(&self, namespace: &rhai::Namespace) -> Option<&'a Unit> {
+        let [alias] = &namespace.path[..] else { return None };
+        let mut paths = self.unit.imports.iter().filter(|(known, _)| alias.name == known.as_str());
+        // An alias that is used for two modules would need scopes to resolve.
+        let (_, path) = paths.next().filter(|(_, path)| paths.all(|(_, other)| other == path))?;
+        self.modules.iter().find(|unit| text::same_name(&unit.source.name, path))
+    }
+
+    fn check_imported_call(&mut self, call: &FnCallExpr, at: Position) {
+        let Some(module) = self.imported(&call.namespace) else { return };
+        let public = module.ast.iter_functions().filter(|function| function.access == FnAccess::Public);
+        let known: Vec<_> = public.map(|function| (function.name, function.params.len())).collect();
+        if !known.contains(&(call.name.as_str(), call.args.len())) {
+            let problem = unknown_function(&call.name, call.args.len(), &known)
+                .help(format!("see what {} defines", module.source.name));
+            self.found.push(self.unit.at(problem, at, None));
+        }
+    }
+
+    fn check_export(&mut self, namespace: &rhai::Namespace, name: &str, at: Position) {
+        let Some(module) = self.imported(namespace) else { return };
+        let exported = |statement: &'a Stmt| match statement {
+            Stmt::Var(variable, flags, _) if flags.contains(ASTFlags::EXPORTED) => Some(variable.0.as_str()),
+            Stmt::Export(export, _) => Some(if export.1.is_empty() { export.0.as_str() } else { export.1.as_str() }),
+            _ => None,
+        };
+        let exports: Vec<&str> = module.ast.statements().iter().filter_map(exported).collect();
+        if !exports.contains(&name) {
+            let problem =
+                text::unknown_name(format!("{} does not export {name}", module.source.name), name, "exports", exports);
+            self.found.push(self.unit.at(problem, at, None));
+        }
+    }
+}
+
+fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Problem {
+    let arities: Vec<String> =
+        known.iter().filter(|(known, _)| *known == name).map(|(_, arity)| arity.to_string()).collect();
+    if !arities.is_empty() {
+        return Problem::new(format!("{name} takes {} values, and was given {count}", arities.join(" or ")));
+    }
+    let problem = Problem::new(format!("there is no function named {name}"));
+    match text::nearest(name, known.iter().map(|(name, _)| *name)) {
+        Some(near) => problem.hint(suggestion(near, name)),
+        None => problem.help("`wallscript functions` lists them all"),
+    }
+}

@@ -1,0 +1,127 @@
+//! Compiles and checks a script with its modules. This never runs it.
+
+use std::sync::Arc;
+
+use rhai::{AST, ASTNode, Engine, Expr, Stmt};
+
+use super::calls::{MOST_FINDINGS, check_calls};
+use super::syntax::parse_script;
+use crate::diagnostic::{Diagnostics, Problem, Source};
+use crate::script::language::bare_engine;
+use crate::script::limits::{LARGEST_SCRIPT, MOST_MODULES};
+use crate::script::program::{Program, Unit, module_path};
+use crate::script::tokens;
+use crate::site::Site;
+use crate::text;
+use crate::time::Timestamp;
+
+/// Gives a module's text by its path in the site.
+pub type ReadModule<'a> = dyn FnMut(&str) -> Result<Arc<Source>, Problem> + 'a;
+
+pub struct Compiled {
+    /// `None` if there is an error among the diagnostics.
+    pub program: Option<Arc<Program>>,
+    pub diagnostics: Diagnostics,
+}
+
+/// What earlier lines of a REPL have left behind.
+#[derive(Default)]
+pub struct ReplState {
+    pub variables: Vec<String>,
+    pub functions: AST,
+}
+
+pub fn compile_program(source: &Arc<Source>, site: &Site, now: Timestamp, read: &mut ReadModule) -> Compiled {
+    compile_repl_line(&ReplState::default(), source, site, now, read)
+}
+
+pub fn compile_repl_line(
+    repl: &ReplState,
+    source: &Arc<Source>,
+    site: &Site,
+    now: Timestamp,
+    read: &mut ReadModule,
+) -> Compiled {
+    let mut compiler = Compiler {
+        engine: bare_engine(),
+        site,
+        read,
+        modules: Vec::new(),
+        seen: Vec::new(),
+        found: Diagnostics::default(),
+    };
+    let main = compiler.unit(source, &repl.variables, &mut Vec::new());
+    let Compiler { modules, mut found, .. } = compiler;
+    let program = main.map(|main| {
+        let analysis = check_calls(&main, &modules, &repl.functions, site, now, &mut found);
+        Arc::new(Program { main, modules, analysis })
+    });
+    let program = program.filter(|_| !found.has_errors());
+    // Errors are kept before warnings, so that the reason for a refusal is always shown.
+    found.0.sort_by_key(|diagnostic| !diagnostic.is_error());
+    found.0.truncate(MOST_FINDINGS);
+    found.sort();
+    Compiled { program, diagnostics: found }
+}
+
+struct Compiler<'a, 'b> {
+    engine: Engine,
+    site: &'a Site,
+    read: &'a mut ReadModule<'b>,
+    modules: Vec<Unit>,
+    seen: Vec<String>,
+    found: Diagnostics,
+}
+
+impl Compiler<'_, '_> {
+    /// `importers` is the chain of files that led here.
+    fn unit(&mut self, source: &Arc<Source>, variables: &[String], importers: &mut Vec<String>) -> Option<Unit> {
+        if source.text.len() as u64 > LARGEST_SCRIPT {
+            let message = format!("{} is larger than the limit of {} KiB", source.name, LARGEST_SCRIPT >> 10);
+            self.found.push(Problem::new(message).help("move its data into a CSV file"));
+            return None;
+        }
+        let ast = parse_script(&self.engine, source, variables, self.site, &mut self.found)?;
+        let mut written = Vec::new();
+        ast.walk(&mut |path| {
+            if let Some(ASTNode::Stmt(Stmt::Import(import, _))) = path.last() {
+                written.push((import.0.clone(), import.1.name.to_string()));
+            }
+            true
+        });
+        importers.push(source.name.clone());
+        let mut imports = Vec::new();
+        for (path, alias) in written {
+            let at = |problem: Problem| problem.at(source, tokens::token_at(&source.text, path.start_position()));
+            let imported = self.import(&path, importers).map_err(at);
+            imports.extend(self.found.keep(imported).map(|path| (alias, path)));
+        }
+        importers.pop();
+        Some(Unit { source: Arc::clone(source), ast, imports })
+    }
+
+    fn import(&mut self, written: &Expr, importers: &mut Vec<String>) -> Result<String, Problem> {
+        let Expr::StringConstant(written, _) = written else {
+            return Err(Problem::new("import needs the module's name written out")
+                .help(r#"for example: import "helpers" as helpers;"#));
+        };
+        let path = module_path(written)?;
+        if let Some(first) = importers.iter().position(|importer| text::same_name(importer, &path)) {
+            let message = format!("an import cycle: {} imports {path}", importers[first..].join(" imports "));
+            return Err(Problem::new(message).help("move what they share into a module of its own"));
+        }
+        if self.seen.iter().any(|seen| text::same_name(seen, &path)) {
+            return Ok(path);
+        }
+        if self.seen.len() >= MOST_MODULES {
+            return Err(
+                Problem::new(format!("a script may import at most {MOST_MODULES} modules")).help("join some of them")
+            );
+        }
+        let source = (self.read)(&path)?;
+        self.seen.push(path.clone());
+        let unit = self.unit(&source, &[], importers);
+        self.modules.extend(unit);
+        Ok(path)
+    }
+}

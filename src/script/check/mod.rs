@@ -1,0 +1,11 @@
+//! Finds what is wrong with a script without running it.
+
+mod calls;
+mod compile;
+mod conflicts;
+mod lints;
+mod literal;
+mod syntax;
+
+pub use compile::{Compiled, ReplState, compile_program, compile_repl_line};
+pub use conflicts::power_conflicts;

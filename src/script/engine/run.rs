@@ -1,0 +1,155 @@
+//! Runs a program to its report.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use rhai::{AST, Dynamic, EvalAltResult, Scope};
+
+use super::explain::{explain, innermost};
+use super::setup::engine_for_run;
+use crate::control::{Error, Protection, SnapshotStore};
+use crate::diagnostic::{Diagnostic, Problem};
+use crate::script::api::parse_argument;
+use crate::script::host::Output;
+use crate::script::program::Program;
+use crate::script::report::{Ending, RunReport};
+use crate::script::session::Session;
+use crate::script::tokens;
+use crate::text;
+use crate::time::Cancelled;
+
+const RESTORE_LIMIT: Duration = Duration::from_mins(10);
+
+pub fn run_program(session: &Arc<Session>, program: &Arc<Program>) -> RunReport {
+    session.cancel.limit_to(program.declared().time_limit);
+    session.state().stop_on_failure = program.declared().stop_on_failure;
+    if !check_arguments(session, program) {
+        return conclude(session, Ending::Invalid);
+    }
+    let mut scope = Scope::new();
+    let result = evaluate(session, program, &program.main.ast, &mut scope).map(drop);
+    let ending = match result {
+        Ok(()) if session.state().failures.is_empty() => Ending::Ok,
+        Ok(()) => Ending::Failed,
+        Err(ending) => ending,
+    };
+    // A closure kept in a variable that it captures would otherwise never be freed.
+    for (_, _, value) in scope.iter_raw().filter(|(_, _, value)| value.is_shared()) {
+        value.clone().write_lock::<Dynamic>().map(|mut captured| captured.take());
+    }
+    RunReport { ran_to_end: result.is_ok(), ..conclude(session, ending) }
+}
+
+/// Whether every `--arg` has the right kind of value. This is checked before anything is sent.
+fn check_arguments(session: &Session, program: &Program) -> bool {
+    let uses = &program.analysis.arguments;
+    let all_names: Option<Vec<&str>> = uses.iter().map(|(name, _)| name.as_deref()).collect();
+    for (name, typed) in &session.arguments {
+        let mut own =
+            uses.iter().filter(|(used, _)| used.as_ref().is_some_and(|used| text::same_name(used, name))).peekable();
+        if let (None, Some(names)) = (own.peek(), &all_names) {
+            let message = format!("{} has no argument {name:?}", program.name());
+            session.report(
+                &Diagnostic::from(text::unknown_name(message, name, "arguments", names.iter().copied())).warning(),
+            );
+        }
+        own.filter_map(|(_, fallback)| parse_argument(name, typed, fallback).err())
+            .for_each(|problem| session.report(&problem.into()));
+    }
+    session.state().failures.is_empty()
+}
+
+pub fn evaluate(
+    session: &Arc<Session>,
+    program: &Arc<Program>,
+    ast: &AST,
+    scope: &mut Scope,
+) -> Result<Dynamic, Ending> {
+    session.state().sources.extend(program.sources().map(|source| (source.name.clone(), Arc::clone(source))));
+    let engine = engine_for_run(session, program);
+    // Rhai's library can panic, as `sort` does on a comparison that contradicts itself.
+    let result = catch_unwind(AssertUnwindSafe(|| engine.eval_ast_with_scope::<Dynamic>(scope, ast)));
+    let result = result.unwrap_or_else(|_| Err("the script engine gave up on this script".into()));
+    let (error, cancelled) = match (result, session.cancel.check()) {
+        (Ok(value), Ok(())) => return Ok(value),
+        (result, cancelled) => (result.err().unwrap_or_else(|| "".into()), cancelled.err()),
+    };
+    let (error, file, position) = innermost(&error);
+    let source = session.state().sources.get(file.unwrap_or(program.name())).filter(|_| !position.is_none()).cloned();
+    let placed = |problem: Problem| match &source {
+        Some(source) => problem.at(source, tokens::token_at(&source.text, position)),
+        None => problem.into(),
+    };
+    let is_this_error =
+        |message: &str| matches!(error, EvalAltResult::ErrorRuntime(text, _) if text.to_string() == message);
+    let thrown =
+        session.state().last_thrown.take().filter(|thrown| is_this_error(&thrown.diagnostic.problem.to_string()));
+    let faults = thrown.as_ref().map(|thrown| thrown.faults.clone()).unwrap_or_default();
+    let (diagnostic, ending) = match (cancelled, thrown) {
+        (Some(stopped @ Cancelled::Stopped(_)), _) => {
+            session.state().failures.insert(0, placed(Problem::new(stopped.to_string())).summary().into());
+            return Err(Ending::Stopped);
+        }
+        (Some(Cancelled::OverLimit(problem)), _) => (placed(problem), Ending::Failed),
+        (Some(late), _) => {
+            (placed(Problem::new(late.to_string()).help(r#"if it needs longer, add time_limit("2h")"#)), Ending::Failed)
+        }
+        (None, Some(thrown)) if thrown.is_invalid && !session.state().has_sent => (thrown.diagnostic, Ending::Invalid),
+        (None, Some(thrown)) => (thrown.diagnostic, Ending::Failed),
+        (None, None) => (placed(explain(error)), Ending::Failed),
+    };
+    session.report_faults(&diagnostic, faults);
+    Err(ending)
+}
+
+pub fn conclude(session: &Session, ending: Ending) -> RunReport {
+    session.cancel.mark_finished();
+    let protections = std::mem::take(&mut session.state().protections);
+    for protection in protections.into_iter().rev() {
+        if ending == Ending::Ok || restore(session, &protection) {
+            let name = protection.name.clone();
+            drop(protection);
+            SnapshotStore(&session.env.state).remove_if_protecting(&name);
+        }
+    }
+    let changes = session.changes.as_ref();
+    let picture =
+        changes.filter(|_| session.draws_picture && ending != Ending::Invalid).and_then(|changes| changes.picture());
+    let changes = changes.map(|changes| changes.lines()).unwrap_or_default();
+    let state = std::mem::take(&mut *session.state());
+    RunReport {
+        ending,
+        failures: state.failures,
+        commands: state.commands,
+        commands_omitted: state.commands_omitted,
+        changes,
+        picture,
+        ..RunReport::default()
+    }
+}
+
+/// Whether everything is back as it was.
+fn restore(session: &Session, protection: &Protection) -> bool {
+    session.host.emit(Output::Note { text: "restoring the protected displays".to_owned() });
+    let other = |problem: Problem| vec![(problem, Vec::new())];
+    let problems = match protection.snapshot.restore(&session.controller(None).for_clean_up(RESTORE_LIMIT)) {
+        Ok(failures) | Err(Error::Displays(failures)) => {
+            let unexcused = failures.iter().filter(|failure| !failure.is_excused);
+            unexcused.map(|failure| (failure.problem(), vec![failure.id()])).collect()
+        }
+        Err(Error::Invalid { problem, .. } | Error::Failed(problem)) => other(problem),
+        Err(Error::Cancelled(cancelled)) => other(Problem::new(cancelled.to_string())),
+    };
+    if problems.is_empty() {
+        let gaps: String =
+            protection.snapshot.gaps().iter().map(|gap| format!(", except that {}", gap.message)).collect();
+        session.host.emit(Output::Note { text: format!("the protected displays are as they were{gaps}") });
+    }
+    let help = format!("the snapshot is kept; once that is fixed: wallscript run -e 'restore({:?})'", protection.name);
+    for (problem, faults) in &problems {
+        let problem = Problem::new(format!("not restored: {}", problem.message)).help(&help);
+        session.report_faults(&problem.into(), faults.clone());
+    }
+    problems.is_empty()
+}

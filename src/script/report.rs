@@ -1,0 +1,78 @@
+//! How a run went.
+
+use serde::{Deserialize, Serialize};
+
+use crate::control::{FaultId, LinkScan};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ending {
+    #[default]
+    Ok,
+    Failed,
+    /// The script or the call is wrong, and nothing was sent.
+    #[serde(rename = "refused")]
+    Invalid,
+    Stopped,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct RunReport {
+    pub ending: Ending,
+    /// No error or stop cut it short, though a display may have failed it.
+    pub ran_to_end: bool,
+    pub failures: Vec<Reason>,
+    pub commands: Vec<CommandRecord>,
+    /// How many more commands there were than the report keeps.
+    pub commands_omitted: usize,
+    /// What is different on simulated displays.
+    pub changes: Vec<String>,
+    /// The simulated displays, drawn.
+    pub picture: Option<String>,
+    /// What a scan found.
+    pub scan: Vec<LinkScan>,
+}
+
+impl RunReport {
+    pub fn ended(ending: Ending, cause: String) -> Self {
+        Self { ending, failures: vec![cause.into()], ..Self::default() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CommandRecord {
+    pub file: String,
+    pub line: usize,
+    /// With its arguments as they were when it ran.
+    pub call: String,
+    pub result: String,
+}
+
+/// One reason why a run did not end well. JSON carries only its text.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Reason {
+    pub text: String,
+    /// Empty unless displays were the cause.
+    #[serde(skip)]
+    pub faults: Vec<FaultId>,
+}
+
+impl Reason {
+    pub fn join(reasons: &[Self], separator: &str) -> String {
+        reasons.iter().map(|reason| reason.text.as_str()).collect::<Vec<_>>().join(separator)
+    }
+}
+
+impl From<String> for Reason {
+    fn from(text: String) -> Self {
+        Self { text, faults: Vec::new() }
+    }
+}
+
+#[cfg(test)]
+impl PartialEq<&str> for Reason {
+    fn eq(&self, text: &&str) -> bool {
+        self.text == *text
+    }
+}

@@ -1,0 +1,146 @@
+//! The site folder, as far as scripts may see it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::limits::{LARGEST_DATA_FILE, LARGEST_SCRIPT};
+use crate::diagnostic::{Problem, Source};
+use crate::site::SITE_FILE;
+use crate::store::Store;
+use crate::text;
+
+pub const MODULES: &str = "lib";
+pub const STATE_FOLDER: &str = ".wallscript";
+
+#[derive(Clone)]
+pub struct Sandbox {
+    /// With no symbolic link in it.
+    root: PathBuf,
+    state: PathBuf,
+    files: Store,
+}
+
+/// Editors' swap, lock and backup files are not scripts, whatever they end in.
+pub fn is_script_name(name: &str) -> bool {
+    has_ending(name, "rhai") && !name.starts_with(['.', '~', '#']) && !has_ending(name, "d.rhai")
+}
+
+fn has_ending(name: &str, ending: &str) -> bool {
+    name.to_lowercase().strip_suffix(ending).is_some_and(|stem| stem.ends_with('.'))
+}
+
+impl Sandbox {
+    pub fn new(root: &Path, state: &Path) -> Self {
+        Self { root: root.to_owned(), state: state.to_owned(), files: Store::new(root).anchored_to(root) }
+    }
+
+    /// The same folder, but what scripts write stays in memory.
+    pub fn scratch(&self) -> Self {
+        Self { files: self.files.scratch(), ..self.clone() }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn is_state(&self, path: &Path) -> bool {
+        let state = resolved(&self.state).unwrap_or_else(|| self.state.clone());
+        // The site may itself lie inside the state folder.
+        path.starts_with(&state) && !self.root.starts_with(&state)
+    }
+
+    /// The path with `/` between its parts and no `.` or `..`, if its spelling alone keeps it in bounds.
+    pub fn plain_path(path: &str) -> Result<String, Problem> {
+        let mut parts = Vec::new();
+        if path.starts_with(['/', '\\']) || path.contains([':', '\0']) {
+            return Err(outside(path));
+        }
+        for part in path.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")) {
+            match part {
+                ".." => _ = parts.pop().ok_or_else(|| outside(path))?,
+                _ => parts.push(part),
+            }
+        }
+        // Windows ignores dots and spaces at the end of a name.
+        let is = |part: &str, name| text::same_name(part.trim_end_matches(['.', ' ']), name);
+        match parts[..] {
+            [] => {
+                Err(Problem::new(format!("{path:?} names no file")).help(r#"give a file's name, such as "levels.csv""#))
+            }
+            _ if parts.iter().any(|part| is(part, SITE_FILE) || is(part, STATE_FOLDER)) => Err(private(path)),
+            _ => Ok(parts.join("/")),
+        }
+    }
+
+    /// As [`Sandbox::plain_path`], for a file that is to be written.
+    pub fn plain_csv_path(path: &str) -> Result<String, Problem> {
+        Some(Self::plain_path(path)?).filter(|plain| has_ending(plain, "csv")).ok_or_else(|| not_csv(path))
+    }
+
+    /// Where the path really leads, if symbolic links keep it in bounds too.
+    pub fn confine(&self, plain: &str) -> Result<PathBuf, Problem> {
+        let root = resolved(&self.root).unwrap_or_else(|| self.root.clone());
+        let real = resolved(&root.join(plain)).filter(|real| real.starts_with(&root)).ok_or_else(|| outside(plain))?;
+        let is_private = self.is_state(&real)
+            || real.starts_with(root.join(STATE_FOLDER))
+            || resolved(&root.join(SITE_FILE)).is_some_and(|site_file| site_file == real);
+        if is_private { Err(private(plain)) } else { Ok(real) }
+    }
+
+    pub fn read_data(&self, path: &str) -> Result<String, Problem> {
+        let path = self.as_on_disk(&Self::plain_path(path)?);
+        self.confine(&path)?;
+        self.files.read_text(&path, LARGEST_DATA_FILE)
+    }
+
+    pub fn write_csv(&self, plain: &str, bytes: &[u8]) -> Result<(), Problem> {
+        let plain = &self.as_on_disk(plain);
+        if !has_ending(&self.confine(plain)?.to_string_lossy(), "csv") {
+            return Err(not_csv(plain));
+        }
+        self.files.write(plain, bytes)
+    }
+
+    pub fn read_module(&self, plain: &str) -> Result<Arc<Source>, Problem> {
+        let path = self.as_on_disk(plain);
+        self.confine(&path)?;
+        Ok(Source::new(plain, self.files.read_text(&path, LARGEST_SCRIPT)?))
+    }
+
+    /// A site written on Windows keeps working where letter case counts.
+    fn as_on_disk(&self, plain: &str) -> String {
+        if self.files.exists(plain) {
+            return plain.to_owned();
+        }
+        let mut found: Vec<String> = Vec::new();
+        for part in plain.split('/') {
+            let entries = fs::read_dir(self.root.join(found.join("/"))).into_iter().flatten().flatten();
+            let mut names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+            found.push(names.find(|name| text::same_name(name, part)).unwrap_or_else(|| part.to_owned()));
+        }
+        found.join("/")
+    }
+}
+
+/// Follows symbolic links, in a path whose last parts need not exist. A dangling link leads nowhere.
+fn resolved(path: &Path) -> Option<PathBuf> {
+    let existing = path.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok())?;
+    let mut real = existing.canonicalize().ok()?;
+    real.extend(path.strip_prefix(existing).ok()?);
+    Some(real)
+}
+
+fn outside(path: &str) -> Problem {
+    Problem::new(format!("{path:?} is outside the site folder"))
+        .help("scripts reach only files inside it; copy the file in, and give its path from there")
+}
+
+fn private(path: &str) -> Problem {
+    Problem::new(format!("{path:?} is wallscript's own, and closed to scripts"))
+        .help("keep data in a file of its own, or use remember() and recall()")
+}
+
+fn not_csv(path: &str) -> Problem {
+    Problem::new(format!("{path:?} is not a .csv file")).help("scripts write only files whose names end in .csv")
+}

@@ -1,0 +1,121 @@
+//! A script cannot hurt the service.
+
+use super::*;
+use crate::script::guard::Guard;
+
+#[test]
+fn runaways_end_their_own_run_with_a_clear_error() {
+    let cases = [
+        ("fn f(n) { f(n + 1) } f(0);", "the recursion is too deep"),
+        ("let s = \"x\"; loop { s += s; }", "text has grown too large"),
+        ("let s = \"x\"; s.pad(1000000, 'x'); let t = s; s.replace(\"x\", t);", "text has grown too large"),
+        ("let a = [1]; loop { a += a; }", "an array has grown too large"),
+        ("let m = #{}; let i = 0; loop { m[`${i}`] = i; i += 1; }", "a map has grown too large"),
+        (
+            "let m = #{}; let s = \"x\"; s.pad(3000000, 'x'); for i in 0..99999 { m[`${i}`] = s + i; }",
+            "has grown too large",
+        ),
+        ("let m = #{}; loop { m = #{ inner: m }; }", "nested deeper than the limit"),
+        ("let f = || 1; loop { let g = f; f = || g; }", "nested deeper than the limit"),
+        ("loop { print(\"again\"); }", "the output limit"),
+        ("loop { try { alert(\"again\"); } catch { } }", "the output limit"),
+        ("let forever = 1e30; sleep(forever);", "expected a length of time"),
+        ("let back = -1; sleep(back);", "expected a length of time"),
+        ("let n = 9223372036854775807; power(1..n, on);", "more Set IDs than there can be"),
+        ("print(1 / 0);", "Division by zero"),
+    ];
+    for (script, expected) in cases {
+        let failure = Venue::new(SITE).failure(script);
+        assert!(failure.contains(expected), "{script} gave: {failure}");
+    }
+}
+
+#[test]
+fn a_loop_is_endless_only_if_it_never_waits() {
+    let cancel = Arc::new(CancelToken::new(&Venue::new(SITE).clock));
+    let guard = Guard::new(&cancel);
+    let spin = |steps: u64| (0..steps).step_by(128).any(|_| guard.check_limits());
+    assert!(!spin(90_000_000));
+    cancel.sleep(std::time::Duration::from_millis(1)).unwrap();
+    assert!(!spin(90_000_000));
+    assert!(spin(20_000_000));
+    assert!(cancel.check().unwrap_err().to_string().contains("endless loop"));
+}
+
+#[test]
+fn a_closure_that_calls_itself_is_no_runaway() {
+    let script = "let f = 0; f = |n| if n == 0 { 0 } else { n + call(f, n - 1) }; for i in 0..50 { call(f, 5); } print(call(f, 4));";
+    assert_eq!(Venue::new(SITE).output(script), ["10"]);
+}
+
+#[test]
+fn no_try_outlasts_a_stop_or_a_time_limit() {
+    let venue = Venue::new(SITE);
+    let stubborn = "loop { try { [1].map(|x| { wait(10); x }); } catch { volume(1, 99); } }";
+    assert!(venue.failure(stubborn).starts_with("the run reached its time limit of 1h"));
+    assert_eq!(venue.menu("top-left", "volume"), "20");
+
+    let session = venue.session();
+    let cancel = Arc::clone(&session.cancel);
+    *venue.host.on_question.lock() =
+        Some(Box::new(move |_| _ = cancel.cancel(Cancelled::Stopped("on request".into()))));
+    let report = venue.run_in(session, "confirm(\"Go?\"); loop { try { [1].map(|x| { loop { } }); } catch { } }");
+    assert_eq!(
+        (report.ending, report.failures[0].text.as_str()),
+        (Ending::Stopped, "stopped on request (test.rhai line 1)")
+    );
+}
+
+#[test]
+fn oversized_and_overnested_scripts_are_refused() {
+    let venue = Venue::new(SITE);
+    let refusal =
+        |text: String| venue.load("big.rhai", &text).diagnostics.first_error().unwrap().problem.message.clone();
+    assert_eq!(refusal("print(1);\n".repeat(30_000)), "big.rhai is larger than the limit of 256 KiB");
+    assert_eq!(refusal("(".repeat(50_000)), "this is nested deeper than the limit");
+}
+
+#[test]
+#[cfg_attr(not(unix), allow(unused_mut))]
+fn paths_stay_inside_the_site_and_off_its_own_files() {
+    let outside = TempDir::new().unwrap();
+    fs::write(outside.path().join("secret.csv"), "secret").unwrap();
+    let venue =
+        Venue::new(SITE).with_file("wallscript.toml", "").with_file("state/token", "secret").with_file("job.rhai", "");
+    let mut reads = vec![
+        "../x",
+        "a/../../x",
+        "/etc/passwd",
+        "C:\\\\x",
+        "..\\\\x",
+        "wallscript.toml",
+        "./WALLSCRIPT.TOML",
+        "state/token",
+        ".wallscript/token",
+    ];
+    let mut writes = vec!["../x.csv", "job.rhai", "wallscript.toml", "state/x.csv"];
+    #[cfg(unix)]
+    {
+        let link = |target: &std::path::Path, name| {
+            std::os::unix::fs::symlink(target, venue.folder.path().join(name)).unwrap()
+        };
+        link(outside.path(), "out");
+        link(&outside.path().join("absent.csv"), "dangling.csv");
+        link("wallscript.toml".as_ref(), "site.txt");
+        link("job.rhai".as_ref(), "job.csv");
+        reads.extend(["out/secret.csv", "OUT/Secret.csv", "site.txt"]);
+        writes.extend(["out/new.csv", "out/deeper/new.csv", "dangling.csv", "job.csv"]);
+    }
+    let calls = reads
+        .iter()
+        .map(|path| (path, "read_text(path)"))
+        .chain(writes.iter().map(|path| (path, "write_csv(path, [[1]])")));
+    for (path, call) in calls {
+        let failure = venue.failure(&format!("let path = \"{path}\"; {call}"));
+        assert!(
+            ["outside the site", "closed to scripts", "not a .csv"].iter().any(|reason| failure.contains(reason)),
+            "{path}: {failure}"
+        );
+    }
+    assert_eq!(fs::read_dir(outside.path()).unwrap().count(), 1);
+}

@@ -1,0 +1,45 @@
+//! Why a run was started.
+
+/// As `trigger()` tells it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Trigger {
+    pub kind: TriggerKind,
+    pub text: String,
+    pub path: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TriggerKind {
+    Schedule,
+    Open,
+    Close,
+    Start,
+    Save,
+    File,
+    Manual,
+}
+
+impl Trigger {
+    pub fn new(kind: TriggerKind, text: impl Into<String>) -> Self {
+        Self { kind, text: text.into(), path: None }
+    }
+
+    pub fn by_hand() -> Self {
+        Self::new(TriggerKind::Manual, "by hand")
+    }
+}
+
+impl TriggerKind {
+    /// Scripts compare with these.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Schedule => "schedule",
+            Self::Open => "open",
+            Self::Close => "close",
+            Self::Start => "start",
+            Self::Save => "save",
+            Self::File => "file",
+            Self::Manual => "manual",
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Wires the parts together: as a service, as a rehearsal, or for one command.
+
+mod editor;
+mod file_triggers;
+mod poller;
+mod recorder;
+mod rehearsal;
+mod reloader;
+mod serving;
+mod standalone;
+mod supervisor;
+
+pub use editor::{EditError, Editor, Precondition};
+pub use rehearsal::{rehearse, try_out};
+pub use serving::{ScriptStatus, Service};
+pub use standalone::Standalone;

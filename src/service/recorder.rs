@@ -1,0 +1,83 @@
+//! Subscribes the history, the alerts and the log to the event stream, each on a thread of its own.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::supervisor::Supervisor;
+use crate::diagnostic::Problem;
+use crate::records::{Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged, log_event};
+use crate::runner::Runner;
+use crate::workspace::SiteDir;
+
+const FLUSH_LIMIT: Duration = Duration::from_secs(5);
+
+/// Dropping it ends the threads.
+pub struct Recorder {
+    history: Arc<HistoryWriter>,
+    history_events: Subscription,
+    alert_events: Subscription,
+    log_events: Subscription,
+    webhook: Webhook,
+}
+
+impl Recorder {
+    /// Without a service there is no log, since the command shows its run itself.
+    pub fn start(dir: &SiteDir, runner: &Runner, supervisor: &Supervisor, is_service: bool) -> Result<Self, Problem> {
+        let events = &runner.events;
+        let recorder = Self {
+            history: Arc::new(HistoryWriter::new(History(dir.state()))),
+            history_events: events.subscribe(if is_service || dir.keeps_state() {
+                HistoryWriter::wants
+            } else {
+                |_| false
+            }),
+            alert_events: events.subscribe(Alerts::wants),
+            log_events: events.subscribe(if is_service { is_logged } else { |_| false }),
+            webhook: Webhook::default(),
+        };
+        let mut alerts = Alerts {
+            site: runner.site(),
+            open: Arc::new(OpenAlerts::new(dir.state())),
+            webhook: recorder.webhook.clone(),
+            events: events.clone(),
+            is_simulated: dir.simulate,
+            is_service,
+        };
+        let history = Arc::clone(&recorder.history);
+        supervisor.subscribe("history", &recorder.history_events, move |event| history.handle(event))?;
+        supervisor.subscribe("alert sender", &recorder.alert_events, move |event| alerts.handle(event))?;
+        supervisor.subscribe("log", &recorder.log_events, log_event)?;
+        Ok(recorder)
+    }
+
+    /// Without its output and commands.
+    pub fn latest_run(&self, script: &str) -> Option<Record> {
+        self.history.latest_of(script)
+    }
+
+    /// Waits until every run that has ended is in the history.
+    pub fn flush_history(&self) {
+        self.history_events.flush(FLUSH_LIMIT);
+    }
+
+    pub fn flush(&self) {
+        self.subscriptions().iter().for_each(|subscription| subscription.flush(FLUSH_LIMIT));
+    }
+
+    /// Before the process ends: also gives alerts a moment to reach the webhook.
+    pub fn finish(&self) {
+        self.flush();
+        self.webhook.flush();
+    }
+
+    /// The log is last, since alerts add to it.
+    fn subscriptions(&self) -> [&Subscription; 3] {
+        [&self.history_events, &self.alert_events, &self.log_events]
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        self.subscriptions().into_iter().for_each(Subscription::close);
+    }
+}

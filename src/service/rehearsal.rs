@@ -1,0 +1,89 @@
+//! Real scripts and the real scheduler, on simulated displays and a virtual clock. Nothing is written, and nobody is alerted.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use futures_channel::oneshot;
+
+use super::reloader::schedule_input;
+use super::supervisor::Supervisor;
+use crate::diagnostic::Problem;
+use crate::records::Event;
+use crate::runner::{PromptMode, Refusal, RunOptions, RunRequest, RunSource, Runner};
+use crate::scheduler::{SavedTimetable, Scheduler};
+use crate::script::{Output, RunReport};
+use crate::sim::Pace;
+use crate::site::Site;
+use crate::time::{CancelToken, Cancelled, Clock, Timestamp};
+use crate::workspace::{LoadedSite, SiteDir};
+
+/// How long runs that are under way at the end are given to finish.
+const OVERTIME: Duration = Duration::from_hours(1);
+/// Of real time. Virtual time limits nothing while a script merely computes.
+const LONGEST_TRY: Duration = Duration::from_secs(10);
+const MOST_TRY_OUTPUTS: usize = 1000;
+
+fn simulated_runner(supervisor: &Supervisor, dir: &SiteDir, site: Arc<Site>) -> Result<Arc<Runner>, Problem> {
+    supervisor.runner(site, (dir.sandbox().scratch(), dir.state().scratch()), Some(Pace::Lifelike))
+}
+
+/// Plays the service from a first start at the beginning of `period`.
+pub fn rehearse(
+    dir: &SiteDir,
+    loaded: &LoadedSite,
+    period: Range<Timestamp>,
+    mut on_event: impl FnMut(&Event),
+) -> Result<(), Problem> {
+    // Slightly early, so that what is due at the start is inside and what is due at the end is not.
+    let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
+    let supervisor = Supervisor::new(&clock);
+    let runner = simulated_runner(&supervisor, dir, Arc::clone(&loaded.site))?;
+    let events = runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. }));
+    let mut play_for = |duration| {
+        let end = clock.mono() + duration;
+        std::iter::from_fn(|| events.next(Some(end))).for_each(|event| on_event(&event));
+    };
+    let (scheduler, scheduling) =
+        Scheduler::new(&runner, &schedule_input(loaded), Some(SavedTimetable::default()), "rehearsal".to_owned());
+    supervisor.spawn("scheduler", || scheduling.run())?;
+    play_for((period.end - period.start).to_std().unwrap_or_default());
+    scheduler.stop();
+    let end = clock.mono() + OVERTIME;
+    while !runner.runs().is_empty() && clock.mono() < end {
+        play_for(Duration::from_secs(10));
+    }
+    runner.close("because the rehearsal ended");
+    play_for(Duration::ZERO);
+    supervisor.check()
+}
+
+/// Runs unsaved text once, with every question answered yes.
+pub fn try_out(
+    dir: &SiteDir,
+    site: Arc<Site>,
+    name: String,
+    text: String,
+    now: Timestamp,
+) -> Result<(Vec<Output>, RunReport), Refusal> {
+    let runner = simulated_runner(&Supervisor::new(&Clock::virtual_from(now)), dir, site).map_err(Refusal::Busy)?;
+    let options = RunOptions { prompts: PromptMode::Yes, ..RunOptions::default() };
+    let run = runner.request(RunRequest { source: RunSource::Script { name, text }, options })?;
+    let (finished, dropped) = oneshot::channel::<()>();
+    let cancel = Arc::clone(&run.cancel);
+    let _ = Clock::real().spawn("try", move || {
+        if CancelToken::with_limit(&Clock::real(), LONGEST_TRY).block_on(dropped).is_err() {
+            let how = format!("after {} seconds, the most that a try may take", LONGEST_TRY.as_secs());
+            cancel.cancel(Cancelled::Stopped(how));
+        }
+    });
+    let mut outputs = Vec::new();
+    let report = run.follow(|output| {
+        if outputs.len() < MOST_TRY_OUTPUTS && !matches!(output, Output::Progress { .. }) {
+            outputs.push(output);
+        }
+    });
+    drop(finished);
+    Ok((outputs, report))
+}

@@ -1,0 +1,225 @@
+//! The one thread that loads changed files. Everyone else reads the [`LoadedSite`] that it last published.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use futures_channel::oneshot;
+use parking_lot::Mutex;
+
+use super::file_triggers::{start_if_changed, start_watchers};
+use super::poller::Poller;
+use crate::diagnostic::Diagnostics;
+use crate::records::{Event, EventStream};
+use crate::runner::Runner;
+use crate::scheduler::{ScheduleInput, Scheduler};
+use crate::script::{Program, is_script_name, power_conflicts};
+use crate::site::SITE_FILE;
+use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
+use crate::workspace::{Content, FileChange, LoadedSite, Loader, SiteDir, WatchSet, Watcher, is_module, misnamed};
+use crate::{failpoint, text};
+
+/// A version must last this long to be stored as the last good one. Half a slow copy may load, too.
+const STORE_AFTER: Duration = Duration::from_secs(2);
+/// Storing a thousand scripts must not keep a save waiting.
+const STORING_SLICE: Duration = Duration::from_millis(40);
+const LONGEST_RELOAD: Duration = Duration::from_secs(30);
+
+/// A handle on the thread.
+#[derive(Clone)]
+pub struct Reloader {
+    cancel: Arc<CancelToken>,
+    shared: Arc<Mutex<Shared>>,
+}
+
+struct Shared {
+    loaded: Arc<LoadedSite>,
+    /// Scripts to reload at once. Dropping the sender says that it is done.
+    requests: Vec<(String, oneshot::Sender<()>)>,
+}
+
+/// The parts that a reload changes.
+pub struct ReloadTargets {
+    pub runner: Arc<Runner>,
+    pub scheduler: Arc<Scheduler>,
+    pub poller: Poller,
+}
+
+pub struct ReloadWorker {
+    handle: Reloader,
+    dir: SiteDir,
+    loader: Loader,
+    watcher: Watcher,
+    /// Files that have loaded, and when each will have lasted long enough to be stored.
+    to_store: BTreeMap<String, MonoTime>,
+}
+
+pub fn schedule_input(loaded: &LoadedSite) -> ScheduleInput {
+    ScheduleInput { programs: loaded.programs(), site: loaded.site_fingerprint() }
+}
+
+impl Reloader {
+    /// Loads the site. The caller runs the worker on a thread of its own.
+    pub fn load(dir: &SiteDir, clock: &Clock) -> Result<(Self, ReloadWorker), Diagnostics> {
+        let cancel = Arc::new(CancelToken::new(clock));
+        // The watcher starts first, so that a save made while the scripts load is not lost.
+        let at_first = WatchSet { scripts: true, files: vec![SITE_FILE.to_owned()], patterns: Vec::new() };
+        let mut watcher = Watcher::new(dir.sandbox(), &cancel, at_first);
+        let loader = Loader::load(dir, clock.now())?;
+        loader.forget_deleted_scripts();
+        watcher.set_watch_set(loader.loaded.watch_set(), None);
+        let shared = Shared { loaded: Arc::new(loader.loaded.clone()), requests: Vec::new() };
+        let handle = Self { cancel, shared: Arc::new(Mutex::new(shared)) };
+        Ok((handle.clone(), ReloadWorker { handle, dir: dir.clone(), loader, watcher, to_store: BTreeMap::new() }))
+    }
+
+    pub fn loaded(&self) -> Arc<LoadedSite> {
+        Arc::clone(&self.shared.lock().loaded)
+    }
+
+    /// Reloads a script without waiting for the watcher, which will then find nothing new in it.
+    pub fn reload_now(&self, name: &str) {
+        let (sender, done) = oneshot::channel();
+        self.shared.lock().requests.push((name.to_owned(), sender));
+        self.cancel.notifier().notify();
+        let _ = CancelToken::with_limit(self.cancel.clock(), LONGEST_RELOAD).block_on(done);
+    }
+
+    pub fn stop(&self) {
+        self.cancel.cancel(Cancelled::Stopped("with the service".to_owned()));
+    }
+}
+
+/// What one batch of changes did.
+#[derive(Default)]
+struct Reloaded {
+    /// Scripts whose text, or a module's, was saved.
+    saved: BTreeSet<String>,
+    removed: Vec<String>,
+    site_was_saved: bool,
+    site_is_new: bool,
+}
+
+impl ReloadWorker {
+    /// Publishes the state of every file, as at the start.
+    pub fn announce_all(&mut self, events: &EventStream) {
+        let loaded = self.handle.loaded();
+        self.announce(events, SITE_FILE, self.dir.has_site_file());
+        loaded.scripts.keys().for_each(|name| self.announce(events, name, true));
+        loaded
+            .warnings(&self.dir, self.clock().now())
+            .into_iter()
+            .for_each(|warning| events.publish(Event::Warning(warning)));
+    }
+
+    pub fn run(mut self, targets: &ReloadTargets) {
+        loop {
+            let requests = std::mem::take(&mut self.handle.shared.lock().requests);
+            for (path, _done) in requests {
+                self.reload(&[FileChange { path, content: Content::New(0) }], targets);
+            }
+            let next_store = self.store_last_good();
+            let Ok(changes) = self.watcher.changes(next_store) else { return };
+            if !changes.is_empty() {
+                self.reload(&changes, targets);
+            }
+            changes.iter().for_each(|change| start_watchers(&targets.runner, &self.loader.loaded, change));
+        }
+    }
+
+    fn clock(&self) -> &Clock {
+        self.handle.cancel.clock()
+    }
+
+    fn reload(&mut self, changes: &[FileChange], ReloadTargets { runner, scheduler, poller }: &ReloadTargets) {
+        failpoint::check("reloader");
+        let (before, events) = (self.handle.loaded(), &runner.events);
+        let Reloaded { saved, removed, site_was_saved, site_is_new } = self.reread(changes, events);
+        if saved.is_empty() && removed.is_empty() && !site_was_saved {
+            return;
+        }
+        if site_is_new && let Err(problem) = runner.change_site(Arc::clone(&self.loader.loaded.site)) {
+            self.loader.loaded.site_diagnostics.push(problem);
+        }
+        let loaded = Arc::new(self.loader.loaded.clone());
+        self.handle.shared.lock().loaded = Arc::clone(&loaded);
+        scheduler.replace(schedule_input(&loaded));
+        let reloaded_at = SystemTime::now();
+
+        if site_was_saved {
+            self.announce(events, SITE_FILE, self.dir.has_site_file());
+            poller.refresh();
+        }
+        removed.into_iter().for_each(|name| events.publish(Event::ScriptRemoved { name }));
+        let is_affected = |name: &str| site_is_new || saved.contains(name);
+        for name in loaded.scripts.keys().filter(|name| is_affected(name)) {
+            self.announce(events, name, saved.contains(name));
+        }
+        for conflict in power_conflicts(&loaded.programs(), &loaded.site, self.clock().now(), is_affected) {
+            events.publish(Event::Warning(conflict));
+        }
+        saved.iter().for_each(|name| start_if_changed(runner, &before, &loaded, name));
+        self.watcher.set_watch_set(loaded.watch_set(), Some(reloaded_at));
+    }
+
+    fn reread(&mut self, changes: &[FileChange], events: &EventStream) -> Reloaded {
+        let now = self.clock().now();
+        let loader = &mut self.loader;
+        let modules = changes.iter().filter(|change| is_module(&change.path) && change.content != Content::Emptied);
+        let importers: BTreeSet<String> = modules.flat_map(|change| loader.forget_module(&change.path)).collect();
+        let site_was_saved = changes.iter().any(|change| loader.loaded.site_files.contains(&change.path));
+        let site_is_new = site_was_saved && loader.reread_site();
+        let mut reloaded = Reloaded { site_was_saved, site_is_new, ..Reloaded::default() };
+        for FileChange { path, content } in changes.iter().filter(|change| !change.path.contains('/')) {
+            match (is_script_name(path), content) {
+                (false, Content::Gone) => {}
+                (false, _) => misnamed(path).into_iter().for_each(|warning| events.publish(Event::Warning(warning))),
+                (true, Content::Gone) => reloaded.removed.extend(loader.remove_script(path).then(|| path.clone())),
+                (true, _) => reloaded.saved.extend(loader.reread_script(path, now).then(|| path.clone())),
+            }
+        }
+        let affected = if site_is_new { loader.loaded.scripts.keys().cloned().collect() } else { importers.clone() };
+        affected.difference(&reloaded.saved).for_each(|name| loader.recheck(name, now));
+        reloaded.saved.extend(importers);
+        reloaded
+    }
+
+    fn announce(&mut self, events: &EventStream, name: &str, is_new: bool) {
+        let LoadedSite { site, site_diagnostics, scripts, .. } = &self.loader.loaded;
+        let (diagnostics, in_use) = match scripts.get(name) {
+            Some(script) => (&script.diagnostics, script.live.as_deref().map(describe_triggers)),
+            None => {
+                let (displays, links) =
+                    (text::count(site.displays.len(), "display"), text::count(site.links.len(), "link"));
+                (site_diagnostics, Some(format!("{displays} on {links}")))
+            }
+        };
+        if !diagnostics.has_errors() {
+            self.to_store.insert(name.to_owned(), self.clock().mono() + STORE_AFTER);
+        }
+        events.publish(Event::FileLoaded { name: name.to_owned(), diagnostics: diagnostics.clone(), in_use, is_new });
+    }
+
+    /// Stores the versions that have lasted, and says when the next one will have.
+    fn store_last_good(&mut self) -> Option<MonoTime> {
+        let clock = self.clock().clone();
+        let began = clock.mono();
+        self.to_store.retain(|name, due| {
+            if *due > began || clock.mono().since(began) > STORING_SLICE {
+                return true;
+            }
+            if self.watcher.is_unsettled(name) {
+                *due = began + STORE_AFTER;
+                return true;
+            }
+            self.loader.store_last_good(name);
+            false
+        });
+        self.to_store.values().min().copied()
+    }
+}
+
+fn describe_triggers(program: &Program) -> String {
+    let triggers = program.declared().triggers();
+    if triggers.is_empty() { "run by hand".to_owned() } else { triggers.join("; ") }
+}

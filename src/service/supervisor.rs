@@ -1,0 +1,69 @@
+//! Starts the long-lived threads, and notices when one dies.
+//!
+//! A part that panics is not restarted, since it may have left shared state half changed. `serve` stops instead, with
+//! a failing status, and the system starts it again.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, OnceLock};
+
+use crate::diagnostic::Problem;
+use crate::records::{Event, EventStream, Subscription};
+use crate::runner::{Runner, watch_for_stuck_runs};
+use crate::script::Sandbox;
+use crate::sim::Pace;
+use crate::site::Site;
+use crate::store::Store;
+use crate::time::{Clock, STACK_BYTES};
+
+#[derive(Clone)]
+pub struct Supervisor {
+    clock: Clock,
+    failed: Arc<OnceLock<&'static str>>,
+}
+
+impl Supervisor {
+    pub fn new(clock: &Clock) -> Self {
+        Self { clock: clock.clone(), failed: Arc::default() }
+    }
+
+    /// The same supervisor, for a thread that takes no part in virtual time.
+    fn in_real_time(&self) -> Self {
+        Self { clock: Clock::real(), ..self.clone() }
+    }
+
+    pub fn spawn(&self, name: &'static str, work: impl FnOnce() + Send + 'static) -> Result<(), Problem> {
+        let failed = Arc::clone(&self.failed);
+        let supervised = move || {
+            if catch_unwind(AssertUnwindSafe(work)).is_err() {
+                failed.get_or_init(|| name);
+            }
+        };
+        let spawned = self.clock.spawn_with_stack(name, STACK_BYTES, supervised);
+        spawned.map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
+    }
+
+    pub fn subscribe(
+        &self,
+        name: &'static str,
+        subscription: &Subscription,
+        handle: impl FnMut(&Event) + Send + 'static,
+    ) -> Result<(), Problem> {
+        let subscription = subscription.clone();
+        self.spawn(name, move || subscription.for_each(name, handle))
+    }
+
+    /// Makes a runner, with the thread that watches its runs.
+    pub fn runner(&self, site: Arc<Site>, files: (Sandbox, Store), pace: Option<Pace>) -> Result<Arc<Runner>, Problem> {
+        let runner = Runner::new(&self.clock, &EventStream::new(&self.clock), site, files, pace)?;
+        let weak = Arc::downgrade(&runner);
+        self.in_real_time().spawn("watchdog", move || watch_for_stuck_runs(&weak))?;
+        Ok(runner)
+    }
+
+    pub fn check(&self) -> Result<(), Problem> {
+        self.failed.get().map_or(Ok(()), |name| {
+            Err(Problem::new(format!("the {name} has stopped, because of an internal error"))
+                .help("start wallscript again, and report the lines above"))
+        })
+    }
+}

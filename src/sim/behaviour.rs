@@ -1,0 +1,71 @@
+//! How simulated displays behave, including what real ones do that their manuals do not mention.
+
+use std::time::Duration;
+
+use crate::protocol::time_to_send;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Quirk {
+    /// Replies arrive a few bytes at a time
+    Split,
+    /// Stray 00 and ff bytes surround and interrupt replies
+    Stray,
+    /// Each request is echoed before its reply
+    Echo,
+    /// Replies come between CR LF pairs
+    Crlf,
+    /// Replies use upper-case hex
+    UpperHex,
+    /// Replies leave out the Set ID's leading zero
+    ShortId,
+    /// Some replies never come
+    Drop,
+    /// Some replies come 1.5 s late
+    Late,
+    /// Some replies come twice
+    Duplicate,
+    /// Some replies have a byte destroyed or missing
+    Garble,
+    /// Power-on is acknowledged only after the warm-up
+    LateAck,
+    /// A display that is warming up is silent, in place of saying NG
+    SilentWarmUp,
+    /// A display that is already on says NG to power-on
+    NgWhenOn,
+    /// A display in standby answers nothing but power-on
+    SilentStandby,
+    /// An unsupported command gets silence, in place of NG
+    SilentUnsupported,
+    /// NG carries a reason code, in place of the request's data
+    NgReason,
+    /// The volume stops at 80
+    Clamp,
+    /// An input written with its DTV code reads back with its PC code
+    PcInput,
+    /// Every reply is the garbage of a wrong baud rate
+    WrongBaud,
+}
+
+/// The default is instant, switched on, and faultless.
+#[derive(Clone, Debug, Default)]
+pub struct Behaviour {
+    /// Paces the bytes as a cable at this rate would.
+    pub baud: Option<u32>,
+    pub reply_delay: Duration,
+    pub warm_up: Duration,
+    pub starts_in_standby: bool,
+    pub quirks: Vec<Quirk>,
+    /// The share of replies that each of the random quirks affects.
+    pub fault_rate: f64,
+    pub seed: u64,
+}
+
+impl Behaviour {
+    pub(super) fn has(&self, quirk: Quirk) -> bool {
+        self.quirks.contains(&quirk)
+    }
+
+    pub(super) fn time_to_send(&self, bytes: usize) -> Duration {
+        self.baud.map_or(Duration::ZERO, |baud| time_to_send(bytes, baud))
+    }
+}

@@ -1,0 +1,77 @@
+//! Plugs a simulated bus into a link, in place of a port.
+
+use std::net::SocketAddrV4;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io};
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::bus::Bus;
+use crate::diagnostic::Problem;
+use crate::link::{Connector, Mac, Transport};
+use crate::protocol::SetId;
+use crate::time::{Clock, Notify};
+
+#[derive(Clone)]
+pub struct SimConnector {
+    bus: Arc<Mutex<Bus>>,
+    clock: Clock,
+    name: String,
+}
+
+impl SimConnector {
+    pub fn new(name: &str, bus: Bus, clock: &Clock) -> Self {
+        Self { bus: Arc::new(Mutex::new(bus)), clock: clock.clone(), name: name.to_owned() }
+    }
+
+    pub fn bus(&self) -> MutexGuard<'_, Bus> {
+        self.bus.lock()
+    }
+}
+
+impl fmt::Display for SimConnector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the simulated link {}", self.name)
+    }
+}
+
+impl Connector for SimConnector {
+    fn connect(&self, notifier: &Notify) -> Result<Box<dyn Transport>, Problem> {
+        Ok(Box::new(SimTransport { connector: self.clone(), notifier: notifier.clone(), unread: Vec::new() }))
+    }
+
+    fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// The bus may add a display at any Set ID that is addressed, and a scan should not find those.
+    fn known_ids(&self) -> Option<Vec<SetId>> {
+        Some(self.bus().ids())
+    }
+}
+
+struct SimTransport {
+    connector: SimConnector,
+    notifier: Notify,
+    unread: Vec<u8>,
+}
+
+impl Transport for SimTransport {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.connector.bus().receive(bytes, self.connector.clock.mono());
+        Ok(())
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize> {
+        let now = self.connector.clock.mono();
+        let until = self.connector.bus().next_due().map_or(now + wait, |due| due.min(now + wait));
+        if self.unread.is_empty() && until > now {
+            self.notifier.wait(Some(until));
+        }
+        self.unread.extend(self.connector.bus().take_due(self.connector.clock.mono()));
+        let count = io::Read::read(&mut self.unread.as_slice(), buffer)?;
+        self.unread.drain(..count);
+        Ok(count)
+    }
+}

@@ -1,0 +1,165 @@
+//! Links, displays and walls.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::net::SocketAddrV4;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::diagnostic::Problem;
+use crate::link::{Mac, Port};
+use crate::protocol::{Address, DEFAULT_PROFILE, Profile, built_in_profile};
+use crate::text;
+
+pub const SITE_FILE: &str = "wallscript.toml";
+
+/// One cable or one network address.
+#[derive(Clone, Debug)]
+pub struct Link {
+    /// Its place in [`Site::links`].
+    pub index: usize,
+    pub name: String,
+    pub port: Port,
+    pub profile: Arc<Profile>,
+    pub baud: u32,
+    pub timeout: Duration,
+    pub retries: u8,
+    pub gap: Duration,
+    pub warm_up: Duration,
+    /// Every display on the cable is listed, so a broadcast may stand for them all.
+    pub broadcast: bool,
+    pub wake_address: SocketAddrV4,
+}
+
+#[derive(Debug)]
+pub struct Display {
+    /// A display that the site file does not list goes by its Set ID.
+    pub name: String,
+    pub link: Arc<Link>,
+    pub address: Address,
+    pub profile: Arc<Profile>,
+    pub mac: Option<Mac>,
+}
+
+/// What makes it this display and no other, within one site: its link's index and its address.
+pub type DisplayKey = (usize, Address);
+
+pub struct Meter {
+    pub program: String,
+    pub arguments: Vec<String>,
+    pub timeout: Duration,
+}
+
+/// How the displays behave under `--simulate`.
+#[derive(Clone, Default)]
+pub struct Simulator {
+    pub seed: u64,
+    pub meter_noise: f64,
+    pub silent: Vec<Arc<Display>>,
+}
+
+impl Display {
+    /// Whatever answers to this address, with the link's profile.
+    pub fn unlisted(link: &Arc<Link>, address: Address) -> Arc<Self> {
+        Arc::new(Self {
+            name: address.to_string(),
+            link: Arc::clone(link),
+            address,
+            profile: Arc::clone(&link.profile),
+            mac: None,
+        })
+    }
+
+    pub fn is_broadcast(&self) -> bool {
+        self.address == Address::All
+    }
+
+    pub fn key(&self) -> DisplayKey {
+        (self.link.index, self.address)
+    }
+
+    pub fn with_profile(&self) -> String {
+        format!("{self} (profile {})", self.profile.name)
+    }
+}
+
+impl fmt::Display for Display {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_broadcast() {
+            write!(f, "every display on {}", self.link.name)
+        } else if self.name == self.address.to_string() {
+            write!(f, "display {}", self.address)
+        } else {
+            f.write_str(&self.name)
+        }
+    }
+}
+
+impl Link {
+    pub(super) fn new(index: usize, name: &str, port: Port) -> Self {
+        Self {
+            index,
+            name: name.to_owned(),
+            port,
+            profile: built_in_profile(DEFAULT_PROFILE).expect("the default profile is built in"),
+            baud: 9600,
+            timeout: Duration::from_secs(1),
+            retries: 2,
+            gap: Duration::ZERO,
+            warm_up: Duration::from_secs(30),
+            broadcast: false,
+            wake_address: Mac::EVERYONE,
+        }
+    }
+}
+
+/// Equal rows of distinct displays, as seen from the front.
+#[derive(Clone, Debug, Default)]
+pub struct Wall(Vec<Vec<Arc<Display>>>);
+
+impl Wall {
+    /// An error comes with the index of the row at fault.
+    pub fn new(rows: Vec<Vec<Arc<Display>>>) -> Result<Self, (usize, Problem)> {
+        let columns = rows.first().map_or(0, Vec::len);
+        if columns == 0 {
+            return Err((
+                0,
+                Problem::new("this wall has no displays").help(r#"list its rows: [["a", "b"], ["c", "d"]]"#),
+            ));
+        }
+        let mut seen = HashSet::new();
+        for (index, row) in rows.iter().enumerate() {
+            if row.len() != columns {
+                let message = format!(
+                    "row {} of the wall has {}, but row 1 has {columns}",
+                    index + 1,
+                    text::count(row.len(), "display")
+                );
+                return Err((
+                    index,
+                    Problem::new(message).help("a wall is a rectangle, so every row must be as long as the first"),
+                ));
+            }
+            if let Some(twice) = row.iter().find(|display| !seen.insert(display.key())) {
+                return Err((
+                    index,
+                    Problem::new(format!("{twice} is in the wall twice")).help("give each place its own display"),
+                ));
+            }
+        }
+        Ok(Self(rows))
+    }
+
+    pub fn rows(&self) -> &[Vec<Arc<Display>>] {
+        &self.0
+    }
+
+    pub fn columns(&self) -> usize {
+        self.0.first().map_or(0, Vec::len)
+    }
+
+    /// In reading order, which is the order of their tile IDs.
+    pub fn displays(&self) -> Vec<Arc<Display>> {
+        self.0.concat()
+    }
+}

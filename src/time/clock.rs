@@ -1,0 +1,138 @@
+//! The clock: it tells the time, starts threads, and makes them wait.
+
+use std::sync::Arc;
+use std::task::{Wake, Waker};
+use std::time::{self, Duration};
+use std::{io, thread};
+
+use chrono::Utc;
+
+use super::parker::Parker;
+use super::point::{MonoTime, Timestamp};
+use super::virtual_time::VirtualTime;
+
+/// Rhai recurses deeply, both to parse and to evaluate. Untouched stack costs no memory.
+pub const STACK_BYTES: usize = 32 << 20;
+const WORKER_STACK_BYTES: usize = 1 << 20;
+
+#[derive(Clone)]
+pub struct Clock(Kind);
+
+#[derive(Clone)]
+enum Kind {
+    Real(time::Instant),
+    Virtual(Arc<VirtualTime>),
+}
+
+#[expect(clippy::disallowed_methods, reason = "the real clock and real threads are reached through here")]
+impl Clock {
+    pub fn real() -> Self {
+        Self(Kind::Real(time::Instant::now()))
+    }
+
+    /// A clock that stands still while the caller, or any thread it spawns, has work to do.
+    pub fn virtual_from(start: Timestamp) -> Self {
+        Self(Kind::Virtual(Arc::new(VirtualTime::new(start))))
+    }
+
+    pub fn is_virtual(&self) -> bool {
+        matches!(self.0, Kind::Virtual(_))
+    }
+
+    pub fn now(&self) -> Timestamp {
+        match &self.0 {
+            Kind::Real(_) => Utc::now(),
+            Kind::Virtual(time) => time.now(),
+        }
+    }
+
+    pub fn mono(&self) -> MonoTime {
+        match &self.0 {
+            Kind::Real(origin) => MonoTime(origin.elapsed()),
+            Kind::Virtual(time) => time.mono(),
+        }
+    }
+
+    pub fn notifier(&self) -> Notify {
+        Notify { clock: self.clone(), parker: Arc::default() }
+    }
+
+    pub fn sleep(&self, duration: Duration) {
+        let (notifier, end) = (self.notifier(), self.mono() + duration);
+        while self.mono() < end {
+            notifier.wait(Some(end));
+        }
+    }
+
+    pub fn spawn(&self, name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+        self.spawn_with_stack(name, WORKER_STACK_BYTES, work)
+    }
+
+    pub fn spawn_with_stack(
+        &self,
+        name: &str,
+        stack_bytes: usize,
+        work: impl FnOnce() + Send + 'static,
+    ) -> io::Result<()> {
+        let member = match &self.0 {
+            Kind::Real(_) => None,
+            Kind::Virtual(time) => Some(time.join()),
+        };
+        let builder = thread::Builder::new().name(name.into()).stack_size(stack_bytes);
+        builder
+            .spawn(move || {
+                let _member = member;
+                work();
+            })
+            .map(drop)
+    }
+
+    /// Sets a virtual calendar, as NTP or a resume from suspend would.
+    #[cfg(test)]
+    pub fn set(&self, now: Timestamp) {
+        match &self.0 {
+            Kind::Real(_) => panic!("tests leave the real clock alone"),
+            Kind::Virtual(time) => time.set(now),
+        }
+    }
+}
+
+/// Wakes the one thread that waits on it. A notification that comes early is not lost.
+#[derive(Clone)]
+pub struct Notify {
+    clock: Clock,
+    parker: Arc<Parker>,
+}
+
+impl Notify {
+    pub fn notify(&self) {
+        match &self.clock.0 {
+            Kind::Real(_) => self.parker.unpark(),
+            Kind::Virtual(time) => time.notify(&self.parker),
+        }
+    }
+
+    pub fn waker(&self) -> Waker {
+        Arc::new(self.clone()).into()
+    }
+
+    /// May return early, so callers look again at what they are waiting for.
+    pub fn wait(&self, deadline: Option<MonoTime>) {
+        match &self.clock.0 {
+            Kind::Real(origin) => self.parker.park(deadline.and_then(|at| origin.checked_add(at.0))),
+            Kind::Virtual(time) => time.wait(&self.parker, deadline),
+        }
+    }
+}
+
+impl Wake for Notify {
+    fn wake(self: Arc<Self>) {
+        self.notify();
+    }
+}
+
+/// Reads RFC 3339, for tests.
+#[cfg(test)]
+pub fn at(text: &str) -> Timestamp {
+    text.parse().unwrap()
+}

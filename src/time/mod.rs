@@ -1,0 +1,16 @@
+//! Real or virtual time, and cancellable waiting.
+//!
+//! Every thread that takes part in a run is started by [`Clock::spawn`] and blocks only on a
+//! [`Notify`]. That lets the same code play a year in seconds. `clippy.toml` enforces it.
+
+mod cancel;
+mod clock;
+mod parker;
+mod point;
+mod virtual_time;
+
+pub use cancel::{CancelToken, Cancelled};
+#[cfg(test)]
+pub use clock::at;
+pub use clock::{Clock, Notify, STACK_BYTES};
+pub use point::{MonoTime, Timestamp};

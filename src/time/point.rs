@@ -1,0 +1,28 @@
+//! The two kinds of point in time.
+
+use std::ops::Add;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+/// A date and time. The computer's clock can jump.
+pub type Timestamp = DateTime<Utc>;
+
+/// A point on the monotonic clock, which never jumps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct MonoTime(pub(super) Duration);
+
+impl MonoTime {
+    /// Zero when `earlier` is in fact later.
+    pub fn since(self, earlier: MonoTime) -> Duration {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+impl Add<Duration> for MonoTime {
+    type Output = MonoTime;
+
+    fn add(self, duration: Duration) -> MonoTime {
+        MonoTime(self.0.saturating_add(duration))
+    }
+}

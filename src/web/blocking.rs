@@ -1,0 +1,30 @@
+//! Keeps files, locks and compiling off the one thread that serves every connection.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+
+use super::rejection::{Rejection, internal};
+use crate::service::Service;
+
+pub type ServiceState = State<Arc<Service>>;
+
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Rejection> + Send + 'static,
+) -> Result<T, Rejection> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(internal()))
+}
+
+/// As [`blocking`], for work that can take seconds. It leaves workers free for a Stop button.
+pub async fn blocking_slow<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Rejection> + Send + 'static,
+) -> Result<T, Rejection> {
+    static PERMITS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(3);
+    let permit = PERMITS.acquire().await;
+    blocking(move || {
+        // The worker holds it, since the work goes on if the request is abandoned.
+        let _permit = permit;
+        work()
+    })
+    .await
+}

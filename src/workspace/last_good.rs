@@ -1,0 +1,60 @@
+//! The last version of each file that loaded, kept so that a restart does not lose it.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::{Problem, Source};
+use crate::store::{self, Store};
+
+const FOLDER: &str = "last-good";
+
+/// A file with those that it needs: a script and its modules, or the site file and its profiles.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct SavedFiles {
+    files: IndexMap<String, String>,
+}
+
+impl SavedFiles {
+    pub fn of<'a>(sources: impl IntoIterator<Item = &'a Arc<Source>>) -> Self {
+        Self { files: sources.into_iter().map(|source| (source.name.clone(), source.text.clone())).collect() }
+    }
+
+    pub fn read(&self, name: &str) -> Result<Arc<Source>, Problem> {
+        self.files
+            .get(name)
+            .map(|text| Source::new(name, text))
+            .ok_or_else(|| Problem::new(format!("no good version of {name} is stored")))
+    }
+}
+
+pub struct LastGood(pub Store);
+
+impl LastGood {
+    pub fn load(&self, name: &str) -> Option<SavedFiles> {
+        self.0.load(&file(name)).ok().flatten()
+    }
+
+    pub fn save(&self, name: &str, saved_files: &SavedFiles) {
+        if self.load(name).as_ref() != Some(saved_files)
+            && let Err(problem) = self.0.save(&file(name), saved_files)
+        {
+            log::warn!("the last good version of {name} is not stored: {problem}");
+        }
+    }
+
+    pub fn remove(&self, name: &str) {
+        self.0.remove(&file(name));
+    }
+
+    pub fn keep_only<'a>(&self, names: impl Iterator<Item = &'a str>) {
+        let wanted: std::collections::HashSet<String> = names.map(file).collect();
+        let stored = self.0.list(FOLDER).into_iter().map(|name| format!("{FOLDER}/{name}.json"));
+        stored.filter(|file| !wanted.contains(file)).for_each(|file| self.0.remove(&file));
+    }
+}
+
+fn file(name: &str) -> String {
+    format!("{FOLDER}/{}.json", store::file_name_for(name))
+}

@@ -1,0 +1,63 @@
+//! The site and its scripts, as they were loaded at one time.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::site_dir::SiteDir;
+use super::watch_set::WatchSet;
+use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
+use crate::script::{Program, power_conflicts};
+use crate::site::Site;
+use crate::text;
+use crate::time::Timestamp;
+
+#[derive(Clone)]
+pub struct LoadedSite {
+    /// The file's version or, if that is broken, its last good one.
+    pub site: Arc<Site>,
+    pub(super) site_sources: Vec<Arc<Source>>,
+    /// Every file that the site has asked for, found or not.
+    pub site_files: Vec<String>,
+    pub site_diagnostics: Diagnostics,
+    pub scripts: BTreeMap<String, Arc<LoadedScript>>,
+}
+
+pub struct LoadedScript {
+    /// What runs: the file's version or, if that is broken, its last good one.
+    pub live: Option<Arc<Program>>,
+    /// About the file's version.
+    pub diagnostics: Diagnostics,
+    pub(super) source: Result<Arc<Source>, Problem>,
+    /// The modules that the file's version asks for, by lower-case path.
+    pub(super) imports: Vec<String>,
+}
+
+impl LoadedSite {
+    pub fn programs(&self) -> Vec<Arc<Program>> {
+        self.scripts.values().filter_map(|script| script.live.clone()).collect()
+    }
+
+    pub fn site_fingerprint(&self) -> u64 {
+        self.site_sources.first().map_or(0, |source| text::fingerprint(source.text.as_bytes()))
+    }
+
+    pub fn watch_set(&self) -> WatchSet {
+        let patterns = self.programs().iter().flat_map(|program| program.declared().watches.clone()).collect();
+        WatchSet { scripts: true, files: self.site_files.clone(), patterns }
+    }
+
+    /// What concerns the site as a whole.
+    pub fn warnings(&self, dir: &SiteDir, now: Timestamp) -> Vec<Diagnostic> {
+        [dir.misnamed_scripts(), power_conflicts(&self.programs(), &self.site, now, |_| true)].concat()
+    }
+
+    /// Everything that is wrong with any file. An error in a module is listed once, whoever imports it.
+    pub fn diagnostics(&self, dir: &SiteDir, now: Timestamp) -> Diagnostics {
+        let of_scripts = self.scripts.values().flat_map(|script| script.diagnostics.0.clone());
+        let mut all = Diagnostics(
+            self.site_diagnostics.0.iter().cloned().chain(self.warnings(dir, now)).chain(of_scripts).collect(),
+        );
+        all.sort();
+        all
+    }
+}

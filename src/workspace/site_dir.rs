@@ -1,0 +1,166 @@
+//! Where a site lives on disk, and how the command line wants it opened.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
+use crate::protocol::ReadFile;
+use crate::script::{LARGEST_SCRIPT, STATE_FOLDER, Sandbox, is_script_name};
+use crate::site::{Overrides, SITE_FILE, Site, parse_site};
+use crate::store::Store;
+use crate::text;
+use crate::time::Clock;
+
+const LOCK: &str = "lock";
+const LARGEST_SITE_FILE: u64 = 4 << 20;
+
+#[derive(Clone)]
+pub struct SiteDir {
+    pub root: PathBuf,
+    state_root: PathBuf,
+    pub overrides: Overrides,
+    pub simulate: bool,
+}
+
+impl SiteDir {
+    pub fn new(root: &Path, state: Option<&Path>, overrides: Overrides, simulate: bool) -> Result<Self, Problem> {
+        let root = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
+            Problem::new(format!("there is no folder {}", root.display()))
+                .help(format!("give --site the folder that holds {SITE_FILE}, or make one with `wallscript init`"))
+        })?;
+        let state_root = state.map_or_else(
+            || root.join(STATE_FOLDER),
+            |state| std::path::absolute(state).unwrap_or_else(|_| state.into()),
+        );
+        if state_root.canonicalize().is_ok_and(|state| state == root) {
+            return Err(Problem::new("the state folder cannot be the site folder")
+                .help("scripts could read the tokens there; give --state-dir a folder of its own"));
+        }
+        Ok(Self {
+            root,
+            state_root,
+            overrides: Overrides { assume_link: simulate || overrides.assume_link, ..overrides },
+            simulate,
+        })
+    }
+
+    /// The nearest folder that holds a site file, from `start` upwards.
+    pub fn find(start: &Path) -> Option<PathBuf> {
+        let start = start.canonicalize().or_else(|_| std::path::absolute(start)).ok()?;
+        start.ancestors().find(|folder| folder.join(SITE_FILE).is_file()).map(Path::to_owned)
+    }
+
+    pub fn has_site_file(&self) -> bool {
+        self.root.join(SITE_FILE).symlink_metadata().is_ok()
+    }
+
+    /// False for a one-line `run` outside any site, which should not leave a state folder wherever it was typed.
+    pub fn keeps_state(&self) -> bool {
+        self.has_site_file() || self.state_root.exists() || !self.state_root.starts_with(&self.root)
+    }
+
+    /// A simulation keeps its own history, memory and snapshots.
+    pub fn state(&self) -> Store {
+        if self.simulate {
+            Store::new(self.state_root.join("simulated")).anchored_to(&self.root)
+        } else {
+            self.common_state()
+        }
+    }
+
+    /// What is the same with and without `--simulate`: the lock, the tokens and the address.
+    pub fn common_state(&self) -> Store {
+        Store::new(&self.state_root).anchored_to(&self.root)
+    }
+
+    pub fn sandbox(&self) -> Sandbox {
+        Sandbox::new(&self.root, &self.state_root)
+    }
+
+    /// The site as the disk has it. Without a site file, it is what the command line makes it.
+    pub fn site(&self) -> Result<Arc<Site>, Diagnostics> {
+        self.site_from(&mut |name| self.read_site_file(name))
+    }
+
+    pub(super) fn site_from(&self, read: &mut ReadFile) -> Result<Arc<Site>, Diagnostics> {
+        parse_site(&read(SITE_FILE)?, &self.overrides, read).map(Arc::new)
+    }
+
+    /// The site file, or a profile file that it names.
+    pub(super) fn read_site_file(&self, name: &str) -> Result<Arc<Source>, Problem> {
+        if name == SITE_FILE && !self.has_site_file() {
+            return Ok(Source::new(name, ""));
+        }
+        // A profile named on the command line is relative to where the command was typed.
+        let path = Some(self.root.join(name)).filter(|path| path.exists() || self.overrides.profile.is_none());
+        Ok(Source::new(name, text::read_file(&path.unwrap_or_else(|| name.into()), name, LARGEST_SITE_FILE)?))
+    }
+
+    fn file_names(&self) -> Vec<String> {
+        let files = fs::read_dir(&self.root).into_iter().flatten().flatten().filter(|entry| !entry.path().is_dir());
+        let mut names: Vec<String> = files.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        names.sort();
+        names
+    }
+
+    pub fn script_names(&self) -> Vec<String> {
+        self.file_names().into_iter().filter(|name| is_script_name(name)).collect()
+    }
+
+    /// Warnings for names such as `morning.rhai.txt`.
+    pub fn misnamed_scripts(&self) -> Vec<Diagnostic> {
+        self.file_names().iter().filter_map(|name| misnamed(name)).collect()
+    }
+
+    pub fn read_script(&self, name: &str) -> Result<Arc<Source>, Problem> {
+        Ok(Source::new(name, text::read_file(&self.root.join(name), name, LARGEST_SCRIPT)?))
+    }
+
+    /// Makes this process the site's one service.
+    pub fn lock_for_service(&self) -> Result<ServiceLock, Problem> {
+        let _ = self.common_state().make_folder("");
+        let lock_file = File::options().create(true).append(true).open(self.state_root.join(LOCK)).ok();
+        // The folder is locked too, so that a second state folder is no way round. Windows cannot do that.
+        let folder = File::open(&self.root).ok().filter(|_| !self.simulate);
+        let locks: Vec<File> = lock_file.into_iter().chain(folder).collect();
+        if locks.iter().any(is_held_elsewhere) {
+            let problem = Problem::new(format!("wallscript serve is already running for {}", self.root.display()));
+            return Err(problem.help(
+                "stop that one first; run, status, scan and repl go through it, and `wallscript page` gives its link",
+            ));
+        }
+        Ok(ServiceLock { _locks: locks })
+    }
+
+    pub fn has_service(&self) -> bool {
+        self.common_state().is_claimed(LOCK)
+    }
+}
+
+/// The system gives it up when the process ends, however it ends.
+pub struct ServiceLock {
+    _locks: Vec<File>,
+}
+
+/// Takes the lock if it can. Another command may hold it for an instant, to see whether there is a service.
+fn is_held_elsewhere(lock: &File) -> bool {
+    for _ in 0..5 {
+        if !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) {
+            return false;
+        }
+        Clock::real().sleep(Duration::from_millis(20));
+    }
+    true
+}
+
+pub fn misnamed(name: &str) -> Option<Diagnostic> {
+    let (meant, _) =
+        name.rsplit_once('.').filter(|(meant, ending)| is_script_name(meant) && text::same_name(ending, "txt"))?;
+    let problem = Problem::new(format!("{name} will never run, since its name ends in .txt"));
+    Some(
+        Diagnostic::from(problem.help(format!("rename it to {meant}; in Notepad, choose \"All files\" when you save")))
+            .warning(),
+    )
+}

@@ -1,0 +1,215 @@
+//! Notices which files have new content, once their saves are over.
+//!
+//! The system's events are only hints: watches die when a folder is replaced, and network shares
+//! send none. What counts is a scan, made after each hint and every two seconds besides.
+
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use notify::{EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
+use parking_lot::Mutex;
+
+use super::watch_set::{Stamp, WatchSet};
+use crate::script::Sandbox;
+use crate::text;
+use crate::time::{CancelToken, Cancelled, MonoTime};
+
+/// A slow copy may pause for 250 ms and still be one save.
+const QUIET: Duration = Duration::from_millis(300);
+/// An empty file is usually the first half of a save.
+const QUIET_WHILE_EMPTY: Duration = Duration::from_secs(2);
+/// Files that settle this close together are one change, as when a folder is replaced.
+const TOGETHER: Duration = Duration::from_millis(60);
+const RESCAN: Duration = Duration::from_secs(2);
+const BETWEEN_SCANS: Duration = Duration::from_millis(20);
+/// Files are stamped from a coarser clock than the one that programs read.
+const FILE_TIME_LAG: Duration = Duration::from_millis(10);
+/// A larger file is known by its size and time, without reading it.
+const LARGEST_COMPARED: u64 = 16 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FileChange {
+    pub path: String,
+    pub content: Content,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// With a fingerprint.
+    New(u64),
+    /// It had content, and has stayed empty.
+    Emptied,
+    Gone,
+}
+
+struct Known {
+    stamp: Stamp,
+    fingerprint: u64,
+    is_emptied: bool,
+}
+
+pub struct Watcher {
+    folder: Sandbox,
+    cancel: Arc<CancelToken>,
+    watch_set: WatchSet,
+    known: HashMap<String, Known>,
+    /// Files that are changing: how each last looked, and when it will count as settled.
+    unsettled: HashMap<String, (Option<Stamp>, MonoTime)>,
+    hints: Arc<Mutex<HashSet<PathBuf>>>,
+    system_watcher: Option<RecommendedWatcher>,
+    /// The folders being watched, with their times, which differ if one is replaced.
+    watched: HashMap<PathBuf, Option<SystemTime>>,
+}
+
+impl Watcher {
+    /// The files that are there now are the baseline, and not changes.
+    pub fn new(folder: Sandbox, cancel: &Arc<CancelToken>, watch_set: WatchSet) -> Self {
+        let (hints, notifier) = (Arc::<Mutex<HashSet<PathBuf>>>::default(), cancel.notifier().clone());
+        let collected = Arc::clone(&hints);
+        let on_event = move |event: notify::Result<notify::Event>| {
+            collected.lock().extend(event.map(|event| event.paths).unwrap_or_default());
+            notifier.notify();
+        };
+        // Without the mask, reading a file would be an event.
+        let system_watcher =
+            RecommendedWatcher::new(on_event, notify::Config::default().with_event_kinds(EventKindMask::CORE));
+        let system_watcher =
+            system_watcher.inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}")).ok();
+        let (known, unsettled, watched) = Default::default();
+        let mut watcher =
+            Self { folder, cancel: Arc::clone(cancel), watch_set, known, unsettled, hints, system_watcher, watched };
+        watcher.add_baseline(|_, _| true);
+        watcher
+    }
+
+    /// Files that only now come into view are not changes, unless they were written after `since`.
+    pub fn set_watch_set(&mut self, watch_set: WatchSet, since: Option<SystemTime>) {
+        let old = std::mem::replace(&mut self.watch_set, watch_set);
+        self.known.retain(|path, _| self.watch_set.covers(path));
+        self.unsettled.retain(|path, _| self.watch_set.covers(path));
+        let is_recent = |stamp: Stamp| {
+            since
+                .zip(stamp.modified)
+                .is_some_and(|(since, at)| (since - FILE_TIME_LAG..=SystemTime::now()).contains(&at))
+        };
+        self.add_baseline(|path, stamp| !old.covers(path) && !is_recent(stamp));
+    }
+
+    fn add_baseline(&mut self, is_baseline: impl Fn(&str, Stamp) -> bool) {
+        for (path, stamp) in self.scan().into_iter().flatten().filter(|(path, stamp)| is_baseline(path, *stamp)) {
+            let fingerprint = self.read(&path, stamp).map_or(0, |(fingerprint, _)| fingerprint);
+            self.known.insert(path, Known { stamp, fingerprint, is_emptied: false });
+        }
+    }
+
+    pub fn is_unsettled(&self, path: &str) -> bool {
+        self.unsettled.contains_key(path)
+    }
+
+    /// Waits for something to happen, or for `until`. The result may be empty.
+    pub fn changes(&mut self, until: Option<MonoTime>) -> Result<Vec<FileChange>, Cancelled> {
+        let clock = self.cancel.clock().clone();
+        let rescan = clock.mono() + RESCAN;
+        // A notification may have come during the sleep below, and been used up by it.
+        if self.hints.lock().is_empty() {
+            self.cancel.pause(self.settling().into_iter().chain(until).chain([rescan]).min())?;
+        }
+        self.note_changes(clock.mono());
+        let now = clock.mono();
+        let settled: Vec<_> = match self.settling() {
+            Some(at) if at <= now => self.unsettled.extract_if(|_, (_, at)| *at <= now).collect(),
+            _ => return self.cancel.sleep(BETWEEN_SCANS).map(|()| Vec::new()),
+        };
+        let mut changes: Vec<FileChange> =
+            settled.into_iter().filter_map(|(path, (stamp, _))| self.settle(path, stamp, now)).collect();
+        changes.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(changes)
+    }
+
+    /// When the next batch of files will have settled.
+    fn settling(&self) -> Option<MonoTime> {
+        let moments = || self.unsettled.values().map(|(_, at)| *at);
+        let first = moments().min()?;
+        moments().filter(|at| *at <= first + TOGETHER).max()
+    }
+
+    fn note_changes(&mut self, now: MonoTime) {
+        let hints = std::mem::take(&mut *self.hints.lock());
+        // A site folder that has vanished is being replaced, or its share is down. Nothing in it counts as deleted.
+        let Some(present) = self.scan() else { return self.unsettled.clear() };
+        let paths: HashSet<&String> = present.keys().chain(self.known.keys()).collect();
+        let vanished: Vec<String> = self.unsettled.keys().filter(|path| !paths.contains(path)).cloned().collect();
+        for path in paths {
+            let stamp = present.get(path).copied();
+            let last = self
+                .unsettled
+                .get(path)
+                .map_or_else(|| self.known.get(path).map(|known| known.stamp), |(stamp, _)| *stamp);
+            if stamp != last || !hints.is_empty() && hints.contains(&self.folder.root().join(path)) {
+                let quiet = if stamp.is_some_and(|stamp| stamp.bytes == 0) { QUIET_WHILE_EMPTY } else { QUIET };
+                self.unsettled.insert(path.clone(), (stamp, now + quiet));
+            }
+        }
+        vanished.iter().for_each(|path| _ = self.unsettled.remove(path));
+    }
+
+    fn settle(&mut self, path: String, stamp: Option<Stamp>, now: MonoTime) -> Option<FileChange> {
+        let Some(stamp) = stamp else {
+            return self.known.remove(&path).map(|_| FileChange { path, content: Content::Gone });
+        };
+        let Some((fingerprint, is_blank)) = self.read(&path, stamp) else {
+            // Windows locks a file while it is being copied.
+            self.unsettled.insert(path, (Some(stamp), now + RESCAN));
+            return None;
+        };
+        let before = self.known.insert(path.clone(), Known { stamp, fingerprint, is_emptied: false });
+        let content = match before {
+            Some(before) if before.fingerprint == fingerprint && !before.is_emptied => return None,
+            Some(before) if is_blank => {
+                self.known.insert(path.clone(), Known { stamp, is_emptied: true, ..before });
+                (!before.is_emptied).then_some(Content::Emptied)?
+            }
+            _ => Content::New(fingerprint),
+        };
+        Some(FileChange { path, content })
+    }
+
+    /// The content's fingerprint, and whether it is blank.
+    fn read(&self, path: &str, stamp: Stamp) -> Option<(u64, bool)> {
+        if stamp.bytes > LARGEST_COMPARED {
+            return Some((text::fingerprint(format!("{} {:?}", stamp.bytes, stamp.modified).as_bytes()), false));
+        }
+        let bytes = text::read_bytes(&self.folder.root().join(path), path, LARGEST_COMPARED).ok()?;
+        let is_blank = bytes.len() < 64 && text::decode(&bytes, path).is_ok_and(|text| text.trim().is_empty());
+        Some((text::fingerprint(&bytes), is_blank))
+    }
+
+    fn scan(&mut self) -> Option<HashMap<String, Stamp>> {
+        let (files, folders) = self.watch_set.scan(&self.folder)?;
+        self.watch_folders(folders);
+        Some(files)
+    }
+
+    fn watch_folders(&mut self, folders: Vec<PathBuf>) {
+        let Some(system_watcher) = &mut self.system_watcher else { return };
+        let time = |folder: &Path| {
+            fs::metadata(folder).and_then(|folder| folder.created().or_else(|_| folder.modified())).ok()
+        };
+        let wanted: HashMap<_, _> = folders.into_iter().map(|folder| (folder.clone(), time(&folder))).collect();
+        for folder in
+            self.watched.iter().filter(|(folder, time)| wanted.get(*folder) != Some(time)).map(|(folder, _)| folder)
+        {
+            let _ = system_watcher.unwatch(folder);
+        }
+        for folder in
+            wanted.iter().filter(|(folder, time)| self.watched.get(*folder) != Some(time)).map(|(folder, _)| folder)
+        {
+            // The scan covers for a watch that the system refuses.
+            let _ = system_watcher.watch(folder, RecursiveMode::NonRecursive);
+        }
+        self.watched = wanted;
+    }
+}
