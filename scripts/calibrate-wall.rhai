@@ -19,6 +19,7 @@ let meter = #{
 };
 
 let names = tiles(wall).map(|tile| tile.name);
+reserve(names);    // other scripts' changes wait until this run is over
 protect(names);
 
 // 1. Give every panel the same baseline, and measure it.

@@ -17,4 +17,8 @@ remote_lock("signs", on);
 input("bar-tv", "dtv");
 volume("bar-tv", 15);
 
+// If a screen is switched off or loses power, put it right. The bar may still change channel.
+keep(["main", "signs"]);
+keep("bar-tv", ["power"]);
+
 print("Good morning.");

@@ -101,6 +101,6 @@ impl Site {
 
 impl Drop for Site {
     fn drop(&mut self) {
-        self.0.recorder.finish();
+        self.0.finish();
     }
 }

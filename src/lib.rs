@@ -14,6 +14,7 @@
 mod calibration;
 mod cli;
 mod control;
+mod desired;
 mod diagnostic;
 mod embed;
 mod failpoint;

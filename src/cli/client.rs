@@ -57,6 +57,6 @@ impl RunClient for Standalone {
     }
 
     fn close(&self) {
-        self.recorder.finish();
+        self.finish();
     }
 }

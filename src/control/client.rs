@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use super::connection::{Connection, Silence, Tracker};
 use super::fault::{Failure, Fault};
-use super::observer::Observer;
+use super::observer::{NoObserver, Observer};
 use super::pool::Connections;
 use super::state::{DisplayEvent, DisplayState};
-use crate::link::{Exchange, Port, Response, Timeouts};
-use crate::protocol::{Reply, Request, Setting, Value, catalog, time_to_send};
+use crate::desired::Ticket;
+use crate::link::{Exchange, Exclusive, Permit, Port, Response, Timeouts};
+use crate::protocol::{Reply, Request, Setting, Value, catalog, one_exchange};
 use crate::site::Display;
 use crate::time::MonoTime;
 
@@ -18,26 +19,26 @@ pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const PROBE_INTERVAL: Duration = Duration::from_secs(3);
 /// A short probe could miss a slow display for ever, so after this long it gets a full wait again.
 const SILENCE_EXPIRES: Duration = Duration::from_mins(1);
+/// How long a reading may go on showing the value from before a write.
+const READING_LAG: Duration = Duration::from_secs(3);
+/// A display that is warming up is asked again after this long, since a reply to either try will do.
+const WARM_UP_TIMEOUT: Duration = Duration::from_millis(600);
 /// How long the replies to a broadcast may take to begin.
 const BROADCAST_REPLY_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy)]
 pub enum RetryPolicy {
-    /// The cable is kept clear for the link's whole timeout, and the request is retried.
-    Full,
-    /// An answer is unlikely, so others may use the cable while it is awaited.
-    Shared { retries: u8 },
+    /// Each try has the link's whole timeout.
+    Retries(u8),
+    /// An answer is unlikely, and says nothing of how long replies usually take.
+    WarmingUp { is_power: bool },
     /// One try, with a short timeout.
     Quick,
 }
 
 impl RetryPolicy {
-    /// For a status read: dead displays are waited for side by side, and one lost reply is retried.
-    pub const STATUS: Self = Self::Shared { retries: 1 };
-
-    fn for_display(is_warming: bool) -> Self {
-        if is_warming { Self::Shared { retries: 0 } } else { Self::Full }
-    }
+    /// For a status read, where one lost reply is retried.
+    pub const STATUS: Self = Self::Retries(1);
 }
 
 #[derive(Clone)]
@@ -47,11 +48,27 @@ pub struct DisplayClient {
     pub observer: Arc<dyn Observer>,
     pub background: bool,
     pub not_before: MonoTime,
+    pub retries: u8,
+    /// Each must allow a frame before it is sent. A broadcast has one for each display.
+    pub tickets: Vec<Arc<Ticket>>,
 }
 
 impl DisplayClient {
+    pub fn new(connections: &Arc<Connections>, display: &Arc<Display>) -> Self {
+        Self {
+            connections: Arc::clone(connections),
+            display: Arc::clone(display),
+            observer: Arc::new(NoObserver),
+            background: false,
+            not_before: MonoTime::default(),
+            retries: display.link.retries,
+            tickets: Vec::new(),
+        }
+    }
+
+    /// When its next request can go.
     pub fn now(&self) -> MonoTime {
-        self.connections.clock.mono()
+        self.connections.clock.mono().max(self.not_before)
     }
 
     pub fn connection(&self) -> &Connection {
@@ -67,18 +84,32 @@ impl DisplayClient {
         Self { not_before, ..self.clone() }
     }
 
+    pub fn with_ticket(&self, ticket: &Arc<Ticket>) -> Self {
+        Self { tickets: vec![Arc::clone(ticket)], ..self.clone() }
+    }
+
+    pub fn may_send(&self) -> Result<(), Fault> {
+        self.tickets.iter().try_for_each(|ticket| ticket.may_send()).map_err(Fault::Withheld)
+    }
+
     pub fn failure(&self, subject: &str, fault: Fault) -> Failure {
+        // The link says only that it withdrew the request. The ticket knows why.
+        let fault = if matches!(fault, Fault::Withheld(_)) { self.may_send().err().unwrap_or(fault) } else { fault };
         Failure::new(&self.display, subject, fault)
     }
 
     pub async fn send(&self, request: &Request, policy: RetryPolicy) -> Response {
-        let began = self.now().max(self.not_before);
+        let began = self.now();
+        let tickets: Vec<_> = self.tickets.iter().map(Arc::downgrade).collect();
+        let permit =
+            move || tickets.iter().all(|ticket| ticket.upgrade().is_some_and(|ticket| ticket.may_send().is_ok()));
         let exchange = Exchange {
             request: request.clone(),
             timeouts: self.timeouts(request, policy),
             not_before: self.not_before,
             background: self.background,
             tap: self.observer.tap(),
+            permit: (!self.tickets.is_empty()).then(|| Arc::new(permit) as Permit),
         };
         let response = self.connection().link.exchange(exchange).await;
         let is_accepted = matches!(response, Response::Sent | Response::Answered(Reply { data: Ok(_), .. }));
@@ -89,17 +120,19 @@ impl DisplayClient {
 
     fn timeouts(&self, request: &Request, policy: RetryPolicy) -> Timeouts {
         let link = &self.display.link;
-        let one_exchange = (time_to_send(30, link.baud) + Duration::from_millis(20)).min(link.timeout);
-        let share = |divisor: u32| (link.timeout / divisor).max(one_exchange);
+        let prompt = one_exchange(link.baud).min(link.timeout);
         let (exclusive, reply, retries) = match policy {
             _ if request.is_broadcast() => {
                 let listed = self.connections.site.displays_on(link).map(|display| &display.profile);
                 let is_answered = listed.chain([&link.profile]).any(|profile| profile.answers_broadcast);
-                (if is_answered { BROADCAST_REPLY_DELAY } else { Duration::ZERO }, link.timeout, link.retries)
+                let delay = if is_answered { BROADCAST_REPLY_DELAY } else { Duration::ZERO };
+                (Exclusive::Fixed(delay), link.timeout, link.retries)
             }
-            RetryPolicy::Full => (link.timeout, link.timeout, link.retries),
-            RetryPolicy::Shared { retries } => (share(8), link.timeout, retries),
-            RetryPolicy::Quick => (share(4), share(4), 0),
+            RetryPolicy::Retries(retries) => (Exclusive::UsualReplyTime, link.timeout, retries),
+            // A withheld acknowledgement may come at any time, and asking more often would not hasten it.
+            RetryPolicy::WarmingUp { is_power: true } => (Exclusive::Brief, link.timeout, 0),
+            RetryPolicy::WarmingUp { .. } => (Exclusive::Brief, link.timeout.min(WARM_UP_TIMEOUT), 0),
+            RetryPolicy::Quick => (Exclusive::UsualReplyTime, (link.timeout / 4).max(prompt), 0),
         };
         let overdue = link.timeout + link.timeout.max(Duration::from_secs(1));
         Timeouts { exclusive, reply, overdue, gap: link.gap, retries }
@@ -107,12 +140,34 @@ impl DisplayClient {
 
     /// The value, exact enough to write back.
     pub async fn read(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
+        self.read_quietly(setting).await.inspect(|value| self.note_reading(setting, value))
+    }
+
+    /// As [`DisplayClient::read`], but the display's state is left as it was.
+    pub async fn read_quietly(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
         let mut data = Vec::new();
         for request in self.display.profile.read_requests(self.display.address, setting) {
             data.push(self.command(&request).await.map_err(|fault| self.failure(&setting.name, fault))?);
         }
         let garbled = || self.failure(&setting.name, Fault::Garbled(data.concat()));
-        setting.decode(&data).ok_or_else(garbled).inspect(|value| self.note_value(setting, value))
+        setting.decode(&data).ok_or_else(garbled)
+    }
+
+    /// As [`DisplayClient::read`], but it waits for a reading that lags behind our own write to catch up.
+    pub async fn read_settled(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
+        let mut value = self.read(setting).await?;
+        while self.may_be_lagging(setting, &value) {
+            value = self.not_before(self.now() + RETRY_PAUSE).read(setting).await?;
+        }
+        Ok(value)
+    }
+
+    /// Whether it has just confirmed a write of something else.
+    pub fn may_be_lagging(&self, setting: &Setting, reading: &Value) -> bool {
+        let Some((written, Some(at))) = self.tracker(|tracker| tracker.written.get(&setting.name).cloned()) else {
+            return false;
+        };
+        self.now().since(at) < READING_LAG && setting.plain(written) != setting.plain(reading.clone())
     }
 
     /// A read whose failure is not looked into, and does not count against the display.
@@ -120,11 +175,12 @@ impl DisplayClient {
         let setting = self.display.profile.readable(name)?;
         let request = self.display.profile.read_requests(self.display.address, setting).pop()?;
         let Response::Answered(reply) = self.send(&request, policy).await else { return None };
-        setting.decode(&[reply.data.ok()?]).inspect(|value| self.note_value(setting, value))
+        setting.decode(&[reply.data.ok()?]).inspect(|value| self.note_reading(setting, value))
     }
 
     /// The data of an accepted request, or why there is none.
     pub async fn command(&self, request: &Request) -> Result<Vec<u8>, Fault> {
+        self.may_send()?;
         if let Some(fault) = self.known_silence().await {
             return Err(fault);
         }
@@ -141,9 +197,10 @@ impl DisplayClient {
     pub async fn responds(&self) -> bool {
         let mut client = self.clone();
         while self.known_silence().await.is_none() {
-            match client.send(&self.probe(), RetryPolicy::for_display(self.is_warming())).await {
+            let began = client.now();
+            match client.send(&self.probe(), self.policy(self.is_warming())).await {
                 Response::Answered(_) => return true,
-                response if self.may_be_warming_up(&response) => client.not_before = self.now() + RETRY_PAUSE,
+                response if self.may_be_warming_up(&response) => client.not_before = began + RETRY_PAUSE,
                 response => {
                     self.give_up(response.into());
                     break;
@@ -153,8 +210,16 @@ impl DisplayClient {
         false
     }
 
+    fn policy(&self, is_warming: bool) -> RetryPolicy {
+        if is_warming { RetryPolicy::WarmingUp { is_power: false } } else { RetryPolicy::Retries(self.retries) }
+    }
+
     fn may_be_warming_up(&self, response: &Response) -> bool {
-        self.is_warming() && (self.is_networked() || !matches!(response, Response::Down(_)))
+        match response {
+            Response::Withdrawn => false,
+            Response::Down(_) => self.is_warming() && self.is_networked(),
+            _ => self.is_warming(),
+        }
     }
 
     /// Repeats the request for as long as the display may just be warming up.
@@ -162,7 +227,8 @@ impl DisplayClient {
         let mut client = self.clone();
         loop {
             let was_warming = request.is_repeatable() && self.is_warming();
-            let response = client.send(request, RetryPolicy::for_display(was_warming)).await;
+            let began = client.now();
+            let response = client.send(request, self.policy(was_warming)).await;
             match &response {
                 Response::Answered(Reply { data: Ok(_), .. }) => {
                     // A display answers for its power long before it is ready for anything else.
@@ -174,7 +240,7 @@ impl DisplayClient {
                 // Once the warm-up is over, it gets one full try.
                 _ if was_warming && !self.is_warming() => {}
                 _ if request.is_repeatable() && self.may_be_warming_up(&response) => {
-                    client.not_before = self.now() + RETRY_PAUSE;
+                    client.not_before = began + RETRY_PAUSE;
                 }
                 _ => return response,
             }
@@ -208,7 +274,7 @@ impl DisplayClient {
     /// What a reply to the probe says of the power, if anything.
     pub fn power_in(&self, reply: &Reply) -> Option<bool> {
         let power = self.display.profile.readable(catalog::POWER)?;
-        match power.decode(&[reply.data.as_ref().ok()?]).inspect(|value| self.note_value(power, value))? {
+        match power.decode(&[reply.data.as_ref().ok()?]).inspect(|value| self.note_reading(power, value))? {
             Value::Switch(on) => Some(on),
             _ => None,
         }
@@ -217,9 +283,14 @@ impl DisplayClient {
     /// A probe tells a display that is in standby, or lacks the command, from one that is gone.
     async fn diagnose(&self, request: &Request, fault: Fault) -> Fault {
         let is_refusal = matches!(fault, Fault::Refused(_));
-        let is_down = matches!(fault, Fault::Down(_));
-        let can_probe = !is_down && !request.is_probe() && (self.display.profile.reads || !is_refusal);
-        let probed = if can_probe { self.send(&self.probe(), RetryPolicy::Quick).await } else { Response::Silent };
+        let can_probe = match fault {
+            Fault::Withheld(_) => return fault,
+            // A single try may have met a stale connection, where a new one would work.
+            Fault::Down(_) => !request.is_repeatable() || self.retries == 0,
+            _ => !request.is_probe() && (self.display.profile.reads || !is_refusal),
+        };
+        let prober = Self { tickets: Vec::new(), ..self.clone() };
+        let probed = if can_probe { prober.send(&self.probe(), RetryPolicy::Quick).await } else { Response::Silent };
         match probed {
             Response::Answered(reply) if self.power_in(&reply) == Some(false) => Fault::Standby,
             Response::Answered(_) if fault == Fault::Silent => Fault::Ignored,
@@ -233,7 +304,7 @@ impl DisplayClient {
     pub fn give_up(&self, fault: Fault) -> Fault {
         self.note_no_answer(fault.clone());
         if self.is_networked() || !matches!(fault, Fault::Down(_)) {
-            let silence = Silence { fault: fault.clone(), checked: self.now() };
+            let silence = Silence { fault: fault.clone(), since: self.now(), checked: self.now() };
             self.tracker(|tracker| (tracker.silence, tracker.warm_until) = (Some(silence), None));
         }
         fault
@@ -241,11 +312,10 @@ impl DisplayClient {
 
     /// The fault of a display that has proved silent, and has not come back.
     async fn known_silence(&self) -> Option<Fault> {
-        let Silence { fault, checked } = self.tracker(|tracker| tracker.silence.clone())?;
-        let age = self.now().since(checked);
-        let mut is_back =
-            age > SILENCE_EXPIRES || self.connection().link.last_heard(self.display.address) > Some(checked);
-        if !is_back && age >= PROBE_INTERVAL {
+        let Silence { fault, since, checked } = self.tracker(|tracker| tracker.silence.clone())?;
+        let is_heard = self.connection().link.last_heard(self.display.address) > Some(since);
+        let mut is_back = is_heard || self.now().since(since) > SILENCE_EXPIRES;
+        if !is_back && self.now().since(checked) >= PROBE_INTERVAL {
             is_back = matches!(self.send(&self.probe(), RetryPolicy::Quick).await, Response::Answered(_));
             let checked = self.now();
             self.tracker(|tracker| tracker.silence.iter_mut().for_each(|silence| silence.checked = checked));
@@ -256,17 +326,34 @@ impl DisplayClient {
         (!is_back).then_some(fault)
     }
 
-    pub fn note_value(&self, setting: &Setting, value: &Value) {
+    fn note_reading(&self, setting: &Setting, value: &Value) {
+        if self.may_be_lagging(setting, value) {
+            return;
+        }
+        // A write whose acknowledgement was lost may have arrived all the same.
+        let is_own_write = self.tracker(|tracker| match tracker.written.get_mut(&setting.name) {
+            Some((written, at @ None)) if setting.plain(written.clone()) == setting.plain(value.clone()) => {
+                at.replace(MonoTime::default()).is_none()
+            }
+            _ => false,
+        });
+        self.note_value(setting, value, is_own_write);
+    }
+
+    pub fn note_value(&self, setting: &Setting, value: &Value, is_commanded: bool) {
         if DisplayState::SETTINGS.contains(&setting.name.as_str()) {
-            self.note_state(|state| state.set(&setting.name, setting.plain(value.clone())));
+            self.note_state(is_commanded, |state| state.set(&setting.name, setting.plain(value.clone())));
         }
     }
 
     pub fn note_no_answer(&self, fault: Fault) {
-        self.note_state(|state| *state = DisplayState::not_answering(fault));
+        let is_off =
+            |tracker: &mut Tracker| matches!(tracker.written.get(catalog::POWER), Some((Value::Switch(false), _)));
+        let is_commanded = self.display.is_silent_when_off() && self.tracker(is_off);
+        self.note_state(is_commanded, |state| *state = DisplayState::not_answering(fault));
     }
 
-    pub fn note_state(&self, change: impl FnOnce(&mut DisplayState)) {
+    pub fn note_state(&self, is_commanded: bool, change: impl FnOnce(&mut DisplayState)) {
         let now = self.connections.clock.now();
         // Published under the lock, so that a display's events keep their order.
         self.tracker(|tracker| {
@@ -275,7 +362,8 @@ impl DisplayClient {
             tracker.read_at = Some(now);
             if tracker.state != before {
                 let (display, state) = (Arc::clone(&self.display), tracker.state.clone());
-                (self.connections.events)(DisplayEvent::Changed { display, state });
+                let is_commanded = is_commanded || self.now() < tracker.commanded_until;
+                (self.connections.events)(DisplayEvent::Changed { display, state, is_commanded });
             }
         });
     }

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::fault::Fault;
 use super::state::DisplayState;
 use crate::link::LinkHandle;
-use crate::protocol::Address;
+use crate::protocol::{Address, Value};
 use crate::time::{MonoTime, Timestamp};
 
 pub struct Connection {
@@ -24,12 +24,18 @@ pub struct Tracker {
     pub silence: Option<Silence>,
     /// Its colour temperature was last set by number, and not by preset.
     pub is_in_kelvin: bool,
+    /// The last value sent for each setting, and when it was confirmed, if it was.
+    pub written: HashMap<String, (Value, Option<MonoTime>)>,
+    /// A key or a raw command has been sent, whose effect the next poll will find.
+    pub commanded_until: MonoTime,
 }
 
 /// It answered neither a command nor the probe after it.
 #[derive(Clone)]
 pub struct Silence {
     pub fault: Fault,
+    /// When it last had the link's whole timeout to answer.
+    pub since: MonoTime,
     pub checked: MonoTime,
 }
 

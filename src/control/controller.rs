@@ -1,106 +1,177 @@
 //! Carries operations out on many displays at once, on behalf of one run.
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
+use std::task::Context;
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use parking_lot::Mutex;
 
-use super::client::{DisplayClient, RetryPolicy};
-use super::delivery::{confirm_broadcast, deliver};
+use super::client::DisplayClient;
 use super::error::Error;
 use super::fault::{Failure, Fault};
-use super::observer::Observer;
+use super::observer::{NoObserver, Observer};
 use super::pool::Connections;
-use super::write::{Write, WriteBatch, reading};
-use crate::link::Response;
-use crate::protocol::{Request, Value, catalog};
+use super::queue::{WriteCall, WriteQueue};
+use super::write::reading;
+use crate::desired::{Author, Ticket};
+use crate::protocol::{Value, catalog, time_to_send};
 use crate::site::Display;
 use crate::time::{CancelToken, Cancelled, MonoTime};
 
+/// A script waits for a write while its displays go on answering at least this often.
+const SLOW: Duration = Duration::from_millis(200);
+/// For one display. Then the script waits.
+const MOST_QUEUED: usize = 1000;
+
+/// Clones share one queue of writes, which moves whenever any of them waits.
 #[derive(Clone)]
 pub struct Controller {
     pub(super) connections: Arc<Connections>,
     pub(super) cancel: Arc<CancelToken>,
     pub(super) observer: Arc<dyn Observer>,
-    background: bool,
+    pub(super) author: Author,
+    queue: Arc<Mutex<WriteQueue>>,
 }
 
 impl Controller {
-    pub fn new(connections: &Arc<Connections>, cancel: &Arc<CancelToken>, observer: Arc<dyn Observer>) -> Self {
-        Self { connections: Arc::clone(connections), cancel: Arc::clone(cancel), observer, background: false }
+    pub fn new(connections: &Arc<Connections>, cancel: &Arc<CancelToken>, author: Author) -> Self {
+        let (connections, cancel) = (Arc::clone(connections), Arc::clone(cancel));
+        Self { connections, cancel, observer: Arc::new(NoObserver), author, queue: Arc::default() }
     }
 
-    /// Its requests give way to every script's.
-    pub fn in_background(self) -> Self {
-        Self { background: true, ..self }
+    pub fn observed_by(&self, observer: impl Observer + 'static) -> Self {
+        Self { observer: Arc::new(observer), ..self.clone() }
     }
 
     /// For clean-up that must happen even though the run has been stopped.
     pub fn for_clean_up(&self, limit: Duration) -> Self {
-        Self { cancel: Arc::new(CancelToken::with_limit(self.cancel.clock(), limit)), ..self.clone() }
+        let cancel = Arc::new(CancelToken::with_limit(self.cancel.clock(), limit));
+        Self { cancel, queue: Arc::default(), ..self.clone() }
     }
 
     pub(super) fn client(&self, display: &Arc<Display>) -> DisplayClient {
+        let not_before = self.queue.lock().not_before(display.key());
         DisplayClient {
-            connections: Arc::clone(&self.connections),
-            display: Arc::clone(display),
             observer: Arc::clone(&self.observer),
-            background: self.background,
-            not_before: MonoTime::default(),
+            not_before,
+            ..DisplayClient::new(&self.connections, display)
+        }
+    }
+
+    /// Moves the queue on without waiting, for a script that is busy computing.
+    pub fn poll_queue(&self) {
+        let mut queue = self.queue.lock();
+        if !queue.is_empty() {
+            queue.poll(&mut Context::from_waker(&self.cancel.notifier().waker()));
         }
     }
 
     pub(super) fn block_on<T>(&self, work: impl Future<Output = T>) -> Result<T, Cancelled> {
-        self.cancel.block_on(work)
+        let mut work = pin!(work);
+        self.cancel.block_on(poll_fn(|context| {
+            self.queue.lock().poll(context);
+            work.as_mut().poll(context)
+        }))
     }
 
-    pub fn write(&self, batch: &WriteBatch) -> Result<Vec<Failure>, Cancelled> {
-        let links = batch.by_link();
-        Ok(self
-            .block_on(join_all(links.iter().map(|writes| self.write_on_link(writes, MonoTime::default()))))?
-            .concat())
-    }
-
-    pub(super) async fn write_on_link(&self, writes: &[&Write], not_before: MonoTime) -> Vec<Failure> {
-        let broadcast = self.as_broadcast(writes);
-        if let Some(everyone) = &broadcast {
-            // If the link is down, each display's confirmation says so.
-            let _ = deliver(&self.client(&everyone.display).not_before(not_before), everyone).await;
+    /// Whether the condition came true before the deadline.
+    fn wait_until(
+        &self,
+        deadline: Option<MonoTime>,
+        condition: impl Fn(&WriteQueue) -> bool,
+    ) -> Result<bool, Cancelled> {
+        loop {
+            self.cancel.check()?;
+            self.poll_queue();
+            let is_met = condition(&self.queue.lock());
+            if is_met || deadline.is_some_and(|deadline| self.cancel.clock().mono() >= deadline) {
+                return Ok(is_met);
+            }
+            self.cancel.pause(deadline)?;
         }
-        let each = writes.iter().map(async |write| {
-            let client = self.client(&write.display).not_before(not_before);
-            if broadcast.is_some() { confirm_broadcast(&client, write).await } else { deliver(&client, write).await }
-        });
-        join_all(each).await.into_iter().filter_map(Result::err).collect()
     }
 
-    /// The broadcast that can stand for these writes, where the link allows one.
-    pub(super) fn as_broadcast(&self, writes: &[&Write]) -> Option<Write> {
-        let [first, _, ..] = writes else { return None };
-        let link = Some(&first.display.link).filter(|link| link.broadcast)?;
-        let is_written = |display: &Arc<Display>| writes.iter().any(|write| write.display.address == display.address);
-        let listed: Vec<_> = self.connections.site.displays_on(link).collect();
-        let is_whole_cable = listed.len() == writes.len() && listed.into_iter().all(is_written);
-        // A missed key can be neither detected nor sent again.
-        let is_uniform = first.requests.iter().all(Request::is_repeatable)
-            && writes.iter().all(|write| write.has_same_frames(first));
-        (is_whole_cable && is_uniform).then(|| first.to_all())
+    pub(super) fn sleep_until(&self, end: MonoTime) -> Result<(), Cancelled> {
+        self.wait_until(Some(end), |_| false).map(drop)
+    }
+
+    /// A pause in the script, which a display that is behind will get too.
+    pub fn pause(&self, duration: Duration) -> Result<(), Cancelled> {
+        self.queue.lock().add_pause(duration);
+        self.sleep_until(self.cancel.clock().mono() + duration)
+    }
+
+    /// Waits until every queued write is over.
+    pub fn flush(&self) -> Result<(), Cancelled> {
+        self.wait_until(None, WriteQueue::is_empty).map(drop)
+    }
+
+    /// Waits until these displays' queued writes are over. For a broadcast, that is every display on its link.
+    pub(super) fn flush_displays(&self, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
+        let is_idle = |queue: &WriteQueue, display: &Display| {
+            if display.is_broadcast() { queue.is_link_empty(&display.link) } else { queue.len(display.key()) == 0 }
+        };
+        self.wait_until(None, |queue| displays.iter().all(|display| is_idle(queue, display))).map(drop)
+    }
+
+    pub fn drop_queue(&self) {
+        *self.queue.lock() = WriteQueue::default();
+    }
+
+    /// Waits for all of a call's writes.
+    pub fn finish(&self, call: &WriteCall) -> Result<Vec<Failure>, Cancelled> {
+        self.wait_until(None, |_| call.is_done()).map(|_| call.take_failures())
+    }
+
+    /// Whether a command could go to it now, with none of this run's ahead of it.
+    pub(super) fn is_idle(&self, display: &Display) -> bool {
+        let queue = self.queue.lock();
+        queue.len(display.key()) == 0 && queue.not_before(display.key()) <= self.cancel.clock().mono()
+    }
+
+    pub(super) fn enqueue<F: Future<Output = Result<(), Failure>> + Send + 'static>(
+        &self,
+        call: &WriteCall,
+        client: DisplayClient,
+        work: impl FnOnce(DisplayClient) -> F + Send + 'static,
+    ) -> Result<(), Cancelled> {
+        let key = client.display.key();
+        if self.queue.lock().len(key) >= MOST_QUEUED {
+            self.wait_until(None, |queue| queue.len(key) < MOST_QUEUED)?;
+        }
+        self.queue.lock().push(call, client, Box::new(|client| Box::pin(work(client))));
+        Ok(())
+    }
+
+    /// Waits for these displays' writes, but only for as long as they keep finishing.
+    pub(super) fn wait_unless_slow(&self, call: &WriteCall, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
+        let patience = |display: &Arc<Display>| SLOW + display.link.gap + time_to_send(30, display.link.baud);
+        let longest = displays.iter().map(patience).max().unwrap_or_default();
+        let are_done = |queue: &WriteQueue| displays.iter().all(|display| queue.len(display.key()) == 0);
+        while !are_done(&self.queue.lock()) {
+            let (finished, deadline) = (call.finished(), self.cancel.clock().mono() + longest);
+            if !self.wait_until(Some(deadline), |queue| call.finished() > finished || are_done(queue))? {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// The value as scripts see it.
     pub fn read(&self, display: &Arc<Display>, name: &str) -> Result<Value, Error> {
         let setting = reading(display, name)?;
-        let value = self.block_on(self.client(display).read(setting))?;
+        let client = self.client_after_queue(display)?;
+        let value = self.block_on(client.read(setting))?;
         // A temperature set in kelvin shows as the preset "user", as none, or as the one from before.
         let is_no_preset = match &value {
-            Ok(value) => {
-                *value == Value::Name("user".into()) || self.client(display).tracker(|tracker| tracker.is_in_kelvin)
-            }
+            Ok(value) => *value == Value::Name("user".into()) || client.tracker(|tracker| tracker.is_in_kelvin),
             Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
         };
-        if let Some(kelvin) =
-            display.profile.readable(catalog::KELVIN).filter(|_| name == catalog::COLOR_TEMP && is_no_preset)
-            && let Ok(kelvin) = self.block_on(self.client(display).read(kelvin))?
+        let kelvin = display.profile.readable(catalog::KELVIN).filter(|_| name == catalog::COLOR_TEMP && is_no_preset);
+        if let Some(kelvin) = kelvin
+            && let Ok(kelvin) = self.block_on(client.read(kelvin))?
         {
             return Ok(kelvin);
         }
@@ -108,21 +179,21 @@ impl Controller {
     }
 
     pub fn responds(&self, display: &Arc<Display>) -> Result<bool, Cancelled> {
-        self.block_on(self.client(display).responds())
+        self.block_on(self.client_after_queue(display)?.responds())
     }
 
-    /// The reply's data. A broadcast has none.
-    pub fn raw(&self, display: &Arc<Display>, request: &Request) -> Result<String, Error> {
-        let client = self.client(display);
-        let data = self.block_on(async {
-            if !display.is_broadcast() {
-                return client.command(request).await.map(|data| String::from_utf8_lossy(&data).into_owned());
-            }
-            match client.send(request, RetryPolicy::Full).await {
-                Response::Down(problem) => Err(Fault::Down(problem)),
-                _ => Ok(String::new()),
-            }
-        })?;
-        Ok(data.map_err(|fault| client.failure(&request.subject(), fault))?)
+    pub(super) fn client_after_queue(&self, display: &Arc<Display>) -> Result<DisplayClient, Cancelled> {
+        self.flush_displays(std::slice::from_ref(display)).map(|()| self.client(display))
+    }
+
+    /// For a command that leaves no setting behind, and must still respect holds.
+    pub(super) fn unless_held(&self, display: &Arc<Display>) -> DisplayClient {
+        self.ask(display, "", None)
+    }
+
+    /// Notes what this run asks of a display. The client sends only while no hold forbids it.
+    pub(super) fn ask(&self, display: &Arc<Display>, setting: &str, value: Option<Value>) -> DisplayClient {
+        let ticket = Ticket::ask(&self.connections.desired, display, &self.author, setting, value);
+        DisplayClient { tickets: vec![ticket], ..self.client(display) }
     }
 }

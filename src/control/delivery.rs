@@ -12,12 +12,15 @@ use crate::text;
 
 /// A display that is silent in standby cannot say that it missed the power-on.
 const RESEND_INTERVAL: Duration = Duration::from_secs(5);
+/// Long enough for the next poll of a watched display.
+const UNKNOWN_EFFECT: Duration = Duration::from_secs(15);
 /// After this long, whoever is watching is told what the wait is for.
 const NOTICEABLE: Duration = Duration::from_secs(3);
 
 pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
-    client.observer.before_write(&client.display, &write.setting.name);
     let failure = |fault| client.failure(&write.setting.name, fault);
+    client.may_send().map_err(failure)?;
+    note_sending(client, write);
     if client.display.is_broadcast() {
         broadcast(client, write).await.map_err(failure)?;
     } else if write.switches_power(true) {
@@ -31,16 +34,49 @@ pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failur
     Ok(())
 }
 
+/// A broadcast that [`confirm_broadcast`] will follow for each display.
+pub async fn send_for_confirmation(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
+    client.observer.before_write(&client.display, &write.setting.name);
+    broadcast(client, write).await
+}
+
 /// After a broadcast: makes sure that this display took it, and sends it again if not.
 pub async fn confirm_broadcast(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
+    // The input's reading can lag, and would then seem to confirm a change back to the earlier input.
+    let is_reading_stale = write.setting.name == catalog::INPUT
+        && write.value().is_some_and(|value| client.may_be_lagging(&write.setting, &value));
+    client.may_send().map_err(|fault| client.failure(&write.setting.name, fault))?;
+    note_sending(client, write);
     if write.switches_power(true) {
         power_on(client, write, true).await.map_err(|fault| client.failure(catalog::POWER, fault))?;
-    } else if !(write.setting.readable && client.read(&write.setting).await.is_ok_and(|value| write.is_met_by(&value)))
-    {
+    } else if is_reading_stale || !write.setting.readable || !reads_back(client, write).await {
         return deliver(client, write).await;
     }
     note_written(client, write);
     Ok(())
+}
+
+async fn reads_back(client: &DisplayClient, write: &Write) -> bool {
+    // The change that this finds is ours, and is noted as such once it is confirmed.
+    client.read_quietly(&write.setting).await.is_ok_and(|value| write.is_met_by(&value))
+}
+
+pub fn note_sending(client: &DisplayClient, write: &Write) {
+    client.observer.before_write(&client.display, &write.setting.name);
+    match write.value().filter(|_| write.setting.repeatable) {
+        Some(value) => _ = client.tracker(|tracker| tracker.written.insert(write.setting.name.clone(), (value, None))),
+        None => note_unknown_effect(client),
+    }
+}
+
+/// For a key or a raw command.
+pub fn note_unknown_effect(client: &DisplayClient) {
+    for display in client.connections.site.reached_by(&client.display) {
+        client.connection().tracker(display.address, |tracker| {
+            tracker.commanded_until = client.now() + UNKNOWN_EFFECT;
+            tracker.written.clear();
+        });
+    }
 }
 
 pub fn note_written(client: &DisplayClient, write: &Write) {
@@ -50,6 +86,14 @@ pub fn note_written(client: &DisplayClient, write: &Write) {
     }
     if [catalog::KELVIN, catalog::COLOR_TEMP].contains(&name) {
         client.tracker(|tracker| tracker.is_in_kelvin = name == catalog::KELVIN);
+    }
+    if client.display.is_broadcast() {
+        // Nobody confirms it, so only the next poll shows what it did.
+        note_unknown_effect(client);
+    } else if write.setting.repeatable {
+        let confirmed = (value.clone(), Some(client.now()));
+        client.tracker(|tracker| tracker.written.insert(name.to_owned(), confirmed));
+        client.note_value(&write.setting, &value, true);
     }
     client.observer.after_write(&client.display, name, value);
 }
@@ -61,7 +105,6 @@ async fn set(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
             return Err(Fault::Differs(write.setting.decode(&[&data]).unwrap_or(Value::Name(hex_text(&data, "")))));
         }
     }
-    write.value().inspect(|value| client.note_value(&write.setting, value));
     Ok(())
 }
 
@@ -72,8 +115,9 @@ async fn broadcast(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
         client.connections.site.displays_on(link).for_each(|display| wake_on_lan(client, display));
     }
     for request in &write.requests {
-        if let Response::Down(problem) = client.send(request, RetryPolicy::Full).await {
-            return Err(Fault::Down(problem));
+        match client.send(request, RetryPolicy::Retries(client.retries)).await {
+            Response::Sent => {}
+            response => return Err(response.into()),
         }
     }
     Ok(())
@@ -88,28 +132,29 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
     let mut next_try = client.clone();
     let (mut tries, mut garbled, mut is_announced) = (0_u32, 0, false);
     loop {
+        let try_began = next_try.now();
         let is_write_due = client.now() >= resend_at || !write.setting.readable;
         if is_write_due {
             wake_on_lan(client, display);
             resend_at = client.now() + RESEND_INTERVAL;
         }
         let request = write.requests.first().filter(|_| is_write_due).unwrap_or(&probe);
-        let fault = match next_try.send(request, RetryPolicy::Shared { retries: 0 }).await {
+        let fault = match next_try.send(request, RetryPolicy::WarmingUp { is_power: true }).await {
             Response::Answered(Reply { data: Ok(data), .. }) => {
                 if write.requests.iter().all(|request| request.is_satisfied_by(&data)) {
-                    client.note_value(&write.setting, &Value::Switch(true));
                     return Ok(());
                 }
                 resend_at = began;
                 Fault::NeverWoke
             }
+            Response::Withdrawn => return Err(Response::Withdrawn.into()),
             response => response.into(),
         };
         tries += 1;
         garbled = if matches!(fault, Fault::Garbled(_)) { garbled + 1 } else { 0 };
         let waited = client.now().since(began);
         let is_final = match fault {
-            Fault::Down(_) => !may_be_unreachable_when_off(client),
+            Fault::Down(_) => !client.display.needs_wake_on_lan(),
             Fault::Refused(_) => !write.setting.readable,
             _ => garbled > link.retries.max(2),
         };
@@ -123,7 +168,7 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
             let limit = text::format_duration(link.warm_up);
             client.observer.note(format!("waiting up to {limit} for {display} to switch on"));
         }
-        next_try.not_before = client.now() + RETRY_PAUSE;
+        next_try.not_before = try_began + RETRY_PAUSE;
     }
 }
 
@@ -131,14 +176,10 @@ async fn power_off(client: &DisplayClient, write: &Write) -> Result<(), Failure>
     let Some(fault) = set(client, write).await.err().filter(|fault| *fault != Fault::Standby) else { return Ok(()) };
     let is_excused = match fault {
         Fault::Silent => client.display.profile.silent_in_standby,
-        Fault::Down(_) => may_be_unreachable_when_off(client),
+        Fault::Down(_) => client.display.needs_wake_on_lan(),
         _ => false,
     };
     Err(Failure { is_excused, ..client.failure(&write.setting.name, fault) })
-}
-
-fn may_be_unreachable_when_off(client: &DisplayClient) -> bool {
-    client.is_networked() && client.display.mac.is_some()
 }
 
 fn wake_on_lan(client: &DisplayClient, display: &Display) {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
+use crate::desired::Withheld;
 use crate::diagnostic::Problem;
 use crate::link::{Port, Response};
-use crate::protocol::{Value, show_bytes};
+use crate::protocol::{Value, catalog, show_bytes};
 use crate::site::Display;
 use crate::text;
 
@@ -24,6 +25,8 @@ pub enum Fault {
     /// It accepted another value than the one it was sent.
     Differs(Value),
     NeverWoke,
+    /// It was not sent. That is no fault of the display's, and does not fail the run.
+    Withheld(Withheld),
 }
 
 /// One display's part in an operation, gone wrong.
@@ -46,6 +49,12 @@ pub struct FaultId {
     pub setting: Option<String>,
 }
 
+impl FaultId {
+    pub fn is_no_answer(&self) -> bool {
+        ["down", "silent"].contains(&self.kind.as_str())
+    }
+}
+
 impl Fault {
     /// These names are stored.
     pub fn kind(&self) -> &'static str {
@@ -58,12 +67,13 @@ impl Fault {
             Self::Refused(_) => "refused",
             Self::Differs(_) => "differs",
             Self::NeverWoke => "never-woke",
+            Self::Withheld(_) => "withheld",
         }
     }
 
     /// Whether the display's other settings would fail in the same way.
     pub(super) fn affects_every_setting(&self) -> bool {
-        matches!(self, Self::Down(_) | Self::Silent | Self::Garbled(_) | Self::Standby)
+        matches!(self, Self::Down(_) | Self::Silent | Self::Garbled(_) | Self::Standby | Self::Withheld(_))
     }
 }
 
@@ -74,6 +84,7 @@ impl From<Response> for Fault {
             Response::Garbled(bytes) => Self::Garbled(bytes),
             Response::Down(problem) => Self::Down(problem),
             Response::Silent | Response::Sent => Self::Silent,
+            Response::Withdrawn => Self::Withheld(Withheld::Overtaken),
         }
     }
 }
@@ -93,15 +104,26 @@ impl Failure {
         }
     }
 
-    /// One problem for each failure, except that displays cut off by the same cause share one.
+    /// The display heard it and would not have it, so sending it again later would not help.
+    pub(super) fn is_final(&self) -> bool {
+        matches!(self.fault, Fault::Refused(_) | Fault::Differs(_) | Fault::Ignored) && self.subject != catalog::POWER
+    }
+
+    pub fn is_withheld(&self) -> bool {
+        matches!(self.fault, Fault::Withheld(_))
+    }
+
+    /// One problem for each failure, except that displays that were cut off or held together share one.
     pub fn problems(failures: &[Self]) -> Vec<(Problem, Vec<FaultId>)> {
         let describe = |(index, failure): (usize, &Self)| {
-            let Fault::Down(cause) = &failure.fault else { return Some((failure.problem(), vec![failure.id()])) };
+            if !matches!(failure.fault, Fault::Down(_) | Fault::Withheld(_)) {
+                return Some((failure.problem(), vec![failure.id()]));
+            }
             let alike = || failures.iter().filter(|other| other.fault == failure.fault);
             let is_first = failures[..index].iter().all(|earlier| earlier.fault != failure.fault);
             is_first.then(|| {
-                let displays = text::list(alike().map(|other| other.display.to_string()));
-                (unreachable_problem(displays, cause), alike().map(Self::id).collect())
+                let displays: IndexSet<String> = alike().map(|other| other.display.to_string()).collect();
+                (failure.problem_of(&text::list(displays)), alike().map(Self::id).collect())
             })
         };
         failures.iter().enumerate().filter_map(describe).collect()
@@ -116,10 +138,29 @@ impl Failure {
     }
 
     pub fn problem(&self) -> Problem {
+        self.problem_of(&self.display.to_string())
+    }
+
+    fn problem_of(&self, displays: &str) -> Problem {
         let Self { display, subject, .. } = self;
         let (link, note) = (&display.link, display.profile.setting(subject).and_then(|setting| setting.note.clone()));
         let (message, help) = match &self.fault {
-            Fault::Down(cause) => return unreachable_problem(display.to_string(), cause),
+            Fault::Down(cause) => {
+                return Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() };
+            }
+            Fault::Withheld(Withheld::Held { by }) => (
+                format!("{subject} was not sent to {displays}, which {by} holds"),
+                format!("settings are sent when the hold ends; to end it now: release({:?})", display.name),
+            ),
+            Fault::Withheld(Withheld::Outranked { by }) => (
+                format!("{by} holds {displays} until released, which outranks this hold"),
+                format!("to end that hold: release({:?})", display.name),
+            ),
+            Fault::Withheld(Withheld::Overtaken) => {
+                return Problem::new(format!(
+                    "{subject} was not sent to {displays}: something else was asked for while it waited"
+                ));
+            }
             Fault::Silent if self.is_excused => (
                 format!("{display} did not answer {subject}"),
                 "this model is often silent in standby, so it is probably off already".to_owned(),
@@ -157,10 +198,6 @@ impl Failure {
         };
         Problem::new(message).help(help)
     }
-}
-
-fn unreachable_problem(displays: String, cause: &Problem) -> Problem {
-    Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() }
 }
 
 fn remedy_for_silence(display: &Display) -> String {

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 
 use super::connection::Connection;
 use super::state::EventSink;
+use crate::desired::DesiredRegistry;
 use crate::diagnostic::Problem;
 use crate::link::{Connector, Endpoint, LinkConfig, LinkHandle, NextRunDue};
 use crate::site::{Link, Site};
@@ -30,6 +31,7 @@ pub struct LinkPool {
     wiring: Arc<dyn Wiring>,
     events: EventSink,
     pub next_run: NextRunDue,
+    desired: Arc<DesiredRegistry>,
     /// By their connectors' names. One closes when no site uses it.
     open: Mutex<HashMap<String, Weak<Connection>>>,
 }
@@ -37,6 +39,7 @@ pub struct LinkPool {
 /// One version of the site, with its links.
 pub struct Connections {
     pub site: Arc<Site>,
+    pub desired: Arc<DesiredRegistry>,
     pub(super) clock: Clock,
     pub(super) events: EventSink,
     /// In the order of the site's links.
@@ -44,14 +47,21 @@ pub struct Connections {
 }
 
 impl LinkPool {
-    pub fn new(clock: &Clock, wiring: Arc<dyn Wiring>, events: EventSink) -> Self {
-        Self { clock: clock.clone(), wiring, events, next_run: NextRunDue::default(), open: Mutex::default() }
+    pub fn new(clock: &Clock, wiring: Arc<dyn Wiring>, desired: Arc<DesiredRegistry>, events: EventSink) -> Self {
+        Self { clock: clock.clone(), wiring, events, desired, next_run: NextRunDue::default(), open: Mutex::default() }
     }
 
     pub fn connect(&self, site: Arc<Site>) -> Result<Arc<Connections>, Problem> {
         self.open.lock().retain(|_, connection| connection.strong_count() > 0);
         let connections = site.links.iter().map(|link| self.connection(&site, link)).collect::<Result<_, _>>()?;
-        Ok(Arc::new(Connections { site, clock: self.clock.clone(), events: Arc::clone(&self.events), connections }))
+        self.desired.follow_site(&site);
+        Ok(Arc::new(Connections {
+            site,
+            desired: Arc::clone(&self.desired),
+            clock: self.clock.clone(),
+            events: Arc::clone(&self.events),
+            connections,
+        }))
     }
 
     fn connection(&self, site: &Site, link: &Link) -> Result<Arc<Connection>, Problem> {

@@ -57,7 +57,7 @@ async fn scan_link(
         let client = controller.client(&site.display_at(link, id));
         let response = match &known_ids {
             Some(present) if !present.contains(&id) => Response::Silent,
-            _ => client.send(&client.probe(), RetryPolicy::Shared { retries: 0 }).await,
+            _ => client.send(&client.probe(), RetryPolicy::Retries(0)).await,
         };
         counter.step();
         let Response::Answered(reply) = response else {

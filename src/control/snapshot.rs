@@ -14,7 +14,7 @@ use super::fault::{Failure, Fault};
 use super::observer::StepCounter;
 use super::write::Write;
 use crate::diagnostic::Problem;
-use crate::protocol::Value;
+use crate::protocol::{Value, catalog};
 use crate::site::{Display, Site, Target};
 use crate::text;
 use crate::time::Timestamp;
@@ -53,6 +53,7 @@ impl Snapshot {
 
     /// Fails unless every display answers, since a partial snapshot could not undo a change.
     pub fn take(controller: &Controller, displays: &[Arc<Display>]) -> Result<Self, Error> {
+        controller.flush_displays(displays)?;
         let settings = displays.iter().flat_map(|display| display.profile.settings());
         let total = settings.filter(|setting| setting.in_snapshots).count();
         let counter = StepCounter::new(&*controller.observer, "reading the settings", total);
@@ -65,6 +66,9 @@ impl Snapshot {
     pub fn restore(&self, controller: &Controller) -> Result<Vec<Failure>, Error> {
         let writes = self.displays.iter().map(|(name, saved)| saved.writes(&controller.connections.site, name));
         let writes = writes.collect::<Result<Vec<_>, _>>()?;
+        let displays: Vec<_> =
+            writes.iter().filter_map(|writes| Some(Arc::clone(&writes.first()?.0.display))).collect();
+        controller.flush_displays(&displays)?;
         let counter = StepCounter::new(&*controller.observer, "restoring the settings", writes.len());
         let each = writes.iter().map(async |writes| {
             let failures = restore_display(controller, writes).await;
@@ -101,7 +105,7 @@ async fn save(client: DisplayClient, counter: &StepCounter<'_>) -> Result<Displa
     let profile = &client.display.profile;
     let mut saved = DisplaySettings { settings: IndexMap::new(), refused: Vec::new() };
     for setting in profile.settings().filter(|setting| setting.in_snapshots) {
-        let value = if setting.readable { Some(client.read(setting).await) } else { None };
+        let value = if setting.readable { Some(client.read_settled(setting).await) } else { None };
         match value {
             Some(Ok(value))
                 if setting.writable && Write::new(&client.display, setting, std::slice::from_ref(&value)).is_ok() =>
@@ -117,18 +121,36 @@ async fn save(client: DisplayClient, counter: &StepCounter<'_>) -> Result<Displa
 }
 
 async fn restore_display(controller: &Controller, writes: &[(Write, Value)]) -> Vec<Failure> {
+    let ask = |write: &Write| controller.ask(&write.display, write.name(), write.lasting_value());
+    // A setting that no script has asked for is noted only if it has to be written, or cannot be because of a hold.
+    let is_noted = |write: &Write| {
+        controller.connections.desired.read(&write.display, |desired| {
+            let is_held = desired.may_send(&controller.author, u64::MAX).is_err();
+            is_held || write.name() == catalog::INPUT || desired.top().asked.contains_key(write.name())
+        })
+    };
+    let mut clients: Vec<_> = writes.iter().map(|(write, _)| is_noted(write).then(|| ask(write))).collect();
     let mut failures: Vec<Failure> = Vec::new();
     for pass in 0..=WRITING_PASSES {
         let mut has_written = false;
         failures.clear();
-        for (write, saved) in writes {
-            let client = controller.client(&write.display);
-            let result = match client.read(&write.setting).await {
+        for ((write, saved), asked) in writes.iter().zip(&mut clients) {
+            let client = asked.clone().unwrap_or_else(|| controller.client(&write.display));
+            let written = client.tracker(|tracker| tracker.written.get(&write.setting.name).cloned());
+            // A reading may lag, so it never excuses a write that undoes our own.
+            let undoes_own = pass == 0 && written.is_some_and(|(value, _)| value != *saved);
+            let reading = if undoes_own { None } else { Some(client.read_settled(&write.setting).await) };
+            let result = match reading {
                 // The first pass insists on the exact code. A display may then report the socket's other one.
-                Ok(value) if value == *saved || pass > 0 && write.is_met_by(&value) => continue,
-                Ok(value) if pass == WRITING_PASSES => Err(client.failure(&write.setting.name, Fault::Differs(value))),
-                Err(failure) if pass == WRITING_PASSES || failure.fault.affects_every_setting() => Err(failure),
-                _ => deliver(&client, write).await.inspect(|()| has_written = true),
+                Some(Ok(value)) if value == *saved || pass > 0 && write.is_met_by(&value) => {
+                    client.tickets.iter().for_each(|ticket| ticket.delivered());
+                    continue;
+                }
+                Some(Ok(value)) if pass == WRITING_PASSES => {
+                    Err(client.failure(&write.setting.name, Fault::Differs(value)))
+                }
+                Some(Err(failure)) if pass == WRITING_PASSES || failure.fault.affects_every_setting() => Err(failure),
+                _ => deliver(asked.get_or_insert_with(|| ask(write)), write).await.inspect(|()| has_written = true),
             };
             match result {
                 Err(failure) if failure.fault.affects_every_setting() => return vec![failure],

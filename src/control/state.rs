@@ -15,33 +15,35 @@ pub struct DisplayState {
     pub input: Option<String>,
     /// In °C.
     pub temp: Option<i64>,
+    pub signal: Option<bool>,
     /// Why it is not answering.
     pub fault: Option<Fault>,
 }
 
 pub enum DisplayEvent {
-    Changed {
-        display: Arc<Display>,
-        state: DisplayState,
-    },
+    /// `is_commanded` if wallscript's own write, key or raw command is the likely cause.
+    Changed { display: Arc<Display>, state: DisplayState, is_commanded: bool },
     /// `took` includes the wait for the cable, and any retries.
-    Exchange {
-        display: Arc<Display>,
-        fault: Option<Fault>,
-        took: Duration,
-    },
+    Exchange { display: Arc<Display>, fault: Option<Fault>, took: Duration },
 }
 
 pub type EventSink = Arc<dyn Fn(DisplayEvent) + Send + Sync>;
 
 impl DisplayState {
-    pub(super) const SETTINGS: [&str; 3] = [catalog::POWER, catalog::INPUT, catalog::TEMP];
+    pub(super) const SETTINGS: [&str; 5] =
+        [catalog::POWER, catalog::INPUT, catalog::TEMP, catalog::SIGNAL, catalog::STATE];
 
     pub(super) fn set(&mut self, setting: &str, value: Value) {
         match (setting, value) {
             (catalog::POWER, Value::Switch(true)) => self.power = Some(true),
             (catalog::POWER, Value::Switch(false)) => *self = Self { power: Some(false), ..Self::default() },
-            (catalog::INPUT, Value::Name(input)) => self.input = Some(input),
+            (catalog::INPUT, Value::Name(input)) if self.input.as_ref() != Some(&input) => {
+                (self.input, self.signal) = (Some(input), None);
+            }
+            (catalog::SIGNAL, Value::Switch(signal)) => self.signal = Some(signal),
+            (catalog::STATE, Value::Name(state)) if self.power != Some(false) => {
+                self.signal = Some(state != "no-signal")
+            }
             (catalog::TEMP, Value::Number(temp)) => self.temp = Some(temp),
             _ => {}
         }

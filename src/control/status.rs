@@ -2,20 +2,21 @@
 
 use std::sync::Arc;
 
+use chrono::{DateTime, FixedOffset};
 use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
 
 use super::client::{DisplayClient, RetryPolicy};
 use super::controller::Controller;
 use super::fault::Failure;
-use super::observer::NoObserver;
 use super::pool::Connections;
 use super::scan::{USUAL_LAST_ID, scan_links};
 use super::state::DisplayState;
+use crate::desired::Author;
 use crate::link::Response;
 use crate::protocol::{Address, SetId, catalog};
 use crate::site::Display;
-use crate::time::{CancelToken, Cancelled, Timestamp};
+use crate::time::{CancelToken, Timestamp};
 
 /// As `status --json` and the API give it. `None` is not known.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,6 +31,12 @@ pub struct DisplayStatus {
     pub temp: Option<i64>,
     pub problem: Option<String>,
     pub read_at: Option<Timestamp>,
+    #[serde(default)]
+    pub kept: bool,
+    /// The script whose hold is in force.
+    pub held_by: Option<String>,
+    /// Only for a timed hold, in the site's time.
+    pub held_until: Option<DateTime<FixedOffset>>,
 }
 
 impl DisplayStatus {
@@ -37,6 +44,9 @@ impl DisplayStatus {
     pub fn last_heard(connections: &Connections, display: &Arc<Display>) -> Self {
         let connection = connections.of(&display.link);
         let (state, read_at) = connection.tracker(display.address, |tracker| (tracker.state.clone(), tracker.read_at));
+        let (kept, hold) = connections.desired.read(display, |desired| {
+            (desired.top().kept.is_some(), desired.hold_in_force().map(|hold| (hold.by.script.clone(), hold.until)))
+        });
         Self {
             name: display.name.clone(),
             link: display.link.name.clone(),
@@ -48,6 +58,12 @@ impl DisplayStatus {
             temp: state.temp,
             problem: state.fault.map(|fault| Failure::new(display, catalog::POWER, fault).problem().to_string()),
             read_at,
+            kept,
+            held_until: hold
+                .as_ref()
+                .and_then(|(_, until)| until.time())
+                .map(|end| connections.site.time.zone.local(end)),
+            held_by: hold.map(|(script, _)| script),
         }
     }
 }
@@ -55,7 +71,7 @@ impl DisplayStatus {
 /// Asks every listed display how it is, now. Where none is listed, it first scans for some.
 pub fn survey(connections: &Arc<Connections>) -> Vec<DisplayStatus> {
     let cancel = Arc::new(CancelToken::new(&connections.clock));
-    let controller = Controller::new(connections, &cancel, Arc::new(NoObserver));
+    let controller = Controller::new(connections, &cancel, Author::default());
     let mut displays = connections.site.displays.clone();
     if displays.is_empty() {
         let scans = scan_links(&controller, &(0..=USUAL_LAST_ID)).unwrap_or_default();
@@ -64,23 +80,54 @@ pub fn survey(connections: &Arc<Connections>) -> Vec<DisplayStatus> {
             scan.problem.inspect(|problem| log::error!("{problem}"));
         }
     }
-    let _ = poll_displays(&controller, &displays);
+    let polls = displays
+        .iter()
+        .map(|display| poll(DisplayClient::new(connections, display), Readings { temp: true, signal: false }));
+    let _ = controller.block_on(join_all(polls));
     displays.iter().map(|display| DisplayStatus::last_heard(connections, display)).collect()
 }
 
-/// Brings their status up to date. It never makes a script's command fail.
-pub fn poll_displays(controller: &Controller, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
-    controller.block_on(join_all(displays.iter().map(|display| poll(controller.client(display))))).map(drop)
+/// What a poll reads besides power and input.
+#[derive(Clone, Copy)]
+pub struct Readings {
+    pub temp: bool,
+    pub signal: bool,
 }
 
-async fn poll(client: DisplayClient) {
+/// Brings its status up to date. It gives way to scripts, and never makes their commands fail.
+pub fn poll_in_background(
+    connections: &Arc<Connections>,
+    display: &Arc<Display>,
+    readings: Readings,
+) -> impl Future<Output = ()> + use<> {
+    poll(DisplayClient { background: true, ..DisplayClient::new(connections, display) }, readings)
+}
+
+pub fn last_state(connections: &Connections, display: &Display) -> DisplayState {
+    connections.of(&display.link).tracker(display.address, |tracker| tracker.state.clone())
+}
+
+async fn poll(client: DisplayClient, readings: Readings) {
     match client.send(&client.probe(), RetryPolicy::STATUS).await {
         Response::Answered(reply) => {
             let power = client.power_in(&reply);
-            client.note_state(DisplayState::set_answering);
+            client.note_state(false, DisplayState::set_answering);
             if power == Some(true) {
-                client.try_read(catalog::INPUT, RetryPolicy::STATUS).await;
-                client.try_read(catalog::TEMP, RetryPolicy::STATUS).await;
+                let signal = client
+                    .display
+                    .profile
+                    .signal_setting()
+                    .filter(|_| readings.signal)
+                    .map(|setting| setting.name.as_str());
+                let began = client.now();
+                if client.try_read(catalog::INPUT, RetryPolicy::STATUS).await.is_some() {
+                    // It is ready, so silence counts again. A later power-on has a warm-up of its own.
+                    let latest_end = began + client.display.link.warm_up;
+                    client.tracker(|tracker| tracker.warm_until.take_if(|until| *until < latest_end));
+                }
+                for name in signal.into_iter().chain(readings.temp.then_some(catalog::TEMP)) {
+                    client.try_read(name, RetryPolicy::STATUS).await;
+                }
             }
         }
         _ if client.is_warming() => {}

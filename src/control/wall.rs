@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::controller::Controller;
+use super::delivery::deliver;
 use super::error::Error;
 use super::fault::Failure;
 use super::write::WriteBatch;
@@ -34,24 +35,30 @@ pub fn tiling(wall: &Wall) -> Result<[WriteBatch; 2], Error> {
 
 /// Blinks the picture, and leaves it as it was even if the run is stopped meanwhile.
 pub fn blink(controller: &Controller, display: &Arc<Display>) -> Result<Vec<Failure>, Error> {
-    let muting = |value| WriteBatch::new(std::slice::from_ref(display), catalog::SCREEN_MUTE, &[value]);
+    controller.flush_displays(std::slice::from_ref(display))?;
+    let client = controller.unless_held(display);
+    let muting = |value| {
+        WriteBatch::new(std::slice::from_ref(display), catalog::SCREEN_MUTE, &[value]).map(|batch| batch.writes)
+    };
     let before = match display.profile.readable(catalog::SCREEN_MUTE) {
-        Some(mute) => match controller.block_on(controller.client(display).read(mute))? {
+        Some(mute) => match controller.block_on(client.read_settled(mute))? {
             Ok(value) => value,
             Err(failure) => return Ok(vec![failure]),
         },
         None => Value::Switch(false),
     };
-    let batches = [muting(Value::Switch(before == Value::Switch(false)))?, muting(before)?];
+    let writes = [muting(Value::Switch(before == Value::Switch(false)))?, muting(before)?].concat();
     let blinking = || {
-        for batch in batches.iter().cycle().take(2 * BLINKS) {
-            let failures = controller.write(batch)?;
-            if !failures.is_empty() {
-                return Ok(failures);
+        for write in writes.iter().cycle().take(2 * BLINKS) {
+            if let Err(failure) = controller.block_on(deliver(&client, write))? {
+                return Ok(vec![failure]);
             }
-            controller.cancel.sleep(BLINK)?;
+            controller.sleep_until(client.now() + BLINK)?;
         }
         Ok(Vec::new())
     };
-    blinking().inspect_err(|_: &Error| _ = controller.for_clean_up(Duration::from_secs(2)).write(&batches[1]))
+    blinking().inspect_err(|_: &Error| {
+        let clean_up = controller.for_clean_up(Duration::from_secs(2));
+        writes.last().map(|write| clean_up.block_on(deliver(&client, write)));
+    })
 }

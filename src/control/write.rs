@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::error::Error;
+use crate::desired::Ticket;
 use crate::diagnostic::Problem;
 use crate::protocol::{Address, BadValue, Form, Request, Setting, Value, catalog};
 use crate::site::{Display, Site};
@@ -50,12 +51,42 @@ impl Write {
         self.requests.len() == other.requests.len() && pairs.all(|(a, b)| a.is_same_but_for_address(b))
     }
 
+    /// For a value that was asked for earlier. `None` if the profile no longer takes it.
+    pub(super) fn again(display: &Arc<Display>, ticket: &Ticket) -> Option<Self> {
+        let values = std::slice::from_ref(ticket.value()?);
+        Self::new(display, display.profile.writable(ticket.setting(), values)?, values).ok()
+    }
+
+    /// As scripts know it.
+    pub fn name(&self) -> &str {
+        self.setting.function_name()
+    }
+
+    /// As a script would write them.
+    pub fn arguments(&self) -> String {
+        self.values.iter().map(Value::quoted).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The value that would repeat it. `None` for a key or an action, which leave no setting behind.
+    pub(super) fn lasting_value(&self) -> Option<Value> {
+        match self.setting.form {
+            _ if !self.setting.repeatable => None,
+            Form::Channel(_) => Some(Value::List(self.values.clone())),
+            _ => self.value(),
+        }
+    }
+
+    /// The same write for a display that a broadcast would reach, in its own profile.
+    pub(super) fn for_display(&self, display: &Arc<Display>) -> Option<Self> {
+        Self::new(display, display.profile.writable(&self.setting.name, &self.values)?, &self.values).ok()
+    }
+
     /// Sorting one display's writes by this gives an order that works.
-    pub fn rank(&self) -> (bool, usize) {
+    pub fn rank(&self) -> (bool, bool, usize) {
         let name = &self.setting.name;
         let bars = |value: Value| self.display.profile.settings().any(|other| other.is_refused_while(name, &value));
         // A value that bars another setting goes last. The input cannot: each input has its own picture settings.
-        (name != catalog::INPUT && self.value().is_some_and(bars), catalog::rank(name))
+        (self.switches_power(false), name != catalog::INPUT && self.value().is_some_and(bars), catalog::rank(name))
     }
 
     pub fn switches_power(&self, on: bool) -> bool {
@@ -104,13 +135,8 @@ impl WriteBatch {
     /// A broadcast is encoded with its link's profile, and the same bytes can mean something else in another.
     pub fn broadcast_conflict(&self, site: &Site) -> Option<Problem> {
         let write = self.writes.iter().find(|write| write.display.is_broadcast())?;
-        let understands = |display: &Arc<Display>| {
-            let own = display
-                .profile
-                .writable(&write.setting.name, &write.values)
-                .and_then(|setting| Write::new(display, setting, &write.values).ok());
-            own.is_some_and(|own| own.has_same_frames(write))
-        };
+        let understands =
+            |display: &Arc<Display>| write.for_display(display).is_some_and(|own| own.has_same_frames(write));
         let other = site.displays_on(&write.display.link).find(|display| !understands(display))?;
         let message = format!("this broadcast means something else, or nothing, to {}", other.with_profile());
         Some(Problem::new(message).help("name the displays, and each gets its own dialect"))

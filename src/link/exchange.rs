@@ -17,12 +17,12 @@ pub struct Exchange {
     /// A status poll: it waits until scripts leave the cable alone, and keeps clear of the [`NextRunDue`].
     pub background: bool,
     pub tap: Option<Tap>,
+    pub permit: Option<Permit>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Timeouts {
-    /// How long the cable is kept clear for the reply.
-    pub exclusive: Duration,
+    pub exclusive: Exclusive,
     /// How long the reply is listened for. Once `exclusive` is over, other requests go ahead meanwhile.
     pub reply: Duration,
     /// How long a reply that was given up on may still turn up.
@@ -32,8 +32,22 @@ pub struct Timeouts {
     pub retries: u8,
 }
 
+/// How long the cable is kept clear for the reply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exclusive {
+    /// A little longer than replies on this cable have been taking.
+    UsualReplyTime,
+    /// No longer than a prompt reply takes.
+    Brief,
+    Fixed(Duration),
+}
+
+/// Is asked just before each try. False withdraws the exchange.
+pub type Permit = Arc<dyn Fn() -> bool + Send + Sync>;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Response {
+    Withdrawn,
     Answered(Reply),
     /// A broadcast went out. Replies to it are ignored.
     Sent,

@@ -3,7 +3,9 @@
 mod connect;
 mod exchange;
 mod mailbox;
+mod pending;
 mod port;
+mod reply_times;
 mod serial;
 mod tcp;
 mod transport;
@@ -21,7 +23,7 @@ use crate::time::{Clock, MonoTime};
 pub use connect::LinkConfig;
 #[cfg(test)]
 pub use exchange::Traffic;
-pub use exchange::{Exchange, NextRunDue, Response, Tap, Timeouts};
+pub use exchange::{Exchange, Exclusive, NextRunDue, Permit, Response, Tap, Timeouts};
 use mailbox::Mailbox;
 pub use port::{Endpoint, Port};
 pub use serial::list_ports;

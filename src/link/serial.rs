@@ -19,7 +19,10 @@ const SEND_TIMEOUT: Duration = Duration::from_secs(1);
 pub struct Serial(NativePort);
 
 pub fn open(path: &str, baud: u32) -> Result<Serial, Problem> {
-    let port = serialport::new(path, baud).open_native().map_err(|error| explain(path, &error))?;
+    let mut port = serialport::new(path, baud).open_native().map_err(|error| explain(path, &error))?;
+    // Some converters take their power from these lines, and Windows leaves them low. A pseudo-terminal has neither.
+    let _ = port.write_data_terminal_ready(true);
+    let _ = port.write_request_to_send(true);
     #[cfg(unix)]
     let port = spare_pseudo_terminal(port, path);
     Ok(Serial(port))

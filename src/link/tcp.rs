@@ -51,6 +51,12 @@ impl Transport for Tcp {
         self.0.set_nonblocking(wait.is_zero())?;
         received(self.0.read(buffer))
     }
+
+    fn abort(&mut self) -> bool {
+        // After an ordinary close the system goes on sending, and an old command could arrive minutes later.
+        let _ = socket2::SockRef::from(&self.0).set_linger(Some(Duration::ZERO));
+        true
+    }
 }
 
 #[cfg(test)]

@@ -18,6 +18,11 @@ pub trait Transport: Send {
 
     /// Waits at most `wait`, and may give up sooner. Zero bytes means that nothing came.
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize>;
+
+    /// Is called after a long silence. True if it should be opened afresh; closing it then discards what is unsent.
+    fn abort(&mut self) -> bool {
+        false
+    }
 }
 
 /// Opens a transport, and names it in messages.

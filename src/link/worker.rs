@@ -3,63 +3,37 @@
 use std::io;
 use std::time::Duration;
 
-use futures_channel::oneshot;
-
 use super::connect::LinkConfig;
-use super::exchange::{Exchange, NextRunDue, Response, Traffic};
+use super::exchange::{Exchange, Exclusive, NextRunDue, Response, Traffic};
 use super::mailbox::Mailbox;
+use super::pending::{InFlight, Pending};
+use super::reply_times::ReplyTimes;
 use super::transport::Transport;
 use crate::diagnostic::Problem;
 use crate::failpoint;
-use crate::protocol::{Codec, Frame, Match, Reply, Request, time_to_send};
+use crate::protocol::{Codec, Frame, Match, Reply, Request, one_exchange, show_bytes, time_to_send};
 use crate::time::{Clock, MonoTime};
 
 /// How long scripts must have left the cable alone before a poll may use it.
 const IDLE_BEFORE_POLL: Duration = Duration::from_millis(200);
+/// On a cable that is never idle, a poll that has waited this long goes between two commands.
+const LONGEST_POLL_WAIT: Duration = Duration::from_secs(2);
 /// How far a poll keeps from a due time, on each side.
 const CLEARANCE: Duration = Duration::from_millis(50);
 /// How long to wait after a doubtful reply, in case the right one follows.
 const WAIT_AFTER_DOUBT: Duration = Duration::from_millis(100);
+/// A doubtful reply is believed once it has come twice, or after this many tries.
+const MOST_TRIES_IN_DOUBT: u8 = 6;
 /// The quiet that shows that the replies to a broadcast are over.
 const QUIET: Duration = Duration::from_millis(60);
 /// Bounds the wait for a noisy cable to fall silent.
 const MOST_DRAINING_READS: usize = 16;
 
-/// An exchange, from when it is queued until it has its response.
-struct Pending {
-    exchange: Exchange,
-    sender: oneshot::Sender<Response>,
-    retries_used: u8,
-    /// It was sent again after a doubtful reply, so the next reply is believed.
-    asked_twice: bool,
-    noise: Vec<u8>,
-}
-
-impl Pending {
-    fn finish(self, response: Response) {
-        let _ = self.sender.send(response);
-    }
-
-    fn show(&self, traffic: Traffic) {
-        if let Some(tap) = &self.exchange.tap {
-            tap(traffic);
-        }
-    }
-}
-
-/// An exchange whose request has been sent.
-struct InFlight {
-    pending: Pending,
-    sent: MonoTime,
-    exclusive_until: MonoTime,
-    deadline: MonoTime,
-    doubtful: Option<Reply>,
-}
-
-impl InFlight {
-    fn request(&self) -> &Request {
-        &self.pending.exchange.request
-    }
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Priority {
+    OverduePoll,
+    Command,
+    Poll,
 }
 
 pub struct Worker<'a> {
@@ -73,6 +47,12 @@ pub struct Worker<'a> {
     in_flight: Vec<InFlight>,
     gap_until: MonoTime,
     polls_from: MonoTime,
+    last_poll: MonoTime,
+    reply_times: ReplyTimes,
+    /// When bytes last came, or the transport was opened.
+    last_active: MonoTime,
+    /// Since then a request has timed out, with nothing at all coming back.
+    stalled_since: Option<MonoTime>,
 }
 
 impl<'a> Worker<'a> {
@@ -89,6 +69,10 @@ impl<'a> Worker<'a> {
             in_flight: Vec::new(),
             gap_until: MonoTime::default(),
             polls_from: MonoTime::default(),
+            last_poll: MonoTime::default(),
+            reply_times: ReplyTimes::default(),
+            last_active: MonoTime::default(),
+            stalled_since: None,
         }
     }
 
@@ -96,6 +80,7 @@ impl<'a> Worker<'a> {
         while self.read_inbox() {
             let now = self.clock.mono();
             self.expire(now);
+            self.reconnect_if_stalled(now);
             if self.in_flight.is_empty() && self.codec.close_at().is_some_and(|at| at <= now) {
                 self.transport = None;
             }
@@ -119,35 +104,73 @@ impl<'a> Worker<'a> {
                 self.codec = self.config.format.codec();
             }
         }
-        let pending =
-            |(exchange, sender)| Pending { exchange, sender, retries_used: 0, asked_twice: false, noise: Vec::new() };
+        let now = self.clock.mono();
+        let pending = |(exchange, sender)| Pending::new(exchange, sender, now);
         self.queue.extend(inbox.exchanges.into_iter().map(pending));
-        self.queue.retain(|pending| !pending.sender.is_canceled());
+        self.queue.retain(|pending| !pending.is_abandoned());
         !inbox.is_closed
     }
 
-    /// When the next exchange can go, and its index. Scripts go ahead of polls, and otherwise in turn.
+    /// When the next exchange can go, and its index.
     fn next_to_send(&self, now: MonoTime) -> Option<(MonoTime, usize)> {
         let cable_free =
             self.in_flight.iter().map(|sent| sent.exclusive_until).fold(self.gap_until.max(now), MonoTime::max);
-        let rank = |(index, Pending { exchange, .. }): (usize, &Pending)| {
-            (self.ready_at(exchange, cable_free), exchange.background, index)
-        };
-        self.queue.iter().enumerate().map(rank).min().map(|(ready, _, index)| (ready, index))
+        let mut best: Option<(MonoTime, Priority, usize)> = None;
+        for (index, pending) in self.queue.iter().enumerate() {
+            let priority = self.priority(pending, cable_free);
+            // Nothing is ready before the cable is free, so only a higher priority could still win.
+            if best.is_some_and(|best| best <= (cable_free, priority, index)) {
+                continue;
+            }
+            let rank = (self.ready_at(&pending.exchange, priority, cable_free), priority, index);
+            best = Some(best.map_or(rank, |best| best.min(rank)));
+        }
+        best.map(|(ready, _, index)| (ready, index))
     }
 
-    fn ready_at(&self, exchange: &Exchange, cable_free: MonoTime) -> MonoTime {
+    fn priority(&self, Pending { exchange, queued, .. }: &Pending, at: MonoTime) -> Priority {
+        let is_overdue = at.since(*queued) > LONGEST_POLL_WAIT && at.since(self.last_poll) > IDLE_BEFORE_POLL;
+        match (exchange.background, is_overdue) {
+            (true, true) => Priority::OverduePoll,
+            (true, false) => Priority::Poll,
+            (false, _) => Priority::Command,
+        }
+    }
+
+    fn ready_at(&self, exchange: &Exchange, priority: Priority, cable_free: MonoTime) -> MonoTime {
         let request = &exchange.request;
         let blockers = self.in_flight.iter().filter(|sent| !self.codec.can_overlap(sent.request(), request));
         let earliest = cable_free.max(exchange.not_before).max(self.codec.ready_at(request));
-        let ready = blockers.map(|sent| sent.deadline).fold(earliest, MonoTime::max);
-        if !exchange.background {
-            return ready;
+        let mut ready = blockers.map(|sent| sent.deadline).fold(earliest, MonoTime::max);
+        if priority == Priority::Poll {
+            ready = ready.max(self.polls_from);
         }
-        let ready = ready.max(self.polls_from);
-        match self.next_run.get() {
-            Some(due) if ready + exchange.timeouts.exclusive + CLEARANCE > due => ready.max(due + CLEARANCE),
-            _ => ready,
+        let needs = self.exclusive_time(exchange);
+        if let Some(due) = self.next_run.get().filter(|due| exchange.background && ready + needs + CLEARANCE > *due) {
+            ready = ready.max(due + CLEARANCE);
+        }
+        // Its reply must not come while a slow display's does.
+        let reply = self.reply_times.slow_reply(request.address).unwrap_or(Duration::ZERO..needs);
+        let reserved = || self.in_flight.iter().filter_map(|sent| sent.reserved.clone());
+        while let Some(taken) =
+            reserved().find(|taken| ready + reply.end > taken.start && ready + reply.start < taken.end)
+        {
+            ready = ready + taken.end.since(ready + reply.start);
+        }
+        ready
+    }
+
+    fn exclusive_time(&self, Exchange { timeouts, .. }: &Exchange) -> Duration {
+        let before_any_reply = (self.config.timeout / 8).max(one_exchange(self.config.baud));
+        match timeouts.exclusive {
+            Exclusive::UsualReplyTime => self.reply_times.usual().unwrap_or(before_any_reply).min(timeouts.reply),
+            Exclusive::Brief => self
+                .reply_times
+                .usual()
+                .unwrap_or(Duration::MAX)
+                .min(one_exchange(self.config.baud))
+                .min(timeouts.reply),
+            Exclusive::Fixed(time) => time,
         }
     }
 
@@ -160,7 +183,7 @@ impl<'a> Worker<'a> {
         }
     }
 
-    fn send(&mut self, pending: Pending) {
+    fn send(&mut self, mut pending: Pending) {
         failpoint::check("link");
         // This clears out stale bytes, and notices a connection that was closed while idle.
         for _ in 0..MOST_DRAINING_READS {
@@ -171,30 +194,61 @@ impl<'a> Worker<'a> {
         if self.in_flight.is_empty() {
             self.codec.take_noise();
         }
-        let connect = || self.config.connect(&mut *self.codec, self.clock, &self.mailbox.notifier);
-        let transport = match self.transport.take().map_or_else(connect, Ok) {
-            Ok(transport) => self.transport.insert(transport),
-            Err(problem) => return self.fail_queue(pending, &problem),
-        };
+        if self.transport.is_none() {
+            match self.config.connect(&mut *self.codec, self.clock, &self.mailbox.notifier) {
+                Ok(transport) => self.transport = Some(transport),
+                Err(problem) => return self.fail_queue(pending, &problem),
+            }
+            (self.last_active, self.stalled_since) = (self.clock.mono(), None);
+        }
+        if pending.exchange.permit.as_ref().is_some_and(|permit| !permit()) {
+            return pending.finish(Response::Withdrawn);
+        }
         let Exchange { request, timeouts, background, .. } = &pending.exchange;
         let sent = self.clock.mono();
         let bytes = self.codec.encode(request, sent..sent + timeouts.overdue);
-        let result = transport.send(&bytes);
+        let result = self.transport.as_mut().map_or(Ok(()), |transport| transport.send(&bytes));
         if let Some(tap) = &pending.exchange.tap {
             tap(Traffic::Sent(&self.codec.show(request)));
         }
-        if !background {
+        if *background {
+            self.last_poll = sent;
+        } else {
             self.polls_from = sent + IDLE_BEFORE_POLL;
         }
-        let (exclusive_until, deadline) = if request.is_broadcast() {
-            let end = sent + (time_to_send(bytes.len(), self.config.baud) + timeouts.exclusive).max(timeouts.gap);
-            (end, end)
-        } else {
-            (sent + timeouts.exclusive.max(timeouts.gap), sent + timeouts.reply)
-        };
-        self.in_flight.push(InFlight { pending, sent, exclusive_until, deadline, doubtful: None });
+        pending.tries = pending.tries.saturating_add(1);
+        self.in_flight.push(self.new_flight(pending, sent, bytes.len()));
         if let Err(error) = result {
+            // The far end may have said why before it closed.
+            self.listen(Duration::ZERO);
             self.lose_transport(&error);
+        }
+    }
+
+    fn new_flight(&self, pending: Pending, sent: MonoTime, length: usize) -> InFlight {
+        let Exchange { request, timeouts, .. } = &pending.exchange;
+        let mut exclusive = self.exclusive_time(&pending.exchange);
+        if request.is_broadcast() {
+            exclusive += time_to_send(length, self.config.baud);
+        } else if pending.has_met_noise && pending.retries_used > 0 {
+            // Its reply may have collided with another, so this time it has the cable to itself.
+            exclusive = timeouts.reply;
+        }
+        let exclusive_until = sent + exclusive.max(timeouts.gap);
+        let deadline = if request.is_broadcast() { exclusive_until } else { sent + timeouts.reply };
+        let reserved = self.reply_times.slow_reply(request.address).map(|reply| sent + reply.start..sent + reply.end);
+        InFlight { pending, sent, exclusive_until, reserved, deadline, doubtful: None, is_cut_short: false }
+    }
+
+    /// A network connection can die without closing, and only a new one will work.
+    fn reconnect_if_stalled(&mut self, now: MonoTime) {
+        let is_time = |since: &mut MonoTime| self.in_flight.is_empty() || now.since(*since) >= self.config.timeout;
+        if self.stalled_since.take_if(is_time).is_some()
+            && self.transport.as_mut().is_some_and(|transport| transport.abort())
+        {
+            self.transport = None;
+            let lost = self.in_flight.extract_if(.., |sent| sent.request().is_repeatable());
+            self.queue.splice(..0, lost.map(|sent| sent.pending));
         }
     }
 
@@ -217,6 +271,8 @@ impl<'a> Worker<'a> {
             }
         };
         let now = self.clock.mono();
+        (self.last_active, self.stalled_since) = (now, None);
+        let noise_before = self.codec.noise_count();
         for broadcast in self.in_flight.iter_mut().filter(|sent| sent.request().is_broadcast()) {
             let latest = broadcast.sent + broadcast.pending.exchange.timeouts.reply;
             broadcast.deadline = broadcast.deadline.max((now + QUIET).min(latest));
@@ -233,7 +289,24 @@ impl<'a> Worker<'a> {
                 None => {}
             }
         }
+        if self.codec.noise_count() != noise_before {
+            self.note_noise(now);
+        }
         true
+    }
+
+    /// With two requests out, noise is probably their replies colliding. The newer one need not wait out its timeout.
+    fn note_noise(&mut self, now: MonoTime) {
+        let is_shared = self.in_flight.len() > 1;
+        for sent in &mut self.in_flight {
+            let is_first = !std::mem::replace(&mut sent.pending.has_met_noise, true);
+            let is_replying =
+                now < sent.exclusive_until && sent.request().is_repeatable() && !sent.request().is_broadcast();
+            if is_shared && is_first && is_replying {
+                sent.deadline = sent.deadline.min(sent.exclusive_until.max(now + QUIET));
+                sent.is_cut_short = true;
+            }
+        }
     }
 
     fn deliver(&mut self, Frame { text, sender, answers }: Frame, now: MonoTime) {
@@ -245,14 +318,24 @@ impl<'a> Worker<'a> {
         sent.pending.show(Traffic::Received(&text));
         match answer {
             Match::Damaged => sent.pending.noise = text.into_bytes(),
-            Match::Doubtful(reply) if !sent.pending.asked_twice => {
+            Match::Doubtful(reply)
+                if sent
+                    .pending
+                    .doubted
+                    .as_ref()
+                    .is_none_or(|doubted| *doubted != reply && sent.pending.tries < MOST_TRIES_IN_DOUBT) =>
+            {
                 sent.doubtful = Some(reply);
                 sent.deadline = sent.deadline.min(now + WAIT_AFTER_DOUBT);
                 // Most doubtful replies prove right, so the other displays need not wait.
                 sent.exclusive_until = now + sent.pending.exchange.timeouts.gap;
             }
             Match::Certain(reply) | Match::Doubtful(reply) => {
-                let pending = self.in_flight.remove(index).pending;
+                let InFlight { pending, sent, .. } = self.in_flight.remove(index);
+                // A reply to a later try may really be an earlier one's.
+                if pending.tries == 1 && pending.exchange.timeouts.exclusive == Exclusive::UsualReplyTime {
+                    self.reply_times.note(pending.exchange.request.address, now.since(sent));
+                }
                 self.accept(pending, reply, now);
             }
             Match::Partial => self.queue.insert(0, self.in_flight.remove(index).pending),
@@ -268,15 +351,21 @@ impl<'a> Worker<'a> {
 
     fn expire(&mut self, now: MonoTime) {
         while let Some(index) = self.in_flight.iter().position(|sent| sent.deadline <= now) {
-            let InFlight { mut pending, doubtful, .. } = self.in_flight.remove(index);
+            let InFlight { mut pending, sent, doubtful, is_cut_short, .. } = self.in_flight.remove(index);
             match doubtful {
                 _ if pending.exchange.request.is_broadcast() => pending.finish(Response::Sent),
                 Some(reply) if !pending.exchange.request.is_repeatable() => self.accept(pending, reply, now),
-                Some(_) => {
-                    pending.asked_twice = true;
+                Some(reply) => {
+                    pending.doubted = Some(reply);
                     self.queue.insert(0, pending);
                 }
-                None => self.time_out(pending),
+                None if is_cut_short => self.queue.insert(0, pending),
+                None => {
+                    if self.last_active <= sent && now.since(sent) >= self.config.timeout {
+                        self.stalled_since.get_or_insert(now);
+                    }
+                    self.time_out(pending);
+                }
             }
         }
     }
@@ -306,7 +395,15 @@ impl<'a> Worker<'a> {
 
     fn lose_transport(&mut self, error: &io::Error) {
         self.transport = None;
-        let problem = Problem::new(format!("lost {}: {error}", self.config.connector))
+        let noise = self.codec.take_noise();
+        // A device server says why it hangs up, such as "Port already in use".
+        let is_words = noise.contains(&b' ') && noise.iter().all(|byte| matches!(byte, b' '..=b'~'));
+        let cause = if is_words {
+            format!("it said {} and closed the connection", show_bytes(&noise))
+        } else {
+            error.to_string()
+        };
+        let problem = Problem::new(format!("lost {}: {cause}", self.config.connector))
             .help("check the adapter or the network; the port is opened again at its next use");
         for sent in std::mem::take(&mut self.in_flight) {
             self.retry(sent.pending, Response::Down(problem.clone()));

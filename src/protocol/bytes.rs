@@ -24,3 +24,8 @@ pub fn show_bytes(bytes: &[u8]) -> String {
 pub fn time_to_send(bytes: usize, baud: u32) -> std::time::Duration {
     std::time::Duration::from_secs(bytes as u64 * 10) / baud.max(1)
 }
+
+/// Ample for a request and a prompt reply.
+pub fn one_exchange(baud: u32) -> std::time::Duration {
+    time_to_send(30, baud) + std::time::Duration::from_millis(20)
+}

@@ -40,6 +40,9 @@ pub struct Entry {
 pub const POWER: &str = "power";
 pub const INPUT: &str = "input";
 pub const TEMP: &str = "temp";
+pub const SIGNAL: &str = "signal";
+pub const STATE: &str = "state";
+pub const KEY: &str = "key";
 pub const TILE_MODE: &str = "tile_mode";
 pub const TILE_ID: &str = "tile_id";
 pub const SCREEN_MUTE: &str = "screen_mute";
@@ -89,14 +92,14 @@ pub const CATALOG: &[Entry] = {
         row("osd",             Switch,  ReadWrite, "whether the display shows its own menus and messages", "off"),
         row("remote_lock",     Switch,  ReadWrite, "the lock on the remote control and the buttons", "on"),
         row("channel_skip",    Switch,  ReadWrite, "whether channel up and down pass over the current channel", "on"),
-        row("key",             Named,   WriteOnly, "Presses a key of the remote control. It is never sent twice", r#""menu""#),
+        row(KEY,               Named,   WriteOnly, "Presses a key of the remote control. It is never sent twice", r#""menu""#),
         row("tune",            Channel, WriteOnly, "Tunes to a channel", r#"10, "dtv""#),
         row("auto_configure",  Action,  WriteOnly, "Fits the picture to an RGB PC signal", ""),
         row(TEMP,              Number,  ReadOnly,  "the temperature inside, in °C", ""),
         row("hours",           Count,   ReadOnly,  "the hours of use", ""),
         row("lamp_ok",         Switch,  ReadOnly,  "whether the backlight works", ""),
-        row("state",           Named,   ReadOnly,  "the state, which says why a display is off", ""),
-        row("signal",          Switch,  ReadOnly,  "whether the input has a signal", ""),
+        row(STATE,             Named,   ReadOnly,  "the state, which says why a display is off", ""),
+        row(SIGNAL,            Switch,  ReadOnly,  "whether the input has a signal", ""),
         row("serial",          Text,    ReadOnly,  "the serial number", ""),
         row("firmware",        Text,    ReadOnly,  "the firmware version", ""),
         row("model",           HexText, ReadOnly,  "the model name", ""),
@@ -110,4 +113,9 @@ pub fn find(name: &str) -> Option<&'static Entry> {
 /// Settings that profile files add come after all of the catalog's.
 pub fn rank(name: &str) -> usize {
     CATALOG.iter().position(|entry| entry.name == name).unwrap_or(CATALOG.len())
+}
+
+/// A setting's name as people type it: "Colour temp" is `color_temp`.
+pub fn plain_name(typed: &str) -> String {
+    typed.trim().to_lowercase().replace("colour", "color").replace([' ', '-'], "_")
 }

@@ -48,6 +48,11 @@ pub trait Codec: Send {
     /// The first bytes that belonged to no frame since the last call.
     fn take_noise(&mut self) -> Vec<u8>;
 
+    /// How many bytes have ever belonged to no frame. A rise may be two replies that collided.
+    fn noise_count(&self) -> usize {
+        0
+    }
+
     /// Whether both may be out at once, because their replies can be told apart.
     fn can_overlap(&self, _first: &Request, _second: &Request) -> bool {
         false

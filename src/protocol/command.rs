@@ -10,7 +10,7 @@ use crate::diagnostic::Problem;
 pub struct Command(pub [u8; 2]);
 
 impl Command {
-    /// A remote-control key, in every dialect. Sending it twice presses it twice.
+    /// LG's command for a remote-control key, whatever a profile calls it.
     pub const KEY: Self = Self(*b"mc");
 }
 

@@ -17,7 +17,7 @@ mod setting;
 mod value;
 
 pub use address::{Address, SetId};
-pub use bytes::{hex_text, show_bytes, time_to_send};
+pub use bytes::{hex_text, one_exchange, show_bytes, time_to_send};
 pub use catalog::{Access, CATALOG, Entry, Kind};
 pub use codec::{Codec, Frame, Greeting, GreetingInput, Match, WireFormat};
 pub use command::Command;

@@ -71,6 +71,11 @@ impl Profile {
         kelvin.or_else(|| self.setting(name)).filter(|setting| setting.writable)
     }
 
+    /// The reading that tells whether the input has a signal.
+    pub fn signal_setting(&self) -> Option<&Arc<Setting>> {
+        self.readable(catalog::SIGNAL).or_else(|| self.readable(catalog::STATE))
+    }
+
     pub fn set_ids(&self) -> RangeInclusive<u16> {
         self.format.first_id()..=self.max_id
     }
@@ -103,7 +108,9 @@ impl Profile {
     pub fn raw_request(&self, address: Address, command: &str, data: &str) -> Result<Request, BadValue> {
         let command = self.format.parse_command(command).map_err(|problem| BadValue { index: 0, problem })?;
         let (data, is_read) = self.format.parse_data(data).map_err(|problem| BadValue { index: 1, problem })?;
-        let setting = self.settings().find(|setting| setting.commands.contains(&command));
+        let setting = self
+            .settings()
+            .find(|setting| setting.commands.contains(&command) || setting.read_command == Some(command));
         Ok(self.request(address, command, Action::Raw { data, is_read }, setting))
     }
 

@@ -62,6 +62,7 @@ struct SettingFile {
     read: Option<bool>,
     write: Option<bool>,
     snapshot: Option<bool>,
+    repeat: Option<bool>,
     read_command: Option<Command>,
     prefix: Option<u8>,
     reads_rows_first: Option<bool>,
@@ -209,6 +210,7 @@ fn setting(name: &str, file: SettingFile, inherited: Option<Setting>) -> Result<
         writable: file.write.unwrap_or(old.writable) && access != Some(Access::ReadOnly),
         readable: file.read.unwrap_or(old.readable) && access != Some(Access::WriteOnly),
         in_snapshots: file.snapshot.unwrap_or(old.in_snapshots),
+        repeatable: file.repeat.unwrap_or(old.repeatable),
         read_command: file.read_command.or(old.read_command),
         prefix: file.prefix.or(old.prefix),
         anonymous_ack: file.anonymous_ack.unwrap_or(old.anonymous_ack),
@@ -241,6 +243,7 @@ fn fresh(name: &str, commands: Vec<Command>, file: &SettingFile) -> Result<Setti
         Kind::Text => Form::Text,
         Kind::HexText => Form::HexText,
     };
+    let repeatable = name != catalog::KEY && commands != [Command::KEY];
     Ok(Setting {
         name: name.to_owned(),
         description: None,
@@ -250,6 +253,7 @@ fn fresh(name: &str, commands: Vec<Command>, file: &SettingFile) -> Result<Setti
         writable: true,
         readable: true,
         in_snapshots: entry.is_some_and(|entry| entry.access == Access::Picture),
+        repeatable,
         read_command: None,
         prefix: None,
         anonymous_ack: false,

@@ -6,6 +6,7 @@ use super::address::Address;
 use super::catalog;
 use super::command::Command;
 use super::setting::Setting;
+use super::value::Value;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
@@ -70,8 +71,30 @@ impl Request {
         self.is_probe() || self.setting.as_ref().is_some_and(|setting| setting.name == catalog::POWER)
     }
 
+    /// A raw command is repeated only if the profile knows it, with this data, to be safe.
     pub fn is_repeatable(&self) -> bool {
-        self.command != Command::KEY
+        match (&self.action, &self.setting) {
+            (Action::Read | Action::Probe, _) => true,
+            (_, None) => false,
+            (Action::Write(_), Some(setting)) => setting.repeatable,
+            (Action::Raw { is_read: true, .. }, Some(setting)) => {
+                setting.readable && setting.read_command.is_none_or(|read| read == self.command)
+            }
+            (Action::Raw { .. }, Some(setting)) => {
+                setting.repeatable && self.raw_data().is_some_and(|data| setting.takes(data))
+            }
+        }
+    }
+
+    /// The setting that a raw command writes, as far as the profile can tell, and the value.
+    pub fn raw_write(&self) -> Option<(&Setting, Option<Value>)> {
+        let (setting, data) = (self.setting.as_ref()?, self.raw_data()?);
+        Some((setting, setting.decode(&[data])))
+    }
+
+    fn raw_data(&self) -> Option<&[u8]> {
+        let Action::Raw { data, is_read: false } = &self.action else { return None };
+        data.strip_prefix(self.prefix())
     }
 
     /// The data of a write.

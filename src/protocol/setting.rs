@@ -19,6 +19,8 @@ pub struct Setting {
     pub writable: bool,
     pub readable: bool,
     pub in_snapshots: bool,
+    /// Sending it twice does no more than sending it once.
+    pub repeatable: bool,
     pub read_command: Option<Command>,
     /// A byte that goes before the data, in the request and in the reply.
     pub prefix: Option<u8>,
@@ -75,10 +77,15 @@ pub struct BadValue {
 }
 
 impl Setting {
+    /// The name that scripts know it by.
+    pub fn function_name(&self) -> &str {
+        if self.name == catalog::KELVIN { catalog::COLOR_TEMP } else { &self.name }
+    }
+
     /// The data for each of its commands. `owner` names the display in messages.
     pub fn encode(&self, values: &[Value], owner: &str) -> Result<Vec<Vec<u8>>, BadValue> {
         // What a read gave as one array, its write takes back.
-        if let ([Value::List(items)], Form::Rgb(_) | Form::Grid { .. }) = (values, &self.form) {
+        if let ([Value::List(items)], Form::Rgb(_) | Form::Grid { .. } | Form::Channel(_)) = (values, &self.form) {
             return self.encode(items, owner).map_err(|bad| BadValue { index: 0, ..bad });
         }
         let at = |index| move |problem| BadValue { index, problem };
@@ -109,7 +116,7 @@ impl Setting {
 
     fn number(&self, scale: Scale, value: &Value, owner: &str) -> Result<u8, Problem> {
         value.number().and_then(|number| scale.code(number)).ok_or_else(|| {
-            let name = if self.name == catalog::KELVIN { catalog::COLOR_TEMP } else { &self.name };
+            let name = self.function_name();
             let problem = Problem::new(format!("{name} cannot be {} on {owner}", value.quoted()));
             match value {
                 Value::Name(text) if text.trim().parse::<i64>().is_ok() => {

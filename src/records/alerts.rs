@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::event::{Event, does_not_load};
+use super::event::{Event, does_not_load, keep_failing};
 use super::open_alerts::{OpenAlert, OpenAlerts, Topic};
 use super::record::{Outcome, Record};
 use super::stream::EventStream;
@@ -32,6 +32,8 @@ impl Alerts {
                 | Event::SiteChanged(_)
                 | Event::FileLoaded { .. }
                 | Event::ScriptRemoved { .. }
+                | Event::KeepFailing { .. }
+                | Event::KeepRecovered { .. }
         )
     }
 
@@ -50,6 +52,15 @@ impl Alerts {
                 }
                 None => self.clear(name, Topic::Load, &format!("{name} loads again")),
             },
+            Event::KeepFailing { display, cause } => self.raise(
+                display,
+                Topic::Keep,
+                &[format!("{display} will not stay as it was set").into()],
+                &keep_failing(display, *cause),
+            ),
+            Event::KeepRecovered { display } => {
+                self.clear(display, Topic::Keep, &format!("{display} no longer needs correcting"))
+            }
             Event::ScriptRemoved { name } => {
                 for topic in [Topic::Load, Topic::Run, Topic::Script] {
                     self.clear(name, topic, &format!("{name} has been removed"));

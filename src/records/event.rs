@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use chrono::{DateTime, FixedOffset};
+
 use super::record::Record;
 use crate::control::DisplayEvent;
+use crate::desired::Cause;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::script::Output;
-use crate::site::Site;
+use crate::site::{Incident, Site};
 
 pub enum Event {
     /// `unfinished` becomes the run's record if the process dies first.
@@ -24,6 +27,23 @@ pub enum Event {
         record: Record,
     },
     Display(DisplayEvent),
+    /// A kept or held display may need attention.
+    DesiredChanged,
+    /// A kept display has needed one correction after another.
+    KeepFailing {
+        display: String,
+        cause: Cause,
+    },
+    /// It has stayed right, or is no longer kept.
+    KeepRecovered {
+        display: String,
+    },
+    /// One of the site file's `[simulator]` events has begun or ended.
+    Incident {
+        at: DateTime<FixedOffset>,
+        incident: Incident,
+        has_ended: bool,
+    },
     SiteChanged(Arc<Site>),
     /// The site file or a script was read or checked again.
     FileLoaded {
@@ -50,4 +70,11 @@ pub enum Event {
 pub fn does_not_load(name: &str, has_older_version: bool) -> String {
     let consequence = if has_older_version { "its last good version stays in use" } else { "it will not run" };
     format!("{name} does not load, so {consequence}")
+}
+
+pub fn keep_failing(display: &str, cause: Cause) -> String {
+    format!(
+        "{display} will not stay as it was set: it {} again. It will be corrected less and less often",
+        cause.words()
+    )
 }

@@ -15,6 +15,7 @@ pub fn is_logged(event: &Event) -> bool {
     match event {
         Event::Display(DisplayEvent::Exchange { .. }) => log::log_enabled!(Level::Trace),
         Event::Display(_) => log::log_enabled!(Level::Debug),
+        Event::DesiredChanged | Event::KeepRecovered { .. } => false,
         _ => true,
     }
 }
@@ -24,7 +25,7 @@ pub fn log_event(event: &Event) {
         Event::RunStarted { unfinished, .. } => log::info!("{} started ({})", unfinished.script, unfinished.trigger),
         Event::RunOutput { script, output } => log_output(script, output),
         Event::RunEnded { record, .. } => log_ending(record),
-        Event::Display(DisplayEvent::Changed { display, state }) => log::debug!("{display} is now {state:?}"),
+        Event::Display(DisplayEvent::Changed { display, state, .. }) => log::debug!("{display} is now {state:?}"),
         Event::Display(DisplayEvent::Exchange { display, fault, took }) => {
             log::trace!("{display}: {} after {took:?}", fault.as_ref().map_or("accepted", Fault::kind));
         }
@@ -43,7 +44,8 @@ pub fn log_event(event: &Event) {
         Event::ClockJumped => log::info!("the clock has jumped, or the computer has been asleep"),
         Event::AlertSent { text } => log::warn!("alert: {text}"),
         Event::Stopping => log::info!("stopping"),
-        Event::SiteChanged(_) => {}
+        Event::Incident { incident, has_ended, .. } => log::info!("simulator: {}", incident.describe(*has_ended)),
+        Event::SiteChanged(_) | Event::DesiredChanged | Event::KeepFailing { .. } | Event::KeepRecovered { .. } => {}
     }
 }
 

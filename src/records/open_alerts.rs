@@ -19,6 +19,8 @@ pub enum Topic {
     Script,
     Run,
     Load,
+    /// Here `file` is a display.
+    Keep,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -77,7 +79,7 @@ impl OpenAlert {
         match self.topic {
             Topic::Run if !self.faults.is_empty() && !reason.faults.is_empty() => self.faults == reason.faults,
             Topic::Run => without_numbers(&self.text, site) == without_numbers(&reason.text, site),
-            Topic::Script | Topic::Load => self.text == reason.text,
+            Topic::Script | Topic::Load | Topic::Keep => self.text == reason.text,
         }
     }
 }

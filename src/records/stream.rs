@@ -112,6 +112,10 @@ impl Subscription {
         }
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.queue.lock().is_closed
+    }
+
     pub fn close(&self) {
         self.queue.lock().is_closed = true;
         self.arrived.notify();

@@ -7,17 +7,18 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::execute::execute;
+use super::execute::{end_reservations, execute};
 use super::file_writes::FileWrites;
 use super::job::{Job, RunRequest, RunSource, Task};
 use super::run::Run;
 use crate::control::{LinkPool, RealPorts, Wiring};
+use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Record};
 use crate::script::{
     Compiled, Ending, INTERRUPT, Output, Overlap, RunEnv, RunReport, Sandbox, TriggerKind, compile_program,
 };
-use crate::sim::{Pace, Simulation};
+use crate::sim::Simulation;
 use crate::site::Site;
 use crate::store::Store;
 use crate::time::{Cancelled, Clock, MonoTime, STACK_BYTES};
@@ -45,6 +46,18 @@ struct Runs {
     is_closed: bool,
 }
 
+/// What a runner's runs act on.
+pub struct RunnerSetup {
+    pub site: Arc<Site>,
+    pub sandbox: Sandbox,
+    pub state: Store,
+    /// Where keeps and holds are stored, if anywhere.
+    pub desired_state: Option<Store>,
+    /// `None` for real displays.
+    pub simulation: Option<Arc<Simulation>>,
+    pub has_service: bool,
+}
+
 #[derive(Debug)]
 pub enum Refusal {
     Invalid(Diagnostics),
@@ -63,28 +76,19 @@ impl From<Refusal> for Diagnostics {
 }
 
 impl Runner {
-    pub fn new(
-        clock: &Clock,
-        events: &EventStream,
-        site: Arc<Site>,
-        (sandbox, state): (Sandbox, Store),
-        pace: Option<Pace>,
-    ) -> Result<Arc<Self>, Problem> {
-        let simulation = pace.map(|pace| Simulation::new(clock, pace));
+    pub fn new(clock: &Clock, setup: RunnerSetup) -> Result<Arc<Self>, Problem> {
+        let RunnerSetup { site, sandbox, state, desired_state, simulation, has_service } = setup;
+        let events = EventStream::new(clock);
         let wiring = simulation.clone().map_or(Arc::new(RealPorts) as Arc<dyn Wiring>, |simulation| simulation);
-        let stream = events.clone();
-        let pool = LinkPool::new(clock, wiring, Arc::new(move |event| stream.publish(Event::Display(event))));
-        let env = Mutex::new(RunEnv { connections: pool.connect(site)?, sandbox, state, simulation });
+        let (for_desired, for_displays) = (events.clone(), events.clone());
+        let desired = DesiredRegistry::open(desired_state, move || for_desired.publish(Event::DesiredChanged));
+        desired.end_expired_holds(clock.now());
+        let pool =
+            LinkPool::new(clock, wiring, desired, Arc::new(move |event| for_displays.publish(Event::Display(event))));
+        let env = Mutex::new(RunEnv { connections: pool.connect(site)?, sandbox, state, has_service, simulation });
         // IDs from before a restart must not name new runs.
         let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
-        Ok(Arc::new(Self {
-            clock: clock.clone(),
-            events: events.clone(),
-            pool,
-            file_writes: Arc::default(),
-            env,
-            runs,
-        }))
+        Ok(Arc::new(Self { clock: clock.clone(), events, pool, file_writes: Arc::default(), env, runs }))
     }
 
     pub fn env(&self) -> RunEnv {
@@ -134,9 +138,13 @@ impl Runner {
 
     fn admit(self: &Arc<Self>, job: Job, warnings: Vec<Finding>) -> Result<Arc<Run>, Refusal> {
         let mut runs = self.runs.lock();
-        if let Some((run, waiting)) = runs.waiting.iter_mut().find(|(_, waiting)| waiting.is_same_as(&job)) {
-            *waiting = job;
-            return Ok(Arc::clone(run));
+        if let Some(index) = runs.waiting.iter().position(|(_, waiting)| waiting.is_same_as(&job)) {
+            // Of an opening and a closing, the later must be the last to run.
+            let is_ordered = matches!(job.trigger.kind, TriggerKind::Open | TriggerKind::Close);
+            let (run, _) = runs.waiting.remove(index);
+            let place = if is_ordered { runs.waiting.len() } else { index };
+            runs.waiting.insert(place, (Arc::clone(&run), job));
+            return Ok(run);
         }
         if let Some(problem) = runs.over_limit(&job) {
             drop(runs);
@@ -196,6 +204,7 @@ impl Runner {
     /// Ends a run whose own thread cannot.
     pub(super) fn abandon(self: &Arc<Self>, run: &Arc<Run>, reason: String) {
         if run.claim_ending() {
+            end_reservations(&self.env().connections.desired, run);
             let started = self.site().time.zone.local(self.clock.now());
             let record = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, &reason);
             self.events.publish(Event::RunEnded { id: Some(run.id), record });

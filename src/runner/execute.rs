@@ -8,9 +8,11 @@ use super::file_writes::FileWrites;
 use super::job::{Job, Task};
 use super::run::Run;
 use crate::control::scan_links;
+use crate::desired::{Author, DesiredRegistry, Unsaved, Until};
 use crate::records::{Event, EventStream, Outcome, Record, Transcript};
 use crate::script::{
-    Answer, Ending, Host, Output, Question, RunEnv, RunReport, Session, TriggerKind, run_program, run_repl,
+    Answer, Ending, Host, Output, Question, RunEnv, RunReport, Session, TriggerKind, run_correction, run_program,
+    run_repl,
 };
 use crate::time::Cancelled;
 use crate::{failpoint, text};
@@ -35,7 +37,11 @@ pub fn execute(
         authors: [job.caused_by, vec![run.script.clone()]].concat(),
         transcript: Mutex::default(),
     });
-    let mut session = Session::new(env, Arc::clone(&run.cancel), Arc::clone(&host) as _, job.trigger);
+    let desired = Arc::clone(&env.connections.desired);
+    // Without a service, nothing else ends them.
+    desired.end_expired_holds(clock.now());
+    let author = Author { script: run.script.clone(), run: run.id };
+    let mut session = Session::new(env, Arc::clone(&run.cancel), Arc::clone(&host) as _, job.trigger, author);
     (session.arguments, session.trace) = (job.options.arguments, job.options.trace);
     session.draws_picture = run.trigger.kind == TriggerKind::Manual;
     let session = Arc::new(session);
@@ -46,6 +52,10 @@ pub fn execute(
         events.publish(Event::RunStarted { id: run.id, unfinished: unfinished.clone() });
         failpoint::check("run");
         let report = work();
+        end_reservations(&desired, run);
+        if desired.unsaved() == Unsaved::Major {
+            desired.save();
+        }
         let transcript = std::mem::take(&mut *host.transcript.lock());
         let record = unfinished.completed(&report, transcript, clock.mono().since(began));
         run.claim_ending().then(|| {
@@ -55,6 +65,7 @@ pub fn execute(
     };
     match job.task {
         Task::Script(program) => recorded(&|| run_program(&session, &program)),
+        Task::Correction(display) => recorded(&|| run_correction(&session, &display)),
         Task::Repl => recorded(&|| run_repl(&session)),
         Task::Scan(ids) => {
             let report = match scan_links(&session.controller(None), &ids) {
@@ -64,6 +75,10 @@ pub fn execute(
             run.claim_ending().then_some(report)
         }
     }
+}
+
+pub fn end_reservations(desired: &DesiredRegistry, run: &Run) {
+    desired.end_holds(|hold| hold.until == Until::RunEnds && hold.by.run == run.id);
 }
 
 /// Connects a session to its run's followers and to the event stream.

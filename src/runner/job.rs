@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::script::{Overlap, Program, Trigger, TriggerKind, is_script_name};
+use crate::script::{CORRECTION, Overlap, Program, Trigger, TriggerKind, is_script_name};
+use crate::site::Display;
 
 pub struct Job {
     pub task: Task,
@@ -19,6 +20,7 @@ pub enum Task {
     Script(Arc<Program>),
     Repl,
     Scan(RangeInclusive<u16>),
+    Correction(Arc<Display>),
 }
 
 /// Who answers a run's questions.
@@ -73,21 +75,23 @@ impl Job {
             Task::Script(program) => program.name(),
             Task::Repl => "(repl)",
             Task::Scan(_) => "(scan)",
+            Task::Correction(_) => CORRECTION,
         }
     }
 
     /// `None` for work that has no file, and so no earlier run to overlap with.
     pub fn overlap(&self) -> Option<Overlap> {
         let Task::Script(program) = &self.task else { return None };
-        let is_timed = matches!(self.trigger.kind, TriggerKind::Schedule | TriggerKind::Open | TriggerKind::Close);
-        let usual = if is_timed { Overlap::Skip } else { Overlap::Queue };
+        let usual = if self.trigger.kind == TriggerKind::Schedule { Overlap::Skip } else { Overlap::Queue };
         is_script_name(program.name()).then(|| program.declared().overlap.unwrap_or(usual))
     }
 
     /// Whether one run would serve for both. A run that asks a person is never shared.
     pub fn is_same_as(&self, other: &Self) -> bool {
         let is_unattended = self.options.prompts == PromptMode::Nobody;
+        let is_same_change = self.trigger.display.is_none() || self.trigger == other.trigger;
         is_unattended
+            && is_same_change
             && (self.name(), self.trigger.kind, &self.trigger.path, &self.options)
                 == (other.name(), other.trigger.kind, &other.trigger.path, &other.options)
     }

@@ -7,7 +7,7 @@ mod job;
 mod run;
 mod watchdog;
 
-pub use admission::{Refusal, Runner};
+pub use admission::{Refusal, Runner, RunnerSetup};
 pub use job::{Job, PromptMode, RunOptions, RunRequest, RunSource, Task};
 pub use run::{Prompt, Run, RunStatus, Update};
 pub use watchdog::watch_for_stuck_runs;

@@ -49,6 +49,11 @@ impl Changes {
         }
     }
 
+    pub fn note(&self, display: &Arc<Display>, name: &str, before: Value, after: Value) {
+        let first = SettingChange { display: Arc::clone(display), before, after: after.clone() };
+        self.settings.lock().entry((display.key(), name.to_owned())).or_insert(first).after = after;
+    }
+
     /// Displays that changed in the same way share a line.
     pub fn lines(&self) -> Vec<String> {
         let mut changes = IndexMap::<String, Vec<String>>::new();

@@ -75,9 +75,10 @@ impl Guard {
         }
     }
 
-    /// Whether the run must end.
-    pub fn on_step(&self) -> bool {
+    /// Whether the run must end. `now_and_then` is called at one step in many.
+    pub fn on_step(&self, now_and_then: impl FnOnce()) -> bool {
         if self.steps.fetch_add(1, Relaxed).is_multiple_of(STEPS_PER_CHECK) {
+            now_and_then();
             self.check_limits()
         } else {
             self.tripped.load(Relaxed)

@@ -22,8 +22,8 @@ mod tokens;
 mod trigger;
 
 pub use check::{Compiled, compile_program, power_conflicts};
-pub use declarations::{Overlap, Timed, Timing};
-pub use engine::{INTERRUPT, run_program, run_repl};
+pub use declarations::{DisplayChange, DisplayTrigger, Overlap, Timed, Timing};
+pub use engine::{CORRECTION, INTERRUPT, run_correction, run_program, run_repl};
 pub use host::{Answer, Host, Output, Question};
 pub use limits::LARGEST_SCRIPT;
 pub use program::Program;

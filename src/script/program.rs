@@ -1,5 +1,6 @@
 //! A script with the modules that it imports, compiled and checked against one site.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use rhai::{AST, Dynamic, Position};
@@ -75,6 +76,7 @@ pub fn module_path(written: &str) -> Result<String, Problem> {
 pub struct Analysis {
     pub declared: Declarations,
     pub switches: Vec<PowerSwitch>,
+    pub discarded: Arc<HashSet<CallSite>>,
     /// The name and the fallback in each call of `arg`. A computed name is `None`.
     pub arguments: Vec<(Option<String>, Dynamic)>,
 }
@@ -84,4 +86,11 @@ pub struct PowerSwitch {
     pub displays: Vec<Arc<Display>>,
     pub on: bool,
     pub place: Place,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct CallSite {
+    pub file: String,
+    pub position: Position,
+    pub name: String,
 }

@@ -8,10 +8,13 @@ use parking_lot::{Mutex, MutexGuard};
 use super::changes::Changes;
 use super::host::{Host, Output};
 use super::limits::{MOST_OUTPUT_BYTES, MOST_OUTPUT_LINES};
+use super::program::CallSite;
 use super::report::{CommandRecord, Reason};
 use super::sandbox::Sandbox;
+use super::tokens;
 use super::trigger::Trigger;
-use crate::control::{Connections, Controller, FaultId, Observer, Protection};
+use crate::control::{Connections, Controller, Failure, FaultId, Observer, Protection};
+use crate::desired::Author;
 use crate::diagnostic::{Diagnostic, Finding, Problem, Source};
 use crate::link::Tap;
 use crate::protocol::Value;
@@ -29,6 +32,8 @@ pub struct RunEnv {
     pub connections: Arc<Connections>,
     pub sandbox: Sandbox,
     pub state: Store,
+    /// A service, or a rehearsal of one, corrects kept displays and ends timed holds.
+    pub has_service: bool,
     /// `None` where the displays are real.
     pub simulation: Option<Arc<Simulation>>,
 }
@@ -44,6 +49,8 @@ pub struct Session {
     /// Ends the report with a picture of the simulated displays.
     pub draws_picture: bool,
     pub(super) changes: Option<Arc<Changes>>,
+    /// It has no observer. Its clones share its queue.
+    pub(super) queue: Controller,
     state: Mutex<RunState>,
 }
 
@@ -51,6 +58,7 @@ pub struct Session {
 pub(super) struct RunState {
     pub sources: HashMap<String, Arc<Source>>,
     pub stop_on_failure: bool,
+    pub discarded: Arc<HashSet<CallSite>>,
     pub has_sent: bool,
     pub failures: Vec<Reason>,
     /// A script catches only an error's text. This is the rest of the last one.
@@ -70,18 +78,19 @@ pub(super) struct Thrown {
 }
 
 impl Session {
-    pub fn new(env: RunEnv, cancel: Arc<CancelToken>, host: Arc<dyn Host>, trigger: Trigger) -> Self {
+    pub fn new(env: RunEnv, cancel: Arc<CancelToken>, host: Arc<dyn Host>, trigger: Trigger, author: Author) -> Self {
+        let queue = Controller::new(&env.connections, &cancel, author);
         let changes =
             env.simulation.as_ref().map(|simulation| Arc::new(Changes::new(simulation, &env.connections.site)));
         let (arguments, state) = Default::default();
-        Self { env, cancel, host, trigger, arguments, trace: false, draws_picture: false, changes, state }
+        Self { env, cancel, host, trigger, arguments, trace: false, draws_picture: false, changes, queue, state }
     }
 
     /// Frames are traced only if they have a `place` in the script.
     pub fn controller(&self, place: Option<String>) -> Controller {
         let observer =
             RunObserver { host: Arc::clone(&self.host), changes: self.changes.clone(), place, trace: self.trace };
-        Controller::new(&self.env.connections, &self.cancel, Arc::new(observer))
+        self.queue.observed_by(observer)
     }
 
     pub(super) fn site(&self) -> &Site {
@@ -116,6 +125,35 @@ impl Session {
         Ok(())
     }
 
+    /// Points at the call, or at one of its arguments.
+    pub(super) fn place(&self, problem: Problem, site: &CallSite, argument: Option<usize>) -> Diagnostic {
+        match self.state().sources.get(&site.file).filter(|_| !site.position.is_none()) {
+            Some(source) => problem.at(source, tokens::argument_of(&source.text, site.position, argument)),
+            None => problem.into(),
+        }
+    }
+
+    /// Whether every display confirmed. One that did not fails the run, unless it was excused or held.
+    pub(super) fn report_failures(&self, failures: Vec<Failure>, site: &CallSite) -> bool {
+        let is_confirmed = failures.iter().all(|failure| failure.is_excused);
+        let (excused, unconfirmed): (Vec<_>, Vec<_>) = failures.into_iter().partition(|failure| failure.is_excused);
+        let (withheld, failed): (Vec<_>, Vec<_>) = unconfirmed.into_iter().partition(Failure::is_withheld);
+        let warnings = excused
+            .iter()
+            .map(Failure::problem)
+            .chain(Failure::problems(&withheld).into_iter().map(|(problem, _)| problem));
+        warnings.for_each(|problem| self.report(&self.place(problem, site, None).warning()));
+        for (problem, faults) in Failure::problems(&failed) {
+            self.report_faults(&self.place(problem, site, None), faults);
+        }
+        is_confirmed
+    }
+
+    /// Shows, with a simulated run's other changes, something that is not a setting.
+    pub(super) fn note_change(&self, display: &Arc<Display>, name: &str, before: Value, after: Value) {
+        self.changes.iter().for_each(|changes| changes.note(display, name, before.clone(), after.clone()));
+    }
+
     /// An error fails the run, though the run goes on. Each problem is shown once, wherever else it recurs.
     pub(super) fn report(&self, diagnostic: &Diagnostic) {
         self.report_faults(diagnostic, Vec::new());
@@ -134,12 +172,14 @@ impl Session {
 }
 
 impl RunState {
-    pub fn add_command(&mut self, record: impl FnOnce() -> CommandRecord) {
-        if self.commands.len() < MOST_COMMANDS_KEPT {
-            self.commands.push(record());
-        } else {
+    /// Its index, if it is kept.
+    pub fn add_command(&mut self, record: impl FnOnce() -> CommandRecord) -> Option<usize> {
+        if self.commands.len() >= MOST_COMMANDS_KEPT {
             self.commands_omitted += 1;
+            return None;
         }
+        self.commands.push(record());
+        Some(self.commands.len() - 1)
     }
 
     /// Each line of a REPL starts with no failures.

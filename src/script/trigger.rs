@@ -6,6 +6,7 @@ pub struct Trigger {
     pub kind: TriggerKind,
     pub text: String,
     pub path: Option<String>,
+    pub display: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,12 +17,13 @@ pub enum TriggerKind {
     Start,
     Save,
     File,
+    Display,
     Manual,
 }
 
 impl Trigger {
     pub fn new(kind: TriggerKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into(), path: None }
+        Self { kind, text: text.into(), path: None, display: None }
     }
 
     pub fn by_hand() -> Self {
@@ -39,6 +41,7 @@ impl TriggerKind {
             Self::Start => "start",
             Self::Save => "save",
             Self::File => "file",
+            Self::Display => "display",
             Self::Manual => "manual",
         }
     }

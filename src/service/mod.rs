@@ -2,13 +2,15 @@
 
 mod editor;
 mod file_triggers;
-mod poller;
+mod monitor;
 mod recorder;
 mod rehearsal;
 mod reloader;
 mod serving;
 mod standalone;
 mod supervisor;
+#[cfg(test)]
+mod tests;
 
 pub use editor::{EditError, Editor, Precondition};
 pub use rehearsal::{rehearse, try_out};

@@ -7,14 +7,15 @@ use std::time::Duration;
 use chrono::TimeDelta;
 use futures_channel::oneshot;
 
+use super::monitor::{Monitor, Polling};
 use super::reloader::schedule_input;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::records::Event;
-use crate::runner::{PromptMode, Refusal, RunOptions, RunRequest, RunSource, Runner};
+use crate::runner::{PromptMode, Refusal, RunOptions, RunRequest, RunSource, Runner, RunnerSetup};
 use crate::scheduler::{SavedTimetable, Scheduler};
 use crate::script::{Output, RunReport};
-use crate::sim::Pace;
+use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::time::{CancelToken, Cancelled, Clock, Timestamp};
 use crate::workspace::{LoadedSite, SiteDir};
@@ -26,7 +27,15 @@ const LONGEST_TRY: Duration = Duration::from_secs(10);
 const MOST_TRY_OUTPUTS: usize = 1000;
 
 fn simulated_runner(supervisor: &Supervisor, dir: &SiteDir, site: Arc<Site>) -> Result<Arc<Runner>, Problem> {
-    supervisor.runner(site, (dir.sandbox().scratch(), dir.state().scratch()), Some(Pace::Lifelike))
+    let (sandbox, state) = (dir.sandbox().scratch(), dir.state().scratch());
+    supervisor.runner(RunnerSetup {
+        site,
+        sandbox,
+        state,
+        desired_state: None,
+        simulation: Some(Simulation::new(supervisor.clock(), Pace::Lifelike)),
+        has_service: true,
+    })
 }
 
 /// Plays the service from a first start at the beginning of `period`.
@@ -40,7 +49,10 @@ pub fn rehearse(
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
     let supervisor = Supervisor::new(&clock);
     let runner = simulated_runner(&supervisor, dir, Arc::clone(&loaded.site))?;
-    let events = runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. }));
+    let events = runner.events.subscribe(|event| {
+        matches!(event, Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. })
+    });
+    let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::WhenWatched)?;
     let mut play_for = |duration| {
         let end = clock.mono() + duration;
         std::iter::from_fn(|| events.next(Some(end))).for_each(|event| on_event(&event));
@@ -50,6 +62,7 @@ pub fn rehearse(
     supervisor.spawn("scheduler", || scheduling.run())?;
     play_for((period.end - period.start).to_std().unwrap_or_default());
     scheduler.stop();
+    monitor.stop();
     let end = clock.mono() + OVERTIME;
     while !runner.runs().is_empty() && clock.mono() < end {
         play_for(Duration::from_secs(10));

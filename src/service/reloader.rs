@@ -8,7 +8,7 @@ use futures_channel::oneshot;
 use parking_lot::Mutex;
 
 use super::file_triggers::{start_if_changed, start_watchers};
-use super::poller::Poller;
+use super::monitor::Monitor;
 use crate::diagnostic::Diagnostics;
 use crate::records::{Event, EventStream};
 use crate::runner::Runner;
@@ -42,7 +42,7 @@ struct Shared {
 pub struct ReloadTargets {
     pub runner: Arc<Runner>,
     pub scheduler: Arc<Scheduler>,
-    pub poller: Poller,
+    pub monitor: Monitor,
 }
 
 pub struct ReloadWorker {
@@ -131,7 +131,7 @@ impl ReloadWorker {
         self.handle.cancel.clock()
     }
 
-    fn reload(&mut self, changes: &[FileChange], ReloadTargets { runner, scheduler, poller }: &ReloadTargets) {
+    fn reload(&mut self, changes: &[FileChange], ReloadTargets { runner, scheduler, monitor }: &ReloadTargets) {
         failpoint::check("reloader");
         let (before, events) = (self.handle.loaded(), &runner.events);
         let Reloaded { saved, removed, site_was_saved, site_is_new } = self.reread(changes, events);
@@ -144,11 +144,12 @@ impl ReloadWorker {
         let loaded = Arc::new(self.loader.loaded.clone());
         self.handle.shared.lock().loaded = Arc::clone(&loaded);
         scheduler.replace(schedule_input(&loaded));
+        monitor.replace_programs(&loaded.programs());
         let reloaded_at = SystemTime::now();
 
         if site_was_saved {
             self.announce(events, SITE_FILE, self.dir.has_site_file());
-            poller.refresh();
+            monitor.poller.poll_all();
         }
         removed.into_iter().for_each(|name| events.publish(Event::ScriptRemoved { name }));
         let is_affected = |name: &str| site_is_new || saved.contains(name);

@@ -5,17 +5,16 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::poller::Poller;
+use super::monitor::{Monitor, Polling};
 use super::recorder::Recorder;
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
-use super::supervisor::Supervisor;
+use super::supervisor::{Supervisor, runner_setup};
 use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::records::{Event, History, HistoryQuery, Record};
 use crate::runner::{Job, Refusal, Run, RunOptions, Runner, Task};
 use crate::scheduler::{Scheduler, boot_id};
 use crate::script::Timed;
-use crate::sim::Pace;
 use crate::text;
 use crate::time::Clock;
 use crate::workspace::{LoadedScript, LoadedSite, SiteDir};
@@ -28,7 +27,7 @@ pub struct Service {
     pub runner: Arc<Runner>,
     pub supervisor: Supervisor,
     pub recorder: Recorder,
-    pub poller: Poller,
+    pub monitor: Monitor,
     pub(super) reloader: Reloader,
     scheduler: Arc<Scheduler>,
 }
@@ -52,8 +51,7 @@ impl Service {
         let supervisor = Supervisor::new(clock);
         let (reloader, mut reloading) = Reloader::load(dir, clock)?;
         let loaded = reloader.loaded();
-        let files = (dir.sandbox(), dir.state());
-        let runner = supervisor.runner(Arc::clone(&loaded.site), files, dir.simulate.then_some(Pace::Instant))?;
+        let runner = supervisor.runner(runner_setup(dir, Arc::clone(&loaded.site), clock))?;
         let recorder = Recorder::start(dir, &runner, &supervisor, true)?;
 
         reloading.announce_all(&runner.events);
@@ -65,22 +63,24 @@ impl Service {
             .into_iter()
             .for_each(|notice| runner.events.publish(Event::Warning(notice)));
 
+        let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::Always)?;
         let (scheduler, scheduling) = Scheduler::new(&runner, &schedule_input(&loaded), None, boot_id());
-        let (scheduler, poller) = (Arc::new(scheduler), Poller::start(&runner, &supervisor)?);
+        let scheduler = Arc::new(scheduler);
         supervisor.spawn("scheduler", || scheduling.run())?;
         let targets =
-            ReloadTargets { runner: Arc::clone(&runner), scheduler: Arc::clone(&scheduler), poller: poller.clone() };
+            ReloadTargets { runner: Arc::clone(&runner), scheduler: Arc::clone(&scheduler), monitor: monitor.clone() };
         supervisor.spawn("reloader", move || reloading.run(&targets))?;
         recorder.flush();
-        Ok(Arc::new(Self { dir: dir.clone(), runner, supervisor, recorder, poller, reloader, scheduler }))
+        Ok(Arc::new(Self { dir: dir.clone(), runner, supervisor, recorder, monitor, reloader, scheduler }))
     }
 
     /// Returns once every run has cleaned up.
     pub fn stop(&self) {
         self.reloader.stop();
-        self.poller.stop();
+        self.monitor.stop();
         self.scheduler.stop();
         self.runner.close("because the service stopped");
+        self.runner.env().connections.desired.save();
         self.recorder.finish();
     }
 

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::recorder::Recorder;
-use super::supervisor::Supervisor;
+use super::supervisor::{Supervisor, runner_setup};
 use crate::diagnostic::Diagnostics;
-use crate::runner::Runner;
-use crate::sim::Pace;
+use crate::runner::{Runner, RunnerSetup};
 use crate::time::Clock;
 use crate::workspace::SiteDir;
 
@@ -19,8 +18,20 @@ pub struct Standalone {
 impl Standalone {
     pub fn open(dir: &SiteDir) -> Result<Self, Diagnostics> {
         let supervisor = Supervisor::new(&Clock::real());
-        let runner =
-            supervisor.runner(dir.site()?, (dir.sandbox(), dir.state()), dir.simulate.then_some(Pace::Instant))?;
+        // With --port, names may mean other displays. Beside a service, its holds count, but the file is the service's.
+        let stored = Some(dir.state()).filter(|_| dir.keeps_state() && dir.overrides.port.is_none());
+        let desired_state = stored.map(|state| if dir.has_service() { state.scratch() } else { state });
+        let runner = supervisor.runner(RunnerSetup {
+            desired_state,
+            has_service: false,
+            ..runner_setup(dir, dir.site()?, supervisor.clock())
+        })?;
         Ok(Self { dir: dir.clone(), recorder: Recorder::start(dir, &runner, &supervisor, false)?, runner })
+    }
+
+    /// Before the process ends.
+    pub fn finish(&self) {
+        self.runner.env().connections.desired.save();
+        self.recorder.finish();
     }
 }

@@ -7,13 +7,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use crate::diagnostic::Problem;
-use crate::records::{Event, EventStream, Subscription};
-use crate::runner::{Runner, watch_for_stuck_runs};
-use crate::script::Sandbox;
-use crate::sim::Pace;
+use crate::records::{Event, Subscription};
+use crate::runner::{Runner, RunnerSetup, watch_for_stuck_runs};
+use crate::sim::{Pace, Simulation};
 use crate::site::Site;
-use crate::store::Store;
 use crate::time::{Clock, STACK_BYTES};
+use crate::workspace::SiteDir;
 
 #[derive(Clone)]
 pub struct Supervisor {
@@ -53,11 +52,15 @@ impl Supervisor {
     }
 
     /// Makes a runner, with the thread that watches its runs.
-    pub fn runner(&self, site: Arc<Site>, files: (Sandbox, Store), pace: Option<Pace>) -> Result<Arc<Runner>, Problem> {
-        let runner = Runner::new(&self.clock, &EventStream::new(&self.clock), site, files, pace)?;
+    pub fn runner(&self, setup: RunnerSetup) -> Result<Arc<Runner>, Problem> {
+        let runner = Runner::new(&self.clock, setup)?;
         let weak = Arc::downgrade(&runner);
         self.in_real_time().spawn("watchdog", move || watch_for_stuck_runs(&weak))?;
         Ok(runner)
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.clock
     }
 
     pub fn check(&self) -> Result<(), Problem> {
@@ -66,4 +69,11 @@ impl Supervisor {
                 .help("start wallscript again, and report the lines above"))
         })
     }
+}
+
+/// As a service has it.
+pub fn runner_setup(dir: &SiteDir, site: Arc<Site>, clock: &Clock) -> RunnerSetup {
+    let (sandbox, state, simulation) =
+        (dir.sandbox(), dir.state(), dir.simulate.then(|| Simulation::new(clock, Pace::Instant)));
+    RunnerSetup { site, sandbox, desired_state: Some(state.clone()), state, simulation, has_service: true }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::protocol::time_to_send;
+use crate::protocol::{SetId, time_to_send};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Quirk {
@@ -44,6 +44,10 @@ pub enum Quirk {
     PcInput,
     /// Every reply is the garbage of a wrong baud rate
     WrongBaud,
+    /// Replies that overlap in time destroy each other
+    Collide,
+    /// The input reads as the old one for 1.5 s after a change
+    InputLag,
 }
 
 /// The default is instant, switched on, and faultless.
@@ -52,6 +56,8 @@ pub struct Behaviour {
     /// Paces the bytes as a cable at this rate would.
     pub baud: Option<u32>,
     pub reply_delay: Duration,
+    /// The reply delays of displays that have their own.
+    pub slow: Vec<(SetId, Duration)>,
     pub warm_up: Duration,
     pub starts_in_standby: bool,
     pub quirks: Vec<Quirk>,
@@ -61,6 +67,10 @@ pub struct Behaviour {
 }
 
 impl Behaviour {
+    pub(super) fn reply_delay_of(&self, id: SetId) -> Duration {
+        self.slow.iter().find(|(slow, _)| *slow == id).map_or(self.reply_delay, |(_, delay)| *delay)
+    }
+
     pub(super) fn has(&self, quirk: Quirk) -> bool {
         self.quirks.contains(&quirk)
     }

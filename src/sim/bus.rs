@@ -12,6 +12,7 @@ use super::lg::{parse_request, reply_bytes};
 use super::panel::{self, Panel};
 use crate::calibration::Light;
 use crate::protocol::{Address, Profile, SetId, Value, hex_text, wire_id};
+use crate::site::IncidentKind;
 use crate::time::MonoTime;
 
 const LATENESS: Duration = Duration::from_millis(1500);
@@ -62,13 +63,19 @@ impl Bus {
         self.displays.entry(id).and_modify(|display| display.unplugged = unplugged);
     }
 
+    pub fn apply(&mut self, id: SetId, kind: IncidentKind, has_ended: bool, now: MonoTime) {
+        if let Some(display) = self.displays.get_mut(&id) {
+            display.apply(kind, has_ended, now + self.behaviour.warm_up);
+        }
+    }
+
     pub fn ids(&self) -> Vec<SetId> {
         self.displays.keys().copied().collect()
     }
 
     /// What a display's menu shows. An unplugged display shows nothing.
     pub fn value(&self, id: SetId, setting: &str) -> Option<Value> {
-        self.displays.get(&id).filter(|display| !display.unplugged)?.value(setting)
+        self.displays.get(&id).filter(|display| display.is_connected())?.value(setting)
     }
 
     /// `None` is a dark screen.
@@ -162,7 +169,8 @@ impl Bus {
         if self.occurs(Quirk::Drop) {
             return;
         }
-        let delay = self.behaviour.reply_delay + if self.occurs(Quirk::Late) { LATENESS } else { Duration::ZERO };
+        let delay =
+            self.behaviour.reply_delay_of(id) + if self.occurs(Quirk::Late) { LATENESS } else { Duration::ZERO };
         let mut at = (ready + delay).max(self.sending_until.get(&id).copied().unwrap_or_default());
         for _ in 0..=u8::from(self.occurs(Quirk::Duplicate)) {
             let bytes = self.damage(reply.clone());
@@ -191,7 +199,25 @@ impl Bus {
         if self.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }
     }
 
+    /// Takes whatever else is on the line during these bytes off it, and gives what the receiver would see.
+    fn overlay(&mut self, mut due: MonoTime, mut bytes: Vec<u8>) -> (MonoTime, Vec<u8>) {
+        let byte_time = self.behaviour.time_to_send(1);
+        let overlaps = |a: (MonoTime, usize), b: (MonoTime, usize)| {
+            a.0 + byte_time * b.1 as u32 > b.0 && b.0 + byte_time * a.1 as u32 > a.0
+        };
+        while let Some(other) =
+            self.outbound.iter().position(|(end, other)| overlaps((*end, other.len()), (due, bytes.len())))
+        {
+            let Some((other_due, other)) = self.outbound.remove(other) else { break };
+            let (early, late) =
+                if other_due <= due { ((other_due, other), (due, bytes)) } else { ((due, bytes), (other_due, other)) };
+            (due, bytes) = (late.0, merge(&early.1, &late.1, late.0.since(early.0).div_duration_f64(byte_time)));
+        }
+        (due, bytes)
+    }
+
     fn queue(&mut self, due: MonoTime, bytes: Vec<u8>) {
+        let (due, bytes) = if self.behaviour.has(Quirk::Collide) { self.overlay(due, bytes) } else { (due, bytes) };
         if self.outbound.len() < MOST_QUEUED {
             self.outbound.insert(self.outbound.partition_point(|(other, _)| *other <= due), (due, bytes));
         }
@@ -204,6 +230,19 @@ fn collide(replies: &[&[u8]]) -> Vec<u8> {
     (0..longest)
         .map(|index| replies.iter().filter_map(|reply| reply.get(index)).fold(0xff, |line, byte| line & byte))
         .collect()
+}
+
+/// Two transmissions that end `gap` bytes apart. Bytes that are in step give their AND, and others are destroyed.
+fn merge(early: &[u8], late: &[u8], gap: f64) -> Vec<u8> {
+    let (shift, is_in_step) = (gap.round() as usize, (gap - gap.round()).abs() < 0.05);
+    let from_end = |bytes: &[u8], place: usize| bytes.len().checked_sub(place + 1).map(|index| bytes[index]);
+    let line =
+        |place: usize| match (place.checked_sub(shift).and_then(|place| from_end(early, place)), from_end(late, place))
+        {
+            (Some(a), Some(b)) => Some(if is_in_step { a & b } else { a & b | 0x80 }),
+            (a, b) => a.or(b),
+        };
+    (0..late.len().max(early.len() + shift)).rev().filter_map(line).collect()
 }
 
 #[cfg(test)]

@@ -2,13 +2,16 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::behaviour::{Behaviour, Quirk};
 use super::panel::{Panel, USUAL_BACKLIGHT, USUAL_GAIN};
 use crate::protocol::{Command, Form, Kind, Profile, SetId, Setting, Value, catalog, hex_text};
+use crate::site::IncidentKind;
 use crate::time::MonoTime;
 
 const CLAMPED_VOLUME: u8 = 80;
+const INPUT_LAG: Duration = Duration::from_millis(1500);
 
 pub enum SimReply {
     Ok(String),
@@ -34,17 +37,49 @@ pub struct SimDisplay {
     /// When it is, or will be, fully on. `None` is standby.
     on_from: Option<MonoTime>,
     registers: HashMap<Command, u8>,
+    has_mains: bool,
+    /// The input whose source has failed.
+    dead_input: Option<Value>,
+    /// The code that the input still reads as, and until when.
+    lagging_input: Option<(Vec<u8>, MonoTime)>,
 }
 
 impl SimDisplay {
     pub fn new(id: SetId, profile: Arc<Profile>, panel: Panel, behaviour: &Behaviour) -> Self {
         let on_from = (!behaviour.starts_in_standby).then_some(MonoTime::default());
-        let mut display =
-            Self { profile: Arc::clone(&profile), panel, unplugged: false, id, on_from, registers: HashMap::new() };
+        let mut display = Self {
+            profile: Arc::clone(&profile),
+            panel,
+            unplugged: false,
+            id,
+            on_from,
+            registers: HashMap::new(),
+            has_mains: true,
+            dead_input: None,
+            lagging_input: None,
+        };
         for setting in profile.settings() {
             display.put(&setting.name, &factory_value(setting, id));
         }
         display
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.has_mains && !self.unplugged
+    }
+
+    /// If this switches it on, it is ready at `warm_at`. After a loss of mains it comes back in standby.
+    pub fn apply(&mut self, kind: IncidentKind, has_ended: bool, warm_at: MonoTime) {
+        match kind {
+            IncidentKind::RemoteOff => self.on_from = None,
+            IncidentKind::RemoteOn => self.on_from = self.on_from.or(self.has_mains.then_some(warm_at)),
+            IncidentKind::MainsLoss => (self.has_mains, self.on_from) = (has_ended, None),
+            IncidentKind::SignalLoss => self.dead_input = self.value(catalog::INPUT).filter(|_| !has_ended),
+        }
+    }
+
+    fn has_signal(&self) -> bool {
+        self.dead_input.is_none() || self.dead_input != self.value(catalog::INPUT)
     }
 
     pub fn is_on(&self) -> bool {
@@ -66,7 +101,7 @@ impl SimDisplay {
             _ => [USUAL_GAIN; 3],
         };
         let is_lit = self.is_on()
-            && !self.unplugged
+            && self.is_connected()
             && self.value(catalog::SCREEN_MUTE).is_none_or(|mute| mute == Value::Switch(false));
         is_lit.then(|| {
             self.panel.xyz(number(catalog::BACKLIGHT).or(number("contrast")).unwrap_or(USUAL_BACKLIGHT), gains)
@@ -81,7 +116,7 @@ impl SimDisplay {
         let or_silence =
             |quirk, reason| if behaviour.has(quirk) { SimReply::Silence } else { SimReply::Refused(reason) };
         let is_warming = self.on_from.is_some_and(|on| now < on);
-        if self.unplugged || is_warming && (behaviour.has(Quirk::SilentWarmUp) || behaviour.has(Quirk::LateAck)) {
+        if !self.is_connected() || is_warming && (behaviour.has(Quirk::SilentWarmUp) || behaviour.has(Quirk::LateAck)) {
             return SimReply::Silence;
         }
         let Some(setting) = setting else { return or_silence(Quirk::SilentUnsupported, RefusalCode::Unsupported) };
@@ -92,8 +127,9 @@ impl SimDisplay {
         let value = setting.decode(&[body]);
 
         let wakes = matches!((setting.name.as_str(), &value), (catalog::POWER, Some(Value::Switch(true))))
-            || setting.name == "key" && matches!(&value, Some(Value::Name(key)) if key == "power" || key == "power-on");
-        let answers_in_standby = setting.name == catalog::POWER || setting.name == "state";
+            || setting.name == catalog::KEY
+                && matches!(&value, Some(Value::Name(key)) if key == "power" || key == "power-on");
+        let answers_in_standby = setting.name == catalog::POWER || setting.name == catalog::STATE;
         if !self.is_on() && !wakes && (behaviour.has(Quirk::SilentStandby) || !answers_in_standby) {
             return or_silence(Quirk::SilentStandby, RefusalCode::Busy);
         }
@@ -105,18 +141,21 @@ impl SimDisplay {
                 Kind::Text => String::from_utf8_lossy(&body).into_owned(),
                 _ => hex_text(&[setting.prefix.as_slice(), &body].concat(), ""),
             };
-            return self
-                .read(setting, command)
-                .map(spelt)
-                .map_or(SimReply::Refused(RefusalCode::Illegal), SimReply::Ok);
+            let lagging =
+                self.lagging_input.clone().filter(|(_, until)| setting.name == catalog::INPUT && now < *until);
+            let body = lagging.map(|(code, _)| code).or_else(|| self.read(setting, command));
+            return body.map(spelt).map_or(SimReply::Refused(RefusalCode::Illegal), SimReply::Ok);
         }
         if !setting.writable || !setting.commands.contains(&command) || !setting.takes(body) || self.refuses(setting) {
             return SimReply::Refused(RefusalCode::Illegal);
         }
+        if setting.name == catalog::INPUT && behaviour.has(Quirk::InputLag) {
+            self.lagging_input = self.read(setting, command).map(|code| (code, now + INPUT_LAG));
+        }
         let echo = hex_text(data, "");
         match (setting.name.as_str(), value) {
             (catalog::POWER, Some(Value::Switch(on))) => self.switch(on, echo, now, behaviour),
-            ("key", Some(Value::Name(key))) => self.press(&key, echo, now, behaviour),
+            (catalog::KEY, Some(Value::Name(key))) => self.press(&key, echo, now, behaviour),
             ("volume", _) if behaviour.has(Quirk::Clamp) && body[0] > CLAMPED_VOLUME => {
                 self.registers.insert(command, CLAMPED_VOLUME);
                 SimReply::Ok(hex_text(&[CLAMPED_VOLUME], ""))
@@ -183,7 +222,9 @@ impl SimDisplay {
         let coded = |value: Value| setting.encode(&[value], "").ok()?.pop();
         let body = match (setting.name.as_str(), setting.kind, &setting.form) {
             (catalog::POWER, ..) => coded(Value::Switch(self.is_on()))?,
-            ("state", ..) => coded(Value::Name(if self.is_on() { "normal" } else { "off-by-rs232" }.into()))?,
+            (catalog::SIGNAL, ..) => coded(Value::Switch(self.has_signal()))?,
+            (catalog::STATE, ..) if self.is_on() && !self.has_signal() => coded(Value::Name("no-signal".into()))?,
+            (catalog::STATE, ..) => coded(Value::Name(if self.is_on() { "normal" } else { "off-by-rs232" }.into()))?,
             ("firmware", ..) => b"030201".to_vec(),
             (_, Kind::Text, _) => format!("SIM{:05}", self.id.0).into_bytes(),
             (_, Kind::HexText, _) => b"SIMULATED".to_vec(),
@@ -208,7 +249,7 @@ fn factory_value(setting: &Setting, id: SetId) -> Value {
         (catalog::TEMP, _) => Value::Number(38 + i64::from(id.0 % 7)),
         (catalog::TILE_ID, _) => Value::Number(1),
         ("volume", _) => Value::Number(20),
-        ("lamp_ok" | "signal" | "osd", _) => Value::Switch(true),
+        ("lamp_ok" | "osd", _) => Value::Switch(true),
         (_, Form::Number(scale)) => Value::Number(scale.middle()),
         (_, Form::Rgb(scale)) => Value::numbers([scale.middle(); 3]),
         (_, Form::Named(names)) => {

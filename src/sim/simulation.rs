@@ -13,7 +13,7 @@ use crate::calibration::Light;
 use crate::control::Wiring;
 use crate::link::Connector;
 use crate::protocol::Value;
-use crate::site::{Display, Link, Site};
+use crate::site::{Display, Incident, Link, Site};
 use crate::text;
 use crate::time::Clock;
 
@@ -55,6 +55,15 @@ impl Simulation {
 
     pub fn set_unplugged(&self, display: &Display, unplugged: bool) {
         self.with_bus(&display.link, |bus| display.address.set_id().map(|id| bus.set_unplugged(id, unplugged)));
+    }
+
+    pub fn apply(&self, incident: &Incident, has_ended: bool) {
+        for display in &incident.displays {
+            let apply = |bus: &mut Bus| {
+                display.address.set_id().map(|id| bus.apply(id, incident.kind, has_ended, self.clock.mono()))
+            };
+            self.with_bus(&display.link, apply);
+        }
     }
 
     fn behaviour(&self, link: &Link) -> Behaviour {

@@ -50,14 +50,6 @@ pub struct Meter {
     pub timeout: Duration,
 }
 
-/// How the displays behave under `--simulate`.
-#[derive(Clone, Default)]
-pub struct Simulator {
-    pub seed: u64,
-    pub meter_noise: f64,
-    pub silent: Vec<Arc<Display>>,
-}
-
 impl Display {
     /// Whatever answers to this address, with the link's profile.
     pub fn unlisted(link: &Arc<Link>, address: Address) -> Arc<Self> {
@@ -70,8 +62,21 @@ impl Display {
         })
     }
 
+    pub fn is_unlisted(&self) -> bool {
+        self.name == self.address.to_string()
+    }
+
     pub fn is_broadcast(&self) -> bool {
         self.address == Address::All
+    }
+
+    /// Its network port closes when it is off.
+    pub fn needs_wake_on_lan(&self) -> bool {
+        matches!(self.link.port, Port::Tcp(_)) && self.mac.is_some()
+    }
+
+    pub fn is_silent_when_off(&self) -> bool {
+        self.profile.silent_in_standby || self.needs_wake_on_lan()
     }
 
     pub fn key(&self) -> DisplayKey {
@@ -87,7 +92,7 @@ impl fmt::Display for Display {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.is_broadcast() {
             write!(f, "every display on {}", self.link.name)
-        } else if self.name == self.address.to_string() {
+        } else if self.is_unlisted() {
             write!(f, "display {}", self.address)
         } else {
             f.write_str(&self.name)

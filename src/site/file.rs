@@ -73,4 +73,14 @@ pub struct SimulatorEntry {
     pub seed: u64,
     pub meter_noise: Option<Spanned<f64>>,
     pub silent: Vec<Text>,
+    pub events: Vec<IncidentEntry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with at, displays and what")]
+pub struct IncidentEntry {
+    pub at: Text,
+    pub displays: Vec<Text>,
+    pub what: Text,
+    pub lasts: Option<Text>,
 }

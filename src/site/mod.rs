@@ -5,9 +5,11 @@ mod file;
 mod model;
 mod reader;
 mod secrets;
+mod simulator;
 #[cfg(test)]
 mod tests;
 
 pub use equipment::{Display, DisplayKey, Link, Meter, SITE_FILE, Wall};
 pub use model::{Site, Target};
 pub use reader::{Overrides, parse_site};
+pub use simulator::{Incident, IncidentKind};

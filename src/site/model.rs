@@ -3,7 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::equipment::{Display, Link, Meter, Simulator, Wall};
+use super::equipment::{Display, Link, Meter, Wall};
+use super::simulator::Simulator;
 use crate::diagnostic::Problem;
 use crate::protocol::{Address, Profile, SetId};
 use crate::schedule::ScheduleContext;

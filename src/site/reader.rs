@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use toml::Spanned;
 
-use super::equipment::{Display, Link, Meter, Simulator, Wall};
-use super::file::{DisplayEntry, LinkEntry, SiteFile, Text};
+use super::equipment::{Display, Link, Meter, Wall};
+use super::file::{DisplayEntry, IncidentEntry, LinkEntry, SiteFile, Text};
 use super::model::{Named, Site};
 use super::secrets::redact;
+use super::simulator::{Incident, IncidentKind, Simulator};
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::link::{Mac, Port};
 use crate::protocol::{Address, Profile, ReadFile, SetId, load_profile};
@@ -327,7 +328,20 @@ impl Reader<'_, '_> {
             );
         }
         let meter_noise = entry.meter_noise.as_ref().map_or(0.0005, |noise| *noise.get_ref());
-        Simulator { seed: entry.seed, meter_noise, silent: self.members(site, file, &entry.silent) }
+        let events = entry.events.iter().filter_map(|event| self.incident(site, file, event)).collect();
+        Simulator { seed: entry.seed, meter_noise, silent: self.members(site, file, &entry.silent), events }
+    }
+
+    fn incident(&mut self, site: &Site, file: &SiteFile, entry: &IncidentEntry) -> Option<Incident> {
+        let at = self.parse(Some(&entry.at), |text| site.time.schedule(text));
+        let kind = self.parse(Some(&entry.what), str::parse);
+        let lasts = self.duration(entry.lasts.as_ref(), Duration::from_secs(1)..=text::LONGEST_DURATION);
+        if let (Some(IncidentKind::RemoteOff | IncidentKind::RemoteOn), Some(lasts)) = (kind, &entry.lasts) {
+            self.report(lasts.span(), Problem::new("a press on a remote is over at once").help("leave lasts out"));
+        }
+        let is_all = entry.displays.iter().any(|name| text::same_name(name.get_ref(), "all"));
+        let displays = if is_all { site.displays.clone() } else { self.members(site, file, &entry.displays) };
+        Some(Incident { at: at?, displays, kind: kind?, lasts })
     }
 }
 

@@ -43,6 +43,15 @@ pub fn unknown_name<'a>(
     }
 }
 
+/// One of a few fixed choices. `what` completes "... is not".
+pub fn choose<T, const N: usize>(typed: &str, choices: [(&str, T); N], what: &str) -> Result<T, Problem> {
+    let names = choices.each_ref().map(|(name, _)| *name);
+    let found = choices.into_iter().find(|(name, _)| fold(name) == fold(typed));
+    found
+        .map(|(_, choice)| choice)
+        .ok_or_else(|| unknown_name(format!("{typed:?} is not {what}"), typed, "choices", names))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -27,7 +27,7 @@ impl From<Diagnostics> for Checked {
 }
 
 #[derive(Deserialize)]
-pub struct Unsaved {
+pub struct NameQuery {
     #[serde(default = "unnamed")]
     name: String,
 }
@@ -64,7 +64,7 @@ pub async fn save(
 
 pub async fn check(
     State(service): ServiceState,
-    Query(Unsaved { name }): Query<Unsaved>,
+    Query(NameQuery { name }): Query<NameQuery>,
     body: Bytes,
 ) -> Result<Json<Checked>, Rejection> {
     let text = script_in(&body, &name)?;
@@ -73,7 +73,7 @@ pub async fn check(
 
 pub async fn try_out(
     State(service): ServiceState,
-    Query(Unsaved { name }): Query<Unsaved>,
+    Query(NameQuery { name }): Query<NameQuery>,
     body: Bytes,
 ) -> Result<Json<Tried>, Rejection> {
     let text = script_in(&body, &name)?;

@@ -53,7 +53,7 @@ pub async fn health(State(service): ServiceState) -> (StatusCode, String) {
 
 /// The page calls this while it shows the displays.
 pub async fn watch(State(service): ServiceState) -> StatusCode {
-    service.poller.watch();
+    service.monitor.poller.watch();
     StatusCode::NO_CONTENT
 }
 

@@ -143,3 +143,15 @@ fn a_profile_file_adds_settings_with_no_recompiling() {
     site.write("profiles/mine.toml", profile.replace("range", "rnage"));
     site.run(&["check"]).ends(2, &["profiles/mine.toml:4:", "did you mean \"range\"?"]);
 }
+
+#[test]
+fn a_profile_says_which_commands_are_sent_only_once_and_its_own_names_win() {
+    let profile = "extends = 'lg-signage'\n[settings]\nkey = { command = 'rk', values = { menu = 0x01 } }
+        nudge = { command = 'jn', range = [0, 9], repeat = false }\nhold = { command = 'jh', values = { on = 0x01, off = 0x00 } }";
+    let cable = Cable::answering(|request| {
+        if request.starts_with(['k', 'j']) && &request[1..2] != "n" { acknowledge(request) } else { String::new() }
+    });
+    let site = Site::on(&cable.port, "profile = 'mine.toml'").with("mine.toml", profile);
+    site.run(&["run", "-e", r#"hold(1, on); key(1, "menu"); nudge(2, 1);"#]).ends(1, &["ignored key", "ignored nudge"]);
+    assert_eq!(cable.writes(), ["jh 01 01\r", "rk 01 01\r", "jn 02 01\r"]);
+}

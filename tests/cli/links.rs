@@ -122,3 +122,42 @@ fn a_scan_only_reads() {
     );
     assert_eq!(cable.writes(), [""; 0]);
 }
+
+#[test]
+fn a_connection_that_stops_answering_without_closing_is_made_afresh() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = format!("tcp://{}", listener.local_addr().unwrap());
+    let peer = std::thread::spawn(move || {
+        let (mut stalled, _) = listener.accept().unwrap();
+        let answered = answer_once_each(listener, 1);
+        (answered, std::io::read_to_string(&mut stalled).unwrap_err().kind())
+    });
+    Site::empty().run(&["run", "--port", &port, "-e", "volume(1, 1)"]).ends(0, &[]);
+    assert_eq!(peer.join().unwrap(), (vec!["kf 01 01\r".to_owned()], std::io::ErrorKind::ConnectionReset));
+}
+
+#[test]
+fn a_key_that_meets_a_reset_connection_is_all_that_is_lost() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = format!("tcp://{}", listener.local_addr().unwrap());
+    let peer = std::thread::spawn(move || {
+        // Closing with the key unread resets the connection.
+        listener.accept().unwrap().0.peek(&mut [0]).unwrap();
+        answer_once_each(listener, 2)
+    });
+    let output = Site::empty().run(&["run", "--port", &port, "-e", r#"print(key(1, "exit")); print(volume(1, 1));"#]);
+    assert_eq!(output.ends(1, &["cannot reach display 1"]).out, "false\ntrue\n");
+    assert_eq!(peer.join().unwrap(), ["ka 01 ff\r", "kf 01 01\r"]);
+}
+
+#[test]
+fn a_device_servers_last_words_are_shown() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = format!("tcp://{}", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        listener.incoming().flatten().for_each(|mut stream| _ = stream.write_all(b"Port already in use\r\n"))
+    });
+    for code in ["volume(1, 1)", "power(1, on)", r#"key(1, "exit")"#] {
+        Site::empty().run(&["run", "--port", &port, "-e", code]).ends(1, &[r#"it said "Port already in use""#]);
+    }
+}

@@ -8,6 +8,7 @@ mod commands;
 mod compatibility;
 mod docs;
 mod frames;
+mod keeping;
 mod layout;
 mod links;
 mod meter;

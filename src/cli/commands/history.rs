@@ -3,9 +3,11 @@
 use crate::cli::exit::{CommandResult, Exit};
 use crate::cli::options::{Options, locate};
 use crate::records::{History, HistoryQuery, Record};
+use crate::script::CommandRecord;
 use crate::text;
 
 const USUAL_COUNT: usize = 50;
+pub const TIME_FORMAT: &str = "%a %Y-%m-%d %H:%M:%S";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -56,7 +58,7 @@ pub fn history(options: &Options, arguments: Arguments) -> CommandResult {
 
 pub fn heading(record: &Record) -> Vec<String> {
     vec![
-        record.started.format("%a %Y-%m-%d %H:%M:%S").to_string(),
+        record.started.format(TIME_FORMAT).to_string(),
         record.outcome.to_string(),
         record.script.clone(),
         format!("({})", record.trigger),
@@ -70,12 +72,10 @@ pub fn reasons(record: &Record) -> Vec<String> {
 fn details(record: &Record, in_full: bool) -> Vec<String> {
     let mut lines = reasons(record);
     if in_full {
-        lines.extend(
-            record
-                .commands
-                .iter()
-                .map(|command| format!("{}:{}  {} -> {}", command.file, command.line, command.call, command.result)),
-        );
+        lines.extend(record.commands.iter().map(|CommandRecord { file, line, call, result }| match line {
+            0 => format!("{call} -> {result}"),
+            _ => format!("{file}:{line}  {call} -> {result}"),
+        }));
         lines.extend(
             (record.commands_omitted > 0)
                 .then(|| format!("and {}", text::count(record.commands_omitted, "more command"))),

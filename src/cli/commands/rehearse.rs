@@ -2,11 +2,17 @@
 
 use std::collections::HashMap;
 
-use super::history::{heading, reasons};
+use indexmap::IndexMap;
+
+use super::history::{TIME_FORMAT, heading, reasons};
 use super::plan::{Period, Preview};
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
-use crate::records::{Event, Outcome, Record};
+use crate::desired::DesiredRegistry;
+use crate::records::{Event, Outcome, Record, keep_failing};
+use crate::site::Site;
+use crate::time::Clock;
+use crate::workspace::SiteDir;
 use crate::{service, text};
 
 /// Once a script has run more often than this in a day, only those of its runs that differ from the one before are shown.
@@ -24,11 +30,17 @@ struct RehearsalPrinter {
 pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
     let Preview { dir, loaded, from, until, exit } = period.preview(options)?;
     let mut printer = RehearsalPrinter::default();
-    let on_event = |event: &Event| {
-        if let Event::RunEnded { record, .. } = event {
-            printer.print(record);
+    let on_event = |event: &Event| match event {
+        Event::RunEnded { record, .. } => printer.print(record),
+        Event::Incident { at, incident, has_ended } => {
+            text::print_line(format_args!("{}  simulator  {}", at.format(TIME_FORMAT), incident.describe(*has_ended)));
         }
+        Event::KeepFailing { display, cause } => {
+            text::print_line(format_args!("    alerted {}", keep_failing(display, *cause)))
+        }
+        _ => {}
     };
+    mention_holds(&dir, &loaded.site);
     service::rehearse(&dir, &loaded, from..until, on_event).map_err(CommandError::failed)?;
 
     let RehearsalPrinter { runs, failed, hidden, .. } = &printer;
@@ -44,6 +56,22 @@ pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
         text::count(*runs, "run")
     ));
     Ok(if exit == Exit::Done && *failed > 0 { Exit::Failed } else { exit })
+}
+
+fn mention_holds(dir: &SiteDir, site: &Site) {
+    let desired = DesiredRegistry::open(Some(dir.state().scratch()), || {});
+    desired.end_expired_holds(Clock::real().now());
+    let mut by_holder = IndexMap::<String, Vec<&str>>::new();
+    for display in &site.displays {
+        let holder = desired.read(display, |desired| Some(desired.hold_in_force()?.by.script.clone()));
+        holder.into_iter().for_each(|holder| by_holder.entry(holder).or_default().push(&display.name));
+    }
+    for (holder, displays) in by_holder {
+        text::print_line(format_args!(
+            "{holder} holds {} now. The rehearsal starts without that hold.\n",
+            text::list(displays)
+        ));
+    }
 }
 
 impl RehearsalPrinter {

@@ -37,6 +37,12 @@ pub struct Arguments {
     /// Set IDs that never answer
     #[arg(long, value_name = "ID", value_delimiter = ',')]
     silent: Vec<u16>,
+    /// Set IDs that take --slow-delay to answer
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    slow: Vec<u16>,
+    /// How long a slow display takes to answer
+    #[arg(long, default_value = "500ms", value_name = "DURATION", value_parser = parse_duration)]
+    slow_delay: Duration,
     /// Misbehave as real displays do; may be repeated
     #[arg(long = "fault", value_name = "FAULT", value_delimiter = ',')]
     faults: Vec<Quirk>,
@@ -61,6 +67,7 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
     let behaviour = Behaviour {
         baud: options.baud,
         reply_delay,
+        slow: arguments.slow.iter().map(|id| (SetId(*id), arguments.slow_delay)).collect(),
         warm_up,
         starts_in_standby: arguments.standby,
         quirks: arguments.faults,

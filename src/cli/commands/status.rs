@@ -23,8 +23,10 @@ pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
     if arguments.json {
         displays.iter().for_each(text::print_json);
     } else {
-        let header = ["DISPLAY", "LINK", "ID", "PROFILE", "POWER", "INPUT", "TEMP"].map(String::from).to_vec();
-        text::print_line(text::table(&std::iter::once(header).chain(displays.iter().map(row)).collect::<Vec<_>>()));
+        let rows = displays.iter().map(|display| [row(display), vec![keeping(display)]].concat());
+        let last = if displays.iter().any(|display| display.kept || display.held_by.is_some()) { "NOTE" } else { "" };
+        let header = ["DISPLAY", "LINK", "ID", "PROFILE", "POWER", "INPUT", "TEMP", last].map(String::from).to_vec();
+        text::print_line(text::table(&std::iter::once(header).chain(rows).collect::<Vec<_>>()));
         displays
             .iter()
             .filter_map(|display| display.problem.as_ref())
@@ -38,6 +40,12 @@ fn row(DisplayStatus { name, link, id, profile, answering, power, input, temp, .
     let [input, temp] =
         [input.clone(), temp.map(|temp| format!("{temp} °C"))].map(|cell| cell.unwrap_or_else(|| "-".to_owned()));
     vec![name.clone(), link.clone(), id.to_string(), profile.clone(), power.to_owned(), input, temp]
+}
+
+fn keeping(display: &DisplayStatus) -> String {
+    let until = display.held_until.map(|end| end.format(" until %a %H:%M:%S").to_string()).unwrap_or_default();
+    let held = display.held_by.iter().map(|holder| format!("held by {holder}{until}"));
+    display.kept.then(|| "kept".to_owned()).into_iter().chain(held).collect::<Vec<_>>().join(", ")
 }
 
 pub fn power_word(power: Option<bool>) -> &'static str {

@@ -153,7 +153,7 @@ fn a_binary_format_with_a_display_at_id_0_fits() {
     venue.set("0", "volume", Value::Number(0));
     assert_eq!(venue.read("d", "volume"), Some(Value::Number(43)));
     let everyone = venue.connections.site.resolve(&Target::Broadcast("a".into())).unwrap();
-    venue.controller().write(&WriteBatch::new(&everyone, "volume", &[Value::Number(1)]).unwrap()).unwrap();
+    venue.send(WriteBatch::new(&everyone, "volume", &[Value::Number(1)]).unwrap());
     let (write, read) = (r"\xaa\x00\x00\x00", r"\xaa\x00\xff\xff");
     assert_eq!(device.log(), ["connect", write, write, read, r"\xaa\xfe\x01\xff"]);
 }

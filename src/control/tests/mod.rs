@@ -9,9 +9,11 @@ mod walls;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use parking_lot::Mutex;
 
 use super::*;
+use crate::desired::{Author, DesiredRegistry};
 use crate::link::{Tap, Traffic};
 use crate::protocol::Value;
 use crate::sim::{Behaviour, Pace, Quirk, Simulation};
@@ -49,7 +51,9 @@ impl Venue {
     }
 
     fn wired(clock: &Clock, site: Site, wiring: Arc<dyn Wiring>, simulation: Arc<Simulation>) -> Self {
-        let connections = LinkPool::new(clock, wiring, Arc::new(drop)).connect(site.into()).unwrap();
+        let connections = LinkPool::new(clock, wiring, DesiredRegistry::open(None, || {}), Arc::new(drop))
+            .connect(site.into())
+            .unwrap();
         Self { connections, simulation, cancel: Arc::new(CancelToken::new(clock)), frames: Arc::default() }
     }
 
@@ -61,7 +65,7 @@ impl Venue {
 
     fn controller(&self) -> Controller {
         let log = FrameLog { frames: Arc::clone(&self.frames), clock: self.cancel.clock().clone() };
-        Controller::new(&self.connections, &self.cancel, Arc::new(log))
+        Controller::new(&self.connections, &self.cancel, Author::default()).observed_by(log)
     }
 
     fn snapshot(&self, target: &str) -> Result<Snapshot, Error> {
@@ -74,7 +78,23 @@ impl Venue {
 
     /// The failures' messages.
     fn write(&self, target: &str, setting: &str, value: Value) -> Vec<String> {
-        messages(self.controller().write(&WriteBatch::new(&self.target(target), setting, &[value]).unwrap()).unwrap())
+        messages(self.send(WriteBatch::new(&self.target(target), setting, &[value]).unwrap()))
+    }
+
+    fn send(&self, batch: WriteBatch) -> Vec<Failure> {
+        let controller = self.controller();
+        controller.finish(&send_writes(&controller, &[batch]).unwrap()).unwrap()
+    }
+
+    fn poll_all(&self) {
+        let readings = Readings { temp: true, signal: true };
+        let polls = self
+            .connections
+            .site
+            .displays
+            .iter()
+            .map(|display| poll_in_background(&self.connections, display, readings));
+        CancelToken::new(self.cancel.clock()).block_on(join_all(polls)).unwrap();
     }
 
     #[track_caller]

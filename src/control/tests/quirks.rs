@@ -7,7 +7,7 @@ fn only_what_is_readable_is_ever_sent_ff() {
     for profile in ["lg-monitor", "lg-signage", "lg-classic", "lg-tv", "ctouch"] {
         let venue = Venue::chain(1, &format!("profile = '{profile}'"), lifelike(&[]));
         venue.snapshot("all").unwrap();
-        poll_displays(&venue.controller(), &venue.target("all")).unwrap();
+        survey(&venue.connections);
         scan_links(&venue.controller(), &(1..=3)).unwrap();
         let frames = venue.sent();
         assert!(frames.contains(&"ka 01 ff".to_owned()));
@@ -108,8 +108,7 @@ fn standby_is_named_as_the_cause() {
 fn an_unanswered_power_off_is_excused_only_where_standby_is_silent() {
     for (profile, is_excused) in [("lg-tv", true), ("lg-signage", false)] {
         let venue = Venue::chain(1, &format!("profile = '{profile}'"), in_standby(&[Quirk::SilentStandby]));
-        let failures =
-            venue.controller().write(&WriteBatch::new(&venue.target("d1"), "power", &[OFF]).unwrap()).unwrap();
+        let failures = venue.send(WriteBatch::new(&venue.target("d1"), "power", &[OFF]).unwrap());
         assert_eq!(failures[0].is_excused, is_excused);
         // It has proved silent, and power-on is sent all the same.
         venue.set("d1", "power", ON);
@@ -121,8 +120,8 @@ fn silence_to_an_unsupported_command_is_not_death() {
     let venue = Venue::chain(1, "", lifelike(&[Quirk::SilentUnsupported]));
     let display = &venue.target("d1")[0];
     let request = display.profile.raw_request(display.address, "qq", "01").unwrap();
-    let Err(Error::Displays(failures)) = venue.controller().raw(display, &request) else { panic!() };
-    assert_eq!(Failure::summary(&failures).message, "d1 ignored qq, though it answers other commands");
+    let failure = send_raw(&venue.controller(), display, &request).unwrap().unwrap_err();
+    assert_eq!(failure.problem().message, "d1 ignored qq, though it answers other commands");
     venue.set("d1", "volume", Value::Number(5));
 }
 
@@ -131,10 +130,7 @@ fn an_ng_is_shown_with_its_data_and_the_profiles_explanation() {
     for (quirks, data) in [(&[][..], "0a"), (&[Quirk::NgReason], "01")] {
         let venue = Venue::chain(1, "profile = 'lg-monitor'", lifelike(quirks));
         venue.set("d1", "input", name("vga"));
-        let failures = venue
-            .controller()
-            .write(&WriteBatch::new(&venue.target("d1"), "color", &[Value::Number(10)]).unwrap())
-            .unwrap();
+        let failures = venue.send(WriteBatch::new(&venue.target("d1"), "color", &[Value::Number(10)]).unwrap());
         let expected = format!("d1 refused color (NG {data}); color works only on video inputs, not on PC inputs");
         assert_eq!(failures[0].problem().to_string(), expected);
     }
@@ -166,7 +162,7 @@ fn garbage_is_told_from_silence_and_shown() {
 fn the_remedy_for_silence_includes_the_models_wiring() {
     let venue = Venue::chain(1, "profile = 'ctouch'", lifelike(&[]));
     venue.unplug("d1", true);
-    let failures = venue.controller().write(&WriteBatch::new(&venue.target("d1"), "mute", &[ON]).unwrap()).unwrap();
+    let failures = venue.send(WriteBatch::new(&venue.target("d1"), "mute", &[ON]).unwrap());
     assert!(failures[0].problem().help.unwrap().contains("pins 8 and 9 bridged"));
 }
 
@@ -190,11 +186,7 @@ fn a_script_goes_ahead_of_polls_of_silent_displays() {
     let venue = Arc::new(Venue::chain(16, "", lifelike(&[])));
     (2..=16).for_each(|id| venue.unplug(&format!("d{id}"), true));
     let poller = Arc::clone(&venue);
-    let poll = move || {
-        let cancel = Arc::new(CancelToken::new(poller.cancel.clock()));
-        let controller = Controller::new(&poller.connections, &cancel, Arc::new(NoObserver)).in_background();
-        poll_displays(&controller, &poller.target("all")).unwrap();
-    };
+    let poll = move || poller.poll_all();
     venue.cancel.clock().spawn("poll", poll).unwrap();
     venue.cancel.sleep(Duration::from_millis(500)).unwrap();
     let seconds = venue.seconds(|| (0..10).for_each(|level| venue.set("d1", "volume", Value::Number(level))));
@@ -253,4 +245,19 @@ fn a_scan_of_99_silent_set_ids_takes_under_30_seconds() {
         assert_eq!(found.iter().map(|found| found.id).collect::<Vec<_>>(), [7, 99]);
     });
     assert!(seconds < 30.0, "{seconds} s");
+}
+
+#[test]
+fn a_command_is_repeated_only_if_its_profile_says_that_is_safe() {
+    let lossy = || Behaviour { fault_rate: 1.0, ..lifelike(&[Quirk::Drop]) };
+    for (command, data, tries) in
+        [("ka", "02", 1), ("qq", "01", 1), ("mc", "08", 1), ("dd", "ff", 1), ("kf", "0a", 3), ("kf", "ff", 3)]
+    {
+        let venue = Venue::chain(1, "", lossy());
+        let display = &venue.target("d1")[0];
+        let request = display.profile.raw_request(display.address, command, data).unwrap();
+        send_raw(&venue.controller(), display, &request).unwrap().unwrap_err();
+        let frame = format!("{command} 01 {data}");
+        assert_eq!(venue.sent().iter().filter(|sent| **sent == frame).count(), tries, "{frame}");
+    }
 }

@@ -18,7 +18,7 @@ const TWO_LINKS: &str = "
 
 fn tile(venue: &Venue) -> Result<Vec<String>, Error> {
     let batches = tiling(&venue.connections.site.walls[0].1)?;
-    Ok(batches.iter().flat_map(|batch| messages(venue.controller().write(batch).unwrap())).collect())
+    Ok(batches.into_iter().flat_map(|batch| messages(venue.send(batch))).collect())
 }
 
 #[test]
@@ -40,10 +40,15 @@ fn a_wall_too_large_for_its_profile_sends_nothing() {
     assert_eq!(venue.sent(), [""; 0]);
 }
 
+fn run_fade(venue: &Venue, fade: &Fade, seconds: u64) -> Vec<String> {
+    let controller = venue.controller();
+    messages(controller.finish(&fade.run(&controller, Duration::from_secs(seconds)).unwrap()).unwrap())
+}
+
 /// How long it took, and the writes that it made.
 fn fade(venue: &Venue, seconds: u64) -> (f64, Vec<String>) {
     let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
-    let took = venue.seconds(|| _ = fade.run(&venue.controller(), Duration::from_secs(seconds)).unwrap());
+    let took = venue.seconds(|| _ = run_fade(venue, &fade, seconds));
     (took, venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect())
 }
 
@@ -76,10 +81,8 @@ fn a_dead_display_does_not_spoil_the_others_fade() {
         let venue = Venue::chain(4, link, lifelike(&[]));
         venue.unplug("d2", true);
         let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
-        assert_eq!(
-            messages(fade.run(&venue.controller(), Duration::from_secs(2)).unwrap()),
-            ["d2 is not answering on COM1"]
-        );
+        assert_eq!(run_fade(&venue, &fade, 2), ["d2 is not answering on COM1"]);
+        assert!(venue.cancel.clock().mono() < MonoTime::default() + Duration::from_millis(2200), "it ended late");
         let frames = venue.frames.lock();
         let steps: Vec<_> =
             frames.iter().filter(|(_, frame)| frame.starts_with(live) && !frame.ends_with("ff")).collect();

@@ -26,7 +26,9 @@ impl LgCodec {
     fn judge(&mut self, request: &Request, frame: LgReply, now: MonoTime) -> Match {
         let Some(reply) = frame.as_reply_to(request) else { return Match::Damaged };
         let is_unexpected = reply.data.as_ref().is_ok_and(|data| !request.is_satisfied_by(data));
-        let is_doubtful = is_unexpected || self.guard.may_be_stale(request, &frame, now);
+        let is_doubtful = is_unexpected
+            || self.guard.may_be_stale(request, &frame, now)
+            || !request.is_probe() && self.guard.may_be_merged(request, now);
         self.latest.insert(request.address, frame);
         if is_doubtful { Match::Doubtful(reply) } else { Match::Certain(reply) }
     }
@@ -59,6 +61,10 @@ impl Codec for LgCodec {
 
     fn take_noise(&mut self) -> Vec<u8> {
         self.decoder.take_noise()
+    }
+
+    fn noise_count(&self) -> usize {
+        self.decoder.damaged
     }
 
     fn can_overlap(&self, first: &Request, second: &Request) -> bool {

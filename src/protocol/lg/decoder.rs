@@ -6,7 +6,7 @@ use super::frame::LgReply;
 
 /// Longer than any documented reply's data. It bounds the buffer.
 const LONGEST_DATA: usize = 64;
-const MOST_NOISE: usize = 48;
+const MOST_NOISE: usize = 80;
 
 /// Reads both reply styles, since displays of either kind can share a cable.
 #[derive(Default)]
@@ -14,6 +14,8 @@ pub struct Decoder {
     /// The start of what may yet become a reply.
     pending: Vec<u8>,
     noise: Vec<u8>,
+    /// Counts the dropped bytes, apart from line ends and echoed requests.
+    pub damaged: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +39,7 @@ impl Decoder {
                 }
                 (Err(NoReply::Corrupt), Err(NoReply::Corrupt)) => {
                     let dropped = self.pending.remove(0);
+                    self.damaged += usize::from(!matches!(dropped, b'a'..=b'z' | b'0'..=b'9' | b' ' | b'\r' | b'\n'));
                     if self.noise.len() < MOST_NOISE && !matches!(dropped, b'\r' | b'\n') {
                         self.noise.push(dropped);
                     }

@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::frame::{LgReply, command_of, have_like_replies, request_text};
+use super::frame::{LgReply, command_of, have_like_replies, id_of, request_text};
 use crate::protocol::address::Address;
 use crate::protocol::request::{Action, Request};
 use crate::time::MonoTime;
@@ -78,6 +78,16 @@ impl StaleReplyGuard {
         let may_answer =
             |earlier: &Unanswered| now < earlier.until && earlier.request != *request && reply.names(&earlier.request);
         may_be_a_copy || !reply.ok && self.unanswered.iter().any(may_answer)
+    }
+
+    /// Where two displays send at the very same time, the receiver sees the AND of their bits. That can be a
+    /// well-formed reply with the wrong data.
+    pub fn may_be_merged(&self, request: &Request, now: MonoTime) -> bool {
+        let header = |request: &Request| format!("{}{:02x}", char::from(command_of(request).0[1]), id_of(request));
+        let hides_in =
+            |other: &Request| header(request).bytes().zip(header(other).bytes()).all(|(own, other)| own & other == own);
+        let is_other = |earlier: &&Unanswered| now < earlier.until && earlier.request.address != request.address;
+        request.is_read() && self.unanswered.iter().filter(is_other).any(|earlier| hides_in(&earlier.request))
     }
 
     /// Removes the oldest attempt: if its reply was merely late, the newer attempt's is still to come.

@@ -9,10 +9,10 @@ use std::time::Duration;
 use tempfile::TempDir;
 
 use super::worker::{ScheduleInput, Scheduler};
-use crate::records::{Event, EventStream, Record, Subscription};
-use crate::runner::Runner;
+use crate::records::{Event, Record, Subscription};
+use crate::runner::{Runner, RunnerSetup};
 use crate::script::{Program, Sandbox};
-use crate::sim::Pace;
+use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::store::Store;
 use crate::time::{Clock, MonoTime, at};
@@ -35,11 +35,15 @@ impl Computer {
         ))
         .unwrap();
         let (folder, clock) = (TempDir::new().unwrap(), Clock::virtual_from(at(start)));
-        let files = (
-            Sandbox::new(folder.path(), &folder.path().join("state")),
-            Store::new(folder.path().join("state")).scratch(),
-        );
-        let runner = Runner::new(&clock, &EventStream::new(&clock), site.into(), files, Some(Pace::Lifelike)).unwrap();
+        let setup = RunnerSetup {
+            site: site.into(),
+            sandbox: Sandbox::new(folder.path(), &folder.path().join("state")),
+            state: Store::new(folder.path().join("state")).scratch(),
+            desired_state: None,
+            simulation: Some(Simulation::new(&clock, Pace::Lifelike)),
+            has_service: true,
+        };
+        let runner = Runner::new(&clock, setup).unwrap();
         let ended = runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. }));
         let mut computer = Self { runner, ended, programs: Vec::new(), scheduler: None, boots: 0, _folder: folder };
         computer.edit(scripts);

@@ -80,3 +80,17 @@ fn a_question_that_nobody_comes_back_to_ends_its_run() {
     assert_eq!(run.follow(drop).ending, Ending::Stopped);
     assert!(computer.runner.clock.now() >= at("2027-01-04T08:15:00Z"));
 }
+
+#[test]
+fn an_opening_or_a_closing_waits_its_turn_and_the_later_runs_last() {
+    let hours = |text: &str| format!("on_open({text:?}); on_close({text:?});");
+    let work = r#"print(trigger().kind); if now().time == "08:00" { wait("50m"); }"#;
+    let (first, second) = (hours("daily 08:00-08:10"), hours("daily 08:20-08:30"));
+    for (triggers, kinds) in
+        [(first.clone(), &["open", "close"][..]), (first + second.as_str(), &["open", "open", "close"])]
+    {
+        let computer = Computer::in_utc("2027-01-04T07:59:00Z", &[&(triggers + work)]);
+        computer.until("2027-01-04T10:00:00Z");
+        assert_eq!(computer.records().into_iter().flat_map(|record| record.output).collect::<Vec<_>>(), kinds);
+    }
+}

@@ -65,6 +65,7 @@ pub fn functions() -> Vec<Function> {
 
 fn measure(call: &Call) -> Result<Light, Error> {
     let display = call.display(0)?;
+    call.session.queue.flush()?;
     let env = &call.session.env;
     let light = match (&env.simulation, &call.site.meter) {
         (Some(simulation), _) => simulation.measure(&display, call.site.simulator.meter_noise),

@@ -1,24 +1,30 @@
 //! One call from a script: its arguments, its place, and what its outcome means for the run.
 
+use std::cell::Cell;
 use std::ops::Deref;
+use std::sync::Arc;
 
-use rhai::{Dynamic, NativeCallContext, Position};
+use rhai::{Dynamic, NativeCallContext};
 
 use super::arguments::Arguments;
 use super::values::as_written;
-use crate::control::{Controller, Error, Failure, WriteBatch};
+use crate::control::{Controller, Error, Failure, WriteBatch, WriteCall, send_writes};
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::protocol::Value;
+use crate::script::program::CallSite;
 use crate::script::report::CommandRecord;
 use crate::script::session::Session;
-use crate::script::tokens;
 use crate::text;
 
+/// What the history shows for a call that never finished.
+const CUT_SHORT: &str = "cut short";
+
 pub struct Call<'a> {
-    pub session: &'a Session,
+    pub session: &'a Arc<Session>,
     arguments: Arguments<'a>,
-    file: &'a str,
-    position: Position,
+    site_in_script: CallSite,
+    /// Writes that are still queued when the call returns.
+    deferred: Cell<Option<WriteCall>>,
 }
 
 impl<'a> Deref for Call<'a> {
@@ -30,20 +36,23 @@ impl<'a> Deref for Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    pub fn new(session: &'a Session, values: &'a [Option<Dynamic>], context: &'a NativeCallContext) -> Self {
-        let (file, position) = (context.call_source().unwrap_or_default(), context.call_position());
-        Self { session, arguments: Arguments { site: session.site(), values }, file, position }
+    pub fn new(session: &'a Arc<Session>, values: &'a [Option<Dynamic>], context: &NativeCallContext) -> Self {
+        let (file, name) = (context.call_source().unwrap_or_default().to_owned(), context.fn_name().to_owned());
+        let site_in_script = CallSite { file, position: context.call_position(), name };
+        Self {
+            session,
+            arguments: Arguments { site: session.site(), values },
+            site_in_script,
+            deferred: Cell::default(),
+        }
     }
 
     pub fn controller(&self) -> Controller {
-        self.session.controller(Some(format!("{}:{}", self.file, self.line())))
+        self.session.controller(Some(format!("{}:{}", self.site_in_script.file, self.line())))
     }
 
     pub fn place(&self, problem: Problem, argument: Option<usize>) -> Diagnostic {
-        match self.session.state().sources.get(self.file).filter(|_| !self.position.is_none()) {
-            Some(source) => problem.at(source, tokens::argument_of(&source.text, self.position, argument)),
-            None => problem.into(),
-        }
+        self.session.place(problem, &self.site_in_script, argument)
     }
 
     pub fn warn(&self, problem: Problem) {
@@ -57,46 +66,57 @@ impl<'a> Call<'a> {
 
     /// Carries the writes out in turn.
     pub fn write(&self, batches: &[WriteBatch]) -> Result<bool, Error> {
-        let mut failures = Vec::new();
-        for batch in batches {
-            batch.skipped.iter().cloned().for_each(|problem| self.warn(problem));
-            failures.extend(self.controller().write(batch)?);
-        }
-        self.report_failures(failures)
+        batches.iter().filter_map(|batch| batch.skipped.clone()).for_each(|problem| self.warn(problem));
+        self.result_of(send_writes(&self.controller(), batches)?)
     }
 
-    /// Whether every display confirmed. One that did not fails the run, without stopping it.
-    pub fn report_failures(&self, failures: Vec<Failure>) -> Result<bool, Error> {
-        let (excused, failures): (Vec<_>, Vec<_>) = failures.into_iter().partition(|failure| failure.is_excused);
-        excused.iter().for_each(|failure| self.warn(failure.problem()));
-        if !failures.is_empty() && self.session.state().stop_on_failure {
-            return Err(Error::Displays(failures));
+    /// Waits for the writes that remain, unless nothing depends on their result.
+    pub fn result_of(&self, writes: WriteCall) -> Result<bool, Error> {
+        let state = self.session.state();
+        let can_go_on = !writes.is_done() && !state.stop_on_failure && state.discarded.contains(&self.site_in_script);
+        drop(state);
+        if can_go_on {
+            self.deferred.set(Some(writes));
+            return Ok(true);
         }
-        for (problem, faults) in Failure::problems(&failures) {
-            self.session.report_faults(&self.place(problem, None), faults);
-        }
-        Ok(failures.is_empty())
+        self.report_failures(self.session.queue.finish(&writes)?)
+    }
+
+    /// Whether every display confirmed. Under `stop_on_failure`, one that did not makes the call throw.
+    pub fn report_failures(&self, mut failures: Vec<Failure>) -> Result<bool, Error> {
+        let throws = self.session.state().stop_on_failure;
+        let thrown: Vec<_> = failures.extract_if(.., |failure| throws && !failure.is_excused).collect();
+        let is_confirmed = self.session.report_failures(failures, &self.site_in_script);
+        if thrown.is_empty() { Ok(is_confirmed) } else { Err(Error::Displays(thrown)) }
     }
 
     fn line(&self) -> usize {
-        self.position.line().unwrap_or(0)
+        self.site_in_script.position.line().unwrap_or(0)
     }
 
+    /// Enters the call in the history. Deferred writes fill in their result when they are over.
     pub fn record(&self, name: &str, arguments: &[Dynamic], result: &Result<Dynamic, Error>) {
-        let mut state = self.session.state();
+        let (mut state, deferred) = (self.session.state(), self.deferred.take());
         state.has_sent |= !matches!(result, Err(Error::Invalid { .. }));
-        state.add_command(|| {
+        let index = state.add_command(|| {
             let written = |argument: &Dynamic| match argument.as_bool() {
                 Ok(on) => Value::Switch(on).to_string(),
                 Err(_) => text::shorten(&as_written(argument), 60),
             };
             let result = match result {
-                Ok(value) => text::shorten(&as_written(value), 80),
-                Err(Error::Cancelled(_)) => "cut short".to_owned(),
+                Ok(value) if deferred.is_none() => text::shorten(&as_written(value), 80),
+                Ok(_) | Err(Error::Cancelled(_)) => CUT_SHORT.to_owned(),
                 Err(_) => "error".to_owned(),
             };
             let call = format!("{name}({})", arguments.iter().map(written).collect::<Vec<_>>().join(", "));
-            CommandRecord { file: self.file.to_owned(), line: self.line(), call, result }
+            CommandRecord { file: self.site_in_script.file.clone(), line: self.line(), call, result }
+        });
+        let Some(writes) = deferred else { return };
+        let (session, site) = (Arc::downgrade(self.session), self.site_in_script.clone());
+        writes.defer(move |failures| {
+            let Some(session) = session.upgrade() else { return };
+            let is_confirmed = session.report_failures(failures, &site);
+            index.inspect(|index| session.state().commands[*index].result = is_confirmed.to_string());
         });
     }
 }

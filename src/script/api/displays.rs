@@ -8,7 +8,7 @@ use super::arguments::Arguments;
 use super::arguments::Param::{Any, Display, Duration, Target, Text};
 use super::function::{Function, function, when_known};
 use super::values::{self, Broadcast};
-use crate::control::{Error, Fade};
+use crate::control::{Error, Fade, send_raw};
 use crate::protocol::Request;
 use crate::site;
 
@@ -34,22 +34,29 @@ pub fn functions() -> Vec<Function> {
         function(
             "fade",
             &[Target, Text("setting"), Any("to"), Duration],
-            "Ramps a numeric setting on all the displays together, and ends on time. On a `broadcast = true` link each step is one frame, so they all start from their median.",
+            "Ramps a numeric setting on all the displays together, and ends on time. On a `broadcast = true` link, if they all start from one level, each step is one frame.",
             r#"fade("main", "backlight", 30, "2s");"#,
         )
         .commands(|call| {
             let (fade, duration) = (fade(**call)?, call.duration(3)?);
             fade.last_write.skipped.iter().cloned().for_each(|problem| call.warn(problem));
-            call.report_failures(fade.run(&call.controller(), duration)?)
+            call.result_of(fade.run(&call.controller(), duration)?)
         })
         .checked(|arguments| when_known(fade)(Arguments { values: &arguments.values[..3], ..arguments })),
         function(
             "raw",
             &[Any("display"), Text("command"), Text("data")],
-            "Sends a command from the display's manual, and gives the reply's data as text. NG throws. Nothing guards what it sends.",
+            "Sends a command from the display's manual, and gives the reply's data as text. NG throws. Nothing guards what it sends, and a command that the profile does not know is sent only once.",
             r#"print(raw(1, "kf", "0a"));"#,
         )
-        .commands(|call| raw(**call).and_then(|(display, request)| call.controller().raw(&display, &request)))
+        .commands(|call| {
+            let (display, request) = raw(**call)?;
+            match send_raw(&call.controller(), &display, &request)? {
+                Ok(data) => Ok(Dynamic::from(data)),
+                Err(failure) if failure.is_withheld() => call.report_failures(vec![failure]).map(Dynamic::from),
+                Err(failure) => Err(failure.into()),
+            }
+        })
         .checked(when_known(raw)),
     ]
 }

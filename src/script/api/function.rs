@@ -22,6 +22,8 @@ pub struct Function {
     pub example: String,
     pub action: Action,
     pub check: Option<Box<Check>>,
+    /// It came after the first release, so a site may already have a setting of this name. That one wins.
+    pub yields_to_profiles: bool,
 }
 
 pub enum Action {
@@ -75,6 +77,7 @@ impl Signature<'_> {
             example: example.into(),
             action,
             check: None,
+            yields_to_profiles: false,
         }
     }
 }
@@ -91,6 +94,10 @@ impl Function {
 
     pub fn checked(self, check: impl Fn(Arguments) -> Result<Option<Problem>, Error> + Send + Sync + 'static) -> Self {
         Self { check: Some(Box::new(check)), ..self }
+    }
+
+    pub fn yielding_to_profiles(self) -> Self {
+        Self { yields_to_profiles: true, ..self }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

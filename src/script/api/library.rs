@@ -9,7 +9,7 @@ use super::call::Call;
 use super::function::{Action, Function};
 use super::native::{RhaiError, RunContext, register_native};
 use super::values::Broadcast;
-use super::{calibration, displays, files, messages, remembered, settings, time, triggers, walls};
+use super::{calibration, displays, files, keeping, messages, remembered, settings, time, triggers, walls};
 use crate::control::{Error, Failure};
 use crate::script::session::Thrown;
 use crate::site::Site;
@@ -78,6 +78,7 @@ static BUILT_IN: LazyLock<FunctionSet> = LazyLock::new(|| {
         ("Writing to displays", settings::writes()),
         ("Reading displays", settings::reads()),
         ("Other display functions", displays::functions()),
+        ("Keeping and holding", keeping::functions()),
         ("Walls", walls::functions()),
         ("Calibration", calibration::functions()),
         ("Time", time::functions()),
@@ -97,14 +98,18 @@ pub struct Library(FunctionSet);
 impl Library {
     pub fn of(site: &Site) -> Self {
         let is_free = |function: &Function| {
-            !BUILT_IN.functions.iter().any(|(_, known)| known.names().any(|name| name == function.name))
+            !BUILT_IN
+                .functions
+                .iter()
+                .any(|(_, known)| !known.yields_to_profiles && known.names().any(|name| name == function.name))
         };
         let added = settings::added_by_profiles(site).into_iter().filter(is_free).collect();
         Self(FunctionSet::new([("From this site's profiles", added)], Module::new()))
     }
 
     fn all(&self) -> impl Iterator<Item = &(&'static str, Arc<Function>)> {
-        BUILT_IN.functions.iter().chain(&self.0.functions)
+        let is_replaced = |function: &Function| self.0.functions.iter().any(|(_, own)| own.name == function.name);
+        BUILT_IN.functions.iter().filter(move |(_, function)| !is_replaced(function)).chain(&self.0.functions)
     }
 
     pub fn find(&self, name: &str) -> Option<&Function> {

@@ -83,6 +83,7 @@ pub fn ask_until_understood<T>(
     understand: impl Fn(&str) -> Result<T, Problem>,
     unattended: impl FnOnce(Answer) -> Result<T, Error>,
 ) -> Result<T, Error> {
+    call.session.queue.flush()?;
     loop {
         match call.session.cancel.without_limit(|| call.session.host.ask(question.clone()))? {
             Answer::Typed(typed) => match understand(typed.trim()) {

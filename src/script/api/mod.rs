@@ -6,6 +6,7 @@ mod call;
 mod displays;
 mod files;
 mod function;
+mod keeping;
 mod library;
 mod messages;
 mod native;

@@ -10,7 +10,7 @@ use super::values::Time;
 pub fn functions() -> Vec<Function> {
     vec![
         function("wait", &[Duration], "Pauses this script for a length of time, or a number of seconds.", r#"wait("2s");"#)
-            .computes(|call| Ok(call.session.cancel.sleep(call.duration(0)?)?))
+            .computes(|call| Ok(call.session.queue.pause(call.duration(0)?)?))
             .also_named("sleep"),
         function(
             "now",

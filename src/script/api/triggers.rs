@@ -2,13 +2,13 @@
 
 use rhai::Dynamic;
 
-use super::arguments::Param::{Any, Duration, Hours, Text};
+use super::arguments::Param::{Any, Duration, Hours, Target, Text};
 use super::function::{Function, function};
 use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
 use crate::schedule::Recurrence;
-use crate::script::declarations::{self, Overlap, Timed, Timing};
+use crate::script::declarations::{self, DisplayChange, DisplayTrigger, Overlap, Timed, Timing};
 use crate::text;
 
 pub fn functions() -> Vec<Function> {
@@ -58,12 +58,26 @@ pub fn functions() -> Vec<Function> {
             r#"on_file_change("data/*.csv");"#,
         )
         .declares(|arguments, declared| arguments.parse(0, declarations::watch).map(|watch| declared.watches.push(watch))),
+        function(
+            "on_display",
+            &[Target, Any("change")],
+            r#"Runs the script when a display changes and no script caused it. The change is `"on"`, `"off"`, `"input"`, `"lost"`, `"back"`, `"signal-lost"` or `"signal-back"`."#,
+            r#"on_display("main", "lost");"#,
+        )
+        .declares(|arguments, declared| {
+            // `on` and `off` are as natural here without their quotes.
+            let change = arguments.convert(1, |change| DisplayChange::named(&values::setting_value(change)?.to_string()))?;
+            let trigger = DisplayTrigger::new(arguments.shown(0), arguments.each_display(0)?, change).map_err(Error::in_argument(1))?;
+            declared.displays.push(trigger);
+            Ok(())
+        })
+        .yielding_to_profiles(),
         function("catch_up", &[Duration], "How late a missed `schedule` run may still be made. The default is 5 minutes.", r#"catch_up("2h");"#)
             .declares(|arguments, declared| arguments.duration(0).map(|duration| declared.catch_up = duration)),
         function(
             "overlap",
             &[Text("policy")],
-            r#"What a trigger does during this script's own run. It is `"skip"`, `"queue"` or `"restart"`; by default the clock's triggers are skipped and the others queue one more run."#,
+            r#"What a trigger does during this script's own run. It is `"skip"`, `"queue"` or `"restart"`; by default a `schedule` is skipped, and the others queue one more run."#,
             r#"overlap("restart");"#,
         )
         .declares(|arguments, declared| arguments.parse(0, Overlap::named).map(|policy| declared.overlap = Some(policy))),
@@ -85,12 +99,13 @@ pub fn functions() -> Vec<Function> {
         function(
             "trigger",
             &[],
-            r#"Why this run started, as a map. `kind` is `"schedule"`, `"open"`, `"close"`, `"start"`, `"save"`, `"file"` or `"manual"`; `text` says it in words; `path` is the file that changed, or `""`."#,
+            r#"Why this run started, as a map. `kind` is `"schedule"`, `"open"`, `"close"`, `"start"`, `"save"`, `"file"`, `"display"` or `"manual"`; `text` says it in words; `path` is the file that changed and `display` the display, or `""`."#,
             r#"if trigger().kind == "file" { print(trigger().path); }"#,
         )
         .computes(|call| {
             let trigger = call.session.trigger.clone();
-            Ok(values::map([("kind", trigger.kind.name().into()), ("text", trigger.text.into()), ("path", trigger.path.unwrap_or_default().into())]))
+            let [path, display] = [trigger.path, trigger.display].map(|name| name.unwrap_or_default().into());
+            Ok(values::map([("kind", trigger.kind.name().into()), ("text", trigger.text.into()), ("path", path), ("display", display)]))
         }),
         function(
             "arg",

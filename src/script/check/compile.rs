@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rhai::{AST, ASTNode, Engine, Expr, Stmt};
 
 use super::calls::{MOST_FINDINGS, check_calls};
+use super::discarded::discarded_calls;
 use super::syntax::parse_script;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::script::language::bare_engine;
@@ -32,7 +33,7 @@ pub struct ReplState {
 }
 
 pub fn compile_program(source: &Arc<Source>, site: &Site, now: Timestamp, read: &mut ReadModule) -> Compiled {
-    compile_repl_line(&ReplState::default(), source, site, now, read)
+    compile(None, source, site, now, read)
 }
 
 pub fn compile_repl_line(
@@ -42,6 +43,18 @@ pub fn compile_repl_line(
     now: Timestamp,
     read: &mut ReadModule,
 ) -> Compiled {
+    compile(Some(repl), source, site, now, read)
+}
+
+fn compile(
+    repl: Option<&ReplState>,
+    source: &Arc<Source>,
+    site: &Site,
+    now: Timestamp,
+    read: &mut ReadModule,
+) -> Compiled {
+    let (is_repl, nothing_earlier) = (repl.is_some(), ReplState::default());
+    let repl = repl.unwrap_or(&nothing_earlier);
     let mut compiler = Compiler {
         engine: bare_engine(),
         site,
@@ -53,7 +66,9 @@ pub fn compile_repl_line(
     let main = compiler.unit(source, &repl.variables, &mut Vec::new());
     let Compiler { modules, mut found, .. } = compiler;
     let program = main.map(|main| {
-        let analysis = check_calls(&main, &modules, &repl.functions, site, now, &mut found);
+        let mut analysis = check_calls(&main, &modules, &repl.functions, site, now, &mut found);
+        analysis.discarded =
+            discarded_calls(&std::iter::once(&main).chain(&modules).collect::<Vec<_>>(), is_repl).into();
         Arc::new(Program { main, modules, analysis })
     });
     let program = program.filter(|_| !found.has_errors());

@@ -3,6 +3,7 @@
 mod calls;
 mod compile;
 mod conflicts;
+mod discarded;
 mod lints;
 mod literal;
 mod syntax;

@@ -1,5 +1,6 @@
 //! Runs a checked script.
 
+mod correction;
 mod explain;
 mod modules;
 mod overrides;
@@ -7,5 +8,6 @@ mod repl;
 mod run;
 mod setup;
 
+pub use correction::{CORRECTION, run_correction};
 pub use repl::{INTERRUPT, run_repl};
 pub use run::run_program;

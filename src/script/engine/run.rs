@@ -67,11 +67,14 @@ pub fn evaluate(
     scope: &mut Scope,
 ) -> Result<Dynamic, Ending> {
     session.state().sources.extend(program.sources().map(|source| (source.name.clone(), Arc::clone(source))));
+    session.state().discarded = Arc::clone(&program.analysis.discarded);
     let engine = engine_for_run(session, program);
     // Rhai's library can panic, as `sort` does on a comparison that contradicts itself.
     let result = catch_unwind(AssertUnwindSafe(|| engine.eval_ast_with_scope::<Dynamic>(scope, ast)));
     let result = result.unwrap_or_else(|_| Err("the script engine gave up on this script".into()));
-    let (error, cancelled) = match (result, session.cancel.check()) {
+    // What the script wrote before an error is still sent. After a stop it is not.
+    let flushed = session.queue.flush().inspect_err(|_| session.queue.drop_queue());
+    let (error, cancelled) = match (result, flushed) {
         (Ok(value), Ok(())) => return Ok(value),
         (result, cancelled) => (result.err().unwrap_or_else(|| "".into()), cancelled.err()),
     };

@@ -24,8 +24,8 @@ pub fn engine_for_run(session: &Arc<Session>, program: &Arc<Program>) -> Engine 
     let (printer, print_guard) = (Arc::clone(session), Arc::clone(&guard));
     let print = move |text: &str| _ = printer.print(text).map_err(|reason| print_guard.trip(reason));
     engine.on_print(print.clone()).on_debug(move |text, _, _| print(text));
-    let step_guard = Arc::clone(&guard);
-    engine.on_progress(move |_| step_guard.on_step().then_some(Dynamic::UNIT));
+    let (step_guard, queue) = (Arc::clone(&guard), session.queue.clone());
+    engine.on_progress(move |_| step_guard.on_step(|| queue.poll_queue()).then_some(Dynamic::UNIT));
     #[expect(deprecated, reason = "Rhai marks this as volatile, not as going away")]
     engine.on_var(move |name, _, context| {
         guard.on_variable(context.scope())?;

@@ -17,6 +17,7 @@ use super::check::compile_program;
 use super::engine::run_program;
 use super::*;
 use crate::control::{Connections, LinkPool};
+use crate::desired::{Author, DesiredRegistry};
 use crate::diagnostic::Source;
 use crate::protocol::Value;
 use crate::sim::{Pace, Simulation};
@@ -86,7 +87,8 @@ impl Venue {
     fn new(site: &str) -> Self {
         let clock = Clock::virtual_from(at("2027-01-04T08:30:00Z"));
         let simulation = Simulation::new(&clock, Pace::Lifelike);
-        let pool = LinkPool::new(&clock, Arc::clone(&simulation) as _, Arc::new(drop));
+        let pool =
+            LinkPool::new(&clock, Arc::clone(&simulation) as _, DesiredRegistry::open(None, || {}), Arc::new(drop));
         let connections = pool.connect(Site::from_text(site).unwrap().into()).unwrap();
         Self {
             folder: TempDir::new().unwrap(),
@@ -119,6 +121,7 @@ impl Venue {
         let root = self.folder.path().canonicalize().unwrap();
         RunEnv {
             connections: Arc::clone(&self.connections),
+            has_service: true,
             simulation: Some(Arc::clone(&self.simulation)),
             sandbox: Sandbox::new(&root, &root.join("state")),
             state: Store::new(root.join("state")),
@@ -140,6 +143,7 @@ impl Venue {
             Arc::new(CancelToken::new(&self.clock)),
             Arc::clone(&self.host) as _,
             Trigger::by_hand(),
+            Author::default(),
         );
         session.arguments = self.arguments.clone();
         Arc::new(session)

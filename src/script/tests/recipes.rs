@@ -78,3 +78,22 @@ fn the_nightly_wash_leaves_each_panel_as_it_found_it() {
         ["off", "on", "normal"]
     );
 }
+
+#[test]
+fn an_emergency_is_shown_and_then_undone() {
+    let venue = Venue::new(SITE);
+    venue.output(r#"input("all", "hdmi1"); power("all", off);"#);
+    venue.output(example!("emergency.rhai"));
+    assert_eq!([venue.menu("bar-tv", "power"), venue.menu("bar-tv", "input")], ["on", "hdmi2"]);
+    venue.output(example!("all-clear.rhai"));
+    assert_eq!([venue.menu("bar-tv", "power"), venue.menu("bar-tv", "input")], ["off", "hdmi1"]);
+}
+
+#[test]
+fn a_staggered_start_takes_two_seconds_a_screen() {
+    let venue = Venue::new(SITE);
+    venue.output(r#"power("all", off);"#);
+    let began = venue.clock.mono();
+    venue.output(example!("staggered-start.rhai"));
+    assert_eq!((venue.clock.mono().since(began).as_secs(), venue.menu("bar-tv", "power")), (10, "on".into()));
+}

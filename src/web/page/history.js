@@ -19,7 +19,7 @@ export async function refresh() {
 function entry({ script, trigger, started, outcome, detail, seconds, output, alerts, commands, commands_omitted: omitted }) {
   const key = `${script} ${started} ${trigger}`;
   const block = (title, lines) => lines.length > 0 && [el("h3", {}, title), el("pre", { className: "output" }, lines.join("\n"))];
-  const calls = commands.map(({ file, line, call, result }) => `${file === script ? "" : `${file} `}line ${line}: ${call} → ${result}`);
+  const calls = commands.map(({ file, line, call, result }) => `${line ? `${file === script ? "" : `${file} `}line ${line}: ` : ""}${call} → ${result}`);
   const node = el("details", { open: opened.has(key), ontoggle: () => (node.open ? opened.add(key) : opened.delete(key)) },
     el("summary", { key },
       el("span", { className: "quiet" }, `${dayOf(started)}, ${timeOf(started, 8)}`),

@@ -34,7 +34,7 @@ function drawDisplays({ displays, walls, now }) {
   });
 }
 
-function screen({ name, answering, power, input, temp, read_at }) {
+function screen({ name, answering, power, input, temp, read_at, kept, held_by, held_until }) {
   const [kind, state] =
     answering === null ? ["unknown", "Not asked yet"]
     : !answering ? ["silent", "Not answering"]
@@ -45,6 +45,8 @@ function screen({ name, answering, power, input, temp, read_at }) {
     el("strong", {}, name),
     el("span", { className: "state" }, state),
     el("span", {}, [input, temp !== null && `${temp} °C`].filter(Boolean).join(" · ")),
+    held_by && el("span", { className: "held" }, `Held by ${held_by}${held_until ? ` until ${timeOf(held_until)}` : ""}`),
+    kept && !held_by && el("span", {}, "Kept"),
     el("span", { className: "age" }, read_at && `Checked ${read_at}`));
 }
 

@@ -1,0 +1,97 @@
+//! Keeps, holds and releases on behalf of a run, and sends what a display is owed.
+
+use std::sync::Arc;
+
+use super::client::DisplayClient;
+use super::controller::Controller;
+use super::delivery::deliver;
+use super::fault::{Failure, Fault};
+use super::queue::WriteCall;
+use super::send::Asking;
+use super::write::Write;
+use crate::desired::{Desired, Kept, Ticket, Until};
+use crate::protocol::catalog;
+use crate::site::Display;
+use crate::time::Cancelled;
+
+pub fn keep(controller: &Controller, display: &Display, kept: Option<Kept>) {
+    controller.connections.desired.change(display, |desired, _| desired.keep(&controller.author, kept));
+}
+
+/// `Err` names the script whose hold outranks this one.
+pub fn hold(controller: &Controller, display: &Display, until: Until) -> Result<(), String> {
+    controller.connections.desired.change(display, |desired, sequence| {
+        if desired.hold(&controller.author, until, sequence) {
+            return Ok(());
+        }
+        Err(desired.hold_in_force().map(|hold| hold.by.script.clone()).unwrap_or_default())
+    })
+}
+
+/// Ends the holds, and queues what the displays should now be.
+pub fn release(controller: &Controller, displays: &[Arc<Display>]) -> Result<WriteCall, Cancelled> {
+    let (call, registry) = (WriteCall::default(), &controller.connections.desired);
+    let idle: Vec<_> = displays.iter().filter(|display| controller.is_idle(display)).cloned().collect();
+    for display in displays {
+        // This keeps the service from sending the same settings before they are queued here.
+        let _under_way = controller.ask(display, catalog::POWER, None);
+        let has_changed = registry.change(display, |desired, sequence| {
+            let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
+            let before = holder(desired);
+            desired.release(&controller.author, sequence);
+            holder(desired) != before
+        });
+        for (write, client) in if has_changed { due_writes(controller, display, true) } else { Vec::new() } {
+            enqueue_due(controller, &call, write, client)?;
+        }
+    }
+    controller.wait_unless_slow(&call, &idle).map(|()| call)
+}
+
+/// Sends a display what it is due, and gives each write with its failure, if any.
+pub fn correct(controller: &Controller, display: &Arc<Display>) -> Result<Vec<(Write, Vec<Failure>)>, Cancelled> {
+    let writes = due_writes(controller, display, false);
+    controller.connections.desired.change(display, |desired, _| desired.begin_correction());
+    if let Some((_, client)) = writes.first().filter(|(write, _)| write.setting.name != catalog::POWER) {
+        // Somebody else may have just switched it on.
+        client.connection().begin_warm_up(display.address, client.now() + display.link.warm_up);
+    }
+    let enqueue = |(write, client): Asking| {
+        let call = WriteCall::default();
+        enqueue_due(controller, &call, write.clone(), client).map(|()| (write, call))
+    };
+    let calls = writes.into_iter().map(enqueue).collect::<Result<Vec<_>, _>>()?;
+    calls.into_iter().map(|(write, call)| Ok((write, controller.finish(&call)?))).collect()
+}
+
+/// In an order that works.
+fn due_writes(controller: &Controller, display: &Arc<Display>, even_if_under_way: bool) -> Vec<Asking> {
+    let registry = &controller.connections.desired;
+    let asked = registry.read(display, |desired| desired.top().asked.clone());
+    let is_barred =
+        |write: &Write| asked.iter().any(|(other, asked)| write.setting.is_refused_while(other, &asked.value));
+    let mut writes = Vec::new();
+    for ticket in Ticket::for_due(registry, display, even_if_under_way) {
+        match Write::again(display, &ticket) {
+            // One that another setting bars could only be refused.
+            Some(write) if !is_barred(&write) => writes.push((write, controller.client(display).with_ticket(&ticket))),
+            _ => ticket.delivered(),
+        }
+    }
+    writes.sort_by_key(|(write, _)| write.rank());
+    writes
+}
+
+fn enqueue_due(
+    controller: &Controller,
+    call: &WriteCall,
+    write: Write,
+    client: DisplayClient,
+) -> Result<(), Cancelled> {
+    controller.enqueue(call, client, |client| async move {
+        // A display that is off is owed the setting until it is next on.
+        deliver(&client, &write)
+            .await
+            .map_err(|failure| Failure { is_excused: failure.is_excused || failure.fault == Fault::Standby, ..failure })
+    })
+}

@@ -1,0 +1,70 @@
+//! An exchange inside the worker: queued, and then in flight.
+
+use std::ops::Range;
+
+use futures_channel::oneshot;
+
+use super::exchange::{Exchange, Response, Traffic};
+use crate::protocol::{Reply, Request};
+use crate::time::MonoTime;
+
+pub struct Pending {
+    pub exchange: Exchange,
+    sender: oneshot::Sender<Response>,
+    pub queued: MonoTime,
+    pub tries: u8,
+    pub retries_used: u8,
+    /// It was sent again after this doubtful reply.
+    pub doubted: Option<Reply>,
+    /// Damaged bytes came while it was in flight.
+    pub has_met_noise: bool,
+    pub noise: Vec<u8>,
+}
+
+pub struct InFlight {
+    pub pending: Pending,
+    pub sent: MonoTime,
+    pub exclusive_until: MonoTime,
+    /// When a slow display's reply is expected.
+    pub reserved: Option<Range<MonoTime>>,
+    pub deadline: MonoTime,
+    pub doubtful: Option<Reply>,
+    /// Its reply seems to have been destroyed, so it is sent again at its deadline without using a retry.
+    pub is_cut_short: bool,
+}
+
+impl Pending {
+    pub fn new(exchange: Exchange, sender: oneshot::Sender<Response>, now: MonoTime) -> Self {
+        let queued = now.max(exchange.not_before);
+        Self {
+            exchange,
+            sender,
+            queued,
+            tries: 0,
+            retries_used: 0,
+            doubted: None,
+            has_met_noise: false,
+            noise: Vec::new(),
+        }
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.sender.is_canceled()
+    }
+
+    pub fn finish(self, response: Response) {
+        let _ = self.sender.send(response);
+    }
+
+    pub fn show(&self, traffic: Traffic) {
+        if let Some(tap) = &self.exchange.tap {
+            tap(traffic);
+        }
+    }
+}
+
+impl InFlight {
+    pub fn request(&self) -> &Request {
+        &self.pending.exchange.request
+    }
+}

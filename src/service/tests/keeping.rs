@@ -1,0 +1,143 @@
+//! Kept displays are put right.
+
+use IncidentKind::{MainsLoss, RemoteOff, RemoteOn};
+
+use super::*;
+use crate::script::Ending;
+use crate::sim::Quirk;
+
+const MORNING: &str = r#"power("all", on); volume("all", 7); input("all", "hdmi2"); key(1, "volume-up"); keep("all");"#;
+
+#[test]
+fn a_display_that_is_switched_off_is_on_again_within_15_seconds() {
+    let venue = Venue::new(16);
+    venue.run("morning", MORNING);
+    for delay in 0..12 {
+        venue.wait(700 + delay);
+        venue.happen("d16", RemoteOff, false);
+        venue.wait(12);
+        assert_eq!(venue.menu("d16", "power"), "on");
+    }
+    venue.wait(10);
+    assert_eq!(venue.unasked(), ["d16 was switched off"; 12]);
+}
+
+#[test]
+fn after_silence_every_kept_setting_is_sent_again_in_a_workable_order_and_no_key() {
+    let venue = Venue::new(2);
+    venue.run(
+        "morning",
+        &format!(r#"{MORNING} tile([[1, 2]]); energy_saving(1, "off"); backlight(1, 33); raw(1, "kg", "05");"#),
+    );
+    for frame in ["dd 01 00", "di 01 09", "kf 01 00", "mg 01 00", "jq 01 03", "kg 01 06"] {
+        venue.meddle(frame);
+    }
+    venue.happen("d1", MainsLoss, false);
+    venue.wait(600);
+    venue.happen("d1", MainsLoss, true);
+    venue.wait(20);
+    assert_eq!(venue.menu("d1", "power input volume tile_mode tile_id backlight contrast"), "on hdmi2 7 [2, 1] 1 33 6");
+    assert_eq!(venue.unasked(), ["d1 stopped answering"]);
+}
+
+#[test]
+fn only_the_listed_settings_are_kept() {
+    let venue = Venue::new(3);
+    venue.run("morning", &format!(r#"{MORNING} keep(2, ["Power"]); keep(3, off);"#));
+    venue.wait(20);
+    ["xb 01 92", "xb 02 92", "xb 03 92"].into_iter().for_each(|frame| venue.meddle(frame));
+    venue.happen("d2", RemoteOff, false);
+    venue.happen("d3", RemoteOff, false);
+    venue.wait(20);
+    assert_eq!(["d1", "d2", "d3"].map(|name| venue.menu(name, "power input")), ["on hdmi2", "on hdmi3", "off hdmi3"]);
+}
+
+#[test]
+fn a_write_that_failed_is_kept_and_a_power_off_that_was_missed_is_delivered() {
+    let venue = Venue::new(1);
+    venue.unplug("d1", true);
+    assert_eq!(Ran::of(&venue.begin("morning", MORNING)).report.ending, Ending::Failed);
+    venue.unplug("d1", false);
+    venue.wait(15);
+    assert_eq!(venue.menu("d1", "input volume"), "hdmi2 7");
+
+    venue.unplug("d1", true);
+    Ran::of(&venue.begin("evening", "power(1, off);"));
+    venue.wait(3600);
+    venue.unplug("d1", false);
+    venue.wait(15);
+    assert_eq!(venue.menu("d1", "power"), "off");
+    venue.happen("d1", RemoteOn, false);
+    venue.wait(600);
+    assert_eq!(venue.menu("d1", "power"), "on", "the keep has ended");
+}
+
+#[test]
+fn a_keep_ends_however_a_script_switches_the_display_off() {
+    for off in
+        ["power(1, off)", "power(0, off)", r#"key(1, "power-off")"#, r#"key(1, "power")"#, r#"raw(1, "ka", "00")"#]
+    {
+        let venue = Venue::new(1);
+        venue.run("morning", MORNING);
+        venue.run("evening", off);
+        venue.wait(120);
+        assert_eq!((venue.menu("d1", "power"), venue.unasked()), ("off".into(), vec![]), "{off}");
+    }
+}
+
+#[test]
+fn a_model_that_is_silent_in_standby_is_switched_on_unseen() {
+    let venue = Venue::with(1, "profile = 'lg-tv'", lifelike(&[Quirk::SilentStandby]));
+    venue.run("morning", MORNING);
+    venue.wait(60);
+    venue.happen("d1", RemoteOff, false);
+    venue.wait(15);
+    assert_eq!(venue.menu("d1", "power"), "on");
+}
+
+#[test]
+fn a_display_that_will_not_stay_on_gets_one_alert_and_ever_fewer_tries() {
+    let venue = Venue::new(1);
+    venue.run("morning", MORNING);
+    let mut hours = Vec::new();
+    for _ in 0..3 {
+        for _ in 0..360 {
+            venue.wait(10);
+            venue.happen("d1", RemoteOff, false);
+        }
+        hours.push(venue.unasked());
+    }
+    assert_eq!(hours.concat().iter().filter(|line| *line == "alert").count(), 1);
+    assert_eq!(hours.iter().map(Vec::len).collect::<Vec<_>>(), [10, 1, 1], "{hours:?}");
+}
+
+#[test]
+fn a_busy_script_a_lagging_reading_or_a_restart_causes_no_correction_and_hides_none() {
+    let mut venue = Venue::with(2, "", lifelike(&[Quirk::InputLag, Quirk::PcInput]));
+    venue.run("morning", MORNING);
+    venue.run("show", r#"for n in 0..100 { input(1, if n % 2 == 0 { "hdmi1" } else { "hdmi3" }); wait(1.3); }"#);
+    assert_eq!(venue.unasked(), NOTHING);
+    venue.restart();
+    venue.wait(60);
+    assert_eq!(venue.unasked(), NOTHING);
+
+    let _busy = venue.begin("busy", "loop { contrast(2, 1); contrast(2, 2); }");
+    venue.happen("d1", RemoteOff, false);
+    venue.wait(15);
+    assert_eq!(venue.menu("d1", "power"), "on");
+    venue.stop();
+}
+
+#[test]
+fn a_site_that_keeps_nothing_is_left_alone() {
+    let venue = Venue::new(2);
+    venue.unplug("d2", true);
+    Ran::of(&venue.begin("morning", r#"power("all", on); input("all", "hdmi2");"#));
+    venue.happen("d1", RemoteOff, false);
+    venue.unplug("d2", false);
+    venue.wait(3600);
+    assert_eq!(
+        ([venue.menu("d1", "power"), venue.menu("d2", "input")], venue.unasked()),
+        (["off".into(), "hdmi1".into()], vec![])
+    );
+}
