@@ -263,6 +263,11 @@ impl DisplayClient {
         self.tracker(|tracker| tracker.warm_until) > Some(self.now())
     }
 
+    /// Whether a command with an unknown effect went out a moment ago.
+    pub fn may_have_been_commanded(&self) -> bool {
+        self.tracker(|tracker| tracker.commanded_until) > self.now()
+    }
+
     pub fn is_networked(&self) -> bool {
         matches!(self.display.link.port, Port::Tcp(_))
     }

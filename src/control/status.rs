@@ -108,6 +108,7 @@ pub fn last_state(connections: &Connections, display: &Display) -> DisplayState 
 }
 
 async fn poll(client: DisplayClient, readings: Readings) {
+    let (asked_at, was_warming) = (client.now(), client.is_warming());
     match client.send(&client.probe(), RetryPolicy::STATUS).await {
         Response::Answered(reply) => {
             let power = client.power_in(&reply);
@@ -130,7 +131,11 @@ async fn poll(client: DisplayClient, readings: Readings) {
                 }
             }
         }
-        _ if client.is_warming() => {}
+        _ if was_warming || client.is_warming() => {}
+        // It has answered a script since.
+        Response::Silent if client.connection().link.last_heard(client.display.address) > Some(asked_at) => {}
+        // A key or a raw command may have just switched it on.
+        _ if client.may_have_been_commanded() && !client.display.is_silent_when_off() => {}
         response => client.note_no_answer(response.into()),
     }
 }

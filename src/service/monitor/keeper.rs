@@ -56,8 +56,7 @@ impl Keeper {
     pub fn wants(event: &Event) -> bool {
         match event {
             Event::RunEnded { record, .. } => record.script == CORRECTION,
-            Event::Display(DisplayEvent::Changed { is_commanded, .. }) => !is_commanded,
-            Event::DesiredChanged | Event::SiteChanged(_) => true,
+            Event::Display(DisplayEvent::Changed { .. }) | Event::DesiredChanged | Event::SiteChanged(_) => true,
             _ => false,
         }
     }
@@ -83,7 +82,7 @@ impl Keeper {
                     (corrections.running, corrections.was_silent) = (None, faults.any(FaultId::is_no_answer));
                 }
             }
-            Event::Display(DisplayEvent::Changed { display, state, .. }) => {
+            Event::Display(DisplayEvent::Changed { display, state, is_commanded: false }) => {
                 let cause = match (state.answering, state.power) {
                     (Some(false), _) => Cause::WasAway,
                     (_, Some(false)) => Cause::SwitchedOff,

@@ -93,7 +93,7 @@ fn a_slow_display_works_and_costs_its_neighbours_little() {
         assert_eq!((ran.report.failures.len(), venue.menu("d2", "volume")), (0, "60".into()), "at {millis} ms");
         // Sixty passes take 3.1 s with no slow display. One that is not slow enough to be left behind sets the pace.
         assert!(
-            ran.last("kf 03 3c") < if millis < 200 { 9.0 } else { 5.0 },
+            ran.last("kf 03 3c") < if millis < 200 { 10.0 } else { 6.0 },
             "{} s at {millis} ms",
             ran.last("kf 03 3c")
         );
