@@ -1,0 +1,26 @@
+//! Each measurement. The displays are `wallscript simulate`, paced at 9600 baud with a 5 ms reply delay.
+
+mod links;
+mod measure;
+mod service;
+
+type Part = fn() -> String;
+
+pub const ALL: [(&str, Part); 16] = [
+    ("link: writes to one display", links::writes),
+    ("link: warm-up, one unplugged", links::warm_up_with_one_unplugged),
+    ("link: warm-up, late acknowledgement", links::warm_up_with_late_acknowledgement),
+    ("link: ten settings, one unplugged", links::ten_settings_with_one_unplugged),
+    ("link: a live display after a dead one", links::live_after_dead),
+    ("link: 8 in parallel", || links::parallel(8)),
+    ("link: 100 in parallel", || links::parallel(100)),
+    ("one-line run", links::one_line),
+    ("idle service", || service::idle(10, false)),
+    ("idle service, all kept", || service::idle(10, true)),
+    ("idle service, ten times the site", || service::idle(100, false)),
+    ("kept display switched off", service::correction),
+    ("due time to first byte", || service::punctuality(0)),
+    ("due time to first byte, API flooded", || service::punctuality(8)),
+    ("save to live", service::save_to_live),
+    ("rehearsal", service::rehearsal),
+];
