@@ -41,6 +41,11 @@ impl<T> Versioned<T> {
     }
 }
 
+/// For a file that is large or often written, and that people do not edit.
+pub fn compact_json(content: &impl Serialize) -> String {
+    serde_json::to_string(&Versioned::new(content)).unwrap_or_default() + "\n"
+}
+
 impl Store {
     pub fn new(root: impl Into<PathBuf>) -> Self {
         Self { root: root.into(), anchor: None, overlay: None }

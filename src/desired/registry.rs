@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::display::{Cause, Desired, Hold, Observed, Until};
 use crate::protocol::catalog;
 use crate::site::{Display, Site, Target};
-use crate::store::Store;
+use crate::store::{self, Store};
 use crate::text;
 use crate::time::Timestamp;
 
@@ -30,13 +30,13 @@ struct Inner {
     unsaved: Unsaved,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Stored {
     /// By lower-case name.
     displays: BTreeMap<String, Entry>,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Entry {
     /// Its link and Set ID, by which it is found again if it is renamed.
     place: String,
@@ -79,7 +79,7 @@ impl DesiredRegistry {
     /// Without a store, it starts empty and lasts as long as the process.
     pub fn open(store: Option<Store>, on_change: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
         let mut stored: Stored = store.as_ref().and_then(|store| store.load_or_default(FILE).ok()).unwrap_or_default();
-        let json = serde_json::to_string(&stored).unwrap_or_default();
+        let json = store::compact_json(&stored);
         for entry in stored.displays.values_mut() {
             entry.desired.end_holds(0, |hold| hold.until == Until::RunEnds);
         }
@@ -210,13 +210,12 @@ impl DesiredRegistry {
         if std::mem::take(&mut inner.unsaved) == Unsaved::Nothing {
             return;
         }
-        let stored = inner.stored.clone();
+        let json = store::compact_json(&inner.stored);
         drop(inner);
-        let json = serde_json::to_string(&stored).unwrap_or_default();
         if json == *saved_json {
             return;
         }
-        match store.save(FILE, &stored) {
+        match store.write(FILE, json.as_bytes()) {
             Ok(()) => *saved_json = json,
             // Said once, until a save succeeds again.
             Err(problem) if !std::mem::take(saved_json).is_empty() => {

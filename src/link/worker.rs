@@ -176,7 +176,14 @@ impl<'a> Worker<'a> {
 
     fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) {
         let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).min();
+        let listen_from = match self.in_flight.as_slice() {
+            [only] if !only.request().is_broadcast() => only.sent + self.reply_times.too_soon(),
+            _ => now,
+        };
         match (until, &self.transport) {
+            (Some(until), Some(_)) if now < listen_from && listen_from < until => {
+                self.mailbox.notifier.wait(Some(listen_from));
+            }
             (Some(until), Some(_)) if !self.in_flight.is_empty() => _ = self.listen(until.since(now)),
             (_, Some(_)) => self.mailbox.notifier.wait(until.into_iter().chain(self.codec.close_at()).min()),
             (_, None) => self.mailbox.notifier.wait(until),

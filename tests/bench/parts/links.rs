@@ -46,7 +46,7 @@ pub fn writes() -> String {
     let ((_simulator, port), site) =
         (paced(&[]), Site::empty().with("w.rhai", "for n in 0..200 { volume(1, n % 100); }"));
     let (bare, ours): (Vec<_>, Vec<_>) =
-        (0..3).map(|_| (bare_loop(&port, 200), timed(&site, &["run", "--port", &port, "w.rhai"], 0))).unzip();
+        (0..5).map(|_| (bare_loop(&port, 200), timed(&site, &["run", "--port", &port, "w.rhai"], 0))).unzip();
     let (bare, ours) = (percentile(bare, 0.5), percentile(ours, 0.5));
     format!("{ours:.2} s against {bare:.2} s bare, {:.3}x", ours / bare)
 }
