@@ -116,8 +116,15 @@ impl Controller {
         self.wait_until(None, |queue| displays.iter().all(|display| is_idle(queue, display))).map(drop)
     }
 
+    /// Waits until one of these displays has no writes queued, and takes all such out of the list.
+    pub(super) fn take_flushed(&self, displays: &mut Vec<Arc<Display>>) -> Result<Vec<Arc<Display>>, Cancelled> {
+        self.wait_until(None, |queue| displays.iter().any(|display| queue.len(display.key()) == 0))?;
+        let queue = self.queue.lock();
+        Ok(displays.extract_if(.., |display| queue.len(display.key()) == 0).collect())
+    }
+
     pub fn drop_queue(&self) {
-        *self.queue.lock() = WriteQueue::default();
+        self.queue.lock().clear();
     }
 
     /// Waits for all of a call's writes.

@@ -149,7 +149,13 @@ impl LinkFade {
 
 impl Ramp {
     fn new((last_write, client): Asking, from: i64) -> Self {
-        Self { last_write, client, from, last_sent: from }
+        let ramp = Self { last_write, client, from, last_sent: from };
+        ramp.note_level();
+        ramp
+    }
+
+    fn note_level(&self) {
+        self.client.tickets.iter().for_each(|ticket| ticket.set_fade_level(Some(Value::Number(self.last_sent))));
     }
 }
 
@@ -211,6 +217,8 @@ async fn step(ramp: &mut Ramp, share: f64, not_before: MonoTime) -> Option<bool>
         client.send(write.requests.first()?, RetryPolicy::Quick).await,
         Response::Answered(_) | Response::Sent
     );
+    ramp.note_level();
+    client.tickets.iter().for_each(|ticket| ticket.end_if_withheld());
     if has_answered && !display.is_broadcast() {
         note_written(&client, &write);
     }

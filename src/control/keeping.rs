@@ -10,12 +10,22 @@ use super::queue::WriteCall;
 use super::send::Asking;
 use super::write::Write;
 use crate::desired::{Desired, Kept, Ticket, Until};
-use crate::protocol::catalog;
+use crate::protocol::{Value, catalog};
 use crate::site::Display;
 use crate::time::Cancelled;
 
 pub fn keep(controller: &Controller, display: &Display, kept: Option<Kept>) {
     controller.connections.desired.change(display, |desired, _| desired.keep(&controller.author, kept));
+}
+
+/// Why a keep that covers the power will not keep this display on, if that may be a surprise.
+pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<String> {
+    controller.connections.desired.read(display, |desired| match desired.top().asked.get(catalog::POWER) {
+        _ if !desired.top().keeps(catalog::POWER) => None,
+        None => Some("no script has set the power".to_owned()),
+        Some(asked) if asked.value == Value::Switch(true) || asked.by.is_same_script(&controller.author) => None,
+        Some(asked) => Some(format!("{} last set the power to off", asked.by.script)),
+    })
 }
 
 /// `Err` names the script whose hold outranks this one.
@@ -30,22 +40,34 @@ pub fn hold(controller: &Controller, display: &Display, until: Until) -> Result<
 
 /// Ends the holds, and queues what the displays should now be.
 pub fn release(controller: &Controller, displays: &[Arc<Display>]) -> Result<WriteCall, Cancelled> {
-    let (call, registry) = (WriteCall::default(), &controller.connections.desired);
-    let idle: Vec<_> = displays.iter().filter(|display| controller.is_idle(display)).cloned().collect();
-    for display in displays {
-        // This keeps the service from sending the same settings before they are queued here.
-        let _under_way = controller.ask(display, catalog::POWER, None);
-        let has_changed = registry.change(display, |desired, sequence| {
-            let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
-            let before = holder(desired);
-            desired.release(&controller.author, sequence);
-            holder(desired) != before
-        });
-        for (write, client) in if has_changed { due_writes(controller, display, true) } else { Vec::new() } {
-            enqueue_due(controller, &call, write, client)?;
+    let (call, mut idle) = (WriteCall::default(), Vec::new());
+    // What this run has queued under its own hold is part of that hold.
+    let is_own = |display: &Arc<Display>| {
+        controller.connections.desired.read(display, |desired| desired.is_held_by(&controller.author))
+    };
+    let (mut own, mut ready): (Vec<_>, Vec<_>) = displays.iter().cloned().partition(is_own);
+    loop {
+        idle.extend(ready.iter().filter(|display| controller.is_idle(display)).cloned());
+        ready.iter().try_for_each(|display| release_one(controller, &call, display))?;
+        if own.is_empty() {
+            return controller.wait_unless_slow(&call, &idle).map(|()| call);
         }
+        ready = controller.take_flushed(&mut own)?;
     }
-    controller.wait_unless_slow(&call, &idle).map(|()| call)
+}
+
+fn release_one(controller: &Controller, call: &WriteCall, display: &Arc<Display>) -> Result<(), Cancelled> {
+    // This keeps the service from sending the same settings before they are queued here.
+    let _under_way = controller.ask(display, catalog::POWER, None);
+    let (before, after) = controller.connections.desired.change(display, |desired, sequence| {
+        let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
+        let before = holder(desired);
+        desired.release(&controller.author, sequence);
+        (before, holder(desired))
+    });
+    // With no hold left, it may still be owed the end of one that ran out while there was no service.
+    let writes = if before != after || after.is_none() { due_writes(controller, display, true) } else { Vec::new() };
+    writes.into_iter().try_for_each(|(write, client)| enqueue_due(controller, call, write, client))
 }
 
 /// Sends a display what it is due, and gives each write with its failure, if any.

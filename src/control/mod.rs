@@ -29,7 +29,7 @@ pub use controller::Controller;
 pub use error::Error;
 pub use fade::Fade;
 pub use fault::{Failure, Fault, FaultId};
-pub use keeping::{correct, hold, keep, release};
+pub use keeping::{correct, hold, keep, not_kept_on, release};
 pub use observer::Observer;
 pub use pool::{Connections, LinkPool, RealPorts, Wiring};
 pub use queue::WriteCall;

@@ -120,6 +120,13 @@ impl WriteQueue {
         self.start_next(key);
     }
 
+    /// Writes that have not begun are as if they had never been asked for.
+    pub fn clear(&mut self) {
+        let waiting = self.displays.values().flat_map(|queue| &queue.waiting);
+        waiting.flat_map(|queued| &queued.client.tickets).for_each(|ticket| ticket.retract());
+        *self = Self::default();
+    }
+
     pub fn add_pause(&mut self, pause: Duration) {
         self.paused += pause;
     }
@@ -161,6 +168,7 @@ impl WriteQueue {
         client.not_before = client.not_before.max(queue.after_pauses(paused));
         self.running.push(Box::pin(async move {
             let result = work(client.clone()).await;
+            client.tickets.iter().for_each(|ticket| ticket.set_fade_level(None));
             if result.as_ref().err().is_none_or(Failure::is_final) {
                 client.tickets.iter().for_each(|ticket| ticket.delivered());
             }

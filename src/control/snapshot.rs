@@ -63,6 +63,18 @@ impl Snapshot {
         Ok(Self { taken: controller.cancel.clock().now(), displays: named.collect::<Result<_, _>>()? })
     }
 
+    /// What another script's hold is showing must not come back after that hold has ended.
+    pub fn leave_out_holds(&mut self, controller: &Controller, displays: &[Arc<Display>]) {
+        for display in displays {
+            let settings = self.displays.get_mut(&display.name).into_iter().flat_map(|saved| &mut saved.settings);
+            controller.connections.desired.read(display, |desired| {
+                for (setting, value) in settings {
+                    desired.value_after_holds(&controller.author, setting).inspect(|after| value.clone_from(after));
+                }
+            });
+        }
+    }
+
     pub fn restore(&self, controller: &Controller) -> Result<Vec<Failure>, Error> {
         let writes = self.displays.iter().map(|(name, saved)| saved.writes(&controller.connections.site, name));
         let writes = writes.collect::<Result<Vec<_>, _>>()?;

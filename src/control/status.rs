@@ -45,7 +45,7 @@ impl DisplayStatus {
         let connection = connections.of(&display.link);
         let (state, read_at) = connection.tracker(display.address, |tracker| (tracker.state.clone(), tracker.read_at));
         let (kept, hold) = connections.desired.read(display, |desired| {
-            (desired.top().kept.is_some(), desired.hold_in_force().map(|hold| (hold.by.script.clone(), hold.until)))
+            (desired.is_kept(), desired.hold_in_force().map(|hold| (hold.by.script.clone(), hold.until)))
         });
         Self {
             name: display.name.clone(),

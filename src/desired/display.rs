@@ -102,6 +102,22 @@ impl Desired {
         self.holds.last()
     }
 
+    /// Whether it is kept, or will be again when a reservation ends.
+    pub fn is_kept(&self) -> bool {
+        let hold = self.holds.iter().rfind(|hold| hold.until != Until::RunEnds);
+        hold.map_or(&self.base, |hold| &hold.layer).kept.is_some()
+    }
+
+    pub fn is_held_by(&self, author: &Author) -> bool {
+        self.own_hold(author).is_some()
+    }
+
+    /// What this setting will go back to, if it now has a value from another script's hold.
+    pub fn value_after_holds(&self, author: &Author, setting: &str) -> Option<&Value> {
+        let by = &self.top().asked.get(setting).filter(|shown| !shown.by.is_same_script(author))?.by;
+        self.base.asked.get(setting).filter(|_| self.is_held_by(by)).map(|asked| &asked.value)
+    }
+
     /// Whether the service has anything to do for it.
     pub fn is_managed(&self) -> bool {
         self.base.kept.is_some() || !self.holds.is_empty() || self.base.due().next().is_some()
@@ -112,10 +128,9 @@ impl Desired {
         let is_reserved = self.own_hold(author).is_some_and(|index| self.holds[index].until == Until::RunEnds);
         let layer = if is_reserved { &mut self.base } else { self.layer_of(author) };
         if kept.is_none() {
-            let owed = layer.asked.values_mut().filter(|asked| asked.delivery == Delivery::Owed);
-            owed.for_each(|asked| asked.delivery = Delivery::Unconfirmed);
+            layer.cancel_owed();
         }
-        layer.kept = kept;
+        (layer.kept, layer.kept_by) = (kept, Some(author.clone()));
     }
 
     /// Whether this author's hold is now the one in force.
@@ -140,7 +155,12 @@ impl Desired {
             layer.kept = None;
             return layer;
         }
-        // What the holder wrote just before is part of its hold too.
+        let is_keeper =
+            self.base.kept.is_some() && self.base.kept_by.as_ref().is_some_and(|by| by.is_same_script(author));
+        if is_keeper && until != Until::Released {
+            return layer;
+        }
+        // What the holder wrote before is part of its hold too, unless it has kept it for longer than the hold.
         for (setting, asked) in self.base.asked.iter_mut().filter(|(_, asked)| asked.by.is_same_script(author)) {
             if let Some((value, by)) = asked.earlier.take() {
                 layer.asked.insert(setting.clone(), asked.clone());
@@ -248,7 +268,10 @@ impl Desired {
             (observed.has_other_input, catalog::INPUT, Cause::InputChanged),
             (is_wrongly_on, catalog::POWER, Cause::SwitchedOn),
         ] {
-            if is_wrong && self.top().keeps(setting) && !self.top().is_due(setting) {
+            // For one that is kept off, being on says more than its silence did.
+            let is_news =
+                !self.top().is_due(setting) || setting == catalog::POWER && self.cause == Some(Cause::WasAway);
+            if is_wrong && self.top().keeps(setting) && is_news {
                 self.top_mut().set_delivery(setting, Delivery::Owed);
                 self.cause = Some(cause);
             }

@@ -26,6 +26,9 @@ impl Author {
 pub struct Layer {
     pub asked: BTreeMap<String, Asked>,
     pub kept: Option<Kept>,
+    /// The script that last called `keep`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kept_by: Option<Author>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,11 +66,28 @@ impl Layer {
     pub fn ask(&mut self, by: &Author, setting: &str, value: Value, sequence: u64) {
         let old = self.asked.remove(setting);
         let ends_keep = setting == catalog::POWER && value == Value::Switch(false) && self.kept.take().is_some();
+        if ends_keep {
+            self.cancel_owed();
+        }
         let is_still_owed = old.as_ref().is_some_and(|old| old.delivery == Delivery::Owed && old.value == value);
         let delivery = if ends_keep || is_still_owed { Delivery::Owed } else { Delivery::Unconfirmed };
         let earlier =
             old.and_then(|old| if old.by.is_same_script(by) { old.earlier } else { Some((old.value, old.by)) });
         self.asked.insert(setting.to_owned(), Asked { value, by: by.clone(), delivery, earlier, sequence });
+    }
+
+    /// For when a keep ends.
+    pub fn cancel_owed(&mut self) {
+        let owed = self.asked.values_mut().filter(|asked| asked.delivery == Delivery::Owed);
+        owed.for_each(|asked| asked.delivery = Delivery::Unconfirmed);
+    }
+
+    /// Takes back a write that was never finished, and its run's later writes of that setting.
+    pub fn retract(&mut self, by: &Author, setting: &str, sequence: u64, instead: Option<Asked>) {
+        if self.asked.get(setting).is_some_and(|asked| asked.by == *by && asked.sequence >= sequence) {
+            self.asked.remove(setting);
+            self.asked.extend(instead.map(|asked| (setting.to_owned(), asked)));
+        }
     }
 
     pub fn keeps(&self, setting: &str) -> bool {

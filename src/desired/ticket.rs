@@ -1,7 +1,8 @@
 //! One write's entry in the registry, from when it is asked for until it is over.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
 
 use super::display::Withheld;
 use super::layer::{Asked, Author};
@@ -18,7 +19,18 @@ pub struct Ticket {
     /// `None` for something that was asked earlier, and is being sent again.
     author: Option<Author>,
     sequence: u64,
-    is_deferred: AtomicBool,
+    progress: Mutex<Progress>,
+}
+
+#[derive(Default)]
+struct Progress {
+    is_deferred: bool,
+    /// What had been asked for before it.
+    previous: Option<Asked>,
+    /// How far a fade has come.
+    reached: Option<Value>,
+    /// Why a fade was cut short. It no longer counts as under way.
+    withheld: Option<Withheld>,
 }
 
 impl Ticket {
@@ -30,11 +42,15 @@ impl Ticket {
         setting: &str,
         value: Option<Value>,
     ) -> Arc<Self> {
-        let sequence = registry.begin_write(display, setting, |desired, sequence| {
-            value.iter().for_each(|value| desired.layer_of(author).ask(author, setting, value.clone(), sequence));
-            sequence
+        let (sequence, previous) = registry.begin_write(display, setting, |desired, sequence| {
+            let layer = desired.layer_of(author);
+            let previous = layer.asked.get(setting).cloned();
+            value.iter().for_each(|value| layer.ask(author, setting, value.clone(), sequence));
+            (sequence, previous)
         });
-        Self::new(registry, display, setting, value, Some(author.clone()), sequence)
+        let ticket = Self::new(registry, display, setting, value, Some(author.clone()), sequence);
+        ticket.progress.lock().previous = previous;
+        ticket
     }
 
     /// One for each setting that is due, and that no run is sending.
@@ -57,7 +73,7 @@ impl Ticket {
         sequence: u64,
     ) -> Arc<Self> {
         let (registry, display, setting) = (Arc::clone(registry), Arc::clone(display), setting.to_owned());
-        Arc::new(Self { registry, display, setting, value, author, sequence, is_deferred: false.into() })
+        Arc::new(Self { registry, display, setting, value, author, sequence, progress: Mutex::default() })
     }
 
     pub fn setting(&self) -> &str {
@@ -70,17 +86,21 @@ impl Ticket {
 
     /// Its script has gone on without it, so it must not land on top of what another run asks for later.
     pub fn defer(&self) {
-        self.is_deferred.store(true, Ordering::Relaxed);
+        self.progress.lock().is_deferred = true;
     }
 
     /// The link asks this just before each frame goes out, so that no frame slips in after a hold has begun.
     pub fn may_send(&self) -> Result<(), Withheld> {
         let Self { setting, value, sequence, .. } = self;
+        let is_deferred = {
+            let progress = self.progress.lock();
+            progress.withheld.clone().map_or(Ok(progress.is_deferred), Err)?
+        };
         self.registry.read(&self.display, |desired| {
             let is_overtaken = match (&self.author, value) {
                 (Some(author), value) => {
                     desired.may_send(author, *sequence)?;
-                    let is_deferred = self.is_deferred.load(Ordering::Relaxed);
+
                     is_deferred
                         && value.as_ref().is_some_and(|value| desired.is_overtaken(author, setting, value, *sequence))
                 }
@@ -88,6 +108,32 @@ impl Ticket {
             };
             if is_overtaken { Err(Withheld::Overtaken) } else { Ok(()) }
         })
+    }
+
+    /// Its run was stopped before it was sent, so it must not be sent later either.
+    pub fn retract(&self) {
+        let (Some(author), Some(_)) = (&self.author, &self.value) else { return };
+        let Progress { previous, reached, .. } = &mut *self.progress.lock();
+        self.registry.change(&self.display, |desired, _| {
+            let layer = desired.layer_of(author);
+            let reached = reached.take().zip(layer.asked.get(&self.setting).cloned());
+            let instead = reached.map(|(value, asked)| Asked { value, ..asked }).or(previous.take());
+            layer.retract(author, &self.setting, self.sequence, instead);
+        });
+    }
+
+    /// A fade that is dropped before this is given `None` stays at the level that it had reached.
+    pub fn set_fade_level(&self, level: Option<Value>) {
+        self.progress.lock().reached = level;
+    }
+
+    /// Ends a fade that a hold has interrupted, so that its last value is sent as soon as the hold is over.
+    pub fn end_if_withheld(&self) {
+        let Err(why) = self.may_send() else { return };
+        self.set_fade_level(None);
+        if self.progress.lock().withheld.replace(why).is_none() {
+            self.registry.end_write(&self.display, &self.setting);
+        }
     }
 
     /// The display has taken it, or has refused it for good.
@@ -100,6 +146,11 @@ impl Ticket {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        self.registry.end_write(&self.display, &self.setting);
+        if self.progress.get_mut().reached.is_some() {
+            self.retract();
+        }
+        if self.progress.get_mut().withheld.is_none() {
+            self.registry.end_write(&self.display, &self.setting);
+        }
     }
 }

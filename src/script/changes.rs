@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
-use crate::protocol::Value;
+use crate::protocol::{Value, catalog};
 use crate::sim::{Simulation, draw_displays};
 use crate::site::{Display, DisplayKey, Site};
 use crate::text;
@@ -30,7 +30,7 @@ impl Changes {
 
     pub fn before_write(&self, target: &Arc<Display>, setting: &str) {
         for display in self.site.reached_by(target) {
-            if let Some(before) = self.simulation.value(&display, setting) {
+            if let Some(before) = self.simulation.value(&display, setting).filter(|_| setting != catalog::KEY) {
                 let key = (display.key(), setting.to_owned());
                 self.settings.lock().entry(key).or_insert(SettingChange { display, after: before.clone(), before });
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rhai::Dynamic;
 
 use super::arguments::Arguments;
@@ -66,6 +66,16 @@ fn keep(call: &Call) -> Result<bool, Error> {
     showing_changes(call, &displays, || {
         displays.iter().for_each(|display| control::keep(&call.controller(), display, kept.clone()))
     });
+    let mut surprises = IndexMap::<String, Vec<String>>::new();
+    for display in &displays {
+        if let Some(why) = control::not_kept_on(&call.controller(), display) {
+            surprises.entry(why).or_default().push(display.to_string());
+        }
+    }
+    for (why, names) in surprises {
+        let problem = Problem::new(format!("keep does not switch {} on, since {why}", text::list(names)));
+        call.warn(problem.help("put power(..., on) before the keep"));
+    }
     Ok(true)
 }
 
@@ -132,7 +142,7 @@ fn showing_changes<T>(call: &Call, displays: &[Arc<Display>], change: impl FnOnc
         call.session.env.connections.desired.read(display, |desired| {
             let holder =
                 desired.hold_in_force().map_or(Value::Switch(false), |hold| Value::Name(hold.by.script.clone()));
-            [Value::Switch(desired.top().kept.is_some()), holder]
+            [Value::Switch(desired.is_kept()), holder]
         })
     };
     let before: Vec<_> = displays.iter().map(describe).collect();

@@ -57,7 +57,9 @@ pub fn functions() -> Vec<Function> {
             "protect(\"main\");\nrgb_gain(\"main\", 190, 188, 185);",
         )
         .commands(|call| {
-            let protection = snapshots(call).protect(take_snapshot(call)?).map_err(Error::Failed)?;
+            let mut snapshot = take_snapshot(call)?;
+            snapshot.leave_out_holds(&call.controller(), &call.each_display(0)?);
+            let protection = snapshots(call).protect(snapshot).map_err(Error::Failed)?;
             call.session.state().protections.push(protection);
             Ok(true)
         }),

@@ -10,6 +10,8 @@ use crate::script::program::{CallSite, Unit};
 use crate::script::tokens::{self, Token};
 
 const DEEPEST_CALLS: usize = 8;
+/// Each costs a copy of them all. The writes in any further functions wait.
+const MOST_FUNCTIONS: usize = 300;
 
 /// The script comes first, then its modules. In a REPL, the last value is shown, and a later line may call any function.
 pub fn discarded_calls(units: &[&Unit], is_repl: bool) -> HashSet<CallSite> {
@@ -40,17 +42,20 @@ pub fn discarded_calls(units: &[&Unit], is_repl: bool) -> HashSet<CallSite> {
 fn function_bodies(ast: &AST) -> Vec<(&str, Vec<Stmt>)> {
     let body = |name: &str, count: usize| {
         let mut statements = Vec::new();
-        ast.clone_functions_only_filtered(|_, _, _, other, params| (other, params) == (name, count)).walk(
-            &mut |path| {
-                if let [ASTNode::Stmt(statement)] = path {
-                    statements.push(Stmt::clone(statement));
-                }
-                true
-            },
-        );
+        // `clone_functions_only_filtered` ignores its filter.
+        let mut only = ast.clone_functions_only();
+        only.retain_functions(|_, _, other, params| (other, params) == (name, count)).walk(&mut |path| {
+            if let [ASTNode::Stmt(statement)] = path {
+                statements.push(Stmt::clone(statement));
+            }
+            true
+        });
         statements
     };
-    ast.iter_functions().map(|function| (function.name, body(function.name, function.params.len()))).collect()
+    ast.iter_functions()
+        .take(MOST_FUNCTIONS)
+        .map(|function| (function.name, body(function.name, function.params.len())))
+        .collect()
 }
 
 /// The script's own functions whose every mention is a definition or a discarded call.

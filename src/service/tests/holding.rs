@@ -115,3 +115,43 @@ fn a_hold_stops_a_fade_and_follows_a_renamed_display() {
     venue.run("all-clear", r#"release("sign");"#);
     assert_eq!(venue.menu("d1", "backlight"), "0");
 }
+
+#[test]
+fn what_a_script_has_kept_outlasts_its_own_timed_hold() {
+    let venue = Venue::new(1);
+    venue.run("evening", r#"input(1, "hdmi3"); power(1, off);"#);
+    venue.run("morning", r#"power(1, on); input(1, "hdmi1"); keep(1); hold(1, "10 minutes"); input(1, "hdmi2");"#);
+    venue.wait(700);
+    assert_eq!(venue.menu("d1", "power input"), "on hdmi1");
+}
+
+#[test]
+fn a_release_comes_after_its_own_runs_queued_writes() {
+    let venue = queues::with_slow_d2(600);
+    venue.run("morning", r#"backlight("all", 80);"#);
+    venue.run("a", r#"reserve("all"); for level in [10, 20, 30] { backlight("all", level); } release("all");"#);
+    assert_eq!(["d1", "d2"].map(|name| venue.menu(name, "backlight")), ["30", "30"]);
+}
+
+#[test]
+fn protect_does_not_bring_back_a_hold_that_has_ended() {
+    for reserve in ["", "reserve(1);"] {
+        let venue = Venue::new(1);
+        venue.run("morning", r#"power(1, on); input(1, "hdmi1"); backlight(1, 80); keep(1);"#);
+        venue.run("notice", r#"hold(1, "5 minutes"); input(1, "hdmi2"); backlight(1, 100);"#);
+        Ran::of(&venue.begin("a", &format!(r#"{reserve} protect(1); backlight(1, 10); wait(600); throw "x";"#)));
+        venue.wait(60);
+        assert_eq!(venue.menu("d1", "input backlight"), "hdmi1 80", "{reserve}");
+    }
+}
+
+#[test]
+fn a_fade_that_a_hold_interrupts_has_its_last_value_once_the_hold_is_over() {
+    let venue = Venue::new(2);
+    let fade = venue.begin("dusk", r#"backlight("all", 80); print(fade("all", "backlight", 20, "30 minutes"));"#);
+    venue.wait(300);
+    venue.run("notice", r#"hold(1, "1 minute");"#);
+    venue.wait(70);
+    assert_eq!(["d1", "d2"].map(|name| venue.menu(name, "backlight")), ["20", "68"]);
+    assert_eq!(Ran::of(&fade).printed, ["false"]);
+}

@@ -141,3 +141,27 @@ fn a_site_that_keeps_nothing_is_left_alone() {
         (["off".into(), "hdmi1".into()], vec![])
     );
 }
+
+#[test]
+fn what_a_stopped_run_had_not_sent_is_not_sent_by_a_correction() {
+    let venue = queues::with_slow_d2(600);
+    venue.run("morning", r#"power("all", on); backlight("all", 80); volume("all", 5); keep("all");"#);
+    let run = venue.begin("a", r#"for n in 10..=30 { contrast(2, n); } volume(2, 1); volume(2, 2); power(2, off); fade(1, "backlight", 0, "20s");"#);
+    venue.wait(5);
+    run.cancel.cancel(crate::time::Cancelled::Stopped("by the test".to_owned()));
+    venue.wait(60);
+    assert_eq!(venue.menu("d2", "power volume"), "on 5");
+    assert!((55..70).contains(&venue.menu("d1", "backlight").parse().unwrap()));
+}
+
+#[test]
+fn a_keep_that_will_not_keep_a_display_on_says_so() {
+    let venue = Venue::new(3);
+    venue.run("evening", "power(3, off);");
+    let warnings = Ran::of(&venue.begin("a", r#"power(1, on); keep("all"); keep(2, ["input"]);"#)).warnings;
+    let reasons = [
+        "keep does not switch d2 on, since no script has set the power",
+        "keep does not switch d3 on, since evening.rhai last set the power to off",
+    ];
+    assert_eq!(warnings, reasons);
+}

@@ -152,15 +152,17 @@ impl Drop for Venue {
 struct Ran {
     report: RunReport,
     printed: Vec<String>,
+    warnings: Vec<String>,
     /// Each write that went out, and when, in seconds from the start of the clock.
     writes: Vec<(f64, String)>,
 }
 
 impl Ran {
     fn of(run: &Run) -> Self {
-        let (mut printed, mut writes) = (Vec::new(), Vec::new());
+        let (mut printed, mut warnings, mut writes) = (Vec::new(), Vec::new(), Vec::new());
         let report = run.follow(|output| match output {
             Output::Print { text } => printed.push(text),
+            Output::Problem(finding) => warnings.push(finding.message),
             Output::Trace { text } => {
                 let frame = text.split_once("> ").map(|(_, frame)| frame).filter(|frame| !frame.ends_with("ff"));
                 let now = run.cancel.clock().mono().since(MonoTime::default()).as_secs_f64();
@@ -168,7 +170,7 @@ impl Ran {
             }
             _ => {}
         });
-        Self { report, printed, writes }
+        Self { report, printed, warnings, writes }
     }
 
     /// When that frame last went out.

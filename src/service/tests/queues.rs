@@ -11,7 +11,7 @@ fn in_standby(quirks: &[Quirk]) -> Behaviour {
     Behaviour { starts_in_standby: true, ..lifelike(quirks) }
 }
 
-fn with_slow_d2(millis: u64) -> Venue {
+pub fn with_slow_d2(millis: u64) -> Venue {
     Venue::with(
         3,
         "",
@@ -47,6 +47,7 @@ fn a_write_waits_only_if_its_result_may_be_used() {
         "try { power(2, on); } catch { }",
         "switch 1 { 1 => power(2, on), _ => () }",
         "fn start(id) { power(id, on); } fn both() { start(2) } both();",
+        "fn a() { 1 } fn start(id) { power(id, on) } fn b() { 2 } start(2); print(a() + b());",
         "tile([[2]]);",
         "fade(2, \"volume\", 5, \"100ms\");",
     ];
@@ -58,6 +59,8 @@ fn a_write_waits_only_if_its_result_may_be_used() {
         "fn start(id) { power(id, on); } start(3); print(`${start(2)}`);",
         "fn start(id) { power(id, on); } start(3); [2].map(Fn(\"sta\" + \"rt\"));",
         "[2].map(|id| { power(id, on); });",
+        "fn a() { 1 } fn b() { 2 } fn start(id) { power(id, on) } fn c() { 3 } fn d() { 4 } print(start(2));",
+        "fn start(id) { power(id, on) } start(3); [2].filter(|id| power(id, on));",
         "stop_on_failure(); try { power(2, on); } catch { }",
         "power(2, on); try { read_volume(2); } catch { }",
         "power(2, on); confirm(\"Go?\");",
