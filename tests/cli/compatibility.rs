@@ -191,3 +191,14 @@ fn every_released_trigger_kind_remains() {
     site.write("go.txt", "now");
     service.wait_for_output("kind file.");
 }
+
+#[test]
+fn version_1_keeps_and_holds_open() {
+    let (_simulator, port) = Site::empty().simulator(&[]);
+    let site = Site::on(&port, "").with(".wallscript/desired.json", include_str!("../fixtures/desired-version-1.json"));
+    let service = site.serve(&[]);
+    let displays = &service.call("GET /api/status", &[], "").json()["displays"];
+    assert_eq!([&displays[0]["held_by"], &displays[1]["kept"]], [&json!("emergency.rhai"), &json!(true)]);
+    let released = site.run(&["run", "-e", "release(1); print([read_input(1), read_volume(1), read_rgb_gain(1)])"]);
+    assert_eq!(released.ends(0, &[]).out, "[\"hdmi2\", 9, [190, 188, 185]]\n");
+}
