@@ -148,6 +148,10 @@ impl Failure {
             Fault::Down(cause) => {
                 return Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() };
             }
+            Fault::Withheld(Withheld::Held { by }) if display.is_broadcast() => (
+                format!("{subject} was not sent to {displays}, since {by} holds at least one of them"),
+                "send it to the others by name; `wallscript status` shows which are held".to_owned(),
+            ),
             Fault::Withheld(Withheld::Held { by }) => (
                 format!("{subject} was not sent to {displays}, which {by} holds"),
                 format!("settings are sent when the hold ends; to end it now: release({:?})", display.name),

@@ -3,6 +3,7 @@
 mod connect;
 mod exchange;
 mod mailbox;
+mod pacing;
 mod pending;
 mod port;
 mod reply_times;

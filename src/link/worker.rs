@@ -1,4 +1,4 @@
-//! The thread that owns a cable: it decides what is sent next, and when to try again.
+//! The thread that owns a cable: it sends, listens, and decides when to try again.
 
 use std::io;
 use std::time::Duration;
@@ -6,20 +6,14 @@ use std::time::Duration;
 use super::connect::LinkConfig;
 use super::exchange::{Exchange, Exclusive, NextRunDue, Response, Traffic};
 use super::mailbox::Mailbox;
+use super::pacing::{Cable, Pacing};
 use super::pending::{InFlight, Pending};
-use super::reply_times::ReplyTimes;
 use super::transport::Transport;
 use crate::diagnostic::Problem;
 use crate::failpoint;
-use crate::protocol::{Codec, Frame, Match, Reply, Request, one_exchange, show_bytes, time_to_send};
+use crate::protocol::{Codec, Frame, Match, Reply, Request, show_bytes};
 use crate::time::{Clock, MonoTime};
 
-/// How long scripts must have left the cable alone before a poll may use it.
-const IDLE_BEFORE_POLL: Duration = Duration::from_millis(200);
-/// On a cable that is never idle, a poll that has waited this long goes between two commands.
-const LONGEST_POLL_WAIT: Duration = Duration::from_secs(2);
-/// How far a poll keeps from a due time, on each side.
-const CLEARANCE: Duration = Duration::from_millis(50);
 /// How long to wait after a doubtful reply, in case the right one follows.
 const WAIT_AFTER_DOUBT: Duration = Duration::from_millis(100);
 /// A doubtful reply is believed once it has come twice, or after this many tries.
@@ -28,13 +22,6 @@ const MOST_TRIES_IN_DOUBT: u8 = 6;
 const QUIET: Duration = Duration::from_millis(60);
 /// Bounds the wait for a noisy cable to fall silent.
 const MOST_DRAINING_READS: usize = 16;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Priority {
-    OverduePoll,
-    Command,
-    Poll,
-}
 
 pub struct Worker<'a> {
     clock: &'a Clock,
@@ -45,10 +32,7 @@ pub struct Worker<'a> {
     transport: Option<Box<dyn Transport>>,
     queue: Vec<Pending>,
     in_flight: Vec<InFlight>,
-    gap_until: MonoTime,
-    polls_from: MonoTime,
-    last_poll: MonoTime,
-    reply_times: ReplyTimes,
+    pacing: Pacing,
     /// When bytes last came, or the transport was opened.
     last_active: MonoTime,
     /// Since then a request has timed out, with nothing at all coming back.
@@ -67,10 +51,7 @@ impl<'a> Worker<'a> {
             transport: None,
             queue: Vec::new(),
             in_flight: Vec::new(),
-            gap_until: MonoTime::default(),
-            polls_from: MonoTime::default(),
-            last_poll: MonoTime::default(),
-            reply_times: ReplyTimes::default(),
+            pacing: Pacing::default(),
             last_active: MonoTime::default(),
             stalled_since: None,
         }
@@ -84,7 +65,13 @@ impl<'a> Worker<'a> {
             if self.in_flight.is_empty() && self.codec.close_at().is_some_and(|at| at <= now) {
                 self.transport = None;
             }
-            match self.next_to_send(now) {
+            let cable = Cable {
+                config: &self.config,
+                codec: &*self.codec,
+                in_flight: &self.in_flight,
+                next_run: self.next_run.get(),
+            };
+            match self.pacing.next_to_send(&cable, &self.queue, now) {
                 Some((ready, index)) if ready <= now => {
                     let pending = self.queue.remove(index);
                     self.send(pending);
@@ -111,73 +98,10 @@ impl<'a> Worker<'a> {
         !inbox.is_closed
     }
 
-    /// When the next exchange can go, and its index.
-    fn next_to_send(&self, now: MonoTime) -> Option<(MonoTime, usize)> {
-        let cable_free =
-            self.in_flight.iter().map(|sent| sent.exclusive_until).fold(self.gap_until.max(now), MonoTime::max);
-        let mut best: Option<(MonoTime, Priority, usize)> = None;
-        for (index, pending) in self.queue.iter().enumerate() {
-            let priority = self.priority(pending, cable_free);
-            // Nothing is ready before the cable is free, so only a higher priority could still win.
-            if best.is_some_and(|best| best <= (cable_free, priority, index)) {
-                continue;
-            }
-            let rank = (self.ready_at(&pending.exchange, priority, cable_free), priority, index);
-            best = Some(best.map_or(rank, |best| best.min(rank)));
-        }
-        best.map(|(ready, _, index)| (ready, index))
-    }
-
-    fn priority(&self, Pending { exchange, queued, .. }: &Pending, at: MonoTime) -> Priority {
-        let is_overdue = at.since(*queued) > LONGEST_POLL_WAIT && at.since(self.last_poll) > IDLE_BEFORE_POLL;
-        match (exchange.background, is_overdue) {
-            (true, true) => Priority::OverduePoll,
-            (true, false) => Priority::Poll,
-            (false, _) => Priority::Command,
-        }
-    }
-
-    fn ready_at(&self, exchange: &Exchange, priority: Priority, cable_free: MonoTime) -> MonoTime {
-        let request = &exchange.request;
-        let blockers = self.in_flight.iter().filter(|sent| !self.codec.can_overlap(sent.request(), request));
-        let earliest = cable_free.max(exchange.not_before).max(self.codec.ready_at(request));
-        let mut ready = blockers.map(|sent| sent.deadline).fold(earliest, MonoTime::max);
-        if priority == Priority::Poll {
-            ready = ready.max(self.polls_from);
-        }
-        let needs = self.exclusive_time(exchange);
-        if let Some(due) = self.next_run.get().filter(|due| exchange.background && ready + needs + CLEARANCE > *due) {
-            ready = ready.max(due + CLEARANCE);
-        }
-        // Its reply must not come while a slow display's does.
-        let reply = self.reply_times.slow_reply(request.address).unwrap_or(Duration::ZERO..needs);
-        let reserved = || self.in_flight.iter().filter_map(|sent| sent.reserved.clone());
-        while let Some(taken) =
-            reserved().find(|taken| ready + reply.end > taken.start && ready + reply.start < taken.end)
-        {
-            ready = ready + taken.end.since(ready + reply.start);
-        }
-        ready
-    }
-
-    fn exclusive_time(&self, Exchange { timeouts, .. }: &Exchange) -> Duration {
-        let before_any_reply = (self.config.timeout / 8).max(one_exchange(self.config.baud));
-        match timeouts.exclusive {
-            Exclusive::UsualReplyTime => self.reply_times.usual().unwrap_or(before_any_reply).min(timeouts.reply),
-            Exclusive::Brief => self
-                .reply_times
-                .usual()
-                .unwrap_or(Duration::MAX)
-                .min(one_exchange(self.config.baud))
-                .min(timeouts.reply),
-            Exclusive::Fixed(time) => time,
-        }
-    }
-
     fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) {
         let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).min();
         let listen_from = match self.in_flight.as_slice() {
-            [only] if !only.request().is_broadcast() => only.sent + self.reply_times.too_soon(),
+            [only] if !only.request().is_broadcast() => only.sent + self.pacing.reply_times.too_soon(),
             _ => now,
         };
         match (until, &self.transport) {
@@ -211,40 +135,20 @@ impl<'a> Worker<'a> {
         if pending.exchange.permit.as_ref().is_some_and(|permit| !permit()) {
             return pending.finish(Response::Withdrawn);
         }
-        let Exchange { request, timeouts, background, .. } = &pending.exchange;
+        let Exchange { request, timeouts, .. } = &pending.exchange;
         let sent = self.clock.mono();
         let bytes = self.codec.encode(request, sent..sent + timeouts.overdue);
         let result = self.transport.as_mut().map_or(Ok(()), |transport| transport.send(&bytes));
         if let Some(tap) = &pending.exchange.tap {
             tap(Traffic::Sent(&self.codec.show(request)));
         }
-        if *background {
-            self.last_poll = sent;
-        } else {
-            self.polls_from = sent + IDLE_BEFORE_POLL;
-        }
         pending.tries = pending.tries.saturating_add(1);
-        self.in_flight.push(self.new_flight(pending, sent, bytes.len()));
+        self.in_flight.push(self.pacing.begin(&self.config, pending, sent, bytes.len()));
         if let Err(error) = result {
             // The far end may have said why before it closed.
             self.listen(Duration::ZERO);
             self.lose_transport(&error);
         }
-    }
-
-    fn new_flight(&self, pending: Pending, sent: MonoTime, length: usize) -> InFlight {
-        let Exchange { request, timeouts, .. } = &pending.exchange;
-        let mut exclusive = self.exclusive_time(&pending.exchange);
-        if request.is_broadcast() {
-            exclusive += time_to_send(length, self.config.baud);
-        } else if pending.has_met_noise && pending.retries_used > 0 {
-            // Its reply may have collided with another, so this time it has the cable to itself.
-            exclusive = timeouts.reply;
-        }
-        let exclusive_until = sent + exclusive.max(timeouts.gap);
-        let deadline = if request.is_broadcast() { exclusive_until } else { sent + timeouts.reply };
-        let reserved = self.reply_times.slow_reply(request.address).map(|reply| sent + reply.start..sent + reply.end);
-        InFlight { pending, sent, exclusive_until, reserved, deadline, doubtful: None, is_cut_short: false }
     }
 
     /// A network connection can die without closing, and only a new one will work.
@@ -341,7 +245,7 @@ impl<'a> Worker<'a> {
                 let InFlight { pending, sent, .. } = self.in_flight.remove(index);
                 // A reply to a later try may really be an earlier one's.
                 if pending.tries == 1 && pending.exchange.timeouts.exclusive == Exclusive::UsualReplyTime {
-                    self.reply_times.note(pending.exchange.request.address, now.since(sent));
+                    self.pacing.reply_times.note(pending.exchange.request.address, now.since(sent));
                 }
                 self.accept(pending, reply, now);
             }
@@ -352,7 +256,7 @@ impl<'a> Worker<'a> {
     fn accept(&mut self, pending: Pending, reply: Reply, now: MonoTime) {
         let Exchange { request, timeouts, .. } = &pending.exchange;
         self.codec.accept(request, now + timeouts.overdue);
-        self.gap_until = now + timeouts.gap;
+        self.pacing.gap_until = now + timeouts.gap;
         pending.finish(Response::Answered(reply));
     }
 

@@ -155,3 +155,12 @@ fn a_fade_that_a_hold_interrupts_has_its_last_value_once_the_hold_is_over() {
     assert_eq!(["d1", "d2"].map(|name| venue.menu(name, "backlight")), ["20", "68"]);
     assert_eq!(Ran::of(&fade).printed, ["false"]);
 }
+
+#[test]
+fn a_raw_broadcast_is_not_sent_while_one_display_is_held() {
+    let venue = Venue::new(2);
+    venue.run("emergency", "hold(1);");
+    let ran = Ran::of(&venue.begin("a", r#"raw(0, "kf", "01");"#));
+    assert!(ran.warnings[0].ends_with("every display on a, since emergency.rhai holds at least one of them"));
+    assert_eq!(venue.menu("d2", "volume"), "20");
+}
