@@ -90,6 +90,9 @@ pub fn note_written(client: &DisplayClient, write: &Write) {
     if client.display.is_broadcast() {
         // Nobody confirms it, so only the next poll shows what it did.
         note_unknown_effect(client);
+        for display in client.connections.site.reached_by(&client.display) {
+            client.connection().tracker(display.address, |tracker| tracker.state.forget(name));
+        }
     } else if write.setting.repeatable {
         let confirmed = (value.clone(), Some(client.now()));
         client.tracker(|tracker| tracker.written.insert(name.to_owned(), confirmed));

@@ -10,6 +10,7 @@ use super::queue::WriteCall;
 use super::send::Asking;
 use super::write::Write;
 use crate::desired::{Desired, Kept, Ticket, Until};
+use crate::diagnostic::Problem;
 use crate::protocol::{Value, catalog};
 use crate::site::Display;
 use crate::time::Cancelled;
@@ -19,12 +20,17 @@ pub fn keep(controller: &Controller, display: &Display, kept: Option<Kept>) {
 }
 
 /// Why a keep that covers the power will not keep this display on, if that may be a surprise.
-pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<String> {
+pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<Problem> {
+    let help = "put power(..., on) before the keep";
     controller.connections.desired.read(display, |desired| match desired.top().asked.get(catalog::POWER) {
         _ if !desired.top().keeps(catalog::POWER) => None,
-        None => Some("no script has set the power".to_owned()),
+        _ if display.profile.readable(catalog::POWER).is_none() => Some(
+            Problem::new(format!("the profile {} cannot report the power", display.profile.name))
+                .help("use a schedule to switch it on now and then"),
+        ),
+        None => Some(Problem::new("no script has set the power").help(help)),
         Some(asked) if asked.value == Value::Switch(true) || asked.by.is_same_script(&controller.author) => None,
-        Some(asked) => Some(format!("{} last set the power to off", asked.by.script)),
+        Some(asked) => Some(Problem::new(format!("{} last set the power to off", asked.by.script)).help(help)),
     })
 }
 

@@ -50,6 +50,11 @@ impl DisplayState {
         self.set_answering();
     }
 
+    pub(super) fn forget(&mut self, setting: &str) {
+        self.power.take_if(|_| setting == catalog::POWER);
+        self.input.take_if(|_| setting == catalog::INPUT);
+    }
+
     pub(super) fn set_answering(&mut self) {
         (self.answering, self.fault) = (Some(true), None);
     }

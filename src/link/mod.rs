@@ -8,6 +8,7 @@ mod pending;
 mod port;
 mod reply_times;
 mod serial;
+mod stall;
 mod tcp;
 mod transport;
 mod wake_on_lan;

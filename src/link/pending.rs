@@ -48,6 +48,10 @@ impl Pending {
         }
     }
 
+    pub fn can_retry(&self) -> bool {
+        self.exchange.request.is_repeatable() && self.retries_used < self.exchange.timeouts.retries
+    }
+
     pub fn is_abandoned(&self) -> bool {
         self.sender.is_canceled()
     }

@@ -8,6 +8,7 @@ use super::exchange::{Exchange, Exclusive, NextRunDue, Response, Traffic};
 use super::mailbox::Mailbox;
 use super::pacing::{Cable, Pacing};
 use super::pending::{InFlight, Pending};
+use super::stall::Stall;
 use super::transport::Transport;
 use crate::diagnostic::Problem;
 use crate::failpoint;
@@ -33,10 +34,7 @@ pub struct Worker<'a> {
     queue: Vec<Pending>,
     in_flight: Vec<InFlight>,
     pacing: Pacing,
-    /// When bytes last came, or the transport was opened.
-    last_active: MonoTime,
-    /// Since then a request has timed out, with nothing at all coming back.
-    stalled_since: Option<MonoTime>,
+    stall: Stall,
 }
 
 impl<'a> Worker<'a> {
@@ -52,14 +50,15 @@ impl<'a> Worker<'a> {
             queue: Vec::new(),
             in_flight: Vec::new(),
             pacing: Pacing::default(),
-            last_active: MonoTime::default(),
-            stalled_since: None,
+            stall: Stall::default(),
         }
     }
 
     pub fn run(mut self) {
         while self.read_inbox() {
             let now = self.clock.mono();
+            // This comes first too, so that a last try which is about to time out is made again on the new connection.
+            self.reconnect_if_stalled(now);
             self.expire(now);
             self.reconnect_if_stalled(now);
             if self.in_flight.is_empty() && self.codec.close_at().is_some_and(|at| at <= now) {
@@ -99,7 +98,7 @@ impl<'a> Worker<'a> {
     }
 
     fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) {
-        let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).min();
+        let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).chain(self.stall.drop_at()).min();
         let listen_from = match self.in_flight.as_slice() {
             [only] if !only.request().is_broadcast() => only.sent + self.pacing.reply_times.too_soon(),
             _ => now,
@@ -130,7 +129,7 @@ impl<'a> Worker<'a> {
                 Ok(transport) => self.transport = Some(transport),
                 Err(problem) => return self.fail_queue(pending, &problem),
             }
-            (self.last_active, self.stalled_since) = (self.clock.mono(), None);
+            self.stall.note_opened(self.clock.mono());
         }
         if pending.exchange.permit.as_ref().is_some_and(|permit| !permit()) {
             return pending.finish(Response::Withdrawn);
@@ -153,10 +152,7 @@ impl<'a> Worker<'a> {
 
     /// A network connection can die without closing, and only a new one will work.
     fn reconnect_if_stalled(&mut self, now: MonoTime) {
-        let is_time = |since: &mut MonoTime| self.in_flight.is_empty() || now.since(*since) >= self.config.timeout;
-        if self.stalled_since.take_if(is_time).is_some()
-            && self.transport.as_mut().is_some_and(|transport| transport.abort())
-        {
+        if self.stall.take_due(now) && self.transport.as_mut().is_some_and(|transport| transport.abort()) {
             self.transport = None;
             let lost = self.in_flight.extract_if(.., |sent| sent.request().is_repeatable());
             self.queue.splice(..0, lost.map(|sent| sent.pending));
@@ -182,7 +178,7 @@ impl<'a> Worker<'a> {
             }
         };
         let now = self.clock.mono();
-        (self.last_active, self.stalled_since) = (now, None);
+        self.stall.note_bytes(now);
         let noise_before = self.codec.noise_count();
         for broadcast in self.in_flight.iter_mut().filter(|sent| sent.request().is_broadcast()) {
             let latest = broadcast.sent + broadcast.pending.exchange.timeouts.reply;
@@ -272,8 +268,12 @@ impl<'a> Worker<'a> {
                 }
                 None if is_cut_short => self.queue.insert(0, pending),
                 None => {
-                    if self.last_active <= sent && now.since(sent) >= self.config.timeout {
-                        self.stalled_since.get_or_insert(now);
+                    if now.since(sent) >= self.config.timeout {
+                        // While it has tries left, its reply may only be late.
+                        let drop_at = if pending.can_retry() { now + self.config.timeout } else { now };
+                        let id = pending.exchange.request.address.set_id();
+                        let last_heard = id.and_then(|id| self.mailbox.heard.lock().get(&id).copied());
+                        self.stall.note_timeout(sent, last_heard, drop_at);
                     }
                     self.time_out(pending);
                 }
@@ -296,7 +296,7 @@ impl<'a> Worker<'a> {
 
     /// A retry goes to the back of the queue, so that a dead display's neighbours go first.
     fn retry(&mut self, mut pending: Pending, otherwise: Response) {
-        if pending.exchange.request.is_repeatable() && pending.retries_used < pending.exchange.timeouts.retries {
+        if pending.can_retry() {
             pending.retries_used += 1;
             self.queue.push(pending);
         } else {

@@ -161,3 +161,10 @@ fn a_device_servers_last_words_are_shown() {
         Site::empty().run(&["run", "--port", &port, "-e", code]).ends(1, &[r#"it said "Port already in use""#]);
     }
 }
+
+#[test]
+fn a_reply_that_is_only_late_keeps_its_connection() {
+    let site = Site::empty();
+    let (_simulator, port) = site.simulator(&["--listen", "127.0.0.1:0", "--reply-delay", "1200ms"]);
+    assert_eq!(site.run(&["run", "--port", &port, "-e", "print(volume(1, 1))"]).ends(0, &[]).out, "true\n");
+}

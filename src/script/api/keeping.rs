@@ -66,15 +66,15 @@ fn keep(call: &Call) -> Result<bool, Error> {
     showing_changes(call, &displays, || {
         displays.iter().for_each(|display| control::keep(&call.controller(), display, kept.clone()))
     });
-    let mut surprises = IndexMap::<String, Vec<String>>::new();
+    let mut surprises = IndexMap::<_, Vec<String>>::new();
     for display in &displays {
         if let Some(why) = control::not_kept_on(&call.controller(), display) {
-            surprises.entry(why).or_default().push(display.to_string());
+            surprises.entry((why.message, why.help)).or_default().push(display.to_string());
         }
     }
-    for (why, names) in surprises {
+    for ((why, help), names) in surprises {
         let problem = Problem::new(format!("keep does not switch {} on, since {why}", text::list(names)));
-        call.warn(problem.help("put power(..., on) before the keep"));
+        call.warn(Problem { help, ..problem });
     }
     Ok(true)
 }

@@ -165,3 +165,13 @@ fn a_keep_that_will_not_keep_a_display_on_says_so() {
     ];
     assert_eq!(warnings, reasons);
 }
+
+#[test]
+fn a_scripts_broadcast_causes_no_correction() {
+    let venue = Venue::new(2);
+    venue.run("morning", MORNING);
+    venue.wait(60);
+    venue.run("show", r#"input(0, "hdmi3");"#);
+    venue.wait(60);
+    assert_eq!((venue.menu("d2", "input"), venue.unasked()), ("hdmi3".into(), vec![]));
+}
