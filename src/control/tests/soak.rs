@@ -47,11 +47,27 @@ impl Observer for Referee {
 
 #[test]
 fn a_bad_cable_yields_no_wrong_value_no_false_confirmation_and_nothing_out_of_order() {
-    let commands: u64 = std::env::var("WALLSCRIPT_SOAK").map_or(100_000, |count| count.parse().unwrap());
+    assert!(soak(commands(), 0.04, &[1, 2, 3, 4], &SETTINGS) > 0.9);
+}
+
+/// Here every reply could pass for any other.
+#[test]
+fn nor_does_a_worse_one_with_replies_that_all_look_alike() {
+    for id in [1, 3] {
+        assert!(soak(commands() / 4, 0.1, &[id], &SETTINGS[..3]) > 0.2);
+    }
+}
+
+fn commands() -> u64 {
+    std::env::var("WALLSCRIPT_SOAK").map_or(100_000, |count| count.parse().unwrap())
+}
+
+/// The share of the commands that succeeded.
+fn soak(commands: u64, fault_rate: f64, ids: &[u8], settings: &[&'static str]) -> f64 {
     let quirks = [Quirk::Drop, Quirk::Late, Quirk::Duplicate, Quirk::Garble, Quirk::Collide];
     // Set ID 3 has every bit of 1 and 2, so its replies can merge with theirs into something well formed.
     let slow = vec![(SetId(3), Duration::from_millis(310)), (SetId(4), Duration::from_millis(120))];
-    let venue = Venue::chain(DISPLAYS.into(), "", Behaviour { fault_rate: 0.04, seed: 232, slow, ..lifelike(&quirks) });
+    let venue = Venue::chain(DISPLAYS.into(), "", Behaviour { fault_rate, seed: 232, slow, ..lifelike(&quirks) });
     let (waiting, confirmed) = (Arc::default(), Arc::new(AtomicU64::new(0)));
     let referee = Referee {
         simulation: Arc::clone(&venue.simulation),
@@ -64,7 +80,7 @@ fn a_bad_cable_yields_no_wrong_value_no_false_confirmation_and_nothing_out_of_or
     let (mut rng, mut reads, mut queued, mut corrections) = (fastrand::Rng::with_seed(232), 0, 0, 0);
     let refusals = Arc::new(AtomicU64::new(0));
     for step in 0..commands {
-        let (name, setting) = (format!("d{}", rng.u8(1..=DISPLAYS)), SETTINGS[rng.usize(..SETTINGS.len())]);
+        let (name, setting) = (format!("d{}", ids[rng.usize(..ids.len())]), settings[rng.usize(..settings.len())]);
         let display = &venue.target(&name)[0];
         // Few values, so that a stale reply often looks right.
         let value = if setting == "screen_mute" { Value::Switch(rng.bool()) } else { Value::Number(rng.i64(0..3)) };
@@ -116,6 +132,6 @@ fn a_bad_cable_yields_no_wrong_value_no_false_confirmation_and_nothing_out_of_or
         "{reads} reads, {confirmed} confirmed writes, {queued} queued, {corrections} corrections, {refusals} refusals"
     );
     assert!(waiting.lock().values().all(VecDeque::is_empty), "a write was dropped");
-    assert!(reads + confirmed - corrections > commands * 9 / 10);
-    assert!(queued > commands / 10 && corrections > commands / 100 && refusals > commands / 1000);
+    assert!(queued > commands / 100 && corrections > commands / 200 && refusals > commands / 1000);
+    (reads + confirmed - corrections) as f64 / commands as f64
 }

@@ -18,8 +18,8 @@ pub struct LgCodec {
     guard: StaleReplyGuard,
     /// By their IDs on the wire, which some profiles spell in decimal.
     set_ids: HashMap<u16, SetId>,
-    /// The latest reply that matched a request, for each display.
-    latest: HashMap<Address, LgReply>,
+    /// The latest reply that matched a request, and when it came, for each display.
+    latest: HashMap<Address, (LgReply, MonoTime)>,
 }
 
 impl LgCodec {
@@ -29,7 +29,7 @@ impl LgCodec {
         let is_doubtful = is_unexpected
             || self.guard.may_be_stale(request, &frame, now)
             || !request.is_probe() && self.guard.may_be_merged(request, now);
-        self.latest.insert(request.address, frame);
+        self.latest.insert(request.address, (frame, now));
         if is_doubtful { Match::Doubtful(reply) } else { Match::Certain(reply) }
     }
 }
@@ -54,8 +54,8 @@ impl Codec for LgCodec {
     }
 
     fn accept(&mut self, request: &Request, until: MonoTime) {
-        if let Some(reply) = self.latest.remove(&request.address) {
-            self.guard.answered(request, reply, until);
+        if let Some((reply, came)) = self.latest.remove(&request.address) {
+            self.guard.answered(request, reply, came..until);
         }
     }
 

@@ -6,11 +6,15 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::time::Duration;
 
 use super::frame::{LgReply, command_of, have_like_replies, id_of, request_text};
 use crate::protocol::address::Address;
 use crate::protocol::request::{Action, Request};
 use crate::time::MonoTime;
+
+/// Reply times that differ by less than this are alike.
+const JITTER: Duration = Duration::from_millis(8);
 
 #[derive(Default)]
 pub struct StaleReplyGuard {
@@ -21,6 +25,7 @@ pub struct StaleReplyGuard {
 /// A request whose reply has not come, and still may.
 struct Unanswered {
     request: Request,
+    sent: MonoTime,
     until: MonoTime,
     /// The display has been written to since, so that reply would be out of date.
     is_outdated: bool,
@@ -29,6 +34,7 @@ struct Unanswered {
 struct Answered {
     request: Request,
     reply: LgReply,
+    took: Duration,
     until: MonoTime,
 }
 
@@ -65,7 +71,12 @@ impl StaleReplyGuard {
             earlier.is_outdated |= is_affected && earlier.request != *request;
         }
         if !request.is_broadcast() {
-            self.unanswered.push(Unanswered { request: request.clone(), until: window.end, is_outdated: false });
+            self.unanswered.push(Unanswered {
+                request: request.clone(),
+                sent: window.start,
+                until: window.end,
+                is_outdated: false,
+            });
         }
     }
 
@@ -91,10 +102,41 @@ impl StaleReplyGuard {
     }
 
     /// Removes the oldest attempt: if its reply was merely late, the newer attempt's is still to come.
-    pub fn answered(&mut self, request: &Request, reply: LgReply, until: MonoTime) {
-        if let Some(oldest) = self.unanswered.iter().position(|earlier| earlier.request == *request) {
+    /// `window` runs from when the reply came until no copy of it can.
+    pub fn answered(&mut self, request: &Request, reply: LgReply, window: Range<MonoTime>) {
+        let is_attempt = |earlier: &Unanswered| earlier.request == *request;
+        let newest = self.unanswered.iter().rfind(|earlier| is_attempt(earlier));
+        let took = newest.map(|attempt| window.start.since(attempt.sent)).unwrap_or_default();
+        // A copy of the last reply can be a true answer, but then the real one is still to come. It shows by being early.
+        let copied = self.last_answered.get(&request.address).filter(|last| last.reply == reply);
+        let is_copy = copied.is_some_and(|last| took + JITTER.max(last.took / 3) < last.took);
+        if let Some(oldest) = self.unanswered.iter().position(is_attempt).filter(|_| !is_copy) {
             self.unanswered.remove(oldest);
         }
-        self.last_answered.insert(request.address, Answered { request: request.clone(), reply, until });
+        self.last_answered
+            .insert(request.address, Answered { request: request.clone(), reply, took, until: window.end });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocol::address::SetId;
+    use crate::protocol::built_in_profile;
+
+    #[test]
+    fn a_request_that_a_copy_has_answered_is_still_owed_its_own_reply() {
+        let (profile, at) =
+            (built_in_profile("lg-signage").unwrap(), |ms| MonoTime::default() + Duration::from_millis(ms));
+        let read = |name| profile.read_requests(Address::One(SetId(1)), profile.readable(name).unwrap()).remove(0);
+        let reply = LgReply { first_letter: None, letter: b'g', id: 1, ok: true, data: "01".to_owned() };
+        for (second_came, safe_from) in [(50, 0), (35, 2025)] {
+            let mut guard = StaleReplyGuard::default();
+            for (sent, came) in [(0, 25), (25, second_came)] {
+                guard.sent(&read("backlight"), at(sent)..at(sent + 2000));
+                guard.answered(&read("backlight"), reply.clone(), at(came)..at(came + 2000));
+            }
+            assert_eq!(guard.safe_from(&read("contrast")), at(safe_from));
+        }
     }
 }
