@@ -57,6 +57,10 @@ impl<'a> Worker<'a> {
     pub fn run(mut self) {
         while self.read_inbox() {
             let now = self.clock.mono();
+            // This thread may have been kept waiting, while the reply came in good time.
+            if self.in_flight.iter().any(|sent| sent.deadline <= now) {
+                self.listen(Duration::ZERO);
+            }
             // This comes first too, so that a last try which is about to time out is made again on the new connection.
             self.reconnect_if_stalled(now);
             self.expire(now);

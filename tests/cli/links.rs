@@ -40,7 +40,7 @@ fn a_silent_display_fails_the_run_and_its_neighbour_is_served() {
     site.run(&["run", "-e", r#"volume("all", 5); mute("all", on);"#]).ends(1, &["left is not answering", "Set ID 1"]);
     assert_eq!(cable.writes(), ["kf 01 05\r", "kf 02 05\r", "ke 02 00\r"]);
     let status = site.run(&["status", "--json"]).ends(1, &[]).json_lines();
-    assert_eq!([&status[0]["answering"], &status[1]["power"]], [false, true]);
+    assert_eq!([&status[0]["answering"], &status[1]["power"]], [false, true], "{status:?}");
 }
 
 #[test]
