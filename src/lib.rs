@@ -18,6 +18,7 @@ mod desired;
 mod diagnostic;
 mod embed;
 mod failpoint;
+mod http;
 mod link;
 mod protocol;
 mod records;

@@ -6,6 +6,7 @@ mod client;
 mod commands;
 mod console;
 mod exit;
+mod feeds;
 mod logging;
 mod options;
 mod remote;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::event::{Event, does_not_load, keep_failing};
+use super::event::{Event, FeedNews, does_not_load, keep_failing};
 use super::open_alerts::{OpenAlert, OpenAlerts, Topic};
 use super::record::{Outcome, Record};
 use super::stream::EventStream;
@@ -12,6 +12,8 @@ use crate::site::Site;
 use crate::text;
 
 const LONGEST_TEXT: usize = 3000;
+/// In a row. One or two are usual for any server.
+const FEED_FAILURES_FOR_ALERT: u32 = 3;
 
 pub struct Alerts {
     pub site: Arc<Site>,
@@ -32,6 +34,7 @@ impl Alerts {
                 | Event::SiteChanged(_)
                 | Event::FileLoaded { .. }
                 | Event::ScriptRemoved { .. }
+                | Event::Feed { .. }
                 | Event::KeepFailing { .. }
                 | Event::KeepRecovered { .. }
         )
@@ -61,6 +64,14 @@ impl Alerts {
             Event::KeepRecovered { display } => {
                 self.clear(display, Topic::Keep, &format!("{display} no longer needs correcting"))
             }
+            Event::Feed { name, news } => match news {
+                FeedNews::Failed { problem, in_a_row: FEED_FAILURES_FOR_ALERT.. } => {
+                    self.raise(name, Topic::Feed, &[format!("the feed {name} fails").into()], &problem.to_string());
+                }
+                FeedNews::Failed { .. } => {}
+                FeedNews::Downloaded { .. } => self.clear(name, Topic::Feed, &format!("the feed {name} works again")),
+                FeedNews::Removed => self.clear(name, Topic::Feed, &format!("the feed {name} has been removed")),
+            },
             Event::ScriptRemoved { name } => {
                 for topic in [Topic::Load, Topic::Run, Topic::Script] {
                     self.clear(name, topic, &format!("{name} has been removed"));

@@ -7,7 +7,7 @@ use chrono::{DateTime, FixedOffset};
 use super::record::Record;
 use crate::control::DisplayEvent;
 use crate::desired::Cause;
-use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::diagnostic::{Diagnostic, Diagnostics, Problem};
 use crate::script::Output;
 use crate::site::{Incident, Site};
 
@@ -57,6 +57,10 @@ pub enum Event {
     ScriptRemoved {
         name: String,
     },
+    Feed {
+        name: String,
+        news: FeedNews,
+    },
     /// About the site as a whole.
     Warning(Diagnostic),
     ClockJumped,
@@ -65,6 +69,17 @@ pub enum Event {
     AlertSent {
         text: String,
     },
+}
+
+pub enum FeedNews {
+    Downloaded { has_changed: bool },
+    Failed { problem: Problem, in_a_row: u32 },
+    Removed,
+}
+
+pub fn feed_failing(name: &str, cause: Problem, has_copy: bool) -> Problem {
+    let consequence = if has_copy { "its last good copy stays in use" } else { "it has no events yet" };
+    Problem { message: format!("the feed {name} cannot be downloaded, so {consequence}: {}", cause.message), ..cause }
 }
 
 pub fn does_not_load(name: &str, has_older_version: bool) -> String {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use log::Level;
 
-use super::event::{Event, does_not_load};
+use super::event::{Event, FeedNews, does_not_load};
 use super::record::{Outcome, Record};
 use crate::control::{DisplayEvent, Fault};
 use crate::diagnostic::{Diagnostic, Severity};
@@ -40,12 +40,20 @@ pub fn log_event(event: &Event) {
             }
         }
         Event::ScriptRemoved { name } => log::info!("{name} is gone, and will not run again"),
+        Event::Feed { name, news: FeedNews::Downloaded { has_changed: true } } => {
+            log::info!("the feed {name} has changed")
+        }
+        Event::Feed { news: FeedNews::Failed { problem, in_a_row: 1 }, .. } => log::warn!("{problem}"),
         Event::Warning(warning) => log_diagnostic(warning),
         Event::ClockJumped => log::info!("the clock has jumped, or the computer has been asleep"),
         Event::AlertSent { text } => log::warn!("alert: {text}"),
         Event::Stopping => log::info!("stopping"),
         Event::Incident { incident, has_ended, .. } => log::info!("simulator: {}", incident.describe(*has_ended)),
-        Event::SiteChanged(_) | Event::DesiredChanged | Event::KeepFailing { .. } | Event::KeepRecovered { .. } => {}
+        Event::SiteChanged(_)
+        | Event::Feed { .. }
+        | Event::DesiredChanged
+        | Event::KeepFailing { .. }
+        | Event::KeepRecovered { .. } => {}
     }
 }
 

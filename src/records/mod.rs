@@ -13,7 +13,7 @@ mod tests;
 mod webhook;
 
 pub use alerts::Alerts;
-pub use event::{Event, does_not_load, keep_failing};
+pub use event::{Event, FeedNews, does_not_load, feed_failing, keep_failing};
 pub use history::{History, HistoryQuery};
 pub use history_writer::HistoryWriter;
 pub use logger::{is_logged, log_event};

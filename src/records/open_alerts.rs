@@ -21,6 +21,8 @@ pub enum Topic {
     Load,
     /// Here `file` is a display.
     Keep,
+    /// Here `file` is the name of a calendar or of hours.
+    Feed,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -79,7 +81,7 @@ impl OpenAlert {
         match self.topic {
             Topic::Run if !self.faults.is_empty() && !reason.faults.is_empty() => self.faults == reason.faults,
             Topic::Run => without_numbers(&self.text, site) == without_numbers(&reason.text, site),
-            Topic::Script | Topic::Load | Topic::Keep => self.text == reason.text,
+            Topic::Script | Topic::Load | Topic::Keep | Topic::Feed => self.text == reason.text,
         }
     }
 }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
-use ureq::Agent;
-use ureq::tls::{PemItem, RootCerts, TlsConfig};
+
+use crate::http;
 
 const MOST_WAITING: usize = 100;
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -77,7 +77,7 @@ impl Shared {
 
 /// False if it is worth sending again some other time.
 fn deliver(address: &str, text: &str) -> bool {
-    let (agent, body) = (agent(address), serde_json::json!({ "text": text }).to_string());
+    let (agent, body) = (http::agent(address, TIMEOUT, 0), serde_json::json!({ "text": text }).to_string());
     let mut pauses = RETRY_PAUSES.into_iter();
     while let Err(error) = agent.post(address).content_type("application/json").send(&body) {
         let is_final =
@@ -97,25 +97,6 @@ fn deliver(address: &str, text: &str) -> bool {
 /// The address is a secret, so it stays out of the log.
 fn describe(error: &ureq::Error, address: &str) -> String {
     error.to_string().replace(address, "the webhook")
-}
-
-fn agent(address: &str) -> Agent {
-    #[allow(deprecated, reason = "the post-quantum provider is a large C build, and installing should need only Rust")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(roots()).build();
-    let is_local = address
-        .parse::<ureq::http::Uri>()
-        .is_ok_and(|uri| matches!(uri.host(), Some("localhost" | "127.0.0.1" | "[::1]")));
-    let proxy = ureq::Proxy::try_from_env().filter(|_| !is_local);
-    Agent::config_builder().tls_config(tls).proxy(proxy).max_redirects(0).timeout_global(Some(TIMEOUT)).build().into()
-}
-
-/// `SSL_CERT_FILE` names a venue's own authorities. Otherwise the public ones are built in.
-fn roots() -> RootCerts {
-    let pem = std::env::var_os("SSL_CERT_FILE").and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
-    let certificate = |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };
-    let certificates: Vec<_> = ureq::tls::parse_pem(&pem).filter_map(certificate).collect();
-    if certificates.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&certificates) }
 }
 
 #[cfg(test)]

@@ -89,7 +89,8 @@ impl Job {
     /// Whether one run would serve for both. A run that asks a person is never shared.
     pub fn is_same_as(&self, other: &Self) -> bool {
         let is_unattended = self.options.prompts == PromptMode::Nobody;
-        let is_same_change = self.trigger.display.is_none() || self.trigger == other.trigger;
+        let is_same_change =
+            self.trigger.display.is_none() && self.trigger.booking.is_none() || self.trigger == other.trigger;
         is_unattended
             && is_same_change
             && (self.name(), self.trigger.kind, &self.trigger.path, &self.options)

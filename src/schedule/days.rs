@@ -1,100 +1,70 @@
-//! Sets of days: weekdays, dates and calendars.
+//! Sets of days: weekdays, dates, seasons and calendars.
 
-use std::str::FromStr;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use chrono::{Datelike, NaiveDate, WeekdaySet};
+use chrono::{Datelike, NaiveDate, NaiveTime, TimeDelta, WeekdaySet};
 use indexmap::IndexMap;
 
-use crate::diagnostic::Problem;
+use super::icalendar::{Booking, Events};
+use super::zone::Zone;
+use crate::time::Timestamp;
 
-const YEARS: std::ops::RangeInclusive<i32> = 1971..=2199;
-/// Has a 29 February, so every yearly date exists in it.
-const LEAP_YEAR: i32 = 2000;
+pub type Calendars = IndexMap<String, Arc<Days>>;
 
-pub type Calendar = Arc<[DateRange]>;
-pub type Calendars = IndexMap<String, Calendar>;
-
-/// Includes both ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DateRange {
-    Once(NaiveDate, NaiveDate),
-    /// Month and day. It may run over New Year.
-    Yearly((u32, u32), (u32, u32)),
+#[derive(Clone)]
+pub enum Days {
+    Weekdays(WeekdaySet),
+    /// In each month, the nth day that is one of these. -1 is the last.
+    Nth(i8, WeekdaySet),
+    Dates(RangeInclusive<NaiveDate>),
+    /// Includes both ends, and may run over New Year.
+    Yearly(YearlyDay, YearlyDay),
+    /// Every date that an event touches.
+    Events(Events, Zone),
+    Calendar(Arc<Days>),
+    Any(Vec<Days>),
+    All(Vec<Days>),
+    Not(Box<Days>),
 }
 
-impl DateRange {
-    fn contains(self, date: NaiveDate) -> bool {
-        let day = (date.month(), date.day());
-        match self {
-            Self::Once(first, last) => (first..=last).contains(&date),
-            Self::Yearly(first, last) if first <= last => (first..=last).contains(&day),
-            Self::Yearly(first, last) => day >= first || day <= last,
-        }
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum YearlyDay {
+    /// Month and day.
+    Date(u32, u32),
+    /// Days after Western Easter Sunday.
+    Easter(i16),
 }
 
-impl FromStr for DateRange {
-    type Err = Problem;
-
-    fn from_str(text: &str) -> Result<Self, Problem> {
-        let (first, last) = text.split_once("..").unwrap_or((text, text));
-        match (date(first.trim())?, date(last.trim())?) {
-            ((first, true), (last, true)) if first <= last => Ok(Self::Once(first, last)),
-            ((_, true), (_, true)) => {
-                Err(Problem::new(format!("{text:?} ends before it begins")).help("put the earlier date first"))
-            }
-            ((first, false), (last, false)) => {
-                Ok(Self::Yearly((first.month(), first.day()), (last.month(), last.day())))
-            }
-            _ => {
-                Err(Problem::new(format!("{text:?} has a year at only one end"))
-                    .help("give both ends a year, or neither"))
-            }
-        }
-    }
-}
-
-/// The date, and whether the text gave its year.
-fn date(text: &str) -> Result<(NaiveDate, bool), Problem> {
-    let numbers: Option<Vec<u16>> = text.split('-').map(|part| part.parse::<u16>().ok()).collect();
-    let found = match numbers.as_deref() {
-        Some(&[year, month, day]) if YEARS.contains(&year.into()) => Some((year.into(), month, day, true)),
-        Some(&[month, day]) => Some((LEAP_YEAR, month, day, false)),
-        _ => None,
-    };
-    let help = "write year-month-day, as in 2027-03-26, or month-day for every year, as in 12-25";
-    let (year, month, day, has_year) =
-        found.ok_or_else(|| Problem::new(format!("{text:?} is not a date")).help(help))?;
-    let date = NaiveDate::from_ymd_opt(year, month.into(), day.into());
-    Ok((date.ok_or_else(|| Problem::new(format!("the date {text} never comes")).help(help))?, has_year))
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct DayList {
-    pub weekdays: WeekdaySet,
-    pub dates: Vec<DateRange>,
-}
-
-impl DayList {
-    pub fn every_day() -> Self {
-        Self { weekdays: WeekdaySet::ALL, dates: Vec::new() }
-    }
-
-    fn contains(&self, date: NaiveDate) -> bool {
-        self.weekdays.contains(date.weekday()) || self.dates.iter().any(|range| range.contains(date))
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Days {
-    pub on: DayList,
-    pub except: DayList,
+/// How closely a set singles a date out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Precision {
+    /// A weekday or a season.
+    Broad,
+    DateRange,
+    YearlyDate,
+    Date,
 }
 
 impl Days {
+    pub const EVERY_DAY: Self = Self::Weekdays(WeekdaySet::ALL);
+    pub const NONE: Self = Self::Weekdays(WeekdaySet::EMPTY);
+
     pub fn contains(&self, date: NaiveDate) -> bool {
-        self.on.contains(date) && !self.except.contains(date)
+        match self {
+            Self::Weekdays(weekdays) => weekdays.contains(date.weekday()),
+            Self::Nth(nth, weekdays) => is_nth(date, *nth, *weekdays),
+            Self::Dates(dates) => dates.contains(&date),
+            Self::Yearly(first, last) => {
+                let (day, first, last) = ((date.month(), date.day()), first.of(date.year()), last.of(date.year()));
+                if first <= last { (first..=last).contains(&day) } else { day >= first || day <= last }
+            }
+            Self::Events(..) => self.event_on(date).is_some(),
+            Self::Calendar(days) => days.contains(date),
+            Self::Any(sets) => sets.iter().any(|days| days.contains(date)),
+            Self::All(sets) => sets.iter().all(|days| days.contains(date)),
+            Self::Not(days) => !days.contains(date),
+        }
     }
 
     /// Those from the day before `first` to the day after `last`, since a night can span two.
@@ -102,17 +72,102 @@ impl Days {
         days_around(first, last).filter(|date| self.contains(*date))
     }
 
-    /// After this day, the pattern only repeats itself.
-    pub fn last_named(&self) -> Option<NaiveDate> {
-        let last = |range: &DateRange| match range {
-            DateRange::Once(_, last) => Some(*last),
-            DateRange::Yearly(..) => None,
-        };
-        self.on.dates.iter().chain(&self.except.dates).filter_map(last).max()
+    fn parts(&self) -> &[Self] {
+        match self {
+            Self::Calendar(days) => std::slice::from_ref(days),
+            Self::Not(days) => std::slice::from_ref(days),
+            Self::Any(sets) | Self::All(sets) => sets,
+            _ => &[],
+        }
     }
+
+    /// For a date that the set contains. Without `in_calendars`, only what is written out counts.
+    pub fn precision(&self, date: NaiveDate, in_calendars: bool) -> Precision {
+        match self {
+            Self::Dates(dates) if dates.start() == dates.end() => Precision::Date,
+            Self::Events(..) => Precision::Date,
+            Self::Dates(_) => Precision::DateRange,
+            Self::Yearly(first, last) if first == last => Precision::YearlyDate,
+            Self::Nth(..) => Precision::YearlyDate,
+            Self::Calendar(_) if !in_calendars => Precision::Broad,
+            Self::Not(_) => Precision::Broad,
+            _ => {
+                let matching = self.parts().iter().filter(|days| days.contains(date));
+                matching.map(|days| days.precision(date, in_calendars)).max().unwrap_or(Precision::Broad)
+            }
+        }
+    }
+
+    /// An event that puts the date in the set.
+    pub fn event_on(&self, date: NaiveDate) -> Option<Booking> {
+        match self {
+            Self::Events(events, zone) => events.touching(&whole_day(date, zone)).into_iter().next(),
+            Self::Not(_) => None,
+            _ => self.parts().iter().find_map(|days| days.event_on(date)),
+        }
+    }
+
+    /// Whether a calendar's program can change it, in which case it is no error for it to be empty.
+    pub fn has_events(&self) -> bool {
+        matches!(self, Self::Events(..)) || self.parts().iter().any(Self::has_events)
+    }
+
+    /// The full dates at which it starts or stops. After the last, the pattern only repeats itself.
+    pub fn named_dates(&self) -> Vec<NaiveDate> {
+        match self {
+            Self::Dates(dates) => {
+                [*dates.start(), *dates.end()].into_iter().filter(|date| YEARS.contains(&date.year())).collect()
+            }
+            _ => self.parts().iter().flat_map(Self::named_dates).collect(),
+        }
+    }
+
+    /// How many calendars deep it goes.
+    pub fn depth(&self) -> usize {
+        usize::from(matches!(self, Self::Calendar(_))) + self.parts().iter().map(Self::depth).max().unwrap_or(0)
+    }
+}
+
+pub const YEARS: RangeInclusive<i32> = 1971..=2199;
+
+fn is_nth(date: NaiveDate, nth: i8, weekdays: WeekdaySet) -> bool {
+    let step = if nth < 0 { NaiveDate::succ_opt } else { NaiveDate::pred_opt };
+    let to_edge_of_month = std::iter::successors(Some(date), step).take_while(|day| day.month() == date.month());
+    weekdays.contains(date.weekday())
+        && to_edge_of_month.filter(|day| weekdays.contains(day.weekday())).count() == usize::from(nth.unsigned_abs())
+}
+
+impl YearlyDay {
+    /// Month and day.
+    pub fn of(self, year: i32) -> (u32, u32) {
+        match self {
+            Self::Date(month, day) => (month, day),
+            Self::Easter(days) => {
+                let date = easter(year) + TimeDelta::days(days.into());
+                (date.month(), date.day())
+            }
+        }
+    }
+}
+
+/// The Sunday after the Church's first full moon of spring.
+fn easter(year: i32) -> NaiveDate {
+    let (place_in_cycle, century) = (year.rem_euclid(19), year / 100);
+    let leap_days_dropped = century - century / 4;
+    let moon_drift = (8 * century + 13) / 25;
+    let days = (19 * place_in_cycle + 15 + leap_days_dropped - moon_drift).rem_euclid(30);
+    // The tables never put that moon after 18 April, nor on it twice in one cycle.
+    let days = days - i32::from(days == 29 || days == 28 && place_in_cycle > 10);
+    let full_moon = NaiveDate::from_ymd_opt(year, 3, 21).unwrap_or_default() + TimeDelta::days(days.into());
+    full_moon + TimeDelta::days(7 - i64::from(full_moon.weekday().num_days_from_sunday()))
 }
 
 pub fn days_around(first: NaiveDate, last: NaiveDate) -> impl Iterator<Item = NaiveDate> {
     let last = last.succ_opt().unwrap_or(last);
     first.pred_opt().unwrap_or(first).iter_days().take_while(move |date| *date <= last)
+}
+
+pub fn whole_day(date: NaiveDate, zone: &Zone) -> Range<Timestamp> {
+    let midnight = date.and_time(NaiveTime::MIN);
+    zone.resolve(midnight)..zone.resolve(midnight + TimeDelta::days(1))
 }

@@ -1,18 +1,26 @@
-//! Schedule text and opening hours, turned into times. The present time is always passed in.
+//! Schedule text, opening hours and calendars, turned into times. The present time is always passed in.
 
 mod context;
 mod days;
-mod grammar;
 mod hours;
+mod icalendar;
+mod line;
+mod overlaps;
+mod parse;
 mod recurrence;
 mod rule;
 mod search;
 #[cfg(test)]
 mod tests;
-mod words;
 mod zone;
 
 pub use context::ScheduleContext;
-pub use hours::Hours;
+pub use days::Days;
+pub use hours::{Edge, Hours, Shift};
+#[cfg(test)]
+pub use icalendar::icalendar_text;
+pub use icalendar::{Booking, Events, ICalendar, LARGEST_ICALENDAR, decode_icalendar, essentials};
+pub use overlaps::hidden_line;
+pub use parse::offset;
 pub use recurrence::Recurrence;
 pub use zone::Zone;

@@ -25,12 +25,17 @@ impl Recurrence {
         Self { rule: Arc::new(rule), zone: zone.clone() }
     }
 
-    pub fn openings(hours: &Hours) -> Self {
-        Self::new(Rule::Edge(hours.clone(), Edge::Opening), &hours.zone)
+    pub fn edges(hours: &Hours, edge: Edge) -> Self {
+        Self::new(Rule::Edge(hours.clone(), edge), &hours.zone)
     }
 
-    pub fn closings(hours: &Hours) -> Self {
-        Self::new(Rule::Edge(hours.clone(), Edge::Closing), &hours.zone)
+    pub fn bookings(hours: &Hours, offset: TimeDelta) -> Self {
+        Self::new(Rule::Bookings(hours.clone(), offset), &hours.zone)
+    }
+
+    /// Whether it never comes again. What follows an iCalendar always may, since events can be added.
+    pub fn is_over(&self, now: Timestamp) -> bool {
+        !self.rule.has_events() && self.next_after(now).is_none()
     }
 
     pub fn next_after(&self, after: Timestamp) -> Option<Timestamp> {

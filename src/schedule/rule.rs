@@ -5,7 +5,8 @@ use croner::{Cron, JobType};
 use sunrise::{Coordinates, SolarDay, SolarEvent};
 
 use super::days::{Days, days_around};
-use super::hours::{Edge, Hours, Window};
+use super::hours::{Edge, Hours};
+use super::line::Window;
 use super::zone::Zone;
 use crate::time::Timestamp;
 
@@ -32,6 +33,8 @@ pub enum Rule {
     },
     Cron(Box<Cron>),
     Edge(Hours, Edge),
+    /// The start of each booking, moved by that much.
+    Bookings(Hours, TimeDelta),
 }
 
 impl Rule {
@@ -39,16 +42,25 @@ impl Rule {
         match self {
             Self::Every { .. } => true,
             Self::Cron(cron) => cron.determine_job_type() == JobType::IntervalWildcard,
-            Self::At { .. } | Self::Sun { .. } | Self::Edge(..) => false,
+            Self::At { .. } | Self::Sun { .. } | Self::Edge(..) | Self::Bookings(..) => false,
+        }
+    }
+
+    fn day_sets(&self) -> Vec<&Days> {
+        match self {
+            Self::At { days, .. } | Self::Every { days, .. } | Self::Sun { days, .. } => vec![days],
+            Self::Edge(hours, _) | Self::Bookings(hours, _) => hours.day_sets().collect(),
+            Self::Cron(_) => Vec::new(),
         }
     }
 
     pub fn last_named_day(&self) -> Option<NaiveDate> {
-        match self {
-            Self::At { days, .. } | Self::Every { days, .. } | Self::Sun { days, .. } => days.last_named(),
-            Self::Edge(hours, _) => hours.last_named_day(),
-            Self::Cron(_) => None,
-        }
+        self.day_sets().into_iter().flat_map(Days::named_dates).max()
+    }
+
+    pub fn has_events(&self) -> bool {
+        matches!(self, Self::Edge(hours, _) | Self::Bookings(hours, _) if hours.has_bookings())
+            || self.day_sets().into_iter().any(Days::has_events)
     }
 
     /// The first instant after `after`. The search may give up once it is past `until`.
@@ -80,6 +92,7 @@ impl Rule {
                 on_the_days.map(|at| (at + *offset).trunc_subsecs(0)).find(|at| *at > after)
             }
             Self::Edge(hours, edge) => hours.next_edge(*edge, after, until),
+            Self::Bookings(hours, offset) => Some(hours.next_booking(after - *offset, until - *offset)? + *offset),
         }
     }
 }

@@ -9,8 +9,10 @@ use serde::Serialize;
 
 use crate::records::with_offset;
 use crate::schedule::Zone;
-use crate::script::Program;
+use crate::script::{Program, Timed, Timing, offsets_of};
 use crate::time::Timestamp;
+
+const TICK: TimeDelta = TimeDelta::nanoseconds(1);
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Planned {
@@ -30,34 +32,34 @@ pub fn plan<'a>(
     until: Timestamp,
     with_intervals: bool,
 ) -> impl Iterator<Item = Planned> + 'a {
-    const TICK: TimeDelta = TimeDelta::nanoseconds(1);
-    let next = move |script: usize, trigger: usize, after: Timestamp| {
-        let recurrence = Some(&programs[script].declared().timed[trigger].recurrence)
-            .filter(|it| with_intervals || !it.is_interval())?;
-        let at = recurrence.first_between(after, until - TICK)?;
-        Some(Reverse((at, script, trigger)))
+    let offsets = offsets_of(programs);
+    let declared = programs.iter().flat_map(|program| program.declared().timed.iter().map(|it| (program.name(), it)));
+    let triggers: Vec<(&str, Timed)> = declared
+        .filter(|(_, timed)| with_intervals || !timed.recurrence.is_interval())
+        .map(|(script, timed)| (script, timed.among(&offsets)))
+        .collect();
+    let next = move |timed: &Timed, index: usize, after: Timestamp| {
+        Some(Reverse((timed.recurrence.first_between(after, until - TICK)?, index)))
     };
-    let triggers = programs
-        .iter()
-        .enumerate()
-        .flat_map(|(script, program)| (0..program.declared().timed.len()).map(move |trigger| (script, trigger)));
     let mut coming: BinaryHeap<_> =
-        triggers.filter_map(|(script, trigger)| next(script, trigger, from - TICK)).collect();
+        triggers.iter().enumerate().filter_map(|(index, (_, timed))| next(timed, index, from - TICK)).collect();
     let mut last = None;
-    std::iter::from_fn(move || {
-        loop {
-            let Reverse((at, script, trigger)) = coming.pop()?;
-            coming.extend(next(script, trigger, at));
-            // Triggers that coincide share a run.
-            if last.replace((at, script)) != Some((at, script)) {
-                let (name, timed) = (programs[script].name(), &programs[script].declared().timed[trigger]);
-                return Some(Planned {
-                    at: zone.local(at),
-                    script: name.to_owned(),
-                    trigger: timed.label(),
-                    is_interval: timed.recurrence.is_interval(),
-                });
+    let runs_of_next_trigger = move || {
+        let Reverse((at, index)) = coming.pop()?;
+        let (script, timed) = &triggers[index];
+        coming.extend(next(timed, index, at));
+        let labels: Vec<String> = match &timed.timing {
+            Timing::Booking(hours) => {
+                let start = at - timed.offset;
+                let bookings = hours.bookings(&(start..start + TICK)).into_iter().filter(|it| it.start == start);
+                bookings.map(|booking| timed.label_for(Some(&booking))).collect()
             }
-        }
-    })
+            // Triggers that coincide share a run.
+            _ if last.replace((at, *script)) == Some((at, script)) => Vec::new(),
+            _ => vec![timed.label()],
+        };
+        let (at, script, is_interval) = (zone.local(at), *script, timed.recurrence.is_interval());
+        Some(labels.into_iter().map(move |trigger| Planned { at, script: script.to_owned(), trigger, is_interval }))
+    };
+    std::iter::from_fn(runs_of_next_trigger).flatten()
 }

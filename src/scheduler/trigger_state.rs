@@ -1,9 +1,12 @@
 //! One trigger in the timetable: how far it has got, and what to do about the time that has passed.
 
+use std::time::Duration;
+
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
-use crate::script::{Program, Timed, Timing};
+use crate::schedule::{Booking, Edge, Hours};
+use crate::script::{Timed, Timing};
 use crate::text;
 use crate::time::Timestamp;
 
@@ -12,6 +15,8 @@ const ON_TIME: TimeDelta = TimeDelta::seconds(5);
 /// A clock set back by less is repeating hours that really passed. One set back by more had been wrong.
 const LARGEST_CORRECTION: TimeDelta = TimeDelta::hours(24);
 const MOST_FIRINGS_KEPT: usize = 64;
+/// If nothing is due by then, it looks again. A search for years ahead could make other runs late.
+const LOOK_AHEAD: TimeDelta = TimeDelta::days(10);
 
 /// How the time has changed since the timetable last looked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +31,16 @@ pub enum ClockChange {
 pub enum Decision {
     OnTime,
     CatchUp,
+    /// An edit or a feed has put the present moment inside or outside the hours, or inside a booking.
+    HoursChanged,
     Missed(String),
+}
+
+#[derive(Clone)]
+pub struct Firing {
+    pub due: Timestamp,
+    pub decision: Decision,
+    pub booking: Option<Booking>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -38,73 +52,156 @@ pub struct Progress {
     pub distrusted: bool,
     /// The opening that the script last succeeded for, and in which boot.
     pub opened: Option<(Timestamp, String)>,
+    /// Whether its hours were open when they were last known: before a restart, or before their feed was changed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_open: bool,
 }
 
 pub struct TriggerState {
     pub timed: Timed,
     pub progress: Progress,
-    pub next: Option<Timestamp>,
+    /// When it next needs looking at.
+    pub next: Timestamp,
+    catch_up: Duration,
+}
+
+impl Firing {
+    fn new(due: Timestamp, decision: Decision) -> Self {
+        Self { due, decision, booking: None }
+    }
 }
 
 impl TriggerState {
+    pub fn new(timed: Timed, catch_up: Duration, progress: Option<Progress>, now: Timestamp) -> Self {
+        let fresh = Progress { seen: now, fired: Vec::new(), distrusted: false, opened: None, was_open: false };
+        Self { next: next_look(&timed, now), timed, progress: progress.unwrap_or(fresh), catch_up }
+    }
+
     /// Returns the time that it had reached before.
     pub fn move_to(&mut self, now: Timestamp) -> Timestamp {
         self.progress.distrusted |= self.progress.seen - now > LARGEST_CORRECTION;
         std::mem::replace(&mut self.progress.seen, now)
     }
 
-    pub fn advance(
-        &mut self,
-        now: Timestamp,
-        change: ClockChange,
-        program: &Program,
-        boot: &str,
-    ) -> Option<(Timestamp, Decision)> {
-        let seen = self.move_to(now);
-        self.next = self.timed.recurrence.next_after(now);
-        let latest = (seen < now).then(|| self.timed.recurrence.last_between(seen, now)).flatten();
-        let (due, decision) = match (latest, &self.timed.timing) {
-            (Some(due), _) if change == ClockChange::Normal && now - due <= ON_TIME => {
-                (due, self.is_new(due).then_some(Decision::OnTime)?)
-            }
-            _ if self.timed.recurrence.is_every() => return None,
-            (_, Timing::Opening(hours)) if let Some(since) = hours.open_since(now) => {
-                let has_succeeded =
-                    self.progress.opened.as_ref().is_some_and(|(opening, then)| *opening == since && then == boot);
-                (since, (!has_succeeded).then_some(Decision::CatchUp)?)
-            }
-            (Some(due), _) if !self.progress.fired.contains(&due) => (due, self.decide_late(due, now, change, program)),
-            _ => return None,
-        };
-        if !matches!(decision, Decision::Missed(_)) {
-            let kept = if self.timed.recurrence.is_interval() { 1 } else { MOST_FIRINGS_KEPT };
-            self.progress.fired.retain(|fired| *fired != due && (due - *fired).abs() <= LARGEST_CORRECTION);
-            self.progress.fired.push(due);
-            self.progress.fired.drain(..self.progress.fired.len().saturating_sub(kept));
+    pub fn is_open(&self, now: Timestamp) -> bool {
+        match &self.timed.timing {
+            Timing::Edge(hours, _) if hours.is_known() => hours.is_open(now),
+            _ => self.progress.was_open,
         }
-        Some((due, decision))
     }
 
-    /// False for a time that comes round again because the clock was set back a little.
-    fn is_new(&mut self, due: Timestamp) -> bool {
-        if std::mem::take(&mut self.progress.distrusted) {
+    pub fn advance(&mut self, now: Timestamp, change: ClockChange, boot: &str) -> Vec<Firing> {
+        let seen = self.move_to(now);
+        self.next = next_look(&self.timed, now);
+        let latest = (seen < now).then(|| self.timed.recurrence.last_between(seen, now)).flatten();
+        let is_on_time = |due: Timestamp| change == ClockChange::Normal && now - due <= ON_TIME;
+        if latest.is_some_and(is_on_time) && std::mem::take(&mut self.progress.distrusted) {
             self.progress.fired.clear();
         }
-        !self.progress.fired.contains(&due)
+        // A time comes round again when the clock is set back a little.
+        let is_new = |due: &Timestamp| !self.progress.fired.contains(due);
+        let late = || latest.filter(is_new).map(|due| Firing::new(due, self.decide_late(due, now, change)));
+        let firings: Vec<Firing> = match (&self.timed.timing, latest) {
+            (_, None) if change == ClockChange::Normal => Vec::new(),
+            (Timing::Booking(hours), _) => {
+                let decide = |due| if is_on_time(due) { Decision::OnTime } else { Decision::CatchUp };
+                let mut firings = self.bookings_under_way(hours, now);
+                firings.retain(|firing| firing.due > seen && is_new(&firing.due));
+                firings.iter_mut().for_each(|firing| firing.decision = decide(firing.due));
+                firings.extend(late().filter(|missed| firings.iter().all(|firing| firing.due != missed.due)));
+                firings
+            }
+            (_, Some(due)) if is_on_time(due) => {
+                is_new(&due).then(|| Firing::new(due, Decision::OnTime)).into_iter().collect()
+            }
+            _ if self.timed.recurrence.is_every() => Vec::new(),
+            (Timing::Edge(hours, Edge::Opening), _) if let Some(since) = hours.open_since(now) => {
+                let has_succeeded =
+                    self.progress.opened.as_ref().is_some_and(|(opening, then)| *opening == since && then == boot);
+                (!has_succeeded).then(|| Firing::new(since, Decision::CatchUp)).into_iter().collect()
+            }
+            (Timing::Edge(_, Edge::Closing), _) if change == ClockChange::Startup => {
+                let has_closed = self.progress.was_open && !self.is_open(now);
+                late().or(has_closed.then(|| Firing::new(now, Decision::HoursChanged))).into_iter().collect()
+            }
+            _ => late().into_iter().collect(),
+        };
+        let runs = firings.iter().filter(|firing| !matches!(firing.decision, Decision::Missed(_)));
+        runs.for_each(|firing| self.note_fired(firing.due));
+        firings
     }
 
-    fn decide_late(&self, due: Timestamp, now: Timestamp, change: ClockChange, program: &Program) -> Decision {
-        let (late, catch_up) = ((now - due).to_std().unwrap_or_default(), program.declared().catch_up);
+    fn note_fired(&mut self, due: Timestamp) {
+        let kept = if self.timed.recurrence.is_interval() { 1 } else { MOST_FIRINGS_KEPT };
+        let fired = &mut self.progress.fired;
+        fired.retain(|fired| *fired != due && (due - *fired).abs() <= LARGEST_CORRECTION);
+        fired.push(due);
+        fired.drain(..fired.len().saturating_sub(kept));
+    }
+
+    /// What must run now because this trigger has replaced `old`, whose hours may have been different.
+    pub fn take_over(&mut self, old: &Self, now: Timestamp) -> Vec<Firing> {
+        match (&self.timed.timing, &old.timed.timing) {
+            (Timing::Edge(hours, edge), Timing::Edge(old_hours, _)) => {
+                // Both have the new shift, since saving another script can change that, and must run nothing.
+                let old_hours = old_hours.shifted(hours.shift());
+                self.progress.was_open = if old_hours.is_known() { old_hours.is_open(now) } else { old.is_open(now) };
+                let is_open = self.is_open(now);
+                if hours.is_known() {
+                    // The opening is the same one, even if its start has moved.
+                    let opened = self.progress.opened.take().filter(|(since, _)| old.open_since(now) == Some(*since));
+                    self.progress.opened = opened.and_then(|(_, boot)| Some((hours.open_since(now)?, boot)));
+                }
+                let is_due = is_open != self.progress.was_open && is_open == (*edge == Edge::Opening);
+                is_due.then(|| Firing::new(now, Decision::HoursChanged)).into_iter().collect()
+            }
+            (Timing::Booking(hours), Timing::Booking(old_hours)) => {
+                let known: Vec<Booking> =
+                    old.bookings_under_way(old_hours, now).into_iter().filter_map(|firing| firing.booking).collect();
+                let is_known = |booking: &Booking| known.iter().any(|known| known.is_same_event(booking));
+                let mut firings = self.bookings_under_way(hours, now);
+                firings.retain(|firing| !firing.booking.as_ref().is_some_and(is_known));
+                firings
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn open_since(&self, at: Timestamp) -> Option<Timestamp> {
+        let Timing::Edge(hours, Edge::Opening) = &self.timed.timing else { return None };
+        hours.open_since(at)
+    }
+
+    /// Those whose run has come due, and is still of use.
+    fn bookings_under_way(&self, hours: &Hours, now: Timestamp) -> Vec<Firing> {
+        let (offset, catch_up) = (self.timed.offset, TimeDelta::from_std(self.catch_up).unwrap_or_default());
+        let around = now - offset.abs() - catch_up - ON_TIME..now - offset + TimeDelta::seconds(1);
+        let firing = |booking: Booking| {
+            let due = booking.start + offset;
+            let is_of_use =
+                now - due <= ON_TIME || if due < booking.end { now < booking.end } else { now - due <= catch_up };
+            (due <= now && is_of_use).then_some(Firing {
+                due,
+                decision: Decision::HoursChanged,
+                booking: Some(booking),
+            })
+        };
+        hours.bookings(&around).into_iter().filter_map(firing).collect()
+    }
+
+    fn decide_late(&self, due: Timestamp, now: Timestamp, change: ClockChange) -> Decision {
+        let late = (now - due).to_std().unwrap_or_default();
         let why_not = match &self.timed.timing {
-            Timing::Schedule if late <= catch_up => return Decision::CatchUp,
-            Timing::Closing(hours) if !hours.is_open(now) => return Decision::CatchUp,
+            Timing::Schedule if late <= self.catch_up => return Decision::CatchUp,
+            Timing::Edge(hours, Edge::Closing) if !hours.is_open(now) => return Decision::CatchUp,
             Timing::Schedule => format!(
                 "{} late is more than its catch_up of {}",
                 text::format_duration(late),
-                text::format_duration(catch_up)
+                text::format_duration(self.catch_up)
             ),
-            Timing::Opening(_) => "the hours have closed again".to_owned(),
-            Timing::Closing(_) => "the hours have opened again".to_owned(),
+            Timing::Edge(_, Edge::Opening) => "the hours have closed again".to_owned(),
+            Timing::Edge(_, Edge::Closing) => "the hours have opened again".to_owned(),
+            Timing::Booking(_) => "the booking is over".to_owned(),
         };
         let cause = match change {
             ClockChange::Startup => "the service was not running",
@@ -112,4 +209,8 @@ impl TriggerState {
         };
         Decision::Missed(format!("{cause}, and {why_not}"))
     }
+}
+
+fn next_look(timed: &Timed, now: Timestamp) -> Timestamp {
+    timed.recurrence.first_between(now, now + LOOK_AHEAD).unwrap_or(now + LOOK_AHEAD)
 }

@@ -14,6 +14,7 @@ use super::trigger_state::{ClockChange, Decision};
 use crate::failpoint;
 use crate::records::{Event, Outcome, Record};
 use crate::runner::{Job, Run, Runner};
+use crate::schedule::Edge;
 use crate::script::{Ending, Program, Timing, Trigger, TriggerKind};
 use crate::time::{CancelToken, Clock, MonoTime, Notify, Timestamp};
 
@@ -135,10 +136,13 @@ impl SchedulerWorker {
             self.timetable.advance(now, change).into_iter().for_each(|due_run| self.act(due_run));
             let input = self.shared.lock().input.take();
             if let Some(input) = input {
-                self.timetable.replace(&input.programs, input.site, now);
+                self.timetable
+                    .replace(&input.programs, input.site, now)
+                    .into_iter()
+                    .for_each(|due_run| self.act(due_run));
             }
             self.start_catch_ups(mono);
-            self.store();
+            self.store(now);
 
             let due = self.timetable.next_due().map(|due| mono + (due - now).to_std().unwrap_or_default());
             self.runner.pool.next_run.set(due);
@@ -149,13 +153,17 @@ impl SchedulerWorker {
             self.notifier.wait(wake_at);
         }
         self.note_endings();
-        self.store();
+        // As of the last look, since a closing that has come due after it has not been run.
+        if let Some((now, ..)) = last {
+            self.timetable.is_dirty = true;
+            self.store(now);
+        }
     }
 
     fn act(&mut self, due_run: DueRun) {
         match &due_run.decision {
             Decision::OnTime if due_run.timed.recurrence.is_interval() => _ = self.start(due_run),
-            Decision::OnTime => {
+            Decision::OnTime | Decision::HoursChanged => {
                 // It cannot wait for the catch-up runs, and they must not come after it.
                 std::mem::take(&mut self.catch_ups).into_iter().for_each(|earlier| _ = self.start_late(earlier));
                 self.start(due_run);
@@ -192,15 +200,20 @@ impl SchedulerWorker {
     fn start(&mut self, due_run: DueRun) -> Option<Arc<Run>> {
         let kind = match due_run.timed.timing {
             Timing::Schedule => TriggerKind::Schedule,
-            Timing::Opening(_) => TriggerKind::Open,
-            Timing::Closing(_) => TriggerKind::Close,
+            Timing::Edge(_, Edge::Opening) => TriggerKind::Open,
+            Timing::Edge(_, Edge::Closing) => TriggerKind::Close,
+            Timing::Booking(_) => TriggerKind::Booking,
         };
-        let lateness = if due_run.decision == Decision::CatchUp { ", caught up" } else { "" };
-        let run = self
-            .runner
-            .start(Job::triggered(&due_run.program, Trigger::new(kind, due_run.timed.label() + lateness)))
-            .ok()?;
-        if due_run.program.declared().timed.iter().any(|timed| !matches!(timed.timing, Timing::Schedule)) {
+        let why_now = match due_run.decision {
+            Decision::CatchUp => ", caught up",
+            Decision::HoursChanged if kind == TriggerKind::Booking => ", booked late",
+            Decision::HoursChanged => ", since the hours changed",
+            Decision::OnTime | Decision::Missed(_) => "",
+        };
+        let text = due_run.timed.label_for(due_run.booking.as_ref()) + why_now;
+        let trigger = Trigger { booking: due_run.booking.clone(), ..Trigger::new(kind, text) };
+        let run = self.runner.start(Job::triggered(&due_run.program, trigger)).ok()?;
+        if due_run.program.declared().timed.iter().any(|timed| matches!(timed.timing, Timing::Edge(..))) {
             self.watched.push((Arc::clone(&run), due_run));
             self.note_endings();
         }
@@ -219,16 +232,12 @@ impl SchedulerWorker {
     }
 
     /// After the runs have started, so that a slow or full disk cannot make them late.
-    fn store(&mut self) {
+    fn store(&mut self, now: Timestamp) {
         // A closing that is cut off halfway would leave screens on all night, so it is stored as not yet run until it ends.
-        let closings = self
-            .watched
-            .iter()
-            .map(|(_, due_run)| due_run)
-            .filter(|due_run| matches!(due_run.timed.timing, Timing::Closing(_)));
+        let closings = self.watched.iter().map(|(_, due_run)| due_run).filter(|due_run| due_run.is_at(Edge::Closing));
         if std::mem::take(&mut self.timetable.is_dirty)
             && let Err(problem) =
-                self.runner.env().state.save(FILE, &self.timetable.saved(self.catch_ups.iter().chain(closings)))
+                self.runner.env().state.save(FILE, &self.timetable.saved(self.catch_ups.iter().chain(closings), now))
         {
             log::warn!("a restart may repeat or miss a run: {problem}");
         }

@@ -6,9 +6,9 @@ use std::time::Duration;
 use globset::{GlobBuilder, GlobMatcher};
 
 use super::sandbox::Sandbox;
+use super::timed::Timed;
 use crate::diagnostic::Problem;
 use crate::protocol::catalog;
-use crate::schedule::{Hours, Recurrence};
 use crate::site::Display;
 use crate::text;
 
@@ -51,32 +51,6 @@ impl Declarations {
             self.displays.iter().map(|trigger| format!("when {} {}", trigger.target, trigger.change.words()));
         let timed = self.timed.iter().map(Timed::label);
         timed.chain(flags.map(|(_, words)| words.to_owned())).chain(watches).chain(displays).collect()
-    }
-}
-
-/// A trigger that fires at set times.
-#[derive(Clone)]
-pub struct Timed {
-    /// As the script has it.
-    pub text: String,
-    pub timing: Timing,
-    pub recurrence: Recurrence,
-}
-
-#[derive(Clone)]
-pub enum Timing {
-    Schedule,
-    Opening(Hours),
-    Closing(Hours),
-}
-
-impl Timed {
-    pub fn label(&self) -> String {
-        match self.timing {
-            Timing::Schedule => self.text.clone(),
-            Timing::Opening(_) => format!("opening of {}", self.text),
-            Timing::Closing(_) => format!("closing of {}", self.text),
-        }
     }
 }
 

@@ -18,17 +18,19 @@ mod sandbox;
 mod session;
 #[cfg(test)]
 mod tests;
+mod timed;
 mod tokens;
 mod trigger;
 
 pub use check::{Compiled, compile_program, power_conflicts};
-pub use declarations::{DisplayChange, DisplayTrigger, Overlap, Timed, Timing};
+pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
 pub use engine::{CORRECTION, INTERRUPT, run_correction, run_program, run_repl};
 pub use host::{Answer, Host, Output, Question};
 pub use limits::LARGEST_SCRIPT;
-pub use program::Program;
+pub use program::{Program, offsets_of};
 pub use report::{CommandRecord, Ending, Reason, RunReport};
 pub use sandbox::{MODULES, STATE_FOLDER, Sandbox, is_script_name};
 pub use session::{RunEnv, Session};
+pub use timed::{Offsets, Timed, Timing};
 pub use tokens::is_unfinished;
 pub use trigger::{Trigger, TriggerKind};

@@ -7,6 +7,7 @@ use rhai::{AST, Dynamic, Position};
 
 use super::declarations::Declarations;
 use super::sandbox::{MODULES, Sandbox, is_script_name};
+use super::timed::Offsets;
 use super::tokens;
 use crate::diagnostic::{Diagnostic, Place, Problem, Source};
 use crate::site::Display;
@@ -58,6 +59,10 @@ impl Program {
     pub(super) fn module(&self, path: &str) -> Option<&Unit> {
         self.modules.iter().find(|unit| text::same_name(&unit.source.name, path))
     }
+}
+
+pub fn offsets_of(programs: &[Arc<Program>]) -> Offsets {
+    Offsets::of(programs.iter().flat_map(|program| &program.declared().timed))
 }
 
 /// `"helpers"`, `"lib/helpers"` and `"lib/helpers.rhai"` are all `lib/helpers.rhai`.

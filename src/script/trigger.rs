@@ -1,5 +1,7 @@
 //! Why a run was started.
 
+use crate::schedule::Booking;
+
 /// As `trigger()` tells it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Trigger {
@@ -7,6 +9,7 @@ pub struct Trigger {
     pub text: String,
     pub path: Option<String>,
     pub display: Option<String>,
+    pub booking: Option<Booking>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +17,7 @@ pub enum TriggerKind {
     Schedule,
     Open,
     Close,
+    Booking,
     Start,
     Save,
     File,
@@ -23,7 +27,7 @@ pub enum TriggerKind {
 
 impl Trigger {
     pub fn new(kind: TriggerKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into(), path: None, display: None }
+        Self { kind, text: text.into(), path: None, display: None, booking: None }
     }
 
     pub fn by_hand() -> Self {
@@ -38,6 +42,7 @@ impl TriggerKind {
             Self::Schedule => "schedule",
             Self::Open => "open",
             Self::Close => "close",
+            Self::Booking => "booking",
             Self::Start => "start",
             Self::Save => "save",
             Self::File => "file",

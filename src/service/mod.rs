@@ -1,6 +1,7 @@
 //! Wires the parts together: as a service, as a rehearsal, or for one command.
 
 mod editor;
+mod feeds;
 mod file_triggers;
 mod monitor;
 mod recorder;

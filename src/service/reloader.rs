@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 use futures_channel::oneshot;
 use parking_lot::Mutex;
 
+use super::feeds::Feeds;
 use super::file_triggers::{start_if_changed, start_watchers};
 use super::monitor::Monitor;
 use crate::diagnostic::Diagnostics;
@@ -36,6 +37,7 @@ struct Shared {
     loaded: Arc<LoadedSite>,
     /// Scripts to reload at once. Dropping the sender says that it is done.
     requests: Vec<(String, oneshot::Sender<()>)>,
+    has_new_feed: bool,
 }
 
 /// The parts that a reload changes.
@@ -43,6 +45,7 @@ pub struct ReloadTargets {
     pub runner: Arc<Runner>,
     pub scheduler: Arc<Scheduler>,
     pub monitor: Monitor,
+    pub feeds: Arc<Feeds>,
 }
 
 pub struct ReloadWorker {
@@ -66,9 +69,9 @@ impl Reloader {
         let at_first = WatchSet { scripts: true, files: vec![SITE_FILE.to_owned()], patterns: Vec::new() };
         let mut watcher = Watcher::new(dir.sandbox(), &cancel, at_first);
         let loader = Loader::load(dir, clock.now())?;
-        loader.forget_deleted_scripts();
+        loader.forget_deleted();
         watcher.set_watch_set(loader.loaded.watch_set(), None);
-        let shared = Shared { loaded: Arc::new(loader.loaded.clone()), requests: Vec::new() };
+        let shared = Shared { loaded: Arc::new(loader.loaded.clone()), requests: Vec::new(), has_new_feed: false };
         let handle = Self { cancel, shared: Arc::new(Mutex::new(shared)) };
         Ok((handle.clone(), ReloadWorker { handle, dir: dir.clone(), loader, watcher, to_store: BTreeMap::new() }))
     }
@@ -83,6 +86,11 @@ impl Reloader {
         self.shared.lock().requests.push((name.to_owned(), sender));
         self.cancel.notifier().notify();
         let _ = CancelToken::with_limit(self.cancel.clock(), LONGEST_RELOAD).block_on(done);
+    }
+
+    pub fn reload_feeds(&self) {
+        self.shared.lock().has_new_feed = true;
+        self.cancel.notifier().notify();
     }
 
     pub fn stop(&self) {
@@ -118,6 +126,9 @@ impl ReloadWorker {
             for (path, _done) in requests {
                 self.reload(&[FileChange { path, content: Content::New(0) }], targets);
             }
+            if std::mem::take(&mut self.handle.shared.lock().has_new_feed) {
+                self.reload_feeds(targets);
+            }
             let next_store = self.store_last_good();
             let Ok(changes) = self.watcher.changes(next_store) else { return };
             if !changes.is_empty() {
@@ -131,20 +142,15 @@ impl ReloadWorker {
         self.handle.cancel.clock()
     }
 
-    fn reload(&mut self, changes: &[FileChange], ReloadTargets { runner, scheduler, monitor }: &ReloadTargets) {
+    fn reload(&mut self, changes: &[FileChange], targets: &ReloadTargets) {
         failpoint::check("reloader");
+        let ReloadTargets { runner, monitor, .. } = targets;
         let (before, events) = (self.handle.loaded(), &runner.events);
         let Reloaded { saved, removed, site_was_saved, site_is_new } = self.reread(changes, events);
         if saved.is_empty() && removed.is_empty() && !site_was_saved {
             return;
         }
-        if site_is_new && let Err(problem) = runner.change_site(Arc::clone(&self.loader.loaded.site)) {
-            self.loader.loaded.site_diagnostics.push(problem);
-        }
-        let loaded = Arc::new(self.loader.loaded.clone());
-        self.handle.shared.lock().loaded = Arc::clone(&loaded);
-        scheduler.replace(schedule_input(&loaded));
-        monitor.replace_programs(&loaded.programs());
+        let loaded = self.publish(site_is_new, targets);
         let reloaded_at = SystemTime::now();
 
         if site_was_saved {
@@ -161,6 +167,35 @@ impl ReloadWorker {
         }
         saved.iter().for_each(|name| start_if_changed(runner, &before, &loaded, name));
         self.watcher.set_watch_set(loaded.watch_set(), Some(reloaded_at));
+    }
+
+    /// A feed may change every few minutes, so only what is newly wrong is announced.
+    fn reload_feeds(&mut self, targets: &ReloadTargets) {
+        let (before, now) = (self.handle.loaded(), self.clock().now());
+        if !self.loader.reread_feeds() {
+            return;
+        }
+        before.scripts.keys().for_each(|name| self.loader.recheck(name, now));
+        let loaded = self.publish(true, targets);
+        for warning in loaded.site.warnings.0.iter().filter(|warning| !before.site.warnings.0.contains(warning)) {
+            targets.runner.events.publish(Event::Warning(warning.clone()));
+        }
+    }
+
+    /// Puts what has been loaded into use.
+    fn publish(&mut self, site_is_new: bool, targets: &ReloadTargets) -> Arc<LoadedSite> {
+        let ReloadTargets { runner, scheduler, monitor, feeds } = targets;
+        let site = &self.loader.loaded.site;
+        if site_is_new
+            && let Err(problem) = runner.change_site(Arc::clone(site)).and_then(|()| feeds.follow(&site.feeds))
+        {
+            self.loader.loaded.site_diagnostics.push(problem);
+        }
+        let loaded = Arc::new(self.loader.loaded.clone());
+        self.handle.shared.lock().loaded = Arc::clone(&loaded);
+        scheduler.replace(schedule_input(&loaded));
+        monitor.replace_programs(&loaded.programs());
+        loaded
     }
 
     fn reread(&mut self, changes: &[FileChange], events: &EventStream) -> Reloaded {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::feeds::{FeedSetup, Feeds};
 use super::monitor::{Monitor, Polling};
 use super::recorder::Recorder;
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
@@ -17,7 +18,7 @@ use crate::scheduler::{Scheduler, boot_id};
 use crate::script::Timed;
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{LoadedScript, LoadedSite, SiteDir};
+use crate::workspace::{LoadedScript, LoadedSite, SiteDir, download_feed};
 
 /// The scheduler looks at the clock every second, but may wait on a slow disk.
 const SCHEDULER_STALL: Duration = Duration::from_secs(10);
@@ -30,6 +31,7 @@ pub struct Service {
     pub monitor: Monitor,
     pub(super) reloader: Reloader,
     scheduler: Arc<Scheduler>,
+    feeds: Arc<Feeds>,
 }
 
 #[derive(Serialize)]
@@ -67,16 +69,30 @@ impl Service {
         let (scheduler, scheduling) = Scheduler::new(&runner, &schedule_input(&loaded), None, boot_id());
         let scheduler = Arc::new(scheduler);
         supervisor.spawn("scheduler", || scheduling.run())?;
-        let targets =
-            ReloadTargets { runner: Arc::clone(&runner), scheduler: Arc::clone(&scheduler), monitor: monitor.clone() };
+        let for_feeds = reloader.clone();
+        let setup = FeedSetup {
+            copies: dir.feed_copies.clone(),
+            events: runner.events.clone(),
+            download: Box::new(download_feed),
+            on_change: Box::new(move || for_feeds.reload_feeds()),
+        };
+        let feeds = Arc::new(Feeds::new(setup, &supervisor));
+        feeds.follow(&loaded.site.feeds)?;
+        let targets = ReloadTargets {
+            runner: Arc::clone(&runner),
+            scheduler: Arc::clone(&scheduler),
+            monitor: monitor.clone(),
+            feeds: Arc::clone(&feeds),
+        };
         supervisor.spawn("reloader", move || reloading.run(&targets))?;
         recorder.flush();
-        Ok(Arc::new(Self { dir: dir.clone(), runner, supervisor, recorder, monitor, reloader, scheduler }))
+        Ok(Arc::new(Self { dir: dir.clone(), runner, supervisor, recorder, monitor, reloader, scheduler, feeds }))
     }
 
     /// Returns once every run has cleaned up.
     pub fn stop(&self) {
         self.reloader.stop();
+        self.feeds.stop();
         self.monitor.stop();
         self.scheduler.stop();
         self.runner.close("because the service stopped");
@@ -147,8 +163,8 @@ impl Service {
     /// What is wrong with the site as a whole.
     pub fn notices(&self) -> Vec<Finding> {
         let of_site = self.loaded().site_diagnostics.0.clone();
-        Diagnostics([of_site, self.dir.misnamed_scripts(), SnapshotStore(&self.dir.state()).orphans()].concat())
-            .findings()
+        let orphans = SnapshotStore(&self.dir.state()).orphans();
+        Diagnostics([of_site, self.feeds.warnings(), self.dir.misnamed_scripts(), orphans].concat()).findings()
     }
 
     /// As last heard. This sends nothing.

@@ -26,6 +26,9 @@ impl Standalone {
             has_service: false,
             ..runner_setup(dir, dir.site()?, supervisor.clock())
         })?;
+        for feed in runner.site().feeds.iter().filter(|feed| feed.copy.is_none()) {
+            log::warn!("the feed {} has no events until `wallscript check` or `serve` downloads it", feed.name);
+        }
         Ok(Self { dir: dir.clone(), recorder: Recorder::start(dir, &runner, &supervisor, false)?, runner })
     }
 

@@ -1,7 +1,11 @@
 //! The shape of `wallscript.toml`. Values keep their spans, for errors to point at.
 
+use std::fmt;
+
 use indexmap::IndexMap;
-use serde::Deserialize;
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
 pub type Text = Spanned<String>;
@@ -15,8 +19,8 @@ pub struct SiteFile {
     pub displays: IndexMap<Text, DisplayEntry>,
     pub groups: IndexMap<Text, Vec<Text>>,
     pub walls: IndexMap<Text, Vec<Spanned<Vec<Text>>>>,
-    pub calendars: IndexMap<Text, Vec<Text>>,
-    pub hours: IndexMap<Text, Vec<Text>>,
+    pub calendars: IndexMap<Text, Entries>,
+    pub hours: IndexMap<Text, Entries>,
     pub meter: Option<MeterEntry>,
     pub alerts: AlertsEntry,
     pub simulator: SimulatorEntry,
@@ -52,6 +56,61 @@ pub struct DisplayEntry {
     pub id: Spanned<i64>,
     pub profile: Option<Text>,
     pub mac: Option<Text>,
+}
+
+/// A calendar or a set of hours: one entry, or a list of them.
+#[derive(Deserialize)]
+#[serde(transparent)]
+pub struct Entries(Spanned<Entry>);
+
+pub enum Entry {
+    Text(String),
+    ICalendar(ICalendarEntry),
+    List(Vec<Spanned<Entry>>),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ICalendarEntry {
+    pub ical: Text,
+    #[serde(default, rename = "match")]
+    pub matching: String,
+    pub refresh: Option<Text>,
+}
+
+impl Entries {
+    pub fn list(&self) -> &[Spanned<Entry>] {
+        if let Entry::List(entries) = self.0.get_ref() { entries } else { std::slice::from_ref(&self.0) }
+    }
+}
+
+/// By hand, since `untagged` would lose the spans, and the reason for an error.
+impl<'de> Deserialize<'de> for Entry {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(EntryVisitor)
+    }
+}
+
+struct EntryVisitor;
+
+impl<'de> Visitor<'de> for EntryVisitor {
+    type Value = Entry;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("text in quotes, or a table such as { ical = \"bookings.ics\" }")
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Entry, E> {
+        Ok(Entry::Text(text.to_owned()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, list: A) -> Result<Entry, A::Error> {
+        Deserialize::deserialize(SeqAccessDeserializer::new(list)).map(Entry::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Entry, A::Error> {
+        Deserialize::deserialize(MapAccessDeserializer::new(table)).map(Entry::ICalendar)
+    }
 }
 
 #[derive(Deserialize)]

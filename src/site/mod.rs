@@ -1,15 +1,19 @@
 //! The site file, and the links, displays and names that it defines.
 
 mod equipment;
+mod feed;
 mod file;
 mod model;
 mod reader;
+mod schedules;
 mod secrets;
 mod simulator;
 #[cfg(test)]
 mod tests;
+mod values;
 
 pub use equipment::{Display, DisplayKey, Link, Meter, SITE_FILE, Wall};
+pub use feed::Feed;
 pub use model::{Site, Target};
 pub use reader::{Overrides, parse_site};
 pub use simulator::{Incident, IncidentKind};

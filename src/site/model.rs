@@ -4,8 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::equipment::{Display, Link, Meter, Wall};
+use super::feed::Feed;
 use super::simulator::Simulator;
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::{Address, Profile, SetId};
 use crate::schedule::ScheduleContext;
 use crate::text;
@@ -22,6 +23,7 @@ pub enum Target {
 #[derive(Default)]
 pub struct Site {
     pub time: ScheduleContext,
+    pub feeds: Vec<Feed>,
     pub links: Vec<Arc<Link>>,
     pub displays: Vec<Arc<Display>>,
     pub groups: Vec<(String, Vec<Arc<Display>>)>,
@@ -29,6 +31,7 @@ pub struct Site {
     pub meter: Option<Meter>,
     pub webhook: Option<String>,
     pub simulator: Simulator,
+    pub warnings: Diagnostics,
     /// Displays, groups and walls, by their names in lower case.
     pub(super) names: HashMap<String, Named>,
 }

@@ -1,6 +1,6 @@
 //! Turns the site file into a [`Site`], reporting every error in it at once.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::net::SocketAddrV4;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
@@ -11,12 +11,13 @@ use toml::Spanned;
 use super::equipment::{Display, Link, Meter, Wall};
 use super::file::{DisplayEntry, IncidentEntry, LinkEntry, SiteFile, Text};
 use super::model::{Named, Site};
+use super::schedules::{ReadFeed, read_schedules};
 use super::secrets::redact;
 use super::simulator::{Incident, IncidentKind, Simulator};
+use super::values::ValueReader;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::link::{Mac, Port};
 use crate::protocol::{Address, Profile, ReadFile, SetId, load_profile};
-use crate::schedule::{Hours, ScheduleContext, Zone};
 use crate::text;
 
 const BAUDS: RangeInclusive<i64> = 300..=1_000_000;
@@ -32,92 +33,54 @@ pub struct Overrides {
     pub assume_link: bool,
 }
 
-/// `read` fetches the profile files that the site names.
-pub fn parse_site(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Site, Diagnostics> {
-    read_site(source, overrides, read).map_err(|diagnostics| redact(diagnostics, source))
-}
-
-fn read_site(source: &Arc<Source>, overrides: &Overrides, read: &mut ReadFile) -> Result<Site, Diagnostics> {
-    let file: SiteFile = text::parse_toml(source)?;
-    let mut reader = Reader { source, read, profiles: HashMap::new(), found: Diagnostics::default() };
+/// `read` fetches the profiles and iCalendar files that the site names.
+pub fn parse_site(
+    source: &Arc<Source>,
+    overrides: &Overrides,
+    read: &mut ReadFile,
+    read_feed: &ReadFeed,
+) -> Result<Site, Diagnostics> {
+    let file: SiteFile = text::parse_toml(source).map_err(|error| redact(error.into(), source))?;
+    let mut values = ValueReader { source, found: Diagnostics::default() };
+    let (time, feeds) = read_schedules(&file, &mut values, read, read_feed);
+    let mut reader = Reader { values, read, profiles: HashMap::new() };
     let mut site = Site {
-        time: reader.schedule_context(&file),
+        time,
+        feeds,
         links: reader.links(&file, overrides),
         displays: Vec::new(),
         groups: Vec::new(),
         walls: Vec::new(),
         meter: reader.meter(&file),
-        webhook: reader.parse(file.alerts.webhook.as_ref(), webhook),
+        webhook: reader.values.parse(file.alerts.webhook.as_ref(), webhook),
         simulator: Simulator::default(),
+        warnings: Diagnostics::default(),
         names: HashMap::new(),
     };
     reader.add_displays(&mut site, &file, overrides);
     reader.add_groups_and_walls(&mut site, &file);
     site.simulator = reader.simulator(&site, &file);
-    reader.found.sort();
-    if reader.found.has_errors() { Err(reader.found) } else { Ok(site) }
+    reader.values.found.sort();
+    let found = redact(reader.values.found, source);
+    if found.has_errors() { Err(found) } else { Ok(Site { warnings: found, ..site }) }
 }
 
 struct Reader<'a, 'b> {
-    source: &'a Arc<Source>,
+    values: ValueReader<'a>,
     read: &'a mut ReadFile<'b>,
     profiles: HashMap<String, Option<Arc<Profile>>>,
-    found: Diagnostics,
 }
 
 impl Reader<'_, '_> {
-    fn report(&mut self, span: Range<usize>, problem: Problem) {
-        self.found.push(problem.at(self.source, span));
-    }
-
-    fn parse<T>(&mut self, text: Option<&Text>, parse: impl FnOnce(&str) -> Result<T, Problem>) -> Option<T> {
-        let text = text?;
-        parse(text.get_ref()).map_err(|problem| self.report(text.span(), problem)).ok()
-    }
-
-    fn number<T: TryFrom<i64>>(
-        &mut self,
-        number: Option<&Spanned<i64>>,
-        what: &str,
-        range: RangeInclusive<i64>,
-    ) -> Option<T> {
-        let number = number?;
-        if !range.contains(number.get_ref()) {
-            let problem = Problem::new(format!("{what} cannot be {}", number.get_ref()));
-            self.report(number.span(), problem.hint(format!("use {} to {}", range.start(), range.end())));
-            return None;
-        }
-        T::try_from(*number.get_ref()).ok()
-    }
-
-    fn duration(&mut self, text: Option<&Text>, range: RangeInclusive<Duration>) -> Option<Duration> {
-        self.parse(text, |text| match text::parse_duration(text)? {
-            duration if range.contains(&duration) => Ok(duration),
-            _ => {
-                let [least, most] = [range.start(), range.end()].map(|end| text::format_duration(*end));
-                Err(Problem::new(format!("{text:?} is out of range here")).hint(format!("use {least} to {most}")))
-            }
-        })
-    }
-
-    /// Reports a name that differs from an earlier one only in letter case.
-    fn distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n Text>) {
-        let mut seen = HashSet::new();
-        for name in names.into_iter().filter(|name| !seen.insert(name.get_ref().trim().to_lowercase())) {
-            let problem = Problem::new(format!("the name {:?} is used twice", name.get_ref()));
-            self.report(name.span(), problem.help("rename one; names match in any letter case"));
-        }
-    }
-
     fn profile(&mut self, reference: &str, span: Option<Range<usize>>) -> Option<Arc<Profile>> {
         if let Some(known) = self.profiles.get(reference) {
             return known.clone();
         }
         let loaded = load_profile(reference, self.read).map_err(|error| match span {
-            Some(span) if error.place.is_none() => error.problem.at(self.source, span),
+            Some(span) if error.place.is_none() => error.problem.at(self.values.source, span),
             _ => error,
         });
-        let profile = self.found.keep(loaded);
+        let profile = self.values.found.keep(loaded);
         self.profiles.insert(reference.to_owned(), profile.clone());
         profile
     }
@@ -126,45 +89,14 @@ impl Reader<'_, '_> {
         self.profile(text?.get_ref(), text.map(Text::span))
     }
 
-    fn schedule_context(&mut self, file: &SiteFile) -> ScheduleContext {
-        let mut time = ScheduleContext::new(
-            self.parse(file.timezone.as_ref(), Zone::named).unwrap_or_else(Zone::of_this_computer),
-        );
-        if let Some(location) = &file.location {
-            time.location = sunrise::Coordinates::new(location.get_ref().latitude, location.get_ref().longitude);
-            if time.location.is_none() {
-                let problem = Problem::new("this is not a place on Earth");
-                self.report(
-                    location.span(),
-                    problem.help("latitude runs from -90 to 90, and longitude from -180 to 180"),
-                );
-            }
-        }
-        self.distinct(file.calendars.keys());
-        for (name, ranges) in &file.calendars {
-            if name.get_ref().contains([' ', ',']) {
-                let problem = Problem::new("a calendar's name must be one word, for schedules to use it");
-                self.report(name.span(), problem.hint("join the words with -"));
-            }
-            let calendar = ranges.iter().filter_map(|range| self.parse(Some(range), str::parse)).collect();
-            time.calendars.insert(name.get_ref().clone(), calendar);
-        }
-        self.distinct(file.hours.keys());
-        for (name, spans) in &file.hours {
-            let spans = spans.iter().filter_map(|span| self.parse(Some(span), |text| time.span(text))).collect();
-            time.named_hours.insert(name.get_ref().clone(), Hours::new(spans, time.zone.clone()));
-        }
-        time
-    }
-
     fn links(&mut self, file: &SiteFile, overrides: &Overrides) -> Vec<Arc<Link>> {
-        self.distinct(file.links.keys());
+        self.values.distinct(file.links.keys());
         let mut links: Vec<Link> = Vec::new();
         for (name, entry) in &file.links {
             let link = self.link(links.len(), name.get_ref(), entry);
             if let Some(other) = links.iter().find(|other| other.port == link.port) {
                 let problem = Problem::new(format!("the link {} already uses this port", other.name));
-                self.report(entry.port.span(), problem.help("list both links' displays under one link"));
+                self.values.report(entry.port.span(), problem.help("list both links' displays under one link"));
             }
             links.push(link);
         }
@@ -182,28 +114,34 @@ impl Reader<'_, '_> {
     }
 
     fn link(&mut self, index: usize, name: &str, entry: &LinkEntry) -> Link {
-        let port = self.parse(Some(&entry.port), str::parse).unwrap_or_else(|| Port::Serial(name.into()));
+        let port = self.values.parse(Some(&entry.port), str::parse).unwrap_or_else(|| Port::Serial(name.into()));
         let usual = Link::new(index, name, port);
         let minute = Duration::from_mins(1);
         Link {
             profile: self.written_profile(entry.profile.as_ref()).unwrap_or(usual.profile),
-            baud: self.number(entry.baud.as_ref(), "baud", BAUDS).unwrap_or(usual.baud),
-            timeout: self.duration(entry.timeout.as_ref(), Duration::from_millis(1)..=minute).unwrap_or(usual.timeout),
-            retries: self.number(entry.retries.as_ref(), "retries", 0..=20).unwrap_or(usual.retries),
-            gap: self.duration(entry.gap.as_ref(), Duration::ZERO..=minute).unwrap_or(usual.gap),
-            warm_up: self.duration(entry.warm_up.as_ref(), Duration::ZERO..=minute * 10).unwrap_or(usual.warm_up),
+            baud: self.values.number(entry.baud.as_ref(), "baud", BAUDS).unwrap_or(usual.baud),
+            timeout: self
+                .values
+                .duration(entry.timeout.as_ref(), Duration::from_millis(1)..=minute)
+                .unwrap_or(usual.timeout),
+            retries: self.values.number(entry.retries.as_ref(), "retries", 0..=20).unwrap_or(usual.retries),
+            gap: self.values.duration(entry.gap.as_ref(), Duration::ZERO..=minute).unwrap_or(usual.gap),
+            warm_up: self
+                .values
+                .duration(entry.warm_up.as_ref(), Duration::ZERO..=minute * 10)
+                .unwrap_or(usual.warm_up),
             broadcast: entry.broadcast,
-            wake_address: self.parse(entry.wake_address.as_ref(), wake_address).unwrap_or(usual.wake_address),
+            wake_address: self.values.parse(entry.wake_address.as_ref(), wake_address).unwrap_or(usual.wake_address),
             ..usual
         }
     }
 
     fn add_displays(&mut self, site: &mut Site, file: &SiteFile, overrides: &Overrides) {
         let names = || file.displays.keys().chain(file.groups.keys()).chain(file.walls.keys());
-        self.distinct(names());
+        self.values.distinct(names());
         for name in names().filter(|name| is_reserved(name.get_ref())) {
             let problem = Problem::new(format!("{:?} cannot be a name", name.get_ref()));
-            self.report(
+            self.values.report(
                 name.span(),
                 problem.help(r#"a number means a Set ID and "all" means every display; choose a word"#),
             );
@@ -216,7 +154,7 @@ impl Reader<'_, '_> {
                     "{other} already has Set ID {} on the link {}",
                     display.address, display.link.name
                 ));
-                self.report(
+                self.values.report(
                     entry.id.span(),
                     problem.help("give each display on a cable its own Set ID, in its menu and here"),
                 );
@@ -236,7 +174,7 @@ impl Reader<'_, '_> {
     ) -> Option<Display> {
         let written = match &entry.link {
             Some(_) if file.links.is_empty() && overrides.port.is_some() => None,
-            Some(link) => Some(self.parse(Some(link), |link| {
+            Some(link) => Some(self.values.parse(Some(link), |link| {
                 let names = || file.links.keys().map(|name| name.get_ref().as_str());
                 let unknown = || text::unknown_name(format!("there is no link {link:?}"), link, "links", names());
                 names().position(|name| text::same_name(name, link)).ok_or_else(unknown)
@@ -248,7 +186,7 @@ impl Reader<'_, '_> {
             (links, Some(index)) => links.get(index)?,
             (_, None) => {
                 let problem = Problem::new(format!("{} has no link", name.get_ref()));
-                self.report(name.span(), problem.help(r#"add link = "NAME", with a name from [links]"#));
+                self.values.report(name.span(), problem.help(r#"add link = "NAME", with a name from [links]"#));
                 return None;
             }
         };
@@ -259,8 +197,8 @@ impl Reader<'_, '_> {
             .written_profile(entry.profile.as_ref().or(of_written_link))
             .unwrap_or_else(|| Arc::clone(&link.profile));
         let ids = profile.format.first_id().into()..=profile.max_id.into();
-        let id = self.number(Some(&entry.id), &format!("a Set ID of {}", profile.name), ids)?;
-        let mac = self.parse(entry.mac.as_ref(), str::parse::<Mac>);
+        let id = self.values.number(Some(&entry.id), &format!("a Set ID of {}", profile.name), ids)?;
+        let mac = self.values.parse(entry.mac.as_ref(), str::parse::<Mac>);
         Some(Display {
             name: name.get_ref().clone(),
             link: Arc::clone(link),
@@ -276,18 +214,18 @@ impl Reader<'_, '_> {
         let named = names
             .iter()
             .filter(|name| !is_broken(name))
-            .filter_map(|name| self.parse(Some(name), |name| site.named(name)));
+            .filter_map(|name| self.values.parse(Some(name), |name| site.named(name)));
         named.flatten().collect()
     }
 
     fn add_groups_and_walls(&mut self, site: &mut Site, file: &SiteFile) {
         for (name, rows) in &file.walls {
-            let found_before = self.found.0.len();
+            let found_before = self.values.found.0.len();
             let members: Vec<_> = rows.iter().map(|row| self.members(site, file, row.get_ref())).collect();
-            let is_complete = self.found.0.len() == found_before && site.displays.len() == file.displays.len();
+            let is_complete = self.values.found.0.len() == found_before && site.displays.len() == file.displays.len();
             let wall = Wall::new(members).unwrap_or_else(|(row, problem)| {
                 if is_complete {
-                    self.report(rows.get(row).map_or(name.span(), Spanned::span), problem);
+                    self.values.report(rows.get(row).map_or(name.span(), Spanned::span), problem);
                 }
                 Wall::default()
             });
@@ -303,10 +241,10 @@ impl Reader<'_, '_> {
 
     fn meter(&mut self, file: &SiteFile) -> Option<Meter> {
         let entry = file.meter.as_ref()?;
-        let timeout = self.duration(entry.timeout.as_ref(), Duration::from_millis(1)..=Duration::from_mins(10));
+        let timeout = self.values.duration(entry.timeout.as_ref(), Duration::from_millis(1)..=Duration::from_mins(10));
         let Some((program, arguments)) = entry.command.get_ref().split_first() else {
             let problem = Problem::new("the meter's command is empty");
-            self.report(
+            self.values.report(
                 entry.command.span(),
                 problem.help(r#"name the program and its arguments: ["spotread", "-e", "-x", "-O"]"#),
             );
@@ -322,7 +260,7 @@ impl Reader<'_, '_> {
     fn simulator(&mut self, site: &Site, file: &SiteFile) -> Simulator {
         let entry = &file.simulator;
         if let Some(noise) = entry.meter_noise.as_ref().filter(|noise| !(0.0..=0.1).contains(noise.get_ref())) {
-            self.report(
+            self.values.report(
                 noise.span(),
                 Problem::new("meter_noise is out of range").hint("use 0 to 0.1; 0.0005 is 0.05%"),
             );
@@ -333,11 +271,12 @@ impl Reader<'_, '_> {
     }
 
     fn incident(&mut self, site: &Site, file: &SiteFile, entry: &IncidentEntry) -> Option<Incident> {
-        let at = self.parse(Some(&entry.at), |text| site.time.schedule(text));
-        let kind = self.parse(Some(&entry.what), str::parse);
-        let lasts = self.duration(entry.lasts.as_ref(), Duration::from_secs(1)..=text::LONGEST_DURATION);
+        let at = self.values.parse(Some(&entry.at), |text| site.time.schedule(text));
+        let kind = self.values.parse(Some(&entry.what), str::parse);
+        let lasts = self.values.duration(entry.lasts.as_ref(), Duration::from_secs(1)..=text::LONGEST_DURATION);
         if let (Some(IncidentKind::RemoteOff | IncidentKind::RemoteOn), Some(lasts)) = (kind, &entry.lasts) {
-            self.report(lasts.span(), Problem::new("a press on a remote is over at once").help("leave lasts out"));
+            self.values
+                .report(lasts.span(), Problem::new("a press on a remote is over at once").help("leave lasts out"));
         }
         let is_all = entry.displays.iter().any(|name| text::same_name(name.get_ref(), "all"));
         let displays = if is_all { site.displays.clone() } else { self.members(site, file, &entry.displays) };

@@ -1,10 +1,14 @@
-//! A webhook's address is a password, and errors in the site file reach the log and the page.
+//! The address of a webhook or a feed is a password, and errors in the site file reach the log and the page.
 
 use std::sync::Arc;
 
+use super::feed::looks_like_address;
 use crate::diagnostic::{Diagnostics, Source};
 
 pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics {
+    if diagnostics.0.is_empty() {
+        return diagnostics;
+    }
     let redacted = Source::new(&source.name, starred(&source.text));
     for diagnostic in &mut diagnostics.0 {
         diagnostic.problem.message = starred(&diagnostic.problem.message);
@@ -15,15 +19,20 @@ pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics
     diagnostics
 }
 
-/// Stars out each web address after its host, byte for byte, so that spans still fit.
+/// Stars out each address, byte for byte, so that spans still fit.
 fn starred(text: &str) -> String {
-    let mut starred = text.to_owned();
-    for (scheme, _) in text.match_indices("://") {
-        let address =
-            text[scheme + 3..].split(|c: char| c.is_whitespace() || "\"'".contains(c)).next().unwrap_or_default();
-        if let Some(slash) = address.find('/') {
-            starred
-                .replace_range(scheme + 4 + slash..scheme + 3 + address.len(), &"*".repeat(address.len() - slash - 1));
+    let mut starred = String::with_capacity(text.len());
+    for line in text.split_inclusive('\n') {
+        let has_key = ["ical", "webhook", "url"].iter().any(|key| line.to_lowercase().contains(key));
+        for piece in line.split_inclusive(['"', '\'', '\n']) {
+            let body = piece.trim_end_matches(['"', '\'', '\n']);
+            let shown = match body.find("://") {
+                Some(at) if body[..at].to_lowercase().ends_with("tcp") => body.len(),
+                Some(at) => at + "://".len(),
+                None if looks_like_address(body) && (has_key || body.contains(".ics")) => 0,
+                None => body.len(),
+            };
+            starred.extend([&body[..shown], &"*".repeat(body.len() - shown), &piece[body.len()..]]);
         }
     }
     starred

@@ -1,5 +1,6 @@
 use super::*;
 use crate::diagnostic::{Diagnostics, Problem, Source};
+use crate::schedule::icalendar_text;
 
 const TWO_LINKS: &str = r#"
 [links]
@@ -17,7 +18,15 @@ public = ["bar-tv", "main"]
 
 impl Site {
     pub fn from_text(text: &str) -> Result<Self, Diagnostics> {
-        parse_site(&Source::new(SITE_FILE, text), &Overrides::default(), &mut |path| Err(Problem::new(path)))
+        Self::with_events(text, &[])
+    }
+
+    /// Any file that ends in `.ics` has these events, each given as its lines with `|` between them.
+    pub fn with_events(text: &str, events: &[&str]) -> Result<Self, Diagnostics> {
+        let mut read = |path: &str| {
+            path.ends_with(".ics").then(|| Source::new(path, icalendar_text(events))).ok_or_else(|| Problem::new(path))
+        };
+        parse_site(&Source::new(SITE_FILE, text), &Overrides::default(), &mut read, &|_| None)
     }
 }
 
@@ -81,6 +90,6 @@ fn an_error_does_not_give_the_webhook_away() {
         ["[alerts]\nwebhok = 'https://chat.example/hooks/sésame'", "alerts = 'https://chat.example/hooks/sésame'"]
     {
         let shown = Site::from_text(slip).err().unwrap().to_string();
-        assert!(shown.contains("chat.example/***") && !shown.contains("same"), "{shown}");
+        assert!(shown.contains("https://***") && !shown.contains("same"), "{shown}");
     }
 }

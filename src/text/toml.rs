@@ -19,6 +19,10 @@ pub fn parse_toml<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T, Diagno
 }
 
 fn explain(message: &str, line: &str) -> Problem {
+    // This is how TOML's own dates reach a table's reader.
+    if message.starts_with("unknown field `$__toml") {
+        return Problem::new("a date goes in quotes here").help(r#"write ["2027-03-26"]"#);
+    }
     if message.starts_with("unknown field") {
         let mut quoted = message.split('`').skip(1).step_by(2);
         let key = quoted.next().unwrap_or_default();
@@ -29,6 +33,10 @@ fn explain(message: &str, line: &str) -> Problem {
         problem.help(r#"this line has curly quotes: type straight ones (") in a plain text editor"#)
     } else if line.contains('\\') {
         problem.help(r"write text that has backslashes in single quotes: 'C:\meter\read.exe'")
+    } else if message.contains("comma") {
+        problem.help("each item of a list needs a comma after it, so look at the end of the line above too")
+    } else if message.starts_with("duplicate key") {
+        problem.help(r#"give the name once, with all its lines in one list: ["mon-fri 09:00-17:00", "sat closed"]"#)
     } else if message.starts_with("invalid type") {
         problem.help(r#"dates and names go in quotes, and a list in brackets, even of one: ["2027-03-26"]"#)
     } else {

@@ -24,7 +24,7 @@ impl Loader {
         let last_good = LastGood(dir.state());
         let (mut site_files, stored) = (Vec::new(), last_good.load(SITE_FILE));
         let ((site, site_sources), site_diagnostics) = match read_site(dir, stored.is_some(), &mut site_files) {
-            Ok(read) => (read, Diagnostics::default()),
+            Ok((site, sources)) => ((Arc::clone(&site), sources), site.warnings.clone()),
             Err(diagnostics) => {
                 match stored.and_then(|saved_files| parse_with_sources(dir, |name| saved_files.read(name)).ok()) {
                     Some(read) => (read, diagnostics),
@@ -42,9 +42,21 @@ impl Loader {
     pub fn reread_site(&mut self) -> bool {
         let has_content = self.loaded.site_sources.iter().any(|source| !source.text.is_empty());
         let read = read_site(&self.dir, has_content, &mut self.loaded.site_files);
-        self.loaded.site_diagnostics = read.as_ref().err().cloned().unwrap_or_default();
+        self.loaded.site_diagnostics = read.as_ref().map_or_else(Diagnostics::clone, |(site, _)| site.warnings.clone());
         let new = read.ok().filter(|(_, sources)| *sources != self.loaded.site_sources);
         new.map(|new| (self.loaded.site, self.loaded.site_sources) = new).is_some()
+    }
+
+    /// Loads the site that is in use again, with the latest copies of its feeds. Its scripts then need a recheck.
+    pub fn reread_feeds(&mut self) -> bool {
+        let LoadedSite { site, site_sources, site_diagnostics, .. } = &mut self.loaded;
+        let in_use = SavedFiles::of(&*site_sources);
+        let Ok(new) = self.dir.site_from(&mut |name| in_use.read(name)) else { return false };
+        if !site_diagnostics.has_errors() {
+            *site_diagnostics = new.warnings.clone();
+        }
+        *site = new;
+        true
     }
 
     /// Whether its text is new.
@@ -128,7 +140,8 @@ impl Loader {
     }
 
     /// Otherwise a deleted script's stored version could run under a new script of the same name.
-    pub fn forget_deleted_scripts(&self) {
+    pub fn forget_deleted(&self) {
+        self.dir.feed_copies.keep_only(&self.loaded.site.feeds);
         self.last_good.keep_only(self.loaded.scripts.keys().map(String::as_str).chain([SITE_FILE]));
     }
 }

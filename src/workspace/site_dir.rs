@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::feed_copies::FeedCopies;
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::protocol::ReadFile;
+use crate::schedule::{LARGEST_ICALENDAR, decode_icalendar};
 use crate::script::{LARGEST_SCRIPT, STATE_FOLDER, Sandbox, is_script_name};
 use crate::site::{Overrides, SITE_FILE, Site, parse_site};
 use crate::store::Store;
@@ -22,6 +24,7 @@ pub struct SiteDir {
     state_root: PathBuf,
     pub overrides: Overrides,
     pub simulate: bool,
+    pub feed_copies: FeedCopies,
 }
 
 impl SiteDir {
@@ -39,6 +42,7 @@ impl SiteDir {
                 .help("scripts could read the tokens there; give --state-dir a folder of its own"));
         }
         Ok(Self {
+            feed_copies: FeedCopies::new(Store::new(&state_root).anchored_to(&root)),
             root,
             state_root,
             overrides: Overrides { assume_link: simulate || overrides.assume_link, ..overrides },
@@ -70,7 +74,7 @@ impl SiteDir {
         }
     }
 
-    /// What is the same with and without `--simulate`: the lock, the tokens and the address.
+    /// What is the same with and without `--simulate`: the lock, the tokens, the address and the feeds.
     pub fn common_state(&self) -> Store {
         Store::new(&self.state_root).anchored_to(&self.root)
     }
@@ -85,17 +89,20 @@ impl SiteDir {
     }
 
     pub(super) fn site_from(&self, read: &mut ReadFile) -> Result<Arc<Site>, Diagnostics> {
-        parse_site(&read(SITE_FILE)?, &self.overrides, read).map(Arc::new)
+        let read_feed = |address: &str| self.feed_copies.get(address).map(|copy| copy.text);
+        parse_site(&read(SITE_FILE)?, &self.overrides, read, &read_feed).map(Arc::new)
     }
 
-    /// The site file, or a profile file that it names.
+    /// The site file, or a profile or an iCalendar file that it names.
     pub(super) fn read_site_file(&self, name: &str) -> Result<Arc<Source>, Problem> {
         if name == SITE_FILE && !self.has_site_file() {
             return Ok(Source::new(name, ""));
         }
         // A profile named on the command line is relative to where the command was typed.
         let path = Some(self.root.join(name)).filter(|path| path.exists() || self.overrides.profile.is_none());
-        Ok(Source::new(name, text::read_file(&path.unwrap_or_else(|| name.into()), name, LARGEST_SITE_FILE)?))
+        let most_bytes = if name.ends_with(".toml") { LARGEST_SITE_FILE } else { LARGEST_ICALENDAR };
+        let bytes = text::read_bytes(&path.unwrap_or_else(|| name.into()), name, most_bytes)?;
+        Ok(Source::new(name, decode_icalendar(bytes, name)?))
     }
 
     fn file_names(&self) -> Vec<String> {

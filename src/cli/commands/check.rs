@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use crate::cli::exit::{self, CommandResult};
+use crate::cli::feeds::load_with_feeds;
 use crate::cli::options::{Options, locate, read_script, require_site};
 use crate::diagnostic::{Diagnostics, Source};
 use crate::script::{Compiled, compile_program, power_conflicts};
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{Loader, SiteDir, misnamed};
+use crate::workspace::{SiteDir, misnamed};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,7 +22,7 @@ pub fn check(options: &Options, Arguments { scripts }: &Arguments) -> CommandRes
     let (count, diagnostics) = if scripts.is_empty() {
         require_site(&dir)?;
         let now = Clock::real().now();
-        let loaded = Loader::load(&dir, now)?.loaded;
+        let loaded = load_with_feeds(&dir, now)?;
         (loaded.scripts.len(), loaded.diagnostics(&dir, now))
     } else {
         (scripts.len(), check_some(&dir, scripts)?)

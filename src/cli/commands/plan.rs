@@ -1,15 +1,18 @@
 //! `wallscript plan`
 
-use chrono::{Days, NaiveDate, NaiveDateTime, Timelike};
+use chrono::{Days, NaiveDateTime, TimeDelta, Timelike};
 use indexmap::IndexMap;
 
 use crate::cli::exit::{self, CommandError, CommandResult, Exit};
+use crate::cli::feeds::load_with_feeds;
 use crate::cli::options::{Options, require_site};
 use crate::records::does_not_load;
+use crate::schedule::{Hours, Shift};
 use crate::scheduler::{self, Planned};
+use crate::script::Timing;
 use crate::text;
 use crate::time::{Clock, Timestamp};
-use crate::workspace::{LoadedSite, Loader, SiteDir};
+use crate::workspace::{LoadedSite, SiteDir};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -52,7 +55,7 @@ impl Period {
     pub fn preview(&self, options: &Options) -> Result<Preview, CommandError> {
         let (dir, now) = (options.site_dir_without_ports(None)?, Clock::real().now());
         require_site(&dir)?;
-        let loaded = Loader::load(&dir, now)?.loaded;
+        let loaded = load_with_feeds(&dir, now)?;
         let (zone, exit) = (&loaded.site.time.zone, exit::show(&loaded.diagnostics(&dir, now)));
         for (name, script) in loaded.scripts.iter().filter(|(_, script)| script.diagnostics.has_errors()) {
             text::eprint_line(format_args!("{}.\n", does_not_load(name, script.live.is_some())));
@@ -78,18 +81,40 @@ pub fn plan(options: &Options, arguments: &Arguments) -> CommandResult {
             text::count(arguments.period.days.into(), "day")
         )),
     }
-    while let Some(date) = planned.peek().map(|run| run.at.date_naive()) {
-        show_day(date, std::iter::from_fn(|| planned.next_if(|run| run.at.date_naive() == date)));
+    let all_hours = all_hours(&loaded);
+    let [first, last] = [from, until - TimeDelta::nanoseconds(1)].map(|time| zone.local(time).date_naive());
+    for date in first.iter_days().take_while(|date| *date <= last) {
+        let closed = all_hours
+            .iter()
+            .filter_map(|(name, hours)| Some(format!("  {name} is closed: {}", hours.why_closed(date)?)));
+        let runs = table_of_runs(std::iter::from_fn(|| planned.next_if(|run| run.at.date_naive() <= date)));
+        let lines: Vec<String> = closed.chain(Some(runs).filter(|runs| !runs.is_empty())).collect();
+        if !lines.is_empty() {
+            text::print_line(format_args!("\n{}\n{}", date.format("%A %Y-%m-%d"), lines.join("\n")));
+        }
     }
     Ok(exit)
 }
 
+/// Those of the site file, and those that triggers write out.
+fn all_hours(loaded: &LoadedSite) -> IndexMap<String, Hours> {
+    let mut all = loaded.site.time.named_hours.clone();
+    for timed in loaded.programs().iter().flat_map(|program| &program.declared().timed) {
+        if let Timing::Edge(hours, _) = &timed.timing
+            && !all.keys().any(|name| text::same_name(name, &timed.text))
+        {
+            all.insert(format!("{:?}", timed.text), hours.shifted(Shift::default()));
+        }
+    }
+    all
+}
+
 /// A trigger that repeats all day gets one line.
-fn show_day(date: NaiveDate, runs: impl Iterator<Item = Planned>) {
+fn table_of_runs(runs: impl Iterator<Item = Planned>) -> String {
     let time = |run: &Planned| run.at.format(if run.at.second() == 0 { "%H:%M" } else { "%H:%M:%S" }).to_string();
     let mut lines = IndexMap::<_, (String, String, usize)>::new();
-    for run in runs {
-        let key = (run.script.clone(), run.trigger.clone(), (!run.is_interval).then_some(run.at));
+    for (index, run) in runs.enumerate() {
+        let key = (run.script.clone(), run.trigger.clone(), (!run.is_interval).then_some(index));
         let (_, last, count) = lines.entry(key).or_insert_with(|| (time(&run), String::new(), 0));
         (*last, *count) = (time(&run), *count + 1);
     }
@@ -97,9 +122,5 @@ fn show_day(date: NaiveDate, runs: impl Iterator<Item = Planned>) {
         1 => vec![format!("  {first}"), script, trigger],
         _ => vec![format!("  {first}"), script, format!("{trigger} ({count} times, until {last})")],
     };
-    text::print_line(format_args!(
-        "\n{}\n{}",
-        date.format("%A %Y-%m-%d"),
-        text::table(&lines.into_iter().map(row).collect::<Vec<_>>())
-    ));
+    text::table(&lines.into_iter().map(row).collect::<Vec<_>>())
 }

@@ -1,5 +1,6 @@
 //! The real scheduler and runner, on the virtual clock.
 
+mod hours;
 mod overlap;
 mod timing;
 
@@ -23,6 +24,8 @@ struct Computer {
     ended: Subscription,
     programs: Vec<Arc<Program>>,
     scheduler: Option<Scheduler>,
+    /// The fingerprint of the site file.
+    site: u64,
     boots: u32,
     _folder: TempDir,
 }
@@ -45,7 +48,8 @@ impl Computer {
         };
         let runner = Runner::new(&clock, setup).unwrap();
         let ended = runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. }));
-        let mut computer = Self { runner, ended, programs: Vec::new(), scheduler: None, boots: 0, _folder: folder };
+        let mut computer =
+            Self { runner, ended, programs: Vec::new(), scheduler: None, site: 0, boots: 0, _folder: folder };
         computer.edit(scripts);
         computer.start();
         computer
@@ -56,7 +60,7 @@ impl Computer {
     }
 
     fn input(&self) -> ScheduleInput {
-        ScheduleInput { programs: self.programs.clone(), site: 0 }
+        ScheduleInput { programs: self.programs.clone(), site: self.site }
     }
 
     fn edit(&mut self, scripts: &[&str]) {
@@ -65,6 +69,15 @@ impl Computer {
         self.programs = ('a'..).zip(scripts).map(load).collect();
         self.scheduler.iter().for_each(|scheduler| scheduler.replace(self.input()));
         self.settle();
+    }
+
+    /// Saves the site file with these hours as `venue`. The file `a.ics` has these events.
+    fn set_hours(&mut self, hours: &str, events: &[&str]) {
+        let site = format!("timezone = 'UTC'\n[links.a]\nport = 'COM1'\n[hours]\nvenue = [{hours}]");
+        self.runner.change_site(Site::with_events(&site, events).unwrap().into()).unwrap();
+        self.site = crate::text::fingerprint(site.as_bytes());
+        let programs = self.programs.clone();
+        self.edit(&programs.iter().map(|program| program.text()).collect::<Vec<_>>());
     }
 
     fn start(&mut self) {

@@ -21,6 +21,7 @@ pub enum Param {
     Wall,
     Duration,
     Hours,
+    Schedule,
     Path,
     Text(&'static str),
     Any(&'static str),
@@ -34,6 +35,7 @@ impl Param {
             Self::Wall => "wall",
             Self::Duration => "duration",
             Self::Hours => "hours",
+            Self::Schedule => "when",
             Self::Path => "path",
             Self::Text(name) | Self::Any(name) => name,
         }
@@ -65,7 +67,7 @@ impl Arguments<'_> {
             Param::Duration => self.duration(index).map(drop),
             Param::Hours => self.hours(index).map(drop),
             Param::Path => self.parse(index, Sandbox::plain_path).map(drop),
-            Param::Text(_) => self.text(index).map(drop),
+            Param::Schedule | Param::Text(_) => self.text(index).map(drop),
             Param::Any(_) => Ok(()),
         }
     }
@@ -111,6 +113,16 @@ impl Arguments<'_> {
 
     pub fn hours(&self, index: usize) -> Result<Hours, Error> {
         self.parse(index, |text| self.site.time.hours(text))
+    }
+
+    /// Hours that come from an iCalendar.
+    pub fn booked_hours(&self, index: usize) -> Result<Hours, Error> {
+        self.parse(index, |text| {
+            Some(self.site.time.hours(text)?).filter(Hours::has_bookings).ok_or_else(|| {
+                Problem::new(format!("the hours {text:?} have no bookings, since they do not come from a calendar"))
+                    .help(r#"use on_open or is_open; or, under [hours], write NAME = { ical = "bookings.ics" }"#)
+            })
+        })
     }
 
     /// Text such as "2s", or a number of seconds.

@@ -1,46 +1,58 @@
 //! Declarations, and what a run knows of how it was started.
 
+use chrono::TimeDelta;
 use rhai::Dynamic;
 
-use super::arguments::Param::{Any, Duration, Hours, Target, Text};
+use super::arguments::Param::{Any, Duration, Hours, Schedule, Target, Text};
+use super::arguments::{Arguments, Param};
 use super::function::{Function, function};
 use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
-use crate::schedule::Recurrence;
-use crate::script::declarations::{self, DisplayChange, DisplayTrigger, Overlap, Timed, Timing};
+use crate::schedule::{self, Edge};
+use crate::script::declarations::{self, DisplayChange, DisplayTrigger, Overlap};
+use crate::script::timed::Timed;
 use crate::text;
+
+const OFFSET: Param = Any("offset");
 
 pub fn functions() -> Vec<Function> {
     vec![
-        function("schedule", &[Text("when")], "Runs the script at those times. It may be repeated.", r#"schedule("weekdays at 08:00");"#)
+        function("schedule", &[Schedule], "Runs the script at those times. It may be repeated.", r#"schedule("weekdays at 08:00");"#)
             .declares(|arguments, declared| {
                 let recurrence = arguments.parse(0, |text| arguments.site.time.schedule(text))?;
-                declared.timed.push(Timed { text: arguments.text(0)?, timing: Timing::Schedule, recurrence });
+                declared.timed.push(Timed::schedule(arguments.text(0)?, recurrence));
                 Ok(())
             }),
         function(
             "on_open",
             &[Hours],
-            "Runs the script when the hours begin. It also runs when the computer starts inside them, as after a power cut.",
-            r#"on_open("mon-fri 08:00-18:00");"#,
+            "Runs the script when the hours begin, or that long before or after. It also runs when the computer starts inside them, as after a power cut, and when an edit opens them.",
+            r#"on_open("mon-fri 08:00-18:00", "15 minutes before");"#,
         )
-        .declares(|arguments, declared| {
-            let hours = arguments.hours(0)?;
-            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: Recurrence::openings(&hours), timing: Timing::Opening(hours) });
-            Ok(())
-        }),
+        .declares(|arguments, declared| edge(arguments, Edge::Opening).map(|timed| declared.timed.push(timed)))
+        .or(&[Hours, OFFSET]),
         function(
             "on_close",
             &[Hours],
-            "Runs the script when the hours end. If that is missed, it runs as soon as it can while they are still closed.",
+            "Runs the script when the hours end, or that long before or after, and when an edit closes them. If that is missed, it runs as soon as it can while they are still closed.",
             r#"on_close("venue");"#,
         )
+        .declares(|arguments, declared| edge(arguments, Edge::Closing).map(|timed| declared.timed.push(timed)))
+        .or(&[Hours, OFFSET]),
+        function(
+            "on_booking",
+            &[Hours],
+            "Runs the script at the start of each event in hours that come from an iCalendar, or that long before or after. `trigger()` has the event's `title` and `location`.",
+            r#"on_booking("hall", "10 minutes before");"#,
+        )
         .declares(|arguments, declared| {
-            let hours = arguments.hours(0)?;
-            declared.timed.push(Timed { text: arguments.text(0)?, recurrence: Recurrence::closings(&hours), timing: Timing::Closing(hours) });
+            let offset = offset(arguments, &["booking", "start", "event"])?;
+            declared.timed.push(Timed::booking(arguments.text(0)?, arguments.booked_hours(0)?, offset));
             Ok(())
-        }),
+        })
+        .or(&[Hours, OFFSET])
+        .yielding_to_profiles(),
         function("on_start", &[], "Runs the script when the service starts.", "on_start();").declares(|_, declared| {
             declared.on_start = true;
             Ok(())
@@ -99,13 +111,21 @@ pub fn functions() -> Vec<Function> {
         function(
             "trigger",
             &[],
-            r#"Why this run started, as a map. `kind` is `"schedule"`, `"open"`, `"close"`, `"start"`, `"save"`, `"file"`, `"display"` or `"manual"`; `text` says it in words; `path` is the file that changed and `display` the display, or `""`."#,
+            r#"Why this run started, as a map. `kind` is `"schedule"`, `"open"`, `"close"`, `"booking"`, `"start"`, `"save"`, `"file"`, `"display"` or `"manual"`; `text` says it in words; `path` is the file that changed, `display` the display, and `title` and `location` the booking's, or `""`."#,
             r#"if trigger().kind == "file" { print(trigger().path); }"#,
         )
         .computes(|call| {
             let trigger = call.session.trigger.clone();
             let [path, display] = [trigger.path, trigger.display].map(|name| name.unwrap_or_default().into());
-            Ok(values::map([("kind", trigger.kind.name().into()), ("text", trigger.text.into()), ("path", path), ("display", display)]))
+            let details = trigger.booking.map(|booking| booking.details).unwrap_or_default();
+            Ok(values::map([
+                ("kind", trigger.kind.name().into()),
+                ("text", trigger.text.into()),
+                ("path", path),
+                ("display", display),
+                ("title", details.title.as_str().into()),
+                ("location", details.location.as_str().into()),
+            ]))
         }),
         function(
             "arg",
@@ -119,6 +139,23 @@ pub fn functions() -> Vec<Function> {
             Ok(parse_argument(&name, typed, fallback)?)
         }),
     ]
+}
+
+fn edge(arguments: Arguments, edge: Edge) -> Result<Timed, Error> {
+    let names: &[&str] = if edge == Edge::Opening {
+        &["opening time", "opening", "open"]
+    } else {
+        &["closing time", "closing", "close"]
+    };
+    Ok(Timed::edge(arguments.text(0)?, &arguments.hours(0)?, edge, offset(arguments, names)?))
+}
+
+/// The optional second argument.
+fn offset(arguments: Arguments, names: &[&str]) -> Result<TimeDelta, Error> {
+    if !arguments.is_known(1) {
+        return Ok(TimeDelta::zero());
+    }
+    schedule::offset(&arguments.shown(1), names).map_err(Error::in_argument(1))
 }
 
 /// The value of `--arg name=typed`.

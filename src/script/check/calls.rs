@@ -11,9 +11,9 @@ use crate::control::Error;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::catalog;
 use crate::script::api::{Action, Arguments, Function, Library, Param};
-use crate::script::declarations::Timing;
 use crate::script::language::standard_functions;
 use crate::script::program::{Analysis, PowerSwitch, Unit};
+use crate::script::timed::Timing;
 use crate::site::Site;
 use crate::text;
 use crate::time::Timestamp;
@@ -154,6 +154,9 @@ impl<'a> Checker<'a> {
         let mut errors: Vec<Error> =
             params.iter().enumerate().filter_map(|(index, param)| arguments.check(index, *param).err()).collect();
         if errors.is_empty() {
+            if let (Some(Param::Hours | Param::Schedule), Ok(text)) = (params.first(), arguments.text(0)) {
+                self.site.time.doubts(&text).into_iter().for_each(|doubt| self.warn(Some(doubt), at, Some(0)));
+            }
             match self.check_together(function, arguments, at) {
                 Ok(warning) => self.warn(warning, at, Some(0)),
                 Err(error) => errors.push(error),
@@ -190,9 +193,8 @@ impl<'a> Checker<'a> {
             let before = self.analysis.declared.timed.len();
             declare(arguments, &mut self.analysis.declared)?;
             let is_over = self.analysis.declared.timed.get(before).is_some_and(|timed| {
-                let is_under_way =
-                    matches!(&timed.timing, Timing::Opening(hours) | Timing::Closing(hours) if hours.is_open(self.now));
-                !is_under_way && timed.recurrence.next_after(self.now).is_none()
+                let is_under_way = matches!(&timed.timing, Timing::Edge(hours, _) if hours.is_open(self.now));
+                !is_under_way && timed.recurrence.is_over(self.now)
             });
             return Ok(is_over.then(|| {
                 Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 
 use crate::diagnostic::{Diagnostic, Problem};
-use crate::script::declarations::Timed;
-use crate::script::program::Program;
+use crate::script::program::{Program, offsets_of};
+use crate::script::timed::{Offsets, Timed};
 use crate::site::{Display, Site};
 use crate::time::Timestamp;
 
@@ -24,7 +24,8 @@ pub fn power_conflicts(
     let timed = programs.iter().filter(|program| !program.declared().timed.is_empty());
     let switches = timed.flat_map(|program| program.analysis.switches.iter().map(move |switch| (program, switch)));
     let (ons, offs): (Vec<_>, Vec<_>) = switches.partition(|(_, switch)| switch.on);
-    let mut coincidences = Coincidences { now, occurrences: HashMap::new(), known: HashMap::new() };
+    let mut coincidences =
+        Coincidences { now, offsets: offsets_of(programs), occurrences: HashMap::new(), known: HashMap::new() };
     let mut warnings = Vec::new();
     for (program, off) in offs {
         let conflict = ons
@@ -61,6 +62,7 @@ fn is_same(a: &Display, b: &Display) -> bool {
 /// Many scripts share a few schedules, so each schedule, and each pair, is worked out once.
 struct Coincidences {
     now: Timestamp,
+    offsets: Offsets,
     occurrences: HashMap<String, Vec<Timestamp>>,
     known: HashMap<[String; 2], Option<Timestamp>>,
 }
@@ -71,6 +73,7 @@ impl Coincidences {
         if let Some(known) = self.known.get(&labels) {
             return *known;
         }
+        let (a, b) = (&a.among(&self.offsets), &b.among(&self.offsets));
         for timed in [a, b] {
             let coming = || timed.recurrence.between(self.now, self.now + HORIZON).take(MOST_OCCURRENCES).collect();
             self.occurrences.entry(timed.label()).or_insert_with(coming);

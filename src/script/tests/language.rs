@@ -187,3 +187,9 @@ fn a_repl_keeps_variables_and_functions_and_survives_errors() {
     assert_eq!(venue.printed(), ["true", "9"]);
     assert_eq!(venue.problems().matches("error: ").count(), 2);
 }
+
+#[test]
+fn bookings_are_todays_and_their_times_compare_with_now() {
+    let script = r#"for it in bookings("hall") { print(`${it.start.time}-${it.end.time} ${it.title} ${it.location} ${it.start > now()}`); }"#;
+    assert_eq!(Venue::new(SITE).output(script), ["08:00-09:00 Yoga  false", "19:00-21:00 Choir Hall A true"]);
+}

@@ -38,7 +38,12 @@ const SITE: &str = r#"
     [walls]
     main = [["top-left", "top-right"], ["bottom-left", "bottom-right"]]
     [hours]
-    venue = ["mon-fri 08:00-18:00"]"#;
+    venue = ["mon-fri 08:00-18:00"]
+    hall = { ical = "hall.ics" }"#;
+const EVENTS: [&str; 2] = [
+    "SUMMARY:Choir|LOCATION:Hall A|DTSTART:20270104T190000Z|DURATION:PT2H|RRULE:FREQ=WEEKLY",
+    "SUMMARY:Yoga|DTSTART:20270104T080000Z|DTEND:20270104T090000Z",
+];
 
 struct Venue {
     folder: TempDir,
@@ -89,7 +94,7 @@ impl Venue {
         let simulation = Simulation::new(&clock, Pace::Lifelike);
         let pool =
             LinkPool::new(&clock, Arc::clone(&simulation) as _, DesiredRegistry::open(None, || {}), Arc::new(drop));
-        let connections = pool.connect(Site::from_text(site).unwrap().into()).unwrap();
+        let connections = pool.connect(Site::with_events(site, &EVENTS).unwrap().into()).unwrap();
         Self {
             folder: TempDir::new().unwrap(),
             clock,

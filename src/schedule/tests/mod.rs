@@ -1,16 +1,23 @@
+mod hours;
+mod model;
+mod phrasings;
+
 use chrono::TimeDelta;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::time::{Timestamp, at};
+use crate::time::at;
 
 const ZONES: [&str; 4] = ["Europe/London", "America/New_York", "Australia/Lord_Howe", "America/Vancouver"];
 
 fn time(zone: &str) -> ScheduleContext {
     let mut time = ScheduleContext::new(Zone::named(zone).unwrap());
-    let holidays = ["12-25", "2027-01-05..2027-01-06"].map(|range| range.parse().unwrap());
-    time.calendars.insert("bank-holidays".into(), holidays.into());
+    for (name, entries) in [("bank-holidays", &["12-25", "2027-01-05..2027-01-06"][..]), ("summer", &["07-01..08-31"])]
+    {
+        let days = entries.iter().map(|entry| time.calendar_entry(entry).unwrap()).collect();
+        time.calendars.insert(name.into(), Days::Any(days).into());
+    }
     time.location = sunrise::Coordinates::new(51.5, -0.12);
     time
 }
@@ -18,6 +25,24 @@ fn time(zone: &str) -> ScheduleContext {
 fn first(recurrence: &Recurrence, count: usize, after: &str, format: &str) -> String {
     let instants = std::iter::successors(recurrence.next_after(at(after)), |last| recurrence.next_after(*last));
     instants.take(count).map(|at| recurrence.zone.local(at).format(format).to_string()).collect::<Vec<_>>().join(", ")
+}
+
+fn hours(zone: &str, lines: &[&str]) -> Hours {
+    let time = time(zone);
+    let line = |text: &&str| time.line(text).unwrap_or_else(|problem| panic!("{text}: {problem}"));
+    Hours::new(lines.iter().map(line).collect(), Vec::new(), time.zone.clone())
+}
+
+/// The first few from the start of that date, as "Mon 04 Jan 09:00-17:00".
+fn openings(hours: &Hours, count: usize, from: &str) -> String {
+    let [starts, ends] = [Edge::Opening, Edge::Closing].map(|edge| Recurrence::edges(hours, edge));
+    let before = hours.zone.resolve(format!("{from}T00:00:00").parse().unwrap()) - TimeDelta::seconds(1);
+    let describe = |start| {
+        let [start, end] = [start, ends.next_after(start).unwrap()].map(|at| hours.zone.local(at));
+        format!("{}-{}", start.format("%a %d %b %H:%M"), end.format("%H:%M"))
+    };
+    let starts = std::iter::successors(starts.next_after(before), |last| starts.next_after(*last));
+    starts.take(count).map(describe).collect::<Vec<_>>().join(", ")
 }
 
 /// The next three, from the start of Monday 4 January 2027.
@@ -104,33 +129,15 @@ fn intervals_tick_through_both_changes() {
     }
 }
 
-#[test]
-fn spans_that_touch_are_one_opening() {
-    let time = time("Europe/London");
-    let spans = ["mon 08:30-12:00, 12:00-18:30", "mon 17:00-02:30", "wed 9:30am to 5:30pm"];
-    let hours = Hours::new(spans.map(|text| time.span(text).unwrap()).into(), time.zone.clone());
-    assert_eq!(next_three(&Recurrence::openings(&hours)), "Mon 04 08:30, Wed 06 09:30, Mon 11 08:30");
-    assert_eq!(next_three(&Recurrence::closings(&hours)), "Tue 05 02:30, Wed 06 17:30, Tue 12 02:30");
-    assert_eq!(hours.open_since(at("2027-01-05T02:29:59Z")), Some(at("2027-01-04T08:30:00Z")));
-    assert_eq!(hours.open_since(at("2027-01-05T02:30:00Z")), None);
-}
-
-#[test]
-fn hours_that_never_close_have_no_edges() {
-    let always = time("Europe/London").hours("daily 00:00-24:00").unwrap();
-    assert_eq!(Recurrence::closings(&always).next_after(at("2027-01-04T00:00:00Z")), None);
-    assert_eq!(always.open_since(at("2027-03-28T01:00:00Z")), Some(Timestamp::UNIX_EPOCH));
-}
-
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(232), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn any_sentence_is_refused_or_moves_forward(
-        text in "((daily|mon|sun|at|and|,|-|every|except|between|before|sunset|minutes|am|bank-holidays|[0-9]{1,3}|[0-2][0-9]:[0-6]0|02-29|\\*|\\PC{1,3}) ?){1,7}",
+        text in "((daily|mon|sun|at|and|,|-|every|except|between|before|sunset|minutes|am|in|of|to|first|last|easter|\\+|\\.\\.|dec|closed|instead|from|until|2027|24/7|bank-holidays|[0-9]{1,3}|[0-2][0-9]:[0-6]0|02-29|\\*|\\PC{1,3}) ?){1,7}",
     ) {
         let (time, start) = (time("America/New_York"), at("2027-03-14T06:59:59Z"));
-        let schedules = time.schedule(&text).into_iter().chain(time.hours(&text).map(|hours| Recurrence::closings(&hours)));
+        let schedules = time.schedule(&text).into_iter().chain(time.hours(&text).map(|hours| Recurrence::edges(&hours, Edge::Closing)));
         for next in schedules.filter_map(|schedule| schedule.next_after(start)) {
             prop_assert!(next > start);
         }

@@ -1,0 +1,48 @@
+//! One line of opening hours.
+
+use std::ops::Range;
+
+use chrono::{NaiveDate, TimeDelta};
+
+use super::days::{Days, Precision};
+
+/// Part of a day, as times since that day's midnight. The end may be on the next day.
+pub type Window = Range<TimeDelta>;
+
+/// Its days are those on which its windows begin.
+#[derive(Clone)]
+pub struct Line {
+    pub text: String,
+    pub(super) on: Days,
+    /// What `in`, `from` and `until` narrow it to.
+    pub(super) within: Days,
+    pub(super) except: Days,
+    /// None, for a line that says `closed`.
+    pub(super) windows: Vec<Window>,
+    /// It says `closed` or `instead`.
+    pub(super) is_exception: bool,
+}
+
+impl Line {
+    pub(super) fn applies_on(&self, date: NaiveDate) -> bool {
+        self.would_apply_on(date) && !self.except.contains(date)
+    }
+
+    /// But for its `except`.
+    pub(super) fn would_apply_on(&self, date: NaiveDate) -> bool {
+        self.on.contains(date) && self.within.contains(date)
+    }
+
+    pub(super) fn day_sets(&self) -> [&Days; 3] {
+        [&self.on, &self.within, &self.except]
+    }
+
+    /// Of the lines that apply on a date, only those of the highest rank count.
+    pub(super) fn rank(&self, date: NaiveDate) -> Option<impl Ord + Copy + use<>> {
+        self.is_exception.then(|| {
+            let full_date = Some(self.on.precision(date, false))
+                .filter(|written| matches!(written, Precision::Date | Precision::DateRange));
+            (full_date, self.windows.is_empty(), self.on.precision(date, true))
+        })
+    }
+}

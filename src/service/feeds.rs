@@ -1,0 +1,121 @@
+//! Keeps the site's calendar feeds up to date. Each has a thread of its own, so a slow one delays nothing.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::supervisor::Supervisor;
+use crate::diagnostic::{Diagnostic, Problem};
+use crate::records::{Event, EventStream, FeedNews, feed_failing};
+use crate::site::Feed;
+use crate::text;
+use crate::time::{CancelToken, Cancelled};
+use crate::workspace::{FeedCopies, FeedCopy};
+
+/// After a failure. With no copy, the network is probably still coming up, and the screens are waiting.
+const LONGEST_RETRY: Duration = Duration::from_mins(5);
+const LONGEST_RETRY_WITHOUT_COPY: Duration = Duration::from_secs(20);
+
+pub type Download = dyn Fn(&Feed) -> Result<String, Problem> + Send + Sync;
+
+pub struct FeedSetup {
+    pub copies: FeedCopies,
+    pub events: EventStream,
+    pub download: Box<Download>,
+    /// Is called once a changed copy is ready to be loaded.
+    pub on_change: Box<dyn Fn() + Send + Sync>,
+}
+
+pub struct Feeds {
+    setup: Arc<FeedSetup>,
+    supervisor: Supervisor,
+    /// By address.
+    followers: Mutex<HashMap<String, Arc<Follower>>>,
+}
+
+struct Follower {
+    feed: Feed,
+    cancel: CancelToken,
+    /// Why the last download failed, if it did.
+    failure: Mutex<Option<Problem>>,
+}
+
+impl Feeds {
+    pub fn new(setup: FeedSetup, supervisor: &Supervisor) -> Self {
+        Self { setup: Arc::new(setup), supervisor: supervisor.clone(), followers: Mutex::default() }
+    }
+
+    /// Follows these from now on, and no others.
+    pub fn follow(&self, feeds: &[Feed]) -> Result<(), Problem> {
+        let mut followers = self.followers.lock();
+        let is_wanted = |old: &Feed| {
+            feeds.iter().any(|new| (&new.address, &new.name, new.refresh) == (&old.address, &old.name, old.refresh))
+        };
+        for (_, follower) in followers.extract_if(|_, follower| !is_wanted(&follower.feed)) {
+            follower.stop();
+            if feeds.iter().all(|feed| feed.name != follower.feed.name) {
+                follower.publish(&self.setup, FeedNews::Removed);
+            }
+        }
+        for feed in feeds {
+            if !followers.contains_key(&feed.address) {
+                let cancel = CancelToken::new(self.supervisor.clock());
+                let follower = Arc::new(Follower { feed: feed.clone(), cancel, failure: Mutex::default() });
+                let (own, setup) = (Arc::clone(&follower), Arc::clone(&self.setup));
+                self.supervisor.spawn("calendar feed", move || _ = own.run(&setup))?;
+                followers.insert(feed.address.clone(), follower);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn stop(&self) {
+        self.followers.lock().values().for_each(|follower| follower.stop());
+    }
+
+    /// One for each feed whose last download failed.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let warning = |follower: &Arc<Follower>| Some(Diagnostic::from(follower.failure.lock().clone()?).warning());
+        let mut warnings: Vec<_> = self.followers.lock().values().filter_map(warning).collect();
+        warnings.sort_by_key(Diagnostic::summary);
+        warnings
+    }
+}
+
+impl Follower {
+    fn run(&self, setup: &FeedSetup) -> Result<(), Cancelled> {
+        let (mut in_use, mut failures) = (self.feed.copy, 0);
+        loop {
+            let downloaded = (setup.download)(&self.feed);
+            self.cancel.check()?;
+            let longest_pause = match downloaded {
+                Ok(text) => {
+                    let fingerprint = Some(text::fingerprint(text.as_bytes()));
+                    setup.copies.put(&self.feed, FeedCopy { stored: self.cancel.clock().now(), text });
+                    let has_changed = std::mem::replace(&mut in_use, fingerprint) != fingerprint;
+                    (failures, *self.failure.lock()) = (0, None);
+                    self.publish(setup, FeedNews::Downloaded { has_changed });
+                    has_changed.then(&setup.on_change);
+                    Duration::MAX
+                }
+                Err(cause) => {
+                    let problem = feed_failing(&self.feed.name, cause, in_use.is_some());
+                    (failures, *self.failure.lock()) = (failures + 1, Some(problem.clone()));
+                    self.publish(setup, FeedNews::Failed { problem, in_a_row: failures });
+                    if in_use.is_some() { LONGEST_RETRY } else { LONGEST_RETRY_WITHOUT_COPY }
+                }
+            };
+            self.cancel.sleep(self.feed.refresh.min(longest_pause))?;
+        }
+    }
+
+    fn publish(&self, setup: &FeedSetup, news: FeedNews) {
+        setup.events.publish(Event::Feed { name: self.feed.name.clone(), news });
+    }
+
+    fn stop(&self) {
+        self.cancel.cancel(Cancelled::Stopped("following the feed".to_owned()));
+    }
+}

@@ -1,0 +1,82 @@
+//! Downloads calendar feeds, and keeps the last good copy of each.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::Problem;
+use crate::schedule::{ICalendar, LARGEST_ICALENDAR, Zone, decode_icalendar, essentials};
+use crate::site::Feed;
+use crate::store::{Store, compact_json};
+use crate::time::Timestamp;
+use crate::{http, text};
+
+const FOLDER: &str = "feeds";
+const DOWNLOAD_LIMIT: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct FeedCopy {
+    /// When it was first seen as it now is.
+    pub stored: Timestamp,
+    pub text: String,
+}
+
+#[derive(Clone)]
+pub struct FeedCopies {
+    state: Store,
+    /// By address. A full disk must not keep a new booking from being used.
+    unstored: Arc<Mutex<HashMap<String, FeedCopy>>>,
+}
+
+impl FeedCopies {
+    pub fn new(state: Store) -> Self {
+        Self { state, unstored: Arc::default() }
+    }
+
+    pub fn get(&self, address: &str) -> Option<FeedCopy> {
+        self.unstored.lock().get(address).cloned().or_else(|| self.state.load(&file(address)).ok()?)
+    }
+
+    /// Writes nothing if the stored copy is the same.
+    pub fn put(&self, feed: &Feed, copy: FeedCopy) {
+        let name = file(&feed.address);
+        let is_stored = self.state.load::<FeedCopy>(&name).ok().flatten().is_some_and(|old| old.text == copy.text);
+        let written = if is_stored { Ok(()) } else { self.state.write(&name, compact_json(&copy).as_bytes()) };
+        let mut unstored = self.unstored.lock();
+        match written {
+            Ok(()) => _ = unstored.remove(&feed.address),
+            Err(problem) if unstored.insert(feed.address.clone(), copy).is_none() => {
+                log::warn!("the feed {} is in use, but is not stored: {problem}", feed.name);
+            }
+            Err(_) => {}
+        }
+    }
+
+    pub fn keep_only(&self, feeds: &[Feed]) {
+        let wanted: HashSet<String> = feeds.iter().map(|feed| file(&feed.address)).collect();
+        let stored = self.state.list(FOLDER).into_iter().map(|name| format!("{FOLDER}/{name}.json"));
+        stored.filter(|file| !wanted.contains(file)).for_each(|file| self.state.remove(&file));
+    }
+}
+
+fn file(address: &str) -> String {
+    format!("{FOLDER}/{:016x}.json", text::fingerprint(address.as_bytes()))
+}
+
+/// The feed's essentials, if it is a whole calendar that will load.
+pub fn download_feed(feed: &Feed) -> Result<String, Problem> {
+    let get = |address: &str| http::download(address, DOWNLOAD_LIMIT, LARGEST_ICALENDAR);
+    let bytes = match feed.address.split_once("://") {
+        // Only on this computer is it safe to send the secret in the clear when HTTPS fails.
+        Some(("webcal", rest)) if http::is_on_this_computer(&feed.address) => {
+            get(&format!("https://{rest}")).or_else(|_| get(&format!("http://{rest}")))
+        }
+        Some(("webcal" | "webcals", rest)) => get(&format!("https://{rest}")),
+        _ => get(&feed.address),
+    }?;
+    let text = essentials(&decode_icalendar(bytes, "it")?)?;
+    ICalendar::read(&text, &Zone::default()).map(|_| text)
+}
