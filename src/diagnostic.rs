@@ -68,6 +68,10 @@ impl Place {
         Self { source: Arc::clone(source), span: start..end }
     }
 
+    pub fn starts_in(&self, source: &Arc<Source>, span: &Range<usize>) -> bool {
+        Arc::ptr_eq(&self.source, source) && span.contains(&self.span.start)
+    }
+
     pub fn line_and_column(&self) -> (usize, usize) {
         let before = &self.source.text[..self.span.start];
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);

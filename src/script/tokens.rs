@@ -151,3 +151,20 @@ pub fn is_unfinished(text: &str) -> bool {
         |symbols: [char; 2]| tokens(text, 0).filter(|(token, _)| symbols.map(Token::Symbol).contains(token)).count();
     count(['{', '[']) > count(['}', ']'])
 }
+
+/// The variables that the text makes, wherever it does so.
+pub fn declared_names(text: &str) -> Vec<&str> {
+    let words: Vec<&str> = tokens(text, 0).map(|(_, span)| &text[span]).collect();
+    words.windows(2).filter(|pair| ["let", "const", "for"].contains(&pair[0])).map(|pair| pair[1]).collect()
+}
+
+/// A call, from its name to its closing bracket.
+pub fn call_at(text: &str, name: Position) -> &str {
+    let (start, mut depth) = (offset(text, name), 0);
+    let mut brackets = tokens(text, start).filter(|(token, _)| matches!(token, Token::Symbol('(' | ')')));
+    let last = brackets.find(|(token, _)| {
+        depth += if *token == Token::Symbol('(') { 1 } else { -1 };
+        depth == 0
+    });
+    &text[start..last.map_or(start, |(_, span)| span.end)]
+}

@@ -36,6 +36,18 @@ impl Trigger {
 }
 
 impl TriggerKind {
+    pub(super) const ALL: [Self; 9] = [
+        Self::Schedule,
+        Self::Open,
+        Self::Close,
+        Self::Booking,
+        Self::Start,
+        Self::Save,
+        Self::File,
+        Self::Display,
+        Self::Manual,
+    ];
+
     /// Scripts compare with these.
     pub(super) fn name(self) -> &'static str {
         match self {

@@ -249,7 +249,7 @@ pub fn not_a_day(words: &Words, word: &str) -> Problem {
             problem.hint(format!("did you mean {near:?}?"))
         }
         "summer" | "winter" | "spring" | "autumn" | "holidays" | "holiday" | "term" => {
-            problem.help(format!("list its dates under [calendars] in the site file: {word} = [\"07-01..08-31\"]"))
+            problem.help(format!("list its dates under [calendars] in the site file: {word} = [\"12-24..01-02\"]"))
         }
         _ => problem.help("write daily, weekdays, mon-fri, 2027-12-31, or a name from [calendars] in the site file"),
     }

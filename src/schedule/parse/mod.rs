@@ -12,3 +12,4 @@ mod words;
 
 pub use lengths::offset;
 pub use sentence::{calendar_entry, doubts, line, schedule};
+pub use times::time_of_day;

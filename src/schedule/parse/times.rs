@@ -137,7 +137,7 @@ fn not_a_time(word: &str) -> Problem {
 }
 
 /// A bare "8" is refused: it could be morning or evening.
-fn time_of_day(word: &str) -> Option<TimeDelta> {
+pub fn time_of_day(word: &str) -> Option<TimeDelta> {
     let word = match word {
         "noon" | "midday" | "12noon" => "12:00",
         "midnight" => "00:00",

@@ -21,5 +21,6 @@ pub use arguments::{Arguments, Param};
 pub use function::{Action, Function};
 pub use library::Library;
 pub use native::{RhaiError, RunContext, register_native};
+pub use time::TIME_PARTS;
 pub use triggers::parse_argument;
 pub use values::{Broadcast, Time, as_written, describe};

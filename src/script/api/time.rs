@@ -45,22 +45,24 @@ pub fn functions() -> Vec<Function> {
     ]
 }
 
+type Part = fn(&DateTime<FixedOffset>) -> Dynamic;
+
+pub const TIME_PARTS: [(&str, Part); 10] = [
+    ("year", |time| i64::from(time.year()).into()),
+    ("month", |time| i64::from(time.month()).into()),
+    ("day", |time| i64::from(time.day()).into()),
+    ("hour", |time| i64::from(time.hour()).into()),
+    ("minute", |time| i64::from(time.minute()).into()),
+    ("second", |time| i64::from(time.second()).into()),
+    ("weekday", |time| time.format("%A").to_string().to_lowercase().into()),
+    ("date", |time| time.format("%Y-%m-%d").to_string().into()),
+    ("time", |time| time.format("%H:%M").to_string().into()),
+    ("unix", |time| time.timestamp().into()),
+];
+
 pub fn register_type(module: &mut Module) {
-    type Part = fn(&DateTime<FixedOffset>) -> Dynamic;
-    let parts: [(&str, Part); 10] = [
-        ("year", |time| i64::from(time.year()).into()),
-        ("month", |time| i64::from(time.month()).into()),
-        ("day", |time| i64::from(time.day()).into()),
-        ("hour", |time| i64::from(time.hour()).into()),
-        ("minute", |time| i64::from(time.minute()).into()),
-        ("second", |time| i64::from(time.second()).into()),
-        ("weekday", |time| time.format("%A").to_string().to_lowercase().into()),
-        ("date", |time| time.format("%Y-%m-%d").to_string().into()),
-        ("time", |time| time.format("%H:%M").to_string().into()),
-        ("unix", |time| time.timestamp().into()),
-    ];
     module.set_custom_type::<Time>("time");
-    for (name, part) in parts {
+    for (name, part) in TIME_PARTS {
         module.set_getter_fn(name, move |time: &mut Time| Ok(part(&time.0)));
     }
     type Test = fn(Ordering) -> bool;

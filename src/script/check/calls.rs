@@ -4,8 +4,11 @@ use std::collections::HashSet;
 
 use rhai::{AST, ASTFlags, ASTNode, Dynamic, Expr, FnAccess, FnCallExpr, Position, Stmt};
 
+use super::comparisons::Comparisons;
 use super::lints;
-use super::literal::literal;
+use super::literal::{Variables, literal};
+use super::meant_call::Guesser;
+use super::sequence::{self, Step, StepKind};
 use super::syntax::suggestion;
 use crate::control::Error;
 use crate::diagnostic::{Diagnostics, Problem};
@@ -14,6 +17,7 @@ use crate::script::api::{Action, Arguments, Function, Library, Param};
 use crate::script::language::standard_functions;
 use crate::script::program::{Analysis, PowerSwitch, Unit};
 use crate::script::timed::Timing;
+use crate::script::tokens;
 use crate::site::Site;
 use crate::text;
 use crate::time::Timestamp;
@@ -33,6 +37,7 @@ pub fn check_calls(
     let units = || std::iter::once(main).chain(modules);
     let (library, properties, mut analysis) =
         (Library::of(site), units().flat_map(|unit| properties(&unit.ast)).collect(), Analysis::default());
+    let mut steps = Vec::new();
     for (index, unit) in units().enumerate() {
         let signatures = unit.ast.iter_functions().chain(earlier.iter_functions());
         let own = signatures.map(|function| (function.name, function.params.len())).collect();
@@ -45,7 +50,9 @@ pub fn check_calls(
             now,
             library: &library,
             own,
+            variables: Variables::of(&unit.ast),
             top_level,
+            steps: &mut steps,
             properties: &properties,
             analysis: &mut analysis,
             found,
@@ -55,6 +62,7 @@ pub fn check_calls(
             checker.found.0.len() < MOST_FINDINGS || !checker.found.has_errors()
         });
     }
+    found.0.extend(sequence::warnings(&steps, &analysis));
     analysis
 }
 
@@ -92,7 +100,9 @@ struct Checker<'a> {
     now: Timestamp,
     library: &'a Library,
     own: Vec<(&'a str, usize)>,
+    variables: Variables,
     top_level: HashSet<Position>,
+    steps: &'a mut Vec<Step>,
     properties: &'a HashSet<String>,
     analysis: &'a mut Analysis,
     found: &'a mut Diagnostics,
@@ -104,10 +114,12 @@ impl<'a> Checker<'a> {
         if let ASTNode::Expr(Expr::Variable(variable, _, at)) = node {
             return self.check_export(&variable.2, &variable.1, *at);
         }
-        let Some((call, at, is_method)) = call_in(*node) else { return };
-        if call.is_operator_call() {
-            return self.warn(lints::impossible_comparison(call, self.site), at, None);
+        let comparisons =
+            Comparisons { site: self.site, variables: &self.variables, text: &self.unit.source.text, own: &self.own };
+        if let Some((problem, at)) = comparisons.doubt(*node).or_else(|| lints::loop_over_name(*node, self.site)) {
+            self.warn(Some(problem), at, None);
         }
+        let Some((call, at, is_method)) = call_in(*node).filter(|(call, ..)| !call.is_operator_call()) else { return };
         let (name, count) = (call.name.as_str(), call.args.len() + usize::from(is_method));
         if call.is_qualified() {
             return self.check_imported_call(call, at);
@@ -130,7 +142,9 @@ impl<'a> Checker<'a> {
                 if matches!(params.first(), Some(Param::Target | Param::Display)) {
                     self.warn(expressions[0].and_then(|target| lints::off_by_one(target, path)), at, Some(0));
                 }
-                self.check_arguments(function, params, &values, at);
+                if self.check_arguments(function, params, &values, at) {
+                    self.follow_variables(function, params, &expressions, path, at);
+                }
             }
             None if standard_functions().iter().any(|(known, arity)| known == name && *arity == count) => {}
             None => {
@@ -140,8 +154,69 @@ impl<'a> Checker<'a> {
                     || unknown_function(name, count, &known),
                     |function| function.wrong_argument_count(count),
                 );
+                // A slip of the keyboard is better named as that.
+                let is_near_own = text::nearest(name, self.own.iter().map(|(own, _)| *own)).is_some();
+                let is_slip = is_near_own || known.iter().any(|(known, _)| *known != name && text::same_name(known, name));
+                let problem = if is_method || is_slip { problem } else { self.with_meant_call(problem, name, at) };
                 self.found.push(self.unit.at(problem, at, None));
             }
+        }
+    }
+
+    fn with_meant_call(&self, problem: Problem, name: &str, at: Position) -> Problem {
+        let text = &self.unit.source.text;
+        let guesser = Guesser::new(self.site, text);
+        let is_unknown = self.library.find(name).is_none();
+        let written = tokens::call_at(text, at);
+        let meant = if is_unknown {
+            guesser.call(written).or_else(|| guesser.expression(name))
+        } else {
+            guesser.other_call(written)
+        };
+        match (meant, guesser.function(name)) {
+            (Some(meant), _) => problem.hint(format!("write {meant}")),
+            (None, Some((other, _))) if is_unknown => problem.hint(suggestion(other, name)),
+            (None, _) => problem,
+        }
+    }
+
+    /// Checks the call again with what its variables hold, and notes its place among the script's steps.
+    fn follow_variables(
+        &mut self,
+        function: &Function,
+        params: &[Param],
+        expressions: &[Option<&Expr>],
+        path: &[ASTNode],
+        at: Position,
+    ) {
+        let values: Vec<_> = expressions.iter().map(|expression| self.variables.value((*expression)?)).collect();
+        let (arguments, is_top_level) = (Arguments { site: self.site, values: &values }, self.top_level.contains(&at));
+        let kind = match (&function.action, function.name.as_str()) {
+            (_, "wait") => Some(StepKind::Wait(arguments.duration(0).ok())),
+            (_, "fade") => Some(StepKind::Wait(arguments.duration(3).ok())),
+            (Action::Declare(_), name) if name == "schedule" || name.starts_with("on_") => Some(StepKind::Trigger),
+            (Action::Command(_), _) => Some(StepKind::Command),
+            _ => None,
+        };
+        let kind = kind.filter(|kind| is_top_level || matches!(kind, StepKind::Wait(_)));
+        self.steps.extend(kind.map(|kind| Step { kind, is_top_level, place: self.unit.place(at, None) }));
+
+        let used: Vec<_> = expressions.iter().flatten().flat_map(|it| self.variables.named_in(it)).collect();
+        let is_guarded = path.iter().any(|node| match node {
+            ASTNode::Stmt(Stmt::If(branch, _)) => !self.variables.named_in(&branch.expr).is_empty(),
+            ASTNode::Stmt(Stmt::TryCatch(..)) => true,
+            _ => false,
+        });
+        if used.is_empty() || is_guarded {
+            return;
+        }
+        let together = || function.check.as_ref()?(arguments).err();
+        let error = params.iter().enumerate().find_map(|(index, param)| arguments.check(index, *param).err());
+        if let Some(Error::Invalid { argument, problem }) = error.or_else(together) {
+            // A script that may never come to this call has always loaded, and must go on doing so.
+            let is_certain = is_top_level && used.iter().all(|name| self.variables.is_constant(name));
+            let diagnostic = self.unit.at(problem, at, argument);
+            self.found.push(if is_certain { diagnostic } else { diagnostic.warning() });
         }
     }
 
@@ -149,7 +224,14 @@ impl<'a> Checker<'a> {
         self.found.0.extend(problem.map(|problem| self.unit.at(problem, call, argument).warning()));
     }
 
-    fn check_arguments(&mut self, function: &Function, params: &[Param], values: &[Option<Dynamic>], at: Position) {
+    /// Whether they are sound.
+    fn check_arguments(
+        &mut self,
+        function: &Function,
+        params: &[Param],
+        values: &[Option<Dynamic>],
+        at: Position,
+    ) -> bool {
         let arguments = Arguments { site: self.site, values };
         let mut errors: Vec<Error> =
             params.iter().enumerate().filter_map(|(index, param)| arguments.check(index, *param).err()).collect();
@@ -162,11 +244,20 @@ impl<'a> Checker<'a> {
                 Err(error) => errors.push(error),
             }
         }
+        let is_sound = errors.is_empty();
         for error in errors {
-            if let Error::Invalid { argument, problem } = error {
+            if let Error::Invalid { argument, mut problem } = error {
+                if argument == Some(0)
+                    && params.first() == Some(&Param::Target)
+                    && problem.hint.is_none()
+                    && arguments.are_known()
+                {
+                    problem = self.with_meant_call(problem, &function.name, at);
+                }
                 self.found.push(self.unit.at(problem, at, argument));
             }
         }
+        is_sound
     }
 
     /// Considers the arguments together, and notes what they say of the script. It may give a warning.

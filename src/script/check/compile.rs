@@ -6,6 +6,7 @@ use rhai::{AST, ASTNode, Engine, Expr, Stmt};
 
 use super::calls::{MOST_FINDINGS, check_calls};
 use super::discarded::discarded_calls;
+use super::lints::unfilled_texts;
 use super::syntax::parse_script;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::script::language::bare_engine;
@@ -67,6 +68,7 @@ fn compile(
     let Compiler { modules, mut found, .. } = compiler;
     let program = main.map(|main| {
         let mut analysis = check_calls(&main, &modules, &repl.functions, site, now, &mut found);
+        found.0.extend(std::iter::once(&main).chain(&modules).flat_map(|unit| unfilled_texts(&unit.source)));
         analysis.discarded =
             discarded_calls(&std::iter::once(&main).chain(&modules).collect::<Vec<_>>(), is_repl).into();
         Arc::new(Program { main, modules, analysis })

@@ -1,11 +1,17 @@
 //! Code that is legal, and almost surely not what was meant.
 
-use rhai::{ASTNode, Expr, FnCallExpr, Stmt};
+use std::ops::Range;
+use std::sync::Arc;
+
+use rhai::{ASTNode, Expr, Position, Stmt};
 
 use super::literal::literal;
-use crate::diagnostic::Problem;
-use crate::protocol::{Form, Kind, Value};
-use crate::site::Site;
+use crate::diagnostic::{Diagnostic, Problem, Source};
+use crate::script::tokens::{Token, declared_names, tokens};
+use crate::site::{Site, Target};
+use crate::text;
+
+const MOST_UNFILLED: usize = 20;
 
 /// Set IDs start at 1, and a range written with `..` leaves out its end.
 pub fn off_by_one(target: &Expr, path: &[ASTNode]) -> Option<Problem> {
@@ -31,30 +37,42 @@ pub fn off_by_one(target: &Expr, path: &[ASTNode]) -> Option<Problem> {
     Some(Problem::new(message).hint(format!("to include it, write {}..={}", range.start, range.end)))
 }
 
-fn short_range(target: &Expr) -> Option<std::ops::Range<i64>> {
+fn short_range(target: &Expr) -> Option<Range<i64>> {
     match target {
         Expr::Array(items, _) => items.iter().find_map(short_range),
         other => literal(other)?.try_cast(),
     }
 }
 
-/// A write takes any spelling of a value, but a read gives just one.
-pub fn impossible_comparison(comparison: &FnCallExpr, site: &Site) -> Option<Problem> {
-    let ("==" | "!=", [Expr::FnCall(read, _), Expr::StringConstant(text, _)]) =
-        (comparison.name.as_str(), &comparison.args[..])
-    else {
-        return None;
+/// `for screen in "signs"`, which goes through the letters.
+pub fn loop_over_name(node: ASTNode, site: &Site) -> Option<(Problem, Position)> {
+    let ASTNode::Stmt(Stmt::For(each, _)) = node else { return None };
+    let Expr::StringConstant(name, at) = &each.2.expr else { return None };
+    let problem = Problem::new(format!("this goes through the letters of {name:?}"))
+        .hint(format!("for its displays, write displays({name:?})"))
+        .help(format!("for its letters, write {name:?}.chars()"));
+    site.resolve(&Target::Name(name.to_string())).is_ok().then_some((problem, *at))
+}
+
+/// Text that seems to have a value put into it, and has not.
+pub fn unfilled_texts(source: &Arc<Source>) -> Vec<Diagnostic> {
+    let (text, variables) = (&source.text, declared_names(&source.text));
+    let unfilled = |(token, span): (Token, Range<usize>)| {
+        let written = Some(&text[span.clone()]).filter(|_| token == Token::Text)?;
+        let is_template = written.starts_with('`');
+        let inner = written.strip_prefix(['"', '`'])?.strip_suffix(['"', '`'])?;
+        let mut gaps = inner.match_indices('{').filter_map(|(at, _)| Some((at, inner[at + 1..].split_once('}')?.0)));
+        let (_, name) = gaps.find(|(at, name)| match inner[..*at].ends_with('$') {
+            true => !is_template && name.starts_with(char::is_alphabetic),
+            false => variables.contains(name),
+        })?;
+        let meant = inner
+            .replace(&format!("${{{name}}}"), &format!("{{{name}}}"))
+            .replace(&format!("{{{name}}}"), &format!("${{{name}}}"));
+        let problem = Problem::new(format!("{name} is not filled in here; the text is used just as it stands"))
+            .hint(format!("write `{}`", text::shorten(&meant, 200)))
+            .help(r##"a value needs ${ } and backticks; if the brackets are meant, write the text between #" and "#"##);
+        Some(problem.at(source, span).warning())
     };
-    let (name, written) = (read.name.strip_prefix("read_")?, Value::Name(text.to_string()));
-    let settings: Vec<_> = site.profiles().into_iter().filter_map(|profile| profile.readable(name)).collect();
-    let readings: Vec<Value> = settings.iter().filter_map(|setting| setting.as_read(&written)).collect();
-    let first = settings
-        .first()
-        .filter(|setting| !matches!(setting.kind, Kind::Text | Kind::HexText) && !readings.contains(&written))?;
-    let problem = Problem::new(format!("{} never gives {}", read.name, written.quoted()));
-    Some(match (readings.first(), &first.form) {
-        (Some(reading), _) => problem.hint(format!("compare it with {}", reading.quoted())),
-        (None, Form::Named(_)) => problem.help(format!("it gives {}", first.choices())),
-        (None, _) => problem.help("write a number without quotes"),
-    })
+    tokens(text, 0).filter_map(unfilled).take(MOST_UNFILLED).collect()
 }

@@ -1,11 +1,15 @@
 //! Finds what is wrong with a script without running it.
 
 mod calls;
+mod comparisons;
 mod compile;
 mod conflicts;
 mod discarded;
 mod lints;
 mod literal;
+mod meant_call;
+mod meant_statement;
+mod sequence;
 mod syntax;
 
 pub use compile::{Compiled, ReplState, compile_program, compile_repl_line};

@@ -102,6 +102,40 @@ fn opposite_power_at_one_moment_gets_a_warning() {
     assert_eq!(conflicts("schedule(\"fri at 8am\"); power(\"bar-tv\", off);"), []);
 }
 
+/// The file has an attempt on each line, with `\n` for a line break.
+#[test]
+fn first_attempts_get_a_remedy() {
+    let venue = Venue::new(SITE);
+    let verdict = |attempt: &str| {
+        let found = venue.load("x.rhai", &attempt.replace("\\n", "\n")).diagnostics.0;
+        let has_remedy = |it: &crate::diagnostic::Diagnostic| it.problem.hint.is_some() || it.problem.help.is_some();
+        assert!(!found.is_empty() && found.iter().all(has_remedy), "{attempt}");
+        let lines: Vec<String> = found.iter().map(|it| format!("    {:?}: {}", it.severity, it.problem)).collect();
+        format!("{attempt}\n{}\n", lines.join("\n"))
+    };
+    assert_snapshot!(include_str!("first-attempts.txt").lines().map(verdict).collect::<String>());
+}
+
+#[test]
+fn lines_in_plain_words_are_all_reported_at_once() {
+    assert_snapshot!(check("schedule(“daily at 8:00”)\npower bar-tv on\nwait(10 minutes);\nvolume(1, 101);"));
+}
+
+#[test]
+fn a_wrong_constant_stops_only_a_script_that_is_sure_to_use_it() {
+    let severities =
+        |text| Venue::new(SITE).load("x.rhai", text).diagnostics.0.iter().map(|it| it.is_error()).collect::<Vec<_>>();
+    assert_eq!(severities("const A = 200; const L = A; volume(1, L);"), [true]);
+    assert_eq!(severities("const L = 200; if is_open(\"venue\") { volume(1, L); }"), [false]);
+    assert_eq!(severities("let a = 200; const L = a; volume(1, L);"), [false]);
+}
+
+#[test]
+fn waits_add_up_to_the_time_limit() {
+    assert!(check("wait(\"40 minutes\");\nfade(1, \"volume\", 0, \"30m\");").contains("morning-on.rhai:2:1"));
+    assert!(check("time_limit(\"5s\"); if true { sleep(6); }").contains("time limit of 5s"));
+}
+
 #[test]
 fn sound_scripts_draw_no_comment() {
     let scripts = [
@@ -109,6 +143,19 @@ fn sound_scripts_draw_no_comment() {
         "#!/usr/bin/env wallscript\nprint(\"it's “fine” # here\"); // and ‘here’",
         "let c = 'x'; let m = #{ act: || 1 }; m.act(); print(`${ [1].len() } isn't two`); /* it's # ok */",
         "fn power(a) { a } power(3); 1.power(on); [3, 1].sort(); print(type_of(1)); debug(2 in [2]);",
+        "const BAR = \"\"; if BAR != \"\" { power(BAR, on); } try { power(BAR, on); } catch { }",
+        "let level = 200; level /= 4; volume(1, level); let all = []; all.push(1); power(all, on);",
+        "let some = []; push(some, 1); power(some, on); const L = 200; { let L = 20; volume(1, L); }",
+        "let day = now().weekday; day.make_upper(); if day == \"MONDAY\" || now().weekday.to_upper() == \"MONDAY\" { }",
+        "fn now() { #{ month: \"May\" } } if now().month == \"May\" { }",
+        "if now().time >= \"09:00\" && now().time < \"24:00\" && now().date > \"2027-06\" && now().hour < 24 { }",
+        "switch now().weekday { \"monday\" | \"friday\" => print(\"Go\"), _ => print(\"Stay\") }",
+        "let x = 1; print(`${x} {y} $5`); print(\"{} ${5} {y}\"); print(#\"${x}\"#);",
+        "wait(\"8 hours\"); time_limit(\"9h\");",
+        "if is_open(\"venue\") { wait(\"40m\"); } else { wait(\"50m\"); }",
+        "schedule(\"03:00\"); schedule(\"15:00\"); power(1, off); wait(9); power(1, on);",
+        "on_open(\"venue\"); on_start(); power(\"all\", on); power(\"bar-tv\", off);",
+        "on_open(\"venue\"); if is_open(\"venue\") { power(1, on); } on_close(\"venue\"); power(2, off);",
         "for id in 1..5 { input(id, \"dtv\"); }",
         "tile_mode(\"main\", off); rgb_gain(1, [1, 2, 3]); colour_temp(1, 6500); power(0, off); sleep(0.5);",
     ];
@@ -123,7 +170,7 @@ proptest::proptest! {
     })]
 
     #[test]
-    fn no_text_makes_check_panic(text in "(power|schedule|import|fn|let|on|x|1|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,30}") {
+    fn no_text_makes_check_panic(text in "(power|schedule|import|fn|let|on|x|1|if|then|is|set|turn|wait|bar-tv|:|；|İ|now\\(\\)|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,24}") {
         let Compiled { program, diagnostics } = Venue::new(SITE).load("x.rhai", &text);
         proptest::prop_assert_eq!(program.is_none(), diagnostics.to_string().contains("error: "));
     }
