@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::transport::{Connector, Transport};
 use crate::diagnostic::Problem;
 use crate::protocol::{Codec, Greeting, GreetingInput, WireFormat};
-use crate::time::{Clock, Notify};
+use crate::time::Clock;
 
 /// A codec that asks for more is stuck in a loop.
 const MOST_CONNECTS: usize = 3;
@@ -27,14 +27,9 @@ impl PartialEq for LinkConfig {
 }
 
 impl LinkConfig {
-    pub(super) fn connect(
-        &self,
-        codec: &mut dyn Codec,
-        clock: &Clock,
-        notifier: &Notify,
-    ) -> Result<Box<dyn Transport>, Problem> {
+    pub(super) fn connect(&self, codec: &mut dyn Codec, clock: &Clock) -> Result<Box<dyn Transport>, Problem> {
         for _ in 0..MOST_CONNECTS {
-            let mut transport = self.connector.connect(notifier)?;
+            let mut transport = self.connector.connect()?;
             match self.greet(&mut *transport, codec, clock) {
                 Greeting::Done => return Ok(transport),
                 Greeting::Failed(problem) => return Err(problem),
@@ -55,8 +50,9 @@ impl LinkConfig {
             }
             let wait = deadline.since(clock.mono());
             match transport.send(&bytes).and_then(|()| transport.receive(&mut buffer, wait)) {
-                Ok(0) if !wait.is_zero() => {}
-                Ok(count) if !wait.is_zero() => step = codec.greet(GreetingInput::Received(&buffer[..count])),
+                // A simulated one greets at once, or not at all.
+                Ok(0) if !wait.is_zero() && transport.quiet_until(deadline).is_none() => {}
+                Ok(count @ 1..) if !wait.is_zero() => step = codec.greet(GreetingInput::Received(&buffer[..count])),
                 _ => return codec.greet(GreetingInput::Silence),
             }
         }

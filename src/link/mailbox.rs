@@ -21,7 +21,6 @@ pub struct Mailbox {
 pub struct Inbox {
     pub exchanges: Vec<(Exchange, oneshot::Sender<Response>)>,
     pub is_reconfigured: bool,
-    pub is_closed: bool,
 }
 
 impl Mailbox {

@@ -1,4 +1,4 @@
-//! One worker thread for each cable: it sends requests in turn, matches their replies, and retries.
+//! One worker for each cable: it sends requests in turn, matches their replies, and retries.
 
 mod connect;
 mod exchange;
@@ -21,7 +21,7 @@ use futures_channel::oneshot;
 
 use crate::diagnostic::Problem;
 use crate::protocol::Address;
-use crate::time::{Clock, MonoTime};
+use crate::time::{Clock, MonoTime, Repeating};
 pub use connect::LinkConfig;
 #[cfg(test)]
 pub use exchange::Traffic;
@@ -34,25 +34,33 @@ pub use wake_on_lan::Mac;
 use worker::Worker;
 
 /// The worker ends, and its port closes, when this is dropped.
-pub struct LinkHandle(Arc<Mailbox>);
+pub struct LinkHandle {
+    mailbox: Arc<Mailbox>,
+    _worker: Repeating,
+}
 
 impl LinkHandle {
     /// The port is not opened until it is first needed.
     pub fn start(clock: &Clock, config: LinkConfig, next_run: &NextRunDue) -> Result<Self, Problem> {
         let mailbox = Arc::new(Mailbox::new(clock, config));
         let (own_clock, own_mailbox, next_run) = (clock.clone(), Arc::clone(&mailbox), next_run.clone());
-        let work = move || {
-            // A panic fails the exchanges under way. The next ones get a new worker and a new connection.
-            while catch_unwind(AssertUnwindSafe(|| Worker::new(&own_clock, &own_mailbox, &next_run).run())).is_err() {}
+        let new_worker = move || Worker::new(&own_clock, &own_mailbox, &next_run);
+        let mut worker = new_worker();
+        let step = move || {
+            catch_unwind(AssertUnwindSafe(|| worker.step())).unwrap_or_else(|_| {
+                // A panic fails the exchanges under way. The next ones get a new worker and a new connection.
+                worker = new_worker();
+                Some(MonoTime::default())
+            })
         };
-        clock.spawn("link", work).map_err(|error| Problem::new(format!("cannot start a link: {error}")))?;
-        Ok(Self(mailbox))
+        let repeating = mailbox.notifier.repeat("link", step);
+        Ok(Self { _worker: repeating.map_err(|error| Problem::new(format!("cannot start a link: {error}")))?, mailbox })
     }
 
     /// Dropping the future withdraws whatever has not been sent.
     pub async fn exchange(&self, exchange: Exchange) -> Response {
         let (sender, receiver) = oneshot::channel();
-        self.0.post(|inbox| inbox.exchanges.push((exchange, sender)));
+        self.mailbox.post(|inbox| inbox.exchanges.push((exchange, sender)));
         receiver.await.unwrap_or_else(|_| {
             Response::Down(Problem::new("the link had an internal error, and has restarted").help("see the log"))
         })
@@ -60,23 +68,17 @@ impl LinkHandle {
 
     /// Reconnects if the configuration differs.
     pub fn configure(&self, config: LinkConfig) {
-        if std::mem::replace(&mut *self.0.config.lock(), config.clone()) != config {
-            self.0.post(|inbox| inbox.is_reconfigured = true);
+        if std::mem::replace(&mut *self.mailbox.config.lock(), config.clone()) != config {
+            self.mailbox.post(|inbox| inbox.is_reconfigured = true);
         }
     }
 
     pub fn connector(&self) -> Arc<dyn Connector> {
-        Arc::clone(&self.0.config.lock().connector)
+        Arc::clone(&self.mailbox.config.lock().connector)
     }
 
     /// When any reply, even one that came too late to use, last came from this display.
     pub fn last_heard(&self, address: Address) -> Option<MonoTime> {
-        self.0.heard.lock().get(&address.set_id()?).copied()
-    }
-}
-
-impl Drop for LinkHandle {
-    fn drop(&mut self) {
-        self.0.post(|inbox| inbox.is_closed = true);
+        self.mailbox.heard.lock().get(&address.set_id()?).copied()
     }
 }

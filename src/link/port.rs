@@ -9,7 +9,6 @@ use super::transport::{Connector, Transport};
 use super::wake_on_lan::Mac;
 use super::{serial, tcp};
 use crate::diagnostic::Problem;
-use crate::time::Notify;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Port {
@@ -55,7 +54,7 @@ pub struct Endpoint {
 }
 
 impl Connector for Endpoint {
-    fn connect(&self, _: &Notify) -> Result<Box<dyn Transport>, Problem> {
+    fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
         Ok(match &self.port {
             Port::Serial(path) => Box::new(serial::open(path, self.baud)?),
             Port::Tcp(address) => Box::new(tcp::open(address, self.timeout)?),

@@ -7,7 +7,7 @@ use std::{fmt, io};
 use super::wake_on_lan::Mac;
 use crate::diagnostic::Problem;
 use crate::protocol::SetId;
-use crate::time::Notify;
+use crate::time::MonoTime;
 
 /// A real port cannot be woken, so it listens in slices this long.
 pub(super) const LISTENING_SLICE: Duration = Duration::from_millis(4);
@@ -19,6 +19,11 @@ pub trait Transport: Send {
     /// Waits at most `wait`, and may give up sooner. Zero bytes means that nothing came.
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize>;
 
+    /// A simulated transport never waits. It says when its next bytes are due, or else gives `limit`.
+    fn quiet_until(&self, _limit: MonoTime) -> Option<MonoTime> {
+        None
+    }
+
     /// Is called after a long silence. True if it should be opened afresh; closing it then discards what is unsent.
     fn abort(&mut self) -> bool {
         false
@@ -27,8 +32,7 @@ pub trait Transport: Send {
 
 /// Opens a transport, and names it in messages.
 pub trait Connector: fmt::Display + Send + Sync {
-    /// `notifier` is notified when the worker should stop listening.
-    fn connect(&self, notifier: &Notify) -> Result<Box<dyn Transport>, Problem>;
+    fn connect(&self) -> Result<Box<dyn Transport>, Problem>;
 
     fn wake_on_lan(&self, mac: Mac, destination: SocketAddrV4) -> io::Result<()>;
 

@@ -1,6 +1,7 @@
-//! The thread that owns a cable: it sends, listens, and decides when to try again.
+//! The worker that owns a cable: it sends, listens, and decides when to try again.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::connect::LinkConfig;
@@ -24,10 +25,10 @@ const QUIET: Duration = Duration::from_millis(60);
 /// Bounds the wait for a noisy cable to fall silent.
 const MOST_DRAINING_READS: usize = 16;
 
-pub struct Worker<'a> {
-    clock: &'a Clock,
-    mailbox: &'a Mailbox,
-    next_run: &'a NextRunDue,
+pub struct Worker {
+    clock: Clock,
+    mailbox: Arc<Mailbox>,
+    next_run: NextRunDue,
     config: LinkConfig,
     codec: Box<dyn Codec>,
     transport: Option<Box<dyn Transport>>,
@@ -35,15 +36,18 @@ pub struct Worker<'a> {
     in_flight: Vec<InFlight>,
     pacing: Pacing,
     stall: Stall,
+    /// It last waited for a simulated transport's bytes.
+    was_listening: bool,
 }
 
-impl<'a> Worker<'a> {
-    pub fn new(clock: &'a Clock, mailbox: &'a Mailbox, next_run: &'a NextRunDue) -> Self {
+impl Worker {
+    pub fn new(clock: &Clock, mailbox: &Arc<Mailbox>, next_run: &NextRunDue) -> Self {
         let config = mailbox.config.lock().clone();
         Self {
-            clock,
-            mailbox,
-            next_run,
+            clock: clock.clone(),
+            mailbox: Arc::clone(mailbox),
+            next_run: next_run.clone(),
+            was_listening: false,
             codec: config.format.codec(),
             config,
             transport: None,
@@ -54,8 +58,13 @@ impl<'a> Worker<'a> {
         }
     }
 
-    pub fn run(mut self) {
-        while self.read_inbox() {
+    /// Does all that can be done now, and says when there will be more.
+    pub fn step(&mut self) -> Option<MonoTime> {
+        if std::mem::take(&mut self.was_listening) {
+            self.listen(Duration::ZERO);
+        }
+        loop {
+            self.read_inbox();
             let now = self.clock.mono();
             // This thread may have been kept waiting, while the reply came in good time.
             if self.in_flight.iter().any(|sent| sent.deadline <= now) {
@@ -79,13 +88,12 @@ impl<'a> Worker<'a> {
                     let pending = self.queue.remove(index);
                     self.send(pending);
                 }
-                next => self.wait(next.map(|(ready, _)| ready), now),
+                next => return self.wait(next.map(|(ready, _)| ready), now),
             }
         }
     }
 
-    /// False once the link is closed.
-    fn read_inbox(&mut self) -> bool {
+    fn read_inbox(&mut self) {
         let inbox = std::mem::take(&mut *self.mailbox.inbox.lock());
         if inbox.is_reconfigured {
             let old = std::mem::replace(&mut self.config, self.mailbox.config.lock().clone());
@@ -98,22 +106,27 @@ impl<'a> Worker<'a> {
         let pending = |(exchange, sender)| Pending::new(exchange, sender, now);
         self.queue.extend(inbox.exchanges.into_iter().map(pending));
         self.queue.retain(|pending| !pending.is_abandoned());
-        !inbox.is_closed
     }
 
-    fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) {
+    /// Listens to a real port. Any other waiting is left to the caller.
+    fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) -> Option<MonoTime> {
         let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).chain(self.stall.drop_at()).min();
         let listen_from = match self.in_flight.as_slice() {
             [only] if !only.request().is_broadcast() => only.sent + self.pacing.reply_times.too_soon(),
             _ => now,
         };
         match (until, &self.transport) {
-            (Some(until), Some(_)) if now < listen_from && listen_from < until => {
-                self.mailbox.notifier.wait(Some(listen_from));
+            (Some(until), Some(_)) if now < listen_from && listen_from < until => Some(listen_from),
+            (Some(until), Some(transport)) if !self.in_flight.is_empty() => {
+                let quiet_until = transport.quiet_until(until);
+                self.was_listening = quiet_until.is_some();
+                quiet_until.or_else(|| {
+                    self.listen(until.since(now));
+                    Some(now)
+                })
             }
-            (Some(until), Some(_)) if !self.in_flight.is_empty() => _ = self.listen(until.since(now)),
-            (_, Some(_)) => self.mailbox.notifier.wait(until.into_iter().chain(self.codec.close_at()).min()),
-            (_, None) => self.mailbox.notifier.wait(until),
+            (_, Some(_)) => until.into_iter().chain(self.codec.close_at()).min(),
+            (_, None) => until,
         }
     }
 
@@ -129,7 +142,7 @@ impl<'a> Worker<'a> {
             self.codec.take_noise();
         }
         if self.transport.is_none() {
-            match self.config.connect(&mut *self.codec, self.clock, &self.mailbox.notifier) {
+            match self.config.connect(&mut *self.codec, &self.clock) {
                 Ok(transport) => self.transport = Some(transport),
                 Err(problem) => return self.fail_queue(pending, &problem),
             }

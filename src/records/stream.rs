@@ -25,6 +25,8 @@ pub struct Subscription {
     clock: Clock,
     wants: fn(&Event) -> bool,
     arrived: Notify,
+    /// Its thread is woken only once this many are queued.
+    batch: usize,
     queue: Arc<Mutex<Queue>>,
 }
 
@@ -45,8 +47,13 @@ impl EventStream {
     }
 
     pub fn subscribe(&self, wants: fn(&Event) -> bool) -> Subscription {
-        let subscription =
-            Subscription { clock: self.clock.clone(), wants, arrived: self.clock.notifier(), queue: Arc::default() };
+        self.subscribe_in_batches(1, wants)
+    }
+
+    /// For a reader that is in no hurry, and always gives a deadline.
+    pub fn subscribe_in_batches(&self, batch: usize, wants: fn(&Event) -> bool) -> Subscription {
+        let (clock, arrived) = (self.clock.clone(), self.clock.notifier());
+        let subscription = Subscription { clock, wants, arrived, batch, queue: Arc::default() };
         self.subscriptions.lock().push(subscription.clone());
         subscription
     }
@@ -67,8 +74,10 @@ impl Subscription {
         } else {
             queue.lost += 1;
         }
-        drop(queue);
-        self.arrived.notify();
+        if queue.events.len() >= self.batch {
+            drop(queue);
+            self.arrived.notify();
+        }
     }
 
     /// `None` once the deadline has passed, or the subscription is closed. Asking says that the last one is handled.

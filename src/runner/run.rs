@@ -202,7 +202,9 @@ impl Run {
 
     pub(super) fn forget_most_output(&self) {
         let events = &mut self.state.lock().events;
-        *events = events.split_off(events.len().saturating_sub(EVENTS_KEPT_FOR_LATER));
+        if events.len() > EVENTS_KEPT_FOR_LATER {
+            *events = events.split_off(events.len() - EVENTS_KEPT_FOR_LATER);
+        }
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {

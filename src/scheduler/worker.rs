@@ -1,6 +1,7 @@
 //! The thread that watches the clock, and acts on the timetable's decisions.
 
 use std::collections::VecDeque;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
@@ -77,6 +78,7 @@ impl Scheduler {
             catch_ups: VecDeque::new(),
             current_catch_up: None,
             watched: Vec::new(),
+            last_look: None,
             _alive: alive,
         };
         (Self { clock, notifier, shared }, worker)
@@ -113,51 +115,66 @@ pub struct SchedulerWorker {
     current_catch_up: Option<(Arc<Run>, MonoTime)>,
     /// Runs under way whose end the timetable must hear of.
     watched: Vec<(Arc<Run>, DueRun)>,
+    /// When it last looked, by both clocks, and when it meant to look again.
+    last_look: Option<(Timestamp, MonoTime, Option<MonoTime>)>,
 }
 
 impl SchedulerWorker {
     pub fn run(mut self) {
-        let clock = self.runner.clock.clone();
-        let mut last: Option<(Timestamp, MonoTime, Option<MonoTime>)> = None;
-        while !self.shared.lock().stop {
-            failpoint::check("scheduler");
-            let (now, mono) = (clock.now(), clock.mono());
-            self.shared.lock().last_tick = mono;
-            let change = match last {
-                None => ClockChange::Startup,
-                Some((then, before, _)) if (now - (then + mono.since(before))).abs() > JUMP => ClockChange::Jump,
-                Some((.., Some(wake_at))) if mono.since(wake_at) > OVERSLEPT => ClockChange::Jump,
-                Some(_) => ClockChange::Normal,
-            };
-            if change == ClockChange::Jump {
-                self.runner.events.publish(Event::ClockJumped);
-            }
-            self.note_endings();
-            self.timetable.advance(now, change).into_iter().for_each(|due_run| self.act(due_run));
-            let input = self.shared.lock().input.take();
-            if let Some(input) = input {
-                self.timetable
-                    .replace(&input.programs, input.site, now)
-                    .into_iter()
-                    .for_each(|due_run| self.act(due_run));
-            }
-            self.start_catch_ups(mono);
-            self.store(now);
-
-            let due = self.timetable.next_due().map(|due| mono + (due - now).to_std().unwrap_or_default());
-            self.runner.pool.next_run.set(due);
-            let check = (!clock.is_virtual()).then(|| mono + CHECK_INTERVAL);
-            let wake_at =
-                due.into_iter().chain(check).chain(self.current_catch_up.as_ref().map(|(_, until)| *until)).min();
-            last = Some((now, mono, wake_at));
+        while let ControlFlow::Continue(wake_at) = self.step() {
             self.notifier.wait(wake_at);
         }
-        self.note_endings();
-        // As of the last look, since a closing that has come due after it has not been run.
-        if let Some((now, ..)) = last {
-            self.timetable.is_dirty = true;
-            self.store(now);
+    }
+
+    /// As [`SchedulerWorker::run`], for [`Notify::repeat`].
+    pub fn into_steps(self) -> (Notify, impl FnMut() -> Option<MonoTime> + Send) {
+        let (notifier, mut worker) = (self.notifier.clone(), Some(self));
+        (notifier, move || {
+            let next = worker.as_mut()?.step().continue_value();
+            worker.take_if(|_| next.is_none());
+            next?
+        })
+    }
+
+    /// Acts on what is due, and says when to look again.
+    fn step(&mut self) -> ControlFlow<(), Option<MonoTime>> {
+        if self.shared.lock().stop {
+            self.note_endings();
+            // As of the last look, since a closing that has come due after it has not been run.
+            if let Some((now, ..)) = self.last_look {
+                self.timetable.is_dirty = true;
+                self.store(now);
+            }
+            return ControlFlow::Break(());
         }
+        let clock = self.runner.clock.clone();
+        failpoint::check("scheduler");
+        let (now, mono) = (clock.now(), clock.mono());
+        self.shared.lock().last_tick = mono;
+        let change = match self.last_look {
+            None => ClockChange::Startup,
+            Some((then, before, _)) if (now - (then + mono.since(before))).abs() > JUMP => ClockChange::Jump,
+            Some((.., Some(wake_at))) if mono.since(wake_at) > OVERSLEPT => ClockChange::Jump,
+            Some(_) => ClockChange::Normal,
+        };
+        if change == ClockChange::Jump {
+            self.runner.events.publish(Event::ClockJumped);
+        }
+        self.note_endings();
+        self.timetable.advance(now, change).into_iter().for_each(|due_run| self.act(due_run));
+        let input = self.shared.lock().input.take();
+        if let Some(input) = input {
+            self.timetable.replace(&input.programs, input.site, now).into_iter().for_each(|due_run| self.act(due_run));
+        }
+        self.start_catch_ups(mono);
+        self.store(now);
+
+        let due = self.timetable.next_due().map(|due| mono + (due - now).to_std().unwrap_or_default());
+        self.runner.pool.next_run.set(due);
+        let check = (!clock.is_virtual()).then(|| mono + CHECK_INTERVAL);
+        let wake_at = due.into_iter().chain(check).chain(self.current_catch_up.as_ref().map(|(_, until)| *until)).min();
+        self.last_look = Some((now, mono, wake_at));
+        ControlFlow::Continue(wake_at)
     }
 
     fn act(&mut self, due_run: DueRun) {

@@ -14,6 +14,6 @@ mod supervisor;
 mod tests;
 
 pub use editor::{EditError, Editor, Precondition};
-pub use rehearsal::{rehearse, try_out};
+pub use rehearsal::{Rehearsed, rehearse, try_out};
 pub use serving::{ScriptStatus, Service};
 pub use standalone::Standalone;

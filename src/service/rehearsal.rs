@@ -17,9 +17,11 @@ use crate::scheduler::{SavedTimetable, Scheduler};
 use crate::script::{Output, RunReport};
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
-use crate::time::{CancelToken, Cancelled, Clock, Timestamp};
+use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
 use crate::workspace::{LoadedSite, SiteDir};
 
+const DAY: Duration = Duration::from_hours(24);
+const EVENTS_AT_A_TIME: usize = 64;
 /// How long runs that are under way at the end are given to finish.
 const OVERTIME: Duration = Duration::from_hours(1);
 /// Of real time. Virtual time limits nothing while a script merely computes.
@@ -38,29 +40,41 @@ fn simulated_runner(supervisor: &Supervisor, dir: &SiteDir, site: Arc<Site>) -> 
     })
 }
 
+pub enum Rehearsed<'a> {
+    Event(&'a Event),
+    Days { done: usize, total: usize },
+}
+
 /// Plays the service from a first start at the beginning of `period`.
 pub fn rehearse(
     dir: &SiteDir,
     loaded: &LoadedSite,
     period: Range<Timestamp>,
-    mut on_event: impl FnMut(&Event),
+    mut show: impl FnMut(Rehearsed),
 ) -> Result<(), Problem> {
     // Slightly early, so that what is due at the start is inside and what is due at the end is not.
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
     let supervisor = Supervisor::new(&clock);
     let runner = simulated_runner(&supervisor, dir, Arc::clone(&loaded.site))?;
-    let events = runner.events.subscribe(|event| {
+    let events = runner.events.subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
         matches!(event, Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. })
     });
     let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::WhenWatched)?;
+    let length = (period.end - period.start).to_std().unwrap_or_default();
+    let days_in = |length: Duration| length.div_duration_f64(DAY).round() as usize;
     let mut play_for = |duration| {
         let end = clock.mono() + duration;
-        std::iter::from_fn(|| events.next(Some(end))).for_each(|event| on_event(&event));
+        std::iter::from_fn(|| events.next(Some(end))).for_each(|event| show(Rehearsed::Event(&event)));
+        let done = clock.mono().since(MonoTime::default()).min(length);
+        show(Rehearsed::Days { done: days_in(done), total: days_in(length) });
     };
     let (scheduler, scheduling) =
         Scheduler::new(&runner, &schedule_input(loaded), Some(SavedTimetable::default()), "rehearsal".to_owned());
-    supervisor.spawn("scheduler", || scheduling.run())?;
-    play_for((period.end - period.start).to_std().unwrap_or_default());
+    let (notifier, step) = scheduling.into_steps();
+    let _scheduling = supervisor.repeat("scheduler", &notifier, step)?;
+    while let left @ 1.. = (MonoTime::default() + length).since(clock.mono()).as_nanos() {
+        play_for(Duration::from_nanos_u128(left).min(DAY));
+    }
     scheduler.stop();
     monitor.stop();
     let end = clock.mono() + OVERTIME;

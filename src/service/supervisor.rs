@@ -11,7 +11,7 @@ use crate::records::{Event, Subscription};
 use crate::runner::{Runner, RunnerSetup, watch_for_stuck_runs};
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
-use crate::time::{Clock, STACK_BYTES};
+use crate::time::{Clock, MonoTime, Notify, Repeating, STACK_BYTES};
 use crate::workspace::SiteDir;
 
 #[derive(Clone)]
@@ -39,6 +39,19 @@ impl Supervisor {
         };
         let spawned = self.clock.spawn_with_stack(name, STACK_BYTES, supervised);
         spawned.map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
+    }
+
+    /// As [`Notify::repeat`].
+    pub fn repeat(
+        &self,
+        name: &'static str,
+        notifier: &Notify,
+        mut step: impl FnMut() -> Option<MonoTime> + Send + 'static,
+    ) -> Result<Repeating, Problem> {
+        let failed = Arc::clone(&self.failed);
+        let supervised =
+            move || catch_unwind(AssertUnwindSafe(&mut step)).inspect_err(|_| _ = failed.set(name)).ok()?;
+        notifier.repeat(name, supervised).map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
     }
 
     pub fn subscribe(

@@ -11,7 +11,7 @@ use super::bus::Bus;
 use crate::diagnostic::Problem;
 use crate::link::{Connector, Mac, Transport};
 use crate::protocol::SetId;
-use crate::time::{Clock, Notify};
+use crate::time::{Clock, MonoTime};
 
 #[derive(Clone)]
 pub struct SimConnector {
@@ -37,8 +37,8 @@ impl fmt::Display for SimConnector {
 }
 
 impl Connector for SimConnector {
-    fn connect(&self, notifier: &Notify) -> Result<Box<dyn Transport>, Problem> {
-        Ok(Box::new(SimTransport { connector: self.clone(), notifier: notifier.clone(), unread: Vec::new() }))
+    fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
+        Ok(Box::new(SimTransport { connector: self.clone(), unread: Vec::new() }))
     }
 
     fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
@@ -53,7 +53,6 @@ impl Connector for SimConnector {
 
 struct SimTransport {
     connector: SimConnector,
-    notifier: Notify,
     unread: Vec<u8>,
 }
 
@@ -63,12 +62,12 @@ impl Transport for SimTransport {
         Ok(())
     }
 
-    fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize> {
-        let now = self.connector.clock.mono();
-        let until = self.connector.bus().next_due().map_or(now + wait, |due| due.min(now + wait));
-        if self.unread.is_empty() && until > now {
-            self.notifier.wait(Some(until));
-        }
+    fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
+        let due = if self.unread.is_empty() { self.connector.bus().next_due() } else { Some(MonoTime::default()) };
+        Some(due.map_or(limit, |due| due.min(limit)))
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<usize> {
         self.unread.extend(self.connector.bus().take_due(self.connector.clock.mono()));
         let count = io::Read::read(&mut self.unread.as_slice(), buffer)?;
         self.unread.drain(..count);

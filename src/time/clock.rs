@@ -6,13 +6,13 @@ use std::time::{self, Duration};
 use std::{io, thread};
 
 use chrono::Utc;
+use parking_lot::Mutex;
 
 use super::parker::Parker;
 use super::point::{MonoTime, Timestamp};
-use super::virtual_time::VirtualTime;
+use super::spare_threads::{self, Work};
+use super::virtual_time::{Step, VirtualTime};
 
-/// Rhai recurses deeply, both to parse and to evaluate. Untouched stack costs no memory.
-pub const STACK_BYTES: usize = 32 << 20;
 const WORKER_STACK_BYTES: usize = 1 << 20;
 
 #[derive(Clone)]
@@ -74,17 +74,10 @@ impl Clock {
         stack_bytes: usize,
         work: impl FnOnce() + Send + 'static,
     ) -> io::Result<()> {
-        let member = match &self.0 {
-            Kind::Real(_) => None,
-            Kind::Virtual(time) => Some(time.join()),
+        let Kind::Virtual(time) = &self.0 else {
+            return thread::Builder::new().name(name.into()).stack_size(stack_bytes).spawn(work).map(drop);
         };
-        let builder = thread::Builder::new().name(name.into()).stack_size(stack_bytes);
-        builder
-            .spawn(move || {
-                let _member = member;
-                work();
-            })
-            .map(drop)
+        spare_threads::spawn(Work { job: Box::new(work), place: time.join() })
     }
 
     /// Sets a virtual calendar, as NTP or a resume from suspend would.
@@ -122,6 +115,36 @@ impl Notify {
             Kind::Real(origin) => self.parker.park(deadline.and_then(|at| origin.checked_add(at.0))),
             Kind::Virtual(time) => time.wait(&self.parker, deadline),
         }
+    }
+
+    /// Calls `step`, waits as long as it says or until notified, and so on until the result is dropped.
+    ///
+    /// On the virtual clock it gets no thread, and must not block: switching threads costs more than most steps do.
+    pub fn repeat(&self, name: &str, step: impl FnMut() -> Option<MonoTime> + Send + 'static) -> io::Result<Repeating> {
+        let step: Arc<Mutex<Step>> = Arc::new(Mutex::new(step));
+        if let Kind::Virtual(time) = &self.clock.0 {
+            time.adopt(&self.parker, &step);
+        } else {
+            let (notifier, step) = (self.clone(), Arc::downgrade(&step));
+            self.clock.spawn(name, move || {
+                while let Some(deadline) = step.upgrade().map(|step| step.lock()()) {
+                    notifier.wait(deadline);
+                }
+            })?;
+        }
+        Ok(Repeating { step: Some(step), notifier: self.clone() })
+    }
+}
+
+pub struct Repeating {
+    step: Option<Arc<Mutex<Step>>>,
+    notifier: Notify,
+}
+
+impl Drop for Repeating {
+    fn drop(&mut self) {
+        self.step = None;
+        self.notifier.notify();
     }
 }
 

@@ -7,10 +7,12 @@ mod cancel;
 mod clock;
 mod parker;
 mod point;
+mod spare_threads;
 mod virtual_time;
 
 pub use cancel::{CancelToken, Cancelled};
 #[cfg(test)]
 pub use clock::at;
-pub use clock::{Clock, Notify, STACK_BYTES};
+pub use clock::{Clock, Notify, Repeating};
 pub use point::{MonoTime, Timestamp};
+pub use spare_threads::STACK_BYTES;

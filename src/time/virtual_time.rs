@@ -1,11 +1,16 @@
 //! Time that jumps to the next deadline whenever every thread is waiting.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::parker::Parker;
 use super::point::{MonoTime, Timestamp};
+
+/// Does some work without blocking, and says how long to wait for a notification before it is called again.
+pub type Step = dyn FnMut() -> Option<MonoTime> + Send;
+
+const AT_ONCE: Option<MonoTime> = Some(MonoTime(std::time::Duration::ZERO));
 
 pub struct VirtualTime(Mutex<State>);
 
@@ -20,6 +25,8 @@ struct State {
 struct Sleeper {
     parker: Arc<Parker>,
     deadline: Option<MonoTime>,
+    /// For one that has no thread of its own.
+    step: Option<Weak<Mutex<Step>>>,
 }
 
 impl VirtualTime {
@@ -43,10 +50,23 @@ impl VirtualTime {
         BusyThread(Arc::clone(self))
     }
 
+    /// Until `step` is dropped, it is called by whichever thread is the last to wait.
+    pub(super) fn adopt(&self, parker: &Arc<Parker>, step: &Arc<Mutex<Step>>) {
+        let step = Some(Arc::downgrade(step));
+        self.0.lock().sleepers.push(Sleeper { parker: Arc::clone(parker), deadline: AT_ONCE, step });
+    }
+
     pub(super) fn notify(&self, parker: &Arc<Parker>) {
         let mut state = self.0.lock();
         match state.sleepers.iter().position(|sleeper| Arc::ptr_eq(&sleeper.parker, parker)) {
-            Some(index) => state.wake(index),
+            Some(index) if state.sleepers[index].step.is_some() => state.sleepers[index].deadline = AT_ONCE,
+            // The waker does the counting, so time cannot move before the sleeper is scheduled.
+            Some(index) => {
+                state.sleepers.remove(index);
+                state.busy_threads += 1;
+                drop(state);
+                parker.unpark();
+            }
             None => parker.unpark(),
         }
     }
@@ -56,40 +76,44 @@ impl VirtualTime {
         if parker.take_notification() {
             return;
         }
-        state.sleepers.push(Sleeper { parker: Arc::clone(parker), deadline });
-        state.become_idle();
-        drop(state);
+        state.sleepers.push(Sleeper { parker: Arc::clone(parker), deadline, step: None });
+        self.become_idle(state);
         parker.park(None);
+    }
+
+    fn become_idle<'a>(&'a self, mut state: MutexGuard<'a, State>) {
+        while state.busy_threads == 1
+            && let Some(mut sleeper) = state.jump_to_deadline()
+        {
+            // This thread's place in the count goes to the sleeper.
+            drop(state);
+            let Some(step) = &sleeper.step else { return sleeper.parker.unpark() };
+            let next = step.upgrade().map(|step| step.lock()());
+            state = self.0.lock();
+            if let Some(deadline) = next {
+                sleeper.deadline = if sleeper.parker.take_notification() { AT_ONCE } else { deadline };
+                state.sleepers.push(sleeper);
+            }
+        }
+        state.busy_threads -= 1;
     }
 
     #[cfg(test)]
     pub fn set(&self, now: Timestamp) {
         let mut state = self.0.lock();
         state.origin = now - state.mono.0;
-        while !state.sleepers.is_empty() {
-            state.wake(0);
-        }
+        let parkers: Vec<_> = state.sleepers.iter().map(|sleeper| Arc::clone(&sleeper.parker)).collect();
+        drop(state);
+        parkers.iter().for_each(|parker| self.notify(parker));
     }
 }
 
 impl State {
-    /// The waker does the counting, so time cannot move before the sleeper is scheduled.
-    fn wake(&mut self, index: usize) {
-        self.busy_threads += 1;
-        self.sleepers.remove(index).parker.unpark();
-    }
-
-    fn become_idle(&mut self) {
-        self.busy_threads -= 1;
-        if self.busy_threads > 0 {
-            return;
-        }
+    fn jump_to_deadline(&mut self) -> Option<Sleeper> {
         let deadlines = self.sleepers.iter().enumerate();
-        let earliest = deadlines.filter_map(|(index, sleeper)| Some((sleeper.deadline?, index))).min();
-        if let Some((deadline, index)) = earliest {
-            self.mono = self.mono.max(deadline);
-            self.wake(index);
-        }
+        let (deadline, index) = deadlines.filter_map(|(index, sleeper)| Some((sleeper.deadline?, index))).min()?;
+        self.mono = self.mono.max(deadline);
+        Some(self.sleepers.remove(index))
     }
 }
 
@@ -97,7 +121,7 @@ pub struct BusyThread(Arc<VirtualTime>);
 
 impl Drop for BusyThread {
     fn drop(&mut self) {
-        self.0.0.lock().become_idle();
+        self.0.become_idle(self.0.0.lock());
     }
 }
 
@@ -122,6 +146,23 @@ mod tests {
         }
         clock.sleep(Duration::from_hours(24));
         assert_eq!(*woken.lock(), ["01:00", "02:00", "03:00"]);
+    }
+
+    #[test]
+    fn steps_are_taken_when_due_or_notified_until_they_are_dropped() {
+        let clock = Clock::virtual_from(at("2027-01-01T00:00:00Z"));
+        let (notifier, own, taken) = (clock.notifier(), clock.clone(), Arc::new(Mutex::new(Vec::new())));
+        let log = Arc::clone(&taken);
+        let steps = notifier.repeat("test", move || {
+            log.lock().push(own.now().format("%H:%M").to_string());
+            Some(own.mono() + Duration::from_hours(1))
+        });
+        clock.sleep(Duration::from_mins(90));
+        notifier.notify();
+        clock.sleep(Duration::from_mins(1));
+        drop(steps);
+        clock.sleep(Duration::from_hours(9));
+        assert_eq!(*taken.lock(), ["00:00", "01:00", "01:30"]);
     }
 
     #[test]

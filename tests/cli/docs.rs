@@ -21,13 +21,6 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
     page.split("```").skip(1).step_by(2).filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
-fn shipped_site() -> Site {
-    let files = fs::read_dir(repository().join("scripts")).unwrap().flatten().filter(|entry| entry.path().is_file());
-    let names = files.map(|entry| entry.file_name().into_string().unwrap()).chain(["data/levels.csv".to_owned()]);
-    names
-        .fold(Site::empty(), |site, name| site.with(&name, fs::read(repository().join("scripts").join(&name)).unwrap()))
-}
-
 #[test]
 fn the_function_reference_has_not_drifted() {
     let generated = Site::empty().run(&["functions", "--markdown"]).out;
@@ -38,7 +31,7 @@ fn the_function_reference_has_not_drifted() {
 /// The reference's own examples are run by the library's tests.
 #[test]
 fn every_script_in_the_manual_checks_against_the_shipped_site() {
-    let (site, mut count) = (shipped_site(), 0);
+    let (site, mut count) = (Site::shipped(), 0);
     fs::read_dir(site.path(""))
         .unwrap()
         .flatten()
@@ -64,7 +57,7 @@ fn every_script_in_the_manual_checks_against_the_shipped_site() {
 fn every_site_file_and_profile_in_the_manual_checks() {
     let mut count = 0;
     for (path, page) in pages() {
-        let site = Site::empty().with("wallscript.toml", "");
+        let site = Site::empty().with("wallscript.toml", "").with("bookings.ics", "BEGIN:VCALENDAR\nEND:VCALENDAR");
         for block in blocks(&page, "toml") {
             match block
                 .strip_prefix("# ")
@@ -75,7 +68,8 @@ fn every_site_file_and_profile_in_the_manual_checks() {
                     site.write(profile, block);
                     site.write("wallscript.toml", format!("[links.a]\nport = 'COM1'\nprofile = '{profile}'"));
                 }
-                None => site.write("wallscript.toml", block),
+                // Or `check` would try to download it.
+                None => site.write("wallscript.toml", block.replace("https://calendar.example/private/", "")),
             }
             assert_eq!(site.run(&["check"]).err, "", "in {}", path.display());
             count += 1;
@@ -96,7 +90,7 @@ fn every_link_in_the_manual_leads_to_a_file() {
 
 #[test]
 fn the_shipped_site_is_sound_and_shows_activity_at_once() {
-    let site = shipped_site();
+    let site = Site::shipped();
     assert_eq!(site.run(&["check"]).ends(0, &[]).err, "");
     let rehearsal = site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"]).ends(0, &[]).out;
     assert!(rehearsal.contains("changed power off -> on") && !rehearsal.contains("alerted"), "{rehearsal}");

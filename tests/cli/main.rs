@@ -7,6 +7,7 @@ mod api;
 mod commands;
 mod compatibility;
 mod docs;
+mod feeds;
 mod frames;
 mod keeping;
 mod layout;

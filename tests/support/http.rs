@@ -73,3 +73,43 @@ impl Webhook {
         super::wait_for("the webhook", || Some(self.texts.lock().unwrap().clone()).filter(|texts| texts.len() >= count))
     }
 }
+
+/// A calendar's server. Its address has the word "secret" in it.
+pub struct Feed {
+    pub url: String,
+    /// The whole of its answer, and how many times it has given that.
+    answer: Arc<Mutex<(String, usize)>>,
+}
+
+impl Feed {
+    pub fn start(body: &str) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let feed =
+            Self { url: format!("http://{}/secret.ics", listener.local_addr().unwrap()), answer: Arc::default() };
+        feed.serve(body);
+        let answer = Arc::clone(&feed.answer);
+        std::thread::spawn(move || {
+            for mut stream in listener.incoming().flatten() {
+                BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
+                let (text, count) = &mut *answer.lock().unwrap();
+                *count += 1;
+                let _ = stream.write_all(text.as_bytes());
+            }
+        });
+        feed
+    }
+
+    pub fn serve(&self, body: &str) {
+        self.answer(&format!("200 OK\r\nContent-Length: {}", body.len()), body);
+    }
+
+    /// `head` is the status and any headers.
+    pub fn answer(&self, head: &str, body: &str) {
+        *self.answer.lock().unwrap() = (format!("HTTP/1.1 {head}\r\nConnection: close\r\n\r\n{body}"), 0);
+    }
+
+    /// Since its answer was last set.
+    pub fn requests(&self) -> usize {
+        self.answer.lock().unwrap().1
+    }
+}

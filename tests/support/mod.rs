@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 pub use cable::{Cable, acknowledge};
-pub use http::{Response, Webhook, request};
+pub use http::{Feed, Response, Webhook, request};
 use tempfile::TempDir;
 
 /// Only a hang takes this long. Nothing here measures speed.
@@ -35,6 +35,14 @@ pub struct Site(TempDir);
 impl Site {
     pub fn empty() -> Self {
         Self(TempDir::new().unwrap())
+    }
+
+    /// A copy of the example site.
+    pub fn shipped() -> Self {
+        let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("scripts");
+        let files = fs::read_dir(&folder).unwrap().flatten().filter(|entry| entry.path().is_file());
+        let names = files.map(|entry| entry.file_name().into_string().unwrap()).chain(["data/levels.csv".to_owned()]);
+        names.fold(Self::empty(), |site, name| site.with(&name, fs::read(folder.join(&name)).unwrap()))
     }
 
     /// Displays `left` and `right` on one link. `more` continues the link's table.

@@ -8,8 +8,11 @@ use super::history::{TIME_FORMAT, heading, reasons};
 use super::plan::{Period, Preview};
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
+use crate::cli::terminal::Terminal;
 use crate::desired::DesiredRegistry;
 use crate::records::{Event, Outcome, Record, keep_failing};
+use crate::script::Output;
+use crate::service::Rehearsed;
 use crate::site::Site;
 use crate::time::Clock;
 use crate::workspace::SiteDir;
@@ -30,18 +33,20 @@ struct RehearsalPrinter {
 pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
     let Preview { dir, loaded, from, until, exit } = period.preview(options)?;
     let mut printer = RehearsalPrinter::default();
-    let on_event = |event: &Event| match event {
-        Event::RunEnded { record, .. } => printer.print(record),
-        Event::Incident { at, incident, has_ended } => {
-            text::print_line(format_args!("{}  simulator  {}", at.format(TIME_FORMAT), incident.describe(*has_ended)));
+    let mut terminal = Terminal::new();
+    let show = |rehearsed: Rehearsed| match rehearsed {
+        Rehearsed::Days { done, total } => {
+            terminal.show(Output::Progress { label: "Days rehearsed".to_owned(), done, total })
         }
-        Event::KeepFailing { display, cause } => {
-            text::print_line(format_args!("    alerted {}", keep_failing(display, *cause)))
+        Rehearsed::Event(event) => {
+            let lines = printer.lines(event);
+            if !lines.is_empty() {
+                terminal.show(Output::Print { text: lines.join("\n") });
+            }
         }
-        _ => {}
     };
     mention_holds(&dir, &loaded.site);
-    service::rehearse(&dir, &loaded, from..until, on_event).map_err(CommandError::failed)?;
+    service::rehearse(&dir, &loaded, from..until, show).map_err(CommandError::failed)?;
 
     let RehearsalPrinter { runs, failed, hidden, .. } = &printer;
     text::print_line("");
@@ -75,7 +80,18 @@ fn mention_holds(dir: &SiteDir, site: &Site) {
 }
 
 impl RehearsalPrinter {
-    fn print(&mut self, record: &Record) {
+    fn lines(&mut self, event: &Event) -> Vec<String> {
+        match event {
+            Event::RunEnded { record, .. } => self.run_lines(record),
+            Event::Incident { at, incident, has_ended } => {
+                vec![format!("{}  simulator  {}", at.format(TIME_FORMAT), incident.describe(*has_ended))]
+            }
+            Event::KeepFailing { display, cause } => vec![format!("    alerted {}", keep_failing(display, *cause))],
+            _ => Vec::new(),
+        }
+    }
+
+    fn run_lines(&mut self, record: &Record) -> Vec<String> {
         self.runs += usize::from(record.outcome != Outcome::Skipped);
         self.failed += usize::from(record.outcome == Outcome::Failed);
         let labelled = |label: &'static str, lines: &[String]| {
@@ -94,10 +110,9 @@ impl RehearsalPrinter {
         (*count, *day) = (if *day == today || *count > SHOWN_PER_DAY { *count + 1 } else { 1 }, today);
         if *count > SHOWN_PER_DAY && *last == lines {
             *self.hidden.entry(record.script.clone()).or_default() += 1;
-            return;
+            return Vec::new();
         }
-        text::print_line(heading(record).join("  "));
-        lines.iter().for_each(text::print_line);
-        *last = lines;
+        last.clone_from(&lines);
+        [vec![heading(record).join("  ")], lines].concat()
     }
 }

@@ -8,7 +8,7 @@ use crate::diagnostic::Problem;
 use crate::link::{Connector, Mac, Transport};
 use crate::sim::{Pace, Simulation};
 use crate::site::Link;
-use crate::time::Notify;
+use crate::time::MonoTime;
 
 type Answer = Box<dyn FnMut(&[u8]) -> Vec<u8> + Send>;
 
@@ -22,7 +22,6 @@ pub struct Device {
 
 struct Socket {
     device: Device,
-    notifier: Notify,
     unread: Vec<u8>,
 }
 
@@ -55,9 +54,9 @@ impl fmt::Display for Device {
 }
 
 impl Connector for Device {
-    fn connect(&self, notifier: &Notify) -> Result<Box<dyn Transport>, Problem> {
+    fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
         self.log.lock().push("connect".into());
-        Ok(Box::new(Socket { device: self.clone(), notifier: notifier.clone(), unread: self.greeting.into() }))
+        Ok(Box::new(Socket { device: self.clone(), unread: self.greeting.into() }))
     }
 
     fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
@@ -74,10 +73,11 @@ impl Transport for Socket {
         Ok(())
     }
 
-    fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize> {
-        if self.unread.is_empty() && !wait.is_zero() {
-            self.notifier.wait(Some(self.device.clock.mono() + wait));
-        }
+    fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
+        Some(if self.unread.is_empty() { limit } else { MonoTime::default() })
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<usize> {
         io::Read::read(&mut std::mem::take(&mut self.unread).as_slice(), buffer)
     }
 }

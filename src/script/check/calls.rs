@@ -156,7 +156,8 @@ impl<'a> Checker<'a> {
                 );
                 // A slip of the keyboard is better named as that.
                 let is_near_own = text::nearest(name, self.own.iter().map(|(own, _)| *own)).is_some();
-                let is_slip = is_near_own || known.iter().any(|(known, _)| *known != name && text::same_name(known, name));
+                let is_slip =
+                    is_near_own || known.iter().any(|(known, _)| *known != name && text::same_name(known, name));
                 let problem = if is_method || is_slip { problem } else { self.with_meant_call(problem, name, at) };
                 self.found.push(self.unit.at(problem, at, None));
             }

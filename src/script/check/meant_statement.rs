@@ -107,8 +107,10 @@ fn call(statement: &str, has_block: bool, guesser: &Guesser) -> Option<Problem> 
         true => {
             Problem::new("this takes no { }").help("a trigger stands on a line of its own, and runs the whole script")
         }
-        // Only the semicolon is missing, which has a message of its own.
-        false if meant.replace(' ', "") == statement.replace(' ', "") => return None,
+        // A missing bracket or semicolon has a message of its own.
+        false if meant.replace(' ', "").starts_with(&statement.replace(' ', "")) && statement.contains('(') => {
+            return None;
+        }
         false => Problem {
             help: is_prose.then(|| note.to_owned()),
             ..Problem::new("this is not how an instruction is written")

@@ -1,5 +1,6 @@
 //! The runner and the monitor together, on simulated displays and the virtual clock.
 
+mod feeds;
 mod holding;
 mod interleaving;
 mod keeping;

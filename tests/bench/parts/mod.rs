@@ -2,11 +2,12 @@
 
 mod links;
 mod measure;
+mod planning;
 mod service;
 
 type Part = fn() -> String;
 
-pub const ALL: [(&str, Part); 16] = [
+pub const ALL: [(&str, Part); 19] = [
     ("link: writes to one display", links::writes),
     ("link: warm-up, one unplugged", links::warm_up_with_one_unplugged),
     ("link: warm-up, late acknowledgement", links::warm_up_with_late_acknowledgement),
@@ -22,5 +23,8 @@ pub const ALL: [(&str, Part); 16] = [
     ("due time to first byte", || service::punctuality(0)),
     ("due time to first byte, API flooded", || service::punctuality(8)),
     ("save to live", service::save_to_live),
-    ("rehearsal", service::rehearsal),
+    ("rehearsal of the example site", planning::example_site),
+    ("rehearsal, growing", planning::growth),
+    ("calendar of 5,000 events", || planning::calendar(5_000)),
+    ("calendar of 50,000 events", || planning::calendar(50_000)),
 ];

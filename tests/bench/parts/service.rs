@@ -5,7 +5,7 @@ use std::sync::mpsc;
 use std::thread::sleep;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::measure::{cpu_seconds, median_of, peak_mebibytes, percentile, timed, venue};
+use super::measure::{cpu_seconds, peak_mebibytes, percentile, venue};
 use crate::support::{Cable, Site, acknowledge};
 
 /// Ten displays and ten scripts to each link. The window holds two rounds of status polls.
@@ -109,15 +109,4 @@ pub fn save_to_live() -> String {
     };
     let times: Vec<f64> = (0..20).map(save).collect();
     format!("median {:.0} ms, worst {:.0} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
-}
-
-pub fn rehearsal() -> String {
-    let site = Site::empty()
-        .with("wallscript.toml", include_str!("../../../scripts/wallscript.toml"))
-        .with("morning-on.rhai", include_str!("../../../scripts/morning-on.rhai"))
-        .with("evening-off.rhai", include_str!("../../../scripts/evening-off.rhai"));
-    format!(
-        "{:.1} s for a year",
-        median_of(3, || timed(&site, &["rehearse", "--from", "2027-01-01", "--days", "365"], 0))
-    )
 }
