@@ -90,6 +90,10 @@ impl ScheduleContext {
                 Err(Problem::new(format!("{text:?} is not opening hours"))
                     .help(format!("name the hours first, and then the offset: ({name:?}, \"15 minutes before\")")))
             }
+            Err(_) if self.calendars.keys().any(|name| text::same_name(name, text)) => {
+                Err(Problem::new(format!("{text:?} is a calendar, which has days and no times"))
+                    .hint(format!("write \"{text} all day\"")))
+            }
             Err(problem) if text.contains(|c: char| c.is_ascii_digit()) => Err(problem),
             Err(_) => {
                 let message = format!("the site file has no hours named {text:?}");

@@ -38,7 +38,7 @@ impl Line {
     }
 
     /// Of the lines that apply on a date, only those of the highest rank count.
-    pub(super) fn rank(&self, date: NaiveDate) -> Option<impl Ord + Copy + use<>> {
+    pub(super) fn rank(&self, date: NaiveDate) -> Option<(Option<Precision>, bool, Precision)> {
         self.is_exception.then(|| {
             let full_date = Some(self.on.precision(date, false))
                 .filter(|written| matches!(written, Precision::Date | Precision::DateRange));

@@ -66,6 +66,10 @@ impl Timetable {
             let saved = saved.scripts.remove(program.name()).unwrap_or_default();
             let mut entry = Entry::new(program, &offsets, &saved.triggers, now);
             for trigger in &mut entry.triggers {
+                if matches!(&trigger.timed.timing, Timing::Edge(hours, _) if hours.is_known() && !hours.is_open(now)) {
+                    // The same opening may be brought back by another edit.
+                    trigger.progress.opened = None;
+                }
                 trigger.progress.was_open &= saved.script == fingerprint(program) && trigger.progress.seen <= now;
                 if saved.fingerprint != site ^ fingerprint(program) || trigger.timed.recurrence.is_every() {
                     trigger.move_to(now);

@@ -12,6 +12,7 @@ use crate::text;
 
 pub const MODULES: &str = "lib";
 pub const STATE_FOLDER: &str = ".wallscript";
+const LONGEST_PATH: usize = 1024;
 
 #[derive(Clone)]
 pub struct Sandbox {
@@ -52,6 +53,10 @@ impl Sandbox {
 
     /// The path with `/` between its parts and no `.` or `..`, if its spelling alone keeps it in bounds.
     pub fn plain_path(path: &str) -> Result<String, Problem> {
+        if path.len() > LONGEST_PATH {
+            let problem = Problem::new(format!("this path is longer than the limit of {LONGEST_PATH} bytes"));
+            return Err(problem.help(r#"give a file's name, such as "levels.csv""#));
+        }
         let mut parts = Vec::new();
         if path.starts_with(['/', '\\']) || path.contains([':', '\0']) {
             return Err(outside(path));
@@ -68,7 +73,7 @@ impl Sandbox {
             [] => {
                 Err(Problem::new(format!("{path:?} names no file")).help(r#"give a file's name, such as "levels.csv""#))
             }
-            _ if parts.iter().any(|part| is(part, SITE_FILE) || is(part, STATE_FOLDER)) => Err(private(path)),
+            _ if parts.iter().any(|part| is_site_file_or_copy(part) || is(part, STATE_FOLDER)) => Err(private(path)),
             _ => Ok(parts.join("/")),
         }
     }
@@ -121,6 +126,12 @@ impl Sandbox {
         }
         found.join("/")
     }
+}
+
+/// A backup such as `wallscript.toml~` or `wallscript - Copy.toml` holds the same secrets.
+fn is_site_file_or_copy(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name.split_once("wallscript").is_some_and(|(_, rest)| rest.contains(".toml"))
 }
 
 /// Follows symbolic links, in a path whose last parts need not exist. A dangling link leads nowhere.

@@ -116,6 +116,10 @@ impl ScheduleReader<'_, '_, '_> {
             self.load_file(&entry.ical)
         };
         let calendar = key.and_then(|key| self.loaded.get(&key)?.as_ref());
+        let slip = calendar.and_then(|calendar| Events::near_miss(calendar, &entry.matching)).map(|near| {
+            Problem::new(format!("no event matches {:?}", entry.matching)).help(format!("did you mean {near:?}?"))
+        });
+        self.values.warn(entry.ical.span(), slip);
         calendar.map_or_else(Events::not_downloaded, |calendar| Events::matching(calendar, &entry.matching))
     }
 

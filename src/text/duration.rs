@@ -12,6 +12,8 @@ pub fn parse_duration(text: &str) -> Result<Duration, Problem> {
     match humantime::parse_duration(&plain) {
         Ok(duration) if duration <= LONGEST_DURATION => Ok(duration),
         Ok(_) => Err(Problem::new(format!("{text:?} is longer than a year")).help("use a shorter time")),
+        Err(_) if text.contains(':') => Err(Problem::new(format!("{text:?} is not a length of time"))
+            .help(r#"write "1h 30m"; for a time of day, write a second script that starts with a schedule"#)),
         Err(_) => Err(Problem::new(format!("{text:?} is not a length of time"))
             .help(r#"write a number and a unit: "500ms", "2s", "10 minutes" or "1h 30m""#)),
     }

@@ -80,6 +80,7 @@ fn a_mistake_in_the_site_file_never_shows_the_address() {
         "hall = { ical = \"https://a.example/secret.ics }",
         "hall = { ical = “https://a.example/secret.ics” }",
         "hall = { ical = ['https://a.example/secret.ics'] }",
+        "hall = { ical = \"https://a.example/\nsecret/a?k=secret\" }",
         "hall = { url = 'https://a.example/secret.ics' }",
         "hall = 'https://a.example/secret.ics'",
         "hall = ['https://a.example/secret.ics']",

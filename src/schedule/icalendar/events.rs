@@ -40,6 +40,17 @@ impl Events {
         Self(Some(Arc::new(Index { short, long, series, blocks: Mutex::default() })))
     }
 
+    /// The title or location that `wanted` is a slip for, if it matches no event.
+    pub fn near_miss<'a>(calendar: &'a ICalendar, wanted: &str) -> Option<&'a str> {
+        let details = calendar.singles.iter().map(|it| &it.details).chain(calendar.series.iter().map(|it| &it.details));
+        let texts = details.flat_map(|details| [details.title.as_str(), details.location.as_str()]);
+        let wanted = plain(wanted);
+        // "Hall B" is no slip for "Hall A".
+        let last = |text: &str| text.trim().chars().next_back().map(|c| c.to_ascii_lowercase());
+        let is_missing = texts.clone().all(|text| !plain(text).contains(&wanted));
+        is_missing.then(|| crate::text::nearest(&wanted, texts.filter(|text| last(text) == last(&wanted))))?
+    }
+
     /// It has no events until it is.
     pub fn not_downloaded() -> Self {
         Self(None)

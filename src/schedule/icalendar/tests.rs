@@ -136,6 +136,10 @@ fn match_looks_at_the_title_and_the_location_in_any_case() {
         "DTSTART:20270106T090000Z|SUMMARY:Fair in ha| ll a",
     ]);
     assert_eq!(
+        ["Hal B", "Hall B", "Hall C"].map(|it| Events::near_miss(&calendar, it)),
+        [Some("Ha ll B"), Some("Ha ll B"), None]
+    );
+    assert_eq!(
         occurrences(&calendar, "Hall A"),
         ["01-04 09:00-09:00 Yoga, gentle", "01-06 09:00-09:00 Fair in hall a"]
     );

@@ -64,7 +64,19 @@ pub fn day_list(words: &mut Words, role: Role) -> Result<(Days, Option<Kind>), P
     let mut items: Vec<Item> = Vec::new();
     let mut next = Some(Joiner::And);
     while let Some(joiner) = next {
+        let follows_nth = items.last().is_some_and(|last| {
+            last.kind == Kind::Weekly && !matches!(last.days, Days::Weekdays(_)) && ordinal(&last.word).is_some()
+        });
         let item = item(words, joiner)?;
+        if follows_nth && matches!(item.days, Days::Weekdays(days) if days.len() == 1) {
+            let (word, nth) = (&item.word, items.last().map_or("first", |last| &last.word));
+            let problem = Problem::new(format!("this is read as every {word}, and not only the {nth}"));
+            let problem = problem.hint(format!("for only that one, write {nth} {word}"));
+            if words.is_at(0, &["of"]) {
+                return Err(problem);
+            }
+            words.doubts.push(problem.help(format!("for every one, put {word} before the rest")));
+        }
         match items.last_mut() {
             Some(run) if run.kind == item.kind && matches!(item.kind, Kind::Weekly | Kind::Season) => {
                 run.days = Days::Any(vec![std::mem::replace(&mut run.days, Days::NONE), item.days]);
@@ -106,18 +118,31 @@ fn narrows(before: &Item, after: &Item, role: Role, doubts: &mut Vec<Problem>) -
     // As in "friday, 24 december 2027".
     let is_its_weekday = matches!((&weekly.days, before.kind), (Days::Weekdays(days), Kind::Weekly) if days.len() == 1);
     let mut doubt = |both: String, either: String| {
-        let message = format!("this is read as every one of those weekdays, and also all of {}", other.word);
+        let dates = if other.kind == Kind::Listed { &other.word } else { "those dates" };
+        let message = format!("this is read as every one of those weekdays, and also all of {dates}");
         let hint = format!("for those weekdays only then, write {both}");
         doubts.push(Problem::new(message).hint(hint).help(format!("for both, write {either}")));
     };
     match (other.kind, &other.days) {
         (Kind::Date, Days::Dates(dates)) if is_its_weekday && after.joiner != Joiner::And => {
             let date = dates.start();
-            if is_adjacent && !weekly.days.contains(*date) {
-                let message = date.format("%-d %B %Y is a %A").to_string();
-                return Err(Problem::new(message).help("correct the date, or leave the weekday out"));
+            let wrong_weekday = date.format("%-d %B %Y is a %A").to_string();
+            match weekly.days.contains(*date) {
+                true => return Ok(true),
+                false if is_adjacent => {
+                    return Err(Problem::new(wrong_weekday).help("correct the date, or leave the weekday out"));
+                }
+                false => doubt(format!("the date alone ({wrong_weekday})"), "`and` between them".into()),
             }
-            return Ok(weekly.days.contains(*date));
+        }
+        (Kind::Date, Days::Yearly(..)) if is_its_weekday && is_adjacent => {
+            let problem = Problem::new("this counts only in years when that date falls on that weekday");
+            doubts.push(
+                problem
+                    .hint("add the year, or leave the weekday out")
+                    .help("if it is meant, write `in` before the date"),
+            );
+            return Ok(true);
         }
         (Kind::Season | Kind::Date, _) if is_adjacent => return Ok(true),
         (Kind::Season, _) if role == Role::Include => return Ok(true),
@@ -148,6 +173,9 @@ fn item(words: &mut Words, joiner: Joiner) -> Result<Item, Problem> {
             word = format!("{word}..{}", words.ahead(2).unwrap_or_default());
         }
         let days = dates(words)?;
+        if words.is_at(0, &TO) && has_weekly_at(words, 1) && has_date_at(words, 2) {
+            return Err(Problem::new("a range of dates takes no weekdays").help("write 8 march to 10 march 2027"));
+        }
         let kind = match &days {
             _ if in_figures => Kind::Listed,
             Days::Dates(dates) if dates.start() != dates.end() => Kind::Season,
@@ -156,7 +184,12 @@ fn item(words: &mut Words, joiner: Joiner) -> Result<Item, Problem> {
         };
         (days, kind)
     } else if has_nth_at(words, 0) {
-        (nth(words)?, Kind::Weekly)
+        let days = nth(words)?;
+        if words.is_at(0, &TO) && has_day_at(words, 1) {
+            return Err(Problem::new("a range runs between two dates")
+                .help("write 28 march to 31 october, or 2027-03-28..2027-10-31"));
+        }
+        (days, Kind::Weekly)
     } else {
         (Days::Weekdays(weekday_range(words)?), Kind::Weekly)
     };
@@ -190,7 +223,10 @@ fn weekdays(word: &str) -> Option<WeekdaySet> {
 }
 
 fn ordinal_at(words: &Words, distance: usize) -> Option<i8> {
-    let word = words.keyword(distance)?;
+    ordinal(words.keyword(distance)?)
+}
+
+fn ordinal(word: &str) -> Option<i8> {
     let in_figures = || ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending)?.parse().ok());
     ORDINALS.iter().find(|(name, _)| *name == word).map(|(_, nth)| *nth).or_else(|| in_figures().filter(|nth| *nth > 0))
 }
@@ -243,6 +279,9 @@ pub fn not_a_day(words: &Words, word: &str) -> Problem {
         }
         "other" | "alternate" | "fortnight" | "fortnightly" => {
             problem.help("write first and third mon; for a true fortnight, use an iCalendar file in [calendars]")
+        }
+        "half" | "quarter" | "past" => {
+            problem.help("write the time in figures: daily at 08:30, or every hour between 00:30 and 23:30")
         }
         "christmas" | "xmas" => problem.help("write christmas day, christmas eve, or a range such as 24-26 december"),
         _ if let Some(near) = text::nearest(word, known).filter(|near| *near != word) => {

@@ -125,7 +125,13 @@ fn not_a_time(word: &str) -> Problem {
     let problem = Problem::new(format!("{word:?} is not a time of day"));
     match word {
         "" => Problem::new("a time is missing at the end").help("write hours and minutes, as in 08:00 or 20:30"),
-        "sunrise" | "sunset" | "dusk" | "dawn" | "late" => {
+        "late" => problem.help("give the latest time that you close, as in 18:00-02:00"),
+        _ if let Some((hour @ 24..48, minutes)) =
+            word.split_once(':').and_then(|(hour, rest)| Some((hour.parse::<u8>().ok()?, rest))) =>
+        {
+            problem.help(format!("hours go up to 24:00; for a time after midnight, write {:02}:{minutes}", hour - 24))
+        }
+        "sunrise" | "sunset" | "dusk" | "dawn" => {
             problem.help(r#"hours start and end at set times; for the sun, use schedule("sunset") in a script"#)
         }
         _ if word.contains('/') || word.matches('.').count() == 2 => {

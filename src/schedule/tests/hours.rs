@@ -75,6 +75,15 @@ fn a_line_that_only_adds_to_longer_hours_gets_a_warning() {
     {
         assert_eq!(warned(&["daily 10:00-17:00", sound]), [0; 0], "{sound}");
     }
+    for other in ["daily 09:00-16:00 in summer", "2027-01-05 12:00-22:00"] {
+        assert_eq!(warned(&["daily 10:00-17:00", other]), [1], "{other}");
+    }
+    assert_eq!(warned(&["mon closed", "easter monday 10:00-16:00 instead", "12-24 10:00-13:00 instead"]), [1]);
+    assert_eq!(warned(&["mon closed except easter monday", "easter monday 10:00-16:00 instead"]), [0; 0]);
+    let short_days = "2027-12-20..2027-12-31 10:00-15:00 instead";
+    assert_eq!(warned(&[short_days, "bank-holidays closed", "mon closed"]), [0]);
+    assert_eq!(warned(&[&format!("{short_days} except 2027-12-25"), "bank-holidays closed"]), [0; 0]);
+    assert_eq!(warned(&[short_days, "2027-12-25 10:00-15:00 instead", "bank-holidays closed"]), [0; 0]);
     assert_eq!(warned(&["tue-sun 10:00-17:00", "first mon 10:00-13:00"]), [0; 0]);
 }
 

@@ -86,6 +86,10 @@ fn hours_that_were_closed_while_the_service_was_down_close_when_it_starts() {
     computer.start();
     computer.restart_at("2027-01-04T13:00:00Z");
     assert_eq!(computer.runs(), ["08:00 opening of venue", "12:00 closing of venue, since the hours changed"]);
+    computer.stop();
+    computer.set_hours("'daily 08:00-18:00'", &[]);
+    computer.start();
+    assert_eq!(computer.runs(), ["13:00 opening of venue, caught up"]);
 }
 
 #[test]

@@ -158,7 +158,21 @@ impl<'a> Checker<'a> {
                 let is_near_own = text::nearest(name, self.own.iter().map(|(own, _)| *own)).is_some();
                 let is_slip =
                     is_near_own || known.iter().any(|(known, _)| *known != name && text::same_name(known, name));
-                let problem = if is_method || is_slip { problem } else { self.with_meant_call(problem, name, at) };
+                let reader =
+                    Some(format!("read_{name}")).filter(|reader| count == 1 && self.library.find(reader).is_some());
+                let problem = match reader {
+                    Some(reader)
+                        if !matches!(
+                            path,
+                            [.., ASTNode::Stmt(Stmt::FnCall(..))] | [.., ASTNode::Stmt(Stmt::Expr(_)), _]
+                        ) =>
+                    {
+                        Problem::new(format!("{name} changes a setting, and does not read it"))
+                            .hint(format!("write {reader}"))
+                    }
+                    _ if is_method || is_slip => problem,
+                    _ => self.with_meant_call(problem, name, at),
+                };
                 self.found.push(self.unit.at(problem, at, None));
             }
         }
@@ -288,9 +302,12 @@ impl<'a> Checker<'a> {
                 let is_under_way = matches!(&timed.timing, Timing::Edge(hours, _) if hours.is_open(self.now));
                 !is_under_way && timed.recurrence.is_over(self.now)
             });
-            return Ok(is_over.then(|| {
-                Problem::new("this is in the past, and never comes again").help("correct the date, or remove the line")
-            }));
+            let message = if name == "schedule" {
+                "this is in the past, and never comes again"
+            } else {
+                "these hours have no opening to come"
+            };
+            return Ok(is_over.then(|| Problem::new(message).help("correct the date, or remove the line")));
         }
         if name == "arg" {
             self.analysis.arguments.push((arguments.text(0).ok(), arguments.any(1).clone()));

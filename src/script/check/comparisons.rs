@@ -104,6 +104,9 @@ impl Comparisons<'_> {
                 let problem = never("trigger().kind").help(format!("it gives one of {}", kinds.join(", ")));
                 (!kinds.contains(&text.as_str())).then_some(problem)
             }
+            (function @ ("is_open" | "responds" | "confirm"), None) if !value.is_bool() => {
+                Some(never(function).help("it gives true or false, so write it alone after the if"))
+            }
             (function, None) if !is_ordering => self.reading(function, text?),
             _ => None,
         }
@@ -164,6 +167,18 @@ fn time_part(part: &str, value: &Dynamic, is_ordering: bool) -> Option<Problem> 
         .and_then(|day| NaiveDate::from_isoywd_opt(2027, 1, day))
         .map(|day| day.format("%A").to_string().to_lowercase());
     let (is_sound, gives, meant) = match part {
+        "weekday" if written.to_lowercase().starts_with("week") => {
+            return Some(
+                Problem::new("now().weekday gives one day's name")
+                    .hint(format!("write is_open(\"{written} all day\")")),
+            );
+        }
+        "date" if !is_ordering && written.len() == "12-25".len() => {
+            return Some(
+                Problem::new("now().date starts with the year")
+                    .hint(format!("write now().date.ends_with({written:?})")),
+            );
+        }
         "weekday" if is_ordering => {
             let problem = Problem::new("weekdays are text, so this compares them by the alphabet");
             return Some(problem.help(r#"list them: now().weekday in ["saturday", "sunday"]"#));

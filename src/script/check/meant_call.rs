@@ -37,7 +37,7 @@ const EXPRESSIONS: [(&str, &str); 13] = [
     ("closed isclosed", r#"!is_open("venue")"#),
     ("yes", "on"),
     ("no", "off"),
-    ("waituntil", r#"schedule("daily at 18:00"); at the top of a second script"#),
+    ("waituntil", "a second script, with that time in a schedule at its top"),
     ("volumeup", "volume(1, read_volume(1) + 5)"),
     ("volumedown", "volume(1, read_volume(1) - 5)"),
 ];
