@@ -33,6 +33,7 @@ mod store;
 mod text;
 mod time;
 mod web;
+mod workers;
 mod workspace;
 
 pub use cli::main;

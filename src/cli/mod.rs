@@ -18,8 +18,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::text;
 use crate::time::STACK_BYTES;
+use crate::{script, text, workers};
 use commands::{check, functions, history, init, plan, ports, rehearse, repl, run, scan, serve, simulate, status};
 use exit::{CommandResult, Exit};
 use options::Options;
@@ -78,12 +78,21 @@ enum Command {
 
 /// Runs the `wallscript` command line with this process's arguments.
 pub fn main() -> ExitCode {
+    if workers::is_worker() {
+        with_deep_stack(script::serve_as_worker);
+        return ExitCode::FAILURE;
+    }
     let cli = Cli::parse();
     logging::start(cli.options.verbose);
-    // Compiling a script takes more stack than Windows gives the main thread.
-    let worker = std::thread::Builder::new().name("main".into()).stack_size(STACK_BYTES).spawn(|| dispatch(cli));
-    let result = worker.ok().and_then(|worker| worker.join().ok()).unwrap_or(Ok(Exit::Failed));
+    let workers = cli.options.workers.clone();
+    let result = with_deep_stack(|| dispatch(cli)).unwrap_or(Ok(Exit::Failed));
+    workers.clear();
     exit::report(result).into()
+}
+
+/// Scripts take more stack than the main thread has. `None` after a panic.
+fn with_deep_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    std::thread::Builder::new().name("main".into()).stack_size(STACK_BYTES).spawn(work).ok()?.join().ok()
 }
 
 fn dispatch(Cli { command, options }: Cli) -> CommandResult {

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use crate::diagnostic::Problem;
 use crate::link::Port;
+use crate::script::Isolation;
 use crate::site::Overrides;
+use crate::workers::WorkerPool;
 use crate::workspace::SiteDir;
 
 #[derive(clap::Args)]
@@ -31,6 +33,8 @@ pub struct Options {
     /// Log more, down to each frame
     #[arg(short, long, global = true)]
     pub verbose: bool,
+    #[arg(skip)]
+    pub workers: WorkerPool,
 }
 
 impl Options {
@@ -42,7 +46,8 @@ impl Options {
         let here = Path::new(".");
         let found = || script.filter(|script| script.exists()).and_then(SiteDir::find).or_else(|| SiteDir::find(here));
         let root = self.site.clone().or_else(found).unwrap_or_else(|| here.into());
-        let dir = SiteDir::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
+        let mut dir = SiteDir::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
+        dir.isolation = Isolation::in_workers(self.workers.clone());
         if self.port.is_none() && dir.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
             return Err(Problem::new("--profile and --baud go with --port")
                 .help("for the site's own links, set profile and baud in the site file"));

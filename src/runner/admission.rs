@@ -16,7 +16,7 @@ use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Record};
 use crate::script::{
-    Compiled, Ending, INTERRUPT, Output, Overlap, RunEnv, RunReport, Sandbox, TriggerKind, compile_program,
+    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, TriggerKind, compile_program,
 };
 use crate::sim::Simulation;
 use crate::site::Site;
@@ -51,6 +51,7 @@ pub struct RunnerSetup {
     pub site: Arc<Site>,
     pub sandbox: Sandbox,
     pub state: Store,
+    pub isolation: Isolation,
     /// Where keeps and holds are stored, if anywhere.
     pub desired_state: Option<Store>,
     /// `None` for real displays.
@@ -77,7 +78,7 @@ impl From<Refusal> for Diagnostics {
 
 impl Runner {
     pub fn new(clock: &Clock, setup: RunnerSetup) -> Result<Arc<Self>, Problem> {
-        let RunnerSetup { site, sandbox, state, desired_state, simulation, has_service } = setup;
+        let RunnerSetup { site, sandbox, state, isolation, desired_state, simulation, has_service } = setup;
         let events = EventStream::new(clock);
         let wiring = simulation.clone().map_or(Arc::new(RealPorts) as Arc<dyn Wiring>, |simulation| simulation);
         let (for_desired, for_displays) = (events.clone(), events.clone());
@@ -85,7 +86,8 @@ impl Runner {
         desired.end_expired_holds(clock.now());
         let pool =
             LinkPool::new(clock, wiring, desired, Arc::new(move |event| for_displays.publish(Event::Display(event))));
-        let env = Mutex::new(RunEnv { connections: pool.connect(site)?, sandbox, state, has_service, simulation });
+        let env =
+            Mutex::new(RunEnv { connections: pool.connect(site)?, sandbox, state, isolation, has_service, simulation });
         // IDs from before a restart must not name new runs.
         let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
         Ok(Arc::new(Self { clock: clock.clone(), events, pool, file_writes: Arc::default(), env, runs }))
@@ -191,8 +193,7 @@ impl Runner {
         let work = move || {
             let executed = || execute(&own, job, runner.env(), &runner.events, &runner.file_writes);
             match catch_unwind(AssertUnwindSafe(executed)) {
-                Ok(Some(report)) => runner.retire(&own, report),
-                Ok(None) => {}
+                Ok(report) => runner.retire(&own, report),
                 Err(_) => runner.abandon(&own, "wallscript had an internal error; see its log".to_owned()),
             }
         };
@@ -202,14 +203,12 @@ impl Runner {
     }
 
     /// Ends a run whose own thread cannot.
-    pub(super) fn abandon(self: &Arc<Self>, run: &Arc<Run>, reason: String) {
-        if run.claim_ending() {
-            end_reservations(&self.env().connections.desired, run);
-            let started = self.site().time.zone.local(self.clock.now());
-            let record = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, &reason);
-            self.events.publish(Event::RunEnded { id: Some(run.id), record });
-            self.retire(run, RunReport::ended(Ending::Failed, reason));
-        }
+    fn abandon(self: &Arc<Self>, run: &Arc<Run>, reason: String) {
+        end_reservations(&self.env().connections.desired, run);
+        let started = self.site().time.zone.local(self.clock.now());
+        let record = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, &reason);
+        self.events.publish(Event::RunEnded { id: Some(run.id), record });
+        self.retire(run, RunReport::ended(Ending::Failed, reason));
     }
 
     fn retire(self: &Arc<Self>, run: &Arc<Run>, report: RunReport) {

@@ -19,14 +19,13 @@ use crate::{failpoint, text};
 
 const LONGEST_LOGGED_LINE: usize = 4000;
 
-/// `None` if the run has been abandoned meanwhile.
 pub fn execute(
     run: &Arc<Run>,
     job: Job,
     env: RunEnv,
     events: &EventStream,
     file_writes: &Arc<FileWrites>,
-) -> Option<RunReport> {
+) -> RunReport {
     let clock = run.cancel.clock();
     let (began, started) = (clock.mono(), env.connections.site.time.zone.local(clock.now()));
     run.begin(clock.now());
@@ -58,22 +57,17 @@ pub fn execute(
         }
         let transcript = std::mem::take(&mut *host.transcript.lock());
         let record = unfinished.completed(&report, transcript, clock.mono().since(began));
-        run.claim_ending().then(|| {
-            events.publish(Event::RunEnded { id: Some(run.id), record });
-            report
-        })
+        events.publish(Event::RunEnded { id: Some(run.id), record });
+        report
     };
     match job.task {
         Task::Script(program) => recorded(&|| run_program(&session, &program)),
         Task::Correction(display) => recorded(&|| run_correction(&session, &display)),
         Task::Repl => recorded(&|| run_repl(&session)),
-        Task::Scan(ids) => {
-            let report = match scan_links(&session.controller(None), &ids) {
-                Ok(scan) => RunReport { scan, ..RunReport::default() },
-                Err(cancelled) => RunReport::ended(Ending::Stopped, cancelled.to_string()),
-            };
-            run.claim_ending().then_some(report)
-        }
+        Task::Scan(ids) => match scan_links(&session.controller(None), &ids) {
+            Ok(scan) => RunReport { scan, ..RunReport::default() },
+            Err(cancelled) => RunReport::ended(Ending::Stopped, cancelled.to_string()),
+        },
     }
 }
 

@@ -5,9 +5,7 @@ mod execute;
 mod file_writes;
 mod job;
 mod run;
-mod watchdog;
 
 pub use admission::{Refusal, Runner, RunnerSetup};
 pub use job::{Job, PromptMode, RunOptions, RunRequest, RunSource, Task};
 pub use run::{Prompt, Run, RunStatus, Update};
-pub use watchdog::watch_for_stuck_runs;

@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
@@ -28,7 +27,6 @@ pub struct Run {
     pub cancel: Arc<CancelToken>,
     prompts: PromptMode,
     state: Mutex<State>,
-    is_ending: AtomicBool,
 }
 
 #[derive(Default)]
@@ -81,7 +79,6 @@ impl Run {
             cancel: Arc::new(CancelToken::new(clock)),
             prompts,
             state: Mutex::default(),
-            is_ending: false.into(),
         })
     }
 
@@ -189,11 +186,6 @@ impl Run {
             }
             state.events.push_back((state.revision, output));
         });
-    }
-
-    /// True for the first to ask: the run's own thread, or the watchdog.
-    pub(super) fn claim_ending(&self) -> bool {
-        !self.is_ending.swap(true, Ordering::SeqCst)
     }
 
     pub(super) fn end(&self, report: RunReport) {

@@ -13,6 +13,15 @@ pub const MOST_MODULES: usize = 64;
 pub const MOST_CALL_LEVELS: usize = 64;
 pub const MOST_OUTPUT_LINES: usize = 100_000;
 pub const MOST_OUTPUT_BYTES: usize = 8 << 20;
+/// In a row, without waiting for a display, a person or the clock.
+pub const MOST_BUSY_STEPS: u64 = 100_000_000;
+pub const LONGEST_BUSY: std::time::Duration = std::time::Duration::from_secs(30);
+
+pub fn endless_loop(limit: &str) -> Problem {
+    Problem::new(format!("the script is in an endless loop, and has reached the limit on {limit} without a pause"))
+        .help("make the loop end, or put wait(\"1s\") in it")
+}
+
 pub fn apply_limits(engine: &mut Engine) {
     engine
         .set_max_call_levels(MOST_CALL_LEVELS)

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use rhai::{AST, Dynamic, Position};
+use serde::{Deserialize, Serialize};
 
 use super::declarations::Declarations;
 use super::sandbox::{MODULES, Sandbox, is_script_name};
@@ -93,9 +94,24 @@ pub struct PowerSwitch {
     pub place: Place,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct CallSite {
     pub file: String,
+    #[serde(with = "line_and_column")]
     pub position: Position,
     pub name: String,
+}
+
+pub mod line_and_column {
+    use rhai::Position;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(at: &Position, serializer: S) -> Result<S::Ok, S::Error> {
+        [at.line(), at.position()].map(|number| number.unwrap_or(0) as u16).serialize(serializer)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Position, D::Error> {
+        let [line, column] = Deserialize::deserialize(deserializer)?;
+        Ok(if line == 0 { Position::NONE } else { Position::new(line, column) })
+    }
 }

@@ -7,6 +7,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::changes::Changes;
 use super::host::{Host, Output};
+use super::isolation::Isolation;
 use super::limits::{MOST_OUTPUT_BYTES, MOST_OUTPUT_LINES};
 use super::program::CallSite;
 use super::report::{CommandRecord, Reason};
@@ -32,6 +33,7 @@ pub struct RunEnv {
     pub connections: Arc<Connections>,
     pub sandbox: Sandbox,
     pub state: Store,
+    pub isolation: Isolation,
     /// A service, or a rehearsal of one, corrects kept displays and ends timed holds.
     pub has_service: bool,
     /// `None` where the displays are real.

@@ -14,7 +14,7 @@ use crate::diagnostic::Problem;
 use crate::records::Event;
 use crate::runner::{PromptMode, Refusal, RunOptions, RunRequest, RunSource, Runner, RunnerSetup};
 use crate::scheduler::{SavedTimetable, Scheduler};
-use crate::script::{Output, RunReport};
+use crate::script::{Isolation, Output, RunReport};
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
@@ -28,16 +28,25 @@ const OVERTIME: Duration = Duration::from_hours(1);
 const LONGEST_TRY: Duration = Duration::from_secs(10);
 const MOST_TRY_OUTPUTS: usize = 1000;
 
-fn simulated_runner(supervisor: &Supervisor, dir: &SiteDir, site: Arc<Site>) -> Result<Arc<Runner>, Problem> {
+fn simulated_runner(
+    clock: &Clock,
+    dir: &SiteDir,
+    site: Arc<Site>,
+    isolation: Isolation,
+) -> Result<Arc<Runner>, Problem> {
     let (sandbox, state) = (dir.sandbox().scratch(), dir.state().scratch());
-    supervisor.runner(RunnerSetup {
-        site,
-        sandbox,
-        state,
-        desired_state: None,
-        simulation: Some(Simulation::new(supervisor.clock(), Pace::Lifelike)),
-        has_service: true,
-    })
+    Runner::new(
+        clock,
+        RunnerSetup {
+            isolation,
+            site,
+            sandbox,
+            state,
+            desired_state: None,
+            simulation: Some(Simulation::new(clock, Pace::Lifelike)),
+            has_service: true,
+        },
+    )
 }
 
 pub enum Rehearsed<'a> {
@@ -55,7 +64,7 @@ pub fn rehearse(
     // Slightly early, so that what is due at the start is inside and what is due at the end is not.
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
     let supervisor = Supervisor::new(&clock);
-    let runner = simulated_runner(&supervisor, dir, Arc::clone(&loaded.site))?;
+    let runner = simulated_runner(&clock, dir, Arc::clone(&loaded.site), dir.isolation.for_rehearsal())?;
     let events = runner.events.subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
         matches!(event, Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. })
     });
@@ -94,7 +103,8 @@ pub fn try_out(
     text: String,
     now: Timestamp,
 ) -> Result<(Vec<Output>, RunReport), Refusal> {
-    let runner = simulated_runner(&Supervisor::new(&Clock::virtual_from(now)), dir, site).map_err(Refusal::Busy)?;
+    let runner =
+        simulated_runner(&Clock::virtual_from(now), dir, site, dir.isolation.clone()).map_err(Refusal::Busy)?;
     let options = RunOptions { prompts: PromptMode::Yes, ..RunOptions::default() };
     let run = runner.request(RunRequest { source: RunSource::Script { name, text }, options })?;
     let (finished, dropped) = oneshot::channel::<()>();

@@ -53,7 +53,7 @@ impl Service {
         let supervisor = Supervisor::new(clock);
         let (reloader, mut reloading) = Reloader::load(dir, clock)?;
         let loaded = reloader.loaded();
-        let runner = supervisor.runner(runner_setup(dir, Arc::clone(&loaded.site), clock))?;
+        let runner = Runner::new(clock, runner_setup(dir, Arc::clone(&loaded.site), clock))?;
         let recorder = Recorder::start(dir, &runner, &supervisor, true)?;
 
         reloading.announce_all(&runner.events);

@@ -21,11 +21,10 @@ impl Standalone {
         // With --port, names may mean other displays. Beside a service, its holds count, but the file is the service's.
         let stored = Some(dir.state()).filter(|_| dir.keeps_state() && dir.overrides.port.is_none());
         let desired_state = stored.map(|state| if dir.has_service() { state.scratch() } else { state });
-        let runner = supervisor.runner(RunnerSetup {
-            desired_state,
-            has_service: false,
-            ..runner_setup(dir, dir.site()?, supervisor.clock())
-        })?;
+        let runner = Runner::new(
+            supervisor.clock(),
+            RunnerSetup { desired_state, has_service: false, ..runner_setup(dir, dir.site()?, supervisor.clock()) },
+        )?;
         for feed in runner.site().feeds.iter().filter(|feed| feed.copy.is_none()) {
             log::warn!("the feed {} has no events until `wallscript check` or `serve` downloads it", feed.name);
         }

@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::diagnostic::Problem;
 use crate::records::{Event, Subscription};
-use crate::runner::{Runner, RunnerSetup, watch_for_stuck_runs};
+use crate::runner::RunnerSetup;
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::time::{Clock, MonoTime, Notify, Repeating, STACK_BYTES};
@@ -23,11 +23,6 @@ pub struct Supervisor {
 impl Supervisor {
     pub fn new(clock: &Clock) -> Self {
         Self { clock: clock.clone(), failed: Arc::default() }
-    }
-
-    /// The same supervisor, for a thread that takes no part in virtual time.
-    fn in_real_time(&self) -> Self {
-        Self { clock: Clock::real(), ..self.clone() }
     }
 
     pub fn spawn(&self, name: &'static str, work: impl FnOnce() + Send + 'static) -> Result<(), Problem> {
@@ -64,14 +59,6 @@ impl Supervisor {
         self.spawn(name, move || subscription.for_each(name, handle))
     }
 
-    /// Makes a runner, with the thread that watches its runs.
-    pub fn runner(&self, setup: RunnerSetup) -> Result<Arc<Runner>, Problem> {
-        let runner = Runner::new(&self.clock, setup)?;
-        let weak = Arc::downgrade(&runner);
-        self.in_real_time().spawn("watchdog", move || watch_for_stuck_runs(&weak))?;
-        Ok(runner)
-    }
-
     pub fn clock(&self) -> &Clock {
         &self.clock
     }
@@ -88,5 +75,13 @@ impl Supervisor {
 pub fn runner_setup(dir: &SiteDir, site: Arc<Site>, clock: &Clock) -> RunnerSetup {
     let (sandbox, state, simulation) =
         (dir.sandbox(), dir.state(), dir.simulate.then(|| Simulation::new(clock, Pace::Instant)));
-    RunnerSetup { site, sandbox, desired_state: Some(state.clone()), state, simulation, has_service: true }
+    RunnerSetup {
+        site,
+        sandbox,
+        desired_state: Some(state.clone()),
+        state,
+        isolation: dir.isolation.clone(),
+        simulation,
+        has_service: true,
+    }
 }

@@ -44,7 +44,6 @@ pub struct CancelToken {
 struct State {
     reason: Option<Cancelled>,
     limit: Option<(Duration, MonoTime)>,
-    is_finished: bool,
 }
 
 impl CancelToken {
@@ -82,16 +81,6 @@ impl CancelToken {
     /// Forgets the reason and the limit, for a session that outlives one interrupted line.
     pub fn resume(&self) {
         *self.state.lock() = State::default();
-    }
-
-    /// The script has ended, and only clean-up remains.
-    pub fn mark_finished(&self) {
-        self.state.lock().is_finished = true;
-    }
-
-    /// Why the run should have ended, if it has yet to notice.
-    pub fn unnoticed(&self) -> Option<Cancelled> {
-        self.check().err().filter(|_| !self.state.lock().is_finished)
     }
 
     pub fn check(&self) -> Result<(), Cancelled> {

@@ -9,7 +9,7 @@ use super::feed_copies::FeedCopies;
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::protocol::ReadFile;
 use crate::schedule::{LARGEST_ICALENDAR, decode_icalendar};
-use crate::script::{LARGEST_SCRIPT, STATE_FOLDER, Sandbox, is_script_name};
+use crate::script::{Isolation, LARGEST_SCRIPT, STATE_FOLDER, Sandbox, is_script_name};
 use crate::site::{Overrides, SITE_FILE, Site, parse_site};
 use crate::store::Store;
 use crate::text;
@@ -25,6 +25,7 @@ pub struct SiteDir {
     pub overrides: Overrides,
     pub simulate: bool,
     pub feed_copies: FeedCopies,
+    pub isolation: Isolation,
 }
 
 impl SiteDir {
@@ -43,6 +44,7 @@ impl SiteDir {
         }
         Ok(Self {
             feed_copies: FeedCopies::new(Store::new(&state_root).anchored_to(&root)),
+            isolation: Isolation::default(),
             root,
             state_root,
             overrides: Overrides { assume_link: simulate || overrides.assume_link, ..overrides },

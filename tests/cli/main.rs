@@ -6,6 +6,8 @@ mod alerts;
 mod api;
 mod commands;
 mod compatibility;
+#[cfg(target_os = "linux")]
+mod containment;
 mod docs;
 mod feeds;
 mod frames;

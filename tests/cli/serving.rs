@@ -209,13 +209,3 @@ fn a_port_of_a_service_with_several_links_is_not_taken_for_the_whole_site() {
     site.run(&["run", "--port", &second.port, "-e", "volume(1, 77)"]).ends(2, &["the running service owns"]);
     assert_eq!(first.writes(), [""; 0]);
 }
-
-#[test]
-fn a_run_that_is_stuck_in_the_engine_is_abandoned() {
-    // Rhai waits for ever on a lock that it holds itself.
-    let stuck = r#"on_start(); time_limit("1s"); let m = #{}; m.f = || m; m.to_json();"#;
-    let site = Site::on("COM1", "").with("stuck.rhai", stuck);
-    let service = site.serve(&["--simulate"]);
-    service.wait_for_log("alert: [simulated] stuck.rhai failed: the script was stuck");
-    service.stop();
-}

@@ -29,6 +29,12 @@ pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
     }
 }
 
+pub fn signal(process: u32, name: &str) {
+    assert!(
+        Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, name, &process.to_string()]).status().unwrap().success()
+    );
+}
+
 /// A folder to run wallscript in.
 pub struct Site(TempDir);
 
@@ -197,18 +203,21 @@ impl Process {
         wait_for(text, || self.log().contains(text).then_some(()));
     }
 
+    /// The IDs of its child processes. This needs Linux.
+    pub fn workers(&self) -> Vec<u32> {
+        let parent = |id: u32| {
+            fs::read_to_string(format!("/proc/{id}/stat")).ok()?.rsplit(") ").next()?.split(' ').nth(1)?.parse().ok()
+        };
+        let all = fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        all.filter(|id| parent(*id) == Some(self.child.id())).collect()
+    }
+
     pub fn type_line(&mut self, line: &str) {
         writeln!(self.child.stdin.as_mut().unwrap(), "{line}").unwrap();
     }
 
     pub fn signal(&self, name: &str) {
-        assert!(
-            Command::new("sh")
-                .args(["-c", r#"kill -s "$0" "$1""#, name, &self.child.id().to_string()])
-                .status()
-                .unwrap()
-                .success()
-        );
+        signal(self.child.id(), name);
     }
 
     /// Closes its input, and waits for its end.

@@ -63,6 +63,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
         .map_err(CommandError::failed)?;
 
     log::info!("serving {}{}", dir.root.display(), if dir.simulate { " on simulated displays" } else { "" });
+    options.workers.tidy();
     let service = Service::start(&dir, &Clock::real())?;
     let access = Access { credentials: credentials.clone(), origins: arguments.origins };
     let server = web::server(listener, Arc::clone(&service), access).map_err(no_page)?;
@@ -73,6 +74,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
         if service.health().is_ok() {
             systemd::still_alive();
         }
+        options.workers.tidy();
         // Replacing the site's folder takes the lock and the tokens with it.
         if dir.root.is_dir() && !dir.has_service() {
             drop(lock.take());

@@ -43,6 +43,7 @@ impl Computer {
             sandbox: Sandbox::new(folder.path(), &folder.path().join("state")),
             state: Store::new(folder.path().join("state")).scratch(),
             desired_state: None,
+            isolation: Default::default(),
             simulation: Some(Simulation::new(&clock, Pace::Lifelike)),
             has_service: true,
         };

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use rhai::{Dynamic, NativeCallContext};
+use rhai::Dynamic;
 
 use super::arguments::Arguments;
 use super::values::as_written;
@@ -36,9 +36,7 @@ impl<'a> Deref for Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    pub fn new(session: &'a Arc<Session>, values: &'a [Option<Dynamic>], context: &NativeCallContext) -> Self {
-        let (file, name) = (context.call_source().unwrap_or_default().to_owned(), context.fn_name().to_owned());
-        let site_in_script = CallSite { file, position: context.call_position(), name };
+    pub fn new(session: &'a Arc<Session>, values: &'a [Option<Dynamic>], site_in_script: CallSite) -> Self {
         Self {
             session,
             arguments: Arguments { site: session.site(), values },

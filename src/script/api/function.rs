@@ -37,18 +37,18 @@ pub enum Action {
 }
 
 /// A function's declaration, waiting for its behaviour.
-pub struct Signature<'a> {
+pub struct Heading<'a> {
     name: &'a str,
     params: &'a [Param],
     about: &'a str,
     example: &'a str,
 }
 
-pub fn function<'a>(name: &'a str, params: &'a [Param], about: &'a str, example: &'a str) -> Signature<'a> {
-    Signature { name, params, about, example }
+pub fn function<'a>(name: &'a str, params: &'a [Param], about: &'a str, example: &'a str) -> Heading<'a> {
+    Heading { name, params, about, example }
 }
 
-impl Signature<'_> {
+impl Heading<'_> {
     pub fn declares(self, declare: fn(Arguments, &mut Declarations) -> Result<(), Error>) -> Function {
         self.with(Action::Declare(declare))
     }
@@ -102,6 +102,11 @@ impl Function {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         std::iter::once(self.name.as_str()).chain(self.alias.as_deref())
+    }
+
+    /// Each name with each argument count that it accepts.
+    pub fn signatures(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.names().flat_map(|name| self.forms.iter().map(move |form| (name, form.len())))
     }
 
     pub fn form(&self, count: usize) -> Option<&[Param]> {

@@ -1,57 +1,67 @@
-//! Every function, grouped as the reference shows them and registered with Rhai.
+//! Every function, grouped as the reference shows them, and how a call reaches one.
 
-use std::any::TypeId;
+use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
-use rhai::{Dynamic, Module, NativeCallContext};
+use rhai::Dynamic;
 
 use super::call::Call;
 use super::function::{Action, Function};
-use super::native::{RhaiError, RunContext, register_native};
-use super::values::Broadcast;
 use super::{calibration, displays, files, keeping, messages, remembered, settings, time, triggers, walls};
 use crate::control::{Error, Failure};
-use crate::script::session::Thrown;
+use crate::script::program::CallSite;
+use crate::script::session::{Session, Thrown};
 use crate::site::Site;
 
-/// Functions under their headings, and the same as Rhai sees them.
+/// A name, and an argument count that it accepts.
+pub type Signature = (String, usize);
+
+/// Why a call gave no value.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub enum Refusal {
+    /// The script may catch this text.
+    Thrown(String),
+    /// The run is over, and its token says why.
+    MustEnd,
+}
+
+/// Functions under their headings.
 struct FunctionSet {
-    functions: Vec<(&'static str, Arc<Function>)>,
-    module: Arc<Module>,
+    functions: Vec<(&'static str, Function)>,
+    by_name: HashMap<String, usize>,
 }
 
 impl FunctionSet {
-    fn new(groups: impl IntoIterator<Item = (&'static str, Vec<Function>)>, mut module: Module) -> Self {
-        let headed =
-            |(group, functions): (_, Vec<_>)| functions.into_iter().map(move |function| (group, Arc::new(function)));
-        let functions: Vec<_> = groups.into_iter().flat_map(headed).collect();
-        for (_, function) in &functions {
-            for (name, form) in function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form))) {
-                register(&mut module, name, &vec![TypeId::of::<Dynamic>(); form.len()], function);
-            }
-        }
-        // Rhai's own `sleep` cannot be stopped. It has typed forms, which only typed forms displace.
-        for (_, wait) in functions.iter().filter(|(_, function)| function.name == "wait") {
-            [TypeId::of::<i64>(), TypeId::of::<f64>()]
-                .into_iter()
-                .for_each(|number| register(&mut module, "sleep", &[number], wait));
-        }
-        Self { functions, module: module.into() }
+    fn new(groups: impl IntoIterator<Item = (&'static str, Vec<Function>)>) -> Self {
+        let headed = |(group, functions): (_, Vec<_>)| functions.into_iter().map(move |function| (group, function));
+        let functions: Vec<(_, Function)> = groups.into_iter().flat_map(headed).collect();
+        let names = functions
+            .iter()
+            .enumerate()
+            .flat_map(|(index, (_, it))| it.names().map(move |name| (name.to_owned(), index)));
+        Self { by_name: names.collect(), functions }
+    }
+
+    fn find(&self, name: &str) -> Option<&Function> {
+        Some(&self.functions[*self.by_name.get(name)?].1)
+    }
+
+    /// Without those that Rhai provides.
+    fn signatures(&self) -> Vec<Signature> {
+        let own = self.functions.iter().filter(|(_, function)| !matches!(function.action, Action::Rhai));
+        own.flat_map(|(_, function)| function.signatures()).map(|(name, count)| (name.to_owned(), count)).collect()
     }
 }
 
-fn register(module: &mut Module, name: &str, types: &[TypeId], function: &Arc<Function>) {
-    if !matches!(function.action, Action::Rhai) {
-        let function = Arc::clone(function);
-        register_native(module, name, types, move |context, arguments| dispatch(&function, context, arguments));
-    }
-}
-
-fn dispatch(function: &Function, context: &NativeCallContext, arguments: &[Dynamic]) -> Result<Dynamic, RhaiError> {
+fn dispatch(
+    function: &Function,
+    session: &Arc<Session>,
+    site: CallSite,
+    arguments: &[Dynamic],
+) -> Result<Dynamic, Refusal> {
     let (Action::Command(body) | Action::Compute(body)) = &function.action else { return Ok(Dynamic::UNIT) };
-    let RunContext { session, guard } = RunContext::of(context)?;
     let values: Vec<_> = arguments.iter().cloned().map(Some).collect();
-    let call = Call::new(&session, &values, context);
+    let call = Call::new(session, &values, site);
     let result = session.cancel.check().map_err(Error::from).and_then(|()| body(&call));
     if let Action::Command(_) = function.action {
         call.record(&function.name, arguments, &result);
@@ -60,7 +70,10 @@ fn dispatch(function: &Function, context: &NativeCallContext, arguments: &[Dynam
         |problem, argument| Thrown { diagnostic: call.place(problem, argument), faults: Vec::new(), is_invalid: false };
     let thrown = match result {
         Ok(value) => return Ok(value),
-        Err(Error::Cancelled(reason)) => return Err(guard.trip(reason)),
+        Err(Error::Cancelled(reason)) => {
+            session.cancel.cancel(reason);
+            return Err(Refusal::MustEnd);
+        }
         Err(Error::Invalid { argument, problem }) => Thrown { is_invalid: true, ..thrown(problem, argument) },
         Err(Error::Displays(failures)) => {
             Thrown { faults: failures.iter().map(Failure::id).collect(), ..thrown(Failure::summary(&failures), None) }
@@ -69,7 +82,7 @@ fn dispatch(function: &Function, context: &NativeCallContext, arguments: &[Dynam
     };
     let text = thrown.diagnostic.problem.to_string();
     session.state().last_thrown = Some(thrown);
-    Err(text.into())
+    Err(Refusal::Thrown(text))
 }
 
 static BUILT_IN: LazyLock<FunctionSet> = LazyLock::new(|| {
@@ -86,10 +99,7 @@ static BUILT_IN: LazyLock<FunctionSet> = LazyLock::new(|| {
         ("Memory", remembered::functions()),
         ("Files", files::functions()),
     ];
-    let mut types = Module::new();
-    time::register_type(&mut types);
-    types.set_custom_type::<Broadcast>("broadcast");
-    FunctionSet::new(groups, types)
+    FunctionSet::new(groups)
 });
 
 /// The built-in functions, and those that a site's own profiles add.
@@ -97,39 +107,43 @@ pub struct Library(FunctionSet);
 
 impl Library {
     pub fn of(site: &Site) -> Self {
-        let is_free = |function: &Function| {
-            !BUILT_IN
-                .functions
-                .iter()
-                .any(|(_, known)| !known.yields_to_profiles && known.names().any(|name| name == function.name))
-        };
+        let is_free = |function: &Function| BUILT_IN.find(&function.name).is_none_or(|known| known.yields_to_profiles);
         let added = settings::added_by_profiles(site).into_iter().filter(is_free).collect();
-        Self(FunctionSet::new([("From this site's profiles", added)], Module::new()))
+        Self(FunctionSet::new([("From this site's profiles", added)]))
     }
 
-    fn all(&self) -> impl Iterator<Item = &(&'static str, Arc<Function>)> {
-        let is_replaced = |function: &Function| self.0.functions.iter().any(|(_, own)| own.name == function.name);
+    fn all(&self) -> impl Iterator<Item = &(&'static str, Function)> {
+        let is_replaced = |function: &Function| self.0.find(&function.name).is_some();
         BUILT_IN.functions.iter().filter(move |(_, function)| !is_replaced(function)).chain(&self.0.functions)
     }
 
     pub fn find(&self, name: &str) -> Option<&Function> {
-        self.all().map(|(_, function)| &**function).find(|function| function.names().any(|known| known == name))
+        self.0.find(name).or_else(|| BUILT_IN.find(name))
     }
 
     /// Each name with each argument count that it accepts.
     pub fn signatures(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.all().flat_map(|(_, function)| {
-            function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form.len())))
-        })
+        self.all().flat_map(|(_, function)| function.signatures())
     }
 
     pub fn groups(&self) -> indexmap::IndexMap<&'static str, Vec<&Function>> {
         let mut groups = indexmap::IndexMap::<_, Vec<_>>::new();
-        self.all().for_each(|(group, function)| groups.entry(*group).or_default().push(&**function));
+        self.all().for_each(|(group, function)| groups.entry(*group).or_default().push(function));
         groups
     }
 
-    pub fn modules(self) -> [Arc<Module>; 2] {
-        [Arc::clone(&BUILT_IN.module), self.0.module]
+    pub fn built_in_signatures() -> Vec<Signature> {
+        BUILT_IN.signatures()
+    }
+
+    pub fn added_signatures(&self) -> Vec<Signature> {
+        self.0.signatures()
+    }
+
+    pub fn call(&self, session: &Arc<Session>, site: CallSite, arguments: &[Dynamic]) -> Result<Dynamic, Refusal> {
+        let function = self
+            .find(&site.name)
+            .ok_or_else(|| Refusal::Thrown(format!("there is no function named {}", site.name)))?;
+        dispatch(function, session, site, arguments)
     }
 }

@@ -19,8 +19,8 @@ mod walls;
 
 pub use arguments::{Arguments, Param};
 pub use function::{Action, Function};
-pub use library::Library;
-pub use native::{RhaiError, RunContext, register_native};
-pub use time::TIME_PARTS;
+pub use library::{Library, Refusal, Signature};
+pub use native::{RhaiError, register_native};
+pub use time::{TIME_PARTS, register_type};
 pub use triggers::parse_argument;
-pub use values::{Broadcast, Time, as_written, describe};
+pub use values::{Broadcast, Opaque, Time, as_written, describe};

@@ -21,6 +21,14 @@ const DEEPEST_JSON: usize = 32;
 #[derive(Clone)]
 pub struct Broadcast(pub String);
 
+/// Stands for a value that cannot leave its worker, such as a closure.
+#[derive(Clone)]
+pub struct Opaque {
+    /// By which the worker finds it again.
+    pub index: usize,
+    pub written: String,
+}
+
 /// As a script would write it.
 pub fn as_written(value: &Dynamic) -> String {
     let value = value.flatten_clone();
@@ -28,6 +36,8 @@ pub fn as_written(value: &Dynamic) -> String {
         format!("broadcast({link:?})")
     } else if let Some(time) = value.read_lock::<Time>() {
         time.to_string()
+    } else if let Some(opaque) = value.read_lock::<Opaque>() {
+        opaque.written.clone()
     } else {
         format!("{value:?}")
     }

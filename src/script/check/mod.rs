@@ -14,3 +14,4 @@ mod syntax;
 
 pub use compile::{Compiled, ReplState, compile_program, compile_repl_line};
 pub use conflicts::power_conflicts;
+pub use syntax::parse_checked;

@@ -25,9 +25,7 @@ pub fn parse_script(
     found: &mut Diagnostics,
 ) -> Option<AST> {
     let mut fixed = fix_common_slips(source, found);
-    let mut scope = Scope::new();
-    CONSTANTS.into_iter().for_each(|(name, value)| _ = scope.push_constant(name, value));
-    variables.iter().for_each(|name| _ = scope.push(name, ()));
+    let mut scope = scope_with(variables);
     let guesser = LazyCell::new(|| Guesser::new(site, &source.text));
     // The fixes keep each character in its line and column, so that positions hold for the original.
     for _ in 0..MOST_FIXES {
@@ -70,6 +68,21 @@ pub fn parse_script(
         }
     }
     None
+}
+
+/// Gives the same tree again, for a file in which [`parse_script`] found no error.
+pub fn parse_checked(engine: &Engine, source: &Arc<Source>, variables: &[String]) -> Result<AST, ParseError> {
+    let mut ast =
+        engine.compile_with_scope(&scope_with(variables), fix_common_slips(source, &mut Diagnostics::default()))?;
+    ast.set_source(source.name.as_str());
+    Ok(ast)
+}
+
+fn scope_with(variables: &[String]) -> Scope<'static> {
+    let mut scope = Scope::new();
+    CONSTANTS.into_iter().for_each(|(name, value)| _ = scope.push_constant(name, value));
+    variables.iter().for_each(|name| _ = scope.push(name, ()));
+    scope
 }
 
 /// A remedy for the whole statement at `position`, its span, and whether the script can be read on without it.

@@ -1,13 +1,41 @@
 //! Rhai's run-time errors, reworded for people who do not program.
 
 use rhai::{EvalAltResult, Position};
+use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::Problem;
 use crate::script::limits::{MOST_CALL_LEVELS, too_large};
+use crate::script::program::line_and_column;
 use crate::text;
 
+#[derive(Serialize, Deserialize)]
+pub struct ScriptError {
+    pub problem: Problem,
+    /// The fingerprint of the text that was thrown, if one was.
+    pub thrown: Option<u64>,
+    /// `None` is the script's own.
+    pub file: Option<String>,
+    #[serde(with = "line_and_column")]
+    pub position: Position,
+}
+
+impl ScriptError {
+    pub fn of(error: &EvalAltResult) -> Self {
+        let (error, file, position) = innermost(error);
+        let thrown = if let EvalAltResult::ErrorRuntime(text, _) = error { Some(text.to_string()) } else { None };
+        let thrown = thrown.map(|text| text::fingerprint(text.as_bytes()));
+        Self { problem: explain(error), thrown, file: file.map(str::to_owned), position }
+    }
+}
+
+impl From<Problem> for ScriptError {
+    fn from(problem: Problem) -> Self {
+        Self { problem, thrown: None, file: None, position: Position::NONE }
+    }
+}
+
 /// The error at the bottom of the calls, with the file (if not the script's own) and the place.
-pub fn innermost(mut error: &EvalAltResult) -> (&EvalAltResult, Option<&str>, Position) {
+fn innermost(mut error: &EvalAltResult) -> (&EvalAltResult, Option<&str>, Position) {
     let (mut file, mut position) = (None, error.position());
     while let EvalAltResult::ErrorInFunctionCall(_, source, inner, _) | EvalAltResult::ErrorInModule(source, inner, _) =
         error
@@ -20,7 +48,7 @@ pub fn innermost(mut error: &EvalAltResult) -> (&EvalAltResult, Option<&str>, Po
     (error, file, position)
 }
 
-pub fn explain(error: &EvalAltResult) -> Problem {
+fn explain(error: &EvalAltResult) -> Problem {
     use EvalAltResult::*;
     match error {
         ErrorRuntime(thrown, _) if thrown.is_unit() => Problem::new("the script ended itself with throw"),
@@ -55,7 +83,7 @@ pub fn explain(error: &EvalAltResult) -> Problem {
         }
         other => {
             let text = other.to_string();
-            Problem::new(text.rsplit_once(" (line ").map_or(text.as_str(), |(message, _)| message))
+            Problem::new(text::shorten(text.rsplit_once(" (line ").map_or(text.as_str(), |(message, _)| message), 2000))
         }
     }
 }

@@ -1,13 +1,20 @@
 //! Runs a checked script.
+//!
+//! The `interpreter` knows only Rhai, and passes every call of a function back to its run. It is usually in a `worker`
+//! process, so that whatever the script does, only that process suffers.
 
 mod correction;
+mod evaluator;
 mod explain;
+mod interpreter;
+mod messages;
 mod modules;
 mod overrides;
 mod repl;
 mod run;
-mod setup;
+mod worker;
 
 pub use correction::{CORRECTION, run_correction};
 pub use repl::{INTERRUPT, run_repl};
 pub use run::run_program;
+pub use worker::serve_as_worker;

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rhai::Scope;
 
+use super::evaluator::Evaluator;
 use super::run::{conclude, evaluate};
 use crate::diagnostic::Source;
-use crate::script::api::as_written;
 use crate::script::check::{Compiled, ReplState, compile_repl_line};
 use crate::script::host::{Answer, Output, Question};
 use crate::script::report::{Ending, RunReport};
@@ -19,7 +18,8 @@ pub const INTERRUPT: &str = "by Ctrl-C";
 
 /// Runs each line that the host supplies. Variables and functions last from line to line.
 pub fn run_repl(session: &Arc<Session>) -> RunReport {
-    let (mut scope, mut repl, mut imports) = (Scope::new(), ReplState::default(), IndexMap::<String, String>::new());
+    let (mut evaluator, mut repl, mut imports) =
+        (Evaluator::new(session, true), ReplState::default(), IndexMap::<String, String>::new());
     for number in 1_u64.. {
         let line = match session.host.ask(Question::Code) {
             Ok(Answer::Typed(line)) => line,
@@ -37,19 +37,21 @@ pub fn run_repl(session: &Arc<Session>) -> RunReport {
         diagnostics.0.iter().for_each(|diagnostic| session.report(diagnostic));
         let Some(program) = program else { continue };
         imports.extend(program.main.imports.iter().cloned());
-        let mut ast = repl.functions.merge(&program.main.ast);
-        ast.set_source(source.name.as_str());
+
         session.cancel.limit_to(program.declared().time_limit);
-        match evaluate(session, &program, &ast, &mut scope) {
-            Ok(value) if !value.is_unit() => _ = session.print(&as_written(&value)),
+        match evaluate(session, &program, &mut evaluator) {
+            Ok(Some(value)) => _ = session.print(&value),
             Err(Ending::Stopped) if !resume(session) => return conclude(session, Ending::Stopped),
             Err(Ending::Stopped) => session.host.emit(Output::Note { text: "stopped".to_owned() }),
             _ => {}
         }
         resume(session);
-        repl = ReplState {
-            variables: scope.iter_raw().map(|(name, ..)| name.to_owned()).collect(),
-            functions: ast.clone_functions_only(),
+        repl = if evaluator.has_lost_state() {
+            session.host.emit(Output::Note { text: "the variables and functions so far are gone".to_owned() });
+            ReplState::default()
+        } else {
+            let functions = repl.functions.merge(&program.main.ast).clone_functions_only();
+            ReplState { variables: evaluator.variables.clone(), functions }
         };
     }
     session.state().clear_failures();

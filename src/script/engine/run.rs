@@ -1,13 +1,10 @@
 //! Runs a program to its report.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use rhai::{AST, Dynamic, EvalAltResult, Scope};
-
-use super::explain::{explain, innermost};
-use super::setup::engine_for_run;
+use super::evaluator::Evaluator;
+use super::explain::ScriptError;
 use crate::control::{Error, Protection, SnapshotStore};
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::script::api::parse_argument;
@@ -27,17 +24,13 @@ pub fn run_program(session: &Arc<Session>, program: &Arc<Program>) -> RunReport 
     if !check_arguments(session, program) {
         return conclude(session, Ending::Invalid);
     }
-    let mut scope = Scope::new();
-    let result = evaluate(session, program, &program.main.ast, &mut scope).map(drop);
+    let result = evaluate(session, program, &mut Evaluator::new(session, false)).map(drop);
     let ending = match result {
         Ok(()) if session.state().failures.is_empty() => Ending::Ok,
         Ok(()) => Ending::Failed,
         Err(ending) => ending,
     };
-    // A closure kept in a variable that it captures would otherwise never be freed.
-    for (_, _, value) in scope.iter_raw().filter(|(_, _, value)| value.is_shared()) {
-        value.clone().write_lock::<Dynamic>().map(|mut captured| captured.take());
-    }
+
     RunReport { ran_to_end: result.is_ok(), ..conclude(session, ending) }
 }
 
@@ -63,29 +56,25 @@ fn check_arguments(session: &Session, program: &Program) -> bool {
 pub fn evaluate(
     session: &Arc<Session>,
     program: &Arc<Program>,
-    ast: &AST,
-    scope: &mut Scope,
-) -> Result<Dynamic, Ending> {
+    evaluator: &mut Evaluator,
+) -> Result<Option<String>, Ending> {
     session.state().sources.extend(program.sources().map(|source| (source.name.clone(), Arc::clone(source))));
     session.state().discarded = Arc::clone(&program.analysis.discarded);
-    let engine = engine_for_run(session, program);
-    // Rhai's library can panic, as `sort` does on a comparison that contradicts itself.
-    let result = catch_unwind(AssertUnwindSafe(|| engine.eval_ast_with_scope::<Dynamic>(scope, ast)));
-    let result = result.unwrap_or_else(|_| Err("the script engine gave up on this script".into()));
+    let result = evaluator.evaluate(program);
     // What the script wrote before an error is still sent. After a stop it is not.
     let flushed = session.queue.flush().inspect_err(|_| session.queue.drop_queue());
     let (error, cancelled) = match (result, flushed) {
         (Ok(value), Ok(())) => return Ok(value),
-        (result, cancelled) => (result.err().unwrap_or_else(|| "".into()), cancelled.err()),
+        (result, cancelled) => (result.err().unwrap_or_else(|| Problem::new("").into()), cancelled.err()),
     };
-    let (error, file, position) = innermost(&error);
-    let source = session.state().sources.get(file.unwrap_or(program.name())).filter(|_| !position.is_none()).cloned();
+    let ScriptError { problem, thrown, file, position } = error;
+    let source =
+        session.state().sources.get(file.as_deref().unwrap_or(program.name())).filter(|_| !position.is_none()).cloned();
     let placed = |problem: Problem| match &source {
         Some(source) => problem.at(source, tokens::token_at(&source.text, position)),
         None => problem.into(),
     };
-    let is_this_error =
-        |message: &str| matches!(error, EvalAltResult::ErrorRuntime(text, _) if text.to_string() == message);
+    let is_this_error = |message: &str| thrown == Some(text::fingerprint(message.as_bytes()));
     let thrown =
         session.state().last_thrown.take().filter(|thrown| is_this_error(&thrown.diagnostic.problem.to_string()));
     let faults = thrown.as_ref().map(|thrown| thrown.faults.clone()).unwrap_or_default();
@@ -100,14 +89,13 @@ pub fn evaluate(
         }
         (None, Some(thrown)) if thrown.is_invalid && !session.state().has_sent => (thrown.diagnostic, Ending::Invalid),
         (None, Some(thrown)) => (thrown.diagnostic, Ending::Failed),
-        (None, None) => (placed(explain(error)), Ending::Failed),
+        (None, None) => (placed(problem), Ending::Failed),
     };
     session.report_faults(&diagnostic, faults);
     Err(ending)
 }
 
 pub fn conclude(session: &Session, ending: Ending) -> RunReport {
-    session.cancel.mark_finished();
     let protections = std::mem::take(&mut session.state().protections);
     for protection in protections.into_iter().rev() {
         if ending == Ending::Ok || restore(session, &protection) {

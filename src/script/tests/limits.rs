@@ -1,22 +1,13 @@
-//! A script cannot hurt the service.
+//! Limits that hold without a worker. Those that need one are in `tests/cli/containment.rs`.
 
 use super::*;
-use crate::script::guard::Guard;
 
 #[test]
 fn runaways_end_their_own_run_with_a_clear_error() {
     let cases = [
         ("fn f(n) { f(n + 1) } f(0);", "the recursion is too deep"),
         ("let s = \"x\"; loop { s += s; }", "text has grown too large"),
-        ("let s = \"x\"; s.pad(1000000, 'x'); let t = s; s.replace(\"x\", t);", "text has grown too large"),
         ("let a = [1]; loop { a += a; }", "an array has grown too large"),
-        ("let m = #{}; let i = 0; loop { m[`${i}`] = i; i += 1; }", "a map has grown too large"),
-        (
-            "let m = #{}; let s = \"x\"; s.pad(3000000, 'x'); for i in 0..99999 { m[`${i}`] = s + i; }",
-            "has grown too large",
-        ),
-        ("let m = #{}; loop { m = #{ inner: m }; }", "nested deeper than the limit"),
-        ("let f = || 1; loop { let g = f; f = || g; }", "nested deeper than the limit"),
         ("loop { print(\"again\"); }", "the output limit"),
         ("loop { try { alert(\"again\"); } catch { } }", "the output limit"),
         ("let forever = 1e30; sleep(forever);", "expected a length of time"),
@@ -28,18 +19,6 @@ fn runaways_end_their_own_run_with_a_clear_error() {
         let failure = Venue::new(SITE).failure(script);
         assert!(failure.contains(expected), "{script} gave: {failure}");
     }
-}
-
-#[test]
-fn a_loop_is_endless_only_if_it_never_waits() {
-    let cancel = Arc::new(CancelToken::new(&Venue::new(SITE).clock));
-    let guard = Guard::new(&cancel);
-    let spin = |steps: u64| (0..steps).step_by(128).any(|_| guard.check_limits());
-    assert!(!spin(90_000_000));
-    cancel.sleep(std::time::Duration::from_millis(1)).unwrap();
-    assert!(!spin(90_000_000));
-    assert!(spin(20_000_000));
-    assert!(cancel.check().unwrap_err().to_string().contains("endless loop"));
 }
 
 #[test]
@@ -90,6 +69,8 @@ fn paths_stay_inside_the_site_and_off_its_own_files() {
         "..\\\\x",
         "wallscript.toml",
         "./WALLSCRIPT.TOML",
+        "wallscript.toml.bak",
+        "wallscript - Copy.toml",
         "state/token",
         ".wallscript/token",
     ];

@@ -127,6 +127,7 @@ impl Venue {
         RunEnv {
             connections: Arc::clone(&self.connections),
             has_service: true,
+            isolation: Default::default(),
             simulation: Some(Arc::clone(&self.simulation)),
             sandbox: Sandbox::new(&root, &root.join("state")),
             state: Store::new(root.join("state")),

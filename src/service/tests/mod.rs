@@ -62,6 +62,7 @@ impl Venue {
             desired_state: Some(state.clone()),
             simulation: Some(Arc::clone(&simulation)),
             has_service: true,
+            isolation: Default::default(),
         };
         let (runner, supervisor) = (Runner::new(&clock, setup).unwrap(), Supervisor::new(&clock));
         let events =

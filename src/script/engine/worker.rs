@@ -1,0 +1,94 @@
+//! What a worker process does: it evaluates each script that it is sent, and passes the script's calls back.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use rhai::Dynamic;
+
+use super::explain::ScriptError;
+use super::interpreter::{Caller, Interpreter};
+use super::messages::{Done, FromWorker, Packed, ToWorker};
+use crate::diagnostic::{Problem, Source};
+use crate::script::api::Refusal;
+use crate::script::check::parse_checked;
+use crate::script::language::bare_engine;
+use crate::script::limits::MOST_OUTPUT_BYTES;
+use crate::script::program::{CallSite, Program, Unit};
+use crate::workers::Parent;
+
+struct Run {
+    parent: Parent<ToWorker>,
+    must_end: Arc<AtomicBool>,
+    pauses: AtomicU64,
+}
+
+/// Returns only if it cannot begin.
+pub fn serve_as_worker() -> io::Result<()> {
+    Interpreter::prepare();
+    let must_end = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&must_end);
+    let parent = Parent::connect(move |message| match message {
+        ToWorker::Evaluate { .. } => flag.store(false, Relaxed),
+        ToWorker::End => flag.store(true, Relaxed),
+        ToWorker::Reply { .. } => {}
+    })?;
+    let (run, mut repl) = (Arc::new(Run { parent, must_end, pauses: 0.into() }), Interpreter::for_repl());
+    while let Some(message) = run.parent.receive() {
+        let ToWorker::Evaluate { files, added, is_repl } = message else { continue };
+        let interpreter = if is_repl { &mut repl } else { &mut Interpreter::default() };
+        let result = parse(files, &interpreter.variables())
+            .and_then(|program| interpreter.evaluate(&program, &added, Arc::clone(&run) as _))
+            .map(|value| value.map(|value| up_to_output_limit(&value)));
+        run.parent.send(&FromWorker::Done(Done {
+            result,
+            variables: interpreter.variables(),
+            has_grown: run.parent.has_grown(),
+        }));
+    }
+    Ok(())
+}
+
+fn parse(files: Vec<(String, String)>, variables: &[String]) -> Result<Arc<Program>, ScriptError> {
+    let engine = bare_engine();
+    let mut units = files.into_iter().enumerate().map(|(index, (name, text))| {
+        let source = Source::new(name, text);
+        let ast = parse_checked(&engine, &source, if index == 0 { variables } else { &[] });
+        Ok(Unit { ast: ast.map_err(|error| Problem::new(error.to_string()))?, source, imports: Vec::new() })
+    });
+    let main = units.next().unwrap_or_else(|| Err(Problem::new("there is no script")))?;
+    Ok(Arc::new(Program { main, modules: units.collect::<Result<_, _>>()?, analysis: Default::default() }))
+}
+
+/// Anything longer only has to be seen to be over the limit.
+fn up_to_output_limit(text: &str) -> String {
+    text[..text.ceil_char_boundary(MOST_OUTPUT_BYTES + 1)].to_owned()
+}
+
+impl Caller for Run {
+    fn call(&self, site: CallSite, arguments: Vec<Dynamic>) -> Result<Dynamic, Refusal> {
+        let mut kept = Vec::new();
+        let arguments = Packed::of(&arguments, &mut kept).map_err(|problem| Refusal::Thrown(problem.to_string()))?;
+        self.parent.send(&FromWorker::Call(site, arguments));
+        while let Some(message) = self.parent.receive() {
+            if let ToWorker::Reply { result, pauses } = message {
+                self.pauses.store(pauses, Relaxed);
+                return Ok(result?.unpack(&kept).pop().unwrap_or_default());
+            }
+        }
+        Err(Refusal::MustEnd)
+    }
+
+    fn print(&self, text: &str) {
+        self.parent.send(&FromWorker::Print(up_to_output_limit(text)));
+    }
+
+    fn must_end(&self) -> bool {
+        self.must_end.load(Relaxed)
+    }
+
+    fn pauses(&self) -> u64 {
+        self.pauses.load(Relaxed)
+    }
+}
