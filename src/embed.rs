@@ -8,6 +8,7 @@ use crate::runner::{RunOptions, RunRequest, RunSource};
 use crate::script::{Ending, Output};
 use crate::service::Standalone;
 use crate::site::Overrides;
+use crate::text;
 use crate::time::STACK_BYTES;
 use crate::workspace::SiteDir;
 
@@ -15,6 +16,9 @@ use crate::workspace::SiteDir;
 ///
 /// It opens each port when a script first needs it, and holds it until the `Site` is dropped. So a
 /// program cannot share a serial port with `wallscript serve`; use the service's HTTP API for that.
+///
+/// Scripts run on a thread, and not in a worker process as they do in the `wallscript` command. So
+/// their memory is not capped, and one that is written to do harm can hang or abort the program.
 pub struct Site(Standalone);
 
 /// How a run went.
@@ -89,7 +93,8 @@ impl Site {
         let mut output = Vec::new();
         let report = run.follow(|event| match event {
             Output::Print { text } => output.push(text),
-            Output::Alert { text } => log::warn!("alert: {text}"),
+            Output::Alert { text } => log::warn!("alert: {}", text::one_line(&text)),
+            Output::Notice { text } => log::info!("notified: {}", text::one_line(&text)),
             Output::Problem(finding) => log::warn!("{}", finding.rendered),
             Output::Note { .. } | Output::Trace { .. } | Output::Progress { .. } => {}
         });

@@ -1,6 +1,7 @@
 //! The HTTP client, for webhooks and calendar feeds. Their addresses are secrets.
 
 use std::io::Read;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,20 +11,53 @@ use ureq::tls::{PemItem, RootCerts, TlsConfig};
 
 use crate::diagnostic::Problem;
 use crate::text;
+use crate::time::Timestamp;
 
 const MOST_REDIRECTS: u32 = 10;
 
-pub fn agent(address: &str, timeout: Duration, most_redirects: u32) -> Agent {
+const LONGEST_ANSWER: u64 = 2000;
+
+pub struct Answer {
+    pub status: u16,
+    /// Zero if the server named no time.
+    pub retry_after: Duration,
+    /// Its start. It may quote the address.
+    pub body: String,
+}
+
+fn agent(address: &str, timeout: Duration, most_redirects: u32) -> Agent {
     #[allow(deprecated, reason = "the post-quantum provider is a large C build, and installing should need only Rust")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(roots()).build();
-    let proxy = ureq::Proxy::try_from_env().filter(|_| !is_on_this_computer(address));
+    let exemptions = ["NO_PROXY", "no_proxy"].map(|name| std::env::var(name).unwrap_or_default()).join(",");
+    let proxy =
+        ureq::Proxy::try_from_env().filter(|_| !is_on_this_computer(address) && !is_exempt(address, &exemptions));
     let config = Agent::config_builder().tls_config(tls).proxy(proxy).max_redirects(most_redirects);
     config.user_agent(concat!("wallscript/", env!("CARGO_PKG_VERSION"))).timeout_global(Some(timeout)).build().into()
 }
 
 pub fn is_on_this_computer(address: &str) -> bool {
     address.parse::<Uri>().is_ok_and(|uri| matches!(uri.host(), Some("localhost" | "127.0.0.1" | "[::1]")))
+}
+
+/// Whether a list as in `NO_PROXY` has the address's host: by its name, its domain or its network.
+fn is_exempt(address: &str, list: &str) -> bool {
+    let Ok(uri) = address.parse::<Uri>() else { return false };
+    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']).to_lowercase();
+    let port = uri.port_u16().unwrap_or(if uri.scheme_str() == Some("http") { 80 } else { 443 });
+    let is_in_network = |entry: &str| {
+        let (network, prefix) = entry.split_once('/')?;
+        let differing_bits = match (host.parse().ok()?, network.parse().ok()?) {
+            (IpAddr::V4(a), IpAddr::V4(b)) => u128::from(a.to_bits() ^ b.to_bits()) << 96,
+            (IpAddr::V6(a), IpAddr::V6(b)) => a.to_bits() ^ b.to_bits(),
+            _ => return None,
+        };
+        Some(differing_bits.leading_zeros() >= prefix.parse().ok()?)
+    };
+    list.to_lowercase().split([',', ' ', ';']).filter(|entry| !entry.is_empty()).any(|entry| {
+        let name = entry.strip_suffix(&format!(":{port}")).unwrap_or(entry).trim_matches(['*', '.', '[', ']']);
+        entry == "*" || host == name || host.ends_with(&format!(".{name}")) || is_in_network(entry) == Some(true)
+    })
 }
 
 /// `SSL_CERT_FILE` names a venue's own authorities. Otherwise the public ones are built in.
@@ -50,12 +84,35 @@ pub fn download(address: &str, timeout: Duration, most_bytes: u64) -> Result<Vec
     if bytes.len() as u64 > most_bytes { Err(too_large()) } else { Ok(bytes) }
 }
 
+/// Any status is an answer. A redirect is not followed, since that would turn the post into a GET.
+pub fn post(address: &str, content_type: &str, body: &str, timeout: Duration) -> Result<Answer, Problem> {
+    let request = agent(address, timeout, 0).post(address).content_type(content_type);
+    let response =
+        request.config().http_status_as_error(false).build().send(body).map_err(|error| explain(&error, timeout))?;
+    let header = |name| response.headers().get(name).and_then(|value| value.to_str().ok());
+    #[expect(clippy::disallowed_methods, reason = "a server's dates are in real time")]
+    let retry_after = header("retry-after").and_then(|text| retry_after(text.trim(), chrono::Utc::now()));
+    let (status, mut bytes) = (response.status().as_u16(), Vec::new());
+    let _ = response.into_body().into_reader().take(LONGEST_ANSWER).read_to_end(&mut bytes);
+    Ok(Answer {
+        status,
+        retry_after: retry_after.unwrap_or_default(),
+        body: String::from_utf8_lossy(&bytes).into_owned(),
+    })
+}
+
+/// Seconds, or a date.
+fn retry_after(text: &str, now: Timestamp) -> Option<Duration> {
+    let until_date = || (chrono::DateTime::parse_from_rfc2822(text).ok()?.to_utc() - now).to_std().ok();
+    text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).or_else(until_date)
+}
+
 /// In our own words, since the library's may hold the address.
 fn explain(error: &ureq::Error, timeout: Duration) -> Problem {
     use std::io::ErrorKind;
     use ureq::Error;
 
-    let (network, address) = ("check the network", "copy the address again from the calendar's sharing settings");
+    let (network, address) = ("check the network", "copy the address again from where it was given");
     let is_tls = |error: &std::io::Error| error.get_ref().is_some_and(|inner| inner.is::<rustls::Error>());
     let no_tls = (
         "no secure connection could be made".to_owned(),
@@ -76,4 +133,26 @@ fn explain(error: &ureq::Error, timeout: Duration) -> Problem {
         _ => ("its server could not be reached".to_owned(), "check the network, and the address"),
     };
     Problem::new(message).help(help)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_proxy_takes_names_domains_and_networks() {
+        let list = "localhost, .Corp.example  192.0.2.0/25,chat.example:8443, 2001:db8::/32";
+        for host in ["corp.example", "a.corp.example", "192.0.2.127", "chat.example:8443", "[2001:db8::1]"] {
+            assert!(is_exempt(&format!("https://{host}/x"), list), "{host}");
+        }
+        for host in ["notcorp.example", "192.0.2.128", "chat.example", "[2001:db9::1]"] {
+            assert!(!is_exempt(&format!("https://{host}/x"), list), "{host}");
+        }
+    }
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date() {
+        let wait = |text| retry_after(text, crate::time::at("2027-01-04T08:00:00Z")).map(|wait| wait.as_secs());
+        assert_eq!(["7", "Mon, 04 Jan 2027 08:02:00 GMT", "-1", "soon"].map(wait), [Some(7), Some(120), None, None]);
+    }
 }

@@ -18,6 +18,9 @@ mod desired;
 mod diagnostic;
 mod embed;
 mod failpoint;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod http;
 mod link;
 mod protocol;

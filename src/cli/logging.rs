@@ -19,7 +19,7 @@ pub fn start(verbose: bool) {
     logger.filter_module("ureq", LevelFilter::Off).filter_module("ureq_proto", LevelFilter::Off);
     let _ = logger
         .format(|out, record| {
-            let message = record.args().to_string();
+            let message = crate::text::without_controls(&record.args().to_string());
             let is_labelled = ["error: ", "warning: ", "alert: "].iter().any(|label| message.starts_with(label));
             let label = match record.level() {
                 Level::Error if !is_labelled => "error: ",

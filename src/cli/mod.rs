@@ -20,7 +20,9 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::time::STACK_BYTES;
 use crate::{script, text, workers};
-use commands::{check, functions, history, init, plan, ports, rehearse, repl, run, scan, serve, simulate, status};
+use commands::{
+    check, functions, history, init, plan, ports, rehearse, repl, run, scan, serve, simulate, status, test_alert,
+};
 use exit::{CommandResult, Exit};
 use options::Options;
 
@@ -60,6 +62,8 @@ enum Command {
     History(history::Arguments),
     /// Print the link that signs a browser in to the running service's page
     Page,
+    /// Send a test alert to the site's webhook, and show the answer
+    TestAlert(test_alert::Arguments),
     /// List this computer's serial ports
     Ports,
     /// Find the Set IDs that answer; it only reads
@@ -105,6 +109,7 @@ fn dispatch(Cli { command, options }: Cli) -> CommandResult {
         Command::Status(arguments) => status::status(&options, &arguments),
         Command::History(arguments) => history::history(&options, arguments),
         Command::Page => serve::page(&options),
+        Command::TestAlert(arguments) => test_alert::test_alert(&options, &arguments),
         Command::Ports => ports::ports(),
         Command::Scan(arguments) => scan::scan(&options, &arguments),
         Command::Init(arguments) => init::init(&options, &arguments),

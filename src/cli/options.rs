@@ -73,7 +73,8 @@ pub fn locate(script: &Path, dir: &SiteDir) -> PathBuf {
 }
 
 /// A script's file name and its text.
-pub fn read_script(path: &Path) -> Result<(String, String), Problem> {
+pub fn read_script(path: &Path, dir: &SiteDir) -> Result<(String, String), Problem> {
+    dir.sandbox().refuse_link_to_secrets(path, &path.display().to_string())?;
     let text = crate::text::read_file(path, &path.display().to_string(), crate::script::LARGEST_SCRIPT)?;
     Ok((path.file_name().unwrap_or_default().to_string_lossy().into_owned(), text))
 }

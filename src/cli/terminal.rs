@@ -27,7 +27,8 @@ impl Terminal {
         let (print, line): (fn(String), _) = match output {
             Output::Progress { label, done, total } => return self.show_progress(label, done, total),
             Output::Print { text } => (text::print_line, text),
-            Output::Alert { text } => (text::eprint_line, format!("alert: {text}")),
+            Output::Alert { text } => (text::eprint_line, format!("alert: {}", text::one_line(&text))),
+            Output::Notice { text } => (text::eprint_line, format!("notified: {}", text::one_line(&text))),
             Output::Note { text } | Output::Trace { text } => (text::eprint_line, text),
             Output::Problem(finding) => {
                 self.errors_shown += usize::from(finding.severity == Severity::Error);

@@ -115,7 +115,15 @@ impl Setting {
     }
 
     fn number(&self, scale: Scale, value: &Value, owner: &str) -> Result<u8, Problem> {
-        value.number().and_then(|number| scale.code(number)).ok_or_else(|| {
+        // A spreadsheet's "50%" is a level only where levels run from 0 to 100.
+        let percentage = || match value {
+            Value::Name(text) if (scale.least, scale.most) == (0, 100) => {
+                let number: f64 = text.trim().strip_suffix('%')?.trim().replace(',', ".").parse().ok()?;
+                (number.fract() == 0.0).then_some(number as i64)
+            }
+            _ => None,
+        };
+        value.number().or_else(percentage).and_then(|number| scale.code(number)).ok_or_else(|| {
             let name = self.function_name();
             let problem = Problem::new(format!("{name} cannot be {} on {owner}", value.quoted()));
             match value {
@@ -136,7 +144,12 @@ impl Setting {
             },
             _ => None,
         };
-        names.code_of(value).or_else(as_code).ok_or_else(|| {
+        let as_switch = || match text::fold(&value.to_string()).as_str() {
+            "true" | "yes" | "wahr" | "vrai" | "verdadero" | "vero" | "waar" => names.code("on"),
+            "false" | "no" | "falsch" | "faux" | "falso" | "onwaar" => names.code("off"),
+            _ => None,
+        };
+        names.code_of(value).or_else(as_switch).or_else(as_code).ok_or_else(|| {
             let (name, shown) = (&self.name, value.quoted());
             if self.kind == Kind::Switch {
                 return Problem::new(format!("{name} cannot be {shown} on {owner}"))

@@ -6,7 +6,7 @@ use super::event::{Event, FeedNews, does_not_load, keep_failing};
 use super::open_alerts::{OpenAlert, OpenAlerts, Topic};
 use super::record::{Outcome, Record};
 use super::stream::EventStream;
-use super::webhook::{Post, Webhook};
+use super::webhook::Webhook;
 use crate::script::{Output, Reason, is_script_name};
 use crate::site::Site;
 use crate::text;
@@ -29,7 +29,8 @@ impl Alerts {
     pub fn wants(event: &Event) -> bool {
         matches!(
             event,
-            Event::RunOutput { output: Output::Alert { .. }, .. }
+            Event::RunOutput { output: Output::Alert { .. } | Output::Notice { .. }, .. }
+                | Event::StrayCopies(_)
                 | Event::RunEnded { .. }
                 | Event::SiteChanged(_)
                 | Event::FileLoaded { .. }
@@ -47,7 +48,18 @@ impl Alerts {
             }
             Event::RunOutput { output: Output::Alert { text }, .. } => self.send(text, drop),
             Event::RunEnded { record, .. } if is_script_name(&record.script) => self.after_run(record),
-            Event::SiteChanged(site) => self.site = Arc::clone(site),
+            Event::RunOutput { output: Output::Notice { text }, .. } => self.webhook.post(self.marked(text), drop),
+            Event::SiteChanged(site) => {
+                self.webhook.set_target(site.webhook.clone());
+                self.site = Arc::clone(site);
+            }
+            Event::StrayCopies(copies) => {
+                let reasons: Vec<Reason> = copies.iter().map(|copy| copy.message.clone().into()).collect();
+                for (copy, reason) in copies.iter().zip(&reasons) {
+                    self.raise("", Topic::Copy, std::slice::from_ref(reason), &copy.to_string());
+                }
+                self.clear_all_but("", Topic::Copy, &reasons);
+            }
             Event::FileLoaded { name, diagnostics, in_use, .. } => match diagnostics.first_error() {
                 Some(error) => {
                     let text = format!("{}: {}", does_not_load(name, in_use.is_some()), error.summary());
@@ -98,12 +110,15 @@ impl Alerts {
         if !record.ran_to_end {
             return;
         }
-        let raised = record.alerts.iter().cloned().map(Reason::from).collect();
-        for (topic, remaining) in [(Topic::Run, reasons), (Topic::Script, raised)] {
-            let over = self.close_all_but(script, topic, &remaining);
-            if !over.is_empty() {
-                self.send(&format!("Cleared: {}", over.join("; ")), drop);
-            }
+        let raised: Vec<_> = record.alerts.iter().cloned().map(Reason::from).collect();
+        self.clear_all_but(script, Topic::Run, &reasons);
+        self.clear_all_but(script, Topic::Script, &raised);
+    }
+
+    fn clear_all_but(&self, file: &str, topic: Topic, remaining: &[Reason]) {
+        let over = self.close_all_but(file, topic, remaining);
+        if !over.is_empty() {
+            self.send(&format!("Cleared: {}", over.join("; ")), drop);
         }
     }
 
@@ -152,11 +167,12 @@ impl Alerts {
     }
 
     fn send(&self, text: &str, afterwards: impl FnOnce(bool) + Send + 'static) {
-        let text =
-            format!("{}{}", if self.is_simulated { "[simulated] " } else { "" }, text::shorten(text, LONGEST_TEXT));
+        let text = self.marked(text);
         self.events.publish(Event::AlertSent { text: text.clone() });
-        if let Some(address) = self.site.webhook.clone() {
-            self.webhook.post(Post { address, text, afterwards: Box::new(afterwards) });
-        }
+        self.webhook.post(text, afterwards);
+    }
+
+    fn marked(&self, text: &str) -> String {
+        format!("{}{}", if self.is_simulated { "[simulated] " } else { "" }, text::shorten(text, LONGEST_TEXT))
     }
 }

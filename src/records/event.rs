@@ -63,6 +63,8 @@ pub enum Event {
     },
     /// About the site as a whole.
     Warning(Diagnostic),
+    /// Every file in the site that looks like a stray copy of a script, as things now stand.
+    StrayCopies(Vec<Problem>),
     ClockJumped,
     Stopping,
     /// It has passed the check for repeats.

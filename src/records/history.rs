@@ -76,7 +76,7 @@ impl History {
         let path = self.path(&record.script, "jsonl");
         let attempt = || {
             match fs::metadata(&path) {
-                Ok(file) if file.len() >= FILE_BYTES => fs::rename(&path, self.path(&record.script, "old.jsonl"))?,
+                Ok(file) if file.len() >= FILE_BYTES => self.rotate(&record.script)?,
                 Ok(_) => {}
                 Err(_) => self.make_room()?,
             }
@@ -87,6 +87,14 @@ impl History {
             file.write_all(&[if last == *b"\n" { &[][..] } else { b"\n" }, &line(record)?].concat())
         };
         attempt().map_err(|error| store::unwritable(&path, &error))
+    }
+
+    /// If two processes both did this, the second would put a nearly empty file in place of the full one.
+    fn rotate(&self, script: &str) -> io::Result<()> {
+        let lock = File::create(self.0.path("history/lock"))?;
+        let (path, _) = (self.path(script, "jsonl"), lock.lock());
+        let is_still_full = fs::metadata(&path).is_ok_and(|file| file.len() >= FILE_BYTES);
+        if is_still_full { fs::rename(path, self.path(script, "old.jsonl")) } else { Ok(()) }
     }
 
     /// Scripts come and go, so the number of files needs a bound too.
@@ -130,7 +138,7 @@ impl History {
     }
 
     pub(super) fn last_of(&self, script: &str) -> Option<Record> {
-        latest_in(&self.path(script, "jsonl"), |_| true, 1).pop()
+        ["jsonl", "old.jsonl"].into_iter().find_map(|ending| latest_in(&self.path(script, ending), |_| true, 1).pop())
     }
 }
 

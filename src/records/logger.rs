@@ -46,10 +46,11 @@ pub fn log_event(event: &Event) {
         Event::Feed { news: FeedNews::Failed { problem, in_a_row: 1 }, .. } => log::warn!("{problem}"),
         Event::Warning(warning) => log_diagnostic(warning),
         Event::ClockJumped => log::info!("the clock has jumped, or the computer has been asleep"),
-        Event::AlertSent { text } => log::warn!("alert: {text}"),
+        Event::AlertSent { text } => log::warn!("alert: {}", text::one_line(text)),
         Event::Stopping => log::info!("stopping"),
         Event::Incident { incident, has_ended, .. } => log::info!("simulator: {}", incident.describe(*has_ended)),
         Event::SiteChanged(_)
+        | Event::StrayCopies(_)
         | Event::Feed { .. }
         | Event::DesiredChanged
         | Event::KeepFailing { .. }
@@ -59,8 +60,9 @@ pub fn log_event(event: &Event) {
 
 fn log_output(script: &str, output: &Output) {
     match output {
-        Output::Print { text } => text::print_line(text),
-        Output::Note { text } => log::info!("{script}: {text}"),
+        Output::Print { text } => text::print_line(text::without_controls(text)),
+        Output::Notice { text } => log::info!("{script} notified: {}", text::one_line(text)),
+        Output::Note { text } => log::info!("{script}: {}", text::one_line(text)),
         Output::Problem(finding) if finding.severity == Severity::Error => log::error!("{}", finding.rendered),
         Output::Problem(finding) => log::warn!("{}", finding.rendered),
         Output::Alert { .. } | Output::Trace { .. } | Output::Progress { .. } => {}
@@ -68,6 +70,7 @@ fn log_output(script: &str, output: &Output) {
 }
 
 fn log_ending(Record { script, detail, outcome, trigger, changes, seconds, .. }: &Record) {
+    let detail = text::one_line(detail);
     changes.iter().for_each(|change| log::info!("{script} changed {change}"));
     match outcome {
         Outcome::Ok => {

@@ -1,5 +1,6 @@
 //! The stream of events, and those who keep a record of it: the history, the alerts and the log.
 
+mod alert_body;
 mod alerts;
 mod event;
 mod history;
@@ -20,4 +21,4 @@ pub use logger::{is_logged, log_event};
 pub use open_alerts::OpenAlerts;
 pub use record::{Outcome, Record, Transcript, with_offset};
 pub use stream::{EventStream, Subscription};
-pub use webhook::Webhook;
+pub use webhook::{Webhook, refusal, send_alert};

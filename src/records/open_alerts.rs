@@ -23,6 +23,8 @@ pub enum Topic {
     Keep,
     /// Here `file` is the name of a calendar or of hours.
     Feed,
+    /// A stray copy of a script. Here `file` is empty.
+    Copy,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -81,7 +83,7 @@ impl OpenAlert {
         match self.topic {
             Topic::Run if !self.faults.is_empty() && !reason.faults.is_empty() => self.faults == reason.faults,
             Topic::Run => without_numbers(&self.text, site) == without_numbers(&reason.text, site),
-            Topic::Script | Topic::Load | Topic::Keep | Topic::Feed => self.text == reason.text,
+            Topic::Script | Topic::Load | Topic::Keep | Topic::Feed | Topic::Copy => self.text == reason.text,
         }
     }
 }

@@ -140,6 +140,13 @@ impl Transcript {
                 self.alerts.push(text.clone());
                 return true;
             }
+            Output::Notice { text } => {
+                self.count += 1;
+                self.lines.extend(
+                    (self.count <= MOST_LINES).then(|| format!("notified: {}", text::shorten(text, LONGEST_LINE))),
+                );
+                return true;
+            }
             Output::Problem(_) | Output::Note { .. } => return true,
             Output::Trace { .. } | Output::Progress { .. } => return false,
         };

@@ -100,7 +100,7 @@ impl Host for RunHost {
         self.run.ask(question)
     }
 
-    fn will_write(&self, path: &str, bytes: &[u8]) {
-        self.file_writes.note(path, bytes, &self.authors, self.run.cancel.clock().mono());
+    fn will_write(&self, path: &str, content: Option<&[u8]>) {
+        self.file_writes.note(path, content, &self.authors, self.run.cancel.clock().mono());
     }
 }

@@ -10,8 +10,8 @@ pub trait Host: Send + Sync {
 
     fn ask(&self, question: Question) -> Result<Answer, Cancelled>;
 
-    /// Comes before the write, so that the file watcher knows whose change it sees.
-    fn will_write(&self, path: &str, bytes: &[u8]);
+    /// Comes before the write, so that the file watcher knows whose change it sees. An append has no `content`.
+    fn will_write(&self, path: &str, content: Option<&[u8]>);
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,6 +28,10 @@ pub enum Output {
         text: String,
     },
     Alert {
+        text: String,
+    },
+    /// From `notify`.
+    Notice {
         text: String,
     },
     Problem(Finding),

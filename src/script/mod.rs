@@ -24,13 +24,15 @@ mod trigger;
 
 pub use check::{Compiled, compile_program, power_conflicts};
 pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
+#[cfg(any(test, fuzzing))]
+pub use engine::read_any_message;
 pub use engine::{CORRECTION, INTERRUPT, run_correction, run_program, run_repl, serve_as_worker};
 pub use host::{Answer, Host, Output, Question};
 pub use isolation::Isolation;
 pub use limits::LARGEST_SCRIPT;
 pub use program::{Program, offsets_of};
 pub use report::{CommandRecord, Ending, Reason, RunReport};
-pub use sandbox::{MODULES, STATE_FOLDER, Sandbox, is_script_name};
+pub use sandbox::{MODULES, STATE_FOLDER, Sandbox, is_conflict_copy, is_script_name};
 pub use session::{RunEnv, Session};
 pub use timed::{Offsets, Timed, Timing};
 pub use tokens::is_unfinished;

@@ -16,7 +16,6 @@ const LONGEST_PATH: usize = 1024;
 
 #[derive(Clone)]
 pub struct Sandbox {
-    /// With no symbolic link in it.
     root: PathBuf,
     state: PathBuf,
     files: Store,
@@ -24,7 +23,25 @@ pub struct Sandbox {
 
 /// Editors' swap, lock and backup files are not scripts, whatever they end in.
 pub fn is_script_name(name: &str) -> bool {
-    has_ending(name, "rhai") && !name.starts_with(['.', '~', '#']) && !has_ending(name, "d.rhai")
+    let is_hidden = name.starts_with(['.', '~', '#']) || name.contains(char::REPLACEMENT_CHARACTER);
+    has_ending(name, "rhai") && !is_hidden && !has_ending(name, "d.rhai") && !is_conflict_copy(name)
+}
+
+/// What Dropbox, Nextcloud, Syncthing and others leave when two people have saved at once.
+pub fn is_conflict_copy(name: &str) -> bool {
+    const MARKS: [&str; 9] = [
+        "conflicted copy",
+        ".sync-conflict-",
+        "_conflict-2",
+        "(conflict",
+        "[conflict",
+        "(case conflict",
+        "in konflikt stehende kopie",
+        "copie en conflit",
+        "copia en conflicto",
+    ];
+    let lower = name.to_lowercase();
+    MARKS.iter().any(|mark| lower.contains(mark)) || name.ends_with("_Conflict.rhai")
 }
 
 fn has_ending(name: &str, ending: &str) -> bool {
@@ -46,9 +63,12 @@ impl Sandbox {
     }
 
     pub fn is_state(&self, path: &Path) -> bool {
-        let state = resolved(&self.state).unwrap_or_else(|| self.state.clone());
+        let real = |path: &Path| resolved(path).unwrap_or_else(|| path.to_owned());
+        let (path, root) = (real(path), real(&self.root));
         // The site may itself lie inside the state folder.
-        path.starts_with(&state) && !self.root.starts_with(&state)
+        [real(&self.state), real(&root.join(STATE_FOLDER))]
+            .iter()
+            .any(|state| path.starts_with(state) && !root.starts_with(state))
     }
 
     /// The path with `/` between its parts and no `.` or `..`, if its spelling alone keeps it in bounds.
@@ -87,24 +107,33 @@ impl Sandbox {
     pub fn confine(&self, plain: &str) -> Result<PathBuf, Problem> {
         let root = resolved(&self.root).unwrap_or_else(|| self.root.clone());
         let real = resolved(&root.join(plain)).filter(|real| real.starts_with(&root)).ok_or_else(|| outside(plain))?;
-        let is_private = self.is_state(&real)
-            || real.starts_with(root.join(STATE_FOLDER))
-            || resolved(&root.join(SITE_FILE)).is_some_and(|site_file| site_file == real);
-        if is_private { Err(private(plain)) } else { Ok(real) }
+        let is_site_file = resolved(&root.join(SITE_FILE)).is_some_and(|site_file| site_file == real);
+        if is_site_file || self.is_state(&real) { Err(private(plain)) } else { Ok(real) }
     }
 
-    pub fn read_data(&self, path: &str) -> Result<String, Problem> {
+    /// A script may be a link to a file elsewhere, but an error would then quote a token or an address.
+    pub fn refuse_link_to_secrets(&self, path: &Path, name: &str) -> Result<(), Problem> {
+        let is_secret = |real: PathBuf| {
+            self.is_state(&real) || real.file_name().is_some_and(|name| is_site_file_or_copy(&name.to_string_lossy()))
+        };
+        let problem =
+            Problem::new(format!("{name} is a link to one of wallscript's own files")).help("remove the link");
+        if path.is_symlink() && resolved(path).is_some_and(is_secret) { Err(problem) } else { Ok(()) }
+    }
+
+    pub fn read_data(&self, path: &str) -> Result<Vec<u8>, Problem> {
         let path = self.as_on_disk(&Self::plain_path(path)?);
         self.confine(&path)?;
-        self.files.read_text(&path, LARGEST_DATA_FILE)
+        self.files.read(&path, LARGEST_DATA_FILE)
     }
 
-    pub fn write_csv(&self, plain: &str, bytes: &[u8]) -> Result<(), Problem> {
-        let plain = &self.as_on_disk(plain);
-        if !has_ending(&self.confine(plain)?.to_string_lossy(), "csv") {
-            return Err(not_csv(plain));
+    /// The store and the name by which a script may write that file.
+    pub fn writable_csv(&self, path: &str) -> Result<(&Store, String), Problem> {
+        let plain = self.as_on_disk(&Self::plain_csv_path(path)?);
+        if !has_ending(&self.confine(&plain)?.to_string_lossy(), "csv") {
+            return Err(not_csv(&plain));
         }
-        self.files.write(plain, bytes)
+        Ok((&self.files, plain))
     }
 
     pub fn read_module(&self, plain: &str) -> Result<Arc<Source>, Problem> {

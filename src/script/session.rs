@@ -68,6 +68,8 @@ pub(super) struct RunState {
     pub protections: Vec<Protection>,
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
+    pub notices: usize,
+    pub bytes_appended: u64,
     shown: HashSet<(bool, String)>,
     output_lines: usize,
     output_bytes: usize,
@@ -188,7 +190,7 @@ impl RunState {
     pub fn clear_failures(&mut self) {
         self.shown.clear();
         self.failures.clear();
-        (self.output_lines, self.output_bytes) = (0, 0);
+        (self.output_lines, self.output_bytes, self.notices, self.bytes_appended) = (0, 0, 0, 0);
     }
 }
 

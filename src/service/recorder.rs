@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
-use crate::records::{Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged, log_event};
+use crate::records::{
+    Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged, log_event, send_alert,
+};
 use crate::runner::Runner;
 use crate::workspace::SiteDir;
 
@@ -17,7 +19,7 @@ pub struct Recorder {
     history_events: Subscription,
     alert_events: Subscription,
     log_events: Subscription,
-    webhook: Webhook,
+    pub webhook: Webhook,
 }
 
 impl Recorder {
@@ -33,8 +35,9 @@ impl Recorder {
             }),
             alert_events: events.subscribe(Alerts::wants),
             log_events: events.subscribe(if is_service { is_logged } else { |_| false }),
-            webhook: Webhook::default(),
+            webhook: Webhook::new(&runner.clock, Box::new(send_alert)),
         };
+        recorder.webhook.set_target(runner.site().webhook.clone());
         let mut alerts = Alerts {
             site: runner.site(),
             open: Arc::new(OpenAlerts::new(dir.state())),

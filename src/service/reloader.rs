@@ -17,7 +17,7 @@ use crate::scheduler::{ScheduleInput, Scheduler};
 use crate::script::{Program, is_script_name, power_conflicts};
 use crate::site::SITE_FILE;
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
-use crate::workspace::{Content, FileChange, LoadedSite, Loader, SiteDir, WatchSet, Watcher, is_module, misnamed};
+use crate::workspace::{Content, FileChange, LoadedSite, Loader, SiteDir, WatchSet, Watcher, is_module, odd_name};
 use crate::{failpoint, text};
 
 /// A version must last this long to be stored as the last good one. Half a slow copy may load, too.
@@ -114,6 +114,7 @@ impl ReloadWorker {
         let loaded = self.handle.loaded();
         self.announce(events, SITE_FILE, self.dir.has_site_file());
         loaded.scripts.keys().for_each(|name| self.announce(events, name, true));
+        events.publish(Event::StrayCopies(self.dir.stray_copies()));
         loaded
             .warnings(&self.dir, self.clock().now())
             .into_iter()
@@ -207,12 +208,16 @@ impl ReloadWorker {
         let site_is_new = site_was_saved && loader.reread_site();
         let mut reloaded = Reloaded { site_was_saved, site_is_new, ..Reloaded::default() };
         for FileChange { path, content } in changes.iter().filter(|change| !change.path.contains('/')) {
+            let warning = odd_name(path, &self.dir.root).filter(|_| *content != Content::Gone);
+            warning.into_iter().for_each(|warning| events.publish(Event::Warning(warning)));
             match (is_script_name(path), content) {
-                (false, Content::Gone) => {}
-                (false, _) => misnamed(path).into_iter().for_each(|warning| events.publish(Event::Warning(warning))),
+                (false, _) => {}
                 (true, Content::Gone) => reloaded.removed.extend(loader.remove_script(path).then(|| path.clone())),
                 (true, _) => reloaded.saved.extend(loader.reread_script(path, now).then(|| path.clone())),
             }
+        }
+        if changes.iter().any(|change| change.path.to_lowercase().contains(".rhai")) {
+            events.publish(Event::StrayCopies(self.dir.stray_copies()));
         }
         let affected = if site_is_new { loader.loaded.scripts.keys().cloned().collect() } else { importers.clone() };
         affected.difference(&reloaded.saved).for_each(|name| loader.recheck(name, now));

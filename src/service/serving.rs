@@ -11,7 +11,7 @@ use super::recorder::Recorder;
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
 use super::supervisor::{Supervisor, runner_setup};
 use crate::control::{DisplayStatus, SnapshotStore};
-use crate::diagnostic::{Diagnostics, Finding, Problem};
+use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
 use crate::records::{Event, History, HistoryQuery, Record};
 use crate::runner::{Job, Refusal, Run, RunOptions, Runner, Task};
 use crate::scheduler::{Scheduler, boot_id};
@@ -164,7 +164,11 @@ impl Service {
     pub fn notices(&self) -> Vec<Finding> {
         let of_site = self.loaded().site_diagnostics.0.clone();
         let orphans = SnapshotStore(&self.dir.state()).orphans();
-        Diagnostics([of_site, self.feeds.warnings(), self.dir.misnamed_scripts(), orphans].concat()).findings()
+        let webhook = self.recorder.webhook.failure().map(|failure| Diagnostic::from(failure).warning());
+        Diagnostics(
+            [of_site, self.feeds.warnings(), Vec::from_iter(webhook), self.dir.misnamed_scripts(), orphans].concat(),
+        )
+        .findings()
     }
 
     /// As last heard. This sends nothing.

@@ -124,6 +124,7 @@ pub struct MeterEntry {
 #[serde(deny_unknown_fields)]
 pub struct AlertsEntry {
     pub webhook: Option<Text>,
+    pub format: Option<Text>,
 }
 
 #[derive(Default, Deserialize)]

@@ -11,9 +11,11 @@ mod simulator;
 #[cfg(test)]
 mod tests;
 mod values;
+mod webhook;
 
 pub use equipment::{Display, DisplayKey, Link, Meter, SITE_FILE, Wall};
 pub use feed::Feed;
 pub use model::{Site, Target};
 pub use reader::{Overrides, parse_site};
 pub use simulator::{Incident, IncidentKind};
+pub use webhook::{AlertFormat, WebhookTarget};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::equipment::{Display, Link, Meter, Wall};
 use super::feed::Feed;
 use super::simulator::Simulator;
+use super::webhook::WebhookTarget;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::{Address, Profile, SetId};
 use crate::schedule::ScheduleContext;
@@ -29,7 +30,7 @@ pub struct Site {
     pub groups: Vec<(String, Vec<Arc<Display>>)>,
     pub walls: Vec<(String, Wall)>,
     pub meter: Option<Meter>,
-    pub webhook: Option<String>,
+    pub webhook: Option<WebhookTarget>,
     pub simulator: Simulator,
     pub warnings: Diagnostics,
     /// Displays, groups and walls, by their names in lower case.
@@ -77,20 +78,15 @@ impl Site {
 
     /// Each display once, in the order named. A broadcast is a display whose address is [`Address::All`].
     pub fn resolve(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
-        let mut displays = match target {
-            Target::Id(0) if self.zero_means_all() => match &self.links[..] {
-                [only] => self.broadcast(&only.name)?,
-                [] => return Err(no_link()),
-                _ => {
-                    return Err(Problem::new("0 means every display on a cable, but this site has several links")
-                        .help(r#"write "all", or broadcast("NAME") for one link"#));
-                }
-            },
-            other => self.collect(other)?,
-        };
-        let mut seen = HashSet::new();
-        displays.retain(|display| seen.insert(display.key()));
-        Ok(displays)
+        match (target, &self.links[..]) {
+            (Target::Id(0), [only]) if self.zero_means_all() => self.broadcast(&only.name),
+            (Target::Id(0), []) if self.zero_means_all() => Err(no_link()),
+            (Target::Id(0), _) if self.zero_means_all() => {
+                Err(Problem::new("0 means every display on a cable, but this site has several links")
+                    .help(r#"write "all", or broadcast("NAME") for one link"#))
+            }
+            (other, _) => self.collect(other),
+        }
     }
 
     /// As [`Site::resolve`], for work that needs each display's own answer.
@@ -145,7 +141,11 @@ impl Site {
                 name.trim().parse().map_or_else(|_| self.named(name), |id| self.collect(&Target::Id(id)))
             }
             Target::Many(targets) => {
-                Ok(targets.iter().map(|target| self.collect(target)).collect::<Result<Vec<_>, _>>()?.concat())
+                let mut seen = HashSet::new();
+                targets.iter().try_fold(Vec::new(), |mut displays, target| {
+                    displays.extend(self.collect(target)?.into_iter().filter(|display| seen.insert(display.key())));
+                    Ok(displays)
+                })
             }
         }
     }
@@ -227,4 +227,11 @@ impl Site {
 fn no_link() -> Problem {
     Problem::new("there is no link to send this on")
         .help("give --port PORT or --simulate, or point --site at a folder whose wallscript.toml has a link")
+}
+
+/// Groups of groups would otherwise double in size with each one.
+pub(super) fn each_once(mut displays: Vec<Arc<Display>>) -> Vec<Arc<Display>> {
+    let mut seen = HashSet::new();
+    displays.retain(|display| seen.insert(display.key()));
+    displays
 }

@@ -10,11 +10,12 @@ use toml::Spanned;
 
 use super::equipment::{Display, Link, Meter, Wall};
 use super::file::{DisplayEntry, IncidentEntry, LinkEntry, SiteFile, Text};
-use super::model::{Named, Site};
+use super::model::{Named, Site, each_once};
 use super::schedules::{ReadFeed, read_schedules};
 use super::secrets::redact;
 use super::simulator::{Incident, IncidentKind, Simulator};
 use super::values::ValueReader;
+use super::webhook::read_webhook;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::link::{Mac, Port};
 use crate::protocol::{Address, Profile, ReadFile, SetId, load_profile};
@@ -52,7 +53,7 @@ pub fn parse_site(
         groups: Vec::new(),
         walls: Vec::new(),
         meter: reader.meter(&file),
-        webhook: reader.values.parse(file.alerts.webhook.as_ref(), webhook),
+        webhook: read_webhook(&file.alerts, &mut reader.values),
         simulator: Simulator::default(),
         warnings: Diagnostics::default(),
         names: HashMap::new(),
@@ -233,7 +234,7 @@ impl Reader<'_, '_> {
             site.walls.push((name.get_ref().clone(), wall));
         }
         for (name, members) in &file.groups {
-            let members = self.members(site, file, members);
+            let members = each_once(self.members(site, file, members));
             site.names.insert(name.get_ref().trim().to_lowercase(), Named::Group(site.groups.len()));
             site.groups.push((name.get_ref().clone(), members));
         }
@@ -294,11 +295,4 @@ fn wake_address(text: &str) -> Result<SocketAddrV4, Problem> {
         Problem::new(format!("{text:?} is not an IPv4 address"))
             .help(r#"write the network's broadcast address: "192.0.2.255:9""#)
     })
-}
-
-fn webhook(text: &str) -> Result<String, Problem> {
-    let is_web_address =
-        text.parse::<ureq::http::Uri>().is_ok_and(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
-    let problem = || Problem::new("the webhook is not a web address").help("it must start with https:// or http://");
-    is_web_address.then(|| text.to_owned()).ok_or_else(problem)
 }

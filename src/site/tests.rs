@@ -93,3 +93,27 @@ fn an_error_does_not_give_the_webhook_away() {
         assert!(shown.contains("https://***") && !shown.contains("same"), "{shown}");
     }
 }
+
+#[test]
+fn groups_of_groups_hold_each_display_once() {
+    let groups: String = (1..=60).map(|n| format!("g{n} = ['g{0}', 'g{0}']\n", n - 1)).collect();
+    let site = format!("{TWO_LINKS}g0 = ['left', 'right']\n{groups}");
+    assert_eq!(resolve(&site, Target::Name("g60".into())), "left, right");
+}
+
+#[test]
+fn the_alert_format_follows_a_well_known_host() {
+    let format = |keys: &str| Site::from_text(&format!("[alerts]\n{keys}")).unwrap().webhook.unwrap().format;
+    let cases = [
+        ("https://hooks.slack.com/services/a", AlertFormat::Slack),
+        ("https://Discord.com/api/webhooks/1/a", AlertFormat::Discord),
+        ("https://discord.com/api/webhooks/1/a/slack", AlertFormat::Slack),
+        ("https://prod-1.westeurope.logic.azure.com:443/workflows/a", AlertFormat::Teams),
+        ("https://ntfy.sh/a", AlertFormat::Ntfy),
+        ("https://notntfy.sh/a", AlertFormat::Json),
+    ];
+    for (address, expected) in cases {
+        assert_eq!(format(&format!("webhook = '{address}'")), expected, "{address}");
+    }
+    assert_eq!(format("webhook = 'https://ntfy.sh/a'\nformat = 'JSON'"), AlertFormat::Json);
+}

@@ -1,12 +1,16 @@
 //! Bytes to text, whichever editor saved them.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::diagnostic::Problem;
+
+const LARGEST_SAMPLE: usize = 16 << 10;
 
 /// Reads and decodes the file that its owner knows as `name`.
 pub fn read_file(path: &Path, name: &str, most_bytes: u64) -> Result<String, Problem> {
@@ -35,10 +39,9 @@ pub fn read_bytes(path: &Path, name: &str, most_bytes: u64) -> Result<Vec<u8>, P
     Ok(bytes)
 }
 
-/// Takes UTF-8, UTF-16 or Windows-1252, and gives text whose lines end in LF.
+/// Takes UTF-8, UTF-16 or a code page, and gives text whose lines end in LF.
 pub fn decode(bytes: &[u8], name: &str) -> Result<String, Problem> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
-    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let (text, _) = encoding_of(bytes).decode_with_bom_removal(bytes);
     if text.contains('\0') || text.starts_with("{\\rtf") {
         let problem = Problem::new(format!("{name} is not plain text"));
         return Err(problem.help("save it again as plain text or CSV, with the UTF-8 encoding"));
@@ -48,7 +51,10 @@ pub fn decode(bytes: &[u8], name: &str) -> Result<String, Problem> {
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-fn guess(bytes: &[u8]) -> &'static Encoding {
+pub fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    if let Some((encoding, _)) = Encoding::for_bom(bytes) {
+        return encoding;
+    }
     // Mostly-Latin text in UTF-16 has a zero in nearly every other byte.
     let mostly_zero_from = |first| {
         let zeros = bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0);
@@ -61,8 +67,42 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     } else if is_mostly_utf8(bytes) {
         UTF_8
     } else {
-        WINDOWS_1252
+        code_page(bytes)
     }
+}
+
+/// A word or two is too little to tell code pages apart, so Windows-1252 stands unless it gives nonsense.
+fn code_page(bytes: &[u8]) -> &'static Encoding {
+    let lines = bytes.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
+    let sample: Vec<u8> = lines.flatten().copied().take(LARGEST_SAMPLE).collect();
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&sample, false);
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    let [western, guessed] = [WINDOWS_1252, guess].map(|encoding| encoding.decode_without_bom_handling(&sample).0);
+    let differences: HashSet<_> = western.chars().zip(guessed.chars()).filter(|(a, b)| a != b).collect();
+    if differences.len() >= 3 || looks_garbled(&western) { guess } else { WINDOWS_1252 }
+}
+
+/// Western words have no sign such as ³ before a letter, nor three accented letters in a row.
+fn looks_garbled(text: &str) -> bool {
+    let letters: Vec<char> = text.chars().collect();
+    let is_odd = |c: char| !c.is_ascii() && c.is_control() || "³¹£¥¯¾¼ƒ".contains(c);
+    letters.windows(2).any(|pair| is_odd(pair[0]) && (pair[1].is_alphabetic() || !pair[1].is_ascii()))
+        || letters.windows(3).any(|run| run.iter().all(|c| !c.is_ascii() && c.is_alphabetic()))
+}
+
+/// A warning for a file that may not have been read as it was written.
+pub fn doubt_of_encoding(bytes: &[u8], name: &str) -> Option<Problem> {
+    let encoding = Some(encoding_of(bytes)).filter(|encoding| ![UTF_8, UTF_16LE, UTF_16BE].contains(encoding))?;
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[..bytes.len().min(LARGEST_SAMPLE)], false);
+    let read_as = |encoding: &'static Encoding| encoding.decode_without_bom_handling(bytes).0;
+    let western = read_as(WINDOWS_1252);
+    let is_sure = encoding == WINDOWS_1252
+        && western == read_as(detector.guess(None, Utf8Detection::Deny))
+        && !looks_garbled(&western);
+    let problem = Problem::new(format!("{name} does not say its encoding, and is read as {}", encoding.name()));
+    (!is_sure).then(|| problem.help("to be sure of its letters, save it again as UTF-8"))
 }
 
 /// One stray byte must not turn every accent in a UTF-8 file into nonsense.
@@ -90,6 +130,25 @@ mod tests {
         for bytes in saved {
             assert_eq!(decode(bytes, "x").unwrap(), "café\n", "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn other_code_pages_are_recognised_and_western_text_is_left_alone() {
+        let cases = [
+            (encoding_rs::WINDOWS_1251, "экран;уровень\nвход;70\n"),
+            (encoding_rs::WINDOWS_1250, "ekran;poziom\nWejście główne;70\n"),
+            (encoding_rs::WINDOWS_1250, "obrazovka;jas\nPřední stěna;70\nVětší předsálí, čekárna;60\n"),
+            (encoding_rs::SHIFT_JIS, "画面,明るさ\nロビー,70\n"),
+            (WINDOWS_1252, "Señor,Crème,Bjørn,Åse,Straße,São João\n"),
+            (WINDOWS_1252, "name\nSmørrebrød £5, 20 m³, 21 °C – “hi”\n"),
+            (WINDOWS_1252, "è"),
+        ];
+        for (encoding, text) in cases {
+            let bytes = encoding.encode(text).0;
+            assert_eq!(decode(&bytes, "x").unwrap(), text);
+            assert!(encoding == WINDOWS_1252 || doubt_of_encoding(&bytes, "x").is_some());
+        }
+        assert_eq!(doubt_of_encoding(b"name\ncaf\xe9\n", "x"), None);
     }
 
     #[test]

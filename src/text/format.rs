@@ -27,6 +27,17 @@ pub fn shorten(text: &str, most: usize) -> String {
     }
 }
 
+/// With its control characters written out, so that users' text cannot steer a terminal. Lines and tabs stay.
+pub fn without_controls(text: &str) -> String {
+    let is_control = |c: char| c.is_control() && !matches!(c, '\n' | '\t') || matches!(c, '\u{2028}' | '\u{2029}');
+    text.chars().map(|c| if is_control(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+/// As [`without_controls`], and it cannot pass for a second line of a log.
+pub fn one_line(text: &str) -> String {
+    without_controls(text).replace('\n', "\\n")
+}
+
 /// Lines up rows of cells in columns.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {

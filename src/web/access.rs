@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::extract::{Request, State};
@@ -11,7 +12,7 @@ use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
 
 use super::credentials::Credentials;
-use super::rejection::Rejection;
+use super::rejection::{Rejection, as_json};
 use crate::diagnostic::Problem;
 
 const LONGEST_REQUEST: Duration = Duration::from_mins(1);
@@ -23,14 +24,19 @@ pub struct Access {
     pub origins: Vec<String>,
 }
 
+/// Each connection has one, which is set once a request on it has shown a token.
+#[derive(Clone, Default)]
+pub struct HasToken(pub Arc<AtomicBool>);
+
 pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
     let admitted = access.check_origin(request.headers()).and_then(|()| access.check_token(&request));
-    let mut response = match admitted {
+    let response = match admitted {
         Ok(()) => tokio::time::timeout(LONGEST_REQUEST, next.run(request))
             .await
             .unwrap_or_else(|_| StatusCode::REQUEST_TIMEOUT.into_response()),
         Err(rejection) => rejection.into_response(),
     };
+    let mut response = as_json(response).await;
     let challenge = (response.status() == StatusCode::UNAUTHORIZED).then_some((header::WWW_AUTHENTICATE, "Bearer"));
     let always = [
         (header::CONTENT_SECURITY_POLICY, SECURITY_POLICY),
@@ -79,6 +85,9 @@ impl Access {
             (request.method(), route),
             (&Method::GET, ["status"]) | (&Method::POST, ["scripts", _, "run"] | ["runs", _, "stop"])
         );
+        if let Some(HasToken(flag)) = request.extensions().get() {
+            flag.fetch_or(is_full || is_for_buttons, Ordering::Relaxed);
+        }
         match (is_full, is_for_buttons) {
             (true, _) => Ok(()),
             (_, true) if suits_buttons => Ok(()),

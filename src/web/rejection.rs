@@ -1,7 +1,7 @@
 //! Errors as HTTP carries them.
 
 use axum::Json;
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +34,20 @@ pub fn internal() -> Rejection {
         StatusCode::INTERNAL_SERVER_ERROR,
         Problem::new("the service could not finish this request").help("see its log"),
     )
+}
+
+/// axum's own refusals, such as that of a wrong query, are plain text or empty.
+pub async fn as_json(response: Response) -> Response {
+    let is_json = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
+    if is_json || !response.status().is_client_error() {
+        return response;
+    }
+    let (parts, body) = response.into_parts();
+    let text = axum::body::to_bytes(body, 4096).await.unwrap_or_default();
+    let message = if text.is_empty() { parts.status.to_string() } else { String::from_utf8_lossy(&text).into_owned() };
+    let mut response = Rejection::new(parts.status, Problem::new(message)).into_response();
+    response.headers_mut().extend(parts.headers.get(header::ALLOW).map(|methods| (header::ALLOW, methods.clone())));
+    response
 }
 
 impl IntoResponse for Rejection {

@@ -95,8 +95,10 @@ fn etag(version: &str) -> [(header::HeaderName, String); 1] {
 }
 
 fn precondition(headers: &HeaderMap) -> Precondition {
-    // A proxy that compresses the text marks its tag as weak.
-    let version = |tag: &str| tag.trim().trim_start_matches("W/").trim_matches('"').to_owned();
+    // A proxy that compresses the text marks its tag as weak, or adds a suffix such as "-gzip".
+    let version = |tag: &str| {
+        tag.trim().trim_start_matches("W/").trim_matches('"').chars().take_while(char::is_ascii_alphanumeric).collect()
+    };
     match headers.get(header::IF_MATCH).map(|tags| tags.to_str().unwrap_or_default()) {
         Some("*") => Precondition::Exists,
         Some(tags) => Precondition::Is(tags.split(',').map(version).collect()),

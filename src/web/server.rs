@@ -3,15 +3,19 @@
 use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::sync::Semaphore;
+use tokio::task::JoinHandle;
 
-use super::access::Access;
+use super::access::{Access, HasToken};
 use super::routes::router;
 use crate::service::Service;
 use crate::time::STACK_BYTES;
@@ -35,22 +39,34 @@ pub fn server(listener: TcpListener, service: Arc<Service>, access: Access) -> i
 }
 
 async fn accept(listener: tokio::net::TcpListener, router: Router) {
-    let permits = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-    while let Ok(permit) = Arc::clone(&permits).acquire_owned().await {
+    // Oldest first.
+    let mut open: Vec<(JoinHandle<()>, HasToken)> = Vec::new();
+    loop {
         let Ok((stream, _)) = listener.accept().await else {
             // Out of file descriptors, most likely. They will come back.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
+        open.retain(|(task, _)| !task.is_finished());
+        if open.len() >= MOST_CONNECTIONS {
+            // Those who have no token cannot crowd out those who have.
+            let oldest_without_token = open.iter().position(|(_, HasToken(flag))| !flag.load(Ordering::Relaxed));
+            open.remove(oldest_without_token.unwrap_or(0)).0.abort();
+        }
         let _ = stream.set_nodelay(true);
+        let has_token = HasToken::default();
+        let (router, own) = (TowerToHyperService::new(router.clone()), has_token.clone());
+        let service = service_fn(move |mut request: Request<Incoming>| {
+            request.extensions_mut().insert(own.clone());
+            hyper::service::Service::call(&router, request)
+        });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEAD_TIMEOUT)
             .max_buf_size(LARGEST_HEAD)
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
-        tokio::spawn(async move {
-            let _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await;
-            drop(permit);
-        });
+            .serve_connection(TokioIo::new(stream), service);
+        open.push((tokio::spawn(async { _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await }), has_token));
+        // It gets its chance to show a token before a flood of others is accepted.
+        tokio::task::yield_now().await;
     }
 }

@@ -2,8 +2,11 @@
 
 mod feed_copies;
 mod last_good;
+mod linked_site;
 mod loaded;
 mod loader;
+mod odd_names;
+mod open_writers;
 mod site_dir;
 mod watch_set;
 mod watcher;
@@ -11,6 +14,7 @@ mod watcher;
 pub use feed_copies::{FeedCopies, FeedCopy, download_feed};
 pub use loaded::{LoadedScript, LoadedSite};
 pub use loader::Loader;
-pub use site_dir::{SiteDir, misnamed};
+pub use odd_names::odd_name;
+pub use site_dir::SiteDir;
 pub use watch_set::{WatchSet, is_module};
 pub use watcher::{Content, FileChange, Watcher};

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::feed_copies::FeedCopies;
+use super::linked_site::{link_state, move_state, state_beside};
+use super::odd_names::{odd_name, stray_copy};
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::protocol::ReadFile;
 use crate::schedule::{LARGEST_ICALENDAR, decode_icalendar};
@@ -20,6 +22,7 @@ const LARGEST_SITE_FILE: u64 = 4 << 20;
 
 #[derive(Clone)]
 pub struct SiteDir {
+    /// It may itself be a link, and is then followed wherever it is pointed.
     pub root: PathBuf,
     state_root: PathBuf,
     pub overrides: Overrides,
@@ -30,15 +33,20 @@ pub struct SiteDir {
 
 impl SiteDir {
     pub fn new(root: &Path, state: Option<&Path>, overrides: Overrides, simulate: bool) -> Result<Self, Problem> {
-        let root = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
+        let real = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
             Problem::new(format!("there is no folder {}", root.display()))
                 .help(format!("give --site the folder that holds {SITE_FILE}, or make one with `wallscript init`"))
         })?;
-        let state_root = state.map_or_else(
-            || root.join(STATE_FOLDER),
-            |state| std::path::absolute(state).unwrap_or_else(|_| state.into()),
-        );
-        if state_root.canonicalize().is_ok_and(|state| state == root) {
+        let link = || {
+            let typed = std::path::absolute(root).ok()?;
+            Some(typed.parent()?.canonicalize().ok()?.join(typed.file_name()?)).filter(|path| path.is_symlink())
+        };
+        let root = link().unwrap_or_else(|| real.clone());
+        let state_root = match state {
+            Some(state) => std::path::absolute(state).unwrap_or_else(|_| state.into()),
+            None => state_beside(&root).filter(|beside| beside.is_dir()).unwrap_or_else(|| real.join(STATE_FOLDER)),
+        };
+        if state_root.canonicalize().is_ok_and(|state| state == real) {
             return Err(Problem::new("the state folder cannot be the site folder")
                 .help("scripts could read the tokens there; give --state-dir a folder of its own"));
         }
@@ -50,6 +58,35 @@ impl SiteDir {
             overrides: Overrides { assume_link: simulate || overrides.assume_link, ..overrides },
             simulate,
         })
+    }
+
+    /// For a service with no `--state-dir`. If the site is a link, its state goes where a swap of the link leaves it alone.
+    pub fn with_lasting_state(self) -> Self {
+        let Some(beside) = state_beside(&self.root).filter(|beside| !beside.exists() && !self.has_service()) else {
+            return self;
+        };
+        if let Err(error) = move_state(&self.root, &beside) {
+            log::warn!(
+                "the state stays in {}, since {} cannot be made: {error}",
+                self.state_root.display(),
+                beside.display()
+            );
+            return self;
+        }
+        log::info!("the site is a link, so its state is now in {}", beside.display());
+        Self { feed_copies: FeedCopies::new(Store::new(&beside)), state_root: beside, ..self }
+    }
+
+    /// Gives the folder that the site's link now leads to a link to the state.
+    pub fn link_state(&self) {
+        if state_beside(&self.root).is_some_and(|beside| beside == self.state_root) {
+            let _ = link_state(&self.root, &self.state_root);
+        }
+    }
+
+    /// Removes the temporary files that a killed service has left.
+    pub fn sweep(&self) {
+        [Store::new(&self.root), self.common_state()].iter().for_each(Store::sweep);
     }
 
     /// The nearest folder that holds a site file, from `start` upwards.
@@ -102,6 +139,9 @@ impl SiteDir {
         }
         // A profile named on the command line is relative to where the command was typed.
         let path = Some(self.root.join(name)).filter(|path| path.exists() || self.overrides.profile.is_none());
+        path.iter()
+            .filter(|_| name != SITE_FILE)
+            .try_for_each(|path| self.sandbox().refuse_link_to_secrets(path, name))?;
         let most_bytes = if name.ends_with(".toml") { LARGEST_SITE_FILE } else { LARGEST_ICALENDAR };
         let bytes = text::read_bytes(&path.unwrap_or_else(|| name.into()), name, most_bytes)?;
         Ok(Source::new(name, decode_icalendar(bytes, name)?))
@@ -109,7 +149,7 @@ impl SiteDir {
 
     fn file_names(&self) -> Vec<String> {
         let files = fs::read_dir(&self.root).into_iter().flatten().flatten().filter(|entry| !entry.path().is_dir());
-        let mut names: Vec<String> = files.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        let mut names: Vec<String> = files.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
         names.sort();
         names
     }
@@ -120,11 +160,17 @@ impl SiteDir {
 
     /// Warnings for names such as `morning.rhai.txt`.
     pub fn misnamed_scripts(&self) -> Vec<Diagnostic> {
-        self.file_names().iter().filter_map(|name| misnamed(name)).collect()
+        self.file_names().iter().filter_map(|name| odd_name(name, &self.root)).collect()
+    }
+
+    pub fn stray_copies(&self) -> Vec<Problem> {
+        self.file_names().iter().filter_map(|name| stray_copy(name, &self.root)).collect()
     }
 
     pub fn read_script(&self, name: &str) -> Result<Arc<Source>, Problem> {
-        Ok(Source::new(name, text::read_file(&self.root.join(name), name, LARGEST_SCRIPT)?))
+        let path = self.root.join(name);
+        self.sandbox().refuse_link_to_secrets(&path, name)?;
+        Ok(Source::new(name, text::read_file(&path, name, LARGEST_SCRIPT)?))
     }
 
     /// Makes this process the site's one service.
@@ -162,14 +208,4 @@ fn is_held_elsewhere(lock: &File) -> bool {
         Clock::real().sleep(Duration::from_millis(20));
     }
     true
-}
-
-pub fn misnamed(name: &str) -> Option<Diagnostic> {
-    let (meant, _) =
-        name.rsplit_once('.').filter(|(meant, ending)| is_script_name(meant) && text::same_name(ending, "txt"))?;
-    let problem = Problem::new(format!("{name} will never run, since its name ends in .txt"));
-    Some(
-        Diagnostic::from(problem.help(format!("rename it to {meant}; in Notepad, choose \"All files\" when you save")))
-            .warning(),
-    )
 }

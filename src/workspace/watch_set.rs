@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use globset::GlobMatcher;
 
-use super::site_dir::misnamed;
+use super::odd_names::is_script_or_near;
 use crate::script::{MODULES, Sandbox, is_script_name};
 use crate::text;
 
@@ -28,16 +28,21 @@ pub struct WatchSet {
 pub struct Stamp {
     pub bytes: u64,
     pub modified: Option<SystemTime>,
+    /// Two folders that are swapped may hold files of one size and time.
+    identity: u64,
 }
 
 impl WatchSet {
     pub fn covers(&self, path: &str) -> bool {
-        let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
-        let is_script = self.scripts && folder.is_empty() && (is_script_name(name) || misnamed(name).is_some());
-        is_script
+        let name = path.rsplit('/').next().unwrap_or(path);
+        self.is_loaded(path) || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
+    }
+
+    /// Whether it is part of the site, and not only a trigger.
+    pub fn is_loaded(&self, path: &str) -> bool {
+        self.scripts && !path.contains('/') && is_script_or_near(path)
             || is_module(path)
             || self.files.iter().any(|file| file == path)
-            || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
     }
 
     /// The watched files, and the folders where they could appear. `None` if the site folder cannot be read.
@@ -48,7 +53,7 @@ impl WatchSet {
         while let Some((prefix, entries)) = to_visit.pop() {
             for entry in entries.flatten().take(budget) {
                 budget = budget.saturating_sub(1);
-                let Ok(name) = entry.file_name().into_string() else { continue };
+                let name = entry.file_name().to_string_lossy().into_owned();
                 let path = format!("{prefix}{name}");
                 let deepest = if path.split('/').next().is_some_and(|top| text::same_name(top, MODULES)) {
                     DEEPEST
@@ -97,8 +102,13 @@ fn is_scratch(name: &str) -> bool {
 
 impl Stamp {
     fn of(path: &Path) -> Option<Self> {
-        let file = fs::metadata(path).ok().filter(Metadata::is_file)?;
-        Some(Self { bytes: file.len(), modified: changed(&file) })
+        // A link that leads nowhere is a file that cannot be read, and not one that has been deleted.
+        let file = fs::metadata(path).or_else(|_| fs::symlink_metadata(path)).ok().filter(|file| !file.is_dir())?;
+        #[cfg(unix)]
+        let identity = std::os::unix::fs::MetadataExt::ino(&file);
+        #[cfg(not(unix))]
+        let identity = 0;
+        Some(Self { bytes: file.len(), modified: changed(&file), identity })
     }
 }
 

@@ -12,6 +12,7 @@ use std::time::{Duration, SystemTime};
 use notify::{EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
 use parking_lot::Mutex;
 
+use super::open_writers::OpenWriters;
 use super::watch_set::{Stamp, WatchSet};
 use crate::script::Sandbox;
 use crate::text;
@@ -23,6 +24,8 @@ const QUIET: Duration = Duration::from_millis(300);
 const QUIET_WHILE_EMPTY: Duration = Duration::from_secs(2);
 /// Files that settle this close together are one change, as when a folder is replaced.
 const TOGETHER: Duration = Duration::from_millis(60);
+/// Scripts and the site file that are saved one after another are one change too, for this long.
+const LONGEST_BATCH: Duration = Duration::from_secs(2);
 const RESCAN: Duration = Duration::from_secs(2);
 const BETWEEN_SCANS: Duration = Duration::from_millis(20);
 /// Files are stamped from a coarser clock than the one that programs read.
@@ -42,6 +45,8 @@ pub enum Content {
     New(u64),
     /// It had content, and has stayed empty.
     Emptied,
+    /// Only for a file that is part of the site.
+    Unreadable,
     Gone,
 }
 
@@ -58,7 +63,10 @@ pub struct Watcher {
     known: HashMap<String, Known>,
     /// Files that are changing: how each last looked, and when it will count as settled.
     unsettled: HashMap<String, (Option<Stamp>, MonoTime)>,
+    /// How often in a row each has failed to be read.
+    failed_reads: HashMap<String, u32>,
     hints: Arc<Mutex<HashSet<PathBuf>>>,
+    open_writers: Arc<Mutex<OpenWriters>>,
     system_watcher: Option<RecommendedWatcher>,
     /// The folders being watched, with their times, which differ if one is replaced.
     watched: HashMap<PathBuf, Option<SystemTime>>,
@@ -68,19 +76,33 @@ impl Watcher {
     /// The files that are there now are the baseline, and not changes.
     pub fn new(folder: Sandbox, cancel: &Arc<CancelToken>, watch_set: WatchSet) -> Self {
         let (hints, notifier) = (Arc::<Mutex<HashSet<PathBuf>>>::default(), cancel.notifier().clone());
-        let collected = Arc::clone(&hints);
+        let open_writers = Arc::<Mutex<OpenWriters>>::default();
+        let (collected, writers, clock) = (Arc::clone(&hints), Arc::clone(&open_writers), cancel.clock().clone());
         let on_event = move |event: notify::Result<notify::Event>| {
+            event.iter().for_each(|event| writers.lock().note(event, clock.mono()));
             collected.lock().extend(event.map(|event| event.paths).unwrap_or_default());
             notifier.notify();
         };
         // Without the mask, reading a file would be an event.
-        let system_watcher =
-            RecommendedWatcher::new(on_event, notify::Config::default().with_event_kinds(EventKindMask::CORE));
+        let system_watcher = RecommendedWatcher::new(
+            on_event,
+            notify::Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE),
+        );
         let system_watcher =
             system_watcher.inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}")).ok();
-        let (known, unsettled, watched) = Default::default();
-        let mut watcher =
-            Self { folder, cancel: Arc::clone(cancel), watch_set, known, unsettled, hints, system_watcher, watched };
+        let (known, unsettled, failed_reads, watched) = Default::default();
+        let mut watcher = Self {
+            folder,
+            cancel: Arc::clone(cancel),
+            watch_set,
+            known,
+            unsettled,
+            failed_reads,
+            hints,
+            open_writers,
+            system_watcher,
+            watched,
+        };
         watcher.add_baseline(|_, _| true);
         watcher
     }
@@ -131,9 +153,17 @@ impl Watcher {
 
     /// When the next batch of files will have settled.
     fn settling(&self) -> Option<MonoTime> {
-        let moments = || self.unsettled.values().map(|(_, at)| *at);
-        let first = moments().min()?;
-        moments().filter(|at| *at <= first + TOGETHER).max()
+        let mut moments: Vec<_> =
+            self.unsettled.iter().map(|(path, (_, at))| (*at, self.watch_set.is_loaded(path))).collect();
+        moments.sort_unstable();
+        let (first, _) = *moments.first()?;
+        let mut last = moments.iter().rfind(|(at, _)| *at <= first + TOGETHER)?.0;
+        if moments.iter().any(|(at, is_loaded)| *is_loaded && *at <= last) {
+            for (at, _) in moments.iter().filter(|(at, is_loaded)| *is_loaded && *at <= first + LONGEST_BATCH) {
+                last = if *at <= last + QUIET { last.max(*at) } else { last };
+            }
+        }
+        Some(last)
     }
 
     fn note_changes(&mut self, now: MonoTime) {
@@ -150,20 +180,27 @@ impl Watcher {
                 .map_or_else(|| self.known.get(path).map(|known| known.stamp), |(stamp, _)| *stamp);
             if stamp != last || !hints.is_empty() && hints.contains(&self.folder.root().join(path)) {
                 let quiet = if stamp.is_some_and(|stamp| stamp.bytes == 0) { QUIET_WHILE_EMPTY } else { QUIET };
-                self.unsettled.insert(path.clone(), (stamp, now + quiet));
+                let closed = self.open_writers.lock().wait_until(&self.folder.root().join(path));
+                self.unsettled.insert(path.clone(), (stamp, closed.unwrap_or_default().max(now + quiet)));
             }
         }
         vanished.iter().for_each(|path| _ = self.unsettled.remove(path));
     }
 
     fn settle(&mut self, path: String, stamp: Option<Stamp>, now: MonoTime) -> Option<FileChange> {
+        let failed_reads = self.failed_reads.remove(&path).unwrap_or(0);
         let Some(stamp) = stamp else {
             return self.known.remove(&path).map(|_| FileChange { path, content: Content::Gone });
         };
         let Some((fingerprint, is_blank)) = self.read(&path, stamp) else {
-            // Windows locks a file while it is being copied.
-            self.unsettled.insert(path, (Some(stamp), now + RESCAN));
-            return None;
+            // Windows locks a file while it is being copied, so it gets a second chance, and is then tried on.
+            self.unsettled.insert(path.clone(), (Some(stamp), now + RESCAN));
+            self.failed_reads.insert(path.clone(), failed_reads.saturating_add(1));
+            if failed_reads != 1 || !self.watch_set.is_loaded(&path) {
+                return None;
+            }
+            self.known.insert(path.clone(), Known { stamp, fingerprint: 0, is_emptied: false });
+            return Some(FileChange { path, content: Content::Unreadable });
         };
         let before = self.known.insert(path.clone(), Known { stamp, fingerprint, is_emptied: false });
         let content = match before {

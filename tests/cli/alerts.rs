@@ -103,6 +103,51 @@ fn a_post_that_fails_is_logged_without_the_address() {
     let webhook = Webhook::start(&[404]);
     let service = alerting(&webhook.url).with("job.rhai", r#"on_start(); alert("hot");"#);
     let service = service.serve(&["-v"]);
-    service.wait_for_log("an alert did not reach the webhook: http status: 404");
+    service.wait_for_log("an alert did not reach the webhook: the server answered 404");
     assert!(!service.stop().err.contains("secret"));
+}
+
+#[test]
+fn notify_is_sent_every_time_and_never_cleared() {
+    let webhook = Webhook::start(&[]);
+    let site = alerting(&webhook.url).with("job.rhai", r#"notify("hi"); notify("hi");"#);
+    site.run(&["run", "job"]).ends(0, &["notified: hi"]);
+    site.write("job.rhai", r#"notify("bye");"#);
+    site.run(&["run", "job"]).ends(0, &[]);
+    assert_eq!(webhook.texts(3), ["hi", "hi", "bye"]);
+}
+
+#[test]
+fn a_test_alert_shows_the_answer() {
+    let webhook = Webhook::start(&[301]);
+    let site = alerting(&format!("{}'\nformat = 'slack", webhook.url));
+    site.run(&["test-alert"]).ends(1, &["did not arrive: the server answered 301"]);
+    assert!(site.run(&["test-alert", "a<b"]).ends(0, &[]).out.contains("The server answered 200"));
+    assert_eq!(webhook.texts(2)[1], "a&lt;b");
+}
+
+#[test]
+fn a_scripts_text_cannot_forge_a_line_of_the_log_or_the_history() {
+    let script = r#"on_start(); let t = "a\nFORGED\x1b[2J"; alert(t); notify(t); warn(t); throw t;"#;
+    let site = Site::on("COM1", "").with("job.rhai", script);
+    let service = site.serve(&[]);
+    service.wait_for_log(r"alert: job.rhai failed: a\nFORGED\u{1b}[2J");
+    for shown in [service.stop().err, site.run(&["history", "--full"]).out] {
+        assert!(shown.contains("FORGED") && !shown.contains("\nFORGED") && !shown.contains('\x1b'), "{shown}");
+    }
+}
+
+#[test]
+fn a_stray_copy_alerts_once_and_a_conflict_copy_never_runs() {
+    let webhook = Webhook::start(&[]);
+    let site = alerting(&webhook.url).with("a (conflicted copy 2027-01-03).rhai", r#"on_start(); print("ran");"#);
+    let service = site.serve(&[]);
+    webhook.texts(1);
+    site.write("a - Copy.rhai", "print(1);");
+    webhook.texts(2);
+    std::fs::remove_file(site.path("a - Copy.rhai")).unwrap();
+    let texts = webhook.texts(3);
+    let starts = ["a (conflicted copy", "a - Copy.rhai looks like", "Cleared: a - Copy.rhai"];
+    assert!(texts.iter().zip(starts).all(|(text, start)| text.starts_with(start)), "{texts:?}");
+    assert_eq!(service.stop().out, "");
 }

@@ -191,3 +191,42 @@ fn checking_and_trying_touch_nothing() {
             && !service.log().contains("alert:")
     );
 }
+
+#[test]
+fn connections_without_a_token_cannot_crowd_out_one_with() {
+    use std::io::{Read, Write};
+    use std::net::TcpStream;
+
+    let site = Site::on("COM1", "");
+    let service = site.serve(&[]);
+    let ask = |stream: &mut TcpStream, line: &str| {
+        let request = format!("{line} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {}\r\n\r\n", service.token);
+        stream.write_all(request.as_bytes()).and_then(|()| stream.read(&mut [0; 4096])).unwrap_or(0) > 0
+    };
+    let connect = |line| {
+        Some(TcpStream::connect(&service.address).unwrap())
+            .into_iter()
+            .map(move |mut stream| (ask(&mut stream, line), stream))
+    };
+    let mut staff = connect("POST /api/watch").next().unwrap().1;
+    let mut others: Vec<_> = (0..300).flat_map(|_| connect("GET /healthz")).collect();
+    assert!(others.iter().all(|(was_answered, _)| *was_answered));
+    assert!(ask(&mut staff, "POST /api/watch") && !ask(&mut others[0].1, "GET /healthz"));
+}
+
+#[test]
+fn a_proxys_tag_is_accepted_and_every_refusal_is_json() {
+    let site = Site::on("COM1", "").with("job.rhai", "print(1);");
+    let service = site.serve(&[]);
+    let tag = service.call("GET /api/scripts/job.rhai", &[], "").header("etag").unwrap().trim_matches('"').to_owned();
+    assert_eq!(
+        service.call("PUT /api/scripts/job.rhai", &[&format!("If-Match: \"{tag}-gzip\"")], "print(2);").status,
+        200
+    );
+    for (line, status) in
+        [("GET /api/plan?days=300", 400), ("GET /api/history?last=x", 400), ("DELETE /api/status", 405)]
+    {
+        let refusal = service.call(line, &[], "");
+        assert!(refusal.status == status && refusal.json()["error"].is_string(), "{line}");
+    }
+}

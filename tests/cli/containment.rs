@@ -6,8 +6,8 @@ use crate::support::{Site, wait_for};
 
 const HOLDS_ITSELF: &str = "let f = 0; f = |n| f.call(n); #{x: f}.to_json();";
 const BIG: &str = r#"let s = "x"; s.pad(3000000, 'x');"#;
-/// It stays inside one of Rhai's functions for hours, where no stop can reach it.
-const STUCK: &str = r#"print("begun"); let a = []; a.pad(1, 0); let f = || a; for i in 0..60 { let g = f; let h = f; f = || [g, h]; } #{x: f}.to_json();"#;
+/// Rhai waits for ever on a lock that it holds itself, where no stop can reach it.
+const STUCK: &str = r#"print("begun"); let m = #{}; m.f = || m; m.to_json();"#;
 
 fn site() -> Site {
     Site::on("COM1", "")

@@ -8,6 +8,8 @@ mod commands;
 mod compatibility;
 #[cfg(target_os = "linux")]
 mod containment;
+#[cfg(target_os = "linux")]
+mod deploying;
 mod docs;
 mod feeds;
 mod frames;

@@ -9,7 +9,7 @@ use crate::diagnostic::{Diagnostics, Source};
 use crate::script::{Compiled, compile_program, power_conflicts};
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{SiteDir, misnamed};
+use crate::workspace::{SiteDir, odd_name};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -46,9 +46,11 @@ fn check_some(dir: &SiteDir, scripts: &[PathBuf]) -> Result<Diagnostics, Diagnos
     };
     let (mut found, mut programs) = (Diagnostics::default(), Vec::new());
     for script in scripts {
-        let Some((name, text)) = found.keep(read_script(&locate(script, dir)).map_err(Into::into)) else { continue };
+        let Some((name, text)) = found.keep(read_script(&locate(script, dir), dir).map_err(Into::into)) else {
+            continue;
+        };
         let Compiled { program, diagnostics } = load(&name, &text);
-        found.0.extend(diagnostics.0.into_iter().chain(misnamed(&name)));
+        found.0.extend(diagnostics.0.into_iter().chain(odd_name(&name, &dir.root)));
         programs.extend(program);
     }
     let names: Vec<String> = programs.iter().map(|program| program.name().to_owned()).collect();

@@ -41,13 +41,13 @@ pub fn history(options: &Options, arguments: Arguments) -> CommandResult {
             if dir.simulate { "" } else { " For simulated ones, add --simulate." }
         ));
     } else {
-        let one_line = |record: &Record| heading(record).into_iter().map(|cell| cell.replace('\n', " ")).collect();
+        let one_line = |record: &Record| heading(record).into_iter().map(|cell| text::one_line(&cell)).collect();
         let headings = text::table(&records.iter().map(one_line).collect::<Vec<_>>());
         for (heading, record) in headings.lines().zip(&records) {
             text::print_line(heading);
             details(record, arguments.full || options.verbose)
                 .iter()
-                .for_each(|line| text::print_line(format_args!("    {line}")));
+                .for_each(|line| text::print_line(format_args!("    {}", text::one_line(line))));
         }
         if Some(records.len()) == last {
             text::eprint_line("For earlier runs, name a script, or give --problems or --last N.");

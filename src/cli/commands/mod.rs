@@ -13,3 +13,4 @@ pub mod scan;
 pub mod serve;
 pub mod simulate;
 pub mod status;
+pub mod test_alert;

@@ -95,7 +95,7 @@ impl RehearsalPrinter {
         self.runs += usize::from(record.outcome != Outcome::Skipped);
         self.failed += usize::from(record.outcome == Outcome::Failed);
         let labelled = |label: &'static str, lines: &[String]| {
-            lines.iter().map(|line| format!("    {label} {line}")).collect::<Vec<_>>()
+            lines.iter().map(|line| format!("    {label} {}", text::one_line(line))).collect::<Vec<_>>()
         };
         let lines = [
             labelled("changed", &record.changes),

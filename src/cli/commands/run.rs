@@ -51,7 +51,10 @@ pub fn run(options: &Options, arguments: Arguments) -> CommandResult {
     let options = RunOptions { prompts, arguments: arguments.arguments, trace: arguments.trace };
     let path = arguments.script.map(|script| locate(&script, &dir));
     let read = || {
-        path.as_deref().map_or_else(|| Ok(("(-e)".to_owned(), arguments.code.clone().unwrap_or_default())), read_script)
+        path.as_deref().map_or_else(
+            || Ok(("(-e)".to_owned(), arguments.code.clone().unwrap_or_default())),
+            |path| read_script(path, &dir),
+        )
     };
     let run_once = |console: &mut Console| {
         let (name, text) = read()?;

@@ -46,7 +46,10 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     if options.site.is_none() {
         require_site(&dir)?;
     }
+    let dir = if options.state_dir.is_none() { dir.with_lasting_state() } else { dir };
     let mut lock = Some(dir.lock_for_service()?);
+    dir.link_state();
+    dir.sweep();
     Credentials::withdraw(&dir.common_state());
     let (sender, signals) = mpsc::channel();
     let mut is_stopping = false;
@@ -75,10 +78,13 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
             systemd::still_alive();
         }
         options.workers.tidy();
-        // Replacing the site's folder takes the lock and the tokens with it.
+        dir.link_state();
+        // Replacing the site's folder takes the lock and the tokens with it, and a full disk may have had no room for them.
         if dir.root.is_dir() && !dir.has_service() {
             drop(lock.take());
             lock = dir.lock_for_service().inspect_err(|problem| log::error!("{problem}")).ok();
+            let _ = credentials.publish(&dir.common_state());
+        } else if Credentials::published_address(&dir.common_state()).is_none() {
             let _ = credentials.publish(&dir.common_state());
         }
     }

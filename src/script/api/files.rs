@@ -1,17 +1,21 @@
 //! Data files in the site folder.
 
+use std::collections::HashMap;
+
 use indexmap::IndexSet;
 use rhai::{Array, Dynamic, Map};
 
+use super::arguments::Arguments;
 use super::arguments::Param::{Any, Path};
 use super::call::Call;
 use super::function::{Function, function};
 use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
-use crate::script::limits::{LARGEST_DATA_FILE, MOST_KEYS};
+use crate::script::limits::{LARGEST_DATA_FILE, MOST_ITEMS, MOST_KEYS};
 use crate::script::sandbox::Sandbox;
-use crate::text::{Cell, csv};
+use crate::text::csv::Layout;
+use crate::text::{self, Cell, csv};
 
 pub fn functions() -> Vec<Function> {
     vec![
@@ -19,6 +23,9 @@ pub fn functions() -> Vec<Function> {
         function("read_json", &[Path], "A JSON file's content, as maps, arrays and plain values.", r#"volume(1, read_json("show.json").volume);"#)
             .computes(|call| {
                 let (path, text) = read(call)?;
+                if json_values(&text) > 2 * (MOST_KEYS + MOST_ITEMS) {
+                    return Err(Error::Failed(Problem::new(format!("{path} holds too many values")).help("split it into smaller files")));
+                }
                 let invalid = |error| Error::Failed(Problem::new(format!("{path} is not valid JSON: {error}")).help("check its commas, brackets and quotes"));
                 serde_json::from_str(&text).map(|json| values::from_json(&json)).map_err(invalid)
             }),
@@ -36,13 +43,34 @@ pub fn functions() -> Vec<Function> {
             r#"write_csv("reports/hours.csv", [["display", "hours"], ["top-left", read_hours(1)]]);"#,
         )
         .computes(write_csv)
-        .checked(|arguments| if arguments.is_known(0) { arguments.parse(0, Sandbox::plain_csv_path).map(|_| None) } else { Ok(None) }),
+        .checked(check_csv_path),
+        function(
+            "append_csv",
+            &[Path, Any("row")],
+            "Adds a row to a `.csv` file, creating the file if need be. A map's values go under the headings that are its keys; an array's go in order.",
+            r#"append_csv("reports/temperature.csv", #{ time: now(), temp: read_temp(1) });"#,
+        )
+        .computes(append_csv)
+        .checked(check_csv_path)
+        .yielding_to_profiles(),
     ]
+}
+
+fn check_csv_path(arguments: Arguments) -> Result<Option<Problem>, Error> {
+    if arguments.is_known(0) { arguments.parse(0, Sandbox::plain_csv_path).map(|_| None) } else { Ok(None) }
+}
+
+/// Roughly, and without the memory that parsing takes.
+fn json_values(text: &str) -> usize {
+    let text = text.replace("\\\\", "").replace("\\\"", "");
+    text.split('"').step_by(2).map(|outside_strings| outside_strings.matches([',', '[', '{']).count()).sum()
 }
 
 fn read(call: &Call) -> Result<(String, String), Error> {
     let path = call.text(0)?;
-    let text = call.session.env.sandbox.read_data(&path).map_err(Error::Failed)?;
+    let bytes = call.session.env.sandbox.read_data(&path).map_err(Error::Failed)?;
+    let text = text::decode(&bytes, &path).map_err(Error::Failed)?;
+    text::doubt_of_encoding(&bytes, &path).into_iter().for_each(|doubt| call.warn(doubt));
     Ok((path, text))
 }
 
@@ -58,14 +86,64 @@ fn read_csv(call: &Call) -> Result<Array, Error> {
 }
 
 fn write_csv(call: &Call) -> Result<(), Error> {
-    let path = Sandbox::plain_csv_path(&call.text(0)?).map_err(Error::Failed)?;
-    let unwritable = |reason: String| Error::Failed(Problem::new(format!("cannot write {path}: {reason}")));
-    let bytes = csv::render(&call.convert(1, table)?).map_err(|error| unwritable(error.to_string()))?;
+    let (files, path) = call.session.env.sandbox.writable_csv(&call.text(0)?).map_err(Error::Failed)?;
+    let bytes = csv::render(&call.convert(1, table)?).map_err(|problem| cannot_write(&path, problem))?;
     if bytes.len() as u64 > LARGEST_DATA_FILE {
-        return Err(unwritable(format!("it would pass the limit of {} MiB", LARGEST_DATA_FILE >> 20)));
+        return Err(cannot_write(
+            &path,
+            Problem::new(format!("it would pass the limit of {} MiB", LARGEST_DATA_FILE >> 20)),
+        ));
     }
-    call.session.host.will_write(&path, &bytes);
-    call.session.env.sandbox.write_csv(&path, &bytes).map_err(Error::Failed)
+    call.session.host.will_write(&path, Some(&bytes));
+    // A full disk must not keep the rest of the script from the displays.
+    files.write(&path, &bytes).unwrap_or_else(|problem| call.fail(problem));
+    Ok(())
+}
+
+fn append_csv(call: &Call) -> Result<(), Error> {
+    let (files, path) = call.session.env.sandbox.writable_csv(&call.text(0)?).map_err(Error::Failed)?;
+    let map = call.any(1).clone().try_cast::<Map>();
+    let mut rows = table(&vec![call.any(1).clone()].into()).map_err(Error::in_argument(1))?;
+    let addition = |start: &[u8], end: &[u8]| {
+        let layout = Layout::of(start, &path)?;
+        let bytes = match &map {
+            _ if start.is_empty() => csv::render(&rows)?,
+            Some(_) if layout.headings.is_empty() => {
+                [layout.addition(rows.remove(0), end)?, layout.addition(rows.remove(0), b"\n")?].concat()
+            }
+            Some(map) => layout.addition(under_headings(map, &layout.headings)?, end)?,
+            None => layout.addition(rows.remove(0), end)?,
+        };
+        let appended = &mut call.session.state().bytes_appended;
+        *appended += bytes.len() as u64;
+        let too_much = Problem::new(format!("a run may append at most {} MiB", LARGEST_DATA_FILE >> 20));
+        if *appended > LARGEST_DATA_FILE { Err(too_much.help("look for a loop that does not end")) } else { Ok(bytes) }
+    };
+    call.session.host.will_write(&path, None);
+    match files.append(&path, addition) {
+        Ok(added) => added.map_err(|problem| cannot_write(&path, problem)),
+        Err(problem) => {
+            call.fail(problem);
+            Ok(())
+        }
+    }
+}
+
+fn under_headings(row: &Map, headings: &[String]) -> Result<Vec<Cell>, Problem> {
+    let columns: HashMap<&str, usize> = headings.iter().map(String::as_str).zip(0..).collect();
+    let mut cells = vec![Cell::Text(String::new()); headings.len()];
+    for (key, value) in row {
+        let column = columns.get(key.trim().to_lowercase().as_str()).ok_or_else(|| {
+            let problem = Problem::new(format!("it has no column headed {:?}", text::shorten(key, 60)));
+            problem.help("add that heading to the file, or start a new file")
+        })?;
+        cells[*column] = cell(value);
+    }
+    Ok(cells)
+}
+
+fn cannot_write(path: &str, problem: Problem) -> Error {
+    Error::Failed(Problem { message: format!("cannot write {path}: {}", problem.message), ..problem })
 }
 
 fn table(rows: &Dynamic) -> Result<Vec<Vec<Cell>>, Problem> {

@@ -12,6 +12,7 @@ use crate::script::host::{Answer, Output, Question};
 use crate::text;
 
 const LONGEST_MESSAGE: usize = 2000;
+const MOST_NOTICES: usize = 100;
 
 pub fn functions() -> Vec<Function> {
     vec![
@@ -21,7 +22,7 @@ pub fn functions() -> Vec<Function> {
             |call| {
                 let text = message(call);
                 let warning = call.place(Problem::new(&text), None).warning();
-                let finding = Finding { rendered: format!("warning: {}", warning.summary()), ..Finding::from(&warning) };
+                let finding = Finding { rendered: format!("warning: {}", text::one_line(&warning.summary())), ..Finding::from(&warning) };
                 Ok(call.session.output(&text, Output::Problem(finding))?)
             },
         ),
@@ -32,6 +33,14 @@ pub fn functions() -> Vec<Function> {
             r#"if read_temp(1) > 60 { alert("The top-left screen is hot"); }"#,
         )
         .computes(|call| Ok(call.session.output(&message(call), Output::Alert { text: message(call) })?)),
+        function(
+            "notify",
+            &[Any("text")],
+            "Sends a message to the log and the site's webhook, every time. It is for news, and is never cleared.",
+            r#"notify("The screens are on");"#,
+        )
+        .computes(notify)
+        .yielding_to_profiles(),
         function(
             "ask",
             &[Text("question"), Any("fallback")],
@@ -65,6 +74,19 @@ pub fn functions() -> Vec<Function> {
 
 fn message(call: &Call) -> String {
     text::shorten(&call.shown(0), LONGEST_MESSAGE)
+}
+
+fn notify(call: &Call) -> Result<(), Error> {
+    let notices = {
+        let mut state = call.session.state();
+        state.notices += 1;
+        state.notices
+    };
+    if notices > MOST_NOTICES {
+        let problem = Problem::new(format!("a run may notify at most {MOST_NOTICES} times"));
+        return Err(Error::Failed(problem.help("gather the lines into one text, and notify once")));
+    }
+    Ok(call.session.output(&message(call), Output::Notice { text: message(call) })?)
 }
 
 fn ask(call: &Call) -> Result<Dynamic, Error> {

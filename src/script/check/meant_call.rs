@@ -23,7 +23,7 @@ const OTHER_NAMES: [(&str, &str, Option<&str>); 17] = [
     ("delay pause waitfor", "wait", None),
     ("at runat when", "schedule", None),
     ("say echo write log show println", "print", None),
-    ("email message sms", "alert", None),
+    ("email message sms", "notify", None),
 ];
 /// What people call things that no one function gives.
 const EXPRESSIONS: [(&str, &str); 13] = [

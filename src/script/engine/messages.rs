@@ -159,3 +159,16 @@ fn next_value(items: &mut impl Iterator<Item = Item>, kept: &[Dynamic], depth: u
         }
     })
 }
+
+/// Reads the bytes as each end would, and sends on what they hold.
+#[cfg(any(test, fuzzing))]
+pub fn read_any_message(bytes: &[u8]) {
+    let values = match (postcard::from_bytes(bytes), postcard::from_bytes(bytes)) {
+        (Ok(FromWorker::Call(_, values)), _) | (_, Ok(ToWorker::Reply { result: Ok(values), .. })) => {
+            values.unpack(&[])
+        }
+        _ => return,
+    };
+    let again = Packed::of(&values, &mut Vec::new()).map(|packed| packed.unpack(&[]));
+    assert!(again.is_ok_and(|again| again.iter().map(as_written).eq(values.iter().map(as_written))));
+}

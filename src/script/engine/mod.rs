@@ -15,6 +15,8 @@ mod run;
 mod worker;
 
 pub use correction::{CORRECTION, run_correction};
+#[cfg(any(test, fuzzing))]
+pub use messages::read_any_message;
 pub use repl::{INTERRUPT, run_repl};
 pub use run::run_program;
 pub use worker::serve_as_worker;

@@ -193,3 +193,31 @@ fn bookings_are_todays_and_their_times_compare_with_now() {
     let script = r#"for it in bookings("hall") { print(`${it.start.time}-${it.end.time} ${it.title} ${it.location} ${it.start > now()}`); }"#;
     assert_eq!(Venue::new(SITE).output(script), ["08:00-09:00 Yoga  false", "19:00-21:00 Choir Hall A true"]);
 }
+
+#[test]
+fn a_row_is_appended_under_its_headings_or_not_at_all() {
+    let venue = Venue::new(SITE).with_file("log.csv", "Temp;Screen\r\n40;left");
+    venue.output(r#"append_csv("LOG.csv", #{ screen: "=right", temp: 41.5 }); append_csv("log.csv", [42]); append_csv("new/a.csv", #{ b: 1 });"#);
+    assert!(venue.failure(r#"append_csv("log.csv", #{ tmp: 1 });"#).contains(r#"no column headed "tmp""#));
+    let saved = |name| fs::read_to_string(venue.folder.path().join(name)).unwrap();
+    assert_eq!([saved("log.csv"), saved("new/a.csv")], ["Temp;Screen\r\n40;left\r\n41,5;'=right\r\n42\r\n", "b\n1\n"]);
+    let endless = r#"let s = ""; s.pad(100000, 'x'); loop { append_csv("big.csv", [s]); }"#;
+    assert!(venue.failure(endless).contains("a run may append at most 4 MiB"));
+}
+
+#[test]
+fn a_file_that_cannot_be_written_fails_the_run_but_keeps_nothing_from_the_displays() {
+    for call in [r#"write_csv("taken/a.csv", [[1]])"#, r#"append_csv("taken/a.csv", [1])"#] {
+        let venue = Venue::new(SITE).with_file("taken", "");
+        assert!(venue.failure(&format!("{call}; volume(1, 9);")).contains("cannot write"));
+        assert_eq!(venue.menu("top-left", "volume"), "9");
+    }
+}
+
+#[test]
+fn a_setting_takes_a_spreadsheets_percentages_and_truth_values() {
+    let venue = Venue::new(SITE).with_file("a.csv", "volume,mute\n50%,TRUE");
+    venue.output(r#"for row in read_csv("a.csv") { volume(1, row.volume); mute(1, row.mute); }"#);
+    assert_eq!([venue.menu("top-left", "volume"), venue.menu("top-left", "mute")], ["50", "on"]);
+    assert!(venue.failure(r#"tint(1, "5" + "%");"#).contains("cannot be"));
+}

@@ -78,7 +78,7 @@ impl Host for TestHost {
         Ok(self.answers.lock().pop_front().map_or(Answer::Nobody, |answer| Answer::Typed(answer.into())))
     }
 
-    fn will_write(&self, _: &str, _: &[u8]) {}
+    fn will_write(&self, _: &str, _: Option<&[u8]>) {}
 }
 
 #[expect(clippy::disallowed_methods, reason = "the new thread stands in for this one, which only waits for it")]

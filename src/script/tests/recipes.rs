@@ -97,3 +97,23 @@ fn a_staggered_start_takes_two_seconds_a_screen() {
     venue.output(example!("staggered-start.rhai"));
     assert_eq!((venue.clock.mono().since(began).as_secs(), venue.menu("bar-tv", "power")), (10, "on".into()));
 }
+
+#[test]
+fn the_temperature_log_grows_by_a_row_for_each_screen_that_is_on() {
+    let venue = Venue::new(SITE);
+    venue.output("power([2, 3, 4], off);");
+    (0..2).for_each(|_| _ = venue.output(example!("temperature-log.rhai")));
+    let rows = venue.output(r#"for row in read_csv("reports/temperature-2027-01.csv") { print(`${row.screen} ${row.temp == read_temp(1)}`); }"#);
+    assert_eq!(rows, ["top-left true", "top-left true"]);
+}
+
+#[test]
+fn the_weekly_summary_is_one_message_even_with_a_dead_screen() {
+    let venue = Venue::new(SITE);
+    venue.output(r#"remember("hours of top-left", read_hours(1) - 60);"#);
+    venue.simulation.set_unplugged(&venue.display("top-right"), true);
+    venue.output(example!("weekly-summary.rhai"));
+    let events = venue.host.events.lock();
+    let [Output::Notice { text }] = &events[..] else { panic!("{events:?}") };
+    assert!(text.contains("\ntop-left: on for 60 hours") && text.contains("\ntop-right is not answering"), "{text}");
+}

@@ -10,6 +10,7 @@ export function outputLine(event) {
   const [className, text] =
     event.kind === "problem" ? [event.severity, event.rendered]
     : event.kind === "alert" ? ["warning", `Alert: ${event.text}`]
+    : event.kind === "notice" ? ["note", `Notified: ${event.text}`]
     : [event.kind, event.text];
   return el("div", { className }, text || " ");
 }

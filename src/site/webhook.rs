@@ -1,0 +1,67 @@
+//! Where alerts are sent, and in what form.
+
+use ureq::http::Uri;
+
+use super::file::AlertsEntry;
+use super::values::ValueReader;
+use crate::diagnostic::Problem;
+use crate::text;
+
+/// It has no `Debug`, since its address is a secret.
+#[derive(Clone, PartialEq, Eq)]
+pub struct WebhookTarget {
+    pub address: String,
+    pub format: AlertFormat,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AlertFormat {
+    Json,
+    Slack,
+    Teams,
+    Discord,
+    Ntfy,
+}
+
+const KNOWN_DOMAINS: [(&str, AlertFormat); 7] = [
+    ("hooks.slack.com", AlertFormat::Slack),
+    ("webhook.office.com", AlertFormat::Teams),
+    ("logic.azure.com", AlertFormat::Teams),
+    ("api.powerplatform.com", AlertFormat::Teams),
+    ("discord.com", AlertFormat::Discord),
+    ("discordapp.com", AlertFormat::Discord),
+    ("ntfy.sh", AlertFormat::Ntfy),
+];
+
+pub fn read_webhook(entry: &AlertsEntry, values: &mut ValueReader) -> Option<WebhookTarget> {
+    let format = values.parse(entry.format.as_ref(), AlertFormat::named);
+    values.parse(entry.webhook.as_ref(), |address| {
+        let problem =
+            || Problem::new("the webhook is not a web address").help("it must start with https:// or http://");
+        let uri = address.parse::<Uri>().ok().filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
+        let usual = AlertFormat::usual_for(&uri.ok_or_else(problem)?);
+        Ok(WebhookTarget { address: address.to_owned(), format: format.unwrap_or(usual) })
+    })
+}
+
+impl AlertFormat {
+    fn named(name: &str) -> Result<Self, Problem> {
+        let formats = [
+            ("json", Self::Json),
+            ("slack", Self::Slack),
+            ("teams", Self::Teams),
+            ("discord", Self::Discord),
+            ("ntfy", Self::Ntfy),
+        ];
+        text::choose(name, formats, "a format for alerts")
+    }
+
+    fn usual_for(uri: &Uri) -> Self {
+        let host = format!(".{}", uri.host().unwrap_or_default().to_lowercase());
+        match KNOWN_DOMAINS.into_iter().find(|(domain, _)| host.ends_with(&format!(".{domain}"))) {
+            // Discord takes Slack's form at such an address.
+            Some((_, Self::Discord)) if uri.path().ends_with("/slack") => Self::Slack,
+            known => known.map_or(Self::Json, |(_, format)| format),
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Which files a program has written to and not yet closed. Only Linux tells.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use notify::Event;
+use notify::event::{AccessKind, AccessMode, EventKind, ModifyKind};
+
+use crate::time::MonoTime;
+
+/// A program that keeps a file open for longer, as a logger does, is not waited for again.
+const LONGEST_SAVE: Duration = Duration::from_secs(5);
+const MOST_FILES: usize = 10_000;
+
+/// With the time of each one's first write.
+#[derive(Default)]
+pub struct OpenWriters(HashMap<PathBuf, MonoTime>);
+
+impl OpenWriters {
+    pub fn note(&mut self, event: &Event, now: MonoTime) {
+        if event.need_rescan() || self.0.len() > MOST_FILES {
+            self.0.clear();
+        }
+        for path in event.paths.iter().filter(|_| cfg!(target_os = "linux")) {
+            match event.kind {
+                EventKind::Modify(ModifyKind::Data(_)) => _ = self.0.entry(path.clone()).or_insert(now),
+                EventKind::Access(AccessKind::Close(AccessMode::Write))
+                | EventKind::Modify(ModifyKind::Name(_))
+                | EventKind::Remove(_) => {
+                    self.0.remove(path);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// How long a save of this file that is under way may still be waited for.
+    pub fn wait_until(&self, path: &Path) -> Option<MonoTime> {
+        self.0.get(path).map(|since| *since + LONGEST_SAVE)
+    }
+}
