@@ -18,20 +18,33 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), hint: None, help: None }
+        Self { message: bounded(message.into()), hint: None, help: None }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
-        Self { hint: Some(hint.into()), ..self }
+        Self { hint: Some(bounded(hint.into())), ..self }
     }
 
     pub fn help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(help.into()), ..self }
+        Self { help: Some(bounded(help.into())), ..self }
     }
 
     pub fn at(self, source: &Arc<Source>, span: Range<usize>) -> Diagnostic {
         Diagnostic { place: Some(Place::new(source, span)), ..self.into() }
     }
+}
+
+/// A message may quote a script's text of several megabytes. Its start and its end say what is wrong.
+fn bounded(text: String) -> String {
+    const KEPT_BYTES: usize = 1500;
+    if text.len() <= 2 * KEPT_BYTES {
+        return text;
+    }
+    format!(
+        "{}…{}",
+        &text[..text.floor_char_boundary(KEPT_BYTES)],
+        &text[text.ceil_char_boundary(text.len() - KEPT_BYTES)..]
+    )
 }
 
 impl fmt::Display for Problem {

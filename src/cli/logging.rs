@@ -19,8 +19,11 @@ pub fn start(verbose: bool) {
     logger.filter_module("ureq", LevelFilter::Off).filter_module("ureq_proto", LevelFilter::Off);
     let _ = logger
         .format(|out, record| {
-            let message = crate::text::without_controls(&record.args().to_string());
+            let message = record.args().to_string();
             let is_labelled = ["error: ", "warning: ", "alert: "].iter().any(|label| message.starts_with(label));
+            // Only a diagnostic, which shows its line of the script, may take several lines.
+            let message =
+                if is_labelled { crate::text::without_controls(&message) } else { crate::text::one_line(&message) };
             let label = match record.level() {
                 Level::Error if !is_labelled => "error: ",
                 Level::Warn if !is_labelled => "warning: ",

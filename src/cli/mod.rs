@@ -2,6 +2,7 @@
 
 #![expect(clippy::disallowed_methods, reason = "a terminal is in real time, and no run waits on these threads")]
 
+mod allocator;
 mod client;
 mod commands;
 mod console;
@@ -87,6 +88,9 @@ pub fn main() -> ExitCode {
         return ExitCode::FAILURE;
     }
     let cli = Cli::parse();
+    if matches!(cli.command, Command::Serve(_)) {
+        allocator::restart_with_prompt_freeing();
+    }
     logging::start(cli.options.verbose);
     let workers = cli.options.workers.clone();
     let result = with_deep_stack(|| dispatch(cli)).unwrap_or(Ok(Exit::Failed));

@@ -61,6 +61,8 @@ impl Fade {
             let message = format!("{setting:?} is not a setting that these displays can fade");
             return Err(Error::in_argument(1)(text::unknown_name(message, setting, "settings that fade", names)));
         }
+        let is_level = |_: &i64| WriteBatch::new(displays, &name, std::slice::from_ref(&to)).is_ok();
+        let to = to.percentage().filter(is_level).map_or(to, Value::Number);
         if to.number().is_none() {
             return Err(Error::in_argument(2)(Problem::new(format!(
                 "a fade ends at a number, not at {}",

@@ -115,14 +115,7 @@ impl Setting {
     }
 
     fn number(&self, scale: Scale, value: &Value, owner: &str) -> Result<u8, Problem> {
-        // A spreadsheet's "50%" is a level only where levels run from 0 to 100.
-        let percentage = || match value {
-            Value::Name(text) if (scale.least, scale.most) == (0, 100) => {
-                let number: f64 = text.trim().strip_suffix('%')?.trim().replace(',', ".").parse().ok()?;
-                (number.fract() == 0.0).then_some(number as i64)
-            }
-            _ => None,
-        };
+        let percentage = || value.percentage().filter(|_| (scale.least, scale.most) == (0, 100));
         value.number().or_else(percentage).and_then(|number| scale.code(number)).ok_or_else(|| {
             let name = self.function_name();
             let problem = Problem::new(format!("{name} cannot be {} on {owner}", value.quoted()));

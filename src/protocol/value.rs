@@ -21,6 +21,13 @@ impl Value {
         }
     }
 
+    /// The 50 of a spreadsheet's "50%".
+    pub fn percentage(&self) -> Option<i64> {
+        let Self::Name(text) = self else { return None };
+        let number: f64 = text.trim().strip_suffix('%')?.trim().replace(',', ".").parse().ok()?;
+        (number.fract() == 0.0).then_some(number as i64)
+    }
+
     pub fn numbers(numbers: impl IntoIterator<Item = i64>) -> Self {
         Self::List(numbers.into_iter().map(Self::Number).collect())
     }

@@ -157,3 +157,21 @@ fn keep_latest(records: &mut Vec<Record>, most: usize) {
     records.sort_by_key(|record| record.started);
     records.drain(..records.len().saturating_sub(most));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_second_of_two_that_found_the_file_full_does_not_rotate_it_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let history = History(Store::new(folder.path()));
+        history.0.make_folder("history").unwrap();
+        for length in [FILE_BYTES, 1] {
+            File::create(history.path("a", "jsonl")).unwrap().set_len(length).unwrap();
+            history.rotate("a").unwrap();
+        }
+        let length = |ending| fs::metadata(history.path("a", ending)).unwrap().len();
+        assert_eq!([length("old.jsonl"), length("jsonl")], [FILE_BYTES, 1]);
+    }
+}

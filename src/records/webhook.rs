@@ -6,13 +6,16 @@ use std::time::Duration;
 
 use futures_channel::oneshot;
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
 use super::alert_body::alert_body;
 use crate::diagnostic::Problem;
 use crate::http::{self, Answer};
 use crate::site::WebhookTarget;
+use crate::store::Store;
 use crate::time::{CancelToken, Clock, MonoTime, Notify};
 
+const FILE: &str = "outbox.json";
 const MOST_WAITING: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// In seconds. The last is repeated.
@@ -35,12 +38,31 @@ struct Shared {
 #[derive(Default)]
 struct Outbox {
     target: Option<WebhookTarget>,
+    /// The first is the one being sent.
     waiting: VecDeque<Post>,
+    /// Only a service keeps what is waiting across a restart.
+    state: Option<Store>,
+    is_stored: bool,
     has_thread: bool,
     /// Dropped when the thread ends.
     flushes: Vec<oneshot::Sender<()>>,
     /// Why the last try failed, if it did.
     failure: Option<Problem>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Stored {
+    texts: Vec<String>,
+}
+
+impl Outbox {
+    /// Writes only while posts are held up, so that an SD card is spared the usual case.
+    fn store(&mut self, is_held_up: bool) {
+        let Some(state) = self.state.as_ref().filter(|_| is_held_up || self.is_stored) else { return };
+        let texts: Vec<String> = self.waiting.iter().map(|post| post.text.clone()).collect();
+        self.is_stored = !texts.is_empty();
+        if self.is_stored { _ = state.save(FILE, &Stored { texts }) } else { state.remove(FILE) }
+    }
 }
 
 struct Post {
@@ -80,6 +102,15 @@ impl Webhook {
         }))
     }
 
+    /// Posts what was waiting when the service last stopped, and from now on stores what has to wait.
+    pub fn resume(&self, state: Store) {
+        let stored: Stored = state.load_or_default(FILE).unwrap_or_default();
+        let mut outbox = self.0.outbox.lock();
+        (outbox.state, outbox.is_stored) = (Some(state), !stored.texts.is_empty());
+        drop(outbox);
+        stored.texts.into_iter().for_each(|text| self.post(text, drop));
+    }
+
     /// What is waiting goes to the new one, at once.
     pub fn set_target(&self, target: Option<WebhookTarget>) {
         let mut outbox = self.0.outbox.lock();
@@ -105,6 +136,7 @@ impl Webhook {
             expires: self.0.clock.mono() + GIVE_UP_AFTER,
             afterwards: Box::new(afterwards),
         });
+        outbox.store(false);
         if !outbox.has_thread {
             let shared = Arc::clone(&self.0);
             outbox.has_thread = self.0.clock.spawn("webhook", move || shared.deliver_all()).is_ok();
@@ -122,6 +154,7 @@ impl Webhook {
         outbox.flushes.extend(sender);
         drop(outbox);
         if CancelToken::with_limit(&self.0.clock, FLUSH_LIMIT).block_on(dropped).is_err() {
+            self.0.outbox.lock().store(true);
             log::warn!("some alerts have not reached the webhook");
         }
     }
@@ -131,12 +164,17 @@ impl Shared {
     fn deliver_all(&self) {
         loop {
             let mut outbox = self.outbox.lock();
-            let Some(Post { text, expires, afterwards }) = outbox.waiting.pop_front() else {
+            let Some((text, expires)) = outbox.waiting.front().map(|post| (post.text.clone(), post.expires)) else {
                 outbox.has_thread = false;
                 return outbox.flushes.clear();
             };
             drop(outbox);
-            afterwards(self.deliver(&text, expires));
+            let has_arrived = self.deliver(&text, expires);
+            let mut outbox = self.outbox.lock();
+            let done = outbox.waiting.pop_front();
+            outbox.store(false);
+            drop(outbox);
+            done.into_iter().for_each(|post| (post.afterwards)(has_arrived));
         }
     }
 
@@ -157,6 +195,7 @@ impl Shared {
                 break;
             };
             if tries == 0 {
+                self.outbox.lock().store(true);
                 log::warn!("{}; it will be tried again", failure.message);
             }
             while self.clock.mono() < until && self.outbox.lock().target.as_ref() == Some(&target) {
@@ -213,6 +252,31 @@ mod tests {
             (&seconds[..7], seconds.last(), has_arrived),
             (&[0, 1, 6, 36, 156, 456, 756][..], Some(&86_256), Some(false))
         );
+    }
+
+    #[test]
+    fn what_was_held_up_is_posted_after_a_restart_and_then_forgotten() {
+        let (clock, state) = (Clock::virtual_from(at("2027-01-04T08:00:00Z")), Store::new("absent").scratch());
+        let sent = Arc::new(Mutex::new(Vec::new()));
+        let start = |status| {
+            let sent = Arc::clone(&sent);
+            let send = move |_: &WebhookTarget, text: &str| {
+                sent.lock().push(format!("{text} {status}"));
+                Ok(Answer { status, retry_after: Duration::from_hours(1), body: String::new() })
+            };
+            let webhook = Webhook::new(&clock, Box::new(send));
+            webhook.set_target(target("old"));
+            webhook.resume(state.clone());
+            webhook
+        };
+        let first = start(429);
+        for text in ["a", "b"] {
+            first.post(text.to_owned(), drop);
+            clock.sleep(Duration::from_secs(1));
+        }
+        assert_eq!(state.read_text(FILE, 999).unwrap().replace([' ', '\n'], ""), r#"{"version":1,"texts":["a","b"]}"#);
+        (0..2).for_each(|_| start(200).flush());
+        assert_eq!(*sent.lock(), ["a 429", "a 200", "b 200"]);
     }
 
     #[test]

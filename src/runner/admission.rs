@@ -27,6 +27,7 @@ use crate::time::{Cancelled, Clock, MonoTime, STACK_BYTES};
 const MOST_BY_HAND: usize = 32;
 const MOST_WAITING_PER_SCRIPT: usize = 100;
 const MOST_FINISHED: usize = 64;
+const TIME_TO_FOLLOW: Duration = Duration::from_secs(30);
 
 pub struct Runner {
     pub clock: Clock,
@@ -228,6 +229,15 @@ impl Runner {
         }
     }
 
+    /// Call it now and then. A run that somebody may still be following is given time for that.
+    pub fn forget_old_output(&self) {
+        let now = self.clock.mono();
+        let is_old = |(run, ended): &&(Arc<Run>, MonoTime)| {
+            run.trigger.kind != TriggerKind::Manual || now.since(*ended) > TIME_TO_FOLLOW
+        };
+        self.runs.lock().finished.iter().filter(is_old).for_each(|(run, _)| run.forget_most_output());
+    }
+
     /// Running or waiting, oldest first.
     pub fn runs(&self) -> Vec<Arc<Run>> {
         self.runs.lock().unfinished().cloned().collect()
@@ -285,8 +295,6 @@ impl Runs {
 
     /// Runs that somebody started are the last to be forgotten, since somebody may come back for them.
     fn keep_finished(&mut self, run: &Arc<Run>, now: MonoTime) {
-        let is_stale = |(_, ended): &&(Arc<Run>, MonoTime)| now.since(*ended) > Duration::from_secs(30);
-        self.finished.iter().filter(is_stale).for_each(|(run, _)| run.forget_most_output());
         self.finished.push_back((Arc::clone(run), now));
         if self.finished.len() > MOST_FINISHED {
             let unattended = self

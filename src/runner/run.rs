@@ -16,6 +16,7 @@ use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
 const MOST_EVENTS: usize = 120_000;
 /// A finished run is kept for late followers, who need only the end of its output.
 const EVENTS_KEPT_FOR_LATER: usize = 500;
+const LONGEST_LINE_FOR_LATER: usize = 1000;
 const MOST_EVENTS_PER_UPDATE: usize = 5_000;
 /// A question that nobody has looked at for this long will not be answered.
 const ABANDONED_AFTER: Duration = Duration::from_mins(10);
@@ -196,6 +197,13 @@ impl Run {
         let events = &mut self.state.lock().events;
         if events.len() > EVENTS_KEPT_FOR_LATER {
             *events = events.split_off(events.len() - EVENTS_KEPT_FOR_LATER);
+        }
+        for (_, output) in events {
+            if let Output::Print { text } = output
+                && text.len() > 4 * LONGEST_LINE_FOR_LATER
+            {
+                *text = crate::text::shorten(text, LONGEST_LINE_FOR_LATER);
+            }
         }
     }
 

@@ -9,17 +9,25 @@ pub const LARGEST_DATA_FILE: u64 = LONGEST_TEXT as u64;
 pub const LONGEST_TEXT: usize = 4 << 20;
 pub const MOST_ITEMS: usize = 20_000;
 pub const MOST_KEYS: usize = 100_000;
+pub const DEEPEST_VALUE: usize = 64;
+/// The files that one run writes, together.
+pub const MOST_WRITTEN: usize = 64 << 20;
 pub const MOST_MODULES: usize = 64;
 pub const MOST_CALL_LEVELS: usize = 64;
 pub const MOST_OUTPUT_LINES: usize = 100_000;
 pub const MOST_OUTPUT_BYTES: usize = 8 << 20;
 /// In a row, without waiting for a display, a person or the clock.
 pub const MOST_BUSY_STEPS: u64 = 100_000_000;
-pub const LONGEST_BUSY: std::time::Duration = std::time::Duration::from_secs(30);
+pub const LONGEST_BUSY: std::time::Duration = std::time::Duration::from_mins(2);
 
 pub fn endless_loop(limit: &str) -> Problem {
     Problem::new(format!("the script is in an endless loop, and has reached the limit on {limit} without a pause"))
         .help("make the loop end, or put wait(\"1s\") in it")
+}
+
+pub fn too_deep() -> Problem {
+    Problem::new(format!("a value is nested deeper than the limit of {DEEPEST_VALUE} levels"))
+        .help("look for a loop that puts a value inside itself")
 }
 
 pub fn apply_limits(engine: &mut Engine) {

@@ -82,6 +82,8 @@ pub fn module_path(written: &str) -> Result<String, Problem> {
 pub struct Analysis {
     pub declared: Declarations,
     pub switches: Vec<PowerSwitch>,
+    /// It can do no harm without a worker.
+    pub is_simple: bool,
     pub discarded: Arc<HashSet<CallSite>>,
     /// The name and the fallback in each call of `arg`. A computed name is `None`.
     pub arguments: Vec<(Option<String>, Dynamic)>,

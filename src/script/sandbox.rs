@@ -27,13 +27,15 @@ pub fn is_script_name(name: &str) -> bool {
     has_ending(name, "rhai") && !is_hidden && !has_ending(name, "d.rhai") && !is_conflict_copy(name)
 }
 
-/// What Dropbox, Nextcloud, Syncthing and others leave when two people have saved at once.
+/// What Dropbox, OneDrive, Nextcloud, Syncthing and others leave when two people have saved at once.
 pub fn is_conflict_copy(name: &str) -> bool {
-    const MARKS: [&str; 9] = [
+    const MARKS: [&str; 11] = [
         "conflicted copy",
         ".sync-conflict-",
         "_conflict-2",
         "(conflict",
+        "(sfconflict",
+        "(konflikt",
         "[conflict",
         "(case conflict",
         "in konflikt stehende kopie",
@@ -41,7 +43,16 @@ pub fn is_conflict_copy(name: &str) -> bool {
         "copia en conflicto",
     ];
     let lower = name.to_lowercase();
-    MARKS.iter().any(|mark| lower.contains(mark)) || name.ends_with("_Conflict.rhai")
+    // OneDrive adds the computer's name, which Windows makes up of capitals and digits.
+    let ends_in_computer = |kind: &str| {
+        let code = name.rsplit_once(kind).and_then(|(_, rest)| rest.strip_suffix(".rhai")).unwrap_or_default();
+        code.len() >= 5
+            && code.contains(char::is_numeric)
+            && code.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
+    };
+    MARKS.iter().any(|mark| lower.contains(mark))
+        || ["-DESKTOP-", "-LAPTOP-"].into_iter().any(ends_in_computer)
+        || name.ends_with("_Conflict.rhai")
 }
 
 fn has_ending(name: &str, ending: &str) -> bool {

@@ -70,6 +70,8 @@ pub(super) struct RunState {
     pub commands_omitted: usize,
     pub notices: usize,
     pub bytes_appended: u64,
+    /// The size of each file that it has written whole.
+    pub written: HashMap<String, usize>,
     shown: HashSet<(bool, String)>,
     output_lines: usize,
     output_bytes: usize,

@@ -38,6 +38,9 @@ impl Recorder {
             webhook: Webhook::new(&runner.clock, Box::new(send_alert)),
         };
         recorder.webhook.set_target(runner.site().webhook.clone());
+        if is_service {
+            recorder.webhook.resume(dir.state());
+        }
         let mut alerts = Alerts {
             site: runner.site(),
             open: Arc::new(OpenAlerts::new(dir.state())),

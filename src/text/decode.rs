@@ -88,6 +88,7 @@ fn looks_garbled(text: &str) -> bool {
     let letters: Vec<char> = text.chars().collect();
     let is_odd = |c: char| !c.is_ascii() && c.is_control() || "³¹£¥¯¾¼ƒ".contains(c);
     letters.windows(2).any(|pair| is_odd(pair[0]) && (pair[1].is_alphabetic() || !pair[1].is_ascii()))
+        || letters.windows(2).any(|pair| pair[0].is_lowercase() && "ŽŠŒŸ".contains(pair[1]))
         || letters.windows(3).any(|run| run.iter().all(|c| !c.is_ascii() && c.is_alphabetic()))
 }
 

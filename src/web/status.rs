@@ -9,11 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
 use crate::control::{self, DisplayStatus};
-use crate::diagnostic::Finding;
+use crate::diagnostic::{Finding, Problem};
 use crate::records::{HistoryQuery, Record};
 use crate::runner::RunStatus;
 use crate::scheduler::{self, Planned};
 
+const MOST_DAYS: u32 = 255;
 const MOST_PLANNED: usize = 10_000;
 const USUAL_RECORDS: usize = 200;
 const MOST_RECORDS: usize = 1_000;
@@ -96,7 +97,7 @@ pub async fn survey(State(service): ServiceState) -> Result<Json<Vec<DisplayStat
 
 #[derive(Deserialize)]
 pub struct PlanQuery {
-    days: Option<u8>,
+    days: Option<u32>,
     intervals: Option<bool>,
 }
 
@@ -104,6 +105,10 @@ pub async fn plan(
     State(service): ServiceState,
     Query(query): Query<PlanQuery>,
 ) -> Result<Json<Vec<Planned>>, Rejection> {
+    if query.days > Some(MOST_DAYS) {
+        let problem = Problem::new(format!("days may be at most {MOST_DAYS}")).help("`wallscript plan` looks further");
+        return Err(Rejection::new(StatusCode::BAD_REQUEST, problem));
+    }
     blocking(move || {
         let (programs, site, now) = (service.loaded().programs(), service.runner.site(), service.runner.clock.now());
         let until = now + TimeDelta::days(query.days.unwrap_or(7).into());

@@ -11,4 +11,6 @@ mod process;
 pub use child::{Parent, is_worker};
 pub use frames::LARGEST_MESSAGE;
 pub use pool::{Lease, WorkerPool};
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub use process::MMAP_THRESHOLD;
 pub use process::{Death, MOST_MEMORY};

@@ -14,6 +14,8 @@ use super::frames;
 pub const MOST_MEMORY: usize = 256 << 20;
 /// The only argument that a worker is given.
 pub const FLAG: &str = "--script-worker";
+/// The service sets this for glibc. It would slow a worker, which gives its memory back by ending.
+pub const MMAP_THRESHOLD: &str = "MALLOC_MMAP_THRESHOLD_";
 /// Rust's last words when it cannot allocate, and when the stack is full.
 pub const OUT_OF_MEMORY: &str = "memory allocation";
 const OUT_OF_STACK: &str = "overflowed its stack";
@@ -35,7 +37,7 @@ pub enum Death {
 impl Worker {
     pub(super) fn start() -> io::Result<Self> {
         let mut command = command()?;
-        command.arg(FLAG).env_remove("RUST_BACKTRACE");
+        command.arg(FLAG).env_remove("RUST_BACKTRACE").env_remove(MMAP_THRESHOLD);
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         let (input, pipe) = child.stdin.take().zip(child.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
         // A worker that prints faster than its lines are taken has to wait.

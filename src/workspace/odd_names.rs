@@ -33,10 +33,13 @@ pub fn stray_copy(name: &str, site: &Path) -> Option<Problem> {
     }
     let (stem, _) = name.rsplit_once('.').filter(|_| is_script_name(name))?;
     let unnumbered = stem.trim_end_matches(|c: char| c.is_ascii_digit() || " ()".contains(c));
-    let is_second_download =
-        stem.ends_with(')') && stem != unnumbered && site.join(format!("{unnumbered}.rhai")).is_file();
     let lower = unnumbered.to_lowercase();
-    let is_copy = is_second_download
+    let separators = [' ', '.', '-', '_'];
+    let original = match unnumbered.trim_end_matches(separators).rsplit_once(separators) {
+        Some((original, last)) if ["old", "backup", "bak"].contains(&&*last.to_lowercase()) => Some(original),
+        _ => Some(unnumbered).filter(|_| stem.ends_with(')')),
+    };
+    let is_copy = original.is_some_and(|original| site.join(format!("{original}.rhai")).is_file())
         || lower.starts_with("copy of ")
         || COPY_ENDINGS.iter().any(|ending| lower.ends_with(ending));
     let problem =
@@ -87,19 +90,29 @@ mod tests {
             "evening copy 2.rhai",
             "evening (copy).rhai",
             "evening (1).rhai",
+            "evening.old.rhai",
+            "evening_BACKUP_123.rhai",
         ] {
             assert_eq!(judged(name), (true, true), "{name}");
         }
         let never_run = [
             "evening (conflicted copy 2027-01-03).rhai",
             "evening.sync-conflict-1.rhai",
+            "evening-DESKTOP-4F2K9.rhai",
             "#1 morning.rhai",
             "morning.rhai.rtf",
             "morning.rahi",
             "caf\u{fffd}.rhai",
         ];
         never_run.into_iter().for_each(|name| assert_eq!(judged(name), (true, false), "{name}"));
-        for name in ["copy-levels.rhai", "photocopy.rhai", "resolve-conflict.rhai", "hall (2).rhai", "evening 2.rhai"] {
+        for name in [
+            "copy-levels.rhai",
+            "photocopy.rhai",
+            "HDMI-LAPTOP-on.rhai",
+            "resolve-conflict.rhai",
+            "hall (2).rhai",
+            "evening 2.rhai",
+        ] {
             assert_eq!(judged(name), (false, true), "{name}");
         }
         for name in ["#evening.rhai#", ".#evening.rhai", "evening.rhai~", "evening.rhai.bak", "notes.txt"] {

@@ -250,3 +250,30 @@ impl Watcher {
         self.watched = wanted;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::{Clock, at};
+
+    /// When the first batch is taken, for files that each settle after so many milliseconds.
+    fn first_batch(files: impl IntoIterator<Item = (String, u64)>) -> u128 {
+        let cancel = Arc::new(CancelToken::new(&Clock::virtual_from(at("2027-01-04T08:00:00Z"))));
+        let watch_set = WatchSet { scripts: true, files: vec!["wallscript.toml".to_owned()], patterns: Vec::new() };
+        let mut watcher = Watcher::new(Sandbox::new("absent".as_ref(), "absent/state".as_ref()), &cancel, watch_set);
+        let start = MonoTime::default();
+        watcher
+            .unsettled
+            .extend(files.into_iter().map(|(path, millis)| (path, (None, start + Duration::from_millis(millis)))));
+        watcher.settling().unwrap().since(start).as_millis()
+    }
+
+    #[test]
+    fn scripts_and_the_site_file_that_are_saved_in_a_row_are_one_change_within_a_bound() {
+        let scripts = |count: u64, gap: u64| (0..count).map(move |n| (format!("{n}.rhai"), n * gap));
+        assert_eq!(first_batch(scripts(20, 10).chain([("wallscript.toml".to_owned(), 400)])), 400);
+        assert_eq!(first_batch(scripts(100, 100)), 2000);
+        assert_eq!(first_batch(scripts(2, 1000)), 0);
+        assert_eq!(first_batch(scripts(1, 0).chain([("data.csv".to_owned(), 200)])), 0);
+    }
+}

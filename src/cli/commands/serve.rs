@@ -78,6 +78,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
             systemd::still_alive();
         }
         options.workers.tidy();
+        service.runner.forget_old_output();
         dir.link_state();
         // Replacing the site's folder takes the lock and the tokens with it, and a full disk may have had no room for them.
         if dir.root.is_dir() && !dir.has_service() {

@@ -188,7 +188,8 @@ fn numbered(text: &str) -> Result<Stretch, Problem> {
             .map(|_| End { year, day: YearlyDay::Date(month, day) })
             .ok_or_else(|| Problem::new(format!("the date {text} never comes")).help(HOW_TO_WRITE))
     };
-    let numbers: Vec<u16> = text.split('-').map(str::parse).collect::<Result<_, _>>().map_err(|_| not_a_date())?;
+    let numbers: Vec<u16> =
+        text.split('-').map(str::parse::<u16>).collect::<Result<_, _>>().map_err(|_| not_a_date())?;
     let (first, last) =
         if numbers.len() > 3 { numbers.split_at(numbers.len() / 2) } else { (&numbers[..], &numbers[..]) };
     Ok(Stretch { first: end(first)?, last: end(last)? })

@@ -12,7 +12,7 @@ use super::function::{Function, function};
 use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
-use crate::script::limits::{LARGEST_DATA_FILE, MOST_ITEMS, MOST_KEYS};
+use crate::script::limits::{LARGEST_DATA_FILE, MOST_ITEMS, MOST_KEYS, MOST_WRITTEN};
 use crate::script::sandbox::Sandbox;
 use crate::text::csv::Layout;
 use crate::text::{self, Cell, csv};
@@ -77,6 +77,19 @@ fn read(call: &Call) -> Result<(String, String), Error> {
 fn read_csv(call: &Call) -> Result<Array, Error> {
     let (path, text) = read(call)?;
     let rows = csv::parse(&text, &path, MOST_KEYS).map_err(Error::Failed)?;
+    if rows.len() > MOST_ITEMS {
+        return Err(Error::Failed(
+            Problem::new(format!("{path} is over the limit of {MOST_ITEMS} rows")).help("split it into smaller files"),
+        ));
+    }
+    let is_display = |text: &str| call.site.names().any(|name| text::same_name(name, text));
+    if let Some((heading, Cell::Text(below))) = rows.first().and_then(|row| row.first())
+        && is_display(heading)
+        && is_display(below)
+    {
+        let problem = Problem::new(format!("{path} has no row of headings: it starts with {heading}"));
+        return Err(Error::Failed(problem.help("add a first line that names each column, such as display,backlight")));
+    }
     let entry = |(heading, cell): (String, Cell)| match cell {
         Cell::Integer(number) => (heading.into(), number.into()),
         Cell::Decimal(number) => (heading.into(), number.into()),
@@ -93,6 +106,16 @@ fn write_csv(call: &Call) -> Result<(), Error> {
             &path,
             Problem::new(format!("it would pass the limit of {} MiB", LARGEST_DATA_FILE >> 20)),
         ));
+    }
+    let written: usize = {
+        let sizes = &mut call.session.state().written;
+        // Even an empty file takes a block.
+        sizes.insert(path.clone(), bytes.len().max(4096));
+        sizes.values().sum()
+    };
+    if written > MOST_WRITTEN {
+        let problem = Problem::new(format!("a run may write at most {} MiB", MOST_WRITTEN >> 20));
+        return Err(cannot_write(&path, problem.help("look for a loop that does not end")));
     }
     call.session.host.will_write(&path, Some(&bytes));
     // A full disk must not keep the rest of the script from the displays.
@@ -112,6 +135,14 @@ fn append_csv(call: &Call) -> Result<(), Error> {
                 [layout.addition(rows.remove(0), end)?, layout.addition(rows.remove(0), b"\n")?].concat()
             }
             Some(map) => layout.addition(under_headings(map, &layout.headings)?, end)?,
+            None if rows[0].len() > layout.headings.len() && !layout.headings.is_empty() => {
+                let message = format!(
+                    "the row has {} cells, and the file {}",
+                    rows[0].len(),
+                    text::count(layout.headings.len(), "column")
+                );
+                return Err(Problem::new(message).help("add a heading to the file, or start a new file"));
+            }
             None => layout.addition(rows.remove(0), end)?,
         };
         let appended = &mut call.session.state().bytes_appended;

@@ -9,6 +9,7 @@ use super::lints;
 use super::literal::{Variables, literal};
 use super::meant_call::Guesser;
 use super::sequence::{self, Step, StepKind};
+use super::simple::is_simple;
 use super::syntax::suggestion;
 use crate::control::Error;
 use crate::diagnostic::{Diagnostics, Problem};
@@ -62,6 +63,7 @@ pub fn check_calls(
             checker.found.0.len() < MOST_FINDINGS || !checker.found.has_errors()
         });
     }
+    analysis.is_simple = is_simple(&main.ast, &library);
     found.0.extend(sequence::warnings(&steps, &analysis));
     analysis
 }

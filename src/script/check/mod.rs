@@ -10,6 +10,7 @@ mod literal;
 mod meant_call;
 mod meant_statement;
 mod sequence;
+mod simple;
 mod syntax;
 
 pub use compile::{Compiled, ReplState, compile_program, compile_repl_line};

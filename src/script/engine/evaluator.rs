@@ -57,8 +57,7 @@ impl Evaluator {
         let (isolation, added) = (&calls.session.env.isolation, calls.library.added_signatures());
         let here =
             || Place::ThisThread(Box::new(if is_repl { Interpreter::for_repl() } else { Interpreter::default() }));
-        match self.place.take().unwrap_or_else(|| isolation.worker_for(program.name()).map_or_else(here, Place::Worker))
-        {
+        match self.place.take().unwrap_or_else(|| isolation.worker_for(program).map_or_else(here, Place::Worker)) {
             Place::ThisThread(mut interpreter) => {
                 let result = interpreter.evaluate(program, &added, Arc::clone(calls) as _);
                 (self.variables, self.place) = (interpreter.variables(), Some(Place::ThisThread(interpreter)));
@@ -67,9 +66,7 @@ impl Evaluator {
             Place::Worker(mut worker) => {
                 let files = program.sources().map(|source| (source.name.clone(), source.text.clone())).collect();
                 worker.send(&ToWorker::Evaluate { files, added, is_repl });
-                let served = calls.serve(&mut worker);
-                isolation.note_run(program.name(), served.as_ref().is_ok_and(|done| !done.has_grown));
-                let done = served?;
+                let done = calls.serve(&mut worker)?;
                 if is_repl {
                     (self.variables, self.place) = (done.variables, Some(Place::Worker(worker)));
                 } else if !done.has_grown {

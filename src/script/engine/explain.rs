@@ -4,7 +4,7 @@ use rhai::{EvalAltResult, Position};
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::Problem;
-use crate::script::limits::{MOST_CALL_LEVELS, too_large};
+use crate::script::limits::{MOST_CALL_LEVELS, too_deep, too_large};
 use crate::script::program::line_and_column;
 use crate::text;
 
@@ -57,6 +57,7 @@ fn explain(error: &EvalAltResult) -> Problem {
             "the recursion is too deep: functions have called each other {MOST_CALL_LEVELS} times over"
         ))
         .help("look for a function that calls itself without end"),
+        ErrorDataTooLarge(what, _) if what == "depth" => too_deep(),
         ErrorDataTooLarge(what, _) if what.contains("string") => too_large("a string of text"),
         ErrorDataTooLarge(what, _) if what.contains("map") => too_large("a map"),
         ErrorDataTooLarge(..) => too_large("an array"),

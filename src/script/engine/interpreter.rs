@@ -15,10 +15,12 @@ use crate::script::api::{
     Broadcast, Library, Refusal, RhaiError, Signature, as_written, register_native, register_type,
 };
 use crate::script::language::{CONSTANTS, STANDARD, bare_engine};
-use crate::script::limits::{MOST_BUSY_STEPS, endless_loop};
+use crate::script::limits::{DEEPEST_VALUE, MOST_BUSY_STEPS, endless_loop};
 use crate::script::program::{CallSite, Program};
 
 const STEPS_PER_CHECK: u64 = 128;
+/// Looking for a value that is too deep covers this many values, once in this many reads of a variable.
+const DEPTH_SAMPLE: u64 = 1024;
 
 pub trait Caller: Send + Sync {
     fn call(&self, site: CallSite, arguments: Vec<Dynamic>) -> Result<Dynamic, Refusal>;
@@ -118,12 +120,35 @@ fn engine(program: &Arc<Program>, added: &[Signature], context: &Arc<Context>) -
     let print = move |text: &str| printer.print(text);
     engine.on_print(print.clone()).on_debug(move |text, _, _| print(text));
     engine.on_progress(move |_| context.must_end_at_step().then_some(Dynamic::UNIT));
+    let reads = AtomicU64::new(0);
     #[expect(deprecated, reason = "Rhai marks this as volatile, not as going away")]
-    engine.on_var(|name, _, context| {
+    engine.on_var(move |name, _, context| {
+        // Each level makes Rhai slower, so a loop that nests a value would take hours to reach any other limit.
+        if reads.fetch_add(1, Relaxed) % DEPTH_SAMPLE == DEPTH_SAMPLE - 1
+            && context.scope().iter_raw().any(|(_, _, value)| is_too_deep(value, 0, &mut { DEPTH_SAMPLE }))
+        {
+            return Err(EvalAltResult::ErrorDataTooLarge("depth".to_owned(), Position::NONE).into());
+        }
         let constant = CONSTANTS.iter().find(|(constant, _)| *constant == name && !context.scope().contains(name));
         Ok(constant.map(|(_, value)| Dynamic::from(*value)))
     });
     engine
+}
+
+fn is_too_deep(value: &Dynamic, depth: usize, budget: &mut u64) -> bool {
+    let mut any_of = |values: &mut dyn Iterator<Item = &Dynamic>| {
+        values
+            .map_while(|inner| {
+                *budget = budget.checked_sub(1)?;
+                Some(is_too_deep(inner, depth + 1, budget))
+            })
+            .any(|is_deep| is_deep)
+    };
+    // A shared value may be locked by the very expression that is being evaluated.
+    depth > DEEPEST_VALUE
+        || !value.is_shared()
+            && (value.as_map_ref().is_ok_and(|map| any_of(&mut map.values()))
+                || value.as_array_ref().is_ok_and(|array| any_of(&mut array.iter())))
 }
 
 static BUILT_IN: LazyLock<Arc<Module>> = LazyLock::new(|| {
@@ -147,6 +172,8 @@ fn module_of(signatures: &[Signature]) -> Module {
 
 fn pass_on(call: &NativeCallContext, arguments: Vec<Dynamic>) -> Result<Dynamic, RhaiError> {
     let context: Arc<Context> = call.tag().and_then(|tag| tag.clone().try_cast()).ok_or("this function needs a run")?;
+    // A call costs far more than a step, so a loop of them is found endless sooner.
+    context.busy_steps.fetch_add(STEPS_PER_CHECK, Relaxed);
     let (file, name) = (call.call_source().unwrap_or_default().to_owned(), call.fn_name().to_owned());
     context.caller.call(CallSite { file, position: call.call_position(), name }, arguments).map_err(|refusal| {
         match refusal {

@@ -7,12 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::explain::ScriptError;
 use crate::diagnostic::Problem;
 use crate::script::api::{Broadcast, Opaque, Refusal, Signature, Time, as_written};
-use crate::script::limits::too_large;
+use crate::script::limits::{DEEPEST_VALUE, too_deep, too_large};
 use crate::script::program::CallSite;
 use crate::text;
 use crate::workers::LARGEST_MESSAGE;
 
-const DEEPEST_VALUE: usize = 64;
 const LONGEST_OPAQUE: usize = 2000;
 
 #[derive(Serialize, Deserialize)]
@@ -90,8 +89,7 @@ impl Packed {
 impl Packer<'_> {
     fn add(&mut self, value: &Dynamic, depth: usize) -> Result<(), Problem> {
         if depth > DEEPEST_VALUE {
-            let message = format!("a value is nested deeper than the limit of {DEEPEST_VALUE} levels");
-            return Err(Problem::new(message).help("look for a loop that puts a value inside itself"));
+            return Err(too_deep());
         }
         if let Some(array) = value.read_lock::<Array>() {
             self.push(Item::Array(array.len()))?;

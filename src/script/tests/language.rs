@@ -199,6 +199,7 @@ fn a_row_is_appended_under_its_headings_or_not_at_all() {
     let venue = Venue::new(SITE).with_file("log.csv", "Temp;Screen\r\n40;left");
     venue.output(r#"append_csv("LOG.csv", #{ screen: "=right", temp: 41.5 }); append_csv("log.csv", [42]); append_csv("new/a.csv", #{ b: 1 });"#);
     assert!(venue.failure(r#"append_csv("log.csv", #{ tmp: 1 });"#).contains(r#"no column headed "tmp""#));
+    assert!(venue.failure(r#"append_csv("log.csv", [1, 2, 3]);"#).contains("3 cells, and the file 2 columns"));
     let saved = |name| fs::read_to_string(venue.folder.path().join(name)).unwrap();
     assert_eq!([saved("log.csv"), saved("new/a.csv")], ["Temp;Screen\r\n40;left\r\n41,5;'=right\r\n42\r\n", "b\n1\n"]);
     let endless = r#"let s = ""; s.pad(100000, 'x'); loop { append_csv("big.csv", [s]); }"#;
@@ -219,5 +220,13 @@ fn a_setting_takes_a_spreadsheets_percentages_and_truth_values() {
     let venue = Venue::new(SITE).with_file("a.csv", "volume,mute\n50%,TRUE");
     venue.output(r#"for row in read_csv("a.csv") { volume(1, row.volume); mute(1, row.mute); }"#);
     assert_eq!([venue.menu("top-left", "volume"), venue.menu("top-left", "mute")], ["50", "on"]);
+    venue.output(r#"fade(1, "volume", "30%", 1);"#);
+    assert_eq!(venue.menu("top-left", "volume"), "30");
     assert!(venue.failure(r#"tint(1, "5" + "%");"#).contains("cannot be"));
+}
+
+#[test]
+fn a_list_of_displays_with_no_headings_is_refused() {
+    let venue = Venue::new(SITE).with_file("a.csv", "top-left,70\ntop-right,80");
+    assert!(venue.failure(r#"read_csv("a.csv");"#).contains("a.csv has no row of headings"));
 }

@@ -8,6 +8,11 @@ fn runaways_end_their_own_run_with_a_clear_error() {
         ("fn f(n) { f(n + 1) } f(0);", "the recursion is too deep"),
         ("let s = \"x\"; loop { s += s; }", "text has grown too large"),
         ("let a = [1]; loop { a += a; }", "an array has grown too large"),
+        ("let m = #{}; loop { m = #{ inner: m }; }", "nested deeper than the limit"),
+        (
+            "let s = \"x\"; s.pad(3000000, 'x'); for n in 0..99 { write_csv(`${n}.csv`, [[s]]); }",
+            "may write at most 64 MiB",
+        ),
         ("loop { print(\"again\"); }", "the output limit"),
         ("loop { try { alert(\"again\"); } catch { } }", "the output limit"),
         ("let forever = 1e30; sleep(forever);", "expected a length of time"),
@@ -19,6 +24,23 @@ fn runaways_end_their_own_run_with_a_clear_error() {
         let failure = Venue::new(SITE).failure(script);
         assert!(failure.contains(expected), "{script} gave: {failure}");
     }
+}
+
+#[test]
+fn an_error_does_not_quote_megabytes() {
+    let failure = Venue::new(SITE).failure("let s = \"x\"; s.pad(3000000, 'x'); wait(s);");
+    assert!(failure.len() < 4000 && failure.contains("is not a length of time"));
+}
+
+#[test]
+fn only_a_script_that_cannot_grow_is_simple() {
+    let is_simple = |text: &str| Venue::new(SITE).load("x.rhai", text).program.unwrap().analysis.is_simple;
+    assert!(is_simple(
+        include_str!("../../../scripts/temperature-watch.rhai").replace("[\"main\", \"signs\"]", "\"main\"").as_str()
+    ));
+    assert!(is_simple("let text = \"\"; for n in 1..9 { text += n.to_string(); } print(text.len());"));
+    let others = ["let f = || 1;", "let m = #{}; m[\"a\"] = 1;", "let s = \"x\"; s.replace(\"x\", s);", "Fn(\"x\");"];
+    assert_eq!(others.map(is_simple), [false; 4]);
 }
 
 #[test]

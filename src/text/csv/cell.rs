@@ -12,7 +12,7 @@ pub enum Cell {
     Text(String),
 }
 
-/// The mark that the file as a whole shows to be its decimal mark, if it shows one.
+/// The decimal mark that these cells show, or else that goes with the delimiter.
 pub fn decimal_mark<'a>(delimiter: char, cells: impl Iterator<Item = &'a String> + Clone) -> Option<char> {
     let is_shown = |mark| cells.clone().any(|cell| is_decimal(cell, mark) && !could_be_thousands(cell, mark));
     match (delimiter, is_shown('.'), is_shown(',')) {

@@ -38,7 +38,8 @@ pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Prob
     if rows.len().saturating_mul(headings.iter().map(String::len).sum()) > MOST_HEADING_BYTES {
         return Err(at(header, Problem::new("these headings are too long for so many rows").help("shorten them")));
     }
-    let mark = decimal_mark(delimiter, rows.iter().flat_map(|line| &line.cells));
+    let column = |index: usize| rows.iter().filter_map(move |line| line.cells.get(index));
+    let marks: Vec<_> = (0..headings.len()).map(|index| decimal_mark(delimiter, column(index))).collect();
     let row = |line: &Line| {
         // Under an empty heading, the 5 of "2,5" would be lost.
         let is_split_number =
@@ -49,8 +50,8 @@ pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Prob
                 .help("give every column a heading, and put quotes around a value that holds a comma"));
         }
         let cells = line.cells.iter().map(String::as_str).chain(std::iter::repeat(""));
-        let named = headings.iter().zip(cells).filter(|(heading, _)| !heading.is_empty());
-        named.map(|(heading, text)| Ok((heading.clone(), Cell::read(text, mark)?))).collect()
+        let named = headings.iter().zip(cells.zip(&marks)).filter(|(heading, _)| !heading.is_empty());
+        named.map(|(heading, (text, mark))| Ok((heading.clone(), Cell::read(text, *mark)?))).collect()
     };
     rows.iter().map(|line| row(line).map_err(|problem| at(line, problem))).collect()
 }

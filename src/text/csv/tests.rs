@@ -38,6 +38,11 @@ fn the_header_is_told_from_titles_and_from_rows() {
         ("Screen,Input,\nleft,hdmi1,new\nright,hdmi2,old", "screen=left input=hdmi1; screen=right input=hdmi2"),
         (",Input,Mode\nleft,hdmi1,vivid\nright,hdmi2,game", "input=hdmi1 mode=vivid; input=hdmi2 mode=game"),
         ("Plan,,\n,Input,Mode\nleft,hdmi1,vivid\nright,hdmi2,game", "input=hdmi1 mode=vivid; input=hdmi2 mode=game"),
+        (",Input\nleft,hdmi1\nright,hdmi2", "input=hdmi1; input=hdmi2"),
+        ("Screen,,\nleft,hdmi1,new\nright,hdmi2,old", "screen=left; screen=right"),
+        ("Updated:,2027-01-03\nScreen,Volume\nleft,5", "screen=left volume=5"),
+        ("# note, here\nWo,Pegel\nleft,5", "wo=left pegel=5"),
+        ("Wo:,Pegel:\nleft,5\nright,6", "wo:=left pegel:=5; wo:=right pegel:=6"),
         (",Red,Green\nleft,1,2\nright,3,4", "red=1 green=2; red=3 green=4"),
         ("Levels,,\nScreen,9,18\nleft,70,40", "screen=left 9=70 18=40"),
         ("Lobby,March,\nScreen,Input,Mode\nleft,hdmi1,vivid", "screen=left input=hdmi1 mode=vivid"),
@@ -56,9 +61,9 @@ fn quotes_hold_delimiters_line_breaks_and_quotes() {
 }
 
 #[test]
-fn the_rest_of_the_file_can_settle_a_decimal_mark() {
-    assert_eq!(read("a;b\n2.200;2.25"), "a=2.2 b=2.25");
-    assert_eq!(read("a\tb\n2,200\t0,313"), "a=2.2 b=0.313");
+fn the_rest_of_a_column_can_settle_a_decimal_mark() {
+    assert_eq!(read("a;b\nx;2.200\ny;2.25"), "a=x b=2.2; a=y b=2.25");
+    assert_eq!(read("a\tb\nx\t2,200\ny\t0,313"), "a=x b=2.2; a=y b=0.313");
     assert_eq!(read("a;b\nx;2,200"), "a=x b=2.2");
 }
 
@@ -69,7 +74,7 @@ fn what_cannot_be_read_surely_is_refused_with_its_line() {
         ("a,b\n\nleft,2,2\nright,2,4\n", "line 3: 3 cells, but the header has 2"),
         ("a,b,\nleft,2,2\nright,2,4\n", "line 2: 3 cells, but the header has 2"),
         ("a,b\nleft,\"6,500\"\n", "line 2: 6,500 could be a decimal or a number of thousands"),
-        ("a;b\nleft;6.500", "line 2: 6.500 could be a decimal or a number of thousands"),
+        ("a;b;c\nleft;6.500;1.2", "line 2: 6.500 could be a decimal or a number of thousands"),
         ("a\tb\nleft\t6,500", "line 2: 6,500 could be a decimal or a number of thousands"),
         ("a,A\n1,2\n", "line 1: two columns are headed \"a\""),
         ("a,b,c\nleft,70,\"big one\nright,60,small\n", unclosed),

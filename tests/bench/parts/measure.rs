@@ -41,13 +41,22 @@ pub fn median_of(times: usize, measure: impl FnMut() -> f64) -> f64 {
     percentile(std::iter::repeat_with(measure).take(times).collect(), 0.5)
 }
 
+/// With its workers. The pages that they share are counted in each.
 pub fn peak_mebibytes(process: &Process) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", process.child.id())).unwrap();
-    let line = status.lines().find(|line| line.starts_with("VmHWM")).unwrap();
-    line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() / 1024.0
+    let peak = |status: String| {
+        let line = status.lines().find(|line| line.starts_with("VmHWM"))?;
+        Some(line.split_whitespace().nth(1)?.parse::<f64>().ok()? / 1024.0)
+    };
+    read_for_each(process, "status").filter_map(peak).sum()
 }
 
+/// With its workers.
 pub fn cpu_seconds(process: &Process) -> f64 {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.child.id())).unwrap();
-    stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
+    let ticks = |stat: String| stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>();
+    read_for_each(process, "stat").map(ticks).sum::<f64>() / 100.0
+}
+
+fn read_for_each(process: &Process, file: &str) -> impl Iterator<Item = String> {
+    let ids = process.workers().into_iter().chain([process.child.id()]);
+    ids.filter_map(move |id| std::fs::read_to_string(format!("/proc/{id}/{file}")).ok())
 }
