@@ -2,15 +2,15 @@
 
 use std::collections::HashSet;
 
-use rhai::{AST, ASTFlags, ASTNode, Dynamic, Expr, FnAccess, FnCallExpr, Position, Stmt};
+use rhai::{AST, ASTNode, Dynamic, Expr, FnCallExpr, Position, Stmt};
 
 use super::comparisons::Comparisons;
+use super::imports::{imported, missing_export, missing_function};
 use super::lints;
 use super::literal::{Variables, literal};
-use super::meant_call::Guesser;
 use super::sequence::{self, Step, StepKind};
 use super::simple::is_simple;
-use super::syntax::suggestion;
+use super::wrong_call::WrongCall;
 use crate::control::Error;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::catalog;
@@ -18,9 +18,7 @@ use crate::script::api::{Action, Arguments, Function, Library, Param};
 use crate::script::language::standard_functions;
 use crate::script::program::{Analysis, PowerSwitch, Unit};
 use crate::script::timed::Timing;
-use crate::script::tokens;
 use crate::site::Site;
-use crate::text;
 use crate::time::Timestamp;
 
 pub const MOST_FINDINGS: usize = 100;
@@ -53,7 +51,7 @@ pub fn check_calls(
             own,
             variables: Variables::of(&unit.ast),
             top_level,
-            steps: &mut steps,
+            steps: Vec::new(),
             properties: &properties,
             analysis: &mut analysis,
             found,
@@ -62,6 +60,12 @@ pub fn check_calls(
             checker.visit(path);
             checker.found.0.len() < MOST_FINDINGS || !checker.found.has_errors()
         });
+        steps.extend(checker.steps.into_iter().map(|Step { kind, is_top_level, at, .. }| Step {
+            kind,
+            is_top_level,
+            unit,
+            at,
+        }));
     }
     analysis.is_simple = is_simple(&main.ast, &library);
     found.0.extend(sequence::warnings(&steps, &analysis));
@@ -104,7 +108,7 @@ struct Checker<'a> {
     own: Vec<(&'a str, usize)>,
     variables: Variables,
     top_level: HashSet<Position>,
-    steps: &'a mut Vec<Step>,
+    steps: Vec<Step<'a>>,
     properties: &'a HashSet<String>,
     analysis: &'a mut Analysis,
     found: &'a mut Diagnostics,
@@ -114,7 +118,8 @@ impl<'a> Checker<'a> {
     fn visit(&mut self, path: &[ASTNode]) {
         let Some(node) = path.last() else { return };
         if let ASTNode::Expr(Expr::Variable(variable, _, at)) = node {
-            return self.check_export(&variable.2, &variable.1, *at);
+            let module = imported(&variable.2, self.unit, self.modules);
+            return self.refuse(module.and_then(|module| missing_export(module, &variable.1)), *at);
         }
         let comparisons =
             Comparisons { site: self.site, variables: &self.variables, text: &self.unit.source.text, own: &self.own };
@@ -124,7 +129,8 @@ impl<'a> Checker<'a> {
         let Some((call, at, is_method)) = call_in(*node).filter(|(call, ..)| !call.is_operator_call()) else { return };
         let (name, count) = (call.name.as_str(), call.args.len() + usize::from(is_method));
         if call.is_qualified() {
-            return self.check_imported_call(call, at);
+            let module = imported(&call.namespace, self.unit, self.modules);
+            return self.refuse(module.and_then(|module| missing_function(module, call)), at);
         }
         let is_own = self.own.contains(&(name, call.args.len())) || self.own.contains(&(name, count));
         if is_own || KEYWORD_FUNCTIONS.contains(&name) || is_method && self.properties.contains(name) {
@@ -150,51 +156,19 @@ impl<'a> Checker<'a> {
             }
             None if standard_functions().iter().any(|(known, arity)| known == name && *arity == count) => {}
             None => {
-                let standard = standard_functions().iter().map(|(name, arity)| (name.as_str(), *arity));
-                let known: Vec<_> = self.library.signatures().chain(self.own.iter().copied()).chain(standard).collect();
-                let problem = self.library.find(name).map_or_else(
-                    || unknown_function(name, count, &known),
-                    |function| function.wrong_argument_count(count),
-                );
-                // A slip of the keyboard is better named as that.
-                let is_near_own = text::nearest(name, self.own.iter().map(|(own, _)| *own)).is_some();
-                let is_slip =
-                    is_near_own || known.iter().any(|(known, _)| *known != name && text::same_name(known, name));
-                let reader =
-                    Some(format!("read_{name}")).filter(|reader| count == 1 && self.library.find(reader).is_some());
-                let problem = match reader {
-                    Some(reader)
-                        if !matches!(
-                            path,
-                            [.., ASTNode::Stmt(Stmt::FnCall(..))] | [.., ASTNode::Stmt(Stmt::Expr(_)), _]
-                        ) =>
-                    {
-                        Problem::new(format!("{name} changes a setting, and does not read it"))
-                            .hint(format!("write {reader}"))
-                    }
-                    _ if is_method || is_slip => problem,
-                    _ => self.with_meant_call(problem, name, at),
-                };
-                self.found.push(self.unit.at(problem, at, None));
+                let is_statement =
+                    matches!(path, [.., ASTNode::Stmt(Stmt::FnCall(..))] | [.., ASTNode::Stmt(Stmt::Expr(_)), _]);
+                self.refuse(Some(self.wrong_call(name, at).explain(count, is_method, !is_statement)), at);
             }
         }
     }
 
-    fn with_meant_call(&self, problem: Problem, name: &str, at: Position) -> Problem {
-        let text = &self.unit.source.text;
-        let guesser = Guesser::new(self.site, text);
-        let is_unknown = self.library.find(name).is_none();
-        let written = tokens::call_at(text, at);
-        let meant = if is_unknown {
-            guesser.call(written).or_else(|| guesser.expression(name))
-        } else {
-            guesser.other_call(written)
-        };
-        match (meant, guesser.function(name)) {
-            (Some(meant), _) => problem.hint(format!("write {meant}")),
-            (None, Some((other, _))) if is_unknown => problem.hint(suggestion(other, name)),
-            (None, _) => problem,
-        }
+    fn wrong_call<'s>(&'s self, name: &'s str, at: Position) -> WrongCall<'s> {
+        WrongCall { site: self.site, library: self.library, text: &self.unit.source.text, own: &self.own, name, at }
+    }
+
+    fn refuse(&mut self, problem: Option<Problem>, at: Position) {
+        self.found.0.extend(problem.map(|problem| self.unit.at(problem, at, None)));
     }
 
     /// Checks the call again with what its variables hold, and notes its place among the script's steps.
@@ -216,7 +190,7 @@ impl<'a> Checker<'a> {
             _ => None,
         };
         let kind = kind.filter(|kind| is_top_level || matches!(kind, StepKind::Wait(_)));
-        self.steps.extend(kind.map(|kind| Step { kind, is_top_level, place: self.unit.place(at, None) }));
+        self.steps.extend(kind.map(|kind| Step { kind, is_top_level, unit: self.unit, at }));
 
         let used: Vec<_> = expressions.iter().flatten().flat_map(|it| self.variables.named_in(it)).collect();
         let is_guarded = path.iter().any(|node| match node {
@@ -269,7 +243,7 @@ impl<'a> Checker<'a> {
                     && problem.hint.is_none()
                     && arguments.are_known()
                 {
-                    problem = self.with_meant_call(problem, &function.name, at);
+                    problem = self.wrong_call(&function.name, at).with_meant_call(problem);
                 }
                 self.found.push(self.unit.at(problem, at, argument));
             }
@@ -321,52 +295,5 @@ impl<'a> Checker<'a> {
             self.analysis.switches.push(PowerSwitch { displays, on, place: self.unit.place(at, None) });
         }
         function.check.as_ref().map_or(Ok(None), |check| check(arguments))
-    }
-
-    fn imported(&self, namespace: &rhai::Namespace) -> Option<&'a Unit> {
-        let [alias] = &namespace.path[..] else { return None };
-        let mut paths = self.unit.imports.iter().filter(|(known, _)| alias.name == known.as_str());
-        // An alias that is used for two modules would need scopes to resolve.
-        let (_, path) = paths.next().filter(|(_, path)| paths.all(|(_, other)| other == path))?;
-        self.modules.iter().find(|unit| text::same_name(&unit.source.name, path))
-    }
-
-    fn check_imported_call(&mut self, call: &FnCallExpr, at: Position) {
-        let Some(module) = self.imported(&call.namespace) else { return };
-        let public = module.ast.iter_functions().filter(|function| function.access == FnAccess::Public);
-        let known: Vec<_> = public.map(|function| (function.name, function.params.len())).collect();
-        if !known.contains(&(call.name.as_str(), call.args.len())) {
-            let problem = unknown_function(&call.name, call.args.len(), &known)
-                .help(format!("see what {} defines", module.source.name));
-            self.found.push(self.unit.at(problem, at, None));
-        }
-    }
-
-    fn check_export(&mut self, namespace: &rhai::Namespace, name: &str, at: Position) {
-        let Some(module) = self.imported(namespace) else { return };
-        let exported = |statement: &'a Stmt| match statement {
-            Stmt::Var(variable, flags, _) if flags.contains(ASTFlags::EXPORTED) => Some(variable.0.as_str()),
-            Stmt::Export(export, _) => Some(if export.1.is_empty() { export.0.as_str() } else { export.1.as_str() }),
-            _ => None,
-        };
-        let exports: Vec<&str> = module.ast.statements().iter().filter_map(exported).collect();
-        if !exports.contains(&name) {
-            let problem =
-                text::unknown_name(format!("{} does not export {name}", module.source.name), name, "exports", exports);
-            self.found.push(self.unit.at(problem, at, None));
-        }
-    }
-}
-
-fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Problem {
-    let arities: Vec<String> =
-        known.iter().filter(|(known, _)| *known == name).map(|(_, arity)| arity.to_string()).collect();
-    if !arities.is_empty() {
-        return Problem::new(format!("{name} takes {} values, and was given {count}", arities.join(" or ")));
-    }
-    let problem = Problem::new(format!("there is no function named {name}"));
-    match text::nearest(name, known.iter().map(|(name, _)| *name)) {
-        Some(near) => problem.hint(suggestion(near, name)),
-        None => problem.help("`wallscript functions` lists them all"),
     }
 }

@@ -16,29 +16,27 @@ pub fn literal(expression: &Expr) -> Option<Dynamic> {
 #[derive(Default)]
 pub struct Variables(HashMap<ImmutableString, Variable>);
 
-#[derive(Clone)]
 struct Variable {
-    definition: Expr,
+    /// Only if it is short.
+    definition: Option<Expr>,
     /// Kept, since a chain of arrays of arrays would take very long to work out again.
     value: Option<Dynamic>,
     is_constant: bool,
 }
 
-/// An array that names other arrays can double in size with each line.
-const LARGEST_FOLLOWED: usize = 1000;
+/// In items or nodes. An array that names other arrays can double in size with each line.
+const LARGEST_FOLLOWED: usize = 64;
 
 impl Variables {
     pub fn of(ast: &AST) -> Self {
         let mut declared: HashSet<ImmutableString> = HashSet::new();
         let mut changing: HashSet<ImmutableString> =
             ast.iter_functions().flat_map(|function| function.params).map(Into::into).collect();
-        let mut definitions = Vec::new();
+
         ast.walk(&mut |path| {
             match path.last() {
-                Some(ASTNode::Stmt(Stmt::Var(variable, flags, _))) => {
-                    let name = &variable.0.name;
-                    changing.extend(declared.replace(name.clone()));
-                    definitions.push((name.clone(), variable.1.clone(), flags.contains(ASTFlags::CONSTANT)));
+                Some(ASTNode::Stmt(Stmt::Var(variable, ..))) => {
+                    changing.extend(declared.replace(variable.0.name.clone()))
                 }
                 Some(ASTNode::Stmt(Stmt::For(each, _))) => {
                     changing.extend(each.1.iter().chain([&each.0]).map(|variable| variable.name.clone()));
@@ -49,14 +47,27 @@ impl Variables {
             true
         });
         let mut variables = Self::default();
-        for (name, definition, is_constant) in definitions.into_iter().filter(|(name, ..)| !changing.contains(name)) {
-            let value = variables.value(&definition).filter(|value| size(value) <= LARGEST_FOLLOWED);
-            let is_constant =
-                is_constant && variables.named_in(&definition).iter().all(|name| variables.is_constant(name));
-            let definition = variables.definition(&definition).clone();
-            variables.0.insert(name, Variable { definition, value, is_constant });
-        }
+        ast.walk(&mut |path| {
+            if let Some(ASTNode::Stmt(Stmt::Var(variable, flags, _))) = path.last()
+                && !changing.contains(&variable.0.name)
+            {
+                variables.add(&variable.0.name, &variable.1, flags.contains(ASTFlags::CONSTANT));
+            }
+            true
+        });
         variables
+    }
+
+    fn add(&mut self, name: &ImmutableString, definition: &Expr, is_constant: bool) {
+        let mut nodes = 0..LARGEST_FOLLOWED;
+        let short = Some(definition).filter(|it| it.walk(&mut Vec::new(), &mut |_| nodes.next().is_some()));
+        let variable = Variable {
+            definition: short.map(|it| self.definition(it).clone()),
+            value: short.and_then(|it| self.value(it)).filter(|value| size(value) <= LARGEST_FOLLOWED),
+            is_constant: is_constant
+                && short.is_some_and(|it| self.named_in(it).iter().all(|name| self.is_constant(name))),
+        };
+        self.0.insert(name.clone(), variable);
     }
 
     fn find(&self, expression: &Expr) -> Option<&Variable> {
@@ -67,7 +78,7 @@ impl Variables {
 
     /// What a variable was set to. Any other expression stands for itself.
     pub fn definition<'a>(&'a self, expression: &'a Expr) -> &'a Expr {
-        self.find(expression).map_or(expression, |variable| &variable.definition)
+        self.find(expression).and_then(|variable| variable.definition.as_ref()).unwrap_or(expression)
     }
 
     pub fn value(&self, expression: &Expr) -> Option<Dynamic> {

@@ -5,6 +5,7 @@ mod comparisons;
 mod compile;
 mod conflicts;
 mod discarded;
+mod imports;
 mod lints;
 mod literal;
 mod meant_call;
@@ -12,6 +13,7 @@ mod meant_statement;
 mod sequence;
 mod simple;
 mod syntax;
+mod wrong_call;
 
 pub use compile::{Compiled, ReplState, compile_program, compile_repl_line};
 pub use conflicts::power_conflicts;
