@@ -87,7 +87,7 @@ impl NextRunDue {
         *self.0.lock() = due;
     }
 
-    pub(super) fn get(&self) -> Option<MonoTime> {
+    pub fn get(&self) -> Option<MonoTime> {
         *self.0.lock()
     }
 }

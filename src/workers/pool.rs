@@ -1,4 +1,4 @@
-//! Keeps workers ready, so that a run need not wait for one to start.
+//! Keeps workers for a while, so that a run seldom waits for one to start.
 
 use std::io;
 use std::ops::{Deref, DerefMut};
@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::process::Worker;
 
-/// All but one are ended after this long without work.
+/// A worker is ended after this long without work.
 const LONGEST_IDLE: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 32;
 
@@ -32,13 +32,15 @@ impl WorkerPool {
         Ok(Lease { worker: ready.map_or_else(Worker::start, Ok)?, pool: self.clone() })
     }
 
-    /// Leaves one worker ready, and any others that were needed a moment ago.
-    pub fn tidy(&self) {
-        let mut idle = self.idle.lock();
-        let unneeded = idle.iter().rev().skip(1).filter(|(_, since)| since.elapsed() > LONGEST_IDLE).count();
-        let ended: Vec<_> = idle.drain(..unneeded).collect();
-        drop((idle, ended));
+    /// Makes sure that one is ready, and will be for the next few seconds.
+    pub fn prepare(&self) {
         let _ = self.take().map(Lease::give_back);
+    }
+
+    /// Ends those that have not been needed lately.
+    pub fn tidy(&self) {
+        let unneeded: Vec<_> = self.idle.lock().extract_if(.., |(_, since)| since.elapsed() > LONGEST_IDLE).collect();
+        drop(unneeded);
     }
 
     /// Ends the idle workers, and waits until they are gone.

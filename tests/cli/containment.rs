@@ -67,8 +67,9 @@ fn a_stop_or_a_time_limit_ends_a_worker_that_is_stuck() {
     site.run(&["run", "--simulate", "-e", "time_limit(0.2);\nloop { }"]).ends(1, &["time limit", "(-e):2"]);
 
     let service = site.serve(&["--simulate"]);
-    let (worker, run) = (service.workers()[0], site.spawn(&["run", "-e", STUCK]));
+    let run = site.spawn(&["run", "-e", STUCK]);
     run.wait_for_output("begun");
+    let worker = service.workers()[0];
     run.signal("INT");
     run.finish().ends(1, &["stopped by Ctrl-C"]);
     assert!(!is_alive(worker));
@@ -78,14 +79,18 @@ fn a_stop_or_a_time_limit_ends_a_worker_that_is_stuck() {
 fn a_worker_is_used_again_until_it_has_grown_and_never_outlives_the_service() {
     let site = site();
     let service = site.serve(&["--simulate"]);
-    let first = service.workers()[0];
-    site.run(&["run", "-e", "volume(1, 5);"]).ends(0, &[]);
-    assert!(is_alive(first));
+    let workers_after = |script: &str| {
+        site.run(&["run", "-e", script]).ends(0, &[]);
+        service.workers()
+    };
+    // An idle worker lasts only a few seconds, which a busy computer may take between two runs.
+    wait_for("a worker to be used twice", || {
+        let first = workers_after("volume(1, 5);");
+        (first.len() == 1 && first == workers_after("volume(1, 6);")).then_some(())
+    });
 
     let leak = format!("fn f(n) {{ {BIG} let m = #{{ s: s + n }}; m.f = || m; }} for n in 0..9 {{ f(n); }}");
-    wait_for("the worker to be replaced", || {
-        (site.run(&["run", "-e", &leak]).status == 0 && !is_alive(first)).then_some(())
-    });
+    assert_eq!(workers_after(&leak), [0; 0]);
 
     let run = site.spawn(&["run", "-e", STUCK]);
     run.wait_for_output("begun");

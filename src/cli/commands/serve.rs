@@ -66,7 +66,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
         .map_err(CommandError::failed)?;
 
     log::info!("serving {}{}", dir.root.display(), if dir.simulate { " on simulated displays" } else { "" });
-    options.workers.tidy();
+    options.workers.prepare();
     let service = Service::start(&dir, &Clock::real())?;
     let access = Access { credentials: credentials.clone(), origins: arguments.origins };
     let server = web::server(listener, Arc::clone(&service), access).map_err(no_page)?;
@@ -76,6 +76,10 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     while signals.recv_timeout(CHECK_INTERVAL) == Err(RecvTimeoutError::Timeout) && service.supervisor.check().is_ok() {
         if service.health().is_ok() {
             systemd::still_alive();
+        }
+        let soon = service.runner.clock.mono() + 3 * CHECK_INTERVAL;
+        if service.runner.pool.next_run.get().is_some_and(|due| due <= soon) {
+            options.workers.prepare();
         }
         options.workers.tidy();
         service.runner.forget_old_output();
