@@ -122,6 +122,16 @@ impl Days {
         }
     }
 
+    /// Whether every day in it is written with its year.
+    pub fn is_only_dates(&self) -> bool {
+        match self {
+            Self::Dates(_) => true,
+            Self::Any(sets) => sets.iter().all(Self::is_only_dates),
+            Self::All(sets) => sets.iter().any(Self::is_only_dates),
+            _ => false,
+        }
+    }
+
     /// How many calendars deep it goes.
     pub fn depth(&self) -> usize {
         usize::from(matches!(self, Self::Calendar(_))) + self.parts().iter().map(Self::depth).max().unwrap_or(0)

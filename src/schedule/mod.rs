@@ -21,6 +21,6 @@ pub use hours::{Edge, Hours, Shift};
 pub use icalendar::icalendar_text;
 pub use icalendar::{Booking, Events, ICalendar, LARGEST_ICALENDAR, decode_icalendar, essentials};
 pub use overlaps::hidden_line;
-pub use parse::{offset, time_of_day};
+pub use parse::{is_line_for_date, line_for_date, offset, time_of_day};
 pub use recurrence::Recurrence;
 pub use zone::Zone;

@@ -1,12 +1,16 @@
-//! Reading and saving scripts for someone who is not at this computer.
+//! Reading and changing scripts and opening hours, for someone who is not at this computer.
 
+use chrono::NaiveDate;
 use parking_lot::Mutex;
 
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Problem};
+use crate::schedule::line_for_date;
 use crate::script::{Compiled, LARGEST_SCRIPT, Sandbox, is_script_name, power_conflicts};
-use crate::store::Store;
+use crate::site::{SITE_FILE, with_hours_on};
+use crate::store::{Store, unwritable};
 use crate::text;
+use crate::workspace::{LARGEST_SITE_FILE, Version, Versions};
 
 /// What the saver believes is on disk.
 pub enum Precondition {
@@ -19,12 +23,17 @@ pub enum Precondition {
 
 pub enum EditError {
     BadName(Problem),
-    NotFound,
+    NotFound(&'static str),
     /// Somebody else has saved since.
     Stale,
     Invalid(Diagnostics),
     Failed(Problem),
 }
+
+const NO_SCRIPT: EditError = EditError::NotFound("there is no such script");
+
+/// Held from reading a file until it is written, so that two people who edit at once lose nothing.
+static SAVING: Mutex<()> = Mutex::new(());
 
 pub struct Editor<'a>(pub &'a Service);
 
@@ -33,7 +42,7 @@ impl Editor<'_> {
     pub fn read(&self, name: &str) -> Result<(String, String), EditError> {
         let path = self.0.dir.root.join(self.file_name(name)?);
         if !path.exists() {
-            return Err(EditError::NotFound);
+            return Err(NO_SCRIPT);
         }
         let bytes = text::read_bytes(&path, name, LARGEST_SCRIPT).map_err(EditError::Failed)?;
         Ok((text::decode(&bytes, name).map_err(EditError::Failed)?, version(&bytes)))
@@ -57,7 +66,6 @@ impl Editor<'_> {
         text: &str,
         precondition: &Precondition,
     ) -> Result<(String, Diagnostics), EditError> {
-        static SAVING: Mutex<()> = Mutex::new(());
         let name = self.file_name(name)?;
         let mut diagnostics = self.check(&name, text);
         if text.trim().is_empty() {
@@ -84,6 +92,59 @@ impl Editor<'_> {
             .map_err(EditError::Failed)?;
         self.0.reloader.reload_now(&name);
         Ok((version(text.as_bytes()), diagnostics))
+    }
+
+    /// Newest first. A script that has been deleted still has them.
+    pub fn versions(&self, name: &str) -> Result<Vec<Version>, EditError> {
+        let name = self.file_name(name)?;
+        if self.0.dir.root.join(&name).exists() {
+            self.0.reloader.reload_now(&name);
+        }
+        let store = Versions(self.0.dir.common_state());
+        self.0
+            .loaded()
+            .scripts
+            .get(&name)
+            .and_then(|script| script.version())
+            .inspect(|version| store.add(&name, version));
+        Some(store.of(&name).collect::<Vec<_>>()).filter(|versions| !versions.is_empty()).ok_or(NO_SCRIPT)
+    }
+
+    pub fn delete(&self, name: &str) -> Result<(), EditError> {
+        let (name, _guard) = (self.file_name(name)?, SAVING.lock());
+        let (text, _) = self.read(&name)?;
+        if !text.trim().is_empty() && !self.versions(&name).is_ok_and(|versions| versions[0].text == text) {
+            let problem = Problem::new(format!("{name} is not deleted, since no copy of it could be kept"));
+            return Err(EditError::Failed(problem.help("check for free disk space")));
+        }
+        let path = self.0.dir.root.join(&name);
+        std::fs::remove_file(&path).map_err(|error| EditError::Failed(unwritable(&path, &error)))?;
+        self.0.reloader.reload_now(&name);
+        Ok(())
+    }
+
+    /// `times` is such as "10:00-23:30" or "closed". `None` brings the usual hours back. Gives the site file's warnings.
+    pub fn set_hours(&self, name: &str, date: NaiveDate, times: Option<&str>) -> Result<Diagnostics, EditError> {
+        let line = times
+            .map(|times| line_for_date(date, times))
+            .transpose()
+            .map_err(|problem| EditError::Invalid(problem.into()))?;
+        let (dir, _guard) = (&self.0.dir, SAVING.lock());
+        // A link is followed, and not replaced.
+        let path = dir.root.join(SITE_FILE).canonicalize().unwrap_or_else(|_| dir.root.join(SITE_FILE));
+        let bytes = text::read_bytes(&path, SITE_FILE, LARGEST_SITE_FILE).map_err(EditError::Failed)?;
+        let before = text::decode(&bytes, SITE_FILE).map_err(EditError::Failed)?;
+        let after = with_hours_on(&before, name, date, line.as_deref());
+        let site = dir.site_with(after.as_ref().unwrap_or(&before)).map_err(EditError::Invalid)?;
+        let after = after.ok_or(EditError::NotFound("the site file has no such hours"))?;
+        if after != before {
+            let (folder, file) = (path.parent().unwrap_or(&dir.root), path.file_name().unwrap_or_default());
+            Store::new(folder)
+                .write(&file.to_string_lossy(), &text::encode_like(&after, &bytes))
+                .map_err(EditError::Failed)?;
+            self.0.reloader.reload_now(SITE_FILE);
+        }
+        Ok(site.warnings.clone())
     }
 
     /// The name of a file directly in the site, which is not a link to anywhere else.

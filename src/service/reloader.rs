@@ -17,7 +17,9 @@ use crate::scheduler::{ScheduleInput, Scheduler};
 use crate::script::{Program, is_script_name, power_conflicts};
 use crate::site::SITE_FILE;
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
-use crate::workspace::{Content, FileChange, LoadedSite, Loader, SiteDir, WatchSet, Watcher, is_module, odd_name};
+use crate::workspace::{
+    Content, FileChange, LoadedSite, Loader, SiteDir, Versions, WatchSet, Watcher, is_module, odd_name,
+};
 use crate::{failpoint, text};
 
 /// A version must last this long to be stored as the last good one. Half a slow copy may load, too.
@@ -35,7 +37,7 @@ pub struct Reloader {
 
 struct Shared {
     loaded: Arc<LoadedSite>,
-    /// Scripts to reload at once. Dropping the sender says that it is done.
+    /// Files to reload at once. Dropping the sender says that it is done.
     requests: Vec<(String, oneshot::Sender<()>)>,
     has_new_feed: bool,
 }
@@ -80,7 +82,7 @@ impl Reloader {
         Arc::clone(&self.shared.lock().loaded)
     }
 
-    /// Reloads a script without waiting for the watcher, which will then find nothing new in it.
+    /// Reloads a file without waiting for the watcher, which will then find nothing new in it.
     pub fn reload_now(&self, name: &str) {
         let (sender, done) = oneshot::channel();
         self.shared.lock().requests.push((name.to_owned(), sender));
@@ -125,7 +127,11 @@ impl ReloadWorker {
         loop {
             let requests = std::mem::take(&mut self.handle.shared.lock().requests);
             for (path, _done) in requests {
-                self.reload(&[FileChange { path, content: Content::New(0) }], targets);
+                let is_there = self.dir.root.join(&path).symlink_metadata().is_ok();
+                self.reload(
+                    &[FileChange { path, content: if is_there { Content::New(0) } else { Content::Gone } }],
+                    targets,
+                );
             }
             if std::mem::take(&mut self.handle.shared.lock().has_new_feed) {
                 self.reload_feeds(targets);
@@ -158,7 +164,7 @@ impl ReloadWorker {
             self.announce(events, SITE_FILE, self.dir.has_site_file());
             monitor.poller.poll_all();
         }
-        removed.into_iter().for_each(|name| events.publish(Event::ScriptRemoved { name }));
+        removed.iter().for_each(|name| events.publish(Event::ScriptRemoved { name: name.clone() }));
         let is_affected = |name: &str| site_is_new || saved.contains(name);
         for name in loaded.scripts.keys().filter(|name| is_affected(name)) {
             self.announce(events, name, saved.contains(name));
@@ -168,6 +174,11 @@ impl ReloadWorker {
         }
         saved.iter().for_each(|name| start_if_changed(runner, &before, &loaded, name));
         self.watcher.set_watch_set(loaded.watch_set(), Some(reloaded_at));
+        // The version before is kept only now, so that starting with a thousand scripts writes nothing.
+        let versions = Versions(self.dir.common_state());
+        for (name, site) in saved.iter().chain(&removed).flat_map(|name| [(name, &before), (name, &loaded)]) {
+            site.scripts.get(name).and_then(|script| script.version()).inspect(|version| versions.add(name, version));
+        }
     }
 
     /// A feed may change every few minutes, so only what is newly wrong is announced.

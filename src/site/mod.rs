@@ -1,5 +1,6 @@
 //! The site file, and the links, displays and names that it defines.
 
+mod edit;
 mod equipment;
 mod feed;
 mod file;
@@ -13,6 +14,7 @@ mod tests;
 mod values;
 mod webhook;
 
+pub use edit::with_hours_on;
 pub use equipment::{Display, DisplayKey, Link, Meter, SITE_FILE, Wall};
 pub use feed::Feed;
 pub use model::{Site, Target};

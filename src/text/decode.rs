@@ -51,6 +51,23 @@ pub fn decode(bytes: &[u8], name: &str) -> Result<String, Problem> {
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// `None` if the encoding lacks one of the characters.
+pub fn encode(text: &str, encoding: &'static Encoding) -> Option<Vec<u8>> {
+    if encoding == UTF_16LE || encoding == UTF_16BE {
+        let bytes = if encoding == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
+        return Some(text.encode_utf16().flat_map(bytes).collect());
+    }
+    let (bytes, _, has_lost_some) = encoding.encode(text);
+    (!has_lost_some).then(|| bytes.into_owned())
+}
+
+/// With the encoding, the byte-order mark and the line ends of the file that it was read from.
+pub fn encode_like(text: &str, original: &[u8]) -> Vec<u8> {
+    let mark = Encoding::for_bom(original).map_or("", |_| "\u{feff}");
+    let text = [mark, &text.replace('\n', if original.contains(&b'\r') { "\r\n" } else { "\n" })].concat();
+    encode(&text, encoding_of(original)).unwrap_or_else(|| text.into_bytes())
+}
+
 pub fn encoding_of(bytes: &[u8]) -> &'static Encoding {
     if let Some((encoding, _)) = Encoding::for_bom(bytes) {
         return encoding;

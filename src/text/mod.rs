@@ -10,7 +10,7 @@ mod print;
 mod toml;
 
 pub use csv::Cell;
-pub use decode::{decode, doubt_of_encoding, read_bytes, read_file};
+pub use decode::{decode, doubt_of_encoding, encode_like, read_bytes, read_file};
 pub use duration::{LONGEST_DURATION, format_duration, parse_duration};
 pub use fingerprint::fingerprint;
 pub use format::{count, list, one_line, shorten, table, without_controls};

@@ -4,6 +4,7 @@ mod access;
 mod assets;
 mod blocking;
 mod credentials;
+mod hours;
 mod rejection;
 mod routes;
 mod runs;

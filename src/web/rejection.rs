@@ -71,7 +71,7 @@ impl From<EditError> for Rejection {
     fn from(error: EditError) -> Self {
         match error {
             EditError::BadName(problem) => Self::new(StatusCode::BAD_REQUEST, problem),
-            EditError::NotFound => not_found("there is no such script"),
+            EditError::NotFound(message) => not_found(message),
             EditError::Stale => {
                 let problem = Problem::new("the script has changed since it was read, so it was not saved");
                 Self::new(StatusCode::PRECONDITION_FAILED, problem.help("read it again, and make the edit there"))

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
 
 use super::access::{self, Access};
 use super::rejection::not_found;
-use super::{assets, runs, scripts, status};
+use super::{assets, hours, runs, scripts, status};
 use crate::service::Service;
 
 /// Room for the largest script, escaped as JSON.
@@ -22,8 +22,11 @@ pub fn router(service: Arc<Service>, access: Access) -> Router {
         .route("/plan", get(status::plan))
         .route("/history", get(status::history))
         .route("/scripts", get(scripts::list))
-        .route("/scripts/{name}", get(scripts::read).put(scripts::save))
+        .route("/scripts/{name}", get(scripts::read).put(scripts::save).delete(scripts::delete))
+        .route("/scripts/{name}/versions", get(scripts::versions))
         .route("/scripts/{name}/run", post(runs::run_script))
+        .route("/displays/{target}", post(runs::set_displays))
+        .route("/hours/{name}/{date}", put(hours::set).delete(hours::reset))
         .route("/check", post(scripts::check))
         .route("/try", post(scripts::try_out))
         .route("/runs", post(runs::request))

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
+use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ use super::blocking::{ServiceState, blocking};
 use super::rejection::{Rejection, not_found};
 use crate::diagnostic::Problem;
 use crate::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
-use crate::service::Service;
+use crate::service::{self, Service};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
@@ -60,6 +61,14 @@ pub async fn run_script(
         accepted(&*service.run_script(&name, options).ok_or_else(|| not_found("there is no such script"))??)
     })
     .await
+}
+
+pub async fn set_displays(State(service): ServiceState, Path(target): Path<String>, body: Bytes) -> Accepted {
+    let settings = serde_json::from_slice(&body).map_err(|error| {
+        let problem = Problem::new(format!("the body is not a JSON object: {error}"));
+        Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem.help(r#"send an object such as {"power": true}"#))
+    })?;
+    blocking(move || accepted(&*service::set_displays(&service.runner, &target, &settings)?)).await
 }
 
 /// For the command line.

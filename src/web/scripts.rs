@@ -1,4 +1,4 @@
-//! Listing, reading, checking, trying and saving scripts.
+//! Listing, reading, checking, trying, saving and deleting scripts.
 
 use axum::Json;
 use axum::body::Bytes;
@@ -13,6 +13,7 @@ use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::script::{LARGEST_SCRIPT, Output, RunReport};
 use crate::service::{self, Editor, Precondition, ScriptStatus};
 use crate::text;
+use crate::workspace::Version;
 
 #[derive(Serialize)]
 pub struct Checked {
@@ -60,6 +61,14 @@ pub async fn save(
     let (text, expected) = (script_in(&body, &name)?, precondition(&headers));
     let (version, warnings) = blocking(move || Ok(Editor(&service).save(&name, &text, &expected)?)).await?;
     Ok((etag(&version), Json(Checked::from(warnings))))
+}
+
+pub async fn delete(State(service): ServiceState, Path(name): Path<String>) -> Result<StatusCode, Rejection> {
+    blocking(move || Ok(Editor(&service).delete(&name).map(|()| StatusCode::NO_CONTENT)?)).await
+}
+
+pub async fn versions(State(service): ServiceState, Path(name): Path<String>) -> Result<Json<Vec<Version>>, Rejection> {
+    blocking(move || Ok(Json(Editor(&service).versions(&name)?))).await
 }
 
 pub async fn check(

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::site_dir::SiteDir;
+use super::versions::Version;
 use super::watch_set::WatchSet;
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::script::{Program, power_conflicts};
@@ -28,8 +29,17 @@ pub struct LoadedScript {
     /// About the file's version.
     pub diagnostics: Diagnostics,
     pub(super) source: Result<Arc<Source>, Problem>,
+    /// When that was last changed.
+    pub(super) saved: Timestamp,
     /// The modules that the file's version asks for, by lower-case path.
     pub(super) imports: Vec<String>,
+}
+
+impl LoadedScript {
+    /// The file's, whether or not it loads.
+    pub fn version(&self) -> Option<Version> {
+        Some(Version { saved: self.saved, text: self.source.as_ref().ok()?.text.clone() })
+    }
 }
 
 impl LoadedSite {

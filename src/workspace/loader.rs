@@ -77,9 +77,12 @@ impl Loader {
             return false;
         }
         let live = known.and_then(|known| known.live.clone());
+        let saved = self.dir.root.join(name).metadata().and_then(|file| file.modified()).ok();
+        let saved = saved.and_then(|at| at.duration_since(std::time::UNIX_EPOCH).ok()?.as_millis().try_into().ok());
+        let saved = saved.and_then(Timestamp::from_timestamp_millis).unwrap_or(now);
         self.loaded.scripts.insert(
             name.to_owned(),
-            Arc::new(LoadedScript { live, diagnostics: Diagnostics::default(), source, imports: Vec::new() }),
+            Arc::new(LoadedScript { live, diagnostics: Diagnostics::default(), source, saved, imports: Vec::new() }),
         );
         self.recheck(name, now);
         true
@@ -119,7 +122,8 @@ impl Loader {
                 .program
         };
         let live = program.or_else(older).or_else(|| script.live.clone());
-        *script = Arc::new(LoadedScript { live, diagnostics, source: script.source.clone(), imports });
+        *script =
+            Arc::new(LoadedScript { live, diagnostics, source: script.source.clone(), saved: script.saved, imports });
     }
 
     pub fn remove_script(&mut self, name: &str) -> bool {

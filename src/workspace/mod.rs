@@ -8,6 +8,7 @@ mod loader;
 mod odd_names;
 mod open_writers;
 mod site_dir;
+mod versions;
 mod watch_set;
 mod watcher;
 
@@ -15,6 +16,7 @@ pub use feed_copies::{FeedCopies, FeedCopy, download_feed};
 pub use loaded::{LoadedScript, LoadedSite};
 pub use loader::Loader;
 pub use odd_names::odd_name;
-pub use site_dir::SiteDir;
+pub use site_dir::{LARGEST_SITE_FILE, SiteDir};
+pub use versions::{Version, Versions};
 pub use watch_set::{WatchSet, is_module};
 pub use watcher::{Content, FileChange, Watcher};

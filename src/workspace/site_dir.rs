@@ -18,7 +18,7 @@ use crate::text;
 use crate::time::Clock;
 
 const LOCK: &str = "lock";
-const LARGEST_SITE_FILE: u64 = 4 << 20;
+pub const LARGEST_SITE_FILE: u64 = 4 << 20;
 
 #[derive(Clone)]
 pub struct SiteDir {
@@ -125,6 +125,13 @@ impl SiteDir {
     /// The site as the disk has it. Without a site file, it is what the command line makes it.
     pub fn site(&self) -> Result<Arc<Site>, Diagnostics> {
         self.site_from(&mut |name| self.read_site_file(name))
+    }
+
+    /// The site that this text would make, in place of the site file's.
+    pub fn site_with(&self, text: &str) -> Result<Arc<Site>, Diagnostics> {
+        self.site_from(&mut |name| {
+            if name == SITE_FILE { Ok(Source::new(name, text)) } else { self.read_site_file(name) }
+        })
     }
 
     pub(super) fn site_from(&self, read: &mut ReadFile) -> Result<Arc<Site>, Diagnostics> {

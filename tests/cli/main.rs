@@ -11,6 +11,7 @@ mod containment;
 #[cfg(target_os = "linux")]
 mod deploying;
 mod docs;
+mod editing;
 mod feeds;
 mod frames;
 mod keeping;

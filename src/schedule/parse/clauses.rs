@@ -170,6 +170,10 @@ impl Clauses {
         }
     }
 
+    pub fn mentions_days(&self) -> bool {
+        self.names_days() || !self.except.is_empty()
+    }
+
     pub fn names_days(&self) -> bool {
         self.on.is_some() || !self.within.is_empty()
     }

@@ -1,6 +1,6 @@
 //! Whole sentences: a schedule, a line of opening hours, or an entry of a calendar.
 
-use chrono::TimeDelta;
+use chrono::{NaiveDate, TimeDelta};
 use croner::parser::{CronParser, FixedTimeRule, Seconds, Year};
 
 use super::clauses::{Clauses, When};
@@ -80,6 +80,33 @@ pub fn line(text: &str, calendars: &Calendars) -> Result<Line, Problem> {
     };
     let is_exception = clauses.is_closed || clauses.is_instead;
     Ok(Line { text: text.trim().to_owned(), on, within, except, windows, is_exception })
+}
+
+/// The line that gives one date these times, or `closed`, in place of its usual hours.
+pub fn line_for_date(date: NaiveDate, times: &str) -> Result<String, Problem> {
+    let (no_calendars, times) = (Calendars::new(), plain_text(times).split_whitespace().collect::<Vec<_>>().join(" "));
+    let clauses = Clauses::read(&times, &no_calendars)?;
+    if let Some(doubt) = clauses.doubts.first() {
+        return Err(doubt.clone());
+    }
+    if times.is_empty() || clauses.mentions_days() || clauses.is_instead {
+        return Err(Problem::new(format!("{times:?} is not one day's hours")).help("write 10:00-23:30, or closed"));
+    }
+    let text = if clauses.is_closed { format!("{date} {times}") } else { format!("{date} {times} instead") };
+    line(&text, &no_calendars).map(|_| text)
+}
+
+/// Whether the text is a line that replaces the hours of that date alone.
+pub fn is_line_for_date(text: &str, date: NaiveDate) -> bool {
+    let is_alone = |line: Line| {
+        let mut dates = line.on.named_dates().into_iter();
+        line.is_exception
+            && line.applies_on(date)
+            && dates.len() > 0
+            && dates.all(|named| named == date)
+            && line.on.is_only_dates()
+    };
+    line(text, &Calendars::new()).is_ok_and(is_alone)
 }
 
 pub fn calendar_entry(text: &str, calendars: &Calendars) -> Result<Days, Problem> {

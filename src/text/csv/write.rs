@@ -1,12 +1,12 @@
 //! Rows as a spreadsheet can safely open them.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8};
 
 use super::cell::{Cell, FORMULA_STARTS, decimal_mark};
 use super::header::header_index;
 use super::split::split_best;
 use crate::diagnostic::Problem;
-use crate::text::decode::{decode, encoding_of};
+use crate::text::decode::{decode, encode, encoding_of};
 
 /// A whole file.
 pub fn render(rows: &[Vec<Cell>]) -> Result<Vec<u8>, Problem> {
@@ -51,14 +51,10 @@ impl Layout {
     }
 
     fn encode(&self, text: &str) -> Result<Vec<u8>, Problem> {
-        if self.encoding == UTF_16LE || self.encoding == UTF_16BE {
-            let bytes = if self.encoding == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
-            return Ok(text.encode_utf16().flat_map(bytes).collect());
-        }
-        let (bytes, _, has_lost_some) = self.encoding.encode(text);
-        let problem =
-            || Problem::new(format!("it is saved as {}, which lacks some of these characters", self.encoding.name()));
-        if has_lost_some { Err(problem().help("save it again as CSV UTF-8")) } else { Ok(bytes.into_owned()) }
+        encode(text, self.encoding).ok_or_else(|| {
+            let message = format!("it is saved as {}, which lacks some of these characters", self.encoding.name());
+            Problem::new(message).help("save it again as CSV UTF-8")
+        })
     }
 
     fn text(&self, rows: &[Vec<Cell>]) -> Result<String, Problem> {
