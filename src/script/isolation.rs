@@ -1,6 +1,5 @@
 //! Where scripts are evaluated.
 
-use super::program::Program;
 use crate::workers::{Lease, WorkerPool};
 
 #[derive(Clone, Default)]
@@ -15,17 +14,16 @@ impl Isolation {
         Self { pool: Some(pool), spares_simple_scripts: false }
     }
 
-    /// A worker makes a rehearsal several times slower, so there only the scripts that need one get one.
-    pub fn for_rehearsal(&self) -> Self {
+    /// Where there is no timetable to protect. A worker makes a rehearsal several times slower, and a short run a third.
+    pub fn only_where_needed(&self) -> Self {
         Self { spares_simple_scripts: true, ..self.clone() }
     }
 
     /// `None` means on the run's own thread.
-    pub(super) fn worker_for(&self, program: &Program) -> Option<Lease> {
-        let pool = self.pool.as_ref().filter(|_| !(self.spares_simple_scripts && program.analysis.is_simple))?;
+    pub(super) fn worker_for(&self, script: &str, is_simple: bool) -> Option<Lease> {
+        let pool = self.pool.as_ref().filter(|_| !(self.spares_simple_scripts && is_simple))?;
         // Dark screens are worse than a script that is not contained.
-        let warn =
-            |error: &_| log::warn!("{} runs with no limit on memory: no worker would start ({error})", program.name());
+        let warn = |error: &_| log::warn!("{script} runs with no limit on memory: no worker would start ({error})");
         pool.take().inspect_err(warn).ok()
     }
 }

@@ -64,7 +64,7 @@ pub fn rehearse(
     // Slightly early, so that what is due at the start is inside and what is due at the end is not.
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
     let supervisor = Supervisor::new(&clock);
-    let runner = simulated_runner(&clock, dir, Arc::clone(&loaded.site), dir.isolation.for_rehearsal())?;
+    let runner = simulated_runner(&clock, dir, Arc::clone(&loaded.site), dir.isolation.only_where_needed())?;
     let events = runner.events.subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
         matches!(event, Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. })
     });

@@ -23,7 +23,12 @@ impl Standalone {
         let desired_state = stored.map(|state| if dir.has_service() { state.scratch() } else { state });
         let runner = Runner::new(
             supervisor.clock(),
-            RunnerSetup { desired_state, has_service: false, ..runner_setup(dir, dir.site()?, supervisor.clock()) },
+            RunnerSetup {
+                desired_state,
+                has_service: false,
+                isolation: dir.isolation.only_where_needed(),
+                ..runner_setup(dir, dir.site()?, supervisor.clock())
+            },
         )?;
         for feed in runner.site().feeds.iter().filter(|feed| feed.copy.is_none()) {
             log::warn!("the feed {} has no events until `wallscript check` or `serve` downloads it", feed.name);

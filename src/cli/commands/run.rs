@@ -43,10 +43,7 @@ fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
 
 pub fn run(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = options.site_dir(arguments.script.as_deref())?;
-    if !dir.has_service() {
-        // It starts up while the site and the script are read.
-        options.workers.prepare();
-    }
+
     let prompts = if arguments.yes { PromptMode::Yes } else { PromptMode::Person };
     let options = RunOptions { prompts, arguments: arguments.arguments, trace: arguments.trace };
     let path = arguments.script.map(|script| locate(&script, &dir));

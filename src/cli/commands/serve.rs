@@ -66,7 +66,6 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
         .map_err(CommandError::failed)?;
 
     log::info!("serving {}{}", dir.root.display(), if dir.simulate { " on simulated displays" } else { "" });
-    options.workers.prepare();
     let service = Service::start(&dir, &Clock::real())?;
     let access = Access { credentials: credentials.clone(), origins: arguments.origins };
     let server = web::server(listener, Arc::clone(&service), access).map_err(no_page)?;

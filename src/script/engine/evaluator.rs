@@ -57,7 +57,9 @@ impl Evaluator {
         let (isolation, added) = (&calls.session.env.isolation, calls.library.added_signatures());
         let here =
             || Place::ThisThread(Box::new(if is_repl { Interpreter::for_repl() } else { Interpreter::default() }));
-        match self.place.take().unwrap_or_else(|| isolation.worker_for(program).map_or_else(here, Place::Worker)) {
+        // A REPL's later lines may be anything.
+        let worker = || isolation.worker_for(program.name(), program.analysis.is_simple && !is_repl);
+        match self.place.take().unwrap_or_else(|| worker().map_or_else(here, Place::Worker)) {
             Place::ThisThread(mut interpreter) => {
                 let result = interpreter.evaluate(program, &added, Arc::clone(calls) as _);
                 (self.variables, self.place) = (interpreter.variables(), Some(Place::ThisThread(interpreter)));
