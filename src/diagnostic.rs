@@ -29,6 +29,11 @@ impl Problem {
         Self { help: Some(bounded(help.into())), ..self }
     }
 
+    /// The same problem and remedy, with words before its message.
+    pub fn prefixed(self, words: impl fmt::Display) -> Self {
+        Self { message: format!("{words}{}", self.message), ..self }
+    }
+
     pub fn at(self, source: &Arc<Source>, span: Range<usize>) -> Diagnostic {
         Diagnostic { place: Some(Place::new(source, span)), ..self.into() }
     }

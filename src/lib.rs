@@ -33,6 +33,8 @@ mod service;
 mod sim;
 mod site;
 mod store;
+#[cfg(test)]
+mod tests;
 mod text;
 mod time;
 mod web;

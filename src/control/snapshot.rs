@@ -94,10 +94,7 @@ impl Snapshot {
 impl DisplaySettings {
     /// In an order that works, whatever the order in the file.
     fn writes(&self, site: &Site, name: &str) -> Result<Vec<(Write, Value)>, Problem> {
-        let unfit = |problem: Problem| Problem {
-            message: format!("the snapshot does not fit this site: {}", problem.message),
-            ..problem
-        };
+        let unfit = |problem: Problem| problem.prefixed("the snapshot does not fit this site: ");
         let display = site.resolve_one(&Target::Name(name.to_owned())).map_err(unfit)?;
         let write = |(setting, value): (&String, &Value)| {
             let lacking = || {

@@ -99,6 +99,11 @@ impl DesiredRegistry {
         }
     }
 
+    /// The script whose hold is in force.
+    pub fn holder(&self, display: &Display) -> Option<String> {
+        self.read(display, |desired| Some(desired.hold_in_force()?.by.script.clone()))
+    }
+
     pub fn read<T>(&self, display: &Display, read: impl FnOnce(&Desired) -> T) -> T {
         match self.inner.lock().stored.displays.get(&key(display)) {
             Some(entry) => read(&entry.desired),

@@ -81,7 +81,7 @@ pub enum FeedNews {
 
 pub fn feed_failing(name: &str, cause: Problem, has_copy: bool) -> Problem {
     let consequence = if has_copy { "its last good copy stays in use" } else { "it has no events yet" };
-    Problem { message: format!("the feed {name} cannot be downloaded, so {consequence}: {}", cause.message), ..cause }
+    cause.prefixed(format_args!("the feed {name} cannot be downloaded, so {consequence}: "))
 }
 
 pub fn does_not_load(name: &str, has_older_version: bool) -> String {

@@ -186,8 +186,7 @@ impl Shared {
                 Ok(answer) => (refusal(&answer), is_worth_repeating(&answer).then(|| usual.max(answer.retry_after))),
                 Err(problem) => (Some(problem), Some(usual)),
             };
-            let failure = cause
-                .map(|it| Problem { message: format!("an alert did not reach the webhook: {}", it.message), ..it });
+            let failure = cause.map(|it| it.prefixed("an alert did not reach the webhook: "));
             self.outbox.lock().failure.clone_from(&failure);
             let Some(failure) = failure else { return true };
             let Some(until) = pause.map(|pause| self.clock.mono() + pause).filter(|until| *until < expires) else {

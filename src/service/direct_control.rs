@@ -18,9 +18,7 @@ pub fn set_displays(runner: &Arc<Runner>, target: &str, settings: &Map<String, V
     let displays = connections.site.resolve_each(&Target::Name(target.to_owned())).map_err(invalid)?;
     let text = script(target, settings, &displays).map_err(invalid)?;
     for display in &displays {
-        if let Some(holder) =
-            connections.desired.read(display, |desired| Some(desired.hold_in_force()?.by.script.clone()))
-        {
+        if let Some(holder) = connections.desired.holder(display) {
             return Err(Refusal::Skipped(
                 Problem::new(format!("{display} is held by {holder}")).help("release it first"),
             ));

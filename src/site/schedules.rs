@@ -127,10 +127,8 @@ impl ScheduleReader<'_, '_, '_> {
         let name = path.get_ref();
         if !self.loaded.contains_key(name) {
             let calendar = self.values.parse(Some(path), |name| {
-                ICalendar::read(&(self.read_file)(name)?.text, &self.time.zone).map_err(|problem| Problem {
-                    message: format!("{name} cannot be used: {}", problem.message),
-                    ..problem
-                })
+                ICalendar::read(&(self.read_file)(name)?.text, &self.time.zone)
+                    .map_err(|problem| problem.prefixed(format_args!("{name} cannot be used: ")))
             });
             let place = |line: Option<usize>| line.map_or(name.clone(), |line| format!("{name} line {line}"));
             calendar.iter().for_each(|calendar| self.warn_of_events(path, calendar, place));
@@ -156,9 +154,8 @@ impl ScheduleReader<'_, '_, '_> {
     }
 
     fn warn_of_events(&mut self, at: &Text, calendar: &ICalendar, place: impl Fn(Option<usize>) -> String) {
-        let placed = |(line, problem): &(Option<usize>, Problem)| Problem {
-            message: format!("in {}, {}", place(*line), problem.message),
-            ..problem.clone()
+        let placed = |(line, problem): &(Option<usize>, Problem)| {
+            problem.clone().prefixed(format_args!("in {}, ", place(*line)))
         };
         let others = calendar.warnings.len().saturating_sub(MOST_EVENT_WARNINGS);
         let more = Problem::new(format!("{} has {} like these", place(None), text::count(others, "more fault")));

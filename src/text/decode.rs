@@ -92,12 +92,16 @@ pub fn encoding_of(bytes: &[u8]) -> &'static Encoding {
 fn code_page(bytes: &[u8]) -> &'static Encoding {
     let lines = bytes.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
     let sample: Vec<u8> = lines.flatten().copied().take(LARGEST_SAMPLE).collect();
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&sample, false);
-    let guess = detector.guess(None, Utf8Detection::Deny);
+    let guess = likeliest_code_page(&sample);
     let [western, guessed] = [WINDOWS_1252, guess].map(|encoding| encoding.decode_without_bom_handling(&sample).0);
     let differences: HashSet<_> = western.chars().zip(guessed.chars()).filter(|(a, b)| a != b).collect();
     if differences.len() >= 3 || looks_garbled(&western) { guess } else { WINDOWS_1252 }
+}
+
+fn likeliest_code_page(sample: &[u8]) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(sample, false);
+    detector.guess(None, Utf8Detection::Deny)
 }
 
 /// Western words have no sign such as ³ before a letter, nor three accented letters in a row.
@@ -112,13 +116,10 @@ fn looks_garbled(text: &str) -> bool {
 /// A warning for a file that may not have been read as it was written.
 pub fn doubt_of_encoding(bytes: &[u8], name: &str) -> Option<Problem> {
     let encoding = Some(encoding_of(bytes)).filter(|encoding| ![UTF_8, UTF_16LE, UTF_16BE].contains(encoding))?;
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&bytes[..bytes.len().min(LARGEST_SAMPLE)], false);
+    let guess = likeliest_code_page(&bytes[..bytes.len().min(LARGEST_SAMPLE)]);
     let read_as = |encoding: &'static Encoding| encoding.decode_without_bom_handling(bytes).0;
     let western = read_as(WINDOWS_1252);
-    let is_sure = encoding == WINDOWS_1252
-        && western == read_as(detector.guess(None, Utf8Detection::Deny))
-        && !looks_garbled(&western);
+    let is_sure = encoding == WINDOWS_1252 && western == read_as(guess) && !looks_garbled(&western);
     let problem = Problem::new(format!("{name} does not say its encoding, and is read as {}", encoding.name()));
     (!is_sure).then(|| problem.help("to be sure of its letters, save it again as UTF-8"))
 }

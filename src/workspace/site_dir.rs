@@ -113,7 +113,7 @@ impl SiteDir {
         }
     }
 
-    /// What is the same with and without `--simulate`: the lock, the tokens, the address and the feeds.
+    /// What is the same with and without `--simulate`: the lock, the tokens, the address, feeds and versions.
     pub fn common_state(&self) -> Store {
         Store::new(&self.state_root).anchored_to(&self.root)
     }

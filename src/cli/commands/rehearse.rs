@@ -68,7 +68,7 @@ fn mention_holds(dir: &SiteDir, site: &Site) {
     desired.end_expired_holds(Clock::real().now());
     let mut by_holder = IndexMap::<String, Vec<&str>>::new();
     for display in &site.displays {
-        let holder = desired.read(display, |desired| Some(desired.hold_in_force()?.by.script.clone()));
+        let holder = desired.holder(display);
         holder.into_iter().for_each(|holder| by_holder.entry(holder).or_default().push(&display.name));
     }
     for (holder, displays) in by_holder {

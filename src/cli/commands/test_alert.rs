@@ -18,9 +18,7 @@ pub fn test_alert(options: &Options, arguments: &Arguments) -> CommandResult {
     let target = site.webhook.as_ref().ok_or_else(|| {
         Problem::new("the site file has no webhook").help(r#"add [alerts], and below it webhook = "https://...""#)
     })?;
-    let failed = |cause: Problem| {
-        CommandError::failed(Problem { message: format!("the alert did not arrive: {}", cause.message), ..cause })
-    };
+    let failed = |cause: Problem| CommandError::failed(cause.prefixed("the alert did not arrive: "));
     let answer = send_alert(target, &arguments.text).map_err(failed)?;
     // A server may quote the address, which is a secret.
     let secrets = target.address.split(['/', '?', '&', '=', '@', ':']).skip(1).filter(|part| part.len() >= 6);

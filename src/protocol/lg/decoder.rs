@@ -118,7 +118,6 @@ impl Cursor<'_> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
 
     use super::*;
 
@@ -156,7 +155,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(232), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(crate::tests::seeded())]
 
         #[test]
         fn noise_is_bounded_and_never_hides_the_next_line(noise in noise()) {

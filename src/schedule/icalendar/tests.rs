@@ -198,11 +198,7 @@ fn a_line_may_be_folded_inside_a_character() {
 }
 
 proptest::proptest! {
-    #![proptest_config(proptest::test_runner::Config {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(232),
-        failure_persistence: None,
-        ..Default::default()
-    })]
+    #![proptest_config(crate::tests::seeded())]
 
     #[test]
     fn no_event_makes_it_panic(

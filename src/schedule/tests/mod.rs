@@ -4,7 +4,6 @@ mod phrasings;
 
 use chrono::TimeDelta;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::time::at;
@@ -130,7 +129,7 @@ fn intervals_tick_through_both_changes() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(232), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(crate::tests::seeded())]
 
     #[test]
     fn any_sentence_is_refused_or_moves_forward(

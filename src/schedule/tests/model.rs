@@ -115,7 +115,7 @@ fn without_breaks(minutes: &[bool], longest: i64) -> Vec<bool> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 96, rng_seed: RngSeed::Fixed(232), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 96, ..crate::tests::seeded() })]
 
     #[test]
     fn hours_open_and_close_when_the_model_does(

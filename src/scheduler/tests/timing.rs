@@ -229,7 +229,7 @@ fn triggers_that_coincide_share_one_run() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: proptest::test_runner::RngSeed::Fixed(232), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig { cases: 64, ..crate::tests::seeded() })]
 
     /// Each disturbance is too short to hide two occurrences, so every one is owed exactly one run.
     #[test]

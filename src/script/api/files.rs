@@ -174,7 +174,7 @@ fn under_headings(row: &Map, headings: &[String]) -> Result<Vec<Cell>, Problem> 
 }
 
 fn cannot_write(path: &str, problem: Problem) -> Error {
-    Error::Failed(Problem { message: format!("cannot write {path}: {}", problem.message), ..problem })
+    Error::Failed(problem.prefixed(format_args!("cannot write {path}: ")))
 }
 
 fn table(rows: &Dynamic) -> Result<Vec<Vec<Cell>>, Problem> {

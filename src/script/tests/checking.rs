@@ -163,11 +163,7 @@ fn sound_scripts_draw_no_comment() {
 }
 
 proptest::proptest! {
-    #![proptest_config(proptest::test_runner::Config {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(232),
-        failure_persistence: None,
-        ..Default::default()
-    })]
+    #![proptest_config(crate::tests::seeded())]
 
     #[test]
     fn no_text_makes_check_panic(text in "(power|schedule|import|fn|let|on|x|1|if|then|is|set|turn|wait|bar-tv|:|；|İ|now\\(\\)|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,24}") {

@@ -15,10 +15,7 @@ const MOST_HEADING_BYTES: usize = 8 << 20;
 pub type Row = Vec<(String, Cell)>;
 
 pub fn parse(text: &str, name: &str, most_cells: usize) -> Result<Vec<Row>, Problem> {
-    let at = |line: &Line, problem: Problem| Problem {
-        message: format!("{name} line {}: {}", line.number, problem.message),
-        ..problem
-    };
+    let at = |line: &Line, problem: Problem| problem.prefixed(format_args!("{name} line {}: ", line.number));
     let (delimiter, lines) = split_best(text, most_cells);
     if let Some(line) = lines.iter().find(|line| line.has_unclosed_quote) {
         let problem = Problem::new("a cell starts with a quote that is never closed");
