@@ -14,11 +14,13 @@ pub struct Problem {
     /// A few words that fit under the offending text, such as "did you mean ...?".
     pub hint: Option<String>,
     pub help: Option<String>,
+    /// Stands in for `help` everywhere but on the page, whose readers have no terminal.
+    pub terminal_help: Option<String>,
 }
 
 impl Problem {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: bounded(message.into()), hint: None, help: None }
+        Self { message: bounded(message.into()), hint: None, help: None, terminal_help: None }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
@@ -27,6 +29,14 @@ impl Problem {
 
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(bounded(help.into())), ..self }
+    }
+
+    pub fn terminal_help(self, help: impl Into<String>) -> Self {
+        Self { terminal_help: Some(bounded(help.into())), ..self }
+    }
+
+    fn fullest_help(&self) -> Option<&String> {
+        self.terminal_help.as_ref().or(self.help.as_ref())
     }
 
     /// The same problem and remedy, with words before its message.
@@ -55,7 +65,7 @@ fn bounded(text: String) -> String {
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)?;
-        self.hint.iter().chain(&self.help).try_for_each(|remedy| write!(f, "; {remedy}"))
+        self.hint.iter().chain(self.fullest_help()).try_for_each(|remedy| write!(f, "; {remedy}"))
     }
 }
 
@@ -88,6 +98,10 @@ impl Place {
 
     pub fn starts_in(&self, source: &Arc<Source>, span: &Range<usize>) -> bool {
         Arc::ptr_eq(&self.source, source) && span.contains(&self.span.start)
+    }
+
+    pub fn rest_of_line(&self) -> &str {
+        self.source.text[self.span.end..].lines().next().unwrap_or_default()
     }
 
     pub fn line_and_column(&self) -> (usize, usize) {
@@ -139,7 +153,7 @@ impl Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let level = if self.is_error() { Level::ERROR } else { Level::WARNING };
-        let Problem { message, hint, help } = &*self.problem;
+        let (Problem { message, hint, .. }, help) = (&*self.problem, self.problem.fullest_help());
         let mut group = Group::with_title(level.primary_title(message));
         if let Some(Place { source, span }) = &self.place {
             let mark = AnnotationKind::Primary.span(span.clone()).label(hint.as_deref());
@@ -219,7 +233,7 @@ pub struct Finding {
 
 impl From<&Diagnostic> for Finding {
     fn from(diagnostic: &Diagnostic) -> Self {
-        let Problem { message, hint, help } = &*diagnostic.problem;
+        let Problem { message, hint, help, .. } = &*diagnostic.problem;
         let remedies: Vec<&str> = hint.iter().chain(help).map(String::as_str).collect();
         let (line, column) = diagnostic.place.as_ref().map(Place::line_and_column).unzip();
         Self {

@@ -19,10 +19,11 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::diagnostic::Problem;
 use crate::time::STACK_BYTES;
 use crate::{script, text, workers};
 use commands::{
-    check, functions, history, init, plan, ports, rehearse, repl, run, scan, serve, simulate, status, test_alert,
+    check, functions, history, init, page, plan, ports, rehearse, repl, run, scan, serve, simulate, status, test_alert,
 };
 use exit::{CommandResult, Exit};
 use options::Options;
@@ -61,7 +62,7 @@ enum Command {
     Status(status::Arguments),
     /// Show past runs, and why any were skipped or missed
     History(history::Arguments),
-    /// Print the link that signs a browser in to the running service's page
+    /// Print the link that signs a browser in to the running service's page, and a QR code for phones
     Page,
     /// Send a test alert to the site's webhook, and show the answer
     TestAlert(test_alert::Arguments),
@@ -69,7 +70,7 @@ enum Command {
     Ports,
     /// Find the Set IDs that answer; it only reads
     Scan(scan::Arguments),
-    /// Write a starter site, from a scan if given --port; it overwrites nothing
+    /// Write a starter site, from a scan of each --port given; it overwrites nothing
     Init(init::Arguments),
     /// Try calls one line at a time
     Repl,
@@ -104,6 +105,10 @@ fn with_deep_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static)
 }
 
 fn dispatch(Cli { command, options }: Cli) -> CommandResult {
+    if options.ports.len() > 1 && !matches!(command, Command::Init(_)) {
+        let problem = Problem::new("only init takes several ports");
+        return Err(problem.help("give --port once, or list the links in the site file").into());
+    }
     match command {
         Command::Run(arguments) => run::run(&options, arguments),
         Command::Serve(arguments) => serve::serve(&options, arguments),
@@ -112,7 +117,7 @@ fn dispatch(Cli { command, options }: Cli) -> CommandResult {
         Command::Rehearse(period) => rehearse::rehearse(&options, &period),
         Command::Status(arguments) => status::status(&options, &arguments),
         Command::History(arguments) => history::history(&options, arguments),
-        Command::Page => serve::page(&options),
+        Command::Page => page::page(&options),
         Command::TestAlert(arguments) => test_alert::test_alert(&options, &arguments),
         Command::Ports => ports::ports(),
         Command::Scan(arguments) => scan::scan(&options, &arguments),

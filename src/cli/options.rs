@@ -21,9 +21,9 @@ pub struct Options {
     /// Use built-in displays in place of every link
     #[arg(long, global = true)]
     pub simulate: bool,
-    /// Use this one link: /dev/ttyUSB0, COM3 or tcp://HOST:PORT
-    #[arg(long, global = true)]
-    pub port: Option<Port>,
+    /// Use this one link: /dev/ttyUSB0, COM3 or tcp://HOST:PORT; for init, it may be repeated
+    #[arg(long = "port", global = true, value_name = "PORT")]
+    pub ports: Vec<Port>,
     /// With --port: lg-signage (the default), lg-monitor, lg-classic, lg-tv, ctouch, or a profile file
     #[arg(long, global = true, value_name = "NAME")]
     pub profile: Option<String>,
@@ -39,7 +39,12 @@ pub struct Options {
 
 impl Options {
     pub fn overrides(&self) -> Overrides {
-        Overrides { port: self.port.clone(), profile: self.profile.clone(), baud: self.baud, assume_link: false }
+        Overrides {
+            port: self.ports.first().cloned(),
+            profile: self.profile.clone(),
+            baud: self.baud,
+            assume_link: false,
+        }
     }
 
     pub fn site_dir(&self, script: Option<&Path>) -> Result<SiteDir, Problem> {
@@ -48,7 +53,7 @@ impl Options {
         let root = self.site.clone().or_else(found).unwrap_or_else(|| here.into());
         let mut dir = SiteDir::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
         dir.isolation = Isolation::in_workers(self.workers.clone());
-        if self.port.is_none() && dir.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
+        if self.ports.is_empty() && dir.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
             return Err(Problem::new("--profile and --baud go with --port")
                 .help("for the site's own links, set profile and baud in the site file"));
         }

@@ -8,7 +8,7 @@ use super::fault::{Failure, Fault};
 use super::observer::{NoObserver, Observer};
 use super::pool::Connections;
 use super::state::{DisplayEvent, DisplayState};
-use crate::desired::Ticket;
+use crate::desired::{Author, Ticket};
 use crate::link::{Exchange, Exclusive, Permit, Port, Response, Timeouts};
 use crate::protocol::{Reply, Request, Setting, Value, catalog, one_exchange};
 use crate::site::Display;
@@ -46,6 +46,8 @@ pub struct DisplayClient {
     pub connections: Arc<Connections>,
     pub display: Arc<Display>,
     pub observer: Arc<dyn Observer>,
+    /// `None` for a poll.
+    pub author: Option<Arc<Author>>,
     pub background: bool,
     pub not_before: MonoTime,
     pub retries: u8,
@@ -59,6 +61,7 @@ impl DisplayClient {
             connections: Arc::clone(connections),
             display: Arc::clone(display),
             observer: Arc::new(NoObserver),
+            author: None,
             background: false,
             not_before: MonoTime::default(),
             retries: display.link.retries,
@@ -345,7 +348,19 @@ impl DisplayClient {
         self.note_value(setting, value, is_own_write);
     }
 
-    pub fn note_value(&self, setting: &Setting, value: &Value, is_commanded: bool) {
+    pub fn note_confirmed(&self, setting: &Arc<Setting>, value: &Value) {
+        self.tracker(|tracker| {
+            tracker.written.insert(setting.name.clone(), (value.clone(), Some(self.now())));
+            tracker.commanded_by.clone_from(&self.author);
+        });
+        if DisplayState::SETTINGS.contains(&setting.name.as_str()) {
+            return self.note_value(setting, value, true);
+        }
+        let (display, setting, by) = (Arc::clone(&self.display), Arc::clone(setting), self.author.clone());
+        (self.connections.events)(DisplayEvent::Written { display, setting, value: value.clone(), by });
+    }
+
+    fn note_value(&self, setting: &Setting, value: &Value, is_commanded: bool) {
         if DisplayState::SETTINGS.contains(&setting.name.as_str()) {
             self.note_state(is_commanded, |state| state.set(&setting.name, setting.plain(value.clone())));
         }
@@ -368,7 +383,8 @@ impl DisplayClient {
             if tracker.state != before {
                 let (display, state) = (Arc::clone(&self.display), tracker.state.clone());
                 let is_commanded = is_commanded || self.now() < tracker.commanded_until;
-                (self.connections.events)(DisplayEvent::Changed { display, state, is_commanded });
+                let by = tracker.commanded_by.clone().filter(|_| is_commanded);
+                (self.connections.events)(DisplayEvent::Changed { display, state, by });
             }
         });
     }

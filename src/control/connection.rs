@@ -1,11 +1,13 @@
 //! One open link, and what is remembered of each display on it between commands.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 
 use super::fault::Fault;
 use super::state::DisplayState;
+use crate::desired::Author;
 use crate::link::LinkHandle;
 use crate::protocol::{Address, Value};
 use crate::time::{MonoTime, Timestamp};
@@ -28,6 +30,8 @@ pub struct Tracker {
     pub written: HashMap<String, (Value, Option<MonoTime>)>,
     /// A key or a raw command has been sent, whose effect the next poll will find.
     pub commanded_until: MonoTime,
+    /// The run that last wrote to it.
+    pub commanded_by: Option<Arc<Author>>,
 }
 
 /// It answered neither a command nor the probe after it.

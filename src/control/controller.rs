@@ -31,14 +31,14 @@ pub struct Controller {
     pub(super) connections: Arc<Connections>,
     pub(super) cancel: Arc<CancelToken>,
     pub(super) observer: Arc<dyn Observer>,
-    pub(super) author: Author,
+    pub(super) author: Arc<Author>,
     queue: Arc<Mutex<WriteQueue>>,
 }
 
 impl Controller {
     pub fn new(connections: &Arc<Connections>, cancel: &Arc<CancelToken>, author: Author) -> Self {
         let (connections, cancel) = (Arc::clone(connections), Arc::clone(cancel));
-        Self { connections, cancel, observer: Arc::new(NoObserver), author, queue: Arc::default() }
+        Self { connections, cancel, observer: Arc::new(NoObserver), author: Arc::new(author), queue: Arc::default() }
     }
 
     pub fn observed_by(&self, observer: impl Observer + 'static) -> Self {
@@ -55,6 +55,7 @@ impl Controller {
         let not_before = self.queue.lock().not_before(display.key());
         DisplayClient {
             observer: Arc::clone(&self.observer),
+            author: Some(Arc::clone(&self.author)),
             not_before,
             ..DisplayClient::new(&self.connections, display)
         }

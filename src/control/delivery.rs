@@ -64,7 +64,10 @@ async fn reads_back(client: &DisplayClient, write: &Write) -> bool {
 pub fn note_sending(client: &DisplayClient, write: &Write) {
     client.observer.before_write(&client.display, &write.setting.name);
     match write.value().filter(|_| write.setting.repeatable) {
-        Some(value) => _ = client.tracker(|tracker| tracker.written.insert(write.setting.name.clone(), (value, None))),
+        Some(value) => client.tracker(|tracker| {
+            tracker.written.insert(write.setting.name.clone(), (value, None));
+            tracker.commanded_by.clone_from(&client.author);
+        }),
         None => note_unknown_effect(client),
     }
 }
@@ -74,6 +77,7 @@ pub fn note_unknown_effect(client: &DisplayClient) {
     for display in client.connections.site.reached_by(&client.display) {
         client.connection().tracker(display.address, |tracker| {
             tracker.commanded_until = client.now() + UNKNOWN_EFFECT;
+            tracker.commanded_by.clone_from(&client.author);
             tracker.written.clear();
         });
     }
@@ -94,9 +98,7 @@ pub fn note_written(client: &DisplayClient, write: &Write) {
             client.connection().tracker(display.address, |tracker| tracker.state.forget(name));
         }
     } else if write.setting.repeatable {
-        let confirmed = (value.clone(), Some(client.now()));
-        client.tracker(|tracker| tracker.written.insert(name.to_owned(), confirmed));
-        client.note_value(&write.setting, &value, true);
+        client.note_confirmed(&write.setting, &value);
     }
     client.observer.after_write(&client.display, name, value);
 }

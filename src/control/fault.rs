@@ -133,8 +133,11 @@ impl Failure {
     pub fn summary(failures: &[Self]) -> Problem {
         let problems = Self::problems(failures);
         let messages: IndexSet<&str> = problems.iter().map(|(problem, _)| problem.message.as_str()).collect();
-        let help = problems.first().and_then(|(problem, _)| problem.help.clone());
-        Problem { help, ..Problem::new(Vec::from_iter(messages).join("; ")) }
+        let summary = Problem::new(Vec::from_iter(messages).join("; "));
+        match problems.into_iter().next() {
+            Some((Problem { help, terminal_help, .. }, _)) => Problem { help, terminal_help, ..summary },
+            None => summary,
+        }
     }
 
     pub fn problem(&self) -> Problem {
@@ -150,7 +153,7 @@ impl Failure {
             }
             Fault::Withheld(Withheld::Held { by }) if display.is_broadcast() => (
                 format!("{subject} was not sent to {displays}, since {by} holds at least one of them"),
-                "send it to the others by name; `wallscript status` shows which are held".to_owned(),
+                "send it to the others by name, or release the hold".to_owned(),
             ),
             Fault::Withheld(Withheld::Held { by }) => (
                 format!("{subject} was not sent to {displays}, which {by} holds"),

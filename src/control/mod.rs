@@ -38,6 +38,6 @@ pub use send::{send_raw, send_writes};
 pub use snapshot::Snapshot;
 pub use snapshot_store::{Protection, SnapshotStore};
 pub use state::{DisplayEvent, DisplayState};
-pub use status::{DisplayStatus, Readings, last_state, poll_in_background, survey};
+pub use status::{DisplayStatus, Readings, last_state, poll_in_background, read_now, survey};
 pub use wall::{blink, tiling};
 pub use write::{WriteBatch, reading, require_setting};

@@ -80,32 +80,28 @@ impl SnapshotStore<'_> {
         }
     }
 
-    /// One notice for each protecting snapshot whose run died.
+    /// The protecting snapshots whose runs died.
+    pub fn orphan_names(&self) -> Vec<String> {
+        let is_orphan = |name: &String| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name));
+        self.0.list(FOLDER).into_iter().filter(is_orphan).collect()
+    }
+
     pub fn orphans(&self) -> Vec<Diagnostic> {
-        let orphans = self
-            .0
-            .list(FOLDER)
-            .into_iter()
-            .filter(|name| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name)));
-        let notice = |name: String| {
-            let about = self.load(&name).map_or_else(
-                |_| String::new(),
-                |snapshot| {
-                    format!(
-                        " of {}, taken {}",
-                        text::list(snapshot.names()),
-                        snapshot.taken.format("%Y-%m-%d %H:%M UTC")
-                    )
-                },
-            );
-            Problem::new(format!("a snapshot{about} is waiting: its run ended before it could restore it")).help(
-                format!(
-                    "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
-                    self.0.path(&file(&name)).display()
-                ),
-            )
+        self.orphan_names().iter().map(|name| self.orphan_notice(name)).collect()
+    }
+
+    pub fn orphan_notice(&self, name: &str) -> Diagnostic {
+        let about = |snapshot: Snapshot| {
+            format!(" of {}, taken {}", text::list(snapshot.names()), snapshot.taken.format("%Y-%m-%d %H:%M UTC"))
         };
-        orphans.map(|name| Diagnostic::from(notice(name)).warning()).collect()
+        let (about, path) = (self.load(name).map(about).unwrap_or_default(), self.0.path(&file(name)));
+        let problem = Problem::new(format!("a snapshot{about} is waiting: its run ended before it could restore it"))
+            .help(format!("restore({name:?}) puts it back"))
+            .terminal_help(format!(
+                "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
+                path.display()
+            ));
+        Diagnostic::from(problem).warning()
     }
 }
 

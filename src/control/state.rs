@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::fault::Fault;
-use crate::protocol::{Value, catalog};
+use crate::desired::Author;
+use crate::protocol::{Setting, Value, catalog};
 use crate::site::Display;
 
 /// `None` is not known.
@@ -21,8 +22,10 @@ pub struct DisplayState {
 }
 
 pub enum DisplayEvent {
-    /// `is_commanded` if wallscript's own write, key or raw command is the likely cause.
-    Changed { display: Arc<Display>, state: DisplayState, is_commanded: bool },
+    /// `by` is the run whose write, key or raw command is the likely cause.
+    Changed { display: Arc<Display>, state: DisplayState, by: Option<Arc<Author>> },
+    /// It has confirmed a setting that is no part of its [`DisplayState`].
+    Written { display: Arc<Display>, setting: Arc<Setting>, value: Value, by: Option<Arc<Author>> },
     /// `took` includes the wait for the cable, and any retries.
     Exchange { display: Arc<Display>, fault: Option<Fault>, took: Duration },
 }

@@ -1,9 +1,11 @@
 //! Each display's status: read from the display, or as last heard.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset};
 use futures_util::future::join_all;
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::client::{DisplayClient, RetryPolicy};
@@ -14,9 +16,11 @@ use super::scan::{USUAL_LAST_ID, scan_links};
 use super::state::DisplayState;
 use crate::desired::Author;
 use crate::link::Response;
-use crate::protocol::{Address, SetId, catalog};
+use crate::protocol::{Address, SetId, Value, catalog};
 use crate::site::Display;
 use crate::time::{CancelToken, Timestamp};
+
+const LONGEST_READ: Duration = Duration::from_secs(3);
 
 /// As `status --json` and the API give it. `None` is not known.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -85,6 +89,23 @@ pub fn survey(connections: &Arc<Connections>) -> Vec<DisplayStatus> {
         .map(|display| poll(DisplayClient::new(connections, display), Readings { temp: true, signal: false }));
     let _ = controller.block_on(join_all(polls));
     displays.iter().map(|display| DisplayStatus::last_heard(connections, display)).collect()
+}
+
+/// Each setting as the first of these displays that is on has it now. One that cannot be read promptly is left out.
+pub fn read_now(
+    connections: &Arc<Connections>,
+    displays: &[Arc<Display>],
+    settings: &[&str],
+) -> IndexMap<String, Value> {
+    let cancel = Arc::new(CancelToken::with_limit(&connections.clock, LONGEST_READ));
+    let controller = Controller::new(connections, &cancel, Author::default());
+    let read = |name: &&str| {
+        let is_on = |display: &Display| last_state(connections, display).power == Some(true);
+        let display = displays.iter().find(|display| display.profile.readable(name).is_some() && is_on(display))?;
+        let client = DisplayClient::new(connections, display);
+        Some(((*name).to_owned(), controller.block_on(client.try_read(name, RetryPolicy::STATUS)).ok()??))
+    };
+    settings.iter().filter_map(read).collect()
 }
 
 /// What a poll reads besides power and input.

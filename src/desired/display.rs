@@ -205,6 +205,10 @@ impl Desired {
         self.holds.len() < count
     }
 
+    pub(super) fn hold_count(&self) -> usize {
+        self.holds.len()
+    }
+
     pub fn next_expiry(&self) -> Option<Timestamp> {
         self.holds.iter().filter_map(|hold| hold.until.time()).min()
     }

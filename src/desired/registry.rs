@@ -141,15 +141,16 @@ impl DesiredRegistry {
         inner.sequence += 1;
         let entry = inner.stored.displays.entry(key(display)).or_default();
         entry.place = place(display);
-        let (was_managed, expiry, was_watched_write) =
-            (entry.desired.is_managed(), entry.desired.next_expiry(), entry.has_watched_write());
+        let holds = |desired: &Desired| (desired.hold_count(), desired.next_expiry());
+        let (was_managed, holds_before, was_watched_write) =
+            (entry.desired.is_managed(), holds(&entry.desired), entry.has_watched_write());
         let result = change(entry, inner.sequence);
         let is_managed = entry.desired.is_managed();
         let unsaved = if was_managed || is_managed { Unsaved::Major } else { Unsaved::Minor };
         let needs_comparing = is_managed && !entry.has_watched_write() && (was_watched_write || entry.has_unsent());
         let is_news = needs_comparing
             || unsaved > inner.unsaved
-            || (was_managed, expiry) != (is_managed, entry.desired.next_expiry());
+            || (was_managed, holds_before) != (is_managed, holds(&entry.desired));
         inner.unsaved = inner.unsaved.max(unsaved);
         drop(guard);
         if is_news {

@@ -47,18 +47,21 @@ impl Drop for Serial {
 }
 
 fn explain(path: &str, error: &serialport::Error) -> Problem {
+    let plug_in = "check that the adapter is plugged into the computer";
     let find_it = "plug the adapter in, and run `wallscript ports` to see its name";
+    let missing = |message| Problem::new(message).help(plug_in).terminal_help(find_it);
     let free_it = "close the program that has it open, such as a terminal, the vendor's tool or another wallscript";
     match error.kind() {
-        ErrorKind::Io(io::ErrorKind::NotFound) => Problem::new(format!("the port {path} does not exist")).help(find_it),
+        ErrorKind::Io(io::ErrorKind::NotFound) => missing(format!("the port {path} does not exist")),
         ErrorKind::Io(io::ErrorKind::PermissionDenied) => Problem::new(format!("no permission to open {path}"))
-            .help("join the dialout group with `sudo usermod -aG dialout $USER`, then log out and in again"),
+            .help("whoever installed wallscript must add its account to the dialout group")
+            .terminal_help("join the dialout group with `sudo usermod -aG dialout $USER`, then log out and in again"),
         // Windows reports a missing port and a busy one alike.
         ErrorKind::NoDevice if cfg!(windows) => {
-            Problem::new(format!("the port {path} is missing or busy")).help(format!("{find_it}; or {free_it}"))
+            missing(format!("the port {path} is missing or busy")).terminal_help(format!("{find_it}; or {free_it}"))
         }
         ErrorKind::NoDevice => Problem::new(format!("the port {path} is busy")).help(free_it),
-        _ => Problem::new(format!("cannot open {path} as a serial port: {error}")).help(find_it),
+        _ => missing(format!("cannot open {path} as a serial port: {error}")),
     }
 }
 

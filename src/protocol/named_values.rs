@@ -52,6 +52,11 @@ impl Names {
         self.0.iter().filter(|(name, code)| self.name(*code) == Some(name)).map(|(name, _)| name.as_str())
     }
 
+    /// One name for each socket or mode.
+    pub fn plain(&self) -> indexmap::IndexSet<&str> {
+        self.0.iter().filter_map(|(_, code)| self.plain_name(*code)).collect()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -54,6 +54,8 @@ pub enum Event {
         /// False if the file itself is as it was, or does not exist.
         is_new: bool,
     },
+    /// A script or the opening hours were changed.
+    Edited(Record),
     ScriptRemoved {
         name: String,
     },

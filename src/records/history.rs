@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::record::{Outcome, Record};
+use super::record::{EDIT, Outcome, Record};
 use crate::diagnostic::Problem;
 use crate::store::{self, Store, Versioned};
 use crate::text;
@@ -24,6 +24,8 @@ pub struct HistoryQuery {
     pub script: Option<String>,
     /// Leaves out the runs that went well.
     pub problems: bool,
+    /// Adds edits of scripts and of the hours to the runs.
+    pub edits: bool,
     /// Only this many of the latest.
     pub last: Option<usize>,
 }
@@ -119,11 +121,15 @@ impl History {
         let most = query.last.unwrap_or(usize::MAX);
         let is_wanted = |record: &Record| {
             !(query.problems && record.outcome == Outcome::Ok)
-                && query.script.as_ref().is_none_or(|script| text::same_name(script, &record.script))
+                && (query.edits || record.script != EDIT)
+                && query.script.as_ref().is_none_or(|script| text::same_name(script, record.subject()))
         };
+        let both_of = |script| ["jsonl", "old.jsonl"].map(|ending| self.path(script, ending));
         let files = match &query.script {
-            Some(script) => vec![self.path(script, "jsonl"), self.path(script, "old.jsonl")],
-            None => self.newest_files().into_iter().take(if query.problems { usize::MAX } else { most }).collect(),
+            Some(script) => [both_of(script), both_of(EDIT)].concat(),
+            None if query.problems => self.newest_files(),
+            // Two of them may hold only edits.
+            None => self.newest_files().into_iter().take(most.saturating_add(2)).collect(),
         };
         let mut records: Vec<Record> =
             self.orphans().into_iter().filter_map(|(_, record)| record).filter(is_wanted).collect();

@@ -24,7 +24,7 @@ impl HistoryWriter {
     }
 
     pub fn wants(event: &Event) -> bool {
-        matches!(event, Event::RunStarted { .. } | Event::RunEnded { .. })
+        matches!(event, Event::RunStarted { .. } | Event::RunEnded { .. } | Event::Edited(_))
     }
 
     pub fn handle(&self, event: &Event) {
@@ -36,6 +36,7 @@ impl HistoryWriter {
                 self.append(record);
                 id.inspect(|id| drop(self.markers.lock().remove(id)));
             }
+            Event::Edited(record) => self.append(record),
             _ => {}
         }
     }

@@ -13,7 +13,7 @@ use crate::text;
 
 pub fn is_logged(event: &Event) -> bool {
     match event {
-        Event::Display(DisplayEvent::Exchange { .. }) => log::log_enabled!(Level::Trace),
+        Event::Display(DisplayEvent::Exchange { .. } | DisplayEvent::Written { .. }) => log::log_enabled!(Level::Trace),
         Event::Display(_) => log::log_enabled!(Level::Debug),
         Event::DesiredChanged | Event::KeepRecovered { .. } => false,
         _ => true,
@@ -26,6 +26,9 @@ pub fn log_event(event: &Event) {
         Event::RunOutput { script, output } => log_output(script, output),
         Event::RunEnded { record, .. } => log_ending(record),
         Event::Display(DisplayEvent::Changed { display, state, .. }) => log::debug!("{display} is now {state:?}"),
+        Event::Display(DisplayEvent::Written { display, setting, value, .. }) => {
+            log::trace!("{display} has {} {value}", setting.name);
+        }
         Event::Display(DisplayEvent::Exchange { display, fault, took }) => {
             log::trace!("{display}: {} after {took:?}", fault.as_ref().map_or("accepted", Fault::kind));
         }
@@ -50,6 +53,7 @@ pub fn log_event(event: &Event) {
         Event::Stopping => log::info!("stopping"),
         Event::Incident { incident, has_ended, .. } => log::info!("simulator: {}", incident.describe(*has_ended)),
         Event::SiteChanged(_)
+        | Event::Edited(_)
         | Event::StrayCopies(_)
         | Event::Feed { .. }
         | Event::DesiredChanged

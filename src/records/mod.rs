@@ -1,4 +1,4 @@
-//! The stream of events, and those who keep a record of it: the history, the alerts and the log.
+//! The stream of events, and those who keep a record of it: the history, the timeline, the alerts and the log.
 
 mod alert_body;
 mod alerts;
@@ -11,6 +11,7 @@ mod record;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod webhook;
 
 pub use alerts::Alerts;
@@ -19,6 +20,7 @@ pub use history::{History, HistoryQuery};
 pub use history_writer::HistoryWriter;
 pub use logger::{is_logged, log_event};
 pub use open_alerts::OpenAlerts;
-pub use record::{Outcome, Record, Transcript, with_offset};
+pub use record::{Outcome, PAGE, Record, Transcript, with_offset};
 pub use stream::{EventStream, Subscription};
+pub use timeline::{Sample, Timeline, TimelineItem};
 pub use webhook::{Webhook, refusal, send_alert};

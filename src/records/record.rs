@@ -1,4 +1,4 @@
-//! What is kept of one run, or of one that was not made.
+//! What is kept of one run, of one that was not made, or of an edit.
 
 use std::time::Duration;
 
@@ -8,6 +8,10 @@ use serde::{Deserialize, Serialize};
 use crate::diagnostic::Severity;
 use crate::script::{CommandRecord, Ending, Output, Reason, RunReport};
 use crate::text;
+
+/// These stand where a script's name would: for displays that were set from the page, and for an edit.
+pub const PAGE: &str = "(page)";
+pub(super) const EDIT: &str = "(edit)";
 
 const MOST_LINES: usize = 200;
 const LONGEST_LINE: usize = 300;
@@ -56,6 +60,9 @@ pub struct Record {
     /// Only simulated displays can tell.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<String>,
+    /// The files that it wrote.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<String>,
     #[serde(skip)]
     pub ran_to_end: bool,
 }
@@ -75,8 +82,19 @@ impl Record {
             commands: Vec::new(),
             commands_omitted: 0,
             changes: Vec::new(),
+            files: Vec::new(),
             ran_to_end: false,
         }
+    }
+
+    /// `what` is a script's name or "opening hours", and `how` such as "changed on the page".
+    pub fn of_edit(what: &str, how: &str, at: DateTime<FixedOffset>) -> Self {
+        Self::new(EDIT, what, at, Outcome::Ok, how)
+    }
+
+    /// The script that ran, or that was edited.
+    pub(super) fn subject(&self) -> &str {
+        if self.script == EDIT { &self.trigger } else { &self.script }
     }
 
     /// Why it did not go well, a line for each cause.
@@ -108,6 +126,7 @@ impl Record {
             commands: report.commands.clone(),
             commands_omitted: report.commands_omitted,
             changes: report.changes.iter().take(MOST_LINES).cloned().collect(),
+            files: report.files.clone(),
             ran_to_end: report.ran_to_end,
             ..self
         }

@@ -83,7 +83,7 @@ pub fn refusal(answer: &Answer) -> Option<Problem> {
         200..300 => return None,
         300..400 => "it has moved; put its new address under [alerts] in the site file",
         _ if is_worth_repeating(answer) => "it may pass by itself",
-        _ => "check webhook and format under [alerts] in the site file, with `wallscript test-alert`",
+        _ => "check webhook and format under [alerts] in the site file",
     };
     Some(Problem::new(format!("the server answered {}", answer.status)).help(help))
 }

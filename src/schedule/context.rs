@@ -70,7 +70,7 @@ impl ScheduleContext {
         if self.named(text).is_some() { Vec::new() } else { parse::doubts(text, &self.calendars) }
     }
 
-    fn named(&self, name: &str) -> Option<&Hours> {
+    pub fn named(&self, name: &str) -> Option<&Hours> {
         self.named_hours.iter().find(|(known, _)| text::same_name(known, name)).map(|(_, hours)| hours)
     }
 

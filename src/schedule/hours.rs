@@ -70,19 +70,12 @@ impl Hours {
     fn openings(&self, first: Timestamp, last: Timestamp) -> impl Iterator<Item = Range<Timestamp>> {
         let Shift { opening, closing, ignored_break } = self.shift;
         let margin = opening.abs() + closing.abs() + ignored_break + SECOND;
-        let mut periods = self.periods(first - margin, last + margin).filter(|period| !period.is_empty()).peekable();
-        let joined = std::iter::from_fn(move || {
-            let mut open = periods.next()?;
-            while let Some(next) = periods.next_if(|next| next.start <= open.end + ignored_break) {
-                open.end = open.end.max(next.end);
-            }
-            Some(open)
-        });
+        let joined = join(self.periods(first - margin, last + margin), ignored_break);
         joined.map(move |open| open.start + opening..open.end + closing).filter(|open| !open.is_empty())
     }
 
     /// In order of start: all that touch the time from `first` to `last`, and perhaps a few more.
-    fn periods(&self, first: Timestamp, last: Timestamp) -> impl Iterator<Item = Range<Timestamp>> {
+    pub(super) fn periods(&self, first: Timestamp, last: Timestamp) -> impl Iterator<Item = Range<Timestamp>> {
         let mut dates = days_around(self.date(first), self.date(last)).peekable();
         let began_earlier = dates.peek().map(|date| {
             let midnight = whole_day(*date, &self.zone).start;
@@ -100,6 +93,16 @@ impl Hours {
         periods
     }
 
+    /// The periods that begin on that day, joined with each other but not with the next day's.
+    pub fn openings_on(&self, date: NaiveDate) -> Vec<Range<Timestamp>> {
+        join(self.periods_beginning_on(date).into_iter(), TimeDelta::zero()).collect()
+    }
+
+    /// The `closed` or `instead` line that decides that day.
+    pub fn exception_on(&self, date: NaiveDate) -> Option<&Line> {
+        self.ruling_lines(date).find(|line| line.is_exception)
+    }
+
     fn ruling_lines(&self, date: NaiveDate) -> impl Iterator<Item = &Line> {
         let applying: Vec<_> =
             self.lines.iter().filter(|line| line.applies_on(date)).map(|line| (line, line.rank(date))).collect();
@@ -107,7 +110,7 @@ impl Hours {
         applying.into_iter().filter(move |(_, rank)| *rank == highest).map(|(line, _)| line)
     }
 
-    fn date(&self, at: Timestamp) -> NaiveDate {
+    pub(super) fn date(&self, at: Timestamp) -> NaiveDate {
         self.zone.local(at).date_naive()
     }
 
@@ -165,4 +168,19 @@ impl Hours {
     pub(super) fn day_sets(&self) -> impl Iterator<Item = &Days> {
         self.lines.iter().flat_map(Line::day_sets)
     }
+}
+
+/// `periods` are in order of start.
+pub(super) fn join(
+    periods: impl Iterator<Item = Range<Timestamp>>,
+    ignored_break: TimeDelta,
+) -> impl Iterator<Item = Range<Timestamp>> {
+    let mut periods = periods.filter(|period| !period.is_empty()).peekable();
+    std::iter::from_fn(move || {
+        let mut open = periods.next()?;
+        while let Some(next) = periods.next_if(|next| next.start <= open.end + ignored_break) {
+            open.end = open.end.max(next.end);
+        }
+        Some(open)
+    })
 }

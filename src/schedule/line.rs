@@ -33,6 +33,13 @@ impl Line {
         self.on.contains(date) && self.within.contains(date)
     }
 
+    /// The date whose hours it replaces, if it does that for one date alone.
+    pub fn own_date(&self) -> Option<NaiveDate> {
+        let dates = self.on.named_dates();
+        let is_alone = |date: &NaiveDate| self.applies_on(*date) && dates.iter().all(|named| named == date);
+        dates.first().copied().filter(|date| self.is_exception && self.on.is_only_dates() && is_alone(date))
+    }
+
     pub(super) fn day_sets(&self) -> [&Days; 3] {
         [&self.on, &self.within, &self.except]
     }

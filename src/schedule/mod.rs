@@ -1,6 +1,7 @@
 //! Schedule text, opening hours and calendars, turned into times. The present time is always passed in.
 
 mod context;
+mod day_lines;
 mod days;
 mod hours;
 mod icalendar;
@@ -15,12 +16,13 @@ mod tests;
 mod zone;
 
 pub use context::ScheduleContext;
+pub use day_lines::{lines_to_close, lines_to_stay_open};
 pub use days::Days;
 pub use hours::{Edge, Hours, Shift};
 #[cfg(test)]
 pub use icalendar::icalendar_text;
 pub use icalendar::{Booking, Events, ICalendar, LARGEST_ICALENDAR, decode_icalendar, essentials};
 pub use overlaps::hidden_line;
-pub use parse::{is_line_for_date, line_for_date, offset, time_of_day};
+pub use parse::{date_of_line, line_for_date, offset, time_of_day};
 pub use recurrence::Recurrence;
 pub use zone::Zone;

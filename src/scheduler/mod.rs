@@ -9,6 +9,6 @@ mod trigger_state;
 mod worker;
 
 pub use boot::boot_id;
-pub use plan::{Planned, plan};
+pub use plan::{Planned, next_runs, plan};
 pub use timetable::SavedTimetable;
 pub use worker::{ScheduleInput, Scheduler};

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::records::with_offset;
 use crate::schedule::Zone;
-use crate::script::{Program, Timed, Timing, offsets_of};
+use crate::script::{Offsets, Program, Timed, Timing, offsets_of};
 use crate::time::Timestamp;
 
 const TICK: TimeDelta = TimeDelta::nanoseconds(1);
@@ -62,4 +62,24 @@ pub fn plan<'a>(
         Some(labels.into_iter().map(move |trigger| Planned { at, script: script.to_owned(), trigger, is_interval }))
     };
     std::iter::from_fn(runs_of_next_trigger).flatten()
+}
+
+/// One script's next few, however far away they are.
+pub fn next_runs(program: &Program, offsets: &Offsets, zone: &Zone, now: Timestamp, count: usize) -> Vec<Planned> {
+    let of_trigger = |timed: &Timed| {
+        let (recurrence, trigger) = (timed.among(offsets).recurrence, timed.label());
+        let (script, is_interval) = (program.name().to_owned(), recurrence.is_interval());
+        let times = std::iter::successors(recurrence.next_after(now), move |last| recurrence.next_after(*last));
+        times.take(count).map(move |at| Planned {
+            at: zone.local(at),
+            script: script.clone(),
+            trigger: trigger.clone(),
+            is_interval,
+        })
+    };
+    let mut runs: Vec<Planned> = program.declared().timed.iter().flat_map(of_trigger).collect();
+    runs.sort_by_key(|run| run.at);
+    runs.dedup_by_key(|run| run.at);
+    runs.truncate(count);
+    runs
 }

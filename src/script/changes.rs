@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use crate::protocol::{Value, catalog};
-use crate::sim::{Simulation, draw_displays};
+use crate::sim::{Screen, Simulation, screens};
 use crate::site::{Display, DisplayKey, Site};
 use crate::text;
 
@@ -65,11 +65,11 @@ impl Changes {
         changes.into_iter().map(|(change, displays)| format!("{change}: {}", text::list(displays))).collect()
     }
 
-    pub fn picture(&self) -> Option<String> {
+    pub fn screens(&self) -> Vec<Screen> {
         let settings = self.settings.lock();
         let written = |display: &Display| {
             settings.keys().filter(|(key, _)| *key == display.key()).map(|(_, setting)| setting.clone()).collect()
         };
-        Some(draw_displays(&self.simulation, &self.site, written)).filter(|picture| !picture.is_empty())
+        screens(&self.simulation, &self.site, written)
     }
 }

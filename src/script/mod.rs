@@ -16,13 +16,14 @@ pub mod reference;
 mod report;
 mod sandbox;
 mod session;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod timed;
 mod tokens;
 mod trigger;
 
-pub use check::{Compiled, compile_program, power_conflicts};
+pub use check::{Compiled, compile_program, power_conflicts, recompile};
 pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
 #[cfg(any(test, fuzzing))]
 pub use engine::read_any_message;
@@ -34,6 +35,7 @@ pub use program::{Program, offsets_of};
 pub use report::{CommandRecord, Ending, Reason, RunReport};
 pub use sandbox::{MODULES, STATE_FOLDER, Sandbox, is_conflict_copy, is_script_name};
 pub use session::{RunEnv, Session};
+pub use summary::ArgumentField;
 pub use timed::{Offsets, Timed, Timing};
 pub use tokens::is_unfinished;
 pub use trigger::{Trigger, TriggerKind};

@@ -85,8 +85,17 @@ pub struct Analysis {
     /// It can do no harm without a worker.
     pub is_simple: bool,
     pub discarded: Arc<HashSet<CallSite>>,
-    /// The name and the fallback in each call of `arg`. A computed name is `None`.
-    pub arguments: Vec<(Option<String>, Dynamic)>,
+    pub arguments: Vec<Argument>,
+    /// The target of each call that may switch displays off. A computed one is `None`.
+    pub possible_offs: Vec<Option<Vec<Arc<Display>>>>,
+}
+
+/// A call of `arg`.
+pub struct Argument {
+    /// `None` if it is computed.
+    pub name: Option<String>,
+    pub fallback: Dynamic,
+    pub place: Place,
 }
 
 /// A `power` call that runs whenever its script does.

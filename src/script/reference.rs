@@ -9,6 +9,29 @@ use crate::protocol::{BUILT_IN, Profile, built_in_profile, catalog};
 use crate::site::Site;
 use crate::text;
 
+/// One function, for the page's editor.
+#[derive(serde::Serialize)]
+pub struct FunctionHelp {
+    name: String,
+    group: &'static str,
+    /// The parameters' names, for each way to call it.
+    forms: Vec<Vec<&'static str>>,
+    about: String,
+    example: String,
+}
+
+pub fn help(site: &Site) -> Vec<FunctionHelp> {
+    let help = |group, function: &Function| FunctionHelp {
+        name: function.name.clone(),
+        group,
+        forms: function.forms.iter().map(|form| form.iter().map(|param| param.name()).collect()).collect(),
+        about: function.about.clone(),
+        example: function.example.clone(),
+    };
+    let library = Library::of(site);
+    library.groups().into_iter().flat_map(|(group, all)| all.into_iter().map(move |it| help(group, it))).collect()
+}
+
 pub fn names(site: &Site) -> Vec<String> {
     Library::of(site)
         .signatures()

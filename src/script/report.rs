@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::control::{FaultId, LinkScan};
+use crate::sim::Screen;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -29,6 +30,12 @@ pub struct RunReport {
     pub changes: Vec<String>,
     /// The simulated displays, drawn.
     pub picture: Option<String>,
+    /// What that picture shows.
+    #[serde(default)]
+    pub screens: Vec<Screen>,
+    /// The first few files that it wrote.
+    #[serde(default)]
+    pub files: Vec<String>,
     /// What a scan found.
     pub scan: Vec<LinkScan>,
 }

@@ -12,6 +12,7 @@ use crate::text;
 
 pub const MODULES: &str = "lib";
 pub const STATE_FOLDER: &str = ".wallscript";
+const LARGEST_DOWNLOAD: u64 = 64 << 20;
 const LONGEST_PATH: usize = 1024;
 
 #[derive(Clone)]
@@ -136,6 +137,12 @@ impl Sandbox {
         let path = self.as_on_disk(&Self::plain_path(path)?);
         self.confine(&path)?;
         self.files.read(&path, LARGEST_DATA_FILE)
+    }
+
+    /// A file of the kind that scripts write. A log may be larger than any that they can read.
+    pub fn read_output(&self, path: &str) -> Result<Vec<u8>, Problem> {
+        let (files, name) = self.writable_csv(path)?;
+        files.read(&name, LARGEST_DOWNLOAD)
     }
 
     /// The store and the name by which a script may write that file.

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use parking_lot::{Mutex, MutexGuard};
 
 use super::changes::Changes;
@@ -25,6 +26,7 @@ use crate::store::Store;
 use crate::time::{CancelToken, Cancelled};
 
 const MOST_COMMANDS_KEPT: usize = 200;
+const MOST_FILES_KEPT: usize = 20;
 const MOST_PROBLEMS_SHOWN: usize = 1000;
 
 /// What runs act on.
@@ -72,6 +74,7 @@ pub(super) struct RunState {
     pub bytes_appended: u64,
     /// The size of each file that it has written whole.
     pub written: HashMap<String, usize>,
+    pub files: IndexSet<String>,
     shown: HashSet<(bool, String)>,
     output_lines: usize,
     output_bytes: usize,
@@ -129,6 +132,13 @@ impl Session {
         drop(state);
         self.host.emit(output);
         Ok(())
+    }
+
+    /// An append has no `content`.
+    pub(super) fn will_write(&self, path: &str, content: Option<&[u8]>) {
+        self.host.will_write(path, content);
+        let files = &mut self.state().files;
+        files.extend((files.len() < MOST_FILES_KEPT).then(|| path.to_owned()));
     }
 
     /// Points at the call, or at one of its arguments.

@@ -5,13 +5,11 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use crate::diagnostic::Problem;
-use crate::protocol::catalog;
+use crate::protocol::{self, catalog};
+use crate::records::PAGE;
 use crate::runner::{Refusal, Run, RunOptions, RunRequest, RunSource, Runner};
 use crate::site::{Display, Target};
 use crate::text;
-
-/// Stands in the history where a script's name would.
-const NAME: &str = "(page)";
 
 pub fn set_displays(runner: &Arc<Runner>, target: &str, settings: &Map<String, Value>) -> Result<Arc<Run>, Refusal> {
     let (connections, invalid) = (runner.env().connections, |problem: Problem| Refusal::Invalid(problem.into()));
@@ -25,7 +23,7 @@ pub fn set_displays(runner: &Arc<Runner>, target: &str, settings: &Map<String, V
         }
     }
     runner.request(RunRequest {
-        source: RunSource::Script { name: NAME.to_owned(), text },
+        source: RunSource::Script { name: PAGE.to_owned(), text },
         options: RunOptions::default(),
     })
 }
@@ -40,9 +38,8 @@ fn script(target: &str, settings: &Map<String, Value>, displays: &[Arc<Display>]
             let message = format!("{name:?} is not a setting of {target}");
             return Err(text::unknown_name(message, name, "settings", names));
         }
-        let is_off = ["false", "\"off\"", "\"no\"", "\"false\""].contains(&value.to_string().to_lowercase().as_str());
         let place = match name.as_str() {
-            catalog::POWER if is_off => 3,
+            catalog::POWER if is_off(value, displays) => 3,
             catalog::POWER => 0,
             catalog::INPUT => 1,
             _ => 2,
@@ -53,6 +50,12 @@ fn script(target: &str, settings: &Map<String, Value>, displays: &[Arc<Display>]
     let problem =
         Problem::new("no setting is given").help(r#"send an object such as {"power": true, "input": "hdmi2"}"#);
     if calls.is_empty() { Err(problem) } else { Ok(calls.into_iter().map(|(_, call)| call).collect()) }
+}
+
+fn is_off(value: &Value, displays: &[Arc<Display>]) -> bool {
+    let power = displays.iter().find_map(|display| display.profile.setting(catalog::POWER));
+    let value = serde_json::from_value(value.clone()).ok();
+    power.zip(value).and_then(|(power, value)| power.as_read(&value)) == Some(protocol::Value::Switch(false))
 }
 
 /// Rhai writes these as JSON does, and fills nothing in between double quotes.

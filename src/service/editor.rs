@@ -1,16 +1,24 @@
-//! Reading and changing scripts and opening hours, for someone who is not at this computer.
+//! Reading and changing scripts, for someone who is not at this computer.
 
-use chrono::NaiveDate;
 use parking_lot::Mutex;
 
+use super::edits::Origin;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Problem};
-use crate::schedule::line_for_date;
-use crate::script::{Compiled, LARGEST_SCRIPT, Sandbox, is_script_name, power_conflicts};
-use crate::site::{SITE_FILE, with_hours_on};
+use crate::scheduler::{Planned, next_runs};
+use crate::script::{Compiled, LARGEST_SCRIPT, Sandbox, is_script_name, offsets_of, power_conflicts};
 use crate::store::{Store, unwritable};
 use crate::text;
-use crate::workspace::{LARGEST_SITE_FILE, Version, Versions};
+use crate::workspace::{Version, Versions};
+
+const RUNS_SHOWN: usize = 5;
+
+/// What a text would do, if it were saved.
+pub struct Review {
+    pub diagnostics: Diagnostics,
+    pub triggers: Vec<String>,
+    pub next_runs: Vec<Planned>,
+}
 
 /// What the saver believes is on disk.
 pub enum Precondition {
@@ -24,8 +32,9 @@ pub enum Precondition {
 pub enum EditError {
     BadName(Problem),
     NotFound(&'static str),
-    /// Somebody else has saved since.
-    Stale,
+    /// Somebody else has changed this since it was read.
+    Stale(&'static str),
+    Conflict(Problem),
     Invalid(Diagnostics),
     Failed(Problem),
 }
@@ -33,7 +42,7 @@ pub enum EditError {
 const NO_SCRIPT: EditError = EditError::NotFound("there is no such script");
 
 /// Held from reading a file until it is written, so that two people who edit at once lose nothing.
-static SAVING: Mutex<()> = Mutex::new(());
+pub(super) static SAVING: Mutex<()> = Mutex::new(());
 
 pub struct Editor<'a>(pub &'a Service);
 
@@ -49,14 +58,18 @@ impl Editor<'_> {
     }
 
     /// Everything that `check` would say of this text under this name.
-    pub fn check(&self, name: &str, text: &str) -> Diagnostics {
+    pub fn check(&self, name: &str, text: &str) -> Review {
+        let (site, now) = (self.0.runner.site(), self.0.runner.clock.now());
         let Compiled { program, mut diagnostics } = self.0.runner.compile(name, text);
         let others = self.0.loaded().programs().into_iter().filter(|other| !text::same_name(other.name(), name));
-        let together: Vec<_> = program.into_iter().chain(others).collect();
-        diagnostics.0.extend(power_conflicts(&together, &self.0.runner.site(), self.0.runner.clock.now(), |script| {
-            script == name
-        }));
-        diagnostics
+        let together: Vec<_> = program.iter().cloned().chain(others).collect();
+        diagnostics.0.extend(power_conflicts(&together, &site, now, |script| script == name));
+        let coming = |program| next_runs(program, &offsets_of(&together), &site.time.zone, now, RUNS_SHOWN);
+        Review {
+            diagnostics,
+            triggers: program.iter().flat_map(|program| program.declared().triggers()).collect(),
+            next_runs: program.as_deref().map(coming).unwrap_or_default(),
+        }
     }
 
     /// Gives the new version's tag, and the check's warnings.
@@ -67,22 +80,12 @@ impl Editor<'_> {
         precondition: &Precondition,
     ) -> Result<(String, Diagnostics), EditError> {
         let name = self.file_name(name)?;
-        let mut diagnostics = self.check(&name, text);
+        let mut diagnostics = self.check(&name, text).diagnostics;
         if text.trim().is_empty() {
             diagnostics.push(Problem::new("the script is empty").help("to retire it, put // before its triggers"));
         }
-        let (path, _guard) = (self.0.dir.root.join(&name), SAVING.lock());
-        let holds = match precondition {
-            Precondition::Is(versions) => {
-                text::read_bytes(&path, &name, LARGEST_SCRIPT).is_ok_and(|bytes| versions.contains(&version(&bytes)))
-            }
-            Precondition::Anything => true,
-            Precondition::Exists => path.exists(),
-            Precondition::Absent => !path.exists(),
-        };
-        if !holds {
-            return Err(EditError::Stale);
-        }
+        let _guard = SAVING.lock();
+        self.require(&name, precondition)?;
         if diagnostics.has_errors() {
             return Err(EditError::Invalid(diagnostics));
         }
@@ -90,7 +93,7 @@ impl Editor<'_> {
             .anchored_to(&self.0.dir.root)
             .write(&name, text.as_bytes())
             .map_err(EditError::Failed)?;
-        self.0.reloader.reload_now(&name);
+        self.0.reloader.reload_now(&[&name], Origin::Page);
         Ok((version(text.as_bytes()), diagnostics))
     }
 
@@ -98,53 +101,63 @@ impl Editor<'_> {
     pub fn versions(&self, name: &str) -> Result<Vec<Version>, EditError> {
         let name = self.file_name(name)?;
         if self.0.dir.root.join(&name).exists() {
-            self.0.reloader.reload_now(&name);
+            self.0.reloader.reload_now(&[&name], Origin::Folder);
         }
-        let store = Versions(self.0.dir.common_state());
-        self.0
-            .loaded()
-            .scripts
-            .get(&name)
-            .and_then(|script| script.version())
-            .inspect(|version| store.add(&name, version));
-        Some(store.of(&name).collect::<Vec<_>>()).filter(|versions| !versions.is_empty()).ok_or(NO_SCRIPT)
+        Some(self.0.versions(&name)).filter(|versions| !versions.is_empty()).ok_or(NO_SCRIPT)
     }
 
-    pub fn delete(&self, name: &str) -> Result<(), EditError> {
+    /// The names of those that can be brought back.
+    pub fn deleted(&self) -> Vec<String> {
+        Versions(self.0.dir.common_state()).others_than(self.0.loaded().scripts.keys().map(String::as_str))
+    }
+
+    pub fn delete(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
         let (name, _guard) = (self.file_name(name)?, SAVING.lock());
         let (text, _) = self.read(&name)?;
+        self.require(&name, precondition)?;
         if !text.trim().is_empty() && !self.versions(&name).is_ok_and(|versions| versions[0].text == text) {
             let problem = Problem::new(format!("{name} is not deleted, since no copy of it could be kept"));
             return Err(EditError::Failed(problem.help("check for free disk space")));
         }
         let path = self.0.dir.root.join(&name);
         std::fs::remove_file(&path).map_err(|error| EditError::Failed(unwritable(&path, &error)))?;
-        self.0.reloader.reload_now(&name);
+        self.0.reloader.reload_now(&[&name], Origin::Page);
         Ok(())
     }
 
-    /// `times` is such as "10:00-23:30" or "closed". `None` brings the usual hours back. Gives the site file's warnings.
-    pub fn set_hours(&self, name: &str, date: NaiveDate, times: Option<&str>) -> Result<Diagnostics, EditError> {
-        let line = times
-            .map(|times| line_for_date(date, times))
-            .transpose()
-            .map_err(|problem| EditError::Invalid(problem.into()))?;
-        let (dir, _guard) = (&self.0.dir, SAVING.lock());
-        // A link is followed, and not replaced.
-        let path = dir.root.join(SITE_FILE).canonicalize().unwrap_or_else(|_| dir.root.join(SITE_FILE));
-        let bytes = text::read_bytes(&path, SITE_FILE, LARGEST_SITE_FILE).map_err(EditError::Failed)?;
-        let before = text::decode(&bytes, SITE_FILE).map_err(EditError::Failed)?;
-        let after = with_hours_on(&before, name, date, line.as_deref());
-        let site = dir.site_with(after.as_ref().unwrap_or(&before)).map_err(EditError::Invalid)?;
-        let after = after.ok_or(EditError::NotFound("the site file has no such hours"))?;
-        if after != before {
-            let (folder, file) = (path.parent().unwrap_or(&dir.root), path.file_name().unwrap_or_default());
-            Store::new(folder)
-                .write(&file.to_string_lossy(), &text::encode_like(&after, &bytes))
-                .map_err(EditError::Failed)?;
-            self.0.reloader.reload_now(SITE_FILE);
+    /// Its versions go with it.
+    pub fn rename(&self, old: &str, new: &str) -> Result<(), EditError> {
+        let (old, taken, _guard) = (self.file_name(old)?, self.file_name(new)?, SAVING.lock());
+        self.read(&old)?;
+        let (runner, root) = (&self.0.runner, &self.0.dir.root);
+        if taken != old && root.join(&taken).symlink_metadata().is_ok() {
+            return Err(EditError::Conflict(
+                Problem::new(format!("{taken} already exists")).help("choose another name"),
+            ));
         }
-        Ok(site.warnings.clone())
+        // A run and a hold go by their script's name.
+        let is_holding = self.0.displays().iter().any(|display| display.held_by.as_ref() == Some(&old));
+        if is_holding || runner.runs().iter().any(|run| run.script == old) {
+            let problem = Problem::new(format!("{old} is running, or holds a display"));
+            return Err(EditError::Conflict(problem.help("rename it once that is over")));
+        }
+        std::fs::rename(root.join(&old), root.join(new))
+            .map_err(|error| EditError::Failed(unwritable(root, &error)))?;
+        self.0.reloader.reload_now(&[&old, new], Origin::Rename { old: old.clone(), new: new.to_owned() });
+        Ok(())
+    }
+
+    fn require(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
+        let path = self.0.dir.root.join(name);
+        let holds = match precondition {
+            Precondition::Is(versions) => {
+                text::read_bytes(&path, name, LARGEST_SCRIPT).is_ok_and(|bytes| versions.contains(&version(&bytes)))
+            }
+            Precondition::Anything => true,
+            Precondition::Exists => path.exists(),
+            Precondition::Absent => !path.exists(),
+        };
+        holds.then_some(()).ok_or(EditError::Stale("the script"))
     }
 
     /// The name of a file directly in the site, which is not a link to anywhere else.

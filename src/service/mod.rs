@@ -2,12 +2,18 @@
 
 mod direct_control;
 mod editor;
+mod edits;
+mod faults;
 mod feeds;
 mod file_triggers;
+mod hours_editor;
+mod hours_effects;
+mod hours_view;
 mod monitor;
 mod recorder;
 mod rehearsal;
 mod reloader;
+mod script_status;
 mod serving;
 mod standalone;
 mod supervisor;
@@ -15,7 +21,11 @@ mod supervisor;
 mod tests;
 
 pub use direct_control::set_displays;
-pub use editor::{EditError, Editor, Precondition};
+pub use editor::{EditError, Editor, Precondition, Review};
+pub use faults::DisplayFault;
+pub use hours_editor::{HoursChange, HoursEditor, Preview};
+pub use hours_view::HoursView;
 pub use rehearsal::{Rehearsed, rehearse, try_out};
-pub use serving::{ScriptStatus, Service};
+pub use script_status::ScriptStatus;
+pub use serving::Service;
 pub use standalone::Standalone;

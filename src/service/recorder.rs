@@ -11,7 +11,7 @@ use crate::records::{
 use crate::runner::Runner;
 use crate::workspace::SiteDir;
 
-const FLUSH_LIMIT: Duration = Duration::from_secs(5);
+pub const FLUSH_LIMIT: Duration = Duration::from_secs(5);
 
 /// Dropping it ends the threads.
 pub struct Recorder {

@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 use futures_channel::oneshot;
 use parking_lot::Mutex;
 
+use super::edits::{Edits, Origin};
 use super::feeds::Feeds;
 use super::file_triggers::{start_if_changed, start_watchers};
 use super::monitor::Monitor;
@@ -18,7 +19,7 @@ use crate::script::{Program, is_script_name, power_conflicts};
 use crate::site::SITE_FILE;
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
 use crate::workspace::{
-    Content, FileChange, LoadedSite, Loader, SiteDir, Versions, WatchSet, Watcher, is_module, odd_name,
+    Content, FileChange, HOURS, LoadedSite, Loader, SiteDir, Versions, WatchSet, Watcher, is_module, odd_name,
 };
 use crate::{failpoint, text};
 
@@ -38,7 +39,7 @@ pub struct Reloader {
 struct Shared {
     loaded: Arc<LoadedSite>,
     /// Files to reload at once. Dropping the sender says that it is done.
-    requests: Vec<(String, oneshot::Sender<()>)>,
+    requests: Vec<(Vec<String>, Origin, oneshot::Sender<()>)>,
     has_new_feed: bool,
 }
 
@@ -57,6 +58,7 @@ pub struct ReloadWorker {
     watcher: Watcher,
     /// Files that have loaded, and when each will have lasted long enough to be stored.
     to_store: BTreeMap<String, MonoTime>,
+    edits_while_stopped: Vec<Event>,
 }
 
 pub fn schedule_input(loaded: &LoadedSite) -> ScheduleInput {
@@ -71,21 +73,28 @@ impl Reloader {
         let at_first = WatchSet { scripts: true, files: vec![SITE_FILE.to_owned()], patterns: Vec::new() };
         let mut watcher = Watcher::new(dir.sandbox(), &cancel, at_first);
         let loader = Loader::load(dir, clock.now())?;
+        let (versions, origin) = (Versions(dir.common_state()), &Origin::WhileStopped);
+        let edits = Edits { versions, loaded: &loader.loaded, origin, now: clock.now() };
+        let edits_while_stopped =
+            loader.last_good_versions().filter_map(|(name, before)| edits.note(&name, Some(before))).collect();
         loader.forget_deleted();
         watcher.set_watch_set(loader.loaded.watch_set(), None);
         let shared = Shared { loaded: Arc::new(loader.loaded.clone()), requests: Vec::new(), has_new_feed: false };
         let handle = Self { cancel, shared: Arc::new(Mutex::new(shared)) };
-        Ok((handle.clone(), ReloadWorker { handle, dir: dir.clone(), loader, watcher, to_store: BTreeMap::new() }))
+        Ok((
+            handle.clone(),
+            ReloadWorker { handle, dir: dir.clone(), loader, watcher, to_store: BTreeMap::new(), edits_while_stopped },
+        ))
     }
 
     pub fn loaded(&self) -> Arc<LoadedSite> {
         Arc::clone(&self.shared.lock().loaded)
     }
 
-    /// Reloads a file without waiting for the watcher, which will then find nothing new in it.
-    pub fn reload_now(&self, name: &str) {
+    /// Reloads files without waiting for the watcher, which will then find nothing new in them.
+    pub fn reload_now(&self, names: &[&str], origin: Origin) {
         let (sender, done) = oneshot::channel();
-        self.shared.lock().requests.push((name.to_owned(), sender));
+        self.shared.lock().requests.push((names.iter().map(|name| (*name).to_owned()).collect(), origin, sender));
         self.cancel.notifier().notify();
         let _ = CancelToken::with_limit(self.cancel.clock(), LONGEST_RELOAD).block_on(done);
     }
@@ -114,6 +123,7 @@ impl ReloadWorker {
     /// Publishes the state of every file, as at the start.
     pub fn announce_all(&mut self, events: &EventStream) {
         let loaded = self.handle.loaded();
+        self.edits_while_stopped.drain(..).for_each(|edit| events.publish(edit));
         self.announce(events, SITE_FILE, self.dir.has_site_file());
         loaded.scripts.keys().for_each(|name| self.announce(events, name, true));
         events.publish(Event::StrayCopies(self.dir.stray_copies()));
@@ -126,12 +136,12 @@ impl ReloadWorker {
     pub fn run(mut self, targets: &ReloadTargets) {
         loop {
             let requests = std::mem::take(&mut self.handle.shared.lock().requests);
-            for (path, _done) in requests {
-                let is_there = self.dir.root.join(&path).symlink_metadata().is_ok();
-                self.reload(
-                    &[FileChange { path, content: if is_there { Content::New(0) } else { Content::Gone } }],
-                    targets,
-                );
+            for (paths, origin, _done) in requests {
+                let change = |path: String| {
+                    let is_there = self.dir.root.join(&path).symlink_metadata().is_ok();
+                    FileChange { path, content: if is_there { Content::New(0) } else { Content::Gone } }
+                };
+                self.reload(&paths.into_iter().map(change).collect::<Vec<_>>(), &origin, targets);
             }
             if std::mem::take(&mut self.handle.shared.lock().has_new_feed) {
                 self.reload_feeds(targets);
@@ -139,7 +149,7 @@ impl ReloadWorker {
             let next_store = self.store_last_good();
             let Ok(changes) = self.watcher.changes(next_store) else { return };
             if !changes.is_empty() {
-                self.reload(&changes, targets);
+                self.reload(&changes, &Origin::Folder, targets);
             }
             changes.iter().for_each(|change| start_watchers(&targets.runner, &self.loader.loaded, change));
         }
@@ -149,7 +159,7 @@ impl ReloadWorker {
         self.handle.cancel.clock()
     }
 
-    fn reload(&mut self, changes: &[FileChange], targets: &ReloadTargets) {
+    fn reload(&mut self, changes: &[FileChange], origin: &Origin, targets: &ReloadTargets) {
         failpoint::check("reloader");
         let ReloadTargets { runner, monitor, .. } = targets;
         let (before, events) = (self.handle.loaded(), &runner.events);
@@ -172,13 +182,14 @@ impl ReloadWorker {
         for conflict in power_conflicts(&loaded.programs(), &loaded.site, self.clock().now(), is_affected) {
             events.publish(Event::Warning(conflict));
         }
-        saved.iter().for_each(|name| start_if_changed(runner, &before, &loaded, name));
-        self.watcher.set_watch_set(loaded.watch_set(), Some(reloaded_at));
-        // The version before is kept only now, so that starting with a thousand scripts writes nothing.
-        let versions = Versions(self.dir.common_state());
-        for (name, site) in saved.iter().chain(&removed).flat_map(|name| [(name, &before), (name, &loaded)]) {
-            site.scripts.get(name).and_then(|script| script.version()).inspect(|version| versions.add(name, version));
+        if !matches!(origin, Origin::Rename { .. }) {
+            saved.iter().for_each(|name| start_if_changed(runner, &before, &loaded, name));
         }
+        self.watcher.set_watch_set(loaded.watch_set(), Some(reloaded_at));
+        let edits =
+            Edits { versions: Versions(self.dir.common_state()), loaded: &loaded, origin, now: self.clock().now() };
+        let edited = removed.iter().chain(&saved).map(String::as_str).chain(site_is_new.then_some(HOURS));
+        edited.filter_map(|name| edits.note(name, before.version_of(name))).for_each(|edit| events.publish(edit));
     }
 
     /// A feed may change every few minutes, so only what is newly wrong is announced.

@@ -3,22 +3,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
-
+use super::edits::Origin;
+use super::faults::{DisplayFault, faults};
 use super::feeds::{FeedSetup, Feeds};
 use super::monitor::{Monitor, Polling};
-use super::recorder::Recorder;
+use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
+use super::script_status::ScriptStatus;
 use super::supervisor::{Supervisor, runner_setup};
 use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
-use crate::records::{Event, History, HistoryQuery, Record};
+use crate::records::{Event, History, HistoryQuery, Record, Subscription, Timeline};
 use crate::runner::{Job, Refusal, Run, RunOptions, Runner, Task};
 use crate::scheduler::{Scheduler, boot_id};
-use crate::script::Timed;
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{LoadedScript, LoadedSite, SiteDir, download_feed};
+use crate::workspace::{LoadedSite, SiteDir, Version, Versions, download_feed};
 
 /// The scheduler looks at the clock every second, but may wait on a slow disk.
 const SCHEDULER_STALL: Duration = Duration::from_secs(10);
@@ -29,23 +29,11 @@ pub struct Service {
     pub supervisor: Supervisor,
     pub recorder: Recorder,
     pub monitor: Monitor,
+    timeline: Arc<Timeline>,
+    timeline_events: Subscription,
     pub(super) reloader: Reloader,
     scheduler: Arc<Scheduler>,
     feeds: Arc<Feeds>,
-}
-
-#[derive(Serialize)]
-pub struct ScriptStatus {
-    pub name: String,
-    pub triggers: Vec<String>,
-    /// Those of the triggers that repeat, such as `every 5 minutes`.
-    pub intervals: Vec<String>,
-    /// Whether the file is free of errors.
-    pub loads: bool,
-    /// Whether it has a version to run, even an older one.
-    pub runnable: bool,
-    pub diagnostics: Vec<Finding>,
-    pub last_run: Option<Record>,
 }
 
 impl Service {
@@ -55,6 +43,12 @@ impl Service {
         let loaded = reloader.loaded();
         let runner = Runner::new(clock, runner_setup(dir, Arc::clone(&loaded.site), clock))?;
         let recorder = Recorder::start(dir, &runner, &supervisor, true)?;
+
+        let desired = Arc::clone(&runner.env().connections.desired);
+        let timeline = Arc::new(Timeline::open(&dir.state(), runner.site(), desired, clock));
+        let timeline_events = runner.events.subscribe(Timeline::wants);
+        let (own, events) = (Arc::clone(&timeline), timeline_events.clone());
+        supervisor.spawn("timeline", move || own.run(&events))?;
 
         reloading.announce_all(&runner.events);
         for record in History(dir.state()).take_orphans() {
@@ -86,7 +80,18 @@ impl Service {
         };
         supervisor.spawn("reloader", move || reloading.run(&targets))?;
         recorder.flush();
-        Ok(Arc::new(Self { dir: dir.clone(), runner, supervisor, recorder, monitor, reloader, scheduler, feeds }))
+        Ok(Arc::new(Self {
+            dir: dir.clone(),
+            runner,
+            supervisor,
+            recorder,
+            monitor,
+            timeline,
+            timeline_events,
+            reloader,
+            scheduler,
+            feeds,
+        }))
     }
 
     /// Returns once every run has cleaned up.
@@ -97,6 +102,8 @@ impl Service {
         self.scheduler.stop();
         self.runner.close("because the service stopped");
         self.runner.env().connections.desired.save();
+        self.timeline().finish();
+        self.timeline_events.close();
         self.recorder.finish();
     }
 
@@ -128,7 +135,7 @@ impl Service {
     pub fn run_script(&self, name: &str, options: RunOptions) -> Option<Result<Arc<Run>, Refusal>> {
         let name = self.name_on_disk(name)?;
         if !self.loaded().scripts.contains_key(&name) {
-            self.reloader.reload_now(&name);
+            self.reloader.reload_now(&[&name], Origin::Folder);
         }
         let script = Arc::clone(self.loaded().scripts.get(&name)?);
         Some(match &script.live {
@@ -138,21 +145,26 @@ impl Service {
     }
 
     pub fn scripts(&self) -> Vec<ScriptStatus> {
-        let status = |(name, script): (&String, &Arc<LoadedScript>)| {
-            let declared = script.live.as_ref().map(|program| program.declared());
-            let timed = declared.iter().flat_map(|declared| &declared.timed);
-            ScriptStatus {
-                name: name.clone(),
-                triggers: declared.map(|declared| declared.triggers()).unwrap_or_default(),
-                intervals: timed.filter(|timed| timed.recurrence.is_interval()).map(Timed::label).collect(),
-                loads: !script.diagnostics.has_errors(),
-                runnable: declared.is_some(),
-                diagnostics: script.diagnostics.findings(),
-                last_run: self.recorder.latest_run(name),
-            }
-        };
         self.recorder.flush_history();
-        self.loaded().scripts.iter().map(status).collect()
+        let loaded = self.loaded();
+        loaded.scripts.iter().map(|(name, it)| ScriptStatus::new(name, it, self.recorder.latest_run(name))).collect()
+    }
+
+    /// Of a script or of the hours, newest first.
+    pub fn versions(&self, name: &str) -> Vec<Version> {
+        let store = Versions(self.dir.common_state());
+        self.loaded().version_of(name).inspect(|version| store.add(name, version));
+        store.of(name).collect()
+    }
+
+    /// With everything that has happened so far.
+    pub fn timeline(&self) -> &Timeline {
+        self.timeline_events.flush(FLUSH_LIMIT);
+        &self.timeline
+    }
+
+    pub fn faults(&self) -> Vec<DisplayFault> {
+        faults(&self.runner.env().connections, &self.loaded().programs(), self.runner.clock.now())
     }
 
     pub fn history(&self, query: &HistoryQuery) -> Vec<Record> {

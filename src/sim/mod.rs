@@ -15,6 +15,6 @@ mod simulation;
 
 pub use behaviour::{Behaviour, Quirk};
 pub use bus::Bus;
-pub use picture::draw_displays;
+pub use picture::{Screen, draw_screens, screens};
 pub use server::Server;
 pub use simulation::{Pace, Simulation};

@@ -1,32 +1,51 @@
-//! Changes one day's hours in the text of a site file, and leaves the rest as it is.
+//! Changes the lines of `[hours]` and `[calendars]` in the text of a site file, and leaves the rest as it is.
 
-use chrono::NaiveDate;
-use toml_edit::{Array, DocumentMut, Item, RawString, Value};
+use toml_edit::{Array, Item, RawString, TableLike, Value};
 
-use crate::schedule::is_line_for_date;
+use super::hours_lines::{HoursEdit, ListEdit, parse_document};
+use crate::schedule::date_of_line;
 use crate::text;
 
-/// Puts `line` in place of any that the date has to itself. `None` if the text does not have those hours.
-pub fn with_hours_on(site_file: &str, name: &str, date: NaiveDate, line: Option<&str>) -> Option<String> {
-    let mut document: DocumentMut = site_file.parse().or_else(|_| site_file.replace('\u{a0}', " ").parse()).ok()?;
-    let all_hours = document.get_mut("hours")?.as_table_like_mut()?;
-    let (mut key, hours) = all_hours.iter_mut().find(|(key, _)| text::same_name(key.get(), name))?;
-    if line.is_some() && !hours.is_array() {
-        key.leaf_decor_mut().set_suffix(" ");
-        *hours = Item::Value(as_list(std::mem::take(hours).into_value().ok()?));
-    }
-    if let Some(lines) = hours.as_array_mut() {
-        let is_for_date = |value: &Value| value.as_str().is_some_and(|text| is_line_for_date(text, date));
-        for index in (0..lines.len()).rev() {
-            if lines.get(index).is_some_and(is_for_date) {
-                remove(lines, index);
-            }
-        }
-        line.inspect(|line| push(lines, line));
-    } else if hours.as_str().is_some_and(|text| is_line_for_date(text, date)) {
-        *hours = toml_edit::value(Array::new());
+/// `None` if the file is not TOML, or if somebody else has changed the same lines or the same day since `edit.before`.
+pub fn apply_edit(site_file: &str, edit: &HoursEdit) -> Option<String> {
+    let mut document = parse_document(site_file)?;
+    for list in edit.lists() {
+        apply_to_list(document.entry(list.table).or_insert_with(toml_edit::table).as_table_like_mut()?, &list)?;
     }
     Some(document.to_string())
+}
+
+fn apply_to_list(table: &mut dyn TableLike, edit: &ListEdit) -> Option<()> {
+    let known = table.iter().map(|(key, _)| key).find(|key| text::same_name(key, edit.name));
+    let name = known.unwrap_or(edit.name).to_owned();
+    table.entry(&name).or_insert(toml_edit::value(Array::new()));
+    let (mut key, item) = table.get_key_value_mut(&name)?;
+    if !item.is_array() {
+        key.leaf_decor_mut().set_suffix(" ");
+        *item = Item::Value(as_list(std::mem::take(item).into_value().ok()?));
+    }
+    let lines = item.as_array_mut()?;
+    let position = |lines: &Array, line: &str| lines.iter().position(|value| value.as_str() == Some(line));
+    let unforeseen =
+        lines.iter().filter_map(Value::as_str).filter(|line| !edit.before.iter().any(|known| known == line));
+    let dates: Vec<_> = unforeseen.filter_map(date_of_line).collect();
+    if edit.added.iter().filter_map(|line| date_of_line(line)).any(|date| dates.contains(&date)) {
+        return None;
+    }
+    let mut added = edit.added.iter().filter(|line| position(lines, line).is_none()).collect::<Vec<_>>().into_iter();
+    for line in &edit.removed {
+        let index = position(lines, line)?;
+        // A line that takes another's place keeps its comment.
+        match added.next() {
+            Some(new) => _ = lines.replace(index, *new),
+            None => remove(lines, index),
+        }
+    }
+    added.for_each(|line| push(lines, line));
+    if edit.is_dropped && lines.is_empty() {
+        table.remove(&name);
+    }
+    Some(())
 }
 
 fn as_list(mut value: Value) -> Value {
@@ -82,14 +101,17 @@ fn remove(lines: &mut Array, index: usize) {
 
 #[cfg(test)]
 mod tests {
+    use chrono::NaiveDate;
+
     use super::*;
+    use crate::site::HoursLines;
 
     const DATE: NaiveDate = NaiveDate::from_ymd_opt(2027, 3, 9).unwrap();
 
     fn edited(hours: &str, line: Option<&str>) -> String {
-        with_hours_on(&format!("[hours]\n{hours}\n"), "Venue", DATE, line).unwrap()["[hours]\n".len()..]
-            .trim_end()
-            .to_owned()
+        let file = format!("[hours]\n{hours}\n");
+        let edit = HoursLines::of(&file).edit_days("Venue", [(DATE, line.map(str::to_owned))]).unwrap();
+        apply_edit(&file, &edit).unwrap()["[hours]\n".len()..].trim_end().to_owned()
     }
 
     #[test]
@@ -115,5 +137,34 @@ mod tests {
         let others =
             "'2027-03-09..2027-03-10 closed', 'mon, 2027-03-09 closed', '03-09 closed', '2027-03-09 20:00-21:00'";
         assert_eq!(edited(&format!("venue = ['9 March 2027 closed', {others}]"), None), format!("venue = [{others}]"));
+    }
+
+    fn edit(before: &str, after: &str) -> HoursEdit {
+        HoursEdit { before: HoursLines::of(before), after: HoursLines::of(after) }
+    }
+
+    #[test]
+    fn edits_of_different_lines_merge_and_of_the_same_line_or_day_do_not() {
+        let file = "[hours]\nv = ['a', 'theirs', '2027-03-09 closed'] # c\n";
+        let applied =
+            |before, after| apply_edit(file, &edit(&format!("hours.v = [{before}]"), &format!("hours.v = [{after}]")));
+        assert_eq!(
+            applied("'a'", "'b', 'c'").unwrap(),
+            "[hours]\nv = [\"b\", 'theirs', '2027-03-09 closed', \"c\"] # c\n"
+        );
+        assert_eq!(applied("'a'", "'a', 'theirs'").unwrap(), file);
+        assert_eq!(applied("'a', 'old'", "'a', 'mine'"), None);
+        assert_eq!(applied("'a'", "'a', '2027-03-09 10:00-11:00 instead'"), None);
+    }
+
+    #[test]
+    fn an_address_is_neither_read_nor_changed_and_text_stays_text() {
+        let file = "[hours]\nhall = [{ ical = 'https://x.example/secret' }, 'mon closed']\n";
+        assert_eq!(HoursLines::of(file).to_string(), "[hours]\nhall = [\n    \"mon closed\",\n]\n");
+        let changed = apply_edit(file, &edit(file, r#"calendars."a]b" = ["x\"]\n[links"]"#)).unwrap();
+        let table: toml::Table = changed.parse().unwrap();
+        assert_eq!(table.keys().collect::<Vec<_>>(), ["hours", "calendars"]);
+        assert_eq!(table["calendars"]["a]b"][0].as_str(), Some("x\"]\n[links"));
+        assert_eq!(table["hours"]["hall"].to_string(), r#"[{ ical = "https://x.example/secret" }]"#);
     }
 }

@@ -154,7 +154,9 @@ impl Site {
         if self.links.is_empty() {
             Err(no_link())
         } else if self.displays.is_empty() {
-            Err(Problem::new(r#""all" means the displays in the site file, and none is listed"#).help(
+            Err(Problem::new(r#""all" means the displays in the site file, and none is listed"#)
+            .help("give Set IDs such as 1..=4, or 0 for every display on the cable")
+            .terminal_help(
                 "give Set IDs such as 1..=4, or 0 for every display on the cable; `wallscript init` writes a site file",
             ))
         } else {
@@ -226,7 +228,8 @@ impl Site {
 
 fn no_link() -> Problem {
     Problem::new("there is no link to send this on")
-        .help("give --port PORT or --simulate, or point --site at a folder whose wallscript.toml has a link")
+        .help("the site file needs one under [links]")
+        .terminal_help("give --port PORT or --simulate, or point --site at a folder whose wallscript.toml has a link")
 }
 
 /// Groups of groups would otherwise double in size with each one.

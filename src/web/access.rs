@@ -18,11 +18,7 @@ use crate::diagnostic::Problem;
 const LONGEST_REQUEST: Duration = Duration::from_mins(1);
 const SECURITY_POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-pub struct Access {
-    pub credentials: Credentials,
-    /// Such as `https://screens.example`, where a proxy offers the page.
-    pub origins: Vec<String>,
-}
+pub struct Access(pub Credentials);
 
 /// Each connection has one, which is set once a request on it has shown a token.
 #[derive(Clone, Default)]
@@ -54,12 +50,12 @@ impl Access {
     fn check_origin(&self, headers: &HeaderMap) -> Result<(), Rejection> {
         let header = |name| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).to_lowercase());
         let (host, origin) = (header(header::HOST), header(header::ORIGIN));
-        let is_listed = |host: &str| self.origins.iter().any(|origin| authority(origin) == Some(host));
+        let is_listed = |host: &str| self.0.origins.iter().any(|origin| authority(origin) == Some(host));
         // A foreign name that leads to loopback is a web site that has rebound its DNS.
-        let host_is_foreign = self.credentials.address.ip().is_loopback()
+        let host_is_foreign = self.0.address.ip().is_loopback()
             && host.as_deref().is_some_and(|host| !is_loopback(host) && !is_listed(host));
         let origin_is_foreign = origin.is_some_and(|origin| {
-            !self.origins.contains(&origin) && (host.is_none() || authority(&origin) != host.as_deref())
+            !self.0.origins.contains(&origin) && (host.is_none() || authority(&origin) != host.as_deref())
         });
         if host_is_foreign || origin_is_foreign {
             let problem = Problem::new("this request comes from another web site, or names another host");
@@ -79,8 +75,8 @@ impl Access {
         let offered = credentials
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map_or("", |(_, token)| token.trim());
-        let [is_full, is_for_buttons] = [&self.credentials.token, &self.credentials.run_token]
-            .map(|token| bool::from(token.as_bytes().ct_eq(offered.as_bytes())));
+        let [is_full, is_for_buttons] =
+            [&self.0.token, &self.0.run_token].map(|token| bool::from(token.as_bytes().ct_eq(offered.as_bytes())));
         let suits_buttons = matches!(
             (request.method(), route),
             (&Method::GET, ["status"]) | (&Method::POST, ["scripts", _, "run"] | ["runs", _, "stop"])

@@ -4,24 +4,32 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 
-const SCRIPT: &str = "text/javascript; charset=utf-8";
+macro_rules! files {
+    ($($name:literal)*) => {
+        &[$(($name, include_str!(concat!("page/", $name)))),*]
+    };
+}
 
-const ASSETS: [(&str, &str, &str); 11] = [
-    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    ("/page.css", "text/css; charset=utf-8", include_str!("page/page.css")),
-    ("/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
-    ("/main.js", SCRIPT, include_str!("page/main.js")),
-    ("/api.js", SCRIPT, include_str!("page/api.js")),
-    ("/dom.js", SCRIPT, include_str!("page/dom.js")),
-    ("/overview.js", SCRIPT, include_str!("page/overview.js")),
-    ("/scripts.js", SCRIPT, include_str!("page/scripts.js")),
-    ("/console.js", SCRIPT, include_str!("page/console.js")),
-    ("/history.js", SCRIPT, include_str!("page/history.js")),
-    ("/editor.js", SCRIPT, include_str!("page/editor.js")),
+const FILES: &[(&str, &str)] = files![
+    "index.html" "icon.svg" "page.css" "main.js" "api.js" "banners.js" "dom.js" "sheet.js" "site.js" "time.js" "versions.js"
+    "history.js"
+    "displays/displays.css" "displays/control.js" "displays/overview.js" "displays/plots.js" "displays/timeline.js"
+    "displays/week.js"
+    "hours/hours.css" "hours/actions.js" "hours/calendar.js" "hours/lines.js" "hours/proposal.js"
+    "scripts/scripts.css" "scripts/console.js" "scripts/list.js" "scripts/run-form.js"
+    "editor/editor.css" "editor/code.js" "editor/completion.js" "editor/editor.js" "editor/file-actions.js" "editor/help.js"
+    "editor/starters.js" "editor/tokens.js" "editor/trial.js"
 ];
 
 pub fn routes() -> Router {
-    let add =
-        |router: Router, (path, kind, text)| router.route(path, get(async move || ([(CONTENT_TYPE, kind)], text)));
-    ASSETS.into_iter().fold(Router::new(), add)
+    FILES.iter().fold(Router::new(), |router, (name, text)| {
+        let kind = match name.rsplit('.').next() {
+            Some("html") => "text/html; charset=utf-8",
+            Some("css") => "text/css; charset=utf-8",
+            Some("svg") => "image/svg+xml",
+            _ => "text/javascript; charset=utf-8",
+        };
+        let path = format!("/{}", name.trim_end_matches("index.html").trim_end_matches(".html"));
+        router.route(&path, get(async move || ([(CONTENT_TYPE, kind)], *text)))
+    })
 }

@@ -9,6 +9,7 @@ use crate::store::{Readers, Store};
 const TOKEN: &str = "token";
 const RUN_TOKEN: &str = "run-token";
 const ADDRESS: &str = "address";
+const ORIGIN: &str = "origin";
 const SHORTEST_TOKEN: usize = 16;
 
 /// What it takes to reach a service, as its state folder tells it.
@@ -17,24 +18,28 @@ pub struct Credentials {
     pub address: SocketAddr,
     pub token: String,
     pub(super) run_token: String,
+    /// Such as `https://screens.example`, where a proxy offers the page.
+    pub(super) origins: Vec<String>,
 }
 
 impl Credentials {
     /// Tokens last until their files are deleted.
-    pub fn issue(state: &Store, address: SocketAddr) -> Result<Self, Problem> {
+    pub fn issue(state: &Store, address: SocketAddr, origins: Vec<String>) -> Result<Self, Problem> {
         let token = |name| read_token(state, name).map_or_else(new_token, Ok);
-        Ok(Self { address, token: token(TOKEN)?, run_token: token(RUN_TOKEN)? })
+        Ok(Self { address, token: token(TOKEN)?, run_token: token(RUN_TOKEN)?, origins })
     }
 
     /// The address goes last, since it is what tells others that the service is ready.
     pub fn publish(&self, state: &Store) -> Result<(), Problem> {
         state.write_for(Readers::OwnerOnly, TOKEN, self.token.as_bytes())?;
         state.write_for(Readers::OwnerOnly, RUN_TOKEN, self.run_token.as_bytes())?;
+        self.origins.first().map_or(Ok(()), |origin| state.write(ORIGIN, origin.as_bytes()))?;
         state.write(ADDRESS, self.address.to_string().as_bytes())
     }
 
     pub fn withdraw(state: &Store) {
         state.remove(ADDRESS);
+        state.remove(ORIGIN);
     }
 
     pub fn published_address(state: &Store) -> Option<SocketAddr> {
@@ -49,7 +54,7 @@ impl Credentials {
             ))
             .help("run this command as the account that runs the service")
         })?;
-        Ok(Self { address, token, run_token: String::new() })
+        Ok(Self { address, token, run_token: String::new(), origins: Vec::from_iter(read_line(state, ORIGIN)) })
     }
 
     /// Where a browser on this computer finds the page.
@@ -66,6 +71,34 @@ impl Credentials {
     pub fn sign_in_link(&self) -> String {
         format!("{}#token={}", self.url(), self.token)
     }
+
+    /// Those that may work from another device, the likeliest first.
+    pub fn links_for_phones(&self) -> Vec<String> {
+        let hosts = match self.address.ip() {
+            host if host.is_loopback() => Vec::new(),
+            host if host.is_unspecified() => {
+                let interfaces = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
+                network_addresses(interfaces.map(|interface| (interface.ip(), interface.name)))
+            }
+            host => vec![host],
+        };
+        let direct = hosts.into_iter().map(|host| format!("http://{}", SocketAddr::new(host, self.address.port())));
+        self.origins.iter().cloned().chain(direct).map(|origin| format!("{origin}/#token={}", self.token)).collect()
+    }
+}
+
+/// Of addresses with their interfaces' names, those that a phone might reach. Private networks come first.
+fn network_addresses(interfaces: impl Iterator<Item = (IpAddr, String)>) -> Vec<IpAddr> {
+    let is_virtual = |name: &str| ["docker", "br-", "veth", "virbr", "vEthernet"].iter().any(|it| name.starts_with(it));
+    let usable = |(address, name): (IpAddr, String)| match address {
+        IpAddr::V4(address) if !address.is_loopback() && !address.is_link_local() && !is_virtual(&name) => {
+            Some(address)
+        }
+        _ => None,
+    };
+    let mut addresses: Vec<Ipv4Addr> = interfaces.filter_map(usable).collect();
+    addresses.sort_by_key(|address| !address.is_private());
+    addresses.into_iter().map(IpAddr::V4).collect()
 }
 
 fn read_line(state: &Store, name: &str) -> Option<String> {
@@ -81,4 +114,23 @@ fn new_token() -> Result<String, Problem> {
     let mut bytes = [0; 24];
     getrandom::fill(&mut bytes).map_err(|error| Problem::new(format!("cannot make a random token: {error}")))?;
     Ok(hex_text(&bytes, ""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_phone_is_given_the_private_network_first_and_no_virtual_one() {
+        let interfaces = [
+            ("127.0.0.1", "lo"),
+            ("172.17.0.1", "docker0"),
+            ("203.0.113.9", "eth0"),
+            ("169.254.3.4", "eth1"),
+            ("fe80::1", "wlan0"),
+            ("192.168.1.20", "wlan0"),
+        ];
+        let found = network_addresses(interfaces.into_iter().map(|(ip, name)| (ip.parse().unwrap(), name.to_owned())));
+        assert_eq!(found.iter().map(IpAddr::to_string).collect::<Vec<_>>(), ["192.168.1.20", "203.0.113.9"]);
+    }
 }

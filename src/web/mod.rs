@@ -3,7 +3,10 @@
 mod access;
 mod assets;
 mod blocking;
+mod changes;
 mod credentials;
+mod displays;
+mod files;
 mod hours;
 mod rejection;
 mod routes;
@@ -11,6 +14,7 @@ mod runs;
 mod scripts;
 mod server;
 mod status;
+mod vocabulary;
 
 pub use access::Access;
 pub use credentials::Credentials;

@@ -72,8 +72,9 @@ impl From<EditError> for Rejection {
         match error {
             EditError::BadName(problem) => Self::new(StatusCode::BAD_REQUEST, problem),
             EditError::NotFound(message) => not_found(message),
-            EditError::Stale => {
-                let problem = Problem::new("the script has changed since it was read, so it was not saved");
+            EditError::Conflict(problem) => Self::new(StatusCode::CONFLICT, problem),
+            EditError::Stale(what) => {
+                let problem = Problem::new(format!("{what} has changed since it was read, so it was not saved"));
                 Self::new(StatusCode::PRECONDITION_FAILED, problem.help("read it again, and make the edit there"))
             }
             EditError::Invalid(diagnostics) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics),

@@ -7,17 +7,20 @@ use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post, put};
 
 use super::access::{self, Access};
+use super::changes::{self, Changes};
 use super::rejection::not_found;
-use super::{assets, hours, runs, scripts, status};
+use super::{assets, displays, files, hours, runs, scripts, status, vocabulary};
 use crate::service::Service;
 
 /// Room for the largest script, escaped as JSON.
 const LARGEST_BODY: usize = 1 << 20;
 
-pub fn router(service: Arc<Service>, access: Access) -> Router {
+pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router {
     let api = Router::new()
         .route("/status", get(status::status))
         .route("/survey", post(status::survey))
+        .route("/changes", get(changes::wait).with_state(changes))
+        .route("/vocabulary", get(vocabulary::vocabulary))
         .route("/watch", post(status::watch))
         .route("/plan", get(status::plan))
         .route("/history", get(status::history))
@@ -25,8 +28,17 @@ pub fn router(service: Arc<Service>, access: Access) -> Router {
         .route("/scripts/{name}", get(scripts::read).put(scripts::save).delete(scripts::delete))
         .route("/scripts/{name}/versions", get(scripts::versions))
         .route("/scripts/{name}/run", post(runs::run_script))
+        .route("/scripts/{name}/rename", post(scripts::rename))
+        .route("/deleted-scripts", get(scripts::deleted))
         .route("/displays/{target}", post(runs::set_displays))
-        .route("/hours/{name}/{date}", put(hours::set).delete(hours::reset))
+        .route("/displays/{target}/levels", get(displays::levels))
+        .route("/displays/{target}/timeline", get(displays::timeline))
+        .route("/displays/{target}/samples", get(displays::samples))
+        .route("/hours", get(hours::show).post(hours::change))
+        .route("/hours/preview", post(hours::preview))
+        .route("/hours/versions", get(hours::versions))
+        .route("/hours/{name}/{date}", put(hours::set_day).delete(hours::reset_day))
+        .route("/files/{*path}", get(files::download))
         .route("/check", post(scripts::check))
         .route("/try", post(scripts::try_out))
         .route("/runs", post(runs::request))

@@ -1,4 +1,4 @@
-//! Listing, reading, checking, trying, saving and deleting scripts.
+//! Listing, reading, checking, trying, saving, renaming and deleting scripts.
 
 use axum::Json;
 use axum::body::Bytes;
@@ -10,8 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
 use crate::diagnostic::{Diagnostics, Finding, Problem};
+use crate::scheduler::Planned;
 use crate::script::{LARGEST_SCRIPT, Output, RunReport};
-use crate::service::{self, Editor, Precondition, ScriptStatus};
+use crate::service::{self, Editor, Precondition, Review, ScriptStatus};
 use crate::text;
 use crate::workspace::Version;
 
@@ -25,6 +26,14 @@ impl From<Diagnostics> for Checked {
     fn from(diagnostics: Diagnostics) -> Self {
         Self { ok: !diagnostics.has_errors(), diagnostics: diagnostics.findings() }
     }
+}
+
+#[derive(Serialize)]
+pub struct Reviewed {
+    #[serde(flatten)]
+    checked: Checked,
+    triggers: Vec<String>,
+    next_runs: Vec<Planned>,
 }
 
 #[derive(Deserialize)]
@@ -63,8 +72,25 @@ pub async fn save(
     Ok((etag(&version), Json(Checked::from(warnings))))
 }
 
-pub async fn delete(State(service): ServiceState, Path(name): Path<String>) -> Result<StatusCode, Rejection> {
-    blocking(move || Ok(Editor(&service).delete(&name).map(|()| StatusCode::NO_CONTENT)?)).await
+pub async fn delete(
+    State(service): ServiceState,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+) -> Result<StatusCode, Rejection> {
+    blocking(move || Ok(Editor(&service).delete(&name, &precondition(&headers)).map(|()| StatusCode::NO_CONTENT)?))
+        .await
+}
+
+pub async fn rename(
+    State(service): ServiceState,
+    Path(old): Path<String>,
+    new: String,
+) -> Result<StatusCode, Rejection> {
+    blocking(move || Ok(Editor(&service).rename(&old, &new).map(|()| StatusCode::NO_CONTENT)?)).await
+}
+
+pub async fn deleted(State(service): ServiceState) -> Result<Json<Vec<String>>, Rejection> {
+    blocking(move || Ok(Json(Editor(&service).deleted()))).await
 }
 
 pub async fn versions(State(service): ServiceState, Path(name): Path<String>) -> Result<Json<Vec<Version>>, Rejection> {
@@ -75,9 +101,11 @@ pub async fn check(
     State(service): ServiceState,
     Query(NameQuery { name }): Query<NameQuery>,
     body: Bytes,
-) -> Result<Json<Checked>, Rejection> {
+) -> Result<Json<Reviewed>, Rejection> {
     let text = script_in(&body, &name)?;
-    blocking_slow(move || Ok(Json(Editor(&service).check(&name, &text).into()))).await
+    let Review { diagnostics, triggers, next_runs } =
+        blocking_slow(move || Ok(Editor(&service).check(&name, &text))).await?;
+    Ok(Json(Reviewed { checked: diagnostics.into(), triggers, next_runs }))
 }
 
 pub async fn try_out(

@@ -16,6 +16,7 @@ use hyper_util::service::TowerToHyperService;
 use tokio::task::JoinHandle;
 
 use super::access::{Access, HasToken};
+use super::changes::Changes;
 use super::routes::router;
 use crate::service::Service;
 use crate::time::STACK_BYTES;
@@ -34,7 +35,8 @@ pub fn server(listener: TcpListener, service: Arc<Service>, access: Access) -> i
     let runtime = builder.enable_all().max_blocking_threads(MOST_WORKERS).thread_stack_size(STACK_BYTES).build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-    let router = router(service, access);
+    let changes = Changes::follow(&service).map_err(io::Error::other)?;
+    let router = router(service, access, changes);
     Ok(move || runtime.block_on(accept(listener, router)))
 }
 

@@ -4,15 +4,17 @@ use axum::Json;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use chrono::{DateTime, FixedOffset, SubsecRound, TimeDelta};
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
-use crate::control::{self, DisplayStatus};
+use crate::control::{self, DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Finding, Problem};
 use crate::records::{HistoryQuery, Record};
 use crate::runner::RunStatus;
 use crate::scheduler::{self, Planned};
+use crate::service::DisplayFault;
 
 const MOST_DAYS: u32 = 255;
 const MOST_PLANNED: usize = 10_000;
@@ -30,6 +32,14 @@ pub struct Status {
     pub walls: Vec<WallStatus>,
     pub runs: Vec<RunStatus>,
     pub notices: Vec<Finding>,
+    // The command line may be reading an earlier release's service.
+    #[serde(default)]
+    pub faults: Vec<DisplayFault>,
+    #[serde(default)]
+    groups: IndexMap<String, Vec<String>>,
+    /// Snapshots that are waiting to be put back.
+    #[serde(default)]
+    snapshots: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -85,6 +95,9 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
                 .collect(),
             runs: runner.runs().iter().map(|run| run.status()).collect(),
             notices: service.notices(),
+            faults: service.faults(),
+            groups: site.groups.iter().map(|(name, displays)| (name.clone(), names(displays))).collect(),
+            snapshots: SnapshotStore(&service.dir.state()).orphan_names(),
         }))
     })
     .await

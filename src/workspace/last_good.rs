@@ -5,6 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::versions::{Version, modified};
 use crate::diagnostic::{Problem, Source};
 use crate::store::{self, Store};
 
@@ -34,6 +35,15 @@ pub struct LastGood(pub Store);
 impl LastGood {
     pub fn load(&self, name: &str) -> Option<SavedFiles> {
         self.0.load(&file(name)).ok().flatten()
+    }
+
+    /// Each file's name and stored version, without the files that it needs.
+    pub fn all(&self) -> impl Iterator<Item = (String, Version)> {
+        self.0.list(FOLDER).into_iter().filter_map(|file| {
+            let file = format!("{FOLDER}/{file}.json");
+            let (name, text) = self.0.load::<SavedFiles>(&file).ok()??.files.into_iter().next()?;
+            Some((name, Version { saved: modified(&self.0.path(&file))?, text }))
+        })
     }
 
     pub fn save(&self, name: &str, saved_files: &SavedFiles) {

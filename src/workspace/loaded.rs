@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::site_dir::SiteDir;
-use super::versions::Version;
+use super::versions::{HOURS, Version};
 use super::watch_set::WatchSet;
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::script::{Program, power_conflicts};
-use crate::site::Site;
+use crate::site::{HoursLines, Site};
 use crate::text;
 use crate::time::Timestamp;
 
@@ -17,6 +17,8 @@ pub struct LoadedSite {
     /// The file's version or, if that is broken, its last good one.
     pub site: Arc<Site>,
     pub(super) site_sources: Vec<Arc<Source>>,
+    /// When the site file that is in use was last changed.
+    pub(super) site_saved: Timestamp,
     /// Every file that the site has asked for, found or not.
     pub site_files: Vec<String>,
     pub site_diagnostics: Diagnostics,
@@ -37,7 +39,7 @@ pub struct LoadedScript {
 
 impl LoadedScript {
     /// The file's, whether or not it loads.
-    pub fn version(&self) -> Option<Version> {
+    fn version(&self) -> Option<Version> {
         Some(Version { saved: self.saved, text: self.source.as_ref().ok()?.text.clone() })
     }
 }
@@ -45,6 +47,18 @@ impl LoadedScript {
 impl LoadedSite {
     pub fn programs(&self) -> Vec<Arc<Program>> {
         self.scripts.values().filter_map(|script| script.live.clone()).collect()
+    }
+
+    pub fn hours_lines(&self) -> HoursLines {
+        HoursLines::of(self.site_sources.first().map_or("", |source| &source.text))
+    }
+
+    /// Of a script, or of [`HOURS`].
+    pub fn version_of(&self, name: &str) -> Option<Version> {
+        match name {
+            HOURS => Some(Version { saved: self.site_saved, text: self.hours_lines().to_string() }),
+            _ => self.scripts.get(name)?.version(),
+        }
     }
 
     pub fn site_fingerprint(&self) -> u64 {

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use super::last_good::{LastGood, SavedFiles};
 use super::loaded::{LoadedScript, LoadedSite};
 use super::site_dir::SiteDir;
+use super::versions::{HOURS, Version, modified};
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::script::{Compiled, compile_program};
-use crate::site::{SITE_FILE, Site};
+use crate::site::{HoursLines, SITE_FILE, Site};
 use crate::time::Timestamp;
 
 pub struct Loader {
@@ -32,7 +33,9 @@ impl Loader {
                 }
             }
         };
-        let loaded = LoadedSite { site, site_sources, site_files, site_diagnostics, scripts: BTreeMap::new() };
+        let site_saved = modified(&dir.root.join(SITE_FILE)).unwrap_or(now);
+        let loaded =
+            LoadedSite { site, site_sources, site_saved, site_files, site_diagnostics, scripts: BTreeMap::new() };
         let mut loader = Self { dir: dir.clone(), last_good, loaded, modules: HashMap::new() };
         dir.script_names().iter().for_each(|name| _ = loader.reread_script(name, now));
         Ok(loader)
@@ -44,7 +47,10 @@ impl Loader {
         let read = read_site(&self.dir, has_content, &mut self.loaded.site_files);
         self.loaded.site_diagnostics = read.as_ref().map_or_else(Diagnostics::clone, |(site, _)| site.warnings.clone());
         let new = read.ok().filter(|(_, sources)| *sources != self.loaded.site_sources);
-        new.map(|new| (self.loaded.site, self.loaded.site_sources) = new).is_some()
+        let Some(new) = new else { return false };
+        (self.loaded.site, self.loaded.site_sources) = new;
+        self.loaded.site_saved = modified(&self.dir.root.join(SITE_FILE)).unwrap_or(self.loaded.site_saved);
+        true
     }
 
     /// Loads the site that is in use again, with the latest copies of its feeds. Its scripts then need a recheck.
@@ -77,9 +83,7 @@ impl Loader {
             return false;
         }
         let live = known.and_then(|known| known.live.clone());
-        let saved = self.dir.root.join(name).metadata().and_then(|file| file.modified()).ok();
-        let saved = saved.and_then(|at| at.duration_since(std::time::UNIX_EPOCH).ok()?.as_millis().try_into().ok());
-        let saved = saved.and_then(Timestamp::from_timestamp_millis).unwrap_or(now);
+        let saved = modified(&self.dir.root.join(name)).unwrap_or(now);
         self.loaded.scripts.insert(
             name.to_owned(),
             Arc::new(LoadedScript { live, diagnostics: Diagnostics::default(), source, saved, imports: Vec::new() }),
@@ -141,6 +145,14 @@ impl Loader {
             None => is_good_site.then(|| SavedFiles::of(site_sources)),
         };
         files.inspect(|files| self.last_good.save(name, files));
+    }
+
+    /// What the service last had, of each script and of [`HOURS`].
+    pub fn last_good_versions(&self) -> impl Iterator<Item = (String, Version)> {
+        self.last_good.all().map(|(name, version)| match name.as_str() {
+            SITE_FILE => (HOURS.to_owned(), Version { text: HoursLines::of(&version.text).to_string(), ..version }),
+            _ => (name, version),
+        })
     }
 
     /// Otherwise a deleted script's stored version could run under a new script of the same name.

@@ -17,6 +17,6 @@ pub use loaded::{LoadedScript, LoadedSite};
 pub use loader::Loader;
 pub use odd_names::odd_name;
 pub use site_dir::{LARGEST_SITE_FILE, SiteDir};
-pub use versions::{Version, Versions};
+pub use versions::{HOURS, Version, Versions};
 pub use watch_set::{WatchSet, is_module};
 pub use watcher::{Content, FileChange, Watcher};

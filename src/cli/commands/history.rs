@@ -19,6 +19,9 @@ pub struct Arguments {
     /// Only runs that failed, or were stopped, skipped or missed
     #[arg(long)]
     problems: bool,
+    /// With --json: also the edits of scripts and of the hours, which the table always has
+    #[arg(long)]
+    edits: bool,
     /// Also show each run's output, and its commands with their script lines
     #[arg(long)]
     full: bool,
@@ -32,7 +35,12 @@ pub fn history(options: &Options, arguments: Arguments) -> CommandResult {
     let script = arguments.script.map(|script| locate(script.as_ref(), &dir));
     let script = script.map(|path| path.file_name().unwrap_or_default().to_string_lossy().into_owned());
     let last = arguments.last.or((!arguments.json).then_some(USUAL_COUNT));
-    let records = History(dir.state()).read(&HistoryQuery { script, problems: arguments.problems, last });
+    let records = History(dir.state()).read(&HistoryQuery {
+        script,
+        problems: arguments.problems,
+        edits: arguments.edits || !arguments.json,
+        last,
+    });
     if arguments.json {
         records.iter().for_each(text::print_json);
     } else if records.is_empty() {

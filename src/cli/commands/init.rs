@@ -4,14 +4,17 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use indexmap::IndexMap;
+
 use super::scan;
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::diagnostic::Problem;
-use crate::protocol::DEFAULT_PROFILE;
+use crate::link::Port;
+use crate::protocol::{BUILT_IN, DEFAULT_PROFILE};
 use crate::schedule::Zone;
 use crate::script::reference;
-use crate::site::{SITE_FILE, Site};
+use crate::site::{Overrides, SITE_FILE, Site};
 use crate::workspace::SiteDir;
 use crate::{store, text};
 
@@ -58,37 +61,56 @@ pub fn init(options: &Options, arguments: &Arguments) -> CommandResult {
     Ok(Exit::Done)
 }
 
+/// What is on one port.
+struct Cable {
+    port: String,
+    profile: Option<String>,
+    ids: Vec<u16>,
+}
+
 fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
-    let (mut ids, mut profile) = (vec![1, 2], options.profile.clone());
-    if options.port.is_some() && !options.simulate {
-        let dir = SiteDir::new(folder, options.state_dir.as_deref(), options.overrides(), false)?;
-        let Some(scan) = scan::find(&dir, None)?.pop() else {
-            return Err(Problem::new("there is no link to scan").into());
-        };
-        if let Some(problem) = scan.problem {
-            return Err(CommandError::failed(
-                Problem::new(problem)
-                    .help("nothing was written; without --port, init writes a site to fill in by hand"),
-            ));
-        }
-        ids = scan.found.iter().map(|found| found.id).collect();
-        let likely = scan.found.first().and_then(|found| found.likely_profile.clone());
-        profile = profile
-            .or(likely.filter(|name| scan.found.iter().all(|found| found.likely_profile.as_ref() == Some(name))));
-        text::print_line(format_args!("Found Set IDs {}.", text::list(ids.iter().map(u16::to_string))));
-    }
+    let ports: IndexMap<String, &Port> = options.ports.iter().map(|port| (port.to_string(), port)).collect();
+    let guessed = |port: &str| Cable { port: port.to_owned(), profile: options.profile.clone(), ids: vec![1, 2] };
+    let cables = match (ports.is_empty(), options.simulate) {
+        (true, _) => vec![guessed(USUAL_PORT)],
+        (_, true) => ports.keys().map(|port| guessed(port)).collect(),
+        _ => ports.values().map(|port| scanned(options, folder, port)).collect::<Result<_, _>>()?,
+    };
     let quoted = |text: &str| toml::Value::from(text).to_string();
-    let port = options.port.as_ref().map_or(USUAL_PORT.to_owned(), ToString::to_string);
+    let (mut links, mut displays) = (Vec::new(), Vec::new());
+    for (number, Cable { port, profile, ids }) in (1..).zip(&cables) {
+        let (link, prefix) = if cables.len() == 1 {
+            ("main".to_owned(), String::new())
+        } else {
+            (format!("cable-{number}"), format!("{number}-"))
+        };
+        let (port, profile) = (quoted(port), quoted(profile.as_deref().unwrap_or(DEFAULT_PROFILE)));
+        links.push(format!(
+            "[links.{link}]\nport = {port}\nprofile = {profile}\nbaud = {}",
+            options.baud.unwrap_or(9600)
+        ));
+        displays.extend(ids.iter().map(|id| format!("screen-{prefix}{id} = {{ link = \"{link}\", id = {id} }}")));
+    }
     Ok(format!(
         include_str!("starter/wallscript.toml.in"),
         timezone = quoted(Zone::of_this_computer().name().unwrap_or("UTC")),
-        port = quoted(&port),
-        profile = quoted(profile.as_deref().unwrap_or(DEFAULT_PROFILE)),
-        baud = options.baud.unwrap_or(9600),
-        displays = ids
-            .iter()
-            .map(|id| format!("screen-{id} = {{ link = \"main\", id = {id} }}"))
-            .collect::<Vec<_>>()
-            .join("\n"),
+        profiles = text::list(BUILT_IN.map(|(name, _)| name)),
+        links = links.join("\n\n"),
+        displays = displays.join("\n"),
     ))
+}
+
+fn scanned(options: &Options, folder: &Path, port: &Port) -> Result<Cable, CommandError> {
+    let overrides = Overrides { port: Some(port.clone()), ..options.overrides() };
+    let dir = SiteDir::new(folder, options.state_dir.as_deref(), overrides, false)?;
+    let scan = scan::find(&dir, None)?.pop().ok_or_else(|| Problem::new("there is no link to scan"))?;
+    if let Some(problem) = scan.problem {
+        let help = "nothing was written; without --port, init writes a site to fill in by hand";
+        return Err(CommandError::failed(Problem::new(problem).help(help)));
+    }
+    let ids: Vec<u16> = scan.found.iter().map(|found| found.id).collect();
+    let likely = scan.found.first().and_then(|found| found.likely_profile.clone());
+    let likely = likely.filter(|name| scan.found.iter().all(|found| found.likely_profile.as_ref() == Some(name)));
+    text::print_line(format_args!("Found Set IDs {} on {port}.", text::list(ids.iter().map(u16::to_string))));
+    Ok(Cable { port: port.to_string(), profile: options.profile.clone().or(likely), ids })
 }

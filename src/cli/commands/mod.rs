@@ -4,6 +4,7 @@ pub mod check;
 pub mod functions;
 pub mod history;
 pub mod init;
+pub mod page;
 pub mod plan;
 pub mod ports;
 pub mod rehearse;

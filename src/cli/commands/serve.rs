@@ -1,4 +1,4 @@
-//! `wallscript serve` and `wallscript page`
+//! `wallscript serve`
 
 use std::io::{self, IsTerminal};
 use std::net::TcpListener;
@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::{Options, require_site};
-use crate::cli::remote::service_credentials;
 use crate::cli::signals::{self, HangUp, Signal};
 use crate::cli::{logging, systemd};
 use crate::diagnostic::Problem;
@@ -62,13 +61,13 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     logging::stamp_lines(dir.site().map_or_else(|_| Zone::of_this_computer(), |site| site.time.zone.clone()));
     let listener = listen(arguments.listen.as_deref())?;
     let no_page = |error: io::Error| CommandError::failed(Problem::new(format!("cannot serve the page: {error}")));
-    let credentials = Credentials::issue(&dir.common_state(), listener.local_addr().map_err(no_page)?)
-        .map_err(CommandError::failed)?;
+    let credentials =
+        Credentials::issue(&dir.common_state(), listener.local_addr().map_err(no_page)?, arguments.origins)
+            .map_err(CommandError::failed)?;
 
     log::info!("serving {}{}", dir.root.display(), if dir.simulate { " on simulated displays" } else { "" });
     let service = Service::start(&dir, &Clock::real())?;
-    let access = Access { credentials: credentials.clone(), origins: arguments.origins };
-    let server = web::server(listener, Arc::clone(&service), access).map_err(no_page)?;
+    let server = web::server(listener, Arc::clone(&service), Access(credentials.clone())).map_err(no_page)?;
     service.supervisor.spawn("web server", server).map_err(CommandError::failed)?;
     announce(&dir, &credentials);
     systemd::ready();
@@ -131,16 +130,4 @@ fn announce(dir: &SiteDir, credentials: &Credentials) {
     if io::stdout().is_terminal() {
         text::print_line(format_args!("\n    Open the page: {}\n", credentials.sign_in_link()));
     }
-}
-
-pub fn page(options: &Options) -> CommandResult {
-    let idle = || {
-        Problem::new("no service is running for this site")
-            .help("start one with `wallscript serve`, or point --site at the right folder")
-    };
-    let credentials = service_credentials(&options.site_dir(None)?)
-        .and_then(|credentials| credentials.ok_or_else(idle))
-        .map_err(CommandError::failed)?;
-    text::print_line(credentials.sign_in_link());
-    Ok(Exit::Done)
 }

@@ -11,5 +11,5 @@ mod times;
 mod words;
 
 pub use lengths::offset;
-pub use sentence::{calendar_entry, doubts, is_line_for_date, line, line_for_date, schedule};
+pub use sentence::{calendar_entry, date_of_line, doubts, line, line_for_date, schedule};
 pub use times::time_of_day;

@@ -96,17 +96,9 @@ pub fn line_for_date(date: NaiveDate, times: &str) -> Result<String, Problem> {
     line(&text, &no_calendars).map(|_| text)
 }
 
-/// Whether the text is a line that replaces the hours of that date alone.
-pub fn is_line_for_date(text: &str, date: NaiveDate) -> bool {
-    let is_alone = |line: Line| {
-        let mut dates = line.on.named_dates().into_iter();
-        line.is_exception
-            && line.applies_on(date)
-            && dates.len() > 0
-            && dates.all(|named| named == date)
-            && line.on.is_only_dates()
-    };
-    line(text, &Calendars::new()).is_ok_and(is_alone)
+/// For a line that replaces the hours of one date alone.
+pub fn date_of_line(text: &str) -> Option<NaiveDate> {
+    line(text, &Calendars::new()).ok()?.own_date()
 }
 
 pub fn calendar_entry(text: &str, calendars: &Calendars) -> Result<Days, Problem> {

@@ -16,7 +16,7 @@ pub fn functions() -> Vec<Function> {
         function(
             "measure",
             &[Display],
-            "A reading: a map of `luminance` in cd/m², `x` and `y`. It comes from the site's `[meter]`, else the operator types it; with `--simulate`, from the simulated panel.",
+            "A reading: a map of `luminance` in cd/m², `x` and `y`. It comes from the site's `[meter]`, else the operator types it; a simulated panel gives its own.",
             "print(measure(1).luminance);",
         )
         .commands(|call| measure(call).map(to_map)),
@@ -88,7 +88,11 @@ fn ask_for_reading(call: &Call, display: &crate::site::Display) -> Result<Light,
     };
     messages::ask_until_understood(call, &question, understand, |_: Answer| {
         let problem = Problem::new(format!("there is no meter, and nobody to type a reading of {display}"));
-        Err(Error::Failed(problem.help("add a [meter] to the site file, or run this from a terminal without --yes")))
+        Err(Error::Failed(
+            problem
+                .help("add a [meter] to the site file, or start the script with Run")
+                .terminal_help("add a [meter] to the site file, or run this from a terminal without --yes"),
+        ))
     })
 }
 

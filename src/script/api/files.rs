@@ -117,7 +117,7 @@ fn write_csv(call: &Call) -> Result<(), Error> {
         let problem = Problem::new(format!("a run may write at most {} MiB", MOST_WRITTEN >> 20));
         return Err(cannot_write(&path, problem.help("look for a loop that does not end")));
     }
-    call.session.host.will_write(&path, Some(&bytes));
+    call.session.will_write(&path, Some(&bytes));
     // A full disk must not keep the rest of the script from the displays.
     files.write(&path, &bytes).unwrap_or_else(|problem| call.fail(problem));
     Ok(())
@@ -150,7 +150,7 @@ fn append_csv(call: &Call) -> Result<(), Error> {
         let too_much = Problem::new(format!("a run may append at most {} MiB", LARGEST_DATA_FILE >> 20));
         if *appended > LARGEST_DATA_FILE { Err(too_much.help("look for a loop that does not end")) } else { Ok(bytes) }
     };
-    call.session.host.will_write(&path, None);
+    call.session.will_write(&path, None);
     match files.append(&path, addition) {
         Ok(added) => added.map_err(|problem| cannot_write(&path, problem)),
         Err(problem) => {

@@ -51,7 +51,7 @@ pub fn functions() -> Vec<Function> {
         function(
             "confirm",
             &[Text("question")],
-            "Asks for yes or no. With nobody to answer it is `false`, unless the run has `--yes`.",
+            "Asks for yes or no. With nobody to answer it is `false`, unless the run was told to answer yes.",
             r#"if confirm("Switch everything off?") { power("all", off); }"#,
         )
         .computes(|call| {

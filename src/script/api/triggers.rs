@@ -130,7 +130,7 @@ pub fn functions() -> Vec<Function> {
         function(
             "arg",
             &[Text("name"), Any("fallback")],
-            "The value of `--arg name=value`, as the same kind of value as the fallback. Without one, it is the fallback.",
+            "A value given when the script is run by hand, in the page's form or as `--arg name=value`. It is the same kind of value as the fallback, which stands in if none is given.",
             r#"backlight("main", arg("level", 80));"#,
         )
         .computes(|call| -> Result<Dynamic, Error> {
@@ -161,6 +161,8 @@ fn offset(arguments: Arguments, names: &[&str]) -> Result<TimeDelta, Error> {
 /// The value of `--arg name=typed`.
 pub fn parse_argument(name: &str, typed: &str, fallback: &Dynamic) -> Result<Dynamic, Problem> {
     values::parse_like(fallback, typed).map_err(|problem| {
-        Problem::new(format!("--arg {name}: {}", problem.message)).help(format!("for example: --arg {name}={fallback}"))
+        Problem::new(format!("the argument {name}: {}", problem.message))
+            .help(format!("for example: {fallback}"))
+            .terminal_help(format!("for example: --arg {name}={fallback}"))
     })
 }

@@ -16,7 +16,7 @@ use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::catalog;
 use crate::script::api::{Action, Arguments, Function, Library, Param};
 use crate::script::language::standard_functions;
-use crate::script::program::{Analysis, PowerSwitch, Unit};
+use crate::script::program::{Analysis, Argument, PowerSwitch, Unit};
 use crate::script::timed::Timing;
 use crate::site::Site;
 use crate::time::Timestamp;
@@ -286,7 +286,11 @@ impl<'a> Checker<'a> {
             return Ok(is_over.then(|| Problem::new(message).help("correct the date, or remove the line")));
         }
         if name == "arg" {
-            self.analysis.arguments.push((arguments.text(0).ok(), arguments.any(1).clone()));
+            let (name, fallback) = (arguments.text(0).ok(), arguments.any(1).clone());
+            self.analysis.arguments.push(Argument { name, fallback, place: self.unit.place(at, None) });
+        }
+        if may_switch_off(name, arguments) {
+            self.analysis.possible_offs.push(arguments.target(0).ok());
         }
         if name == catalog::POWER
             && is_top_level
@@ -295,5 +299,14 @@ impl<'a> Checker<'a> {
             self.analysis.switches.push(PowerSwitch { displays, on, place: self.unit.place(at, None) });
         }
         function.check.as_ref().map_or(Ok(None), |check| check(arguments))
+    }
+}
+
+fn may_switch_off(function: &str, arguments: Arguments) -> bool {
+    let value = || arguments.shown(1).to_lowercase();
+    match function {
+        catalog::POWER => !["true", "on", "yes"].contains(&value().as_str()),
+        catalog::KEY => !arguments.is_known(1) || ["power", "power-off"].contains(&value().as_str()),
+        _ => false,
     }
 }

@@ -142,3 +142,11 @@ impl Compiler<'_, '_> {
         Ok(path)
     }
 }
+
+/// The same texts, against another version of the site.
+pub fn recompile(program: &Program, site: &Site, now: Timestamp) -> Compiled {
+    compile_program(&program.main.source, site, now, &mut |path| {
+        let module = program.module(path).ok_or_else(|| Problem::new(format!("{path} was never imported")))?;
+        Ok(Arc::clone(&module.source))
+    })
+}

@@ -15,6 +15,6 @@ mod simple;
 mod syntax;
 mod wrong_call;
 
-pub use compile::{Compiled, ReplState, compile_program, compile_repl_line};
+pub use compile::{Compiled, ReplState, compile_program, compile_repl_line, recompile};
 pub use conflicts::power_conflicts;
 pub use syntax::parse_checked;

@@ -297,7 +297,8 @@ fn explain(error: &ParseErrorType, source: &Arc<Source>, position: Position) -> 
             Problem::new("this is nested deeper than the limit").help("split it into several statements")
         }
         other => Problem::new(format!("syntax error: {other}"))
-            .help("compare the line with the examples in `wallscript functions`"),
+            .help("compare the line with the examples under Functions")
+            .terminal_help("compare the line with the examples in `wallscript functions`"),
     };
     problem.at(source, span)
 }

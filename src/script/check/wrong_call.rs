@@ -63,6 +63,8 @@ pub fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Pr
     let problem = Problem::new(format!("there is no function named {name}"));
     match text::nearest(name, known.iter().map(|(name, _)| *name)) {
         Some(near) => problem.hint(suggestion(near, name)),
-        None => problem.help("`wallscript functions` lists them all"),
+        None => {
+            problem.help("they are all listed under Functions").terminal_help("`wallscript functions` lists them all")
+        }
     }
 }

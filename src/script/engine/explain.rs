@@ -65,7 +65,8 @@ fn explain(error: &EvalAltResult) -> Problem {
         ErrorIndexNotFound(key, _) => missing_key(&key.to_string()),
         ErrorDotExpr(why, _) if let Some((property, _)) = why.split_once(" - a getter") => {
             Problem::new(property.to_lowercase())
-                .help("check its spelling; `wallscript functions now` lists those of a time")
+                .help("check its spelling")
+                .terminal_help("check its spelling; `wallscript functions now` lists those of a time")
         }
         ErrorArrayBounds(length, index, _) => {
             Problem::new(format!("there is no item {index} in an array of {length}")).help("the first item is number 0")

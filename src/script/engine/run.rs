@@ -13,6 +13,7 @@ use crate::script::program::Program;
 use crate::script::report::{Ending, RunReport};
 use crate::script::session::Session;
 use crate::script::tokens;
+use crate::sim::draw_screens;
 use crate::text;
 use crate::time::Cancelled;
 
@@ -37,17 +38,17 @@ pub fn run_program(session: &Arc<Session>, program: &Arc<Program>) -> RunReport 
 /// Whether every `--arg` has the right kind of value. This is checked before anything is sent.
 fn check_arguments(session: &Session, program: &Program) -> bool {
     let uses = &program.analysis.arguments;
-    let all_names: Option<Vec<&str>> = uses.iter().map(|(name, _)| name.as_deref()).collect();
+    let all_names: Option<Vec<&str>> = uses.iter().map(|used| used.name.as_deref()).collect();
     for (name, typed) in &session.arguments {
         let mut own =
-            uses.iter().filter(|(used, _)| used.as_ref().is_some_and(|used| text::same_name(used, name))).peekable();
+            uses.iter().filter(|used| used.name.as_ref().is_some_and(|used| text::same_name(used, name))).peekable();
         if let (None, Some(names)) = (own.peek(), &all_names) {
             let message = format!("{} has no argument {name:?}", program.name());
             session.report(
                 &Diagnostic::from(text::unknown_name(message, name, "arguments", names.iter().copied())).warning(),
             );
         }
-        own.filter_map(|(_, fallback)| parse_argument(name, typed, fallback).err())
+        own.filter_map(|used| parse_argument(name, typed, &used.fallback).err())
             .for_each(|problem| session.report(&problem.into()));
     }
     session.state().failures.is_empty()
@@ -105,8 +106,9 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
         }
     }
     let changes = session.changes.as_ref();
-    let picture =
-        changes.filter(|_| session.draws_picture && ending != Ending::Invalid).and_then(|changes| changes.picture());
+    let drawn = changes.filter(|_| session.draws_picture && ending != Ending::Invalid);
+    let screens = drawn.map(|changes| changes.screens()).unwrap_or_default();
+    let picture = Some(draw_screens(session.site(), &screens)).filter(|_| !screens.is_empty());
     let changes = changes.map(|changes| changes.lines()).unwrap_or_default();
     let state = std::mem::take(&mut *session.state());
     RunReport {
@@ -116,6 +118,8 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
         commands_omitted: state.commands_omitted,
         changes,
         picture,
+        screens,
+        files: state.files.into_iter().collect(),
         ..RunReport::default()
     }
 }
@@ -137,9 +141,11 @@ fn restore(session: &Session, protection: &Protection) -> bool {
             protection.snapshot.gaps().iter().map(|gap| format!(", except that {}", gap.message)).collect();
         session.host.emit(Output::Note { text: format!("the protected displays are as they were{gaps}") });
     }
-    let help = format!("the snapshot is kept; once that is fixed: wallscript run -e 'restore({:?})'", protection.name);
+    let kept = "the snapshot is kept; once that is fixed";
     for (problem, faults) in &problems {
-        let problem = Problem::new(format!("not restored: {}", problem.message)).help(&help);
+        let problem = Problem::new(format!("not restored: {}", problem.message))
+            .help(format!("{kept}, press Put back"))
+            .terminal_help(format!("{kept}: wallscript run -e 'restore({:?})'", protection.name));
         session.report_faults(&problem.into(), faults.clone());
     }
     problems.is_empty()

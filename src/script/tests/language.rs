@@ -134,7 +134,7 @@ fn arguments_and_answers_are_typed_as_their_defaults() {
     assert_eq!(venue.output(script), [r#"[7, 1.5, "main", 12, "b", true, false, 5, false]"#]);
     assert_eq!(
         venue.failure(r#"volume(1, 3); arg("gain", 1); arg("level", 1)"#),
-        r#"--arg gain: "1,5" is not a whole number"#
+        r#"the argument gain: "1,5" is not a whole number"#
     );
     assert_eq!(venue.menu("top-left", "volume"), "20");
 }

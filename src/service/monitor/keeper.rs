@@ -82,7 +82,7 @@ impl Keeper {
                     (corrections.running, corrections.was_silent) = (None, faults.any(FaultId::is_no_answer));
                 }
             }
-            Event::Display(DisplayEvent::Changed { display, state, is_commanded: false }) => {
+            Event::Display(DisplayEvent::Changed { display, state, by: None }) => {
                 let cause = match (state.answering, state.power) {
                     (Some(false), _) => Cause::WasAway,
                     (_, Some(false)) => Cause::SwitchedOff,

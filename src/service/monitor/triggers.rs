@@ -56,9 +56,9 @@ impl ChangeDetector {
     }
 
     pub fn handle(&mut self, event: &Event) {
-        let Event::Display(DisplayEvent::Changed { display, state, is_commanded }) = event else { return };
+        let Event::Display(DisplayEvent::Changed { display, state, by }) = event else { return };
         let known = self.by_name.entry(display.name.clone()).or_default();
-        for change in known.update(state, *is_commanded, display.is_silent_when_off()) {
+        for change in known.update(state, by.is_some(), display.is_silent_when_off()) {
             let triggers = self.scripts.triggers();
             let is_for_this = |trigger: &DisplayTrigger| {
                 trigger.change == change && trigger.displays.iter().any(|other| other.name == display.name)

@@ -5,6 +5,7 @@ mod holding;
 mod interleaving;
 mod keeping;
 mod queues;
+mod timeline;
 mod triggers;
 
 use std::sync::Arc;

@@ -2,41 +2,73 @@
 
 export const $ = (id) => document.getElementById(id);
 
-export function el(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children.flat().filter(Boolean));
+const propertiesOf = new WeakMap();
+
+const asNodes = (children) =>
+  children.flat(Infinity).filter(Boolean).map((child) => (child instanceof Node ? child : new Text(child)));
+
+function assign(node, properties) {
+  const before = propertiesOf.get(node) ?? {};
+  for (const [name, value] of Object.entries(properties)) {
+    if (name === "style") Object.entries(value).forEach(([key, each]) => node.style.setProperty(key, each));
+    else if (value === before[name]) continue;
+    else if (node instanceof SVGElement || name === "list") node.setAttribute(name, value);
+    else node[name] = value;
+  }
+  propertiesOf.set(node, properties);
+}
+
+function fill(node, properties, children) {
+  node.append(...asNodes(children));
+  assign(node, properties);
   return node;
 }
 
-const drawnFrom = new WeakMap();
+export const el = (tag, properties = {}, ...children) => fill(document.createElement(tag), properties, children);
+export const svg = (tag, attributes, ...children) => fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Redraws only when `data` differs from last time, and keeps the keyboard where it was. */
-export function draw(node, data, build) {
-  const json = JSON.stringify(data);
-  if (drawnFrom.get(node) === json) return;
-  drawnFrom.set(node, json);
-  const focused = node.contains(document.activeElement) && document.activeElement.key;
-  node.replaceChildren(...[build(data)].flat(2).filter(Boolean));
-  if (focused) [...node.querySelectorAll("*")].find((each) => each.key === focused)?.focus({ preventScroll: true });
+const shapeOf = (node) => `${node.nodeName} ${Object.keys(propertiesOf.get(node) ?? {})} ${node.key}`;
+
+/** Keeps each node that has the same tag and `key` as before, so that a redraw never takes a tap, the focus or typed text. */
+export function draw(parent, ...children) {
+  const spare = new Map();
+  for (const node of parent.childNodes) spare.set(shapeOf(node), spare.get(shapeOf(node)) ?? []).get(shapeOf(node)).push(node);
+  const nodes = asNodes(children).map((fresh) => update(spare.get(shapeOf(fresh))?.shift() ?? fresh, fresh));
+  [...spare.values()].flat().forEach((node) => node.remove());
+  nodes.forEach((node, index) => parent.childNodes[index] === node || parent.insertBefore(node, parent.childNodes[index] ?? null));
 }
 
+function update(node, fresh) {
+  if (node === fresh) return node;
+  if (node instanceof Text) return node.data === fresh.data ? node : Object.assign(node, { data: fresh.data });
+  draw(node, [...fresh.childNodes]);
+  assign(node, propertiesOf.get(fresh));
+  return node;
+}
+
+export const button = (label, onclick, properties = {}) => el("button", { type: "button", key: label, onclick, ...properties }, label);
+export const choice = (label, isChosen, onclick, properties = {}) => button(label, onclick, { className: "choice", ariaPressed: isChosen, ...properties });
 export const badge = (kind, text) => el("span", { className: `badge ${kind}` }, text);
+export const quiet = (...children) => el("p", { className: "quiet" }, children);
 
 const OUTCOMES = { ok: "Worked", failed: "Failed", refused: "Failed", stopped: "Stopped", skipped: "Skipped", missed: "Missed" };
 
 export const outcomeBadge = (outcome) => badge(outcome === "refused" ? "failed" : outcome, OUTCOMES[outcome]);
 
-// Times are shown as the site's clock shows them, wherever the browser is.
-export const timeOf = (stamp, length = 5) => stamp.slice(11, 11 + length);
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
-export const dayOf = (stamp, weekday = "short") =>
-  new Date(`${stamp.slice(0, 10)}T12:00Z`).toLocaleDateString("en-GB", { weekday, day: "numeric", month: "short", timeZone: "UTC" });
-
-export function ago(stamp, now) {
-  const seconds = (Date.parse(now) - Date.parse(stamp)) / 1000;
-  if (seconds < 5) return "just now";
-  if (seconds < 60) return `${Math.floor(seconds / 5) * 5} s ago`;
-  return seconds < 7200 ? `${Math.floor(seconds / 60)} min ago` : `${Math.floor(seconds / 3600)} h ago`;
+/** "a, b and c", or "a, b and 7 more". */
+export function list(names, most = 6) {
+  const shown = names.length > most ? [...names.slice(0, most - 1), `${names.length - most + 1} more`] : names;
+  return new Intl.ListFormat("en-GB").format(shown);
 }
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** A finding's cause and remedy. */
+export const explained = ({ message, help }) => [sentence(message), help && `. ${sentence(help)}`].filter(Boolean).join("");
+
+export function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), groups.get(keyOf(item)) ?? []).get(keyOf(item)).push(item);
+  return [...groups];
+}

@@ -1,0 +1,121 @@
+//! Changes opening hours and calendars in the site file, for someone who is not at this computer.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use chrono::{NaiveDate, NaiveTime};
+use serde::{Deserialize, Serialize};
+
+use super::editor::{EditError, SAVING};
+use super::edits::Origin;
+use super::hours_effects::Effects;
+use super::serving::Service;
+use crate::diagnostic::{Diagnostics, Finding};
+use crate::schedule::{line_for_date, lines_to_close, lines_to_stay_open};
+use crate::site::{HoursEdit, HoursLines, SITE_FILE, Site, apply_edit};
+use crate::store::Store;
+use crate::text;
+use crate::workspace::LARGEST_SITE_FILE;
+
+const NO_HOURS: EditError = EditError::NotFound("the site file has no such hours");
+
+#[derive(Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum HoursChange {
+    StayOpen {
+        name: String,
+        until: NaiveTime,
+    },
+    CloseNow {
+        name: String,
+    },
+    /// `times` is such as "10:00-23:30" or "closed". `None` brings the usual hours back.
+    Day {
+        name: String,
+        date: NaiveDate,
+        times: Option<String>,
+    },
+    Lines(Box<HoursEdit>),
+    /// Back to the text of an earlier version.
+    Restore {
+        text: String,
+    },
+}
+
+#[derive(Serialize)]
+pub struct Preview {
+    /// The change as lines, which is the form to make it in and to undo.
+    edit: HoursEdit,
+    warnings: Vec<Finding>,
+    #[serde(flatten)]
+    effects: Effects,
+}
+
+pub struct HoursEditor<'a>(pub &'a Service);
+
+/// The site file as a change would leave it.
+struct Draft {
+    edit: HoursEdit,
+    /// `None` if it is as it was.
+    bytes: Option<Vec<u8>>,
+    site: Arc<Site>,
+}
+
+impl HoursEditor<'_> {
+    pub fn preview(&self, change: HoursChange) -> Result<Preview, EditError> {
+        let (Draft { edit, site, .. }, loaded) = (self.draft(change)?, self.0.loaded());
+        let effects = Effects::of(&loaded, &site, self.0.runner.clock.now()).map_err(EditError::Invalid)?;
+        let is_known =
+            |warning: &Finding| loaded.site.warnings.0.iter().any(|old| old.problem.message == warning.message);
+        let warnings = site.warnings.findings().into_iter().filter(|warning| !is_known(warning)).collect();
+        Ok(Preview { edit, warnings, effects })
+    }
+
+    /// Gives the site file's warnings.
+    pub fn make(&self, change: HoursChange) -> Result<Diagnostics, EditError> {
+        let (path, _guard) = (self.path(), SAVING.lock());
+        // An edit in the folder that the watcher has yet to report is a version of its own.
+        self.0.reloader.reload_now(&[SITE_FILE], Origin::Folder);
+        let Draft { bytes, site, .. } = self.draft(change)?;
+        if let Some(bytes) = bytes {
+            let (folder, file) = (path.parent().unwrap_or(&self.0.dir.root), path.file_name().unwrap_or_default());
+            Store::new(folder).write(&file.to_string_lossy(), &bytes).map_err(EditError::Failed)?;
+            self.0.reloader.reload_now(&[SITE_FILE], Origin::Page);
+        }
+        Ok(site.warnings.clone())
+    }
+
+    fn draft(&self, change: HoursChange) -> Result<Draft, EditError> {
+        let bytes = text::read_bytes(&self.path(), SITE_FILE, LARGEST_SITE_FILE).map_err(EditError::Failed)?;
+        let before = text::decode(&bytes, SITE_FILE).map_err(EditError::Failed)?;
+        // A broken file is the likelier cause of whatever else goes wrong.
+        let explained = |error| self.0.dir.site_with(&before).map_or_else(EditError::Invalid, |_| error);
+        let edit = self.as_edit(change, HoursLines::of(&before)).map_err(explained)?;
+        let after = apply_edit(&before, &edit).ok_or_else(|| explained(EditError::Stale("that part of the hours")))?;
+        let site = self.0.dir.site_with(&after).map_err(EditError::Invalid)?;
+        let is_changed = HoursLines::of(&after) != HoursLines::of(&before);
+        Ok(Draft { edit, bytes: is_changed.then(|| text::encode_like(&after, &bytes)), site })
+    }
+
+    fn as_edit(&self, change: HoursChange, lines: HoursLines) -> Result<HoursEdit, EditError> {
+        let (site, now) = (self.0.runner.site(), self.0.runner.clock.now());
+        let hours = |name: &str| site.time.named(name).ok_or(NO_HOURS);
+        let (days, name) = match change {
+            HoursChange::Lines(edit) => return Ok(*edit),
+            HoursChange::Restore { text } => return Ok(HoursEdit { before: lines, after: HoursLines::of(&text) }),
+            HoursChange::StayOpen { name, until } => (lines_to_stay_open(hours(&name)?, now, until), name),
+            HoursChange::CloseNow { name } => (lines_to_close(hours(&name)?, now), name),
+            HoursChange::Day { name, date, times } => {
+                let line = times.map(|times| line_for_date(date, &times)).transpose();
+                (vec![(date, line.map_err(|problem| EditError::Invalid(problem.into()))?)], name)
+            }
+        };
+        lines.edit_days(&name, days).ok_or(NO_HOURS)
+    }
+
+    /// A link is followed, and not replaced.
+    fn path(&self) -> PathBuf {
+        let path = self.0.dir.root.join(SITE_FILE);
+        path.canonicalize().unwrap_or(path)
+    }
+}

@@ -1,0 +1,46 @@
+//! A script as the list of scripts shows it.
+
+use serde::Serialize;
+
+use crate::diagnostic::Finding;
+use crate::records::Record;
+use crate::script::{ArgumentField, Program, Timed};
+use crate::workspace::LoadedScript;
+
+#[derive(Serialize)]
+pub struct ScriptStatus {
+    name: String,
+    /// Its opening comment.
+    about: String,
+    triggers: Vec<String>,
+    /// Those of the triggers that repeat, such as `every 5 minutes`.
+    intervals: Vec<String>,
+    arguments: Vec<ArgumentField>,
+    /// `None` if it switches nothing off. It is empty if only a run can tell which displays.
+    switches_off: Option<Vec<String>>,
+    /// Whether the file is free of errors.
+    loads: bool,
+    /// Whether it has a version to run, even an older one.
+    runnable: bool,
+    diagnostics: Vec<Finding>,
+    last_run: Option<Record>,
+}
+
+impl ScriptStatus {
+    pub fn new(name: &str, script: &LoadedScript, last_run: Option<Record>) -> Self {
+        let program = script.live.as_deref();
+        let timed = program.iter().flat_map(|program| &program.declared().timed);
+        Self {
+            name: name.to_owned(),
+            about: program.map(Program::opening_comment).unwrap_or_default(),
+            triggers: program.map(|program| program.declared().triggers()).unwrap_or_default(),
+            intervals: timed.filter(|timed| timed.recurrence.is_interval()).map(Timed::label).collect(),
+            arguments: program.map(Program::argument_fields).unwrap_or_default(),
+            switches_off: program.and_then(Program::may_switch_off),
+            loads: !script.diagnostics.has_errors(),
+            runnable: program.is_some(),
+            diagnostics: script.diagnostics.findings(),
+            last_run,
+        }
+    }
+}

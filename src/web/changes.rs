@@ -1,0 +1,40 @@
+//! Tells the page when there is something new to fetch. It counts events, and holds a request until the count moves.
+
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::{Query, State};
+use serde::Deserialize;
+use tokio::sync::watch;
+
+use crate::control::DisplayEvent;
+use crate::diagnostic::Problem;
+use crate::records::Event;
+use crate::service::Service;
+
+const LONGEST_WAIT: Duration = Duration::from_secs(15);
+
+#[derive(Clone)]
+pub struct Changes(watch::Receiver<u64>);
+
+#[derive(Deserialize)]
+pub struct Since {
+    since: Option<u64>,
+}
+
+impl Changes {
+    pub fn follow(service: &Service) -> Result<Self, Problem> {
+        // A count from before a restart must not pass for the present one.
+        let (sender, receiver) = watch::channel(service.runner.clock.now().timestamp_millis().unsigned_abs());
+        let events = service.runner.events.subscribe(|event| {
+            !matches!(event, Event::Display(DisplayEvent::Exchange { .. }) | Event::RunOutput { .. })
+        });
+        service.supervisor.subscribe("page's events", &events, move |_| sender.send_modify(|count| *count += 1))?;
+        Ok(Self(receiver))
+    }
+}
+
+pub async fn wait(State(Changes(mut count)): State<Changes>, Query(Since { since }): Query<Since>) -> Json<u64> {
+    let _ = tokio::time::timeout(LONGEST_WAIT, count.wait_for(|count| Some(*count) != since)).await;
+    Json(*count.borrow())
+}

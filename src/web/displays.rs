@@ -1,0 +1,42 @@
+//! One target's controls and one display's past.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use indexmap::IndexMap;
+
+use super::blocking::{ServiceState, blocking_slow};
+use super::rejection::Rejection;
+use crate::control;
+use crate::protocol::{Value, catalog};
+use crate::records::{Sample, TimelineItem};
+use crate::service::Service;
+use crate::site::{Display, Target};
+
+type Answer<T> = Result<Json<T>, Rejection>;
+
+/// What the status does not have, and the page's controls show.
+pub async fn levels(State(service): ServiceState, Path(target): Path<String>) -> Answer<IndexMap<String, Value>> {
+    blocking_slow(move || {
+        let connections = service.runner.env().connections;
+        let displays = connections.site.resolve_each(&Target::Name(target));
+        let displays = displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;
+        Ok(Json(control::read_now(&connections, &displays, &["volume", "mute", catalog::BACKLIGHT])))
+    })
+    .await
+}
+
+pub async fn timeline(State(service): ServiceState, Path(name): Path<String>) -> Answer<Vec<TimelineItem>> {
+    blocking_slow(move || Ok(Json(service.timeline().items(&*find(&service, name)?)))).await
+}
+
+pub async fn samples(State(service): ServiceState, Path(name): Path<String>) -> Answer<Vec<Sample>> {
+    blocking_slow(move || Ok(Json(service.timeline().samples(&*find(&service, name)?)))).await
+}
+
+fn find(service: &Service, name: String) -> Result<Arc<Display>, Rejection> {
+    let display = service.runner.site().resolve_one(&Target::Name(name));
+    display.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
+}

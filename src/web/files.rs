@@ -1,0 +1,15 @@
+//! Downloading what runs have written.
+
+use axum::extract::{Path, State};
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+
+use super::blocking::{ServiceState, blocking_slow};
+use super::rejection::Rejection;
+
+pub async fn download(State(service): ServiceState, Path(path): Path<String>) -> Result<impl IntoResponse, Rejection> {
+    let read = move || {
+        service.dir.sandbox().read_output(&path).map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
+    };
+    Ok(([(header::CONTENT_DISPOSITION, "attachment")], blocking_slow(read).await?))
+}
