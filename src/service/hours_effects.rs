@@ -84,7 +84,11 @@ fn changed_days(old: &Site, new: &Site, now: Timestamp) -> Vec<DayChange> {
             })
         })
     };
-    yesterday.iter_days().take(DAYS_COMPARED).flat_map(on_date).take(MOST_TOLD).collect()
+    let mut days: Vec<_> = yesterday.iter_days().take(DAYS_COMPARED).flat_map(on_date).collect();
+    // A day that is newly closed, or newly open, matters more than other times.
+    days.sort_by_key(|day| day.before.is_empty() == day.after.is_empty());
+    days.truncate(MOST_TOLD);
+    days
 }
 
 fn at_once(before: &[Arc<Program>], after: &[Arc<Program>], now: Timestamp) -> Vec<String> {

@@ -74,7 +74,7 @@ task("the calendar shows bookings and closed days, and a day is closed or given 
 task("weekly hours and holidays are edited beside somebody else, and restored", async (person, venue) => {
   await person.goesTo("Hours");
   await person.presses("Weekly hours and holidays");
-  await person.fills("venue, line 1", "daily 10:00-2100");
+  await person.fills("venue, line 1", "daily 10:00-25:61");
   await person.page.locator(".effects .bad-text").waitFor();
   assert.ok(await person.button("Save").isDisabled());
   await person.fills("venue, line 1", "daily 10:00-21:00 except holidays");

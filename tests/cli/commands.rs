@@ -32,6 +32,16 @@ fn init_with_a_port_lists_what_answers() {
 }
 
 #[test]
+fn init_gives_each_of_several_ports_a_link() {
+    let [lobby, bar] = [0; 2].map(|_| Cable::answering(acknowledge));
+    let site = Site::empty();
+    site.run(&["init", "--port", &lobby.port, "--port", &bar.port, "--port", &lobby.port]).ends(0, &[]);
+    assert_eq!(site.read("wallscript.toml").unwrap().matches("[links.").count(), 2);
+    site.run(&["run", "-e", r#"volume("screen-2-7", 9)"#]).ends(0, &[]);
+    assert_eq!((lobby.writes(), bar.writes()), (vec![], vec!["kf 07 09\r".to_owned()]));
+}
+
+#[test]
 fn the_site_is_found_from_the_script_upwards() {
     let site = Site::empty().with("venue/wallscript.toml", "[links.a]\nport = 'COM1'\n[displays]\nsign = { id = 4 }");
     site.write("venue/drafts/x.rhai", "print(displays(\"all\"));");

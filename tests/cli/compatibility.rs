@@ -121,7 +121,7 @@ fn every_released_command_and_flag_remains() {
         ("plan", "--from --days --json"),
         ("rehearse", "--from --days"),
         ("status", "--json"),
-        ("history", "--last --problems --full --json"),
+        ("history", "--last --problems --full --edits --json"),
         ("page", ""),
         ("ports", ""),
         ("scan", "--ids"),
@@ -160,7 +160,7 @@ fn every_documented_json_field_remains() {
     let record = wait_for("the run", || get("history").get(0).cloned());
     assert_fields(&record, RECORD);
     assert_fields(&record["commands"][0], "file line call result");
-    assert_fields(&get("status"), "simulated now walls runs notices displays");
+    assert_fields(&get("status"), "simulated now walls runs notices displays faults");
     assert_fields(&get("status")["displays"][0], DISPLAY);
     assert_fields(&get("status")["walls"][0], "name rows");
     assert_fields(&get("plan")[0], PLANNED);

@@ -73,6 +73,69 @@ fn every_version_of_a_script_outlasts_its_deletion() {
 }
 
 #[test]
+fn a_renamed_script_keeps_its_versions_and_replaces_no_other() {
+    let site = Site::on("COM1", "").with("job.rhai", "print(1);").with("other.rhai", "print(2);");
+    let service = site.serve(&[]);
+    service.call("PUT /api/scripts/job.rhai", &[], "print(3);");
+    for name in ["other.rhai", "OTHER.rhai", "../out.rhai", "wallscript.toml", ""] {
+        assert!(service.call("POST /api/scripts/job.rhai/rename", &[], name).status >= 400, "{name}");
+    }
+    assert_eq!(service.call("POST /api/scripts/job.rhai/rename", &[], "new.rhai").status, 204);
+    let texts = ["job.rhai", "new.rhai", "other.rhai"].map(|name| site.read(name).unwrap_or_default());
+    assert_eq!(texts, ["", "print(3);", "print(2);"]);
+    assert_eq!(service.call("GET /api/scripts/new.rhai/versions", &[], "").json()[1]["text"], "print(1);");
+}
+
+#[test]
+fn edits_are_in_the_history_wherever_they_were_made() {
+    let site = Site::on("COM1", "[hours]\nvenue = ['daily 09:00-17:00']").with("job.rhai", "print(1);");
+    let service = site.serve(&[]);
+    service.call("PUT /api/hours/venue/2099-01-01", &[], "closed");
+    service.call("PUT /api/scripts/job.rhai", &[], "print(2);");
+    site.write("job.rhai", "print(3);");
+    wait_for("the edit", || site.run(&["history"]).out.contains("in the site's folder").then_some(()));
+    wait_for("the stored version", || std::fs::read_dir(site.path(".wallscript/last-good")).ok()?.nth(1));
+    service.stop();
+    site.write("job.rhai", "print(4);");
+
+    let service = site.serve(&[]);
+    let edits = || site.run(&["history", "--json", "--edits"]).json_lines();
+    let edits = wait_for("the last edit", || Some(edits()).filter(|edits| edits.len() == 4));
+    let words = |edit: &serde_json::Value| ["trigger", "detail"].map(|field| edit[field].as_str().unwrap()).join(" ");
+    let details: Vec<_> = edits.iter().map(words).collect();
+    let expected = [
+        r#"the hours changed on the page: venue gained "2099-01-01 closed""#,
+        "job.rhai changed on the page",
+        "job.rhai changed in the site's folder",
+        "job.rhai changed while the service was stopped",
+    ];
+    assert_eq!(details, expected);
+    assert_eq!(service.call("GET /api/history", &[], "").body, "[]");
+    assert_eq!(service.call("GET /api/hours/versions", &[], "").json().as_array().unwrap().len(), 2);
+}
+
+#[test]
+fn no_edit_of_the_hours_reaches_an_address_or_another_table() {
+    let file = "[calendars]\nfairs = { ical = './secret.ics' }\n[hours]\nvenue = ['24/7']";
+    let site = Site::on("COM1", file).with("secret.ics", "BEGIN:VCALENDAR\nEND:VCALENDAR");
+    let (service, before) = (site.serve(&[]), site.read("wallscript.toml").unwrap());
+    let texts = [
+        "[hours]\nvenue = ['24/7']\n[calendars]\nfairs = { ical = './other.ics' }",
+        "[hours]\nvenue = ['24/7']\n[calendars]\nfairs = []",
+        "[hours]\nvenue = ['24/7']\n[meter]\ncommand = ['sh']",
+        "[hours]\nvenue = [\"24/7\\\"]\\n[meter]\\ncommand = [\\\"sh\"]",
+    ];
+    for text in texts {
+        let change = serde_json::json!({ "kind": "restore", "text": text }).to_string();
+        for route in ["POST /api/hours/preview", "POST /api/hours"] {
+            let answer = service.call(route, &["Content-Type: application/json"], &change);
+            assert!(!answer.body.contains("secret"), "{answer:?}");
+        }
+        assert_eq!(site.read("wallscript.toml").unwrap(), before, "{text}");
+    }
+}
+
+#[test]
 fn the_run_token_can_do_none_of_this() {
     let site = Site::on("COM1", "");
     let service = site.serve(&[]);
@@ -82,6 +145,11 @@ fn the_run_token_can_do_none_of_this() {
         "PUT /api/hours/a/2099-01-01",
         "DELETE /api/scripts/a.rhai",
         "GET /api/scripts/a.rhai/versions",
+        "POST /api/scripts/a.rhai/rename",
+        "POST /api/hours",
+        "GET /api/hours",
+        "GET /api/displays/left/timeline",
+        "GET /api/files/a.csv",
     ] {
         assert_eq!(request(&service.address, line, &[&token], "").status, 403, "{line}");
     }

@@ -18,6 +18,7 @@ mod keeping;
 mod layout;
 mod links;
 mod meter;
+mod page;
 mod saving;
 mod serving;
 mod supervision;

@@ -55,7 +55,8 @@ const OUTCOMES = { ok: "Worked", failed: "Failed", refused: "Failed", stopped: "
 
 export const outcomeBadge = (outcome) => badge(outcome === "refused" ? "failed" : outcome, OUTCOMES[outcome]);
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** A name such as bar-tv or morning.rhai stays as it is written. */
+export const sentence = (text) => (/^\w+[-.]\w/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
 /** "a, b and c", or "a, b and 7 more". */

@@ -31,6 +31,12 @@ pub fn timed(site: &Site, arguments: &[&str], status: i32) -> f64 {
     began.elapsed().as_secs_f64()
 }
 
+pub fn milliseconds<T>(work: impl FnOnce() -> T) -> f64 {
+    let began = Instant::now();
+    work();
+    began.elapsed().as_secs_f64() * 1000.0
+}
+
 /// The value below which this share of them lie.
 pub fn percentile(mut values: Vec<f64>, share: f64) -> f64 {
     values.sort_by(f64::total_cmp);

@@ -7,7 +7,7 @@ mod service;
 
 type Part = fn() -> String;
 
-pub const ALL: [(&str, Part); 19] = [
+pub const ALL: &[(&str, Part)] = &[
     ("link: writes to one display", links::writes),
     ("link: warm-up, one unplugged", links::warm_up_with_one_unplugged),
     ("link: warm-up, late acknowledgement", links::warm_up_with_late_acknowledgement),
@@ -23,6 +23,8 @@ pub const ALL: [(&str, Part); 19] = [
     ("due time to first byte", || service::punctuality(0)),
     ("due time to first byte, API flooded", || service::punctuality(8)),
     ("save to live", service::save_to_live),
+    ("page: status of 1,000 displays", service::large_status),
+    ("page: a change, until the status has it", service::change_to_page),
     ("rehearsal of the example site", planning::example_site),
     ("rehearsal, growing", planning::growth),
     ("calendar of 5,000 events", || planning::calendar(5_000)),

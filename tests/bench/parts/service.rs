@@ -5,8 +5,8 @@ use std::sync::mpsc;
 use std::thread::sleep;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::measure::{cpu_seconds, peak_mebibytes, percentile, venue};
-use crate::support::{Cable, Site, acknowledge};
+use super::measure::{cpu_seconds, milliseconds, peak_mebibytes, percentile, venue};
+use crate::support::{Cable, Site, acknowledge, wait_for};
 
 /// Ten displays and ten scripts to each link. The window holds two rounds of status polls.
 pub fn idle(links: usize, is_kept: bool) -> String {
@@ -108,5 +108,37 @@ pub fn save_to_live() -> String {
         began.elapsed().as_secs_f64() * 1000.0
     };
     let times: Vec<f64> = (0..20).map(save).collect();
+    format!("median {:.0} ms, worst {:.0} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
+}
+
+/// Every display has been heard from and is dark in opening hours, which is the longest answer.
+pub fn large_status() -> String {
+    let (site, _simulators) = venue(100, 10, &["--standby"]);
+    site.write("wallscript.toml", site.read("wallscript.toml").unwrap() + "hours.venue = ['24/7']");
+    for n in 0..1000 {
+        let display = format!("d{}-{}", n / 10, n % 10 + 1);
+        site.write(&format!("job-{n}.rhai"), format!("schedule(\"0 3 1 2 *\"); power({display:?}, on);"));
+    }
+    let service = site.serve(&[]);
+    let status = || service.call("GET /api/status", &[], "");
+    wait_for("the polls", || (status().json()["faults"].as_array()?.len() == 1000).then_some(()));
+    let times: Vec<f64> = (0..200).map(|_| milliseconds(status)).collect();
+    format!("median {:.1} ms, worst {:.1} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
+}
+
+/// It asks as the page does: it waits for the count of events to move, and then reads the status.
+pub fn change_to_page() -> String {
+    let (site, _simulators) = venue(10, 10, &[]);
+    let service = site.serve(&[]);
+    let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "").json();
+    let change = |input: &str| {
+        let mut count = get("changes");
+        service.call("POST /api/displays/d0-1", &[], &format!(r#"{{"input": "{input}"}}"#));
+        while get("status")["displays"][0]["input"] != input {
+            count = get(&format!("changes?since={count}"));
+        }
+    };
+    let times: Vec<f64> =
+        ["hdmi2", "hdmi1"].repeat(10).into_iter().map(|input| milliseconds(|| change(input))).collect();
     format!("median {:.0} ms, worst {:.0} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
 }

@@ -124,7 +124,7 @@ async function check(words = "No errors found.") {
   drawNextRuns();
   const errors = review.diagnostics.filter((finding) => finding.severity === "error");
   if (review.ok) say(`${words}${isDirty() ? " Not saved yet." : ""}`, "good-text");
-  else say(`${count(errors.length, "error")}${errors[0].file === fileName() ? `, on line ${errors[0].line}` : ""}.`, "bad-text");
+  else say(`${count(errors.length, "error")}${errors[0].file === fileName() ? `, ${errors.length > 1 ? "the first " : ""}on line ${errors[0].line}` : ""}.`, "bad-text");
 }
 
 function showFindings(findings) {

@@ -14,7 +14,9 @@ export function openLines(before) {
   const line = (text) => ({ text, key: `line-${++lastKey}` });
   const lists = TABLES.flatMap((kind) => {
     const entries = Object.entries(before[kind.table]);
-    return (entries.length ? entries : [[kind.firstName, []]]).map(([name, lines]) => ({ ...kind, name, lines: lines.map(line) }));
+    // Those without lines come wholly from a calendar's feed.
+    const isShown = (lines) => lines.length > 0 || entries.every(([, others]) => others.length === 0);
+    return (entries.length ? entries : [[kind.firstName, []]]).map(([name, lines]) => ({ ...kind, name, lines: lines.map(line), isShown: isShown(lines) }));
   });
   const table = (wanted) => Object.fromEntries(lists
     .filter((list) => list.table === wanted)
@@ -23,7 +25,7 @@ export function openLines(before) {
 
   openProposal("Weekly hours and holidays", "Save", (propose) => {
     const changed = () => propose({ kind: "lines", before, after: { calendars: table("calendars"), hours: table("hours") } });
-    return lists.map((list) => fields(list, changed, line));
+    return lists.filter((list) => list.isShown).map((list) => fields(list, changed, line));
   });
 }
 
