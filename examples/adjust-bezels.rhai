@@ -6,6 +6,8 @@ stop_on_failure();
 let wall = arg("wall", "main");
 protect(wall);
 tile(wall);
+// Natural mode sets the sizes itself, and refuses others. Older models have no such mode.
+try { natural_mode(wall, off); } catch {}
 
 let first = tiles(wall)[0].name;
 let width = read_tile_h_size(first);

@@ -22,8 +22,12 @@ rgb_gain(to, read_rgb_gain(from));
 rgb_offset(to, read_rgb_offset(from));
 
 tile(arg("wall", "main"));
-natural_mode(to, read_natural_mode(from));
-tile_h_size(to, read_tile_h_size(from));
-tile_v_size(to, read_tile_v_size(from));
+// Natural mode sets the sizes itself, and refuses others.
+let is_natural = read_natural_mode(from);
+natural_mode(to, is_natural);
+if !is_natural {
+    tile_h_size(to, read_tile_h_size(from));
+    tile_v_size(to, read_tile_v_size(from));
+}
 
 print(`${to} now has the settings of ${from}.`);

@@ -5,14 +5,13 @@
 
 use std::cmp::Ordering;
 
-use super::light::{Light, Matrix, transform};
+use super::channels::{Channels, USUAL_GAMMA, channels, colour_slope, difference, largest, light_of, overall, slope};
+use super::light::Light;
 
-const XYZ_TO_SRGB: Matrix = [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]];
-const SRGB_TO_XYZ: Matrix = [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]];
-const USUAL_GAMMA: f64 = 2.2;
+/// Lowering one channel further than to this share leaves too few steps to set it by.
+const LEAST_SHARE: f64 = 0.2;
 /// A backlight at 0 still gives about this many steps' worth of light.
 const BACKLIGHT_FLOOR: f64 = 12.0;
-const LONG_STEP: f64 = 0.03;
 const MOST_BACKLIGHT: i64 = 100;
 const MOST_GAIN: i64 = 254;
 /// Errors of these sizes are about equally visible.
@@ -32,6 +31,13 @@ pub struct Trial {
     pub light: Light,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Goal {
+    pub white: Light,
+    /// Higher gains would clip whites. `None` means those of the first trial.
+    pub highest_gain: Option<i64>,
+}
+
 /// The middle item, or the lower of the middle two: always one of the items.
 pub fn median<T>(mut items: Vec<T>, order: impl Fn(&T, &T) -> Ordering) -> Option<T> {
     items.sort_by(order);
@@ -44,14 +50,21 @@ pub fn luminance_at_white(panel: Light, white: Light) -> f64 {
     white.luminance / largest(difference(channels(white), channels(panel))).exp()
 }
 
-/// The controls most likely to give `target`, judging by the trials so far.
+/// The brightest light that a panel can give without passing `limits`, as near as it can come to the colour of `white`.
+pub fn best_light(trial: &Trial, limits: Controls, white: Light) -> Light {
+    let full = channels(Model::learn(std::slice::from_ref(trial)).predict(trial, limits));
+    let wanted = difference(channels(white), full);
+    light_of(std::array::from_fn(|c| full[c] + (wanted[c] - largest(wanted)).max(LEAST_SHARE.ln())))
+}
+
+/// The controls most likely to give the goal, judging by the trials so far.
 ///
-/// No gain goes above the first trial's, since that clips whites, until the backlight has no more to give.
-pub fn next_controls(trials: &[Trial], target: Light) -> Option<Controls> {
-    let (first, last) = (trials.first()?, trials.last()?);
-    let model = Model::learn(trials);
-    let centre = model.aim(first.controls, last, target);
-    let ceiling = if centre.backlight == MOST_BACKLIGHT { [MOST_GAIN; 3] } else { first.controls.gains };
+/// No gain goes above the highest until the backlight has no more to give.
+pub fn next_controls(trials: &[Trial], goal: Goal) -> Option<Controls> {
+    let (first, last, target) = (trials.first()?, trials.last()?, goal.white);
+    let (model, gains) = (Model::learn(trials), goal.highest_gain.map_or(first.controls.gains, |gain| [gain; 3]));
+    let centre = model.aim(Controls { gains, ..first.controls }, last, target);
+    let ceiling = if centre.backlight == MOST_BACKLIGHT { [MOST_GAIN; 3] } else { gains };
     let is_allowed = |controls: &Controls| {
         (0..=MOST_BACKLIGHT).contains(&controls.backlight)
             && (0..3).all(|c| (0..=ceiling[c].min(MOST_GAIN)).contains(&controls.gains[c]))
@@ -100,19 +113,17 @@ impl Model {
             )
         };
         let steps: Vec<_> = trials.iter().zip(&trials[1..]).map(step).collect();
-        let against_the_others = |(_, gains, light): &(f64, [f64; 3], [f64; 3])| {
-            [0, 1, 2].map(|c| (gains[c] - overall(*gains), light[c] - overall(*light)))
-        };
-        let colour_gamma = slope(steps.iter().flat_map(against_the_others), USUAL_GAMMA, 0.004).clamp(0.7, 5.0);
+        let by_gains = steps.iter().map(|(_, gains, light)| (*gains, *light));
+        let colour_gamma = colour_slope(by_gains, USUAL_GAMMA, 0.004).clamp(0.7, 5.0);
         // Every step moves the backlight and the gains at once, so each is credited with what the other leaves unexplained.
         let (mut gamma, mut backlight_gamma) = (colour_gamma, 1.0);
         for _ in 0..20 {
             let by_backlight =
-                steps.iter().map(|(backlight, gains, light)| (*backlight, overall(*light) - gamma * overall(*gains)));
+                steps.iter().map(|(backlight, gains, light)| [(*backlight, overall(*light) - gamma * overall(*gains))]);
             backlight_gamma = slope(by_backlight, 1.0, 0.01).clamp(0.3, 3.0);
             let by_gains = steps
                 .iter()
-                .map(|(backlight, gains, light)| (overall(*gains), overall(*light) - backlight_gamma * backlight));
+                .map(|(backlight, gains, light)| [(overall(*gains), overall(*light) - backlight_gamma * backlight)]);
             gamma = slope(by_gains, colour_gamma, 0.01).clamp(0.7, 5.0);
         }
         Self { gamma, colour_gamma, backlight_gamma }
@@ -123,16 +134,14 @@ impl Model {
         let common = self.gamma * overall(gains)
             + self.backlight_gamma * (controls.log_backlight() - from.controls.log_backlight());
         let before = channels(from.light);
-        let after =
-            std::array::from_fn(|c| (before[c] + common + self.colour_gamma * (gains[c] - overall(gains))).exp());
-        Light::from_xyz(transform(&SRGB_TO_XYZ, after))
+        light_of(std::array::from_fn(|c| before[c] + common + self.colour_gamma * (gains[c] - overall(gains))))
     }
 
     /// Gains for the colour, as high as the baseline allows; then the backlight for the luminance.
     fn aim(&self, baseline: Controls, last: &Trial, target: Light) -> Controls {
         let wanted = difference(channels(target), channels(last.light));
         let now = last.controls.log_gains();
-        let coloured: [f64; 3] = std::array::from_fn(|c| now[c] + (wanted[c] - overall(wanted)) / self.colour_gamma);
+        let coloured: Channels = std::array::from_fn(|c| now[c] + (wanted[c] - overall(wanted)) / self.colour_gamma);
         let headroom = -largest(difference(coloured, baseline.log_gains()));
         let for_backlight = overall(wanted) - self.gamma * headroom;
         let ideal = (last.controls.log_backlight() + for_backlight / self.backlight_gamma).exp() - BACKLIGHT_FLOOR;
@@ -150,42 +159,13 @@ impl Model {
 }
 
 impl Controls {
-    fn log_gains(self) -> [f64; 3] {
+    fn log_gains(self) -> Channels {
         self.gains.map(|gain| (gain.max(1) as f64).ln())
     }
 
     fn log_backlight(self) -> f64 {
         (self.backlight.max(0) as f64 + BACKLIGHT_FLOOR).ln()
     }
-}
-
-/// Of the least-squares line through the origin. The guess counts as much as one step of the size `worth`.
-fn slope(points: impl Iterator<Item = (f64, f64)>, guess: f64, worth: f64) -> f64 {
-    let add = |(xy, xx): (f64, f64), (x, y): (f64, f64)| {
-        // A long step crosses a curve, and says little about where it ends.
-        let weight = (LONG_STEP / x.abs()).min(1.0).powi(2);
-        (xy + weight * x * y, xx + weight * x * x)
-    };
-    let (xy, xx) = points.fold((guess * worth * worth, worth * worth), add);
-    xy / xx
-}
-
-/// The logarithms of the red, green and blue in a light.
-fn channels(light: Light) -> [f64; 3] {
-    transform(&XYZ_TO_SRGB, light.xyz()).map(|channel| channel.max(1e-6).ln())
-}
-
-/// Three channels' changes, weighted as luminance weights them.
-fn overall(changes: [f64; 3]) -> f64 {
-    transform(&SRGB_TO_XYZ, changes)[1]
-}
-
-fn difference(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    std::array::from_fn(|c| a[c] - b[c])
-}
-
-fn largest(values: [f64; 3]) -> f64 {
-    values.into_iter().fold(f64::MIN, f64::max)
 }
 
 #[cfg(test)]
@@ -211,11 +191,13 @@ mod tests {
                     strengths[c] * (controls.gains[c] as f64 / baseline.gains[c] as f64).powf(gamma) * lamp(controls)
                         / lamp(baseline)
                 };
-                Trial { controls, light: Light::from_xyz(transform(&SRGB_TO_XYZ, std::array::from_fn(channel))) }
+                Trial { controls, light: light_of(std::array::from_fn(channel).map(f64::ln)) }
             };
             let mut trials = vec![trial(baseline)];
             let goal = Light { luminance: trials[0].light.luminance * between(0.78, 1.0), ..white };
-            (0..5).for_each(|_| trials.push(trial(next_controls(&trials, goal).unwrap())));
+            (0..5).for_each(|_| {
+                trials.push(trial(next_controls(&trials, Goal { white: goal, highest_gain: None }).unwrap()))
+            });
             worst_percent = worst_percent.max(100.0 * (trials[5].light.luminance / goal.luminance - 1.0).abs());
             worst_uv = worst_uv.max(trials[5].light.delta_uv(goal));
         }

@@ -75,6 +75,9 @@ impl Terminal {
             (Ending::Failed, failures) if failures.len() > 1 || report.picture.is_some() || self.errors_shown == 0 => {
                 text::eprint_line(format_args!("\nThe run failed:\n  {}", Reason::join(failures, "\n  ")));
             }
+            (Ending::Ok, _) if let Some(name) = &report.snapshot => {
+                text::eprint_line(format_args!("To put the snapshot back: wallscript run -e 'restore({name:?})'"));
+            }
             _ => {}
         }
     }
@@ -82,11 +85,21 @@ impl Terminal {
 
 pub fn show_question(question: &Question) {
     let _ = match question {
-        Question::Ask { text, default } if default.is_empty() => write!(io::stderr(), "{text} "),
-        Question::Ask { text, default } => write!(io::stderr(), "{text} [{default}] "),
+        Question::Ask { text, default, choices } => write!(io::stderr(), "{text} {}", answers(default, choices)),
         Question::Confirm { text } => write!(io::stderr(), "{text} [y/N] "),
         Question::Code => Ok(()),
     };
+}
+
+fn answers(default: &str, choices: &[String]) -> String {
+    let others: Vec<&str> = choices.iter().map(String::as_str).filter(|choice| *choice != default).collect();
+    match (default, others.join(", ").as_str()) {
+        ("", "") => String::new(),
+        ("", others) => format!("[{others}] "),
+        (_, "") if choices.is_empty() => format!("[{default}] "),
+        (_, "") => "[press Enter] ".to_owned(),
+        (_, others) => format!("[Enter for {default}, or type {others}] "),
+    }
 }
 
 pub fn read_answer(question: &Question) -> Option<String> {

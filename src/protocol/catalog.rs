@@ -48,6 +48,8 @@ pub const TILE_ID: &str = "tile_id";
 pub const SCREEN_MUTE: &str = "screen_mute";
 pub const BACKLIGHT: &str = "backlight";
 pub const RGB_GAIN: &str = "rgb_gain";
+pub const RGB_OFFSET: &str = "rgb_offset";
+pub const SERIAL: &str = "serial";
 pub const COLOR_TEMP: &str = "color_temp";
 /// The command behind `color_temp` when it is given a number. It has no function of its own.
 pub const KELVIN: &str = "color_temp_kelvin";
@@ -74,7 +76,7 @@ pub const CATALOG: &[Entry] = {
         row(KELVIN,            Number,  Picture,   "the colour temperature in kelvin", "6500"),
         row(COLOR_TEMP,        Named,   Picture,   "the colour temperature: a preset, or kelvin where the profile has it", r#""warm""#),
         row(RGB_GAIN,          Rgb,     Picture,   "the red, green and blue gain (the colour of white)", "192, 188, 185"),
-        row("rgb_offset",      Rgb,     Picture,   "the red, green and blue offset (the colour of black)", "64, 64, 62"),
+        row(RGB_OFFSET,        Rgb,     Picture,   "the red, green and blue offset (the colour of black)", "64, 64, 62"),
         row("ism",             Named,   Picture,   "the protection against burn-in", r#""orbiter""#),
         row(SCREEN_MUTE,       Switch,  Picture,   "picture blanking: `on` hides the picture", "off"),
         row(TILE_MODE,         Grid,    Picture,   "the wall's size, as columns and rows, or `off`", "2, 2"),
@@ -100,7 +102,7 @@ pub const CATALOG: &[Entry] = {
         row("lamp_ok",         Switch,  ReadOnly,  "whether the backlight works", ""),
         row(STATE,             Named,   ReadOnly,  "the state, which says why a display is off", ""),
         row(SIGNAL,            Switch,  ReadOnly,  "whether the input has a signal", ""),
-        row("serial",          Text,    ReadOnly,  "the serial number", ""),
+        row(SERIAL,            Text,    ReadOnly,  "the serial number", ""),
         row("firmware",        Text,    ReadOnly,  "the firmware version", ""),
         row("model",           HexText, ReadOnly,  "the model name", ""),
     ]

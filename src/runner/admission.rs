@@ -87,8 +87,8 @@ impl Runner {
         desired.end_expired_holds(clock.now());
         let pool =
             LinkPool::new(clock, wiring, desired, Arc::new(move |event| for_displays.publish(Event::Display(event))));
-        let env =
-            Mutex::new(RunEnv { connections: pool.connect(site)?, sandbox, state, isolation, has_service, simulation });
+        let (connections, pattern) = (pool.connect(site)?, Arc::default());
+        let env = Mutex::new(RunEnv { connections, sandbox, state, isolation, pattern, has_service, simulation });
         // IDs from before a restart must not name new runs.
         let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
         Ok(Arc::new(Self { clock: clock.clone(), events, pool, file_writes: Arc::default(), env, runs }))

@@ -48,6 +48,9 @@ pub enum Question {
     Ask {
         text: String,
         default: String,
+        /// Any answer will do if there are none.
+        #[serde(default)]
+        choices: Vec<String>,
     },
     Confirm {
         text: String,

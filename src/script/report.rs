@@ -36,6 +36,9 @@ pub struct RunReport {
     /// The first few files that it wrote.
     #[serde(default)]
     pub files: Vec<String>,
+    /// The last one that it stored.
+    #[serde(default)]
+    pub snapshot: Option<String>,
     /// What a scan found.
     pub scan: Vec<LinkScan>,
 }

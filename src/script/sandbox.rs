@@ -11,6 +11,7 @@ use crate::store::Store;
 use crate::text;
 
 pub const MODULES: &str = "lib";
+pub const REPORTS: &str = "reports";
 pub const STATE_FOLDER: &str = ".wallscript";
 const LARGEST_DOWNLOAD: u64 = 64 << 20;
 const LONGEST_PATH: usize = 1024;
@@ -141,14 +142,22 @@ impl Sandbox {
 
     /// A file of the kind that scripts write. A log may be larger than any that they can read.
     pub fn read_output(&self, path: &str) -> Result<Vec<u8>, Problem> {
-        let (files, name) = self.writable_csv(path)?;
+        let (files, name) = self.output(path)?;
         files.read(&name, LARGEST_DOWNLOAD)
     }
 
     /// The store and the name by which a script may write that file.
     pub fn writable_csv(&self, path: &str) -> Result<(&Store, String), Problem> {
-        let plain = self.as_on_disk(&Self::plain_csv_path(path)?);
-        if !has_ending(&self.confine(&plain)?.to_string_lossy(), "csv") {
+        self.output(&Self::plain_csv_path(path)?)
+    }
+
+    /// As [`Sandbox::writable_csv`], or for a report's page, whose content scripts do not choose.
+    pub fn output(&self, path: &str) -> Result<(&Store, String), Problem> {
+        let plain = Self::plain_path(path)?;
+        let is_report =
+            has_ending(&plain, "html") && plain.to_lowercase().split_once('/').is_some_and(|(top, _)| top == REPORTS);
+        let (ending, plain) = (if is_report { "html" } else { "csv" }, self.as_on_disk(&plain));
+        if !has_ending(&plain, ending) || !has_ending(&self.confine(&plain)?.to_string_lossy(), ending) {
             return Err(not_csv(&plain));
         }
         Ok((&self.files, plain))

@@ -15,13 +15,14 @@ use super::report::{CommandRecord, Reason};
 use super::sandbox::Sandbox;
 use super::tokens;
 use super::trigger::Trigger;
+use crate::calibration::{PatternBoard, PatternClaim};
 use crate::control::{Connections, Controller, Failure, FaultId, Observer, Protection};
 use crate::desired::Author;
 use crate::diagnostic::{Diagnostic, Finding, Problem, Source};
 use crate::link::Tap;
 use crate::protocol::Value;
 use crate::sim::Simulation;
-use crate::site::{Display, Site};
+use crate::site::{Display, DisplayKey, Site};
 use crate::store::Store;
 use crate::time::{CancelToken, Cancelled};
 
@@ -36,6 +37,7 @@ pub struct RunEnv {
     pub sandbox: Sandbox,
     pub state: Store,
     pub isolation: Isolation,
+    pub pattern: Arc<PatternBoard>,
     /// A service, or a rehearsal of one, corrects kept displays and ends timed holds.
     pub has_service: bool,
     /// `None` where the displays are real.
@@ -75,6 +77,11 @@ pub(super) struct RunState {
     /// The size of each file that it has written whole.
     pub written: HashMap<String, usize>,
     pub files: IndexSet<String>,
+    pub snapshot: Option<String>,
+    pub pattern: Option<PatternClaim>,
+    /// The pattern that the operator was last asked for, unless a browser has taken over.
+    pub shown_by_operator: Option<u8>,
+    pub readings: HashMap<DisplayKey, usize>,
     shown: HashSet<(bool, String)>,
     output_lines: usize,
     output_bytes: usize,

@@ -10,7 +10,7 @@ use super::editor::{EditError, SAVING};
 use super::edits::Origin;
 use super::hours_effects::Effects;
 use super::serving::Service;
-use crate::diagnostic::{Diagnostics, Finding};
+use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::schedule::{line_for_date, lines_to_close, lines_to_stay_open};
 use crate::site::{HoursEdit, HoursLines, SITE_FILE, Site, apply_edit};
 use crate::store::Store;
@@ -89,10 +89,10 @@ impl HoursEditor<'_> {
         let bytes = text::read_bytes(&self.path(), SITE_FILE, LARGEST_SITE_FILE).map_err(EditError::Failed)?;
         let before = text::decode(&bytes, SITE_FILE).map_err(EditError::Failed)?;
         // A broken file is the likelier cause of whatever else goes wrong.
-        let explained = |error| self.0.dir.site_with(&before).map_or_else(EditError::Invalid, |_| error);
+        let explained = |error| self.0.dir.site_with(&before).map_or_else(broken_file, |_| error);
         let edit = self.as_edit(change, HoursLines::of(&before)).map_err(explained)?;
         let after = apply_edit(&before, &edit).ok_or_else(|| explained(EditError::Stale("that part of the hours")))?;
-        let site = self.0.dir.site_with(&after).map_err(EditError::Invalid)?;
+        let site = self.0.dir.site_with(&after).map_err(|errors| explained(EditError::Invalid(errors)))?;
         let is_changed = HoursLines::of(&after) != HoursLines::of(&before);
         Ok(Draft { edit, bytes: is_changed.then(|| text::encode_like(&after, &bytes)), site })
     }
@@ -100,14 +100,17 @@ impl HoursEditor<'_> {
     fn as_edit(&self, change: HoursChange, lines: HoursLines) -> Result<HoursEdit, EditError> {
         let (site, now) = (self.0.runner.site(), self.0.runner.clock.now());
         let hours = |name: &str| site.time.named(name).ok_or(NO_HOURS);
+        let invalid = |problem: Problem| EditError::Invalid(problem.into());
         let (days, name) = match change {
             HoursChange::Lines(edit) => return Ok(*edit),
             HoursChange::Restore { text } => return Ok(HoursEdit { before: lines, after: HoursLines::of(&text) }),
-            HoursChange::StayOpen { name, until } => (lines_to_stay_open(hours(&name)?, now, until), name),
+            HoursChange::StayOpen { name, until } => {
+                (lines_to_stay_open(hours(&name)?, now, until).map_err(invalid)?, name)
+            }
             HoursChange::CloseNow { name } => (lines_to_close(hours(&name)?, now), name),
             HoursChange::Day { name, date, times } => {
                 let line = times.map(|times| line_for_date(date, &times)).transpose();
-                (vec![(date, line.map_err(|problem| EditError::Invalid(problem.into()))?)], name)
+                (vec![(date, line.map_err(invalid)?)], name)
             }
         };
         lines.edit_days(&name, days).ok_or(NO_HOURS)
@@ -118,4 +121,13 @@ impl HoursEditor<'_> {
         let path = self.0.dir.root.join(SITE_FILE);
         path.canonicalize().unwrap_or(path)
     }
+}
+
+fn broken_file(mut diagnostics: Diagnostics) -> EditError {
+    let problem = Problem::new(format!("the hours cannot be changed while {SITE_FILE} has a mistake"));
+    diagnostics.0.insert(
+        0,
+        problem.help("ask whoever installed the screens to mend it; they can still be switched by hand").into(),
+    );
+    EditError::Invalid(diagnostics)
 }

@@ -79,9 +79,9 @@ impl Bus {
     }
 
     /// `None` is a dark screen.
-    pub fn measure(&mut self, id: SetId, noise: f64) -> Option<Light> {
+    pub fn measure(&mut self, id: SetId, percent: u8, noise: f64) -> Option<Light> {
         self.attach_unlisted(id);
-        Some(panel::meter(self.displays.get(&id)?.xyz()?, noise, &mut self.rng))
+        Some(panel::meter(self.displays.get(&id)?.xyz(percent)?, noise, &mut self.rng))
     }
 
     fn attach_unlisted(&mut self, id: SetId) {

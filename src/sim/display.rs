@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::behaviour::{Behaviour, Quirk};
-use super::panel::{Panel, USUAL_BACKLIGHT, USUAL_GAIN};
+use super::panel::{Panel, USUAL_BACKLIGHT, USUAL_GAIN, USUAL_OFFSET};
 use crate::protocol::{Command, Form, Kind, Profile, SetId, Setting, Value, catalog, hex_text};
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
@@ -94,17 +94,23 @@ impl SimDisplay {
     }
 
     /// `None` is a dark screen.
-    pub fn xyz(&self) -> Option<[f64; 3]> {
+    pub fn xyz(&self, percent: u8) -> Option<[f64; 3]> {
         let number = |name| self.value(name).and_then(|value| value.number());
-        let gains = match self.value(catalog::RGB_GAIN) {
-            Some(Value::List(gains)) => std::array::from_fn(|channel| gains[channel].number().unwrap_or(0)),
-            _ => [USUAL_GAIN; 3],
+        let three = |name, usual| match self.value(name) {
+            Some(Value::List(levels)) => std::array::from_fn(|channel| levels[channel].number().unwrap_or(0)),
+            _ => [usual; 3],
         };
+        let (gains, offsets) = (three(catalog::RGB_GAIN, USUAL_GAIN), three(catalog::RGB_OFFSET, USUAL_OFFSET));
         let is_lit = self.is_on()
             && self.is_connected()
             && self.value(catalog::SCREEN_MUTE).is_none_or(|mute| mute == Value::Switch(false));
         is_lit.then(|| {
-            self.panel.xyz(number(catalog::BACKLIGHT).or(number("contrast")).unwrap_or(USUAL_BACKLIGHT), gains)
+            self.panel.xyz(
+                number(catalog::BACKLIGHT).or(number("contrast")).unwrap_or(USUAL_BACKLIGHT),
+                gains,
+                offsets,
+                percent,
+            )
         })
     }
 

@@ -14,13 +14,24 @@ const LUMINANCE_SPREAD: f64 = 0.08;
 /// So two panels are at most 0.010 apart in u'v'.
 const WHITE_RADIUS: f64 = 0.005;
 
+/// The share of light that a black picture lets through.
+const LEAK: f64 = 0.001;
+const OFFSET_STEP: f64 = 1.0 / 1024.0;
+const MOST_BLACK_ERROR: f64 = 10.0 * OFFSET_STEP;
+
+pub const USUAL_OFFSET: i64 = 64;
 pub const USUAL_BACKLIGHT: i64 = 80;
 pub const USUAL_GAIN: i64 = 192;
 
 pub struct Panel {
     /// Its white at the usual backlight and gains.
     white: Light,
+    /// Of its response to a gain.
     gamma: f64,
+    /// Of its response to the signal.
+    signal_gamma: f64,
+    /// What each channel adds to the signal at the usual offset.
+    black_errors: [f64; 3],
     /// The share of full light that it gives at backlight 0.
     floor: f64,
 }
@@ -31,12 +42,18 @@ impl Panel {
         let luminance = NOMINAL_LUMINANCE * (1.0 + LUMINANCE_SPREAD * (2.0 * rng.f64() - 1.0));
         let (radius, (sin, cos)) = (WHITE_RADIUS * rng.f64().sqrt(), (TAU * rng.f64()).sin_cos());
         let white = Light::from_uv(luminance, [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin]);
-        Self { white, gamma: 1.9 + 0.6 * rng.f64(), floor: 0.05 + 0.15 * rng.f64() }
+        let (gamma, floor, signal_gamma) = (1.9 + 0.6 * rng.f64(), 0.05 + 0.15 * rng.f64(), 2.1 + 0.2 * rng.f64());
+        let black_errors = std::array::from_fn(|_| MOST_BLACK_ERROR * (2.0 * rng.f64() - 1.0));
+        Self { white, gamma, signal_gamma, black_errors, floor }
     }
 
-    pub fn xyz(&self, backlight: i64, gains: [i64; 3]) -> [f64; 3] {
+    pub fn xyz(&self, backlight: i64, gains: [i64; 3], offsets: [i64; 3], percent: u8) -> [f64; 3] {
         let lamp = |level: i64| self.floor + (1.0 - self.floor) * level as f64 / 100.0;
-        let channels = gains.map(|gain| (gain as f64 / USUAL_GAIN as f64).powf(self.gamma));
+        let channels = std::array::from_fn(|c| {
+            let lift = (offsets[c] - USUAL_OFFSET) as f64 * OFFSET_STEP + self.black_errors[c];
+            let signal = (f64::from(percent) / 100.0 + lift).max(0.0) / (1.0 + self.black_errors[c]);
+            (gains[c] as f64 / USUAL_GAIN as f64).powf(self.gamma) * signal.powf(self.signal_gamma).max(LEAK)
+        });
         let (mixed, neutral, white) =
             (transform(&PRIMARIES, channels), transform(&PRIMARIES, [1.0; 3]), self.white.xyz());
         std::array::from_fn(|axis| white[axis] * mixed[axis] / neutral[axis] * lamp(backlight) / lamp(USUAL_BACKLIGHT))

@@ -49,8 +49,8 @@ impl Simulation {
     }
 
     /// `None` is a dark screen.
-    pub fn measure(&self, display: &Display, noise: f64) -> Option<Light> {
-        self.with_bus(&display.link, |bus| bus.measure(display.address.set_id()?, noise))?
+    pub fn measure(&self, display: &Display, percent: u8, noise: f64) -> Option<Light> {
+        self.with_bus(&display.link, |bus| bus.measure(display.address.set_id()?, percent, noise))?
     }
 
     pub fn set_unplugged(&self, display: &Display, unplugged: bool) {

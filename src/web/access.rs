@@ -17,6 +17,9 @@ use crate::diagnostic::Problem;
 
 const LONGEST_REQUEST: Duration = Duration::from_mins(1);
 const SECURITY_POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+/// A report has its styles inside it. Scripts inside it are still refused.
+const REPORT_POLICY: &str =
+    "default-src 'self'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 pub struct Access(pub Credentials);
 
@@ -25,6 +28,7 @@ pub struct Access(pub Credentials);
 pub struct HasToken(pub Arc<AtomicBool>);
 
 pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
+    let policy = if request.uri().path() == "/report" { REPORT_POLICY } else { SECURITY_POLICY };
     let admitted = access.check_origin(request.headers()).and_then(|()| access.check_token(&request));
     let response = match admitted {
         Ok(()) => tokio::time::timeout(LONGEST_REQUEST, next.run(request))
@@ -35,7 +39,7 @@ pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Ne
     let mut response = as_json(response).await;
     let challenge = (response.status() == StatusCode::UNAUTHORIZED).then_some((header::WWW_AUTHENTICATE, "Bearer"));
     let always = [
-        (header::CONTENT_SECURITY_POLICY, SECURITY_POLICY),
+        (header::CONTENT_SECURITY_POLICY, policy),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "same-origin"),
         (header::CACHE_CONTROL, "no-store"),

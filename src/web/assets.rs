@@ -12,11 +12,11 @@ macro_rules! files {
 
 const FILES: &[(&str, &str)] = files![
     "index.html" "icon.svg" "page.css" "main.js" "api.js" "banners.js" "dom.js" "sheet.js" "site.js" "time.js" "versions.js"
-    "history.js"
+    "history.js" "pattern.html" "pattern/pattern.css" "pattern/pattern.js" "report.html" "scripts/report.js"
     "displays/displays.css" "displays/control.js" "displays/overview.js" "displays/plots.js" "displays/timeline.js"
     "displays/week.js"
     "hours/hours.css" "hours/actions.js" "hours/calendar.js" "hours/lines.js" "hours/proposal.js"
-    "scripts/scripts.css" "scripts/console.js" "scripts/list.js" "scripts/run-form.js"
+    "scripts/scripts.css" "scripts/console.js" "scripts/question.js" "scripts/list.js" "scripts/run-form.js"
     "editor/editor.css" "editor/code.js" "editor/completion.js" "editor/editor.js" "editor/file-actions.js" "editor/help.js"
     "editor/starters.js" "editor/tokens.js" "editor/trial.js"
 ];

@@ -8,6 +8,7 @@ mod credentials;
 mod displays;
 mod files;
 mod hours;
+mod pattern;
 mod rejection;
 mod routes;
 mod runs;

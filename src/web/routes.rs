@@ -9,7 +9,7 @@ use axum::routing::{get, post, put};
 use super::access::{self, Access};
 use super::changes::{self, Changes};
 use super::rejection::not_found;
-use super::{assets, displays, files, hours, runs, scripts, status, vocabulary};
+use super::{assets, displays, files, hours, pattern, runs, scripts, status, vocabulary};
 use crate::service::Service;
 
 /// Room for the largest script, escaped as JSON.
@@ -47,6 +47,7 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/runs/{id}/stop", post(runs::stop));
     assets::routes()
         .route("/healthz", get(status::health).with_state(Arc::clone(&service)))
+        .route("/pattern/level", post(pattern::visit).with_state(Arc::clone(&service)))
         .nest("/api", api.with_state(service))
         .fallback(async || not_found("there is no such route"))
         .layer(DefaultBodyLimit::max(LARGEST_BODY))

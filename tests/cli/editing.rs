@@ -94,7 +94,7 @@ fn edits_are_in_the_history_wherever_they_were_made() {
     service.call("PUT /api/scripts/job.rhai", &[], "print(2);");
     site.write("job.rhai", "print(3);");
     wait_for("the edit", || site.run(&["history"]).out.contains("in the site's folder").then_some(()));
-    wait_for("the stored version", || std::fs::read_dir(site.path(".wallscript/last-good")).ok()?.nth(1));
+    wait_for("the stored version", || std::fs::read_dir(site.path(".wallscript/last-good")).ok()?.flatten().nth(1));
     service.stop();
     site.write("job.rhai", "print(4);");
 
@@ -104,7 +104,7 @@ fn edits_are_in_the_history_wherever_they_were_made() {
     let words = |edit: &serde_json::Value| ["trigger", "detail"].map(|field| edit[field].as_str().unwrap()).join(" ");
     let details: Vec<_> = edits.iter().map(words).collect();
     let expected = [
-        r#"the hours changed on the page: venue gained "2099-01-01 closed""#,
+        r#"opening hours changed on the page: venue gained "2099-01-01 closed""#,
         "job.rhai changed on the page",
         "job.rhai changed in the site's folder",
         "job.rhai changed while the service was stopped",

@@ -1,25 +1,19 @@
-//! Measuring light, and working out what to do about it.
+//! Working out what to do about readings.
 
 use rhai::{Array, Dynamic, Map};
 
-use super::arguments::Param::{Any, Display};
+use super::arguments::Param::{Any, Text};
 use super::call::Call;
-use super::function::{Function, function};
-use super::{messages, values};
-use crate::calibration::{Controls, Light, Trial, luminance_at_white, median, next_controls, parse_reading, run_meter};
+use super::function::{Function, function, when_known};
+use super::readings::{each, level, light, optional, three_levels, to_map, trial};
+use super::{measuring, values};
+use crate::calibration::{Controls, Goal, GreyGoal, GreyTrial, Light};
+use crate::calibration::{best_light, luminance_at_white, median, next_controls, next_offsets, parse_white};
 use crate::control::Error;
 use crate::diagnostic::Problem;
-use crate::script::host::{Answer, Question};
 
 pub fn functions() -> Vec<Function> {
     vec![
-        function(
-            "measure",
-            &[Display],
-            "A reading: a map of `luminance` in cd/m², `x` and `y`. It comes from the site's `[meter]`, else the operator types it; a simulated panel gives its own.",
-            "print(measure(1).luminance);",
-        )
-        .commands(|call| measure(call).map(to_map)),
         function(
             "delta_uv",
             &[Any("reading"), Any("other")],
@@ -40,6 +34,15 @@ pub fn functions() -> Vec<Function> {
                 Ok(median(numbers, |a, b| a.0.total_cmp(&b.0)).map(|(_, item)| item).unwrap_or_default())
             }),
         function(
+            "white_point",
+            &[Text("white")],
+            r#"The `x` and `y` of a white such as "D65", "9300K" or "0.313,0.329". A temperature is daylight's, or below 4000K a black body's."#,
+            r#"print(delta_uv(measure(1), white_point("D65") + #{ luminance: 100 }));"#,
+        )
+        .computes(|call| call.parse(0, parse_white).map(|white| values::map([("x", white.x.into()), ("y", white.y.into())])))
+        .checked(when_known(|arguments| arguments.parse(0, parse_white)))
+        .yielding_to_profiles(),
+        function(
             "luminance_at_white",
             &[Any("reading"), Any("white")],
             "About how much luminance a panel keeps once its gains are lowered to give it the colour of `white`.",
@@ -47,77 +50,67 @@ pub fn functions() -> Vec<Function> {
         )
         .computes(|call| Ok(luminance_at_white(call.convert(0, light)?, call.convert(1, light)?))),
         function(
+            "best_reading",
+            &[Any("trial"), Any("goal")],
+            "About the brightest reading that a panel can give with at most the goal's `backlight` and `gain`, as near as it can come to the colour of the goal's `reading`.",
+            "let trial = #{ backlight: read_backlight(1), gains: read_rgb_gain(1), reading: measure(1) };\n\
+             print(best_reading(trial, #{ backlight: 100, gain: 192, reading: measure(2) }).luminance);",
+        )
+        .computes(|call| {
+            let (limits, white) = call.convert(1, |goal| {
+                let field = |key| values::field(goal, key);
+                Ok((Controls { backlight: level(&field("backlight")?)?, gains: [level(&field("gain")?)?; 3] }, light(&field("reading")?)?))
+            })?;
+            Ok(to_map(best_light(&call.convert(0, trial)?, limits, white)))
+        })
+        .yielding_to_profiles(),
+        function(
             "next_adjustment",
             &[Any("trials"), Any("goal")],
-            "The `backlight` and `gains` most likely to make a panel read as `goal`. Each trial is a map of the `backlight`, `gains` and `reading` that the panel had, oldest first; every one improves the estimate.",
+            "The `backlight` and `gains` most likely to make a panel read as `goal`. Each trial is a map of the `backlight`, `gains` and `reading` that the panel had, oldest first; every one improves the estimate. \
+             The goal may also be a map of a `reading` and the highest `gain`. If that has a `grey` reading and its `pattern`, then trials need `grey` and `offsets`, and the result has `offsets`.",
             "let trial = #{ backlight: read_backlight(1), gains: read_rgb_gain(1), reading: measure(1) };\n\
              let next = next_adjustment([trial], measure(2));\n\
              backlight(1, next.backlight);\n\
              rgb_gain(1, next.gains);",
         )
-        .computes(|call| {
-            let next = next_controls(&call.convert(0, |trials| each(trials, trial))?, call.convert(1, light)?);
-            let gains = |gains: [i64; 3]| Array::from(gains.map(Dynamic::from)).into();
-            Ok(next.map(|next| values::map([("backlight", next.backlight.into()), ("gains", gains(next.gains))])).unwrap_or_default())
-        }),
+        .computes(next_adjustment),
     ]
 }
 
-fn measure(call: &Call) -> Result<Light, Error> {
-    let display = call.display(0)?;
-    call.session.queue.flush()?;
-    let env = &call.session.env;
-    let light = match (&env.simulation, &call.site.meter) {
-        (Some(simulation), _) => simulation.measure(&display, call.site.simulator.meter_noise),
-        (None, Some(meter)) => Some(run_meter(meter, &display, env.sandbox.root(), &call.session.cancel)?),
-        (None, None) => return ask_for_reading(call, &display),
-    };
-    light.filter(|light| light.is_possible()).ok_or_else(|| {
-        let help =
-            "check that the display is on and showing white, and that the meter is flat on it with its cover open";
-        Error::Failed(Problem::new(format!("the meter reads black on {display}")).help(help))
-    })
-}
-
-fn ask_for_reading(call: &Call, display: &crate::site::Display) -> Result<Light, Error> {
-    let question = Question::Ask { text: format!("Measure {display}, and type Y x y"), default: String::new() };
-    let understand = |typed: &str| {
-        let not_a_reading =
-            || Problem::new(format!("{typed:?} is not a reading; type three numbers, such as 350.2 0.3127 0.3290"));
-        parse_reading(typed).filter(|light| light.is_possible()).ok_or_else(not_a_reading)
-    };
-    messages::ask_until_understood(call, &question, understand, |_: Answer| {
-        let problem = Problem::new(format!("there is no meter, and nobody to type a reading of {display}"));
-        Err(Error::Failed(
-            problem
-                .help("add a [meter] to the site file, or start the script with Run")
-                .terminal_help("add a [meter] to the site file, or run this from a terminal without --yes"),
-        ))
-    })
-}
-
-/// Every item of an array that is not empty.
-fn each<T>(array: &Dynamic, convert: impl Fn(&Dynamic) -> Result<T, Problem>) -> Result<Vec<T>, Problem> {
-    match values::array(array)? {
-        items if items.is_empty() => Err(Problem::new("this array is empty").help("give it at least one item")),
-        items => items.iter().map(convert).collect(),
+fn next_adjustment(call: &Call) -> Result<Map, Error> {
+    let (mut trials, (goal, grey_goal)) = (call.convert(0, |trials| each(trials, trial))?, call.convert(1, goal)?);
+    let array = |levels: [i64; 3]| Dynamic::from(Array::from(levels.map(Dynamic::from)));
+    let mut settings = Map::new();
+    if let Some(grey_goal) = grey_goal
+        && let Some((offsets, whites)) = next_offsets(&call.convert(0, |trials| each(trials, grey_trial))?, grey_goal)
+    {
+        trials.iter_mut().zip(whites).for_each(|(trial, white)| trial.light = white);
+        settings.insert("offsets".into(), array(offsets));
     }
+    if let Some(Controls { backlight, gains }) = next_controls(&trials, goal) {
+        settings.extend(values::map([("backlight", backlight.into()), ("gains", array(gains))]));
+    }
+    Ok(settings)
 }
 
-fn light(reading: &Dynamic) -> Result<Light, Problem> {
-    let number = |key| values::number(&values::field(reading, key)?);
-    let light = Light { luminance: number("luminance")?, x: number("x")?, y: number("y")? };
-    light.is_possible().then_some(light).ok_or_else(|| values::expected("a reading of real light", reading))
+fn goal(goal: &Dynamic) -> Result<(Goal, Option<GreyGoal>), Problem> {
+    let Some(white) = optional(goal, "reading", light)? else {
+        return Ok((Goal { white: light(goal)?, highest_gain: None }, None));
+    };
+    let grey_goal = |grey| match measuring::percentage(&values::field(goal, "pattern")?)? {
+        percent @ 1..100 => Ok(GreyGoal { signal: f64::from(percent) / 100.0, white, grey }),
+        percent => Err(Problem::new(format!("a pattern of {percent} is no grey")).help("give one from 1 to 99")),
+    };
+    let grey_goal = optional(goal, "grey", light)?.map(grey_goal).transpose()?;
+    Ok((Goal { white, highest_gain: optional(goal, "gain", level)? }, grey_goal))
 }
 
-fn trial(trial: &Dynamic) -> Result<Trial, Problem> {
-    let level = |value: &Dynamic| values::whole(value).map(|level| level.clamp(0, 255));
-    let gains = values::field(trial, "gains")?;
-    let three = each(&gains, level)?.try_into().map_err(|_| values::expected("three gains", &gains))?;
-    let controls = Controls { backlight: level(&values::field(trial, "backlight")?)?, gains: three };
-    Ok(Trial { controls, light: light(&values::field(trial, "reading")?)? })
-}
-
-fn to_map(light: Light) -> Map {
-    values::map([("luminance", light.luminance.into()), ("x", light.x.into()), ("y", light.y.into())])
+fn grey_trial(trial: &Dynamic) -> Result<GreyTrial, Problem> {
+    let field = |key| values::field(trial, key);
+    Ok(GreyTrial {
+        offsets: three_levels(&field("offsets")?)?,
+        white: light(&field("reading")?)?,
+        grey: light(&field("grey")?)?,
+    })
 }

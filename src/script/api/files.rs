@@ -14,6 +14,7 @@ use crate::control::Error;
 use crate::diagnostic::Problem;
 use crate::script::limits::{LARGEST_DATA_FILE, MOST_ITEMS, MOST_KEYS, MOST_WRITTEN};
 use crate::script::sandbox::Sandbox;
+use crate::store::Store;
 use crate::text::csv::Layout;
 use crate::text::{self, Cell, csv};
 
@@ -101,25 +102,29 @@ fn read_csv(call: &Call) -> Result<Array, Error> {
 fn write_csv(call: &Call) -> Result<(), Error> {
     let (files, path) = call.session.env.sandbox.writable_csv(&call.text(0)?).map_err(Error::Failed)?;
     let bytes = csv::render(&call.convert(1, table)?).map_err(|problem| cannot_write(&path, problem))?;
+    write_whole(call, files, &path, &bytes)
+}
+
+pub fn write_whole(call: &Call, files: &Store, path: &str, bytes: &[u8]) -> Result<(), Error> {
     if bytes.len() as u64 > LARGEST_DATA_FILE {
         return Err(cannot_write(
-            &path,
+            path,
             Problem::new(format!("it would pass the limit of {} MiB", LARGEST_DATA_FILE >> 20)),
         ));
     }
     let written: usize = {
         let sizes = &mut call.session.state().written;
         // Even an empty file takes a block.
-        sizes.insert(path.clone(), bytes.len().max(4096));
+        sizes.insert(path.to_owned(), bytes.len().max(4096));
         sizes.values().sum()
     };
     if written > MOST_WRITTEN {
         let problem = Problem::new(format!("a run may write at most {} MiB", MOST_WRITTEN >> 20));
-        return Err(cannot_write(&path, problem.help("look for a loop that does not end")));
+        return Err(cannot_write(path, problem.help("look for a loop that does not end")));
     }
-    call.session.will_write(&path, Some(&bytes));
+    call.session.will_write(path, Some(bytes));
     // A full disk must not keep the rest of the script from the displays.
-    files.write(&path, &bytes).unwrap_or_else(|problem| call.fail(problem));
+    files.write(path, bytes).unwrap_or_else(|problem| call.fail(problem));
     Ok(())
 }
 

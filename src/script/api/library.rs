@@ -7,7 +7,8 @@ use rhai::Dynamic;
 
 use super::call::Call;
 use super::function::{Action, Function};
-use super::{calibration, displays, files, keeping, messages, remembered, settings, time, triggers, walls};
+use super::{calibration, calibration_report, displays, files, keeping, measuring, messages};
+use super::{remembered, settings, time, triggers, walls};
 use crate::control::{Error, Failure};
 use crate::script::program::CallSite;
 use crate::script::session::{Session, Thrown};
@@ -93,7 +94,13 @@ static BUILT_IN: LazyLock<FunctionSet> = LazyLock::new(|| {
         ("Other display functions", displays::functions()),
         ("Keeping and holding", keeping::functions()),
         ("Walls", walls::functions()),
-        ("Calibration", calibration::functions()),
+        (
+            "Calibration",
+            [measuring::functions, calibration::functions, calibration_report::functions]
+                .iter()
+                .flat_map(|each| each())
+                .collect(),
+        ),
         ("Time", time::functions()),
         ("People", messages::functions()),
         ("Memory", remembered::functions()),

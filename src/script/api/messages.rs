@@ -12,6 +12,7 @@ use crate::script::host::{Answer, Output, Question};
 use crate::text;
 
 const LONGEST_MESSAGE: usize = 2000;
+const MOST_CHOICES: usize = 100;
 const MOST_NOTICES: usize = 100;
 
 pub fn functions() -> Vec<Function> {
@@ -44,10 +45,11 @@ pub fn functions() -> Vec<Function> {
         function(
             "ask",
             &[Text("question"), Any("fallback")],
-            "Asks whoever started the run, and gives the same kind of value as the fallback. An empty answer, or nobody to answer, gives the fallback.",
+            "Asks whoever started the run, and gives the same kind of value as the fallback. An empty answer, or nobody to answer, gives the fallback. With an array of choices, the answer is one of them, and the page shows them as buttons.",
             r#"backlight("main", ask("How bright?", 80));"#,
         )
-        .computes(ask),
+        .computes(ask)
+        .or(&[Text("question"), Any("fallback"), Any("choices")]),
         function(
             "confirm",
             &[Text("question")],
@@ -91,10 +93,29 @@ fn notify(call: &Call) -> Result<(), Error> {
 
 fn ask(call: &Call) -> Result<Dynamic, Error> {
     let fallback = call.any(1);
-    let understand =
-        |typed: &str| if typed.is_empty() { Ok(fallback.clone()) } else { values::parse_like(fallback, typed) };
-    ask_until_understood(call, &Question::Ask { text: message(call), default: call.shown(1) }, understand, |_| {
-        Ok(fallback.clone())
+    let texts = |choices: &Dynamic| values::array(choices)?.iter().take(MOST_CHOICES).map(values::text).collect();
+    let choices: Vec<String> = if call.is_known(2) { call.convert(2, texts)? } else { Vec::new() };
+    let understand = |typed: &str| match typed {
+        "" => Ok(fallback.clone()),
+        _ if choices.is_empty() => values::parse_like(fallback, typed),
+        _ => chosen(typed, &choices).map(|choice| choice.clone().into()),
+    };
+    let shown = choices.iter().map(|choice| text::shorten(choice, LONGEST_MESSAGE)).collect();
+    let question = Question::Ask { text: message(call), default: call.shown(1), choices: shown };
+    ask_until_understood(call, &question, understand, |_| Ok(fallback.clone()))
+}
+
+/// The start of a choice will do, if no other starts so.
+fn chosen<'a>(typed: &str, choices: &'a [String]) -> Result<&'a String, Problem> {
+    let begun: Vec<_> =
+        choices.iter().filter(|choice| choice.to_lowercase().starts_with(&typed.to_lowercase())).collect();
+    let whole = choices.iter().find(|choice| text::same_name(choice, typed));
+    whole.or(begun.first().copied().filter(|_| begun.len() == 1)).ok_or_else(|| {
+        Problem::new(format!(
+            "{:?} is not one of the choices, which are {}",
+            text::shorten(typed, 60),
+            text::list(choices)
+        ))
     })
 }
 

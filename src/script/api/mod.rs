@@ -2,14 +2,17 @@
 
 mod arguments;
 mod calibration;
+mod calibration_report;
 mod call;
 mod displays;
 mod files;
 mod function;
 mod keeping;
 mod library;
+mod measuring;
 mod messages;
 mod native;
+mod readings;
 mod remembered;
 mod settings;
 mod time;

@@ -30,6 +30,9 @@ pub fn functions() -> Vec<Function> {
             r#"for t in tiles("main") { print(`${t.name}: row ${t.row}, column ${t.column}`); }"#,
         )
         .computes(tiles),
+        function("walls", &[], "The names of the site's walls.", "for name in walls() { tile(name); }")
+            .computes(|call| Ok(call.site.walls.iter().map(|(name, _)| name.clone().into()).collect::<Array>()))
+            .yielding_to_profiles(),
         function("identify", &[Target], "Blinks each display in turn, and prints which it is.", r#"identify("main");"#).commands(identify),
         function(
             "snapshot",
@@ -39,7 +42,9 @@ pub fn functions() -> Vec<Function> {
         )
         .commands(|call| {
             let name = call.parse(1, SnapshotStore::new_name)?;
-            snapshots(call).save(&name, &take_snapshot(call)?).map(|()| true).map_err(Error::Failed)
+            snapshots(call).save(&name, &take_snapshot(call)?).map_err(Error::Failed)?;
+            call.session.state().snapshot = Some(name);
+            Ok(true)
         })
         .checked(when_known(|arguments| arguments.parse(1, SnapshotStore::new_name))),
         function(

@@ -110,7 +110,10 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
     let screens = drawn.map(|changes| changes.screens()).unwrap_or_default();
     let picture = Some(draw_screens(session.site(), &screens)).filter(|_| !screens.is_empty());
     let changes = changes.map(|changes| changes.lines()).unwrap_or_default();
-    let state = std::mem::take(&mut *session.state());
+    let mut state = std::mem::take(&mut *session.state());
+    if state.pattern.take().is_some() && ending != Ending::Ok {
+        session.env.pattern.end();
+    }
     RunReport {
         ending,
         failures: state.failures,
@@ -120,6 +123,7 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
         picture,
         screens,
         files: state.files.into_iter().collect(),
+        snapshot: state.snapshot,
         ..RunReport::default()
     }
 }

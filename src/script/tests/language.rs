@@ -143,7 +143,10 @@ fn arguments_and_answers_are_typed_as_their_defaults() {
 fn waiting_for_a_person_does_not_count_against_the_time_limit() {
     let venue = Venue::new(SITE).answering(&["done"]);
     let clock = venue.clock.clone();
-    *venue.host.on_question.lock() = Some(Box::new(move |_| clock.sleep(std::time::Duration::from_hours(3))));
+    *venue.host.on_question.lock() = Some(Box::new(move |_| {
+        clock.sleep(std::time::Duration::from_hours(3));
+        None
+    }));
     assert_eq!(venue.output(r#"time_limit("1m"); print(ask("Ready?", "")); wait("50s");"#), ["done"]);
 }
 

@@ -58,8 +58,10 @@ fn no_try_outlasts_a_stop_or_a_time_limit() {
 
     let session = venue.session();
     let cancel = Arc::clone(&session.cancel);
-    *venue.host.on_question.lock() =
-        Some(Box::new(move |_| _ = cancel.cancel(Cancelled::Stopped("on request".into()))));
+    *venue.host.on_question.lock() = Some(Box::new(move |_| {
+        cancel.cancel(Cancelled::Stopped("on request".into()));
+        None
+    }));
     let report = venue.run_in(session, "confirm(\"Go?\"); loop { try { [1].map(|x| { loop { } }); } catch { } }");
     assert_eq!(
         (report.ending, report.failures[0].text.as_str()),

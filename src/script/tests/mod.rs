@@ -4,7 +4,10 @@ mod calibration;
 mod checking;
 mod language;
 mod limits;
+mod operator;
+mod patterns;
 mod recipes;
+mod restoring;
 
 use std::collections::VecDeque;
 use std::fs;
@@ -16,6 +19,7 @@ use tempfile::TempDir;
 use super::check::compile_program;
 use super::engine::run_program;
 use super::*;
+use crate::calibration::PatternBoard;
 use crate::control::{Connections, LinkPool};
 use crate::desired::{Author, DesiredRegistry};
 use crate::diagnostic::Source;
@@ -52,9 +56,11 @@ struct Venue {
     simulation: Arc<Simulation>,
     arguments: Vec<(String, String)>,
     host: Arc<TestHost>,
+    pattern: Arc<PatternBoard>,
 }
 
-type Hook = Box<dyn FnMut(&str) + Send>;
+/// Sees each question, and may answer it.
+type Hook = Box<dyn FnMut(&str) -> Option<String> + Send>;
 
 #[derive(Default)]
 struct TestHost {
@@ -72,8 +78,11 @@ impl Host for TestHost {
 
     fn ask(&self, question: Question) -> Result<Answer, Cancelled> {
         if let Question::Ask { text, .. } | Question::Confirm { text } = question {
-            self.on_question.lock().iter_mut().for_each(|hook| hook(&text));
+            let answer = self.on_question.lock().as_mut().and_then(|hook| hook(&text));
             self.questions.lock().push(text);
+            if let Some(answer) = answer {
+                return Ok(Answer::Typed(answer));
+            }
         }
         Ok(self.answers.lock().pop_front().map_or(Answer::Nobody, |answer| Answer::Typed(answer.into())))
     }
@@ -102,6 +111,7 @@ impl Venue {
             simulation,
             arguments: Vec::new(),
             host: Arc::default(),
+            pattern: Arc::default(),
         }
     }
 
@@ -128,6 +138,7 @@ impl Venue {
             connections: Arc::clone(&self.connections),
             has_service: true,
             isolation: Default::default(),
+            pattern: Arc::clone(&self.pattern),
             simulation: Some(Arc::clone(&self.simulation)),
             sandbox: Sandbox::new(&root, &root.join("state")),
             state: Store::new(root.join("state")),
@@ -144,8 +155,12 @@ impl Venue {
     }
 
     fn session(&self) -> Arc<Session> {
+        self.session_in(self.env())
+    }
+
+    fn session_in(&self, env: RunEnv) -> Arc<Session> {
         let mut session = Session::new(
-            self.env(),
+            env,
             Arc::new(CancelToken::new(&self.clock)),
             Arc::clone(&self.host) as _,
             Trigger::by_hand(),
@@ -169,7 +184,7 @@ impl Venue {
     /// What a script that must succeed prints.
     #[track_caller]
     fn output(&self, text: &str) -> Vec<String> {
-        assert_eq!(self.run(text).failures, [""; 0], "in {text}");
+        assert_eq!(self.run(text).failures, [""; 0], "in {}", crate::text::shorten(text, 300));
         self.printed()
     }
 

@@ -38,6 +38,7 @@ fn matching_by_eye_keeps_what_the_operator_accepts() {
 #[test]
 fn bezels_are_adjusted_on_every_tile() {
     let venue = Venue::new(SITE).answering(&["55", "", "54", "53", "", ""]);
+    venue.output(r#"natural_mode("main", on);"#);
     venue.output(example!("adjust-bezels.rhai"));
     assert_eq!([venue.menu("bottom-left", "tile_h_size"), venue.menu("bottom-left", "tile_v_size")], ["54", "53"]);
 }
@@ -54,7 +55,7 @@ fn the_layout_switches_back_and_forth() {
 #[test]
 fn a_replacement_panel_gets_its_neighbours_settings_and_its_own_tile() {
     let venue = Venue::new(SITE);
-    venue.output("rgb_gain(1, 180, 181, 182); color_temp(1, 7500); power(2, off);");
+    venue.output("rgb_gain(1, 180, 181, 182); color_temp(1, 7500); natural_mode(1, on); power(2, off);");
     venue.output(example!("replace-panel.rhai"));
     assert_eq!(
         ["rgb_gain", "color_temp_kelvin", "tile_id"].map(|setting| venue.menu("top-right", setting)),

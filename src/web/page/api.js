@@ -24,6 +24,7 @@ export const post = async (path, body) => (await send("POST", path, body)).json(
 export const sendJson = (path, value) => send("POST", path, JSON.stringify(value), { "content-type": "application/json" });
 export const postJson = async (path, value) => (await sendJson(path, value)).json();
 export const scriptPath = (name) => `scripts/${encodeURIComponent(name)}`;
+export const filePath = (path) => path.split("/").map(encodeURIComponent).join("/");
 export const displayPath = (name) => `displays/${encodeURIComponent(name)}`;
 
 /** Asks the open view to fetch again. */
@@ -48,7 +49,7 @@ export async function finish({ id }) {
 
 /** A link cannot carry the token, so the file is fetched first. */
 export async function download(path) {
-  const response = await send("GET", `files/${path.split("/").map(encodeURIComponent).join("/")}`);
+  const response = await send("GET", `files/${filePath(path)}`);
   const href = URL.createObjectURL(await response.blob());
   Object.assign(document.createElement("a"), { href, download: path.split("/").pop() }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);

@@ -166,7 +166,7 @@ async function save(over = saved.version) {
 
 async function offerChoice(name) {
   const theirs = await read(name);
-  draw($("theirs"), theirs.version ? diff(theirs.text, text.value) : el("p", {}, "They deleted it."));
+  draw($("theirs"), theirs.version ? diff(theirs.text, text.value) : el("p", {}, "They deleted it, or gave it another name. Look under Scripts before you save, since two copies would both run."));
   $("take-theirs").onclick = () => {
     replace(0, text.value.length, theirs.text);
     take(theirs);

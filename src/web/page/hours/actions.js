@@ -21,7 +21,7 @@ export function hoursCard(hours, showsName) {
       el("h3", { className: isOpen ? "is-open" : "" }, state),
       quiet(showsName ? `Today, ${name}: ` : "Today: ", spansOf(today.openings), today.has_own_line && " (not the usual hours)")),
     el("div", { className: "row" },
-      button(isOpen ? "Stay open until…" : "Open until…", () => stayOpen(hours), { key: "until" }),
+      (until || !isOpen) && button(isOpen ? "Stay open until…" : "Open until…", () => stayOpen(hours), { key: "until" }),
       isOpen && button("Close now", () => openProposal("Close now", "Close now", () => null, { kind: "close_now", name })),
       button("Closed on…", () => closedOn(name)),
       today.has_own_line && button("Usual hours", () => openProposal("Today's usual hours", "Confirm", () => null, dayChange(name, today.date, null)))));
@@ -59,22 +59,28 @@ function closedOn(name) {
     { label: "Another day", input: { type: "date", min: dates[0] } }, (date) => dayChange(name, date, "closed"));
 }
 
+/** A picked time is never in doubt, though "20:00-10:00" in a file could be a slip for 22:00. */
+const windowOf = ({ from, to }) => `${from}-${to}${to < from && to >= "10:00" && to < "13:00" ? (to < "12:00" ? " am" : " pm") : ""}`;
+
 export function openDay(name, { date, openings, why, has_own_line: hasOwnLine }, bookings) {
-  const form = { mode: null, from: timeOf(openings[0]?.start ?? "") || "09:00", to: timeOf(openings.at(-1)?.end ?? "") || "17:00" };
+  const periods = openings.length ? openings.map(({ start, end }) => ({ from: timeOf(start), to: timeOf(end) })) : [{ from: "09:00", to: "17:00" }];
+  const form = { mode: null };
   openProposal(formatDate(date, { weekday: "long", day: "numeric", month: "long" }), "Confirm", (propose) => {
-    const change = (changes) => {
-      const { mode, from, to } = Object.assign(form, changes);
-      const times = { closed: "closed", usual: null, other: `${from}-${to}` }[mode];
-      propose(from && to ? dayChange(name, date, times) : null);
+    const change = (part, changes) => {
+      Object.assign(part, changes);
+      const filled = periods.filter(({ from, to }) => from && to);
+      const times = { closed: "closed", usual: null, other: filled.map(windowOf).join(", ") }[form.mode];
+      propose(times === "" ? null : dayChange(name, date, times));
     };
-    const mode = (label, value) => choice(label, form.mode === value, () => change({ mode: value }));
-    const time = (label, field) => el("label", {}, label, el("input", { type: "time", value: form[field], oninput: ({ target }) => change({ [field]: target.value }) }));
+    const mode = (label, value) => choice(label, form.mode === value, () => change(form, { mode: value }));
+    const time = (label, period, field) => el("label", {}, label, el("input", { type: "time", value: period[field], oninput: ({ target }) => change(period, { [field]: target.value }) }));
+    const pair = (period, index) => el("div", { className: "halves other" }, time(index ? "Opens again" : "Opens", period, "from"), time(index ? "Closes again" : "Closes", period, "to"));
     return [
       el("p", { className: "summary" }, `${name}: ${spansOf(openings)}`),
       why && quiet(`Because ${why.startsWith('"') ? "the hours say " : ""}${why}`),
       bookings.map((booking) => el("p", { className: "booking" }, `${spanOf(booking)} ${booking.title}`)),
       el("div", { className: "thirds" }, mode("Closed", "closed"), mode("Other times", "other"), hasOwnLine && mode("Usual hours", "usual")),
-      form.mode === "other" && el("div", { className: "halves other" }, time("Opens", "from"), time("Closes", "to")),
+      form.mode === "other" && periods.map(pair),
     ];
   });
 }

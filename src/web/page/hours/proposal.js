@@ -1,7 +1,7 @@
 // Every change to the hours goes this way: choose, read what will happen, confirm, and be offered Undo.
 
 import * as api from "../api.js";
-import { el, explained, sentence } from "../dom.js";
+import { el, explained, list, sentence } from "../dom.js";
 import { errorLine, openForm, redrawSheet, toast } from "../sheet.js";
 import { site } from "../site.js";
 import { dayFrom, spansOf, whenFrom } from "../time.js";
@@ -47,8 +47,10 @@ function effects({ days, at_once: atOnce, added, removed, scripts }) {
   const named = (name) => `${name}${scripts.find((script) => script.name === name)?.switches_off ? ", which switches screens off," : ""}`;
   const firstFew = (lines, more) => [...lines.slice(0, MOST_LISTED), ...(lines.length > MOST_LISTED ? [more] : [])];
   const runs = [...added.map((run) => [run, "will run"]), ...removed.map((run) => [run, "will not run"])].sort(([a], [b]) => Date.parse(a.at) - Date.parse(b.at));
+  const held = site.status.displays.filter((display) => display.held_by).map((display) => display.name);
   const lines = [
     ...atOnce.map((name) => el("strong", {}, `${named(name)} runs straight away.`)),
+    ...(atOnce.length && held.length ? [`A hold keeps ${list(held)} unchanged until it is released.`] : []),
     ...firstFew(days.map((day) => `${dayWords(day)}, in place of ${day.before.length ? "" : "being "}${spansOf(day.before)}.`), "Later days change too."),
     ...firstFew(runs.map(([run, verb]) => `${verb === "will run" ? named(run.script) : run.script} ${verb} ${whenFrom(site.status.now, run.at)}.`), "Later runs change too."),
   ];

@@ -2,7 +2,8 @@
 
 import * as api from "../api.js";
 import { button, draw, el, explained, outcomeBadge, quiet, sentence } from "../dom.js";
-import { attempt } from "../sheet.js";
+import { attempt, openForm, toast } from "../sheet.js";
+import { questionForm } from "./question.js";
 
 const POLL_MS = 400;
 const MOST_LINES = 1000;
@@ -19,8 +20,15 @@ export function outputLine(event) {
 
 export const ending = ({ ending, failures }) => el("p", {}, outcomeBadge(ending), " ", failures.join("; "));
 
-export const fileButtons = (files) => files.length > 0 &&
-  el("div", { className: "row files" }, files.map((path) => button(`Download ${path.split("/").pop()}`, () => attempt(() => api.download(path)), { key: path })));
+export const fileButtons = (files) => files.length > 0 && el("div", { className: "row files" }, files.map((path) => [
+  path.endsWith(".html") && el("a", { className: "button primary", href: `report#${api.filePath(path)}`, target: "_blank" }, "Open the report"),
+  button(`Download ${path.split("/").pop()}`, () => attempt(() => api.download(path)), { key: path }),
+]));
+
+function putBack(snapshot) {
+  const act = () => api.call("restore", snapshot).then(api.finish).then(() => toast("The displays are as they were."));
+  openForm("Put back?", () => el("p", {}, `The displays get the settings that this run kept as “${snapshot}”.`), { label: "Put back", act });
+}
 
 /** A node that follows the run to its end. */
 export function follow(id) {
@@ -35,9 +43,11 @@ export function follow(id) {
     if (isAtEnd) output.scrollTop = output.scrollHeight;
     const step = update.events.findLast((event) => event.kind === "progress");
     if (step || update.report) draw(progress, step && !update.report && step.done < step.total && bar(step));
-    if (update.prompt?.id !== shownPrompt) question.replaceChildren(update.prompt ? form(id, update.prompt) : "");
+    if (update.prompt?.id !== shownPrompt) question.replaceChildren(update.prompt ? questionForm(id, update.prompt) : "");
     shownPrompt = update.prompt?.id;
-    if (update.report) draw(end, ending(update.report), fileButtons(update.report.files));
+    if (!update.report) return;
+    const { files, snapshot } = update.report;
+    draw(end, ending(update.report), fileButtons(files), snapshot && update.report.ending === "ok" && button("Put back…", () => putBack(snapshot)));
   }
 
   async function poll(since) {
@@ -57,23 +67,3 @@ export function follow(id) {
 }
 
 const bar = (step) => el("label", { className: "quiet" }, sentence(step.label), el("progress", { max: step.total, value: step.done }));
-
-function form(id, prompt) {
-  // A refusal means that somebody else has answered, which the next poll shows.
-  const answer = (text) => api.sendJson(`runs/${id}/answer`, { prompt: prompt.id, text }).catch(() => {});
-  const field = el("input", { value: prompt.default ?? "" });
-  const parts = prompt.kind === "confirm"
-    ? [el("strong", { className: "grow" }, prompt.text), button("Yes", () => answer("yes"), { className: "primary" }), button("No", () => answer("no"))]
-    : [el("label", { className: "grow" }, prompt.text, field), el("button", { className: "primary" }, "Answer")];
-  const onsubmit = (event) => {
-    event.preventDefault();
-    answer(field.value);
-  };
-  const node = el("form", { className: "row question", onsubmit }, parts);
-  // The keyboard follows the question, unless it is busy with another script.
-  setTimeout(() => {
-    const isFree = document.activeElement === document.body || node.closest(".card")?.contains(document.activeElement);
-    if (isFree) node.querySelector("input, button").focus();
-  });
-  return node;
-}
