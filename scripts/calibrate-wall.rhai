@@ -137,7 +137,7 @@ fn adjust(panel, goal) {
     let share = 0.3;
     for step in 1..=this.most_steps {
         if this.is_within(trials[-1], goal, share) { break; }
-        share = min(share + 0.1, 0.6);
+        share = min(share + 0.13, 0.7);
         let trial = this.try_out(panel.name, next_adjustment(trials, goal));
         let is_far = !this.is_within(trial, goal, 3.0);
         if is_far { this.move_to(panel.name, false); }

@@ -48,6 +48,10 @@ impl Light {
 
 pub type Matrix = [[f64; 3]; 3];
 
+/// These turn red, green and blue into X, Y and Z.
+pub const SRGB: Matrix = [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]];
+pub const DISPLAY_P3: Matrix = [[0.4866, 0.2657, 0.1982], [0.2290, 0.6917, 0.0793], [0.0, 0.0451, 1.0439]];
+
 pub fn transform(matrix: &Matrix, vector: [f64; 3]) -> [f64; 3] {
     matrix.map(|row| row.iter().zip(vector).map(|(weight, part)| weight * part).sum())
 }

@@ -4,10 +4,8 @@ use std::f64::consts::TAU;
 
 use fastrand::Rng;
 
-use crate::calibration::{Light, Matrix, transform};
+use crate::calibration::{DISPLAY_P3, Light, transform};
 
-/// Display P3's primaries. Calibration assumes sRGB's, so it cannot be right by construction.
-const PRIMARIES: Matrix = [[0.4866, 0.2657, 0.1982], [0.2290, 0.6917, 0.0793], [0.0, 0.0451, 1.0439]];
 const D65_UV: [f64; 2] = [0.1978, 0.4683];
 const NOMINAL_LUMINANCE: f64 = 400.0;
 const LUMINANCE_SPREAD: f64 = 0.08;
@@ -55,7 +53,7 @@ impl Panel {
             (gains[c] as f64 / USUAL_GAIN as f64).powf(self.gamma) * signal.powf(self.signal_gamma).max(LEAK)
         });
         let (mixed, neutral, white) =
-            (transform(&PRIMARIES, channels), transform(&PRIMARIES, [1.0; 3]), self.white.xyz());
+            (transform(&DISPLAY_P3, channels), transform(&DISPLAY_P3, [1.0; 3]), self.white.xyz());
         std::array::from_fn(|axis| white[axis] * mixed[axis] / neutral[axis] * lamp(backlight) / lamp(USUAL_BACKLIGHT))
     }
 }

@@ -54,6 +54,8 @@ class Person {
     return this.page.locator("dialog[open], body:not(:has(dialog[open]))");
   }
 
+  /** The same person, in another tab. */
+  at = (page) => new Person(page, this.size, this.hand, this.audits);
   button = (name) => this.scope.getByRole("button", { name, exact: typeof name === "string" }).first();
   link = (name) => this.scope.getByRole("link", { name, exact: true }).first();
   field = (label) => this.scope.getByLabel(label, { exact: typeof label === "string" }).filter({ visible: true }).first();
@@ -85,7 +87,7 @@ class Person {
   /** Nothing is too wide or speaks of a terminal, and axe finds nothing in light or dark. */
   async looks(name) {
     const { page } = this;
-    const overflows = () => [document.documentElement, document.querySelector("dialog")].some((node) => node.scrollWidth > node.clientWidth);
+    const overflows = () => [document.documentElement, document.querySelector("dialog")].some((node) => node?.scrollWidth > node?.clientWidth);
     assert.ok(!(await page.evaluate(overflows)), `${name} is too wide`);
     assert.doesNotMatch(await page.locator("body").innerText(), /wallscript (run|page|ports|status|functions|check|serve)|terminal/);
     if (!this.audits) return;

@@ -16,6 +16,31 @@ fn the_meters_program_is_told_the_display_and_its_reading_is_found() {
 }
 
 #[test]
+fn the_meters_program_is_told_the_pattern_and_the_ports_to_leave_alone() {
+    let program = r#"echo "${WALLSCRIPT_PATTERN-none} $ARGYLL_NOT_INTERACTIVE $ARGYLL_EXCLUDE_SERIAL_SCAN" >> seen; echo Yxy: 9 .3 .3"#;
+    let site = with_meter("cable", program);
+    std::os::unix::fs::symlink("/dev/null", site.path("cable")).unwrap();
+    site.run(&["run", "-e", "pattern(40); measure(1); pattern(off); measure(1);"])
+        .ends(0, &["Show 40% grey (RGB 102)"]);
+    assert_eq!(site.read("seen").unwrap(), "40 1 cable;/dev/null\nnone 1 cable;/dev/null\n");
+}
+
+#[test]
+fn a_stand_in_for_spotread_that_only_calibrates_gets_the_remedy() {
+    let site = Site::on("COM1", "[meter]\ncommand = ['sh', '-c', 'echo Calibration complete', '-O']");
+    site.run(&["run", "-e", MEASURE]).ends(1, &["printed no reading", "calibrate the meter first", "-O -N"]);
+}
+
+#[test]
+fn yes_is_no_consent_to_a_dim_wall() {
+    let (_simulator, port) = Site::empty().simulator(&[]);
+    let program = r#"[ $WALLSCRIPT_DISPLAY = left ] && echo Yxy: 240 .31 .33 || echo Yxy: 400 .31 .33"#;
+    let site = with_meter(&port, program).with("calibrate.rhai", include_str!("../../scripts/calibrate-wall.rhai"));
+    site.run(&["run", "calibrate.rhai", "--yes", "--arg", "settle=0s"])
+        .ends(1, &["left is weak", "by 37%", "as they were"]);
+}
+
+#[test]
 fn a_bad_meter_stops_a_calibration_and_leaves_the_wall_as_it_was() {
     let (_simulator, port) = Site::empty().simulator(&[]);
     for (program, cause) in [

@@ -32,13 +32,24 @@ fn a_script_is_listed_with_its_comment_its_arguments_and_what_it_switches_off() 
 
 #[test]
 fn only_files_of_a_kind_that_runs_write_can_be_downloaded() {
-    let site = Site::on("COM1", "").with("reports/a b.csv", "1,2\n").with("notes.txt", "private");
+    let site = Site::on("COM1", "")
+        .with("reports/a b.csv", "1,2\n")
+        .with("notes.txt", "private")
+        .with("notes.html", "private");
     let service = site.serve(&[]);
     std::os::unix::fs::symlink(site.path(".wallscript/token"), site.path("link.csv")).unwrap();
     site.write("../outside.csv", "private");
     let report = service.call("GET /api/files/reports/a%20b.csv", &[], "");
     assert_eq!((report.body.as_str(), report.header("content-disposition")), ("1,2\n", Some("attachment")));
-    for path in ["wallscript.toml", ".wallscript/token", "link.csv", "notes.txt", "..%2Foutside.csv", "absent.csv"] {
+    for path in [
+        "wallscript.toml",
+        ".wallscript/token",
+        "link.csv",
+        "notes.txt",
+        "notes.html",
+        "..%2Foutside.csv",
+        "absent.csv",
+    ] {
         assert_eq!(service.call(&format!("GET /api/files/{path}"), &[], "").status, 404, "{path}");
     }
 }

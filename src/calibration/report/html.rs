@@ -31,7 +31,8 @@ impl Report {
             verdict = verdict,
             levels =
                 self.levels.iter().enumerate().map(|(index, level)| self.section(index, level)).collect::<String>(),
-            offsets = if self.panels.iter().any(|panel| panel.offsets.is_some()) { "<th>Offsets</th>" } else { "" },
+            offsets =
+                if self.panels.iter().any(|panel| panel.controls.offsets.is_some()) { "<th>Offsets</th>" } else { "" },
             panels = self.panels.iter().map(panel_row).collect::<String>(),
         )
     }
@@ -95,6 +96,6 @@ fn panel_row(panel: &PanelResult) -> String {
         three(panel.controls.gains),
     ];
     let cells: String =
-        cells.into_iter().chain(panel.offsets.map(three)).map(|cell| format!("<td>{cell}</td>")).collect();
+        cells.into_iter().chain(panel.controls.offsets.map(three)).map(|cell| format!("<td>{cell}</td>")).collect();
     format!("<tr><th scope=\"row\">{}</th>{cells}</tr>\n", escaped(&panel.name))
 }

@@ -7,7 +7,7 @@ mod table;
 use chrono::{DateTime, FixedOffset};
 
 use super::light::Light;
-use super::matching::Controls;
+use super::model::Controls;
 
 pub struct Report {
     pub site: String,
@@ -36,7 +36,6 @@ pub struct PanelResult {
     pub name: String,
     pub serial: Option<String>,
     pub controls: Controls,
-    pub offsets: Option<[i64; 3]>,
     pub readings: usize,
     /// Before and after, for each level.
     pub lights: Vec<[Light; 2]>,

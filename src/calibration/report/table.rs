@@ -40,8 +40,9 @@ impl Report {
         columns.extend(
             (1..self.levels.len()).flat_map(|level| figures(level, format!("grey {} ", self.levels[level].pattern))),
         );
-        if panels.iter().any(|panel| panel.offsets.is_some()) {
-            let offsets = |c: usize| each(&|at| optional(panels[at].offsets.map(|offsets| Cell::Integer(offsets[c]))));
+        if panels.iter().any(|panel| panel.controls.offsets.is_some()) {
+            let offsets =
+                |c: usize| each(&|at| optional(panels[at].controls.offsets.map(|offsets| Cell::Integer(offsets[c]))));
             columns.extend(colours.map(|(c, name)| (format!("{name} offset"), offsets(c))));
         }
         let headings = columns.iter().map(|(heading, _)| Cell::Text(heading.clone())).collect();

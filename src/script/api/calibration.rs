@@ -5,10 +5,10 @@ use rhai::{Array, Dynamic, Map};
 use super::arguments::Param::{Any, Text};
 use super::call::Call;
 use super::function::{Function, function, when_known};
-use super::readings::{each, level, light, optional, three_levels, to_map, trial};
+use super::readings::{each, level, light, optional, to_map, trial};
 use super::{measuring, values};
-use crate::calibration::{Controls, Goal, GreyGoal, GreyTrial, Light};
-use crate::calibration::{best_light, luminance_at_white, median, next_controls, next_offsets, parse_white};
+use crate::calibration::{Controls, Goal, Light, Trial};
+use crate::calibration::{best_light, luminance_at_white, median, next_controls, parse_white};
 use crate::control::Error;
 use crate::diagnostic::Problem;
 
@@ -57,11 +57,11 @@ pub fn functions() -> Vec<Function> {
              print(best_reading(trial, #{ backlight: 100, gain: 192, reading: measure(2) }).luminance);",
         )
         .computes(|call| {
-            let (limits, white) = call.convert(1, |goal| {
+            let (backlight, gain, white) = call.convert(1, |goal| {
                 let field = |key| values::field(goal, key);
-                Ok((Controls { backlight: level(&field("backlight")?)?, gains: [level(&field("gain")?)?; 3] }, light(&field("reading")?)?))
+                Ok((level(&field("backlight")?)?, level(&field("gain")?)?, light(&field("reading")?)?))
             })?;
-            Ok(to_map(best_light(&call.convert(0, trial)?, limits, white)))
+            Ok(to_map(best_light(&call.convert(0, trial)?, backlight, gain, white)))
         })
         .yielding_to_profiles(),
         function(
@@ -79,38 +79,29 @@ pub fn functions() -> Vec<Function> {
 }
 
 fn next_adjustment(call: &Call) -> Result<Map, Error> {
-    let (mut trials, (goal, grey_goal)) = (call.convert(0, |trials| each(trials, trial))?, call.convert(1, goal)?);
+    let (trials, goal) = (call.convert(0, |trials| each(trials, trial))?, call.convert(1, goal)?);
+    if goal.grey.is_some() && trials.iter().any(|trial| trial.grey.is_none() || trial.controls.offsets.is_none()) {
+        let problem = Problem::new("the goal has a grey, and a trial has none");
+        return Err(Error::in_argument(0)(problem.help("give each trial the keys grey and offsets")));
+    }
+    let trials: Vec<_> = trials.into_iter().map(|trial| Trial { grey: goal.grey.and(trial.grey), ..trial }).collect();
     let array = |levels: [i64; 3]| Dynamic::from(Array::from(levels.map(Dynamic::from)));
-    let mut settings = Map::new();
-    if let Some(grey_goal) = grey_goal
-        && let Some((offsets, whites)) = next_offsets(&call.convert(0, |trials| each(trials, grey_trial))?, grey_goal)
-    {
-        trials.iter_mut().zip(whites).for_each(|(trial, white)| trial.light = white);
-        settings.insert("offsets".into(), array(offsets));
-    }
-    if let Some(Controls { backlight, gains }) = next_controls(&trials, goal) {
-        settings.extend(values::map([("backlight", backlight.into()), ("gains", array(gains))]));
-    }
-    Ok(settings)
+    let settings = |Controls { backlight, gains, offsets }| {
+        let mut settings = values::map([("backlight", backlight.into()), ("gains", array(gains))]);
+        settings.extend(goal.grey.and(offsets).map(|offsets| ("offsets".into(), array(offsets))));
+        settings
+    };
+    Ok(next_controls(&trials, goal).map(settings).unwrap_or_default())
 }
 
-fn goal(goal: &Dynamic) -> Result<(Goal, Option<GreyGoal>), Problem> {
+fn goal(goal: &Dynamic) -> Result<Goal, Problem> {
     let Some(white) = optional(goal, "reading", light)? else {
-        return Ok((Goal { white: light(goal)?, highest_gain: None }, None));
+        return Ok(Goal { white: light(goal)?, highest_gain: None, grey: None });
     };
-    let grey_goal = |grey| match measuring::percentage(&values::field(goal, "pattern")?)? {
-        percent @ 1..100 => Ok(GreyGoal { signal: f64::from(percent) / 100.0, white, grey }),
+    let with_signal = |grey| match measuring::percentage(&values::field(goal, "pattern")?)? {
+        percent @ 1..100 => Ok((f64::from(percent) / 100.0, grey)),
         percent => Err(Problem::new(format!("a pattern of {percent} is no grey")).help("give one from 1 to 99")),
     };
-    let grey_goal = optional(goal, "grey", light)?.map(grey_goal).transpose()?;
-    Ok((Goal { white, highest_gain: optional(goal, "gain", level)? }, grey_goal))
-}
-
-fn grey_trial(trial: &Dynamic) -> Result<GreyTrial, Problem> {
-    let field = |key| values::field(trial, key);
-    Ok(GreyTrial {
-        offsets: three_levels(&field("offsets")?)?,
-        white: light(&field("reading")?)?,
-        grey: light(&field("grey")?)?,
-    })
+    let grey = optional(goal, "grey", light)?.map(with_signal).transpose()?;
+    Ok(Goal { white, highest_gain: optional(goal, "gain", level)?, grey })
 }

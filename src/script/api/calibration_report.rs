@@ -7,7 +7,7 @@ use rhai::{Array, Dynamic};
 use super::arguments::Param::{Any, Wall};
 use super::call::Call;
 use super::function::{Function, function};
-use super::readings::{each, light, optional, three_levels, trial};
+use super::readings::{each, light, optional, trial};
 use super::{files, measuring, values};
 use crate::calibration::{Level, PanelResult, Report};
 use crate::control::Error;
@@ -73,7 +73,6 @@ fn gather(call: &Call) -> Result<Report, Error> {
         Ok(PanelResult {
             name: display.name.clone(),
             controls: trial(last)?.controls,
-            offsets: optional(last, "offsets", three_levels)?,
             lights: keys.iter().map(lights).collect::<Result<_, Problem>>()?,
             serial: call.controller().read(display, catalog::SERIAL).ok().map(|serial| serial.to_string()),
             readings,

@@ -37,12 +37,13 @@ pub fn level(value: &Dynamic) -> Result<i64, Problem> {
     values::whole(value).map(|level| level.clamp(0, 255))
 }
 
-pub fn three_levels(array: &Dynamic) -> Result<[i64; 3], Problem> {
+fn three_levels(array: &Dynamic) -> Result<[i64; 3], Problem> {
     each(array, level)?.try_into().map_err(|_| values::expected("three values, for red, green and blue", array))
 }
 
 pub fn trial(trial: &Dynamic) -> Result<Trial, Problem> {
     let field = |key| values::field(trial, key);
-    let controls = Controls { backlight: level(&field("backlight")?)?, gains: three_levels(&field("gains")?)? };
-    Ok(Trial { controls, light: light(&field("reading")?)? })
+    let (backlight, gains) = (level(&field("backlight")?)?, three_levels(&field("gains")?)?);
+    let controls = Controls { backlight, gains, offsets: optional(trial, "offsets", three_levels)? };
+    Ok(Trial { controls, white: light(&field("reading")?)?, grey: optional(trial, "grey", light)? })
 }
