@@ -247,7 +247,7 @@ impl Reader<'_, '_> {
             let problem = Problem::new("the meter's command is empty");
             self.values.report(
                 entry.command.span(),
-                problem.help(r#"name the program and its arguments: ["spotread", "-e", "-x", "-O"]"#),
+                problem.help(r#"name the program and its arguments: ["spotread", "-e", "-x", "-O", "-N"]"#),
             );
             return None;
         };

@@ -34,7 +34,7 @@ function putBack(snapshot) {
 export function follow(id) {
   const output = el("pre", { className: "output", role: "log", tabIndex: 0, ariaLabel: "Output" });
   const [progress, question, end] = [el("div"), el("div", { ariaLive: "polite" }), el("div", { role: "status" })];
-  let shownPrompt;
+  let [shownPrompt, hasAsked] = [undefined, false];
 
   function show(update) {
     const isAtEnd = output.scrollTop + output.clientHeight >= output.scrollHeight - 8;
@@ -45,9 +45,11 @@ export function follow(id) {
     if (step || update.report) draw(progress, step && !update.report && step.done < step.total && bar(step));
     if (update.prompt?.id !== shownPrompt) question.replaceChildren(update.prompt ? questionForm(id, update.prompt) : "");
     shownPrompt = update.prompt?.id;
+    hasAsked ||= Boolean(update.prompt);
     if (!update.report) return;
     const { files, snapshot } = update.report;
     draw(end, ending(update.report), fileButtons(files), snapshot && update.report.ending === "ok" && button("Put back…", () => putBack(snapshot)));
+    if (hasAsked) end.scrollIntoView({ block: "nearest" });
   }
 
   async function poll(since) {
