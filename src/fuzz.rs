@@ -14,7 +14,7 @@ pub type Target = fn(&[u8]);
 
 /// Each with its name, and an input to start from.
 pub const TARGETS: [(&str, Target, &[u8]); 5] = [
-    ("replies", replies, b"\0\0a 01 OK01xka 01 01 OK\rf 02 NG03x"),
+    ("replies", replies, b"\0\0a 01 OK01xka 01 01 OK\rf 02 NG03x\xaa\xff\x01\x03\x41\x11\x01\x56\r%1POWR=3\rPJLINK ERRA\r"),
     ("hours", hours, b"tue-sun 9:00-5:30pm in summer except first mon, easter-2\n24-26 december 2027 closed\n12-24 noon-13:00 instead\nevery 2 hours between 08:00 and 18:00\n0 8 * * 1#1\n15 minutes before sunset"),
     ("csv", table, b"Title;;\nScreen;9;\"a \"\"b\"\"\"\nleft;2,5;'=1\nright;1E+03;\"x\ny\""),
     ("calendar", calendar, b"BEGIN:VCALENDAR\nBEGIN:VTIMEZONE\nTZID:Z\nBEGIN:STANDARD\nDTSTART:16010101T020000\nTZOFFSETFROM:+0200\nTZOFFSETTO:+0100\nRRULE:FREQ=YEARLY;BYDAY=-1SU;BYMONTH=10\nEND:STANDARD\nEND:VTIMEZONE\nBEGIN:VEVENT\nUID:a\nSUMMARY:b\\,\nDTSTART;TZID=Z:20270301T090000\nDURATION:PT1H\nRRULE:FREQ=WEEKLY;COUNT=9;INTERVAL=2;BYSETPOS=1;UNTIL=20280101\nEXDATE:20270315\nRDATE:20270316T090000Z/P1D\nEND:VEVENT\nBEGIN:VEVENT\nUID:a\nRECURRENCE-ID;RANGE=THISANDFUTURE:20270329T080000Z\nDTSTART:20270330\nDTEND:20270331\nEND:VEVENT\nEND:VCALENDAR"),
@@ -33,7 +33,7 @@ fn replies(bytes: &[u8]) {
     let Some(setting) = profile.settings().nth((*setting).into()) else { return };
     let mut requests = profile.read_requests(Address::One(SetId(1)), setting);
     requests.push(profile.probe(Address::One(SetId(2))));
-    let (mut codec, now, awaited) = (profile.format.codec(), MonoTime::default(), Vec::from_iter(&requests));
+    let (mut codec, now, awaited) = ((profile.format.codec)(None), MonoTime::default(), Vec::from_iter(&requests));
     requests.iter().for_each(|request| _ = codec.encode(request, now..now + std::time::Duration::from_secs(9)));
     for byte in bytes {
         let answer = codec.decode(*byte, &awaited, now).and_then(|frame| frame.ok()?.answers);

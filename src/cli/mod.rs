@@ -6,6 +6,7 @@ mod allocator;
 mod client;
 mod commands;
 mod console;
+mod detect;
 mod exit;
 mod feeds;
 mod logging;

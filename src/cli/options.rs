@@ -24,7 +24,7 @@ pub struct Options {
     /// Use this one link: /dev/ttyUSB0, COM3 or tcp://HOST:PORT; for init, it may be repeated
     #[arg(long = "port", global = true, value_name = "PORT")]
     pub ports: Vec<Port>,
-    /// With --port: lg-signage (the default), lg-monitor, lg-classic, lg-tv, ctouch, or a profile file
+    /// With --port: lg-signage (the default), lg-monitor, lg-classic, lg-tv, ctouch, samsung-mdc, pjlink, or a profile file
     #[arg(long, global = true, value_name = "NAME")]
     pub profile: Option<String>,
     /// With --port: the baud rate [default: 9600]

@@ -14,6 +14,7 @@ use super::exit::{CommandError, Exit};
 use super::signals::Signal;
 use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::Problem;
+use crate::protocol::FORMATS;
 use crate::runner::{RunRequest, Update};
 use crate::service::Standalone;
 use crate::site::Overrides;
@@ -45,7 +46,9 @@ pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem
 /// With `--port`, a Set ID means a display on that port. The service can do that only if it is its one link.
 fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
     let Overrides { port: Some(port), profile, baud, .. } = &dir.overrides else { return Ok(true) };
-    let Some(link) = status.links.iter().find(|link| link.port == port.to_string() && status.simulated == dir.simulate)
+    let spellings = FORMATS.map(|format| port.for_format(format).to_string());
+    let Some(link) =
+        status.links.iter().find(|link| spellings.contains(&link.port) && status.simulated == dir.simulate)
     else {
         return Ok(false);
     };

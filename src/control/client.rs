@@ -9,8 +9,8 @@ use super::observer::{NoObserver, Observer};
 use super::pool::Connections;
 use super::state::{DisplayEvent, DisplayState};
 use crate::desired::{Author, Ticket};
-use crate::link::{Exchange, Exclusive, Permit, Port, Response, Timeouts};
-use crate::protocol::{Reply, Request, Setting, Value, catalog, one_exchange};
+use crate::link::{Exchange, Exclusive, Permit, Response, Timeouts};
+use crate::protocol::{Outlook, Reply, Request, Setting, Value, catalog, one_exchange};
 use crate::site::Display;
 use crate::time::MonoTime;
 
@@ -153,7 +153,14 @@ impl DisplayClient {
             data.push(self.command(&request).await.map_err(|fault| self.failure(&setting.name, fault))?);
         }
         let garbled = || self.failure(&setting.name, Fault::Garbled(data.concat()));
-        setting.decode(&data).ok_or_else(garbled)
+        let value = setting.decode(&data).ok_or_else(garbled)?;
+        if setting.may_be_of_standby(&value)
+            && let Response::Answered(reply) = self.send(&self.probe(), RetryPolicy::STATUS).await
+            && self.power_in(&reply) == Some(false)
+        {
+            return Err(self.failure(&setting.name, Fault::Standby));
+        }
+        Ok(value)
     }
 
     /// As [`DisplayClient::read`], but it waits for a reading that lags behind our own write to catch up.
@@ -190,8 +197,20 @@ impl DisplayClient {
         if !request.is_repeatable() {
             self.wait_until_ready().await;
         }
+        let was_warming = self.is_warming();
+        match self.send_or_diagnose(request).await {
+            // The probe has found that somebody else has just switched it on.
+            Err(Fault::Refused(_)) if !was_warming && self.is_warming() && request.is_repeatable() => {
+                self.send_or_diagnose(request).await
+            }
+            result => result,
+        }
+    }
+
+    async fn send_or_diagnose(&self, request: &Request) -> Result<Vec<u8>, Fault> {
         match self.send_through_warm_up(request).await {
             Response::Answered(Reply { data: Ok(data), .. }) => Ok(data),
+            Response::Answered(Reply { data: Err(words), outlook: Outlook::Final, .. }) => Err(Fault::Refused(words)),
             response => Err(self.diagnose(request, response.into()).await),
         }
     }
@@ -219,8 +238,8 @@ impl DisplayClient {
 
     fn may_be_warming_up(&self, response: &Response) -> bool {
         match response {
-            Response::Withdrawn => false,
-            Response::Down(_) => self.is_warming() && self.is_networked(),
+            Response::Withdrawn | Response::Answered(Reply { outlook: Outlook::Final, .. }) => false,
+            Response::Lost(_) | Response::Down(_) => self.is_warming() && self.is_networked(),
             _ => self.is_warming(),
         }
     }
@@ -272,7 +291,7 @@ impl DisplayClient {
     }
 
     pub fn is_networked(&self) -> bool {
-        matches!(self.display.link.port, Port::Tcp(_))
+        self.display.link.port.is_network()
     }
 
     pub fn probe(&self) -> Request {
@@ -282,10 +301,12 @@ impl DisplayClient {
     /// What a reply to the probe says of the power, if anything.
     pub fn power_in(&self, reply: &Reply) -> Option<bool> {
         let power = self.display.profile.readable(catalog::POWER)?;
-        match power.decode(&[reply.data.as_ref().ok()?]).inspect(|value| self.note_reading(power, value))? {
-            Value::Switch(on) => Some(on),
-            _ => None,
+        let value = power.decode(&[reply.data.as_ref().ok()?]).inspect(|value| self.note_reading(power, value))?;
+        let Value::Switch(on) = value else { return None };
+        if on && reply.outlook == Outlook::Changing && !self.is_warming() {
+            self.connection().begin_warm_up(self.display.address, self.now() + self.display.link.warm_up);
         }
+        Some(on)
     }
 
     /// A probe tells a display that is in standby, or lacks the command, from one that is gone.
@@ -361,7 +382,9 @@ impl DisplayClient {
     }
 
     fn note_value(&self, setting: &Setting, value: &Value, is_commanded: bool) {
-        if DisplayState::SETTINGS.contains(&setting.name.as_str()) {
+        // The state stands in for the signal only where nothing better does.
+        let is_second_best = setting.name == catalog::STATE && self.display.profile.readable(catalog::SIGNAL).is_some();
+        if DisplayState::SETTINGS.contains(&setting.name.as_str()) && !is_second_best {
             self.note_state(is_commanded, |state| state.set(&setting.name, setting.plain(value.clone())));
         }
     }

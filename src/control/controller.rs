@@ -172,9 +172,11 @@ impl Controller {
         let setting = reading(display, name)?;
         let client = self.client_after_queue(display)?;
         let value = self.block_on(client.read(setting))?;
-        // A temperature set in kelvin shows as the preset "user", as none, or as the one from before.
+        // A temperature set in kelvin shows as the preset "user" or "off", as none, or as the one from before.
         let is_no_preset = match &value {
-            Ok(value) => *value == Value::Name("user".into()) || client.tracker(|tracker| tracker.is_in_kelvin),
+            Ok(value) => {
+                ["user", "off"].contains(&&*value.to_string()) || client.tracker(|tracker| tracker.is_in_kelvin)
+            }
             Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
         };
         let kelvin = display.profile.readable(catalog::KELVIN).filter(|_| name == catalog::COLOR_TEMP && is_no_preset);

@@ -6,7 +6,7 @@ use super::client::{DisplayClient, RETRY_PAUSE, RetryPolicy};
 use super::fault::{Failure, Fault};
 use super::write::Write;
 use crate::link::Response;
-use crate::protocol::{Address, Reply, Value, catalog, hex_text};
+use crate::protocol::{Address, Outlook, Reply, Value, catalog, hex_text};
 use crate::site::Display;
 use crate::text;
 
@@ -14,6 +14,8 @@ use crate::text;
 const RESEND_INTERVAL: Duration = Duration::from_secs(5);
 /// Long enough for the next poll of a watched display.
 const UNKNOWN_EFFECT: Duration = Duration::from_secs(15);
+/// A display that has said when it was fully on may still refuse commands for this long.
+const SETTLING: Duration = Duration::from_secs(15);
 /// After this long, whoever is watching is told what the wait is for.
 const NOTICEABLE: Duration = Duration::from_secs(3);
 
@@ -29,6 +31,9 @@ pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failur
         power_off(client, write).await?;
     } else {
         set(client, write).await.map_err(failure)?;
+        if write.setting.name == catalog::RESTART {
+            client.connection().begin_warm_up(client.display.address, client.now() + client.display.link.warm_up);
+        }
     }
     note_written(client, write);
     Ok(())
@@ -128,7 +133,7 @@ async fn broadcast(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Succeeds on an acknowledgement or on a reading of "on", whichever comes first.
+/// Succeeds on an acknowledgement or on a reading of "on", unless the display says that it is still on its way.
 async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> Result<(), Fault> {
     let (display, began, probe) = (&client.display, client.now(), client.probe());
     let link = &display.link;
@@ -136,6 +141,7 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
     let mut resend_at = if already_sent { began + RESEND_INTERVAL } else { began };
     let mut next_try = client.clone();
     let (mut tries, mut garbled, mut is_announced) = (0_u32, 0, false);
+    let (mut has_changed, mut was_reached) = (false, false);
     loop {
         let try_began = next_try.now();
         let is_write_due = client.now() >= resend_at || !write.setting.readable;
@@ -144,9 +150,18 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
             resend_at = client.now() + RESEND_INTERVAL;
         }
         let request = write.requests.first().filter(|_| is_write_due).unwrap_or(&probe);
-        let fault = match next_try.send(request, RetryPolicy::WarmingUp { is_power: true }).await {
+        let response = next_try.send(request, RetryPolicy::WarmingUp { is_power: true }).await;
+        was_reached |= !matches!(response, Response::Down(_));
+        let is_refusal_final = matches!(response, Response::Answered(Reply { outlook: Outlook::Final, .. }));
+        let fault = match response {
+            Response::Answered(Reply { outlook: Outlook::Changing, .. }) => {
+                (has_changed, resend_at) = (true, client.now() + RESEND_INTERVAL);
+                Fault::NeverWoke
+            }
             Response::Answered(Reply { data: Ok(data), .. }) => {
                 if write.requests.iter().all(|request| request.is_satisfied_by(&data)) {
+                    let settled = has_changed.then(|| client.now() + SETTLING.min(link.warm_up));
+                    client.tracker(|tracker| tracker.warm_until = settled.or(tracker.warm_until));
                     return Ok(());
                 }
                 resend_at = began;
@@ -159,8 +174,9 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
         garbled = if matches!(fault, Fault::Garbled(_)) { garbled + 1 } else { 0 };
         let waited = client.now().since(began);
         let is_final = match fault {
-            Fault::Down(_) => !client.display.needs_wake_on_lan(),
-            Fault::Refused(_) => !write.setting.readable,
+            // Its network may go away while it starts.
+            Fault::Down(_) => !(display.needs_wake_on_lan() || was_reached && client.is_networked()),
+            Fault::Refused(_) => is_refusal_final || !write.setting.readable,
             _ => garbled > link.retries.max(2),
         };
         let is_out_of_time = waited >= link.warm_up && tries > link.retries.max(1).into();

@@ -82,7 +82,7 @@ impl From<Response> for Fault {
         match response {
             Response::Answered(reply) => Self::Refused(reply.data.err().unwrap_or_default()),
             Response::Garbled(bytes) => Self::Garbled(bytes),
-            Response::Down(problem) => Self::Down(problem),
+            Response::Lost(problem) | Response::Down(problem) => Self::Down(problem),
             Response::Silent | Response::Sent => Self::Silent,
             Response::Withdrawn => Self::Withheld(Withheld::Overtaken),
         }
@@ -208,7 +208,10 @@ impl Failure {
 }
 
 fn remedy_for_silence(display: &Display) -> String {
-    let mut remedy = format!("check its mains power, its cable, and that its menu has Set ID {}", display.address);
+    let mut remedy = match display.profile.format.has_ids() {
+        true => format!("check its mains power, its cable, and that its menu has Set ID {}", display.address),
+        false => "check its mains power and its cable, and that no other controller is using it".to_owned(),
+    };
     if let (Port::Serial(_), Some(wiring)) = (&display.link.port, &display.profile.wiring) {
         remedy += &format!("; {wiring}");
     }

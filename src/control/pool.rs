@@ -67,7 +67,8 @@ impl LinkPool {
     fn connection(&self, site: &Site, link: &Link) -> Result<Arc<Connection>, Problem> {
         let connector = self.wiring.connector(site, link);
         let name = connector.to_string();
-        let config = LinkConfig { connector, format: link.profile.format, baud: link.baud, timeout: link.timeout };
+        let (format, password) = (link.profile.format, link.password.clone());
+        let config = LinkConfig { connector, format, password, baud: link.baud, timeout: link.timeout };
         let mut open = self.open.lock();
         if let Some(connection) = open.get(&name).and_then(Weak::upgrade) {
             connection.link.configure(config);

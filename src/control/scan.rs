@@ -21,6 +21,9 @@ pub const USUAL_LAST_ID: u16 = 99;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LinkScan {
     pub link: String,
+    /// The one that it was asked with.
+    #[serde(default)]
+    pub profile: String,
     pub found: Vec<Found>,
     /// Why nothing was found.
     pub problem: Option<String>,
@@ -81,5 +84,5 @@ async fn scan_link(
         Some(failure) => failure.problem().to_string(),
         None => format!("no display answered on {}; check their mains power, the cable and the baud rate", link.port),
     });
-    LinkScan { link: link.name.clone(), found, problem }
+    LinkScan { link: link.name.clone(), profile: link.profile.name.clone(), found, problem }
 }

@@ -27,10 +27,16 @@ pub fn tiling(wall: &Wall) -> Result<[WriteBatch; 2], Error> {
         }
         Err(error) => Err(error.moved_to_argument(0)),
     };
-    Ok([
-        whole(WriteBatch::new(&displays, catalog::TILE_MODE, &[number(wall.columns()), number(wall.rows().len())]))?,
-        whole(WriteBatch::each(&displays, catalog::TILE_ID, |index| vec![number(index + 1)]))?,
-    ])
+    let mut modes =
+        whole(WriteBatch::new(&displays, catalog::TILE_MODE, &[number(wall.columns()), number(wall.rows().len())]))?;
+    let mut ids = whole(WriteBatch::each(&displays, catalog::TILE_ID, |index| vec![number(index + 1)]))?;
+    let [all_modes, all_ids] =
+        [&mut modes, &mut ids].map(|batch| batch.writes.iter_mut().flat_map(|write| &mut write.requests));
+    for (mode, id) in all_modes.zip(all_ids) {
+        mode.go_with(id);
+        id.go_with(mode);
+    }
+    Ok([modes, ids])
 }
 
 /// Blinks the picture, and leaves it as it was even if the run is stopped meanwhile.

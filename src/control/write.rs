@@ -84,8 +84,10 @@ impl Write {
     /// Sorting one display's writes by this gives an order that works.
     pub fn rank(&self) -> (bool, bool, usize) {
         let name = &self.setting.name;
-        let bars = |value: Value| self.display.profile.settings().any(|other| other.is_refused_while(name, &value));
-        // A value that bars another setting goes last. The input cannot: each input has its own picture settings.
+        let mut later =
+            self.display.profile.settings().filter(|other| catalog::rank(&other.name) > catalog::rank(name));
+        let bars = |value: Value| later.any(|other| other.is_refused_while(name, &value));
+        // A value that bars a later setting goes last. The input cannot: each input has its own picture settings.
         (self.switches_power(false), name != catalog::INPUT && self.value().is_some_and(bars), catalog::rank(name))
     }
 

@@ -53,6 +53,8 @@ pub enum Response {
     Sent,
     Silent,
     Garbled(Vec<u8>),
+    /// The request may have arrived before the port or the connection went.
+    Lost(Problem),
     Down(Problem),
 }
 

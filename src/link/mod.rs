@@ -22,7 +22,7 @@ use futures_channel::oneshot;
 use crate::diagnostic::Problem;
 use crate::protocol::Address;
 use crate::time::{Clock, MonoTime, Repeating};
-pub use connect::LinkConfig;
+pub use connect::{LinkConfig, first_words};
 #[cfg(test)]
 pub use exchange::Traffic;
 pub use exchange::{Exchange, Exclusive, NextRunDue, Permit, Response, Tap, Timeouts};

@@ -9,12 +9,27 @@ use super::transport::{Connector, Transport};
 use super::wake_on_lan::Mac;
 use super::{serial, tcp};
 use crate::diagnostic::Problem;
+use crate::protocol::WireFormat;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Port {
     Serial(String),
-    /// `host:port`
-    Tcp(String),
+    /// A host and a port. Without one, the link's wire format decides.
+    Tcp(String, Option<u16>),
+}
+
+impl Port {
+    pub fn is_network(&self) -> bool {
+        matches!(self, Self::Tcp(..))
+    }
+
+    /// With the format's usual TCP port, if it has none.
+    pub fn for_format(&self, format: &WireFormat) -> Self {
+        match self {
+            Self::Tcp(host, port) => Self::Tcp(host.clone(), port.or(Some(format.tcp_port))),
+            serial => serial.clone(),
+        }
+    }
 }
 
 impl FromStr for Port {
@@ -28,9 +43,9 @@ impl FromStr for Port {
         };
         match text.split_once("://") {
             None if !text.is_empty() => Ok(Self::Serial(text.to_owned())),
-            Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => {
-                tcp::with_port(address.trim_end_matches('/')).map(Self::Tcp).ok_or_else(not_a_port)
-            }
+            Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => tcp::split(address.trim_end_matches('/'))
+                .map(|(host, port)| Self::Tcp(host.to_owned(), port))
+                .ok_or_else(not_a_port),
             _ => Err(not_a_port()),
         }
     }
@@ -40,7 +55,8 @@ impl fmt::Display for Port {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Serial(path) => f.write_str(path),
-            Self::Tcp(address) => write!(f, "tcp://{address}"),
+            Self::Tcp(host, None) => write!(f, "tcp://{host}"),
+            Self::Tcp(host, Some(port)) => write!(f, "tcp://{host}:{port}"),
         }
     }
 }
@@ -57,7 +73,7 @@ impl Connector for Endpoint {
     fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
         Ok(match &self.port {
             Port::Serial(path) => Box::new(serial::open(path, self.baud)?),
-            Port::Tcp(address) => Box::new(tcp::open(address, self.timeout)?),
+            Port::Tcp(host, port) => Box::new(tcp::open(&format!("{host}:{}", port.unwrap_or(0)), self.timeout)?),
         })
     }
 

@@ -7,18 +7,16 @@ use std::time::Duration;
 use super::transport::{LISTENING_SLICE, Transport, received};
 use crate::diagnostic::Problem;
 
-const SIGNAGE_PORT: u16 = 9761;
-
 pub struct Tcp(TcpStream);
 
-/// `host:port`, if the text is a host with or without a port.
-pub fn with_port(address: &str) -> Option<String> {
+/// The host and any port, if that is what the text is.
+pub fn split(address: &str) -> Option<(&str, Option<u16>)> {
     let (host, port) = match address.rsplit_once(':') {
-        Some((host, port)) if !address.ends_with(']') => (host, port.parse().ok().filter(|port| *port > 0)?),
-        _ => (address, SIGNAGE_PORT),
+        Some((host, port)) if !address.ends_with(']') => (host, Some(port.parse().ok().filter(|port| *port > 0)?)),
+        _ => (address, None),
     };
     let is_host = !host.is_empty() && !host.contains(|c: char| c.is_whitespace() || c == '/');
-    is_host.then(|| format!("{host}:{port}"))
+    is_host.then_some((host, port))
 }
 
 pub fn open(address: &str, timeout: Duration) -> Result<Tcp, Problem> {
@@ -52,6 +50,10 @@ impl Transport for Tcp {
         received(self.0.read(buffer))
     }
 
+    fn is_connection(&self) -> bool {
+        true
+    }
+
     fn abort(&mut self) -> bool {
         // After an ordinary close the system goes on sending, and an old command could arrive minutes later.
         let _ = socket2::SockRef::from(&self.0).set_linger(Some(Duration::ZERO));
@@ -64,12 +66,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_port_defaults_to_the_signage_one() {
-        assert_eq!(with_port("wall.example").as_deref(), Some("wall.example:9761"));
-        assert_eq!(with_port("[::1]").as_deref(), Some("[::1]:9761"));
-        assert_eq!(with_port("[::1]:4001").as_deref(), Some("[::1]:4001"));
+    fn the_port_may_be_left_out() {
+        assert_eq!(split("wall.example"), Some(("wall.example", None)));
+        assert_eq!(split("[::1]"), Some(("[::1]", None)));
+        assert_eq!(split("[::1]:4001"), Some(("[::1]", Some(4001))));
         for bad in ["", ":9761", "wall:99999", "wall:", "a b:1"] {
-            assert_eq!(with_port(bad), None, "{bad}");
+            assert_eq!(split(bad), None, "{bad}");
         }
     }
 }

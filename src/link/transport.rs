@@ -24,6 +24,11 @@ pub trait Transport: Send {
         None
     }
 
+    /// A connection may be closed while idle. A serial port stays open.
+    fn is_connection(&self) -> bool {
+        false
+    }
+
     /// Is called after a long silence. True if it should be opened afresh; closing it then discards what is unsent.
     fn abort(&mut self) -> bool {
         false

@@ -48,7 +48,7 @@ impl Worker {
             mailbox: Arc::clone(mailbox),
             next_run: next_run.clone(),
             was_listening: false,
-            codec: config.format.codec(),
+            codec: config.codec(),
             config,
             transport: None,
             queue: Vec::new(),
@@ -74,7 +74,7 @@ impl Worker {
             self.reconnect_if_stalled(now);
             self.expire(now);
             self.reconnect_if_stalled(now);
-            if self.in_flight.is_empty() && self.codec.close_at().is_some_and(|at| at <= now) {
+            if self.in_flight.is_empty() && self.close_at().is_some_and(|at| at <= now) {
                 self.transport = None;
             }
             let cable = Cable {
@@ -93,13 +93,17 @@ impl Worker {
         }
     }
 
+    fn close_at(&self) -> Option<MonoTime> {
+        self.transport.as_ref().filter(|transport| transport.is_connection()).and(self.codec.close_at())
+    }
+
     fn read_inbox(&mut self) {
         let inbox = std::mem::take(&mut *self.mailbox.inbox.lock());
         if inbox.is_reconfigured {
             let old = std::mem::replace(&mut self.config, self.mailbox.config.lock().clone());
             self.transport = None;
-            if old.format != self.config.format {
-                self.codec = self.config.format.codec();
+            if (old.format, &old.password) != (self.config.format, &self.config.password) {
+                self.codec = self.config.codec();
             }
         }
         let now = self.clock.mono();
@@ -125,7 +129,7 @@ impl Worker {
                     Some(now)
                 })
             }
-            (_, Some(_)) => until.into_iter().chain(self.codec.close_at()).min(),
+            (_, Some(_)) => until.into_iter().chain(self.close_at()).min(),
             (_, None) => until,
         }
     }
@@ -262,7 +266,12 @@ impl Worker {
                 }
                 self.accept(pending, reply, now);
             }
-            Match::Partial => self.queue.insert(0, self.in_flight.remove(index).pending),
+            Match::Partial(request) => {
+                let mut pending = self.in_flight.remove(index).pending;
+                self.pacing.gap_until = now + pending.exchange.timeouts.gap;
+                (pending.exchange.request, pending.tries, pending.doubted) = (request, 0, None);
+                self.queue.insert(0, pending);
+            }
         }
     }
 
@@ -334,7 +343,7 @@ impl Worker {
         let problem = Problem::new(format!("lost {}: {cause}", self.config.connector))
             .help("check the adapter or the network; the port is opened again at its next use");
         for sent in std::mem::take(&mut self.in_flight) {
-            self.retry(sent.pending, Response::Down(problem.clone()));
+            self.retry(sent.pending, Response::Lost(problem.clone()));
         }
     }
 }

@@ -7,6 +7,19 @@ pub fn hex_bytes(text: &str) -> Option<Vec<u8>> {
     text.as_bytes().chunks(2).map(byte).collect()
 }
 
+/// As people type them: "2 ff" or "0x02 0xFF".
+pub fn spaced_hex_bytes(text: &str) -> Option<Vec<u8>> {
+    let byte = |word: &str| match hex_bytes(&format!(
+        "{:0>2}",
+        word.strip_prefix("0x").filter(|rest| !rest.is_empty()).unwrap_or(word)
+    ))?[..]
+    {
+        [byte] => Some(byte),
+        _ => None,
+    };
+    text.split_whitespace().map(byte).collect()
+}
+
 pub fn hex_text(bytes: &[u8], separator: &str) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(separator)
 }

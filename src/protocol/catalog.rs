@@ -16,6 +16,8 @@ pub enum Kind {
     Count,
     Text,
     HexText,
+    /// Read as an array of names.
+    List,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +52,8 @@ pub const BACKLIGHT: &str = "backlight";
 pub const RGB_GAIN: &str = "rgb_gain";
 pub const RGB_OFFSET: &str = "rgb_offset";
 pub const SERIAL: &str = "serial";
+/// Profiles that have it add it themselves.
+pub const RESTART: &str = "restart";
 pub const COLOR_TEMP: &str = "color_temp";
 /// The command behind `color_temp` when it is given a number. It has no function of its own.
 pub const KELVIN: &str = "color_temp_kelvin";

@@ -1,28 +1,12 @@
-//! What a wire format must provide. Each has a folder beside this file.
+//! How a link speaks a wire format.
 
-use std::fmt;
 use std::ops::Range;
+use std::time::Duration;
 
 use super::address::SetId;
-use super::command::Command;
 use super::request::{Reply, Request};
 use crate::diagnostic::Problem;
 use crate::time::MonoTime;
-
-pub trait WireFormat: Sync {
-    fn name(&self) -> &'static str;
-
-    fn codec(&self) -> Box<dyn Codec>;
-
-    /// Where this is 1, scripts may write Set ID 0 for a broadcast.
-    fn first_id(&self) -> u16;
-
-    /// Reads the command of a `raw` call.
-    fn parse_command(&self, text: &str) -> Result<Command, Problem>;
-
-    /// Reads the data of a `raw` call, and says whether it asks for a value.
-    fn parse_data(&self, text: &str) -> Result<(Vec<u8>, bool), Problem>;
-}
 
 /// Speaks a wire format on one link. It lasts from one connection to the next.
 ///
@@ -63,26 +47,26 @@ pub trait Codec: Send {
         MonoTime::default()
     }
 
-    /// When to close the connection, if no request is out by then.
+    /// When to close a network connection, if no request is out by then.
     fn close_at(&self) -> Option<MonoTime> {
         None
     }
 }
 
 #[derive(Clone, Copy)]
-#[cfg_attr(not(test), expect(dead_code, reason = "no built-in format has a greeting"))]
 pub enum GreetingInput<'a> {
     Connected,
     Received(&'a [u8]),
-    /// The link's timeout has passed, or the device has closed the connection.
+    /// The wait is over, or the device has closed the connection.
     Silence,
 }
 
-#[cfg_attr(not(test), expect(dead_code, reason = "no built-in format has a greeting"))]
 pub enum Greeting {
     Done,
-    /// Send these bytes, if any, and wait for more.
-    Continue(Vec<u8>),
+    /// Go on waiting, for the link's timeout at first.
+    Wait,
+    /// Send these bytes, and wait at most this long.
+    Send(Vec<u8>, Duration),
     Reconnect,
     Failed(Problem),
 }
@@ -102,21 +86,6 @@ pub enum Match {
     Doubtful(Reply),
     /// Its data is not whole.
     Damaged,
-    /// The request takes several frames. Encode it again for the next.
-    #[cfg_attr(not(test), expect(dead_code, reason = "every built-in request is one frame"))]
-    Partial,
-}
-
-impl PartialEq for dyn WireFormat {
-    fn eq(&self, other: &Self) -> bool {
-        self.name() == other.name()
-    }
-}
-
-impl Eq for dyn WireFormat {}
-
-impl fmt::Debug for dyn WireFormat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
+    /// The request takes several frames, and this is the next.
+    Partial(Request),
 }

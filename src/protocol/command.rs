@@ -1,43 +1,33 @@
 //! The code that a profile gives a setting.
 
 use std::fmt;
-use std::str::FromStr;
 
-use crate::diagnostic::Problem;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Deserialize)]
-#[serde(try_from = "String")]
-pub struct Command(pub [u8; 2]);
+/// As its wire format's manuals spell it: `kf`, `12` or `%1POWR`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Command([u8; 6]);
 
 impl Command {
-    /// LG's command for a remote-control key, whatever a profile calls it.
-    pub const KEY: Self = Self(*b"mc");
-}
-
-impl FromStr for Command {
-    type Err = Problem;
-
-    fn from_str(text: &str) -> Result<Self, Problem> {
-        match *text.to_ascii_lowercase().as_bytes() {
-            [first, second] if first.is_ascii_lowercase() && second.is_ascii_graphic() => Ok(Self([first, second])),
-            _ => {
-                Err(Problem::new(format!("{text:?} is not a command"))
-                    .help(r#"a command is two letters, such as "kf""#))
-            }
+    /// The text must be ASCII, and is cut to six characters.
+    pub const fn new(text: &str) -> Self {
+        let (mut bytes, mut index) = ([0; 6], 0);
+        while index < bytes.len() && index < text.len() {
+            bytes[index] = text.as_bytes()[index];
+            index += 1;
         }
+        Self(bytes)
     }
-}
 
-impl TryFrom<String> for Command {
-    type Error = Problem;
+    pub fn as_str(&self) -> &str {
+        str::from_utf8(&self.0).unwrap_or_default().trim_end_matches('\0')
+    }
 
-    fn try_from(text: String) -> Result<Self, Problem> {
-        text.parse()
+    pub const fn byte(self, index: usize) -> u8 {
+        self.0[index]
     }
 }
 
 impl fmt::Display for Command {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.escape_ascii().fmt(f)
+        f.write_str(self.as_str())
     }
 }

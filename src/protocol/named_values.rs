@@ -57,6 +57,10 @@ impl Names {
         self.0.iter().filter_map(|(_, code)| self.plain_name(*code)).collect()
     }
 
+    pub fn codes(&self) -> impl Iterator<Item = u8> {
+        self.canonical().filter_map(|name| self.code(name))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

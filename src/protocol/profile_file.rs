@@ -1,21 +1,22 @@
 //! Reads profile files. The built-in profiles are read in the same way as a user's.
 
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::catalog::{self, Access, Kind};
-use super::command::Command;
-use super::lg::LgFormat;
-use super::named_values::Names;
+use super::format::WireFormat;
 use super::profile::{BUILT_IN, Profile, ReplyStyle};
 use super::request::Framing;
-use super::setting::{Form, Scale, Setting};
+use super::setting::{Form, Setting};
+use super::setting_file::SettingFile;
+use super::{catalog, lg, mdc, pjlink};
 use crate::diagnostic::{Diagnostic, Problem, Source};
 use crate::text;
 
+pub const FORMATS: [&WireFormat; 3] = [&lg::LG, &mdc::MDC, &pjlink::PJLINK];
 const LONGEST_EXTENDS_CHAIN: usize = 8;
 
 /// Gives a profile file's text by its path.
@@ -25,6 +26,9 @@ pub type ReadFile<'a> = dyn FnMut(&str) -> Result<Arc<Source>, Problem> + 'a;
 #[serde(deny_unknown_fields)]
 struct ProfileFile {
     extends: Option<Spanned<String>>,
+    format: Option<Spanned<String>>,
+    timeout: Option<Spanned<String>>,
+    warm_up: Option<Spanned<String>>,
     max_id: Option<Spanned<u16>>,
     id_base: Option<Spanned<u8>>,
     terminator: Option<Terminator>,
@@ -46,29 +50,6 @@ enum Terminator {
     Lf,
     Crlf,
     None,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct SettingFile {
-    description: Option<String>,
-    command: Option<Command>,
-    commands: Option<[Command; 3]>,
-    range: Option<[i32; 2]>,
-    step: Option<std::num::NonZeroU16>,
-    offset: Option<i32>,
-    #[serde(default)]
-    values: IndexMap<String, u8>,
-    read: Option<bool>,
-    write: Option<bool>,
-    snapshot: Option<bool>,
-    repeat: Option<bool>,
-    read_command: Option<Command>,
-    prefix: Option<u8>,
-    reads_rows_first: Option<bool>,
-    anonymous_ack: Option<bool>,
-    refused_while: Option<IndexMap<String, Vec<String>>>,
-    note: Option<String>,
 }
 
 pub fn built_in_profile(name: &str) -> Option<Arc<Profile>> {
@@ -126,9 +107,14 @@ fn parse(source: &Arc<Source>, read: &mut ReadFile, depth: usize) -> Result<Prof
     }
     for (name, written) in file.settings {
         let inherited = profile.setting(name.get_ref()).map(|setting| Setting::clone(setting));
-        let setting = setting(name.get_ref(), written, inherited).map_err(|problem| problem.at(source, name.span()))?;
+        let setting = written.into_setting(name.get_ref(), inherited, profile.format);
+        let setting = setting.map_err(|problem| problem.at(source, name.span()))?;
         profile.settings.retain(|other| other.name != setting.name);
         profile.settings.push(Arc::new(setting));
+    }
+    if let Some(Form::Named(inputs)) = profile.setting(catalog::INPUT).map(|input| input.form.clone()) {
+        let lists = profile.settings.iter_mut().filter(|setting| matches!(setting.form, Form::Inputs(_)));
+        lists.for_each(|list| Arc::make_mut(list).form = Form::Inputs(inputs.clone()));
     }
     if !profile.reads {
         profile.settings.iter_mut().for_each(|setting| Arc::make_mut(setting).readable = false);
@@ -154,7 +140,9 @@ fn beside(child: &str, parent: &str) -> String {
 fn blank() -> Profile {
     Profile {
         name: String::new(),
-        format: &LgFormat,
+        format: &lg::LG,
+        timeout: Duration::from_secs(1),
+        warm_up: Duration::from_secs(30),
         max_id: 99,
         framing: Framing { decimal_ids: false, terminator: "\r" },
         replies: ReplyStyle::Lg,
@@ -167,10 +155,29 @@ fn blank() -> Profile {
 }
 
 fn amend_dialect(profile: &mut Profile, file: &ProfileFile, source: &Arc<Source>) -> Result<(), Diagnostic> {
+    if let Some(name) = &file.format {
+        let at_name = |problem: Problem| problem.at(source, name.span());
+        let format = text::choose(name.get_ref(), FORMATS.map(|format| (format.name, format)), "a wire format")
+            .map_err(at_name)?;
+        if format != profile.format && file.extends.is_some() {
+            let problem =
+                Problem::new(format!("the profile that this extends has the format {:?}", profile.format.name));
+            return Err(at_name(problem.help(format!("extend {:?}, or leave format out", format.usual_profile))));
+        }
+        (profile.format, profile.max_id) = (format, profile.max_id.min(*format.ids.end()));
+    }
+    for (text, length, most) in [(&file.timeout, &mut profile.timeout, 1), (&file.warm_up, &mut profile.warm_up, 10)] {
+        let Some(text) = text else { continue };
+        *length = text::parse_duration(text.get_ref()).map_err(|problem| problem.at(source, text.span()))?;
+        if length.is_zero() || *length > Duration::from_mins(most) {
+            return Err(Problem::new(format!("this must be above 0, and at most {most} min")).at(source, text.span()));
+        }
+    }
     if let Some(max_id) = &file.max_id {
         profile.max_id = *max_id.get_ref();
-        if !(1..=4095).contains(&profile.max_id) {
-            return Err(Problem::new("max_id must be from 1 to 4095").at(source, max_id.span()));
+        if !(1..=*profile.format.ids.end()).contains(&profile.max_id) {
+            let message = format!("max_id must be from 1 to {}", profile.format.ids.end());
+            return Err(Problem::new(message).at(source, max_id.span()));
         }
     }
     if let Some(base) = &file.id_base {
@@ -195,126 +202,6 @@ fn amend_dialect(profile: &mut Profile, file: &ProfileFile, source: &Arc<Source>
     Ok(())
 }
 
-/// Naming a command starts a setting afresh. Otherwise the inherited one is amended.
-fn setting(name: &str, file: SettingFile, inherited: Option<Setting>) -> Result<Setting, Problem> {
-    let commands = file.commands.map(Vec::from).or(file.command.map(|command| vec![command]));
-    let old = match commands {
-        Some(commands) => fresh(name, commands, &file)?,
-        None => inherited
-            .ok_or_else(|| Problem::new(format!("{name} has no command")).help(r#"add one, such as command = "kf""#))?,
-    };
-    let access = catalog::find(name).map(|entry| entry.access);
-    let setting = Setting {
-        form: form(name, old.form, &file)?,
-        description: file.description.or(old.description),
-        writable: file.write.unwrap_or(old.writable) && access != Some(Access::ReadOnly),
-        readable: file.read.unwrap_or(old.readable) && access != Some(Access::WriteOnly),
-        in_snapshots: file.snapshot.unwrap_or(old.in_snapshots),
-        repeatable: file.repeat.unwrap_or(old.repeatable),
-        read_command: file.read_command.or(old.read_command),
-        prefix: file.prefix.or(old.prefix),
-        anonymous_ack: file.anonymous_ack.unwrap_or(old.anonymous_ack),
-        refused_while: file.refused_while.map_or(old.refused_while, Vec::from_iter),
-        note: file.note.or(old.note),
-        ..old
-    };
-    // `dd ff` makes a 15x15 wall and `mc ff` is a service key.
-    let ff_is_a_write =
-        setting.read_command.is_none() && (setting.kind == Kind::Grid || setting.commands == [Command::KEY]);
-    Ok(Setting { readable: setting.readable && !ff_is_a_write, ..setting })
-}
-
-fn fresh(name: &str, commands: Vec<Command>, file: &SettingFile) -> Result<Setting, Problem> {
-    let entry = catalog::find(name);
-    let kind = entry.map_or_else(|| new_kind(name, file), |entry| Ok(entry.kind))?;
-    if (kind == Kind::Rgb) != (commands.len() == 3) {
-        return Err(Problem::new(format!("{name} has the wrong number of commands"))
-            .help("rgb_gain and rgb_offset take three `commands`; every other setting takes one `command`"));
-    }
-    let percent = Scale { least: 0, most: 100, step: 1, offset: 0 };
-    let form = match kind {
-        Kind::Switch | Kind::Named => Form::Named(Names::default()),
-        Kind::Number => Form::Number(percent),
-        Kind::Rgb => Form::Rgb(percent),
-        Kind::Grid => Form::Grid { most: 15, reads_rows_first: false },
-        Kind::Channel => Form::Channel(Names::default()),
-        Kind::Action => Form::Action,
-        Kind::Count => Form::Count,
-        Kind::Text => Form::Text,
-        Kind::HexText => Form::HexText,
-    };
-    let repeatable = name != catalog::KEY && commands != [Command::KEY];
-    Ok(Setting {
-        name: name.to_owned(),
-        description: None,
-        kind,
-        form,
-        commands,
-        writable: true,
-        readable: true,
-        in_snapshots: entry.is_some_and(|entry| entry.access == Access::Picture),
-        repeatable,
-        read_command: None,
-        prefix: None,
-        anonymous_ack: false,
-        refused_while: Vec::new(),
-        note: None,
-    })
-}
-
-/// The kind of a setting that the catalog lacks.
-fn new_kind(name: &str, file: &SettingFile) -> Result<Kind, Problem> {
-    let is_word = name.starts_with(|c: char| c.is_ascii_lowercase())
-        && name.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_');
-    if !is_word {
-        return Err(Problem::new(format!("{name:?} cannot be the name of a script function"))
-            .help("use lower-case letters, digits and _, and start with a letter"));
-    }
-    match (file.range.is_some(), file.values.is_empty()) {
-        (true, true) => Ok(Kind::Number),
-        (false, false) if file.values.keys().all(|name| name == "on" || name == "off") => Ok(Kind::Switch),
-        (false, false) => Ok(Kind::Named),
-        _ => Err(Problem::new(format!("{name} needs either a range or values"))
-            .help("write range = [0, 100], or values = { off = 0x00, on = 0x01 }")),
-    }
-}
-
-fn form(name: &str, mut form: Form, file: &SettingFile) -> Result<Form, Problem> {
-    let has_scale = file.range.is_some() || file.step.is_some() || file.offset.is_some();
-    match &mut form {
-        Form::Number(scale) | Form::Rgb(scale) if file.values.is_empty() => {
-            [scale.least, scale.most] = file.range.map_or([scale.least, scale.most], |range| range.map(i64::from));
-            scale.step = file.step.map_or(scale.step, |step| step.get().into());
-            scale.offset = file.offset.map_or(scale.offset, i64::from);
-            if scale.code(scale.least).is_none() || scale.code(scale.most).is_none() {
-                return Err(Problem::new(format!("the range of {name} does not fit in one byte")).help(
-                    "write [least, most]; each end, divided by step, plus offset, must be a whole number from 0 to 255",
-                ));
-            }
-        }
-        Form::Named(names) | Form::Channel(names) if !has_scale => {
-            file.values.iter().for_each(|(name, code)| names.insert(name, *code));
-            if names.is_empty() {
-                return Err(
-                    Problem::new(format!("{name} has no values")).help("write values = { off = 0x00, on = 0x01 }")
-                );
-            }
-        }
-        Form::Grid { most, reads_rows_first } if file.values.is_empty() => {
-            *reads_rows_first = file.reads_rows_first.unwrap_or(*reads_rows_first);
-            *most = match file.range {
-                None => *most,
-                Some([1, sides @ 1..=15]) => sides as u8,
-                Some(_) => return Err(Problem::new(format!("the range of {name} must run from 1 to at most 15"))),
-            };
-        }
-        _ if has_scale => return Err(Problem::new(format!("{name} takes no range"))),
-        _ if !file.values.is_empty() => return Err(Problem::new(format!("{name} takes no named values"))),
-        _ => {}
-    }
-    Ok(form)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -327,7 +214,7 @@ mod tests {
     fn frame(profile: &Profile, id: u16, name: &str, value: Value) -> Vec<u8> {
         let address = Address::One(SetId(id));
         let requests = profile.write_requests(address, profile.setting(name).unwrap(), &[value], "it").unwrap();
-        profile.format.codec().encode(&requests[0], Default::default())
+        (profile.format.codec)(None).encode(&requests[0], Default::default())
     }
 
     #[test]
@@ -335,7 +222,7 @@ mod tests {
         for (name, _) in BUILT_IN {
             let profile = built_in_profile(name).unwrap();
             for request in profile.settings().flat_map(|setting| profile.read_requests(Address::All, setting)) {
-                let request = profile.format.codec().show(&request);
+                let request = (profile.format.codec)(None).show(&request);
                 assert!(!["dd", "mc", "fk", "ju", "ma"].contains(&&request[..2]), "{name}: {request}");
             }
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::address::Address;
 use super::catalog;
 use super::command::Command;
+use super::format::WireFormat;
 use super::setting::Setting;
 use super::value::Value;
 
@@ -16,6 +17,11 @@ pub struct Request {
     /// `None` for a raw command that the profile does not know.
     pub(super) setting: Option<Arc<Setting>>,
     pub(super) framing: Framing,
+    pub(super) format: &'static WireFormat,
+    /// How many of its frames have been answered.
+    pub(super) step: u8,
+    /// The code of another setting that shares its frame, once that is known.
+    pub(super) companion: Option<u8>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,9 +50,42 @@ pub struct Reply {
     pub data: Result<Vec<u8>, String>,
     /// A built-in profile that the form of the reply points to.
     pub likely_profile: Option<&'static str>,
+    pub outlook: Outlook,
+}
+
+/// What asking again would bring.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outlook {
+    Unknown,
+    /// The display is on its way to the power state in the reply, and is not there yet.
+    Changing,
+    /// It would refuse again, however ready it was.
+    Final,
+}
+
+impl Reply {
+    pub(super) fn new(data: Result<Vec<u8>, String>) -> Self {
+        Self { data, likely_profile: None, outlook: Outlook::Unknown }
+    }
 }
 
 impl Request {
+    /// Where two settings share a command, each write can carry the other's value, and need not ask the display for it.
+    pub fn go_with(&mut self, other: &Self) {
+        if self.command == other.command {
+            self.companion = other.written().and_then(|data| data.first().copied());
+        }
+    }
+
+    pub(super) fn next_step(&self, companion: Option<u8>) -> Self {
+        Self { step: self.step.saturating_add(1), companion, ..self.clone() }
+    }
+
+    /// A few settings are read by another command than the one that writes them.
+    pub(super) fn wire_command(&self) -> Command {
+        let read_command = self.setting.as_ref().and_then(|setting| setting.read_command);
+        read_command.filter(|_| self.action == Action::Read).unwrap_or(self.command)
+    }
     /// The setting's name, or a raw command's code.
     pub fn subject(&self) -> String {
         match (&self.action, &self.setting) {
@@ -108,8 +147,9 @@ impl Request {
 
     /// Whether one broadcast could stand for both.
     pub fn is_same_but_for_address(&self, other: &Self) -> bool {
-        (self.command, &self.action, self.prefix(), self.framing.terminator)
-            == (other.command, &other.action, other.prefix(), other.framing.terminator)
+        (self.format.can_broadcast)(self)
+            && (self.command, &self.action, self.prefix(), self.framing.terminator)
+                == (other.command, &other.action, other.prefix(), other.framing.terminator)
     }
 
     pub(super) fn prefix(&self) -> &[u8] {

@@ -87,7 +87,7 @@ impl Runner {
         desired.end_expired_holds(clock.now());
         let pool =
             LinkPool::new(clock, wiring, desired, Arc::new(move |event| for_displays.publish(Event::Display(event))));
-        let (connections, pattern) = (pool.connect(site)?, Arc::default());
+        let (sandbox, connections, pattern) = (sandbox.for_site(&site), pool.connect(site)?, Arc::default());
         let env = Mutex::new(RunEnv { connections, sandbox, state, isolation, pattern, has_service, simulation });
         // IDs from before a restart must not name new runs.
         let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
@@ -108,7 +108,9 @@ impl Runner {
 
     /// Runs under way keep the site that they began with.
     pub fn change_site(&self, site: Arc<Site>) -> Result<(), Problem> {
-        self.env.lock().connections = self.pool.connect(Arc::clone(&site))?;
+        let (connections, mut env) = (self.pool.connect(Arc::clone(&site))?, self.env.lock());
+        (env.connections, env.sandbox) = (connections, env.sandbox.for_site(&site));
+        drop(env);
         self.events.publish(Event::SiteChanged(site));
         Ok(())
     }

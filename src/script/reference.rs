@@ -43,7 +43,7 @@ pub fn names(site: &Site) -> Vec<String> {
 
 /// Every function, a line each.
 pub fn overview(site: &Site) -> String {
-    let library = Library::of(site);
+    let library = whole_library(site);
     let section = |(group, functions): (&str, Vec<&Function>)| {
         let first_sentence = |about: &str| about.split_inclusive(". ").next().unwrap_or_default().trim_end().to_owned();
         let row = |function: &&Function| vec![format!("  {}", function.usage()[0]), first_sentence(&function.about)];
@@ -54,7 +54,7 @@ pub fn overview(site: &Site) -> String {
 }
 
 pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
-    let library = Library::of(site);
+    let library = whole_library(site);
     let function = library.find(&name.to_lowercase()).ok_or_else(|| {
         let names = library.signatures().map(|(name, _)| name);
         text::unknown_name(
@@ -82,7 +82,7 @@ pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
 pub fn markdown(site: &Site) -> String {
     let mut page = include_str!("reference.md").to_owned();
     let profiles = built_in_profiles();
-    for (group, functions) in Library::of(site).groups() {
+    for (group, functions) in whole_library(site).groups() {
         let _ = write!(page, "\n## {group}\n");
         for function in functions {
             let usage: Vec<String> = function.usage().iter().map(|usage| format!("`{usage}`")).collect();
@@ -117,6 +117,11 @@ pub fn definitions(site: &Site) -> String {
         }
     }
     file.trim_end().to_owned()
+}
+
+/// With the functions of built-in profiles that this site does not use.
+fn whole_library(site: &Site) -> Library {
+    Library::with(site.profiles().into_iter().chain(&built_in_profiles()))
 }
 
 fn built_in_profiles() -> Vec<std::sync::Arc<Profile>> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::limits::{LARGEST_DATA_FILE, LARGEST_SCRIPT};
 use crate::diagnostic::{Problem, Source};
-use crate::site::SITE_FILE;
+use crate::site::{SITE_FILE, Site};
 use crate::store::Store;
 use crate::text;
 
@@ -20,6 +20,7 @@ const LONGEST_PATH: usize = 1024;
 pub struct Sandbox {
     root: PathBuf,
     state: PathBuf,
+    password_files: Vec<String>,
     files: Store,
 }
 
@@ -63,7 +64,13 @@ fn has_ending(name: &str, ending: &str) -> bool {
 
 impl Sandbox {
     pub fn new(root: &Path, state: &Path) -> Self {
-        Self { root: root.to_owned(), state: state.to_owned(), files: Store::new(root).anchored_to(root) }
+        let files = Store::new(root).anchored_to(root);
+        Self { root: root.to_owned(), state: state.to_owned(), password_files: Vec::new(), files }
+    }
+
+    /// The same folder, without the files that hold this site's passwords.
+    pub fn for_site(&self, site: &Site) -> Self {
+        Self { password_files: site.password_files.clone(), ..self.clone() }
     }
 
     /// The same folder, but what scripts write stays in memory.
@@ -120,8 +127,12 @@ impl Sandbox {
     pub fn confine(&self, plain: &str) -> Result<PathBuf, Problem> {
         let root = resolved(&self.root).unwrap_or_else(|| self.root.clone());
         let real = resolved(&root.join(plain)).filter(|real| real.starts_with(&root)).ok_or_else(|| outside(plain))?;
-        let is_site_file = resolved(&root.join(SITE_FILE)).is_some_and(|site_file| site_file == real);
-        if is_site_file || self.is_state(&real) { Err(private(plain)) } else { Ok(real) }
+        let mut secrets = self.password_files.iter().map(String::as_str).chain([SITE_FILE]);
+        if secrets.any(|name| resolved(&root.join(name)).is_some_and(|secret| secret == real)) || self.is_state(&real) {
+            Err(private(plain))
+        } else {
+            Ok(real)
+        }
     }
 
     /// A script may be a link to a file elsewhere, but an error would then quote a token or an address.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::protocol::{SetId, time_to_send};
+use crate::protocol::{Password, SetId, time_to_send};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Quirk {
@@ -48,6 +48,36 @@ pub enum Quirk {
     Collide,
     /// The input reads as the old one for 1.5 s after a change
     InputLag,
+    /// Some replies have a wrong last byte, which is Samsung's checksum
+    BadChecksum,
+    /// Samsung: a power-on leaves the connection open and dead, and new ones get nothing until it is on
+    DeadAfterWake,
+    /// Samsung: in standby it hears only Wake-on-LAN, unless network_standby is on
+    NetworkOff,
+    /// Samsung: the volume and the mute read as ff
+    NoAudio,
+    /// Samsung: it asks for TLS, and answers nothing
+    Secured,
+    /// PJLink: commands and words in replies are in lower case
+    LowerCase,
+    /// PJLink: it has no commands of class 2, and gives its class in words
+    Class1,
+    /// PJLink: it has no lamp to report
+    Laser,
+    /// PJLink: a read that comes at a bad time gets OK, in place of ERR3
+    OkToReads,
+    /// PJLink: with nothing muted it reads 10 or 20, in place of 30
+    OddMuteCodes,
+    /// PJLink: a status line comes before each reply
+    Unasked,
+    /// PJLink: it hangs up after one command
+    OneCommand,
+    /// PJLink: every other login is refused, as when another controller connects
+    OtherController,
+    /// PJLink: an offer of SHA-256 gets ERRA
+    Md5Only,
+    /// PJLink: an offer of SHA-256 gets no answer
+    Md5Silent,
 }
 
 /// The default is instant, switched on, and faultless.
@@ -61,6 +91,7 @@ pub struct Behaviour {
     pub warm_up: Duration,
     pub starts_in_standby: bool,
     pub quirks: Vec<Quirk>,
+    pub password: Option<Password>,
     /// The share of replies that each of the random quirks affects.
     pub fault_rate: f64,
     pub seed: u64,

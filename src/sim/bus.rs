@@ -1,32 +1,33 @@
 //! One simulated cable: bytes in, bytes out, each at its time. It does no I/O.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
-use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
 
 use super::behaviour::{Behaviour, Quirk};
-use super::display::{SimDisplay, SimReply};
-use super::lg::{parse_request, reply_bytes};
-use super::panel::{self, Panel};
+use super::displays::Displays;
+use super::lg::LgSide;
+use super::mdc::MdcSide;
+use super::panel;
+use super::pjlink::PjlinkSide;
+use super::side::{Answer, Side};
 use crate::calibration::Light;
-use crate::protocol::{Address, Profile, SetId, Value, hex_text, wire_id};
+use crate::protocol::{MDC, PJLINK, SetId, Value, WireFormat};
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
 
 const LATENESS: Duration = Duration::from_millis(1500);
-const LONGEST_REQUEST: usize = 128;
+const LONGEST_REQUEST: usize = 260;
 /// Replies that nobody collects are forgotten, as a port's buffer would overflow.
 const MOST_QUEUED: usize = 4096;
 
 pub struct Bus {
-    behaviour: Behaviour,
-    displays: BTreeMap<SetId, SimDisplay>,
-    /// With this profile, a display is added at whichever Set ID is addressed.
-    unlisted_profile: Option<Arc<Profile>>,
+    pub format: &'static WireFormat,
+    pub displays: Displays,
+    side: Box<dyn Side>,
     rng: Rng,
-    line: Vec<u8>,
+    received: Vec<u8>,
     inbound_until: MonoTime,
     /// A display answers in order, so a late reply holds up its next.
     sending_until: HashMap<SetId, MonoTime>,
@@ -34,77 +35,79 @@ pub struct Bus {
 }
 
 impl Bus {
-    pub fn new(behaviour: Behaviour) -> Self {
+    pub fn new(format: &'static WireFormat, behaviour: Behaviour) -> Self {
+        let side: Box<dyn Side> = match format {
+            _ if *format == MDC => Box::<MdcSide>::default(),
+            _ if *format == PJLINK => Box::<PjlinkSide>::default(),
+            _ => Box::new(LgSide),
+        };
         Self {
+            format,
+            side,
             rng: Rng::with_seed(behaviour.seed),
-            behaviour,
-            displays: BTreeMap::new(),
-            unlisted_profile: None,
-            line: Vec::new(),
+            displays: Displays { behaviour, by_id: BTreeMap::new(), unlisted_profile: None },
+            received: Vec::new(),
             inbound_until: MonoTime::default(),
             sending_until: HashMap::new(),
             outbound: VecDeque::new(),
         }
     }
 
-    /// A display that is already there, with this profile, keeps its state.
-    pub fn attach(&mut self, id: SetId, profile: &Arc<Profile>) {
-        if self.displays.get(&id).is_none_or(|display| display.profile != *profile) {
-            let panel = Panel::new(crate::text::fingerprint(format!("{} {id}", self.behaviour.seed).as_bytes()));
-            self.displays.insert(id, SimDisplay::new(id, Arc::clone(profile), panel, &self.behaviour));
-        }
-    }
-
-    pub fn set_unlisted_profile(&mut self, profile: Option<Arc<Profile>>) {
-        self.unlisted_profile = profile;
-    }
-
     pub fn set_unplugged(&mut self, id: SetId, unplugged: bool) {
-        self.displays.entry(id).and_modify(|display| display.unplugged = unplugged);
+        self.displays.by_id.entry(id).and_modify(|display| display.unplugged = unplugged);
     }
 
     pub fn apply(&mut self, id: SetId, kind: IncidentKind, has_ended: bool, now: MonoTime) {
-        if let Some(display) = self.displays.get_mut(&id) {
-            display.apply(kind, has_ended, now + self.behaviour.warm_up);
+        if let Some(display) = self.displays.by_id.get_mut(&id) {
+            display.apply(kind, has_ended, now + self.displays.behaviour.warm_up);
+        }
+    }
+
+    /// Others are switched on by the command that follows it.
+    pub fn wake_on_lan(&mut self, now: MonoTime) {
+        if self.displays.behaviour.has(Quirk::NetworkOff) {
+            self.ids().into_iter().for_each(|id| self.apply(id, IncidentKind::RemoteOn, false, now));
         }
     }
 
     pub fn ids(&self) -> Vec<SetId> {
-        self.displays.keys().copied().collect()
+        self.displays.by_id.keys().copied().collect()
     }
 
     /// What a display's menu shows. An unplugged display shows nothing.
     pub fn value(&self, id: SetId, setting: &str) -> Option<Value> {
-        self.displays.get(&id).filter(|display| display.is_connected())?.value(setting)
+        self.displays.by_id.get(&id).filter(|display| display.is_connected())?.value(setting)
     }
 
     /// `None` is a dark screen.
     pub fn measure(&mut self, id: SetId, percent: u8, noise: f64) -> Option<Light> {
-        self.attach_unlisted(id);
-        Some(panel::meter(self.displays.get(&id)?.xyz(percent)?, noise, &mut self.rng))
+        self.displays.attach_unlisted(id);
+        Some(panel::meter(self.displays.by_id.get(&id)?.xyz(percent)?, noise, &mut self.rng))
     }
 
-    fn attach_unlisted(&mut self, id: SetId) {
-        if let Some(profile) =
-            self.unlisted_profile.clone().filter(|_| id != SetId(0) && !self.displays.contains_key(&id))
-        {
-            self.attach(id, &profile);
+    pub fn connect(&mut self, now: MonoTime) {
+        if let Some(greeting) = self.side.connect(&self.displays, now) {
+            self.received.clear();
+            self.outbound = VecDeque::from([(now, greeting)]);
         }
+    }
+
+    /// When the far end closes the connection, unless a request comes first.
+    pub fn hangs_up_at(&self) -> Option<MonoTime> {
+        self.side.hangs_up_at().filter(|_| self.outbound.is_empty())
     }
 
     pub fn receive(&mut self, bytes: &[u8], now: MonoTime) {
-        for &byte in bytes {
-            self.inbound_until = self.inbound_until.max(now) + self.behaviour.time_to_send(1);
-            match byte {
-                b'\r' | b'\n' => self.end_request(),
-                _ if self.line.len() < LONGEST_REQUEST => self.line.push(byte),
-                _ => {}
-            }
+        if self.side.hangs_up_at().is_some_and(|at| at <= now) {
+            return;
         }
-        if self.displays.values().any(|display| display.profile.framing.terminator.is_empty())
-            && self.line.len() >= "ka 01 01".len()
-        {
-            self.end_request();
+        for &byte in bytes {
+            self.inbound_until = self.inbound_until.max(now) + self.displays.behaviour.time_to_send(1);
+            self.received.truncate(LONGEST_REQUEST - 1);
+            self.received.push(byte);
+            if self.side.is_whole(&mut self.received, &self.displays) {
+                self.end_request(now);
+            }
         }
     }
 
@@ -117,67 +120,42 @@ impl Bus {
         self.outbound.drain(..due).flat_map(|(_, bytes)| bytes).collect()
     }
 
-    fn end_request(&mut self) {
-        let (line, now) = (std::mem::take(&mut self.line), self.inbound_until);
-        let Some((command, address, data)) = parse_request(&line) else { return };
-        if self.behaviour.has(Quirk::Echo) {
-            self.queue(now, [&line[..], b"\r"].concat());
+    fn end_request(&mut self, began: MonoTime) {
+        let (request, now) = (std::mem::take(&mut self.received), self.inbound_until);
+        let Some(mut answers) = self.side.answer(&request, &mut self.displays, now) else { return };
+        if self.displays.behaviour.has(Quirk::Echo) {
+            self.queue(now, request);
         }
-        if self
-            .unlisted_profile
-            .as_ref()
-            .is_some_and(|profile| wire_id(Address::One(SetId(address)), profile.framing) == address)
-        {
-            self.attach_unlisted(SetId(address));
+        if let [Answer { sender, .. }, _, ..] = answers[..] {
+            let replies: Vec<_> = answers.iter().map(|answer| answer.bytes.as_slice()).collect();
+            answers = vec![Answer { sender, bytes: collide(&replies), ready: now }];
         }
-        let mut answers = Vec::new();
-        for (id, display) in self
-            .displays
-            .iter_mut()
-            .filter(|(id, display)| address == 0 || wire_id(Address::One(**id), display.profile.framing) == address)
-        {
-            let (ok, data, ready) = match display.answer(command, &data, now, &self.behaviour) {
-                _ if address == 0 && !display.profile.answers_broadcast => continue,
-                SimReply::Silence => continue,
-                SimReply::Ok(data) => (true, data, now),
-                SimReply::Withheld(data, until) => (true, data, until),
-                SimReply::Refused(reason) if self.behaviour.has(Quirk::NgReason) => {
-                    (false, hex_text(&[reason as u8], ""), now)
-                }
-                SimReply::Refused(_) => (false, hex_text(&data, ""), now),
-            };
-            answers.push((
-                *id,
-                reply_bytes(&display.profile, *id, command, address, ok, &data, &self.behaviour),
-                ready,
-            ));
-        }
-        if let [(id, ..), _, ..] = answers[..] {
-            let replies: Vec<_> = answers.iter().map(|(_, reply, _)| reply.as_slice()).collect();
-            answers = vec![(id, collide(&replies), now)];
-        }
-        for (id, reply, ready) in answers {
-            self.transmit(id, reply, ready);
+        for Answer { sender, bytes, ready } in answers {
+            match sender {
+                Some(id) => self.transmit(id, bytes, ready),
+                None => self.queue(began, bytes),
+            }
         }
     }
 
     fn occurs(&mut self, quirk: Quirk) -> bool {
-        self.behaviour.has(quirk) && self.rng.f64() < self.behaviour.fault_rate
+        self.displays.behaviour.has(quirk) && self.rng.f64() < self.displays.behaviour.fault_rate
     }
 
     fn transmit(&mut self, id: SetId, reply: Vec<u8>, ready: MonoTime) {
         if self.occurs(Quirk::Drop) {
             return;
         }
-        let delay =
-            self.behaviour.reply_delay_of(id) + if self.occurs(Quirk::Late) { LATENESS } else { Duration::ZERO };
+        let delay = self.displays.behaviour.reply_delay_of(id)
+            + if self.occurs(Quirk::Late) { LATENESS } else { Duration::ZERO };
         let mut at = (ready + delay).max(self.sending_until.get(&id).copied().unwrap_or_default());
         for _ in 0..=u8::from(self.occurs(Quirk::Duplicate)) {
             let bytes = self.damage(reply.clone());
-            let piece = if self.behaviour.has(Quirk::Split) { self.rng.usize(1..5) } else { bytes.len() };
+            let piece = if self.displays.behaviour.has(Quirk::Split) { self.rng.usize(1..5) } else { bytes.len() };
             for piece in bytes.chunks(piece.max(1)) {
-                let pause = if self.behaviour.has(Quirk::Split) { Duration::from_millis(1) } else { Duration::ZERO };
-                at = at + self.behaviour.time_to_send(piece.len()).max(pause);
+                let pause =
+                    if self.displays.behaviour.has(Quirk::Split) { Duration::from_millis(1) } else { Duration::ZERO };
+                at = at + self.displays.behaviour.time_to_send(piece.len()).max(pause);
                 self.queue(at, piece.to_vec());
             }
         }
@@ -185,23 +163,26 @@ impl Bus {
     }
 
     fn damage(&mut self, mut bytes: Vec<u8>) -> Vec<u8> {
-        if self.behaviour.has(Quirk::WrongBaud) {
+        if self.displays.behaviour.has(Quirk::WrongBaud) {
             return vec![0xf8, 0x80, 0xf8];
+        }
+        if self.occurs(Quirk::BadChecksum) {
+            bytes.iter_mut().rev().take(1).for_each(|last| *last = last.wrapping_add(1));
         }
         if self.occurs(Quirk::Garble) {
             let index = self.rng.usize(..bytes.len());
             if self.rng.bool() { bytes[index] |= 0x80 } else { _ = bytes.remove(index) }
         }
-        if self.behaviour.has(Quirk::Stray) {
+        if self.displays.behaviour.has(Quirk::Stray) {
             bytes.insert(self.rng.usize(..=bytes.len()), 0xff);
             bytes.insert(0, 0x00);
         }
-        if self.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }
+        if self.displays.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }
     }
 
     /// Takes whatever else is on the line during these bytes off it, and gives what the receiver would see.
     fn overlay(&mut self, mut due: MonoTime, mut bytes: Vec<u8>) -> (MonoTime, Vec<u8>) {
-        let byte_time = self.behaviour.time_to_send(1);
+        let byte_time = self.displays.behaviour.time_to_send(1);
         let overlaps = |a: (MonoTime, usize), b: (MonoTime, usize)| {
             a.0 + byte_time * b.1 as u32 > b.0 && b.0 + byte_time * a.1 as u32 > a.0
         };
@@ -217,7 +198,8 @@ impl Bus {
     }
 
     fn queue(&mut self, due: MonoTime, bytes: Vec<u8>) {
-        let (due, bytes) = if self.behaviour.has(Quirk::Collide) { self.overlay(due, bytes) } else { (due, bytes) };
+        let (due, bytes) =
+            if self.displays.behaviour.has(Quirk::Collide) { self.overlay(due, bytes) } else { (due, bytes) };
         if self.outbound.len() < MOST_QUEUED {
             self.outbound.insert(self.outbound.partition_point(|(other, _)| *other <= due), (due, bytes));
         }
@@ -250,9 +232,9 @@ mod tests {
     use super::*;
 
     fn assert_replies(profile: &str, behaviour: Behaviour, script: &[(u64, &str, &str)]) {
-        let mut bus = Bus::new(behaviour);
+        let mut bus = Bus::new(crate::protocol::FORMATS[0], behaviour);
         for id in [1, 2] {
-            bus.attach(SetId(id), &crate::protocol::built_in_profile(profile).unwrap());
+            bus.displays.attach(SetId(id), &crate::protocol::built_in_profile(profile).unwrap());
         }
         for (second, request, reply) in script {
             let now = MonoTime::default() + Duration::from_secs(*second);

@@ -9,7 +9,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::bus::Bus;
 use crate::diagnostic::Problem;
-use crate::link::{Connector, Mac, Transport};
+use crate::link::{Connector, Mac, Transport, received};
 use crate::protocol::SetId;
 use crate::time::{Clock, MonoTime};
 
@@ -18,11 +18,12 @@ pub struct SimConnector {
     bus: Arc<Mutex<Bus>>,
     clock: Clock,
     name: String,
+    pub is_network: bool,
 }
 
 impl SimConnector {
     pub fn new(name: &str, bus: Bus, clock: &Clock) -> Self {
-        Self { bus: Arc::new(Mutex::new(bus)), clock: clock.clone(), name: name.to_owned() }
+        Self { bus: Arc::new(Mutex::new(bus)), clock: clock.clone(), name: name.to_owned(), is_network: false }
     }
 
     pub fn bus(&self) -> MutexGuard<'_, Bus> {
@@ -38,10 +39,12 @@ impl fmt::Display for SimConnector {
 
 impl Connector for SimConnector {
     fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
+        self.bus().connect(self.clock.mono());
         Ok(Box::new(SimTransport { connector: self.clone(), unread: Vec::new() }))
     }
 
     fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
+        self.bus().wake_on_lan(self.clock.mono());
         Ok(())
     }
 
@@ -62,13 +65,22 @@ impl Transport for SimTransport {
         Ok(())
     }
 
+    fn is_connection(&self) -> bool {
+        self.connector.is_network
+    }
+
     fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
-        let due = if self.unread.is_empty() { self.connector.bus().next_due() } else { Some(MonoTime::default()) };
+        let bus = self.connector.bus();
+        let due = if self.unread.is_empty() { bus.next_due().or(bus.hangs_up_at()) } else { Some(MonoTime::default()) };
         Some(due.map_or(limit, |due| due.min(limit)))
     }
 
     fn receive(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<usize> {
-        self.unread.extend(self.connector.bus().take_due(self.connector.clock.mono()));
+        let (mut bus, now) = (self.connector.bus(), self.connector.clock.mono());
+        self.unread.extend(bus.take_due(now));
+        if self.unread.is_empty() && bus.hangs_up_at().is_some_and(|at| at <= now) {
+            return received(Ok(0));
+        }
         let count = io::Read::read(&mut self.unread.as_slice(), buffer)?;
         self.unread.drain(..count);
         Ok(count)

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::behaviour::{Behaviour, Quirk};
 use super::panel::{Panel, USUAL_BACKLIGHT, USUAL_GAIN, USUAL_OFFSET};
-use crate::protocol::{Command, Form, Kind, Profile, SetId, Setting, Value, catalog, hex_text};
+use crate::protocol::{Command, Form, Kind, Profile, SetId, Setting, Value, catalog};
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
 
@@ -14,9 +14,10 @@ const CLAMPED_VOLUME: u8 = 80;
 const INPUT_LAG: Duration = Duration::from_millis(1500);
 
 pub enum SimReply {
-    Ok(String),
+    Ok(Vec<u8>),
+    Text(Vec<u8>),
     /// Acknowledged, but not before this moment.
-    Withheld(String, MonoTime),
+    Withheld(Vec<u8>, MonoTime),
     Refused(RefusalCode),
     Silence,
 }
@@ -36,7 +37,8 @@ pub struct SimDisplay {
     id: SetId,
     /// When it is, or will be, fully on. `None` is standby.
     on_from: Option<MonoTime>,
-    registers: HashMap<Command, u8>,
+    /// By each setting's name: the data of each of its commands.
+    registers: HashMap<String, Vec<Vec<u8>>>,
     has_mains: bool,
     /// The input whose source has failed.
     dead_input: Option<Value>,
@@ -86,10 +88,28 @@ impl SimDisplay {
         self.on_from.is_some()
     }
 
+    pub fn is_ready(&self, now: MonoTime) -> bool {
+        self.on_from.is_some_and(|on| on <= now)
+    }
+
+    pub fn is_silent(&self, now: MonoTime, behaviour: &Behaviour) -> bool {
+        let is_warming = self.is_on() && !self.is_ready(now);
+        !self.is_connected() || is_warming && (behaviour.has(Quirk::SilentWarmUp) || behaviour.has(Quirk::LateAck))
+    }
+
+    /// For replies that hold several settings.
+    pub fn code(&self, name: &str) -> Option<u8> {
+        self.read(self.profile.setting(name)?, 0)?.first().copied()
+    }
+
+    pub fn set_code(&mut self, name: &str, code: u8) {
+        self.registers.insert(name.to_owned(), vec![vec![code]]);
+    }
+
     /// What its menu shows, whether or not the profile can read it.
     pub fn value(&self, name: &str) -> Option<Value> {
         let setting = self.profile.setting(name)?;
-        let data: Option<Vec<_>> = setting.commands.iter().map(|command| self.read(setting, *command)).collect();
+        let data: Option<Vec<_>> = (0..setting.commands.len()).map(|index| self.read(setting, index)).collect();
         setting.decode(&data?)
     }
 
@@ -114,22 +134,30 @@ impl SimDisplay {
         })
     }
 
-    pub fn answer(&mut self, command: Command, data: &[u8], now: MonoTime, behaviour: &Behaviour) -> SimReply {
+    /// The data asks for a value if, after any prefix, it is `read_mark`.
+    pub fn answer(
+        &mut self,
+        command: Command,
+        data: &[u8],
+        read_mark: &[u8],
+        now: MonoTime,
+        behaviour: &Behaviour,
+    ) -> SimReply {
         let profile = Arc::clone(&self.profile);
+        let body_of = |setting: &Setting| &data[setting.prefix.as_slice().len()..];
+        let reads = |setting: &Setting| {
+            body_of(setting) == read_mark && setting.readable && setting.read_command.is_none_or(|read| read == command)
+        };
         let setting = profile
-            .settings()
-            .find(|setting| setting.commands.contains(&command) || setting.read_command == Some(command));
+            .settings_for(command, data)
+            .min_by_key(|setting| !reads(setting) && !setting.takes(body_of(setting)));
         let or_silence =
             |quirk, reason| if behaviour.has(quirk) { SimReply::Silence } else { SimReply::Refused(reason) };
-        let is_warming = self.on_from.is_some_and(|on| now < on);
-        if !self.is_connected() || is_warming && (behaviour.has(Quirk::SilentWarmUp) || behaviour.has(Quirk::LateAck)) {
+        if self.is_silent(now, behaviour) {
             return SimReply::Silence;
         }
         let Some(setting) = setting else { return or_silence(Quirk::SilentUnsupported, RefusalCode::Unsupported) };
-        let Some(body) = data.strip_prefix(setting.prefix.as_slice()) else {
-            return SimReply::Refused(RefusalCode::Illegal);
-        };
-        let is_read = body == [0xff] && setting.readable && setting.read_command.is_none_or(|read| read == command);
+        let (body, index) = (body_of(setting), setting.commands.iter().position(|own| *own == command));
         let value = setting.decode(&[body]);
 
         let wakes = matches!((setting.name.as_str(), &value), (catalog::POWER, Some(Value::Switch(true))))
@@ -139,35 +167,34 @@ impl SimDisplay {
         if !self.is_on() && !wakes && (behaviour.has(Quirk::SilentStandby) || !answers_in_standby) {
             return or_silence(Quirk::SilentStandby, RefusalCode::Busy);
         }
-        if is_warming && setting.name != catalog::POWER {
+        if self.is_on() && !self.is_ready(now) && setting.name != catalog::POWER {
             return SimReply::Refused(RefusalCode::Busy);
         }
-        if is_read {
-            let spelt = |body: Vec<u8>| match setting.kind {
-                Kind::Text => String::from_utf8_lossy(&body).into_owned(),
-                _ => hex_text(&[setting.prefix.as_slice(), &body].concat(), ""),
-            };
-            let lagging =
-                self.lagging_input.clone().filter(|(_, until)| setting.name == catalog::INPUT && now < *until);
-            let body = lagging.map(|(code, _)| code).or_else(|| self.read(setting, command));
-            return body.map(spelt).map_or(SimReply::Refused(RefusalCode::Illegal), SimReply::Ok);
+        if reads(setting) {
+            return self.reading(setting, index.unwrap_or(0), now, behaviour);
         }
-        if !setting.writable || !setting.commands.contains(&command) || !setting.takes(body) || self.refuses(setting) {
+        let Some(index) = index.filter(|_| setting.writable && setting.takes(body) && !self.refuses(setting)) else {
             return SimReply::Refused(RefusalCode::Illegal);
-        }
+        };
         if setting.name == catalog::INPUT && behaviour.has(Quirk::InputLag) {
-            self.lagging_input = self.read(setting, command).map(|code| (code, now + INPUT_LAG));
+            self.lagging_input = self.read(setting, index).map(|code| (code, now + INPUT_LAG));
         }
-        let echo = hex_text(data, "");
+        let echo = data.to_vec();
         match (setting.name.as_str(), value) {
             (catalog::POWER, Some(Value::Switch(on))) => self.switch(on, echo, now, behaviour),
             (catalog::KEY, Some(Value::Name(key))) => self.press(&key, echo, now, behaviour),
+            (catalog::RESTART, _) => {
+                self.on_from = Some(now + behaviour.warm_up);
+                SimReply::Ok(echo)
+            }
             ("volume", _) if behaviour.has(Quirk::Clamp) && body[0] > CLAMPED_VOLUME => {
-                self.registers.insert(command, CLAMPED_VOLUME);
-                SimReply::Ok(hex_text(&[CLAMPED_VOLUME], ""))
+                self.set_code("volume", CLAMPED_VOLUME);
+                SimReply::Ok(vec![CLAMPED_VOLUME])
             }
             (name, value) => {
-                self.registers.insert(command, body[0]);
+                let register = self.registers.entry(name.to_owned()).or_default();
+                register.resize(setting.commands.len(), vec![0]);
+                register[index] = body.to_vec();
                 match (name, value) {
                     (catalog::KELVIN, _) => self.put(catalog::COLOR_TEMP, &Value::Name("user".into())),
                     (catalog::INPUT, Some(input)) if behaviour.has(Quirk::PcInput) => {
@@ -180,13 +207,29 @@ impl SimDisplay {
         }
     }
 
+    fn reading(&self, setting: &Setting, index: usize, now: MonoTime, behaviour: &Behaviour) -> SimReply {
+        let is_input = setting.name == catalog::INPUT;
+        let lagging = self.lagging_input.clone().filter(|(_, until)| is_input && now < *until);
+        let Some(mut body) = lagging.map(|(code, _)| code).or_else(|| self.read(setting, index)) else {
+            return SimReply::Refused(RefusalCode::Illegal);
+        };
+        if is_input && behaviour.has(Quirk::PcInput) {
+            body =
+                setting.also_reads.iter().find(|(_, written)| body == [*written]).map_or(body, |(read, _)| vec![*read]);
+        }
+        match setting.kind {
+            Kind::Text => SimReply::Text(body),
+            _ => SimReply::Ok([setting.prefix.as_slice(), &vec![0; setting.position.unwrap_or(0)], &body].concat()),
+        }
+    }
+
     fn refuses(&self, setting: &Setting) -> bool {
         let blocks =
             |(other, _): &(String, _)| self.value(other).is_some_and(|value| setting.is_refused_while(other, &value));
         setting.refused_while.iter().any(blocks)
     }
 
-    fn switch(&mut self, on: bool, echo: String, now: MonoTime, behaviour: &Behaviour) -> SimReply {
+    pub fn switch(&mut self, on: bool, echo: Vec<u8>, now: MonoTime, behaviour: &Behaviour) -> SimReply {
         match (on, self.on_from) {
             (false, _) => self.on_from = None,
             (true, Some(_)) if behaviour.has(Quirk::NgWhenOn) => return SimReply::Refused(RefusalCode::Illegal),
@@ -204,7 +247,7 @@ impl SimDisplay {
         SimReply::Ok(echo)
     }
 
-    fn press(&mut self, key: &str, echo: String, now: MonoTime, behaviour: &Behaviour) -> SimReply {
+    fn press(&mut self, key: &str, echo: Vec<u8>, now: MonoTime, behaviour: &Behaviour) -> SimReply {
         let volume = self.value("volume").and_then(|volume| volume.number()).unwrap_or(0);
         match key {
             "power" => return self.switch(!self.is_on(), echo, now, behaviour),
@@ -220,27 +263,34 @@ impl SimDisplay {
     /// Sets a value directly, if the profile has the setting and the setting takes the value.
     fn put(&mut self, name: &str, value: &Value) {
         let Some(setting) = self.profile.setting(name) else { return };
-        let codes = setting.encode(std::slice::from_ref(value), "").unwrap_or_default();
-        self.registers.extend(setting.commands.iter().zip(codes).map(|(command, code)| (*command, code[0])));
+        let codes = setting.encode(std::slice::from_ref(value), "").ok();
+        self.registers.extend(codes.map(|codes| (name.to_owned(), codes)));
     }
 
-    fn read(&self, setting: &Setting, command: Command) -> Option<Vec<u8>> {
+    fn read(&self, setting: &Setting, index: usize) -> Option<Vec<u8>> {
         let coded = |value: Value| setting.encode(&[value], "").ok()?.pop();
         let body = match (setting.name.as_str(), setting.kind, &setting.form) {
             (catalog::POWER, ..) => coded(Value::Switch(self.is_on()))?,
             (catalog::SIGNAL, ..) => coded(Value::Switch(self.has_signal()))?,
-            (catalog::STATE, ..) if self.is_on() && !self.has_signal() => coded(Value::Name("no-signal".into()))?,
-            (catalog::STATE, ..) => coded(Value::Name(if self.is_on() { "normal" } else { "off-by-rs232" }.into()))?,
+            (catalog::STATE, ..) => {
+                let lit = if self.has_signal() { "normal" } else { "no-signal" };
+                let names = if self.is_on() { [lit, "normal"] } else { ["off-by-rs232", "standby"] };
+                names.into_iter().find_map(|name| coded(Value::Name(name.into())))?
+            }
+            ("panel_lit", ..) => coded(Value::Switch(self.xyz(100).is_some()))?,
             ("firmware", ..) => b"030201".to_vec(),
             (_, Kind::Text, _) => format!("SIM{:05}", self.id.0).into_bytes(),
             (_, Kind::HexText, _) => b"SIMULATED".to_vec(),
-            (_, Kind::Count, _) => (1200 + self.id.0).to_be_bytes().to_vec(),
-            (_, _, Form::Grid { reads_rows_first, .. }) => {
-                let code = *self.registers.get(setting.commands.first()?)?;
-                let (on, columns, rows) = (u8::from(code != 0), code >> 4, code & 0xf);
-                if *reads_rows_first { vec![on, rows, columns] } else { vec![on, columns, rows] }
+            (_, _, Form::Count { divisor }) => {
+                (1200 + self.id.0).saturating_mul(*divisor as u16).to_be_bytes().to_vec()
             }
-            _ => vec![*self.registers.get(&command)?],
+            (_, Kind::List, _) => Vec::new(),
+            (name, _, Form::Grid { writes_rows_first, reads_rows_first, .. }) => {
+                let code = *self.registers.get(name)?.first()?.first()?;
+                let (on, first, second) = (u8::from(code != 0), code >> 4, code & 0xf);
+                if writes_rows_first == reads_rows_first { vec![on, first, second] } else { vec![on, second, first] }
+            }
+            (name, ..) => self.registers.get(name)?.get(index)?.clone(),
         };
         Some(body)
     }

@@ -7,10 +7,14 @@ mod behaviour;
 mod bus;
 mod connector;
 mod display;
+mod displays;
 mod lg;
+mod mdc;
 mod panel;
 mod picture;
+mod pjlink;
 mod server;
+mod side;
 mod simulation;
 
 pub use behaviour::{Behaviour, Quirk};

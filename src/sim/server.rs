@@ -1,7 +1,7 @@
 //! A simulated bus for other programs to talk to, on a pseudo-terminal or a TCP port.
 
 use std::io::{self, Read, Write};
-use std::net::{SocketAddr, TcpListener};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -14,8 +14,21 @@ pub struct Server {
     connector: SimConnector,
     cancel: Arc<CancelToken>,
     /// Replies go to whoever connected last, as on a serial device server.
-    peer: Mutex<Option<Box<dyn Write + Send>>>,
+    peer: Mutex<Option<Box<dyn Peer>>>,
 }
+
+trait Peer: Write + Send {
+    fn hang_up(&self) {}
+}
+
+impl Peer for TcpStream {
+    fn hang_up(&self) {
+        let _ = self.shutdown(Shutdown::Both);
+    }
+}
+
+#[cfg(unix)]
+impl Peer for serialport::TTYPort {}
 
 impl Server {
     pub fn new(bus: Bus, cancel: Arc<CancelToken>) -> Arc<Self> {
@@ -51,9 +64,13 @@ impl Server {
     fn serve_peer(
         self: &Arc<Self>,
         mut reader: impl Read + Send + 'static,
-        writer: impl Write + Send + 'static,
+        writer: impl Peer + 'static,
     ) -> io::Result<()> {
-        *self.peer.lock() = Some(Box::new(writer));
+        let mut peer = self.peer.lock();
+        *peer = Some(Box::new(writer));
+        self.connector.bus().connect(self.cancel.clock().mono());
+        drop(peer);
+        self.cancel.notifier().notify();
         let server = Arc::clone(self);
         self.cancel.clock().spawn("simulator", move || {
             let mut buffer = [0; 256];
@@ -67,12 +84,16 @@ impl Server {
     /// Sends each reply when it is due, until it is cancelled.
     pub fn answer(&self) {
         loop {
-            let due = self.connector.bus().take_due(self.cancel.clock().mono());
-            if let Some(peer) = self.peer.lock().as_mut().filter(|_| !due.is_empty()) {
+            let (mut peer, now) = (self.peer.lock(), self.cancel.clock().mono());
+            let due = self.connector.bus().take_due(now);
+            if let Some(peer) = peer.as_mut().filter(|_| !due.is_empty()) {
                 // A peer that has gone misses its reply, as it would on a cable.
                 let _ = peer.write_all(&due);
             }
-            let next = self.connector.bus().next_due();
+            let hangs_up_at = self.connector.bus().hangs_up_at();
+            peer.take_if(|_| hangs_up_at.is_some_and(|at| at <= now)).inspect(|peer| peer.hang_up());
+            let next = self.connector.bus().next_due().or(hangs_up_at.filter(|_| peer.is_some()));
+            drop(peer);
             if self.cancel.pause(next).is_err() {
                 return;
             }

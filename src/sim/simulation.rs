@@ -88,15 +88,23 @@ impl Wiring for Simulation {
         let name = link.name.to_lowercase();
         let new = || {
             let seed = text::fingerprint(format!("{} {}", site.simulator.seed, link.name).as_bytes());
-            SimConnector::new(&name, Bus::new(Behaviour { seed, ..self.behaviour(link) }), &self.clock)
+            SimConnector::new(
+                &name,
+                Bus::new(link.profile.format, Behaviour { seed, ..self.behaviour(link) }),
+                &self.clock,
+            )
         };
-        let connector = self.links.lock().entry(name.clone()).or_insert_with(new).clone();
+        let known = self.links.lock().get(&name).filter(|known| known.bus().format == link.profile.format).cloned();
+        let mut connector = known.unwrap_or_else(new);
+        connector.is_network = link.port.is_network() || link.profile.format.has_login;
+        connector.bus().displays.behaviour.password.clone_from(&link.password);
+        self.links.lock().insert(name, connector.clone());
         for display in site.displays_on(link) {
-            display.address.set_id().inspect(|id| connector.bus().attach(*id, &display.profile));
+            display.address.set_id().inspect(|id| connector.bus().displays.attach(*id, &display.profile));
             self.set_unplugged(display, site.simulator.silent.iter().any(|silent| silent.key() == display.key()));
         }
         // With one link any Set ID is a target, so any must answer.
-        connector.bus().set_unlisted_profile((site.links.len() == 1).then(|| Arc::clone(&link.profile)));
+        connector.bus().displays.unlisted_profile = (site.links.len() == 1).then(|| Arc::clone(&link.profile));
         Arc::new(connector)
     }
 }

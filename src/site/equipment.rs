@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use crate::diagnostic::Problem;
 use crate::link::{Mac, Port};
-use crate::protocol::{Address, DEFAULT_PROFILE, Profile, built_in_profile};
+use crate::protocol::{Address, Password, Profile};
 use crate::text;
 
 pub const SITE_FILE: &str = "wallscript.toml";
@@ -21,6 +21,7 @@ pub struct Link {
     pub name: String,
     pub port: Port,
     pub profile: Arc<Profile>,
+    pub password: Option<Password>,
     pub baud: u32,
     pub timeout: Duration,
     pub retries: u8,
@@ -72,7 +73,7 @@ impl Display {
 
     /// Its network port closes when it is off.
     pub fn needs_wake_on_lan(&self) -> bool {
-        matches!(self.link.port, Port::Tcp(_)) && self.mac.is_some()
+        self.link.port.is_network() && self.mac.is_some()
     }
 
     pub fn is_silent_when_off(&self) -> bool {
@@ -101,19 +102,20 @@ impl fmt::Display for Display {
 }
 
 impl Link {
-    pub(super) fn new(index: usize, name: &str, port: Port) -> Self {
+    pub(super) fn new(index: usize, name: &str, port: &Port, profile: Arc<Profile>) -> Self {
         Self {
             index,
             name: name.to_owned(),
-            port,
-            profile: built_in_profile(DEFAULT_PROFILE).expect("the default profile is built in"),
+            port: port.for_format(profile.format),
+            password: None,
             baud: 9600,
-            timeout: Duration::from_secs(1),
+            timeout: profile.timeout,
             retries: 2,
             gap: Duration::ZERO,
-            warm_up: Duration::from_secs(30),
+            warm_up: profile.warm_up,
             broadcast: false,
             wake_address: Mac::EVERYONE,
+            profile,
         }
     }
 }

@@ -38,6 +38,8 @@ pub struct Location {
 pub struct LinkEntry {
     pub port: Text,
     pub profile: Option<Text>,
+    pub password: Option<Text>,
+    pub password_file: Option<Text>,
     pub baud: Option<Spanned<i64>>,
     pub timeout: Option<Text>,
     pub retries: Option<Spanned<i64>>,
@@ -53,7 +55,8 @@ pub struct LinkEntry {
 pub struct DisplayEntry {
     /// May be left out where there is only one link.
     pub link: Option<Text>,
-    pub id: Spanned<i64>,
+    /// May be left out where the wire format has none.
+    pub id: Option<Spanned<i64>>,
     pub profile: Option<Text>,
     pub mac: Option<Text>,
 }

@@ -33,6 +33,8 @@ pub struct Site {
     pub webhook: Option<WebhookTarget>,
     pub simulator: Simulator,
     pub warnings: Diagnostics,
+    /// Scripts must not read these.
+    pub password_files: Vec<String>,
     /// Displays, groups and walls, by their names in lower case.
     pub(super) names: HashMap<String, Named>,
 }
@@ -186,7 +188,7 @@ impl Site {
 
     /// In some wire formats, 0 is an ordinary Set ID.
     fn zero_means_all(&self) -> bool {
-        self.links.iter().all(|link| link.profile.format.first_id() > 0)
+        self.links.iter().all(|link| !link.profile.set_ids().contains(&0))
     }
 
     fn by_id(&self, id: i64) -> Result<Arc<Display>, Problem> {
@@ -194,18 +196,22 @@ impl Site {
             return Err(Problem::new("0 means every display on the cable, so it cannot be one of several")
                 .hint("Set IDs start at 1"));
         }
-        let listed: Vec<_> = self
+        let mut listed: Vec<_> = self
             .displays
             .iter()
             .filter(|display| display.address.set_id().is_some_and(|own| i64::from(own.0) == id))
             .collect();
+        // One that has no Set ID counts as 1, unless another display really is.
+        if listed.iter().any(|display| display.profile.format.has_ids()) {
+            listed.retain(|display| display.profile.format.has_ids());
+        }
         match (&listed[..], &self.links[..]) {
             ([one], _) => Ok(Arc::clone(one)),
             ([], []) => Err(no_link()),
             ([], [link]) => match u16::try_from(id) {
                 Ok(id) if link.profile.set_ids().contains(&id) => Ok(Display::unlisted(link, Address::One(SetId(id)))),
                 _ => Err(Problem::new(format!("{id} is not a Set ID of the profile {}", link.profile.name))
-                    .hint(format!("use {} to {}", link.profile.format.first_id(), link.profile.max_id))),
+                    .hint(format!("use {} to {}", link.profile.set_ids().start(), link.profile.max_id))),
             },
             ([], _) => Err(Problem::new(format!("no display in the site file has Set ID {id}"))
                 .help("list it under [displays], so that wallscript knows which link it is on")),

@@ -12,13 +12,13 @@ use super::equipment::{Display, Link, Meter, Wall};
 use super::file::{DisplayEntry, IncidentEntry, LinkEntry, SiteFile, Text};
 use super::model::{Named, Site, each_once};
 use super::schedules::{ReadFeed, read_schedules};
-use super::secrets::redact;
+use super::secrets::{read_password, redact};
 use super::simulator::{Incident, IncidentKind, Simulator};
 use super::values::ValueReader;
 use super::webhook::read_webhook;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::link::{Mac, Port};
-use crate::protocol::{Address, Profile, ReadFile, SetId, load_profile};
+use crate::protocol::{Address, DEFAULT_PROFILE, Profile, ReadFile, SetId, built_in_profile, load_profile};
 use crate::text;
 
 const BAUDS: RangeInclusive<i64> = 300..=1_000_000;
@@ -56,6 +56,11 @@ pub fn parse_site(
         webhook: read_webhook(&file.alerts, &mut reader.values),
         simulator: Simulator::default(),
         warnings: Diagnostics::default(),
+        password_files: file
+            .links
+            .values()
+            .filter_map(|link| Some(link.password_file.as_ref()?.get_ref().clone()))
+            .collect(),
         names: HashMap::new(),
     };
     reader.add_displays(&mut site, &file, overrides);
@@ -94,7 +99,13 @@ impl Reader<'_, '_> {
         self.values.distinct(file.links.keys());
         let mut links: Vec<Link> = Vec::new();
         for (name, entry) in &file.links {
-            let link = self.link(links.len(), name.get_ref(), entry);
+            let port = self
+                .values
+                .parse(Some(&entry.port), str::parse)
+                .unwrap_or_else(|| Port::Serial(name.get_ref().clone()));
+            let profile = self.written_profile(entry.profile.as_ref()).unwrap_or_else(usual_profile);
+            let link = self.link(Link::new(links.len(), name.get_ref(), &port, profile), entry);
+            self.check_login(&link, entry);
             if let Some(other) = links.iter().find(|other| other.port == link.port) {
                 let problem = Problem::new(format!("the link {} already uses this port", other.name));
                 self.values.report(entry.port.span(), problem.help("list both links' displays under one link"));
@@ -103,23 +114,35 @@ impl Reader<'_, '_> {
         }
         let assumed = (overrides.assume_link && links.is_empty()).then(|| Port::Serial("the simulated link".into()));
         if let Some(port) = overrides.port.clone().or(assumed) {
-            let mut link = match &links[..] {
-                [only] => Link { port, ..only.clone() },
-                _ => Link::new(0, &port.to_string(), port),
+            let named = overrides.profile.as_ref().and_then(|name| self.profile(name, None));
+            let link = match (&links[..], file.links.first()) {
+                ([only], Some((_, entry))) if !self.values.found.has_errors() => self
+                    .link(Link::new(0, &only.name, &port, named.unwrap_or_else(|| Arc::clone(&only.profile))), entry),
+                _ => Link::new(0, &port.to_string(), &port, named.unwrap_or_else(usual_profile)),
             };
-            link.baud = overrides.baud.unwrap_or(link.baud);
-            link.profile = overrides.profile.as_ref().and_then(|name| self.profile(name, None)).unwrap_or(link.profile);
-            links = vec![link];
+            links = vec![Link { baud: overrides.baud.unwrap_or(link.baud), ..link }];
         }
         links.into_iter().map(Arc::new).collect()
     }
 
-    fn link(&mut self, index: usize, name: &str, entry: &LinkEntry) -> Link {
-        let port = self.values.parse(Some(&entry.port), str::parse).unwrap_or_else(|| Port::Serial(name.into()));
-        let usual = Link::new(index, name, port);
+    fn check_login(&mut self, link: &Link, entry: &LinkEntry) {
+        let (format, name) = (link.profile.format, &link.profile.name);
+        if format.has_login && !link.port.is_network() {
+            let problem = Problem::new(format!("the profile {name} works only over a network"));
+            self.values.report(entry.port.span(), problem.help(format!(r#"write "tcp://HOST:{}""#, format.tcp_port)));
+        }
+        if let Some(password) = entry.password.as_ref().or(entry.password_file.as_ref()).filter(|_| !format.has_login) {
+            let problem = Problem::new(format!("the profile {name} has no password"));
+            self.values
+                .report(password.span(), problem.help(r#"leave it out; for a projector, add profile = "pjlink""#));
+        }
+    }
+
+    /// What the entry does not give stays as it is in `usual`.
+    fn link(&mut self, usual: Link, entry: &LinkEntry) -> Link {
         let minute = Duration::from_mins(1);
         Link {
-            profile: self.written_profile(entry.profile.as_ref()).unwrap_or(usual.profile),
+            password: read_password(entry.password.as_ref(), entry.password_file.as_ref(), &mut self.values, self.read),
             baud: self.values.number(entry.baud.as_ref(), "baud", BAUDS).unwrap_or(usual.baud),
             timeout: self
                 .values
@@ -151,14 +174,15 @@ impl Reader<'_, '_> {
         for (name, entry) in &file.displays {
             let Some(display) = self.display(site, name, entry, file, overrides) else { continue };
             if let Some(other) = taken.insert(display.key(), name.get_ref()) {
-                let problem = Problem::new(format!(
-                    "{other} already has Set ID {} on the link {}",
-                    display.address, display.link.name
-                ));
-                self.values.report(
-                    entry.id.span(),
-                    problem.help("give each display on a cable its own Set ID, in its menu and here"),
-                );
+                let (link, id) = (&display.link.name, display.address);
+                let problem = if display.profile.format.has_ids() {
+                    Problem::new(format!("{other} already has Set ID {id} on the link {link}"))
+                        .help("give each display on a cable its own Set ID, in its menu and here")
+                } else {
+                    Problem::new(format!("{other} is already on the link {link}, which has room for one"))
+                        .help("give each its own link, with its own address")
+                };
+                self.values.report(entry.id.as_ref().map_or(name.span(), Spanned::span), problem);
             }
             site.names.insert(name.get_ref().trim().to_lowercase(), Named::Display(site.displays.len()));
             site.displays.push(Arc::new(display));
@@ -197,8 +221,32 @@ impl Reader<'_, '_> {
         let profile = self
             .written_profile(entry.profile.as_ref().or(of_written_link))
             .unwrap_or_else(|| Arc::clone(&link.profile));
-        let ids = profile.format.first_id().into()..=profile.max_id.into();
-        let id = self.values.number(Some(&entry.id), &format!("a Set ID of {}", profile.name), ids)?;
+        if profile.format != link.profile.format {
+            // With `--port`, it is simply not on that cable.
+            if overrides.port.is_none() {
+                let (own, other) = (&profile.name, &link.profile.name);
+                let message =
+                    format!("{own} and {other} cannot share the link {}: their wire formats differ", link.name);
+                let help = format!(
+                    "give this display a link of its own; if all on it are alike, give the link profile = {own:?}"
+                );
+                self.values
+                    .report(entry.profile.as_ref().map_or(name.span(), Text::span), Problem::new(message).help(help));
+            }
+            return None;
+        }
+        let (first, last) = profile.set_ids().into_inner();
+        let id = match &entry.id {
+            Some(id) => {
+                self.values.number(Some(id), &format!("a Set ID of {}", profile.name), first.into()..=last.into())?
+            }
+            None if !profile.format.has_ids() => first,
+            None => {
+                let problem = Problem::new(format!("{} has no id", name.get_ref()));
+                self.values.report(name.span(), problem.help("add the Set ID from its menu, such as id = 1"));
+                return None;
+            }
+        };
         let mac = self.values.parse(entry.mac.as_ref(), str::parse::<Mac>);
         Some(Display {
             name: name.get_ref().clone(),
@@ -283,6 +331,10 @@ impl Reader<'_, '_> {
         let displays = if is_all { site.displays.clone() } else { self.members(site, file, &entry.displays) };
         Some(Incident { at: at?, displays, kind: kind?, lasts })
     }
+}
+
+fn usual_profile() -> Arc<Profile> {
+    built_in_profile(DEFAULT_PROFILE).expect("the default profile is built in")
 }
 
 fn is_reserved(name: &str) -> bool {

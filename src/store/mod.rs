@@ -185,9 +185,13 @@ impl Store {
     }
 
     pub fn save<T: Serialize>(&self, name: &str, content: &T) -> Result<(), Problem> {
+        self.save_for(Readers::AsUsual, name, content)
+    }
+
+    pub fn save_for<T: Serialize>(&self, readers: Readers, name: &str, content: &T) -> Result<(), Problem> {
         let json = serde_json::to_string_pretty(&Versioned::new(content))
             .map_err(|error| Problem::new(format!("cannot store {name}: {error}")))?;
-        self.write(name, (json + "\n").as_bytes())
+        self.write_for(readers, name, (json + "\n").as_bytes())
     }
 
     /// Claims a file until the result is dropped or the process dies, however it dies.

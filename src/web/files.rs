@@ -9,7 +9,12 @@ use super::rejection::Rejection;
 
 pub async fn download(State(service): ServiceState, Path(path): Path<String>) -> Result<impl IntoResponse, Rejection> {
     let read = move || {
-        service.dir.sandbox().read_output(&path).map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
+        service
+            .runner
+            .env()
+            .sandbox
+            .read_output(&path)
+            .map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
     };
     Ok(([(header::CONTENT_DISPOSITION, "attachment")], blocking_slow(read).await?))
 }

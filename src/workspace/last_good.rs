@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::versions::{Version, modified};
 use crate::diagnostic::{Problem, Source};
-use crate::store::{self, Store};
+use crate::site::SITE_FILE;
+use crate::store::{self, Readers, Store};
 
 const FOLDER: &str = "last-good";
 
@@ -47,8 +48,9 @@ impl LastGood {
     }
 
     pub fn save(&self, name: &str, saved_files: &SavedFiles) {
+        let readers = if name == SITE_FILE { Readers::OwnerOnly } else { Readers::AsUsual };
         if self.load(name).as_ref() != Some(saved_files)
-            && let Err(problem) = self.0.save(&file(name), saved_files)
+            && let Err(problem) = self.0.save_for(readers, &file(name), saved_files)
         {
             log::warn!("the last good version of {name} is not stored: {problem}");
         }

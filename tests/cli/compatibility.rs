@@ -129,7 +129,10 @@ fn every_released_command_and_flag_remains() {
         ("repl", ""),
         ("functions", "--markdown --definitions"),
         ("completions", ""),
-        ("simulate", "--displays --listen --standby --warm-up --reply-delay --silent --fault --fault-rate --seed"),
+        (
+            "simulate",
+            "--displays --first-id --password --listen --standby --warm-up --reply-delay --silent --fault --fault-rate --seed",
+        ),
     ];
     for (command, flags) in commands {
         let help = Site::empty().run(&[command, "--help"]).ends(0, &[]).out;

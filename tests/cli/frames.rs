@@ -83,6 +83,14 @@ fn lg_signage() {
         ("read_serial(1)",                   "fy 01 ff",    "y 01 OK807KCJZLM124x",       "807KCJZLM124"),
         ("read_model(1)",                    "fv 01 ff",    "v 01 OK3735554835462d484ax", "75UH5F-HJ"),
         ("raw(1, \"KH\", \"0A\")",           "kh 01 0a",    "h 01 OK0ax",                 "0a"),
+        ("key(1, \"up\")",                   "mc 01 40",    "c 01 OK40x",                 "true"),
+        ("input(1, \"url\")",                "xb 01 e3",    "b 01 OKe3x",                 "true"),
+        ("no_signal_off(1, off)",            "fg 01 00",    "g 01 OK00x",                 "true"),
+        ("auto_standby(1, \"4h\")",          "mn 01 01",    "n 01 OK01x",                 "true"),
+        ("power_mode(1, \"network-ready\")", "sn 01 0c 05", "n 01 OK0c05x",               "true"),
+        ("read_gamma(1)",                    "sn 01 ad ff", "n 01 OKad02x",               "2"),
+        ("read_panel_lit(1)",                "sv 01 03 ff", "v 01 OK0300x",               "true"),
+        ("restart(2)",                       "ka 02 02",    "a 02 OK02x",                 "true"),
         ("power(0, off)",                    "ka 00 00",    "",                           "true"),
         ("volume(1, 10)",                    "kf 01 0a",    "f 01 NG0ax",                 "false"),
     ]);
@@ -96,6 +104,8 @@ fn lg_classic_and_lg_tv() {
         ("screen_mute(1, \"video\")", "kd 01 10",       "d 01 OK10x",     "true"),
         ("bass(99, 60)",              "ks 63 3c",       "s 63 OK3cx",     "true"),
         ("tune(1, 10, \"analogue\")", "ma 01 00 0a 00", "a 01 OK000a00x", "true"),
+        ("tune(1, 2, \"satellite\")", "ma 01 00 02 40", "a 01 OK000240x", "true"),
+        ("backlight(1, 100)",         "mg 01 64",       "g 01 OK64x",     "true"),
         ("channel_skip(1, on)",       "mb 01 00",       "b 01 OK00x",     "true"),
     ]);
 }

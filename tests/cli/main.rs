@@ -17,6 +17,7 @@ mod frames;
 mod keeping;
 mod layout;
 mod links;
+mod makes;
 mod meter;
 mod page;
 mod saving;

@@ -2,6 +2,7 @@
 
 mod cable;
 mod http;
+mod socket;
 
 use std::fs;
 use std::io::{Read, Write};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 pub use cable::{Cable, acknowledge};
 pub use http::{Feed, Response, Webhook, request};
+pub use socket::Socket;
 use tempfile::TempDir;
 
 /// Only a hang takes this long. Nothing here measures speed.

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 
-use super::scan;
+use crate::cli::detect::find_displays;
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::diagnostic::Problem;
 use crate::link::Port;
-use crate::protocol::{BUILT_IN, DEFAULT_PROFILE};
+use crate::protocol::{BUILT_IN, DEFAULT_PROFILE, WireFormat, built_in_profile};
 use crate::schedule::Zone;
 use crate::script::reference;
 use crate::site::{Overrides, SITE_FILE, Site};
@@ -72,6 +72,9 @@ fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
     let ports: IndexMap<String, &Port> = options.ports.iter().map(|port| (port.to_string(), port)).collect();
     let guessed = |port: &str| Cable { port: port.to_owned(), profile: options.profile.clone(), ids: vec![1, 2] };
     let cables = match (ports.is_empty(), options.simulate) {
+        (true, _) if options.profile.as_deref().and_then(format_of).is_some_and(|format| format.has_login) => {
+            vec![guessed("tcp://192.0.2.30")]
+        }
         (true, _) => vec![guessed(USUAL_PORT)],
         (_, true) => ports.keys().map(|port| guessed(port)).collect(),
         _ => ports.values().map(|port| scanned(options, folder, port)).collect::<Result<_, _>>()?,
@@ -84,12 +87,15 @@ fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
         } else {
             (format!("cable-{number}"), format!("{number}-"))
         };
-        let (port, profile) = (quoted(port), quoted(profile.as_deref().unwrap_or(DEFAULT_PROFILE)));
-        links.push(format!(
-            "[links.{link}]\nport = {port}\nprofile = {profile}\nbaud = {}",
-            options.baud.unwrap_or(9600)
-        ));
-        displays.extend(ids.iter().map(|id| format!("screen-{prefix}{id} = {{ link = \"{link}\", id = {id} }}")));
+        let profile = profile.as_deref().unwrap_or(DEFAULT_PROFILE);
+        let head = format!("[links.{link}]\nport = {}\nprofile = {}", quoted(port), quoted(profile));
+        if format_of(profile).is_some_and(|format| format.has_login) {
+            links.push(format!("{head}\n# password = \"from its menu, if it has one\""));
+            displays.push(format!("projector-{number} = {{ link = \"{link}\" }}"));
+        } else {
+            links.push(format!("{head}\nbaud = {}", options.baud.unwrap_or(9600)));
+            displays.extend(ids.iter().map(|id| format!("screen-{prefix}{id} = {{ link = \"{link}\", id = {id} }}")));
+        }
     }
     Ok(format!(
         include_str!("starter/wallscript.toml.in"),
@@ -103,7 +109,12 @@ fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
 fn scanned(options: &Options, folder: &Path, port: &Port) -> Result<Cable, CommandError> {
     let overrides = Overrides { port: Some(port.clone()), ..options.overrides() };
     let dir = SiteDir::new(folder, options.state_dir.as_deref(), overrides, false)?;
-    let scan = scan::find(&dir, None)?.pop().ok_or_else(|| Problem::new("there is no link to scan"))?;
+    let scan = find_displays(&dir, None)?.pop().ok_or_else(|| Problem::new("there is no link to scan"))?;
+    let is_recognised = options.profile.is_none() && format_of(&scan.profile).is_some_and(|format| !format.has_ids());
+    if let Some(problem) = scan.problem.as_ref().filter(|_| is_recognised) {
+        text::print_line(format_args!("Found a projector on {port}, but {problem}."));
+        return Ok(Cable { port: port.to_string(), profile: Some(scan.profile), ids: Vec::new() });
+    }
     if let Some(problem) = scan.problem {
         let help = "nothing was written; without --port, init writes a site to fill in by hand";
         return Err(CommandError::failed(Problem::new(problem).help(help)));
@@ -111,6 +122,15 @@ fn scanned(options: &Options, folder: &Path, port: &Port) -> Result<Cable, Comma
     let ids: Vec<u16> = scan.found.iter().map(|found| found.id).collect();
     let likely = scan.found.first().and_then(|found| found.likely_profile.clone());
     let likely = likely.filter(|name| scan.found.iter().all(|found| found.likely_profile.as_ref() == Some(name)));
-    text::print_line(format_args!("Found Set IDs {} on {port}.", text::list(ids.iter().map(u16::to_string))));
-    Ok(Cable { port: port.to_string(), profile: options.profile.clone().or(likely), ids })
+    let (profile, listed) = (options.profile.clone().or(likely), text::list(ids.iter().map(u16::to_string)));
+    let what = if is_recognised { "a projector".to_owned() } else { format!("Set IDs {listed}") };
+    text::print_line(format_args!(
+        "Found {what} on {port}, with the profile {}.",
+        profile.as_deref().unwrap_or(DEFAULT_PROFILE)
+    ));
+    Ok(Cable { port: port.to_string(), profile, ids })
+}
+
+fn format_of(profile: &str) -> Option<&'static WireFormat> {
+    Some(built_in_profile(profile)?.format)
 }

@@ -9,7 +9,7 @@ use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::cli::signals::{self, HangUp};
 use crate::diagnostic::{Problem, Source};
-use crate::protocol::{DEFAULT_PROFILE, SetId, load_profile};
+use crate::protocol::{DEFAULT_PROFILE, Password, SetId, load_profile};
 use crate::sim::{Behaviour, Bus, Quirk, Server};
 use crate::text::{self, parse_duration};
 use crate::time::{CancelToken, Cancelled, Clock};
@@ -19,9 +19,15 @@ use crate::time::{CancelToken, Cancelled, Clock};
     after_help = "--profile chooses the displays' dialect. --baud paces the bytes as a cable would; without it they are instant."
 )]
 pub struct Arguments {
-    /// How many displays there are, with Set IDs from 1
+    /// How many displays there are, with Set IDs from --first-id
     #[arg(long, default_value_t = 4, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
     displays: u16,
+    /// The lowest Set ID; Samsung's may be 0
+    #[arg(long, default_value_t = 1, value_name = "ID")]
+    first_id: u16,
+    /// The password that a simulated projector asks for
+    #[arg(long, value_name = "TEXT")]
+    password: Option<String>,
     /// Listen on a loopback TCP address, such as 127.0.0.1:9761, in place of a pseudo-terminal
     #[arg(long, value_name = "ADDR")]
     listen: Option<SocketAddr>,
@@ -71,15 +77,21 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
         warm_up,
         starts_in_standby: arguments.standby,
         quirks: arguments.faults,
+        password: arguments.password.as_deref().map(Password::new),
         fault_rate,
         seed,
     };
-    let (mut bus, count) = (Bus::new(behaviour), arguments.displays.min(profile.max_id));
-    (1..=count).filter(|id| !arguments.silent.contains(id)).for_each(|id| bus.attach(SetId(id), &profile));
+    let (first, mut bus) = (arguments.first_id, Bus::new(profile.format, behaviour));
+    if !profile.set_ids().contains(&first) {
+        return Err(Problem::new(format!("{first} is not a Set ID of the profile {}", profile.name)).into());
+    }
+    let last = (first + arguments.displays - 1).min(profile.max_id);
+    (first..=last).filter(|id| !arguments.silent.contains(id)).for_each(|id| bus.displays.attach(SetId(id), &profile));
+    let address = arguments.listen.or(profile.format.has_login.then_some((std::net::Ipv4Addr::LOCALHOST, 0).into()));
 
     let cancel = Arc::new(CancelToken::new(&Clock::real()));
     let server = Server::new(bus, Arc::clone(&cancel));
-    let port = open(&server, arguments.listen).map_err(|error| {
+    let port = open(&server, address).map_err(|error| {
         CommandError::failed(
             Problem::new(format!("cannot start the simulator: {error}")).help("try --listen 127.0.0.1:0"),
         )
@@ -87,7 +99,7 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
     signals::watch(HangUp::Unhandled, move |_| _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned())));
     text::print_line(&port);
     text::eprint_line(format_args!(
-        "Simulating Set IDs 1 to {count} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power(1))'",
+        "Simulating Set IDs {first} to {last} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power({first}))'",
         profile.name
     ));
     server.answer();

@@ -73,6 +73,10 @@ impl Transport for Socket {
         Ok(())
     }
 
+    fn is_connection(&self) -> bool {
+        true
+    }
+
     fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
         Some(if self.unread.is_empty() { limit } else { MonoTime::default() })
     }

@@ -1,7 +1,8 @@
 //! Operations against simulated cables, paced at 9600 baud on the virtual clock.
 
 mod device;
-mod formats;
+mod mdc;
+mod pjlink;
 mod quirks;
 mod soak;
 mod walls;

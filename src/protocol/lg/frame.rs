@@ -4,7 +4,6 @@ use std::fmt;
 
 use crate::protocol::address::{Address, SetId};
 use crate::protocol::bytes::{hex_bytes, hex_text};
-use crate::protocol::command::Command;
 use crate::protocol::request::{Action, Framing, Reply, Request};
 use crate::protocol::setting::Form;
 
@@ -42,13 +41,7 @@ pub fn request_text(request: &Request) -> String {
         Action::Probe => vec![READ],
         Action::Raw { data, .. } => data.clone(),
     };
-    format!("{} {:02x} {}", command_of(request), id_of(request), hex_text(&data, " "))
-}
-
-/// A few settings are read by another command than the one that writes them.
-pub fn command_of(request: &Request) -> Command {
-    let read_command = request.setting.as_ref().and_then(|setting| setting.read_command);
-    read_command.filter(|_| request.action == Action::Read).unwrap_or(request.command)
+    format!("{} {:02x} {}", request.wire_command(), id_of(request), hex_text(&data, " "))
 }
 
 /// Some models sign this acknowledgement with ID `00`.
@@ -58,13 +51,14 @@ fn has_anonymous_ack(request: &Request) -> bool {
 
 /// Whether a reply to one could be taken for a reply to the other.
 pub fn have_like_replies(a: &Request, b: &Request) -> bool {
-    command_of(a).0[1] == command_of(b).0[1] && (id_of(a) == id_of(b) || has_anonymous_ack(a) && has_anonymous_ack(b))
+    a.wire_command().byte(1) == b.wire_command().byte(1)
+        && (id_of(a) == id_of(b) || has_anonymous_ack(a) && has_anonymous_ack(b))
 }
 
 impl LgReply {
     /// Whether it has the request's command and display.
     pub fn names(&self, request: &Request) -> bool {
-        let [first, second] = command_of(request).0;
+        let [first, second] = [0, 1].map(|index| request.wire_command().byte(index));
         let is_same_display = self.id == id_of(request) || self.id == 0 && has_anonymous_ack(request);
         self.letter == second && self.first_letter.is_none_or(|letter| letter == first) && is_same_display
     }
@@ -72,7 +66,7 @@ impl LgReply {
     /// `None` if the data has the wrong shape. With no checksum, that is all that shows damage.
     pub fn as_reply_to(&self, request: &Request) -> Option<Reply> {
         let data = if self.ok { Ok(self.data_for(request)?) } else { Err(format!("NG {}", self.data)) };
-        Some(Reply { data, likely_profile: self.first_letter.map(|_| "ctouch") })
+        Some(Reply { likely_profile: self.first_letter.map(|_| "ctouch"), ..Reply::new(data) })
     }
 
     fn data_for(&self, request: &Request) -> Option<Vec<u8>> {
@@ -85,11 +79,13 @@ impl LgReply {
             (Action::Probe, _) => Some(bytes(1, u8::MAX).unwrap_or_default()),
             (Action::Raw { .. }, _) | (_, None | Some(Form::Text)) => Some(self.data.clone().into_bytes()),
             (_, Some(Form::Number(scale) | Form::Rgb(scale))) => bytes(1, scale.code(scale.most).unwrap_or(u8::MAX)),
-            (_, Some(Form::Named(_) | Form::Action)) => bytes(1, u8::MAX),
+            (_, Some(Form::Named(_) | Form::Action(_))) => bytes(1, u8::MAX),
             (_, Some(Form::Grid { .. })) => bytes(3, 15),
             (_, Some(Form::Channel(_))) => bytes(3, u8::MAX),
-            (_, Some(Form::Count)) => Some(u64::from_str_radix(&self.data, 16).ok()?.to_be_bytes().to_vec()),
-            (_, Some(Form::HexText)) => hex_bytes(&self.data).filter(|bytes| !bytes.is_empty()),
+            (_, Some(Form::Count { .. })) => Some(u64::from_str_radix(&self.data, 16).ok()?.to_be_bytes().to_vec()),
+            (_, Some(Form::HexText | Form::Flags(_) | Form::Inputs(_))) => {
+                hex_bytes(&self.data).filter(|bytes| !bytes.is_empty())
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::frame::{LgReply, command_of, have_like_replies, id_of, request_text};
+use super::frame::{LgReply, have_like_replies, id_of, request_text};
 use crate::protocol::address::Address;
 use crate::protocol::request::{Action, Request};
 use crate::time::MonoTime;
@@ -44,7 +44,7 @@ impl Unanswered {
         if !have_like_replies(earlier, request) {
             return false;
         }
-        if (command_of(earlier), earlier.address) != (command_of(request), request.address) {
+        if (earlier.wire_command(), earlier.address) != (request.wire_command(), request.address) {
             return true;
         }
         let has_same_data = || request_text(earlier) == request_text(request);
@@ -83,7 +83,7 @@ impl StaleReplyGuard {
     pub fn may_be_stale(&self, request: &Request, reply: &LgReply, now: MonoTime) -> bool {
         let may_be_a_copy = self.last_answered.get(&request.address).is_some_and(|last| {
             // A copy of an `OK` to the same command still states that setting's value.
-            let is_true_anyway = command_of(&last.request) == command_of(request) && reply.ok;
+            let is_true_anyway = last.request.wire_command() == request.wire_command() && reply.ok;
             last.reply == *reply && now < last.until && last.request != *request && !is_true_anyway
         });
         let may_answer =
@@ -94,7 +94,8 @@ impl StaleReplyGuard {
     /// Where two displays send at the very same time, the receiver sees the AND of their bits. That can be a
     /// well-formed reply with the wrong data.
     pub fn may_be_merged(&self, request: &Request, now: MonoTime) -> bool {
-        let header = |request: &Request| format!("{}{:02x}", char::from(command_of(request).0[1]), id_of(request));
+        let header =
+            |request: &Request| format!("{}{:02x}", char::from(request.wire_command().byte(1)), id_of(request));
         let hides_in =
             |other: &Request| header(request).bytes().zip(header(other).bytes()).all(|(own, other)| own & other == own);
         let is_other = |earlier: &&Unanswered| now < earlier.until && earlier.request.address != request.address;

@@ -10,6 +10,7 @@ use super::function::{Action, Function};
 use super::{calibration, calibration_report, displays, files, keeping, measuring, messages};
 use super::{remembered, settings, time, triggers, walls};
 use crate::control::{Error, Failure};
+use crate::protocol::Profile;
 use crate::script::program::CallSite;
 use crate::script::session::{Session, Thrown};
 use crate::site::Site;
@@ -114,9 +115,13 @@ pub struct Library(FunctionSet);
 
 impl Library {
     pub fn of(site: &Site) -> Self {
+        Self::with(site.profiles())
+    }
+
+    pub fn with<'a>(profiles: impl IntoIterator<Item = &'a Arc<Profile>>) -> Self {
         let is_free = |function: &Function| BUILT_IN.find(&function.name).is_none_or(|known| known.yields_to_profiles);
-        let added = settings::added_by_profiles(site).into_iter().filter(is_free).collect();
-        Self(FunctionSet::new([("From this site's profiles", added)]))
+        let added = settings::added_by_profiles(profiles).into_iter().filter(is_free).collect();
+        Self(FunctionSet::new([("Settings that only some profiles have", added)]))
     }
 
     fn all(&self) -> impl Iterator<Item = &(&'static str, Function)> {

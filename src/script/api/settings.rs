@@ -8,7 +8,7 @@ use super::function::{Function, function};
 use super::values;
 use crate::control::{self, Error, WriteBatch};
 use crate::diagnostic::Problem;
-use crate::protocol::{Access, Address, CATALOG, Entry, Form, Kind, SetId, catalog};
+use crate::protocol::{Access, Address, CATALOG, Entry, Form, Kind, Profile, SetId, catalog};
 use crate::site::{self, Site};
 
 fn catalog_entries(unless: Access) -> impl Iterator<Item = &'static Entry> {
@@ -27,9 +27,9 @@ pub fn reads() -> Vec<Function> {
     catalog_entries(Access::WriteOnly).map(|entry| read(entry.name, entry.about)).map(with_british_alias).collect()
 }
 
-pub fn added_by_profiles(site: &Site) -> Vec<Function> {
+pub fn added_by_profiles<'a>(profiles: impl IntoIterator<Item = &'a Arc<Profile>>) -> Vec<Function> {
     let mut functions: Vec<Function> = Vec::new();
-    let settings = site.profiles().into_iter().flat_map(|profile| profile.settings());
+    let settings = profiles.into_iter().flat_map(|profile| profile.settings());
     for setting in settings.filter(|setting| catalog::find(&setting.name).is_none()) {
         let about = setting.description.clone().unwrap_or_else(|| setting.name.replace('_', " "));
         let example = match &setting.form {
@@ -38,7 +38,8 @@ pub fn added_by_profiles(site: &Site) -> Vec<Function> {
             Form::Named(names) => format!("{:?}", names.canonical().next().unwrap_or_default()),
             _ => String::new(),
         };
-        let write = setting.writable.then(|| write(&setting.name, setting.kind, &format!("Sets {about}."), &example));
+        let sentence = format!("{}{about}.", if setting.kind == Kind::Action { "" } else { "Sets " });
+        let write = setting.writable.then(|| write(&setting.name, setting.kind, &sentence, &example));
         for function in write.into_iter().chain(setting.readable.then(|| read(&setting.name, &about))) {
             if !functions.iter().any(|known| known.name == function.name) {
                 functions.push(function);

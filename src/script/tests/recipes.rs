@@ -44,6 +44,15 @@ fn bezels_are_adjusted_on_every_tile() {
 }
 
 #[test]
+fn commissioning_turns_the_timers_off_and_passes_over_other_models() {
+    let venue = Venue::new(SITE);
+    venue.output(r#"no_signal_off(1, on); auto_standby(1, "4h"); dpm(1, "10s"); power(1, off);"#);
+    venue.output(example!("commission.rhai"));
+    let settings = ["no_signal_off", "auto_standby", "dpm", "wake_on_lan", "power_mode"];
+    assert_eq!(settings.map(|setting| venue.menu("top-left", setting)), ["off", "off", "off", "on", "network-ready"]);
+}
+
+#[test]
 fn the_layout_switches_back_and_forth() {
     let venue = Venue::new(SITE);
     for mode in ["[2, 2]", "off", "[2, 2]"] {

@@ -3,6 +3,7 @@
 mod links;
 mod measure;
 mod planning;
+mod samsung;
 mod service;
 
 type Part = fn() -> String;
@@ -15,6 +16,8 @@ pub const ALL: &[(&str, Part)] = &[
     ("link: a live display after a dead one", links::live_after_dead),
     ("link: 8 in parallel", || links::parallel(8)),
     ("link: 100 in parallel", || links::parallel(100)),
+    ("samsung: writes to one display", samsung::writes),
+    ("samsung: one whole command", samsung::one_command),
     ("one-line run", links::one_line),
     ("idle service", || service::idle(10, false)),
     ("idle service, all kept", || service::idle(10, true)),

@@ -1,0 +1,101 @@
+//! The greeting, and the digest that goes before a connection's first command.
+
+use std::time::Duration;
+
+use md5::{Digest, Md5};
+
+use crate::diagnostic::Problem;
+use crate::protocol::bytes::{hex_bytes, hex_text};
+use crate::protocol::codec::Greeting;
+use crate::protocol::password::Password;
+
+/// An older projector may not answer the offer of SHA-256 at all.
+const WAIT_FOR_OFFER: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Login {
+    password: Option<Password>,
+    /// The projector has turned SHA-256 down.
+    pub uses_md5: bool,
+    has_offered: bool,
+    /// Empty where there is no password.
+    pub digest: String,
+}
+
+impl Login {
+    pub fn new(password: Option<&Password>) -> Self {
+        Self { password: password.cloned(), ..Self::default() }
+    }
+
+    pub fn begin(&mut self) {
+        (self.has_offered, self.digest) = (false, String::new());
+    }
+
+    /// `None` is silence, or a connection that has closed.
+    pub fn hear(&mut self, line: Option<&str>) -> Greeting {
+        let words: Vec<&str> = line.unwrap_or_default().split_whitespace().collect();
+        let rest = words.split_first().filter(|(first, _)| first.eq_ignore_ascii_case("PJLINK")).map(|(_, rest)| rest);
+        match (rest, &self.password, self.has_offered) {
+            (None, ..) if line.is_some() && words.is_empty() => Greeting::Wait,
+            (Some(["2", theirs]), Some(password), true) if let Some(theirs) = sixteen_bytes(theirs) => {
+                let mut ours = [0; 16];
+                if let Err(error) = getrandom::fill(&mut ours) {
+                    return Greeting::Failed(Problem::new(format!("cannot make a random number: {error}")));
+                }
+                self.digest = sha_256_digest(theirs, ours, password);
+                Greeting::Done
+            }
+            // Even ERRA here is no verdict on the password.
+            (_, _, true) => {
+                self.uses_md5 = true;
+                Greeting::Reconnect
+            }
+            (Some(["0"]), ..) => Greeting::Done,
+            (Some(["1", random]), Some(password), _) if self.uses_md5 => {
+                self.digest = hex_text(&Md5::digest([random, password.expose()].concat()), "");
+                Greeting::Done
+            }
+            (Some(["1", _]), Some(_), _) => {
+                self.has_offered = true;
+                Greeting::Send(b"PJLINK 2\r".into(), WAIT_FOR_OFFER)
+            }
+            (Some(["1", _]), None, _) => Greeting::Failed(
+                Problem::new("the projector wants a password")
+                    .help("give its link a password or a password_file in the site file"),
+            ),
+            _ => {
+                let said = line.map_or("nothing".to_owned(), |line| format!("{:?}", crate::text::shorten(line, 60)));
+                let problem = Problem::new(format!("it said {said}, and not PJLink's greeting"));
+                Greeting::Failed(
+                    problem.help("check that PJLink is on in its menu, and that no other controller is connected"),
+                )
+            }
+        }
+    }
+}
+
+fn sixteen_bytes(hex: &str) -> Option<[u8; 16]> {
+    hex_bytes(hex)?.try_into().ok()
+}
+
+fn sha_256_digest(theirs: [u8; 16], ours: [u8; 16], password: &Password) -> String {
+    let mixed: [u8; 16] = std::array::from_fn(|index| theirs[index] ^ ours[index]);
+    let hash =
+        ring::digest::digest(&ring::digest::SHA256, [&hex_text(&mixed, ""), password.expose()].concat().as_bytes());
+    hex_text(&[&ours, hash.as_ref()].concat(), "")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_specifications_example_of_sha_256() {
+        let [theirs, ours] = ["3db25e10f69c47a85adb24cf361897e0", "c14b279e603d8a5f17e849ba360f2dc5"]
+            .map(|hex| sixteen_bytes(hex).unwrap());
+        assert_eq!(
+            sha_256_digest(theirs, ours, &Password::new("JBMIAProjectorLink")),
+            "c14b279e603d8a5f17e849ba360f2dc570ab129eac6924d4c129c9c4fcf45be42e1e776325a66db67e5b6eee50f2a692"
+        );
+    }
+}

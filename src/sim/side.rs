@@ -1,0 +1,30 @@
+//! A wire format, from the displays' side. It shares no code with the codecs, so that their mistakes show.
+
+use super::displays::Displays;
+use crate::protocol::SetId;
+use crate::time::MonoTime;
+
+pub trait Side: Send {
+    /// What is said at once on a new connection. `None` if a connection makes no difference.
+    fn connect(&mut self, _displays: &Displays, _now: MonoTime) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// Whether these bytes are a whole request. It may drop those that cannot begin one.
+    fn is_whole(&self, received: &mut Vec<u8>, displays: &Displays) -> bool;
+
+    /// `None` if the request makes no sense.
+    fn answer(&mut self, request: &[u8], displays: &mut Displays, now: MonoTime) -> Option<Vec<Answer>>;
+
+    /// When it closes the connection, once its replies are out.
+    fn hangs_up_at(&self) -> Option<MonoTime> {
+        None
+    }
+}
+
+pub struct Answer {
+    /// `None` for part of a greeting, which comes at once and whole.
+    pub sender: Option<SetId>,
+    pub bytes: Vec<u8>,
+    pub ready: MonoTime,
+}
