@@ -48,7 +48,9 @@ impl Write {
     /// Whether one broadcast could stand for both.
     pub fn has_same_frames(&self, other: &Self) -> bool {
         let mut pairs = self.requests.iter().zip(&other.requests);
-        self.requests.len() == other.requests.len() && pairs.all(|(a, b)| a.is_same_but_for_address(b))
+        self.display.profile.can_broadcast(&self.requests)
+            && self.requests.len() == other.requests.len()
+            && pairs.all(|(a, b)| a.is_same_but_for_address(b))
     }
 
     /// For a value that was asked for earlier. `None` if the profile no longer takes it.

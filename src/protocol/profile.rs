@@ -98,11 +98,15 @@ impl Profile {
         let request =
             |(command, data): (&Command, _)| self.request(address, *command, Action::Write(data), Some(setting));
         let requests: Vec<_> = setting.commands.iter().zip(setting.encode(values, owner)?).map(request).collect();
-        if address == Address::All && !requests.iter().all(self.format.can_broadcast) {
+        if address == Address::All && !self.can_broadcast(&requests) {
             let problem = Problem::new(format!("{} cannot be broadcast to {owner}", setting.name));
             return Err(BadValue { index: 0, problem: problem.help("name the displays") });
         }
         Ok(requests)
+    }
+
+    pub fn can_broadcast(&self, requests: &[Request]) -> bool {
+        requests.iter().all(self.format.can_broadcast)
     }
 
     /// None unless the profile marks it readable: some commands take a read for a write.
@@ -133,7 +137,6 @@ impl Profile {
     }
 
     fn request(&self, address: Address, command: Command, action: Action, setting: Option<&Arc<Setting>>) -> Request {
-        let (setting, framing, format) = (setting.cloned(), self.framing, self.format);
-        Request { address, command, action, setting, framing, format, step: 0, companion: None }
+        Request { address, command, action, setting: setting.cloned(), framing: self.framing, step: 0, companion: None }
     }
 }

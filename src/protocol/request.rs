@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::address::Address;
 use super::catalog;
 use super::command::Command;
-use super::format::WireFormat;
 use super::setting::Setting;
 use super::value::Value;
 
@@ -17,7 +16,6 @@ pub struct Request {
     /// `None` for a raw command that the profile does not know.
     pub(super) setting: Option<Arc<Setting>>,
     pub(super) framing: Framing,
-    pub(super) format: &'static WireFormat,
     /// How many of its frames have been answered.
     pub(super) step: u8,
     /// The code of another setting that shares its frame, once that is known.
@@ -145,11 +143,9 @@ impl Request {
         Self { address: Address::All, ..self.clone() }
     }
 
-    /// Whether one broadcast could stand for both.
     pub fn is_same_but_for_address(&self, other: &Self) -> bool {
-        (self.format.can_broadcast)(self)
-            && (self.command, &self.action, self.prefix(), self.framing.terminator)
-                == (other.command, &other.action, other.prefix(), other.framing.terminator)
+        (self.command, &self.action, self.prefix(), self.framing.terminator)
+            == (other.command, &other.action, other.prefix(), other.framing.terminator)
     }
 
     pub(super) fn prefix(&self) -> &[u8] {

@@ -38,6 +38,11 @@ pub fn one_line(text: &str) -> String {
     without_controls(text).replace('\n', "\\n")
 }
 
+/// As [`without_controls`], and it stays text inside a page or an attribute in double quotes.
+pub fn html_text(text: &str) -> String {
+    without_controls(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 /// Lines up rows of cells in columns.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {

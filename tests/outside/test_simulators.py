@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import aiopjlink
+import aiopjlink2
 import pypjlink
 from support import WALLSCRIPT, Case
 
@@ -83,8 +83,8 @@ class Pjlink(Simulated):
 
     async def test_class_2_with_sha_256(self):
         self.simulate("--password", "hunter2")
-        async with aiopjlink.PJLink("127.0.0.1", self.number(), "hunter2") as projector:
-            self.assertEqual(await projector.power.get(), aiopjlink.Power.State.ON)
+        async with aiopjlink2.PJLink("127.0.0.1", self.number(), "hunter2") as projector:
+            self.assertEqual(await projector.power.get(), aiopjlink2.Power.State.ON)
             self.assertEqual(await projector.info.serial_number(), "SIM00001")
             self.assertEqual(await projector.info.projector_name(), "Salle de café")
             self.assertEqual(await projector.filter.hours(), 300)
@@ -93,7 +93,7 @@ class Pjlink(Simulated):
 
     async def test_what_the_client_sets_is_what_wallscript_reads(self):
         self.simulate()
-        async with aiopjlink.PJLink("127.0.0.1", self.number()) as projector:
-            await projector.sources.set(aiopjlink.Sources.Mode.DIGITAL, 2)
+        async with aiopjlink2.PJLink("127.0.0.1", self.number()) as projector:
+            await projector.sources.set(aiopjlink2.Sources.Mode.DIGITAL, 2)
             await projector.mute.audio(True)
         self.assertEqual(self.script("print([read_input(1), read_mute(1), read_screen_mute(1)])"), '["digital2", true, false]')

@@ -1,29 +1,24 @@
 //! The report as one page that needs no other file.
 
 use super::{Deviation, Level, PanelResult, Report, When, plot};
-use crate::text;
+use crate::text::{self, html_text};
 
 /// A panel this many tolerances off has the strongest colour on the map.
 const FULL_SCALE: f64 = 8.0;
-
-pub fn escaped(text: &str) -> String {
-    let text = text::without_controls(text).replace('&', "&amp;");
-    text.replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
 
 impl Report {
     pub fn html(&self) -> String {
         let misses = self.misses();
         let (class, verdict) = match misses.len() {
             0 => ("pass", "Every panel is within the tolerance.".to_owned()),
-            _ => ("fail", format!("Outside the tolerance: {}.", escaped(&text::list(misses)))),
+            _ => ("fail", format!("Outside the tolerance: {}.", html_text(&text::list(misses)))),
         };
         format!(
             include_str!("page.html"),
             style = include_str!("page.css"),
             title = if self.was_adjusted { "Calibration" } else { "Measurement" },
-            wall = escaped(&self.wall),
-            site = escaped(&self.site),
+            wall = html_text(&self.wall),
+            site = html_text(&self.site),
             taken = self.taken.format("%-d %B %Y, %H:%M"),
             size = format_args!("{} × {}", self.columns, self.panels.len() / self.columns),
             simulated = if self.is_simulated { " <b>These displays and their meter were simulated.</b>" } else { "" },
@@ -65,7 +60,7 @@ impl Report {
                 if it.is_within { "in" } else { "out" },
                 if it.percent < 0.0 { 212 } else { 28 },
                 97.0 - 32.0 * strength,
-                escaped(&panel.name),
+                html_text(&panel.name),
                 it.percent,
                 it.uv
             )
@@ -87,7 +82,7 @@ fn panel_row(panel: &PanelResult) -> String {
     let white = panel.lights[0][When::After as usize];
     let three = |values: [i64; 3]| values.map(|value| value.to_string()).join(" ");
     let cells = [
-        panel.serial.as_deref().map_or("unknown".to_owned(), escaped),
+        panel.serial.as_deref().map_or("unknown".to_owned(), html_text),
         format!("{:.1}", white.luminance),
         format!("{:.4}", white.x),
         format!("{:.4}", white.y),
@@ -97,5 +92,5 @@ fn panel_row(panel: &PanelResult) -> String {
     ];
     let cells: String =
         cells.into_iter().chain(panel.controls.offsets.map(three)).map(|cell| format!("<td>{cell}</td>")).collect();
-    format!("<tr><th scope=\"row\">{}</th>{cells}</tr>\n", escaped(&panel.name))
+    format!("<tr><th scope=\"row\">{}</th>{cells}</tr>\n", html_text(&panel.name))
 }

@@ -1,7 +1,7 @@
 //! The panels' colours on a u'v' plot, around the circle of the tolerance.
 
-use super::html::escaped;
 use super::{Report, When};
+use crate::text::html_text;
 
 /// From the middle of the plot to its frame.
 const HALF: f64 = 100.0;
@@ -16,7 +16,7 @@ pub fn figure(report: &Report, level: usize) -> String {
         let class = if matches!(when, When::Before) { "before" } else { "after" };
         points.extend(report.panels.iter().zip(report.lights(level, *when)).map(|(panel, light)| {
             let (x, y) = ((light.uv()[0] - u) * scale, (v - light.uv()[1]) * scale);
-            let title = format!("{word}: {}", escaped(&panel.name));
+            let title = format!("{word}: {}", html_text(&panel.name));
             format!("<circle class=\"{class}\" cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\"><title>{title}</title></circle>")
         }));
     }

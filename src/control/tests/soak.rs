@@ -68,6 +68,12 @@ fn soak(commands: u64, fault_rate: f64, ids: &[u8], settings: &[&'static str]) -
     // Set ID 3 has every bit of 1 and 2, so its replies can merge with theirs into something well formed.
     let slow = vec![(SetId(3), Duration::from_millis(310)), (SetId(4), Duration::from_millis(120))];
     let venue = Venue::chain(DISPLAYS.into(), "", Behaviour { fault_rate, seed: 232, slow, ..lifelike(&quirks) });
+    // A tile's size and position are refused until then.
+    for (setting, value) in
+        [("tile_mode", Value::List(vec![Value::Number(2); 2])), ("natural_mode", Value::Switch(false))]
+    {
+        assert!((0..20).any(|_| venue.write("all", setting, value.clone()).is_empty()));
+    }
     let (waiting, confirmed) = (Arc::default(), Arc::new(AtomicU64::new(0)));
     let referee = Referee {
         simulation: Arc::clone(&venue.simulation),

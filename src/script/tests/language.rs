@@ -15,13 +15,15 @@ fn every_example_in_the_reference_runs() {
                 let (profile, name) = (built_in_profile(profile).unwrap(), function.name.trim_start_matches("read_"));
                 profile.setting(name).is_some() || crate::protocol::catalog::find(name).is_none()
             };
-            let profile = ["lg-signage", "lg-tv", "lg-monitor"].into_iter().find(has_it).unwrap();
+            let profile = ["lg-signage", "lg-tv", "lg-monitor", "samsung-mdc"].into_iter().find(has_it).unwrap();
             let venue = Venue::new(&SITE.replace("port =", &format!("profile = '{profile}', port =")))
                 .with_file("notice.txt", "Welcome")
                 .with_file("show.json", r#"{"volume": 12}"#)
                 .with_file("levels.csv", "display,backlight\ntop-left,70");
             let preparation = match function.name.as_str() {
-                "tile_id" => "tile_mode(1, 2, 2);",
+                "tile_id" | "tile_h_size" | "tile_v_size" | "tile_h_position" | "tile_v_position" => {
+                    "tile_mode(1, 2, 2); natural_mode(1, off);"
+                }
                 "auto_configure" => "input(1, \"vga\");",
                 _ => "",
             };
