@@ -5,9 +5,12 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
 use ureq::Agent;
 use ureq::http::Uri;
-use ureq::tls::{PemItem, RootCerts, TlsConfig};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use crate::diagnostic::Problem;
 use crate::text;
@@ -25,10 +28,21 @@ pub struct Answer {
     pub body: String,
 }
 
+#[allow(deprecated, reason = "the post-quantum provider is a large C build, and installing should need only Rust")]
+pub fn tls_provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+/// `SSL_CERT_FILE` names a venue's own. Where there are none, the public ones are trusted, which are built in.
+pub fn own_authorities() -> Vec<CertificateDer<'static>> {
+    let pem = std::env::var_os("SSL_CERT_FILE").and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
+    CertificateDer::pem_slice_iter(&pem).flatten().collect()
+}
+
 fn agent(address: &str, timeout: Duration, most_redirects: u32) -> Agent {
-    #[allow(deprecated, reason = "the post-quantum provider is a large C build, and installing should need only Rust")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(roots()).build();
+    let own: Vec<_> = own_authorities().iter().map(|der| Certificate::from_der(der).to_owned()).collect();
+    let roots = if own.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&own) };
+    let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(tls_provider()).root_certs(roots).build();
     let exemptions = ["NO_PROXY", "no_proxy"].map(|name| std::env::var(name).unwrap_or_default()).join(",");
     let proxy =
         ureq::Proxy::try_from_env().filter(|_| !is_on_this_computer(address) && !is_exempt(address, &exemptions));
@@ -58,14 +72,6 @@ fn is_exempt(address: &str, list: &str) -> bool {
         let name = entry.strip_suffix(&format!(":{port}")).unwrap_or(entry).trim_matches(['*', '.', '[', ']']);
         entry == "*" || host == name || host.ends_with(&format!(".{name}")) || is_in_network(entry) == Some(true)
     })
-}
-
-/// `SSL_CERT_FILE` names a venue's own authorities. Otherwise the public ones are built in.
-fn roots() -> RootCerts {
-    let pem = std::env::var_os("SSL_CERT_FILE").and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
-    let certificate = |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };
-    let certificates: Vec<_> = ureq::tls::parse_pem(&pem).filter_map(certificate).collect();
-    if certificates.is_empty() { RootCerts::WebPki } else { RootCerts::new_with_certs(&certificates) }
 }
 
 /// No error quotes any part of the address.

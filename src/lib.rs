@@ -23,6 +23,7 @@ mod failpoint;
 pub mod fuzz;
 mod http;
 mod link;
+mod mqtt;
 mod protocol;
 mod records;
 mod runner;

@@ -5,7 +5,7 @@ use super::signals::Signal;
 use crate::control::{DisplayStatus, survey};
 use crate::diagnostic::Problem;
 use crate::runner::{RunRequest, Update};
-use crate::service::Standalone;
+use crate::service::{BrokerStatus, Standalone};
 
 pub trait RunClient: Send + Sync {
     fn start(&self, request: RunRequest) -> Result<u64, CommandError>;
@@ -18,6 +18,11 @@ pub trait RunClient: Send + Sync {
     fn stop(&self, id: u64, signal: Signal);
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError>;
+
+    /// Only a service connects to one.
+    fn broker(&self) -> Option<BrokerStatus> {
+        None
+    }
 
     /// Loads the site file again. A service does that by itself.
     fn reload(&self) -> Result<(), CommandError> {

@@ -15,8 +15,10 @@ pub fn start(verbose: bool) {
     if verbose {
         logger.filter_module("wallscript", LevelFilter::Debug);
     }
-    // At finer levels the HTTP client logs whole requests, with the token or the webhook's address.
-    logger.filter_module("ureq", LevelFilter::Off).filter_module("ureq_proto", LevelFilter::Off);
+    // At finer levels the HTTP and MQTT clients log whole requests, with tokens, passwords and the webhook's address.
+    for client in ["ureq", "rumqttc"] {
+        logger.filter_module(client, LevelFilter::Off);
+    }
     let _ = logger
         .format(|out, record| {
             let message = record.args().to_string();

@@ -24,7 +24,8 @@ use crate::diagnostic::Problem;
 use crate::time::STACK_BYTES;
 use crate::{script, text, workers};
 use commands::{
-    check, functions, history, init, page, plan, ports, rehearse, repl, run, scan, serve, simulate, status, test_alert,
+    check, fleet, functions, history, init, page, plan, ports, rehearse, repl, run, scan, serve, simulate, status,
+    test_alert,
 };
 use exit::{CommandResult, Exit};
 use options::Options;
@@ -37,7 +38,7 @@ Getting started:
 
 Exit status: 0 done; 1 the run or a display failed; 2 something is wrong, and nothing was sent.";
 
-/// Scripts RS-232 displays and video walls, on schedules and on file changes
+/// Scripts displays, video walls and projectors, on schedules and on file changes
 #[derive(Parser)]
 #[command(name = "wallscript", version, after_help = GETTING_STARTED)]
 struct Cli {
@@ -67,6 +68,8 @@ enum Command {
     Page,
     /// Send a test alert to the site's webhook, and show the answer
     TestAlert(test_alert::Arguments),
+    /// See every site on an MQTT broker, or run a script at many
+    Fleet(fleet::Arguments),
     /// List this computer's serial ports
     Ports,
     /// Find the Set IDs that answer; it only reads
@@ -120,6 +123,7 @@ fn dispatch(Cli { command, options }: Cli) -> CommandResult {
         Command::History(arguments) => history::history(&options, arguments),
         Command::Page => page::page(&options),
         Command::TestAlert(arguments) => test_alert::test_alert(&options, &arguments),
+        Command::Fleet(arguments) => fleet::fleet(&options, arguments),
         Command::Ports => ports::ports(),
         Command::Scan(arguments) => scan::scan(&options, &arguments),
         Command::Init(arguments) => init::init(&options, &arguments),

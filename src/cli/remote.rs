@@ -16,7 +16,7 @@ use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::Problem;
 use crate::protocol::FORMATS;
 use crate::runner::{RunRequest, Update};
-use crate::service::Standalone;
+use crate::service::{BrokerStatus, Standalone};
 use crate::site::Overrides;
 use crate::text;
 use crate::web::{AnswerBody, Credentials, ErrorBody, Started, Status};
@@ -134,6 +134,10 @@ impl RunClient for RemoteClient {
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {
         self.call(Method::POST, "survey", &())
+    }
+
+    fn broker(&self) -> Option<BrokerStatus> {
+        self.call::<Status>(Method::GET, "status", &()).ok()?.mqtt
     }
 }
 

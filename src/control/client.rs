@@ -102,7 +102,6 @@ impl DisplayClient {
     }
 
     pub async fn send(&self, request: &Request, policy: RetryPolicy) -> Response {
-        let began = self.now();
         let tickets: Vec<_> = self.tickets.iter().map(Arc::downgrade).collect();
         let permit =
             move || tickets.iter().all(|ticket| ticket.upgrade().is_some_and(|ticket| ticket.may_send().is_ok()));
@@ -114,10 +113,10 @@ impl DisplayClient {
             tap: self.observer.tap(),
             permit: (!self.tickets.is_empty()).then(|| Arc::new(permit) as Permit),
         };
-        let response = self.connection().link.exchange(exchange).await;
+        let (response, timing) = self.connection().link.exchange(exchange).await;
         let is_accepted = matches!(response, Response::Sent | Response::Answered(Reply { data: Ok(_), .. }));
         let (display, fault) = (Arc::clone(&self.display), (!is_accepted).then(|| response.clone().into()));
-        (self.connections.events)(DisplayEvent::Exchange { display, fault, took: self.now().since(began) });
+        (self.connections.events)(DisplayEvent::Exchange { display, fault, timing });
         response
     }
 
@@ -374,8 +373,9 @@ impl DisplayClient {
             tracker.written.insert(setting.name.clone(), (value.clone(), Some(self.now())));
             tracker.commanded_by.clone_from(&self.author);
         });
+        self.note_value(setting, value, true);
         if DisplayState::SETTINGS.contains(&setting.name.as_str()) {
-            return self.note_value(setting, value, true);
+            return;
         }
         let (display, setting, by) = (Arc::clone(&self.display), Arc::clone(setting), self.author.clone());
         (self.connections.events)(DisplayEvent::Written { display, setting, value: value.clone(), by });
@@ -384,7 +384,8 @@ impl DisplayClient {
     fn note_value(&self, setting: &Setting, value: &Value, is_commanded: bool) {
         // The state stands in for the signal only where nothing better does.
         let is_second_best = setting.name == catalog::STATE && self.display.profile.readable(catalog::SIGNAL).is_some();
-        if DisplayState::SETTINGS.contains(&setting.name.as_str()) && !is_second_best {
+        if DisplayState::SETTINGS.contains(&setting.name.as_str()) && !is_second_best || setting.name == catalog::VOLUME
+        {
             self.note_state(is_commanded, |state| state.set(&setting.name, setting.plain(value.clone())));
         }
     }

@@ -1,10 +1,10 @@
 //! What was last heard from a display, and the events that tell of it.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::fault::Fault;
 use crate::desired::Author;
+use crate::link::Timing;
 use crate::protocol::{Setting, Value, catalog};
 use crate::site::Display;
 
@@ -14,6 +14,7 @@ pub struct DisplayState {
     pub answering: Option<bool>,
     pub power: Option<bool>,
     pub input: Option<String>,
+    pub volume: Option<i64>,
     /// In °C.
     pub temp: Option<i64>,
     pub signal: Option<bool>,
@@ -23,11 +24,23 @@ pub struct DisplayState {
 
 pub enum DisplayEvent {
     /// `by` is the run whose write, key or raw command is the likely cause.
-    Changed { display: Arc<Display>, state: DisplayState, by: Option<Arc<Author>> },
-    /// It has confirmed a setting that is no part of its [`DisplayState`].
-    Written { display: Arc<Display>, setting: Arc<Setting>, value: Value, by: Option<Arc<Author>> },
-    /// `took` includes the wait for the cable, and any retries.
-    Exchange { display: Arc<Display>, fault: Option<Fault>, took: Duration },
+    Changed {
+        display: Arc<Display>,
+        state: DisplayState,
+        by: Option<Arc<Author>>,
+    },
+    /// It has confirmed a setting other than power and input.
+    Written {
+        display: Arc<Display>,
+        setting: Arc<Setting>,
+        value: Value,
+        by: Option<Arc<Author>>,
+    },
+    Exchange {
+        display: Arc<Display>,
+        fault: Option<Fault>,
+        timing: Timing,
+    },
 }
 
 pub type EventSink = Arc<dyn Fn(DisplayEvent) + Send + Sync>;
@@ -47,6 +60,7 @@ impl DisplayState {
             (catalog::STATE, Value::Name(state)) if self.power != Some(false) => {
                 self.signal = Some(state != "no-signal")
             }
+            (catalog::VOLUME, Value::Number(volume)) if self.power != Some(false) => self.volume = Some(volume),
             (catalog::TEMP, Value::Number(temp)) => self.temp = Some(temp),
             _ => {}
         }

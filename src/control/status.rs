@@ -32,6 +32,7 @@ pub struct DisplayStatus {
     pub answering: Option<bool>,
     pub power: Option<bool>,
     pub input: Option<String>,
+    pub volume: Option<i64>,
     pub temp: Option<i64>,
     pub problem: Option<String>,
     pub read_at: Option<Timestamp>,
@@ -59,6 +60,7 @@ impl DisplayStatus {
             answering: state.answering,
             power: state.power,
             input: state.input,
+            volume: state.volume,
             temp: state.temp,
             problem: state.fault.map(|fault| Failure::new(display, catalog::POWER, fault).problem().to_string()),
             read_at,
@@ -86,7 +88,7 @@ pub fn survey(connections: &Arc<Connections>) -> Vec<DisplayStatus> {
     }
     let polls = displays
         .iter()
-        .map(|display| poll(DisplayClient::new(connections, display), Readings { temp: true, signal: false }));
+        .map(|display| poll(DisplayClient::new(connections, display), Readings { temp: true, ..Readings::default() }));
     let _ = controller.block_on(join_all(polls));
     displays.iter().map(|display| DisplayStatus::last_heard(connections, display)).collect()
 }
@@ -109,9 +111,10 @@ pub fn read_now(
 }
 
 /// What a poll reads besides power and input.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Readings {
     pub temp: bool,
+    pub volume: bool,
     pub signal: bool,
 }
 
@@ -147,7 +150,9 @@ async fn poll(client: DisplayClient, readings: Readings) {
                     let latest_end = began + client.display.link.warm_up;
                     client.tracker(|tracker| tracker.warm_until.take_if(|until| *until < latest_end));
                 }
-                for name in signal.into_iter().chain(readings.temp.then_some(catalog::TEMP)) {
+                let (temp, volume) =
+                    (readings.temp.then_some(catalog::TEMP), readings.volume.then_some(catalog::VOLUME));
+                for name in [signal, temp, volume].into_iter().flatten() {
                     client.try_read(name, RetryPolicy::STATUS).await;
                 }
             }

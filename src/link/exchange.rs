@@ -58,6 +58,14 @@ pub enum Response {
     Down(Problem),
 }
 
+/// How an exchange went on the wire, over all its tries.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Timing {
+    pub timeouts: u32,
+    /// From the last try to its reply.
+    pub reply: Option<Duration>,
+}
+
 /// Is shown each frame of an exchange, on the worker's thread.
 pub type Tap = Arc<dyn Fn(Traffic) + Send + Sync>;
 

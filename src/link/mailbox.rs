@@ -6,7 +6,7 @@ use futures_channel::oneshot;
 use parking_lot::Mutex;
 
 use super::connect::LinkConfig;
-use super::exchange::{Exchange, Response};
+use super::exchange::{Exchange, Response, Timing};
 use crate::protocol::SetId;
 use crate::time::{Clock, MonoTime, Notify};
 
@@ -19,7 +19,7 @@ pub struct Mailbox {
 
 #[derive(Default)]
 pub struct Inbox {
-    pub exchanges: Vec<(Exchange, oneshot::Sender<Response>)>,
+    pub exchanges: Vec<(Exchange, oneshot::Sender<(Response, Timing)>)>,
     pub is_reconfigured: bool,
 }
 

@@ -25,7 +25,7 @@ use crate::time::{Clock, MonoTime, Repeating};
 pub use connect::{LinkConfig, first_words};
 #[cfg(test)]
 pub use exchange::Traffic;
-pub use exchange::{Exchange, Exclusive, NextRunDue, Permit, Response, Tap, Timeouts};
+pub use exchange::{Exchange, Exclusive, NextRunDue, Permit, Response, Tap, Timeouts, Timing};
 use mailbox::Mailbox;
 pub use port::{Endpoint, Port};
 pub use serial::list_ports;
@@ -58,11 +58,12 @@ impl LinkHandle {
     }
 
     /// Dropping the future withdraws whatever has not been sent.
-    pub async fn exchange(&self, exchange: Exchange) -> Response {
+    pub async fn exchange(&self, exchange: Exchange) -> (Response, Timing) {
         let (sender, receiver) = oneshot::channel();
         self.mailbox.post(|inbox| inbox.exchanges.push((exchange, sender)));
         receiver.await.unwrap_or_else(|_| {
-            Response::Down(Problem::new("the link had an internal error, and has restarted").help("see the log"))
+            let problem = Problem::new("the link had an internal error, and has restarted").help("see the log");
+            (Response::Down(problem), Timing::default())
         })
     }
 

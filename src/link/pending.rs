@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use futures_channel::oneshot;
 
-use super::exchange::{Exchange, Response, Traffic};
+use super::exchange::{Exchange, Response, Timing, Traffic};
 use crate::protocol::{Reply, Request};
 use crate::time::MonoTime;
 
 pub struct Pending {
     pub exchange: Exchange,
-    sender: oneshot::Sender<Response>,
+    sender: oneshot::Sender<(Response, Timing)>,
     pub queued: MonoTime,
     pub tries: u8,
     pub retries_used: u8,
@@ -19,6 +19,7 @@ pub struct Pending {
     /// Damaged bytes came while it was in flight.
     pub has_met_noise: bool,
     pub noise: Vec<u8>,
+    pub timing: Timing,
 }
 
 pub struct InFlight {
@@ -34,7 +35,7 @@ pub struct InFlight {
 }
 
 impl Pending {
-    pub fn new(exchange: Exchange, sender: oneshot::Sender<Response>, now: MonoTime) -> Self {
+    pub fn new(exchange: Exchange, sender: oneshot::Sender<(Response, Timing)>, now: MonoTime) -> Self {
         let queued = now.max(exchange.not_before);
         Self {
             exchange,
@@ -45,6 +46,7 @@ impl Pending {
             doubted: None,
             has_met_noise: false,
             noise: Vec::new(),
+            timing: Timing::default(),
         }
     }
 
@@ -57,7 +59,7 @@ impl Pending {
     }
 
     pub fn finish(self, response: Response) {
-        let _ = self.sender.send(response);
+        let _ = self.sender.send((response, self.timing));
     }
 
     pub fn show(&self, traffic: Traffic) {

@@ -259,7 +259,8 @@ impl Worker {
                 sent.exclusive_until = now + sent.pending.exchange.timeouts.gap;
             }
             Match::Certain(reply) | Match::Doubtful(reply) => {
-                let InFlight { pending, sent, .. } = self.in_flight.remove(index);
+                let InFlight { mut pending, sent, .. } = self.in_flight.remove(index);
+                pending.timing.reply = Some(now.since(sent));
                 // A reply to a later try may really be an earlier one's.
                 if pending.tries == 1 && pending.exchange.timeouts.exclusive == Exclusive::UsualReplyTime {
                     self.pacing.reply_times.note(pending.exchange.request.address, now.since(sent));
@@ -301,6 +302,7 @@ impl Worker {
                         let last_heard = id.and_then(|id| self.mailbox.heard.lock().get(&id).copied());
                         self.stall.note_timeout(sent, last_heard, drop_at);
                     }
+                    pending.timing.timeouts += 1;
                     self.time_out(pending);
                 }
             }

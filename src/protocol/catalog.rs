@@ -41,6 +41,7 @@ pub struct Entry {
 
 pub const POWER: &str = "power";
 pub const INPUT: &str = "input";
+pub const VOLUME: &str = "volume";
 pub const TEMP: &str = "temp";
 pub const SIGNAL: &str = "signal";
 pub const STATE: &str = "state";

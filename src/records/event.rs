@@ -1,6 +1,7 @@
 //! Everything that happens in a site, as data.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset};
 
@@ -16,6 +17,8 @@ pub enum Event {
     RunStarted {
         id: u64,
         unfinished: Record,
+        /// How long after its time it began, if it has a time and is not being caught up.
+        late: Option<Duration>,
     },
     RunOutput {
         script: String,

@@ -29,7 +29,7 @@ impl HistoryWriter {
 
     pub fn handle(&self, event: &Event) {
         match event {
-            Event::RunStarted { id, unfinished } => {
+            Event::RunStarted { id, unfinished, .. } => {
                 self.markers.lock().extend(self.history.mark(unfinished, *id).map(|marker| (*id, marker)));
             }
             Event::RunEnded { id, record } => {

@@ -29,8 +29,8 @@ pub fn log_event(event: &Event) {
         Event::Display(DisplayEvent::Written { display, setting, value, .. }) => {
             log::trace!("{display} has {} {value}", setting.name);
         }
-        Event::Display(DisplayEvent::Exchange { display, fault, took }) => {
-            log::trace!("{display}: {} after {took:?}", fault.as_ref().map_or("accepted", Fault::kind));
+        Event::Display(DisplayEvent::Exchange { display, fault, timing }) => {
+            log::trace!("{display}: {}, {timing:?}", fault.as_ref().map_or("accepted", Fault::kind));
         }
         Event::FileLoaded { name, diagnostics, in_use, is_new } => {
             diagnostics.0.iter().for_each(log_diagnostic);

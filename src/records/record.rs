@@ -9,8 +9,9 @@ use crate::diagnostic::Severity;
 use crate::script::{CommandRecord, Ending, Output, Reason, RunReport};
 use crate::text;
 
-/// These stand where a script's name would: for displays that were set from the page, and for an edit.
+/// These stand where a script's name would: for displays that were set from the page or by MQTT, and for an edit.
 pub const PAGE: &str = "(page)";
+pub const MQTT: &str = "(mqtt)";
 pub(super) const EDIT: &str = "(edit)";
 
 const MOST_LINES: usize = 200;
@@ -28,6 +29,10 @@ pub enum Outcome {
     Stopped,
     Skipped,
     Missed,
+}
+
+impl Outcome {
+    pub const ALL: [Self; 5] = [Self::Ok, Self::Failed, Self::Stopped, Self::Skipped, Self::Missed];
 }
 
 impl std::fmt::Display for Outcome {

@@ -50,11 +50,13 @@ impl EventStream {
         self.subscribe_in_batches(1, wants)
     }
 
-    /// For a reader that is in no hurry, and always gives a deadline.
+    /// For a reader that is in no hurry. A deadline or a flush gets it the rest.
     pub fn subscribe_in_batches(&self, batch: usize, wants: fn(&Event) -> bool) -> Subscription {
         let (clock, arrived) = (self.clock.clone(), self.clock.notifier());
         let subscription = Subscription { clock, wants, arrived, batch, queue: Arc::default() };
-        self.subscriptions.lock().push(subscription.clone());
+        let mut subscriptions = self.subscriptions.lock();
+        subscriptions.retain(|earlier| !earlier.is_closed());
+        subscriptions.push(subscription.clone());
         subscription
     }
 
@@ -69,6 +71,9 @@ impl EventStream {
 impl Subscription {
     fn push(&self, event: &Arc<Event>) {
         let mut queue = self.queue.lock();
+        if queue.is_closed {
+            return;
+        }
         if queue.events.len() < MOST_QUEUED {
             queue.events.push_back(Arc::clone(event));
         } else {
@@ -117,8 +122,14 @@ impl Subscription {
             queue.waiters.retain(|(_, waiter)| !waiter.is_canceled());
             queue.waiters.push((count, sender));
             drop(queue);
+            self.arrived.notify();
             let _ = CancelToken::with_limit(&self.clock, limit).block_on(dropped);
         }
+    }
+
+    /// For a thread that waits for other things too.
+    pub fn notifier(&self) -> &Notify {
+        &self.arrived
     }
 
     pub fn is_closed(&self) -> bool {

@@ -68,6 +68,14 @@ pub enum Refusal {
     Busy(Problem),
 }
 
+impl Refusal {
+    /// For where there is room for one line, and no script to point into.
+    pub fn into_problem(self) -> Problem {
+        let diagnostics = Diagnostics::from(self);
+        diagnostics.first_error().map_or_else(|| Problem::new("it cannot run"), |error| Problem::clone(&error.problem))
+    }
+}
+
 impl From<Refusal> for Diagnostics {
     fn from(refusal: Refusal) -> Self {
         match refusal {

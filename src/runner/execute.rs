@@ -28,6 +28,7 @@ pub fn execute(
 ) -> RunReport {
     let clock = run.cancel.clock();
     let (began, started) = (clock.mono(), env.connections.site.time.zone.local(clock.now()));
+    let late = job.due.map(|due| (clock.now() - due).to_std().unwrap_or_default());
     run.begin(clock.now());
     let host = Arc::new(RunHost {
         run: Arc::clone(run),
@@ -48,7 +49,7 @@ pub fn execute(
     let recorded = |work: &dyn Fn() -> RunReport| {
         let detail = "it never finished: wallscript was killed, or the power failed";
         let unfinished = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, detail);
-        events.publish(Event::RunStarted { id: run.id, unfinished: unfinished.clone() });
+        events.publish(Event::RunStarted { id: run.id, unfinished: unfinished.clone(), late });
         failpoint::check("run");
         let report = work();
         end_reservations(&desired, run);

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::script::{CORRECTION, Overlap, Program, Trigger, TriggerKind, is_script_name};
 use crate::site::Display;
+use crate::time::Timestamp;
 
 pub struct Job {
     pub task: Task,
@@ -14,6 +15,8 @@ pub struct Job {
     pub options: RunOptions,
     /// The scripts whose file writes led to this job, so that a loop of them can be broken.
     pub caused_by: Vec<String>,
+    /// For a run that the scheduler starts on time.
+    pub due: Option<Timestamp>,
 }
 
 pub enum Task {
@@ -67,7 +70,7 @@ impl Job {
     }
 
     pub fn by_hand(task: Task, options: RunOptions) -> Self {
-        Self { task, trigger: Trigger::by_hand(), options, caused_by: Vec::new() }
+        Self { task, trigger: Trigger::by_hand(), options, caused_by: Vec::new(), due: None }
     }
 
     pub fn name(&self) -> &str {

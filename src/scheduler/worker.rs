@@ -229,7 +229,8 @@ impl SchedulerWorker {
         };
         let text = due_run.timed.label_for(due_run.booking.as_ref()) + why_now;
         let trigger = Trigger { booking: due_run.booking.clone(), ..Trigger::new(kind, text) };
-        let run = self.runner.start(Job::triggered(&due_run.program, trigger)).ok()?;
+        let due = (due_run.decision == Decision::OnTime).then_some(due_run.due);
+        let run = self.runner.start(Job { due, ..Job::triggered(&due_run.program, trigger) }).ok()?;
         if due_run.program.declared().timed.iter().any(|timed| matches!(timed.timing, Timing::Edge(..))) {
             self.watched.push((Arc::clone(&run), due_run));
             self.note_endings();

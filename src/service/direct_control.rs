@@ -6,12 +6,17 @@ use serde_json::{Map, Value};
 
 use crate::diagnostic::Problem;
 use crate::protocol::{self, catalog};
-use crate::records::PAGE;
 use crate::runner::{Refusal, Run, RunOptions, RunRequest, RunSource, Runner};
 use crate::site::{Display, Target};
 use crate::text;
 
-pub fn set_displays(runner: &Arc<Runner>, target: &str, settings: &Map<String, Value>) -> Result<Arc<Run>, Refusal> {
+/// `author` stands in the history where a script's name would.
+pub fn set_displays(
+    runner: &Arc<Runner>,
+    author: &str,
+    target: &str,
+    settings: &Map<String, Value>,
+) -> Result<Arc<Run>, Refusal> {
     let (connections, invalid) = (runner.env().connections, |problem: Problem| Refusal::Invalid(problem.into()));
     let displays = connections.site.resolve_each(&Target::Name(target.to_owned())).map_err(invalid)?;
     let text = script(target, settings, &displays).map_err(invalid)?;
@@ -23,7 +28,7 @@ pub fn set_displays(runner: &Arc<Runner>, target: &str, settings: &Map<String, V
         }
     }
     runner.request(RunRequest {
-        source: RunSource::Script { name: PAGE.to_owned(), text },
+        source: RunSource::Script { name: author.to_owned(), text },
         options: RunOptions::default(),
     })
 }

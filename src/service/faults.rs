@@ -27,11 +27,21 @@ pub enum FaultKind {
     Dark,
 }
 
+impl FaultKind {
+    pub const ALL: [Self; 2] = [Self::Silent, Self::Dark];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Silent => "silent",
+            Self::Dark => "dark",
+        }
+    }
+}
+
 pub fn faults(connections: &Connections, programs: &[Arc<Program>], now: Timestamp) -> Vec<DisplayFault> {
     let site = &connections.site;
     let followed = followed_hours(site, programs, now);
-    let venue = site.time.named_hours.values().find(|hours| !hours.has_bookings());
-    let is_venue_open = venue.map(|hours| hours.is_open(now));
+    let is_venue_open = site.is_open(now);
     let fault = |display: &Arc<Display>| {
         let (asked, is_held) =
             connections.desired.read(display, |desired| (desired.top().power(), desired.hold_in_force().is_some()));

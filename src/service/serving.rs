@@ -3,9 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
 use super::edits::Origin;
 use super::faults::{DisplayFault, faults};
 use super::feeds::{FeedSetup, Feeds};
+use super::metrics::{Metrics, Snapshot};
 use super::monitor::{Monitor, Polling};
 use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
@@ -14,8 +18,9 @@ use super::supervisor::{Supervisor, runner_setup};
 use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
 use crate::records::{Event, History, HistoryQuery, Record, Subscription, Timeline};
-use crate::runner::{Job, Refusal, Run, RunOptions, Runner, Task};
+use crate::runner::{Job, Refusal, Run, RunOptions, Runner};
 use crate::scheduler::{Scheduler, boot_id};
+use crate::script::Trigger;
 use crate::text;
 use crate::time::Clock;
 use crate::workspace::{LoadedSite, SiteDir, Version, Versions, download_feed};
@@ -29,11 +34,21 @@ pub struct Service {
     pub supervisor: Supervisor,
     pub recorder: Recorder,
     pub monitor: Monitor,
+    /// `None` without `[mqtt]`.
+    pub broker: Mutex<Option<BrokerStatus>>,
+    metrics: Metrics,
     timeline: Arc<Timeline>,
     timeline_events: Subscription,
     pub(super) reloader: Reloader,
     scheduler: Arc<Scheduler>,
     feeds: Arc<Feeds>,
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BrokerStatus {
+    pub broker: String,
+    pub connected: bool,
+    pub problem: Option<String>,
 }
 
 impl Service {
@@ -49,6 +64,8 @@ impl Service {
         let timeline_events = runner.events.subscribe(Timeline::wants);
         let (own, events) = (Arc::clone(&timeline), timeline_events.clone());
         supervisor.spawn("timeline", move || own.run(&events))?;
+
+        let metrics = Metrics::start(&runner, &supervisor)?;
 
         reloading.announce_all(&runner.events);
         for record in History(dir.state()).take_orphans() {
@@ -86,6 +103,8 @@ impl Service {
             supervisor,
             recorder,
             monitor,
+            broker: Mutex::default(),
+            metrics,
             timeline,
             timeline_events,
             reloader,
@@ -104,6 +123,7 @@ impl Service {
         self.runner.env().connections.desired.save();
         self.timeline().finish();
         self.timeline_events.close();
+        self.metrics.stop();
         self.recorder.finish();
     }
 
@@ -132,14 +152,14 @@ impl Service {
     }
 
     /// `None` if there is no such script.
-    pub fn run_script(&self, name: &str, options: RunOptions) -> Option<Result<Arc<Run>, Refusal>> {
+    pub fn run_script(&self, name: &str, trigger: Trigger, options: RunOptions) -> Option<Result<Arc<Run>, Refusal>> {
         let name = self.name_on_disk(name)?;
         if !self.loaded().scripts.contains_key(&name) {
             self.reloader.reload_now(&[&name], Origin::Folder);
         }
         let script = Arc::clone(self.loaded().scripts.get(&name)?);
         Some(match &script.live {
-            Some(program) => self.runner.start(Job::by_hand(Task::Script(Arc::clone(program)), options)),
+            Some(program) => self.runner.start(Job { options, ..Job::triggered(program, trigger) }),
             None => Err(Refusal::Invalid(script.diagnostics.clone())),
         })
     }
@@ -176,11 +196,17 @@ impl Service {
     pub fn notices(&self) -> Vec<Finding> {
         let of_site = self.loaded().site_diagnostics.0.clone();
         let orphans = SnapshotStore(&self.dir.state()).orphans();
-        let webhook = self.recorder.webhook.failure().map(|failure| Diagnostic::from(failure).warning());
-        Diagnostics(
-            [of_site, self.feeds.warnings(), Vec::from_iter(webhook), self.dir.misnamed_scripts(), orphans].concat(),
-        )
-        .findings()
+        let broker = self.broker.lock().clone().and_then(|broker| broker.problem).map(Problem::new);
+        let outward = [self.recorder.webhook.failure(), broker].into_iter().flatten();
+        let outward = outward.map(|problem| Diagnostic::from(problem).warning()).collect();
+        Diagnostics([of_site, self.feeds.warnings(), outward, self.dir.misnamed_scripts(), orphans].concat()).findings()
+    }
+
+    /// As Prometheus text. This sends nothing.
+    pub fn metrics(&self) -> String {
+        let (loaded, broker) = (self.loaded(), self.broker.lock().clone());
+        let is_broker_well = broker.map(|broker| broker.connected && broker.problem.is_none());
+        self.metrics.text(&Snapshot { displays: self.displays(), faults: self.faults(), loaded, is_broker_well })
     }
 
     /// As last heard. This sends nothing.

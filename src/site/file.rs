@@ -23,6 +23,7 @@ pub struct SiteFile {
     pub hours: IndexMap<Text, Entries>,
     pub meter: Option<MeterEntry>,
     pub alerts: AlertsEntry,
+    pub mqtt: Option<MqttEntry>,
     pub simulator: SimulatorEntry,
 }
 
@@ -128,6 +129,22 @@ pub struct MeterEntry {
 pub struct AlertsEntry {
     pub webhook: Option<Text>,
     pub format: Option<Text>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with broker and site")]
+pub struct MqttEntry {
+    pub broker: Text,
+    pub site: Text,
+    #[serde(default)]
+    pub tags: Vec<String>,
+    pub control: Option<Text>,
+    #[serde(default)]
+    pub home_assistant: bool,
+    pub username: Option<Text>,
+    pub password: Option<Text>,
+    pub password_file: Option<Text>,
+    pub ca_file: Option<Text>,
 }
 
 #[derive(Default, Deserialize)]

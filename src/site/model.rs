@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use super::equipment::{Display, Link, Meter, Wall};
 use super::feed::Feed;
+use super::mqtt::MqttSettings;
 use super::simulator::Simulator;
 use super::webhook::WebhookTarget;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::{Address, Profile, SetId};
 use crate::schedule::ScheduleContext;
 use crate::text;
+use crate::time::Timestamp;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
@@ -31,6 +33,7 @@ pub struct Site {
     pub walls: Vec<(String, Wall)>,
     pub meter: Option<Meter>,
     pub webhook: Option<WebhookTarget>,
+    pub mqtt: Option<MqttSettings>,
     pub simulator: Simulator,
     pub warnings: Diagnostics,
     /// Scripts must not read these.
@@ -47,6 +50,11 @@ pub(super) enum Named {
 }
 
 impl Site {
+    /// By the first hours that are not bookings, if there are any.
+    pub fn is_open(&self, now: Timestamp) -> Option<bool> {
+        self.time.named_hours.values().find(|hours| !hours.has_bookings()).map(|hours| hours.is_open(now))
+    }
+
     pub fn displays_on<'a>(&'a self, link: &'a Link) -> impl Iterator<Item = &'a Arc<Display>> {
         self.displays.iter().filter(|display| display.link.index == link.index)
     }

@@ -11,6 +11,7 @@ use toml::Spanned;
 use super::equipment::{Display, Link, Meter, Wall};
 use super::file::{DisplayEntry, IncidentEntry, LinkEntry, SiteFile, Text};
 use super::model::{Named, Site, each_once};
+use super::mqtt::read_mqtt;
 use super::schedules::{ReadFeed, read_schedules};
 use super::secrets::{read_password, redact};
 use super::simulator::{Incident, IncidentKind, Simulator};
@@ -45,6 +46,8 @@ pub fn parse_site(
     let mut values = ValueReader { source, found: Diagnostics::default() };
     let (time, feeds) = read_schedules(&file, &mut values, read, read_feed);
     let mut reader = Reader { values, read, profiles: HashMap::new() };
+    let password_files = file.links.values().map(|link| &link.password_file);
+    let password_files = password_files.chain(file.mqtt.as_ref().map(|mqtt| &mqtt.password_file));
     let mut site = Site {
         time,
         feeds,
@@ -54,13 +57,10 @@ pub fn parse_site(
         walls: Vec::new(),
         meter: reader.meter(&file),
         webhook: read_webhook(&file.alerts, &mut reader.values),
+        mqtt: file.mqtt.as_ref().and_then(|entry| read_mqtt(entry, &mut reader.values, reader.read)),
         simulator: Simulator::default(),
         warnings: Diagnostics::default(),
-        password_files: file
-            .links
-            .values()
-            .filter_map(|link| Some(link.password_file.as_ref()?.get_ref().clone()))
-            .collect(),
+        password_files: password_files.flatten().map(|path| path.get_ref().clone()).collect(),
         names: HashMap::new(),
     };
     reader.add_displays(&mut site, &file, overrides);

@@ -19,12 +19,15 @@ pub fn read_password(
     if let (Some(_), Some(file)) = (written, file) {
         values.report(file.span(), Problem::new("there is both a password and a password_file").help("leave one out"));
     }
-    let first_line = |path: &str| match read(path)?.text.lines().next().map(str::trim) {
-        None | Some("") => Err(Problem::new(format!("{path} has no password")).help("put it on the first line")),
-        Some(line) => Ok(Password::new(line)),
-    };
     let inline = written.map(Text::get_ref).filter(|text| !text.is_empty()).map(|text| Password::new(text));
-    inline.or_else(|| values.parse(file, first_line))
+    inline.or_else(|| values.parse(file, |path| password_in(&*read(path)?)))
+}
+
+pub fn password_in(file: &Source) -> Result<Password, Problem> {
+    match file.text.lines().next().map(str::trim) {
+        None | Some("") => Err(Problem::new(format!("{} has no password", file.name)).help("put it on the first line")),
+        Some(line) => Ok(Password::new(line)),
+    }
 }
 
 pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics {
@@ -88,6 +91,7 @@ fn starred(text: &str) -> String {
                 Some(at) if body[..at].to_lowercase().ends_with("tcp") => body.len(),
                 Some(at) => at + "://".len(),
                 None if looks_like_address(body) && (has_key || body.contains(".ics")) => 0,
+                None if body.contains('@') && line.to_lowercase().contains("broker") => 0,
                 None => body.len(),
             };
             // An address that was pasted with a line break goes on in the next line.

@@ -73,7 +73,7 @@ impl Access {
 
     fn check_token(&self, request: &Request) -> Result<(), Rejection> {
         let parts: Vec<&str> = request.uri().path().split('/').skip(1).collect();
-        let ["api", route @ ..] = &parts[..] else { return Ok(()) };
+        let (["api", route @ ..] | route @ ["metrics"]) = &parts[..] else { return Ok(()) };
         let credentials =
             request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         let offered = credentials
@@ -83,7 +83,7 @@ impl Access {
             [&self.0.token, &self.0.run_token].map(|token| bool::from(token.as_bytes().ct_eq(offered.as_bytes())));
         let suits_buttons = matches!(
             (request.method(), route),
-            (&Method::GET, ["status"]) | (&Method::POST, ["scripts", _, "run"] | ["runs", _, "stop"])
+            (&Method::GET, ["status" | "metrics"]) | (&Method::POST, ["scripts", _, "run"] | ["runs", _, "stop"])
         );
         if let Some(HasToken(flag)) = request.extensions().get() {
             flag.fetch_or(is_full || is_for_buttons, Ordering::Relaxed);
@@ -93,7 +93,7 @@ impl Access {
             (_, true) if suits_buttons => Ok(()),
             (_, true) => Err(Rejection::new(
                 StatusCode::FORBIDDEN,
-                Problem::new("the run token may only read the status, and start or stop scripts"),
+                Problem::new("the run token may only read the status and the metrics, and start or stop scripts"),
             )),
             _ => {
                 let problem = Problem::new("this needs a token")

@@ -23,7 +23,7 @@ pub async fn levels(State(service): ServiceState, Path(target): Path<String>) ->
         let connections = service.runner.env().connections;
         let displays = connections.site.resolve_each(&Target::Name(target));
         let displays = displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;
-        Ok(Json(control::read_now(&connections, &displays, &["volume", "mute", catalog::BACKLIGHT])))
+        Ok(Json(control::read_now(&connections, &displays, &[catalog::VOLUME, "mute", catalog::BACKLIGHT])))
     })
     .await
 }

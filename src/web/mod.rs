@@ -1,4 +1,4 @@
-//! Routes and the page. This is the only folder that knows `tokio`.
+//! Routes and the page.
 
 mod access;
 mod assets;

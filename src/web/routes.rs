@@ -47,6 +47,7 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/runs/{id}/stop", post(runs::stop));
     assets::routes()
         .route("/healthz", get(status::health).with_state(Arc::clone(&service)))
+        .route("/metrics", get(status::metrics).with_state(Arc::clone(&service)))
         .route("/pattern/level", post(pattern::visit).with_state(Arc::clone(&service)))
         .nest("/api", api.with_state(service))
         .fallback(async || not_found("there is no such route"))

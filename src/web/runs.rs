@@ -13,7 +13,9 @@ use serde::{Deserialize, Serialize};
 use super::blocking::{ServiceState, blocking};
 use super::rejection::{Rejection, not_found};
 use crate::diagnostic::Problem;
+use crate::records::PAGE;
 use crate::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
+use crate::script::Trigger;
 use crate::service::{self, Service};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
@@ -58,7 +60,11 @@ pub async fn run_script(
         }
     }
     blocking(move || {
-        accepted(&*service.run_script(&name, options).ok_or_else(|| not_found("there is no such script"))??)
+        accepted(
+            &*service
+                .run_script(&name, Trigger::by_hand(), options)
+                .ok_or_else(|| not_found("there is no such script"))??,
+        )
     })
     .await
 }
@@ -68,7 +74,7 @@ pub async fn set_displays(State(service): ServiceState, Path(target): Path<Strin
         let problem = Problem::new(format!("the body is not a JSON object: {error}"));
         Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem.help(r#"send an object such as {"power": true}"#))
     })?;
-    blocking(move || accepted(&*service::set_displays(&service.runner, &target, &settings)?)).await
+    blocking(move || accepted(&*service::set_displays(&service.runner, PAGE, &target, &settings)?)).await
 }
 
 /// For the command line.

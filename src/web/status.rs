@@ -1,8 +1,9 @@
-//! Health, status, the plan and the history.
+//! Health, status, metrics, the plan and the history.
 
 use axum::Json;
 use axum::extract::{Query, State};
-use axum::http::StatusCode;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
 use chrono::{DateTime, FixedOffset, SubsecRound, TimeDelta};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -14,7 +15,7 @@ use crate::diagnostic::{Finding, Problem};
 use crate::records::{HistoryQuery, Record};
 use crate::runner::RunStatus;
 use crate::scheduler::{self, Planned};
-use crate::service::DisplayFault;
+use crate::service::{BrokerStatus, DisplayFault};
 
 const MOST_DAYS: u32 = 255;
 const MOST_PLANNED: usize = 10_000;
@@ -35,6 +36,7 @@ pub struct Status {
     // The command line may be reading an earlier release's service.
     #[serde(default)]
     pub faults: Vec<DisplayFault>,
+    pub mqtt: Option<BrokerStatus>,
     #[serde(default)]
     groups: IndexMap<String, Vec<String>>,
     /// Snapshots that are waiting to be put back.
@@ -62,6 +64,11 @@ pub async fn health(State(service): ServiceState) -> (StatusCode, String) {
     }
 }
 
+pub async fn metrics(State(service): ServiceState) -> Result<impl IntoResponse, Rejection> {
+    let text = blocking(move || Ok(service.metrics())).await?;
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+}
+
 /// The page calls this while it shows the displays.
 pub async fn watch(State(service): ServiceState) -> StatusCode {
     service.monitor.poller.watch();
@@ -70,7 +77,7 @@ pub async fn watch(State(service): ServiceState) -> StatusCode {
 
 pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Rejection> {
     blocking(move || {
-        let (runner, site) = (&service.runner, service.runner.site());
+        let (runner, site, mqtt) = (&service.runner, service.runner.site(), service.broker.lock().clone());
         let names =
             |row: &Vec<std::sync::Arc<crate::site::Display>>| row.iter().map(|display| display.name.clone()).collect();
         Ok(Json(Status {
@@ -96,6 +103,7 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
             runs: runner.runs().iter().map(|run| run.status()).collect(),
             notices: service.notices(),
             faults: service.faults(),
+            mqtt,
             groups: site.groups.iter().map(|(name, displays)| (name.clone(), names(displays))).collect(),
             snapshots: SnapshotStore(&service.dir.state()).orphan_names(),
         }))

@@ -65,6 +65,14 @@ impl LoadedSite {
         self.site_sources.first().map_or(0, |source| text::fingerprint(source.text.as_bytes()))
     }
 
+    /// Of the scripts and modules that are in use. Sites that have the same ones have the same, whatever their line ends.
+    pub fn scripts_fingerprint(&self) -> String {
+        let programs = self.programs();
+        let sources = programs.iter().flat_map(|program| program.sources());
+        let lines = sources.flat_map(|source| std::iter::once(source.name.as_str()).chain(source.text.lines()));
+        format!("{:08x}", text::fingerprint(lines.collect::<Vec<_>>().join("\n").as_bytes()) >> 32)
+    }
+
     pub fn watch_set(&self) -> WatchSet {
         let patterns = self.programs().iter().flat_map(|program| program.declared().watches.clone()).collect();
         WatchSet { scripts: true, files: self.site_files.clone(), patterns }

@@ -123,6 +123,9 @@ fn every_released_command_and_flag_remains() {
         ("status", "--json"),
         ("history", "--last --problems --full --edits --json"),
         ("page", ""),
+        ("fleet status", "--broker --username --password-file --ca-file --json --only --tag --all"),
+        ("fleet run", "--only --tag --all --arg --wait"),
+        ("fleet stop", "--only --tag --all"),
         ("ports", ""),
         ("scan", "--ids"),
         ("init", ""),
@@ -135,7 +138,7 @@ fn every_released_command_and_flag_remains() {
         ),
     ];
     for (command, flags) in commands {
-        let help = Site::empty().run(&[command, "--help"]).ends(0, &[]).out;
+        let help = Site::empty().run(&Vec::from_iter(command.split(' ').chain(["--help"]))).ends(0, &[]).out;
         let listed = help.lines().flat_map(|line| line.split([' ', ',']).filter(|word| !word.is_empty()).take(2));
         let listed: Vec<&str> = listed.collect();
         let common = "--site --state-dir --simulate --port --profile --baud -v --verbose";
@@ -154,7 +157,7 @@ fn assert_fields(object: &Value, fields: &str) {
 
 #[test]
 fn every_documented_json_field_remains() {
-    const DISPLAY: &str = "name link id profile answering power input temp problem read_at";
+    const DISPLAY: &str = "name link id profile answering power input volume temp problem read_at";
     const PLANNED: &str = "at script trigger";
     const RECORD: &str = "script trigger started outcome detail seconds output failures alerts commands";
     let site = Site::on("COM1", "").with("job.rhai", r#"on_start(); schedule("daily at 08:00"); volume(1, 5);"#);
@@ -163,7 +166,7 @@ fn every_documented_json_field_remains() {
     let record = wait_for("the run", || get("history").get(0).cloned());
     assert_fields(&record, RECORD);
     assert_fields(&record["commands"][0], "file line call result");
-    assert_fields(&get("status"), "simulated now walls runs notices displays faults");
+    assert_fields(&get("status"), "simulated now walls runs notices displays faults mqtt");
     assert_fields(&get("status")["displays"][0], DISPLAY);
     assert_fields(&get("status")["walls"][0], "name rows");
     assert_fields(&get("plan")[0], PLANNED);

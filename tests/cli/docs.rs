@@ -58,7 +58,8 @@ fn every_site_file_and_profile_in_the_manual_checks() {
     let mut count = 0;
     for (path, page) in pages() {
         let site = Site::empty().with("wallscript.toml", "").with("bookings.ics", "BEGIN:VCALENDAR\nEND:VCALENDAR");
-        for block in blocks(&page, "toml") {
+        // One with a certificate is for `tests/outside`, which makes one.
+        for block in blocks(&page, "toml").filter(|block| !block.contains("ca_file")) {
             match block
                 .strip_prefix("# ")
                 .and_then(|rest| rest.lines().next())

@@ -116,7 +116,10 @@ fn a_scan_only_reads() {
         );
     let output = Site::on(&cable.port, "").run(&["scan", "--ids", "1-11"]).ends(0, &[]);
     let rows: Vec<Vec<&str>> = output.out.lines().skip(1).map(|line| line.split_whitespace().collect()).collect();
-    assert_eq!([(rows[0][1], rows[0].iter().nth_back(1)), (rows[1][1], rows[1].iter().nth_back(1))], [("2", Some(&"right")), ("10", Some(&"-"))]);
+    assert_eq!(
+        [(rows[0][1], rows[0].iter().nth_back(1)), (rows[1][1], rows[1].iter().nth_back(1))],
+        [("2", Some(&"right")), ("10", Some(&"-"))]
+    );
     assert_eq!(cable.writes(), [""; 0]);
 }
 

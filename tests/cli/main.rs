@@ -4,6 +4,7 @@
 
 mod alerts;
 mod api;
+mod broker;
 mod commands;
 mod compatibility;
 #[cfg(target_os = "linux")]
@@ -19,6 +20,7 @@ mod layout;
 mod links;
 mod makes;
 mod meter;
+mod metrics;
 mod page;
 mod saving;
 mod serving;

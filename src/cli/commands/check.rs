@@ -19,13 +19,14 @@ pub struct Arguments {
 
 pub fn check(options: &Options, Arguments { scripts }: &Arguments) -> CommandResult {
     let dir = options.site_dir_without_ports(scripts.first().map(PathBuf::as_path))?;
-    let (count, diagnostics) = if scripts.is_empty() {
+    let (count, diagnostics, fingerprint) = if scripts.is_empty() {
         require_site(&dir)?;
         let now = Clock::real().now();
         let loaded = load_with_feeds(&dir, now)?;
-        (loaded.scripts.len(), loaded.diagnostics(&dir, now))
+        let fingerprint = loaded.site.mqtt.is_some().then(|| loaded.scripts_fingerprint());
+        (loaded.scripts.len(), loaded.diagnostics(&dir, now), fingerprint)
     } else {
-        (scripts.len(), check_some(&dir, scripts)?)
+        (scripts.len(), check_some(&dir, scripts)?, None)
     };
     let exit = exit::show(&diagnostics);
     let errors = diagnostics.0.iter().filter(|diagnostic| diagnostic.is_error()).count();
@@ -36,6 +37,9 @@ pub fn check(options: &Options, Arguments { scripts }: &Arguments) -> CommandRes
     };
     let site_file = if dir.has_site_file() { "the site file and " } else { "" };
     text::print_line(format_args!("Checked {site_file}{}: {found}.", text::count(count, "script")));
+    if let Some(fingerprint) = fingerprint.filter(|_| errors == 0) {
+        text::print_line(format_args!("`fleet status` will show these scripts as {fingerprint}."));
+    }
     Ok(exit)
 }
 

@@ -1,6 +1,7 @@
 //! A file for each command.
 
 pub mod check;
+pub mod fleet;
 pub mod functions;
 pub mod history;
 pub mod init;

@@ -11,6 +11,7 @@ use crate::cli::options::{Options, require_site};
 use crate::cli::signals::{self, HangUp, Signal};
 use crate::cli::{logging, systemd};
 use crate::diagnostic::Problem;
+use crate::mqtt::Uplink;
 use crate::records::Event;
 use crate::schedule::Zone;
 use crate::service::Service;
@@ -69,6 +70,8 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     let service = Service::start(&dir, &Clock::real())?;
     let server = web::server(listener, Arc::clone(&service), Access(credentials.clone())).map_err(no_page)?;
     service.supervisor.spawn("web server", server).map_err(CommandError::failed)?;
+    let mut uplink = Uplink::new(&service);
+    uplink.follow_site_file();
     announce(&dir, &credentials);
     systemd::ready();
     while signals.recv_timeout(CHECK_INTERVAL) == Err(RecvTimeoutError::Timeout) && service.supervisor.check().is_ok() {
@@ -80,6 +83,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
             options.workers.prepare();
         }
         options.workers.tidy();
+        uplink.follow_site_file();
         service.runner.forget_old_output();
         dir.link_state();
         // Replacing the site's folder takes the lock and the tokens with it, and a full disk may have had no room for them.
@@ -95,6 +99,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     service.runner.events.publish(Event::Stopping);
     let had_runs = !service.runner.runs().is_empty();
     service.stop();
+    uplink.stop();
     Credentials::withdraw(&dir.common_state());
     if had_runs {
         std::thread::sleep(EXIT_DELAY);

@@ -5,6 +5,7 @@ use crate::cli::options::Options;
 use crate::cli::remote::open_client;
 use crate::control::DisplayStatus;
 use crate::diagnostic::Problem;
+use crate::service::BrokerStatus;
 use crate::text;
 
 #[derive(clap::Args)]
@@ -15,7 +16,8 @@ pub struct Arguments {
 }
 
 pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
-    let displays = open_client(&options.site_dir(None)?)?.survey()?;
+    let client = open_client(&options.site_dir(None)?)?;
+    let displays = client.survey()?;
     if displays.is_empty() {
         let help = "list them in the site file; `wallscript init --port PORT` finds them and writes one";
         return Err(Problem::new("there are no displays to ask").help(help).into());
@@ -31,6 +33,13 @@ pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
             .iter()
             .filter_map(|display| display.problem.as_ref())
             .for_each(|problem| text::eprint_line(format_args!("error: {problem}")));
+    }
+    match client.broker() {
+        Some(BrokerStatus { problem: Some(problem), .. }) => text::eprint_line(format_args!("warning: {problem}")),
+        Some(BrokerStatus { broker, connected, .. }) if !arguments.json => {
+            text::print_line(format_args!("\n{} to {broker}", if connected { "Connected" } else { "Connecting" }));
+        }
+        _ => {}
     }
     Ok(if displays.iter().any(|display| display.answering == Some(false)) { Exit::Failed } else { Exit::Done })
 }

@@ -88,7 +88,7 @@ impl Venue {
     }
 
     fn poll_all(&self) {
-        let readings = Readings { temp: true, signal: true };
+        let readings = Readings { temp: true, volume: false, signal: true };
         let polls = self
             .connections
             .site

@@ -4,7 +4,7 @@ use chrono::{DateTime, FixedOffset};
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Value, catalog};
-use crate::records::record::{PAGE, with_offset};
+use crate::records::record::{MQTT, PAGE, with_offset};
 use crate::schedule::Zone;
 use crate::script::{CORRECTION, is_script_name};
 use crate::time::Timestamp;
@@ -81,6 +81,7 @@ impl Source {
             Cause::Page => return "the page".to_owned(),
             Cause::Correction => "a correction",
             _ if is_script_name(&self.script) => &self.script,
+            _ if self.script == MQTT => return "a command over MQTT".to_owned(),
             _ => return "a typed command".to_owned(),
         };
         match self.trigger.as_str() {

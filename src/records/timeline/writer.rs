@@ -123,7 +123,7 @@ impl Timeline {
                 let entry = self.entry(&key(display), Subject::setting(setting.function_name()), value.clone());
                 self.add(state, Entry { by: by.as_ref().map(|by| state.source(by)), ..entry });
             }
-            Event::RunStarted { id, unfinished } => {
+            Event::RunStarted { id, unfinished, .. } => {
                 state.triggers.truncate(RUNS_REMEMBERED - 1);
                 state.triggers.push_front((*id, unfinished.trigger.clone()));
             }

@@ -158,9 +158,12 @@ impl Polls {
                 let temp = is_watched || state.temp_read.is_none_or(|read| now.since(read) >= USUAL_INTERVAL);
                 (state.is_running, state.began) = (true, Some(now));
                 state.temp_read = temp.then_some(now).or(state.temp_read);
+                // Only Home Assistant shows the volume without asking for it.
+                let volume = temp && site.mqtt.as_ref().is_some_and(|mqtt| mqtt.home_assistant);
+                let readings = Readings { temp, volume, signal: signal == Some(true) };
                 let (connections, display) = (Arc::clone(&connections), Arc::clone(display));
                 self.running.push(Box::pin(async move {
-                    poll_in_background(&connections, &display, Readings { temp, signal: signal == Some(true) }).await;
+                    poll_in_background(&connections, &display, readings).await;
                     (display.name.clone(), last_state(&connections, &display).answering == Some(false))
                 }));
                 due = now + interval;

@@ -7,7 +7,7 @@ import { dayOf, timeOf } from "./time.js";
 
 const HOURS = "opening hours";
 /** What stands in a record where there is no script. */
-const NAMES = new Map([["(page)", "From the page"], ["(keep)", "Correction"], [HOURS, "Opening hours"]]);
+const NAMES = new Map([["(page)", "From the page"], ["(mqtt)", "Over MQTT"], ["(keep)", "Correction"], [HOURS, "Opening hours"]]);
 
 export const refresh = api.oneAtATime(async () => {
   const [chosen, problems] = [$("history-script").value, $("history-problems").checked];
@@ -31,7 +31,7 @@ function edit({ trigger: subject, started, detail }) {
 function run({ script, trigger, started, outcome, detail, seconds, output, alerts, files = [], commands, commands_omitted: omitted }) {
   const block = (title, lines) => lines.length > 0 && [el("h3", {}, title), el("pre", { className: "output wrapped", tabIndex: 0 }, lines.join("\n"))];
   const calls = commands.map(({ file, line, call, result }) => `${line ? `${file === script ? "" : `${file} `}line ${line}: ` : ""}${call} → ${result}`);
-  const why = script === "(page)" ? commands.map(({ call }) => call).join(", ") : trigger;
+  const why = ["(page)", "(mqtt)"].includes(script) && commands.length > 0 ? commands.map(({ call }) => call).join(", ") : trigger;
   return el("details", { key: `${script} ${started} ${trigger}` },
     el("summary", { className: "record" },
       when(started),

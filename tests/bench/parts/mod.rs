@@ -1,5 +1,6 @@
 //! Each measurement. The displays are `wallscript simulate`, paced at 9600 baud with a 5 ms reply delay.
 
+mod fleet;
 mod links;
 mod measure;
 mod planning;
@@ -28,6 +29,9 @@ pub const ALL: &[(&str, Part)] = &[
     ("save to live", service::save_to_live),
     ("page: status of 1,000 displays", service::large_status),
     ("page: a change, until the status has it", service::change_to_page),
+    ("fleet: 200 sites of 10 displays", fleet::many_sites),
+    ("fleet: a change, until a subscriber has it", fleet::change_to_subscriber),
+    ("fleet: a site with [mqtt], against one without", fleet::cost),
     ("rehearsal of the example site", planning::example_site),
     ("rehearsal, growing", planning::growth),
     ("calendar of 5,000 events", || planning::calendar(5_000)),

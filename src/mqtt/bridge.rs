@@ -1,0 +1,84 @@
+//! The thread that stands between a service and its mailbox.
+
+use std::sync::Arc;
+
+use super::commands::Commands;
+use super::mailbox::Mailbox;
+use super::messages::ONLINE;
+use super::publisher::Publisher;
+use super::topics::HOME_ASSISTANT;
+use crate::diagnostic::Problem;
+use crate::records::Subscription;
+use crate::service::{BrokerStatus, Service};
+use crate::site::MqttSettings;
+
+pub struct Bridge {
+    /// Closing it ends the bridge, which then closes the mailbox.
+    pub events: Subscription,
+    pub mailbox: Arc<Mailbox>,
+    service: Arc<Service>,
+    publisher: Publisher,
+    commands: Commands,
+    status: BrokerStatus,
+}
+
+impl Bridge {
+    /// The mailbox has the site's whole state from the start.
+    pub fn new(service: &Arc<Service>, settings: &MqttSettings) -> Self {
+        let events = service.runner.events.subscribe(Publisher::wants);
+        let mailbox = Arc::new(Mailbox::new(events.notifier().waker()));
+        let status = BrokerStatus { broker: settings.access.broker.to_string(), connected: false, problem: None };
+        *service.broker.lock() = Some(status.clone());
+        Self {
+            publisher: Publisher::new(service, settings, &mailbox),
+            commands: Commands::new(service, &settings.site, &mailbox, events.notifier().waker()),
+            service: Arc::clone(service),
+            events,
+            mailbox,
+            status,
+        }
+    }
+
+    pub fn run(mut self) {
+        let clock = self.service.runner.clock.clone();
+        loop {
+            let is_last_round = self.events.is_closed();
+            while let Some(event) = self.events.next(Some(clock.mono())) {
+                self.publisher.handle(&event);
+            }
+            for message in self.mailbox.take_received() {
+                match (message.topic.as_str(), message.payload.as_str()) {
+                    (HOME_ASSISTANT, ONLINE) => self.mailbox.resend_retained(),
+                    _ => self.commands.handle(&message),
+                }
+            }
+            self.commands.advance();
+            if is_last_round {
+                self.publisher.say_goodbye();
+                return self.mailbox.close();
+            }
+            let next = self.publisher.step();
+            self.show_connection();
+            self.events.notifier().wait(Some(next));
+        }
+    }
+
+    fn show_connection(&mut self) {
+        let (Some(connection), broker) = (self.mailbox.connection(), &self.status.broker) else { return };
+        let refusal = self.mailbox.refusal().map(|(topic, reason)| {
+            let problem = Problem::new(format!("the MQTT broker {broker} refuses the topic {topic} ({reason})"));
+            problem.help("check its access list")
+        });
+        let connected = connection.is_ok();
+        let problem = connection.err().or(refusal).map(|problem| problem.to_string());
+        let status = BrokerStatus { broker: broker.clone(), connected, problem };
+        if status != self.status {
+            match &status.problem {
+                Some(problem) => log::warn!("{problem}"),
+                None => log::info!("connected to the MQTT broker {broker}"),
+            }
+            *self.service.broker.lock() = Some(status.clone());
+            self.status = status;
+        }
+    }
+}

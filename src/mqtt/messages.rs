@@ -1,0 +1,124 @@
+//! A message, and the JSON that sites and fleets put in one. Other programs read it, so a field is never taken away.
+
+use std::time::Duration;
+
+use chrono::{DateTime, FixedOffset};
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::records::{Outcome, Record};
+use crate::site::Control;
+use crate::time::Timestamp;
+
+pub const ONLINE: &str = "online";
+pub const OFFLINE: &str = "offline";
+/// How often a site renews its status.
+pub const HEARTBEAT: Duration = Duration::from_mins(1);
+/// A site tells the broker to send it nothing larger.
+pub const LARGEST_COMMAND: usize = 16 << 10;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Message {
+    pub topic: String,
+    pub payload: String,
+    pub is_retained: bool,
+    /// Its sender says that it may have been delivered before.
+    pub is_duplicate: bool,
+    pub lifetime: Option<Duration>,
+}
+
+impl Message {
+    pub fn new(topic: String, payload: impl Into<String>) -> Self {
+        Self { topic, payload: payload.into(), ..Self::default() }
+    }
+
+    pub fn retained(self) -> Self {
+        Self { is_retained: true, ..self }
+    }
+}
+
+pub fn json(content: &impl Serialize) -> String {
+    serde_json::to_string(content).unwrap_or_default()
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SiteStatus {
+    pub tags: Vec<String>,
+    pub version: String,
+    /// Of the scripts.
+    pub fingerprint: String,
+    /// `None` if the site has no hours.
+    pub open: Option<bool>,
+    pub faults: Vec<Fault>,
+    /// Files that do not load, and scripts that have lately failed.
+    pub problems: Vec<String>,
+    pub displays: usize,
+    pub control: Control,
+    pub simulated: bool,
+    pub time: Option<DateTime<FixedOffset>>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Fault {
+    pub display: String,
+    /// Text, since a newer site may know more kinds.
+    pub kind: String,
+}
+
+#[derive(Serialize)]
+pub struct FinishedRun<'a> {
+    script: &'a str,
+    trigger: &'a str,
+    started: String,
+    outcome: Outcome,
+    detail: &'a str,
+    seconds: f64,
+}
+
+impl<'a> From<&'a Record> for FinishedRun<'a> {
+    fn from(Record { script, trigger, started, outcome, detail, seconds, .. }: &'a Record) -> Self {
+        Self { script, trigger, started: started.to_rfc3339(), outcome: *outcome, detail, seconds: *seconds }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Request {
+    pub id: String,
+    pub expires: Timestamp,
+    pub action: Action,
+    pub script: String,
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub args: IndexMap<String, String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    Run,
+    Stop,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Response {
+    /// `None` for a command that has none.
+    pub id: Option<String>,
+    pub outcome: Progress,
+    #[serde(default)]
+    pub detail: String,
+    /// The end of what the script printed.
+    #[serde(default)]
+    pub output: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Progress {
+    Refused,
+    /// Another response follows.
+    Started,
+    Ok,
+    Failed,
+    Stopped,
+}

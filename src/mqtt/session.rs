@@ -1,0 +1,68 @@
+//! Keeps a site connected, and carries its mailbox's messages.
+
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+use tokio::time::{Instant, sleep};
+
+use super::client::{Client, Identity, Purpose, connected};
+use super::mailbox::Mailbox;
+use super::messages::{LARGEST_COMMAND, Message, OFFLINE};
+use super::topics::{HOME_ASSISTANT, Topic, command_filters};
+use crate::diagnostic::Problem;
+use crate::site::MqttSettings;
+use crate::text;
+
+const FIRST_DELAY: Duration = Duration::from_secs(1);
+const LONGEST_DELAY: Duration = Duration::from_secs(30);
+/// A connection that ends sooner does not start the delays afresh.
+const STEADY_AFTER: Duration = Duration::from_mins(1);
+
+/// Ends once the mailbox is closed.
+pub async fn stay_connected(settings: &MqttSettings, mailbox: &Mailbox) {
+    let reconnecting = async {
+        let mut failures = 0;
+        loop {
+            let began = Instant::now();
+            let Err(problem) = connect(settings, mailbox).await else { return };
+            mailbox.note_lost(problem);
+            failures = if began.elapsed() < STEADY_AFTER { failures + 1 } else { 1 };
+            sleep(delay(&settings.site, failures)).await;
+        }
+    };
+    tokio::select! {
+        () = reconnecting => {}
+        () = mailbox.abandoned() => {}
+    }
+}
+
+/// It doubles each time. Each site waits its own share of it, so that a restarted broker does not get them all at once.
+pub fn delay(site: &str, failures: u32) -> Duration {
+    let whole = FIRST_DELAY.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1))).min(LONGEST_DELAY);
+    let thousandths = 500 + text::fingerprint(format!("{failures} {site}").as_bytes()) % 501;
+    whole * thousandths as u32 / 1000
+}
+
+async fn connect(settings: &MqttSettings, mailbox: &Mailbox) -> Result<(), Problem> {
+    let site = &settings.site;
+    // Under a fixed ID, the broker ends a dead connection before the new one begins, so its will cannot come later.
+    let identity = Identity {
+        client_id: format!("wallscript-{site}"),
+        will: Some(Message::new(Topic::Online.of(site), OFFLINE).retained()),
+        largest_message: LARGEST_COMMAND,
+    };
+    let carry = async |client: &Client| {
+        mailbox.note_connected();
+        for filter in command_filters(site).into_iter().chain(settings.home_assistant.then(|| HOME_ASSISTANT.into())) {
+            if let Err(refusal) = client.subscribe(&filter, Purpose::Commands).await? {
+                mailbox.note_refused(&filter, refusal);
+            }
+        }
+        while let batch @ [_, ..] = &mailbox.next_batch().await[..] {
+            let answers = try_join_all(batch.iter().map(|message| client.publish(message))).await?;
+            batch.iter().zip(answers).for_each(|(message, answer)| mailbox.note_answer(message, answer));
+        }
+        Ok(())
+    };
+    connected(&settings.access, identity, |message| mailbox.receive(message), carry).await
+}

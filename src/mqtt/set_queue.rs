@@ -1,0 +1,117 @@
+//! Settings that wait their turn. Each is a run of its own, and each display gets them in the order that they came.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::Duration;
+
+use serde_json::{Map, Value};
+
+use crate::diagnostic::Problem;
+use crate::records::{MQTT, Outcome};
+use crate::runner::{Refusal, Run, Runner};
+use crate::service::set_displays;
+use crate::site::Target;
+use crate::time::MonoTime;
+
+const MOST_WAITING: usize = 1000;
+/// Half of the runs that may be started by hand, so that the page still works.
+const MOST_RUNNING: usize = 16;
+/// Longer than a projector takes to warm up.
+const LONGEST_WAIT: Duration = Duration::from_mins(5);
+
+#[derive(Default)]
+pub struct SetQueue {
+    waiting: VecDeque<Change>,
+    running: Vec<(Arc<Run>, Vec<String>)>,
+}
+
+struct Change {
+    target: String,
+    setting: String,
+    value: Value,
+    displays: Vec<String>,
+    expires: MonoTime,
+}
+
+impl SetQueue {
+    pub fn add(
+        &mut self,
+        runner: &Runner,
+        (target, setting): (String, String),
+        payload: &str,
+        lifetime: Option<Duration>,
+    ) -> Result<(), Problem> {
+        let displays = runner.site().resolve_each(&Target::Name(target.clone()))?;
+        // Of a slider's many values only the last matters, but every key press does.
+        if displays.iter().filter_map(|display| display.profile.setting(&setting)).all(|setting| setting.repeatable)
+            && let Some(last) = self.waiting.iter().rposition(|change| change.target == target)
+            && self.waiting[last].setting == setting
+        {
+            self.waiting.remove(last);
+        }
+        if self.waiting.len() >= MOST_WAITING {
+            return Err(Problem::new(format!("{MOST_WAITING} settings are already waiting")).help("try again later"));
+        }
+        self.waiting.push_back(Change {
+            target,
+            setting,
+            value: value(payload.trim()),
+            displays: displays.iter().map(|display| display.name.clone()).collect(),
+            expires: runner.clock.mono() + lifetime.map_or(LONGEST_WAIT, |lifetime| lifetime.min(LONGEST_WAIT)),
+        });
+        Ok(())
+    }
+
+    /// Starts what can start, and gives what was refused. `waker` is woken when there may be more to start.
+    pub fn advance(&mut self, runner: &Arc<Runner>, waker: &Waker) -> Vec<Problem> {
+        self.running.retain(|(run, _)| run.ending(waker).is_none());
+        let mut busy: HashSet<String> = self.running.iter().flat_map(|(_, displays)| displays.clone()).collect();
+        let mut refused = Vec::new();
+        for change in std::mem::take(&mut self.waiting) {
+            if self.running.len() >= MOST_RUNNING || change.displays.iter().any(|name| busy.contains(name)) {
+                busy.extend(change.displays.clone());
+                self.waiting.push_back(change);
+                continue;
+            }
+            match change.start(runner) {
+                Ok(run) if run.ending(waker).is_some() => {}
+                Ok(run) => {
+                    busy.extend(change.displays.clone());
+                    self.running.push((run, change.displays));
+                }
+                Err(problem) => {
+                    refused.push(problem.prefixed(format_args!("{} of {}: ", change.setting, change.target)))
+                }
+            }
+        }
+        refused
+    }
+}
+
+impl Change {
+    fn start(&self, runner: &Arc<Runner>) -> Result<Arc<Run>, Problem> {
+        let settings = Map::from_iter([(self.setting.clone(), self.value.clone())]);
+        let started = match runner.clock.mono() <= self.expires {
+            true => set_displays(runner, MQTT, &self.target, &settings),
+            false => Err(Refusal::Skipped(Problem::new("it expired while the display was busy"))),
+        };
+        if let Err(Refusal::Skipped(problem) | Refusal::Busy(problem)) = &started {
+            let trigger = format!("{} of {}", self.setting, self.target);
+            runner.record_skipped(MQTT, &trigger, Outcome::Skipped, &problem.message);
+        }
+        started.map_err(Refusal::into_problem)
+    }
+}
+
+/// JSON, or else a name.
+fn value(payload: &str) -> Value {
+    match serde_json::from_str(payload) {
+        // Some controllers write every number with a fraction.
+        Ok(Value::Number(number)) if let Some(float) = number.as_f64().filter(|it| it.fract() == 0.0) => {
+            (float as i64).into()
+        }
+        Ok(value) => value,
+        Err(_) => payload.into(),
+    }
+}
