@@ -11,7 +11,7 @@ use super::set_queue::SetQueue;
 use super::topics::Topic;
 use crate::diagnostic::Problem;
 use crate::runner::{Refusal, Run, RunOptions};
-use crate::script::{Ending, Output, Reason, Trigger, TriggerKind, is_script_name};
+use crate::script::{Ending, Output, Reason, Trigger, is_script_name};
 use crate::service::Service;
 use crate::site::Control;
 use crate::text;
@@ -134,7 +134,7 @@ impl Commands {
 
     fn run(&self, script: &str, options: RunOptions) -> Result<Arc<Run>, Problem> {
         let name = file_name(script);
-        match self.service.run_script(&name, Trigger::new(TriggerKind::Manual, "over MQTT"), options) {
+        match self.service.run_script(&name, Trigger::over_mqtt(), options) {
             None => Err(self.no_such_script(&name)),
             Some(Err(refusal @ Refusal::Invalid(_))) => {
                 Err(refusal.into_problem().prefixed(format_args!("{name} does not load: ")))

@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 use crate::diagnostic::Problem;
 use crate::records::{MQTT, Outcome};
 use crate::runner::{Refusal, Run, Runner};
+use crate::script::Trigger;
 use crate::service::set_displays;
 use crate::site::Target;
 use crate::time::MonoTime;
@@ -93,7 +94,7 @@ impl Change {
     fn start(&self, runner: &Arc<Runner>) -> Result<Arc<Run>, Problem> {
         let settings = Map::from_iter([(self.setting.clone(), self.value.clone())]);
         let started = match runner.clock.mono() <= self.expires {
-            true => set_displays(runner, MQTT, &self.target, &settings),
+            true => set_displays(runner, MQTT, Trigger::over_mqtt(), &self.target, &settings),
             false => Err(Refusal::Skipped(Problem::new("it expired while the display was busy"))),
         };
         if let Err(Refusal::Skipped(problem) | Refusal::Busy(problem)) = &started {

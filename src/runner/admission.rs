@@ -16,7 +16,8 @@ use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Record};
 use crate::script::{
-    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, TriggerKind, compile_program,
+    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger, TriggerKind,
+    compile_program,
 };
 use crate::sim::Simulation;
 use crate::site::Site;
@@ -131,8 +132,16 @@ impl Runner {
         })
     }
 
+    pub fn request(self: &Arc<Self>, request: RunRequest) -> Result<Arc<Run>, Refusal> {
+        self.request_by(Trigger::by_hand(), request)
+    }
+
     /// Checks what was asked for, and starts it. The check's warnings are the run's first output.
-    pub fn request(self: &Arc<Self>, RunRequest { source, options }: RunRequest) -> Result<Arc<Run>, Refusal> {
+    pub fn request_by(
+        self: &Arc<Self>,
+        trigger: Trigger,
+        RunRequest { source, options }: RunRequest,
+    ) -> Result<Arc<Run>, Refusal> {
         let (task, warnings) = match source {
             RunSource::Script { name, text } => match self.compile(&name, &text) {
                 Compiled { program: Some(program), diagnostics } => (Task::Script(program), diagnostics.findings()),
@@ -141,7 +150,7 @@ impl Runner {
             RunSource::Repl => (Task::Repl, Vec::new()),
             RunSource::Scan(ids) => (Task::Scan(ids), Vec::new()),
         };
-        self.admit(Job::by_hand(task, options), warnings)
+        self.admit(Job { trigger, ..Job::by_hand(task, options) }, warnings)
     }
 
     /// A triggered job that is refused is recorded as skipped.

@@ -33,6 +33,10 @@ impl Trigger {
     pub fn by_hand() -> Self {
         Self::new(TriggerKind::Manual, "by hand")
     }
+
+    pub fn over_mqtt() -> Self {
+        Self::new(TriggerKind::Manual, "over MQTT")
+    }
 }
 
 impl TriggerKind {

@@ -7,13 +7,15 @@ use serde_json::{Map, Value};
 use crate::diagnostic::Problem;
 use crate::protocol::{self, catalog};
 use crate::runner::{Refusal, Run, RunOptions, RunRequest, RunSource, Runner};
+use crate::script::Trigger;
 use crate::site::{Display, Target};
 use crate::text;
 
-/// `author` stands in the history where a script's name would.
+/// `name` stands in the history where a script's would.
 pub fn set_displays(
     runner: &Arc<Runner>,
-    author: &str,
+    name: &str,
+    trigger: Trigger,
     target: &str,
     settings: &Map<String, Value>,
 ) -> Result<Arc<Run>, Refusal> {
@@ -27,10 +29,10 @@ pub fn set_displays(
             ));
         }
     }
-    runner.request(RunRequest {
-        source: RunSource::Script { name: author.to_owned(), text },
-        options: RunOptions::default(),
-    })
+    runner.request_by(
+        trigger,
+        RunRequest { source: RunSource::Script { name: name.to_owned(), text }, options: RunOptions::default() },
+    )
 }
 
 /// A display must be on for the rest, so power-on comes first and power-off last.

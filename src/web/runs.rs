@@ -74,7 +74,8 @@ pub async fn set_displays(State(service): ServiceState, Path(target): Path<Strin
         let problem = Problem::new(format!("the body is not a JSON object: {error}"));
         Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem.help(r#"send an object such as {"power": true}"#))
     })?;
-    blocking(move || accepted(&*service::set_displays(&service.runner, PAGE, &target, &settings)?)).await
+    blocking(move || accepted(&*service::set_displays(&service.runner, PAGE, Trigger::by_hand(), &target, &settings)?))
+        .await
 }
 
 /// For the command line.
