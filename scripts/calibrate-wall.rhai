@@ -122,7 +122,7 @@ pattern(off);
 
 // 5. Report, and judge.
 let misses = calibration_report(wall, panels, job.levels);
-if !misses.is_empty() { throw `${misses.len()} of ${names.len()} panels did not come within the tolerance: ${misses}`; }
+if !misses.is_empty() { throw `${misses.len()} of ${names.len()} panels are outside the tolerance: ${misses}`; }
 print(`Every panel is within ${percent}% and ${uv} Δu'v'${if grey > 0 { " in white, and twice that in grey" } else { "" }}.`);
 if !job.measure_only { print(`The earlier settings are kept. To go back, run restore("${before}").`); }
 

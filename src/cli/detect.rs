@@ -8,7 +8,7 @@ use super::exit::CommandError;
 use crate::control::{LinkScan, USUAL_LAST_ID};
 use crate::diagnostic::Problem;
 use crate::link::{Endpoint, Port, first_words};
-use crate::protocol::{FORMATS, WireFormat};
+use crate::protocol::{FORMATS, WireFormat, announced_by};
 use crate::runner::{RunOptions, RunRequest, RunSource};
 use crate::script::Ending;
 use crate::time::Clock;
@@ -55,13 +55,9 @@ pub fn find_displays(dir: &SiteDir, ids: Option<RangeInclusive<u16>>) -> Result<
 }
 
 fn announced_format(port: &Port) -> Option<&'static WireFormat> {
-    let announces = |format: &&WireFormat, words: &[u8]| {
-        format.first_words.is_some_and(|first| words.to_ascii_uppercase().starts_with(first.as_bytes()))
-    };
     let listen = |port: Port| {
         let endpoint = Endpoint { port, baud: 9600, timeout: WAIT_FOR_GREETING };
-        let words = first_words(&endpoint, WAIT_FOR_GREETING, &Clock::real()).ok()?;
-        FORMATS.into_iter().find(|format| announces(format, &words))
+        announced_by(&first_words(&endpoint, WAIT_FOR_GREETING, &Clock::real()).ok()?)
     };
     match port {
         Port::Serial(_) => None,

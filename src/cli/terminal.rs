@@ -76,7 +76,10 @@ impl Terminal {
                 text::eprint_line(format_args!("\nThe run failed:\n  {}", Reason::join(failures, "\n  ")));
             }
             (Ending::Ok, _) if let Some(name) = &report.snapshot => {
-                text::eprint_line(format_args!("To put the snapshot back: wallscript run -e 'restore({name:?})'"));
+                let flag = if report.picture.is_some() { " --simulate" } else { "" };
+                text::eprint_line(format_args!(
+                    "To put the snapshot back: wallscript run{flag} -e 'restore({name:?})'"
+                ));
             }
             _ => {}
         }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::desired::Withheld;
 use crate::diagnostic::Problem;
 use crate::link::{Port, Response};
-use crate::protocol::{Value, catalog, show_bytes};
+use crate::protocol::{Value, announced_by, catalog, show_bytes};
 use crate::site::Display;
 use crate::text;
 
@@ -146,7 +146,9 @@ impl Failure {
 
     fn problem_of(&self, displays: &str) -> Problem {
         let Self { display, subject, .. } = self;
-        let (link, note) = (&display.link, display.profile.setting(subject).and_then(|setting| setting.note.clone()));
+        let (link, setting) = (&display.link, display.profile.setting(subject));
+        let note = setting.and_then(|setting| setting.note.clone());
+        let subject = setting.map_or(subject.as_str(), |setting| setting.function_name());
         let (message, help) = match &self.fault {
             Fault::Down(cause) => {
                 return Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() };
@@ -173,13 +175,9 @@ impl Failure {
                 "this model is often silent in standby, so it is probably off already".to_owned(),
             ),
             Fault::Silent => (format!("{display} is not answering on {}", link.port), remedy_for_silence(display)),
-            Fault::Garbled(bytes) => (
-                format!("{display} answered with garbage: {}", show_bytes(bytes)),
-                format!(
-                    "check that its baud rate is {}, and that the cable is the right kind (crossed or straight)",
-                    link.baud
-                ),
-            ),
+            Fault::Garbled(bytes) => {
+                (format!("{display} answered with garbage: {}", show_bytes(bytes)), remedy_for_garbage(display, bytes))
+            }
             Fault::Standby => (
                 format!("{display} is in standby, where {subject} is not available"),
                 format!("switch it on first: power({:?}, on)", display.name),
@@ -207,6 +205,19 @@ impl Failure {
     }
 }
 
+fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> String {
+    match announced_by(bytes).filter(|format| *format != profile.format) {
+        Some(format) => format!("it is another make; give it the profile {}", format.usual_profile),
+        None if link.port.is_network() => {
+            format!("check that {} is the right profile, and any serial device server's baud rate", profile.name)
+        }
+        None => format!(
+            "check that its baud rate is {}, and that the cable is the right kind (crossed or straight)",
+            link.baud
+        ),
+    }
+}
+
 fn remedy_for_silence(display: &Display) -> String {
     let mut remedy = match display.profile.format.has_ids() {
         true => format!("check its mains power, its cable, and that its menu has Set ID {}", display.address),
@@ -217,6 +228,8 @@ fn remedy_for_silence(display: &Display) -> String {
     }
     if display.profile.silent_in_standby {
         remedy += "; this model is also silent in standby";
+    } else if display.link.port.is_network() && display.mac.is_none() {
+        remedy += "; if it is in standby, its network may be off, so turn on its network standby or give its `mac`";
     }
     remedy
 }

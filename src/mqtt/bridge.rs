@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::commands::Commands;
 use super::mailbox::Mailbox;
 use super::messages::ONLINE;
-use super::publisher::Publisher;
+use super::publisher::{KEEPS_DROPPING, Publisher};
 use super::topics::HOME_ASSISTANT;
 use crate::diagnostic::Problem;
 use crate::records::Subscription;
@@ -54,12 +54,12 @@ impl Bridge {
             }
             self.commands.advance();
             if is_last_round {
+                log::info!("leaving the MQTT broker {}", self.status.broker);
                 self.publisher.say_goodbye();
                 return self.mailbox.close();
             }
-            let next = self.publisher.step();
             self.show_connection();
-            self.events.notifier().wait(Some(next));
+            self.events.notifier().wait(Some(self.publisher.step()));
         }
     }
 
@@ -70,7 +70,12 @@ impl Bridge {
             problem.help("check its access list")
         });
         let connected = connection.is_ok();
-        let problem = connection.err().or(refusal).map(|problem| problem.to_string());
+        if self.status.connected && !connected {
+            self.publisher.note_dropped();
+        }
+        let unsteady = || Problem::new(format!("this site is on the MQTT broker {broker}, but {KEEPS_DROPPING}"));
+        let problem = connection.err().or(refusal).or(self.publisher.keeps_dropping().then(unsteady));
+        let problem = problem.map(|problem| problem.to_string());
         let status = BrokerStatus { broker: broker.clone(), connected, problem };
         if status != self.status {
             match &status.problem {

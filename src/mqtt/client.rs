@@ -9,6 +9,7 @@ use rumqttc::{
     Publish, PublishNoticeError, PublishOptions, PublishProperties, QoS, RetainForwardRule, StateError,
     SubscribeFilterInput, SubscribeNoticeError, TlsConfiguration, Transport,
 };
+use rustls::CertificateError;
 use tokio::runtime::Runtime;
 use tokio::time::timeout;
 
@@ -185,6 +186,19 @@ fn silent() -> Problem {
     Problem::new("does not answer").help("check the network, and the broker's load")
 }
 
+fn untrusted(reason: &CertificateError) -> Problem {
+    let (why, help) = match reason {
+        CertificateError::UnknownIssuer => {
+            ("an unknown authority signed it".to_owned(), "give that authority's certificate")
+        }
+        CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. } => {
+            ("it is for another host name".to_owned(), "use the name that is in its subjectAltName")
+        }
+        other => (other.to_string(), "check this computer's date, and make the certificate as the manual says"),
+    };
+    Problem::new(format!("has a certificate that cannot be trusted: {why}")).help(help)
+}
+
 /// The message goes on from the broker's name.
 fn explain(error: &ConnectionError, access: &BrokerAccess, was_connected: bool) -> Problem {
     use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
@@ -203,14 +217,11 @@ fn explain(error: &ConnectionError, access: &BrokerAccess, was_connected: bool) 
         (ConnectionError::ConnectionRefused(code), ..) => {
             (format!("refuses the connection ({code:?})"), "it must speak MQTT 5; see its log")
         }
-        (_, _, Some(rustls::Error::InvalidCertificate(reason))) => (
-            format!("has a certificate that cannot be trusted ({reason})"),
-            "give its authority's certificate, use the host name that is in its own, and check this computer's date",
-        ),
-        _ if was_connected => (
-            format!("has dropped the connection ({error})"),
-            "if this keeps happening, check that no two services have the same site name",
-        ),
+        (_, _, Some(rustls::Error::InvalidCertificate(reason))) => return untrusted(reason),
+        (ConnectionError::MqttState(StateError::ServerDisconnect { reason_code, .. }), ..) => {
+            (format!("has ended the connection ({reason_code:?})"), "see its log")
+        }
+        _ if was_connected => ("has dropped the connection".to_owned(), "check the network, and the broker's log"),
         (_, Some(io), None) if !is_hang_up(io.kind()) && io.kind() != ErrorKind::ConnectionAborted => {
             (format!("cannot be reached ({io})"), "check the address, the network, and that the broker is running")
         }

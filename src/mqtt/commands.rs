@@ -113,8 +113,8 @@ impl Commands {
 
     fn request(&mut self, payload: &str) -> Result<(), Problem> {
         let request: Request = serde_json::from_str(payload).map_err(|error| {
-            let example = r#"{"id": "a1", "expires": "2027-01-04T08:00:30Z", "action": "run", "script": "morning-on"}"#;
-            Problem::new(format!("this is not a request: {error}")).help(format!("send {example}"))
+            Problem::new(format!("this is not a request: {error}"))
+                .help("send a JSON object with id, expires, action and script")
         })?;
         self.seen.admit(&request, self.service.runner.clock.now())?;
         let (outcome, detail) = match request.action {
@@ -187,17 +187,19 @@ fn file_name(script: &str) -> String {
 
 /// Of a run that has ended.
 fn outcome(run: &Run) -> Response {
-    let mut output = Vec::new();
-    let report = run.follow(|line| {
-        if let Output::Print { text } = line {
-            output.push(text::shorten(&text, LONGEST_TEXT));
-        }
+    let (mut output, mut warning) = (Vec::new(), None);
+    let report = run.follow(|line| match line {
+        Output::Print { text } => output.push(text::shorten(&text, LONGEST_TEXT)),
+        // Such as that a hold kept its commands back.
+        Output::Problem(finding) => _ = warning.get_or_insert(format!("warning: {}", finding.message)),
+        _ => {}
     });
     let outcome = match report.ending {
         Ending::Ok => Progress::Ok,
         Ending::Failed | Ending::Invalid => Progress::Failed,
         Ending::Stopped => Progress::Stopped,
     };
-    let detail = text::shorten(&Reason::join(&report.failures, "; "), LONGEST_TEXT);
+    let detail = warning.filter(|_| outcome == Progress::Ok).unwrap_or_else(|| Reason::join(&report.failures, "; "));
+    let detail = text::shorten(&detail, LONGEST_TEXT);
     Response { id: None, outcome, detail, output: output.split_off(output.len().saturating_sub(LINES_OF_OUTPUT)) }
 }

@@ -1,5 +1,6 @@
 //! A message, and the JSON that sites and fleets put in one. Other programs read it, so a field is never taken away.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset};
@@ -51,7 +52,9 @@ pub struct SiteStatus {
     /// `None` if the site has no hours.
     pub open: Option<bool>,
     pub faults: Vec<Fault>,
-    /// Files that do not load, and scripts that have lately failed.
+    /// The scripts that hold any display.
+    pub held_by: BTreeSet<String>,
+    /// Files that do not load, scripts that have lately failed, and a connection that keeps dropping.
     pub problems: Vec<String>,
     pub displays: usize,
     pub control: Control,

@@ -1,6 +1,6 @@
 //! Keeps a site's retained topics true, and tells of each finished run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -23,6 +23,10 @@ const FILE: &str = "mqtt-topics.json";
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(25);
 /// How long a script's failure counts as a problem, if it is not run again.
 const FAILURE_LASTS: TimeDelta = TimeDelta::days(1);
+/// Two services with one name take each other's connection, and each looks healthy while it has it.
+pub const KEEPS_DROPPING: &str = "its connection keeps dropping, so another service may have its name";
+const MANY_DROPS: usize = 3;
+const DROPS_COUNT_FOR: Duration = Duration::from_mins(5);
 
 pub struct Publisher {
     service: Arc<Service>,
@@ -35,6 +39,8 @@ pub struct Publisher {
     wanted: Topics,
     published: Topics,
     failed: BTreeMap<String, Timestamp>,
+    /// When the last few connections were lost, newest first.
+    drops: VecDeque<MonoTime>,
     /// As last published, but with no time.
     status: SiteStatus,
     has_changed: bool,
@@ -63,6 +69,7 @@ impl Publisher {
             published: stored.unwrap_or_else(|| nothing.clone()),
             wanted: nothing,
             failed: BTreeMap::new(),
+            drops: VecDeque::new(),
             status: SiteStatus::default(),
             has_changed: false,
             refreshed: now,
@@ -96,6 +103,16 @@ impl Publisher {
             Outcome::Ok => _ = self.failed.remove(&record.script),
             Outcome::Stopped | Outcome::Skipped => {}
         }
+    }
+
+    pub fn note_dropped(&mut self) {
+        self.drops.truncate(MANY_DROPS - 1);
+        self.drops.push_front(self.service.runner.clock.mono());
+        self.has_changed = true;
+    }
+
+    pub fn keeps_dropping(&self) -> bool {
+        self.drops.get(MANY_DROPS - 1).is_some_and(|at| self.service.runner.clock.mono().since(*at) < DROPS_COUNT_FOR)
     }
 
     /// Publishes what is due, and says when to call it again.
@@ -155,11 +172,12 @@ impl Publisher {
 
     fn publish_state(&mut self, is_heartbeat: bool) {
         let (runner, name) = (&self.service.runner, &self.settings.site);
-        for display in self.service.displays() {
+        let displays = self.service.displays();
+        for display in &displays {
             let topic = Topic::Display(display.name.clone()).of(name);
             // While the site file is being reloaded, the runner may have other displays.
             if self.wanted.topics.contains_key(&topic) {
-                self.mailbox.retain(topic, json(&display));
+                self.mailbox.retain(topic, json(display));
             }
         }
         let (loaded, now) = (self.service.loaded(), runner.clock.now());
@@ -171,6 +189,7 @@ impl Publisher {
             fingerprint: self.fingerprint.clone(),
             open: loaded.site.is_open(now),
             faults: faults.map(|fault| Fault { display: fault.display, kind: fault.kind.name().to_owned() }).collect(),
+            held_by: displays.into_iter().filter_map(|display| display.held_by).collect(),
             problems: self.problems(&loaded),
             displays: loaded.site.displays.len(),
             control: self.settings.control,
@@ -188,7 +207,8 @@ impl Publisher {
         let scripts = loaded.scripts.iter().map(|(name, script)| (name.as_str(), &script.diagnostics));
         let files = std::iter::once((SITE_FILE, &loaded.site_diagnostics)).chain(scripts);
         let broken = files.filter(|(_, found)| found.has_errors()).map(|(name, _)| format!("{name} does not load"));
-        broken.chain(self.failed.keys().map(|name| format!("{name} failed"))).collect()
+        let failed = self.failed.keys().map(|name| format!("{name} failed"));
+        broken.chain(failed).chain(self.keeps_dropping().then(|| KEEPS_DROPPING.to_owned())).collect()
     }
 
     /// A clean disconnection sends no will. A site that has been renamed leaves nothing under its old name.

@@ -46,7 +46,7 @@ impl SeenRequests {
             return Err(Problem::new(format!("it expired {apart} ago")).help("check both computers' clocks"));
         } else if *expires - now > LONGEST_LIFETIME {
             return Err(Problem::new(format!("it expires in {apart}, and the limit is an hour"))
-                .help("check both computers' clocks"));
+                .help("give an earlier time, or check both computers' clocks"));
         } else if self.stored.expiries.len() >= MOST_REMEMBERED {
             return Err(
                 Problem::new(format!("{MOST_REMEMBERED} earlier requests have yet to expire")).help("try again later")

@@ -15,8 +15,8 @@ use crate::text;
 
 const FIRST_DELAY: Duration = Duration::from_secs(1);
 const LONGEST_DELAY: Duration = Duration::from_secs(30);
-/// A connection that ends sooner does not start the delays afresh.
-const STEADY_AFTER: Duration = Duration::from_mins(1);
+/// A connection that ends sooner does not start the delays afresh, or two services with one name would never slow down.
+const STEADY_AFTER: Duration = Duration::from_secs(40);
 
 /// Ends once the mailbox is closed.
 pub async fn stay_connected(settings: &MqttSettings, mailbox: &Mailbox) {

@@ -32,7 +32,7 @@ pub use mdc::MDC;
 pub use password::Password;
 pub use pjlink::PJLINK;
 pub use profile::{BUILT_IN, DEFAULT_PROFILE, Profile, ReplyStyle};
-pub use profile_file::{FORMATS, ReadFile, built_in_profile, load_profile};
+pub use profile_file::{FORMATS, ReadFile, announced_by, built_in_profile, load_profile};
 pub use request::{Outlook, Reply, Request};
 pub use setting::{BadValue, Form, Setting};
 pub use value::Value;

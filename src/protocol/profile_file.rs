@@ -19,6 +19,12 @@ use crate::text;
 pub const FORMATS: [&WireFormat; 3] = [&lg::LG, &mdc::MDC, &pjlink::PJLINK];
 const LONGEST_EXTENDS_CHAIN: usize = 8;
 
+/// The format of a device that says this unasked.
+pub fn announced_by(words: &[u8]) -> Option<&'static WireFormat> {
+    let words = words.to_ascii_uppercase();
+    FORMATS.into_iter().find(|format| format.first_words.is_some_and(|first| words.starts_with(first.as_bytes())))
+}
+
 /// Gives a profile file's text by its path.
 pub type ReadFile<'a> = dyn FnMut(&str) -> Result<Arc<Source>, Problem> + 'a;
 

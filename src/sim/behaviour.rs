@@ -8,7 +8,7 @@ use crate::protocol::{Password, SetId, time_to_send};
 pub enum Quirk {
     /// Replies arrive a few bytes at a time
     Split,
-    /// Stray 00 and ff bytes surround and interrupt replies
+    /// Stray 00 and ff bytes surround replies, and interrupt LG's
     Stray,
     /// Each request is echoed before its reply
     Echo,

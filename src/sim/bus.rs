@@ -174,7 +174,8 @@ impl Bus {
             if self.rng.bool() { bytes[index] |= 0x80 } else { _ = bytes.remove(index) }
         }
         if self.displays.behaviour.has(Quirk::Stray) {
-            bytes.insert(self.rng.usize(..=bytes.len()), 0xff);
+            let at = if self.side.survives_stray_bytes() { self.rng.usize(..=bytes.len()) } else { bytes.len() };
+            bytes.insert(at, 0xff);
             bytes.insert(0, 0x00);
         }
         if self.displays.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }

@@ -187,7 +187,7 @@ impl SimDisplay {
                 self.on_from = Some(now + behaviour.warm_up);
                 SimReply::Ok(echo)
             }
-            ("volume", _) if behaviour.has(Quirk::Clamp) && body[0] > CLAMPED_VOLUME => {
+            (catalog::VOLUME, _) if behaviour.has(Quirk::Clamp) && body[0] > CLAMPED_VOLUME => {
                 self.set_code("volume", CLAMPED_VOLUME);
                 SimReply::Ok(vec![CLAMPED_VOLUME])
             }
@@ -300,11 +300,11 @@ fn factory_value(setting: &Setting, id: SetId) -> Value {
     match (setting.name.as_str(), &setting.form) {
         (catalog::BACKLIGHT, _) => Value::Number(USUAL_BACKLIGHT),
         ("contrast", _) => Value::Number(70),
-        (catalog::RGB_GAIN, _) => Value::numbers([USUAL_GAIN; 3]),
+        (catalog::RGB_GAIN, Form::Rgb(scale)) if scale.most >= USUAL_GAIN => Value::numbers([USUAL_GAIN; 3]),
         (catalog::KELVIN, _) => Value::Number(6500),
         (catalog::TEMP, _) => Value::Number(38 + i64::from(id.0 % 7)),
         (catalog::TILE_ID, _) => Value::Number(1),
-        ("volume", _) => Value::Number(20),
+        (catalog::VOLUME, _) => Value::Number(20),
         ("lamp_ok" | "osd", _) => Value::Switch(true),
         (_, Form::Number(scale)) => Value::Number(scale.middle()),
         (_, Form::Rgb(scale)) => Value::numbers([scale.middle(); 3]),

@@ -12,6 +12,10 @@ const READ: &[u8] = &[0xff];
 pub struct LgSide;
 
 impl Side for LgSide {
+    fn survives_stray_bytes(&self) -> bool {
+        true
+    }
+
     fn is_whole(&self, received: &mut Vec<u8>, displays: &Displays) -> bool {
         let has_no_terminator = || displays.by_id.values().any(|display| display.profile.framing.terminator.is_empty());
         matches!(received.last(), Some(b'\r' | b'\n')) || received.len() >= "ka 01 01".len() && has_no_terminator()

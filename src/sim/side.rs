@@ -16,6 +16,11 @@ pub trait Side: Send {
     /// `None` if the request makes no sense.
     fn answer(&mut self, request: &[u8], displays: &mut Displays, now: MonoTime) -> Option<Vec<Answer>>;
 
+    /// Whether a reply with a stray byte inside it can still be read.
+    fn survives_stray_bytes(&self) -> bool {
+        false
+    }
+
     /// When it closes the connection, once its replies are out.
     fn hangs_up_at(&self) -> Option<MonoTime> {
         None

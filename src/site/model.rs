@@ -50,6 +50,11 @@ pub(super) enum Named {
 }
 
 impl Site {
+    /// Where no link has, 0 means a broadcast.
+    pub fn has_set_id_0(&self) -> bool {
+        self.links.iter().any(|link| link.profile.set_ids().contains(&0))
+    }
+
     /// By the first hours that are not bookings, if there are any.
     pub fn is_open(&self, now: Timestamp) -> Option<bool> {
         self.time.named_hours.values().find(|hours| !hours.has_bookings()).map(|hours| hours.is_open(now))
@@ -164,11 +169,11 @@ impl Site {
         if self.links.is_empty() {
             Err(no_link())
         } else if self.displays.is_empty() {
+            let broadcast = if self.has_set_id_0() { "" } else { ", or 0 for every display on the cable" };
+            let help = format!("give Set IDs such as 1..=4{broadcast}");
             Err(Problem::new(r#""all" means the displays in the site file, and none is listed"#)
-            .help("give Set IDs such as 1..=4, or 0 for every display on the cable")
-            .terminal_help(
-                "give Set IDs such as 1..=4, or 0 for every display on the cable; `wallscript init` writes a site file",
-            ))
+                .terminal_help(format!("{help}; `wallscript init` writes a site file"))
+                .help(help))
         } else {
             Ok(self.displays.clone())
         }

@@ -42,10 +42,33 @@ pub fn parse_site(
     read: &mut ReadFile,
     read_feed: &ReadFeed,
 ) -> Result<Site, Diagnostics> {
+    let mut parse = |overrides: &Overrides, listing| read_site(source, overrides, listing, read, read_feed);
+    parse(overrides, Listing::Every).or_else(|errors| match overrides.port {
+        // The file is right, but its displays cannot all be on this one cable.
+        Some(_) if parse(&Overrides::default(), Listing::Every).is_ok() => parse(overrides, Listing::OnThatPort),
+        _ => Err(errors),
+    })
+}
+
+/// Which of the file's displays a site has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Listing {
+    Every,
+    /// Those whose link has the port, and the wire format, that the command line gives.
+    OnThatPort,
+}
+
+fn read_site(
+    source: &Arc<Source>,
+    overrides: &Overrides,
+    listing: Listing,
+    read: &mut ReadFile,
+    read_feed: &ReadFeed,
+) -> Result<Site, Diagnostics> {
     let file: SiteFile = text::parse_toml(source).map_err(|error| redact(error.into(), source))?;
     let mut values = ValueReader { source, found: Diagnostics::default() };
     let (time, feeds) = read_schedules(&file, &mut values, read, read_feed);
-    let mut reader = Reader { values, read, profiles: HashMap::new() };
+    let mut reader = Reader { values, read, profiles: HashMap::new(), listing, on_that_port: None };
     let password_files = file.links.values().map(|link| &link.password_file);
     let password_files = password_files.chain(file.mqtt.as_ref().map(|mqtt| &mqtt.password_file));
     let mut site = Site {
@@ -75,6 +98,9 @@ struct Reader<'a, 'b> {
     values: ValueReader<'a>,
     read: &'a mut ReadFile<'b>,
     profiles: HashMap<String, Option<Arc<Profile>>>,
+    listing: Listing,
+    /// The file's link that [`Listing::OnThatPort`] means.
+    on_that_port: Option<usize>,
 }
 
 impl Reader<'_, '_> {
@@ -115,9 +141,14 @@ impl Reader<'_, '_> {
         let assumed = (overrides.assume_link && links.is_empty()).then(|| Port::Serial("the simulated link".into()));
         if let Some(port) = overrides.port.clone().or(assumed) {
             let named = overrides.profile.as_ref().and_then(|name| self.profile(name, None));
-            let link = match (&links[..], file.links.first()) {
-                ([only], Some((_, entry))) if !self.values.found.has_errors() => self
-                    .link(Link::new(0, &only.name, &port, named.unwrap_or_else(|| Arc::clone(&only.profile))), entry),
+            let same = links.iter().find(|link| link.port == port.for_format(link.profile.format));
+            let is_alike = |link: &&Link| named.as_ref().is_none_or(|named| named.format == link.profile.format);
+            self.on_that_port = same.filter(is_alike).map(|link| link.index);
+            let link = match same.or(links.first().filter(|_| links.len() == 1)) {
+                Some(written) if !self.values.found.has_errors() => {
+                    let profile = named.unwrap_or_else(|| Arc::clone(&written.profile));
+                    self.link(Link::new(0, &written.name, &port, profile), &file.links[written.index])
+                }
                 _ => Link::new(0, &port.to_string(), &port, named.unwrap_or_else(usual_profile)),
             };
             links = vec![Link { baud: overrides.baud.unwrap_or(link.baud), ..link }];
@@ -206,6 +237,9 @@ impl Reader<'_, '_> {
             })?),
             None => None,
         };
+        if self.listing == Listing::OnThatPort && self.on_that_port != Some(written.unwrap_or(0)) {
+            return None;
+        }
         let link = match (&site.links[..], written) {
             ([only], _) => only,
             (links, Some(index)) => links.get(index)?,
@@ -216,11 +250,10 @@ impl Reader<'_, '_> {
             }
         };
         // When `--port` merges the links, each display keeps the profile of the link it was on.
-        let of_written_link =
-            written.filter(|_| overrides.profile.is_none()).and_then(|index| file.links[index].profile.as_ref());
+        let written_link = written.filter(|_| overrides.profile.is_none()).map(|index| &file.links[index]);
         let profile = self
-            .written_profile(entry.profile.as_ref().or(of_written_link))
-            .unwrap_or_else(|| Arc::clone(&link.profile));
+            .written_profile(entry.profile.as_ref().or(written_link.and_then(|link| link.profile.as_ref())))
+            .unwrap_or_else(|| written_link.map_or_else(|| Arc::clone(&link.profile), |_| usual_profile()));
         if profile.format != link.profile.format {
             // With `--port`, it is simply not on that cable.
             if overrides.port.is_none() {

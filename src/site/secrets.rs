@@ -42,7 +42,8 @@ pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics
         let is_in = |span| diagnostic.place.as_ref().is_some_and(|place| place.starts_in(source, span));
         // TOML's own errors quote what they could not read.
         if passwords.iter().any(is_in) && diagnostic.problem.message.contains(['`', '"']) {
-            *diagnostic.problem = Problem::new("this line cannot be read").help("put the password in straight quotes");
+            *diagnostic.problem = Problem::new("this line cannot be read")
+                .help("put the password in straight quotes, and in single ones if it has a backslash");
         }
         diagnostic.problem.message = starred(&diagnostic.problem.message);
         if let Some(place) = diagnostic.place.as_mut().filter(|place| place.source == *source) {

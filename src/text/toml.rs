@@ -38,7 +38,7 @@ fn explain(message: &str, line: &str) -> Problem {
     } else if message.starts_with("duplicate key") {
         problem.help(r#"give the name once, with all its lines in one list: ["mon-fri 09:00-17:00", "sat closed"]"#)
     } else if message.starts_with("invalid type") {
-        problem.help(r#"dates and names go in quotes, and a list in brackets, even of one: ["2027-03-26"]"#)
+        problem.help(r#"dates and words go in quotes, and a list in brackets, even of one: ["like this"]"#)
     } else {
         problem
     }

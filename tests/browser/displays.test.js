@@ -8,6 +8,11 @@ import { MARKUP, dateIn, until } from "./venue.js";
 const silenceCafe = (venue) => venue.change("wallscript.toml", (text) =>
   `${text.replace("[links.building]", '$&\nwarm_up = "1s"\ntimeout = "300ms"')}\n[simulator]\nsilent = ["cafe-menu"]\n`);
 
+const televisionWithoutBacklight = (venue) => {
+  venue.write("old-tv.toml", 'extends = "lg-tv"\nwithout = ["backlight"]');
+  venue.change("wallscript.toml", (text) => text.replace('"lg-tv"', '"old-tv.toml"'));
+};
+
 task("the wall is a grid, and a display is controlled with what its profile has", async (person, venue) => {
   const { page } = person;
   await person.sees("nothing needs attention");
@@ -39,7 +44,7 @@ task("the wall is a grid, and a display is controlled with what its profile has"
   await person.presses("Close");
   await person.goesTo("History");
   await person.sees('power("main", off)');
-});
+}, { prepare: televisionWithoutBacklight });
 
 task("what is wrong comes first, and dark screens are switched on", async (person, venue) => {
   await venue.run('power(["main", "box-office"], off);');

@@ -129,6 +129,16 @@ fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
         "projector-3 pjlink digital1",
     ];
     assert_eq!(status, expected);
+
+    // `--port` is one cable, so the site's other displays are no error, and a listed projector keeps its password.
+    let ((_other, other), [_, (_, samsung), (_, projector)]) = (site.simulator(&["--profile", "pjlink"]), &simulators);
+    assert!(site.run(&["scan", "--port", &other]).ends(0, &[]).out.contains("pjlink"));
+    assert!(site.run(&["scan", "--port", samsung, "--ids", "0-2"]).ends(0, &[]).out.contains("screen-2-0"));
+    let all = site.run(&["run", "--port", projector, "-e", r#"print(displays("all")); read_power(1);"#]);
+    assert_eq!(all.ends(0, &[]).out, "[\"projector-3\"]\n");
+    site.run(&["run", "--port", &other, "-e", "read_power(1)"]).ends(1, &["give it the profile pjlink"]);
+    let looped = site.run(&["run", "--port", samsung, "-e", "for id in 0..2 { volume(id, 1); }"]);
+    assert_eq!(looped.ends(0, &[]).err, "");
     assert!(site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"]).ends(0, &[]).out.contains("projector-3"));
 }
 

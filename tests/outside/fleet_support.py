@@ -73,7 +73,7 @@ class FleetCase(Case):
         log = self.folder / "mosquitto.log"
         log.unlink(missing_ok=True)
         (self.folder / "mosquitto.conf").write_text(f"{config}\nuser {getpass.getuser()}\nlog_dest file {log}\n")
-        broker = self.start(MOSQUITTO, "-c", self.folder / "mosquitto.conf")
+        broker = self.start(MOSQUITTO, "-c", self.folder / "mosquitto.conf", cwd=self.folder)
         self.until("the broker", lambda: log.exists() and " running" in log.read_text())
         return broker
 

@@ -1,11 +1,12 @@
 """Sites and `wallscript fleet`, through a real Mosquitto."""
 
 import os
+import shutil
 import signal
 import subprocess
 from pathlib import Path
 
-from fleet_support import DISPLAYS, FleetCase, from_manual, write
+from fleet_support import DISPLAYS, PROJECT, FleetCase, from_manual, write
 from support import WALLSCRIPT
 
 SCRIPTS = 'control = "scripts"\n'
@@ -110,6 +111,12 @@ class OpenBroker(FleetCase):
         self.wait_online(self.seen, "new", state="offline")
         self.assertEqual([site["site"] for site in self.fleet("status", status=1)], ["new"])
 
+    def test_two_services_with_one_name_show_as_a_problem(self):
+        self.site("a")
+        shutil.copytree(self.folder / "a", self.folder / "twin", ignore=shutil.ignore_patterns(".*"))
+        self.serve(self.folder / "twin")
+        self.until("the problem", lambda: "may have its name" in self.seen.latest.get("wallscript/a/status", ""))
+
     def test_the_manuals_rollout(self):
         source, site = self.folder / "source", self.folder / "srv"
         site.mkdir()
@@ -160,8 +167,10 @@ class TheManualsBroker(FleetCase):
     def leeds(self, change=lambda text: text):
         (self.folder / "leeds").mkdir()
         write(self.folder / "leeds/wallscript.toml", change(self.manual("[mqtt]")) + DISPLAYS)
-        write(self.folder / "leeds/emergency.rhai", 'print(arg("message", ""));')
-        self.serve(self.folder / "leeds")
+        for name in ["emergency.rhai", "all-clear.rhai"]:
+            shutil.copy(PROJECT / "examples" / name, self.folder / "leeds")
+        write(self.folder / "leeds/sale.rhai", 'volume("all", arg("volume", 0));')
+        return self.serve(self.folder / "leeds")
 
     def test_the_manuals_commands_work_and_no_password_is_logged(self):
         self.leeds()
@@ -169,7 +178,9 @@ class TheManualsBroker(FleetCase):
         steps = self.manual("export ").replace("\nwallscript ", f"\n{WALLSCRIPT} ")
         done = subprocess.run(["sh", "-ec", steps], cwd=self.folder, text=True, capture_output=True)
         self.assertEqual(done.returncode, 0, done.stderr)
-        self.assertRegex(done.stdout, "leeds-01 +ok +Please leave")
+        self.assertRegex(done.stdout, "leeds-01 +held .* held by emergency.rhai")
+        left = lambda: self.seen.json("wallscript/leeds-01/displays/left")
+        self.until("the all-clear and the sale", lambda: (left()["held_by"], left()["volume"]) == (None, 30))
         self.assertNotIn(self.password("leeds-01"), self.log("leeds"))
 
     def test_a_site_can_neither_see_nor_command_nor_impersonate_another(self):
@@ -178,8 +189,17 @@ class TheManualsBroker(FleetCase):
         york = self.login("york-02")
         york.publish("wallscript/leeds-01/scripts/run", "emergency")
         york.publish("wallscript/leeds-01/online", "offline", retain=True)
-        self.assertEqual(self.fleet("run", "emergency", "--all", "--arg", "message=a", **self.operator)[0]["outcome"], "ok")
+        self.assertEqual(self.fleet("run", "emergency", "--all", **self.operator)[0]["outcome"], "ok")
         self.assertEqual((self.history("leeds"), york.all), ([("emergency.rhai", "ok")], []))
+
+    def test_a_site_that_is_stopped_is_still_listed_after_the_broker_restarts(self):
+        site = self.leeds()
+        self.wait_online(self.seen, "leeds-01")
+        for process in [site, self.broker]:
+            process.terminate()
+            process.wait()
+        self.start_broker(self.manual("listener 8883"))
+        self.assertEqual([site["site"] for site in self.fleet("status", status=1, **self.operator)], ["leeds-01"])
 
     def test_a_topic_that_the_access_list_refuses_is_shown(self):
         self.leeds(lambda text: text + "home_assistant = true\n")
@@ -200,8 +220,8 @@ class TheManualsBroker(FleetCase):
         mistakes = [
             ([self.url, *ca], "needs a login"),
             ([self.url, *ca, *user, "york-02.password"], "refuses the login of operator"),
-            ([self.url, *user, "operator.password"], "certificate that cannot be trusted"),
-            ([self.url.replace("localhost", "127.0.0.1"), *ca], "certificate that cannot be trusted"),
+            ([self.url, *user, "operator.password"], "an unknown authority signed it"),
+            ([self.url.replace("localhost", "127.0.0.1"), *ca], "it is for another host name"),
             ([self.url.replace("mqtts", "mqtt")], "TLS for mqtts://"),
             ([self.url, *ca, *user, "operator.password"], "shows no sites"),
         ]

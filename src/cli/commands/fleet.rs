@@ -71,7 +71,7 @@ struct Connection {
 #[derive(clap::Args)]
 struct Sites {
     /// This site; may be repeated
-    #[arg(long, value_name = "SITE")]
+    #[arg(long, value_name = "SITE", value_delimiter = ',')]
     only: Vec<String>,
     /// The sites that have this tag; may be repeated
     #[arg(long, value_name = "TAG")]
@@ -166,6 +166,8 @@ fn status_row(report: &SiteReport) -> [String; 8] {
         "offline"
     } else if has_trouble(report) {
         "faults"
+    } else if !status.held_by.is_empty() {
+        "held"
     } else {
         "ok"
     };
@@ -177,6 +179,7 @@ fn status_row(report: &SiteReport) -> [String; 8] {
         let others = notes.split_off(MOST_NOTES - 1).len();
         notes.push(format!("{others} more"));
     }
+    notes.extend((!status.held_by.is_empty()).then(|| format!("held by {}", text::list(&status.held_by))));
     notes.extend(status.simulated.then(|| "simulated".to_owned()));
     let displays = status.time.map(|_| status.displays.to_string()).unwrap_or_default();
     [site, state, hours, &displays, &status.fingerprint, &status.version, &status.tags.join(","), &notes.join("; ")]
@@ -208,11 +211,13 @@ fn outcome_row(SiteOutcome { site, outcome, detail, output }: &SiteOutcome) -> [
 
 /// No sites at all is a failure, or a wrong login would look like a healthy fleet.
 fn some<T>(sites: Result<Vec<T>, Problem>, selection: &Selection) -> Result<Vec<T>, CommandError> {
-    let none = || match &selection.tags[..] {
+    let none = || {
+        match &selection.tags[..] {
         [] => Problem::new("the broker shows no sites")
-            .help("check each site's [mqtt], and that this login may read wallscript/#"),
+            .help("if it has just started, wait 30 s; else check each site's [mqtt], and that this login may read wallscript/#"),
         tags => Problem::new(format!("no site has the tag {}", tags.join(" or ")))
             .help("`wallscript fleet status` lists the tags"),
+    }
     };
     sites.and_then(|sites| if sites.is_empty() { Err(none()) } else { Ok(sites) }).map_err(CommandError::failed)
 }

@@ -93,7 +93,9 @@ fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
             links.push(format!("{head}\n# password = \"from its menu, if it has one\""));
             displays.push(format!("projector-{number} = {{ link = \"{link}\" }}"));
         } else {
-            links.push(format!("{head}\nbaud = {}", options.baud.unwrap_or(9600)));
+            let is_serial = !port.parse::<Port>().is_ok_and(|port| port.is_network());
+            let baud = options.baud.or(is_serial.then_some(9600)).map(|baud| format!("\nbaud = {baud}"));
+            links.push(format!("{head}{}", baud.unwrap_or_default()));
             displays.extend(ids.iter().map(|id| format!("screen-{prefix}{id} = {{ link = \"{link}\", id = {id} }}")));
         }
     }

@@ -98,8 +98,9 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
     })?;
     signals::watch(HangUp::Unhandled, move |_| _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned())));
     text::print_line(&port);
+    let what = if profile.format.has_ids() { format!("Set IDs {first} to {last}") } else { "a projector".to_owned() };
     text::eprint_line(format_args!(
-        "Simulating Set IDs {first} to {last} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power({first}))'",
+        "Simulating {what} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power({first}))'",
         profile.name
     ));
     server.answer();

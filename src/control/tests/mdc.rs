@@ -55,7 +55,7 @@ fn no_damage_gives_a_wrong_value_or_a_false_confirmation() {
             }
             assert!(venue.read("d2", "volume").is_none_or(|read| read == venue.menu("d2", "volume")), "{quirks:?}");
         }
-        assert!(confirmed > 30 || quirks == [Stray], "{quirks:?}: {confirmed}");
+        assert!(confirmed > 30, "{quirks:?}: {confirmed}");
     }
 }
 
@@ -66,7 +66,7 @@ fn readings_that_mislead_are_not_passed_on() {
     venue.set("d1", "remote_lock", ON);
 
     let venue = Venue::chain(1, SAMSUNG, lifelike(&[Quirk::NoAudio, Quirk::PcInput, Quirk::Clamp]));
-    assert_eq!(fault_of(&venue, "volume"), Fault::Refused("it is not in use".into()));
+    assert!(["volume", "mute"].iter().all(|it| fault_of(&venue, it) == Fault::Refused("it is not in use".into())));
     assert_eq!(
         [venue.read("d1", "input"), venue.read("d1", "faults")],
         [Some(name("hdmi1")), Some(Value::List(vec![]))]

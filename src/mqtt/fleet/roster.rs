@@ -66,7 +66,9 @@ impl Roster {
             sites.extend((!is_among(name, &sites)).then(|| name.clone()));
         }
         let mut reports: Vec<_> = sites.into_iter().map(|site| self.report(site, now)).collect();
-        reports.sort_by_key(|it| (it.online, Reverse(it.status.faults.len()), Reverse(it.status.problems.len())));
+        reports.sort_by_key(|SiteReport { online, status, .. }| {
+            (*online, Reverse([status.faults.len(), status.problems.len(), status.held_by.len()]))
+        });
         reports
     }
 

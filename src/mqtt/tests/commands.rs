@@ -122,9 +122,14 @@ fn values_are_taken_as_controllers_write_them() {
 
 #[test]
 fn a_hold_stops_a_setting_and_the_history_says_so() {
-    let mut shop = Shop::new(FULL, &[("fire.rhai", r#"hold("left"); input("left", "hdmi2");"#)]);
+    let scripts =
+        [("fire.rhai", r#"hold("left"); input("left", "hdmi2");"#), ("menu.rhai", r#"input("left", "hdmi1");"#)];
+    let mut shop = Shop::new(FULL, &scripts);
     shop.command(message("scripts/run", "fire"));
     assert_refused(&shop.command(message("displays/all/set/input", "hdmi1")), "left is held by fire.rhai");
+    let responses = shop.command(request("a", "08:01:00", "menu"));
+    assert_eq!(responses[1], "ok: warning: input was not sent to left, which fire.rhai holds");
+    assert_eq!(shop.json("status")["held_by"], json!(["fire.rhai"]));
     assert_eq!(shop.json("displays/left")["input"], "hdmi2");
     assert_eq!(shop.json("displays/left")["held_by"], "fire.rhai");
     assert!(shop.history().contains(&"(mqtt) skipped".to_owned()));

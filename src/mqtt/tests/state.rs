@@ -95,6 +95,21 @@ fn a_refused_topic_is_shown_and_tried_again_each_minute() {
 }
 
 #[test]
+fn a_connection_that_keeps_dropping_is_a_problem_for_five_minutes() {
+    let mut shop = Shop::new("", &[]);
+    let problems = [1, 2, 3].map(|_| {
+        shop.mailbox().note_lost(Problem::new("dropped"));
+        shop.wait(1);
+        shop.mailbox().note_connected();
+        shop.wait(1);
+        shop.json("status")["problems"].to_string().contains("another service may have its name")
+    });
+    assert_eq!((problems, shop.service().notices().len()), ([false, false, true], 1));
+    shop.wait(360);
+    assert_eq!((shop.json("status")["problems"].clone(), shop.service().notices().len()), (json!([]), 0));
+}
+
+#[test]
 fn delays_double_up_to_half_a_minute_and_differ_between_sites() {
     for (failures, most) in [(1, 1.0), (2, 2.0), (5, 16.0), (6, 30.0), (u32::MAX, 30.0)] {
         let delays: Vec<f64> =

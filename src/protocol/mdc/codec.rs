@@ -8,9 +8,9 @@ use super::wall::Step;
 use crate::diagnostic::Problem;
 use crate::protocol::address::SetId;
 use crate::protocol::bytes::{hex_text, spaced_hex_bytes};
+use crate::protocol::catalog::Kind;
 use crate::protocol::codec::{Codec, Frame, Greeting, GreetingInput, Match};
 use crate::protocol::request::{Action, Reply, Request};
-use crate::protocol::setting::Form;
 use crate::time::MonoTime;
 
 const EVERYONE: u8 = 0xfe;
@@ -81,9 +81,11 @@ fn judge(request: &Request, reply: &MdcReply) -> Match {
     let data = match (values, &request.action, &request.setting) {
         (Err(words), ..) => Err(words),
         (Ok(values), Action::Raw { .. }, _) | (Ok(values), _, None) => Ok(hex_text(values, " ").into_bytes()),
-        // Such as a volume without sound, or a backlight that follows a timer.
+        // Such as a volume or a mute without sound, or a backlight that follows a timer.
         (Ok([0xff, ..]), Action::Read, Some(setting))
-            if !setting.takes(&[0xff]) && matches!(setting.form, Form::Number(_)) && setting.position.is_none() =>
+            if !setting.takes(&[0xff])
+                && matches!(setting.kind, Kind::Number | Kind::Switch)
+                && setting.position.is_none() =>
         {
             Err("it is not in use".to_owned())
         }

@@ -46,7 +46,8 @@ pub fn functions() -> Vec<Function> {
         function(
             "raw",
             &[Any("display"), Text("command"), Text("data")],
-            "Sends a command from the display's manual, and gives the reply's data as text. NG throws. Nothing guards what it sends, and a command that the profile does not know is sent only once.",
+            "Sends a command from the display's manual, and gives the reply's data as text. A refusal throws. Nothing guards what it sends, and a command that the profile does not know is sent only once. \
+             For Samsung give hex bytes, as in `\"12\", \"1e\"`, or no data to read; for PJLink, `\"%1POWR\", \"?\"`.",
             r#"print(raw(1, "kf", "0a"));"#,
         )
         .commands(|call| {

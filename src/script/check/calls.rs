@@ -148,7 +148,8 @@ impl<'a> Checker<'a> {
                 let values: Vec<Option<Dynamic>> =
                     expressions.iter().map(|expression| literal((*expression)?)).collect();
                 if matches!(params.first(), Some(Param::Target | Param::Display)) {
-                    self.warn(expressions[0].and_then(|target| lints::off_by_one(target, path)), at, Some(0));
+                    let lint = expressions[0].and_then(|target| lints::off_by_one(target, path, self.site));
+                    self.warn(lint, at, Some(0));
                 }
                 if self.check_arguments(function, params, &values, at) {
                     self.follow_variables(function, params, &expressions, path, at);

@@ -13,8 +13,8 @@ use crate::text;
 
 const MOST_UNFILLED: usize = 20;
 
-/// Set IDs start at 1, and a range written with `..` leaves out its end.
-pub fn off_by_one(target: &Expr, path: &[ASTNode]) -> Option<Problem> {
+/// Most makes' Set IDs start at 1, and a range written with `..` leaves out its end.
+pub fn off_by_one(target: &Expr, path: &[ASTNode], site: &Site) -> Option<Problem> {
     let looped_over = |node: &ASTNode| match (node, target) {
         (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..)) if each.0.name == variable.1 => {
             Some(each.2.expr.clone())
@@ -26,7 +26,7 @@ pub fn off_by_one(target: &Expr, path: &[ASTNode]) -> Option<Problem> {
         Expr::Array(items, _) => literal(items.first()?),
         _ => None,
     });
-    if first_of_loop.is_some_and(|first| first.as_int() == Ok(0)) {
+    if first_of_loop.is_some_and(|first| first.as_int() == Ok(0)) && !site.has_set_id_0() {
         return Some(
             Problem::new("this loop starts at 0, and Set ID 0 means every display on the cable")
                 .help("Set IDs start at 1: write 1..=4"),

@@ -141,8 +141,8 @@ fn restore(session: &Session, protection: &Protection) -> bool {
         Err(Error::Cancelled(cancelled)) => other(Problem::new(cancelled.to_string())),
     };
     if problems.is_empty() {
-        let gaps: String =
-            protection.snapshot.gaps().iter().map(|gap| format!(", except that {}", gap.message)).collect();
+        let gaps: Vec<_> = protection.snapshot.gaps().into_iter().map(|gap| gap.message).collect();
+        let gaps = if gaps.is_empty() { String::new() } else { format!(", except that {}", gaps.join("; ")) };
         session.host.emit(Output::Note { text: format!("the protected displays are as they were{gaps}") });
     }
     let kept = "the snapshot is kept; once that is fixed";
