@@ -67,7 +67,7 @@ impl Bridge {
         let (Some(connection), broker) = (self.mailbox.connection(), &self.status.broker) else { return };
         let refusal = self.mailbox.refusal().map(|(topic, reason)| {
             let problem = Problem::new(format!("the MQTT broker {broker} refuses the topic {topic} ({reason})"));
-            problem.help("check its access list")
+            problem.help("check its access list and its limits")
         });
         let connected = connection.is_ok();
         if self.status.connected && !connected {

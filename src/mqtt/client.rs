@@ -33,7 +33,11 @@ pub struct Identity {
     pub largest_message: usize,
 }
 
-pub struct Client(AsyncClient);
+pub struct Client {
+    requests: AsyncClient,
+    /// The broker's limit. Going over it would end the connection.
+    largest_message: usize,
+}
 
 /// What a subscription is for.
 #[derive(Clone, Copy)]
@@ -62,14 +66,18 @@ pub async fn connected<T>(
 ) -> Result<T, Problem> {
     let named = |problem: Problem| problem.prefixed(format_args!("the MQTT broker {} ", access.broker));
     let built = AsyncClient::builder(options(access, identity).map_err(named)?).capacity(MOST_IN_FLIGHT).try_build();
-    let (client, mut events) = built.map_err(|error| named(Problem::new(format!("cannot be used: {error}"))))?;
-    events.poll().await.map_err(|error| named(explain(&error, access, false)))?;
-    let (client, mut listening) = (Client(client), std::pin::pin!(listen(&mut events, access, &mut receive)));
+    let (requests, mut events) = built.map_err(|error| named(Problem::new(format!("cannot be used: {error}"))))?;
+    let limit = match events.poll().await.map_err(|error| named(explain(&error, access, false)))? {
+        Event::Incoming(Packet::ConnAck(accepted)) => accepted.properties.and_then(|it| it.max_packet_size),
+        _ => None,
+    };
+    let client = Client { requests, largest_message: limit.map_or(usize::MAX, |limit| limit as usize) };
+    let mut listening = std::pin::pin!(listen(&mut events, access, &mut receive));
     let done = tokio::select! {
         problem = &mut listening => Err(problem),
         done = work(&client) => done,
     };
-    if done.is_ok() && client.0.try_disconnect().is_ok() {
+    if done.is_ok() && client.requests.try_disconnect().is_ok() {
         let _ = timeout(TIME_TO_DISCONNECT, listening).await;
     }
     done.map_err(named)
@@ -93,11 +101,14 @@ async fn listen(events: &mut EventLoop, access: &BrokerAccess, receive: &mut imp
 impl Client {
     /// Waits for the broker to acknowledge it.
     pub async fn publish(&self, message: &Message) -> Result<Result<(), Refused>, Problem> {
+        if message.size() > self.largest_message {
+            return Ok(Err(Refused(format!("it takes no message over {} bytes", self.largest_message))));
+        }
         let message_expiry_interval = message.lifetime.map(|time| time.as_secs().try_into().unwrap_or(u32::MAX));
         let properties = PublishProperties { message_expiry_interval, ..PublishProperties::default() };
         let options = PublishOptions::at_least_once().retain(message.is_retained).properties(properties);
         let acknowledged = async {
-            match self.0.publish_tracked(message.topic.clone(), message.payload.clone(), options).await {
+            match self.requests.publish_tracked(message.topic.clone(), message.payload.clone(), options).await {
                 Err(error) => Ok(Err(Refused(error.to_string()))),
                 Ok(notice) => match notice.wait_completion_async().await {
                     Ok(()) => Ok(Ok(())),
@@ -118,7 +129,7 @@ impl Client {
                 .retain_forward_rule(RetainForwardRule::Never),
         };
         let acknowledged = async {
-            match self.0.subscribe_many_tracked([filter]).await {
+            match self.requests.subscribe_many_tracked([filter]).await {
                 Err(error) => Ok(Err(Refused(error.to_string()))),
                 Ok(notice) => match notice.wait_completion_async().await {
                     Ok(()) => Ok(Ok(())),
@@ -199,7 +210,7 @@ fn untrusted(reason: &CertificateError) -> Problem {
     Problem::new(format!("has a certificate that cannot be trusted: {why}")).help(help)
 }
 
-/// The message goes on from the broker's name.
+/// The caller puts the broker's name before the message.
 fn explain(error: &ConnectionError, access: &BrokerAccess, was_connected: bool) -> Problem {
     use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
 

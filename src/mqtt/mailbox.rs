@@ -67,7 +67,7 @@ impl Mailbox {
         self.for_session(|state| state.unsent = state.retained.keys().cloned().collect());
     }
 
-    /// An access list can be corrected without a new connection.
+    /// Of retained messages. An access list can be corrected without a new connection.
     pub fn retry_refused(&self) {
         self.for_session(|State { retained, unsent, refusals, .. }| {
             unsent.extend(refusals.keys().filter(|topic| retained.contains_key(*topic)).cloned());
@@ -105,34 +105,42 @@ impl Mailbox {
 
 /// The session's side.
 impl Mailbox {
+    /// In a flood that the bridge cannot keep up with, the newest are lost.
     pub fn receive(&self, message: Message) {
-        self.for_bridge(|state| state.received.extend((state.received.len() < MOST_RECEIVED).then_some(message)));
+        self.for_both(|state| {
+            if state.received.len() < MOST_RECEIVED {
+                state.received.push(message);
+            }
+        });
     }
 
     /// The broker may have lost everything, or published the will.
     pub fn note_connected(&self) {
         self.resend_retained();
-        self.for_bridge(|state| (state.connection, state.refusals) = (Some(Ok(())), IndexMap::new()));
+        self.for_both(|state| (state.connection, state.refusals) = (Some(Ok(())), IndexMap::new()));
     }
 
     pub fn note_lost(&self, problem: Problem) {
-        self.for_bridge(|state| state.connection = Some(Err(problem)));
+        self.for_both(|state| state.connection = Some(Err(problem)));
     }
 
-    pub fn note_refused(&self, topic: &str, refusal: Refused) {
-        self.for_bridge(|state| _ = state.refusals.insert(topic.to_owned(), refusal));
+    pub fn note_subscription(&self, filter: &str, answer: Result<(), Refused>) {
+        self.for_both(|state| match answer {
+            Ok(()) => _ = state.refusals.shift_remove(filter),
+            Err(refusal) => _ = state.refusals.insert(filter.to_owned(), refusal),
+        });
     }
 
-    /// Each stays in the mailbox until it is answered.
+    /// Each stays in the mailbox until it is answered. Responses go first, so that none comes after `offline`.
     pub fn waiting(&self) -> Vec<Arc<Message>> {
         let state = self.state.lock();
         let retained = state.unsent.iter().filter_map(|topic| state.retained.get(topic));
-        retained.chain(&state.queued).take(MOST_IN_FLIGHT).cloned().collect()
+        state.queued.iter().chain(retained).take(MOST_IN_FLIGHT).cloned().collect()
     }
 
     pub fn note_answer(&self, message: &Arc<Message>, answer: Result<(), Refused>) {
         let (topic, is_removal) = (&message.topic, message.payload.is_empty());
-        self.for_bridge(|state| {
+        self.for_both(|state| {
             state.queued.pop_front_if(|first| Arc::ptr_eq(first, message));
             if state.retained.get(topic).is_some_and(|latest| Arc::ptr_eq(latest, message)) {
                 state.unsent.shift_remove(topic);
@@ -168,7 +176,7 @@ impl Mailbox {
         }
     }
 
-    fn for_bridge(&self, change: impl FnOnce(&mut State)) {
+    fn for_both(&self, change: impl FnOnce(&mut State)) {
         self.for_session(change);
         self.bridge.wake_by_ref();
     }

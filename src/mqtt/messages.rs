@@ -17,6 +17,7 @@ pub const OFFLINE: &str = "offline";
 pub const HEARTBEAT: Duration = Duration::from_mins(1);
 /// A site tells the broker to send it nothing larger.
 pub const LARGEST_COMMAND: usize = 16 << 10;
+const LARGEST_HEADER: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Message {
@@ -31,6 +32,11 @@ pub struct Message {
 impl Message {
     pub fn new(topic: String, payload: impl Into<String>) -> Self {
         Self { topic, payload: payload.into(), ..Self::default() }
+    }
+
+    /// At most, on the wire.
+    pub fn size(&self) -> usize {
+        self.topic.len() + self.payload.len() + LARGEST_HEADER
     }
 
     pub fn retained(self) -> Self {

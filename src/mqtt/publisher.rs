@@ -35,8 +35,9 @@ pub struct Publisher {
     /// What the fingerprint and Home Assistant's devices were made from.
     loaded: Option<Arc<LoadedSite>>,
     fingerprint: String,
-    /// What the site's files call for, and what the broker may have.
+    /// What the site's files call for.
     wanted: Topics,
+    /// What the broker may have: those, and any whose removal has not arrived.
     published: Topics,
     failed: BTreeMap<String, Timestamp>,
     /// When the last few connections were lost, newest first.

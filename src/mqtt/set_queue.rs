@@ -8,6 +8,7 @@ use std::time::Duration;
 use serde_json::{Map, Value};
 
 use crate::diagnostic::Problem;
+use crate::protocol::Setting;
 use crate::records::{MQTT, Outcome};
 use crate::runner::{Refusal, Run, Runner};
 use crate::script::Trigger;
@@ -16,6 +17,7 @@ use crate::site::Target;
 use crate::time::MonoTime;
 
 const MOST_WAITING: usize = 1000;
+const LONGEST_VALUE: usize = 200;
 /// Half of the runs that may be started by hand, so that the page still works.
 const MOST_RUNNING: usize = 16;
 /// Longer than a projector takes to warm up.
@@ -43,9 +45,16 @@ impl SetQueue {
         payload: &str,
         lifetime: Option<Duration>,
     ) -> Result<(), Problem> {
-        let displays = runner.site().resolve_each(&Target::Name(target.clone()))?;
-        // Of a slider's many values only the last matters, but every key press does.
-        if displays.iter().filter_map(|display| display.profile.setting(&setting)).all(|setting| setting.repeatable)
+        if payload.len() + setting.len() > LONGEST_VALUE {
+            return Err(Problem::new(format!("a setting and its value may have at most {LONGEST_VALUE} bytes")));
+        }
+        let (displays, value) = (runner.site().resolve_each(&Target::Name(target.clone()))?, value(payload.trim()));
+        // Of a slider's many values only the last good one matters, but every key press does.
+        let replaces = |setting: &Arc<Setting>| {
+            setting.repeatable
+                && serde_json::from_value(value.clone()).is_ok_and(|value| setting.as_read(&value).is_some())
+        };
+        if displays.iter().filter_map(|display| display.profile.setting(&setting)).all(replaces)
             && let Some(last) = self.waiting.iter().rposition(|change| change.target == target)
             && self.waiting[last].setting == setting
         {
@@ -57,7 +66,7 @@ impl SetQueue {
         self.waiting.push_back(Change {
             target,
             setting,
-            value: value(payload.trim()),
+            value,
             displays: displays.iter().map(|display| display.name.clone()).collect(),
             expires: runner.clock.mono() + lifetime.map_or(LONGEST_WAIT, |lifetime| lifetime.min(LONGEST_WAIT)),
         });

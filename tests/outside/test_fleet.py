@@ -97,6 +97,14 @@ class OpenBroker(FleetCase):
         self.assertEqual(seen.json("wallscript/a/displays/left")["input"], "hdmi2")
         self.assertIn(f"Connected to {self.url}", self.wallscript("status", *site).stdout)
 
+    def test_a_message_over_the_brokers_limit_does_not_keep_the_site_offline(self):
+        self.broker.kill()
+        self.broker.wait()
+        self.start_broker("listener 8883\nallow_anonymous true\nmax_packet_size 800\n")
+        self.site("a", "home_assistant = true")
+        self.wait_online(self.observer(), "a")
+        self.until("the warning", lambda: "it takes no message over 800 bytes" in self.log("a"))
+
     def test_the_table_can_be_added_renamed_and_removed_while_the_site_runs(self):
         site_file = self.folder / "a/wallscript.toml"
         site_file.parent.mkdir()

@@ -20,6 +20,7 @@ use crate::text;
 const PASSWORD_VARIABLE: &str = "WALLSCRIPT_MQTT_PASSWORD";
 const LARGEST_FILE: u64 = 4 << 20;
 const MOST_NOTES: usize = 4;
+const LONGEST_CELL: usize = 500;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -106,7 +107,7 @@ pub fn fleet(options: &Options, Arguments { command, connection, json }: Argumen
     if !sites.all && sites.only.is_empty() && sites.tag.is_empty() {
         return Err(Problem::new("no sites are chosen").help("give --only SITE, --tag TAG or --all").into());
     }
-    order(&access, &sites.selection(), &Order { action, script, args: arguments.into_iter().collect(), wait }, json)
+    send(&access, &sites.selection(), &Order { action, script, args: arguments.into_iter().collect(), wait }, json)
 }
 
 impl Connection {
@@ -140,7 +141,7 @@ impl Sites {
 }
 
 fn status(access: &BrokerAccess, selection: &Selection, json: bool) -> CommandResult {
-    let sites = some(fleet::survey(access, selection), selection)?;
+    let sites = fleet::survey(access, selection).map_err(CommandError::failed)?;
     let offline = sites.iter().filter(|site| !site.online).count();
     if json {
         sites.iter().for_each(text::print_json);
@@ -186,12 +187,12 @@ fn status_row(report: &SiteReport) -> [String; 8] {
         .map(String::from)
 }
 
-fn order(access: &BrokerAccess, selection: &Selection, order: &Order, json: bool) -> CommandResult {
+fn send(access: &BrokerAccess, selection: &Selection, order: &Order, json: bool) -> CommandResult {
     let mut terminal = Terminal::new();
     let progress = |done, total| terminal.show(Output::Progress { label: "Sites finished".to_owned(), done, total });
     let outcomes = fleet::command(access, selection, order, progress);
     terminal.clear_bar();
-    let outcomes = some(outcomes, selection)?;
+    let outcomes = outcomes.map_err(CommandError::failed)?;
     if json {
         outcomes.iter().for_each(text::print_json);
     } else {
@@ -204,28 +205,19 @@ fn order(access: &BrokerAccess, selection: &Selection, order: &Order, json: bool
     Ok(if outcomes.iter().all(|site| site.outcome == Verdict::Ok) { Exit::Done } else { Exit::Failed })
 }
 
-fn outcome_row(SiteOutcome { site, outcome, detail, output }: &SiteOutcome) -> [String; 3] {
+fn outcome_row(SiteOutcome { site, outcome, detail, output, .. }: &SiteOutcome) -> [String; 3] {
     let detail = output.last().filter(|_| detail.is_empty()).unwrap_or(detail);
     [site, outcome.words(), detail].map(String::from)
-}
-
-/// No sites at all is a failure, or a wrong login would look like a healthy fleet.
-fn some<T>(sites: Result<Vec<T>, Problem>, selection: &Selection) -> Result<Vec<T>, CommandError> {
-    let none = || {
-        match &selection.tags[..] {
-        [] => Problem::new("the broker shows no sites")
-            .help("if it has just started, wait 30 s; else check each site's [mqtt], and that this login may read wallscript/#"),
-        tags => Problem::new(format!("no site has the tag {}", tags.join(" or ")))
-            .help("`wallscript fleet status` lists the tags"),
-    }
-    };
-    sites.and_then(|sites| if sites.is_empty() { Err(none()) } else { Ok(sites) }).map_err(CommandError::failed)
 }
 
 /// The cells come from other computers, so they are kept from steering the terminal.
 fn print_table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) {
     let cell = |(column, cell): (usize, &String)| {
-        if cell.is_empty() && column < N - 1 { "-".to_owned() } else { text::one_line(cell) }
+        if cell.is_empty() && column < N - 1 {
+            "-".to_owned()
+        } else {
+            text::one_line(&text::shorten(cell, LONGEST_CELL))
+        }
     };
     let rows = std::iter::once(header.map(String::from)).chain(rows);
     text::print_line(text::table(&rows.map(|row| row.iter().enumerate().map(cell).collect()).collect::<Vec<_>>()));

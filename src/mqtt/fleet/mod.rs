@@ -9,7 +9,7 @@ use std::time::Duration;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use indexmap::IndexMap;
 use tokio::sync::Notify;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::client::{Client, Identity, MOST_IN_FLIGHT, Purpose, Refused, connected, runtime};
 use super::messages::{Action, LARGEST_COMMAND, Message, Request, json};
@@ -22,12 +22,12 @@ pub use roster::{Roster, Selection, SiteReport};
 use tally::REQUEST_LIFETIME;
 pub use tally::{SiteOutcome, Tally, Verdict};
 
-/// Nothing says that a broker has sent all its retained messages, so a pause has to.
+/// A broker does not mark the end of its retained messages, so this long without one is taken for the end.
 const PAUSE_AFTER_RETAINED: Duration = Duration::from_millis(250);
-const LOOK_INTERVAL: Duration = Duration::from_millis(50);
-const LARGEST_STATUS: usize = 4 << 20;
-/// For the topic and the headers.
-const MESSAGE_OVERHEAD: usize = 512;
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
+const LARGEST_STATUS: usize = 1 << 20;
+/// Room for a site's name in a topic.
+const LONGEST_NAME: usize = 256;
 
 pub struct Order {
     pub action: Action,
@@ -49,7 +49,7 @@ struct Heard {
 pub fn survey(access: &BrokerAccess, selection: &Selection) -> Result<Vec<SiteReport>, Problem> {
     let heard = Heard::new();
     heard.listen(access, async |_| Ok(()))?;
-    Ok(heard.roster.take().select(selection, heard.clock.now()))
+    heard.select(selection)
 }
 
 /// Worst first. `progress` is told how many of the sites that were asked have an outcome, and how many were asked.
@@ -60,38 +60,41 @@ pub fn command(
     mut progress: impl FnMut(usize, usize),
 ) -> Result<Vec<SiteOutcome>, Problem> {
     let (id, heard) = (random_id()?, Heard::new());
-    let clock = &heard.clock;
     let request = |site: &str| {
         let (id, script, args) = (id.clone(), order.script.clone(), order.args.clone());
-        let request = Request { id, expires: clock.now() + REQUEST_LIFETIME, action: order.action, script, args };
+        let request = Request { id, expires: heard.clock.now() + REQUEST_LIFETIME, action: order.action, script, args };
         Message { lifetime: Some(REQUEST_LIFETIME), ..Message::new(Topic::Request.of(site), json(&request)) }
     };
-    if request("").payload.len() + MESSAGE_OVERHEAD > LARGEST_COMMAND {
+    if request("").size() + LONGEST_NAME > LARGEST_COMMAND {
         let problem = Problem::new(format!("the request is larger than the limit of {} KiB", LARGEST_COMMAND >> 10));
         return Err(problem.help("put the text in a file that the script reads"));
     }
     let ended = heard.listen(access, async |client| {
-        let sites = heard.roster.borrow().select(selection, clock.now());
+        let sites = match heard.select(selection) {
+            Ok(sites) => sites,
+            Err(problem) => return Ok(Some(problem)),
+        };
         heard.tally.replace(Tally::new(&id, &sites, order.wait));
-        let send = async |site: String| {
-            heard.tally.borrow_mut().note_sent(&site, clock.mono());
-            if let Err(Refused(reason)) = client.publish(&request(&site)).await? {
-                heard.tally.borrow_mut().note_not_sent(&site, &reason);
+        let online: Vec<_> = sites.iter().filter(|site| site.online).map(|site| site.site.as_str()).collect();
+        let send = async |site: &&str| {
+            heard.tally.borrow_mut().note_sent(site, heard.clock.mono());
+            if let Err(Refused(reason)) = client.publish(&request(site)).await? {
+                heard.tally.borrow_mut().note_not_sent(site, &reason);
             }
             Ok::<_, Problem>(())
         };
-        let online = sites.into_iter().filter(|site| site.online).map(|site| site.site);
-        stream::iter(online).map(send).buffer_unordered(MOST_IN_FLIGHT).try_collect::<()>().await?;
+        stream::iter(&online).map(send).buffer_unordered(MOST_IN_FLIGHT).try_collect::<()>().await?;
         loop {
-            let (done, asked) = heard.tally.borrow_mut().look(&heard.roster.borrow(), clock.now(), clock.mono());
-            progress(done, asked);
-            if done == asked {
-                return Ok(());
+            let awaited = heard.tally.borrow_mut().expire(heard.clock.mono());
+            progress(online.len() - awaited, online.len());
+            if awaited == 0 {
+                return Ok(None);
             }
-            tokio::time::sleep(LOOK_INTERVAL).await;
+            sleep(PROGRESS_INTERVAL).await;
         }
     });
     match (ended, heard.tally.take()) {
+        (Ok(Some(wrong_selection)), _) => Err(wrong_selection),
         (Err(problem), tally) if tally.is_empty() => Err(problem),
         (ended, tally) => {
             ended.err().inspect(|problem| log::error!("{problem}"));
@@ -104,17 +107,19 @@ impl Heard {
     fn new() -> Self {
         Self { clock: Clock::real(), roster: RefCell::default(), tally: RefCell::default(), retained: Notify::new() }
     }
+
+    fn select(&self, selection: &Selection) -> Result<Vec<SiteReport>, Problem> {
+        self.roster.borrow().select(selection, self.clock.now())
+    }
+
     /// `work` begins once the roster is whole.
-    fn listen(
+    fn listen<T>(
         &self,
         access: &BrokerAccess,
-        work: impl AsyncFnOnce(&Client) -> Result<(), Problem>,
-    ) -> Result<(), Problem> {
-        let identity = Identity {
-            client_id: format!("wallscript-fleet-{}", random_id()?),
-            will: None,
-            largest_message: LARGEST_STATUS,
-        };
+        work: impl AsyncFnOnce(&Client) -> Result<T, Problem>,
+    ) -> Result<T, Problem> {
+        let client_id = format!("wallscript-fleet-{}", random_id()?);
+        let identity = Identity { client_id, will: None, largest_message: LARGEST_STATUS };
         let receive = |message: Message| {
             self.roster.borrow_mut().note(&message);
             self.tally.borrow_mut().note(&message, self.clock.mono());

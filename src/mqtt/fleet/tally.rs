@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::roster::{Roster, SiteReport};
-use crate::mqtt::messages::{Message, Progress, Response};
+use super::roster::SiteReport;
+use crate::mqtt::messages::{Message, ONLINE, Progress, Response};
 use crate::mqtt::topics::Topic;
 use crate::text;
-use crate::time::{MonoTime, Timestamp};
+use crate::time::MonoTime;
 
 /// A site that has not had a request by then must not obey it.
 pub const REQUEST_LIFETIME: Duration = Duration::from_secs(15);
@@ -20,14 +20,7 @@ const GRACE: Duration = Duration::from_secs(3);
 pub struct Tally {
     id: String,
     wait: Duration,
-    sites: BTreeMap<String, Entry>,
-}
-
-struct Entry {
-    outcome: SiteOutcome,
-    /// While an outcome may still come.
-    deadline: Option<MonoTime>,
-    was_asked: bool,
+    sites: BTreeMap<String, SiteOutcome>,
 }
 
 #[derive(Serialize)]
@@ -36,6 +29,9 @@ pub struct SiteOutcome {
     pub outcome: Verdict,
     pub detail: String,
     pub output: Vec<String>,
+    /// While more may be heard.
+    #[serde(skip)]
+    deadline: Option<MonoTime>,
 }
 
 /// Worst first.
@@ -60,58 +56,49 @@ impl Tally {
                 Some(reason) => (Verdict::Offline, format!("not asked: {reason}")),
                 None => (Verdict::NoAnswer, "not asked".to_owned()),
             };
-            let outcome = SiteOutcome { site: site.clone(), outcome, detail, output: Vec::new() };
-            (site.clone(), Entry { outcome, deadline: None, was_asked: false })
+            (site.clone(), SiteOutcome { site: site.clone(), outcome, detail, output: Vec::new(), deadline: None })
         };
         Self { id: id.to_owned(), wait, sites: sites.iter().map(entry).collect() }
     }
 
     pub fn note_sent(&mut self, site: &str, now: MonoTime) {
-        if let Some(entry) = self.sites.get_mut(site) {
-            (entry.deadline, entry.was_asked) = (Some(now + REQUEST_LIFETIME + GRACE), true);
+        if let Some(site) = self.sites.get_mut(site) {
+            site.deadline = Some(now + REQUEST_LIFETIME + GRACE);
         }
     }
 
     pub fn note_not_sent(&mut self, site: &str, reason: &str) {
-        if let Some(entry) = self.sites.get_mut(site) {
-            entry.end(Verdict::Refused, format!("the broker would not take the request ({reason})"));
+        if let Some(site) = self.sites.get_mut(site) {
+            site.end(Verdict::Refused, &format!("the broker would not take the request ({reason})"));
         }
     }
 
     pub fn note(&mut self, message: &Message, now: MonoTime) {
-        let Some((site, Topic::Response)) = Topic::parse(&message.topic) else { return };
-        let Some(entry) = self.sites.get_mut(site).filter(|entry| entry.deadline.is_some()) else { return };
-        let response = serde_json::from_str::<Response>(&message.payload).ok();
-        let Some(response) = response.filter(|response| response.id.as_ref() == Some(&self.id)) else { return };
-        entry.outcome.output = response.output;
-        let verdict = match response.outcome {
-            Progress::Started => {
-                return (entry.outcome.outcome, entry.deadline) = (Verdict::Unfinished, Some(now + self.wait));
+        let Some((name, topic)) = Topic::parse(&message.topic) else { return };
+        let Some(site) = self.sites.get_mut(name).filter(|site| site.deadline.is_some()) else { return };
+        match (topic, serde_json::from_str::<Response>(&message.payload)) {
+            (Topic::Online, _) if message.payload != ONLINE && site.outcome == Verdict::Unfinished => {
+                site.end(Verdict::Unfinished, "it began, and then the site went offline");
             }
-            Progress::Refused => Verdict::Refused,
-            Progress::Ok => Verdict::Ok,
-            Progress::Failed => Verdict::Failed,
-            Progress::Stopped => Verdict::Stopped,
-        };
-        entry.end(verdict, response.detail);
+            (Topic::Response, Ok(Response { id: Some(id), outcome, detail, output })) if id == self.id => {
+                site.end(outcome.into(), &detail);
+                site.output = output;
+                site.deadline = (outcome == Progress::Started).then_some(now + self.wait);
+            }
+            _ => {}
+        }
     }
 
-    /// Gives up on the sites that are too late. It says how many of those asked have an outcome, and how many were asked.
-    pub fn look(&mut self, roster: &Roster, time: Timestamp, now: MonoTime) -> (usize, usize) {
-        for (site, entry) in &mut self.sites {
-            let Some(is_late) = entry.deadline.map(|deadline| now >= deadline) else { continue };
-            let detail = match entry.outcome.outcome {
-                Verdict::NoAnswer if is_late => "the request has expired, so it will not run later".to_owned(),
-                Verdict::Unfinished if is_late => format!("still running after {}", text::format_duration(self.wait)),
-                Verdict::Unfinished if roster.why_offline(site, time).is_some() => {
-                    "it began, and then the site went offline".to_owned()
-                }
-                _ => continue,
+    /// Gives up on the sites that are too late, and says how many are still waited for.
+    pub fn expire(&mut self, now: MonoTime) -> usize {
+        for site in self.sites.values_mut().filter(|site| site.deadline.is_some_and(|deadline| now >= deadline)) {
+            let detail = match site.outcome {
+                Verdict::Unfinished => &format!("still running after {}", text::format_duration(self.wait)),
+                _ => "the request has expired, so it will not run later",
             };
-            entry.end(entry.outcome.outcome, detail);
+            site.end(site.outcome, detail);
         }
-        let asked = || self.sites.values().filter(|entry| entry.was_asked);
-        (asked().filter(|entry| entry.deadline.is_none()).count(), asked().count())
+        self.sites.values().filter(|site| site.deadline.is_some()).count()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -120,21 +107,30 @@ impl Tally {
 
     /// Worst first. Only the loss of the broker leaves a site still being waited for.
     pub fn outcomes(self) -> Vec<SiteOutcome> {
-        let settled = |mut entry: Entry| {
-            if entry.deadline.is_some() {
-                entry.end(entry.outcome.outcome, "the broker was lost before its outcome was heard".to_owned());
-            }
-            entry.outcome
-        };
-        let mut outcomes: Vec<_> = self.sites.into_values().map(settled).collect();
-        outcomes.sort_by_key(|site| site.outcome);
-        outcomes
+        let mut sites = Vec::from_iter(self.sites.into_values());
+        for site in sites.iter_mut().filter(|site| site.deadline.is_some()) {
+            site.end(site.outcome, "it may have run: the broker was lost before its outcome was heard");
+        }
+        sites.sort_by_key(|site| site.outcome);
+        sites
     }
 }
 
-impl Entry {
-    fn end(&mut self, verdict: Verdict, detail: String) {
-        (self.outcome.outcome, self.outcome.detail, self.deadline) = (verdict, detail, None);
+impl SiteOutcome {
+    fn end(&mut self, outcome: Verdict, detail: &str) {
+        (self.outcome, self.detail, self.deadline) = (outcome, detail.to_owned(), None);
+    }
+}
+
+impl From<Progress> for Verdict {
+    fn from(progress: Progress) -> Self {
+        match progress {
+            Progress::Refused => Self::Refused,
+            Progress::Started => Self::Unfinished,
+            Progress::Ok => Self::Ok,
+            Progress::Failed => Self::Failed,
+            Progress::Stopped => Self::Stopped,
+        }
     }
 }
 

@@ -145,7 +145,9 @@ fn a_burst_ends_on_its_last_value_and_a_dead_display_delays_only_its_own() {
     (0..100).for_each(|_| mailbox.receive(brief.clone()));
     (0..3).for_each(|_| mailbox.receive(Message { topic: brief.topic.replace("volume", "key"), ..brief.clone() }));
     (0..=100).for_each(|volume| mailbox.receive(message("displays/left/set/volume", &volume.to_string())));
+    mailbox.receive(message("displays/left/set/volume", "loud"));
     shop.wait(5);
+    assert_eq!(shop.take("response").len(), 1);
     assert_eq!(shop.json("displays/left")["volume"], 100);
     shop.wait(60);
     let refusals: Vec<_> = shop.take("response").iter().map(|response| response["detail"].clone()).collect();

@@ -159,7 +159,7 @@ fn measuring_writes_nothing_and_judges_and_going_back_works() {
     let settings = venue.settings();
     let report = venue.run(&measuring);
     assert!(
-        report.failures[0].text.contains("did not come within") && report.files.len() == 2,
+        report.failures[0].text.contains("outside the tolerance") && report.files.len() == 2,
         "{:?}",
         report.failures
     );

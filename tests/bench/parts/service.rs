@@ -115,13 +115,14 @@ pub fn save_to_live() -> String {
 pub fn large_status() -> String {
     let (site, _simulators) = venue(100, 10, &["--standby"]);
     site.write("wallscript.toml", site.read("wallscript.toml").unwrap() + "hours.venue = ['24/7']");
+    // Half of the displays follow a script, and half follow the hours, and so are dark.
     for n in 0..1000 {
-        let display = format!("d{}-{}", n / 10, n % 10 + 1);
+        let display = format!("d{}-{}", n / 10, n % 5 + 1);
         site.write(&format!("job-{n}.rhai"), format!("schedule(\"0 3 1 2 *\"); power({display:?}, on);"));
     }
     let service = site.serve(&[]);
     let status = || service.call("GET /api/status", &[], "");
-    wait_for("the polls", || (status().json()["faults"].as_array()?.len() == 1000).then_some(()));
+    wait_for("the polls", || (status().json()["faults"].as_array()?.len() == 500).then_some(()));
     let times: Vec<f64> = (0..200).map(|_| milliseconds(status)).collect();
     format!("median {:.1} ms, worst {:.1} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
 }
