@@ -163,6 +163,8 @@ fn options(access: &BrokerAccess, identity: Identity) -> Result<MqttOptions, Pro
     network.set_tcp_nodelay(true);
     options.set_network_options(network).set_connect_timeout(LONGEST_SILENCE).set_keep_alive(KEEP_ALIVE_SECONDS);
     options.set_clean_start(true).set_max_packet_size(identity.largest_message.try_into().ok());
+    // The library sets memory aside for each, and its default takes 30 MiB.
+    options.set_outgoing_inflight_upper_limit(MOST_IN_FLIGHT as u16);
     if let Some(Message { topic, payload, is_retained, .. }) = identity.will {
         options.set_last_will(LastWill::new(topic, payload, QoS::AtLeastOnce, is_retained, None));
     }

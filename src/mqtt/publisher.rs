@@ -86,7 +86,9 @@ impl Publisher {
     pub fn wants(event: &Event) -> bool {
         !matches!(
             event,
-            Event::Display(DisplayEvent::Exchange { .. } | DisplayEvent::Written { .. }) | Event::RunOutput { .. }
+            Event::Display(DisplayEvent::Exchange { .. } | DisplayEvent::Written { .. })
+                | Event::RunStarted { .. }
+                | Event::RunOutput { .. }
         )
     }
 
