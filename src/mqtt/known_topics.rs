@@ -1,0 +1,71 @@
+//! The retained topics of displays and devices that a broker may have. They are stored, since a display can be removed
+//! while the service is stopped.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::discovery::Platforms;
+use crate::store::Store;
+
+const FILE: &str = "mqtt-topics.json";
+
+/// A device's topic comes with its components.
+pub type Topics = BTreeMap<String, Platforms>;
+
+pub struct KnownTopics {
+    state: Store,
+    /// What the site's files call for.
+    wanted: Topics,
+    /// Those, and any whose removal has not arrived.
+    stored: Stored,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Stored {
+    site: String,
+    topics: Topics,
+}
+
+impl KnownTopics {
+    pub fn open(state: Store, site: &str) -> Self {
+        // A state folder that was copied from another site must not remove that site's topics.
+        let stored = state.load_or_default(FILE).ok().filter(|stored: &Stored| stored.site == site);
+        let stored = stored.unwrap_or_else(|| Stored { site: site.to_owned(), topics: Topics::new() });
+        Self { state, wanted: stored.topics.clone(), stored }
+    }
+
+    pub fn want(&mut self, wanted: Topics) {
+        let mut all = self.all().clone();
+        for (topic, platforms) in &wanted {
+            all.entry(topic.clone()).or_default().extend(platforms.clone());
+        }
+        self.wanted = wanted;
+        self.store(all);
+    }
+
+    pub fn all(&self) -> &Topics {
+        &self.stored.topics
+    }
+
+    pub fn is_wanted(&self, topic: &str) -> bool {
+        self.wanted.contains_key(topic)
+    }
+
+    pub fn has_removals(&self) -> bool {
+        *self.all() != self.wanted
+    }
+
+    pub fn forget_removals(&mut self) {
+        self.store(self.wanted.clone());
+    }
+
+    fn store(&mut self, topics: Topics) {
+        if topics != self.stored.topics {
+            self.stored.topics = topics;
+            if let Err(problem) = self.state.save(FILE, &self.stored) {
+                log::warn!("a display that is removed may stay on the broker: {problem}");
+            }
+        }
+    }
+}
