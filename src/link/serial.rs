@@ -8,6 +8,7 @@ use serialport::{ErrorKind, SerialPort, SerialPortType};
 
 use super::transport::{LISTENING_SLICE, Transport, received};
 use crate::diagnostic::Problem;
+use crate::time::Clock;
 
 #[cfg(unix)]
 type NativePort = serialport::TTYPort;
@@ -15,17 +16,31 @@ type NativePort = serialport::TTYPort;
 type NativePort = serialport::COMPort;
 
 const SEND_TIMEOUT: Duration = Duration::from_secs(1);
+const WAIT_WHILE_BUSY: Duration = Duration::from_secs(1);
+const BETWEEN_TRIES: Duration = Duration::from_millis(25);
 
 pub struct Serial(NativePort);
 
 pub fn open(path: &str, baud: u32) -> Result<Serial, Problem> {
-    let mut port = serialport::new(path, baud).open_native().map_err(|error| explain(path, &error))?;
+    let opened = when_free(&Clock::real(), || serialport::new(path, baud).open_native());
+    let mut port = opened.map_err(|error| explain(path, &error))?;
     // Some converters take their power from these lines, and Windows leaves them low. A pseudo-terminal has neither.
     let _ = port.write_data_terminal_ready(true);
     let _ = port.write_request_to_send(true);
     #[cfg(unix)]
     let port = spare_pseudo_terminal(port, path);
     Ok(Serial(port))
+}
+
+/// A link closes its port a moment after it is dropped, so the next link on that port can find it busy.
+fn when_free<T>(clock: &Clock, mut open: impl FnMut() -> serialport::Result<T>) -> serialport::Result<T> {
+    let deadline = clock.mono() + WAIT_WHILE_BUSY;
+    loop {
+        match open() {
+            Err(error) if error.kind() == ErrorKind::NoDevice && clock.mono() < deadline => clock.sleep(BETWEEN_TRIES),
+            opened => return opened,
+        }
+    }
 }
 
 /// A pseudo-terminal's exclusive flag outlives a killed process, and would then lock out all but
@@ -118,6 +133,21 @@ fn stable_name(port: &str) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::time::{MonoTime, at};
+
+    #[test]
+    fn only_a_busy_port_is_waited_for_and_only_for_a_second() {
+        let open = |kind, free_after| {
+            let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
+            let elapsed = || clock.mono().since(MonoTime::default()).as_millis();
+            let port = || if elapsed() < free_after { Err(serialport::Error::new(kind, "")) } else { Ok(()) };
+            (when_free(&clock, port).is_ok(), elapsed())
+        };
+        assert_eq!(open(ErrorKind::NoDevice, 0), (true, 0));
+        assert_eq!(open(ErrorKind::NoDevice, 300), (true, 300));
+        assert_eq!(open(ErrorKind::NoDevice, 5000), (false, 1000));
+        assert_eq!(open(ErrorKind::Io(io::ErrorKind::NotFound), 300), (false, 0));
+    }
 
     #[test]
     fn no_permission_names_the_dialout_group() {
