@@ -99,6 +99,19 @@ fn site_file_changes_modules_and_deletions_are_picked_up() {
 }
 
 #[test]
+fn a_setting_that_is_added_to_a_profile_needs_no_restart() {
+    let cable = Cable::answering(acknowledge);
+    let profile = "extends = 'lg-signage'\n[settings]\ngamma = { command = 'jg', range = [0, 3] }\n";
+    let site = Site::on(&cable.port, "profile = 'mine.toml'").with("mine.toml", profile);
+    site.write("job.rhai", "on_start(); gamma(1, 2);");
+    let _service = site.serve(&[]);
+    cable.wait_for("jg 01 02\r");
+    site.write("mine.toml", format!("{profile}fan = {{ command = 'jf', range = [0, 9] }}"));
+    site.write("job.rhai", "on_save(); fan(1, 7);");
+    cable.wait_for("jf 01 07\r");
+}
+
+#[test]
 fn a_run_cut_off_by_a_kill_is_in_the_history() {
     let site = Site::on("COM1", "").with("long.rhai", r#"on_start(); print("begun"); wait(60);"#);
     site.serve(&["--simulate"]).wait_for_output("begun");

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, LazyLock};
 
+use parking_lot::Mutex;
 use rhai::{AST, Dynamic, Engine, EvalAltResult, Module, NativeCallContext, Position, Scope};
 
 use super::explain::ScriptError;
@@ -112,7 +113,7 @@ impl Context {
 fn engine(program: &Arc<Program>, added: &[Signature], context: &Arc<Context>) -> Engine {
     let mut engine = bare_engine();
     let shared = [&STANDARD, &OVERRIDES, &BUILT_IN].map(|module| Arc::clone(module));
-    let own = (!added.is_empty()).then(|| module_of(added).into());
+    let own = (!added.is_empty()).then(|| added_module(added));
     shared.into_iter().chain(own).for_each(|module| _ = engine.register_global_module(module));
     engine.set_module_resolver(CheckedModules::new(program));
     engine.set_default_tag(Dynamic::from(Arc::clone(context)));
@@ -161,6 +162,14 @@ static BUILT_IN: LazyLock<Arc<Module>> = LazyLock::new(|| {
     }
     module.into()
 });
+
+/// Nearly every run has the same functions as the last, and building them costs more than a short script does.
+fn added_module(signatures: &[Signature]) -> Arc<Module> {
+    static LAST: Mutex<Option<(Vec<Signature>, Arc<Module>)>> = Mutex::new(None);
+    let mut last = LAST.lock();
+    last.take_if(|(known, _)| known != signatures);
+    Arc::clone(&last.get_or_insert_with(|| (signatures.to_vec(), module_of(signatures).into())).1)
+}
 
 fn module_of(signatures: &[Signature]) -> Module {
     let mut module = Module::new();
