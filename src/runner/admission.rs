@@ -16,7 +16,7 @@ use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Record};
 use crate::script::{
-    Compiled, Ending, INTERRUPT, Isolation, Library, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger, TriggerKind,
+    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger, TriggerKind,
     compile_program,
 };
 use crate::sim::Simulation;
@@ -96,10 +96,8 @@ impl Runner {
         desired.end_expired_holds(clock.now());
         let pool =
             LinkPool::new(clock, wiring, desired, Arc::new(move |event| for_displays.publish(Event::Display(event))));
-        let (sandbox, library) = (sandbox.for_site(&site), Arc::new(Library::of(&site)));
-        let (connections, pattern) = (pool.connect(site)?, Arc::default());
-        let env =
-            Mutex::new(RunEnv { connections, library, sandbox, state, isolation, pattern, has_service, simulation });
+        let (sandbox, connections, pattern) = (sandbox.for_site(&site), pool.connect(site)?, Arc::default());
+        let env = Mutex::new(RunEnv { connections, sandbox, state, isolation, pattern, has_service, simulation });
         // IDs from before a restart must not name new runs.
         let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
         Ok(Arc::new(Self { clock: clock.clone(), events, pool, file_writes: Arc::default(), env, runs }))
@@ -119,9 +117,8 @@ impl Runner {
 
     /// Runs under way keep the site that they began with.
     pub fn change_site(&self, site: Arc<Site>) -> Result<(), Problem> {
-        let (connections, library) = (self.pool.connect(Arc::clone(&site))?, Arc::new(Library::of(&site)));
-        let mut env = self.env.lock();
-        (env.connections, env.library, env.sandbox) = (connections, library, env.sandbox.for_site(&site));
+        let (connections, mut env) = (self.pool.connect(Arc::clone(&site))?, self.env.lock());
+        (env.connections, env.sandbox) = (connections, env.sandbox.for_site(&site));
         drop(env);
         self.events.publish(Event::SiteChanged(site));
         Ok(())

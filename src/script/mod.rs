@@ -23,7 +23,6 @@ mod timed;
 mod tokens;
 mod trigger;
 
-pub use api::Library;
 pub use check::{Compiled, compile_program, power_conflicts, recompile};
 pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
 #[cfg(any(test, fuzzing))]

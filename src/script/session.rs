@@ -6,7 +6,6 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::api::Library;
 use super::changes::Changes;
 use super::host::{Host, Output};
 use super::isolation::Isolation;
@@ -35,7 +34,6 @@ const MOST_PROBLEMS_SHOWN: usize = 1000;
 #[derive(Clone)]
 pub struct RunEnv {
     pub connections: Arc<Connections>,
-    pub library: Arc<Library>,
     pub sandbox: Sandbox,
     pub state: Store,
     pub isolation: Isolation,

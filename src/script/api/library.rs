@@ -1,8 +1,9 @@
 //! Every function, grouped as the reference shows them, and how a call reaches one.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Weak};
 
+use parking_lot::Mutex;
 use rhai::Dynamic;
 
 use super::call::Call;
@@ -116,6 +117,14 @@ pub struct Library(FunctionSet);
 impl Library {
     pub fn of(site: &Site) -> Self {
         Self::with(site.profiles())
+    }
+
+    /// As [`Self::of`], but built only when the site is not the last run's.
+    pub fn shared(site: &Arc<Site>) -> Arc<Self> {
+        static LAST: Mutex<Option<(Weak<Site>, Arc<Library>)>> = Mutex::new(None);
+        let (mut last, wanted) = (LAST.lock(), Arc::downgrade(site));
+        last.take_if(|(known, _)| !known.ptr_eq(&wanted));
+        Arc::clone(&last.get_or_insert_with(|| (wanted, Self::of(site).into())).1)
     }
 
     pub fn with<'a>(profiles: impl IntoIterator<Item = &'a Arc<Profile>>) -> Self {

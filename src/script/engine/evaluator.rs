@@ -9,7 +9,7 @@ use super::explain::ScriptError;
 use super::interpreter::{Caller, Interpreter};
 use super::messages::{Done, FromWorker, Packed, ToWorker};
 use crate::diagnostic::Problem;
-use crate::script::api::Refusal;
+use crate::script::api::{Library, Refusal};
 use crate::script::limits::{LONGEST_BUSY, endless_loop};
 use crate::script::program::{CallSite, Program};
 use crate::script::session::Session;
@@ -37,11 +37,13 @@ enum Place {
 
 struct Calls {
     session: Arc<Session>,
+    library: Arc<Library>,
 }
 
 impl Evaluator {
     pub fn new(session: &Arc<Session>, is_repl: bool) -> Self {
-        let calls = Arc::new(Calls { session: Arc::clone(session) });
+        let calls =
+            Arc::new(Calls { session: Arc::clone(session), library: Library::shared(&session.env.connections.site) });
         Self { calls, is_repl, place: None, variables: Vec::new() }
     }
 
@@ -53,7 +55,7 @@ impl Evaluator {
     /// A line of a REPL may give a value, as it would be written.
     pub fn evaluate(&mut self, program: &Arc<Program>) -> Result<Option<String>, ScriptError> {
         let (calls, is_repl) = (&self.calls, self.is_repl);
-        let (isolation, added) = (&calls.session.env.isolation, calls.session.env.library.added_signatures());
+        let (isolation, added) = (&calls.session.env.isolation, calls.library.added_signatures());
         let here =
             || Place::ThisThread(Box::new(if is_repl { Interpreter::for_repl() } else { Interpreter::default() }));
         // A REPL's later lines may be anything.
@@ -116,7 +118,7 @@ impl Calls {
 
 impl Caller for Calls {
     fn call(&self, site: CallSite, arguments: Vec<Dynamic>) -> Result<Dynamic, Refusal> {
-        self.session.env.library.call(&self.session, site, &arguments)
+        self.library.call(&self.session, site, &arguments)
     }
 
     fn print(&self, text: &str) {

@@ -136,7 +136,6 @@ impl Venue {
         let root = self.folder.path().canonicalize().unwrap();
         RunEnv {
             connections: Arc::clone(&self.connections),
-            library: super::Library::of(&self.connections.site).into(),
             has_service: true,
             isolation: Default::default(),
             pattern: Arc::clone(&self.pattern),
