@@ -69,3 +69,17 @@ impl KnownTopics {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::released_state;
+
+    #[test]
+    fn version_1_topics_open() {
+        let known = KnownTopics::open(released_state(), "museum");
+        assert_eq!(known.all().len(), 7);
+        assert!(known.is_wanted("wallscript/museum/displays/left"));
+        assert_eq!(known.all()["homeassistant/device/museum_400c9855/config"].len(), 9);
+    }
+}

@@ -60,3 +60,17 @@ impl SeenRequests {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::released_state;
+    use crate::time::at;
+
+    #[test]
+    fn version_1_requests_open() {
+        let seen = SeenRequests::open(released_state());
+        assert!(seen.has("a1", at("2026-12-24T20:20:14Z")));
+        assert!(!seen.has("a1", at("2026-12-24T20:20:15Z")));
+    }
+}

@@ -80,3 +80,17 @@ pub fn download_feed(feed: &Feed) -> Result<String, Problem> {
     let text = essentials(&decode_icalendar(bytes, "it")?)?;
     ICalendar::read(&text, &Zone::default()).map(|_| text)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::released_state;
+    use crate::time::at;
+
+    #[test]
+    fn version_1_copies_open() {
+        let copy = FeedCopies::new(released_state()).get("http://127.0.0.1:18701/hall.ics").unwrap();
+        assert_eq!(copy.stored, at("2026-12-24T19:29:56.617753341Z"));
+        assert!(copy.text.contains("SUMMARY:Gala\n"));
+    }
+}

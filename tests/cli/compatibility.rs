@@ -6,9 +6,10 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::support::{Process, Site, wait_for};
+use crate::support::{Feed, Process, Site, Webhook, wait_for};
 
 const VERSION_1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/version-1");
+const VERSION_1_KEEPS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/version-1-keeps");
 
 fn copy(from: &Path, site: &Site, to: &str) {
     for entry in fs::read_dir(from).unwrap().flatten() {
@@ -207,4 +208,66 @@ fn version_1_keeps_and_holds_open() {
     assert_eq!([&displays[0]["held_by"], &displays[1]["kept"]], [&json!("emergency.rhai"), &json!(true)]);
     let released = site.run(&["run", "-e", "release(1); print([read_input(1), read_volume(1), read_rgb_gain(1)])"]);
     assert_eq!(released.ends(0, &[]).out, "[\"hdmi2\", 9, [190, 188, 185]]\n");
+}
+
+/// The stored site, with this test's own servers in place of those that it had, and with no broker.
+fn version_1_keeps(webhook: &Webhook, feed: &Feed) -> (Site, Process) {
+    let site = Site::empty();
+    copy(&Path::new(VERSION_1_KEEPS).join("site"), &site, ".");
+    copy(&Path::new(VERSION_1_KEEPS).join("state"), &site, ".wallscript");
+    let site_file = site.read("wallscript.toml").unwrap();
+    let (site_file, _) = site_file.split_once("[mqtt]").unwrap();
+    let site_file = site_file.replace("http://127.0.0.1:18701/hook", &webhook.url);
+    site.write("wallscript.toml", site_file.replace("http://127.0.0.1:18701/hall.ics", &feed.url));
+    // The service would remove a timeline that is too old.
+    let yesterday = (chrono::Utc::now() - chrono::TimeDelta::days(1)).format("%Y-%m-%d").to_string();
+    for folder in ["changes", "periods"] {
+        let stored = format!(".wallscript/timeline/{folder}/2026-12-24.jsonl");
+        let text = site.read(&stored).unwrap();
+        fs::remove_file(site.path(&stored)).unwrap();
+        site.write(&stored.replace("2026-12-24", &yesterday), text.replace("2026-12-24", &yesterday));
+    }
+    // The timed hold must not have run out.
+    let soon = (chrono::Utc::now() + chrono::TimeDelta::hours(1)).to_rfc3339();
+    let desired = site.read(".wallscript/desired.json").unwrap();
+    site.write(".wallscript/desired.json", desired.replace("2026-12-24T20:30:09.439339087Z", &soon));
+    let (simulator, port) = site.simulator(&["--displays", "3"]);
+    symlink(port, site.path("cable")).unwrap();
+    (site, simulator)
+}
+
+#[test]
+fn version_1_state_with_holds_a_timeline_versions_and_a_waiting_alert_opens_whole() {
+    let webhook = Webhook::start(&[]);
+    let feed = Feed::start("BEGIN:VCALENDAR\r\nEND:VCALENDAR\r\n");
+    let (site, _simulator) = version_1_keeps(&webhook, &feed);
+    // With the boot that wrote it, the opening is not run again over the stored settings.
+    let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    let timetable = site.read(".wallscript/timetable.json").unwrap();
+    site.write(".wallscript/timetable.json", timetable.replace("ec983397-3af7-43e0-84b1-5deb2eb5c456", boot.trim()));
+    let service = site.serve(&[]);
+    let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "").json();
+
+    assert_eq!(webhook.texts(1)[0], "The projector room is hot");
+
+    let status = get("status");
+    let displays = status["displays"].as_array().unwrap();
+    let states: Vec<Value> = displays.iter().map(|display| json!([display["kept"], display["held_by"]])).collect();
+    assert_eq!(states, [json!([true, "emergency.rhai"]), json!([true, null]), json!([false, "advert.rhai"])]);
+
+    let versions = get("scripts/quiet.rhai/versions");
+    assert_eq!(versions[0]["text"], "volume(\"all\", 7);\n");
+    assert_eq!(versions[1]["text"], "volume(\"all\", 5);\n");
+
+    let timeline = get("displays/left/timeline").to_string();
+    assert!(timeline.contains("Volume set to 80 by emergency.rhai (run by hand)"), "{timeline}");
+    assert_eq!(get("history?script=advert.rhai")[0]["outcome"], "ok");
+
+    // What was asked for during the holds is sent when they end.
+    let code = r#"release("all"); for name in ["left", "right"] { print([read_input(name), read_volume(name)]) }"#;
+    let released = site.run(&["run", "-e", code]).ends(0, &[]);
+    assert_eq!(released.out, "[\"hdmi1\", 7]\n[\"hdmi1\", 7]\n");
+
+    let log = service.stop().err;
+    assert!(!log.contains("damaged"), "{log}");
 }
