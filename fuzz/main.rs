@@ -7,7 +7,10 @@ use wallscript::fuzz::{TARGETS, Target};
 
 static TARGET: LazyLock<Target> = LazyLock::new(|| {
     let wanted = std::env::var("TARGET").expect("TARGET is not set");
-    let (name, target, start) = TARGETS.into_iter().find(|(name, ..)| *name == wanted).expect("no such target");
+    let (name, target, start) = TARGETS
+        .into_iter()
+        .find(|(name, ..)| *name == wanted)
+        .expect("no such target");
     std::fs::write(format!("corpus/{name}/start"), start).expect("cannot write to the corpus");
     target
 });

@@ -20,19 +20,33 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: bounded(message.into()), hint: None, help: None, terminal_help: None }
+        Self {
+            message: bounded(message.into()),
+            hint: None,
+            help: None,
+            terminal_help: None,
+        }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
-        Self { hint: Some(bounded(hint.into())), ..self }
+        Self {
+            hint: Some(bounded(hint.into())),
+            ..self
+        }
     }
 
     pub fn help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(bounded(help.into())), ..self }
+        Self {
+            help: Some(bounded(help.into())),
+            ..self
+        }
     }
 
     pub fn terminal_help(self, help: impl Into<String>) -> Self {
-        Self { terminal_help: Some(bounded(help.into())), ..self }
+        Self {
+            terminal_help: Some(bounded(help.into())),
+            ..self
+        }
     }
 
     fn fullest_help(&self) -> Option<&String> {
@@ -41,11 +55,17 @@ impl Problem {
 
     /// The same problem and remedy, with words before its message.
     pub fn prefixed(self, words: impl fmt::Display) -> Self {
-        Self { message: format!("{words}{}", self.message), ..self }
+        Self {
+            message: format!("{words}{}", self.message),
+            ..self
+        }
     }
 
     pub fn at(self, source: &Arc<Source>, span: Range<usize>) -> Diagnostic {
-        Diagnostic { place: Some(Place::new(source, span)), ..self.into() }
+        Diagnostic {
+            place: Some(Place::new(source, span)),
+            ..self.into()
+        }
     }
 }
 
@@ -65,7 +85,10 @@ fn bounded(text: String) -> String {
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)?;
-        self.hint.iter().chain(self.fullest_help()).try_for_each(|remedy| write!(f, "; {remedy}"))
+        self.hint
+            .iter()
+            .chain(self.fullest_help())
+            .try_for_each(|remedy| write!(f, "; {remedy}"))
     }
 }
 
@@ -78,7 +101,10 @@ pub struct Source {
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into() })
+        Arc::new(Self {
+            name: name.into(),
+            text: text.into(),
+        })
     }
 }
 
@@ -93,7 +119,10 @@ impl Place {
     pub fn new(source: &Arc<Source>, span: Range<usize>) -> Self {
         let start = source.text.floor_char_boundary(span.start);
         let end = source.text.floor_char_boundary(span.end).max(start);
-        Self { source: Arc::clone(source), span: start..end }
+        Self {
+            source: Arc::clone(source),
+            span: start..end,
+        }
     }
 
     pub fn starts_in(&self, source: &Arc<Source>, span: &Range<usize>) -> bool {
@@ -101,13 +130,19 @@ impl Place {
     }
 
     pub fn rest_of_line(&self) -> &str {
-        self.source.text[self.span.end..].lines().next().unwrap_or_default()
+        self.source.text[self.span.end..]
+            .lines()
+            .next()
+            .unwrap_or_default()
     }
 
     pub fn line_and_column(&self) -> (usize, usize) {
         let before = &self.source.text[..self.span.start];
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+        (
+            before.matches('\n').count() + 1,
+            before[line_start..].chars().count() + 1,
+        )
     }
 }
 
@@ -127,13 +162,20 @@ pub struct Diagnostic {
 
 impl From<Problem> for Diagnostic {
     fn from(problem: Problem) -> Self {
-        Self { severity: Severity::Error, problem: Box::new(problem), place: None }
+        Self {
+            severity: Severity::Error,
+            problem: Box::new(problem),
+            place: None,
+        }
     }
 }
 
 impl Diagnostic {
     pub fn warning(self) -> Self {
-        Self { severity: Severity::Warning, ..self }
+        Self {
+            severity: Severity::Warning,
+            ..self
+        }
     }
 
     pub fn is_error(&self) -> bool {
@@ -144,7 +186,11 @@ impl Diagnostic {
     pub fn summary(&self) -> String {
         let message = &self.problem.message;
         match &self.place {
-            Some(place) => format!("{message} ({} line {})", place.source.name, place.line_and_column().0),
+            Some(place) => format!(
+                "{message} ({} line {})",
+                place.source.name,
+                place.line_and_column().0
+            ),
             None => message.clone(),
         }
     }
@@ -152,15 +198,29 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let level = if self.is_error() { Level::ERROR } else { Level::WARNING };
+        let level = if self.is_error() {
+            Level::ERROR
+        } else {
+            Level::WARNING
+        };
         let (Problem { message, hint, .. }, help) = (&*self.problem, self.problem.fullest_help());
         let mut group = Group::with_title(level.primary_title(message));
         if let Some(Place { source, span }) = &self.place {
-            let mark = AnnotationKind::Primary.span(span.clone()).label(hint.as_deref());
-            group = group.element(Snippet::source(&source.text).path(&source.name).annotation(mark));
+            let mark = AnnotationKind::Primary
+                .span(span.clone())
+                .label(hint.as_deref());
+            group = group.element(
+                Snippet::source(&source.text)
+                    .path(&source.name)
+                    .annotation(mark),
+            );
         }
         let unplaced_hint = hint.iter().filter(|_| self.place.is_none());
-        group = group.elements(unplaced_hint.chain(help).map(|help| Level::HELP.message(help)));
+        group = group.elements(
+            unplaced_hint
+                .chain(help)
+                .map(|help| Level::HELP.message(help)),
+        );
         f.write_str(&Renderer::plain().render(&[group]))
     }
 }
@@ -190,7 +250,8 @@ impl Diagnostics {
     /// Into reading order, file by file, each finding once.
     pub fn sort(&mut self) {
         let key = |place: &Place| (place.source.name.clone(), place.span.start);
-        self.0.sort_by_cached_key(|diagnostic| diagnostic.place.as_ref().map(key));
+        self.0
+            .sort_by_cached_key(|diagnostic| diagnostic.place.as_ref().map(key));
         self.0.dedup();
     }
 
@@ -233,14 +294,26 @@ pub struct Finding {
 
 impl From<&Diagnostic> for Finding {
     fn from(diagnostic: &Diagnostic) -> Self {
-        let Problem { message, hint, help, .. } = &*diagnostic.problem;
+        let Problem {
+            message,
+            hint,
+            help,
+            ..
+        } = &*diagnostic.problem;
         let remedies: Vec<&str> = hint.iter().chain(help).map(String::as_str).collect();
-        let (line, column) = diagnostic.place.as_ref().map(Place::line_and_column).unzip();
+        let (line, column) = diagnostic
+            .place
+            .as_ref()
+            .map(Place::line_and_column)
+            .unzip();
         Self {
             severity: diagnostic.severity,
             message: message.clone(),
             help: (!remedies.is_empty()).then(|| remedies.join(" — ")),
-            file: diagnostic.place.as_ref().map(|place| place.source.name.clone()),
+            file: diagnostic
+                .place
+                .as_ref()
+                .map(|place| place.source.name.clone()),
             line,
             column,
             rendered: diagnostic.to_string(),

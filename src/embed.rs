@@ -76,10 +76,16 @@ impl Site {
         self.run_text("(code)", code)
     }
 
-    #[expect(clippy::disallowed_methods, reason = "an embedded site runs in real time")]
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "an embedded site runs in real time"
+    )]
     fn run_text(&self, name: &str, text: &str) -> Result<Report, Error> {
         let request = RunRequest {
-            source: RunSource::Script { name: name.to_owned(), text: text.to_owned() },
+            source: RunSource::Script {
+                name: name.to_owned(),
+                text: text.to_owned(),
+            },
             options: RunOptions::default(),
         };
         // The caller's stack may be too small to compile on.
@@ -89,7 +95,9 @@ impl Site {
                 .spawn_scoped(scope, || self.0.runner.request(request));
             thread.ok()?.join().ok()
         });
-        let run = started.ok_or_else(|| error(Problem::new("cannot start a thread for the script")))?.map_err(error)?;
+        let run = started
+            .ok_or_else(|| error(Problem::new("cannot start a thread for the script")))?
+            .map_err(error)?;
         let mut output = Vec::new();
         let report = run.follow(|event| match event {
             Output::Print { text } => output.push(text),
@@ -99,8 +107,16 @@ impl Site {
             Output::Note { .. } | Output::Trace { .. } | Output::Progress { .. } => {}
         });
         self.0.recorder.flush();
-        let failures = report.failures.into_iter().map(|reason| reason.text).collect();
-        Ok(Report { succeeded: report.ending == Ending::Ok, output, failures })
+        let failures = report
+            .failures
+            .into_iter()
+            .map(|reason| reason.text)
+            .collect();
+        Ok(Report {
+            succeeded: report.ending == Ending::Ok,
+            output,
+            failures,
+        })
     }
 }
 

@@ -2,13 +2,18 @@
 
 /// Acts on the file of this name in the folder `WALLSCRIPT_FAILPOINTS`: `panic` once, or `hang` while it is there.
 #[cfg(debug_assertions)]
-#[expect(clippy::disallowed_methods, reason = "a hang must not look like a wait")]
+#[expect(
+    clippy::disallowed_methods,
+    reason = "a hang must not look like a wait"
+)]
 pub fn check(name: &str) {
     use std::{fs, path::PathBuf, sync::LazyLock, thread, time::Duration};
 
     static FOLDER: LazyLock<Option<PathBuf>> =
         LazyLock::new(|| std::env::var_os("WALLSCRIPT_FAILPOINTS").map(Into::into));
-    let Some(path) = FOLDER.as_ref().map(|folder| folder.join(name)) else { return };
+    let Some(path) = FOLDER.as_ref().map(|folder| folder.join(name)) else {
+        return;
+    };
     while let Ok(action) = fs::read_to_string(&path) {
         if action == "panic" && fs::remove_file(&path).is_ok() {
             panic!("failpoint {name}");

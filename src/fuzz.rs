@@ -21,25 +21,44 @@ pub const TARGETS: [(&str, Target, &[u8]); 5] = [
     ("messages", script::read_any_message, b"\0\x01a\x01\x01\x01b\x04\x06\x02\x02\x02\x07\x01\x05\x01k"),
 ];
 
-static PROFILES: LazyLock<Vec<Arc<Profile>>> =
-    LazyLock::new(|| BUILT_IN.iter().filter_map(|(name, _)| built_in_profile(name)).collect());
+static PROFILES: LazyLock<Vec<Arc<Profile>>> = LazyLock::new(|| {
+    BUILT_IN
+        .iter()
+        .filter_map(|(name, _)| built_in_profile(name))
+        .collect()
+});
 static ZONE: LazyLock<Zone> = LazyLock::new(|| Zone::named("Europe/London").unwrap_or_default());
 /// The day before the clocks change.
 const NOW: Timestamp = Timestamp::from_timestamp(1_806_148_800, 0).unwrap();
 
 fn replies(bytes: &[u8]) {
-    let [profile, setting, bytes @ ..] = bytes else { return };
+    let [profile, setting, bytes @ ..] = bytes else {
+        return;
+    };
     let profile = &PROFILES[usize::from(*profile) % PROFILES.len()];
-    let Some(setting) = profile.settings().nth((*setting).into()) else { return };
+    let Some(setting) = profile.settings().nth((*setting).into()) else {
+        return;
+    };
     let mut requests = profile.read_requests(Address::One(SetId(1)), setting);
     requests.push(profile.probe(Address::One(SetId(2))));
-    let (mut codec, now, awaited) = ((profile.format.codec)(None), MonoTime::default(), Vec::from_iter(&requests));
-    requests.iter().for_each(|request| _ = codec.encode(request, now..now + std::time::Duration::from_secs(9)));
+    let (mut codec, now, awaited) = (
+        (profile.format.codec)(None),
+        MonoTime::default(),
+        Vec::from_iter(&requests),
+    );
+    requests.iter().for_each(|request| {
+        _ = codec.encode(request, now..now + std::time::Duration::from_secs(9))
+    });
     for byte in bytes {
-        let answer = codec.decode(*byte, &awaited, now).and_then(|frame| frame.ok()?.answers);
+        let answer = codec
+            .decode(*byte, &awaited, now)
+            .and_then(|frame| frame.ok()?.answers);
         if let Some((index, Match::Certain(reply) | Match::Doubtful(reply))) = answer {
             codec.accept(awaited[index], now);
-            reply.data.iter().for_each(|data| _ = setting.decode(&[data]));
+            reply
+                .data
+                .iter()
+                .for_each(|data| _ = setting.decode(&[data]));
         }
     }
     assert!(codec.take_noise().len() < 200);
@@ -47,30 +66,45 @@ fn replies(bytes: &[u8]) {
 
 fn hours(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
-    let mut time =
-        ScheduleContext { location: sunrise::Coordinates::new(51.5, 0.0), ..ScheduleContext::new(ZONE.clone()) };
-    let summer = time.calendar_entry(text.lines().next().unwrap_or_default()).unwrap_or(Days::EVERY_DAY);
+    let mut time = ScheduleContext {
+        location: sunrise::Coordinates::new(51.5, 0.0),
+        ..ScheduleContext::new(ZONE.clone())
+    };
+    let summer = time
+        .calendar_entry(text.lines().next().unwrap_or_default())
+        .unwrap_or(Days::EVERY_DAY);
     time.calendars.insert("summer".to_owned(), summer.into());
-    let lines: Vec<_> = text.lines().filter_map(|line| time.line(line).ok()).collect();
+    let lines: Vec<_> = text
+        .lines()
+        .filter_map(|line| time.line(line).ok())
+        .collect();
     schedule::hidden_line(&lines, 0);
-    text.lines().for_each(|line| _ = (time.doubts(line), schedule::offset(line, &[])));
+    text.lines()
+        .for_each(|line| _ = (time.doubts(line), schedule::offset(line, &[])));
     let hours = Hours::new(lines, Vec::new(), ZONE.clone());
     hours.why_closed(NOW.date_naive());
     let schedules = text.lines().filter_map(|line| time.schedule(line).ok());
     for schedule in schedules.chain([Recurrence::edges(&hours, Edge::Closing)]) {
-        assert!(schedule.first_between(NOW, NOW + TimeDelta::days(9)).is_none_or(|next| next > NOW));
+        assert!(
+            schedule
+                .first_between(NOW, NOW + TimeDelta::days(9))
+                .is_none_or(|next| next > NOW)
+        );
     }
 }
 
 fn table(bytes: &[u8]) {
-    let _ = Layout::of(bytes, "x")
-        .and_then(|layout| layout.addition(vec![Cell::Decimal(2.5), Cell::Text("é".into())], bytes));
+    let _ = Layout::of(bytes, "x").and_then(|layout| {
+        layout.addition(vec![Cell::Decimal(2.5), Cell::Text("é".into())], bytes)
+    });
     text::doubt_of_encoding(bytes, "x");
     let _ = text::decode(bytes, "x").and_then(|text| csv::parse(&text, "x", 100));
 }
 
 fn calendar(bytes: &[u8]) {
-    let Ok(text) = schedule::decode_icalendar(bytes.to_vec(), "x") else { return };
+    let Ok(text) = schedule::decode_icalendar(bytes.to_vec(), "x") else {
+        return;
+    };
     let _ = schedule::essentials(&text);
     if let Ok(calendar) = ICalendar::read(&text, &ZONE) {
         let bookings = Events::matching(&calendar, "").touching(&(NOW..NOW + TimeDelta::days(9)));
@@ -88,8 +122,14 @@ mod tests {
         for (name, target, start) in TARGETS {
             for _ in 0..200 {
                 let mut bytes = start.to_vec();
-                (0..3).for_each(|_| bytes[random.usize(..start.len())] = start[random.usize(..start.len())]);
-                assert!(std::panic::catch_unwind(|| target(&bytes)).is_ok(), "{name}: {}", bytes.escape_ascii());
+                (0..3).for_each(|_| {
+                    bytes[random.usize(..start.len())] = start[random.usize(..start.len())]
+                });
+                assert!(
+                    std::panic::catch_unwind(|| target(&bytes)).is_ok(),
+                    "{name}: {}",
+                    bytes.escape_ascii()
+                );
             }
         }
     }

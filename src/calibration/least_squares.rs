@@ -14,13 +14,23 @@ pub fn fit<const N: usize>(errors: impl Fn(&[f64; N]) -> Vec<f64>) -> [f64; N] {
         let slopes: [Vec<f64>; N] = std::array::from_fn(|index| {
             let mut nudged = unknowns;
             nudged[index] += NUDGE;
-            errors(&nudged).iter().zip(&now).map(|(after, before)| (after - before) / NUDGE).collect()
+            errors(&nudged)
+                .iter()
+                .zip(&now)
+                .map(|(after, before)| (after - before) / NUDGE)
+                .collect()
         });
-        let curvature = |row: usize| std::array::from_fn(|at| dot(&slopes[row], &slopes[at]) + f64::from(row == at));
-        let step =
-            solve::<N>(std::array::from_fn(curvature), std::array::from_fn(|at| dot(&slopes[at], &now) + unknowns[at]));
+        let curvature = |row: usize| {
+            std::array::from_fn(|at| dot(&slopes[row], &slopes[at]) + f64::from(row == at))
+        };
+        let step = solve::<N>(
+            std::array::from_fn(curvature),
+            std::array::from_fn(|at| dot(&slopes[at], &now) + unknowns[at]),
+        );
         // The slopes hold only nearby.
-        let length = step.iter().fold(0.0, |longest: f64, part| longest.max(part.abs()));
+        let length = step
+            .iter()
+            .fold(0.0, |longest: f64, part| longest.max(part.abs()));
         unknowns = std::array::from_fn(|at| unknowns[at] - step[at] / length.max(1.0));
         if length < 0.01 {
             break;

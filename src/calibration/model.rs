@@ -50,15 +50,20 @@ impl Model {
         let errors = |unknowns: &[f64; 16]| {
             let (model, mut errors) = (Self::new(unknowns, scale), Vec::new());
             for trial in trials.iter().rev().take(TRIALS_FITTED) {
-                for (signal, (light, latest)) in
-                    [(1.0, Some((trial.white, last.white))), (grey, trial.grey.zip(last.grey))]
-                        .into_iter()
-                        .filter_map(|(signal, lights)| Some((signal, lights?)))
+                for (signal, (light, latest)) in [
+                    (1.0, Some((trial.white, last.white))),
+                    (grey, trial.grey.zip(last.grey)),
+                ]
+                .into_iter()
+                .filter_map(|(signal, lights)| Some((signal, lights?)))
                 {
-                    let distance =
-                        logs_apart(light.xyz(), latest.xyz()).iter().fold(0.0, |far: f64, it| far.max(it.abs()));
+                    let distance = logs_apart(light.xyz(), latest.xyz())
+                        .iter()
+                        .fold(0.0, |far: f64, it| far.max(it.abs()));
                     let apart = logs_apart(model.xyz(trial.controls, signal), light.xyz());
-                    errors.extend(apart.map(|error| error / METER_NOISE.hypot(MODEL_ERROR * distance)));
+                    errors.extend(
+                        apart.map(|error| error / METER_NOISE.hypot(MODEL_ERROR * distance)),
+                    );
                 }
             }
             errors
@@ -73,8 +78,9 @@ impl Model {
         let each = |first: usize| [0, 1, 2].map(|channel| rest[first + channel]);
         let wide = (0.4 + 0.5 * gamut).clamp(-1.0, 2.0);
         Self {
-            primaries: [0, 1, 2]
-                .map(|axis| [0, 1, 2].map(|c| (1.0 - wide) * SRGB[axis][c] + wide * DISPLAY_P3[axis][c])),
+            primaries: [0, 1, 2].map(|axis| {
+                [0, 1, 2].map(|c| (1.0 - wide) * SRGB[axis][c] + wide * DISPLAY_P3[axis][c])
+            }),
             strengths: each(0).map(|own| scale * factor(own, 0.5)),
             gain_gammas: each(3).map(|own| 2.2 * factor(gamma, 0.15) * factor(own, 0.02)),
             floor: (0.11 * factor(floor, 0.6)).min(0.9),
@@ -89,9 +95,16 @@ impl Model {
     pub fn xyz(&self, controls: Controls, signal: f64) -> [f64; 3] {
         let channel = |c: usize| {
             let gain = (controls.gains[c].max(1) as f64 / USUAL_GAIN).powf(self.gain_gammas[c]);
-            self.strengths[c] * gain * self.picture(c, controls.offsets.map_or(USUAL_OFFSET, |all| all[c]), signal)
+            self.strengths[c]
+                * gain
+                * self.picture(
+                    c,
+                    controls.offsets.map_or(USUAL_OFFSET, |all| all[c]),
+                    signal,
+                )
         };
-        transform(&self.primaries, std::array::from_fn(channel)).map(|part| part * self.lamp(controls.backlight))
+        transform(&self.primaries, std::array::from_fn(channel))
+            .map(|part| part * self.lamp(controls.backlight))
     }
 
     /// How much of each of the panel's own primaries is in a light.
@@ -110,7 +123,9 @@ impl Model {
     /// One channel's response to the signal.
     pub fn picture(&self, channel: usize, offset: i64, signal: f64) -> f64 {
         let lift = (offset - USUAL_OFFSET) as f64 * self.offset_step + self.black_errors[channel];
-        (signal + lift * (1.0 - signal + self.offset_on_white * signal)).max(1e-3).powf(self.signal_gamma)
+        (signal + lift * (1.0 - signal + self.offset_on_white * signal))
+            .max(1e-3)
+            .powf(self.signal_gamma)
     }
 
     fn lamp(&self, backlight: i64) -> f64 {

@@ -52,19 +52,27 @@ impl PatternBoard {
     pub fn request(&self, percent: u8) -> Result<PatternClaim, Error> {
         let showing = &mut self.state.lock().showing;
         if Arc::strong_count(&self.claims) > 1 && showing.percent != Some(percent) {
-            let problem =
-                Problem::new("another run is showing a different pattern").help("wait for it to end, or stop it");
+            let problem = Problem::new("another run is showing a different pattern")
+                .help("wait for it to end, or stop it");
             return Err(Error::Failed(problem));
         }
-        *showing = Showing { percent: Some(percent), serial: showing.serial + 1 };
-        Ok(PatternClaim { _count: Arc::clone(&self.claims) })
+        *showing = Showing {
+            percent: Some(percent),
+            serial: showing.serial + 1,
+        };
+        Ok(PatternClaim {
+            _count: Arc::clone(&self.claims),
+        })
     }
 
     /// Ends the pattern, unless some run still relies on it.
     pub fn end(&self) {
         let showing = &mut self.state.lock().showing;
         if Arc::strong_count(&self.claims) == 1 {
-            *showing = Showing { percent: None, serial: showing.serial + 1 };
+            *showing = Showing {
+                percent: None,
+                serial: showing.serial + 1,
+            };
         }
     }
 
@@ -82,15 +90,27 @@ impl PatternBoard {
     pub fn await_browsers(&self, cancel: &CancelToken) -> Result<bool, Error> {
         let (serial, began) = (self.state.lock().showing.serial, cancel.clock().mono());
         let is_there = |seen: MonoTime| cancel.clock().mono().since(seen) < GONE_AFTER;
-        let expected: Vec<u32> =
-            self.state.lock().browsers.iter().filter(|(_, (_, seen))| is_there(*seen)).map(|(id, _)| *id).collect();
+        let expected: Vec<u32> = self
+            .state
+            .lock()
+            .browsers
+            .iter()
+            .filter(|(_, (_, seen))| is_there(*seen))
+            .map(|(id, _)| *id)
+            .collect();
         while !expected.is_empty() && cancel.clock().mono().since(began) < LONGEST_WAIT {
             let state = self.state.lock();
-            let present: Option<Vec<_>> =
-                expected.iter().map(|id| state.browsers.get(id).filter(|(_, seen)| is_there(*seen))).collect();
+            let present: Option<Vec<_>> = expected
+                .iter()
+                .map(|id| state.browsers.get(id).filter(|(_, seen)| is_there(*seen)))
+                .collect();
             match present {
                 None => break,
-                Some(all) if all.iter().all(|(drawn, _)| (serial..=state.showing.serial).contains(drawn)) => {
+                Some(all)
+                    if all
+                        .iter()
+                        .all(|(drawn, _)| (serial..=state.showing.serial).contains(drawn)) =>
+                {
                     return Ok(true);
                 }
                 Some(_) => drop(state),

@@ -20,9 +20,23 @@ const NAMED: [(&str, [f64; 2]); 5] = [
 /// `D65`, `9300K` or `0.313,0.329`, at a luminance of 1.
 pub fn parse_white(typed: &str) -> Result<Light, Problem> {
     let plain = typed.trim().to_lowercase();
-    let named = || NAMED.iter().find(|(name, _)| *name == plain).map(|(_, xy)| *xy);
-    let kelvin = || plain.trim_end_matches('k').trim().parse().ok().filter(|kelvin| KELVIN.contains(kelvin));
-    let light = named().or_else(|| kelvin().map(at_temperature)).or_else(|| pair(&plain));
+    let named = || {
+        NAMED
+            .iter()
+            .find(|(name, _)| *name == plain)
+            .map(|(_, xy)| *xy)
+    };
+    let kelvin = || {
+        plain
+            .trim_end_matches('k')
+            .trim()
+            .parse()
+            .ok()
+            .filter(|kelvin| KELVIN.contains(kelvin))
+    };
+    let light = named()
+        .or_else(|| kelvin().map(at_temperature))
+        .or_else(|| pair(&plain));
     light.map(|[x, y]| Light { luminance: 1.0, x, y }).filter(|light| light.is_possible()).ok_or_else(|| {
         Problem::new(format!("{:?} is not a white", text::shorten(typed, 60))).help(format!(
             "write a name from D50 to D93 such as D65, a temperature from {}K to {}K, or x and y such as 0.313,0.329",
@@ -35,7 +49,10 @@ pub fn parse_white(typed: &str) -> Result<Light, Problem> {
 /// With points or commas as decimal marks.
 fn pair(text: &str) -> Option<[f64; 2]> {
     let text = text.replace(',', if text.contains('.') { " " } else { "." });
-    let numbers = text.split([' ', ';', '/']).filter(|word| !word.is_empty()).map(|word| word.parse().ok());
+    let numbers = text
+        .split([' ', ';', '/'])
+        .filter(|word| !word.is_empty())
+        .map(|word| word.parse().ok());
     numbers.collect::<Option<Vec<f64>>>()?.try_into().ok()
 }
 
@@ -47,9 +64,14 @@ fn at_temperature(kelvin: u32) -> [f64; 2] {
         return [light.x, light.y];
     }
     // CIE 15's daylight.
-    let terms =
-        if kelvin <= 7_000.0 { [-4.6070, 2.9678, 0.09911, 0.244_063] } else { [-2.0064, 1.9018, 0.24748, 0.237_04] };
-    let x = terms.iter().fold(0.0, |sum, term| sum * 1_000.0 / kelvin + term);
+    let terms = if kelvin <= 7_000.0 {
+        [-4.6070, 2.9678, 0.09911, 0.244_063]
+    } else {
+        [-2.0064, 1.9018, 0.24748, 0.237_04]
+    };
+    let x = terms
+        .iter()
+        .fold(0.0, |sum, term| sum * 1_000.0 / kelvin + term);
     [x, -3.0 * x * x + 2.87 * x - 0.275]
 }
 
@@ -72,8 +94,10 @@ impl Light {
             let [locus_u, locus_v] = black_body(kelvin.into());
             (u - locus_u).hypot(v / 1.5 - locus_v)
         };
-        let (distance, kelvin) =
-            KELVIN.step_by(10).map(|kelvin| (distance(kelvin), kelvin)).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (distance, kelvin) = KELVIN
+            .step_by(10)
+            .map(|kelvin| (distance(kelvin), kelvin))
+            .min_by(|a, b| a.0.total_cmp(&b.0))?;
         (distance < FURTHEST_FROM_LOCUS).then_some(kelvin)
     }
 }
@@ -97,9 +121,23 @@ mod tests {
         for (typed, xy, kelvin) in cases {
             let light = parse_white(typed).unwrap();
             assert_eq!(format!("{:.3} {:.3}", light.x, light.y), xy, "{typed}");
-            assert!(light.kelvin().unwrap().abs_diff(kelvin) <= 20, "{typed} is {:?}", light.kelvin());
+            assert!(
+                light.kelvin().unwrap().abs_diff(kelvin) <= 20,
+                "{typed} is {:?}",
+                light.kelvin()
+            );
         }
-        for typed in ["", "D60", "warm", "65K", "0.313", "0.7,0.7", "313,329", "nan,nan", "0.1,0.2,0.3"] {
+        for typed in [
+            "",
+            "D60",
+            "warm",
+            "65K",
+            "0.313",
+            "0.7,0.7",
+            "313,329",
+            "nan,nan",
+            "0.1,0.2,0.3",
+        ] {
             assert!(parse_white(typed).is_err(), "{typed}");
         }
     }

@@ -39,7 +39,10 @@ impl RunClient for Standalone {
     }
 
     fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError> {
-        let run = self.runner.find(id).ok_or_else(|| CommandError::failed(Problem::new("there is no such run")))?;
+        let run = self
+            .runner
+            .find(id)
+            .ok_or_else(|| CommandError::failed(Problem::new("there is no such run")))?;
         Ok(run.next_update(since))
     }
 
@@ -50,7 +53,9 @@ impl RunClient for Standalone {
     }
 
     fn stop(&self, id: u64, signal: Signal) {
-        self.runner.find(id).inspect(|run| self.runner.stop(run, signal == Signal::Interrupt));
+        self.runner
+            .find(id)
+            .inspect(|run| self.runner.stop(run, signal == Signal::Interrupt));
     }
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {

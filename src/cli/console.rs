@@ -40,7 +40,9 @@ impl Console {
     pub fn open(dir: &SiteDir) -> Result<Self, CommandError> {
         let (client, (sender, receiver)) = (open_client(dir)?, mpsc::sync_channel(4));
         let signals = sender.clone();
-        signals::watch(HangUp::Terminates, move |signal| _ = signals.send(Message::Signal(signal)));
+        signals::watch(HangUp::Terminates, move |signal| {
+            _ = signals.send(Message::Signal(signal))
+        });
         let (reader, terminal) = (Arc::new(read_answer), Terminal::new());
         Ok(Self {
             client,
@@ -62,14 +64,22 @@ impl Console {
         while let Ok(message) = self.receiver.recv() {
             match message {
                 Message::Update(update) => {
-                    let Update { events, prompt, report, .. } = (*update)?;
-                    events.into_iter().for_each(|output| self.terminal.show(output));
+                    let Update {
+                        events,
+                        prompt,
+                        report,
+                        ..
+                    } = (*update)?;
+                    events
+                        .into_iter()
+                        .for_each(|output| self.terminal.show(output));
                     if let Some(report) = report {
                         self.terminal.conclude(&report);
                         return Ok(report);
                     }
-                    if let Some(prompt) =
-                        prompt.as_ref().filter(|prompt| open.as_ref().is_none_or(|open| open.id != prompt.id))
+                    if let Some(prompt) = prompt
+                        .as_ref()
+                        .filter(|prompt| open.as_ref().is_none_or(|open| open.id != prompt.id))
                     {
                         self.ask(prompt.question.clone());
                     }
@@ -77,7 +87,8 @@ impl Console {
                 }
                 Message::Line(text) => {
                     self.is_reading = false;
-                    open.iter().for_each(|prompt| self.client.answer(id, prompt.id, text.clone()));
+                    open.iter()
+                        .for_each(|prompt| self.client.answer(id, prompt.id, text.clone()));
                 }
                 Message::Signal(signal) => self.on_signal(id, signal, open.as_ref())?,
                 Message::Saved => {
@@ -102,14 +113,26 @@ impl Console {
         !self.was_signalled
     }
 
-    fn on_signal(&mut self, id: u64, signal: Signal, open: Option<&Prompt>) -> Result<(), CommandError> {
+    fn on_signal(
+        &mut self,
+        id: u64,
+        signal: Signal,
+        open: Option<&Prompt>,
+    ) -> Result<(), CommandError> {
         if std::mem::replace(&mut self.was_signalled, true) && signal == Signal::Interrupt {
             return Err(CommandError::failed(Problem::new(
                 "interrupted twice, so wallscript did not wait for the run to clean up",
             )));
         }
         let is_between_lines = open.is_some_and(|prompt| prompt.question == Question::Code);
-        self.client.stop(id, if is_between_lines { Signal::Terminate } else { signal });
+        self.client.stop(
+            id,
+            if is_between_lines {
+                Signal::Terminate
+            } else {
+                signal
+            },
+        );
         Ok(())
     }
 
@@ -118,7 +141,11 @@ impl Console {
         std::thread::spawn(move || {
             let mut since = Some(0);
             while let Some(update) = since.map(|since| client.next_update(id, since)) {
-                since = update.as_ref().ok().filter(|update| update.report.is_none()).map(|update| update.revision);
+                since = update
+                    .as_ref()
+                    .ok()
+                    .filter(|update| update.report.is_none())
+                    .map(|update| update.revision);
                 let _ = sender.send(Message::Update(Box::new(update)));
             }
         });

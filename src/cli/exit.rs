@@ -34,15 +34,28 @@ impl<T: Into<Diagnostics>> From<T> for CommandError {
 
 pub fn report(result: CommandResult) -> Exit {
     result.unwrap_or_else(|CommandError(exit, findings)| {
-        text::eprint_line(findings.iter().map(|finding| finding.rendered.as_str()).collect::<Vec<_>>().join("\n\n"));
+        text::eprint_line(
+            findings
+                .iter()
+                .map(|finding| finding.rendered.as_str())
+                .collect::<Vec<_>>()
+                .join("\n\n"),
+        );
         exit
     })
 }
 
 /// Shows them, and says how the command must end.
 pub fn show(diagnostics: &Diagnostics) -> Exit {
-    diagnostics.0.iter().for_each(|diagnostic| text::eprint_line(format_args!("{diagnostic}\n")));
-    if diagnostics.has_errors() { Exit::Invalid } else { Exit::Done }
+    diagnostics
+        .0
+        .iter()
+        .for_each(|diagnostic| text::eprint_line(format_args!("{diagnostic}\n")));
+    if diagnostics.has_errors() {
+        Exit::Invalid
+    } else {
+        Exit::Done
+    }
 }
 
 impl From<Ending> for Exit {

@@ -11,7 +11,9 @@ static ZONE: Mutex<Option<Zone>> = Mutex::new(None);
 
 pub fn start(verbose: bool) {
     let mut logger = env_logger::Builder::new();
-    logger.parse_filters(&std::env::var("RUST_LOG").unwrap_or_else(|_| "warn,wallscript=info".to_owned()));
+    logger.parse_filters(
+        &std::env::var("RUST_LOG").unwrap_or_else(|_| "warn,wallscript=info".to_owned()),
+    );
     if verbose {
         logger.filter_module("wallscript", LevelFilter::Debug);
     }
@@ -22,19 +24,25 @@ pub fn start(verbose: bool) {
     let _ = logger
         .format(|out, record| {
             let message = record.args().to_string();
-            let is_labelled = ["error: ", "warning: ", "alert: "].iter().any(|label| message.starts_with(label));
+            let is_labelled = ["error: ", "warning: ", "alert: "]
+                .iter()
+                .any(|label| message.starts_with(label));
             // Only a diagnostic, which shows its line of the script, may take several lines.
-            let message =
-                if is_labelled { crate::text::without_controls(&message) } else { crate::text::one_line(&message) };
+            let message = if is_labelled {
+                crate::text::without_controls(&message)
+            } else {
+                crate::text::one_line(&message)
+            };
             let label = match record.level() {
                 Level::Error if !is_labelled => "error: ",
                 Level::Warn if !is_labelled => "warning: ",
                 _ => "",
             };
-            let time = ZONE
-                .lock()
-                .as_ref()
-                .map(|zone| zone.local(chrono::Utc::now()).format("%Y-%m-%d %H:%M:%S  ").to_string());
+            let time = ZONE.lock().as_ref().map(|zone| {
+                zone.local(chrono::Utc::now())
+                    .format("%Y-%m-%d %H:%M:%S  ")
+                    .to_string()
+            });
             writeln!(out, "{}{label}{message}", time.unwrap_or_default())
         })
         .try_init();

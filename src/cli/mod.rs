@@ -1,6 +1,9 @@
 //! The command line: arguments in, text out.
 
-#![expect(clippy::disallowed_methods, reason = "a terminal is in real time, and no run waits on these threads")]
+#![expect(
+    clippy::disallowed_methods,
+    reason = "a terminal is in real time, and no run waits on these threads"
+)]
 
 mod allocator;
 mod client;
@@ -24,8 +27,8 @@ use crate::diagnostic::Problem;
 use crate::time::STACK_BYTES;
 use crate::{script, text, workers};
 use commands::{
-    check, fleet, functions, history, init, page, plan, ports, rehearse, repl, run, scan, serve, simulate, status,
-    test_alert,
+    check, fleet, functions, history, init, page, plan, ports, rehearse, repl, run, scan, serve,
+    simulate, status, test_alert,
 };
 use exit::{CommandResult, Exit};
 use options::Options;
@@ -105,13 +108,21 @@ pub fn main() -> ExitCode {
 
 /// Scripts take more stack than the main thread has. `None` after a panic.
 fn with_deep_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
-    std::thread::Builder::new().name("main".into()).stack_size(STACK_BYTES).spawn(work).ok()?.join().ok()
+    std::thread::Builder::new()
+        .name("main".into())
+        .stack_size(STACK_BYTES)
+        .spawn(work)
+        .ok()?
+        .join()
+        .ok()
 }
 
 fn dispatch(Cli { command, options }: Cli) -> CommandResult {
     if options.ports.len() > 1 && !matches!(command, Command::Init(_)) {
         let problem = Problem::new("only init takes several ports");
-        return Err(problem.help("give --port once, or list the links in the site file").into());
+        return Err(problem
+            .help("give --port once, or list the links in the site file")
+            .into());
     }
     match command {
         Command::Run(arguments) => run::run(&options, arguments),

@@ -49,11 +49,28 @@ impl Options {
 
     pub fn site_dir(&self, script: Option<&Path>) -> Result<SiteDir, Problem> {
         let here = Path::new(".");
-        let found = || script.filter(|script| script.exists()).and_then(SiteDir::find).or_else(|| SiteDir::find(here));
-        let root = self.site.clone().or_else(found).unwrap_or_else(|| here.into());
-        let mut dir = SiteDir::new(&root, self.state_dir.as_deref(), self.overrides(), self.simulate)?;
+        let found = || {
+            script
+                .filter(|script| script.exists())
+                .and_then(SiteDir::find)
+                .or_else(|| SiteDir::find(here))
+        };
+        let root = self
+            .site
+            .clone()
+            .or_else(found)
+            .unwrap_or_else(|| here.into());
+        let mut dir = SiteDir::new(
+            &root,
+            self.state_dir.as_deref(),
+            self.overrides(),
+            self.simulate,
+        )?;
         dir.isolation = Isolation::in_workers(self.workers.clone());
-        if self.ports.is_empty() && dir.has_site_file() && (self.profile.is_some() || self.baud.is_some()) {
+        if self.ports.is_empty()
+            && dir.has_site_file()
+            && (self.profile.is_some() || self.baud.is_some())
+        {
             return Err(Problem::new("--profile and --baud go with --port")
                 .help("for the site's own links, set profile and baud in the site file"));
         }
@@ -71,17 +88,39 @@ impl Options {
 /// The script as typed; failing that, the site's script of that name.
 pub fn locate(script: &Path, dir: &SiteDir) -> PathBuf {
     let typed = script.to_string_lossy();
-    let is_it =
-        |name: &String| crate::text::same_name(name, &typed) || crate::text::same_name(name, &format!("{typed}.rhai"));
-    let in_site = || dir.script_names().into_iter().find(is_it).map(|name| dir.root.join(name));
-    if script.is_file() { script.to_owned() } else { in_site().unwrap_or_else(|| script.to_owned()) }
+    let is_it = |name: &String| {
+        crate::text::same_name(name, &typed)
+            || crate::text::same_name(name, &format!("{typed}.rhai"))
+    };
+    let in_site = || {
+        dir.script_names()
+            .into_iter()
+            .find(is_it)
+            .map(|name| dir.root.join(name))
+    };
+    if script.is_file() {
+        script.to_owned()
+    } else {
+        in_site().unwrap_or_else(|| script.to_owned())
+    }
 }
 
 /// A script's file name and its text.
 pub fn read_script(path: &Path, dir: &SiteDir) -> Result<(String, String), Problem> {
-    dir.sandbox().refuse_link_to_secrets(path, &path.display().to_string())?;
-    let text = crate::text::read_file(path, &path.display().to_string(), crate::script::LARGEST_SCRIPT)?;
-    Ok((path.file_name().unwrap_or_default().to_string_lossy().into_owned(), text))
+    dir.sandbox()
+        .refuse_link_to_secrets(path, &path.display().to_string())?;
+    let text = crate::text::read_file(
+        path,
+        &path.display().to_string(),
+        crate::script::LARGEST_SCRIPT,
+    )?;
+    Ok((
+        path.file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned(),
+        text,
+    ))
 }
 
 /// For commands that would otherwise succeed at nothing.
@@ -89,6 +128,9 @@ pub fn require_site(dir: &SiteDir) -> Result<(), Problem> {
     if dir.has_site_file() || !dir.script_names().is_empty() || dir.overrides.port.is_some() {
         return Ok(());
     }
-    Err(Problem::new(format!("{} holds no wallscript.toml and no scripts", dir.root.display()))
-        .help("point --site at a site's folder, or start one with `wallscript init`"))
+    Err(Problem::new(format!(
+        "{} holds no wallscript.toml and no scripts",
+        dir.root.display()
+    ))
+    .help("point --site at a site's folder, or start one with `wallscript init`"))
 }

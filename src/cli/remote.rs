@@ -34,26 +34,46 @@ struct RemoteClient {
 /// `None` if no service runs for the site. The lock decides, since an address can be stale.
 pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem> {
     for _ in 0..START_UP_CHECKS {
-        match (dir.has_service(), Credentials::published_address(&dir.common_state())) {
+        match (
+            dir.has_service(),
+            Credentials::published_address(&dir.common_state()),
+        ) {
             (false, _) => return Ok(None),
-            (true, Some(address)) => return Credentials::read(&dir.common_state(), address).map(Some),
+            (true, Some(address)) => {
+                return Credentials::read(&dir.common_state(), address).map(Some);
+            }
             (true, None) => std::thread::sleep(Duration::from_millis(50)),
         }
     }
-    Err(Problem::new("the service for this site is running, but has not said where it listens").help("see its log"))
+    Err(
+        Problem::new("the service for this site is running, but has not said where it listens")
+            .help("see its log"),
+    )
 }
 
 /// With `--port`, a Set ID means a display on that port. The service can do that only if it is its one link.
 fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
-    let Overrides { port: Some(port), profile, baud, .. } = &dir.overrides else { return Ok(true) };
+    let Overrides {
+        port: Some(port),
+        profile,
+        baud,
+        ..
+    } = &dir.overrides
+    else {
+        return Ok(true);
+    };
     let spellings = FORMATS.map(|format| port.for_format(format).to_string());
-    let Some(link) =
-        status.links.iter().find(|link| spellings.contains(&link.port) && status.simulated == dir.simulate)
+    let Some(link) = status
+        .links
+        .iter()
+        .find(|link| spellings.contains(&link.port) && status.simulated == dir.simulate)
     else {
         return Ok(false);
     };
     let is_its_profile = |named: &String| {
-        Path::new(named).file_stem().is_some_and(|stem| text::same_name(&stem.to_string_lossy(), &link.profile))
+        Path::new(named)
+            .file_stem()
+            .is_some_and(|stem| text::same_name(&stem.to_string_lossy(), &link.profile))
     };
     if status.links.len() == 1
         && profile.as_ref().is_none_or(is_its_profile)
@@ -72,56 +92,104 @@ impl RemoteClient {
             Err(problem) if !dir.simulate => return Err(CommandError::failed(problem)),
             _ => return Ok(None),
         };
-        let config = Agent::config_builder().proxy(None).http_status_as_error(false).max_idle_connections(0);
-        let remote = Self { credentials, agent: config.timeout_global(Some(TIMEOUT)).build().into() };
+        let config = Agent::config_builder()
+            .proxy(None)
+            .http_status_as_error(false)
+            .max_idle_connections(0);
+        let remote = Self {
+            credentials,
+            agent: config.timeout_global(Some(TIMEOUT)).build().into(),
+        };
         let status: Status = remote.call(Method::GET, "status", &())?;
         if dir.simulate && !status.simulated || !shares_port(dir, &status)? {
             return Ok(None);
         }
         if status.simulated && !dir.simulate {
-            text::eprint_line("note: this goes through the running service, whose displays are simulated");
+            text::eprint_line(
+                "note: this goes through the running service, whose displays are simulated",
+            );
         }
         Ok(Some(remote))
     }
 
-    fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: &impl Serialize) -> Result<T, CommandError> {
+    fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: &impl Serialize,
+    ) -> Result<T, CommandError> {
         let lost = |error: &dyn std::error::Error| {
             CommandError::failed(
-                Problem::new(format!("lost the service at {}: {error}", self.credentials.url()))
-                    .help("if it has stopped, try again; `wallscript history` shows how its runs ended"),
+                Problem::new(format!(
+                    "lost the service at {}: {error}",
+                    self.credentials.url()
+                ))
+                .help(
+                    "if it has stopped, try again; `wallscript history` shows how its runs ended",
+                ),
             )
         };
-        let body =
-            if method == Method::GET { Vec::new() } else { serde_json::to_vec(body).map_err(|error| lost(&error))? };
-        let request = HttpRequest::builder().method(method).uri(format!("{}api/{path}", self.credentials.url()));
+        let body = if method == Method::GET {
+            Vec::new()
+        } else {
+            serde_json::to_vec(body).map_err(|error| lost(&error))?
+        };
+        let request = HttpRequest::builder()
+            .method(method)
+            .uri(format!("{}api/{path}", self.credentials.url()));
         let request = request
-            .header("authorization", format!("Bearer {}", self.credentials.token))
+            .header(
+                "authorization",
+                format!("Bearer {}", self.credentials.token),
+            )
             .header("content-type", "application/json");
-        let mut response =
-            self.agent.run(request.body(body).map_err(|error| lost(&error))?).map_err(|error| lost(&error))?;
-        let bytes =
-            response.body_mut().with_config().limit(LARGEST_RESPONSE).read_to_vec().map_err(|error| lost(&error))?;
+        let mut response = self
+            .agent
+            .run(request.body(body).map_err(|error| lost(&error))?)
+            .map_err(|error| lost(&error))?;
+        let bytes = response
+            .body_mut()
+            .with_config()
+            .limit(LARGEST_RESPONSE)
+            .read_to_vec()
+            .map_err(|error| lost(&error))?;
         if response.status().is_success() {
             return serde_json::from_slice(&bytes).map_err(|error| lost(&error));
         }
-        let body: ErrorBody =
-            serde_json::from_slice(&bytes).map_err(|_| lost(&ureq::Error::StatusCode(response.status().as_u16())))?;
-        Err(CommandError(if response.status() == 422 { Exit::Invalid } else { Exit::Failed }, body.diagnostics))
+        let body: ErrorBody = serde_json::from_slice(&bytes)
+            .map_err(|_| lost(&ureq::Error::StatusCode(response.status().as_u16())))?;
+        Err(CommandError(
+            if response.status() == 422 {
+                Exit::Invalid
+            } else {
+                Exit::Failed
+            },
+            body.diagnostics,
+        ))
     }
 }
 
 impl RunClient for RemoteClient {
     fn start(&self, request: RunRequest) -> Result<u64, CommandError> {
-        self.call(Method::POST, "runs", &request).map(|Started { id }| id)
+        self.call(Method::POST, "runs", &request)
+            .map(|Started { id }| id)
     }
 
     fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError> {
-        self.call(Method::GET, &format!("runs/{id}?since={since}&wait=true"), &())
+        self.call(
+            Method::GET,
+            &format!("runs/{id}?since={since}&wait=true"),
+            &(),
+        )
     }
 
     // If these two fail, the next update says why.
     fn answer(&self, id: u64, prompt: u64, text: Option<String>) {
-        let _ = self.call::<()>(Method::POST, &format!("runs/{id}/answer"), &AnswerBody { prompt, text });
+        let _ = self.call::<()>(
+            Method::POST,
+            &format!("runs/{id}/answer"),
+            &AnswerBody { prompt, text },
+        );
     }
 
     fn stop(&self, id: u64, signal: Signal) {
@@ -143,7 +211,10 @@ impl RunClient for RemoteClient {
 
 /// The service, if it has the displays that this command means. Otherwise a runner in this process.
 pub fn open_client(dir: &SiteDir) -> Result<Arc<dyn RunClient>, CommandError> {
-    SnapshotStore(&dir.state()).orphans().into_iter().for_each(text::eprint_line);
+    SnapshotStore(&dir.state())
+        .orphans()
+        .into_iter()
+        .for_each(text::eprint_line);
     Ok(match RemoteClient::connect(dir)? {
         Some(remote) => Arc::new(remote),
         None => Arc::new(Standalone::open(dir)?),

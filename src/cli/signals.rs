@@ -19,9 +19,17 @@ pub enum HangUp {
 pub fn watch(hang_up: HangUp, mut handle: impl FnMut(Signal) + Send + 'static) {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-    let wanted = [SIGINT, SIGTERM].into_iter().chain((hang_up == HangUp::Terminates).then_some(SIGHUP));
+    let wanted = [SIGINT, SIGTERM]
+        .into_iter()
+        .chain((hang_up == HangUp::Terminates).then_some(SIGHUP));
     let watching = signal_hook::iterator::Signals::new(wanted).and_then(|mut signals| {
-        let kind = |number| if number == SIGINT { Signal::Interrupt } else { Signal::Terminate };
+        let kind = |number| {
+            if number == SIGINT {
+                Signal::Interrupt
+            } else {
+                Signal::Terminate
+            }
+        };
         std::thread::Builder::new()
             .name("signals".into())
             .spawn(move || signals.forever().for_each(|number| handle(kind(number))))

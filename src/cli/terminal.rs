@@ -20,15 +20,27 @@ pub struct Terminal {
 
 impl Terminal {
     pub fn new() -> Self {
-        Self { errors_shown: 0, bar: None, last_progress_line: Instant::now() }
+        Self {
+            errors_shown: 0,
+            bar: None,
+            last_progress_line: Instant::now(),
+        }
     }
 
     pub fn show(&mut self, output: Output) {
         let (print, line): (fn(String), _) = match output {
-            Output::Progress { label, done, total } => return self.show_progress(label, done, total),
+            Output::Progress { label, done, total } => {
+                return self.show_progress(label, done, total);
+            }
             Output::Print { text } => (text::print_line, text),
-            Output::Alert { text } => (text::eprint_line, format!("alert: {}", text::one_line(&text))),
-            Output::Notice { text } => (text::eprint_line, format!("notified: {}", text::one_line(&text))),
+            Output::Alert { text } => (
+                text::eprint_line,
+                format!("alert: {}", text::one_line(&text)),
+            ),
+            Output::Notice { text } => (
+                text::eprint_line,
+                format!("notified: {}", text::one_line(&text)),
+            ),
             Output::Note { text } | Output::Trace { text } => (text::eprint_line, text),
             Output::Problem(finding) => {
                 self.errors_shown += usize::from(finding.severity == Severity::Error);
@@ -49,8 +61,9 @@ impl Terminal {
                 ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}")
                     .unwrap_or_else(|_| ProgressStyle::default_bar())
             };
-            let bar =
-                self.bar.get_or_insert_with(|| ProgressBar::no_length().with_style(style().progress_chars("=> ")));
+            let bar = self.bar.get_or_insert_with(|| {
+                ProgressBar::no_length().with_style(style().progress_chars("=> "))
+            });
             bar.set_length(total as u64);
             bar.set_message(label);
             bar.set_position(done as u64);
@@ -70,13 +83,24 @@ impl Terminal {
             text::eprint_line(format_args!("\nThe simulated displays now:\n{picture}"));
         }
         match (report.ending, &report.failures[..]) {
-            (Ending::Stopped, [how, ..]) => text::eprint_line(format_args!("The run was {}.", how.text)),
+            (Ending::Stopped, [how, ..]) => {
+                text::eprint_line(format_args!("The run was {}.", how.text))
+            }
             // One error, just above, needs no summary.
-            (Ending::Failed, failures) if failures.len() > 1 || report.picture.is_some() || self.errors_shown == 0 => {
-                text::eprint_line(format_args!("\nThe run failed:\n  {}", Reason::join(failures, "\n  ")));
+            (Ending::Failed, failures)
+                if failures.len() > 1 || report.picture.is_some() || self.errors_shown == 0 =>
+            {
+                text::eprint_line(format_args!(
+                    "\nThe run failed:\n  {}",
+                    Reason::join(failures, "\n  ")
+                ));
             }
             (Ending::Ok, _) if let Some(name) = &report.snapshot => {
-                let flag = if report.picture.is_some() { " --simulate" } else { "" };
+                let flag = if report.picture.is_some() {
+                    " --simulate"
+                } else {
+                    ""
+                };
                 text::eprint_line(format_args!(
                     "To put the snapshot back: wallscript run{flag} -e 'restore({name:?})'"
                 ));
@@ -88,14 +112,22 @@ impl Terminal {
 
 pub fn show_question(question: &Question) {
     let _ = match question {
-        Question::Ask { text, default, choices } => write!(io::stderr(), "{text} {}", answers(default, choices)),
+        Question::Ask {
+            text,
+            default,
+            choices,
+        } => write!(io::stderr(), "{text} {}", answers(default, choices)),
         Question::Confirm { text } => write!(io::stderr(), "{text} [y/N] "),
         Question::Code => Ok(()),
     };
 }
 
 fn answers(default: &str, choices: &[String]) -> String {
-    let others: Vec<&str> = choices.iter().map(String::as_str).filter(|choice| *choice != default).collect();
+    let others: Vec<&str> = choices
+        .iter()
+        .map(String::as_str)
+        .filter(|choice| *choice != default)
+        .collect();
     match (default, others.join(", ").as_str()) {
         ("", "") => String::new(),
         ("", others) => format!("[{others}] "),
@@ -112,5 +144,10 @@ pub fn read_answer(question: &Question) -> Option<String> {
     if *question != Question::Code && (count == 0 || !io::stdin().is_terminal()) {
         text::eprint_line("");
     }
-    (count > 0).then(|| text::decode(&line, "the answer").unwrap_or_default().trim_end().to_owned())
+    (count > 0).then(|| {
+        text::decode(&line, "the answer")
+            .unwrap_or_default()
+            .trim_end()
+            .to_owned()
+    })
 }

@@ -84,27 +84,45 @@ impl DisplayClient {
 
     /// A client whose requests wait until then.
     pub fn not_before(&self, not_before: MonoTime) -> Self {
-        Self { not_before, ..self.clone() }
+        Self {
+            not_before,
+            ..self.clone()
+        }
     }
 
     pub fn with_ticket(&self, ticket: &Arc<Ticket>) -> Self {
-        Self { tickets: vec![Arc::clone(ticket)], ..self.clone() }
+        Self {
+            tickets: vec![Arc::clone(ticket)],
+            ..self.clone()
+        }
     }
 
     pub fn may_send(&self) -> Result<(), Fault> {
-        self.tickets.iter().try_for_each(|ticket| ticket.may_send()).map_err(Fault::Withheld)
+        self.tickets
+            .iter()
+            .try_for_each(|ticket| ticket.may_send())
+            .map_err(Fault::Withheld)
     }
 
     pub fn failure(&self, subject: &str, fault: Fault) -> Failure {
         // The link says only that it withdrew the request. The ticket knows why.
-        let fault = if matches!(fault, Fault::Withheld(_)) { self.may_send().err().unwrap_or(fault) } else { fault };
+        let fault = if matches!(fault, Fault::Withheld(_)) {
+            self.may_send().err().unwrap_or(fault)
+        } else {
+            fault
+        };
         Failure::new(&self.display, subject, fault)
     }
 
     pub async fn send(&self, request: &Request, policy: RetryPolicy) -> Response {
         let tickets: Vec<_> = self.tickets.iter().map(Arc::downgrade).collect();
-        let permit =
-            move || tickets.iter().all(|ticket| ticket.upgrade().is_some_and(|ticket| ticket.may_send().is_ok()));
+        let permit = move || {
+            tickets.iter().all(|ticket| {
+                ticket
+                    .upgrade()
+                    .is_some_and(|ticket| ticket.may_send().is_ok())
+            })
+        };
         let exchange = Exchange {
             request: request.clone(),
             timeouts: self.timeouts(request, policy),
@@ -114,9 +132,19 @@ impl DisplayClient {
             permit: (!self.tickets.is_empty()).then(|| Arc::new(permit) as Permit),
         };
         let (response, timing) = self.connection().link.exchange(exchange).await;
-        let is_accepted = matches!(response, Response::Sent | Response::Answered(Reply { data: Ok(_), .. }));
-        let (display, fault) = (Arc::clone(&self.display), (!is_accepted).then(|| response.clone().into()));
-        (self.connections.events)(DisplayEvent::Exchange { display, fault, timing });
+        let is_accepted = matches!(
+            response,
+            Response::Sent | Response::Answered(Reply { data: Ok(_), .. })
+        );
+        let (display, fault) = (
+            Arc::clone(&self.display),
+            (!is_accepted).then(|| response.clone().into()),
+        );
+        (self.connections.events)(DisplayEvent::Exchange {
+            display,
+            fault,
+            timing,
+        });
         response
     }
 
@@ -125,31 +153,59 @@ impl DisplayClient {
         let prompt = one_exchange(link.baud).min(link.timeout);
         let (exclusive, reply, retries) = match policy {
             _ if request.is_broadcast() => {
-                let listed = self.connections.site.displays_on(link).map(|display| &display.profile);
-                let is_answered = listed.chain([&link.profile]).any(|profile| profile.answers_broadcast);
-                let delay = if is_answered { BROADCAST_REPLY_DELAY } else { Duration::ZERO };
+                let listed = self
+                    .connections
+                    .site
+                    .displays_on(link)
+                    .map(|display| &display.profile);
+                let is_answered = listed
+                    .chain([&link.profile])
+                    .any(|profile| profile.answers_broadcast);
+                let delay = if is_answered {
+                    BROADCAST_REPLY_DELAY
+                } else {
+                    Duration::ZERO
+                };
                 (Exclusive::Fixed(delay), link.timeout, link.retries)
             }
             RetryPolicy::Retries(retries) => (Exclusive::UsualReplyTime, link.timeout, retries),
             // A withheld acknowledgement may come at any time, and asking more often would not hasten it.
             RetryPolicy::WarmingUp { is_power: true } => (Exclusive::Brief, link.timeout, 0),
-            RetryPolicy::WarmingUp { .. } => (Exclusive::Brief, link.timeout.min(WARM_UP_TIMEOUT), 0),
+            RetryPolicy::WarmingUp { .. } => {
+                (Exclusive::Brief, link.timeout.min(WARM_UP_TIMEOUT), 0)
+            }
             RetryPolicy::Quick => (Exclusive::UsualReplyTime, (link.timeout / 4).max(prompt), 0),
         };
         let overdue = link.timeout + link.timeout.max(Duration::from_secs(1));
-        Timeouts { exclusive, reply, overdue, gap: link.gap, retries }
+        Timeouts {
+            exclusive,
+            reply,
+            overdue,
+            gap: link.gap,
+            retries,
+        }
     }
 
     /// The value, exact enough to write back.
     pub async fn read(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
-        self.read_quietly(setting).await.inspect(|value| self.note_reading(setting, value))
+        self.read_quietly(setting)
+            .await
+            .inspect(|value| self.note_reading(setting, value))
     }
 
     /// As [`DisplayClient::read`], but the display's state is left as it was.
     pub async fn read_quietly(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
         let mut data = Vec::new();
-        for request in self.display.profile.read_requests(self.display.address, setting) {
-            data.push(self.command(&request).await.map_err(|fault| self.failure(&setting.name, fault))?);
+        for request in self
+            .display
+            .profile
+            .read_requests(self.display.address, setting)
+        {
+            data.push(
+                self.command(&request)
+                    .await
+                    .map_err(|fault| self.failure(&setting.name, fault))?,
+            );
         }
         let garbled = || self.failure(&setting.name, Fault::Garbled(data.concat()));
         let value = setting.decode(&data).ok_or_else(garbled)?;
@@ -166,25 +222,39 @@ impl DisplayClient {
     pub async fn read_settled(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
         let mut value = self.read(setting).await?;
         while self.may_be_lagging(setting, &value) {
-            value = self.not_before(self.now() + RETRY_PAUSE).read(setting).await?;
+            value = self
+                .not_before(self.now() + RETRY_PAUSE)
+                .read(setting)
+                .await?;
         }
         Ok(value)
     }
 
     /// Whether it has just confirmed a write of something else.
     pub fn may_be_lagging(&self, setting: &Setting, reading: &Value) -> bool {
-        let Some((written, Some(at))) = self.tracker(|tracker| tracker.written.get(&setting.name).cloned()) else {
+        let Some((written, Some(at))) =
+            self.tracker(|tracker| tracker.written.get(&setting.name).cloned())
+        else {
             return false;
         };
-        self.now().since(at) < READING_LAG && setting.plain(written) != setting.plain(reading.clone())
+        self.now().since(at) < READING_LAG
+            && setting.plain(written) != setting.plain(reading.clone())
     }
 
     /// A read whose failure is not looked into, and does not count against the display.
     pub async fn try_read(&self, name: &str, policy: RetryPolicy) -> Option<Value> {
         let setting = self.display.profile.readable(name)?;
-        let request = self.display.profile.read_requests(self.display.address, setting).pop()?;
-        let Response::Answered(reply) = self.send(&request, policy).await else { return None };
-        setting.decode(&[reply.data.ok()?]).inspect(|value| self.note_reading(setting, value))
+        let request = self
+            .display
+            .profile
+            .read_requests(self.display.address, setting)
+            .pop()?;
+        let Response::Answered(reply) = self.send(&request, policy).await else {
+            return None;
+        };
+        setting
+            .decode(&[reply.data.ok()?])
+            .inspect(|value| self.note_reading(setting, value))
     }
 
     /// The data of an accepted request, or why there is none.
@@ -199,7 +269,9 @@ impl DisplayClient {
         let was_warming = self.is_warming();
         match self.send_or_diagnose(request).await {
             // The probe has found that somebody else has just switched it on.
-            Err(Fault::Refused(_)) if !was_warming && self.is_warming() && request.is_repeatable() => {
+            Err(Fault::Refused(_))
+                if !was_warming && self.is_warming() && request.is_repeatable() =>
+            {
                 self.send_or_diagnose(request).await
             }
             result => result,
@@ -209,7 +281,11 @@ impl DisplayClient {
     async fn send_or_diagnose(&self, request: &Request) -> Result<Vec<u8>, Fault> {
         match self.send_through_warm_up(request).await {
             Response::Answered(Reply { data: Ok(data), .. }) => Ok(data),
-            Response::Answered(Reply { data: Err(words), outlook: Outlook::Final, .. }) => Err(Fault::Refused(words)),
+            Response::Answered(Reply {
+                data: Err(words),
+                outlook: Outlook::Final,
+                ..
+            }) => Err(Fault::Refused(words)),
             response => Err(self.diagnose(request, response.into()).await),
         }
     }
@@ -219,9 +295,14 @@ impl DisplayClient {
         let mut client = self.clone();
         while self.known_silence().await.is_none() {
             let began = client.now();
-            match client.send(&self.probe(), self.policy(self.is_warming())).await {
+            match client
+                .send(&self.probe(), self.policy(self.is_warming()))
+                .await
+            {
                 Response::Answered(_) => return true,
-                response if self.may_be_warming_up(&response) => client.not_before = began + RETRY_PAUSE,
+                response if self.may_be_warming_up(&response) => {
+                    client.not_before = began + RETRY_PAUSE
+                }
                 response => {
                     self.give_up(response.into());
                     break;
@@ -232,12 +313,20 @@ impl DisplayClient {
     }
 
     fn policy(&self, is_warming: bool) -> RetryPolicy {
-        if is_warming { RetryPolicy::WarmingUp { is_power: false } } else { RetryPolicy::Retries(self.retries) }
+        if is_warming {
+            RetryPolicy::WarmingUp { is_power: false }
+        } else {
+            RetryPolicy::Retries(self.retries)
+        }
     }
 
     fn may_be_warming_up(&self, response: &Response) -> bool {
         match response {
-            Response::Withdrawn | Response::Answered(Reply { outlook: Outlook::Final, .. }) => false,
+            Response::Withdrawn
+            | Response::Answered(Reply {
+                outlook: Outlook::Final,
+                ..
+            }) => false,
             Response::Lost(_) | Response::Down(_) => self.is_warming() && self.is_networked(),
             _ => self.is_warming(),
         }
@@ -270,13 +359,26 @@ impl DisplayClient {
 
     /// A key cannot be repeated until it works, so something harmless is tried in its place.
     async fn wait_until_ready(&self) {
-        let Display { profile, address, .. } = &*self.display;
-        let Some(warm_until) = self.tracker(|tracker| tracker.warm_until).filter(|until| *until > self.now()) else {
+        let Display {
+            profile, address, ..
+        } = &*self.display;
+        let Some(warm_until) = self
+            .tracker(|tracker| tracker.warm_until)
+            .filter(|until| *until > self.now())
+        else {
             return;
         };
-        match profile.readable(catalog::INPUT).and_then(|input| profile.read_requests(*address, input).pop()) {
+        match profile
+            .readable(catalog::INPUT)
+            .and_then(|input| profile.read_requests(*address, input).pop())
+        {
             Some(harmless) => _ = self.send_through_warm_up(&harmless).await,
-            None => _ = self.not_before(warm_until).send(&self.probe(), RetryPolicy::Quick).await,
+            None => {
+                _ = self
+                    .not_before(warm_until)
+                    .send(&self.probe(), RetryPolicy::Quick)
+                    .await
+            }
         }
     }
 
@@ -300,10 +402,15 @@ impl DisplayClient {
     /// What a reply to the probe says of the power, if anything.
     pub fn power_in(&self, reply: &Reply) -> Option<bool> {
         let power = self.display.profile.readable(catalog::POWER)?;
-        let value = power.decode(&[reply.data.as_ref().ok()?]).inspect(|value| self.note_reading(power, value))?;
-        let Value::Switch(on) = value else { return None };
+        let value = power
+            .decode(&[reply.data.as_ref().ok()?])
+            .inspect(|value| self.note_reading(power, value))?;
+        let Value::Switch(on) = value else {
+            return None;
+        };
         if on && reply.outlook == Outlook::Changing && !self.is_warming() {
-            self.connection().begin_warm_up(self.display.address, self.now() + self.display.link.warm_up);
+            self.connection()
+                .begin_warm_up(self.display.address, self.now() + self.display.link.warm_up);
         }
         Some(on)
     }
@@ -317,8 +424,15 @@ impl DisplayClient {
             Fault::Down(_) => !request.is_repeatable() || self.retries == 0,
             _ => !request.is_probe() && (self.display.profile.reads || !is_refusal),
         };
-        let prober = Self { tickets: Vec::new(), ..self.clone() };
-        let probed = if can_probe { prober.send(&self.probe(), RetryPolicy::Quick).await } else { Response::Silent };
+        let prober = Self {
+            tickets: Vec::new(),
+            ..self.clone()
+        };
+        let probed = if can_probe {
+            prober.send(&self.probe(), RetryPolicy::Quick).await
+        } else {
+            Response::Silent
+        };
         match probed {
             Response::Answered(reply) if self.power_in(&reply) == Some(false) => Fault::Standby,
             Response::Answered(_) if fault == Fault::Silent => Fault::Ignored,
@@ -332,7 +446,11 @@ impl DisplayClient {
     pub fn give_up(&self, fault: Fault) -> Fault {
         self.note_no_answer(fault.clone());
         if self.is_networked() || !matches!(fault, Fault::Down(_)) {
-            let silence = Silence { fault: fault.clone(), since: self.now(), checked: self.now() };
+            let silence = Silence {
+                fault: fault.clone(),
+                since: self.now(),
+                checked: self.now(),
+            };
             self.tracker(|tracker| (tracker.silence, tracker.warm_until) = (Some(silence), None));
         }
         fault
@@ -340,13 +458,25 @@ impl DisplayClient {
 
     /// The fault of a display that has proved silent, and has not come back.
     async fn known_silence(&self) -> Option<Fault> {
-        let Silence { fault, since, checked } = self.tracker(|tracker| tracker.silence.clone())?;
+        let Silence {
+            fault,
+            since,
+            checked,
+        } = self.tracker(|tracker| tracker.silence.clone())?;
         let is_heard = self.connection().link.last_heard(self.display.address) > Some(since);
         let mut is_back = is_heard || self.now().since(since) > SILENCE_EXPIRES;
         if !is_back && self.now().since(checked) >= PROBE_INTERVAL {
-            is_back = matches!(self.send(&self.probe(), RetryPolicy::Quick).await, Response::Answered(_));
+            is_back = matches!(
+                self.send(&self.probe(), RetryPolicy::Quick).await,
+                Response::Answered(_)
+            );
             let checked = self.now();
-            self.tracker(|tracker| tracker.silence.iter_mut().for_each(|silence| silence.checked = checked));
+            self.tracker(|tracker| {
+                tracker
+                    .silence
+                    .iter_mut()
+                    .for_each(|silence| silence.checked = checked)
+            });
         }
         if is_back {
             self.tracker(|tracker| tracker.silence = None);
@@ -360,7 +490,9 @@ impl DisplayClient {
         }
         // A write whose acknowledgement was lost may have arrived all the same.
         let is_own_write = self.tracker(|tracker| match tracker.written.get_mut(&setting.name) {
-            Some((written, at @ None)) if setting.plain(written.clone()) == setting.plain(value.clone()) => {
+            Some((written, at @ None))
+                if setting.plain(written.clone()) == setting.plain(value.clone()) =>
+            {
                 at.replace(MonoTime::default()).is_none()
             }
             _ => false,
@@ -370,31 +502,52 @@ impl DisplayClient {
 
     pub fn note_confirmed(&self, setting: &Arc<Setting>, value: &Value) {
         self.tracker(|tracker| {
-            tracker.written.insert(setting.name.clone(), (value.clone(), Some(self.now())));
+            tracker
+                .written
+                .insert(setting.name.clone(), (value.clone(), Some(self.now())));
             tracker.commanded_by.clone_from(&self.author);
         });
         self.note_value(setting, value, true);
         if DisplayState::SETTINGS.contains(&setting.name.as_str()) {
             return;
         }
-        let (display, setting, by) = (Arc::clone(&self.display), Arc::clone(setting), self.author.clone());
-        (self.connections.events)(DisplayEvent::Written { display, setting, value: value.clone(), by });
+        let (display, setting, by) = (
+            Arc::clone(&self.display),
+            Arc::clone(setting),
+            self.author.clone(),
+        );
+        (self.connections.events)(DisplayEvent::Written {
+            display,
+            setting,
+            value: value.clone(),
+            by,
+        });
     }
 
     fn note_value(&self, setting: &Setting, value: &Value, is_commanded: bool) {
         // The state stands in for the signal only where nothing better does.
-        let is_second_best = setting.name == catalog::STATE && self.display.profile.readable(catalog::SIGNAL).is_some();
-        if DisplayState::SETTINGS.contains(&setting.name.as_str()) && !is_second_best || setting.name == catalog::VOLUME
+        let is_second_best = setting.name == catalog::STATE
+            && self.display.profile.readable(catalog::SIGNAL).is_some();
+        if DisplayState::SETTINGS.contains(&setting.name.as_str()) && !is_second_best
+            || setting.name == catalog::VOLUME
         {
-            self.note_state(is_commanded, |state| state.set(&setting.name, setting.plain(value.clone())));
+            self.note_state(is_commanded, |state| {
+                state.set(&setting.name, setting.plain(value.clone()))
+            });
         }
     }
 
     pub fn note_no_answer(&self, fault: Fault) {
-        let is_off =
-            |tracker: &mut Tracker| matches!(tracker.written.get(catalog::POWER), Some((Value::Switch(false), _)));
+        let is_off = |tracker: &mut Tracker| {
+            matches!(
+                tracker.written.get(catalog::POWER),
+                Some((Value::Switch(false), _))
+            )
+        };
         let is_commanded = self.display.is_silent_when_off() && self.tracker(is_off);
-        self.note_state(is_commanded, |state| *state = DisplayState::not_answering(fault));
+        self.note_state(is_commanded, |state| {
+            *state = DisplayState::not_answering(fault)
+        });
     }
 
     pub fn note_state(&self, is_commanded: bool, change: impl FnOnce(&mut DisplayState)) {

@@ -45,21 +45,30 @@ pub struct Silence {
 
 impl Connection {
     pub fn new(link: LinkHandle) -> Self {
-        Self { link, trackers: Mutex::default() }
+        Self {
+            link,
+            trackers: Mutex::default(),
+        }
     }
 
     pub fn tracker<T>(&self, address: Address, visit: impl FnOnce(&mut Tracker) -> T) -> T {
         let mut trackers = self.trackers.lock();
         // A display first heard of now was still switched on by the last broadcast.
         let warm_until = trackers.get(&Address::All).and_then(|all| all.warm_until);
-        visit(trackers.entry(address).or_insert_with(|| Tracker { warm_until, ..Tracker::default() }))
+        visit(trackers.entry(address).or_insert_with(|| Tracker {
+            warm_until,
+            ..Tracker::default()
+        }))
     }
 
     /// Notes that a power-on has gone to this address.
     pub fn begin_warm_up(&self, address: Address, until: MonoTime) {
         let mut trackers = self.trackers.lock();
         trackers.entry(address).or_default();
-        for (_, tracker) in trackers.iter_mut().filter(|(each, _)| address == **each || address == Address::All) {
+        for (_, tracker) in trackers
+            .iter_mut()
+            .filter(|(each, _)| address == **each || address == Address::All)
+        {
             (tracker.warm_until, tracker.silence) = (Some(until), None);
         }
     }

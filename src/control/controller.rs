@@ -38,17 +38,30 @@ pub struct Controller {
 impl Controller {
     pub fn new(connections: &Arc<Connections>, cancel: &Arc<CancelToken>, author: Author) -> Self {
         let (connections, cancel) = (Arc::clone(connections), Arc::clone(cancel));
-        Self { connections, cancel, observer: Arc::new(NoObserver), author: Arc::new(author), queue: Arc::default() }
+        Self {
+            connections,
+            cancel,
+            observer: Arc::new(NoObserver),
+            author: Arc::new(author),
+            queue: Arc::default(),
+        }
     }
 
     pub fn observed_by(&self, observer: impl Observer + 'static) -> Self {
-        Self { observer: Arc::new(observer), ..self.clone() }
+        Self {
+            observer: Arc::new(observer),
+            ..self.clone()
+        }
     }
 
     /// For clean-up that must happen even though the run has been stopped.
     pub fn for_clean_up(&self, limit: Duration) -> Self {
         let cancel = Arc::new(CancelToken::with_limit(self.cancel.clock(), limit));
-        Self { cancel, queue: Arc::default(), ..self.clone() }
+        Self {
+            cancel,
+            queue: Arc::default(),
+            ..self.clone()
+        }
     }
 
     pub(super) fn client(&self, display: &Arc<Display>) -> DisplayClient {
@@ -112,16 +125,30 @@ impl Controller {
     /// Waits until these displays' queued writes are over. For a broadcast, that is every display on its link.
     pub(super) fn flush_displays(&self, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
         let is_idle = |queue: &WriteQueue, display: &Display| {
-            if display.is_broadcast() { queue.is_link_empty(&display.link) } else { queue.len(display.key()) == 0 }
+            if display.is_broadcast() {
+                queue.is_link_empty(&display.link)
+            } else {
+                queue.len(display.key()) == 0
+            }
         };
-        self.wait_until(None, |queue| displays.iter().all(|display| is_idle(queue, display))).map(drop)
+        self.wait_until(None, |queue| {
+            displays.iter().all(|display| is_idle(queue, display))
+        })
+        .map(drop)
     }
 
     /// Waits until one of these displays has no writes queued, and takes all such out of the list.
-    pub(super) fn take_flushed(&self, displays: &mut Vec<Arc<Display>>) -> Result<Vec<Arc<Display>>, Cancelled> {
-        self.wait_until(None, |queue| displays.iter().any(|display| queue.len(display.key()) == 0))?;
+    pub(super) fn take_flushed(
+        &self,
+        displays: &mut Vec<Arc<Display>>,
+    ) -> Result<Vec<Arc<Display>>, Cancelled> {
+        self.wait_until(None, |queue| {
+            displays.iter().any(|display| queue.len(display.key()) == 0)
+        })?;
         let queue = self.queue.lock();
-        Ok(displays.extract_if(.., |display| queue.len(display.key()) == 0).collect())
+        Ok(displays
+            .extract_if(.., |display| queue.len(display.key()) == 0)
+            .collect())
     }
 
     pub fn drop_queue(&self) {
@@ -130,13 +157,15 @@ impl Controller {
 
     /// Waits for all of a call's writes.
     pub fn finish(&self, call: &WriteCall) -> Result<Vec<Failure>, Cancelled> {
-        self.wait_until(None, |_| call.is_done()).map(|_| call.take_failures())
+        self.wait_until(None, |_| call.is_done())
+            .map(|_| call.take_failures())
     }
 
     /// Whether a command could go to it now, with none of this run's ahead of it.
     pub(super) fn is_idle(&self, display: &Display) -> bool {
         let queue = self.queue.lock();
-        queue.len(display.key()) == 0 && queue.not_before(display.key()) <= self.cancel.clock().mono()
+        queue.len(display.key()) == 0
+            && queue.not_before(display.key()) <= self.cancel.clock().mono()
     }
 
     pub(super) fn enqueue<F: Future<Output = Result<(), Failure>> + Send + 'static>(
@@ -149,18 +178,28 @@ impl Controller {
         if self.queue.lock().len(key) >= MOST_QUEUED {
             self.wait_until(None, |queue| queue.len(key) < MOST_QUEUED)?;
         }
-        self.queue.lock().push(call, client, Box::new(|client| Box::pin(work(client))));
+        self.queue
+            .lock()
+            .push(call, client, Box::new(|client| Box::pin(work(client))));
         Ok(())
     }
 
     /// Waits for these displays' writes, but only for as long as they keep finishing.
-    pub(super) fn wait_unless_slow(&self, call: &WriteCall, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
-        let patience = |display: &Arc<Display>| SLOW + display.link.gap + time_to_send(30, display.link.baud);
+    pub(super) fn wait_unless_slow(
+        &self,
+        call: &WriteCall,
+        displays: &[Arc<Display>],
+    ) -> Result<(), Cancelled> {
+        let patience =
+            |display: &Arc<Display>| SLOW + display.link.gap + time_to_send(30, display.link.baud);
         let longest = displays.iter().map(patience).max().unwrap_or_default();
-        let are_done = |queue: &WriteQueue| displays.iter().all(|display| queue.len(display.key()) == 0);
+        let are_done =
+            |queue: &WriteQueue| displays.iter().all(|display| queue.len(display.key()) == 0);
         while !are_done(&self.queue.lock()) {
             let (finished, deadline) = (call.finished(), self.cancel.clock().mono() + longest);
-            if !self.wait_until(Some(deadline), |queue| call.finished() > finished || are_done(queue))? {
+            if !self.wait_until(Some(deadline), |queue| {
+                call.finished() > finished || are_done(queue)
+            })? {
                 break;
             }
         }
@@ -175,11 +214,15 @@ impl Controller {
         // A temperature set in kelvin shows as the preset "user" or "off", as none, or as the one from before.
         let is_no_preset = match &value {
             Ok(value) => {
-                ["user", "off"].contains(&&*value.to_string()) || client.tracker(|tracker| tracker.is_in_kelvin)
+                ["user", "off"].contains(&&*value.to_string())
+                    || client.tracker(|tracker| tracker.is_in_kelvin)
             }
             Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
         };
-        let kelvin = display.profile.readable(catalog::KELVIN).filter(|_| name == catalog::COLOR_TEMP && is_no_preset);
+        let kelvin = display
+            .profile
+            .readable(catalog::KELVIN)
+            .filter(|_| name == catalog::COLOR_TEMP && is_no_preset);
         if let Some(kelvin) = kelvin
             && let Ok(kelvin) = self.block_on(client.read(kelvin))?
         {
@@ -192,8 +235,12 @@ impl Controller {
         self.block_on(self.client_after_queue(display)?.responds())
     }
 
-    pub(super) fn client_after_queue(&self, display: &Arc<Display>) -> Result<DisplayClient, Cancelled> {
-        self.flush_displays(std::slice::from_ref(display)).map(|()| self.client(display))
+    pub(super) fn client_after_queue(
+        &self,
+        display: &Arc<Display>,
+    ) -> Result<DisplayClient, Cancelled> {
+        self.flush_displays(std::slice::from_ref(display))
+            .map(|()| self.client(display))
     }
 
     /// For a command that leaves no setting behind, and must still respect holds.
@@ -202,8 +249,22 @@ impl Controller {
     }
 
     /// Notes what this run asks of a display. The client sends only while no hold forbids it.
-    pub(super) fn ask(&self, display: &Arc<Display>, setting: &str, value: Option<Value>) -> DisplayClient {
-        let ticket = Ticket::ask(&self.connections.desired, display, &self.author, setting, value);
-        DisplayClient { tickets: vec![ticket], ..self.client(display) }
+    pub(super) fn ask(
+        &self,
+        display: &Arc<Display>,
+        setting: &str,
+        value: Option<Value>,
+    ) -> DisplayClient {
+        let ticket = Ticket::ask(
+            &self.connections.desired,
+            display,
+            &self.author,
+            setting,
+            value,
+        );
+        DisplayClient {
+            tickets: vec![ticket],
+            ..self.client(display)
+        }
     }
 }

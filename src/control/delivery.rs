@@ -32,7 +32,10 @@ pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failur
     } else {
         set(client, write).await.map_err(failure)?;
         if write.setting.name == catalog::RESTART {
-            client.connection().begin_warm_up(client.display.address, client.now() + client.display.link.warm_up);
+            client.connection().begin_warm_up(
+                client.display.address,
+                client.now() + client.display.link.warm_up,
+            );
         }
     }
     note_written(client, write);
@@ -41,7 +44,9 @@ pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failur
 
 /// A broadcast that [`confirm_broadcast`] will follow for each display.
 pub async fn send_for_confirmation(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
-    client.observer.before_write(&client.display, &write.setting.name);
+    client
+        .observer
+        .before_write(&client.display, &write.setting.name);
     broadcast(client, write).await
 }
 
@@ -49,11 +54,17 @@ pub async fn send_for_confirmation(client: &DisplayClient, write: &Write) -> Res
 pub async fn confirm_broadcast(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
     // The input's reading can lag, and would then seem to confirm a change back to the earlier input.
     let is_reading_stale = write.setting.name == catalog::INPUT
-        && write.value().is_some_and(|value| client.may_be_lagging(&write.setting, &value));
-    client.may_send().map_err(|fault| client.failure(&write.setting.name, fault))?;
+        && write
+            .value()
+            .is_some_and(|value| client.may_be_lagging(&write.setting, &value));
+    client
+        .may_send()
+        .map_err(|fault| client.failure(&write.setting.name, fault))?;
     note_sending(client, write);
     if write.switches_power(true) {
-        power_on(client, write, true).await.map_err(|fault| client.failure(catalog::POWER, fault))?;
+        power_on(client, write, true)
+            .await
+            .map_err(|fault| client.failure(catalog::POWER, fault))?;
     } else if is_reading_stale || !write.setting.readable || !reads_back(client, write).await {
         return deliver(client, write).await;
     }
@@ -63,14 +74,21 @@ pub async fn confirm_broadcast(client: &DisplayClient, write: &Write) -> Result<
 
 async fn reads_back(client: &DisplayClient, write: &Write) -> bool {
     // The change that this finds is ours, and is noted as such once it is confirmed.
-    client.read_quietly(&write.setting).await.is_ok_and(|value| write.is_met_by(&value))
+    client
+        .read_quietly(&write.setting)
+        .await
+        .is_ok_and(|value| write.is_met_by(&value))
 }
 
 pub fn note_sending(client: &DisplayClient, write: &Write) {
-    client.observer.before_write(&client.display, &write.setting.name);
+    client
+        .observer
+        .before_write(&client.display, &write.setting.name);
     match write.value().filter(|_| write.setting.repeatable) {
         Some(value) => client.tracker(|tracker| {
-            tracker.written.insert(write.setting.name.clone(), (value, None));
+            tracker
+                .written
+                .insert(write.setting.name.clone(), (value, None));
             tracker.commanded_by.clone_from(&client.author);
         }),
         None => note_unknown_effect(client),
@@ -89,7 +107,9 @@ pub fn note_unknown_effect(client: &DisplayClient) {
 }
 
 pub fn note_written(client: &DisplayClient, write: &Write) {
-    let (name, Some(value)) = (write.setting.name.as_str(), write.value()) else { return };
+    let (name, Some(value)) = (write.setting.name.as_str(), write.value()) else {
+        return;
+    };
     if write.switches_power(false) {
         client.tracker(|tracker| tracker.warm_until = None);
     }
@@ -100,7 +120,9 @@ pub fn note_written(client: &DisplayClient, write: &Write) {
         // Nobody confirms it, so only the next poll shows what it did.
         note_unknown_effect(client);
         for display in client.connections.site.reached_by(&client.display) {
-            client.connection().tracker(display.address, |tracker| tracker.state.forget(name));
+            client
+                .connection()
+                .tracker(display.address, |tracker| tracker.state.forget(name));
         }
     } else if write.setting.repeatable {
         client.note_confirmed(&write.setting, &value);
@@ -112,7 +134,12 @@ async fn set(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
     for request in &write.requests {
         let data = client.command(request).await?;
         if !request.is_satisfied_by(&data) {
-            return Err(Fault::Differs(write.setting.decode(&[&data]).unwrap_or(Value::Name(hex_text(&data, "")))));
+            return Err(Fault::Differs(
+                write
+                    .setting
+                    .decode(&[&data])
+                    .unwrap_or(Value::Name(hex_text(&data, ""))),
+            ));
         }
     }
     Ok(())
@@ -121,11 +148,20 @@ async fn set(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
 async fn broadcast(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
     let link = &client.display.link;
     if write.switches_power(true) {
-        client.connection().begin_warm_up(Address::All, client.now() + link.warm_up);
-        client.connections.site.displays_on(link).for_each(|display| wake_on_lan(client, display));
+        client
+            .connection()
+            .begin_warm_up(Address::All, client.now() + link.warm_up);
+        client
+            .connections
+            .site
+            .displays_on(link)
+            .for_each(|display| wake_on_lan(client, display));
     }
     for request in &write.requests {
-        match client.send(request, RetryPolicy::Retries(client.retries)).await {
+        match client
+            .send(request, RetryPolicy::Retries(client.retries))
+            .await
+        {
             Response::Sent => {}
             response => return Err(response.into()),
         }
@@ -137,8 +173,14 @@ async fn broadcast(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
 async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> Result<(), Fault> {
     let (display, began, probe) = (&client.display, client.now(), client.probe());
     let link = &display.link;
-    client.connection().begin_warm_up(display.address, began + link.warm_up);
-    let mut resend_at = if already_sent { began + RESEND_INTERVAL } else { began };
+    client
+        .connection()
+        .begin_warm_up(display.address, began + link.warm_up);
+    let mut resend_at = if already_sent {
+        began + RESEND_INTERVAL
+    } else {
+        began
+    };
     let mut next_try = client.clone();
     let (mut tries, mut garbled, mut is_announced) = (0_u32, 0, false);
     let (mut has_changed, mut was_reached) = (false, false);
@@ -149,17 +191,36 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
             wake_on_lan(client, display);
             resend_at = client.now() + RESEND_INTERVAL;
         }
-        let request = write.requests.first().filter(|_| is_write_due).unwrap_or(&probe);
-        let response = next_try.send(request, RetryPolicy::WarmingUp { is_power: true }).await;
+        let request = write
+            .requests
+            .first()
+            .filter(|_| is_write_due)
+            .unwrap_or(&probe);
+        let response = next_try
+            .send(request, RetryPolicy::WarmingUp { is_power: true })
+            .await;
         was_reached |= !matches!(response, Response::Down(_));
-        let is_refusal_final = matches!(response, Response::Answered(Reply { outlook: Outlook::Final, .. }));
+        let is_refusal_final = matches!(
+            response,
+            Response::Answered(Reply {
+                outlook: Outlook::Final,
+                ..
+            })
+        );
         let fault = match response {
-            Response::Answered(Reply { outlook: Outlook::Changing, .. }) => {
+            Response::Answered(Reply {
+                outlook: Outlook::Changing,
+                ..
+            }) => {
                 (has_changed, resend_at) = (true, client.now() + RESEND_INTERVAL);
                 Fault::NeverWoke
             }
             Response::Answered(Reply { data: Ok(data), .. }) => {
-                if write.requests.iter().all(|request| request.is_satisfied_by(&data)) {
+                if write
+                    .requests
+                    .iter()
+                    .all(|request| request.is_satisfied_by(&data))
+                {
                     let settled = has_changed.then(|| client.now() + SETTLING.min(link.warm_up));
                     client.tracker(|tracker| tracker.warm_until = settled.or(tracker.warm_until));
                     return Ok(());
@@ -171,11 +232,17 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
             response => response.into(),
         };
         tries += 1;
-        garbled = if matches!(fault, Fault::Garbled(_)) { garbled + 1 } else { 0 };
+        garbled = if matches!(fault, Fault::Garbled(_)) {
+            garbled + 1
+        } else {
+            0
+        };
         let waited = client.now().since(began);
         let is_final = match fault {
             // Its network may go away while it starts.
-            Fault::Down(_) => !(display.needs_wake_on_lan() || was_reached && client.is_networked()),
+            Fault::Down(_) => {
+                !(display.needs_wake_on_lan() || was_reached && client.is_networked())
+            }
             Fault::Refused(_) => is_refusal_final || !write.setting.readable,
             _ => garbled > link.retries.max(2),
         };
@@ -183,30 +250,49 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
         if is_final || is_out_of_time {
             client.tracker(|tracker| tracker.warm_until = None);
             let is_answering = matches!(fault, Fault::Refused(_) | Fault::NeverWoke);
-            return Err(if is_answering { fault } else { client.give_up(fault) });
+            return Err(if is_answering {
+                fault
+            } else {
+                client.give_up(fault)
+            });
         }
         if waited >= NOTICEABLE && !std::mem::replace(&mut is_announced, true) {
             let limit = text::format_duration(link.warm_up);
-            client.observer.note(format!("waiting up to {limit} for {display} to switch on"));
+            client
+                .observer
+                .note(format!("waiting up to {limit} for {display} to switch on"));
         }
         next_try.not_before = try_began + RETRY_PAUSE;
     }
 }
 
 async fn power_off(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
-    let Some(fault) = set(client, write).await.err().filter(|fault| *fault != Fault::Standby) else { return Ok(()) };
+    let Some(fault) = set(client, write)
+        .await
+        .err()
+        .filter(|fault| *fault != Fault::Standby)
+    else {
+        return Ok(());
+    };
     let is_excused = match fault {
         Fault::Silent => client.display.profile.silent_in_standby,
         Fault::Down(_) => client.display.needs_wake_on_lan(),
         _ => false,
     };
-    Err(Failure { is_excused, ..client.failure(&write.setting.name, fault) })
+    Err(Failure {
+        is_excused,
+        ..client.failure(&write.setting.name, fault)
+    })
 }
 
 fn wake_on_lan(client: &DisplayClient, display: &Display) {
     let destination = display.link.wake_address;
     if let Some(mac) = display.mac
-        && let Err(error) = client.connection().link.connector().wake_on_lan(mac, destination)
+        && let Err(error) = client
+            .connection()
+            .link
+            .connector()
+            .wake_on_lan(mac, destination)
     {
         log::warn!("cannot send Wake-on-LAN for {display} to {destination}: {error}");
     }

@@ -28,13 +28,19 @@ impl Error {
     }
 
     pub fn in_argument(index: usize) -> impl Fn(Problem) -> Self {
-        move |problem| Self::Invalid { argument: Some(index), problem }
+        move |problem| Self::Invalid {
+            argument: Some(index),
+            problem,
+        }
     }
 }
 
 impl From<Problem> for Error {
     fn from(problem: Problem) -> Self {
-        Self::Invalid { argument: None, problem }
+        Self::Invalid {
+            argument: None,
+            problem,
+        }
     }
 }
 

@@ -53,15 +53,24 @@ struct LinkFade {
 impl Fade {
     pub fn new(displays: &[Arc<Display>], setting: &str, to: Value) -> Result<Self, Error> {
         let name = catalog::plain_name(setting);
-        let settings = displays.iter().flat_map(|display| display.profile.settings());
-        let numeric = settings.filter(|setting| setting.writable && matches!(setting.form, Form::Number(_)));
+        let settings = displays
+            .iter()
+            .flat_map(|display| display.profile.settings());
+        let numeric =
+            settings.filter(|setting| setting.writable && matches!(setting.form, Form::Number(_)));
         let names = numeric.map(|setting| setting.function_name());
         let names: indexmap::IndexSet<&str> = names.collect();
         if !names.contains(name.as_str()) && !displays.is_empty() {
             let message = format!("{setting:?} is not a setting that these displays can fade");
-            return Err(Error::in_argument(1)(text::unknown_name(message, setting, "settings that fade", names)));
+            return Err(Error::in_argument(1)(text::unknown_name(
+                message,
+                setting,
+                "settings that fade",
+                names,
+            )));
         }
-        let is_level = |_: &i64| WriteBatch::new(displays, &name, std::slice::from_ref(&to)).is_ok();
+        let is_level =
+            |_: &i64| WriteBatch::new(displays, &name, std::slice::from_ref(&to)).is_ok();
         let to = to.percentage().filter(is_level).map_or(to, Value::Number);
         if to.number().is_none() {
             return Err(Error::in_argument(2)(Problem::new(format!(
@@ -69,13 +78,21 @@ impl Fade {
                 to.quoted()
             ))));
         }
-        let last_write = WriteBatch::new(displays, &name, &[to]).map_err(|error| error.moved_to_argument(2))?;
-        if let Some(write) =
-            last_write.writes.first().filter(|_| last_write.writes.iter().all(|write| !write.setting.readable))
-        {
-            let message =
-                format!("{} cannot report its {name}, so a fade has nowhere to start", write.display.with_profile());
-            return Err(Problem::new(message).help(format!("set it at once with {name}(...)")).into());
+        let last_write =
+            WriteBatch::new(displays, &name, &[to]).map_err(|error| error.moved_to_argument(2))?;
+        if let Some(write) = last_write.writes.first().filter(|_| {
+            last_write
+                .writes
+                .iter()
+                .all(|write| !write.setting.readable)
+        }) {
+            let message = format!(
+                "{} cannot report its {name}, so a fade has nowhere to start",
+                write.display.with_profile()
+            );
+            return Err(Problem::new(message)
+                .help(format!("set it at once with {name}(...)"))
+                .into());
         }
         Ok(Self { last_write })
     }
@@ -88,10 +105,13 @@ impl Fade {
         for writes in self.last_write.by_link() {
             let asking = ask_each(controller, &call, writes);
             let broadcast = as_broadcast(controller, &asking);
-            let (idle, behind): (Vec<_>, Vec<_>) =
-                asking.into_iter().partition(|(write, _)| controller.is_idle(&write.display));
+            let (idle, behind): (Vec<_>, Vec<_>) = asking
+                .into_iter()
+                .partition(|(write, _)| controller.is_idle(&write.display));
             for (write, client) in behind {
-                controller.enqueue(&call, client, move |client| fade_alone(client.now() + duration, client, write))?;
+                controller.enqueue(&call, client, move |client| {
+                    fade_alone(client.now() + duration, client, write)
+                })?;
             }
             starts.push(LinkFade::start(idle, broadcast));
         }
@@ -111,7 +131,11 @@ impl Fade {
         controller.sleep_until(span.end)?;
         let mut together = Vec::new();
         for link in links {
-            together.extend(link.together.iter().map(|(write, _)| Arc::clone(&write.display)));
+            together.extend(
+                link.together
+                    .iter()
+                    .map(|(write, _)| Arc::clone(&write.display)),
+            );
             enqueue_on_link(controller, &call, link.broadcast, link.together)?;
         }
         controller.wait_unless_slow(&call, &together)?;
@@ -123,12 +147,20 @@ impl LinkFade {
     async fn start(asking: Vec<Asking>, broadcast: Option<Asking>) -> Self {
         let read = async |(write, client): &Asking| {
             let began = client.now();
-            let level = client.try_read(&write.setting.name, RetryPolicy::Quick).await?.number()?;
+            let level = client
+                .try_read(&write.setting.name, RetryPolicy::Quick)
+                .await?
+                .number()?;
             Some((level, client.now().since(began)))
         };
         let levels = join_all(asking.iter().map(read)).await;
-        let mut link =
-            Self { together: Vec::new(), ramps: Vec::new(), broadcast: None, pass: Duration::ZERO, apart: Vec::new() };
+        let mut link = Self {
+            together: Vec::new(),
+            ramps: Vec::new(),
+            broadcast: None,
+            pass: Duration::ZERO,
+            apart: Vec::new(),
+        };
         for (asking, level) in asking.into_iter().zip(levels) {
             let Some((level, took)) = level else {
                 link.apart.push(asking);
@@ -139,8 +171,11 @@ impl LinkFade {
             link.together.push(asking);
         }
         // From different levels, one frame for all would make some of them jump.
-        let shared_level =
-            link.ramps.first().map(|ramp| ramp.from).filter(|from| link.ramps.iter().all(|ramp| ramp.from == *from));
+        let shared_level = link
+            .ramps
+            .first()
+            .map(|ramp| ramp.from)
+            .filter(|from| link.ramps.iter().all(|ramp| ramp.from == *from));
         if let Some((broadcast, level)) = broadcast.zip(shared_level) {
             link.ramps = vec![Ramp::new(broadcast.clone(), level)];
             link.broadcast = Some(broadcast);
@@ -151,13 +186,21 @@ impl LinkFade {
 
 impl Ramp {
     fn new((last_write, client): Asking, from: i64) -> Self {
-        let ramp = Self { last_write, client, from, last_sent: from };
+        let ramp = Self {
+            last_write,
+            client,
+            from,
+            last_sent: from,
+        };
         ramp.note_level();
         ramp
     }
 
     fn note_level(&self) {
-        self.client.tickets.iter().for_each(|ticket| ticket.set_fade_level(Some(Value::Number(self.last_sent))));
+        self.client
+            .tickets
+            .iter()
+            .for_each(|ticket| ticket.set_fade_level(Some(Value::Number(self.last_sent))));
     }
 }
 
@@ -166,12 +209,27 @@ async fn fade_alone(end: MonoTime, mut client: DisplayClient, write: Write) -> R
     let (timeout, mut last_write_at) = (client.display.link.timeout, end);
     // A quarter of a timeout goes on the probe that follows the last try.
     let one_try = timeout + timeout / 4;
-    let spare_tries = end.since(client.now()).saturating_sub(one_try).div_duration_f64(timeout) as u8;
-    let hurried = DisplayClient { retries: client.retries.min(spare_tries), ..client.clone() };
-    match if write.setting.readable { Some(hurried.read(&write.setting).await) } else { None } {
+    let spare_tries = end
+        .since(client.now())
+        .saturating_sub(one_try)
+        .div_duration_f64(timeout) as u8;
+    let hurried = DisplayClient {
+        retries: client.retries.min(spare_tries),
+        ..client.clone()
+    };
+    match if write.setting.readable {
+        Some(hurried.read(&write.setting).await)
+    } else {
+        None
+    } {
         Some(Ok(Value::Number(level))) => {
             let span = client.now()..end;
-            run_steps(vec![Ramp::new((write.clone(), client.clone()), level)], Duration::ZERO, &span).await;
+            run_steps(
+                vec![Ramp::new((write.clone(), client.clone()), level)],
+                Duration::ZERO,
+                &span,
+            )
+            .await;
         }
         Some(Err(failure)) if failure.fault.affects_every_setting() => {
             // It may be back by the end of a long fade.
@@ -186,14 +244,24 @@ async fn fade_alone(end: MonoTime, mut client: DisplayClient, write: Write) -> R
 async fn run_steps(mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Range<MonoTime>) {
     let length = span.end.since(span.start);
     let tick = SHORTEST_STEP.max(length / MOST_STEPS);
-    let (mut at, mut share, mut step_takes) = (span.start, 0.0_f64, one_exchange * ramps.len() as u32);
+    let (mut at, mut share, mut step_takes) =
+        (span.start, 0.0_f64, one_exchange * ramps.len() as u32);
     loop {
-        let Some(clock) = ramps.first().map(|ramp| ramp.client.connections.clock.clone()) else { return };
+        let Some(clock) = ramps
+            .first()
+            .map(|ramp| ramp.client.connections.clock.clone())
+        else {
+            return;
+        };
         at = (at + tick).max(clock.mono());
         if at + step_takes >= span.end {
             return;
         }
-        share = share.max((at + step_takes).since(span.start).div_duration_f64(length + step_takes));
+        share = share.max(
+            (at + step_takes)
+                .since(span.start)
+                .div_duration_f64(length + step_takes),
+        );
         let answered = join_all(ramps.iter_mut().map(|ramp| step(ramp, share, at))).await;
         if answered.iter().all(|answered| *answered == Some(true)) {
             step_takes = clock.mono().since(at);
@@ -206,9 +274,14 @@ async fn run_steps(mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Range<Mo
 
 /// Whether the display answered, if there was anything new to tell it.
 async fn step(ramp: &mut Ramp, share: f64, not_before: MonoTime) -> Option<bool> {
-    let Write { display, setting, .. } = &ramp.last_write;
-    let (Form::Number(scale), to) = (&setting.form, ramp.last_write.value()?.number()?) else { return None };
-    let value = ramp.from + ((to - ramp.from) as f64 * share / scale.step as f64).round() as i64 * scale.step;
+    let Write {
+        display, setting, ..
+    } = &ramp.last_write;
+    let (Form::Number(scale), to) = (&setting.form, ramp.last_write.value()?.number()?) else {
+        return None;
+    };
+    let value = ramp.from
+        + ((to - ramp.from) as f64 * share / scale.step as f64).round() as i64 * scale.step;
     if std::mem::replace(&mut ramp.last_sent, value) == value {
         return None;
     }
@@ -216,11 +289,16 @@ async fn step(ramp: &mut Ramp, share: f64, not_before: MonoTime) -> Option<bool>
     let client = ramp.client.not_before(not_before);
     client.observer.before_write(display, &setting.name);
     let has_answered = matches!(
-        client.send(write.requests.first()?, RetryPolicy::Quick).await,
+        client
+            .send(write.requests.first()?, RetryPolicy::Quick)
+            .await,
         Response::Answered(_) | Response::Sent
     );
     ramp.note_level();
-    client.tickets.iter().for_each(|ticket| ticket.end_if_withheld());
+    client
+        .tickets
+        .iter()
+        .for_each(|ticket| ticket.end_if_withheld());
     if has_answered && !display.is_broadcast() {
         note_written(&client, &write);
     }

@@ -73,7 +73,10 @@ impl Fault {
 
     /// Whether the display's other settings would fail in the same way.
     pub(super) fn affects_every_setting(&self) -> bool {
-        matches!(self, Self::Down(_) | Self::Silent | Self::Garbled(_) | Self::Standby | Self::Withheld(_))
+        matches!(
+            self,
+            Self::Down(_) | Self::Silent | Self::Garbled(_) | Self::Standby | Self::Withheld(_)
+        )
     }
 }
 
@@ -91,12 +94,19 @@ impl From<Response> for Fault {
 
 impl Failure {
     pub fn new(display: &Arc<Display>, subject: &str, fault: Fault) -> Self {
-        Self { display: Arc::clone(display), subject: subject.to_owned(), fault, is_excused: false }
+        Self {
+            display: Arc::clone(display),
+            subject: subject.to_owned(),
+            fault,
+            is_excused: false,
+        }
     }
 
     pub fn id(&self) -> FaultId {
-        let concerns_setting =
-            matches!(self.fault, Fault::Standby | Fault::Ignored | Fault::Refused(_) | Fault::Differs(_));
+        let concerns_setting = matches!(
+            self.fault,
+            Fault::Standby | Fault::Ignored | Fault::Refused(_) | Fault::Differs(_)
+        );
         FaultId {
             display: self.display.name.clone(),
             kind: self.fault.kind().to_owned(),
@@ -106,7 +116,10 @@ impl Failure {
 
     /// The display heard it and would not have it, so sending it again later would not help.
     pub(super) fn is_final(&self) -> bool {
-        matches!(self.fault, Fault::Refused(_) | Fault::Differs(_) | Fault::Ignored) && self.subject != catalog::POWER
+        matches!(
+            self.fault,
+            Fault::Refused(_) | Fault::Differs(_) | Fault::Ignored
+        ) && self.subject != catalog::POWER
     }
 
     pub fn is_withheld(&self) -> bool {
@@ -120,10 +133,16 @@ impl Failure {
                 return Some((failure.problem(), vec![failure.id()]));
             }
             let alike = || failures.iter().filter(|other| other.fault == failure.fault);
-            let is_first = failures[..index].iter().all(|earlier| earlier.fault != failure.fault);
+            let is_first = failures[..index]
+                .iter()
+                .all(|earlier| earlier.fault != failure.fault);
             is_first.then(|| {
-                let displays: IndexSet<String> = alike().map(|other| other.display.to_string()).collect();
-                (failure.problem_of(&text::list(displays)), alike().map(Self::id).collect())
+                let displays: IndexSet<String> =
+                    alike().map(|other| other.display.to_string()).collect();
+                (
+                    failure.problem_of(&text::list(displays)),
+                    alike().map(Self::id).collect(),
+                )
             })
         };
         failures.iter().enumerate().filter_map(describe).collect()
@@ -132,10 +151,24 @@ impl Failure {
     /// All of them in one sentence, with the first one's remedy.
     pub fn summary(failures: &[Self]) -> Problem {
         let problems = Self::problems(failures);
-        let messages: IndexSet<&str> = problems.iter().map(|(problem, _)| problem.message.as_str()).collect();
+        let messages: IndexSet<&str> = problems
+            .iter()
+            .map(|(problem, _)| problem.message.as_str())
+            .collect();
         let summary = Problem::new(Vec::from_iter(messages).join("; "));
         match problems.into_iter().next() {
-            Some((Problem { help, terminal_help, .. }, _)) => Problem { help, terminal_help, ..summary },
+            Some((
+                Problem {
+                    help,
+                    terminal_help,
+                    ..
+                },
+                _,
+            )) => Problem {
+                help,
+                terminal_help,
+                ..summary
+            },
             None => summary,
         }
     }
@@ -145,7 +178,9 @@ impl Failure {
     }
 
     fn problem_of(&self, displays: &str) -> Problem {
-        let Self { display, subject, .. } = self;
+        let Self {
+            display, subject, ..
+        } = self;
         let (link, setting) = (&display.link, display.profile.setting(subject));
         let note = setting.and_then(|setting| setting.note.clone());
         let subject = setting.map_or(subject.as_str(), |setting| setting.function_name());
@@ -207,9 +242,15 @@ impl Failure {
 
 fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> String {
     match announced_by(bytes).filter(|format| *format != profile.format) {
-        Some(format) => format!("it is another make; give it the profile {}", format.usual_profile),
+        Some(format) => format!(
+            "it is another make; give it the profile {}",
+            format.usual_profile
+        ),
         None if link.port.is_network() => {
-            format!("check that {} is the right profile, and any serial device server's baud rate", profile.name)
+            format!(
+                "check that {} is the right profile, and any serial device server's baud rate",
+                profile.name
+            )
         }
         None => format!(
             "check that its baud rate is {}, and that the cable is the right kind (crossed or straight)",
@@ -220,8 +261,12 @@ fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> 
 
 fn remedy_for_silence(display: &Display) -> String {
     let mut remedy = match display.profile.format.has_ids() {
-        true => format!("check its mains power, its cable, and that its menu has Set ID {}", display.address),
-        false => "check its mains power and its cable, and that no other controller is using it".to_owned(),
+        true => format!(
+            "check its mains power, its cable, and that its menu has Set ID {}",
+            display.address
+        ),
+        false => "check its mains power and its cable, and that no other controller is using it"
+            .to_owned(),
     };
     if let (Port::Serial(_), Some(wiring)) = (&display.link.port, &display.profile.wiring) {
         remedy += &format!("; {wiring}");

@@ -16,32 +16,53 @@ use crate::site::Display;
 use crate::time::Cancelled;
 
 pub fn keep(controller: &Controller, display: &Display, kept: Option<Kept>) {
-    controller.connections.desired.change(display, |desired, _| desired.keep(&controller.author, kept));
+    controller
+        .connections
+        .desired
+        .change(display, |desired, _| desired.keep(&controller.author, kept));
 }
 
 /// Why a keep that covers the power will not keep this display on, if that may be a surprise.
 pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<Problem> {
     let help = "put power(..., on) before the keep";
-    controller.connections.desired.read(display, |desired| match desired.top().asked.get(catalog::POWER) {
-        _ if !desired.top().keeps(catalog::POWER) => None,
-        _ if display.profile.readable(catalog::POWER).is_none() => Some(
-            Problem::new(format!("the profile {} cannot report the power", display.profile.name))
+    controller.connections.desired.read(display, |desired| {
+        match desired.top().asked.get(catalog::POWER) {
+            _ if !desired.top().keeps(catalog::POWER) => None,
+            _ if display.profile.readable(catalog::POWER).is_none() => Some(
+                Problem::new(format!(
+                    "the profile {} cannot report the power",
+                    display.profile.name
+                ))
                 .help("use a schedule to switch it on now and then"),
-        ),
-        None => Some(Problem::new("no script has set the power").help(help)),
-        Some(asked) if asked.value == Value::Switch(true) || asked.by.is_same_script(&controller.author) => None,
-        Some(asked) => Some(Problem::new(format!("{} last set the power to off", asked.by.script)).help(help)),
+            ),
+            None => Some(Problem::new("no script has set the power").help(help)),
+            Some(asked)
+                if asked.value == Value::Switch(true)
+                    || asked.by.is_same_script(&controller.author) =>
+            {
+                None
+            }
+            Some(asked) => Some(
+                Problem::new(format!("{} last set the power to off", asked.by.script)).help(help),
+            ),
+        }
     })
 }
 
 /// `Err` names the script whose hold outranks this one.
 pub fn hold(controller: &Controller, display: &Display, until: Until) -> Result<(), String> {
-    controller.connections.desired.change(display, |desired, sequence| {
-        if desired.hold(&controller.author, until, sequence) {
-            return Ok(());
-        }
-        Err(desired.hold_in_force().map(|hold| hold.by.script.clone()).unwrap_or_default())
-    })
+    controller
+        .connections
+        .desired
+        .change(display, |desired, sequence| {
+            if desired.hold(&controller.author, until, sequence) {
+                return Ok(());
+            }
+            Err(desired
+                .hold_in_force()
+                .map(|hold| hold.by.script.clone())
+                .unwrap_or_default())
+        })
 }
 
 /// Ends the holds, and queues what the displays should now be.
@@ -49,12 +70,22 @@ pub fn release(controller: &Controller, displays: &[Arc<Display>]) -> Result<Wri
     let (call, mut idle) = (WriteCall::default(), Vec::new());
     // What this run has queued under its own hold is part of that hold.
     let is_own = |display: &Arc<Display>| {
-        controller.connections.desired.read(display, |desired| desired.is_held_by(&controller.author))
+        controller
+            .connections
+            .desired
+            .read(display, |desired| desired.is_held_by(&controller.author))
     };
     let (mut own, mut ready): (Vec<_>, Vec<_>) = displays.iter().cloned().partition(is_own);
     loop {
-        idle.extend(ready.iter().filter(|display| controller.is_idle(display)).cloned());
-        ready.iter().try_for_each(|display| release_one(controller, &call, display))?;
+        idle.extend(
+            ready
+                .iter()
+                .filter(|display| controller.is_idle(display))
+                .cloned(),
+        );
+        ready
+            .iter()
+            .try_for_each(|display| release_one(controller, &call, display))?;
         if own.is_empty() {
             return controller.wait_unless_slow(&call, &idle).map(|()| call);
         }
@@ -62,47 +93,86 @@ pub fn release(controller: &Controller, displays: &[Arc<Display>]) -> Result<Wri
     }
 }
 
-fn release_one(controller: &Controller, call: &WriteCall, display: &Arc<Display>) -> Result<(), Cancelled> {
+fn release_one(
+    controller: &Controller,
+    call: &WriteCall,
+    display: &Arc<Display>,
+) -> Result<(), Cancelled> {
     // This keeps the service from sending the same settings before they are queued here.
     let _under_way = controller.ask(display, catalog::POWER, None);
-    let (before, after) = controller.connections.desired.change(display, |desired, sequence| {
-        let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
-        let before = holder(desired);
-        desired.release(&controller.author, sequence);
-        (before, holder(desired))
-    });
+    let (before, after) = controller
+        .connections
+        .desired
+        .change(display, |desired, sequence| {
+            let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
+            let before = holder(desired);
+            desired.release(&controller.author, sequence);
+            (before, holder(desired))
+        });
     // With no hold left, it may still be owed the end of one that ran out while there was no service.
-    let writes = if before != after || after.is_none() { due_writes(controller, display, true) } else { Vec::new() };
-    writes.into_iter().try_for_each(|(write, client)| enqueue_due(controller, call, write, client))
+    let writes = if before != after || after.is_none() {
+        due_writes(controller, display, true)
+    } else {
+        Vec::new()
+    };
+    writes
+        .into_iter()
+        .try_for_each(|(write, client)| enqueue_due(controller, call, write, client))
 }
 
 /// Sends a display what it is due, and gives each write with its failure, if any.
-pub fn correct(controller: &Controller, display: &Arc<Display>) -> Result<Vec<(Write, Vec<Failure>)>, Cancelled> {
+pub fn correct(
+    controller: &Controller,
+    display: &Arc<Display>,
+) -> Result<Vec<(Write, Vec<Failure>)>, Cancelled> {
     let writes = due_writes(controller, display, false);
-    controller.connections.desired.change(display, |desired, _| desired.begin_correction());
-    if let Some((_, client)) = writes.first().filter(|(write, _)| write.setting.name != catalog::POWER) {
+    controller
+        .connections
+        .desired
+        .change(display, |desired, _| desired.begin_correction());
+    if let Some((_, client)) = writes
+        .first()
+        .filter(|(write, _)| write.setting.name != catalog::POWER)
+    {
         // Somebody else may have just switched it on.
-        client.connection().begin_warm_up(display.address, client.now() + display.link.warm_up);
+        client
+            .connection()
+            .begin_warm_up(display.address, client.now() + display.link.warm_up);
     }
     let enqueue = |(write, client): Asking| {
         let call = WriteCall::default();
         enqueue_due(controller, &call, write.clone(), client).map(|()| (write, call))
     };
-    let calls = writes.into_iter().map(enqueue).collect::<Result<Vec<_>, _>>()?;
-    calls.into_iter().map(|(write, call)| Ok((write, controller.finish(&call)?))).collect()
+    let calls = writes
+        .into_iter()
+        .map(enqueue)
+        .collect::<Result<Vec<_>, _>>()?;
+    calls
+        .into_iter()
+        .map(|(write, call)| Ok((write, controller.finish(&call)?)))
+        .collect()
 }
 
 /// In an order that works.
-fn due_writes(controller: &Controller, display: &Arc<Display>, even_if_under_way: bool) -> Vec<Asking> {
+fn due_writes(
+    controller: &Controller,
+    display: &Arc<Display>,
+    even_if_under_way: bool,
+) -> Vec<Asking> {
     let registry = &controller.connections.desired;
     let asked = registry.read(display, |desired| desired.top().asked.clone());
-    let is_barred =
-        |write: &Write| asked.iter().any(|(other, asked)| write.setting.is_refused_while(other, &asked.value));
+    let is_barred = |write: &Write| {
+        asked
+            .iter()
+            .any(|(other, asked)| write.setting.is_refused_while(other, &asked.value))
+    };
     let mut writes = Vec::new();
     for ticket in Ticket::for_due(registry, display, even_if_under_way) {
         match Write::again(display, &ticket) {
             // One that another setting bars could only be refused.
-            Some(write) if !is_barred(&write) => writes.push((write, controller.client(display).with_ticket(&ticket))),
+            Some(write) if !is_barred(&write) => {
+                writes.push((write, controller.client(display).with_ticket(&ticket)))
+            }
             _ => ticket.delivered(),
         }
     }
@@ -118,8 +188,9 @@ fn enqueue_due(
 ) -> Result<(), Cancelled> {
     controller.enqueue(call, client, |client| async move {
         // A display that is off is owed the setting until it is next on.
-        deliver(&client, &write)
-            .await
-            .map_err(|failure| Failure { is_excused: failure.is_excused || failure.fault == Fault::Standby, ..failure })
+        deliver(&client, &write).await.map_err(|failure| Failure {
+            is_excused: failure.is_excused || failure.fault == Fault::Standby,
+            ..failure
+        })
     })
 }

@@ -37,11 +37,17 @@ pub(super) struct StepCounter<'a> {
 
 impl<'a> StepCounter<'a> {
     pub fn new(observer: &'a dyn Observer, label: &'a str, total: usize) -> Self {
-        Self { observer, label, done: Cell::new(0), total }
+        Self {
+            observer,
+            label,
+            done: Cell::new(0),
+            total,
+        }
     }
 
     pub fn step(&self) {
         self.done.update(|done| done + 1);
-        self.observer.progress(self.label, self.done.get(), self.total);
+        self.observer
+            .progress(self.label, self.done.get(), self.total);
     }
 }

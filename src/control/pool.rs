@@ -22,7 +22,11 @@ pub struct RealPorts;
 
 impl Wiring for RealPorts {
     fn connector(&self, _: &Site, link: &Link) -> Arc<dyn Connector> {
-        Arc::new(Endpoint { port: link.port.clone(), baud: link.baud, timeout: link.timeout })
+        Arc::new(Endpoint {
+            port: link.port.clone(),
+            baud: link.baud,
+            timeout: link.timeout,
+        })
     }
 }
 
@@ -47,13 +51,31 @@ pub struct Connections {
 }
 
 impl LinkPool {
-    pub fn new(clock: &Clock, wiring: Arc<dyn Wiring>, desired: Arc<DesiredRegistry>, events: EventSink) -> Self {
-        Self { clock: clock.clone(), wiring, events, desired, next_run: NextRunDue::default(), open: Mutex::default() }
+    pub fn new(
+        clock: &Clock,
+        wiring: Arc<dyn Wiring>,
+        desired: Arc<DesiredRegistry>,
+        events: EventSink,
+    ) -> Self {
+        Self {
+            clock: clock.clone(),
+            wiring,
+            events,
+            desired,
+            next_run: NextRunDue::default(),
+            open: Mutex::default(),
+        }
     }
 
     pub fn connect(&self, site: Arc<Site>) -> Result<Arc<Connections>, Problem> {
-        self.open.lock().retain(|_, connection| connection.strong_count() > 0);
-        let connections = site.links.iter().map(|link| self.connection(&site, link)).collect::<Result<_, _>>()?;
+        self.open
+            .lock()
+            .retain(|_, connection| connection.strong_count() > 0);
+        let connections = site
+            .links
+            .iter()
+            .map(|link| self.connection(&site, link))
+            .collect::<Result<_, _>>()?;
         self.desired.follow_site(&site);
         Ok(Arc::new(Connections {
             site,
@@ -68,13 +90,23 @@ impl LinkPool {
         let connector = self.wiring.connector(site, link);
         let name = connector.to_string();
         let (format, password) = (link.profile.format, link.password.clone());
-        let config = LinkConfig { connector, format, password, baud: link.baud, timeout: link.timeout };
+        let config = LinkConfig {
+            connector,
+            format,
+            password,
+            baud: link.baud,
+            timeout: link.timeout,
+        };
         let mut open = self.open.lock();
         if let Some(connection) = open.get(&name).and_then(Weak::upgrade) {
             connection.link.configure(config);
             return Ok(connection);
         }
-        let connection = Arc::new(Connection::new(LinkHandle::start(&self.clock, config, &self.next_run)?));
+        let connection = Arc::new(Connection::new(LinkHandle::start(
+            &self.clock,
+            config,
+            &self.next_run,
+        )?));
         open.insert(name, Arc::downgrade(&connection));
         Ok(connection)
     }

@@ -54,7 +54,11 @@ impl WriteCall {
     /// Lets the script go on. `on_done` is never called if the queue is dropped first.
     pub fn defer(self, on_done: impl FnOnce(Vec<Failure>) + Send + 'static) {
         let mut state = self.0.lock();
-        state.tickets.iter().filter_map(Weak::upgrade).for_each(|ticket| ticket.defer());
+        state
+            .tickets
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|ticket| ticket.defer());
         state.on_done = Some(Box::new(on_done));
     }
 
@@ -73,7 +77,9 @@ impl WriteCall {
     fn finish(&self, index: usize, result: Result<(), Failure>) {
         let mut state = self.0.lock();
         state.finished += 1;
-        state.failures.extend(result.err().map(|failure| (index, failure)));
+        state
+            .failures
+            .extend(result.err().map(|failure| (index, failure)));
         if state.finished == state.queued
             && let Some(on_done) = state.on_done.take()
         {
@@ -115,15 +121,27 @@ struct Finished {
 impl WriteQueue {
     pub fn push(&mut self, call: &WriteCall, client: DisplayClient, work: Work) {
         let (key, index) = (client.display.key(), call.add(&client.tickets));
-        let queued = Queued { client, work, call: call.clone(), index, paused: self.paused };
-        self.displays.entry(key).or_default().waiting.push_back(queued);
+        let queued = Queued {
+            client,
+            work,
+            call: call.clone(),
+            index,
+            paused: self.paused,
+        };
+        self.displays
+            .entry(key)
+            .or_default()
+            .waiting
+            .push_back(queued);
         self.start_next(key);
     }
 
     /// Writes that have not begun are as if they had never been asked for.
     pub fn clear(&mut self) {
         let waiting = self.displays.values().flat_map(|queue| &queue.waiting);
-        waiting.flat_map(|queued| &queued.client.tickets).for_each(|ticket| ticket.retract());
+        waiting
+            .flat_map(|queued| &queued.client.tickets)
+            .for_each(|ticket| ticket.retract());
         *self = Self::default();
     }
 
@@ -133,7 +151,9 @@ impl WriteQueue {
 
     /// How many writes this display has, running or waiting.
     pub fn len(&self, key: DisplayKey) -> usize {
-        self.displays.get(&key).map_or(0, |queue| usize::from(queue.is_running) + queue.waiting.len())
+        self.displays.get(&key).map_or(0, |queue| {
+            usize::from(queue.is_running) + queue.waiting.len()
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -141,17 +161,23 @@ impl WriteQueue {
     }
 
     pub fn is_link_empty(&self, link: &Link) -> bool {
-        self.displays.iter().all(|((index, _), queue)| *index != link.index || !queue.is_running)
+        self.displays
+            .iter()
+            .all(|((index, _), queue)| *index != link.index || !queue.is_running)
     }
 
     /// A display that is behind the script still gets the script's pauses between its commands.
     pub fn not_before(&self, key: DisplayKey) -> MonoTime {
-        self.displays.get(&key).map(|queue| queue.after_pauses(self.paused)).unwrap_or_default()
+        self.displays
+            .get(&key)
+            .map(|queue| queue.after_pauses(self.paused))
+            .unwrap_or_default()
     }
 
     /// Does whatever can be done without waiting.
     pub fn poll(&mut self, context: &mut Context) {
-        while let Poll::Ready(Some(Finished { key, last })) = self.running.poll_next_unpin(context) {
+        while let Poll::Ready(Some(Finished { key, last })) = self.running.poll_next_unpin(context)
+        {
             let queue = self.displays.entry(key).or_default();
             (queue.is_running, queue.last) = (false, last);
             self.start_next(key);
@@ -160,7 +186,13 @@ impl WriteQueue {
 
     fn start_next(&mut self, key: DisplayKey) {
         let queue = self.displays.entry(key).or_default();
-        let Some(Queued { mut client, work, call, index, paused }) = queue.waiting.pop_front_if(|_| !queue.is_running)
+        let Some(Queued {
+            mut client,
+            work,
+            call,
+            index,
+            paused,
+        }) = queue.waiting.pop_front_if(|_| !queue.is_running)
         else {
             return;
         };
@@ -168,7 +200,10 @@ impl WriteQueue {
         client.not_before = client.not_before.max(queue.after_pauses(paused));
         self.running.push(Box::pin(async move {
             let result = work(client.clone()).await;
-            client.tickets.iter().for_each(|ticket| ticket.set_fade_level(None));
+            client
+                .tickets
+                .iter()
+                .for_each(|ticket| ticket.set_fade_level(None));
             if result.as_ref().err().is_none_or(Failure::is_final) {
                 client.tickets.iter().for_each(|ticket| ticket.delivered());
             }
@@ -181,6 +216,8 @@ impl WriteQueue {
 
 impl DisplayQueue {
     fn after_pauses(&self, paused: Duration) -> MonoTime {
-        self.last.map(|(at, paused_before)| at + (paused - paused_before)).unwrap_or_default()
+        self.last
+            .map(|(at, paused_before)| at + (paused - paused_before))
+            .unwrap_or_default()
     }
 }

@@ -40,12 +40,24 @@ pub struct Found {
     pub likely_profile: Option<String>,
 }
 
-pub fn scan_links(controller: &Controller, ids: &RangeInclusive<u16>) -> Result<Vec<LinkScan>, Cancelled> {
+pub fn scan_links(
+    controller: &Controller,
+    ids: &RangeInclusive<u16>,
+) -> Result<Vec<LinkScan>, Cancelled> {
     let links = &controller.connections.site.links;
-    let ids_on = |link: &Link| link.profile.set_ids().filter(|id| ids.contains(id)).map(SetId);
+    let ids_on = |link: &Link| {
+        link.profile
+            .set_ids()
+            .filter(|id| ids.contains(id))
+            .map(SetId)
+    };
     let total = links.iter().map(|link| ids_on(link).count()).sum();
     let counter = StepCounter::new(&*controller.observer, "asking each Set ID", total);
-    controller.block_on(join_all(links.iter().map(|link| scan_link(controller, link, ids_on(link), &counter))))
+    controller.block_on(join_all(
+        links
+            .iter()
+            .map(|link| scan_link(controller, link, ids_on(link), &counter)),
+    ))
 }
 
 async fn scan_link(
@@ -67,7 +79,11 @@ async fn scan_link(
             return Err(client.failure(catalog::POWER, response.into()));
         };
         let power = client.power_in(&reply);
-        let model = if power == Some(true) { client.try_read("model", RetryPolicy::STATUS).await } else { None };
+        let model = if power == Some(true) {
+            client.try_read("model", RetryPolicy::STATUS).await
+        } else {
+            None
+        };
         Ok(Found {
             id: id.0,
             name: site.listed_at(link, id).map(|display| display.name.clone()),
@@ -78,11 +94,25 @@ async fn scan_link(
     };
     let results = join_all(ids.map(ask)).await;
     let found: Vec<Found> = results.iter().flatten().cloned().collect();
-    let clue = results.into_iter().filter_map(Result::err).find(|failure| failure.fault != Fault::Silent);
+    let clue = results
+        .into_iter()
+        .filter_map(Result::err)
+        .find(|failure| failure.fault != Fault::Silent);
     let problem = found.is_empty().then(|| match clue {
-        Some(Failure { fault: Fault::Down(problem), .. }) => problem.to_string(),
+        Some(Failure {
+            fault: Fault::Down(problem),
+            ..
+        }) => problem.to_string(),
         Some(failure) => failure.problem().to_string(),
-        None => format!("no display answered on {}; check their mains power, the cable and the baud rate", link.port),
+        None => format!(
+            "no display answered on {}; check their mains power, the cable and the baud rate",
+            link.port
+        ),
     });
-    LinkScan { link: link.name.clone(), profile: link.profile.name.clone(), found, problem }
+    LinkScan {
+        link: link.name.clone(),
+        profile: link.profile.name.clone(),
+        found,
+        problem,
+    }
 }

@@ -25,22 +25,25 @@ impl SnapshotStore<'_> {
     /// The name as it is stored.
     pub fn name(typed: &str) -> Result<String, Problem> {
         let name = typed.trim().to_lowercase();
-        let is_plain =
-            name.starts_with(char::is_alphanumeric) && name.chars().all(|c| c.is_alphanumeric() || " -_.".contains(c));
+        let is_plain = name.starts_with(char::is_alphanumeric)
+            && name
+                .chars()
+                .all(|c| c.is_alphanumeric() || " -_.".contains(c));
         if is_plain && name.len() <= 100 {
             return Ok(name);
         }
         let message = format!("{:?} cannot be a snapshot's name", text::shorten(typed, 60));
-        Err(Problem::new(message).help(r#"use up to 100 letters, digits, spaces and hyphens, as in "before-show""#))
+        Err(Problem::new(message)
+            .help(r#"use up to 100 letters, digits, spaces and hyphens, as in "before-show""#))
     }
 
     /// As [`SnapshotStore::name`], for a snapshot about to be taken.
     pub fn new_name(typed: &str) -> Result<String, Problem> {
         match Self::name(typed)? {
-            name if name.starts_with(PROTECTED) => {
-                Err(Problem::new(format!("names that start with {PROTECTED:?} are kept for protect()"))
-                    .help("choose another name"))
-            }
+            name if name.starts_with(PROTECTED) => Err(Problem::new(format!(
+                "names that start with {PROTECTED:?} are kept for protect()"
+            ))
+            .help("choose another name")),
             name => Ok(name),
         }
     }
@@ -70,7 +73,11 @@ impl SnapshotStore<'_> {
             .find(|name| !self.0.exists(&file(name)))
             .unwrap_or_default();
         self.save(&name, &snapshot)?;
-        Ok(Protection { _lock: self.0.claim(&file(&name)), name, snapshot })
+        Ok(Protection {
+            _lock: self.0.claim(&file(&name)),
+            name,
+            snapshot,
+        })
     }
 
     /// A protecting snapshot is removed once it is restored, or no longer needed. A named one stays.
@@ -82,25 +89,38 @@ impl SnapshotStore<'_> {
 
     /// The protecting snapshots whose runs died.
     pub fn orphan_names(&self) -> Vec<String> {
-        let is_orphan = |name: &String| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name));
+        let is_orphan =
+            |name: &String| name.starts_with(PROTECTED) && !self.0.is_claimed(&file(name));
         self.0.list(FOLDER).into_iter().filter(is_orphan).collect()
     }
 
     pub fn orphans(&self) -> Vec<Diagnostic> {
-        self.orphan_names().iter().map(|name| self.orphan_notice(name)).collect()
+        self.orphan_names()
+            .iter()
+            .map(|name| self.orphan_notice(name))
+            .collect()
     }
 
     pub fn orphan_notice(&self, name: &str) -> Diagnostic {
         let about = |snapshot: Snapshot| {
-            format!(" of {}, taken {}", text::list(snapshot.names()), snapshot.taken.format("%Y-%m-%d %H:%M UTC"))
+            format!(
+                " of {}, taken {}",
+                text::list(snapshot.names()),
+                snapshot.taken.format("%Y-%m-%d %H:%M UTC")
+            )
         };
-        let (about, path) = (self.load(name).map(about).unwrap_or_default(), self.0.path(&file(name)));
-        let problem = Problem::new(format!("a snapshot{about} is waiting: its run ended before it could restore it"))
-            .help(format!("restore({name:?}) puts it back"))
-            .terminal_help(format!(
-                "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
-                path.display()
-            ));
+        let (about, path) = (
+            self.load(name).map(about).unwrap_or_default(),
+            self.0.path(&file(name)),
+        );
+        let problem = Problem::new(format!(
+            "a snapshot{about} is waiting: its run ended before it could restore it"
+        ))
+        .help(format!("restore({name:?}) puts it back"))
+        .terminal_help(format!(
+            "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
+            path.display()
+        ));
         Diagnostic::from(problem).warning()
     }
 }

@@ -46,13 +46,23 @@ pub enum DisplayEvent {
 pub type EventSink = Arc<dyn Fn(DisplayEvent) + Send + Sync>;
 
 impl DisplayState {
-    pub(super) const SETTINGS: [&str; 5] =
-        [catalog::POWER, catalog::INPUT, catalog::TEMP, catalog::SIGNAL, catalog::STATE];
+    pub(super) const SETTINGS: [&str; 5] = [
+        catalog::POWER,
+        catalog::INPUT,
+        catalog::TEMP,
+        catalog::SIGNAL,
+        catalog::STATE,
+    ];
 
     pub(super) fn set(&mut self, setting: &str, value: Value) {
         match (setting, value) {
             (catalog::POWER, Value::Switch(true)) => self.power = Some(true),
-            (catalog::POWER, Value::Switch(false)) => *self = Self { power: Some(false), ..Self::default() },
+            (catalog::POWER, Value::Switch(false)) => {
+                *self = Self {
+                    power: Some(false),
+                    ..Self::default()
+                }
+            }
             (catalog::INPUT, Value::Name(input)) if self.input.as_ref() != Some(&input) => {
                 (self.input, self.signal) = (Some(input), None);
             }
@@ -60,7 +70,9 @@ impl DisplayState {
             (catalog::STATE, Value::Name(state)) if self.power != Some(false) => {
                 self.signal = Some(state != "no-signal")
             }
-            (catalog::VOLUME, Value::Number(volume)) if self.power != Some(false) => self.volume = Some(volume),
+            (catalog::VOLUME, Value::Number(volume)) if self.power != Some(false) => {
+                self.volume = Some(volume)
+            }
             (catalog::TEMP, Value::Number(temp)) => self.temp = Some(temp),
             _ => {}
         }
@@ -77,6 +89,10 @@ impl DisplayState {
     }
 
     pub(super) fn not_answering(fault: Fault) -> Self {
-        Self { answering: Some(false), fault: Some(fault), ..Self::default() }
+        Self {
+            answering: Some(false),
+            fault: Some(fault),
+            ..Self::default()
+        }
     }
 }

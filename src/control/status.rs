@@ -48,9 +48,16 @@ impl DisplayStatus {
     /// This sends nothing.
     pub fn last_heard(connections: &Connections, display: &Arc<Display>) -> Self {
         let connection = connections.of(&display.link);
-        let (state, read_at) = connection.tracker(display.address, |tracker| (tracker.state.clone(), tracker.read_at));
+        let (state, read_at) = connection.tracker(display.address, |tracker| {
+            (tracker.state.clone(), tracker.read_at)
+        });
         let (kept, hold) = connections.desired.read(display, |desired| {
-            (desired.is_kept(), desired.hold_in_force().map(|hold| (hold.by.script.clone(), hold.until)))
+            (
+                desired.is_kept(),
+                desired
+                    .hold_in_force()
+                    .map(|hold| (hold.by.script.clone(), hold.until)),
+            )
         });
         Self {
             name: display.name.clone(),
@@ -62,7 +69,11 @@ impl DisplayStatus {
             input: state.input,
             volume: state.volume,
             temp: state.temp,
-            problem: state.fault.map(|fault| Failure::new(display, catalog::POWER, fault).problem().to_string()),
+            problem: state.fault.map(|fault| {
+                Failure::new(display, catalog::POWER, fault)
+                    .problem()
+                    .to_string()
+            }),
             read_at,
             kept,
             held_until: hold
@@ -82,15 +93,28 @@ pub fn survey(connections: &Arc<Connections>) -> Vec<DisplayStatus> {
     if displays.is_empty() {
         let scans = scan_links(&controller, &(0..=USUAL_LAST_ID)).unwrap_or_default();
         for (link, scan) in connections.site.links.iter().zip(scans) {
-            displays.extend(scan.found.iter().map(|found| Display::unlisted(link, Address::One(SetId(found.id)))));
+            displays.extend(
+                scan.found
+                    .iter()
+                    .map(|found| Display::unlisted(link, Address::One(SetId(found.id)))),
+            );
             scan.problem.inspect(|problem| log::error!("{problem}"));
         }
     }
-    let polls = displays
-        .iter()
-        .map(|display| poll(DisplayClient::new(connections, display), Readings { temp: true, ..Readings::default() }));
+    let polls = displays.iter().map(|display| {
+        poll(
+            DisplayClient::new(connections, display),
+            Readings {
+                temp: true,
+                ..Readings::default()
+            },
+        )
+    });
     let _ = controller.block_on(join_all(polls));
-    displays.iter().map(|display| DisplayStatus::last_heard(connections, display)).collect()
+    displays
+        .iter()
+        .map(|display| DisplayStatus::last_heard(connections, display))
+        .collect()
 }
 
 /// Each setting as the first of these displays that is on has it now. One that cannot be read promptly is left out.
@@ -103,9 +127,16 @@ pub fn read_now(
     let controller = Controller::new(connections, &cancel, Author::default());
     let read = |name: &&str| {
         let is_on = |display: &Display| last_state(connections, display).power == Some(true);
-        let display = displays.iter().find(|display| display.profile.readable(name).is_some() && is_on(display))?;
+        let display = displays
+            .iter()
+            .find(|display| display.profile.readable(name).is_some() && is_on(display))?;
         let client = DisplayClient::new(connections, display);
-        Some(((*name).to_owned(), controller.block_on(client.try_read(name, RetryPolicy::STATUS)).ok()??))
+        Some((
+            (*name).to_owned(),
+            controller
+                .block_on(client.try_read(name, RetryPolicy::STATUS))
+                .ok()??,
+        ))
     };
     settings.iter().filter_map(read).collect()
 }
@@ -124,11 +155,19 @@ pub fn poll_in_background(
     display: &Arc<Display>,
     readings: Readings,
 ) -> impl Future<Output = ()> + use<> {
-    poll(DisplayClient { background: true, ..DisplayClient::new(connections, display) }, readings)
+    poll(
+        DisplayClient {
+            background: true,
+            ..DisplayClient::new(connections, display)
+        },
+        readings,
+    )
 }
 
 pub fn last_state(connections: &Connections, display: &Display) -> DisplayState {
-    connections.of(&display.link).tracker(display.address, |tracker| tracker.state.clone())
+    connections
+        .of(&display.link)
+        .tracker(display.address, |tracker| tracker.state.clone())
 }
 
 async fn poll(client: DisplayClient, readings: Readings) {
@@ -145,13 +184,20 @@ async fn poll(client: DisplayClient, readings: Readings) {
                     .filter(|_| readings.signal)
                     .map(|setting| setting.name.as_str());
                 let began = client.now();
-                if client.try_read(catalog::INPUT, RetryPolicy::STATUS).await.is_some() {
+                if client
+                    .try_read(catalog::INPUT, RetryPolicy::STATUS)
+                    .await
+                    .is_some()
+                {
                     // It is ready, so silence counts again. A later power-on has a warm-up of its own.
                     let latest_end = began + client.display.link.warm_up;
-                    client.tracker(|tracker| tracker.warm_until.take_if(|until| *until < latest_end));
+                    client
+                        .tracker(|tracker| tracker.warm_until.take_if(|until| *until < latest_end));
                 }
-                let (temp, volume) =
-                    (readings.temp.then_some(catalog::TEMP), readings.volume.then_some(catalog::VOLUME));
+                let (temp, volume) = (
+                    readings.temp.then_some(catalog::TEMP),
+                    readings.volume.then_some(catalog::VOLUME),
+                );
                 for name in [signal, temp, volume].into_iter().flatten() {
                     client.try_read(name, RetryPolicy::STATUS).await;
                 }
@@ -159,7 +205,8 @@ async fn poll(client: DisplayClient, readings: Readings) {
         }
         _ if was_warming || client.is_warming() => {}
         // It has answered a script since.
-        Response::Silent if client.connection().link.last_heard(client.display.address) > Some(asked_at) => {}
+        Response::Silent
+            if client.connection().link.last_heard(client.display.address) > Some(asked_at) => {}
         // A key or a raw command may have just switched it on.
         _ if client.may_have_been_commanded() && !client.display.is_silent_when_off() => {}
         response => client.note_no_answer(response.into()),

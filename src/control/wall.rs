@@ -20,18 +20,38 @@ pub fn tiling(wall: &Wall) -> Result<[WriteBatch; 2], Error> {
     let displays = wall.displays();
     let number = |count: usize| Value::Number(count as i64);
     let whole = |batch: Result<WriteBatch, Error>| match batch {
-        Ok(WriteBatch { skipped: None, writes }) => Ok(WriteBatch { writes, skipped: None }),
-        Ok(WriteBatch { skipped: Some(problem), .. }) => {
+        Ok(WriteBatch {
+            skipped: None,
+            writes,
+        }) => Ok(WriteBatch {
+            writes,
+            skipped: None,
+        }),
+        Ok(WriteBatch {
+            skipped: Some(problem),
+            ..
+        }) => {
             let message = format!("the wall would have a hole: {}", problem.message);
-            Err(Error::in_argument(0)(Problem::new(message).help("every display of a wall must be able to tile")))
+            Err(Error::in_argument(0)(
+                Problem::new(message).help("every display of a wall must be able to tile"),
+            ))
         }
         Err(error) => Err(error.moved_to_argument(0)),
     };
-    let mut modes =
-        whole(WriteBatch::new(&displays, catalog::TILE_MODE, &[number(wall.columns()), number(wall.rows().len())]))?;
-    let mut ids = whole(WriteBatch::each(&displays, catalog::TILE_ID, |index| vec![number(index + 1)]))?;
-    let [all_modes, all_ids] =
-        [&mut modes, &mut ids].map(|batch| batch.writes.iter_mut().flat_map(|write| &mut write.requests));
+    let mut modes = whole(WriteBatch::new(
+        &displays,
+        catalog::TILE_MODE,
+        &[number(wall.columns()), number(wall.rows().len())],
+    ))?;
+    let mut ids = whole(WriteBatch::each(&displays, catalog::TILE_ID, |index| {
+        vec![number(index + 1)]
+    }))?;
+    let [all_modes, all_ids] = [&mut modes, &mut ids].map(|batch| {
+        batch
+            .writes
+            .iter_mut()
+            .flat_map(|write| &mut write.requests)
+    });
     for (mode, id) in all_modes.zip(all_ids) {
         mode.go_with(id);
         id.go_with(mode);
@@ -44,7 +64,12 @@ pub fn blink(controller: &Controller, display: &Arc<Display>) -> Result<Vec<Fail
     controller.flush_displays(std::slice::from_ref(display))?;
     let client = controller.unless_held(display);
     let muting = |value| {
-        WriteBatch::new(std::slice::from_ref(display), catalog::SCREEN_MUTE, &[value]).map(|batch| batch.writes)
+        WriteBatch::new(
+            std::slice::from_ref(display),
+            catalog::SCREEN_MUTE,
+            &[value],
+        )
+        .map(|batch| batch.writes)
     };
     let before = match display.profile.readable(catalog::SCREEN_MUTE) {
         Some(mute) => match controller.block_on(client.read_settled(mute))? {
@@ -53,7 +78,11 @@ pub fn blink(controller: &Controller, display: &Arc<Display>) -> Result<Vec<Fail
         },
         None => Value::Switch(false),
     };
-    let writes = [muting(Value::Switch(before == Value::Switch(false)))?, muting(before)?].concat();
+    let writes = [
+        muting(Value::Switch(before == Value::Switch(false)))?,
+        muting(before)?,
+    ]
+    .concat();
     let blinking = || {
         for write in writes.iter().cycle().take(2 * BLINKS) {
             if let Err(failure) = controller.block_on(deliver(&client, write))? {
@@ -65,6 +94,8 @@ pub fn blink(controller: &Controller, display: &Arc<Display>) -> Result<Vec<Fail
     };
     blinking().inspect_err(|_: &Error| {
         let clean_up = controller.for_clean_up(Duration::from_secs(2));
-        writes.last().map(|write| clean_up.block_on(deliver(&client, write)));
+        writes
+            .last()
+            .map(|write| clean_up.block_on(deliver(&client, write)));
     })
 }

@@ -86,11 +86,15 @@ impl Desired {
     }
 
     fn layer_below(&mut self, index: usize) -> &mut Layer {
-        index.checked_sub(1).map_or(&mut self.base, |below| &mut self.holds[below].layer)
+        index
+            .checked_sub(1)
+            .map_or(&mut self.base, |below| &mut self.holds[below].layer)
     }
 
     fn own_hold(&self, author: &Author) -> Option<usize> {
-        self.holds.iter().position(|hold| hold.by.is_same_script(author))
+        self.holds
+            .iter()
+            .position(|hold| hold.by.is_same_script(author))
     }
 
     /// The layer that this author writes to.
@@ -114,8 +118,17 @@ impl Desired {
 
     /// What this setting will go back to, if it now has a value from another script's hold.
     pub fn value_after_holds(&self, author: &Author, setting: &str) -> Option<&Value> {
-        let by = &self.top().asked.get(setting).filter(|shown| !shown.by.is_same_script(author))?.by;
-        self.base.asked.get(setting).filter(|_| self.is_held_by(by)).map(|asked| &asked.value)
+        let by = &self
+            .top()
+            .asked
+            .get(setting)
+            .filter(|shown| !shown.by.is_same_script(author))?
+            .by;
+        self.base
+            .asked
+            .get(setting)
+            .filter(|_| self.is_held_by(by))
+            .map(|asked| &asked.value)
     }
 
     /// Whether the service has anything to do for it.
@@ -125,8 +138,14 @@ impl Desired {
 
     /// A keep outlasts a reservation, and ends with any other hold that it was made under.
     pub fn keep(&mut self, author: &Author, kept: Option<Kept>) {
-        let is_reserved = self.own_hold(author).is_some_and(|index| self.holds[index].until == Until::RunEnds);
-        let layer = if is_reserved { &mut self.base } else { self.layer_of(author) };
+        let is_reserved = self
+            .own_hold(author)
+            .is_some_and(|index| self.holds[index].until == Until::RunEnds);
+        let layer = if is_reserved {
+            &mut self.base
+        } else {
+            self.layer_of(author)
+        };
         if kept.is_none() {
             layer.cancel_owed();
         }
@@ -141,30 +160,59 @@ impl Desired {
             _ => until,
         };
         let outranks = |hold: &Hold| hold.until == Until::Released && until != Until::Released;
-        let index = self.holds.iter().position(outranks).unwrap_or(self.holds.len());
+        let index = self
+            .holds
+            .iter()
+            .position(outranks)
+            .unwrap_or(self.holds.len());
         let layer = own.map_or_else(|| self.new_layer(index, author, until), |own| own.layer);
-        self.holds.insert(index, Hold { by: author.clone(), until, layer, sequence });
+        self.holds.insert(
+            index,
+            Hold {
+                by: author.clone(),
+                until,
+                layer,
+                sequence,
+            },
+        );
         index + 1 == self.holds.len()
     }
 
     /// A hold starts from the display as it is, without what other scripts have yet to send.
     fn new_layer(&mut self, index: usize, author: &Author, until: Until) -> Layer {
         let mut layer = self.layer_below(index).clone();
-        layer.asked.retain(|_, asked| asked.delivery != Delivery::Unconfirmed || asked.by.is_same_script(author));
+        layer.asked.retain(|_, asked| {
+            asked.delivery != Delivery::Unconfirmed || asked.by.is_same_script(author)
+        });
         if until == Until::RunEnds {
             layer.kept = None;
             return layer;
         }
-        let is_keeper =
-            self.base.kept.is_some() && self.base.kept_by.as_ref().is_some_and(|by| by.is_same_script(author));
+        let is_keeper = self.base.kept.is_some()
+            && self
+                .base
+                .kept_by
+                .as_ref()
+                .is_some_and(|by| by.is_same_script(author));
         if is_keeper && until != Until::Released {
             return layer;
         }
         // What the holder wrote before is part of its hold too, unless it has kept it for longer than the hold.
-        for (setting, asked) in self.base.asked.iter_mut().filter(|(_, asked)| asked.by.is_same_script(author)) {
+        for (setting, asked) in self
+            .base
+            .asked
+            .iter_mut()
+            .filter(|(_, asked)| asked.by.is_same_script(author))
+        {
             if let Some((value, by)) = asked.earlier.take() {
                 layer.asked.insert(setting.clone(), asked.clone());
-                *asked = Asked { value, by, delivery: Delivery::Unconfirmed, earlier: None, sequence: 0 };
+                *asked = Asked {
+                    value,
+                    by,
+                    delivery: Delivery::Unconfirmed,
+                    earlier: None,
+                    sequence: 0,
+                };
             }
         }
         layer
@@ -172,17 +220,29 @@ impl Desired {
 
     /// A script ends its own hold. Any other script ends every open-ended hold or, if there is none, the one in force.
     pub fn release(&mut self, author: &Author, sequence: u64) {
-        let holder = match self.own_hold(author).map(|index| &self.holds[index]).or(self.holds.last()) {
+        let holder = match self
+            .own_hold(author)
+            .map(|index| &self.holds[index])
+            .or(self.holds.last())
+        {
             Some(hold) if hold.until == Until::Released && !hold.by.is_same_script(author) => None,
             hold => hold.map(|hold| hold.by.clone()),
         };
-        self.end_holds(sequence, |hold| holder.as_ref().map_or(hold.until == Until::Released, |by| hold.by == *by));
+        self.end_holds(sequence, |hold| {
+            holder
+                .as_ref()
+                .map_or(hold.until == Until::Released, |by| hold.by == *by)
+        });
     }
 
     /// Whether any ended.
     pub fn end_holds(&mut self, sequence: u64, is_over: impl Fn(&Hold) -> bool) -> bool {
         let (count, shown) = (self.holds.len(), self.top().clone());
-        let ending = self.holds.last().filter(|hold| is_over(hold)).map(|hold| hold.until);
+        let ending = self
+            .holds
+            .last()
+            .filter(|hold| is_over(hold))
+            .map(|hold| hold.until);
         while let Some(index) = self.holds.iter().rposition(&is_over) {
             let hold = self.holds.remove(index);
             if hold.until == Until::RunEnds {
@@ -192,10 +252,13 @@ impl Desired {
         }
         if let Some(until) = ending {
             for (setting, asked) in &mut self.top_mut().asked {
-                let was_shown = shown.asked.get(setting).is_some_and(|shown| shown.value == asked.value);
+                let was_shown = shown
+                    .asked
+                    .get(setting)
+                    .is_some_and(|shown| shown.value == asked.value);
                 // These two are the likeliest to have been changed by hand during a hold.
-                let is_doubtful =
-                    until != Until::RunEnds && [catalog::POWER, catalog::INPUT].contains(&setting.as_str());
+                let is_doubtful = until != Until::RunEnds
+                    && [catalog::POWER, catalog::INPUT].contains(&setting.as_str());
                 if !was_shown || is_doubtful || asked.delivery != Delivery::Done {
                     asked.delivery = Delivery::Owed;
                 }
@@ -216,21 +279,33 @@ impl Desired {
     /// Whether something that `author` asked for at `sequence` may go out now.
     pub fn may_send(&self, author: &Author, sequence: u64) -> Result<(), Withheld> {
         match self.holds.last() {
-            Some(hold) if !hold.by.is_same_script(author) => Err(Withheld::Held { by: hold.by.script.clone() }),
+            Some(hold) if !hold.by.is_same_script(author) => Err(Withheld::Held {
+                by: hold.by.script.clone(),
+            }),
             _ if sequence < self.released_at => Err(Withheld::Overtaken),
             _ => Ok(()),
         }
     }
 
     /// Whether another run has since asked for another value.
-    pub fn is_overtaken(&self, author: &Author, setting: &str, value: &Value, sequence: u64) -> bool {
-        let is_later = |asked: &Asked| asked.sequence > sequence && asked.by != *author && asked.value != *value;
+    pub fn is_overtaken(
+        &self,
+        author: &Author,
+        setting: &str,
+        value: &Value,
+        sequence: u64,
+    ) -> bool {
+        let is_later = |asked: &Asked| {
+            asked.sequence > sequence && asked.by != *author && asked.value != *value
+        };
         self.top().asked.get(setting).is_some_and(is_later)
     }
 
     /// The display has taken this value, or has refused it for good.
     pub fn delivered(&mut self, setting: &str, value: &Value) {
-        let Some(asked) = self.top_mut().asked.get_mut(setting) else { return };
+        let Some(asked) = self.top_mut().asked.get_mut(setting) else {
+            return;
+        };
         asked.delivery = match asked.delivery {
             _ if asked.value == *value => Delivery::Done,
             // An older write has landed on top of it.
@@ -242,8 +317,14 @@ impl Desired {
     /// In standby or without mains, a display can lose any setting.
     pub fn may_have_reset(&mut self, cause: Cause) {
         let top = self.top_mut();
-        let kept: Vec<String> = top.asked.keys().filter(|setting| top.keeps(setting)).cloned().collect();
-        kept.iter().for_each(|setting| top.set_delivery(setting, Delivery::Owed));
+        let kept: Vec<String> = top
+            .asked
+            .keys()
+            .filter(|setting| top.keeps(setting))
+            .cloned()
+            .collect();
+        kept.iter()
+            .for_each(|setting| top.set_delivery(setting, Delivery::Owed));
         if !kept.is_empty() && self.cause != Some(Cause::WasAway) {
             self.cause = Some(cause);
         }
@@ -259,22 +340,32 @@ impl Desired {
         let is_away = !observed.answering?;
         if is_away || observed.power == Some(false) {
             if self.top().power() == Some(true) && self.top().keeps(catalog::POWER) {
-                self.may_have_reset(if is_away { Cause::WasAway } else { Cause::SwitchedOff });
+                self.may_have_reset(if is_away {
+                    Cause::WasAway
+                } else {
+                    Cause::SwitchedOff
+                });
             }
             if !is_away && self.top().power() == Some(false) {
                 self.top_mut().set_delivery(catalog::POWER, Delivery::Done);
             }
-            let can_wake = self.top().is_due(catalog::POWER) && (!is_away || observed.is_silent_when_off);
-            return (can_wake && self.top().power() == Some(true)).then(|| self.cause.unwrap_or(Cause::MissedCommand));
+            let can_wake =
+                self.top().is_due(catalog::POWER) && (!is_away || observed.is_silent_when_off);
+            return (can_wake && self.top().power() == Some(true))
+                .then(|| self.cause.unwrap_or(Cause::MissedCommand));
         }
         let is_wrongly_on = observed.power == Some(true) && self.top().power() == Some(false);
         for (is_wrong, setting, cause) in [
-            (observed.has_other_input, catalog::INPUT, Cause::InputChanged),
+            (
+                observed.has_other_input,
+                catalog::INPUT,
+                Cause::InputChanged,
+            ),
             (is_wrongly_on, catalog::POWER, Cause::SwitchedOn),
         ] {
             // For one that is kept off, being on says more than its silence did.
-            let is_news =
-                !self.top().is_due(setting) || setting == catalog::POWER && self.cause == Some(Cause::WasAway);
+            let is_news = !self.top().is_due(setting)
+                || setting == catalog::POWER && self.cause == Some(Cause::WasAway);
             if is_wrong && self.top().keeps(setting) && is_news {
                 self.top_mut().set_delivery(setting, Delivery::Owed);
                 self.cause = Some(cause);
@@ -288,9 +379,15 @@ impl Desired {
 
 /// A reservation's own writes stand, unless another script has asked for that setting meanwhile.
 fn let_stand(hold: &Hold, was_in_force: bool, below: &mut Layer) {
-    let stands = |asked: &Asked| asked.sequence > hold.sequence && (asked.delivery == Delivery::Done || !was_in_force);
+    let stands = |asked: &Asked| {
+        asked.sequence > hold.sequence && (asked.delivery == Delivery::Done || !was_in_force)
+    };
     for (setting, asked) in hold.layer.asked.iter().filter(|(_, asked)| stands(asked)) {
-        if below.asked.get(setting).is_none_or(|other| other.sequence < hold.sequence) {
+        if below
+            .asked
+            .get(setting)
+            .is_none_or(|other| other.sequence < hold.sequence)
+        {
             below.ask(&asked.by, setting, asked.value.clone(), asked.sequence);
             if was_in_force {
                 below.set_delivery(setting, Delivery::Done);
@@ -301,7 +398,11 @@ fn let_stand(hold: &Hold, was_in_force: bool, below: &mut Layer) {
 
 impl Until {
     pub fn time(self) -> Option<Timestamp> {
-        if let Self::Time(end) = self { Some(end) } else { None }
+        if let Self::Time(end) = self {
+            Some(end)
+        } else {
+            None
+        }
     }
 }
 

@@ -65,28 +65,58 @@ pub enum Delivery {
 impl Layer {
     pub fn ask(&mut self, by: &Author, setting: &str, value: Value, sequence: u64) {
         let old = self.asked.remove(setting);
-        let ends_keep = setting == catalog::POWER && value == Value::Switch(false) && self.kept.take().is_some();
+        let ends_keep = setting == catalog::POWER
+            && value == Value::Switch(false)
+            && self.kept.take().is_some();
         if ends_keep {
             self.cancel_owed();
         }
-        let is_still_owed = old.as_ref().is_some_and(|old| old.delivery == Delivery::Owed && old.value == value);
-        let delivery = if ends_keep || is_still_owed { Delivery::Owed } else { Delivery::Unconfirmed };
-        let earlier =
-            old.and_then(|old| if old.by.is_same_script(by) { old.earlier } else { Some((old.value, old.by)) });
-        self.asked.insert(setting.to_owned(), Asked { value, by: by.clone(), delivery, earlier, sequence });
+        let is_still_owed = old
+            .as_ref()
+            .is_some_and(|old| old.delivery == Delivery::Owed && old.value == value);
+        let delivery = if ends_keep || is_still_owed {
+            Delivery::Owed
+        } else {
+            Delivery::Unconfirmed
+        };
+        let earlier = old.and_then(|old| {
+            if old.by.is_same_script(by) {
+                old.earlier
+            } else {
+                Some((old.value, old.by))
+            }
+        });
+        self.asked.insert(
+            setting.to_owned(),
+            Asked {
+                value,
+                by: by.clone(),
+                delivery,
+                earlier,
+                sequence,
+            },
+        );
     }
 
     /// For when a keep ends.
     pub fn cancel_owed(&mut self) {
-        let owed = self.asked.values_mut().filter(|asked| asked.delivery == Delivery::Owed);
+        let owed = self
+            .asked
+            .values_mut()
+            .filter(|asked| asked.delivery == Delivery::Owed);
         owed.for_each(|asked| asked.delivery = Delivery::Unconfirmed);
     }
 
     /// Takes back a write that was never finished, and its run's later writes of that setting.
     pub fn retract(&mut self, by: &Author, setting: &str, sequence: u64, instead: Option<Asked>) {
-        if self.asked.get(setting).is_some_and(|asked| asked.by == *by && asked.sequence >= sequence) {
+        if self
+            .asked
+            .get(setting)
+            .is_some_and(|asked| asked.by == *by && asked.sequence >= sequence)
+        {
             self.asked.remove(setting);
-            self.asked.extend(instead.map(|asked| (setting.to_owned(), asked)));
+            self.asked
+                .extend(instead.map(|asked| (setting.to_owned(), asked)));
         }
     }
 
@@ -98,22 +128,31 @@ impl Layer {
     }
 
     pub fn is_due(&self, setting: &str) -> bool {
-        self.asked.get(setting).is_some_and(|asked| match asked.delivery {
-            Delivery::Done => false,
-            Delivery::Unconfirmed => self.keeps(setting),
-            Delivery::Owed => true,
-        })
+        self.asked
+            .get(setting)
+            .is_some_and(|asked| match asked.delivery {
+                Delivery::Done => false,
+                Delivery::Unconfirmed => self.keeps(setting),
+                Delivery::Owed => true,
+            })
     }
 
     pub fn due(&self) -> impl Iterator<Item = (&String, &Asked)> {
-        self.asked.iter().filter(|(setting, _)| self.is_due(setting))
+        self.asked
+            .iter()
+            .filter(|(setting, _)| self.is_due(setting))
     }
 
     pub fn power(&self) -> Option<bool> {
-        self.asked.get(catalog::POWER).map(|asked| asked.value == Value::Switch(true))
+        self.asked
+            .get(catalog::POWER)
+            .map(|asked| asked.value == Value::Switch(true))
     }
 
     pub fn set_delivery(&mut self, setting: &str, delivery: Delivery) {
-        self.asked.get_mut(setting).into_iter().for_each(|asked| asked.delivery = delivery);
+        self.asked
+            .get_mut(setting)
+            .into_iter()
+            .for_each(|asked| asked.delivery = delivery);
     }
 }

@@ -59,11 +59,16 @@ pub enum Unsaved {
 impl Entry {
     /// While power or input is being written, a reading of them says nothing.
     fn has_watched_write(&self) -> bool {
-        self.under_way.iter().any(|setting| [catalog::POWER, catalog::INPUT].contains(&setting.as_str()))
+        self.under_way
+            .iter()
+            .any(|setting| [catalog::POWER, catalog::INPUT].contains(&setting.as_str()))
     }
 
     fn has_unsent(&self) -> bool {
-        self.desired.top().due().any(|(setting, _)| !self.under_way.contains(setting))
+        self.desired
+            .top()
+            .due()
+            .any(|(setting, _)| !self.under_way.contains(setting))
     }
 }
 
@@ -78,30 +83,52 @@ fn place(display: &Display) -> String {
 impl DesiredRegistry {
     /// Without a store, it starts empty and lasts as long as the process.
     pub fn open(store: Option<Store>, on_change: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
-        let mut stored: Stored = store.as_ref().and_then(|store| store.load_or_default(FILE).ok()).unwrap_or_default();
+        let mut stored: Stored = store
+            .as_ref()
+            .and_then(|store| store.load_or_default(FILE).ok())
+            .unwrap_or_default();
         let json = store::compact_json(&stored);
         for entry in stored.displays.values_mut() {
-            entry.desired.end_holds(0, |hold| hold.until == Until::RunEnds);
+            entry
+                .desired
+                .end_holds(0, |hold| hold.until == Until::RunEnds);
         }
-        let inner = Mutex::new(Inner { stored, ..Inner::default() });
-        Arc::new(Self { inner, store: store.map(|store| Mutex::new((store, json))), on_change: Box::new(on_change) })
+        let inner = Mutex::new(Inner {
+            stored,
+            ..Inner::default()
+        });
+        Arc::new(Self {
+            inner,
+            store: store.map(|store| Mutex::new((store, json))),
+            on_change: Box::new(on_change),
+        })
     }
 
     /// Follows displays that have been renamed, and forgets those that are gone.
     pub fn follow_site(&self, site: &Site) {
         let displays = &mut self.inner.lock().stored.displays;
-        let is_gone = |name: &String, _: &mut Entry| site.resolve_one(&Target::Name(name.clone())).is_err();
+        let is_gone =
+            |name: &String, _: &mut Entry| site.resolve_one(&Target::Name(name.clone())).is_err();
         let gone: Vec<_> = displays.extract_if(.., is_gone).collect();
         for (_, entry) in gone {
-            if let Some(renamed) = site.displays.iter().find(|display| place(display) == entry.place) {
-                displays.entry(key(renamed)).or_insert(Entry { under_way: Vec::new(), ..entry });
+            if let Some(renamed) = site
+                .displays
+                .iter()
+                .find(|display| place(display) == entry.place)
+            {
+                displays.entry(key(renamed)).or_insert(Entry {
+                    under_way: Vec::new(),
+                    ..entry
+                });
             }
         }
     }
 
     /// The script whose hold is in force.
     pub fn holder(&self, display: &Display) -> Option<String> {
-        self.read(display, |desired| Some(desired.hold_in_force()?.by.script.clone()))
+        self.read(display, |desired| {
+            Some(desired.hold_in_force()?.by.script.clone())
+        })
     }
 
     pub fn read<T>(&self, display: &Display, read: impl FnOnce(&Desired) -> T) -> T {
@@ -113,7 +140,9 @@ impl DesiredRegistry {
 
     /// `change` is also given a new sequence number.
     pub fn change<T>(&self, display: &Display, change: impl FnOnce(&mut Desired, u64) -> T) -> T {
-        self.change_entry(display, |entry, sequence| change(&mut entry.desired, sequence))
+        self.change_entry(display, |entry, sequence| {
+            change(&mut entry.desired, sequence)
+        })
     }
 
     /// As [`DesiredRegistry::change`], and counts a write as under way until [`DesiredRegistry::end_write`].
@@ -131,7 +160,11 @@ impl DesiredRegistry {
 
     pub(super) fn end_write(&self, display: &Display, setting: &str) {
         self.change_entry(display, |entry, _| {
-            entry.under_way.iter().position(|other| other == setting).map(|index| entry.under_way.swap_remove(index))
+            entry
+                .under_way
+                .iter()
+                .position(|other| other == setting)
+                .map(|index| entry.under_way.swap_remove(index))
         });
     }
 
@@ -142,12 +175,20 @@ impl DesiredRegistry {
         let entry = inner.stored.displays.entry(key(display)).or_default();
         entry.place = place(display);
         let holds = |desired: &Desired| (desired.hold_count(), desired.next_expiry());
-        let (was_managed, holds_before, was_watched_write) =
-            (entry.desired.is_managed(), holds(&entry.desired), entry.has_watched_write());
+        let (was_managed, holds_before, was_watched_write) = (
+            entry.desired.is_managed(),
+            holds(&entry.desired),
+            entry.has_watched_write(),
+        );
         let result = change(entry, inner.sequence);
         let is_managed = entry.desired.is_managed();
-        let unsaved = if was_managed || is_managed { Unsaved::Major } else { Unsaved::Minor };
-        let needs_comparing = is_managed && !entry.has_watched_write() && (was_watched_write || entry.has_unsent());
+        let unsaved = if was_managed || is_managed {
+            Unsaved::Major
+        } else {
+            Unsaved::Minor
+        };
+        let needs_comparing =
+            is_managed && !entry.has_watched_write() && (was_watched_write || entry.has_unsent());
         let is_news = needs_comparing
             || unsaved > inner.unsaved
             || (was_managed, holds_before) != (is_managed, holds(&entry.desired));
@@ -162,8 +203,15 @@ impl DesiredRegistry {
     /// As [`Desired::compare`], but a display that a run is about to put right is left to that run.
     pub fn compare(&self, display: &Display, observed: Observed) -> Option<Cause> {
         let mut inner = self.inner.lock();
-        let entry = inner.stored.displays.get_mut(&key(display)).filter(|entry| !entry.has_watched_write())?;
-        entry.desired.compare(observed).filter(|_| entry.has_unsent())
+        let entry = inner
+            .stored
+            .displays
+            .get_mut(&key(display))
+            .filter(|entry| !entry.has_watched_write())?;
+        entry
+            .desired
+            .compare(observed)
+            .filter(|_| entry.has_unsent())
     }
 
     pub(super) fn is_under_way(&self, display: &Display, setting: &str) -> bool {
@@ -180,8 +228,14 @@ impl DesiredRegistry {
         let mut inner = self.inner.lock();
         inner.sequence += 1;
         let sequence = inner.sequence;
-        let held = inner.stored.displays.values_mut().filter(|entry| entry.desired.hold_in_force().is_some());
-        if held.fold(false, |any, entry| entry.desired.end_holds(sequence, &is_over) | any) {
+        let held = inner
+            .stored
+            .displays
+            .values_mut()
+            .filter(|entry| entry.desired.hold_in_force().is_some());
+        if held.fold(false, |any, entry| {
+            entry.desired.end_holds(sequence, &is_over) | any
+        }) {
             inner.unsaved = Unsaved::Major;
             drop(inner);
             (self.on_change)();
@@ -195,22 +249,40 @@ impl DesiredRegistry {
     }
 
     pub fn next_expiry(&self) -> Option<Timestamp> {
-        self.inner.lock().stored.displays.values().filter_map(|entry| entry.desired.next_expiry()).min()
+        self.inner
+            .lock()
+            .stored
+            .displays
+            .values()
+            .filter_map(|entry| entry.desired.next_expiry())
+            .min()
     }
 
     /// The displays that are kept or held, or are owed something.
     pub fn managed(&self, site: &Site) -> Vec<Arc<Display>> {
         let inner = self.inner.lock();
-        let managed = inner.stored.displays.iter().filter(|(_, entry)| entry.desired.is_managed());
-        managed.filter_map(|(name, _)| site.resolve_one(&Target::Name(name.clone())).ok()).collect()
+        let managed = inner
+            .stored
+            .displays
+            .iter()
+            .filter(|(_, entry)| entry.desired.is_managed());
+        managed
+            .filter_map(|(name, _)| site.resolve_one(&Target::Name(name.clone())).ok())
+            .collect()
     }
 
     pub fn unsaved(&self) -> Unsaved {
-        if self.store.is_some() { self.inner.lock().unsaved } else { Unsaved::Nothing }
+        if self.store.is_some() {
+            self.inner.lock().unsaved
+        } else {
+            Unsaved::Nothing
+        }
     }
 
     pub fn save(&self) {
-        let Some(mut guard) = self.store.as_ref().map(Mutex::lock) else { return };
+        let Some(mut guard) = self.store.as_ref().map(Mutex::lock) else {
+            return;
+        };
         let (store, saved_json) = &mut *guard;
         let mut inner = self.inner.lock();
         if std::mem::take(&mut inner.unsaved) == Unsaved::Nothing {

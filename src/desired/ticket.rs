@@ -45,21 +45,43 @@ impl Ticket {
         let (sequence, previous) = registry.begin_write(display, setting, |desired, sequence| {
             let layer = desired.layer_of(author);
             let previous = layer.asked.get(setting).cloned();
-            value.iter().for_each(|value| layer.ask(author, setting, value.clone(), sequence));
+            value
+                .iter()
+                .for_each(|value| layer.ask(author, setting, value.clone(), sequence));
             (sequence, previous)
         });
-        let ticket = Self::new(registry, display, setting, value, Some(author.clone()), sequence);
+        let ticket = Self::new(
+            registry,
+            display,
+            setting,
+            value,
+            Some(author.clone()),
+            sequence,
+        );
         ticket.progress.lock().previous = previous;
         ticket
     }
 
     /// One for each setting that is due, and that no run is sending.
-    pub fn for_due(registry: &Arc<DesiredRegistry>, display: &Arc<Display>, even_if_under_way: bool) -> Vec<Arc<Self>> {
+    pub fn for_due(
+        registry: &Arc<DesiredRegistry>,
+        display: &Arc<Display>,
+        even_if_under_way: bool,
+    ) -> Vec<Arc<Self>> {
         let top = registry.read(display, |desired| desired.top().clone());
-        let due = top.due().filter(|(setting, _)| even_if_under_way || !registry.is_under_way(display, setting));
+        let due = top
+            .due()
+            .filter(|(setting, _)| even_if_under_way || !registry.is_under_way(display, setting));
         let ticket = |(setting, asked): (&String, &Asked)| {
             registry.begin_write(display, setting, |_, _| {});
-            Self::new(registry, display, setting, Some(asked.value.clone()), None, asked.sequence)
+            Self::new(
+                registry,
+                display,
+                setting,
+                Some(asked.value.clone()),
+                None,
+                asked.sequence,
+            )
         };
         due.map(ticket).collect()
     }
@@ -72,8 +94,20 @@ impl Ticket {
         author: Option<Author>,
         sequence: u64,
     ) -> Arc<Self> {
-        let (registry, display, setting) = (Arc::clone(registry), Arc::clone(display), setting.to_owned());
-        Arc::new(Self { registry, display, setting, value, author, sequence, progress: Mutex::default() })
+        let (registry, display, setting) = (
+            Arc::clone(registry),
+            Arc::clone(display),
+            setting.to_owned(),
+        );
+        Arc::new(Self {
+            registry,
+            display,
+            setting,
+            value,
+            author,
+            sequence,
+            progress: Mutex::default(),
+        })
     }
 
     pub fn setting(&self) -> &str {
@@ -91,10 +125,18 @@ impl Ticket {
 
     /// The link asks this just before each frame goes out, so that no frame slips in after a hold has begun.
     pub fn may_send(&self) -> Result<(), Withheld> {
-        let Self { setting, value, sequence, .. } = self;
+        let Self {
+            setting,
+            value,
+            sequence,
+            ..
+        } = self;
         let is_deferred = {
             let progress = self.progress.lock();
-            progress.withheld.clone().map_or(Ok(progress.is_deferred), Err)?
+            progress
+                .withheld
+                .clone()
+                .map_or(Ok(progress.is_deferred), Err)?
         };
         self.registry.read(&self.display, |desired| {
             let is_overtaken = match (&self.author, value) {
@@ -102,22 +144,36 @@ impl Ticket {
                     desired.may_send(author, *sequence)?;
 
                     is_deferred
-                        && value.as_ref().is_some_and(|value| desired.is_overtaken(author, setting, value, *sequence))
+                        && value.as_ref().is_some_and(|value| {
+                            desired.is_overtaken(author, setting, value, *sequence)
+                        })
                 }
-                (None, value) => desired.top().asked.get(setting).map(|asked| &asked.value) != value.as_ref(),
+                (None, value) => {
+                    desired.top().asked.get(setting).map(|asked| &asked.value) != value.as_ref()
+                }
             };
-            if is_overtaken { Err(Withheld::Overtaken) } else { Ok(()) }
+            if is_overtaken {
+                Err(Withheld::Overtaken)
+            } else {
+                Ok(())
+            }
         })
     }
 
     /// Its run was stopped before it was sent, so it must not be sent later either.
     pub fn retract(&self) {
-        let (Some(author), Some(_)) = (&self.author, &self.value) else { return };
-        let Progress { previous, reached, .. } = &mut *self.progress.lock();
+        let (Some(author), Some(_)) = (&self.author, &self.value) else {
+            return;
+        };
+        let Progress {
+            previous, reached, ..
+        } = &mut *self.progress.lock();
         self.registry.change(&self.display, |desired, _| {
             let layer = desired.layer_of(author);
             let reached = reached.take().zip(layer.asked.get(&self.setting).cloned());
-            let instead = reached.map(|(value, asked)| Asked { value, ..asked }).or(previous.take());
+            let instead = reached
+                .map(|(value, asked)| Asked { value, ..asked })
+                .or(previous.take());
             layer.retract(author, &self.setting, self.sequence, instead);
         });
     }
@@ -139,7 +195,9 @@ impl Ticket {
     /// The display has taken it, or has refused it for good.
     pub fn delivered(&self) {
         if let Some(value) = &self.value {
-            self.registry.change(&self.display, |desired, _| desired.delivered(&self.setting, value));
+            self.registry.change(&self.display, |desired, _| {
+                desired.delivered(&self.setting, value)
+            });
         }
     }
 }

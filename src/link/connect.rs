@@ -23,7 +23,14 @@ pub struct LinkConfig {
 
 impl PartialEq for LinkConfig {
     fn eq(&self, other: &Self) -> bool {
-        let key = |config: &Self| (config.connector.to_string(), config.format, config.baud, config.timeout);
+        let key = |config: &Self| {
+            (
+                config.connector.to_string(),
+                config.format,
+                config.baud,
+                config.timeout,
+            )
+        };
         key(self) == key(other) && self.password == other.password
     }
 }
@@ -33,7 +40,11 @@ impl LinkConfig {
         (self.format.codec)(self.password.as_ref())
     }
 
-    pub(super) fn connect(&self, codec: &mut dyn Codec, clock: &Clock) -> Result<Box<dyn Transport>, Problem> {
+    pub(super) fn connect(
+        &self,
+        codec: &mut dyn Codec,
+        clock: &Clock,
+    ) -> Result<Box<dyn Transport>, Problem> {
         for _ in 0..MOST_CONNECTS {
             let mut transport = self.connector.connect()?;
             match self.greet(&mut *transport, codec, clock) {
@@ -42,10 +53,18 @@ impl LinkConfig {
                 Greeting::Reconnect | Greeting::Wait | Greeting::Send(..) => {}
             }
         }
-        Err(Problem::new(format!("{} did not finish its greeting", self.connector)).help("check the link's profile"))
+        Err(
+            Problem::new(format!("{} did not finish its greeting", self.connector))
+                .help("check the link's profile"),
+        )
     }
 
-    fn greet(&self, transport: &mut dyn Transport, codec: &mut dyn Codec, clock: &Clock) -> Greeting {
+    fn greet(
+        &self,
+        transport: &mut dyn Transport,
+        codec: &mut dyn Codec,
+        clock: &Clock,
+    ) -> Greeting {
         let mut step = codec.greet(GreetingInput::Connected);
         let mut deadline = clock.mono() + self.timeout;
         let mut buffer = [0; 256];
@@ -58,7 +77,10 @@ impl LinkConfig {
                 }
                 last => return last,
             };
-            match sent.ok().and_then(|()| next_bytes(transport, &mut buffer, deadline, clock)) {
+            match sent
+                .ok()
+                .and_then(|()| next_bytes(transport, &mut buffer, deadline, clock))
+            {
                 Some(bytes) => step = codec.greet(GreetingInput::Received(bytes)),
                 None => return codec.greet(GreetingInput::Silence),
             }
@@ -67,13 +89,21 @@ impl LinkConfig {
 }
 
 /// What a device says unasked within this time. Nothing is sent.
-pub fn first_words(connector: &dyn Connector, wait: Duration, clock: &Clock) -> Result<Vec<u8>, Problem> {
+pub fn first_words(
+    connector: &dyn Connector,
+    wait: Duration,
+    clock: &Clock,
+) -> Result<Vec<u8>, Problem> {
     let (mut transport, mut words, mut buffer) = (connector.connect()?, Vec::new(), [0; 256]);
     let deadline = clock.mono() + wait;
     while words.len() < ENOUGH_WORDS
         && let Some(bytes) = next_bytes(&mut *transport, &mut buffer, deadline, clock)
     {
-        words.extend(bytes.iter().filter(|byte| matches!(byte, b' '..=b'~' | b'\r')));
+        words.extend(
+            bytes
+                .iter()
+                .filter(|byte| matches!(byte, b' '..=b'~' | b'\r')),
+        );
         if words.ends_with(b"\r") {
             break;
         }

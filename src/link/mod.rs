@@ -41,9 +41,14 @@ pub struct LinkHandle {
 
 impl LinkHandle {
     /// The port is not opened until it is first needed.
-    pub fn start(clock: &Clock, config: LinkConfig, next_run: &NextRunDue) -> Result<Self, Problem> {
+    pub fn start(
+        clock: &Clock,
+        config: LinkConfig,
+        next_run: &NextRunDue,
+    ) -> Result<Self, Problem> {
         let mailbox = Arc::new(Mailbox::new(clock, config));
-        let (own_clock, own_mailbox, next_run) = (clock.clone(), Arc::clone(&mailbox), next_run.clone());
+        let (own_clock, own_mailbox, next_run) =
+            (clock.clone(), Arc::clone(&mailbox), next_run.clone());
         let new_worker = move || Worker::new(&own_clock, &own_mailbox, &next_run);
         let mut worker = new_worker();
         let step = move || {
@@ -54,15 +59,21 @@ impl LinkHandle {
             })
         };
         let repeating = mailbox.notifier.repeat("link", step);
-        Ok(Self { _worker: repeating.map_err(|error| Problem::new(format!("cannot start a link: {error}")))?, mailbox })
+        Ok(Self {
+            _worker: repeating
+                .map_err(|error| Problem::new(format!("cannot start a link: {error}")))?,
+            mailbox,
+        })
     }
 
     /// Dropping the future withdraws whatever has not been sent.
     pub async fn exchange(&self, exchange: Exchange) -> (Response, Timing) {
         let (sender, receiver) = oneshot::channel();
-        self.mailbox.post(|inbox| inbox.exchanges.push((exchange, sender)));
+        self.mailbox
+            .post(|inbox| inbox.exchanges.push((exchange, sender)));
         receiver.await.unwrap_or_else(|_| {
-            let problem = Problem::new("the link had an internal error, and has restarted").help("see the log");
+            let problem = Problem::new("the link had an internal error, and has restarted")
+                .help("see the log");
             (Response::Down(problem), Timing::default())
         })
     }

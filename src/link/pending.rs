@@ -35,7 +35,11 @@ pub struct InFlight {
 }
 
 impl Pending {
-    pub fn new(exchange: Exchange, sender: oneshot::Sender<(Response, Timing)>, now: MonoTime) -> Self {
+    pub fn new(
+        exchange: Exchange,
+        sender: oneshot::Sender<(Response, Timing)>,
+        now: MonoTime,
+    ) -> Self {
         let queued = now.max(exchange.not_before);
         Self {
             exchange,

@@ -43,9 +43,11 @@ impl FromStr for Port {
         };
         match text.split_once("://") {
             None if !text.is_empty() => Ok(Self::Serial(text.to_owned())),
-            Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => tcp::split(address.trim_end_matches('/'))
-                .map(|(host, port)| Self::Tcp(host.to_owned(), port))
-                .ok_or_else(not_a_port),
+            Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => {
+                tcp::split(address.trim_end_matches('/'))
+                    .map(|(host, port)| Self::Tcp(host.to_owned(), port))
+                    .ok_or_else(not_a_port)
+            }
             _ => Err(not_a_port()),
         }
     }
@@ -73,7 +75,10 @@ impl Connector for Endpoint {
     fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
         Ok(match &self.port {
             Port::Serial(path) => Box::new(serial::open(path, self.baud)?),
-            Port::Tcp(host, port) => Box::new(tcp::open(&format!("{host}:{}", port.unwrap_or(0)), self.timeout)?),
+            Port::Tcp(host, port) => Box::new(tcp::open(
+                &format!("{host}:{}", port.unwrap_or(0)),
+                self.timeout,
+            )?),
         })
     }
 

@@ -37,7 +37,10 @@ impl ReplyTimes {
 
     /// No reply is complete this soon, so the thread need not wake for each of its bytes until then.
     pub fn too_soon(&self) -> Duration {
-        self.quickest.unwrap_or_default().min(MOST_UNHEARD).saturating_sub(LISTENING_LEAD)
+        self.quickest
+            .unwrap_or_default()
+            .min(MOST_UNHEARD)
+            .saturating_sub(LISTENING_LEAD)
     }
 
     /// When a display that is slower than the others is likely to be sending, counted from its request.

@@ -33,11 +33,16 @@ pub fn open(path: &str, baud: u32) -> Result<Serial, Problem> {
 }
 
 /// A link closes its port a moment after it is dropped, so the next link on that port can find it busy.
-fn when_free<T>(clock: &Clock, mut open: impl FnMut() -> serialport::Result<T>) -> serialport::Result<T> {
+fn when_free<T>(
+    clock: &Clock,
+    mut open: impl FnMut() -> serialport::Result<T>,
+) -> serialport::Result<T> {
     let deadline = clock.mono() + WAIT_WHILE_BUSY;
     loop {
         match open() {
-            Err(error) if error.kind() == ErrorKind::NoDevice && clock.mono() < deadline => clock.sleep(BETWEEN_TRIES),
+            Err(error) if error.kind() == ErrorKind::NoDevice && clock.mono() < deadline => {
+                clock.sleep(BETWEEN_TRIES)
+            }
             opened => return opened,
         }
     }
@@ -105,14 +110,17 @@ pub fn list_ports() -> Result<Vec<PortInfo>, Problem> {
     if cfg!(target_os = "linux") && !Path::new("/sys/class/tty").is_dir() {
         return Ok(Vec::new());
     }
-    let ports =
-        serialport::available_ports().map_err(|error| Problem::new(format!("cannot list the ports: {error}")))?;
+    let ports = serialport::available_ports()
+        .map_err(|error| Problem::new(format!("cannot list the ports: {error}")))?;
     let describe = |port: serialport::SerialPortInfo| PortInfo {
         stable_name: stable_name(&port.port_name),
         name: port.port_name,
         description: match port.port_type {
             SerialPortType::UsbPort(usb) => {
-                let words = ["USB".to_owned()].into_iter().chain(usb.manufacturer).chain(usb.product);
+                let words = ["USB".to_owned()]
+                    .into_iter()
+                    .chain(usb.manufacturer)
+                    .chain(usb.product);
                 words.collect::<Vec<_>>().join(" ")
             }
             SerialPortType::BluetoothPort => "Bluetooth".to_owned(),
@@ -125,8 +133,14 @@ pub fn list_ports() -> Result<Vec<PortInfo>, Problem> {
 }
 
 fn stable_name(port: &str) -> Option<String> {
-    let mut links = std::fs::read_dir("/dev/serial/by-id").ok()?.flatten().map(|entry| entry.path());
-    let link = links.find(|link| link.canonicalize().is_ok_and(|target| target == Path::new(port)))?;
+    let mut links = std::fs::read_dir("/dev/serial/by-id")
+        .ok()?
+        .flatten()
+        .map(|entry| entry.path());
+    let link = links.find(|link| {
+        link.canonicalize()
+            .is_ok_and(|target| target == Path::new(port))
+    })?;
     Some(link.display().to_string())
 }
 
@@ -140,18 +154,28 @@ mod tests {
         let open = |kind, free_after| {
             let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
             let elapsed = || clock.mono().since(MonoTime::default()).as_millis();
-            let port = || if elapsed() < free_after { Err(serialport::Error::new(kind, "")) } else { Ok(()) };
+            let port = || {
+                if elapsed() < free_after {
+                    Err(serialport::Error::new(kind, ""))
+                } else {
+                    Ok(())
+                }
+            };
             (when_free(&clock, port).is_ok(), elapsed())
         };
         assert_eq!(open(ErrorKind::NoDevice, 0), (true, 0));
         assert_eq!(open(ErrorKind::NoDevice, 300), (true, 300));
         assert_eq!(open(ErrorKind::NoDevice, 5000), (false, 1000));
-        assert_eq!(open(ErrorKind::Io(io::ErrorKind::NotFound), 300), (false, 0));
+        assert_eq!(
+            open(ErrorKind::Io(io::ErrorKind::NotFound), 300),
+            (false, 0)
+        );
     }
 
     #[test]
     fn no_permission_names_the_dialout_group() {
-        let denied = serialport::Error::new(ErrorKind::Io(io::ErrorKind::PermissionDenied), "denied");
+        let denied =
+            serialport::Error::new(ErrorKind::Io(io::ErrorKind::PermissionDenied), "denied");
         let problem = explain("/dev/ttyUSB0", &denied);
         assert_eq!(problem.message, "no permission to open /dev/ttyUSB0");
         assert!(problem.help.unwrap().contains("dialout"));

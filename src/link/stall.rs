@@ -27,7 +27,12 @@ impl Stall {
     }
 
     /// A request that was `sent` then has had no reply, from a display that was `last_heard` then.
-    pub fn note_timeout(&mut self, sent: MonoTime, last_heard: Option<MonoTime>, drop_at: MonoTime) {
+    pub fn note_timeout(
+        &mut self,
+        sent: MonoTime,
+        last_heard: Option<MonoTime>,
+        drop_at: MonoTime,
+    ) {
         let is_suspect = last_heard >= Some(self.opened) || sent >= self.trusted_until;
         if is_suspect && self.last_bytes <= Some(sent) {
             self.drop_at = Some(self.drop_at.map_or(drop_at, |earlier| earlier.min(drop_at)));
@@ -79,6 +84,9 @@ mod tests {
         stall.note_bytes(at(3));
         assert!(!stall.take_due(at(4)));
         stall.note_timeout(at(5), Some(at(3)), at(7));
-        assert_eq!([stall.take_due(at(6)), stall.take_due(at(7))], [false, true]);
+        assert_eq!(
+            [stall.take_due(at(6)), stall.take_due(at(7))],
+            [false, true]
+        );
     }
 }

@@ -12,7 +12,9 @@ pub struct Tcp(TcpStream);
 /// The host and any port, if that is what the text is.
 pub fn split(address: &str) -> Option<(&str, Option<u16>)> {
     let (host, port) = match address.rsplit_once(':') {
-        Some((host, port)) if !address.ends_with(']') => (host, Some(port.parse().ok().filter(|port| *port > 0)?)),
+        Some((host, port)) if !address.ends_with(']') => {
+            (host, Some(port.parse().ok().filter(|port| *port > 0)?))
+        }
         _ => (address, None),
     };
     let is_host = !host.is_empty() && !host.contains(|c: char| c.is_whitespace() || c == '/');

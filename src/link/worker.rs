@@ -94,7 +94,10 @@ impl Worker {
     }
 
     fn close_at(&self) -> Option<MonoTime> {
-        self.transport.as_ref().filter(|transport| transport.is_connection()).and(self.codec.close_at())
+        self.transport
+            .as_ref()
+            .filter(|transport| transport.is_connection())
+            .and(self.codec.close_at())
     }
 
     fn read_inbox(&mut self) {
@@ -114,9 +117,17 @@ impl Worker {
 
     /// Listens to a real port. Any other waiting is left to the caller.
     fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) -> Option<MonoTime> {
-        let until = self.in_flight.iter().map(|sent| sent.deadline).chain(next_send).chain(self.stall.drop_at()).min();
+        let until = self
+            .in_flight
+            .iter()
+            .map(|sent| sent.deadline)
+            .chain(next_send)
+            .chain(self.stall.drop_at())
+            .min();
         let listen_from = match self.in_flight.as_slice() {
-            [only] if !only.request().is_broadcast() => only.sent + self.pacing.reply_times.too_soon(),
+            [only] if !only.request().is_broadcast() => {
+                only.sent + self.pacing.reply_times.too_soon()
+            }
             _ => now,
         };
         match (until, &self.transport) {
@@ -152,18 +163,29 @@ impl Worker {
             }
             self.stall.note_opened(self.clock.mono());
         }
-        if pending.exchange.permit.as_ref().is_some_and(|permit| !permit()) {
+        if pending
+            .exchange
+            .permit
+            .as_ref()
+            .is_some_and(|permit| !permit())
+        {
             return pending.finish(Response::Withdrawn);
         }
-        let Exchange { request, timeouts, .. } = &pending.exchange;
+        let Exchange {
+            request, timeouts, ..
+        } = &pending.exchange;
         let sent = self.clock.mono();
         let bytes = self.codec.encode(request, sent..sent + timeouts.overdue);
-        let result = self.transport.as_mut().map_or(Ok(()), |transport| transport.send(&bytes));
+        let result = self
+            .transport
+            .as_mut()
+            .map_or(Ok(()), |transport| transport.send(&bytes));
         if let Some(tap) = &pending.exchange.tap {
             tap(Traffic::Sent(&self.codec.show(request)));
         }
         pending.tries = pending.tries.saturating_add(1);
-        self.in_flight.push(self.pacing.begin(&self.config, pending, sent, bytes.len()));
+        self.in_flight
+            .push(self.pacing.begin(&self.config, pending, sent, bytes.len()));
         if let Err(error) = result {
             // The far end may have said why before it closed.
             self.listen(Duration::ZERO);
@@ -173,9 +195,16 @@ impl Worker {
 
     /// A network connection can die without closing, and only a new one will work.
     fn reconnect_if_stalled(&mut self, now: MonoTime) {
-        if self.stall.take_due(now) && self.transport.as_mut().is_some_and(|transport| transport.abort()) {
+        if self.stall.take_due(now)
+            && self
+                .transport
+                .as_mut()
+                .is_some_and(|transport| transport.abort())
+        {
             self.transport = None;
-            let lost = self.in_flight.extract_if(.., |sent| sent.request().is_repeatable());
+            let lost = self
+                .in_flight
+                .extract_if(.., |sent| sent.request().is_repeatable());
             self.queue.splice(..0, lost.map(|sent| sent.pending));
         }
     }
@@ -183,14 +212,23 @@ impl Worker {
     /// One failure to open the port fails every exchange that was waiting on it.
     fn fail_queue(&mut self, first: Pending, problem: &Problem) {
         let now = self.clock.mono();
-        let waiting = self.queue.extract_if(.., |pending| pending.exchange.not_before <= now);
-        [first].into_iter().chain(waiting).for_each(|pending| pending.finish(Response::Down(problem.clone())));
+        let waiting = self
+            .queue
+            .extract_if(.., |pending| pending.exchange.not_before <= now);
+        [first]
+            .into_iter()
+            .chain(waiting)
+            .for_each(|pending| pending.finish(Response::Down(problem.clone())));
     }
 
     /// Whether any bytes came.
     fn listen(&mut self, wait: Duration) -> bool {
         let mut buffer = [0; 256];
-        let count = match self.transport.as_mut().map(|transport| transport.receive(&mut buffer, wait)) {
+        let count = match self
+            .transport
+            .as_mut()
+            .map(|transport| transport.receive(&mut buffer, wait))
+        {
             None | Some(Ok(0)) => return false,
             Some(Ok(count)) => count,
             Some(Err(error)) => {
@@ -201,7 +239,11 @@ impl Worker {
         let now = self.clock.mono();
         self.stall.note_bytes(now);
         let noise_before = self.codec.noise_count();
-        for broadcast in self.in_flight.iter_mut().filter(|sent| sent.request().is_broadcast()) {
+        for broadcast in self
+            .in_flight
+            .iter_mut()
+            .filter(|sent| sent.request().is_broadcast())
+        {
             let latest = broadcast.sent + broadcast.pending.exchange.timeouts.reply;
             broadcast.deadline = broadcast.deadline.max((now + QUIET).min(latest));
             broadcast.exclusive_until = broadcast.deadline;
@@ -212,7 +254,9 @@ impl Worker {
                 Some(Ok(frame)) => self.deliver(frame, now),
                 Some(Err(problem)) => {
                     self.transport = None;
-                    self.in_flight.drain(..).for_each(|sent| sent.pending.finish(Response::Down(problem.clone())));
+                    self.in_flight
+                        .drain(..)
+                        .for_each(|sent| sent.pending.finish(Response::Down(problem.clone())));
                 }
                 None => {}
             }
@@ -228,8 +272,9 @@ impl Worker {
         let is_shared = self.in_flight.len() > 1;
         for sent in &mut self.in_flight {
             let is_first = !std::mem::replace(&mut sent.pending.has_met_noise, true);
-            let is_replying =
-                now < sent.exclusive_until && sent.request().is_repeatable() && !sent.request().is_broadcast();
+            let is_replying = now < sent.exclusive_until
+                && sent.request().is_repeatable()
+                && !sent.request().is_broadcast();
             if is_shared && is_first && is_replying {
                 sent.deadline = sent.deadline.min(sent.exclusive_until.max(now + QUIET));
                 sent.is_cut_short = true;
@@ -237,21 +282,31 @@ impl Worker {
         }
     }
 
-    fn deliver(&mut self, Frame { text, sender, answers }: Frame, now: MonoTime) {
+    fn deliver(
+        &mut self,
+        Frame {
+            text,
+            sender,
+            answers,
+        }: Frame,
+        now: MonoTime,
+    ) {
         self.mailbox.heard.lock().extend(sender.map(|id| (id, now)));
         let Some((index, answer)) = answers else {
-            return self.in_flight.last().into_iter().for_each(|sent| sent.pending.show(Traffic::Ignored(&text)));
+            return self
+                .in_flight
+                .last()
+                .into_iter()
+                .for_each(|sent| sent.pending.show(Traffic::Ignored(&text)));
         };
         let sent = &mut self.in_flight[index];
         sent.pending.show(Traffic::Received(&text));
         match answer {
             Match::Damaged => sent.pending.noise = text.into_bytes(),
             Match::Doubtful(reply)
-                if sent
-                    .pending
-                    .doubted
-                    .as_ref()
-                    .is_none_or(|doubted| *doubted != reply && sent.pending.tries < MOST_TRIES_IN_DOUBT) =>
+                if sent.pending.doubted.as_ref().is_none_or(|doubted| {
+                    *doubted != reply && sent.pending.tries < MOST_TRIES_IN_DOUBT
+                }) =>
             {
                 sent.doubtful = Some(reply);
                 sent.deadline = sent.deadline.min(now + WAIT_AFTER_DOUBT);
@@ -259,11 +314,17 @@ impl Worker {
                 sent.exclusive_until = now + sent.pending.exchange.timeouts.gap;
             }
             Match::Certain(reply) | Match::Doubtful(reply) => {
-                let InFlight { mut pending, sent, .. } = self.in_flight.remove(index);
+                let InFlight {
+                    mut pending, sent, ..
+                } = self.in_flight.remove(index);
                 pending.timing.reply = Some(now.since(sent));
                 // A reply to a later try may really be an earlier one's.
-                if pending.tries == 1 && pending.exchange.timeouts.exclusive == Exclusive::UsualReplyTime {
-                    self.pacing.reply_times.note(pending.exchange.request.address, now.since(sent));
+                if pending.tries == 1
+                    && pending.exchange.timeouts.exclusive == Exclusive::UsualReplyTime
+                {
+                    self.pacing
+                        .reply_times
+                        .note(pending.exchange.request.address, now.since(sent));
                 }
                 self.accept(pending, reply, now);
             }
@@ -277,7 +338,9 @@ impl Worker {
     }
 
     fn accept(&mut self, pending: Pending, reply: Reply, now: MonoTime) {
-        let Exchange { request, timeouts, .. } = &pending.exchange;
+        let Exchange {
+            request, timeouts, ..
+        } = &pending.exchange;
         self.codec.accept(request, now + timeouts.overdue);
         self.pacing.gap_until = now + timeouts.gap;
         pending.finish(Response::Answered(reply));
@@ -285,10 +348,18 @@ impl Worker {
 
     fn expire(&mut self, now: MonoTime) {
         while let Some(index) = self.in_flight.iter().position(|sent| sent.deadline <= now) {
-            let InFlight { mut pending, sent, doubtful, is_cut_short, .. } = self.in_flight.remove(index);
+            let InFlight {
+                mut pending,
+                sent,
+                doubtful,
+                is_cut_short,
+                ..
+            } = self.in_flight.remove(index);
             match doubtful {
                 _ if pending.exchange.request.is_broadcast() => pending.finish(Response::Sent),
-                Some(reply) if !pending.exchange.request.is_repeatable() => self.accept(pending, reply, now),
+                Some(reply) if !pending.exchange.request.is_repeatable() => {
+                    self.accept(pending, reply, now)
+                }
                 Some(reply) => {
                     pending.doubted = Some(reply);
                     self.queue.insert(0, pending);
@@ -297,9 +368,14 @@ impl Worker {
                 None => {
                     if now.since(sent) >= self.config.timeout {
                         // While it has tries left, its reply may only be late.
-                        let drop_at = if pending.can_retry() { now + self.config.timeout } else { now };
+                        let drop_at = if pending.can_retry() {
+                            now + self.config.timeout
+                        } else {
+                            now
+                        };
                         let id = pending.exchange.request.address.set_id();
-                        let last_heard = id.and_then(|id| self.mailbox.heard.lock().get(&id).copied());
+                        let last_heard =
+                            id.and_then(|id| self.mailbox.heard.lock().get(&id).copied());
                         self.stall.note_timeout(sent, last_heard, drop_at);
                     }
                     pending.timing.timeouts += 1;
@@ -311,14 +387,21 @@ impl Worker {
 
     fn time_out(&mut self, mut pending: Pending) {
         // While other requests are out, the noise could be any display's.
-        let noise = if self.in_flight.is_empty() { self.codec.take_noise() } else { Vec::new() };
+        let noise = if self.in_flight.is_empty() {
+            self.codec.take_noise()
+        } else {
+            Vec::new()
+        };
         pending.show(Traffic::Nothing { noise: &noise });
         let is_own_echo = || noise == self.codec.show(&pending.exchange.request).as_bytes();
         if !noise.is_empty() && !is_own_echo() {
             pending.noise = noise;
         }
-        let response =
-            if pending.noise.is_empty() { Response::Silent } else { Response::Garbled(pending.noise.clone()) };
+        let response = if pending.noise.is_empty() {
+            Response::Silent
+        } else {
+            Response::Garbled(pending.noise.clone())
+        };
         self.retry(pending, response);
     }
 
@@ -336,7 +419,8 @@ impl Worker {
         self.transport = None;
         let noise = self.codec.take_noise();
         // A device server says why it hangs up, such as "Port already in use".
-        let is_words = noise.contains(&b' ') && noise.iter().all(|byte| matches!(byte, b' '..=b'~'));
+        let is_words =
+            noise.contains(&b' ') && noise.iter().all(|byte| matches!(byte, b' '..=b'~'));
         let cause = if is_words {
             format!("it said {} and closed the connection", show_bytes(&noise))
         } else {

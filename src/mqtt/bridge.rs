@@ -28,7 +28,11 @@ impl Bridge {
     pub fn new(service: &Arc<Service>, settings: &MqttSettings) -> Self {
         let events = service.runner.events.subscribe(Publisher::wants);
         let mailbox = Arc::new(Mailbox::new(events.notifier().waker()));
-        let status = BrokerStatus { broker: settings.access.broker.to_string(), connected: false, problem: None };
+        let status = BrokerStatus {
+            broker: settings.access.broker.to_string(),
+            connected: false,
+            problem: None,
+        };
         *service.broker.lock() = Some(status.clone());
         Self {
             publisher: Publisher::new(service, settings, &mailbox),
@@ -65,19 +69,34 @@ impl Bridge {
     }
 
     fn show_connection(&mut self) {
-        let (Some(connection), broker) = (self.mailbox.connection(), &self.status.broker) else { return };
+        let (Some(connection), broker) = (self.mailbox.connection(), &self.status.broker) else {
+            return;
+        };
         let refusal = self.mailbox.refusal().map(|(topic, reason)| {
-            let problem = Problem::new(format!("the MQTT broker {broker} refuses the topic {topic} ({reason})"));
+            let problem = Problem::new(format!(
+                "the MQTT broker {broker} refuses the topic {topic} ({reason})"
+            ));
             problem.help("check its access list and its limits")
         });
         let connected = connection.is_ok();
         if self.status.connected && !connected {
             self.publisher.note_dropped();
         }
-        let unsteady = || Problem::new(format!("this site is on the MQTT broker {broker}, but {KEEPS_DROPPING}"));
-        let problem = connection.err().or(refusal).or(self.publisher.keeps_dropping().then(unsteady));
+        let unsteady = || {
+            Problem::new(format!(
+                "this site is on the MQTT broker {broker}, but {KEEPS_DROPPING}"
+            ))
+        };
+        let problem = connection
+            .err()
+            .or(refusal)
+            .or(self.publisher.keeps_dropping().then(unsteady));
         let problem = problem.map(|problem| problem.to_string());
-        let status = BrokerStatus { broker: broker.clone(), connected, problem };
+        let status = BrokerStatus {
+            broker: broker.clone(),
+            connected,
+            problem,
+        };
         if status != self.status {
             match &status.problem {
                 Some(problem) => log::warn!("{problem}"),

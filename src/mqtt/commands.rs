@@ -53,26 +53,50 @@ impl Commands {
     pub fn handle(&mut self, message: &Message) {
         // This is how a retained command is taken off the broker.
         let is_removal = message.is_retained && message.payload.is_empty();
-        let (id, obeyed) = match Topic::parse(&message.topic).filter(|(site, _)| *site == self.site && !is_removal) {
+        let (id, obeyed) = match Topic::parse(&message.topic)
+            .filter(|(site, _)| *site == self.site && !is_removal)
+        {
             Some((_, Topic::Request)) => {
-                let loosely = serde_json::from_str::<serde_json::Value>(&message.payload).unwrap_or_default();
-                let id = loosely["id"].as_str().map(|id| text::shorten(id, LONGEST_TEXT));
-                if id.as_ref().is_some_and(|id| self.seen.has(id, self.service.runner.clock.now())) {
+                let loosely =
+                    serde_json::from_str::<serde_json::Value>(&message.payload).unwrap_or_default();
+                let id = loosely["id"]
+                    .as_str()
+                    .map(|id| text::shorten(id, LONGEST_TEXT));
+                if id
+                    .as_ref()
+                    .is_some_and(|id| self.seen.has(id, self.service.runner.clock.now()))
+                {
                     // A response would be taken for the outcome of the first.
                     return self.log_refusal(&Problem::new("its id has been used already"));
                 }
-                (id, self.allow(message, Control::Scripts).and_then(|()| self.request(&message.payload)))
+                (
+                    id,
+                    self.allow(message, Control::Scripts)
+                        .and_then(|()| self.request(&message.payload)),
+                )
             }
             Some((_, Topic::RunScript)) => {
-                let run = || self.run(message.payload.trim(), RunOptions::default()).map(drop);
-                (None, self.allow(message, Control::Scripts).and_then(|()| run()))
+                let run = || {
+                    self.run(message.payload.trim(), RunOptions::default())
+                        .map(drop)
+                };
+                (
+                    None,
+                    self.allow(message, Control::Scripts).and_then(|()| run()),
+                )
             }
             Some((_, Topic::Set { target, setting })) => {
-                let (allowed, runner) = (self.allow(message, Control::Displays), &self.service.runner);
+                let (allowed, runner) =
+                    (self.allow(message, Control::Displays), &self.service.runner);
                 (
                     None,
                     allowed.and_then(|()| {
-                        self.settings.add(runner, (target, setting), &message.payload, message.lifetime)
+                        self.settings.add(
+                            runner,
+                            (target, setting),
+                            &message.payload,
+                            message.lifetime,
+                        )
                     }),
                 )
             }
@@ -88,22 +112,38 @@ impl Commands {
         if self.control() < Control::Displays {
             self.settings = SetQueue::default();
         }
-        self.settings.advance(&self.service.runner, &self.waker).iter().for_each(|problem| self.refuse(None, problem));
-        let ended: Vec<_> = self.followed.extract_if(.., |(_, run)| run.ending(&self.waker).is_some()).collect();
+        self.settings
+            .advance(&self.service.runner, &self.waker)
+            .iter()
+            .for_each(|problem| self.refuse(None, problem));
+        let ended: Vec<_> = self
+            .followed
+            .extract_if(.., |(_, run)| run.ending(&self.waker).is_some())
+            .collect();
         for (id, run) in ended {
-            self.respond(&Response { id: Some(id), ..outcome(&run) });
+            self.respond(&Response {
+                id: Some(id),
+                ..outcome(&run)
+            });
         }
     }
 
     fn control(&self) -> Control {
-        self.service.runner.site().mqtt.as_ref().map_or(Control::None, |settings| settings.control)
+        self.service
+            .runner
+            .site()
+            .mqtt
+            .as_ref()
+            .map_or(Control::None, |settings| settings.control)
     }
 
     fn allow(&self, message: &Message, needed: Control) -> Result<(), Problem> {
         Err(if self.control() < needed {
-            Problem::new("this site does not allow that").help(format!("its [mqtt] needs control = {}", json(&needed)))
+            Problem::new("this site does not allow that")
+                .help(format!("its [mqtt] needs control = {}", json(&needed)))
         } else if message.is_retained {
-            Problem::new("a retained command is never obeyed").help("publish it without the retain flag")
+            Problem::new("a retained command is never obeyed")
+                .help("publish it without the retain flag")
         } else if message.is_duplicate {
             Problem::new("a repeated command is never obeyed")
         } else {
@@ -120,36 +160,60 @@ impl Commands {
         let (outcome, detail) = match request.action {
             Action::Stop => (Progress::Ok, self.stop(&request.script)?),
             Action::Run if self.followed.len() >= MOST_FOLLOWED => {
-                return Err(Problem::new(format!("{MOST_FOLLOWED} requests are waiting for their runs to end")));
+                return Err(Problem::new(format!(
+                    "{MOST_FOLLOWED} requests are waiting for their runs to end"
+                )));
             }
             Action::Run => {
-                let options = RunOptions { arguments: Vec::from_iter(request.args), ..RunOptions::default() };
-                self.followed.push((request.id.clone(), self.run(&request.script, options)?));
+                let options = RunOptions {
+                    arguments: Vec::from_iter(request.args),
+                    ..RunOptions::default()
+                };
+                self.followed
+                    .push((request.id.clone(), self.run(&request.script, options)?));
                 (Progress::Started, String::new())
             }
         };
-        self.respond(&Response { id: Some(request.id), outcome, detail, output: Vec::new() });
+        self.respond(&Response {
+            id: Some(request.id),
+            outcome,
+            detail,
+            output: Vec::new(),
+        });
         Ok(())
     }
 
     fn run(&self, script: &str, options: RunOptions) -> Result<Arc<Run>, Problem> {
         let name = file_name(script);
-        match self.service.run_script(&name, Trigger::over_mqtt(), options) {
+        match self
+            .service
+            .run_script(&name, Trigger::over_mqtt(), options)
+        {
             None => Err(self.no_such_script(&name)),
-            Some(Err(refusal @ Refusal::Invalid(_))) => {
-                Err(refusal.into_problem().prefixed(format_args!("{name} does not load: ")))
-            }
+            Some(Err(refusal @ Refusal::Invalid(_))) => Err(refusal
+                .into_problem()
+                .prefixed(format_args!("{name} does not load: "))),
             Some(started) => started.map_err(Refusal::into_problem),
         }
     }
 
     fn stop(&self, script: &str) -> Result<String, Problem> {
         let (name, runner) = (file_name(script), &self.service.runner);
-        let runs: Vec<_> = runner.runs().into_iter().filter(|run| text::same_name(&run.script, &name)).collect();
+        let runs: Vec<_> = runner
+            .runs()
+            .into_iter()
+            .filter(|run| text::same_name(&run.script, &name))
+            .collect();
         // Those that wait go first, or stopping the one that runs would start them.
         runs.iter().rev().for_each(|run| runner.stop(run, false));
         match runs.len() {
-            0 if self.service.loaded().scripts.keys().any(|known| text::same_name(known, &name)) => {
+            0 if self
+                .service
+                .loaded()
+                .scripts
+                .keys()
+                .any(|known| text::same_name(known, &name)) =>
+            {
                 Ok("it was not running".to_owned())
             }
             0 => Err(self.no_such_script(&name)),
@@ -158,14 +222,27 @@ impl Commands {
     }
 
     fn no_such_script(&self, name: &str) -> Problem {
-        let (loaded, message) = (self.service.loaded(), format!("there is no script {:?}", text::shorten(name, 100)));
-        text::unknown_name(message, name, "scripts", loaded.scripts.keys().map(String::as_str))
+        let (loaded, message) = (
+            self.service.loaded(),
+            format!("there is no script {:?}", text::shorten(name, 100)),
+        );
+        text::unknown_name(
+            message,
+            name,
+            "scripts",
+            loaded.scripts.keys().map(String::as_str),
+        )
     }
 
     fn refuse(&mut self, id: Option<String>, problem: &Problem) {
         self.log_refusal(problem);
         let detail = text::shorten(&problem.to_string(), LONGEST_TEXT);
-        self.respond(&Response { id, outcome: Progress::Refused, detail, output: Vec::new() });
+        self.respond(&Response {
+            id,
+            outcome: Progress::Refused,
+            detail,
+            output: Vec::new(),
+        });
     }
 
     fn log_refusal(&mut self, problem: &Problem) {
@@ -177,12 +254,17 @@ impl Commands {
     }
 
     fn respond(&self, response: &Response) {
-        self.mailbox.send(Message::new(Topic::Response.of(&self.site), json(response)));
+        self.mailbox
+            .send(Message::new(Topic::Response.of(&self.site), json(response)));
     }
 }
 
 fn file_name(script: &str) -> String {
-    if is_script_name(script) { script.to_owned() } else { format!("{script}.rhai") }
+    if is_script_name(script) {
+        script.to_owned()
+    } else {
+        format!("{script}.rhai")
+    }
 }
 
 /// Of a run that has ended.
@@ -191,7 +273,9 @@ fn outcome(run: &Run) -> Response {
     let report = run.follow(|line| match line {
         Output::Print { text } => output.push(text::shorten(&text, LONGEST_TEXT)),
         // Such as that a hold kept its commands back.
-        Output::Problem(finding) => _ = warning.get_or_insert(format!("warning: {}", finding.message)),
+        Output::Problem(finding) => {
+            _ = warning.get_or_insert(format!("warning: {}", finding.message))
+        }
         _ => {}
     });
     let outcome = match report.ending {
@@ -199,7 +283,14 @@ fn outcome(run: &Run) -> Response {
         Ending::Failed | Ending::Invalid => Progress::Failed,
         Ending::Stopped => Progress::Stopped,
     };
-    let detail = warning.filter(|_| outcome == Progress::Ok).unwrap_or_else(|| Reason::join(&report.failures, "; "));
+    let detail = warning
+        .filter(|_| outcome == Progress::Ok)
+        .unwrap_or_else(|| Reason::join(&report.failures, "; "));
     let detail = text::shorten(&detail, LONGEST_TEXT);
-    Response { id: None, outcome, detail, output: output.split_off(output.len().saturating_sub(LINES_OF_OUTPUT)) }
+    Response {
+        id: None,
+        outcome,
+        detail,
+        output: output.split_off(output.len().saturating_sub(LINES_OF_OUTPUT)),
+    }
 }

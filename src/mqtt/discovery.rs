@@ -24,16 +24,29 @@ pub fn devices(settings: &MqttSettings, loaded: &LoadedSite) -> Vec<Device> {
     if !settings.home_assistant {
         return Vec::new();
     }
-    let displays = loaded.site.displays.iter().map(|display| display_device(settings, display));
-    std::iter::once(site_device(settings, loaded)).chain(displays).collect()
+    let displays = loaded
+        .site
+        .displays
+        .iter()
+        .map(|display| display_device(settings, display));
+    std::iter::once(site_device(settings, loaded))
+        .chain(displays)
+        .collect()
 }
 
 fn site_device(MqttSettings { site, control, .. }: &MqttSettings, loaded: &LoadedSite) -> Device {
-    let about = json!({"name": site, "model": "wallscript", "sw_version": env!("CARGO_PKG_VERSION")});
+    let about =
+        json!({"name": site, "model": "wallscript", "sw_version": env!("CARGO_PKG_VERSION")});
     let mut device = Device::new(site, id(site), about);
     device.add_problem(site, "value_json.faults or value_json.problems");
-    for name in loaded.scripts.keys().filter(|_| *control >= Control::Scripts) {
-        let title = name.rsplit_once('.').map_or(name.as_str(), |(stem, _)| stem);
+    for name in loaded
+        .scripts
+        .keys()
+        .filter(|_| *control >= Control::Scripts)
+    {
+        let title = name
+            .rsplit_once('.')
+            .map_or(name.as_str(), |(stem, _)| stem);
         let button = json!({"name": title, "command_topic": Topic::RunScript.of(site), "payload_press": name});
         device.add("button", &id(name), button);
     }
@@ -42,10 +55,17 @@ fn site_device(MqttSettings { site, control, .. }: &MqttSettings, loaded: &Loade
 
 fn display_device(MqttSettings { site, control, .. }: &MqttSettings, display: &Display) -> Device {
     let (name, profile) = (&display.name, &display.profile);
-    let about = json!({"name": format!("{site} {name}"), "model": profile.name, "via_device": id(site)});
+    let about =
+        json!({"name": format!("{site} {name}"), "model": profile.name, "via_device": id(site)});
     let mut device = Device::new(site, id(&format!("{site}/{name}")), about);
     // JSON's way to write a text is Jinja's too, so a name stays text.
-    device.add_problem(site, &format!("{} in value_json.faults | map(attribute='display') | list", json!(name)));
+    device.add_problem(
+        site,
+        &format!(
+            "{} in value_json.faults | map(attribute='display') | list",
+            json!(name)
+        ),
+    );
 
     let titles = [
         (catalog::POWER, "Power"),
@@ -54,8 +74,13 @@ fn display_device(MqttSettings { site, control, .. }: &MqttSettings, display: &D
         (catalog::TEMP, "Temperature"),
     ];
     for (key, title) in titles {
-        let Some(setting) = profile.setting(key) else { continue };
-        let (is_set, value) = (setting.writable && *control >= Control::Displays, format!("value_json.{key}"));
+        let Some(setting) = profile.setting(key) else {
+            continue;
+        };
+        let (is_set, value) = (
+            setting.writable && *control >= Control::Displays,
+            format!("value_json.{key}"),
+        );
         // Home Assistant takes `None` for not known.
         let (platform, state, mut component) = match (key, &setting.form) {
             (catalog::POWER, _) => (
@@ -65,11 +90,17 @@ fn display_device(MqttSettings { site, control, .. }: &MqttSettings, display: &D
             ),
             (_, Form::Named(names)) if is_set => {
                 let options = json!(Vec::from_iter(names.plain()));
-                ("select", format!("{value} if {value} in {options} else None"), json!({"options": options}))
+                (
+                    "select",
+                    format!("{value} if {value} in {options} else None"),
+                    json!({"options": options}),
+                )
             }
-            (_, Form::Number(scale)) if is_set => {
-                ("number", value, json!({"min": scale.least, "max": scale.most, "step": scale.step}))
-            }
+            (_, Form::Number(scale)) if is_set => (
+                "number",
+                value,
+                json!({"min": scale.least, "max": scale.most, "step": scale.step}),
+            ),
             _ if !setting.readable => continue,
             (catalog::TEMP, _) => (
                 "sensor",
@@ -82,7 +113,12 @@ fn display_device(MqttSettings { site, control, .. }: &MqttSettings, display: &D
         component["state_topic"] = Topic::Display(name.clone()).of(site).into();
         component["value_template"] = template(&state).into();
         if is_set {
-            component["command_topic"] = Topic::Set { target: name.clone(), setting: key.to_owned() }.of(site).into();
+            component["command_topic"] = Topic::Set {
+                target: name.clone(),
+                setting: key.to_owned(),
+            }
+            .of(site)
+            .into();
         }
         device.add(platform, key, component);
     }
@@ -98,7 +134,12 @@ impl Device {
             "availability": [{"topic": Topic::Online.of(site)}],
             "availability_mode": "all",
         });
-        Self { topic: format!("homeassistant/device/{id}/config"), id, shared, components: Map::new() }
+        Self {
+            topic: format!("homeassistant/device/{id}/config"),
+            id,
+            shared,
+            components: Map::new(),
+        }
     }
 
     /// The platform is in the key, since a component cannot change from one to another.
@@ -120,13 +161,23 @@ impl Device {
     }
 
     pub fn platforms(&self) -> Platforms {
-        let platform = |component: &Value| component["platform"].as_str().unwrap_or_default().to_owned();
-        self.components.iter().map(|(key, component)| (key.clone(), platform(component))).collect()
+        let platform = |component: &Value| {
+            component["platform"]
+                .as_str()
+                .unwrap_or_default()
+                .to_owned()
+        };
+        self.components
+            .iter()
+            .map(|(key, component)| (key.clone(), platform(component)))
+            .collect()
     }
 
     /// Each component that it had `earlier` and has no more is given with only its platform, which removes it.
     pub fn config(&self, earlier: &Platforms) -> String {
-        let removed = earlier.iter().map(|(key, platform)| (key.clone(), json!({"platform": platform})));
+        let removed = earlier
+            .iter()
+            .map(|(key, platform)| (key.clone(), json!({"platform": platform})));
         let mut config = self.shared.clone();
         config["components"] = Value::Object(removed.chain(self.components.clone()).collect());
         config.to_string()
@@ -135,7 +186,10 @@ impl Device {
 
 /// Only letters, digits, `_` and `-` are allowed, so a hash tells apart the names that differ in other characters.
 fn id(name: &str) -> String {
-    let plain: String = name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).collect();
+    let plain: String = name
+        .chars()
+        .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
+        .collect();
     format!("{plain}_{:08x}", text::fingerprint(name.as_bytes()) as u32)
 }
 

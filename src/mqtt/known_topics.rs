@@ -30,15 +30,27 @@ struct Stored {
 impl KnownTopics {
     pub fn open(state: Store, site: &str) -> Self {
         // A state folder that was copied from another site must not remove that site's topics.
-        let stored = state.load_or_default(FILE).ok().filter(|stored: &Stored| stored.site == site);
-        let stored = stored.unwrap_or_else(|| Stored { site: site.to_owned(), topics: Topics::new() });
-        Self { state, wanted: stored.topics.clone(), stored }
+        let stored = state
+            .load_or_default(FILE)
+            .ok()
+            .filter(|stored: &Stored| stored.site == site);
+        let stored = stored.unwrap_or_else(|| Stored {
+            site: site.to_owned(),
+            topics: Topics::new(),
+        });
+        Self {
+            state,
+            wanted: stored.topics.clone(),
+            stored,
+        }
     }
 
     pub fn want(&mut self, wanted: Topics) {
         let mut all = self.all().clone();
         for (topic, platforms) in &wanted {
-            all.entry(topic.clone()).or_default().extend(platforms.clone());
+            all.entry(topic.clone())
+                .or_default()
+                .extend(platforms.clone());
         }
         self.wanted = wanted;
         self.store(all);
@@ -80,6 +92,9 @@ mod tests {
         let known = KnownTopics::open(released_state(), "museum");
         assert_eq!(known.all().len(), 7);
         assert!(known.is_wanted("wallscript/museum/displays/left"));
-        assert_eq!(known.all()["homeassistant/device/museum_400c9855/config"].len(), 9);
+        assert_eq!(
+            known.all()["homeassistant/device/museum_400c9855/config"].len(),
+            9
+        );
     }
 }

@@ -40,14 +40,22 @@ struct State {
 impl Mailbox {
     /// `bridge` is woken when something arrives, or the connection changes.
     pub fn new(bridge: Waker) -> Self {
-        Self { state: Mutex::default(), bridge, session: Notify::new() }
+        Self {
+            state: Mutex::default(),
+            bridge,
+            session: Notify::new(),
+        }
     }
 
     /// An empty payload removes the topic from the broker.
     pub fn retain(&self, topic: String, payload: impl Into<String>) {
         let message = Message::new(topic.clone(), payload).retained();
         self.for_session(|state| {
-            if state.retained.get(&topic).is_none_or(|known| **known != message) {
+            if state
+                .retained
+                .get(&topic)
+                .is_none_or(|known| **known != message)
+            {
                 state.retained.insert(topic.clone(), Arc::new(message));
                 state.unsent.insert(topic);
             }
@@ -69,9 +77,21 @@ impl Mailbox {
 
     /// Of retained messages. An access list can be corrected without a new connection.
     pub fn retry_refused(&self) {
-        self.for_session(|State { retained, unsent, refusals, .. }| {
-            unsent.extend(refusals.keys().filter(|topic| retained.contains_key(*topic)).cloned());
-        });
+        self.for_session(
+            |State {
+                 retained,
+                 unsent,
+                 refusals,
+                 ..
+             }| {
+                unsent.extend(
+                    refusals
+                        .keys()
+                        .filter(|topic| retained.contains_key(*topic))
+                        .cloned(),
+                );
+            },
+        );
     }
 
     pub fn take_received(&self) -> Vec<Message> {
@@ -89,7 +109,11 @@ impl Mailbox {
 
     /// A topic that the broker will not take or give, and why.
     pub fn refusal(&self) -> Option<(String, String)> {
-        self.state.lock().refusals.first().map(|(topic, Refused(reason))| (topic.clone(), reason.clone()))
+        self.state
+            .lock()
+            .refusals
+            .first()
+            .map(|(topic, Refused(reason))| (topic.clone(), reason.clone()))
     }
 
     /// What is waiting is still sent, if the broker is there.
@@ -134,15 +158,30 @@ impl Mailbox {
     /// Each stays in the mailbox until it is answered. Responses go first, so that none comes after `offline`.
     pub fn waiting(&self) -> Vec<Arc<Message>> {
         let state = self.state.lock();
-        let retained = state.unsent.iter().filter_map(|topic| state.retained.get(topic));
-        state.queued.iter().chain(retained).take(MOST_IN_FLIGHT).cloned().collect()
+        let retained = state
+            .unsent
+            .iter()
+            .filter_map(|topic| state.retained.get(topic));
+        state
+            .queued
+            .iter()
+            .chain(retained)
+            .take(MOST_IN_FLIGHT)
+            .cloned()
+            .collect()
     }
 
     pub fn note_answer(&self, message: &Arc<Message>, answer: Result<(), Refused>) {
         let (topic, is_removal) = (&message.topic, message.payload.is_empty());
         self.for_both(|state| {
-            state.queued.pop_front_if(|first| Arc::ptr_eq(first, message));
-            if state.retained.get(topic).is_some_and(|latest| Arc::ptr_eq(latest, message)) {
+            state
+                .queued
+                .pop_front_if(|first| Arc::ptr_eq(first, message));
+            if state
+                .retained
+                .get(topic)
+                .is_some_and(|latest| Arc::ptr_eq(latest, message))
+            {
                 state.unsent.shift_remove(topic);
                 if is_removal {
                     state.retained.shift_remove(topic);
@@ -157,13 +196,15 @@ impl Mailbox {
 
     /// Empty once it is closed, and everything has gone.
     pub async fn next_batch(&self) -> Vec<Arc<Message>> {
-        self.until(|state| state.is_closed || !state.unsent.is_empty() || !state.queued.is_empty()).await;
+        self.until(|state| state.is_closed || !state.unsent.is_empty() || !state.queued.is_empty())
+            .await;
         self.waiting()
     }
 
     /// Ends when it is closed with no connection to say goodbye on.
     pub async fn abandoned(&self) {
-        self.until(|state| state.is_closed && state.connection != Some(Ok(()))).await;
+        self.until(|state| state.is_closed && state.connection != Some(Ok(())))
+            .await;
     }
 
     async fn until(&self, is_so: impl Fn(&State) -> bool) {

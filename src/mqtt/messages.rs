@@ -31,7 +31,11 @@ pub struct Message {
 
 impl Message {
     pub fn new(topic: String, payload: impl Into<String>) -> Self {
-        Self { topic, payload: payload.into(), ..Self::default() }
+        Self {
+            topic,
+            payload: payload.into(),
+            ..Self::default()
+        }
     }
 
     /// At most, on the wire.
@@ -40,7 +44,10 @@ impl Message {
     }
 
     pub fn retained(self) -> Self {
-        Self { is_retained: true, ..self }
+        Self {
+            is_retained: true,
+            ..self
+        }
     }
 }
 
@@ -86,8 +93,25 @@ pub struct FinishedRun<'a> {
 }
 
 impl<'a> From<&'a Record> for FinishedRun<'a> {
-    fn from(Record { script, trigger, started, outcome, detail, seconds, .. }: &'a Record) -> Self {
-        Self { script, trigger, started: started.to_rfc3339(), outcome: *outcome, detail, seconds: *seconds }
+    fn from(
+        Record {
+            script,
+            trigger,
+            started,
+            outcome,
+            detail,
+            seconds,
+            ..
+        }: &'a Record,
+    ) -> Self {
+        Self {
+            script,
+            trigger,
+            started: started.to_rfc3339(),
+            outcome: *outcome,
+            detail,
+            seconds: *seconds,
+        }
     }
 }
 

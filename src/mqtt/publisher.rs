@@ -39,7 +39,10 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn new(service: &Arc<Service>, settings: &MqttSettings, mailbox: &Arc<Mailbox>) -> Self {
-        let (mut problems, now) = (Problems::new(&service.runner.clock), service.runner.clock.mono());
+        let (mut problems, now) = (
+            Problems::new(&service.runner.clock),
+            service.runner.clock.mono(),
+        );
         let loaded = service.loaded();
         loaded
             .scripts
@@ -75,7 +78,10 @@ impl Publisher {
 
     pub fn handle(&mut self, event: &Event) {
         if let Event::RunEnded { record, .. } = event {
-            self.mailbox.send(Message::new(Topic::Runs.of(&self.settings.site), json(&FinishedRun::from(record))));
+            self.mailbox.send(Message::new(
+                Topic::Runs.of(&self.settings.site),
+                json(&FinishedRun::from(record)),
+            ));
             self.problems.note_run(record);
         }
         self.has_changed = true;
@@ -108,28 +114,59 @@ impl Publisher {
             self.topics.forget_removals();
             (self.loaded, self.has_changed) = (None, true);
         }
-        if self.has_changed { self.refreshed + SHORTEST_INTERVAL } else { self.next_heartbeat }
+        if self.has_changed {
+            self.refreshed + SHORTEST_INTERVAL
+        } else {
+            self.next_heartbeat
+        }
     }
 
     fn follow_files(&mut self) {
         let loaded = self.service.loaded();
-        if self.loaded.replace(Arc::clone(&loaded)).is_some_and(|known| Arc::ptr_eq(&known, &loaded)) {
+        if self
+            .loaded
+            .replace(Arc::clone(&loaded))
+            .is_some_and(|known| Arc::ptr_eq(&known, &loaded))
+        {
             return;
         }
         // A new name is for the next connection.
-        if let Some(settings) = loaded.site.mqtt.as_ref().filter(|new| new.site == self.settings.site) {
+        if let Some(settings) = loaded
+            .site
+            .mqtt
+            .as_ref()
+            .filter(|new| new.site == self.settings.site)
+        {
             self.settings = settings.clone();
         }
         self.fingerprint = loaded.scripts_fingerprint();
-        let displays = loaded.site.displays.iter().map(|display| Topic::Display(display.name.clone()));
+        let displays = loaded
+            .site
+            .displays
+            .iter()
+            .map(|display| Topic::Display(display.name.clone()));
         let displays = displays.map(|topic| (topic.of(&self.settings.site), Platforms::new()));
         let devices = discovery::devices(&self.settings, &loaded);
-        self.topics
-            .want(displays.chain(devices.iter().map(|device| (device.topic.clone(), device.platforms()))).collect());
+        self.topics.want(
+            displays
+                .chain(
+                    devices
+                        .iter()
+                        .map(|device| (device.topic.clone(), device.platforms())),
+                )
+                .collect(),
+        );
         for device in devices {
-            self.mailbox.retain(device.topic.clone(), device.config(&self.topics.all()[&device.topic]));
+            self.mailbox.retain(
+                device.topic.clone(),
+                device.config(&self.topics.all()[&device.topic]),
+            );
         }
-        let gone = self.topics.all().keys().filter(|topic| !self.topics.is_wanted(topic));
+        let gone = self
+            .topics
+            .all()
+            .keys()
+            .filter(|topic| !self.topics.is_wanted(topic));
         gone.for_each(|topic| self.mailbox.retain(topic.clone(), ""));
     }
 
@@ -150,8 +187,16 @@ impl Publisher {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             fingerprint: self.fingerprint.clone(),
             open: loaded.site.is_open(now),
-            faults: faults.map(|fault| Fault { display: fault.display, kind: fault.kind.name().to_owned() }).collect(),
-            held_by: displays.into_iter().filter_map(|display| display.held_by).collect(),
+            faults: faults
+                .map(|fault| Fault {
+                    display: fault.display,
+                    kind: fault.kind.name().to_owned(),
+                })
+                .collect(),
+            held_by: displays
+                .into_iter()
+                .filter_map(|display| display.held_by)
+                .collect(),
             problems: self.problems.list(&loaded),
             displays: loaded.site.displays.len(),
             control: self.settings.control,
@@ -160,7 +205,13 @@ impl Publisher {
         };
         if is_heartbeat || status != self.status {
             let time = Some(loaded.site.time.zone.local(now).trunc_subsecs(0));
-            self.mailbox.retain(Topic::Status.of(name), json(&SiteStatus { time, ..status.clone() }));
+            self.mailbox.retain(
+                Topic::Status.of(name),
+                json(&SiteStatus {
+                    time,
+                    ..status.clone()
+                }),
+            );
             self.status = status;
         }
     }
@@ -168,9 +219,21 @@ impl Publisher {
     /// A clean disconnection sends no will. A site that has been renamed leaves nothing under its old name.
     pub fn say_goodbye(&self) {
         let name = &self.settings.site;
-        if self.service.runner.site().mqtt.as_ref().is_some_and(|new| new.site != *name) {
+        if self
+            .service
+            .runner
+            .site()
+            .mqtt
+            .as_ref()
+            .is_some_and(|new| new.site != *name)
+        {
             let own = [Topic::Online.of(name), Topic::Status.of(name)];
-            self.topics.all().keys().cloned().chain(own).for_each(|topic| self.mailbox.retain(topic, ""));
+            self.topics
+                .all()
+                .keys()
+                .cloned()
+                .chain(own)
+                .for_each(|topic| self.mailbox.retain(topic, ""));
         } else {
             self.mailbox.retain(Topic::Online.of(name), OFFLINE);
         }

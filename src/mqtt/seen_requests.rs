@@ -29,28 +29,45 @@ struct Stored {
 
 impl SeenRequests {
     pub fn open(state: Store) -> Self {
-        Self { stored: state.load_or_default(FILE).unwrap_or_default(), state }
+        Self {
+            stored: state.load_or_default(FILE).unwrap_or_default(),
+            state,
+        }
     }
 
     pub fn has(&self, id: &str, now: Timestamp) -> bool {
-        self.stored.expiries.get(id).is_some_and(|expiry| *expiry > now)
+        self.stored
+            .expiries
+            .get(id)
+            .is_some_and(|expiry| *expiry > now)
     }
 
-    pub fn admit(&mut self, Request { id, expires, .. }: &Request, now: Timestamp) -> Result<(), Problem> {
+    pub fn admit(
+        &mut self,
+        Request { id, expires, .. }: &Request,
+        now: Timestamp,
+    ) -> Result<(), Problem> {
         self.stored.expiries.retain(|_, expiry| *expiry > now);
-        let apart =
-            text::format_duration(std::time::Duration::from_secs((*expires - now).num_seconds().unsigned_abs()));
+        let apart = text::format_duration(std::time::Duration::from_secs(
+            (*expires - now).num_seconds().unsigned_abs(),
+        ));
         if !(1..=LONGEST_ID).contains(&id.len()) {
-            return Err(Problem::new(format!("its id must have 1 to {LONGEST_ID} characters")));
+            return Err(Problem::new(format!(
+                "its id must have 1 to {LONGEST_ID} characters"
+            )));
         } else if *expires <= now {
-            return Err(Problem::new(format!("it expired {apart} ago")).help("check both computers' clocks"));
+            return Err(Problem::new(format!("it expired {apart} ago"))
+                .help("check both computers' clocks"));
         } else if *expires - now > LONGEST_LIFETIME {
-            return Err(Problem::new(format!("it expires in {apart}, and the limit is an hour"))
-                .help("give an earlier time, or check both computers' clocks"));
-        } else if self.stored.expiries.len() >= MOST_REMEMBERED {
             return Err(
-                Problem::new(format!("{MOST_REMEMBERED} earlier requests have yet to expire")).help("try again later")
+                Problem::new(format!("it expires in {apart}, and the limit is an hour"))
+                    .help("give an earlier time, or check both computers' clocks"),
             );
+        } else if self.stored.expiries.len() >= MOST_REMEMBERED {
+            return Err(Problem::new(format!(
+                "{MOST_REMEMBERED} earlier requests have yet to expire"
+            ))
+            .help("try again later"));
         }
         self.stored.expiries.insert(id.clone(), *expires);
         // A full disk must not stop an emergency message.

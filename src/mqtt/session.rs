@@ -26,9 +26,15 @@ pub async fn stay_connected(settings: &MqttSettings, mailbox: &Mailbox) {
         let mut failures = 0;
         loop {
             let began = Instant::now();
-            let Err(problem) = connect(settings, mailbox).await else { return };
+            let Err(problem) = connect(settings, mailbox).await else {
+                return;
+            };
             mailbox.note_lost(problem);
-            failures = if began.elapsed() < STEADY_AFTER { failures + 1 } else { 1 };
+            failures = if began.elapsed() < STEADY_AFTER {
+                failures + 1
+            } else {
+                1
+            };
             sleep(delay(&settings.site, failures)).await;
         }
     };
@@ -40,7 +46,9 @@ pub async fn stay_connected(settings: &MqttSettings, mailbox: &Mailbox) {
 
 /// It doubles each time. Each site waits its own share of it, so that a restarted broker does not get them all at once.
 pub fn delay(site: &str, failures: u32) -> Duration {
-    let whole = FIRST_DELAY.saturating_mul(2u32.saturating_pow(failures.saturating_sub(1))).min(LONGEST_DELAY);
+    let whole = FIRST_DELAY
+        .saturating_mul(2u32.saturating_pow(failures.saturating_sub(1)))
+        .min(LONGEST_DELAY);
     let thousandths = 500 + text::fingerprint(format!("{failures} {site}").as_bytes()) % 501;
     whole * thousandths as u32 / 1000
 }
@@ -62,22 +70,41 @@ async fn connect(settings: &MqttSettings, mailbox: &Mailbox) -> Result<(), Probl
                 (refused, tried) = (subscribe(client, mailbox, refused).await?, Instant::now());
             }
             let answers = try_join_all(batch.iter().map(|message| client.publish(message))).await?;
-            batch.iter().zip(answers).for_each(|(message, answer)| mailbox.note_answer(message, answer));
+            batch
+                .iter()
+                .zip(answers)
+                .for_each(|(message, answer)| mailbox.note_answer(message, answer));
         }
         Ok(())
     };
-    connected(&settings.access, identity, |message| mailbox.receive(message), carry).await
+    connected(
+        &settings.access,
+        identity,
+        |message| mailbox.receive(message),
+        carry,
+    )
+    .await
 }
 
 /// A broker ends a connection when another comes with its ID. So the ID is always the same, or a dead connection's will
 /// could come after the new one's `online`; and it depends on the password, or any login could throw a site off.
 fn client_id(MqttSettings { site, access, .. }: &MqttSettings) -> String {
-    let secret = format!("{site} {}", access.password.as_ref().map_or("", Password::expose));
-    format!("wallscript-{site}-{}", hex_text(&digest(&SHA256, secret.as_bytes()).as_ref()[..4], ""))
+    let secret = format!(
+        "{site} {}",
+        access.password.as_ref().map_or("", Password::expose)
+    );
+    format!(
+        "wallscript-{site}-{}",
+        hex_text(&digest(&SHA256, secret.as_bytes()).as_ref()[..4], "")
+    )
 }
 
 /// Gives those that were refused.
-async fn subscribe(client: &Client, mailbox: &Mailbox, filters: Vec<String>) -> Result<Vec<String>, Problem> {
+async fn subscribe(
+    client: &Client,
+    mailbox: &Mailbox,
+    filters: Vec<String>,
+) -> Result<Vec<String>, Problem> {
     let mut refused = Vec::new();
     for filter in filters {
         let answer = client.subscribe(&filter, Purpose::Commands).await?;

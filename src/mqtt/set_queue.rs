@@ -46,29 +46,48 @@ impl SetQueue {
         lifetime: Option<Duration>,
     ) -> Result<(), Problem> {
         if payload.len() + setting.len() > LONGEST_VALUE {
-            return Err(Problem::new(format!("a setting and its value may have at most {LONGEST_VALUE} bytes")));
+            return Err(Problem::new(format!(
+                "a setting and its value may have at most {LONGEST_VALUE} bytes"
+            )));
         }
-        let (displays, value) = (runner.site().resolve_each(&Target::Name(target.clone()))?, value(payload.trim()));
+        let (displays, value) = (
+            runner.site().resolve_each(&Target::Name(target.clone()))?,
+            value(payload.trim()),
+        );
         // Of a slider's many values only the last good one matters, but every key press does.
         let replaces = |setting: &Arc<Setting>| {
             setting.repeatable
-                && serde_json::from_value(value.clone()).is_ok_and(|value| setting.as_read(&value).is_some())
+                && serde_json::from_value(value.clone())
+                    .is_ok_and(|value| setting.as_read(&value).is_some())
         };
-        if displays.iter().filter_map(|display| display.profile.setting(&setting)).all(replaces)
-            && let Some(last) = self.waiting.iter().rposition(|change| change.target == target)
+        if displays
+            .iter()
+            .filter_map(|display| display.profile.setting(&setting))
+            .all(replaces)
+            && let Some(last) = self
+                .waiting
+                .iter()
+                .rposition(|change| change.target == target)
             && self.waiting[last].setting == setting
         {
             self.waiting.remove(last);
         }
         if self.waiting.len() >= MOST_WAITING {
-            return Err(Problem::new(format!("{MOST_WAITING} settings are already waiting")).help("try again later"));
+            return Err(
+                Problem::new(format!("{MOST_WAITING} settings are already waiting"))
+                    .help("try again later"),
+            );
         }
         self.waiting.push_back(Change {
             target,
             setting,
             value,
-            displays: displays.iter().map(|display| display.name.clone()).collect(),
-            expires: runner.clock.mono() + lifetime.map_or(LONGEST_WAIT, |lifetime| lifetime.min(LONGEST_WAIT)),
+            displays: displays
+                .iter()
+                .map(|display| display.name.clone())
+                .collect(),
+            expires: runner.clock.mono()
+                + lifetime.map_or(LONGEST_WAIT, |lifetime| lifetime.min(LONGEST_WAIT)),
         });
         Ok(())
     }
@@ -76,10 +95,16 @@ impl SetQueue {
     /// Starts what can start, and gives what was refused. `waker` is woken when there may be more to start.
     pub fn advance(&mut self, runner: &Arc<Runner>, waker: &Waker) -> Vec<Problem> {
         self.running.retain(|(run, _)| run.ending(waker).is_none());
-        let mut busy: HashSet<String> = self.running.iter().flat_map(|(_, displays)| displays.clone()).collect();
+        let mut busy: HashSet<String> = self
+            .running
+            .iter()
+            .flat_map(|(_, displays)| displays.clone())
+            .collect();
         let mut refused = Vec::new();
         for change in std::mem::take(&mut self.waiting) {
-            if self.running.len() >= MOST_RUNNING || change.displays.iter().any(|name| busy.contains(name)) {
+            if self.running.len() >= MOST_RUNNING
+                || change.displays.iter().any(|name| busy.contains(name))
+            {
                 busy.extend(change.displays.clone());
                 self.waiting.push_back(change);
                 continue;
@@ -90,9 +115,9 @@ impl SetQueue {
                     busy.extend(change.displays.clone());
                     self.running.push((run, change.displays));
                 }
-                Err(problem) => {
-                    refused.push(problem.prefixed(format_args!("{} of {}: ", change.setting, change.target)))
-                }
+                Err(problem) => refused.push(
+                    problem.prefixed(format_args!("{} of {}: ", change.setting, change.target)),
+                ),
             }
         }
         refused
@@ -104,7 +129,9 @@ impl Change {
         let settings = Map::from_iter([(self.setting.clone(), self.value.clone())]);
         let started = match runner.clock.mono() <= self.expires {
             true => set_displays(runner, MQTT, Trigger::over_mqtt(), &self.target, &settings),
-            false => Err(Refusal::Skipped(Problem::new("it expired while the display was busy"))),
+            false => Err(Refusal::Skipped(Problem::new(
+                "it expired while the display was busy",
+            ))),
         };
         if let Err(Refusal::Skipped(problem) | Refusal::Busy(problem)) = &started {
             let trigger = format!("{} of {}", self.setting, self.target);
@@ -118,7 +145,9 @@ impl Change {
 fn value(payload: &str) -> Value {
     match serde_json::from_str(payload) {
         // Some controllers write every number with a fraction.
-        Ok(Value::Number(number)) if let Some(float) = number.as_f64().filter(|it| it.fract() == 0.0) => {
+        Ok(Value::Number(number))
+            if let Some(float) = number.as_f64().filter(|it| it.fract() == 0.0) =>
+        {
             (float as i64).into()
         }
         Ok(value) => value,

@@ -11,7 +11,9 @@ pub fn hex_bytes(text: &str) -> Option<Vec<u8>> {
 pub fn spaced_hex_bytes(text: &str) -> Option<Vec<u8>> {
     let byte = |word: &str| match hex_bytes(&format!(
         "{:0>2}",
-        word.strip_prefix("0x").filter(|rest| !rest.is_empty()).unwrap_or(word)
+        word.strip_prefix("0x")
+            .filter(|rest| !rest.is_empty())
+            .unwrap_or(word)
     ))?[..]
     {
         [byte] => Some(byte),
@@ -21,12 +23,19 @@ pub fn spaced_hex_bytes(text: &str) -> Option<Vec<u8>> {
 }
 
 pub fn hex_text(bytes: &[u8], separator: &str) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(separator)
+    bytes
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect::<Vec<_>>()
+        .join(separator)
 }
 
 /// Bytes off the wire for a person to read: as text if they are text, else as hex.
 pub fn show_bytes(bytes: &[u8]) -> String {
-    if bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n')) {
+    if bytes
+        .iter()
+        .all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n'))
+    {
         format!("\"{}\"", bytes.escape_ascii())
     } else {
         hex_text(bytes, " ")

@@ -119,10 +119,17 @@ pub fn find(name: &str) -> Option<&'static Entry> {
 
 /// Settings that profile files add come after all of the catalog's.
 pub fn rank(name: &str) -> usize {
-    CATALOG.iter().position(|entry| entry.name == name).unwrap_or(CATALOG.len())
+    CATALOG
+        .iter()
+        .position(|entry| entry.name == name)
+        .unwrap_or(CATALOG.len())
 }
 
 /// A setting's name as people type it: "Colour temp" is `color_temp`.
 pub fn plain_name(typed: &str) -> String {
-    typed.trim().to_lowercase().replace("colour", "color").replace([' ', '-'], "_")
+    typed
+        .trim()
+        .to_lowercase()
+        .replace("colour", "color")
+        .replace([' ', '-'], "_")
 }

@@ -24,7 +24,12 @@ pub trait Codec: Send {
     fn encode(&mut self, request: &Request, window: Range<MonoTime>) -> Vec<u8>;
 
     /// Gives a frame once its last byte has come. `awaited` are the requests that are out, oldest first.
-    fn decode(&mut self, byte: u8, awaited: &[&Request], now: MonoTime) -> Option<Result<Frame, Problem>>;
+    fn decode(
+        &mut self,
+        byte: u8,
+        awaited: &[&Request],
+        now: MonoTime,
+    ) -> Option<Result<Frame, Problem>>;
 
     /// The latest reply to this request has been believed. A copy of it may come until `until`.
     fn accept(&mut self, _request: &Request, _until: MonoTime) {}

@@ -75,12 +75,15 @@ impl Profile {
     pub fn writable(&self, name: &str, values: &[Value]) -> Option<&Arc<Setting>> {
         let in_kelvin = name == catalog::COLOR_TEMP && matches!(values, [Value::Number(_)]);
         let kelvin = self.setting(catalog::KELVIN).filter(|_| in_kelvin);
-        kelvin.or_else(|| self.setting(name)).filter(|setting| setting.writable)
+        kelvin
+            .or_else(|| self.setting(name))
+            .filter(|setting| setting.writable)
     }
 
     /// The reading that tells whether the input has a signal.
     pub fn signal_setting(&self) -> Option<&Arc<Setting>> {
-        self.readable(catalog::SIGNAL).or_else(|| self.readable(catalog::STATE))
+        self.readable(catalog::SIGNAL)
+            .or_else(|| self.readable(catalog::STATE))
     }
 
     pub fn set_ids(&self) -> RangeInclusive<u16> {
@@ -95,12 +98,21 @@ impl Profile {
         values: &[Value],
         owner: &str,
     ) -> Result<Vec<Request>, BadValue> {
-        let request =
-            |(command, data): (&Command, _)| self.request(address, *command, Action::Write(data), Some(setting));
-        let requests: Vec<_> = setting.commands.iter().zip(setting.encode(values, owner)?).map(request).collect();
+        let request = |(command, data): (&Command, _)| {
+            self.request(address, *command, Action::Write(data), Some(setting))
+        };
+        let requests: Vec<_> = setting
+            .commands
+            .iter()
+            .zip(setting.encode(values, owner)?)
+            .map(request)
+            .collect();
         if address == Address::All && !self.can_broadcast(&requests) {
             let problem = Problem::new(format!("{} cannot be broadcast to {owner}", setting.name));
-            return Err(BadValue { index: 0, problem: problem.help("name the displays") });
+            return Err(BadValue {
+                index: 0,
+                problem: problem.help("name the displays"),
+            });
         }
         Ok(requests)
     }
@@ -111,32 +123,69 @@ impl Profile {
 
     /// None unless the profile marks it readable: some commands take a read for a write.
     pub fn read_requests(&self, address: Address, setting: &Arc<Setting>) -> Vec<Request> {
-        let request = |command: &Command| self.request(address, *command, Action::Read, Some(setting));
-        setting.commands.iter().filter(|_| setting.readable).map(request).collect()
+        let request =
+            |command: &Command| self.request(address, *command, Action::Read, Some(setting));
+        setting
+            .commands
+            .iter()
+            .filter(|_| setting.readable)
+            .map(request)
+            .collect()
     }
 
     pub fn probe(&self, address: Address) -> Request {
         let power = self.setting(catalog::POWER);
         let command = power.and_then(|power| power.commands.first().copied());
-        self.request(address, command.unwrap_or(self.format.power_command), Action::Probe, power)
+        self.request(
+            address,
+            command.unwrap_or(self.format.power_command),
+            Action::Probe,
+            power,
+        )
     }
 
-    pub fn raw_request(&self, address: Address, command: &str, data: &str) -> Result<Request, BadValue> {
-        let command = (self.format.parse_command)(command).map_err(|problem| BadValue { index: 0, problem })?;
-        let (data, is_read) = (self.format.parse_data)(data).map_err(|problem| BadValue { index: 1, problem })?;
+    pub fn raw_request(
+        &self,
+        address: Address,
+        command: &str,
+        data: &str,
+    ) -> Result<Request, BadValue> {
+        let command = (self.format.parse_command)(command)
+            .map_err(|problem| BadValue { index: 0, problem })?;
+        let (data, is_read) =
+            (self.format.parse_data)(data).map_err(|problem| BadValue { index: 1, problem })?;
         let setting = self.settings_for(command, &data).next();
         Ok(self.request(address, command, Action::Raw { data, is_read }, setting))
     }
 
     /// Those that have this command, and whose prefix the data has.
-    pub fn settings_for<'a>(&'a self, command: Command, data: &[u8]) -> impl Iterator<Item = &'a Arc<Setting>> {
+    pub fn settings_for<'a>(
+        &'a self,
+        command: Command,
+        data: &[u8],
+    ) -> impl Iterator<Item = &'a Arc<Setting>> {
         self.settings().filter(move |setting| {
-            let has_command = setting.commands.contains(&command) || setting.read_command == Some(command);
+            let has_command =
+                setting.commands.contains(&command) || setting.read_command == Some(command);
             has_command && data.starts_with(setting.prefix.as_slice())
         })
     }
 
-    fn request(&self, address: Address, command: Command, action: Action, setting: Option<&Arc<Setting>>) -> Request {
-        Request { address, command, action, setting: setting.cloned(), framing: self.framing, step: 0, companion: None }
+    fn request(
+        &self,
+        address: Address,
+        command: Command,
+        action: Action,
+        setting: Option<&Arc<Setting>>,
+    ) -> Request {
+        Request {
+            address,
+            command,
+            action,
+            setting: setting.cloned(),
+            framing: self.framing,
+            step: 0,
+            companion: None,
+        }
     }
 }

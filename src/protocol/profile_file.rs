@@ -22,7 +22,11 @@ const LONGEST_EXTENDS_CHAIN: usize = 8;
 /// The format of a device that says this unasked.
 pub fn announced_by(words: &[u8]) -> Option<&'static WireFormat> {
     let words = words.to_ascii_uppercase();
-    FORMATS.into_iter().find(|format| format.first_words.is_some_and(|first| words.starts_with(first.as_bytes())))
+    FORMATS.into_iter().find(|format| {
+        format
+            .first_words
+            .is_some_and(|first| words.starts_with(first.as_bytes()))
+    })
 }
 
 /// Gives a profile file's text by its path.
@@ -59,11 +63,18 @@ enum Terminator {
 }
 
 pub fn built_in_profile(name: &str) -> Option<Arc<Profile>> {
-    static PARSED: [OnceLock<Arc<Profile>>; BUILT_IN.len()] = [const { OnceLock::new() }; BUILT_IN.len()];
-    let index = BUILT_IN.iter().position(|(known, _)| text::same_name(known, name))?;
+    static PARSED: [OnceLock<Arc<Profile>>; BUILT_IN.len()] =
+        [const { OnceLock::new() }; BUILT_IN.len()];
+    let index = BUILT_IN
+        .iter()
+        .position(|(known, _)| text::same_name(known, name))?;
     let (name, text) = BUILT_IN[index];
     let parse = || {
-        let profile = parse(&Source::new(name, text), &mut |path| Err(Problem::new(path)), 0);
+        let profile = parse(
+            &Source::new(name, text),
+            &mut |path| Err(Problem::new(path)),
+            0,
+        );
         Arc::new(profile.expect("the tests parse every built-in profile"))
     };
     Some(Arc::clone(PARSED[index].get_or_init(parse)))
@@ -80,11 +91,19 @@ fn load(reference: &str, read: &mut ReadFile, depth: usize) -> Result<Arc<Profil
     }
     if !reference.contains(['.', '/', '\\']) {
         let message = format!("there is no profile {reference:?}");
-        return Err(text::unknown_name(message, reference, "built-in profiles", BUILT_IN.map(|(name, _)| name)).into());
+        return Err(text::unknown_name(
+            message,
+            reference,
+            "built-in profiles",
+            BUILT_IN.map(|(name, _)| name),
+        )
+        .into());
     }
     if depth > LONGEST_EXTENDS_CHAIN {
         let problem = Problem::new("these profiles extend each other in a circle");
-        return Err(problem.help("let one of them extend a built-in profile").into());
+        return Err(problem
+            .help("let one of them extend a built-in profile")
+            .into());
     }
     parse(&read(reference)?, read, depth).map(Arc::new)
 }
@@ -95,7 +114,9 @@ fn parse(source: &Arc<Source>, read: &mut ReadFile, depth: usize) -> Result<Prof
         None => blank(),
         Some(parent) => match load(&beside(&source.name, parent.get_ref()), read, depth + 1) {
             Ok(parent) => Profile::clone(&parent),
-            Err(error) if error.place.is_none() => return Err(error.problem.at(source, parent.span())),
+            Err(error) if error.place.is_none() => {
+                return Err(error.problem.at(source, parent.span()));
+            }
             Err(error) => return Err(error),
         },
     };
@@ -107,28 +128,48 @@ fn parse(source: &Arc<Source>, read: &mut ReadFile, depth: usize) -> Result<Prof
         if profile.setting(name.get_ref()).is_none() {
             let message = format!("there is no setting {:?} to leave out", name.get_ref());
             let known = profile.settings().map(|setting| setting.name.as_str());
-            return Err(text::unknown_name(message, name.get_ref(), "settings", known).at(source, name.span()));
+            return Err(
+                text::unknown_name(message, name.get_ref(), "settings", known)
+                    .at(source, name.span()),
+            );
         }
-        profile.settings.retain(|setting| setting.name != *name.get_ref());
+        profile
+            .settings
+            .retain(|setting| setting.name != *name.get_ref());
     }
     for (name, written) in file.settings {
-        let inherited = profile.setting(name.get_ref()).map(|setting| Setting::clone(setting));
+        let inherited = profile
+            .setting(name.get_ref())
+            .map(|setting| Setting::clone(setting));
         let setting = written.into_setting(name.get_ref(), inherited, profile.format);
         let setting = setting.map_err(|problem| problem.at(source, name.span()))?;
         profile.settings.retain(|other| other.name != setting.name);
         profile.settings.push(Arc::new(setting));
     }
-    if let Some(Form::Named(inputs)) = profile.setting(catalog::INPUT).map(|input| input.form.clone()) {
-        let lists = profile.settings.iter_mut().filter(|setting| matches!(setting.form, Form::Inputs(_)));
+    if let Some(Form::Named(inputs)) = profile
+        .setting(catalog::INPUT)
+        .map(|input| input.form.clone())
+    {
+        let lists = profile
+            .settings
+            .iter_mut()
+            .filter(|setting| matches!(setting.form, Form::Inputs(_)));
         lists.for_each(|list| Arc::make_mut(list).form = Form::Inputs(inputs.clone()));
     }
     if !profile.reads {
-        profile.settings.iter_mut().for_each(|setting| Arc::make_mut(setting).readable = false);
+        profile
+            .settings
+            .iter_mut()
+            .for_each(|setting| Arc::make_mut(setting).readable = false);
     }
-    profile.settings.sort_by_key(|setting| catalog::rank(&setting.name));
+    profile
+        .settings
+        .sort_by_key(|setting| catalog::rank(&setting.name));
     if profile.settings.is_empty() {
         let problem = Problem::new("this profile has no settings");
-        return Err(problem.help(r#"start it with a line such as extends = "lg-signage""#).at(source, 0..0));
+        return Err(problem
+            .help(r#"start it with a line such as extends = "lg-signage""#)
+            .at(source, 0..0));
     }
     Ok(profile)
 }
@@ -150,7 +191,10 @@ fn blank() -> Profile {
         timeout: Duration::from_secs(1),
         warm_up: Duration::from_secs(30),
         max_id: 99,
-        framing: Framing { decimal_ids: false, terminator: "\r" },
+        framing: Framing {
+            decimal_ids: false,
+            terminator: "\r",
+        },
         replies: ReplyStyle::Lg,
         answers_broadcast: true,
         silent_in_standby: false,
@@ -160,23 +204,43 @@ fn blank() -> Profile {
     }
 }
 
-fn amend_dialect(profile: &mut Profile, file: &ProfileFile, source: &Arc<Source>) -> Result<(), Diagnostic> {
+fn amend_dialect(
+    profile: &mut Profile,
+    file: &ProfileFile,
+    source: &Arc<Source>,
+) -> Result<(), Diagnostic> {
     if let Some(name) = &file.format {
         let at_name = |problem: Problem| problem.at(source, name.span());
-        let format = text::choose(name.get_ref(), FORMATS.map(|format| (format.name, format)), "a wire format")
-            .map_err(at_name)?;
+        let format = text::choose(
+            name.get_ref(),
+            FORMATS.map(|format| (format.name, format)),
+            "a wire format",
+        )
+        .map_err(at_name)?;
         if format != profile.format && file.extends.is_some() {
-            let problem =
-                Problem::new(format!("the profile that this extends has the format {:?}", profile.format.name));
-            return Err(at_name(problem.help(format!("extend {:?}, or leave format out", format.usual_profile))));
+            let problem = Problem::new(format!(
+                "the profile that this extends has the format {:?}",
+                profile.format.name
+            ));
+            return Err(at_name(problem.help(format!(
+                "extend {:?}, or leave format out",
+                format.usual_profile
+            ))));
         }
         (profile.format, profile.max_id) = (format, profile.max_id.min(*format.ids.end()));
     }
-    for (text, length, most) in [(&file.timeout, &mut profile.timeout, 1), (&file.warm_up, &mut profile.warm_up, 10)] {
+    for (text, length, most) in [
+        (&file.timeout, &mut profile.timeout, 1),
+        (&file.warm_up, &mut profile.warm_up, 10),
+    ] {
         let Some(text) = text else { continue };
-        *length = text::parse_duration(text.get_ref()).map_err(|problem| problem.at(source, text.span()))?;
+        *length = text::parse_duration(text.get_ref())
+            .map_err(|problem| problem.at(source, text.span()))?;
         if length.is_zero() || *length > Duration::from_mins(most) {
-            return Err(Problem::new(format!("this must be above 0, and at most {most} min")).at(source, text.span()));
+            return Err(
+                Problem::new(format!("this must be above 0, and at most {most} min"))
+                    .at(source, text.span()),
+            );
         }
     }
     if let Some(max_id) = &file.max_id {
@@ -219,7 +283,9 @@ mod tests {
 
     fn frame(profile: &Profile, id: u16, name: &str, value: Value) -> Vec<u8> {
         let address = Address::One(SetId(id));
-        let requests = profile.write_requests(address, profile.setting(name).unwrap(), &[value], "it").unwrap();
+        let requests = profile
+            .write_requests(address, profile.setting(name).unwrap(), &[value], "it")
+            .unwrap();
         (profile.format.codec)(None).encode(&requests[0], Default::default())
     }
 
@@ -227,9 +293,15 @@ mod tests {
     fn no_built_in_profile_reads_a_command_to_which_ff_is_a_write() {
         for (name, _) in BUILT_IN {
             let profile = built_in_profile(name).unwrap();
-            for request in profile.settings().flat_map(|setting| profile.read_requests(Address::All, setting)) {
+            for request in profile
+                .settings()
+                .flat_map(|setting| profile.read_requests(Address::All, setting))
+            {
                 let request = (profile.format.codec)(None).show(&request);
-                assert!(!["dd", "mc", "fk", "ju", "ma"].contains(&&request[..2]), "{name}: {request}");
+                assert!(
+                    !["dd", "mc", "fk", "ju", "ma"].contains(&&request[..2]),
+                    "{name}: {request}"
+                );
             }
         }
     }
@@ -245,8 +317,14 @@ mod tests {
                settings.fan = { command = "df", range = [1, 5] }"#,
         )
         .unwrap();
-        assert_eq!(frame(&profile, 12, "input", Value::Name("OPS".into())), b"kb 12 0c\r\n");
-        assert_eq!(frame(&profile, 1, "input", Value::Name("hdmi1".into())), b"kb 01 09\r\n");
+        assert_eq!(
+            frame(&profile, 12, "input", Value::Name("OPS".into())),
+            b"kb 12 0c\r\n"
+        );
+        assert_eq!(
+            frame(&profile, 1, "input", Value::Name("hdmi1".into())),
+            b"kb 01 09\r\n"
+        );
         assert_eq!(frame(&profile, 1, "fan", Value::Number(5)), b"df 01 05\r\n");
         assert!(profile.setting("tint").is_none() && profile.readable("fan").is_none());
     }
@@ -254,10 +332,22 @@ mod tests {
     #[test]
     fn a_bad_file_is_refused_with_its_line() {
         let cases = [
-            ("extends = \"lg-tv\"\nmax_ids = 3", "unknown key \"max_ids\" (models/mine.toml line 2)"),
-            ("\nextends = \"lg-signag\"", "there is no profile \"lg-signag\" (models/mine.toml line 2)"),
-            ("extends = \"mine.toml\"", "these profiles extend each other in a circle (models/mine.toml line 1)"),
-            ("\n[settings.fan]\nrange = [0, 5]", "fan has no command (models/mine.toml line 2)"),
+            (
+                "extends = \"lg-tv\"\nmax_ids = 3",
+                "unknown key \"max_ids\" (models/mine.toml line 2)",
+            ),
+            (
+                "\nextends = \"lg-signag\"",
+                "there is no profile \"lg-signag\" (models/mine.toml line 2)",
+            ),
+            (
+                "extends = \"mine.toml\"",
+                "these profiles extend each other in a circle (models/mine.toml line 1)",
+            ),
+            (
+                "\n[settings.fan]\nrange = [0, 5]",
+                "fan has no command (models/mine.toml line 2)",
+            ),
             (
                 "[settings.fan]\ncommand = \"df\"\nrange = [0, 500]",
                 "the range of fan does not fit in one byte (models/mine.toml line 1)",

@@ -63,7 +63,11 @@ pub enum Outlook {
 
 impl Reply {
     pub(super) fn new(data: Result<Vec<u8>, String>) -> Self {
-        Self { data, likely_profile: None, outlook: Outlook::Unknown }
+        Self {
+            data,
+            likely_profile: None,
+            outlook: Outlook::Unknown,
+        }
     }
 }
 
@@ -76,13 +80,22 @@ impl Request {
     }
 
     pub(super) fn next_step(&self, companion: Option<u8>) -> Self {
-        Self { step: self.step.saturating_add(1), companion, ..self.clone() }
+        Self {
+            step: self.step.saturating_add(1),
+            companion,
+            ..self.clone()
+        }
     }
 
     /// A few settings are read by another command than the one that writes them.
     pub(super) fn wire_command(&self) -> Command {
-        let read_command = self.setting.as_ref().and_then(|setting| setting.read_command);
-        read_command.filter(|_| self.action == Action::Read).unwrap_or(self.command)
+        let read_command = self
+            .setting
+            .as_ref()
+            .and_then(|setting| setting.read_command);
+        read_command
+            .filter(|_| self.action == Action::Read)
+            .unwrap_or(self.command)
     }
     /// The setting's name, or a raw command's code.
     pub fn subject(&self) -> String {
@@ -93,7 +106,10 @@ impl Request {
     }
 
     pub fn is_read(&self) -> bool {
-        matches!(self.action, Action::Read | Action::Probe | Action::Raw { is_read: true, .. })
+        matches!(
+            self.action,
+            Action::Read | Action::Probe | Action::Raw { is_read: true, .. }
+        )
     }
 
     pub fn is_probe(&self) -> bool {
@@ -105,7 +121,11 @@ impl Request {
     }
 
     pub fn is_about_power(&self) -> bool {
-        self.is_probe() || self.setting.as_ref().is_some_and(|setting| setting.name == catalog::POWER)
+        self.is_probe()
+            || self
+                .setting
+                .as_ref()
+                .is_some_and(|setting| setting.name == catalog::POWER)
     }
 
     /// A raw command is repeated only if the profile knows it, with this data, to be safe.
@@ -130,26 +150,50 @@ impl Request {
     }
 
     fn raw_data(&self) -> Option<&[u8]> {
-        let Action::Raw { data, is_read: false } = &self.action else { return None };
+        let Action::Raw {
+            data,
+            is_read: false,
+        } = &self.action
+        else {
+            return None;
+        };
         data.strip_prefix(self.prefix())
     }
 
     /// The data of a write.
     pub fn written(&self) -> Option<&[u8]> {
-        if let Action::Write(data) = &self.action { Some(data) } else { None }
+        if let Action::Write(data) = &self.action {
+            Some(data)
+        } else {
+            None
+        }
     }
 
     pub fn to_all(&self) -> Self {
-        Self { address: Address::All, ..self.clone() }
+        Self {
+            address: Address::All,
+            ..self.clone()
+        }
     }
 
     pub fn is_same_but_for_address(&self, other: &Self) -> bool {
-        (self.command, &self.action, self.prefix(), self.framing.terminator)
-            == (other.command, &other.action, other.prefix(), other.framing.terminator)
+        (
+            self.command,
+            &self.action,
+            self.prefix(),
+            self.framing.terminator,
+        ) == (
+            other.command,
+            &other.action,
+            other.prefix(),
+            other.framing.terminator,
+        )
     }
 
     pub(super) fn prefix(&self) -> &[u8] {
-        self.setting.as_ref().map_or(&[], |setting| setting.prefix.as_slice())
+        self.setting
+            .as_ref()
+            .map_or(&[], |setting| setting.prefix.as_slice())
     }
 
     /// Whether a display that reports this data has done just as it was asked.

@@ -97,64 +97,119 @@ pub struct BadValue {
 impl Setting {
     /// The name that scripts know it by.
     pub fn function_name(&self) -> &str {
-        if self.name == catalog::KELVIN { catalog::COLOR_TEMP } else { &self.name }
+        if self.name == catalog::KELVIN {
+            catalog::COLOR_TEMP
+        } else {
+            &self.name
+        }
     }
 
     /// The data for each of its commands. `owner` names the display in messages.
     pub fn encode(&self, values: &[Value], owner: &str) -> Result<Vec<Vec<u8>>, BadValue> {
         // What a read gave as one array, its write takes back.
-        if let ([Value::List(items)], Form::Rgb(_) | Form::Grid { .. } | Form::Channel(_)) = (values, &self.form) {
-            return self.encode(items, owner).map_err(|bad| BadValue { index: 0, ..bad });
+        if let ([Value::List(items)], Form::Rgb(_) | Form::Grid { .. } | Form::Channel(_)) =
+            (values, &self.form)
+        {
+            return self
+                .encode(items, owner)
+                .map_err(|bad| BadValue { index: 0, ..bad });
         }
         let at = |index| move |problem| BadValue { index, problem };
         match (&self.form, values) {
-            (Form::Number(scale), [value]) => Ok(vec![vec![self.number(*scale, value, owner).map_err(at(0))?]]),
-            (Form::Named(names), [value]) => Ok(vec![vec![self.named(names, value, owner).map_err(at(0))?]]),
+            (Form::Number(scale), [value]) => Ok(vec![vec![
+                self.number(*scale, value, owner).map_err(at(0))?,
+            ]]),
+            (Form::Named(names), [value]) => {
+                Ok(vec![vec![self.named(names, value, owner).map_err(at(0))?]])
+            }
             (Form::Rgb(scale), [_, _, _]) => {
                 let channel = |(index, value)| self.number(*scale, value, owner).map_err(at(index));
-                let codes: Vec<u8> = values.iter().enumerate().map(channel).collect::<Result<_, _>>()?;
+                let codes: Vec<u8> = values
+                    .iter()
+                    .enumerate()
+                    .map(channel)
+                    .collect::<Result<_, _>>()?;
                 Ok(codes.chunks(self.length()).map(Vec::from).collect())
             }
             (Form::Grid { .. }, [Value::Switch(false)]) => Ok(vec![vec![0]]),
-            (Form::Grid { .. }, [Value::Name(name)]) if text::same_name(name, "off") => Ok(vec![vec![0]]),
-            (Form::Grid { most, writes_rows_first, .. }, [columns, rows]) => {
+            (Form::Grid { .. }, [Value::Name(name)]) if text::same_name(name, "off") => {
+                Ok(vec![vec![0]])
+            }
+            (
+                Form::Grid {
+                    most,
+                    writes_rows_first,
+                    ..
+                },
+                [columns, rows],
+            ) => {
                 let columns = side(columns, *most, "columns", owner).map_err(at(0))?;
                 let code = columns << 4 | side(rows, *most, "rows", owner).map_err(at(1))?;
-                Ok(vec![vec![if *writes_rows_first { code.rotate_left(4) } else { code }]])
+                Ok(vec![vec![if *writes_rows_first {
+                    code.rotate_left(4)
+                } else {
+                    code
+                }]])
             }
             (Form::Channel(kinds), [channel, kind]) => {
-                let number = channel.number().and_then(|number| u16::try_from(number).ok()).filter(|n| *n <= 9999);
-                let problem =
-                    || Problem::new(format!("a channel is a number from 0 to 9999, not {}", channel.quoted()));
+                let number = channel
+                    .number()
+                    .and_then(|number| u16::try_from(number).ok())
+                    .filter(|n| *n <= 9999);
+                let problem = || {
+                    Problem::new(format!(
+                        "a channel is a number from 0 to 9999, not {}",
+                        channel.quoted()
+                    ))
+                };
                 let [high, low] = number.ok_or_else(problem).map_err(at(0))?.to_be_bytes();
-                Ok(vec![vec![high, low, self.named(kinds, kind, owner).map_err(at(1))?]])
+                Ok(vec![vec![
+                    high,
+                    low,
+                    self.named(kinds, kind, owner).map_err(at(1))?,
+                ]])
             }
             (Form::Action(code), []) => Ok(vec![vec![*code]]),
-            _ => Err(at(0)(Problem::new(format!("{} takes {}", self.name, self.choices())))),
+            _ => Err(at(0)(Problem::new(format!(
+                "{} takes {}",
+                self.name,
+                self.choices()
+            )))),
         }
     }
 
     fn number(&self, scale: Scale, value: &Value, owner: &str) -> Result<u8, Problem> {
-        let percentage = || value.percentage().filter(|_| (scale.least, scale.most) == (0, 100));
-        value.number().or_else(percentage).and_then(|number| scale.code(number)).ok_or_else(|| {
-            let name = self.function_name();
-            let problem = Problem::new(format!("{name} cannot be {} on {owner}", value.quoted()));
-            match value {
-                Value::Name(text) if text.trim().parse::<i64>().is_ok() => {
-                    problem.hint("write the number without quotes")
+        let percentage = || {
+            value
+                .percentage()
+                .filter(|_| (scale.least, scale.most) == (0, 100))
+        };
+        value
+            .number()
+            .or_else(percentage)
+            .and_then(|number| scale.code(number))
+            .ok_or_else(|| {
+                let name = self.function_name();
+                let problem =
+                    Problem::new(format!("{name} cannot be {} on {owner}", value.quoted()));
+                match value {
+                    Value::Name(text) if text.trim().parse::<i64>().is_ok() => {
+                        problem.hint("write the number without quotes")
+                    }
+                    _ => problem.hint(format!("use {}", self.choices())),
                 }
-                _ => problem.hint(format!("use {}", self.choices())),
-            }
-        })
+            })
     }
 
     fn named(&self, names: &Names, value: &Value, owner: &str) -> Result<u8, Problem> {
         // A read gives an unknown code as hex text, and a write takes what a read gives.
         let as_code = || match value {
-            Value::Name(text) if self.readable && self.kind == Kind::Named => match hex_bytes(text)?[..] {
-                [code] if code != 0xff => Some(self.standing_for(code)),
-                _ => None,
-            },
+            Value::Name(text) if self.readable && self.kind == Kind::Named => {
+                match hex_bytes(text)?[..] {
+                    [code] if code != 0xff => Some(self.standing_for(code)),
+                    _ => None,
+                }
+            }
             _ => None,
         };
         let as_switch = || match text::fold(&value.to_string()).as_str() {
@@ -162,29 +217,47 @@ impl Setting {
             "false" | "no" | "falsch" | "faux" | "falso" | "onwaar" => names.code("off"),
             _ => None,
         };
-        names.code_of(value).or_else(as_switch).or_else(as_code).ok_or_else(|| {
-            let (name, shown) = (&self.name, value.quoted());
-            if self.kind == Kind::Switch {
-                return Problem::new(format!("{name} cannot be {shown} on {owner}"))
-                    .hint(format!("use {}", self.choices()));
-            }
-            let noun = match self.kind {
-                Kind::Channel => "kind of channel".to_owned(),
-                _ => name.replace('_', " "),
-            };
-            let article = if noun.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" };
-            let message = format!("{shown} is not {article} {noun} of {owner}");
-            text::unknown_name(message, &value.to_string(), "choices", names.canonical())
-        })
+        names
+            .code_of(value)
+            .or_else(as_switch)
+            .or_else(as_code)
+            .ok_or_else(|| {
+                let (name, shown) = (&self.name, value.quoted());
+                if self.kind == Kind::Switch {
+                    return Problem::new(format!("{name} cannot be {shown} on {owner}"))
+                        .hint(format!("use {}", self.choices()));
+                }
+                let noun = match self.kind {
+                    Kind::Channel => "kind of channel".to_owned(),
+                    _ => name.replace('_', " "),
+                };
+                let article = if noun.starts_with(['a', 'e', 'i', 'o', 'u']) {
+                    "an"
+                } else {
+                    "a"
+                };
+                let message = format!("{shown} is not {article} {noun} of {owner}");
+                text::unknown_name(message, &value.to_string(), "choices", names.canonical())
+            })
     }
 
     /// Of the value that one of its commands carries.
     fn length(&self) -> usize {
-        if matches!((&self.form, &self.commands[..]), (Form::Rgb(_), [_]) | (Form::Channel(_), _)) { 3 } else { 1 }
+        if matches!(
+            (&self.form, &self.commands[..]),
+            (Form::Rgb(_), [_]) | (Form::Channel(_), _)
+        ) {
+            3
+        } else {
+            1
+        }
     }
 
     fn standing_for(&self, code: u8) -> u8 {
-        self.also_reads.iter().find(|(read, _)| *read == code).map_or(code, |(_, written)| *written)
+        self.also_reads
+            .iter()
+            .find(|(read, _)| *read == code)
+            .map_or(code, |(_, written)| *written)
     }
 
     /// Its own part of a reply's values, as [`Setting::decode`] takes it. `None` if they are too few.
@@ -203,11 +276,19 @@ impl Setting {
     pub fn takes(&self, data: &[u8]) -> bool {
         match (&self.form, data) {
             (Form::Number(scale) | Form::Rgb(scale), codes) => {
-                codes.len() == self.length() && codes.iter().all(|code| scale.code(scale.number(*code)).is_some())
+                codes.len() == self.length()
+                    && codes
+                        .iter()
+                        .all(|code| scale.code(scale.number(*code)).is_some())
             }
-            (Form::Named(names), [code]) | (Form::Channel(names), [_, _, code]) => names.name(*code).is_some(),
+            (Form::Named(names), [code]) | (Form::Channel(names), [_, _, code]) => {
+                names.name(*code).is_some()
+            }
             (Form::Grid { most, .. }, [code]) => {
-                *code == 0 || [code >> 4, code & 0xf].iter().all(|side| (1..=*most).contains(side))
+                *code == 0
+                    || [code >> 4, code & 0xf]
+                        .iter()
+                        .all(|side| (1..=*most).contains(side))
             }
             (Form::Action(own), [code]) => code == own,
             _ => false,
@@ -216,14 +297,18 @@ impl Setting {
 
     /// What it takes, in words.
     pub fn choices(&self) -> String {
-        let range = |Scale { least, most, step, .. }: &Scale| match step {
+        let range = |Scale {
+                         least, most, step, ..
+                     }: &Scale| match step {
             1 => format!("{least} to {most}"),
             _ => format!("{least} to {most} in steps of {step}"),
         };
         let names = |names: &Names| names.canonical().collect::<Vec<_>>().join(", ");
         match &self.form {
             Form::Number(scale) => range(scale),
-            Form::Named(known) if self.kind == Kind::Switch => known.canonical().collect::<Vec<_>>().join(" or "),
+            Form::Named(known) if self.kind == Kind::Switch => {
+                known.canonical().collect::<Vec<_>>().join(" or ")
+            }
             Form::Named(known) => names(known),
             Form::Rgb(scale) => format!("red, green and blue, each {}", range(scale)),
             Form::Grid { most, .. } => format!("columns and rows, each 1 to {most}, or off"),
@@ -235,7 +320,9 @@ impl Setting {
     /// Whether a display that reports one has taken the other. One socket can have two codes.
     pub(super) fn is_equivalent(&self, written: &[u8], reported: &[u8]) -> bool {
         match (&self.form, written, reported) {
-            (Form::Named(names), [written], [reported]) => names.equivalents(*written).contains(reported),
+            (Form::Named(names), [written], [reported]) => {
+                names.equivalents(*written).contains(reported)
+            }
             _ => written == reported,
         }
     }
@@ -252,23 +339,39 @@ impl Setting {
                 (Some(name), _) => Value::Name(name.to_owned()),
                 (None, _) => Value::Name(hex_text(first, "")),
             },
-            Form::Rgb(scale) => Value::numbers(data.iter().flat_map(AsRef::as_ref).map(|code| scale.number(*code))),
-            Form::Grid { reads_rows_first, .. } => match *first {
+            Form::Rgb(scale) => Value::numbers(
+                data.iter()
+                    .flat_map(AsRef::as_ref)
+                    .map(|code| scale.number(*code)),
+            ),
+            Form::Grid {
+                reads_rows_first, ..
+            } => match *first {
                 [0, _, _] => Value::Switch(false),
-                [_, rows, columns] if *reads_rows_first => Value::numbers([columns.into(), rows.into()]),
+                [_, rows, columns] if *reads_rows_first => {
+                    Value::numbers([columns.into(), rows.into()])
+                }
                 [_, columns, rows] => Value::numbers([columns.into(), rows.into()]),
                 _ => return None,
             },
-            Form::Count { divisor } => Value::Number(i64::from_str_radix(&hex_text(first, ""), 16).ok()? / divisor),
+            Form::Count { divisor } => {
+                Value::Number(i64::from_str_radix(&hex_text(first, ""), 16).ok()? / divisor)
+            }
             Form::Text | Form::HexText => Value::Name(printable(first)),
             Form::Flags(flags) => {
-                let raised =
-                    flags.iter().filter(|(_, [position, code])| first.get(usize::from(*position)) == Some(code));
+                let raised = flags.iter().filter(|(_, [position, code])| {
+                    first.get(usize::from(*position)) == Some(code)
+                });
                 Value::List(raised.map(|(name, _)| Value::Name(name.clone())).collect())
             }
             Form::Inputs(names) => {
-                let name =
-                    |code: &u8| Value::Name(names.name(*code).map_or_else(|| hex_text(&[*code], ""), str::to_owned));
+                let name = |code: &u8| {
+                    Value::Name(
+                        names
+                            .name(*code)
+                            .map_or_else(|| hex_text(&[*code], ""), str::to_owned),
+                    )
+                };
                 Value::List(first.iter().map(name).collect())
             }
             Form::Channel(_) | Form::Action(_) => return None,
@@ -278,7 +381,9 @@ impl Setting {
     /// A decoded value as scripts see it: a socket's two codes under one name.
     pub fn plain(&self, value: Value) -> Value {
         let plain = match (&self.form, &value) {
-            (Form::Named(names), Value::Name(name)) => names.code(name).and_then(|code| names.plain_name(code)),
+            (Form::Named(names), Value::Name(name)) => {
+                names.code(name).and_then(|code| names.plain_name(code))
+            }
             _ => None,
         };
         plain.map_or(value, |name| Value::Name(name.to_owned()))
@@ -292,29 +397,46 @@ impl Setting {
 
     /// Whether a display in standby may give this reading, whatever the truth.
     pub fn may_be_of_standby(&self, value: &Value) -> bool {
-        let items = if let Value::List(items) = value { items } else { std::slice::from_ref(value) };
-        self.in_standby.as_ref().is_some_and(|usual| items.iter().any(|item| item.to_string() == *usual))
+        let items = if let Value::List(items) = value {
+            items
+        } else {
+            std::slice::from_ref(value)
+        };
+        self.in_standby
+            .as_ref()
+            .is_some_and(|usual| items.iter().any(|item| item.to_string() == *usual))
     }
 
     /// Whether a display refuses this setting while its setting `other` has `value`.
     pub fn is_refused_while(&self, other: &str, value: &Value) -> bool {
         // A tile mode of any size is "on".
-        let value = if let Value::List(_) = value { "on".to_owned() } else { value.to_string() };
+        let value = if let Value::List(_) = value {
+            "on".to_owned()
+        } else {
+            value.to_string()
+        };
         let blocks = |blocker: &String| text::fold(blocker) == text::fold(&value);
-        self.refused_while.iter().any(|(name, blockers)| name == other && blockers.iter().any(blocks))
+        self.refused_while
+            .iter()
+            .any(|(name, blockers)| name == other && blockers.iter().any(blocks))
     }
 }
 
 fn printable(bytes: &[u8]) -> String {
-    let text: String =
-        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_control()).collect();
+    let text: String = bytes
+        .utf8_chunks()
+        .flat_map(|chunk| chunk.valid().chars())
+        .filter(|c| !c.is_control())
+        .collect();
     text.trim().to_owned()
 }
 
 fn side(value: &Value, most: u8, what: &str, owner: &str) -> Result<u8, Problem> {
     let count = value.number().and_then(|number| u8::try_from(number).ok());
-    count.filter(|count| (1..=most).contains(count)).ok_or_else(|| {
-        Problem::new(format!("{owner} cannot tile {} {what}", value.quoted()))
-            .hint(format!("use at least 1 and at most {most} {what}"))
-    })
+    count
+        .filter(|count| (1..=most).contains(count))
+        .ok_or_else(|| {
+            Problem::new(format!("{owner} cannot tile {} {what}", value.quoted()))
+                .hint(format!("use at least 1 and at most {most} {what}"))
+        })
 }

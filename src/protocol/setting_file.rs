@@ -48,7 +48,10 @@ pub struct SettingFile {
 }
 
 #[derive(Deserialize)]
-#[serde(untagged, expecting = r#"a command is text, such as "kf", or a number, such as 0x12"#)]
+#[serde(
+    untagged,
+    expecting = r#"a command is text, such as "kf", or a number, such as 0x12"#
+)]
 enum CommandText {
     Text(String),
     Code(u8),
@@ -74,16 +77,35 @@ impl CommandText {
 
 impl SettingFile {
     /// Naming a command starts a setting afresh. Otherwise the inherited one is amended.
-    pub fn into_setting(self, name: &str, inherited: Option<Setting>, format: &WireFormat) -> Result<Setting, Problem> {
-        let commands = self.commands.as_ref().map_or(self.command.as_slice(), |commands| commands);
-        let commands: Vec<_> = commands.iter().map(|text| text.parse(format)).collect::<Result<_, _>>()?;
+    pub fn into_setting(
+        self,
+        name: &str,
+        inherited: Option<Setting>,
+        format: &WireFormat,
+    ) -> Result<Setting, Problem> {
+        let commands = self
+            .commands
+            .as_ref()
+            .map_or(self.command.as_slice(), |commands| commands);
+        let commands: Vec<_> = commands
+            .iter()
+            .map(|text| text.parse(format))
+            .collect::<Result<_, _>>()?;
         let no_command = || {
             let help = format!(r#"add one, such as command = "{}""#, format.power_command);
             Problem::new(format!("{name} has no command")).help(help)
         };
-        let old = if commands.is_empty() { inherited.ok_or_else(no_command)? } else { self.fresh(name, commands)? };
-        let (form, access) = (self.form(name, old.form)?, catalog::find(name).map(|entry| entry.access));
-        let is_reading = matches!(old.kind, Kind::Count | Kind::Text | Kind::List) || access == Some(Access::ReadOnly);
+        let old = if commands.is_empty() {
+            inherited.ok_or_else(no_command)?
+        } else {
+            self.fresh(name, commands)?
+        };
+        let (form, access) = (
+            self.form(name, old.form)?,
+            catalog::find(name).map(|entry| entry.access),
+        );
+        let is_reading = matches!(old.kind, Kind::Count | Kind::Text | Kind::List)
+            || access == Some(Access::ReadOnly);
         let is_action = old.kind == Kind::Action || access == Some(Access::WriteOnly);
         let mut setting = Setting {
             also_reads: [self.also_reads(name, &form)?, old.also_reads].concat(),
@@ -93,7 +115,11 @@ impl SettingFile {
             readable: self.read.unwrap_or(old.readable) && !is_action,
             in_snapshots: self.snapshot.unwrap_or(old.in_snapshots),
             repeatable: self.repeat.unwrap_or(old.repeatable),
-            read_command: self.read_command.map(|text| text.parse(format)).transpose()?.or(old.read_command),
+            read_command: self
+                .read_command
+                .map(|text| text.parse(format))
+                .transpose()?
+                .or(old.read_command),
             prefix: self.prefix.or(old.prefix),
             position: self.position.map(usize::from).or(old.position),
             anonymous_ack: self.anonymous_ack.unwrap_or(old.anonymous_ack),
@@ -111,15 +137,28 @@ impl SettingFile {
         let entry = catalog::find(name);
         let kind = entry.map_or_else(|| self.new_kind(name), |entry| Ok(entry.kind))?;
         if kind != Kind::Rgb && commands.len() == 3 {
-            return Err(Problem::new(format!("{name} has the wrong number of commands"))
-                .help("only rgb_gain and rgb_offset take three `commands`; give it one `command`"));
+            return Err(
+                Problem::new(format!("{name} has the wrong number of commands")).help(
+                    "only rgb_gain and rgb_offset take three `commands`; give it one `command`",
+                ),
+            );
         }
-        let percent = Scale { least: 0, most: 100, step: 1, unit: 1, offset: 0 };
+        let percent = Scale {
+            least: 0,
+            most: 100,
+            step: 1,
+            unit: 1,
+            offset: 0,
+        };
         let form = match kind {
             Kind::Switch | Kind::Named => Form::Named(Names::default()),
             Kind::Number => Form::Number(percent),
             Kind::Rgb => Form::Rgb(percent),
-            Kind::Grid => Form::Grid { most: 15, writes_rows_first: false, reads_rows_first: false },
+            Kind::Grid => Form::Grid {
+                most: 15,
+                writes_rows_first: false,
+                reads_rows_first: false,
+            },
             Kind::Channel => Form::Channel(Names::default()),
             Kind::Action => Form::Action(1),
             Kind::Count => Form::Count { divisor: 1 },
@@ -152,10 +191,14 @@ impl SettingFile {
     /// The kind of a setting that the catalog lacks.
     fn new_kind(&self, name: &str) -> Result<Kind, Problem> {
         let is_word = name.starts_with(|c: char| c.is_ascii_lowercase())
-            && name.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_');
+            && name
+                .chars()
+                .all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_');
         if !is_word {
-            return Err(Problem::new(format!("{name:?} cannot be the name of a script function"))
-                .help("use lower-case letters, digits and _, and start with a letter"));
+            return Err(
+                Problem::new(format!("{name:?} cannot be the name of a script function"))
+                    .help("use lower-case letters, digits and _, and start with a letter"),
+            );
         }
         let is_switch = self.values.keys().all(|name| name == "on" || name == "off");
         let kinds = [
@@ -171,21 +214,30 @@ impl SettingFile {
         ];
         match kinds.into_iter().flatten().collect::<Vec<_>>()[..] {
             [kind] => Ok(kind),
-            _ => Err(Problem::new(format!("{name} needs either a range or values"))
-                .help("write range = [0, 100], or values = { off = 0x00, on = 0x01 }")),
+            _ => Err(
+                Problem::new(format!("{name} needs either a range or values"))
+                    .help("write range = [0, 100], or values = { off = 0x00, on = 0x01 }"),
+            ),
         }
     }
 
     fn form(&self, name: &str, mut form: Form) -> Result<Form, Problem> {
-        let has_scale = self.range.is_some() || self.step.is_some() || self.unit.is_some() || self.offset.is_some();
+        let has_scale = self.range.is_some()
+            || self.step.is_some()
+            || self.unit.is_some()
+            || self.offset.is_some();
         let whole = |number: Option<NonZeroU16>| number.map(|number| i64::from(number.get()));
         match &mut form {
             Form::Number(scale) | Form::Rgb(scale) if self.values.is_empty() => {
-                [scale.least, scale.most] = self.range.map_or([scale.least, scale.most], |range| range.map(i64::from));
+                [scale.least, scale.most] = self
+                    .range
+                    .map_or([scale.least, scale.most], |range| range.map(i64::from));
                 scale.step = whole(self.step).unwrap_or(scale.step);
                 scale.unit = whole(self.unit.or(self.step)).unwrap_or(scale.unit);
                 scale.offset = self.offset.map_or(scale.offset, i64::from);
-                if scale.code(scale.least).is_none() || scale.code(scale.most).is_none() || scale.step % scale.unit != 0
+                if scale.code(scale.least).is_none()
+                    || scale.code(scale.most).is_none()
+                    || scale.step % scale.unit != 0
                 {
                     return Err(Problem::new(format!("the range of {name} does not fit in one byte")).help(
                         "write [least, most]; each end, divided by step, plus offset, must be a whole number from 0 to 255",
@@ -193,23 +245,38 @@ impl SettingFile {
                 }
             }
             Form::Named(names) | Form::Channel(names) if !has_scale => {
-                self.values.iter().for_each(|(name, code)| names.insert(name, *code));
+                self.values
+                    .iter()
+                    .for_each(|(name, code)| names.insert(name, *code));
                 if names.is_empty() {
                     let problem = Problem::new(format!("{name} has no values"));
                     return Err(problem.help("write values = { off = 0x00, on = 0x01 }"));
                 }
             }
-            Form::Grid { most, writes_rows_first, reads_rows_first } if self.values.is_empty() => {
+            Form::Grid {
+                most,
+                writes_rows_first,
+                reads_rows_first,
+            } if self.values.is_empty() => {
                 *writes_rows_first = self.rows_first.unwrap_or(*writes_rows_first);
-                *reads_rows_first = self.reads_rows_first.or(self.rows_first).unwrap_or(*reads_rows_first);
+                *reads_rows_first = self
+                    .reads_rows_first
+                    .or(self.rows_first)
+                    .unwrap_or(*reads_rows_first);
                 *most = match self.range {
                     None => *most,
                     Some([1, sides @ 1..=15]) => sides as u8,
-                    Some(_) => return Err(Problem::new(format!("the range of {name} must run from 1 to at most 15"))),
+                    Some(_) => {
+                        return Err(Problem::new(format!(
+                            "the range of {name} must run from 1 to at most 15"
+                        )));
+                    }
                 };
             }
             _ if has_scale => return Err(Problem::new(format!("{name} takes no range"))),
-            _ if !self.values.is_empty() => return Err(Problem::new(format!("{name} takes no named values"))),
+            _ if !self.values.is_empty() => {
+                return Err(Problem::new(format!("{name} takes no named values")));
+            }
             Form::Action(code) => *code = self.sends.unwrap_or(*code),
             Form::Count { divisor } => *divisor = whole(self.divisor).unwrap_or(*divisor),
             Form::Flags(flags) => flags.extend(self.flags.clone()),
@@ -220,11 +287,21 @@ impl SettingFile {
 
     fn also_reads(&self, setting: &str, form: &Form) -> Result<Vec<(u8, u8)>, Problem> {
         let none = Names::default();
-        let names = if let Form::Named(names) = form { names } else { &none };
+        let names = if let Form::Named(names) = form {
+            names
+        } else {
+            &none
+        };
         let mut pairs = Vec::new();
         for (name, codes) in &self.also_reads {
-            let unknown =
-                || text::unknown_name(format!("{setting} has no value {name:?}"), name, "values", names.canonical());
+            let unknown = || {
+                text::unknown_name(
+                    format!("{setting} has no value {name:?}"),
+                    name,
+                    "values",
+                    names.canonical(),
+                )
+            };
             let written = names.code(name).ok_or_else(unknown)?;
             pairs.extend(codes.iter().map(|read| (*read, written)));
         }

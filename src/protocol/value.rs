@@ -24,7 +24,13 @@ impl Value {
     /// The 50 of a spreadsheet's "50%".
     pub fn percentage(&self) -> Option<i64> {
         let Self::Name(text) = self else { return None };
-        let number: f64 = text.trim().strip_suffix('%')?.trim().replace(',', ".").parse().ok()?;
+        let number: f64 = text
+            .trim()
+            .strip_suffix('%')?
+            .trim()
+            .replace(',', ".")
+            .parse()
+            .ok()?;
         (number.fract() == 0.0).then_some(number as i64)
     }
 
@@ -47,7 +53,15 @@ impl fmt::Display for Value {
             Self::Switch(on) => f.write_str(if *on { "on" } else { "off" }),
             Self::Number(number) => number.fmt(f),
             Self::Name(name) => f.write_str(name),
-            Self::List(items) => write!(f, "[{}]", items.iter().map(Self::quoted).collect::<Vec<_>>().join(", ")),
+            Self::List(items) => write!(
+                f,
+                "[{}]",
+                items
+                    .iter()
+                    .map(Self::quoted)
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
         }
     }
 }

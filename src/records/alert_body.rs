@@ -12,13 +12,22 @@ const LONGEST_FOR_NTFY: usize = 4096;
 /// The content type, and the body.
 pub fn alert_body(format: AlertFormat, text: &str) -> (&'static str, String) {
     let json = match format {
-        AlertFormat::Ntfy => return ("text/plain; charset=utf-8", cut(text, LONGEST_FOR_NTFY, char::len_utf8)),
+        AlertFormat::Ntfy => {
+            return (
+                "text/plain; charset=utf-8",
+                cut(text, LONGEST_FOR_NTFY, char::len_utf8),
+            );
+        }
         AlertFormat::Json => json!({ "text": text }),
         AlertFormat::Slack => {
             json!({ "text": text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"), "mrkdwn": false })
         }
         AlertFormat::Discord => {
-            let content = cut(&without_markdown(text), LONGEST_FOR_DISCORD, char::len_utf16);
+            let content = cut(
+                &without_markdown(text),
+                LONGEST_FOR_DISCORD,
+                char::len_utf16,
+            );
             json!({ "content": content, "allowed_mentions": { "parse": [] } })
         }
         AlertFormat::Teams => {
@@ -36,8 +45,14 @@ fn without_markdown(text: &str) -> String {
         let is_markup = match c {
             '\\' | '*' | '_' | '~' | '`' | '|' => true,
             '[' => text[at..].contains("]("),
-            '<' => text[at + 1..].starts_with(['@', '#', ':', '/']) || text[at + 1..].starts_with("t:"),
-            '#' | '>' | '-' => text[..at].trim_end_matches(' ').chars().next_back().is_none_or(|before| before == '\n'),
+            '<' => {
+                text[at + 1..].starts_with(['@', '#', ':', '/']) || text[at + 1..].starts_with("t:")
+            }
+            '#' | '>' | '-' => text[..at]
+                .trim_end_matches(' ')
+                .chars()
+                .next_back()
+                .is_none_or(|before| before == '\n'),
             _ => false,
         };
         is_markup.then_some('\\').into_iter().chain([c])
@@ -76,14 +91,23 @@ mod tests {
             json!({ "content": content, "allowed_mentions": { "parse": [] } })
         );
         let card = &body(AlertFormat::Teams, text)["attachments"][0]["content"];
-        assert_eq!(card["body"][0]["inlines"], json!([{ "type": "TextRun", "text": text }]));
+        assert_eq!(
+            card["body"][0]["inlines"],
+            json!([{ "type": "TextRun", "text": text }])
+        );
         assert_eq!(alert_body(AlertFormat::Ntfy, text).1, text);
     }
 
     #[test]
     fn a_long_text_is_cut_to_what_the_service_takes() {
         let text = "🔥".repeat(1500);
-        assert_eq!(body(AlertFormat::Discord, &text)["content"], "🔥".repeat(999) + "…");
-        assert_eq!(alert_body(AlertFormat::Ntfy, &text).1, "🔥".repeat(1023) + "…");
+        assert_eq!(
+            body(AlertFormat::Discord, &text)["content"],
+            "🔥".repeat(999) + "…"
+        );
+        assert_eq!(
+            alert_body(AlertFormat::Ntfy, &text).1,
+            "🔥".repeat(1023) + "…"
+        );
     }
 }

@@ -29,8 +29,10 @@ impl Alerts {
     pub fn wants(event: &Event) -> bool {
         matches!(
             event,
-            Event::RunOutput { output: Output::Alert { .. } | Output::Notice { .. }, .. }
-                | Event::StrayCopies(_)
+            Event::RunOutput {
+                output: Output::Alert { .. } | Output::Notice { .. },
+                ..
+            } | Event::StrayCopies(_)
                 | Event::RunEnded { .. }
                 | Event::SiteChanged(_)
                 | Event::FileLoaded { .. }
@@ -43,27 +45,60 @@ impl Alerts {
 
     pub fn handle(&mut self, event: &Event) {
         match event {
-            Event::RunOutput { script, output: Output::Alert { text } } if is_script_name(script) => {
+            Event::RunOutput {
+                script,
+                output: Output::Alert { text },
+            } if is_script_name(script) => {
                 self.raise(script, Topic::Script, &[text.clone().into()], text);
             }
-            Event::RunOutput { output: Output::Alert { text }, .. } => self.send(text, drop),
-            Event::RunEnded { record, .. } if is_script_name(&record.script) => self.after_run(record),
-            Event::RunOutput { output: Output::Notice { text }, .. } => self.webhook.post(self.marked(text), drop),
+            Event::RunOutput {
+                output: Output::Alert { text },
+                ..
+            } => self.send(text, drop),
+            Event::RunEnded { record, .. } if is_script_name(&record.script) => {
+                self.after_run(record)
+            }
+            Event::RunOutput {
+                output: Output::Notice { text },
+                ..
+            } => self.webhook.post(self.marked(text), drop),
             Event::SiteChanged(site) => {
                 self.webhook.set_target(site.webhook.clone());
                 self.site = Arc::clone(site);
             }
             Event::StrayCopies(copies) => {
-                let reasons: Vec<Reason> = copies.iter().map(|copy| copy.message.clone().into()).collect();
+                let reasons: Vec<Reason> = copies
+                    .iter()
+                    .map(|copy| copy.message.clone().into())
+                    .collect();
                 for (copy, reason) in copies.iter().zip(&reasons) {
-                    self.raise("", Topic::Copy, std::slice::from_ref(reason), &copy.to_string());
+                    self.raise(
+                        "",
+                        Topic::Copy,
+                        std::slice::from_ref(reason),
+                        &copy.to_string(),
+                    );
                 }
                 self.clear_all_but("", Topic::Copy, &reasons);
             }
-            Event::FileLoaded { name, diagnostics, in_use, .. } => match diagnostics.first_error() {
+            Event::FileLoaded {
+                name,
+                diagnostics,
+                in_use,
+                ..
+            } => match diagnostics.first_error() {
                 Some(error) => {
-                    let text = format!("{}: {}", does_not_load(name, in_use.is_some()), error.summary());
-                    self.raise(name, Topic::Load, &[format!("{name} does not load").into()], &text);
+                    let text = format!(
+                        "{}: {}",
+                        does_not_load(name, in_use.is_some()),
+                        error.summary()
+                    );
+                    self.raise(
+                        name,
+                        Topic::Load,
+                        &[format!("{name} does not load").into()],
+                        &text,
+                    );
                 }
                 None => self.clear(name, Topic::Load, &format!("{name} loads again")),
             },
@@ -73,16 +108,32 @@ impl Alerts {
                 &[format!("{display} will not stay as it was set").into()],
                 &keep_failing(display, *cause),
             ),
-            Event::KeepRecovered { display } => {
-                self.clear(display, Topic::Keep, &format!("{display} no longer needs correcting"))
-            }
+            Event::KeepRecovered { display } => self.clear(
+                display,
+                Topic::Keep,
+                &format!("{display} no longer needs correcting"),
+            ),
             Event::Feed { name, news } => match news {
-                FeedNews::Failed { problem, in_a_row: FEED_FAILURES_FOR_ALERT.. } => {
-                    self.raise(name, Topic::Feed, &[format!("the feed {name} fails").into()], &problem.to_string());
+                FeedNews::Failed {
+                    problem,
+                    in_a_row: FEED_FAILURES_FOR_ALERT..,
+                } => {
+                    self.raise(
+                        name,
+                        Topic::Feed,
+                        &[format!("the feed {name} fails").into()],
+                        &problem.to_string(),
+                    );
                 }
                 FeedNews::Failed { .. } => {}
-                FeedNews::Downloaded { .. } => self.clear(name, Topic::Feed, &format!("the feed {name} works again")),
-                FeedNews::Removed => self.clear(name, Topic::Feed, &format!("the feed {name} has been removed")),
+                FeedNews::Downloaded { .. } => {
+                    self.clear(name, Topic::Feed, &format!("the feed {name} works again"))
+                }
+                FeedNews::Removed => self.clear(
+                    name,
+                    Topic::Feed,
+                    &format!("the feed {name} has been removed"),
+                ),
             },
             Event::ScriptRemoved { name } => {
                 for topic in [Topic::Load, Topic::Run, Topic::Script] {
@@ -96,13 +147,25 @@ impl Alerts {
     fn after_run(&self, record: &Record) {
         let (Record { script, detail, .. }, reasons) = (record, record.reasons());
         match record.outcome {
-            Outcome::Ok => self.clear(script, Topic::Run, &format!("{script} has run without failure")),
-            Outcome::Failed if self.is_service => {
-                self.raise(script, Topic::Run, &reasons, &format!("{script} failed: {detail}"))
-            }
+            Outcome::Ok => self.clear(
+                script,
+                Topic::Run,
+                &format!("{script} has run without failure"),
+            ),
+            Outcome::Failed if self.is_service => self.raise(
+                script,
+                Topic::Run,
+                &reasons,
+                &format!("{script} failed: {detail}"),
+            ),
             Outcome::Missed => {
                 let missed = format!("{script} missed its run");
-                self.raise(script, Topic::Run, &[missed.clone().into()], &format!("{missed}: {detail}"));
+                self.raise(
+                    script,
+                    Topic::Run,
+                    &[missed.clone().into()],
+                    &format!("{missed}: {detail}"),
+                );
             }
             Outcome::Failed | Outcome::Stopped | Outcome::Skipped => {}
         }
@@ -126,7 +189,9 @@ impl Alerts {
     fn raise(&self, file: &str, topic: Topic, reasons: &[Reason], text: &str) {
         let new = self.open.change(|open| {
             let is_new = |reason: &&Reason| {
-                !open.iter().any(|alert| alert.is_about(file, topic) && alert.matches(reason, &self.site))
+                !open
+                    .iter()
+                    .any(|alert| alert.is_about(file, topic) && alert.matches(reason, &self.site))
             };
             let alert = |Reason { text, faults }| OpenAlert {
                 file: file.to_owned(),
@@ -146,7 +211,9 @@ impl Alerts {
         self.send(text, move |has_arrived| {
             open.change(|open| {
                 open.retain(|alert| has_arrived || !new.contains(alert));
-                open.iter_mut().filter(|alert| new.contains(alert)).for_each(|alert| alert.is_undelivered = false);
+                open.iter_mut()
+                    .filter(|alert| new.contains(alert))
+                    .for_each(|alert| alert.is_undelivered = false);
             });
         });
     }
@@ -161,9 +228,16 @@ impl Alerts {
     /// The texts of those that it closed.
     fn close_all_but(&self, file: &str, topic: Topic, remaining: &[Reason]) -> Vec<String> {
         let is_over = |alert: &mut OpenAlert| {
-            alert.is_about(file, topic) && !remaining.iter().any(|reason| alert.matches(reason, &self.site))
+            alert.is_about(file, topic)
+                && !remaining
+                    .iter()
+                    .any(|reason| alert.matches(reason, &self.site))
         };
-        self.open.change(|open| open.extract_if(.., is_over).map(|alert| alert.text).collect())
+        self.open.change(|open| {
+            open.extract_if(.., is_over)
+                .map(|alert| alert.text)
+                .collect()
+        })
     }
 
     fn send(&self, text: &str, afterwards: impl FnOnce(bool) + Send + 'static) {
@@ -173,6 +247,14 @@ impl Alerts {
     }
 
     fn marked(&self, text: &str) -> String {
-        format!("{}{}", if self.is_simulated { "[simulated] " } else { "" }, text::shorten(text, LONGEST_TEXT))
+        format!(
+            "{}{}",
+            if self.is_simulated {
+                "[simulated] "
+            } else {
+                ""
+            },
+            text::shorten(text, LONGEST_TEXT)
+        )
     }
 }

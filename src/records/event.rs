@@ -85,12 +85,22 @@ pub enum FeedNews {
 }
 
 pub fn feed_failing(name: &str, cause: Problem, has_copy: bool) -> Problem {
-    let consequence = if has_copy { "its last good copy stays in use" } else { "it has no events yet" };
-    cause.prefixed(format_args!("the feed {name} cannot be downloaded, so {consequence}: "))
+    let consequence = if has_copy {
+        "its last good copy stays in use"
+    } else {
+        "it has no events yet"
+    };
+    cause.prefixed(format_args!(
+        "the feed {name} cannot be downloaded, so {consequence}: "
+    ))
 }
 
 pub fn does_not_load(name: &str, has_older_version: bool) -> String {
-    let consequence = if has_older_version { "its last good version stays in use" } else { "it will not run" };
+    let consequence = if has_older_version {
+        "its last good version stays in use"
+    } else {
+        "it will not run"
+    };
     format!("{name} does not load, so {consequence}")
 }
 

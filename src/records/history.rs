@@ -49,16 +49,32 @@ impl Drop for Marker {
 
 impl History {
     pub(super) fn mark(&self, unfinished: &Record, id: u64) -> Option<Marker> {
-        let path = self.0.path(&format!("{RUNNING}/{id}-{}.json", std::process::id()));
-        let file =
-            File::create(&path).or_else(|_| self.0.make_folder(RUNNING).and_then(|()| File::create(&path))).ok()?;
-        let _ = file.lock().and_then(|()| (&file).write_all(&line(unfinished)?));
-        Some(Marker { file: Some(file), path })
+        let path = self
+            .0
+            .path(&format!("{RUNNING}/{id}-{}.json", std::process::id()));
+        let file = File::create(&path)
+            .or_else(|_| {
+                self.0
+                    .make_folder(RUNNING)
+                    .and_then(|()| File::create(&path))
+            })
+            .ok()?;
+        let _ = file
+            .lock()
+            .and_then(|()| (&file).write_all(&line(unfinished)?));
+        Some(Marker {
+            file: Some(file),
+            path,
+        })
     }
 
     /// The runs that a dead process left unfinished, with their markers' names.
     fn orphans(&self) -> Vec<(String, Option<Record>)> {
-        let names = self.0.list(RUNNING).into_iter().map(|name| format!("{RUNNING}/{name}.json"));
+        let names = self
+            .0
+            .list(RUNNING)
+            .into_iter()
+            .map(|name| format!("{RUNNING}/{name}.json"));
         names
             .filter(|name| !self.0.is_claimed(name))
             .map(|name| (name.clone(), self.0.load(&name).ok().flatten()))
@@ -67,11 +83,18 @@ impl History {
 
     /// Takes the orphans, for the caller to record.
     pub fn take_orphans(&self) -> Vec<Record> {
-        self.orphans().into_iter().inspect(|(name, _)| self.0.remove(name)).filter_map(|(_, record)| record).collect()
+        self.orphans()
+            .into_iter()
+            .inspect(|(name, _)| self.0.remove(name))
+            .filter_map(|(_, record)| record)
+            .collect()
     }
 
     fn path(&self, script: &str, ending: &str) -> PathBuf {
-        self.0.path(&format!("history/{}.{ending}", store::file_name_for(&script.to_lowercase())))
+        self.0.path(&format!(
+            "history/{}.{ending}",
+            store::file_name_for(&script.to_lowercase())
+        ))
     }
 
     pub(super) fn append(&self, record: &Record) -> Result<(), Problem> {
@@ -82,10 +105,16 @@ impl History {
                 Ok(_) => {}
                 Err(_) => self.make_room()?,
             }
-            let mut file = File::options().create(true).read(true).append(true).open(&path)?;
+            let mut file = File::options()
+                .create(true)
+                .read(true)
+                .append(true)
+                .open(&path)?;
             // A line torn by a power cut or a full disk must not take this one with it.
             let mut last = [b'\n'];
-            let _ = file.seek(SeekFrom::End(-1)).and_then(|_| file.read_exact(&mut last));
+            let _ = file
+                .seek(SeekFrom::End(-1))
+                .and_then(|_| file.read_exact(&mut last));
             file.write_all(&[if last == *b"\n" { &[][..] } else { b"\n" }, &line(record)?].concat())
         };
         attempt().map_err(|error| store::unwritable(&path, &error))
@@ -96,23 +125,37 @@ impl History {
         let lock = File::create(self.0.path("history/lock"))?;
         let (path, _) = (self.path(script, "jsonl"), lock.lock());
         let is_still_full = fs::metadata(&path).is_ok_and(|file| file.len() >= FILE_BYTES);
-        if is_still_full { fs::rename(path, self.path(script, "old.jsonl")) } else { Ok(()) }
+        if is_still_full {
+            fs::rename(path, self.path(script, "old.jsonl"))
+        } else {
+            Ok(())
+        }
     }
 
     /// Scripts come and go, so the number of files needs a bound too.
     fn make_room(&self) -> io::Result<()> {
         self.0.make_folder("history")?;
         if fs::read_dir(self.0.path("history"))?.count() > MOST_FILES {
-            self.newest_files().iter().skip(MOST_FILES - 100).try_for_each(fs::remove_file)?;
+            self.newest_files()
+                .iter()
+                .skip(MOST_FILES - 100)
+                .try_for_each(fs::remove_file)?;
         }
         Ok(())
     }
 
     fn newest_files(&self) -> Vec<PathBuf> {
-        let entries = fs::read_dir(self.0.path("history")).into_iter().flatten().flatten().map(|entry| entry.path());
-        let mut files: Vec<PathBuf> =
-            entries.filter(|path| path.extension().is_some_and(|ending| ending == "jsonl")).collect();
-        files.sort_by_cached_key(|path| std::cmp::Reverse(fs::metadata(path).and_then(|file| file.modified()).ok()));
+        let entries = fs::read_dir(self.0.path("history"))
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        let mut files: Vec<PathBuf> = entries
+            .filter(|path| path.extension().is_some_and(|ending| ending == "jsonl"))
+            .collect();
+        files.sort_by_cached_key(|path| {
+            std::cmp::Reverse(fs::metadata(path).and_then(|file| file.modified()).ok())
+        });
         files
     }
 
@@ -122,17 +165,28 @@ impl History {
         let is_wanted = |record: &Record| {
             !(query.problems && record.outcome == Outcome::Ok)
                 && (query.edits || record.script != EDIT)
-                && query.script.as_ref().is_none_or(|script| text::same_name(script, record.subject()))
+                && query
+                    .script
+                    .as_ref()
+                    .is_none_or(|script| text::same_name(script, record.subject()))
         };
         let both_of = |script| ["jsonl", "old.jsonl"].map(|ending| self.path(script, ending));
         let files = match &query.script {
             Some(script) => [both_of(script), both_of(EDIT)].concat(),
             None if query.problems => self.newest_files(),
             // Two of them may hold only edits.
-            None => self.newest_files().into_iter().take(most.saturating_add(2)).collect(),
+            None => self
+                .newest_files()
+                .into_iter()
+                .take(most.saturating_add(2))
+                .collect(),
         };
-        let mut records: Vec<Record> =
-            self.orphans().into_iter().filter_map(|(_, record)| record).filter(is_wanted).collect();
+        let mut records: Vec<Record> = self
+            .orphans()
+            .into_iter()
+            .filter_map(|(_, record)| record)
+            .filter(is_wanted)
+            .collect();
         for path in files.iter().rev() {
             records.extend(latest_in(path, is_wanted, most).into_iter().rev());
             if records.len() / 2 > most {
@@ -144,7 +198,9 @@ impl History {
     }
 
     pub(super) fn last_of(&self, script: &str) -> Option<Record> {
-        ["jsonl", "old.jsonl"].into_iter().find_map(|ending| latest_in(&self.path(script, ending), |_| true, 1).pop())
+        ["jsonl", "old.jsonl"]
+            .into_iter()
+            .find_map(|ending| latest_in(&self.path(script, ending), |_| true, 1).pop())
     }
 }
 
@@ -155,7 +211,9 @@ fn line(record: &Record) -> io::Result<Vec<u8>> {
 /// Newest first. A damaged line costs only itself.
 fn latest_in(path: &Path, is_wanted: impl Fn(&Record) -> bool, most: usize) -> Vec<Record> {
     let bytes = text::read_bytes(path, "the history", 64 << 20).unwrap_or_default();
-    let records = bytes.rsplit(|byte| *byte == b'\n').filter_map(|line| serde_json::from_slice(line.trim_ascii()).ok());
+    let records = bytes
+        .rsplit(|byte| *byte == b'\n')
+        .filter_map(|line| serde_json::from_slice(line.trim_ascii()).ok());
     records.filter(is_wanted).take(most).collect()
 }
 
@@ -174,7 +232,10 @@ mod tests {
         let history = History(Store::new(folder.path()));
         history.0.make_folder("history").unwrap();
         for length in [FILE_BYTES, 1] {
-            File::create(history.path("a", "jsonl")).unwrap().set_len(length).unwrap();
+            File::create(history.path("a", "jsonl"))
+                .unwrap()
+                .set_len(length)
+                .unwrap();
             history.rotate("a").unwrap();
         }
         let length = |ending| fs::metadata(history.path("a", ending)).unwrap().len();

@@ -20,17 +20,29 @@ pub struct HistoryWriter {
 
 impl HistoryWriter {
     pub fn new(history: History) -> Self {
-        Self { history, markers: Mutex::default(), latest: Mutex::default(), is_failing: false.into() }
+        Self {
+            history,
+            markers: Mutex::default(),
+            latest: Mutex::default(),
+            is_failing: false.into(),
+        }
     }
 
     pub fn wants(event: &Event) -> bool {
-        matches!(event, Event::RunStarted { .. } | Event::RunEnded { .. } | Event::Edited(_))
+        matches!(
+            event,
+            Event::RunStarted { .. } | Event::RunEnded { .. } | Event::Edited(_)
+        )
     }
 
     pub fn handle(&self, event: &Event) {
         match event {
             Event::RunStarted { id, unfinished, .. } => {
-                self.markers.lock().extend(self.history.mark(unfinished, *id).map(|marker| (*id, marker)));
+                self.markers.lock().extend(
+                    self.history
+                        .mark(unfinished, *id)
+                        .map(|marker| (*id, marker)),
+                );
             }
             Event::RunEnded { id, record } => {
                 self.append(record);
@@ -52,15 +64,26 @@ impl HistoryWriter {
     fn append(&self, record: &Record) {
         let result = self.history.append(record);
         // Said once, not at every run, until the disk has room again.
-        if let (false, Err(problem)) = (self.is_failing.swap(result.is_err(), Ordering::Relaxed), result) {
+        if let (false, Err(problem)) = (
+            self.is_failing.swap(result.is_err(), Ordering::Relaxed),
+            result,
+        ) {
             log::warn!("the history is not being kept: {problem}");
         }
         if is_script_name(&record.script) {
-            self.latest.lock().insert(record.script.clone(), Some(brief(record)));
+            self.latest
+                .lock()
+                .insert(record.script.clone(), Some(brief(record)));
         }
     }
 }
 
 fn brief(record: &Record) -> Record {
-    Record::new(&record.script, &record.trigger, record.started, record.outcome, &record.detail)
+    Record::new(
+        &record.script,
+        &record.trigger,
+        record.started,
+        record.outcome,
+        &record.detail,
+    )
 }

@@ -53,21 +53,38 @@ pub struct OpenAlerts {
 
 impl OpenAlerts {
     pub fn new(state: Store) -> Self {
-        Self { state, alerts: Mutex::default() }
+        Self {
+            state,
+            alerts: Mutex::default(),
+        }
     }
 
     pub fn change<T>(&self, change: impl FnOnce(&mut Vec<OpenAlert>) -> T) -> T {
-        let delivered =
-            |alerts: &[OpenAlert]| alerts.iter().filter(|alert| !alert.is_undelivered).cloned().collect::<Vec<_>>();
+        let delivered = |alerts: &[OpenAlert]| {
+            alerts
+                .iter()
+                .filter(|alert| !alert.is_undelivered)
+                .cloned()
+                .collect::<Vec<_>>()
+        };
         let mut alerts = self.alerts.lock();
-        let alerts =
-            alerts.get_or_insert_with(|| self.state.load_or_default::<Stored>(FILE).unwrap_or_default().alerts);
+        let alerts = alerts.get_or_insert_with(|| {
+            self.state
+                .load_or_default::<Stored>(FILE)
+                .unwrap_or_default()
+                .alerts
+        });
         let before = delivered(alerts);
         let result = change(alerts);
         alerts.drain(..alerts.len().saturating_sub(MOST_OPEN));
         if delivered(alerts) != before {
             // If this fails, a restart only repeats an alert.
-            let _ = self.state.save(FILE, &Stored { alerts: delivered(alerts) });
+            let _ = self.state.save(
+                FILE,
+                &Stored {
+                    alerts: delivered(alerts),
+                },
+            );
         }
         result
     }
@@ -81,16 +98,30 @@ impl OpenAlert {
     /// Whether this is the same fault again.
     pub fn matches(&self, reason: &Reason, site: &Site) -> bool {
         match self.topic {
-            Topic::Run if !self.faults.is_empty() && !reason.faults.is_empty() => self.faults == reason.faults,
+            Topic::Run if !self.faults.is_empty() && !reason.faults.is_empty() => {
+                self.faults == reason.faults
+            }
             Topic::Run => without_numbers(&self.text, site) == without_numbers(&reason.text, site),
-            Topic::Script | Topic::Load | Topic::Keep | Topic::Feed | Topic::Copy => self.text == reason.text,
+            Topic::Script | Topic::Load | Topic::Keep | Topic::Feed | Topic::Copy => {
+                self.text == reason.text
+            }
         }
     }
 }
 
 /// What a script throws is only text, in which a time or a reading may change. Numbers that name a display still count.
 fn without_numbers<'a>(text: &'a str, site: &'a Site) -> (String, Vec<&'a str>) {
-    let set_ids = text.split("display ").skip(1).filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
-    let names = site.displays.iter().map(|display| display.name.as_str()).filter(|name| text.contains(name));
-    (text.replace(|c: char| c.is_ascii_digit(), ""), names.chain(set_ids).collect())
+    let set_ids = text
+        .split("display ")
+        .skip(1)
+        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
+    let names = site
+        .displays
+        .iter()
+        .map(|display| display.name.as_str())
+        .filter(|name| text.contains(name));
+    (
+        text.replace(|c: char| c.is_ascii_digit(), ""),
+        names.chain(set_ids).collect(),
+    )
 }

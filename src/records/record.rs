@@ -32,7 +32,13 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    pub const ALL: [Self; 5] = [Self::Ok, Self::Failed, Self::Stopped, Self::Skipped, Self::Missed];
+    pub const ALL: [Self; 5] = [
+        Self::Ok,
+        Self::Failed,
+        Self::Stopped,
+        Self::Skipped,
+        Self::Missed,
+    ];
 }
 
 impl std::fmt::Display for Outcome {
@@ -73,7 +79,13 @@ pub struct Record {
 }
 
 impl Record {
-    pub fn new(script: &str, trigger: &str, started: DateTime<FixedOffset>, outcome: Outcome, detail: &str) -> Self {
+    pub fn new(
+        script: &str,
+        trigger: &str,
+        started: DateTime<FixedOffset>,
+        outcome: Outcome,
+        detail: &str,
+    ) -> Self {
         Self {
             script: script.to_owned(),
             trigger: trigger.to_owned(),
@@ -99,7 +111,11 @@ impl Record {
 
     /// The script that ran, or that was edited.
     pub(super) fn subject(&self) -> &str {
-        if self.script == EDIT { &self.trigger } else { &self.script }
+        if self.script == EDIT {
+            &self.trigger
+        } else {
+            &self.script
+        }
     }
 
     /// Why it did not go well, a line for each cause.
@@ -117,10 +133,26 @@ impl Record {
             Ending::Failed | Ending::Invalid => Outcome::Failed,
             Ending::Stopped => Outcome::Stopped,
         };
-        let shortened = |reason: &Reason| Reason { text: text::shorten(&reason.text, LONGEST_LINE), ..reason.clone() };
-        let failures: Vec<Reason> = report.failures.iter().take(MOST_FAILURES).map(shortened).collect();
-        let Transcript { mut lines, alerts, count, .. } = transcript;
-        lines.extend((count > MOST_LINES).then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))));
+        let shortened = |reason: &Reason| Reason {
+            text: text::shorten(&reason.text, LONGEST_LINE),
+            ..reason.clone()
+        };
+        let failures: Vec<Reason> = report
+            .failures
+            .iter()
+            .take(MOST_FAILURES)
+            .map(shortened)
+            .collect();
+        let Transcript {
+            mut lines,
+            alerts,
+            count,
+            ..
+        } = transcript;
+        lines.extend(
+            (count > MOST_LINES)
+                .then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))),
+        );
         Self {
             outcome,
             detail: Reason::join(&failures, "; "),
@@ -139,7 +171,10 @@ impl Record {
 }
 
 /// RFC 3339 with the offset spelt out even when it is zero, so that a site's times look alike all year.
-pub fn with_offset<S: serde::Serializer>(time: &DateTime<FixedOffset>, serializer: S) -> Result<S::Ok, S::Error> {
+pub fn with_offset<S: serde::Serializer>(
+    time: &DateTime<FixedOffset>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&time.to_rfc3339())
 }
 
@@ -159,7 +194,11 @@ impl Transcript {
             Output::Problem(finding) if finding.severity == Severity::Warning => {
                 format!("warning: {}", finding.message)
             }
-            Output::Alert { text } if self.alerts.contains(text) || self.alerts.len() >= MOST_ALERTS => return false,
+            Output::Alert { text }
+                if self.alerts.contains(text) || self.alerts.len() >= MOST_ALERTS =>
+            {
+                return false;
+            }
             Output::Alert { text } => {
                 self.alerts.push(text.clone());
                 return true;
@@ -167,7 +206,8 @@ impl Transcript {
             Output::Notice { text } => {
                 self.count += 1;
                 self.lines.extend(
-                    (self.count <= MOST_LINES).then(|| format!("notified: {}", text::shorten(text, LONGEST_LINE))),
+                    (self.count <= MOST_LINES)
+                        .then(|| format!("notified: {}", text::shorten(text, LONGEST_LINE))),
                 );
                 return true;
             }
@@ -175,7 +215,8 @@ impl Transcript {
             Output::Trace { .. } | Output::Progress { .. } => return false,
         };
         self.count += 1;
-        self.lines.extend((self.count <= MOST_LINES).then(|| text::shorten(&line, LONGEST_LINE)));
+        self.lines
+            .extend((self.count <= MOST_LINES).then(|| text::shorten(&line, LONGEST_LINE)));
         self.count <= MOST_LOGGED
     }
 }

@@ -43,7 +43,10 @@ struct Queue {
 
 impl EventStream {
     pub fn new(clock: &Clock) -> Self {
-        Self { clock: clock.clone(), subscriptions: Arc::default() }
+        Self {
+            clock: clock.clone(),
+            subscriptions: Arc::default(),
+        }
     }
 
     pub fn subscribe(&self, wants: fn(&Event) -> bool) -> Subscription {
@@ -53,7 +56,13 @@ impl EventStream {
     /// For a reader that is in no hurry. A deadline or a flush gets it the rest.
     pub fn subscribe_in_batches(&self, batch: usize, wants: fn(&Event) -> bool) -> Subscription {
         let (clock, arrived) = (self.clock.clone(), self.clock.notifier());
-        let subscription = Subscription { clock, wants, arrived, batch, queue: Arc::default() };
+        let subscription = Subscription {
+            clock,
+            wants,
+            arrived,
+            batch,
+            queue: Arc::default(),
+        };
         let mut subscriptions = self.subscriptions.lock();
         subscriptions.retain(|earlier| !earlier.is_closed());
         subscriptions.push(subscription.clone());
@@ -62,7 +71,12 @@ impl EventStream {
 
     pub fn publish(&self, event: Event) {
         let event = Arc::new(event);
-        for subscription in self.subscriptions.lock().iter().filter(|subscription| (subscription.wants)(&event)) {
+        for subscription in self
+            .subscriptions
+            .lock()
+            .iter()
+            .filter(|subscription| (subscription.wants)(&event))
+        {
             subscription.push(&event);
         }
     }
@@ -94,7 +108,10 @@ impl Subscription {
             let event = queue.events.pop_front();
             queue.is_handling = event.is_some();
             queue.taken += u64::from(event.is_some());
-            if event.is_some() || queue.is_closed || deadline.is_some_and(|deadline| self.clock.mono() >= deadline) {
+            if event.is_some()
+                || queue.is_closed
+                || deadline.is_some_and(|deadline| self.clock.mono() >= deadline)
+            {
                 return event;
             }
             drop(queue);
@@ -108,7 +125,10 @@ impl Subscription {
             handle(&event);
             let lost = std::mem::take(&mut self.queue.lock().lost);
             if lost > 0 {
-                log::warn!("the {name} could not keep up, and has lost {}", text::count(lost, "event"));
+                log::warn!(
+                    "the {name} could not keep up, and has lost {}",
+                    text::count(lost, "event")
+                );
             }
         }
     }
@@ -151,8 +171,11 @@ mod tests {
     fn a_subscriber_that_never_reads_is_bounded_and_holds_up_nobody() {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
         let events = EventStream::new(&clock);
-        let (stuck, reader, other) =
-            (events.subscribe(|_| true), events.subscribe(|_| true), events.subscribe(|_| false));
+        let (stuck, reader, other) = (
+            events.subscribe(|_| true),
+            events.subscribe(|_| true),
+            events.subscribe(|_| false),
+        );
         for _ in 0..MOST_QUEUED + 5 {
             events.publish(Event::ClockJumped);
             assert!(reader.next(None).is_some());
@@ -162,7 +185,10 @@ mod tests {
             let queue = subscription.queue.lock();
             (queue.events.len(), queue.lost)
         };
-        assert_eq!([&stuck, &reader, &other].map(counts), [(MOST_QUEUED, 5), (0, 0), (0, 0)]);
+        assert_eq!(
+            [&stuck, &reader, &other].map(counts),
+            [(MOST_QUEUED, 5), (0, 0), (0, 0)]
+        );
     }
 
     #[test]
@@ -171,7 +197,11 @@ mod tests {
         let events = EventStream::new(&clock);
         let subscription = events.subscribe(|_| true);
         let (own, own_clock) = (subscription.clone(), clock.clone());
-        clock.spawn("slow", move || own.for_each("test", |_| own_clock.sleep(Duration::from_secs(10)))).unwrap();
+        clock
+            .spawn("slow", move || {
+                own.for_each("test", |_| own_clock.sleep(Duration::from_secs(10)))
+            })
+            .unwrap();
         (0..3).for_each(|_| events.publish(Event::ClockJumped));
         subscription.flush(Duration::from_secs(5));
         assert_eq!(clock.now(), at("2027-01-04T08:00:05Z"));

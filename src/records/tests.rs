@@ -10,7 +10,13 @@ use crate::time::at;
 
 fn record(script: &str, second: i64) -> Record {
     let started = at("2027-01-04T08:00:00Z") + chrono::TimeDelta::seconds(second);
-    Record::new(script, "by hand", started.fixed_offset(), Outcome::Ok, &"x".repeat(1000))
+    Record::new(
+        script,
+        "by hand",
+        started.fixed_offset(),
+        Outcome::Ok,
+        &"x".repeat(1000),
+    )
 }
 
 #[test]
@@ -19,13 +25,18 @@ fn the_history_is_bounded_and_a_frequent_script_keeps_to_its_own_share() {
     let history = History(Store::new(folder.path()));
     history.append(&record("rare.rhai", 0)).unwrap();
     (1..=2000).for_each(|second| history.append(&record("frequent.rhai", second)).unwrap());
-    let bytes: u64 =
-        fs::read_dir(folder.path().join("history")).unwrap().map(|file| file.unwrap().metadata().unwrap().len()).sum();
+    let bytes: u64 = fs::read_dir(folder.path().join("history"))
+        .unwrap()
+        .map(|file| file.unwrap().metadata().unwrap().len())
+        .sum();
     assert!(bytes < 520 << 10, "{bytes} bytes");
     let records = history.read(&HistoryQuery::default());
     assert_eq!(records[0].script, "rare.rhai");
     assert!(records.len() > 200 && records.is_sorted_by_key(|record| record.started));
-    let latest = history.read(&HistoryQuery { last: Some(1), ..HistoryQuery::default() });
+    let latest = history.read(&HistoryQuery {
+        last: Some(1),
+        ..HistoryQuery::default()
+    });
     assert_eq!(latest[0].started, record("", 2000).started);
 }
 
@@ -36,12 +47,21 @@ fn a_torn_line_costs_only_itself_and_a_version_1_line_reads() {
     let line = r#"{"version":1,"script":"a.rhai","trigger":"on start","started":"2026-12-21T08:00:00+01:00","outcome":"failed","detail":"no","seconds":0.5,"output":["hi"],"failures":["no"],"alerts":[],"commands":[{"file":"a.rhai","line":2,"call":"power(1, on)","result":"false"}],"commands_omitted":0}"#;
     fs::create_dir(folder.path().join("history")).unwrap();
     fs::write(
-        folder.path().join(format!("history/{}.jsonl", crate::store::file_name_for("a.rhai"))),
+        folder.path().join(format!(
+            "history/{}.jsonl",
+            crate::store::file_name_for("a.rhai")
+        )),
         format!("{line}\n{}", &line[..90]),
     )
     .unwrap();
     history.append(&record("a.rhai", 0)).unwrap();
     let records = history.read(&HistoryQuery::default());
-    assert_eq!(records.iter().map(|record| record.outcome).collect::<Vec<_>>(), [Outcome::Failed, Outcome::Ok]);
+    assert_eq!(
+        records
+            .iter()
+            .map(|record| record.outcome)
+            .collect::<Vec<_>>(),
+        [Outcome::Failed, Outcome::Ok]
+    );
     assert_eq!(records[0].commands[0].line, 2);
 }

@@ -58,10 +58,16 @@ struct Stored {
 impl Outbox {
     /// Writes only while posts are held up, so that an SD card is spared the usual case.
     fn store(&mut self, is_held_up: bool) {
-        let Some(state) = self.state.as_ref().filter(|_| is_held_up || self.is_stored) else { return };
+        let Some(state) = self.state.as_ref().filter(|_| is_held_up || self.is_stored) else {
+            return;
+        };
         let texts: Vec<String> = self.waiting.iter().map(|post| post.text.clone()).collect();
         self.is_stored = !texts.is_empty();
-        if self.is_stored { _ = state.save(FILE, &Stored { texts }) } else { state.remove(FILE) }
+        if self.is_stored {
+            _ = state.save(FILE, &Stored { texts })
+        } else {
+            state.remove(FILE)
+        }
     }
 }
 
@@ -108,7 +114,10 @@ impl Webhook {
         let mut outbox = self.0.outbox.lock();
         (outbox.state, outbox.is_stored) = (Some(state), !stored.texts.is_empty());
         drop(outbox);
-        stored.texts.into_iter().for_each(|text| self.post(text, drop));
+        stored
+            .texts
+            .into_iter()
+            .for_each(|text| self.post(text, drop));
     }
 
     /// What is waiting goes to the new one, at once.
@@ -128,7 +137,9 @@ impl Webhook {
         }
         if outbox.waiting.len() >= MOST_WAITING {
             drop(outbox);
-            log::error!("an alert will not reach the webhook, since {MOST_WAITING} are already waiting");
+            log::error!(
+                "an alert will not reach the webhook, since {MOST_WAITING} are already waiting"
+            );
             return afterwards(false);
         }
         outbox.waiting.push_back(Post {
@@ -139,7 +150,11 @@ impl Webhook {
         outbox.store(false);
         if !outbox.has_thread {
             let shared = Arc::clone(&self.0);
-            outbox.has_thread = self.0.clock.spawn("webhook", move || shared.deliver_all()).is_ok();
+            outbox.has_thread = self
+                .0
+                .clock
+                .spawn("webhook", move || shared.deliver_all())
+                .is_ok();
         }
     }
 
@@ -153,7 +168,10 @@ impl Webhook {
         let sender = outbox.has_thread.then_some(sender);
         outbox.flushes.extend(sender);
         drop(outbox);
-        if CancelToken::with_limit(&self.0.clock, FLUSH_LIMIT).block_on(dropped).is_err() {
+        if CancelToken::with_limit(&self.0.clock, FLUSH_LIMIT)
+            .block_on(dropped)
+            .is_err()
+        {
             self.0.outbox.lock().store(true);
             log::warn!("some alerts have not reached the webhook");
         }
@@ -164,7 +182,11 @@ impl Shared {
     fn deliver_all(&self) {
         loop {
             let mut outbox = self.outbox.lock();
-            let Some((text, expires)) = outbox.waiting.front().map(|post| (post.text.clone(), post.expires)) else {
+            let Some((text, expires)) = outbox
+                .waiting
+                .front()
+                .map(|post| (post.text.clone(), post.expires))
+            else {
                 outbox.has_thread = false;
                 return outbox.flushes.clear();
             };
@@ -174,22 +196,31 @@ impl Shared {
             let done = outbox.waiting.pop_front();
             outbox.store(false);
             drop(outbox);
-            done.into_iter().for_each(|post| (post.afterwards)(has_arrived));
+            done.into_iter()
+                .for_each(|post| (post.afterwards)(has_arrived));
         }
     }
 
     fn deliver(&self, text: &str, expires: MonoTime) -> bool {
         for tries in 0.. {
-            let Some(target) = self.outbox.lock().target.clone() else { break };
+            let Some(target) = self.outbox.lock().target.clone() else {
+                break;
+            };
             let usual = Duration::from_secs(RETRY_PAUSES[tries.min(RETRY_PAUSES.len() - 1)]);
             let (cause, pause) = match (self.send)(&target, text) {
-                Ok(answer) => (refusal(&answer), is_worth_repeating(&answer).then(|| usual.max(answer.retry_after))),
+                Ok(answer) => (
+                    refusal(&answer),
+                    is_worth_repeating(&answer).then(|| usual.max(answer.retry_after)),
+                ),
                 Err(problem) => (Some(problem), Some(usual)),
             };
             let failure = cause.map(|it| it.prefixed("an alert did not reach the webhook: "));
             self.outbox.lock().failure.clone_from(&failure);
             let Some(failure) = failure else { return true };
-            let Some(until) = pause.map(|pause| self.clock.mono() + pause).filter(|until| *until < expires) else {
+            let Some(until) = pause
+                .map(|pause| self.clock.mono() + pause)
+                .filter(|until| *until < expires)
+            else {
                 log::error!("{failure}");
                 break;
             };
@@ -212,24 +243,39 @@ mod tests {
     use crate::time::at;
 
     fn target(address: &str) -> Option<WebhookTarget> {
-        Some(WebhookTarget { address: address.to_owned(), format: AlertFormat::Json })
+        Some(WebhookTarget {
+            address: address.to_owned(),
+            format: AlertFormat::Json,
+        })
     }
 
     /// Posts one alert. The server at "old" gives these statuses and waits in turn, and then the last for ever.
-    fn tries(answers: &'static [(u16, u64)], meanwhile: impl FnOnce(&Clock, &Webhook)) -> (Vec<u64>, Option<bool>) {
+    fn tries(
+        answers: &'static [(u16, u64)],
+        meanwhile: impl FnOnce(&Clock, &Webhook),
+    ) -> (Vec<u64>, Option<bool>) {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
         let log = Arc::new(Mutex::new((Vec::new(), None)));
         let (own_clock, seconds, outcome) = (clock.clone(), Arc::clone(&log), Arc::clone(&log));
         let send = move |target: &WebhookTarget, _: &str| {
             let seconds = &mut seconds.lock().0;
-            let (status, wait) =
-                if target.address == "old" { answers[seconds.len().min(answers.len() - 1)] } else { (200, 0) };
+            let (status, wait) = if target.address == "old" {
+                answers[seconds.len().min(answers.len() - 1)]
+            } else {
+                (200, 0)
+            };
             seconds.push(own_clock.mono().since(MonoTime::default()).as_secs());
-            Ok(Answer { status, retry_after: Duration::from_secs(wait), body: String::new() })
+            Ok(Answer {
+                status,
+                retry_after: Duration::from_secs(wait),
+                body: String::new(),
+            })
         };
         let webhook = Webhook::new(&clock, Box::new(send));
         webhook.set_target(target("old"));
-        webhook.post("hot".to_owned(), move |has_arrived| outcome.lock().1 = Some(has_arrived));
+        webhook.post("hot".to_owned(), move |has_arrived| {
+            outcome.lock().1 = Some(has_arrived)
+        });
         meanwhile(&clock, &webhook);
         clock.sleep(Duration::from_hours(48));
         log.lock().clone()
@@ -245,23 +291,37 @@ mod tests {
 
     #[test]
     fn a_server_is_given_the_time_that_it_asks_for_and_a_day_to_recover() {
-        assert_eq!(tries(&[(429, 90), (503, 0), (200, 0)], |_, _| ()), (vec![0, 90, 95], Some(true)));
+        assert_eq!(
+            tries(&[(429, 90), (503, 0), (200, 0)], |_, _| ()),
+            (vec![0, 90, 95], Some(true))
+        );
         let (seconds, has_arrived) = tries(&[(503, 0)], |_, _| ());
         assert_eq!(
             (&seconds[..7], seconds.last(), has_arrived),
-            (&[0, 1, 6, 36, 156, 456, 756][..], Some(&86_256), Some(false))
+            (
+                &[0, 1, 6, 36, 156, 456, 756][..],
+                Some(&86_256),
+                Some(false)
+            )
         );
     }
 
     #[test]
     fn what_was_held_up_is_posted_after_a_restart_and_then_forgotten() {
-        let (clock, state) = (Clock::virtual_from(at("2027-01-04T08:00:00Z")), Store::new("absent").scratch());
+        let (clock, state) = (
+            Clock::virtual_from(at("2027-01-04T08:00:00Z")),
+            Store::new("absent").scratch(),
+        );
         let sent = Arc::new(Mutex::new(Vec::new()));
         let start = |status| {
             let sent = Arc::clone(&sent);
             let send = move |_: &WebhookTarget, text: &str| {
                 sent.lock().push(format!("{text} {status}"));
-                Ok(Answer { status, retry_after: Duration::from_hours(1), body: String::new() })
+                Ok(Answer {
+                    status,
+                    retry_after: Duration::from_hours(1),
+                    body: String::new(),
+                })
             };
             let webhook = Webhook::new(&clock, Box::new(send));
             webhook.set_target(target("old"));
@@ -273,7 +333,10 @@ mod tests {
             first.post(text.to_owned(), drop);
             clock.sleep(Duration::from_secs(1));
         }
-        assert_eq!(state.read_text(FILE, 999).unwrap().replace([' ', '\n'], ""), r#"{"version":1,"texts":["a","b"]}"#);
+        assert_eq!(
+            state.read_text(FILE, 999).unwrap().replace([' ', '\n'], ""),
+            r#"{"version":1,"texts":["a","b"]}"#
+        );
         (0..2).for_each(|_| start(200).flush());
         assert_eq!(*sent.lock(), ["a 429", "a 200", "b 200"]);
     }

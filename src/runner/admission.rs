@@ -16,8 +16,8 @@ use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Record};
 use crate::script::{
-    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger, TriggerKind,
-    compile_program,
+    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger,
+    TriggerKind, compile_program,
 };
 use crate::sim::Simulation;
 use crate::site::Site;
@@ -73,7 +73,10 @@ impl Refusal {
     /// For where there is room for one line, and no script to point into.
     pub fn into_problem(self) -> Problem {
         let diagnostics = Diagnostics::from(self);
-        diagnostics.first_error().map_or_else(|| Problem::new("it cannot run"), |error| Problem::clone(&error.problem))
+        diagnostics.first_error().map_or_else(
+            || Problem::new("it cannot run"),
+            |error| Problem::clone(&error.problem),
+        )
     }
 }
 
@@ -88,19 +91,56 @@ impl From<Refusal> for Diagnostics {
 
 impl Runner {
     pub fn new(clock: &Clock, setup: RunnerSetup) -> Result<Arc<Self>, Problem> {
-        let RunnerSetup { site, sandbox, state, isolation, desired_state, simulation, has_service } = setup;
+        let RunnerSetup {
+            site,
+            sandbox,
+            state,
+            isolation,
+            desired_state,
+            simulation,
+            has_service,
+        } = setup;
         let events = EventStream::new(clock);
-        let wiring = simulation.clone().map_or(Arc::new(RealPorts) as Arc<dyn Wiring>, |simulation| simulation);
+        let wiring = simulation
+            .clone()
+            .map_or(Arc::new(RealPorts) as Arc<dyn Wiring>, |simulation| {
+                simulation
+            });
         let (for_desired, for_displays) = (events.clone(), events.clone());
-        let desired = DesiredRegistry::open(desired_state, move || for_desired.publish(Event::DesiredChanged));
+        let desired = DesiredRegistry::open(desired_state, move || {
+            for_desired.publish(Event::DesiredChanged)
+        });
         desired.end_expired_holds(clock.now());
-        let pool =
-            LinkPool::new(clock, wiring, desired, Arc::new(move |event| for_displays.publish(Event::Display(event))));
-        let (sandbox, connections, pattern) = (sandbox.for_site(&site), pool.connect(site)?, Arc::default());
-        let env = Mutex::new(RunEnv { connections, sandbox, state, isolation, pattern, has_service, simulation });
+        let pool = LinkPool::new(
+            clock,
+            wiring,
+            desired,
+            Arc::new(move |event| for_displays.publish(Event::Display(event))),
+        );
+        let (sandbox, connections, pattern) =
+            (sandbox.for_site(&site), pool.connect(site)?, Arc::default());
+        let env = Mutex::new(RunEnv {
+            connections,
+            sandbox,
+            state,
+            isolation,
+            pattern,
+            has_service,
+            simulation,
+        });
         // IDs from before a restart must not name new runs.
-        let runs = Mutex::new(Runs { next_id: clock.now().timestamp_millis().unsigned_abs(), ..Runs::default() });
-        Ok(Arc::new(Self { clock: clock.clone(), events, pool, file_writes: Arc::default(), env, runs }))
+        let runs = Mutex::new(Runs {
+            next_id: clock.now().timestamp_millis().unsigned_abs(),
+            ..Runs::default()
+        });
+        Ok(Arc::new(Self {
+            clock: clock.clone(),
+            events,
+            pool,
+            file_writes: Arc::default(),
+            env,
+            runs,
+        }))
     }
 
     pub fn env(&self) -> RunEnv {
@@ -126,10 +166,17 @@ impl Runner {
 
     /// Checks a text against the site, with the modules that are on disk.
     pub fn compile(&self, name: &str, text: &str) -> Compiled {
-        let RunEnv { connections, sandbox, .. } = self.env();
-        compile_program(&Source::new(name, text), &connections.site, self.clock.now(), &mut |path| {
-            sandbox.read_module(path)
-        })
+        let RunEnv {
+            connections,
+            sandbox,
+            ..
+        } = self.env();
+        compile_program(
+            &Source::new(name, text),
+            &connections.site,
+            self.clock.now(),
+            &mut |path| sandbox.read_module(path),
+        )
     }
 
     pub fn request(self: &Arc<Self>, request: RunRequest) -> Result<Arc<Run>, Refusal> {
@@ -144,13 +191,22 @@ impl Runner {
     ) -> Result<Arc<Run>, Refusal> {
         let (task, warnings) = match source {
             RunSource::Script { name, text } => match self.compile(&name, &text) {
-                Compiled { program: Some(program), diagnostics } => (Task::Script(program), diagnostics.findings()),
+                Compiled {
+                    program: Some(program),
+                    diagnostics,
+                } => (Task::Script(program), diagnostics.findings()),
                 Compiled { diagnostics, .. } => return Err(Refusal::Invalid(diagnostics)),
             },
             RunSource::Repl => (Task::Repl, Vec::new()),
             RunSource::Scan(ids) => (Task::Scan(ids), Vec::new()),
         };
-        self.admit(Job { trigger, ..Job::by_hand(task, options) }, warnings)
+        self.admit(
+            Job {
+                trigger,
+                ..Job::by_hand(task, options)
+            },
+            warnings,
+        )
     }
 
     /// A triggered job that is refused is recorded as skipped.
@@ -160,32 +216,58 @@ impl Runner {
 
     fn admit(self: &Arc<Self>, job: Job, warnings: Vec<Finding>) -> Result<Arc<Run>, Refusal> {
         let mut runs = self.runs.lock();
-        if let Some(index) = runs.waiting.iter().position(|(_, waiting)| waiting.is_same_as(&job)) {
+        if let Some(index) = runs
+            .waiting
+            .iter()
+            .position(|(_, waiting)| waiting.is_same_as(&job))
+        {
             // Of an opening and a closing, the later must be the last to run.
             let is_ordered = matches!(job.trigger.kind, TriggerKind::Open | TriggerKind::Close);
             let (run, _) = runs.waiting.remove(index);
-            let place = if is_ordered { runs.waiting.len() } else { index };
+            let place = if is_ordered {
+                runs.waiting.len()
+            } else {
+                index
+            };
             runs.waiting.insert(place, (Arc::clone(&run), job));
             return Ok(run);
         }
         if let Some(problem) = runs.over_limit(&job) {
             drop(runs);
             if job.trigger.kind != TriggerKind::Manual {
-                self.record_skipped(job.name(), &job.trigger.text, Outcome::Skipped, &problem.message);
+                self.record_skipped(
+                    job.name(),
+                    &job.trigger.text,
+                    Outcome::Skipped,
+                    &problem.message,
+                );
             }
             return Err(Refusal::Busy(problem));
         }
-        let earlier = runs.active.iter().find(|run| run.script == job.name()).cloned();
+        let earlier = runs
+            .active
+            .iter()
+            .find(|run| run.script == job.name())
+            .cloned();
         let clash = earlier.zip(job.overlap());
         if let Some((_, Overlap::Skip)) = clash {
             drop(runs);
             let problem = Problem::new(format!("{} is already running", job.name()));
-            self.record_skipped(job.name(), &job.trigger.text, Outcome::Skipped, "its previous run was still going");
-            return Err(Refusal::Skipped(problem.help("stop that run, or wait for it to end")));
+            self.record_skipped(
+                job.name(),
+                &job.trigger.text,
+                Outcome::Skipped,
+                "its previous run was still going",
+            );
+            return Err(Refusal::Skipped(
+                problem.help("stop that run, or wait for it to end"),
+            ));
         }
         runs.next_id += 1;
         let run = Run::new(runs.next_id, &job, &self.clock);
-        warnings.into_iter().for_each(|warning| run.push(Output::Problem(warning)));
+        warnings
+            .into_iter()
+            .for_each(|warning| run.push(Output::Problem(warning)));
         let Some((earlier, policy)) = clash else {
             runs.active.push(Arc::clone(&run));
             drop(runs);
@@ -193,9 +275,13 @@ impl Runner {
             return Ok(run);
         };
         if policy == Overlap::Restart {
-            earlier.cancel.cancel(Cancelled::Stopped("to start again".to_owned()));
+            earlier
+                .cancel
+                .cancel(Cancelled::Stopped("to start again".to_owned()));
         }
-        run.push(Output::Note { text: format!("waiting for the earlier run of {} to end", run.script) });
+        run.push(Output::Note {
+            text: format!("waiting for the earlier run of {} to end", run.script),
+        });
         runs.waiting.push((Arc::clone(&run), job));
         Ok(run)
     }
@@ -204,8 +290,10 @@ impl Runner {
     pub fn record_skipped(&self, script: &str, trigger: &str, outcome: Outcome, reason: &str) {
         let site = self.site();
         let started = site.time.zone.local(self.clock.now());
-        self.events
-            .publish(Event::RunEnded { id: None, record: Record::new(script, trigger, started, outcome, reason) });
+        self.events.publish(Event::RunEnded {
+            id: None,
+            record: Record::new(script, trigger, started, outcome, reason),
+        });
     }
 
     fn launch(self: &Arc<Self>, run: &Arc<Run>, job: Job) {
@@ -214,7 +302,10 @@ impl Runner {
             let executed = || execute(&own, job, runner.env(), &runner.events, &runner.file_writes);
             match catch_unwind(AssertUnwindSafe(executed)) {
                 Ok(report) => runner.retire(&own, report),
-                Err(_) => runner.abandon(&own, "wallscript had an internal error; see its log".to_owned()),
+                Err(_) => runner.abandon(
+                    &own,
+                    "wallscript had an internal error; see its log".to_owned(),
+                ),
             }
         };
         if let Err(error) = self.clock.spawn_with_stack("run", STACK_BYTES, work) {
@@ -226,8 +317,17 @@ impl Runner {
     fn abandon(self: &Arc<Self>, run: &Arc<Run>, reason: String) {
         end_reservations(&self.env().connections.desired, run);
         let started = self.site().time.zone.local(self.clock.now());
-        let record = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, &reason);
-        self.events.publish(Event::RunEnded { id: Some(run.id), record });
+        let record = Record::new(
+            &run.script,
+            &run.trigger.text,
+            started,
+            Outcome::Failed,
+            &reason,
+        );
+        self.events.publish(Event::RunEnded {
+            id: Some(run.id),
+            record,
+        });
         self.retire(run, RunReport::ended(Ending::Failed, reason));
     }
 
@@ -240,7 +340,8 @@ impl Runner {
             .iter()
             .position(|(waiting, _)| waiting.script == run.script)
             .map(|index| runs.waiting.remove(index));
-        runs.active.extend(next.iter().map(|(next, _)| Arc::clone(next)));
+        runs.active
+            .extend(next.iter().map(|(next, _)| Arc::clone(next)));
         drop(runs);
         run.end(report);
         if let Some((next, job)) = next {
@@ -254,7 +355,12 @@ impl Runner {
         let is_old = |(run, ended): &&(Arc<Run>, MonoTime)| {
             run.trigger.kind != TriggerKind::Manual || now.since(*ended) > TIME_TO_FOLLOW
         };
-        self.runs.lock().finished.iter().filter(is_old).for_each(|(run, _)| run.forget_most_output());
+        self.runs
+            .lock()
+            .finished
+            .iter()
+            .filter(is_old)
+            .for_each(|(run, _)| run.forget_most_output());
     }
 
     /// Running or waiting, oldest first.
@@ -264,7 +370,10 @@ impl Runner {
 
     pub fn find(&self, id: u64) -> Option<Arc<Run>> {
         let runs = self.runs.lock();
-        runs.unfinished().chain(runs.finished.iter().map(|(run, _)| run)).find(|run| run.id == id).cloned()
+        runs.unfinished()
+            .chain(runs.finished.iter().map(|(run, _)| run))
+            .find(|run| run.id == id)
+            .cloned()
     }
 
     /// A Ctrl-C ends a REPL's line, and not the REPL.
@@ -276,11 +385,22 @@ impl Runner {
     fn cancel(&self, run: &Run, how: &str) {
         let stopped = run.cancel.cancel(Cancelled::Stopped(how.to_owned()));
         let mut runs = self.runs.lock();
-        let Some(index) = runs.waiting.iter().position(|(waiting, _)| waiting.id == run.id) else { return };
+        let Some(index) = runs
+            .waiting
+            .iter()
+            .position(|(waiting, _)| waiting.id == run.id)
+        else {
+            return;
+        };
         let (run, job) = runs.waiting.remove(index);
         runs.keep_finished(&run, self.clock.mono());
         drop(runs);
-        self.record_skipped(job.name(), &job.trigger.text, Outcome::Stopped, &format!("{stopped}, before it began"));
+        self.record_skipped(
+            job.name(),
+            &job.trigger.text,
+            Outcome::Stopped,
+            &format!("{stopped}, before it began"),
+        );
         run.end(RunReport::ended(Ending::Stopped, stopped.to_string()));
     }
 
@@ -295,17 +415,32 @@ impl Runner {
 
 impl Runs {
     fn unfinished(&self) -> impl Iterator<Item = &Arc<Run>> {
-        self.active.iter().chain(self.waiting.iter().map(|(run, _)| run))
+        self.active
+            .iter()
+            .chain(self.waiting.iter().map(|(run, _)| run))
     }
 
     fn over_limit(&self, job: &Job) -> Option<Problem> {
-        let by_hand = || self.unfinished().filter(|run| run.trigger.kind == TriggerKind::Manual).count();
+        let by_hand = || {
+            self.unfinished()
+                .filter(|run| run.trigger.kind == TriggerKind::Manual)
+                .count()
+        };
         let message = if self.is_closed {
             "the service is stopping".to_owned()
         } else if job.trigger.kind == TriggerKind::Manual && by_hand() >= MOST_BY_HAND {
             format!("{MOST_BY_HAND} runs started by hand are already running or waiting")
-        } else if self.waiting.iter().filter(|(run, _)| run.script == job.name()).count() >= MOST_WAITING_PER_SCRIPT {
-            format!("{MOST_WAITING_PER_SCRIPT} runs of {} are already waiting", job.name())
+        } else if self
+            .waiting
+            .iter()
+            .filter(|(run, _)| run.script == job.name())
+            .count()
+            >= MOST_WAITING_PER_SCRIPT
+        {
+            format!(
+                "{MOST_WAITING_PER_SCRIPT} runs of {} are already waiting",
+                job.name()
+            )
         } else {
             return None;
         };

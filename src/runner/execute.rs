@@ -11,8 +11,8 @@ use crate::control::scan_links;
 use crate::desired::{Author, DesiredRegistry, Unsaved, Until};
 use crate::records::{Event, EventStream, Outcome, Record, Transcript};
 use crate::script::{
-    Answer, Ending, Host, Output, Question, RunEnv, RunReport, Session, TriggerKind, run_correction, run_program,
-    run_repl,
+    Answer, Ending, Host, Output, Question, RunEnv, RunReport, Session, TriggerKind,
+    run_correction, run_program, run_repl,
 };
 use crate::time::Cancelled;
 use crate::{failpoint, text};
@@ -27,8 +27,13 @@ pub fn execute(
     file_writes: &Arc<FileWrites>,
 ) -> RunReport {
     let clock = run.cancel.clock();
-    let (began, started) = (clock.mono(), env.connections.site.time.zone.local(clock.now()));
-    let late = job.due.map(|due| (clock.now() - due).to_std().unwrap_or_default());
+    let (began, started) = (
+        clock.mono(),
+        env.connections.site.time.zone.local(clock.now()),
+    );
+    let late = job
+        .due
+        .map(|due| (clock.now() - due).to_std().unwrap_or_default());
     run.begin(clock.now());
     let host = Arc::new(RunHost {
         run: Arc::clone(run),
@@ -40,16 +45,35 @@ pub fn execute(
     let desired = Arc::clone(&env.connections.desired);
     // Without a service, nothing else ends them.
     desired.end_expired_holds(clock.now());
-    let author = Author { script: run.script.clone(), run: run.id };
-    let mut session = Session::new(env, Arc::clone(&run.cancel), Arc::clone(&host) as _, job.trigger, author);
+    let author = Author {
+        script: run.script.clone(),
+        run: run.id,
+    };
+    let mut session = Session::new(
+        env,
+        Arc::clone(&run.cancel),
+        Arc::clone(&host) as _,
+        job.trigger,
+        author,
+    );
     (session.arguments, session.trace) = (job.options.arguments, job.options.trace);
     session.draws_picture = run.trigger.kind == TriggerKind::Manual;
     let session = Arc::new(session);
 
     let recorded = |work: &dyn Fn() -> RunReport| {
         let detail = "it never finished: wallscript was killed, or the power failed";
-        let unfinished = Record::new(&run.script, &run.trigger.text, started, Outcome::Failed, detail);
-        events.publish(Event::RunStarted { id: run.id, unfinished: unfinished.clone(), late });
+        let unfinished = Record::new(
+            &run.script,
+            &run.trigger.text,
+            started,
+            Outcome::Failed,
+            detail,
+        );
+        events.publish(Event::RunStarted {
+            id: run.id,
+            unfinished: unfinished.clone(),
+            late,
+        });
         failpoint::check("run");
         let report = work();
         end_reservations(&desired, run);
@@ -58,7 +82,10 @@ pub fn execute(
         }
         let transcript = std::mem::take(&mut *host.transcript.lock());
         let record = unfinished.completed(&report, transcript, clock.mono().since(began));
-        events.publish(Event::RunEnded { id: Some(run.id), record });
+        events.publish(Event::RunEnded {
+            id: Some(run.id),
+            record,
+        });
         report
     };
     match job.task {
@@ -66,7 +93,10 @@ pub fn execute(
         Task::Correction(display) => recorded(&|| run_correction(&session, &display)),
         Task::Repl => recorded(&|| run_repl(&session)),
         Task::Scan(ids) => match scan_links(&session.controller(None), &ids) {
-            Ok(scan) => RunReport { scan, ..RunReport::default() },
+            Ok(scan) => RunReport {
+                scan,
+                ..RunReport::default()
+            },
             Err(cancelled) => RunReport::ended(Ending::Stopped, cancelled.to_string()),
         },
     }
@@ -89,10 +119,15 @@ impl Host for RunHost {
     fn emit(&self, output: Output) {
         if self.transcript.lock().add(&output) {
             let output = match &output {
-                Output::Print { text } => Output::Print { text: text::shorten(text, LONGEST_LOGGED_LINE) },
+                Output::Print { text } => Output::Print {
+                    text: text::shorten(text, LONGEST_LOGGED_LINE),
+                },
                 other => other.clone(),
             };
-            self.events.publish(Event::RunOutput { script: self.run.script.clone(), output });
+            self.events.publish(Event::RunOutput {
+                script: self.run.script.clone(),
+                output,
+            });
         }
         self.run.push(output);
     }
@@ -102,6 +137,7 @@ impl Host for RunHost {
     }
 
     fn will_write(&self, path: &str, content: Option<&[u8]>) {
-        self.file_writes.note(path, content, &self.authors, self.run.cancel.clock().mono());
+        self.file_writes
+            .note(path, content, &self.authors, self.run.cancel.clock().mono());
     }
 }

@@ -23,23 +23,45 @@ struct FileWrite {
 }
 
 impl FileWrites {
-    pub(super) fn note(&self, path: &str, content: Option<&[u8]>, authors: &[String], at: MonoTime) {
+    pub(super) fn note(
+        &self,
+        path: &str,
+        content: Option<&[u8]>,
+        authors: &[String],
+        at: MonoTime,
+    ) {
         let mut writes = self.0.lock();
-        while writes.pop_front_if(|write| at.since(write.at) > REMEMBERED_FOR).is_some() {}
+        while writes
+            .pop_front_if(|write| at.since(write.at) > REMEMBERED_FOR)
+            .is_some()
+        {}
         let fingerprint = content.map(text::fingerprint);
         writes.pop_back_if(|last| {
-            (last.path.as_str(), last.fingerprint, &last.authors[..]) == (path, fingerprint, authors)
+            (last.path.as_str(), last.fingerprint, &last.authors[..])
+                == (path, fingerprint, authors)
         });
-        writes.push_back(FileWrite { path: path.to_owned(), fingerprint, authors: authors.to_vec(), at });
+        writes.push_back(FileWrite {
+            path: path.to_owned(),
+            fingerprint,
+            authors: authors.to_vec(),
+            at,
+        });
     }
 
     /// The scripts behind a file's new content, if scripts wrote it.
     pub fn authors_of(&self, path: &str, fingerprint: u64, now: MonoTime) -> Vec<String> {
         let is_match = |write: &&FileWrite| {
-            write.fingerprint.is_none_or(|written| written == fingerprint)
+            write
+                .fingerprint
+                .is_none_or(|written| written == fingerprint)
                 && text::same_name(&write.path, path)
                 && now.since(write.at) < REMEMBERED_FOR
         };
-        self.0.lock().iter().rfind(is_match).map(|write| write.authors.clone()).unwrap_or_default()
+        self.0
+            .lock()
+            .iter()
+            .rfind(is_match)
+            .map(|write| write.authors.clone())
+            .unwrap_or_default()
     }
 }

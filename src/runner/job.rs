@@ -66,11 +66,20 @@ pub enum RunSource {
 
 impl Job {
     pub fn triggered(program: &Arc<Program>, trigger: Trigger) -> Self {
-        Self { trigger, ..Self::by_hand(Task::Script(Arc::clone(program)), RunOptions::default()) }
+        Self {
+            trigger,
+            ..Self::by_hand(Task::Script(Arc::clone(program)), RunOptions::default())
+        }
     }
 
     pub fn by_hand(task: Task, options: RunOptions) -> Self {
-        Self { task, trigger: Trigger::by_hand(), options, caused_by: Vec::new(), due: None }
+        Self {
+            task,
+            trigger: Trigger::by_hand(),
+            options,
+            caused_by: Vec::new(),
+            due: None,
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -84,19 +93,34 @@ impl Job {
 
     /// `None` for work that has no file, and so no earlier run to overlap with.
     pub fn overlap(&self) -> Option<Overlap> {
-        let Task::Script(program) = &self.task else { return None };
-        let usual = if self.trigger.kind == TriggerKind::Schedule { Overlap::Skip } else { Overlap::Queue };
+        let Task::Script(program) = &self.task else {
+            return None;
+        };
+        let usual = if self.trigger.kind == TriggerKind::Schedule {
+            Overlap::Skip
+        } else {
+            Overlap::Queue
+        };
         is_script_name(program.name()).then(|| program.declared().overlap.unwrap_or(usual))
     }
 
     /// Whether one run would serve for both. A run that asks a person is never shared.
     pub fn is_same_as(&self, other: &Self) -> bool {
         let is_unattended = self.options.prompts == PromptMode::Nobody;
-        let is_same_change =
-            self.trigger.display.is_none() && self.trigger.booking.is_none() || self.trigger == other.trigger;
+        let is_same_change = self.trigger.display.is_none() && self.trigger.booking.is_none()
+            || self.trigger == other.trigger;
         is_unattended
             && is_same_change
-            && (self.name(), self.trigger.kind, &self.trigger.path, &self.options)
-                == (other.name(), other.trigger.kind, &other.trigger.path, &other.options)
+            && (
+                self.name(),
+                self.trigger.kind,
+                &self.trigger.path,
+                &self.options,
+            ) == (
+                other.name(),
+                other.trigger.kind,
+                &other.trigger.path,
+                &other.options,
+            )
     }
 }

@@ -72,7 +72,11 @@ pub struct RunStatus {
 
 impl Run {
     pub(super) fn new(id: u64, job: &Job, clock: &Clock) -> Arc<Self> {
-        let (script, trigger, prompts) = (job.name().to_owned(), job.trigger.clone(), job.options.prompts);
+        let (script, trigger, prompts) = (
+            job.name().to_owned(),
+            job.trigger.clone(),
+            job.options.prompts,
+        );
         Arc::new(Self {
             id,
             script,
@@ -86,7 +90,13 @@ impl Run {
     pub fn status(&self) -> RunStatus {
         let state = self.state.lock();
         let (script, trigger) = (self.script.clone(), self.trigger.text.clone());
-        RunStatus { id: self.id, script, trigger, started: state.started, asking: state.prompt.is_some() }
+        RunStatus {
+            id: self.id,
+            script,
+            trigger,
+            started: state.started,
+            asking: state.prompt.is_some(),
+        }
     }
 
     /// `None` while it goes on, in which case `follower` is woken by its next change.
@@ -140,7 +150,9 @@ impl Run {
     pub fn answer(&self, prompt: u64, text: Option<String>) -> bool {
         let was_open = self.change(|state| {
             let answered = state.prompt.take_if(|open| open.id == prompt);
-            answered.inspect(|_| state.answer = Some(text.map_or(Answer::Nobody, Answer::Typed))).is_some()
+            answered
+                .inspect(|_| state.answer = Some(text.map_or(Answer::Nobody, Answer::Typed)))
+                .is_some()
         });
         self.cancel.notifier().notify();
         was_open
@@ -150,7 +162,12 @@ impl Run {
         match self.prompts {
             PromptMode::Nobody => return Ok(Answer::Nobody),
             PromptMode::Yes => return Ok(Answer::Yes),
-            PromptMode::Person => self.change(|state| state.prompt = Some(Prompt { id: state.revision, question })),
+            PromptMode::Person => self.change(|state| {
+                state.prompt = Some(Prompt {
+                    id: state.revision,
+                    question,
+                })
+            }),
         }
         let answer = self.await_answer();
         self.change(|state| state.prompt = None);
@@ -164,10 +181,13 @@ impl Run {
             if let Some(answer) = state.answer.take() {
                 return Ok(answer);
             }
-            if state.last_visit.is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER) {
-                return Err(self
-                    .cancel
-                    .cancel(Cancelled::Stopped("because nobody was left to answer its question".to_owned())));
+            if state
+                .last_visit
+                .is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER)
+            {
+                return Err(self.cancel.cancel(Cancelled::Stopped(
+                    "because nobody was left to answer its question".to_owned(),
+                )));
             }
             drop(state);
             self.cancel.pause(Some(now + ABANDONED_AFTER / 10))?;
@@ -180,7 +200,10 @@ impl Run {
 
     pub(super) fn push(&self, output: Output) {
         self.change(|state| {
-            if matches!((state.events.back(), &output), (Some((_, Output::Progress { .. })), Output::Progress { .. })) {
+            if matches!(
+                (state.events.back(), &output),
+                (Some((_, Output::Progress { .. })), Output::Progress { .. })
+            ) {
                 state.events.pop_back();
             } else if state.events.len() >= MOST_EVENTS {
                 state.events.pop_front();
@@ -229,14 +252,28 @@ impl State {
     }
 
     fn update(&self, since: u64) -> Update {
-        let first = self.events.partition_point(|(revision, _)| *revision <= since);
-        let events =
-            self.events.range(first..).take(MOST_EVENTS_PER_UPDATE).map(|(_, output)| output.clone()).collect();
+        let first = self
+            .events
+            .partition_point(|(revision, _)| *revision <= since);
+        let events = self
+            .events
+            .range(first..)
+            .take(MOST_EVENTS_PER_UPDATE)
+            .map(|(_, output)| output.clone())
+            .collect();
         match self.events.get(first + MOST_EVENTS_PER_UPDATE) {
-            Some((next, _)) => Update { revision: next - 1, events, prompt: None, report: None },
-            None => {
-                Update { revision: self.revision, events, prompt: self.prompt.clone(), report: self.report.clone() }
-            }
+            Some((next, _)) => Update {
+                revision: next - 1,
+                events,
+                prompt: None,
+                report: None,
+            },
+            None => Update {
+                revision: self.revision,
+                events,
+                prompt: self.prompt.clone(),
+                report: self.report.clone(),
+            },
         }
     }
 }

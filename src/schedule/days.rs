@@ -56,8 +56,16 @@ impl Days {
             Self::Nth(nth, weekdays) => is_nth(date, *nth, *weekdays),
             Self::Dates(dates) => dates.contains(&date),
             Self::Yearly(first, last) => {
-                let (day, first, last) = ((date.month(), date.day()), first.of(date.year()), last.of(date.year()));
-                if first <= last { (first..=last).contains(&day) } else { day >= first || day <= last }
+                let (day, first, last) = (
+                    (date.month(), date.day()),
+                    first.of(date.year()),
+                    last.of(date.year()),
+                );
+                if first <= last {
+                    (first..=last).contains(&day)
+                } else {
+                    day >= first || day <= last
+                }
             }
             Self::Events(..) => self.event_on(date).is_some(),
             Self::Calendar(days) => days.contains(date),
@@ -93,7 +101,10 @@ impl Days {
             Self::Not(_) => Precision::Broad,
             _ => {
                 let matching = self.parts().iter().filter(|days| days.contains(date));
-                matching.map(|days| days.precision(date, in_calendars)).max().unwrap_or(Precision::Broad)
+                matching
+                    .map(|days| days.precision(date, in_calendars))
+                    .max()
+                    .unwrap_or(Precision::Broad)
             }
         }
     }
@@ -101,7 +112,9 @@ impl Days {
     /// An event that puts the date in the set.
     pub fn event_on(&self, date: NaiveDate) -> Option<Booking> {
         match self {
-            Self::Events(events, zone) => events.touching(&whole_day(date, zone)).into_iter().next(),
+            Self::Events(events, zone) => {
+                events.touching(&whole_day(date, zone)).into_iter().next()
+            }
             Self::Not(_) => None,
             _ => self.parts().iter().find_map(|days| days.event_on(date)),
         }
@@ -115,9 +128,10 @@ impl Days {
     /// The full dates at which it starts or stops. After the last, the pattern only repeats itself.
     pub fn named_dates(&self) -> Vec<NaiveDate> {
         match self {
-            Self::Dates(dates) => {
-                [*dates.start(), *dates.end()].into_iter().filter(|date| YEARS.contains(&date.year())).collect()
-            }
+            Self::Dates(dates) => [*dates.start(), *dates.end()]
+                .into_iter()
+                .filter(|date| YEARS.contains(&date.year()))
+                .collect(),
             _ => self.parts().iter().flat_map(Self::named_dates).collect(),
         }
     }
@@ -134,17 +148,26 @@ impl Days {
 
     /// How many calendars deep it goes.
     pub fn depth(&self) -> usize {
-        usize::from(matches!(self, Self::Calendar(_))) + self.parts().iter().map(Self::depth).max().unwrap_or(0)
+        usize::from(matches!(self, Self::Calendar(_)))
+            + self.parts().iter().map(Self::depth).max().unwrap_or(0)
     }
 }
 
 pub const YEARS: RangeInclusive<i32> = 1971..=2199;
 
 fn is_nth(date: NaiveDate, nth: i8, weekdays: WeekdaySet) -> bool {
-    let step = if nth < 0 { NaiveDate::succ_opt } else { NaiveDate::pred_opt };
-    let to_edge_of_month = std::iter::successors(Some(date), step).take_while(|day| day.month() == date.month());
+    let step = if nth < 0 {
+        NaiveDate::succ_opt
+    } else {
+        NaiveDate::pred_opt
+    };
+    let to_edge_of_month =
+        std::iter::successors(Some(date), step).take_while(|day| day.month() == date.month());
     weekdays.contains(date.weekday())
-        && to_edge_of_month.filter(|day| weekdays.contains(day.weekday())).count() == usize::from(nth.unsigned_abs())
+        && to_edge_of_month
+            .filter(|day| weekdays.contains(day.weekday()))
+            .count()
+            == usize::from(nth.unsigned_abs())
 }
 
 impl YearlyDay {
@@ -168,13 +191,18 @@ fn easter(year: i32) -> NaiveDate {
     let days = (19 * place_in_cycle + 15 + leap_days_dropped - moon_drift).rem_euclid(30);
     // The tables never put that moon after 18 April, nor on it twice in one cycle.
     let days = days - i32::from(days == 29 || days == 28 && place_in_cycle > 10);
-    let full_moon = NaiveDate::from_ymd_opt(year, 3, 21).unwrap_or_default() + TimeDelta::days(days.into());
+    let full_moon =
+        NaiveDate::from_ymd_opt(year, 3, 21).unwrap_or_default() + TimeDelta::days(days.into());
     full_moon + TimeDelta::days(7 - i64::from(full_moon.weekday().num_days_from_sunday()))
 }
 
 pub fn days_around(first: NaiveDate, last: NaiveDate) -> impl Iterator<Item = NaiveDate> {
     let last = last.succ_opt().unwrap_or(last);
-    first.pred_opt().unwrap_or(first).iter_days().take_while(move |date| *date <= last)
+    first
+        .pred_opt()
+        .unwrap_or(first)
+        .iter_days()
+        .take_while(move |date| *date <= last)
 }
 
 pub fn whole_day(date: NaiveDate, zone: &Zone) -> Range<Timestamp> {

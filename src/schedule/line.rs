@@ -36,8 +36,12 @@ impl Line {
     /// The date whose hours it replaces, if it does that for one date alone.
     pub fn own_date(&self) -> Option<NaiveDate> {
         let dates = self.on.named_dates();
-        let is_alone = |date: &NaiveDate| self.applies_on(*date) && dates.iter().all(|named| named == date);
-        dates.first().copied().filter(|date| self.is_exception && self.on.is_only_dates() && is_alone(date))
+        let is_alone =
+            |date: &NaiveDate| self.applies_on(*date) && dates.iter().all(|named| named == date);
+        dates
+            .first()
+            .copied()
+            .filter(|date| self.is_exception && self.on.is_only_dates() && is_alone(date))
     }
 
     pub(super) fn day_sets(&self) -> [&Days; 3] {
@@ -49,7 +53,11 @@ impl Line {
         self.is_exception.then(|| {
             let full_date = Some(self.on.precision(date, false))
                 .filter(|written| matches!(written, Precision::Date | Precision::DateRange));
-            (full_date, self.windows.is_empty(), self.on.precision(date, true))
+            (
+                full_date,
+                self.windows.is_empty(),
+                self.on.precision(date, true),
+            )
         })
     }
 }

@@ -16,8 +16,15 @@ const MOST_DAYS_TRIED: usize = 366;
 /// A warning for `lines[index]`.
 pub fn hidden_line(lines: &[Line], index: usize) -> Option<Problem> {
     let line = lines.get(index).filter(|line| !line.windows.is_empty())?;
-    let first = [&line.on, &line.within].into_iter().flat_map(Days::named_dates).min().unwrap_or(SOME_DATE);
-    let days = first.iter_days().take(MOST_DAYS_SEARCHED).filter(|date| line.applies_on(*date));
+    let first = [&line.on, &line.within]
+        .into_iter()
+        .flat_map(Days::named_dates)
+        .min()
+        .unwrap_or(SOME_DATE);
+    let days = first
+        .iter_days()
+        .take(MOST_DAYS_SEARCHED)
+        .filter(|date| line.applies_on(*date));
     let days: Vec<NaiveDate> = days.take(MOST_DAYS_TRIED).collect();
     if line.is_exception {
         always_closed(lines, line, &days).or_else(|| opens_a_closed_day(lines, line, &days))
@@ -28,24 +35,38 @@ pub fn hidden_line(lines: &[Line], index: usize) -> Option<Problem> {
 
 /// On most of its days, the usual hours run on past its end, or begin a little before it.
 fn only_adds<'a>(lines: &'a [Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
-    let is_seasonal = days.iter().map(Datelike::month).collect::<HashSet<_>>().len() < 12;
+    let is_seasonal = days
+        .iter()
+        .map(Datelike::month)
+        .collect::<HashSet<_>>()
+        .len()
+        < 12;
     let hidden_by = |date: NaiveDate| {
         let precision = line.on.precision(date, true);
         let hides = |other: &Window, own: &Window| {
             let is_inside = other.start <= own.start && own.end <= other.end && own != other;
             let ends_earlier = other.start < own.end && own.end < other.end;
             let starts_later = other.start < own.start && own.start < (other.start + other.end) / 2;
-            is_inside || (is_seasonal || precision > Precision::Broad) && (ends_earlier || starts_later)
+            is_inside
+                || (is_seasonal || precision > Precision::Broad) && (ends_earlier || starts_later)
         };
         let is_usual = |other: &&Line| {
-            !other.is_exception && other.applies_on(date) && other.on.precision(date, true) <= precision
+            !other.is_exception
+                && other.applies_on(date)
+                && other.on.precision(date, true) <= precision
         };
-        let covers =
-            |other: &&'a Line| line.windows.iter().all(|own| other.windows.iter().any(|other| hides(other, own)));
+        let covers = |other: &&'a Line| {
+            line.windows
+                .iter()
+                .all(|own| other.windows.iter().any(|other| hides(other, own)))
+        };
         lines.iter().filter(is_usual).find(covers)
     };
     let other = on_most(days, hidden_by)?;
-    let problem = Problem::new(format!("{:?} does not shorten the day, since {:?} applies too", line.text, other.text));
+    let problem = Problem::new(format!(
+        "{:?} does not shorten the day, since {:?} applies too",
+        line.text, other.text
+    ));
     Some(
         problem
             .hint(format!("to replace the usual hours, write \"{} instead\"", line.text))
@@ -55,8 +76,13 @@ fn only_adds<'a>(lines: &'a [Line], line: &Line, days: &[NaiveDate]) -> Option<P
 
 /// As with "holidays 10:00-16:00 instead" beside "mon closed".
 fn always_closed(lines: &[Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
-    let closed = on_most(days, |date| closing_line(lines, date).filter(|closed| closed.rank(date) > line.rank(date)))?;
-    let problem = Problem::new(format!("{:?} seldom or never counts, since {:?} wins", line.text, closed.text));
+    let closed = on_most(days, |date| {
+        closing_line(lines, date).filter(|closed| closed.rank(date) > line.rank(date))
+    })?;
+    let problem = Problem::new(format!(
+        "{:?} seldom or never counts, since {:?} wins",
+        line.text, closed.text
+    ));
     Some(
         problem
             .hint("to open on these days, add them to that line after `except`")
@@ -66,25 +92,41 @@ fn always_closed(lines: &[Line], line: &Line, days: &[NaiveDate]) -> Option<Prob
 
 /// As with "2027-12-20..2027-12-31 10:00-15:00 instead" beside "holidays closed".
 fn opens_a_closed_day(lines: &[Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
-    days.iter().copied().filter(|date| line.on.precision(*date, false) == Precision::DateRange).find_map(|date| {
-        let wins = lines.iter().all(|other| !other.applies_on(date) || other.rank(date) <= line.rank(date));
-        let closed =
-            closing_line(lines, date).filter(|closed| wins && closed.on.precision(date, true) > Precision::Broad)?;
-        let problem = Problem::new(format!("this opens on {date}, since dates with a year win over {:?}", closed.text));
-        Some(
-            problem
-                .hint(format!("to stay closed, add: except {date}"))
-                .help("to open then, give that date a line of its own too"),
-        )
-    })
+    days.iter()
+        .copied()
+        .filter(|date| line.on.precision(*date, false) == Precision::DateRange)
+        .find_map(|date| {
+            let wins = lines
+                .iter()
+                .all(|other| !other.applies_on(date) || other.rank(date) <= line.rank(date));
+            let closed = closing_line(lines, date)
+                .filter(|closed| wins && closed.on.precision(date, true) > Precision::Broad)?;
+            let problem = Problem::new(format!(
+                "this opens on {date}, since dates with a year win over {:?}",
+                closed.text
+            ));
+            Some(
+                problem
+                    .hint(format!("to stay closed, add: except {date}"))
+                    .help("to open then, give that date a line of its own too"),
+            )
+        })
 }
 
 fn closing_line(lines: &[Line], date: NaiveDate) -> Option<&Line> {
-    lines.iter().find(|line| line.windows.is_empty() && line.applies_on(date))
+    lines
+        .iter()
+        .find(|line| line.windows.is_empty() && line.applies_on(date))
 }
 
 /// The first line that is found, if one is on three days in five.
-fn on_most<'a>(days: &[NaiveDate], find: impl Fn(NaiveDate) -> Option<&'a Line>) -> Option<&'a Line> {
+fn on_most<'a>(
+    days: &[NaiveDate],
+    find: impl Fn(NaiveDate) -> Option<&'a Line>,
+) -> Option<&'a Line> {
     let found: Vec<&Line> = days.iter().copied().filter_map(find).collect();
-    found.first().copied().filter(|_| found.len() * 5 >= days.len() * 3)
+    found
+        .first()
+        .copied()
+        .filter(|_| found.len() * 5 >= days.len() * 3)
 }

@@ -22,7 +22,10 @@ pub struct Recurrence {
 
 impl Recurrence {
     pub(super) fn new(rule: Rule, zone: &Zone) -> Self {
-        Self { rule: Arc::new(rule), zone: zone.clone() }
+        Self {
+            rule: Arc::new(rule),
+            zone: zone.clone(),
+        }
     }
 
     pub fn edges(hours: &Hours, edge: Edge) -> Self {
@@ -39,18 +42,23 @@ impl Recurrence {
     }
 
     pub fn next_after(&self, after: Timestamp) -> Option<Timestamp> {
-        let farthest =
-            self.rule.last_named_day().map_or(after, |day| after.max(day.and_time(Default::default()).and_utc()));
+        let farthest = self.rule.last_named_day().map_or(after, |day| {
+            after.max(day.and_time(Default::default()).and_utc())
+        });
         self.first_between(after, farthest + HORIZON)
     }
 
     /// The first in `after < t <= until`.
     pub fn first_between(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
-        self.rule.next(after, until, &self.zone).filter(|next| *next <= until)
+        self.rule
+            .next(after, until, &self.zone)
+            .filter(|next| *next <= until)
     }
 
     pub fn between(&self, after: Timestamp, until: Timestamp) -> impl Iterator<Item = Timestamp> {
-        std::iter::successors(self.first_between(after, until), move |last| self.first_between(*last, until))
+        std::iter::successors(self.first_between(after, until), move |last| {
+            self.first_between(*last, until)
+        })
     }
 
     /// The last in `after < t <= until`.

@@ -55,7 +55,10 @@ impl Rule {
     }
 
     pub fn last_named_day(&self) -> Option<NaiveDate> {
-        self.day_sets().into_iter().flat_map(Days::named_dates).max()
+        self.day_sets()
+            .into_iter()
+            .flat_map(Days::named_dates)
+            .max()
     }
 
     pub fn has_events(&self) -> bool {
@@ -70,29 +73,51 @@ impl Rule {
         match self {
             Self::At { days, times } => fixed(after, zone, |local| {
                 let on = |date| times.iter().map(move |time| midnight(date) + *time);
-                days.around(local.date(), last_day).flat_map(on).find(|time| *time > local)
+                days.around(local.date(), last_day)
+                    .flat_map(on)
+                    .find(|time| *time > local)
             }),
-            Self::Every { days, interval, window } => repeating(after, zone, |local| {
+            Self::Every {
+                days,
+                interval,
+                window,
+            } => repeating(after, zone, |local| {
                 days.around(local.date(), last_day).find_map(|date| {
                     let start = midnight(date) + window.start;
-                    let ticks = (local - start).num_seconds().div_euclid(interval.num_seconds()) + 1;
+                    let ticks = (local - start)
+                        .num_seconds()
+                        .div_euclid(interval.num_seconds())
+                        + 1;
                     let tick = start + TimeDelta::seconds(ticks.max(0) * interval.num_seconds());
                     (tick <= midnight(date) + window.end).then_some(tick)
                 })
             }),
             Self::Cron(cron) => {
                 let next_local = |local| cron.find_next_occurrence(&local, false).ok();
-                if self.is_interval() { repeating(after, zone, next_local) } else { fixed(after, zone, next_local) }
+                if self.is_interval() {
+                    repeating(after, zone, next_local)
+                } else {
+                    fixed(after, zone, next_local)
+                }
             }
-            Self::Sun { days, event, offset, location } => {
+            Self::Sun {
+                days,
+                event,
+                offset,
+                location,
+            } => {
                 // The solar day is found by longitude, so its date may not be the site's.
                 let events = days_around((after - DAY).date_naive(), (until + DAY).date_naive())
                     .filter_map(|date| SolarDay::new(*location, date).event_time(*event));
                 let on_the_days = events.filter(|at| days.contains(zone.local(*at).date_naive()));
-                on_the_days.map(|at| (at + *offset).trunc_subsecs(0)).find(|at| *at > after)
+                on_the_days
+                    .map(|at| (at + *offset).trunc_subsecs(0))
+                    .find(|at| *at > after)
             }
             Self::Edge(hours, edge) => hours.next_edge(*edge, after, until),
-            Self::Bookings(hours, offset) => Some(hours.next_booking(after - *offset, until - *offset)? + *offset),
+            Self::Bookings(hours, offset) => {
+                Some(hours.next_booking(after - *offset, until - *offset)? + *offset)
+            }
         }
     }
 }
@@ -107,8 +132,12 @@ fn fixed(
     zone: &Zone,
     next_local: impl Fn(NaiveDateTime) -> Option<NaiveDateTime>,
 ) -> Option<Timestamp> {
-    let locals = std::iter::successors(next_local(zone.local(after).naive_local()), |local| next_local(*local));
-    locals.map(|local| zone.resolve(local)).find(|at| *at > after)
+    let locals = std::iter::successors(next_local(zone.local(after).naive_local()), |local| {
+        next_local(*local)
+    });
+    locals
+        .map(|local| zone.resolve(local))
+        .find(|at| *at > after)
 }
 
 /// A local time happens whenever the clock on the wall shows it: twice, once or never.

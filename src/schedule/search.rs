@@ -6,7 +6,11 @@ use crate::time::Timestamp;
 
 /// The last in `after < t <= until`, where `next` gives none past `until`. It starts near the end, since a clock can
 /// jump decades.
-pub fn last_in(after: Timestamp, until: Timestamp, next: impl Fn(Timestamp) -> Option<Timestamp>) -> Option<Timestamp> {
+pub fn last_in(
+    after: Timestamp,
+    until: Timestamp,
+    next: impl Fn(Timestamp) -> Option<Timestamp>,
+) -> Option<Timestamp> {
     let mut reach = TimeDelta::seconds(2);
     loop {
         let from = after.max(until - reach);

@@ -4,7 +4,8 @@
 #[cfg(target_os = "linux")]
 pub fn boot_id() -> String {
     // The boot time would not do here: it moves whenever the clock is set.
-    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").map_or_else(|_| unknown(), |id| id.trim().to_owned())
+    std::fs::read_to_string("/proc/sys/kernel/random/boot_id")
+        .map_or_else(|_| unknown(), |id| id.trim().to_owned())
 }
 
 /// The same until the computer next boots, or its clock is set. Minutes hide the jitter in the reading.

@@ -67,14 +67,34 @@ pub struct TriggerState {
 
 impl Firing {
     fn new(due: Timestamp, decision: Decision) -> Self {
-        Self { due, decision, booking: None }
+        Self {
+            due,
+            decision,
+            booking: None,
+        }
     }
 }
 
 impl TriggerState {
-    pub fn new(timed: Timed, catch_up: Duration, progress: Option<Progress>, now: Timestamp) -> Self {
-        let fresh = Progress { seen: now, fired: Vec::new(), distrusted: false, opened: None, was_open: false };
-        Self { next: next_look(&timed, now), timed, progress: progress.unwrap_or(fresh), catch_up }
+    pub fn new(
+        timed: Timed,
+        catch_up: Duration,
+        progress: Option<Progress>,
+        now: Timestamp,
+    ) -> Self {
+        let fresh = Progress {
+            seen: now,
+            fired: Vec::new(),
+            distrusted: false,
+            opened: None,
+            was_open: false,
+        };
+        Self {
+            next: next_look(&timed, now),
+            timed,
+            progress: progress.unwrap_or(fresh),
+            catch_up,
+        }
     }
 
     /// Returns the time that it had reached before.
@@ -93,46 +113,78 @@ impl TriggerState {
     pub fn advance(&mut self, now: Timestamp, change: ClockChange, boot: &str) -> Vec<Firing> {
         let seen = self.move_to(now);
         self.next = next_look(&self.timed, now);
-        let latest = (seen < now).then(|| self.timed.recurrence.last_between(seen, now)).flatten();
+        let latest = (seen < now)
+            .then(|| self.timed.recurrence.last_between(seen, now))
+            .flatten();
         let is_on_time = |due: Timestamp| change == ClockChange::Normal && now - due <= ON_TIME;
         if latest.is_some_and(is_on_time) && std::mem::take(&mut self.progress.distrusted) {
             self.progress.fired.clear();
         }
         // A time comes round again when the clock is set back a little.
         let is_new = |due: &Timestamp| !self.progress.fired.contains(due);
-        let late = || latest.filter(is_new).map(|due| Firing::new(due, self.decide_late(due, now, change)));
+        let late = || {
+            latest
+                .filter(is_new)
+                .map(|due| Firing::new(due, self.decide_late(due, now, change)))
+        };
         let firings: Vec<Firing> = match (&self.timed.timing, latest) {
             (_, None) if change == ClockChange::Normal => Vec::new(),
             (Timing::Booking(hours), _) => {
-                let decide = |due| if is_on_time(due) { Decision::OnTime } else { Decision::CatchUp };
+                let decide = |due| {
+                    if is_on_time(due) {
+                        Decision::OnTime
+                    } else {
+                        Decision::CatchUp
+                    }
+                };
                 let mut firings = self.bookings_under_way(hours, now);
                 firings.retain(|firing| firing.due > seen && is_new(&firing.due));
-                firings.iter_mut().for_each(|firing| firing.decision = decide(firing.due));
-                firings.extend(late().filter(|missed| firings.iter().all(|firing| firing.due != missed.due)));
+                firings
+                    .iter_mut()
+                    .for_each(|firing| firing.decision = decide(firing.due));
+                firings.extend(
+                    late().filter(|missed| firings.iter().all(|firing| firing.due != missed.due)),
+                );
                 firings
             }
-            (_, Some(due)) if is_on_time(due) => {
-                is_new(&due).then(|| Firing::new(due, Decision::OnTime)).into_iter().collect()
-            }
+            (_, Some(due)) if is_on_time(due) => is_new(&due)
+                .then(|| Firing::new(due, Decision::OnTime))
+                .into_iter()
+                .collect(),
             _ if self.timed.recurrence.is_every() => Vec::new(),
             (Timing::Edge(hours, Edge::Opening), _) if let Some(since) = hours.open_since(now) => {
-                let has_succeeded =
-                    self.progress.opened.as_ref().is_some_and(|(opening, then)| *opening == since && then == boot);
-                (!has_succeeded).then(|| Firing::new(since, Decision::CatchUp)).into_iter().collect()
+                let has_succeeded = self
+                    .progress
+                    .opened
+                    .as_ref()
+                    .is_some_and(|(opening, then)| *opening == since && then == boot);
+                (!has_succeeded)
+                    .then(|| Firing::new(since, Decision::CatchUp))
+                    .into_iter()
+                    .collect()
             }
             (Timing::Edge(_, Edge::Closing), _) if change == ClockChange::Startup => {
                 let has_closed = self.progress.was_open && !self.is_open(now);
-                late().or(has_closed.then(|| Firing::new(now, Decision::HoursChanged))).into_iter().collect()
+                late()
+                    .or(has_closed.then(|| Firing::new(now, Decision::HoursChanged)))
+                    .into_iter()
+                    .collect()
             }
             _ => late().into_iter().collect(),
         };
-        let runs = firings.iter().filter(|firing| !matches!(firing.decision, Decision::Missed(_)));
+        let runs = firings
+            .iter()
+            .filter(|firing| !matches!(firing.decision, Decision::Missed(_)));
         runs.for_each(|firing| self.note_fired(firing.due));
         firings
     }
 
     fn note_fired(&mut self, due: Timestamp) {
-        let kept = if self.timed.recurrence.is_interval() { 1 } else { MOST_FIRINGS_KEPT };
+        let kept = if self.timed.recurrence.is_interval() {
+            1
+        } else {
+            MOST_FIRINGS_KEPT
+        };
         let fired = &mut self.progress.fired;
         fired.retain(|fired| *fired != due && (due - *fired).abs() <= LARGEST_CORRECTION);
         fired.push(due);
@@ -145,20 +197,37 @@ impl TriggerState {
             (Timing::Edge(hours, edge), Timing::Edge(old_hours, _)) => {
                 // Both have the new shift, since saving another script can change that, and must run nothing.
                 let old_hours = old_hours.shifted(hours.shift());
-                self.progress.was_open = if old_hours.is_known() { old_hours.is_open(now) } else { old.is_open(now) };
+                self.progress.was_open = if old_hours.is_known() {
+                    old_hours.is_open(now)
+                } else {
+                    old.is_open(now)
+                };
                 let is_open = self.is_open(now);
                 if hours.is_known() {
                     // The opening is the same one, even if its start has moved.
-                    let opened = self.progress.opened.take().filter(|(since, _)| old.open_since(now) == Some(*since));
-                    self.progress.opened = opened.and_then(|(_, boot)| Some((hours.open_since(now)?, boot)));
+                    let opened = self
+                        .progress
+                        .opened
+                        .take()
+                        .filter(|(since, _)| old.open_since(now) == Some(*since));
+                    self.progress.opened =
+                        opened.and_then(|(_, boot)| Some((hours.open_since(now)?, boot)));
                 }
-                let is_due = is_open != self.progress.was_open && is_open == (*edge == Edge::Opening);
-                is_due.then(|| Firing::new(now, Decision::HoursChanged)).into_iter().collect()
+                let is_due =
+                    is_open != self.progress.was_open && is_open == (*edge == Edge::Opening);
+                is_due
+                    .then(|| Firing::new(now, Decision::HoursChanged))
+                    .into_iter()
+                    .collect()
             }
             (Timing::Booking(hours), Timing::Booking(old_hours)) => {
-                let known: Vec<Booking> =
-                    old.bookings_under_way(old_hours, now).into_iter().filter_map(|firing| firing.booking).collect();
-                let is_known = |booking: &Booking| known.iter().any(|known| known.is_same_event(booking));
+                let known: Vec<Booking> = old
+                    .bookings_under_way(old_hours, now)
+                    .into_iter()
+                    .filter_map(|firing| firing.booking)
+                    .collect();
+                let is_known =
+                    |booking: &Booking| known.iter().any(|known| known.is_same_event(booking));
                 let mut firings = self.bookings_under_way(hours, now);
                 firings.retain(|firing| !firing.booking.as_ref().is_some_and(is_known));
                 firings
@@ -168,25 +237,38 @@ impl TriggerState {
     }
 
     pub fn open_since(&self, at: Timestamp) -> Option<Timestamp> {
-        let Timing::Edge(hours, Edge::Opening) = &self.timed.timing else { return None };
+        let Timing::Edge(hours, Edge::Opening) = &self.timed.timing else {
+            return None;
+        };
         hours.open_since(at)
     }
 
     /// Those whose run has come due, and is still of use.
     fn bookings_under_way(&self, hours: &Hours, now: Timestamp) -> Vec<Firing> {
-        let (offset, catch_up) = (self.timed.offset, TimeDelta::from_std(self.catch_up).unwrap_or_default());
+        let (offset, catch_up) = (
+            self.timed.offset,
+            TimeDelta::from_std(self.catch_up).unwrap_or_default(),
+        );
         let around = now - offset.abs() - catch_up - ON_TIME..now - offset + TimeDelta::seconds(1);
         let firing = |booking: Booking| {
             let due = booking.start + offset;
-            let is_of_use =
-                now - due <= ON_TIME || if due < booking.end { now < booking.end } else { now - due <= catch_up };
+            let is_of_use = now - due <= ON_TIME
+                || if due < booking.end {
+                    now < booking.end
+                } else {
+                    now - due <= catch_up
+                };
             (due <= now && is_of_use).then_some(Firing {
                 due,
                 decision: Decision::HoursChanged,
                 booking: Some(booking),
             })
         };
-        hours.bookings(&around).into_iter().filter_map(firing).collect()
+        hours
+            .bookings(&around)
+            .into_iter()
+            .filter_map(firing)
+            .collect()
     }
 
     fn decide_late(&self, due: Timestamp, now: Timestamp, change: ClockChange) -> Decision {
@@ -205,12 +287,17 @@ impl TriggerState {
         };
         let cause = match change {
             ClockChange::Startup => "the service was not running",
-            ClockChange::Jump | ClockChange::Normal => "the clock jumped past it, or the computer was asleep",
+            ClockChange::Jump | ClockChange::Normal => {
+                "the clock jumped past it, or the computer was asleep"
+            }
         };
         Decision::Missed(format!("{cause}, and {why_not}"))
     }
 }
 
 fn next_look(timed: &Timed, now: Timestamp) -> Timestamp {
-    timed.recurrence.first_between(now, now + LOOK_AHEAD).unwrap_or(now + LOOK_AHEAD)
+    timed
+        .recurrence
+        .first_between(now, now + LOOK_AHEAD)
+        .unwrap_or(now + LOOK_AHEAD)
 }

@@ -61,13 +61,24 @@ impl Scheduler {
         boot: String,
     ) -> (Self, SchedulerWorker) {
         let clock = runner.clock.clone();
-        let saved = saved.unwrap_or_else(|| runner.env().state.load_or_default(FILE).unwrap_or_default());
-        for program in input.programs.iter().filter(|program| program.declared().on_start) {
-            let _ = runner.start(Job::triggered(program, Trigger::new(TriggerKind::Start, "on start")));
+        let saved =
+            saved.unwrap_or_else(|| runner.env().state.load_or_default(FILE).unwrap_or_default());
+        for program in input
+            .programs
+            .iter()
+            .filter(|program| program.declared().on_start)
+        {
+            let _ = runner.start(Job::triggered(
+                program,
+                Trigger::new(TriggerKind::Start, "on start"),
+            ));
         }
         let (alive, stopped) = oneshot::channel();
-        let shared =
-            Arc::new(Mutex::new(Shared { last_tick: clock.mono(), stopped: Some(stopped), ..Shared::default() }));
+        let shared = Arc::new(Mutex::new(Shared {
+            last_tick: clock.mono(),
+            stopped: Some(stopped),
+            ..Shared::default()
+        }));
         let notifier = clock.notifier();
         let worker = SchedulerWorker {
             runner: Arc::clone(runner),
@@ -81,7 +92,14 @@ impl Scheduler {
             last_look: None,
             _alive: alive,
         };
-        (Self { clock, notifier, shared }, worker)
+        (
+            Self {
+                clock,
+                notifier,
+                shared,
+            },
+            worker,
+        )
     }
 
     /// How long ago it last looked at the clock. On the real clock, it does so every second.
@@ -153,7 +171,9 @@ impl SchedulerWorker {
         self.shared.lock().last_tick = mono;
         let change = match self.last_look {
             None => ClockChange::Startup,
-            Some((then, before, _)) if (now - (then + mono.since(before))).abs() > JUMP => ClockChange::Jump,
+            Some((then, before, _)) if (now - (then + mono.since(before))).abs() > JUMP => {
+                ClockChange::Jump
+            }
             Some((.., Some(wake_at))) if mono.since(wake_at) > OVERSLEPT => ClockChange::Jump,
             Some(_) => ClockChange::Normal,
         };
@@ -161,18 +181,31 @@ impl SchedulerWorker {
             self.runner.events.publish(Event::ClockJumped);
         }
         self.note_endings();
-        self.timetable.advance(now, change).into_iter().for_each(|due_run| self.act(due_run));
+        self.timetable
+            .advance(now, change)
+            .into_iter()
+            .for_each(|due_run| self.act(due_run));
         let input = self.shared.lock().input.take();
         if let Some(input) = input {
-            self.timetable.replace(&input.programs, input.site, now).into_iter().for_each(|due_run| self.act(due_run));
+            self.timetable
+                .replace(&input.programs, input.site, now)
+                .into_iter()
+                .for_each(|due_run| self.act(due_run));
         }
         self.start_catch_ups(mono);
         self.store(now);
 
-        let due = self.timetable.next_due().map(|due| mono + (due - now).to_std().unwrap_or_default());
+        let due = self
+            .timetable
+            .next_due()
+            .map(|due| mono + (due - now).to_std().unwrap_or_default());
         self.runner.pool.next_run.set(due);
         let check = (!clock.is_virtual()).then(|| mono + CHECK_INTERVAL);
-        let wake_at = due.into_iter().chain(check).chain(self.current_catch_up.as_ref().map(|(_, until)| *until)).min();
+        let wake_at = due
+            .into_iter()
+            .chain(check)
+            .chain(self.current_catch_up.as_ref().map(|(_, until)| *until))
+            .min();
         self.last_look = Some((now, mono, wake_at));
         ControlFlow::Continue(wake_at)
     }
@@ -182,25 +215,46 @@ impl SchedulerWorker {
             Decision::OnTime if due_run.timed.recurrence.is_interval() => _ = self.start(due_run),
             Decision::OnTime | Decision::HoursChanged => {
                 // It cannot wait for the catch-up runs, and they must not come after it.
-                std::mem::take(&mut self.catch_ups).into_iter().for_each(|earlier| _ = self.start_late(earlier));
+                std::mem::take(&mut self.catch_ups)
+                    .into_iter()
+                    .for_each(|earlier| _ = self.start_late(earlier));
                 self.start(due_run);
             }
             Decision::CatchUp => self.catch_ups.push_back(due_run),
             Decision::Missed(reason) => {
                 let site = self.runner.site();
                 let due = site.time.zone.local(due_run.due);
-                let detail = format!("it was due on {}, but {reason}", due.format("%a %Y-%m-%d at %H:%M:%S"));
-                let record = Record::new(due_run.program.name(), &due_run.timed.label(), due, Outcome::Missed, &detail);
-                self.runner.events.publish(Event::RunEnded { id: None, record });
+                let detail = format!(
+                    "it was due on {}, but {reason}",
+                    due.format("%a %Y-%m-%d at %H:%M:%S")
+                );
+                let record = Record::new(
+                    due_run.program.name(),
+                    &due_run.timed.label(),
+                    due,
+                    Outcome::Missed,
+                    &detail,
+                );
+                self.runner
+                    .events
+                    .publish(Event::RunEnded { id: None, record });
             }
         }
     }
 
     fn start_catch_ups(&mut self, mono: MonoTime) {
         loop {
-            self.current_catch_up.take_if(|(run, until)| run.ending(&self.waker).is_some() || mono >= *until);
-            let Some(due_run) = self.catch_ups.pop_front_if(|_| self.current_catch_up.is_none()) else { return };
-            self.current_catch_up = self.start_late(due_run).map(|run| (run, mono + LONGEST_CATCH_UP_WAIT));
+            self.current_catch_up
+                .take_if(|(run, until)| run.ending(&self.waker).is_some() || mono >= *until);
+            let Some(due_run) = self
+                .catch_ups
+                .pop_front_if(|_| self.current_catch_up.is_none())
+            else {
+                return;
+            };
+            self.current_catch_up = self
+                .start_late(due_run)
+                .map(|run| (run, mono + LONGEST_CATCH_UP_WAIT));
         }
     }
 
@@ -228,10 +282,25 @@ impl SchedulerWorker {
             Decision::OnTime | Decision::Missed(_) => "",
         };
         let text = due_run.timed.label_for(due_run.booking.as_ref()) + why_now;
-        let trigger = Trigger { booking: due_run.booking.clone(), ..Trigger::new(kind, text) };
+        let trigger = Trigger {
+            booking: due_run.booking.clone(),
+            ..Trigger::new(kind, text)
+        };
         let due = (due_run.decision == Decision::OnTime).then_some(due_run.due);
-        let run = self.runner.start(Job { due, ..Job::triggered(&due_run.program, trigger) }).ok()?;
-        if due_run.program.declared().timed.iter().any(|timed| matches!(timed.timing, Timing::Edge(..))) {
+        let run = self
+            .runner
+            .start(Job {
+                due,
+                ..Job::triggered(&due_run.program, trigger)
+            })
+            .ok()?;
+        if due_run
+            .program
+            .declared()
+            .timed
+            .iter()
+            .any(|timed| matches!(timed.timing, Timing::Edge(..)))
+        {
             self.watched.push((Arc::clone(&run), due_run));
             self.note_endings();
         }
@@ -252,10 +321,18 @@ impl SchedulerWorker {
     /// After the runs have started, so that a slow or full disk cannot make them late.
     fn store(&mut self, now: Timestamp) {
         // A closing that is cut off halfway would leave screens on all night, so it is stored as not yet run until it ends.
-        let closings = self.watched.iter().map(|(_, due_run)| due_run).filter(|due_run| due_run.is_at(Edge::Closing));
+        let closings = self
+            .watched
+            .iter()
+            .map(|(_, due_run)| due_run)
+            .filter(|due_run| due_run.is_at(Edge::Closing));
         if std::mem::take(&mut self.timetable.is_dirty)
-            && let Err(problem) =
-                self.runner.env().state.save(FILE, &self.timetable.saved(self.catch_ups.iter().chain(closings), now))
+            && let Err(problem) = self.runner.env().state.save(
+                FILE,
+                &self
+                    .timetable
+                    .saved(self.catch_ups.iter().chain(closings), now),
+            )
         {
             log::warn!("a restart may repeat or miss a run: {problem}");
         }

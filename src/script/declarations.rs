@@ -45,12 +45,23 @@ impl Default for Declarations {
 impl Declarations {
     /// Each trigger in words. None means that the script is run by hand.
     pub fn triggers(&self) -> Vec<String> {
-        let flags = [(self.on_start, "on start"), (self.on_save, "on save")].into_iter().filter(|(is_set, _)| *is_set);
-        let watches = self.watches.iter().map(|watch| format!("on change of {}", watch.glob()));
-        let displays =
-            self.displays.iter().map(|trigger| format!("when {} {}", trigger.target, trigger.change.words()));
+        let flags = [(self.on_start, "on start"), (self.on_save, "on save")]
+            .into_iter()
+            .filter(|(is_set, _)| *is_set);
+        let watches = self
+            .watches
+            .iter()
+            .map(|watch| format!("on change of {}", watch.glob()));
+        let displays = self
+            .displays
+            .iter()
+            .map(|trigger| format!("when {} {}", trigger.target, trigger.change.words()));
         let timed = self.timed.iter().map(Timed::label);
-        timed.chain(flags.map(|(_, words)| words.to_owned())).chain(watches).chain(displays).collect()
+        timed
+            .chain(flags.map(|(_, words)| words.to_owned()))
+            .chain(watches)
+            .chain(displays)
+            .collect()
     }
 }
 
@@ -63,7 +74,11 @@ pub enum Overlap {
 
 impl Overlap {
     pub(super) fn named(name: &str) -> Result<Self, Problem> {
-        let policies = [("skip", Self::Skip), ("queue", Self::Queue), ("restart", Self::Restart)];
+        let policies = [
+            ("skip", Self::Skip),
+            ("queue", Self::Queue),
+            ("restart", Self::Restart),
+        ];
         text::choose(name, policies, "a way to handle overlap")
     }
 }
@@ -89,9 +104,19 @@ pub enum DisplayChange {
 
 impl DisplayTrigger {
     /// It is an error if none of the displays can report that change.
-    pub fn new(target: String, displays: Vec<Arc<Display>>, change: DisplayChange) -> Result<Self, Problem> {
+    pub fn new(
+        target: String,
+        displays: Vec<Arc<Display>>,
+        change: DisplayChange,
+    ) -> Result<Self, Problem> {
         let needed = match change {
-            DisplayChange::Lost | DisplayChange::Back => return Ok(Self { target, displays, change }),
+            DisplayChange::Lost | DisplayChange::Back => {
+                return Ok(Self {
+                    target,
+                    displays,
+                    change,
+                });
+            }
             DisplayChange::On | DisplayChange::Off => catalog::POWER,
             DisplayChange::Input => catalog::INPUT,
             DisplayChange::SignalLost | DisplayChange::SignalBack => catalog::SIGNAL,
@@ -106,7 +131,11 @@ impl DisplayTrigger {
                 first.with_profile()
             ))
             .help(r#""lost" and "back" work on every display"#)),
-            None => Ok(Self { target, displays, change }),
+            None => Ok(Self {
+                target,
+                displays,
+                change,
+            }),
         }
     }
 }
@@ -145,7 +174,10 @@ impl DisplayChange {
 }
 
 pub fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {
-    let glob = GlobBuilder::new(&Sandbox::plain_path(pattern)?).case_insensitive(true).literal_separator(true).build();
+    let glob = GlobBuilder::new(&Sandbox::plain_path(pattern)?)
+        .case_insensitive(true)
+        .literal_separator(true)
+        .build();
     let invalid = |reason: String| {
         Problem::new(format!("{pattern:?} is not a file pattern: {reason}"))
             .help(r#"write "levels.csv" or "data/*.csv""#)
@@ -154,5 +186,7 @@ pub fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {
     if pattern.len() > 200 {
         return Err(invalid("it is too long".to_owned()));
     }
-    Ok(glob.map_err(|error| invalid(error.kind().to_string()))?.compile_matcher())
+    Ok(glob
+        .map_err(|error| invalid(error.kind().to_string()))?
+        .compile_matcher())
 }

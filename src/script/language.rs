@@ -9,7 +9,8 @@ use super::limits::apply_limits;
 
 pub const CONSTANTS: [(&str, bool); 2] = [("on", true), ("off", false)];
 
-pub static STANDARD: LazyLock<Arc<Module>> = LazyLock::new(|| StandardPackage::new().as_shared_module());
+pub static STANDARD: LazyLock<Arc<Module>> =
+    LazyLock::new(|| StandardPackage::new().as_shared_module());
 
 /// Enough to compile with.
 pub fn bare_engine() -> Engine {
@@ -31,8 +32,12 @@ pub fn standard_functions() -> &'static [(String, usize)] {
     static FUNCTIONS: LazyLock<Vec<(String, usize)>> = LazyLock::new(|| {
         let mut engine = Engine::new_raw();
         engine.register_global_module(Arc::clone(&STANDARD));
-        let signature =
-            |function: rhai::FuncInfo| Some((function.metadata.name.to_string(), function.metadata.num_params));
+        let signature = |function: rhai::FuncInfo| {
+            Some((
+                function.metadata.name.to_string(),
+                function.metadata.num_params,
+            ))
+        };
         let mut functions = engine.collect_fn_metadata(None, signature, true);
         functions.sort_unstable();
         functions.dedup();

@@ -21,13 +21,17 @@ pub const MOST_BUSY_STEPS: u64 = 100_000_000;
 pub const LONGEST_BUSY: std::time::Duration = std::time::Duration::from_mins(2);
 
 pub fn endless_loop(limit: &str) -> Problem {
-    Problem::new(format!("the script is in an endless loop, and has reached the limit on {limit} without a pause"))
-        .help("make the loop end, or put wait(\"1s\") in it")
+    Problem::new(format!(
+        "the script is in an endless loop, and has reached the limit on {limit} without a pause"
+    ))
+    .help("make the loop end, or put wait(\"1s\") in it")
 }
 
 pub fn too_deep() -> Problem {
-    Problem::new(format!("a value is nested deeper than the limit of {DEEPEST_VALUE} levels"))
-        .help("look for a loop that puts a value inside itself")
+    Problem::new(format!(
+        "a value is nested deeper than the limit of {DEEPEST_VALUE} levels"
+    ))
+    .help("look for a loop that puts a value inside itself")
 }
 
 pub fn apply_limits(engine: &mut Engine) {

@@ -24,11 +24,17 @@ pub struct Unit {
 
 impl Unit {
     pub fn at(&self, problem: Problem, call: Position, argument: Option<usize>) -> Diagnostic {
-        Diagnostic { place: Some(self.place(call, argument)), ..problem.into() }
+        Diagnostic {
+            place: Some(self.place(call, argument)),
+            ..problem.into()
+        }
     }
 
     pub fn place(&self, call: Position, argument: Option<usize>) -> Place {
-        Place::new(&self.source, tokens::argument_of(&self.source.text, call, argument))
+        Place::new(
+            &self.source,
+            tokens::argument_of(&self.source.text, call, argument),
+        )
     }
 }
 
@@ -54,16 +60,24 @@ impl Program {
 
     /// The script first, then its modules.
     pub fn sources(&self) -> impl Iterator<Item = &Arc<Source>> {
-        std::iter::once(&self.main).chain(&self.modules).map(|unit| &unit.source)
+        std::iter::once(&self.main)
+            .chain(&self.modules)
+            .map(|unit| &unit.source)
     }
 
     pub(super) fn module(&self, path: &str) -> Option<&Unit> {
-        self.modules.iter().find(|unit| text::same_name(&unit.source.name, path))
+        self.modules
+            .iter()
+            .find(|unit| text::same_name(&unit.source.name, path))
     }
 }
 
 pub fn offsets_of(programs: &[Arc<Program>]) -> Offsets {
-    Offsets::of(programs.iter().flat_map(|program| &program.declared().timed))
+    Offsets::of(
+        programs
+            .iter()
+            .flat_map(|program| &program.declared().timed),
+    )
 }
 
 /// `"helpers"`, `"lib/helpers"` and `"lib/helpers.rhai"` are all `lib/helpers.rhai`.
@@ -74,7 +88,10 @@ pub fn module_path(written: &str) -> Result<String, Problem> {
         .split_once('/')
         .filter(|(folder, _)| text::same_name(folder, MODULES))
         .map_or(plain.as_str(), |(_, inner)| inner);
-    Ok(format!("{MODULES}/{inner}{}", if is_script_name(inner) { "" } else { ".rhai" }))
+    Ok(format!(
+        "{MODULES}/{inner}{}",
+        if is_script_name(inner) { "" } else { ".rhai" }
+    ))
 }
 
 /// What reading a script reveals about it.
@@ -118,11 +135,17 @@ pub mod line_and_column {
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
     pub fn serialize<S: Serializer>(at: &Position, serializer: S) -> Result<S::Ok, S::Error> {
-        [at.line(), at.position()].map(|number| number.unwrap_or(0) as u16).serialize(serializer)
+        [at.line(), at.position()]
+            .map(|number| number.unwrap_or(0) as u16)
+            .serialize(serializer)
     }
 
     pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Position, D::Error> {
         let [line, column] = Deserialize::deserialize(deserializer)?;
-        Ok(if line == 0 { Position::NONE } else { Position::new(line, column) })
+        Ok(if line == 0 {
+            Position::NONE
+        } else {
+            Position::new(line, column)
+        })
     }
 }

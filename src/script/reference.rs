@@ -24,12 +24,20 @@ pub fn help(site: &Site) -> Vec<FunctionHelp> {
     let help = |group, function: &Function| FunctionHelp {
         name: function.name.clone(),
         group,
-        forms: function.forms.iter().map(|form| form.iter().map(|param| param.name()).collect()).collect(),
+        forms: function
+            .forms
+            .iter()
+            .map(|form| form.iter().map(|param| param.name()).collect())
+            .collect(),
         about: function.about.clone(),
         example: function.example.clone(),
     };
     let library = Library::of(site);
-    library.groups().into_iter().flat_map(|(group, all)| all.into_iter().map(move |it| help(group, it))).collect()
+    library
+        .groups()
+        .into_iter()
+        .flat_map(|(group, all)| all.into_iter().map(move |it| help(group, it)))
+        .collect()
 }
 
 pub fn names(site: &Site) -> Vec<String> {
@@ -45,11 +53,31 @@ pub fn names(site: &Site) -> Vec<String> {
 pub fn overview(site: &Site) -> String {
     let library = whole_library(site);
     let section = |(group, functions): (&str, Vec<&Function>)| {
-        let first_sentence = |about: &str| about.split_inclusive(". ").next().unwrap_or_default().trim_end().to_owned();
-        let row = |function: &&Function| vec![format!("  {}", function.usage()[0]), first_sentence(&function.about)];
-        format!("{group}\n{}\n", text::table(&functions.iter().map(row).collect::<Vec<_>>()))
+        let first_sentence = |about: &str| {
+            about
+                .split_inclusive(". ")
+                .next()
+                .unwrap_or_default()
+                .trim_end()
+                .to_owned()
+        };
+        let row = |function: &&Function| {
+            vec![
+                format!("  {}", function.usage()[0]),
+                first_sentence(&function.about),
+            ]
+        };
+        format!(
+            "{group}\n{}\n",
+            text::table(&functions.iter().map(row).collect::<Vec<_>>())
+        )
     };
-    library.groups().into_iter().map(section).collect::<Vec<_>>().join("\n")
+    library
+        .groups()
+        .into_iter()
+        .map(section)
+        .collect::<Vec<_>>()
+        .join("\n")
         + "\nFor values and an example: wallscript functions NAME"
 }
 
@@ -65,7 +93,12 @@ pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
         )
     })?;
     let mut profiles = built_in_profiles();
-    profiles.extend(site.profiles().into_iter().filter(|profile| built_in_profile(&profile.name).is_none()).cloned());
+    profiles.extend(
+        site.profiles()
+            .into_iter()
+            .filter(|profile| built_in_profile(&profile.name).is_none())
+            .cloned(),
+    );
     let rows: Vec<_> = values(function, &profiles)
         .into_iter()
         .map(|(profiles, values)| vec![format!("  {profiles}:"), values])
@@ -76,7 +109,11 @@ pub fn entry(site: &Site, name: &str) -> Result<String, Problem> {
         text::table(&rows),
         format!("    {}", function.example.replace('\n', "\n    ")),
     ];
-    Ok(parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n"))
+    Ok(parts
+        .into_iter()
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join("\n\n"))
 }
 
 pub fn markdown(site: &Site) -> String {
@@ -85,7 +122,11 @@ pub fn markdown(site: &Site) -> String {
     for (group, functions) in whole_library(site).groups() {
         let _ = write!(page, "\n## {group}\n");
         for function in functions {
-            let usage: Vec<String> = function.usage().iter().map(|usage| format!("`{usage}`")).collect();
+            let usage: Vec<String> = function
+                .usage()
+                .iter()
+                .map(|usage| format!("`{usage}`"))
+                .collect();
             let _ = write!(page, "\n### {}\n\n{}\n\n", usage.join(", "), function.about);
             let values: String = values(function, &profiles)
                 .iter()
@@ -108,11 +149,24 @@ pub fn definitions(site: &Site) -> String {
     for (name, value) in CONSTANTS {
         let _ = write!(file, "\n/// The same as `{value}`.\nconst {name}: bool;\n");
     }
-    for function in Library::of(site).groups().into_iter().flat_map(|(_, functions)| functions) {
+    for function in Library::of(site)
+        .groups()
+        .into_iter()
+        .flat_map(|(_, functions)| functions)
+    {
         let comment = format!("{}\n\n```rhai\n{}\n```", function.about, function.example);
-        let comment: String = comment.lines().map(|line| format!("/// {line}").trim_end().to_owned() + "\n").collect();
-        for (name, form) in function.names().flat_map(|name| function.forms.iter().map(move |form| (name, form))) {
-            let params: Vec<String> = form.iter().map(|param| format!("{}: ?", param.name())).collect();
+        let comment: String = comment
+            .lines()
+            .map(|line| format!("/// {line}").trim_end().to_owned() + "\n")
+            .collect();
+        for (name, form) in function
+            .names()
+            .flat_map(|name| function.forms.iter().map(move |form| (name, form)))
+        {
+            let params: Vec<String> = form
+                .iter()
+                .map(|param| format!("{}: ?", param.name()))
+                .collect();
             let _ = write!(file, "\n{comment}fn {name}({}) -> ?;\n", params.join(", "));
         }
     }
@@ -125,23 +179,35 @@ fn whole_library(site: &Site) -> Library {
 }
 
 fn built_in_profiles() -> Vec<std::sync::Arc<Profile>> {
-    BUILT_IN.iter().filter_map(|(name, _)| built_in_profile(name)).collect()
+    BUILT_IN
+        .iter()
+        .filter_map(|(name, _)| built_in_profile(name))
+        .collect()
 }
 
 /// Which profiles have the function, and what it takes on each. Profiles that agree share a row.
 fn values(function: &Function, profiles: &[std::sync::Arc<Profile>]) -> Vec<(String, String)> {
     let mut rows = indexmap::IndexMap::<String, Vec<&str>>::new();
     for profile in profiles {
-        let choices =
-            |name: &str| profile.setting(name).filter(|setting| setting.writable).map(|setting| setting.choices());
+        let choices = |name: &str| {
+            profile
+                .setting(name)
+                .filter(|setting| setting.writable)
+                .map(|setting| setting.choices())
+        };
         let kelvin = choices(catalog::KELVIN)
             .filter(|_| function.name == catalog::COLOR_TEMP)
             .map(|range| format!("; or {range}"));
         let values = match function.name.strip_prefix("read_") {
             Some(setting) => profile.readable(setting).map(|_| "can be read".to_owned()),
-            None => choices(&function.name).map(|choices| choices + kelvin.as_deref().unwrap_or_default()),
+            None => choices(&function.name)
+                .map(|choices| choices + kelvin.as_deref().unwrap_or_default()),
         };
-        values.into_iter().for_each(|values| rows.entry(values).or_default().push(&profile.name));
+        values
+            .into_iter()
+            .for_each(|values| rows.entry(values).or_default().push(&profile.name));
     }
-    rows.into_iter().map(|(values, profiles)| (profiles.join(", "), values)).collect()
+    rows.into_iter()
+        .map(|(values, profiles)| (profiles.join(", "), values))
+        .collect()
 }

@@ -45,7 +45,11 @@ pub struct RunReport {
 
 impl RunReport {
     pub fn ended(ending: Ending, cause: String) -> Self {
-        Self { ending, failures: vec![cause.into()], ..Self::default() }
+        Self {
+            ending,
+            failures: vec![cause.into()],
+            ..Self::default()
+        }
     }
 }
 
@@ -70,13 +74,20 @@ pub struct Reason {
 
 impl Reason {
     pub fn join(reasons: &[Self], separator: &str) -> String {
-        reasons.iter().map(|reason| reason.text.as_str()).collect::<Vec<_>>().join(separator)
+        reasons
+            .iter()
+            .map(|reason| reason.text.as_str())
+            .collect::<Vec<_>>()
+            .join(separator)
     }
 }
 
 impl From<String> for Reason {
     fn from(text: String) -> Self {
-        Self { text, faults: Vec::new() }
+        Self {
+            text,
+            faults: Vec::new(),
+        }
     }
 }
 

@@ -48,10 +48,15 @@ pub fn is_conflict_copy(name: &str) -> bool {
     let lower = name.to_lowercase();
     // OneDrive adds the computer's name, which Windows makes up of capitals and digits.
     let ends_in_computer = |kind: &str| {
-        let code = name.rsplit_once(kind).and_then(|(_, rest)| rest.strip_suffix(".rhai")).unwrap_or_default();
+        let code = name
+            .rsplit_once(kind)
+            .and_then(|(_, rest)| rest.strip_suffix(".rhai"))
+            .unwrap_or_default();
         code.len() >= 5
             && code.contains(char::is_numeric)
-            && code.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
+            && code
+                .chars()
+                .all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
     };
     MARKS.iter().any(|mark| lower.contains(mark))
         || ["-DESKTOP-", "-LAPTOP-"].into_iter().any(ends_in_computer)
@@ -59,23 +64,36 @@ pub fn is_conflict_copy(name: &str) -> bool {
 }
 
 fn has_ending(name: &str, ending: &str) -> bool {
-    name.to_lowercase().strip_suffix(ending).is_some_and(|stem| stem.ends_with('.'))
+    name.to_lowercase()
+        .strip_suffix(ending)
+        .is_some_and(|stem| stem.ends_with('.'))
 }
 
 impl Sandbox {
     pub fn new(root: &Path, state: &Path) -> Self {
         let files = Store::new(root).anchored_to(root);
-        Self { root: root.to_owned(), state: state.to_owned(), password_files: Vec::new(), files }
+        Self {
+            root: root.to_owned(),
+            state: state.to_owned(),
+            password_files: Vec::new(),
+            files,
+        }
     }
 
     /// The same folder, without the files that hold this site's passwords.
     pub fn for_site(&self, site: &Site) -> Self {
-        Self { password_files: site.password_files.clone(), ..self.clone() }
+        Self {
+            password_files: site.password_files.clone(),
+            ..self.clone()
+        }
     }
 
     /// The same folder, but what scripts write stays in memory.
     pub fn scratch(&self) -> Self {
-        Self { files: self.files.scratch(), ..self.clone() }
+        Self {
+            files: self.files.scratch(),
+            ..self.clone()
+        }
     }
 
     pub fn root(&self) -> &Path {
@@ -94,14 +112,19 @@ impl Sandbox {
     /// The path with `/` between its parts and no `.` or `..`, if its spelling alone keeps it in bounds.
     pub fn plain_path(path: &str) -> Result<String, Problem> {
         if path.len() > LONGEST_PATH {
-            let problem = Problem::new(format!("this path is longer than the limit of {LONGEST_PATH} bytes"));
+            let problem = Problem::new(format!(
+                "this path is longer than the limit of {LONGEST_PATH} bytes"
+            ));
             return Err(problem.help(r#"give a file's name, such as "levels.csv""#));
         }
         let mut parts = Vec::new();
         if path.starts_with(['/', '\\']) || path.contains([':', '\0']) {
             return Err(outside(path));
         }
-        for part in path.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")) {
+        for part in path
+            .split(['/', '\\'])
+            .filter(|part| !matches!(*part, "" | "."))
+        {
             match part {
                 ".." => _ = parts.pop().ok_or_else(|| outside(path))?,
                 _ => parts.push(part),
@@ -110,25 +133,39 @@ impl Sandbox {
         // Windows ignores dots and spaces at the end of a name.
         let is = |part: &str, name| text::same_name(part.trim_end_matches(['.', ' ']), name);
         match parts[..] {
-            [] => {
-                Err(Problem::new(format!("{path:?} names no file")).help(r#"give a file's name, such as "levels.csv""#))
+            [] => Err(Problem::new(format!("{path:?} names no file"))
+                .help(r#"give a file's name, such as "levels.csv""#)),
+            _ if parts
+                .iter()
+                .any(|part| is_site_file_or_copy(part) || is(part, STATE_FOLDER)) =>
+            {
+                Err(private(path))
             }
-            _ if parts.iter().any(|part| is_site_file_or_copy(part) || is(part, STATE_FOLDER)) => Err(private(path)),
             _ => Ok(parts.join("/")),
         }
     }
 
     /// As [`Sandbox::plain_path`], for a file that is to be written.
     pub fn plain_csv_path(path: &str) -> Result<String, Problem> {
-        Some(Self::plain_path(path)?).filter(|plain| has_ending(plain, "csv")).ok_or_else(|| not_csv(path))
+        Some(Self::plain_path(path)?)
+            .filter(|plain| has_ending(plain, "csv"))
+            .ok_or_else(|| not_csv(path))
     }
 
     /// Where the path really leads, if symbolic links keep it in bounds too.
     pub fn confine(&self, plain: &str) -> Result<PathBuf, Problem> {
         let root = resolved(&self.root).unwrap_or_else(|| self.root.clone());
-        let real = resolved(&root.join(plain)).filter(|real| real.starts_with(&root)).ok_or_else(|| outside(plain))?;
-        let mut secrets = self.password_files.iter().map(String::as_str).chain([SITE_FILE]);
-        if secrets.any(|name| resolved(&root.join(name)).is_some_and(|secret| secret == real)) || self.is_state(&real) {
+        let real = resolved(&root.join(plain))
+            .filter(|real| real.starts_with(&root))
+            .ok_or_else(|| outside(plain))?;
+        let mut secrets = self
+            .password_files
+            .iter()
+            .map(String::as_str)
+            .chain([SITE_FILE]);
+        if secrets.any(|name| resolved(&root.join(name)).is_some_and(|secret| secret == real))
+            || self.is_state(&real)
+        {
             Err(private(plain))
         } else {
             Ok(real)
@@ -138,11 +175,18 @@ impl Sandbox {
     /// A script may be a link to a file elsewhere, but an error would then quote a token or an address.
     pub fn refuse_link_to_secrets(&self, path: &Path, name: &str) -> Result<(), Problem> {
         let is_secret = |real: PathBuf| {
-            self.is_state(&real) || real.file_name().is_some_and(|name| is_site_file_or_copy(&name.to_string_lossy()))
+            self.is_state(&real)
+                || real
+                    .file_name()
+                    .is_some_and(|name| is_site_file_or_copy(&name.to_string_lossy()))
         };
-        let problem =
-            Problem::new(format!("{name} is a link to one of wallscript's own files")).help("remove the link");
-        if path.is_symlink() && resolved(path).is_some_and(is_secret) { Err(problem) } else { Ok(()) }
+        let problem = Problem::new(format!("{name} is a link to one of wallscript's own files"))
+            .help("remove the link");
+        if path.is_symlink() && resolved(path).is_some_and(is_secret) {
+            Err(problem)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn read_data(&self, path: &str) -> Result<Vec<u8>, Problem> {
@@ -165,10 +209,18 @@ impl Sandbox {
     /// As [`Sandbox::writable_csv`], or for a report's page, whose content scripts do not choose.
     pub fn output(&self, path: &str) -> Result<(&Store, String), Problem> {
         let plain = Self::plain_path(path)?;
-        let is_report =
-            has_ending(&plain, "html") && plain.to_lowercase().split_once('/').is_some_and(|(top, _)| top == REPORTS);
-        let (ending, plain) = (if is_report { "html" } else { "csv" }, self.as_on_disk(&plain));
-        if !has_ending(&plain, ending) || !has_ending(&self.confine(&plain)?.to_string_lossy(), ending) {
+        let is_report = has_ending(&plain, "html")
+            && plain
+                .to_lowercase()
+                .split_once('/')
+                .is_some_and(|(top, _)| top == REPORTS);
+        let (ending, plain) = (
+            if is_report { "html" } else { "csv" },
+            self.as_on_disk(&plain),
+        );
+        if !has_ending(&plain, ending)
+            || !has_ending(&self.confine(&plain)?.to_string_lossy(), ending)
+        {
             return Err(not_csv(&plain));
         }
         Ok((&self.files, plain))
@@ -177,7 +229,10 @@ impl Sandbox {
     pub fn read_module(&self, plain: &str) -> Result<Arc<Source>, Problem> {
         let path = self.as_on_disk(plain);
         self.confine(&path)?;
-        Ok(Source::new(plain, self.files.read_text(&path, LARGEST_SCRIPT)?))
+        Ok(Source::new(
+            plain,
+            self.files.read_text(&path, LARGEST_SCRIPT)?,
+        ))
     }
 
     /// A site written on Windows keeps working where letter case counts.
@@ -187,9 +242,16 @@ impl Sandbox {
         }
         let mut found: Vec<String> = Vec::new();
         for part in plain.split('/') {
-            let entries = fs::read_dir(self.root.join(found.join("/"))).into_iter().flatten().flatten();
+            let entries = fs::read_dir(self.root.join(found.join("/")))
+                .into_iter()
+                .flatten()
+                .flatten();
             let mut names = entries.filter_map(|entry| entry.file_name().into_string().ok());
-            found.push(names.find(|name| text::same_name(name, part)).unwrap_or_else(|| part.to_owned()));
+            found.push(
+                names
+                    .find(|name| text::same_name(name, part))
+                    .unwrap_or_else(|| part.to_owned()),
+            );
         }
         found.join("/")
     }
@@ -198,12 +260,15 @@ impl Sandbox {
 /// A backup such as `wallscript.toml~` or `wallscript - Copy.toml` holds the same secrets.
 fn is_site_file_or_copy(name: &str) -> bool {
     let name = name.to_lowercase();
-    name.split_once("wallscript").is_some_and(|(_, rest)| rest.contains(".toml"))
+    name.split_once("wallscript")
+        .is_some_and(|(_, rest)| rest.contains(".toml"))
 }
 
 /// Follows symbolic links, in a path whose last parts need not exist. A dangling link leads nowhere.
 fn resolved(path: &Path) -> Option<PathBuf> {
-    let existing = path.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok())?;
+    let existing = path
+        .ancestors()
+        .find(|ancestor| ancestor.symlink_metadata().is_ok())?;
     let mut real = existing.canonicalize().ok()?;
     real.extend(path.strip_prefix(existing).ok()?);
     Some(real)
@@ -215,10 +280,13 @@ fn outside(path: &str) -> Problem {
 }
 
 fn private(path: &str) -> Problem {
-    Problem::new(format!("{path:?} is wallscript's own, and closed to scripts"))
-        .help("keep data in a file of its own, or use remember() and recall()")
+    Problem::new(format!(
+        "{path:?} is wallscript's own, and closed to scripts"
+    ))
+    .help("keep data in a file of its own, or use remember() and recall()")
 }
 
 fn not_csv(path: &str) -> Problem {
-    Problem::new(format!("{path:?} is not a .csv file")).help("scripts write only files whose names end in .csv")
+    Problem::new(format!("{path:?} is not a .csv file"))
+        .help("scripts write only files whose names end in .csv")
 }

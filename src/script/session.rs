@@ -94,18 +94,41 @@ pub(super) struct Thrown {
 }
 
 impl Session {
-    pub fn new(env: RunEnv, cancel: Arc<CancelToken>, host: Arc<dyn Host>, trigger: Trigger, author: Author) -> Self {
+    pub fn new(
+        env: RunEnv,
+        cancel: Arc<CancelToken>,
+        host: Arc<dyn Host>,
+        trigger: Trigger,
+        author: Author,
+    ) -> Self {
         let queue = Controller::new(&env.connections, &cancel, author);
-        let changes =
-            env.simulation.as_ref().map(|simulation| Arc::new(Changes::new(simulation, &env.connections.site)));
+        let changes = env
+            .simulation
+            .as_ref()
+            .map(|simulation| Arc::new(Changes::new(simulation, &env.connections.site)));
         let (arguments, state) = Default::default();
-        Self { env, cancel, host, trigger, arguments, trace: false, draws_picture: false, changes, queue, state }
+        Self {
+            env,
+            cancel,
+            host,
+            trigger,
+            arguments,
+            trace: false,
+            draws_picture: false,
+            changes,
+            queue,
+            state,
+        }
     }
 
     /// Frames are traced only if they have a `place` in the script.
     pub fn controller(&self, place: Option<String>) -> Controller {
-        let observer =
-            RunObserver { host: Arc::clone(&self.host), changes: self.changes.clone(), place, trace: self.trace };
+        let observer = RunObserver {
+            host: Arc::clone(&self.host),
+            changes: self.changes.clone(),
+            place,
+            trace: self.trace,
+        };
         self.queue.observed_by(observer)
     }
 
@@ -118,7 +141,12 @@ impl Session {
     }
 
     pub(super) fn print(&self, text: &str) -> Result<(), Cancelled> {
-        self.output(text, Output::Print { text: text.to_owned() })
+        self.output(
+            text,
+            Output::Print {
+                text: text.to_owned(),
+            },
+        )
     }
 
     /// Passes on what the script has to say, up to the limit.
@@ -149,9 +177,22 @@ impl Session {
     }
 
     /// Points at the call, or at one of its arguments.
-    pub(super) fn place(&self, problem: Problem, site: &CallSite, argument: Option<usize>) -> Diagnostic {
-        match self.state().sources.get(&site.file).filter(|_| !site.position.is_none()) {
-            Some(source) => problem.at(source, tokens::argument_of(&source.text, site.position, argument)),
+    pub(super) fn place(
+        &self,
+        problem: Problem,
+        site: &CallSite,
+        argument: Option<usize>,
+    ) -> Diagnostic {
+        match self
+            .state()
+            .sources
+            .get(&site.file)
+            .filter(|_| !site.position.is_none())
+        {
+            Some(source) => problem.at(
+                source,
+                tokens::argument_of(&source.text, site.position, argument),
+            ),
             None => problem.into(),
         }
     }
@@ -159,12 +200,15 @@ impl Session {
     /// Whether every display confirmed. One that did not fails the run, unless it was excused or held.
     pub(super) fn report_failures(&self, failures: Vec<Failure>, site: &CallSite) -> bool {
         let is_confirmed = failures.iter().all(|failure| failure.is_excused);
-        let (excused, unconfirmed): (Vec<_>, Vec<_>) = failures.into_iter().partition(|failure| failure.is_excused);
-        let (withheld, failed): (Vec<_>, Vec<_>) = unconfirmed.into_iter().partition(Failure::is_withheld);
-        let warnings = excused
-            .iter()
-            .map(Failure::problem)
-            .chain(Failure::problems(&withheld).into_iter().map(|(problem, _)| problem));
+        let (excused, unconfirmed): (Vec<_>, Vec<_>) =
+            failures.into_iter().partition(|failure| failure.is_excused);
+        let (withheld, failed): (Vec<_>, Vec<_>) =
+            unconfirmed.into_iter().partition(Failure::is_withheld);
+        let warnings = excused.iter().map(Failure::problem).chain(
+            Failure::problems(&withheld)
+                .into_iter()
+                .map(|(problem, _)| problem),
+        );
         warnings.for_each(|problem| self.report(&self.place(problem, site, None).warning()));
         for (problem, faults) in Failure::problems(&failed) {
             self.report_faults(&self.place(problem, site, None), faults);
@@ -173,8 +217,16 @@ impl Session {
     }
 
     /// Shows, with a simulated run's other changes, something that is not a setting.
-    pub(super) fn note_change(&self, display: &Arc<Display>, name: &str, before: Value, after: Value) {
-        self.changes.iter().for_each(|changes| changes.note(display, name, before.clone(), after.clone()));
+    pub(super) fn note_change(
+        &self,
+        display: &Arc<Display>,
+        name: &str,
+        before: Value,
+        after: Value,
+    ) {
+        self.changes
+            .iter()
+            .for_each(|changes| changes.note(display, name, before.clone(), after.clone()));
     }
 
     /// An error fails the run, though the run goes on. Each problem is shown once, wherever else it recurs.
@@ -185,9 +237,17 @@ impl Session {
     /// As [`Session::report`], where displays were the cause.
     pub(super) fn report_faults(&self, diagnostic: &Diagnostic, faults: Vec<FaultId>) {
         let mut state = self.state();
-        let has_room = state.shown.len() < MOST_PROBLEMS_SHOWN || diagnostic.is_error() && state.failures.is_empty();
-        if has_room && state.shown.insert((diagnostic.is_error(), diagnostic.problem.message.clone())) {
-            state.failures.extend(diagnostic.is_error().then(|| Reason { text: diagnostic.summary(), faults }));
+        let has_room = state.shown.len() < MOST_PROBLEMS_SHOWN
+            || diagnostic.is_error() && state.failures.is_empty();
+        if has_room
+            && state
+                .shown
+                .insert((diagnostic.is_error(), diagnostic.problem.message.clone()))
+        {
+            state.failures.extend(diagnostic.is_error().then(|| Reason {
+                text: diagnostic.summary(),
+                faults,
+            }));
             drop(state);
             self.host.emit(Output::Problem(Finding::from(diagnostic)));
         }
@@ -209,7 +269,12 @@ impl RunState {
     pub fn clear_failures(&mut self) {
         self.shown.clear();
         self.failures.clear();
-        (self.output_lines, self.output_bytes, self.notices, self.bytes_appended) = (0, 0, 0, 0);
+        (
+            self.output_lines,
+            self.output_bytes,
+            self.notices,
+            self.bytes_appended,
+        ) = (0, 0, 0, 0);
     }
 }
 
@@ -223,20 +288,32 @@ struct RunObserver {
 
 impl Observer for RunObserver {
     fn tap(&self) -> Option<Tap> {
-        let place = self.place.as_ref().filter(|_| self.trace || log::log_enabled!(log::Level::Debug))?.clone();
+        let place = self
+            .place
+            .as_ref()
+            .filter(|_| self.trace || log::log_enabled!(log::Level::Debug))?
+            .clone();
         let (host, trace) = (Arc::clone(&self.host), self.trace);
         Some(Arc::new(move |traffic| {
             let text = format!("{place}  {traffic}");
-            if trace { host.emit(Output::Trace { text }) } else { log::debug!("{text}") }
+            if trace {
+                host.emit(Output::Trace { text })
+            } else {
+                log::debug!("{text}")
+            }
         }))
     }
 
     fn before_write(&self, display: &Arc<Display>, setting: &str) {
-        self.changes.iter().for_each(|changes| changes.before_write(display, setting));
+        self.changes
+            .iter()
+            .for_each(|changes| changes.before_write(display, setting));
     }
 
     fn after_write(&self, display: &Arc<Display>, setting: &str, value: Value) {
-        self.changes.iter().for_each(|changes| changes.after_write(display, setting, &value));
+        self.changes
+            .iter()
+            .for_each(|changes| changes.after_write(display, setting, &value));
     }
 
     fn note(&self, text: String) {
@@ -244,6 +321,10 @@ impl Observer for RunObserver {
     }
 
     fn progress(&self, label: &str, done: usize, total: usize) {
-        self.host.emit(Output::Progress { label: label.to_owned(), done, total });
+        self.host.emit(Output::Progress {
+            label: label.to_owned(),
+            done,
+            total,
+        });
     }
 }

@@ -27,23 +27,44 @@ pub enum Timing {
 
 impl Timed {
     pub fn schedule(text: String, recurrence: Recurrence) -> Self {
-        Self { text, offset: TimeDelta::zero(), timing: Timing::Schedule, recurrence }
+        Self {
+            text,
+            offset: TimeDelta::zero(),
+            timing: Timing::Schedule,
+            recurrence,
+        }
     }
 
     pub fn edge(text: String, hours: &Hours, edge: Edge, offset: TimeDelta) -> Self {
         let hours = hours.shifted(Offsets::default().shift(&text, edge, offset));
-        Self { text, offset, recurrence: Recurrence::edges(&hours, edge), timing: Timing::Edge(hours, edge) }
+        Self {
+            text,
+            offset,
+            recurrence: Recurrence::edges(&hours, edge),
+            timing: Timing::Edge(hours, edge),
+        }
     }
 
     pub fn booking(text: String, hours: Hours, offset: TimeDelta) -> Self {
-        Self { text, offset, recurrence: Recurrence::bookings(&hours, offset), timing: Timing::Booking(hours) }
+        Self {
+            text,
+            offset,
+            recurrence: Recurrence::bookings(&hours, offset),
+            timing: Timing::Booking(hours),
+        }
     }
 
     /// The same trigger, allowing for the offsets that other scripts have on its hours.
     pub fn among(&self, offsets: &Offsets) -> Self {
-        let Timing::Edge(hours, edge) = &self.timing else { return self.clone() };
+        let Timing::Edge(hours, edge) = &self.timing else {
+            return self.clone();
+        };
         let hours = hours.shifted(offsets.shift(&self.text, *edge, self.offset));
-        Self { recurrence: Recurrence::edges(&hours, *edge), timing: Timing::Edge(hours, *edge), ..self.clone() }
+        Self {
+            recurrence: Recurrence::edges(&hours, *edge),
+            timing: Timing::Edge(hours, *edge),
+            ..self.clone()
+        }
     }
 
     /// Stored timetables are keyed by this.
@@ -61,12 +82,19 @@ impl Timed {
             _ if seconds.is_multiple_of(60) => text::count(seconds / 60, "minute"),
             _ => text::count(seconds, "second"),
         };
-        let side = if self.offset < TimeDelta::zero() { "before" } else { "after" };
+        let side = if self.offset < TimeDelta::zero() {
+            "before"
+        } else {
+            "after"
+        };
         format!("{length} {side} {what} of {}", self.text)
     }
 
     pub fn label_for(&self, booking: Option<&Booking>) -> String {
-        match booking.map(|booking| booking.details.heading()).filter(|title| !title.is_empty()) {
+        match booking
+            .map(|booking| booking.details.heading())
+            .filter(|title| !title.is_empty())
+        {
             Some(title) => format!("{}: {title}", self.label()),
             None => self.label(),
         }
@@ -80,9 +108,17 @@ pub struct Offsets(HashMap<(String, Edge), (TimeDelta, TimeDelta)>);
 impl Offsets {
     pub fn of<'a>(triggers: impl IntoIterator<Item = &'a Timed>) -> Self {
         let mut offsets = HashMap::new();
-        for Timed { text, offset, timing, .. } in triggers {
+        for Timed {
+            text,
+            offset,
+            timing,
+            ..
+        } in triggers
+        {
             if let Timing::Edge(_, edge) = timing {
-                let (earliest, latest) = offsets.entry((key(text), *edge)).or_insert((*offset, *offset));
+                let (earliest, latest) = offsets
+                    .entry((key(text), *edge))
+                    .or_insert((*offset, *offset));
                 (*earliest, *latest) = (*offset.min(earliest), *offset.max(latest));
             }
         }
@@ -106,12 +142,20 @@ impl Offsets {
             }
             Edge::Closing => {
                 let (earliest, _) = of(Edge::Opening);
-                Shift { opening: earliest, closing: offset, ignored_break: none.max(offset - earliest) }
+                Shift {
+                    opening: earliest,
+                    closing: offset,
+                    ignored_break: none.max(offset - earliest),
+                }
             }
         }
     }
 }
 
 fn key(hours: &str) -> String {
-    hours.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    hours
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
 }

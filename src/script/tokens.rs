@@ -40,15 +40,24 @@ fn first_token(text: &str) -> Option<(Token, usize)> {
         '"' => (Token::Text, quoted(text, |c| c == '"')),
         '`' => (Token::Text, template(text)),
         '\'' => match quoted(text, |c| c == '\'') {
-            length if after.starts_with('\\') || text[..length].chars().count() == 3 => (Token::Text, length),
+            length if after.starts_with('\\') || text[..length].chars().count() == 3 => {
+                (Token::Text, length)
+            }
             length => (Token::SingleQuotedText, length),
         },
         '#' if after.starts_with('{') => (Token::Symbol('#'), 1),
-        '#' => raw_text(text).map_or_else(|| (Token::HashComment, line()), |length| (Token::Text, length)),
-        _ if CURLY_QUOTES.contains(&first) => {
-            (Token::CurlyText, quoted(text, |c| c == '"' || CURLY_QUOTES.contains(&c)))
-        }
-        _ if is_in_word(first) => (Token::Word, text.find(|c| !is_in_word(c)).unwrap_or(text.len())),
+        '#' => raw_text(text).map_or_else(
+            || (Token::HashComment, line()),
+            |length| (Token::Text, length),
+        ),
+        _ if CURLY_QUOTES.contains(&first) => (
+            Token::CurlyText,
+            quoted(text, |c| c == '"' || CURLY_QUOTES.contains(&c)),
+        ),
+        _ if is_in_word(first) => (
+            Token::Word,
+            text.find(|c| !is_in_word(c)).unwrap_or(text.len()),
+        ),
         _ => (Token::Symbol(first), first.len_utf8()),
     })
 }
@@ -102,28 +111,41 @@ fn raw_text(text: &str) -> Option<usize> {
     let body = text.trim_start_matches('#').strip_prefix('"')?;
     let opening = text.len() - body.len();
     let closing = format!("\"{}", &text[..opening - 1]);
-    Some(body.find(&closing).map_or(text.len(), |at| opening + at + closing.len()))
+    Some(
+        body.find(&closing)
+            .map_or(text.len(), |at| opening + at + closing.len()),
+    )
 }
 
 /// Rhai counts lines and characters; a diagnostic counts bytes.
 pub fn offset(text: &str, position: Position) -> usize {
-    let lines_before = text.split_inclusive('\n').take(position.line().unwrap_or(1).saturating_sub(1));
+    let lines_before = text
+        .split_inclusive('\n')
+        .take(position.line().unwrap_or(1).saturating_sub(1));
     let start: usize = lines_before.map(str::len).sum();
     let line = text[start..].split('\n').next().unwrap_or_default();
     let column = position.position().unwrap_or(1).saturating_sub(1);
-    start + line.char_indices().nth(column).map_or(line.len(), |(at, _)| at)
+    start
+        + line
+            .char_indices()
+            .nth(column)
+            .map_or(line.len(), |(at, _)| at)
 }
 
 pub fn token_at(text: &str, position: Position) -> Range<usize> {
     let start = offset(text, position);
-    tokens(text, start).next().map_or(start..start, |(_, span)| span)
+    tokens(text, start)
+        .next()
+        .map_or(start..start, |(_, span)| span)
 }
 
 /// One argument of the call whose name is at `call`. For `None`, or the `x` of `x.f()`, the name.
 pub fn argument_of(text: &str, call: Position, index: Option<usize>) -> Range<usize> {
     let name = token_at(text, call);
     let is_method = text[..name.start].trim_end().ends_with('.');
-    let Some(wanted) = index.and_then(|index| index.checked_sub(is_method.into())) else { return name };
+    let Some(wanted) = index.and_then(|index| index.checked_sub(is_method.into())) else {
+        return name;
+    };
     let (mut depth, mut index, mut found) = (0, 0, None::<Range<usize>>);
     for (token, span) in tokens(text, name.end).filter(|(token, _)| *token != Token::Comment) {
         let is_inside = depth > 0;
@@ -147,21 +169,29 @@ pub fn argument_of(text: &str, call: Position, index: Option<usize>) -> Range<us
 
 /// Whether a block or an array is still open, so that a REPL should wait for more.
 pub fn is_unfinished(text: &str) -> bool {
-    let count =
-        |symbols: [char; 2]| tokens(text, 0).filter(|(token, _)| symbols.map(Token::Symbol).contains(token)).count();
+    let count = |symbols: [char; 2]| {
+        tokens(text, 0)
+            .filter(|(token, _)| symbols.map(Token::Symbol).contains(token))
+            .count()
+    };
     count(['{', '[']) > count(['}', ']'])
 }
 
 /// The variables that the text makes, wherever it does so.
 pub fn declared_names(text: &str) -> Vec<&str> {
     let words: Vec<&str> = tokens(text, 0).map(|(_, span)| &text[span]).collect();
-    words.windows(2).filter(|pair| ["let", "const", "for"].contains(&pair[0])).map(|pair| pair[1]).collect()
+    words
+        .windows(2)
+        .filter(|pair| ["let", "const", "for"].contains(&pair[0]))
+        .map(|pair| pair[1])
+        .collect()
 }
 
 /// A call, from its name to its closing bracket.
 pub fn call_at(text: &str, name: Position) -> &str {
     let (start, mut depth) = (offset(text, name), 0);
-    let mut brackets = tokens(text, start).filter(|(token, _)| matches!(token, Token::Symbol('(' | ')')));
+    let mut brackets =
+        tokens(text, start).filter(|(token, _)| matches!(token, Token::Symbol('(' | ')')));
     let last = brackets.find(|(token, _)| {
         depth += if *token == Token::Symbol('(') { 1 } else { -1 };
         depth == 0

@@ -27,7 +27,13 @@ pub enum TriggerKind {
 
 impl Trigger {
     pub fn new(kind: TriggerKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into(), path: None, display: None, booking: None }
+        Self {
+            kind,
+            text: text.into(),
+            path: None,
+            display: None,
+            booking: None,
+        }
     }
 
     pub fn by_hand() -> Self {

@@ -19,8 +19,13 @@ pub fn set_displays(
     target: &str,
     settings: &Map<String, Value>,
 ) -> Result<Arc<Run>, Refusal> {
-    let (connections, invalid) = (runner.env().connections, |problem: Problem| Refusal::Invalid(problem.into()));
-    let displays = connections.site.resolve_each(&Target::Name(target.to_owned())).map_err(invalid)?;
+    let (connections, invalid) = (runner.env().connections, |problem: Problem| {
+        Refusal::Invalid(problem.into())
+    });
+    let displays = connections
+        .site
+        .resolve_each(&Target::Name(target.to_owned()))
+        .map_err(invalid)?;
     let text = script(target, settings, &displays).map_err(invalid)?;
     for display in &displays {
         if let Some(holder) = connections.desired.holder(display) {
@@ -31,13 +36,26 @@ pub fn set_displays(
     }
     runner.request_by(
         trigger,
-        RunRequest { source: RunSource::Script { name: name.to_owned(), text }, options: RunOptions::default() },
+        RunRequest {
+            source: RunSource::Script {
+                name: name.to_owned(),
+                text,
+            },
+            options: RunOptions::default(),
+        },
     )
 }
 
 /// A display must be on for the rest, so power-on comes first and power-off last.
-fn script(target: &str, settings: &Map<String, Value>, displays: &[Arc<Display>]) -> Result<String, Problem> {
-    let writable = displays.iter().flat_map(|display| display.profile.settings()).filter(|setting| setting.writable);
+fn script(
+    target: &str,
+    settings: &Map<String, Value>,
+    displays: &[Arc<Display>],
+) -> Result<String, Problem> {
+    let writable = displays
+        .iter()
+        .flat_map(|display| display.profile.settings())
+        .filter(|setting| setting.writable);
     let names: indexmap::IndexSet<&str> = writable.map(|setting| setting.function_name()).collect();
     let mut calls = Vec::new();
     for (name, value) in settings {
@@ -51,18 +69,34 @@ fn script(target: &str, settings: &Map<String, Value>, displays: &[Arc<Display>]
             catalog::INPUT => 1,
             _ => 2,
         };
-        calls.push((place, format!("{name}({}, {});\n", Value::from(target), literal(value, name)?)));
+        calls.push((
+            place,
+            format!(
+                "{name}({}, {});\n",
+                Value::from(target),
+                literal(value, name)?
+            ),
+        ));
     }
     calls.sort_by_key(|(place, _)| *place);
-    let problem =
-        Problem::new("no setting is given").help(r#"send an object such as {"power": true, "input": "hdmi2"}"#);
-    if calls.is_empty() { Err(problem) } else { Ok(calls.into_iter().map(|(_, call)| call).collect()) }
+    let problem = Problem::new("no setting is given")
+        .help(r#"send an object such as {"power": true, "input": "hdmi2"}"#);
+    if calls.is_empty() {
+        Err(problem)
+    } else {
+        Ok(calls.into_iter().map(|(_, call)| call).collect())
+    }
 }
 
 fn is_off(value: &Value, displays: &[Arc<Display>]) -> bool {
-    let power = displays.iter().find_map(|display| display.profile.setting(catalog::POWER));
+    let power = displays
+        .iter()
+        .find_map(|display| display.profile.setting(catalog::POWER));
     let value = serde_json::from_value(value.clone()).ok();
-    power.zip(value).and_then(|(power, value)| power.as_read(&value)) == Some(protocol::Value::Switch(false))
+    power
+        .zip(value)
+        .and_then(|(power, value)| power.as_read(&value))
+        == Some(protocol::Value::Switch(false))
 }
 
 /// Rhai writes these as JSON does, and fills nothing in between double quotes.

@@ -6,7 +6,9 @@ use super::edits::Origin;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::scheduler::{Planned, next_runs};
-use crate::script::{Compiled, LARGEST_SCRIPT, Sandbox, is_script_name, offsets_of, power_conflicts};
+use crate::script::{
+    Compiled, LARGEST_SCRIPT, Sandbox, is_script_name, offsets_of, power_conflicts,
+};
 use crate::store::{Store, unwritable};
 use crate::text;
 use crate::workspace::{Version, Versions};
@@ -54,20 +56,46 @@ impl Editor<'_> {
             return Err(NO_SCRIPT);
         }
         let bytes = text::read_bytes(&path, name, LARGEST_SCRIPT).map_err(EditError::Failed)?;
-        Ok((text::decode(&bytes, name).map_err(EditError::Failed)?, version(&bytes)))
+        Ok((
+            text::decode(&bytes, name).map_err(EditError::Failed)?,
+            version(&bytes),
+        ))
     }
 
     /// Everything that `check` would say of this text under this name.
     pub fn check(&self, name: &str, text: &str) -> Review {
         let (site, now) = (self.0.runner.site(), self.0.runner.clock.now());
-        let Compiled { program, mut diagnostics } = self.0.runner.compile(name, text);
-        let others = self.0.loaded().programs().into_iter().filter(|other| !text::same_name(other.name(), name));
+        let Compiled {
+            program,
+            mut diagnostics,
+        } = self.0.runner.compile(name, text);
+        let others = self
+            .0
+            .loaded()
+            .programs()
+            .into_iter()
+            .filter(|other| !text::same_name(other.name(), name));
         let together: Vec<_> = program.iter().cloned().chain(others).collect();
-        diagnostics.0.extend(power_conflicts(&together, &site, now, |script| script == name));
-        let coming = |program| next_runs(program, &offsets_of(&together), &site.time.zone, now, RUNS_SHOWN);
+        diagnostics
+            .0
+            .extend(power_conflicts(&together, &site, now, |script| {
+                script == name
+            }));
+        let coming = |program| {
+            next_runs(
+                program,
+                &offsets_of(&together),
+                &site.time.zone,
+                now,
+                RUNS_SHOWN,
+            )
+        };
         Review {
             diagnostics,
-            triggers: program.iter().flat_map(|program| program.declared().triggers()).collect(),
+            triggers: program
+                .iter()
+                .flat_map(|program| program.declared().triggers())
+                .collect(),
             next_runs: program.as_deref().map(coming).unwrap_or_default(),
         }
     }
@@ -82,7 +110,10 @@ impl Editor<'_> {
         let name = self.file_name(name)?;
         let mut diagnostics = self.check(&name, text).diagnostics;
         if text.trim().is_empty() {
-            diagnostics.push(Problem::new("the script is empty").help("to retire it, put // before its triggers"));
+            diagnostics.push(
+                Problem::new("the script is empty")
+                    .help("to retire it, put // before its triggers"),
+            );
         }
         let _guard = SAVING.lock();
         self.require(&name, precondition)?;
@@ -103,24 +134,34 @@ impl Editor<'_> {
         if self.0.dir.root.join(&name).exists() {
             self.0.reloader.reload_now(&[&name], Origin::Folder);
         }
-        Some(self.0.versions(&name)).filter(|versions| !versions.is_empty()).ok_or(NO_SCRIPT)
+        Some(self.0.versions(&name))
+            .filter(|versions| !versions.is_empty())
+            .ok_or(NO_SCRIPT)
     }
 
     /// The names of those that can be brought back.
     pub fn deleted(&self) -> Vec<String> {
-        Versions(self.0.dir.common_state()).others_than(self.0.loaded().scripts.keys().map(String::as_str))
+        Versions(self.0.dir.common_state())
+            .others_than(self.0.loaded().scripts.keys().map(String::as_str))
     }
 
     pub fn delete(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
         let (name, _guard) = (self.file_name(name)?, SAVING.lock());
         let (text, _) = self.read(&name)?;
         self.require(&name, precondition)?;
-        if !text.trim().is_empty() && !self.versions(&name).is_ok_and(|versions| versions[0].text == text) {
-            let problem = Problem::new(format!("{name} is not deleted, since no copy of it could be kept"));
+        if !text.trim().is_empty()
+            && !self
+                .versions(&name)
+                .is_ok_and(|versions| versions[0].text == text)
+        {
+            let problem = Problem::new(format!(
+                "{name} is not deleted, since no copy of it could be kept"
+            ));
             return Err(EditError::Failed(problem.help("check for free disk space")));
         }
         let path = self.0.dir.root.join(&name);
-        std::fs::remove_file(&path).map_err(|error| EditError::Failed(unwritable(&path, &error)))?;
+        std::fs::remove_file(&path)
+            .map_err(|error| EditError::Failed(unwritable(&path, &error)))?;
         self.0.reloader.reload_now(&[&name], Origin::Page);
         Ok(())
     }
@@ -136,23 +177,34 @@ impl Editor<'_> {
             ));
         }
         // A run and a hold go by their script's name.
-        let is_holding = self.0.displays().iter().any(|display| display.held_by.as_ref() == Some(&old));
+        let is_holding = self
+            .0
+            .displays()
+            .iter()
+            .any(|display| display.held_by.as_ref() == Some(&old));
         if is_holding || runner.runs().iter().any(|run| run.script == old) {
             let problem = Problem::new(format!("{old} is running, or holds a display"));
-            return Err(EditError::Conflict(problem.help("rename it once that is over")));
+            return Err(EditError::Conflict(
+                problem.help("rename it once that is over"),
+            ));
         }
         std::fs::rename(root.join(&old), root.join(new))
             .map_err(|error| EditError::Failed(unwritable(root, &error)))?;
-        self.0.reloader.reload_now(&[&old, new], Origin::Rename { old: old.clone(), new: new.to_owned() });
+        self.0.reloader.reload_now(
+            &[&old, new],
+            Origin::Rename {
+                old: old.clone(),
+                new: new.to_owned(),
+            },
+        );
         Ok(())
     }
 
     fn require(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
         let path = self.0.dir.root.join(name);
         let holds = match precondition {
-            Precondition::Is(versions) => {
-                text::read_bytes(&path, name, LARGEST_SCRIPT).is_ok_and(|bytes| versions.contains(&version(&bytes)))
-            }
+            Precondition::Is(versions) => text::read_bytes(&path, name, LARGEST_SCRIPT)
+                .is_ok_and(|bytes| versions.contains(&version(&bytes))),
             Precondition::Anything => true,
             Precondition::Exists => path.exists(),
             Precondition::Absent => !path.exists(),
@@ -165,13 +217,20 @@ impl Editor<'_> {
         let is_plain = Sandbox::plain_path(name).is_ok_and(|plain| plain == name)
             && !name.contains(|c: char| c.is_control() || "/<>\"|?*".contains(c));
         if !is_plain || !is_script_name(name) || name.len() > 200 {
-            let problem = Problem::new(format!("{:?} is not a script's name", text::shorten(name, 80)));
-            return Err(EditError::BadName(
-                problem.help("use a plain file name that ends in .rhai, such as morning-on.rhai"),
+            let problem = Problem::new(format!(
+                "{:?} is not a script's name",
+                text::shorten(name, 80)
             ));
+            return Err(EditError::BadName(problem.help(
+                "use a plain file name that ends in .rhai, such as morning-on.rhai",
+            )));
         }
         let name = self.0.name_on_disk(name).unwrap_or_else(|| name.to_owned());
-        self.0.dir.sandbox().confine(&name).map_err(EditError::BadName)?;
+        self.0
+            .dir
+            .sandbox()
+            .confine(&name)
+            .map_err(EditError::BadName)?;
         Ok(name)
     }
 }

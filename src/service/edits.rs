@@ -28,11 +28,19 @@ impl Edits<'_> {
         let after = self.loaded.version_of(name);
         let [old_text, new_text] =
             [&before, &after].map(|version| version.as_ref().map(|version| version.text.as_str()));
-        let is_known = || self.versions.of(name).next().is_some_and(|newest| Some(&*newest.text) == new_text);
+        let is_known = || {
+            self.versions
+                .of(name)
+                .next()
+                .is_some_and(|newest| Some(&*newest.text) == new_text)
+        };
         if old_text == new_text || *self.origin == Origin::WhileStopped && is_known() {
             return None;
         }
-        before.iter().chain(&after).for_each(|version| self.versions.add(name, version));
+        before
+            .iter()
+            .chain(&after)
+            .for_each(|version| self.versions.add(name, version));
         let place = match self.origin {
             Origin::Folder => "in the site's folder",
             Origin::WhileStopped => "while the service was stopped",
@@ -45,8 +53,15 @@ impl Edits<'_> {
         };
         let how = match (old_text, new_text) {
             (Some(old), Some(new)) if name == HOURS => {
-                let summary = HoursEdit { before: HoursLines::of(old), after: HoursLines::of(new) }.summary();
-                format!("changed {place}{}{summary}", if summary.is_empty() { "" } else { ": " })
+                let summary = HoursEdit {
+                    before: HoursLines::of(old),
+                    after: HoursLines::of(new),
+                }
+                .summary();
+                format!(
+                    "changed {place}{}{summary}",
+                    if summary.is_empty() { "" } else { ": " }
+                )
             }
             (None, _) => format!("created {place}"),
             _ if self.loaded.scripts.contains_key(name) => format!("changed {place}"),
@@ -56,6 +71,10 @@ impl Edits<'_> {
     }
 
     fn event(&self, name: &str, how: &str) -> Event {
-        Event::Edited(Record::of_edit(name, how, self.loaded.site.time.zone.local(self.now)))
+        Event::Edited(Record::of_edit(
+            name,
+            how,
+            self.loaded.site.time.zone.local(self.now),
+        ))
     }
 }

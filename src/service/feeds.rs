@@ -44,14 +44,20 @@ struct Follower {
 
 impl Feeds {
     pub fn new(setup: FeedSetup, supervisor: &Supervisor) -> Self {
-        Self { setup: Arc::new(setup), supervisor: supervisor.clone(), followers: Mutex::default() }
+        Self {
+            setup: Arc::new(setup),
+            supervisor: supervisor.clone(),
+            followers: Mutex::default(),
+        }
     }
 
     /// Follows these from now on, and no others.
     pub fn follow(&self, feeds: &[Feed]) -> Result<(), Problem> {
         let mut followers = self.followers.lock();
         let is_wanted = |old: &Feed| {
-            feeds.iter().any(|new| (&new.address, &new.name, new.refresh) == (&old.address, &old.name, old.refresh))
+            feeds.iter().any(|new| {
+                (&new.address, &new.name, new.refresh) == (&old.address, &old.name, old.refresh)
+            })
         };
         for (_, follower) in followers.extract_if(|_, follower| !is_wanted(&follower.feed)) {
             follower.stop();
@@ -62,9 +68,14 @@ impl Feeds {
         for feed in feeds {
             if !followers.contains_key(&feed.address) {
                 let cancel = CancelToken::new(self.supervisor.clock());
-                let follower = Arc::new(Follower { feed: feed.clone(), cancel, failure: Mutex::default() });
+                let follower = Arc::new(Follower {
+                    feed: feed.clone(),
+                    cancel,
+                    failure: Mutex::default(),
+                });
                 let (own, setup) = (Arc::clone(&follower), Arc::clone(&self.setup));
-                self.supervisor.spawn("calendar feed", move || _ = own.run(&setup))?;
+                self.supervisor
+                    .spawn("calendar feed", move || _ = own.run(&setup))?;
                 followers.insert(feed.address.clone(), follower);
             }
         }
@@ -72,12 +83,17 @@ impl Feeds {
     }
 
     pub fn stop(&self) {
-        self.followers.lock().values().for_each(|follower| follower.stop());
+        self.followers
+            .lock()
+            .values()
+            .for_each(|follower| follower.stop());
     }
 
     /// One for each feed whose last download failed.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        let warning = |follower: &Arc<Follower>| Some(Diagnostic::from(follower.failure.lock().clone()?).warning());
+        let warning = |follower: &Arc<Follower>| {
+            Some(Diagnostic::from(follower.failure.lock().clone()?).warning())
+        };
         let mut warnings: Vec<_> = self.followers.lock().values().filter_map(warning).collect();
         warnings.sort_by_key(Diagnostic::summary);
         warnings
@@ -93,7 +109,13 @@ impl Follower {
             let longest_pause = match downloaded {
                 Ok(text) => {
                     let fingerprint = Some(text::fingerprint(text.as_bytes()));
-                    setup.copies.put(&self.feed, FeedCopy { stored: self.cancel.clock().now(), text });
+                    setup.copies.put(
+                        &self.feed,
+                        FeedCopy {
+                            stored: self.cancel.clock().now(),
+                            text,
+                        },
+                    );
                     let has_changed = std::mem::replace(&mut in_use, fingerprint) != fingerprint;
                     (failures, *self.failure.lock()) = (0, None);
                     self.publish(setup, FeedNews::Downloaded { has_changed });
@@ -103,8 +125,18 @@ impl Follower {
                 Err(cause) => {
                     let problem = feed_failing(&self.feed.name, cause, in_use.is_some());
                     (failures, *self.failure.lock()) = (failures + 1, Some(problem.clone()));
-                    self.publish(setup, FeedNews::Failed { problem, in_a_row: failures });
-                    if in_use.is_some() { LONGEST_RETRY } else { LONGEST_RETRY_WITHOUT_COPY }
+                    self.publish(
+                        setup,
+                        FeedNews::Failed {
+                            problem,
+                            in_a_row: failures,
+                        },
+                    );
+                    if in_use.is_some() {
+                        LONGEST_RETRY
+                    } else {
+                        LONGEST_RETRY_WITHOUT_COPY
+                    }
                 }
             };
             self.cancel.sleep(self.feed.refresh.min(longest_pause))?;
@@ -112,10 +144,14 @@ impl Follower {
     }
 
     fn publish(&self, setup: &FeedSetup, news: FeedNews) {
-        setup.events.publish(Event::Feed { name: self.feed.name.clone(), news });
+        setup.events.publish(Event::Feed {
+            name: self.feed.name.clone(),
+            news,
+        });
     }
 
     fn stop(&self) {
-        self.cancel.cancel(Cancelled::Stopped("following the feed".to_owned()));
+        self.cancel
+            .cancel(Cancelled::Stopped("following the feed".to_owned()));
     }
 }

@@ -64,11 +64,27 @@ struct Draft {
 impl HoursEditor<'_> {
     pub fn preview(&self, change: HoursChange) -> Result<Preview, EditError> {
         let (Draft { edit, site, .. }, loaded) = (self.draft(change)?, self.0.loaded());
-        let effects = Effects::of(&loaded, &site, self.0.runner.clock.now()).map_err(EditError::Invalid)?;
-        let is_known =
-            |warning: &Finding| loaded.site.warnings.0.iter().any(|old| old.problem.message == warning.message);
-        let warnings = site.warnings.findings().into_iter().filter(|warning| !is_known(warning)).collect();
-        Ok(Preview { edit, warnings, effects })
+        let effects =
+            Effects::of(&loaded, &site, self.0.runner.clock.now()).map_err(EditError::Invalid)?;
+        let is_known = |warning: &Finding| {
+            loaded
+                .site
+                .warnings
+                .0
+                .iter()
+                .any(|old| old.problem.message == warning.message)
+        };
+        let warnings = site
+            .warnings
+            .findings()
+            .into_iter()
+            .filter(|warning| !is_known(warning))
+            .collect();
+        Ok(Preview {
+            edit,
+            warnings,
+            effects,
+        })
     }
 
     /// Gives the site file's warnings.
@@ -78,23 +94,45 @@ impl HoursEditor<'_> {
         self.0.reloader.reload_now(&[SITE_FILE], Origin::Folder);
         let Draft { bytes, site, .. } = self.draft(change)?;
         if let Some(bytes) = bytes {
-            let (folder, file) = (path.parent().unwrap_or(&self.0.dir.root), path.file_name().unwrap_or_default());
-            Store::new(folder).write(&file.to_string_lossy(), &bytes).map_err(EditError::Failed)?;
+            let (folder, file) = (
+                path.parent().unwrap_or(&self.0.dir.root),
+                path.file_name().unwrap_or_default(),
+            );
+            Store::new(folder)
+                .write(&file.to_string_lossy(), &bytes)
+                .map_err(EditError::Failed)?;
             self.0.reloader.reload_now(&[SITE_FILE], Origin::Page);
         }
         Ok(site.warnings.clone())
     }
 
     fn draft(&self, change: HoursChange) -> Result<Draft, EditError> {
-        let bytes = text::read_bytes(&self.path(), SITE_FILE, LARGEST_SITE_FILE).map_err(EditError::Failed)?;
+        let bytes = text::read_bytes(&self.path(), SITE_FILE, LARGEST_SITE_FILE)
+            .map_err(EditError::Failed)?;
         let before = text::decode(&bytes, SITE_FILE).map_err(EditError::Failed)?;
         // A broken file is the likelier cause of whatever else goes wrong.
-        let explained = |error| self.0.dir.site_with(&before).map_or_else(broken_file, |_| error);
-        let edit = self.as_edit(change, HoursLines::of(&before)).map_err(explained)?;
-        let after = apply_edit(&before, &edit).ok_or_else(|| explained(EditError::Stale("that part of the hours")))?;
-        let site = self.0.dir.site_with(&after).map_err(|errors| explained(EditError::Invalid(errors)))?;
+        let explained = |error| {
+            self.0
+                .dir
+                .site_with(&before)
+                .map_or_else(broken_file, |_| error)
+        };
+        let edit = self
+            .as_edit(change, HoursLines::of(&before))
+            .map_err(explained)?;
+        let after = apply_edit(&before, &edit)
+            .ok_or_else(|| explained(EditError::Stale("that part of the hours")))?;
+        let site = self
+            .0
+            .dir
+            .site_with(&after)
+            .map_err(|errors| explained(EditError::Invalid(errors)))?;
         let is_changed = HoursLines::of(&after) != HoursLines::of(&before);
-        Ok(Draft { edit, bytes: is_changed.then(|| text::encode_like(&after, &bytes)), site })
+        Ok(Draft {
+            edit,
+            bytes: is_changed.then(|| text::encode_like(&after, &bytes)),
+            site,
+        })
     }
 
     fn as_edit(&self, change: HoursChange, lines: HoursLines) -> Result<HoursEdit, EditError> {
@@ -103,10 +141,16 @@ impl HoursEditor<'_> {
         let invalid = |problem: Problem| EditError::Invalid(problem.into());
         let (days, name) = match change {
             HoursChange::Lines(edit) => return Ok(*edit),
-            HoursChange::Restore { text } => return Ok(HoursEdit { before: lines, after: HoursLines::of(&text) }),
-            HoursChange::StayOpen { name, until } => {
-                (lines_to_stay_open(hours(&name)?, now, until).map_err(invalid)?, name)
+            HoursChange::Restore { text } => {
+                return Ok(HoursEdit {
+                    before: lines,
+                    after: HoursLines::of(&text),
+                });
             }
+            HoursChange::StayOpen { name, until } => (
+                lines_to_stay_open(hours(&name)?, now, until).map_err(invalid)?,
+                name,
+            ),
             HoursChange::CloseNow { name } => (lines_to_close(hours(&name)?, now), name),
             HoursChange::Day { name, date, times } => {
                 let line = times.map(|times| line_for_date(date, &times)).transpose();
@@ -124,10 +168,16 @@ impl HoursEditor<'_> {
 }
 
 fn broken_file(mut diagnostics: Diagnostics) -> EditError {
-    let problem = Problem::new(format!("the hours cannot be changed while {SITE_FILE} has a mistake"));
+    let problem = Problem::new(format!(
+        "the hours cannot be changed while {SITE_FILE} has a mistake"
+    ));
     diagnostics.0.insert(
         0,
-        problem.help("ask whoever installed the screens to mend it; they can still be switched by hand").into(),
+        problem
+            .help(
+                "ask whoever installed the screens to mend it; they can still be switched by hand",
+            )
+            .into(),
     );
     EditError::Invalid(diagnostics)
 }

@@ -43,12 +43,21 @@ impl Effects {
         let before = loaded.programs();
         let in_new_site = |program: &Arc<Program>| {
             let compiled = recompile(program, site, now);
-            let cause = compiled.diagnostics.first_error().map(|error| error.problem.message.clone());
-            let problem =
-                || Problem::new(format!("{} would stop working: {}", program.name(), cause.unwrap_or_default()));
+            let cause = compiled
+                .diagnostics
+                .first_error()
+                .map(|error| error.problem.message.clone());
+            let problem = || {
+                Problem::new(format!(
+                    "{} would stop working: {}",
+                    program.name(),
+                    cause.unwrap_or_default()
+                ))
+            };
             compiled.program.ok_or_else(problem)
         };
-        let is_sound = |program: &&Arc<Program>| recompile(program, &loaded.site, now).program.is_some();
+        let is_sound =
+            |program: &&Arc<Program>| recompile(program, &loaded.site, now).program.is_some();
         let mut after = Vec::new();
         for program in &before {
             match in_new_site(program) {
@@ -57,8 +66,11 @@ impl Effects {
             }
         }
         let until = now + TimeDelta::days(DAYS_COMPARED as i64);
-        let [old_runs, new_runs] = [&before, &after]
-            .map(|programs| plan(programs, &site.time.zone, now, until, false).take(RUNS_COMPARED).collect::<Vec<_>>());
+        let [old_runs, new_runs] = [&before, &after].map(|programs| {
+            plan(programs, &site.time.zone, now, until, false)
+                .take(RUNS_COMPARED)
+                .collect::<Vec<_>>()
+        });
         Ok(Self {
             days: changed_days(&loaded.site, site, now),
             at_once: at_once(&before, &after, now),
@@ -72,10 +84,20 @@ fn changed_days(old: &Site, new: &Site, now: Timestamp) -> Vec<DayChange> {
     let yesterday = new.time.zone.local(now - TimeDelta::days(1)).date_naive();
     let on_date = |date| {
         new.time.named_hours.keys().filter_map(move |name| {
-            let [before, after] =
-                [old, new].map(|site| site.time.named(name).map(|hours| hours.openings_on(date)).unwrap_or_default());
-            let is_to_come = date > yesterday || before.iter().chain(&after).any(|period| period.end > now);
-            let spans = |periods: &[_]| periods.iter().map(|period| Span::new(period, &new.time.zone)).collect();
+            let [before, after] = [old, new].map(|site| {
+                site.time
+                    .named(name)
+                    .map(|hours| hours.openings_on(date))
+                    .unwrap_or_default()
+            });
+            let is_to_come =
+                date > yesterday || before.iter().chain(&after).any(|period| period.end > now);
+            let spans = |periods: &[_]| {
+                periods
+                    .iter()
+                    .map(|period| Span::new(period, &new.time.zone))
+                    .collect()
+            };
             (before != after && is_to_come).then(|| DayChange {
                 name: name.clone(),
                 date,
@@ -84,7 +106,11 @@ fn changed_days(old: &Site, new: &Site, now: Timestamp) -> Vec<DayChange> {
             })
         })
     };
-    let mut days: Vec<_> = yesterday.iter_days().take(DAYS_COMPARED).flat_map(on_date).collect();
+    let mut days: Vec<_> = yesterday
+        .iter_days()
+        .take(DAYS_COMPARED)
+        .flat_map(on_date)
+        .collect();
     // A day that is newly closed, or newly open, matters more than other times.
     days.sort_by_key(|day| day.before.is_empty() == day.after.is_empty());
     days.truncate(MOST_TOLD);
@@ -93,22 +119,37 @@ fn changed_days(old: &Site, new: &Site, now: Timestamp) -> Vec<DayChange> {
 
 fn at_once(before: &[Arc<Program>], after: &[Arc<Program>], now: Timestamp) -> Vec<String> {
     let (old_offsets, new_offsets) = (offsets_of(before), offsets_of(after));
-    let is_due = |(old, new): (&Timed, &Timed)| match (old.among(&old_offsets).timing, new.among(&new_offsets).timing) {
+    let is_due = |(old, new): (&Timed, &Timed)| match (
+        old.among(&old_offsets).timing,
+        new.among(&new_offsets).timing,
+    ) {
         (Timing::Edge(old, edge), Timing::Edge(new, _)) => {
             new.is_open(now) != old.is_open(now) && new.is_open(now) == (edge == Edge::Opening)
         }
         _ => false,
     };
-    let scripts = before
-        .iter()
-        .zip(after)
-        .filter(|(old, new)| old.declared().timed.iter().zip(&new.declared().timed).any(is_due));
-    scripts.map(|(_, program)| program.name().to_owned()).collect()
+    let scripts = before.iter().zip(after).filter(|(old, new)| {
+        old.declared()
+            .timed
+            .iter()
+            .zip(&new.declared().timed)
+            .any(is_due)
+    });
+    scripts
+        .map(|(_, program)| program.name().to_owned())
+        .collect()
 }
 
 fn only_in(these: &[Planned], others: &[Planned]) -> Vec<Planned> {
     let known: HashSet<_> = others.iter().map(|run| (run.at, &run.script)).collect();
-    let is_compared = |run: &&Planned| others.get(RUNS_COMPARED - 1).is_none_or(|last| run.at < last.at);
-    let own = these.iter().take_while(is_compared).filter(|run| !known.contains(&(run.at, &run.script)));
+    let is_compared = |run: &&Planned| {
+        others
+            .get(RUNS_COMPARED - 1)
+            .is_none_or(|last| run.at < last.at)
+    };
+    let own = these
+        .iter()
+        .take_while(is_compared)
+        .filter(|run| !known.contains(&(run.at, &run.script)));
     own.take(MOST_TOLD).cloned().collect()
 }

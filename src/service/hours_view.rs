@@ -48,7 +48,10 @@ struct Booked {
 
 impl Span {
     pub fn new(period: &Range<Timestamp>, zone: &Zone) -> Self {
-        Self { start: zone.local(period.start), end: zone.local(period.end) }
+        Self {
+            start: zone.local(period.start),
+            end: zone.local(period.end),
+        }
     }
 }
 
@@ -57,13 +60,26 @@ impl HoursView {
         let (zone, today) = (&time.zone, time.zone.local(now).date_naive());
         let view = |(name, hours): (&String, &Hours)| {
             let is_open = hours.is_open(now);
-            let edges = Recurrence::edges(hours, if is_open { Edge::Closing } else { Edge::Opening });
+            let edges = Recurrence::edges(
+                hours,
+                if is_open {
+                    Edge::Closing
+                } else {
+                    Edge::Opening
+                },
+            );
             Self {
                 name: name.clone(),
                 is_open,
-                until: edges.first_between(now, now + LOOK_AHEAD).map(|at| zone.local(at)),
+                until: edges
+                    .first_between(now, now + LOOK_AHEAD)
+                    .map(|at| zone.local(at)),
                 has_bookings: hours.has_bookings(),
-                days: today.iter_days().take(days).map(|date| Day::new(hours, date, zone)).collect(),
+                days: today
+                    .iter_days()
+                    .take(days)
+                    .map(|date| Day::new(hours, date, zone))
+                    .collect(),
             }
         };
         time.named_hours.iter().map(view).collect()
@@ -72,13 +88,27 @@ impl HoursView {
 
 impl Day {
     fn new(hours: &Hours, date: NaiveDate, zone: &Zone) -> Self {
-        let booked = |it: &Booking| Booked { title: it.details.heading(), span: Span::new(&(it.start..it.end), zone) };
+        let booked = |it: &Booking| Booked {
+            title: it.details.heading(),
+            span: Span::new(&(it.start..it.end), zone),
+        };
         let exception = hours.exception_on(date);
         Self {
             date,
-            openings: hours.openings_on(date).iter().map(|period| Span::new(period, zone)).collect(),
-            bookings: hours.bookings_on(date).iter().take(MOST_BOOKINGS_A_DAY).map(booked).collect(),
-            why: hours.why_closed(date).or(exception.map(|line| format!("{:?}", line.text))),
+            openings: hours
+                .openings_on(date)
+                .iter()
+                .map(|period| Span::new(period, zone))
+                .collect(),
+            bookings: hours
+                .bookings_on(date)
+                .iter()
+                .take(MOST_BOOKINGS_A_DAY)
+                .map(booked)
+                .collect(),
+            why: hours
+                .why_closed(date)
+                .or(exception.map(|line| format!("{:?}", line.text))),
             has_own_line: exception.is_some_and(|line| line.own_date().is_some()),
         }
     }

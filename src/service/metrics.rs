@@ -68,12 +68,20 @@ impl Metrics {
             timeouts: Family::default(),
             replies: Family::new_with_constructor(|| Histogram::new(REPLY_SECONDS)),
         };
-        let mut counting = Counting { totals: totals.clone(), links: HashSet::new(), scripts: HashSet::new() };
+        let mut counting = Counting {
+            totals: totals.clone(),
+            links: HashSet::new(),
+            scripts: HashSet::new(),
+        };
         counting.set_links(&runner.site());
-        [PAGE, MQTT, CORRECTION, OTHER].into_iter().for_each(|name| counting.add_script(name));
-        let events = runner.events.subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
-            !matches!(event, Event::RunOutput { .. } | Event::DesiredChanged)
-        });
+        [PAGE, MQTT, CORRECTION, OTHER]
+            .into_iter()
+            .for_each(|name| counting.add_script(name));
+        let events = runner
+            .events
+            .subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
+                !matches!(event, Event::RunOutput { .. } | Event::DesiredChanged)
+            });
         supervisor.subscribe("metrics", &events, move |event| counting.handle(event))?;
         Ok(Self { totals, events })
     }
@@ -85,12 +93,30 @@ impl Metrics {
     pub fn text(&self, snapshot: &Snapshot) -> String {
         self.events.flush(FLUSH_LIMIT);
         let (mut registry, mut text) = (Registry::with_prefix("wallscript"), String::new());
-        let Totals { runs, lateness, exchanges, timeouts, replies } = self.totals.clone();
+        let Totals {
+            runs,
+            lateness,
+            exchanges,
+            timeouts,
+            replies,
+        } = self.totals.clone();
         registry.register("runs", "Runs that have ended, or were not made", runs);
-        registry.register("run_lateness_seconds", "How long after its time a timed run began", lateness);
-        registry.register("link_exchanges", "Requests to displays, with retries not counted", exchanges);
+        registry.register(
+            "run_lateness_seconds",
+            "How long after its time a timed run began",
+            lateness,
+        );
+        registry.register(
+            "link_exchanges",
+            "Requests to displays, with retries not counted",
+            exchanges,
+        );
         registry.register("link_timeouts", "Tries that got no reply in time", timeouts);
-        registry.register("link_reply_seconds", "From sending a request to its reply", replies);
+        registry.register(
+            "link_reply_seconds",
+            "From sending a request to its reply",
+            replies,
+        );
         snapshot.register(&mut registry);
         // Writing to a string cannot fail.
         let _ = prometheus_text::encode(&mut text, &registry);
@@ -101,31 +127,93 @@ impl Metrics {
 impl Snapshot {
     fn register(&self, registry: &mut Registry) {
         let each_display = |value: fn(&DisplayStatus) -> Option<i64>| {
-            gauges(self.displays.iter().filter_map(|it| Some((labels([("display", &it.name)]), value(it)?))))
+            gauges(
+                self.displays
+                    .iter()
+                    .filter_map(|it| Some((labels([("display", &it.name)]), value(it)?))),
+            )
         };
-        let (answering, power) =
-            (each_display(|it| it.answering.map(i64::from)), each_display(|it| it.power.map(i64::from)));
-        registry.register("display_answering", "Whether the display answers; absent until it is asked", answering);
-        registry.register("display_on", "Whether the display is on; absent if not known", power);
-        registry.register("display_held", "Whether it is held", each_display(|it| Some(it.held_by.is_some().into())));
-        registry.register("display_temperature_celsius", "Absent if not known", each_display(|it| it.temp));
+        let (answering, power) = (
+            each_display(|it| it.answering.map(i64::from)),
+            each_display(|it| it.power.map(i64::from)),
+        );
+        registry.register(
+            "display_answering",
+            "Whether the display answers; absent until it is asked",
+            answering,
+        );
+        registry.register(
+            "display_on",
+            "Whether the display is on; absent if not known",
+            power,
+        );
+        registry.register(
+            "display_held",
+            "Whether it is held",
+            each_display(|it| Some(it.held_by.is_some().into())),
+        );
+        registry.register(
+            "display_temperature_celsius",
+            "Absent if not known",
+            each_display(|it| it.temp),
+        );
 
-        let faulty: HashSet<_> = self.faults.iter().map(|fault| (&fault.display, fault.kind.name())).collect();
-        let kinds = self.displays.iter().flat_map(|it| FaultKind::ALL.map(|kind| (&it.name, kind.name())));
-        let faults = kinds.map(|it| (labels([("display", it.0), ("kind", it.1)]), faulty.contains(&it).into()));
-        registry.register("display_fault", "Whether it is silent, or dark when it should be on", gauges(faults));
+        let faulty: HashSet<_> = self
+            .faults
+            .iter()
+            .map(|fault| (&fault.display, fault.kind.name()))
+            .collect();
+        let kinds = self
+            .displays
+            .iter()
+            .flat_map(|it| FaultKind::ALL.map(|kind| (&it.name, kind.name())));
+        let faults = kinds.map(|it| {
+            (
+                labels([("display", it.0), ("kind", it.1)]),
+                faulty.contains(&it).into(),
+            )
+        });
+        registry.register(
+            "display_fault",
+            "Whether it is silent, or dark when it should be on",
+            gauges(faults),
+        );
 
         let scripts = self.loaded.scripts.iter();
-        let loads = scripts.map(|(name, it)| (labels([("script", name)]), (!it.diagnostics.has_errors()).into()));
-        registry.register("script_loads", "Whether the script's file is free of errors", gauges(loads));
+        let loads = scripts.map(|(name, it)| {
+            (
+                labels([("script", name)]),
+                (!it.diagnostics.has_errors()).into(),
+            )
+        });
+        registry.register(
+            "script_loads",
+            "Whether the script's file is free of errors",
+            gauges(loads),
+        );
         let flag = |is_so: bool| ConstGauge::new(i64::from(is_so));
         let site_loads = flag(!self.loaded.site_diagnostics.has_errors());
-        registry.register("site_file_loads", "Whether the site file is free of errors", site_loads);
+        registry.register(
+            "site_file_loads",
+            "Whether the site file is free of errors",
+            site_loads,
+        );
         if let Some(is_well) = self.is_broker_well {
-            registry.register("mqtt_up", "Whether the broker is connected, and takes every message", flag(is_well));
+            registry.register(
+                "mqtt_up",
+                "Whether the broker is connected, and takes every message",
+                flag(is_well),
+            );
         }
-        let build = labels([("version", env!("CARGO_PKG_VERSION")), ("os", std::env::consts::OS)]);
-        registry.register("build_info", "The version of wallscript", gauges([(build, 1)]));
+        let build = labels([
+            ("version", env!("CARGO_PKG_VERSION")),
+            ("os", std::env::consts::OS),
+        ]);
+        registry.register(
+            "build_info",
+            "The version of wallscript",
+            gauges([(build, 1)]),
+        );
     }
 }
 
@@ -133,22 +221,40 @@ impl Counting {
     fn handle(&mut self, event: &Event) {
         let totals = &self.totals;
         match event {
-            Event::RunStarted { late: Some(late), .. } => totals.lateness.observe(late.as_secs_f64()),
+            Event::RunStarted {
+                late: Some(late), ..
+            } => totals.lateness.observe(late.as_secs_f64()),
             Event::RunEnded { record, .. } => {
-                let script = self.scripts.get(&record.script).map_or(OTHER, String::as_str);
-                totals.runs.get_or_create(&run_labels(script, record.outcome)).inc();
+                let script = self
+                    .scripts
+                    .get(&record.script)
+                    .map_or(OTHER, String::as_str);
+                totals
+                    .runs
+                    .get_or_create(&run_labels(script, record.outcome))
+                    .inc();
             }
-            Event::Display(DisplayEvent::Exchange { display, timing, .. })
-                if self.links.contains(&display.link.name) =>
-            {
+            Event::Display(DisplayEvent::Exchange {
+                display, timing, ..
+            }) if self.links.contains(&display.link.name) => {
                 let link = labels([("link", &display.link.name)]);
                 totals.exchanges.get_or_create(&link).inc();
-                totals.timeouts.get_or_create(&link).inc_by(timing.timeouts.into());
-                timing.reply.inspect(|reply| totals.replies.get_or_create(&link).observe(reply.as_secs_f64()));
+                totals
+                    .timeouts
+                    .get_or_create(&link)
+                    .inc_by(timing.timeouts.into());
+                timing.reply.inspect(|reply| {
+                    totals
+                        .replies
+                        .get_or_create(&link)
+                        .observe(reply.as_secs_f64())
+                });
             }
             Event::FileLoaded { name, .. } if is_script_name(name) => self.add_script(name),
             Event::ScriptRemoved { name } => {
-                Outcome::ALL.into_iter().for_each(|outcome| _ = totals.runs.remove(&run_labels(name, outcome)));
+                Outcome::ALL
+                    .into_iter()
+                    .for_each(|outcome| _ = totals.runs.remove(&run_labels(name, outcome)));
                 self.scripts.remove(name);
             }
             Event::SiteChanged(site) => self.set_links(site),
@@ -158,27 +264,45 @@ impl Counting {
 
     /// A count must have been seen at zero, or Prometheus misses its first rise.
     fn add_script(&mut self, name: &str) {
-        Outcome::ALL.into_iter().for_each(|outcome| drop(self.totals.runs.get_or_create(&run_labels(name, outcome))));
+        Outcome::ALL
+            .into_iter()
+            .for_each(|outcome| drop(self.totals.runs.get_or_create(&run_labels(name, outcome))));
         self.scripts.insert(name.to_owned());
     }
 
     fn set_links(&mut self, site: &Site) {
-        let Totals { exchanges, timeouts, replies, .. } = &self.totals;
+        let Totals {
+            exchanges,
+            timeouts,
+            replies,
+            ..
+        } = &self.totals;
         let links: HashSet<String> = site.links.iter().map(|link| link.name.clone()).collect();
-        for gone in self.links.difference(&links).map(|name| labels([("link", name)])) {
+        for gone in self
+            .links
+            .difference(&links)
+            .map(|name| labels([("link", name)]))
+        {
             exchanges.remove(&gone);
             timeouts.remove(&gone);
             replies.remove(&gone);
         }
         for link in links.iter().map(|name| labels([("link", name)])) {
-            drop((exchanges.get_or_create(&link), timeouts.get_or_create(&link), replies.get_or_create(&link)));
+            drop((
+                exchanges.get_or_create(&link),
+                timeouts.get_or_create(&link),
+                replies.get_or_create(&link),
+            ));
         }
         self.links = links;
     }
 }
 
 fn labels<const N: usize>(pairs: [(&'static str, &str); N]) -> Labels {
-    pairs.into_iter().map(|(name, value)| (name, value.to_owned())).collect()
+    pairs
+        .into_iter()
+        .map(|(name, value)| (name, value.to_owned()))
+        .collect()
 }
 
 fn run_labels(script: &str, outcome: Outcome) -> Labels {
@@ -187,6 +311,8 @@ fn run_labels(script: &str, outcome: Outcome) -> Labels {
 
 fn gauges(values: impl IntoIterator<Item = (Labels, i64)>) -> Family<Labels, Gauge> {
     let family = Family::<Labels, Gauge>::default();
-    values.into_iter().for_each(|(labels, value)| _ = family.get_or_create(&labels).set(value));
+    values
+        .into_iter()
+        .for_each(|(labels, value)| _ = family.get_or_create(&labels).set(value));
     family
 }

@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::records::{
-    Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged, log_event, send_alert,
+    Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged,
+    log_event, send_alert,
 };
 use crate::runner::Runner;
 use crate::workspace::SiteDir;
@@ -24,7 +25,12 @@ pub struct Recorder {
 
 impl Recorder {
     /// Without a service there is no log, since the command shows its run itself.
-    pub fn start(dir: &SiteDir, runner: &Runner, supervisor: &Supervisor, is_service: bool) -> Result<Self, Problem> {
+    pub fn start(
+        dir: &SiteDir,
+        runner: &Runner,
+        supervisor: &Supervisor,
+        is_service: bool,
+    ) -> Result<Self, Problem> {
         let events = &runner.events;
         let recorder = Self {
             history: Arc::new(HistoryWriter::new(History(dir.state()))),
@@ -50,8 +56,12 @@ impl Recorder {
             is_service,
         };
         let history = Arc::clone(&recorder.history);
-        supervisor.subscribe("history", &recorder.history_events, move |event| history.handle(event))?;
-        supervisor.subscribe("alert sender", &recorder.alert_events, move |event| alerts.handle(event))?;
+        supervisor.subscribe("history", &recorder.history_events, move |event| {
+            history.handle(event)
+        })?;
+        supervisor.subscribe("alert sender", &recorder.alert_events, move |event| {
+            alerts.handle(event)
+        })?;
         supervisor.subscribe("log", &recorder.log_events, log_event)?;
         Ok(recorder)
     }
@@ -67,7 +77,9 @@ impl Recorder {
     }
 
     pub fn flush(&self) {
-        self.subscriptions().iter().for_each(|subscription| subscription.flush(FLUSH_LIMIT));
+        self.subscriptions()
+            .iter()
+            .for_each(|subscription| subscription.flush(FLUSH_LIMIT));
     }
 
     /// Before the process ends: also gives alerts a moment to reach the webhook.
@@ -84,6 +96,8 @@ impl Recorder {
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        self.subscriptions().into_iter().for_each(Subscription::close);
+        self.subscriptions()
+            .into_iter()
+            .for_each(Subscription::close);
     }
 }

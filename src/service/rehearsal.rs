@@ -64,24 +64,50 @@ pub fn rehearse(
     // Slightly early, so that what is due at the start is inside and what is due at the end is not.
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
     let supervisor = Supervisor::new(&clock);
-    let runner = simulated_runner(&clock, dir, Arc::clone(&loaded.site), dir.isolation.only_where_needed())?;
-    let events = runner.events.subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
-        matches!(event, Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. })
-    });
-    let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::WhenWatched)?;
+    let runner = simulated_runner(
+        &clock,
+        dir,
+        Arc::clone(&loaded.site),
+        dir.isolation.only_where_needed(),
+    )?;
+    let events = runner
+        .events
+        .subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
+            matches!(
+                event,
+                Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. }
+            )
+        });
+    let monitor = Monitor::start(
+        &runner,
+        &supervisor,
+        &loaded.programs(),
+        Polling::WhenWatched,
+    )?;
     let length = (period.end - period.start).to_std().unwrap_or_default();
     let days_in = |length: Duration| length.div_duration_f64(DAY).round() as usize;
     let mut play_for = |duration| {
         let end = clock.mono() + duration;
-        std::iter::from_fn(|| events.next(Some(end))).for_each(|event| show(Rehearsed::Event(&event)));
+        std::iter::from_fn(|| events.next(Some(end)))
+            .for_each(|event| show(Rehearsed::Event(&event)));
         let done = clock.mono().since(MonoTime::default()).min(length);
-        show(Rehearsed::Days { done: days_in(done), total: days_in(length) });
+        show(Rehearsed::Days {
+            done: days_in(done),
+            total: days_in(length),
+        });
     };
-    let (scheduler, scheduling) =
-        Scheduler::new(&runner, &schedule_input(loaded), Some(SavedTimetable::default()), "rehearsal".to_owned());
+    let (scheduler, scheduling) = Scheduler::new(
+        &runner,
+        &schedule_input(loaded),
+        Some(SavedTimetable::default()),
+        "rehearsal".to_owned(),
+    );
     let (notifier, step) = scheduling.into_steps();
     let _scheduling = supervisor.repeat("scheduler", &notifier, step)?;
-    while let left @ 1.. = (MonoTime::default() + length).since(clock.mono()).as_nanos() {
+    while let left @ 1.. = (MonoTime::default() + length)
+        .since(clock.mono())
+        .as_nanos()
+    {
         play_for(Duration::from_nanos_u128(left).min(DAY));
     }
     scheduler.stop();
@@ -103,15 +129,27 @@ pub fn try_out(
     text: String,
     now: Timestamp,
 ) -> Result<(Vec<Output>, RunReport), Refusal> {
-    let runner =
-        simulated_runner(&Clock::virtual_from(now), dir, site, dir.isolation.clone()).map_err(Refusal::Busy)?;
-    let options = RunOptions { prompts: PromptMode::Yes, ..RunOptions::default() };
-    let run = runner.request(RunRequest { source: RunSource::Script { name, text }, options })?;
+    let runner = simulated_runner(&Clock::virtual_from(now), dir, site, dir.isolation.clone())
+        .map_err(Refusal::Busy)?;
+    let options = RunOptions {
+        prompts: PromptMode::Yes,
+        ..RunOptions::default()
+    };
+    let run = runner.request(RunRequest {
+        source: RunSource::Script { name, text },
+        options,
+    })?;
     let (finished, dropped) = oneshot::channel::<()>();
     let cancel = Arc::clone(&run.cancel);
     let _ = Clock::real().spawn("try", move || {
-        if CancelToken::with_limit(&Clock::real(), LONGEST_TRY).block_on(dropped).is_err() {
-            let how = format!("after {} seconds, the most that a try may take", LONGEST_TRY.as_secs());
+        if CancelToken::with_limit(&Clock::real(), LONGEST_TRY)
+            .block_on(dropped)
+            .is_err()
+        {
+            let how = format!(
+                "after {} seconds, the most that a try may take",
+                LONGEST_TRY.as_secs()
+            );
             cancel.cancel(Cancelled::Stopped(how));
         }
     });

@@ -33,8 +33,13 @@ impl ScriptStatus {
         Self {
             name: name.to_owned(),
             about: program.map(Program::opening_comment).unwrap_or_default(),
-            triggers: program.map(|program| program.declared().triggers()).unwrap_or_default(),
-            intervals: timed.filter(|timed| timed.recurrence.is_interval()).map(Timed::label).collect(),
+            triggers: program
+                .map(|program| program.declared().triggers())
+                .unwrap_or_default(),
+            intervals: timed
+                .filter(|timed| timed.recurrence.is_interval())
+                .map(Timed::label)
+                .collect(),
             arguments: program.map(Program::argument_fields).unwrap_or_default(),
             switches_off: program.and_then(Program::may_switch_off),
             loads: !script.diagnostics.has_errors(),

@@ -77,7 +77,8 @@ impl Service {
             .for_each(|notice| runner.events.publish(Event::Warning(notice)));
 
         let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::Always)?;
-        let (scheduler, scheduling) = Scheduler::new(&runner, &schedule_input(&loaded), None, boot_id());
+        let (scheduler, scheduling) =
+            Scheduler::new(&runner, &schedule_input(&loaded), None, boot_id());
         let scheduler = Arc::new(scheduler);
         supervisor.spawn("scheduler", || scheduling.run())?;
         let for_feeds = reloader.clone();
@@ -131,9 +132,10 @@ impl Service {
     pub fn health(&self) -> Result<(), Problem> {
         self.supervisor.check()?;
         match self.scheduler.idle_for() {
-            idle if idle > SCHEDULER_STALL => {
-                Err(Problem::new(format!("the scheduler has made no progress for {}", text::format_duration(idle))))
-            }
+            idle if idle > SCHEDULER_STALL => Err(Problem::new(format!(
+                "the scheduler has made no progress for {}",
+                text::format_duration(idle)
+            ))),
             _ => Ok(()),
         }
     }
@@ -147,19 +149,31 @@ impl Service {
         if self.loaded().scripts.contains_key(name) {
             return Some(name.to_owned());
         }
-        let matches = self.dir.script_names().into_iter().filter(|known| text::same_name(known, name));
+        let matches = self
+            .dir
+            .script_names()
+            .into_iter()
+            .filter(|known| text::same_name(known, name));
         matches.max_by_key(|known| known == name)
     }
 
     /// `None` if there is no such script.
-    pub fn run_script(&self, name: &str, trigger: Trigger, options: RunOptions) -> Option<Result<Arc<Run>, Refusal>> {
+    pub fn run_script(
+        &self,
+        name: &str,
+        trigger: Trigger,
+        options: RunOptions,
+    ) -> Option<Result<Arc<Run>, Refusal>> {
         let name = self.name_on_disk(name)?;
         if !self.loaded().scripts.contains_key(&name) {
             self.reloader.reload_now(&[&name], Origin::Folder);
         }
         let script = Arc::clone(self.loaded().scripts.get(&name)?);
         Some(match &script.live {
-            Some(program) => self.runner.start(Job { options, ..Job::triggered(program, trigger) }),
+            Some(program) => self.runner.start(Job {
+                options,
+                ..Job::triggered(program, trigger)
+            }),
             None => Err(Refusal::Invalid(script.diagnostics.clone())),
         })
     }
@@ -167,13 +181,19 @@ impl Service {
     pub fn scripts(&self) -> Vec<ScriptStatus> {
         self.recorder.flush_history();
         let loaded = self.loaded();
-        loaded.scripts.iter().map(|(name, it)| ScriptStatus::new(name, it, self.recorder.latest_run(name))).collect()
+        loaded
+            .scripts
+            .iter()
+            .map(|(name, it)| ScriptStatus::new(name, it, self.recorder.latest_run(name)))
+            .collect()
     }
 
     /// Of a script or of the hours, newest first.
     pub fn versions(&self, name: &str) -> Vec<Version> {
         let store = Versions(self.dir.common_state());
-        self.loaded().version_of(name).inspect(|version| store.add(name, version));
+        self.loaded()
+            .version_of(name)
+            .inspect(|version| store.add(name, version));
         store.of(name).collect()
     }
 
@@ -184,7 +204,11 @@ impl Service {
     }
 
     pub fn faults(&self) -> Vec<DisplayFault> {
-        faults(&self.runner.env().connections, &self.loaded().programs(), self.runner.clock.now())
+        faults(
+            &self.runner.env().connections,
+            &self.loaded().programs(),
+            self.runner.clock.now(),
+        )
     }
 
     pub fn history(&self, query: &HistoryQuery) -> Vec<Record> {
@@ -196,22 +220,51 @@ impl Service {
     pub fn notices(&self) -> Vec<Finding> {
         let of_site = self.loaded().site_diagnostics.0.clone();
         let orphans = SnapshotStore(&self.dir.state()).orphans();
-        let broker = self.broker.lock().clone().and_then(|broker| broker.problem).map(Problem::new);
-        let outward = [self.recorder.webhook.failure(), broker].into_iter().flatten();
-        let outward = outward.map(|problem| Diagnostic::from(problem).warning()).collect();
-        Diagnostics([of_site, self.feeds.warnings(), outward, self.dir.misnamed_scripts(), orphans].concat()).findings()
+        let broker = self
+            .broker
+            .lock()
+            .clone()
+            .and_then(|broker| broker.problem)
+            .map(Problem::new);
+        let outward = [self.recorder.webhook.failure(), broker]
+            .into_iter()
+            .flatten();
+        let outward = outward
+            .map(|problem| Diagnostic::from(problem).warning())
+            .collect();
+        Diagnostics(
+            [
+                of_site,
+                self.feeds.warnings(),
+                outward,
+                self.dir.misnamed_scripts(),
+                orphans,
+            ]
+            .concat(),
+        )
+        .findings()
     }
 
     /// As Prometheus text. This sends nothing.
     pub fn metrics(&self) -> String {
         let (loaded, broker) = (self.loaded(), self.broker.lock().clone());
         let is_broker_well = broker.map(|broker| broker.connected && broker.problem.is_none());
-        self.metrics.text(&Snapshot { displays: self.displays(), faults: self.faults(), loaded, is_broker_well })
+        self.metrics.text(&Snapshot {
+            displays: self.displays(),
+            faults: self.faults(),
+            loaded,
+            is_broker_well,
+        })
     }
 
     /// As last heard. This sends nothing.
     pub fn displays(&self) -> Vec<DisplayStatus> {
         let connections = self.runner.env().connections;
-        connections.site.displays.iter().map(|display| DisplayStatus::last_heard(&connections, display)).collect()
+        connections
+            .site
+            .displays
+            .iter()
+            .map(|display| DisplayStatus::last_heard(&connections, display))
+            .collect()
     }
 }

@@ -19,8 +19,15 @@ impl Standalone {
     pub fn open(dir: &SiteDir) -> Result<Self, Diagnostics> {
         let supervisor = Supervisor::new(&Clock::real());
         // With --port, names may mean other displays. Beside a service, its holds count, but the file is the service's.
-        let stored = Some(dir.state()).filter(|_| dir.keeps_state() && dir.overrides.port.is_none());
-        let desired_state = stored.map(|state| if dir.has_service() { state.scratch() } else { state });
+        let stored =
+            Some(dir.state()).filter(|_| dir.keeps_state() && dir.overrides.port.is_none());
+        let desired_state = stored.map(|state| {
+            if dir.has_service() {
+                state.scratch()
+            } else {
+                state
+            }
+        });
         let runner = Runner::new(
             supervisor.clock(),
             RunnerSetup {
@@ -30,10 +37,22 @@ impl Standalone {
                 ..runner_setup(dir, dir.site()?, supervisor.clock())
             },
         )?;
-        for feed in runner.site().feeds.iter().filter(|feed| feed.copy.is_none()) {
-            log::warn!("the feed {} has no events until `wallscript check` or `serve` downloads it", feed.name);
+        for feed in runner
+            .site()
+            .feeds
+            .iter()
+            .filter(|feed| feed.copy.is_none())
+        {
+            log::warn!(
+                "the feed {} has no events until `wallscript check` or `serve` downloads it",
+                feed.name
+            );
         }
-        Ok(Self { dir: dir.clone(), recorder: Recorder::start(dir, &runner, &supervisor, false)?, runner })
+        Ok(Self {
+            dir: dir.clone(),
+            recorder: Recorder::start(dir, &runner, &supervisor, false)?,
+            runner,
+        })
     }
 
     /// Before the process ends.

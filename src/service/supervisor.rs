@@ -22,10 +22,17 @@ pub struct Supervisor {
 
 impl Supervisor {
     pub fn new(clock: &Clock) -> Self {
-        Self { clock: clock.clone(), failed: Arc::default() }
+        Self {
+            clock: clock.clone(),
+            failed: Arc::default(),
+        }
     }
 
-    pub fn spawn(&self, name: &'static str, work: impl FnOnce() + Send + 'static) -> Result<(), Problem> {
+    pub fn spawn(
+        &self,
+        name: &'static str,
+        work: impl FnOnce() + Send + 'static,
+    ) -> Result<(), Problem> {
         let failed = Arc::clone(&self.failed);
         let supervised = move || {
             if catch_unwind(AssertUnwindSafe(work)).is_err() {
@@ -44,9 +51,14 @@ impl Supervisor {
         mut step: impl FnMut() -> Option<MonoTime> + Send + 'static,
     ) -> Result<Repeating, Problem> {
         let failed = Arc::clone(&self.failed);
-        let supervised =
-            move || catch_unwind(AssertUnwindSafe(&mut step)).inspect_err(|_| _ = failed.set(name)).ok()?;
-        notifier.repeat(name, supervised).map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
+        let supervised = move || {
+            catch_unwind(AssertUnwindSafe(&mut step))
+                .inspect_err(|_| _ = failed.set(name))
+                .ok()?
+        };
+        notifier
+            .repeat(name, supervised)
+            .map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
     }
 
     pub fn subscribe(
@@ -65,16 +77,21 @@ impl Supervisor {
 
     pub fn check(&self) -> Result<(), Problem> {
         self.failed.get().map_or(Ok(()), |name| {
-            Err(Problem::new(format!("the {name} has stopped, because of an internal error"))
-                .help("start wallscript again, and report the lines above"))
+            Err(Problem::new(format!(
+                "the {name} has stopped, because of an internal error"
+            ))
+            .help("start wallscript again, and report the lines above"))
         })
     }
 }
 
 /// As a service has it.
 pub fn runner_setup(dir: &SiteDir, site: Arc<Site>, clock: &Clock) -> RunnerSetup {
-    let (sandbox, state, simulation) =
-        (dir.sandbox(), dir.state(), dir.simulate.then(|| Simulation::new(clock, Pace::Instant)));
+    let (sandbox, state, simulation) = (
+        dir.sandbox(),
+        dir.state(),
+        dir.simulate.then(|| Simulation::new(clock, Pace::Instant)),
+    );
     RunnerSetup {
         site,
         sandbox,

@@ -99,7 +99,10 @@ pub struct Behaviour {
 
 impl Behaviour {
     pub(super) fn reply_delay_of(&self, id: SetId) -> Duration {
-        self.slow.iter().find(|(slow, _)| *slow == id).map_or(self.reply_delay, |(_, delay)| *delay)
+        self.slow
+            .iter()
+            .find(|(slow, _)| *slow == id)
+            .map_or(self.reply_delay, |(_, delay)| *delay)
     }
 
     pub(super) fn has(&self, quirk: Quirk) -> bool {
@@ -107,6 +110,7 @@ impl Behaviour {
     }
 
     pub(super) fn time_to_send(&self, bytes: usize) -> Duration {
-        self.baud.map_or(Duration::ZERO, |baud| time_to_send(bytes, baud))
+        self.baud
+            .map_or(Duration::ZERO, |baud| time_to_send(bytes, baud))
     }
 }

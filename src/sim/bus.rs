@@ -45,7 +45,11 @@ impl Bus {
             format,
             side,
             rng: Rng::with_seed(behaviour.seed),
-            displays: Displays { behaviour, by_id: BTreeMap::new(), unlisted_profile: None },
+            displays: Displays {
+                behaviour,
+                by_id: BTreeMap::new(),
+                unlisted_profile: None,
+            },
             received: Vec::new(),
             inbound_until: MonoTime::default(),
             sending_until: HashMap::new(),
@@ -54,7 +58,10 @@ impl Bus {
     }
 
     pub fn set_unplugged(&mut self, id: SetId, unplugged: bool) {
-        self.displays.by_id.entry(id).and_modify(|display| display.unplugged = unplugged);
+        self.displays
+            .by_id
+            .entry(id)
+            .and_modify(|display| display.unplugged = unplugged);
     }
 
     pub fn apply(&mut self, id: SetId, kind: IncidentKind, has_ended: bool, now: MonoTime) {
@@ -66,7 +73,9 @@ impl Bus {
     /// Others are switched on by the command that follows it.
     pub fn wake_on_lan(&mut self, now: MonoTime) {
         if self.displays.behaviour.has(Quirk::NetworkOff) {
-            self.ids().into_iter().for_each(|id| self.apply(id, IncidentKind::RemoteOn, false, now));
+            self.ids()
+                .into_iter()
+                .for_each(|id| self.apply(id, IncidentKind::RemoteOn, false, now));
         }
     }
 
@@ -76,13 +85,21 @@ impl Bus {
 
     /// What a display's menu shows. An unplugged display shows nothing.
     pub fn value(&self, id: SetId, setting: &str) -> Option<Value> {
-        self.displays.by_id.get(&id).filter(|display| display.is_connected())?.value(setting)
+        self.displays
+            .by_id
+            .get(&id)
+            .filter(|display| display.is_connected())?
+            .value(setting)
     }
 
     /// `None` is a dark screen.
     pub fn measure(&mut self, id: SetId, percent: u8, noise: f64) -> Option<Light> {
         self.displays.attach_unlisted(id);
-        Some(panel::meter(self.displays.by_id.get(&id)?.xyz(percent)?, noise, &mut self.rng))
+        Some(panel::meter(
+            self.displays.by_id.get(&id)?.xyz(percent)?,
+            noise,
+            &mut self.rng,
+        ))
     }
 
     pub fn connect(&mut self, now: MonoTime) {
@@ -102,7 +119,8 @@ impl Bus {
             return;
         }
         for &byte in bytes {
-            self.inbound_until = self.inbound_until.max(now) + self.displays.behaviour.time_to_send(1);
+            self.inbound_until =
+                self.inbound_until.max(now) + self.displays.behaviour.time_to_send(1);
             self.received.truncate(LONGEST_REQUEST - 1);
             self.received.push(byte);
             if self.side.is_whole(&mut self.received, &self.displays) {
@@ -117,20 +135,37 @@ impl Bus {
 
     pub fn take_due(&mut self, now: MonoTime) -> Vec<u8> {
         let due = self.outbound.partition_point(|(due, _)| *due <= now);
-        self.outbound.drain(..due).flat_map(|(_, bytes)| bytes).collect()
+        self.outbound
+            .drain(..due)
+            .flat_map(|(_, bytes)| bytes)
+            .collect()
     }
 
     fn end_request(&mut self, began: MonoTime) {
         let (request, now) = (std::mem::take(&mut self.received), self.inbound_until);
-        let Some(mut answers) = self.side.answer(&request, &mut self.displays, now) else { return };
+        let Some(mut answers) = self.side.answer(&request, &mut self.displays, now) else {
+            return;
+        };
         if self.displays.behaviour.has(Quirk::Echo) {
             self.queue(now, request);
         }
         if let [Answer { sender, .. }, _, ..] = answers[..] {
-            let replies: Vec<_> = answers.iter().map(|answer| answer.bytes.as_slice()).collect();
-            answers = vec![Answer { sender, bytes: collide(&replies), ready: now }];
+            let replies: Vec<_> = answers
+                .iter()
+                .map(|answer| answer.bytes.as_slice())
+                .collect();
+            answers = vec![Answer {
+                sender,
+                bytes: collide(&replies),
+                ready: now,
+            }];
         }
-        for Answer { sender, bytes, ready } in answers {
+        for Answer {
+            sender,
+            bytes,
+            ready,
+        } in answers
+        {
             match sender {
                 Some(id) => self.transmit(id, bytes, ready),
                 None => self.queue(began, bytes),
@@ -147,14 +182,25 @@ impl Bus {
             return;
         }
         let delay = self.displays.behaviour.reply_delay_of(id)
-            + if self.occurs(Quirk::Late) { LATENESS } else { Duration::ZERO };
+            + if self.occurs(Quirk::Late) {
+                LATENESS
+            } else {
+                Duration::ZERO
+            };
         let mut at = (ready + delay).max(self.sending_until.get(&id).copied().unwrap_or_default());
         for _ in 0..=u8::from(self.occurs(Quirk::Duplicate)) {
             let bytes = self.damage(reply.clone());
-            let piece = if self.displays.behaviour.has(Quirk::Split) { self.rng.usize(1..5) } else { bytes.len() };
+            let piece = if self.displays.behaviour.has(Quirk::Split) {
+                self.rng.usize(1..5)
+            } else {
+                bytes.len()
+            };
             for piece in bytes.chunks(piece.max(1)) {
-                let pause =
-                    if self.displays.behaviour.has(Quirk::Split) { Duration::from_millis(1) } else { Duration::ZERO };
+                let pause = if self.displays.behaviour.has(Quirk::Split) {
+                    Duration::from_millis(1)
+                } else {
+                    Duration::ZERO
+                };
                 at = at + self.displays.behaviour.time_to_send(piece.len()).max(pause);
                 self.queue(at, piece.to_vec());
             }
@@ -167,18 +213,34 @@ impl Bus {
             return vec![0xf8, 0x80, 0xf8];
         }
         if self.occurs(Quirk::BadChecksum) {
-            bytes.iter_mut().rev().take(1).for_each(|last| *last = last.wrapping_add(1));
+            bytes
+                .iter_mut()
+                .rev()
+                .take(1)
+                .for_each(|last| *last = last.wrapping_add(1));
         }
         if self.occurs(Quirk::Garble) {
             let index = self.rng.usize(..bytes.len());
-            if self.rng.bool() { bytes[index] |= 0x80 } else { _ = bytes.remove(index) }
+            if self.rng.bool() {
+                bytes[index] |= 0x80
+            } else {
+                _ = bytes.remove(index)
+            }
         }
         if self.displays.behaviour.has(Quirk::Stray) {
-            let at = if self.side.survives_stray_bytes() { self.rng.usize(..=bytes.len()) } else { bytes.len() };
+            let at = if self.side.survives_stray_bytes() {
+                self.rng.usize(..=bytes.len())
+            } else {
+                bytes.len()
+            };
             bytes.insert(at, 0xff);
             bytes.insert(0, 0x00);
         }
-        if self.displays.behaviour.has(Quirk::Crlf) { [b"\r\n", &bytes[..], b"\r\n"].concat() } else { bytes }
+        if self.displays.behaviour.has(Quirk::Crlf) {
+            [b"\r\n", &bytes[..], b"\r\n"].concat()
+        } else {
+            bytes
+        }
     }
 
     /// Takes whatever else is on the line during these bytes off it, and gives what the receiver would see.
@@ -187,22 +249,42 @@ impl Bus {
         let overlaps = |a: (MonoTime, usize), b: (MonoTime, usize)| {
             a.0 + byte_time * b.1 as u32 > b.0 && b.0 + byte_time * a.1 as u32 > a.0
         };
-        while let Some(other) =
-            self.outbound.iter().position(|(end, other)| overlaps((*end, other.len()), (due, bytes.len())))
+        while let Some(other) = self
+            .outbound
+            .iter()
+            .position(|(end, other)| overlaps((*end, other.len()), (due, bytes.len())))
         {
-            let Some((other_due, other)) = self.outbound.remove(other) else { break };
-            let (early, late) =
-                if other_due <= due { ((other_due, other), (due, bytes)) } else { ((due, bytes), (other_due, other)) };
-            (due, bytes) = (late.0, merge(&early.1, &late.1, late.0.since(early.0).div_duration_f64(byte_time)));
+            let Some((other_due, other)) = self.outbound.remove(other) else {
+                break;
+            };
+            let (early, late) = if other_due <= due {
+                ((other_due, other), (due, bytes))
+            } else {
+                ((due, bytes), (other_due, other))
+            };
+            (due, bytes) = (
+                late.0,
+                merge(
+                    &early.1,
+                    &late.1,
+                    late.0.since(early.0).div_duration_f64(byte_time),
+                ),
+            );
         }
         (due, bytes)
     }
 
     fn queue(&mut self, due: MonoTime, bytes: Vec<u8>) {
-        let (due, bytes) =
-            if self.displays.behaviour.has(Quirk::Collide) { self.overlay(due, bytes) } else { (due, bytes) };
+        let (due, bytes) = if self.displays.behaviour.has(Quirk::Collide) {
+            self.overlay(due, bytes)
+        } else {
+            (due, bytes)
+        };
         if self.outbound.len() < MOST_QUEUED {
-            self.outbound.insert(self.outbound.partition_point(|(other, _)| *other <= due), (due, bytes));
+            self.outbound.insert(
+                self.outbound.partition_point(|(other, _)| *other <= due),
+                (due, bytes),
+            );
         }
     }
 }
@@ -211,21 +293,33 @@ impl Bus {
 fn collide(replies: &[&[u8]]) -> Vec<u8> {
     let longest = replies.iter().map(|reply| reply.len()).max().unwrap_or(0);
     (0..longest)
-        .map(|index| replies.iter().filter_map(|reply| reply.get(index)).fold(0xff, |line, byte| line & byte))
+        .map(|index| {
+            replies
+                .iter()
+                .filter_map(|reply| reply.get(index))
+                .fold(0xff, |line, byte| line & byte)
+        })
         .collect()
 }
 
 /// Two transmissions that end `gap` bytes apart. Bytes that are in step give their AND, and others are destroyed.
 fn merge(early: &[u8], late: &[u8], gap: f64) -> Vec<u8> {
     let (shift, is_in_step) = (gap.round() as usize, (gap - gap.round()).abs() < 0.05);
-    let from_end = |bytes: &[u8], place: usize| bytes.len().checked_sub(place + 1).map(|index| bytes[index]);
-    let line =
-        |place: usize| match (place.checked_sub(shift).and_then(|place| from_end(early, place)), from_end(late, place))
-        {
-            (Some(a), Some(b)) => Some(if is_in_step { a & b } else { a & b | 0x80 }),
-            (a, b) => a.or(b),
-        };
-    (0..late.len().max(early.len() + shift)).rev().filter_map(line).collect()
+    let from_end =
+        |bytes: &[u8], place: usize| bytes.len().checked_sub(place + 1).map(|index| bytes[index]);
+    let line = |place: usize| match (
+        place
+            .checked_sub(shift)
+            .and_then(|place| from_end(early, place)),
+        from_end(late, place),
+    ) {
+        (Some(a), Some(b)) => Some(if is_in_step { a & b } else { a & b | 0x80 }),
+        (a, b) => a.or(b),
+    };
+    (0..late.len().max(early.len() + shift))
+        .rev()
+        .filter_map(line)
+        .collect()
 }
 
 #[cfg(test)]
@@ -235,18 +329,28 @@ mod tests {
     fn assert_replies(profile: &str, behaviour: Behaviour, script: &[(u64, &str, &str)]) {
         let mut bus = Bus::new(crate::protocol::FORMATS[0], behaviour);
         for id in [1, 2] {
-            bus.displays.attach(SetId(id), &crate::protocol::built_in_profile(profile).unwrap());
+            bus.displays.attach(
+                SetId(id),
+                &crate::protocol::built_in_profile(profile).unwrap(),
+            );
         }
         for (second, request, reply) in script {
             let now = MonoTime::default() + Duration::from_secs(*second);
             bus.receive(format!("{request}\r").as_bytes(), now);
-            assert_eq!(String::from_utf8_lossy(&bus.take_due(now)), *reply, "{request}");
+            assert_eq!(
+                String::from_utf8_lossy(&bus.take_due(now)),
+                *reply,
+                "{request}"
+            );
         }
     }
 
     #[test]
     fn a_display_keeps_its_state_through_standby_and_warm_up() {
-        let behaviour = Behaviour { warm_up: Duration::from_secs(12), ..Behaviour::default() };
+        let behaviour = Behaviour {
+            warm_up: Duration::from_secs(12),
+            ..Behaviour::default()
+        };
         let script = [
             (0, "kf 01 0a", "f 01 OK0ax"),
             (0, "kf 01 65", "f 01 NG65x"),
@@ -279,7 +383,11 @@ mod tests {
 
     #[test]
     fn ctouch_echoes_and_has_no_reads() {
-        let script = [(0, "kc 00 01", "kc 00 01 OK"), (0, "kc 00 07", "kc 00 07 NG"), (0, "ka 02 ff", "ka 02 ff NG")];
+        let script = [
+            (0, "kc 00 01", "kc 00 01 OK"),
+            (0, "kc 00 07", "kc 00 07 NG"),
+            (0, "ka 02 ff", "ka 02 ff NG"),
+        ];
         assert_replies("ctouch", Behaviour::default(), &script);
     }
 }

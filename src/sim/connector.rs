@@ -23,7 +23,12 @@ pub struct SimConnector {
 
 impl SimConnector {
     pub fn new(name: &str, bus: Bus, clock: &Clock) -> Self {
-        Self { bus: Arc::new(Mutex::new(bus)), clock: clock.clone(), name: name.to_owned(), is_network: false }
+        Self {
+            bus: Arc::new(Mutex::new(bus)),
+            clock: clock.clone(),
+            name: name.to_owned(),
+            is_network: false,
+        }
     }
 
     pub fn bus(&self) -> MutexGuard<'_, Bus> {
@@ -40,7 +45,10 @@ impl fmt::Display for SimConnector {
 impl Connector for SimConnector {
     fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
         self.bus().connect(self.clock.mono());
-        Ok(Box::new(SimTransport { connector: self.clone(), unread: Vec::new() }))
+        Ok(Box::new(SimTransport {
+            connector: self.clone(),
+            unread: Vec::new(),
+        }))
     }
 
     fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
@@ -61,7 +69,9 @@ struct SimTransport {
 
 impl Transport for SimTransport {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.connector.bus().receive(bytes, self.connector.clock.mono());
+        self.connector
+            .bus()
+            .receive(bytes, self.connector.clock.mono());
         Ok(())
     }
 
@@ -71,7 +81,11 @@ impl Transport for SimTransport {
 
     fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
         let bus = self.connector.bus();
-        let due = if self.unread.is_empty() { bus.next_due().or(bus.hangs_up_at()) } else { Some(MonoTime::default()) };
+        let due = if self.unread.is_empty() {
+            bus.next_due().or(bus.hangs_up_at())
+        } else {
+            Some(MonoTime::default())
+        };
         Some(due.map_or(limit, |due| due.min(limit)))
     }
 

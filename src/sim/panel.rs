@@ -39,22 +39,42 @@ impl Panel {
         let mut rng = Rng::with_seed(seed);
         let luminance = NOMINAL_LUMINANCE * (1.0 + LUMINANCE_SPREAD * (2.0 * rng.f64() - 1.0));
         let (radius, (sin, cos)) = (WHITE_RADIUS * rng.f64().sqrt(), (TAU * rng.f64()).sin_cos());
-        let white = Light::from_uv(luminance, [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin]);
-        let (gamma, floor, signal_gamma) = (1.9 + 0.6 * rng.f64(), 0.05 + 0.15 * rng.f64(), 2.1 + 0.2 * rng.f64());
+        let white = Light::from_uv(
+            luminance,
+            [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin],
+        );
+        let (gamma, floor, signal_gamma) = (
+            1.9 + 0.6 * rng.f64(),
+            0.05 + 0.15 * rng.f64(),
+            2.1 + 0.2 * rng.f64(),
+        );
         let black_errors = std::array::from_fn(|_| MOST_BLACK_ERROR * (2.0 * rng.f64() - 1.0));
-        Self { white, gamma, signal_gamma, black_errors, floor }
+        Self {
+            white,
+            gamma,
+            signal_gamma,
+            black_errors,
+            floor,
+        }
     }
 
     pub fn xyz(&self, backlight: i64, gains: [i64; 3], offsets: [i64; 3], percent: u8) -> [f64; 3] {
         let lamp = |level: i64| self.floor + (1.0 - self.floor) * level as f64 / 100.0;
         let channels = std::array::from_fn(|c| {
             let lift = (offsets[c] - USUAL_OFFSET) as f64 * OFFSET_STEP + self.black_errors[c];
-            let signal = (f64::from(percent) / 100.0 + lift).max(0.0) / (1.0 + self.black_errors[c]);
-            (gains[c] as f64 / USUAL_GAIN as f64).powf(self.gamma) * signal.powf(self.signal_gamma).max(LEAK)
+            let signal =
+                (f64::from(percent) / 100.0 + lift).max(0.0) / (1.0 + self.black_errors[c]);
+            (gains[c] as f64 / USUAL_GAIN as f64).powf(self.gamma)
+                * signal.powf(self.signal_gamma).max(LEAK)
         });
-        let (mixed, neutral, white) =
-            (transform(&DISPLAY_P3, channels), transform(&DISPLAY_P3, [1.0; 3]), self.white.xyz());
-        std::array::from_fn(|axis| white[axis] * mixed[axis] / neutral[axis] * lamp(backlight) / lamp(USUAL_BACKLIGHT))
+        let (mixed, neutral, white) = (
+            transform(&DISPLAY_P3, channels),
+            transform(&DISPLAY_P3, [1.0; 3]),
+            self.white.xyz(),
+        );
+        std::array::from_fn(|axis| {
+            white[axis] * mixed[axis] / neutral[axis] * lamp(backlight) / lamp(USUAL_BACKLIGHT)
+        })
     }
 }
 

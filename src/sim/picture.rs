@@ -33,28 +33,67 @@ struct Tile {
 }
 
 /// `also` names more settings to show for a display.
-pub fn screens(simulation: &Simulation, site: &Site, also: impl Fn(&Display) -> Vec<String>) -> Vec<Screen> {
-    simulated_displays(simulation, site).iter().map(|display| Screen::of(simulation, display, &also(display))).collect()
+pub fn screens(
+    simulation: &Simulation,
+    site: &Site,
+    also: impl Fn(&Display) -> Vec<String>,
+) -> Vec<Screen> {
+    simulated_displays(simulation, site)
+        .iter()
+        .map(|display| Screen::of(simulation, display, &also(display)))
+        .collect()
 }
 
 /// Each wall as its grid, then the other displays.
 pub fn draw_screens(site: &Site, screens: &[Screen]) -> String {
-    let by_name: HashMap<&str, &Screen> = screens.iter().map(|screen| (screen.name.as_str(), screen)).collect();
-    let cell = |display: &Arc<Display>| by_name.get(display.name.as_str()).map(|it| it.lines()).unwrap_or_default();
-    let grid =
-        |rows: &[Vec<Arc<Display>>]| draw(&rows.iter().map(|row| row.iter().map(cell).collect()).collect::<Vec<_>>());
-    let walls = site.walls.iter().map(|(name, wall)| format!("wall {name}\n{}", grid(wall.rows())));
-    let in_walls: HashSet<_> =
-        site.walls.iter().flat_map(|(_, wall)| wall.displays()).map(|display| display.name.clone()).collect();
-    let singles: Vec<_> = screens.iter().filter(|screen| !in_walls.contains(&screen.name)).map(Screen::lines).collect();
-    walls.chain(singles.chunks(ROW_LENGTH).map(|row| draw(&[row.to_vec()]))).collect::<Vec<_>>().join("\n")
+    let by_name: HashMap<&str, &Screen> = screens
+        .iter()
+        .map(|screen| (screen.name.as_str(), screen))
+        .collect();
+    let cell = |display: &Arc<Display>| {
+        by_name
+            .get(display.name.as_str())
+            .map(|it| it.lines())
+            .unwrap_or_default()
+    };
+    let grid = |rows: &[Vec<Arc<Display>>]| {
+        draw(
+            &rows
+                .iter()
+                .map(|row| row.iter().map(cell).collect())
+                .collect::<Vec<_>>(),
+        )
+    };
+    let walls = site
+        .walls
+        .iter()
+        .map(|(name, wall)| format!("wall {name}\n{}", grid(wall.rows())));
+    let in_walls: HashSet<_> = site
+        .walls
+        .iter()
+        .flat_map(|(_, wall)| wall.displays())
+        .map(|display| display.name.clone())
+        .collect();
+    let singles: Vec<_> = screens
+        .iter()
+        .filter(|screen| !in_walls.contains(&screen.name))
+        .map(Screen::lines)
+        .collect();
+    walls
+        .chain(singles.chunks(ROW_LENGTH).map(|row| draw(&[row.to_vec()])))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// The listed ones, and those that a script has called by Set ID.
 fn simulated_displays(simulation: &Simulation, site: &Site) -> Vec<Arc<Display>> {
     let on_link = |link: &Arc<Link>| {
-        let ids = simulation.with_bus(link, |bus| bus.ids()).unwrap_or_default();
-        ids.into_iter().map(|id| site.display_at(link, id)).collect::<Vec<_>>()
+        let ids = simulation
+            .with_bus(link, |bus| bus.ids())
+            .unwrap_or_default();
+        ids.into_iter()
+            .map(|id| site.display_at(link, id))
+            .collect::<Vec<_>>()
     };
     site.links.iter().flat_map(on_link).collect()
 }
@@ -70,8 +109,14 @@ impl Screen {
             _ => None,
         };
         let has_field = |name: &&String| {
-            [catalog::POWER, catalog::INPUT, catalog::TILE_MODE, catalog::TILE_ID, catalog::KEY]
-                .contains(&name.as_str())
+            [
+                catalog::POWER,
+                catalog::INPUT,
+                catalog::TILE_MODE,
+                catalog::TILE_ID,
+                catalog::KEY,
+            ]
+            .contains(&name.as_str())
         };
         let others = also.iter().filter(|name| !has_field(name));
         Self {
@@ -80,7 +125,9 @@ impl Screen {
             input: value(catalog::INPUT).map(|input| input.to_string()),
             tile,
             is_blank: value(catalog::SCREEN_MUTE) == Some(Value::Switch(true)),
-            settings: others.filter_map(|name| Some(format!("{name} {}", value(name)?))).collect(),
+            settings: others
+                .filter_map(|name| Some(format!("{name} {}", value(name)?)))
+                .collect(),
         }
     }
 
@@ -91,25 +138,50 @@ impl Screen {
             (Some(false), _) => "standby".to_owned(),
             (None, _) => "not answering".to_owned(),
         };
-        let tile = self.tile.map(|Tile { columns, rows, id }| format!("tile {id} of {columns}x{rows}"));
-        [self.name.clone(), state].into_iter().chain(tile).chain(self.settings.iter().cloned()).collect()
+        let tile = self
+            .tile
+            .map(|Tile { columns, rows, id }| format!("tile {id} of {columns}x{rows}"));
+        [self.name.clone(), state]
+            .into_iter()
+            .chain(tile)
+            .chain(self.settings.iter().cloned())
+            .collect()
     }
 }
 
 /// Boxes around rows of cells, each cell some lines of text.
 fn draw(rows: &[Vec<Vec<String>>]) -> String {
-    let width = rows.iter().flatten().flatten().map(|line| line.chars().count()).max().unwrap_or(0);
+    let width = rows
+        .iter()
+        .flatten()
+        .flatten()
+        .map(|line| line.chars().count())
+        .max()
+        .unwrap_or(0);
     let columns = rows.first().map_or(0, Vec::len);
-    let rule = |left, middle, right| format!("{left}{}{right}", vec!["─".repeat(width + 2); columns].join(middle));
+    let rule = |left, middle, right| {
+        format!(
+            "{left}{}{right}",
+            vec!["─".repeat(width + 2); columns].join(middle)
+        )
+    };
     let row = |cells: &Vec<Vec<String>>| {
         let line = |index: usize| {
             let text = |cell: &Vec<String>| cell.get(index).cloned().unwrap_or_default();
-            let padded =
-                cells.iter().map(text).map(|text| format!(" {text}{} ", " ".repeat(width - text.chars().count())));
+            let padded = cells
+                .iter()
+                .map(text)
+                .map(|text| format!(" {text}{} ", " ".repeat(width - text.chars().count())));
             format!("│{}│\n", padded.collect::<Vec<_>>().join("│"))
         };
-        (0..cells.iter().map(Vec::len).max().unwrap_or(0)).map(line).collect::<String>()
+        (0..cells.iter().map(Vec::len).max().unwrap_or(0))
+            .map(line)
+            .collect::<String>()
     };
-    let body = rows.iter().map(row).collect::<Vec<_>>().join(&(rule("├", "┼", "┤") + "\n"));
+    let body = rows
+        .iter()
+        .map(row)
+        .collect::<Vec<_>>()
+        .join(&(rule("├", "┼", "┤") + "\n"));
     format!("{}\n{body}{}", rule("┌", "┬", "┐"), rule("└", "┴", "┘"))
 }

@@ -39,22 +39,45 @@ impl Side for PjlinkSide {
             None => (Login::Done, "PJLINK 0\r".to_owned()),
         };
         self.login = login;
-        let is_there =
-            displays.by_id.get(&PROJECTOR).map_or(displays.unlisted_profile.is_some(), SimDisplay::is_connected);
-        Some(if is_there { greeting.into() } else { Vec::new() })
+        let is_there = displays.by_id.get(&PROJECTOR).map_or(
+            displays.unlisted_profile.is_some(),
+            SimDisplay::is_connected,
+        );
+        Some(if is_there {
+            greeting.into()
+        } else {
+            Vec::new()
+        })
     }
 
     fn is_whole(&self, received: &mut Vec<u8>, _: &Displays) -> bool {
         received.ends_with(b"\r")
     }
 
-    fn answer(&mut self, request: &[u8], displays: &mut Displays, now: MonoTime) -> Option<Vec<Answer>> {
+    fn answer(
+        &mut self,
+        request: &[u8],
+        displays: &mut Displays,
+        now: MonoTime,
+    ) -> Option<Vec<Answer>> {
         displays.attach_unlisted(PROJECTOR);
         let (line, behaviour) = (str::from_utf8(request).ok()?.trim(), &displays.behaviour);
-        let display = displays.by_id.get_mut(&PROJECTOR).filter(|display| display.is_connected())?;
-        let say = |sender, text: String| Some(vec![Answer { sender, bytes: format!("{text}\r").into(), ready: now }]);
+        let display = displays
+            .by_id
+            .get_mut(&PROJECTOR)
+            .filter(|display| display.is_connected())?;
+        let say = |sender, text: String| {
+            Some(vec![Answer {
+                sender,
+                bytes: format!("{text}\r").into(),
+                ready: now,
+            }])
+        };
         self.hangs_up_at = Some(now + IDLE_LIMIT);
-        if line == "PJLINK 2" && matches!(self.login, Login::Md5(_)) && !behaviour.has(Quirk::Md5Only) {
+        if line == "PJLINK 2"
+            && matches!(self.login, Login::Md5(_))
+            && !behaviour.has(Quirk::Md5Only)
+        {
             self.login = Login::Sha256(self.random());
             return say(None, format!("PJLINK 2 {}", hex_text(&self.random(), "")))
                 .filter(|_| !behaviour.has(Quirk::Md5Silent));
@@ -64,11 +87,15 @@ impl Side for PjlinkSide {
             self.hangs_up_at = Some(now);
             return say(None, "PJLINK ERRA".to_owned());
         }
-        let (command, parameter) =
-            command.split_once(' ').filter(|(command, _)| command.len() == 6 && command.is_ascii())?;
+        let (command, parameter) = command
+            .split_once(' ')
+            .filter(|(command, _)| command.len() == 6 && command.is_ascii())?;
         let command = command.to_ascii_uppercase();
         let value = self.value(display, &command, parameter, now, behaviour);
-        self.hangs_up_at = self.hangs_up_at.filter(|_| !behaviour.has(Quirk::OneCommand)).or(Some(now));
+        self.hangs_up_at = self
+            .hangs_up_at
+            .filter(|_| !behaviour.has(Quirk::OneCommand))
+            .or(Some(now));
         let status = if behaviour.has(Quirk::Unasked) {
             format!("%2POWR={}\r%2ERST=000000\r", self.power(display, now))
         } else {
@@ -76,9 +103,20 @@ impl Side for PjlinkSide {
         };
         let is_word = value == "OK" || value.starts_with("ERR");
         let cased = |text: &str, is_word| {
-            if is_word && behaviour.has(Quirk::LowerCase) { text.to_lowercase() } else { text.to_owned() }
+            if is_word && behaviour.has(Quirk::LowerCase) {
+                text.to_lowercase()
+            } else {
+                text.to_owned()
+            }
         };
-        say(Some(PROJECTOR), format!("{status}{}={}", cased(&command, true), cased(&value, is_word)))
+        say(
+            Some(PROJECTOR),
+            format!(
+                "{status}{}={}",
+                cased(&command, true),
+                cased(&value, is_word)
+            ),
+        )
     }
 
     fn hangs_up_at(&self) -> Option<MonoTime> {
@@ -89,11 +127,16 @@ impl Side for PjlinkSide {
 impl PjlinkSide {
     /// It differs for each connection, and is the same in each run.
     fn random(&self) -> [u8; 16] {
-        fastrand::Rng::with_seed(self.connections).u128(..).to_be_bytes()
+        fastrand::Rng::with_seed(self.connections)
+            .u128(..)
+            .to_be_bytes()
     }
 
     fn accepts(&mut self, digest: &str, behaviour: &Behaviour) -> bool {
-        let password = behaviour.password.as_ref().map_or("", |password| password.expose());
+        let password = behaviour
+            .password
+            .as_ref()
+            .map_or("", |password| password.expose());
         let expected = match std::mem::take(&mut self.login) {
             // Some clients send the digest with every command.
             Login::Done => return true,
@@ -101,12 +144,15 @@ impl PjlinkSide {
             Login::Sha256(ours) => {
                 let theirs = digest.get(..32).and_then(hex_bytes).unwrap_or_default();
                 let mixed: Vec<u8> = ours.iter().zip(&theirs).map(|(a, b)| a ^ b).collect();
-                let hash =
-                    ring::digest::digest(&ring::digest::SHA256, [&hex_text(&mixed, ""), password].concat().as_bytes());
+                let hash = ring::digest::digest(
+                    &ring::digest::SHA256,
+                    [&hex_text(&mixed, ""), password].concat().as_bytes(),
+                );
                 hex_text(&[&theirs, hash.as_ref()].concat(), "")
             }
         };
-        digest.eq_ignore_ascii_case(&expected) && !(behaviour.has(Quirk::OtherController) && self.connections % 2 == 1)
+        digest.eq_ignore_ascii_case(&expected)
+            && !(behaviour.has(Quirk::OtherController) && self.connections % 2 == 1)
     }
 
     fn power(&self, display: &SimDisplay, now: MonoTime) -> u8 {
@@ -144,7 +190,11 @@ impl PjlinkSide {
             ("POWR", "?") => return power.to_string(),
             ("POWR", "0" | "1") if power > 1 => "ERR3",
             ("POWR", "0" | "1") => {
-                self.cool_at = if (power, parameter) == (1, "0") { now + behaviour.warm_up } else { now };
+                self.cool_at = if (power, parameter) == (1, "0") {
+                    now + behaviour.warm_up
+                } else {
+                    now
+                };
                 display.switch(parameter == "1", Vec::new(), now, behaviour);
                 "OK"
             }
@@ -161,7 +211,11 @@ impl PjlinkSide {
             ("FILT", "?") => "300",
             ("ERST", "?") => "000000",
             ("INST", "?") => {
-                return inputs(display).iter().map(|code| format!("{code:X}")).collect::<Vec<_>>().join(" ");
+                return inputs(display)
+                    .iter()
+                    .map(|code| format!("{code:X}"))
+                    .collect::<Vec<_>>()
+                    .join(" ");
             }
             ("NAME", "?") => "Salle de café",
             ("INF1", "?") => "wallscript",
@@ -198,7 +252,9 @@ impl PjlinkSide {
                 "OK"
             }
             ("INPT", code)
-                if code != "?" && !u8::from_str_radix(code, 16).is_ok_and(|code| inputs(display).contains(&code)) =>
+                if code != "?"
+                    && !u8::from_str_radix(code, 16)
+                        .is_ok_and(|code| inputs(display).contains(&code)) =>
             {
                 "ERR2"
             }
@@ -211,10 +267,17 @@ impl PjlinkSide {
 
 /// It has the first four of each kind in class 1, and any with a letter that its profile adds.
 fn inputs(display: &SimDisplay) -> Vec<u8> {
-    let Some(Form::Named(names)) = display.profile.setting(catalog::INPUT).map(|input| &input.form) else {
+    let Some(Form::Named(names)) = display
+        .profile
+        .setting(catalog::INPUT)
+        .map(|input| &input.form)
+    else {
         return Vec::new();
     };
-    names.codes().filter(|code| code >> 4 <= 5 && code & 0xf <= 4 || code & 0xf > 9).collect()
+    names
+        .codes()
+        .filter(|code| code >> 4 <= 5 && code & 0xf <= 4 || code & 0xf > 9)
+        .collect()
 }
 
 fn by_profile(
@@ -231,7 +294,9 @@ fn by_profile(
     };
     match display.answer(Command::new(command), &data, &[], now, behaviour) {
         SimReply::Text(text) => String::from_utf8_lossy(&text).into_owned(),
-        SimReply::Ok(codes) if data.is_empty() => codes.iter().map(|code| format!("{code:X}")).collect(),
+        SimReply::Ok(codes) if data.is_empty() => {
+            codes.iter().map(|code| format!("{code:X}")).collect()
+        }
         SimReply::Ok(_) | SimReply::Withheld(..) => "OK".to_owned(),
         SimReply::Refused(RefusalCode::Illegal) => "ERR2".to_owned(),
         SimReply::Refused(RefusalCode::Busy) => "ERR3".to_owned(),

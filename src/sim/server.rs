@@ -32,7 +32,11 @@ impl Peer for serialport::TTYPort {}
 
 impl Server {
     pub fn new(bus: Bus, cancel: Arc<CancelToken>) -> Arc<Self> {
-        Arc::new(Self { connector: SimConnector::new("server", bus, cancel.clock()), cancel, peer: Mutex::default() })
+        Arc::new(Self {
+            connector: SimConnector::new("server", bus, cancel.clock()),
+            cancel,
+            peer: Mutex::default(),
+        })
     }
 
     /// Returns what to give as `--port`.
@@ -42,7 +46,9 @@ impl Server {
         self.cancel.clock().spawn("simulator", move || {
             for stream in listener.incoming().flatten() {
                 let _ = stream.set_nodelay(true);
-                let _ = stream.try_clone().and_then(|writer| server.serve_peer(stream, writer));
+                let _ = stream
+                    .try_clone()
+                    .and_then(|writer| server.serve_peer(stream, writer));
             }
         })?;
         Ok(name)
@@ -54,7 +60,9 @@ impl Server {
         use serialport::{SerialPort, TTYPort};
 
         let (master, slave) = TTYPort::pair()?;
-        let name = slave.name().ok_or_else(|| io::Error::other("the pseudo-terminal has no name"))?;
+        let name = slave
+            .name()
+            .ok_or_else(|| io::Error::other("the pseudo-terminal has no name"))?;
         // The master reports a hang-up whenever no slave is open, so this one stays open for good.
         std::mem::forget(slave);
         self.serve_peer(master.try_clone_native()?, master)?;
@@ -75,7 +83,10 @@ impl Server {
         self.cancel.clock().spawn("simulator", move || {
             let mut buffer = [0; 256];
             while let Ok(count) = crate::link::received(reader.read(&mut buffer)) {
-                server.connector.bus().receive(&buffer[..count], server.cancel.clock().mono());
+                server
+                    .connector
+                    .bus()
+                    .receive(&buffer[..count], server.cancel.clock().mono());
                 server.cancel.notifier().notify();
             }
         })
@@ -91,8 +102,13 @@ impl Server {
                 let _ = peer.write_all(&due);
             }
             let hangs_up_at = self.connector.bus().hangs_up_at();
-            peer.take_if(|_| hangs_up_at.is_some_and(|at| at <= now)).inspect(|peer| peer.hang_up());
-            let next = self.connector.bus().next_due().or(hangs_up_at.filter(|_| peer.is_some()));
+            peer.take_if(|_| hangs_up_at.is_some_and(|at| at <= now))
+                .inspect(|peer| peer.hang_up());
+            let next = self
+                .connector
+                .bus()
+                .next_due()
+                .or(hangs_up_at.filter(|_| peer.is_some()));
             drop(peer);
             if self.cancel.pause(next).is_err() {
                 return;

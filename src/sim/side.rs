@@ -14,7 +14,12 @@ pub trait Side: Send {
     fn is_whole(&self, received: &mut Vec<u8>, displays: &Displays) -> bool;
 
     /// `None` if the request makes no sense.
-    fn answer(&mut self, request: &[u8], displays: &mut Displays, now: MonoTime) -> Option<Vec<Answer>>;
+    fn answer(
+        &mut self,
+        request: &[u8],
+        displays: &mut Displays,
+        now: MonoTime,
+    ) -> Option<Vec<Answer>>;
 
     /// Whether a reply with a stray byte inside it can still be read.
     fn survives_stray_bytes(&self) -> bool {

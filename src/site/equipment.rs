@@ -131,7 +131,8 @@ impl Wall {
         if columns == 0 {
             return Err((
                 0,
-                Problem::new("this wall has no displays").help(r#"list its rows: [["a", "b"], ["c", "d"]]"#),
+                Problem::new("this wall has no displays")
+                    .help(r#"list its rows: [["a", "b"], ["c", "d"]]"#),
             ));
         }
         let mut seen = HashSet::new();
@@ -144,13 +145,15 @@ impl Wall {
                 );
                 return Err((
                     index,
-                    Problem::new(message).help("a wall is a rectangle, so every row must be as long as the first"),
+                    Problem::new(message)
+                        .help("a wall is a rectangle, so every row must be as long as the first"),
                 ));
             }
             if let Some(twice) = row.iter().find(|display| !seen.insert(display.key())) {
                 return Err((
                     index,
-                    Problem::new(format!("{twice} is in the wall twice")).help("give each place its own display"),
+                    Problem::new(format!("{twice} is in the wall twice"))
+                        .help("give each place its own display"),
                 ));
             }
         }

@@ -19,23 +19,43 @@ pub struct Feed {
 
 /// Whether the value of `ical` is meant as an address, even a mistyped one, and not as a file.
 pub fn looks_like_address(text: &str) -> bool {
-    let Some((start, _)) = text.trim().split_once('/') else { return false };
+    let Some((start, _)) = text.trim().split_once('/') else {
+        return false;
+    };
     let is_host = start.trim_start_matches('.').contains('.');
-    let is_scheme = start.len() > "C:".len() && start.contains(':') || SCHEMES.contains(&&*start.to_lowercase());
+    let is_scheme = start.len() > "C:".len() && start.contains(':')
+        || SCHEMES.contains(&&*start.to_lowercase());
     is_host || is_scheme
 }
 
 pub fn address(text: &str) -> Result<String, Problem> {
-    let wrong =
-        |message: &str| Problem::new(message).help("copy the whole address again from the calendar's sharing settings");
+    let wrong = |message: &str| {
+        Problem::new(message)
+            .help("copy the whole address again from the calendar's sharing settings")
+    };
     let (scheme, rest) = text.trim().split_once("://").unwrap_or_default();
     let scheme = scheme.to_lowercase();
     if !SCHEMES.contains(&scheme.as_str()) {
-        return Err(wrong("this address does not start with https://, webcal:// or http://")
-            .hint("for a file in a folder with a dot in its name, start with ./"));
+        return Err(
+            wrong("this address does not start with https://, webcal:// or http://")
+                .hint("for a file in a folder with a dot in its name, start with ./"),
+        );
     }
-    let escape = |byte: u8| if byte.is_ascii_graphic() { char::from(byte).into() } else { format!("%{byte:02X}") };
-    let address = format!("{scheme}://{}", rest.bytes().map(escape).collect::<String>());
-    let has_host = address.parse::<ureq::http::Uri>().is_ok_and(|uri| uri.host().is_some_and(|host| !host.is_empty()));
-    has_host.then_some(address).ok_or_else(|| wrong("this is not a web address"))
+    let escape = |byte: u8| {
+        if byte.is_ascii_graphic() {
+            char::from(byte).into()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
+    let address = format!(
+        "{scheme}://{}",
+        rest.bytes().map(escape).collect::<String>()
+    );
+    let has_host = address
+        .parse::<ureq::http::Uri>()
+        .is_ok_and(|uri| uri.host().is_some_and(|host| !host.is_empty()));
+    has_host
+        .then_some(address)
+        .ok_or_else(|| wrong("this is not a web address"))
 }

@@ -28,7 +28,10 @@ pub struct SiteFile {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table such as { latitude = 51.5, longitude = -0.12 }")]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a table such as { latitude = 51.5, longitude = -0.12 }"
+)]
 pub struct Location {
     pub latitude: f64,
     pub longitude: f64,
@@ -52,7 +55,10 @@ pub struct LinkEntry {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table such as { link = \"lobby\", id = 1 }")]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a table such as { link = \"lobby\", id = 1 }"
+)]
 pub struct DisplayEntry {
     /// May be left out where there is only one link.
     pub link: Option<Text>,
@@ -84,7 +90,11 @@ pub struct ICalendarEntry {
 
 impl Entries {
     pub fn list(&self) -> &[Spanned<Entry>] {
-        if let Entry::List(entries) = self.0.get_ref() { entries } else { std::slice::from_ref(&self.0) }
+        if let Entry::List(entries) = self.0.get_ref() {
+            entries
+        } else {
+            std::slice::from_ref(&self.0)
+        }
     }
 }
 

@@ -40,21 +40,37 @@ pub(super) struct ListEdit<'a> {
 }
 
 pub(super) fn parse_document(site_file: &str) -> Option<DocumentMut> {
-    site_file.parse().or_else(|_| site_file.replace('\u{a0}', " ").parse()).ok()
+    site_file
+        .parse()
+        .or_else(|_| site_file.replace('\u{a0}', " ").parse())
+        .ok()
 }
 
 impl HoursLines {
     pub fn of(site_file: &str) -> Self {
         let document = parse_document(site_file).unwrap_or_default();
         let lines = |item: &Item| match item.as_array() {
-            Some(list) => list.iter().filter_map(Value::as_str).map(str::to_owned).collect(),
+            Some(list) => list
+                .iter()
+                .filter_map(Value::as_str)
+                .map(str::to_owned)
+                .collect(),
             None => Vec::from_iter(item.as_str().map(str::to_owned)),
         };
         let lists = |table| {
-            let entries = document.get(table).and_then(Item::as_table_like).into_iter().flat_map(|table| table.iter());
-            entries.map(|(name, item)| (name.to_owned(), lines(item))).collect()
+            let entries = document
+                .get(table)
+                .and_then(Item::as_table_like)
+                .into_iter()
+                .flat_map(|table| table.iter());
+            entries
+                .map(|(name, item)| (name.to_owned(), lines(item)))
+                .collect()
         };
-        Self { calendars: lists("calendars"), hours: lists("hours") }
+        Self {
+            calendars: lists("calendars"),
+            hours: lists("hours"),
+        }
     }
 
     fn tables(&self) -> [(&'static str, &Lists); 2] {
@@ -68,23 +84,35 @@ impl HoursLines {
         days: impl IntoIterator<Item = (NaiveDate, Option<String>)>,
     ) -> Option<HoursEdit> {
         let mut after = self.clone();
-        let (_, lines) = after.hours.iter_mut().find(|(known, _)| text::same_name(known, name))?;
+        let (_, lines) = after
+            .hours
+            .iter_mut()
+            .find(|(known, _)| text::same_name(known, name))?;
         for (date, line) in days {
             lines.retain(|line| date_of_line(line) != Some(date));
             lines.extend(line);
         }
-        Some(HoursEdit { before: self, after })
+        Some(HoursEdit {
+            before: self,
+            after,
+        })
     }
 }
 
 /// As TOML, which [`HoursLines::of`] reads back.
 impl fmt::Display for HoursLines {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (table, lists) in self.tables().into_iter().filter(|(_, lists)| !lists.is_empty()) {
+        for (table, lists) in self
+            .tables()
+            .into_iter()
+            .filter(|(_, lists)| !lists.is_empty())
+        {
             writeln!(f, "[{table}]")?;
             for (name, lines) in lists {
                 writeln!(f, "{} = [", Key::new(name))?;
-                lines.iter().try_for_each(|line| writeln!(f, "    {},", Value::from(line)))?;
+                lines
+                    .iter()
+                    .try_for_each(|line| writeln!(f, "    {},", Value::from(line)))?;
                 writeln!(f, "]")?;
             }
         }
@@ -97,19 +125,39 @@ impl HoursEdit {
     pub(super) fn lists(&self) -> impl Iterator<Item = ListEdit<'_>> {
         let tables = self.before.tables().into_iter().zip(self.after.tables());
         let lists = tables.flat_map(|((table, before), (_, after))| {
-            before.keys().chain(after.keys()).collect::<IndexSet<_>>().into_iter().map(move |name| {
-                let [old, new] = [before, after].map(|lists| lists.get(name).map_or(&[][..], Vec::as_slice));
-                let is_dropped = !after.contains_key(name);
-                ListEdit { table, name, before: old, removed: only_in(old, new), added: only_in(new, old), is_dropped }
-            })
+            before
+                .keys()
+                .chain(after.keys())
+                .collect::<IndexSet<_>>()
+                .into_iter()
+                .map(move |name| {
+                    let [old, new] =
+                        [before, after].map(|lists| lists.get(name).map_or(&[][..], Vec::as_slice));
+                    let is_dropped = !after.contains_key(name);
+                    ListEdit {
+                        table,
+                        name,
+                        before: old,
+                        removed: only_in(old, new),
+                        added: only_in(new, old),
+                        is_dropped,
+                    }
+                })
         });
         lists.filter(|list| !list.removed.is_empty() || !list.added.is_empty())
     }
 
     pub fn summary(&self) -> String {
-        let of_list = |ListEdit { name, removed, added, .. }: ListEdit| {
+        let of_list = |ListEdit {
+                           name,
+                           removed,
+                           added,
+                           ..
+                       }: ListEdit| {
             let added = added.iter().map(|line| format!("{name} gained {line:?}"));
-            added.chain(removed.iter().map(|line| format!("{name} lost {line:?}"))).collect::<Vec<_>>()
+            added
+                .chain(removed.iter().map(|line| format!("{name} lost {line:?}")))
+                .collect::<Vec<_>>()
         };
         text::list(self.lists().flat_map(of_list))
     }

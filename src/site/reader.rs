@@ -19,7 +19,9 @@ use super::values::ValueReader;
 use super::webhook::read_webhook;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::link::{Mac, Port};
-use crate::protocol::{Address, DEFAULT_PROFILE, Profile, ReadFile, SetId, built_in_profile, load_profile};
+use crate::protocol::{
+    Address, DEFAULT_PROFILE, Profile, ReadFile, SetId, built_in_profile, load_profile,
+};
 use crate::text;
 
 const BAUDS: RangeInclusive<i64> = 300..=1_000_000;
@@ -42,10 +44,13 @@ pub fn parse_site(
     read: &mut ReadFile,
     read_feed: &ReadFeed,
 ) -> Result<Site, Diagnostics> {
-    let mut parse = |overrides: &Overrides, listing| read_site(source, overrides, listing, read, read_feed);
+    let mut parse =
+        |overrides: &Overrides, listing| read_site(source, overrides, listing, read, read_feed);
     parse(overrides, Listing::Every).or_else(|errors| match overrides.port {
         // The file is right, but its displays cannot all be on this one cable.
-        Some(_) if parse(&Overrides::default(), Listing::Every).is_ok() => parse(overrides, Listing::OnThatPort),
+        Some(_) if parse(&Overrides::default(), Listing::Every).is_ok() => {
+            parse(overrides, Listing::OnThatPort)
+        }
         _ => Err(errors),
     })
 }
@@ -66,9 +71,18 @@ fn read_site(
     read_feed: &ReadFeed,
 ) -> Result<Site, Diagnostics> {
     let file: SiteFile = text::parse_toml(source).map_err(|error| redact(error.into(), source))?;
-    let mut values = ValueReader { source, found: Diagnostics::default() };
+    let mut values = ValueReader {
+        source,
+        found: Diagnostics::default(),
+    };
     let (time, feeds) = read_schedules(&file, &mut values, read, read_feed);
-    let mut reader = Reader { values, read, profiles: HashMap::new(), listing, on_that_port: None };
+    let mut reader = Reader {
+        values,
+        read,
+        profiles: HashMap::new(),
+        listing,
+        on_that_port: None,
+    };
     let password_files = file.links.values().map(|link| &link.password_file);
     let password_files = password_files.chain(file.mqtt.as_ref().map(|mqtt| &mqtt.password_file));
     let mut site = Site {
@@ -80,10 +94,16 @@ fn read_site(
         walls: Vec::new(),
         meter: reader.meter(&file),
         webhook: read_webhook(&file.alerts, &mut reader.values),
-        mqtt: file.mqtt.as_ref().and_then(|entry| read_mqtt(entry, &mut reader.values, reader.read)),
+        mqtt: file
+            .mqtt
+            .as_ref()
+            .and_then(|entry| read_mqtt(entry, &mut reader.values, reader.read)),
         simulator: Simulator::default(),
         warnings: Diagnostics::default(),
-        password_files: password_files.flatten().map(|path| path.get_ref().clone()).collect(),
+        password_files: password_files
+            .flatten()
+            .map(|path| path.get_ref().clone())
+            .collect(),
         names: HashMap::new(),
     };
     reader.add_displays(&mut site, &file, overrides);
@@ -91,7 +111,14 @@ fn read_site(
     site.simulator = reader.simulator(&site, &file);
     reader.values.found.sort();
     let found = redact(reader.values.found, source);
-    if found.has_errors() { Err(found) } else { Ok(Site { warnings: found, ..site }) }
+    if found.has_errors() {
+        Err(found)
+    } else {
+        Ok(Site {
+            warnings: found,
+            ..site
+        })
+    }
 }
 
 struct Reader<'a, 'b> {
@@ -129,29 +156,59 @@ impl Reader<'_, '_> {
                 .values
                 .parse(Some(&entry.port), str::parse)
                 .unwrap_or_else(|| Port::Serial(name.get_ref().clone()));
-            let profile = self.written_profile(entry.profile.as_ref()).unwrap_or_else(usual_profile);
-            let link = self.link(Link::new(links.len(), name.get_ref(), &port, profile), entry);
+            let profile = self
+                .written_profile(entry.profile.as_ref())
+                .unwrap_or_else(usual_profile);
+            let link = self.link(
+                Link::new(links.len(), name.get_ref(), &port, profile),
+                entry,
+            );
             self.check_login(&link, entry);
             if let Some(other) = links.iter().find(|other| other.port == link.port) {
-                let problem = Problem::new(format!("the link {} already uses this port", other.name));
-                self.values.report(entry.port.span(), problem.help("list both links' displays under one link"));
+                let problem =
+                    Problem::new(format!("the link {} already uses this port", other.name));
+                self.values.report(
+                    entry.port.span(),
+                    problem.help("list both links' displays under one link"),
+                );
             }
             links.push(link);
         }
-        let assumed = (overrides.assume_link && links.is_empty()).then(|| Port::Serial("the simulated link".into()));
+        let assumed = (overrides.assume_link && links.is_empty())
+            .then(|| Port::Serial("the simulated link".into()));
         if let Some(port) = overrides.port.clone().or(assumed) {
-            let named = overrides.profile.as_ref().and_then(|name| self.profile(name, None));
-            let same = links.iter().find(|link| link.port == port.for_format(link.profile.format));
-            let is_alike = |link: &&Link| named.as_ref().is_none_or(|named| named.format == link.profile.format);
+            let named = overrides
+                .profile
+                .as_ref()
+                .and_then(|name| self.profile(name, None));
+            let same = links
+                .iter()
+                .find(|link| link.port == port.for_format(link.profile.format));
+            let is_alike = |link: &&Link| {
+                named
+                    .as_ref()
+                    .is_none_or(|named| named.format == link.profile.format)
+            };
             self.on_that_port = same.filter(is_alike).map(|link| link.index);
             let link = match same.or(links.first().filter(|_| links.len() == 1)) {
                 Some(written) if !self.values.found.has_errors() => {
                     let profile = named.unwrap_or_else(|| Arc::clone(&written.profile));
-                    self.link(Link::new(0, &written.name, &port, profile), &file.links[written.index])
+                    self.link(
+                        Link::new(0, &written.name, &port, profile),
+                        &file.links[written.index],
+                    )
                 }
-                _ => Link::new(0, &port.to_string(), &port, named.unwrap_or_else(usual_profile)),
+                _ => Link::new(
+                    0,
+                    &port.to_string(),
+                    &port,
+                    named.unwrap_or_else(usual_profile),
+                ),
             };
-            links = vec![Link { baud: overrides.baud.unwrap_or(link.baud), ..link }];
+            links = vec![Link {
+                baud: overrides.baud.unwrap_or(link.baud),
+                ..link
+            }];
         }
         links.into_iter().map(Arc::new).collect()
     }
@@ -160,12 +217,22 @@ impl Reader<'_, '_> {
         let (format, name) = (link.profile.format, &link.profile.name);
         if format.has_login && !link.port.is_network() {
             let problem = Problem::new(format!("the profile {name} works only over a network"));
-            self.values.report(entry.port.span(), problem.help(format!(r#"write "tcp://HOST:{}""#, format.tcp_port)));
+            self.values.report(
+                entry.port.span(),
+                problem.help(format!(r#"write "tcp://HOST:{}""#, format.tcp_port)),
+            );
         }
-        if let Some(password) = entry.password.as_ref().or(entry.password_file.as_ref()).filter(|_| !format.has_login) {
+        if let Some(password) = entry
+            .password
+            .as_ref()
+            .or(entry.password_file.as_ref())
+            .filter(|_| !format.has_login)
+        {
             let problem = Problem::new(format!("the profile {name} has no password"));
-            self.values
-                .report(password.span(), problem.help(r#"leave it out; for a projector, add profile = "pjlink""#));
+            self.values.report(
+                password.span(),
+                problem.help(r#"leave it out; for a projector, add profile = "pjlink""#),
+            );
         }
     }
 
@@ -173,49 +240,85 @@ impl Reader<'_, '_> {
     fn link(&mut self, usual: Link, entry: &LinkEntry) -> Link {
         let minute = Duration::from_mins(1);
         Link {
-            password: read_password(entry.password.as_ref(), entry.password_file.as_ref(), &mut self.values, self.read),
-            baud: self.values.number(entry.baud.as_ref(), "baud", BAUDS).unwrap_or(usual.baud),
+            password: read_password(
+                entry.password.as_ref(),
+                entry.password_file.as_ref(),
+                &mut self.values,
+                self.read,
+            ),
+            baud: self
+                .values
+                .number(entry.baud.as_ref(), "baud", BAUDS)
+                .unwrap_or(usual.baud),
             timeout: self
                 .values
                 .duration(entry.timeout.as_ref(), Duration::from_millis(1)..=minute)
                 .unwrap_or(usual.timeout),
-            retries: self.values.number(entry.retries.as_ref(), "retries", 0..=20).unwrap_or(usual.retries),
-            gap: self.values.duration(entry.gap.as_ref(), Duration::ZERO..=minute).unwrap_or(usual.gap),
+            retries: self
+                .values
+                .number(entry.retries.as_ref(), "retries", 0..=20)
+                .unwrap_or(usual.retries),
+            gap: self
+                .values
+                .duration(entry.gap.as_ref(), Duration::ZERO..=minute)
+                .unwrap_or(usual.gap),
             warm_up: self
                 .values
                 .duration(entry.warm_up.as_ref(), Duration::ZERO..=minute * 10)
                 .unwrap_or(usual.warm_up),
             broadcast: entry.broadcast,
-            wake_address: self.values.parse(entry.wake_address.as_ref(), wake_address).unwrap_or(usual.wake_address),
+            wake_address: self
+                .values
+                .parse(entry.wake_address.as_ref(), wake_address)
+                .unwrap_or(usual.wake_address),
             ..usual
         }
     }
 
     fn add_displays(&mut self, site: &mut Site, file: &SiteFile, overrides: &Overrides) {
-        let names = || file.displays.keys().chain(file.groups.keys()).chain(file.walls.keys());
+        let names = || {
+            file.displays
+                .keys()
+                .chain(file.groups.keys())
+                .chain(file.walls.keys())
+        };
         self.values.distinct(names());
         for name in names().filter(|name| is_reserved(name.get_ref())) {
             let problem = Problem::new(format!("{:?} cannot be a name", name.get_ref()));
             self.values.report(
                 name.span(),
-                problem.help(r#"a number means a Set ID and "all" means every display; choose a word"#),
+                problem.help(
+                    r#"a number means a Set ID and "all" means every display; choose a word"#,
+                ),
             );
         }
         let mut taken = HashMap::new();
         for (name, entry) in &file.displays {
-            let Some(display) = self.display(site, name, entry, file, overrides) else { continue };
+            let Some(display) = self.display(site, name, entry, file, overrides) else {
+                continue;
+            };
             if let Some(other) = taken.insert(display.key(), name.get_ref()) {
                 let (link, id) = (&display.link.name, display.address);
                 let problem = if display.profile.format.has_ids() {
-                    Problem::new(format!("{other} already has Set ID {id} on the link {link}"))
-                        .help("give each display on a cable its own Set ID, in its menu and here")
+                    Problem::new(format!(
+                        "{other} already has Set ID {id} on the link {link}"
+                    ))
+                    .help("give each display on a cable its own Set ID, in its menu and here")
                 } else {
-                    Problem::new(format!("{other} is already on the link {link}, which has room for one"))
-                        .help("give each its own link, with its own address")
+                    Problem::new(format!(
+                        "{other} is already on the link {link}, which has room for one"
+                    ))
+                    .help("give each its own link, with its own address")
                 };
-                self.values.report(entry.id.as_ref().map_or(name.span(), Spanned::span), problem);
+                self.values.report(
+                    entry.id.as_ref().map_or(name.span(), Spanned::span),
+                    problem,
+                );
             }
-            site.names.insert(name.get_ref().trim().to_lowercase(), Named::Display(site.displays.len()));
+            site.names.insert(
+                name.get_ref().trim().to_lowercase(),
+                Named::Display(site.displays.len()),
+            );
             site.displays.push(Arc::new(display));
         }
     }
@@ -232,8 +335,12 @@ impl Reader<'_, '_> {
             Some(_) if file.links.is_empty() && overrides.port.is_some() => None,
             Some(link) => Some(self.values.parse(Some(link), |link| {
                 let names = || file.links.keys().map(|name| name.get_ref().as_str());
-                let unknown = || text::unknown_name(format!("there is no link {link:?}"), link, "links", names());
-                names().position(|name| text::same_name(name, link)).ok_or_else(unknown)
+                let unknown = || {
+                    text::unknown_name(format!("there is no link {link:?}"), link, "links", names())
+                };
+                names()
+                    .position(|name| text::same_name(name, link))
+                    .ok_or_else(unknown)
             })?),
             None => None,
         };
@@ -245,38 +352,59 @@ impl Reader<'_, '_> {
             (links, Some(index)) => links.get(index)?,
             (_, None) => {
                 let problem = Problem::new(format!("{} has no link", name.get_ref()));
-                self.values.report(name.span(), problem.help(r#"add link = "NAME", with a name from [links]"#));
+                self.values.report(
+                    name.span(),
+                    problem.help(r#"add link = "NAME", with a name from [links]"#),
+                );
                 return None;
             }
         };
         // When `--port` merges the links, each display keeps the profile of the link it was on.
-        let written_link = written.filter(|_| overrides.profile.is_none()).map(|index| &file.links[index]);
+        let written_link = written
+            .filter(|_| overrides.profile.is_none())
+            .map(|index| &file.links[index]);
         let profile = self
-            .written_profile(entry.profile.as_ref().or(written_link.and_then(|link| link.profile.as_ref())))
-            .unwrap_or_else(|| written_link.map_or_else(|| Arc::clone(&link.profile), |_| usual_profile()));
+            .written_profile(
+                entry
+                    .profile
+                    .as_ref()
+                    .or(written_link.and_then(|link| link.profile.as_ref())),
+            )
+            .unwrap_or_else(|| {
+                written_link.map_or_else(|| Arc::clone(&link.profile), |_| usual_profile())
+            });
         if profile.format != link.profile.format {
             // With `--port`, it is simply not on that cable.
             if overrides.port.is_none() {
                 let (own, other) = (&profile.name, &link.profile.name);
-                let message =
-                    format!("{own} and {other} cannot share the link {}: their wire formats differ", link.name);
+                let message = format!(
+                    "{own} and {other} cannot share the link {}: their wire formats differ",
+                    link.name
+                );
                 let help = format!(
                     "give this display a link of its own; if all on it are alike, give the link profile = {own:?}"
                 );
-                self.values
-                    .report(entry.profile.as_ref().map_or(name.span(), Text::span), Problem::new(message).help(help));
+                self.values.report(
+                    entry.profile.as_ref().map_or(name.span(), Text::span),
+                    Problem::new(message).help(help),
+                );
             }
             return None;
         }
         let (first, last) = profile.set_ids().into_inner();
         let id = match &entry.id {
-            Some(id) => {
-                self.values.number(Some(id), &format!("a Set ID of {}", profile.name), first.into()..=last.into())?
-            }
+            Some(id) => self.values.number(
+                Some(id),
+                &format!("a Set ID of {}", profile.name),
+                first.into()..=last.into(),
+            )?,
             None if !profile.format.has_ids() => first,
             None => {
                 let problem = Problem::new(format!("{} has no id", name.get_ref()));
-                self.values.report(name.span(), problem.help("add the Set ID from its menu, such as id = 1"));
+                self.values.report(
+                    name.span(),
+                    problem.help("add the Set ID from its menu, such as id = 1"),
+                );
                 return None;
             }
         };
@@ -292,7 +420,8 @@ impl Reader<'_, '_> {
 
     fn members(&mut self, site: &Site, file: &SiteFile, names: &[Text]) -> Vec<Arc<Display>> {
         // A display whose own entry is wrong has been reported once already.
-        let is_broken = |name: &Text| site.named(name.get_ref()).is_err() && file.displays.contains_key(name);
+        let is_broken =
+            |name: &Text| site.named(name.get_ref()).is_err() && file.displays.contains_key(name);
         let named = names
             .iter()
             .filter(|name| !is_broken(name))
@@ -303,32 +432,48 @@ impl Reader<'_, '_> {
     fn add_groups_and_walls(&mut self, site: &mut Site, file: &SiteFile) {
         for (name, rows) in &file.walls {
             let found_before = self.values.found.0.len();
-            let members: Vec<_> = rows.iter().map(|row| self.members(site, file, row.get_ref())).collect();
-            let is_complete = self.values.found.0.len() == found_before && site.displays.len() == file.displays.len();
+            let members: Vec<_> = rows
+                .iter()
+                .map(|row| self.members(site, file, row.get_ref()))
+                .collect();
+            let is_complete = self.values.found.0.len() == found_before
+                && site.displays.len() == file.displays.len();
             let wall = Wall::new(members).unwrap_or_else(|(row, problem)| {
                 if is_complete {
-                    self.values.report(rows.get(row).map_or(name.span(), Spanned::span), problem);
+                    self.values
+                        .report(rows.get(row).map_or(name.span(), Spanned::span), problem);
                 }
                 Wall::default()
             });
-            site.names.insert(name.get_ref().trim().to_lowercase(), Named::Wall(site.walls.len()));
+            site.names.insert(
+                name.get_ref().trim().to_lowercase(),
+                Named::Wall(site.walls.len()),
+            );
             site.walls.push((name.get_ref().clone(), wall));
         }
         for (name, members) in &file.groups {
             let members = each_once(self.members(site, file, members));
-            site.names.insert(name.get_ref().trim().to_lowercase(), Named::Group(site.groups.len()));
+            site.names.insert(
+                name.get_ref().trim().to_lowercase(),
+                Named::Group(site.groups.len()),
+            );
             site.groups.push((name.get_ref().clone(), members));
         }
     }
 
     fn meter(&mut self, file: &SiteFile) -> Option<Meter> {
         let entry = file.meter.as_ref()?;
-        let timeout = self.values.duration(entry.timeout.as_ref(), Duration::from_millis(1)..=Duration::from_mins(10));
+        let timeout = self.values.duration(
+            entry.timeout.as_ref(),
+            Duration::from_millis(1)..=Duration::from_mins(10),
+        );
         let Some((program, arguments)) = entry.command.get_ref().split_first() else {
             let problem = Problem::new("the meter's command is empty");
             self.values.report(
                 entry.command.span(),
-                problem.help(r#"name the program and its arguments: ["spotread", "-e", "-x", "-O", "-N"]"#),
+                problem.help(
+                    r#"name the program and its arguments: ["spotread", "-e", "-x", "-O", "-N"]"#,
+                ),
             );
             return None;
         };
@@ -341,28 +486,70 @@ impl Reader<'_, '_> {
 
     fn simulator(&mut self, site: &Site, file: &SiteFile) -> Simulator {
         let entry = &file.simulator;
-        if let Some(noise) = entry.meter_noise.as_ref().filter(|noise| !(0.0..=0.1).contains(noise.get_ref())) {
+        if let Some(noise) = entry
+            .meter_noise
+            .as_ref()
+            .filter(|noise| !(0.0..=0.1).contains(noise.get_ref()))
+        {
             self.values.report(
                 noise.span(),
                 Problem::new("meter_noise is out of range").hint("use 0 to 0.1; 0.0005 is 0.05%"),
             );
         }
-        let meter_noise = entry.meter_noise.as_ref().map_or(0.0005, |noise| *noise.get_ref());
-        let events = entry.events.iter().filter_map(|event| self.incident(site, file, event)).collect();
-        Simulator { seed: entry.seed, meter_noise, silent: self.members(site, file, &entry.silent), events }
+        let meter_noise = entry
+            .meter_noise
+            .as_ref()
+            .map_or(0.0005, |noise| *noise.get_ref());
+        let events = entry
+            .events
+            .iter()
+            .filter_map(|event| self.incident(site, file, event))
+            .collect();
+        Simulator {
+            seed: entry.seed,
+            meter_noise,
+            silent: self.members(site, file, &entry.silent),
+            events,
+        }
     }
 
-    fn incident(&mut self, site: &Site, file: &SiteFile, entry: &IncidentEntry) -> Option<Incident> {
-        let at = self.values.parse(Some(&entry.at), |text| site.time.schedule(text));
+    fn incident(
+        &mut self,
+        site: &Site,
+        file: &SiteFile,
+        entry: &IncidentEntry,
+    ) -> Option<Incident> {
+        let at = self
+            .values
+            .parse(Some(&entry.at), |text| site.time.schedule(text));
         let kind = self.values.parse(Some(&entry.what), str::parse);
-        let lasts = self.values.duration(entry.lasts.as_ref(), Duration::from_secs(1)..=text::LONGEST_DURATION);
-        if let (Some(IncidentKind::RemoteOff | IncidentKind::RemoteOn), Some(lasts)) = (kind, &entry.lasts) {
-            self.values
-                .report(lasts.span(), Problem::new("a press on a remote is over at once").help("leave lasts out"));
+        let lasts = self.values.duration(
+            entry.lasts.as_ref(),
+            Duration::from_secs(1)..=text::LONGEST_DURATION,
+        );
+        if let (Some(IncidentKind::RemoteOff | IncidentKind::RemoteOn), Some(lasts)) =
+            (kind, &entry.lasts)
+        {
+            self.values.report(
+                lasts.span(),
+                Problem::new("a press on a remote is over at once").help("leave lasts out"),
+            );
         }
-        let is_all = entry.displays.iter().any(|name| text::same_name(name.get_ref(), "all"));
-        let displays = if is_all { site.displays.clone() } else { self.members(site, file, &entry.displays) };
-        Some(Incident { at: at?, displays, kind: kind?, lasts })
+        let is_all = entry
+            .displays
+            .iter()
+            .any(|name| text::same_name(name.get_ref(), "all"));
+        let displays = if is_all {
+            site.displays.clone()
+        } else {
+            self.members(site, file, &entry.displays)
+        };
+        Some(Incident {
+            at: at?,
+            displays,
+            kind: kind?,
+            lasts,
+        })
     }
 }
 
@@ -375,7 +562,10 @@ fn is_reserved(name: &str) -> bool {
 }
 
 fn wake_address(text: &str) -> Result<SocketAddrV4, Problem> {
-    let without_port = || text.parse().map(|address| SocketAddrV4::new(address, Mac::EVERYONE.port()));
+    let without_port = || {
+        text.parse()
+            .map(|address| SocketAddrV4::new(address, Mac::EVERYONE.port()))
+    };
     text.parse().or_else(|_| without_port()).map_err(|_| {
         Problem::new(format!("{text:?} is not an IPv4 address"))
             .help(r#"write the network's broadcast address: "192.0.2.255:9""#)

@@ -50,7 +50,10 @@ impl Incident {
             (IncidentKind::SignalLoss, false) => "signal lost",
             (IncidentKind::SignalLoss, true) => "signal back",
         };
-        format!("{what}: {}", text::list(self.displays.iter().map(ToString::to_string)))
+        format!(
+            "{what}: {}",
+            text::list(self.displays.iter().map(ToString::to_string))
+        )
     }
 }
 

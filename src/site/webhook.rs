@@ -36,11 +36,19 @@ const KNOWN_DOMAINS: [(&str, AlertFormat); 7] = [
 pub fn read_webhook(entry: &AlertsEntry, values: &mut ValueReader) -> Option<WebhookTarget> {
     let format = values.parse(entry.format.as_ref(), AlertFormat::named);
     values.parse(entry.webhook.as_ref(), |address| {
-        let problem =
-            || Problem::new("the webhook is not a web address").help("it must start with https:// or http://");
-        let uri = address.parse::<Uri>().ok().filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
+        let problem = || {
+            Problem::new("the webhook is not a web address")
+                .help("it must start with https:// or http://")
+        };
+        let uri = address
+            .parse::<Uri>()
+            .ok()
+            .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
         let usual = AlertFormat::usual_for(&uri.ok_or_else(problem)?);
-        Ok(WebhookTarget { address: address.to_owned(), format: format.unwrap_or(usual) })
+        Ok(WebhookTarget {
+            address: address.to_owned(),
+            format: format.unwrap_or(usual),
+        })
     })
 }
 
@@ -58,7 +66,10 @@ impl AlertFormat {
 
     fn usual_for(uri: &Uri) -> Self {
         let host = format!(".{}", uri.host().unwrap_or_default().to_lowercase());
-        match KNOWN_DOMAINS.into_iter().find(|(domain, _)| host.ends_with(&format!(".{domain}"))) {
+        match KNOWN_DOMAINS
+            .into_iter()
+            .find(|(domain, _)| host.ends_with(&format!(".{domain}")))
+        {
             // Discord takes Slack's form at such an address.
             Some((_, Self::Discord)) if uri.path().ends_with("/slack") => Self::Slack,
             known => known.map_or(Self::Json, |(_, format)| format),

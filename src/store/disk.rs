@@ -19,7 +19,10 @@ pub enum Readers {
 
 /// After a power cut the file holds either its old bytes or its new ones.
 pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
-    let (folder, builder) = (path.parent().unwrap_or(Path::new(".")), &mut tempfile::Builder::new());
+    let (folder, builder) = (
+        path.parent().unwrap_or(Path::new(".")),
+        &mut tempfile::Builder::new(),
+    );
     #[cfg(unix)]
     if readers == Readers::AsUsual {
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
@@ -40,20 +43,31 @@ pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
     Ok(())
 }
 
-pub fn append<E>(path: &Path, addition: impl FnOnce(&[u8], &[u8]) -> Result<Vec<u8>, E>) -> io::Result<Result<(), E>> {
+pub fn append<E>(
+    path: &Path,
+    addition: impl FnOnce(&[u8], &[u8]) -> Result<Vec<u8>, E>,
+) -> io::Result<Result<(), E>> {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     // Reading a named pipe would wait for ever.
     if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
         return Err(io::ErrorKind::InvalidInput.into());
     }
     let _alone = ONE_AT_A_TIME.lock();
-    let mut file = File::options().create(true).truncate(false).read(true).write(true).open(path)?;
+    let mut file = File::options()
+        .create(true)
+        .truncate(false)
+        .read(true)
+        .write(true)
+        .open(path)?;
     let (length, mut start, mut end) = (file.metadata()?.len(), Vec::new(), Vec::new());
     (&file).take(START_BYTES as u64).read_to_end(&mut start)?;
     file.seek(SeekFrom::Start(length.saturating_sub(END_BYTES as u64)))?;
     file.read_to_end(&mut end)?;
     match addition(&start, &end) {
-        Ok(bytes) => file.write_all(&bytes).inspect_err(|_| _ = file.set_len(length)).map(Ok),
+        Ok(bytes) => file
+            .write_all(&bytes)
+            .inspect_err(|_| _ = file.set_len(length))
+            .map(Ok),
         Err(refusal) => Ok(Err(refusal)),
     }
 }
@@ -61,17 +75,28 @@ pub fn append<E>(path: &Path, addition: impl FnOnce(&[u8], &[u8]) -> Result<Vec<
 pub fn sweep(root: &Path) {
     let (mut folders, mut budget) = (vec![root.to_owned()], MOST_SWEPT);
     while let Some(folder) = folders.pop() {
-        for entry in fs::read_dir(folder).into_iter().flatten().flatten().take(budget) {
+        for entry in fs::read_dir(folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .take(budget)
+        {
             budget -= 1;
-            let (name, Ok(kind)) = (entry.file_name().to_string_lossy().into_owned(), entry.file_type()) else {
+            let (name, Ok(kind)) = (
+                entry.file_name().to_string_lossy().into_owned(),
+                entry.file_type(),
+            ) else {
                 continue;
             };
-            let is_ours = name
-                .strip_prefix(".tmp")
-                .is_some_and(|rest| rest.len() == 6 && rest.bytes().all(|byte| byte.is_ascii_alphanumeric()));
+            let is_ours = name.strip_prefix(".tmp").is_some_and(|rest| {
+                rest.len() == 6 && rest.bytes().all(|byte| byte.is_ascii_alphanumeric())
+            });
             if kind.is_dir() && !name.starts_with('.') {
                 folders.push(entry.path());
-            } else if is_ours && kind.is_file() && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok()) {
+            } else if is_ours
+                && kind.is_file()
+                && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
+            {
                 let _ = fs::remove_file(entry.path());
             }
         }

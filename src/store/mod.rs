@@ -41,7 +41,10 @@ pub struct Versioned<T> {
 
 impl<T> Versioned<T> {
     pub fn new(content: T) -> Self {
-        Self { version: VERSION, content }
+        Self {
+            version: VERSION,
+            content,
+        }
     }
 }
 
@@ -52,22 +55,34 @@ pub fn compact_json(content: &impl Serialize) -> String {
 
 impl Store {
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), anchor: None, overlay: None }
+        Self {
+            root: root.into(),
+            anchor: None,
+            overlay: None,
+        }
     }
 
     /// While a site's folder is being replaced, an empty one must not spring up in its place.
     pub fn anchored_to(self, folder: &Path) -> Self {
-        Self { anchor: self.root.starts_with(folder).then(|| folder.to_owned()), ..self }
+        Self {
+            anchor: self.root.starts_with(folder).then(|| folder.to_owned()),
+            ..self
+        }
     }
 
     pub fn make_folder(&self, name: &str) -> io::Result<()> {
-        self.anchor.iter().try_for_each(|anchor| fs::metadata(anchor).map(drop))?;
+        self.anchor
+            .iter()
+            .try_for_each(|anchor| fs::metadata(anchor).map(drop))?;
         fs::create_dir_all(self.path(name))
     }
 
     /// Starts with the same files, but keeps every change in memory.
     pub fn scratch(&self) -> Self {
-        Self { overlay: Some(Arc::default()), ..self.clone() }
+        Self {
+            overlay: Some(Arc::default()),
+            ..self.clone()
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -79,11 +94,14 @@ impl Store {
     }
 
     pub fn exists(&self, name: &str) -> bool {
-        self.overlaid(name).map_or_else(|| self.path(name).exists(), |bytes| bytes.is_some())
+        self.overlaid(name)
+            .map_or_else(|| self.path(name).exists(), |bytes| bytes.is_some())
     }
 
     pub fn read(&self, name: &str, most_bytes: u64) -> Result<Vec<u8>, Problem> {
-        self.overlaid(name).flatten().map_or_else(|| text::read_bytes(&self.path(name), name, most_bytes), Ok)
+        self.overlaid(name)
+            .flatten()
+            .map_or_else(|| text::read_bytes(&self.path(name), name, most_bytes), Ok)
     }
 
     pub fn read_text(&self, name: &str, most_bytes: u64) -> Result<String, Problem> {
@@ -99,7 +117,10 @@ impl Store {
             overlay.lock().insert(name.into(), Some(bytes.into()));
             return Ok(());
         }
-        let (path, folder) = (self.path(name), name.rsplit_once('/').map_or("", |(folder, _)| folder));
+        let (path, folder) = (
+            self.path(name),
+            name.rsplit_once('/').map_or("", |(folder, _)| folder),
+        );
         self.make_folder(folder)
             .and_then(|()| replace(&path, bytes, readers))
             .map_err(|error| unwritable(&path, &error))
@@ -114,13 +135,23 @@ impl Store {
         if let Some(overlay) = &self.overlay {
             let mut overlay = overlay.lock();
             let on_disk = || text::read_bytes(&self.path(name), name, LARGEST_FILE).ok();
-            let bytes = overlay.entry(name.into()).or_insert_with(on_disk).get_or_insert_default();
-            let added =
-                addition(&bytes[..bytes.len().min(START_BYTES)], &bytes[bytes.len().saturating_sub(END_BYTES)..]);
+            let bytes = overlay
+                .entry(name.into())
+                .or_insert_with(on_disk)
+                .get_or_insert_default();
+            let added = addition(
+                &bytes[..bytes.len().min(START_BYTES)],
+                &bytes[bytes.len().saturating_sub(END_BYTES)..],
+            );
             return Ok(added.map(|added| bytes.extend(added)));
         }
-        let (path, folder) = (self.path(name), name.rsplit_once('/').map_or("", |(folder, _)| folder));
-        self.make_folder(folder).and_then(|()| append(&path, addition)).map_err(|error| unwritable(&path, &error))
+        let (path, folder) = (
+            self.path(name),
+            name.rsplit_once('/').map_or("", |(folder, _)| folder),
+        );
+        self.make_folder(folder)
+            .and_then(|()| append(&path, addition))
+            .map_err(|error| unwritable(&path, &error))
     }
 
     /// Removes the temporary files that a killed process has left, in every folder but hidden ones.
@@ -138,33 +169,54 @@ impl Store {
 
     /// The names of the JSON files in `folder`, without their ending.
     pub fn list(&self, folder: &str) -> Vec<String> {
-        let entries = fs::read_dir(self.path(folder)).into_iter().flatten().flatten();
-        let mut names: BTreeSet<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+        let entries = fs::read_dir(self.path(folder))
+            .into_iter()
+            .flatten()
+            .flatten();
+        let mut names: BTreeSet<String> = entries
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .collect();
         if let Some(overlay) = &self.overlay {
             let prefix = format!("{folder}/");
-            names.extend(overlay.lock().keys().filter_map(|name| Some(name.strip_prefix(&prefix)?.to_owned())));
+            names.extend(
+                overlay
+                    .lock()
+                    .keys()
+                    .filter_map(|name| Some(name.strip_prefix(&prefix)?.to_owned())),
+            );
         }
-        let present = names.iter().filter(|name| self.exists(&format!("{folder}/{name}")));
-        present.filter_map(|name| Some(name.strip_suffix(".json")?.to_owned())).collect()
+        let present = names
+            .iter()
+            .filter(|name| self.exists(&format!("{folder}/{name}")));
+        present
+            .filter_map(|name| Some(name.strip_suffix(".json")?.to_owned()))
+            .collect()
     }
 
     pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Problem> {
-        self.exists(name).then(|| self.parse(name, &self.read(name, LARGEST_FILE)?)).transpose()
+        self.exists(name)
+            .then(|| self.parse(name, &self.read(name, LARGEST_FILE)?))
+            .transpose()
     }
 
     fn parse<T: DeserializeOwned>(&self, name: &str, bytes: &[u8]) -> Result<T, Problem> {
         let text = text::decode(bytes, name)?;
         let path = self.path(name);
         let damaged = |error| {
-            Problem::new(format!("{} is damaged: {error}", path.display())).help("correct the file, or delete it")
+            Problem::new(format!("{} is damaged: {error}", path.display()))
+                .help("correct the file, or delete it")
         };
         // The version is read alone first, since a newer format need not fit `T`.
         #[derive(Deserialize)]
         struct Anything {}
-        let version = serde_json::from_str::<Versioned<Anything>>(&text).map_err(damaged)?.version;
+        let version = serde_json::from_str::<Versioned<Anything>>(&text)
+            .map_err(damaged)?
+            .version;
         if version > VERSION {
-            let message =
-                format!("{} has format version {version}, and this wallscript reads {VERSION}", path.display());
+            let message = format!(
+                "{} has format version {version}, and this wallscript reads {VERSION}",
+                path.display()
+            );
             return Err(Problem::new(message).help("upgrade wallscript"));
         }
         serde_json::from_str(&text).map_err(damaged)
@@ -172,11 +224,18 @@ impl Store {
 
     /// For state that the displays must not wait for: a damaged file is set aside, not lost.
     pub fn load_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T, Problem> {
-        let Some(bytes) = self.exists(name).then(|| self.read(name, LARGEST_FILE)).transpose()? else {
+        let Some(bytes) = self
+            .exists(name)
+            .then(|| self.read(name, LARGEST_FILE))
+            .transpose()?
+        else {
             return Ok(T::default());
         };
         Ok(self.parse(name, &bytes).unwrap_or_else(|problem| {
-            let aside = self.path(&format!("{name}.unreadable-{:08x}", text::fingerprint(&bytes) as u32));
+            let aside = self.path(&format!(
+                "{name}.unreadable-{:08x}",
+                text::fingerprint(&bytes) as u32
+            ));
             if self.overlay.is_none() && fs::rename(self.path(name), &aside).is_ok() {
                 log::warn!("{}; it is kept as {}", problem.message, aside.display());
             }
@@ -188,7 +247,12 @@ impl Store {
         self.save_for(Readers::AsUsual, name, content)
     }
 
-    pub fn save_for<T: Serialize>(&self, readers: Readers, name: &str, content: &T) -> Result<(), Problem> {
+    pub fn save_for<T: Serialize>(
+        &self,
+        readers: Readers,
+        name: &str,
+        content: &T,
+    ) -> Result<(), Problem> {
         let json = serde_json::to_string_pretty(&Versioned::new(content))
             .map_err(|error| Problem::new(format!("cannot store {name}: {error}")))?;
         self.write_for(readers, name, (json + "\n").as_bytes())
@@ -196,13 +260,16 @@ impl Store {
 
     /// Claims a file until the result is dropped or the process dies, however it dies.
     pub fn claim(&self, name: &str) -> Option<File> {
-        let file = File::open(self.path(name)).ok().filter(|_| self.overlay.is_none())?;
+        let file = File::open(self.path(name))
+            .ok()
+            .filter(|_| self.overlay.is_none())?;
         // It waits only for `is_claimed`, which holds the file for an instant.
         file.lock().is_ok().then_some(file)
     }
 
     pub fn is_claimed(&self, name: &str) -> bool {
-        File::open(self.path(name)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+        File::open(self.path(name))
+            .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
 }
 
@@ -214,9 +281,18 @@ pub fn unwritable(path: &Path, error: &io::Error) -> Problem {
 
 /// Any name as a file name that is safe everywhere, and distinct for distinct names.
 pub fn file_name_for(name: &str) -> String {
-    let safe = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' };
+    let safe = |c: char| {
+        if c.is_ascii_alphanumeric() || c == '-' {
+            c
+        } else {
+            '_'
+        }
+    };
     let readable: String = name.chars().take(60).map(safe).collect();
-    format!("{readable}-{:08x}", text::fingerprint(name.as_bytes()) as u32)
+    format!(
+        "{readable}-{:08x}",
+        text::fingerprint(name.as_bytes()) as u32
+    )
 }
 
 #[cfg(test)]
@@ -245,12 +321,26 @@ mod tests {
     fn a_newer_format_is_refused_and_kept() {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::new(folder.path());
-        store.write("a.json", br#"{"version": 2, "count": "many"}"#).unwrap();
-        assert!(store.load::<Counter>("a.json").unwrap_err().message.contains("format version 2"));
-        assert_eq!(store.load_or_default("a.json"), Ok(Counter::default()));
-        let kept = fs::read_dir(folder.path()).unwrap().next().unwrap().unwrap().path();
+        store
+            .write("a.json", br#"{"version": 2, "count": "many"}"#)
+            .unwrap();
         assert!(
-            kept.to_string_lossy().contains("a.json.unreadable") && fs::read_to_string(kept).unwrap().contains("many")
+            store
+                .load::<Counter>("a.json")
+                .unwrap_err()
+                .message
+                .contains("format version 2")
+        );
+        assert_eq!(store.load_or_default("a.json"), Ok(Counter::default()));
+        let kept = fs::read_dir(folder.path())
+            .unwrap()
+            .next()
+            .unwrap()
+            .unwrap()
+            .path();
+        assert!(
+            kept.to_string_lossy().contains("a.json.unreadable")
+                && fs::read_to_string(kept).unwrap().contains("many")
         );
     }
 }

@@ -8,7 +8,11 @@ use crate::diagnostic::Problem;
 pub const LONGEST_DURATION: Duration = Duration::from_hours(366 * 24);
 
 pub fn parse_duration(text: &str) -> Result<Duration, Problem> {
-    let plain = text.trim().to_lowercase().replace('\u{a0}', " ").replace(" and ", " ");
+    let plain = text
+        .trim()
+        .to_lowercase()
+        .replace('\u{a0}', " ")
+        .replace(" and ", " ");
     match humantime::parse_duration(&plain) {
         Ok(duration) if duration <= LONGEST_DURATION => Ok(duration),
         Ok(_) => Err(Problem::new(format!("{text:?} is longer than a year")).help("use a shorter time")),
@@ -34,9 +38,18 @@ mod tests {
 
     #[test]
     fn durations_read_as_people_write_them() {
-        let cases = [("500ms", 500), ("1.5s", 1500), ("1H 30M", 5_400_000), ("10 minutes", 600_000)];
+        let cases = [
+            ("500ms", 500),
+            ("1.5s", 1500),
+            ("1H 30M", 5_400_000),
+            ("10 minutes", 600_000),
+        ];
         for (text, millis) in cases {
-            assert_eq!(parse_duration(text), Ok(Duration::from_millis(millis)), "{text}");
+            assert_eq!(
+                parse_duration(text),
+                Ok(Duration::from_millis(millis)),
+                "{text}"
+            );
         }
         for text in ["", "5", "-1s", "soon", "2 years", "99999999999999999999h"] {
             assert!(parse_duration(text).is_err(), "{text}");

@@ -8,7 +8,10 @@ pub fn count(number: usize, noun: &str) -> String {
 /// "a, b and c", giving up on a list too long to read.
 pub fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
     const MOST: usize = 40;
-    let mut items: Vec<String> = items.into_iter().map(|item| item.as_ref().to_owned()).collect();
+    let mut items: Vec<String> = items
+        .into_iter()
+        .map(|item| item.as_ref().to_owned())
+        .collect();
     if items.len() > MOST {
         let others = items.split_off(MOST - 1).len();
         items.push(format!("{others} more"));
@@ -29,8 +32,18 @@ pub fn shorten(text: &str, most: usize) -> String {
 
 /// With its control characters written out, so that users' text cannot steer a terminal. Lines and tabs stay.
 pub fn without_controls(text: &str) -> String {
-    let is_control = |c: char| c.is_control() && !matches!(c, '\n' | '\t') || matches!(c, '\u{2028}' | '\u{2029}');
-    text.chars().map(|c| if is_control(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+    let is_control = |c: char| {
+        c.is_control() && !matches!(c, '\n' | '\t') || matches!(c, '\u{2028}' | '\u{2029}')
+    };
+    text.chars()
+        .map(|c| {
+            if is_control(c) {
+                c.escape_default().to_string()
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
 }
 
 /// As [`without_controls`], and it cannot pass for a second line of a log.
@@ -40,7 +53,11 @@ pub fn one_line(text: &str) -> String {
 
 /// As [`without_controls`], and it stays text inside a page or an attribute in double quotes.
 pub fn html_text(text: &str) -> String {
-    without_controls(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    without_controls(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 /// Lines up rows of cells in columns.
@@ -49,10 +66,19 @@ pub fn table(rows: &[Vec<String>]) -> String {
         let cells = rows.iter().filter_map(|row| row.get(column));
         cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
     };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0))
+        .map(width)
+        .collect();
     let line = |row: &Vec<String>| {
-        let pad = |(cell, width): (&String, &usize)| format!("{cell}{}", " ".repeat(width + 2 - cell.chars().count()));
-        row.iter().zip(&widths).map(pad).collect::<String>().trim_end().to_owned()
+        let pad = |(cell, width): (&String, &usize)| {
+            format!("{cell}{}", " ".repeat(width + 2 - cell.chars().count()))
+        };
+        row.iter()
+            .zip(&widths)
+            .map(pad)
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }

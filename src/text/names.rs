@@ -12,7 +12,10 @@ pub fn same_name(a: &str, b: &str) -> bool {
 /// Menu values: "HDMI 1", "hdmi-1" and "hdmi1" all fold to the last.
 pub fn fold(name: &str) -> String {
     let counts = |c: &char| !c.is_whitespace() && !"-_()".contains(*c);
-    name.chars().filter(counts).flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(counts)
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 /// The candidate that `typed` is probably a typing error for.
@@ -22,7 +25,9 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
     if length > 64 {
         return None;
     }
-    let scored = candidates.into_iter().map(|name| (strsim::osa_distance(&typed, &fold(name)), name));
+    let scored = candidates
+        .into_iter()
+        .map(|name| (strsim::osa_distance(&typed, &fold(name)), name));
     let (distance, name) = scored.min_by_key(|(distance, _)| *distance)?;
     (distance <= (length / 3).min(3)).then_some(name)
 }
@@ -44,9 +49,15 @@ pub fn unknown_name<'a>(
 }
 
 /// One of a few fixed choices. `what` completes "... is not".
-pub fn choose<T, const N: usize>(typed: &str, choices: [(&str, T); N], what: &str) -> Result<T, Problem> {
+pub fn choose<T, const N: usize>(
+    typed: &str,
+    choices: [(&str, T); N],
+    what: &str,
+) -> Result<T, Problem> {
     let names = choices.each_ref().map(|(name, _)| *name);
-    let found = choices.into_iter().find(|(name, _)| fold(name) == fold(typed));
+    let found = choices
+        .into_iter()
+        .find(|(name, _)| fold(name) == fold(typed));
     found
         .map(|(_, choice)| choice)
         .ok_or_else(|| unknown_name(format!("{typed:?} is not {what}"), typed, "choices", names))

@@ -8,7 +8,9 @@ pub fn print_line(line: impl std::fmt::Display) {
 
 /// As [`print_line`], one JSON object to the line.
 pub fn print_json(object: &impl serde::Serialize) {
-    serde_json::to_string(object).into_iter().for_each(print_line);
+    serde_json::to_string(object)
+        .into_iter()
+        .for_each(print_line);
 }
 
 /// As [`print_line`], on standard error.

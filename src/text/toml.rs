@@ -34,11 +34,15 @@ fn explain(message: &str, line: &str) -> Problem {
     } else if line.contains('\\') {
         problem.help(r"write text that has backslashes in single quotes: 'C:\meter\read.exe'")
     } else if message.contains("comma") {
-        problem.help("each item of a list needs a comma after it, so look at the end of the line above too")
+        problem.help(
+            "each item of a list needs a comma after it, so look at the end of the line above too",
+        )
     } else if message.starts_with("duplicate key") {
         problem.help(r#"give the name once, with all its lines in one list: ["mon-fri 09:00-17:00", "sat closed"]"#)
     } else if message.starts_with("invalid type") {
-        problem.help(r#"dates and words go in quotes, and a list in brackets, even of one: ["like this"]"#)
+        problem.help(
+            r#"dates and words go in quotes, and a list in brackets, even of one: ["like this"]"#,
+        )
     } else {
         problem
     }

@@ -26,7 +26,11 @@ impl fmt::Display for Cancelled {
         match self {
             Self::Stopped(how) => write!(f, "stopped {how}"),
             Self::TimeLimit(limit) => {
-                write!(f, "the run reached its time limit of {}", humantime::format_duration(*limit))
+                write!(
+                    f,
+                    "the run reached its time limit of {}",
+                    humantime::format_duration(*limit)
+                )
             }
             Self::OverLimit(problem) => f.write_str(&problem.message),
         }
@@ -48,7 +52,12 @@ struct State {
 
 impl CancelToken {
     pub fn new(clock: &Clock) -> Self {
-        Self { clock: clock.clone(), notifier: clock.notifier(), state: Mutex::default(), pauses: AtomicU64::new(0) }
+        Self {
+            clock: clock.clone(),
+            notifier: clock.notifier(),
+            state: Mutex::default(),
+            pauses: AtomicU64::new(0),
+        }
     }
 
     /// For work that must end in time, whatever becomes of the run.
@@ -152,8 +161,14 @@ mod tests {
         let cancel = CancelToken::new(&clock);
         let limit = Duration::from_mins(1);
         cancel.limit_to(limit);
-        assert_eq!(cancel.without_limit(|| cancel.sleep(Duration::from_hours(1))), Ok(()));
-        assert_eq!(cancel.sleep(Duration::from_hours(1)), Err(Cancelled::TimeLimit(limit)));
+        assert_eq!(
+            cancel.without_limit(|| cancel.sleep(Duration::from_hours(1))),
+            Ok(())
+        );
+        assert_eq!(
+            cancel.sleep(Duration::from_hours(1)),
+            Err(Cancelled::TimeLimit(limit))
+        );
         assert_eq!(clock.now(), at("2027-01-01T09:01:00Z"));
     }
 }

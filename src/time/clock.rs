@@ -24,7 +24,10 @@ enum Kind {
     Virtual(Arc<VirtualTime>),
 }
 
-#[expect(clippy::disallowed_methods, reason = "the real clock and real threads are reached through here")]
+#[expect(
+    clippy::disallowed_methods,
+    reason = "the real clock and real threads are reached through here"
+)]
 impl Clock {
     pub fn real() -> Self {
         Self(Kind::Real(time::Instant::now()))
@@ -54,7 +57,10 @@ impl Clock {
     }
 
     pub fn notifier(&self) -> Notify {
-        Notify { clock: self.clone(), parker: Arc::default() }
+        Notify {
+            clock: self.clone(),
+            parker: Arc::default(),
+        }
     }
 
     pub fn sleep(&self, duration: Duration) {
@@ -75,9 +81,16 @@ impl Clock {
         work: impl FnOnce() + Send + 'static,
     ) -> io::Result<()> {
         let Kind::Virtual(time) = &self.0 else {
-            return thread::Builder::new().name(name.into()).stack_size(stack_bytes).spawn(work).map(drop);
+            return thread::Builder::new()
+                .name(name.into())
+                .stack_size(stack_bytes)
+                .spawn(work)
+                .map(drop);
         };
-        spare_threads::spawn(Work { job: Box::new(work), place: time.join() })
+        spare_threads::spawn(Work {
+            job: Box::new(work),
+            place: time.join(),
+        })
     }
 
     /// Sets a virtual calendar, as NTP or a resume from suspend would.
@@ -112,7 +125,9 @@ impl Notify {
     /// May return early, so callers look again at what they are waiting for.
     pub fn wait(&self, deadline: Option<MonoTime>) {
         match &self.clock.0 {
-            Kind::Real(origin) => self.parker.park(deadline.and_then(|at| origin.checked_add(at.0))),
+            Kind::Real(origin) => self
+                .parker
+                .park(deadline.and_then(|at| origin.checked_add(at.0))),
             Kind::Virtual(time) => time.wait(&self.parker, deadline),
         }
     }
@@ -120,7 +135,11 @@ impl Notify {
     /// Calls `step`, waits as long as it says or until notified, and so on until the result is dropped.
     ///
     /// On the virtual clock it gets no thread, and must not block: switching threads costs more than most steps do.
-    pub fn repeat(&self, name: &str, step: impl FnMut() -> Option<MonoTime> + Send + 'static) -> io::Result<Repeating> {
+    pub fn repeat(
+        &self,
+        name: &str,
+        step: impl FnMut() -> Option<MonoTime> + Send + 'static,
+    ) -> io::Result<Repeating> {
         let step: Arc<Mutex<Step>> = Arc::new(Mutex::new(step));
         if let Kind::Virtual(time) = &self.clock.0 {
             time.adopt(&self.parker, &step);
@@ -132,7 +151,10 @@ impl Notify {
                 }
             })?;
         }
-        Ok(Repeating { step: Some(step), notifier: self.clone() })
+        Ok(Repeating {
+            step: Some(step),
+            notifier: self.clone(),
+        })
     }
 }
 

@@ -20,14 +20,23 @@ impl Parker {
         std::mem::take(&mut self.is_notified.lock())
     }
 
-    #[expect(clippy::disallowed_methods, reason = "every other wait is built on this one")]
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "every other wait is built on this one"
+    )]
     pub fn park(&self, deadline: Option<Instant>) {
         let mut is_notified = self.is_notified.lock();
         match deadline {
             Some(deadline) => {
-                _ = self.notified.wait_while_until(&mut is_notified, |is_notified| !*is_notified, deadline);
+                _ = self.notified.wait_while_until(
+                    &mut is_notified,
+                    |is_notified| !*is_notified,
+                    deadline,
+                );
             }
-            None => self.notified.wait_while(&mut is_notified, |is_notified| !*is_notified),
+            None => self
+                .notified
+                .wait_while(&mut is_notified, |is_notified| !*is_notified),
         }
         *is_notified = false;
     }

@@ -19,10 +19,15 @@ pub struct Work {
 
 static SPARE: Mutex<Vec<(thread::ThreadId, Sender<Work>)>> = Mutex::new(Vec::new());
 
-#[expect(clippy::disallowed_methods, reason = "a spare thread takes no part in virtual time")]
+#[expect(
+    clippy::disallowed_methods,
+    reason = "a spare thread takes no part in virtual time"
+)]
 pub fn spawn(work: Work) -> io::Result<()> {
     if let Some((_, spare)) = SPARE.lock().pop() {
-        return spare.send(work).map_err(|_| io::ErrorKind::BrokenPipe.into());
+        return spare
+            .send(work)
+            .map_err(|_| io::ErrorKind::BrokenPipe.into());
     }
     let serve = move || {
         let (id, (sender, receiver)) = (thread::current().id(), mpsc::channel());
@@ -38,5 +43,9 @@ pub fn spawn(work: Work) -> io::Result<()> {
             });
         }
     };
-    thread::Builder::new().name("virtual".into()).stack_size(STACK_BYTES).spawn(serve).map(drop)
+    thread::Builder::new()
+        .name("virtual".into())
+        .stack_size(STACK_BYTES)
+        .spawn(serve)
+        .map(drop)
 }

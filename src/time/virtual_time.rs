@@ -31,7 +31,12 @@ struct Sleeper {
 
 impl VirtualTime {
     pub fn new(origin: Timestamp) -> Self {
-        let state = State { origin, mono: MonoTime::default(), busy_threads: 1, sleepers: Vec::new() };
+        let state = State {
+            origin,
+            mono: MonoTime::default(),
+            busy_threads: 1,
+            sleepers: Vec::new(),
+        };
         Self(Mutex::new(state))
     }
 
@@ -53,13 +58,23 @@ impl VirtualTime {
     /// Until `step` is dropped, it is called by whichever thread is the last to wait.
     pub(super) fn adopt(&self, parker: &Arc<Parker>, step: &Arc<Mutex<Step>>) {
         let step = Some(Arc::downgrade(step));
-        self.0.lock().sleepers.push(Sleeper { parker: Arc::clone(parker), deadline: AT_ONCE, step });
+        self.0.lock().sleepers.push(Sleeper {
+            parker: Arc::clone(parker),
+            deadline: AT_ONCE,
+            step,
+        });
     }
 
     pub(super) fn notify(&self, parker: &Arc<Parker>) {
         let mut state = self.0.lock();
-        match state.sleepers.iter().position(|sleeper| Arc::ptr_eq(&sleeper.parker, parker)) {
-            Some(index) if state.sleepers[index].step.is_some() => state.sleepers[index].deadline = AT_ONCE,
+        match state
+            .sleepers
+            .iter()
+            .position(|sleeper| Arc::ptr_eq(&sleeper.parker, parker))
+        {
+            Some(index) if state.sleepers[index].step.is_some() => {
+                state.sleepers[index].deadline = AT_ONCE
+            }
             // The waker does the counting, so time cannot move before the sleeper is scheduled.
             Some(index) => {
                 state.sleepers.remove(index);
@@ -76,7 +91,11 @@ impl VirtualTime {
         if parker.take_notification() {
             return;
         }
-        state.sleepers.push(Sleeper { parker: Arc::clone(parker), deadline, step: None });
+        state.sleepers.push(Sleeper {
+            parker: Arc::clone(parker),
+            deadline,
+            step: None,
+        });
         self.become_idle(state);
         parker.park(None);
     }
@@ -87,11 +106,17 @@ impl VirtualTime {
         {
             // This thread's place in the count goes to the sleeper.
             drop(state);
-            let Some(step) = &sleeper.step else { return sleeper.parker.unpark() };
+            let Some(step) = &sleeper.step else {
+                return sleeper.parker.unpark();
+            };
             let next = step.upgrade().map(|step| step.lock()());
             state = self.0.lock();
             if let Some(deadline) = next {
-                sleeper.deadline = if sleeper.parker.take_notification() { AT_ONCE } else { deadline };
+                sleeper.deadline = if sleeper.parker.take_notification() {
+                    AT_ONCE
+                } else {
+                    deadline
+                };
                 state.sleepers.push(sleeper);
             }
         }
@@ -102,7 +127,11 @@ impl VirtualTime {
     pub fn set(&self, now: Timestamp) {
         let mut state = self.0.lock();
         state.origin = now - state.mono.0;
-        let parkers: Vec<_> = state.sleepers.iter().map(|sleeper| Arc::clone(&sleeper.parker)).collect();
+        let parkers: Vec<_> = state
+            .sleepers
+            .iter()
+            .map(|sleeper| Arc::clone(&sleeper.parker))
+            .collect();
         drop(state);
         parkers.iter().for_each(|parker| self.notify(parker));
     }
@@ -111,7 +140,9 @@ impl VirtualTime {
 impl State {
     fn jump_to_deadline(&mut self) -> Option<Sleeper> {
         let deadlines = self.sleepers.iter().enumerate();
-        let (deadline, index) = deadlines.filter_map(|(index, sleeper)| Some((sleeper.deadline?, index))).min()?;
+        let (deadline, index) = deadlines
+            .filter_map(|(index, sleeper)| Some((sleeper.deadline?, index)))
+            .min()?;
         self.mono = self.mono.max(deadline);
         Some(self.sleepers.remove(index))
     }
@@ -151,7 +182,11 @@ mod tests {
     #[test]
     fn steps_are_taken_when_due_or_notified_until_they_are_dropped() {
         let clock = Clock::virtual_from(at("2027-01-01T00:00:00Z"));
-        let (notifier, own, taken) = (clock.notifier(), clock.clone(), Arc::new(Mutex::new(Vec::new())));
+        let (notifier, own, taken) = (
+            clock.notifier(),
+            clock.clone(),
+            Arc::new(Mutex::new(Vec::new())),
+        );
         let log = Arc::clone(&taken);
         let steps = notifier.repeat("test", move || {
             log.lock().push(own.now().format("%H:%M").to_string());

@@ -29,7 +29,11 @@ pub fn routes() -> Router {
             Some("svg") => "image/svg+xml",
             _ => "text/javascript; charset=utf-8",
         };
-        let path = format!("/{}", name.trim_end_matches("index.html").trim_end_matches(".html"));
+        let path = format!(
+            "/{}",
+            name.trim_end_matches("index.html")
+                .trim_end_matches(".html")
+        );
         router.route(&path, get(async move || ([(CONTENT_TYPE, kind)], *text)))
     })
 }

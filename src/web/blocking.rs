@@ -12,7 +12,9 @@ pub type ServiceState = State<Arc<Service>>;
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Rejection> + Send + 'static,
 ) -> Result<T, Rejection> {
-    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(internal()))
+    tokio::task::spawn_blocking(work)
+        .await
+        .unwrap_or_else(|_| Err(internal()))
 }
 
 /// As [`blocking`], for work that can take seconds. It leaves workers free for a Stop button.

@@ -25,16 +25,27 @@ pub struct Since {
 impl Changes {
     pub fn follow(service: &Service) -> Result<Self, Problem> {
         // A count from before a restart must not pass for the present one.
-        let (sender, receiver) = watch::channel(service.runner.clock.now().timestamp_millis().unsigned_abs());
+        let (sender, receiver) =
+            watch::channel(service.runner.clock.now().timestamp_millis().unsigned_abs());
         let events = service.runner.events.subscribe(|event| {
-            !matches!(event, Event::Display(DisplayEvent::Exchange { .. }) | Event::RunOutput { .. })
+            !matches!(
+                event,
+                Event::Display(DisplayEvent::Exchange { .. }) | Event::RunOutput { .. }
+            )
         });
-        service.supervisor.subscribe("page's events", &events, move |_| sender.send_modify(|count| *count += 1))?;
+        service
+            .supervisor
+            .subscribe("page's events", &events, move |_| {
+                sender.send_modify(|count| *count += 1)
+            })?;
         Ok(Self(receiver))
     }
 }
 
-pub async fn wait(State(Changes(mut count)): State<Changes>, Query(Since { since }): Query<Since>) -> Json<u64> {
+pub async fn wait(
+    State(Changes(mut count)): State<Changes>,
+    Query(Since { since }): Query<Since>,
+) -> Json<u64> {
     let _ = tokio::time::timeout(LONGEST_WAIT, count.wait_for(|count| Some(*count) != since)).await;
     Json(*count.borrow())
 }

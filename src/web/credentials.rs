@@ -24,16 +24,27 @@ pub struct Credentials {
 
 impl Credentials {
     /// Tokens last until their files are deleted.
-    pub fn issue(state: &Store, address: SocketAddr, origins: Vec<String>) -> Result<Self, Problem> {
+    pub fn issue(
+        state: &Store,
+        address: SocketAddr,
+        origins: Vec<String>,
+    ) -> Result<Self, Problem> {
         let token = |name| read_token(state, name).map_or_else(new_token, Ok);
-        Ok(Self { address, token: token(TOKEN)?, run_token: token(RUN_TOKEN)?, origins })
+        Ok(Self {
+            address,
+            token: token(TOKEN)?,
+            run_token: token(RUN_TOKEN)?,
+            origins,
+        })
     }
 
     /// The address goes last, since it is what tells others that the service is ready.
     pub fn publish(&self, state: &Store) -> Result<(), Problem> {
         state.write_for(Readers::OwnerOnly, TOKEN, self.token.as_bytes())?;
         state.write_for(Readers::OwnerOnly, RUN_TOKEN, self.run_token.as_bytes())?;
-        self.origins.first().map_or(Ok(()), |origin| state.write(ORIGIN, origin.as_bytes()))?;
+        self.origins
+            .first()
+            .map_or(Ok(()), |origin| state.write(ORIGIN, origin.as_bytes()))?;
         state.write(ADDRESS, self.address.to_string().as_bytes())
     }
 
@@ -54,7 +65,12 @@ impl Credentials {
             ))
             .help("run this command as the account that runs the service")
         })?;
-        Ok(Self { address, token, run_token: String::new(), origins: Vec::from_iter(read_line(state, ORIGIN)) })
+        Ok(Self {
+            address,
+            token,
+            run_token: String::new(),
+            origins: Vec::from_iter(read_line(state, ORIGIN)),
+        })
     }
 
     /// Where a browser on this computer finds the page.
@@ -82,16 +98,29 @@ impl Credentials {
             }
             host => vec![host],
         };
-        let direct = hosts.into_iter().map(|host| format!("http://{}", SocketAddr::new(host, self.address.port())));
-        self.origins.iter().cloned().chain(direct).map(|origin| format!("{origin}/#token={}", self.token)).collect()
+        let direct = hosts
+            .into_iter()
+            .map(|host| format!("http://{}", SocketAddr::new(host, self.address.port())));
+        self.origins
+            .iter()
+            .cloned()
+            .chain(direct)
+            .map(|origin| format!("{origin}/#token={}", self.token))
+            .collect()
     }
 }
 
 /// Of addresses with their interfaces' names, those that a phone might reach. Private networks come first.
 fn network_addresses(interfaces: impl Iterator<Item = (IpAddr, String)>) -> Vec<IpAddr> {
-    let is_virtual = |name: &str| ["docker", "br-", "veth", "virbr", "vEthernet"].iter().any(|it| name.starts_with(it));
+    let is_virtual = |name: &str| {
+        ["docker", "br-", "veth", "virbr", "vEthernet"]
+            .iter()
+            .any(|it| name.starts_with(it))
+    };
     let usable = |(address, name): (IpAddr, String)| match address {
-        IpAddr::V4(address) if !address.is_loopback() && !address.is_link_local() && !is_virtual(&name) => {
+        IpAddr::V4(address)
+            if !address.is_loopback() && !address.is_link_local() && !is_virtual(&name) =>
+        {
             Some(address)
         }
         _ => None,
@@ -106,13 +135,15 @@ fn read_line(state: &Store, name: &str) -> Option<String> {
 }
 
 fn read_token(state: &Store, name: &str) -> Option<String> {
-    read_line(state, name)
-        .filter(|token| token.len() >= SHORTEST_TOKEN && token.bytes().all(|byte| byte.is_ascii_graphic()))
+    read_line(state, name).filter(|token| {
+        token.len() >= SHORTEST_TOKEN && token.bytes().all(|byte| byte.is_ascii_graphic())
+    })
 }
 
 fn new_token() -> Result<String, Problem> {
     let mut bytes = [0; 24];
-    getrandom::fill(&mut bytes).map_err(|error| Problem::new(format!("cannot make a random token: {error}")))?;
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Problem::new(format!("cannot make a random token: {error}")))?;
     Ok(hex_text(&bytes, ""))
 }
 
@@ -130,7 +161,14 @@ mod tests {
             ("fe80::1", "wlan0"),
             ("192.168.1.20", "wlan0"),
         ];
-        let found = network_addresses(interfaces.into_iter().map(|(ip, name)| (ip.parse().unwrap(), name.to_owned())));
-        assert_eq!(found.iter().map(IpAddr::to_string).collect::<Vec<_>>(), ["192.168.1.20", "203.0.113.9"]);
+        let found = network_addresses(
+            interfaces
+                .into_iter()
+                .map(|(ip, name)| (ip.parse().unwrap(), name.to_owned())),
+        );
+        assert_eq!(
+            found.iter().map(IpAddr::to_string).collect::<Vec<_>>(),
+            ["192.168.1.20", "203.0.113.9"]
+        );
     }
 }

@@ -18,21 +18,35 @@ use crate::site::{Display, Target};
 type Answer<T> = Result<Json<T>, Rejection>;
 
 /// What the status does not have, and the page's controls show.
-pub async fn levels(State(service): ServiceState, Path(target): Path<String>) -> Answer<IndexMap<String, Value>> {
+pub async fn levels(
+    State(service): ServiceState,
+    Path(target): Path<String>,
+) -> Answer<IndexMap<String, Value>> {
     blocking_slow(move || {
         let connections = service.runner.env().connections;
         let displays = connections.site.resolve_each(&Target::Name(target));
-        let displays = displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;
-        Ok(Json(control::read_now(&connections, &displays, &[catalog::VOLUME, "mute", catalog::BACKLIGHT])))
+        let displays =
+            displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;
+        Ok(Json(control::read_now(
+            &connections,
+            &displays,
+            &[catalog::VOLUME, "mute", catalog::BACKLIGHT],
+        )))
     })
     .await
 }
 
-pub async fn timeline(State(service): ServiceState, Path(name): Path<String>) -> Answer<Vec<TimelineItem>> {
+pub async fn timeline(
+    State(service): ServiceState,
+    Path(name): Path<String>,
+) -> Answer<Vec<TimelineItem>> {
     blocking_slow(move || Ok(Json(service.timeline().items(&*find(&service, name)?)))).await
 }
 
-pub async fn samples(State(service): ServiceState, Path(name): Path<String>) -> Answer<Vec<Sample>> {
+pub async fn samples(
+    State(service): ServiceState,
+    Path(name): Path<String>,
+) -> Answer<Vec<Sample>> {
     blocking_slow(move || Ok(Json(service.timeline().samples(&*find(&service, name)?)))).await
 }
 

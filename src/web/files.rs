@@ -7,7 +7,10 @@ use axum::response::IntoResponse;
 use super::blocking::{ServiceState, blocking_slow};
 use super::rejection::Rejection;
 
-pub async fn download(State(service): ServiceState, Path(path): Path<String>) -> Result<impl IntoResponse, Rejection> {
+pub async fn download(
+    State(service): ServiceState,
+    Path(path): Path<String>,
+) -> Result<impl IntoResponse, Rejection> {
     let read = move || {
         service
             .runner
@@ -16,5 +19,8 @@ pub async fn download(State(service): ServiceState, Path(path): Path<String>) ->
             .read_output(&path)
             .map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
     };
-    Ok(([(header::CONTENT_DISPOSITION, "attachment")], blocking_slow(read).await?))
+    Ok((
+        [(header::CONTENT_DISPOSITION, "attachment")],
+        blocking_slow(read).await?,
+    ))
 }

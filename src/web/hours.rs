@@ -38,7 +38,10 @@ pub async fn show(
     blocking(move || {
         let (loaded, now) = (service.loaded(), service.runner.clock.now());
         let hours = HoursView::all(&loaded.site.time, now, days.min(MOST_DAYS));
-        Ok(Json(AllHours { hours, lines: lines.then(|| loaded.hours_lines()) }))
+        Ok(Json(AllHours {
+            hours,
+            lines: lines.then(|| loaded.hours_lines()),
+        }))
     })
     .await
 }
@@ -47,11 +50,17 @@ pub async fn versions(State(service): ServiceState) -> Answer<Vec<Version>> {
     blocking(move || Ok(Json(service.versions(HOURS)))).await
 }
 
-pub async fn preview(State(service): ServiceState, Json(change): Json<HoursChange>) -> Answer<Preview> {
+pub async fn preview(
+    State(service): ServiceState,
+    Json(change): Json<HoursChange>,
+) -> Answer<Preview> {
     blocking_slow(move || Ok(Json(HoursEditor(&service).preview(change)?))).await
 }
 
-pub async fn change(State(service): ServiceState, Json(change): Json<HoursChange>) -> Answer<Checked> {
+pub async fn change(
+    State(service): ServiceState,
+    Json(change): Json<HoursChange>,
+) -> Answer<Checked> {
     blocking(move || Ok(Json(HoursEditor(&service).make(change)?.into()))).await
 }
 
@@ -65,7 +74,8 @@ pub async fn reset_day(service: ServiceState, day: NameAndDate) -> Answer<Checke
 
 fn day_change(Path((name, date)): NameAndDate, times: Option<String>) -> Answer<HoursChange> {
     let date = date.parse().map_err(|_| {
-        let problem = Problem::new(format!("{date:?} is not a date")).help("write year, month and day: 2027-12-31");
+        let problem = Problem::new(format!("{date:?} is not a date"))
+            .help("write year, month and day: 2027-12-31");
         Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem)
     })?;
     Ok(Json(HoursChange::Day { name, date, times }))

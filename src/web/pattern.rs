@@ -13,6 +13,15 @@ pub struct Visit {
     drawn: u64,
 }
 
-pub async fn visit(State(service): ServiceState, Query(Visit { browser, drawn }): Query<Visit>) -> Json<Showing> {
-    Json(service.runner.env().pattern.visit(browser, drawn, service.runner.clock.mono()))
+pub async fn visit(
+    State(service): ServiceState,
+    Query(Visit { browser, drawn }): Query<Visit>,
+) -> Json<Showing> {
+    Json(
+        service
+            .runner
+            .env()
+            .pattern
+            .visit(browser, drawn, service.runner.clock.mono()),
+    )
 }

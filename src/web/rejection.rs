@@ -20,8 +20,17 @@ pub struct ErrorBody {
 impl Rejection {
     pub fn new(status: StatusCode, diagnostics: impl Into<Diagnostics>) -> Self {
         let diagnostics = diagnostics.into();
-        let error = diagnostics.first_error().map(|error| error.problem.to_string()).unwrap_or_default();
-        Self(status, ErrorBody { error, diagnostics: diagnostics.findings() })
+        let error = diagnostics
+            .first_error()
+            .map(|error| error.problem.to_string())
+            .unwrap_or_default();
+        Self(
+            status,
+            ErrorBody {
+                error,
+                diagnostics: diagnostics.findings(),
+            },
+        )
     }
 }
 
@@ -38,15 +47,27 @@ pub fn internal() -> Rejection {
 
 /// axum's own refusals, such as that of a wrong query, are plain text or empty.
 pub async fn as_json(response: Response) -> Response {
-    let is_json = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
+    let is_json = response
+        .headers()
+        .get(header::CONTENT_TYPE)
+        .is_some_and(|kind| kind == "application/json");
     if is_json || !response.status().is_client_error() {
         return response;
     }
     let (parts, body) = response.into_parts();
     let text = axum::body::to_bytes(body, 4096).await.unwrap_or_default();
-    let message = if text.is_empty() { parts.status.to_string() } else { String::from_utf8_lossy(&text).into_owned() };
+    let message = if text.is_empty() {
+        parts.status.to_string()
+    } else {
+        String::from_utf8_lossy(&text).into_owned()
+    };
     let mut response = Rejection::new(parts.status, Problem::new(message)).into_response();
-    response.headers_mut().extend(parts.headers.get(header::ALLOW).map(|methods| (header::ALLOW, methods.clone())));
+    response.headers_mut().extend(
+        parts
+            .headers
+            .get(header::ALLOW)
+            .map(|methods| (header::ALLOW, methods.clone())),
+    );
     response
 }
 
@@ -74,10 +95,17 @@ impl From<EditError> for Rejection {
             EditError::NotFound(message) => not_found(message),
             EditError::Conflict(problem) => Self::new(StatusCode::CONFLICT, problem),
             EditError::Stale(what) => {
-                let problem = Problem::new(format!("{what} has changed since it was read, so it was not saved"));
-                Self::new(StatusCode::PRECONDITION_FAILED, problem.help("read it again, and make the edit there"))
+                let problem = Problem::new(format!(
+                    "{what} has changed since it was read, so it was not saved"
+                ));
+                Self::new(
+                    StatusCode::PRECONDITION_FAILED,
+                    problem.help("read it again, and make the edit there"),
+                )
             }
-            EditError::Invalid(diagnostics) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics),
+            EditError::Invalid(diagnostics) => {
+                Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics)
+            }
             EditError::Failed(problem) => Self::new(StatusCode::INTERNAL_SERVER_ERROR, problem),
         }
     }

@@ -25,7 +25,12 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/plan", get(status::plan))
         .route("/history", get(status::history))
         .route("/scripts", get(scripts::list))
-        .route("/scripts/{name}", get(scripts::read).put(scripts::save).delete(scripts::delete))
+        .route(
+            "/scripts/{name}",
+            get(scripts::read)
+                .put(scripts::save)
+                .delete(scripts::delete),
+        )
         .route("/scripts/{name}/versions", get(scripts::versions))
         .route("/scripts/{name}/run", post(runs::run_script))
         .route("/scripts/{name}/rename", post(scripts::rename))
@@ -37,7 +42,10 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/hours", get(hours::show).post(hours::change))
         .route("/hours/preview", post(hours::preview))
         .route("/hours/versions", get(hours::versions))
-        .route("/hours/{name}/{date}", put(hours::set_day).delete(hours::reset_day))
+        .route(
+            "/hours/{name}/{date}",
+            put(hours::set_day).delete(hours::reset_day),
+        )
         .route("/files/{*path}", get(files::download))
         .route("/check", post(scripts::check))
         .route("/try", post(scripts::try_out))
@@ -46,11 +54,23 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/runs/{id}/answer", post(runs::answer))
         .route("/runs/{id}/stop", post(runs::stop));
     assets::routes()
-        .route("/healthz", get(status::health).with_state(Arc::clone(&service)))
-        .route("/metrics", get(status::metrics).with_state(Arc::clone(&service)))
-        .route("/pattern/level", post(pattern::visit).with_state(Arc::clone(&service)))
+        .route(
+            "/healthz",
+            get(status::health).with_state(Arc::clone(&service)),
+        )
+        .route(
+            "/metrics",
+            get(status::metrics).with_state(Arc::clone(&service)),
+        )
+        .route(
+            "/pattern/level",
+            post(pattern::visit).with_state(Arc::clone(&service)),
+        )
         .nest("/api", api.with_state(service))
         .fallback(async || not_found("there is no such route"))
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
-        .layer(axum::middleware::from_fn_with_state(Arc::new(access), access::guard))
+        .layer(axum::middleware::from_fn_with_state(
+            Arc::new(access),
+            access::guard,
+        ))
 }

@@ -48,7 +48,9 @@ pub async fn run_script(
     let mut options = RunOptions::default();
     for (key, value) in &query {
         match (key.as_str(), value.split_once('=')) {
-            ("arg", Some((name, value))) => options.arguments.push((name.to_owned(), value.to_owned())),
+            ("arg", Some((name, value))) => {
+                options.arguments.push((name.to_owned(), value.to_owned()))
+            }
             ("attended", _) if value == "true" => options.prompts = PromptMode::Person,
             ("arg", None) => {
                 return Err(Rejection::new(
@@ -69,13 +71,28 @@ pub async fn run_script(
     .await
 }
 
-pub async fn set_displays(State(service): ServiceState, Path(target): Path<String>, body: Bytes) -> Accepted {
+pub async fn set_displays(
+    State(service): ServiceState,
+    Path(target): Path<String>,
+    body: Bytes,
+) -> Accepted {
     let settings = serde_json::from_slice(&body).map_err(|error| {
         let problem = Problem::new(format!("the body is not a JSON object: {error}"));
-        Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem.help(r#"send an object such as {"power": true}"#))
+        Rejection::new(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            problem.help(r#"send an object such as {"power": true}"#),
+        )
     })?;
-    blocking(move || accepted(&*service::set_displays(&service.runner, PAGE, Trigger::by_hand(), &target, &settings)?))
-        .await
+    blocking(move || {
+        accepted(&*service::set_displays(
+            &service.runner,
+            PAGE,
+            Trigger::by_hand(),
+            &target,
+            &settings,
+        )?)
+    })
+    .await
 }
 
 /// For the command line.
@@ -98,7 +115,11 @@ pub async fn follow(
 ) -> Result<Json<Update>, Rejection> {
     let run = find(&service, &id)?;
     if query.wait {
-        let _ = tokio::time::timeout(LONGEST_WAIT, poll_fn(|context| run.poll(query.since, context.waker()))).await;
+        let _ = tokio::time::timeout(
+            LONGEST_WAIT,
+            poll_fn(|context| run.poll(query.since, context.waker())),
+        )
+        .await;
     }
     let update = run.visit(query.since);
     if update.report.is_none() {
@@ -117,8 +138,16 @@ pub async fn answer(
     Path(id): Path<String>,
     Json(reply): Json<AnswerBody>,
 ) -> Result<StatusCode, Rejection> {
-    let closed = || Rejection::new(StatusCode::CONFLICT, Problem::new("that question is no longer open"));
-    find(&service, &id)?.answer(reply.prompt, reply.text).then_some(StatusCode::NO_CONTENT).ok_or_else(closed)
+    let closed = || {
+        Rejection::new(
+            StatusCode::CONFLICT,
+            Problem::new("that question is no longer open"),
+        )
+    };
+    find(&service, &id)?
+        .answer(reply.prompt, reply.text)
+        .then_some(StatusCode::NO_CONTENT)
+        .ok_or_else(closed)
 }
 
 #[derive(Default, Deserialize)]
@@ -127,7 +156,11 @@ pub struct StopQuery {
     interrupt: bool,
 }
 
-pub async fn stop(State(service): ServiceState, Path(id): Path<String>, Query(query): Query<StopQuery>) -> Accepted {
+pub async fn stop(
+    State(service): ServiceState,
+    Path(id): Path<String>,
+    Query(query): Query<StopQuery>,
+) -> Accepted {
     let run = find(&service, &id)?;
     blocking(move || {
         service.runner.stop(&run, query.interrupt);
@@ -137,5 +170,8 @@ pub async fn stop(State(service): ServiceState, Path(id): Path<String>, Query(qu
 }
 
 fn find(service: &Service, id: &str) -> Result<Arc<Run>, Rejection> {
-    id.parse().ok().and_then(|id| service.runner.find(id)).ok_or_else(|| not_found("there is no such run"))
+    id.parse()
+        .ok()
+        .and_then(|id| service.runner.find(id))
+        .ok_or_else(|| not_found("there is no such run"))
 }

@@ -24,7 +24,10 @@ pub struct Checked {
 
 impl From<Diagnostics> for Checked {
     fn from(diagnostics: Diagnostics) -> Self {
-        Self { ok: !diagnostics.has_errors(), diagnostics: diagnostics.findings() }
+        Self {
+            ok: !diagnostics.has_errors(),
+            diagnostics: diagnostics.findings(),
+        }
     }
 }
 
@@ -56,7 +59,10 @@ pub async fn list(State(service): ServiceState) -> Result<Json<Vec<ScriptStatus>
     blocking(move || Ok(Json(service.scripts()))).await
 }
 
-pub async fn read(State(service): ServiceState, Path(name): Path<String>) -> Result<impl IntoResponse, Rejection> {
+pub async fn read(
+    State(service): ServiceState,
+    Path(name): Path<String>,
+) -> Result<impl IntoResponse, Rejection> {
     let (text, version) = blocking(move || Ok(Editor(&service).read(&name)?)).await?;
     Ok((etag(&version), text))
 }
@@ -68,7 +74,8 @@ pub async fn save(
     body: Bytes,
 ) -> Result<impl IntoResponse, Rejection> {
     let (text, expected) = (script_in(&body, &name)?, precondition(&headers));
-    let (version, warnings) = blocking(move || Ok(Editor(&service).save(&name, &text, &expected)?)).await?;
+    let (version, warnings) =
+        blocking(move || Ok(Editor(&service).save(&name, &text, &expected)?)).await?;
     Ok((etag(&version), Json(Checked::from(warnings))))
 }
 
@@ -77,8 +84,12 @@ pub async fn delete(
     Path(name): Path<String>,
     headers: HeaderMap,
 ) -> Result<StatusCode, Rejection> {
-    blocking(move || Ok(Editor(&service).delete(&name, &precondition(&headers)).map(|()| StatusCode::NO_CONTENT)?))
-        .await
+    blocking(move || {
+        Ok(Editor(&service)
+            .delete(&name, &precondition(&headers))
+            .map(|()| StatusCode::NO_CONTENT)?)
+    })
+    .await
 }
 
 pub async fn rename(
@@ -86,14 +97,22 @@ pub async fn rename(
     Path(old): Path<String>,
     new: String,
 ) -> Result<StatusCode, Rejection> {
-    blocking(move || Ok(Editor(&service).rename(&old, &new).map(|()| StatusCode::NO_CONTENT)?)).await
+    blocking(move || {
+        Ok(Editor(&service)
+            .rename(&old, &new)
+            .map(|()| StatusCode::NO_CONTENT)?)
+    })
+    .await
 }
 
 pub async fn deleted(State(service): ServiceState) -> Result<Json<Vec<String>>, Rejection> {
     blocking(move || Ok(Json(Editor(&service).deleted()))).await
 }
 
-pub async fn versions(State(service): ServiceState, Path(name): Path<String>) -> Result<Json<Vec<Version>>, Rejection> {
+pub async fn versions(
+    State(service): ServiceState,
+    Path(name): Path<String>,
+) -> Result<Json<Vec<Version>>, Rejection> {
     blocking(move || Ok(Json(Editor(&service).versions(&name)?))).await
 }
 
@@ -103,9 +122,16 @@ pub async fn check(
     body: Bytes,
 ) -> Result<Json<Reviewed>, Rejection> {
     let text = script_in(&body, &name)?;
-    let Review { diagnostics, triggers, next_runs } =
-        blocking_slow(move || Ok(Editor(&service).check(&name, &text))).await?;
-    Ok(Json(Reviewed { checked: diagnostics.into(), triggers, next_runs }))
+    let Review {
+        diagnostics,
+        triggers,
+        next_runs,
+    } = blocking_slow(move || Ok(Editor(&service).check(&name, &text))).await?;
+    Ok(Json(Reviewed {
+        checked: diagnostics.into(),
+        triggers,
+        next_runs,
+    }))
 }
 
 pub async fn try_out(
@@ -114,17 +140,33 @@ pub async fn try_out(
     body: Bytes,
 ) -> Result<Json<Tried>, Rejection> {
     let text = script_in(&body, &name)?;
-    let attempt =
-        move || Ok(service::try_out(&service.dir, service.runner.site(), name, text, service.runner.clock.now())?);
-    blocking_slow(attempt).await.map(|(events, report)| Json(Tried { events, report }))
+    let attempt = move || {
+        Ok(service::try_out(
+            &service.dir,
+            service.runner.site(),
+            name,
+            text,
+            service.runner.clock.now(),
+        )?)
+    };
+    blocking_slow(attempt)
+        .await
+        .map(|(events, report)| Json(Tried { events, report }))
 }
 
 fn script_in(body: &[u8], name: &str) -> Result<String, Rejection> {
     if body.len() as u64 > LARGEST_SCRIPT {
-        let problem = Problem::new(format!("a script may be at most {} KiB", LARGEST_SCRIPT >> 10));
-        return Err(Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, problem.help("move its data into a CSV file")));
+        let problem = Problem::new(format!(
+            "a script may be at most {} KiB",
+            LARGEST_SCRIPT >> 10
+        ));
+        return Err(Rejection::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            problem.help("move its data into a CSV file"),
+        ));
     }
-    text::decode(body, name).map_err(|problem| Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem))
+    text::decode(body, name)
+        .map_err(|problem| Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem))
 }
 
 fn etag(version: &str) -> [(header::HeaderName, String); 1] {
@@ -134,9 +176,17 @@ fn etag(version: &str) -> [(header::HeaderName, String); 1] {
 fn precondition(headers: &HeaderMap) -> Precondition {
     // A proxy that compresses the text marks its tag as weak, or adds a suffix such as "-gzip".
     let version = |tag: &str| {
-        tag.trim().trim_start_matches("W/").trim_matches('"').chars().take_while(char::is_ascii_alphanumeric).collect()
+        tag.trim()
+            .trim_start_matches("W/")
+            .trim_matches('"')
+            .chars()
+            .take_while(char::is_ascii_alphanumeric)
+            .collect()
     };
-    match headers.get(header::IF_MATCH).map(|tags| tags.to_str().unwrap_or_default()) {
+    match headers
+        .get(header::IF_MATCH)
+        .map(|tags| tags.to_str().unwrap_or_default())
+    {
         Some("*") => Precondition::Exists,
         Some(tags) => Precondition::Is(tags.split(',').map(version).collect()),
         None if headers.contains_key(header::IF_NONE_MATCH) => Precondition::Absent,

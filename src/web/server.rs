@@ -30,9 +30,17 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 const LONGEST_CONNECTION: Duration = Duration::from_mins(10);
 
 /// The caller runs the result on a thread of its own.
-pub fn server(listener: TcpListener, service: Arc<Service>, access: Access) -> io::Result<impl FnOnce() + Send> {
+pub fn server(
+    listener: TcpListener,
+    service: Arc<Service>,
+    access: Access,
+) -> io::Result<impl FnOnce() + Send> {
     let mut builder = tokio::runtime::Builder::new_current_thread();
-    let runtime = builder.enable_all().max_blocking_threads(MOST_WORKERS).thread_stack_size(STACK_BYTES).build()?;
+    let runtime = builder
+        .enable_all()
+        .max_blocking_threads(MOST_WORKERS)
+        .thread_stack_size(STACK_BYTES)
+        .build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let changes = Changes::follow(&service).map_err(io::Error::other)?;
@@ -52,7 +60,9 @@ async fn accept(listener: tokio::net::TcpListener, router: Router) {
         open.retain(|(task, _)| !task.is_finished());
         if open.len() >= MOST_CONNECTIONS {
             // Those who have no token cannot crowd out those who have.
-            let oldest_without_token = open.iter().position(|(_, HasToken(flag))| !flag.load(Ordering::Relaxed));
+            let oldest_without_token = open
+                .iter()
+                .position(|(_, HasToken(flag))| !flag.load(Ordering::Relaxed));
             open.remove(oldest_without_token.unwrap_or(0)).0.abort();
         }
         let _ = stream.set_nodelay(true);
@@ -67,7 +77,10 @@ async fn accept(listener: tokio::net::TcpListener, router: Router) {
             .header_read_timeout(HEAD_TIMEOUT)
             .max_buf_size(LARGEST_HEAD)
             .serve_connection(TokioIo::new(stream), service);
-        open.push((tokio::spawn(async { _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await }), has_token));
+        open.push((
+            tokio::spawn(async { _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await }),
+            has_token,
+        ));
         // It gets its chance to show a token before a flood of others is accepted.
         tokio::task::yield_now().await;
     }

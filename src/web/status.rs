@@ -66,7 +66,13 @@ pub async fn health(State(service): ServiceState) -> (StatusCode, String) {
 
 pub async fn metrics(State(service): ServiceState) -> Result<impl IntoResponse, Rejection> {
     let text = blocking(move || Ok(service.metrics())).await?;
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+    Ok((
+        [(
+            header::CONTENT_TYPE,
+            "text/plain; version=0.0.4; charset=utf-8",
+        )],
+        text,
+    ))
 }
 
 /// The page calls this while it shows the displays.
@@ -77,11 +83,22 @@ pub async fn watch(State(service): ServiceState) -> StatusCode {
 
 pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Rejection> {
     blocking(move || {
-        let (runner, site, mqtt) = (&service.runner, service.runner.site(), service.broker.lock().clone());
-        let names =
-            |row: &Vec<std::sync::Arc<crate::site::Display>>| row.iter().map(|display| display.name.clone()).collect();
+        let (runner, site, mqtt) = (
+            &service.runner,
+            service.runner.site(),
+            service.broker.lock().clone(),
+        );
+        let names = |row: &Vec<std::sync::Arc<crate::site::Display>>| {
+            row.iter().map(|display| display.name.clone()).collect()
+        };
         Ok(Json(Status {
-            site: service.dir.root.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            site: service
+                .dir
+                .root
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
             simulated: runner.is_simulated(),
             now: site.time.zone.local(runner.clock.now()).trunc_subsecs(3),
             timezone: site.time.zone.name().map(str::to_owned),
@@ -98,13 +115,20 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
             walls: site
                 .walls
                 .iter()
-                .map(|(name, wall)| WallStatus { name: name.clone(), rows: wall.rows().iter().map(names).collect() })
+                .map(|(name, wall)| WallStatus {
+                    name: name.clone(),
+                    rows: wall.rows().iter().map(names).collect(),
+                })
                 .collect(),
             runs: runner.runs().iter().map(|run| run.status()).collect(),
             notices: service.notices(),
             faults: service.faults(),
             mqtt,
-            groups: site.groups.iter().map(|(name, displays)| (name.clone(), names(displays))).collect(),
+            groups: site
+                .groups
+                .iter()
+                .map(|(name, displays)| (name.clone(), names(displays)))
+                .collect(),
             snapshots: SnapshotStore(&service.dir.state()).orphan_names(),
         }))
     })
@@ -127,16 +151,27 @@ pub async fn plan(
     Query(query): Query<PlanQuery>,
 ) -> Result<Json<Vec<Planned>>, Rejection> {
     if query.days > Some(MOST_DAYS) {
-        let problem = Problem::new(format!("days may be at most {MOST_DAYS}")).help("`wallscript plan` looks further");
+        let problem = Problem::new(format!("days may be at most {MOST_DAYS}"))
+            .help("`wallscript plan` looks further");
         return Err(Rejection::new(StatusCode::BAD_REQUEST, problem));
     }
     blocking(move || {
-        let (programs, site, now) = (service.loaded().programs(), service.runner.site(), service.runner.clock.now());
+        let (programs, site, now) = (
+            service.loaded().programs(),
+            service.runner.site(),
+            service.runner.clock.now(),
+        );
         let until = now + TimeDelta::days(query.days.unwrap_or(7).into());
         Ok(Json(
-            scheduler::plan(&programs, &site.time.zone, now, until, query.intervals.unwrap_or(true))
-                .take(MOST_PLANNED)
-                .collect(),
+            scheduler::plan(
+                &programs,
+                &site.time.zone,
+                now,
+                until,
+                query.intervals.unwrap_or(true),
+            )
+            .take(MOST_PLANNED)
+            .collect(),
         ))
     })
     .await

@@ -32,10 +32,14 @@ impl Choices {
     fn of(setting: &Setting) -> Self {
         match &setting.form {
             Form::Named(_) if setting.kind == Kind::Switch => Self::Switch,
-            Form::Named(names) => Self::Names { names: names.plain().into_iter().map(str::to_owned).collect() },
-            Form::Number(scale) | Form::Rgb(scale) => {
-                Self::Range { least: scale.least, most: scale.most, step: scale.step }
-            }
+            Form::Named(names) => Self::Names {
+                names: names.plain().into_iter().map(str::to_owned).collect(),
+            },
+            Form::Number(scale) | Form::Rgb(scale) => Self::Range {
+                least: scale.least,
+                most: scale.most,
+                step: scale.step,
+            },
             _ => Self::Other,
         }
     }
@@ -44,13 +48,19 @@ impl Choices {
 pub async fn vocabulary(State(service): ServiceState) -> Result<Json<Vocabulary>, Rejection> {
     let settings = |profile: &Profile| {
         let writable = profile.settings().filter(|setting| setting.writable);
-        writable.map(|setting| (setting.name.clone(), Choices::of(setting))).collect()
+        writable
+            .map(|setting| (setting.name.clone(), Choices::of(setting)))
+            .collect()
     };
     blocking(move || {
         let site = service.runner.site();
         Ok(Json(Vocabulary {
             functions: reference::help(&site),
-            profiles: site.profiles().into_iter().map(|profile| (profile.name.clone(), settings(profile))).collect(),
+            profiles: site
+                .profiles()
+                .into_iter()
+                .map(|profile| (profile.name.clone(), settings(profile)))
+                .collect(),
             hours: site.time.named_hours.keys().cloned().collect(),
             calendars: site.time.calendars.keys().cloned().collect(),
         }))

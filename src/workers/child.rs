@@ -29,13 +29,21 @@ impl<T: DeserializeOwned + Send + 'static> Parent<T> {
         std::panic::set_hook(Box::new(|_| {}));
         let (sender, messages) = mpsc::channel();
         let listen = move || {
-            let messages = frames::read_all(io::stdin()).map_while(|frame| postcard::from_bytes(&frame).ok());
-            let _ = messages.inspect(notice).try_for_each(|message| sender.send(message));
+            let messages =
+                frames::read_all(io::stdin()).map_while(|frame| postcard::from_bytes(&frame).ok());
+            let _ = messages
+                .inspect(notice)
+                .try_for_each(|message| sender.send(message));
             std::process::exit(0);
         };
-        std::thread::Builder::new().stack_size(256 << 10).spawn(listen)?;
+        std::thread::Builder::new()
+            .stack_size(256 << 10)
+            .spawn(listen)?;
         limit_this_process()?;
-        Ok(Self { messages: Mutex::new(messages), memory_at_start: memory_in_use() })
+        Ok(Self {
+            messages: Mutex::new(messages),
+            memory_at_start: memory_in_use(),
+        })
     }
 
     pub fn receive(&self) -> Option<T> {
@@ -60,8 +68,17 @@ fn limit_this_process() -> io::Result<()> {
     use rustix::process::{Resource, Rlimit, setrlimit};
 
     // Each of these fails only where something stricter is already in force, or where it does not matter.
-    for (resource, most) in [(Resource::Data, MOST_MEMORY + crate::time::STACK_BYTES), (Resource::Core, 0)] {
-        let _ = setrlimit(resource, Rlimit { current: Some(most as u64), maximum: Some(most as u64) });
+    for (resource, most) in [
+        (Resource::Data, MOST_MEMORY + crate::time::STACK_BYTES),
+        (Resource::Core, 0),
+    ] {
+        let _ = setrlimit(
+            resource,
+            Rlimit {
+                current: Some(most as u64),
+                maximum: Some(most as u64),
+            },
+        );
     }
     let _ = std::fs::write("/proc/self/comm", "wallscript-run");
     // If the whole computer runs out of memory, a worker goes before the service.

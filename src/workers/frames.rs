@@ -7,9 +7,14 @@ use serde::Serialize;
 pub const LARGEST_MESSAGE: usize = 32 << 20;
 
 pub fn write(pipe: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
-    let mut frame = postcard::to_extend(message, vec![0; size_of::<u32>()]).map_err(io::Error::other)?;
+    let mut frame =
+        postcard::to_extend(message, vec![0; size_of::<u32>()]).map_err(io::Error::other)?;
     let (head, body) = frame.split_at_mut(size_of::<u32>());
-    head.copy_from_slice(&u32::try_from(body.len()).map_err(io::Error::other)?.to_le_bytes());
+    head.copy_from_slice(
+        &u32::try_from(body.len())
+            .map_err(io::Error::other)?
+            .to_le_bytes(),
+    );
     pipe.write_all(&frame)?;
     pipe.flush()
 }
@@ -20,7 +25,11 @@ pub fn read_all(pipe: impl Read) -> impl Iterator<Item = Vec<u8>> {
     std::iter::from_fn(move || {
         let mut head = [0; size_of::<u32>()];
         pipe.read_exact(&mut head).ok()?;
-        let mut body = vec![0; Some(u32::from_le_bytes(head) as usize).filter(|length| *length <= LARGEST_MESSAGE)?];
+        let mut body = vec![
+            0;
+            Some(u32::from_le_bytes(head) as usize)
+                .filter(|length| *length <= LARGEST_MESSAGE)?
+        ];
         pipe.read_exact(&mut body).ok().map(|()| body)
     })
 }
@@ -35,7 +44,10 @@ mod tests {
         write(&mut pipe, &"hi").unwrap();
         assert_eq!(pipe, b"\x03\0\0\0\x02hi");
         for rest in [&b"\x03\0\0\0\x02"[..], b"\xff\xff\xff\xff"] {
-            assert_eq!(read_all(&[&pipe, rest].concat()[..]).collect::<Vec<_>>(), [b"\x02hi"]);
+            assert_eq!(
+                read_all(&[&pipe, rest].concat()[..]).collect::<Vec<_>>(),
+                [b"\x02hi"]
+            );
         }
     }
 }

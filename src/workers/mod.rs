@@ -1,7 +1,10 @@
 //! Worker processes: copies of this program, with a cap on memory, that can be killed at any moment.
 //!
 //! This folder knows how to start them and pass messages. What they do is in `script/engine/`.
-#![expect(clippy::disallowed_methods, reason = "to the virtual clock, a run is busy for as long as its worker is")]
+#![expect(
+    clippy::disallowed_methods,
+    reason = "to the virtual clock, a run is busy for as long as its worker is"
+)]
 
 mod child;
 mod frames;

@@ -29,7 +29,10 @@ impl WorkerPool {
     pub fn take(&self) -> io::Result<Lease> {
         let mut idle = std::iter::from_fn(|| self.idle.lock().pop());
         let ready = idle.find_map(|(mut worker, _)| worker.is_alive().then_some(worker));
-        Ok(Lease { worker: ready.map_or_else(Worker::start, Ok)?, pool: self.clone() })
+        Ok(Lease {
+            worker: ready.map_or_else(Worker::start, Ok)?,
+            pool: self.clone(),
+        })
     }
 
     /// Makes sure that one is ready, and will be for the next few seconds.
@@ -39,7 +42,11 @@ impl WorkerPool {
 
     /// Ends those that have not been needed lately.
     pub fn tidy(&self) {
-        let unneeded: Vec<_> = self.idle.lock().extract_if(.., |(_, since)| since.elapsed() > LONGEST_IDLE).collect();
+        let unneeded: Vec<_> = self
+            .idle
+            .lock()
+            .extract_if(.., |(_, since)| since.elapsed() > LONGEST_IDLE)
+            .collect();
         drop(unneeded);
     }
 

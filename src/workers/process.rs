@@ -37,14 +37,32 @@ pub enum Death {
 impl Worker {
     pub(super) fn start() -> io::Result<Self> {
         let mut command = command()?;
-        command.arg(FLAG).env_remove("RUST_BACKTRACE").env_remove(MMAP_THRESHOLD);
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-        let (input, pipe) = child.stdin.take().zip(child.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
+        command
+            .arg(FLAG)
+            .env_remove("RUST_BACKTRACE")
+            .env_remove(MMAP_THRESHOLD);
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()?;
+        let (input, pipe) = child
+            .stdin
+            .take()
+            .zip(child.stdout.take())
+            .ok_or(io::ErrorKind::BrokenPipe)?;
         // A worker that prints faster than its lines are taken has to wait.
         let (sender, output) = mpsc::sync_channel(1);
-        let worker = Self { child, input, output };
+        let worker = Self {
+            child,
+            input,
+            output,
+        };
         let forward = move || frames::read_all(pipe).try_for_each(|frame| sender.send(frame));
-        std::thread::Builder::new().name("worker reader".into()).stack_size(64 << 10).spawn(forward)?;
+        std::thread::Builder::new()
+            .name("worker reader".into())
+            .stack_size(64 << 10)
+            .spawn(forward)?;
         Ok(worker)
     }
 
@@ -59,7 +77,11 @@ impl Worker {
 
     /// `None` if nothing came in that time.
     pub fn receive<T: DeserializeOwned>(&mut self, wait: Duration) -> Result<Option<T>, Death> {
-        match self.output.recv_timeout(wait).map(|frame| postcard::from_bytes(&frame)) {
+        match self
+            .output
+            .recv_timeout(wait)
+            .map(|frame| postcard::from_bytes(&frame))
+        {
             Ok(Ok(message)) => Ok(Some(message)),
             Err(RecvTimeoutError::Timeout) => Ok(None),
             Ok(Err(_)) | Err(RecvTimeoutError::Disconnected) => Err(self.cause_of_death()),
@@ -69,7 +91,10 @@ impl Worker {
     fn cause_of_death(&mut self) -> Death {
         let status = self.child.kill().and_then(|()| self.child.wait());
         let mut last_words = String::new();
-        self.child.stderr.take().map(|pipe| pipe.take(4096).read_to_string(&mut last_words));
+        self.child
+            .stderr
+            .take()
+            .map(|pipe| pipe.take(4096).read_to_string(&mut last_words));
         match status {
             _ if last_words.contains(OUT_OF_MEMORY) => Death::OutOfMemory,
             _ if last_words.contains(OUT_OF_STACK) => Death::OutOfStack,
@@ -88,7 +113,8 @@ impl Drop for Worker {
 /// In a process group of its own, so that Ctrl-C reaches only the parent.
 fn command() -> io::Result<Command> {
     // On Linux this is the running version, even after an upgrade has replaced its file.
-    let running = Some(PathBuf::from("/proc/self/exe")).filter(|path| cfg!(target_os = "linux") && path.exists());
+    let running = Some(PathBuf::from("/proc/self/exe"))
+        .filter(|path| cfg!(target_os = "linux") && path.exists());
     let mut command = Command::new(running.map_or_else(std::env::current_exe, Ok)?);
     #[cfg(unix)]
     {
@@ -98,7 +124,10 @@ fn command() -> io::Result<Command> {
     #[cfg(windows)]
     {
         const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
-        std::os::windows::process::CommandExt::creation_flags(&mut command, CREATE_NEW_PROCESS_GROUP);
+        std::os::windows::process::CommandExt::creation_flags(
+            &mut command,
+            CREATE_NEW_PROCESS_GROUP,
+        );
     }
     Ok(command)
 }

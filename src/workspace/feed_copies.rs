@@ -33,23 +33,42 @@ pub struct FeedCopies {
 
 impl FeedCopies {
     pub fn new(state: Store) -> Self {
-        Self { state, unstored: Arc::default() }
+        Self {
+            state,
+            unstored: Arc::default(),
+        }
     }
 
     pub fn get(&self, address: &str) -> Option<FeedCopy> {
-        self.unstored.lock().get(address).cloned().or_else(|| self.state.load(&file(address)).ok()?)
+        self.unstored
+            .lock()
+            .get(address)
+            .cloned()
+            .or_else(|| self.state.load(&file(address)).ok()?)
     }
 
     /// Writes nothing if the stored copy is the same.
     pub fn put(&self, feed: &Feed, copy: FeedCopy) {
         let name = file(&feed.address);
-        let is_stored = self.state.load::<FeedCopy>(&name).ok().flatten().is_some_and(|old| old.text == copy.text);
-        let written = if is_stored { Ok(()) } else { self.state.write(&name, compact_json(&copy).as_bytes()) };
+        let is_stored = self
+            .state
+            .load::<FeedCopy>(&name)
+            .ok()
+            .flatten()
+            .is_some_and(|old| old.text == copy.text);
+        let written = if is_stored {
+            Ok(())
+        } else {
+            self.state.write(&name, compact_json(&copy).as_bytes())
+        };
         let mut unstored = self.unstored.lock();
         match written {
             Ok(()) => _ = unstored.remove(&feed.address),
             Err(problem) if unstored.insert(feed.address.clone(), copy).is_none() => {
-                log::warn!("the feed {} is in use, but is not stored: {problem}", feed.name);
+                log::warn!(
+                    "the feed {} is in use, but is not stored: {problem}",
+                    feed.name
+                );
             }
             Err(_) => {}
         }
@@ -57,13 +76,22 @@ impl FeedCopies {
 
     pub fn keep_only(&self, feeds: &[Feed]) {
         let wanted: HashSet<String> = feeds.iter().map(|feed| file(&feed.address)).collect();
-        let stored = self.state.list(FOLDER).into_iter().map(|name| format!("{FOLDER}/{name}.json"));
-        stored.filter(|file| !wanted.contains(file)).for_each(|file| self.state.remove(&file));
+        let stored = self
+            .state
+            .list(FOLDER)
+            .into_iter()
+            .map(|name| format!("{FOLDER}/{name}.json"));
+        stored
+            .filter(|file| !wanted.contains(file))
+            .for_each(|file| self.state.remove(&file));
     }
 }
 
 fn file(address: &str) -> String {
-    format!("{FOLDER}/{:016x}.json", text::fingerprint(address.as_bytes()))
+    format!(
+        "{FOLDER}/{:016x}.json",
+        text::fingerprint(address.as_bytes())
+    )
 }
 
 /// The feed's essentials, if it is a whole calendar that will load.
@@ -89,7 +117,9 @@ mod tests {
 
     #[test]
     fn version_1_copies_open() {
-        let copy = FeedCopies::new(released_state()).get("http://127.0.0.1:18701/hall.ics").unwrap();
+        let copy = FeedCopies::new(released_state())
+            .get("http://127.0.0.1:18701/hall.ics")
+            .unwrap();
         assert_eq!(copy.stored, at("2026-12-24T19:29:56.617753341Z"));
         assert!(copy.text.contains("SUMMARY:Gala\n"));
     }

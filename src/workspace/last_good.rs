@@ -20,7 +20,12 @@ pub struct SavedFiles {
 
 impl SavedFiles {
     pub fn of<'a>(sources: impl IntoIterator<Item = &'a Arc<Source>>) -> Self {
-        Self { files: sources.into_iter().map(|source| (source.name.clone(), source.text.clone())).collect() }
+        Self {
+            files: sources
+                .into_iter()
+                .map(|source| (source.name.clone(), source.text.clone()))
+                .collect(),
+        }
     }
 
     pub fn read(&self, name: &str) -> Result<Arc<Source>, Problem> {
@@ -42,13 +47,29 @@ impl LastGood {
     pub fn all(&self) -> impl Iterator<Item = (String, Version)> {
         self.0.list(FOLDER).into_iter().filter_map(|file| {
             let file = format!("{FOLDER}/{file}.json");
-            let (name, text) = self.0.load::<SavedFiles>(&file).ok()??.files.into_iter().next()?;
-            Some((name, Version { saved: modified(&self.0.path(&file))?, text }))
+            let (name, text) = self
+                .0
+                .load::<SavedFiles>(&file)
+                .ok()??
+                .files
+                .into_iter()
+                .next()?;
+            Some((
+                name,
+                Version {
+                    saved: modified(&self.0.path(&file))?,
+                    text,
+                },
+            ))
         })
     }
 
     pub fn save(&self, name: &str, saved_files: &SavedFiles) {
-        let readers = if name == SITE_FILE { Readers::OwnerOnly } else { Readers::AsUsual };
+        let readers = if name == SITE_FILE {
+            Readers::OwnerOnly
+        } else {
+            Readers::AsUsual
+        };
         if self.load(name).as_ref() != Some(saved_files)
             && let Err(problem) = self.0.save_for(readers, &file(name), saved_files)
         {
@@ -62,8 +83,14 @@ impl LastGood {
 
     pub fn keep_only<'a>(&self, names: impl Iterator<Item = &'a str>) {
         let wanted: std::collections::HashSet<String> = names.map(file).collect();
-        let stored = self.0.list(FOLDER).into_iter().map(|name| format!("{FOLDER}/{name}.json"));
-        stored.filter(|file| !wanted.contains(file)).for_each(|file| self.0.remove(&file));
+        let stored = self
+            .0
+            .list(FOLDER)
+            .into_iter()
+            .map(|name| format!("{FOLDER}/{name}.json"));
+        stored
+            .filter(|file| !wanted.contains(file))
+            .for_each(|file| self.0.remove(&file));
     }
 }
 

@@ -9,7 +9,10 @@ use crate::script::STATE_FOLDER;
 
 /// `current.wallscript`, if the site is a link named `current`.
 pub fn state_beside(site: &Path) -> Option<PathBuf> {
-    let mut name = site.file_name().filter(|_| cfg!(unix) && site.is_symlink())?.to_owned();
+    let mut name = site
+        .file_name()
+        .filter(|_| cfg!(unix) && site.is_symlink())?
+        .to_owned();
     name.push(STATE_FOLDER);
     Some(site.with_file_name(name))
 }
@@ -17,7 +20,11 @@ pub fn state_beside(site: &Path) -> Option<PathBuf> {
 /// Moves the state out of the site's folder, the first time.
 pub fn move_state(site: &Path, state: &Path) -> io::Result<()> {
     let usual = site.join(STATE_FOLDER);
-    if usual.is_dir() && !usual.is_symlink() { fs::rename(usual, state) } else { fs::create_dir(state) }
+    if usual.is_dir() && !usual.is_symlink() {
+        fs::rename(usual, state)
+    } else {
+        fs::create_dir(state)
+    }
 }
 
 /// So that commands find the service by the folder's own name too. A state folder that came with a copy is set aside.
@@ -30,7 +37,9 @@ pub fn link_state(site: &Path, state: &Path) -> io::Result<()> {
         fs::remove_file(&usual)?;
     } else if usual.exists() {
         fs::create_dir_all(state.join("set-aside"))?;
-        let aside = tempfile::Builder::new().prefix("state-").tempdir_in(state.join("set-aside"))?;
+        let aside = tempfile::Builder::new()
+            .prefix("state-")
+            .tempdir_in(state.join("set-aside"))?;
         fs::rename(&usual, aside.path())?;
         let _ = aside.keep();
     }

@@ -40,13 +40,19 @@ pub struct LoadedScript {
 impl LoadedScript {
     /// The file's, whether or not it loads.
     fn version(&self) -> Option<Version> {
-        Some(Version { saved: self.saved, text: self.source.as_ref().ok()?.text.clone() })
+        Some(Version {
+            saved: self.saved,
+            text: self.source.as_ref().ok()?.text.clone(),
+        })
     }
 }
 
 impl LoadedSite {
     pub fn programs(&self) -> Vec<Arc<Program>> {
-        self.scripts.values().filter_map(|script| script.live.clone()).collect()
+        self.scripts
+            .values()
+            .filter_map(|script| script.live.clone())
+            .collect()
     }
 
     pub fn hours_lines(&self) -> HoursLines {
@@ -56,38 +62,68 @@ impl LoadedSite {
     /// Of a script, or of [`HOURS`].
     pub fn version_of(&self, name: &str) -> Option<Version> {
         match name {
-            HOURS => Some(Version { saved: self.site_saved, text: self.hours_lines().to_string() }),
+            HOURS => Some(Version {
+                saved: self.site_saved,
+                text: self.hours_lines().to_string(),
+            }),
             _ => self.scripts.get(name)?.version(),
         }
     }
 
     pub fn site_fingerprint(&self) -> u64 {
-        self.site_sources.first().map_or(0, |source| text::fingerprint(source.text.as_bytes()))
+        self.site_sources
+            .first()
+            .map_or(0, |source| text::fingerprint(source.text.as_bytes()))
     }
 
     /// Of the scripts and modules that are in use. Sites that have the same ones have the same, whatever their line ends.
     pub fn scripts_fingerprint(&self) -> String {
         let programs = self.programs();
         let sources = programs.iter().flat_map(|program| program.sources());
-        let lines = sources.flat_map(|source| std::iter::once(source.name.as_str()).chain(source.text.lines()));
-        format!("{:08x}", text::fingerprint(lines.collect::<Vec<_>>().join("\n").as_bytes()) >> 32)
+        let lines = sources
+            .flat_map(|source| std::iter::once(source.name.as_str()).chain(source.text.lines()));
+        format!(
+            "{:08x}",
+            text::fingerprint(lines.collect::<Vec<_>>().join("\n").as_bytes()) >> 32
+        )
     }
 
     pub fn watch_set(&self) -> WatchSet {
-        let patterns = self.programs().iter().flat_map(|program| program.declared().watches.clone()).collect();
-        WatchSet { scripts: true, files: self.site_files.clone(), patterns }
+        let patterns = self
+            .programs()
+            .iter()
+            .flat_map(|program| program.declared().watches.clone())
+            .collect();
+        WatchSet {
+            scripts: true,
+            files: self.site_files.clone(),
+            patterns,
+        }
     }
 
     /// What concerns the site as a whole.
     pub fn warnings(&self, dir: &SiteDir, now: Timestamp) -> Vec<Diagnostic> {
-        [dir.misnamed_scripts(), power_conflicts(&self.programs(), &self.site, now, |_| true)].concat()
+        [
+            dir.misnamed_scripts(),
+            power_conflicts(&self.programs(), &self.site, now, |_| true),
+        ]
+        .concat()
     }
 
     /// Everything that is wrong with any file. An error in a module is listed once, whoever imports it.
     pub fn diagnostics(&self, dir: &SiteDir, now: Timestamp) -> Diagnostics {
-        let of_scripts = self.scripts.values().flat_map(|script| script.diagnostics.0.clone());
+        let of_scripts = self
+            .scripts
+            .values()
+            .flat_map(|script| script.diagnostics.0.clone());
         let mut all = Diagnostics(
-            self.site_diagnostics.0.iter().cloned().chain(self.warnings(dir, now)).chain(of_scripts).collect(),
+            self.site_diagnostics
+                .0
+                .iter()
+                .cloned()
+                .chain(self.warnings(dir, now))
+                .chain(of_scripts)
+                .collect(),
         );
         all.sort();
         all

@@ -10,10 +10,19 @@ use crate::text;
 const ADDED_ENDINGS: [&str; 7] = ["txt", "rtf", "doc", "docx", "odt", "html", "pages"];
 const MISSPELT_ENDINGS: [&str; 5] = ["rahi", "rhia", "rai", "rha", "rhai "];
 /// What file managers add to a copy's name, before any number.
-const COPY_ENDINGS: [&str; 6] = [" copy", "(copy", "(another copy", " kopie", " copie", " copia"];
+const COPY_ENDINGS: [&str; 6] = [
+    " copy",
+    "(copy",
+    "(another copy",
+    " kopie",
+    " copie",
+    " copia",
+];
 
 pub fn odd_name(name: &str, site: &Path) -> Option<Diagnostic> {
-    stray_copy(name, site).or_else(|| misnamed(name)).map(|problem| Diagnostic::from(problem).warning())
+    stray_copy(name, site)
+        .or_else(|| misnamed(name))
+        .map(|problem| Diagnostic::from(problem).warning())
 }
 
 /// Whether it is a script, or looks meant as one.
@@ -28,28 +37,46 @@ fn is_conflicting_script(name: &str) -> bool {
 /// Somebody's edit is not in use, or an old timetable runs beside the new one.
 pub fn stray_copy(name: &str, site: &Path) -> Option<Problem> {
     if is_conflicting_script(name) {
-        let problem = Problem::new(format!("{name} is a sync tool's conflict copy, so it will not run"));
-        return Some(problem.help("two edits clashed; put what is right into the original, and delete this one"));
+        let problem = Problem::new(format!(
+            "{name} is a sync tool's conflict copy, so it will not run"
+        ));
+        return Some(
+            problem.help(
+                "two edits clashed; put what is right into the original, and delete this one",
+            ),
+        );
     }
     let (stem, _) = name.rsplit_once('.').filter(|_| is_script_name(name))?;
     let unnumbered = stem.trim_end_matches(|c: char| c.is_ascii_digit() || " ()".contains(c));
     let lower = unnumbered.to_lowercase();
     let separators = [' ', '.', '-', '_'];
-    let original = match unnumbered.trim_end_matches(separators).rsplit_once(separators) {
-        Some((original, last)) if ["old", "backup", "bak"].contains(&&*last.to_lowercase()) => Some(original),
+    let original = match unnumbered
+        .trim_end_matches(separators)
+        .rsplit_once(separators)
+    {
+        Some((original, last)) if ["old", "backup", "bak"].contains(&&*last.to_lowercase()) => {
+            Some(original)
+        }
         _ => Some(unnumbered).filter(|_| stem.ends_with(')')),
     };
     let is_copy = original.is_some_and(|original| site.join(format!("{original}.rhai")).is_file())
         || lower.starts_with("copy of ")
         || COPY_ENDINGS.iter().any(|ending| lower.ends_with(ending));
-    let problem =
-        Problem::new(format!("{name} looks like a spare copy, and runs on its triggers as the original does"));
-    is_copy.then(|| problem.help("delete it, move it into another folder, or give it a name of its own"))
+    let problem = Problem::new(format!(
+        "{name} looks like a spare copy, and runs on its triggers as the original does"
+    ));
+    is_copy.then(|| {
+        problem.help("delete it, move it into another folder, or give it a name of its own")
+    })
 }
 
 fn misnamed(name: &str) -> Option<Problem> {
     let (stem, ending) = name.rsplit_once('.')?;
-    let is_among = |endings: &[&str]| endings.iter().any(|known| known.eq_ignore_ascii_case(ending));
+    let is_among = |endings: &[&str]| {
+        endings
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(ending))
+    };
     let trimmed = name.trim_start_matches('#').trim_start();
     let (cause, help) = if is_script_name(stem) && is_among(&ADDED_ENDINGS) {
         let how = if text::same_name(ending, "txt") {
@@ -57,18 +84,29 @@ fn misnamed(name: &str) -> Option<Problem> {
         } else {
             "save it as plain text"
         };
-        (format!("its name ends in .{ending}"), format!("rename it to {stem}; {how}"))
+        (
+            format!("its name ends in .{ending}"),
+            format!("rename it to {stem}; {how}"),
+        )
     } else if is_among(&MISSPELT_ENDINGS) && is_script_name(&format!("{stem}.rhai")) {
-        ("its name does not end in .rhai".to_owned(), format!("rename it to {stem}.rhai"))
+        (
+            "its name does not end in .rhai".to_owned(),
+            format!("rename it to {stem}.rhai"),
+        )
     } else if name.starts_with('#') && is_script_name(trimmed) {
         (
             "its name starts with #".to_owned(),
-            format!("rename it to {trimmed}, or to keep it from running, move it into another folder"),
+            format!(
+                "rename it to {trimmed}, or to keep it from running, move it into another folder"
+            ),
         )
     } else if name.contains(char::REPLACEMENT_CHARACTER)
         && is_script_name(&name.replace(char::REPLACEMENT_CHARACTER, "_"))
     {
-        ("its name is not in the UTF-8 encoding".to_owned(), "rename it".to_owned())
+        (
+            "its name is not in the UTF-8 encoding".to_owned(),
+            "rename it".to_owned(),
+        )
     } else {
         return None;
     };
@@ -104,7 +142,9 @@ mod tests {
             "morning.rahi",
             "caf\u{fffd}.rhai",
         ];
-        never_run.into_iter().for_each(|name| assert_eq!(judged(name), (true, false), "{name}"));
+        never_run
+            .into_iter()
+            .for_each(|name| assert_eq!(judged(name), (true, false), "{name}"));
         for name in [
             "copy-levels.rhai",
             "photocopy.rhai",
@@ -115,7 +155,13 @@ mod tests {
         ] {
             assert_eq!(judged(name), (false, true), "{name}");
         }
-        for name in ["#evening.rhai#", ".#evening.rhai", "evening.rhai~", "evening.rhai.bak", "notes.txt"] {
+        for name in [
+            "#evening.rhai#",
+            ".#evening.rhai",
+            "evening.rhai~",
+            "evening.rhai.bak",
+            "notes.txt",
+        ] {
             assert_eq!(judged(name), (false, false), "{name}");
         }
     }

@@ -24,7 +24,9 @@ impl OpenWriters {
         }
         for path in event.paths.iter().filter(|_| cfg!(target_os = "linux")) {
             match event.kind {
-                EventKind::Modify(ModifyKind::Data(_)) => _ = self.0.entry(path.clone()).or_insert(now),
+                EventKind::Modify(ModifyKind::Data(_)) => {
+                    _ = self.0.entry(path.clone()).or_insert(now)
+                }
                 EventKind::Access(AccessKind::Close(AccessMode::Write))
                 | EventKind::Modify(ModifyKind::Name(_))
                 | EventKind::Remove(_) => {

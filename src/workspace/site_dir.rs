@@ -32,37 +32,59 @@ pub struct SiteDir {
 }
 
 impl SiteDir {
-    pub fn new(root: &Path, state: Option<&Path>, overrides: Overrides, simulate: bool) -> Result<Self, Problem> {
+    pub fn new(
+        root: &Path,
+        state: Option<&Path>,
+        overrides: Overrides,
+        simulate: bool,
+    ) -> Result<Self, Problem> {
         let real = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
             Problem::new(format!("there is no folder {}", root.display()))
                 .help(format!("give --site the folder that holds {SITE_FILE}, or make one with `wallscript init`"))
         })?;
         let link = || {
             let typed = std::path::absolute(root).ok()?;
-            Some(typed.parent()?.canonicalize().ok()?.join(typed.file_name()?)).filter(|path| path.is_symlink())
+            Some(
+                typed
+                    .parent()?
+                    .canonicalize()
+                    .ok()?
+                    .join(typed.file_name()?),
+            )
+            .filter(|path| path.is_symlink())
         };
         let root = link().unwrap_or_else(|| real.clone());
         let state_root = match state {
             Some(state) => std::path::absolute(state).unwrap_or_else(|_| state.into()),
-            None => state_beside(&root).filter(|beside| beside.is_dir()).unwrap_or_else(|| real.join(STATE_FOLDER)),
+            None => state_beside(&root)
+                .filter(|beside| beside.is_dir())
+                .unwrap_or_else(|| real.join(STATE_FOLDER)),
         };
         if state_root.canonicalize().is_ok_and(|state| state == real) {
-            return Err(Problem::new("the state folder cannot be the site folder")
-                .help("scripts could read the tokens there; give --state-dir a folder of its own"));
+            return Err(
+                Problem::new("the state folder cannot be the site folder").help(
+                    "scripts could read the tokens there; give --state-dir a folder of its own",
+                ),
+            );
         }
         Ok(Self {
             feed_copies: FeedCopies::new(Store::new(&state_root).anchored_to(&root)),
             isolation: Isolation::default(),
             root,
             state_root,
-            overrides: Overrides { assume_link: simulate || overrides.assume_link, ..overrides },
+            overrides: Overrides {
+                assume_link: simulate || overrides.assume_link,
+                ..overrides
+            },
             simulate,
         })
     }
 
     /// For a service with no `--state-dir`. If the site is a link, its state goes where a swap of the link leaves it alone.
     pub fn with_lasting_state(self) -> Self {
-        let Some(beside) = state_beside(&self.root).filter(|beside| !beside.exists() && !self.has_service()) else {
+        let Some(beside) =
+            state_beside(&self.root).filter(|beside| !beside.exists() && !self.has_service())
+        else {
             return self;
         };
         if let Err(error) = move_state(&self.root, &beside) {
@@ -73,8 +95,15 @@ impl SiteDir {
             );
             return self;
         }
-        log::info!("the site is a link, so its state is now in {}", beside.display());
-        Self { feed_copies: FeedCopies::new(Store::new(&beside)), state_root: beside, ..self }
+        log::info!(
+            "the site is a link, so its state is now in {}",
+            beside.display()
+        );
+        Self {
+            feed_copies: FeedCopies::new(Store::new(&beside)),
+            state_root: beside,
+            ..self
+        }
     }
 
     /// Gives the folder that the site's link now leads to a link to the state.
@@ -86,13 +115,21 @@ impl SiteDir {
 
     /// Removes the temporary files that a killed service has left.
     pub fn sweep(&self) {
-        [Store::new(&self.root), self.common_state()].iter().for_each(Store::sweep);
+        [Store::new(&self.root), self.common_state()]
+            .iter()
+            .for_each(Store::sweep);
     }
 
     /// The nearest folder that holds a site file, from `start` upwards.
     pub fn find(start: &Path) -> Option<PathBuf> {
-        let start = start.canonicalize().or_else(|_| std::path::absolute(start)).ok()?;
-        start.ancestors().find(|folder| folder.join(SITE_FILE).is_file()).map(Path::to_owned)
+        let start = start
+            .canonicalize()
+            .or_else(|_| std::path::absolute(start))
+            .ok()?;
+        start
+            .ancestors()
+            .find(|folder| folder.join(SITE_FILE).is_file())
+            .map(Path::to_owned)
     }
 
     pub fn has_site_file(&self) -> bool {
@@ -130,7 +167,11 @@ impl SiteDir {
     /// The site that this text would make, in place of the site file's.
     pub fn site_with(&self, text: &str) -> Result<Arc<Site>, Diagnostics> {
         self.site_from(&mut |name| {
-            if name == SITE_FILE { Ok(Source::new(name, text)) } else { self.read_site_file(name) }
+            if name == SITE_FILE {
+                Ok(Source::new(name, text))
+            } else {
+                self.read_site_file(name)
+            }
         })
     }
 
@@ -145,50 +186,80 @@ impl SiteDir {
             return Ok(Source::new(name, ""));
         }
         // A profile named on the command line is relative to where the command was typed.
-        let path = Some(self.root.join(name)).filter(|path| path.exists() || self.overrides.profile.is_none());
+        let path = Some(self.root.join(name))
+            .filter(|path| path.exists() || self.overrides.profile.is_none());
         path.iter()
             .filter(|_| name != SITE_FILE)
             .try_for_each(|path| self.sandbox().refuse_link_to_secrets(path, name))?;
-        let most_bytes = if name.ends_with(".toml") { LARGEST_SITE_FILE } else { LARGEST_ICALENDAR };
+        let most_bytes = if name.ends_with(".toml") {
+            LARGEST_SITE_FILE
+        } else {
+            LARGEST_ICALENDAR
+        };
         let bytes = text::read_bytes(&path.unwrap_or_else(|| name.into()), name, most_bytes)?;
         Ok(Source::new(name, decode_icalendar(bytes, name)?))
     }
 
     fn file_names(&self) -> Vec<String> {
-        let files = fs::read_dir(&self.root).into_iter().flatten().flatten().filter(|entry| !entry.path().is_dir());
-        let mut names: Vec<String> = files.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+        let files = fs::read_dir(&self.root)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter(|entry| !entry.path().is_dir());
+        let mut names: Vec<String> = files
+            .map(|entry| entry.file_name().to_string_lossy().into_owned())
+            .collect();
         names.sort();
         names
     }
 
     pub fn script_names(&self) -> Vec<String> {
-        self.file_names().into_iter().filter(|name| is_script_name(name)).collect()
+        self.file_names()
+            .into_iter()
+            .filter(|name| is_script_name(name))
+            .collect()
     }
 
     /// Warnings for names such as `morning.rhai.txt`.
     pub fn misnamed_scripts(&self) -> Vec<Diagnostic> {
-        self.file_names().iter().filter_map(|name| odd_name(name, &self.root)).collect()
+        self.file_names()
+            .iter()
+            .filter_map(|name| odd_name(name, &self.root))
+            .collect()
     }
 
     pub fn stray_copies(&self) -> Vec<Problem> {
-        self.file_names().iter().filter_map(|name| stray_copy(name, &self.root)).collect()
+        self.file_names()
+            .iter()
+            .filter_map(|name| stray_copy(name, &self.root))
+            .collect()
     }
 
     pub fn read_script(&self, name: &str) -> Result<Arc<Source>, Problem> {
         let path = self.root.join(name);
         self.sandbox().refuse_link_to_secrets(&path, name)?;
-        Ok(Source::new(name, text::read_file(&path, name, LARGEST_SCRIPT)?))
+        Ok(Source::new(
+            name,
+            text::read_file(&path, name, LARGEST_SCRIPT)?,
+        ))
     }
 
     /// Makes this process the site's one service.
     pub fn lock_for_service(&self) -> Result<ServiceLock, Problem> {
         let _ = self.common_state().make_folder("");
-        let lock_file = File::options().create(true).append(true).open(self.state_root.join(LOCK)).ok();
+        let lock_file = File::options()
+            .create(true)
+            .append(true)
+            .open(self.state_root.join(LOCK))
+            .ok();
         // The folder is locked too, so that a second state folder is no way round. Windows cannot do that.
         let folder = File::open(&self.root).ok().filter(|_| !self.simulate);
         let locks: Vec<File> = lock_file.into_iter().chain(folder).collect();
         if locks.iter().any(is_held_elsewhere) {
-            let problem = Problem::new(format!("wallscript serve is already running for {}", self.root.display()));
+            let problem = Problem::new(format!(
+                "wallscript serve is already running for {}",
+                self.root.display()
+            ));
             return Err(problem.help(
                 "stop that one first; run, status, scan and repl go through it, and `wallscript page` gives its link",
             ));

@@ -35,7 +35,8 @@ pub struct Stamp {
 impl WatchSet {
     pub fn covers(&self, path: &str) -> bool {
         let name = path.rsplit('/').next().unwrap_or(path);
-        self.is_loaded(path) || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
+        self.is_loaded(path)
+            || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
     }
 
     /// Whether it is part of the site, and not only a trigger.
@@ -48,14 +49,22 @@ impl WatchSet {
     /// The watched files, and the folders where they could appear. `None` if the site folder cannot be read.
     pub fn scan(&self, site: &Sandbox) -> Option<(HashMap<String, Stamp>, Vec<PathBuf>)> {
         let root = site.root().to_owned();
-        let (mut files, mut folders, mut budget) = (HashMap::new(), vec![root.clone()], MOST_ENTRIES);
-        let (mut to_visit, depth) = (vec![(String::new(), fs::read_dir(&root).ok()?)], self.depth());
+        let (mut files, mut folders, mut budget) =
+            (HashMap::new(), vec![root.clone()], MOST_ENTRIES);
+        let (mut to_visit, depth) = (
+            vec![(String::new(), fs::read_dir(&root).ok()?)],
+            self.depth(),
+        );
         while let Some((prefix, entries)) = to_visit.pop() {
             for entry in entries.flatten().take(budget) {
                 budget = budget.saturating_sub(1);
                 let name = entry.file_name().to_string_lossy().into_owned();
                 let path = format!("{prefix}{name}");
-                let deepest = if path.split('/').next().is_some_and(|top| text::same_name(top, MODULES)) {
+                let deepest = if path
+                    .split('/')
+                    .next()
+                    .is_some_and(|top| text::same_name(top, MODULES))
+                {
                     DEEPEST
                 } else {
                     depth
@@ -83,13 +92,25 @@ impl WatchSet {
     }
 
     fn depth(&self) -> usize {
-        let depth = |pattern: &str| if pattern.contains("**") { DEEPEST } else { pattern.matches('/').count() };
-        self.patterns.iter().map(|pattern| depth(pattern.glob().glob())).max().unwrap_or(0)
+        let depth = |pattern: &str| {
+            if pattern.contains("**") {
+                DEEPEST
+            } else {
+                pattern.matches('/').count()
+            }
+        };
+        self.patterns
+            .iter()
+            .map(|pattern| depth(pattern.glob().glob()))
+            .max()
+            .unwrap_or(0)
     }
 }
 
 pub fn is_module(path: &str) -> bool {
-    let in_modules = path.split_once('/').is_some_and(|(folder, _)| text::same_name(folder, MODULES));
+    let in_modules = path
+        .split_once('/')
+        .is_some_and(|(folder, _)| text::same_name(folder, MODULES));
     in_modules && path.rsplit('/').next().is_some_and(is_script_name)
 }
 
@@ -97,18 +118,27 @@ pub fn is_module(path: &str) -> bool {
 fn is_scratch(name: &str) -> bool {
     let name = name.to_lowercase();
     name.starts_with(['.', '~', '#'])
-        || ["~", ".swp", ".swx", ".tmp", ".part", ".crdownload"].iter().any(|ending| name.ends_with(ending))
+        || ["~", ".swp", ".swx", ".tmp", ".part", ".crdownload"]
+            .iter()
+            .any(|ending| name.ends_with(ending))
 }
 
 impl Stamp {
     fn of(path: &Path) -> Option<Self> {
         // A link that leads nowhere is a file that cannot be read, and not one that has been deleted.
-        let file = fs::metadata(path).or_else(|_| fs::symlink_metadata(path)).ok().filter(|file| !file.is_dir())?;
+        let file = fs::metadata(path)
+            .or_else(|_| fs::symlink_metadata(path))
+            .ok()
+            .filter(|file| !file.is_dir())?;
         #[cfg(unix)]
         let identity = std::os::unix::fs::MetadataExt::ino(&file);
         #[cfg(not(unix))]
         let identity = 0;
-        Some(Self { bytes: file.len(), modified: changed(&file), identity })
+        Some(Self {
+            bytes: file.len(),
+            modified: changed(&file),
+            identity,
+        })
     }
 }
 
@@ -116,8 +146,10 @@ impl Stamp {
 #[cfg(unix)]
 fn changed(file: &Metadata) -> Option<SystemTime> {
     use std::os::unix::fs::MetadataExt;
-    SystemTime::UNIX_EPOCH
-        .checked_add(std::time::Duration::new(file.ctime().unsigned_abs(), u32::try_from(file.ctime_nsec()).ok()?))
+    SystemTime::UNIX_EPOCH.checked_add(std::time::Duration::new(
+        file.ctime().unsigned_abs(),
+        u32::try_from(file.ctime_nsec()).ok()?,
+    ))
 }
 
 #[cfg(not(unix))]

@@ -13,8 +13,14 @@ mod support;
 fn main() {
     // `cargo test --all-targets` starts this too, without the flag.
     #[cfg(unix)]
-    for (name, part) in parts::ALL.iter().filter(|_| std::env::args().any(|word| word == "--bench")) {
-        let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    for (name, part) in parts::ALL
+        .iter()
+        .filter(|_| std::env::args().any(|word| word == "--bench"))
+    {
+        let words: Vec<String> = std::env::args()
+            .skip(1)
+            .filter(|word| !word.starts_with('-'))
+            .collect();
         if words.is_empty() || words.iter().any(|word| name.contains(word)) {
             println!("{name}: {}", part());
         }

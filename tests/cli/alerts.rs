@@ -11,7 +11,9 @@ fn a_repeating_fault_alerts_once_across_a_restart_and_again_when_it_clears() {
     let webhook = Webhook::start(&[]);
     let script = r#"schedule("every 1 second"); let mood = read_text("mood.txt"); print(mood);
         if mood == "bad" { alert("It is \"hot\""); throw `no luck at ${now()}`; }"#;
-    let site = alerting(&webhook.url).with("job.rhai", script).with("mood.txt", "bad");
+    let site = alerting(&webhook.url)
+        .with("job.rhai", script)
+        .with("mood.txt", "bad");
     let service = site.serve(&[]);
     service.wait_for_output("bad\nbad\n");
     service.stop();
@@ -21,10 +23,17 @@ fn a_repeating_fault_alerts_once_across_a_restart_and_again_when_it_clears() {
     std::fs::rename(site.path("mood.new"), site.path("mood.txt")).unwrap();
     service.wait_for_output("good\ngood\n");
     let texts = webhook.texts(4);
-    assert!(texts[1].starts_with("job.rhai failed: no luck at 20"), "{texts:?}");
+    assert!(
+        texts[1].starts_with("job.rhai failed: no luck at 20"),
+        "{texts:?}"
+    );
     assert_eq!(
         [&texts[..1], &texts[2..]].concat(),
-        ["It is \"hot\"", "Cleared: job.rhai has run without failure", "Cleared: It is \"hot\""]
+        [
+            "It is \"hot\"",
+            "Cleared: job.rhai has run without failure",
+            "Cleared: It is \"hot\""
+        ]
     );
 }
 
@@ -43,12 +52,12 @@ fn a_script_that_stops_loading_alerts_and_a_failed_post_is_retried() {
 #[test]
 fn a_missed_run_alerts() {
     let webhook = Webhook::start(&[]);
-    let site = alerting(&webhook.url).with("job.rhai", r#"schedule("daily at 08:00"); catch_up("0s");"#);
+    let site =
+        alerting(&webhook.url).with("job.rhai", r#"schedule("daily at 08:00"); catch_up("0s");"#);
     site.serve(&[]).stop();
     let mut timetable: serde_json::Value =
         serde_json::from_str(&site.read(".wallscript/timetable.json").unwrap()).unwrap();
-    timetable["scripts"]["job.rhai"]["triggers"]["daily at 08:00"] =
-        serde_json::json!({"seen": "2020-01-01T00:00:00Z", "fired": [], "distrusted": false, "opened": null});
+    timetable["scripts"]["job.rhai"]["triggers"]["daily at 08:00"] = serde_json::json!({"seen": "2020-01-01T00:00:00Z", "fired": [], "distrusted": false, "opened": null});
     site.write(".wallscript/timetable.json", timetable.to_string());
     let _service = site.serve(&[]);
     assert!(webhook.texts(1)[0].starts_with("job.rhai missed its run: it was due on "));
@@ -58,31 +67,48 @@ fn a_missed_run_alerts() {
 fn a_webhook_that_never_answers_holds_up_no_run() {
     let deaf = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let site = alerting(&format!("http://{}/", deaf.local_addr().unwrap()));
-    site.write("job.rhai", "on_start(); for n in 0..20 { alert(n); } print(\"done\");");
+    site.write(
+        "job.rhai",
+        "on_start(); for n in 0..20 { alert(n); } print(\"done\");",
+    );
     let service = site.serve(&[]);
     // Twenty posts, each waited out, would take far longer than the test's timeout.
-    wait_for("the run", || service.output().contains("done").then_some(()));
+    wait_for("the run", || {
+        service.output().contains("done").then_some(())
+    });
     service.stop().ends(0, &["have not reached the webhook"]);
 }
 
 #[test]
 fn each_display_alerts_and_clears_for_itself() {
-    let (webhook, site) =
-        (Webhook::start(&[]), Site::empty().with("job.rhai", r#"schedule("every 1 second"); volume("all", 5);"#));
+    let (webhook, site) = (
+        Webhook::start(&[]),
+        Site::empty().with(
+            "job.rhai",
+            r#"schedule("every 1 second"); volume("all", 5);"#,
+        ),
+    );
     let silence = |id: u8| {
         let displays = "displays = { screen-1 = { id = 1 }, screen-2 = { id = 2 } }\nlinks.a = { port = 'COM1', timeout = '100ms' }";
         site.write(
             "wallscript.toml",
-            format!("{displays}\nalerts.webhook = '{}'\nsimulator.silent = ['screen-{id}']", webhook.url),
+            format!(
+                "{displays}\nalerts.webhook = '{}'\nsimulator.silent = ['screen-{id}']",
+                webhook.url
+            ),
         );
     };
     silence(1);
     let _service = site.serve(&["--simulate"]);
-    assert_eq!(webhook.texts(1), ["[simulated] job.rhai failed: screen-1 is not answering on COM1 (job.rhai line 1)"]);
+    assert_eq!(
+        webhook.texts(1),
+        ["[simulated] job.rhai failed: screen-1 is not answering on COM1 (job.rhai line 1)"]
+    );
     silence(2);
     let texts = webhook.texts(3);
     assert!(
-        texts[1].contains("screen-2 is not answering") && texts[2].contains("Cleared: screen-1 is not"),
+        texts[1].contains("screen-2 is not answering")
+            && texts[2].contains("Cleared: screen-1 is not"),
         "{texts:?}"
     );
 }
@@ -121,33 +147,56 @@ fn notify_is_sent_every_time_and_never_cleared() {
 fn a_test_alert_shows_the_answer() {
     let webhook = Webhook::start(&[301]);
     let site = alerting(&format!("{}'\nformat = 'slack", webhook.url));
-    site.run(&["test-alert"]).ends(1, &["did not arrive: the server answered 301"]);
-    assert!(site.run(&["test-alert", "a<b"]).ends(0, &[]).out.contains("The server answered 200"));
+    site.run(&["test-alert"])
+        .ends(1, &["did not arrive: the server answered 301"]);
+    assert!(
+        site.run(&["test-alert", "a<b"])
+            .ends(0, &[])
+            .out
+            .contains("The server answered 200")
+    );
     assert_eq!(webhook.texts(2)[1], "a&lt;b");
 }
 
 #[test]
 fn a_scripts_text_cannot_forge_a_line_of_the_log_or_the_history() {
-    let script = r#"on_start(); let t = "a\nFORGED\x1b[2J"; alert(t); notify(t); warn(t); throw t;"#;
+    let script =
+        r#"on_start(); let t = "a\nFORGED\x1b[2J"; alert(t); notify(t); warn(t); throw t;"#;
     let site = Site::on("COM1", "").with("job.rhai", script);
     let service = site.serve(&[]);
     service.wait_for_log(r"alert: job.rhai failed: a\nFORGED\u{1b}[2J");
     for shown in [service.stop().err, site.run(&["history", "--full"]).out] {
-        assert!(shown.contains("FORGED") && !shown.contains("\nFORGED") && !shown.contains('\x1b'), "{shown}");
+        assert!(
+            shown.contains("FORGED") && !shown.contains("\nFORGED") && !shown.contains('\x1b'),
+            "{shown}"
+        );
     }
 }
 
 #[test]
 fn a_stray_copy_alerts_once_and_a_conflict_copy_never_runs() {
     let webhook = Webhook::start(&[]);
-    let site = alerting(&webhook.url).with("a (conflicted copy 2027-01-03).rhai", r#"on_start(); print("ran");"#);
+    let site = alerting(&webhook.url).with(
+        "a (conflicted copy 2027-01-03).rhai",
+        r#"on_start(); print("ran");"#,
+    );
     let service = site.serve(&[]);
     webhook.texts(1);
     site.write("a - Copy.rhai", "print(1);");
     webhook.texts(2);
     std::fs::remove_file(site.path("a - Copy.rhai")).unwrap();
     let texts = webhook.texts(3);
-    let starts = ["a (conflicted copy", "a - Copy.rhai looks like", "Cleared: a - Copy.rhai"];
-    assert!(texts.iter().zip(starts).all(|(text, start)| text.starts_with(start)), "{texts:?}");
+    let starts = [
+        "a (conflicted copy",
+        "a - Copy.rhai looks like",
+        "Cleared: a - Copy.rhai",
+    ];
+    assert!(
+        texts
+            .iter()
+            .zip(starts)
+            .all(|(text, start)| text.starts_with(start)),
+        "{texts:?}"
+    );
     assert_eq!(service.stop().out, "");
 }

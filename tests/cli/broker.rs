@@ -5,7 +5,10 @@ use std::net::TcpListener;
 use crate::support::{Site, Socket, wait_for};
 
 fn with_broker(address: &str, more: &str) -> Site {
-    Site::on("COM1", &format!("[mqtt]\nbroker = '{address}'\nsite = 'leeds'\n{more}"))
+    Site::on(
+        "COM1",
+        &format!("[mqtt]\nbroker = '{address}'\nsite = 'leeds'\n{more}"),
+    )
 }
 
 #[test]
@@ -14,7 +17,10 @@ fn a_broker_that_never_answers_holds_up_neither_a_run_nor_the_stop() {
     let site = with_broker(&format!("mqtt://{}", listener.local_addr().unwrap()), "");
     let service = site.serve(&["--simulate"]);
     site.run(&["run", "-e", "power(1, on)"]).ends(0, &[]);
-    assert_eq!(service.call("GET /api/status", &[], "").json()["mqtt"]["connected"], false);
+    assert_eq!(
+        service.call("GET /api/status", &[], "").json()["mqtt"]["connected"],
+        false
+    );
     service.stop().ends(0, &[]);
 }
 
@@ -24,10 +30,18 @@ fn something_that_is_no_broker_shows_in_the_status() {
     let address = socket.port.replace("tcp", "mqtt");
     let site = with_broker(&address, "password = 'hunter2'");
     let service = site.serve(&["--simulate"]);
-    let status = wait_for("the warning", || Some(site.run(&["status"])).filter(|status| status.err.contains("MQTT")));
+    let status = wait_for("the warning", || {
+        Some(site.run(&["status"])).filter(|status| status.err.contains("MQTT"))
+    });
     status.ends(0, &["did not answer as a broker does"]);
-    assert!(service.call("GET /metrics", &[], "").body.contains("\nwallscript_mqtt_up 0\n"));
-    site.run(&["fleet", "status", "--broker", &address]).ends(1, &["did not answer as a broker does"]);
+    assert!(
+        service
+            .call("GET /metrics", &[], "")
+            .body
+            .contains("\nwallscript_mqtt_up 0\n")
+    );
+    site.run(&["fleet", "status", "--broker", &address])
+        .ends(1, &["did not answer as a broker does"]);
     assert!(!service.stop().err.contains("hunter2"));
 }
 
@@ -37,31 +51,69 @@ fn each_mistake_in_the_table_has_its_line_and_shows_no_password() {
         ("broker.example", "", "write mqtts://HOST:8883"),
         ("https://broker.example", "", "not a broker's address"),
         ("mqtt://broker.example:99999", "", "not a broker's address"),
-        ("mqtt://leeds:hunter2@broker.example", "", "cannot have a login"),
+        (
+            "mqtt://leeds:hunter2@broker.example",
+            "",
+            "cannot have a login",
+        ),
         ("leeds:hunter2@broker.example", "", "cannot have a login"),
-        ("mqtt://broker.example", "control = 'script'", "did you mean \"scripts\"?"),
-        ("mqtt://broker.example", "pasword = 'hunter2'", "wallscript.toml:"),
-        ("mqtts://broker.example", "password_file = 'absent'", "absent"),
-        ("mqtts://broker.example", "ca_file = 'secret'", "secret has no certificate"),
+        (
+            "mqtt://broker.example",
+            "control = 'script'",
+            "did you mean \"scripts\"?",
+        ),
+        (
+            "mqtt://broker.example",
+            "pasword = 'hunter2'",
+            "wallscript.toml:",
+        ),
+        (
+            "mqtts://broker.example",
+            "password_file = 'absent'",
+            "absent",
+        ),
+        (
+            "mqtts://broker.example",
+            "ca_file = 'secret'",
+            "secret has no certificate",
+        ),
     ];
     for (address, more, words) in mistakes {
-        let output =
-            with_broker(address, more).with("secret", "hunter2").run(&["check"]).ends(2, &[words, "wallscript.toml:"]);
+        let output = with_broker(address, more)
+            .with("secret", "hunter2")
+            .run(&["check"])
+            .ends(2, &[words, "wallscript.toml:"]);
         assert!(!output.err.contains("hunter2"), "{}", output.err);
     }
-    let site = Site::empty().with("wallscript.toml", "mqtt = { broker = 'mqtt://broker.example', site = 'a/#' }");
+    let site = Site::empty().with(
+        "wallscript.toml",
+        "mqtt = { broker = 'mqtt://broker.example', site = 'a/#' }",
+    );
     site.run(&["check"]).ends(2, &["cannot be a site's name"]);
 
-    let site = with_broker("mqtt://broker.example", "password_file = 'secret'").with("secret", "hunter2");
-    assert!(site.run(&["check"]).ends(0, &["unencrypted"]).out.contains("will show these scripts as"));
-    assert!(!site.run(&["run", "--simulate", "-e", r#"print(read_text("secret"))"#]).out.contains("hunter2"));
+    let site =
+        with_broker("mqtt://broker.example", "password_file = 'secret'").with("secret", "hunter2");
+    assert!(
+        site.run(&["check"])
+            .ends(0, &["unencrypted"])
+            .out
+            .contains("will show these scripts as")
+    );
+    assert!(
+        !site
+            .run(&["run", "--simulate", "-e", r#"print(read_text("secret"))"#])
+            .out
+            .contains("hunter2")
+    );
 }
 
 #[test]
 fn fleet_sends_nothing_unless_it_is_told_exactly_where() {
     let socket = Socket::answering("", |_| Vec::new());
     let address = socket.port.replace("tcp", "mqtt");
-    let fleet = |words: &[&str]| Site::empty().run(&[&["fleet", "run", "off", "--broker", &address], words].concat());
+    let fleet = |words: &[&str]| {
+        Site::empty().run(&[&["fleet", "run", "off", "--broker", &address], words].concat())
+    };
     fleet(&[]).ends(2, &["give --only SITE, --tag TAG or --all"]);
     fleet(&["--site", "leeds", "--all"]).ends(2, &["--only SITE"]);
     fleet(&["--simulate", "--all"]).ends(2, &["real sites"]);

@@ -7,14 +7,31 @@ use crate::support::{Cable, Site, acknowledge};
 #[test]
 fn init_writes_a_site_that_checks_and_runs_and_overwrites_nothing() {
     let site = Site::empty().with("evening-off.rhai", "// mine");
-    assert!(site.run(&["init"]).ends(0, &[]).out.contains("Kept ./evening-off.rhai"));
-    assert_eq!(site.run(&["check"]).out, "Checked the site file and 2 scripts: all is well.\n");
-    site.run(&["run", "--simulate", "morning-on"]).ends(0, &["│ screen-1 ", "on, hdmi1"]);
+    assert!(
+        site.run(&["init"])
+            .ends(0, &[])
+            .out
+            .contains("Kept ./evening-off.rhai")
+    );
+    assert_eq!(
+        site.run(&["check"]).out,
+        "Checked the site file and 2 scripts: all is well.\n"
+    );
+    site.run(&["run", "--simulate", "morning-on"])
+        .ends(0, &["│ screen-1 ", "on, hdmi1"]);
     site.write("wallscript.toml", "# mine");
     site.run(&["init"]).ends(0, &[]);
-    assert_eq!([site.read("wallscript.toml").unwrap(), site.read("evening-off.rhai").unwrap()], ["# mine", "// mine"]);
+    assert_eq!(
+        [
+            site.read("wallscript.toml").unwrap(),
+            site.read("evening-off.rhai").unwrap()
+        ],
+        ["# mine", "// mine"]
+    );
     assert!(
-        site.read("lib/wallscript.d.rhai").unwrap().contains("\nfn tile_mode(target: ?, columns: ?, rows: ?) -> ?;\n")
+        site.read("lib/wallscript.d.rhai")
+            .unwrap()
+            .contains("\nfn tile_mode(target: ?, columns: ?, rows: ?) -> ?;\n")
     );
 }
 
@@ -22,10 +39,12 @@ fn init_writes_a_site_that_checks_and_runs_and_overwrites_nothing() {
 fn init_with_a_port_lists_what_answers() {
     let cable = Cable::answering(|request| format!("{request} NG"));
     let site = Site::empty();
-    site.run(&["init", "venue", "--port", &cable.port]).ends(0, &[]);
+    site.run(&["init", "venue", "--port", &cable.port])
+        .ends(0, &[]);
     let written = site.read("venue/wallscript.toml").unwrap();
     assert!(
-        written.contains("profile = \"ctouch\"") && written.contains("screen-99 = { link = \"main\", id = 99 }"),
+        written.contains("profile = \"ctouch\"")
+            && written.contains("screen-99 = { link = \"main\", id = 99 }"),
         "{written}"
     );
     site.run(&["check", "--site", "venue"]).ends(0, &[]);
@@ -35,20 +54,48 @@ fn init_with_a_port_lists_what_answers() {
 fn init_gives_each_of_several_ports_a_link() {
     let [lobby, bar] = [0; 2].map(|_| Cable::answering(acknowledge));
     let site = Site::empty();
-    site.run(&["init", "--port", &lobby.port, "--port", &bar.port, "--port", &lobby.port]).ends(0, &[]);
-    assert_eq!(site.read("wallscript.toml").unwrap().matches("[links.").count(), 2);
-    site.run(&["run", "-e", r#"volume("screen-2-7", 9)"#]).ends(0, &[]);
-    assert_eq!((lobby.writes(), bar.writes()), (vec![], vec!["kf 07 09\r".to_owned()]));
+    site.run(&[
+        "init",
+        "--port",
+        &lobby.port,
+        "--port",
+        &bar.port,
+        "--port",
+        &lobby.port,
+    ])
+    .ends(0, &[]);
+    assert_eq!(
+        site.read("wallscript.toml")
+            .unwrap()
+            .matches("[links.")
+            .count(),
+        2
+    );
+    site.run(&["run", "-e", r#"volume("screen-2-7", 9)"#])
+        .ends(0, &[]);
+    assert_eq!(
+        (lobby.writes(), bar.writes()),
+        (vec![], vec!["kf 07 09\r".to_owned()])
+    );
 }
 
 #[test]
 fn the_site_is_found_from_the_script_upwards() {
-    let site = Site::empty().with("venue/wallscript.toml", "[links.a]\nport = 'COM1'\n[displays]\nsign = { id = 4 }");
+    let site = Site::empty().with(
+        "venue/wallscript.toml",
+        "[links.a]\nport = 'COM1'\n[displays]\nsign = { id = 4 }",
+    );
     site.write("venue/drafts/x.rhai", "print(displays(\"all\"));");
-    assert_eq!(site.run(&["run", "venue/drafts/x.rhai"]).out, "[\"sign\"]\n");
-    site.run(&["check"]).ends(2, &["holds no wallscript.toml", "wallscript init"]);
-    site.run(&["run", "absent.rhai"]).ends(2, &["there is no file absent.rhai"]);
-    site.run(&["run", "-e", "power(1, on)"]).ends(2, &["--port"]);
+    assert_eq!(
+        site.run(&["run", "venue/drafts/x.rhai"]).out,
+        "[\"sign\"]\n"
+    );
+    site.run(&["check"])
+        .ends(2, &["holds no wallscript.toml", "wallscript init"]);
+    site.run(&["run", "absent.rhai"])
+        .ends(2, &["there is no file absent.rhai"]);
+    site.run(&["run", "-e", "power(1, on)"])
+        .ends(2, &["--port"]);
 }
 
 #[test]
@@ -56,18 +103,39 @@ fn plan_lists_runs_in_site_time() {
     let site = Site::empty()
         .with("wallscript.toml", "timezone = 'Europe/London'")
         .with("a.rhai", r#"schedule("daily at 01:30");"#);
-    let plan = site.run(&["plan", "--from", "2027-03-27 01:30", "--days", "2", "--json"]).ends(0, &[]).json_lines();
+    let plan = site
+        .run(&[
+            "plan",
+            "--from",
+            "2027-03-27 01:30",
+            "--days",
+            "2",
+            "--json",
+        ])
+        .ends(0, &[])
+        .json_lines();
     let run = |at| json!({"at": at, "script": "a.rhai", "trigger": "daily at 01:30"});
-    assert_eq!(plan, [run("2027-03-27T01:30:00+00:00"), run("2027-03-28T02:00:00+01:00")]);
+    assert_eq!(
+        plan,
+        [
+            run("2027-03-27T01:30:00+00:00"),
+            run("2027-03-28T02:00:00+01:00")
+        ]
+    );
 }
 
 #[test]
 fn a_rehearsal_reports_changes_and_failures_and_touches_nothing() {
-    let (cable, hook) = (Cable::answering(acknowledge), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let (cable, hook) = (
+        Cable::answering(acknowledge),
+        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
+    );
     let site = Site::on(&cable.port, &format!("[alerts]\nwebhook = 'http://{}/'", hook.local_addr().unwrap()))
         .with("off.rhai", r#"schedule("daily at 18:00"); power("all", off); remember("n", 1); write_csv("x.csv", [[1]]); alert("off");"#)
         .with("late.rhai", r#"schedule("tue at 19:00"); volume(1, 5);"#);
-    let output = site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"]).ends(1, &[]);
+    let output = site
+        .run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
+        .ends(1, &[]);
     insta::assert_snapshot!(output.out);
     hook.set_nonblocking(true).unwrap();
     assert!(hook.accept().is_err() && cable.frames().is_empty());
@@ -76,23 +144,48 @@ fn a_rehearsal_reports_changes_and_failures_and_touches_nothing() {
 
 #[test]
 fn with_nobody_to_answer_prompts_do_not_hang() {
-    let run = |flag| Site::empty().run(&["run", flag, "-e", r#"print([ask("How many?", 3), confirm("Sure?")])"#]).out;
-    assert_eq!([run("--yes"), run("--simulate")], ["[3, true]\n", "[3, false]\n"]);
+    let run = |flag| {
+        Site::empty()
+            .run(&[
+                "run",
+                flag,
+                "-e",
+                r#"print([ask("How many?", 3), confirm("Sure?")])"#,
+            ])
+            .out
+    };
+    assert_eq!(
+        [run("--yes"), run("--simulate")],
+        ["[3, true]\n", "[3, false]\n"]
+    );
 }
 
 #[test]
 fn the_reference_and_completions_print() {
     let site = Site::empty();
-    assert!(site.run(&["functions"]).out.contains("  fade(target, setting, to, duration)  "));
+    assert!(
+        site.run(&["functions"])
+            .out
+            .contains("  fade(target, setting, to, duration)  ")
+    );
     assert!(site.run(&["functions", "input"]).out.contains("hdmi1"));
-    site.run(&["functions", "imput"]).ends(2, &["did you mean \"input\"?"]);
-    assert!(site.run(&["completions", "bash"]).out.contains("--state-dir"));
+    site.run(&["functions", "imput"])
+        .ends(2, &["did you mean \"input\"?"]);
+    assert!(
+        site.run(&["completions", "bash"])
+            .out
+            .contains("--state-dir")
+    );
 }
 
 #[test]
 fn work_inside_a_callback_is_held_to_the_limits_too() {
-    let run = |code: &str| Site::empty().run(&["run", "-e", &format!("let a = []; a.pad(2000, 0); {code}")]);
-    run(r#"let s = "x"; s.pad(500000, "x"); a.map(|x| s + x)"#).ends(1, &["the script's data has grown too large"]);
-    run(r#"time_limit("1s"); let b = a; let c = a; a.all(|x| b.all(|y| c.all(|z| true)))"#).ends(1, &["time limit"]);
+    let run = |code: &str| {
+        Site::empty().run(&["run", "-e", &format!("let a = []; a.pad(2000, 0); {code}")])
+    };
+    run(r#"let s = "x"; s.pad(500000, "x"); a.map(|x| s + x)"#)
+        .ends(1, &["the script's data has grown too large"]);
+    run(r#"time_limit("1s"); let b = a; let c = a; a.all(|x| b.all(|y| c.all(|z| true)))"#)
+        .ends(1, &["time limit"]);
     assert_eq!(run(r#"let s = "x"; s.pad(5, ""); print(s)"#).out, "x\n");
 }

@@ -21,15 +21,32 @@ fn is_alive(id: u32) -> bool {
 fn a_runaway_fails_alone_and_its_displays_are_restored() {
     let cases = [
         (HOLDS_ITSELF.to_owned(), "holds itself"),
-        (format!("{BIG} let a = []; a.pad(19000, 0); a.map(|x| {{ wait(0.001); s + x }});"), "memory limit of 256 MiB"),
         (
-            format!("{BIG} fn f(s, n) {{ let a = s + 1; let b = s + 2; if n < 60 {{ f(s, n + 1) }} }} f(s, 0);"),
+            format!("{BIG} let a = []; a.pad(19000, 0); a.map(|x| {{ wait(0.001); s + x }});"),
+            "memory limit of 256 MiB",
+        ),
+        (
+            format!(
+                "{BIG} fn f(s, n) {{ let a = s + 1; let b = s + 2; if n < 60 {{ f(s, n + 1) }} }} f(s, 0);"
+            ),
             "memory limit",
         ),
-        (format!("{BIG} let m = #{{}}; for i in 0..99999 {{ m[`${{i}}`] = s + i; }}"), "too large"),
-        (format!("{BIG} let t = s; s.replace(\"x\", t);"), "too large"),
-        ("let m = #{}; for i in 0..99 { m = #{ inner: m }; } remember(\"m\", m);".to_owned(), "nested deeper"),
-        (r#"let p = ""; p.pad(2000000, "a/"); read_text(p);"#.to_owned(), "longer than the limit"),
+        (
+            format!("{BIG} let m = #{{}}; for i in 0..99999 {{ m[`${{i}}`] = s + i; }}"),
+            "too large",
+        ),
+        (
+            format!("{BIG} let t = s; s.replace(\"x\", t);"),
+            "too large",
+        ),
+        (
+            "let m = #{}; for i in 0..99 { m = #{ inner: m }; } remember(\"m\", m);".to_owned(),
+            "nested deeper",
+        ),
+        (
+            r#"let p = ""; p.pad(2000000, "a/"); read_text(p);"#.to_owned(),
+            "longer than the limit",
+        ),
         (format!("{BIG} loop {{ print(s); }}"), "output limit"),
     ];
     let site = site().with(
@@ -39,18 +56,38 @@ fn a_runaway_fails_alone_and_its_displays_are_restored() {
     let service = site.serve(&["--simulate"]);
     let other = site.spawn(&["run", "other.rhai"]);
     for (script, cause) in cases {
-        site.run(&["run", "-e", &format!("protect(1); contrast(1, 3); {script}")])
-            .ends(1, &[cause, "are as they were"]);
+        site.run(&[
+            "run",
+            "-e",
+            &format!("protect(1); contrast(1, 3); {script}"),
+        ])
+        .ends(1, &[cause, "are as they were"]);
     }
-    assert_eq!(site.run(&["run", "-e", r#"remember("over", true); print(read_contrast(1));"#]).out, "70\n");
+    assert_eq!(
+        site.run(&[
+            "run",
+            "-e",
+            r#"remember("over", true); print(read_contrast(1));"#
+        ])
+        .out,
+        "70\n"
+    );
     other.finish().ends(0, &[]);
-    assert!(service.call("POST /api/try", &[], HOLDS_ITSELF).body.contains("holds itself"));
+    assert!(
+        service
+            .call("POST /api/try", &[], HOLDS_ITSELF)
+            .body
+            .contains("holds itself")
+    );
     service.stop();
 }
 
 #[test]
 fn a_rehearsal_goes_on_past_a_runaway() {
-    let site = site().with("a.rhai", format!("schedule(\"daily at 08:00\"); {HOLDS_ITSELF}"));
+    let site = site().with(
+        "a.rhai",
+        format!("schedule(\"daily at 08:00\"); {HOLDS_ITSELF}"),
+    );
     let site = site.with("b.rhai", r#"schedule("every 2 minutes"); volume(1, 5);"#);
     assert!(
         site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
@@ -63,8 +100,15 @@ fn a_rehearsal_goes_on_past_a_runaway() {
 #[test]
 fn a_stop_or_a_time_limit_ends_a_worker_that_is_stuck() {
     let site = site();
-    site.run(&["run", "--simulate", "-e", &format!("time_limit(0.2); {STUCK}")]).ends(1, &["time limit of 200ms"]);
-    site.run(&["run", "--simulate", "-e", "time_limit(0.2);\nloop { }"]).ends(1, &["time limit", "(-e):2"]);
+    site.run(&[
+        "run",
+        "--simulate",
+        "-e",
+        &format!("time_limit(0.2); {STUCK}"),
+    ])
+    .ends(1, &["time limit of 200ms"]);
+    site.run(&["run", "--simulate", "-e", "time_limit(0.2);\nloop { }"])
+        .ends(1, &["time limit", "(-e):2"]);
 
     let service = site.serve(&["--simulate"]);
     let run = site.spawn(&["run", "-e", STUCK]);
@@ -89,14 +133,18 @@ fn a_worker_is_used_again_until_it_has_grown_and_never_outlives_the_service() {
         (first.len() == 1 && first == workers_after("volume(1, 6);")).then_some(())
     });
 
-    let leak = format!("fn f(n) {{ {BIG} let m = #{{ s: s + n }}; m.f = || m; }} for n in 0..9 {{ f(n); }}");
+    let leak = format!(
+        "fn f(n) {{ {BIG} let m = #{{ s: s + n }}; m.f = || m; }} for n in 0..9 {{ f(n); }}"
+    );
     assert_eq!(workers_after(&leak), [0; 0]);
 
     let run = site.spawn(&["run", "-e", STUCK]);
     run.wait_for_output("begun");
     let workers = service.workers();
     drop(service);
-    wait_for("the workers to end", || (!workers.iter().copied().any(is_alive)).then_some(()));
+    wait_for("the workers to end", || {
+        (!workers.iter().copied().any(is_alive)).then_some(())
+    });
 }
 
 #[test]
@@ -105,27 +153,56 @@ fn a_killed_worker_fails_only_its_run() {
     let service = site.serve(&["--simulate"]);
     let run = site.spawn(&["run", "-e", r#"print("begun"); loop { wait(0.01); }"#]);
     run.wait_for_output("begun");
-    service.workers().into_iter().for_each(|id| crate::support::signal(id, "KILL"));
+    service
+        .workers()
+        .into_iter()
+        .for_each(|id| crate::support::signal(id, "KILL"));
     run.finish().ends(1, &["ended unexpectedly"]);
     site.run(&["run", "-e", "volume(1, 5);"]).ends(0, &[]);
 }
 
 #[test]
 fn every_kind_of_value_comes_back_from_a_call_unchanged() {
-    let values = ["()", "1.5", "'é'", "[1, #{a: [\"b\"]}]", "1..3", "1..=3", "blob(2)", "|x| x"];
-    let script: String =
-        values.iter().map(|value| format!("let v = {value}; print(`${{recall(\"none\", v)}}` == `${{v}}`);")).collect();
-    let script =
-        format!("{script} let t = now(); print(recall(\"none\", t) == t); print(power(broadcast(\"lobby\"), on));");
-    assert_eq!(site().run(&["run", "--simulate", "-e", &script]).out, "true\n".repeat(10));
+    let values = [
+        "()",
+        "1.5",
+        "'é'",
+        "[1, #{a: [\"b\"]}]",
+        "1..3",
+        "1..=3",
+        "blob(2)",
+        "|x| x",
+    ];
+    let script: String = values
+        .iter()
+        .map(|value| format!("let v = {value}; print(`${{recall(\"none\", v)}}` == `${{v}}`);"))
+        .collect();
+    let script = format!(
+        "{script} let t = now(); print(recall(\"none\", t) == t); print(power(broadcast(\"lobby\"), on));"
+    );
+    assert_eq!(
+        site().run(&["run", "--simulate", "-e", &script]).out,
+        "true\n".repeat(10)
+    );
 }
 
 #[test]
 fn a_repl_goes_on_after_losing_its_worker() {
     let site = site();
     let mut repl = site.spawn(&["repl", "--simulate"]);
-    ["let x = 2; fn double(n) { n * 2 }", "double(x)", HOLDS_ITSELF, "x", "3 + 4"]
-        .into_iter()
-        .for_each(|line| repl.type_line(line));
-    assert_eq!(repl.finish().ends(0, &["are gone", "no variable named x"]).out, "4\n7\n");
+    [
+        "let x = 2; fn double(n) { n * 2 }",
+        "double(x)",
+        HOLDS_ITSELF,
+        "x",
+        "3 + 4",
+    ]
+    .into_iter()
+    .for_each(|line| repl.type_line(line));
+    assert_eq!(
+        repl.finish()
+            .ends(0, &["are gone", "no variable named x"])
+            .out,
+        "4\n7\n"
+    );
 }

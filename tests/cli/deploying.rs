@@ -13,10 +13,14 @@ fn a_swapped_link_is_followed_and_loses_no_state() {
     let site = Site::empty();
     for release in ["one", "two"] {
         site.write(&format!("{release}/wallscript.toml"), SITE_FILE);
-        site.write(&format!("{release}/job.rhai"), format!(r#"on_save(); print(`{release} ${{recall("n", 0)}}`);"#));
+        site.write(
+            &format!("{release}/job.rhai"),
+            format!(r#"on_save(); print(`{release} ${{recall("n", 0)}}`);"#),
+        );
     }
     symlink("one", site.path("current")).unwrap();
-    site.run(&["run", "--site", "current", "-e", r#"remember("n", 7);"#]).ends(0, &[]);
+    site.run(&["run", "--site", "current", "-e", r#"remember("n", 7);"#])
+        .ends(0, &[]);
     let service = site.spawn(&["serve", "--site", "current", "--listen", "127.0.0.1:0"]);
     service.wait_for_log("the page is at");
 
@@ -25,8 +29,14 @@ fn a_swapped_link_is_followed_and_loses_no_state() {
     fs::remove_dir_all(site.path("one")).unwrap();
     service.wait_for_output("two 7");
     site.run(&["page", "--site", "current"]).ends(0, &[]);
-    wait_for("the link to the state", || (site.run(&["page", "--site", "two"]).status == 0).then_some(()));
-    assert!(site.run(&["history", "--site", "current"]).out.contains("(-e)"));
+    wait_for("the link to the state", || {
+        (site.run(&["page", "--site", "two"]).status == 0).then_some(())
+    });
+    assert!(
+        site.run(&["history", "--site", "current"])
+            .out
+            .contains("(-e)")
+    );
 }
 
 #[test]
@@ -47,7 +57,10 @@ fn a_link_to_a_secret_is_refused_and_one_that_leads_nowhere_alerts() {
 
 #[test]
 fn a_save_that_stalls_is_waited_for() {
-    let site = Site::on("COM1", "").with("job.rhai", r#"on_file_change("*.txt"); print(read_text(trigger().path));"#);
+    let site = Site::on("COM1", "").with(
+        "job.rhai",
+        r#"on_file_change("*.txt"); print(read_text(trigger().path));"#,
+    );
     let service = site.serve(&[]);
     let mut file = fs::File::create(site.path("a.txt")).unwrap();
     file.write_all(b"a1,8").unwrap();
@@ -62,7 +75,9 @@ fn a_save_that_stalls_is_waited_for() {
 
 #[test]
 fn leftovers_are_swept_and_the_address_is_published_once_it_can_be() {
-    let site = Site::on("COM1", "").with(".wallscript/snapshots/.tmpAb12Cd", "").with(".wallscript/address/taken", "");
+    let site = Site::on("COM1", "")
+        .with(".wallscript/snapshots/.tmpAb12Cd", "")
+        .with(".wallscript/address/taken", "");
     let service = site.spawn(&["serve", "--listen", "127.0.0.1:0"]);
     service.wait_for_log("other commands cannot find this service");
     assert_eq!(site.read(".wallscript/snapshots/.tmpAb12Cd"), None);

@@ -4,7 +4,11 @@ use crate::support::{Cable, Service, Site, acknowledge, request, wait_for};
 
 fn finish(service: &Service, line: &str, body: &str) {
     let id = service.call(line, &[], body).json()["id"].clone();
-    wait_for("the run", || service.call(&format!("GET /api/runs/{id}"), &[], "").json()["report"].as_object().cloned());
+    wait_for("the run", || {
+        service.call(&format!("GET /api/runs/{id}"), &[], "").json()["report"]
+            .as_object()
+            .cloned()
+    });
 }
 
 #[test]
@@ -22,14 +26,36 @@ fn settings_go_out_in_a_workable_order_or_not_at_all() {
         ("lfet", r#"{"power": true}"#),
     ];
     for (target, body) in wrong {
-        assert_eq!(service.call(&format!("POST /api/displays/{target}"), &[], body).status, 422, "{body}");
+        assert_eq!(
+            service
+                .call(&format!("POST /api/displays/{target}"), &[], body)
+                .status,
+            422,
+            "{body}"
+        );
     }
     finish(&service, "POST /api/scripts/hold.rhai/run", "");
-    assert_eq!(service.call("POST /api/displays/main", &[], r#"{"power": true}"#).status, 409);
+    assert_eq!(
+        service
+            .call("POST /api/displays/main", &[], r#"{"power": true}"#)
+            .status,
+        409
+    );
 
-    finish(&service, "POST /api/displays/left", r#"{"mute": true, "power": true}"#);
-    finish(&service, "POST /api/displays/1", r#"{"power": false, "volume": 10}"#);
-    assert_eq!(cable.writes(), ["ka 01 01\r", "ke 01 00\r", "kf 01 0a\r", "ka 01 00\r"]);
+    finish(
+        &service,
+        "POST /api/displays/left",
+        r#"{"mute": true, "power": true}"#,
+    );
+    finish(
+        &service,
+        "POST /api/displays/1",
+        r#"{"power": false, "volume": 10}"#,
+    );
+    assert_eq!(
+        cable.writes(),
+        ["ka 01 01\r", "ke 01 00\r", "kf 01 0a\r", "ka 01 00\r"]
+    );
     assert_eq!(site.run(&["history"]).out.matches("(page)").count(), 2);
 }
 
@@ -37,20 +63,57 @@ fn settings_go_out_in_a_workable_order_or_not_at_all() {
 fn a_days_hours_change_at_once_and_the_rest_of_the_file_stays() {
     let usual = b"# Caf\xe9\r\nlinks.a.port = 'COM1'\r\n[hours]\r\nvenue = [\r\n  '24/7', # always\r\n]\r\n";
     let site = Site::empty().with("wallscript.toml", usual);
-    let (service, saved) = (site.serve(&[]), || std::fs::read(site.path("wallscript.toml")).unwrap());
-    for body in ["", "mon 10:00-12:00", "9:00-5:30", "10:00", "closed\"]\n[x", "10:00-12:00 except mon"] {
-        assert_eq!(service.call("PUT /api/hours/venue/2099-01-01", &[], body).status, 422, "{body}");
+    let (service, saved) = (site.serve(&[]), || {
+        std::fs::read(site.path("wallscript.toml")).unwrap()
+    });
+    for body in [
+        "",
+        "mon 10:00-12:00",
+        "9:00-5:30",
+        "10:00",
+        "closed\"]\n[x",
+        "10:00-12:00 except mon",
+    ] {
+        assert_eq!(
+            service
+                .call("PUT /api/hours/venue/2099-01-01", &[], body)
+                .status,
+            422,
+            "{body}"
+        );
     }
-    assert_eq!(service.call("PUT /api/hours/other/2099-01-01", &[], "closed").status, 404);
+    assert_eq!(
+        service
+            .call("PUT /api/hours/other/2099-01-01", &[], "closed")
+            .status,
+        404
+    );
 
     site.write("off.rhai", r#"on_close("venue");"#);
     service.wait_for_log("loaded off.rhai");
-    for (body, closing) in [("closed", "2099-01-01T00:00"), ("00:00-13:30", "2099-01-01T13:30")] {
-        assert_eq!(service.call("PUT /api/hours/venue/2099-01-01", &[], body).status, 200);
-        assert!(site.run(&["plan", "--from", "2098-12-31", "--json"]).out.contains(closing));
+    for (body, closing) in [
+        ("closed", "2099-01-01T00:00"),
+        ("00:00-13:30", "2099-01-01T13:30"),
+    ] {
+        assert_eq!(
+            service
+                .call("PUT /api/hours/venue/2099-01-01", &[], body)
+                .status,
+            200
+        );
+        assert!(
+            site.run(&["plan", "--from", "2098-12-31", "--json"])
+                .out
+                .contains(closing)
+        );
     }
     assert!(saved().ends_with(b"# always\r\n  \"2099-01-01 00:00-13:30 instead\",\r\n]\r\n"));
-    assert_eq!(service.call("DELETE /api/hours/venue/2099-01-01", &[], "").status, 200);
+    assert_eq!(
+        service
+            .call("DELETE /api/hours/venue/2099-01-01", &[], "")
+            .status,
+        200
+    );
     assert_eq!(saved(), usual);
 }
 
@@ -60,48 +123,116 @@ fn every_version_of_a_script_outlasts_its_deletion() {
     let service = site.serve(&[]);
     site.write("job.rhai", "prnt(2);");
     service.wait_for_log("does not load");
-    assert_eq!(service.call("PUT /api/scripts/job.rhai", &[], "print(3);").status, 200);
-    assert_eq!([0; 2].map(|_| service.call("DELETE /api/scripts/job.rhai", &[], "").status), [204, 404]);
-    assert_eq!((site.read("job.rhai"), service.call("GET /api/scripts", &[], "").body.as_str()), (None, "[]"));
+    assert_eq!(
+        service
+            .call("PUT /api/scripts/job.rhai", &[], "print(3);")
+            .status,
+        200
+    );
+    assert_eq!(
+        [0; 2].map(|_| service.call("DELETE /api/scripts/job.rhai", &[], "").status),
+        [204, 404]
+    );
+    assert_eq!(
+        (
+            site.read("job.rhai"),
+            service.call("GET /api/scripts", &[], "").body.as_str()
+        ),
+        (None, "[]")
+    );
 
     service.stop();
     let service = site.serve(&[]);
-    let versions = service.call("GET /api/scripts/job.rhai/versions", &[], "").json();
-    let texts: Vec<_> = versions.as_array().unwrap().iter().map(|version| version["text"].as_str().unwrap()).collect();
+    let versions = service
+        .call("GET /api/scripts/job.rhai/versions", &[], "")
+        .json();
+    let texts: Vec<_> = versions
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|version| version["text"].as_str().unwrap())
+        .collect();
     assert_eq!(texts, ["print(3);", "prnt(2);", "print(1);"]);
-    assert_eq!(service.call("GET /api/scripts/other.rhai/versions", &[], "").status, 404);
+    assert_eq!(
+        service
+            .call("GET /api/scripts/other.rhai/versions", &[], "")
+            .status,
+        404
+    );
 }
 
 #[test]
 fn a_renamed_script_keeps_its_versions_and_replaces_no_other() {
-    let site = Site::on("COM1", "").with("job.rhai", "print(1);").with("other.rhai", "print(2);");
+    let site = Site::on("COM1", "")
+        .with("job.rhai", "print(1);")
+        .with("other.rhai", "print(2);");
     let service = site.serve(&[]);
     service.call("PUT /api/scripts/job.rhai", &[], "print(3);");
-    for name in ["other.rhai", "OTHER.rhai", "../out.rhai", "wallscript.toml", ""] {
-        assert!(service.call("POST /api/scripts/job.rhai/rename", &[], name).status >= 400, "{name}");
+    for name in [
+        "other.rhai",
+        "OTHER.rhai",
+        "../out.rhai",
+        "wallscript.toml",
+        "",
+    ] {
+        assert!(
+            service
+                .call("POST /api/scripts/job.rhai/rename", &[], name)
+                .status
+                >= 400,
+            "{name}"
+        );
     }
-    assert_eq!(service.call("POST /api/scripts/job.rhai/rename", &[], "new.rhai").status, 204);
-    let texts = ["job.rhai", "new.rhai", "other.rhai"].map(|name| site.read(name).unwrap_or_default());
+    assert_eq!(
+        service
+            .call("POST /api/scripts/job.rhai/rename", &[], "new.rhai")
+            .status,
+        204
+    );
+    let texts =
+        ["job.rhai", "new.rhai", "other.rhai"].map(|name| site.read(name).unwrap_or_default());
     assert_eq!(texts, ["", "print(3);", "print(2);"]);
-    assert_eq!(service.call("GET /api/scripts/new.rhai/versions", &[], "").json()[1]["text"], "print(1);");
+    assert_eq!(
+        service
+            .call("GET /api/scripts/new.rhai/versions", &[], "")
+            .json()[1]["text"],
+        "print(1);"
+    );
 }
 
 #[test]
 fn edits_are_in_the_history_wherever_they_were_made() {
-    let site = Site::on("COM1", "[hours]\nvenue = ['daily 09:00-17:00']").with("job.rhai", "print(1);");
+    let site =
+        Site::on("COM1", "[hours]\nvenue = ['daily 09:00-17:00']").with("job.rhai", "print(1);");
     let service = site.serve(&[]);
     service.call("PUT /api/hours/venue/2099-01-01", &[], "closed");
     service.call("PUT /api/scripts/job.rhai", &[], "print(2);");
     site.write("job.rhai", "print(3);");
-    wait_for("the edit", || site.run(&["history"]).out.contains("in the site's folder").then_some(()));
-    wait_for("the stored version", || std::fs::read_dir(site.path(".wallscript/last-good")).ok()?.flatten().nth(1));
+    wait_for("the edit", || {
+        site.run(&["history"])
+            .out
+            .contains("in the site's folder")
+            .then_some(())
+    });
+    wait_for("the stored version", || {
+        std::fs::read_dir(site.path(".wallscript/last-good"))
+            .ok()?
+            .flatten()
+            .nth(1)
+    });
     service.stop();
     site.write("job.rhai", "print(4);");
 
     let service = site.serve(&[]);
     let edits = || site.run(&["history", "--json", "--edits"]).json_lines();
-    let edits = wait_for("the last edit", || Some(edits()).filter(|edits| edits.len() == 4));
-    let words = |edit: &serde_json::Value| ["trigger", "detail"].map(|field| edit[field].as_str().unwrap()).join(" ");
+    let edits = wait_for("the last edit", || {
+        Some(edits()).filter(|edits| edits.len() == 4)
+    });
+    let words = |edit: &serde_json::Value| {
+        ["trigger", "detail"]
+            .map(|field| edit[field].as_str().unwrap())
+            .join(" ")
+    };
     let details: Vec<_> = edits.iter().map(words).collect();
     let expected = [
         r#"opening hours changed on the page: venue gained "2099-01-01 closed""#,
@@ -111,7 +242,15 @@ fn edits_are_in_the_history_wherever_they_were_made() {
     ];
     assert_eq!(details, expected);
     assert_eq!(service.call("GET /api/history", &[], "").body, "[]");
-    assert_eq!(service.call("GET /api/hours/versions", &[], "").json().as_array().unwrap().len(), 2);
+    assert_eq!(
+        service
+            .call("GET /api/hours/versions", &[], "")
+            .json()
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
 }
 
 #[test]
@@ -139,7 +278,10 @@ fn no_edit_of_the_hours_reaches_an_address_or_another_table() {
 fn the_run_token_can_do_none_of_this() {
     let site = Site::on("COM1", "");
     let service = site.serve(&[]);
-    let token = format!("Authorization: Bearer {}", site.read(".wallscript/run-token").unwrap());
+    let token = format!(
+        "Authorization: Bearer {}",
+        site.read(".wallscript/run-token").unwrap()
+    );
     for line in [
         "POST /api/displays/left",
         "PUT /api/hours/a/2099-01-01",
@@ -151,6 +293,10 @@ fn the_run_token_can_do_none_of_this() {
         "GET /api/displays/left/timeline",
         "GET /api/files/a.csv",
     ] {
-        assert_eq!(request(&service.address, line, &[&token], "").status, 403, "{line}");
+        assert_eq!(
+            request(&service.address, line, &[&token], "").status,
+            403,
+            "{line}"
+        );
     }
 }

@@ -5,23 +5,32 @@ use crate::support::{Cable, Feed, Site, Webhook, acknowledge, wait_for};
 const EMPTY: &str = "BEGIN:VCALENDAR\r\nEND:VCALENDAR\r\n";
 const DAILY: &str = "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nSUMMARY:Choir\r\nDTSTART:20200101T190000Z\r\nDURATION:PT1H\r\n\
     RRULE:FREQ=DAILY\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n";
-const UNDER_WAY: &str =
-    "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nDTSTART:20200101\r\nDTEND:21000101\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n";
+const UNDER_WAY: &str = "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nDTSTART:20200101\r\nDTEND:21000101\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n";
 
 fn site(port: &str, address: &str, more: &str) -> Site {
-    Site::on(port, &format!("[hours]\nhall = {{ ical = '{address}', refresh = '1s' }}\n{more}"))
-        .with("on.rhai", r#"on_open("hall"); power(1, on);"#)
-        .with("off.rhai", r#"on_close("hall"); power(1, off);"#)
+    Site::on(
+        port,
+        &format!("[hours]\nhall = {{ ical = '{address}', refresh = '1s' }}\n{more}"),
+    )
+    .with("on.rhai", r#"on_open("hall"); power(1, on);"#)
+    .with("off.rhai", r#"on_close("hall"); power(1, off);"#)
 }
 
 fn planned(site: &Site) -> usize {
-    site.run(&["plan", "--from", "2027-01-04", "--days", "1", "--json"]).ends(0, &[]).out.matches("of hall").count()
+    site.run(&["plan", "--from", "2027-01-04", "--days", "1", "--json"])
+        .ends(0, &[])
+        .out
+        .matches("of hall")
+        .count()
 }
 
 #[test]
 fn commands_download_a_feed_only_if_there_is_no_copy() {
     let (feed, moved) = (Feed::start(DAILY), Feed::start(""));
-    moved.answer(&format!("302 Found\r\nContent-Length: 0\r\nLocation: {}", feed.url), "");
+    moved.answer(
+        &format!("302 Found\r\nContent-Length: 0\r\nLocation: {}", feed.url),
+        "",
+    );
     let site = site("COM1", &moved.url, "");
     assert_eq!((planned(&site), feed.requests()), (2, 1));
     feed.serve(EMPTY);
@@ -37,32 +46,63 @@ fn a_bad_download_is_named_and_never_stored() {
         ("200 OK", "<html>Sign in</html>", "a web page"),
         ("200 OK", &DAILY[..60], "cut off"),
         ("200 OK\r\nContent-Length: 9000", DAILY, "cut off"),
-        ("200 OK\r\nContent-Length: 99000000", "", "larger than the limit of 32 MiB"),
+        (
+            "200 OK\r\nContent-Length: 99000000",
+            "",
+            "larger than the limit of 32 MiB",
+        ),
         ("404 Not Found", DAILY, "answered 404"),
-        ("302 Found\r\nLocation: /secret.ics", "", "redirects lead nowhere"),
+        (
+            "302 Found\r\nLocation: /secret.ics",
+            "",
+            "redirects lead nowhere",
+        ),
     ];
     for (head, body, cause) in answers {
         feed.answer(head, body);
-        assert!(!site.run(&["check"]).ends(0, &[cause]).err.contains("secret"));
+        assert!(
+            !site
+                .run(&["check"])
+                .ends(0, &[cause])
+                .err
+                .contains("secret")
+        );
     }
 }
 
 #[test]
 fn the_service_follows_a_feed_and_outlasts_its_outage() {
-    let (feed, cable, webhook) = (Feed::start(UNDER_WAY), Cable::answering(acknowledge), Webhook::start(&[]));
-    let site = site(&cable.port, &feed.url, &format!("[alerts]\nwebhook = '{}'", webhook.url));
+    let (feed, cable, webhook) = (
+        Feed::start(UNDER_WAY),
+        Cable::answering(acknowledge),
+        Webhook::start(&[]),
+    );
+    let site = site(
+        &cable.port,
+        &feed.url,
+        &format!("[alerts]\nwebhook = '{}'", webhook.url),
+    );
     let service = site.serve(&[]);
     cable.wait_for("ka 01 01\r");
 
     feed.serve("<html>");
     wait_for("more tries", || (feed.requests() >= 5).then_some(()));
     let alerts = webhook.texts(1);
-    assert!(alerts.len() == 1 && alerts[0].contains("feed hall"), "{alerts:?}");
+    assert!(
+        alerts.len() == 1 && alerts[0].contains("feed hall"),
+        "{alerts:?}"
+    );
     let status = service.call("GET /api/status", &[], "").body;
-    assert!(status.contains("a web page") && !format!("{alerts:?}{status}{}", service.stop().err).contains("secret"));
+    assert!(
+        status.contains("a web page")
+            && !format!("{alerts:?}{status}{}", service.stop().err).contains("secret")
+    );
 
     let _service = site.serve(&[]);
-    assert_eq!(site.run(&["run", "-e", r#"print(is_open("hall"))"#]).out, "true\n");
+    assert_eq!(
+        site.run(&["run", "-e", r#"print(is_open("hall"))"#]).out,
+        "true\n"
+    );
     assert_eq!(cable.writes(), ["ka 01 01\r"]);
     feed.serve(EMPTY);
     cable.wait_for("ka 01 00\r");
@@ -87,7 +127,10 @@ fn a_mistake_in_the_site_file_never_shows_the_address() {
         "hall = { ical = 'https://a.example/secret.ics' match = 'A' }",
     ];
     for line in lines {
-        let refusal = Site::on("COM1", &format!("[hours]\n{line}")).run(&["check"]).ends(2, &["wallscript.toml"]).err;
+        let refusal = Site::on("COM1", &format!("[hours]\n{line}"))
+            .run(&["check"])
+            .ends(2, &["wallscript.toml"])
+            .err;
         assert!(!refusal.contains("secret"), "{refusal}");
     }
 }
@@ -95,19 +138,28 @@ fn a_mistake_in_the_site_file_never_shows_the_address() {
 #[test]
 fn a_stored_copy_of_version_1_is_used() {
     let copy = r#"{"version":1,"stored":"2027-01-01T00:00:00Z","text":"BEGIN:VCALENDAR\nBEGIN:VEVENT\nDTSTART:20270104T190000Z\nDURATION:PT1H\nEND:VEVENT\nEND:VCALENDAR\n"}"#;
-    let site = site("COM1", "https://calendar.example/a.ics", "").with(".wallscript/feeds/a4aa45d2ea631097.json", copy);
+    let site = site("COM1", "https://calendar.example/a.ics", "")
+        .with(".wallscript/feeds/a4aa45d2ea631097.json", copy);
     // `run` never downloads, so this reaches no network even if the copy is not found.
     assert_eq!(
-        site.run(&["run", "--simulate", "-e", r#"is_open("hall");"#]).ends(0, &[]).err.matches("has no events").count(),
+        site.run(&["run", "--simulate", "-e", r#"is_open("hall");"#])
+            .ends(0, &[])
+            .err
+            .matches("has no events")
+            .count(),
         0
     );
 }
 
 #[test]
 fn plan_says_which_days_are_closed_and_why() {
-    let plan = Site::shipped().run(&["plan", "--from", "2027-12-24", "--days", "2"]).ends(0, &[]).out;
+    let plan = Site::shipped()
+        .run(&["plan", "--from", "2027-12-24", "--days", "2"])
+        .ends(0, &[])
+        .out;
     assert!(
-        plan.contains("14:00") && plan.contains(r#"venue is closed: "fri-sat 09:00-00:30 except holidays""#),
+        plan.contains("14:00")
+            && plan.contains(r#"venue is closed: "fri-sat 09:00-00:30 except holidays""#),
         "{plan}"
     );
 }

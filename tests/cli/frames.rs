@@ -6,28 +6,71 @@ use crate::support::{Cable, Site, acknowledge};
 type Exchange = (&'static str, &'static str, &'static str, &'static str);
 
 fn hold(profile: &str, status: i32, exchanges: &'static [Exchange]) {
-    let cable = Cable::answering(|request| match exchanges.iter().find(|exchange| exchange.1 == request) {
-        Some((_, _, reply, _)) => (*reply).to_owned(),
-        None => acknowledge(request),
-    });
-    let script: String = exchanges.iter().map(|(call, ..)| format!("print({call});\n")).collect();
-    let output =
-        Site::empty().run(&["run", "--port", &cable.port, "--profile", profile, "-e", &script]).ends(status, &[]);
-    assert_eq!(output.out.lines().collect::<Vec<_>>(), exchanges.iter().map(|exchange| exchange.3).collect::<Vec<_>>());
-    let mut expected: Vec<String> = exchanges.iter().map(|exchange| format!("{}\r", exchange.1)).collect();
+    let cable =
+        Cable::answering(
+            |request| match exchanges.iter().find(|exchange| exchange.1 == request) {
+                Some((_, _, reply, _)) => (*reply).to_owned(),
+                None => acknowledge(request),
+            },
+        );
+    let script: String = exchanges
+        .iter()
+        .map(|(call, ..)| format!("print({call});\n"))
+        .collect();
+    let output = Site::empty()
+        .run(&[
+            "run",
+            "--port",
+            &cable.port,
+            "--profile",
+            profile,
+            "-e",
+            &script,
+        ])
+        .ends(status, &[]);
+    assert_eq!(
+        output.out.lines().collect::<Vec<_>>(),
+        exchanges
+            .iter()
+            .map(|exchange| exchange.3)
+            .collect::<Vec<_>>()
+    );
+    let mut expected: Vec<String> = exchanges
+        .iter()
+        .map(|exchange| format!("{}\r", exchange.1))
+        .collect();
     // After an NG, wallscript asks whether the display is in standby.
-    expected.extend((status == 1).then(|| "ka 01 ff\r".to_owned()).filter(|_| profile != "ctouch"));
+    expected.extend(
+        (status == 1)
+            .then(|| "ka 01 ff\r".to_owned())
+            .filter(|_| profile != "ctouch"),
+    );
     assert_eq!(cable.frames(), expected);
 }
 
 #[test]
 fn the_three_first_calls_need_only_a_port() {
-    let cable =
-        Cable::answering(|request| if request == "dn 01 ff" { "n 01 OK2bx".into() } else { acknowledge(request) });
-    let site =
-        Site::empty().with("first.rhai", "let id = 1;\npower(id, on);\ntile_mode(id, 2, 2);\nprint(read_temp(id));");
+    let cable = Cable::answering(|request| {
+        if request == "dn 01 ff" {
+            "n 01 OK2bx".into()
+        } else {
+            acknowledge(request)
+        }
+    });
+    let site = Site::empty().with(
+        "first.rhai",
+        "let id = 1;\npower(id, on);\ntile_mode(id, 2, 2);\nprint(read_temp(id));",
+    );
     let output = site.run(&["run", "first.rhai", "--port", &cable.port, "--trace"]);
-    assert_eq!(output.ends(0, &["first.rhai:3  > dd 01 22\nfirst.rhai:3  < d 01 OK22x\n"]).out, "43\n");
+    assert_eq!(
+        output
+            .ends(
+                0,
+                &["first.rhai:3  > dd 01 22\nfirst.rhai:3  < d 01 OK22x\n"]
+            )
+            .out,
+        "43\n"
+    );
     assert_eq!(cable.frames(), ["ka 01 01\r", "dd 01 22\r", "dn 01 ff\r"]);
     assert!(!site.path(".wallscript").exists());
 }
@@ -98,7 +141,11 @@ fn lg_signage() {
 
 #[test]
 fn lg_classic_and_lg_tv() {
-    hold("lg-classic", 0, &[("input(1, \"rgb-pc\")", "kb 01 06", "b 01 OK06x", "true")]);
+    hold(
+        "lg-classic",
+        0,
+        &[("input(1, \"rgb-pc\")", "kb 01 06", "b 01 OK06x", "true")],
+    );
     #[rustfmt::skip]
     hold("lg-tv", 0, &[
         ("screen_mute(1, \"video\")", "kd 01 10",       "d 01 OK10x",     "true"),
@@ -128,12 +175,24 @@ fn a_wrong_call_sends_nothing_not_even_the_lines_before_it() {
     for (profile, call, words) in [
         ("lg-monitor", "tile_mode(1, 5, 1)", "at most 4 columns"),
         ("lg-monitor", "volume(1, 101)", "0 to 100"),
-        ("lg-classic", "read_temp(1)", "lg-classic has no temperature reading"),
+        (
+            "lg-classic",
+            "read_temp(1)",
+            "lg-classic has no temperature reading",
+        ),
         ("lg-monitor", "power([0, 1], on)", "Set IDs start at 1"),
         ("lg-monitor", "power(1, on", "expected )"),
     ] {
         Site::empty()
-            .run(&["run", "--port", &cable.port, "--profile", profile, "-e", &format!("mute(1, on);\n{call}")])
+            .run(&[
+                "run",
+                "--port",
+                &cable.port,
+                "--profile",
+                profile,
+                "-e",
+                &format!("mute(1, on);\n{call}"),
+            ])
             .ends(2, &[words, ":2:"]);
     }
     assert_eq!(cable.frames(), [""; 0]);
@@ -143,15 +202,24 @@ fn a_wrong_call_sends_nothing_not_even_the_lines_before_it() {
 fn a_profile_file_adds_settings_with_no_recompiling() {
     let cable = Cable::answering(acknowledge);
     let profile = "extends = 'lg-signage'\n[settings]\nfan = { command = 'jf', values = { auto = 0x01, full = 0x0f } }\ngamma = { command = 'jg', range = [0, 3] }";
-    let site = Site::on(&cable.port, "profile = 'profiles/mine.toml'").with("profiles/mine.toml", profile);
+    let site =
+        Site::on(&cable.port, "profile = 'profiles/mine.toml'").with("profiles/mine.toml", profile);
     assert_eq!(
-        site.run(&["run", "-e", r#"fan("left", "Full"); gamma(2, 3); print(read_fan(2));"#]).ends(0, &[]).out,
+        site.run(&[
+            "run",
+            "-e",
+            r#"fan("left", "Full"); gamma(2, 3); print(read_fan(2));"#
+        ])
+        .ends(0, &[])
+        .out,
         "auto\n"
     );
     assert_eq!(cable.frames(), ["jf 01 0f\r", "jg 02 03\r", "jf 02 ff\r"]);
-    site.run(&["run", "-e", "gamma(1, 4)"]).ends(2, &["use 0 to 3"]);
+    site.run(&["run", "-e", "gamma(1, 4)"])
+        .ends(2, &["use 0 to 3"]);
     site.write("profiles/mine.toml", profile.replace("range", "rnage"));
-    site.run(&["check"]).ends(2, &["profiles/mine.toml:4:", "did you mean \"range\"?"]);
+    site.run(&["check"])
+        .ends(2, &["profiles/mine.toml:4:", "did you mean \"range\"?"]);
 }
 
 #[test]
@@ -159,9 +227,14 @@ fn a_profile_says_which_commands_are_sent_only_once_and_its_own_names_win() {
     let profile = "extends = 'lg-signage'\n[settings]\nkey = { command = 'rk', values = { menu = 0x01 } }
         nudge = { command = 'jn', range = [0, 9], repeat = false }\nhold = { command = 'jh', values = { on = 0x01, off = 0x00 } }";
     let cable = Cable::answering(|request| {
-        if request.starts_with(['k', 'j']) && &request[1..2] != "n" { acknowledge(request) } else { String::new() }
+        if request.starts_with(['k', 'j']) && &request[1..2] != "n" {
+            acknowledge(request)
+        } else {
+            String::new()
+        }
     });
     let site = Site::on(&cable.port, "profile = 'mine.toml'").with("mine.toml", profile);
-    site.run(&["run", "-e", r#"hold(1, on); key(1, "menu"); nudge(2, 1);"#]).ends(1, &["ignored key", "ignored nudge"]);
+    site.run(&["run", "-e", r#"hold(1, on); key(1, "menu"); nudge(2, 1);"#])
+        .ends(1, &["ignored key", "ignored nudge"]);
     assert_eq!(cable.writes(), ["jh 01 01\r", "rk 01 01\r", "jn 02 01\r"]);
 }

@@ -7,47 +7,88 @@ use crate::support::{Cable, Site, Webhook, acknowledge, wait_for};
 #[test]
 fn a_hold_and_a_keep_outlast_a_kill_and_show_in_status() {
     let (_simulator, port) = Site::empty().simulator(&[]);
-    let site = Site::on(&port, "").with("emergency.rhai", r#"hold("left"); input("left", "hdmi3");"#);
+    let site =
+        Site::on(&port, "").with("emergency.rhai", r#"hold("left"); input("left", "hdmi3");"#);
     let service = site.serve(&[]);
-    site.run(&["run", "-e", r#"input("all", "hdmi2"); keep("right")"#]).ends(0, &[]);
+    site.run(&["run", "-e", r#"input("all", "hdmi2"); keep("right")"#])
+        .ends(0, &[]);
     site.run(&["run", "emergency"]).ends(0, &[]);
     drop(service);
-    site.run(&["run", "-e", "volume(1, 9)"])
-        .ends(0, &["warning: volume was not sent to left, which emergency.rhai holds"]);
+    site.run(&["run", "-e", "volume(1, 9)"]).ends(
+        0,
+        &["warning: volume was not sent to left, which emergency.rhai holds"],
+    );
 
     let service = site.serve(&[]);
     let status = site.run(&["status"]).out;
-    assert!(status.contains("held by emergency.rhai\n") && status.ends_with("kept\n"), "{status}");
+    assert!(
+        status.contains("held by emergency.rhai\n") && status.ends_with("kept\n"),
+        "{status}"
+    );
     let displays = &service.call("GET /api/status", &[], "").json()["displays"];
-    assert_eq!([&displays[0]["held_by"], &displays[1]["kept"]], [&json!("emergency.rhai"), &json!(true)]);
-    assert!(site.run(&["rehearse"]).out.starts_with("emergency.rhai holds left now."));
-    assert_eq!(site.run(&["run", "-e", "release(1); print([read_input(1), read_volume(1)])"]).out, "[\"hdmi2\", 9]\n");
+    assert_eq!(
+        [&displays[0]["held_by"], &displays[1]["kept"]],
+        [&json!("emergency.rhai"), &json!(true)]
+    );
+    assert!(
+        site.run(&["rehearse"])
+            .out
+            .starts_with("emergency.rhai holds left now.")
+    );
+    assert_eq!(
+        site.run(&[
+            "run",
+            "-e",
+            "release(1); print([read_input(1), read_volume(1)])"
+        ])
+        .out,
+        "[\"hdmi2\", 9]\n"
+    );
 }
 
 #[test]
 fn a_correction_is_in_the_history_and_one_that_keeps_failing_alerts() {
     let webhook = Webhook::start(&[]);
     // It takes the input, and goes on reading as another.
-    let cable =
-        Cable::answering(|request| if request == "xb 01 ff" { "b 01 OK90x".into() } else { acknowledge(request) });
-    let site = Site::on(&cable.port, &format!("[alerts]\nwebhook = '{}'", webhook.url));
+    let cable = Cable::answering(|request| {
+        if request == "xb 01 ff" {
+            "b 01 OK90x".into()
+        } else {
+            acknowledge(request)
+        }
+    });
+    let site = Site::on(
+        &cable.port,
+        &format!("[alerts]\nwebhook = '{}'", webhook.url),
+    );
     site.write("job.rhai", r#"on_start(); input(1, "hdmi2"); keep(1);"#);
     let service = site.serve(&[]);
-    let correction =
-        wait_for("a correction", || service.call("GET /api/history?script=(keep)", &[], "").json().get(0).cloned());
+    let correction = wait_for("a correction", || {
+        service
+            .call("GET /api/history?script=(keep)", &[], "")
+            .json()
+            .get(0)
+            .cloned()
+    });
     assert_eq!(
         [&correction["trigger"], &correction["commands"][0]["call"]],
         ["left was on another input", r#"input("left", "hdmi2")"#]
     );
     assert!(webhook.texts(1)[0].starts_with("left will not stay as it was set"));
     site.run(&["run", "-e", "keep(1, off)"]).ends(0, &[]);
-    assert_eq!(webhook.texts(2)[1], "Cleared: left no longer needs correcting");
+    assert_eq!(
+        webhook.texts(2)[1],
+        "Cleared: left no longer needs correcting"
+    );
 }
 
 #[test]
 fn without_a_service_keep_says_that_it_needs_one() {
     let output = Site::on("COM1", "").run(&["run", "--simulate", "-e", "print(keep(1))"]);
-    assert_eq!(output.ends(0, &["warning: keep needs a service"]).out, "false\n");
+    assert_eq!(
+        output.ends(0, &["warning: keep needs a service"]).out,
+        "false\n"
+    );
 }
 
 #[test]
@@ -65,13 +106,21 @@ fn a_rehearsal_shows_how_the_site_copes_with_a_bad_day() {
             r#"on_display("all", "signal-lost"); input(trigger().display, "hdmi2"); hold(trigger().display, "1h");"#,
         )
         .with("tell.rhai", r#"on_display("left", off); alert(`${trigger().display} is off (${trigger().kind})`);"#);
-    insta::assert_snapshot!(site.run(&["rehearse", "--from", "2027-01-04", "--days", "1"]).ends(0, &[]).out);
+    insta::assert_snapshot!(
+        site.run(&["rehearse", "--from", "2027-01-04", "--days", "1"])
+            .ends(0, &[])
+            .out
+    );
 }
 
 #[test]
 fn check_finds_wrong_uses() {
     let script = "keep(1, [\"pwoer\"]);\nkeep(0);\nkeep(1, []);\nhold(1, 0);\non_display(1, \"signal lost\");\non_display(1, \"of\");";
     insta::assert_snapshot!(
-        Site::on("COM1", "profile = 'lg-classic'").with("job.rhai", script).run(&["check"]).ends(2, &[]).err
+        Site::on("COM1", "profile = 'lg-classic'")
+            .with("job.rhai", script)
+            .run(&["check"])
+            .ends(2, &[])
+            .err
     );
 }

@@ -3,23 +3,52 @@
 use crate::support::{Site, Socket, wait_for};
 
 /// The call and what it gives, then each request that it must send, with its reply.
-type Call = (&'static str, &'static str, &'static [(&'static str, &'static str)]);
+type Call = (
+    &'static str,
+    &'static str,
+    &'static [(&'static str, &'static str)],
+);
 
 fn hex(text: &str) -> Vec<u8> {
-    text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
+    text.split_whitespace()
+        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
+        .collect()
 }
 
-fn hold(site: &Site, profile: &str, greeting: &'static str, bytes: fn(&str) -> Vec<u8>, calls: &'static [Call]) {
+fn hold(
+    site: &Site,
+    profile: &str,
+    greeting: &'static str,
+    bytes: fn(&str) -> Vec<u8>,
+    calls: &'static [Call],
+) {
     let exchanges = || calls.iter().flat_map(|call| call.2);
     let mut replies = exchanges().map(move |(_, reply)| bytes(reply));
     let socket = Socket::answering(greeting, move |_| replies.next().unwrap_or_default());
-    let script: String = calls.iter().map(|(call, ..)| format!("print({call});\n")).collect();
-    let output = site.run(&["run", "--port", &socket.port, "--profile", profile, "-e", &script]).ends(0, &[]);
-    assert_eq!(output.out.lines().collect::<Vec<_>>(), calls.iter().map(|call| call.1).collect::<Vec<_>>());
+    let script: String = calls
+        .iter()
+        .map(|(call, ..)| format!("print({call});\n"))
+        .collect();
+    let output = site
+        .run(&[
+            "run",
+            "--port",
+            &socket.port,
+            "--profile",
+            profile,
+            "-e",
+            &script,
+        ])
+        .ends(0, &[]);
+    assert_eq!(
+        output.out.lines().collect::<Vec<_>>(),
+        calls.iter().map(|call| call.1).collect::<Vec<_>>()
+    );
     let expected: Vec<_> = exchanges().map(|(request, _)| bytes(request)).collect();
     // The last may be a broadcast, which nothing waits for.
     assert_eq!(
-        wait_for("the requests", || Some(socket.requests()).filter(|all| all.len() >= expected.len())),
+        wait_for("the requests", || Some(socket.requests())
+            .filter(|all| all.len() >= expected.len())),
         expected
     );
 }
@@ -68,8 +97,19 @@ fn a_profile_file_adds_samsungs_gains_and_turns_its_wall_round() {
         ("read_tile_mode(0)",    "[3, 2]", &[("aa 89 00 00 89", "aa ff 00 04 41 89 23 03 f3"), ("aa 84 00 00 84", "aa ff 00 03 41 84 01 c8")]),
     ]);
     let script = "rgb_gain(1, 1, 2, 3); rgb_offset(1, 4, 5, 6); tile_mode(1, 3, 2); print([read_rgb_gain(1), read_rgb_offset(1), read_tile_mode(1)])";
-    let simulated = site.run(&["run", "--simulate", "--profile", "mine.toml", "--trace", "-e", script]);
-    assert_eq!(simulated.ends(0, &["> aa 89 01 02 23 01 b0"]).out, "[[1, 2, 3], [4, 5, 6], [3, 2]]\n");
+    let simulated = site.run(&[
+        "run",
+        "--simulate",
+        "--profile",
+        "mine.toml",
+        "--trace",
+        "-e",
+        script,
+    ]);
+    assert_eq!(
+        simulated.ends(0, &["> aa 89 01 02 23 01 b0"]).out,
+        "[[1, 2, 3], [4, 5, 6], [3, 2]]\n"
+    );
 }
 
 #[test]
@@ -112,16 +152,26 @@ fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
         site.simulator(&["--standby", "--profile", "pjlink", "--password", "hunter2"]),
     ];
     let ports = simulators.iter().flat_map(|(_, port)| ["--port", port]);
-    assert!(site.run(&[vec!["init"], ports.collect()].concat()).ends(0, &[]).out.contains("wants a password"));
+    assert!(
+        site.run(&[vec!["init"], ports.collect()].concat())
+            .ends(0, &[])
+            .out
+            .contains("wants a password")
+    );
     let written = site.read("wallscript.toml").unwrap();
     site.write(
         "wallscript.toml",
-        written.replace("# password = \"from its menu, if it has one\"", "password = 'hunter2'"),
+        written.replace(
+            "# password = \"from its menu, if it has one\"",
+            "password = 'hunter2'",
+        ),
     );
     site.run(&["run", "morning-on"]).ends(0, &[]);
     let status = site.run(&["status", "--json"]).ends(0, &[]).json_lines();
-    let status: Vec<_> =
-        status.iter().map(|it| format!("{} {} {}", it["name"], it["profile"], it["input"]).replace('"', "")).collect();
+    let status: Vec<_> = status
+        .iter()
+        .map(|it| format!("{} {} {}", it["name"], it["profile"], it["input"]).replace('"', ""))
+        .collect();
     let expected = [
         "screen-1-1 lg-signage hdmi1",
         "screen-2-0 samsung-mdc hdmi1",
@@ -131,15 +181,44 @@ fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
     assert_eq!(status, expected);
 
     // `--port` is one cable, so the site's other displays are no error, and a listed projector keeps its password.
-    let ((_other, other), [_, (_, samsung), (_, projector)]) = (site.simulator(&["--profile", "pjlink"]), &simulators);
-    assert!(site.run(&["scan", "--port", &other]).ends(0, &[]).out.contains("pjlink"));
-    assert!(site.run(&["scan", "--port", samsung, "--ids", "0-2"]).ends(0, &[]).out.contains("screen-2-0"));
-    let all = site.run(&["run", "--port", projector, "-e", r#"print(displays("all")); read_power(1);"#]);
+    let ((_other, other), [_, (_, samsung), (_, projector)]) =
+        (site.simulator(&["--profile", "pjlink"]), &simulators);
+    assert!(
+        site.run(&["scan", "--port", &other])
+            .ends(0, &[])
+            .out
+            .contains("pjlink")
+    );
+    assert!(
+        site.run(&["scan", "--port", samsung, "--ids", "0-2"])
+            .ends(0, &[])
+            .out
+            .contains("screen-2-0")
+    );
+    let all = site.run(&[
+        "run",
+        "--port",
+        projector,
+        "-e",
+        r#"print(displays("all")); read_power(1);"#,
+    ]);
     assert_eq!(all.ends(0, &[]).out, "[\"projector-3\"]\n");
-    site.run(&["run", "--port", &other, "-e", "read_power(1)"]).ends(1, &["give it the profile pjlink"]);
-    let looped = site.run(&["run", "--port", samsung, "-e", "for id in 0..2 { volume(id, 1); }"]);
+    site.run(&["run", "--port", &other, "-e", "read_power(1)"])
+        .ends(1, &["give it the profile pjlink"]);
+    let looped = site.run(&[
+        "run",
+        "--port",
+        samsung,
+        "-e",
+        "for id in 0..2 { volume(id, 1); }",
+    ]);
     assert_eq!(looped.ends(0, &[]).err, "");
-    assert!(site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"]).ends(0, &[]).out.contains("projector-3"));
+    assert!(
+        site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
+            .ends(0, &[])
+            .out
+            .contains("projector-3")
+    );
 }
 
 #[test]
@@ -155,31 +234,67 @@ fn two_wire_formats_on_one_cable_are_an_error_with_its_line() {
             "has room for one",
             ":3:",
         ),
-        ("links.a = { port = 'COM1', profile = 'pjlink' }", "tcp://HOST:4352", ":1:"),
-        ("links.a.port = 'COM1'\ndisplays.x = {}", "x has no id", ":2:"),
+        (
+            "links.a = { port = 'COM1', profile = 'pjlink' }",
+            "tcp://HOST:4352",
+            ":1:",
+        ),
+        (
+            "links.a.port = 'COM1'\ndisplays.x = {}",
+            "x has no id",
+            ":2:",
+        ),
     ];
     for (file, words, line) in cases {
-        Site::empty().with("wallscript.toml", file).run(&["check"]).ends(2, &[words, line]);
+        Site::empty()
+            .with("wallscript.toml", file)
+            .run(&["check"])
+            .ends(2, &[words, line]);
     }
 }
 
 #[test]
 fn a_password_reaches_no_trace_error_or_script() {
-    let (_simulator, port) =
-        Site::empty().simulator(&["--profile", "pjlink", "--password", "hunter2", "--fault", "echo"]);
-    let file = |line: &str| format!("displays.d = {{}}\n[links.a]\nport = '{port}'\nprofile = 'pjlink'\n{line}");
+    let (_simulator, port) = Site::empty().simulator(&[
+        "--profile",
+        "pjlink",
+        "--password",
+        "hunter2",
+        "--fault",
+        "echo",
+    ]);
+    let file = |line: &str| {
+        format!("displays.d = {{}}\n[links.a]\nport = '{port}'\nprofile = 'pjlink'\n{line}")
+    };
     let site = Site::empty()
         .with("wallscript.toml", file("password_file = 'keys/pw.csv'"))
         .with("keys/pw.csv", "\u{feff}hunter2\r\n");
-    let traced = site.run(&["run", "-v", "--trace", "-e", "print(read_power(1))"]).ends(0, &["> %1POWR ?"]);
-    assert!(!traced.err.split(|c: char| !c.is_ascii_hexdigit()).any(|word| word.len() >= 32), "{}", traced.err);
+    let traced = site
+        .run(&["run", "-v", "--trace", "-e", "print(read_power(1))"])
+        .ends(0, &["> %1POWR ?"]);
+    assert!(
+        !traced
+            .err
+            .split(|c: char| !c.is_ascii_hexdigit())
+            .any(|word| word.len() >= 32),
+        "{}",
+        traced.err
+    );
     std::os::unix::fs::symlink("keys/pw.csv", site.path("link.txt")).unwrap();
-    for call in
-        [r#"read_text("Keys/../keys/PW.csv")"#, r#"read_text("link.txt")"#, r#"write_csv("keys/pw.csv", [[1]])"#]
-    {
-        site.run(&["run", "-e", call]).ends(1, &["closed to scripts"]);
+    for call in [
+        r#"read_text("Keys/../keys/PW.csv")"#,
+        r#"read_text("link.txt")"#,
+        r#"write_csv("keys/pw.csv", [[1]])"#,
+    ] {
+        site.run(&["run", "-e", call])
+            .ends(1, &["closed to scripts"]);
     }
-    assert_eq!(site.serve(&[]).call("GET /api/files/keys/pw.csv", &[], "").status, 404);
+    assert_eq!(
+        site.serve(&[])
+            .call("GET /api/files/keys/pw.csv", &[], "")
+            .status,
+        404
+    );
 
     let slips = [
         "password = hunter2",

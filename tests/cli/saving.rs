@@ -8,7 +8,12 @@ use crate::support::Site;
 
 fn encodings(text: &str) -> [Vec<u8>; 5] {
     let crlf = text.replace('\n', "\r\n");
-    let units = || format!("\u{feff}{crlf}").encode_utf16().collect::<Vec<_>>().into_iter();
+    let units = || {
+        format!("\u{feff}{crlf}")
+            .encode_utf16()
+            .collect::<Vec<_>>()
+            .into_iter()
+    };
     let latin = crlf.chars().map(|c| c as u8).collect();
     [
         text.into(),
@@ -25,10 +30,20 @@ fn every_encoding_reads_the_same() {
     let scripts = encodings("// Grüße\nfor row in read_csv(\"levels.csv\") {\n  volume(row.écran, row.level * 2); print(read_volume(\"CAFÉ\"));\n}\n".replace("row.écran", "row[\"écran\"]").as_str());
     let sheets = encodings("Niveaux d'été;\n\nÉcran;Level\n;\ncafé;12,5\n");
     for ((site_file, script), sheet) in site_files.iter().zip(scripts).zip(sheets) {
-        let site =
-            Site::empty().with("wallscript.toml", site_file).with("Morning On.RHAI", script).with("levels.csv", sheet);
-        assert_eq!(site.run(&["check"]).out, "Checked the site file and 1 script: all is well.\n");
-        assert_eq!(site.run(&["run", "--simulate", "Morning On.RHAI"]).ends(0, &[]).out, "25\n");
+        let site = Site::empty()
+            .with("wallscript.toml", site_file)
+            .with("Morning On.RHAI", script)
+            .with("levels.csv", sheet);
+        assert_eq!(
+            site.run(&["check"]).out,
+            "Checked the site file and 1 script: all is well.\n"
+        );
+        assert_eq!(
+            site.run(&["run", "--simulate", "Morning On.RHAI"])
+                .ends(0, &[])
+                .out,
+            "25\n"
+        );
     }
 }
 
@@ -54,25 +69,48 @@ fn each_way_of_saving_is_one_reload_and_scratch_files_are_none() {
     }
     service.wait_for_output("slow");
 
-    for scratch in [".job.rhai.swp", ".#job.rhai", "~$job.rhai", "job.rhai~", "job.rhai.txt"] {
+    for scratch in [
+        ".job.rhai.swp",
+        ".#job.rhai",
+        "~$job.rhai",
+        "job.rhai~",
+        "job.rhai.txt",
+    ] {
         site.write(scratch, version("scratch"));
     }
     site.write("job.rhai", version("slow"));
     service.wait_for_log("job.rhai.txt will never run");
 
     site.write("../new/job.rhai", version("replaced"));
-    fs::copy(site.path("wallscript.toml"), site.path("../new/wallscript.toml")).unwrap();
-    let (new, old) = (site.path("../new").canonicalize().unwrap(), site.path("..").canonicalize().unwrap().join("old"));
-    fs::rename(site.path(""), old).and_then(|()| fs::rename(new, site.path(""))).unwrap();
+    fs::copy(
+        site.path("wallscript.toml"),
+        site.path("../new/wallscript.toml"),
+    )
+    .unwrap();
+    let (new, old) = (
+        site.path("../new").canonicalize().unwrap(),
+        site.path("..").canonicalize().unwrap().join("old"),
+    );
+    fs::rename(site.path(""), old)
+        .and_then(|()| fs::rename(new, site.path("")))
+        .unwrap();
     service.wait_for_output("replaced");
     site.write("job.rhai", version("afterwards"));
     service.wait_for_output("afterwards");
 
-    crate::support::wait_for("the keys to follow the folder", || site.read(".wallscript/address"));
+    crate::support::wait_for("the keys to follow the folder", || {
+        site.read(".wallscript/address")
+    });
     let output = service.stop();
-    assert_eq!(output.out, "renamed\ntruncated\nslow\nreplaced\nafterwards\n");
     assert_eq!(
-        (output.err.matches("loaded job.rhai").count(), output.err.matches("error").count()),
+        output.out,
+        "renamed\ntruncated\nslow\nreplaced\nafterwards\n"
+    );
+    assert_eq!(
+        (
+            output.err.matches("loaded job.rhai").count(),
+            output.err.matches("error").count()
+        ),
         (6, 0),
         "{}",
         output.err
@@ -83,14 +121,26 @@ fn each_way_of_saving_is_one_reload_and_scratch_files_are_none() {
 fn a_site_folder_that_is_away_for_a_while_is_not_recreated_and_its_copy_is_locked() {
     let site = Site::on("COM1", "").with("tick.rhai", r#"schedule("* * * * * *"); print("tick");"#);
     let service = site.serve(&["--simulate"]);
-    let (root, away) = (site.path("").canonicalize().unwrap(), site.path("..").canonicalize().unwrap().join("away"));
+    let (root, away) = (
+        site.path("").canonicalize().unwrap(),
+        site.path("..").canonicalize().unwrap().join("away"),
+    );
     fs::rename(&root, &away).unwrap();
     service.wait_for_output(&"tick\n".repeat(4));
     assert!(!root.exists());
     let copy = away.with_file_name("copy");
-    assert!(std::process::Command::new("cp").arg("-a").args([&away, &copy]).status().unwrap().success());
+    assert!(
+        std::process::Command::new("cp")
+            .arg("-a")
+            .args([&away, &copy])
+            .status()
+            .unwrap()
+            .success()
+    );
     fs::rename(copy, root).unwrap();
-    crate::support::wait_for("the lock", || (site.run(&["page"]).status == 0).then_some(()));
+    crate::support::wait_for("the lock", || {
+        (site.run(&["page"]).status == 0).then_some(())
+    });
     assert!(!service.log().contains("is gone"));
 }
 
@@ -100,7 +150,12 @@ fn an_emptied_script_keeps_its_last_version() {
     let service = site.serve(&["--simulate"]);
     site.write("job.rhai", "");
     service.wait_for_log("job.rhai is empty");
-    assert_eq!(service.call("POST /api/scripts/job.rhai/run", &[], "").status, 202);
+    assert_eq!(
+        service
+            .call("POST /api/scripts/job.rhai/run", &[], "")
+            .status,
+        202
+    );
     service.wait_for_output("kept");
 }
 

@@ -16,7 +16,11 @@ pub struct Cable {
 /// Says OK to every write, and 01 to every read.
 pub fn acknowledge(request: &str) -> String {
     let (id, data) = request[3..].split_once(' ').unwrap();
-    format!("{} {id} OK{}x", &request[1..2], if data == "ff" { "01" } else { data })
+    format!(
+        "{} {id} OK{}x",
+        &request[1..2],
+        if data == "ff" { "01" } else { data }
+    )
 }
 
 impl Cable {
@@ -27,7 +31,9 @@ impl Cable {
         std::thread::spawn(move || {
             let (mut frame, mut byte, mut began) = (String::new(), [0], None);
             while let Some(log) = log.upgrade() {
-                let Ok(1) = master.read(&mut byte) else { continue };
+                let Ok(1) = master.read(&mut byte) else {
+                    continue;
+                };
                 let at = *began.get_or_insert_with(SystemTime::now);
                 frame.push(byte[0].into());
                 if let Some(request) = frame.strip_suffix('\r') {
@@ -37,7 +43,11 @@ impl Cable {
                 }
             }
         });
-        Self { port: slave.name().unwrap(), heard, _slave: slave }
+        Self {
+            port: slave.name().unwrap(),
+            heard,
+            _slave: slave,
+        }
     }
 
     pub fn timed_frames(&self) -> Vec<(String, SystemTime)> {
@@ -45,16 +55,27 @@ impl Cable {
     }
 
     pub fn frames(&self) -> Vec<String> {
-        self.timed_frames().into_iter().map(|(frame, _)| frame).collect()
+        self.timed_frames()
+            .into_iter()
+            .map(|(frame, _)| frame)
+            .collect()
     }
 
     /// The frames, without the service's status polls.
     pub fn writes(&self) -> Vec<String> {
-        self.frames().into_iter().filter(|frame| !frame.ends_with(" ff\r")).collect()
+        self.frames()
+            .into_iter()
+            .filter(|frame| !frame.ends_with(" ff\r"))
+            .collect()
     }
 
     #[track_caller]
     pub fn wait_for(&self, frame: &str) {
-        super::wait_for(frame, || self.frames().iter().any(|heard| heard == frame).then_some(()));
+        super::wait_for(frame, || {
+            self.frames()
+                .iter()
+                .any(|heard| heard == frame)
+                .then_some(())
+        });
     }
 }

@@ -33,7 +33,11 @@ pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
 
 pub fn signal(process: u32, name: &str) {
     assert!(
-        Command::new("sh").args(["-c", r#"kill -s "$0" "$1""#, name, &process.to_string()]).status().unwrap().success()
+        Command::new("sh")
+            .args(["-c", r#"kill -s "$0" "$1""#, name, &process.to_string()])
+            .status()
+            .unwrap()
+            .success()
     );
 }
 
@@ -48,16 +52,25 @@ impl Site {
     /// A copy of the example site.
     pub fn shipped() -> Self {
         let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("scripts");
-        let files = fs::read_dir(&folder).unwrap().flatten().filter(|entry| entry.path().is_file());
-        let names = files.map(|entry| entry.file_name().into_string().unwrap()).chain(["data/levels.csv".to_owned()]);
-        names.fold(Self::empty(), |site, name| site.with(&name, fs::read(folder.join(&name)).unwrap()))
+        let files = fs::read_dir(&folder)
+            .unwrap()
+            .flatten()
+            .filter(|entry| entry.path().is_file());
+        let names = files
+            .map(|entry| entry.file_name().into_string().unwrap())
+            .chain(["data/levels.csv".to_owned()]);
+        names.fold(Self::empty(), |site, name| {
+            site.with(&name, fs::read(folder.join(&name)).unwrap())
+        })
     }
 
     /// Displays `left` and `right` on one link. `more` continues the link's table.
     pub fn on(port: &str, more: &str) -> Self {
         let displays = "[displays]\nleft = { id = 1 }\nright = { id = 2 }\n[walls]\nmain = [['left', 'right']]";
-        Self::empty()
-            .with("wallscript.toml", format!("timezone = 'UTC'\n{displays}\n[links.lobby]\nport = '{port}'\n{more}\n"))
+        Self::empty().with(
+            "wallscript.toml",
+            format!("timezone = 'UTC'\n{displays}\n[links.lobby]\nport = '{port}'\n{more}\n"),
+        )
     }
 
     pub fn with(self, name: &str, content: impl AsRef<[u8]>) -> Self {
@@ -90,8 +103,13 @@ impl Site {
     pub fn command(&self, arguments: &[&str]) -> Command {
         fs::create_dir_all(self.path("")).unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_wallscript"));
-        command.args(arguments).current_dir(self.path("")).env_remove("RUST_LOG");
-        command.env("NOTIFY_SOCKET", self.notify_socket()).env("WALLSCRIPT_FAILPOINTS", self.0.path());
+        command
+            .args(arguments)
+            .current_dir(self.path(""))
+            .env_remove("RUST_LOG");
+        command
+            .env("NOTIFY_SOCKET", self.notify_socket())
+            .env("WALLSCRIPT_FAILPOINTS", self.0.path());
         command
     }
 
@@ -103,7 +121,11 @@ impl Site {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        Process { out: Stream::of(child.stdout.take().unwrap()), err: Stream::of(child.stderr.take().unwrap()), child }
+        Process {
+            out: Stream::of(child.stdout.take().unwrap()),
+            err: Stream::of(child.stderr.take().unwrap()),
+            child,
+        }
     }
 
     pub fn run(&self, arguments: &[&str]) -> Output {
@@ -182,7 +204,10 @@ impl Output {
     }
 
     pub fn json_lines(&self) -> Vec<serde_json::Value> {
-        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.out
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 }
 
@@ -208,10 +233,21 @@ impl Process {
     /// The IDs of its child processes. This needs Linux.
     pub fn workers(&self) -> Vec<u32> {
         let parent = |id: u32| {
-            fs::read_to_string(format!("/proc/{id}/stat")).ok()?.rsplit(") ").next()?.split(' ').nth(1)?.parse().ok()
+            fs::read_to_string(format!("/proc/{id}/stat"))
+                .ok()?
+                .rsplit(") ")
+                .next()?
+                .split(' ')
+                .nth(1)?
+                .parse()
+                .ok()
         };
-        let all = fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        all.filter(|id| parent(*id) == Some(self.child.id())).collect()
+        let all = fs::read_dir("/proc")
+            .unwrap()
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        all.filter(|id| parent(*id) == Some(self.child.id()))
+            .collect()
     }
 
     pub fn type_line(&mut self, line: &str) {
@@ -226,14 +262,20 @@ impl Process {
     pub fn finish(mut self) -> Output {
         drop(self.child.stdin.take());
         let status = wait_for("the process to end", || self.child.try_wait().unwrap());
-        wait_for("the end of its output", || (self.out.has_ended() && self.err.has_ended()).then_some(()));
+        wait_for("the end of its output", || {
+            (self.out.has_ended() && self.err.has_ended()).then_some(())
+        });
         assert_eq!(
             self.log().matches("panicked").count(),
             self.log().matches("\nfailpoint ").count(),
             "{}",
             self.log()
         );
-        Output { status: status.code().unwrap_or(-1), out: self.output(), err: self.log() }
+        Output {
+            status: status.code().unwrap_or(-1),
+            out: self.output(),
+            err: self.log(),
+        }
     }
 }
 
@@ -266,7 +308,11 @@ impl Service {
         request(
             &self.address,
             line,
-            &[&[format!("Authorization: Bearer {}", self.token).as_str()], headers].concat(),
+            &[
+                &[format!("Authorization: Bearer {}", self.token).as_str()],
+                headers,
+            ]
+            .concat(),
             body,
         )
     }

@@ -11,9 +11,15 @@ pub struct Socket {
 
 impl Socket {
     /// Whatever one read gives counts as a request.
-    pub fn answering(greeting: &'static str, mut answer: impl FnMut(&[u8]) -> Vec<u8> + Send + 'static) -> Self {
+    pub fn answering(
+        greeting: &'static str,
+        mut answer: impl FnMut(&[u8]) -> Vec<u8> + Send + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let socket = Self { port: format!("tcp://{}", listener.local_addr().unwrap()), heard: Arc::default() };
+        let socket = Self {
+            port: format!("tcp://{}", listener.local_addr().unwrap()),
+            heard: Arc::default(),
+        };
         let (heard, mut buffer) = (Arc::clone(&socket.heard), [0; 512]);
         std::thread::spawn(move || {
             for mut stream in listener.incoming().flatten() {

@@ -11,31 +11,58 @@ impl Report {
         let misses = self.misses();
         let (class, verdict) = match misses.len() {
             0 => ("pass", "Every panel is within the tolerance.".to_owned()),
-            _ => ("fail", format!("Outside the tolerance: {}.", html_text(&text::list(misses)))),
+            _ => (
+                "fail",
+                format!("Outside the tolerance: {}.", html_text(&text::list(misses))),
+            ),
         };
         format!(
             include_str!("page.html"),
             style = include_str!("page.css"),
-            title = if self.was_adjusted { "Calibration" } else { "Measurement" },
+            title = if self.was_adjusted {
+                "Calibration"
+            } else {
+                "Measurement"
+            },
             wall = html_text(&self.wall),
             site = html_text(&self.site),
             taken = self.taken.format("%-d %B %Y, %H:%M"),
             size = format_args!("{} × {}", self.columns, self.panels.len() / self.columns),
-            simulated = if self.is_simulated { " <b>These displays and their meter were simulated.</b>" } else { "" },
+            simulated = if self.is_simulated {
+                " <b>These displays and their meter were simulated.</b>"
+            } else {
+                ""
+            },
             class = class,
             verdict = verdict,
-            levels =
-                self.levels.iter().enumerate().map(|(index, level)| self.section(index, level)).collect::<String>(),
-            offsets =
-                if self.panels.iter().any(|panel| panel.controls.offsets.is_some()) { "<th>Offsets</th>" } else { "" },
+            levels = self
+                .levels
+                .iter()
+                .enumerate()
+                .map(|(index, level)| self.section(index, level))
+                .collect::<String>(),
+            offsets = if self
+                .panels
+                .iter()
+                .any(|panel| panel.controls.offsets.is_some())
+            {
+                "<th>Offsets</th>"
+            } else {
+                ""
+            },
             panels = self.panels.iter().map(panel_row).collect::<String>(),
         )
     }
 
     fn section(&self, index: usize, level: &Level) -> String {
-        let (reference, source) =
-            (self.reference(index, When::After), |is_given| if is_given { "target" } else { "wall's mean" });
-        let maps: String = self.moments().iter().map(|(when, word)| self.heat_map(index, *when, word)).collect();
+        let (reference, source) = (self.reference(index, When::After), |is_given| {
+            if is_given { "target" } else { "wall's mean" }
+        });
+        let maps: String = self
+            .moments()
+            .iter()
+            .map(|(when, word)| self.heat_map(index, *when, word))
+            .collect();
         format!(
             "<section><h2>{}</h2>\n<p>The tolerance is {}% from the {} of {:.1} cd/m², and {} Δu′v′ from the {} of x&nbsp;{:.4}, \
              y&nbsp;{:.4}.</p>\n<div class=\"figures\">{maps}{}</div></section>\n",
@@ -82,15 +109,26 @@ fn panel_row(panel: &PanelResult) -> String {
     let white = panel.lights[0][When::After as usize];
     let three = |values: [i64; 3]| values.map(|value| value.to_string()).join(" ");
     let cells = [
-        panel.serial.as_deref().map_or("unknown".to_owned(), html_text),
+        panel
+            .serial
+            .as_deref()
+            .map_or("unknown".to_owned(), html_text),
         format!("{:.1}", white.luminance),
         format!("{:.4}", white.x),
         format!("{:.4}", white.y),
-        white.kelvin().map_or("none".to_owned(), |kelvin| format!("{kelvin} K")),
+        white
+            .kelvin()
+            .map_or("none".to_owned(), |kelvin| format!("{kelvin} K")),
         panel.controls.backlight.to_string(),
         three(panel.controls.gains),
     ];
-    let cells: String =
-        cells.into_iter().chain(panel.controls.offsets.map(three)).map(|cell| format!("<td>{cell}</td>")).collect();
-    format!("<tr><th scope=\"row\">{}</th>{cells}</tr>\n", html_text(&panel.name))
+    let cells: String = cells
+        .into_iter()
+        .chain(panel.controls.offsets.map(three))
+        .map(|cell| format!("<td>{cell}</td>"))
+        .collect();
+    format!(
+        "<tr><th scope=\"row\">{}</th>{cells}</tr>\n",
+        html_text(&panel.name)
+    )
 }

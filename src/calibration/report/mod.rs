@@ -58,21 +58,33 @@ struct Deviation {
 
 impl Level {
     fn name(&self) -> String {
-        if self.pattern == 100 { "White".to_owned() } else { format!("{}% grey", self.pattern) }
+        if self.pattern == 100 {
+            "White".to_owned()
+        } else {
+            format!("{}% grey", self.pattern)
+        }
     }
 }
 
 impl Report {
     /// The panels that end outside a tolerance.
     pub fn misses(&self) -> Vec<&str> {
-        let levels: Vec<_> = (0..self.levels.len()).map(|level| self.deviations(level, When::After)).collect();
-        let misses =
-            self.panels.iter().enumerate().filter(|(index, _)| levels.iter().any(|all| !all[*index].is_within));
+        let levels: Vec<_> = (0..self.levels.len())
+            .map(|level| self.deviations(level, When::After))
+            .collect();
+        let misses = self
+            .panels
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| levels.iter().any(|all| !all[*index].is_within));
         misses.map(|(_, panel)| panel.name.as_str()).collect()
     }
 
     fn lights(&self, level: usize, when: When) -> Vec<Light> {
-        self.panels.iter().map(|panel| panel.lights[level][when as usize]).collect()
+        self.panels
+            .iter()
+            .map(|panel| panel.lights[level][when as usize])
+            .collect()
     }
 
     fn reference(&self, level: usize, when: When) -> Light {
@@ -82,15 +94,30 @@ impl Report {
             return mean;
         }
         let [x, y] = level.colour.unwrap_or([mean.x, mean.y]);
-        Light { luminance: level.luminance.unwrap_or(mean.luminance), x, y }
+        Light {
+            luminance: level.luminance.unwrap_or(mean.luminance),
+            x,
+            y,
+        }
     }
 
     fn deviations(&self, level: usize, when: When) -> Vec<Deviation> {
         let (reference, tolerance) = (self.reference(level, when), &self.levels[level]);
         let deviation = |light: Light| {
-            let (percent, uv) = (100.0 * (light.luminance / reference.luminance - 1.0), light.delta_uv(reference));
-            Deviation { light, percent, uv, is_within: percent.abs() <= tolerance.percent && uv <= tolerance.uv }
+            let (percent, uv) = (
+                100.0 * (light.luminance / reference.luminance - 1.0),
+                light.delta_uv(reference),
+            );
+            Deviation {
+                light,
+                percent,
+                uv,
+                is_within: percent.abs() <= tolerance.percent && uv <= tolerance.uv,
+            }
         };
-        self.lights(level, when).into_iter().map(deviation).collect()
+        self.lights(level, when)
+            .into_iter()
+            .map(deviation)
+            .collect()
     }
 }

@@ -7,13 +7,26 @@ use crate::text::html_text;
 const HALF: f64 = 100.0;
 
 pub fn figure(report: &Report, level: usize) -> String {
-    let (centre, tolerance) = (report.reference(level, When::After), report.levels[level].uv);
-    let lights = report.moments().iter().flat_map(|(when, _)| report.lights(level, *when));
-    let reach = 1.15 * lights.map(|light| light.delta_uv(centre)).fold(tolerance, f64::max);
+    let (centre, tolerance) = (
+        report.reference(level, When::After),
+        report.levels[level].uv,
+    );
+    let lights = report
+        .moments()
+        .iter()
+        .flat_map(|(when, _)| report.lights(level, *when));
+    let reach = 1.15
+        * lights
+            .map(|light| light.delta_uv(centre))
+            .fold(tolerance, f64::max);
     let ([u, v], scale) = (centre.uv(), HALF / reach);
     let mut points = String::new();
     for (when, word) in report.moments() {
-        let class = if matches!(when, When::Before) { "before" } else { "after" };
+        let class = if matches!(when, When::Before) {
+            "before"
+        } else {
+            "after"
+        };
         points.extend(report.panels.iter().zip(report.lights(level, *when)).map(|(panel, light)| {
             let (x, y) = ((light.uv()[0] - u) * scale, (v - light.uv()[1]) * scale);
             let title = format!("{word}: {}", html_text(&panel.name));
@@ -28,6 +41,10 @@ pub fn figure(report: &Report, level: usize) -> String {
         right = u + reach,
         bottom = v - reach,
         top = v + reach,
-        key = if report.was_adjusted { "○ before, ● after. " } else { "" },
+        key = if report.was_adjusted {
+            "○ before, ● after. "
+        } else {
+            ""
+        },
     )
 }

@@ -56,16 +56,37 @@ enum Command {
 #[command(next_help_heading = "Broker")]
 struct Connection {
     /// mqtts://HOST:PORT, or without TLS mqtt://HOST:PORT
-    #[arg(long, global = true, value_name = "URL", env = "WALLSCRIPT_MQTT_BROKER", hide_env_values = true)]
+    #[arg(
+        long,
+        global = true,
+        value_name = "URL",
+        env = "WALLSCRIPT_MQTT_BROKER",
+        hide_env_values = true
+    )]
     broker: Option<String>,
     /// The login's name
-    #[arg(long, global = true, value_name = "NAME", env = "WALLSCRIPT_MQTT_USERNAME")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "NAME",
+        env = "WALLSCRIPT_MQTT_USERNAME"
+    )]
     username: Option<String>,
     /// A file with the password on its first line; or set WALLSCRIPT_MQTT_PASSWORD
-    #[arg(long, global = true, value_name = "FILE", env = "WALLSCRIPT_MQTT_PASSWORD_FILE")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "FILE",
+        env = "WALLSCRIPT_MQTT_PASSWORD_FILE"
+    )]
     password_file: Option<PathBuf>,
     /// The certificate of the authority that signed the broker's [default: the public authorities]
-    #[arg(long, global = true, value_name = "FILE", env = "WALLSCRIPT_MQTT_CA_FILE")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "FILE",
+        env = "WALLSCRIPT_MQTT_CA_FILE"
+    )]
     ca_file: Option<PathBuf>,
 }
 
@@ -90,7 +111,14 @@ struct Target {
     sites: Sites,
 }
 
-pub fn fleet(options: &Options, Arguments { command, connection, json }: Arguments) -> CommandResult {
+pub fn fleet(
+    options: &Options,
+    Arguments {
+        command,
+        connection,
+        json,
+    }: Arguments,
+) -> CommandResult {
     if options.simulate || options.site.is_some() {
         return Err(Problem::new(
             "fleet acts on the real sites at a broker, so it takes neither --site nor --simulate",
@@ -101,42 +129,80 @@ pub fn fleet(options: &Options, Arguments { command, connection, json }: Argumen
     let access = connection.access()?;
     let (Target { script, sites }, action, arguments, wait) = match command {
         Command::Status(sites) => return status(&access, &sites.selection(), json),
-        Command::Run { target, arguments, wait } => (target, Action::Run, arguments, wait),
+        Command::Run {
+            target,
+            arguments,
+            wait,
+        } => (target, Action::Run, arguments, wait),
         Command::Stop(target) => (target, Action::Stop, Vec::new(), Duration::ZERO),
     };
     if !sites.all && sites.only.is_empty() && sites.tag.is_empty() {
-        return Err(Problem::new("no sites are chosen").help("give --only SITE, --tag TAG or --all").into());
+        return Err(Problem::new("no sites are chosen")
+            .help("give --only SITE, --tag TAG or --all")
+            .into());
     }
-    send(&access, &sites.selection(), &Order { action, script, args: arguments.into_iter().collect(), wait }, json)
+    send(
+        &access,
+        &sites.selection(),
+        &Order {
+            action,
+            script,
+            args: arguments.into_iter().collect(),
+            wait,
+        },
+        json,
+    )
 }
 
 impl Connection {
     fn access(self) -> Result<BrokerAccess, Problem> {
-        let no_broker = || Problem::new("no broker is given").help("give --broker URL, or set WALLSCRIPT_MQTT_BROKER");
+        let no_broker = || {
+            Problem::new("no broker is given")
+                .help("give --broker URL, or set WALLSCRIPT_MQTT_BROKER")
+        };
         let broker = self.broker.ok_or_else(no_broker)?.parse()?;
         let password = match &self.password_file {
             Some(path) => Some(password_in(&*read(path)?)?),
-            None => std::env::var(PASSWORD_VARIABLE).ok().filter(|it| !it.is_empty()).map(|it| Password::new(&it)),
+            None => std::env::var(PASSWORD_VARIABLE)
+                .ok()
+                .filter(|it| !it.is_empty())
+                .map(|it| Password::new(&it)),
         };
         if password.is_some() && self.username.is_none() {
             let problem = Problem::new("there is a password, but no user name");
             return Err(problem.help("give --username NAME, or set WALLSCRIPT_MQTT_USERNAME"));
         }
-        let authorities = self.ca_file.map_or(Ok(Vec::new()), |path| authorities_in(&*read(&path)?))?;
-        let access = BrokerAccess { broker, username: self.username, password, authorities };
-        access.check()?.into_iter().for_each(|warning| text::eprint_line(Diagnostic::from(warning).warning()));
+        let authorities = self
+            .ca_file
+            .map_or(Ok(Vec::new()), |path| authorities_in(&*read(&path)?))?;
+        let access = BrokerAccess {
+            broker,
+            username: self.username,
+            password,
+            authorities,
+        };
+        access
+            .check()?
+            .into_iter()
+            .for_each(|warning| text::eprint_line(Diagnostic::from(warning).warning()));
         Ok(access)
     }
 }
 
 fn read(path: &Path) -> Result<Arc<Source>, Problem> {
     let name = path.to_string_lossy();
-    Ok(Source::new(&*name, text::read_file(path, &name, LARGEST_FILE)?))
+    Ok(Source::new(
+        &*name,
+        text::read_file(path, &name, LARGEST_FILE)?,
+    ))
 }
 
 impl Sites {
     fn selection(self) -> Selection {
-        Selection { names: self.only, tags: self.tag }
+        Selection {
+            names: self.only,
+            tags: self.tag,
+        }
     }
 }
 
@@ -147,14 +213,25 @@ fn status(access: &BrokerAccess, selection: &Selection, json: bool) -> CommandRe
         sites.iter().for_each(text::print_json);
     } else {
         print_table(
-            ["SITE", "STATE", "HOURS", "DISPLAYS", "SCRIPTS", "VERSION", "TAGS", "NOTE"],
+            [
+                "SITE", "STATE", "HOURS", "DISPLAYS", "SCRIPTS", "VERSION", "TAGS", "NOTE",
+            ],
             sites.iter().map(status_row),
         );
-        let troubled = sites.iter().filter(|site| site.online && has_trouble(site)).count();
+        let troubled = sites
+            .iter()
+            .filter(|site| site.online && has_trouble(site))
+            .count();
         let total = text::count(sites.len(), "site");
-        text::print_line(format_args!("\n{total}: {offline} offline, {troubled} online with faults"));
+        text::print_line(format_args!(
+            "\n{total}: {offline} offline, {troubled} online with faults"
+        ));
     }
-    Ok(if offline == 0 { Exit::Done } else { Exit::Failed })
+    Ok(if offline == 0 {
+        Exit::Done
+    } else {
+        Exit::Failed
+    })
 }
 
 fn has_trouble(site: &SiteReport) -> bool {
@@ -162,7 +239,12 @@ fn has_trouble(site: &SiteReport) -> bool {
 }
 
 fn status_row(report: &SiteReport) -> [String; 8] {
-    let SiteReport { site, online, reason, status } = report;
+    let SiteReport {
+        site,
+        online,
+        reason,
+        status,
+    } = report;
     let state = if !online {
         "offline"
     } else if has_trouble(report) {
@@ -172,41 +254,96 @@ fn status_row(report: &SiteReport) -> [String; 8] {
     } else {
         "ok"
     };
-    let hours = status.open.filter(|_| *online).map_or("", |is_open| if is_open { "open" } else { "closed" });
-    let faults = status.faults.iter().map(|fault| format!("{} is {}", fault.display, fault.kind));
-    let mut notes: Vec<_> =
-        reason.clone().map_or_else(|| faults.chain(status.problems.clone()).collect(), |it| vec![it]);
+    let hours = status
+        .open
+        .filter(|_| *online)
+        .map_or("", |is_open| if is_open { "open" } else { "closed" });
+    let faults = status
+        .faults
+        .iter()
+        .map(|fault| format!("{} is {}", fault.display, fault.kind));
+    let mut notes: Vec<_> = reason.clone().map_or_else(
+        || faults.chain(status.problems.clone()).collect(),
+        |it| vec![it],
+    );
     if notes.len() > MOST_NOTES {
         let others = notes.split_off(MOST_NOTES - 1).len();
         notes.push(format!("{others} more"));
     }
-    notes.extend((!status.held_by.is_empty()).then(|| format!("held by {}", text::list(&status.held_by))));
+    notes.extend(
+        (!status.held_by.is_empty()).then(|| format!("held by {}", text::list(&status.held_by))),
+    );
     notes.extend(status.simulated.then(|| "simulated".to_owned()));
-    let displays = status.time.map(|_| status.displays.to_string()).unwrap_or_default();
-    [site, state, hours, &displays, &status.fingerprint, &status.version, &status.tags.join(","), &notes.join("; ")]
-        .map(String::from)
+    let displays = status
+        .time
+        .map(|_| status.displays.to_string())
+        .unwrap_or_default();
+    [
+        site,
+        state,
+        hours,
+        &displays,
+        &status.fingerprint,
+        &status.version,
+        &status.tags.join(","),
+        &notes.join("; "),
+    ]
+    .map(String::from)
 }
 
 fn send(access: &BrokerAccess, selection: &Selection, order: &Order, json: bool) -> CommandResult {
     let mut terminal = Terminal::new();
-    let progress = |done, total| terminal.show(Output::Progress { label: "Sites finished".to_owned(), done, total });
+    let progress = |done, total| {
+        terminal.show(Output::Progress {
+            label: "Sites finished".to_owned(),
+            done,
+            total,
+        })
+    };
     let outcomes = fleet::command(access, selection, order, progress);
     terminal.clear_bar();
     let outcomes = outcomes.map_err(CommandError::failed)?;
     if json {
         outcomes.iter().for_each(text::print_json);
     } else {
-        print_table(["SITE", "OUTCOME", "DETAIL"], outcomes.iter().map(outcome_row));
+        print_table(
+            ["SITE", "OUTCOME", "DETAIL"],
+            outcomes.iter().map(outcome_row),
+        );
         let mut counts = BTreeMap::<Verdict, usize>::new();
-        outcomes.iter().for_each(|site| *counts.entry(site.outcome).or_default() += 1);
-        let counts: Vec<_> = counts.iter().map(|(verdict, count)| format!("{count} {}", verdict.words())).collect();
-        text::print_line(format_args!("\n{}: {}", text::count(outcomes.len(), "site"), counts.join(", ")));
+        outcomes
+            .iter()
+            .for_each(|site| *counts.entry(site.outcome).or_default() += 1);
+        let counts: Vec<_> = counts
+            .iter()
+            .map(|(verdict, count)| format!("{count} {}", verdict.words()))
+            .collect();
+        text::print_line(format_args!(
+            "\n{}: {}",
+            text::count(outcomes.len(), "site"),
+            counts.join(", ")
+        ));
     }
-    Ok(if outcomes.iter().all(|site| site.outcome == Verdict::Ok) { Exit::Done } else { Exit::Failed })
+    Ok(if outcomes.iter().all(|site| site.outcome == Verdict::Ok) {
+        Exit::Done
+    } else {
+        Exit::Failed
+    })
 }
 
-fn outcome_row(SiteOutcome { site, outcome, detail, output, .. }: &SiteOutcome) -> [String; 3] {
-    let detail = output.last().filter(|_| detail.is_empty()).unwrap_or(detail);
+fn outcome_row(
+    SiteOutcome {
+        site,
+        outcome,
+        detail,
+        output,
+        ..
+    }: &SiteOutcome,
+) -> [String; 3] {
+    let detail = output
+        .last()
+        .filter(|_| detail.is_empty())
+        .unwrap_or(detail);
     [site, outcome.words(), detail].map(String::from)
 }
 
@@ -220,5 +357,9 @@ fn print_table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [St
         }
     };
     let rows = std::iter::once(header.map(String::from)).chain(rows);
-    text::print_line(text::table(&rows.map(|row| row.iter().enumerate().map(cell).collect()).collect::<Vec<_>>()));
+    text::print_line(text::table(
+        &rows
+            .map(|row| row.iter().enumerate().map(cell).collect())
+            .collect::<Vec<_>>(),
+    ));
 }

@@ -20,7 +20,10 @@ pub struct Arguments {
 
 pub fn functions(options: &Options, arguments: &Arguments) -> CommandResult {
     // Whoever is fixing a broken site file needs the reference too.
-    let site = options.site_dir_without_ports(None)?.site().unwrap_or_default();
+    let site = options
+        .site_dir_without_ports(None)?
+        .site()
+        .unwrap_or_default();
     text::print_line(match &arguments.name {
         Some(name) => reference::entry(&site, name)?,
         None if arguments.markdown => reference::markdown(&site),

@@ -33,7 +33,12 @@ pub struct Arguments {
 pub fn history(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = options.site_dir(None)?;
     let script = arguments.script.map(|script| locate(script.as_ref(), &dir));
-    let script = script.map(|path| path.file_name().unwrap_or_default().to_string_lossy().into_owned());
+    let script = script.map(|path| {
+        path.file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned()
+    });
     let last = arguments.last.or((!arguments.json).then_some(USUAL_COUNT));
     let records = History(dir.state()).read(&HistoryQuery {
         script,
@@ -46,10 +51,19 @@ pub fn history(options: &Options, arguments: Arguments) -> CommandResult {
     } else if records.is_empty() {
         text::print_line(format_args!(
             "No runs were found.{}",
-            if dir.simulate { "" } else { " For simulated ones, add --simulate." }
+            if dir.simulate {
+                ""
+            } else {
+                " For simulated ones, add --simulate."
+            }
         ));
     } else {
-        let one_line = |record: &Record| heading(record).into_iter().map(|cell| text::one_line(&cell)).collect();
+        let one_line = |record: &Record| {
+            heading(record)
+                .into_iter()
+                .map(|cell| text::one_line(&cell))
+                .collect()
+        };
         let headings = text::table(&records.iter().map(one_line).collect::<Vec<_>>());
         for (heading, record) in headings.lines().zip(&records) {
             text::print_line(heading);
@@ -74,20 +88,33 @@ pub fn heading(record: &Record) -> Vec<String> {
 }
 
 pub fn reasons(record: &Record) -> Vec<String> {
-    record.reasons().into_iter().map(|reason| reason.text).collect()
+    record
+        .reasons()
+        .into_iter()
+        .map(|reason| reason.text)
+        .collect()
 }
 
 fn details(record: &Record, in_full: bool) -> Vec<String> {
     let mut lines = reasons(record);
     if in_full {
-        lines.extend(record.commands.iter().map(|CommandRecord { file, line, call, result }| match line {
-            0 => format!("{call} -> {result}"),
-            _ => format!("{file}:{line}  {call} -> {result}"),
+        lines.extend(record.commands.iter().map(
+            |CommandRecord {
+                 file,
+                 line,
+                 call,
+                 result,
+             }| match line {
+                0 => format!("{call} -> {result}"),
+                _ => format!("{file}:{line}  {call} -> {result}"),
+            },
+        ));
+        lines.extend((record.commands_omitted > 0).then(|| {
+            format!(
+                "and {}",
+                text::count(record.commands_omitted, "more command")
+            )
         }));
-        lines.extend(
-            (record.commands_omitted > 0)
-                .then(|| format!("and {}", text::count(record.commands_omitted, "more command"))),
-        );
         lines.extend(record.output.iter().map(|line| format!("| {line}")));
         lines.extend(record.alerts.iter().map(|alert| format!("alert: {alert}")));
     }

@@ -44,9 +44,19 @@ Only this computer can open it. For phones, start the service in one of these wa
 }
 
 fn qr_code(link: &str) -> Option<String> {
-    let code = QrCode::with_error_correction_level(link, EcLevel::L).ok()?.render::<Dense1x2>().build();
+    let code = QrCode::with_error_correction_level(link, EcLevel::L)
+        .ok()?
+        .render::<Dense1x2>()
+        .build();
     // Some cameras cannot read light on dark, which a dark terminal would make of it.
     let black_on_white = |line| format!("\x1b[30;107m{line}\x1b[0m");
     let has_colour = io::stderr().is_terminal() && cfg!(unix);
-    Some(if has_colour { code.lines().map(black_on_white).collect::<Vec<_>>().join("\n") } else { code })
+    Some(if has_colour {
+        code.lines()
+            .map(black_on_white)
+            .collect::<Vec<_>>()
+            .join("\n")
+    } else {
+        code
+    })
 }

@@ -12,11 +12,21 @@ pub fn ports() -> CommandResult {
         return Ok(Exit::Done);
     }
     let has_stable_names = ports.iter().any(|port| port.stable_name.is_some());
-    let rows: Vec<_> =
-        ports.into_iter().map(|port| vec![port.name, port.description, port.stable_name.unwrap_or_default()]).collect();
+    let rows: Vec<_> = ports
+        .into_iter()
+        .map(|port| {
+            vec![
+                port.name,
+                port.description,
+                port.stable_name.unwrap_or_default(),
+            ]
+        })
+        .collect();
     text::print_line(text::table(&rows));
     if has_stable_names {
-        text::eprint_line("In a site file, use the /dev/serial/by-id name: it survives replugging.");
+        text::eprint_line(
+            "In a site file, use the /dev/serial/by-id name: it survives replugging.",
+        );
     }
     Ok(Exit::Done)
 }

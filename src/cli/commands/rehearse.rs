@@ -31,24 +31,39 @@ struct RehearsalPrinter {
 }
 
 pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
-    let Preview { dir, loaded, from, until, exit } = period.preview(options)?;
+    let Preview {
+        dir,
+        loaded,
+        from,
+        until,
+        exit,
+    } = period.preview(options)?;
     let mut printer = RehearsalPrinter::default();
     let mut terminal = Terminal::new();
     let show = |rehearsed: Rehearsed| match rehearsed {
-        Rehearsed::Days { done, total } => {
-            terminal.show(Output::Progress { label: "Days rehearsed".to_owned(), done, total })
-        }
+        Rehearsed::Days { done, total } => terminal.show(Output::Progress {
+            label: "Days rehearsed".to_owned(),
+            done,
+            total,
+        }),
         Rehearsed::Event(event) => {
             let lines = printer.lines(event);
             if !lines.is_empty() {
-                terminal.show(Output::Print { text: lines.join("\n") });
+                terminal.show(Output::Print {
+                    text: lines.join("\n"),
+                });
             }
         }
     };
     mention_holds(&dir, &loaded.site);
     service::rehearse(&dir, &loaded, from..until, show).map_err(CommandError::failed)?;
 
-    let RehearsalPrinter { runs, failed, hidden, .. } = &printer;
+    let RehearsalPrinter {
+        runs,
+        failed,
+        hidden,
+        ..
+    } = &printer;
     text::print_line("");
     hidden.iter().for_each(|(script, count)| {
         text::print_line(format_args!(
@@ -60,7 +75,11 @@ pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
         "Rehearsed {} on simulated displays: {failed} failed. No alert was sent, and no file was changed.",
         text::count(*runs, "run")
     ));
-    Ok(if exit == Exit::Done && *failed > 0 { Exit::Failed } else { exit })
+    Ok(if exit == Exit::Done && *failed > 0 {
+        Exit::Failed
+    } else {
+        exit
+    })
 }
 
 fn mention_holds(dir: &SiteDir, site: &Site) {
@@ -69,7 +88,9 @@ fn mention_holds(dir: &SiteDir, site: &Site) {
     let mut by_holder = IndexMap::<String, Vec<&str>>::new();
     for display in &site.displays {
         let holder = desired.holder(display);
-        holder.into_iter().for_each(|holder| by_holder.entry(holder).or_default().push(&display.name));
+        holder
+            .into_iter()
+            .for_each(|holder| by_holder.entry(holder).or_default().push(&display.name));
     }
     for (holder, displays) in by_holder {
         text::print_line(format_args!(
@@ -83,10 +104,20 @@ impl RehearsalPrinter {
     fn lines(&mut self, event: &Event) -> Vec<String> {
         match event {
             Event::RunEnded { record, .. } => self.run_lines(record),
-            Event::Incident { at, incident, has_ended } => {
-                vec![format!("{}  simulator  {}", at.format(TIME_FORMAT), incident.describe(*has_ended))]
+            Event::Incident {
+                at,
+                incident,
+                has_ended,
+            } => {
+                vec![format!(
+                    "{}  simulator  {}",
+                    at.format(TIME_FORMAT),
+                    incident.describe(*has_ended)
+                )]
             }
-            Event::KeepFailing { display, cause } => vec![format!("    alerted {}", keep_failing(display, *cause))],
+            Event::KeepFailing { display, cause } => {
+                vec![format!("    alerted {}", keep_failing(display, *cause))]
+            }
             _ => Vec::new(),
         }
     }
@@ -95,7 +126,10 @@ impl RehearsalPrinter {
         self.runs += usize::from(record.outcome != Outcome::Skipped);
         self.failed += usize::from(record.outcome == Outcome::Failed);
         let labelled = |label: &'static str, lines: &[String]| {
-            lines.iter().map(|line| format!("    {label} {}", text::one_line(line))).collect::<Vec<_>>()
+            lines
+                .iter()
+                .map(|line| format!("    {label} {}", text::one_line(line)))
+                .collect::<Vec<_>>()
         };
         let lines = [
             labelled("changed", &record.changes),
@@ -107,7 +141,14 @@ impl RehearsalPrinter {
 
         let today = record.started.date_naive();
         let (day, count, last) = self.latest.entry(record.script.clone()).or_default();
-        (*count, *day) = (if *day == today || *count > SHOWN_PER_DAY { *count + 1 } else { 1 }, today);
+        (*count, *day) = (
+            if *day == today || *count > SHOWN_PER_DAY {
+                *count + 1
+            } else {
+                1
+            },
+            today,
+        );
         if *count > SHOWN_PER_DAY && *last == lines {
             *self.hidden.entry(record.script.clone()).or_default() += 1;
             return Vec::new();

@@ -25,7 +25,10 @@ pub fn repl(options: &Options) -> CommandResult {
     let mut console = Console::open(&dir)?;
     let site = dir.site().unwrap_or_default();
     let overview = reference::overview(&site);
-    let editor = io::stdin().is_terminal().then(|| line_editor(&dir, &site)).flatten();
+    let editor = io::stdin()
+        .is_terminal()
+        .then(|| line_editor(&dir, &site))
+        .flatten();
     if editor.is_some() {
         text::eprint_line(
             "Type a call such as read_power(1), or help. Tab completes, Ctrl-C stops a call, and Ctrl-D leaves.",
@@ -43,23 +46,45 @@ pub fn repl(options: &Options) -> CommandResult {
         },
         _ => read_answer(question),
     });
-    let options = RunOptions { prompts: PromptMode::Person, ..RunOptions::default() };
-    Ok(console.run_to_end(RunRequest { source: RunSource::Repl, options })?.ending.into())
+    let options = RunOptions {
+        prompts: PromptMode::Person,
+        ..RunOptions::default()
+    };
+    Ok(console
+        .run_to_end(RunRequest {
+            source: RunSource::Repl,
+            options,
+        })?
+        .ending
+        .into())
 }
 
 /// From a pipe: as many lines as it takes to close every bracket.
 fn read_statement(question: &Question) -> Option<String> {
     let mut statement = read_answer(question)?;
-    while let Some(line) = is_unfinished(&statement).then(|| read_answer(question)).flatten() {
+    while let Some(line) = is_unfinished(&statement)
+        .then(|| read_answer(question))
+        .flatten()
+    {
         statement = format!("{statement}\n{line}");
     }
     Some(statement)
 }
 
 fn line_editor(dir: &SiteDir, site: &Site) -> Option<Reader> {
-    let names = site.names().chain(["all"]).map(|name| format!("{name}\"")).collect();
-    let functions = reference::names(site).into_iter().map(|name| name + "(").collect();
-    let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true).build();
+    let names = site
+        .names()
+        .chain(["all"])
+        .map(|name| format!("{name}\""))
+        .collect();
+    let functions = reference::names(site)
+        .into_iter()
+        .map(|name| name + "(")
+        .collect();
+    let config = Config::builder()
+        .completion_type(CompletionType::List)
+        .auto_add_history(true)
+        .build();
     let mut editor = Editor::<Completions, FileHistory>::with_config(config).ok()?;
     editor.set_helper(Some(Completions { functions, names }));
     let state = dir.common_state();
@@ -89,19 +114,40 @@ struct Completions {
 impl Completer for Completions {
     type Candidate = String;
 
-    fn complete(&self, line: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
         let before = &line[..cursor];
         let (start, words) = match before.matches('"').count() % 2 {
             1 => (before.rfind('"').map_or(0, |quote| quote + 1), &self.names),
-            _ => (before.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len(), &self.functions),
+            _ => (
+                before
+                    .trim_end_matches(|c: char| c.is_alphanumeric() || c == '_')
+                    .len(),
+                &self.functions,
+            ),
         };
-        Ok((start, words.iter().filter(|word| word.starts_with(&before[start..])).cloned().collect()))
+        Ok((
+            start,
+            words
+                .iter()
+                .filter(|word| word.starts_with(&before[start..]))
+                .cloned()
+                .collect(),
+        ))
     }
 }
 
 impl Validator for Completions {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        Ok(if is_unfinished(context.input()) { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+        Ok(if is_unfinished(context.input()) {
+            ValidationResult::Incomplete
+        } else {
+            ValidationResult::Valid(None)
+        })
     }
 }
 

@@ -19,7 +19,12 @@ pub struct Arguments {
     #[arg(group = "what")]
     script: Option<PathBuf>,
     /// Run this code in place of a file
-    #[arg(short = 'e', value_name = "CODE", group = "what", allow_hyphen_values = true)]
+    #[arg(
+        short = 'e',
+        value_name = "CODE",
+        group = "what",
+        allow_hyphen_values = true
+    )]
     code: Option<String>,
     /// Run again each time the script, a module or the site file is saved
     #[arg(long, conflicts_with = "code")]
@@ -44,24 +49,43 @@ pub fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
 pub fn run(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = options.site_dir(arguments.script.as_deref())?;
 
-    let prompts = if arguments.yes { PromptMode::Yes } else { PromptMode::Person };
-    let options = RunOptions { prompts, arguments: arguments.arguments, trace: arguments.trace };
+    let prompts = if arguments.yes {
+        PromptMode::Yes
+    } else {
+        PromptMode::Person
+    };
+    let options = RunOptions {
+        prompts,
+        arguments: arguments.arguments,
+        trace: arguments.trace,
+    };
     let path = arguments.script.map(|script| locate(&script, &dir));
     let read = || {
         path.as_deref().map_or_else(
-            || Ok(("(-e)".to_owned(), arguments.code.clone().unwrap_or_default())),
+            || {
+                Ok((
+                    "(-e)".to_owned(),
+                    arguments.code.clone().unwrap_or_default(),
+                ))
+            },
             |path| read_script(path, &dir),
         )
     };
     let run_once = |console: &mut Console| {
         let (name, text) = read()?;
         Ok(console
-            .run_to_end(RunRequest { source: RunSource::Script { name, text }, options: options.clone() })?
+            .run_to_end(RunRequest {
+                source: RunSource::Script { name, text },
+                options: options.clone(),
+            })?
             .ending
             .into())
     };
     let mut console = Console::open(&dir)?;
-    let Some(path) = path.as_deref().filter(|path| arguments.watch && path.is_file()) else {
+    let Some(path) = path
+        .as_deref()
+        .filter(|path| arguments.watch && path.is_file())
+    else {
         return run_once(&mut console);
     };
 
@@ -70,24 +94,41 @@ pub fn run(options: &Options, arguments: Arguments) -> CommandResult {
     loop {
         exit::report(result);
         if !console.was_signalled && !console.was_saved {
-            text::eprint_line(format_args!("\nWatching {}. Save it to run it again; Ctrl-C ends.", path.display()));
+            text::eprint_line(format_args!(
+                "\nWatching {}. Save it to run it again; Ctrl-C ends.",
+                path.display()
+            ));
         }
         if !console.await_save() {
             return Ok(Exit::Done);
         }
-        result = console.client.reload().and_then(|()| run_once(&mut console));
+        result = console
+            .client
+            .reload()
+            .and_then(|()| run_once(&mut console));
     }
 }
 
 fn watch_for_saves(dir: &SiteDir, script: &Path, console: &Console) {
     let script = script.canonicalize().unwrap_or_else(|_| script.to_owned());
-    let watch_set =
-        WatchSet { files: vec![script.to_string_lossy().into_owned(), SITE_FILE.to_owned()], ..WatchSet::default() };
-    let (mut watcher, sender) =
-        (Watcher::new(dir.sandbox(), &Arc::new(CancelToken::new(&Clock::real())), watch_set), console.sender.clone());
+    let watch_set = WatchSet {
+        files: vec![script.to_string_lossy().into_owned(), SITE_FILE.to_owned()],
+        ..WatchSet::default()
+    };
+    let (mut watcher, sender) = (
+        Watcher::new(
+            dir.sandbox(),
+            &Arc::new(CancelToken::new(&Clock::real())),
+            watch_set,
+        ),
+        console.sender.clone(),
+    );
     std::thread::spawn(move || {
         while let Ok(changes) = watcher.changes(None) {
-            if changes.iter().any(|change| matches!(change.content, Content::New(_))) {
+            if changes
+                .iter()
+                .any(|change| matches!(change.content, Content::New(_)))
+            {
                 let _ = sender.send(Message::Saved);
             }
         }

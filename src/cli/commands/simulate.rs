@@ -62,18 +62,35 @@ pub struct Arguments {
 
 pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
     let name = options.profile.as_deref().unwrap_or(DEFAULT_PROFILE);
-    let profile =
-        load_profile(name, &mut |path| Ok(Source::new(path, text::read_file(path.as_ref(), path, 1 << 20)?)))?;
-    if arguments.listen.is_some_and(|address| !address.ip().is_loopback()) {
+    let profile = load_profile(name, &mut |path| {
+        Ok(Source::new(
+            path,
+            text::read_file(path.as_ref(), path, 1 << 20)?,
+        ))
+    })?;
+    if arguments
+        .listen
+        .is_some_and(|address| !address.ip().is_loopback())
+    {
         return Err(Problem::new("the simulator listens only on loopback")
             .help("write --listen 127.0.0.1:9761")
             .into());
     }
-    let Arguments { reply_delay, warm_up, fault_rate, seed, .. } = arguments;
+    let Arguments {
+        reply_delay,
+        warm_up,
+        fault_rate,
+        seed,
+        ..
+    } = arguments;
     let behaviour = Behaviour {
         baud: options.baud,
         reply_delay,
-        slow: arguments.slow.iter().map(|id| (SetId(*id), arguments.slow_delay)).collect(),
+        slow: arguments
+            .slow
+            .iter()
+            .map(|id| (SetId(*id), arguments.slow_delay))
+            .collect(),
         warm_up,
         starts_in_standby: arguments.standby,
         quirks: arguments.faults,
@@ -83,22 +100,38 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
     };
     let (first, mut bus) = (arguments.first_id, Bus::new(profile.format, behaviour));
     if !profile.set_ids().contains(&first) {
-        return Err(Problem::new(format!("{first} is not a Set ID of the profile {}", profile.name)).into());
+        return Err(Problem::new(format!(
+            "{first} is not a Set ID of the profile {}",
+            profile.name
+        ))
+        .into());
     }
     let last = (first + arguments.displays - 1).min(profile.max_id);
-    (first..=last).filter(|id| !arguments.silent.contains(id)).for_each(|id| bus.displays.attach(SetId(id), &profile));
-    let address = arguments.listen.or(profile.format.has_login.then_some((std::net::Ipv4Addr::LOCALHOST, 0).into()));
+    (first..=last)
+        .filter(|id| !arguments.silent.contains(id))
+        .for_each(|id| bus.displays.attach(SetId(id), &profile));
+    let address = arguments.listen.or(profile
+        .format
+        .has_login
+        .then_some((std::net::Ipv4Addr::LOCALHOST, 0).into()));
 
     let cancel = Arc::new(CancelToken::new(&Clock::real()));
     let server = Server::new(bus, Arc::clone(&cancel));
     let port = open(&server, address).map_err(|error| {
         CommandError::failed(
-            Problem::new(format!("cannot start the simulator: {error}")).help("try --listen 127.0.0.1:0"),
+            Problem::new(format!("cannot start the simulator: {error}"))
+                .help("try --listen 127.0.0.1:0"),
         )
     })?;
-    signals::watch(HangUp::Unhandled, move |_| _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned())));
+    signals::watch(HangUp::Unhandled, move |_| {
+        _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned()))
+    });
     text::print_line(&port);
-    let what = if profile.format.has_ids() { format!("Set IDs {first} to {last}") } else { "a projector".to_owned() };
+    let what = if profile.format.has_ids() {
+        format!("Set IDs {first} to {last}")
+    } else {
+        "a projector".to_owned()
+    };
     text::eprint_line(format_args!(
         "Simulating {what} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power({first}))'",
         profile.name

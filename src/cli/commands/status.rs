@@ -19,42 +19,113 @@ pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
     let client = open_client(&options.site_dir(None)?)?;
     let displays = client.survey()?;
     if displays.is_empty() {
-        let help = "list them in the site file; `wallscript init --port PORT` finds them and writes one";
-        return Err(Problem::new("there are no displays to ask").help(help).into());
+        let help =
+            "list them in the site file; `wallscript init --port PORT` finds them and writes one";
+        return Err(Problem::new("there are no displays to ask")
+            .help(help)
+            .into());
     }
     if arguments.json {
         displays.iter().for_each(text::print_json);
     } else {
-        let rows = displays.iter().map(|display| [row(display), vec![keeping(display)]].concat());
-        let last = if displays.iter().any(|display| display.kept || display.held_by.is_some()) { "NOTE" } else { "" };
-        let header = ["DISPLAY", "LINK", "ID", "PROFILE", "POWER", "INPUT", "TEMP", last].map(String::from).to_vec();
-        text::print_line(text::table(&std::iter::once(header).chain(rows).collect::<Vec<_>>()));
+        let rows = displays
+            .iter()
+            .map(|display| [row(display), vec![keeping(display)]].concat());
+        let last = if displays
+            .iter()
+            .any(|display| display.kept || display.held_by.is_some())
+        {
+            "NOTE"
+        } else {
+            ""
+        };
+        let header = [
+            "DISPLAY", "LINK", "ID", "PROFILE", "POWER", "INPUT", "TEMP", last,
+        ]
+        .map(String::from)
+        .to_vec();
+        text::print_line(text::table(
+            &std::iter::once(header).chain(rows).collect::<Vec<_>>(),
+        ));
         displays
             .iter()
             .filter_map(|display| display.problem.as_ref())
             .for_each(|problem| text::eprint_line(format_args!("error: {problem}")));
     }
     match client.broker() {
-        Some(BrokerStatus { problem: Some(problem), .. }) => text::eprint_line(format_args!("warning: {problem}")),
-        Some(BrokerStatus { broker, connected, .. }) if !arguments.json => {
-            text::print_line(format_args!("\n{} to {broker}", if connected { "Connected" } else { "Connecting" }));
+        Some(BrokerStatus {
+            problem: Some(problem),
+            ..
+        }) => text::eprint_line(format_args!("warning: {problem}")),
+        Some(BrokerStatus {
+            broker, connected, ..
+        }) if !arguments.json => {
+            text::print_line(format_args!(
+                "\n{} to {broker}",
+                if connected { "Connected" } else { "Connecting" }
+            ));
         }
         _ => {}
     }
-    Ok(if displays.iter().any(|display| display.answering == Some(false)) { Exit::Failed } else { Exit::Done })
+    Ok(
+        if displays
+            .iter()
+            .any(|display| display.answering == Some(false))
+        {
+            Exit::Failed
+        } else {
+            Exit::Done
+        },
+    )
 }
 
-fn row(DisplayStatus { name, link, id, profile, answering, power, input, temp, .. }: &DisplayStatus) -> Vec<String> {
-    let power = if *answering == Some(false) { "not answering" } else { power_word(*power) };
-    let [input, temp] =
-        [input.clone(), temp.map(|temp| format!("{temp} °C"))].map(|cell| cell.unwrap_or_else(|| "-".to_owned()));
-    vec![name.clone(), link.clone(), id.to_string(), profile.clone(), power.to_owned(), input, temp]
+fn row(
+    DisplayStatus {
+        name,
+        link,
+        id,
+        profile,
+        answering,
+        power,
+        input,
+        temp,
+        ..
+    }: &DisplayStatus,
+) -> Vec<String> {
+    let power = if *answering == Some(false) {
+        "not answering"
+    } else {
+        power_word(*power)
+    };
+    let [input, temp] = [input.clone(), temp.map(|temp| format!("{temp} °C"))]
+        .map(|cell| cell.unwrap_or_else(|| "-".to_owned()));
+    vec![
+        name.clone(),
+        link.clone(),
+        id.to_string(),
+        profile.clone(),
+        power.to_owned(),
+        input,
+        temp,
+    ]
 }
 
 fn keeping(display: &DisplayStatus) -> String {
-    let until = display.held_until.map(|end| end.format(" until %a %H:%M:%S").to_string()).unwrap_or_default();
-    let held = display.held_by.iter().map(|holder| format!("held by {holder}{until}"));
-    display.kept.then(|| "kept".to_owned()).into_iter().chain(held).collect::<Vec<_>>().join(", ")
+    let until = display
+        .held_until
+        .map(|end| end.format(" until %a %H:%M:%S").to_string())
+        .unwrap_or_default();
+    let held = display
+        .held_by
+        .iter()
+        .map(|holder| format!("held by {holder}{until}"));
+    display
+        .kept
+        .then(|| "kept".to_owned())
+        .into_iter()
+        .chain(held)
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 pub fn power_word(power: Option<bool>) -> &'static str {

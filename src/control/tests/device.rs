@@ -26,13 +26,26 @@ struct Socket {
 }
 
 impl Device {
-    pub fn new(greeting: &'static [u8], answer: impl FnMut(&[u8]) -> Vec<u8> + Send + 'static) -> Self {
+    pub fn new(
+        greeting: &'static [u8],
+        answer: impl FnMut(&[u8]) -> Vec<u8> + Send + 'static,
+    ) -> Self {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
-        Self { clock, greeting, answer: Arc::new(Mutex::new(Box::new(answer))), log: Arc::default() }
+        Self {
+            clock,
+            greeting,
+            answer: Arc::new(Mutex::new(Box::new(answer))),
+            log: Arc::default(),
+        }
     }
 
     pub fn serve(&self, site: Site) -> Venue {
-        Venue::wired(&self.clock, site, Arc::new(self.clone()), Simulation::new(&self.clock, Pace::Instant))
+        Venue::wired(
+            &self.clock,
+            site,
+            Arc::new(self.clone()),
+            Simulation::new(&self.clock, Pace::Instant),
+        )
     }
 
     /// Each connect, request and close since the last call.
@@ -56,7 +69,10 @@ impl fmt::Display for Device {
 impl Connector for Device {
     fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
         self.log.lock().push("connect".into());
-        Ok(Box::new(Socket { device: self.clone(), unread: self.greeting.into() }))
+        Ok(Box::new(Socket {
+            device: self.clone(),
+            unread: self.greeting.into(),
+        }))
     }
 
     fn wake_on_lan(&self, _: Mac, _: SocketAddrV4) -> io::Result<()> {
@@ -67,7 +83,10 @@ impl Connector for Device {
 impl Transport for Socket {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         if !bytes.is_empty() {
-            self.device.log.lock().push(bytes.escape_ascii().to_string());
+            self.device
+                .log
+                .lock()
+                .push(bytes.escape_ascii().to_string());
             self.unread.extend(self.device.answer.lock()(bytes));
         }
         Ok(())
@@ -78,7 +97,11 @@ impl Transport for Socket {
     }
 
     fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
-        Some(if self.unread.is_empty() { limit } else { MonoTime::default() })
+        Some(if self.unread.is_empty() {
+            limit
+        } else {
+            MonoTime::default()
+        })
     }
 
     fn receive(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<usize> {

@@ -33,11 +33,21 @@ struct Venue {
 
 fn lifelike(quirks: &[Quirk]) -> Behaviour {
     let (reply_delay, warm_up) = (Duration::from_millis(5), Duration::from_secs(12));
-    Behaviour { baud: Some(9600), reply_delay, warm_up, quirks: quirks.into(), fault_rate: 0.2, ..Behaviour::default() }
+    Behaviour {
+        baud: Some(9600),
+        reply_delay,
+        warm_up,
+        quirks: quirks.into(),
+        fault_rate: 0.2,
+        ..Behaviour::default()
+    }
 }
 
 fn in_standby(quirks: &[Quirk]) -> Behaviour {
-    Behaviour { starts_in_standby: true, ..lifelike(quirks) }
+    Behaviour {
+        starts_in_standby: true,
+        ..lifelike(quirks)
+    }
 }
 
 fn name(name: &str) -> Value {
@@ -48,24 +58,52 @@ impl Venue {
     fn new(site: &str, behaviour: Behaviour) -> Self {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
         let simulation = Simulation::new(&clock, Pace::Custom(behaviour));
-        Self::wired(&clock, Site::from_text(site).unwrap(), Arc::clone(&simulation) as _, simulation)
+        Self::wired(
+            &clock,
+            Site::from_text(site).unwrap(),
+            Arc::clone(&simulation) as _,
+            simulation,
+        )
     }
 
-    fn wired(clock: &Clock, site: Site, wiring: Arc<dyn Wiring>, simulation: Arc<Simulation>) -> Self {
-        let connections = LinkPool::new(clock, wiring, DesiredRegistry::open(None, || {}), Arc::new(drop))
-            .connect(site.into())
-            .unwrap();
-        Self { connections, simulation, cancel: Arc::new(CancelToken::new(clock)), frames: Arc::default() }
+    fn wired(
+        clock: &Clock,
+        site: Site,
+        wiring: Arc<dyn Wiring>,
+        simulation: Arc<Simulation>,
+    ) -> Self {
+        let connections = LinkPool::new(
+            clock,
+            wiring,
+            DesiredRegistry::open(None, || {}),
+            Arc::new(drop),
+        )
+        .connect(site.into())
+        .unwrap();
+        Self {
+            connections,
+            simulation,
+            cancel: Arc::new(CancelToken::new(clock)),
+            frames: Arc::default(),
+        }
     }
 
     /// Displays `d1`, `d2`, ... on one link.
     fn chain(count: usize, link: &str, behaviour: Behaviour) -> Self {
-        let displays: String = (1..=count).map(|id| format!("d{id} = {{ id = {id} }}\n")).collect();
-        Self::new(&format!("[links.a]\nport = 'COM1'\n{link}\n[displays]\n{displays}"), behaviour)
+        let displays: String = (1..=count)
+            .map(|id| format!("d{id} = {{ id = {id} }}\n"))
+            .collect();
+        Self::new(
+            &format!("[links.a]\nport = 'COM1'\n{link}\n[displays]\n{displays}"),
+            behaviour,
+        )
     }
 
     fn controller(&self) -> Controller {
-        let log = FrameLog { frames: Arc::clone(&self.frames), clock: self.cancel.clock().clone() };
+        let log = FrameLog {
+            frames: Arc::clone(&self.frames),
+            clock: self.cancel.clock().clone(),
+        };
         Controller::new(&self.connections, &self.cancel, Author::default()).observed_by(log)
     }
 
@@ -74,7 +112,10 @@ impl Venue {
     }
 
     fn target(&self, name: &str) -> Vec<Arc<Display>> {
-        self.connections.site.resolve(&Target::Name(name.into())).unwrap()
+        self.connections
+            .site
+            .resolve(&Target::Name(name.into()))
+            .unwrap()
     }
 
     /// The failures' messages.
@@ -84,18 +125,26 @@ impl Venue {
 
     fn send(&self, batch: WriteBatch) -> Vec<Failure> {
         let controller = self.controller();
-        controller.finish(&send_writes(&controller, &[batch]).unwrap()).unwrap()
+        controller
+            .finish(&send_writes(&controller, &[batch]).unwrap())
+            .unwrap()
     }
 
     fn poll_all(&self) {
-        let readings = Readings { temp: true, volume: false, signal: true };
+        let readings = Readings {
+            temp: true,
+            volume: false,
+            signal: true,
+        };
         let polls = self
             .connections
             .site
             .displays
             .iter()
             .map(|display| poll_in_background(&self.connections, display, readings));
-        CancelToken::new(self.cancel.clock()).block_on(join_all(polls)).unwrap();
+        CancelToken::new(self.cancel.clock())
+            .block_on(join_all(polls))
+            .unwrap();
     }
 
     #[track_caller]
@@ -104,21 +153,30 @@ impl Venue {
     }
 
     fn read(&self, display: &str, setting: &str) -> Option<Value> {
-        self.controller().read(&self.target(display)[0], setting).ok()
+        self.controller()
+            .read(&self.target(display)[0], setting)
+            .ok()
     }
 
     /// What the simulated display's menu shows.
     fn menu(&self, display: &str, setting: &str) -> Value {
-        self.simulation.value(&self.target(display)[0], setting).unwrap()
+        self.simulation
+            .value(&self.target(display)[0], setting)
+            .unwrap()
     }
 
     fn unplug(&self, display: &str, unplugged: bool) {
-        self.simulation.set_unplugged(&self.target(display)[0], unplugged);
+        self.simulation
+            .set_unplugged(&self.target(display)[0], unplugged);
     }
 
     /// The frames since the last call.
     fn sent(&self) -> Vec<String> {
-        self.frames.lock().drain(..).map(|(_, frame)| frame).collect()
+        self.frames
+            .lock()
+            .drain(..)
+            .map(|(_, frame)| frame)
+            .collect()
     }
 
     fn seconds(&self, work: impl FnOnce()) -> f64 {
@@ -129,7 +187,10 @@ impl Venue {
 }
 
 fn messages(failures: Vec<Failure>) -> Vec<String> {
-    failures.iter().map(|failure| failure.problem().message).collect()
+    failures
+        .iter()
+        .map(|failure| failure.problem().message)
+        .collect()
 }
 
 struct FrameLog {

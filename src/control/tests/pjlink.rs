@@ -4,25 +4,50 @@ use super::device::Device;
 use super::*;
 
 fn site(password: &str) -> String {
-    format!("links.a = {{ port = 'tcp://192.0.2.30', profile = 'pjlink', password = '{password}' }}\ndisplays.d = {{}}")
+    format!(
+        "links.a = {{ port = 'tcp://192.0.2.30', profile = 'pjlink', password = '{password}' }}\ndisplays.d = {{}}"
+    )
 }
 
 fn projector(behaviour: Behaviour) -> Venue {
-    Venue::new(&site("secret"), Behaviour { baud: None, warm_up: Duration::from_secs(40), ..behaviour })
+    Venue::new(
+        &site("secret"),
+        Behaviour {
+            baud: None,
+            warm_up: Duration::from_secs(40),
+            ..behaviour
+        },
+    )
 }
 
 #[test]
 fn power_waits_through_cooling_and_warming_and_asks_once_a_second() {
     let venue = projector(lifelike(&[]));
     assert!(venue.seconds(|| venue.set("d", "power", OFF)) < 1.0);
-    assert_eq!([venue.read("d", "power"), venue.read("d", "state")], [Some(OFF), Some(name("cooling"))]);
-    assert_eq!(venue.write("d", "input", name("rgb1")), ["d is in standby, where input is not available"]);
+    assert_eq!(
+        [venue.read("d", "power"), venue.read("d", "state")],
+        [Some(OFF), Some(name("cooling"))]
+    );
+    assert_eq!(
+        venue.write("d", "input", name("rgb1")),
+        ["d is in standby, where input is not available"]
+    );
     venue.sent();
     let seconds = venue.seconds(|| venue.set("d", "power", ON));
     let frames = venue.sent();
-    assert!((79.0..84.0).contains(&seconds) && frames.len() < 90, "{seconds} s, {} frames", frames.len());
-    assert_eq!(frames.iter().filter(|frame| *frame == "%1POWR 1").count(), 2);
-    assert!(venue.seconds(|| assert!(venue.write("d", "input", name("digital9"))[0].contains("ERR2"))) < 1.0);
+    assert!(
+        (79.0..84.0).contains(&seconds) && frames.len() < 90,
+        "{seconds} s, {} frames",
+        frames.len()
+    );
+    assert_eq!(
+        frames.iter().filter(|frame| *frame == "%1POWR 1").count(),
+        2
+    );
+    assert!(
+        venue.seconds(|| assert!(venue.write("d", "input", name("digital9"))[0].contains("ERR2")))
+            < 1.0
+    );
 }
 
 #[test]
@@ -31,7 +56,12 @@ fn a_projector_that_somebody_else_has_just_switched_on_is_waited_for() {
         let venue = projector(in_standby(&[]));
         let link = &venue.connections.site.links[0];
         venue.simulation.with_bus(link, |bus| {
-            bus.apply(crate::protocol::SetId(1), crate::site::IncidentKind::RemoteOn, false, MonoTime::default())
+            bus.apply(
+                crate::protocol::SetId(1),
+                crate::site::IncidentKind::RemoteOn,
+                false,
+                MonoTime::default(),
+            )
         });
         assert!((39.0..43.0).contains(&venue.seconds(|| venue.set("d", setting, value.clone()))));
         assert_eq!(venue.menu("d", setting), value);
@@ -68,7 +98,11 @@ fn every_quirk_gives_the_same_results() {
             ("screen_mute", OFF),
             ("mute", OFF),
         ] {
-            assert_eq!(venue.write("d", setting, value.clone()), [""; 0], "{quirk:?}");
+            assert_eq!(
+                venue.write("d", setting, value.clone()),
+                [""; 0],
+                "{quirk:?}"
+            );
             assert_eq!(
                 [venue.read("d", setting), Some(venue.menu("d", setting))],
                 [Some(value.clone()), Some(value)],
@@ -89,14 +123,24 @@ fn every_quirk_gives_the_same_results() {
 #[test]
 fn a_poll_asks_for_neither_lamp_nor_faults_and_the_connection_is_closed_when_idle() {
     let device = Device::new(b"PJLINK 0\r", |request| {
-        [&request[..6], if request[2] == b'P' { b"=1\r" } else { b"=31\r" }].concat()
+        [
+            &request[..6],
+            if request[2] == b'P' {
+                b"=1\r"
+            } else {
+                b"=31\r"
+            },
+        ]
+        .concat()
     });
     let venue = device.serve(Site::from_text(&site("")).unwrap());
     venue.poll_all();
     venue.cancel.sleep(Duration::from_secs(1)).unwrap();
     let log = device.log();
     assert_eq!(
-        log.iter().filter(|line| line.starts_with('%')).collect::<Vec<_>>(),
+        log.iter()
+            .filter(|line| line.starts_with('%'))
+            .collect::<Vec<_>>(),
         [r"%1POWR ?\r", r"%1INPT ?\r", r"%2IRES ?\r"]
     );
     assert_eq!(log.last().unwrap(), "close");
@@ -107,7 +151,11 @@ fn md5_is_used_after_any_other_answer_to_the_offer_and_is_remembered() {
     const LOGIN: &str = r"5d8409bc1c3fa39749434aa3a5c38682%1POWR ?\r";
     for answer in [&b"PJLINK ERRA\r"[..], b"PJLINK 2\r", b"%1ERR1\r", b""] {
         let device = Device::new(b"pjlink 1 498e4a67\r", move |request| {
-            if request == b"PJLINK 2\r" { answer.into() } else { b"%1POWR=1\r".into() }
+            if request == b"PJLINK 2\r" {
+                answer.into()
+            } else {
+                b"%1POWR=1\r".into()
+            }
         });
         let venue = device.serve(Site::from_text(&site("JBMIAProjectorLink")).unwrap());
         for _ in 0..2 {
@@ -116,7 +164,17 @@ fn md5_is_used_after_any_other_answer_to_the_offer_and_is_remembered() {
         }
         assert_eq!(
             device.log(),
-            ["connect", r"PJLINK 2\r", "close", "connect", LOGIN, "close", "connect", LOGIN, "close"]
+            [
+                "connect",
+                r"PJLINK 2\r",
+                "close",
+                "connect",
+                LOGIN,
+                "close",
+                "connect",
+                LOGIN,
+                "close"
+            ]
         );
         assert_eq!(venue.sent(), ["%1POWR ?"; 2]);
     }
@@ -124,10 +182,20 @@ fn md5_is_used_after_any_other_answer_to_the_offer_and_is_remembered() {
 
 #[test]
 fn a_missing_or_wrong_password_is_said_at_once() {
-    for (password, words, connections) in [("", "wants a password", 1), ("wrong", "the password is wrong", 3)] {
+    for (password, words, connections) in [
+        ("", "wants a password", 1),
+        ("wrong", "the password is wrong", 3),
+    ] {
         let device = Device::new(b"PJLINK 1 498e4a67\r", |_| b"PJLINK ERRA\r".into());
         let venue = device.serve(Site::from_text(&site(password)).unwrap());
         assert!(venue.seconds(|| assert!(venue.write("d", "power", ON)[0].contains(words))) < 1.0);
-        assert_eq!(device.log().iter().filter(|line| *line == "connect").count(), connections);
+        assert_eq!(
+            device
+                .log()
+                .iter()
+                .filter(|line| *line == "connect")
+                .count(),
+            connections
+        );
     }
 }

@@ -13,7 +13,10 @@ fn only_what_is_readable_is_ever_sent_ff() {
         assert!(frames.contains(&"ka 01 ff".to_owned()));
         for frame in frames {
             assert!(frame.ends_with(" ff"), "{profile} was written to: {frame}");
-            assert!(!["dd", "mc", "fk", "ju", "ma"].contains(&&frame[..2]), "{profile} was sent {frame}");
+            assert!(
+                !["dd", "mc", "fk", "ju", "ma"].contains(&&frame[..2]),
+                "{profile} was sent {frame}"
+            );
         }
     }
 }
@@ -33,8 +36,16 @@ fn untidy_replies_are_understood_the_first_time() {
         let venue = Venue::chain(10, "", lifelike(quirks));
         venue.set("d10", "volume", Value::Number(43));
         venue.set("d1", "input", name("displayport"));
-        assert_eq!(venue.read("d10", "volume"), Some(Value::Number(43)), "{quirks:?}");
-        assert_eq!(venue.sent(), ["kf 0a 2b", "xb 01 c0", "kf 0a ff"], "{quirks:?}");
+        assert_eq!(
+            venue.read("d10", "volume"),
+            Some(Value::Number(43)),
+            "{quirks:?}"
+        );
+        assert_eq!(
+            venue.sent(),
+            ["kf 0a 2b", "xb 01 c0", "kf 0a ff"],
+            "{quirks:?}"
+        );
     }
 }
 
@@ -45,29 +56,57 @@ fn replies_that_begin_with_x_or_run_long_are_parsed_by_shape() {
     venue.set("d1", "rgb_offset", Value::numbers([1, 2, 3]));
     assert_eq!(venue.read("d1", "hours"), Some(Value::Number(1201)));
     assert_eq!(venue.read("d1", "serial"), Some(name("SIM00001")));
-    assert_eq!(venue.sent(), ["dx 01 11", "sx 01 01", "sy 01 02", "sz 01 03", "dl 01 ff", "fy 01 ff"]);
+    assert_eq!(
+        venue.sent(),
+        [
+            "dx 01 11", "sx 01 01", "sy 01 02", "sz 01 03", "dl 01 ff", "fy 01 ff"
+        ]
+    );
 }
 
 #[test]
 fn a_stale_reply_is_never_taken_for_another_commands() {
     for (quirk, fault_rate) in [(Quirk::Duplicate, 1.0), (Quirk::Late, 0.5)] {
-        let venue = Venue::chain(1, "retries = 5", Behaviour { fault_rate, ..lifelike(&[quirk]) });
+        let venue = Venue::chain(
+            1,
+            "retries = 5",
+            Behaviour {
+                fault_rate,
+                ..lifelike(&[quirk])
+            },
+        );
         for _ in 0..20 {
-            assert_eq!(venue.read("d1", "contrast"), Some(Value::Number(70)), "{quirk:?}");
-            assert_eq!(venue.read("d1", "backlight"), Some(Value::Number(80)), "{quirk:?}");
+            assert_eq!(
+                venue.read("d1", "contrast"),
+                Some(Value::Number(70)),
+                "{quirk:?}"
+            );
+            assert_eq!(
+                venue.read("d1", "backlight"),
+                Some(Value::Number(80)),
+                "{quirk:?}"
+            );
         }
     }
 }
 
 #[test]
 fn commands_wait_out_every_kind_of_warm_up_side_by_side() {
-    for quirks in [&[][..], &[Quirk::SilentWarmUp], &[Quirk::LateAck], &[Quirk::LateAck, Quirk::SilentStandby]] {
+    for quirks in [
+        &[][..],
+        &[Quirk::SilentWarmUp],
+        &[Quirk::LateAck],
+        &[Quirk::LateAck, Quirk::SilentStandby],
+    ] {
         let venue = Venue::chain(16, "", in_standby(quirks));
         let seconds = venue.seconds(|| {
             venue.set("all", "power", ON);
             venue.set("all", "volume", Value::Number(5));
         });
-        assert!((12.0..16.0).contains(&seconds), "{quirks:?} took {seconds} s");
+        assert!(
+            (12.0..16.0).contains(&seconds),
+            "{quirks:?} took {seconds} s"
+        );
         assert_eq!(venue.menu("d16", "volume"), Value::Number(5));
     }
 }
@@ -76,7 +115,10 @@ fn commands_wait_out_every_kind_of_warm_up_side_by_side() {
 fn a_display_that_is_silent_while_it_warms_up_still_responds() {
     let venue = Venue::chain(1, "", in_standby(&[Quirk::SilentWarmUp]));
     venue.set("d1", "power", ON);
-    assert_eq!(venue.controller().responds(&venue.target("d1")[0]), Ok(true));
+    assert_eq!(
+        venue.controller().responds(&venue.target("d1")[0]),
+        Ok(true)
+    );
 }
 
 #[test]
@@ -93,21 +135,38 @@ fn a_key_waits_for_the_warm_up_and_is_never_resent() {
     venue.set("d1", "key", name("volume-up"));
     assert_eq!(venue.menu("d1", "volume"), Value::Number(21));
 
-    let venue = Venue::chain(1, "", Behaviour { fault_rate: 1.0, ..lifelike(&[Quirk::Drop]) });
-    assert_eq!(venue.write("d1", "key", name("menu")), ["d1 is not answering on COM1"]);
+    let venue = Venue::chain(
+        1,
+        "",
+        Behaviour {
+            fault_rate: 1.0,
+            ..lifelike(&[Quirk::Drop])
+        },
+    );
+    assert_eq!(
+        venue.write("d1", "key", name("menu")),
+        ["d1 is not answering on COM1"]
+    );
     assert_eq!(venue.sent(), ["mc 01 43", "ka 01 ff"]);
 }
 
 #[test]
 fn standby_is_named_as_the_cause() {
     let venue = Venue::chain(1, "", in_standby(&[]));
-    assert_eq!(venue.write("d1", "volume", Value::Number(5)), ["d1 is in standby, where volume is not available"]);
+    assert_eq!(
+        venue.write("d1", "volume", Value::Number(5)),
+        ["d1 is in standby, where volume is not available"]
+    );
 }
 
 #[test]
 fn an_unanswered_power_off_is_excused_only_where_standby_is_silent() {
     for (profile, is_excused) in [("lg-tv", true), ("lg-signage", false)] {
-        let venue = Venue::chain(1, &format!("profile = '{profile}'"), in_standby(&[Quirk::SilentStandby]));
+        let venue = Venue::chain(
+            1,
+            &format!("profile = '{profile}'"),
+            in_standby(&[Quirk::SilentStandby]),
+        );
         let failures = venue.send(WriteBatch::new(&venue.target("d1"), "power", &[OFF]).unwrap());
         assert_eq!(failures[0].is_excused, is_excused);
         // It has proved silent, and power-on is sent all the same.
@@ -119,9 +178,17 @@ fn an_unanswered_power_off_is_excused_only_where_standby_is_silent() {
 fn silence_to_an_unsupported_command_is_not_death() {
     let venue = Venue::chain(1, "", lifelike(&[Quirk::SilentUnsupported]));
     let display = &venue.target("d1")[0];
-    let request = display.profile.raw_request(display.address, "qq", "01").unwrap();
-    let failure = send_raw(&venue.controller(), display, &request).unwrap().unwrap_err();
-    assert_eq!(failure.problem().message, "d1 ignored qq, though it answers other commands");
+    let request = display
+        .profile
+        .raw_request(display.address, "qq", "01")
+        .unwrap();
+    let failure = send_raw(&venue.controller(), display, &request)
+        .unwrap()
+        .unwrap_err();
+    assert_eq!(
+        failure.problem().message,
+        "d1 ignored qq, though it answers other commands"
+    );
     venue.set("d1", "volume", Value::Number(5));
 }
 
@@ -130,8 +197,11 @@ fn an_ng_is_shown_with_its_data_and_the_profiles_explanation() {
     for (quirks, data) in [(&[][..], "0a"), (&[Quirk::NgReason], "01")] {
         let venue = Venue::chain(1, "profile = 'lg-monitor'", lifelike(quirks));
         venue.set("d1", "input", name("vga"));
-        let failures = venue.send(WriteBatch::new(&venue.target("d1"), "color", &[Value::Number(10)]).unwrap());
-        let expected = format!("d1 refused color (NG {data}); color works only on video inputs, not on PC inputs");
+        let failures = venue
+            .send(WriteBatch::new(&venue.target("d1"), "color", &[Value::Number(10)]).unwrap());
+        let expected = format!(
+            "d1 refused color (NG {data}); color works only on video inputs, not on PC inputs"
+        );
         assert_eq!(failures[0].problem().to_string(), expected);
     }
 }
@@ -139,7 +209,10 @@ fn an_ng_is_shown_with_its_data_and_the_profiles_explanation() {
 #[test]
 fn a_clamped_write_is_no_confirmation() {
     let venue = Venue::chain(1, "", lifelike(&[Quirk::Clamp]));
-    assert_eq!(venue.write("d1", "volume", Value::Number(100)), ["d1 has volume at 80, which is not what it was sent"]);
+    assert_eq!(
+        venue.write("d1", "volume", Value::Number(100)),
+        ["d1 has volume at 80, which is not what it was sent"]
+    );
 }
 
 #[test]
@@ -154,8 +227,16 @@ fn a_sockets_pc_code_reads_as_the_socket_and_is_kept_exactly_in_a_snapshot() {
 #[test]
 fn garbage_is_told_from_silence_and_shown() {
     let venue = Venue::chain(1, "", lifelike(&[Quirk::WrongBaud]));
-    let seconds = venue.seconds(|| assert_eq!(venue.write("d1", "power", ON), ["d1 answered with garbage: f8 80 f8"]));
-    assert!(seconds < 5.0, "garbage is no warm-up, yet it took {seconds} s");
+    let seconds = venue.seconds(|| {
+        assert_eq!(
+            venue.write("d1", "power", ON),
+            ["d1 answered with garbage: f8 80 f8"]
+        )
+    });
+    assert!(
+        seconds < 5.0,
+        "garbage is no warm-up, yet it took {seconds} s"
+    );
 }
 
 #[test]
@@ -163,7 +244,13 @@ fn the_remedy_for_silence_includes_the_models_wiring() {
     let venue = Venue::chain(1, "profile = 'ctouch'", lifelike(&[]));
     venue.unplug("d1", true);
     let failures = venue.send(WriteBatch::new(&venue.target("d1"), "mute", &[ON]).unwrap());
-    assert!(failures[0].problem().help.unwrap().contains("pins 8 and 9 bridged"));
+    assert!(
+        failures[0]
+            .problem()
+            .help
+            .unwrap()
+            .contains("pins 8 and 9 bridged")
+    );
 }
 
 #[test]
@@ -172,7 +259,12 @@ fn a_dead_display_costs_its_timeouts_once_and_its_return_is_noticed() {
     venue.unplug("d2", true);
     let write = |level| venue.write("all", "volume", Value::Number(level));
     assert_eq!(write(1), ["d2 is not answering on COM1"]);
-    assert_eq!(venue.sent(), ["kf 01 01", "kf 02 01", "kf 03 01", "kf 02 01", "kf 02 01", "ka 02 ff"]);
+    assert_eq!(
+        venue.sent(),
+        [
+            "kf 01 01", "kf 02 01", "kf 03 01", "kf 02 01", "kf 02 01", "ka 02 ff"
+        ]
+    );
     assert_eq!(write(2), ["d2 is not answering on COM1"]);
     assert_eq!(venue.sent(), ["kf 01 02", "kf 03 02"]);
 
@@ -189,21 +281,35 @@ fn a_script_goes_ahead_of_polls_of_silent_displays() {
     let poll = move || poller.poll_all();
     venue.cancel.clock().spawn("poll", poll).unwrap();
     venue.cancel.sleep(Duration::from_millis(500)).unwrap();
-    let seconds = venue.seconds(|| (0..10).for_each(|level| venue.set("d1", "volume", Value::Number(level))));
+    let seconds =
+        venue.seconds(|| (0..10).for_each(|level| venue.set("d1", "volume", Value::Number(level))));
     assert!(seconds < 0.4, "ten writes took {seconds} s");
     venue.cancel.sleep(Duration::from_secs(30)).unwrap();
-    assert_eq!(DisplayStatus::last_heard(&venue.connections, &venue.target("d16")[0]).answering, Some(false));
+    assert_eq!(
+        DisplayStatus::last_heard(&venue.connections, &venue.target("d16")[0]).answering,
+        Some(false)
+    );
 }
 
 #[test]
 fn a_broadcast_link_gets_one_frame_and_then_a_read_of_each_display() {
     for profile in ["lg-signage", "lg-monitor"] {
-        let venue = Venue::chain(3, &format!("broadcast = true\nprofile = '{profile}'"), lifelike(&[]));
+        let venue = Venue::chain(
+            3,
+            &format!("broadcast = true\nprofile = '{profile}'"),
+            lifelike(&[]),
+        );
         venue.set("all", "volume", Value::Number(10));
-        assert_eq!(venue.sent(), ["kf 00 0a", "kf 01 ff", "kf 02 ff", "kf 03 ff"]);
+        assert_eq!(
+            venue.sent(),
+            ["kf 00 0a", "kf 01 ff", "kf 02 ff", "kf 03 ff"]
+        );
         venue.set("d1", "volume", Value::Number(11));
         venue.set("all", "key", name("menu"));
-        assert_eq!(venue.sent(), ["kf 01 0b", "mc 01 43", "mc 02 43", "mc 03 43"]);
+        assert_eq!(
+            venue.sent(),
+            ["kf 01 0b", "mc 01 43", "mc 02 43", "mc 03 43"]
+        );
     }
 }
 
@@ -215,7 +321,10 @@ fn a_display_that_missed_the_broadcast_is_sent_it_again() {
     venue.sent();
     venue.set("all", "volume", Value::Number(10));
     let frames = venue.sent();
-    assert_eq!((frames[0].as_str(), frames.last().unwrap().as_str()), ("kf 00 0a", "kf 02 0a"));
+    assert_eq!(
+        (frames[0].as_str(), frames.last().unwrap().as_str()),
+        ("kf 00 0a", "kf 02 0a")
+    );
     assert!(!frames.contains(&"kf 01 0a".to_owned()));
 }
 
@@ -229,35 +338,68 @@ fn profiles_that_spell_a_value_differently_do_not_share_a_broadcast() {
 
 #[test]
 fn links_work_in_parallel() {
-    let links: String = (1..=8).map(|n| format!("l{n} = {{ port = 'COM{n}' }}\n")).collect();
-    let displays: String = (1..=8).map(|n| format!("d{n} = {{ link = 'l{n}', id = 1 }}\n")).collect();
-    let venue = Venue::new(&format!("[links]\n{links}[displays]\n{displays}"), lifelike(&[]));
-    let [one, all] = ["d1", "all"].map(|target| venue.seconds(|| venue.set(target, "volume", Value::Number(1))));
+    let links: String = (1..=8)
+        .map(|n| format!("l{n} = {{ port = 'COM{n}' }}\n"))
+        .collect();
+    let displays: String = (1..=8)
+        .map(|n| format!("d{n} = {{ link = 'l{n}', id = 1 }}\n"))
+        .collect();
+    let venue = Venue::new(
+        &format!("[links]\n{links}[displays]\n{displays}"),
+        lifelike(&[]),
+    );
+    let [one, all] =
+        ["d1", "all"].map(|target| venue.seconds(|| venue.set(target, "volume", Value::Number(1))));
     assert_eq!(one, all);
 }
 
 #[test]
 fn a_scan_of_99_silent_set_ids_takes_under_30_seconds() {
     let venue = Venue::chain(99, "", lifelike(&[]));
-    (1..=99).filter(|id| ![7, 99].contains(id)).for_each(|id| venue.unplug(&format!("d{id}"), true));
+    (1..=99)
+        .filter(|id| ![7, 99].contains(id))
+        .for_each(|id| venue.unplug(&format!("d{id}"), true));
     let seconds = venue.seconds(|| {
-        let found = scan_links(&venue.controller(), &(1..=99)).unwrap().remove(0).found;
-        assert_eq!(found.iter().map(|found| found.id).collect::<Vec<_>>(), [7, 99]);
+        let found = scan_links(&venue.controller(), &(1..=99))
+            .unwrap()
+            .remove(0)
+            .found;
+        assert_eq!(
+            found.iter().map(|found| found.id).collect::<Vec<_>>(),
+            [7, 99]
+        );
     });
     assert!(seconds < 30.0, "{seconds} s");
 }
 
 #[test]
 fn a_command_is_repeated_only_if_its_profile_says_that_is_safe() {
-    let lossy = || Behaviour { fault_rate: 1.0, ..lifelike(&[Quirk::Drop]) };
-    for (command, data, tries) in
-        [("ka", "02", 1), ("qq", "01", 1), ("mc", "08", 1), ("dd", "ff", 1), ("kf", "0a", 3), ("kf", "ff", 3)]
-    {
+    let lossy = || Behaviour {
+        fault_rate: 1.0,
+        ..lifelike(&[Quirk::Drop])
+    };
+    for (command, data, tries) in [
+        ("ka", "02", 1),
+        ("qq", "01", 1),
+        ("mc", "08", 1),
+        ("dd", "ff", 1),
+        ("kf", "0a", 3),
+        ("kf", "ff", 3),
+    ] {
         let venue = Venue::chain(1, "", lossy());
         let display = &venue.target("d1")[0];
-        let request = display.profile.raw_request(display.address, command, data).unwrap();
-        send_raw(&venue.controller(), display, &request).unwrap().unwrap_err();
+        let request = display
+            .profile
+            .raw_request(display.address, command, data)
+            .unwrap();
+        send_raw(&venue.controller(), display, &request)
+            .unwrap()
+            .unwrap_err();
         let frame = format!("{command} 01 {data}");
-        assert_eq!(venue.sent().iter().filter(|sent| **sent == frame).count(), tries, "{frame}");
+        assert_eq!(
+            venue.sent().iter().filter(|sent| **sent == frame).count(),
+            tries,
+            "{frame}"
+        );
     }
 }

@@ -18,7 +18,10 @@ const TWO_LINKS: &str = "
 
 fn tile(venue: &Venue) -> Result<Vec<String>, Error> {
     let batches = tiling(&venue.connections.site.walls[0].1)?;
-    Ok(batches.into_iter().flat_map(|batch| messages(venue.send(batch))).collect())
+    Ok(batches
+        .into_iter()
+        .flat_map(|batch| messages(venue.send(batch)))
+        .collect())
 }
 
 #[test]
@@ -27,43 +30,87 @@ fn a_wall_gets_its_size_and_then_tile_ids_in_reading_order() {
     assert_eq!(tile(&venue).unwrap(), [""; 0]);
     let mut frames = venue.sent();
     frames.chunks_mut(6).for_each(<[_]>::sort);
-    assert_eq!(frames[..6], ["dd 01 32", "dd 03 32", "dd 05 32", "dd 07 32", "dd 09 32", "dd 0c 32"]);
-    assert_eq!(frames[6..], ["di 01 04", "di 03 02", "di 05 05", "di 07 03", "di 09 06", "di 0c 01"]);
+    assert_eq!(
+        frames[..6],
+        [
+            "dd 01 32", "dd 03 32", "dd 05 32", "dd 07 32", "dd 09 32", "dd 0c 32"
+        ]
+    );
+    assert_eq!(
+        frames[6..],
+        [
+            "di 01 04", "di 03 02", "di 05 05", "di 07 03", "di 09 06", "di 0c 01"
+        ]
+    );
 }
 
 #[test]
 fn a_wall_too_large_for_its_profile_sends_nothing() {
     let link = "profile = 'lg-monitor'\n[walls]\nwide = [['d1', 'd2', 'd3', 'd4', 'd5']]";
     let venue = Venue::chain(5, link, lifelike(&[]));
-    let Err(Error::Invalid { problem, .. }) = tile(&venue) else { panic!() };
-    assert_eq!(problem.message, "d1 (profile lg-monitor) cannot tile 5 columns");
+    let Err(Error::Invalid { problem, .. }) = tile(&venue) else {
+        panic!()
+    };
+    assert_eq!(
+        problem.message,
+        "d1 (profile lg-monitor) cannot tile 5 columns"
+    );
     assert_eq!(venue.sent(), [""; 0]);
 }
 
 fn run_fade(venue: &Venue, fade: &Fade, seconds: u64) -> Vec<String> {
     let controller = venue.controller();
-    messages(controller.finish(&fade.run(&controller, Duration::from_secs(seconds)).unwrap()).unwrap())
+    messages(
+        controller
+            .finish(&fade.run(&controller, Duration::from_secs(seconds)).unwrap())
+            .unwrap(),
+    )
 }
 
 /// How long it took, and the writes that it made.
 fn fade(venue: &Venue, seconds: u64) -> (f64, Vec<String>) {
     let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
     let took = venue.seconds(|| _ = run_fade(venue, &fade, seconds));
-    (took, venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect())
+    (
+        took,
+        venue
+            .sent()
+            .into_iter()
+            .filter(|frame| !frame.ends_with("ff"))
+            .collect(),
+    )
 }
 
 #[test]
 fn a_fade_lands_exactly_and_on_time_with_as_many_steps_as_the_wire_allows() {
     let steps = [(1, 9600), (16, 9600), (16, 4800)].map(|(displays, baud)| {
-        let venue = Venue::chain(displays, &format!("baud = {baud}"), Behaviour { baud: Some(baud), ..lifelike(&[]) });
+        let venue = Venue::chain(
+            displays,
+            &format!("baud = {baud}"),
+            Behaviour {
+                baud: Some(baud),
+                ..lifelike(&[])
+            },
+        );
         let (took, writes) = fade(&venue, 5);
-        assert!((5.0..5.25).contains(&took), "{displays} displays at {baud} baud took {took} s");
-        assert!((1..=displays).all(|id| venue.menu(&format!("d{id}"), "backlight") == Value::Number(3)));
+        assert!(
+            (5.0..5.25).contains(&took),
+            "{displays} displays at {baud} baud took {took} s"
+        );
+        assert!(
+            (1..=displays).all(|id| venue.menu(&format!("d{id}"), "backlight") == Value::Number(3))
+        );
         let levels: Vec<&str> = writes.iter().map(|frame| &frame[6..]).collect();
-        assert!(levels.is_sorted_by(|a, b| a >= b), "one display ran ahead: {levels:?}");
+        assert!(
+            levels.is_sorted_by(|a, b| a >= b),
+            "one display ran ahead: {levels:?}"
+        );
         writes.len() / displays
     });
-    assert!(steps[0] >= 70 && steps[1] > steps[2] && steps[2] > 3, "{steps:?}");
+    assert!(
+        steps[0] >= 70 && steps[1] > steps[2] && steps[2] > 3,
+        "{steps:?}"
+    );
 }
 
 #[test]
@@ -71,7 +118,10 @@ fn on_a_broadcast_link_each_step_of_a_fade_is_one_frame() {
     let venue = Venue::chain(9, "broadcast = true", lifelike(&[]));
     let (took, writes) = fade(&venue, 4);
     assert!((4.0..4.2).contains(&took), "{took} s");
-    assert!(writes.len() > 50 && writes.iter().all(|frame| frame.starts_with("mg 00 ")), "{writes:?}");
+    assert!(
+        writes.len() > 50 && writes.iter().all(|frame| frame.starts_with("mg 00 ")),
+        "{writes:?}"
+    );
     assert_eq!(writes.last().unwrap(), "mg 00 03");
 }
 
@@ -82,13 +132,24 @@ fn a_dead_display_does_not_spoil_the_others_fade() {
         venue.unplug("d2", true);
         let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
         assert_eq!(run_fade(&venue, &fade, 2), ["d2 is not answering on COM1"]);
-        assert!(venue.cancel.clock().mono() < MonoTime::default() + Duration::from_millis(2200), "it ended late");
+        assert!(
+            venue.cancel.clock().mono() < MonoTime::default() + Duration::from_millis(2200),
+            "it ended late"
+        );
         let frames = venue.frames.lock();
-        let steps: Vec<_> =
-            frames.iter().filter(|(_, frame)| frame.starts_with(live) && !frame.ends_with("ff")).collect();
-        assert!(steps.len() > 10 && steps.is_sorted_by(|a, b| a.1 > b.1), "{steps:?}");
+        let steps: Vec<_> = frames
+            .iter()
+            .filter(|(_, frame)| frame.starts_with(live) && !frame.ends_with("ff"))
+            .collect();
+        assert!(
+            steps.len() > 10 && steps.is_sorted_by(|a, b| a.1 > b.1),
+            "{steps:?}"
+        );
         let (landed, frame) = steps.last().unwrap();
-        assert!(frame.ends_with(" 03") && *landed < MonoTime::default() + Duration::from_secs(2), "{steps:?}");
+        assert!(
+            frame.ends_with(" 03") && *landed < MonoTime::default() + Duration::from_secs(2),
+            "{steps:?}"
+        );
     }
 }
 
@@ -105,12 +166,24 @@ fn a_restore_writes_only_what_differs_in_an_order_that_works() {
         ("tile_id", Value::Number(6)),
         ("tile_mode", OFF),
     ];
-    changes.into_iter().for_each(|(setting, value)| venue.set("q", setting, value));
+    changes
+        .into_iter()
+        .for_each(|(setting, value)| venue.set("q", setting, value));
     venue.sent();
 
-    assert_eq!(messages(snapshot.restore(&venue.controller()).unwrap()), [""; 0]);
-    let writes: Vec<String> = venue.sent().into_iter().filter(|frame| !frame.ends_with("ff")).collect();
-    assert_eq!(writes, ["dx 03 01", "mg 03 50", "dd 03 32", "di 03 02", "jq 03 03"]);
+    assert_eq!(
+        messages(snapshot.restore(&venue.controller()).unwrap()),
+        [""; 0]
+    );
+    let writes: Vec<String> = venue
+        .sent()
+        .into_iter()
+        .filter(|frame| !frame.ends_with("ff"))
+        .collect();
+    assert_eq!(
+        writes,
+        ["dx 03 01", "mg 03 50", "dd 03 32", "di 03 02", "jq 03 03"]
+    );
 }
 
 #[test]
@@ -119,7 +192,10 @@ fn a_restore_names_the_display_it_cannot_reach_and_restores_the_rest() {
     let snapshot = venue.snapshot("all").unwrap();
     venue.set("all", "color_temp", Value::Number(9300));
     venue.unplug("d1", true);
-    assert_eq!(messages(snapshot.restore(&venue.controller()).unwrap()), ["d1 is not answering on COM1"]);
+    assert_eq!(
+        messages(snapshot.restore(&venue.controller()).unwrap()),
+        ["d1 is not answering on COM1"]
+    );
     assert_eq!(venue.read("d2", "color_temp"), Some(name("normal")));
     assert!(venue.snapshot("all").is_err());
 }
@@ -128,6 +204,9 @@ fn a_restore_names_the_display_it_cannot_reach_and_restores_the_rest() {
 fn a_blink_that_is_cut_short_leaves_the_picture_on() {
     let venue = Venue::chain(1, "", lifelike(&[]));
     venue.cancel.limit_to(Duration::from_millis(200));
-    assert!(matches!(blink(&venue.controller(), &venue.target("d1")[0]), Err(Error::Cancelled(_))));
+    assert!(matches!(
+        blink(&venue.controller(), &venue.target("d1")[0]),
+        Err(Error::Cancelled(_))
+    ));
     assert_eq!(venue.sent(), ["kd 01 ff", "kd 01 01", "kd 01 00"]);
 }

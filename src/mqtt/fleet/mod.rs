@@ -62,11 +62,23 @@ pub fn command(
     let (id, heard) = (random_id()?, Heard::new());
     let request = |site: &str| {
         let (id, script, args) = (id.clone(), order.script.clone(), order.args.clone());
-        let request = Request { id, expires: heard.clock.now() + REQUEST_LIFETIME, action: order.action, script, args };
-        Message { lifetime: Some(REQUEST_LIFETIME), ..Message::new(Topic::Request.of(site), json(&request)) }
+        let request = Request {
+            id,
+            expires: heard.clock.now() + REQUEST_LIFETIME,
+            action: order.action,
+            script,
+            args,
+        };
+        Message {
+            lifetime: Some(REQUEST_LIFETIME),
+            ..Message::new(Topic::Request.of(site), json(&request))
+        }
     };
     if request("").size() + LONGEST_NAME > LARGEST_COMMAND {
-        let problem = Problem::new(format!("the request is larger than the limit of {} KiB", LARGEST_COMMAND >> 10));
+        let problem = Problem::new(format!(
+            "the request is larger than the limit of {} KiB",
+            LARGEST_COMMAND >> 10
+        ));
         return Err(problem.help("put the text in a file that the script reads"));
     }
     let ended = heard.listen(access, async |client| {
@@ -75,7 +87,11 @@ pub fn command(
             Err(problem) => return Ok(Some(problem)),
         };
         heard.tally.replace(Tally::new(&id, &sites, order.wait));
-        let online: Vec<_> = sites.iter().filter(|site| site.online).map(|site| site.site.as_str()).collect();
+        let online: Vec<_> = sites
+            .iter()
+            .filter(|site| site.online)
+            .map(|site| site.site.as_str())
+            .collect();
         let send = async |site: &&str| {
             heard.tally.borrow_mut().note_sent(site, heard.clock.mono());
             if let Err(Refused(reason)) = client.publish(&request(site)).await? {
@@ -83,7 +99,11 @@ pub fn command(
             }
             Ok::<_, Problem>(())
         };
-        stream::iter(&online).map(send).buffer_unordered(MOST_IN_FLIGHT).try_collect::<()>().await?;
+        stream::iter(&online)
+            .map(send)
+            .buffer_unordered(MOST_IN_FLIGHT)
+            .try_collect::<()>()
+            .await?;
         loop {
             let awaited = heard.tally.borrow_mut().expire(heard.clock.mono());
             progress(online.len() - awaited, online.len());
@@ -105,7 +125,12 @@ pub fn command(
 
 impl Heard {
     fn new() -> Self {
-        Self { clock: Clock::real(), roster: RefCell::default(), tally: RefCell::default(), retained: Notify::new() }
+        Self {
+            clock: Clock::real(),
+            roster: RefCell::default(),
+            tally: RefCell::default(),
+            retained: Notify::new(),
+        }
     }
 
     fn select(&self, selection: &Selection) -> Result<Vec<SiteReport>, Problem> {
@@ -119,7 +144,11 @@ impl Heard {
         work: impl AsyncFnOnce(&Client) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
         let client_id = format!("wallscript-fleet-{}", random_id()?);
-        let identity = Identity { client_id, will: None, largest_message: LARGEST_STATUS };
+        let identity = Identity {
+            client_id,
+            will: None,
+            largest_message: LARGEST_STATUS,
+        };
         let receive = |message: Message| {
             self.roster.borrow_mut().note(&message);
             self.tally.borrow_mut().note(&message, self.clock.mono());
@@ -131,11 +160,18 @@ impl Heard {
             // Mosquitto answers each subscription only after the retained messages of the one before.
             for topic in [Topic::Online, Topic::Status, Topic::Response] {
                 let filter = topic.of("+");
-                client.subscribe(&filter, Purpose::State).await?.map_err(|Refused(reason)| {
-                    Problem::new(format!("refuses the topic {filter} ({reason})")).help("check its access list")
-                })?;
+                client
+                    .subscribe(&filter, Purpose::State)
+                    .await?
+                    .map_err(|Refused(reason)| {
+                        Problem::new(format!("refuses the topic {filter} ({reason})"))
+                            .help("check its access list")
+                    })?;
             }
-            while timeout(PAUSE_AFTER_RETAINED, self.retained.notified()).await.is_ok() {}
+            while timeout(PAUSE_AFTER_RETAINED, self.retained.notified())
+                .await
+                .is_ok()
+            {}
             work(client).await
         }))
     }
@@ -143,6 +179,7 @@ impl Heard {
 
 fn random_id() -> Result<String, Problem> {
     let mut bytes = [0; 12];
-    getrandom::fill(&mut bytes).map_err(|error| Problem::new(format!("cannot make a random ID: {error}")))?;
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Problem::new(format!("cannot make a random ID: {error}")))?;
     Ok(hex_text(&bytes, ""))
 }

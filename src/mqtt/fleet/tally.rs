@@ -56,9 +56,22 @@ impl Tally {
                 Some(reason) => (Verdict::Offline, format!("not asked: {reason}")),
                 None => (Verdict::NoAnswer, "not asked".to_owned()),
             };
-            (site.clone(), SiteOutcome { site: site.clone(), outcome, detail, output: Vec::new(), deadline: None })
+            (
+                site.clone(),
+                SiteOutcome {
+                    site: site.clone(),
+                    outcome,
+                    detail,
+                    output: Vec::new(),
+                    deadline: None,
+                },
+            )
         };
-        Self { id: id.to_owned(), wait, sites: sites.iter().map(entry).collect() }
+        Self {
+            id: id.to_owned(),
+            wait,
+            sites: sites.iter().map(entry).collect(),
+        }
     }
 
     pub fn note_sent(&mut self, site: &str, now: MonoTime) {
@@ -69,18 +82,42 @@ impl Tally {
 
     pub fn note_not_sent(&mut self, site: &str, reason: &str) {
         if let Some(site) = self.sites.get_mut(site) {
-            site.end(Verdict::Refused, &format!("the broker would not take the request ({reason})"));
+            site.end(
+                Verdict::Refused,
+                &format!("the broker would not take the request ({reason})"),
+            );
         }
     }
 
     pub fn note(&mut self, message: &Message, now: MonoTime) {
-        let Some((name, topic)) = Topic::parse(&message.topic) else { return };
-        let Some(site) = self.sites.get_mut(name).filter(|site| site.deadline.is_some()) else { return };
+        let Some((name, topic)) = Topic::parse(&message.topic) else {
+            return;
+        };
+        let Some(site) = self
+            .sites
+            .get_mut(name)
+            .filter(|site| site.deadline.is_some())
+        else {
+            return;
+        };
         match (topic, serde_json::from_str::<Response>(&message.payload)) {
-            (Topic::Online, _) if message.payload != ONLINE && site.outcome == Verdict::Unfinished => {
-                site.end(Verdict::Unfinished, "it began, and then the site went offline");
+            (Topic::Online, _)
+                if message.payload != ONLINE && site.outcome == Verdict::Unfinished =>
+            {
+                site.end(
+                    Verdict::Unfinished,
+                    "it began, and then the site went offline",
+                );
             }
-            (Topic::Response, Ok(Response { id: Some(id), outcome, detail, output })) if id == self.id => {
+            (
+                Topic::Response,
+                Ok(Response {
+                    id: Some(id),
+                    outcome,
+                    detail,
+                    output,
+                }),
+            ) if id == self.id => {
                 site.end(outcome.into(), &detail);
                 site.output = output;
                 site.deadline = (outcome == Progress::Started).then_some(now + self.wait);
@@ -91,14 +128,23 @@ impl Tally {
 
     /// Gives up on the sites that are too late, and says how many are still waited for.
     pub fn expire(&mut self, now: MonoTime) -> usize {
-        for site in self.sites.values_mut().filter(|site| site.deadline.is_some_and(|deadline| now >= deadline)) {
+        for site in self
+            .sites
+            .values_mut()
+            .filter(|site| site.deadline.is_some_and(|deadline| now >= deadline))
+        {
             let detail = match site.outcome {
-                Verdict::Unfinished => &format!("still running after {}", text::format_duration(self.wait)),
+                Verdict::Unfinished => {
+                    &format!("still running after {}", text::format_duration(self.wait))
+                }
                 _ => "the request has expired, so it will not run later",
             };
             site.end(site.outcome, detail);
         }
-        self.sites.values().filter(|site| site.deadline.is_some()).count()
+        self.sites
+            .values()
+            .filter(|site| site.deadline.is_some())
+            .count()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -109,7 +155,10 @@ impl Tally {
     pub fn outcomes(self) -> Vec<SiteOutcome> {
         let mut sites = Vec::from_iter(self.sites.into_values());
         for site in sites.iter_mut().filter(|site| site.deadline.is_some()) {
-            site.end(site.outcome, "it may have run: the broker was lost before its outcome was heard");
+            site.end(
+                site.outcome,
+                "it may have run: the broker was lost before its outcome was heard",
+            );
         }
         sites.sort_by_key(|site| site.outcome);
         sites

@@ -34,9 +34,20 @@ struct Shop {
 impl Shop {
     /// `mqtt` continues that table.
     fn new(mqtt: &str, scripts: &[(&str, &str)]) -> Self {
-        let (folder, clock) = (TempDir::new().unwrap(), Clock::virtual_from(at("2027-01-04T08:00:00Z")));
-        let mut shop = Self { folder, clock, running: None, retained: BTreeMap::new(), sent: Vec::new() };
-        scripts.iter().for_each(|(name, text)| shop.write(name, text));
+        let (folder, clock) = (
+            TempDir::new().unwrap(),
+            Clock::virtual_from(at("2027-01-04T08:00:00Z")),
+        );
+        let mut shop = Self {
+            folder,
+            clock,
+            running: None,
+            retained: BTreeMap::new(),
+            sent: Vec::new(),
+        };
+        scripts
+            .iter()
+            .for_each(|(name, text)| shop.write(name, text));
         shop.start("leeds", &format!("{mqtt}\n{DISPLAYS}"));
         shop
     }
@@ -48,7 +59,8 @@ impl Shop {
     /// It stops first, if it is running.
     fn start(&mut self, site: &str, rest: &str) {
         self.stop();
-        let start = "timezone = 'UTC'\nlinks.a.port = 'COM1'\n[mqtt]\nbroker = 'mqtt://broker.example'";
+        let start =
+            "timezone = 'UTC'\nlinks.a.port = 'COM1'\n[mqtt]\nbroker = 'mqtt://broker.example'";
         self.write(SITE_FILE, &format!("{start}\nsite = '{site}'\n{rest}"));
         let dir = SiteDir::new(self.folder.path(), None, Overrides::default(), true).unwrap();
         let service = Service::start(&dir, &self.clock).unwrap();
@@ -82,11 +94,15 @@ impl Shop {
         for _ in 0..seconds * 10 {
             self.clock.sleep(Duration::from_millis(100));
             while let batch @ [_, ..] = &mailbox.waiting()[..] {
-                batch.iter().for_each(|message| mailbox.note_answer(message, Ok(())));
+                batch
+                    .iter()
+                    .for_each(|message| mailbox.note_answer(message, Ok(())));
                 let stored = batch.iter().filter(|message| message.is_retained);
-                self.retained.extend(stored.map(|message| (message.topic.clone(), message.payload.clone())));
+                self.retained
+                    .extend(stored.map(|message| (message.topic.clone(), message.payload.clone())));
                 self.retained.retain(|_, payload| !payload.is_empty());
-                self.sent.extend(batch.iter().map(|message| Message::clone(message)));
+                self.sent
+                    .extend(batch.iter().map(|message| Message::clone(message)));
             }
         }
     }
@@ -97,27 +113,42 @@ impl Shop {
 
     /// Since the last call.
     fn take(&mut self, topic: &str) -> Vec<Value> {
-        let sent = self.sent.extract_if(.., |message| message.topic == format!("wallscript/leeds/{topic}"));
-        sent.map(|message| serde_json::from_str(&message.payload).unwrap()).collect()
+        let sent = self.sent.extract_if(.., |message| {
+            message.topic == format!("wallscript/leeds/{topic}")
+        });
+        sent.map(|message| serde_json::from_str(&message.payload).unwrap())
+            .collect()
     }
 
     /// Gives the responses, as "outcome: detail".
     fn command(&mut self, message: Message) -> Vec<String> {
         self.mailbox().receive(message);
         self.wait(1);
-        let words = |it: &Value| format!("{}: {}", it["outcome"].as_str().unwrap(), it["detail"].as_str().unwrap());
+        let words = |it: &Value| {
+            format!(
+                "{}: {}",
+                it["outcome"].as_str().unwrap(),
+                it["detail"].as_str().unwrap()
+            )
+        };
         self.take("response").iter().map(words).collect()
     }
 
     fn history(&self) -> Vec<String> {
         let records = self.service().history(&HistoryQuery::default());
-        records.iter().map(|record| format!("{} {}", record.script, record.outcome)).collect()
+        records
+            .iter()
+            .map(|record| format!("{} {}", record.script, record.outcome))
+            .collect()
     }
 }
 
 impl Drop for Shop {
     fn drop(&mut self) {
-        let is_well = self.running.iter().all(|(service, ..)| service.supervisor.check().is_ok());
+        let is_well = self
+            .running
+            .iter()
+            .all(|(service, ..)| service.supervisor.check().is_ok());
         self.stop();
         assert!(is_well || std::thread::panicking());
     }

@@ -24,13 +24,22 @@ pub struct LgCodec {
 
 impl LgCodec {
     fn judge(&mut self, request: &Request, frame: LgReply, now: MonoTime) -> Match {
-        let Some(reply) = frame.as_reply_to(request) else { return Match::Damaged };
-        let is_unexpected = reply.data.as_ref().is_ok_and(|data| !request.is_satisfied_by(data));
+        let Some(reply) = frame.as_reply_to(request) else {
+            return Match::Damaged;
+        };
+        let is_unexpected = reply
+            .data
+            .as_ref()
+            .is_ok_and(|data| !request.is_satisfied_by(data));
         let is_doubtful = is_unexpected
             || self.guard.may_be_stale(request, &frame, now)
             || !request.is_probe() && self.guard.may_be_merged(request, now);
         self.latest.insert(request.address, (frame, now));
-        if is_doubtful { Match::Doubtful(reply) } else { Match::Certain(reply) }
+        if is_doubtful {
+            Match::Doubtful(reply)
+        } else {
+            Match::Certain(reply)
+        }
     }
 }
 
@@ -40,17 +49,29 @@ impl Codec for LgCodec {
     }
 
     fn encode(&mut self, request: &Request, window: Range<MonoTime>) -> Vec<u8> {
-        self.set_ids.extend(request.address.set_id().map(|id| (id_of(request), id)));
+        self.set_ids
+            .extend(request.address.set_id().map(|id| (id_of(request), id)));
         self.guard.sent(request, window);
         (request_text(request) + request.framing.terminator).into_bytes()
     }
 
-    fn decode(&mut self, byte: u8, awaited: &[&Request], now: MonoTime) -> Option<Result<Frame, Problem>> {
+    fn decode(
+        &mut self,
+        byte: u8,
+        awaited: &[&Request],
+        now: MonoTime,
+    ) -> Option<Result<Frame, Problem>> {
         let frame = self.decoder.push(byte)?;
         let (text, sender) = (frame.to_string(), self.set_ids.get(&frame.id).copied());
-        let index = awaited.iter().position(|request| !request.is_broadcast() && frame.names(request));
+        let index = awaited
+            .iter()
+            .position(|request| !request.is_broadcast() && frame.names(request));
         let answers = index.map(|index| (index, self.judge(awaited[index], frame, now)));
-        Some(Ok(Frame { text, sender, answers }))
+        Some(Ok(Frame {
+            text,
+            sender,
+            answers,
+        }))
     }
 
     fn accept(&mut self, request: &Request, until: MonoTime) {

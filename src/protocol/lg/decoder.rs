@@ -32,14 +32,19 @@ impl Decoder {
         }
         self.pending.push(byte);
         while !self.pending.is_empty() {
-            match (lg_reply(Cursor(&self.pending)), echo_reply(Cursor(&self.pending))) {
+            match (
+                lg_reply(Cursor(&self.pending)),
+                echo_reply(Cursor(&self.pending)),
+            ) {
                 (Ok(reply), _) | (_, Ok(reply)) => {
                     self.pending.clear();
                     return Some(reply);
                 }
                 (Err(NoReply::Corrupt), Err(NoReply::Corrupt)) => {
                     let dropped = self.pending.remove(0);
-                    self.damaged += usize::from(!matches!(dropped, b'a'..=b'z' | b'0'..=b'9' | b' ' | b'\r' | b'\n'));
+                    self.damaged += usize::from(
+                        !matches!(dropped, b'a'..=b'z' | b'0'..=b'9' | b' ' | b'\r' | b'\n'),
+                    );
                     if self.noise.len() < MOST_NOISE && !matches!(dropped, b'\r' | b'\n') {
                         self.noise.push(dropped);
                     }
@@ -64,7 +69,13 @@ fn lg_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
     let id = cursor.id()?;
     let ok = cursor.status()?;
     let data = cursor.run_until(b'x', 0..=LONGEST_DATA, u8::is_ascii_graphic)?;
-    Ok(LgReply { first_letter: None, letter, id, ok, data })
+    Ok(LgReply {
+        first_letter: None,
+        letter,
+        id,
+        ok,
+        data,
+    })
 }
 
 /// `ka 01 01 OK`
@@ -73,7 +84,13 @@ fn echo_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
     let letter = cursor.byte(|byte| byte.is_ascii_lowercase())?;
     let id = cursor.id()?;
     let data = cursor.run_until(b' ', 2..=2, u8::is_ascii_hexdigit)?;
-    Ok(LgReply { first_letter: Some(first), letter, id, ok: cursor.status()?, data })
+    Ok(LgReply {
+        first_letter: Some(first),
+        letter,
+        id,
+        ok: cursor.status()?,
+        data,
+    })
 }
 
 struct Cursor<'a>(&'a [u8]);
@@ -82,7 +99,11 @@ impl Cursor<'_> {
     fn byte(&mut self, fits: impl Fn(u8) -> bool) -> Result<u8, NoReply> {
         let (&byte, rest) = self.0.split_first().ok_or(NoReply::Incomplete)?;
         self.0 = rest;
-        if fits(byte) { Ok(byte) } else { Err(NoReply::Corrupt) }
+        if fits(byte) {
+            Ok(byte)
+        } else {
+            Err(NoReply::Corrupt)
+        }
     }
 
     fn run_until(
@@ -123,7 +144,11 @@ mod tests {
 
     fn decode(bytes: &[u8]) -> Vec<String> {
         let mut decoder = Decoder::default();
-        bytes.iter().filter_map(|byte| decoder.push(*byte)).map(|reply| reply.to_string()).collect()
+        bytes
+            .iter()
+            .filter_map(|byte| decoder.push(*byte))
+            .map(|reply| reply.to_string())
+            .collect()
     }
 
     #[test]
@@ -136,7 +161,10 @@ mod tests {
             (b"xb 01 90\rb 01 OK90x", &["b 01 OK90x"]),
             (b"y 01 OK807KCJZLM124x", &["y 01 OK807KCJZLM124x"]),
             (b"f 01 OK0f 02 OK0ax", &["f 02 OK0ax"]),
-            (b"kc 01 03\rkc 01 03 OKkb 01 0a NG\r\n", &["kc 01 03 OK", "kb 01 0a NG"]),
+            (
+                b"kc 01 03\rkc 01 03 OKkb 01 0a NG\r\n",
+                &["kc 01 03 OK", "kb 01 0a NG"],
+            ),
             (b"\xf8\x80\xf8", &[]),
         ];
         for (bytes, replies) in cases {

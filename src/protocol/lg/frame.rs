@@ -24,7 +24,9 @@ pub struct LgReply {
 pub fn wire_id(address: Address, framing: Framing) -> u16 {
     match address {
         Address::All => 0,
-        Address::One(id) if framing.decimal_ids => u16::from_str_radix(&id.to_string(), 16).unwrap_or(u16::MAX),
+        Address::One(id) if framing.decimal_ids => {
+            u16::from_str_radix(&id.to_string(), 16).unwrap_or(u16::MAX)
+        }
         Address::One(SetId(id)) => id,
     }
 }
@@ -41,12 +43,21 @@ pub fn request_text(request: &Request) -> String {
         Action::Probe => vec![READ],
         Action::Raw { data, .. } => data.clone(),
     };
-    format!("{} {:02x} {}", request.wire_command(), id_of(request), hex_text(&data, " "))
+    format!(
+        "{} {:02x} {}",
+        request.wire_command(),
+        id_of(request),
+        hex_text(&data, " ")
+    )
 }
 
 /// Some models sign this acknowledgement with ID `00`.
 fn has_anonymous_ack(request: &Request) -> bool {
-    request.action != Action::Read && request.setting.as_ref().is_some_and(|setting| setting.anonymous_ack)
+    request.action != Action::Read
+        && request
+            .setting
+            .as_ref()
+            .is_some_and(|setting| setting.anonymous_ack)
 }
 
 /// Whether a reply to one could be taken for a reply to the other.
@@ -59,30 +70,54 @@ impl LgReply {
     /// Whether it has the request's command and display.
     pub fn names(&self, request: &Request) -> bool {
         let [first, second] = [0, 1].map(|index| request.wire_command().byte(index));
-        let is_same_display = self.id == id_of(request) || self.id == 0 && has_anonymous_ack(request);
-        self.letter == second && self.first_letter.is_none_or(|letter| letter == first) && is_same_display
+        let is_same_display =
+            self.id == id_of(request) || self.id == 0 && has_anonymous_ack(request);
+        self.letter == second
+            && self.first_letter.is_none_or(|letter| letter == first)
+            && is_same_display
     }
 
     /// `None` if the data has the wrong shape. With no checksum, that is all that shows damage.
     pub fn as_reply_to(&self, request: &Request) -> Option<Reply> {
-        let data = if self.ok { Ok(self.data_for(request)?) } else { Err(format!("NG {}", self.data)) };
-        Some(Reply { likely_profile: self.first_letter.map(|_| "ctouch"), ..Reply::new(data) })
+        let data = if self.ok {
+            Ok(self.data_for(request)?)
+        } else {
+            Err(format!("NG {}", self.data))
+        };
+        Some(Reply {
+            likely_profile: self.first_letter.map(|_| "ctouch"),
+            ..Reply::new(data)
+        })
     }
 
     fn data_for(&self, request: &Request) -> Option<Vec<u8>> {
         let bytes = |count: usize, most: u8| {
-            let body = hex_bytes(&self.data)?.strip_prefix(request.prefix())?.to_vec();
+            let body = hex_bytes(&self.data)?
+                .strip_prefix(request.prefix())?
+                .to_vec();
             (body.len() == count && body.iter().all(|byte| *byte <= most)).then_some(body)
         };
-        match (&request.action, request.setting.as_ref().map(|setting| &setting.form)) {
+        match (
+            &request.action,
+            request.setting.as_ref().map(|setting| &setting.form),
+        ) {
             (Action::Write(data), _) => bytes(data.len(), u8::MAX),
             (Action::Probe, _) => Some(bytes(1, u8::MAX).unwrap_or_default()),
-            (Action::Raw { .. }, _) | (_, None | Some(Form::Text)) => Some(self.data.clone().into_bytes()),
-            (_, Some(Form::Number(scale) | Form::Rgb(scale))) => bytes(1, scale.code(scale.most).unwrap_or(u8::MAX)),
+            (Action::Raw { .. }, _) | (_, None | Some(Form::Text)) => {
+                Some(self.data.clone().into_bytes())
+            }
+            (_, Some(Form::Number(scale) | Form::Rgb(scale))) => {
+                bytes(1, scale.code(scale.most).unwrap_or(u8::MAX))
+            }
             (_, Some(Form::Named(_) | Form::Action(_))) => bytes(1, u8::MAX),
             (_, Some(Form::Grid { .. })) => bytes(3, 15),
             (_, Some(Form::Channel(_))) => bytes(3, u8::MAX),
-            (_, Some(Form::Count { .. })) => Some(u64::from_str_radix(&self.data, 16).ok()?.to_be_bytes().to_vec()),
+            (_, Some(Form::Count { .. })) => Some(
+                u64::from_str_radix(&self.data, 16)
+                    .ok()?
+                    .to_be_bytes()
+                    .to_vec(),
+            ),
             (_, Some(Form::HexText | Form::Flags(_) | Form::Inputs(_))) => {
                 hex_bytes(&self.data).filter(|bytes| !bytes.is_empty())
             }

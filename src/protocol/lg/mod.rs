@@ -36,16 +36,21 @@ pub static LG: WireFormat = WireFormat {
 fn parse_command(text: &str) -> Result<Command, Problem> {
     let plain = text.to_ascii_lowercase();
     match plain.as_bytes() {
-        [first, second] if first.is_ascii_lowercase() && second.is_ascii_graphic() => Ok(Command::new(&plain)),
-        _ => Err(Problem::new(format!("{text:?} is not a command")).help(r#"a command is two letters, such as "kf""#)),
+        [first, second] if first.is_ascii_lowercase() && second.is_ascii_graphic() => {
+            Ok(Command::new(&plain))
+        }
+        _ => Err(Problem::new(format!("{text:?} is not a command"))
+            .help(r#"a command is two letters, such as "kf""#)),
     }
 }
 
 fn parse_data(text: &str) -> Result<RawData, Problem> {
-    let data = spaced_hex_bytes(text).filter(|bytes| (1..=32).contains(&bytes.len())).ok_or_else(|| {
-        Problem::new(format!("{text:?} is not a command's data"))
-            .help(r#"write hex bytes with spaces between: "0a" or "02 ff""#)
-    })?;
+    let data = spaced_hex_bytes(text)
+        .filter(|bytes| (1..=32).contains(&bytes.len()))
+        .ok_or_else(|| {
+            Problem::new(format!("{text:?} is not a command's data"))
+                .help(r#"write hex bytes with spaces between: "0a" or "02 ff""#)
+        })?;
     let is_read = data.ends_with(&[READ]);
     Ok((data, is_read))
 }

@@ -46,7 +46,12 @@ impl Message {
     fn of(request: &Request) -> Self {
         let id = request.address.set_id().map_or(EVERYONE, |id| id.0 as u8);
         if let Some((command, values)) = Step::of(request).map(Step::message) {
-            return Self { id, command, sub_command: Vec::new(), values };
+            return Self {
+                id,
+                command,
+                sub_command: Vec::new(),
+                values,
+            };
         }
         let bytes = spaced_hex_bytes(request.wire_command().as_str()).unwrap_or_default();
         let (command, own) = bytes.split_first().unwrap_or((&0, &[]));
@@ -55,18 +60,33 @@ impl Message {
             Action::Write(data) => (request.prefix(), &data[..]),
             Action::Raw { data, .. } => (&[][..], &data[..]),
         };
-        Self { id, command: *command, sub_command: [own, prefix].concat(), values: values.to_vec() }
+        Self {
+            id,
+            command: *command,
+            sub_command: [own, prefix].concat(),
+            values: values.to_vec(),
+        }
     }
 
     fn bytes(&self) -> Vec<u8> {
         let length = (self.sub_command.len() + self.values.len()) as u8;
-        let summed = [&[self.command, self.id, length][..], &self.sub_command, &self.values].concat();
+        let summed = [
+            &[self.command, self.id, length][..],
+            &self.sub_command,
+            &self.values,
+        ]
+        .concat();
         [&[HEADER][..], &summed, &[checksum(&summed)]].concat()
     }
 
     fn is_answered_by(&self, reply: &MdcReply) -> bool {
-        let has_sub_command = reply.values.as_ref().map_or(true, |values| values.starts_with(&self.sub_command));
-        (self.id, self.command) == (reply.id, reply.command) && self.id != EVERYONE && has_sub_command
+        let has_sub_command = reply
+            .values
+            .as_ref()
+            .map_or(true, |values| values.starts_with(&self.sub_command));
+        (self.id, self.command) == (reply.id, reply.command)
+            && self.id != EVERYONE
+            && has_sub_command
     }
 }
 
@@ -80,7 +100,9 @@ fn judge(request: &Request, reply: &MdcReply) -> Match {
     }
     let data = match (values, &request.action, &request.setting) {
         (Err(words), ..) => Err(words),
-        (Ok(values), Action::Raw { .. }, _) | (Ok(values), _, None) => Ok(hex_text(values, " ").into_bytes()),
+        (Ok(values), Action::Raw { .. }, _) | (Ok(values), _, None) => {
+            Ok(hex_text(values, " ").into_bytes())
+        }
         // Such as a volume or a mute without sound, or a backlight that follows a timer.
         (Ok([0xff, ..]), Action::Read, Some(setting))
             if !setting.takes(&[0xff])
@@ -96,7 +118,10 @@ fn judge(request: &Request, reply: &MdcReply) -> Match {
             None => return Match::Damaged,
         },
     };
-    Match::Certain(Reply { likely_profile: Some("samsung-mdc"), ..Reply::new(data) })
+    Match::Certain(Reply {
+        likely_profile: Some("samsung-mdc"),
+        ..Reply::new(data)
+    })
 }
 
 impl Codec for MdcCodec {
@@ -114,32 +139,56 @@ impl Codec for MdcCodec {
         if request.is_about_power() && !matches!(message.values[..], [] | [0]) {
             self.waking_until = window.start + WAKING;
         }
-        self.close_at = Some(window.start).filter(|now| *now < self.waking_until && !request.is_broadcast());
-        self.unanswered.retain(|earlier| earlier.until > window.start);
-        for earlier in self.unanswered.iter_mut().filter(|_| !message.values.is_empty()) {
-            let is_affected =
-                earlier.message.command == message.command && [earlier.message.id, EVERYONE].contains(&message.id);
+        self.close_at =
+            Some(window.start).filter(|now| *now < self.waking_until && !request.is_broadcast());
+        self.unanswered
+            .retain(|earlier| earlier.until > window.start);
+        for earlier in self
+            .unanswered
+            .iter_mut()
+            .filter(|_| !message.values.is_empty())
+        {
+            let is_affected = earlier.message.command == message.command
+                && [earlier.message.id, EVERYONE].contains(&message.id);
             earlier.is_outdated |= is_affected && earlier.message != message;
         }
         let bytes = message.bytes();
-        self.unanswered.extend((!request.is_broadcast()).then_some(Unanswered {
-            message,
-            until: window.end,
-            is_outdated: false,
-        }));
+        self.unanswered
+            .extend((!request.is_broadcast()).then_some(Unanswered {
+                message,
+                until: window.end,
+                is_outdated: false,
+            }));
         bytes
     }
 
-    fn decode(&mut self, byte: u8, awaited: &[&Request], _: MonoTime) -> Option<Result<Frame, Problem>> {
-        let Some(reply) = self.decoder.push(byte) else { return self.decoder.take_secured().then(|| Err(secured())) };
+    fn decode(
+        &mut self,
+        byte: u8,
+        awaited: &[&Request],
+        _: MonoTime,
+    ) -> Option<Result<Frame, Problem>> {
+        let Some(reply) = self.decoder.push(byte) else {
+            return self.decoder.take_secured().then(|| Err(secured()));
+        };
         self.close_at = None;
         // A display answers in order.
-        if let Some(oldest) = self.unanswered.iter().position(|earlier| earlier.message.is_answered_by(&reply)) {
+        if let Some(oldest) = self
+            .unanswered
+            .iter()
+            .position(|earlier| earlier.message.is_answered_by(&reply))
+        {
             self.unanswered.remove(oldest);
         }
-        let index = awaited.iter().position(|request| Message::of(request).is_answered_by(&reply));
+        let index = awaited
+            .iter()
+            .position(|request| Message::of(request).is_answered_by(&reply));
         let answers = index.map(|index| (index, judge(awaited[index], &reply)));
-        Some(Ok(Frame { sender: Some(SetId(reply.id.into())), text: reply.text, answers }))
+        Some(Ok(Frame {
+            sender: Some(SetId(reply.id.into())),
+            text: reply.text,
+            answers,
+        }))
     }
 
     fn take_noise(&mut self) -> Vec<u8> {
@@ -161,7 +210,10 @@ impl Codec for MdcCodec {
             let message = Message::of(request);
             (earlier.message.id, earlier.message.command) == (message.id, message.command)
         });
-        misleading.map(|earlier| earlier.until).max().unwrap_or_default()
+        misleading
+            .map(|earlier| earlier.until)
+            .max()
+            .unwrap_or_default()
     }
 
     fn close_at(&self) -> Option<MonoTime> {

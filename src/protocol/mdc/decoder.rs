@@ -39,16 +39,38 @@ impl Decoder {
         self.pending.push(byte);
         loop {
             match self.pending[..] {
-                [] | [HEADER] | [HEADER, REPLY] | [HEADER, REPLY, _] | [HEADER, REPLY, _, 2..=255] => return None,
-                [HEADER, REPLY, id, length @ 2..=255, status @ (ACK | NAK), ..] => {
-                    let [_, summed @ .., sum] = self.pending.get(..usize::from(length) + 5)? else { return None };
+                []
+                | [HEADER]
+                | [HEADER, REPLY]
+                | [HEADER, REPLY, _]
+                | [HEADER, REPLY, _, 2..=255] => return None,
+                [
+                    HEADER,
+                    REPLY,
+                    id,
+                    length @ 2..=255,
+                    status @ (ACK | NAK),
+                    ..,
+                ] => {
+                    let [_, summed @ .., sum] = self.pending.get(..usize::from(length) + 5)? else {
+                        return None;
+                    };
                     if checksum(summed) == *sum {
-                        let frame: Vec<u8> = self.pending.drain(..usize::from(length) + 5).collect();
+                        let frame: Vec<u8> =
+                            self.pending.drain(..usize::from(length) + 5).collect();
                         let values = &frame[6..frame.len() - 1];
                         // A refusal may or may not repeat the sub-command before its code.
-                        let values =
-                            if status == ACK { Ok(values.to_vec()) } else { Err(*values.last().unwrap_or(&0)) };
-                        return Some(MdcReply { id, command: frame[5], values, text: hex_text(&frame, " ") });
+                        let values = if status == ACK {
+                            Ok(values.to_vec())
+                        } else {
+                            Err(*values.last().unwrap_or(&0))
+                        };
+                        return Some(MdcReply {
+                            id,
+                            command: frame[5],
+                            values,
+                            text: hex_text(&frame, " "),
+                        });
                     }
                 }
                 _ => {}
@@ -60,9 +82,13 @@ impl Decoder {
     fn drop_first(&mut self) {
         let dropped = self.pending.remove(0);
         self.damaged += 1;
-        self.noise.extend((self.noise.len() < MOST_NOISE).then_some(dropped));
+        self.noise
+            .extend((self.noise.len() < MOST_NOISE).then_some(dropped));
         let continues = |spelt: &usize| SECURED.as_bytes().get(*spelt) == Some(&dropped);
-        self.spelt = [self.spelt, 0].into_iter().find(continues).map_or(0, |spelt| spelt + 1);
+        self.spelt = [self.spelt, 0]
+            .into_iter()
+            .find(continues)
+            .map_or(0, |spelt| spelt + 1);
     }
 
     /// True once, when the display has said [`SECURED`].
@@ -72,7 +98,9 @@ impl Decoder {
 
     /// The first bytes that were no reply since the last call, with any unfinished reply.
     pub fn take_noise(&mut self) -> Vec<u8> {
-        let noise = std::mem::take(&mut self.noise).into_iter().chain(self.pending.drain(..));
+        let noise = std::mem::take(&mut self.noise)
+            .into_iter()
+            .chain(self.pending.drain(..));
         noise.take(MOST_NOISE).collect()
     }
 }
@@ -87,7 +115,11 @@ mod tests {
 
     fn decode(bytes: &[u8]) -> Vec<Result<Vec<u8>, u8>> {
         let mut decoder = Decoder::default();
-        bytes.iter().filter_map(|byte| decoder.push(*byte)).map(|reply| reply.values).collect()
+        bytes
+            .iter()
+            .filter_map(|byte| decoder.push(*byte))
+            .map(|reply| reply.values)
+            .collect()
     }
 
     #[test]
@@ -100,14 +132,22 @@ mod tests {
             &[0xaa, 0xff, 0x01, 0x03, 0x41, 0x12, 0x1e, 0x75],
         ];
         for start in starts {
-            assert_eq!(decode(&[start, &VOLUME_25_OF_170].concat()), [Ok(vec![0x19])], "{start:x?}");
+            assert_eq!(
+                decode(&[start, &VOLUME_25_OF_170].concat()),
+                [Ok(vec![0x19])],
+                "{start:x?}"
+            );
         }
-        assert_eq!(decode(&[0xaa, 0xff, 0x01, 0x04, 0x4e, 0xc0, 0x12, 0x07, 0x2b]), [Err(7)]);
+        assert_eq!(
+            decode(&[0xaa, 0xff, 0x01, 0x04, 0x4e, 0xc0, 0x12, 0x07, 0x2b]),
+            [Err(7)]
+        );
     }
 
     #[test]
     fn no_change_of_one_byte_is_believed() {
-        for (index, change) in (0..8).flat_map(|index| (1..=255).map(move |change| (index, change))) {
+        for (index, change) in (0..8).flat_map(|index| (1..=255).map(move |change| (index, change)))
+        {
             let mut damaged = VOLUME_25_OF_170;
             damaged[index] ^= change;
             assert_eq!(decode(&damaged), []);

@@ -19,7 +19,10 @@ pub enum Step {
 }
 
 fn is_mode(request: &Request) -> bool {
-    request.setting.as_ref().is_some_and(|setting| matches!(setting.form, Form::Grid { .. }))
+    request
+        .setting
+        .as_ref()
+        .is_some_and(|setting| matches!(setting.form, Form::Grid { .. }))
 }
 
 pub fn is_one_frame(request: &Request) -> bool {
@@ -34,19 +37,23 @@ impl Step {
     /// `None` for a request that has nothing to do with walls.
     pub fn of(request: &Request) -> Option<Self> {
         let is_place = request.setting.as_ref()?.name == catalog::TILE_ID;
-        Some(match (&request.action, request.written(), request.companion) {
-            (Action::Read, ..) if !is_mode(request) => return None,
-            (Action::Read, _, Some(division)) => Self::ReadSwitch { division },
-            (Action::Read, _, None) => Self::ReadPair,
-            (_, Some(&[division]), place) if is_mode(request) => match place {
-                _ if request.step == 0 => Self::Switch(u8::from(division != 0)),
-                Some(place) => Self::WritePair([division, place]),
-                None => Self::ReadPair,
+        Some(
+            match (&request.action, request.written(), request.companion) {
+                (Action::Read, ..) if !is_mode(request) => return None,
+                (Action::Read, _, Some(division)) => Self::ReadSwitch { division },
+                (Action::Read, _, None) => Self::ReadPair,
+                (_, Some(&[division]), place) if is_mode(request) => match place {
+                    _ if request.step == 0 => Self::Switch(u8::from(division != 0)),
+                    Some(place) => Self::WritePair([division, place]),
+                    None => Self::ReadPair,
+                },
+                (_, Some(&[place]), Some(division)) if is_place => {
+                    Self::WritePair([division, place])
+                }
+                (_, Some(_), None) if is_place => Self::ReadPair,
+                _ => return None,
             },
-            (_, Some(&[place]), Some(division)) if is_place => Self::WritePair([division, place]),
-            (_, Some(_), None) if is_place => Self::ReadPair,
-            _ => return None,
-        })
+        )
     }
 
     /// The command, and its data.
@@ -67,19 +74,31 @@ impl Step {
             (Self::Switch(1), Ok([1]), _) => Match::Partial(request.next_step(request.companion)),
             (Self::Switch(0), Ok([0]), _) => done(Ok(&[0])),
             (Self::WritePair(pair), Ok(echo), Some(written)) if echo == pair => done(Ok(written)),
-            (Self::Switch(_) | Self::WritePair(_), Ok(other), _) => Match::Doubtful(Reply::new(Ok(other.to_vec()))),
+            (Self::Switch(_) | Self::WritePair(_), Ok(other), _) => {
+                Match::Doubtful(Reply::new(Ok(other.to_vec())))
+            }
             (Self::ReadPair, Ok([0, ..]), None) => done(Ok(&[0, 0, 0])),
             (Self::ReadPair, Ok([division, ..]), None) => next(*division),
-            (Self::ReadSwitch { division }, on @ (Ok([_]) | Err(_)), _) => {
-                done(Ok(&[u8::from(on != Ok(&[0])), division >> 4, division & 0xf]))
-            }
+            (Self::ReadSwitch { division }, on @ (Ok([_]) | Err(_)), _) => done(Ok(&[
+                u8::from(on != Ok(&[0])),
+                division >> 4,
+                division & 0xf,
+            ])),
             // It keeps its place if the new wall has one, as other makes do.
             (Self::ReadPair, pair, Some(&[division])) if is_mode(request) => next(
-                pair.ok().and_then(|pair| pair.get(1).copied()).filter(|it| places(division).contains(it)).unwrap_or(1),
+                pair.ok()
+                    .and_then(|pair| pair.get(1).copied())
+                    .filter(|it| places(division).contains(it))
+                    .unwrap_or(1),
             ),
             // A place outside the wall can end the wall.
-            (Self::ReadPair, Ok(&[division, ..]), Some([place])) if !places(division).contains(place) => {
-                done(Err(format!("its wall has {} places", places(division).end())))
+            (Self::ReadPair, Ok(&[division, ..]), Some([place]))
+                if !places(division).contains(place) =>
+            {
+                done(Err(format!(
+                    "its wall has {} places",
+                    places(division).end()
+                )))
             }
             (Self::ReadPair, Ok([division, ..]), _) => next(*division),
             (_, Err(words), _) => done(Err(words)),

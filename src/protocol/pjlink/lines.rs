@@ -14,12 +14,17 @@ impl Lines {
         match byte {
             b'\r' => {
                 let is_too_long = self.pending.len() > LONGEST_LINE;
-                Some(Some(self.take()).filter(|_| !is_too_long).unwrap_or_default())
+                Some(
+                    Some(self.take())
+                        .filter(|_| !is_too_long)
+                        .unwrap_or_default(),
+                )
             }
             // Some projectors pad their lines with these.
             0x00 | 0xff | b'\n' => None,
             _ => {
-                self.pending.extend((self.pending.len() <= LONGEST_LINE).then_some(byte));
+                self.pending
+                    .extend((self.pending.len() <= LONGEST_LINE).then_some(byte));
                 None
             }
         }

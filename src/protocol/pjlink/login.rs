@@ -24,7 +24,10 @@ pub struct Login {
 
 impl Login {
     pub fn new(password: Option<&Password>) -> Self {
-        Self { password: password.cloned(), ..Self::default() }
+        Self {
+            password: password.cloned(),
+            ..Self::default()
+        }
     }
 
     pub fn begin(&mut self) {
@@ -34,13 +37,20 @@ impl Login {
     /// `None` is silence, or a connection that has closed.
     pub fn hear(&mut self, line: Option<&str>) -> Greeting {
         let words: Vec<&str> = line.unwrap_or_default().split_whitespace().collect();
-        let rest = words.split_first().filter(|(first, _)| first.eq_ignore_ascii_case("PJLINK")).map(|(_, rest)| rest);
+        let rest = words
+            .split_first()
+            .filter(|(first, _)| first.eq_ignore_ascii_case("PJLINK"))
+            .map(|(_, rest)| rest);
         match (rest, &self.password, self.has_offered) {
             (None, ..) if line.is_some() && words.is_empty() => Greeting::Wait,
-            (Some(["2", theirs]), Some(password), true) if let Some(theirs) = sixteen_bytes(theirs) => {
+            (Some(["2", theirs]), Some(password), true)
+                if let Some(theirs) = sixteen_bytes(theirs) =>
+            {
                 let mut ours = [0; 16];
                 if let Err(error) = getrandom::fill(&mut ours) {
-                    return Greeting::Failed(Problem::new(format!("cannot make a random number: {error}")));
+                    return Greeting::Failed(Problem::new(format!(
+                        "cannot make a random number: {error}"
+                    )));
                 }
                 self.digest = sha_256_digest(theirs, ours, password);
                 Greeting::Done
@@ -64,7 +74,9 @@ impl Login {
                     .help("give its link a password or a password_file in the site file"),
             ),
             _ => {
-                let said = line.map_or("nothing".to_owned(), |line| format!("{:?}", crate::text::shorten(line, 60)));
+                let said = line.map_or("nothing".to_owned(), |line| {
+                    format!("{:?}", crate::text::shorten(line, 60))
+                });
                 let problem = Problem::new(format!("it said {said}, and not PJLink's greeting"));
                 Greeting::Failed(
                     problem.help("check that PJLink is on in its menu, and that no other controller is connected"),
@@ -80,8 +92,12 @@ fn sixteen_bytes(hex: &str) -> Option<[u8; 16]> {
 
 fn sha_256_digest(theirs: [u8; 16], ours: [u8; 16], password: &Password) -> String {
     let mixed: [u8; 16] = std::array::from_fn(|index| theirs[index] ^ ours[index]);
-    let hash =
-        ring::digest::digest(&ring::digest::SHA256, [&hex_text(&mixed, ""), password.expose()].concat().as_bytes());
+    let hash = ring::digest::digest(
+        &ring::digest::SHA256,
+        [&hex_text(&mixed, ""), password.expose()]
+            .concat()
+            .as_bytes(),
+    );
     hex_text(&[&ours, hash.as_ref()].concat(), "")
 }
 
@@ -91,8 +107,11 @@ mod tests {
 
     #[test]
     fn the_specifications_example_of_sha_256() {
-        let [theirs, ours] = ["3db25e10f69c47a85adb24cf361897e0", "c14b279e603d8a5f17e849ba360f2dc5"]
-            .map(|hex| sixteen_bytes(hex).unwrap());
+        let [theirs, ours] = [
+            "3db25e10f69c47a85adb24cf361897e0",
+            "c14b279e603d8a5f17e849ba360f2dc5",
+        ]
+        .map(|hex| sixteen_bytes(hex).unwrap());
         assert_eq!(
             sha_256_digest(theirs, ours, &Password::new("JBMIAProjectorLink")),
             "c14b279e603d8a5f17e849ba360f2dc570ab129eac6924d4c129c9c4fcf45be42e1e776325a66db67e5b6eee50f2a692"

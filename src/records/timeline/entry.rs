@@ -95,7 +95,12 @@ impl Source {
 impl Entry {
     pub fn item(&self, zone: &Zone) -> TimelineItem {
         let cause = self.by.as_ref().map_or(Cause::Other, Source::cause);
-        TimelineItem { at: zone.local(self.at), text: self.words(), cause, is_dark: self.is_dark() }
+        TimelineItem {
+            at: zone.local(self.at),
+            text: self.words(),
+            cause,
+            is_dark: self.is_dark(),
+        }
     }
 
     /// Whether it is the news that a reader would assume anyway.
@@ -109,7 +114,9 @@ impl Entry {
     fn is_dark(&self) -> bool {
         match (&self.subject, &self.value) {
             (Subject::Setting(name), Value::Switch(true)) => name == catalog::SCREEN_MUTE,
-            (Subject::Setting(name), Value::Switch(false)) => name == catalog::POWER || name == catalog::SIGNAL,
+            (Subject::Setting(name), Value::Switch(false)) => {
+                name == catalog::POWER || name == catalog::SIGNAL
+            }
             (Subject::Setting(name), Value::Number(0)) => name == catalog::BACKLIGHT,
             (Subject::Answering, Value::Switch(false)) | (Subject::Failure, _) => true,
             _ => false,
@@ -119,24 +126,33 @@ impl Entry {
     fn words(&self) -> String {
         let (value, is_on) = (&self.value, self.value == Value::Switch(true));
         let either = |on: &str, off: &str| if is_on { on } else { off }.to_owned();
-        let by = self.by.as_ref().map_or("something else, such as its remote or its own timer".into(), Source::words);
+        let by = self.by.as_ref().map_or(
+            "something else, such as its remote or its own timer".into(),
+            Source::words,
+        );
         match &self.subject {
             Subject::Service if self.is_first && is_on => {
                 "The service started. It had ended without warning, as in a power cut".to_owned()
             }
             Subject::Service => either("The service started", "The service stopped"),
-            Subject::Answering if self.by.is_some() && !is_on => format!("Went silent, once switched off by {by}"),
+            Subject::Answering if self.by.is_some() && !is_on => {
+                format!("Went silent, once switched off by {by}")
+            }
             Subject::Answering => either("Answered again", "Stopped answering"),
             Subject::Hold if *value == Value::Switch(false) => "The hold ended".to_owned(),
             Subject::Hold => format!("Held by {value}"),
             Subject::Failure => format!("A command from {by} failed: {value}"),
             Subject::Setting(name) => match name.as_str() {
-                catalog::POWER if self.is_first && self.by.is_none() => either("Found on", "Found in standby"),
+                catalog::POWER if self.is_first && self.by.is_none() => {
+                    either("Found on", "Found in standby")
+                }
                 catalog::POWER => format!("Switched {value} by {by}"),
                 catalog::SIGNAL => either("The signal came back", "Lost its signal"),
                 _ => {
                     let mut name = name.replace('_', " ");
-                    name.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
+                    name.get_mut(..1)
+                        .into_iter()
+                        .for_each(str::make_ascii_uppercase);
                     format!("{name} set to {value} by {by}")
                 }
             },

@@ -31,7 +31,11 @@ pub struct Sample {
 impl Period {
     pub fn sample(&self, display: &str, zone: &Zone) -> Option<Sample> {
         let (seconds_on, temp) = *self.displays.get(display)?;
-        Some(Sample { at: zone.local(self.began), seconds_on, temp })
+        Some(Sample {
+            at: zone.local(self.began),
+            seconds_on,
+            temp,
+        })
     }
 }
 
@@ -52,13 +56,20 @@ struct Use {
 
 impl Use {
     fn on_until(&self, now: MonoTime) -> Duration {
-        self.on_for + self.on_since.map(|since| now.since(since)).unwrap_or_default()
+        self.on_for
+            + self
+                .on_since
+                .map(|since| now.since(since))
+                .unwrap_or_default()
     }
 }
 
 impl Sampler {
     pub fn new(began: Timestamp) -> Self {
-        Self { began, displays: HashMap::new() }
+        Self {
+            began,
+            displays: HashMap::new(),
+        }
     }
 
     pub fn note(&mut self, display: &str, state: &DisplayState, now: MonoTime) {
@@ -72,16 +83,29 @@ impl Sampler {
     }
 
     pub fn so_far(&self, now: MonoTime) -> Period {
-        let was_on = self.displays.iter().filter(|(_, used)| used.on_since.is_some() || !used.on_for.is_zero());
-        let summary = |(name, used): (&String, &Use)| (name.clone(), (used.on_until(now).as_secs(), used.highest));
-        Period { began: self.began, displays: was_on.map(summary).collect() }
+        let was_on = self
+            .displays
+            .iter()
+            .filter(|(_, used)| used.on_since.is_some() || !used.on_for.is_zero());
+        let summary = |(name, used): (&String, &Use)| {
+            (name.clone(), (used.on_until(now).as_secs(), used.highest))
+        };
+        Period {
+            began: self.began,
+            displays: was_on.map(summary).collect(),
+        }
     }
 
     pub fn begin_next(&mut self, began: Timestamp, now: MonoTime) {
         self.began = began;
         self.displays.retain(|_, used| used.on_since.is_some());
         for used in self.displays.values_mut() {
-            *used = Use { on_since: Some(now), on_for: Duration::ZERO, temp: used.temp, highest: used.temp };
+            *used = Use {
+                on_since: Some(now),
+                on_for: Duration::ZERO,
+                temp: used.temp,
+                highest: used.temp,
+            };
         }
     }
 

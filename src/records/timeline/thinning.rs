@@ -22,12 +22,19 @@ impl Thinning {
     pub fn pass(&mut self, entry: Entry) -> Option<Entry> {
         let key = (entry.display.clone(), entry.subject.clone());
         let before = self.known.insert(key.clone(), entry.value.clone());
-        let entry = Entry { is_first: before.is_none(), ..entry };
+        let entry = Entry {
+            is_first: before.is_none(),
+            ..entry
+        };
         if before.as_ref() == Some(&entry.value) || entry.is_unremarkable() {
             return None;
         }
-        let is_power = entry.subject == Subject::Answering || entry.subject == Subject::setting(catalog::POWER);
-        let count = self.counts.entry((entry.display.clone(), is_power)).or_default();
+        let is_power = entry.subject == Subject::Answering
+            || entry.subject == Subject::setting(catalog::POWER);
+        let count = self
+            .counts
+            .entry((entry.display.clone(), is_power))
+            .or_default();
         *count = count.saturating_add(1);
         if *count <= MOST_IN_A_DAY {
             return Some(entry);
@@ -51,6 +58,7 @@ impl Thinning {
     /// A failure that recurs is told again each day.
     pub fn begin_day(&mut self) {
         self.counts.clear();
-        self.known.retain(|(_, subject), _| *subject != Subject::Failure);
+        self.known
+            .retain(|(_, subject), _| *subject != Subject::Failure);
     }
 }

@@ -48,8 +48,16 @@ struct State {
 }
 
 impl Timeline {
-    pub fn open(store: &Store, site: Arc<Site>, desired: Arc<DesiredRegistry>, clock: &Clock) -> Self {
-        let files = |folder| DayFiles { store: store.clone(), folder };
+    pub fn open(
+        store: &Store,
+        site: Arc<Site>,
+        desired: Arc<DesiredRegistry>,
+        clock: &Clock,
+    ) -> Self {
+        let files = |folder| DayFiles {
+            store: store.clone(),
+            folder,
+        };
         let state = State {
             site,
             thinning: Thinning::default(),
@@ -61,9 +69,17 @@ impl Timeline {
             is_failing: false,
         };
         let (changes, periods) = (files("timeline/changes"), files("timeline/periods"));
-        let timeline = Self { clock: clock.clone(), desired, changes, periods, state: Mutex::new(state) };
-        let start =
-            Entry { is_first: store.exists(RUNNING), ..timeline.entry("", Subject::Service, Value::Switch(true)) };
+        let timeline = Self {
+            clock: clock.clone(),
+            desired,
+            changes,
+            periods,
+            state: Mutex::new(state),
+        };
+        let start = Entry {
+            is_first: store.exists(RUNNING),
+            ..timeline.entry("", Subject::Service, Value::Switch(true))
+        };
         timeline.state.lock().unwritten.push(start);
         let _ = store.write(RUNNING, b"");
         timeline
@@ -82,14 +98,18 @@ impl Timeline {
     pub fn run(&self, events: &Subscription) {
         while !events.is_closed() {
             let deadline = self.write_what_is_due();
-            events.next(Some(deadline)).inspect(|event| self.handle(event));
+            events
+                .next(Some(deadline))
+                .inspect(|event| self.handle(event));
         }
     }
 
     /// For when the service stops.
     pub fn finish(&self) {
         let state = &mut *self.state.lock();
-        state.unwritten.push(self.entry("", Subject::Service, Value::Switch(false)));
+        state
+            .unwritten
+            .push(self.entry("", Subject::Service, Value::Switch(false)));
         self.end_period(state);
         self.changes.store.remove(RUNNING);
     }
@@ -97,9 +117,18 @@ impl Timeline {
     /// Oldest first.
     pub fn items(&self, display: &Display) -> Vec<TimelineItem> {
         let (name, state) = (key(display), self.state.lock());
-        let fields = [&name[..], ""].map(|name| format!(r#""display":{}"#, serde_json::Value::from(name)));
-        let stored = self.changes.read(|line| fields.iter().any(|field| line.contains(field)));
-        let entries = stored.chain(state.unwritten.iter().chain(state.thinning.held_back()).cloned());
+        let fields =
+            [&name[..], ""].map(|name| format!(r#""display":{}"#, serde_json::Value::from(name)));
+        let stored = self
+            .changes
+            .read(|line| fields.iter().any(|field| line.contains(field)));
+        let entries = stored.chain(
+            state
+                .unwritten
+                .iter()
+                .chain(state.thinning.held_back())
+                .cloned(),
+        );
         let own = entries.filter(|entry: &Entry| entry.display == name || entry.display.is_empty());
         let mut items: Vec<_> = own.map(|entry| entry.item(&state.site.time.zone)).collect();
         items.sort_by_key(|item| item.at);
@@ -109,19 +138,43 @@ impl Timeline {
     /// One for each period in which it was on.
     pub fn samples(&self, display: &Display) -> Vec<Sample> {
         let (name, state) = (key(display), self.state.lock());
-        let periods = self.periods.read::<Period>(|_| true).chain([state.sampler.so_far(self.clock.mono())]);
-        periods.filter_map(|period| period.sample(&name, &state.site.time.zone)).collect()
+        let periods = self
+            .periods
+            .read::<Period>(|_| true)
+            .chain([state.sampler.so_far(self.clock.mono())]);
+        periods
+            .filter_map(|period| period.sample(&name, &state.site.time.zone))
+            .collect()
     }
 
     fn handle(&self, event: &Event) {
         let state = &mut *self.state.lock();
         match event {
-            Event::Display(DisplayEvent::Changed { display, state: heard, by }) => {
+            Event::Display(DisplayEvent::Changed {
+                display,
+                state: heard,
+                by,
+            }) => {
                 self.note_state(state, &key(display), heard, by.as_deref());
             }
-            Event::Display(DisplayEvent::Written { display, setting, value, by }) => {
-                let entry = self.entry(&key(display), Subject::setting(setting.function_name()), value.clone());
-                self.add(state, Entry { by: by.as_ref().map(|by| state.source(by)), ..entry });
+            Event::Display(DisplayEvent::Written {
+                display,
+                setting,
+                value,
+                by,
+            }) => {
+                let entry = self.entry(
+                    &key(display),
+                    Subject::setting(setting.function_name()),
+                    value.clone(),
+                );
+                self.add(
+                    state,
+                    Entry {
+                        by: by.as_ref().map(|by| state.source(by)),
+                        ..entry
+                    },
+                );
             }
             Event::RunStarted { id, unfinished, .. } => {
                 state.triggers.truncate(RUNS_REMEMBERED - 1);
@@ -130,12 +183,16 @@ impl Timeline {
             Event::RunEnded { record, .. } => self.note_failures(state, record),
             Event::DesiredChanged => {
                 for display in &Arc::clone(&state.site).displays {
-                    let holder = self.desired.holder(display).map_or(Value::Switch(false), Value::Name);
+                    let holder = self
+                        .desired
+                        .holder(display)
+                        .map_or(Value::Switch(false), Value::Name);
                     self.add(state, self.entry(&key(display), Subject::Hold, holder));
                 }
             }
             Event::SiteChanged(site) => {
-                let listed: HashSet<String> = site.displays.iter().map(|display| key(display)).collect();
+                let listed: HashSet<String> =
+                    site.displays.iter().map(|display| key(display)).collect();
                 state.sampler.keep_only(|name| listed.contains(name));
                 state.site = Arc::clone(site);
             }
@@ -143,22 +200,52 @@ impl Timeline {
         }
     }
 
-    fn note_state(&self, state: &mut State, display: &str, heard: &DisplayState, by: Option<&Author>) {
+    fn note_state(
+        &self,
+        state: &mut State,
+        display: &str,
+        heard: &DisplayState,
+        by: Option<&Author>,
+    ) {
         state.sampler.note(display, heard, self.clock.mono());
         if heard.answering == Some(false) {
             // How it comes back is worth telling, even if that is how it went.
-            state.thinning.forget(display, Subject::setting(catalog::POWER));
+            state
+                .thinning
+                .forget(display, Subject::setting(catalog::POWER));
         }
         let by = by.map(|by| state.source(by));
         let readings = [
-            (Subject::Answering, heard.answering.map(Value::Switch), by.clone().filter(|_| heard.fault.is_some())),
-            (Subject::setting(catalog::POWER), heard.power.map(Value::Switch), by.clone()),
-            (Subject::setting(catalog::INPUT), heard.input.clone().map(Value::Name), by),
-            (Subject::setting(catalog::SIGNAL), heard.signal.map(Value::Switch), None),
+            (
+                Subject::Answering,
+                heard.answering.map(Value::Switch),
+                by.clone().filter(|_| heard.fault.is_some()),
+            ),
+            (
+                Subject::setting(catalog::POWER),
+                heard.power.map(Value::Switch),
+                by.clone(),
+            ),
+            (
+                Subject::setting(catalog::INPUT),
+                heard.input.clone().map(Value::Name),
+                by,
+            ),
+            (
+                Subject::setting(catalog::SIGNAL),
+                heard.signal.map(Value::Switch),
+                None,
+            ),
         ];
         for (subject, value, by) in readings {
             if let Some(value) = value {
-                self.add(state, Entry { by, ..self.entry(display, subject, value) });
+                self.add(
+                    state,
+                    Entry {
+                        by,
+                        ..self.entry(display, subject, value)
+                    },
+                );
             }
         }
     }
@@ -166,23 +253,45 @@ impl Timeline {
     fn note_failures(&self, state: &mut State, record: &Record) {
         let mut told = HashSet::new();
         for reason in &record.failures {
-            for fault in reason.faults.iter().filter(|fault| told.insert(&fault.display)) {
-                let by = Some(Source { script: record.script.clone(), trigger: record.trigger.clone() });
+            for fault in reason
+                .faults
+                .iter()
+                .filter(|fault| told.insert(&fault.display))
+            {
+                let by = Some(Source {
+                    script: record.script.clone(),
+                    trigger: record.trigger.clone(),
+                });
                 let what = Value::Name(reason.text.clone());
-                self.add(state, Entry { by, ..self.entry(&fault.display.to_lowercase(), Subject::Failure, what) });
+                self.add(
+                    state,
+                    Entry {
+                        by,
+                        ..self.entry(&fault.display.to_lowercase(), Subject::Failure, what)
+                    },
+                );
             }
         }
     }
 
     fn entry(&self, display: &str, subject: Subject, value: Value) -> Entry {
         let at = chrono::SubsecRound::trunc_subsecs(self.clock.now(), 3);
-        Entry { at, display: display.to_owned(), subject, value, by: None, is_first: false }
+        Entry {
+            at,
+            display: display.to_owned(),
+            subject,
+            value,
+            by: None,
+            is_first: false,
+        }
     }
 
     fn add(&self, state: &mut State, entry: Entry) {
         if let Some(entry) = state.thinning.pass(entry) {
             state.unwritten.push(entry);
-            state.write_due.get_or_insert(self.clock.mono() + WRITE_DELAY);
+            state
+                .write_due
+                .get_or_insert(self.clock.mono() + WRITE_DELAY);
         }
     }
 
@@ -194,7 +303,9 @@ impl Timeline {
         } else if state.write_due.is_some_and(|due| due <= now) {
             self.write(state, None);
         }
-        state.write_due.map_or(state.period_due, |due| due.min(state.period_due))
+        state
+            .write_due
+            .map_or(state.period_due, |due| due.min(state.period_due))
     }
 
     fn end_period(&self, state: &mut State) {
@@ -205,15 +316,24 @@ impl Timeline {
         }
         state.sampler.begin_next(now, self.clock.mono());
         state.period_due = end_of_period(&self.clock);
-        self.write(state, Some(period).filter(|period| !period.displays.is_empty()));
+        self.write(
+            state,
+            Some(period).filter(|period| !period.displays.is_empty()),
+        );
     }
 
     fn write(&self, state: &mut State, period: Option<Period>) {
         let (entries, now) = (std::mem::take(&mut state.unwritten), self.clock.now());
         state.write_due = None;
-        let result = self.changes.append(now, &entries).and(self.periods.append(now, period.as_slice()));
+        let result = self
+            .changes
+            .append(now, &entries)
+            .and(self.periods.append(now, period.as_slice()));
         // Said once, until the disk has room again.
-        if let (false, Err(problem)) = (std::mem::replace(&mut state.is_failing, result.is_err()), result) {
+        if let (false, Err(problem)) = (
+            std::mem::replace(&mut state.is_failing, result.is_err()),
+            result,
+        ) {
             log::warn!("the displays' timeline is not being kept: {problem}");
         }
     }
@@ -221,8 +341,15 @@ impl Timeline {
 
 impl State {
     fn source(&self, author: &Author) -> Source {
-        let trigger = self.triggers.iter().find(|(id, _)| *id == author.run).map(|(_, trigger)| trigger.clone());
-        Source { script: author.script.clone(), trigger: trigger.unwrap_or_default() }
+        let trigger = self
+            .triggers
+            .iter()
+            .find(|(id, _)| *id == author.run)
+            .map(|(_, trigger)| trigger.clone());
+        Source {
+            script: author.script.clone(),
+            trigger: trigger.unwrap_or_default(),
+        }
     }
 }
 

@@ -29,9 +29,11 @@ impl Booking {
     /// Whether this is `other` in another copy of the calendar. Some feeds make up new UIDs for each download.
     pub fn is_same_event(&self, other: &Self) -> bool {
         let (own, others) = (&self.details, &other.details);
-        let overlaps = self.start == other.start || self.start < other.end && other.start < self.end;
+        let overlaps =
+            self.start == other.start || self.start < other.end && other.start < self.end;
         overlaps && !own.uid.is_empty() && own.uid == others.uid
-            || self.start == other.start && (&own.title, &own.location) == (&others.title, &others.location)
+            || self.start == other.start
+                && (&own.title, &own.location) == (&others.title, &others.location)
     }
 }
 

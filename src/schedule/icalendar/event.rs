@@ -60,11 +60,26 @@ impl Event {
     /// An error completes "the event is left out, since ...".
     pub fn read(component: &Component, zones: &mut Zones) -> Result<Self, String> {
         let site = zones.site;
-        let is_set = |name, value: &str| component.text(name).is_some_and(|text| text.eq_ignore_ascii_case(value));
-        let mut written = |name| component.get(name).map(|time| Written::read(&time.value, time, zones)).transpose();
-        let (start, end, replaces) = (written("DTSTART")?, written("DTEND")?, written("RECURRENCE-ID")?);
+        let is_set = |name, value: &str| {
+            component
+                .text(name)
+                .is_some_and(|text| text.eq_ignore_ascii_case(value))
+        };
+        let mut written = |name| {
+            component
+                .get(name)
+                .map(|time| Written::read(&time.value, time, zones))
+                .transpose()
+        };
+        let (start, end, replaces) = (
+            written("DTSTART")?,
+            written("DTEND")?,
+            written("RECURRENCE-ID")?,
+        );
         let is_cancelled = is_set("STATUS", "CANCELLED");
-        let start = start.or_else(|| replaces.clone().filter(|_| is_cancelled)).ok_or("it has no DTSTART")?;
+        let start = start
+            .or_else(|| replaces.clone().filter(|_| is_cancelled))
+            .ok_or("it has no DTSTART")?;
         let start = LocalTime::of_start(start, is_set(ALL_DAY, "TRUE"), zones);
         let length = match (end, component.get("DURATION")) {
             (Some(end), _) => start.length_until(&start.align(&end, site))?,
@@ -76,16 +91,25 @@ impl Event {
         }
         let mut event = Self {
             details: Arc::new(details(component)),
-            sequence: component.text("SEQUENCE").and_then(|number| number.parse().ok()).unwrap_or(0),
+            sequence: component
+                .text("SEQUENCE")
+                .and_then(|number| number.parse().ok())
+                .unwrap_or(0),
             is_cancelled,
             // Some publishers give an all-day event the same first and last date.
-            length: if start.is_all_day && length.roughly().is_zero() { Length::OnTheClock(DAY) } else { length },
+            length: if start.is_all_day && length.roughly().is_zero() {
+                Length::OnTheClock(DAY)
+            } else {
+                length
+            },
             start,
             repeats: Vec::new(),
             extra: Vec::new(),
             excluded: Vec::new(),
             replaces,
-            replaces_later_ones: component.get("RECURRENCE-ID").is_some_and(|id| id.is_this_and_future),
+            replaces_later_ones: component
+                .get("RECURRENCE-ID")
+                .is_some_and(|id| id.is_this_and_future),
         };
         event.read_recurrence(component, zones)?;
         Ok(event)
@@ -94,23 +118,38 @@ impl Event {
     fn read_recurrence(&mut self, component: &Component, zones: &mut Zones) -> Result<(), String> {
         let (start, site) = (&self.start, zones.site);
         for rule in component.all("RRULE") {
-            let until = until_of(&rule.value).map(|until| Written::read(until, rule, zones)).transpose()?;
+            let until = until_of(&rule.value)
+                .map(|until| Written::read(until, rule, zones))
+                .transpose()?;
             let until = until.map(|until| match until {
                 Written::Date(date) => start.zone.instant(date + DAY) - TimeDelta::seconds(1),
                 other => start.align(&other, site).instant(),
             });
-            let repeat = Repeat::new(rule.value.trim(), start.local, until.map(|until| until - start.instant()))?;
-            self.repeats.push((repeat, until.unwrap_or(Timestamp::MAX_UTC)));
+            let repeat = Repeat::new(
+                rule.value.trim(),
+                start.local,
+                until.map(|until| until - start.instant()),
+            )?;
+            self.repeats
+                .push((repeat, until.unwrap_or(Timestamp::MAX_UTC)));
         }
         let items = |name| {
-            let lists = component.all(name).flat_map(|list| list.value.split(',').map(move |item| (item, list)));
+            let lists = component
+                .all(name)
+                .flat_map(|list| list.value.split(',').map(move |item| (item, list)));
             lists.filter(|(item, _)| !item.trim().is_empty())
         };
         for (item, list) in items("EXDATE") {
-            self.excluded.push(start.align(&Written::read(item, list, zones)?, site).instant());
+            self.excluded.push(
+                start
+                    .align(&Written::read(item, list, zones)?, site)
+                    .instant(),
+            );
         }
         for (item, list) in items("RDATE") {
-            let (first, rest) = item.split_once('/').map_or((item, None), |(first, rest)| (first, Some(rest)));
+            let (first, rest) = item
+                .split_once('/')
+                .map_or((item, None), |(first, rest)| (first, Some(rest)));
             let first = start.align(&Written::read(first, list, zones)?, site);
             let length = rest.map(|rest| match Written::read(rest, list, zones) {
                 Ok(end) => first.length_until(&start.align(&end, site)),
@@ -125,13 +164,18 @@ impl Event {
 pub fn details(component: &Component) -> Details {
     let [title, location, uid] = ["SUMMARY", "LOCATION", "UID"]
         .map(|name| text::shorten(&component.text(name).unwrap_or_default(), LONGEST_TEXT));
-    Details { title, location, uid }
+    Details {
+        title,
+        location,
+        uid,
+    }
 }
 
 impl Written {
     fn read(text: &str, property: &Property, zones: &mut Zones) -> Result<Self, String> {
         let text = text.trim();
-        let local = local_time(text).ok_or_else(|| format!("its {} is not a date or a time", property.name))?;
+        let local = local_time(text)
+            .ok_or_else(|| format!("its {} is not a date or a time", property.name))?;
         Ok(match &property.zone {
             _ if text.len() == "YYYYMMDD".len() => Self::Date(local),
             _ if text.ends_with(['Z', 'z']) => Self::Utc(local),
@@ -147,7 +191,10 @@ impl Written {
                 let to_nearest = TimeDelta::hours(if utc.second() == 59 { 0 } else { 12 });
                 site.local(utc.and_utc()).naive_local() + to_nearest
             }
-            Self::Date(local) | Self::Floating(local) | Self::Utc(local) | Self::Zoned(local, _) => local,
+            Self::Date(local)
+            | Self::Floating(local)
+            | Self::Utc(local)
+            | Self::Zoned(local, _) => local,
         };
         local.date().and_time(NaiveTime::MIN)
     }
@@ -158,9 +205,17 @@ impl LocalTime {
     fn of_start(start: Written, is_marked_all_day: bool, zones: &Zones) -> Self {
         if is_marked_all_day || matches!(start, Written::Date(_)) {
             let zone = EventZone::Known(zones.site.clone());
-            return Self { local: start.midnight(zones.site), zone, is_all_day: true };
+            return Self {
+                local: start.midnight(zones.site),
+                zone,
+                is_all_day: true,
+            };
         }
-        let floating = Self { local: NaiveDateTime::default(), zone: zones.floating.clone(), is_all_day: false };
+        let floating = Self {
+            local: NaiveDateTime::default(),
+            zone: zones.floating.clone(),
+            is_all_day: false,
+        };
         floating.align(&start, zones.site)
     }
 
@@ -173,7 +228,11 @@ impl LocalTime {
             Written::Utc(utc) => (*utc, EventZone::Known(Zone::default())),
             Written::Zoned(local, zone) => (*local, zone.clone()),
         };
-        Self { local, zone, is_all_day: self.is_all_day }
+        Self {
+            local,
+            zone,
+            is_all_day: self.is_all_day,
+        }
     }
 
     pub fn instant(&self) -> Timestamp {
@@ -197,8 +256,15 @@ impl LocalTime {
 impl Length {
     fn read(text: &str) -> Result<Self, String> {
         let seconds = IcalDuration(text.trim().into()).seconds();
-        let length = seconds.and_then(TimeDelta::try_seconds).ok_or("its DURATION is not a length of time")?;
-        if text.contains(['T', 't']) { Self::Exact(length) } else { Self::OnTheClock(length) }.checked()
+        let length = seconds
+            .and_then(TimeDelta::try_seconds)
+            .ok_or("its DURATION is not a length of time")?;
+        if text.contains(['T', 't']) {
+            Self::Exact(length)
+        } else {
+            Self::OnTheClock(length)
+        }
+        .checked()
     }
 
     fn checked(self) -> Result<Self, String> {
@@ -214,12 +280,21 @@ impl Length {
         length
     }
 
-    pub fn booking(self, local: NaiveDateTime, zone: &EventZone, details: &Arc<Details>) -> Booking {
+    pub fn booking(
+        self,
+        local: NaiveDateTime,
+        zone: &EventZone,
+        details: &Arc<Details>,
+    ) -> Booking {
         let start = zone.instant(local);
         let end = match self {
             Self::OnTheClock(length) => zone.instant(local + length).max(start),
             Self::Exact(length) => start + length,
         };
-        Booking { start, end, details: Arc::clone(details) }
+        Booking {
+            start,
+            end,
+            details: Arc::clone(details),
+        }
     }
 }

@@ -88,7 +88,12 @@ impl Document {
         let mut open: Vec<(String, Owner)> = Vec::new();
         for (number, line) in logical_lines(text) {
             let name = line.split([':', ';', ' ']).next().unwrap_or_default();
-            let component = || line.get(name.len() + 1..).unwrap_or_default().trim().to_ascii_uppercase();
+            let component = || {
+                line.get(name.len() + 1..)
+                    .unwrap_or_default()
+                    .trim()
+                    .to_ascii_uppercase()
+            };
             if name.eq_ignore_ascii_case("BEGIN") {
                 let component = component();
                 let (depth, owner) = document.begin(&component, number, &open);
@@ -96,22 +101,32 @@ impl Document {
                 open.push((component, owner));
             } else if name.eq_ignore_ascii_case("END") {
                 let component = component();
-                open.truncate(open.iter().rposition(|(name, _)| *name == component).unwrap_or(open.len()));
-            } else if let Some(name) = USED.into_iter().find(|used| used.eq_ignore_ascii_case(name))
+                open.truncate(
+                    open.iter()
+                        .rposition(|(name, _)| *name == component)
+                        .unwrap_or(open.len()),
+                );
+            } else if let Some(name) = USED
+                .into_iter()
+                .find(|used| used.eq_ignore_ascii_case(name))
                 && let Some(component) = open.last().and_then(|(_, owner)| document.latest(*owner))
             {
                 component.properties.push(Property::read(name, line));
             }
         }
         if !open.is_empty() {
-            return Err(Problem::new("it is cut off before END:VCALENDAR").help("download or export it again"));
+            return Err(Problem::new("it is cut off before END:VCALENDAR")
+                .help("download or export it again"));
         }
         Ok(document)
     }
 
     /// Also says how deep the component belongs, so that one missing END loses nothing after it.
     fn begin(&mut self, name: &str, line: usize, open: &[(String, Owner)]) -> (usize, Owner) {
-        let component = Component { line, properties: Vec::new() };
+        let component = Component {
+            line,
+            properties: Vec::new(),
+        };
         let is_in_zone = open.get(1).is_some_and(|(_, owner)| *owner == Owner::Zone);
         match (name, self.zones.last_mut()) {
             ("VCALENDAR", _) => (0, Owner::Calendar),
@@ -120,7 +135,10 @@ impl Document {
                 (1, Owner::Event)
             }
             ("VTIMEZONE", _) => {
-                self.zones.push(ZoneComponent { zone: component, observances: Vec::new() });
+                self.zones.push(ZoneComponent {
+                    zone: component,
+                    observances: Vec::new(),
+                });
                 (1, Owner::Zone)
             }
             ("STANDARD" | "DAYLIGHT", Some(zone)) if is_in_zone => {
@@ -149,7 +167,8 @@ fn logical_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     std::iter::from_fn(move || {
         let ((first, number), start) = (lines.next()?, end);
         end += first.len();
-        while let Some((continuation, _)) = lines.next_if(|(line, _)| line.starts_with([' ', '\t'])) {
+        while let Some((continuation, _)) = lines.next_if(|(line, _)| line.starts_with([' ', '\t']))
+        {
             end += continuation.len();
         }
         Some((number, text[start..end].trim_start()))
@@ -159,7 +178,9 @@ fn logical_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 impl Component {
     /// An empty value counts as none: some publishers write `RRULE:` on every event.
     pub fn all(&self, name: &'static str) -> impl Iterator<Item = &Property> {
-        self.properties.iter().filter(move |property| property.name == name && !property.value.trim().is_empty())
+        self.properties
+            .iter()
+            .filter(move |property| property.name == name && !property.value.trim().is_empty())
     }
 
     pub fn get(&self, name: &'static str) -> Option<&Property> {
@@ -167,15 +188,29 @@ impl Component {
     }
 
     pub fn text(&self, name: &'static str) -> Option<String> {
-        let value = ical::tree::value::node::IcalValueNode::parse(self.get(name)?.value.trim().as_bytes());
+        let value =
+            ical::tree::value::node::IcalValueNode::parse(self.get(name)?.value.trim().as_bytes());
         Some(value.decode().into_owned())
     }
 
     fn written(&self) -> String {
         let mut text = String::new();
-        for Property { name, zone, is_this_and_future, value } in &self.properties {
-            let zone = zone.as_ref().map(|zone| format!(";TZID=\"{zone}\"")).unwrap_or_default();
-            let range = if *is_this_and_future { ";RANGE=THISANDFUTURE" } else { "" };
+        for Property {
+            name,
+            zone,
+            is_this_and_future,
+            value,
+        } in &self.properties
+        {
+            let zone = zone
+                .as_ref()
+                .map(|zone| format!(";TZID=\"{zone}\""))
+                .unwrap_or_default();
+            let range = if *is_this_and_future {
+                ";RANGE=THISANDFUTURE"
+            } else {
+                ""
+            };
             let _ = writeln!(text, "{name}{zone}{range}:{value}");
         }
         text
@@ -186,17 +221,34 @@ impl Property {
     fn read(name: &'static str, text: &str) -> Self {
         let Ok((line, _)) = IcalLine::take(text.as_bytes()) else {
             // Its value will be found wrong later, where that can be blamed on its event.
-            return Self { name, zone: None, is_this_and_future: false, value: text.replace('\n', "") };
+            return Self {
+                name,
+                zone: None,
+                is_this_and_future: false,
+                value: text.replace('\n', ""),
+            };
         };
         let parameter = |wanted: &str| {
-            let found = line.params.iter().find(|parameter| parameter.name.get().eq_ignore_ascii_case(wanted))?;
+            let found = line
+                .params
+                .iter()
+                .find(|parameter| parameter.name.get().eq_ignore_ascii_case(wanted))?;
             // Outlook leaves the commas in a zone's name unquoted.
-            Some(found.values.iter().map(|value| value.get()).collect::<Vec<_>>().join(",").replace('"', ""))
+            Some(
+                found
+                    .values
+                    .iter()
+                    .map(|value| value.get())
+                    .collect::<Vec<_>>()
+                    .join(",")
+                    .replace('"', ""),
+            )
         };
         Self {
             name,
             zone: parameter("TZID"),
-            is_this_and_future: parameter("RANGE").is_some_and(|range| range.eq_ignore_ascii_case("THISANDFUTURE")),
+            is_this_and_future: parameter("RANGE")
+                .is_some_and(|range| range.eq_ignore_ascii_case("THISANDFUTURE")),
             value: line.raw_value_str().into_owned(),
         }
     }
@@ -206,14 +258,26 @@ impl Property {
 /// equal, and attendees and notes are never stored.
 pub fn essentials(text: &str) -> Result<String, Problem> {
     let block = |name: &str, content: String| format!("BEGIN:{name}\n{content}END:{name}\n");
-    let Document { calendar, events, zones } = Document::read(text)?;
+    let Document {
+        calendar,
+        events,
+        zones,
+    } = Document::read(text)?;
     let zones = zones.iter().map(|ZoneComponent { zone, observances }| {
-        let observances: String = observances.iter().map(|each| block("STANDARD", each.written())).collect();
+        let observances: String = observances
+            .iter()
+            .map(|each| block("STANDARD", each.written()))
+            .collect();
         block("VTIMEZONE", zone.written() + observances.as_str())
     });
-    let mut blocks: Vec<String> = zones.chain(events.iter().map(|event| block("VEVENT", event.written()))).collect();
+    let mut blocks: Vec<String> = zones
+        .chain(events.iter().map(|event| block("VEVENT", event.written())))
+        .collect();
     blocks.sort_unstable();
-    Ok(block("VCALENDAR", calendar.written() + blocks.concat().as_str()))
+    Ok(block(
+        "VCALENDAR",
+        calendar.written() + blocks.concat().as_str(),
+    ))
 }
 
 /// As [`text::decode`], but for a line that is folded in the middle of a UTF-8 character.
@@ -226,7 +290,11 @@ pub fn decode_icalendar(mut bytes: Vec<u8>, name: &str) -> Result<String, Proble
             [b'\n', b' ' | b'\t', ..] => 2,
             _ => continue,
         };
-        let rest_of_character = bytes[at + fold..].iter().take(3).take_while(is_continuation).count();
+        let rest_of_character = bytes[at + fold..]
+            .iter()
+            .take(3)
+            .take_while(is_continuation)
+            .count();
         bytes[at..at + fold + rest_of_character].rotate_left(fold);
     }
     text::decode(&bytes, name)

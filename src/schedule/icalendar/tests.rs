@@ -5,7 +5,11 @@ use crate::time::at;
 /// Each event is its lines, with `|` between them.
 pub fn text(events: &[&str]) -> String {
     let event = |lines: &&str| format!("BEGIN:VEVENT|{lines}|END:VEVENT|");
-    format!("BEGIN:VCALENDAR|{}END:VCALENDAR|", events.iter().map(event).collect::<String>()).replace('|', "\r\n")
+    format!(
+        "BEGIN:VCALENDAR|{}END:VCALENDAR|",
+        events.iter().map(event).collect::<String>()
+    )
+    .replace('|', "\r\n")
 }
 
 fn london() -> Zone {
@@ -18,24 +22,56 @@ fn read(events: &[&str]) -> ICalendar {
 
 /// Those of 2027, in UTC.
 fn occurrences(calendar: &ICalendar, wanted: &str) -> Vec<String> {
-    let describe = |Booking { start, end, details }: Booking| {
-        format!("{}-{} {}", start.format("%m-%d %H:%M"), end.format("%H:%M"), details.title).trim_end().to_owned()
+    let describe = |Booking {
+                        start,
+                        end,
+                        details,
+                    }: Booking| {
+        format!(
+            "{}-{} {}",
+            start.format("%m-%d %H:%M"),
+            end.format("%H:%M"),
+            details.title
+        )
+        .trim_end()
+        .to_owned()
     };
     let year = at("2027-01-01T00:00:00Z")..at("2028-01-01T00:00:00Z");
-    Events::matching(calendar, wanted).touching(&year).into_iter().map(describe).collect()
+    Events::matching(calendar, wanted)
+        .touching(&year)
+        .into_iter()
+        .map(describe)
+        .collect()
 }
 
 fn warnings(calendar: &ICalendar) -> Vec<&str> {
-    calendar.warnings.iter().map(|(_, problem)| problem.message.as_str()).collect()
+    calendar
+        .warnings
+        .iter()
+        .map(|(_, problem)| problem.message.as_str())
+        .collect()
 }
 
 const WEEKLY: &str = "UID:a|SUMMARY:Choir|DTSTART;TZID=Europe/London:20270315T190000|DURATION:PT2H";
 
 #[test]
 fn a_series_keeps_its_local_time_and_ends_where_it_says() {
-    let expected = ["03-15 19:00-21:00 Choir", "03-22 19:00-21:00 Choir", "03-29 18:00-20:00 Choir"];
-    for end in ["COUNT=3", "UNTIL=20270329T180000Z", "UNTIL=20270329", "UNTIL=20270405T175959Z"] {
-        assert_eq!(occurrences(&read(&[&format!("{WEEKLY}|RRULE:FREQ=WEEKLY;{end}")]), ""), expected, "{end}");
+    let expected = [
+        "03-15 19:00-21:00 Choir",
+        "03-22 19:00-21:00 Choir",
+        "03-29 18:00-20:00 Choir",
+    ];
+    for end in [
+        "COUNT=3",
+        "UNTIL=20270329T180000Z",
+        "UNTIL=20270329",
+        "UNTIL=20270405T175959Z",
+    ] {
+        assert_eq!(
+            occurrences(&read(&[&format!("{WEEKLY}|RRULE:FREQ=WEEKLY;{end}")]), ""),
+            expected,
+            "{end}"
+        );
     }
 }
 
@@ -43,12 +79,18 @@ fn a_series_keeps_its_local_time_and_ends_where_it_says() {
 fn occurrences_can_be_left_out_added_moved_and_cancelled() {
     let calendar = read(&[
         "UID:a|RECURRENCE-ID:20270329T180000Z|SUMMARY:Concert|DTSTART:20270330T120000Z|DTEND:20270330T130000Z",
-        &format!("{WEEKLY}|RRULE:FREQ=WEEKLY;COUNT=5|EXDATE;TZID=Europe/London:20270322T190000|RDATE:20270501T090000Z"),
+        &format!(
+            "{WEEKLY}|RRULE:FREQ=WEEKLY;COUNT=5|EXDATE;TZID=Europe/London:20270322T190000|RDATE:20270501T090000Z"
+        ),
         "UID:a|RECURRENCE-ID;TZID=Europe/London:20270405T190000|STATUS:CANCELLED",
         "UID:b|SUMMARY:Called off|DTSTART:20270601T120000Z|STATUS:CANCELLED",
     ]);
-    let expected =
-        ["03-15 19:00-21:00 Choir", "03-30 12:00-13:00 Concert", "04-12 18:00-20:00 Choir", "05-01 09:00-11:00 Choir"];
+    let expected = [
+        "03-15 19:00-21:00 Choir",
+        "03-30 12:00-13:00 Concert",
+        "04-12 18:00-20:00 Choir",
+        "05-01 09:00-11:00 Choir",
+    ];
     assert_eq!(occurrences(&calendar, ""), expected);
 }
 
@@ -56,7 +98,11 @@ fn occurrences_can_be_left_out_added_moved_and_cancelled() {
 fn a_change_to_this_and_following_moves_the_rest() {
     let change = "UID:a|RECURRENCE-ID;RANGE=THISANDFUTURE:20270322T190000Z|DTSTART;TZID=Europe/London:20270323T100000|DURATION:PT1H";
     let calendar = read(&[&format!("{WEEKLY}|RRULE:FREQ=WEEKLY;COUNT=3"), change]);
-    let expected = ["03-15 19:00-21:00 Choir", "03-23 10:00-11:00 Choir", "03-30 09:00-10:00 Choir"];
+    let expected = [
+        "03-15 19:00-21:00 Choir",
+        "03-23 10:00-11:00 Choir",
+        "03-30 09:00-10:00 Choir",
+    ];
     assert_eq!(occurrences(&calendar, ""), expected);
 }
 
@@ -65,8 +111,14 @@ fn a_series_from_long_ago_keeps_its_rhythm() {
     let cases = [
         ("19990104T090000Z|RRULE:FREQ=WEEKLY;INTERVAL=2", "01-11"),
         ("19990131T090000Z|RRULE:FREQ=MONTHLY;INTERVAL=5", "05-31"),
-        ("19991125T090000Z|RRULE:FREQ=YEARLY;BYMONTH=11;BYDAY=4TH", "11-25"),
-        ("20200131T090000Z|RRULE:FREQ=MONTHLY;BYDAY=MO,TU,WE,TH,FR;BYSETPOS=-1", "01-29"),
+        (
+            "19991125T090000Z|RRULE:FREQ=YEARLY;BYMONTH=11;BYDAY=4TH",
+            "11-25",
+        ),
+        (
+            "20200131T090000Z|RRULE:FREQ=MONTHLY;BYDAY=MO,TU,WE,TH,FR;BYSETPOS=-1",
+            "01-29",
+        ),
     ];
     for (start, first) in cases {
         assert_eq!(
@@ -97,7 +149,10 @@ fn zones_are_found_by_any_of_their_names() {
     }
     let unknown = read(&["DTSTART;TZID=Nowhere:20270701T120000"]);
     assert_eq!(occurrences(&unknown, ""), ["07-01 11:00-11:00"]);
-    assert_eq!(warnings(&unknown), [r#"the time zone "Nowhere" is unknown, so the site's is used"#]);
+    assert_eq!(
+        warnings(&unknown),
+        [r#"the time zone "Nowhere" is unknown, so the site's is used"#]
+    );
 }
 
 #[test]
@@ -107,12 +162,21 @@ fn a_zone_can_be_defined_in_the_file() {
             "BEGIN:{name}|DTSTART:16010101T020000|TZOFFSETFROM:{from}|TZOFFSETTO:{to}|RRULE:FREQ=YEARLY;BYDAY=1SU;BYMONTH={month}|END:{name}|"
         )
     };
-    let parts = [part("STANDARD", "+0400", "+0300", 10), part("DAYLIGHT", "+0300", "+0400", 4)].concat();
+    let parts = [
+        part("STANDARD", "+0400", "+0300", 10),
+        part("DAYLIGHT", "+0300", "+0400", 4),
+    ]
+    .concat();
     let zone =
-        format!("BEGIN:VTIMEZONE|TZID:Customized Time Zone|{parts}END:VTIMEZONE|END:VCALENDAR").replace('|', "\n");
-    let text = text(&["DTSTART;TZID=Customized Time Zone:20270403T120000|RRULE:FREQ=DAILY;COUNT=2"]);
+        format!("BEGIN:VTIMEZONE|TZID:Customized Time Zone|{parts}END:VTIMEZONE|END:VCALENDAR")
+            .replace('|', "\n");
+    let text =
+        text(&["DTSTART;TZID=Customized Time Zone:20270403T120000|RRULE:FREQ=DAILY;COUNT=2"]);
     let calendar = ICalendar::read(&text.replace("END:VCALENDAR", &zone), &london()).unwrap();
-    assert_eq!(occurrences(&calendar, ""), ["04-03 09:00-09:00", "04-04 08:00-08:00"]);
+    assert_eq!(
+        occurrences(&calendar, ""),
+        ["04-03 09:00-09:00", "04-04 08:00-08:00"]
+    );
 }
 
 #[test]
@@ -125,7 +189,10 @@ fn a_calendar_of_days_has_every_date_that_an_event_touches() {
     ]);
     let days = Days::Events(Events::matching(&calendar, ""), london());
     let has = |day: &u32| days.contains(chrono::NaiveDate::from_ymd_opt(2027, 7, *day).unwrap());
-    assert_eq!((1..=31).filter(has).collect::<Vec<_>>(), [1, 2, 5, 7, 8, 10]);
+    assert_eq!(
+        (1..=31).filter(has).collect::<Vec<_>>(),
+        [1, 2, 5, 7, 8, 10]
+    );
 }
 
 #[test]
@@ -141,7 +208,10 @@ fn match_looks_at_the_title_and_the_location_in_any_case() {
     );
     assert_eq!(
         occurrences(&calendar, "Hall A"),
-        ["01-04 09:00-09:00 Yoga, gentle", "01-06 09:00-09:00 Fair in hall a"]
+        [
+            "01-04 09:00-09:00 Yoga, gentle",
+            "01-06 09:00-09:00 Fair in hall a"
+        ]
     );
 }
 
@@ -155,8 +225,14 @@ fn a_bad_event_is_warned_of_and_the_rest_load() {
         "SUMMARY:e|DTSTART:20270104T090000Z|RRULE:FREQ=HOURLY;COUNT=4000000000",
         "SUMMARY:good|DTSTART:20270104T090000Z|RRULE:FREQ=SECONDLY;INTERVAL=60;COUNT=2",
     ]);
-    assert_eq!(occurrences(&calendar, ""), ["01-04 09:00-09:00 good", "01-04 09:01-09:01 good"]);
-    let reasons: Vec<&str> = warnings(&calendar).iter().filter_map(|warning| warning.split(" since ").nth(1)).collect();
+    assert_eq!(
+        occurrences(&calendar, ""),
+        ["01-04 09:00-09:00 good", "01-04 09:01-09:01 good"]
+    );
+    let reasons: Vec<&str> = warnings(&calendar)
+        .iter()
+        .filter_map(|warning| warning.split(" since ").nth(1))
+        .collect();
     let expected = [
         "it has no DTSTART",
         "its DTSTART is not a date or a time",
@@ -173,28 +249,49 @@ fn only_a_whole_calendar_of_a_sane_size_is_read() {
     let busy = text(&["DTSTART:20270104T090000Z|RRULE:FREQ=MINUTELY;INTERVAL=5"; 1000]);
     let cases = [
         ("", "it is empty, and not a calendar"),
-        ("<!DOCTYPE html><p>Sign in", "it is a web page, and not a calendar"),
-        (&whole[..whole.len() - 15], "it is cut off before END:VCALENDAR"),
+        (
+            "<!DOCTYPE html><p>Sign in",
+            "it is a web page, and not a calendar",
+        ),
+        (
+            &whole[..whole.len() - 15],
+            "it is cut off before END:VCALENDAR",
+        ),
         (&busy, "its events repeat too often in all"),
     ];
     for (text, message) in cases {
-        assert_eq!(ICalendar::read(text, &london()).err().unwrap().message, message);
+        assert_eq!(
+            ICalendar::read(text, &london()).err().unwrap().message,
+            message
+        );
     }
 }
 
 #[test]
 fn the_essentials_leave_out_people_and_ignore_order() {
-    let one = text(&[&format!("{WEEKLY}|DTSTAMP:20270101T000000Z|ATTENDEE:mailto:a@example.org"), "DTSTART:20270104"]);
-    let other = text(&["DTSTART:20270104", &format!("{WEEKLY}|DTSTAMP:20270102T000000Z")]);
+    let one = text(&[
+        &format!("{WEEKLY}|DTSTAMP:20270101T000000Z|ATTENDEE:mailto:a@example.org"),
+        "DTSTART:20270104",
+    ]);
+    let other = text(&[
+        "DTSTART:20270104",
+        &format!("{WEEKLY}|DTSTAMP:20270102T000000Z"),
+    ]);
     let kept = essentials(&one).unwrap();
     assert_eq!(kept, essentials(&other).unwrap());
     let expected = ["01-04 00:00-00:00", "03-15 19:00-21:00 Choir"];
-    assert_eq!(occurrences(&ICalendar::read(&kept, &london()).unwrap(), ""), expected);
+    assert_eq!(
+        occurrences(&ICalendar::read(&kept, &london()).unwrap(), ""),
+        expected
+    );
 }
 
 #[test]
 fn a_line_may_be_folded_inside_a_character() {
-    assert_eq!(decode_icalendar(b"SUMMARY:Caf\xc3\r\n \xa9s".to_vec(), "it").unwrap(), "SUMMARY:Café\n s");
+    assert_eq!(
+        decode_icalendar(b"SUMMARY:Caf\xc3\r\n \xa9s".to_vec(), "it").unwrap(),
+        "SUMMARY:Café\n s"
+    );
 }
 
 proptest::proptest! {

@@ -38,7 +38,10 @@ impl EventZone {
             Self::Known(zone) => zone.resolve_as_icalendar(local),
             Self::Defined(transitions) => {
                 let passed = transitions.partition_point(|transition| transition.from <= local);
-                local.and_utc() - passed.checked_sub(1).map_or(transitions[0].before, |last| transitions[last].after)
+                local.and_utc()
+                    - passed
+                        .checked_sub(1)
+                        .map_or(transitions[0].before, |last| transitions[last].after)
             }
         }
     }
@@ -56,7 +59,10 @@ pub struct Zones<'a> {
 
 impl<'a> Zones<'a> {
     pub fn new(document: &'a Document, site: &'a Zone) -> Self {
-        let named = document.zones.iter().filter_map(|each| Some((key(&each.zone.text("TZID")?), each)));
+        let named = document
+            .zones
+            .iter()
+            .filter_map(|each| Some((key(&each.zone.text("TZID")?), each)));
         let mut zones = Self {
             site,
             floating: EventZone::Known(site.clone()),
@@ -98,13 +104,23 @@ fn key(name: &str) -> String {
 
 /// "W. Europe Standard Time", "/mozilla.org/20050126_1/Europe/Berlin" or "(UTC+01:00) Amsterdam, Berlin, Bern".
 fn by_other_name(name: &str) -> Option<Zone> {
-    let windows = name.parse::<WindowsTimezone>().ok().and_then(|zone| Zone::find(zone.tzdb_id()));
+    let windows = name
+        .parse::<WindowsTimezone>()
+        .ok()
+        .and_then(|zone| Zone::find(zone.tzdb_id()));
     let cities = name.rsplit(['/', ')']).next().unwrap_or(name);
-    windows.or_else(|| text::shorten(cities, 100).split(',').find_map(|city| Zone::find(Zone::of_city(city)?)))
+    windows.or_else(|| {
+        text::shorten(cities, 100)
+            .split(',')
+            .find_map(|city| Zone::find(Zone::of_city(city)?))
+    })
 }
 
 fn defined_zone(zone: &ZoneComponent) -> Option<EventZone> {
-    let rules = zone.observances.iter().filter(|observance| observance.get("RRULE").is_some());
+    let rules = zone
+        .observances
+        .iter()
+        .filter(|observance| observance.get("RRULE").is_some());
     if rules.count() > MOST_RULES {
         return None;
     }
@@ -129,14 +145,25 @@ fn defined_zone(zone: &ZoneComponent) -> Option<EventZone> {
 
 fn onsets(observance: &Component) -> Option<Vec<NaiveDateTime>> {
     let start = local_time(observance.get("DTSTART")?.value.trim())?;
-    let dates = observance.all("RDATE").flat_map(|dates| dates.value.split(',')).filter_map(local_time);
+    let dates = observance
+        .all("RDATE")
+        .flat_map(|dates| dates.value.split(','))
+        .filter_map(local_time);
     let mut onsets: Vec<NaiveDateTime> = dates.chain([start]).collect();
     if let Some(rule) = observance.get("RRULE") {
         // UNTIL is in UTC, and no offset is as much as a day.
-        let length = until_of(&rule.value).and_then(local_time).map(|until| until - start + TimeDelta::days(1));
-        let repeat = Repeat::new(&rule.value, start, length).ok().filter(|repeat| repeat.steps_within(1.0) <= 1.0)?;
+        let length = until_of(&rule.value)
+            .and_then(local_time)
+            .map(|until| until - start + TimeDelta::days(1));
+        let repeat = Repeat::new(&rule.value, start, length)
+            .ok()
+            .filter(|repeat| repeat.steps_within(1.0) <= 1.0)?;
         let years = 2200 - 1970;
-        onsets.extend(repeat.between(Timestamp::UNIX_EPOCH.naive_utc(), END_OF_TIME).take(years));
+        onsets.extend(
+            repeat
+                .between(Timestamp::UNIX_EPOCH.naive_utc(), END_OF_TIME)
+                .take(years),
+        );
     }
     Some(onsets)
 }

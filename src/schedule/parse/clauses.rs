@@ -12,9 +12,24 @@ use crate::diagnostic::Problem;
 use crate::schedule::days::{Calendars, Days};
 use crate::schedule::line::Window;
 
-const EXCEPT: [&str; 7] = ["excluding", "but not", "not", "apart from", "other than", "outside of", "outside"];
+const EXCEPT: [&str; 7] = [
+    "excluding",
+    "but not",
+    "not",
+    "apart from",
+    "other than",
+    "outside of",
+    "outside",
+];
 const CLOSED: [&str; 2] = ["closed", "shut"];
-const ALL_DAY: [&str; 6] = ["24/7", "24x7", "all day", "24 hours a day", "24 hours", "always"];
+const ALL_DAY: [&str; 6] = [
+    "24/7",
+    "24x7",
+    "all day",
+    "24 hours a day",
+    "24 hours",
+    "always",
+];
 /// Longer than any that a person writes. It bounds the work, and the depth of the result.
 const LONGEST_TEXT: usize = 20_000;
 
@@ -40,22 +55,32 @@ pub struct When {
 impl Clauses {
     pub fn read(text: &str, calendars: &Calendars) -> Result<Self, Problem> {
         if text.len() > LONGEST_TEXT {
-            return Err(Problem::new("this text is too long").help("list the dates under [calendars] in the site file"));
+            return Err(Problem::new("this text is too long")
+                .help("list the dates under [calendars] in the site file"));
         }
         let (mut words, mut clauses) = (Words::new(text, calendars), Self::default());
-        let role = if words.has(&CLOSED) { Role::Exclude } else { Role::Include };
+        let role = if words.has(&CLOSED) {
+            Role::Exclude
+        } else {
+            Role::Include
+        };
         while let Some(word) = words.peek().map(str::to_owned) {
             if !clauses.read_one(&word, &mut words, role)? {
-                let problem = Problem::new(format!("{text:?} says two things at once, from {word:?} on"));
+                let problem = Problem::new(format!(
+                    "{text:?} says two things at once, from {word:?} on"
+                ));
                 return Err(match words.calendar(&word) {
-                    Some(_) => {
-                        problem.help(format!("write `in {word}` or `except {word}`, or give it a line of its own"))
-                    }
+                    Some(_) => problem.help(format!(
+                        "write `in {word}` or `except {word}`, or give it a line of its own"
+                    )),
                     None => problem.help("write each in a line of its own"),
                 });
             }
         }
-        Ok(Self { doubts: words.doubts, ..clauses })
+        Ok(Self {
+            doubts: words.doubts,
+            ..clauses
+        })
     }
 
     /// False if the sentence already has a clause of that kind.
@@ -64,11 +89,18 @@ impl Clauses {
         match word {
             "at" | "on" | "," => words.advance(1),
             "every" | "each" if has_day_at(words, 1) && !is_every_second(words) => words.advance(1),
-            "every" | "each" if words.is_at(1, &["morning", "evening", "night"]) && has_time_at(words, 3) => {
-                return Err(Problem::new(format!("{:?} is not a day", words.ahead(1).unwrap_or_default()))
-                    .help(r#"write "daily at 08:00" or "daily at 10pm""#));
+            "every" | "each"
+                if words.is_at(1, &["morning", "evening", "night"]) && has_time_at(words, 3) =>
+            {
+                return Err(Problem::new(format!(
+                    "{:?} is not a day",
+                    words.ahead(1).unwrap_or_default()
+                ))
+                .help(r#"write "daily at 08:00" or "daily at 10pm""#));
             }
-            "every" | "each" if words.is_at(1, &["other"]) => return Err(not_a_day(words, "other")),
+            "every" | "each" if words.is_at(1, &["other"]) => {
+                return Err(not_a_day(words, "other"));
+            }
             "every" | "each" | "hourly" => {
                 if is_every_second(words) && has_day_at(words, 2) {
                     words.doubts.push(
@@ -83,28 +115,45 @@ impl Clauses {
                 words.advance(1);
                 self.read_except(words)?;
             }
-            "from" | "until" | "till" if has_date_at(words, 1) && words.calendar(word).is_none() => {
+            "from" | "until" | "till"
+                if has_date_at(words, 1) && words.calendar(word).is_none() =>
+            {
                 let is_from = words.take() == "from";
                 let is_range = |days: &Days| !matches!(days, Days::Dates(dates) if dates.start() == dates.end());
                 let days = dates(words)?;
-                let is_whole =
-                    is_from && is_range(&days) && !matches!(days, Days::Yearly(first, last) if first == last);
-                self.within.push(if is_whole { days } else { open_ended(&days, is_from)? });
+                let is_whole = is_from
+                    && is_range(&days)
+                    && !matches!(days, Days::Yearly(first, last) if first == last);
+                self.within.push(if is_whole {
+                    days
+                } else {
+                    open_ended(&days, is_from)?
+                });
             }
             "between" if has_day_at(words, 1) => {
-                return Err(Problem::new("\"between\" goes with times, and not with days")
-                    .help("write mon-fri, jun-aug, or from 1 june to 31 august"));
+                return Err(
+                    Problem::new("\"between\" goes with times, and not with days")
+                        .help("write mon-fri, jun-aug, or from 1 june to 31 august"),
+                );
             }
             "from" if has_day_at(words, 1) => words.advance(1),
             "between" | "from" => {
                 words.advance(1);
-                return Ok(when.windows.replace(windows(words, when.interval.is_none())?).is_none());
+                return Ok(when
+                    .windows
+                    .replace(windows(words, when.interval.is_none())?)
+                    .is_none());
             }
             _ if is_sun_clause(words) => return Ok(when.sun.replace(sun(words)?).is_none()),
             _ if has_day_at(words, 0) => return Ok(self.add_days(day_list(words, role)?)),
-            _ if words.skip(&ALL_DAY) => return Ok(when.windows.replace(vec![TimeDelta::zero()..DAY]).is_none()),
+            _ if words.skip(&ALL_DAY) => {
+                return Ok(when.windows.replace(vec![TimeDelta::zero()..DAY]).is_none());
+            }
             _ if has_time_at(words, 0) && is_window(words) => {
-                return Ok(when.windows.replace(windows(words, when.interval.is_none())?).is_none());
+                return Ok(when
+                    .windows
+                    .replace(windows(words, when.interval.is_none())?)
+                    .is_none());
             }
             _ if has_time_at(words, 0) => return Ok(when.times.replace(times(words)?).is_none()),
             _ if words.skip(&IN) => {
@@ -153,7 +202,9 @@ impl Clauses {
         let (on, season) = match (self.on.take(), new) {
             (None, new) => (new, None),
             (Some((_, kind)), (_, new_kind)) if kind == new_kind => return false,
-            (Some((season, Some(Kind::Season))), on) | (Some(on), (season, Some(Kind::Season))) => (on, Some(season)),
+            (Some((season, Some(Kind::Season))), on) | (Some(on), (season, Some(Kind::Season))) => {
+                (on, Some(season))
+            }
             (Some(_), _) => return false,
         };
         self.on = Some(on);
@@ -163,7 +214,10 @@ impl Clauses {
 
     /// The days that are named, those that they are narrowed to, and those left out.
     pub fn take_days(&mut self) -> [Days; 3] {
-        let (within, except) = (std::mem::take(&mut self.within), std::mem::take(&mut self.except));
+        let (within, except) = (
+            std::mem::take(&mut self.within),
+            std::mem::take(&mut self.except),
+        );
         match self.on.take() {
             Some((on, _)) => [on, Days::All(within), Days::Any(except)],
             None => [Days::All(within), Days::EVERY_DAY, Days::Any(except)],

@@ -8,7 +8,8 @@ use crate::schedule::days::{Days, YEARS, YearlyDay};
 
 /// Has a 29 February, so every yearly date exists in it.
 const LEAP_YEAR: i32 = 2000;
-const HOW_TO_WRITE: &str = "write year-month-day, as in 2027-03-26, or for every year 12-25 or 25 december";
+const HOW_TO_WRITE: &str =
+    "write year-month-day, as in 2027-03-26, or for every year 12-25 or 25 december";
 /// These keep it within its year.
 const DAYS_FROM_EASTER: std::ops::RangeInclusive<i16> = -80..=250;
 
@@ -45,8 +46,12 @@ struct End {
 pub fn has_date_at(words: &Words, distance: usize) -> bool {
     let after_numbers = distance + day_numbers_length(words, distance);
     let of = usize::from(after_numbers > distance && words.is_at(after_numbers, &["of"]));
-    words.keyword(distance).is_some_and(|word| is_date(word) || word == "easter")
-        || NAMED_DAYS.iter().any(|(name, _)| words.has_phrase_at(distance, name))
+    words
+        .keyword(distance)
+        .is_some_and(|word| is_date(word) || word == "easter")
+        || NAMED_DAYS
+            .iter()
+            .any(|(name, _)| words.has_phrase_at(distance, name))
         || words.month_at(after_numbers + of).is_some()
 }
 
@@ -61,32 +66,60 @@ pub fn dates(words: &mut Words) -> Result<Days, Problem> {
         }
         stretches.extend(ends);
     }
-    let mut sets = stretches.into_iter().map(Stretch::days).collect::<Result<Vec<_>, _>>()?;
-    Ok(if sets.len() == 1 { sets.remove(0) } else { Days::Any(sets) })
+    let mut sets = stretches
+        .into_iter()
+        .map(Stretch::days)
+        .collect::<Result<Vec<_>, _>>()?;
+    Ok(if sets.len() == 1 {
+        sets.remove(0)
+    } else {
+        Days::Any(sets)
+    })
 }
 
 fn stretches(words: &mut Words) -> Result<Vec<Stretch>, Problem> {
-    let yearly = |first, last| Stretch { first: End { year: None, day: first }, last: End { year: None, day: last } };
-    let mut stretches = if let Some((_, day)) = NAMED_DAYS.iter().find(|(name, _)| words.skip(&[name])) {
-        vec![yearly(*day, *day)]
-    } else if words.skip(&["easter weekend"]) {
-        vec![yearly(YearlyDay::Easter(-2), YearlyDay::Easter(1))]
-    } else if words.skip(&["easter"]) {
-        let day = YearlyDay::Easter(days_from_easter(words)?);
-        vec![yearly(day, day)]
-    } else if words.peek().is_some_and(is_date) {
-        return Ok(vec![numbered(&words.take())?]);
-    } else {
-        days_of_month(words)?.into_iter().map(|(first, last)| yearly(first, last)).collect()
+    let yearly = |first, last| Stretch {
+        first: End {
+            year: None,
+            day: first,
+        },
+        last: End {
+            year: None,
+            day: last,
+        },
     };
+    let mut stretches =
+        if let Some((_, day)) = NAMED_DAYS.iter().find(|(name, _)| words.skip(&[name])) {
+            vec![yearly(*day, *day)]
+        } else if words.skip(&["easter weekend"]) {
+            vec![yearly(YearlyDay::Easter(-2), YearlyDay::Easter(1))]
+        } else if words.skip(&["easter"]) {
+            let day = YearlyDay::Easter(days_from_easter(words)?);
+            vec![yearly(day, day)]
+        } else if words.peek().is_some_and(is_date) {
+            return Ok(vec![numbered(&words.take())?]);
+        } else {
+            days_of_month(words)?
+                .into_iter()
+                .map(|(first, last)| yearly(first, last))
+                .collect()
+        };
     let comma = usize::from(words.is_at(0, &[","]));
-    if let Some(year) = words.ahead(comma).filter(|word| word.len() == 4).and_then(|word| word.parse().ok()) {
+    if let Some(year) = words
+        .ahead(comma)
+        .filter(|word| word.len() == 4)
+        .and_then(|word| word.parse().ok())
+    {
         if !YEARS.contains(&year) {
-            return Err(Problem::new(format!("{year:04} is neither a year nor a time"))
-                .help("write a year in full, as in 2027, and a time with a colon, as in 09:00"));
+            return Err(
+                Problem::new(format!("{year:04} is neither a year nor a time"))
+                    .help("write a year in full, as in 2027, and a time with a colon, as in 09:00"),
+            );
         }
         words.advance(comma + 1);
-        stretches.iter_mut().for_each(|it| (it.first.year, it.last.year) = (Some(year), Some(year)));
+        stretches
+            .iter_mut()
+            .for_each(|it| (it.first.year, it.last.year) = (Some(year), Some(year)));
     }
     Ok(stretches)
 }
@@ -102,7 +135,10 @@ fn days_from_easter(words: &mut Words) -> Result<i16, Problem> {
     text.parse()
         .ok()
         .filter(|days| DAYS_FROM_EASTER.contains(days))
-        .ok_or_else(|| Problem::new(format!("easter{text} is too far from Easter")).help("use easter-80 to easter+250"))
+        .ok_or_else(|| {
+            Problem::new(format!("easter{text} is too far from Easter"))
+                .help("use easter-80 to easter+250")
+        })
 }
 
 /// "25 december", "dec 24-26", "25th and 26th of december", or a month alone.
@@ -115,29 +151,42 @@ fn days_of_month(words: &mut Words) -> Result<Vec<(YearlyDay, YearlyDay)>, Probl
         let mut length = day_numbers_length(words, 0);
         // In "dec 25, 1 jan" the last number is the next date's.
         if length > 1 && has_date_at(words, length - 1) && !is_number(words, length + 1) {
-            length = (0..length - 1).rfind(|index| is_number(words, *index)).map_or(0, |index| index + 1);
+            length = (0..length - 1)
+                .rfind(|index| is_number(words, *index))
+                .map_or(0, |index| index + 1);
         }
         days = day_numbers(words, length);
     }
     for &(first, last) in &days {
         if NaiveDate::from_ymd_opt(LEAP_YEAR, month, last).is_none() || first == 0 {
-            return Err(Problem::new(format!("the date {last} {name} never comes")).help("check the day and the month"));
+            return Err(Problem::new(format!("the date {last} {name} never comes"))
+                .help("check the day and the month"));
         }
         if first > last {
-            return Err(Problem::new(format!("{first}-{last} {name} ends before it begins"))
-                .help("give each end its month, as in 24 december to 2 january"));
+            return Err(
+                Problem::new(format!("{first}-{last} {name} ends before it begins"))
+                    .help("give each end its month, as in 24 december to 2 january"),
+            );
         }
     }
     if days.is_empty() {
         days.push((1, 31));
     }
-    Ok(days.into_iter().map(|(first, last)| (YearlyDay::Date(month, first), YearlyDay::Date(month, last))).collect())
+    Ok(days
+        .into_iter()
+        .map(|(first, last)| (YearlyDay::Date(month, first), YearlyDay::Date(month, last)))
+        .collect())
 }
 
 /// "25" or "25th", but not the "8" of "8 pm".
 fn number_at(words: &Words, distance: usize) -> Option<u32> {
-    let word = words.keyword(distance).filter(|_| !words.is_at(distance + 1, &["am", "pm", "noon", "hours"]))?;
-    let digits = ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending)).unwrap_or(word);
+    let word = words
+        .keyword(distance)
+        .filter(|_| !words.is_at(distance + 1, &["am", "pm", "noon", "hours"]))?;
+    let digits = ["st", "nd", "rd", "th"]
+        .iter()
+        .find_map(|ending| word.strip_suffix(ending))
+        .unwrap_or(word);
     digits.parse().ok().filter(|_| digits.len() <= 3)
 }
 
@@ -150,7 +199,11 @@ fn day_numbers_length(words: &Words, distance: usize) -> usize {
     let (mut length, mut gap) = (0, 0);
     while is_number(words, distance + length + gap) && (length == 0 || gap > 0) {
         length += gap + 1;
-        gap = if words.is_at(distance + length, &TO) { 1 } else { words.joiners_at(distance + length) };
+        gap = if words.is_at(distance + length, &TO) {
+            1
+        } else {
+            words.joiners_at(distance + length)
+        };
     }
     length
 }
@@ -180,19 +233,33 @@ fn numbered(text: &str) -> Result<Stretch, Problem> {
     };
     let end = |numbers: &[u16]| {
         let (year, month, day) = match *numbers {
-            [year, month, day] if YEARS.contains(&year.into()) => (Some(year.into()), month.into(), day.into()),
+            [year, month, day] if YEARS.contains(&year.into()) => {
+                (Some(year.into()), month.into(), day.into())
+            }
             [month, day] if month < 100 => (None, month.into(), day.into()),
             _ => return Err(not_a_date()),
         };
         NaiveDate::from_ymd_opt(year.unwrap_or(LEAP_YEAR), month, day)
-            .map(|_| End { year, day: YearlyDay::Date(month, day) })
+            .map(|_| End {
+                year,
+                day: YearlyDay::Date(month, day),
+            })
             .ok_or_else(|| Problem::new(format!("the date {text} never comes")).help(HOW_TO_WRITE))
     };
-    let numbers: Vec<u16> =
-        text.split('-').map(str::parse::<u16>).collect::<Result<_, _>>().map_err(|_| not_a_date())?;
-    let (first, last) =
-        if numbers.len() > 3 { numbers.split_at(numbers.len() / 2) } else { (&numbers[..], &numbers[..]) };
-    Ok(Stretch { first: end(first)?, last: end(last)? })
+    let numbers: Vec<u16> = text
+        .split('-')
+        .map(str::parse::<u16>)
+        .collect::<Result<_, _>>()
+        .map_err(|_| not_a_date())?;
+    let (first, last) = if numbers.len() > 3 {
+        numbers.split_at(numbers.len() / 2)
+    } else {
+        (&numbers[..], &numbers[..])
+    };
+    Ok(Stretch {
+        first: end(first)?,
+        last: end(last)?,
+    })
 }
 
 impl Stretch {
@@ -200,22 +267,29 @@ impl Stretch {
         let (first, last) = match (self.first.year, self.last.year) {
             (None, None) => return Ok(Days::Yearly(self.first.day, self.last.day)),
             (Some(_), None) => {
-                return Err(
-                    Problem::new("this range has a year only at its start").help("give both ends a year, or neither")
-                );
+                return Err(Problem::new("this range has a year only at its start")
+                    .help("give both ends a year, or neither"));
             }
             (Some(first), Some(last)) => (first, last),
-            (None, Some(last)) => (last - i32::from(self.first.day.of(last) > self.last.day.of(last)), last),
+            (None, Some(last)) => (
+                last - i32::from(self.first.day.of(last) > self.last.day.of(last)),
+                last,
+            ),
         };
         let date = |year, (month, day)| NaiveDate::from_ymd_opt(year, month, day);
-        let first = date(first, self.first.day.of(first))
-            .ok_or_else(|| Problem::new(format!("{first} has no 29 February")).help("correct the year"))?;
+        let first = date(first, self.first.day.of(first)).ok_or_else(|| {
+            Problem::new(format!("{first} has no 29 February")).help("correct the year")
+        })?;
         // A whole month is written as running to its 31st.
         let (month, day) = self.last.day.of(last);
-        let last = (1..=day).rev().find_map(|day| date(last, (month, day))).unwrap_or(first);
+        let last = (1..=day)
+            .rev()
+            .find_map(|day| date(last, (month, day)))
+            .unwrap_or(first);
         if first > last {
             return Err(
-                Problem::new(format!("{first}..{last} ends before it begins")).help("put the earlier date first")
+                Problem::new(format!("{first}..{last} ends before it begins"))
+                    .help("put the earlier date first"),
             );
         }
         Ok(Days::Dates(first..=last))
@@ -228,7 +302,9 @@ pub fn open_ended(days: &Days, is_from: bool) -> Result<Days, Problem> {
     match days {
         Days::Dates(dates) if is_from => Ok(Days::Dates(*dates.start()..=beyond(9999))),
         Days::Dates(dates) => Ok(Days::Dates(beyond(1)..=*dates.end())),
-        _ => Err(Problem::new("a date after \"from\" or \"until\" needs its year, or a second date")
-            .help("write from 2027-06-01, until 2027-08-31, or from 1 june to 31 august")),
+        _ => Err(Problem::new(
+            "a date after \"from\" or \"until\" needs its year, or a second date",
+        )
+        .help("write from 2027-06-01, until 2027-08-31, or from 1 june to 31 august")),
     }
 }

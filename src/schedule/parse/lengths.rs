@@ -15,10 +15,17 @@ const LONGEST_OFFSET: TimeDelta = TimeDelta::days(7);
 
 /// From "every" or "hourly" on.
 pub fn interval(words: &mut Words) -> Result<TimeDelta, Problem> {
-    let interval = if words.take() == "hourly" { TimeDelta::hours(1) } else { length(words)? };
+    let interval = if words.take() == "hourly" {
+        TimeDelta::hours(1)
+    } else {
+        length(words)?
+    };
     if interval.subsec_nanos() != 0 || !(TimeDelta::seconds(1)..=DAY).contains(&interval) {
-        return Err(Problem::new("an interval must be whole seconds, from 1 second to 24 hours")
-            .help(r#"for longer gaps, name the days: "mon, thu at 08:00" or "first mon at 08:00""#));
+        return Err(
+            Problem::new("an interval must be whole seconds, from 1 second to 24 hours").help(
+                r#"for longer gaps, name the days: "mon, thu at 08:00" or "first mon at 08:00""#,
+            ),
+        );
     }
     Ok(interval)
 }
@@ -30,12 +37,24 @@ fn length(words: &mut Words) -> Result<TimeDelta, Problem> {
     }
     words.skip(&["an", "a", "one"]);
     let phrase = |count: usize| {
-        let phrase = (0..count).map(|index| words.ahead(index)).collect::<Option<Vec<_>>>()?.join(" ");
-        Some(if phrase.starts_with(char::is_alphabetic) { format!("1 {phrase}") } else { phrase })
+        let phrase = (0..count)
+            .map(|index| words.ahead(index))
+            .collect::<Option<Vec<_>>>()?
+            .join(" ");
+        Some(if phrase.starts_with(char::is_alphabetic) {
+            format!("1 {phrase}")
+        } else {
+            phrase
+        })
     };
-    let longest = (1..=6).rev().find_map(|count| Some((count, text::parse_duration(&phrase(count)?).ok()?)));
+    let longest = (1..=6)
+        .rev()
+        .find_map(|count| Some((count, text::parse_duration(&phrase(count)?).ok()?)));
     let Some((count, duration)) = longest else {
-        let written = (0..2).filter_map(|index| words.ahead(index)).collect::<Vec<_>>().join(" ");
+        let written = (0..2)
+            .filter_map(|index| words.ahead(index))
+            .collect::<Vec<_>>()
+            .join(" ");
         return Err(Problem::new(format!("{written:?} is not a length of time"))
             .help(r#"write "30 seconds", "15 minutes" or "2 hours""#));
     };
@@ -61,12 +80,19 @@ pub fn sun(words: &mut Words) -> Result<(SolarEvent, TimeDelta), Problem> {
         "sunrise" => SolarEvent::Sunrise,
         "sunset" => SolarEvent::Sunset,
         other => {
-            return Err(Problem::new(format!("a schedule counts only from sunrise or sunset, not from {other:?}"))
-                .help(r#"write "30 minutes before sunset", or the time itself, as in "daily at 08:45""#));
+            return Err(Problem::new(format!(
+                "a schedule counts only from sunrise or sunset, not from {other:?}"
+            ))
+            .help(
+                r#"write "30 minutes before sunset", or the time itself, as in "daily at 08:45""#,
+            ));
         }
     };
     if offset.abs() > TimeDelta::hours(12) {
-        return Err(Problem::new("that is more than 12 hours from sunrise or sunset").help("count from the other one"));
+        return Err(
+            Problem::new("that is more than 12 hours from sunrise or sunset")
+                .help("count from the other one"),
+        );
     }
     Ok((event, offset))
 }
@@ -80,8 +106,14 @@ pub fn offset(text: &str, names: &[&str]) -> Result<TimeDelta, Problem> {
             .help(r#"write "15 minutes before" or "1 hour after""#)
     };
     let length = length(&mut words).map_err(|_| not_an_offset())?;
-    let offset =
-        if words.skip(&BEFORE) { -length } else { words.skip(&AFTER).then_some(length).ok_or_else(not_an_offset)? };
+    let offset = if words.skip(&BEFORE) {
+        -length
+    } else {
+        words
+            .skip(&AFTER)
+            .then_some(length)
+            .ok_or_else(not_an_offset)?
+    };
     words.skip(names);
     match words.peek() {
         Some(word) => Err(Problem::new(format!("{word:?} has no meaning here"))

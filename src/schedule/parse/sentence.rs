@@ -11,21 +11,32 @@ use crate::schedule::days::{Calendars, Days};
 use crate::schedule::line::Line;
 use crate::schedule::rule::Rule;
 
-const EXAMPLES: &str =
-    r#"for example "daily at 08:00", "mon-fri 8:30 pm", "every 15 minutes" or "30 minutes before sunset""#;
+const EXAMPLES: &str = r#"for example "daily at 08:00", "mon-fri 8:30 pm", "every 15 minutes" or "30 minutes before sunset""#;
 const DEEPEST_CALENDARS: usize = 3;
 
-pub fn schedule(text: &str, calendars: &Calendars, location: Option<sunrise::Coordinates>) -> Result<Rule, Problem> {
+pub fn schedule(
+    text: &str,
+    calendars: &Calendars,
+    location: Option<sunrise::Coordinates>,
+) -> Result<Rule, Problem> {
     if looks_like_cron(&plain_text(text)) {
         return cron(text);
     }
     let mut clauses = Clauses::read(text, calendars)?;
     if clauses.is_closed || clauses.is_instead {
-        return Err(Problem::new("`closed` and `instead` belong under [hours] in the site file")
-            .help(r#"a schedule leaves days out with `except`: "daily at 08:00 except 2027-12-29""#));
+        return Err(
+            Problem::new("`closed` and `instead` belong under [hours] in the site file").help(
+                r#"a schedule leaves days out with `except`: "daily at 08:00 except 2027-12-29""#,
+            ),
+        );
     }
     let days = all_of(clauses.take_days());
-    let When { times, interval, windows, sun } = clauses.when;
+    let When {
+        times,
+        interval,
+        windows,
+        sun,
+    } = clauses.when;
     match (times, interval, windows.as_deref(), sun) {
         (Some(mut times), None, None, None) => {
             times.sort();
@@ -58,14 +69,34 @@ pub fn schedule(text: &str, calendars: &Calendars, location: Option<sunrise::Coo
 
 pub fn line(text: &str, calendars: &Calendars) -> Result<Line, Problem> {
     let not_hours = |help: &str| Problem::new(format!("{text:?} is not opening hours")).help(help);
-    let in_whole_hours = text.split_whitespace().next_back().filter(|word| is_date(word) && word.len() <= 5);
-    let with_minutes = || not_hours("give each time its minutes, or am or pm: 09:00-17:00 or 9am-5pm");
-    let mut clauses =
-        Clauses::read(text, calendars).map_err(|problem| in_whole_hours.map_or(problem, |_| with_minutes()))?;
+    let in_whole_hours = text
+        .split_whitespace()
+        .next_back()
+        .filter(|word| is_date(word) && word.len() <= 5);
+    let with_minutes =
+        || not_hours("give each time its minutes, or am or pm: 09:00-17:00 or 9am-5pm");
+    let mut clauses = Clauses::read(text, calendars)
+        .map_err(|problem| in_whole_hours.map_or(problem, |_| with_minutes()))?;
     let [on, within, except] = clauses.take_days();
     let windows = match (clauses.when, clauses.is_closed) {
-        (When { windows: Some(windows), times: None, interval: None, sun: None }, false) => windows,
-        (When { windows: None, times: None, interval: None, sun: None }, true) => Vec::new(),
+        (
+            When {
+                windows: Some(windows),
+                times: None,
+                interval: None,
+                sun: None,
+            },
+            false,
+        ) => windows,
+        (
+            When {
+                windows: None,
+                times: None,
+                interval: None,
+                sun: None,
+            },
+            true,
+        ) => Vec::new(),
         (_, true) => {
             return Err(Problem::new("`closed` is for whole days, so it takes no times")
                 .help(r#"say when it is open: "12-24 10:00-13:00 instead" or "mon 09:00-12:00, 13:00-17:00""#));
@@ -76,23 +107,45 @@ pub fn line(text: &str, calendars: &Calendars) -> Result<Line, Problem> {
             ));
         }
         _ if in_whole_hours.is_some() && text.contains(' ') => return Err(with_minutes()),
-        _ => return Err(not_hours(r#"write days, a start and an end, "mon-fri 08:00-18:00", or days and `closed`"#)),
+        _ => {
+            return Err(not_hours(
+                r#"write days, a start and an end, "mon-fri 08:00-18:00", or days and `closed`"#,
+            ));
+        }
     };
     let is_exception = clauses.is_closed || clauses.is_instead;
-    Ok(Line { text: text.trim().to_owned(), on, within, except, windows, is_exception })
+    Ok(Line {
+        text: text.trim().to_owned(),
+        on,
+        within,
+        except,
+        windows,
+        is_exception,
+    })
 }
 
 /// The line that gives one date these times, or `closed`, in place of its usual hours.
 pub fn line_for_date(date: NaiveDate, times: &str) -> Result<String, Problem> {
-    let (no_calendars, times) = (Calendars::new(), plain_text(times).split_whitespace().collect::<Vec<_>>().join(" "));
+    let (no_calendars, times) = (
+        Calendars::new(),
+        plain_text(times)
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" "),
+    );
     let clauses = Clauses::read(&times, &no_calendars)?;
     if let Some(doubt) = clauses.doubts.first() {
         return Err(doubt.clone());
     }
     if times.is_empty() || clauses.mentions_days() || clauses.is_instead {
-        return Err(Problem::new(format!("{times:?} is not one day's hours")).help("write 10:00-23:30, or closed"));
+        return Err(Problem::new(format!("{times:?} is not one day's hours"))
+            .help("write 10:00-23:30, or closed"));
     }
-    let text = if clauses.is_closed { format!("{date} {times}") } else { format!("{date} {times} instead") };
+    let text = if clauses.is_closed {
+        format!("{date} {times}")
+    } else {
+        format!("{date} {times} instead")
+    };
     line(&text, &no_calendars).map(|_| text)
 }
 
@@ -103,7 +156,15 @@ pub fn date_of_line(text: &str) -> Option<NaiveDate> {
 
 pub fn calendar_entry(text: &str, calendars: &Calendars) -> Result<Days, Problem> {
     let mut clauses = Clauses::read(text, calendars)?;
-    let has_time = !matches!(clauses.when, When { windows: None, times: None, interval: None, sun: None });
+    let has_time = !matches!(
+        clauses.when,
+        When {
+            windows: None,
+            times: None,
+            interval: None,
+            sun: None
+        }
+    );
     if has_time || clauses.is_closed || clauses.is_instead || !clauses.names_days() {
         return Err(Problem::new(format!("{text:?} is not a date or a range of dates")).help(
             r#"write "12-25", "easter-2" or "2027-08-02..2027-08-13"; times and `closed` belong under [hours]"#,
@@ -111,14 +172,19 @@ pub fn calendar_entry(text: &str, calendars: &Calendars) -> Result<Days, Problem
     }
     let days = all_of(clauses.take_days());
     if days.depth() > DEEPEST_CALENDARS {
-        return Err(Problem::new("too many calendars are named within one another").help("write the dates out here"));
+        return Err(
+            Problem::new("too many calendars are named within one another")
+                .help("write the dates out here"),
+        );
     }
     Ok(days)
 }
 
 /// Warnings for text that has a meaning, where people often mean another.
 pub fn doubts(text: &str, calendars: &Calendars) -> Vec<Problem> {
-    Clauses::read(text, calendars).map(|clauses| clauses.doubts).unwrap_or_default()
+    Clauses::read(text, calendars)
+        .map(|clauses| clauses.doubts)
+        .unwrap_or_default()
 }
 
 fn all_of([on, within, except]: [Days; 3]) -> Days {
@@ -127,16 +193,28 @@ fn all_of([on, within, except]: [Days; 3]) -> Days {
 
 fn looks_like_cron(text: &str) -> bool {
     let fields: Vec<&str> = text.split_whitespace().collect();
-    let is_numeric = |field: &&str| field.chars().all(|c| c.is_ascii_digit() || "*/,-".contains(c));
+    let is_numeric = |field: &&str| {
+        field
+            .chars()
+            .all(|c| c.is_ascii_digit() || "*/,-".contains(c))
+    };
     // Not "24 - 26 december at 10:00", nor "1, 2, 3 may at 10am".
-    let has_time = text.contains(':') || fields.iter().any(|field| *field == "at" || field.ends_with(['m', 'M']));
+    let has_time = text.contains(':')
+        || fields
+            .iter()
+            .any(|field| *field == "at" || field.ends_with(['m', 'M']));
     let is_in_figures = fields.len() >= 5 && fields[..3].iter().all(is_numeric) && !has_time;
     text.trim_start().starts_with('@') || text.contains('*') || is_in_figures
 }
 
 fn cron(text: &str) -> Result<Rule, Problem> {
-    let builder = CronParser::builder().seconds(Seconds::Optional).year(Year::Disallowed);
-    let parsed = builder.fixed_time_rule(FixedTimeRule::NoWildcard).build().parse(plain_text(text).trim());
+    let builder = CronParser::builder()
+        .seconds(Seconds::Optional)
+        .year(Year::Disallowed);
+    let parsed = builder
+        .fixed_time_rule(FixedTimeRule::NoWildcard)
+        .build()
+        .parse(plain_text(text).trim());
     parsed.map(|cron| Rule::Cron(Box::new(cron))).map_err(|error| {
         Problem::new(format!("{text:?} is not a cron schedule: {}", error.to_string().trim_end_matches('.')))
             .help("cron has five fields (minute, hour, day, month, weekday), or six with seconds first")

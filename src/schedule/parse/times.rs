@@ -35,7 +35,10 @@ impl Time {
         let (as_read, half) = match self.since_midnight.num_hours() {
             0..10 => (read.clone(), "the afternoon or evening"),
             10..12 => (format!("{read} am"), "the evening"),
-            _ => (format!("{read} pm").replace("12:00 pm", "noon"), "the night"),
+            _ => (
+                format!("{read} pm").replace("12:00 pm", "noon"),
+                "the night",
+            ),
         };
         Problem::new(format!("{:?} is read as {read}{reading}", self.word))
             .hint(format!("for {half}, write {other}"))
@@ -52,7 +55,10 @@ pub fn has_time_at(words: &Words, distance: usize) -> bool {
 }
 
 pub fn is_window(words: &Words) -> bool {
-    words.is_at(1 + usize::from(words.is_at(1, &["am", "pm", "noon", "midnight"])), &TO)
+    words.is_at(
+        1 + usize::from(words.is_at(1, &["am", "pm", "noon", "midnight"])),
+        &TO,
+    )
 }
 
 pub fn times(words: &mut Words) -> Result<Vec<TimeDelta>, Problem> {
@@ -61,7 +67,9 @@ pub fn times(words: &mut Words) -> Result<Vec<TimeDelta>, Problem> {
         let [earlier, later] = pair else { continue };
         if earlier.is_ambiguous() && shares_pm(earlier, later) {
             words.doubts.push(earlier.doubt(", in the morning"));
-        } else if later.is_ambiguous() && (later.since_midnight..later.other_half()).contains(&earlier.since_midnight) {
+        } else if later.is_ambiguous()
+            && (later.since_midnight..later.other_half()).contains(&earlier.since_midnight)
+        {
             words.doubts.push(later.doubt(", in the morning"));
         }
     }
@@ -79,21 +87,30 @@ pub fn windows(words: &mut Words, is_opening_hours: bool) -> Result<Vec<Window>,
     for (start, end) in list(words, start_and_end)? {
         let is_overnight = end.since_midnight <= start.since_midnight;
         let is_before_last = windows.last().is_some_and(|last| {
-            (start.since_midnight..=start.other_half()).contains(&last.end) && last.end != start.since_midnight
+            (start.since_midnight..=start.other_half()).contains(&last.end)
+                && last.end != start.since_midnight
         });
         let is_before_dawn = is_opening_hours && start.since_midnight.num_hours() < 5;
         if start.is_ambiguous() && (shares_pm(&start, &end) || is_before_last || is_before_dawn) {
             words.doubts.push(start.doubt(", in the morning"));
-        } else if is_overnight && end.other_half() > start.since_midnight && (end.is_ambiguous() || end.word == "12pm")
+        } else if is_overnight
+            && end.other_half() > start.since_midnight
+            && (end.is_ambiguous() || end.word == "12pm")
         {
             words.doubts.push(end.doubt(" on the next day"));
         }
-        windows.push(start.since_midnight..end.since_midnight + if is_overnight { DAY } else { TimeDelta::zero() });
+        windows.push(
+            start.since_midnight
+                ..end.since_midnight + if is_overnight { DAY } else { TimeDelta::zero() },
+        );
     }
     Ok(windows)
 }
 
-fn list<T>(words: &mut Words, item: fn(&mut Words) -> Result<T, Problem>) -> Result<Vec<T>, Problem> {
+fn list<T>(
+    words: &mut Words,
+    item: fn(&mut Words) -> Result<T, Problem>,
+) -> Result<Vec<T>, Problem> {
     let mut items = vec![item(words)?];
     while words.continues(has_time_at).is_some() {
         items.push(item(words)?);
@@ -118,27 +135,36 @@ fn time(words: &mut Words) -> Result<Time, Problem> {
         word = words.take();
     }
     let since_midnight = time_of_day(&word).ok_or_else(|| not_a_time(&word))?;
-    Ok(Time { word, since_midnight })
+    Ok(Time {
+        word,
+        since_midnight,
+    })
 }
 
 fn not_a_time(word: &str) -> Problem {
     let problem = Problem::new(format!("{word:?} is not a time of day"));
     match word {
-        "" => Problem::new("a time is missing at the end").help("write hours and minutes, as in 08:00 or 20:30"),
+        "" => Problem::new("a time is missing at the end")
+            .help("write hours and minutes, as in 08:00 or 20:30"),
         "late" => problem.help("give the latest time that you close, as in 18:00-02:00"),
-        _ if let Some((hour @ 24..48, minutes)) =
-            word.split_once(':').and_then(|(hour, rest)| Some((hour.parse::<u8>().ok()?, rest))) =>
+        _ if let Some((hour @ 24..48, minutes)) = word
+            .split_once(':')
+            .and_then(|(hour, rest)| Some((hour.parse::<u8>().ok()?, rest))) =>
         {
-            problem.help(format!("hours go up to 24:00; for a time after midnight, write {:02}:{minutes}", hour - 24))
+            problem.help(format!(
+                "hours go up to 24:00; for a time after midnight, write {:02}:{minutes}",
+                hour - 24
+            ))
         }
-        "sunrise" | "sunset" | "dusk" | "dawn" => {
-            problem.help(r#"hours start and end at set times; for the sun, use schedule("sunset") in a script"#)
-        }
+        "sunrise" | "sunset" | "dusk" | "dawn" => problem.help(
+            r#"hours start and end at set times; for the sun, use schedule("sunset") in a script"#,
+        ),
         _ if word.contains('/') || word.matches('.').count() == 2 => {
             Problem::new(format!("{word:?} could be read two ways"))
                 .help("write a date as year, month and day, 2027-12-31, or in words, 31 december")
         }
-        _ => problem.help("write hours and minutes, as in 08:00 or 20:30, or say am or pm, as in 8am"),
+        _ => problem
+            .help("write hours and minutes, as in 08:00 or 20:30, or say am or pm, as in 8am"),
     }
 }
 
@@ -149,11 +175,19 @@ pub fn time_of_day(word: &str) -> Option<TimeDelta> {
         "midnight" => "00:00",
         other => other,
     };
-    let afternoon =
-        word.strip_suffix("am").map(|rest| (rest, 0)).or_else(|| word.strip_suffix("pm").map(|rest| (rest, 12)));
-    let parts: Vec<&str> = afternoon.map_or(word, |(rest, _)| rest).split([':', '.']).collect();
+    let afternoon = word
+        .strip_suffix("am")
+        .map(|rest| (rest, 0))
+        .or_else(|| word.strip_suffix("pm").map(|rest| (rest, 12)));
+    let parts: Vec<&str> = afternoon
+        .map_or(word, |(rest, _)| rest)
+        .split([':', '.'])
+        .collect();
     let sixtieths = |index: usize| match parts.get(index) {
-        Some(part) => part.parse::<u8>().ok().filter(|number| part.len() == 2 && *number < 60),
+        Some(part) => part
+            .parse::<u8>()
+            .ok()
+            .filter(|number| part.len() == 2 && *number < 60),
         None => Some(0),
     };
     let hour = match (parts.first()?.parse::<u8>().ok()?, afternoon) {

@@ -8,7 +8,14 @@ use crate::time::Timestamp;
 const MINUTE: TimeDelta = TimeDelta::minutes(1);
 const MINUTES_IN_DAY: i64 = 24 * 60;
 /// Each is a few days before a change of the clocks in one of the zones, or before New Year.
-const STARTS: [&str; 6] = ["2027-03-11", "2027-03-25", "2027-04-01", "2027-09-30", "2027-10-28", "2027-12-28"];
+const STARTS: [&str; 6] = [
+    "2027-03-11",
+    "2027-03-25",
+    "2027-04-01",
+    "2027-09-30",
+    "2027-10-28",
+    "2027-12-28",
+];
 const DAYS: i64 = 6;
 
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +40,8 @@ struct ModelLine {
 
 impl Day {
     fn text(self, start: NaiveDate) -> String {
-        let name = |number: u32| ["mon", "tue", "wed", "thu", "fri", "sat", "sun"][number as usize % 7];
+        let name =
+            |number: u32| ["mon", "tue", "wed", "thu", "fri", "sat", "sun"][number as usize % 7];
         match self {
             Self::Weekdays(first, more) => format!("{}-{}", name(first), name(first + more)),
             Self::First(weekday) => format!("first {}", name(weekday)),
@@ -48,7 +56,9 @@ impl Day {
         match self {
             Self::Weekdays(first, more) => (weekday + 7 - first) % 7 <= more,
             Self::First(wanted) => weekday == wanted && date.day() <= 7,
-            Self::Last(wanted) => weekday == wanted && (date + TimeDelta::days(7)).month() != date.month(),
+            Self::Last(wanted) => {
+                weekday == wanted && (date + TimeDelta::days(7)).month() != date.month()
+            }
             Self::Yearly(days) | Self::Date(days) => date == start + TimeDelta::days(days),
         }
     }
@@ -59,11 +69,19 @@ impl ModelLine {
         let clock = |minutes: i64| format!("{:02}:{:02}", minutes / 60, minutes % 60);
         let times = match self.times {
             Some((from, to)) => {
-                format!("{}-{}{}", clock(from), clock(to), if self.is_instead { " instead" } else { "" })
+                format!(
+                    "{}-{}{}",
+                    clock(from),
+                    clock(to),
+                    if self.is_instead { " instead" } else { "" }
+                )
             }
             None => "closed".to_owned(),
         };
-        let except = self.except.map(|day| format!(" except {}", day.text(start))).unwrap_or_default();
+        let except = self
+            .except
+            .map(|day| format!(" except {}", day.text(start)))
+            .unwrap_or_default();
         format!("{} {times}{except}", self.day.text(start))
     }
 
@@ -80,14 +98,24 @@ impl ModelLine {
 }
 
 fn is_open(lines: &[ModelLine], start: NaiveDate, clock: NaiveDateTime) -> bool {
-    [clock.date(), clock.date() - TimeDelta::days(1)].into_iter().any(|date| {
-        let has = |day: Day| day.has(date, start);
-        let applying = || lines.iter().filter(|line| has(line.day) && !line.except.is_some_and(has));
-        let minute = (clock - date.and_time(NaiveTime::MIN)).num_minutes();
-        let highest = applying().map(ModelLine::rank).max();
-        let mut times = applying().filter(|line| Some(line.rank()) == highest).filter_map(|line| line.times);
-        times.any(|(from, to)| (from..if to > from { to } else { to + MINUTES_IN_DAY }).contains(&minute))
-    })
+    [clock.date(), clock.date() - TimeDelta::days(1)]
+        .into_iter()
+        .any(|date| {
+            let has = |day: Day| day.has(date, start);
+            let applying = || {
+                lines
+                    .iter()
+                    .filter(|line| has(line.day) && !line.except.is_some_and(has))
+            };
+            let minute = (clock - date.and_time(NaiveTime::MIN)).num_minutes();
+            let highest = applying().map(ModelLine::rank).max();
+            let mut times = applying()
+                .filter(|line| Some(line.rank()) == highest)
+                .filter_map(|line| line.times);
+            times.any(|(from, to)| {
+                (from..if to > from { to } else { to + MINUTES_IN_DAY }).contains(&minute)
+            })
+        })
 }
 
 fn any_day() -> impl Strategy<Value = Day> {
@@ -104,14 +132,26 @@ fn any_line() -> impl Strategy<Value = ModelLine> {
     // The clocks change at night, so night times are drawn more often.
     let time = || prop_oneof![0..96_i64, 0..14_i64].prop_map(|quarters| quarters * 15);
     let times = prop::option::weighted(0.85, (time(), time()));
-    (any_day(), prop::option::weighted(0.3, any_day()), times, prop::bool::weighted(0.3))
-        .prop_map(|(day, except, times, is_instead)| ModelLine { day, except, times, is_instead })
+    (
+        any_day(),
+        prop::option::weighted(0.3, any_day()),
+        times,
+        prop::bool::weighted(0.3),
+    )
+        .prop_map(|(day, except, times, is_instead)| ModelLine {
+            day,
+            except,
+            times,
+            is_instead,
+        })
 }
 
 /// A state for each minute, with every stretch of `false` that is no longer than `longest` made `true`.
 fn without_breaks(minutes: &[bool], longest: i64) -> Vec<bool> {
     let stretches = minutes.chunk_by(|a, b| a == b);
-    stretches.flat_map(|stretch| vec![stretch[0] || stretch.len() as i64 <= longest; stretch.len()]).collect()
+    stretches
+        .flat_map(|stretch| vec![stretch[0] || stretch.len() as i64 <= longest; stretch.len()])
+        .collect()
 }
 
 proptest! {

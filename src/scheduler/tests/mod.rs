@@ -48,9 +48,18 @@ impl Computer {
             has_service: true,
         };
         let runner = Runner::new(&clock, setup).unwrap();
-        let ended = runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. }));
-        let mut computer =
-            Self { runner, ended, programs: Vec::new(), scheduler: None, site: 0, boots: 0, _folder: folder };
+        let ended = runner
+            .events
+            .subscribe(|event| matches!(event, Event::RunEnded { .. }));
+        let mut computer = Self {
+            runner,
+            ended,
+            programs: Vec::new(),
+            scheduler: None,
+            site: 0,
+            boots: 0,
+            _folder: folder,
+        };
         computer.edit(scripts);
         computer.start();
         computer
@@ -61,29 +70,50 @@ impl Computer {
     }
 
     fn input(&self) -> ScheduleInput {
-        ScheduleInput { programs: self.programs.clone(), site: self.site }
+        ScheduleInput {
+            programs: self.programs.clone(),
+            site: self.site,
+        }
     }
 
     fn edit(&mut self, scripts: &[&str]) {
-        let load =
-            |(letter, text): (char, &&str)| self.runner.compile(&format!("{letter}.rhai"), text).program.unwrap();
+        let load = |(letter, text): (char, &&str)| {
+            self.runner
+                .compile(&format!("{letter}.rhai"), text)
+                .program
+                .unwrap()
+        };
         self.programs = ('a'..).zip(scripts).map(load).collect();
-        self.scheduler.iter().for_each(|scheduler| scheduler.replace(self.input()));
+        self.scheduler
+            .iter()
+            .for_each(|scheduler| scheduler.replace(self.input()));
         self.settle();
     }
 
     /// Saves the site file with these hours as `venue`. The file `a.ics` has these events.
     fn set_hours(&mut self, hours: &str, events: &[&str]) {
-        let site = format!("timezone = 'UTC'\n[links.a]\nport = 'COM1'\n[hours]\nvenue = [{hours}]");
-        self.runner.change_site(Site::with_events(&site, events).unwrap().into()).unwrap();
+        let site =
+            format!("timezone = 'UTC'\n[links.a]\nport = 'COM1'\n[hours]\nvenue = [{hours}]");
+        self.runner
+            .change_site(Site::with_events(&site, events).unwrap().into())
+            .unwrap();
         self.site = crate::text::fingerprint(site.as_bytes());
         let programs = self.programs.clone();
-        self.edit(&programs.iter().map(|program| program.text()).collect::<Vec<_>>());
+        self.edit(
+            &programs
+                .iter()
+                .map(|program| program.text())
+                .collect::<Vec<_>>(),
+        );
     }
 
     fn start(&mut self) {
-        let (scheduler, worker) = Scheduler::new(&self.runner, &self.input(), None, self.boots.to_string());
-        self.runner.clock.spawn("scheduler", || worker.run()).unwrap();
+        let (scheduler, worker) =
+            Scheduler::new(&self.runner, &self.input(), None, self.boots.to_string());
+        self.runner
+            .clock
+            .spawn("scheduler", || worker.run())
+            .unwrap();
         self.scheduler = Some(scheduler);
         self.settle();
     }
@@ -100,7 +130,11 @@ impl Computer {
     }
 
     fn until(&self, time: &str) {
-        self.runner.clock.sleep((at(time) - self.runner.clock.now()).to_std().unwrap_or_default());
+        self.runner.clock.sleep(
+            (at(time) - self.runner.clock.now())
+                .to_std()
+                .unwrap_or_default(),
+        );
         self.settle();
     }
 
@@ -115,15 +149,27 @@ impl Computer {
     }
 
     fn records(&self) -> Vec<Record> {
-        let record =
-            |event: Arc<Event>| if let Event::RunEnded { record, .. } = &*event { Some(record.clone()) } else { None };
-        std::iter::from_fn(|| self.ended.next(Some(MonoTime::default()))).filter_map(record).collect()
+        let record = |event: Arc<Event>| {
+            if let Event::RunEnded { record, .. } = &*event {
+                Some(record.clone())
+            } else {
+                None
+            }
+        };
+        std::iter::from_fn(|| self.ended.next(Some(MonoTime::default())))
+            .filter_map(record)
+            .collect()
     }
 
     /// What has happened since the last call, as "01-04 08:00+00 a ok".
     fn events_so_far(&self) -> Vec<String> {
         let line = |record: &Record| {
-            format!("{} {} {}", record.started.format("%m-%d %H:%M%:::z"), &record.script[..1], record.outcome)
+            format!(
+                "{} {} {}",
+                record.started.format("%m-%d %H:%M%:::z"),
+                &record.script[..1],
+                record.outcome
+            )
         };
         self.records().iter().map(line).collect()
     }

@@ -74,14 +74,25 @@ impl Arguments<'_> {
 
     pub fn any(&self, index: usize) -> &Dynamic {
         static NOTHING: Dynamic = Dynamic::UNIT;
-        self.values.get(index).and_then(Option::as_ref).unwrap_or(&NOTHING)
+        self.values
+            .get(index)
+            .and_then(Option::as_ref)
+            .unwrap_or(&NOTHING)
     }
 
-    pub fn convert<T>(&self, index: usize, convert: impl FnOnce(&Dynamic) -> Result<T, Problem>) -> Result<T, Error> {
+    pub fn convert<T>(
+        &self,
+        index: usize,
+        convert: impl FnOnce(&Dynamic) -> Result<T, Problem>,
+    ) -> Result<T, Error> {
         convert(self.any(index)).map_err(Error::in_argument(index))
     }
 
-    pub fn parse<T>(&self, index: usize, parse: impl FnOnce(&str) -> Result<T, Problem>) -> Result<T, Error> {
+    pub fn parse<T>(
+        &self,
+        index: usize,
+        parse: impl FnOnce(&str) -> Result<T, Problem>,
+    ) -> Result<T, Error> {
         self.convert(index, |value| parse(&values::text(value)?))
     }
 
@@ -91,7 +102,8 @@ impl Arguments<'_> {
 
     /// Any value, as `print` would show it.
     pub fn shown(&self, index: usize) -> String {
-        self.text(index).unwrap_or_else(|_| values::as_written(self.any(index)))
+        self.text(index)
+            .unwrap_or_else(|_| values::as_written(self.any(index)))
     }
 
     pub fn target(&self, index: usize) -> Result<Vec<Arc<Display>>, Error> {
@@ -100,11 +112,15 @@ impl Arguments<'_> {
 
     /// A target that is not a broadcast.
     pub fn each_display(&self, index: usize) -> Result<Vec<Arc<Display>>, Error> {
-        self.convert(index, |value| self.site.resolve_each(&values::target(value)?))
+        self.convert(index, |value| {
+            self.site.resolve_each(&values::target(value)?)
+        })
     }
 
     pub fn display(&self, index: usize) -> Result<Arc<Display>, Error> {
-        self.convert(index, |value| self.site.resolve_one(&values::target(value)?))
+        self.convert(index, |value| {
+            self.site.resolve_one(&values::target(value)?)
+        })
     }
 
     pub fn wall(&self, index: usize) -> Result<Wall, Error> {
@@ -130,17 +146,24 @@ impl Arguments<'_> {
         self.convert(index, |value| match values::text(value) {
             Ok(text) => text::parse_duration(&text),
             Err(_) => {
-                let seconds = values::number(value).ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-                seconds.filter(|duration| *duration <= text::LONGEST_DURATION).ok_or_else(|| {
-                    values::expected("a length of time", value)
-                        .help(r#"write "2s" or "10 minutes", or a number of seconds up to a year"#)
-                })
+                let seconds = values::number(value)
+                    .ok()
+                    .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+                seconds
+                    .filter(|duration| *duration <= text::LONGEST_DURATION)
+                    .ok_or_else(|| {
+                        values::expected("a length of time", value).help(
+                            r#"write "2s" or "10 minutes", or a number of seconds up to a year"#,
+                        )
+                    })
             }
         })
     }
 
     /// The arguments after the target.
     pub fn setting_values(&self) -> Result<Vec<Value>, Error> {
-        (1..self.values.len()).map(|index| self.convert(index, values::setting_value)).collect()
+        (1..self.values.len())
+            .map(|index| self.convert(index, values::setting_value))
+            .collect()
     }
 }

@@ -79,29 +79,65 @@ pub fn functions() -> Vec<Function> {
 }
 
 fn next_adjustment(call: &Call) -> Result<Map, Error> {
-    let (trials, goal) = (call.convert(0, |trials| each(trials, trial))?, call.convert(1, goal)?);
-    if goal.grey.is_some() && trials.iter().any(|trial| trial.grey.is_none() || trial.controls.offsets.is_none()) {
+    let (trials, goal) = (
+        call.convert(0, |trials| each(trials, trial))?,
+        call.convert(1, goal)?,
+    );
+    if goal.grey.is_some()
+        && trials
+            .iter()
+            .any(|trial| trial.grey.is_none() || trial.controls.offsets.is_none())
+    {
         let problem = Problem::new("the goal has a grey, and a trial has none");
-        return Err(Error::in_argument(0)(problem.help("give each trial the keys grey and offsets")));
+        return Err(Error::in_argument(0)(
+            problem.help("give each trial the keys grey and offsets"),
+        ));
     }
-    let trials: Vec<_> = trials.into_iter().map(|trial| Trial { grey: goal.grey.and(trial.grey), ..trial }).collect();
+    let trials: Vec<_> = trials
+        .into_iter()
+        .map(|trial| Trial {
+            grey: goal.grey.and(trial.grey),
+            ..trial
+        })
+        .collect();
     let array = |levels: [i64; 3]| Dynamic::from(Array::from(levels.map(Dynamic::from)));
-    let settings = |Controls { backlight, gains, offsets }| {
+    let settings = |Controls {
+                        backlight,
+                        gains,
+                        offsets,
+                    }| {
         let mut settings = values::map([("backlight", backlight.into()), ("gains", array(gains))]);
-        settings.extend(goal.grey.and(offsets).map(|offsets| ("offsets".into(), array(offsets))));
+        settings.extend(
+            goal.grey
+                .and(offsets)
+                .map(|offsets| ("offsets".into(), array(offsets))),
+        );
         settings
     };
-    Ok(next_controls(&trials, goal).map(settings).unwrap_or_default())
+    Ok(next_controls(&trials, goal)
+        .map(settings)
+        .unwrap_or_default())
 }
 
 fn goal(goal: &Dynamic) -> Result<Goal, Problem> {
     let Some(white) = optional(goal, "reading", light)? else {
-        return Ok(Goal { white: light(goal)?, highest_gain: None, grey: None });
+        return Ok(Goal {
+            white: light(goal)?,
+            highest_gain: None,
+            grey: None,
+        });
     };
     let with_signal = |grey| match measuring::percentage(&values::field(goal, "pattern")?)? {
         percent @ 1..100 => Ok((f64::from(percent) / 100.0, grey)),
-        percent => Err(Problem::new(format!("a pattern of {percent} is no grey")).help("give one from 1 to 99")),
+        percent => Err(Problem::new(format!("a pattern of {percent} is no grey"))
+            .help("give one from 1 to 99")),
     };
-    let grey = optional(goal, "grey", light)?.map(with_signal).transpose()?;
-    Ok(Goal { white, highest_gain: optional(goal, "gain", level)?, grey })
+    let grey = optional(goal, "grey", light)?
+        .map(with_signal)
+        .transpose()?;
+    Ok(Goal {
+        white,
+        highest_gain: optional(goal, "gain", level)?,
+        grey,
+    })
 }

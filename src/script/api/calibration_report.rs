@@ -37,23 +37,51 @@ pub fn functions() -> Vec<Function> {
 
 fn write_report(call: &Call) -> Result<Array, Error> {
     let (report, sandbox) = (gather(call)?, &call.session.env.sandbox);
-    report.summary().lines().try_for_each(|line| call.session.print(line))?;
-    let wall: String = report.wall.chars().map(|c| if c.is_alphanumeric() { c } else { '-' }).take(60).collect();
-    let stem = format!("{REPORTS}/calibration-{wall}-{}-{}", report.taken.date_naive(), report.taken.timestamp());
-    let contents = [("html", report.html().into_bytes()), ("csv", csv::render(&report.rows()).map_err(Error::Failed)?)];
+    report
+        .summary()
+        .lines()
+        .try_for_each(|line| call.session.print(line))?;
+    let wall: String = report
+        .wall
+        .chars()
+        .map(|c| if c.is_alphanumeric() { c } else { '-' })
+        .take(60)
+        .collect();
+    let stem = format!(
+        "{REPORTS}/calibration-{wall}-{}-{}",
+        report.taken.date_naive(),
+        report.taken.timestamp()
+    );
+    let contents = [
+        ("html", report.html().into_bytes()),
+        ("csv", csv::render(&report.rows()).map_err(Error::Failed)?),
+    ];
     for (ending, bytes) in contents {
-        let (store, path) = sandbox.output(&format!("{stem}.{ending}")).map_err(Error::Failed)?;
+        let (store, path) = sandbox
+            .output(&format!("{stem}.{ending}"))
+            .map_err(Error::Failed)?;
         files::write_whole(call, store, &path, &bytes)?;
     }
-    call.session.print(&format!("The report is in {stem}.html, and its figures in {stem}.csv."))?;
-    Ok(report.misses().into_iter().map(|name| name.to_owned().into()).collect())
+    call.session.print(&format!(
+        "The report is in {stem}.html, and its figures in {stem}.csv."
+    ))?;
+    Ok(report
+        .misses()
+        .into_iter()
+        .map(|name| name.to_owned().into())
+        .collect())
 }
 
 fn gather(call: &Call) -> Result<Report, Error> {
     let (wall, env) = (call.wall(0)?, &call.session.env);
-    let (keys, levels): (Vec<_>, Vec<_>) = call.convert(2, |levels| each(levels, level))?.into_iter().unzip();
+    let (keys, levels): (Vec<_>, Vec<_>) = call
+        .convert(2, |levels| each(levels, level))?
+        .into_iter()
+        .unzip();
     if levels.len() > MOST_LEVELS {
-        return Err(Error::in_argument(2)(Problem::new(format!("a report has at most {MOST_LEVELS} levels"))));
+        return Err(Error::in_argument(2)(Problem::new(format!(
+            "a report has at most {MOST_LEVELS} levels"
+        ))));
     }
     let named = |panel: &Dynamic| {
         Ok((
@@ -67,25 +95,55 @@ fn gather(call: &Call) -> Result<Report, Error> {
             .iter()
             .find(|(name, _)| text::same_name(name, &display.name))
             .and_then(|(_, trials)| trials.first().zip(trials.last()))
-            .ok_or_else(|| Problem::new(format!("{display} is in the wall, and not among these panels")))?;
-        let lights = |key: &String| Ok([light(&values::field(first, key)?)?, light(&values::field(last, key)?)?]);
-        let readings = call.session.state().readings.get(&display.key()).copied().unwrap_or(0);
+            .ok_or_else(|| {
+                Problem::new(format!(
+                    "{display} is in the wall, and not among these panels"
+                ))
+            })?;
+        let lights = |key: &String| {
+            Ok([
+                light(&values::field(first, key)?)?,
+                light(&values::field(last, key)?)?,
+            ])
+        };
+        let readings = call
+            .session
+            .state()
+            .readings
+            .get(&display.key())
+            .copied()
+            .unwrap_or(0);
         Ok(PanelResult {
             name: display.name.clone(),
             controls: trial(last)?.controls,
             lights: keys.iter().map(lights).collect::<Result<_, Problem>>()?,
-            serial: call.controller().read(display, catalog::SERIAL).ok().map(|serial| serial.to_string()),
+            serial: call
+                .controller()
+                .read(display, catalog::SERIAL)
+                .ok()
+                .map(|serial| serial.to_string()),
             readings,
         })
     };
     Ok(Report {
-        site: env.sandbox.root().file_name().unwrap_or_default().to_string_lossy().into_owned(),
+        site: env
+            .sandbox
+            .root()
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned(),
         wall: call.text(0).unwrap_or_else(|_| "wall".to_owned()),
         columns: wall.columns(),
         taken: call.site.time.zone.local(call.session.cancel.clock().now()),
         is_simulated: env.simulation.is_some(),
         was_adjusted: given.iter().any(|(_, trials)| trials.len() > 1),
-        panels: wall.displays().iter().map(panel).collect::<Result<_, _>>().map_err(Error::in_argument(1))?,
+        panels: wall
+            .displays()
+            .iter()
+            .map(panel)
+            .collect::<Result<_, _>>()
+            .map_err(Error::in_argument(1))?,
         levels,
     })
 }
@@ -93,12 +151,23 @@ fn gather(call: &Call) -> Result<Report, Error> {
 /// With the key of its reading in a trial.
 fn level(level: &Dynamic) -> Result<(String, Level), Problem> {
     let field = |key| values::field(level, key);
-    let colour = optional(level, "x", positive)?.zip(optional(level, "y", positive)?).map(Into::into);
-    let (percent, uv, luminance) =
-        (positive(&field("percent")?)?, positive(&field("uv")?)?, optional(level, "luminance", positive)?);
+    let colour = optional(level, "x", positive)?
+        .zip(optional(level, "y", positive)?)
+        .map(Into::into);
+    let (percent, uv, luminance) = (
+        positive(&field("percent")?)?,
+        positive(&field("uv")?)?,
+        optional(level, "luminance", positive)?,
+    );
     Ok((
         values::text(&field("key")?)?,
-        Level { pattern: measuring::percentage(&field("pattern")?)?, percent, uv, luminance, colour },
+        Level {
+            pattern: measuring::percentage(&field("pattern")?)?,
+            percent,
+            uv,
+            luminance,
+            colour,
+        },
     ))
 }
 

@@ -36,17 +36,28 @@ impl<'a> Deref for Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    pub fn new(session: &'a Arc<Session>, values: &'a [Option<Dynamic>], site_in_script: CallSite) -> Self {
+    pub fn new(
+        session: &'a Arc<Session>,
+        values: &'a [Option<Dynamic>],
+        site_in_script: CallSite,
+    ) -> Self {
         Self {
             session,
-            arguments: Arguments { site: session.site(), values },
+            arguments: Arguments {
+                site: session.site(),
+                values,
+            },
             site_in_script,
             deferred: Cell::default(),
         }
     }
 
     pub fn controller(&self) -> Controller {
-        self.session.controller(Some(format!("{}:{}", self.site_in_script.file, self.line())))
+        self.session.controller(Some(format!(
+            "{}:{}",
+            self.site_in_script.file,
+            self.line()
+        )))
     }
 
     pub fn place(&self, problem: Problem, argument: Option<usize>) -> Diagnostic {
@@ -64,14 +75,19 @@ impl<'a> Call<'a> {
 
     /// Carries the writes out in turn.
     pub fn write(&self, batches: &[WriteBatch]) -> Result<bool, Error> {
-        batches.iter().filter_map(|batch| batch.skipped.clone()).for_each(|problem| self.warn(problem));
+        batches
+            .iter()
+            .filter_map(|batch| batch.skipped.clone())
+            .for_each(|problem| self.warn(problem));
         self.result_of(send_writes(&self.controller(), batches)?)
     }
 
     /// Waits for the writes that remain, unless nothing depends on their result.
     pub fn result_of(&self, writes: WriteCall) -> Result<bool, Error> {
         let state = self.session.state();
-        let can_go_on = !writes.is_done() && !state.stop_on_failure && state.discarded.contains(&self.site_in_script);
+        let can_go_on = !writes.is_done()
+            && !state.stop_on_failure
+            && state.discarded.contains(&self.site_in_script);
         drop(state);
         if can_go_on {
             self.deferred.set(Some(writes));
@@ -83,9 +99,15 @@ impl<'a> Call<'a> {
     /// Whether every display confirmed. Under `stop_on_failure`, one that did not makes the call throw.
     pub fn report_failures(&self, mut failures: Vec<Failure>) -> Result<bool, Error> {
         let throws = self.session.state().stop_on_failure;
-        let thrown: Vec<_> = failures.extract_if(.., |failure| throws && !failure.is_excused).collect();
+        let thrown: Vec<_> = failures
+            .extract_if(.., |failure| throws && !failure.is_excused)
+            .collect();
         let is_confirmed = self.session.report_failures(failures, &self.site_in_script);
-        if thrown.is_empty() { Ok(is_confirmed) } else { Err(Error::Displays(thrown)) }
+        if thrown.is_empty() {
+            Ok(is_confirmed)
+        } else {
+            Err(Error::Displays(thrown))
+        }
     }
 
     fn line(&self) -> usize {
@@ -106,15 +128,27 @@ impl<'a> Call<'a> {
                 Ok(_) | Err(Error::Cancelled(_)) => CUT_SHORT.to_owned(),
                 Err(_) => "error".to_owned(),
             };
-            let call = format!("{name}({})", arguments.iter().map(written).collect::<Vec<_>>().join(", "));
-            CommandRecord { file: self.site_in_script.file.clone(), line: self.line(), call, result }
+            let call = format!(
+                "{name}({})",
+                arguments.iter().map(written).collect::<Vec<_>>().join(", ")
+            );
+            CommandRecord {
+                file: self.site_in_script.file.clone(),
+                line: self.line(),
+                call,
+                result,
+            }
         });
         let Some(writes) = deferred else { return };
         let (session, site) = (Arc::downgrade(self.session), self.site_in_script.clone());
         writes.defer(move |failures| {
-            let Some(session) = session.upgrade() else { return };
+            let Some(session) = session.upgrade() else {
+                return;
+            };
             let is_confirmed = session.report_failures(failures, &site);
-            index.inspect(|index| session.state().commands[*index].result = is_confirmed.to_string());
+            index.inspect(|index| {
+                session.state().commands[*index].result = is_confirmed.to_string()
+            });
         });
     }
 }

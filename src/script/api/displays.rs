@@ -64,13 +64,19 @@ pub fn functions() -> Vec<Function> {
 
 fn broadcast(arguments: Arguments) -> Result<Dynamic, Error> {
     arguments.parse(0, |link| {
-        arguments.site.resolve(&site::Target::Broadcast(link.to_owned()))?;
+        arguments
+            .site
+            .resolve(&site::Target::Broadcast(link.to_owned()))?;
         Ok(Dynamic::from(Broadcast(link.to_owned())))
     })
 }
 
 fn fade(arguments: Arguments) -> Result<Fade, Error> {
-    Fade::new(&arguments.each_display(0)?, &arguments.text(1)?, arguments.convert(2, values::setting_value)?)
+    Fade::new(
+        &arguments.each_display(0)?,
+        &arguments.text(1)?,
+        arguments.convert(2, values::setting_value)?,
+    )
 }
 
 fn raw(arguments: Arguments) -> Result<(Arc<site::Display>, Request), Error> {
@@ -78,6 +84,9 @@ fn raw(arguments: Arguments) -> Result<(Arc<site::Display>, Request), Error> {
         [everyone] if everyone.is_broadcast() => Arc::clone(everyone),
         _ => arguments.display(0)?,
     };
-    let request = display.profile.raw_request(display.address, &arguments.text(1)?, &arguments.text(2)?)?;
+    let request =
+        display
+            .profile
+            .raw_request(display.address, &arguments.text(1)?, &arguments.text(2)?)?;
     Ok((display, request))
 }

@@ -44,12 +44,25 @@ pub struct Heading<'a> {
     example: &'a str,
 }
 
-pub fn function<'a>(name: &'a str, params: &'a [Param], about: &'a str, example: &'a str) -> Heading<'a> {
-    Heading { name, params, about, example }
+pub fn function<'a>(
+    name: &'a str,
+    params: &'a [Param],
+    about: &'a str,
+    example: &'a str,
+) -> Heading<'a> {
+    Heading {
+        name,
+        params,
+        about,
+        example,
+    }
 }
 
 impl Heading<'_> {
-    pub fn declares(self, declare: fn(Arguments, &mut Declarations) -> Result<(), Error>) -> Function {
+    pub fn declares(
+        self,
+        declare: fn(Arguments, &mut Declarations) -> Result<(), Error>,
+    ) -> Function {
         self.with(Action::Declare(declare))
     }
 
@@ -57,18 +70,27 @@ impl Heading<'_> {
         self,
         body: impl Fn(&Call) -> Result<T, Error> + Send + Sync + 'static,
     ) -> Function {
-        self.with(Action::Command(Box::new(move |call| body(call).map(T::into))))
+        self.with(Action::Command(Box::new(move |call| {
+            body(call).map(T::into)
+        })))
     }
 
     pub fn computes<T: Into<Dynamic>>(
         self,
         body: impl Fn(&Call) -> Result<T, Error> + Send + Sync + 'static,
     ) -> Function {
-        self.with(Action::Compute(Box::new(move |call| body(call).map(T::into))))
+        self.with(Action::Compute(Box::new(move |call| {
+            body(call).map(T::into)
+        })))
     }
 
     pub fn with(self, action: Action) -> Function {
-        let Self { name, params, about, example } = self;
+        let Self {
+            name,
+            params,
+            about,
+            example,
+        } = self;
         Function {
             name: name.into(),
             alias: None,
@@ -89,15 +111,28 @@ impl Function {
     }
 
     pub fn also_named(self, alias: &str) -> Self {
-        Self { about: format!("{} `{alias}` is the same.", self.about), alias: Some(alias.into()), ..self }
+        Self {
+            about: format!("{} `{alias}` is the same.", self.about),
+            alias: Some(alias.into()),
+            ..self
+        }
     }
 
-    pub fn checked(self, check: impl Fn(Arguments) -> Result<Option<Problem>, Error> + Send + Sync + 'static) -> Self {
-        Self { check: Some(Box::new(check)), ..self }
+    pub fn checked(
+        self,
+        check: impl Fn(Arguments) -> Result<Option<Problem>, Error> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            check: Some(Box::new(check)),
+            ..self
+        }
     }
 
     pub fn yielding_to_profiles(self) -> Self {
-        Self { yields_to_profiles: true, ..self }
+        Self {
+            yields_to_profiles: true,
+            ..self
+        }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -106,24 +141,43 @@ impl Function {
 
     /// Each name with each argument count that it accepts.
     pub fn signatures(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.names().flat_map(|name| self.forms.iter().map(move |form| (name, form.len())))
+        self.names()
+            .flat_map(|name| self.forms.iter().map(move |form| (name, form.len())))
     }
 
     pub fn form(&self, count: usize) -> Option<&[Param]> {
-        self.forms.iter().find(|form| form.len() == count).map(Vec::as_slice)
+        self.forms
+            .iter()
+            .find(|form| form.len() == count)
+            .map(Vec::as_slice)
     }
 
     pub fn usage(&self) -> Vec<String> {
-        let names = |form: &[Param]| form.iter().map(|param| param.name()).collect::<Vec<_>>().join(", ");
-        self.forms.iter().map(|form| format!("{}({})", self.name, names(form))).collect()
+        let names = |form: &[Param]| {
+            form.iter()
+                .map(|param| param.name())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        self.forms
+            .iter()
+            .map(|form| format!("{}({})", self.name, names(form)))
+            .collect()
     }
 
     pub fn wrong_argument_count(&self, given: usize) -> Problem {
         let wanted = self.forms.first().map_or(0, Vec::len);
-        let problem =
-            Problem::new(format!("{} takes {}, and was given {given}", self.name, text::count(wanted, "argument")));
+        let problem = Problem::new(format!(
+            "{} takes {}, and was given {given}",
+            self.name,
+            text::count(wanted, "argument")
+        ));
         let problem = problem.hint(format!("write {}", self.usage().join(" or ")));
-        match self.example.lines().find(|line| line.contains(&format!("{}(", self.name))) {
+        match self
+            .example
+            .lines()
+            .find(|line| line.contains(&format!("{}(", self.name)))
+        {
             Some(line) => problem.help(format!("for example: {}", line.trim())),
             None => problem,
         }
@@ -134,5 +188,11 @@ impl Function {
 pub fn when_known<T>(
     prepare: fn(Arguments) -> Result<T, Error>,
 ) -> impl Fn(Arguments) -> Result<Option<Problem>, Error> {
-    move |arguments| if arguments.are_known() { prepare(arguments).map(|_| None) } else { Ok(None) }
+    move |arguments| {
+        if arguments.are_known() {
+            prepare(arguments).map(|_| None)
+        } else {
+            Ok(None)
+        }
+    }
 }

@@ -60,20 +60,31 @@ fn keep(call: &Call) -> Result<bool, Error> {
     let (displays, kept) = (call.each_display(0)?, kept(**call)?);
     let has_effect = call.session.env.has_service || kept.is_none();
     if !has_effect {
-        call.warn(Problem::new("keep needs a service, and none is running").help("start one with `wallscript serve`"));
+        call.warn(
+            Problem::new("keep needs a service, and none is running")
+                .help("start one with `wallscript serve`"),
+        );
         return Ok(false);
     }
     showing_changes(call, &displays, || {
-        displays.iter().for_each(|display| control::keep(&call.controller(), display, kept.clone()))
+        displays
+            .iter()
+            .for_each(|display| control::keep(&call.controller(), display, kept.clone()))
     });
     let mut surprises = IndexMap::<_, Vec<String>>::new();
     for display in &displays {
         if let Some(why) = control::not_kept_on(&call.controller(), display) {
-            surprises.entry((why.message, why.help)).or_default().push(display.to_string());
+            surprises
+                .entry((why.message, why.help))
+                .or_default()
+                .push(display.to_string());
         }
     }
     for ((why, help), names) in surprises {
-        let problem = Problem::new(format!("keep does not switch {} on, since {why}", text::list(names)));
+        let problem = Problem::new(format!(
+            "keep does not switch {} on, since {why}",
+            text::list(names)
+        ));
         call.warn(Problem { help, ..problem });
     }
     Ok(true)
@@ -88,8 +99,11 @@ fn kept(arguments: Arguments) -> Result<Option<Kept>, Error> {
     if let Ok(on) = arguments.any(1).as_bool() {
         return Ok(on.then_some(Kept::All));
     }
-    let settings = displays.iter().flat_map(|display| display.profile.settings());
-    let lasting = settings.filter(|setting| setting.writable && setting.repeatable && setting.kind != Kind::Action);
+    let settings = displays
+        .iter()
+        .flat_map(|display| display.profile.settings());
+    let lasting = settings
+        .filter(|setting| setting.writable && setting.repeatable && setting.kind != Kind::Action);
     let known: IndexSet<&str> = lasting.map(|setting| setting.function_name()).collect();
     let name = |item: &Dynamic| {
         let typed = values::text(item)?;
@@ -101,21 +115,31 @@ fn kept(arguments: Arguments) -> Result<Option<Kept>, Error> {
             .ok_or_else(|| text::unknown_name(message, &typed, "settings", known.iter().copied()))
     };
     arguments.convert(1, |value| {
-        let items = if value.is_string() { vec![value.clone()] } else { values::array(value)? };
+        let items = if value.is_string() {
+            vec![value.clone()]
+        } else {
+            values::array(value)?
+        };
         if items.is_empty() {
-            return Err(
-                Problem::new("this list names nothing to keep").help(r#"write ["power"], or off to end a keep"#)
-            );
+            return Err(Problem::new("this list names nothing to keep")
+                .help(r#"write ["power"], or off to end a keep"#));
         }
-        Ok(Some(Kept::Only(items.iter().map(name).collect::<Result<_, _>>()?)))
+        Ok(Some(Kept::Only(
+            items.iter().map(name).collect::<Result<_, _>>()?,
+        )))
     })
 }
 
 fn hold_length(arguments: Arguments) -> Result<Option<std::time::Duration>, Error> {
     arguments.each_display(0)?;
-    match arguments.is_known(1).then(|| arguments.duration(1)).transpose()? {
+    match arguments
+        .is_known(1)
+        .then(|| arguments.duration(1))
+        .transpose()?
+    {
         Some(length) if length.is_zero() => Err(Error::in_argument(1)(
-            Problem::new("a hold of 0 would end at once").help("leave the time out to hold until release"),
+            Problem::new("a hold of 0 would end at once")
+                .help("leave the time out to hold until release"),
         )),
         length => Ok(length),
     }
@@ -132,23 +156,40 @@ fn hold(call: &Call, until: Until) -> Result<bool, Error> {
     }
     let outranked = |display: &Arc<Display>| {
         let by = control::hold(&call.controller(), display, until).err()?;
-        Some(Failure::new(display, "hold", Fault::Withheld(Withheld::Outranked { by })))
+        Some(Failure::new(
+            display,
+            "hold",
+            Fault::Withheld(Withheld::Outranked { by }),
+        ))
     };
-    call.report_failures(showing_changes(call, &displays, || displays.iter().filter_map(outranked).collect()))
+    call.report_failures(showing_changes(call, &displays, || {
+        displays.iter().filter_map(outranked).collect()
+    }))
 }
 
 fn showing_changes<T>(call: &Call, displays: &[Arc<Display>], change: impl FnOnce() -> T) -> T {
     let describe = |display: &Arc<Display>| {
-        call.session.env.connections.desired.read(display, |desired| {
-            let holder =
-                desired.hold_in_force().map_or(Value::Switch(false), |hold| Value::Name(hold.by.script.clone()));
-            [Value::Switch(desired.is_kept()), holder]
-        })
+        call.session
+            .env
+            .connections
+            .desired
+            .read(display, |desired| {
+                let holder = desired
+                    .hold_in_force()
+                    .map_or(Value::Switch(false), |hold| {
+                        Value::Name(hold.by.script.clone())
+                    });
+                [Value::Switch(desired.is_kept()), holder]
+            })
     };
     let before: Vec<_> = displays.iter().map(describe).collect();
     let result = change();
     for (display, before) in displays.iter().zip(before) {
-        for ((name, before), after) in ["keep", "hold"].into_iter().zip(before).zip(describe(display)) {
+        for ((name, before), after) in ["keep", "hold"]
+            .into_iter()
+            .zip(before)
+            .zip(describe(display))
+        {
             call.session.note_change(display, name, before, after);
         }
     }

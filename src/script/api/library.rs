@@ -36,13 +36,18 @@ struct FunctionSet {
 
 impl FunctionSet {
     fn new(groups: impl IntoIterator<Item = (&'static str, Vec<Function>)>) -> Self {
-        let headed = |(group, functions): (_, Vec<_>)| functions.into_iter().map(move |function| (group, function));
+        let headed = |(group, functions): (_, Vec<_>)| {
+            functions.into_iter().map(move |function| (group, function))
+        };
         let functions: Vec<(_, Function)> = groups.into_iter().flat_map(headed).collect();
         let names = functions
             .iter()
             .enumerate()
             .flat_map(|(index, (_, it))| it.names().map(move |name| (name.to_owned(), index)));
-        Self { by_name: names.collect(), functions }
+        Self {
+            by_name: names.collect(),
+            functions,
+        }
     }
 
     fn find(&self, name: &str) -> Option<&Function> {
@@ -51,8 +56,13 @@ impl FunctionSet {
 
     /// Without those that Rhai provides.
     fn signatures(&self) -> Vec<Signature> {
-        let own = self.functions.iter().filter(|(_, function)| !matches!(function.action, Action::Rhai));
-        own.flat_map(|(_, function)| function.signatures()).map(|(name, count)| (name.to_owned(), count)).collect()
+        let own = self
+            .functions
+            .iter()
+            .filter(|(_, function)| !matches!(function.action, Action::Rhai));
+        own.flat_map(|(_, function)| function.signatures())
+            .map(|(name, count)| (name.to_owned(), count))
+            .collect()
     }
 }
 
@@ -62,25 +72,38 @@ fn dispatch(
     site: CallSite,
     arguments: &[Dynamic],
 ) -> Result<Dynamic, Refusal> {
-    let (Action::Command(body) | Action::Compute(body)) = &function.action else { return Ok(Dynamic::UNIT) };
+    let (Action::Command(body) | Action::Compute(body)) = &function.action else {
+        return Ok(Dynamic::UNIT);
+    };
     let values: Vec<_> = arguments.iter().cloned().map(Some).collect();
     let call = Call::new(session, &values, site);
-    let result = session.cancel.check().map_err(Error::from).and_then(|()| body(&call));
+    let result = session
+        .cancel
+        .check()
+        .map_err(Error::from)
+        .and_then(|()| body(&call));
     if let Action::Command(_) = function.action {
         call.record(&function.name, arguments, &result);
     }
-    let thrown =
-        |problem, argument| Thrown { diagnostic: call.place(problem, argument), faults: Vec::new(), is_invalid: false };
+    let thrown = |problem, argument| Thrown {
+        diagnostic: call.place(problem, argument),
+        faults: Vec::new(),
+        is_invalid: false,
+    };
     let thrown = match result {
         Ok(value) => return Ok(value),
         Err(Error::Cancelled(reason)) => {
             session.cancel.cancel(reason);
             return Err(Refusal::MustEnd);
         }
-        Err(Error::Invalid { argument, problem }) => Thrown { is_invalid: true, ..thrown(problem, argument) },
-        Err(Error::Displays(failures)) => {
-            Thrown { faults: failures.iter().map(Failure::id).collect(), ..thrown(Failure::summary(&failures), None) }
-        }
+        Err(Error::Invalid { argument, problem }) => Thrown {
+            is_invalid: true,
+            ..thrown(problem, argument)
+        },
+        Err(Error::Displays(failures)) => Thrown {
+            faults: failures.iter().map(Failure::id).collect(),
+            ..thrown(Failure::summary(&failures), None)
+        },
         Err(Error::Failed(problem)) => thrown(problem, None),
     };
     let text = thrown.diagnostic.problem.to_string();
@@ -98,10 +121,14 @@ static BUILT_IN: LazyLock<FunctionSet> = LazyLock::new(|| {
         ("Walls", walls::functions()),
         (
             "Calibration",
-            [measuring::functions, calibration::functions, calibration_report::functions]
-                .iter()
-                .flat_map(|each| each())
-                .collect(),
+            [
+                measuring::functions,
+                calibration::functions,
+                calibration_report::functions,
+            ]
+            .iter()
+            .flat_map(|each| each())
+            .collect(),
         ),
         ("Time", time::functions()),
         ("People", messages::functions()),
@@ -124,18 +151,36 @@ impl Library {
         static LAST: Mutex<Option<(Weak<Site>, Arc<Library>)>> = Mutex::new(None);
         let (mut last, wanted) = (LAST.lock(), Arc::downgrade(site));
         last.take_if(|(known, _)| !known.ptr_eq(&wanted));
-        Arc::clone(&last.get_or_insert_with(|| (wanted, Self::of(site).into())).1)
+        Arc::clone(
+            &last
+                .get_or_insert_with(|| (wanted, Self::of(site).into()))
+                .1,
+        )
     }
 
     pub fn with<'a>(profiles: impl IntoIterator<Item = &'a Arc<Profile>>) -> Self {
-        let is_free = |function: &Function| BUILT_IN.find(&function.name).is_none_or(|known| known.yields_to_profiles);
-        let added = settings::added_by_profiles(profiles).into_iter().filter(is_free).collect();
-        Self(FunctionSet::new([("Settings that only some profiles have", added)]))
+        let is_free = |function: &Function| {
+            BUILT_IN
+                .find(&function.name)
+                .is_none_or(|known| known.yields_to_profiles)
+        };
+        let added = settings::added_by_profiles(profiles)
+            .into_iter()
+            .filter(is_free)
+            .collect();
+        Self(FunctionSet::new([(
+            "Settings that only some profiles have",
+            added,
+        )]))
     }
 
     fn all(&self) -> impl Iterator<Item = &(&'static str, Function)> {
         let is_replaced = |function: &Function| self.0.find(&function.name).is_some();
-        BUILT_IN.functions.iter().filter(move |(_, function)| !is_replaced(function)).chain(&self.0.functions)
+        BUILT_IN
+            .functions
+            .iter()
+            .filter(move |(_, function)| !is_replaced(function))
+            .chain(&self.0.functions)
     }
 
     pub fn find(&self, name: &str) -> Option<&Function> {
@@ -149,7 +194,8 @@ impl Library {
 
     pub fn groups(&self) -> indexmap::IndexMap<&'static str, Vec<&Function>> {
         let mut groups = indexmap::IndexMap::<_, Vec<_>>::new();
-        self.all().for_each(|(group, function)| groups.entry(*group).or_default().push(function));
+        self.all()
+            .for_each(|(group, function)| groups.entry(*group).or_default().push(function));
         groups
     }
 
@@ -161,7 +207,12 @@ impl Library {
         self.0.signatures()
     }
 
-    pub fn call(&self, session: &Arc<Session>, site: CallSite, arguments: &[Dynamic]) -> Result<Dynamic, Refusal> {
+    pub fn call(
+        &self,
+        session: &Arc<Session>,
+        site: CallSite,
+        arguments: &[Dynamic],
+    ) -> Result<Dynamic, Refusal> {
         let function = self
             .find(&site.name)
             .ok_or_else(|| Refusal::Thrown(format!("there is no function named {}", site.name)))?;

@@ -37,13 +37,22 @@ pub fn functions() -> Vec<Function> {
 /// `None` ends the pattern.
 fn percent(arguments: Arguments) -> Result<Option<u8>, Error> {
     let is_off = |value: &Dynamic| value.as_bool() == Ok(false);
-    arguments.convert(0, |value| if is_off(value) { Ok(None) } else { percentage(value).map(Some) })
+    arguments.convert(0, |value| {
+        if is_off(value) {
+            Ok(None)
+        } else {
+            percentage(value).map(Some)
+        }
+    })
 }
 
 pub fn percentage(value: &Dynamic) -> Result<u8, Problem> {
-    let percent = values::whole(value).ok().and_then(|whole| u8::try_from(whole).ok());
+    let percent = values::whole(value)
+        .ok()
+        .and_then(|whole| u8::try_from(whole).ok());
     percent.filter(|percent| *percent <= 100).ok_or_else(|| {
-        values::expected("a whole percentage from 0 to 100", value).help("100 is white, and off ends the pattern")
+        values::expected("a whole percentage from 0 to 100", value)
+            .help("100 is white, and off ends the pattern")
     })
 }
 
@@ -60,12 +69,20 @@ fn pattern(call: &Call) -> Result<bool, Error> {
     let by_operator = (!is_shown).then_some(percent);
     let before = std::mem::replace(&mut call.session.state().shown_by_operator, by_operator);
     if !is_shown && before != by_operator {
-        let name = if percent == 100 { "white".to_owned() } else { format!("{percent}% grey") };
+        let name = if percent == 100 {
+            "white".to_owned()
+        } else {
+            format!("{percent}% grey")
+        };
         let level = (f64::from(percent) * 2.55).round();
         let text = format!(
             "Show {name} (RGB {level}) on the whole wall. A browser with the service's /pattern open does this by itself."
         );
-        let question = Question::Ask { text, default: "ok".to_owned(), choices: vec!["ok".to_owned()] };
+        let question = Question::Ask {
+            text,
+            default: "ok".to_owned(),
+            choices: vec!["ok".to_owned()],
+        };
         messages::ask_until_understood(call, &question, |_| Ok(()), |_| Ok(()))?;
         // One may have been opened meanwhile.
         return board.await_browsers(&call.session.cancel);
@@ -76,13 +93,29 @@ fn pattern(call: &Call) -> Result<bool, Error> {
 fn measure(call: &Call) -> Result<Light, Error> {
     let (display, env) = (call.display(0)?, &call.session.env);
     call.session.queue.flush()?;
-    *call.session.state().readings.entry(display.key()).or_default() += 1;
-    let subject = Subject { site: call.site, display: &display, pattern: env.pattern.percent() };
+    *call
+        .session
+        .state()
+        .readings
+        .entry(display.key())
+        .or_default() += 1;
+    let subject = Subject {
+        site: call.site,
+        display: &display,
+        pattern: env.pattern.percent(),
+    };
     let light = match (&env.simulation, &call.site.meter) {
-        (Some(simulation), _) => {
-            simulation.measure(&display, subject.pattern.unwrap_or(100), call.site.simulator.meter_noise)
-        }
-        (None, Some(meter)) => Some(run_meter(meter, &subject, env.sandbox.root(), &call.session.cancel)?),
+        (Some(simulation), _) => simulation.measure(
+            &display,
+            subject.pattern.unwrap_or(100),
+            call.site.simulator.meter_noise,
+        ),
+        (None, Some(meter)) => Some(run_meter(
+            meter,
+            &subject,
+            env.sandbox.root(),
+            &call.session.cancel,
+        )?),
         (None, None) => return ask_for_reading(call, &display),
     };
     light.filter(|light| light.is_possible()).ok_or_else(|| {
@@ -94,18 +127,31 @@ fn measure(call: &Call) -> Result<Light, Error> {
 
 fn ask_for_reading(call: &Call, display: &site::Display) -> Result<Light, Error> {
     let text = format!("Measure {display}, and type Y x y");
-    let question = Question::Ask { text, default: String::new(), choices: Vec::new() };
+    let question = Question::Ask {
+        text,
+        default: String::new(),
+        choices: Vec::new(),
+    };
     let understand = |typed: &str| {
-        let not_a_reading =
-            || Problem::new(format!("{typed:?} is not a reading; type three numbers, such as 350.2 0.3127 0.3290"));
-        parse_reading(typed).filter(|light| light.is_possible()).ok_or_else(not_a_reading)
+        let not_a_reading = || {
+            Problem::new(format!(
+                "{typed:?} is not a reading; type three numbers, such as 350.2 0.3127 0.3290"
+            ))
+        };
+        parse_reading(typed)
+            .filter(|light| light.is_possible())
+            .ok_or_else(not_a_reading)
     };
     messages::ask_until_understood(call, &question, understand, |_: Answer| {
-        let problem = Problem::new(format!("there is no meter, and nobody to type a reading of {display}"));
+        let problem = Problem::new(format!(
+            "there is no meter, and nobody to type a reading of {display}"
+        ));
         Err(Error::Failed(
             problem
                 .help("add a [meter] to the site file, or start the script with Run")
-                .terminal_help("add a [meter] to the site file, or run this from a terminal without --yes"),
+                .terminal_help(
+                    "add a [meter] to the site file, or run this from a terminal without --yes",
+                ),
         ))
     })
 }

@@ -86,37 +86,65 @@ fn notify(call: &Call) -> Result<(), Error> {
     };
     if notices > MOST_NOTICES {
         let problem = Problem::new(format!("a run may notify at most {MOST_NOTICES} times"));
-        return Err(Error::Failed(problem.help("gather the lines into one text, and notify once")));
+        return Err(Error::Failed(
+            problem.help("gather the lines into one text, and notify once"),
+        ));
     }
-    Ok(call.session.output(&message(call), Output::Notice { text: message(call) })?)
+    Ok(call.session.output(
+        &message(call),
+        Output::Notice {
+            text: message(call),
+        },
+    )?)
 }
 
 fn ask(call: &Call) -> Result<Dynamic, Error> {
     let fallback = call.any(1);
-    let texts = |choices: &Dynamic| values::array(choices)?.iter().take(MOST_CHOICES).map(values::text).collect();
-    let choices: Vec<String> = if call.is_known(2) { call.convert(2, texts)? } else { Vec::new() };
+    let texts = |choices: &Dynamic| {
+        values::array(choices)?
+            .iter()
+            .take(MOST_CHOICES)
+            .map(values::text)
+            .collect()
+    };
+    let choices: Vec<String> = if call.is_known(2) {
+        call.convert(2, texts)?
+    } else {
+        Vec::new()
+    };
     let understand = |typed: &str| match typed {
         "" => Ok(fallback.clone()),
         _ if choices.is_empty() => values::parse_like(fallback, typed),
         _ => chosen(typed, &choices).map(|choice| choice.clone().into()),
     };
-    let shown = choices.iter().map(|choice| text::shorten(choice, LONGEST_MESSAGE)).collect();
-    let question = Question::Ask { text: message(call), default: call.shown(1), choices: shown };
+    let shown = choices
+        .iter()
+        .map(|choice| text::shorten(choice, LONGEST_MESSAGE))
+        .collect();
+    let question = Question::Ask {
+        text: message(call),
+        default: call.shown(1),
+        choices: shown,
+    };
     ask_until_understood(call, &question, understand, |_| Ok(fallback.clone()))
 }
 
 /// The start of a choice will do, if no other starts so.
 fn chosen<'a>(typed: &str, choices: &'a [String]) -> Result<&'a String, Problem> {
-    let begun: Vec<_> =
-        choices.iter().filter(|choice| choice.to_lowercase().starts_with(&typed.to_lowercase())).collect();
+    let begun: Vec<_> = choices
+        .iter()
+        .filter(|choice| choice.to_lowercase().starts_with(&typed.to_lowercase()))
+        .collect();
     let whole = choices.iter().find(|choice| text::same_name(choice, typed));
-    whole.or(begun.first().copied().filter(|_| begun.len() == 1)).ok_or_else(|| {
-        Problem::new(format!(
-            "{:?} is not one of the choices, which are {}",
-            text::shorten(typed, 60),
-            text::list(choices)
-        ))
-    })
+    whole
+        .or(begun.first().copied().filter(|_| begun.len() == 1))
+        .ok_or_else(|| {
+            Problem::new(format!(
+                "{:?} is not one of the choices, which are {}",
+                text::shorten(typed, 60),
+                text::list(choices)
+            ))
+        })
 }
 
 /// Asks until the answer is understood, or there is nobody to give one.
@@ -128,10 +156,19 @@ pub fn ask_until_understood<T>(
 ) -> Result<T, Error> {
     call.session.queue.flush()?;
     loop {
-        match call.session.cancel.without_limit(|| call.session.host.ask(question.clone()))? {
+        match call
+            .session
+            .cancel
+            .without_limit(|| call.session.host.ask(question.clone()))?
+        {
             Answer::Typed(typed) => match understand(typed.trim()) {
                 Ok(value) => return Ok(value),
-                Err(problem) => call.session.output(&typed, Output::Note { text: problem.message })?,
+                Err(problem) => call.session.output(
+                    &typed,
+                    Output::Note {
+                        text: problem.message,
+                    },
+                )?,
             },
             answer => return unattended(answer),
         }

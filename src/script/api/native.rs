@@ -12,12 +12,28 @@ pub fn register_native(
     module: &mut Module,
     name: &str,
     types: &[TypeId],
-    body: impl Fn(&NativeCallContext, Vec<Dynamic>) -> Result<Dynamic, RhaiError> + Send + Sync + 'static,
+    body: impl Fn(&NativeCallContext, Vec<Dynamic>) -> Result<Dynamic, RhaiError>
+    + Send
+    + Sync
+    + 'static,
 ) {
-    let func = Arc::new(move |context: Option<NativeCallContext>, arguments: &mut [&mut Dynamic]| {
-        let arguments: Vec<Dynamic> = arguments.iter().map(|argument| argument.flatten_clone()).collect();
-        body(&context.ok_or("a native function was called without its context")?, arguments)
-    });
-    let function = RhaiFunc::Pure { func, has_context: true, is_pure: true, is_volatile: true };
+    let func = Arc::new(
+        move |context: Option<NativeCallContext>, arguments: &mut [&mut Dynamic]| {
+            let arguments: Vec<Dynamic> = arguments
+                .iter()
+                .map(|argument| argument.flatten_clone())
+                .collect();
+            body(
+                &context.ok_or("a native function was called without its context")?,
+                arguments,
+            )
+        },
+    );
+    let function = RhaiFunc::Pure {
+        func,
+        has_context: true,
+        is_pure: true,
+        is_volatile: true,
+    };
     FuncRegistration::new(name).set_into_module_raw(module, types, function);
 }

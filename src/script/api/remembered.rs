@@ -40,14 +40,25 @@ pub fn functions() -> Vec<Function> {
             r#"backlight(1, recall("level", 80));"#,
         )
         .computes(|call| {
-            let remembered: Remembered = call.session.env.state.load_or_default(FILE).map_err(Error::Failed)?;
-            Ok(remembered.values.get(&call.text(0)?).map_or_else(|| call.any(1).clone(), values::from_json))
+            let remembered: Remembered = call
+                .session
+                .env
+                .state
+                .load_or_default(FILE)
+                .map_err(Error::Failed)?;
+            Ok(remembered
+                .values
+                .get(&call.text(0)?)
+                .map_or_else(|| call.any(1).clone(), values::from_json))
         }),
     ]
 }
 
 fn remember(call: &Call) -> Result<(), Error> {
-    let (key, value) = (call.text(0)?, call.convert(1, |value| values::to_json(value, 0))?);
+    let (key, value) = (
+        call.text(0)?,
+        call.convert(1, |value| values::to_json(value, 0))?,
+    );
     let (state, _alone) = (&call.session.env.state, WRITING.lock());
     let mut remembered: Remembered = state.load_or_default(FILE).map_err(Error::Failed)?;
     if remembered.values.get(&key).unwrap_or(&Json::Null) == &value {
@@ -56,12 +67,17 @@ fn remember(call: &Call) -> Result<(), Error> {
     remembered.values.insert(key, value);
     remembered.values.retain(|_, value| !value.is_null());
     if serde_json::to_vec(&remembered).is_ok_and(|json| json.len() > MOST_BYTES) {
-        let problem = Problem::new(format!("the remembered values would pass the limit of {} KiB", MOST_BYTES >> 10));
-        return Err(Error::Failed(
-            problem.help("forget old ones with remember(key, ()), or keep tables with write_csv"),
+        let problem = Problem::new(format!(
+            "the remembered values would pass the limit of {} KiB",
+            MOST_BYTES >> 10
         ));
+        return Err(Error::Failed(problem.help(
+            "forget old ones with remember(key, ()), or keep tables with write_csv",
+        )));
     }
     // A full disk must not keep the rest of the script from the displays.
-    state.save(FILE, &remembered).unwrap_or_else(|problem| call.fail(problem));
+    state
+        .save(FILE, &remembered)
+        .unwrap_or_else(|problem| call.fail(problem));
     Ok(())
 }

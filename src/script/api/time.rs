@@ -54,7 +54,9 @@ pub const TIME_PARTS: [(&str, Part); 10] = [
     ("hour", |time| i64::from(time.hour()).into()),
     ("minute", |time| i64::from(time.minute()).into()),
     ("second", |time| i64::from(time.second()).into()),
-    ("weekday", |time| time.format("%A").to_string().to_lowercase().into()),
+    ("weekday", |time| {
+        time.format("%A").to_string().to_lowercase().into()
+    }),
     ("date", |time| time.format("%Y-%m-%d").to_string().into()),
     ("time", |time| time.format("%H:%M").to_string().into()),
     ("unix", |time| time.timestamp().into()),
@@ -75,7 +77,9 @@ pub fn register_type(module: &mut Module) {
         ("!=", Ordering::is_ne),
     ];
     for (operator, holds) in comparisons {
-        module.set_native_fn(operator, move |left: Time, right: Time| Ok(holds(left.0.cmp(&right.0))));
+        module.set_native_fn(operator, move |left: Time, right: Time| {
+            Ok(holds(left.0.cmp(&right.0)))
+        });
     }
     for name in ["to_string", "to_debug", "print", "debug"] {
         module.set_native_fn(name, |time: &mut Time| Ok(time.to_string()));

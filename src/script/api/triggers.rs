@@ -147,7 +147,12 @@ fn edge(arguments: Arguments, edge: Edge) -> Result<Timed, Error> {
     } else {
         &["closing time", "closing", "close"]
     };
-    Ok(Timed::edge(arguments.text(0)?, &arguments.hours(0)?, edge, offset(arguments, names)?))
+    Ok(Timed::edge(
+        arguments.text(0)?,
+        &arguments.hours(0)?,
+        edge,
+        offset(arguments, names)?,
+    ))
 }
 
 /// The optional second argument.

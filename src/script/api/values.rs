@@ -59,13 +59,22 @@ pub fn expected(wanted: &str, value: &Dynamic) -> Problem {
 }
 
 pub fn text(value: &Dynamic) -> Result<String, Problem> {
-    let text = value.clone().into_string().ok().or_else(|| value.as_char().ok().map(String::from));
+    let text = value
+        .clone()
+        .into_string()
+        .ok()
+        .or_else(|| value.as_char().ok().map(String::from));
     text.ok_or_else(|| expected("text in quotes", value))
 }
 
 pub fn number(value: &Dynamic) -> Result<f64, Problem> {
-    let number = value.as_float().or_else(|_| value.as_int().map(|whole| whole as f64));
-    number.ok().filter(|number| number.is_finite()).ok_or_else(|| expected("a number", value))
+    let number = value
+        .as_float()
+        .or_else(|_| value.as_int().map(|whole| whole as f64));
+    number
+        .ok()
+        .filter(|number| number.is_finite())
+        .ok_or_else(|| expected("a number", value))
 }
 
 /// A decimal with nothing after the point counts: spreadsheets and division make them.
@@ -73,23 +82,34 @@ pub fn whole(value: &Dynamic) -> Result<i64, Problem> {
     match (value.as_int(), number(value)?) {
         (Ok(whole), _) => Ok(whole),
         (_, number) if number.fract() == 0.0 => Ok(number as i64),
-        _ => Err(expected("a whole number", value).help("round it first, as in (level * 0.5).round()")),
+        _ => {
+            Err(expected("a whole number", value)
+                .help("round it first, as in (level * 0.5).round()"))
+        }
     }
 }
 
 pub fn array(value: &Dynamic) -> Result<Array, Problem> {
-    let array = value.clone().into_array().map_err(|_| expected("an array in [ ]", value))?;
+    let array = value
+        .clone()
+        .into_array()
+        .map_err(|_| expected("an array in [ ]", value))?;
     Ok(array.into_iter().map(Dynamic::flatten).collect())
 }
 
 /// One entry of a map.
 pub fn field(value: &Dynamic, key: &str) -> Result<Dynamic, Problem> {
-    let field = value.read_lock::<Map>().and_then(|map| map.get(key).map(Dynamic::flatten_clone));
+    let field = value
+        .read_lock::<Map>()
+        .and_then(|map| map.get(key).map(Dynamic::flatten_clone));
     field.ok_or_else(|| expected(&format!("a map with the key {key}"), value))
 }
 
 pub fn map<const N: usize>(entries: [(&str, Dynamic); N]) -> Map {
-    entries.into_iter().map(|(key, value)| (key.into(), value)).collect()
+    entries
+        .into_iter()
+        .map(|(key, value)| (key.into(), value))
+        .collect()
 }
 
 pub fn target(value: &Dynamic) -> Result<Target, Problem> {
@@ -99,13 +119,25 @@ pub fn target(value: &Dynamic) -> Result<Target, Problem> {
 fn target_within(value: &Dynamic, room: &mut usize) -> Result<Target, Problem> {
     let mut ids = |ids: &mut dyn Iterator<Item = i64>| {
         let ids: Vec<Target> = ids.take(*room + 1).map(Target::Id).collect();
-        let problem =
-            |what| Problem::new(format!("the range {} holds {what}", as_written(value))).help("write it as 1..=4");
-        *room = room.checked_sub(ids.len()).ok_or_else(|| problem("more Set IDs than there can be"))?;
-        if ids.is_empty() { Err(problem("no Set ID")) } else { Ok(Target::Many(ids)) }
+        let problem = |what| {
+            Problem::new(format!("the range {} holds {what}", as_written(value)))
+                .help("write it as 1..=4")
+        };
+        *room = room
+            .checked_sub(ids.len())
+            .ok_or_else(|| problem("more Set IDs than there can be"))?;
+        if ids.is_empty() {
+            Err(problem("no Set ID"))
+        } else {
+            Ok(Target::Many(ids))
+        }
     };
     if value.is_array() {
-        array(value)?.iter().map(|item| target_within(item, room)).collect::<Result<_, _>>().map(Target::Many)
+        array(value)?
+            .iter()
+            .map(|item| target_within(item, room))
+            .collect::<Result<_, _>>()
+            .map(Target::Many)
     } else if let Some(mut range) = value.clone().try_cast::<Range<i64>>() {
         ids(&mut range)
     } else if let Some(mut range) = value.clone().try_cast::<RangeInclusive<i64>>() {
@@ -114,9 +146,12 @@ fn target_within(value: &Dynamic, room: &mut usize) -> Result<Target, Problem> {
         Ok(Target::Broadcast(link))
     } else {
         let named = text(value).map(Target::Name);
-        named.or_else(|_| whole(value).map(Target::Id)).map_err(|_| {
-            expected("a display", value).help(r#"give a Set ID such as 1, a name in quotes, "all", or several in [ ]"#)
-        })
+        named
+            .or_else(|_| whole(value).map(Target::Id))
+            .map_err(|_| {
+                expected("a display", value)
+                    .help(r#"give a Set ID such as 1, a name in quotes, "all", or several in [ ]"#)
+            })
     }
 }
 
@@ -124,11 +159,17 @@ pub fn setting_value(value: &Dynamic) -> Result<Value, Problem> {
     if let Ok(on) = value.as_bool() {
         Ok(Value::Switch(on))
     } else if value.is_array() {
-        array(value)?.iter().map(setting_value).collect::<Result<_, _>>().map(Value::List)
+        array(value)?
+            .iter()
+            .map(setting_value)
+            .collect::<Result<_, _>>()
+            .map(Value::List)
     } else if value.is_int() || value.is_float() {
         whole(value).map(Value::Number)
     } else {
-        text(value).map(Value::Name).map_err(|_| expected("on, off, a number or a name in quotes", value))
+        text(value)
+            .map(Value::Name)
+            .map_err(|_| expected("on, off, a number or a name in quotes", value))
     }
 }
 
@@ -137,7 +178,11 @@ pub fn from_setting_value(value: Value) -> Dynamic {
         Value::Switch(on) => on.into(),
         Value::Number(number) => number.into(),
         Value::Name(name) => name.into(),
-        Value::List(items) => items.into_iter().map(from_setting_value).collect::<Array>().into(),
+        Value::List(items) => items
+            .into_iter()
+            .map(from_setting_value)
+            .collect::<Array>()
+            .into(),
     }
 }
 
@@ -146,9 +191,15 @@ pub fn parse_like(model: &Dynamic, typed: &str) -> Result<Dynamic, Problem> {
     let word = typed.trim().to_lowercase();
     let not = |wanted| Problem::new(format!("{typed:?} is not {wanted}"));
     if model.is_int() {
-        word.parse::<i64>().map(Dynamic::from).map_err(|_| not("a whole number"))
+        word.parse::<i64>()
+            .map(Dynamic::from)
+            .map_err(|_| not("a whole number"))
     } else if model.is_float() {
-        let number = word.replace(',', ".").parse::<f64>().ok().filter(|number| number.is_finite());
+        let number = word
+            .replace(',', ".")
+            .parse::<f64>()
+            .ok()
+            .filter(|number| number.is_finite());
         number.map(Dynamic::from).ok_or_else(|| not("a number"))
     } else if model.is_bool() {
         match word.as_str() {
@@ -165,17 +216,22 @@ pub fn to_json(value: &Dynamic, depth: usize) -> Result<Json, Problem> {
     let value = &value.flatten_clone();
     let inner = |item: &Dynamic| to_json(item, depth + 1);
     Ok(match value {
-        _ if depth > DEEPEST_JSON => return Err(Problem::new("this value is nested too deeply to remember")),
+        _ if depth > DEEPEST_JSON => {
+            return Err(Problem::new("this value is nested too deeply to remember"));
+        }
         _ if value.is_unit() => Json::Null,
         _ if value.is_array() => array(value)?.iter().map(inner).collect::<Result<_, _>>()?,
-        _ if let Some(map) = value.read_lock::<Map>() => {
-            map.iter().map(|(key, item)| Ok((key.to_string(), inner(item)?))).collect::<Result<_, Problem>>()?
-        }
+        _ if let Some(map) = value.read_lock::<Map>() => map
+            .iter()
+            .map(|(key, item)| Ok((key.to_string(), inner(item)?)))
+            .collect::<Result<_, Problem>>()?,
         _ if let Some(time) = value.read_lock::<Time>() => time.to_string().into(),
         _ if let Ok(on) = value.as_bool() => on.into(),
         _ if let Ok(whole) = value.as_int() => whole.into(),
         _ if let Ok(number) = number(value) => number.into(),
-        _ => text(value).map_err(|_| expected("a number, text, true, false, an array or a map", value))?.into(),
+        _ => text(value)
+            .map_err(|_| expected("a number, text, true, false, an array or a map", value))?
+            .into(),
     })
 }
 
@@ -183,14 +239,16 @@ pub fn from_json(json: &Json) -> Dynamic {
     match json {
         Json::Null => Dynamic::UNIT,
         Json::Bool(on) => (*on).into(),
-        Json::Number(number) => {
-            number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from)
-        }
+        Json::Number(number) => number
+            .as_i64()
+            .map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from),
         Json::String(text) => text.into(),
         Json::Array(items) => items.iter().map(from_json).collect::<Array>().into(),
-        Json::Object(entries) => {
-            entries.iter().map(|(key, item)| (key.into(), from_json(item))).collect::<Map>().into()
-        }
+        Json::Object(entries) => entries
+            .iter()
+            .map(|(key, item)| (key.into(), from_json(item)))
+            .collect::<Map>()
+            .into(),
     }
 }
 /// What `now()` gives.

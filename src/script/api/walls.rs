@@ -76,14 +76,21 @@ fn tiling(arguments: Arguments) -> Result<[WriteBatch; 2], Error> {
 }
 
 fn untiling(arguments: Arguments) -> Result<WriteBatch, Error> {
-    WriteBatch::new(&arguments.wall(0)?.displays(), catalog::TILE_MODE, &[Value::Switch(false)])
+    WriteBatch::new(
+        &arguments.wall(0)?.displays(),
+        catalog::TILE_MODE,
+        &[Value::Switch(false)],
+    )
 }
 
 fn tiles(call: &Call) -> Result<Array, Error> {
     let wall = call.wall(0)?;
     let from_one = |index: usize| Dynamic::from(index as i64 + 1);
     let tile = |(index, display): (usize, &std::sync::Arc<crate::site::Display>)| {
-        let (row, column) = (from_one(index / wall.columns()), from_one(index % wall.columns()));
+        let (row, column) = (
+            from_one(index / wall.columns()),
+            from_one(index % wall.columns()),
+        );
         values::map([
             ("name", display.name.clone().into()),
             ("row", row),
@@ -98,10 +105,19 @@ fn tiles(call: &Call) -> Result<Array, Error> {
 fn identify(call: &Call) -> Result<bool, Error> {
     let displays = call.each_display(0)?;
     let batch = WriteBatch::new(&displays, catalog::SCREEN_MUTE, &[Value::Switch(true)])?;
-    batch.skipped.into_iter().for_each(|problem| call.warn(problem));
+    batch
+        .skipped
+        .into_iter()
+        .for_each(|problem| call.warn(problem));
     let mut failures = Vec::new();
-    for display in displays.iter().filter(|display| display.profile.setting(catalog::SCREEN_MUTE).is_some()) {
-        call.session.print(&format!("Blinking {display}: Set ID {} on {}", display.address, display.link.name))?;
+    for display in displays
+        .iter()
+        .filter(|display| display.profile.setting(catalog::SCREEN_MUTE).is_some())
+    {
+        call.session.print(&format!(
+            "Blinking {display}: Set ID {} on {}",
+            display.address, display.link.name
+        ))?;
         failures.extend(blink(&call.controller(), display)?);
     }
     call.report_failures(failures)

@@ -33,7 +33,12 @@ pub struct ReplState {
     pub functions: AST,
 }
 
-pub fn compile_program(source: &Arc<Source>, site: &Site, now: Timestamp, read: &mut ReadModule) -> Compiled {
+pub fn compile_program(
+    source: &Arc<Source>,
+    site: &Site,
+    now: Timestamp,
+    read: &mut ReadModule,
+) -> Compiled {
     compile(None, source, site, now, read)
 }
 
@@ -65,20 +70,36 @@ fn compile(
         found: Diagnostics::default(),
     };
     let main = compiler.unit(source, &repl.variables, &mut Vec::new());
-    let Compiler { modules, mut found, .. } = compiler;
+    let Compiler {
+        modules, mut found, ..
+    } = compiler;
     let program = main.map(|main| {
         let mut analysis = check_calls(&main, &modules, &repl.functions, site, now, &mut found);
-        found.0.extend(std::iter::once(&main).chain(&modules).flat_map(|unit| unfilled_texts(&unit.source)));
-        analysis.discarded =
-            discarded_calls(&std::iter::once(&main).chain(&modules).collect::<Vec<_>>(), is_repl).into();
-        Arc::new(Program { main, modules, analysis })
+        found.0.extend(
+            std::iter::once(&main)
+                .chain(&modules)
+                .flat_map(|unit| unfilled_texts(&unit.source)),
+        );
+        analysis.discarded = discarded_calls(
+            &std::iter::once(&main).chain(&modules).collect::<Vec<_>>(),
+            is_repl,
+        )
+        .into();
+        Arc::new(Program {
+            main,
+            modules,
+            analysis,
+        })
     });
     let program = program.filter(|_| !found.has_errors());
     // Errors are kept before warnings, so that the reason for a refusal is always shown.
     found.0.sort_by_key(|diagnostic| !diagnostic.is_error());
     found.0.truncate(MOST_FINDINGS);
     found.sort();
-    Compiled { program, diagnostics: found }
+    Compiled {
+        program,
+        diagnostics: found,
+    }
 }
 
 struct Compiler<'a, 'b> {
@@ -92,10 +113,20 @@ struct Compiler<'a, 'b> {
 
 impl Compiler<'_, '_> {
     /// `importers` is the chain of files that led here.
-    fn unit(&mut self, source: &Arc<Source>, variables: &[String], importers: &mut Vec<String>) -> Option<Unit> {
+    fn unit(
+        &mut self,
+        source: &Arc<Source>,
+        variables: &[String],
+        importers: &mut Vec<String>,
+    ) -> Option<Unit> {
         if source.text.len() as u64 > LARGEST_SCRIPT {
-            let message = format!("{} is larger than the limit of {} KiB", source.name, LARGEST_SCRIPT >> 10);
-            self.found.push(Problem::new(message).help("move its data into a CSV file"));
+            let message = format!(
+                "{} is larger than the limit of {} KiB",
+                source.name,
+                LARGEST_SCRIPT >> 10
+            );
+            self.found
+                .push(Problem::new(message).help("move its data into a CSV file"));
             return None;
         }
         let ast = parse_script(&self.engine, source, variables, self.site, &mut self.found)?;
@@ -109,12 +140,21 @@ impl Compiler<'_, '_> {
         importers.push(source.name.clone());
         let mut imports = Vec::new();
         for (path, alias) in written {
-            let at = |problem: Problem| problem.at(source, tokens::token_at(&source.text, path.start_position()));
+            let at = |problem: Problem| {
+                problem.at(
+                    source,
+                    tokens::token_at(&source.text, path.start_position()),
+                )
+            };
             let imported = self.import(&path, importers).map_err(at);
             imports.extend(self.found.keep(imported).map(|path| (alias, path)));
         }
         importers.pop();
-        Some(Unit { source: Arc::clone(source), ast, imports })
+        Some(Unit {
+            source: Arc::clone(source),
+            ast,
+            imports,
+        })
     }
 
     fn import(&mut self, written: &Expr, importers: &mut Vec<String>) -> Result<String, Problem> {
@@ -123,17 +163,24 @@ impl Compiler<'_, '_> {
                 .help(r#"for example: import "helpers" as helpers;"#));
         };
         let path = module_path(written)?;
-        if let Some(first) = importers.iter().position(|importer| text::same_name(importer, &path)) {
-            let message = format!("an import cycle: {} imports {path}", importers[first..].join(" imports "));
+        if let Some(first) = importers
+            .iter()
+            .position(|importer| text::same_name(importer, &path))
+        {
+            let message = format!(
+                "an import cycle: {} imports {path}",
+                importers[first..].join(" imports ")
+            );
             return Err(Problem::new(message).help("move what they share into a module of its own"));
         }
         if self.seen.iter().any(|seen| text::same_name(seen, &path)) {
             return Ok(path);
         }
         if self.seen.len() >= MOST_MODULES {
-            return Err(
-                Problem::new(format!("a script may import at most {MOST_MODULES} modules")).help("join some of them")
-            );
+            return Err(Problem::new(format!(
+                "a script may import at most {MOST_MODULES} modules"
+            ))
+            .help("join some of them"));
         }
         let source = (self.read)(&path)?;
         self.seen.push(path.clone());
@@ -146,7 +193,9 @@ impl Compiler<'_, '_> {
 /// The same texts, against another version of the site.
 pub fn recompile(program: &Program, site: &Site, now: Timestamp) -> Compiled {
     compile_program(&program.main.source, site, now, &mut |path| {
-        let module = program.module(path).ok_or_else(|| Problem::new(format!("{path} was never imported")))?;
+        let module = program
+            .module(path)
+            .ok_or_else(|| Problem::new(format!("{path} was never imported")))?;
         Ok(Arc::clone(&module.source))
     })
 }

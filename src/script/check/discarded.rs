@@ -15,15 +15,23 @@ const MOST_FUNCTIONS: usize = 300;
 
 /// The script comes first, then its modules. In a REPL, the last value is shown, and a later line may call any function.
 pub fn discarded_calls(units: &[&Unit], is_repl: bool) -> HashSet<CallSite> {
-    let bodies: Vec<_> = units.iter().map(|unit| function_bodies(&unit.ast)).collect();
+    let bodies: Vec<_> = units
+        .iter()
+        .map(|unit| function_bodies(&unit.ast))
+        .collect();
     let mut discarded_functions = HashSet::new();
     // Each round follows the calls one level deeper. Stopping early only makes a few more writes wait.
     for depth in 0.. {
         let mut found = HashSet::new();
         for (unit, bodies) in units.iter().zip(&bodies) {
-            let mut finder = Finder { file: &unit.source.name, found: &mut found };
+            let mut finder = Finder {
+                file: &unit.source.name,
+                found: &mut found,
+            };
             finder.block(unit.ast.statements(), is_repl);
-            bodies.iter().for_each(|(name, body)| finder.block(body, !discarded_functions.contains(*name)));
+            bodies
+                .iter()
+                .for_each(|(name, body)| finder.block(body, !discarded_functions.contains(*name)));
         }
         let functions = if is_repl || bodies.iter().all(Vec::is_empty) {
             HashSet::new()
@@ -44,12 +52,13 @@ fn function_bodies(ast: &AST) -> Vec<(&str, Vec<Stmt>)> {
         let mut statements = Vec::new();
         // `clone_functions_only_filtered` ignores its filter.
         let mut only = ast.clone_functions_only();
-        only.retain_functions(|_, _, other, params| (other, params) == (name, count)).walk(&mut |path| {
-            if let [ASTNode::Stmt(statement)] = path {
-                statements.push(Stmt::clone(statement));
-            }
-            true
-        });
+        only.retain_functions(|_, _, other, params| (other, params) == (name, count))
+            .walk(&mut |path| {
+                if let [ASTNode::Stmt(statement)] = path {
+                    statements.push(Stmt::clone(statement));
+                }
+                true
+            });
         statements
     };
     ast.iter_functions()
@@ -63,7 +72,9 @@ fn only_called_for_effect(units: &[&Unit], discarded: &HashSet<CallSite>) -> Has
     let mut mentions = HashMap::<&str, isize>::new();
     for text in units.iter().map(|unit| &unit.source.text) {
         // Text counts too, since it may hold `${f()}`.
-        let code = tokens::tokens(text, 0).filter(|(token, _)| *token != Token::Comment).map(|(_, span)| &text[span]);
+        let code = tokens::tokens(text, 0)
+            .filter(|(token, _)| *token != Token::Comment)
+            .map(|(_, span)| &text[span]);
         for word in code.flat_map(|code| code.split(|c: char| !c.is_alphanumeric() && c != '_')) {
             *mentions.entry(word).or_default() += 1;
         }
@@ -72,12 +83,20 @@ fn only_called_for_effect(units: &[&Unit], discarded: &HashSet<CallSite>) -> Has
     if mentions.contains_key("Fn") {
         return HashSet::new();
     }
-    let defined = || units.iter().flat_map(|unit| unit.ast.iter_functions()).map(|function| function.name);
+    let defined = || {
+        units
+            .iter()
+            .flat_map(|unit| unit.ast.iter_functions())
+            .map(|function| function.name)
+    };
     let called: HashSet<&str> = discarded.iter().map(|call| call.name.as_str()).collect();
     for name in defined().chain(discarded.iter().map(|call| call.name.as_str())) {
         *mentions.entry(name).or_default() -= 1;
     }
-    defined().filter(|name| called.contains(name) && mentions[name] == 0).map(str::to_owned).collect()
+    defined()
+        .filter(|name| called.contains(name) && mentions[name] == 0)
+        .map(str::to_owned)
+        .collect()
 }
 
 struct Finder<'a> {
@@ -88,7 +107,9 @@ struct Finder<'a> {
 impl Finder<'_> {
     fn block(&mut self, statements: &[Stmt], is_used: bool) {
         // An empty statement at the end does not take the place of the one before it.
-        let last = statements.iter().rposition(|statement| !statement.is_noop());
+        let last = statements
+            .iter()
+            .rposition(|statement| !statement.is_noop());
         for (index, statement) in statements.iter().enumerate() {
             self.statement(statement, is_used && Some(index) == last);
         }
@@ -103,7 +124,11 @@ impl Finder<'_> {
                 self.block(flow.body.statements(), is_used);
                 self.block(flow.branch.statements(), is_used);
             }
-            Stmt::Switch(switch, _) => switch.1.expressions.iter().for_each(|case| self.expression(&case.rhs, is_used)),
+            Stmt::Switch(switch, _) => switch
+                .1
+                .expressions
+                .iter()
+                .for_each(|case| self.expression(&case.rhs, is_used)),
             // A loop's value comes only from `break`.
             Stmt::While(flow, _) | Stmt::Do(flow, ..) => self.block(flow.body.statements(), false),
             Stmt::For(each, _) => self.block(each.2.body.statements(), false),
@@ -122,10 +147,15 @@ impl Finder<'_> {
 
     fn call(&mut self, call: &FnCallExpr, at: Position, is_used: bool) {
         // Rhai stops counting lines and columns here, so two calls could share a position.
-        let is_exact =
-            [at.line(), at.position()].iter().all(|count| count.is_some_and(|count| count < u16::MAX.into()));
+        let is_exact = [at.line(), at.position()]
+            .iter()
+            .all(|count| count.is_some_and(|count| count < u16::MAX.into()));
         if !is_used && is_exact {
-            self.found.insert(CallSite { file: self.file.to_owned(), position: at, name: call.name.to_string() });
+            self.found.insert(CallSite {
+                file: self.file.to_owned(),
+                position: at,
+                name: call.name.to_string(),
+            });
         }
     }
 }

@@ -16,16 +16,22 @@ const MOST_UNFILLED: usize = 20;
 /// Most makes' Set IDs start at 1, and a range written with `..` leaves out its end.
 pub fn off_by_one(target: &Expr, path: &[ASTNode], site: &Site) -> Option<Problem> {
     let looped_over = |node: &ASTNode| match (node, target) {
-        (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..)) if each.0.name == variable.1 => {
+        (ASTNode::Stmt(Stmt::For(each, _)), Expr::Variable(variable, ..))
+            if each.0.name == variable.1 =>
+        {
             Some(each.2.expr.clone())
         }
         _ => None,
     };
-    let first_of_loop = path.iter().rev().find_map(looped_over).and_then(|items| match items {
-        Expr::FnCall(range, _) if range.name.starts_with("..") => literal(range.args.first()?),
-        Expr::Array(items, _) => literal(items.first()?),
-        _ => None,
-    });
+    let first_of_loop = path
+        .iter()
+        .rev()
+        .find_map(looped_over)
+        .and_then(|items| match items {
+            Expr::FnCall(range, _) if range.name.starts_with("..") => literal(range.args.first()?),
+            Expr::Array(items, _) => literal(items.first()?),
+            _ => None,
+        });
     if first_of_loop.is_some_and(|first| first.as_int() == Ok(0)) && !site.has_set_id_0() {
         return Some(
             Problem::new("this loop starts at 0, and Set ID 0 means every display on the cable")
@@ -34,7 +40,10 @@ pub fn off_by_one(target: &Expr, path: &[ASTNode], site: &Site) -> Option<Proble
     }
     let range = short_range(target).filter(|range| range.start <= range.end)?;
     let message = format!("{0}..{1} leaves out display {1}", range.start, range.end);
-    Some(Problem::new(message).hint(format!("to include it, write {}..={}", range.start, range.end)))
+    Some(Problem::new(message).hint(format!(
+        "to include it, write {}..={}",
+        range.start, range.end
+    )))
 }
 
 fn short_range(target: &Expr) -> Option<Range<i64>> {
@@ -46,12 +55,18 @@ fn short_range(target: &Expr) -> Option<Range<i64>> {
 
 /// `for screen in "signs"`, which goes through the letters.
 pub fn loop_over_name(node: ASTNode, site: &Site) -> Option<(Problem, Position)> {
-    let ASTNode::Stmt(Stmt::For(each, _)) = node else { return None };
-    let Expr::StringConstant(name, at) = &each.2.expr else { return None };
+    let ASTNode::Stmt(Stmt::For(each, _)) = node else {
+        return None;
+    };
+    let Expr::StringConstant(name, at) = &each.2.expr else {
+        return None;
+    };
     let problem = Problem::new(format!("this goes through the letters of {name:?}"))
         .hint(format!("for its displays, write displays({name:?})"))
         .help(format!("for its letters, write {name:?}.chars()"));
-    site.resolve(&Target::Name(name.to_string())).is_ok().then_some((problem, *at))
+    site.resolve(&Target::Name(name.to_string()))
+        .is_ok()
+        .then_some((problem, *at))
 }
 
 /// Text that seems to have a value put into it, and has not.
@@ -61,7 +76,9 @@ pub fn unfilled_texts(source: &Arc<Source>) -> Vec<Diagnostic> {
         let written = Some(&text[span.clone()]).filter(|_| token == Token::Text)?;
         let is_template = written.starts_with('`');
         let inner = written.strip_prefix(['"', '`'])?.strip_suffix(['"', '`'])?;
-        let mut gaps = inner.match_indices('{').filter_map(|(at, _)| Some((at, inner[at + 1..].split_once('}')?.0)));
+        let mut gaps = inner
+            .match_indices('{')
+            .filter_map(|(at, _)| Some((at, inner[at + 1..].split_once('}')?.0)));
         let (_, name) = gaps.find(|(at, name)| match inner[..*at].ends_with('$') {
             true => !is_template && name.starts_with(char::is_alphabetic),
             false => variables.contains(name),
@@ -74,5 +91,8 @@ pub fn unfilled_texts(source: &Arc<Source>) -> Vec<Diagnostic> {
             .help(r##"a value needs ${ } and backticks; if the brackets are meant, write the text between #" and "#"##);
         Some(problem.at(source, span).warning())
     };
-    tokens(text, 0).filter_map(unfilled).take(MOST_UNFILLED).collect()
+    tokens(text, 0)
+        .filter_map(unfilled)
+        .take(MOST_UNFILLED)
+        .collect()
 }

@@ -32,35 +32,61 @@ impl Step<'_> {
 }
 
 pub fn warnings(steps: &[Step], analysis: &Analysis) -> Vec<Diagnostic> {
-    let found =
-        [parts_for_each_trigger(steps, &analysis.switches), over_time_limit(steps, analysis.declared.time_limit)];
+    let found = [
+        parts_for_each_trigger(steps, &analysis.switches),
+        over_time_limit(steps, analysis.declared.time_limit),
+    ];
     found
         .into_iter()
         .flatten()
-        .map(|(problem, place)| Diagnostic { place: Some(place), ..problem.into() }.warning())
+        .map(|(problem, place)| {
+            Diagnostic {
+                place: Some(place),
+                ..problem.into()
+            }
+            .warning()
+        })
         .collect()
 }
 
 /// People read a trigger as a heading for the lines below it.
 fn parts_for_each_trigger(steps: &[Step], switches: &[PowerSwitch]) -> Option<(Problem, Place)> {
-    let problem = Problem::new("the whole script runs, from top to bottom, at each of its triggers");
+    let problem =
+        Problem::new("the whole script runs, from top to bottom, at each of its triggers");
     let top_level: Vec<&Step> = steps.iter().filter(|step| step.is_top_level).collect();
-    let find = |kind, from: usize| top_level.iter().skip(from).position(|step| step.kind == kind).map(|at| from + at);
+    let find = |kind, from: usize| {
+        top_level
+            .iter()
+            .skip(from)
+            .position(|step| step.kind == kind)
+            .map(|at| from + at)
+    };
     let first_trigger = find(StepKind::Trigger, 0)?;
-    let later_trigger = find(StepKind::Command, first_trigger).and_then(|command| find(StepKind::Trigger, command));
-    if let Some(trigger) = later_trigger.filter(|trigger| find(StepKind::Command, *trigger).is_some()) {
+    let later_trigger =
+        find(StepKind::Command, first_trigger).and_then(|command| find(StepKind::Trigger, command));
+    if let Some(trigger) =
+        later_trigger.filter(|trigger| find(StepKind::Command, *trigger).is_some())
+    {
         let problem = problem
             .hint("move this line, and those below it, into a script of their own")
             .help("if every line is meant for every time, put the triggers together at the top");
         return Some((problem, top_level[trigger].place()));
     }
-    let has_wait = steps.iter().any(|step| matches!(step.kind, StepKind::Wait(_)));
+    let has_wait = steps
+        .iter()
+        .any(|step| matches!(step.kind, StepKind::Wait(_)));
     let has_several_times = first_trigger > 0 || find(StepKind::Trigger, 1).is_some();
     let undoes = |earlier: &PowerSwitch, later: &PowerSwitch| {
         earlier.on != later.on
-            && earlier.displays.iter().map(|it| &it.name).eq(later.displays.iter().map(|it| &it.name))
+            && earlier
+                .displays
+                .iter()
+                .map(|it| &it.name)
+                .eq(later.displays.iter().map(|it| &it.name))
     };
-    let pair = switches.windows(2).find(|pair| has_several_times && !has_wait && undoes(&pair[0], &pair[1]))?;
+    let pair = switches
+        .windows(2)
+        .find(|pair| has_several_times && !has_wait && undoes(&pair[0], &pair[1]))?;
     let problem = problem.hint("so this undoes the power above it at once").help(
         "write one script for on and one for off, each with its own trigger; or, for a restart, wait between the two",
     );

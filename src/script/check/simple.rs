@@ -13,16 +13,20 @@ const HARMLESS: &str = "abs ceiling contains ends_with floor is_empty len max mi
 /// It has no functions, closures or modules, and changes no part of a map or an array in place.
 pub fn is_simple(ast: &AST, library: &Library) -> bool {
     let mut variables = 0;
-    let is_harmless = |name: &str| library.find(name).is_some() || HARMLESS.split(' ').any(|known| known == name);
+    let is_harmless =
+        |name: &str| library.find(name).is_some() || HARMLESS.split(' ').any(|known| known == name);
     !ast.has_functions()
         && ast.walk(&mut |path| match path.last() {
             Some(ASTNode::Stmt(Stmt::Var(..) | Stmt::For(..))) => {
                 variables += 1;
                 variables <= MOST_VARIABLES
             }
-            Some(ASTNode::Stmt(Stmt::Assignment(assignment))) => matches!(assignment.1.lhs, Expr::Variable(..)),
+            Some(ASTNode::Stmt(Stmt::Assignment(assignment))) => {
+                matches!(assignment.1.lhs, Expr::Variable(..))
+            }
             Some(
-                ASTNode::Stmt(Stmt::FnCall(call, _)) | ASTNode::Expr(Expr::FnCall(call, _) | Expr::MethodCall(call, _)),
+                ASTNode::Stmt(Stmt::FnCall(call, _))
+                | ASTNode::Expr(Expr::FnCall(call, _) | Expr::MethodCall(call, _)),
             ) => call.is_operator_call() || is_harmless(&call.name),
             Some(ASTNode::Stmt(Stmt::Import(..))) => false,
             _ => true,

@@ -10,7 +10,9 @@ use super::meant_call::Guesser;
 use super::meant_statement::{remedy, statement_at};
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::script::language::CONSTANTS;
-use crate::script::tokens::{CURLY_QUOTES, Token, declared_names, is_unfinished, offset, token_at, tokens};
+use crate::script::tokens::{
+    CURLY_QUOTES, Token, declared_names, is_unfinished, offset, token_at, tokens,
+};
 use crate::site::Site;
 use crate::text;
 
@@ -40,9 +42,14 @@ pub fn parse_script(
             (ParseErrorType::VariableUndefined(name), _) => {
                 let (diagnostic, words) = unknown_variable(source, position, site, &guesser);
                 found.push(diagnostic);
-                words.into_iter().chain([name]).for_each(|word| _ = scope.push(word, ()));
+                words
+                    .into_iter()
+                    .chain([name])
+                    .for_each(|word| _ = scope.push(word, ()));
             }
-            (ParseErrorType::MissingToken(token, _), Some(end)) if token == ";" && !fixed[end..].trim().is_empty() => {
+            (ParseErrorType::MissingToken(token, _), Some(end))
+                if token == ";" && !fixed[end..].trim().is_empty() =>
+            {
                 found.push(
                     Problem::new("a semicolon is missing")
                         .hint("add ; here")
@@ -51,14 +58,19 @@ pub fn parse_script(
                 fixed.replace_range(end..end + usize::from(fixed[end..].starts_with(' ')), ";");
             }
             (error, _) => {
-                let Some((problem, span, is_whole)) = misworded(&error, &fixed, position, site, &guesser) else {
+                let Some((problem, span, is_whole)) =
+                    misworded(&error, &fixed, position, site, &guesser)
+                else {
                     found.push(explain(&error, source, position));
                     return None;
                 };
                 let original = in_source(source, &fixed, span.clone());
-                found
-                    .0
-                    .retain(|earlier| !earlier.place.as_ref().is_some_and(|place| place.starts_in(source, &original)));
+                found.0.retain(|earlier| {
+                    !earlier
+                        .place
+                        .as_ref()
+                        .is_some_and(|place| place.starts_in(source, &original))
+                });
                 found.push(problem.at(source, original));
                 if !is_whole {
                     return None;
@@ -71,16 +83,24 @@ pub fn parse_script(
 }
 
 /// Gives the same tree again, for a file in which [`parse_script`] found no error.
-pub fn parse_checked(engine: &Engine, source: &Arc<Source>, variables: &[String]) -> Result<AST, ParseError> {
-    let mut ast =
-        engine.compile_with_scope(&scope_with(variables), fix_common_slips(source, &mut Diagnostics::default()))?;
+pub fn parse_checked(
+    engine: &Engine,
+    source: &Arc<Source>,
+    variables: &[String],
+) -> Result<AST, ParseError> {
+    let mut ast = engine.compile_with_scope(
+        &scope_with(variables),
+        fix_common_slips(source, &mut Diagnostics::default()),
+    )?;
     ast.set_source(source.name.as_str());
     Ok(ast)
 }
 
 fn scope_with(variables: &[String]) -> Scope<'static> {
     let mut scope = Scope::new();
-    CONSTANTS.into_iter().for_each(|(name, value)| _ = scope.push_constant(name, value));
+    CONSTANTS
+        .into_iter()
+        .for_each(|(name, value)| _ = scope.push_constant(name, value));
     variables.iter().for_each(|name| _ = scope.push(name, ()));
     scope
 }
@@ -97,10 +117,15 @@ fn misworded(
     let start = text[..blamed].rfind('\n').map_or(0, |newline| newline + 1);
     let line = text[start..].lines().next()?;
     let is_about_quotes = line.matches('"').count() % 2 == 1
-        || matches!(error, ParseErrorType::BadInput(LexError::MalformedEscapeSequence(_)));
+        || matches!(
+            error,
+            ParseErrorType::BadInput(LexError::MalformedEscapeSequence(_))
+        );
     // Within a list or a call that began on an earlier line, a line is no statement.
     let count = |symbols: [char; 2]| {
-        tokens(&text[..start], 0).filter(|(token, _)| symbols.map(Token::Symbol).contains(token)).count()
+        tokens(&text[..start], 0)
+            .filter(|(token, _)| symbols.map(Token::Symbol).contains(token))
+            .count()
     };
     if is_about_quotes || count(['(', '[']) > count([')', ']']) {
         return None;
@@ -108,7 +133,11 @@ fn misworded(
     let span = statement_at(line, blamed - start);
     let (statement, rest) = (line.get(span.clone())?, &line[span.end..]);
     let is_whole = !rest.contains('{') && guesser.call(statement).is_some();
-    Some((remedy(statement, rest, site, guesser)?, start + span.start..start + span.end, is_whole))
+    Some((
+        remedy(statement, rest, site, guesser)?,
+        start + span.start..start + span.end,
+        is_whole,
+    ))
 }
 
 /// Where a span of the fixed copy is in the original.
@@ -116,10 +145,21 @@ fn in_source(source: &Source, fixed: &str, span: Range<usize>) -> Range<usize> {
     let [start, end] = [span.start, span.end].map(|at| {
         let (earlier_lines, line) = fixed[..at]
             .rsplit_once('\n')
-            .map_or((0, &fixed[..at]), |(lines, line)| (lines.matches('\n').count() + 1, line));
-        let before =
-            source.text.split_inclusive('\n').take(earlier_lines).flat_map(str::chars).count() + line.chars().count();
-        source.text.char_indices().nth(before).map_or(source.text.len(), |(at, _)| at)
+            .map_or((0, &fixed[..at]), |(lines, line)| {
+                (lines.matches('\n').count() + 1, line)
+            });
+        let before = source
+            .text
+            .split_inclusive('\n')
+            .take(earlier_lines)
+            .flat_map(str::chars)
+            .count()
+            + line.chars().count();
+        source
+            .text
+            .char_indices()
+            .nth(before)
+            .map_or(source.text.len(), |(at, _)| at)
     });
     start..end
 }
@@ -145,34 +185,61 @@ fn fix_common_slips(source: &Arc<Source>, found: &mut Diagnostics) -> String {
         let original = &text[span.clone()];
         let blank = || " ".repeat(original.chars().count());
         let inner = original.trim_matches(|c| CURLY_QUOTES.contains(&c) || c == '"' || c == '\'');
-        let requoted = || format!("\"{:<1$}\"", inner.replace('"', "'"), original.chars().count().saturating_sub(2));
+        let requoted = || {
+            format!(
+                "\"{:<1$}\"",
+                inner.replace('"', "'"),
+                original.chars().count().saturating_sub(2)
+            )
+        };
         let (replacement, problem) = match token {
-            Token::Symbol(c) if c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}') => {
+            Token::Symbol(c)
+                if c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}') =>
+            {
                 (blank(), None)
             }
             Token::HashComment if span.start == 0 && original.starts_with("#!") => (blank(), None),
-            Token::HashComment => {
-                (blank(), Some(Problem::new("# does not start a comment here").hint("start it with // instead")))
-            }
+            Token::HashComment => (
+                blank(),
+                Some(
+                    Problem::new("# does not start a comment here")
+                        .hint("start it with // instead"),
+                ),
+            ),
             Token::Symbol('–' | '—' | '−') => (
                 "-".to_owned(),
-                Some(Problem::new("this is a word processor's dash").hint("type a plain minus sign: -")),
+                Some(
+                    Problem::new("this is a word processor's dash")
+                        .hint("type a plain minus sign: -"),
+                ),
             ),
             Token::Symbol(wide @ '！'..='～') => {
-                let plain = char::from_u32(u32::from(wide) - u32::from('！') + u32::from('!')).unwrap_or(wide);
+                let plain = char::from_u32(u32::from(wide) - u32::from('！') + u32::from('!'))
+                    .unwrap_or(wide);
                 (
                     plain.to_string(),
-                    Some(Problem::new("this is a full-width character").hint(format!("type a plain {plain}"))),
+                    Some(
+                        Problem::new("this is a full-width character")
+                            .hint(format!("type a plain {plain}")),
+                    ),
                 )
             }
             Token::SingleQuotedText => (
                 requoted(),
-                Some(Problem::new("text goes in double quotes, not single quotes").hint(format!("write \"{inner}\""))),
+                Some(
+                    Problem::new("text goes in double quotes, not single quotes")
+                        .hint(format!("write \"{inner}\"")),
+                ),
             ),
-            Token::CurlyText => (requoted(), Some(curly_quotes().hint(format!("write \"{inner}\"")))),
+            Token::CurlyText => (
+                requoted(),
+                Some(curly_quotes().hint(format!("write \"{inner}\""))),
+            ),
             _ => continue,
         };
-        found.0.extend(problem.map(|problem| problem.at(source, span.clone())));
+        found
+            .0
+            .extend(problem.map(|problem| problem.at(source, span.clone())));
         fixed += &text[copied..span.start];
         fixed += &replacement;
         copied = span.end;
@@ -195,21 +262,32 @@ fn unknown_variable(
 ) -> (Diagnostic, Vec<String>) {
     let (text, span) = (&source.text, token_at(&source.text, position));
     let name = &text[span.clone()];
-    let phrase = text[span.start..].split(|c: char| !c.is_alphanumeric() && !"-_".contains(c)).next().unwrap_or(name);
+    let phrase = text[span.start..]
+        .split(|c: char| !c.is_alphanumeric() && !"-_".contains(c))
+        .next()
+        .unwrap_or(name);
     let declared = declared_names(text);
     let is_menu_name = || {
-        let settings = site.profiles().into_iter().flat_map(|profile| profile.settings());
+        let settings = site
+            .profiles()
+            .into_iter()
+            .flat_map(|profile| profile.settings());
         settings
             .into_iter()
             .any(|setting| matches!(&setting.form, crate::protocol::Form::Named(names) if names.code(phrase).is_some()))
     };
-    let assignment = text[span.start..].split([';', '\n']).next().unwrap_or_default();
+    let assignment = text[span.start..]
+        .split([';', '\n'])
+        .next()
+        .unwrap_or_default();
     let is_assigned = assignment[name.len().min(assignment.len())..]
         .trim_start()
         .strip_prefix('=')
         .is_some_and(|value| !value.starts_with('='));
     let problem = Problem::new(format!("there is no variable named {name}"));
-    let known = declared.iter().copied().chain(["on", "off", "true", "false", "if", "else", "let", "for", "while"]);
+    let known = declared.iter().copied().chain([
+        "on", "off", "true", "false", "if", "else", "let", "for", "while",
+    ]);
     let problem = match text::nearest(name, known).or((name == "of").then_some("off")) {
         Some(same) if same == name => problem
             .help("set it with `let` above this line, in the same block; a function sees only its own parameters"),
@@ -235,13 +313,23 @@ fn unknown_variable(
 }
 
 pub fn suggestion(near: &str, typed: &str) -> String {
-    format!("did you mean {near}?{}", if text::same_name(near, typed) { " Capital letters count" } else { "" })
+    format!(
+        "did you mean {near}?{}",
+        if text::same_name(near, typed) {
+            " Capital letters count"
+        } else {
+            ""
+        }
+    )
 }
 
 fn explain(error: &ParseErrorType, source: &Arc<Source>, position: Position) -> Diagnostic {
     let text = &source.text;
     let mut span: Range<usize> = token_at(text, position);
-    let line = text.lines().nth(position.line().unwrap_or(1).saturating_sub(1)).unwrap_or_default();
+    let line = text
+        .lines()
+        .nth(position.line().unwrap_or(1).saturating_sub(1))
+        .unwrap_or_default();
     let problem = match error {
         _ if line.contains(CURLY_QUOTES) && line.matches('"').count() % 2 == 1 => curly_quotes(),
         ParseErrorType::BadInput(LexError::UnterminatedString) => {

@@ -26,11 +26,20 @@ pub fn run_correction(session: &Session, display: &Arc<Display>) -> RunReport {
             return conclude(session, Ending::Stopped);
         }
     };
-    let site = CallSite { file: CORRECTION.to_owned(), position: Position::NONE, name: String::new() };
+    let site = CallSite {
+        file: CORRECTION.to_owned(),
+        position: Position::NONE,
+        name: String::new(),
+    };
     for (write, failures) in writes {
         let is_sent = failures.is_empty();
         session.report_failures(failures, &site);
-        let call = format!("{}({:?}, {})", write.name(), display.name, write.arguments());
+        let call = format!(
+            "{}({:?}, {})",
+            write.name(),
+            display.name,
+            write.arguments()
+        );
         session.state().add_command(|| CommandRecord {
             file: site.file.clone(),
             line: 0,
@@ -38,6 +47,10 @@ pub fn run_correction(session: &Session, display: &Arc<Display>) -> RunReport {
             result: is_sent.to_string(),
         });
     }
-    let ending = if session.state().failures.is_empty() { Ending::Ok } else { Ending::Failed };
+    let ending = if session.state().failures.is_empty() {
+        Ending::Ok
+    } else {
+        Ending::Failed
+    };
     conclude(session, ending)
 }

@@ -42,9 +42,16 @@ struct Calls {
 
 impl Evaluator {
     pub fn new(session: &Arc<Session>, is_repl: bool) -> Self {
-        let calls =
-            Arc::new(Calls { session: Arc::clone(session), library: Library::shared(&session.env.connections.site) });
-        Self { calls, is_repl, place: None, variables: Vec::new() }
+        let calls = Arc::new(Calls {
+            session: Arc::clone(session),
+            library: Library::shared(&session.env.connections.site),
+        });
+        Self {
+            calls,
+            is_repl,
+            place: None,
+            variables: Vec::new(),
+        }
     }
 
     /// Whether a REPL's variables and functions have gone with its worker.
@@ -55,20 +62,43 @@ impl Evaluator {
     /// A line of a REPL may give a value, as it would be written.
     pub fn evaluate(&mut self, program: &Arc<Program>) -> Result<Option<String>, ScriptError> {
         let (calls, is_repl) = (&self.calls, self.is_repl);
-        let (isolation, added) = (&calls.session.env.isolation, calls.library.added_signatures());
-        let here =
-            || Place::ThisThread(Box::new(if is_repl { Interpreter::for_repl() } else { Interpreter::default() }));
+        let (isolation, added) = (
+            &calls.session.env.isolation,
+            calls.library.added_signatures(),
+        );
+        let here = || {
+            Place::ThisThread(Box::new(if is_repl {
+                Interpreter::for_repl()
+            } else {
+                Interpreter::default()
+            }))
+        };
         // A REPL's later lines may be anything.
-        let worker = || isolation.worker_for(program.name(), program.analysis.is_simple && !is_repl);
-        match self.place.take().unwrap_or_else(|| worker().map_or_else(here, Place::Worker)) {
+        let worker =
+            || isolation.worker_for(program.name(), program.analysis.is_simple && !is_repl);
+        match self
+            .place
+            .take()
+            .unwrap_or_else(|| worker().map_or_else(here, Place::Worker))
+        {
             Place::ThisThread(mut interpreter) => {
                 let result = interpreter.evaluate(program, &added, Arc::clone(calls) as _);
-                (self.variables, self.place) = (interpreter.variables(), Some(Place::ThisThread(interpreter)));
+                (self.variables, self.place) = (
+                    interpreter.variables(),
+                    Some(Place::ThisThread(interpreter)),
+                );
                 result
             }
             Place::Worker(mut worker) => {
-                let files = program.sources().map(|source| (source.name.clone(), source.text.clone())).collect();
-                worker.send(&ToWorker::Evaluate { files, added, is_repl });
+                let files = program
+                    .sources()
+                    .map(|source| (source.name.clone(), source.text.clone()))
+                    .collect();
+                worker.send(&ToWorker::Evaluate {
+                    files,
+                    added,
+                    is_repl,
+                });
                 let done = calls.serve(&mut worker)?;
                 if is_repl {
                     (self.variables, self.place) = (done.variables, Some(Place::Worker(worker)));
@@ -83,17 +113,24 @@ impl Evaluator {
 
 impl Calls {
     /// An error means that the worker is of no more use.
-    #[expect(clippy::disallowed_methods, reason = "a busy script stops the virtual clock")]
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "a busy script stops the virtual clock"
+    )]
     fn serve(&self, worker: &mut Lease) -> Result<Done, Problem> {
         let (mut busy_since, mut told_to_end) = ((self.pauses(), Instant::now()), None::<Instant>);
         loop {
             match worker.receive(CHECK_INTERVAL).map_err(explain_death)? {
                 Some(FromWorker::Call(site, arguments)) => {
                     let pack = |value| {
-                        Packed::of(&[value], &mut Vec::new()).map_err(|problem| Refusal::Thrown(problem.to_string()))
+                        Packed::of(&[value], &mut Vec::new())
+                            .map_err(|problem| Refusal::Thrown(problem.to_string()))
                     };
                     let result = self.call(site, arguments.unpack(&[])).and_then(pack);
-                    worker.send(&ToWorker::Reply { result, pauses: self.pauses() });
+                    worker.send(&ToWorker::Reply {
+                        result,
+                        pauses: self.pauses(),
+                    });
                 }
                 Some(FromWorker::Print(text)) => self.print(&text),
                 Some(FromWorker::Done(done)) => return Ok(done),
@@ -102,10 +139,14 @@ impl Calls {
             if busy_since.0 != self.pauses() {
                 busy_since = (self.pauses(), Instant::now());
             } else if busy_since.1.elapsed() > LONGEST_BUSY {
-                self.session.cancel.cancel(Cancelled::OverLimit(endless_loop("time")));
+                self.session
+                    .cancel
+                    .cancel(Cancelled::OverLimit(endless_loop("time")));
             }
             match told_to_end {
-                Some(at) if at.elapsed() > TIME_TO_END => return Err(Problem::new("the script would not stop")),
+                Some(at) if at.elapsed() > TIME_TO_END => {
+                    return Err(Problem::new("the script would not stop"));
+                }
                 None if self.must_end() => {
                     worker.send(&ToWorker::End);
                     told_to_end = Some(Instant::now());
@@ -122,7 +163,10 @@ impl Caller for Calls {
     }
 
     fn print(&self, text: &str) {
-        let _ = self.session.print(text).map_err(|reason| self.session.cancel.cancel(reason));
+        let _ = self
+            .session
+            .print(text)
+            .map_err(|reason| self.session.cancel.cancel(reason));
     }
 
     fn must_end(&self) -> bool {
@@ -142,9 +186,15 @@ fn explain_death(death: Death) -> Problem {
             MOST_MEMORY >> 20
         ))
         .help("look for a loop that keeps adding to a text, an array or a map"),
-        Death::OutOfStack => Problem::new("a value is nested deeper than the limit, or holds itself")
-            .help("look for a loop that puts a value inside itself, or a closure that refers to itself"),
-        Death::Other(how) => Problem::new(format!("the process that ran the script ended unexpectedly ({how})"))
-            .help("it may have been killed, or the computer may be short of memory"),
+        Death::OutOfStack => Problem::new(
+            "a value is nested deeper than the limit, or holds itself",
+        )
+        .help(
+            "look for a loop that puts a value inside itself, or a closure that refers to itself",
+        ),
+        Death::Other(how) => Problem::new(format!(
+            "the process that ran the script ended unexpectedly ({how})"
+        ))
+        .help("it may have been killed, or the computer may be short of memory"),
     }
 }

@@ -22,27 +22,46 @@ pub struct ScriptError {
 impl ScriptError {
     pub fn of(error: &EvalAltResult) -> Self {
         let (error, file, position) = innermost(error);
-        let thrown = if let EvalAltResult::ErrorRuntime(text, _) = error { Some(text.to_string()) } else { None };
+        let thrown = if let EvalAltResult::ErrorRuntime(text, _) = error {
+            Some(text.to_string())
+        } else {
+            None
+        };
         let thrown = thrown.map(|text| text::fingerprint(text.as_bytes()));
-        Self { problem: explain(error), thrown, file: file.map(str::to_owned), position }
+        Self {
+            problem: explain(error),
+            thrown,
+            file: file.map(str::to_owned),
+            position,
+        }
     }
 }
 
 impl From<Problem> for ScriptError {
     fn from(problem: Problem) -> Self {
-        Self { problem, thrown: None, file: None, position: Position::NONE }
+        Self {
+            problem,
+            thrown: None,
+            file: None,
+            position: Position::NONE,
+        }
     }
 }
 
 /// The error at the bottom of the calls, with the file (if not the script's own) and the place.
 fn innermost(mut error: &EvalAltResult) -> (&EvalAltResult, Option<&str>, Position) {
     let (mut file, mut position) = (None, error.position());
-    while let EvalAltResult::ErrorInFunctionCall(_, source, inner, _) | EvalAltResult::ErrorInModule(source, inner, _) =
-        error
+    while let EvalAltResult::ErrorInFunctionCall(_, source, inner, _)
+    | EvalAltResult::ErrorInModule(source, inner, _) = error
     {
         error = inner;
         if !error.position().is_none() {
-            (file, position) = (Some(source.as_str()).filter(|source| !source.is_empty()).or(file), error.position());
+            (file, position) = (
+                Some(source.as_str())
+                    .filter(|source| !source.is_empty())
+                    .or(file),
+                error.position(),
+            );
         }
     }
     (error, file, position)

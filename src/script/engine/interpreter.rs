@@ -43,11 +43,17 @@ pub struct Interpreter {
 
 impl Interpreter {
     pub fn for_repl() -> Self {
-        Self { kept: Some(Default::default()) }
+        Self {
+            kept: Some(Default::default()),
+        }
     }
 
     pub fn variables(&self) -> Vec<String> {
-        self.kept.iter().flat_map(|(scope, _)| scope.iter_raw()).map(|(name, ..)| name.to_owned()).collect()
+        self.kept
+            .iter()
+            .flat_map(|(scope, _)| scope.iter_raw())
+            .map(|(name, ..)| name.to_owned())
+            .collect()
     }
 
     /// A line of a REPL may give a value, as it would be written.
@@ -57,7 +63,12 @@ impl Interpreter {
         added: &[Signature],
         caller: Arc<dyn Caller>,
     ) -> Result<Option<String>, ScriptError> {
-        let context = Arc::new(Context { caller, is_ending: false.into(), busy_steps: 0.into(), pauses: 0.into() });
+        let context = Arc::new(Context {
+            caller,
+            is_ending: false.into(),
+            busy_steps: 0.into(),
+            pauses: 0.into(),
+        });
         let engine = engine(program, added, &context);
         let evaluate = || {
             let Some((scope, functions)) = &mut self.kept else {
@@ -71,15 +82,26 @@ impl Interpreter {
         };
         // Rhai's library can panic, as `sort` does on a comparison that contradicts itself.
         let result = catch_unwind(AssertUnwindSafe(evaluate));
-        result.unwrap_or_else(|_| Err("the script engine gave up on this script".into())).map_err(|error| {
-            let error = ScriptError::of(&error);
-            if context.is_endless() { ScriptError { problem: endless_loop("steps"), ..error } } else { error }
-        })
+        result
+            .unwrap_or_else(|_| Err("the script engine gave up on this script".into()))
+            .map_err(|error| {
+                let error = ScriptError::of(&error);
+                if context.is_endless() {
+                    ScriptError {
+                        problem: endless_loop("steps"),
+                        ..error
+                    }
+                } else {
+                    error
+                }
+            })
     }
 
     /// Builds what every run shares, before the first one is waiting for it.
     pub fn prepare() {
-        [&STANDARD, &OVERRIDES, &BUILT_IN].into_iter().for_each(|module| _ = LazyLock::force(module));
+        [&STANDARD, &OVERRIDES, &BUILT_IN]
+            .into_iter()
+            .for_each(|module| _ = LazyLock::force(module));
     }
 }
 
@@ -95,12 +117,18 @@ struct Context {
 
 impl Context {
     fn must_end_at_step(&self) -> bool {
-        if self.busy_steps.fetch_add(1, Relaxed).is_multiple_of(STEPS_PER_CHECK) && !self.is_ending.load(Relaxed) {
+        if self
+            .busy_steps
+            .fetch_add(1, Relaxed)
+            .is_multiple_of(STEPS_PER_CHECK)
+            && !self.is_ending.load(Relaxed)
+        {
             let pauses = self.caller.pauses();
             if self.pauses.swap(pauses, Relaxed) != pauses {
                 self.busy_steps.store(1, Relaxed);
             }
-            self.is_ending.store(self.is_endless() || self.caller.must_end(), Relaxed);
+            self.is_ending
+                .store(self.is_endless() || self.caller.must_end(), Relaxed);
         }
         self.is_ending.load(Relaxed)
     }
@@ -114,23 +142,35 @@ fn engine(program: &Arc<Program>, added: &[Signature], context: &Arc<Context>) -
     let mut engine = bare_engine();
     let shared = [&STANDARD, &OVERRIDES, &BUILT_IN].map(|module| Arc::clone(module));
     let own = (!added.is_empty()).then(|| added_module(added));
-    shared.into_iter().chain(own).for_each(|module| _ = engine.register_global_module(module));
+    shared
+        .into_iter()
+        .chain(own)
+        .for_each(|module| _ = engine.register_global_module(module));
     engine.set_module_resolver(CheckedModules::new(program));
     engine.set_default_tag(Dynamic::from(Arc::clone(context)));
     let (printer, context) = (Arc::clone(&context.caller), Arc::clone(context));
     let print = move |text: &str| printer.print(text);
-    engine.on_print(print.clone()).on_debug(move |text, _, _| print(text));
+    engine
+        .on_print(print.clone())
+        .on_debug(move |text, _, _| print(text));
     engine.on_progress(move |_| context.must_end_at_step().then_some(Dynamic::UNIT));
     let reads = AtomicU64::new(0);
     #[expect(deprecated, reason = "Rhai marks this as volatile, not as going away")]
     engine.on_var(move |name, _, context| {
         // Each level makes Rhai slower, so a loop that nests a value would take hours to reach any other limit.
         if reads.fetch_add(1, Relaxed) % DEPTH_SAMPLE == DEPTH_SAMPLE - 1
-            && context.scope().iter_raw().any(|(_, _, value)| is_too_deep(value, 0, &mut { DEPTH_SAMPLE }))
+            && context
+                .scope()
+                .iter_raw()
+                .any(|(_, _, value)| is_too_deep(value, 0, &mut { DEPTH_SAMPLE }))
         {
-            return Err(EvalAltResult::ErrorDataTooLarge("depth".to_owned(), Position::NONE).into());
+            return Err(
+                EvalAltResult::ErrorDataTooLarge("depth".to_owned(), Position::NONE).into(),
+            );
         }
-        let constant = CONSTANTS.iter().find(|(constant, _)| *constant == name && !context.scope().contains(name));
+        let constant = CONSTANTS
+            .iter()
+            .find(|(constant, _)| *constant == name && !context.scope().contains(name));
         Ok(constant.map(|(_, value)| Dynamic::from(*value)))
     });
     engine
@@ -148,8 +188,12 @@ fn is_too_deep(value: &Dynamic, depth: usize, budget: &mut u64) -> bool {
     // A shared value may be locked by the very expression that is being evaluated.
     depth > DEEPEST_VALUE
         || !value.is_shared()
-            && (value.as_map_ref().is_ok_and(|map| any_of(&mut map.values()))
-                || value.as_array_ref().is_ok_and(|array| any_of(&mut array.iter())))
+            && (value
+                .as_map_ref()
+                .is_ok_and(|map| any_of(&mut map.values()))
+                || value
+                    .as_array_ref()
+                    .is_ok_and(|array| any_of(&mut array.iter())))
 }
 
 static BUILT_IN: LazyLock<Arc<Module>> = LazyLock::new(|| {
@@ -168,29 +212,52 @@ fn added_module(signatures: &[Signature]) -> Arc<Module> {
     static LAST: Mutex<Option<(Vec<Signature>, Arc<Module>)>> = Mutex::new(None);
     let mut last = LAST.lock();
     last.take_if(|(known, _)| known != signatures);
-    Arc::clone(&last.get_or_insert_with(|| (signatures.to_vec(), module_of(signatures).into())).1)
+    Arc::clone(
+        &last
+            .get_or_insert_with(|| (signatures.to_vec(), module_of(signatures).into()))
+            .1,
+    )
 }
 
 fn module_of(signatures: &[Signature]) -> Module {
     let mut module = Module::new();
     for (name, count) in signatures {
-        register_native(&mut module, name, &vec![TypeId::of::<Dynamic>(); *count], pass_on);
+        register_native(
+            &mut module,
+            name,
+            &vec![TypeId::of::<Dynamic>(); *count],
+            pass_on,
+        );
     }
     module
 }
 
 fn pass_on(call: &NativeCallContext, arguments: Vec<Dynamic>) -> Result<Dynamic, RhaiError> {
-    let context: Arc<Context> = call.tag().and_then(|tag| tag.clone().try_cast()).ok_or("this function needs a run")?;
+    let context: Arc<Context> = call
+        .tag()
+        .and_then(|tag| tag.clone().try_cast())
+        .ok_or("this function needs a run")?;
     // A call costs far more than a step, so a loop of them is found endless sooner.
     context.busy_steps.fetch_add(STEPS_PER_CHECK, Relaxed);
-    let (file, name) = (call.call_source().unwrap_or_default().to_owned(), call.fn_name().to_owned());
-    context.caller.call(CallSite { file, position: call.call_position(), name }, arguments).map_err(|refusal| {
-        match refusal {
+    let (file, name) = (
+        call.call_source().unwrap_or_default().to_owned(),
+        call.fn_name().to_owned(),
+    );
+    context
+        .caller
+        .call(
+            CallSite {
+                file,
+                position: call.call_position(),
+                name,
+            },
+            arguments,
+        )
+        .map_err(|refusal| match refusal {
             Refusal::Thrown(text) => text.into(),
             Refusal::MustEnd => {
                 context.is_ending.store(true, Relaxed);
                 EvalAltResult::ErrorTerminated(Dynamic::UNIT, Position::NONE).into()
             }
-        }
-    })
+        })
 }

@@ -74,7 +74,11 @@ struct Packer<'a> {
 impl Packed {
     /// What cannot be sent goes into `kept`, and is sent as its index there.
     pub fn of(values: &[Dynamic], kept: &mut Vec<Dynamic>) -> Result<Self, Problem> {
-        let mut packer = Packer { items: Vec::new(), bytes: 0, kept };
+        let mut packer = Packer {
+            items: Vec::new(),
+            bytes: 0,
+            kept,
+        };
         values.iter().try_for_each(|value| packer.add(value, 0))?;
         Ok(Self(packer.items))
     }
@@ -97,7 +101,8 @@ impl Packer<'_> {
         } else if let Some(map) = value.read_lock::<Map>() {
             self.push(Item::Map(map.len()))?;
             map.iter().try_for_each(|(key, item)| {
-                self.push(Item::Text(key.to_string())).and_then(|()| self.add(item, depth + 1))
+                self.push(Item::Text(key.to_string()))
+                    .and_then(|()| self.add(item, depth + 1))
             })
         } else {
             let item = self.single(value);
@@ -112,29 +117,47 @@ impl Packer<'_> {
             _ if let Ok(whole) = value.as_int() => Item::Int(whole),
             _ if let Ok(number) = value.as_float() => Item::Float(number),
             _ if let Ok(letter) = value.as_char() => Item::Char(letter),
-            _ if let Some(text) = value.read_lock::<ImmutableString>() => Item::Text(text.to_string()),
+            _ if let Some(text) = value.read_lock::<ImmutableString>() => {
+                Item::Text(text.to_string())
+            }
             _ if let Some(range) = value.clone().try_cast() => Item::Range(range),
             _ if let Some(range) = value.clone().try_cast() => Item::RangeInclusive(range),
             _ if let Some(Time(time)) = value.clone().try_cast() => Item::Time(time),
             _ if let Some(Broadcast(link)) = value.clone().try_cast() => Item::Broadcast(link),
-            _ if let Some(Opaque { index, written }) = value.clone().try_cast() => Item::Opaque(index, written),
+            _ if let Some(Opaque { index, written }) = value.clone().try_cast() => {
+                Item::Opaque(index, written)
+            }
             _ => {
                 self.kept.push(value.clone());
-                Item::Opaque(self.kept.len() - 1, text::shorten(&as_written(value), LONGEST_OPAQUE))
+                Item::Opaque(
+                    self.kept.len() - 1,
+                    text::shorten(&as_written(value), LONGEST_OPAQUE),
+                )
             }
         }
     }
 
     fn push(&mut self, item: Item) -> Result<(), Problem> {
-        let text =
-            if let Item::Text(text) | Item::Broadcast(text) | Item::Opaque(_, text) = &item { text.len() } else { 0 };
+        let text = if let Item::Text(text) | Item::Broadcast(text) | Item::Opaque(_, text) = &item {
+            text.len()
+        } else {
+            0
+        };
         self.bytes += size_of::<Item>() + text;
         self.items.push(item);
-        if self.bytes < LARGEST_MESSAGE * 3 / 4 { Ok(()) } else { Err(too_large("a value")) }
+        if self.bytes < LARGEST_MESSAGE * 3 / 4 {
+            Ok(())
+        } else {
+            Err(too_large("a value"))
+        }
     }
 }
 
-fn next_value(items: &mut impl Iterator<Item = Item>, kept: &[Dynamic], depth: usize) -> Option<Dynamic> {
+fn next_value(
+    items: &mut impl Iterator<Item = Item>,
+    kept: &[Dynamic],
+    depth: usize,
+) -> Option<Dynamic> {
     let item = items.next().filter(|_| depth <= DEEPEST_VALUE)?;
     let mut inner = || next_value(items, kept, depth + 1);
     Some(match item {
@@ -144,17 +167,22 @@ fn next_value(items: &mut impl Iterator<Item = Item>, kept: &[Dynamic], depth: u
         Item::Float(number) => number.into(),
         Item::Char(letter) => letter.into(),
         Item::Text(text) => text.into(),
-        Item::Array(length) => (0..length).map(|_| inner()).collect::<Option<Array>>()?.into(),
-        Item::Map(length) => {
-            (0..length).map(|_| Some((inner()?.into_string().ok()?.into(), inner()?))).collect::<Option<Map>>()?.into()
-        }
+        Item::Array(length) => (0..length)
+            .map(|_| inner())
+            .collect::<Option<Array>>()?
+            .into(),
+        Item::Map(length) => (0..length)
+            .map(|_| Some((inner()?.into_string().ok()?.into(), inner()?)))
+            .collect::<Option<Map>>()?
+            .into(),
         Item::Range(range) => range.into(),
         Item::RangeInclusive(range) => range.into(),
         Item::Time(time) => Dynamic::from(Time(time)),
         Item::Broadcast(link) => Dynamic::from(Broadcast(link)),
-        Item::Opaque(index, written) => {
-            kept.get(index).cloned().unwrap_or_else(|| Dynamic::from(Opaque { index, written }))
-        }
+        Item::Opaque(index, written) => kept
+            .get(index)
+            .cloned()
+            .unwrap_or_else(|| Dynamic::from(Opaque { index, written })),
     })
 }
 
@@ -162,11 +190,20 @@ fn next_value(items: &mut impl Iterator<Item = Item>, kept: &[Dynamic], depth: u
 #[cfg(any(test, fuzzing))]
 pub fn read_any_message(bytes: &[u8]) {
     let values = match (postcard::from_bytes(bytes), postcard::from_bytes(bytes)) {
-        (Ok(FromWorker::Call(_, values)), _) | (_, Ok(ToWorker::Reply { result: Ok(values), .. })) => {
-            values.unpack(&[])
-        }
+        (Ok(FromWorker::Call(_, values)), _)
+        | (
+            _,
+            Ok(ToWorker::Reply {
+                result: Ok(values), ..
+            }),
+        ) => values.unpack(&[]),
         _ => return,
     };
     let again = Packed::of(&values, &mut Vec::new()).map(|packed| packed.unpack(&[]));
-    assert!(again.is_ok_and(|again| again.iter().map(as_written).eq(values.iter().map(as_written))));
+    assert!(again.is_ok_and(|again| {
+        again
+            .iter()
+            .map(as_written)
+            .eq(values.iter().map(as_written))
+    }));
 }

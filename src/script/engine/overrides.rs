@@ -21,25 +21,39 @@ fn overrides() -> Module {
         &[TypeId::of::<Map>()],
         &[TypeId::of::<Time>()],
     ];
-    let types =
-        || families.iter().enumerate().flat_map(|(family, types)| types.iter().map(move |each| (family, *each)));
-    for ((_, left), (_, right)) in
-        types().flat_map(|left| types().filter(move |right| right.0 != left.0).map(move |right| (left, right)))
-    {
+    let types = || {
+        families
+            .iter()
+            .enumerate()
+            .flat_map(|(family, types)| types.iter().map(move |each| (family, *each)))
+    };
+    for ((_, left), (_, right)) in types().flat_map(|left| {
+        types()
+            .filter(move |right| right.0 != left.0)
+            .map(move |right| (left, right))
+    }) {
         for operator in ["<", "<=", ">", ">="] {
             register_native(&mut module, operator, &[left, right], |_, sides| {
                 let sides: Vec<String> = sides.iter().map(describe).collect();
-                Err(format!("cannot compare {}; both sides must be numbers, or both text", sides.join(" with ")).into())
+                Err(format!(
+                    "cannot compare {}; both sides must be numbers, or both text",
+                    sides.join(" with ")
+                )
+                .into())
             });
         }
     }
-    FuncRegistration::new("pad").with_purity(false).set_into_module(&mut module, pad);
+    FuncRegistration::new("pad")
+        .with_purity(false)
+        .set_into_module(&mut module, pad);
     module
 }
 
 /// Rhai's own never returns if the padding is empty.
 fn pad(text: &mut ImmutableString, length: i64, padding: &str) -> Result<(), RhaiError> {
-    let missing = usize::try_from(length).unwrap_or(0).saturating_sub(text.chars().count());
+    let missing = usize::try_from(length)
+        .unwrap_or(0)
+        .saturating_sub(text.chars().count());
     if missing > LONGEST_TEXT {
         return Err(EvalAltResult::ErrorDataTooLarge("string".to_owned(), Position::NONE).into());
     }

@@ -32,7 +32,10 @@ pub fn run_program(session: &Arc<Session>, program: &Arc<Program>) -> RunReport 
         Err(ending) => ending,
     };
 
-    RunReport { ran_to_end: result.is_ok(), ..conclude(session, ending) }
+    RunReport {
+        ran_to_end: result.is_ok(),
+        ..conclude(session, ending)
+    }
 }
 
 /// Whether every `--arg` has the right kind of value. This is checked before anything is sent.
@@ -40,12 +43,24 @@ fn check_arguments(session: &Session, program: &Program) -> bool {
     let uses = &program.analysis.arguments;
     let all_names: Option<Vec<&str>> = uses.iter().map(|used| used.name.as_deref()).collect();
     for (name, typed) in &session.arguments {
-        let mut own =
-            uses.iter().filter(|used| used.name.as_ref().is_some_and(|used| text::same_name(used, name))).peekable();
+        let mut own = uses
+            .iter()
+            .filter(|used| {
+                used.name
+                    .as_ref()
+                    .is_some_and(|used| text::same_name(used, name))
+            })
+            .peekable();
         if let (None, Some(names)) = (own.peek(), &all_names) {
             let message = format!("{} has no argument {name:?}", program.name());
             session.report(
-                &Diagnostic::from(text::unknown_name(message, name, "arguments", names.iter().copied())).warning(),
+                &Diagnostic::from(text::unknown_name(
+                    message,
+                    name,
+                    "arguments",
+                    names.iter().copied(),
+                ))
+                .warning(),
             );
         }
         own.filter_map(|used| parse_argument(name, typed, &used.fallback).err())
@@ -59,36 +74,69 @@ pub fn evaluate(
     program: &Arc<Program>,
     evaluator: &mut Evaluator,
 ) -> Result<Option<String>, Ending> {
-    session.state().sources.extend(program.sources().map(|source| (source.name.clone(), Arc::clone(source))));
+    session.state().sources.extend(
+        program
+            .sources()
+            .map(|source| (source.name.clone(), Arc::clone(source))),
+    );
     session.state().discarded = Arc::clone(&program.analysis.discarded);
     let result = evaluator.evaluate(program);
     // What the script wrote before an error is still sent. After a stop it is not.
-    let flushed = session.queue.flush().inspect_err(|_| session.queue.drop_queue());
+    let flushed = session
+        .queue
+        .flush()
+        .inspect_err(|_| session.queue.drop_queue());
     let (error, cancelled) = match (result, flushed) {
         (Ok(value), Ok(())) => return Ok(value),
-        (result, cancelled) => (result.err().unwrap_or_else(|| Problem::new("").into()), cancelled.err()),
+        (result, cancelled) => (
+            result.err().unwrap_or_else(|| Problem::new("").into()),
+            cancelled.err(),
+        ),
     };
-    let ScriptError { problem, thrown, file, position } = error;
-    let source =
-        session.state().sources.get(file.as_deref().unwrap_or(program.name())).filter(|_| !position.is_none()).cloned();
+    let ScriptError {
+        problem,
+        thrown,
+        file,
+        position,
+    } = error;
+    let source = session
+        .state()
+        .sources
+        .get(file.as_deref().unwrap_or(program.name()))
+        .filter(|_| !position.is_none())
+        .cloned();
     let placed = |problem: Problem| match &source {
         Some(source) => problem.at(source, tokens::token_at(&source.text, position)),
         None => problem.into(),
     };
     let is_this_error = |message: &str| thrown == Some(text::fingerprint(message.as_bytes()));
-    let thrown =
-        session.state().last_thrown.take().filter(|thrown| is_this_error(&thrown.diagnostic.problem.to_string()));
-    let faults = thrown.as_ref().map(|thrown| thrown.faults.clone()).unwrap_or_default();
+    let thrown = session
+        .state()
+        .last_thrown
+        .take()
+        .filter(|thrown| is_this_error(&thrown.diagnostic.problem.to_string()));
+    let faults = thrown
+        .as_ref()
+        .map(|thrown| thrown.faults.clone())
+        .unwrap_or_default();
     let (diagnostic, ending) = match (cancelled, thrown) {
         (Some(stopped @ Cancelled::Stopped(_)), _) => {
-            session.state().failures.insert(0, placed(Problem::new(stopped.to_string())).summary().into());
+            session.state().failures.insert(
+                0,
+                placed(Problem::new(stopped.to_string())).summary().into(),
+            );
             return Err(Ending::Stopped);
         }
         (Some(Cancelled::OverLimit(problem)), _) => (placed(problem), Ending::Failed),
-        (Some(late), _) => {
-            (placed(Problem::new(late.to_string()).help(r#"if it needs longer, add time_limit("2h")"#)), Ending::Failed)
+        (Some(late), _) => (
+            placed(
+                Problem::new(late.to_string()).help(r#"if it needs longer, add time_limit("2h")"#),
+            ),
+            Ending::Failed,
+        ),
+        (None, Some(thrown)) if thrown.is_invalid && !session.state().has_sent => {
+            (thrown.diagnostic, Ending::Invalid)
         }
-        (None, Some(thrown)) if thrown.is_invalid && !session.state().has_sent => (thrown.diagnostic, Ending::Invalid),
         (None, Some(thrown)) => (thrown.diagnostic, Ending::Failed),
         (None, None) => (placed(problem), Ending::Failed),
     };
@@ -130,26 +178,47 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
 
 /// Whether everything is back as it was.
 fn restore(session: &Session, protection: &Protection) -> bool {
-    session.host.emit(Output::Note { text: "restoring the protected displays".to_owned() });
+    session.host.emit(Output::Note {
+        text: "restoring the protected displays".to_owned(),
+    });
     let other = |problem: Problem| vec![(problem, Vec::new())];
-    let problems = match protection.snapshot.restore(&session.controller(None).for_clean_up(RESTORE_LIMIT)) {
+    let problems = match protection
+        .snapshot
+        .restore(&session.controller(None).for_clean_up(RESTORE_LIMIT))
+    {
         Ok(failures) | Err(Error::Displays(failures)) => {
             let unexcused = failures.iter().filter(|failure| !failure.is_excused);
-            unexcused.map(|failure| (failure.problem(), vec![failure.id()])).collect()
+            unexcused
+                .map(|failure| (failure.problem(), vec![failure.id()]))
+                .collect()
         }
         Err(Error::Invalid { problem, .. } | Error::Failed(problem)) => other(problem),
         Err(Error::Cancelled(cancelled)) => other(Problem::new(cancelled.to_string())),
     };
     if problems.is_empty() {
-        let gaps: Vec<_> = protection.snapshot.gaps().into_iter().map(|gap| gap.message).collect();
-        let gaps = if gaps.is_empty() { String::new() } else { format!(", except that {}", gaps.join("; ")) };
-        session.host.emit(Output::Note { text: format!("the protected displays are as they were{gaps}") });
+        let gaps: Vec<_> = protection
+            .snapshot
+            .gaps()
+            .into_iter()
+            .map(|gap| gap.message)
+            .collect();
+        let gaps = if gaps.is_empty() {
+            String::new()
+        } else {
+            format!(", except that {}", gaps.join("; "))
+        };
+        session.host.emit(Output::Note {
+            text: format!("the protected displays are as they were{gaps}"),
+        });
     }
     let kept = "the snapshot is kept; once that is fixed";
     for (problem, faults) in &problems {
         let problem = Problem::new(format!("not restored: {}", problem.message))
             .help(format!("{kept}, press Put back"))
-            .terminal_help(format!("{kept}: wallscript run -e 'restore({:?})'", protection.name));
+            .terminal_help(format!(
+                "{kept}: wallscript run -e 'restore({:?})'",
+                protection.name
+            ));
         session.report_faults(&problem.into(), faults.clone());
     }
     problems.is_empty()

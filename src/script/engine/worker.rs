@@ -34,10 +34,28 @@ pub fn serve_as_worker() -> io::Result<()> {
         ToWorker::End => flag.store(true, Relaxed),
         ToWorker::Reply { .. } => {}
     })?;
-    let (run, mut repl) = (Arc::new(Run { parent, must_end, pauses: 0.into() }), Interpreter::for_repl());
+    let (run, mut repl) = (
+        Arc::new(Run {
+            parent,
+            must_end,
+            pauses: 0.into(),
+        }),
+        Interpreter::for_repl(),
+    );
     while let Some(message) = run.parent.receive() {
-        let ToWorker::Evaluate { files, added, is_repl } = message else { continue };
-        let interpreter = if is_repl { &mut repl } else { &mut Interpreter::default() };
+        let ToWorker::Evaluate {
+            files,
+            added,
+            is_repl,
+        } = message
+        else {
+            continue;
+        };
+        let interpreter = if is_repl {
+            &mut repl
+        } else {
+            &mut Interpreter::default()
+        };
         let result = parse(files, &interpreter.variables())
             .and_then(|program| interpreter.evaluate(&program, &added, Arc::clone(&run) as _))
             .map(|value| value.map(|value| up_to_output_limit(&value)));
@@ -55,10 +73,20 @@ fn parse(files: Vec<(String, String)>, variables: &[String]) -> Result<Arc<Progr
     let mut units = files.into_iter().enumerate().map(|(index, (name, text))| {
         let source = Source::new(name, text);
         let ast = parse_checked(&engine, &source, if index == 0 { variables } else { &[] });
-        Ok(Unit { ast: ast.map_err(|error| Problem::new(error.to_string()))?, source, imports: Vec::new() })
+        Ok(Unit {
+            ast: ast.map_err(|error| Problem::new(error.to_string()))?,
+            source,
+            imports: Vec::new(),
+        })
     });
-    let main = units.next().unwrap_or_else(|| Err(Problem::new("there is no script")))?;
-    Ok(Arc::new(Program { main, modules: units.collect::<Result<_, _>>()?, analysis: Default::default() }))
+    let main = units
+        .next()
+        .unwrap_or_else(|| Err(Problem::new("there is no script")))?;
+    Ok(Arc::new(Program {
+        main,
+        modules: units.collect::<Result<_, _>>()?,
+        analysis: Default::default(),
+    }))
 }
 
 /// Anything longer only has to be seen to be over the limit.
@@ -69,7 +97,8 @@ fn up_to_output_limit(text: &str) -> String {
 impl Caller for Run {
     fn call(&self, site: CallSite, arguments: Vec<Dynamic>) -> Result<Dynamic, Refusal> {
         let mut kept = Vec::new();
-        let arguments = Packed::of(&arguments, &mut kept).map_err(|problem| Refusal::Thrown(problem.to_string()))?;
+        let arguments = Packed::of(&arguments, &mut kept)
+            .map_err(|problem| Refusal::Thrown(problem.to_string()))?;
         self.parent.send(&FromWorker::Call(site, arguments));
         while let Some(message) = self.parent.receive() {
             if let ToWorker::Reply { result, pauses } = message {
@@ -81,7 +110,8 @@ impl Caller for Run {
     }
 
     fn print(&self, text: &str) {
-        self.parent.send(&FromWorker::Print(up_to_output_limit(text)));
+        self.parent
+            .send(&FromWorker::Print(up_to_output_limit(text)));
     }
 
     fn must_end(&self) -> bool {

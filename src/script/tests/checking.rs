@@ -5,7 +5,10 @@ use insta::assert_snapshot;
 use super::*;
 
 fn check(text: &str) -> String {
-    Venue::new(SITE).load("morning-on.rhai", text).diagnostics.to_string()
+    Venue::new(SITE)
+        .load("morning-on.rhai", text)
+        .diagnostics
+        .to_string()
 }
 
 #[test]
@@ -65,7 +68,9 @@ on_file_change("../*.csv");"#
 
 #[test]
 fn counting_like_a_programmer_gets_a_warning() {
-    assert_snapshot!(check("power(1..4, on);\nfor id in 0..=3 { power(id, on); }\npower(1..=4, on);"));
+    assert_snapshot!(check(
+        "power(1..4, on);\nfor id in 0..=3 { power(id, on); }\npower(1..=4, on);"
+    ));
 }
 
 #[test]
@@ -81,7 +86,10 @@ input(0, "displayport");"#
 #[test]
 fn modules_are_checked_with_the_script_that_imports_them() {
     let venue = Venue::new(SITE)
-        .with_file("lib/wall.rhai", "export const LEVEL = 3;\nfn dim(level) { backlight(\"mian\", level); }")
+        .with_file(
+            "lib/wall.rhai",
+            "export const LEVEL = 3;\nfn dim(level) { backlight(\"mian\", level); }",
+        )
         .with_file("lib/a.rhai", "import \"b\" as b;")
         .with_file("lib/b.rhai", "import \"a\" as a;");
     let script = "import \"wall\" as wall;\nimport \"lib/a\" as a;\nimport \"gone\" as gone;\nwall::dimm(wall::LEVL);";
@@ -92,14 +100,31 @@ fn modules_are_checked_with_the_script_that_imports_them() {
 fn opposite_power_at_one_moment_gets_a_warning() {
     let venue = Venue::new(SITE);
     let conflicts = |off: &str| {
-        let scripts = [("on.rhai", "on_open(\"venue\");\npower(\"main\", on);"), ("off.rhai", off)];
+        let scripts = [
+            ("on.rhai", "on_open(\"venue\");\npower(\"main\", on);"),
+            ("off.rhai", off),
+        ];
         let programs = scripts.map(|(name, text)| venue.load(name, text).program.unwrap());
-        power_conflicts(&programs, &venue.connections.site, venue.clock.now(), |_| true)
+        power_conflicts(
+            &programs,
+            &venue.connections.site,
+            venue.clock.now(),
+            |_| true,
+        )
     };
     assert_snapshot!(conflicts("schedule(\"fri at 8am\");\npower(\"all\", off);")[0]);
-    assert_eq!(conflicts("schedule(\"every 1 second\"); power(1, off);").len(), 1);
-    assert_eq!(conflicts("schedule(\"sat at 8am\"); power(\"all\", off);"), []);
-    assert_eq!(conflicts("schedule(\"fri at 8am\"); power(\"bar-tv\", off);"), []);
+    assert_eq!(
+        conflicts("schedule(\"every 1 second\"); power(1, off);").len(),
+        1
+    );
+    assert_eq!(
+        conflicts("schedule(\"sat at 8am\"); power(\"all\", off);"),
+        []
+    );
+    assert_eq!(
+        conflicts("schedule(\"fri at 8am\"); power(\"bar-tv\", off);"),
+        []
+    );
 }
 
 /// The file has an attempt on each line, with `\n` for a line break.
@@ -107,32 +132,69 @@ fn opposite_power_at_one_moment_gets_a_warning() {
 fn first_attempts_get_a_remedy() {
     let venue = Venue::new(SITE);
     let verdict = |attempt: &str| {
-        let found = venue.load("x.rhai", &attempt.replace("\\n", "\n")).diagnostics.0;
-        let has_remedy = |it: &crate::diagnostic::Diagnostic| it.problem.hint.is_some() || it.problem.help.is_some();
-        assert!(!found.is_empty() && found.iter().all(has_remedy), "{attempt}");
-        let lines: Vec<String> = found.iter().map(|it| format!("    {:?}: {}", it.severity, it.problem)).collect();
+        let found = venue
+            .load("x.rhai", &attempt.replace("\\n", "\n"))
+            .diagnostics
+            .0;
+        let has_remedy = |it: &crate::diagnostic::Diagnostic| {
+            it.problem.hint.is_some() || it.problem.help.is_some()
+        };
+        assert!(
+            !found.is_empty() && found.iter().all(has_remedy),
+            "{attempt}"
+        );
+        let lines: Vec<String> = found
+            .iter()
+            .map(|it| format!("    {:?}: {}", it.severity, it.problem))
+            .collect();
         format!("{attempt}\n{}\n", lines.join("\n"))
     };
-    assert_snapshot!(include_str!("first-attempts.txt").lines().map(verdict).collect::<String>());
+    assert_snapshot!(
+        include_str!("first-attempts.txt")
+            .lines()
+            .map(verdict)
+            .collect::<String>()
+    );
 }
 
 #[test]
 fn lines_in_plain_words_are_all_reported_at_once() {
-    assert_snapshot!(check("schedule(“daily at 8:00”)\npower bar-tv on\nwait(10 minutes);\nvolume(1, 101);"));
+    assert_snapshot!(check(
+        "schedule(“daily at 8:00”)\npower bar-tv on\nwait(10 minutes);\nvolume(1, 101);"
+    ));
 }
 
 #[test]
 fn a_wrong_constant_stops_only_a_script_that_is_sure_to_use_it() {
-    let severities =
-        |text| Venue::new(SITE).load("x.rhai", text).diagnostics.0.iter().map(|it| it.is_error()).collect::<Vec<_>>();
-    assert_eq!(severities("const A = 200; const L = A; volume(1, L);"), [true]);
-    assert_eq!(severities("const L = 200; if is_open(\"venue\") { volume(1, L); }"), [false]);
-    assert_eq!(severities("let a = 200; const L = a; volume(1, L);"), [false]);
+    let severities = |text| {
+        Venue::new(SITE)
+            .load("x.rhai", text)
+            .diagnostics
+            .0
+            .iter()
+            .map(|it| it.is_error())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(
+        severities("const A = 200; const L = A; volume(1, L);"),
+        [true]
+    );
+    assert_eq!(
+        severities("const L = 200; if is_open(\"venue\") { volume(1, L); }"),
+        [false]
+    );
+    assert_eq!(
+        severities("let a = 200; const L = a; volume(1, L);"),
+        [false]
+    );
 }
 
 #[test]
 fn waits_add_up_to_the_time_limit() {
-    assert!(check("wait(\"40 minutes\");\nfade(1, \"volume\", 0, \"30m\");").contains("morning-on.rhai:2:1"));
+    assert!(
+        check("wait(\"40 minutes\");\nfade(1, \"volume\", 0, \"30m\");")
+            .contains("morning-on.rhai:2:1")
+    );
     assert!(check("time_limit(\"5s\"); if true { sleep(6); }").contains("time limit of 5s"));
 }
 
@@ -159,7 +221,9 @@ fn sound_scripts_draw_no_comment() {
         "for id in 1..5 { input(id, \"dtv\"); }",
         "tile_mode(\"main\", off); rgb_gain(1, [1, 2, 3]); colour_temp(1, 6500); power(0, off); sleep(0.5);",
     ];
-    scripts.into_iter().for_each(|script| assert_eq!(check(script), "", "{script}"));
+    scripts
+        .into_iter()
+        .for_each(|script| assert_eq!(check(script), "", "{script}"));
 }
 
 proptest::proptest! {

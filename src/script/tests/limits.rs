@@ -6,18 +6,36 @@ use super::*;
 fn runaways_end_their_own_run_with_a_clear_error() {
     let cases = [
         ("fn f(n) { f(n + 1) } f(0);", "the recursion is too deep"),
-        ("let s = \"x\"; loop { s += s; }", "text has grown too large"),
-        ("let a = [1]; loop { a += a; }", "an array has grown too large"),
-        ("let m = #{}; loop { m = #{ inner: m }; }", "nested deeper than the limit"),
+        (
+            "let s = \"x\"; loop { s += s; }",
+            "text has grown too large",
+        ),
+        (
+            "let a = [1]; loop { a += a; }",
+            "an array has grown too large",
+        ),
+        (
+            "let m = #{}; loop { m = #{ inner: m }; }",
+            "nested deeper than the limit",
+        ),
         (
             "let s = \"x\"; s.pad(3000000, 'x'); for n in 0..99 { write_csv(`${n}.csv`, [[s]]); }",
             "may write at most 64 MiB",
         ),
         ("loop { print(\"again\"); }", "the output limit"),
-        ("loop { try { alert(\"again\"); } catch { } }", "the output limit"),
-        ("let forever = 1e30; sleep(forever);", "expected a length of time"),
+        (
+            "loop { try { alert(\"again\"); } catch { } }",
+            "the output limit",
+        ),
+        (
+            "let forever = 1e30; sleep(forever);",
+            "expected a length of time",
+        ),
         ("let back = -1; sleep(back);", "expected a length of time"),
-        ("let n = 9223372036854775807; power(1..n, on);", "more Set IDs than there can be"),
+        (
+            "let n = 9223372036854775807; power(1..n, on);",
+            "more Set IDs than there can be",
+        ),
         ("print(1 / 0);", "Division by zero"),
     ];
     for (script, expected) in cases {
@@ -34,12 +52,28 @@ fn an_error_does_not_quote_megabytes() {
 
 #[test]
 fn only_a_script_that_cannot_grow_is_simple() {
-    let is_simple = |text: &str| Venue::new(SITE).load("x.rhai", text).program.unwrap().analysis.is_simple;
+    let is_simple = |text: &str| {
+        Venue::new(SITE)
+            .load("x.rhai", text)
+            .program
+            .unwrap()
+            .analysis
+            .is_simple
+    };
     assert!(is_simple(
-        include_str!("../../../scripts/temperature-watch.rhai").replace("[\"main\", \"signs\"]", "\"main\"").as_str()
+        include_str!("../../../scripts/temperature-watch.rhai")
+            .replace("[\"main\", \"signs\"]", "\"main\"")
+            .as_str()
     ));
-    assert!(is_simple("let text = \"\"; for n in 1..9 { text += n.to_string(); } print(text.len());"));
-    let others = ["let f = || 1;", "let m = #{}; m[\"a\"] = 1;", "let s = \"x\"; s.replace(\"x\", s);", "Fn(\"x\");"];
+    assert!(is_simple(
+        "let text = \"\"; for n in 1..9 { text += n.to_string(); } print(text.len());"
+    ));
+    let others = [
+        "let f = || 1;",
+        "let m = #{}; m[\"a\"] = 1;",
+        "let s = \"x\"; s.replace(\"x\", s);",
+        "Fn(\"x\");",
+    ];
     assert_eq!(others.map(is_simple), [false; 4]);
 }
 
@@ -53,7 +87,11 @@ fn a_closure_that_calls_itself_is_no_runaway() {
 fn no_try_outlasts_a_stop_or_a_time_limit() {
     let venue = Venue::new(SITE);
     let stubborn = "loop { try { [1].map(|x| { wait(10); x }); } catch { volume(1, 99); } }";
-    assert!(venue.failure(stubborn).starts_with("the run reached its time limit of 1h"));
+    assert!(
+        venue
+            .failure(stubborn)
+            .starts_with("the run reached its time limit of 1h")
+    );
     assert_eq!(venue.menu("top-left", "volume"), "20");
 
     let session = venue.session();
@@ -62,7 +100,10 @@ fn no_try_outlasts_a_stop_or_a_time_limit() {
         cancel.cancel(Cancelled::Stopped("on request".into()));
         None
     }));
-    let report = venue.run_in(session, "confirm(\"Go?\"); loop { try { [1].map(|x| { loop { } }); } catch { } }");
+    let report = venue.run_in(
+        session,
+        "confirm(\"Go?\"); loop { try { [1].map(|x| { loop { } }); } catch { } }",
+    );
     assert_eq!(
         (report.ending, report.failures[0].text.as_str()),
         (Ending::Stopped, "stopped on request (test.rhai line 1)")
@@ -72,10 +113,24 @@ fn no_try_outlasts_a_stop_or_a_time_limit() {
 #[test]
 fn oversized_and_overnested_scripts_are_refused() {
     let venue = Venue::new(SITE);
-    let refusal =
-        |text: String| venue.load("big.rhai", &text).diagnostics.first_error().unwrap().problem.message.clone();
-    assert_eq!(refusal("print(1);\n".repeat(30_000)), "big.rhai is larger than the limit of 256 KiB");
-    assert_eq!(refusal("(".repeat(50_000)), "this is nested deeper than the limit");
+    let refusal = |text: String| {
+        venue
+            .load("big.rhai", &text)
+            .diagnostics
+            .first_error()
+            .unwrap()
+            .problem
+            .message
+            .clone()
+    };
+    assert_eq!(
+        refusal("print(1);\n".repeat(30_000)),
+        "big.rhai is larger than the limit of 256 KiB"
+    );
+    assert_eq!(
+        refusal("(".repeat(50_000)),
+        "this is nested deeper than the limit"
+    );
 }
 
 #[test]
@@ -83,8 +138,10 @@ fn oversized_and_overnested_scripts_are_refused() {
 fn paths_stay_inside_the_site_and_off_its_own_files() {
     let outside = TempDir::new().unwrap();
     fs::write(outside.path().join("secret.csv"), "secret").unwrap();
-    let venue =
-        Venue::new(SITE).with_file("wallscript.toml", "").with_file("state/token", "secret").with_file("job.rhai", "");
+    let venue = Venue::new(SITE)
+        .with_file("wallscript.toml", "")
+        .with_file("state/token", "secret")
+        .with_file("job.rhai", "");
     let mut reads = vec![
         "../x",
         "a/../../x",
@@ -109,7 +166,12 @@ fn paths_stay_inside_the_site_and_off_its_own_files() {
         link("wallscript.toml".as_ref(), "site.txt");
         link("job.rhai".as_ref(), "job.csv");
         reads.extend(["out/secret.csv", "OUT/Secret.csv", "site.txt"]);
-        writes.extend(["out/new.csv", "out/deeper/new.csv", "dangling.csv", "job.csv"]);
+        writes.extend([
+            "out/new.csv",
+            "out/deeper/new.csv",
+            "dangling.csv",
+            "job.csv",
+        ]);
     }
     let calls = reads
         .iter()
@@ -118,7 +180,9 @@ fn paths_stay_inside_the_site_and_off_its_own_files() {
     for (path, call) in calls {
         let failure = venue.failure(&format!("let path = \"{path}\"; {call}"));
         assert!(
-            ["outside the site", "closed to scripts", "not a .csv"].iter().any(|reason| failure.contains(reason)),
+            ["outside the site", "closed to scripts", "not a .csv"]
+                .iter()
+                .any(|reason| failure.contains(reason)),
             "{path}: {failure}"
         );
     }

@@ -78,22 +78,38 @@ impl Host for TestHost {
 
     fn ask(&self, question: Question) -> Result<Answer, Cancelled> {
         if let Question::Ask { text, .. } | Question::Confirm { text } = question {
-            let answer = self.on_question.lock().as_mut().and_then(|hook| hook(&text));
+            let answer = self
+                .on_question
+                .lock()
+                .as_mut()
+                .and_then(|hook| hook(&text));
             self.questions.lock().push(text);
             if let Some(answer) = answer {
                 return Ok(Answer::Typed(answer));
             }
         }
-        Ok(self.answers.lock().pop_front().map_or(Answer::Nobody, |answer| Answer::Typed(answer.into())))
+        Ok(self
+            .answers
+            .lock()
+            .pop_front()
+            .map_or(Answer::Nobody, |answer| Answer::Typed(answer.into())))
     }
 
     fn will_write(&self, _: &str, _: Option<&[u8]>) {}
 }
 
-#[expect(clippy::disallowed_methods, reason = "the new thread stands in for this one, which only waits for it")]
+#[expect(
+    clippy::disallowed_methods,
+    reason = "the new thread stands in for this one, which only waits for it"
+)]
 fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
-        std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).unwrap().join().unwrap()
+        std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, work)
+            .unwrap()
+            .join()
+            .unwrap()
     })
 }
 
@@ -101,9 +117,15 @@ impl Venue {
     fn new(site: &str) -> Self {
         let clock = Clock::virtual_from(at("2027-01-04T08:30:00Z"));
         let simulation = Simulation::new(&clock, Pace::Lifelike);
-        let pool =
-            LinkPool::new(&clock, Arc::clone(&simulation) as _, DesiredRegistry::open(None, || {}), Arc::new(drop));
-        let connections = pool.connect(Site::with_events(site, &EVENTS).unwrap().into()).unwrap();
+        let pool = LinkPool::new(
+            &clock,
+            Arc::clone(&simulation) as _,
+            DesiredRegistry::open(None, || {}),
+            Arc::new(drop),
+        );
+        let connections = pool
+            .connect(Site::with_events(site, &EVENTS).unwrap().into())
+            .unwrap();
         Self {
             folder: TempDir::new().unwrap(),
             clock,
@@ -148,9 +170,12 @@ impl Venue {
     fn load(&self, name: &str, text: &str) -> Compiled {
         let folder = self.env().sandbox;
         with_deep_stack(|| {
-            compile_program(&Source::new(name, text), &self.connections.site, self.clock.now(), &mut |path| {
-                folder.read_module(path)
-            })
+            compile_program(
+                &Source::new(name, text),
+                &self.connections.site,
+                self.clock.now(),
+                &mut |path| folder.read_module(path),
+            )
         })
     }
 
@@ -171,7 +196,10 @@ impl Venue {
     }
 
     fn run_in(&self, session: Arc<Session>, text: &str) -> RunReport {
-        let Compiled { program, diagnostics } = self.load("test.rhai", text);
+        let Compiled {
+            program,
+            diagnostics,
+        } = self.load("test.rhai", text);
         let program = program.unwrap_or_else(|| panic!("{diagnostics}"));
         self.host.events.lock().clear();
         with_deep_stack(|| run_program(&session, &program))
@@ -184,7 +212,12 @@ impl Venue {
     /// What a script that must succeed prints.
     #[track_caller]
     fn output(&self, text: &str) -> Vec<String> {
-        assert_eq!(self.run(text).failures, [""; 0], "in {}", crate::text::shorten(text, 300));
+        assert_eq!(
+            self.run(text).failures,
+            [""; 0],
+            "in {}",
+            crate::text::shorten(text, 300)
+        );
         self.printed()
     }
 
@@ -197,22 +230,46 @@ impl Venue {
     }
 
     fn printed(&self) -> Vec<String> {
-        let text = |event: &Output| if let Output::Print { text } = event { Some(text.clone()) } else { None };
+        let text = |event: &Output| {
+            if let Output::Print { text } = event {
+                Some(text.clone())
+            } else {
+                None
+            }
+        };
         self.host.events.lock().iter().filter_map(text).collect()
     }
 
     /// The last run's errors and warnings, as a terminal shows them.
     fn problems(&self) -> String {
-        let text =
-            |event: &Output| if let Output::Problem(finding) = event { Some(finding.rendered.clone()) } else { None };
-        self.host.events.lock().iter().filter_map(text).collect::<Vec<_>>().join("\n\n")
+        let text = |event: &Output| {
+            if let Output::Problem(finding) = event {
+                Some(finding.rendered.clone())
+            } else {
+                None
+            }
+        };
+        self.host
+            .events
+            .lock()
+            .iter()
+            .filter_map(text)
+            .collect::<Vec<_>>()
+            .join("\n\n")
     }
 
     fn display(&self, name: &str) -> Arc<crate::site::Display> {
-        self.connections.site.resolve_one(&Target::Name(name.into())).unwrap()
+        self.connections
+            .site
+            .resolve_one(&Target::Name(name.into()))
+            .unwrap()
     }
 
     fn menu(&self, display: &str, setting: &str) -> String {
-        self.simulation.value(&self.display(display), setting).as_ref().map(Value::to_string).unwrap()
+        self.simulation
+            .value(&self.display(display), setting)
+            .as_ref()
+            .map(Value::to_string)
+            .unwrap()
     }
 }

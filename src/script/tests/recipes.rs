@@ -10,16 +10,29 @@ macro_rules! example {
 
 #[test]
 fn a_spreadsheet_is_applied_whole_or_not_at_all() {
-    let (script, sheet) = (example!("apply-spreadsheet.rhai"), example!("panel-values.csv"));
+    let (script, sheet) = (
+        example!("apply-spreadsheet.rhai"),
+        example!("panel-values.csv"),
+    );
     let venue = Venue::new(SITE).with_file("panel-values.csv", sheet);
     venue.output(script);
-    assert_eq!([venue.menu("top-right", "backlight"), venue.menu("top-right", "rgb_gain")], ["74", "[188, 192, 190]"]);
+    assert_eq!(
+        [
+            venue.menu("top-right", "backlight"),
+            venue.menu("top-right", "rgb_gain")
+        ],
+        ["74", "[188, 192, 190]"]
+    );
 
     for (slip, cause) in [
-        ("botom-right,76", "there is no display, group or wall named \"botom-right\""),
+        (
+            "botom-right,76",
+            "there is no display, group or wall named \"botom-right\"",
+        ),
         ("bottom-right,176", "backlight cannot be 176"),
     ] {
-        let venue = Venue::new(SITE).with_file("panel-values.csv", sheet.replace("bottom-right,76", slip));
+        let venue =
+            Venue::new(SITE).with_file("panel-values.csv", sheet.replace("bottom-right,76", slip));
         assert!(venue.failure(script).contains(cause));
         assert_eq!(venue.menu("top-left", "backlight"), "80");
     }
@@ -29,8 +42,12 @@ fn a_spreadsheet_is_applied_whole_or_not_at_all() {
 fn matching_by_eye_keeps_what_the_operator_accepts() {
     for (verdict, contrast) in [("yes", "64"), ("no", "70")] {
         let answers = ["", "60", "200", "64", "", "", "", "", "", "", verdict];
-        let venue = Venue::new(&SITE.replace("port =", "profile = 'lg-monitor', port =")).answering(&answers);
-        assert_eq!(venue.run(example!("match-by-eye.rhai")).ending == Ending::Ok, verdict == "yes");
+        let venue = Venue::new(&SITE.replace("port =", "profile = 'lg-monitor', port ="))
+            .answering(&answers);
+        assert_eq!(
+            venue.run(example!("match-by-eye.rhai")).ending == Ending::Ok,
+            verdict == "yes"
+        );
         assert_eq!(venue.menu("top-right", "contrast"), contrast);
     }
 }
@@ -40,7 +57,13 @@ fn bezels_are_adjusted_on_every_tile() {
     let venue = Venue::new(SITE).answering(&["55", "", "54", "53", "", ""]);
     venue.output(r#"natural_mode("main", on);"#);
     venue.output(example!("adjust-bezels.rhai"));
-    assert_eq!([venue.menu("bottom-left", "tile_h_size"), venue.menu("bottom-left", "tile_v_size")], ["54", "53"]);
+    assert_eq!(
+        [
+            venue.menu("bottom-left", "tile_h_size"),
+            venue.menu("bottom-left", "tile_v_size")
+        ],
+        ["54", "53"]
+    );
 }
 
 #[test]
@@ -48,8 +71,17 @@ fn commissioning_turns_the_timers_off_and_passes_over_other_models() {
     let venue = Venue::new(SITE);
     venue.output(r#"no_signal_off(1, on); auto_standby(1, "4h"); dpm(1, "10s"); power(1, off);"#);
     venue.output(example!("commission.rhai"));
-    let settings = ["no_signal_off", "auto_standby", "dpm", "wake_on_lan", "power_mode"];
-    assert_eq!(settings.map(|setting| venue.menu("top-left", setting)), ["off", "off", "off", "on", "network-ready"]);
+    let settings = [
+        "no_signal_off",
+        "auto_standby",
+        "dpm",
+        "wake_on_lan",
+        "power_mode",
+    ];
+    assert_eq!(
+        settings.map(|setting| venue.menu("top-left", setting)),
+        ["off", "off", "off", "on", "network-ready"]
+    );
 }
 
 #[test]
@@ -64,10 +96,13 @@ fn the_layout_switches_back_and_forth() {
 #[test]
 fn a_replacement_panel_gets_its_neighbours_settings_and_its_own_tile() {
     let venue = Venue::new(SITE);
-    venue.output("rgb_gain(1, 180, 181, 182); color_temp(1, 7500); natural_mode(1, on); power(2, off);");
+    venue.output(
+        "rgb_gain(1, 180, 181, 182); color_temp(1, 7500); natural_mode(1, on); power(2, off);",
+    );
     venue.output(example!("replace-panel.rhai"));
     assert_eq!(
-        ["rgb_gain", "color_temp_kelvin", "tile_id"].map(|setting| venue.menu("top-right", setting)),
+        ["rgb_gain", "color_temp_kelvin", "tile_id"]
+            .map(|setting| venue.menu("top-right", setting)),
         ["[180, 181, 182]", "7500", "2"]
     );
 }
@@ -81,10 +116,15 @@ fn the_nightly_wash_leaves_each_panel_as_it_found_it() {
         report
             .commands
             .iter()
-            .any(|command| command.call == r#"ism("main", "white wash")"# && command.result == "true")
+            .any(|command| command.call == r#"ism("main", "white wash")"#
+                && command.result == "true")
     );
     assert_eq!(
-        [venue.menu("top-left", "power"), venue.menu("bottom-right", "power"), venue.menu("top-left", "ism")],
+        [
+            venue.menu("top-left", "power"),
+            venue.menu("bottom-right", "power"),
+            venue.menu("top-left", "ism")
+        ],
         ["off", "on", "normal"]
     );
 }
@@ -94,9 +134,15 @@ fn an_emergency_is_shown_and_then_undone() {
     let venue = Venue::new(SITE);
     venue.output(r#"input("all", "hdmi1"); power("all", off);"#);
     venue.output(example!("emergency.rhai"));
-    assert_eq!([venue.menu("bar-tv", "power"), venue.menu("bar-tv", "input")], ["on", "hdmi2"]);
+    assert_eq!(
+        [venue.menu("bar-tv", "power"), venue.menu("bar-tv", "input")],
+        ["on", "hdmi2"]
+    );
     venue.output(example!("all-clear.rhai"));
-    assert_eq!([venue.menu("bar-tv", "power"), venue.menu("bar-tv", "input")], ["off", "hdmi1"]);
+    assert_eq!(
+        [venue.menu("bar-tv", "power"), venue.menu("bar-tv", "input")],
+        ["off", "hdmi1"]
+    );
 }
 
 #[test]
@@ -105,7 +151,13 @@ fn a_staggered_start_takes_two_seconds_a_screen() {
     venue.output(r#"power("all", off);"#);
     let began = venue.clock.mono();
     venue.output(example!("staggered-start.rhai"));
-    assert_eq!((venue.clock.mono().since(began).as_secs(), venue.menu("bar-tv", "power")), (10, "on".into()));
+    assert_eq!(
+        (
+            venue.clock.mono().since(began).as_secs(),
+            venue.menu("bar-tv", "power")
+        ),
+        (10, "on".into())
+    );
 }
 
 #[test]
@@ -121,9 +173,17 @@ fn the_temperature_log_grows_by_a_row_for_each_screen_that_is_on() {
 fn the_weekly_summary_is_one_message_even_with_a_dead_screen() {
     let venue = Venue::new(SITE);
     venue.output(r#"remember("hours of top-left", read_hours(1) - 60);"#);
-    venue.simulation.set_unplugged(&venue.display("top-right"), true);
+    venue
+        .simulation
+        .set_unplugged(&venue.display("top-right"), true);
     venue.output(example!("weekly-summary.rhai"));
     let events = venue.host.events.lock();
-    let [Output::Notice { text }] = &events[..] else { panic!("{events:?}") };
-    assert!(text.contains("\ntop-left: on for 60 hours") && text.contains("\ntop-right is not answering"), "{text}");
+    let [Output::Notice { text }] = &events[..] else {
+        panic!("{events:?}")
+    };
+    assert!(
+        text.contains("\ntop-left: on for 60 hours")
+            && text.contains("\ntop-right is not answering"),
+        "{text}"
+    );
 }

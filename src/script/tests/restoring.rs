@@ -5,10 +5,17 @@ use super::*;
 #[test]
 fn protect_restores_after_an_error_or_a_time_limit_and_not_after_success() {
     let venue = Venue::new(SITE);
-    for ending in ["throw \"no\";", "wait(\"2h\");", "screen_mute(1, on); measure(1);"] {
-        venue.failure(&format!("protect(\"main\"); backlight(\"main\", 5); tile(\"main\"); {ending}"));
+    for ending in [
+        "throw \"no\";",
+        "wait(\"2h\");",
+        "screen_mute(1, on); measure(1);",
+    ] {
+        venue.failure(&format!(
+            "protect(\"main\"); backlight(\"main\", 5); tile(\"main\"); {ending}"
+        ));
         assert_eq!(
-            ["backlight", "tile_mode", "tile_id"].map(|setting| venue.menu("bottom-right", setting)),
+            ["backlight", "tile_mode", "tile_id"]
+                .map(|setting| venue.menu("bottom-right", setting)),
             ["80", "off", "1"]
         );
     }
@@ -38,6 +45,12 @@ fn tile_sizes_are_restored_before_the_mode_that_refuses_them() {
             r#"{start} snapshot("main", "a"); tile("main"); natural_mode(1, off); tile_h_size(1, 60);"#
         ));
         venue.output(r#"restore("a");"#);
-        assert_eq!((venue.menu("top-left", "tile_h_size").as_str(), venue.problems().as_str()), ("50", ""));
+        assert_eq!(
+            (
+                venue.menu("top-left", "tile_h_size").as_str(),
+                venue.problems().as_str()
+            ),
+            ("50", "")
+        );
     }
 }

@@ -36,20 +36,33 @@ pub fn play_incidents(
                 has_ended,
             });
         };
-        let mut has_played =
-            endings.extract_if(.., |(end, _)| *end <= now).map(|(_, incident)| play(&incident, true)).count() > 0;
-        for incident in incidents.iter().filter(|incident| incident.at.first_between(played_to, now).is_some()) {
+        let mut has_played = endings
+            .extract_if(.., |(end, _)| *end <= now)
+            .map(|(_, incident)| play(&incident, true))
+            .count()
+            > 0;
+        for incident in incidents
+            .iter()
+            .filter(|incident| incident.at.first_between(played_to, now).is_some())
+        {
             play(incident, false);
             endings.extend(incident.lasts.map(|lasts| (now + lasts, incident.clone())));
             has_played = true;
         }
         played_to = now;
 
-        let starts = incidents.iter().filter_map(|incident| incident.at.next_after(now));
+        let starts = incidents
+            .iter()
+            .filter_map(|incident| incident.at.next_after(now));
         let next = starts.chain(endings.iter().map(|(end, _)| *end)).min();
         let after = |at: Timestamp| clock.mono() + (at - now).to_std().unwrap_or_default();
         if !clock.is_virtual() {
-            cancel.pause(next.map(after).into_iter().chain([clock.mono() + CHECK_INTERVAL]).min())?;
+            cancel.pause(
+                next.map(after)
+                    .into_iter()
+                    .chain([clock.mono() + CHECK_INTERVAL])
+                    .min(),
+            )?;
             continue;
         }
         let is_near = next.is_some_and(|next| next - now <= LEAD);

@@ -48,15 +48,26 @@ struct Corrections {
 impl Keeper {
     pub fn new(runner: &Arc<Runner>, poller: &Poller) -> Self {
         // Any display may have an alert from before a restart, which has yet to clear.
-        let by_name =
-            runner.site().displays.iter().map(|display| (display.name.clone(), Corrections::default())).collect();
-        Self { runner: Arc::clone(runner), poller: poller.clone(), by_name, unsaved_since: None }
+        let by_name = runner
+            .site()
+            .displays
+            .iter()
+            .map(|display| (display.name.clone(), Corrections::default()))
+            .collect();
+        Self {
+            runner: Arc::clone(runner),
+            poller: poller.clone(),
+            by_name,
+            unsaved_since: None,
+        }
     }
 
     pub fn wants(event: &Event) -> bool {
         match event {
             Event::RunEnded { record, .. } => record.script == CORRECTION,
-            Event::Display(DisplayEvent::Changed { .. }) | Event::DesiredChanged | Event::SiteChanged(_) => true,
+            Event::Display(DisplayEvent::Changed { .. })
+            | Event::DesiredChanged
+            | Event::SiteChanged(_) => true,
             _ => false,
         }
     }
@@ -77,19 +88,30 @@ impl Keeper {
         match event {
             Event::DesiredChanged => self.poller.replan(),
             Event::RunEnded { id, record } => {
-                for corrections in self.by_name.values_mut().filter(|corrections| corrections.running == *id) {
+                for corrections in self
+                    .by_name
+                    .values_mut()
+                    .filter(|corrections| corrections.running == *id)
+                {
                     let mut faults = record.failures.iter().flat_map(|reason| &reason.faults);
-                    (corrections.running, corrections.was_silent) = (None, faults.any(FaultId::is_no_answer));
+                    (corrections.running, corrections.was_silent) =
+                        (None, faults.any(FaultId::is_no_answer));
                 }
             }
-            Event::Display(DisplayEvent::Changed { display, state, by: None }) => {
+            Event::Display(DisplayEvent::Changed {
+                display,
+                state,
+                by: None,
+            }) => {
                 let cause = match (state.answering, state.power) {
                     (Some(false), _) => Cause::WasAway,
                     (_, Some(false)) => Cause::SwitchedOff,
                     _ => return,
                 };
                 if connections.desired.read(display, Desired::is_managed) {
-                    connections.desired.change(display, |desired, _| desired.may_have_reset(cause));
+                    connections
+                        .desired
+                        .change(display, |desired, _| desired.may_have_reset(cause));
                 }
             }
             _ => {}
@@ -102,34 +124,54 @@ impl Keeper {
         let desired = &connections.desired;
         desired.end_expired_holds(clock.now());
         let managed = desired.managed(&connections.site);
-        let mut wakes: Vec<MonoTime> = managed.iter().filter_map(|display| self.check(&connections, display)).collect();
+        let mut wakes: Vec<MonoTime> = managed
+            .iter()
+            .filter_map(|display| self.check(&connections, display))
+            .collect();
 
         let names: HashSet<&String> = managed.iter().map(|display| &display.name).collect();
-        for (display, _) in
-            self.by_name.extract_if(|name, corrections| !names.contains(name) && corrections.running.is_none())
+        for (display, _) in self
+            .by_name
+            .extract_if(|name, corrections| !names.contains(name) && corrections.running.is_none())
         {
             self.runner.events.publish(Event::KeepRecovered { display });
         }
         if let Some(end) = desired.next_expiry() {
             let left = (end - clock.now()).to_std().unwrap_or_default();
-            wakes.push(clock.mono() + if clock.is_virtual() { left } else { left.min(CLOCK_CHECK) });
+            wakes.push(
+                clock.mono()
+                    + if clock.is_virtual() {
+                        left
+                    } else {
+                        left.min(CLOCK_CHECK)
+                    },
+            );
         }
         wakes.into_iter().chain(self.store(desired)).min()
     }
 
     fn check(&mut self, connections: &Connections, display: &Arc<Display>) -> Option<MonoTime> {
         let (now, observed) = (self.runner.clock.mono(), observe(connections, display));
-        if self.by_name.get(&display.name).is_some_and(|corrections| corrections.running.is_some()) {
+        if self
+            .by_name
+            .get(&display.name)
+            .is_some_and(|corrections| corrections.running.is_some())
+        {
             return None;
         }
         let Some(cause) = connections.desired.compare(display, observed) else {
-            let corrections = self.by_name.get_mut(&display.name).filter(|_| observed.answering == Some(true))?;
+            let corrections = self
+                .by_name
+                .get_mut(&display.name)
+                .filter(|_| observed.answering == Some(true))?;
             let settled_at = *corrections.right_since.get_or_insert(now) + SETTLED_AFTER;
             if now < settled_at {
                 return Some(settled_at);
             }
             self.by_name.remove(&display.name);
-            self.runner.events.publish(Event::KeepRecovered { display: display.name.clone() });
+            self.runner.events.publish(Event::KeepRecovered {
+                display: display.name.clone(),
+            });
             return None;
         };
         let corrections = self.by_name.entry(display.name.clone()).or_default();
@@ -141,7 +183,10 @@ impl Keeper {
                 && !is_back
                 && !std::mem::replace(&mut corrections.is_reported, true)
             {
-                self.runner.events.publish(Event::KeepFailing { display: display.name.clone(), cause });
+                self.runner.events.publish(Event::KeepFailing {
+                    display: display.name.clone(),
+                    cause,
+                });
             }
             if now < corrections.not_before && !is_back {
                 return Some(corrections.not_before);
@@ -150,7 +195,10 @@ impl Keeper {
             corrections.not_before = now + wait_after(corrections.count);
         }
         let trigger = Trigger::new(TriggerKind::Display, format!("{display} {}", cause.words()));
-        let job = Job { trigger, ..Job::by_hand(Task::Correction(Arc::clone(display)), RunOptions::default()) };
+        let job = Job {
+            trigger,
+            ..Job::by_hand(Task::Correction(Arc::clone(display)), RunOptions::default())
+        };
         corrections.running = self.runner.start(job).ok().map(|run| run.id);
         None
     }
@@ -182,13 +230,18 @@ fn wait_after(corrections: u32) -> Duration {
 
 fn observe(connections: &Connections, display: &Display) -> Observed {
     let state = last_state(connections, display);
-    let asked =
-        connections.desired.read(display, |desired| Some(desired.top().asked.get(catalog::INPUT)?.value.clone()));
-    let wanted = asked.zip(display.profile.setting(catalog::INPUT)).map(|(value, input)| input.plain(value));
+    let asked = connections.desired.read(display, |desired| {
+        Some(desired.top().asked.get(catalog::INPUT)?.value.clone())
+    });
+    let wanted = asked
+        .zip(display.profile.setting(catalog::INPUT))
+        .map(|(value, input)| input.plain(value));
     Observed {
         answering: state.answering,
         power: state.power,
-        has_other_input: wanted.zip(state.input).is_some_and(|(wanted, input)| wanted != Value::Name(input)),
+        has_other_input: wanted
+            .zip(state.input)
+            .is_some_and(|(wanted, input)| wanted != Value::Name(input)),
         is_silent_when_off: display.is_silent_when_off(),
     }
 }

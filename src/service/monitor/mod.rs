@@ -37,19 +37,33 @@ impl Monitor {
         let scripts = DisplayScripts::default();
         scripts.replace(programs);
         let poller = Poller::new(&runner.clock, polling);
-        let subscriptions = [Keeper::wants, ChangeDetector::wants].map(|wants| runner.events.subscribe(wants));
-        let monitor = Self { poller, scripts, subscriptions, incidents: Arc::new(CancelToken::new(&runner.clock)) };
+        let subscriptions =
+            [Keeper::wants, ChangeDetector::wants].map(|wants| runner.events.subscribe(wants));
+        let monitor = Self {
+            poller,
+            scripts,
+            subscriptions,
+            incidents: Arc::new(CancelToken::new(&runner.clock)),
+        };
 
         let (own, own_runner) = (monitor.clone(), Arc::clone(runner));
         supervisor.spawn("poller", move || own.poller.run(&own_runner, &own.scripts))?;
-        let (keeper, events) = (Keeper::new(runner, &monitor.poller), monitor.subscriptions[0].clone());
+        let (keeper, events) = (
+            Keeper::new(runner, &monitor.poller),
+            monitor.subscriptions[0].clone(),
+        );
         supervisor.spawn("keeper", move || keeper.run(&events))?;
         let mut detector = ChangeDetector::new(runner, &monitor.scripts);
-        supervisor.subscribe("display triggers", &monitor.subscriptions[1], move |event| detector.handle(event))?;
+        supervisor.subscribe(
+            "display triggers",
+            &monitor.subscriptions[1],
+            move |event| detector.handle(event),
+        )?;
         if let Some(simulation) = runner.env().simulation {
             let (own, runner) = (monitor.clone(), Arc::clone(runner));
-            supervisor
-                .spawn("simulator", move || _ = play_incidents(&runner, &simulation, &own.poller, &own.incidents))?;
+            supervisor.spawn("simulator", move || {
+                _ = play_incidents(&runner, &simulation, &own.poller, &own.incidents)
+            })?;
         }
         Ok(monitor)
     }
@@ -62,6 +76,7 @@ impl Monitor {
     pub fn stop(&self) {
         self.poller.stop();
         self.subscriptions.iter().for_each(Subscription::close);
-        self.incidents.cancel(Cancelled::Stopped("with the service".to_owned()));
+        self.incidents
+            .cancel(Cancelled::Stopped("with the service".to_owned()));
     }
 }

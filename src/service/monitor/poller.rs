@@ -66,7 +66,11 @@ struct Polls {
 
 impl Poller {
     pub fn new(clock: &Clock, polling: Polling) -> Self {
-        Self { polling, cancel: Arc::new(CancelToken::new(clock)), requests: Arc::default() }
+        Self {
+            polling,
+            cancel: Arc::new(CancelToken::new(clock)),
+            requests: Arc::default(),
+        }
     }
 
     /// Polls every display on the fast interval for a while.
@@ -95,7 +99,8 @@ impl Poller {
     }
 
     pub fn stop(&self) {
-        self.cancel.cancel(Cancelled::Stopped("with the service".to_owned()));
+        self.cancel
+            .cancel(Cancelled::Stopped("with the service".to_owned()));
     }
 
     pub fn run(&self, runner: &Runner, scripts: &DisplayScripts) {
@@ -107,9 +112,15 @@ impl Poller {
             let now = runner.clock.mono();
             let mut requests = self.requests.lock();
             if std::mem::take(&mut requests.poll_all) {
-                polls.by_name.values_mut().for_each(|state| (state.began, state.temp_read) = (None, None));
+                polls
+                    .by_name
+                    .values_mut()
+                    .for_each(|state| (state.began, state.temp_read) = (None, None));
             }
-            let (replan, is_watched) = (std::mem::take(&mut requests.replan), now < requests.watched_until);
+            let (replan, is_watched) = (
+                std::mem::take(&mut requests.replan),
+                now < requests.watched_until,
+            );
             drop(requests);
             if replan || polls.next_due.is_some_and(|due| due <= now) {
                 polls.next_due = None;
@@ -117,10 +128,18 @@ impl Poller {
                     polls.start_due(runner, scripts, is_watched, now);
                 }
             }
-            while let Poll::Ready(Some((name, is_silent))) = polls.running.poll_next_unpin(&mut context) {
+            while let Poll::Ready(Some((name, is_silent))) =
+                polls.running.poll_next_unpin(&mut context)
+            {
                 let state = polls.by_name.entry(name).or_default();
-                (state.is_running, state.silences) =
-                    (false, if is_silent { state.silences.saturating_add(1) } else { 0 });
+                (state.is_running, state.silences) = (
+                    false,
+                    if is_silent {
+                        state.silences.saturating_add(1)
+                    } else {
+                        0
+                    },
+                );
             }
             result = self.cancel.pause(polls.next_due);
         }
@@ -128,26 +147,45 @@ impl Poller {
 }
 
 impl Polls {
-    fn start_due(&mut self, runner: &Runner, scripts: &DisplayScripts, is_watched: bool, now: MonoTime) {
+    fn start_due(
+        &mut self,
+        runner: &Runner,
+        scripts: &DisplayScripts,
+        is_watched: bool,
+        now: MonoTime,
+    ) {
         let connections = runner.env().connections;
         let (site, triggers) = (&connections.site, scripts.triggers());
         // The value says whether its signal is wanted too.
         let mut fast: IndexMap<String, (Arc<Display>, bool)> = IndexMap::new();
         let triggered = triggers.iter().flat_map(|(_, trigger)| {
-            trigger.displays.iter().map(|display| (Arc::clone(display), trigger.change.is_about_signal()))
+            trigger
+                .displays
+                .iter()
+                .map(|display| (Arc::clone(display), trigger.change.is_about_signal()))
         });
-        for (display, signal) in
-            triggered.chain(connections.desired.managed(site).into_iter().map(|display| (display, false)))
-        {
-            fast.entry(display.name.clone()).or_insert((display, false)).1 |= signal;
+        for (display, signal) in triggered.chain(
+            connections
+                .desired
+                .managed(site)
+                .into_iter()
+                .map(|display| (display, false)),
+        ) {
+            fast.entry(display.name.clone())
+                .or_insert((display, false))
+                .1 |= signal;
         }
-        let unlisted = fast.values().map(|(display, _)| display).filter(|display| display.is_unlisted());
+        let unlisted = fast
+            .values()
+            .map(|(display, _)| display)
+            .filter(|display| display.is_unlisted());
         for display in site.displays.iter().chain(unlisted) {
             let (state, signal) = (
                 self.by_name.entry(display.name.clone()).or_default(),
                 fast.get(&display.name).map(|(_, signal)| *signal),
             );
-            let backed_off = |interval: Duration| interval * (1 << MOST_DOUBLINGS.min(state.silences));
+            let backed_off =
+                |interval: Duration| interval * (1 << MOST_DOUBLINGS.min(state.silences));
             let interval = match (signal, is_watched) {
                 (Some(_), _) => FAST_INTERVAL,
                 (None, true) => backed_off(FAST_INTERVAL),
@@ -155,16 +193,26 @@ impl Polls {
             };
             let mut due = state.began.map_or(now, |began| began + interval);
             if due <= now && !state.is_running {
-                let temp = is_watched || state.temp_read.is_none_or(|read| now.since(read) >= USUAL_INTERVAL);
+                let temp = is_watched
+                    || state
+                        .temp_read
+                        .is_none_or(|read| now.since(read) >= USUAL_INTERVAL);
                 (state.is_running, state.began) = (true, Some(now));
                 state.temp_read = temp.then_some(now).or(state.temp_read);
                 // Only Home Assistant shows the volume without asking for it.
                 let volume = temp && site.mqtt.as_ref().is_some_and(|mqtt| mqtt.home_assistant);
-                let readings = Readings { temp, volume, signal: signal == Some(true) };
+                let readings = Readings {
+                    temp,
+                    volume,
+                    signal: signal == Some(true),
+                };
                 let (connections, display) = (Arc::clone(&connections), Arc::clone(display));
                 self.running.push(Box::pin(async move {
                     poll_in_background(&connections, &display, readings).await;
-                    (display.name.clone(), last_state(&connections, &display).answering == Some(false))
+                    (
+                        display.name.clone(),
+                        last_state(&connections, &display).answering == Some(false),
+                    )
                 }));
                 due = now + interval;
             }

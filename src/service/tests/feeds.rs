@@ -20,7 +20,9 @@ fn downloads(names: &[&str], answer: fn(&Clock, &str, u64) -> Option<&'static st
         download: Box::new(move |feed| {
             let seconds = own_clock.mono().since(MonoTime::default()).as_secs();
             let text = answer(&own_clock, &feed.name, seconds / 60);
-            tries.lock().push(format!("{}{}:{:02}", feed.name, seconds / 60, seconds % 60));
+            tries
+                .lock()
+                .push(format!("{}{}:{:02}", feed.name, seconds / 60, seconds % 60));
             text.map(str::to_owned).ok_or_else(|| Problem::new("down"))
         }),
         on_change: Box::new(move || changes.lock().push("!".to_owned())),
@@ -32,7 +34,9 @@ fn downloads(names: &[&str], answer: fn(&Clock, &str, u64) -> Option<&'static st
         copy: None,
     };
     let feeds = Feeds::new(setup, &Supervisor::new(&clock));
-    feeds.follow(&names.iter().map(feed).collect::<Vec<_>>()).unwrap();
+    feeds
+        .follow(&names.iter().map(feed).collect::<Vec<_>>())
+        .unwrap();
     clock.sleep(Duration::from_mins(60));
     feeds.follow(&[]).unwrap();
     clock.sleep(Duration::from_mins(60));
@@ -46,7 +50,10 @@ fn a_failure_is_tried_again_sooner_and_only_a_change_is_announced() {
         1..40 => Some("one"),
         _ => Some("two"),
     };
-    assert_eq!(downloads(&["a"], answer), "a0:00 a0:20 a0:40 a1:00 ! a21:00 a26:00 a46:00 !");
+    assert_eq!(
+        downloads(&["a"], answer),
+        "a0:00 a0:20 a0:40 a1:00 ! a21:00 a26:00 a46:00 !"
+    );
 }
 
 #[test]

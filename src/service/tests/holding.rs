@@ -11,17 +11,33 @@ const ALL_CLEAR: &str = r#"release("all");"#;
 #[test]
 fn a_run_that_is_under_way_cannot_undo_an_emergency() {
     for link in ["", "broadcast = true"] {
-        let venue = Venue::with(2, link, Behaviour { starts_in_standby: true, ..lifelike(&[]) });
+        let venue = Venue::with(
+            2,
+            link,
+            Behaviour {
+                starts_in_standby: true,
+                ..lifelike(&[])
+            },
+        );
         let script = r#"power("all", on); input("all", "hdmi2"); wait(20); print(volume("all", 9)); print(key(1, "mute")); print(raw(1, "kf", "01")); print(contrast(0, 5));"#;
         let morning = venue.begin("morning", script);
         venue.wait(2);
         venue.run("emergency", EMERGENCY);
         let morning = Ran::of(&morning);
-        assert_eq!((morning.report.ending, morning.printed), (Ending::Ok, vec!["false".to_owned(); 4]));
+        assert_eq!(
+            (morning.report.ending, morning.printed),
+            (Ending::Ok, vec!["false".to_owned(); 4])
+        );
         venue.wait(60);
-        assert_eq!(venue.menu("d1", "input volume mute contrast"), "hdmi3 20 off 70");
+        assert_eq!(
+            venue.menu("d1", "input volume mute contrast"),
+            "hdmi3 20 off 70"
+        );
         venue.run("all-clear", ALL_CLEAR);
-        assert_eq!(venue.menu("d1", "input volume mute contrast"), "hdmi2 9 off 5");
+        assert_eq!(
+            venue.menu("d1", "input volume mute contrast"),
+            "hdmi2 9 off 5"
+        );
     }
 }
 
@@ -29,8 +45,13 @@ fn a_run_that_is_under_way_cannot_undo_an_emergency() {
 fn a_held_write_throws_under_stop_on_failure() {
     let venue = Venue::new(1);
     venue.run("emergency", EMERGENCY);
-    let failures = Ran::of(&venue.begin("a", "stop_on_failure(); volume(1, 9);")).report.failures;
-    assert_eq!(failures, ["volume was not sent to d1, which emergency.rhai holds (a.rhai line 1)"]);
+    let failures = Ran::of(&venue.begin("a", "stop_on_failure(); volume(1, 9);"))
+        .report
+        .failures;
+    assert_eq!(
+        failures,
+        ["volume was not sent to d1, which emergency.rhai holds (a.rhai line 1)"]
+    );
 }
 
 #[test]
@@ -69,19 +90,32 @@ fn a_timed_hold_ends_by_itself_and_waits_beneath_an_open_ended_one() {
     venue.wait(590);
     assert_eq!(venue.menu("d1", "input"), "hdmi2");
     venue.wait(11);
-    assert_eq!((venue.menu("d1", "input"), venue.unasked()), ("hdmi1".into(), vec!["d1 is no longer held".into()]));
+    assert_eq!(
+        (venue.menu("d1", "input"), venue.unasked()),
+        ("hdmi1".into(), vec!["d1 is no longer held".into()])
+    );
 
     assert_eq!(venue.run("promotion", promotion), ["true"]);
     venue.run("emergency", EMERGENCY);
     venue.run("promotion", ALL_CLEAR);
-    assert_eq!(venue.menu("d1", "input"), "hdmi3", "a script ends only its own hold");
+    assert_eq!(
+        venue.menu("d1", "input"),
+        "hdmi3",
+        "a script ends only its own hold"
+    );
 }
 
 #[test]
 fn a_reservations_writes_stand_and_only_those_noted_meanwhile_are_delivered() {
     let venue = Venue::new(1);
-    venue.run("morning", r#"power(1, on); input(1, "hdmi2"); backlight(1, 50); contrast(1, 50); keep(1);"#);
-    let calibration = venue.begin("calibrate", "reserve(1); backlight(1, 61); contrast(1, 62); wait(60);");
+    venue.run(
+        "morning",
+        r#"power(1, on); input(1, "hdmi2"); backlight(1, 50); contrast(1, 50); keep(1);"#,
+    );
+    let calibration = venue.begin(
+        "calibrate",
+        "reserve(1); backlight(1, 61); contrast(1, 62); wait(60);",
+    );
     venue.wait(10);
     assert_eq!(venue.run("dim", "print(contrast(1, 10));"), ["false"]);
     assert_eq!(venue.menu("d1", "contrast"), "62");
@@ -97,7 +131,10 @@ fn a_reservations_writes_stand_and_only_those_noted_meanwhile_are_delivered() {
 fn what_protect_puts_back_is_what_is_kept() {
     let venue = Venue::new(1);
     venue.run("morning", "power(1, on); backlight(1, 50); keep(1);");
-    Ran::of(&venue.begin("calibrate", "reserve(1); protect(1); backlight(1, 5); contrast(1, 5); throw 1;"));
+    Ran::of(&venue.begin(
+        "calibrate",
+        "reserve(1); protect(1); backlight(1, 5); contrast(1, 5); throw 1;",
+    ));
     venue.happen("d1", IncidentKind::RemoteOff, false);
     venue.wait(20);
     assert_eq!(venue.menu("d1", "power backlight contrast"), "on 50 70");
@@ -111,7 +148,14 @@ fn a_hold_stops_a_fade_and_follows_a_renamed_display() {
     venue.run("emergency", "hold(1); backlight(1, 100);");
     Ran::of(&fade);
     assert_eq!(venue.menu("d1", "backlight"), "100");
-    venue.runner.change_site(Site::from_text("links.a.port = 'COM1'\ndisplays.sign.id = 1").unwrap().into()).unwrap();
+    venue
+        .runner
+        .change_site(
+            Site::from_text("links.a.port = 'COM1'\ndisplays.sign.id = 1")
+                .unwrap()
+                .into(),
+        )
+        .unwrap();
     venue.run("all-clear", r#"release("sign");"#);
     assert_eq!(venue.menu("d1", "backlight"), "0");
 }
@@ -120,7 +164,10 @@ fn a_hold_stops_a_fade_and_follows_a_renamed_display() {
 fn what_a_script_has_kept_outlasts_its_own_timed_hold() {
     let venue = Venue::new(1);
     venue.run("evening", r#"input(1, "hdmi3"); power(1, off);"#);
-    venue.run("morning", r#"power(1, on); input(1, "hdmi1"); keep(1); hold(1, "10 minutes"); input(1, "hdmi2");"#);
+    venue.run(
+        "morning",
+        r#"power(1, on); input(1, "hdmi1"); keep(1); hold(1, "10 minutes"); input(1, "hdmi2");"#,
+    );
     venue.wait(700);
     assert_eq!(venue.menu("d1", "power input"), "on hdmi1");
 }
@@ -129,17 +176,32 @@ fn what_a_script_has_kept_outlasts_its_own_timed_hold() {
 fn a_release_comes_after_its_own_runs_queued_writes() {
     let venue = queues::with_slow_d2(600);
     venue.run("morning", r#"backlight("all", 80);"#);
-    venue.run("a", r#"reserve("all"); for level in [10, 20, 30] { backlight("all", level); } release("all");"#);
-    assert_eq!(["d1", "d2"].map(|name| venue.menu(name, "backlight")), ["30", "30"]);
+    venue.run(
+        "a",
+        r#"reserve("all"); for level in [10, 20, 30] { backlight("all", level); } release("all");"#,
+    );
+    assert_eq!(
+        ["d1", "d2"].map(|name| venue.menu(name, "backlight")),
+        ["30", "30"]
+    );
 }
 
 #[test]
 fn protect_does_not_bring_back_a_hold_that_has_ended() {
     for reserve in ["", "reserve(1);"] {
         let venue = Venue::new(1);
-        venue.run("morning", r#"power(1, on); input(1, "hdmi1"); backlight(1, 80); keep(1);"#);
-        venue.run("notice", r#"hold(1, "5 minutes"); input(1, "hdmi2"); backlight(1, 100);"#);
-        Ran::of(&venue.begin("a", &format!(r#"{reserve} protect(1); backlight(1, 10); wait(600); throw "x";"#)));
+        venue.run(
+            "morning",
+            r#"power(1, on); input(1, "hdmi1"); backlight(1, 80); keep(1);"#,
+        );
+        venue.run(
+            "notice",
+            r#"hold(1, "5 minutes"); input(1, "hdmi2"); backlight(1, 100);"#,
+        );
+        Ran::of(&venue.begin(
+            "a",
+            &format!(r#"{reserve} protect(1); backlight(1, 10); wait(600); throw "x";"#),
+        ));
         venue.wait(60);
         assert_eq!(venue.menu("d1", "input backlight"), "hdmi1 80", "{reserve}");
     }
@@ -148,11 +210,17 @@ fn protect_does_not_bring_back_a_hold_that_has_ended() {
 #[test]
 fn a_fade_that_a_hold_interrupts_has_its_last_value_once_the_hold_is_over() {
     let venue = Venue::new(2);
-    let fade = venue.begin("dusk", r#"backlight("all", 80); print(fade("all", "backlight", 20, "30 minutes"));"#);
+    let fade = venue.begin(
+        "dusk",
+        r#"backlight("all", 80); print(fade("all", "backlight", 20, "30 minutes"));"#,
+    );
     venue.wait(300);
     venue.run("notice", r#"hold(1, "1 minute");"#);
     venue.wait(70);
-    assert_eq!(["d1", "d2"].map(|name| venue.menu(name, "backlight")), ["20", "68"]);
+    assert_eq!(
+        ["d1", "d2"].map(|name| venue.menu(name, "backlight")),
+        ["20", "68"]
+    );
     assert_eq!(Ran::of(&fade).printed, ["false"]);
 }
 
@@ -161,6 +229,9 @@ fn a_raw_broadcast_is_not_sent_while_one_display_is_held() {
     let venue = Venue::new(2);
     venue.run("emergency", "hold(1);");
     let ran = Ran::of(&venue.begin("a", r#"raw(0, "kf", "01");"#));
-    assert!(ran.warnings[0].ends_with("every display on a, since emergency.rhai holds at least one of them"));
+    assert!(
+        ran.warnings[0]
+            .ends_with("every display on a, since emergency.rhai holds at least one of them")
+    );
     assert_eq!(venue.menu("d2", "volume"), "20");
 }

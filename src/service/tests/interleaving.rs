@@ -25,8 +25,15 @@ struct Rules {
 
 impl Rules {
     fn expected(&self, now: MonoTime) -> String {
-        let promotion = self.promotion.filter(|(_, end)| now < *end).map(|(look, _)| look);
-        match self.emergency.or(promotion).or((!self.is_closed).then_some(self.asked)) {
+        let promotion = self
+            .promotion
+            .filter(|(_, end)| now < *end)
+            .map(|(look, _)| look);
+        match self
+            .emergency
+            .or(promotion)
+            .or((!self.is_closed).then_some(self.asked))
+        {
             Some((input, volume)) => format!("on hdmi{input} {volume}"),
             None => "off".to_owned(),
         }
@@ -39,14 +46,33 @@ fn show(id: usize, (input, volume): Look) -> String {
 
 fn play(seed: u64) {
     let mut rng = fastrand::Rng::with_seed(seed);
-    let quirks = [&[][..], &[Quirk::SilentWarmUp], &[Quirk::LateAck], &[Quirk::InputLag]][rng.usize(..4)];
-    let mut venue = Venue::with(DISPLAYS, if rng.bool() { "broadcast = true" } else { "" }, lifelike(quirks));
-    let mut rules = vec![Rules { asked: (1, 0), ..Rules::default() }; DISPLAYS];
+    let quirks = [
+        &[][..],
+        &[Quirk::SilentWarmUp],
+        &[Quirk::LateAck],
+        &[Quirk::InputLag],
+    ][rng.usize(..4)];
+    let mut venue = Venue::with(
+        DISPLAYS,
+        if rng.bool() { "broadcast = true" } else { "" },
+        lifelike(quirks),
+    );
+    let mut rules = vec![
+        Rules {
+            asked: (1, 0),
+            ..Rules::default()
+        };
+        DISPLAYS
+    ];
     (1..=DISPLAYS).for_each(|id| _ = venue.run("morning", &show(id, (1, 0))));
     let mut steps = Vec::new();
     for step in 0..rng.usize(1..25) {
         let id = rng.usize(1..=DISPLAYS);
-        let (name, rule, look) = (format!("d{id}"), &mut rules[id - 1], (rng.u8(1..=3), rng.u8(..100)));
+        let (name, rule, look) = (
+            format!("d{id}"),
+            &mut rules[id - 1],
+            (rng.u8(1..=3), rng.u8(..100)),
+        );
         let choice = rng.u8(..11);
         let script = match choice {
             0 | 1 => {
@@ -59,11 +85,17 @@ fn play(seed: u64) {
             }
             3 => {
                 rule.emergency = Some(look);
-                Some((format!("emergency-{step}"), format!("hold({id}); {}", show(id, look))))
+                Some((
+                    format!("emergency-{step}"),
+                    format!("hold({id}); {}", show(id, look)),
+                ))
             }
             4 => {
                 rule.promotion = Some((look, venue.clock.mono() + Duration::from_hours(10)));
-                Some((format!("promotion-{id}"), format!("hold({id}, \"10h\"); {}", show(id, look))))
+                Some((
+                    format!("promotion-{id}"),
+                    format!("hold({id}, \"10h\"); {}", show(id, look)),
+                ))
             }
             5 => {
                 if rule.emergency.take().is_none() {
@@ -81,7 +113,12 @@ fn play(seed: u64) {
             }
             9 => {
                 // A stopped script has not asked for all that it would have.
-                venue.runner.runs().iter().filter(|run| run.script != CORRECTION).for_each(|run| _ = run.follow(drop));
+                venue
+                    .runner
+                    .runs()
+                    .iter()
+                    .filter(|run| run.script != CORRECTION)
+                    .for_each(|run| _ = run.follow(drop));
                 venue.restart();
                 None
             }
@@ -113,8 +150,20 @@ fn play(seed: u64) {
     venue.wait(900);
     for (id, rule) in (1..).zip(&rules) {
         let expected = rule.expected(venue.clock.mono());
-        let shown = venue.menu(&format!("d{id}"), if expected == "off" { "power" } else { "power input volume" });
-        assert_eq!(shown, expected, "d{id} with seed {seed} and {quirks:?}, after\n{}", steps.join("\n"));
+        let shown = venue.menu(
+            &format!("d{id}"),
+            if expected == "off" {
+                "power"
+            } else {
+                "power input volume"
+            },
+        );
+        assert_eq!(
+            shown,
+            expected,
+            "d{id} with seed {seed} and {quirks:?}, after\n{}",
+            steps.join("\n")
+        );
     }
     venue.stop();
 }

@@ -29,34 +29,53 @@ fn after_silence_every_kept_setting_is_sent_again_in_a_workable_order_and_no_key
         "morning",
         &format!(r#"{MORNING} tile([[1, 2]]); energy_saving(1, "off"); backlight(1, 33); raw(1, "kg", "05");"#),
     );
-    for frame in ["dd 01 00", "di 01 09", "kf 01 00", "mg 01 00", "jq 01 03", "kg 01 06"] {
+    for frame in [
+        "dd 01 00", "di 01 09", "kf 01 00", "mg 01 00", "jq 01 03", "kg 01 06",
+    ] {
         venue.meddle(frame);
     }
     venue.happen("d1", MainsLoss, false);
     venue.wait(600);
     venue.happen("d1", MainsLoss, true);
     venue.wait(20);
-    assert_eq!(venue.menu("d1", "power input volume tile_mode tile_id backlight contrast"), "on hdmi2 7 [2, 1] 1 33 6");
+    assert_eq!(
+        venue.menu(
+            "d1",
+            "power input volume tile_mode tile_id backlight contrast"
+        ),
+        "on hdmi2 7 [2, 1] 1 33 6"
+    );
     assert_eq!(venue.unasked(), ["d1 stopped answering"]);
 }
 
 #[test]
 fn only_the_listed_settings_are_kept() {
     let venue = Venue::new(3);
-    venue.run("morning", &format!(r#"{MORNING} keep(2, ["Power"]); keep(3, off);"#));
+    venue.run(
+        "morning",
+        &format!(r#"{MORNING} keep(2, ["Power"]); keep(3, off);"#),
+    );
     venue.wait(20);
-    ["xb 01 92", "xb 02 92", "xb 03 92"].into_iter().for_each(|frame| venue.meddle(frame));
+    ["xb 01 92", "xb 02 92", "xb 03 92"]
+        .into_iter()
+        .for_each(|frame| venue.meddle(frame));
     venue.happen("d2", RemoteOff, false);
     venue.happen("d3", RemoteOff, false);
     venue.wait(20);
-    assert_eq!(["d1", "d2", "d3"].map(|name| venue.menu(name, "power input")), ["on hdmi2", "on hdmi3", "off hdmi3"]);
+    assert_eq!(
+        ["d1", "d2", "d3"].map(|name| venue.menu(name, "power input")),
+        ["on hdmi2", "on hdmi3", "off hdmi3"]
+    );
 }
 
 #[test]
 fn a_write_that_failed_is_kept_and_a_power_off_that_was_missed_is_delivered() {
     let venue = Venue::new(1);
     venue.unplug("d1", true);
-    assert_eq!(Ran::of(&venue.begin("morning", MORNING)).report.ending, Ending::Failed);
+    assert_eq!(
+        Ran::of(&venue.begin("morning", MORNING)).report.ending,
+        Ending::Failed
+    );
     venue.unplug("d1", false);
     venue.wait(15);
     assert_eq!(venue.menu("d1", "input volume"), "hdmi2 7");
@@ -74,14 +93,22 @@ fn a_write_that_failed_is_kept_and_a_power_off_that_was_missed_is_delivered() {
 
 #[test]
 fn a_keep_ends_however_a_script_switches_the_display_off() {
-    for off in
-        ["power(1, off)", "power(0, off)", r#"key(1, "power-off")"#, r#"key(1, "power")"#, r#"raw(1, "ka", "00")"#]
-    {
+    for off in [
+        "power(1, off)",
+        "power(0, off)",
+        r#"key(1, "power-off")"#,
+        r#"key(1, "power")"#,
+        r#"raw(1, "ka", "00")"#,
+    ] {
         let venue = Venue::new(1);
         venue.run("morning", MORNING);
         venue.run("evening", off);
         venue.wait(120);
-        assert_eq!((venue.menu("d1", "power"), venue.unasked()), ("off".into(), vec![]), "{off}");
+        assert_eq!(
+            (venue.menu("d1", "power"), venue.unasked()),
+            ("off".into(), vec![]),
+            "{off}"
+        );
     }
 }
 
@@ -107,15 +134,29 @@ fn a_display_that_will_not_stay_on_gets_one_alert_and_ever_fewer_tries() {
         }
         hours.push(venue.unasked());
     }
-    assert_eq!(hours.concat().iter().filter(|line| *line == "alert").count(), 1);
-    assert_eq!(hours.iter().map(Vec::len).collect::<Vec<_>>(), [10, 1, 1], "{hours:?}");
+    assert_eq!(
+        hours
+            .concat()
+            .iter()
+            .filter(|line| *line == "alert")
+            .count(),
+        1
+    );
+    assert_eq!(
+        hours.iter().map(Vec::len).collect::<Vec<_>>(),
+        [10, 1, 1],
+        "{hours:?}"
+    );
 }
 
 #[test]
 fn a_busy_script_a_lagging_reading_or_a_restart_causes_no_correction_and_hides_none() {
     let mut venue = Venue::with(2, "", lifelike(&[Quirk::InputLag, Quirk::PcInput]));
     venue.run("morning", MORNING);
-    venue.run("show", r#"for n in 0..100 { input(1, if n % 2 == 0 { "hdmi1" } else { "hdmi3" }); wait(1.3); }"#);
+    venue.run(
+        "show",
+        r#"for n in 0..100 { input(1, if n % 2 == 0 { "hdmi1" } else { "hdmi3" }); wait(1.3); }"#,
+    );
     assert_eq!(venue.unasked(), NOTHING);
     venue.restart();
     venue.wait(60);
@@ -137,7 +178,10 @@ fn a_site_that_keeps_nothing_is_left_alone() {
     venue.unplug("d2", false);
     venue.wait(3600);
     assert_eq!(
-        ([venue.menu("d1", "power"), venue.menu("d2", "input")], venue.unasked()),
+        (
+            [venue.menu("d1", "power"), venue.menu("d2", "input")],
+            venue.unasked()
+        ),
         (["off".into(), "hdmi1".into()], vec![])
     );
 }
@@ -145,10 +189,14 @@ fn a_site_that_keeps_nothing_is_left_alone() {
 #[test]
 fn what_a_stopped_run_had_not_sent_is_not_sent_by_a_correction() {
     let venue = queues::with_slow_d2(600);
-    venue.run("morning", r#"power("all", on); backlight("all", 80); volume("all", 5); keep("all");"#);
+    venue.run(
+        "morning",
+        r#"power("all", on); backlight("all", 80); volume("all", 5); keep("all");"#,
+    );
     let run = venue.begin("a", r#"for n in 10..=30 { contrast(2, n); } volume(2, 1); volume(2, 2); power(2, off); fade(1, "backlight", 0, "20s");"#);
     venue.wait(5);
-    run.cancel.cancel(crate::time::Cancelled::Stopped("by the test".to_owned()));
+    run.cancel
+        .cancel(crate::time::Cancelled::Stopped("by the test".to_owned()));
     venue.wait(60);
     assert_eq!(venue.menu("d2", "power volume"), "on 5");
     assert!((55..70).contains(&venue.menu("d1", "backlight").parse().unwrap()));
@@ -158,7 +206,8 @@ fn what_a_stopped_run_had_not_sent_is_not_sent_by_a_correction() {
 fn a_keep_that_will_not_keep_a_display_on_says_so() {
     let venue = Venue::new(3);
     venue.run("evening", "power(3, off);");
-    let warnings = Ran::of(&venue.begin("a", r#"power(1, on); keep("all"); keep(2, ["input"]);"#)).warnings;
+    let warnings =
+        Ran::of(&venue.begin("a", r#"power(1, on); keep("all"); keep(2, ["input"]);"#)).warnings;
     let reasons = [
         "keep does not switch d2 on, since no script has set the power",
         "keep does not switch d3 on, since evening.rhai last set the power to off",
@@ -173,5 +222,8 @@ fn a_scripts_broadcast_causes_no_correction() {
     venue.wait(60);
     venue.run("show", r#"input(0, "hdmi3");"#);
     venue.wait(60);
-    assert_eq!((venue.menu("d2", "input"), venue.unasked()), ("hdmi3".into(), vec![]));
+    assert_eq!(
+        (venue.menu("d2", "input"), venue.unasked()),
+        ("hdmi3".into(), vec![])
+    );
 }

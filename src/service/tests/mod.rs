@@ -37,7 +37,13 @@ struct Venue {
 
 fn lifelike(quirks: &[Quirk]) -> Behaviour {
     let (reply_delay, warm_up) = (Duration::from_millis(5), Duration::from_secs(4));
-    Behaviour { baud: Some(9600), reply_delay, warm_up, quirks: quirks.into(), ..Behaviour::default() }
+    Behaviour {
+        baud: Some(9600),
+        reply_delay,
+        warm_up,
+        quirks: quirks.into(),
+        ..Behaviour::default()
+    }
 }
 
 impl Venue {
@@ -47,12 +53,20 @@ impl Venue {
 
     /// `link` continues the link's table.
     fn with(count: usize, link: &str, behaviour: Behaviour) -> Self {
-        let displays: String = (1..=count).map(|id| format!("d{id} = {{ id = {id} }}\n")).collect();
-        let site =
-            Site::from_text(&format!("timezone = 'UTC'\n[displays]\n{displays}[links.a]\nport = 'COM1'\n{link}"));
+        let displays: String = (1..=count)
+            .map(|id| format!("d{id} = {{ id = {id} }}\n"))
+            .collect();
+        let site = Site::from_text(&format!(
+            "timezone = 'UTC'\n[displays]\n{displays}[links.a]\nport = 'COM1'\n{link}"
+        ));
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
         let simulation = Simulation::new(&clock, Pace::Custom(behaviour));
-        Self::start(clock, site.unwrap().into(), Store::new("absent").scratch(), simulation)
+        Self::start(
+            clock,
+            site.unwrap().into(),
+            Store::new("absent").scratch(),
+            simulation,
+        )
     }
 
     fn start(clock: Clock, site: Arc<Site>, state: Store, simulation: Arc<Simulation>) -> Self {
@@ -66,16 +80,30 @@ impl Venue {
             isolation: Default::default(),
         };
         let (runner, supervisor) = (Runner::new(&clock, setup).unwrap(), Supervisor::new(&clock));
-        let events =
-            runner.events.subscribe(|event| matches!(event, Event::RunEnded { .. } | Event::KeepFailing { .. }));
+        let events = runner
+            .events
+            .subscribe(|event| matches!(event, Event::RunEnded { .. } | Event::KeepFailing { .. }));
         let monitor = Monitor::start(&runner, &supervisor, &[], Polling::Always).unwrap();
-        Self { clock, site, state, simulation, runner, monitor, events, supervisor }
+        Self {
+            clock,
+            site,
+            state,
+            simulation,
+            runner,
+            monitor,
+            events,
+            supervisor,
+        }
     }
 
     fn restart(&mut self) {
         self.stop();
-        *self =
-            Self::start(self.clock.clone(), Arc::clone(&self.site), self.state.clone(), Arc::clone(&self.simulation));
+        *self = Self::start(
+            self.clock.clone(),
+            Arc::clone(&self.site),
+            self.state.clone(),
+            Arc::clone(&self.simulation),
+        );
     }
 
     fn stop(&self) {
@@ -86,12 +114,22 @@ impl Venue {
 
     fn program(&self, name: &str, text: &str) -> Arc<Program> {
         let compiled = self.runner.compile(&format!("{name}.rhai"), text);
-        compiled.program.unwrap_or_else(|| panic!("{}", compiled.diagnostics))
+        compiled
+            .program
+            .unwrap_or_else(|| panic!("{}", compiled.diagnostics))
     }
 
     fn begin(&self, name: &str, text: &str) -> Arc<Run> {
-        let options = RunOptions { trace: true, ..RunOptions::default() };
-        self.runner.start(Job::by_hand(Task::Script(self.program(name, text)), options)).unwrap()
+        let options = RunOptions {
+            trace: true,
+            ..RunOptions::default()
+        };
+        self.runner
+            .start(Job::by_hand(
+                Task::Script(self.program(name, text)),
+                options,
+            ))
+            .unwrap()
     }
 
     /// What a script that must succeed prints.
@@ -112,7 +150,15 @@ impl Venue {
 
     fn happen(&self, name: &str, kind: IncidentKind, has_ended: bool) {
         let at = self.site.time.schedule("daily at 12:00").unwrap();
-        self.simulation.apply(&Incident { at, displays: self.displays(name), kind, lasts: None }, has_ended);
+        self.simulation.apply(
+            &Incident {
+                at,
+                displays: self.displays(name),
+                kind,
+                lasts: None,
+            },
+            has_ended,
+        );
     }
 
     /// A frame from another controller, or its equal from a remote.
@@ -124,13 +170,16 @@ impl Venue {
     }
 
     fn unplug(&self, name: &str, unplugged: bool) {
-        self.simulation.set_unplugged(&self.displays(name)[0], unplugged);
+        self.simulation
+            .set_unplugged(&self.displays(name)[0], unplugged);
     }
 
     /// What its menu shows for these settings, with spaces between.
     fn menu(&self, name: &str, settings: &str) -> String {
         let value = |setting| {
-            self.simulation.value(&self.displays(name)[0], setting).map_or("?".into(), |value| value.to_string())
+            self.simulation
+                .value(&self.displays(name)[0], setting)
+                .map_or("?".into(), |value| value.to_string())
         };
         settings.split(' ').map(value).collect::<Vec<_>>().join(" ")
     }
@@ -138,10 +187,14 @@ impl Venue {
     /// Corrections, `on_display` runs and alerts since the last call.
     fn unasked(&self) -> Vec<String> {
         let describe = |event: Arc<Event>| match &*event {
-            Event::RunEnded { record, .. } => Some(record.trigger.clone()).filter(|trigger| trigger != "by hand"),
+            Event::RunEnded { record, .. } => {
+                Some(record.trigger.clone()).filter(|trigger| trigger != "by hand")
+            }
             _ => Some("alert".to_owned()),
         };
-        std::iter::from_fn(|| self.events.next(Some(MonoTime::default()))).filter_map(describe).collect()
+        std::iter::from_fn(|| self.events.next(Some(MonoTime::default())))
+            .filter_map(describe)
+            .collect()
     }
 }
 
@@ -167,18 +220,35 @@ impl Ran {
             Output::Print { text } => printed.push(text),
             Output::Problem(finding) => warnings.push(finding.message),
             Output::Trace { text } => {
-                let frame = text.split_once("> ").map(|(_, frame)| frame).filter(|frame| !frame.ends_with("ff"));
-                let now = run.cancel.clock().mono().since(MonoTime::default()).as_secs_f64();
+                let frame = text
+                    .split_once("> ")
+                    .map(|(_, frame)| frame)
+                    .filter(|frame| !frame.ends_with("ff"));
+                let now = run
+                    .cancel
+                    .clock()
+                    .mono()
+                    .since(MonoTime::default())
+                    .as_secs_f64();
                 writes.extend(frame.map(|frame| (now, frame.to_owned())));
             }
             _ => {}
         });
-        Self { report, printed, warnings, writes }
+        Self {
+            report,
+            printed,
+            warnings,
+            writes,
+        }
     }
 
     /// When that frame last went out.
     #[track_caller]
     fn last(&self, frame: &str) -> f64 {
-        self.writes.iter().rfind(|(_, sent)| sent == frame).unwrap().0
+        self.writes
+            .iter()
+            .rfind(|(_, sent)| sent == frame)
+            .unwrap()
+            .0
     }
 }

@@ -8,31 +8,61 @@ use crate::script::Ending;
 use crate::sim::{Behaviour, Quirk};
 
 fn in_standby(quirks: &[Quirk]) -> Behaviour {
-    Behaviour { starts_in_standby: true, ..lifelike(quirks) }
+    Behaviour {
+        starts_in_standby: true,
+        ..lifelike(quirks)
+    }
 }
 
 pub fn with_slow_d2(millis: u64) -> Venue {
     Venue::with(
         3,
         "",
-        Behaviour { slow: vec![(SetId(2), Duration::from_millis(millis))], ..lifelike(&[Quirk::Collide]) },
+        Behaviour {
+            slow: vec![(SetId(2), Duration::from_millis(millis))],
+            ..lifelike(&[Quirk::Collide])
+        },
     )
 }
 
 #[test]
 fn the_live_displays_get_their_commands_as_soon_as_they_are_warm() {
-    for quirks in [&[][..], &[Quirk::SilentWarmUp], &[Quirk::LateAck], &[Quirk::LateAck, Quirk::Collide]] {
+    for quirks in [
+        &[][..],
+        &[Quirk::SilentWarmUp],
+        &[Quirk::LateAck],
+        &[Quirk::LateAck, Quirk::Collide],
+    ] {
         for link in ["", "broadcast = true"] {
             let venue = Venue::with(16, link, in_standby(quirks));
             venue.unplug("d7", true);
-            let run = venue.begin("a", "power(\"all\", on);\ninput(\"all\", \"hdmi2\");\nvolume(\"all\", 5);");
-            venue.wait(if quirks.contains(&Quirk::Collide) { 8 } else { 6 });
+            let run = venue.begin(
+                "a",
+                "power(\"all\", on);\ninput(\"all\", \"hdmi2\");\nvolume(\"all\", 5);",
+            );
+            venue.wait(if quirks.contains(&Quirk::Collide) {
+                8
+            } else {
+                6
+            });
             for id in (1..=16).filter(|id| *id != 7) {
-                assert_eq!(venue.menu(&format!("d{id}"), "input volume"), "hdmi2 5", "d{id} with {quirks:?} {link}");
+                assert_eq!(
+                    venue.menu(&format!("d{id}"), "input volume"),
+                    "hdmi2 5",
+                    "d{id} with {quirks:?} {link}"
+                );
             }
             let report = Ran::of(&run).report;
-            assert_eq!(report.failures, ["d7 is not answering on COM1 (a.rhai line 1)"]);
-            assert!(report.commands.iter().all(|command| command.result == "false"));
+            assert_eq!(
+                report.failures,
+                ["d7 is not answering on COM1 (a.rhai line 1)"]
+            );
+            assert!(
+                report
+                    .commands
+                    .iter()
+                    .all(|command| command.result == "false")
+            );
         }
     }
 }
@@ -71,7 +101,11 @@ fn a_write_waits_only_if_its_result_may_be_used() {
             let venue = Venue::new(3);
             venue.unplug("d2", true);
             let ran = Ran::of(&venue.begin("a", &format!("{script}\nvolume(1, 9);")));
-            assert!(seconds.contains(&ran.last("kf 01 09")), "{script} took {} s", ran.last("kf 01 09"));
+            assert!(
+                seconds.contains(&ran.last("kf 01 09")),
+                "{script} took {} s",
+                ran.last("kf 01 09")
+            );
             assert!(!ran.printed.contains(&"true".to_owned()), "{script}");
         }
     }
@@ -84,8 +118,14 @@ fn a_display_that_is_behind_gets_its_commands_in_order_with_the_pauses() {
         "a",
         "power(1, on); volume(1, 1); wait(2); volume(1, 2); wait(3); volume(1, 3); print(read_volume(1));",
     ));
-    let gaps = [ran.last("kf 01 02") - ran.last("kf 01 01"), ran.last("kf 01 03") - ran.last("kf 01 02")];
-    assert_eq!((gaps.map(f64::round), ran.printed), ([2.0, 3.0], vec!["3".to_owned()]));
+    let gaps = [
+        ran.last("kf 01 02") - ran.last("kf 01 01"),
+        ran.last("kf 01 03") - ran.last("kf 01 02"),
+    ];
+    assert_eq!(
+        (gaps.map(f64::round), ran.printed),
+        ([2.0, 3.0], vec!["3".to_owned()])
+    );
 }
 
 #[test]
@@ -93,7 +133,11 @@ fn a_slow_display_works_and_costs_its_neighbours_little() {
     for millis in [90, 300, 900] {
         let venue = with_slow_d2(millis);
         let ran = Ran::of(&venue.begin("a", "for level in 1..=60 { volume(\"all\", level); }"));
-        assert_eq!((ran.report.failures.len(), venue.menu("d2", "volume")), (0, "60".into()), "at {millis} ms");
+        assert_eq!(
+            (ran.report.failures.len(), venue.menu("d2", "volume")),
+            (0, "60".into()),
+            "at {millis} ms"
+        );
         // Sixty passes take 3.1 s with no slow display. One that is not slow enough to be left behind sets the pace.
         assert!(
             ran.last("kf 03 3c") < if millis < 200 { 10.0 } else { 6.0 },
@@ -110,7 +154,13 @@ fn a_slow_display_that_was_taken_for_dead_gets_a_full_wait_now_and_then() {
     venue.unplug("d2", true);
     assert_eq!(venue.run("a", "print(responds(2));"), ["false"]);
     venue.unplug("d2", false);
-    assert_eq!(venue.run("a", "for _n in 0..14 { responds(2); wait(5); } print(responds(2));"), ["true"]);
+    assert_eq!(
+        venue.run(
+            "a",
+            "for _n in 0..14 { responds(2); wait(5); } print(responds(2));"
+        ),
+        ["true"]
+    );
 }
 
 #[test]
@@ -122,20 +172,43 @@ fn stopping_a_run_drops_its_queue_and_an_error_does_not() {
     let report = Ran::of(&run).report;
     venue.wait(10);
     assert_eq!(
-        (report.ending, report.commands[2].result.as_str(), venue.menu("d1", "volume")),
+        (
+            report.ending,
+            report.commands[2].result.as_str(),
+            venue.menu("d1", "volume")
+        ),
         (Ending::Stopped, "cut short", "20".into())
     );
 
-    let report = Ran::of(&venue.begin("a", "power(1, off); power(1, on); volume(1, 3); throw \"no\";")).report;
-    assert_eq!((report.ending, venue.menu("d1", "volume")), (Ending::Failed, "3".into()));
+    let report = Ran::of(&venue.begin(
+        "a",
+        "power(1, off); power(1, on); volume(1, 3); throw \"no\";",
+    ))
+    .report;
+    assert_eq!(
+        (report.ending, venue.menu("d1", "volume")),
+        (Ending::Failed, "3".into())
+    );
 }
 
 #[test]
 fn a_full_queue_makes_the_script_wait_and_drops_nothing() {
     let venue = with_slow_d2(300);
-    let ran = Ran::of(&venue.begin("a", "for n in 0..1100 { volume(2, n % 100); } volume(1, 9);"));
-    let sent: Vec<_> = ran.writes.iter().filter_map(|(_, frame)| frame.strip_prefix("kf 02 ")).collect();
-    assert_eq!(sent, (0..1100).map(|n| format!("{:02x}", n % 100)).collect::<Vec<_>>());
+    let ran = Ran::of(&venue.begin(
+        "a",
+        "for n in 0..1100 { volume(2, n % 100); } volume(1, 9);",
+    ));
+    let sent: Vec<_> = ran
+        .writes
+        .iter()
+        .filter_map(|(_, frame)| frame.strip_prefix("kf 02 "))
+        .collect();
+    assert_eq!(
+        sent,
+        (0..1100)
+            .map(|n| format!("{:02x}", n % 100))
+            .collect::<Vec<_>>()
+    );
     assert!((30.0..35.0).contains(&ran.last("kf 01 09")));
 }
 
@@ -145,14 +218,26 @@ fn a_queued_write_does_not_land_on_top_of_a_later_runs() {
     let early = venue.begin("a", "power(1, on); mute(1, on); wait(3); volume(1, 1);");
     venue.wait(5);
     venue.run("b", "volume(1, 2);");
-    assert_eq!((Ran::of(&early).report.ending, venue.menu("d1", "volume")), (Ending::Ok, "2".into()));
+    assert_eq!(
+        (Ran::of(&early).report.ending, venue.menu("d1", "volume")),
+        (Ending::Ok, "2".into())
+    );
 }
 
 #[test]
 fn a_display_that_is_behind_still_gets_its_whole_fade() {
     let venue = Venue::with(1, "", in_standby(&[]));
-    let ran = Ran::of(&venue.begin("a", "power(1, on); mute(1, on); fade(1, \"volume\", 60, \"2s\");"));
-    assert!(ran.writes.iter().filter(|(_, frame)| frame.starts_with("kf")).count() > 30);
+    let ran = Ran::of(&venue.begin(
+        "a",
+        "power(1, on); mute(1, on); fade(1, \"volume\", 60, \"2s\");",
+    ));
+    assert!(
+        ran.writes
+            .iter()
+            .filter(|(_, frame)| frame.starts_with("kf"))
+            .count()
+            > 30
+    );
     assert_eq!((ran.last("kf 01 3c") - ran.last("ke 01 00")).round(), 2.0);
 }
 
@@ -161,11 +246,18 @@ fn a_broadcast_fade_from_different_levels_makes_no_display_jump() {
     let venue = Venue::with(3, "broadcast = true", lifelike(&[]));
     venue.run("a", "backlight(1, 10); backlight(2, 50); backlight(3, 90);");
     let ran = Ran::of(&venue.begin("a", "fade(\"all\", \"backlight\", 100, \"3s\");"));
-    let levels =
-        ran.writes.iter().filter_map(|(_, frame)| frame.strip_prefix("mg 01 ").or(frame.strip_prefix("mg 00 ")));
-    let levels: Vec<u8> =
-        std::iter::once(10).chain(levels.map(|level| u8::from_str_radix(level, 16).unwrap())).collect();
-    assert!(levels.windows(2).all(|pair| pair[1] - pair[0] < 10) && levels.ends_with(&[100]), "{levels:?}");
+    let levels = ran.writes.iter().filter_map(|(_, frame)| {
+        frame
+            .strip_prefix("mg 01 ")
+            .or(frame.strip_prefix("mg 00 "))
+    });
+    let levels: Vec<u8> = std::iter::once(10)
+        .chain(levels.map(|level| u8::from_str_radix(level, 16).unwrap()))
+        .collect();
+    assert!(
+        levels.windows(2).all(|pair| pair[1] - pair[0] < 10) && levels.ends_with(&[100]),
+        "{levels:?}"
+    );
 }
 
 #[test]

@@ -15,16 +15,31 @@ struct Watched {
 impl Watched {
     fn start(venue: &Venue, folder: &tempfile::TempDir) -> Self {
         let desired = Arc::clone(&venue.runner.env().connections.desired);
-        let timeline = Timeline::open(&Store::new(folder.path()), Arc::clone(&venue.site), desired, &venue.clock);
-        let watched = Self { timeline: Arc::new(timeline), events: venue.runner.events.subscribe(Timeline::wants) };
+        let timeline = Timeline::open(
+            &Store::new(folder.path()),
+            Arc::clone(&venue.site),
+            desired,
+            &venue.clock,
+        );
+        let watched = Self {
+            timeline: Arc::new(timeline),
+            events: venue.runner.events.subscribe(Timeline::wants),
+        };
         let (timeline, events) = (Arc::clone(&watched.timeline), watched.events.clone());
-        venue.supervisor.spawn("timeline", move || timeline.run(&events)).unwrap();
+        venue
+            .supervisor
+            .spawn("timeline", move || timeline.run(&events))
+            .unwrap();
         watched
     }
 
     fn texts(&self, venue: &Venue) -> Vec<String> {
         venue.wait(1);
-        self.timeline.items(&venue.displays("d1")[0]).into_iter().map(|item| item.text).collect()
+        self.timeline
+            .items(&venue.displays("d1")[0])
+            .into_iter()
+            .map(|item| item.text)
+            .collect()
     }
 }
 
@@ -44,8 +59,18 @@ fn each_change_is_told_with_its_cause() {
     venue.wait(30);
     venue.run("alarm", r#"hold("d1", "1 minute");"#);
     venue.wait(90);
-    let source = RunSource::Script { name: PAGE.into(), text: r#"power("d1", off);"#.into() };
-    venue.runner.request(RunRequest { source, options: RunOptions::default() }).unwrap().follow(drop);
+    let source = RunSource::Script {
+        name: PAGE.into(),
+        text: r#"power("d1", off);"#.into(),
+    };
+    venue
+        .runner
+        .request(RunRequest {
+            source,
+            options: RunOptions::default(),
+        })
+        .unwrap()
+        .follow(drop);
     venue.unplug("d1", true);
     venue.begin("late", r#"volume("d1", 9);"#).follow(drop);
     venue.unplug("d1", false);
@@ -85,8 +110,10 @@ fn time_on_and_changes_outlast_a_stop_and_a_crash_is_told() {
 
     let watched = Watched::start(&venue, &folder);
     let samples = watched.timeline.samples(&venue.displays("d1")[0]);
-    let minutes: Vec<_> =
-        samples.iter().map(|it| (it.at.format("%R").to_string(), (it.seconds_on + 30) / 60)).collect();
+    let minutes: Vec<_> = samples
+        .iter()
+        .map(|it| (it.at.format("%R").to_string(), (it.seconds_on + 30) / 60))
+        .collect();
     assert_eq!(minutes, [("08:00".into(), 30), ("08:30".into(), 15)]);
     assert!(samples.iter().all(|sample| sample.temp.is_some()));
     assert_eq!(
@@ -105,7 +132,10 @@ fn a_busy_display_is_thinned_and_its_power_is_not() {
     let (venue, folder) = (Venue::new(1), tempfile::tempdir().unwrap());
     let watched = Watched::start(&venue, &folder);
     venue.wait(5);
-    venue.run("busy", r#"for n in 1..=3000 { volume(1, n % 7); wait("1s"); } volume(1, 77); power(1, off);"#);
+    venue.run(
+        "busy",
+        r#"for n in 1..=3000 { volume(1, n % 7); wait("1s"); } volume(1, 77); power(1, off);"#,
+    );
     let texts = watched.texts(&venue);
     // The start, the first reading, the allowance, one at the half hour, and the last two.
     assert_eq!(texts.len(), 2 + 100 + 1 + 2);
@@ -116,20 +146,42 @@ fn a_busy_display_is_thinned_and_its_power_is_not() {
 fn version_1_opens_past_a_torn_line_and_only_35_days_are_kept() {
     let (venue, folder) = (Venue::new(1), tempfile::tempdir().unwrap());
     let store = Store::new(folder.path());
-    for date in chrono::NaiveDate::from_ymd_opt(2026, 11, 1).unwrap().iter_days().take(40) {
+    for date in chrono::NaiveDate::from_ymd_opt(2026, 11, 1)
+        .unwrap()
+        .iter_days()
+        .take(40)
+    {
         let change = format!(
             r#"{{"version":1,"at":"{date}T08:00:00Z","display":"d1","subject":{{"setting":"volume"}},"value":3,"by":{{"script":"a.rhai","trigger":"{date}"}}}}"#
         );
-        store.write(&format!("timeline/changes/{date}.jsonl"), change.as_bytes()).unwrap();
+        store
+            .write(&format!("timeline/changes/{date}.jsonl"), change.as_bytes())
+            .unwrap();
     }
-    store.write("timeline/changes/2027-01-04.jsonl", br#"{"version":1,"display":"d1","#).unwrap();
+    store
+        .write(
+            "timeline/changes/2027-01-04.jsonl",
+            br#"{"version":1,"display":"d1","#,
+        )
+        .unwrap();
     let period = br#"{"version":1,"began":"2027-01-03T08:00:00Z","displays":{"d1":[1800,41]}}"#;
-    store.write("timeline/periods/2027-01-03.jsonl", period).unwrap();
+    store
+        .write("timeline/periods/2027-01-03.jsonl", period)
+        .unwrap();
     let watched = Watched::start(&venue, &folder);
     venue.wait(17 * 3600);
     venue.run("off", "power(1, off);");
     venue.wait(5);
     let texts = watched.texts(&venue);
-    assert_eq!([&texts[0], &texts[33]], ["Volume set to 3 by a.rhai (2026-11-08)", "The service started"]);
-    assert_eq!(watched.timeline.samples(&venue.displays("d1")[0])[0].temp, Some(41));
+    assert_eq!(
+        [&texts[0], &texts[33]],
+        [
+            "Volume set to 3 by a.rhai (2026-11-08)",
+            "The service started"
+        ]
+    );
+    assert_eq!(
+        watched.timeline.samples(&venue.displays("d1")[0])[0].temp,
+        Some(41)
+    );
 }

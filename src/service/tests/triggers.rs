@@ -6,9 +6,22 @@ use super::*;
 use crate::sim::Quirk;
 
 fn watched(venue: Venue) -> Venue {
-    let changes = ["on", "off", "input", "lost", "back", "signal-lost", "signal-back"];
-    let script: String = changes.iter().map(|change| format!("on_display(1, {change:?});")).collect();
-    venue.monitor.replace_programs(&[venue.program("watch", &script)]);
+    let changes = [
+        "on",
+        "off",
+        "input",
+        "lost",
+        "back",
+        "signal-lost",
+        "signal-back",
+    ];
+    let script: String = changes
+        .iter()
+        .map(|change| format!("on_display(1, {change:?});"))
+        .collect();
+    venue
+        .monitor
+        .replace_programs(&[venue.program("watch", &script)]);
     venue.wait(15);
     venue
 }
@@ -28,16 +41,21 @@ fn each_change_that_no_script_caused_is_one_run() {
     venue.meddle("xb 01 91");
     assert_eq!(after(RemoteOn, false), ["d1 changes input"]);
     assert_eq!(after(MainsLoss, false), ["d1 stops answering"]);
-    assert_eq!(after(MainsLoss, true), ["d1 answers again", "d1 is switched off"]);
+    assert_eq!(
+        after(MainsLoss, true),
+        ["d1 answers again", "d1 is switched off"]
+    );
 }
 
 #[test]
 fn what_scripts_cause_is_no_trigger() {
     let script = r#"for target in ["all", 0] { input(target, "hdmi2"); wait(30); power(target, off); wait(30); power(target, on); wait(30); input(target, "hdmi1"); wait(30); }
         key(1, "power"); wait(30); raw(1, "ka", "01"); wait(30);"#;
-    for (link, quirk) in
-        [("", Quirk::InputLag), ("broadcast = true", Quirk::SilentWarmUp), ("profile = 'lg-tv'", Quirk::SilentStandby)]
-    {
+    for (link, quirk) in [
+        ("", Quirk::InputLag),
+        ("broadcast = true", Quirk::SilentWarmUp),
+        ("profile = 'lg-tv'", Quirk::SilentStandby),
+    ] {
         let venue = watched(Venue::with(2, link, lifelike(&[quirk])));
         venue.run("a", script);
         assert_eq!(venue.unasked(), NOTHING, "{link}");
@@ -48,11 +66,19 @@ fn what_scripts_cause_is_no_trigger() {
 fn the_failover_recipe_switches_once_and_keep_follows_it() {
     let venue = Venue::new(2);
     let recipe = include_str!("../../../examples/fail-over.rhai").replace("\"signs\"", "\"all\"");
-    venue.monitor.replace_programs(&[venue.program("fail-over", &recipe)]);
-    venue.run("morning", r#"power("all", on); input("all", "hdmi1"); keep("all");"#);
+    venue
+        .monitor
+        .replace_programs(&[venue.program("fail-over", &recipe)]);
+    venue.run(
+        "morning",
+        r#"power("all", on); input("all", "hdmi1"); keep("all");"#,
+    );
     venue.wait(30);
     venue.happen("d2", SignalLoss, false);
     venue.wait(120);
-    assert_eq!([venue.menu("d1", "input"), venue.menu("d2", "input")], ["hdmi1", "hdmi2"]);
+    assert_eq!(
+        [venue.menu("d1", "input"), venue.menu("d2", "input")],
+        ["hdmi1", "hdmi2"]
+    );
     assert_eq!(venue.unasked(), ["d2 loses its signal"]);
 }

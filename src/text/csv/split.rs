@@ -19,13 +19,30 @@ impl Line {
 /// The delimiter that most lines agree on, and the lines that are not blank.
 pub fn split_best(text: &str, most_cells: usize) -> (char, Vec<Line>) {
     // Excel names the delimiter in a first line of its own.
-    if let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, b'\n', ..] = *text.as_bytes() {
-        return (delimiter.into(), split(&text[5..], delimiter.into(), most_cells));
+    if let [
+        b's' | b'S',
+        b'e' | b'E',
+        b'p' | b'P',
+        b'=',
+        delimiter,
+        b'\n',
+        ..,
+    ] = *text.as_bytes()
+    {
+        return (
+            delimiter.into(),
+            split(&text[5..], delimiter.into(), most_cells),
+        );
     }
-    let agreement = |(_, lines): &(char, Vec<Line>)| lines.iter().filter(|line| line.cells.len() > 1).count();
+    let agreement =
+        |(_, lines): &(char, Vec<Line>)| lines.iter().filter(|line| line.cells.len() > 1).count();
     // The last wins a tie: a semicolon file is full of decimal commas, but not the reverse.
-    let splits = [',', ';', '\t'].into_iter().map(|delimiter| (delimiter, split(text, delimiter, most_cells)));
-    let best = splits.filter(|split| agreement(split) > 0).max_by_key(agreement);
+    let splits = [',', ';', '\t']
+        .into_iter()
+        .map(|delimiter| (delimiter, split(text, delimiter, most_cells)));
+    let best = splits
+        .filter(|split| agreement(split) > 0)
+        .max_by_key(agreement);
     best.unwrap_or_else(|| (',', split(text, ',', most_cells)))
 }
 
@@ -33,10 +50,20 @@ pub fn split_best(text: &str, most_cells: usize) -> (char, Vec<Line>) {
 fn split(mut rest: &str, delimiter: char, most_cells: usize) -> Vec<Line> {
     let (mut lines, mut number, mut room) = (Vec::new(), 1, most_cells.saturating_mul(2));
     while !rest.is_empty() && room > 0 {
-        let (mut line, start) = (Line { number, cells: Vec::new(), width: 0, has_unclosed_quote: false }, rest);
+        let (mut line, start) = (
+            Line {
+                number,
+                cells: Vec::new(),
+                width: 0,
+                has_unclosed_quote: false,
+            },
+            rest,
+        );
         loop {
-            let quoted =
-                rest.trim_start_matches([' ', '\u{a0}']).strip_prefix('"').filter(|_| !line.has_unclosed_quote);
+            let quoted = rest
+                .trim_start_matches([' ', '\u{a0}'])
+                .strip_prefix('"')
+                .filter(|_| !line.has_unclosed_quote);
             let closed = quoted.and_then(|inside| up_to_closing_quote(inside, delimiter));
             line.has_unclosed_quote |= quoted.is_some() && closed.is_none();
             let (inside, after) = closed.unwrap_or(("", rest));
@@ -69,14 +96,26 @@ fn up_to_closing_quote(text: &str, delimiter: char) -> Option<(&str, &str)> {
     }
     let (inside, after) = (&text[..end], &text[end + 1..]);
     // On a later line, a quote that does not end a cell is the start of another one.
-    let ends_cell =
-        || after.trim_start_matches(' ').chars().next().is_none_or(|next| next == delimiter || next == '\n');
-    (!inside.contains('\n') || ends_cell() && !looks_like_rows(inside, delimiter)).then_some((inside, after))
+    let ends_cell = || {
+        after
+            .trim_start_matches(' ')
+            .chars()
+            .next()
+            .is_none_or(|next| next == delimiter || next == '\n')
+    };
+    (!inside.contains('\n') || ends_cell() && !looks_like_rows(inside, delimiter))
+        .then_some((inside, after))
 }
 
 /// As when an inch mark, lines later, seems to close the quote.
 fn looks_like_rows(inside: &str, delimiter: char) -> bool {
-    let has_number =
-        |line: &str| line.contains(delimiter) && line.split(delimiter).skip(1).any(|cell| cell.parse::<f64>().is_ok());
-    inside.lines().skip(1).all(has_number) && inside.ends_with(|c: char| c.is_ascii_digit() || c == delimiter)
+    let has_number = |line: &str| {
+        line.contains(delimiter)
+            && line
+                .split(delimiter)
+                .skip(1)
+                .any(|cell| cell.parse::<f64>().is_ok())
+    };
+    inside.lines().skip(1).all(has_number)
+        && inside.ends_with(|c: char| c.is_ascii_digit() || c == delimiter)
 }

@@ -12,12 +12,16 @@ pub fn paced(arguments: &[&str]) -> (Process, String) {
 /// A site with a simulator on each link.
 pub fn venue(links: usize, displays: usize, arguments: &[&str]) -> (Site, Vec<Process>) {
     let count = displays.to_string();
-    let (simulators, ports): (Vec<_>, Vec<_>) =
-        (0..links).map(|_| paced(&[&["--displays", &count], arguments].concat())).unzip();
+    let (simulators, ports): (Vec<_>, Vec<_>) = (0..links)
+        .map(|_| paced(&[&["--displays", &count], arguments].concat()))
+        .unzip();
     let mut file = String::new();
     for (link, port) in ports.iter().enumerate() {
         file += &format!("links.l{link}.port = '{port}'\n");
-        file.extend((1..=displays).map(|id| format!("displays.d{link}-{id} = {{ link = 'l{link}', id = {id} }}\n")));
+        file.extend(
+            (1..=displays)
+                .map(|id| format!("displays.d{link}-{id} = {{ link = 'l{link}', id = {id} }}\n")),
+        );
     }
     (Site::empty().with("wallscript.toml", file), simulators)
 }
@@ -25,7 +29,11 @@ pub fn venue(links: usize, displays: usize, arguments: &[&str]) -> (Site, Vec<Pr
 /// Seconds from before the process starts until it has ended, which it must do with this status.
 pub fn timed(site: &Site, arguments: &[&str], status: i32) -> f64 {
     let mut command = Command::new(env!("CARGO_BIN_EXE_wallscript"));
-    command.args(arguments).current_dir(site.path("")).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+        .args(arguments)
+        .current_dir(site.path(""))
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     let began = Instant::now();
     assert_eq!(command.status().unwrap().code(), Some(status));
     began.elapsed().as_secs_f64()
@@ -58,7 +66,13 @@ pub fn peak_mebibytes(process: &Process) -> f64 {
 
 /// With its workers.
 pub fn cpu_seconds(process: &Process) -> f64 {
-    let ticks = |stat: String| stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>();
+    let ticks = |stat: String| {
+        stat.split(' ')
+            .skip(13)
+            .take(2)
+            .map(|ticks| ticks.parse::<f64>().unwrap())
+            .sum::<f64>()
+    };
     read_for_each(process, "stat").map(ticks).sum::<f64>() / 100.0
 }
 

@@ -11,10 +11,22 @@ type Part = fn() -> String;
 
 pub const ALL: &[(&str, Part)] = &[
     ("link: writes to one display", links::writes),
-    ("link: warm-up, one unplugged", links::warm_up_with_one_unplugged),
-    ("link: warm-up, late acknowledgement", links::warm_up_with_late_acknowledgement),
-    ("link: ten settings, one unplugged", links::ten_settings_with_one_unplugged),
-    ("link: a live display after a dead one", links::live_after_dead),
+    (
+        "link: warm-up, one unplugged",
+        links::warm_up_with_one_unplugged,
+    ),
+    (
+        "link: warm-up, late acknowledgement",
+        links::warm_up_with_late_acknowledgement,
+    ),
+    (
+        "link: ten settings, one unplugged",
+        links::ten_settings_with_one_unplugged,
+    ),
+    (
+        "link: a live display after a dead one",
+        links::live_after_dead,
+    ),
     ("link: 8 in parallel", || links::parallel(8)),
     ("link: 100 in parallel", || links::parallel(100)),
     ("samsung: writes to one display", samsung::writes),
@@ -22,16 +34,29 @@ pub const ALL: &[(&str, Part)] = &[
     ("one-line run", links::one_line),
     ("idle service", || service::idle(10, false)),
     ("idle service, all kept", || service::idle(10, true)),
-    ("idle service, ten times the site", || service::idle(100, false)),
+    ("idle service, ten times the site", || {
+        service::idle(100, false)
+    }),
     ("kept display switched off", service::correction),
     ("due time to first byte", || service::punctuality(0)),
-    ("due time to first byte, API flooded", || service::punctuality(8)),
+    ("due time to first byte, API flooded", || {
+        service::punctuality(8)
+    }),
     ("save to live", service::save_to_live),
     ("page: status of 1,000 displays", service::large_status),
-    ("page: a change, until the status has it", service::change_to_page),
+    (
+        "page: a change, until the status has it",
+        service::change_to_page,
+    ),
     ("fleet: 200 sites of 10 displays", fleet::many_sites),
-    ("fleet: a change, until a subscriber has it", fleet::change_to_subscriber),
-    ("fleet: a site with [mqtt], against one without", fleet::cost),
+    (
+        "fleet: a change, until a subscriber has it",
+        fleet::change_to_subscriber,
+    ),
+    (
+        "fleet: a site with [mqtt], against one without",
+        fleet::cost,
+    ),
     ("rehearsal of the example site", planning::example_site),
     ("rehearsal, growing", planning::growth),
     ("calendar of 5,000 events", || planning::calendar(5_000)),

@@ -23,13 +23,21 @@ pub fn idle(links: usize, is_kept: bool) -> String {
     let service = site.serve(&[]);
     let start_up = began.elapsed().as_secs_f64();
     if is_kept {
-        site.run(&["run", "-e", r#"power("all", on); input("all", "hdmi2"); keep("all");"#]).ends(0, &[]);
+        site.run(&[
+            "run",
+            "-e",
+            r#"power("all", on); input("all", "hdmi2"); keep("all");"#,
+        ])
+        .ends(0, &[]);
     }
     sleep(Duration::from_secs(15));
     let before = cpu_seconds(&service);
     sleep(WINDOW);
     let share = 100.0 * (cpu_seconds(&service) - before) / WINDOW.as_secs_f64();
-    format!("{share:.2}% of a core, {:.1} MiB, ready in {start_up:.2} s", peak_mebibytes(&service))
+    format!(
+        "{share:.2}% of a core, {:.1} MiB, ready in {start_up:.2} s",
+        peak_mebibytes(&service)
+    )
 }
 
 /// Each of five displays is switched off at the worst moment: just after a poll has found it right.
@@ -45,16 +53,26 @@ pub fn correction() -> String {
         let is_off = off.as_ref().is_some_and(|(off, _)| off == id);
         match (command, data) {
             ("ka", "ff") if is_off => return format!("a {id} OK00x"),
-            ("ka", "ff") if next.as_deref() == Some(id) => off = next.take().map(|id| (id, Instant::now())),
-            ("ka", "01") if is_off => report.send(off.take().unwrap().1.elapsed().as_secs_f64()).unwrap(),
+            ("ka", "ff") if next.as_deref() == Some(id) => {
+                off = next.take().map(|id| (id, Instant::now()))
+            }
+            ("ka", "01") if is_off => report
+                .send(off.take().unwrap().1.elapsed().as_secs_f64())
+                .unwrap(),
             _ => {}
         }
         acknowledge(request)
     });
-    let displays: String = (1..=16).map(|id| format!("displays.d{id}.id = {id}\n")).collect();
-    let site = Site::empty().with("wallscript.toml", format!("links.a.port = '{}'\n{displays}", cable.port));
+    let displays: String = (1..=16)
+        .map(|id| format!("displays.d{id}.id = {id}\n"))
+        .collect();
+    let site = Site::empty().with(
+        "wallscript.toml",
+        format!("links.a.port = '{}'\n{displays}", cable.port),
+    );
     let _service = site.serve(&[]);
-    site.run(&["run", "-e", r#"power("all", on); keep("all");"#]).ends(0, &[]);
+    site.run(&["run", "-e", r#"power("all", on); keep("all");"#])
+        .ends(0, &[]);
     let times = ["01", "04", "08", "0c", "10"].map(|id| {
         switch_off.send(id.to_owned()).unwrap();
         delays.recv_timeout(Duration::from_mins(1)).unwrap()
@@ -65,12 +83,23 @@ pub fn correction() -> String {
 /// One display is dead, and the status is watched, so polls compete for the cable.
 pub fn punctuality(flooders: usize) -> String {
     const TICKS: usize = 200;
-    let cable = Cable::answering(|request| if &request[3..5] == "02" { String::new() } else { acknowledge(request) });
-    let site = Site::on(&cable.port, "").with("tick.rhai", r#"schedule("every 1 second"); volume("left", 5);"#);
+    let cable = Cable::answering(|request| {
+        if &request[3..5] == "02" {
+            String::new()
+        } else {
+            acknowledge(request)
+        }
+    });
+    let site = Site::on(&cable.port, "").with(
+        "tick.rhai",
+        r#"schedule("every 1 second"); volume("left", 5);"#,
+    );
     let (service, is_over) = (site.serve(&[]), AtomicBool::new(false));
     let requests: usize = std::thread::scope(|scope| {
         let flood = || {
-            let lines = ["GET /api/status", "GET /api/history", "POST /api/check"].into_iter().cycle();
+            let lines = ["GET /api/status", "GET /api/history", "POST /api/check"]
+                .into_iter()
+                .cycle();
             lines
                 .take_while(|_| !is_over.load(Ordering::Relaxed))
                 .filter(|line| service.call(line, &[], "power(1, on);").status == 200)
@@ -82,11 +111,23 @@ pub fn punctuality(flooders: usize) -> String {
             sleep(Duration::from_millis(1900));
         }
         is_over.store(true, Ordering::Relaxed);
-        flooders.into_iter().map(|flooder| flooder.join().unwrap()).sum()
+        flooders
+            .into_iter()
+            .map(|flooder| flooder.join().unwrap())
+            .sum()
     });
-    let ticks = cable.timed_frames().into_iter().filter(|(frame, _)| frame == "kf 01 05\r");
+    let ticks = cable
+        .timed_frames()
+        .into_iter()
+        .filter(|(frame, _)| frame == "kf 01 05\r");
     let late: Vec<f64> = ticks
-        .map(|(_, at)| f64::from(at.duration_since(SystemTime::UNIX_EPOCH).unwrap().subsec_micros()) / 1000.0)
+        .map(|(_, at)| {
+            f64::from(
+                at.duration_since(SystemTime::UNIX_EPOCH)
+                    .unwrap()
+                    .subsec_micros(),
+            ) / 1000.0
+        })
         .collect();
     let [median, p99, worst] = [0.5, 0.99, 1.0].map(|share| percentile(late.clone(), share));
     format!(
@@ -108,23 +149,39 @@ pub fn save_to_live() -> String {
         began.elapsed().as_secs_f64() * 1000.0
     };
     let times: Vec<f64> = (0..20).map(save).collect();
-    format!("median {:.0} ms, worst {:.0} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
+    format!(
+        "median {:.0} ms, worst {:.0} ms",
+        percentile(times.clone(), 0.5),
+        percentile(times, 1.0)
+    )
 }
 
 /// Every display has been heard from and is dark in opening hours, which is the longest answer.
 pub fn large_status() -> String {
     let (site, _simulators) = venue(100, 10, &["--standby"]);
-    site.write("wallscript.toml", site.read("wallscript.toml").unwrap() + "hours.venue = ['24/7']");
+    site.write(
+        "wallscript.toml",
+        site.read("wallscript.toml").unwrap() + "hours.venue = ['24/7']",
+    );
     // Half of the displays follow a script, and half follow the hours, and so are dark.
     for n in 0..1000 {
         let display = format!("d{}-{}", n / 10, n % 5 + 1);
-        site.write(&format!("job-{n}.rhai"), format!("schedule(\"0 3 1 2 *\"); power({display:?}, on);"));
+        site.write(
+            &format!("job-{n}.rhai"),
+            format!("schedule(\"0 3 1 2 *\"); power({display:?}, on);"),
+        );
     }
     let service = site.serve(&[]);
     let status = || service.call("GET /api/status", &[], "");
-    wait_for("the polls", || (status().json()["faults"].as_array()?.len() == 500).then_some(()));
+    wait_for("the polls", || {
+        (status().json()["faults"].as_array()?.len() == 500).then_some(())
+    });
     let times: Vec<f64> = (0..200).map(|_| milliseconds(status)).collect();
-    format!("median {:.1} ms, worst {:.1} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
+    format!(
+        "median {:.1} ms, worst {:.1} ms",
+        percentile(times.clone(), 0.5),
+        percentile(times, 1.0)
+    )
 }
 
 /// It asks as the page does: it waits for the count of events to move, and then reads the status.
@@ -134,12 +191,23 @@ pub fn change_to_page() -> String {
     let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "").json();
     let change = |input: &str| {
         let mut count = get("changes");
-        service.call("POST /api/displays/d0-1", &[], &format!(r#"{{"input": "{input}"}}"#));
+        service.call(
+            "POST /api/displays/d0-1",
+            &[],
+            &format!(r#"{{"input": "{input}"}}"#),
+        );
         while get("status")["displays"][0]["input"] != input {
             count = get(&format!("changes?since={count}"));
         }
     };
-    let times: Vec<f64> =
-        ["hdmi2", "hdmi1"].repeat(10).into_iter().map(|input| milliseconds(|| change(input))).collect();
-    format!("median {:.0} ms, worst {:.0} ms", percentile(times.clone(), 0.5), percentile(times, 1.0))
+    let times: Vec<f64> = ["hdmi2", "hdmi1"]
+        .repeat(10)
+        .into_iter()
+        .map(|input| milliseconds(|| change(input)))
+        .collect();
+    format!(
+        "median {:.0} ms, worst {:.0} ms",
+        percentile(times.clone(), 0.5),
+        percentile(times, 1.0)
+    )
 }
