@@ -23,4 +23,4 @@ pub use open_alerts::OpenAlerts;
 pub use record::{MQTT, Outcome, PAGE, Record, Transcript, with_offset};
 pub use stream::{EventStream, Subscription};
 pub use timeline::{Sample, Timeline, TimelineItem};
-pub use webhook::{Webhook, refusal, send_alert};
+pub use webhook::{SendAlert, Webhook, refusal, send_alert};

@@ -30,7 +30,7 @@ pub struct Webhook(Arc<Shared>);
 
 struct Shared {
     clock: Clock,
-    send: Box<SendAlert>,
+    send: Arc<SendAlert>,
     outbox: Mutex<Outbox>,
     target_changed: Notify,
 }
@@ -99,7 +99,7 @@ fn is_worth_repeating(answer: &Answer) -> bool {
 }
 
 impl Webhook {
-    pub fn new(clock: &Clock, send: Box<SendAlert>) -> Self {
+    pub fn new(clock: &Clock, send: Arc<SendAlert>) -> Self {
         Self(Arc::new(Shared {
             clock: clock.clone(),
             send,
@@ -271,7 +271,7 @@ mod tests {
                 body: String::new(),
             })
         };
-        let webhook = Webhook::new(&clock, Box::new(send));
+        let webhook = Webhook::new(&clock, Arc::new(send));
         webhook.set_target(target("old"));
         webhook.post("hot".to_owned(), move |has_arrived| {
             outcome.lock().1 = Some(has_arrived)
@@ -323,7 +323,7 @@ mod tests {
                     body: String::new(),
                 })
             };
-            let webhook = Webhook::new(&clock, Box::new(send));
+            let webhook = Webhook::new(&clock, Arc::new(send));
             webhook.set_target(target("old"));
             webhook.resume(state.clone());
             webhook

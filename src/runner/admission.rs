@@ -11,7 +11,7 @@ use super::execute::{end_reservations, execute};
 use super::file_writes::FileWrites;
 use super::job::{Job, RunRequest, RunSource, Task};
 use super::run::Run;
-use crate::control::{LinkPool, RealPorts, Wiring};
+use crate::control::{LinkPool, Wiring};
 use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Record};
@@ -56,6 +56,7 @@ pub struct RunnerSetup {
     pub isolation: Isolation,
     /// Where keeps and holds are stored, if anywhere.
     pub desired_state: Option<Store>,
+    pub wiring: Arc<dyn Wiring>,
     /// `None` for real displays.
     pub simulation: Option<Arc<Simulation>>,
     pub has_service: bool,
@@ -97,15 +98,12 @@ impl Runner {
             state,
             isolation,
             desired_state,
+            wiring,
             simulation,
             has_service,
         } = setup;
         let events = EventStream::new(clock);
-        let wiring = simulation
-            .clone()
-            .map_or(Arc::new(RealPorts) as Arc<dyn Wiring>, |simulation| {
-                simulation
-            });
+
         let (for_desired, for_displays) = (events.clone(), events.clone());
         let desired = DesiredRegistry::open(desired_state, move || {
             for_desired.publish(Event::DesiredChanged)

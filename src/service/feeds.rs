@@ -23,7 +23,7 @@ pub type Download = dyn Fn(&Feed) -> Result<String, Problem> + Send + Sync;
 pub struct FeedSetup {
     pub copies: FeedCopies,
     pub events: EventStream,
-    pub download: Box<Download>,
+    pub download: Arc<Download>,
     /// Is called once a changed copy is ready to be loaded.
     pub on_change: Box<dyn Fn() + Send + Sync>,
 }

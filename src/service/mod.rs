@@ -3,6 +3,7 @@
 mod direct_control;
 mod editor;
 mod edits;
+mod environment;
 mod faults;
 mod feeds;
 mod file_triggers;

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::environment::Environment;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::records::{
-    Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged,
-    log_event, send_alert,
+    Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged, log_event,
 };
 use crate::runner::Runner;
 use crate::workspace::SiteDir;
@@ -29,8 +29,9 @@ impl Recorder {
         dir: &SiteDir,
         runner: &Runner,
         supervisor: &Supervisor,
-        is_service: bool,
+        environment: &Environment,
     ) -> Result<Self, Problem> {
+        let is_service = runner.env().has_service;
         let events = &runner.events;
         let recorder = Self {
             history: Arc::new(HistoryWriter::new(History(dir.state()))),
@@ -41,7 +42,7 @@ impl Recorder {
             }),
             alert_events: events.subscribe(Alerts::wants),
             log_events: events.subscribe(if is_service { is_logged } else { |_| false }),
-            webhook: Webhook::new(&runner.clock, Box::new(send_alert)),
+            webhook: Webhook::new(&runner.clock, Arc::clone(&environment.send_alert)),
         };
         recorder.webhook.set_target(runner.site().webhook.clone());
         if is_service {

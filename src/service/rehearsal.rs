@@ -34,16 +34,17 @@ fn simulated_runner(
     site: Arc<Site>,
     isolation: Isolation,
 ) -> Result<Arc<Runner>, Problem> {
-    let (sandbox, state) = (dir.sandbox().scratch(), dir.state().scratch());
+    let simulation = Simulation::new(clock, Pace::Lifelike);
     Runner::new(
         clock,
         RunnerSetup {
             isolation,
             site,
-            sandbox,
-            state,
+            sandbox: dir.sandbox().scratch(),
+            state: dir.state().scratch(),
             desired_state: None,
-            simulation: Some(Simulation::new(clock, Pace::Lifelike)),
+            wiring: simulation.clone(),
+            simulation: Some(simulation),
             has_service: true,
         },
     )

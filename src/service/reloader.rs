@@ -8,6 +8,7 @@ use futures_channel::oneshot;
 use parking_lot::Mutex;
 
 use super::edits::{Edits, Origin};
+use super::environment::Environment;
 use super::feeds::Feeds;
 use super::file_triggers::{start_if_changed, start_watchers};
 use super::monitor::Monitor;
@@ -56,7 +57,7 @@ pub struct ReloadWorker {
     handle: Reloader,
     dir: SiteDir,
     loader: Loader,
-    watcher: Watcher,
+    watcher: Option<Watcher>,
     /// Files that have loaded, and when each will have lasted long enough to be stored.
     to_store: BTreeMap<String, MonoTime>,
     edits_while_stopped: Vec<Event>,
@@ -71,7 +72,11 @@ pub fn schedule_input(loaded: &LoadedSite) -> ScheduleInput {
 
 impl Reloader {
     /// Loads the site. The caller runs the worker on a thread of its own.
-    pub fn load(dir: &SiteDir, clock: &Clock) -> Result<(Self, ReloadWorker), Diagnostics> {
+    pub fn load(
+        dir: &SiteDir,
+        environment: &Environment,
+    ) -> Result<(Self, ReloadWorker), Diagnostics> {
+        let clock = &environment.clock;
         let cancel = Arc::new(CancelToken::new(clock));
         // The watcher starts first, so that a save made while the scripts load is not lost.
         let at_first = WatchSet {
@@ -79,7 +84,8 @@ impl Reloader {
             files: vec![SITE_FILE.to_owned()],
             patterns: Vec::new(),
         };
-        let mut watcher = Watcher::new(dir.sandbox(), &cancel, at_first);
+        let watch = || Watcher::new(dir.sandbox(), &cancel, at_first);
+        let mut watcher = environment.watches_files.then(watch);
         let loader = Loader::load(dir, clock.now())?;
         let (versions, origin) = (Versions(dir.common_state()), &Origin::WhileStopped);
         let edits = Edits {
@@ -93,7 +99,9 @@ impl Reloader {
             .filter_map(|(name, before)| edits.note(&name, Some(before)))
             .collect();
         loader.forget_deleted();
-        watcher.set_watch_set(loader.loaded.watch_set(), None);
+        if let Some(watcher) = &mut watcher {
+            watcher.set_watch_set(loader.loaded.watch_set(), None);
+        }
         let shared = Shared {
             loaded: Arc::new(loader.loaded.clone()),
             requests: Vec::new(),
@@ -197,7 +205,7 @@ impl ReloadWorker {
                 self.reload_feeds(targets);
             }
             let next_store = self.store_last_good();
-            let Ok(changes) = self.watcher.changes(next_store) else {
+            let Ok(changes) = self.wait_for_changes(next_store) else {
                 return;
             };
             if !changes.is_empty() {
@@ -206,6 +214,13 @@ impl ReloadWorker {
             changes
                 .iter()
                 .for_each(|change| start_watchers(&targets.runner, &self.loader.loaded, change));
+        }
+    }
+
+    fn wait_for_changes(&mut self, until: Option<MonoTime>) -> Result<Vec<FileChange>, Cancelled> {
+        match &mut self.watcher {
+            Some(watcher) => watcher.changes(until),
+            None => self.handle.cancel.pause(until).map(|()| Vec::new()),
         }
     }
 
@@ -255,8 +270,9 @@ impl ReloadWorker {
                 .iter()
                 .for_each(|name| start_if_changed(runner, &before, &loaded, name));
         }
-        self.watcher
-            .set_watch_set(loaded.watch_set(), Some(reloaded_at));
+        if let Some(watcher) = &mut self.watcher {
+            watcher.set_watch_set(loaded.watch_set(), Some(reloaded_at));
+        }
         let edits = Edits {
             versions: Versions(self.dir.common_state()),
             loaded: &loaded,
@@ -414,7 +430,11 @@ impl ReloadWorker {
             if *due > began || clock.mono().since(began) > STORING_SLICE {
                 return true;
             }
-            if self.watcher.is_unsettled(name) {
+            if self
+                .watcher
+                .as_ref()
+                .is_some_and(|watcher| watcher.is_unsettled(name))
+            {
                 *due = began + STORE_AFTER;
                 return true;
             }

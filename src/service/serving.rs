@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::edits::Origin;
+use super::environment::Environment;
 use super::faults::{DisplayFault, faults};
 use super::feeds::{FeedSetup, Feeds};
 use super::metrics::{Metrics, Snapshot};
@@ -14,16 +15,16 @@ use super::monitor::{Monitor, Polling};
 use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
 use super::script_status::ScriptStatus;
-use super::supervisor::{Supervisor, runner_setup};
+use super::supervisor::Supervisor;
 use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
 use crate::records::{Event, History, HistoryQuery, Record, Subscription, Timeline};
 use crate::runner::{Job, Refusal, Run, RunOptions, Runner};
-use crate::scheduler::{Scheduler, boot_id};
+use crate::scheduler::Scheduler;
 use crate::script::Trigger;
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{LoadedSite, SiteDir, Version, Versions, download_feed};
+use crate::workspace::{LoadedSite, SiteDir, Version, Versions};
 
 /// The scheduler looks at the clock every second, but may wait on a slow disk.
 const SCHEDULER_STALL: Duration = Duration::from_secs(10);
@@ -53,11 +54,22 @@ pub struct BrokerStatus {
 
 impl Service {
     pub fn start(dir: &SiteDir, clock: &Clock) -> Result<Arc<Self>, Diagnostics> {
+        Self::start_in(dir, Environment::of_this_computer(dir, clock))
+    }
+
+    pub(super) fn start_in(
+        dir: &SiteDir,
+        environment: Environment,
+    ) -> Result<Arc<Self>, Diagnostics> {
+        let clock = &environment.clock;
         let supervisor = Supervisor::new(clock);
-        let (reloader, mut reloading) = Reloader::load(dir, clock)?;
+        let (reloader, mut reloading) = Reloader::load(dir, &environment)?;
         let loaded = reloader.loaded();
-        let runner = Runner::new(clock, runner_setup(dir, Arc::clone(&loaded.site), clock))?;
-        let recorder = Recorder::start(dir, &runner, &supervisor, true)?;
+        let runner = Runner::new(
+            clock,
+            environment.runner_setup(dir, Arc::clone(&loaded.site)),
+        )?;
+        let recorder = Recorder::start(dir, &runner, &supervisor, &environment)?;
 
         let desired = Arc::clone(&runner.env().connections.desired);
         let timeline = Arc::new(Timeline::open(&dir.state(), runner.site(), desired, clock));
@@ -78,14 +90,14 @@ impl Service {
 
         let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::Always)?;
         let (scheduler, scheduling) =
-            Scheduler::new(&runner, &schedule_input(&loaded), None, boot_id());
+            Scheduler::new(&runner, &schedule_input(&loaded), None, environment.boot);
         let scheduler = Arc::new(scheduler);
         supervisor.spawn("scheduler", || scheduling.run())?;
         let for_feeds = reloader.clone();
         let setup = FeedSetup {
             copies: dir.feed_copies.clone(),
             events: runner.events.clone(),
-            download: Box::new(download_feed),
+            download: environment.download,
             on_change: Box::new(move || for_feeds.reload_feeds()),
         };
         let feeds = Arc::new(Feeds::new(setup, &supervisor));

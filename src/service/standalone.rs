@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::environment::Environment;
 use super::recorder::Recorder;
-use super::supervisor::{Supervisor, runner_setup};
+use super::supervisor::Supervisor;
 use crate::diagnostic::Diagnostics;
 use crate::runner::{Runner, RunnerSetup};
 use crate::time::Clock;
@@ -28,13 +29,14 @@ impl Standalone {
                 state
             }
         });
+        let environment = Environment::of_this_computer(dir, supervisor.clock());
         let runner = Runner::new(
             supervisor.clock(),
             RunnerSetup {
                 desired_state,
                 has_service: false,
                 isolation: dir.isolation.only_where_needed(),
-                ..runner_setup(dir, dir.site()?, supervisor.clock())
+                ..environment.runner_setup(dir, dir.site()?)
             },
         )?;
         for feed in runner
@@ -50,7 +52,7 @@ impl Standalone {
         }
         Ok(Self {
             dir: dir.clone(),
-            recorder: Recorder::start(dir, &runner, &supervisor, false)?,
+            recorder: Recorder::start(dir, &runner, &supervisor, &environment)?,
             runner,
         })
     }

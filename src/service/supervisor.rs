@@ -8,11 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::diagnostic::Problem;
 use crate::records::{Event, Subscription};
-use crate::runner::RunnerSetup;
-use crate::sim::{Pace, Simulation};
-use crate::site::Site;
 use crate::time::{Clock, MonoTime, Notify, Repeating, STACK_BYTES};
-use crate::workspace::SiteDir;
 
 #[derive(Clone)]
 pub struct Supervisor {
@@ -82,23 +78,5 @@ impl Supervisor {
             ))
             .help("start wallscript again, and report the lines above"))
         })
-    }
-}
-
-/// As a service has it.
-pub fn runner_setup(dir: &SiteDir, site: Arc<Site>, clock: &Clock) -> RunnerSetup {
-    let (sandbox, state, simulation) = (
-        dir.sandbox(),
-        dir.state(),
-        dir.simulate.then(|| Simulation::new(clock, Pace::Instant)),
-    );
-    RunnerSetup {
-        site,
-        sandbox,
-        desired_state: Some(state.clone()),
-        state,
-        isolation: dir.isolation.clone(),
-        simulation,
-        has_service: true,
     }
 }

@@ -343,7 +343,7 @@ impl SimDisplay {
     }
 
     /// Sets a value directly, if the profile has the setting and the setting takes the value.
-    fn put(&mut self, name: &str, value: &Value) {
+    pub fn put(&mut self, name: &str, value: &Value) {
         let Some(setting) = self.profile.setting(name) else {
             return;
         };

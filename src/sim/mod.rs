@@ -19,6 +19,8 @@ mod simulation;
 
 pub use behaviour::{Behaviour, Quirk};
 pub use bus::Bus;
+#[cfg(test)]
+pub use connector::SimConnector;
 pub use picture::{Screen, draw_screens, screens};
 pub use server::Server;
 pub use simulation::{Pace, Simulation};

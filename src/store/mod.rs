@@ -21,8 +21,14 @@ use disk::{END_BYTES, START_BYTES, append, replace};
 const VERSION: u32 = 1;
 const LARGEST_FILE: u64 = 64 << 20;
 
-/// Changes that never reach the disk. `None` marks a removed file.
-type Overlay = BTreeMap<String, Option<Vec<u8>>>;
+/// Changes that never reach the disk.
+#[derive(Clone, Default)]
+struct Overlay {
+    /// By whole path. `None` marks a removed file.
+    files: BTreeMap<PathBuf, Option<Vec<u8>>>,
+    /// Every write fails.
+    is_full: bool,
+}
 
 #[derive(Clone)]
 pub struct Store {
@@ -85,12 +91,48 @@ impl Store {
         }
     }
 
+    /// The same store, for the files in one of its folders.
+    pub fn within(&self, folder: &str) -> Self {
+        Self {
+            root: self.path(folder),
+            ..self.clone()
+        }
+    }
+
+    /// A scratch store as it is now, which later changes to this one do not reach.
+    #[cfg(test)]
+    pub fn copy(&self) -> Self {
+        let overlay = self.overlay.as_ref().unwrap().lock().clone();
+        Self {
+            overlay: Some(Arc::new(Mutex::new(overlay))),
+            ..self.scratch()
+        }
+    }
+
+    /// Changes a file of a scratch store, even if it is full.
+    #[cfg(test)]
+    pub fn overwrite(&self, name: &str, bytes: &[u8]) {
+        let mut overlay = self.overlay.as_ref().unwrap().lock();
+        overlay.files.insert(self.path(name), Some(bytes.into()));
+    }
+
+    /// Makes every write to a scratch store fail, or work again.
+    #[cfg(test)]
+    pub fn set_full(&self, is_full: bool) {
+        self.overlay.as_ref().unwrap().lock().is_full = is_full;
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.root.join(name)
     }
 
     fn overlaid(&self, name: &str) -> Option<Option<Vec<u8>>> {
-        self.overlay.as_ref()?.lock().get(name).cloned()
+        let overlay = self.overlay.as_ref()?.lock();
+        overlay.files.get(&self.path(name)).cloned()
     }
 
     pub fn exists(&self, name: &str) -> bool {
@@ -114,7 +156,14 @@ impl Store {
 
     pub fn write_for(&self, readers: Readers, name: &str, bytes: &[u8]) -> Result<(), Problem> {
         if let Some(overlay) = &self.overlay {
-            overlay.lock().insert(name.into(), Some(bytes.into()));
+            let mut overlay = overlay.lock();
+            if overlay.is_full {
+                return Err(unwritable(
+                    &self.path(name),
+                    &io::ErrorKind::StorageFull.into(),
+                ));
+            }
+            overlay.files.insert(self.path(name), Some(bytes.into()));
             return Ok(());
         }
         let (path, folder) = (
@@ -136,7 +185,8 @@ impl Store {
             let mut overlay = overlay.lock();
             let on_disk = || text::read_bytes(&self.path(name), name, LARGEST_FILE).ok();
             let bytes = overlay
-                .entry(name.into())
+                .files
+                .entry(self.path(name))
                 .or_insert_with(on_disk)
                 .get_or_insert_default();
             let added = addition(
@@ -162,7 +212,7 @@ impl Store {
     /// A file that is already gone, or will not go, is not worth failing over.
     pub fn remove(&self, name: &str) {
         match &self.overlay {
-            Some(overlay) => drop(overlay.lock().insert(name.into(), None)),
+            Some(overlay) => drop(overlay.lock().files.insert(self.path(name), None)),
             None => drop(fs::remove_file(self.path(name))),
         }
     }
@@ -177,13 +227,12 @@ impl Store {
             .filter_map(|entry| entry.file_name().into_string().ok())
             .collect();
         if let Some(overlay) = &self.overlay {
-            let prefix = format!("{folder}/");
-            names.extend(
-                overlay
-                    .lock()
-                    .keys()
-                    .filter_map(|name| Some(name.strip_prefix(&prefix)?.to_owned())),
-            );
+            let folder = self.path(folder);
+            for path in overlay.lock().files.keys() {
+                if let Ok(name) = path.strip_prefix(&folder) {
+                    names.insert(name.to_string_lossy().into_owned());
+                }
+            }
         }
         let present = names
             .iter()

@@ -25,6 +25,7 @@ pub struct SiteDir {
     /// It may itself be a link, and is then followed wherever it is pointed.
     pub root: PathBuf,
     state_root: PathBuf,
+    state: Store,
     pub overrides: Overrides,
     pub simulate: bool,
     pub feed_copies: FeedCopies,
@@ -67,8 +68,10 @@ impl SiteDir {
                 ),
             );
         }
+        let state = Store::new(&state_root).anchored_to(&root);
         Ok(Self {
-            feed_copies: FeedCopies::new(Store::new(&state_root).anchored_to(&root)),
+            feed_copies: FeedCopies::new(state.clone()),
+            state,
             isolation: Isolation::default(),
             root,
             state_root,
@@ -99,9 +102,15 @@ impl SiteDir {
             "the site is a link, so its state is now in {}",
             beside.display()
         );
+        self.with_state(Store::new(beside))
+    }
+
+    /// The same site, with its state kept there.
+    pub fn with_state(self, state: Store) -> Self {
         Self {
-            feed_copies: FeedCopies::new(Store::new(&beside)),
-            state_root: beside,
+            feed_copies: FeedCopies::new(state.clone()),
+            state_root: state.root().to_owned(),
+            state,
             ..self
         }
     }
@@ -144,7 +153,7 @@ impl SiteDir {
     /// A simulation keeps its own history, memory and snapshots.
     pub fn state(&self) -> Store {
         if self.simulate {
-            Store::new(self.state_root.join("simulated")).anchored_to(&self.root)
+            self.state.within("simulated")
         } else {
             self.common_state()
         }
@@ -152,7 +161,7 @@ impl SiteDir {
 
     /// What is the same with and without `--simulate`: the lock, the tokens, the address, feeds and versions.
     pub fn common_state(&self) -> Store {
-        Store::new(&self.state_root).anchored_to(&self.root)
+        self.state.clone()
     }
 
     pub fn sandbox(&self) -> Sandbox {

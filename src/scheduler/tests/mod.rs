@@ -38,13 +38,15 @@ impl Computer {
         ))
         .unwrap();
         let (folder, clock) = (TempDir::new().unwrap(), Clock::virtual_from(at(start)));
+        let simulation = Simulation::new(&clock, Pace::Lifelike);
         let setup = RunnerSetup {
             site: site.into(),
             sandbox: Sandbox::new(folder.path(), &folder.path().join("state")),
             state: Store::new(folder.path().join("state")).scratch(),
             desired_state: None,
             isolation: Default::default(),
-            simulation: Some(Simulation::new(&clock, Pace::Lifelike)),
+            wiring: simulation.clone(),
+            simulation: Some(simulation),
             has_service: true,
         };
         let runner = Runner::new(&clock, setup).unwrap();

@@ -26,8 +26,9 @@ const MOST_DOUBLINGS: u32 = 3;
 /// Whatever runs at the start has the cables first.
 const START_DELAY: Duration = Duration::from_millis(500);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Polling {
+    #[default]
     Always,
     /// Only after [`Poller::watch`]. A rehearsal knows when its displays change, and polling for a year would be slow.
     WhenWatched,
@@ -35,13 +36,13 @@ pub enum Polling {
 
 #[derive(Clone)]
 pub struct Poller {
-    polling: Polling,
     cancel: Arc<CancelToken>,
     requests: Arc<Mutex<Requests>>,
 }
 
 #[derive(Default)]
 struct Requests {
+    polling: Polling,
     watched_until: MonoTime,
     replan: bool,
     poll_all: bool,
@@ -67,10 +68,18 @@ struct Polls {
 impl Poller {
     pub fn new(clock: &Clock, polling: Polling) -> Self {
         Self {
-            polling,
             cancel: Arc::new(CancelToken::new(clock)),
-            requests: Arc::default(),
+            requests: Arc::new(Mutex::new(Requests {
+                polling,
+                ..Requests::default()
+            })),
         }
+    }
+
+    #[cfg(test)]
+    pub fn set_polling(&self, polling: Polling) {
+        self.requests.lock().polling = polling;
+        self.wake();
     }
 
     /// Polls every display on the fast interval for a while.
@@ -83,7 +92,7 @@ impl Poller {
 
     /// Which displays need the fast interval may have changed.
     pub fn replan(&self) {
-        if self.polling == Polling::Always {
+        if self.requests.lock().polling == Polling::Always {
             self.wake();
         }
     }
@@ -124,7 +133,7 @@ impl Poller {
             drop(requests);
             if replan || polls.next_due.is_some_and(|due| due <= now) {
                 polls.next_due = None;
-                if is_watched || self.polling == Polling::Always {
+                if is_watched || self.requests.lock().polling == Polling::Always {
                     polls.start_due(runner, scripts, is_watched, now);
                 }
             }

@@ -17,7 +17,7 @@ fn downloads(names: &[&str], answer: fn(&Clock, &str, u64) -> Option<&'static st
     let setup = FeedSetup {
         copies: FeedCopies::new(Store::new("absent").scratch()),
         events: EventStream::new(&clock),
-        download: Box::new(move |feed| {
+        download: Arc::new(move |feed| {
             let seconds = own_clock.mono().since(MonoTime::default()).as_secs();
             let text = answer(&own_clock, &feed.name, seconds / 60);
             tries

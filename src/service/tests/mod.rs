@@ -1,5 +1,6 @@
 //! The runner and the monitor together, on simulated displays and the virtual clock.
 
+mod days;
 mod feeds;
 mod holding;
 mod interleaving;
@@ -75,6 +76,7 @@ impl Venue {
             sandbox: Sandbox::new("absent".as_ref(), "absent/state".as_ref()).scratch(),
             state: state.clone(),
             desired_state: Some(state.clone()),
+            wiring: simulation.clone(),
             simulation: Some(Arc::clone(&simulation)),
             has_service: true,
             isolation: Default::default(),

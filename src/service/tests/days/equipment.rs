@@ -1,0 +1,274 @@
+//! The venue's simulated displays, which outlast the computer, and the cables that lead to them.
+
+use std::net::SocketAddrV4;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+use std::{fmt, io};
+
+use parking_lot::Mutex;
+
+use super::plan::{Make, Plan};
+use crate::control::Wiring;
+use crate::diagnostic::Problem;
+use crate::link::{Connector, Mac, Transport};
+use crate::protocol::{SetId, Value, catalog};
+use crate::sim::{Behaviour, Bus, SimConnector};
+use crate::site::{Display, IncidentKind, Link, Site};
+use crate::time::{Clock, MonoTime};
+
+pub struct Equipment {
+    clock: Clock,
+    /// In the order of [`Make::ALL`].
+    buses: Vec<SimConnector>,
+    /// In the order of the plan's screens.
+    displays: Vec<Arc<Display>>,
+    commanded: Mutex<Vec<Commanded>>,
+}
+
+/// What somebody who stands in front of a display can see.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Picture {
+    pub is_on: bool,
+    input: Option<Value>,
+    pub is_muted: bool,
+}
+
+/// A command from the service has changed a display.
+pub struct Commanded {
+    pub at: MonoTime,
+    pub screen: usize,
+    pub before: Picture,
+    pub after: Picture,
+}
+
+impl Equipment {
+    pub fn new(plan: &Plan, site: &Site, clock: &Clock) -> Arc<Self> {
+        let mut buses = Vec::new();
+        for make in Make::ALL {
+            let link = site
+                .links
+                .iter()
+                .find(|link| link.port.to_string() == make.port())
+                .unwrap();
+            let behaviour = Behaviour {
+                reply_delay: Duration::from_millis(5),
+                warm_up: Duration::from_secs(if make == Make::Projector { 20 } else { 4 }),
+                starts_in_standby: true,
+                ..Behaviour::default()
+            };
+            let mut connector =
+                SimConnector::new(make.port(), Bus::new(link.profile.format, behaviour), clock);
+            connector.is_network = link.port.is_network();
+            buses.push(connector);
+        }
+        let find = |name: String| {
+            site.displays
+                .iter()
+                .find(|display| display.name == name)
+                .cloned()
+        };
+        let displays = plan
+            .screens
+            .iter()
+            .filter_map(|screen| find(screen.name()))
+            .collect();
+        let equipment = Self {
+            clock: clock.clone(),
+            buses,
+            displays,
+            commanded: Mutex::default(),
+        };
+        for (screen, display) in equipment.displays.iter().enumerate() {
+            equipment.with_bus(screen, |bus, id| {
+                bus.displays.attach(id, &display.profile);
+                let usual = Value::Name(super::plan::USUAL_INPUT.to_owned());
+                bus.displays
+                    .by_id
+                    .get_mut(&id)
+                    .unwrap()
+                    .put(catalog::INPUT, &usual);
+            });
+        }
+        Arc::new(equipment)
+    }
+
+    fn bus_at(&self, link: &Link) -> &SimConnector {
+        let port = link.port.to_string();
+        &self.buses[Make::ALL
+            .iter()
+            .position(|make| make.port() == port)
+            .unwrap()]
+    }
+
+    fn with_bus<T>(&self, screen: usize, visit: impl FnOnce(&mut Bus, SetId) -> T) -> T {
+        let display = &self.displays[screen];
+        visit(
+            &mut self.bus_at(&display.link).bus(),
+            display.address.set_id().unwrap(),
+        )
+    }
+
+    pub fn picture(&self, screen: usize) -> Picture {
+        self.with_bus(screen, |bus, id| {
+            let display = &bus.displays.by_id[&id];
+            Picture {
+                is_on: display.is_on(),
+                input: display.value(catalog::INPUT),
+                is_muted: display.value(catalog::SCREEN_MUTE) == Some(Value::Switch(true)),
+            }
+        })
+    }
+
+    /// Makes have their own names for an input.
+    pub fn shows(&self, screen: usize, picture: &Picture, input: &str) -> bool {
+        let setting = self.displays[screen]
+            .profile
+            .setting(catalog::INPUT)
+            .unwrap();
+        picture.input == setting.as_read(&Value::Name(input.to_owned()))
+    }
+
+    pub fn apply(&self, screen: usize, kind: IncidentKind, has_ended: bool) {
+        self.with_bus(screen, |bus, id| {
+            bus.apply(id, kind, has_ended, self.clock.mono())
+        });
+    }
+
+    pub fn set_unplugged(&self, screen: usize, unplugged: bool) {
+        self.with_bus(screen, |bus, id| bus.set_unplugged(id, unplugged));
+    }
+
+    pub fn set_lag(&self, screen: usize, lag: Duration) {
+        self.with_bus(screen, |bus, id| {
+            bus.displays.behaviour.slow = vec![(id, lag)]
+        });
+    }
+
+    pub fn take_commanded(&self) -> Vec<Commanded> {
+        std::mem::take(&mut self.commanded.lock())
+    }
+}
+
+/// One run of the service's way to the equipment.
+#[derive(Clone)]
+pub struct Cables {
+    equipment: Arc<Equipment>,
+    is_cut: Arc<AtomicBool>,
+}
+
+impl Cables {
+    pub fn to(equipment: &Arc<Equipment>) -> Self {
+        Self {
+            equipment: Arc::clone(equipment),
+            is_cut: Arc::default(),
+        }
+    }
+
+    /// Nothing that this service sends from now on arrives.
+    pub fn cut(&self) {
+        self.is_cut.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_cut(&self) -> bool {
+        self.is_cut.load(Ordering::Relaxed)
+    }
+
+    fn check(&self) -> io::Result<()> {
+        if self.is_cut() {
+            Err(io::ErrorKind::BrokenPipe.into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Wiring for Cables {
+    fn connector(&self, _: &Site, link: &Link) -> Arc<dyn Connector> {
+        let bus = self.equipment.bus_at(link).clone();
+        let is_on_it = |screen: &usize| self.equipment.displays[*screen].link.port == link.port;
+        let screens = (0..self.equipment.displays.len())
+            .filter(is_on_it)
+            .collect();
+        Arc::new(Cable {
+            cables: self.clone(),
+            bus,
+            screens,
+        })
+    }
+}
+
+#[derive(Clone)]
+struct Cable {
+    cables: Cables,
+    bus: SimConnector,
+    screens: Vec<usize>,
+}
+
+impl fmt::Display for Cable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.bus.fmt(f)
+    }
+}
+
+impl Connector for Cable {
+    fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
+        self.cables
+            .check()
+            .map_err(|error| Problem::new(error.to_string()))?;
+        Ok(Box::new(OpenCable {
+            cable: self.clone(),
+            inner: self.bus.connect()?,
+        }))
+    }
+
+    fn wake_on_lan(&self, mac: Mac, destination: SocketAddrV4) -> io::Result<()> {
+        self.bus.wake_on_lan(mac, destination)
+    }
+}
+
+struct OpenCable {
+    cable: Cable,
+    inner: Box<dyn Transport>,
+}
+
+impl Transport for OpenCable {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let Cable {
+            cables, screens, ..
+        } = &self.cable;
+        cables.check()?;
+        let equipment = &cables.equipment;
+        let pictures: Vec<Picture> = screens
+            .iter()
+            .map(|screen| equipment.picture(*screen))
+            .collect();
+        self.inner.send(bytes)?;
+        for (&screen, before) in screens.iter().zip(pictures) {
+            let after = equipment.picture(screen);
+            if after != before {
+                let at = equipment.clock.mono();
+                equipment.commanded.lock().push(Commanded {
+                    at,
+                    screen,
+                    before,
+                    after,
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize> {
+        self.cable.cables.check()?;
+        self.inner.receive(buffer, wait)
+    }
+
+    fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
+        self.inner.quiet_until(limit)
+    }
+
+    fn is_connection(&self) -> bool {
+        self.inner.is_connection()
+    }
+}

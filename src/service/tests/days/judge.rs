@@ -1,0 +1,204 @@
+//! The rules. The judge sees only the displays, the list of problems, the alerts and the history.
+
+use std::time::Duration;
+
+use super::equipment::{Commanded, Equipment};
+use super::expected::Expected;
+use super::plan::{EMERGENCY_INPUT, Plan};
+use crate::time::MonoTime;
+
+/// A command that was on its way when things changed may still land.
+const IN_FLIGHT: Duration = Duration::from_secs(2);
+
+/// `Err` says which rule was broken.
+pub type Verdict = Result<(), String>;
+
+/// A problem, as `/api/status` gives it.
+#[derive(Debug, serde::Deserialize)]
+pub struct Shown {
+    pub kind: String,
+    pub subject: String,
+    pub text: String,
+}
+
+pub struct Judge<'a> {
+    pub plan: &'a Plan,
+    pub expected: &'a Expected,
+    pub equipment: &'a Equipment,
+}
+
+fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Verdict {
+    if holds { Ok(()) } else { Err(otherwise()) }
+}
+
+impl Judge<'_> {
+    /// Soon after the last disturbance, each display is as the rules say, or a problem names it.
+    pub fn settled(&self, screen: usize, problems: &[Shown]) -> Verdict {
+        let planned = &self.plan.screens[screen];
+        let expected = &self.expected.screens[screen];
+        let name = planned.name();
+        let has_problem = |kind: &str| {
+            problems
+                .iter()
+                .any(|it| it.kind == kind && it.subject == name)
+        };
+        if expected.is_dead {
+            return require(has_problem("silent"), || {
+                format!("{name} is dead, and no problem says so")
+            });
+        }
+        require(!has_problem("silent"), || {
+            format!("{name} is said to be silent, and is not")
+        })?;
+        let picture = self.equipment.picture(screen);
+        require(!(picture.is_on && has_problem("dark")), || {
+            format!("{name} is said to be dark, and is on")
+        })?;
+
+        // A display that is switched off again and again is corrected less often, and that is a problem.
+        if has_problem("keep") {
+            return require(expected.has_excuse, || {
+                format!("{name} is said not to stay as it was set, and nobody touched it")
+            });
+        }
+        let shows = |input| self.equipment.shows(screen, &picture, input);
+        let shows_emergency = picture.is_on && shows(EMERGENCY_INPUT) && !picture.is_muted;
+        match self.expected.is_emergency {
+            None => return Ok(()),
+            Some(true) => {
+                return require(shows_emergency, || {
+                    format!("{name} does not show the emergency: {picture:?}")
+                });
+            }
+            Some(false) => {}
+        }
+
+        let shows_hold = picture.is_on && (shows(EMERGENCY_INPUT) || picture.is_muted);
+        require(!shows_hold || expected.may_show_hold, || {
+            format!("{name} still shows a hold that has ended: {picture:?}")
+        })?;
+
+        let is_named = problems
+            .iter()
+            .any(|it| it.subject == name || it.text.contains(planned.stem));
+        let is_excused = expected.has_excuse && !expected.is_kept && is_named;
+        let has_right_power = expected.is_on.is_none_or(|is_on| is_on == picture.is_on);
+        require(has_right_power || is_excused, || {
+            format!("{name} has the wrong power: {picture:?}")
+        })?;
+        let has_right_input = !picture.is_on || expected.input.is_none_or(shows);
+        require(has_right_input || is_excused, || {
+            format!("{name} should show {:?}: {picture:?}", expected.input)
+        })
+    }
+
+    /// A closing that cannot be carried out is a problem, until it is.
+    pub fn owed_closing(&self, area: usize, problems: &[Shown]) -> Verdict {
+        let planned = &self.plan.areas[area];
+        let script = planned.closing_script();
+        let is_shown = problems
+            .iter()
+            .any(|it| it.kind == "closing" && it.subject == script);
+        if self.expected.areas[area].is_closing_owed {
+            return require(is_shown, || {
+                format!("{script} is owed, and no problem says so")
+            });
+        }
+        require(!is_shown || planned.closing_throws, || {
+            format!("{script} is said to be owed, and is not")
+        })
+    }
+
+    /// Only the holder changes a held display, and nothing is switched on outside its hours unless somebody asked.
+    pub fn command(&self, command: &Commanded) -> Verdict {
+        let Commanded {
+            at,
+            screen,
+            before,
+            after,
+        } = command;
+        let planned = &self.plan.screens[*screen];
+        let name = planned.name();
+        if *at < self.expected.emergency_changed + IN_FLIGHT {
+            return Ok(());
+        }
+        match self.expected.is_emergency {
+            None => Ok(()),
+            Some(true) => {
+                let showed = |picture| self.equipment.shows(*screen, picture, EMERGENCY_INPUT);
+                let leaves_input = showed(before) && !showed(after);
+                let goes_dark =
+                    (before.is_on && !after.is_on) || (!before.is_muted && after.is_muted);
+                require(!leaves_input && !goes_dark, || {
+                    format!("{name} was changed during the emergency, to {after:?}")
+                })
+            }
+            Some(false) => {
+                let area = &self.expected.areas[planned.area];
+                let is_night = area.is_open == Some(false) && *at > area.busy_until;
+                let is_switched_on = !before.is_on && after.is_on;
+                let was_asked = self.expected.screens[*screen].may_be_on;
+                require(!(is_night && is_switched_on) || was_asked, || {
+                    format!("{name} was switched on outside its hours")
+                })
+            }
+        }
+    }
+}
+
+/// Each problem alerts once, and clears only when it is over. This follows one display's silence.
+pub struct SilenceAlerts {
+    /// `None` if the service may have lost its note of that.
+    pub is_alerted: Option<bool>,
+    pub died: Option<MonoTime>,
+    pub repaired: Option<MonoTime>,
+}
+
+impl SilenceAlerts {
+    /// The service has noticed a repair by then, even in a display that it asks less and less often.
+    const NOTICED_WITHIN: Duration = Duration::from_secs(190);
+
+    pub fn new() -> Self {
+        Self {
+            is_alerted: Some(false),
+            died: None,
+            repaired: None,
+        }
+    }
+
+    fn is_dead(&self) -> bool {
+        self.died > self.repaired
+    }
+
+    pub fn alert(&mut self, stem: &str, at: MonoTime, text: &str) -> Verdict {
+        let is_about = |words: &str| {
+            text.lines()
+                .any(|line| line.contains(stem) && line.contains(words))
+        };
+        if text.starts_with("Cleared") && is_about("answering again") {
+            self.is_alerted = Some(false);
+            let was_dead = self.is_dead() && self.died.is_some_and(|died| died + IN_FLIGHT < at);
+            return require(!was_dead, || format!("{stem} is dead, yet: {text}"));
+        }
+        if !text.starts_with("Cleared") && is_about("stopped answering") {
+            let was_dead = self.is_dead()
+                || self
+                    .repaired
+                    .is_some_and(|repaired| at < repaired + Self::NOTICED_WITHIN);
+            require(was_dead, || format!("{stem} is well, yet: {text}"))?;
+            require(self.is_alerted != Some(true), || {
+                format!("the alert came twice: {text}")
+            })?;
+            self.is_alerted = Some(true);
+        }
+        Ok(())
+    }
+
+    pub fn settled(&self, stem: &str) -> Verdict {
+        match (self.is_alerted, self.is_dead()) {
+            (Some(false), true) => Err(format!("{stem} is dead, and there was no alert")),
+            (Some(true), false) => Err(format!("{stem} is back, and its alert was never cleared")),
+            _ => Ok(()),
+        }
+    }
+}
