@@ -333,7 +333,7 @@ impl DisplayClient {
     }
 
     /// Repeats the request for as long as the display may just be warming up.
-    async fn send_through_warm_up(&self, request: &Request) -> Response {
+    pub async fn send_through_warm_up(&self, request: &Request) -> Response {
         let mut client = self.clone();
         loop {
             let was_warming = request.is_repeatable() && self.is_warming();

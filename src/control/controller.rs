@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::before_hold::known_value;
 use super::client::DisplayClient;
 use super::error::Error;
 use super::fault::{Failure, Fault};
@@ -255,16 +256,19 @@ impl Controller {
         setting: &str,
         value: Option<Value>,
     ) -> DisplayClient {
+        let client = self.client(display);
+        let known = known_value(&client, setting);
         let ticket = Ticket::ask(
             &self.connections.desired,
             display,
             &self.author,
             setting,
             value,
+            known,
         );
         DisplayClient {
             tickets: vec![ticket],
-            ..self.client(display)
+            ..client
         }
     }
 }

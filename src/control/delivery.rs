@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::before_hold::note_values_before_write;
 use super::client::{DisplayClient, RETRY_PAUSE, RetryPolicy};
 use super::fault::{Failure, Fault};
 use super::write::Write;
@@ -22,6 +23,7 @@ const NOTICEABLE: Duration = Duration::from_secs(3);
 pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
     let failure = |fault| client.failure(&write.setting.name, fault);
     client.may_send().map_err(failure)?;
+    note_values_before_write(client).await;
     note_sending(client, write);
     if client.display.is_broadcast() {
         broadcast(client, write).await.map_err(failure)?;
@@ -44,6 +46,7 @@ pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failur
 
 /// A broadcast that [`confirm_broadcast`] will follow for each display.
 pub async fn send_for_confirmation(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
+    note_values_before_write(client).await;
     client
         .observer
         .before_write(&client.display, &write.setting.name);

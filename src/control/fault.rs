@@ -184,6 +184,8 @@ impl Failure {
         let (link, setting) = (&display.link, display.profile.setting(subject));
         let note = setting.and_then(|setting| setting.note.clone());
         let subject = setting.map_or(subject.as_str(), |setting| setting.function_name());
+        let not_sent =
+            |why: &str| Problem::new(format!("{subject} was not sent to {displays}: {why}"));
         let (message, help) = match &self.fault {
             Fault::Down(cause) => {
                 return Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() };
@@ -200,11 +202,9 @@ impl Failure {
                 format!("{by} holds {displays} until released, which outranks this hold"),
                 format!("to end that hold: release({:?})", display.name),
             ),
-            Fault::Withheld(Withheld::Overtaken) => {
-                return Problem::new(format!(
-                    "{subject} was not sent to {displays}: something else was asked for while it waited"
-                ));
-            }
+            Fault::Withheld(Withheld::Overtaken) => return not_sent("something else was asked for while it waited"),
+Fault::Withheld(Withheld::Released) => return not_sent("this script's hold has been released"),
+Fault::Withheld(Withheld::HoursChanged) => return not_sent("a later opening or closing has set it"),
             Fault::Silent if self.is_excused => (
                 format!("{display} did not answer {subject}"),
                 "this model is often silent in standby, so it is probably off already".to_owned(),

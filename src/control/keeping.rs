@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::before_hold::note_known_values;
 use super::client::DisplayClient;
 use super::controller::Controller;
 use super::delivery::deliver;
@@ -9,17 +10,21 @@ use super::fault::{Failure, Fault};
 use super::queue::WriteCall;
 use super::send::Asking;
 use super::write::Write;
-use crate::desired::{Desired, Kept, Ticket, Until};
+use crate::desired::{Kept, Ticket, Until, Withheld};
 use crate::diagnostic::Problem;
 use crate::protocol::{Value, catalog};
 use crate::site::Display;
 use crate::time::Cancelled;
 
-pub fn keep(controller: &Controller, display: &Display, kept: Option<Kept>) {
-    controller
-        .connections
-        .desired
-        .change(display, |desired, _| desired.keep(&controller.author, kept));
+pub fn keep(
+    controller: &Controller,
+    display: &Arc<Display>,
+    kept: Option<Kept>,
+) -> Result<(), Withheld> {
+    let desired = &controller.connections.desired;
+    desired.change(display, |desired, sequence| {
+        desired.keep(&controller.author, kept, sequence)
+    })
 }
 
 /// Why a keep that covers the power will not keep this display on, if that may be a surprise.
@@ -27,6 +32,9 @@ pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<Problem
     let help = "put power(..., on) before the keep";
     controller.connections.desired.read(display, |desired| {
         match desired.top().asked.get(catalog::POWER) {
+            _ if desired.top().is_paused => {
+                Some(Problem::new("it was switched off by hand").help(help))
+            }
             _ if !desired.top().keeps(catalog::POWER) => None,
             _ if display.profile.readable(catalog::POWER).is_none() => Some(
                 Problem::new(format!(
@@ -49,20 +57,17 @@ pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<Problem
     })
 }
 
-/// `Err` names the script whose hold outranks this one.
-pub fn hold(controller: &Controller, display: &Display, until: Until) -> Result<(), String> {
-    controller
-        .connections
-        .desired
-        .change(display, |desired, sequence| {
-            if desired.hold(&controller.author, until, sequence) {
-                return Ok(());
-            }
-            Err(desired
-                .hold_in_force()
-                .map(|hold| hold.by.script.clone())
-                .unwrap_or_default())
-        })
+pub fn hold(controller: &Controller, display: &Arc<Display>, until: Until) -> Result<(), Withheld> {
+    let desired = &controller.connections.desired;
+    let was_held = desired.holder(display).is_some();
+    if !desired.hold(display, &controller.author, until) {
+        let by = desired.holder(display).unwrap_or_default();
+        return Err(Withheld::Outranked { by });
+    }
+    if !was_held {
+        note_known_values(&controller.client(display));
+    }
+    Ok(())
 }
 
 /// Ends the holds, and queues what the displays should now be.
@@ -100,15 +105,15 @@ fn release_one(
 ) -> Result<(), Cancelled> {
     // This keeps the service from sending the same settings before they are queued here.
     let _under_way = controller.ask(display, catalog::POWER, None);
-    let (before, after) = controller
-        .connections
-        .desired
-        .change(display, |desired, sequence| {
-            let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
-            let before = holder(desired);
-            desired.release(&controller.author, sequence);
-            (before, holder(desired))
-        });
+    let desired = &controller.connections.desired;
+    let holder = || {
+        desired.read(display, |desired| {
+            desired.hold_in_force().map(|hold| hold.by.clone())
+        })
+    };
+    let before = holder();
+    desired.release(display, &controller.author);
+    let after = holder();
     // With no hold left, it may still be owed the end of one that ran out while there was no service.
     let writes = if before != after || after.is_none() {
         due_writes(controller, display, true)

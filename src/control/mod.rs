@@ -3,6 +3,7 @@
 //! What is said to one display is a straight-line `async fn` of a [`client::DisplayClient`]. A [`Controller`] runs
 //! many of them together on the caller's own thread, so a slow display holds up only itself.
 
+mod before_hold;
 mod client;
 mod connection;
 mod controller;
@@ -38,6 +39,8 @@ pub use send::{send_raw, send_writes};
 pub use snapshot::Snapshot;
 pub use snapshot_store::{Protection, SnapshotStore};
 pub use state::{DisplayEvent, DisplayState};
-pub use status::{DisplayStatus, Readings, last_state, poll_in_background, read_now, survey};
+pub use status::{
+    DisplayStatus, Readings, is_warming, last_state, poll_in_background, read_now, survey,
+};
 pub use wall::{blink, tiling};
 pub use write::{WriteBatch, reading, require_setting};

@@ -11,7 +11,7 @@ use futures_util::stream::FuturesUnordered;
 use parking_lot::Mutex;
 
 use super::client::DisplayClient;
-use super::fault::Failure;
+use super::fault::{Failure, Fault};
 use crate::desired::Ticket;
 use crate::site::{DisplayKey, Link};
 use crate::time::MonoTime;
@@ -200,17 +200,27 @@ impl WriteQueue {
         client.not_before = client.not_before.max(queue.after_pauses(paused));
         self.running.push(Box::pin(async move {
             let result = work(client.clone()).await;
-            client
-                .tickets
-                .iter()
-                .for_each(|ticket| ticket.set_fade_level(None));
-            if result.as_ref().err().is_none_or(Failure::is_final) {
-                client.tickets.iter().for_each(|ticket| ticket.delivered());
+            for ticket in &client.tickets {
+                settle(ticket, &result);
             }
             let last = result.is_ok().then(|| (client.now(), paused));
             call.finish(index, result);
             Finished { key, last }
         }));
+    }
+}
+
+/// Tells the display's record what came of a write.
+fn settle(ticket: &Ticket, result: &Result<(), Failure>) {
+    ticket.set_fade_level(None);
+    match result {
+        Ok(()) => ticket.delivered(),
+        Err(failure) if !failure.is_final() => {}
+        Err(Failure {
+            fault: Fault::Differs(taken),
+            ..
+        }) => ticket.adjusted(taken),
+        Err(_) => ticket.refused(),
     }
 }
 

@@ -201,7 +201,7 @@ pub fn send_raw(
 /// A key or a raw command is never sent again, but what it changed must not be corrected either.
 fn forget_unknown_effect(
     controller: &Controller,
-    display: &Display,
+    display: &Arc<Display>,
     setting: &Setting,
     value: Option<Value>,
 ) {
@@ -216,12 +216,14 @@ fn forget_unknown_effect(
         .connections
         .desired
         .change(display, |desired, sequence| {
-            if desired.may_send(&controller.author, sequence).is_ok()
+            if desired.may_send(&controller.author, name, sequence).is_ok()
                 && (name != catalog::POWER || may_switch_off)
             {
                 let layer = desired.layer_of(&controller.author);
                 layer.asked.remove(name);
-                layer.kept.take_if(|_| may_switch_off);
+                if may_switch_off {
+                    layer.end_keep();
+                }
             }
         });
 }

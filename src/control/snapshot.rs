@@ -194,7 +194,9 @@ async fn restore_display(controller: &Controller, writes: &[(Write, Value)]) -> 
             .connections
             .desired
             .read(&write.display, |desired| {
-                let is_held = desired.may_send(&controller.author, u64::MAX).is_err();
+                let is_held = desired
+                    .may_send(&controller.author, write.name(), u64::MAX)
+                    .is_err();
                 is_held
                     || write.name() == catalog::INPUT
                     || desired.top().asked.contains_key(write.name())

@@ -14,7 +14,7 @@ use super::fault::Failure;
 use super::pool::Connections;
 use super::scan::{USUAL_LAST_ID, scan_links};
 use super::state::DisplayState;
-use crate::desired::Author;
+use crate::desired::{Author, Desired};
 use crate::link::Response;
 use crate::protocol::{Address, SetId, Value, catalog};
 use crate::site::Display;
@@ -38,6 +38,9 @@ pub struct DisplayStatus {
     pub read_at: Option<Timestamp>,
     #[serde(default)]
     pub kept: bool,
+    /// It was switched off by hand, and is kept again once it is switched on.
+    #[serde(default)]
+    pub keep_paused: bool,
     /// The script whose hold is in force.
     pub held_by: Option<String>,
     /// Only for a timed hold, in the site's time.
@@ -76,6 +79,7 @@ impl DisplayStatus {
             }),
             read_at,
             kept,
+            keep_paused: connections.desired.read(display, Desired::is_keep_paused),
             held_until: hold
                 .as_ref()
                 .and_then(|(_, until)| until.time())
@@ -168,6 +172,11 @@ pub fn last_state(connections: &Connections, display: &Display) -> DisplayState 
     connections
         .of(&display.link)
         .tracker(display.address, |tracker| tracker.state.clone())
+}
+
+/// Whether it has been sent a power-on so lately that it may still be starting.
+pub fn is_warming(connections: &Arc<Connections>, display: &Arc<Display>) -> bool {
+    DisplayClient::new(connections, display).is_warming()
 }
 
 async fn poll(client: DisplayClient, readings: Readings) {

@@ -2,25 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
+use super::author::Author;
 use crate::protocol::{Value, catalog};
+use crate::time::Timestamp;
 
-/// The run that asks for something.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Author {
-    pub script: String,
-    /// Not stored: no run outlasts a restart.
-    #[serde(skip)]
-    pub run: u64,
-}
-
-impl Author {
-    /// Code with no file, such as `(-e)`, is a different script in each run.
-    pub fn is_same_script(&self, other: &Self) -> bool {
-        self.script == other.script && (!self.script.ends_with(')') || self.run == other.run)
-    }
-}
+/// How long a correction replays a setting that was made by hand, other than the power and the input.
+const BY_HAND_LASTS: TimeDelta = TimeDelta::days(1);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Layer {
@@ -29,6 +19,15 @@ pub struct Layer {
     /// The script that last called `keep`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub kept_by: Option<Author>,
+    /// A person has switched it off, so its keep waits until it is switched on again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_paused: bool,
+    /// The settings whose value the display has never taken, each with what to go back to if it refuses.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) untried: BTreeMap<String, Option<Asked>>,
+    /// Its keep is from an opening whose closing is owed, and so switches nothing on.
+    #[serde(skip)]
+    pub(super) is_closing_owed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,7 +53,6 @@ pub struct Asked {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Delivery {
-    /// The display took it, or refused it for good.
     Done,
     /// It is sent again only if it is kept.
     Unconfirmed,
@@ -62,72 +60,188 @@ pub enum Delivery {
     Owed,
 }
 
+impl Asked {
+    pub fn new(value: Value, by: Author, delivery: Delivery) -> Self {
+        Self {
+            value,
+            by,
+            delivery,
+            earlier: None,
+            sequence: 0,
+        }
+    }
+
+    /// What had been asked for before a new request from `next`, by somebody else.
+    fn into_earlier(self, next: &Author) -> Option<(Value, Author)> {
+        let are_both_by_hand = self.by.is_by_hand() && next.is_by_hand();
+        if self.by.is_same_script(next) || are_both_by_hand || self.by.is_before_hold() {
+            self.earlier
+        } else {
+            Some((self.value, self.by))
+        }
+    }
+}
+
 impl Layer {
     pub fn ask(&mut self, by: &Author, setting: &str, value: Value, sequence: u64) {
-        let old = self.asked.remove(setting);
-        let ends_keep = setting == catalog::POWER
-            && value == Value::Switch(false)
-            && self.kept.take().is_some();
-        if ends_keep {
-            self.cancel_owed();
+        let was_kept = self.is_kept();
+        if setting == catalog::POWER {
+            self.follow_power(by, value == Value::Switch(true));
         }
-        let is_still_owed = old
-            .as_ref()
-            .is_some_and(|old| old.delivery == Delivery::Owed && old.value == value);
+        let old = self.asked.remove(setting);
+        let repeated = old.as_ref().filter(|old| old.value == value);
+        if repeated.is_none() {
+            self.untried
+                .entry(setting.to_owned())
+                .or_insert_with(|| old.clone());
+        }
+        // A keep may have switched it on, so it must not stay on because it missed the power-off.
+        let ends_keep = was_kept && !self.is_kept();
+        let is_still_owed = repeated.is_some_and(|old| old.delivery == Delivery::Owed);
         let delivery = if ends_keep || is_still_owed {
             Delivery::Owed
         } else {
             Delivery::Unconfirmed
         };
-        let earlier = old.and_then(|old| {
-            if old.by.is_same_script(by) {
-                old.earlier
-            } else {
-                Some((old.value, old.by))
-            }
-        });
-        self.asked.insert(
-            setting.to_owned(),
-            Asked {
-                value,
-                by: by.clone(),
-                delivery,
-                earlier,
-                sequence,
-            },
-        );
+        let asked = Asked {
+            value,
+            by: by.clone(),
+            delivery,
+            earlier: old.and_then(|old| old.into_earlier(by)),
+            sequence,
+        };
+        self.asked.insert(setting.to_owned(), asked);
     }
 
-    /// For when a keep ends.
+    /// A person's power-off pauses a keep, and a script's ends it.
+    fn follow_power(&mut self, by: &Author, is_on: bool) {
+        if is_on {
+            self.is_paused = false;
+            return;
+        }
+        if self.kept.is_some() {
+            self.cancel_owed();
+        }
+        if by.is_by_hand() {
+            self.is_paused = self.kept.is_some();
+        } else {
+            self.end_keep();
+            self.withdraw_by_hand(|_| true);
+        }
+    }
+
+    pub fn end_keep(&mut self) {
+        self.kept = None;
+        self.is_paused = false;
+    }
+
+    /// For when a keep ends. What a hold found must still be put back.
     pub fn cancel_owed(&mut self) {
-        let owed = self
+        for asked in self.asked.values_mut() {
+            if asked.delivery == Delivery::Owed && !asked.by.is_before_hold() {
+                asked.delivery = Delivery::Unconfirmed;
+            }
+        }
+    }
+
+    pub fn forget_old_settings_by_hand(&mut self, now: Timestamp) {
+        self.withdraw_by_hand(|by| by.set_at.is_none_or(|at| (now - at).abs() >= BY_HAND_LASTS));
+    }
+
+    fn withdraw_by_hand(&mut self, is_over: impl Fn(&Author) -> bool) {
+        let mut over = Vec::new();
+        for (setting, asked) in &self.asked {
+            let lasts = [catalog::POWER, catalog::INPUT].contains(&setting.as_str());
+            if asked.by.is_by_hand() && !lasts && is_over(&asked.by) {
+                over.push(setting.clone());
+            }
+        }
+        for setting in over {
+            self.withdraw(&setting);
+        }
+    }
+
+    /// What was asked for before takes its place, but is not sent on that account.
+    fn withdraw(&mut self, setting: &str) {
+        self.untried.remove(setting);
+        let earlier = self.asked.remove(setting).and_then(|asked| asked.earlier);
+        if let Some((value, by)) = earlier.filter(|(_, by)| !by.is_before_hold()) {
+            self.asked
+                .insert(setting.to_owned(), Asked::new(value, by, Delivery::Done));
+        }
+    }
+
+    /// The display has taken this value.
+    pub fn delivered(&mut self, setting: &str, value: &Value) {
+        let Some(asked) = self.asked.get_mut(setting) else {
+            return;
+        };
+        if asked.value != *value {
+            // An older write has landed on top of it.
+            if asked.delivery == Delivery::Done {
+                asked.delivery = Delivery::Unconfirmed;
+            }
+        } else if asked.by.is_before_hold() {
+            self.withdraw(setting);
+        } else {
+            asked.delivery = Delivery::Done;
+            self.untried.remove(setting);
+        }
+    }
+
+    /// The display has refused this value for good. One that it has taken before is still wanted.
+    pub fn refused(&mut self, setting: &str, value: &Value) {
+        let Some(refused) = self
             .asked
-            .values_mut()
-            .filter(|asked| asked.delivery == Delivery::Owed);
-        owed.for_each(|asked| asked.delivery = Delivery::Unconfirmed);
+            .get(setting)
+            .filter(|asked| asked.value == *value)
+        else {
+            return;
+        };
+        let was_owed = refused.delivery == Delivery::Owed;
+        match self.untried.remove(setting) {
+            None => self.delivered(setting, value),
+            Some(None) => _ = self.asked.remove(setting),
+            Some(Some(mut before)) => {
+                if was_owed {
+                    before.delivery = Delivery::Owed;
+                }
+                self.asked.insert(setting.to_owned(), before);
+            }
+        }
     }
 
     /// Takes back a write that was never finished, and its run's later writes of that setting.
     pub fn retract(&mut self, by: &Author, setting: &str, sequence: u64, instead: Option<Asked>) {
-        if self
-            .asked
-            .get(setting)
-            .is_some_and(|asked| asked.by == *by && asked.sequence >= sequence)
-        {
-            self.asked.remove(setting);
-            self.asked
-                .extend(instead.map(|asked| (setting.to_owned(), asked)));
+        let is_that_write = |asked: &Asked| asked.by == *by && asked.sequence >= sequence;
+        if !self.asked.get(setting).is_some_and(is_that_write) {
+            return;
         }
+        self.asked.remove(setting);
+        self.untried.remove(setting);
+        if let Some(asked) = instead {
+            self.asked.insert(setting.to_owned(), asked);
+        }
+    }
+
+    pub fn is_kept(&self) -> bool {
+        self.kept.is_some() && !self.is_paused
     }
 
     pub fn keeps(&self, setting: &str) -> bool {
         match &self.kept {
-            Some(Kept::Only(settings)) => settings.iter().any(|kept| kept == setting),
-            kept => kept.is_some(),
+            Some(Kept::Only(settings)) => {
+                self.is_kept() && settings.iter().any(|kept| kept == setting)
+            }
+            _ => self.is_kept(),
         }
     }
 
     pub fn is_due(&self, setting: &str) -> bool {
+        let would_switch_on = setting == catalog::POWER && self.power() == Some(true);
+        if would_switch_on && self.is_closing_owed {
+            return false;
+        }
         self.asked
             .get(setting)
             .is_some_and(|asked| match asked.delivery {
@@ -149,10 +263,14 @@ impl Layer {
             .map(|asked| asked.value == Value::Switch(true))
     }
 
+    pub fn is_off_by_hand(&self) -> bool {
+        let power = self.asked.get(catalog::POWER);
+        power.is_some_and(|asked| asked.value == Value::Switch(false) && asked.by.is_by_hand())
+    }
+
     pub fn set_delivery(&mut self, setting: &str, delivery: Delivery) {
-        self.asked
-            .get_mut(setting)
-            .into_iter()
-            .for_each(|asked| asked.delivery = delivery);
+        if let Some(asked) = self.asked.get_mut(setting) {
+            asked.delivery = delivery;
+        }
     }
 }

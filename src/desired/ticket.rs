@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::author::Author;
 use super::display::Withheld;
-use super::layer::{Asked, Author};
+use super::layer::Asked;
 use super::registry::DesiredRegistry;
 use crate::protocol::Value;
 use crate::site::Display;
@@ -34,20 +35,20 @@ struct Progress {
 }
 
 impl Ticket {
-    /// Notes what a run asks for, whether or not it may be sent.
+    /// Notes what a run asks for, whether or not it may be sent. `known` is what the display has now.
     pub fn ask(
         registry: &Arc<DesiredRegistry>,
         display: &Arc<Display>,
         author: &Author,
         setting: &str,
         value: Option<Value>,
+        known: Option<Value>,
     ) -> Arc<Self> {
         let (sequence, previous) = registry.begin_write(display, setting, |desired, sequence| {
-            let layer = desired.layer_of(author);
-            let previous = layer.asked.get(setting).cloned();
-            value
-                .iter()
-                .for_each(|value| layer.ask(author, setting, value.clone(), sequence));
+            let previous = desired.layer_of(author).asked.get(setting).cloned();
+            if let Some(value) = &value {
+                desired.ask(author, setting, value.clone(), known, sequence);
+            }
             (sequence, previous)
         });
         let ticket = Self::new(
@@ -68,7 +69,7 @@ impl Ticket {
         display: &Arc<Display>,
         even_if_under_way: bool,
     ) -> Vec<Arc<Self>> {
-        let top = registry.read(display, |desired| desired.top().clone());
+        let top = registry.change(display, |desired, _| desired.top().clone());
         let due = top
             .due()
             .filter(|(setting, _)| even_if_under_way || !registry.is_under_way(display, setting));
@@ -110,6 +111,10 @@ impl Ticket {
         })
     }
 
+    pub fn display(&self) -> &Arc<Display> {
+        &self.display
+    }
+
     pub fn setting(&self) -> &str {
         &self.setting
     }
@@ -141,7 +146,7 @@ impl Ticket {
         self.registry.read(&self.display, |desired| {
             let is_overtaken = match (&self.author, value) {
                 (Some(author), value) => {
-                    desired.may_send(author, *sequence)?;
+                    desired.may_send(author, setting, *sequence)?;
 
                     is_deferred
                         && value.as_ref().is_some_and(|value| {
@@ -192,11 +197,29 @@ impl Ticket {
         }
     }
 
-    /// The display has taken it, or has refused it for good.
+    /// The display has taken it.
     pub fn delivered(&self) {
         if let Some(value) = &self.value {
             self.registry.change(&self.display, |desired, _| {
                 desired.delivered(&self.setting, value)
+            });
+        }
+    }
+
+    /// The display has refused it for good.
+    pub fn refused(&self) {
+        if let Some(value) = &self.value {
+            self.registry.change(&self.display, |desired, _| {
+                desired.top_mut().refused(&self.setting, value)
+            });
+        }
+    }
+
+    /// The display has taken another value in its place.
+    pub fn adjusted(&self, taken: &Value) {
+        if let Some(value) = &self.value {
+            self.registry.change(&self.display, |desired, _| {
+                desired.adjusted(&self.setting, value, taken)
             });
         }
     }

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use serde_json::{Map, Value};
 
+use crate::desired::MQTT;
 use crate::diagnostic::Problem;
 use crate::protocol::Setting;
-use crate::records::{MQTT, Outcome};
+use crate::records::Outcome;
 use crate::runner::{Refusal, Run, Runner};
 use crate::script::Trigger;
 use crate::service::set_displays;

@@ -20,7 +20,7 @@ pub use history::{History, HistoryQuery};
 pub use history_writer::HistoryWriter;
 pub use logger::{is_logged, log_event};
 pub use open_alerts::OpenAlerts;
-pub use record::{MQTT, Outcome, PAGE, Record, Transcript, with_offset};
+pub use record::{Outcome, Record, Transcript, with_offset};
 pub use stream::{EventStream, Subscription};
 pub use timeline::{Sample, Timeline, TimelineItem};
 pub use webhook::{SendAlert, Webhook, refusal, send_alert};

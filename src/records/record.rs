@@ -9,9 +9,7 @@ use crate::diagnostic::Severity;
 use crate::script::{CommandRecord, Ending, Output, Reason, RunReport};
 use crate::text;
 
-/// These stand where a script's name would: for displays that were set from the page or by MQTT, and for an edit.
-pub const PAGE: &str = "(page)";
-pub const MQTT: &str = "(mqtt)";
+/// Stands where a script's name would, for an edit.
 pub(super) const EDIT: &str = "(edit)";
 
 const MOST_LINES: usize = 200;

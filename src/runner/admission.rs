@@ -105,10 +105,10 @@ impl Runner {
         let events = EventStream::new(clock);
 
         let (for_desired, for_displays) = (events.clone(), events.clone());
-        let desired = DesiredRegistry::open(desired_state, move || {
+        let desired = DesiredRegistry::open(clock, desired_state, move || {
             for_desired.publish(Event::DesiredChanged)
         });
-        desired.end_expired_holds(clock.now());
+        desired.end_expired_holds();
         let pool = LinkPool::new(
             clock,
             wiring,

@@ -44,11 +44,8 @@ pub fn execute(
     });
     let desired = Arc::clone(&env.connections.desired);
     // Without a service, nothing else ends them.
-    desired.end_expired_holds(clock.now());
-    let author = Author {
-        script: run.script.clone(),
-        run: run.id,
-    };
+    desired.end_expired_holds();
+    let author = Author::new(&run.script, run.id, clock.now()).in_turn(job.turn);
     let mut session = Session::new(
         env,
         Arc::clone(&run.cancel),

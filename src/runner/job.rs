@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::desired::Turn;
 use crate::script::{CORRECTION, Overlap, Program, Trigger, TriggerKind, is_script_name};
 use crate::site::Display;
 use crate::time::Timestamp;
@@ -17,6 +18,8 @@ pub struct Job {
     pub caused_by: Vec<String>,
     /// For a run that the scheduler starts on time.
     pub due: Option<Timestamp>,
+    /// For an opening or a closing.
+    pub turn: Option<Turn>,
 }
 
 pub enum Task {
@@ -79,6 +82,7 @@ impl Job {
             options,
             caused_by: Vec::new(),
             due: None,
+            turn: None,
         }
     }
 

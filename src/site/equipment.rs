@@ -34,12 +34,34 @@ pub struct Link {
 
 #[derive(Debug)]
 pub struct Display {
+    pub id: DisplayId,
     /// A display that the site file does not list goes by its Set ID.
     pub name: String,
     pub link: Arc<Link>,
     pub address: Address,
     pub profile: Arc<Profile>,
     pub mac: Option<Mac>,
+}
+
+/// Where a display is plugged in: its port and its address. No rename changes it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct DisplayId(Arc<str>);
+
+impl DisplayId {
+    pub fn new(link: &Link, address: Address) -> Self {
+        let port = link.port.for_format(link.profile.format);
+        Self(format!("{port}/{address}").into())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for DisplayId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
 }
 
 /// What makes it this display and no other, within one site: its link's index and its address.
@@ -55,6 +77,7 @@ impl Display {
     /// Whatever answers to this address, with the link's profile.
     pub fn unlisted(link: &Arc<Link>, address: Address) -> Arc<Self> {
         Arc::new(Self {
+            id: DisplayId::new(link, address),
             name: address.to_string(),
             link: Arc::clone(link),
             address,

@@ -17,7 +17,7 @@ mod values;
 mod webhook;
 
 pub use edit::apply_edit;
-pub use equipment::{Display, DisplayKey, Link, Meter, SITE_FILE, Wall};
+pub use equipment::{Display, DisplayId, DisplayKey, Link, Meter, SITE_FILE, Wall};
 pub use feed::Feed;
 pub use hours_lines::{HoursEdit, HoursLines};
 pub use model::{Site, Target};

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use toml::Spanned;
 
-use super::equipment::{Display, Link, Meter, Wall};
+use super::equipment::{Display, DisplayId, Link, Meter, Wall};
 use super::file::{DisplayEntry, IncidentEntry, LinkEntry, SiteFile, Text};
 use super::model::{Named, Site, each_once};
 use super::mqtt::read_mqtt;
@@ -410,6 +410,7 @@ impl Reader<'_, '_> {
         };
         let mac = self.values.parse(entry.mac.as_ref(), str::parse::<Mac>);
         Some(Display {
+            id: DisplayId::new(link, Address::One(SetId(id))),
             name: name.get_ref().clone(),
             link: Arc::clone(link),
             address: Address::One(SetId(id)),

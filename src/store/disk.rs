@@ -72,6 +72,23 @@ pub fn append<E>(
     }
 }
 
+/// Tries the file's folder with a temporary file, and leaves the file itself alone.
+pub fn can_write(path: &Path) -> bool {
+    let is_blocked =
+        fs::metadata(path).is_ok_and(|file| file.is_dir() != path.extension().is_none());
+    let folder = if path.is_dir() {
+        Some(path)
+    } else {
+        path.parent()
+    };
+    let trial = folder.map(tempfile::tempfile_in);
+    let write = |mut file: File| {
+        file.write_all(&[0; START_BYTES])
+            .and_then(|()| file.sync_all())
+    };
+    !is_blocked && trial.is_some_and(|file| file.and_then(write).is_ok())
+}
+
 pub fn sweep(root: &Path) {
     let (mut folders, mut budget) = (vec![root.to_owned()], MOST_SWEPT);
     while let Some(folder) = folders.pop() {

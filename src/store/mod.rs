@@ -1,6 +1,8 @@
 //! A folder whose files are replaced whole or not at all, and whose JSON carries a version.
 
 mod disk;
+mod health;
+mod upkeep;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
@@ -16,6 +18,8 @@ use crate::diagnostic::Problem;
 use crate::text;
 pub use disk::Readers;
 use disk::{END_BYTES, START_BYTES, append, replace};
+use health::Health;
+pub use health::Loss;
 
 /// The version of every stored format. Raising it means reading each earlier one too.
 const VERSION: u32 = 1;
@@ -36,6 +40,7 @@ pub struct Store {
     /// A folder that this store never creates, and cannot write without.
     anchor: Option<PathBuf>,
     overlay: Option<Arc<Mutex<Overlay>>>,
+    health: Arc<Health>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -65,6 +70,7 @@ impl Store {
             root: root.into(),
             anchor: None,
             overlay: None,
+            health: Arc::default(),
         }
     }
 
@@ -87,6 +93,7 @@ impl Store {
     pub fn scratch(&self) -> Self {
         Self {
             overlay: Some(Arc::default()),
+            health: Arc::default(),
             ..self.clone()
         }
     }
@@ -155,6 +162,12 @@ impl Store {
     }
 
     pub fn write_for(&self, readers: Readers, name: &str, bytes: &[u8]) -> Result<(), Problem> {
+        let result = self.replace(readers, name, bytes);
+        self.note_write(name, &result);
+        result
+    }
+
+    fn replace(&self, readers: Readers, name: &str, bytes: &[u8]) -> Result<(), Problem> {
         if let Some(overlay) = &self.overlay {
             let mut overlay = overlay.lock();
             if overlay.is_full {
@@ -199,9 +212,12 @@ impl Store {
             self.path(name),
             name.rsplit_once('/').map_or("", |(folder, _)| folder),
         );
-        self.make_folder(folder)
-            .and_then(|()| append(&path, addition))
-            .map_err(|error| unwritable(&path, &error))
+        let appended = self
+            .make_folder(folder)
+            .and_then(|()| append(&path, addition));
+        let result = appended.map_err(|error| unwritable(&path, &error));
+        self.note_write(name, &result.as_ref().map(drop).map_err(Problem::clone));
+        result
     }
 
     /// Removes the temporary files that a killed process has left, in every folder but hidden ones.
@@ -281,15 +297,41 @@ impl Store {
             return Ok(T::default());
         };
         Ok(self.parse(name, &bytes).unwrap_or_else(|problem| {
-            let aside = self.path(&format!(
-                "{name}.unreadable-{:08x}",
-                text::fingerprint(&bytes) as u32
-            ));
-            if self.overlay.is_none() && fs::rename(self.path(name), &aside).is_ok() {
-                log::warn!("{}; it is kept as {}", problem.message, aside.display());
-            }
+            self.set_aside(name, &bytes, problem);
             T::default()
         }))
+    }
+
+    /// As [`Store::load_or_default`], for state that the service starts without if it cannot be read at all.
+    pub fn load_or_report<T: DeserializeOwned + Default>(&self, name: &str) -> T {
+        self.load_or_default(name).unwrap_or_else(|problem| {
+            self.health.note_loss(Loss {
+                file: name.to_owned(),
+                problem,
+                kept_as: None,
+            });
+            T::default()
+        })
+    }
+
+    fn set_aside(&self, name: &str, bytes: &[u8], problem: Problem) {
+        let aside = self.path(&format!(
+            "{name}.unreadable-{:08x}",
+            text::fingerprint(bytes) as u32
+        ));
+        let is_kept = self.overlay.is_none() && fs::rename(self.path(name), &aside).is_ok();
+        let problem = if is_kept {
+            let message = format!("{}; it is kept as {}", problem.message, aside.display());
+            Problem::new(message)
+                .help("what it had is lost, so check the displays, and then delete that file")
+        } else {
+            problem
+        };
+        self.health.note_loss(Loss {
+            file: name.to_owned(),
+            problem,
+            kept_as: is_kept.then_some(aside),
+        });
     }
 
     pub fn save<T: Serialize>(&self, name: &str, content: &T) -> Result<(), Problem> {

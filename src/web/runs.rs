@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::blocking::{ServiceState, blocking};
 use super::rejection::{Rejection, not_found};
+use crate::desired::PAGE;
 use crate::diagnostic::Problem;
-use crate::records::PAGE;
 use crate::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
 use crate::script::Trigger;
 use crate::service::{self, Service};

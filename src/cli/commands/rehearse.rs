@@ -83,14 +83,14 @@ pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
 }
 
 fn mention_holds(dir: &SiteDir, site: &Site) {
-    let desired = DesiredRegistry::open(Some(dir.state().scratch()), || {});
-    desired.end_expired_holds(Clock::real().now());
+    let desired = DesiredRegistry::open(&Clock::real(), Some(dir.state().scratch()), || {});
+    desired.follow_site(site);
+    desired.end_expired_holds();
     let mut by_holder = IndexMap::<String, Vec<&str>>::new();
     for display in &site.displays {
-        let holder = desired.holder(display);
-        holder
-            .into_iter()
-            .for_each(|holder| by_holder.entry(holder).or_default().push(&display.name));
+        if let Some(holder) = desired.holder(display) {
+            by_holder.entry(holder).or_default().push(&display.name);
+        }
     }
     for (holder, displays) in by_holder {
         text::print_line(format_args!(

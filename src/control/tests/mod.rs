@@ -75,7 +75,7 @@ impl Venue {
         let connections = LinkPool::new(
             clock,
             wiring,
-            DesiredRegistry::open(None, || {}),
+            DesiredRegistry::open(clock, None, || {}),
             Arc::new(drop),
         )
         .connect(site.into())

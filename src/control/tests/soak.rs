@@ -120,7 +120,7 @@ fn soak(commands: u64, fault_rate: f64, ids: &[u8], settings: &[&'static str]) -
     venue
         .target("all")
         .iter()
-        .for_each(|display| keep(&controller, display, Some(Kept::All)));
+        .for_each(|display| keep(&controller, display, Some(Kept::All)).unwrap());
     let (mut rng, mut reads, mut queued, mut corrections) =
         (fastrand::Rng::with_seed(232), 0, 0, 0);
     let refusals = Arc::new(AtomicU64::new(0));

@@ -3,8 +3,9 @@
 use chrono::{DateTime, FixedOffset};
 use serde::{Deserialize, Serialize};
 
+use crate::desired::{MQTT, PAGE};
 use crate::protocol::{Value, catalog};
-use crate::records::record::{MQTT, PAGE, with_offset};
+use crate::records::record::with_offset;
 use crate::schedule::Zone;
 use crate::script::{CORRECTION, is_script_name};
 use crate::time::Timestamp;

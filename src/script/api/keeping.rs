@@ -11,7 +11,7 @@ use super::call::Call;
 use super::function::{Function, function, when_known};
 use super::values;
 use crate::control::{self, Error, Failure, Fault};
-use crate::desired::{Kept, Until, Withheld};
+use crate::desired::{Kept, Until};
 use crate::diagnostic::Problem;
 use crate::protocol::{Kind, Value, catalog};
 use crate::site::Display;
@@ -40,7 +40,7 @@ pub fn functions() -> Vec<Function> {
         })
         .or(&[Target, Duration])
         .checked(when_known(hold_length)),
-        function("release", &[Target], "Ends a hold, from any script. Each display goes to what other scripts last asked for.", r#"release("main");"#)
+        function("release", &[Target], "Ends a hold, from any script. Each display goes back to what it had, or to what other scripts have asked for since.", r#"release("main");"#)
             .commands(|call| {
                 let displays = call.each_display(0)?;
                 let writes = showing_changes(call, &displays, || control::release(&call.controller(), &displays))?;
@@ -66,11 +66,16 @@ fn keep(call: &Call) -> Result<bool, Error> {
         );
         return Ok(false);
     }
-    showing_changes(call, &displays, || {
-        displays
-            .iter()
-            .for_each(|display| control::keep(&call.controller(), display, kept.clone()))
+    let withheld = |display: &Arc<Display>| {
+        let why = control::keep(&call.controller(), display, kept.clone()).err()?;
+        Some(Failure::new(display, "keep", Fault::Withheld(why)))
+    };
+    let failures: Vec<Failure> = showing_changes(call, &displays, || {
+        displays.iter().filter_map(withheld).collect()
     });
+    if !failures.is_empty() {
+        return call.report_failures(failures);
+    }
     let mut surprises = IndexMap::<_, Vec<String>>::new();
     for display in &displays {
         if let Some(why) = control::not_kept_on(&call.controller(), display) {
@@ -155,12 +160,8 @@ fn hold(call: &Call, until: Until) -> Result<bool, Error> {
         );
     }
     let outranked = |display: &Arc<Display>| {
-        let by = control::hold(&call.controller(), display, until).err()?;
-        Some(Failure::new(
-            display,
-            "hold",
-            Fault::Withheld(Withheld::Outranked { by }),
-        ))
+        let why = control::hold(&call.controller(), display, until).err()?;
+        Some(Failure::new(display, "hold", Fault::Withheld(why)))
     };
     call.report_failures(showing_changes(call, &displays, || {
         displays.iter().filter_map(outranked).collect()

@@ -120,7 +120,7 @@ impl Venue {
         let pool = LinkPool::new(
             &clock,
             Arc::clone(&simulation) as _,
-            DesiredRegistry::open(None, || {}),
+            DesiredRegistry::open(&clock, None, || {}),
             Arc::new(drop),
         );
         let connections = pool

@@ -122,8 +122,8 @@ impl Keeper {
     fn step(&mut self) -> Option<MonoTime> {
         let (connections, clock) = (self.runner.env().connections, self.runner.clock.clone());
         let desired = &connections.desired;
-        desired.end_expired_holds(clock.now());
-        let managed = desired.managed(&connections.site);
+        desired.end_expired_holds();
+        let managed = desired.managed();
         let mut wakes: Vec<MonoTime> = managed
             .iter()
             .filter_map(|display| self.check(&connections, display))
@@ -136,17 +136,7 @@ impl Keeper {
         {
             self.runner.events.publish(Event::KeepRecovered { display });
         }
-        if let Some(end) = desired.next_expiry() {
-            let left = (end - clock.now()).to_std().unwrap_or_default();
-            wakes.push(
-                clock.mono()
-                    + if clock.is_virtual() {
-                        left
-                    } else {
-                        left.min(CLOCK_CHECK)
-                    },
-            );
-        }
+        wakes.extend(desired.next_expiry());
         wakes.into_iter().chain(self.store(desired)).min()
     }
 

@@ -176,7 +176,7 @@ impl Polls {
         for (display, signal) in triggered.chain(
             connections
                 .desired
-                .managed(site)
+                .managed()
                 .into_iter()
                 .map(|display| (display, false)),
         ) {

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Venue;
-use crate::records::{PAGE, Subscription, Timeline};
+use crate::desired::PAGE;
+use crate::records::{Subscription, Timeline};
 use crate::runner::{RunOptions, RunRequest, RunSource};
 use crate::store::Store;
 

@@ -1,0 +1,69 @@
+//! What is wrong with a store, and the files that it must go on having.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+
+use crate::diagnostic::Problem;
+
+/// Shared by a store's clones.
+#[derive(Default)]
+pub(super) struct Health {
+    /// By path: why the last write failed.
+    pub failing: Mutex<BTreeMap<PathBuf, Problem>>,
+    /// Those that nobody has been told of yet.
+    pub losses: Mutex<Vec<Loss>>,
+    pub maintained: Mutex<BTreeMap<PathBuf, Arc<Mutex<Maintained>>>>,
+    pub on_change: Mutex<Option<Box<dyn Fn() + Send>>>,
+}
+
+/// Something that was stored is gone, or cannot be read.
+pub struct Loss {
+    /// Within the state folder.
+    pub file: String,
+    pub problem: Problem,
+    /// Where the damaged file now is.
+    pub kept_as: Option<PathBuf>,
+}
+
+#[derive(Default)]
+pub(super) struct Maintained {
+    pub bytes: Vec<u8>,
+    /// How the file looked once it had them. `None` if it could not be written.
+    pub written: Option<Stamp>,
+}
+
+/// A file's length and time.
+pub(super) type Stamp = (u64, Option<SystemTime>);
+
+impl Health {
+    pub fn note_write(&self, path: PathBuf, result: &Result<(), Problem>) {
+        let mut failing = self.failing.lock();
+        let has_changed = match result {
+            Ok(()) => failing.remove(&path).is_some(),
+            Err(problem) => failing.insert(path, problem.clone()).is_none(),
+        };
+        drop(failing);
+        if has_changed {
+            self.changed();
+        }
+    }
+
+    pub fn note_loss(&self, loss: Loss) {
+        log::warn!("{}", loss.problem.message);
+        let mut losses = self.losses.lock();
+        losses.retain(|earlier| earlier.file != loss.file);
+        losses.push(loss);
+        drop(losses);
+        self.changed();
+    }
+
+    fn changed(&self) {
+        if let Some(on_change) = &*self.on_change.lock() {
+            on_change();
+        }
+    }
+}
