@@ -38,8 +38,16 @@ pub fn load_with_feeds(dir: &SiteDir, now: Timestamp) -> Result<LoadedSite, Diag
     }
     let download = |feed: &Feed| {
         text::eprint_line(format_args!("Downloading the feed {}...", feed.name));
-        let stored = download_feed(feed)
-            .map(|text| dir.feed_copies.put(feed, FeedCopy { stored: now, text }));
+        let stored = download_feed(feed).map(|text| {
+            dir.feed_copies.put(
+                feed,
+                FeedCopy {
+                    name: feed.name.clone(),
+                    stored: now,
+                    text,
+                },
+            )
+        });
         stored
             .err()
             .map(|cause| Diagnostic::from(feed_failing(&feed.name, cause, false)).warning())

@@ -1,6 +1,7 @@
 //! Requests to one display: waiting out its warm-up, and finding out why it did not answer.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::connection::{Connection, Silence, Tracker};
@@ -46,6 +47,8 @@ pub struct DisplayClient {
     pub connections: Arc<Connections>,
     pub display: Arc<Display>,
     pub observer: Arc<dyn Observer>,
+    /// Is set once a request has been let through on a ticket.
+    pub has_written: Arc<AtomicBool>,
     /// `None` for a poll.
     pub author: Option<Arc<Author>>,
     pub background: bool,
@@ -66,6 +69,7 @@ impl DisplayClient {
             not_before: MonoTime::default(),
             retries: display.link.retries,
             tickets: Vec::new(),
+            has_written: Arc::default(),
         }
     }
 
@@ -132,6 +136,9 @@ impl DisplayClient {
             permit: (!self.tickets.is_empty()).then(|| Arc::new(permit) as Permit),
         };
         let (response, timing) = self.connection().link.exchange(exchange).await;
+        if !self.tickets.is_empty() && !matches!(response, Response::Withdrawn) {
+            self.has_written.store(true, Ordering::Relaxed);
+        }
         let is_accepted = matches!(
             response,
             Response::Sent | Response::Answered(Reply { data: Ok(_), .. })
@@ -529,7 +536,7 @@ impl DisplayClient {
         let is_second_best = setting.name == catalog::STATE
             && self.display.profile.readable(catalog::SIGNAL).is_some();
         if DisplayState::SETTINGS.contains(&setting.name.as_str()) && !is_second_best
-            || setting.name == catalog::VOLUME
+            || [catalog::VOLUME, catalog::FAULTS].contains(&setting.name.as_str())
         {
             self.note_state(is_commanded, |state| {
                 state.set(&setting.name, setting.plain(value.clone()))

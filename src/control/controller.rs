@@ -3,6 +3,7 @@
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Context;
 use std::time::Duration;
 
@@ -34,6 +35,7 @@ pub struct Controller {
     pub(super) observer: Arc<dyn Observer>,
     pub(super) author: Arc<Author>,
     queue: Arc<Mutex<WriteQueue>>,
+    has_written: Arc<AtomicBool>,
 }
 
 impl Controller {
@@ -45,6 +47,7 @@ impl Controller {
             observer: Arc::new(NoObserver),
             author: Arc::new(author),
             queue: Arc::default(),
+            has_written: Arc::default(),
         }
     }
 
@@ -53,6 +56,11 @@ impl Controller {
             observer: Arc::new(observer),
             ..self.clone()
         }
+    }
+
+    /// Whether anything that it asked for was let through to a link.
+    pub fn has_written(&self) -> bool {
+        self.has_written.load(Ordering::Relaxed)
     }
 
     /// For clean-up that must happen even though the run has been stopped.
@@ -71,6 +79,7 @@ impl Controller {
             observer: Arc::clone(&self.observer),
             author: Some(Arc::clone(&self.author)),
             not_before,
+            has_written: Arc::clone(&self.has_written),
             ..DisplayClient::new(&self.connections, display)
         }
     }

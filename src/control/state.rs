@@ -18,6 +18,8 @@ pub struct DisplayState {
     /// In °C.
     pub temp: Option<i64>,
     pub signal: Option<bool>,
+    /// What it says is wrong with itself.
+    pub own_faults: Option<Vec<String>>,
     /// Why it is not answering.
     pub fault: Option<Fault>,
 }
@@ -72,6 +74,10 @@ impl DisplayState {
             }
             (catalog::VOLUME, Value::Number(volume)) if self.power != Some(false) => {
                 self.volume = Some(volume)
+            }
+            // Some makes report a lamp error whenever they are in standby.
+            (catalog::FAULTS, Value::List(faults)) if self.power == Some(true) => {
+                self.own_faults = Some(faults.iter().map(Value::to_string).collect());
             }
             (catalog::TEMP, Value::Number(temp)) => self.temp = Some(temp),
             _ => {}

@@ -151,6 +151,7 @@ pub struct Readings {
     pub temp: bool,
     pub volume: bool,
     pub signal: bool,
+    pub faults: bool,
 }
 
 /// Brings its status up to date. It gives way to scripts, and never makes their commands fail.
@@ -207,7 +208,8 @@ async fn poll(client: DisplayClient, readings: Readings) {
                     readings.temp.then_some(catalog::TEMP),
                     readings.volume.then_some(catalog::VOLUME),
                 );
-                for name in [signal, temp, volume].into_iter().flatten() {
+                let faults = (readings.faults && !was_warming).then_some(catalog::FAULTS);
+                for name in [signal, temp, volume, faults].into_iter().flatten() {
                     client.try_read(name, RetryPolicy::STATUS).await;
                 }
             }

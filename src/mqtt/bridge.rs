@@ -3,15 +3,19 @@
 use std::sync::Arc;
 
 use super::commands::Commands;
+use super::drops::KEEPS_DROPPING;
 use super::mailbox::Mailbox;
 use super::messages::ONLINE;
-use super::problems::KEEPS_DROPPING;
 use super::publisher::Publisher;
 use super::topics::HOME_ASSISTANT;
 use crate::diagnostic::Problem;
 use crate::records::Subscription;
+use crate::records::{OpenProblem, ProblemKind};
 use crate::service::{BrokerStatus, Service};
 use crate::site::MqttSettings;
+
+/// A broker that is only restarting is back by then.
+const ALERT_AFTER: chrono::TimeDelta = chrono::TimeDelta::seconds(30);
 
 pub struct Bridge {
     /// Closing it ends the bridge, which then closes the mailbox.
@@ -104,6 +108,31 @@ impl Bridge {
             }
             *self.service.broker.lock() = Some(status.clone());
             self.status = status;
+        }
+        self.list_problem();
+    }
+
+    fn list_problem(&self) {
+        let runner = &self.service.runner;
+        let is_of_broker = |open: &OpenProblem| open.kind == ProblemKind::Broker;
+        match &self.status.problem {
+            Some(cause) => {
+                let problem =
+                    OpenProblem::new(ProblemKind::Broker, "broker", "the MQTT broker fails");
+                runner.problems.note(problem.with_detail(cause));
+                let has_lasted =
+                    |open: &OpenProblem| runner.clock.now() - open.since >= ALERT_AFTER;
+                runner.problems.alert(
+                    |open| is_of_broker(open) && has_lasted(open),
+                    |_| cause.clone(),
+                );
+            }
+            None if self.status.connected => {
+                runner
+                    .problems
+                    .clear(ProblemKind::Broker, "broker", "the MQTT broker works again")
+            }
+            None => {}
         }
     }
 }

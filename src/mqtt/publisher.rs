@@ -4,19 +4,24 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::SubsecRound;
+use chrono::TimeDelta;
+use indexmap::IndexSet;
 
 use super::discovery::{self, Platforms};
+use super::drops::{Drops, KEEPS_DROPPING};
 use super::known_topics::KnownTopics;
 use super::mailbox::Mailbox;
 use super::messages::{Fault, FinishedRun, HEARTBEAT, Message, OFFLINE, ONLINE, SiteStatus, json};
-use super::problems::Problems;
 use super::topics::Topic;
 use crate::control::DisplayEvent;
-use crate::records::Event;
+use crate::records::{Event, ProblemKind};
 use crate::service::Service;
 use crate::site::MqttSettings;
 use crate::time::MonoTime;
 use crate::workspace::LoadedSite;
+
+/// How long a script's failure is published, if it is not run again.
+const FAILURE_LASTS: TimeDelta = TimeDelta::days(1);
 
 /// A burst of changes is published this often.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(25);
@@ -29,7 +34,7 @@ pub struct Publisher {
     loaded: Option<Arc<LoadedSite>>,
     fingerprint: String,
     topics: KnownTopics,
-    problems: Problems,
+    drops: Drops,
     /// As last published, but with no time.
     status: SiteStatus,
     has_changed: bool,
@@ -39,16 +44,7 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn new(service: &Arc<Service>, settings: &MqttSettings, mailbox: &Arc<Mailbox>) -> Self {
-        let (mut problems, now) = (
-            Problems::new(&service.runner.clock),
-            service.runner.clock.mono(),
-        );
-        let loaded = service.loaded();
-        loaded
-            .scripts
-            .keys()
-            .filter_map(|name| service.recorder.latest_run(name))
-            .for_each(|run| problems.note_run(&run));
+        let now = service.runner.clock.mono();
         let mut publisher = Self {
             service: Arc::clone(service),
             settings: settings.clone(),
@@ -56,7 +52,7 @@ impl Publisher {
             loaded: None,
             fingerprint: String::new(),
             topics: KnownTopics::open(service.dir.state(), &settings.site),
-            problems,
+            drops: Drops::default(),
             status: SiteStatus::default(),
             has_changed: false,
             refreshed: now,
@@ -82,18 +78,49 @@ impl Publisher {
                 Topic::Runs.of(&self.settings.site),
                 json(&FinishedRun::from(record)),
             ));
-            self.problems.note_run(record);
         }
         self.has_changed = true;
     }
 
     pub fn note_dropped(&mut self) {
-        self.problems.note_dropped();
+        self.drops.note(self.service.runner.clock.mono());
         self.has_changed = true;
     }
 
     pub fn keeps_dropping(&self) -> bool {
-        self.problems.keeps_dropping()
+        self.drops.are_many(self.service.runner.clock.mono())
+    }
+
+    /// A few words for each problem that `faults` does not have.
+    fn problems(&self) -> Vec<String> {
+        let now = self.service.runner.clock.now();
+        let has_run_lately = |script: &str| {
+            let latest = self.service.recorder.latest_run(script);
+            latest.is_none_or(|run| now - run.started.to_utc() < FAILURE_LASTS)
+        };
+        let mut problems = self.service.open_problems();
+        problems.sort_by_key(|problem| problem.kind != ProblemKind::Load);
+        let mut lines = IndexSet::new();
+        for problem in problems {
+            match problem.kind {
+                ProblemKind::Run if has_run_lately(&problem.subject) => {
+                    _ = lines.insert(format!("{} failed", problem.subject))
+                }
+                // The broker cannot be told that it is away.
+                ProblemKind::Run
+                | ProblemKind::Silent
+                | ProblemKind::Dark
+                | ProblemKind::Broker => {}
+                ProblemKind::Fault | ProblemKind::Keep => {
+                    _ = lines.insert(format!("{} {}", problem.subject, problem.headline))
+                }
+                _ => _ = lines.insert(problem.headline),
+            }
+        }
+        if self.keeps_dropping() {
+            lines.insert(KEEPS_DROPPING.to_owned());
+        }
+        lines.into_iter().collect()
     }
 
     /// Publishes what is due, and says when to call it again.
@@ -197,7 +224,7 @@ impl Publisher {
                 .into_iter()
                 .filter_map(|display| display.held_by)
                 .collect(),
-            problems: self.problems.list(&loaded),
+            problems: self.problems(),
             displays: loaded.site.displays.len(),
             control: self.settings.control,
             simulated: runner.is_simulated(),

@@ -8,6 +8,7 @@ use super::bridge::Bridge;
 use super::client::runtime;
 use super::session::stay_connected;
 use crate::diagnostic::Problem;
+use crate::records::ProblemKind;
 use crate::records::Subscription;
 use crate::service::Service;
 use crate::site::MqttSettings;
@@ -91,6 +92,11 @@ impl Uplink {
             )]
             let _ = threads.recv_timeout(TIME_TO_SAY_GOODBYE);
             *self.service.broker.lock() = None;
+            let words = "the MQTT settings have been changed";
+            self.service
+                .runner
+                .problems
+                .clear(ProblemKind::Broker, "broker", words);
         }
     }
 }

@@ -45,6 +45,8 @@ pub const VOLUME: &str = "volume";
 pub const TEMP: &str = "temp";
 pub const SIGNAL: &str = "signal";
 pub const STATE: &str = "state";
+/// Only some profiles have it.
+pub const FAULTS: &str = "faults";
 pub const KEY: &str = "key";
 pub const TILE_MODE: &str = "tile_mode";
 pub const TILE_ID: &str = "tile_id";

@@ -7,7 +7,7 @@ use chrono::{DateTime, FixedOffset};
 
 use super::record::Record;
 use crate::control::DisplayEvent;
-use crate::desired::Cause;
+
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem};
 use crate::script::Output;
 use crate::site::{Incident, Site};
@@ -32,15 +32,10 @@ pub enum Event {
     Display(DisplayEvent),
     /// A kept or held display may need attention.
     DesiredChanged,
-    /// A kept display has needed one correction after another.
-    KeepFailing {
-        display: String,
-        cause: Cause,
-    },
-    /// It has stayed right, or is no longer kept.
-    KeepRecovered {
-        display: String,
-    },
+    /// The list of problems has changed, or has an alert to send.
+    ProblemsChanged,
+    /// The words of an alert that the list of problems calls for.
+    ProblemRaised(String),
     /// One of the site file's `[simulator]` events has begun or ended.
     Incident {
         at: DateTime<FixedOffset>,
@@ -102,11 +97,4 @@ pub fn does_not_load(name: &str, has_older_version: bool) -> String {
         "it will not run"
     };
     format!("{name} does not load, so {consequence}")
-}
-
-pub fn keep_failing(display: &str, cause: Cause) -> String {
-    format!(
-        "{display} will not stay as it was set: it {} again. It will be corrected less and less often",
-        cause.words()
-    )
 }

@@ -91,10 +91,7 @@ impl History {
     }
 
     fn path(&self, script: &str, ending: &str) -> PathBuf {
-        self.0.path(&format!(
-            "history/{}.{ending}",
-            store::file_name_for(&script.to_lowercase())
-        ))
+        self.0.path(&file_name(script, ending))
     }
 
     pub(super) fn append(&self, record: &Record) -> Result<(), Problem> {
@@ -117,7 +114,10 @@ impl History {
                 .and_then(|_| file.read_exact(&mut last));
             file.write_all(&[if last == *b"\n" { &[][..] } else { b"\n" }, &line(record)?].concat())
         };
-        attempt().map_err(|error| store::unwritable(&path, &error))
+        let result = attempt().map_err(|error| store::unwritable(&path, &error));
+        self.0
+            .note_write(&file_name(&record.script, "jsonl"), &result);
+        result
     }
 
     /// If two processes both did this, the second would put a nearly empty file in place of the full one.
@@ -202,6 +202,13 @@ impl History {
             .into_iter()
             .find_map(|ending| latest_in(&self.path(script, ending), |_| true, 1).pop())
     }
+}
+
+fn file_name(script: &str, ending: &str) -> String {
+    format!(
+        "history/{}.{ending}",
+        store::file_name_for(&script.to_lowercase())
+    )
 }
 
 fn line(record: &Record) -> io::Result<Vec<u8>> {

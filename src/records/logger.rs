@@ -17,7 +17,7 @@ pub fn is_logged(event: &Event) -> bool {
             log::log_enabled!(Level::Trace)
         }
         Event::Display(_) => log::log_enabled!(Level::Debug),
-        Event::DesiredChanged | Event::KeepRecovered { .. } => false,
+        Event::DesiredChanged | Event::ProblemsChanged | Event::ProblemRaised(_) => false,
         _ => true,
     }
 }
@@ -99,8 +99,8 @@ pub fn log_event(event: &Event) {
         | Event::StrayCopies(_)
         | Event::Feed { .. }
         | Event::DesiredChanged
-        | Event::KeepFailing { .. }
-        | Event::KeepRecovered { .. } => {}
+        | Event::ProblemsChanged
+        | Event::ProblemRaised(_) => {}
     }
 }
 

@@ -3,10 +3,12 @@
 mod alert_body;
 mod alerts;
 mod event;
+mod event_problems;
 mod history;
 mod history_writer;
 mod logger;
-mod open_alerts;
+mod problem;
+mod problems;
 mod record;
 mod stream;
 #[cfg(test)]
@@ -15,11 +17,12 @@ mod timeline;
 mod webhook;
 
 pub use alerts::Alerts;
-pub use event::{Event, FeedNews, does_not_load, feed_failing, keep_failing};
+pub use event::{Event, FeedNews, does_not_load, feed_failing};
 pub use history::{History, HistoryQuery};
 pub use history_writer::HistoryWriter;
 pub use logger::{is_logged, log_event};
-pub use open_alerts::OpenAlerts;
+pub use problem::{OpenProblem, ProblemKind};
+pub use problems::{Problems, headlines};
 pub use record::{Outcome, Record, Transcript, with_offset};
 pub use stream::{EventStream, Subscription};
 pub use timeline::{Sample, Timeline, TimelineItem};

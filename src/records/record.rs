@@ -63,6 +63,9 @@ pub struct Record {
     pub seconds: f64,
     pub output: Vec<String>,
     pub failures: Vec<Reason>,
+    /// What a hold or a later request kept from the displays.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unsent: Vec<String>,
     pub alerts: Vec<String>,
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
@@ -93,6 +96,7 @@ impl Record {
             seconds: 0.0,
             output: Vec::new(),
             failures: Vec::new(),
+            unsent: Vec::new(),
             alerts: Vec::new(),
             commands: Vec::new(),
             commands_omitted: 0,
@@ -127,6 +131,7 @@ impl Record {
 
     pub fn completed(self, report: &RunReport, transcript: Transcript, took: Duration) -> Self {
         let outcome = match report.ending {
+            Ending::Ok if report.was_all_withheld() => Outcome::Skipped,
             Ending::Ok => Outcome::Ok,
             Ending::Failed | Ending::Invalid => Outcome::Failed,
             Ending::Stopped => Outcome::Stopped,
@@ -151,9 +156,20 @@ impl Record {
             (count > MOST_LINES)
                 .then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))),
         );
+        let unsent: Vec<String> = report
+            .unsent
+            .iter()
+            .map(|what| text::shorten(what, LONGEST_LINE))
+            .collect();
+        let detail = if failures.is_empty() {
+            unsent.join("; ")
+        } else {
+            Reason::join(&failures, "; ")
+        };
         Self {
             outcome,
-            detail: Reason::join(&failures, "; "),
+            detail,
+            unsent,
             seconds: took.as_millis() as f64 / 1000.0,
             output: lines,
             failures,

@@ -82,6 +82,21 @@ impl EventStream {
     }
 }
 
+impl Queue {
+    /// Call it on the reader's own thread, once it has caught up.
+    fn report_losses(&mut self) {
+        let lost = std::mem::take(&mut self.lost);
+        if lost > 0 {
+            let thread = std::thread::current();
+            let reader = thread.name().unwrap_or("service");
+            log::warn!(
+                "the {reader} could not keep up, and has lost {}",
+                text::count(lost, "event")
+            );
+        }
+    }
+}
+
 impl Subscription {
     fn push(&self, event: &Arc<Event>) {
         let mut queue = self.queue.lock();
@@ -107,6 +122,9 @@ impl Subscription {
             queue.waiters.retain(|(count, _)| *count > handled);
             let event = queue.events.pop_front();
             queue.is_handling = event.is_some();
+            if event.is_none() {
+                queue.report_losses();
+            }
             queue.taken += u64::from(event.is_some());
             if event.is_some()
                 || queue.is_closed
@@ -120,16 +138,28 @@ impl Subscription {
     }
 
     /// Handles each event until the subscription is closed.
-    pub fn for_each(&self, name: &str, mut handle: impl FnMut(&Event)) {
+    pub fn for_each(&self, mut handle: impl FnMut(&Event)) {
         while let Some(event) = self.next(None) {
             handle(&event);
-            let lost = std::mem::take(&mut self.queue.lock().lost);
-            if lost > 0 {
-                log::warn!(
-                    "the {name} could not keep up, and has lost {}",
-                    text::count(lost, "event")
-                );
-            }
+        }
+    }
+
+    /// Calls `step` with the events that have come, whenever it is notified, and at the time that it last gave.
+    pub fn for_each_batch(&self, mut step: impl FnMut(&[Arc<Event>]) -> Option<MonoTime>) {
+        while !self.is_closed() {
+            let mut queue = self.queue.lock();
+            let batch: Vec<Arc<Event>> = queue.events.drain(..).collect();
+            queue.taken += batch.len() as u64;
+            queue.is_handling = true;
+            queue.report_losses();
+            // Whoever asked for a flush is waiting for a step that began after that.
+            let waiters = std::mem::take(&mut queue.waiters);
+            drop(queue);
+
+            let wake_at = step(&batch);
+            self.queue.lock().is_handling = false;
+            drop(waiters);
+            self.arrived.wait(wake_at);
         }
     }
 
@@ -199,7 +229,7 @@ mod tests {
         let (own, own_clock) = (subscription.clone(), clock.clone());
         clock
             .spawn("slow", move || {
-                own.for_each("test", |_| own_clock.sleep(Duration::from_secs(10)))
+                own.for_each(|_| own_clock.sleep(Duration::from_secs(10)))
             })
             .unwrap();
         (0..3).for_each(|_| events.publish(Event::ClockJumped));

@@ -9,6 +9,8 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::alert_body::alert_body;
+use super::problem::{OpenProblem, ProblemKind};
+use super::problems::Problems;
 use crate::diagnostic::Problem;
 use crate::http::{self, Answer};
 use crate::site::WebhookTarget;
@@ -31,6 +33,7 @@ pub struct Webhook(Arc<Shared>);
 struct Shared {
     clock: Clock,
     send: Arc<SendAlert>,
+    problems: Arc<Problems>,
     outbox: Mutex<Outbox>,
     target_changed: Notify,
 }
@@ -46,8 +49,6 @@ struct Outbox {
     has_thread: bool,
     /// Dropped when the thread ends.
     flushes: Vec<oneshot::Sender<()>>,
-    /// Why the last try failed, if it did.
-    failure: Option<Problem>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -99,10 +100,11 @@ fn is_worth_repeating(answer: &Answer) -> bool {
 }
 
 impl Webhook {
-    pub fn new(clock: &Clock, send: Arc<SendAlert>) -> Self {
+    pub fn new(clock: &Clock, send: Arc<SendAlert>, problems: Arc<Problems>) -> Self {
         Self(Arc::new(Shared {
             clock: clock.clone(),
             send,
+            problems,
             outbox: Mutex::default(),
             target_changed: clock.notifier(),
         }))
@@ -110,7 +112,7 @@ impl Webhook {
 
     /// Posts what was waiting when the service last stopped, and from now on stores what has to wait.
     pub fn resume(&self, state: Store) {
-        let stored: Stored = state.load_or_default(FILE).unwrap_or_default();
+        let stored: Stored = state.load_or_report(FILE);
         let mut outbox = self.0.outbox.lock();
         (outbox.state, outbox.is_stored) = (Some(state), !stored.texts.is_empty());
         drop(outbox);
@@ -124,7 +126,9 @@ impl Webhook {
     pub fn set_target(&self, target: Option<WebhookTarget>) {
         let mut outbox = self.0.outbox.lock();
         if outbox.target != target {
-            (outbox.target, outbox.failure) = (target, None);
+            outbox.target = target;
+            drop(outbox);
+            self.0.note_failure(None);
             self.0.target_changed.notify();
         }
     }
@@ -158,8 +162,11 @@ impl Webhook {
         }
     }
 
-    pub fn failure(&self) -> Option<Problem> {
-        self.0.outbox.lock().failure.clone()
+    /// For posts that a power cut must not lose.
+    pub fn store_waiting(&self) {
+        let mut outbox = self.0.outbox.lock();
+        let is_any_waiting = !outbox.waiting.is_empty();
+        outbox.store(is_any_waiting);
     }
 
     pub fn flush(&self) {
@@ -172,13 +179,38 @@ impl Webhook {
             .block_on(dropped)
             .is_err()
         {
-            self.0.outbox.lock().store(true);
+            self.leave_waiting();
             log::warn!("some alerts have not reached the webhook");
+        }
+    }
+
+    /// A service stores them for its next start. Without one, they are lost.
+    fn leave_waiting(&self) {
+        let mut outbox = self.0.outbox.lock();
+        if outbox.state.is_some() {
+            return outbox.store(true);
+        }
+        let lost = std::mem::take(&mut outbox.waiting);
+        drop(outbox);
+        for post in lost {
+            (post.afterwards)(false);
         }
     }
 }
 
 impl Shared {
+    /// It is listed and does not alert, since an alert could only go the same way.
+    fn note_failure(&self, failure: Option<&Problem>) {
+        match failure {
+            Some(failure) => {
+                let problem =
+                    OpenProblem::new(ProblemKind::Webhook, "webhook", "the webhook fails");
+                self.problems.note(problem.with_cause(failure));
+            }
+            None => self.problems.end(|open| open.kind == ProblemKind::Webhook),
+        }
+    }
+
     fn deliver_all(&self) {
         loop {
             let mut outbox = self.outbox.lock();
@@ -215,7 +247,7 @@ impl Shared {
                 Err(problem) => (Some(problem), Some(usual)),
             };
             let failure = cause.map(|it| it.prefixed("an alert did not reach the webhook: "));
-            self.outbox.lock().failure.clone_from(&failure);
+            self.note_failure(failure.as_ref());
             let Some(failure) = failure else { return true };
             let Some(until) = pause
                 .map(|pause| self.clock.mono() + pause)
@@ -239,8 +271,15 @@ impl Shared {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::records::EventStream;
     use crate::site::AlertFormat;
+    use crate::site::Site;
     use crate::time::at;
+
+    fn problems(clock: &Clock) -> Arc<Problems> {
+        let site = Site::from_text("[links.a]\nport = 'COM1'").unwrap();
+        Arc::new(Problems::new(clock, &EventStream::new(clock), site.into()))
+    }
 
     fn target(address: &str) -> Option<WebhookTarget> {
         Some(WebhookTarget {
@@ -271,7 +310,7 @@ mod tests {
                 body: String::new(),
             })
         };
-        let webhook = Webhook::new(&clock, Arc::new(send));
+        let webhook = Webhook::new(&clock, Arc::new(send), problems(&clock));
         webhook.set_target(target("old"));
         webhook.post("hot".to_owned(), move |has_arrived| {
             outcome.lock().1 = Some(has_arrived)
@@ -323,7 +362,7 @@ mod tests {
                     body: String::new(),
                 })
             };
-            let webhook = Webhook::new(&clock, Arc::new(send));
+            let webhook = Webhook::new(&clock, Arc::new(send), problems(&clock));
             webhook.set_target(target("old"));
             webhook.resume(state.clone());
             webhook

@@ -14,7 +14,7 @@ use super::run::Run;
 use crate::control::{LinkPool, Wiring};
 use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
-use crate::records::{Event, EventStream, Outcome, Record};
+use crate::records::{Event, EventStream, Outcome, Problems, Record};
 use crate::script::{
     Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger,
     TriggerKind, compile_program,
@@ -24,8 +24,9 @@ use crate::site::Site;
 use crate::store::Store;
 use crate::time::{Cancelled, Clock, MonoTime, STACK_BYTES};
 
-/// Running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
+/// Of one script, running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
 const MOST_BY_HAND: usize = 32;
+/// Not counting those for a display's change, of which each display can have only a few.
 const MOST_WAITING_PER_SCRIPT: usize = 100;
 const MOST_FINISHED: usize = 64;
 const TIME_TO_FOLLOW: Duration = Duration::from_secs(30);
@@ -33,6 +34,7 @@ const TIME_TO_FOLLOW: Duration = Duration::from_secs(30);
 pub struct Runner {
     pub clock: Clock,
     pub events: EventStream,
+    pub problems: Arc<Problems>,
     pub pool: LinkPool,
     pub file_writes: Arc<FileWrites>,
     env: Mutex<RunEnv>,
@@ -43,9 +45,17 @@ pub struct Runner {
 struct Runs {
     next_id: u64,
     active: Vec<Arc<Run>>,
-    waiting: Vec<(Arc<Run>, Job)>,
+    waiting: Vec<Waiting>,
     finished: VecDeque<(Arc<Run>, MonoTime)>,
     is_closed: bool,
+}
+
+/// A run that waits for its script's earlier run to end.
+struct Waiting {
+    run: Arc<Run>,
+    job: Job,
+    /// Its place among all that has been asked of the displays.
+    sequence: u64,
 }
 
 /// What a runner's runs act on.
@@ -103,6 +113,7 @@ impl Runner {
             has_service,
         } = setup;
         let events = EventStream::new(clock);
+        let problems = Arc::new(Problems::new(clock, &events, Arc::clone(&site)));
 
         let (for_desired, for_displays) = (events.clone(), events.clone());
         let desired = DesiredRegistry::open(clock, desired_state, move || {
@@ -134,6 +145,7 @@ impl Runner {
         Ok(Arc::new(Self {
             clock: clock.clone(),
             events,
+            problems,
             pool,
             file_writes: Arc::default(),
             env,
@@ -158,6 +170,7 @@ impl Runner {
         let (connections, mut env) = (self.pool.connect(Arc::clone(&site))?, self.env.lock());
         (env.connections, env.sandbox) = (connections, env.sandbox.for_site(&site));
         drop(env);
+        self.problems.follow_site(&site);
         self.events.publish(Event::SiteChanged(site));
         Ok(())
     }
@@ -213,21 +226,20 @@ impl Runner {
     }
 
     fn admit(self: &Arc<Self>, job: Job, warnings: Vec<Finding>) -> Result<Arc<Run>, Refusal> {
+        let sequence = self.env().connections.desired.sequence();
         let mut runs = self.runs.lock();
         if let Some(index) = runs
             .waiting
             .iter()
-            .position(|(_, waiting)| waiting.is_same_as(&job))
+            .position(|waiting| waiting.job.is_same_as(&job))
         {
-            // Of an opening and a closing, the later must be the last to run.
-            let is_ordered = matches!(job.trigger.kind, TriggerKind::Open | TriggerKind::Close);
-            let (run, _) = runs.waiting.remove(index);
-            let place = if is_ordered {
-                runs.waiting.len()
-            } else {
-                index
-            };
-            runs.waiting.insert(place, (Arc::clone(&run), job));
+            // It goes to the back, since what was asked last must take effect last.
+            let run = runs.waiting.remove(index).run;
+            runs.waiting.push(Waiting {
+                run: Arc::clone(&run),
+                job,
+                sequence,
+            });
             return Ok(run);
         }
         if let Some(problem) = runs.over_limit(&job) {
@@ -280,7 +292,11 @@ impl Runner {
         run.push(Output::Note {
             text: format!("waiting for the earlier run of {} to end", run.script),
         });
-        runs.waiting.push((Arc::clone(&run), job));
+        runs.waiting.push(Waiting {
+            run: Arc::clone(&run),
+            job,
+            sequence,
+        });
         Ok(run)
     }
 
@@ -330,20 +346,41 @@ impl Runner {
     }
 
     fn retire(self: &Arc<Self>, run: &Arc<Run>, report: RunReport) {
+        let desired = Arc::clone(&self.env().connections.desired);
+        let now = self.clock.mono();
         let mut runs = self.runs.lock();
         runs.active.retain(|active| active.id != run.id);
-        runs.keep_finished(run, self.clock.mono());
+        runs.keep_finished(run, now);
+        // These would take the hold again, after the request that ended it.
+        let is_outdated = |waiting: &mut Waiting| {
+            waiting.run.script == run.script
+                && waiting.job.turn.is_none()
+                && desired.was_released_since(&run.script, waiting.sequence)
+        };
+        let outdated: Vec<Waiting> = runs.waiting.extract_if(.., is_outdated).collect();
+        for waiting in &outdated {
+            runs.keep_finished(&waiting.run, now);
+        }
         let next = runs
             .waiting
             .iter()
-            .position(|(waiting, _)| waiting.script == run.script)
-            .map(|index| runs.waiting.remove(index));
+            .position(|waiting| waiting.run.script == run.script);
+        let next = next.map(|index| runs.waiting.remove(index));
         runs.active
-            .extend(next.iter().map(|(next, _)| Arc::clone(next)));
+            .extend(next.iter().map(|next| Arc::clone(&next.run)));
         drop(runs);
+
         run.end(report);
-        if let Some((next, job)) = next {
-            self.launch(&next, job);
+        for Waiting { run, job, .. } in outdated {
+            let reason = "its hold was released while it waited";
+            self.record_skipped(job.name(), &job.trigger.text, Outcome::Skipped, reason);
+            run.end(RunReport::ended(
+                Ending::Stopped,
+                format!("skipped, since {reason}"),
+            ));
+        }
+        if let Some(next) = next {
+            self.launch(&next.run, next.job);
         }
     }
 
@@ -386,11 +423,11 @@ impl Runner {
         let Some(index) = runs
             .waiting
             .iter()
-            .position(|(waiting, _)| waiting.id == run.id)
+            .position(|waiting| waiting.run.id == run.id)
         else {
             return;
         };
-        let (run, job) = runs.waiting.remove(index);
+        let Waiting { run, job, .. } = runs.waiting.remove(index);
         runs.keep_finished(&run, self.clock.mono());
         drop(runs);
         self.record_skipped(
@@ -415,30 +452,30 @@ impl Runs {
     fn unfinished(&self) -> impl Iterator<Item = &Arc<Run>> {
         self.active
             .iter()
-            .chain(self.waiting.iter().map(|(run, _)| run))
+            .chain(self.waiting.iter().map(|waiting| &waiting.run))
     }
 
+    /// The limits are for each script, so that a flood of one takes no other's place.
     fn over_limit(&self, job: &Job) -> Option<Problem> {
-        let by_hand = || {
-            self.unfinished()
-                .filter(|run| run.trigger.kind == TriggerKind::Manual)
-                .count()
+        let script = job.name();
+        let is_by_hand =
+            |run: &&Arc<Run>| run.script == script && run.trigger.kind == TriggerKind::Manual;
+        let is_counted = |waiting: &&Waiting| {
+            waiting.run.script == script && waiting.job.trigger.display.is_none()
         };
+        let is_limited = job.trigger.display.is_none() && job.turn.is_none();
         let message = if self.is_closed {
             "the service is stopping".to_owned()
-        } else if job.trigger.kind == TriggerKind::Manual && by_hand() >= MOST_BY_HAND {
-            format!("{MOST_BY_HAND} runs started by hand are already running or waiting")
-        } else if self
-            .waiting
-            .iter()
-            .filter(|(run, _)| run.script == job.name())
-            .count()
-            >= MOST_WAITING_PER_SCRIPT
+        } else if job.trigger.kind == TriggerKind::Manual
+            && self.unfinished().filter(is_by_hand).count() >= MOST_BY_HAND
         {
             format!(
-                "{MOST_WAITING_PER_SCRIPT} runs of {} are already waiting",
-                job.name()
+                "{MOST_BY_HAND} runs of {script} that were started by hand are already running or waiting"
             )
+        } else if is_limited
+            && self.waiting.iter().filter(is_counted).count() >= MOST_WAITING_PER_SCRIPT
+        {
+            format!("{MOST_WAITING_PER_SCRIPT} runs of {script} are already waiting")
         } else {
             return None;
         };

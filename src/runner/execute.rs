@@ -7,12 +7,12 @@ use parking_lot::Mutex;
 use super::file_writes::FileWrites;
 use super::job::{Job, Task};
 use super::run::Run;
-use crate::control::scan_links;
+use crate::control::{FaultId, scan_links};
 use crate::desired::{Author, DesiredRegistry, Unsaved, Until};
 use crate::records::{Event, EventStream, Outcome, Record, Transcript};
 use crate::script::{
-    Answer, Ending, Host, Output, Question, RunEnv, RunReport, Session, TriggerKind,
-    run_correction, run_program, run_repl,
+    Answer, CORRECTION, Ending, Host, Output, Question, Reason, RunEnv, RunReport, Session,
+    TriggerKind, run_correction, run_program, run_repl,
 };
 use crate::time::Cancelled;
 use crate::{failpoint, text};
@@ -57,6 +57,9 @@ pub fn execute(
     session.draws_picture = run.trigger.kind == TriggerKind::Manual;
     let session = Arc::new(session);
 
+    // Such a display is tried again and again while it is dead, and its silence is a problem already.
+    let may_find_nothing =
+        matches!(&job.task, Task::Correction(display) if display.is_silent_when_off());
     let recorded = |work: &dyn Fn() -> RunReport| {
         let detail = "it never finished: wallscript was killed, or the power failed";
         let unfinished = Record::new(
@@ -74,11 +77,15 @@ pub fn execute(
         failpoint::check("run");
         let report = work();
         end_reservations(&desired, run);
-        if desired.unsaved() == Unsaved::Major {
+        // A correction changes nothing that must be stored at once, and many may end together.
+        if desired.unsaved() == Unsaved::Major && run.script != CORRECTION {
             desired.save();
         }
         let transcript = std::mem::take(&mut *host.transcript.lock());
-        let record = unfinished.completed(&report, transcript, clock.mono().since(began));
+        let mut record = unfinished.completed(&report, transcript, clock.mono().since(began));
+        if may_find_nothing && found_nothing(&report) {
+            record.outcome = Outcome::Skipped;
+        }
         events.publish(Event::RunEnded {
             id: Some(run.id),
             record,
@@ -101,6 +108,11 @@ pub fn execute(
 
 pub fn end_reservations(desired: &DesiredRegistry, run: &Run) {
     desired.end_holds(|hold| hold.until == Until::RunEnds && hold.by.run == run.id);
+}
+
+fn found_nothing(report: &RunReport) -> bool {
+    let is_silence = |reason: &Reason| reason.faults.iter().any(FaultId::is_no_answer);
+    report.ending == Ending::Failed && report.failures.iter().all(is_silence)
 }
 
 /// Connects a session to its run's followers and to the event stream.

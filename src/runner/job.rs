@@ -100,19 +100,21 @@ impl Job {
         let Task::Script(program) = &self.task else {
             return None;
         };
-        let usual = if self.trigger.kind == TriggerKind::Schedule {
-            Overlap::Skip
-        } else {
-            Overlap::Queue
+        let overlap = match (program.declared().overlap, self.trigger.kind) {
+            // An opening or a closing is owed, and cannot be left out.
+            (Some(Overlap::Skip), TriggerKind::Open | TriggerKind::Close) => Overlap::Queue,
+            (Some(declared), _) => declared,
+            (None, TriggerKind::Schedule) => Overlap::Skip,
+            (None, _) => Overlap::Queue,
         };
-        is_script_name(program.name()).then(|| program.declared().overlap.unwrap_or(usual))
+        is_script_name(program.name()).then_some(overlap)
     }
 
     /// Whether one run would serve for both. A run that asks a person is never shared.
     pub fn is_same_as(&self, other: &Self) -> bool {
         let is_unattended = self.options.prompts == PromptMode::Nobody;
-        let is_same_change = self.trigger.display.is_none() && self.trigger.booking.is_none()
-            || self.trigger == other.trigger;
+        let has_own_subject = self.trigger.display.is_some() || self.trigger.booking.is_some();
+        let is_same_change = !has_own_subject || self.trigger == other.trigger;
         is_unattended
             && is_same_change
             && (

@@ -106,6 +106,13 @@ impl Run {
         state.report.as_ref().map(|report| report.ending)
     }
 
+    /// As [`Run::ending`], with all that there is to tell.
+    pub fn report(&self, follower: &Waker) -> Option<RunReport> {
+        let mut state = self.state.lock();
+        state.follow(follower);
+        state.report.clone()
+    }
+
     pub fn poll(&self, since: u64, follower: &Waker) -> Poll<Update> {
         let mut state = self.state.lock();
         if state.revision <= since && state.report.is_none() {

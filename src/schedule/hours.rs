@@ -54,10 +54,6 @@ impl Hours {
         }
     }
 
-    pub fn shift(&self) -> Shift {
-        self.shift
-    }
-
     pub fn is_open(&self, at: Timestamp) -> bool {
         self.openings(at, at).any(|open| open.contains(&at))
     }

@@ -1,7 +1,12 @@
 //! Decides what is due, and starts it.
 
 mod boot;
+mod edge_state;
+mod entry;
+mod owed_closings;
 mod plan;
+mod progress;
+mod succession;
 #[cfg(test)]
 mod tests;
 mod timetable;
@@ -10,5 +15,6 @@ mod worker;
 
 pub use boot::boot_id;
 pub use plan::{Planned, next_runs, plan};
-pub use timetable::SavedTimetable;
-pub use worker::{ScheduleInput, Scheduler};
+pub use progress::SavedTimetable;
+pub use timetable::ScheduleInput;
+pub use worker::Scheduler;

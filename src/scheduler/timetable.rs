@@ -1,53 +1,38 @@
 //! Decides what is due. It is given the time and returns decisions, and does nothing itself.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
 
-use super::trigger_state::{ClockChange, Decision, Firing, Progress, TriggerState};
+use super::edge_state::{Attempt, Duty, EdgeState, NextTry};
+use super::entry::{DueRun, Entry};
+use super::progress::{Progress, SavedScript, SavedTimetable};
+use super::succession::{EdgeName, take_predecessors};
+use super::trigger_state::{ClockChange, Decision, TriggerState};
+use crate::desired::Turn;
 use crate::schedule::{Booking, Edge};
-use crate::script::{Offsets, Program, Timed, Timing, offsets_of};
+use crate::script::{Program, Timed, Timing, offsets_of};
+use crate::site::Site;
 use crate::text;
-use crate::time::Timestamp;
+use crate::time::{MonoTime, Timestamp};
 
-#[derive(Clone)]
-pub struct DueRun {
-    pub program: Arc<Program>,
-    pub timed: Timed,
-    pub due: Timestamp,
-    pub decision: Decision,
-    pub booking: Option<Booking>,
-}
-
-/// What must outlast a restart.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct SavedTimetable {
-    scripts: BTreeMap<String, SavedScript>,
-}
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-struct SavedScript {
-    /// Of the script and its site. Nothing is caught up after an edit made while the service was down.
-    fingerprint: u64,
-    /// Of the script alone.
-    #[serde(default)]
-    script: u64,
-    triggers: BTreeMap<String, Progress>,
-}
-
-struct Entry {
-    program: Arc<Program>,
-    triggers: Vec<TriggerState>,
+/// The scripts, and the site that gives their schedules meaning.
+pub struct ScheduleInput {
+    pub programs: Vec<Arc<Program>>,
+    /// The scripts that do not load, and have no good version.
+    pub broken: BTreeSet<String>,
+    pub site: Arc<Site>,
+    pub site_fingerprint: u64,
 }
 
 pub struct Timetable {
-    entries: BTreeMap<String, Entry>,
-    /// The site file's fingerprint.
-    site: u64,
-    offsets: Offsets,
+    pub(super) entries: BTreeMap<String, Entry>,
+    /// The closings of scripts that do not load. They cannot run, and are owed all the same.
+    pub(super) broken: Vec<(EdgeName, EdgeState)>,
+    site_fingerprint: u64,
     boot: String,
+    last_turn: u64,
     /// Something has changed that [`Timetable::saved`] would tell.
     pub is_dirty: bool,
 }
@@ -55,142 +40,267 @@ pub struct Timetable {
 impl Timetable {
     /// Follow this with [`Timetable::advance`] and [`ClockChange::Startup`].
     pub fn resume(
-        mut saved: SavedTimetable,
-        programs: &[Arc<Program>],
-        site: u64,
+        saved: &SavedTimetable,
+        input: &ScheduleInput,
         boot: String,
         now: Timestamp,
     ) -> Self {
-        let offsets = offsets_of(programs);
-        let mut entry = |program: &Arc<Program>| {
-            let saved = saved.scripts.remove(program.name()).unwrap_or_default();
-            let mut entry = Entry::new(program, &offsets, &saved.triggers, now);
+        let mut timetable = Self {
+            entries: BTreeMap::new(),
+            broken: Vec::new(),
+            site_fingerprint: input.site_fingerprint,
+            boot,
+            last_turn: 0,
+            is_dirty: true,
+        };
+        let offsets = offsets_of(&input.programs);
+        let mut edited = BTreeSet::new();
+        for program in &input.programs {
+            let script = saved.scripts.get(program.name());
+            let was_edited =
+                script.is_none_or(|script| script.fingerprint != timetable.fingerprint(program));
+            let progress = |label: &str| script?.triggers.get(label).cloned();
+            let mut entry = Entry::new(program, &offsets, progress, now);
             for trigger in &mut entry.triggers {
-                if matches!(&trigger.timed.timing, Timing::Edge(hours, _) if hours.is_known() && !hours.is_open(now))
-                {
-                    // The same opening may be brought back by another edit.
-                    trigger.progress.opened = None;
-                }
-                trigger.progress.was_open &=
-                    saved.script == fingerprint(program) && trigger.progress.seen <= now;
-                if saved.fingerprint != site ^ fingerprint(program)
-                    || trigger.timed.recurrence.is_every()
-                {
+                if was_edited || trigger.timed.recurrence.is_every() {
                     trigger.move_to(now);
                 }
             }
-            (program.name().to_owned(), entry)
-        };
-        Self {
-            entries: programs.iter().map(&mut entry).collect(),
-            site,
-            offsets,
-            boot,
-            is_dirty: true,
+            if was_edited {
+                edited.insert(program.name());
+            }
+            timetable.entries.insert(program.name().to_owned(), entry);
         }
+
+        let mut known: Vec<(EdgeName, Progress)> = Vec::new();
+        for (script, saved) in &saved.scripts {
+            for (label, progress) in &saved.triggers {
+                known.extend(EdgeName::parse(script, label).map(|name| (name, progress.clone())));
+            }
+        }
+        let boot = timetable.boot.clone();
+        for (name, edge, progress) in timetable.pair_edges(known, input, now) {
+            match progress {
+                Some(progress) => {
+                    let was_edited = edited.contains(name.script.as_str())
+                        || input.broken.contains(&name.script);
+                    edge.resume(progress, &boot, was_edited, now);
+                }
+                // Only a true first start leaves the screens as they are at night.
+                None if edge.edge == Edge::Opening || saved.is_lost => edge.duty = Duty::NotDue,
+                None => {}
+            }
+        }
+        timetable
     }
 
     /// Takes the scripts as they now are, and gives the runs that a change of their hours calls for.
     ///
     /// Advance first: what is new here starts from `now`.
-    pub fn replace(&mut self, programs: &[Arc<Program>], site: u64, now: Timestamp) -> Vec<DueRun> {
-        let (mut old_entries, mut due_runs) = (std::mem::take(&mut self.entries), Vec::new());
-        let has_same_offsets =
-            std::mem::replace(&mut self.offsets, offsets_of(programs)) == self.offsets;
-        for program in programs {
-            let entry = match old_entries.remove(program.name()) {
-                Some(old) if Arc::ptr_eq(&old.program, program) && has_same_offsets => old,
-                Some(old) => {
-                    let mut entry =
-                        Entry::new(program, &self.offsets, &old.progress_by_label(now), now);
-                    due_runs.extend(entry.decide(|trigger| {
-                        trigger.move_to(now);
-                        let before = old
-                            .triggers
-                            .iter()
-                            .find(|old| old.timed.label() == trigger.timed.label());
-                        before
-                            .map(|before| trigger.take_over(before, now))
-                            .unwrap_or_default()
-                    }));
-                    entry
+    pub fn replace(&mut self, input: &ScheduleInput, now: Timestamp) -> Vec<DueRun> {
+        let is_site_new = std::mem::replace(&mut self.site_fingerprint, input.site_fingerprint)
+            != input.site_fingerprint;
+        let offsets = offsets_of(&input.programs);
+        let mut old_entries = std::mem::take(&mut self.entries);
+        let mut known = std::mem::take(&mut self.broken);
+        for (script, entry) in &mut old_entries {
+            let program = input
+                .programs
+                .iter()
+                .find(|program| program.name() == script);
+            let has_changed =
+                is_site_new || program.is_none_or(|program| !Arc::ptr_eq(program, &entry.program));
+            for mut edge in entry.edges.drain(..) {
+                if has_changed {
+                    edge.allow_another_try();
                 }
-                None => Entry::new(program, &self.offsets, &BTreeMap::new(), now),
-            };
+                known.push((EdgeName::of(script, &edge), edge));
+            }
+        }
+
+        for program in &input.programs {
+            let progress =
+                |label: &str| Some(find_trigger(&old_entries, program, label)?.progress.clone());
+            let entry = Entry::new(program, &offsets, progress, now);
             self.entries.insert(program.name().to_owned(), entry);
         }
-        (self.site, self.is_dirty) = (site, true);
-        due_runs.sort_by_key(DueRun::order);
-        due_runs
+        for (_, edge, old) in self.pair_edges(known, input, now) {
+            if let Some(old) = old {
+                edge.take_over(&old);
+            }
+        }
+
+        let mut due_runs = Vec::new();
+        for entry in self.entries.values_mut() {
+            let program = Arc::clone(&entry.program);
+            let fire_edge = |edge: &mut EdgeState| {
+                // An offset on the closing may have reopened its hours. That alone switches nothing on.
+                if edge.edge == Edge::Opening
+                    && edge.duty == Duty::NotDue
+                    && !is_open_by_itself(&program, edge, now)
+                {
+                    edge.duty = Duty::DoneForNow;
+                }
+                edge.advance(now, ClockChange::Normal)
+            };
+            let fire = |trigger: &mut TriggerState| {
+                trigger.move_to(now);
+                let old = find_trigger(&old_entries, &program, &trigger.timed.label());
+                old.map(|old| trigger.take_over(old, now))
+                    .unwrap_or_default()
+            };
+            due_runs.extend(entry.decide(fire_edge, fire));
+        }
+        for (_, edge) in &mut self.broken {
+            edge.advance(now, ClockChange::Normal);
+        }
+        self.is_dirty = true;
+        self.put_in_order(due_runs)
+    }
+
+    /// Gives each opening and closing what is known of the one that it replaces.
+    fn pair_edges<T>(
+        &mut self,
+        known: Vec<(EdgeName, T)>,
+        input: &ScheduleInput,
+        now: Timestamp,
+    ) -> Vec<(EdgeName, &mut EdgeState, Option<T>)> {
+        for (name, _) in &known {
+            let is_broken_closing =
+                name.edge == Edge::Closing && input.broken.contains(&name.script);
+            if is_broken_closing && let Ok(hours) = input.site.time.hours(&name.hours) {
+                let timed = Timed::edge(name.hours.clone(), &hours, name.edge, name.offset);
+                self.broken
+                    .extend(EdgeState::new(timed, now).map(|edge| (name.clone(), edge)));
+            }
+        }
+        let mut edges = Vec::new();
+        for (script, entry) in &mut self.entries {
+            edges.extend(
+                entry
+                    .edges
+                    .iter_mut()
+                    .map(|edge| (EdgeName::of(script, edge), edge)),
+            );
+        }
+        edges.extend(
+            self.broken
+                .iter_mut()
+                .map(|(name, edge)| (name.clone(), edge)),
+        );
+        let names: Vec<&EdgeName> = edges.iter().map(|(name, _)| name).collect();
+        let predecessors = take_predecessors(&names, known);
+        let pairs = edges.into_iter().zip(predecessors);
+        pairs.map(|((name, edge), old)| (name, edge, old)).collect()
     }
 
     pub fn next_due(&self) -> Option<Timestamp> {
-        self.entries
-            .values()
-            .flat_map(|entry| &entry.triggers)
-            .map(|trigger| trigger.next)
-            .min()
+        let triggers = self.entries.values().flat_map(|entry| &entry.triggers);
+        let broken = self.broken.iter().map(|(_, edge)| edge);
+        let edges = self.edges().chain(broken).map(|edge| edge.next);
+        triggers.map(|trigger| trigger.next).chain(edges).min()
     }
 
-    /// In the order that they were due, with at most one run of each script besides those for bookings.
+    pub fn next_retry(&self) -> Option<MonoTime> {
+        let retry = |edge: &EdgeState| match edge.owed()?.next_try {
+            NextTry::At(at) => Some(at),
+            NextTry::Started | NextTry::AfterChange => None,
+        };
+        self.edges().filter_map(retry).min()
+    }
+
+    /// In the order that they were due.
     pub fn advance(&mut self, now: Timestamp, change: ClockChange) -> Vec<DueRun> {
+        let needs_look = |next: Timestamp| change != ClockChange::Normal || next <= now;
         let mut due_runs = Vec::new();
         for entry in self.entries.values_mut() {
-            due_runs.extend(entry.decide(|trigger| {
-                if change == ClockChange::Normal && trigger.next > now {
-                    return Vec::new();
+            let is_stored = |trigger: &TriggerState| !trigger.timed.recurrence.is_every();
+            self.is_dirty |= entry.edges.iter().any(|edge| needs_look(edge.next));
+            self.is_dirty |= entry
+                .triggers
+                .iter()
+                .any(|it| needs_look(it.next) && is_stored(it));
+            let fire_edge =
+                |edge: &mut EdgeState| needs_look(edge.next).then(|| edge.advance(now, change))?;
+            let fire = |trigger: &mut TriggerState| {
+                if needs_look(trigger.next) {
+                    trigger.advance(now, change)
+                } else {
+                    Vec::new()
                 }
-                self.is_dirty |= !trigger.timed.recurrence.is_every();
-                trigger.advance(now, change, &self.boot)
-            }));
+            };
+            due_runs.extend(entry.decide(fire_edge, fire));
         }
-        if due_runs
-            .iter()
-            .any(|due_run| due_run.decision == Decision::CatchUp && due_run.is_at(Edge::Opening))
+        for (_, edge) in self
+            .broken
+            .iter_mut()
+            .filter(|(_, edge)| needs_look(edge.next))
         {
-            self.rearm_closings(now);
+            edge.advance(now, change);
+            self.is_dirty = true;
         }
+        self.put_in_order(due_runs)
+    }
+
+    /// The openings and closings whose time for another try has come.
+    pub fn retries(&mut self, now: MonoTime) -> Vec<DueRun> {
+        if self.next_retry().is_none_or(|at| at > now) {
+            return Vec::new();
+        }
+        let mut due_runs = Vec::new();
+        for entry in self.entries.values_mut() {
+            due_runs.extend(entry.decide(|edge| edge.retry(now), |_| Vec::new()));
+        }
+        self.put_in_order(due_runs)
+    }
+
+    /// Sorts them, and gives each opening and closing its turn. Another try keeps the turn that it had.
+    fn put_in_order(&mut self, mut due_runs: Vec<DueRun>) -> Vec<DueRun> {
         due_runs.sort_by_key(DueRun::order);
+        for due_run in due_runs.iter_mut().filter(|it| !it.is_missed()) {
+            let (Some(edge), Some(entry)) =
+                (due_run.edge(), self.entries.get_mut(due_run.program.name()))
+            else {
+                continue;
+            };
+            self.last_turn += 1;
+            for state in entry.edges.iter_mut().filter(|state| state.edge == edge) {
+                if let Duty::Owed(owed) = &mut state.duty
+                    && owed.due == due_run.due
+                {
+                    let number = *owed.turn.get_or_insert(self.last_turn);
+                    due_run.turn = Some(Turn { number, edge });
+                }
+            }
+        }
         due_runs
     }
 
-    /// A computer that boots with a stale clock opens again, and must then close again too.
-    fn rearm_closings(&mut self, now: Timestamp) {
-        let triggers = self
-            .entries
-            .values_mut()
-            .flat_map(|entry| &mut entry.triggers);
-        for trigger in triggers
-            .filter(|trigger| matches!(trigger.timed.timing, Timing::Edge(_, Edge::Closing)))
-        {
-            trigger.progress.fired.retain(|fired| *fired <= now);
-        }
-    }
-
-    /// A catch-up run that has waited its turn, as things now stand.
+    /// A catch-up run that has waited for others, as things now stand.
     pub fn reconsider(&self, due_run: DueRun, now: Timestamp) -> DueRun {
-        let current = self.entries.get(due_run.program.name()).and_then(|entry| {
-            let trigger = entry
-                .triggers
-                .iter()
-                .find(|trigger| trigger.timed.label() == due_run.timed.label())?;
-            Some((&entry.program, &trigger.timed.timing))
-        });
+        let is_current = |entry: &&Entry| match due_run.turn {
+            Some(turn) => entry.edges.iter().any(|edge| has_turn(edge, turn)),
+            None => {
+                find_trigger(&self.entries, &due_run.program, &due_run.timed.label()).is_some()
+                    && entry.program.name() == due_run.program.name()
+            }
+        };
         let has_ended = |booking: &Booking| due_run.due < booking.end && booking.end <= now;
-        let why_not = match current {
-            None => "the script was changed before it could catch up",
-            Some((_, Timing::Edge(hours, Edge::Opening))) if !hours.is_open(now) => {
+        let has_script = self.entries.contains_key(due_run.program.name());
+        let why_not = match (self.entries.values().find(is_current), due_run.edge()) {
+            (None, Some(Edge::Opening)) if has_script => {
                 "the hours closed before it could catch up"
             }
-            Some((_, Timing::Edge(hours, Edge::Closing))) if hours.is_open(now) => {
+            (None, Some(Edge::Closing)) if has_script => {
                 "the hours opened before it could catch up"
             }
+            (None, _) => "the script was changed before it could catch up",
             _ if due_run.booking.as_ref().is_some_and(has_ended) => {
                 "the booking ended before it could catch up"
             }
-            Some((program, _)) => {
+            (Some(entry), _) => {
                 return DueRun {
-                    program: Arc::clone(program),
+                    program: Arc::clone(&entry.program),
                     ..due_run
                 };
             }
@@ -201,142 +311,97 @@ impl Timetable {
         }
     }
 
-    pub fn note_success(&mut self, due_run: &DueRun) {
-        let triggers = self
-            .entries
-            .get_mut(due_run.program.name())
-            .into_iter()
-            .flat_map(|entry| &mut entry.triggers);
-        for trigger in triggers {
-            // Two triggers may have shared the run, so every opening under way at the time counts.
-            if let Some(since) = trigger.open_since(due_run.due) {
-                trigger.progress.opened = Some((since, self.boot.clone()));
-                self.is_dirty = true;
-            }
+    pub fn note_attempt(&mut self, turn: Turn, attempt: &Attempt, now: MonoTime) {
+        let live = self.entries.values_mut().flat_map(|entry| &mut entry.edges);
+        let broken = self.broken.iter_mut().map(|(_, edge)| edge);
+        for edge in live.chain(broken).filter(|edge| has_turn(edge, turn)) {
+            edge.note_attempt(attempt.clone(), now);
+            self.is_dirty = true;
         }
     }
 
-    /// What is `unfinished` is saved as not yet due, so that a restart takes it up again.
-    pub fn saved<'a>(
-        &self,
-        unfinished: impl Iterator<Item = &'a DueRun>,
-        now: Timestamp,
-    ) -> SavedTimetable {
-        let saved_script = |entry: &Entry| {
-            let script = fingerprint(&entry.program);
-            SavedScript {
-                fingerprint: self.site ^ script,
-                script,
-                triggers: entry.progress_by_label(now),
+    /// What is `waiting` is saved as not yet due, so that a restart takes it up again.
+    pub fn saved<'a>(&self, waiting: impl Iterator<Item = &'a DueRun>) -> SavedTimetable {
+        let mut scripts: BTreeMap<String, SavedScript> = BTreeMap::new();
+        for (name, entry) in &self.entries {
+            let triggers = entry
+                .triggers
+                .iter()
+                .map(|it| (it.timed.label(), it.progress.clone()));
+            let edges = entry
+                .edges
+                .iter()
+                .map(|it| (it.timed.label(), it.progress(&self.boot)));
+            let triggers: BTreeMap<String, Progress> = triggers.chain(edges).collect();
+            if !triggers.is_empty() {
+                let fingerprint = self.fingerprint(&entry.program);
+                scripts.insert(
+                    name.clone(),
+                    SavedScript {
+                        fingerprint,
+                        triggers,
+                    },
+                );
             }
-        };
-        let timed = self
-            .entries
-            .iter()
-            .filter(|(_, entry)| !entry.triggers.is_empty());
-        let mut scripts: BTreeMap<_, _> = timed
-            .map(|(name, entry)| (name.clone(), saved_script(entry)))
-            .collect();
-        for due_run @ DueRun {
+        }
+        for (name, edge) in &self.broken {
+            let script = scripts.entry(name.script.clone()).or_default();
+            script
+                .triggers
+                .insert(edge.timed.label(), edge.progress(&self.boot));
+        }
+        for DueRun {
             program,
             timed,
             due,
             ..
-        } in unfinished
+        } in waiting
         {
-            if let Some(progress) = scripts
-                .get_mut(program.name())
-                .and_then(|script| script.triggers.get_mut(&timed.label()))
+            let script = scripts.get_mut(program.name());
+            if let Some(progress) =
+                script.and_then(|script| script.triggers.get_mut(&timed.label()))
             {
                 progress.seen = progress.seen.min(*due - TimeDelta::seconds(1));
                 progress.fired.retain(|fired| fired != due);
-                progress.was_open |= due_run.is_at(Edge::Closing);
             }
         }
-        SavedTimetable { scripts }
-    }
-}
-
-fn fingerprint(program: &Program) -> u64 {
-    text::fingerprint(program.text().as_bytes())
-}
-
-impl DueRun {
-    pub fn is_at(&self, edge: Edge) -> bool {
-        matches!(self.timed.timing, Timing::Edge(_, own) if own == edge)
-    }
-
-    /// Of runs due together, a closing starts first and a booking last, which is the order in which they make sense.
-    fn order(&self) -> (Timestamp, bool, bool) {
-        (self.due, !self.is_at(Edge::Closing), self.booking.is_some())
-    }
-}
-
-impl Entry {
-    fn new(
-        program: &Arc<Program>,
-        offsets: &Offsets,
-        progress: &BTreeMap<String, Progress>,
-        now: Timestamp,
-    ) -> Self {
-        let declared = program.declared();
-        let trigger = |timed: &Timed| {
-            TriggerState::new(
-                timed.among(offsets),
-                declared.catch_up,
-                progress.get(&timed.label()).cloned(),
-                now,
-            )
-        };
-        Self {
-            program: Arc::clone(program),
-            triggers: declared.timed.iter().map(trigger).collect(),
+        SavedTimetable {
+            scripts,
+            is_lost: false,
         }
     }
 
-    /// Triggers that coincide share a run, and an earlier one that was also waiting gives way. Bookings do neither.
-    fn decide(&mut self, mut fire: impl FnMut(&mut TriggerState) -> Vec<Firing>) -> Vec<DueRun> {
-        let (mut bookings, mut others) = (Vec::new(), Vec::new());
-        for trigger in &mut self.triggers {
-            for Firing {
-                due,
-                decision,
-                booking,
-            } in fire(trigger)
-            {
-                let list = if booking.is_some() {
-                    &mut bookings
-                } else {
-                    &mut others
-                };
-                list.push(DueRun {
-                    program: Arc::clone(&self.program),
-                    timed: trigger.timed.clone(),
-                    due,
-                    decision,
-                    booking,
-                });
-            }
-        }
-        let runs = |due_run: &DueRun| !matches!(due_run.decision, Decision::Missed(_));
-        others.sort_by_key(|due_run| (std::cmp::Reverse(due_run.due), !runs(due_run)));
-        others.dedup_by_key(|due_run| due_run.due);
-        for due_run in others.iter_mut().filter(|due_run| runs(due_run)).skip(1) {
-            due_run.decision =
-                Decision::Missed("a later run of the script took its place".to_owned());
-        }
-        others.append(&mut bookings);
-        others
+    pub(super) fn edges(&self) -> impl Iterator<Item = &EdgeState> {
+        self.entries.values().flat_map(|entry| &entry.edges)
     }
 
-    fn progress_by_label(&self, now: Timestamp) -> BTreeMap<String, Progress> {
-        let progress = |trigger: &TriggerState| Progress {
-            was_open: trigger.is_open(now),
-            ..trigger.progress.clone()
-        };
-        self.triggers
-            .iter()
-            .map(|trigger| (trigger.timed.label(), progress(trigger)))
-            .collect()
+    fn fingerprint(&self, program: &Program) -> u64 {
+        self.site_fingerprint ^ text::fingerprint(program.text().as_bytes())
     }
+}
+
+fn has_turn(edge: &EdgeState, turn: Turn) -> bool {
+    edge.owed()
+        .is_some_and(|owed| owed.turn == Some(turn.number))
+}
+
+fn find_trigger<'a>(
+    entries: &'a BTreeMap<String, Entry>,
+    program: &Program,
+    label: &str,
+) -> Option<&'a TriggerState> {
+    let triggers = &entries.get(program.name())?.triggers;
+    triggers
+        .iter()
+        .find(|trigger| trigger.timed.label() == label)
+}
+
+/// Without the offsets that other scripts have on its hours.
+fn is_open_by_itself(program: &Program, edge: &EdgeState, now: Timestamp) -> bool {
+    let label = edge.timed.label();
+    let mut declared = program.declared().timed.iter();
+    declared.any(|timed| {
+        timed.label() == label
+            && matches!(&timed.timing, Timing::Edge(hours, _) if hours.is_open(now))
+    })
 }

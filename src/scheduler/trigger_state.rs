@@ -1,22 +1,22 @@
-//! One trigger in the timetable: how far it has got, and what to do about the time that has passed.
+//! One `schedule` or `on_booking` in the timetable: how far it has got, and what to do about the time that has passed.
 
 use std::time::Duration;
 
 use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
 
-use crate::schedule::{Booking, Edge, Hours};
+use super::progress::Progress;
+use crate::schedule::{Booking, Hours};
 use crate::script::{Timed, Timing};
 use crate::text;
 use crate::time::Timestamp;
 
 /// A run this late is still on time.
-const ON_TIME: TimeDelta = TimeDelta::seconds(5);
+pub const ON_TIME: TimeDelta = TimeDelta::seconds(5);
 /// A clock set back by less is repeating hours that really passed. One set back by more had been wrong.
 const LARGEST_CORRECTION: TimeDelta = TimeDelta::hours(24);
 const MOST_FIRINGS_KEPT: usize = 64;
 /// If nothing is due by then, it looks again. A search for years ahead could make other runs late.
-const LOOK_AHEAD: TimeDelta = TimeDelta::days(10);
+pub const LOOK_AHEAD: TimeDelta = TimeDelta::days(10);
 
 /// How the time has changed since the timetable last looked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +33,8 @@ pub enum Decision {
     CatchUp,
     /// An edit or a feed has put the present moment inside or outside the hours, or inside a booking.
     HoursChanged,
+    /// An earlier run for this opening or closing did not reach its end.
+    Again,
     Missed(String),
 }
 
@@ -43,30 +45,16 @@ pub struct Firing {
     pub booking: Option<Booking>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Progress {
-    /// Every occurrence up to here has been dealt with.
-    pub seen: Timestamp,
-    pub fired: Vec<Timestamp>,
-    /// The clock has since gone so far back that `fired` may tell of times yet to come.
-    pub distrusted: bool,
-    /// The opening that the script last succeeded for, and in which boot.
-    pub opened: Option<(Timestamp, String)>,
-    /// Whether its hours were open when they were last known: before a restart, or before their feed was changed.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub was_open: bool,
-}
-
 pub struct TriggerState {
     pub timed: Timed,
-    pub progress: Progress,
+    pub(super) progress: Progress,
     /// When it next needs looking at.
     pub next: Timestamp,
     catch_up: Duration,
 }
 
 impl Firing {
-    fn new(due: Timestamp, decision: Decision) -> Self {
+    pub fn new(due: Timestamp, decision: Decision) -> Self {
         Self {
             due,
             decision,
@@ -76,23 +64,16 @@ impl Firing {
 }
 
 impl TriggerState {
-    pub fn new(
+    pub(super) fn new(
         timed: Timed,
         catch_up: Duration,
         progress: Option<Progress>,
         now: Timestamp,
     ) -> Self {
-        let fresh = Progress {
-            seen: now,
-            fired: Vec::new(),
-            distrusted: false,
-            opened: None,
-            was_open: false,
-        };
         Self {
             next: next_look(&timed, now),
             timed,
-            progress: progress.unwrap_or(fresh),
+            progress: progress.unwrap_or_else(|| Progress::starting_at(now)),
             catch_up,
         }
     }
@@ -103,14 +84,7 @@ impl TriggerState {
         std::mem::replace(&mut self.progress.seen, now)
     }
 
-    pub fn is_open(&self, now: Timestamp) -> bool {
-        match &self.timed.timing {
-            Timing::Edge(hours, _) if hours.is_known() => hours.is_open(now),
-            _ => self.progress.was_open,
-        }
-    }
-
-    pub fn advance(&mut self, now: Timestamp, change: ClockChange, boot: &str) -> Vec<Firing> {
+    pub fn advance(&mut self, now: Timestamp, change: ClockChange) -> Vec<Firing> {
         let seen = self.move_to(now);
         self.next = next_look(&self.timed, now);
         let latest = (seen < now)
@@ -152,24 +126,6 @@ impl TriggerState {
                 .into_iter()
                 .collect(),
             _ if self.timed.recurrence.is_every() => Vec::new(),
-            (Timing::Edge(hours, Edge::Opening), _) if let Some(since) = hours.open_since(now) => {
-                let has_succeeded = self
-                    .progress
-                    .opened
-                    .as_ref()
-                    .is_some_and(|(opening, then)| *opening == since && then == boot);
-                (!has_succeeded)
-                    .then(|| Firing::new(since, Decision::CatchUp))
-                    .into_iter()
-                    .collect()
-            }
-            (Timing::Edge(_, Edge::Closing), _) if change == ClockChange::Startup => {
-                let has_closed = self.progress.was_open && !self.is_open(now);
-                late()
-                    .or(has_closed.then(|| Firing::new(now, Decision::HoursChanged)))
-                    .into_iter()
-                    .collect()
-            }
             _ => late().into_iter().collect(),
         };
         let runs = firings
@@ -191,56 +147,22 @@ impl TriggerState {
         fired.drain(..fired.len().saturating_sub(kept));
     }
 
-    /// What must run now because this trigger has replaced `old`, whose hours may have been different.
-    pub fn take_over(&mut self, old: &Self, now: Timestamp) -> Vec<Firing> {
-        match (&self.timed.timing, &old.timed.timing) {
-            (Timing::Edge(hours, edge), Timing::Edge(old_hours, _)) => {
-                // Both have the new shift, since saving another script can change that, and must run nothing.
-                let old_hours = old_hours.shifted(hours.shift());
-                self.progress.was_open = if old_hours.is_known() {
-                    old_hours.is_open(now)
-                } else {
-                    old.is_open(now)
-                };
-                let is_open = self.is_open(now);
-                if hours.is_known() {
-                    // The opening is the same one, even if its start has moved.
-                    let opened = self
-                        .progress
-                        .opened
-                        .take()
-                        .filter(|(since, _)| old.open_since(now) == Some(*since));
-                    self.progress.opened =
-                        opened.and_then(|(_, boot)| Some((hours.open_since(now)?, boot)));
-                }
-                let is_due =
-                    is_open != self.progress.was_open && is_open == (*edge == Edge::Opening);
-                is_due
-                    .then(|| Firing::new(now, Decision::HoursChanged))
-                    .into_iter()
-                    .collect()
-            }
-            (Timing::Booking(hours), Timing::Booking(old_hours)) => {
-                let known: Vec<Booking> = old
-                    .bookings_under_way(old_hours, now)
-                    .into_iter()
-                    .filter_map(|firing| firing.booking)
-                    .collect();
-                let is_known =
-                    |booking: &Booking| known.iter().any(|known| known.is_same_event(booking));
-                let mut firings = self.bookings_under_way(hours, now);
-                firings.retain(|firing| !firing.booking.as_ref().is_some_and(is_known));
-                firings
-            }
-            _ => Vec::new(),
-        }
-    }
-
-    pub fn open_since(&self, at: Timestamp) -> Option<Timestamp> {
-        let Timing::Edge(hours, Edge::Opening) = &self.timed.timing else {
-            return None;
+    /// The bookings that must run now because this trigger has replaced `old`, whose hours lacked them.
+    pub fn take_over(&self, old: &Self, now: Timestamp) -> Vec<Firing> {
+        let (Timing::Booking(hours), Timing::Booking(old_hours)) =
+            (&self.timed.timing, &old.timed.timing)
+        else {
+            return Vec::new();
         };
-        hours.open_since(at)
+        let known = old.bookings_under_way(old_hours, now);
+        let known: Vec<Booking> = known
+            .into_iter()
+            .filter_map(|firing| firing.booking)
+            .collect();
+        let is_known = |booking: &Booking| known.iter().any(|known| known.is_same_event(booking));
+        let mut firings = self.bookings_under_way(hours, now);
+        firings.retain(|firing| !firing.booking.as_ref().is_some_and(is_known));
+        firings
     }
 
     /// Those whose run has come due, and is still of use.
@@ -274,24 +196,15 @@ impl TriggerState {
     fn decide_late(&self, due: Timestamp, now: Timestamp, change: ClockChange) -> Decision {
         let late = (now - due).to_std().unwrap_or_default();
         let why_not = match &self.timed.timing {
-            Timing::Schedule if late <= self.catch_up => return Decision::CatchUp,
-            Timing::Edge(hours, Edge::Closing) if !hours.is_open(now) => return Decision::CatchUp,
-            Timing::Schedule => format!(
+            Timing::Booking(_) => "the booking is over".to_owned(),
+            _ if late <= self.catch_up => return Decision::CatchUp,
+            _ => format!(
                 "{} late is more than its catch_up of {}",
                 text::format_duration(late),
                 text::format_duration(self.catch_up)
             ),
-            Timing::Edge(_, Edge::Opening) => "the hours have closed again".to_owned(),
-            Timing::Edge(_, Edge::Closing) => "the hours have opened again".to_owned(),
-            Timing::Booking(_) => "the booking is over".to_owned(),
         };
-        let cause = match change {
-            ClockChange::Startup => "the service was not running",
-            ClockChange::Jump | ClockChange::Normal => {
-                "the clock jumped past it, or the computer was asleep"
-            }
-        };
-        Decision::Missed(format!("{cause}, and {why_not}"))
+        Decision::Missed(format!("{}, and {why_not}", why_late(change)))
     }
 }
 
@@ -300,4 +213,13 @@ fn next_look(timed: &Timed, now: Timestamp) -> Timestamp {
         .recurrence
         .first_between(now, now + LOOK_AHEAD)
         .unwrap_or(now + LOOK_AHEAD)
+}
+
+pub fn why_late(change: ClockChange) -> &'static str {
+    match change {
+        ClockChange::Startup => "the service was not running",
+        ClockChange::Jump | ClockChange::Normal => {
+            "the clock jumped past it, or the computer was asleep"
+        }
+    }
 }

@@ -10,16 +10,19 @@ use chrono::TimeDelta;
 use futures_channel::oneshot;
 use parking_lot::Mutex;
 
-use super::timetable::{DueRun, SavedTimetable, Timetable};
+use super::edge_state::{Attempt, Setback};
+use super::entry::DueRun;
+use super::progress::SavedTimetable;
+use super::timetable::{ScheduleInput, Timetable};
 use super::trigger_state::{ClockChange, Decision};
+use crate::desired::Turn;
 use crate::failpoint;
 use crate::records::{Event, Outcome, Record};
 use crate::runner::{Job, Run, Runner};
 use crate::schedule::Edge;
-use crate::script::{Ending, Program, Timing, Trigger, TriggerKind};
-use crate::time::{CancelToken, Clock, MonoTime, Notify, Timestamp};
+use crate::script::{Ending, Reason, RunReport, Timing, Trigger, TriggerKind};
+use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Notify, Timestamp};
 
-const FILE: &str = "timetable.json";
 /// Nothing announces a change to the real clock, so it is looked at this often.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const JUMP: TimeDelta = TimeDelta::seconds(2);
@@ -27,12 +30,6 @@ const OVERSLEPT: Duration = Duration::from_secs(5);
 const LONGEST_STOP: Duration = Duration::from_secs(10);
 /// Catch-up runs go one after another, so that the last one due is the last to write. None waits longer than this.
 const LONGEST_CATCH_UP_WAIT: Duration = Duration::from_mins(1);
-
-/// The live scripts, and a fingerprint of the site that gives their schedules meaning.
-pub struct ScheduleInput {
-    pub programs: Vec<Arc<Program>>,
-    pub site: u64,
-}
 
 /// A handle on the scheduler's thread.
 pub struct Scheduler {
@@ -52,17 +49,16 @@ struct Shared {
 
 impl Scheduler {
     /// Also starts the `on_start` scripts. The caller runs the worker on a thread of its own.
-    ///
-    /// Without `saved`, it resumes from the stored timetable.
     pub fn new(
         runner: &Arc<Runner>,
         input: &ScheduleInput,
-        saved: Option<SavedTimetable>,
+        saved: &SavedTimetable,
         boot: String,
     ) -> (Self, SchedulerWorker) {
         let clock = runner.clock.clone();
-        let saved =
-            saved.unwrap_or_else(|| runner.env().state.load_or_default(FILE).unwrap_or_default());
+        let timetable = Timetable::resume(saved, input, boot, clock.now());
+        // At once, or a keep could switch screens on before the first look at the clock.
+        pause_keeps(&timetable, runner);
         for program in input
             .programs
             .iter()
@@ -82,7 +78,7 @@ impl Scheduler {
         let notifier = clock.notifier();
         let worker = SchedulerWorker {
             runner: Arc::clone(runner),
-            timetable: Timetable::resume(saved, &input.programs, input.site, boot, clock.now()),
+            timetable,
             shared: Arc::clone(&shared),
             notifier: notifier.clone(),
             waker: notifier.waker(),
@@ -132,7 +128,7 @@ pub struct SchedulerWorker {
     /// The catch-up run that the others are waiting for, and until when.
     current_catch_up: Option<(Arc<Run>, MonoTime)>,
     /// Runs under way whose end the timetable must hear of.
-    watched: Vec<(Arc<Run>, DueRun)>,
+    watched: Vec<(Arc<Run>, Turn)>,
     /// When it last looked, by both clocks, and when it meant to look again.
     last_look: Option<(Timestamp, MonoTime, Option<MonoTime>)>,
 }
@@ -158,11 +154,8 @@ impl SchedulerWorker {
     fn step(&mut self) -> ControlFlow<(), Option<MonoTime>> {
         if self.shared.lock().stop {
             self.note_endings();
-            // As of the last look, since a closing that has come due after it has not been run.
-            if let Some((now, ..)) = self.last_look {
-                self.timetable.is_dirty = true;
-                self.store(now);
-            }
+            self.timetable.is_dirty = true;
+            self.store();
             return ControlFlow::Break(());
         }
         let clock = self.runner.clock.clone();
@@ -181,19 +174,21 @@ impl SchedulerWorker {
             self.runner.events.publish(Event::ClockJumped);
         }
         self.note_endings();
-        self.timetable
-            .advance(now, change)
-            .into_iter()
-            .for_each(|due_run| self.act(due_run));
+        let due_runs = self.timetable.advance(now, change);
+        self.act_on_all(due_runs);
         let input = self.shared.lock().input.take();
         if let Some(input) = input {
-            self.timetable
-                .replace(&input.programs, input.site, now)
-                .into_iter()
-                .for_each(|due_run| self.act(due_run));
+            let due_runs = self.timetable.replace(&input, now);
+            self.act_on_all(due_runs);
         }
+        let due_runs = self.timetable.retries(mono);
+        self.act_on_all(due_runs);
         self.start_catch_ups(mono);
-        self.store(now);
+        if self.timetable.is_dirty {
+            pause_keeps(&self.timetable, &self.runner);
+            self.timetable.report_closings(&self.runner.problems);
+        }
+        self.store();
 
         let due = self
             .timetable
@@ -204,16 +199,26 @@ impl SchedulerWorker {
         let wake_at = due
             .into_iter()
             .chain(check)
+            .chain(self.timetable.next_retry())
             .chain(self.current_catch_up.as_ref().map(|(_, until)| *until))
             .min();
         self.last_look = Some((now, mono, wake_at));
         ControlFlow::Continue(wake_at)
     }
 
+    fn act_on_all(&mut self, due_runs: Vec<DueRun>) {
+        if due_runs.iter().any(|due_run| due_run.turn.is_some()) {
+            pause_keeps(&self.timetable, &self.runner);
+        }
+        for due_run in due_runs {
+            self.act(due_run);
+        }
+    }
+
     fn act(&mut self, due_run: DueRun) {
         match &due_run.decision {
             Decision::OnTime if due_run.timed.recurrence.is_interval() => _ = self.start(due_run),
-            Decision::OnTime | Decision::HoursChanged => {
+            Decision::OnTime | Decision::HoursChanged | Decision::Again => {
                 // It cannot wait for the catch-up runs, and they must not come after it.
                 std::mem::take(&mut self.catch_ups)
                     .into_iter()
@@ -277,6 +282,7 @@ impl SchedulerWorker {
         };
         let why_now = match due_run.decision {
             Decision::CatchUp => ", caught up",
+            Decision::Again => ", tried again",
             Decision::HoursChanged if kind == TriggerKind::Booking => ", booked late",
             Decision::HoursChanged => ", since the hours changed",
             Decision::OnTime | Decision::Missed(_) => "",
@@ -287,54 +293,77 @@ impl SchedulerWorker {
             ..Trigger::new(kind, text)
         };
         let due = (due_run.decision == Decision::OnTime).then_some(due_run.due);
-        let run = self
-            .runner
-            .start(Job {
-                due,
-                ..Job::triggered(&due_run.program, trigger)
-            })
-            .ok()?;
-        if due_run
-            .program
-            .declared()
-            .timed
-            .iter()
-            .any(|timed| matches!(timed.timing, Timing::Edge(..)))
-        {
-            self.watched.push((Arc::clone(&run), due_run));
-            self.note_endings();
+        let turn = due_run.turn;
+        let started = self.runner.start(Job {
+            due,
+            turn,
+            ..Job::triggered(&due_run.program, trigger)
+        });
+        match (started, turn) {
+            (Ok(run), Some(turn)) => {
+                self.watched.push((Arc::clone(&run), turn));
+                self.note_endings();
+                Some(run)
+            }
+            (Err(refusal), Some(turn)) => {
+                let setback = Setback {
+                    cause: refusal.into_problem().message,
+                    has_alerted: false,
+                };
+                self.timetable.note_attempt(
+                    turn,
+                    &Attempt::CutOff(setback),
+                    self.runner.clock.mono(),
+                );
+                None
+            }
+            (started, None) => started.ok(),
         }
-        Some(run)
     }
 
     fn note_endings(&mut self) {
-        self.watched.retain(|(run, due_run)| {
-            let ending = run.ending(&self.waker);
-            if ending == Some(Ending::Ok) {
-                self.timetable.note_success(due_run);
+        for (run, turn) in std::mem::take(&mut self.watched) {
+            match run.report(&self.waker) {
+                Some(report) => {
+                    let attempt = attempt_of(&run, &report, turn.edge);
+                    self.timetable
+                        .note_attempt(turn, &attempt, self.runner.clock.mono());
+                }
+                None => self.watched.push((run, turn)),
             }
-            self.timetable.is_dirty |= ending.is_some();
-            ending.is_none()
-        });
+        }
     }
 
     /// After the runs have started, so that a slow or full disk cannot make them late.
-    fn store(&mut self, now: Timestamp) {
-        // A closing that is cut off halfway would leave screens on all night, so it is stored as not yet run until it ends.
-        let closings = self
-            .watched
-            .iter()
-            .map(|(_, due_run)| due_run)
-            .filter(|due_run| due_run.is_at(Edge::Closing));
-        if std::mem::take(&mut self.timetable.is_dirty)
-            && let Err(problem) = self.runner.env().state.save(
-                FILE,
-                &self
-                    .timetable
-                    .saved(self.catch_ups.iter().chain(closings), now),
-            )
-        {
-            log::warn!("a restart may repeat or miss a run: {problem}");
+    fn store(&mut self) {
+        if std::mem::take(&mut self.timetable.is_dirty) {
+            self.timetable
+                .saved(self.catch_ups.iter())
+                .store(&self.runner.env().state);
         }
+    }
+}
+
+fn pause_keeps(timetable: &Timetable, runner: &Runner) {
+    let desired = &runner.env().connections.desired;
+    desired.set_owed_closings(timetable.waiting_keepers(|| desired.keepers(), runner.clock.now()));
+}
+
+fn attempt_of(run: &Run, report: &RunReport, edge: Edge) -> Attempt {
+    let setback = Setback {
+        cause: Reason::join(&report.failures, "; "),
+        has_alerted: report.ending != Ending::Stopped,
+    };
+    // An opening may be meant to go on until somebody, or its time limit, stops it.
+    let was_ended_on_purpose = matches!(
+        run.cancel.check(),
+        Err(Cancelled::Stopped(_) | Cancelled::TimeLimit(_))
+    );
+    match report.ending {
+        Ending::Ok if report.ran_to_end => Attempt::Succeeded,
+        _ if report.ran_to_end => Attempt::Finished,
+        _ if edge == Edge::Opening && was_ended_on_purpose => Attempt::Finished,
+        _ if report.was_cut_off => Attempt::CutOff(setback),
+        _ => Attempt::Failed(setback),
     }
 }

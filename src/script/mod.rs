@@ -23,6 +23,7 @@ mod timed;
 mod tokens;
 mod trigger;
 
+pub use api::check_remembered;
 pub use check::{Compiled, compile_program, power_conflicts, recompile};
 pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
 #[cfg(any(test, fuzzing))]

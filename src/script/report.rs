@@ -22,7 +22,16 @@ pub struct RunReport {
     pub ending: Ending,
     /// No error or stop cut it short, though a display may have failed it.
     pub ran_to_end: bool,
+    /// A stop, a limit or a lost worker ended it, and not an error of its own.
+    #[serde(default)]
+    pub was_cut_off: bool,
     pub failures: Vec<Reason>,
+    /// What a hold or a later request kept from the displays.
+    #[serde(default)]
+    pub unsent: Vec<String>,
+    /// Whether anything that it asked for reached a display's link.
+    #[serde(default)]
+    pub has_written: bool,
     pub commands: Vec<CommandRecord>,
     /// How many more commands there were than the report keeps.
     pub commands_omitted: usize,
@@ -44,9 +53,15 @@ pub struct RunReport {
 }
 
 impl RunReport {
+    /// Whether all that it asked of the displays was kept from them.
+    pub fn was_all_withheld(&self) -> bool {
+        !self.unsent.is_empty() && !self.has_written
+    }
+
     pub fn ended(ending: Ending, cause: String) -> Self {
         Self {
             ending,
+            was_cut_off: true,
             failures: vec![cause.into()],
             ..Self::default()
         }

@@ -26,6 +26,7 @@ use crate::site::{Display, DisplayKey, Site};
 use crate::store::Store;
 use crate::time::{CancelToken, Cancelled};
 
+const MOST_UNSENT: usize = 50;
 const MOST_COMMANDS_KEPT: usize = 200;
 const MOST_FILES_KEPT: usize = 20;
 const MOST_PROBLEMS_SHOWN: usize = 1000;
@@ -66,6 +67,8 @@ pub(super) struct RunState {
     pub stop_on_failure: bool,
     pub discarded: Arc<HashSet<CallSite>>,
     pub has_sent: bool,
+    pub was_cut_off: bool,
+    pub unsent: IndexSet<String>,
     pub failures: Vec<Reason>,
     /// A script catches only an error's text. This is the rest of the last one.
     pub last_thrown: Option<Thrown>,
@@ -204,12 +207,17 @@ impl Session {
             failures.into_iter().partition(|failure| failure.is_excused);
         let (withheld, failed): (Vec<_>, Vec<_>) =
             unconfirmed.into_iter().partition(Failure::is_withheld);
-        let warnings = excused.iter().map(Failure::problem).chain(
-            Failure::problems(&withheld)
-                .into_iter()
-                .map(|(problem, _)| problem),
-        );
-        warnings.for_each(|problem| self.report(&self.place(problem, site, None).warning()));
+        for failure in &excused {
+            self.report(&self.place(failure.problem(), site, None).warning());
+        }
+        for (problem, _) in Failure::problems(&withheld) {
+            let mut state = self.state();
+            if state.unsent.len() < MOST_UNSENT {
+                state.unsent.insert(problem.message.clone());
+            }
+            drop(state);
+            self.report(&self.place(problem, site, None).warning());
+        }
         for (problem, faults) in Failure::problems(&failed) {
             self.report_faults(&self.place(problem, site, None), faults);
         }

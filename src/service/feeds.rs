@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::supervisor::Supervisor;
-use crate::diagnostic::{Diagnostic, Problem};
+use crate::diagnostic::Problem;
 use crate::records::{Event, EventStream, FeedNews, feed_failing};
 use crate::site::Feed;
 use crate::text;
@@ -38,8 +38,6 @@ pub struct Feeds {
 struct Follower {
     feed: Feed,
     cancel: CancelToken,
-    /// Why the last download failed, if it did.
-    failure: Mutex<Option<Problem>>,
 }
 
 impl Feeds {
@@ -71,7 +69,6 @@ impl Feeds {
                 let follower = Arc::new(Follower {
                     feed: feed.clone(),
                     cancel,
-                    failure: Mutex::default(),
                 });
                 let (own, setup) = (Arc::clone(&follower), Arc::clone(&self.setup));
                 self.supervisor
@@ -88,16 +85,6 @@ impl Feeds {
             .values()
             .for_each(|follower| follower.stop());
     }
-
-    /// One for each feed whose last download failed.
-    pub fn warnings(&self) -> Vec<Diagnostic> {
-        let warning = |follower: &Arc<Follower>| {
-            Some(Diagnostic::from(follower.failure.lock().clone()?).warning())
-        };
-        let mut warnings: Vec<_> = self.followers.lock().values().filter_map(warning).collect();
-        warnings.sort_by_key(Diagnostic::summary);
-        warnings
-    }
 }
 
 impl Follower {
@@ -112,19 +99,20 @@ impl Follower {
                     setup.copies.put(
                         &self.feed,
                         FeedCopy {
+                            name: self.feed.name.clone(),
                             stored: self.cancel.clock().now(),
                             text,
                         },
                     );
                     let has_changed = std::mem::replace(&mut in_use, fingerprint) != fingerprint;
-                    (failures, *self.failure.lock()) = (0, None);
+                    failures = 0;
                     self.publish(setup, FeedNews::Downloaded { has_changed });
                     has_changed.then(&setup.on_change);
                     Duration::MAX
                 }
                 Err(cause) => {
                     let problem = feed_failing(&self.feed.name, cause, in_use.is_some());
-                    (failures, *self.failure.lock()) = (failures + 1, Some(problem.clone()));
+                    failures += 1;
                     self.publish(
                         setup,
                         FeedNews::Failed {

@@ -10,13 +10,14 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
-use super::faults::{DisplayFault, FaultKind};
+use super::faults::{DisplayFault, FAULT_KINDS};
 use super::recorder::FLUSH_LIMIT;
 use super::supervisor::Supervisor;
 use crate::control::{DisplayEvent, DisplayStatus};
 use crate::desired::{MQTT, PAGE};
 use crate::diagnostic::Problem;
 use crate::records::{Event, Outcome, Subscription};
+use crate::records::{OpenProblem, ProblemKind};
 use crate::runner::Runner;
 use crate::script::{CORRECTION, is_script_name};
 use crate::site::Site;
@@ -39,6 +40,7 @@ pub struct Metrics {
 pub struct Snapshot {
     pub displays: Vec<DisplayStatus>,
     pub faults: Vec<DisplayFault>,
+    pub problems: Vec<OpenProblem>,
     pub loaded: Arc<LoadedSite>,
     pub is_broker_well: Option<bool>,
 }
@@ -167,7 +169,7 @@ impl Snapshot {
         let kinds = self
             .displays
             .iter()
-            .flat_map(|it| FaultKind::ALL.map(|kind| (&it.name, kind.name())));
+            .flat_map(|it| FAULT_KINDS.map(|kind| (&it.name, kind.name())));
         let faults = kinds.map(|it| {
             (
                 labels([("display", it.0), ("kind", it.1)]),
@@ -178,6 +180,16 @@ impl Snapshot {
             "display_fault",
             "Whether it is silent, or dark when it should be on",
             gauges(faults),
+        );
+
+        let problems = ProblemKind::ALL.map(|kind| {
+            let count = self.problems.iter().filter(|it| it.kind == kind).count();
+            (labels([("kind", kind.name())]), count as i64)
+        });
+        registry.register(
+            "problems",
+            "How many problems of each kind are listed",
+            gauges(problems.into_iter()),
         );
 
         let scripts = self.loaded.scripts.iter();

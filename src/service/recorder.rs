@@ -7,7 +7,7 @@ use super::environment::Environment;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::records::{
-    Alerts, History, HistoryWriter, OpenAlerts, Record, Subscription, Webhook, is_logged, log_event,
+    Alerts, History, HistoryWriter, Record, Subscription, Webhook, is_logged, log_event,
 };
 use crate::runner::Runner;
 use crate::workspace::SiteDir;
@@ -42,20 +42,26 @@ impl Recorder {
             }),
             alert_events: events.subscribe(Alerts::wants),
             log_events: events.subscribe(if is_service { is_logged } else { |_| false }),
-            webhook: Webhook::new(&runner.clock, Arc::clone(&environment.send_alert)),
+            webhook: Webhook::new(
+                &runner.clock,
+                Arc::clone(&environment.send_alert),
+                Arc::clone(&runner.problems),
+            ),
         };
         recorder.webhook.set_target(runner.site().webhook.clone());
         if is_service {
             recorder.webhook.resume(dir.state());
         }
         let mut alerts = Alerts {
-            site: runner.site(),
-            open: Arc::new(OpenAlerts::new(dir.state())),
+            problems: Arc::clone(&runner.problems),
+            state: dir.state(),
             webhook: recorder.webhook.clone(),
             events: events.clone(),
             is_simulated: dir.simulate,
             is_service,
+            stored: Vec::new(),
         };
+        alerts.resume();
         let history = Arc::clone(&recorder.history);
         supervisor.subscribe("history", &recorder.history_events, move |event| {
             history.handle(event)
@@ -77,6 +83,11 @@ impl Recorder {
         self.history_events.flush(FLUSH_LIMIT);
     }
 
+    /// Waits until the list of problems has heard of everything that has happened.
+    pub fn flush_alerts(&self) {
+        self.alert_events.flush(FLUSH_LIMIT);
+    }
+
     pub fn flush(&self) {
         self.subscriptions()
             .iter()
@@ -87,6 +98,8 @@ impl Recorder {
     pub fn finish(&self) {
         self.flush();
         self.webhook.flush();
+        // An alert that did not arrive must not stay stored as sent.
+        self.flush_alerts();
     }
 
     /// The log is last, since alerts add to it.

@@ -76,7 +76,7 @@ pub fn rehearse(
         .subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
             matches!(
                 event,
-                Event::RunEnded { .. } | Event::Incident { .. } | Event::KeepFailing { .. }
+                Event::RunEnded { .. } | Event::Incident { .. } | Event::ProblemRaised(_)
             )
         });
     let monitor = Monitor::start(
@@ -100,7 +100,7 @@ pub fn rehearse(
     let (scheduler, scheduling) = Scheduler::new(
         &runner,
         &schedule_input(loaded),
-        Some(SavedTimetable::default()),
+        &SavedTimetable::default(),
         "rehearsal".to_owned(),
     );
     let (notifier, step) = scheduling.into_steps();

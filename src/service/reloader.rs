@@ -64,9 +64,15 @@ pub struct ReloadWorker {
 }
 
 pub fn schedule_input(loaded: &LoadedSite) -> ScheduleInput {
+    let broken = loaded
+        .scripts
+        .iter()
+        .filter(|(_, script)| script.live.is_none());
     ScheduleInput {
         programs: loaded.programs(),
-        site: loaded.site_fingerprint(),
+        broken: broken.map(|(name, _)| name.clone()).collect(),
+        site: Arc::clone(&loaded.site),
+        site_fingerprint: loaded.site_fingerprint(),
     }
 }
 

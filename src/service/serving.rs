@@ -8,20 +8,20 @@ use serde::{Deserialize, Serialize};
 
 use super::edits::Origin;
 use super::environment::Environment;
-use super::faults::{DisplayFault, faults};
 use super::feeds::{FeedSetup, Feeds};
 use super::metrics::{Metrics, Snapshot};
 use super::monitor::{Monitor, Polling};
+use super::problem_list::clear_absent;
 use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
 use super::script_status::ScriptStatus;
 use super::supervisor::Supervisor;
 use crate::control::{DisplayStatus, SnapshotStore};
-use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
+use crate::diagnostic::{Diagnostics, Problem};
 use crate::records::{Event, History, HistoryQuery, Record, Subscription, Timeline};
 use crate::runner::{Job, Refusal, Run, RunOptions, Runner};
-use crate::scheduler::Scheduler;
-use crate::script::Trigger;
+use crate::scheduler::{SavedTimetable, Scheduler};
+use crate::script::{Trigger, check_remembered};
 use crate::text;
 use crate::time::Clock;
 use crate::workspace::{LoadedSite, SiteDir, Version, Versions};
@@ -88,9 +88,12 @@ impl Service {
             .into_iter()
             .for_each(|notice| runner.events.publish(Event::Warning(notice)));
 
+        clear_absent(&runner.problems, &loaded);
+        check_remembered(&dir.state());
+        let saved = SavedTimetable::load(&dir.state(), || has_served(&runner, &recorder, &loaded));
         let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::Always)?;
         let (scheduler, scheduling) =
-            Scheduler::new(&runner, &schedule_input(&loaded), None, environment.boot);
+            Scheduler::new(&runner, &schedule_input(&loaded), &saved, environment.boot);
         let scheduler = Arc::new(scheduler);
         supervisor.spawn("scheduler", || scheduling.run())?;
         let for_feeds = reloader.clone();
@@ -134,6 +137,7 @@ impl Service {
         self.scheduler.stop();
         self.runner.close("because the service stopped");
         self.runner.env().connections.desired.save();
+        self.dir.state().repair();
         self.timeline().finish();
         self.timeline_events.close();
         self.metrics.stop();
@@ -215,46 +219,9 @@ impl Service {
         &self.timeline
     }
 
-    pub fn faults(&self) -> Vec<DisplayFault> {
-        faults(
-            &self.runner.env().connections,
-            &self.loaded().programs(),
-            self.runner.clock.now(),
-        )
-    }
-
     pub fn history(&self, query: &HistoryQuery) -> Vec<Record> {
         self.recorder.flush_history();
         History(self.dir.state()).read(query)
-    }
-
-    /// What is wrong with the site as a whole.
-    pub fn notices(&self) -> Vec<Finding> {
-        let of_site = self.loaded().site_diagnostics.0.clone();
-        let orphans = SnapshotStore(&self.dir.state()).orphans();
-        let broker = self
-            .broker
-            .lock()
-            .clone()
-            .and_then(|broker| broker.problem)
-            .map(Problem::new);
-        let outward = [self.recorder.webhook.failure(), broker]
-            .into_iter()
-            .flatten();
-        let outward = outward
-            .map(|problem| Diagnostic::from(problem).warning())
-            .collect();
-        Diagnostics(
-            [
-                of_site,
-                self.feeds.warnings(),
-                outward,
-                self.dir.misnamed_scripts(),
-                orphans,
-            ]
-            .concat(),
-        )
-        .findings()
     }
 
     /// As Prometheus text. This sends nothing.
@@ -264,6 +231,7 @@ impl Service {
         self.metrics.text(&Snapshot {
             displays: self.displays(),
             faults: self.faults(),
+            problems: self.open_problems(),
             loaded,
             is_broker_well,
         })
@@ -279,4 +247,15 @@ impl Service {
             .map(|display| DisplayStatus::last_heard(&connections, display))
             .collect()
     }
+}
+
+/// Whether anything but the timetable shows that a service has run here before.
+fn has_served(runner: &Runner, recorder: &Recorder, loaded: &LoadedSite) -> bool {
+    let has_run_by_itself = |script: &String| {
+        recorder
+            .latest_run(script)
+            .is_some_and(|run| run.trigger != Trigger::by_hand().text)
+    };
+    !runner.env().connections.desired.keepers().is_empty()
+        || loaded.scripts.keys().any(has_run_by_itself)
 }

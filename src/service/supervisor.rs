@@ -64,7 +64,7 @@ impl Supervisor {
         handle: impl FnMut(&Event) + Send + 'static,
     ) -> Result<(), Problem> {
         let subscription = subscription.clone();
-        self.spawn(name, move || subscription.for_each(name, handle))
+        self.spawn(name, move || subscription.for_each(handle))
     }
 
     pub fn clock(&self) -> &Clock {

@@ -314,6 +314,11 @@ impl Store {
         })
     }
 
+    /// Whether this is the name of a damaged file that was set aside, and that somebody has since deleted.
+    pub fn is_deleted_aside(&self, name: &str) -> bool {
+        name.contains(".unreadable-") && !self.exists(name)
+    }
+
     fn set_aside(&self, name: &str, bytes: &[u8], problem: Problem) {
         let aside = self.path(&format!(
             "{name}.unreadable-{:08x}",

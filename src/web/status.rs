@@ -15,7 +15,7 @@ use crate::diagnostic::{Finding, Problem};
 use crate::records::{HistoryQuery, Record};
 use crate::runner::RunStatus;
 use crate::scheduler::{self, Planned};
-use crate::service::{BrokerStatus, DisplayFault};
+use crate::service::{BrokerStatus, DisplayFault, ShownProblem};
 
 const MOST_DAYS: u32 = 255;
 const MOST_PLANNED: usize = 10_000;
@@ -36,6 +36,8 @@ pub struct Status {
     // The command line may be reading an earlier release's service.
     #[serde(default)]
     pub faults: Vec<DisplayFault>,
+    #[serde(default)]
+    pub problems: Vec<ShownProblem>,
     pub mqtt: Option<BrokerStatus>,
     #[serde(default)]
     groups: IndexMap<String, Vec<String>>,
@@ -123,6 +125,7 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
             runs: runner.runs().iter().map(|run| run.status()).collect(),
             notices: service.notices(),
             faults: service.faults(),
+            problems: service.problems(),
             mqtt,
             groups: site
                 .groups

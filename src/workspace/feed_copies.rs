@@ -19,6 +19,9 @@ const DOWNLOAD_LIMIT: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FeedCopy {
+    /// Of its feed, which may be given another address.
+    #[serde(default)]
+    pub name: String,
     /// When it was first seen as it now is.
     pub stored: Timestamp,
     pub text: String,
@@ -55,7 +58,7 @@ impl FeedCopies {
             .load::<FeedCopy>(&name)
             .ok()
             .flatten()
-            .is_some_and(|old| old.text == copy.text);
+            .is_some_and(|old| old.text == copy.text && old.name == copy.name);
         let written = if is_stored {
             Ok(())
         } else {
@@ -74,16 +77,47 @@ impl FeedCopies {
         }
     }
 
+    /// By address: for each feed that has no copy yet, the one from the address that it had before.
+    pub fn earlier_copies(&self, feeds: &[Feed]) -> HashMap<String, String> {
+        let mut earlier = HashMap::new();
+        for feed in feeds.iter().filter(|feed| feed.copy.is_none()) {
+            let copies = self
+                .unused(feeds)
+                .filter_map(|file| self.state.load::<FeedCopy>(&file).ok()?);
+            let newest = copies
+                .filter(|copy| copy.name == feed.name)
+                .max_by_key(|copy| copy.stored);
+            earlier.extend(newest.map(|copy| (feed.address.clone(), copy.text)));
+        }
+        earlier
+    }
+
     pub fn keep_only(&self, feeds: &[Feed]) {
-        let wanted: HashSet<String> = feeds.iter().map(|feed| file(&feed.address)).collect();
+        for unused in self.unused(feeds) {
+            let name = self
+                .state
+                .load::<FeedCopy>(&unused)
+                .ok()
+                .flatten()
+                .map(|copy| copy.name);
+            let stands_in_for = |feed: &Feed| {
+                name.as_ref() == Some(&feed.name) && !self.state.exists(&file(&feed.address))
+            };
+            if !feeds.iter().any(stands_in_for) {
+                self.state.remove(&unused);
+            }
+        }
+    }
+
+    /// The stored files whose address none of these feeds has.
+    fn unused(&self, feeds: &[Feed]) -> impl Iterator<Item = String> + use<> {
+        let used: HashSet<String> = feeds.iter().map(|feed| file(&feed.address)).collect();
         let stored = self
             .state
             .list(FOLDER)
             .into_iter()
             .map(|name| format!("{FOLDER}/{name}.json"));
-        stored
-            .filter(|file| !wanted.contains(file))
-            .for_each(|file| self.state.remove(&file));
+        stored.filter(move |file| !used.contains(file))
     }
 }
 

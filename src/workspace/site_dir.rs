@@ -186,7 +186,16 @@ impl SiteDir {
 
     pub(super) fn site_from(&self, read: &mut ReadFile) -> Result<Arc<Site>, Diagnostics> {
         let read_feed = |address: &str| self.feed_copies.get(address).map(|copy| copy.text);
-        parse_site(&read(SITE_FILE)?, &self.overrides, read, &read_feed).map(Arc::new)
+        let source = read(SITE_FILE)?;
+        let site = parse_site(&source, &self.overrides, read, &read_feed)?;
+        let earlier = self.feed_copies.earlier_copies(&site.feeds);
+        if earlier.is_empty() {
+            return Ok(Arc::new(site));
+        }
+        // A new address may be mistyped, so the old one's copy serves until the new one has its own.
+        let read_feed =
+            |address: &str| read_feed(address).or_else(|| earlier.get(address).cloned());
+        parse_site(&source, &self.overrides, read, &read_feed).map(Arc::new)
     }
 
     /// The site file, or a profile or an iCalendar file that it names.

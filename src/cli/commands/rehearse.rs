@@ -10,7 +10,7 @@ use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::cli::terminal::Terminal;
 use crate::desired::DesiredRegistry;
-use crate::records::{Event, Outcome, Record, keep_failing};
+use crate::records::{Event, Outcome, Record};
 use crate::script::Output;
 use crate::service::Rehearsed;
 use crate::site::Site;
@@ -115,9 +115,7 @@ impl RehearsalPrinter {
                     incident.describe(*has_ended)
                 )]
             }
-            Event::KeepFailing { display, cause } => {
-                vec![format!("    alerted {}", keep_failing(display, *cause))]
-            }
+            Event::ProblemRaised(text) => vec![format!("    alerted {}", text::one_line(text))],
             _ => Vec::new(),
         }
     }

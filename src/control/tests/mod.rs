@@ -135,6 +135,7 @@ impl Venue {
             temp: true,
             volume: false,
             signal: true,
+            faults: false,
         };
         let polls = self
             .connections

@@ -89,15 +89,19 @@ fn closing_early_and_opening_late_take_effect_at_once() {
 #[test]
 fn an_edit_that_leaves_the_present_as_it_was_runs_nothing() {
     let mut computer = Computer::with_hours("'daily 08:00-18:00'", &[], &OPEN_AND_CLOSE);
-    computer.at("07:50").edit(&EARLY_AND_LATE);
-    computer.at("07:55").edit(&OPEN_AND_CLOSE);
+    computer.at("07:30").edit(&EARLY_AND_LATE);
+    computer.at("07:35").edit(&OPEN_AND_CLOSE);
     computer.at("12:00").set_hours("'daily 07:00-20:00'", &[]);
     computer.restart_at("2027-01-04T13:00:00Z");
     assert_eq!(
         computer.at("21:00").runs(),
         ["08:00 opening of venue", "20:00 closing of venue"]
     );
-    computer.edit(&[r#"on_open("daily 20:00-23:00");"#]);
+    computer.edit(&[
+        OPEN_AND_CLOSE[0],
+        OPEN_AND_CLOSE[1],
+        r#"on_open("daily 20:00-23:00");"#,
+    ]);
     assert_eq!(computer.runs(), NOTHING);
 }
 
@@ -112,7 +116,7 @@ fn hours_that_were_closed_while_the_service_was_down_close_when_it_starts() {
         computer.runs(),
         [
             "08:00 opening of venue",
-            "12:00 closing of venue, since the hours changed"
+            "12:00 closing of venue, caught up"
         ]
     );
     computer.stop();

@@ -4,12 +4,13 @@ mod hours;
 mod overlap;
 mod timing;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::worker::{ScheduleInput, Scheduler};
+use super::{SavedTimetable, ScheduleInput, Scheduler};
 use crate::records::{Event, Record, Subscription};
 use crate::runner::{Runner, RunnerSetup};
 use crate::script::{Program, Sandbox};
@@ -23,6 +24,7 @@ struct Computer {
     runner: Arc<Runner>,
     ended: Subscription,
     programs: Vec<Arc<Program>>,
+    broken: BTreeSet<String>,
     scheduler: Option<Scheduler>,
     /// The fingerprint of the site file.
     site: u64,
@@ -57,6 +59,7 @@ impl Computer {
             runner,
             ended,
             programs: Vec::new(),
+            broken: BTreeSet::new(),
             scheduler: None,
             site: 0,
             boots: 0,
@@ -74,7 +77,9 @@ impl Computer {
     fn input(&self) -> ScheduleInput {
         ScheduleInput {
             programs: self.programs.clone(),
-            site: self.site,
+            broken: self.broken.clone(),
+            site: self.runner.site(),
+            site_fingerprint: self.site,
         }
     }
 
@@ -110,8 +115,9 @@ impl Computer {
     }
 
     fn start(&mut self) {
+        let saved = SavedTimetable::load(&self.runner.env().state, || false);
         let (scheduler, worker) =
-            Scheduler::new(&self.runner, &self.input(), None, self.boots.to_string());
+            Scheduler::new(&self.runner, &self.input(), &saved, self.boots.to_string());
         self.runner
             .clock
             .spawn("scheduler", || worker.run())

@@ -61,7 +61,7 @@ fn file_changes_queue_one_more_run_for_each_file() {
             .into_iter()
             .flat_map(|record| record.output)
             .collect::<Vec<_>>(),
-        ["x.csv", "x.csv", "y.csv"]
+        ["x.csv", "y.csv", "x.csv"]
     );
 }
 

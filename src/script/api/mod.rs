@@ -24,6 +24,7 @@ pub use arguments::{Arguments, Param};
 pub use function::{Action, Function};
 pub use library::{Library, Refusal, Signature};
 pub use native::{RhaiError, register_native};
+pub use remembered::check_remembered;
 pub use time::{TIME_PARTS, register_type};
 pub use triggers::parse_argument;
 pub use values::{Broadcast, Opaque, Time, as_written, describe};

@@ -12,6 +12,7 @@ use super::function::{Function, function};
 use super::values;
 use crate::control::Error;
 use crate::diagnostic::Problem;
+use crate::store::Store;
 
 const FILE: &str = "remembered.json";
 const MOST_BYTES: usize = 1 << 20;
@@ -22,6 +23,11 @@ static WRITING: Mutex<()> = Mutex::new(());
 #[derive(Default, Serialize, Deserialize)]
 struct Remembered {
     values: BTreeMap<String, Json>,
+}
+
+/// Finds damage now, and not when a script next needs a value.
+pub fn check_remembered(state: &Store) {
+    let _: Remembered = state.load_or_report(FILE);
 }
 
 pub fn functions() -> Vec<Function> {

@@ -99,7 +99,9 @@ impl Evaluator {
                     added,
                     is_repl,
                 });
-                let done = calls.serve(&mut worker)?;
+                let served = calls.serve(&mut worker);
+                calls.session.state().was_cut_off = served.is_err();
+                let done = served?;
                 if is_repl {
                     (self.variables, self.place) = (done.variables, Some(Place::Worker(worker)));
                 } else if !done.has_grown {

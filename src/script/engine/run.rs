@@ -93,6 +93,7 @@ pub fn evaluate(
             cancelled.err(),
         ),
     };
+    session.state().was_cut_off |= cancelled.is_some();
     let ScriptError {
         problem,
         thrown,
@@ -164,7 +165,10 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
     }
     RunReport {
         ending,
+        was_cut_off: state.was_cut_off,
         failures: state.failures,
+        unsent: state.unsent.into_iter().collect(),
+        has_written: session.queue.has_written(),
         commands: state.commands,
         commands_omitted: state.commands_omitted,
         changes,

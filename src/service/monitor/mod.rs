@@ -1,29 +1,38 @@
-//! Watches the displays between runs: polls them, corrects those that are kept, and starts `on_display` scripts.
+//! Watches the displays between runs: polls them, corrects those that are kept, starts `on_display` scripts, and
+//! finds what is wrong with them.
 
+mod corrections;
+mod display_alerts;
+mod health;
 mod incidents;
-mod keeper;
+mod need;
 mod poller;
+mod storage;
 mod triggers;
+mod watcher;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
-use crate::records::Subscription;
+use crate::records::{Event, Subscription};
 use crate::runner::Runner;
 use crate::script::Program;
 use crate::time::{CancelToken, Cancelled};
 use incidents::play_incidents;
-use keeper::Keeper;
 use poller::Poller;
 pub use poller::Polling;
-use triggers::{ChangeDetector, DisplayScripts};
+use storage::Storage;
+use triggers::DisplayScripts;
+use watcher::Watcher;
 
 #[derive(Clone)]
 pub struct Monitor {
     pub poller: Poller,
     scripts: DisplayScripts,
-    subscriptions: [Subscription; 2],
+    watcher_events: Subscription,
+    storage_events: Subscription,
     incidents: Arc<CancelToken>,
 }
 
@@ -37,28 +46,34 @@ impl Monitor {
         let scripts = DisplayScripts::default();
         scripts.replace(programs);
         let poller = Poller::new(&runner.clock, polling);
-        let subscriptions =
-            [Keeper::wants, ChangeDetector::wants].map(|wants| runner.events.subscribe(wants));
+        // A rehearsal stores nothing.
+        let storage_wants = if polling == Polling::Always {
+            Storage::wants
+        } else {
+            |_: &Event| false
+        };
+
         let monitor = Self {
             poller,
             scripts,
-            subscriptions,
+            watcher_events: runner.events.subscribe(Watcher::wants),
+            storage_events: runner.events.subscribe(storage_wants),
             incidents: Arc::new(CancelToken::new(&runner.clock)),
         };
 
         let (own, own_runner) = (monitor.clone(), Arc::clone(runner));
         supervisor.spawn("poller", move || own.poller.run(&own_runner, &own.scripts))?;
-        let (keeper, events) = (
-            Keeper::new(runner, &monitor.poller),
-            monitor.subscriptions[0].clone(),
+        let watcher = Watcher::new(
+            runner,
+            &monitor.poller,
+            &monitor.scripts,
+            monitor.watcher_events.notifier().waker(),
         );
-        supervisor.spawn("keeper", move || keeper.run(&events))?;
-        let mut detector = ChangeDetector::new(runner, &monitor.scripts);
-        supervisor.subscribe(
-            "display triggers",
-            &monitor.subscriptions[1],
-            move |event| detector.handle(event),
-        )?;
+        let events = monitor.watcher_events.clone();
+        supervisor.spawn("keeper", move || watcher.run(&events))?;
+        let storage = Storage::new(runner);
+        let events = monitor.storage_events.clone();
+        supervisor.spawn("storage", move || storage.run(&events))?;
         if let Some(simulation) = runner.env().simulation {
             let (own, runner) = (monitor.clone(), Arc::clone(runner));
             supervisor.spawn("simulator", move || {
@@ -71,11 +86,18 @@ impl Monitor {
     pub fn replace_programs(&self, programs: &[Arc<Program>]) {
         self.scripts.replace(programs);
         self.poller.replan();
+        self.watcher_events.notifier().notify();
+    }
+
+    /// Waits until the list of problems has all that has been heard from the displays.
+    pub fn flush(&self, limit: Duration) {
+        self.watcher_events.flush(limit);
     }
 
     pub fn stop(&self) {
         self.poller.stop();
-        self.subscriptions.iter().for_each(Subscription::close);
+        self.watcher_events.close();
+        self.storage_events.close();
         self.incidents
             .cancel(Cancelled::Stopped("with the service".to_owned()));
     }

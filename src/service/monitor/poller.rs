@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use super::triggers::DisplayScripts;
 use crate::control::{Readings, last_state, poll_in_background};
 use crate::runner::Runner;
-use crate::site::Display;
+use crate::site::{Display, DisplayId};
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
 
 const USUAL_INTERVAL: Duration = Duration::from_mins(1);
@@ -59,9 +59,9 @@ struct PollState {
 /// What the poller's thread keeps between wakes.
 #[derive(Default)]
 struct Polls {
-    by_name: HashMap<String, PollState>,
-    /// Each gives its display's name, and whether it was silent.
-    running: FuturesUnordered<BoxFuture<'static, (String, bool)>>,
+    by_id: HashMap<DisplayId, PollState>,
+    /// Each gives its display, and whether it was silent.
+    running: FuturesUnordered<BoxFuture<'static, (DisplayId, bool)>>,
     next_due: Option<MonoTime>,
 }
 
@@ -88,6 +88,12 @@ impl Poller {
         if std::mem::replace(&mut self.requests.lock().watched_until, now + WATCH_LASTS) <= now {
             self.wake();
         }
+    }
+
+    /// Whether the displays' status is being kept fresh.
+    pub fn is_polling(&self) -> bool {
+        let requests = self.requests.lock();
+        requests.polling == Polling::Always || self.cancel.clock().mono() < requests.watched_until
     }
 
     /// Which displays need the fast interval may have changed.
@@ -122,7 +128,7 @@ impl Poller {
             let mut requests = self.requests.lock();
             if std::mem::take(&mut requests.poll_all) {
                 polls
-                    .by_name
+                    .by_id
                     .values_mut()
                     .for_each(|state| (state.began, state.temp_read) = (None, None));
             }
@@ -137,10 +143,10 @@ impl Poller {
                     polls.start_due(runner, scripts, is_watched, now);
                 }
             }
-            while let Poll::Ready(Some((name, is_silent))) =
+            while let Poll::Ready(Some((id, is_silent))) =
                 polls.running.poll_next_unpin(&mut context)
             {
-                let state = polls.by_name.entry(name).or_default();
+                let state = polls.by_id.entry(id).or_default();
                 (state.is_running, state.silences) = (
                     false,
                     if is_silent {
@@ -166,7 +172,7 @@ impl Polls {
         let connections = runner.env().connections;
         let (site, triggers) = (&connections.site, scripts.triggers());
         // The value says whether its signal is wanted too.
-        let mut fast: IndexMap<String, (Arc<Display>, bool)> = IndexMap::new();
+        let mut fast: IndexMap<DisplayId, (Arc<Display>, bool)> = IndexMap::new();
         let triggered = triggers.iter().flat_map(|(_, trigger)| {
             trigger
                 .displays
@@ -180,24 +186,27 @@ impl Polls {
                 .into_iter()
                 .map(|display| (display, false)),
         ) {
-            fast.entry(display.name.clone())
-                .or_insert((display, false))
-                .1 |= signal;
+            fast.entry(display.id.clone()).or_insert((display, false)).1 |= signal;
         }
+        // Whoever was alerted is waiting to hear that it is back.
+        let alerted = runner.problems.alerted();
         let unlisted = fast
             .values()
             .map(|(display, _)| display)
             .filter(|display| display.is_unlisted());
         for display in site.displays.iter().chain(unlisted) {
             let (state, signal) = (
-                self.by_name.entry(display.name.clone()).or_default(),
-                fast.get(&display.name).map(|(_, signal)| *signal),
+                self.by_id.entry(display.id.clone()).or_default(),
+                fast.get(&display.id).map(|(_, signal)| *signal),
             );
             let backed_off =
                 |interval: Duration| interval * (1 << MOST_DOUBLINGS.min(state.silences));
             let interval = match (signal, is_watched) {
                 (Some(_), _) => FAST_INTERVAL,
                 (None, true) => backed_off(FAST_INTERVAL),
+                (None, false) if alerted.iter().any(|problem| problem.is_of(display)) => {
+                    USUAL_INTERVAL
+                }
                 (None, false) => backed_off(USUAL_INTERVAL),
             };
             let mut due = state.began.map_or(now, |began| began + interval);
@@ -214,12 +223,13 @@ impl Polls {
                     temp,
                     volume,
                     signal: signal == Some(true),
+                    faults: temp,
                 };
                 let (connections, display) = (Arc::clone(&connections), Arc::clone(display));
                 self.running.push(Box::pin(async move {
                     poll_in_background(&connections, &display, readings).await;
                     (
-                        display.name.clone(),
+                        display.id.clone(),
                         last_state(&connections, &display).answering == Some(false),
                     )
                 }));

@@ -1,89 +1,59 @@
 //! Starts the scripts that declare `on_display`.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::control::{DisplayEvent, DisplayState};
-use crate::records::Event;
+use crate::control::DisplayState;
 use crate::runner::{Job, Runner};
 use crate::script::{DisplayChange, DisplayTrigger, Program, Trigger, TriggerKind};
+use crate::site::Display;
 
 type Triggers = Vec<(Arc<Program>, DisplayTrigger)>;
 
-/// Every `on_display` declaration, with its script.
+/// The live scripts, and their `on_display` declarations.
 #[derive(Clone, Default)]
-pub struct DisplayScripts(Arc<Mutex<Arc<Triggers>>>);
+pub struct DisplayScripts(Arc<Mutex<Scripts>>);
+
+#[derive(Default)]
+struct Scripts {
+    programs: Arc<[Arc<Program>]>,
+    triggers: Arc<Triggers>,
+}
 
 impl DisplayScripts {
     pub fn replace(&self, programs: &[Arc<Program>]) {
-        let of_program = |program: &Arc<Program>| {
-            program
-                .declared()
-                .displays
-                .iter()
-                .map(|trigger| (Arc::clone(program), trigger.clone()))
-                .collect::<Vec<_>>()
+        let mut triggers = Vec::new();
+        for program in programs {
+            for trigger in &program.declared().displays {
+                triggers.push((Arc::clone(program), trigger.clone()));
+            }
+        }
+        *self.0.lock() = Scripts {
+            programs: programs.into(),
+            triggers: Arc::new(triggers),
         };
-        *self.0.lock() = Arc::new(programs.iter().flat_map(of_program).collect());
+    }
+
+    pub fn programs(&self) -> Arc<[Arc<Program>]> {
+        Arc::clone(&self.0.lock().programs)
     }
 
     pub fn triggers(&self) -> Arc<Triggers> {
-        Arc::clone(&self.0.lock())
-    }
-}
-
-pub struct ChangeDetector {
-    runner: Arc<Runner>,
-    scripts: DisplayScripts,
-    by_name: HashMap<String, LastKnown>,
-}
-
-/// Unlike a [`DisplayState`], it is not forgotten in standby or silence.
-#[derive(Default)]
-struct LastKnown {
-    answering: Option<bool>,
-    power: Option<bool>,
-    input: Option<String>,
-    signal: Option<bool>,
-    /// It went silent because a script switched it off.
-    is_silent_by_command: bool,
-}
-
-impl ChangeDetector {
-    pub fn new(runner: &Arc<Runner>, scripts: &DisplayScripts) -> Self {
-        Self {
-            runner: Arc::clone(runner),
-            scripts: scripts.clone(),
-            by_name: HashMap::new(),
-        }
+        Arc::clone(&self.0.lock().triggers)
     }
 
-    pub fn wants(event: &Event) -> bool {
-        matches!(event, Event::Display(DisplayEvent::Changed { .. }))
-    }
-
-    pub fn handle(&mut self, event: &Event) {
-        let Event::Display(DisplayEvent::Changed { display, state, by }) = event else {
-            return;
-        };
-        let known = self.by_name.entry(display.name.clone()).or_default();
-        for change in known.update(state, by.is_some(), display.is_silent_when_off()) {
-            let triggers = self.scripts.triggers();
-            let is_for_this = |trigger: &DisplayTrigger| {
-                trigger.change == change
-                    && trigger
-                        .displays
-                        .iter()
-                        .any(|other| other.name == display.name)
+    /// Starts each script that this change is a trigger of.
+    pub fn start(&self, runner: &Arc<Runner>, display: &Display, change: DisplayChange) {
+        let mut last_started = None;
+        for (program, declared) in self.triggers().iter().filter(|(_, it)| it.change == change) {
+            // A run that began before a rename still has the old name.
+            let Some(display) = declared.displays.iter().find(|it| it.id == display.id) else {
+                continue;
             };
-            let mut programs: Vec<_> = triggers
-                .iter()
-                .filter(|(_, trigger)| is_for_this(trigger))
-                .map(|(program, _)| program)
-                .collect();
-            programs.dedup_by_key(|program| program.name().to_owned());
+            if last_started.replace(program.name()) == Some(program.name()) {
+                continue;
+            }
             let trigger = Trigger::new(
                 TriggerKind::Display,
                 format!("{display} {}", change.words()),
@@ -92,16 +62,26 @@ impl ChangeDetector {
                 display: Some(display.name.clone()),
                 ..trigger
             };
-            programs.into_iter().for_each(|program| {
-                _ = self.runner.start(Job::triggered(program, trigger.clone()))
-            });
+            // A refusal is recorded as a skipped run.
+            let _ = runner.start(Job::triggered(program, trigger));
         }
     }
 }
 
+/// Unlike a [`DisplayState`], it is not forgotten in standby or silence.
+#[derive(Default)]
+pub struct LastKnown {
+    answering: Option<bool>,
+    power: Option<bool>,
+    input: Option<String>,
+    signal: Option<bool>,
+    /// It went silent because a script switched it off.
+    is_silent_by_command: bool,
+}
+
 impl LastKnown {
     /// The changes that wallscript did not cause. A first reading is no change.
-    fn update(
+    pub fn update(
         &mut self,
         state: &DisplayState,
         is_commanded: bool,

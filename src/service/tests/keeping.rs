@@ -45,7 +45,7 @@ fn after_silence_every_kept_setting_is_sent_again_in_a_workable_order_and_no_key
         ),
         "on hdmi2 7 [2, 1] 1 33 6"
     );
-    assert_eq!(venue.unasked(), ["d1 stopped answering"]);
+    assert_eq!(venue.unasked(), ["alert", "d1 stopped answering"]);
 }
 
 #[test]

@@ -84,7 +84,7 @@ impl Venue {
         let (runner, supervisor) = (Runner::new(&clock, setup).unwrap(), Supervisor::new(&clock));
         let events = runner
             .events
-            .subscribe(|event| matches!(event, Event::RunEnded { .. } | Event::KeepFailing { .. }));
+            .subscribe(|event| matches!(event, Event::RunEnded { .. } | Event::ProblemRaised(_)));
         let monitor = Monitor::start(&runner, &supervisor, &[], Polling::Always).unwrap();
         Self {
             clock,

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use super::plan::{Area, Opening, Plan, USUAL_INPUT};
+use super::plan::{Area, Opening, Plan, Screen, USUAL_INPUT};
 use crate::time::{Clock, MonoTime};
 
 /// An opening or a closing has finished by then, retries included.
@@ -113,6 +113,13 @@ impl Expected {
 
     pub fn is_busy(&self, area: usize) -> bool {
         self.clock.mono() < self.areas[area].busy_until
+    }
+
+    pub fn should_be_on(&self, planned: &Screen, screen: usize) -> bool {
+        let is_open = self.areas[planned.area].is_open == Some(true);
+        self.is_emergency.is_some_and(|is_emergency| {
+            is_emergency || (is_open && self.screens[screen].is_on == Some(true))
+        })
     }
 
     pub fn set_emergency(&mut self, is_emergency: Option<bool>) {

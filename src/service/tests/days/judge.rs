@@ -194,9 +194,11 @@ impl SilenceAlerts {
         Ok(())
     }
 
-    pub fn settled(&self, stem: &str) -> Verdict {
+    pub fn settled(&self, stem: &str, should_be_on: bool) -> Verdict {
         match (self.is_alerted, self.is_dead()) {
-            (Some(false), true) => Err(format!("{stem} is dead, and there was no alert")),
+            (Some(false), true) if should_be_on => {
+                Err(format!("{stem} is dead, and there was no alert"))
+            }
             (Some(true), false) => Err(format!("{stem} is back, and its alert was never cleared")),
             _ => Ok(()),
         }

@@ -181,33 +181,11 @@ impl World {
         let Some(service) = self.computer.service() else {
             return Ok(());
         };
-        let problems: Vec<Shown> = serde_json::from_value({
-            let mut all: Vec<Value> = service
-                .faults()
-                .iter()
-                .map(|it| json!({"kind": it.kind.name(), "subject": it.display, "text": ""}))
-                .collect();
-            for script in self
-                .plan
-                .areas
-                .iter()
-                .flat_map(|area| [area.opening_script(), area.closing_script()])
-            {
-                if let Some(record) = service
-                    .recorder
-                    .latest_run(&script)
-                    .filter(|it| it.outcome == Outcome::Failed)
-                {
-                    all.push(json!({"kind": "run", "subject": script, "text": record.detail}));
-                }
-            }
-            Value::from(all)
-        })
-        .unwrap();
+        let problems: Vec<Shown> = serde_json::from_value(json!(service.problems())).unwrap();
         let judge = self.judge();
         for (index, screen) in self.plan.screens.iter().enumerate() {
             judge.settled(index, &problems)?;
-            self.alerts[index].settled(screen.stem)?;
+            self.alerts[index].settled(screen.stem, self.expected.should_be_on(screen, index))?;
         }
         for area in 0..self.plan.areas.len() {
             judge.owed_closing(area, &problems)?;

@@ -1,0 +1,132 @@
+//! Tells the list of problems what runs, files and feeds have shown to be wrong, or right again.
+
+use super::event::{Event, FeedNews, does_not_load};
+use super::problem::{OpenProblem, ProblemKind};
+use super::problems::{Problems, headlines};
+use super::record::{Outcome, Record};
+use crate::diagnostic::Problem;
+use crate::script::{Output, is_script_name};
+
+/// In a row. One or two are usual for any server.
+const FEED_FAILURES_FOR_ALERT: u32 = 3;
+
+pub(super) fn note_event(problems: &Problems, event: &Event) {
+    match event {
+        Event::RunOutput {
+            script,
+            output: Output::Alert { text },
+        } if is_script_name(script) => {
+            problems.raise(&[OpenProblem::new(ProblemKind::Said, script, text)], text);
+        }
+        Event::RunEnded { record, .. } if is_script_name(&record.script) => {
+            note_run(problems, record)
+        }
+        Event::StrayCopies(copies) => note_copies(problems, copies),
+        Event::FileLoaded {
+            name,
+            diagnostics,
+            in_use,
+            ..
+        } => match diagnostics.first_error() {
+            Some(error) => {
+                let text = format!(
+                    "{}: {}",
+                    does_not_load(name, in_use.is_some()),
+                    error.summary()
+                );
+                let problem =
+                    OpenProblem::new(ProblemKind::Load, name, format!("{name} does not load"));
+                problems.raise(&[problem.with_detail(&text)], &text);
+            }
+            None => problems.clear(ProblemKind::Load, name, &format!("{name} loads again")),
+        },
+        Event::Feed { name, news } => note_feed(problems, name, news),
+        Event::ScriptRemoved { name } => {
+            for kind in [ProblemKind::Load, ProblemKind::Run, ProblemKind::Said] {
+                problems.clear(kind, name, &format!("{name} has been removed"));
+            }
+        }
+        _ => {}
+    }
+}
+
+/// Without a service, a person is watching each run, and needs no alert that it failed.
+pub(super) fn note_failed_run(problems: &Problems, record: &Record) {
+    let Record { script, detail, .. } = record;
+    match record.outcome {
+        Outcome::Failed => {
+            problems.raise(&failures_of(record), &format!("{script} failed: {detail}"))
+        }
+        Outcome::Missed => {
+            let missed = format!("{script} missed its run");
+            let text = format!("{missed}: {detail}");
+            let problem = OpenProblem::new(ProblemKind::Run, script, missed);
+            problems.raise(&[problem.with_detail(&text)], &text);
+        }
+        Outcome::Ok | Outcome::Stopped | Outcome::Skipped => {}
+    }
+}
+
+fn note_run(problems: &Problems, record: &Record) {
+    // A run that was cut short, or was kept from the displays, says nothing of the faults that it did not get to.
+    if !record.ran_to_end {
+        return;
+    }
+    let script = &record.script;
+    if record.unsent.is_empty() {
+        if record.outcome == Outcome::Ok {
+            problems.clear(
+                ProblemKind::Run,
+                script,
+                &format!("{script} has run without failure"),
+            );
+        }
+        problems.clear_all_but(
+            |open| open.is(ProblemKind::Run, script),
+            &failures_of(record),
+            headlines,
+        );
+    }
+    let said = |text| OpenProblem::new(ProblemKind::Said, script, text);
+    let said: Vec<OpenProblem> = record.alerts.iter().map(said).collect();
+    problems.clear_all_but(|open| open.is(ProblemKind::Said, script), &said, headlines);
+}
+
+fn failures_of(record: &Record) -> Vec<OpenProblem> {
+    let mut failures = Vec::new();
+    for reason in record.reasons() {
+        let text = format!("{} failed: {}", record.script, reason.text);
+        failures
+            .push(OpenProblem::of_run(ProblemKind::Run, &record.script, reason).with_detail(text));
+    }
+    failures
+}
+
+fn note_copies(problems: &Problems, copies: &[Problem]) {
+    let listed =
+        |copy: &Problem| OpenProblem::new(ProblemKind::Copy, "", &copy.message).with_detail(copy);
+    let copies: Vec<OpenProblem> = copies.iter().map(listed).collect();
+    for copy in &copies {
+        problems.raise(std::slice::from_ref(copy), &copy.text());
+    }
+    problems.clear_all_but(|open| open.kind == ProblemKind::Copy, &copies, headlines);
+}
+
+fn note_feed(problems: &Problems, name: &str, news: &FeedNews) {
+    let clear = |how| problems.clear(ProblemKind::Feed, name, &format!("the feed {name} {how}"));
+    match news {
+        FeedNews::Failed { problem, in_a_row } => {
+            let failing =
+                OpenProblem::new(ProblemKind::Feed, name, format!("the feed {name} fails"));
+            problems.note(failing.with_cause(problem));
+            if *in_a_row >= FEED_FAILURES_FOR_ALERT {
+                problems.alert(
+                    |open| open.is(ProblemKind::Feed, name),
+                    |_| problem.to_string(),
+                );
+            }
+        }
+        FeedNews::Downloaded { .. } => clear("works again"),
+        FeedNews::Removed => clear("has been removed"),
+    }
+}

@@ -1,0 +1,282 @@
+//! One `on_open` or `on_close`. Hours are a state: its script is owed whenever they differ from what was last carried out.
+
+use std::time::Duration;
+
+use chrono::TimeDelta;
+
+use super::progress::Progress;
+use super::trigger_state::{ClockChange, Decision, Firing, LOOK_AHEAD, ON_TIME, why_late};
+use crate::schedule::{Edge, Hours, Recurrence};
+use crate::script::{Timed, Timing};
+use crate::time::{MonoTime, Timestamp};
+
+const RETRY_AFTER: Duration = Duration::from_secs(10);
+/// The first run included.
+const MOST_TRIES: u32 = 4;
+const MOST_EDGES_KEPT: usize = 16;
+
+pub struct EdgeState {
+    pub timed: Timed,
+    pub edge: Edge,
+    pub duty: Duty,
+    /// When it next needs looking at.
+    pub next: Timestamp,
+    hours: Hours,
+    seen: Timestamp,
+    /// The last few edges that have been dealt with, which a wrong clock may bring round again.
+    dealt_with: Vec<Timestamp>,
+    /// For an opening that is under way.
+    open_since: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Duty {
+    /// The hours are in the other state.
+    NotDue,
+    Owed(Owed),
+    Done,
+    /// It counts as done until the service restarts: a display failed the opening, or the script is new.
+    DoneForNow,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Owed {
+    pub due: Timestamp,
+    /// The timetable gives it one once it has put the due runs in order.
+    pub turn: Option<u64>,
+    /// The runs that have ended without reaching the script's end.
+    pub tries: u32,
+    pub last_setback: Option<Setback>,
+    pub next_try: NextTry,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NextTry {
+    Started,
+    At(MonoTime),
+    /// Its script or the site file must change first, or the service restart.
+    AfterChange,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Setback {
+    pub cause: String,
+    /// A failed run alerts by itself.
+    pub has_alerted: bool,
+}
+
+/// How a run of the script ended.
+#[derive(Clone)]
+pub enum Attempt {
+    Succeeded,
+    /// It reached its end, though a display failed it.
+    Finished,
+    /// Another try may well work.
+    CutOff(Setback),
+    Failed(Setback),
+}
+
+impl EdgeState {
+    /// `None` for other triggers. A new script owes nothing: saving it does not run it.
+    pub fn new(timed: Timed, now: Timestamp) -> Option<Self> {
+        let Timing::Edge(hours, edge) = timed.timing.clone() else {
+            return None;
+        };
+        let mut state = Self {
+            timed,
+            edge,
+            duty: Duty::NotDue,
+            next: now,
+            hours,
+            seen: now,
+            dealt_with: Vec::new(),
+            open_since: None,
+        };
+        if state.is_due_when(state.hours.is_open(now)) {
+            state.duty = Duty::DoneForNow;
+            state.note_dealt_with(state.latest_edge(now - LOOK_AHEAD, now));
+        }
+        state.look_ahead(now);
+        Some(state)
+    }
+
+    /// Goes on from what was stored. Nothing counts as missed after an edit, which may have moved the edges.
+    pub fn resume(&mut self, progress: Progress, boot: &str, was_edited: bool, now: Timestamp) {
+        let has_opened =
+            |(since, then): (Timestamp, String)| Some(since) == self.open_since && then == boot;
+        let is_done = match self.edge {
+            Edge::Opening => progress.opened.is_some_and(has_opened),
+            Edge::Closing => !progress.was_open,
+        };
+        self.duty = if is_done { Duty::Done } else { Duty::NotDue };
+        self.seen = progress.seen;
+        self.dealt_with = progress.fired;
+        if was_edited {
+            self.note_dealt_with(self.latest_edge(self.seen, now));
+        }
+    }
+
+    /// Goes on from the trigger that this one replaces, whose hours may have been different.
+    pub fn take_over(&mut self, old: &Self) {
+        self.duty = old.duty.clone();
+        self.dealt_with.splice(..0, old.dealt_with.iter().copied());
+    }
+
+    pub fn progress(&self, boot: &str) -> Progress {
+        let mut progress = Progress::starting_at(self.seen);
+        progress.fired.clone_from(&self.dealt_with);
+        progress.was_open = self.edge == Edge::Closing && !self.is_done();
+        if self.duty == Duty::Done {
+            progress.opened = self.open_since.map(|since| (since, boot.to_owned()));
+        }
+        if let Duty::Owed(Owed { due, .. }) = self.duty {
+            progress.seen = self.seen.min(due - TimeDelta::seconds(1));
+            progress.fired.retain(|fired| *fired != due);
+        }
+        progress
+    }
+
+    pub fn advance(&mut self, now: Timestamp, change: ClockChange) -> Option<Firing> {
+        let is_due = self.is_due(now);
+        let latest = self.latest_edge(self.seen, now);
+        let new_edge = latest.filter(|edge| !self.dealt_with.contains(edge));
+        self.note_dealt_with(latest);
+        self.seen = now;
+        self.look_ahead(now);
+
+        if !is_due {
+            self.duty = Duty::NotDue;
+            let state = match self.edge {
+                Edge::Opening => "closed",
+                Edge::Closing => "opened",
+            };
+            let reason = format!("{}, and the hours have {state} again", why_late(change));
+            return new_edge.map(|due| Firing::new(due, Decision::Missed(reason)));
+        }
+        if self.duty != Duty::NotDue && new_edge.is_none() {
+            return None;
+        }
+        let firing = match (latest, change) {
+            (Some(due), ClockChange::Normal) if now - due <= ON_TIME => {
+                Firing::new(due, Decision::OnTime)
+            }
+            (Some(due), _) => Firing::new(due, Decision::CatchUp),
+            (None, ClockChange::Normal) => Firing::new(now, Decision::HoursChanged),
+            (None, ClockChange::Startup) if self.edge == Edge::Closing => {
+                Firing::new(now, Decision::HoursChanged)
+            }
+            (None, _) => Firing::new(self.open_since.unwrap_or(now), Decision::CatchUp),
+        };
+        self.duty = Duty::Owed(Owed {
+            due: firing.due,
+            turn: None,
+            tries: 0,
+            last_setback: None,
+            next_try: NextTry::Started,
+        });
+        Some(firing)
+    }
+
+    /// Whether the hours are in the state that the script is for.
+    pub fn is_due(&self, now: Timestamp) -> bool {
+        // A feed with no copy yet says nothing, so hours that were open stay so until a closing of their own.
+        let was_open = (self.duty == Duty::NotDue) == (self.edge == Edge::Closing);
+        let has_closed = || {
+            self.edges(Edge::Closing)
+                .last_between(self.seen.min(now), now)
+                .is_some()
+        };
+        let stays_open = !self.hours.is_known() && was_open && !has_closed();
+        self.is_due_when(stays_open || self.hours.is_open(now))
+    }
+
+    pub fn is_done(&self) -> bool {
+        matches!(self.duty, Duty::Done | Duty::DoneForNow)
+    }
+
+    pub fn owed(&self) -> Option<&Owed> {
+        match &self.duty {
+            Duty::Owed(owed) => Some(owed),
+            _ => None,
+        }
+    }
+
+    pub fn note_attempt(&mut self, attempt: Attempt, now: MonoTime) {
+        let Duty::Owed(owed) = &mut self.duty else {
+            return;
+        };
+        owed.tries += 1;
+        match attempt {
+            Attempt::Succeeded => self.duty = Duty::Done,
+            Attempt::Finished => self.duty = Duty::DoneForNow,
+            Attempt::CutOff(setback) if owed.tries < MOST_TRIES => {
+                owed.last_setback = Some(setback);
+                owed.next_try = NextTry::At(now + RETRY_AFTER);
+            }
+            Attempt::CutOff(setback) | Attempt::Failed(setback) => {
+                owed.last_setback = Some(setback);
+                owed.next_try = NextTry::AfterChange;
+            }
+        }
+    }
+
+    /// Its script or the site file has changed, so what failed may now work.
+    pub fn allow_another_try(&mut self) {
+        if let Duty::Owed(owed) = &mut self.duty
+            && owed.next_try == NextTry::AfterChange
+        {
+            owed.next_try = NextTry::At(MonoTime::default());
+        }
+    }
+
+    pub fn retry(&mut self, now: MonoTime) -> Option<Firing> {
+        let Duty::Owed(owed) = &mut self.duty else {
+            return None;
+        };
+        if !matches!(owed.next_try, NextTry::At(at) if at <= now) {
+            return None;
+        }
+        owed.next_try = NextTry::Started;
+        Some(Firing::new(owed.due, Decision::Again))
+    }
+
+    fn is_due_when(&self, is_open: bool) -> bool {
+        is_open == (self.edge == Edge::Opening)
+    }
+
+    fn edges(&self, edge: Edge) -> Recurrence {
+        Recurrence::edges(&self.hours, edge)
+    }
+
+    fn latest_edge(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
+        if after >= until {
+            return None;
+        }
+        self.timed.recurrence.last_between(after, until)
+    }
+
+    fn note_dealt_with(&mut self, edge: Option<Timestamp>) {
+        self.dealt_with.retain(|known| Some(*known) != edge);
+        self.dealt_with.extend(edge);
+        let excess = self.dealt_with.len().saturating_sub(MOST_EDGES_KEPT);
+        self.dealt_with.drain(..excess);
+    }
+
+    fn look_ahead(&mut self, now: Timestamp) {
+        let is_open = self.hours.is_open(now);
+        let coming = if is_open {
+            Edge::Closing
+        } else {
+            Edge::Opening
+        };
+        let horizon = now + LOOK_AHEAD;
+        self.next = self
+            .edges(coming)
+            .first_between(now, horizon)
+            .unwrap_or(horizon);
+        self.open_since = match self.edge {
+            Edge::Opening if is_open => self.hours.open_since(now),
+            _ => None,
+        };
+    }
+}

@@ -1,0 +1,68 @@
+//! What the timetable stores, so that a restart neither repeats a run nor loses one.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::store::{self, Store};
+use crate::time::Timestamp;
+
+const FILE: &str = "timetable.json";
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct SavedTimetable {
+    pub(super) scripts: BTreeMap<String, SavedScript>,
+    /// The service has run here before, and what it stored is gone.
+    #[serde(skip)]
+    pub(super) is_lost: bool,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct SavedScript {
+    /// Of the script and its site. No schedule is caught up after an edit made while the service was down.
+    pub fingerprint: u64,
+    /// By label.
+    pub triggers: BTreeMap<String, Progress>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Progress {
+    /// Every occurrence up to here has been dealt with.
+    pub seen: Timestamp,
+    /// The latest of them, which are not dealt with again if the clock is set back.
+    pub fired: Vec<Timestamp>,
+    /// The clock has since gone so far back that `fired` may tell of times yet to come.
+    pub distrusted: bool,
+    /// The opening that the script last succeeded for, and in which boot.
+    pub opened: Option<(Timestamp, String)>,
+    /// For a closing: its hours have been open since it was last carried out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_open: bool,
+}
+
+impl SavedTimetable {
+    /// `has_served` says whether anything else shows that the service has run here before.
+    pub fn load(state: &Store, has_served: impl FnOnce() -> bool) -> Self {
+        let exists = state.exists(FILE);
+        let saved: Self = state.load_or_report(FILE);
+        let is_damaged = exists && !matches!(state.load::<Self>(FILE), Ok(Some(_)));
+        let is_lost = saved.scripts.is_empty() && (is_damaged || (!exists && has_served()));
+        Self { is_lost, ..saved }
+    }
+
+    pub(super) fn store(&self, state: &Store) {
+        state.maintain(FILE, store::compact_json(self).into_bytes());
+    }
+}
+
+impl Progress {
+    pub fn starting_at(now: Timestamp) -> Self {
+        Self {
+            seen: now,
+            fired: Vec::new(),
+            distrusted: false,
+            opened: None,
+            was_open: false,
+        }
+    }
+}

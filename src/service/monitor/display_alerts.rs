@@ -1,0 +1,96 @@
+//! Alerts of displays' problems. Those that come together make one alert, and so do those that end together.
+
+use std::time::Duration;
+
+use indexmap::IndexMap;
+
+use super::health::Suspect;
+use crate::records::{OpenProblem, ProblemKind, Problems};
+use crate::text;
+use crate::time::MonoTime;
+
+/// A confirmed problem waits no longer than this, from its start, for others to be confirmed.
+const LONGEST_WAIT: Duration = Duration::from_mins(1);
+/// A little more than a round of polls.
+const ROUND: Duration = Duration::from_secs(11);
+
+#[derive(Default)]
+pub struct DisplayAlerts {
+    /// When the first end that has not been announced was seen.
+    first_end: Option<MonoTime>,
+}
+
+impl DisplayAlerts {
+    pub fn send(&mut self, problems: &Problems, suspects: &[Suspect], now: MonoTime) {
+        let confirmed: Vec<&Suspect> = suspects
+            .iter()
+            .filter(|suspect| suspect.is_confirmed)
+            .collect();
+        let has_waited_enough = confirmed
+            .iter()
+            .any(|suspect| now >= suspect.since + LONGEST_WAIT);
+        if has_waited_enough || (!confirmed.is_empty() && confirmed.len() == suspects.len()) {
+            let is_confirmed = |open: &OpenProblem| {
+                confirmed
+                    .iter()
+                    .any(|it| it.kind == open.kind && open.is_of(&it.display))
+            };
+            problems.alert(is_confirmed, raised);
+        }
+        problems.alert(
+            |open| matches!(open.kind, ProblemKind::Fault | ProblemKind::Keep),
+            raised,
+        );
+
+        let is_about_display = |open: &OpenProblem| open.kind.is_about_display();
+        if !problems.has_unannounced_end(is_about_display) {
+            self.first_end = None;
+        } else if now >= *self.first_end.get_or_insert(now) + ROUND {
+            problems.announce_ends(is_about_display, ended);
+            self.first_end = None;
+        }
+    }
+}
+
+fn raised(problems: &[OpenProblem]) -> String {
+    let lines = alike(problems).map(|group| {
+        let first = group[0];
+        let words = match (group.len(), first.kind) {
+            (2.., ProblemKind::Silent) => "have stopped answering".to_owned(),
+            (2.., ProblemKind::Dark) => "are off, but should be on".to_owned(),
+            (2.., ProblemKind::Fault) => format!("each {}", first.headline),
+            _ => first.headline.clone(),
+        };
+        match &first.detail {
+            Some(detail) => format!("{} {words}: {detail}", names(&group)),
+            None => format!("{} {words}", names(&group)),
+        }
+    });
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+fn ended(problems: &[OpenProblem]) -> String {
+    let lines = alike(problems).map(|group| {
+        let verb = if group.len() == 1 { "is" } else { "are" };
+        let words = match group[0].kind {
+            ProblemKind::Silent => format!("{verb} answering again"),
+            ProblemKind::Dark => format!("{verb} on again, or no longer meant to be"),
+            _ if group.len() == 1 => format!("no longer {}", group[0].headline),
+            _ => format!("each no longer {}", group[0].headline),
+        };
+        format!("{} {words}", names(&group))
+    });
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+fn alike(problems: &[OpenProblem]) -> impl Iterator<Item = Vec<&OpenProblem>> {
+    let mut groups: IndexMap<&str, Vec<&OpenProblem>> = IndexMap::new();
+    for problem in problems {
+        groups.entry(&problem.headline).or_default().push(problem);
+    }
+    groups.into_values()
+}
+
+fn names(group: &[&OpenProblem]) -> String {
+    text::list(group.iter().map(|problem| &problem.subject))
+}

@@ -1,0 +1,95 @@
+//! The list of problems as users see it, and the older views of it.
+
+use chrono::{DateTime, FixedOffset, SubsecRound};
+use serde::{Deserialize, Serialize};
+
+use super::faults::{DisplayFault, faults};
+use super::recorder::FLUSH_LIMIT;
+use super::serving::Service;
+use crate::control::SnapshotStore;
+use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
+use crate::records::{OpenProblem, ProblemKind, Problems, with_offset};
+use crate::script::is_script_name;
+use crate::workspace::LoadedSite;
+
+/// As `/api/status` gives it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ShownProblem {
+    pub kind: ProblemKind,
+    pub subject: String,
+    #[serde(serialize_with = "with_offset")]
+    pub since: DateTime<FixedOffset>,
+    pub text: String,
+}
+
+impl Service {
+    /// With everything that has happened so far, oldest first.
+    pub fn open_problems(&self) -> Vec<OpenProblem> {
+        self.monitor.flush(FLUSH_LIMIT);
+        self.recorder.flush_alerts();
+        self.runner.problems.list()
+    }
+
+    pub fn problems(&self) -> Vec<ShownProblem> {
+        let site = self.runner.site();
+        let shown = |problem: OpenProblem| ShownProblem {
+            kind: problem.kind,
+            since: site.time.zone.local(problem.since).trunc_subsecs(0),
+            text: problem.text(),
+            subject: problem.subject,
+        };
+        self.open_problems().into_iter().map(shown).collect()
+    }
+
+    pub fn faults(&self) -> Vec<DisplayFault> {
+        faults(&self.runner.site(), &self.open_problems())
+    }
+
+    /// The problems of the site as a whole, with the site file's own findings and other advice.
+    pub fn notices(&self) -> Vec<Finding> {
+        let mut notices = self.loaded().site_diagnostics.0.clone();
+        for problem in self.open_problems() {
+            let is_of_whole_site = matches!(
+                problem.kind,
+                ProblemKind::Feed
+                    | ProblemKind::Webhook
+                    | ProblemKind::Broker
+                    | ProblemKind::State
+                    | ProblemKind::Closing
+                    | ProblemKind::Hold
+            );
+            if is_of_whole_site {
+                let cause = problem
+                    .cause
+                    .clone()
+                    .unwrap_or_else(|| Problem::new(problem.text()));
+                notices.push(Diagnostic::from(cause).warning());
+            }
+        }
+        notices.extend(self.dir.misnamed_scripts());
+        notices.extend(SnapshotStore(&self.dir.state()).orphans());
+        Diagnostics(notices).findings()
+    }
+}
+
+/// Clears the problems of whatever was removed while the service was down.
+pub fn clear_absent(problems: &Problems, loaded: &LoadedSite) {
+    for problem in problems.list() {
+        let subject = &problem.subject;
+        let is_absent = match problem.kind {
+            ProblemKind::Load | ProblemKind::Run | ProblemKind::Said => {
+                is_script_name(subject) && !loaded.scripts.contains_key(subject)
+            }
+            ProblemKind::Feed => loaded.site.feeds.iter().all(|feed| feed.name != *subject),
+            ProblemKind::Broker => loaded.site.mqtt.is_none(),
+            _ => false,
+        };
+        if is_absent {
+            problems.clear(
+                problem.kind,
+                subject,
+                &format!("{subject} has been removed"),
+            );
+        }
+    }
+}
