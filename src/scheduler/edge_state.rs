@@ -111,7 +111,7 @@ impl EdgeState {
         self.duty = if is_done { Duty::Done } else { Duty::NotDue };
         self.seen = progress.seen;
         self.dealt_with = progress.fired;
-        if was_edited {
+        if was_edited && !self.is_due(now) {
             self.note_dealt_with(self.latest_edge(self.seen, now));
         }
     }

@@ -156,7 +156,7 @@ fn made_up_runs_go_one_after_another_in_the_order_they_were_due() {
 }
 
 #[test]
-fn a_first_start_or_an_edit_makes_nothing_up() {
+fn a_first_start_makes_nothing_up_and_an_edit_only_a_closing() {
     let mut computer = Computer::in_utc(
         "2027-01-04T18:01:00Z",
         &[r#"schedule("daily at 18:00");"#, CLOSE],
@@ -169,8 +169,7 @@ fn a_first_start_or_an_edit_makes_nothing_up() {
     ]);
     computer.restart_at("2027-01-05T18:01:00Z");
     computer.until("2027-01-06T09:00:00Z");
-    computer.edit(&[OPEN]);
-    assert_eq!(computer.events_so_far(), NOTHING);
+    computer.edit(&[OPEN]); assert_eq!(computer.events_so_far(), ["01-05 18:01+00 b ok"]);
 }
 
 #[test]

@@ -3,11 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use crate::protocol::catalog;
 use crate::control::Connections;
 use crate::desired::Desired;
 use crate::runner::Runner;
 use crate::schedule::{Edge, Shift};
-use crate::script::{Program, Timed, Timing, TriggerKind, offsets_of};
+use crate::script::{Program, Timing, TriggerKind, offsets_of};
 use crate::site::{Display, DisplayId, Site};
 use crate::time::Timestamp;
 
@@ -19,8 +20,8 @@ pub enum Need {
     HoursOpen,
     /// Its hours are open, and an opening is running that has yet to reach it.
     Opening,
-    /// Its hours are open, and a script has switched it off since they opened.
-    OffByScript,
+    /// Hours are open, but it may be off on purpose: a script has switched it off since, or none is known to switch it on.
+ Doubtful,
     None,
 }
 
@@ -28,8 +29,11 @@ pub enum Need {
 pub struct Needs {
     /// What the hours below were worked out for. They change only on a whole second.
     basis: Option<(i64, Arc<Site>, Arc<[Arc<Program>]>)>,
-    followed: HashMap<DisplayId, Option<bool>>,
-    is_venue_open: Option<bool>,
+    /// For each display that a triggered script switches on: whether its hours are open, if it follows any.
+followed: HashMap<DisplayId, Option<bool>>,
+    /// Whether the hours of each script that opens or closes are open, offsets included.
+ by_script: HashMap<String, bool>,
+is_venue_open: Option<bool>,
     is_opening_running: bool,
     /// Those that have been off since their hours were last closed.
     off_since_closing: HashSet<DisplayId>,
@@ -52,80 +56,72 @@ impl Needs {
                     && Arc::ptr_eq(known_programs, programs)
             });
         if !is_current {
-            self.followed = followed_hours(&site, programs, now);
+            self.read_hours(&site, programs, now);
             self.is_venue_open = site.is_open(now);
             self.basis = Some((now.timestamp(), site, Arc::clone(programs)));
         }
     }
 
     pub fn of(&mut self, connections: &Connections, display: &Display) -> Need {
-        let read = |desired: &Desired| {
-            (
-                desired.top().power(),
-                desired.hold_in_force().is_some(),
-                desired.top().is_off_by_hand(),
-            )
-        };
-        let (asked, is_held, is_off_by_hand) = connections.desired.read(display, read);
-        let is_open = self
-            .followed
-            .get(&display.id)
-            .copied()
-            .unwrap_or(self.is_venue_open);
-        match (asked, is_open) {
-            (Some(true), _) => _ = self.off_since_closing.remove(&display.id),
-            (_, Some(false)) => _ = self.off_since_closing.insert(display.id.clone()),
-            _ => {}
-        }
+        connections.desired.read(display, |desired| self.decide(display, desired))
+    }
 
-        match (asked, is_open) {
-            (Some(true), Some(false)) if !is_held => Need::None,
-            (Some(true), _) => Need::AskedOn,
-            (Some(false), _) if is_held || is_off_by_hand => Need::None,
-            (_, None | Some(false)) => Need::None,
-            _ if self.is_opening_running => Need::Opening,
-            (Some(false), _) if !self.off_since_closing.contains(&display.id) => Need::OffByScript,
-            _ => Need::HoursOpen,
+    fn decide(&mut self, display: &Display, desired: &Desired) -> Need {
+        let layer = desired.top();
+        let asked = layer.power();
+        let is_held = desired.hold_in_force().is_some();
+        let followed = self.followed.get(&display.id).copied();
+        // Not every script names its displays in a way that can be read beforehand.
+        let of_asker = layer.asked.get(catalog::POWER).and_then(|asked| self.by_script.get(&asked.by.script).copied());
+
+        if asked == Some(true) {
+            self.off_since_closing.remove(&display.id);
+            let is_closed = of_asker.or(followed.unwrap_or(self.is_venue_open)) == Some(false);
+            let is_wanted = is_held || layer.keeps(catalog::POWER) || !is_closed;
+            return if is_wanted { Need::AskedOn } else { Need::None };
+        }
+        if followed.unwrap_or(of_asker.or(self.is_venue_open)) != Some(true) {
+            self.off_since_closing.insert(display.id.clone());
+            return Need::None;
+        }
+        let is_meant_off = asked == Some(false) && (is_held || layer.is_off_by_hand());
+        let has_missed_opening = followed.is_some() && (asked.is_none() || self.off_since_closing.contains(&display.id));
+        if is_meant_off {
+            Need::None
+        } else if self.is_opening_running {
+            Need::Opening
+        } else if has_missed_opening {
+            Need::HoursOpen
+        } else {
+            Need::Doubtful
         }
     }
-}
 
-/// For each display that a triggered script switches on: whether its hours are open, if it follows any.
-fn followed_hours(
-    site: &Site,
-    programs: &[Arc<Program>],
-    now: Timestamp,
-) -> HashMap<DisplayId, Option<bool>> {
-    let offsets = offsets_of(programs);
-    let mut by_label = HashMap::new();
-    let mut is_open = |timed: &Timed| {
-        *by_label
-            .entry(timed.label())
-            .or_insert_with(|| match timed.among(&offsets).timing {
-                Timing::Edge(hours, Edge::Opening) => {
-                    Some(hours.is_open(now) && hours.shifted(Shift::default()).is_open(now))
+    fn read_hours(&mut self, site: &Site, programs: &[Arc<Program>], now: Timestamp) {
+        let offsets = offsets_of(programs);
+        self.followed.clear();
+        self.by_script.clear();
+        // By label: whether the hours are open with their offsets, and whether they are without them too.
+        let mut known: HashMap<String, (bool, bool)> = HashMap::new();
+        for program in programs.iter().filter(|program| !program.declared().timed.is_empty()) {
+            let mut is_opened = None;
+            for timed in &program.declared().timed {
+                let Timing::Edge(hours, edge) = timed.among(&offsets).timing else {
+                    continue;
+                };
+                let read = || (hours.is_open(now), hours.shifted(Shift::default()).is_open(now));
+                let (is_open, is_open_unshifted) = *known.entry(timed.label()).or_insert_with(read);
+                *self.by_script.entry(program.name().to_owned()).or_default() |= is_open;
+                if edge == Edge::Opening {
+                    is_opened = is_opened.max(Some(is_open && is_open_unshifted));
                 }
-                _ => None,
-            })
-    };
-    let mut followed = HashMap::new();
-    for program in programs
-        .iter()
-        .filter(|program| !program.declared().timed.is_empty())
-    {
-        let open = program
-            .declared()
-            .timed
-            .iter()
-            .filter_map(&mut is_open)
-            .max();
-        for display in program
-            .switches_on()
-            .flat_map(|target| site.reached_by(target))
-        {
-            let any_open: &mut Option<bool> = followed.entry(display.id.clone()).or_default();
-            *any_open = open.max(*any_open);
+            }
+            for display in program.switches_on().flat_map(|target| site.reached_by(target)) {
+                let is_any_open = self.followed.entry(display.id.clone()).or_default();
+                *is_any_open = is_opened.max(*is_any_open);
+            }
         }
     }
-    followed
 }
+
+

@@ -21,8 +21,7 @@ const USUAL_INTERVAL: Duration = Duration::from_mins(1);
 /// For a display that is kept or held, has an `on_display` trigger, or is on the page.
 const FAST_INTERVAL: Duration = Duration::from_secs(10);
 const WATCH_LASTS: Duration = Duration::from_secs(35);
-/// A silent display on the usual interval is asked half as often each time, this many times over.
-const MOST_DOUBLINGS: u32 = 3;
+
 /// Whatever runs at the start has the cables first.
 const START_DELAY: Duration = Duration::from_millis(500);
 
@@ -53,7 +52,7 @@ struct PollState {
     is_running: bool,
     began: Option<MonoTime>,
     temp_read: Option<MonoTime>,
-    silences: u32,
+    was_silent: bool,
 }
 
 /// What the poller's thread keeps between wakes.
@@ -147,15 +146,7 @@ impl Poller {
                 polls.running.poll_next_unpin(&mut context)
             {
                 let state = polls.by_id.entry(id).or_default();
-                (state.is_running, state.silences) = (
-                    false,
-                    if is_silent {
-                        state.silences.saturating_add(1)
-                    } else {
-                        0
-                    },
-                );
-            }
+                state.is_running = false; state.was_silent = is_silent; }
             result = self.cancel.pause(polls.next_due);
         }
     }
@@ -188,8 +179,7 @@ impl Polls {
         ) {
             fast.entry(display.id.clone()).or_insert((display, false)).1 |= signal;
         }
-        // Whoever was alerted is waiting to hear that it is back.
-        let alerted = runner.problems.alerted();
+        
         let unlisted = fast
             .values()
             .map(|(display, _)| display)
@@ -199,14 +189,11 @@ impl Polls {
                 self.by_id.entry(display.id.clone()).or_default(),
                 fast.get(&display.id).map(|(_, signal)| *signal),
             );
-            let backed_off =
-                |interval: Duration| interval * (1 << MOST_DOUBLINGS.min(state.silences));
+            // Each poll of a silent display holds up its cable.
+            let backed_off = |interval: Duration| if state.was_silent { interval * 2 } else { interval };
             let interval = match (signal, is_watched) {
                 (Some(_), _) => FAST_INTERVAL,
                 (None, true) => backed_off(FAST_INTERVAL),
-                (None, false) if alerted.iter().any(|problem| problem.is_of(display)) => {
-                    USUAL_INTERVAL
-                }
                 (None, false) => backed_off(USUAL_INTERVAL),
             };
             let mut due = state.began.map_or(now, |began| began + interval);

@@ -182,7 +182,7 @@ fn a_site_that_keeps_nothing_is_left_alone() {
             [venue.menu("d1", "power"), venue.menu("d2", "input")],
             venue.unasked()
         ),
-        (["off".into(), "hdmi1".into()], vec![])
+        (["off".into(), "hdmi1".into()], vec!["alert".into()])
     );
 }
 

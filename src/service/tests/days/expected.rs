@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use super::plan::{Area, Opening, Plan, Screen, USUAL_INPUT};
-use crate::time::{Clock, MonoTime};
+use crate::time::{Clock, MonoTime, Timestamp};
 
 /// An opening or a closing has finished by then, retries included.
 const SCRIPTS_TAKE: Duration = Duration::from_secs(100);
@@ -42,6 +42,8 @@ pub struct ExpectedScreen {
     pub may_be_on: bool,
     /// The service lost its record during a hold, and cannot know what to go back to.
     pub may_show_hold: bool,
+ /// It was dead during a hold, and may not have heard of its end.
+ pub is_owed_hold_end: bool,
 }
 
 impl Expected {
@@ -111,7 +113,9 @@ impl Expected {
             .map(|(screen, _)| screen)
     }
 
-    pub fn is_busy(&self, area: usize) -> bool {
+    pub fn now(&self) -> Timestamp { self.clock.now() }
+
+pub fn is_busy(&self, area: usize) -> bool {
         self.clock.mono() < self.areas[area].busy_until
     }
 
@@ -134,7 +138,7 @@ impl Expected {
         }
         for screen in &mut self.screens {
             screen.forget();
-            screen.may_show_hold |= was_held;
+            screen.may_show_hold |= was_held || screen.is_owed_hold_end;
         }
     }
 }

@@ -53,7 +53,7 @@ fn the_screens_end_right_whatever_the_days_bring() {
 struct Failure {
     story: Story,
     broken_rule: String,
-    diary: Vec<String>,
+    lines: Vec<String>,
 }
 
 impl Failure {
@@ -61,7 +61,7 @@ impl Failure {
         Self {
             story,
             broken_rule,
-            diary: world.diary,
+            lines: world.lines,
         }
     }
 
@@ -108,7 +108,7 @@ impl Failure {
             )
             .unwrap();
         }
-        text.push_str(&self.diary.join("\n"));
+        text.push_str(&self.lines.join("\n"));
         text
     }
 }

@@ -49,7 +49,7 @@ pub struct World {
     /// When the disk was last certain to have everything.
     synced: MonoTime,
     has_unreported_damage: bool,
-    pub diary: Vec<String>,
+    pub lines: Vec<String>,
 }
 
 impl World {
@@ -74,7 +74,7 @@ impl World {
             held_until: Some(MonoTime::default()),
             synced: MonoTime::default(),
             has_unreported_damage: false,
-            diary: Vec::new(),
+            lines: Vec::new(),
             clock,
         }
     }
@@ -103,7 +103,7 @@ impl World {
     }
 
     fn note(&mut self, text: impl std::fmt::Display) {
-        self.diary.push(format!(
+        self.lines.push(format!(
             "{}  {text}",
             self.clock.now().format("%b %d %H:%M:%S")
         ));
@@ -236,6 +236,10 @@ impl World {
             }
             Happening::Runs(script) => self.run(script)?,
             Happening::Edit(edit) => self.edit(edit)?,
+        }
+        let is_held = self.held_until.is_none_or(|until| self.clock.mono() < until);
+        for screen in &mut self.expected.screens {
+            screen.is_owed_hold_end |= is_held && screen.is_dead;
         }
         self.follow_hours();
         self.judge_at = Some(self.clock.mono() + SETTLES_IN);
