@@ -13,6 +13,7 @@ use super::before_hold::known_value;
 use super::client::DisplayClient;
 use super::error::Error;
 use super::fault::{Failure, Fault};
+use super::line::Places;
 use super::observer::{NoObserver, Observer};
 use super::pool::Connections;
 use super::queue::{WriteCall, WriteQueue};
@@ -21,6 +22,7 @@ use crate::desired::{Author, Ticket};
 use crate::protocol::{Value, catalog, time_to_send};
 use crate::site::Display;
 use crate::time::{CancelToken, Cancelled, MonoTime};
+use futures_util::FutureExt;
 
 /// A script waits for a write while its displays go on answering at least this often.
 const SLOW: Duration = Duration::from_millis(200);
@@ -36,6 +38,8 @@ pub struct Controller {
     pub(super) author: Arc<Author>,
     queue: Arc<Mutex<WriteQueue>>,
     has_written: Arc<AtomicBool>,
+    /// Only for settings by hand.
+    places: Option<Arc<Places>>,
 }
 
 impl Controller {
@@ -48,6 +52,7 @@ impl Controller {
             author: Arc::new(author),
             queue: Arc::default(),
             has_written: Arc::default(),
+            places: None,
         }
     }
 
@@ -61,6 +66,25 @@ impl Controller {
     /// Whether anything that it asked for was let through to a link.
     pub fn has_written(&self) -> bool {
         self.has_written.load(Ordering::Relaxed)
+    }
+
+    /// From now on its writes wait for those ahead in each display's line. Follow them with [`Self::leave_lines`].
+    pub fn enter_lines(&mut self, places: Places) {
+        // A run that has been stopped finds that out at its first call.
+        let _ = self.cancel.block_on(places.turn_to_ask());
+        self.places = Some(Arc::new(places));
+    }
+
+    /// Gives up its place in each display's line as soon as its writes to that display are over.
+    pub fn leave_lines(&self) {
+        for (display, place) in self.places.iter().flat_map(|places| places.finish_asking()) {
+            let leave = |_| async move {
+                drop(place);
+                Ok(())
+            };
+            // If the run has been stopped, the place is given up at once.
+            let _ = self.enqueue(&WriteCall::default(), self.client(&display), leave);
+        }
     }
 
     /// For clean-up that must happen even though the run has been stopped.
@@ -173,8 +197,13 @@ impl Controller {
 
     /// Whether a command could go to it now, with none of this run's ahead of it.
     pub(super) fn is_idle(&self, display: &Display) -> bool {
+        let is_behind_others = self
+            .places
+            .as_ref()
+            .is_some_and(|places| places.turn_to_send(display).now_or_never().is_none());
         let queue = self.queue.lock();
-        queue.len(display.key()) == 0
+        !is_behind_others
+            && queue.len(display.key()) == 0
             && queue.not_before(display.key()) <= self.cancel.clock().mono()
     }
 
@@ -184,6 +213,16 @@ impl Controller {
         client: DisplayClient,
         work: impl FnOnce(DisplayClient) -> F + Send + 'static,
     ) -> Result<(), Cancelled> {
+        let turn = self
+            .places
+            .as_ref()
+            .map(|places| places.turn_to_send(&client.display));
+        let work = move |client| async move {
+            if let Some(turn) = turn {
+                turn.await;
+            }
+            work(client).await
+        };
         let key = client.display.key();
         if self.queue.lock().len(key) >= MOST_QUEUED {
             self.wait_until(None, |queue| queue.len(key) < MOST_QUEUED)?;
@@ -200,6 +239,10 @@ impl Controller {
         call: &WriteCall,
         displays: &[Arc<Display>],
     ) -> Result<(), Cancelled> {
+        // The next request is waiting to ask, perhaps for another display.
+        if self.places.is_some() {
+            return Ok(());
+        }
         let patience =
             |display: &Arc<Display>| SLOW + display.link.gap + time_to_send(30, display.link.baud);
         let longest = displays.iter().map(patience).max().unwrap_or_default();

@@ -1,4 +1,4 @@
-//! Settings that wait their turn. Each is a run of its own, and each display gets them in the order that they came.
+//! Settings that wait their turn. Each is a run of its own. Those that wait here can still be replaced, or expire.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
@@ -19,15 +19,17 @@ use crate::time::MonoTime;
 
 const MOST_WAITING: usize = 1000;
 const LONGEST_VALUE: usize = 200;
-/// Half of the runs that may be started by hand, so that the page still works.
+/// Of one target: half of what the runner admits.
 const MOST_RUNNING: usize = 16;
+const MOST_RUNNING_IN_ALL: usize = 256;
 /// Longer than a projector takes to warm up.
 const LONGEST_WAIT: Duration = Duration::from_mins(5);
 
 #[derive(Default)]
 pub struct SetQueue {
     waiting: VecDeque<Change>,
-    running: Vec<(Arc<Run>, Vec<String>)>,
+    /// Each with its target.
+    running: Vec<(Arc<Run>, String)>,
 }
 
 struct Change {
@@ -96,32 +98,58 @@ impl SetQueue {
     /// Starts what can start, and gives what was refused. `waker` is woken when there may be more to start.
     pub fn advance(&mut self, runner: &Arc<Runner>, waker: &Waker) -> Vec<Problem> {
         self.running.retain(|(run, _)| run.ending(waker).is_none());
-        let mut busy: HashSet<String> = self
-            .running
-            .iter()
-            .flat_map(|(_, displays)| displays.clone())
-            .collect();
+        let is_in_the_way = self.which_are_in_the_way();
+        let mut busy = HashSet::new();
         let mut refused = Vec::new();
-        for change in std::mem::take(&mut self.waiting) {
-            if self.running.len() >= MOST_RUNNING
-                || change.displays.iter().any(|name| busy.contains(name))
-            {
+        for (change, is_in_the_way) in std::mem::take(&mut self.waiting)
+            .into_iter()
+            .zip(is_in_the_way)
+        {
+            // A group's setting must not wait here, since only some of its displays may be busy.
+            let most = if change.displays.len() == 1 && !is_in_the_way {
+                1
+            } else {
+                MOST_RUNNING
+            };
+            let running = self
+                .running
+                .iter()
+                .filter(|(_, target)| *target == change.target)
+                .count();
+            let has_room = running < most && self.running.len() < MOST_RUNNING_IN_ALL;
+            if !has_room || change.displays.iter().any(|name| busy.contains(name)) {
                 busy.extend(change.displays.clone());
                 self.waiting.push_back(change);
                 continue;
             }
             match change.start(runner) {
                 Ok(run) if run.ending(waker).is_some() => {}
-                Ok(run) => {
-                    busy.extend(change.displays.clone());
-                    self.running.push((run, change.displays));
-                }
+                Ok(run) => self.running.push((run, change.target)),
                 Err(problem) => refused.push(
                     problem.prefixed(format_args!("{} of {}: ", change.setting, change.target)),
                 ),
             }
         }
         refused
+    }
+
+    /// For each waiting change, whether a later one for a group must follow it.
+    fn which_are_in_the_way(&self) -> Vec<bool> {
+        let mut in_later_groups = HashSet::new();
+        let mut answers = Vec::new();
+        for change in self.waiting.iter().rev() {
+            answers.push(
+                change
+                    .displays
+                    .iter()
+                    .any(|name| in_later_groups.contains(name)),
+            );
+            if change.displays.len() > 1 {
+                in_later_groups.extend(&change.displays);
+            }
+        }
+        answers.reverse();
+        answers
     }
 }
 

@@ -11,12 +11,12 @@ use super::execute::{end_reservations, execute};
 use super::file_writes::FileWrites;
 use super::job::{Job, RunRequest, RunSource, Task};
 use super::run::Run;
-use crate::control::{LinkPool, Wiring};
+use crate::control::{Lines, LinkPool, Wiring};
 use crate::desired::DesiredRegistry;
 use crate::diagnostic::{Diagnostics, Finding, Problem, Source};
 use crate::records::{Event, EventStream, Outcome, Problems, Record};
 use crate::script::{
-    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox, Trigger,
+    Compiled, Ending, INTERRUPT, Isolation, Output, Overlap, RunEnv, RunReport, Sandbox,
     TriggerKind, compile_program,
 };
 use crate::sim::Simulation;
@@ -24,7 +24,7 @@ use crate::site::Site;
 use crate::store::Store;
 use crate::time::{Cancelled, Clock, MonoTime, STACK_BYTES};
 
-/// Of one script, running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
+/// Of one script, or of the settings of one target, running and waiting together. The clock's and the files' runs do not count, and are never crowded out.
 const MOST_BY_HAND: usize = 32;
 /// Not counting those for a display's change, of which each display can have only a few.
 const MOST_WAITING_PER_SCRIPT: usize = 100;
@@ -37,6 +37,7 @@ pub struct Runner {
     pub problems: Arc<Problems>,
     pub pool: LinkPool,
     pub file_writes: Arc<FileWrites>,
+    pub lines: Lines,
     env: Mutex<RunEnv>,
     runs: Mutex<Runs>,
 }
@@ -148,6 +149,7 @@ impl Runner {
             problems,
             pool,
             file_writes: Arc::default(),
+            lines: Lines::default(),
             env,
             runs,
         }))
@@ -190,16 +192,9 @@ impl Runner {
         )
     }
 
-    pub fn request(self: &Arc<Self>, request: RunRequest) -> Result<Arc<Run>, Refusal> {
-        self.request_by(Trigger::by_hand(), request)
-    }
-
     /// Checks what was asked for, and starts it. The check's warnings are the run's first output.
-    pub fn request_by(
-        self: &Arc<Self>,
-        trigger: Trigger,
-        RunRequest { source, options }: RunRequest,
-    ) -> Result<Arc<Run>, Refusal> {
+    pub fn request(self: &Arc<Self>, request: RunRequest) -> Result<Arc<Run>, Refusal> {
+        let RunRequest { source, options } = request;
         let (task, warnings) = match source {
             RunSource::Script { name, text } => match self.compile(&name, &text) {
                 Compiled {
@@ -211,13 +206,7 @@ impl Runner {
             RunSource::Repl => (Task::Repl, Vec::new()),
             RunSource::Scan(ids) => (Task::Scan(ids), Vec::new()),
         };
-        self.admit(
-            Job {
-                trigger,
-                ..Job::by_hand(task, options)
-            },
-            warnings,
-        )
+        self.admit(Job::by_hand(task, options), warnings)
     }
 
     /// A triggered job that is refused is recorded as skipped.
@@ -225,7 +214,8 @@ impl Runner {
         self.admit(job, Vec::new())
     }
 
-    fn admit(self: &Arc<Self>, job: Job, warnings: Vec<Finding>) -> Result<Arc<Run>, Refusal> {
+    /// As [`Runner::start`], with warnings that are the run's first output.
+    pub fn admit(self: &Arc<Self>, job: Job, warnings: Vec<Finding>) -> Result<Arc<Run>, Refusal> {
         let sequence = self.env().connections.desired.sequence();
         let mut runs = self.runs.lock();
         if let Some(index) = runs
@@ -458,8 +448,11 @@ impl Runs {
     /// The limits are for each script, so that a flood of one takes no other's place.
     fn over_limit(&self, job: &Job) -> Option<Problem> {
         let script = job.name();
-        let is_by_hand =
-            |run: &&Arc<Run>| run.script == script && run.trigger.kind == TriggerKind::Manual;
+        let is_by_hand = |run: &&Arc<Run>| {
+            run.script == script
+                && run.target.as_deref() == job.target()
+                && run.trigger.kind == TriggerKind::Manual
+        };
         let is_counted = |waiting: &&Waiting| {
             waiting.run.script == script && waiting.job.trigger.display.is_none()
         };

@@ -55,6 +55,9 @@ pub fn execute(
     );
     (session.arguments, session.trace) = (job.options.arguments, job.options.trace);
     session.draws_picture = run.trigger.kind == TriggerKind::Manual;
+    if let Some((_, places)) = job.settings {
+        session.queue.enter_lines(places);
+    }
     let session = Arc::new(session);
 
     // Such a display is tried again and again while it is dead, and its silence is a problem already.

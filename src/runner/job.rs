@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::control::Places;
 use crate::desired::Turn;
 use crate::script::{CORRECTION, Overlap, Program, Trigger, TriggerKind, is_script_name};
 use crate::site::Display;
@@ -20,6 +21,8 @@ pub struct Job {
     pub due: Option<Timestamp>,
     /// For an opening or a closing.
     pub turn: Option<Turn>,
+    /// For settings by hand: the target as it was named, and its places in its displays' lines.
+    pub settings: Option<(String, Places)>,
 }
 
 pub enum Task {
@@ -83,6 +86,7 @@ impl Job {
             caused_by: Vec::new(),
             due: None,
             turn: None,
+            settings: None,
         }
     }
 
@@ -93,6 +97,10 @@ impl Job {
             Task::Scan(_) => "(scan)",
             Task::Correction(_) => CORRECTION,
         }
+    }
+
+    pub fn target(&self) -> Option<&str> {
+        self.settings.as_ref().map(|(target, _)| target.as_str())
     }
 
     /// `None` for work that has no file, and so no earlier run to overlap with.

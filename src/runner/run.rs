@@ -24,6 +24,8 @@ const ABANDONED_AFTER: Duration = Duration::from_mins(10);
 pub struct Run {
     pub id: u64,
     pub script: String,
+    /// For settings by hand.
+    pub(super) target: Option<String>,
     pub trigger: Trigger,
     pub cancel: Arc<CancelToken>,
     prompts: PromptMode,
@@ -80,6 +82,7 @@ impl Run {
         Arc::new(Self {
             id,
             script,
+            target: job.target().map(str::to_owned),
             trigger,
             cancel: Arc::new(CancelToken::new(clock)),
             prompts,

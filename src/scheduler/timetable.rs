@@ -124,9 +124,11 @@ impl Timetable {
             let entry = Entry::new(program, &offsets, progress, now);
             self.entries.insert(program.name().to_owned(), entry);
         }
-        for (_, edge, old) in self.pair_edges(known, input, now) {
-            if let Some(old) = old {
-                edge.take_over(&old);
+        let mut newly_used_hours = BTreeSet::new();
+        for (name, edge, old) in self.pair_edges(known, input, now) {
+            match old {
+                Some(old) => edge.take_over(&old),
+                None => _ = newly_used_hours.insert(name.hours),
             }
         }
 
@@ -134,11 +136,11 @@ impl Timetable {
         for entry in self.entries.values_mut() {
             let program = Arc::clone(&entry.program);
             let fire_edge = |edge: &mut EdgeState| {
-                // An offset on the closing may have reopened its hours. That alone switches nothing on.
-                if edge.edge == Edge::Opening
+                // A new closing with an offset may have reopened its hours, and saving a new script runs nothing.
+                let may_have_reopened = edge.edge == Edge::Opening
                     && edge.duty == Duty::NotDue
-                    && !is_open_by_itself(&program, edge, now)
-                {
+                    && newly_used_hours.contains(&edge.timed.text);
+                if may_have_reopened && !is_open_by_itself(&program, edge, now) {
                     edge.duty = Duty::DoneForNow;
                 }
                 edge.advance(now, ClockChange::Normal)

@@ -57,7 +57,7 @@ pub struct Session {
     pub draws_picture: bool,
     pub(super) changes: Option<Arc<Changes>>,
     /// It has no observer. Its clones share its queue.
-    pub(super) queue: Controller,
+    pub queue: Controller,
     state: Mutex<RunState>,
 }
 

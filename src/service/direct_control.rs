@@ -6,8 +6,8 @@ use serde_json::{Map, Value};
 
 use crate::diagnostic::Problem;
 use crate::protocol::{self, catalog};
-use crate::runner::{Refusal, Run, RunOptions, RunRequest, RunSource, Runner};
-use crate::script::Trigger;
+use crate::runner::{Job, Refusal, Run, Runner};
+use crate::script::{Compiled, Trigger};
 use crate::site::{Display, Target};
 use crate::text;
 
@@ -34,15 +34,20 @@ pub fn set_displays(
             ));
         }
     }
-    runner.request_by(
-        trigger,
-        RunRequest {
-            source: RunSource::Script {
-                name: name.to_owned(),
-                text,
-            },
-            options: RunOptions::default(),
+    let Compiled {
+        program,
+        diagnostics,
+    } = runner.compile(name, &text);
+    let Some(program) = program else {
+        return Err(Refusal::Invalid(diagnostics));
+    };
+    let settings = Some((target.to_owned(), runner.lines.join(&displays)));
+    runner.admit(
+        Job {
+            settings,
+            ..Job::triggered(&program, trigger)
         },
+        diagnostics.findings(),
     )
 }
 

@@ -266,7 +266,10 @@ impl Store {
 
     fn parse<T: DeserializeOwned>(&self, name: &str, bytes: &[u8]) -> Result<T, Problem> {
         let path = self.path(name);
-        let is_damaged = |how: &dyn std::fmt::Display| Problem::new(format!("{} is damaged: {how}", path.display())).help("correct the file, or delete it");
+        let is_damaged = |how: &dyn std::fmt::Display| {
+            Problem::new(format!("{} is damaged: {how}", path.display()))
+                .help("correct the file, or delete it")
+        };
         let text = text::decode(bytes, name).map_err(|_| is_damaged(&"it is not text"))?;
         let damaged = |error: serde_json::Error| is_damaged(&error);
         // The version is read alone first, since a newer format need not fit `T`.

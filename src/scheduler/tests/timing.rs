@@ -169,7 +169,8 @@ fn a_first_start_makes_nothing_up_and_an_edit_only_a_closing() {
     ]);
     computer.restart_at("2027-01-05T18:01:00Z");
     computer.until("2027-01-06T09:00:00Z");
-    computer.edit(&[OPEN]); assert_eq!(computer.events_so_far(), ["01-05 18:01+00 b ok"]);
+    computer.edit(&[OPEN]);
+    assert_eq!(computer.events_so_far(), ["01-05 18:01+00 b ok"]);
 }
 
 #[test]

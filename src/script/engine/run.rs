@@ -81,6 +81,7 @@ pub fn evaluate(
     );
     session.state().discarded = Arc::clone(&program.analysis.discarded);
     let result = evaluator.evaluate(program);
+    session.queue.leave_lines();
     // What the script wrote before an error is still sent. After a stop it is not.
     let flushed = session
         .queue

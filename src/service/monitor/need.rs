@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::protocol::catalog;
 use crate::control::Connections;
 use crate::desired::Desired;
+use crate::protocol::catalog;
 use crate::runner::Runner;
 use crate::schedule::{Edge, Shift};
 use crate::script::{Program, Timing, TriggerKind, offsets_of};
@@ -21,7 +21,7 @@ pub enum Need {
     /// Its hours are open, and an opening is running that has yet to reach it.
     Opening,
     /// Hours are open, but it may be off on purpose: a script has switched it off since, or none is known to switch it on.
- Doubtful,
+    Doubtful,
     None,
 }
 
@@ -30,10 +30,10 @@ pub struct Needs {
     /// What the hours below were worked out for. They change only on a whole second.
     basis: Option<(i64, Arc<Site>, Arc<[Arc<Program>]>)>,
     /// For each display that a triggered script switches on: whether its hours are open, if it follows any.
-followed: HashMap<DisplayId, Option<bool>>,
+    followed: HashMap<DisplayId, Option<bool>>,
     /// Whether the hours of each script that opens or closes are open, offsets included.
- by_script: HashMap<String, bool>,
-is_venue_open: Option<bool>,
+    by_script: HashMap<String, bool>,
+    is_venue_open: Option<bool>,
     is_opening_running: bool,
     /// Those that have been off since their hours were last closed.
     off_since_closing: HashSet<DisplayId>,
@@ -63,7 +63,9 @@ impl Needs {
     }
 
     pub fn of(&mut self, connections: &Connections, display: &Display) -> Need {
-        connections.desired.read(display, |desired| self.decide(display, desired))
+        connections
+            .desired
+            .read(display, |desired| self.decide(display, desired))
     }
 
     fn decide(&mut self, display: &Display, desired: &Desired) -> Need {
@@ -72,7 +74,10 @@ impl Needs {
         let is_held = desired.hold_in_force().is_some();
         let followed = self.followed.get(&display.id).copied();
         // Not every script names its displays in a way that can be read beforehand.
-        let of_asker = layer.asked.get(catalog::POWER).and_then(|asked| self.by_script.get(&asked.by.script).copied());
+        let of_asker = layer
+            .asked
+            .get(catalog::POWER)
+            .and_then(|asked| self.by_script.get(&asked.by.script).copied());
 
         if asked == Some(true) {
             self.off_since_closing.remove(&display.id);
@@ -85,7 +90,8 @@ impl Needs {
             return Need::None;
         }
         let is_meant_off = asked == Some(false) && (is_held || layer.is_off_by_hand());
-        let has_missed_opening = followed.is_some() && (asked.is_none() || self.off_since_closing.contains(&display.id));
+        let has_missed_opening =
+            followed.is_some() && (asked.is_none() || self.off_since_closing.contains(&display.id));
         if is_meant_off {
             Need::None
         } else if self.is_opening_running {
@@ -103,25 +109,34 @@ impl Needs {
         self.by_script.clear();
         // By label: whether the hours are open with their offsets, and whether they are without them too.
         let mut known: HashMap<String, (bool, bool)> = HashMap::new();
-        for program in programs.iter().filter(|program| !program.declared().timed.is_empty()) {
+        for program in programs
+            .iter()
+            .filter(|program| !program.declared().timed.is_empty())
+        {
             let mut is_opened = None;
             for timed in &program.declared().timed {
                 let Timing::Edge(hours, edge) = timed.among(&offsets).timing else {
                     continue;
                 };
-                let read = || (hours.is_open(now), hours.shifted(Shift::default()).is_open(now));
+                let read = || {
+                    (
+                        hours.is_open(now),
+                        hours.shifted(Shift::default()).is_open(now),
+                    )
+                };
                 let (is_open, is_open_unshifted) = *known.entry(timed.label()).or_insert_with(read);
                 *self.by_script.entry(program.name().to_owned()).or_default() |= is_open;
                 if edge == Edge::Opening {
                     is_opened = is_opened.max(Some(is_open && is_open_unshifted));
                 }
             }
-            for display in program.switches_on().flat_map(|target| site.reached_by(target)) {
+            for display in program
+                .switches_on()
+                .flat_map(|target| site.reached_by(target))
+            {
                 let is_any_open = self.followed.entry(display.id.clone()).or_default();
                 *is_any_open = is_opened.max(*is_any_open);
             }
         }
     }
 }
-
-

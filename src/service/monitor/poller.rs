@@ -146,7 +146,9 @@ impl Poller {
                 polls.running.poll_next_unpin(&mut context)
             {
                 let state = polls.by_id.entry(id).or_default();
-                state.is_running = false; state.was_silent = is_silent; }
+                state.is_running = false;
+                state.was_silent = is_silent;
+            }
             result = self.cancel.pause(polls.next_due);
         }
     }
@@ -179,7 +181,7 @@ impl Polls {
         ) {
             fast.entry(display.id.clone()).or_insert((display, false)).1 |= signal;
         }
-        
+
         let unlisted = fast
             .values()
             .map(|(display, _)| display)
@@ -190,7 +192,13 @@ impl Polls {
                 fast.get(&display.id).map(|(_, signal)| *signal),
             );
             // Each poll of a silent display holds up its cable.
-            let backed_off = |interval: Duration| if state.was_silent { interval * 2 } else { interval };
+            let backed_off = |interval: Duration| {
+                if state.was_silent {
+                    interval * 2
+                } else {
+                    interval
+                }
+            };
             let interval = match (signal, is_watched) {
                 (Some(_), _) => FAST_INTERVAL,
                 (None, true) => backed_off(FAST_INTERVAL),

@@ -24,6 +24,8 @@ use crate::time::MonoTime;
 
 /// Hours open and warm-ups end with no event to say so.
 const HEALTH_CHECK: Duration = Duration::from_secs(5);
+/// A display that has left the site file may only have been cut, so its problems are not cleared at once.
+const TIME_TO_PASTE_BACK: Duration = Duration::from_secs(30);
 
 pub struct Watcher {
     runner: Arc<Runner>,
@@ -33,6 +35,8 @@ pub struct Watcher {
     displays: HashMap<DisplayId, Watched>,
     needs: Needs,
     alerts: DisplayAlerts,
+    /// Since when a display that has a problem has been missing from the site file.
+    gone_since: Option<MonoTime>,
 }
 
 /// All that the loop knows of one display.
@@ -59,6 +63,7 @@ impl Watcher {
             displays: HashMap::new(),
             needs: Needs::default(),
             alerts: DisplayAlerts::default(),
+            gone_since: None,
         }
     }
 
@@ -258,7 +263,9 @@ impl Watcher {
         }
 
         let gone: HashSet<&str> = listed_for.into_keys().collect();
-        if !gone.is_empty() {
+        if gone.is_empty() {
+            self.gone_since = None;
+        } else if now >= *self.gone_since.get_or_insert(now) + TIME_TO_PASTE_BACK {
             let is_gone = |open: &OpenProblem| {
                 open.kind.is_about_display()
                     && gone.contains(open.display.as_deref().unwrap_or_default())

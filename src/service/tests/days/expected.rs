@@ -42,8 +42,8 @@ pub struct ExpectedScreen {
     pub may_be_on: bool,
     /// The service lost its record during a hold, and cannot know what to go back to.
     pub may_show_hold: bool,
- /// It was dead during a hold, and may not have heard of its end.
- pub is_owed_hold_end: bool,
+    /// It was dead during a hold, and may not have heard of its end.
+    pub is_owed_hold_end: bool,
 }
 
 impl Expected {
@@ -113,9 +113,11 @@ impl Expected {
             .map(|(screen, _)| screen)
     }
 
-    pub fn now(&self) -> Timestamp { self.clock.now() }
+    pub fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
 
-pub fn is_busy(&self, area: usize) -> bool {
+    pub fn is_busy(&self, area: usize) -> bool {
         self.clock.mono() < self.areas[area].busy_until
     }
 

@@ -136,7 +136,8 @@ impl Judge<'_> {
             Some(false) => {
                 let area = &self.expected.areas[planned.area];
                 let has_just_opened = self.plan.areas[planned.area].is_open(self.expected.now());
-                let is_night = area.is_open == Some(false) && !has_just_opened && *at > area.busy_until;
+                let is_night =
+                    area.is_open == Some(false) && !has_just_opened && *at > area.busy_until;
                 let is_switched_on = !before.is_on && after.is_on;
                 let was_asked = self.expected.screens[*screen].may_be_on;
                 require(!(is_night && is_switched_on) || was_asked, || {

@@ -237,7 +237,9 @@ impl World {
             Happening::Runs(script) => self.run(script)?,
             Happening::Edit(edit) => self.edit(edit)?,
         }
-        let is_held = self.held_until.is_none_or(|until| self.clock.mono() < until);
+        let is_held = self
+            .held_until
+            .is_none_or(|until| self.clock.mono() < until);
         for screen in &mut self.expected.screens {
             screen.is_owed_hold_end |= is_held && screen.is_dead;
         }

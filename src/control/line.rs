@@ -1,0 +1,98 @@
+//! Settings by hand reach each display in the order in which they were asked for, and none waits for another display.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use futures_channel::oneshot;
+use futures_util::FutureExt;
+use futures_util::future::{Shared, join_all};
+use parking_lot::Mutex;
+
+use crate::site::{Display, DisplayId};
+
+/// Is ready once its sender has been dropped.
+type Signal = Shared<oneshot::Receiver<()>>;
+
+/// The last request in each display's line.
+#[derive(Default)]
+pub struct Lines(Mutex<HashMap<DisplayId, Ahead>>);
+
+#[derive(Clone)]
+struct Ahead {
+    has_asked: Signal,
+    is_done: Signal,
+}
+
+/// One request's places in the lines of its displays. Dropping it gives them up.
+pub struct Places {
+    ahead: HashMap<DisplayId, Ahead>,
+    held: Mutex<Option<Held>>,
+}
+
+struct Held {
+    _asking: oneshot::Sender<()>,
+    displays: Vec<(Arc<Display>, oneshot::Sender<()>)>,
+}
+
+impl Lines {
+    pub fn join(&self, displays: &[Arc<Display>]) -> Places {
+        let (asking, has_asked) = signal();
+        let mut held = Held {
+            _asking: asking,
+            displays: Vec::new(),
+        };
+        let mut ahead = HashMap::new();
+        let mut lines = self.0.lock();
+        let mut joined = HashSet::new();
+        // Naming a display twice must not make a request wait for itself.
+        for display in displays.iter().filter(|display| joined.insert(&display.id)) {
+            let (working, is_done) = signal();
+            let own = Ahead {
+                has_asked: has_asked.clone(),
+                is_done,
+            };
+            if let Some(before) = lines.insert(display.id.clone(), own) {
+                ahead.insert(display.id.clone(), before);
+            }
+            held.displays.push((Arc::clone(display), working));
+        }
+        Places {
+            ahead,
+            held: Mutex::new(Some(held)),
+        }
+    }
+}
+
+impl Places {
+    /// Ends once the requests ahead have said what they want, which takes no exchange with any display.
+    pub(super) async fn turn_to_ask(&self) {
+        join_all(self.ahead.values().map(|ahead| ahead.has_asked.clone())).await;
+    }
+
+    /// Ends once the requests ahead are done with this display.
+    pub(super) fn turn_to_send(&self, display: &Display) -> impl Future<Output = ()> + use<> {
+        let ahead = self
+            .ahead
+            .get(&display.id)
+            .map(|ahead| ahead.is_done.clone());
+        async move {
+            if let Some(ahead) = ahead {
+                _ = ahead.await;
+            }
+        }
+    }
+
+    /// Lets the next request ask. It may send to a display once that display's sender is dropped.
+    pub(super) fn finish_asking(&self) -> Vec<(Arc<Display>, oneshot::Sender<()>)> {
+        self.held
+            .lock()
+            .take()
+            .map(|held| held.displays)
+            .unwrap_or_default()
+    }
+}
+
+fn signal() -> (oneshot::Sender<()>, Signal) {
+    let (sender, receiver) = oneshot::channel();
+    (sender, receiver.shared())
+}
