@@ -5,6 +5,7 @@ use super::signals::Signal;
 use crate::control::{DisplayStatus, survey};
 use crate::diagnostic::Problem;
 use crate::runner::{RunRequest, Update};
+use crate::service::ShownProblem;
 use crate::service::{BrokerStatus, Standalone};
 
 pub trait RunClient: Send + Sync {
@@ -22,6 +23,11 @@ pub trait RunClient: Send + Sync {
     /// Only a service connects to one.
     fn broker(&self) -> Option<BrokerStatus> {
         None
+    }
+
+    /// Only a service keeps a list.
+    fn problems(&self) -> Vec<ShownProblem> {
+        Vec::new()
     }
 
     /// Loads the site file again. A service does that by itself.

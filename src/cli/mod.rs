@@ -100,6 +100,7 @@ pub fn main() -> ExitCode {
         allocator::restart_with_prompt_freeing();
     }
     logging::start(cli.options.verbose);
+    workers::raise_file_limit();
     let workers = cli.options.workers.clone();
     let result = with_deep_stack(|| dispatch(cli)).unwrap_or(Ok(Exit::Failed));
     workers.clear();

@@ -16,6 +16,7 @@ use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::Problem;
 use crate::protocol::FORMATS;
 use crate::runner::{RunRequest, Update};
+use crate::service::ShownProblem;
 use crate::service::{BrokerStatus, Standalone};
 use crate::site::Overrides;
 use crate::text;
@@ -206,6 +207,11 @@ impl RunClient for RemoteClient {
 
     fn broker(&self) -> Option<BrokerStatus> {
         self.call::<Status>(Method::GET, "status", &()).ok()?.mqtt
+    }
+
+    fn problems(&self) -> Vec<ShownProblem> {
+        let status = self.call::<Status>(Method::GET, "status", &());
+        status.map(|status| status.problems).unwrap_or_default()
     }
 }
 

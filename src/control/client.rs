@@ -9,6 +9,7 @@ use super::fault::{Failure, Fault};
 use super::observer::{NoObserver, Observer};
 use super::pool::Connections;
 use super::state::{DisplayEvent, DisplayState};
+use crate::desired::Withheld;
 use crate::desired::{Author, Ticket};
 use crate::link::{Exchange, Exclusive, Permit, Response, Timeouts};
 use crate::protocol::{Outlook, Reply, Request, Setting, Value, catalog, one_exchange};
@@ -102,6 +103,9 @@ impl DisplayClient {
     }
 
     pub fn may_send(&self) -> Result<(), Fault> {
+        if self.connection().link.format() != self.display.link.profile.format {
+            return Err(Fault::Withheld(Withheld::MakeChanged));
+        }
         self.tickets
             .iter()
             .try_for_each(|ticket| ticket.may_send())
@@ -120,12 +124,19 @@ impl DisplayClient {
 
     pub async fn send(&self, request: &Request, policy: RetryPolicy) -> Response {
         let tickets: Vec<_> = self.tickets.iter().map(Arc::downgrade).collect();
+        let connections = Arc::downgrade(&self.connections);
+        let link = Arc::clone(&self.display.link);
         let permit = move || {
-            tickets.iter().all(|ticket| {
-                ticket
-                    .upgrade()
-                    .is_some_and(|ticket| ticket.may_send().is_ok())
-            })
+            // One make's command would mean something else in another's format.
+            let has_same_make = connections
+                .upgrade()
+                .is_some_and(|it| it.of(&link).link.format() == link.profile.format);
+            has_same_make
+                && tickets.iter().all(|ticket| {
+                    ticket
+                        .upgrade()
+                        .is_some_and(|ticket| ticket.may_send().is_ok())
+                })
         };
         let exchange = Exchange {
             request: request.clone(),
@@ -133,7 +144,7 @@ impl DisplayClient {
             not_before: self.not_before,
             background: self.background,
             tap: self.observer.tap(),
-            permit: (!self.tickets.is_empty()).then(|| Arc::new(permit) as Permit),
+            permit: Some(Arc::new(permit) as Permit),
         };
         let (response, timing) = self.connection().link.exchange(exchange).await;
         if !self.tickets.is_empty() && !matches!(response, Response::Withdrawn) {

@@ -203,6 +203,7 @@ impl Failure {
                 format!("to end that hold: release({:?})", display.name),
             ),
             Fault::Withheld(Withheld::Overtaken) => return not_sent("something else was asked for while it waited"),
+Fault::Withheld(Withheld::MakeChanged) => return not_sent("its link has been given another make since this run began"),
 Fault::Withheld(Withheld::Released) => return not_sent("this script's hold has been released"),
 Fault::Withheld(Withheld::HoursChanged) => return not_sent("a later opening or closing has set it"),
             Fault::Silent if self.is_excused => (

@@ -214,6 +214,7 @@ async fn poll(client: DisplayClient, readings: Readings) {
                 }
             }
         }
+        Response::Withdrawn => {}
         _ if was_warming || client.is_warming() => {}
         // It has answered a script since.
         Response::Silent

@@ -58,6 +58,8 @@ pub enum Withheld {
     Released,
     /// It is from an opening, and a closing has set it since, or the other way round.
     HoursChanged,
+    /// The site file has given its link another make since the run began.
+    MakeChanged,
 }
 
 impl Desired {

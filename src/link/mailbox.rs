@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::connect::LinkConfig;
 use super::exchange::{Exchange, Response, Timing};
 use crate::protocol::SetId;
+
 use crate::time::{Clock, MonoTime, Notify};
 
 pub struct Mailbox {

@@ -21,6 +21,7 @@ use futures_channel::oneshot;
 
 use crate::diagnostic::Problem;
 use crate::protocol::Address;
+use crate::protocol::WireFormat;
 use crate::time::{Clock, MonoTime, Repeating};
 pub use connect::{LinkConfig, first_words};
 #[cfg(test)]
@@ -83,6 +84,10 @@ impl LinkHandle {
         if std::mem::replace(&mut *self.mailbox.config.lock(), config.clone()) != config {
             self.mailbox.post(|inbox| inbox.is_reconfigured = true);
         }
+    }
+
+    pub fn format(&self) -> &'static WireFormat {
+        self.mailbox.config.lock().format
     }
 
     pub fn connector(&self) -> Arc<dyn Connector> {

@@ -37,6 +37,12 @@ impl FromStr for Port {
 
     fn from_str(text: &str) -> Result<Self, Problem> {
         let text = text.trim();
+        // It is not quoted, since it may have a password in it.
+        if text.contains('@') && text.contains(':') {
+            let help =
+                r#"write "tcp://192.0.2.10:4352", and give the password as password = "...""#;
+            return Err(Problem::new("a port cannot have a user or a password in it").help(help));
+        }
         let not_a_port = || {
             Problem::new(format!("{text:?} is not a port"))
                 .help(r#"write "/dev/ttyUSB0", "COM3" or "tcp://192.0.2.10:9761""#)

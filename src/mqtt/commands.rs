@@ -279,12 +279,15 @@ fn outcome(run: &Run) -> Response {
         _ => {}
     });
     let outcome = match report.ending {
+        Ending::Ok if report.was_all_withheld() => Progress::Failed,
         Ending::Ok => Progress::Ok,
         Ending::Failed | Ending::Invalid => Progress::Failed,
         Ending::Stopped => Progress::Stopped,
     };
-    let detail = warning
-        .filter(|_| outcome == Progress::Ok)
+    let unsent = report.unsent.first().map(|what| format!("warning: {what}"));
+    let detail = unsent
+        .or(warning)
+        .filter(|_| report.ending == Ending::Ok)
         .unwrap_or_else(|| Reason::join(&report.failures, "; "));
     let detail = text::shorten(&detail, LONGEST_TEXT);
     Response {

@@ -106,7 +106,8 @@ impl EdgeState {
             |(since, then): (Timestamp, String)| Some(since) == self.open_since && then == boot;
         let is_done = match self.edge {
             Edge::Opening => progress.opened.is_some_and(has_opened),
-            Edge::Closing => !progress.was_open,
+            // If what was stored is from the future, nothing shows what has happened since.
+            Edge::Closing => !progress.was_open && progress.seen <= now,
         };
         self.duty = if is_done { Duty::Done } else { Duty::NotDue };
         self.seen = progress.seen;

@@ -1,6 +1,11 @@
 //! Where scripts are evaluated.
 
-use crate::workers::{Lease, WorkerPool};
+use std::time::Duration;
+
+use crate::time::{CancelToken, Cancelled};
+use crate::workers::{Lease, Urgency, WorkerPool};
+
+const TRY_AGAIN_AFTER: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Default)]
 pub struct Isolation {
@@ -25,16 +30,35 @@ impl Isolation {
         }
     }
 
-    /// `None` means on the run's own thread.
-    pub(super) fn worker_for(&self, script: &str, is_simple: bool) -> Option<Lease> {
-        let pool = self
+    /// `None` means on the run's own thread. This waits while every worker is in use.
+    pub(super) fn worker_for(
+        &self,
+        script: &str,
+        is_simple: bool,
+        urgency: Urgency,
+        cancel: &CancelToken,
+    ) -> Result<Option<Lease>, Cancelled> {
+        let Some(pool) = self
             .pool
             .as_ref()
-            .filter(|_| !(self.spares_simple_scripts && is_simple))?;
-        // Dark screens are worse than a script that is not contained.
-        let warn = |error: &_| {
-            log::warn!("{script} runs with no limit on memory: no worker would start ({error})")
+            .filter(|_| !(self.spares_simple_scripts && is_simple))
+        else {
+            return Ok(None);
         };
-        pool.take().inspect_err(warn).ok()
+        loop {
+            match pool.take(urgency) {
+                Some(Ok(lease)) => return Ok(Some(lease)),
+                Some(Err(error)) => {
+                    // Dark screens are worse than a script that is not contained.
+                    log::warn!(
+                        "{script} runs with no limit on memory: no worker would start ({error})"
+                    );
+                    return Ok(None);
+                }
+                // A simple script cannot grow or loop, so it need not wait.
+                None if is_simple => return Ok(None),
+                None => cancel.sleep(TRY_AGAIN_AFTER)?,
+            }
+        }
     }
 }

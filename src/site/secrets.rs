@@ -26,7 +26,12 @@ pub fn read_password(
         .map(Text::get_ref)
         .filter(|text| !text.is_empty())
         .map(|text| Password::new(text));
-    inline.or_else(|| values.parse(file, |path| password_in(&*read(path)?)))
+    // The path is not quoted, since it may be the password itself.
+    let unreadable = |_| {
+        let help = "give the name of a file that the service may read, or put the password itself under password";
+        Problem::new("the file that password_file names cannot be read").help(help)
+    };
+    inline.or_else(|| values.parse(file, |path| password_in(&*read(path).map_err(unreadable)?)))
 }
 
 pub fn password_in(file: &Source) -> Result<Password, Problem> {
@@ -74,42 +79,71 @@ pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics
     diagnostics
 }
 
-/// What follows a key such as `password`, even a misspelt one, to the end of its line.
+/// What follows a key such as `password`, even a misspelt one or one with no `=`, to the end of its value's line.
 fn password_spans(text: &str) -> Vec<Range<usize>> {
-    let is_password = |key: &str| {
-        let key = key.to_lowercase();
-        ["pass", "pwd", "pin"].contains(&key.as_str())
-            || strsim::osa_distance(&key, "password") <= 2
-    };
     let mut spans: Vec<Range<usize>> = Vec::new();
-    for (at, _) in text.match_indices(['=', ':']) {
-        let before = text[..at].trim_end_matches([' ', '\t', '"', '\'']);
-        let key = before
-            .rsplit(|c: char| !c.is_alphabetic())
-            .next()
-            .unwrap_or_default();
-        if is_password(key) && spans.last().is_none_or(|last| last.end <= at) {
-            let value = &text[at + 1..];
-            let quotes = ["\"\"\"", "'''"]
-                .into_iter()
-                .find(|quotes| value.trim_start().starts_with(quotes));
-            let close = quotes
-                .and_then(|quotes| value.match_indices(quotes).nth(1))
-                .map_or(0, |(end, _)| end);
-            let end = value[close..]
-                .find(['\r', '\n'])
-                .map_or(value.len(), |end| close + end);
-            let lines = value[..end]
-                .split_inclusive('\n')
-                .scan(at + 1, |start, line| {
-                    let span = *start..*start + line.trim_end().len();
-                    *start += line.len();
-                    Some(span)
-                });
-            spans.extend(lines);
+    for (at, separator) in text.match_indices(['=', ':', ' ', '\t', '"', '\'']) {
+        let is_starred = spans.last().is_some_and(|last| at < last.end);
+        if is_starred || !follows_password_key(&text[..at], &text[at..]) {
+            continue;
+        }
+        let start = if ["=", ":"].contains(&separator) {
+            at + 1
+        } else {
+            at
+        };
+        let mut line_start = start;
+        for line in text[start..start + value_length(&text[start..])].split_inclusive('\n') {
+            spans.push(line_start..line_start + line.trim_end().len());
+            line_start += line.len();
         }
     }
     spans
+}
+
+fn follows_password_key(before: &str, after: &str) -> bool {
+    // No key is longer, and a line may be very long.
+    let near = &before[before.ceil_char_boundary(before.len().saturating_sub(80))..];
+    let line = near.rsplit('\n').next().unwrap_or_default();
+    let has_separator = after.starts_with(['=', ':']);
+    let line = if has_separator {
+        line.trim_end_matches([' ', '\t', '"', '\''])
+    } else {
+        line
+    };
+    let line = line.to_lowercase();
+    let stem = line.strip_suffix("_file").unwrap_or(&line);
+    let key = stem
+        .rsplit(|c: char| !c.is_alphabetic())
+        .next()
+        .unwrap_or_default();
+    let is_password = ["pass", "pwd", "pin"].contains(&key)
+        || (key.len() <= 10 && strsim::osa_distance(key, "password") <= 2);
+    // With no separator, only its place shows that the word is a key.
+    let lead = stem[..stem.len() - key.len()].trim_end();
+    let is_first_word = lead.is_empty() || lead.ends_with(['{', ',']);
+    let lacks_separator = || {
+        !after
+            .trim_start_matches([' ', '\t'])
+            .starts_with(['=', ':'])
+    };
+    is_password && (has_separator || (is_first_word && lacks_separator()))
+}
+
+/// To the end of the line that the value ends on, which may not be the key's.
+fn value_length(rest: &str) -> usize {
+    let value = rest.trim_start();
+    let start = rest.len() - value.len();
+    let quotes = ["\"\"\"", "'''"]
+        .into_iter()
+        .find(|quotes| value.starts_with(quotes));
+    let close = quotes
+        .and_then(|quotes| value.match_indices(quotes).nth(1))
+        .map_or(0, |(end, _)| end);
+    let end = value[close..]
+        .find(['\r', '\n'])
+        .map_or(value.len(), |end| close + end);
+    start + end
 }
 
 /// Stars out each address, byte for byte, so that spans still fit.
@@ -128,10 +162,18 @@ fn starred(text: &str) -> String {
                 {
                     0
                 }
-                Some(at) if body[..at].to_lowercase().ends_with("tcp") => body.len(),
+                Some(at) if body[..at].to_lowercase().ends_with("tcp") && !line.contains('@') => {
+                    body.len()
+                }
                 Some(at) => at + "://".len(),
                 None if looks_like_address(body) && (has_key || body.contains(".ics")) => 0,
-                None if body.contains('@') && line.to_lowercase().contains("broker") => 0,
+                None if body.contains('@')
+                    && ["broker", "port"]
+                        .iter()
+                        .any(|key| line.to_lowercase().contains(key)) =>
+                {
+                    0
+                }
                 None => body.len(),
             };
             // An address that was pasted with a line break goes on in the next line.

@@ -8,12 +8,14 @@
 
 mod child;
 mod frames;
+mod limits;
 mod pool;
 mod process;
 
 pub use child::{Parent, is_worker};
 pub use frames::LARGEST_MESSAGE;
-pub use pool::{Lease, WorkerPool};
+pub use limits::raise_file_limit;
+pub use pool::{Lease, Urgency, WorkerPool};
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub use process::MMAP_THRESHOLD;
 pub use process::{Death, MOST_MEMORY};

@@ -7,40 +7,94 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::limits::limit_total_memory;
 use super::process::Worker;
 
 /// A worker is ended after this long without work.
 const LONGEST_IDLE: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 32;
+const MOST_IN_USE: usize = 64;
+/// These come on top, so that scripts that run all day cannot keep a closing or an emergency waiting.
+const MOST_URGENT: usize = 32;
+const MOST_MEMORY_IN_ALL: u64 = 512 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Urgency {
+    Usual,
+    Urgent,
+}
 
 #[derive(Clone, Default)]
 pub struct WorkerPool {
     /// With the time that each came back, oldest first.
     idle: Arc<Mutex<Vec<(Worker, Instant)>>>,
+    in_use: Arc<Mutex<InUse>>,
+}
+
+#[derive(Default)]
+struct InUse {
+    /// Those that are still starting included.
+    count: usize,
+    processes: Vec<u32>,
+}
+
+/// Counts as one worker in use, until it is dropped.
+struct Claim {
+    pool: WorkerPool,
+    process: Option<u32>,
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        let mut in_use = self.pool.in_use.lock();
+        in_use.count -= 1;
+        in_use.processes.retain(|id| Some(*id) != self.process);
+    }
 }
 
 /// A worker in use. Dropping it kills the worker.
 pub struct Lease {
+    /// This is dropped first, so that a process is not listed once its ID is free again.
+    claim: Claim,
     worker: Worker,
-    pool: WorkerPool,
 }
 
 impl WorkerPool {
-    pub fn take(&self) -> io::Result<Lease> {
+    /// `None` while as many as may be are in use.
+    pub fn take(&self, urgency: Urgency) -> Option<io::Result<Lease>> {
+        let most = match urgency {
+            Urgency::Usual => MOST_IN_USE,
+            Urgency::Urgent => MOST_IN_USE + MOST_URGENT,
+        };
+        let mut in_use = self.in_use.lock();
+        if in_use.count >= most {
+            return None;
+        }
+        in_use.count += 1;
+        drop(in_use);
+        Some(self.lease(Claim {
+            pool: self.clone(),
+            process: None,
+        }))
+    }
+
+    fn lease(&self, mut claim: Claim) -> io::Result<Lease> {
         let mut idle = std::iter::from_fn(|| self.idle.lock().pop());
         let ready = idle.find_map(|(mut worker, _)| worker.is_alive().then_some(worker));
-        Ok(Lease {
-            worker: ready.map_or_else(Worker::start, Ok)?,
-            pool: self.clone(),
-        })
+        let worker = ready.map_or_else(Worker::start, Ok)?;
+        claim.process = Some(worker.id());
+        self.in_use.lock().processes.push(worker.id());
+        Ok(Lease { claim, worker })
     }
 
     /// Makes sure that one is ready, and will be for the next few seconds.
     pub fn prepare(&self) {
-        let _ = self.take().map(Lease::give_back);
+        if let Some(Ok(lease)) = self.take(Urgency::Usual) {
+            lease.give_back();
+        }
     }
 
-    /// Ends those that have not been needed lately.
+    /// Ends those that have not been needed lately, and keeps the memory of the rest within bounds.
     pub fn tidy(&self) {
         let unneeded: Vec<_> = self
             .idle
@@ -48,6 +102,8 @@ impl WorkerPool {
             .extract_if(.., |(_, since)| since.elapsed() > LONGEST_IDLE)
             .collect();
         drop(unneeded);
+        let processes = self.in_use.lock().processes.clone();
+        limit_total_memory(&processes, MOST_MEMORY_IN_ALL);
     }
 
     /// Ends the idle workers, and waits until they are gone.
@@ -58,9 +114,12 @@ impl WorkerPool {
 
 impl Lease {
     pub fn give_back(self) {
-        let mut idle = self.pool.idle.lock();
+        let Self { claim, worker } = self;
+        let pool = claim.pool.clone();
+        drop(claim);
+        let mut idle = pool.idle.lock();
         if idle.len() < MOST_IDLE {
-            idle.push((self.worker, Instant::now()));
+            idle.push((worker, Instant::now()));
         }
     }
 }

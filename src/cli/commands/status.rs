@@ -5,6 +5,7 @@ use crate::cli::options::Options;
 use crate::cli::remote::open_client;
 use crate::control::DisplayStatus;
 use crate::diagnostic::Problem;
+use crate::records::ProblemKind;
 use crate::service::BrokerStatus;
 use crate::text;
 
@@ -31,10 +32,7 @@ pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
         let rows = displays
             .iter()
             .map(|display| [row(display), vec![keeping(display)]].concat());
-        let last = if displays
-            .iter()
-            .any(|display| display.kept || display.held_by.is_some())
-        {
+        let last = if displays.iter().any(|display| !keeping(display).is_empty()) {
             "NOTE"
         } else {
             ""
@@ -51,6 +49,19 @@ pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
             .iter()
             .filter_map(|display| display.problem.as_ref())
             .for_each(|problem| text::eprint_line(format_args!("error: {problem}")));
+    }
+    // The silent displays are above, and the broker is below.
+    let is_told_already = |kind| matches!(kind, ProblemKind::Silent | ProblemKind::Broker);
+    for problem in client
+        .problems()
+        .iter()
+        .filter(|it| !is_told_already(it.kind))
+    {
+        let since = problem.since.format("%a %H:%M");
+        text::eprint_line(format_args!(
+            "warning: since {since}, {}",
+            text::one_line(&problem.text)
+        ));
     }
     match client.broker() {
         Some(BrokerStatus {
@@ -111,21 +122,19 @@ fn row(
 }
 
 fn keeping(display: &DisplayStatus) -> String {
-    let until = display
-        .held_until
-        .map(|end| end.format(" until %a %H:%M:%S").to_string())
-        .unwrap_or_default();
-    let held = display
-        .held_by
-        .iter()
-        .map(|holder| format!("held by {holder}{until}"));
-    display
-        .kept
-        .then(|| "kept".to_owned())
-        .into_iter()
-        .chain(held)
-        .collect::<Vec<_>>()
-        .join(", ")
+    let mut notes = Vec::new();
+    if display.keep_paused {
+        notes.push("keep paused".to_owned());
+    } else if display.kept {
+        notes.push("kept".to_owned());
+    }
+    if let Some(holder) = &display.held_by {
+        let until = display
+            .held_until
+            .map(|end| end.format(" until %a %H:%M:%S").to_string());
+        notes.push(format!("held by {holder}{}", until.unwrap_or_default()));
+    }
+    notes.join(", ")
 }
 
 pub fn power_word(power: Option<bool>) -> &'static str {

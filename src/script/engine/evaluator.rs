@@ -9,12 +9,13 @@ use super::explain::ScriptError;
 use super::interpreter::{Caller, Interpreter};
 use super::messages::{Done, FromWorker, Packed, ToWorker};
 use crate::diagnostic::Problem;
+use crate::script::TriggerKind;
 use crate::script::api::{Library, Refusal};
 use crate::script::limits::{LONGEST_BUSY, endless_loop};
 use crate::script::program::{CallSite, Program};
 use crate::script::session::Session;
 use crate::time::Cancelled;
-use crate::workers::{Death, Lease, MOST_MEMORY};
+use crate::workers::{Death, Lease, MOST_MEMORY, Urgency};
 
 /// While a worker computes, its run looks this often at its queued writes, and at whether it must end.
 const CHECK_INTERVAL: Duration = Duration::from_millis(2);
@@ -74,13 +75,21 @@ impl Evaluator {
             }))
         };
         // A REPL's later lines may be anything.
-        let worker =
-            || isolation.worker_for(program.name(), program.analysis.is_simple && !is_repl);
-        match self
-            .place
-            .take()
-            .unwrap_or_else(|| worker().map_or_else(here, Place::Worker))
-        {
+        let is_simple = program.analysis.is_simple && !is_repl;
+        let urgency = match calls.session.trigger.kind {
+            TriggerKind::Open | TriggerKind::Close | TriggerKind::Manual => Urgency::Urgent,
+            _ => Urgency::Usual,
+        };
+        let place = match self.place.take() {
+            Some(place) => place,
+            None => {
+                let worker =
+                    isolation.worker_for(program.name(), is_simple, urgency, &calls.session.cancel);
+                let worker = worker.map_err(|cancelled| Problem::new(cancelled.to_string()))?;
+                worker.map_or_else(here, Place::Worker)
+            }
+        };
+        match place {
             Place::ThisThread(mut interpreter) => {
                 let result = interpreter.evaluate(program, &added, Arc::clone(calls) as _);
                 (self.variables, self.place) = (

@@ -42,6 +42,7 @@ export async function finish({ id }) {
   for (let update = { revision: 0 }; ; ) {
     update = await get(`runs/${id}?since=${update.revision}&wait=true`);
     findings.push(...update.events.filter((event) => event.kind === "problem"));
+    if (update.report?.ending === "ok" && update.report.unsent.length > 0) throw new Error(update.report.unsent[0]);
     if (update.report?.ending === "ok") return findings;
     if (update.report) throw findings.find((finding) => finding.severity === "error") ?? new Error(update.report.failures[0]);
   }

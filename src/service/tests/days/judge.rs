@@ -160,6 +160,9 @@ impl SilenceAlerts {
     /// The service has noticed a repair by then, even in a display that it asks less and less often.
     const NOTICED_WITHIN: Duration = Duration::from_secs(190);
 
+    /// Displays that come back together are cleared together, this long after the first at most.
+    const CLEARED_WITHIN: Duration = Duration::from_secs(20);
+
     pub fn new() -> Self {
         Self {
             is_alerted: Some(false),
@@ -179,7 +182,10 @@ impl SilenceAlerts {
         };
         if text.starts_with("Cleared") && is_about("answering again") {
             self.is_alerted = Some(false);
-            let was_dead = self.is_dead() && self.died.is_some_and(|died| died + IN_FLIGHT < at);
+            let was_dead = self.is_dead()
+                && self
+                    .died
+                    .is_some_and(|died| died + Self::CLEARED_WITHIN < at);
             return require(!was_dead, || format!("{stem} is dead, yet: {text}"));
         }
         if !text.starts_with("Cleared") && is_about("stopped answering") {

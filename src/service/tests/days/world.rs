@@ -456,7 +456,10 @@ impl World {
             Edit::CloseAt { area, seconds } => self.plan.areas[area].closes = seconds,
             Edit::ToggleOffset { area } => self.plan.areas[area].closes_late ^= true,
             Edit::BreakClosing { area } => self.plan.areas[area].closing_throws = true,
-            Edit::MendClosing { area } => self.plan.areas[area].closing_throws = false,
+            Edit::MendClosing { area } => {
+                self.plan.areas[area].closing_throws = false;
+                self.expected.scripts_may_repeat(&self.plan);
+            }
         }
         self.computer.save(&self.plan);
         self.judge_what_was_sent()

@@ -29,8 +29,15 @@ const refreshTimes = api.oneAtATime(async () => {
 
 const timelineLink = (name) => el("a", { key: name, className: "button small", href: `#display/${encodeURIComponent(name)}` }, name);
 
+/** These problems are among the faults or the banners. */
+const SHOWN_ELSEWHERE = ["silent", "dark", "feed", "webhook", "broker", "state", "closing", "hold"];
+
 function drawFaults() {
-  const { faults, displays } = site.status;
+  const { faults, displays, problems } = site.status;
+  const others = problems.filter(({ kind }) => !SHOWN_ELSEWHERE.includes(kind));
+  const otherCard = ({ kind, subject, since, text }) => el("div", { key: `${kind} ${subject} ${text}`, className: "card error" },
+    el("p", {}, sentence(text)),
+    el("p", { className: "why" }, `Began ${ago(since, site.status.now)}`));
   const card = ([key, members]) => {
     const [names, { kind, remedy }] = [members.map((fault) => fault.display), members[0]];
     const subject = names.length === 1 ? `${names[0]} is` : `${names.length} screens are`;
@@ -46,7 +53,8 @@ function drawFaults() {
   const isKnown = displays.length > 0 && displays.every((display) => display.answering !== null);
   draw($("faults"),
     groupBy(faults, ({ kind, remedy }) => `${kind} ${remedy}`).map(card),
-    faults.length === 0 && isKnown && el("p", { className: "good-text all-well" }, `✓ ${count(displays.length, "screen")}, and nothing needs attention`));
+    others.map(otherCard),
+    problems.length === 0 && isKnown && el("p", { className: "good-text all-well" }, `✓ ${count(displays.length, "screen")}, and nothing needs attention`));
 }
 
 function drawDisplays() {
@@ -77,14 +85,14 @@ function drawDisplays() {
 }
 
 function screen(display, fault) {
-  const { name, input, temp, read_at: readAt, kept, held_by: holder, held_until: heldUntil } = display;
+  const { name, input, temp, read_at: readAt, kept, keep_paused: isKeepPaused, held_by: holder, held_until: heldUntil } = display;
   const [kind, state] = stateOf(display, fault);
   return el("button", { key: name, className: `screen ${kind}`, onclick: () => openControls(name) },
     el("strong", {}, name), " ",
     el("span", { className: "state" }, state), " ",
     el("span", { className: "reading" }, [input, temp !== null && `${temp} °C`].filter(Boolean).join(" · ")),
     holder && el("span", { className: "held" }, `Held by ${holder}${heldUntil ? ` until ${timeOf(heldUntil)}` : ""}`),
-    el("span", { className: "age" }, [kept && !holder && "Kept", readAt && `Checked ${ago(readAt, site.status.now)}`].filter(Boolean).join(" · ")));
+    el("span", { className: "age" }, [kept && !holder && "Kept", isKeepPaused && "Kept again once switched on", readAt && `Checked ${ago(readAt, site.status.now)}`].filter(Boolean).join(" · ")));
 }
 
 $("find-display").oninput = drawDisplays;

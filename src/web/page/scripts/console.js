@@ -18,7 +18,10 @@ export function outputLine(event) {
   return el("div", { className }, text || " ");
 }
 
-export const ending = ({ ending, failures }) => el("p", {}, outcomeBadge(ending), " ", failures.join("; "));
+export function ending({ ending, failures, unsent = [], has_written: hasWritten }) {
+  const isAllWithheld = ending === "ok" && unsent.length > 0 && !hasWritten;
+  return el("p", {}, outcomeBadge(isAllWithheld ? "skipped" : ending), " ", [...failures, ...unsent].join("; "));
+}
 
 export const fileButtons = (files) => files.length > 0 && el("div", { className: "row files" }, files.map((path) => [
   path.endsWith(".html") && el("a", { className: "button primary", href: `report#${api.filePath(path)}`, target: "_blank" }, "Open the report"),
