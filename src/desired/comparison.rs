@@ -1,19 +1,9 @@
 //! Compares what a display is with what it should be.
 
+use super::cause::Cause;
 use super::display::Desired;
 use super::layer::Delivery;
 use crate::protocol::{Value, catalog};
-
-/// Why a display needs correcting.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
-    SwitchedOff,
-    SwitchedOn,
-    InputChanged,
-    WasAway,
-    HoldEnded,
-    MissedCommand,
-}
 
 /// What is known of the display now.
 #[derive(Clone, Copy, Debug, Default)]
@@ -97,20 +87,6 @@ impl Desired {
         if self.top().keeps(setting) {
             self.top_mut().set_delivery(setting, Delivery::Owed);
             self.cause = Some(cause);
-        }
-    }
-}
-
-impl Cause {
-    /// Follows the display's name.
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::SwitchedOff => "was switched off",
-            Self::SwitchedOn => "was switched on",
-            Self::InputChanged => "was on another input",
-            Self::WasAway => "stopped answering",
-            Self::HoldEnded => "is no longer held",
-            Self::MissedCommand => "missed a command",
         }
     }
 }

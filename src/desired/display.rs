@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::author::{Author, Turn};
-use super::comparison::Cause;
-use super::holds::{Hold, Until};
+use super::cause::Cause;
+use super::hold::{Hold, Until};
 use super::layer::{Asked, Kept, Layer};
 use crate::protocol::{Value, catalog};
 use crate::schedule::Edge;

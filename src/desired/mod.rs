@@ -1,8 +1,10 @@
 //! What each display should be: what was last asked of it, by whom, and whether it is kept or held.
 
 mod author;
+mod cause;
 mod comparison;
 mod display;
+mod hold;
 mod holds;
 mod identity;
 mod layer;
@@ -10,9 +12,10 @@ mod registry;
 mod ticket;
 
 pub use author::{Author, MQTT, PAGE, Turn};
-pub use comparison::{Cause, Observed};
+pub use cause::Cause;
+pub use comparison::Observed;
 pub use display::{Desired, Withheld};
-pub use holds::Until;
+pub use hold::Until;
 pub use layer::Kept;
 pub use registry::{DesiredRegistry, Unsaved};
 pub use ticket::Ticket;

@@ -8,9 +8,10 @@ use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 
 use super::author::Author;
-use super::comparison::{Cause, Observed};
+use super::cause::Cause;
+use super::comparison::Observed;
 use super::display::Desired;
-use super::holds::{Hold, Until};
+use super::hold::{Hold, Until};
 use super::identity::{Identity, find_again};
 use crate::protocol::catalog;
 use crate::site::{Display, Site};

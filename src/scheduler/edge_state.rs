@@ -221,12 +221,14 @@ impl EdgeState {
         }
     }
 
-    /// Its script or the site file has changed, so what failed may now work.
+    /// Its script or the site file has changed, so what failed, or could not run, may now work.
     pub fn allow_another_try(&mut self) {
-        if let Duty::Owed(owed) = &mut self.duty
-            && owed.next_try == NextTry::AfterChange
-        {
-            owed.next_try = NextTry::At(MonoTime::default());
+        match &mut self.duty {
+            Duty::Owed(owed) if owed.turn.is_none() => self.duty = Duty::NotDue,
+            Duty::Owed(owed) if owed.next_try == NextTry::AfterChange => {
+                owed.next_try = NextTry::At(MonoTime::default())
+            }
+            _ => {}
         }
     }
 

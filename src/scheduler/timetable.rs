@@ -103,6 +103,9 @@ impl Timetable {
         let offsets = offsets_of(&input.programs);
         let mut old_entries = std::mem::take(&mut self.entries);
         let mut known = std::mem::take(&mut self.broken);
+        for (_, edge) in &mut known {
+            edge.allow_another_try();
+        }
         for (script, entry) in &mut old_entries {
             let program = input
                 .programs

@@ -187,3 +187,32 @@ fn starred(text: &str) -> String {
     }
     starred
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::site::Site;
+
+    #[test]
+    fn no_mistake_in_the_site_file_shows_a_password() {
+        let mistakes = [
+            "port = 'tcp://192.0.2.1'\npassword \"hunter2\"",
+            "port = 'tcp://192.0.2.1'\npassword hunter2",
+            "port = 'tcp://192.0.2.1'\npassword'hunter2'",
+            "port = 'tcp://192.0.2.1'\npassword =\n\"hunter2\"",
+            "port = 'tcp://192.0.2.1'\npassword =\r\n\r\n  hunter2",
+            "port = 'tcp://192.0.2.1'\npassword_file = 'hunter2'",
+            "port = 'tcp://192.0.2.1'\npassword_file = hunter2",
+            "port = 'tcp://admin:hunter2@192.0.2.1'",
+            "port = 'admin:hunter2@192.0.2.1'",
+            "port = tcp://admin:hunter2@192.0.2.1",
+        ];
+        for mistake in mistakes {
+            let text = format!("[links.a]\nprofile = 'pjlink'\n{mistake}\n");
+            let Err(errors) = Site::from_text(&text) else {
+                panic!("this loads: {mistake}");
+            };
+            let shown = format!("{errors} {}", serde_json::json!(errors.findings()));
+            assert!(!shown.contains("hunter2"), "{shown}");
+        }
+    }
+}

@@ -70,7 +70,7 @@ fn each_mistake_in_the_table_has_its_line_and_shows_no_password() {
         (
             "mqtts://broker.example",
             "password_file = 'absent'",
-            "absent",
+            "the file that password_file names cannot be read",
         ),
         (
             "mqtts://broker.example",

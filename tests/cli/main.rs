@@ -22,6 +22,7 @@ mod makes;
 mod meter;
 mod metrics;
 mod page;
+mod problems;
 mod saving;
 mod serving;
 mod supervision;

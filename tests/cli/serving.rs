@@ -216,6 +216,8 @@ fn commands_go_through_the_service_and_behave_just_the_same() {
                 .err
                 .lines()
                 .filter(|line| !line.contains(" the settings: "))
+                // Only a service keeps a list of problems.
+                .filter(|line| !line.starts_with("warning: since "))
                 .collect(),
             ..output
         })

@@ -190,7 +190,7 @@ fn a_hold_stops_a_setting_and_the_history_says_so() {
     let responses = shop.command(request("a", "08:01:00", "menu"));
     assert_eq!(
         responses[1],
-        "ok: warning: input was not sent to left, which fire.rhai holds"
+        "failed: warning: input was not sent to left, which fire.rhai holds"
     );
     assert_eq!(shop.json("status")["held_by"], json!(["fire.rhai"]));
     assert_eq!(shop.json("displays/left")["input"], "hdmi2");

@@ -2,6 +2,7 @@
 
 mod hours;
 mod overlap;
+mod owed;
 mod timing;
 
 use std::collections::BTreeSet;

@@ -61,7 +61,9 @@ fn raised(problems: &[OpenProblem]) -> String {
             (2.., ProblemKind::Fault) => format!("each {}", first.headline),
             _ => first.headline.clone(),
         };
-        match &first.detail {
+        // A remedy that names one display's Set ID or port would mislead about the others.
+        let have_same_detail = group.iter().all(|problem| problem.detail == first.detail);
+        match first.detail.as_ref().filter(|_| have_same_detail) {
             Some(detail) => format!("{} {words}: {detail}", names(&group)),
             None => format!("{} {words}", names(&group)),
         }

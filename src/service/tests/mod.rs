@@ -5,6 +5,8 @@ mod feeds;
 mod holding;
 mod interleaving;
 mod keeping;
+mod order;
+mod problems;
 mod queues;
 mod timeline;
 mod triggers;
