@@ -270,8 +270,8 @@ impl Shared {
 
 #[cfg(test)]
 mod tests {
-    use super::super::stream::EventStream;
     use super::*;
+    use crate::records::stream::EventStream;
     use crate::site::AlertFormat;
     use crate::site::Site;
     use crate::time::at;

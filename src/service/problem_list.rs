@@ -8,9 +8,7 @@ use super::recorder::FLUSH_LIMIT;
 use super::serving::Service;
 use crate::control::SnapshotStore;
 use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
-use crate::records::{OpenProblem, ProblemKind, Problems, with_offset};
-use crate::script::is_script_name;
-use crate::workspace::LoadedSite;
+use crate::records::{OpenProblem, ProblemKind, with_offset};
 
 /// As `/api/status` gives it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -69,27 +67,5 @@ impl Service {
         notices.extend(self.dir.misnamed_scripts());
         notices.extend(SnapshotStore(&self.dir.state()).orphans());
         Diagnostics(notices).findings()
-    }
-}
-
-/// Clears the problems of whatever was removed while the service was down.
-pub fn clear_absent(problems: &Problems, loaded: &LoadedSite) {
-    for problem in problems.list() {
-        let subject = &problem.subject;
-        let is_absent = match problem.kind {
-            ProblemKind::Load | ProblemKind::Run | ProblemKind::Said => {
-                is_script_name(subject) && !loaded.scripts.contains_key(subject)
-            }
-            ProblemKind::Feed => loaded.site.feeds.iter().all(|feed| feed.name != *subject),
-            ProblemKind::Broker => loaded.site.mqtt.is_none(),
-            _ => false,
-        };
-        if is_absent {
-            problems.clear(
-                problem.kind,
-                subject,
-                &format!("{subject} has been removed"),
-            );
-        }
     }
 }

@@ -11,17 +11,19 @@ use super::environment::Environment;
 use super::feeds::{FeedSetup, Feeds};
 use super::metrics::{Metrics, Snapshot};
 use super::monitor::{Monitor, Polling};
-use super::problem_list::clear_absent;
+
 use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
 use super::script_status::ScriptStatus;
 use super::supervisor::Supervisor;
 use crate::control::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Diagnostics, Problem};
-use crate::records::{Event, History, HistoryQuery, Record, Subscription, Timeline};
+use crate::records::{
+    Event, History, HistoryQuery, ProblemKind, Problems, Record, Subscription, Timeline,
+};
 use crate::runner::{Job, Refusal, Run, RunOptions, Runner};
 use crate::scheduler::{SavedTimetable, Scheduler};
-use crate::script::{Trigger, check_remembered};
+use crate::script::{Trigger, check_remembered, is_script_name};
 use crate::text;
 use crate::time::Clock;
 use crate::workspace::{LoadedSite, SiteDir, Version, Versions};
@@ -258,4 +260,26 @@ fn has_served(runner: &Runner, recorder: &Recorder, loaded: &LoadedSite) -> bool
     };
     !runner.env().connections.desired.keepers().is_empty()
         || loaded.scripts.keys().any(has_run_by_itself)
+}
+
+/// Clears the problems of whatever was removed while the service was down.
+fn clear_absent(problems: &Problems, loaded: &LoadedSite) {
+    for problem in problems.list() {
+        let subject = &problem.subject;
+        let is_absent = match problem.kind {
+            ProblemKind::Load | ProblemKind::Run | ProblemKind::Said => {
+                is_script_name(subject) && !loaded.scripts.contains_key(subject)
+            }
+            ProblemKind::Feed => loaded.site.feeds.iter().all(|feed| feed.name != *subject),
+            ProblemKind::Broker => loaded.site.mqtt.is_none(),
+            _ => false,
+        };
+        if is_absent {
+            problems.clear(
+                problem.kind,
+                subject,
+                &format!("{subject} has been removed"),
+            );
+        }
+    }
 }

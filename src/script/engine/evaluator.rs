@@ -9,11 +9,11 @@ use super::explain::ScriptError;
 use super::interpreter::{Caller, Interpreter};
 use super::messages::{Done, FromWorker, Packed, ToWorker};
 use crate::diagnostic::Problem;
-use crate::script::TriggerKind;
 use crate::script::api::{Library, Refusal};
 use crate::script::limits::{LONGEST_BUSY, endless_loop};
 use crate::script::program::{CallSite, Program};
 use crate::script::session::Session;
+use crate::script::trigger::TriggerKind;
 use crate::time::Cancelled;
 use crate::workers::{Death, Lease, MOST_MEMORY, Urgency};
 
