@@ -225,7 +225,12 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
                     .all(|request| request.is_satisfied_by(&data))
                 {
                     let settled = has_changed.then(|| client.now() + SETTLING.min(link.warm_up));
-                    client.tracker(|tracker| tracker.warm_until = settled.or(tracker.warm_until));
+                    // Another run's power-off, just ahead of this, may have ended the warm-up that was noted above.
+                    client.tracker(|tracker| {
+                        tracker.warm_until = settled
+                            .or(tracker.warm_until)
+                            .or(Some(began + link.warm_up))
+                    });
                     return Ok(());
                 }
                 resend_at = began;

@@ -220,7 +220,9 @@ impl Desired {
                     }
                     continue;
                 }
-                before.earlier = Some((asked.value.clone(), asked.by.clone()));
+                if !top.untried.contains_key(&setting) {
+                    before.earlier = Some((asked.value.clone(), asked.by.clone()));
+                }
             }
             top.untried.remove(&setting);
             top.asked.insert(setting, before);

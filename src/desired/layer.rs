@@ -97,7 +97,13 @@ impl Layer {
         }
         // A keep may have switched it on, so it must not stay on because it missed the power-off.
         let ends_keep = was_kept && !self.is_kept();
-        let is_still_owed = repeated.is_some_and(|old| old.delivery == Delivery::Owed);
+        // If this write fails too, the display must not be left with what the owed one was to undo.
+        let replaced = if setting == catalog::POWER {
+            repeated
+        } else {
+            old.as_ref()
+        };
+        let is_still_owed = replaced.is_some_and(|old| old.delivery == Delivery::Owed);
         let delivery = if ends_keep || is_still_owed {
             Delivery::Owed
         } else {
@@ -200,6 +206,8 @@ impl Layer {
         };
         let was_owed = refused.delivery == Delivery::Owed;
         match self.untried.remove(setting) {
+            // Giving up on one of these could leave a hold's message on the screen for good.
+            None if was_owed && [catalog::INPUT, catalog::SCREEN_MUTE].contains(&setting) => {}
             None => self.delivered(setting, value),
             Some(None) => _ = self.asked.remove(setting),
             Some(Some(mut before)) => {

@@ -95,7 +95,7 @@ impl Alerts {
         let problems = Arc::clone(&self.problems);
         self.webhook.post(text, move |has_arrived| {
             if !has_arrived {
-                problems.note_lost_alert(&raised);
+                problems.allow_new_alert(&raised);
             }
         });
         // Before its problem is stored as alerted, so that a power cut cannot lose it.

@@ -148,8 +148,8 @@ impl Problems {
         std::mem::take(&mut self.list.lock().unsent)
     }
 
-    /// Their alert never arrived, so they alert again when they are next raised.
-    pub(super) fn note_lost_alert(&self, raised: &[OpenProblem]) {
+    /// These alert again when they are next raised: their alert never arrived, or they have happened anew.
+    pub fn allow_new_alert(&self, raised: &[OpenProblem]) {
         self.change(|list| {
             for open in &mut list.open {
                 if open.stage == Stage::Alerted && is_among(open, raised, &list.site) {

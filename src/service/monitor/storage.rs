@@ -114,6 +114,7 @@ impl Storage {
             );
         }
         let lines: Vec<String> = found.iter().map(OpenProblem::text).collect();
+        problems.allow_new_alert(&found);
         problems.raise(&found, &lines.join("\n"));
 
         let now = self.runner.clock.now();

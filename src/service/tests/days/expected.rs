@@ -102,6 +102,18 @@ impl Expected {
         }
     }
 
+    /// The closings that are due may or may not have been carried out.
+    pub fn doubt_closings(&mut self, plan: &Plan) {
+        for index in 0..plan.areas.len() {
+            if self.areas[index].is_open == Some(false) {
+                self.areas[index].is_closing_owed = false;
+                for screen in self.screens_of(plan, index) {
+                    screen.forget();
+                }
+            }
+        }
+    }
+
     pub fn screens_of<'a>(
         &'a mut self,
         plan: &'a Plan,

@@ -10,11 +10,11 @@ use serde_json::{Value, json};
 use super::computer::Computer;
 use super::expected::Expected;
 use super::judge::{Judge, Shown, SilenceAlerts, Verdict};
-use super::plan::{DAY, GUEST_INPUT, Plan, REFUSED_INPUT};
+use super::plan::{DAY, GUEST_INPUT, Make, Plan, REFUSED_INPUT};
 use super::story::{ALL_CLEAR, Damage, EMERGENCY, Edit, Happening, Story, Wait};
 use crate::desired::PAGE;
 use crate::diagnostic::Problem;
-use crate::records::{HistoryQuery, Outcome};
+use crate::records::{HistoryQuery, Outcome, Record};
 use crate::runner::{Run, RunOptions};
 use crate::script::Trigger;
 use crate::service::monitor::Polling;
@@ -24,12 +24,20 @@ use crate::time::{Cancelled, Clock, MonoTime, at};
 
 /// The displays are judged this long after the last disturbance. Alerts are promised within three minutes.
 const SETTLES_IN: Duration = Duration::from_secs(190);
+const PROJECTOR_WARM_UP: Duration = Duration::from_mins(3);
 /// Polling through hours in which nothing happens would be most of the work, so it stops until this long before a step.
 const POLLING_LEAD: Duration = Duration::from_secs(5);
 /// The service tries a full disk again within this long.
 const STORES_WITHIN: Duration = Duration::from_secs(30);
 /// A hold that a story's script makes has ended, and its displays are back, by then.
 const HOLD_FADES_IN: Duration = Duration::from_secs(150);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Timetable {
+    Sound,
+    AfterClockStep,
+    Misleading,
+}
 
 pub struct World {
     clock: Clock,
@@ -49,6 +57,10 @@ pub struct World {
     /// When the disk was last certain to have everything.
     synced: MonoTime,
     has_unreported_damage: bool,
+    /// When the last step was taken, or a script last came due.
+    disturbed: MonoTime,
+    /// The timetable on disk may be from before a clock step, and then cannot show that a closing is owed.
+    timetable: Timetable,
     pub lines: Vec<String>,
 }
 
@@ -74,6 +86,8 @@ impl World {
             held_until: Some(MonoTime::default()),
             synced: MonoTime::default(),
             has_unreported_damage: false,
+            disturbed: MonoTime::default(),
+            timetable: Timetable::Sound,
             lines: Vec::new(),
             clock,
         }
@@ -145,8 +159,13 @@ impl World {
 
     fn follow_hours(&mut self) {
         if self.computer.service().is_some() && self.expected.follow_hours(&self.plan) {
-            self.judge_at = Some(self.clock.mono() + SETTLES_IN);
+            self.note_disturbance();
         }
+    }
+
+    fn note_disturbance(&mut self) {
+        self.disturbed = self.clock.mono();
+        self.judge_at = Some(self.disturbed + SETTLES_IN);
     }
 
     fn judge(&self) -> Judge<'_> {
@@ -182,6 +201,18 @@ impl World {
             return Ok(());
         };
         let problems: Vec<Shown> = serde_json::from_value(json!(service.problems())).unwrap();
+        // A projector may be silent for the whole of its warm-up, so a dead one is given that long on top.
+        let has_dead_projector = self
+            .plan
+            .screens
+            .iter()
+            .zip(&self.expected.screens)
+            .any(|(planned, expected)| planned.make == Make::Projector && expected.is_dead);
+        let latest = self.disturbed + SETTLES_IN + PROJECTOR_WARM_UP;
+        if has_dead_projector && self.clock.mono() < latest {
+            self.judge_at = Some(latest);
+            return Ok(());
+        }
         let judge = self.judge();
         for (index, screen) in self.plan.screens.iter().enumerate() {
             judge.settled(index, &problems)?;
@@ -210,6 +241,9 @@ impl World {
             Happening::ClockSteps { minutes } => {
                 self.clock
                     .set(self.clock.now() + TimeDelta::minutes(minutes));
+                if self.timetable == Timetable::Sound {
+                    self.timetable = Timetable::AfterClockStep;
+                }
                 self.expected.scripts_may_repeat(&self.plan);
             }
             Happening::RunsAreKilled => self.kill_runs(),
@@ -244,7 +278,7 @@ impl World {
             screen.is_owed_hold_end |= is_held && screen.is_dead;
         }
         self.follow_hours();
-        self.judge_at = Some(self.clock.mono() + SETTLES_IN);
+        self.note_disturbance();
         Ok(())
     }
 
@@ -252,6 +286,11 @@ impl World {
         if self.computer.service().is_none() {
             self.computer.start();
             self.expected.scripts_may_repeat(&self.plan);
+            if self.timetable == Timetable::Misleading {
+                self.timetable = Timetable::AfterClockStep;
+                self.expected.follow_hours(&self.plan);
+                self.expected.doubt_closings(&self.plan);
+            }
         }
     }
 
@@ -282,6 +321,9 @@ impl World {
     fn lose_state(&mut self, since: MonoTime) {
         let was_held = self.held_until.is_none_or(|until| since < until);
         self.expected.forget(was_held);
+        if self.timetable == Timetable::AfterClockStep {
+            self.timetable = Timetable::Misleading;
+        }
         if was_held {
             self.held_until = None;
         }
@@ -429,7 +471,13 @@ impl World {
                     ..HistoryQuery::default()
                 };
                 let records = service.history(&query);
-                let latest = records.iter().max_by_key(|record| record.started);
+                let is_recent = |record: &&Record| {
+                    (self.clock.now() - record.started.to_utc()).abs() < TimeDelta::minutes(1)
+                };
+                let latest = records
+                    .iter()
+                    .filter(is_recent)
+                    .max_by_key(|record| record.started);
                 if latest.is_some_and(|record| record.outcome == Outcome::Ok) {
                     return Err(format!("{script} sent nothing, and is recorded as ok"));
                 }
@@ -455,7 +503,13 @@ impl World {
             Edit::Comment => self.plan.comments += 1,
             Edit::CloseAt { area, seconds } => self.plan.areas[area].closes = seconds,
             Edit::ToggleOffset { area } => self.plan.areas[area].closes_late ^= true,
-            Edit::BreakClosing { area } => self.plan.areas[area].closing_throws = true,
+            Edit::BreakClosing { area } => {
+                self.plan.areas[area].closing_throws = true;
+                // A closing that is under way may yet be cut off, and its next try would throw.
+                if self.expected.is_busy(area) || self.computer.service().is_none() {
+                    self.expected.doubt_closings(&self.plan);
+                }
+            }
             Edit::MendClosing { area } => {
                 self.plan.areas[area].closing_throws = false;
                 self.expected.scripts_may_repeat(&self.plan);
