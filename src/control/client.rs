@@ -284,11 +284,14 @@ impl DisplayClient {
         if !request.is_repeatable() {
             self.wait_until_ready().await;
         }
-        let was_warming = self.is_warming();
+        let warm_until = || self.tracker(|tracker| tracker.warm_until);
+        let earlier_warm_up = warm_until();
         match self.send_or_diagnose(request).await {
-            // The probe has found that somebody else has just switched it on.
+            // Somebody else has switched it on meanwhile.
             Err(Fault::Refused(_))
-                if !was_warming && self.is_warming() && request.is_repeatable() =>
+                if warm_until() > earlier_warm_up
+                    && self.is_warming()
+                    && request.is_repeatable() =>
             {
                 self.send_or_diagnose(request).await
             }

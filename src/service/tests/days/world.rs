@@ -321,6 +321,10 @@ impl World {
     fn lose_state(&mut self, since: MonoTime) {
         let was_held = self.held_until.is_none_or(|until| since < until);
         self.expected.forget(was_held);
+        // One that a hold left muted in standby was to be put right when it next came on.
+        for (index, screen) in self.expected.screens.iter_mut().enumerate() {
+            screen.may_show_hold |= self.computer.equipment.picture(index).is_muted;
+        }
         if self.timetable == Timetable::AfterClockStep {
             self.timetable = Timetable::Misleading;
         }
