@@ -449,8 +449,14 @@ impl DisplayClient {
             tickets: Vec::new(),
             ..self.clone()
         };
+        // One that refused is there, however slow, and its refusal counts as final unless it is in standby.
+        let policy = if is_refusal {
+            RetryPolicy::STATUS
+        } else {
+            RetryPolicy::Quick
+        };
         let probed = if can_probe {
-            prober.send(&self.probe(), RetryPolicy::Quick).await
+            prober.send(&self.probe(), policy).await
         } else {
             Response::Silent
         };
