@@ -16,7 +16,7 @@ use plan::DAY;
 use story::Story;
 use world::World;
 
-const USUAL_DAYS: u64 = 100;
+const USUAL_DAYS: u64 = 300;
 
 fn number_from(variable: &str) -> Option<u64> {
     Some(

@@ -146,9 +146,30 @@ impl World {
             self.follow_hours();
             if self.judge_at.take_if(|at| *at <= next).is_some() {
                 self.judge_displays()?;
+                self.switch_off_what_was_left_on();
             }
         }
         Ok(())
+    }
+
+    /// As the cleaners would, after a closing that failed. No keep may undo it.
+    fn switch_off_what_was_left_on(&mut self) {
+        for screen in 0..self.plan.screens.len() {
+            let is_owed = self.expected.areas[self.plan.screens[screen].area].is_closing_owed;
+            let is_nobodys = self.expected.is_emergency == Some(false)
+                && !self.expected.screens[screen].may_be_on;
+            let is_reachable =
+                self.computer.service().is_some() && !self.expected.screens[screen].is_dead;
+            if is_owed
+                && is_nobodys
+                && is_reachable
+                && self.computer.equipment.picture(screen).is_on
+            {
+                self.note(format_args!("The cleaners switch off screen {screen}"));
+                self.use_remote(screen, false);
+                self.note_disturbance();
+            }
+        }
     }
 
     fn set_polling(&self, polling: Polling) {
