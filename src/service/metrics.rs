@@ -189,7 +189,7 @@ impl Snapshot {
         registry.register(
             "problems",
             "How many problems of each kind are listed",
-            gauges(problems.into_iter()),
+            gauges(problems),
         );
 
         let scripts = self.loaded.scripts.iter();

@@ -27,8 +27,7 @@ pub enum Need {
 
 #[derive(Default)]
 pub struct Needs {
-    /// What the hours below were worked out for. They change only on a whole second.
-    basis: Option<(i64, Arc<Site>, Arc<[Arc<Program>]>)>,
+    basis: Option<Basis>,
     /// For each display that a triggered script switches on: whether its hours are open, if it follows any.
     followed: HashMap<DisplayId, Option<bool>>,
     /// Whether the hours of each script that opens or closes are open, offsets included.
@@ -39,6 +38,13 @@ pub struct Needs {
     off_since_closing: HashSet<DisplayId>,
 }
 
+/// What the hours were worked out for. They change only on a whole second.
+struct Basis {
+    second: i64,
+    site: Arc<Site>,
+    programs: Arc<[Arc<Program>]>,
+}
+
 impl Needs {
     pub fn refresh(&mut self, runner: &Runner, programs: &Arc<[Arc<Program>]>) {
         self.is_opening_running = runner
@@ -47,18 +53,19 @@ impl Needs {
             .any(|run| run.trigger.kind == TriggerKind::Open);
         let now = runner.clock.now();
         let site = runner.site();
-        let is_current = self
-            .basis
-            .as_ref()
-            .is_some_and(|(second, known_site, known_programs)| {
-                *second == now.timestamp()
-                    && Arc::ptr_eq(known_site, &site)
-                    && Arc::ptr_eq(known_programs, programs)
-            });
+        let is_current = self.basis.as_ref().is_some_and(|known| {
+            known.second == now.timestamp()
+                && Arc::ptr_eq(&known.site, &site)
+                && Arc::ptr_eq(&known.programs, programs)
+        });
         if !is_current {
             self.read_hours(&site, programs, now);
             self.is_venue_open = site.is_open(now);
-            self.basis = Some((now.timestamp(), site, Arc::clone(programs)));
+            self.basis = Some(Basis {
+                second: now.timestamp(),
+                site,
+                programs: Arc::clone(programs),
+            });
         }
     }
 
