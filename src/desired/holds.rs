@@ -204,7 +204,11 @@ impl Desired {
         }
         let top = self.top_mut();
         for (setting, value) in before_holds {
-            let Some(value) = value else {
+            // If it could not be read, a picture is the better guess: a muted screen would stay black for good.
+            let is_unknown_screen_mute =
+                setting == catalog::SCREEN_MUTE && !top.asked.contains_key(&setting);
+            let guess = is_unknown_screen_mute.then_some(Value::Switch(false));
+            let Some(value) = value.or(guess) else {
                 continue;
             };
             let mut before = Asked::new(value, Author::before_hold(), Delivery::Owed);
