@@ -224,13 +224,14 @@ async fn power_on(client: &DisplayClient, write: &Write, already_sent: bool) -> 
                     .iter()
                     .all(|request| request.is_satisfied_by(&data))
                 {
-                    let settled = has_changed.then(|| client.now() + SETTLING.min(link.warm_up));
-                    // Another run's power-off, just ahead of this, may have ended the warm-up that was noted above.
-                    client.tracker(|tracker| {
-                        tracker.warm_until = settled
-                            .or(tracker.warm_until)
-                            .or(Some(began + link.warm_up))
-                    });
+                    // It counts from now, since the display may have heard only the last try.
+                    let rest = if has_changed {
+                        SETTLING.min(link.warm_up)
+                    } else {
+                        link.warm_up
+                    };
+                    let ready_by = client.now() + rest;
+                    client.tracker(|tracker| tracker.warm_until = Some(ready_by));
                     return Ok(());
                 }
                 resend_at = began;
