@@ -167,22 +167,22 @@ impl Desired {
         Ok(())
     }
 
-    /// `owed_since` is given the script that made the keep. If a closing is owed for it, it says since when.
+    /// `owed_since` is given the script that wants it on. If a closing is owed for that script, it says since when.
     pub(super) fn follow_owed_closings(&mut self, owed_since: impl Fn(&str) -> Option<u64>) {
+        let wanted_at = match self.base.asked.get(catalog::POWER) {
+            Some(power) if self.base.kept.is_none() => power.sequence,
+            _ => self.kept_at,
+        };
         let is_from_opening = |by: &Author| {
             let is_on_schedule = by.turn.is_some_and(|turn| turn.edge == Edge::Opening);
-            owed_since(&by.script).is_some_and(|since| is_on_schedule || self.kept_at < since)
+            owed_since(&by.script).is_some_and(|since| is_on_schedule || wanted_at < since)
         };
-        let keeper = self
-            .base
-            .kept_by
-            .as_ref()
-            .filter(|_| self.base.kept.is_some());
-        let is_owed = keeper.is_some_and(is_from_opening);
+        let is_owed = self.base.wanted_on_by().is_some_and(is_from_opening);
         self.base.is_closing_owed = is_owed;
         for hold in &mut self.holds {
-            // A hold carries on the keep beneath it, until its own script keeps.
-            hold.layer.is_closing_owed = is_owed && hold.layer.kept_by == self.base.kept_by;
+            // A hold carries on what is wanted beneath it, until its own script wants otherwise.
+            hold.layer.is_closing_owed =
+                is_owed && hold.layer.wanted_on_by() == self.base.wanted_on_by();
         }
     }
 

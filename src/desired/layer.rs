@@ -25,7 +25,7 @@ pub struct Layer {
     /// The settings whose value the display has never taken, each with what to go back to if it refuses.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) untried: BTreeMap<String, Option<Asked>>,
-    /// Its keep is from an opening whose closing is owed, and so switches nothing on.
+    /// It is wanted on by an opening whose closing is owed, and so is not switched on.
     #[serde(skip)]
     pub(super) is_closing_owed: bool,
 }
@@ -243,6 +243,15 @@ impl Layer {
             }
             _ => self.is_kept(),
         }
+    }
+
+    /// For whom the service would switch it on: the script that keeps it, or else the one that asked.
+    pub(super) fn wanted_on_by(&self) -> Option<&Author> {
+        if self.kept.is_some() {
+            return self.kept_by.as_ref();
+        }
+        let power = self.asked.get(catalog::POWER)?;
+        (power.value == Value::Switch(true)).then_some(&power.by)
     }
 
     pub fn is_due(&self, setting: &str) -> bool {

@@ -41,7 +41,7 @@ struct Inner {
     unsaved: Unsaved,
     /// The time of day at which the monotonic clock read zero. It moves when the clock is set.
     clock_origin: Timestamp,
-    /// The scripts whose keeps switch nothing on, since a closing is owed, and since when.
+    /// The scripts for which nothing is switched on, since a closing is owed, and since when.
     owed_closings: HashMap<String, u64>,
     /// When another script last released each script's hold.
     releases: HashMap<String, u64>,
@@ -437,7 +437,7 @@ impl DesiredRegistry {
         Some(self.clock.mono() + (end - self.clock.now()).to_std().unwrap_or_default())
     }
 
-    /// From now on the keeps that these scripts have made switch nothing on, and all others do.
+    /// From now on nothing is switched on for what these scripts have kept or asked for.
     pub fn set_owed_closings(&self, openers: BTreeSet<String>) {
         let mut guard = self.inner.lock();
         let sequence = guard.next_sequence();
@@ -460,13 +460,18 @@ impl DesiredRegistry {
         (self.on_change)();
     }
 
-    /// The scripts that keep any display.
-    pub fn keepers(&self) -> BTreeSet<String> {
+    pub fn scripts_that_want_on(&self) -> BTreeSet<String> {
         let inner = self.inner.lock();
         let layers = inner.displays.values().map(|entry| &entry.desired.base);
-        let kept = layers.filter(|layer| layer.kept.is_some());
-        kept.filter_map(|layer| Some(layer.kept_by.as_ref()?.script.clone()))
+        layers
+            .filter_map(|layer| Some(layer.wanted_on_by()?.script.clone()))
             .collect()
+    }
+
+    pub fn keeps_any(&self) -> bool {
+        let inner = self.inner.lock();
+        let mut layers = inner.displays.values().map(|entry| &entry.desired.base);
+        layers.any(|layer| layer.kept.is_some())
     }
 
     /// The displays that are kept or held, or are owed something.

@@ -1,4 +1,4 @@
-//! While a closing is owed, the keeps from its opening switch nothing on. One that is in trouble is a problem.
+//! While a closing is owed, nothing is switched on for its opening. One that is in trouble is a problem.
 
 use std::collections::BTreeSet;
 
@@ -11,10 +11,10 @@ use crate::text;
 use crate::time::Timestamp;
 
 impl Timetable {
-    /// Which scripts' keeps must wait, given the scripts that keep anything.
-    pub fn waiting_keepers(
+    /// The scripts for which nothing is switched on, given those that want a display on.
+    pub fn waiting_openers(
         &self,
-        keepers: impl FnOnce() -> BTreeSet<String>,
+        wanting_on: impl FnOnce() -> BTreeSet<String>,
         now: Timestamp,
     ) -> BTreeSet<String> {
         let is_owed = |closing: &&EdgeState| !closing.is_done() && closing.is_due(now);
@@ -41,7 +41,7 @@ impl Timetable {
         // An opening may since have been renamed, or have stopped loading.
         let is_gone =
             |script: &String| is_script_name(script) && !self.entries.contains_key(script);
-        waiting.extend(keepers().into_iter().filter(is_gone));
+        waiting.extend(wanting_on().into_iter().filter(is_gone));
         waiting
     }
 

@@ -346,7 +346,8 @@ impl SchedulerWorker {
 
 fn pause_keeps(timetable: &Timetable, runner: &Runner) {
     let desired = &runner.env().connections.desired;
-    desired.set_owed_closings(timetable.waiting_keepers(|| desired.keepers(), runner.clock.now()));
+    let waiting = timetable.waiting_openers(|| desired.scripts_that_want_on(), runner.clock.now());
+    desired.set_owed_closings(waiting);
 }
 
 fn attempt_of(run: &Run, report: &RunReport, edge: Edge) -> Attempt {

@@ -258,8 +258,7 @@ fn has_served(runner: &Runner, recorder: &Recorder, loaded: &LoadedSite) -> bool
             .latest_run(script)
             .is_some_and(|run| run.trigger != Trigger::by_hand().text)
     };
-    !runner.env().connections.desired.keepers().is_empty()
-        || loaded.scripts.keys().any(has_run_by_itself)
+    runner.env().connections.desired.keeps_any() || loaded.scripts.keys().any(has_run_by_itself)
 }
 
 /// Clears the problems of whatever was removed while the service was down.

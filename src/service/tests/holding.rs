@@ -235,3 +235,21 @@ fn a_raw_broadcast_is_not_sent_while_one_display_is_held() {
     );
     assert_eq!(venue.menu("d2", "volume"), "20");
 }
+
+#[test]
+fn what_an_opening_asked_for_during_a_hold_waits_while_its_closing_is_owed() {
+    for (owed, power) in [("opening.rhai", "off"), ("other.rhai", "on")] {
+        let mut venue = Venue::new(1);
+        venue.run("closing", r#"power("all", off);"#);
+        venue.unplug("d1", true);
+        Ran::of(&venue.begin("emergency", r#"hold("all"); power("all", on);"#));
+        venue.run("opening", r#"power("all", on);"#);
+        venue.restart();
+        let desired = &venue.runner.env().connections.desired;
+        desired.set_owed_closings([owed.to_owned()].into());
+        venue.run("all-clear", r#"release("all");"#);
+        venue.unplug("d1", false);
+        venue.wait(600);
+        assert_eq!(venue.menu("d1", "power"), power, "with {owed} owed");
+    }
+}

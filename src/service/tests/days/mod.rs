@@ -28,7 +28,6 @@ fn number_from(variable: &str) -> Option<u64> {
 }
 
 #[test]
-
 fn the_screens_end_right_whatever_the_days_bring() {
     let days = number_from("WALLSCRIPT_DAYS").unwrap_or(USUAL_DAYS);
     let first_seed = number_from("WALLSCRIPT_SEED").unwrap_or(0);
