@@ -20,8 +20,8 @@ pub struct Sight<'a> {
     pub display: &'a Arc<Display>,
     pub state: DisplayState,
     pub need: Need,
-    /// It is being switched, or is warming up.
-    pub is_switching: bool,
+    /// It is being switched on, or is warming up.
+    pub is_starting: bool,
     pub listed: Vec<&'a OpenProblem>,
 }
 
@@ -57,7 +57,7 @@ impl Health {
         let since = self.trouble.map_or(now, |(_, since)| since);
         let patience = TIME_TO_START.max(sight.display.link.warm_up + CONFIRMED_AFTER);
         let may_be_starting =
-            sight.need == Need::Opening || (sight.is_switching && now < since + patience);
+            sight.need == Need::Opening || (sight.is_starting && now < since + patience);
         let looks_like_standby = kind == ProblemKind::Dark || sight.display.is_silent_when_off();
         if !(may_be_starting && looks_like_standby) {
             sight.list(kind, problems);

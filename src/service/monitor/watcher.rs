@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::corrections::Corrections;
 use super::display_alerts::DisplayAlerts;
 use super::health::{Health, Sight};
-use super::need::Needs;
+use super::need::{Need, Needs};
 use super::poller::Poller;
 use super::triggers::{DisplayScripts, LastKnown};
 use crate::control::{Connections, DisplayEvent, DisplayState, FaultId, is_warming, last_state};
@@ -249,14 +249,17 @@ impl Watcher {
         let mut suspects = Vec::new();
         for display in connections.site.displays.iter().chain(unlisted) {
             let watched = self.displays.entry(display.id.clone()).or_default();
-            let is_switching = watched.correction.is_some()
-                || connections.desired.is_under_way(display, catalog::POWER)
+            let need = self.needs.of(connections, display);
+            let is_being_switched_on =
+                need == Need::AskedOn && connections.desired.is_under_way(display, catalog::POWER);
+            let is_starting = watched.correction.is_some()
+                || is_being_switched_on
                 || is_warming(connections, display);
             let sight = Sight {
                 display,
                 state: last_state(connections, display),
-                need: self.needs.of(connections, display),
-                is_switching,
+                need,
+                is_starting,
                 listed: listed_for.remove(display.id.as_str()).unwrap_or_default(),
             };
             suspects.extend(watched.health.check(&sight, problems, now));
