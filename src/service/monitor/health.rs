@@ -164,3 +164,51 @@ impl Sight<'_> {
 fn own_fault_words(fault: &str) -> String {
     format!("reports a fault: {fault}")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::records::EventStream;
+    use crate::site::Site;
+    use crate::time::{Clock, Timestamp};
+
+    #[test]
+    fn a_fault_that_a_display_reports_is_listed_until_a_reading_lacks_it() {
+        let text = "[links.a]\nport = 'COM1'\n[displays]\nhall = { id = 1 }";
+        let site = Arc::new(Site::from_text(text).unwrap());
+        let clock = Clock::virtual_from(Timestamp::UNIX_EPOCH);
+        let problems = Problems::new(&clock, &EventStream::new(&clock), Arc::clone(&site));
+        let mut health = Health::default();
+        let mut listed_after = |reading: Option<&[&str]>| {
+            let own_faults = reading.map(|faults| faults.iter().map(|it| it.to_string()).collect());
+            let listed = problems.list();
+            let sight = Sight {
+                display: &site.displays[0],
+                state: DisplayState {
+                    own_faults,
+                    ..DisplayState::default()
+                },
+                need: Need::None,
+                is_starting: false,
+                listed: listed.iter().collect(),
+            };
+            health.check(&sight, &problems, clock.mono());
+            problems
+                .list()
+                .iter()
+                .map(OpenProblem::text)
+                .collect::<Vec<_>>()
+        };
+        let lamp = "hall reports a fault: lamp error";
+        let fan = "hall reports a fault: fan error";
+
+        assert_eq!(listed_after(Some(&["lamp error"])), [lamp]);
+        assert_eq!(
+            listed_after(Some(&["lamp error", "fan error"])),
+            [lamp, fan]
+        );
+        assert_eq!(listed_after(None), [lamp, fan], "no reading is no evidence");
+        assert_eq!(listed_after(Some(&["fan error"])), [fan]);
+        assert!(listed_after(Some(&[])).is_empty());
+    }
+}
