@@ -206,6 +206,6 @@ fn explain_death(death: Death) -> Problem {
         Death::Other(how) => Problem::new(format!(
             "the process that ran the script ended unexpectedly ({how})"
         ))
-        .help("it may have been killed, or the computer may be short of memory"),
+        .help("it may have been killed, or the scripts that were running may have used too much memory together"),
     }
 }
