@@ -40,8 +40,11 @@ task("the wall is a grid, and a display is controlled with what its profile has"
   await person.sees("Done.");
   assert.equal(await venue.run('print(read_volume("bar-tv")); print(read_backlight("bottom-right"));'), `20 ${before - 5}`);
   await person.presses("Off");
-  await person.sees("4 screens: 4 off, but should be on");
+  await person.sees("4 screens: 4 standby");
   await person.presses("Close");
+  // A person has switched them off, so it is no problem.
+  await person.sees("nothing needs attention");
+  assert.equal(await page.getByText("should be on").count(), 0);
   await person.goesTo("History");
   await person.sees('power("main", off)');
 }, { prepare: televisionWithoutBacklight });
@@ -107,8 +110,10 @@ task("one of a hundred displays is found and controlled", async (person, venue) 
   await person.fills("Find a display", "gate-77");
   await person.presses(/^gate-77/);
   await person.presses("Off");
-  await person.sees("gate-77 is off, but should be on");
+  await person.sees("Done.");
   assert.equal((await venue.display("gate-77")).power, false);
+  await person.presses("Close");
+  await person.button(/^gate-77/).getByText("Standby").waitFor();
 }, { prepare: growTo100, people: 2 });
 
 task("a wrong token leads to the sign-in form, and a stopped service is said", async (person, venue) => {
