@@ -423,7 +423,7 @@ impl DisplayClient {
     /// What a reply to the probe says of the power, if anything.
     pub fn power_in(&self, reply: &Reply) -> Option<bool> {
         let power = self.display.profile.readable(catalog::POWER)?;
-        let was_dark = self.tracker(|tracker| {
+        let was_off_or_silent = self.tracker(|tracker| {
             tracker.state.answering == Some(false) || tracker.state.power == Some(false)
         });
         let value = power
@@ -433,7 +433,7 @@ impl DisplayClient {
             return None;
         };
         // One that has only just come on refuses commands for a while, and that must not count as final.
-        let may_be_starting = was_dark || reply.outlook == Outlook::Changing;
+        let may_be_starting = was_off_or_silent || reply.outlook == Outlook::Changing;
         if on && may_be_starting && !self.is_warming() {
             self.connection()
                 .begin_warm_up(self.display.address, self.now() + self.display.link.warm_up);

@@ -58,7 +58,7 @@ impl Scheduler {
         let clock = runner.clock.clone();
         let timetable = Timetable::resume(saved, input, boot, clock.now());
         // At once, or a keep could switch screens on before the first look at the clock.
-        pause_keeps(&timetable, runner);
+        share_owed_closings(&timetable, runner);
         for program in input
             .programs
             .iter()
@@ -185,7 +185,7 @@ impl SchedulerWorker {
         self.act_on_all(due_runs);
         self.start_catch_ups(mono);
         if self.timetable.is_dirty {
-            pause_keeps(&self.timetable, &self.runner);
+            share_owed_closings(&self.timetable, &self.runner);
             self.timetable.report_closings(&self.runner.problems);
         }
         self.store();
@@ -208,7 +208,7 @@ impl SchedulerWorker {
 
     fn act_on_all(&mut self, due_runs: Vec<DueRun>) {
         if due_runs.iter().any(|due_run| due_run.turn.is_some()) {
-            pause_keeps(&self.timetable, &self.runner);
+            share_owed_closings(&self.timetable, &self.runner);
         }
         for due_run in due_runs {
             self.act(due_run);
@@ -344,7 +344,7 @@ impl SchedulerWorker {
     }
 }
 
-fn pause_keeps(timetable: &Timetable, runner: &Runner) {
+fn share_owed_closings(timetable: &Timetable, runner: &Runner) {
     let desired = &runner.env().connections.desired;
     let waiting = timetable.waiting_openers(|| desired.scripts_that_want_on(), runner.clock.now());
     desired.set_owed_closings(waiting);
