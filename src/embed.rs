@@ -4,13 +4,13 @@ use std::fmt;
 use std::path::Path;
 
 use crate::diagnostic::{Diagnostics, Problem};
-use crate::runner::{RunOptions, RunRequest, RunSource};
 use crate::script::{Ending, Output};
 use crate::service::Standalone;
+use crate::service::files::SiteDir;
+use crate::service::runner::{RunOptions, RunRequest, RunSource};
 use crate::site::Overrides;
 use crate::text;
 use crate::time::STACK_BYTES;
-use crate::workspace::SiteDir;
 
 /// A site's folder, opened for running scripts.
 ///

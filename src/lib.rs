@@ -13,8 +13,7 @@
 
 mod calibration;
 mod cli;
-mod control;
-mod desired;
+mod device;
 mod diagnostic;
 mod embed;
 mod failpoint;
@@ -25,10 +24,7 @@ mod http;
 mod link;
 mod mqtt;
 mod protocol;
-mod records;
-mod runner;
 mod schedule;
-mod scheduler;
 mod script;
 mod service;
 mod sim;
@@ -39,8 +35,6 @@ mod tests;
 mod text;
 mod time;
 mod web;
-mod workers;
-mod workspace;
 
 pub use cli::main;
 pub use embed::{Error, Report, Site};

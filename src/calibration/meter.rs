@@ -9,7 +9,7 @@ use std::time::Duration;
 use indexmap::IndexSet;
 
 use super::light::Light;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::link::Port;
 use crate::site::{Display, Meter, Site};

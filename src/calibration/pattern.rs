@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::time::{CancelToken, MonoTime};
 

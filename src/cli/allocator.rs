@@ -7,13 +7,13 @@
 pub fn restart_with_prompt_freeing() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     if let (None, Ok(program)) = (
-        std::env::var_os(crate::workers::MMAP_THRESHOLD),
+        std::env::var_os(crate::script::workers::MMAP_THRESHOLD),
         std::env::current_exe(),
     ) {
         let mut command = std::process::Command::new(program);
         command
             .args(std::env::args_os().skip(1))
-            .env(crate::workers::MMAP_THRESHOLD, "131072");
+            .env(crate::script::workers::MMAP_THRESHOLD, "131072");
         let _ = std::os::unix::process::CommandExt::exec(&mut command);
     }
 }

@@ -2,10 +2,10 @@
 
 use super::exit::CommandError;
 use super::signals::Signal;
-use crate::control::{DisplayStatus, survey};
+use crate::device::{DisplayStatus, survey};
 use crate::diagnostic::Problem;
-use crate::runner::{RunRequest, Update};
 use crate::service::ShownProblem;
+use crate::service::runner::{RunRequest, Update};
 use crate::service::{BrokerStatus, Standalone};
 
 pub trait RunClient: Send + Sync {

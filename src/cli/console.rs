@@ -9,9 +9,9 @@ use super::remote::open_client;
 use super::signals::{self, HangUp, Signal};
 use super::terminal::{Terminal, read_answer, show_question};
 use crate::diagnostic::Problem;
-use crate::runner::{Prompt, RunRequest, Update};
 use crate::script::{Question, RunReport};
-use crate::workspace::SiteDir;
+use crate::service::files::SiteDir;
+use crate::service::runner::{Prompt, RunRequest, Update};
 
 /// Shows a question and reads its answer. `None` is the end of the input.
 pub type Reader = Arc<dyn Fn(&Question) -> Option<String> + Send + Sync>;

@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use super::console::Console;
 use super::exit::CommandError;
-use crate::control::{LinkScan, USUAL_LAST_ID};
+use crate::device::{LinkScan, USUAL_LAST_ID};
 use crate::diagnostic::Problem;
 use crate::link::{Endpoint, Port, first_words};
 use crate::protocol::{FORMATS, WireFormat, announced_by};
-use crate::runner::{RunOptions, RunRequest, RunSource};
 use crate::script::Ending;
+use crate::service::files::SiteDir;
+use crate::service::runner::{RunOptions, RunRequest, RunSource};
 use crate::time::Clock;
-use crate::workspace::SiteDir;
 
 /// Nearly every cable has a display at one of these.
 const LIKELY_IDS: RangeInclusive<u16> = 0..=2;

@@ -5,11 +5,11 @@
 )]
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::records::feed_failing;
+use crate::service::files::{FeedCopy, LoadedSite, Loader, SiteDir, download_feed};
+use crate::service::records::feed_failing;
 use crate::site::Feed;
 use crate::text;
 use crate::time::Timestamp;
-use crate::workspace::{FeedCopy, LoadedSite, Loader, SiteDir, download_feed};
 
 pub fn load_with_feeds(dir: &SiteDir, now: Timestamp) -> Result<LoadedSite, Diagnostics> {
     let loaded = Loader::load(dir, now)?.loaded;

@@ -24,8 +24,9 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::diagnostic::Problem;
+use crate::script::{self, workers};
+use crate::text;
 use crate::time::STACK_BYTES;
-use crate::{script, text, workers};
 use commands::{
     check, fleet, functions, history, init, page, plan, ports, rehearse, repl, run, scan, serve,
     simulate, status, test_alert,

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use crate::diagnostic::Problem;
 use crate::link::Port;
 use crate::script::Isolation;
+use crate::script::workers::WorkerPool;
+use crate::service::files::SiteDir;
 use crate::site::Overrides;
-use crate::workers::WorkerPool;
-use crate::workspace::SiteDir;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options for every command")]

@@ -9,8 +9,8 @@ use super::messages::ONLINE;
 use super::publisher::Publisher;
 use super::topics::HOME_ASSISTANT;
 use crate::diagnostic::Problem;
-use crate::records::Subscription;
-use crate::records::{OpenProblem, ProblemKind};
+use crate::service::records::Subscription;
+use crate::service::records::{OpenProblem, ProblemKind};
 use crate::service::{BrokerStatus, Service};
 use crate::site::MqttSettings;
 

@@ -6,9 +6,9 @@ use serde_json::{Map, Value, json};
 
 use super::topics::Topic;
 use crate::protocol::{Form, catalog};
+use crate::service::files::LoadedSite;
 use crate::site::{Control, Display, MqttSettings};
 use crate::text;
-use crate::workspace::LoadedSite;
 
 /// Each component's platform, by its key.
 pub type Platforms = BTreeMap<String, String>;

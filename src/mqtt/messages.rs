@@ -7,7 +7,7 @@ use chrono::{DateTime, FixedOffset};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::records::{Outcome, Record};
+use crate::service::records::{Outcome, Record};
 use crate::site::Control;
 use crate::time::Timestamp;
 

@@ -13,12 +13,12 @@ use super::known_topics::KnownTopics;
 use super::mailbox::Mailbox;
 use super::messages::{Fault, FinishedRun, HEARTBEAT, Message, OFFLINE, ONLINE, SiteStatus, json};
 use super::topics::Topic;
-use crate::control::DisplayEvent;
-use crate::records::{Event, ProblemKind};
+use crate::device::DisplayEvent;
 use crate::service::Service;
+use crate::service::files::LoadedSite;
+use crate::service::records::{Event, ProblemKind};
 use crate::site::MqttSettings;
 use crate::time::MonoTime;
-use crate::workspace::LoadedSite;
 
 /// How long a script's failure is published, if it is not run again.
 const FAILURE_LASTS: TimeDelta = TimeDelta::days(1);

@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use serde_json::{Map, Value};
 
-use crate::desired::MQTT;
+use crate::device::desired::MQTT;
 use crate::diagnostic::Problem;
 use crate::protocol::Setting;
-use crate::records::Outcome;
-use crate::runner::{Refusal, Run, Runner};
 use crate::script::Trigger;
+use crate::service::records::Outcome;
+use crate::service::runner::{Refusal, Run, Runner};
 use crate::service::set_displays;
 use crate::site::Target;
 use crate::time::MonoTime;

@@ -8,9 +8,9 @@ use super::bridge::Bridge;
 use super::client::runtime;
 use super::session::stay_connected;
 use crate::diagnostic::Problem;
-use crate::records::ProblemKind;
-use crate::records::Subscription;
 use crate::service::Service;
+use crate::service::records::ProblemKind;
+use crate::service::records::Subscription;
 use crate::site::MqttSettings;
 
 const TIME_TO_SAY_GOODBYE: Duration = Duration::from_secs(2);

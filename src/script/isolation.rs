@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use crate::script::workers::{Lease, Urgency, WorkerPool};
 use crate::time::{CancelToken, Cancelled};
-use crate::workers::{Lease, Urgency, WorkerPool};
 
 const TRY_AGAIN_AFTER: Duration = Duration::from_millis(50);
 

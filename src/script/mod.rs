@@ -22,6 +22,7 @@ mod tests;
 mod timed;
 mod tokens;
 mod trigger;
+pub mod workers;
 
 pub use api::check_remembered;
 pub use check::{Compiled, compile_program, power_conflicts, recompile};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::control::{FaultId, LinkScan};
+use crate::device::{FaultId, LinkScan};
 use crate::sim::Screen;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

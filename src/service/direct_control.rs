@@ -6,8 +6,8 @@ use serde_json::{Map, Value};
 
 use crate::diagnostic::Problem;
 use crate::protocol::{self, catalog};
-use crate::runner::{Job, Refusal, Run, Runner};
 use crate::script::{Compiled, Trigger};
+use crate::service::runner::{Job, Refusal, Run, Runner};
 use crate::site::{Display, Target};
 use crate::text;
 

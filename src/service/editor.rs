@@ -5,13 +5,13 @@ use parking_lot::Mutex;
 use super::edits::Origin;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Problem};
-use crate::scheduler::{Planned, next_runs};
 use crate::script::{
     Compiled, LARGEST_SCRIPT, Sandbox, is_script_name, offsets_of, power_conflicts,
 };
+use crate::service::files::{Version, Versions};
+use crate::service::scheduler::{Planned, next_runs};
 use crate::store::{Store, unwritable};
 use crate::text;
-use crate::workspace::{Version, Versions};
 
 const RUNS_SHOWN: usize = 5;
 

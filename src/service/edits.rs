@@ -1,9 +1,9 @@
 //! Keeps the version before and after each edit, and enters the edit in the history.
 
-use crate::records::{Event, Record};
+use crate::service::files::{HOURS, LoadedSite, Version, Versions};
+use crate::service::records::{Event, Record};
 use crate::site::{HoursEdit, HoursLines};
 use crate::time::Timestamp;
-use crate::workspace::{HOURS, LoadedSite, Version, Versions};
 
 /// Where an edit was made.
 #[derive(Clone, PartialEq, Eq)]

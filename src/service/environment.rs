@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::feeds::Download;
-use crate::control::{RealPorts, Wiring};
-use crate::records::{SendAlert, send_alert};
-use crate::runner::RunnerSetup;
-use crate::scheduler::boot_id;
+use crate::device::{RealPorts, Wiring};
+use crate::service::files::{SiteDir, download_feed};
+use crate::service::records::{SendAlert, send_alert};
+use crate::service::runner::RunnerSetup;
+use crate::service::scheduler::boot_id;
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::time::Clock;
-use crate::workspace::{SiteDir, download_feed};
 
 pub struct Environment {
     pub clock: Clock,

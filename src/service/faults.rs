@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::records::{OpenProblem, ProblemKind};
+use crate::service::records::{OpenProblem, ProblemKind};
 use crate::site::Site;
 
 pub const FAULT_KINDS: [ProblemKind; 2] = [ProblemKind::Silent, ProblemKind::Dark];

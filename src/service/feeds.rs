@@ -8,11 +8,11 @@ use parking_lot::Mutex;
 
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
-use crate::records::{Event, EventStream, FeedNews, feed_failing};
+use crate::service::files::{FeedCopies, FeedCopy};
+use crate::service::records::{Event, EventStream, FeedNews, feed_failing};
 use crate::site::Feed;
 use crate::text;
 use crate::time::{CancelToken, Cancelled};
-use crate::workspace::{FeedCopies, FeedCopy};
 
 /// After a failure. With no copy, the network is probably still coming up, and the screens are waiting.
 const LONGEST_RETRY: Duration = Duration::from_mins(5);

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::records::Outcome;
-use crate::runner::{Job, Runner};
 use crate::script::{Trigger, TriggerKind};
-use crate::workspace::{Content, FileChange, LoadedSite};
+use crate::service::files::{Content, FileChange, LoadedSite};
+use crate::service::records::Outcome;
+use crate::service::runner::{Job, Runner};
 
 /// For a script that has just been saved.
 pub fn start_if_changed(runner: &Arc<Runner>, before: &LoadedSite, after: &LoadedSite, name: &str) {

@@ -12,10 +12,10 @@ use super::hours_effects::Effects;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::schedule::{line_for_date, lines_to_close, lines_to_stay_open};
+use crate::service::files::LARGEST_SITE_FILE;
 use crate::site::{HoursEdit, HoursLines, SITE_FILE, Site, apply_edit};
 use crate::store::Store;
 use crate::text;
-use crate::workspace::LARGEST_SITE_FILE;
 
 const NO_HOURS: EditError = EditError::NotFound("the site file has no such hours");
 

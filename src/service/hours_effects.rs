@@ -9,11 +9,11 @@ use serde::Serialize;
 use super::hours_view::Span;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::schedule::Edge;
-use crate::scheduler::{Planned, plan};
 use crate::script::{Program, Timed, Timing, offsets_of, recompile};
+use crate::service::files::LoadedSite;
+use crate::service::scheduler::{Planned, plan};
 use crate::site::Site;
 use crate::time::Timestamp;
-use crate::workspace::LoadedSite;
 
 const DAYS_COMPARED: usize = 400;
 const RUNS_COMPARED: usize = 5_000;

@@ -13,15 +13,15 @@ use prometheus_client::registry::Registry;
 use super::faults::{DisplayFault, FAULT_KINDS};
 use super::recorder::FLUSH_LIMIT;
 use super::supervisor::Supervisor;
-use crate::control::{DisplayEvent, DisplayStatus};
-use crate::desired::{MQTT, PAGE};
+use crate::device::desired::{MQTT, PAGE};
+use crate::device::{DisplayEvent, DisplayStatus};
 use crate::diagnostic::Problem;
-use crate::records::{Event, Outcome, Subscription};
-use crate::records::{OpenProblem, ProblemKind};
-use crate::runner::Runner;
 use crate::script::{CORRECTION, is_script_name};
+use crate::service::files::LoadedSite;
+use crate::service::records::{Event, Outcome, Subscription};
+use crate::service::records::{OpenProblem, ProblemKind};
+use crate::service::runner::Runner;
 use crate::site::Site;
-use crate::workspace::LoadedSite;
 
 /// Stands for every script that is not one of the site's, such as a typed command.
 const OTHER: &str = "(other)";

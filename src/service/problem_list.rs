@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::faults::{DisplayFault, faults};
 use super::recorder::FLUSH_LIMIT;
 use super::serving::Service;
-use crate::control::SnapshotStore;
+use crate::device::SnapshotStore;
 use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
-use crate::records::{OpenProblem, ProblemKind, with_offset};
+use crate::service::records::{OpenProblem, ProblemKind, with_offset};
 
 /// As `/api/status` gives it.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -6,11 +6,11 @@ use std::time::Duration;
 use super::environment::Environment;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
-use crate::records::{
+use crate::service::files::SiteDir;
+use crate::service::records::{
     Alerts, History, HistoryWriter, Record, Subscription, Webhook, is_logged, log_event,
 };
-use crate::runner::Runner;
-use crate::workspace::SiteDir;
+use crate::service::runner::Runner;
 
 pub const FLUSH_LIMIT: Duration = Duration::from_secs(5);
 

@@ -11,14 +11,16 @@ use super::monitor::{Monitor, Polling};
 use super::reloader::schedule_input;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
-use crate::records::Event;
-use crate::runner::{PromptMode, Refusal, RunOptions, RunRequest, RunSource, Runner, RunnerSetup};
-use crate::scheduler::{SavedTimetable, Scheduler};
 use crate::script::{Isolation, Output, RunReport};
+use crate::service::files::{LoadedSite, SiteDir};
+use crate::service::records::Event;
+use crate::service::runner::{
+    PromptMode, Refusal, RunOptions, RunRequest, RunSource, Runner, RunnerSetup,
+};
+use crate::service::scheduler::{SavedTimetable, Scheduler};
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
-use crate::workspace::{LoadedSite, SiteDir};
 
 const DAY: Duration = Duration::from_hours(24);
 const EVENTS_AT_A_TIME: usize = 64;

@@ -13,16 +13,16 @@ use super::feeds::Feeds;
 use super::file_triggers::{start_if_changed, start_watchers};
 use super::monitor::Monitor;
 use crate::diagnostic::Diagnostics;
-use crate::records::{Event, EventStream};
-use crate::runner::Runner;
-use crate::scheduler::{ScheduleInput, Scheduler};
 use crate::script::{Program, is_script_name, power_conflicts};
-use crate::site::SITE_FILE;
-use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
-use crate::workspace::{
+use crate::service::files::{
     Content, FileChange, HOURS, LoadedSite, Loader, SiteDir, Versions, WatchSet, Watcher,
     is_module, odd_name,
 };
+use crate::service::records::{Event, EventStream};
+use crate::service::runner::Runner;
+use crate::service::scheduler::{ScheduleInput, Scheduler};
+use crate::site::SITE_FILE;
+use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
 use crate::{failpoint, text};
 
 /// A version must last this long to be stored as the last good one. Half a slow copy may load, too.

@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use crate::diagnostic::Finding;
-use crate::records::Record;
 use crate::script::{ArgumentField, Program, Timed};
-use crate::workspace::LoadedScript;
+use crate::service::files::LoadedScript;
+use crate::service::records::Record;
 
 #[derive(Serialize)]
 pub struct ScriptStatus {

@@ -16,17 +16,17 @@ use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
 use super::script_status::ScriptStatus;
 use super::supervisor::Supervisor;
-use crate::control::{DisplayStatus, SnapshotStore};
+use crate::device::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Diagnostics, Problem};
-use crate::records::{
+use crate::script::{Trigger, check_remembered, is_script_name};
+use crate::service::files::{LoadedSite, SiteDir, Version, Versions};
+use crate::service::records::{
     Event, History, HistoryQuery, ProblemKind, Problems, Record, Subscription, Timeline,
 };
-use crate::runner::{Job, Refusal, Run, RunOptions, Runner};
-use crate::scheduler::{SavedTimetable, Scheduler};
-use crate::script::{Trigger, check_remembered, is_script_name};
+use crate::service::runner::{Job, Refusal, Run, RunOptions, Runner};
+use crate::service::scheduler::{SavedTimetable, Scheduler};
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{LoadedSite, SiteDir, Version, Versions};
 
 /// The scheduler looks at the clock every second, but may wait on a slow disk.
 const SCHEDULER_STALL: Duration = Duration::from_secs(10);

@@ -6,9 +6,9 @@ use super::environment::Environment;
 use super::recorder::Recorder;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Diagnostics;
-use crate::runner::{Runner, RunnerSetup};
+use crate::service::files::SiteDir;
+use crate::service::runner::{Runner, RunnerSetup};
 use crate::time::Clock;
-use crate::workspace::SiteDir;
 
 pub struct Standalone {
     pub dir: SiteDir,

@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use crate::diagnostic::Problem;
-use crate::records::{Event, Subscription};
+use crate::service::records::{Event, Subscription};
 use crate::time::{Clock, MonoTime, Notify, Repeating, STACK_BYTES};
 
 #[derive(Clone)]

@@ -10,7 +10,7 @@ use super::behaviour::{Behaviour, Quirk};
 use super::bus::Bus;
 use super::connector::SimConnector;
 use crate::calibration::Light;
-use crate::control::Wiring;
+use crate::device::Wiring;
 use crate::link::Connector;
 use crate::protocol::Value;
 use crate::site::{Display, Incident, Link, Site};

@@ -7,10 +7,10 @@ use axum::extract::{Query, State};
 use serde::Deserialize;
 use tokio::sync::watch;
 
-use crate::control::DisplayEvent;
+use crate::device::DisplayEvent;
 use crate::diagnostic::Problem;
-use crate::records::Event;
 use crate::service::Service;
+use crate::service::records::Event;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(15);
 

@@ -9,10 +9,10 @@ use indexmap::IndexMap;
 
 use super::blocking::{ServiceState, blocking_slow};
 use super::rejection::Rejection;
-use crate::control;
+use crate::device;
 use crate::protocol::{Value, catalog};
-use crate::records::{Sample, TimelineItem};
 use crate::service::Service;
+use crate::service::records::{Sample, TimelineItem};
 use crate::site::{Display, Target};
 
 type Answer<T> = Result<Json<T>, Rejection>;
@@ -27,7 +27,7 @@ pub async fn levels(
         let displays = connections.site.resolve_each(&Target::Name(target));
         let displays =
             displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;
-        Ok(Json(control::read_now(
+        Ok(Json(device::read_now(
             &connections,
             &displays,
             &[catalog::VOLUME, "mute", catalog::BACKLIGHT],

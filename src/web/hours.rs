@@ -9,9 +9,9 @@ use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
 use super::scripts::Checked;
 use crate::diagnostic::Problem;
+use crate::service::files::{HOURS, Version};
 use crate::service::{HoursChange, HoursEditor, HoursView, Preview};
 use crate::site::HoursLines;
-use crate::workspace::{HOURS, Version};
 
 const MOST_DAYS: usize = 400;
 

@@ -6,8 +6,8 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostics, Finding, Problem};
-use crate::runner::Refusal;
 use crate::service::EditError;
+use crate::service::runner::Refusal;
 
 pub struct Rejection(StatusCode, ErrorBody);
 

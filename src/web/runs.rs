@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 
 use super::blocking::{ServiceState, blocking};
 use super::rejection::{Rejection, not_found};
-use crate::desired::PAGE;
+use crate::device::desired::PAGE;
 use crate::diagnostic::Problem;
-use crate::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
 use crate::script::Trigger;
+use crate::service::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
 use crate::service::{self, Service};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(20);

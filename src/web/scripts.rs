@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
 use crate::diagnostic::{Diagnostics, Finding, Problem};
-use crate::scheduler::Planned;
 use crate::script::{LARGEST_SCRIPT, Output, RunReport};
+use crate::service::files::Version;
+use crate::service::scheduler::Planned;
 use crate::service::{self, Editor, Precondition, Review, ScriptStatus};
 use crate::text;
-use crate::workspace::Version;
 
 #[derive(Serialize)]
 pub struct Checked {

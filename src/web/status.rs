@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 
 use super::blocking::{ServiceState, blocking, blocking_slow};
 use super::rejection::Rejection;
-use crate::control::{self, DisplayStatus, SnapshotStore};
+use crate::device::{self, DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Finding, Problem};
-use crate::records::{HistoryQuery, Record};
-use crate::runner::RunStatus;
-use crate::scheduler::{self, Planned};
+use crate::service::records::{HistoryQuery, Record};
+use crate::service::runner::RunStatus;
+use crate::service::scheduler::{self, Planned};
 use crate::service::{BrokerStatus, DisplayFault, ShownProblem};
 
 const MOST_DAYS: u32 = 255;
@@ -140,7 +140,7 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
 
 /// Asks the displays now, in place of telling what was last heard.
 pub async fn survey(State(service): ServiceState) -> Result<Json<Vec<DisplayStatus>>, Rejection> {
-    blocking_slow(move || Ok(Json(control::survey(&service.runner.env().connections)))).await
+    blocking_slow(move || Ok(Json(device::survey(&service.runner.env().connections)))).await
 }
 
 #[derive(Deserialize)]

@@ -7,9 +7,9 @@ use crate::cli::feeds::load_with_feeds;
 use crate::cli::options::{Options, locate, read_script, require_site};
 use crate::diagnostic::{Diagnostics, Source};
 use crate::script::{Compiled, compile_program, power_conflicts};
+use crate::service::files::{SiteDir, odd_name};
 use crate::text;
 use crate::time::Clock;
-use crate::workspace::{SiteDir, odd_name};
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -2,8 +2,8 @@
 
 use crate::cli::exit::{CommandResult, Exit};
 use crate::cli::options::{Options, locate};
-use crate::records::{History, HistoryQuery, Record};
 use crate::script::CommandRecord;
+use crate::service::records::{History, HistoryQuery, Record};
 use crate::text;
 
 const USUAL_COUNT: usize = 50;

@@ -14,8 +14,8 @@ use crate::link::Port;
 use crate::protocol::{BUILT_IN, DEFAULT_PROFILE, WireFormat, built_in_profile};
 use crate::schedule::Zone;
 use crate::script::reference;
+use crate::service::files::SiteDir;
 use crate::site::{Overrides, SITE_FILE, Site};
-use crate::workspace::SiteDir;
 use crate::{store, text};
 
 const USUAL_PORT: &str = if cfg!(windows) {

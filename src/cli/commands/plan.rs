@@ -6,13 +6,13 @@ use indexmap::IndexMap;
 use crate::cli::exit::{self, CommandError, CommandResult, Exit};
 use crate::cli::feeds::load_with_feeds;
 use crate::cli::options::{Options, require_site};
-use crate::records::does_not_load;
 use crate::schedule::{Hours, Shift};
-use crate::scheduler::{self, Planned};
 use crate::script::Timing;
+use crate::service::files::{LoadedSite, SiteDir};
+use crate::service::records::does_not_load;
+use crate::service::scheduler::{self, Planned};
 use crate::text;
 use crate::time::{Clock, Timestamp};
-use crate::workspace::{LoadedSite, SiteDir};
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -9,13 +9,13 @@ use super::plan::{Period, Preview};
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::cli::terminal::Terminal;
-use crate::desired::DesiredRegistry;
-use crate::records::{Event, Outcome, Record};
+use crate::device::desired::DesiredRegistry;
 use crate::script::Output;
 use crate::service::Rehearsed;
+use crate::service::files::SiteDir;
+use crate::service::records::{Event, Outcome, Record};
 use crate::site::Site;
 use crate::time::Clock;
-use crate::workspace::SiteDir;
 use crate::{service, text};
 
 /// Once a script has run more often than this in a day, only those of its runs that differ from the one before are shown.

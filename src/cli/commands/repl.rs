@@ -14,11 +14,11 @@ use crate::cli::console::{Console, Reader};
 use crate::cli::exit::CommandResult;
 use crate::cli::options::Options;
 use crate::cli::terminal::read_answer;
-use crate::runner::{PromptMode, RunOptions, RunRequest, RunSource};
 use crate::script::{Question, is_unfinished, reference};
+use crate::service::files::SiteDir;
+use crate::service::runner::{PromptMode, RunOptions, RunRequest, RunSource};
 use crate::site::Site;
 use crate::text;
-use crate::workspace::SiteDir;
 
 pub fn repl(options: &Options) -> CommandResult {
     let dir = options.site_dir(None)?;

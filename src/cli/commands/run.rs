@@ -6,11 +6,11 @@ use std::sync::Arc;
 use crate::cli::console::{Console, Message};
 use crate::cli::exit::{self, CommandResult, Exit};
 use crate::cli::options::{Options, locate, read_script};
-use crate::runner::{PromptMode, RunOptions, RunRequest, RunSource};
+use crate::service::files::{Content, SiteDir, WatchSet, Watcher};
+use crate::service::runner::{PromptMode, RunOptions, RunRequest, RunSource};
 use crate::site::SITE_FILE;
 use crate::text;
 use crate::time::{CancelToken, Clock};
-use crate::workspace::{Content, SiteDir, WatchSet, Watcher};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("what").required(true))]

@@ -6,7 +6,7 @@ use super::status::power_word;
 use crate::cli::detect::find_displays;
 use crate::cli::exit::{CommandResult, Exit};
 use crate::cli::options::Options;
-use crate::control::{Found, LinkScan};
+use crate::device::{Found, LinkScan};
 use crate::text;
 
 #[derive(clap::Args)]

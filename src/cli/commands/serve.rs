@@ -12,13 +12,13 @@ use crate::cli::signals::{self, HangUp, Signal};
 use crate::cli::{logging, systemd};
 use crate::diagnostic::Problem;
 use crate::mqtt::Uplink;
-use crate::records::Event;
 use crate::schedule::Zone;
 use crate::service::Service;
+use crate::service::files::SiteDir;
+use crate::service::records::Event;
 use crate::text;
 use crate::time::Clock;
 use crate::web::{self, Access, Credentials};
-use crate::workspace::SiteDir;
 
 const USUAL_ADDRESS: &str = "127.0.0.1:8232";
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);

@@ -3,10 +3,10 @@
 use crate::cli::exit::{CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::cli::remote::open_client;
-use crate::control::DisplayStatus;
+use crate::device::DisplayStatus;
 use crate::diagnostic::Problem;
-use crate::records::ProblemKind;
 use crate::service::BrokerStatus;
+use crate::service::records::ProblemKind;
 use crate::text;
 
 #[derive(clap::Args)]

@@ -3,7 +3,7 @@
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::diagnostic::Problem;
-use crate::records::{refusal, send_alert};
+use crate::service::records::{refusal, send_alert};
 use crate::text;
 
 #[derive(clap::Args)]

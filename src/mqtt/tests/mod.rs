@@ -14,11 +14,11 @@ use tempfile::TempDir;
 use super::bridge::Bridge;
 use super::mailbox::Mailbox;
 use super::messages::Message;
-use crate::records::{HistoryQuery, Subscription};
 use crate::service::Service;
+use crate::service::files::SiteDir;
+use crate::service::records::{HistoryQuery, Subscription};
 use crate::site::{Overrides, SITE_FILE};
 use crate::time::{Clock, at};
-use crate::workspace::SiteDir;
 
 const DISPLAYS: &str = "[displays]\nleft = { id = 1 }\nright = { id = 2 }\n";
 

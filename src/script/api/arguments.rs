@@ -6,7 +6,7 @@ use std::time::Duration;
 use rhai::Dynamic;
 
 use super::values;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::protocol::Value;
 use crate::schedule::Hours;

@@ -9,7 +9,7 @@ use super::readings::{each, level, light, optional, to_map, trial};
 use super::{measuring, values};
 use crate::calibration::{Controls, Goal, Light, Trial};
 use crate::calibration::{best_light, luminance_at_white, median, next_controls, parse_white};
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 
 pub fn functions() -> Vec<Function> {

@@ -10,7 +10,7 @@ use super::function::{Function, function};
 use super::readings::{each, light, optional, trial};
 use super::{files, measuring, values};
 use crate::calibration::{Level, PanelResult, Report};
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::protocol::catalog;
 use crate::script::sandbox::REPORTS;

@@ -8,7 +8,7 @@ use rhai::Dynamic;
 
 use super::arguments::Arguments;
 use super::values::as_written;
-use crate::control::{Controller, Error, Failure, WriteBatch, WriteCall, send_writes};
+use crate::device::{Controller, Error, Failure, WriteBatch, WriteCall, send_writes};
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::protocol::Value;
 use crate::script::program::CallSite;

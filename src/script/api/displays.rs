@@ -8,7 +8,7 @@ use super::arguments::Arguments;
 use super::arguments::Param::{Any, Display, Duration, Target, Text};
 use super::function::{Function, function, when_known};
 use super::values::{self, Broadcast};
-use crate::control::{Error, Fade, send_raw};
+use crate::device::{Error, Fade, send_raw};
 use crate::protocol::Request;
 use crate::site;
 

@@ -10,7 +10,7 @@ use super::arguments::Param::{Any, Path};
 use super::call::Call;
 use super::function::{Function, function};
 use super::values;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::script::limits::{LARGEST_DATA_FILE, MOST_ITEMS, MOST_KEYS, MOST_WRITTEN};
 use crate::script::sandbox::Sandbox;

@@ -4,7 +4,7 @@ use rhai::Dynamic;
 
 use super::arguments::{Arguments, Param};
 use super::call::Call;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::script::declarations::Declarations;
 use crate::text;

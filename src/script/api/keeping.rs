@@ -10,8 +10,8 @@ use super::arguments::Param::{Any, Duration, Target};
 use super::call::Call;
 use super::function::{Function, function, when_known};
 use super::values;
-use crate::control::{self, Error, Failure, Fault};
-use crate::desired::{Kept, Until};
+use crate::device::desired::{Kept, Until};
+use crate::device::{self, Error, Failure, Fault};
 use crate::diagnostic::Problem;
 use crate::protocol::{Kind, Value, catalog};
 use crate::site::Display;
@@ -43,7 +43,7 @@ pub fn functions() -> Vec<Function> {
         function("release", &[Target], "Ends a hold, from any script. Each display goes back to what it had, or to what other scripts have asked for since.", r#"release("main");"#)
             .commands(|call| {
                 let displays = call.each_display(0)?;
-                let writes = showing_changes(call, &displays, || control::release(&call.controller(), &displays))?;
+                let writes = showing_changes(call, &displays, || device::release(&call.controller(), &displays))?;
                 call.result_of(writes)
             })
             .checked(when_known(|arguments| arguments.each_display(0))),
@@ -67,7 +67,7 @@ fn keep(call: &Call) -> Result<bool, Error> {
         return Ok(false);
     }
     let withheld = |display: &Arc<Display>| {
-        let why = control::keep(&call.controller(), display, kept.clone()).err()?;
+        let why = device::keep(&call.controller(), display, kept.clone()).err()?;
         Some(Failure::new(display, "keep", Fault::Withheld(why)))
     };
     let failures: Vec<Failure> = showing_changes(call, &displays, || {
@@ -78,7 +78,7 @@ fn keep(call: &Call) -> Result<bool, Error> {
     }
     let mut surprises = IndexMap::<_, Vec<String>>::new();
     for display in &displays {
-        if let Some(why) = control::not_kept_on(&call.controller(), display) {
+        if let Some(why) = device::not_kept_on(&call.controller(), display) {
             surprises
                 .entry((why.message, why.help))
                 .or_default()
@@ -160,7 +160,7 @@ fn hold(call: &Call, until: Until) -> Result<bool, Error> {
         );
     }
     let outranked = |display: &Arc<Display>| {
-        let why = control::hold(&call.controller(), display, until).err()?;
+        let why = device::hold(&call.controller(), display, until).err()?;
         Some(Failure::new(display, "hold", Fault::Withheld(why)))
     };
     call.report_failures(showing_changes(call, &displays, || {

@@ -10,7 +10,7 @@ use super::call::Call;
 use super::function::{Action, Function};
 use super::{calibration, calibration_report, displays, files, keeping, measuring, messages};
 use super::{remembered, settings, time, triggers, walls};
-use crate::control::{Error, Failure};
+use crate::device::{Error, Failure};
 use crate::protocol::Profile;
 use crate::script::program::CallSite;
 use crate::script::session::{Session, Thrown};

@@ -8,7 +8,7 @@ use super::call::Call;
 use super::function::{Function, function, when_known};
 use super::{messages, readings, values};
 use crate::calibration::{Light, Subject, parse_reading, run_meter};
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::script::host::{Answer, Question};
 use crate::site;

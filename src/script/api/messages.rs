@@ -6,7 +6,7 @@ use super::arguments::Param::{Any, Text};
 use super::call::Call;
 use super::function::{Action, Function, function};
 use super::values;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::{Finding, Problem};
 use crate::script::host::{Answer, Output, Question};
 use crate::text;

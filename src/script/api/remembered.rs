@@ -10,7 +10,7 @@ use super::arguments::Param::{Any, Text};
 use super::call::Call;
 use super::function::{Function, function};
 use super::values;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::store::Store;
 

@@ -6,7 +6,7 @@ use super::arguments::Arguments;
 use super::arguments::Param::{Any, Display, Target};
 use super::function::{Function, function};
 use super::values;
-use crate::control::{self, Error, WriteBatch};
+use crate::device::{self, Error, WriteBatch};
 use crate::diagnostic::Problem;
 use crate::protocol::{Access, Address, CATALOG, Entry, Form, Kind, Profile, SetId, catalog};
 use crate::site::{self, Site};
@@ -140,7 +140,7 @@ fn check_write(name: &str, arguments: Arguments) -> Result<Option<Problem>, Erro
         (Some(displays), Some(values)) => {
             Ok(WriteBatch::new(&displays, name, &values)?.broadcast_conflict(arguments.site))
         }
-        (Some(displays), None) => control::require_setting(&displays, name)
+        (Some(displays), None) => device::require_setting(&displays, name)
             .map(|()| None)
             .map_err(Error::from),
         // The target is computed, so the value is wrong only if it would suit no display here.
@@ -189,7 +189,7 @@ fn read(name: &str, about: &str) -> Function {
     })
     .checked(move |arguments| {
         if arguments.is_known(0) {
-            control::reading(&*arguments.display(0)?, &checked)?;
+            device::reading(&*arguments.display(0)?, &checked)?;
         }
         Ok(None)
     })

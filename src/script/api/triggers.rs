@@ -7,7 +7,7 @@ use super::arguments::Param::{Any, Duration, Hours, Schedule, Target, Text};
 use super::arguments::{Arguments, Param};
 use super::function::{Function, function};
 use super::values;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::schedule::{self, Edge};
 use crate::script::declarations::{self, DisplayChange, DisplayTrigger, Overlap};

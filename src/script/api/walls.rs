@@ -7,7 +7,7 @@ use super::arguments::Param::{Target, Text, Wall};
 use super::call::Call;
 use super::function::{Function, function, when_known};
 use super::values;
-use crate::control::{self, Error, Snapshot, SnapshotStore, WriteBatch, blink};
+use crate::device::{self, Error, Snapshot, SnapshotStore, WriteBatch, blink};
 use crate::protocol::{Value, catalog};
 
 pub fn functions() -> Vec<Function> {
@@ -72,7 +72,7 @@ pub fn functions() -> Vec<Function> {
 }
 
 fn tiling(arguments: Arguments) -> Result<[WriteBatch; 2], Error> {
-    control::tiling(&arguments.wall(0)?)
+    device::tiling(&arguments.wall(0)?)
 }
 
 fn untiling(arguments: Arguments) -> Result<WriteBatch, Error> {

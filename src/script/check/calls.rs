@@ -11,7 +11,7 @@ use super::literal::{Variables, literal};
 use super::sequence::{self, Step, StepKind};
 use super::simple::is_simple;
 use super::wrong_call::WrongCall;
-use crate::control::Error;
+use crate::device::Error;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::catalog;
 use crate::script::api::{Action, Arguments, Function, Library, Param};

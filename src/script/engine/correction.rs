@@ -6,7 +6,7 @@ use std::time::Duration;
 use rhai::Position;
 
 use super::run::conclude;
-use crate::control::correct;
+use crate::device::correct;
 use crate::script::program::CallSite;
 use crate::script::report::{CommandRecord, Ending, RunReport};
 use crate::script::session::Session;

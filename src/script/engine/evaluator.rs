@@ -14,8 +14,8 @@ use crate::script::limits::{LONGEST_BUSY, endless_loop};
 use crate::script::program::{CallSite, Program};
 use crate::script::session::Session;
 use crate::script::trigger::TriggerKind;
+use crate::script::workers::{Death, Lease, MOST_MEMORY, Urgency};
 use crate::time::Cancelled;
-use crate::workers::{Death, Lease, MOST_MEMORY, Urgency};
 
 /// While a worker computes, its run looks this often at its queued writes, and at whether it must end.
 const CHECK_INTERVAL: Duration = Duration::from_millis(2);

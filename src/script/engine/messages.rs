@@ -9,8 +9,8 @@ use crate::diagnostic::Problem;
 use crate::script::api::{Broadcast, Opaque, Refusal, Signature, Time, as_written};
 use crate::script::limits::{DEEPEST_VALUE, too_deep, too_large};
 use crate::script::program::CallSite;
+use crate::script::workers::LARGEST_MESSAGE;
 use crate::text;
-use crate::workers::LARGEST_MESSAGE;
 
 const LONGEST_OPAQUE: usize = 2000;
 

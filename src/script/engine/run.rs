@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::evaluator::Evaluator;
 use super::explain::ScriptError;
-use crate::control::{Error, Protection, SnapshotStore};
+use crate::device::{Error, Protection, SnapshotStore};
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::script::api::parse_argument;
 use crate::script::host::Output;

@@ -16,7 +16,7 @@ use crate::script::check::parse_checked;
 use crate::script::language::bare_engine;
 use crate::script::limits::MOST_OUTPUT_BYTES;
 use crate::script::program::{CallSite, Program, Unit};
-use crate::workers::Parent;
+use crate::script::workers::Parent;
 
 struct Run {
     parent: Parent<ToWorker>,

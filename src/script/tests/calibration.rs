@@ -5,7 +5,7 @@
 use super::operator::{CALIBRATE, Reading, wall};
 use super::*;
 use crate::calibration::{Light, parse_white};
-use crate::control::SnapshotStore;
+use crate::device::SnapshotStore;
 
 fn seeds() -> u64 {
     std::env::var("WALLSCRIPT_SEEDS").map_or(4, |seeds| seeds.parse().unwrap())

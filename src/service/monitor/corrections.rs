@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::desired::Cause;
+use crate::device::desired::Cause;
 use crate::time::MonoTime;
 
 /// Corrections in a row that are made at once. After them comes an alert, and each waits twice as long as the last.

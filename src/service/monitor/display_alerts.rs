@@ -5,7 +5,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 
 use super::health::Suspect;
-use crate::records::{OpenProblem, ProblemKind, Problems};
+use crate::service::records::{OpenProblem, ProblemKind, Problems};
 use crate::text;
 use crate::time::MonoTime;
 

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::need::Need;
-use crate::control::{DisplayState, Failure};
+use crate::device::{DisplayState, Failure};
 use crate::protocol::catalog;
-use crate::records::{OpenProblem, ProblemKind, Problems};
+use crate::service::records::{OpenProblem, ProblemKind, Problems};
 use crate::site::Display;
 use crate::time::MonoTime;
 
@@ -168,7 +168,7 @@ fn own_fault_words(fault: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::records::EventStream;
+    use crate::service::records::EventStream;
     use crate::site::Site;
     use crate::time::{Clock, Timestamp};
 

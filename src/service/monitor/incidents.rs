@@ -5,8 +5,8 @@ use std::time::Duration;
 use chrono::TimeDelta;
 
 use super::poller::Poller;
-use crate::records::Event;
-use crate::runner::Runner;
+use crate::service::records::Event;
+use crate::service::runner::Runner;
 use crate::sim::Simulation;
 use crate::site::Incident;
 use crate::time::{CancelToken, Cancelled, Timestamp};

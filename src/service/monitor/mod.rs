@@ -16,9 +16,9 @@ use std::time::Duration;
 
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
-use crate::records::{Event, Subscription};
-use crate::runner::Runner;
 use crate::script::Program;
+use crate::service::records::{Event, Subscription};
+use crate::service::runner::Runner;
 use crate::time::{CancelToken, Cancelled};
 use incidents::play_incidents;
 use poller::Poller;

@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::control::Connections;
-use crate::desired::Desired;
+use crate::device::Connections;
+use crate::device::desired::Desired;
 use crate::protocol::catalog;
-use crate::runner::Runner;
 use crate::schedule::{Edge, Shift};
 use crate::script::{Program, Timing, TriggerKind, offsets_of};
+use crate::service::runner::Runner;
 use crate::site::{Display, DisplayId, Site};
 use crate::time::Timestamp;
 

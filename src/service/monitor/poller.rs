@@ -12,8 +12,8 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::triggers::DisplayScripts;
-use crate::control::{Readings, last_state, poll_in_background};
-use crate::runner::Runner;
+use crate::device::{Readings, last_state, poll_in_background};
+use crate::service::runner::Runner;
 use crate::site::{Display, DisplayId};
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
 

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use chrono::TimeDelta;
 
-use crate::desired::{DesiredRegistry, Unsaved};
-use crate::records::{Event, OpenProblem, ProblemKind, Subscription};
-use crate::runner::Runner;
+use crate::device::desired::{DesiredRegistry, Unsaved};
+use crate::service::records::{Event, OpenProblem, ProblemKind, Subscription};
+use crate::service::runner::Runner;
 use crate::store::Store;
 use crate::time::MonoTime;
 

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::control::DisplayState;
-use crate::runner::{Job, Runner};
+use crate::device::DisplayState;
 use crate::script::{DisplayChange, DisplayTrigger, Program, Trigger, TriggerKind};
+use crate::service::runner::{Job, Runner};
 use crate::site::Display;
 
 type Triggers = Vec<(Arc<Program>, DisplayTrigger)>;

@@ -4,10 +4,10 @@ use parking_lot::Mutex;
 
 use super::*;
 use crate::diagnostic::Problem;
-use crate::records::EventStream;
 use crate::service::feeds::{FeedSetup, Feeds};
+use crate::service::files::FeedCopies;
+use crate::service::records::EventStream;
 use crate::site::Feed;
-use crate::workspace::FeedCopies;
 
 /// Follows the feeds for an hour. `answer` is given each one's name and the minute. A change is logged as `!`.
 fn downloads(names: &[&str], answer: fn(&Clock, &str, u64) -> Option<&'static str>) -> String {

@@ -16,9 +16,9 @@ use std::time::Duration;
 
 use super::monitor::{Monitor, Polling};
 use super::supervisor::Supervisor;
-use crate::records::{Event, Subscription};
-use crate::runner::{Job, Run, RunOptions, Runner, RunnerSetup, Task};
 use crate::script::{Output, Program, RunReport, Sandbox};
+use crate::service::records::{Event, Subscription};
+use crate::service::runner::{Job, Run, RunOptions, Runner, RunnerSetup, Task};
 use crate::sim::{Behaviour, Pace, Quirk, Simulation};
 use crate::site::{Display, Incident, IncidentKind, Site, Target};
 use crate::store::Store;

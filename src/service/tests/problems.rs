@@ -1,7 +1,7 @@
 //! What the list of problems says of displays, and when it alerts.
 
 use super::*;
-use crate::desired::PAGE;
+use crate::device::desired::PAGE;
 use crate::script::Trigger;
 use crate::service::set_displays;
 use crate::site::IncidentKind::RemoteOff;

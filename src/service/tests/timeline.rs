@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Venue;
-use crate::desired::PAGE;
-use crate::records::{Subscription, Timeline};
-use crate::runner::{RunOptions, RunRequest, RunSource};
+use crate::device::desired::PAGE;
+use crate::service::records::{Subscription, Timeline};
+use crate::service::runner::{RunOptions, RunRequest, RunSource};
 use crate::store::Store;
 
 struct Watched {

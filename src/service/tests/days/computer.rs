@@ -15,10 +15,10 @@ use crate::http::Answer;
 use crate::service::Service;
 use crate::service::edits::Origin;
 use crate::service::environment::Environment;
+use crate::service::files::SiteDir;
 use crate::site::{Overrides, WebhookTarget};
 use crate::store::Store;
 use crate::time::{Clock, MonoTime};
-use crate::workspace::SiteDir;
 
 pub struct Computer {
     clock: Clock,

@@ -9,7 +9,7 @@ use std::{fmt, io};
 use parking_lot::Mutex;
 
 use super::plan::{Make, Plan};
-use crate::control::Wiring;
+use crate::device::Wiring;
 use crate::diagnostic::Problem;
 use crate::link::{Connector, Mac, Transport};
 use crate::protocol::{SetId, Value, catalog};

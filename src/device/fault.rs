@@ -1,0 +1,281 @@
+//! What can go wrong with a display, and how to say it.
+
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use serde::{Deserialize, Serialize};
+
+use crate::device::desired::Withheld;
+use crate::diagnostic::Problem;
+use crate::link::{Port, Response};
+use crate::protocol::{Value, announced_by, catalog, show_bytes};
+use crate::site::Display;
+use crate::text;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Down(Problem),
+    Silent,
+    Garbled(Vec<u8>),
+    Standby,
+    /// It answers for its power, but not for this.
+    Ignored,
+    /// In the display's own words, such as "NG 01".
+    Refused(String),
+    /// It accepted another value than the one it was sent.
+    Differs(Value),
+    NeverWoke,
+    /// It was not sent. That is no fault of the display's, and does not fail the run.
+    Withheld(Withheld),
+}
+
+/// One display's part in an operation, gone wrong.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub display: Arc<Display>,
+    /// The setting, or a raw command's code.
+    pub subject: String,
+    pub fault: Fault,
+    /// A working display may do this too, so it is only a warning.
+    pub is_excused: bool,
+}
+
+/// What makes two failures the same fault, however they are worded.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FaultId {
+    pub display: String,
+    pub kind: String,
+    /// For a fault that concerns one setting.
+    pub setting: Option<String>,
+}
+
+impl FaultId {
+    pub fn is_no_answer(&self) -> bool {
+        ["down", "silent"].contains(&self.kind.as_str())
+    }
+}
+
+impl Fault {
+    /// These names are stored.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Down(_) => "down",
+            Self::Silent => "silent",
+            Self::Garbled(_) => "garbled",
+            Self::Standby => "standby",
+            Self::Ignored => "ignored",
+            Self::Refused(_) => "refused",
+            Self::Differs(_) => "differs",
+            Self::NeverWoke => "never-woke",
+            Self::Withheld(_) => "withheld",
+        }
+    }
+
+    /// Whether the display's other settings would fail in the same way.
+    pub(super) fn affects_every_setting(&self) -> bool {
+        matches!(
+            self,
+            Self::Down(_) | Self::Silent | Self::Garbled(_) | Self::Standby | Self::Withheld(_)
+        )
+    }
+}
+
+impl From<Response> for Fault {
+    fn from(response: Response) -> Self {
+        match response {
+            Response::Answered(reply) => Self::Refused(reply.data.err().unwrap_or_default()),
+            Response::Garbled(bytes) => Self::Garbled(bytes),
+            Response::Lost(problem) | Response::Down(problem) => Self::Down(problem),
+            Response::Silent | Response::Sent => Self::Silent,
+            Response::Withdrawn => Self::Withheld(Withheld::Overtaken),
+        }
+    }
+}
+
+impl Failure {
+    pub fn new(display: &Arc<Display>, subject: &str, fault: Fault) -> Self {
+        Self {
+            display: Arc::clone(display),
+            subject: subject.to_owned(),
+            fault,
+            is_excused: false,
+        }
+    }
+
+    pub fn id(&self) -> FaultId {
+        let concerns_setting = matches!(
+            self.fault,
+            Fault::Standby | Fault::Ignored | Fault::Refused(_) | Fault::Differs(_)
+        );
+        FaultId {
+            display: self.display.name.clone(),
+            kind: self.fault.kind().to_owned(),
+            setting: concerns_setting.then(|| self.subject.clone()),
+        }
+    }
+
+    /// The display heard it and would not have it, so sending it again later would not help.
+    pub(super) fn is_final(&self) -> bool {
+        matches!(
+            self.fault,
+            Fault::Refused(_) | Fault::Differs(_) | Fault::Ignored
+        ) && self.subject != catalog::POWER
+    }
+
+    pub fn is_withheld(&self) -> bool {
+        matches!(self.fault, Fault::Withheld(_))
+    }
+
+    /// One problem for each failure, except that displays that were cut off or held together share one.
+    pub fn problems(failures: &[Self]) -> Vec<(Problem, Vec<FaultId>)> {
+        let describe = |(index, failure): (usize, &Self)| {
+            if !matches!(failure.fault, Fault::Down(_) | Fault::Withheld(_)) {
+                return Some((failure.problem(), vec![failure.id()]));
+            }
+            let alike = || failures.iter().filter(|other| other.fault == failure.fault);
+            let is_first = failures[..index]
+                .iter()
+                .all(|earlier| earlier.fault != failure.fault);
+            is_first.then(|| {
+                let displays: IndexSet<String> =
+                    alike().map(|other| other.display.to_string()).collect();
+                (
+                    failure.problem_of(&text::list(displays)),
+                    alike().map(Self::id).collect(),
+                )
+            })
+        };
+        failures.iter().enumerate().filter_map(describe).collect()
+    }
+
+    /// All of them in one sentence, with the first one's remedy.
+    pub fn summary(failures: &[Self]) -> Problem {
+        let problems = Self::problems(failures);
+        let messages: IndexSet<&str> = problems
+            .iter()
+            .map(|(problem, _)| problem.message.as_str())
+            .collect();
+        let summary = Problem::new(Vec::from_iter(messages).join("; "));
+        match problems.into_iter().next() {
+            Some((
+                Problem {
+                    help,
+                    terminal_help,
+                    ..
+                },
+                _,
+            )) => Problem {
+                help,
+                terminal_help,
+                ..summary
+            },
+            None => summary,
+        }
+    }
+
+    pub fn problem(&self) -> Problem {
+        self.problem_of(&self.display.to_string())
+    }
+
+    fn problem_of(&self, displays: &str) -> Problem {
+        let Self {
+            display, subject, ..
+        } = self;
+        let (link, setting) = (&display.link, display.profile.setting(subject));
+        let note = setting.and_then(|setting| setting.note.clone());
+        let subject = setting.map_or(subject.as_str(), |setting| setting.function_name());
+        let not_sent =
+            |why: &str| Problem::new(format!("{subject} was not sent to {displays}: {why}"));
+        let (message, help) = match &self.fault {
+            Fault::Down(cause) => {
+                return Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() };
+            }
+            Fault::Withheld(Withheld::Held { by }) if display.is_broadcast() => (
+                format!("{subject} was not sent to {displays}, since {by} holds at least one of them"),
+                "send it to the others by name, or release the hold".to_owned(),
+            ),
+            Fault::Withheld(Withheld::Held { by }) => (
+                format!("{subject} was not sent to {displays}, which {by} holds"),
+                format!("settings are sent when the hold ends; to end it now: release({:?})", display.name),
+            ),
+            Fault::Withheld(Withheld::Outranked { by }) => (
+                format!("{by} holds {displays} until released, which outranks this hold"),
+                format!("to end that hold: release({:?})", display.name),
+            ),
+            Fault::Withheld(Withheld::Overtaken) => return not_sent("something else was asked for while it waited"),
+Fault::Withheld(Withheld::MakeChanged) => return not_sent("its link has been given another make since this run began"),
+Fault::Withheld(Withheld::Released) => return not_sent("this script's hold has been released"),
+Fault::Withheld(Withheld::HoursChanged) => return not_sent("a later opening or closing has set it"),
+            Fault::Silent if self.is_excused => (
+                format!("{display} did not answer {subject}"),
+                "this model is often silent in standby, so it is probably off already".to_owned(),
+            ),
+            Fault::Silent => (format!("{display} is not answering on {}", link.port), remedy_for_silence(display)),
+            Fault::Garbled(bytes) => {
+                (format!("{display} answered with garbage: {}", show_bytes(bytes)), remedy_for_garbage(display, bytes))
+            }
+            Fault::Standby => (
+                format!("{display} is in standby, where {subject} is not available"),
+                format!("switch it on first: power({:?}, on)", display.name),
+            ),
+            Fault::Ignored => (
+                format!("{display} ignored {subject}, though it answers other commands"),
+                format!("this model may lack it; check that {} is the right profile", display.profile.name),
+            ),
+            Fault::Refused(words) => (
+                format!("{display} refused {subject} ({words})"),
+                note.unwrap_or_else(|| {
+                    "this model may lack it, or may not allow it on the present input or picture mode".to_owned()
+                }),
+            ),
+            Fault::Differs(value) => (
+                format!("{display} has {subject} at {}, which is not what it was sent", value.quoted()),
+                note.unwrap_or_else(|| "the display limits this setting; use a value that its menu allows".to_owned()),
+            ),
+            Fault::NeverWoke => (
+                format!("{display} answers, but did not switch on within {}", text::format_duration(link.warm_up)),
+                "try its remote control; if it is just slow, raise the link's warm_up".to_owned(),
+            ),
+        };
+        Problem::new(message).help(help)
+    }
+}
+
+fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> String {
+    match announced_by(bytes).filter(|format| *format != profile.format) {
+        Some(format) => format!(
+            "it is another make; give it the profile {}",
+            format.usual_profile
+        ),
+        None if link.port.is_network() => {
+            format!(
+                "check that {} is the right profile, and any serial device server's baud rate",
+                profile.name
+            )
+        }
+        None => format!(
+            "check that its baud rate is {}, and that the cable is the right kind (crossed or straight)",
+            link.baud
+        ),
+    }
+}
+
+fn remedy_for_silence(display: &Display) -> String {
+    let mut remedy = match display.profile.format.has_ids() {
+        true => format!(
+            "check its mains power, its cable, and that its menu has Set ID {}",
+            display.address
+        ),
+        false => "check its mains power and its cable, and that no other controller is using it"
+            .to_owned(),
+    };
+    if let (Port::Serial(_), Some(wiring)) = (&display.link.port, &display.profile.wiring) {
+        remedy += &format!("; {wiring}");
+    }
+    if display.profile.silent_in_standby {
+        remedy += "; this model is also silent in standby";
+    } else if display.link.port.is_network() && display.mac.is_none() {
+        remedy += "; if it is in standby, its network may be off, so turn on its network standby or give its `mac`";
+    }
+    remedy
+}

@@ -1,0 +1,49 @@
+//! Operations on displays: writes, reads, warm-up, fades, walls and snapshots.
+//!
+//! What is said to one display is a straight-line `async fn` of a [`client::DisplayClient`]. A [`Controller`] runs
+//! many of them together on the caller's own thread, so a slow display holds up only itself.
+
+mod before_hold;
+mod client;
+mod connection;
+mod controller;
+mod delivery;
+pub mod desired;
+mod error;
+mod fade;
+mod fault;
+mod keeping;
+mod line;
+mod observer;
+mod pool;
+mod queue;
+mod scan;
+mod send;
+mod snapshot;
+mod snapshot_store;
+mod state;
+mod status;
+#[cfg(test)]
+mod tests;
+mod wall;
+mod write;
+
+pub use controller::Controller;
+pub use error::Error;
+pub use fade::Fade;
+pub use fault::{Failure, Fault, FaultId};
+pub use keeping::{correct, hold, keep, not_kept_on, release};
+pub use line::{Lines, Places};
+pub use observer::Observer;
+pub use pool::{Connections, LinkPool, RealPorts, Wiring};
+pub use queue::WriteCall;
+pub use scan::{Found, LinkScan, USUAL_LAST_ID, scan_links};
+pub use send::{send_raw, send_writes};
+pub use snapshot::Snapshot;
+pub use snapshot_store::{Protection, SnapshotStore};
+pub use state::{DisplayEvent, DisplayState};
+pub use status::{
+    DisplayStatus, Readings, is_warming, last_state, poll_in_background, read_now, survey,
+};
+pub use wall::{blink, tiling};
+pub use write::{WriteBatch, reading, require_setting};

@@ -1,0 +1,157 @@
+//! Puts events into words, for the service's log.
+
+use std::time::Duration;
+
+use log::Level;
+
+use super::event::{Event, FeedNews, does_not_load};
+use super::record::{Outcome, Record};
+use crate::device::{DisplayEvent, Fault};
+use crate::diagnostic::{Diagnostic, Severity};
+use crate::script::Output;
+use crate::text;
+
+pub fn is_logged(event: &Event) -> bool {
+    match event {
+        Event::Display(DisplayEvent::Exchange { .. } | DisplayEvent::Written { .. }) => {
+            log::log_enabled!(Level::Trace)
+        }
+        Event::Display(_) => log::log_enabled!(Level::Debug),
+        Event::DesiredChanged | Event::ProblemsChanged | Event::ProblemRaised(_) => false,
+        _ => true,
+    }
+}
+
+pub fn log_event(event: &Event) {
+    match event {
+        Event::RunStarted { unfinished, .. } => {
+            log::info!("{} started ({})", unfinished.script, unfinished.trigger)
+        }
+        Event::RunOutput { script, output } => log_output(script, output),
+        Event::RunEnded { record, .. } => log_ending(record),
+        Event::Display(DisplayEvent::Changed { display, state, .. }) => {
+            log::debug!("{display} is now {state:?}")
+        }
+        Event::Display(DisplayEvent::Written {
+            display,
+            setting,
+            value,
+            ..
+        }) => {
+            log::trace!("{display} has {} {value}", setting.name);
+        }
+        Event::Display(DisplayEvent::Exchange {
+            display,
+            fault,
+            timing,
+        }) => {
+            log::trace!(
+                "{display}: {}, {timing:?}",
+                fault.as_ref().map_or("accepted", Fault::kind)
+            );
+        }
+        Event::FileLoaded {
+            name,
+            diagnostics,
+            in_use,
+            is_new,
+        } => {
+            diagnostics.0.iter().for_each(log_diagnostic);
+            match in_use {
+                _ if diagnostics.has_errors() => {
+                    log::error!("{}", does_not_load(name, in_use.is_some()))
+                }
+                Some(summary) => {
+                    log::log!(
+                        if *is_new { Level::Info } else { Level::Debug },
+                        "loaded {name}: {summary}"
+                    )
+                }
+                None => {}
+            }
+        }
+        Event::ScriptRemoved { name } => log::info!("{name} is gone, and will not run again"),
+        Event::Feed {
+            name,
+            news: FeedNews::Downloaded { has_changed: true },
+        } => {
+            log::info!("the feed {name} has changed")
+        }
+        Event::Feed {
+            news:
+                FeedNews::Failed {
+                    problem,
+                    in_a_row: 1,
+                },
+            ..
+        } => log::warn!("{problem}"),
+        Event::Warning(warning) => log_diagnostic(warning),
+        Event::ClockJumped => log::info!("the clock has jumped, or the computer has been asleep"),
+        Event::AlertSent { text } => log::warn!("alert: {}", text::one_line(text)),
+        Event::Stopping => log::info!("stopping"),
+        Event::Incident {
+            incident,
+            has_ended,
+            ..
+        } => log::info!("simulator: {}", incident.describe(*has_ended)),
+        Event::SiteChanged(_)
+        | Event::Edited(_)
+        | Event::StrayCopies(_)
+        | Event::Feed { .. }
+        | Event::DesiredChanged
+        | Event::ProblemsChanged
+        | Event::ProblemRaised(_) => {}
+    }
+}
+
+fn log_output(script: &str, output: &Output) {
+    match output {
+        Output::Print { text } => text::print_line(text::without_controls(text)),
+        Output::Notice { text } => log::info!("{script} notified: {}", text::one_line(text)),
+        Output::Note { text } => log::info!("{script}: {}", text::one_line(text)),
+        Output::Problem(finding) if finding.severity == Severity::Error => {
+            log::error!("{}", finding.rendered)
+        }
+        Output::Problem(finding) => log::warn!("{}", finding.rendered),
+        Output::Alert { .. } | Output::Trace { .. } | Output::Progress { .. } => {}
+    }
+}
+
+fn log_ending(
+    Record {
+        script,
+        detail,
+        outcome,
+        trigger,
+        changes,
+        seconds,
+        ..
+    }: &Record,
+) {
+    let detail = text::one_line(detail);
+    changes
+        .iter()
+        .for_each(|change| log::info!("{script} changed {change}"));
+    match outcome {
+        Outcome::Ok => {
+            let took = Duration::try_from_secs_f64(*seconds).unwrap_or_default();
+            log::info!("{script} finished in {}", text::format_duration(took));
+        }
+        Outcome::Stopped => log::info!("{script} was {detail}"),
+        Outcome::Skipped | Outcome::Missed => {
+            log::warn!("{script} was {outcome} ({trigger}): {detail}")
+        }
+        Outcome::Failed => log::error!("{script} failed: {detail}"),
+    }
+}
+
+fn log_diagnostic(diagnostic: &Diagnostic) {
+    log::log!(
+        if diagnostic.is_error() {
+            Level::Error
+        } else {
+            Level::Warn
+        },
+        "{diagnostic}"
+    );
+}

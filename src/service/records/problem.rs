@@ -1,0 +1,250 @@
+//! One thing that is wrong at a site.
+
+use serde::{Deserialize, Serialize};
+
+use crate::device::FaultId;
+use crate::diagnostic::Problem;
+use crate::script::Reason;
+use crate::site::{Display, Site};
+use crate::time::Timestamp;
+
+/// These names are stored, and public.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ProblemKind {
+    /// A display does not answer.
+    Silent,
+    /// A display is off, and should be on.
+    Dark,
+    /// A display reports a fault of its own.
+    Fault,
+    /// A display needs one correction after another.
+    Keep,
+    /// A held display has left the site file.
+    Hold,
+    /// A closing is owed.
+    Closing,
+    /// A script failed, or missed its run.
+    Run,
+    /// A script called `alert`.
+    Said,
+    /// A file does not load.
+    Load,
+    /// A file looks like a stray copy of a script.
+    Copy,
+    /// State cannot be stored, or was found damaged.
+    State,
+    Feed,
+    Broker,
+    Webhook,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OpenProblem {
+    /// The name of a display, a file or a feed.
+    #[serde(rename = "file")]
+    pub subject: String,
+    #[serde(rename = "topic")]
+    pub kind: ProblemKind,
+    /// A few words that stay the same while it lasts.
+    #[serde(rename = "text")]
+    pub headline: String,
+    /// The latest account of it, where there is more to say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<FaultId>,
+    /// The [`crate::site::DisplayId`] of its subject, which outlasts a rename.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub display: Option<String>,
+    /// The list fills this in.
+    #[serde(default)]
+    pub since: Timestamp,
+    /// The detail in its parts, where it has a remedy.
+    #[serde(skip)]
+    pub cause: Option<Problem>,
+    #[serde(skip)]
+    pub(super) stage: Stage,
+}
+
+/// Only problems that somebody has been told of are stored, hence the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Stage {
+    Listed,
+    #[default]
+    Alerted,
+    /// It is off the list, and nobody has been told so yet.
+    Over,
+}
+
+impl ProblemKind {
+    pub const ALL: [Self; 14] = [
+        Self::Silent,
+        Self::Dark,
+        Self::Fault,
+        Self::Keep,
+        Self::Hold,
+        Self::Closing,
+        Self::Run,
+        Self::Said,
+        Self::Load,
+        Self::Copy,
+        Self::State,
+        Self::Feed,
+        Self::Broker,
+        Self::Webhook,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Silent => "silent",
+            Self::Dark => "dark",
+            Self::Fault => "fault",
+            Self::Keep => "keep",
+            Self::Hold => "hold",
+            Self::Closing => "closing",
+            Self::Run => "run",
+            Self::Said => "said",
+            Self::Load => "load",
+            Self::Copy => "copy",
+            Self::State => "state",
+            Self::Feed => "feed",
+            Self::Broker => "broker",
+            Self::Webhook => "webhook",
+        }
+    }
+
+    pub fn is_about_display(self) -> bool {
+        matches!(self, Self::Silent | Self::Dark | Self::Fault | Self::Keep)
+    }
+}
+
+impl OpenProblem {
+    pub fn new(kind: ProblemKind, subject: &str, headline: impl Into<String>) -> Self {
+        Self {
+            subject: subject.to_owned(),
+            kind,
+            headline: headline.into(),
+            detail: None,
+            cause: None,
+            faults: Vec::new(),
+            display: None,
+            since: Timestamp::default(),
+            stage: Stage::Listed,
+        }
+    }
+
+    /// `words` follow the display's name.
+    pub fn of_display(kind: ProblemKind, display: &Display, words: &str) -> Self {
+        Self {
+            display: Some(display.id.to_string()),
+            ..Self::new(kind, &display.name, words)
+        }
+    }
+
+    pub fn of_run(kind: ProblemKind, script: &str, reason: Reason) -> Self {
+        Self {
+            faults: reason.faults,
+            ..Self::new(kind, script, reason.text)
+        }
+    }
+
+    pub fn with_detail(self, detail: impl ToString) -> Self {
+        Self {
+            detail: Some(detail.to_string()),
+            ..self
+        }
+    }
+
+    pub fn with_cause(self, cause: &Problem) -> Self {
+        Self {
+            cause: Some(cause.clone()),
+            ..self.with_detail(cause)
+        }
+    }
+
+    /// All that there is to say, in one line.
+    pub fn text(&self) -> String {
+        let Self {
+            subject, headline, ..
+        } = self;
+        match &self.detail {
+            Some(detail) if self.display.is_some() => format!("{subject} {headline}: {detail}"),
+            None if self.display.is_some() => format!("{subject} {headline}"),
+            Some(detail) => detail.clone(),
+            None => headline.clone(),
+        }
+    }
+
+    pub fn is(&self, kind: ProblemKind, subject: &str) -> bool {
+        self.kind == kind && self.subject == subject
+    }
+
+    pub fn is_of(&self, display: &Display) -> bool {
+        self.display.as_deref() == Some(display.id.as_str())
+    }
+
+    pub fn has_alerted(&self) -> bool {
+        self.stage != Stage::Listed
+    }
+
+    /// Whether this is the same problem again.
+    pub(super) fn is_same(&self, other: &Self, site: &Site) -> bool {
+        let has_same_subject = match (&self.display, &other.display) {
+            (Some(own), Some(others)) => own == others,
+            _ => self.subject == other.subject,
+        };
+        if self.kind != other.kind || !has_same_subject {
+            return false;
+        }
+        let have_faults = !self.faults.is_empty() && !other.faults.is_empty();
+        match self.kind {
+            ProblemKind::Run if have_faults => self.faults == other.faults,
+            ProblemKind::Run => {
+                without_numbers(&self.headline, site) == without_numbers(&other.headline, site)
+            }
+            ProblemKind::Said | ProblemKind::Copy | ProblemKind::Fault | ProblemKind::State => {
+                self.headline == other.headline
+            }
+            _ => true,
+        }
+    }
+
+    /// Finds its display in a new version of the site: at the same address, or else under the same name.
+    pub(super) fn follow_site(&mut self, site: &Site) {
+        let at_address = site.displays.iter().find(|display| self.is_of(display));
+        let named = || {
+            site.displays
+                .iter()
+                .find(|display| display.name == self.subject)
+        };
+        let Some(display) = at_address.or_else(named) else {
+            return;
+        };
+        // The first version of the stored list had the name in the headline.
+        if self.display.is_none()
+            && let Some(words) = self.headline.strip_prefix(&self.subject)
+        {
+            self.headline = words.trim_start().to_owned();
+        }
+        self.subject.clone_from(&display.name);
+        self.display = Some(display.id.to_string());
+    }
+}
+
+/// What a script throws is only text, in which a time or a reading may change. Numbers that name a display still count.
+fn without_numbers<'a>(text: &'a str, site: &'a Site) -> (String, Vec<&'a str>) {
+    let set_ids = text
+        .split("display ")
+        .skip(1)
+        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
+    let names = site
+        .displays
+        .iter()
+        .map(|display| display.name.as_str())
+        .filter(|name| text.contains(name));
+    (
+        text.replace(|c: char| c.is_ascii_digit(), ""),
+        names.chain(set_ids).collect(),
+    )
+}
