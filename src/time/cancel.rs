@@ -1,4 +1,5 @@
-//! A run waits only through its token, so that a stop or a time limit interrupts any wait.
+//! Cancellable waiting. A run waits only through its token, so that a stop or a time limit
+//! interrupts any wait.
 
 use std::fmt;
 use std::pin::pin;
@@ -15,7 +16,7 @@ use crate::diagnostic::Problem;
 /// Why a run must end now.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cancelled {
-    /// Somebody asked. The text completes "stopped ...".
+    /// Somebody asked for the run to stop. The text completes "stopped ...".
     Stopped(String),
     TimeLimit(Duration),
     OverLimit(Problem),
@@ -47,7 +48,13 @@ pub struct CancelToken {
 #[derive(Default)]
 struct State {
     reason: Option<Cancelled>,
-    limit: Option<(Duration, MonoTime)>,
+    limit: Option<TimeLimit>,
+}
+
+#[derive(Clone, Copy)]
+struct TimeLimit {
+    length: Duration,
+    end: MonoTime,
 }
 
 impl CancelToken {
@@ -60,7 +67,7 @@ impl CancelToken {
         }
     }
 
-    /// For work that must end in time, whatever becomes of the run.
+    /// A separate token, for work that must end in time whether or not the run is cancelled.
     pub fn with_limit(clock: &Clock, limit: Duration) -> Self {
         let token = Self::new(clock);
         token.limit_to(limit);
@@ -71,16 +78,19 @@ impl CancelToken {
         &self.clock
     }
 
-    /// Notifying it makes [`CancelToken::pause`] return.
+    /// A notification on this makes [`CancelToken::pause`] return.
     pub fn notifier(&self) -> &Notify {
         &self.notifier
     }
 
     pub fn limit_to(&self, limit: Duration) {
-        self.state.lock().limit = Some((limit, self.clock.mono() + limit));
+        self.state.lock().limit = Some(TimeLimit {
+            length: limit,
+            end: self.clock.mono() + limit,
+        });
     }
 
-    /// The first reason stands, however often a script catches it.
+    /// Returns the first reason that was given, which is kept however often a script catches it.
     pub fn cancel(&self, reason: Cancelled) -> Cancelled {
         let first = self.state.lock().reason.get_or_insert(reason).clone();
         self.notifier.notify();
@@ -94,24 +104,30 @@ impl CancelToken {
 
     pub fn check(&self) -> Result<(), Cancelled> {
         let mut state = self.state.lock();
-        if let Some((limit, end)) = state.limit
-            && self.clock.mono() >= end
+        if let Some(limit) = state.limit
+            && self.clock.mono() >= limit.end
         {
-            state.reason.get_or_insert(Cancelled::TimeLimit(limit));
+            state
+                .reason
+                .get_or_insert(Cancelled::TimeLimit(limit.length));
         }
-        state.reason.clone().map_or(Ok(()), Err)
+        match &state.reason {
+            Some(reason) => Err(reason.clone()),
+            None => Ok(()),
+        }
     }
 
     /// Waits for a notification, but no longer than `until`.
     pub fn pause(&self, until: Option<MonoTime>) -> Result<(), Cancelled> {
         self.check()?;
         self.pauses.fetch_add(1, Ordering::Relaxed);
-        let limit = self.state.lock().limit.map(|(_, end)| end);
-        self.notifier.wait(until.into_iter().chain(limit).min());
+        let end_of_limit = self.state.lock().limit.map(|limit| limit.end);
+        let earliest = [until, end_of_limit].into_iter().flatten().min();
+        self.notifier.wait(earliest);
         self.check()
     }
 
-    /// A script that is working pauses often. One in an endless loop does not.
+    /// How many pauses there have been. A working script pauses often, and an endless loop does not.
     pub fn pauses(&self) -> u64 {
         self.pauses.load(Ordering::Relaxed)
     }
@@ -142,10 +158,18 @@ impl CancelToken {
 
     /// Stops the time limit from counting while `wait` waits for a person.
     pub fn without_limit<T>(&self, wait: impl FnOnce() -> T) -> T {
-        let (limit, began) = (self.state.lock().limit.take(), self.clock.mono());
+        let mut state = self.state.lock();
+        let limit = state.limit.take();
+        let began = self.clock.mono();
+        drop(state);
+
         let result = wait();
+
         let waited = self.clock.mono().since(began);
-        self.state.lock().limit = limit.map(|(limit, end)| (limit, end + waited));
+        self.state.lock().limit = limit.map(|limit| TimeLimit {
+            end: limit.end + waited,
+            ..limit
+        });
         result
     }
 }

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::parker::Parker;
 use super::point::{MonoTime, Timestamp};
 use super::spare_threads::{self, Work};
-use super::virtual_time::{Step, VirtualTime};
+use super::virtual_time::{Step, VirtualTime, take_step};
 
 const WORKER_STACK_BYTES: usize = 1 << 20;
 
@@ -64,7 +64,8 @@ impl Clock {
     }
 
     pub fn sleep(&self, duration: Duration) {
-        let (notifier, end) = (self.notifier(), self.mono() + duration);
+        let notifier = self.notifier();
+        let end = self.mono() + duration;
         while self.mono() < end {
             notifier.wait(Some(end));
         }
@@ -80,20 +81,20 @@ impl Clock {
         stack_bytes: usize,
         work: impl FnOnce() + Send + 'static,
     ) -> io::Result<()> {
-        let Kind::Virtual(time) = &self.0 else {
-            return thread::Builder::new()
+        match &self.0 {
+            Kind::Real(_) => thread::Builder::new()
                 .name(name.into())
                 .stack_size(stack_bytes)
                 .spawn(work)
-                .map(drop);
-        };
-        spare_threads::spawn(Work {
-            job: Box::new(work),
-            place: time.join(),
-        })
+                .map(drop),
+            Kind::Virtual(time) => spare_threads::spawn(Work {
+                job: Box::new(work),
+                busy: time.add_busy_thread(),
+            }),
+        }
     }
 
-    /// Sets a virtual calendar, as NTP or a resume from suspend would.
+    /// Sets the date and time of a virtual clock, as NTP or a resume from suspend would.
     #[cfg(test)]
     pub fn set(&self, now: Timestamp) {
         match &self.0 {
@@ -125,16 +126,19 @@ impl Notify {
     /// May return early, so callers look again at what they are waiting for.
     pub fn wait(&self, deadline: Option<MonoTime>) {
         match &self.clock.0 {
-            Kind::Real(origin) => self
-                .parker
-                .park(deadline.and_then(|at| origin.checked_add(at.0))),
+            Kind::Real(origin) => {
+                let instant = deadline.and_then(|at| origin.checked_add(at.0));
+                self.parker.park(instant);
+            }
             Kind::Virtual(time) => time.wait(&self.parker, deadline),
         }
     }
 
-    /// Calls `step`, waits as long as it says or until notified, and so on until the result is dropped.
+    /// Calls `step` again and again until the result is dropped. Between calls, it waits for a
+    /// notification or for the deadline that `step` returned.
     ///
-    /// On the virtual clock it gets no thread, and must not block: switching threads costs more than most steps do.
+    /// On the virtual clock, `step` gets no thread and must not block, because switching threads
+    /// costs more than most steps do.
     pub fn repeat(
         &self,
         name: &str,
@@ -142,11 +146,12 @@ impl Notify {
     ) -> io::Result<Repeating> {
         let step: Arc<Mutex<Step>> = Arc::new(Mutex::new(step));
         if let Kind::Virtual(time) = &self.clock.0 {
-            time.adopt(&self.parker, &step);
+            time.add_step(&self.parker, &step);
         } else {
-            let (notifier, step) = (self.clone(), Arc::downgrade(&step));
+            let notifier = self.clone();
+            let step = Arc::downgrade(&step);
             self.clock.spawn(name, move || {
-                while let Some(deadline) = step.upgrade().map(|step| step.lock()()) {
+                while let Some(deadline) = take_step(&step) {
                     notifier.wait(deadline);
                 }
             })?;
@@ -158,6 +163,7 @@ impl Notify {
     }
 }
 
+/// Keeps the step of [`Notify::repeat`] going until this is dropped.
 pub struct Repeating {
     step: Option<Arc<Mutex<Step>>>,
     notifier: Notify,

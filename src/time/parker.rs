@@ -16,6 +16,7 @@ impl Parker {
         self.notified.notify_one();
     }
 
+    /// Whether an `unpark` is pending. It is used up, so the next `park` blocks.
     pub fn take_notification(&self) -> bool {
         std::mem::take(&mut self.is_notified.lock())
     }
@@ -26,17 +27,14 @@ impl Parker {
     )]
     pub fn park(&self, deadline: Option<Instant>) {
         let mut is_notified = self.is_notified.lock();
+        let must_wait = |is_notified: &mut bool| !*is_notified;
         match deadline {
             Some(deadline) => {
-                _ = self.notified.wait_while_until(
-                    &mut is_notified,
-                    |is_notified| !*is_notified,
-                    deadline,
-                );
+                _ = self
+                    .notified
+                    .wait_while_until(&mut is_notified, must_wait, deadline);
             }
-            None => self
-                .notified
-                .wait_while(&mut is_notified, |is_notified| !*is_notified),
+            None => self.notified.wait_while(&mut is_notified, must_wait),
         }
         *is_notified = false;
     }

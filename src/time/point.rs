@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-/// A date and time. The computer's clock can jump.
+/// A date and time from the computer's clock, which can jump.
 pub type Timestamp = DateTime<Utc>;
 
 /// A point on the monotonic clock, which never jumps.

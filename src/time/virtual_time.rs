@@ -7,8 +7,14 @@ use parking_lot::{Mutex, MutexGuard};
 use super::parker::Parker;
 use super::point::{MonoTime, Timestamp};
 
-/// Does some work without blocking, and says how long to wait for a notification before it is called again.
+/// Does some work without blocking, and returns the time of its next call. A notification brings
+/// that call forward.
 pub type Step = dyn FnMut() -> Option<MonoTime> + Send;
+
+/// Calls the step and returns its next deadline, or returns `None` if the step has been dropped.
+pub fn take_step(step: &Weak<Mutex<Step>>) -> Option<Option<MonoTime>> {
+    step.upgrade().map(|step| step.lock()())
+}
 
 const AT_ONCE: Option<MonoTime> = Some(MonoTime(std::time::Duration::ZERO));
 
@@ -25,7 +31,7 @@ struct State {
 struct Sleeper {
     parker: Arc<Parker>,
     deadline: Option<MonoTime>,
-    /// For one that has no thread of its own.
+    /// What to call on waking, for a sleeper that has no thread of its own_clock.
     step: Option<Weak<Mutex<Step>>>,
 }
 
@@ -50,13 +56,13 @@ impl VirtualTime {
     }
 
     /// Counts one more thread as busy, until the result is dropped.
-    pub fn join(self: &Arc<Self>) -> BusyThread {
+    pub fn add_busy_thread(self: &Arc<Self>) -> BusyThread {
         self.0.lock().busy_threads += 1;
         BusyThread(Arc::clone(self))
     }
 
     /// Until `step` is dropped, it is called by whichever thread is the last to wait.
-    pub(super) fn adopt(&self, parker: &Arc<Parker>, step: &Arc<Mutex<Step>>) {
+    pub(super) fn add_step(&self, parker: &Arc<Parker>, step: &Arc<Mutex<Step>>) {
         let step = Some(Arc::downgrade(step));
         self.0.lock().sleepers.push(Sleeper {
             parker: Arc::clone(parker),
@@ -67,15 +73,12 @@ impl VirtualTime {
 
     pub(super) fn notify(&self, parker: &Arc<Parker>) {
         let mut state = self.0.lock();
-        match state
-            .sleepers
-            .iter()
-            .position(|sleeper| Arc::ptr_eq(&sleeper.parker, parker))
-        {
+        let is_notified = |sleeper: &Sleeper| Arc::ptr_eq(&sleeper.parker, parker);
+        match state.sleepers.iter().position(is_notified) {
             Some(index) if state.sleepers[index].step.is_some() => {
-                state.sleepers[index].deadline = AT_ONCE
+                state.sleepers[index].deadline = AT_ONCE;
             }
-            // The waker does the counting, so time cannot move before the sleeper is scheduled.
+            // The sleeper is counted as busy here, so time cannot move before its thread runs.
             Some(index) => {
                 state.sleepers.remove(index);
                 state.busy_threads += 1;
@@ -100,16 +103,20 @@ impl VirtualTime {
         parker.park(None);
     }
 
+    /// Stops counting this thread as busy. The last busy thread first moves time on, and takes the
+    /// steps that come due, until there is another thread to wake.
     fn become_idle<'a>(&'a self, mut state: MutexGuard<'a, State>) {
         while state.busy_threads == 1
             && let Some(mut sleeper) = state.jump_to_deadline()
         {
-            // This thread's place in the count goes to the sleeper.
             drop(state);
             let Some(step) = &sleeper.step else {
-                return sleeper.parker.unpark();
+                // The count stays at one, because the woken thread is busy in place of this one.
+                sleeper.parker.unpark();
+                return;
             };
-            let next = step.upgrade().map(|step| step.lock()());
+            let next = take_step(step);
+
             state = self.0.lock();
             if let Some(deadline) = next {
                 sleeper.deadline = if sleeper.parker.take_notification() {
@@ -133,14 +140,17 @@ impl VirtualTime {
             .map(|sleeper| Arc::clone(&sleeper.parker))
             .collect();
         drop(state);
-        parkers.iter().for_each(|parker| self.notify(parker));
+        for parker in &parkers {
+            self.notify(parker);
+        }
     }
 }
 
 impl State {
+    /// Moves time on to the earliest deadline, and takes its sleeper off the list.
     fn jump_to_deadline(&mut self) -> Option<Sleeper> {
-        let deadlines = self.sleepers.iter().enumerate();
-        let (deadline, index) = deadlines
+        let sleepers = self.sleepers.iter().enumerate();
+        let (deadline, index) = sleepers
             .filter_map(|(index, sleeper)| Some((sleeper.deadline?, index)))
             .min()?;
         self.mono = self.mono.max(deadline);
@@ -148,11 +158,13 @@ impl State {
     }
 }
 
+/// Counts as one busy thread until it is dropped.
 pub struct BusyThread(Arc<VirtualTime>);
 
 impl Drop for BusyThread {
     fn drop(&mut self) {
-        self.0.become_idle(self.0.0.lock());
+        let time = &self.0;
+        time.become_idle(time.0.lock());
     }
 }
 
@@ -168,10 +180,13 @@ mod tests {
         let clock = Clock::virtual_from(at("2027-01-01T00:00:00Z"));
         let woken = Arc::new(Mutex::new(Vec::new()));
         for hours in [3, 1, 2] {
-            let (own, woken) = (clock.clone(), Arc::clone(&woken));
+            let own_clock = clock.clone();
+            let woken = Arc::clone(&woken);
             let sleeper = move || {
-                own.sleep(Duration::from_hours(hours));
-                woken.lock().push(own.now().format("%H:%M").to_string());
+                own_clock.sleep(Duration::from_hours(hours));
+                woken
+                    .lock()
+                    .push(own_clock.now().format("%H:%M").to_string());
             };
             clock.spawn("sleeper", sleeper).unwrap();
         }
@@ -182,15 +197,13 @@ mod tests {
     #[test]
     fn steps_are_taken_when_due_or_notified_until_they_are_dropped() {
         let clock = Clock::virtual_from(at("2027-01-01T00:00:00Z"));
-        let (notifier, own, taken) = (
-            clock.notifier(),
-            clock.clone(),
-            Arc::new(Mutex::new(Vec::new())),
-        );
+        let notifier = clock.notifier();
+        let own_clock = clock.clone();
+        let taken = Arc::new(Mutex::new(Vec::new()));
         let log = Arc::clone(&taken);
         let steps = notifier.repeat("test", move || {
-            log.lock().push(own.now().format("%H:%M").to_string());
-            Some(own.mono() + Duration::from_hours(1))
+            log.lock().push(own_clock.now().format("%H:%M").to_string());
+            Some(own_clock.mono() + Duration::from_hours(1))
         });
         clock.sleep(Duration::from_mins(90));
         notifier.notify();
