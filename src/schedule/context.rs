@@ -12,6 +12,7 @@ use crate::diagnostic::Problem;
 use crate::text;
 use crate::time::Timestamp;
 
+/// The settings of a site that schedule text depends on.
 #[derive(Clone, Default)]
 pub struct ScheduleContext {
     pub zone: Zone,
@@ -39,7 +40,7 @@ impl ScheduleContext {
         Ok(recurrence)
     }
 
-    /// For a schedule such as "15 minutes before opening".
+    /// Advice for a schedule that tries to follow opening hours, such as "15 minutes before opening".
     fn meant_for_hours(&self, text: &str) -> Option<Problem> {
         let lower = text.to_lowercase();
         let words: Vec<&str> = lower.split_whitespace().collect();
@@ -47,20 +48,13 @@ impl ScheduleContext {
             .named_hours
             .keys()
             .find(|name| words.iter().any(|word| text::same_name(name, word)));
-        let name = named
-            .or(self.named_hours.keys().next())
-            .map_or("venue", String::as_str);
+        let name = named.map_or(self.example_name(), String::as_str);
+        let offset = offset_argument(&words);
+
         let mentions = |forms: &[&str]| words.iter().any(|word| forms.contains(word));
-        let offset = words
-            .iter()
-            .position(|word| matches!(*word, "before" | "after"))
-            .filter(|at| *at > 0);
-        let offset = offset
-            .map(|at| format!(", {:?}", words[..=at].join(" ")))
-            .unwrap_or_default();
-        let help = if mentions(&["every", "hourly"])
-            && (named.is_some() || mentions(&["open", "opening"]))
-        {
+        let is_interval = mentions(&["every", "hourly"]);
+        let is_while_open = named.is_some() || mentions(&["open", "opening"]);
+        let help = if is_interval && is_while_open {
             format!(
                 "give only the interval, and start the script with: if !is_open({name:?}) {{ return; }}"
             )
@@ -72,6 +66,14 @@ impl ScheduleContext {
             return None;
         };
         Some(Problem::new("a schedule cannot follow opening hours").help(help))
+    }
+
+    /// A name of hours to show in advice.
+    fn example_name(&self) -> &str {
+        self.named_hours
+            .keys()
+            .next()
+            .map_or("venue", String::as_str)
     }
 
     pub fn line(&self, text: &str) -> Result<Line, Problem> {
@@ -98,47 +100,56 @@ impl ScheduleContext {
             .map(|(_, hours)| hours)
     }
 
-    /// A name from `[hours]`, or the text of one line.
+    /// The hours that the text stands for: a name from `[hours]`, or one line.
     pub fn hours(&self, text: &str) -> Result<Hours, Problem> {
         if let Some(hours) = self.named(text) {
             return Ok(hours.clone());
         }
-        match self.line(text) {
-            Ok(line) if line.is_exception => Err(Problem::new(
-                "`closed` and `instead` belong under [hours] in the site file",
-            )
-            .help("they change the other lines there; here, leave days out with `except`")),
-            Ok(line) => Ok(Hours::new(vec![line], Vec::new(), self.zone.clone())),
-            Err(_) if text.contains(" before") || text.contains(" after") => {
-                let name = self
-                    .named_hours
-                    .keys()
-                    .next()
-                    .map_or("venue", String::as_str);
-                Err(Problem::new(format!("{text:?} is not opening hours"))
-                    .help(format!("name the hours first, and then the offset: ({name:?}, \"15 minutes before\")")))
-            }
-            Err(_)
-                if self
-                    .calendars
-                    .keys()
-                    .any(|name| text::same_name(name, text)) =>
-            {
-                Err(Problem::new(format!(
-                    "{text:?} is a calendar, which has days and no times"
-                ))
-                .hint(format!("write \"{text} all day\"")))
-            }
-            Err(problem) if text.contains(|c: char| c.is_ascii_digit()) => Err(problem),
-            Err(_) => {
-                let message = format!("the site file has no hours named {text:?}");
-                Err(text::unknown_name(
-                    message,
-                    text,
-                    "names in [hours]",
-                    self.named_hours.keys().map(String::as_str),
-                ))
-            }
+        let line = self
+            .line(text)
+            .map_err(|problem| self.not_hours(text, problem))?;
+        if line.is_exception {
+            let problem =
+                Problem::new("`closed` and `instead` belong under [hours] in the site file");
+            return Err(problem
+                .help("they change the other lines there; here, leave days out with `except`"));
         }
+        Ok(Hours::new(vec![line], Vec::new(), self.zone.clone()))
+    }
+
+    /// Explains text that is neither a name nor a line, by what it looks most like.
+    fn not_hours(&self, text: &str, problem_as_line: Problem) -> Problem {
+        if text.contains(" before") || text.contains(" after") {
+            let name = self.example_name();
+            let help = format!(
+                "name the hours first, and then the offset: ({name:?}, \"15 minutes before\")"
+            );
+            return Problem::new(format!("{text:?} is not opening hours")).help(help);
+        }
+        let is_calendar = self
+            .calendars
+            .keys()
+            .any(|name| text::same_name(name, text));
+        if is_calendar {
+            let message = format!("{text:?} is a calendar, which has days and no times");
+            return Problem::new(message).hint(format!("write \"{text} all day\""));
+        }
+        if text.contains(|c: char| c.is_ascii_digit()) {
+            return problem_as_line;
+        }
+        let message = format!("the site file has no hours named {text:?}");
+        let names = self.named_hours.keys().map(String::as_str);
+        text::unknown_name(message, text, "names in [hours]", names)
+    }
+}
+
+/// The words up to "before" or "after" as a further argument, `, "15 minutes before"`, or nothing.
+fn offset_argument(words: &[&str]) -> String {
+    let direction = words
+        .iter()
+        .position(|word| matches!(*word, "before" | "after"));
+    match direction {
+        None | Some(0) => String::new(),
+        Some(index) => format!(", {:?}", words[..=index].join(" ")),
     }
 }

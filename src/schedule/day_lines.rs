@@ -12,89 +12,88 @@ use crate::time::Timestamp;
 /// A time further off than this is one that has just passed.
 const LONGEST_STAY: TimeDelta = TimeDelta::hours(20);
 
-/// Each date's line, to stand in place of any that it has to itself.
-type DayLines = Vec<(NaiveDate, Option<String>)>;
+/// A date, and the line that replaces any line which is for that date alone.
+type DayLine = (NaiveDate, Option<String>);
 
-/// They stay closed for the rest of that day's hours.
-pub fn lines_to_close(hours: &Hours, now: Timestamp) -> DayLines {
+/// The lines that close the hours now, for the rest of that day.
+pub fn lines_to_close(hours: &Hours, now: Timestamp) -> Vec<DayLine> {
     let now = whole_minute(now);
-    let cut = |date| {
-        let periods = hours
-            .openings_on(date)
-            .into_iter()
-            .map(|period| period.start..period.end.min(now));
-        replacing(hours, date, periods.collect())
-    };
-    dates_under_way(hours, now).into_iter().map(cut).collect()
+    let mut lines = Vec::new();
+    for date in dates_under_way(hours, now) {
+        let mut periods = hours.openings_on(date);
+        for period in &mut periods {
+            period.end = period.end.min(now);
+        }
+        lines.push(replacing_line(hours, date, periods));
+    }
+    lines
 }
 
-/// `until` is the next time that the clock shows it. Hours that are closed open now.
+/// The lines that keep the hours open until the clock next shows `until`. Hours that are closed open now.
 pub fn lines_to_stay_open(
     hours: &Hours,
     now: Timestamp,
     until: NaiveTime,
-) -> Result<DayLines, Problem> {
-    let (now, today) = (whole_minute(now), hours.date(now));
-    let mut ends = today
+) -> Result<Vec<DayLine>, Problem> {
+    let today = hours.date(now);
+    let now = whole_minute(now);
+    let end = end_of_stay(hours, today, now, until)?;
+    let dates = dates_under_way(hours, now);
+    let under_way: Vec<Range<Timestamp>> = dates
+        .iter()
+        .flat_map(|date| hours.openings_on(*date))
+        .filter(|opening| opening.contains(&now))
+        .collect();
+
+    let is_too_long = under_way
+        .iter()
+        .any(|opening| end - opening.start > TimeDelta::days(1));
+    if is_too_long {
+        let problem = Problem::new("this would make one day's opening longer than 24 hours");
+        return Err(problem
+            .help("choose an earlier time, or give the next day other times in the calendar"));
+    }
+    let is_cut_short = under_way.iter().any(|opening| opening.end > end);
+    if hours.has_bookings() && hours.exception_on(today).is_none() && !is_cut_short {
+        // `instead` would cancel the day's bookings.
+        let line = format!("{today} {}", window_text(hours, &(now..end)));
+        return Ok(vec![(today, Some(line))]);
+    }
+    if dates.is_empty() {
+        let mut periods = hours.openings_on(today);
+        periods.push(now..end);
+        return Ok(vec![replacing_line(hours, today, periods)]);
+    }
+    let mut lines = Vec::new();
+    for date in dates {
+        let mut periods = hours.openings_on(date);
+        for period in periods.iter_mut().filter(|period| period.contains(&now)) {
+            period.end = end;
+        }
+        lines.push(replacing_line(hours, date, periods));
+    }
+    Ok(lines)
+}
+
+/// When the clock next shows `until`, which is today or tomorrow.
+fn end_of_stay(
+    hours: &Hours,
+    today: NaiveDate,
+    now: Timestamp,
+    until: NaiveTime,
+) -> Result<Timestamp, Problem> {
+    let end = today
         .iter_days()
         .take(2)
-        .map(|date| hours.zone.resolve(date.and_time(until)));
-    let end = ends.find(|end| *end > now).unwrap_or(now);
-    let dates = dates_under_way(hours, now);
+        .map(|date| hours.zone.resolve(date.and_time(until)))
+        .find(|end| *end > now)
+        .unwrap_or(now);
     if end - now > LONGEST_STAY {
         let evening = (until + TimeDelta::hours(12)).format("%R");
         let problem = Problem::new(format!("{} has already passed", until.format("%R")));
         return Err(problem.help(format!("choose a later time, such as {evening}")));
     }
-    let is_too_long =
-        |it: Range<Timestamp>| it.contains(&now) && end - it.start > TimeDelta::days(1);
-    if dates
-        .iter()
-        .flat_map(|date| hours.openings_on(*date))
-        .any(is_too_long)
-    {
-        let problem = Problem::new("this would make one day's opening longer than 24 hours");
-        return Err(problem
-            .help("choose an earlier time, or give the next day other times in the calendar"));
-    }
-    let is_cut_short = |date: &NaiveDate| {
-        hours
-            .openings_on(*date)
-            .iter()
-            .any(|it| it.contains(&now) && it.end > end)
-    };
-    if hours.has_bookings()
-        && hours.exception_on(today).is_none()
-        && !dates.iter().any(is_cut_short)
-    {
-        // `instead` would cancel the day's bookings.
-        return Ok(vec![(
-            today,
-            Some(format!("{today} {}", window(hours, &(now..end)))),
-        )]);
-    }
-    if dates.is_empty() {
-        return Ok(vec![replacing(
-            hours,
-            today,
-            [hours.openings_on(today), Vec::from([now..end; 1])].concat(),
-        )]);
-    }
-    let moved = |period: Range<Timestamp>| {
-        if period.contains(&now) {
-            period.start..end
-        } else {
-            period
-        }
-    };
-    let line = |date| {
-        replacing(
-            hours,
-            date,
-            hours.openings_on(date).into_iter().map(moved).collect(),
-        )
-    };
-    Ok(dates.into_iter().map(line).collect())
+    Ok(end)
 }
 
 fn whole_minute(at: Timestamp) -> Timestamp {
@@ -110,14 +109,11 @@ fn dates_under_way(hours: &Hours, now: Timestamp) -> BTreeSet<NaiveDate> {
         .collect()
 }
 
-fn replacing(
-    hours: &Hours,
-    date: NaiveDate,
-    mut periods: Vec<Range<Timestamp>>,
-) -> (NaiveDate, Option<String>) {
+/// The line that gives the date these periods in place of its usual hours.
+fn replacing_line(hours: &Hours, date: NaiveDate, mut periods: Vec<Range<Timestamp>>) -> DayLine {
     periods.sort_by_key(|period| period.start);
     let windows: Vec<_> = join(periods.into_iter(), TimeDelta::zero())
-        .map(|period| window(hours, &period))
+        .map(|period| window_text(hours, &period))
         .collect();
     let times = if windows.is_empty() {
         "closed".to_owned()
@@ -127,9 +123,10 @@ fn replacing(
     (date, Some(format!("{date} {times}")))
 }
 
-/// A window cannot be longer than a day, so such a period ends at midnight.
-fn window(hours: &Hours, period: &Range<Timestamp>) -> String {
-    let [start, end] = [period.start, period.end].map(|at| hours.zone.local(at).naive_local());
+/// The period as "09:00-17:00". A window cannot be longer than a day, so such a period ends at midnight.
+fn window_text(hours: &Hours, period: &Range<Timestamp>) -> String {
+    let start = hours.zone.local(period.start).naive_local();
+    let end = hours.zone.local(period.end).naive_local();
     let end = if end - start >= TimeDelta::days(1) {
         "24:00".to_owned()
     } else {
@@ -144,23 +141,22 @@ mod tests {
     use crate::schedule::{Events, ScheduleContext};
     use crate::time::at;
 
+    /// The lines, without their year and month. An `until` of "now" closes the hours.
     fn lines(hours: &Hours, now: &str, until: &str) -> String {
         let now = at(&format!("2027-01-05T{now}:20Z"));
-        let lines = until.parse().map_or_else(
-            |_| Ok(lines_to_close(hours, now)),
-            |until| lines_to_stay_open(hours, now, until),
-        );
+        let lines = match until.parse() {
+            Ok(until) => lines_to_stay_open(hours, now, until),
+            Err(_) => Ok(lines_to_close(hours, now)),
+        };
         let Ok(lines) = lines else {
             return "refused".to_owned();
         };
         let lines: Vec<String> = lines.into_iter().filter_map(|(_, line)| line).collect();
         let context = ScheduleContext::default();
-        assert!(
-            lines
-                .iter()
-                .all(|line| context.line(line).is_ok() && context.doubts(line).is_empty()),
-            "{lines:?}"
-        );
+        for line in &lines {
+            assert!(context.line(line).is_ok(), "{line}");
+            assert!(context.doubts(line).is_empty(), "{line}");
+        }
         lines.join("; ").replace("2027-01-", "")
     }
 

@@ -10,8 +10,13 @@ use super::icalendar::{Booking, Events};
 use super::zone::Zone;
 use crate::time::Timestamp;
 
+/// The years that a date may be written with.
+pub const YEARS: RangeInclusive<i32> = 1971..=2199;
+
+/// A site's named sets of days.
 pub type Calendars = IndexMap<String, Arc<Days>>;
 
+/// A set of days.
 #[derive(Clone)]
 pub enum Days {
     Weekdays(WeekdaySet),
@@ -28,6 +33,7 @@ pub enum Days {
     Not(Box<Days>),
 }
 
+/// A day that comes once a year.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum YearlyDay {
     /// Month and day.
@@ -46,6 +52,13 @@ pub enum Precision {
     Date,
 }
 
+/// Whether to look inside the calendars that a set names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum CalendarDays {
+    Counted,
+    Ignored,
+}
+
 impl Days {
     pub const EVERY_DAY: Self = Self::Weekdays(WeekdaySet::ALL);
     pub const NONE: Self = Self::Weekdays(WeekdaySet::EMPTY);
@@ -55,18 +68,7 @@ impl Days {
             Self::Weekdays(weekdays) => weekdays.contains(date.weekday()),
             Self::Nth(nth, weekdays) => is_nth(date, *nth, *weekdays),
             Self::Dates(dates) => dates.contains(&date),
-            Self::Yearly(first, last) => {
-                let (day, first, last) = (
-                    (date.month(), date.day()),
-                    first.of(date.year()),
-                    last.of(date.year()),
-                );
-                if first <= last {
-                    (first..=last).contains(&day)
-                } else {
-                    day >= first || day <= last
-                }
-            }
+            Self::Yearly(first, last) => is_in_yearly_range(date, *first, *last),
             Self::Events(..) => self.event_on(date).is_some(),
             Self::Calendar(days) => days.contains(date),
             Self::Any(sets) => sets.iter().any(|days| days.contains(date)),
@@ -75,7 +77,7 @@ impl Days {
         }
     }
 
-    /// Those from the day before `first` to the day after `last`, since a night can span two.
+    /// Its days from the day before `first` to the day after `last`, since a night can span two.
     pub fn around(&self, first: NaiveDate, last: NaiveDate) -> impl Iterator<Item = NaiveDate> {
         days_around(first, last).filter(|date| self.contains(*date))
     }
@@ -89,20 +91,29 @@ impl Days {
         }
     }
 
-    /// For a date that the set contains. Without `in_calendars`, only what is written out counts.
-    pub fn precision(&self, date: NaiveDate, in_calendars: bool) -> Precision {
+    /// How closely it singles out a date that it contains.
+    pub fn precision(&self, date: NaiveDate) -> Precision {
+        self.precision_with(date, CalendarDays::Counted)
+    }
+
+    /// As [`Self::precision`], but only what is written out counts, and not what is in a calendar.
+    pub fn written_precision(&self, date: NaiveDate) -> Precision {
+        self.precision_with(date, CalendarDays::Ignored)
+    }
+
+    fn precision_with(&self, date: NaiveDate, calendar_days: CalendarDays) -> Precision {
         match self {
             Self::Dates(dates) if dates.start() == dates.end() => Precision::Date,
             Self::Events(..) => Precision::Date,
             Self::Dates(_) => Precision::DateRange,
             Self::Yearly(first, last) if first == last => Precision::YearlyDate,
             Self::Nth(..) => Precision::YearlyDate,
-            Self::Calendar(_) if !in_calendars => Precision::Broad,
+            Self::Calendar(_) if calendar_days == CalendarDays::Ignored => Precision::Broad,
             Self::Not(_) => Precision::Broad,
             _ => {
                 let matching = self.parts().iter().filter(|days| days.contains(date));
                 matching
-                    .map(|days| days.precision(date, in_calendars))
+                    .map(|days| days.precision_with(date, calendar_days))
                     .max()
                     .unwrap_or(Precision::Broad)
             }
@@ -148,30 +159,43 @@ impl Days {
 
     /// How many calendars deep it goes.
     pub fn depth(&self) -> usize {
-        usize::from(matches!(self, Self::Calendar(_)))
-            + self.parts().iter().map(Self::depth).max().unwrap_or(0)
+        let deepest_part = self.parts().iter().map(Self::depth).max().unwrap_or(0);
+        match self {
+            Self::Calendar(_) => deepest_part + 1,
+            _ => deepest_part,
+        }
     }
 }
 
-pub const YEARS: RangeInclusive<i32> = 1971..=2199;
+fn is_in_yearly_range(date: NaiveDate, first: YearlyDay, last: YearlyDay) -> bool {
+    let day = (date.month(), date.day());
+    let first = first.of(date.year());
+    let last = last.of(date.year());
+    if first <= last {
+        (first..=last).contains(&day)
+    } else {
+        day >= first || day <= last
+    }
+}
 
 fn is_nth(date: NaiveDate, nth: i8, weekdays: WeekdaySet) -> bool {
-    let step = if nth < 0 {
+    if !weekdays.contains(date.weekday()) {
+        return false;
+    }
+    let towards_edge_of_month = if nth < 0 {
         NaiveDate::succ_opt
     } else {
         NaiveDate::pred_opt
     };
-    let to_edge_of_month =
-        std::iter::successors(Some(date), step).take_while(|day| day.month() == date.month());
-    weekdays.contains(date.weekday())
-        && to_edge_of_month
-            .filter(|day| weekdays.contains(day.weekday()))
-            .count()
-            == usize::from(nth.unsigned_abs())
+    let place = std::iter::successors(Some(date), towards_edge_of_month)
+        .take_while(|day| day.month() == date.month())
+        .filter(|day| weekdays.contains(day.weekday()))
+        .count();
+    place == usize::from(nth.unsigned_abs())
 }
 
 impl YearlyDay {
-    /// Month and day.
+    /// Its month and day in that year.
     pub fn of(self, year: i32) -> (u32, u32) {
         match self {
             Self::Date(month, day) => (month, day),
@@ -185,24 +209,26 @@ impl YearlyDay {
 
 /// The Sunday after the Church's first full moon of spring.
 fn easter(year: i32) -> NaiveDate {
-    let (place_in_cycle, century) = (year.rem_euclid(19), year / 100);
+    // The moon's phases repeat every 19 years, with a small correction for each century.
+    let place_in_cycle = year.rem_euclid(19);
+    let century = year / 100;
     let leap_days_dropped = century - century / 4;
     let moon_drift = (8 * century + 13) / 25;
     let days = (19 * place_in_cycle + 15 + leap_days_dropped - moon_drift).rem_euclid(30);
     // The tables never put that moon after 18 April, nor on it twice in one cycle.
-    let days = days - i32::from(days == 29 || days == 28 && place_in_cycle > 10);
+    let is_after_18_april = days == 29;
+    let is_second_18_april = days == 28 && place_in_cycle > 10;
+    let days = days - i32::from(is_after_18_april || is_second_18_april);
     let full_moon =
         NaiveDate::from_ymd_opt(year, 3, 21).unwrap_or_default() + TimeDelta::days(days.into());
     full_moon + TimeDelta::days(7 - i64::from(full_moon.weekday().num_days_from_sunday()))
 }
 
+/// Every date from the day before `first` to the day after `last`.
 pub fn days_around(first: NaiveDate, last: NaiveDate) -> impl Iterator<Item = NaiveDate> {
+    let first = first.pred_opt().unwrap_or(first);
     let last = last.succ_opt().unwrap_or(last);
-    first
-        .pred_opt()
-        .unwrap_or(first)
-        .iter_days()
-        .take_while(move |date| *date <= last)
+    first.iter_days().take_while(move |date| *date <= last)
 }
 
 pub fn whole_day(date: NaiveDate, zone: &Zone) -> Range<Timestamp> {

@@ -13,7 +13,10 @@ use super::zone::Zone;
 use crate::time::Timestamp;
 
 const SECOND: TimeDelta = TimeDelta::seconds(1);
+/// Hours that have been open for longer than this count as never closing.
+const LONGEST_OPENING: TimeDelta = TimeDelta::days(400);
 
+/// The start or the end of an opening.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Edge {
     Opening,
@@ -29,6 +32,7 @@ pub struct Shift {
     pub ignored_break: TimeDelta,
 }
 
+/// When a place is open: by its lines, and during the bookings of its calendars.
 #[derive(Clone)]
 pub struct Hours {
     pub(super) lines: Arc<[Line]>,
@@ -60,30 +64,29 @@ impl Hours {
 
     /// When the opening under way began. Hours that never close have been open since the epoch.
     pub fn open_since(&self, at: Timestamp) -> Option<Timestamp> {
+        if !self.is_open(at) {
+            return None;
+        }
         let next_opening = |after| self.next_edge(Edge::Opening, after, at);
-        self.is_open(at).then(|| {
-            last_in(at - TimeDelta::days(400), at, next_opening).unwrap_or(Timestamp::UNIX_EPOCH)
-        })
+        let since = last_in(at - LONGEST_OPENING, at, next_opening);
+        Some(since.unwrap_or(Timestamp::UNIX_EPOCH))
     }
 
-    /// The first in `after < t <= until`.
+    /// The first such edge in `after < t <= until`.
     pub(super) fn next_edge(
         &self,
         edge: Edge,
         after: Timestamp,
         until: Timestamp,
     ) -> Option<Timestamp> {
-        let edges = self.openings(after, until).map(|open| {
-            if edge == Edge::Opening {
-                open.start
-            } else {
-                open.end
-            }
+        let edges = self.openings(after, until).map(|open| match edge {
+            Edge::Opening => open.start,
+            Edge::Closing => open.end,
         });
         edges.take_while(|at| *at <= until).find(|at| *at > after)
     }
 
-    /// In order. Only starts and ends from `first` to `last` can be relied on.
+    /// The periods, joined and shifted, in order. Only starts and ends from `first` to `last` can be relied on.
     fn openings(
         &self,
         first: Timestamp,
@@ -101,22 +104,23 @@ impl Hours {
             .filter(|open| !open.is_empty())
     }
 
-    /// In order of start: all that touch the time from `first` to `last`, and perhaps a few more.
+    /// The windows and bookings that touch the time from `first` to `last`, and perhaps a few more, in order of start.
     pub(super) fn periods(
         &self,
         first: Timestamp,
         last: Timestamp,
     ) -> impl Iterator<Item = Range<Timestamp>> {
         let mut dates = days_around(self.date(first), self.date(last)).peekable();
-        let began_earlier = dates.peek().map(|date| {
-            let midnight = whole_day(*date, &self.zone).start;
-            self.bookings(&(midnight..midnight))
-                .into_iter()
-                .map(|booking| booking.start..booking.end)
-        });
+        let began_earlier = match dates.peek() {
+            Some(date) => {
+                let midnight = whole_day(*date, &self.zone).start;
+                self.bookings(&(midnight..midnight))
+            }
+            None => Vec::new(),
+        };
         began_earlier
             .into_iter()
-            .flatten()
+            .map(|booking| booking.start..booking.end)
             .chain(dates.flat_map(|date| self.periods_beginning_on(date)))
     }
 
@@ -126,21 +130,17 @@ impl Hours {
         let mut periods: Vec<_> = windows
             .map(|window| resolve(window.start)..resolve(window.end))
             .collect();
-        periods.extend(
-            self.bookings_beginning_on(date)
-                .map(|booking| booking.start..booking.end),
-        );
+        for booking in self.bookings_beginning_on(date) {
+            periods.push(booking.start..booking.end);
+        }
         periods.sort_by_key(|period| period.start);
         periods
     }
 
     /// The periods that begin on that day, joined with each other but not with the next day's.
     pub fn openings_on(&self, date: NaiveDate) -> Vec<Range<Timestamp>> {
-        join(
-            self.periods_beginning_on(date).into_iter(),
-            TimeDelta::zero(),
-        )
-        .collect()
+        let periods = self.periods_beginning_on(date);
+        join(periods.into_iter(), TimeDelta::zero()).collect()
     }
 
     /// The `closed` or `instead` line that decides that day.
@@ -148,6 +148,7 @@ impl Hours {
         self.ruling_lines(date).find(|line| line.is_exception)
     }
 
+    /// Of the lines that apply on that day, those of the highest rank.
     fn ruling_lines(&self, date: NaiveDate) -> impl Iterator<Item = &Line> {
         let applying: Vec<_> = self
             .lines
@@ -170,12 +171,12 @@ impl Hours {
         !self.events.is_empty()
     }
 
-    /// False while it follows a feed that has never been downloaded.
+    /// Whether every feed that it follows has been downloaded at least once.
     pub fn is_known(&self) -> bool {
         self.events.iter().all(Events::is_downloaded)
     }
 
-    /// Those that touch the period, in order of start. `closed` and `instead` replace a day's bookings too.
+    /// The bookings that touch the period, in order of start. `closed` and `instead` replace a day's bookings too.
     pub fn bookings(&self, period: &Range<Timestamp>) -> Vec<Booking> {
         let mut bookings: Vec<Booking> = self
             .events
@@ -196,16 +197,17 @@ impl Hours {
         self.bookings(&whole_day(date, &self.zone))
     }
 
-    fn bookings_beginning_on(&self, date: NaiveDate) -> impl Iterator<Item = Booking> {
-        let day = self.has_bookings().then(|| whole_day(date, &self.zone));
-        day.into_iter().flat_map(|day| {
-            self.bookings(&day)
-                .into_iter()
-                .filter(move |it| it.start >= day.start)
-        })
+    fn bookings_beginning_on(&self, date: NaiveDate) -> Vec<Booking> {
+        if !self.has_bookings() {
+            return Vec::new();
+        }
+        let day = whole_day(date, &self.zone);
+        let mut bookings = self.bookings(&day);
+        bookings.retain(|booking| booking.start >= day.start);
+        bookings
     }
 
-    /// The first after `after`. The search may give up once it is past `until`.
+    /// The first start of a booking after `after`. The search may give up once it is past `until`.
     pub(super) fn next_booking(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
         let dates = self
             .date(after)
@@ -223,25 +225,20 @@ impl Hours {
         if !self.periods_beginning_on(date).is_empty() || self.is_open(noon) {
             return None;
         }
-        let closing = self.ruling_lines(date).next().map(|line| (line, &line.on));
-        let excepting = || {
-            self.lines
-                .iter()
-                .find(|line| !line.windows.is_empty() && line.would_apply_on(date))
-        };
-        Some(
-            match closing.or_else(|| excepting().map(|line| (line, &line.except))) {
-                Some((line, days)) => match days
-                    .event_on(date)
-                    .filter(|event| !event.details.title.is_empty())
-                {
-                    Some(event) => format!("{:?} ({})", line.text, event.details.heading()),
-                    None => format!("{:?}", line.text),
-                },
-                None if self.has_bookings() => "nothing is booked".to_owned(),
-                None => format!("it has no hours for this {}", date.format("%A")),
-            },
-        )
+        if let Some(line) = self.ruling_lines(date).next() {
+            return Some(quote_line(line, line.on.event_on(date)));
+        }
+        let excepting = self
+            .lines
+            .iter()
+            .find(|line| !line.is_closed() && line.would_apply_on(date));
+        if let Some(line) = excepting {
+            return Some(quote_line(line, line.except.event_on(date)));
+        }
+        if self.has_bookings() {
+            return Some("nothing is booked".to_owned());
+        }
+        Some(format!("it has no hours for this {}", date.format("%A")))
     }
 
     pub(super) fn day_sets(&self) -> impl Iterator<Item = &Days> {
@@ -249,7 +246,17 @@ impl Hours {
     }
 }
 
-/// `periods` are in order of start.
+/// The line's text, with the title of the event that makes it close the day.
+fn quote_line(line: &Line, event: Option<Booking>) -> String {
+    match event {
+        Some(event) if !event.details.title.is_empty() => {
+            format!("{:?} ({})", line.text, event.details.heading())
+        }
+        _ => format!("{:?}", line.text),
+    }
+}
+
+/// Joins periods that are no more than `ignored_break` apart. They must be in order of start.
 pub(super) fn join(
     periods: impl Iterator<Item = Range<Timestamp>>,
     ignored_break: TimeDelta,

@@ -9,7 +9,7 @@ use super::days::{Days, Precision};
 /// Part of a day, as times since that day's midnight. The end may be on the next day.
 pub type Window = Range<TimeDelta>;
 
-/// Its days are those on which its windows begin.
+/// One line of opening hours. Its days are those on which its windows begin.
 #[derive(Clone)]
 pub struct Line {
     pub text: String,
@@ -17,47 +17,62 @@ pub struct Line {
     /// What `in`, `from` and `until` narrow it to.
     pub(super) within: Days,
     pub(super) except: Days,
-    /// None, for a line that says `closed`.
+    /// Empty for a line that says `closed`.
     pub(super) windows: Vec<Window>,
     /// It says `closed` or `instead`.
     pub(super) is_exception: bool,
 }
 
+/// How strongly a `closed` or `instead` line decides a date. The fields are compared in order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank {
+    /// Set if the line itself gives the date, or a range around it, with a year.
+    full_date: Option<Precision>,
+    is_closed: bool,
+    precision: Precision,
+}
+
 impl Line {
+    /// Whether it says `closed`.
+    pub(super) fn is_closed(&self) -> bool {
+        self.windows.is_empty()
+    }
+
     pub(super) fn applies_on(&self, date: NaiveDate) -> bool {
         self.would_apply_on(date) && !self.except.contains(date)
     }
 
-    /// But for its `except`.
+    /// Whether it would apply without its `except`.
     pub(super) fn would_apply_on(&self, date: NaiveDate) -> bool {
         self.on.contains(date) && self.within.contains(date)
     }
 
     /// The date whose hours it replaces, if it does that for one date alone.
     pub fn own_date(&self) -> Option<NaiveDate> {
+        if !self.is_exception || !self.on.is_only_dates() {
+            return None;
+        }
         let dates = self.on.named_dates();
-        let is_alone =
-            |date: &NaiveDate| self.applies_on(*date) && dates.iter().all(|named| named == date);
-        dates
-            .first()
-            .copied()
-            .filter(|date| self.is_exception && self.on.is_only_dates() && is_alone(date))
+        let date = *dates.first()?;
+        let is_alone = dates.iter().all(|named| *named == date);
+        (is_alone && self.applies_on(date)).then_some(date)
     }
 
     pub(super) fn day_sets(&self) -> [&Days; 3] {
         [&self.on, &self.within, &self.except]
     }
 
-    /// Of the lines that apply on a date, only those of the highest rank count.
-    pub(super) fn rank(&self, date: NaiveDate) -> Option<(Option<Precision>, bool, Precision)> {
-        self.is_exception.then(|| {
-            let full_date = Some(self.on.precision(date, false))
-                .filter(|written| matches!(written, Precision::Date | Precision::DateRange));
-            (
-                full_date,
-                self.windows.is_empty(),
-                self.on.precision(date, true),
-            )
+    /// Of the lines that apply on a date, only those of the highest rank count. Usual hours have `None`, the lowest.
+    pub(super) fn rank(&self, date: NaiveDate) -> Option<Rank> {
+        if !self.is_exception {
+            return None;
+        }
+        let written = self.on.written_precision(date);
+        let has_year = matches!(written, Precision::Date | Precision::DateRange);
+        Some(Rank {
+            full_date: has_year.then_some(written),
+            is_closed: self.is_closed(),
+            precision: self.on.precision(date),
         })
     }
 }

@@ -13,19 +13,13 @@ const SOME_DATE: NaiveDate = NaiveDate::from_ymd_opt(2027, 1, 1).unwrap();
 const MOST_DAYS_SEARCHED: usize = 4 * 366;
 const MOST_DAYS_TRIED: usize = 366;
 
-/// A warning for `lines[index]`.
+/// A warning, if `lines[index]` hides another line or is hidden by one.
 pub fn hidden_line(lines: &[Line], index: usize) -> Option<Problem> {
-    let line = lines.get(index).filter(|line| !line.windows.is_empty())?;
-    let first = [&line.on, &line.within]
-        .into_iter()
-        .flat_map(Days::named_dates)
-        .min()
-        .unwrap_or(SOME_DATE);
-    let days = first
-        .iter_days()
-        .take(MOST_DAYS_SEARCHED)
-        .filter(|date| line.applies_on(*date));
-    let days: Vec<NaiveDate> = days.take(MOST_DAYS_TRIED).collect();
+    let line = lines.get(index)?;
+    if line.is_closed() {
+        return None;
+    }
+    let days = days_to_try(line);
     if line.is_exception {
         always_closed(lines, line, &days).or_else(|| opens_a_closed_day(lines, line, &days))
     } else {
@@ -33,100 +27,128 @@ pub fn hidden_line(lines: &[Line], index: usize) -> Option<Problem> {
     }
 }
 
-/// On most of its days, the usual hours run on past its end, or begin a little before it.
-fn only_adds<'a>(lines: &'a [Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
-    let is_seasonal = days
-        .iter()
-        .map(Datelike::month)
-        .collect::<HashSet<_>>()
-        .len()
-        < 12;
-    let hidden_by = |date: NaiveDate| {
-        let precision = line.on.precision(date, true);
-        let hides = |other: &Window, own: &Window| {
-            let is_inside = other.start <= own.start && own.end <= other.end && own != other;
-            let ends_earlier = other.start < own.end && own.end < other.end;
-            let starts_later = other.start < own.start && own.start < (other.start + other.end) / 2;
-            is_inside
-                || (is_seasonal || precision > Precision::Broad) && (ends_earlier || starts_later)
-        };
-        let is_usual = |other: &&Line| {
-            !other.is_exception
-                && other.applies_on(date)
-                && other.on.precision(date, true) <= precision
-        };
-        let covers = |other: &&'a Line| {
-            line.windows
-                .iter()
-                .all(|own| other.windows.iter().any(|other| hides(other, own)))
-        };
-        lines.iter().filter(is_usual).find(covers)
-    };
-    let other = on_most(days, hidden_by)?;
-    let problem = Problem::new(format!(
+/// The first days on which the line applies.
+fn days_to_try(line: &Line) -> Vec<NaiveDate> {
+    let first = [&line.on, &line.within]
+        .into_iter()
+        .flat_map(Days::named_dates)
+        .min()
+        .unwrap_or(SOME_DATE);
+    first
+        .iter_days()
+        .take(MOST_DAYS_SEARCHED)
+        .filter(|date| line.applies_on(*date))
+        .take(MOST_DAYS_TRIED)
+        .collect()
+}
+
+/// Warns of a line that looks meant to shorten the usual hours, but lacks `instead`.
+fn only_adds(lines: &[Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
+    let months: HashSet<u32> = days.iter().map(Datelike::month).collect();
+    let is_seasonal = months.len() < 12;
+    let other = found_on_most(days, |date| hiding_line(lines, line, date, is_seasonal))?;
+    let message = format!(
         "{:?} does not shorten the day, since {:?} applies too",
         line.text, other.text
-    ));
-    Some(
-        problem
-            .hint(format!("to replace the usual hours, write \"{} instead\"", line.text))
-            .help("lines add up; to add to the usual hours, give only the extra time, and otherwise remove this line"),
-    )
+    );
+    let hint = format!(
+        "to replace the usual hours, write \"{} instead\"",
+        line.text
+    );
+    let help = "lines add up; to add to the usual hours, give only the extra time, \
+        and otherwise remove this line";
+    Some(Problem::new(message).hint(hint).help(help))
 }
 
-/// As with "holidays 10:00-16:00 instead" beside "mon closed".
+/// A line of usual hours that hides every window of `line` on that date.
+fn hiding_line<'a>(
+    lines: &'a [Line],
+    line: &Line,
+    date: NaiveDate,
+    is_seasonal: bool,
+) -> Option<&'a Line> {
+    let precision = line.on.precision(date);
+    let is_special_day = is_seasonal || precision > Precision::Broad;
+    let hides = |usual: &Window, own: &Window| {
+        let looks_meant_to_shorten = is_special_day && would_shorten(own, usual);
+        is_inside(own, usual) || looks_meant_to_shorten
+    };
+    lines.iter().find(|other| {
+        let is_usual =
+            !other.is_exception && other.applies_on(date) && other.on.precision(date) <= precision;
+        let is_hidden = |own| other.windows.iter().any(|usual| hides(usual, own));
+        is_usual && line.windows.iter().all(is_hidden)
+    })
+}
+
+fn is_inside(own: &Window, usual: &Window) -> bool {
+    usual.start <= own.start && own.end <= usual.end && own != usual
+}
+
+/// Whether `own` ends during the usual hours, or starts in their first half.
+fn would_shorten(own: &Window, usual: &Window) -> bool {
+    let middle = (usual.start + usual.end) / 2;
+    let ends_earlier = usual.start < own.end && own.end < usual.end;
+    let starts_later = usual.start < own.start && own.start < middle;
+    ends_earlier || starts_later
+}
+
+/// Warns of a line that loses to a `closed` one, as "holidays 10:00-16:00 instead" does to "mon closed".
 fn always_closed(lines: &[Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
-    let closed = on_most(days, |date| {
+    let closed = found_on_most(days, |date| {
         closing_line(lines, date).filter(|closed| closed.rank(date) > line.rank(date))
     })?;
-    let problem = Problem::new(format!(
+    let message = format!(
         "{:?} seldom or never counts, since {:?} wins",
         line.text, closed.text
-    ));
-    Some(
-        problem
-            .hint("to open on these days, add them to that line after `except`")
-            .help("to stay closed, add that line's days to this one after `except`"),
-    )
+    );
+    let problem = Problem::new(message)
+        .hint("to open on these days, add them to that line after `except`")
+        .help("to stay closed, add that line's days to this one after `except`");
+    Some(problem)
 }
 
-/// As with "2027-12-20..2027-12-31 10:00-15:00 instead" beside "holidays closed".
+/// Warns of a range that wins over a `closed` line, as "2027-12-20..2027-12-31 10:00-15:00 instead" does over
+/// "holidays closed".
 fn opens_a_closed_day(lines: &[Line], line: &Line, days: &[NaiveDate]) -> Option<Problem> {
-    days.iter()
-        .copied()
-        .filter(|date| line.on.precision(*date, false) == Precision::DateRange)
-        .find_map(|date| {
-            let wins = lines
-                .iter()
-                .all(|other| !other.applies_on(date) || other.rank(date) <= line.rank(date));
-            let closed = closing_line(lines, date)
-                .filter(|closed| wins && closed.on.precision(date, true) > Precision::Broad)?;
-            let problem = Problem::new(format!(
+    for &date in days {
+        if line.on.written_precision(date) != Precision::DateRange {
+            continue;
+        }
+        let Some(closed) = closing_line(lines, date) else {
+            continue;
+        };
+        let wins = lines
+            .iter()
+            .all(|other| !other.applies_on(date) || other.rank(date) <= line.rank(date));
+        if wins && closed.on.precision(date) > Precision::Broad {
+            let message = format!(
                 "this opens on {date}, since dates with a year win over {:?}",
                 closed.text
-            ));
-            Some(
-                problem
-                    .hint(format!("to stay closed, add: except {date}"))
-                    .help("to open then, give that date a line of its own too"),
-            )
-        })
+            );
+            let problem = Problem::new(message)
+                .hint(format!("to stay closed, add: except {date}"))
+                .help("to open then, give that date a line of its own too");
+            return Some(problem);
+        }
+    }
+    None
 }
 
 fn closing_line(lines: &[Line], date: NaiveDate) -> Option<&Line> {
     lines
         .iter()
-        .find(|line| line.windows.is_empty() && line.applies_on(date))
+        .find(|line| line.is_closed() && line.applies_on(date))
 }
 
-/// The first line that is found, if one is on three days in five.
-fn on_most<'a>(
+/// The first line that `find` gives, if it gives one on at least three days in five.
+fn found_on_most<'a>(
     days: &[NaiveDate],
     find: impl Fn(NaiveDate) -> Option<&'a Line>,
 ) -> Option<&'a Line> {
     let found: Vec<&Line> = days.iter().copied().filter_map(find).collect();
-    found
-        .first()
-        .copied()
-        .filter(|_| found.len() * 5 >= days.len() * 3)
+    if found.len() * 5 < days.len() * 3 {
+        return None;
+    }
+    found.first().copied()
 }

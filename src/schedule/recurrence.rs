@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use chrono::TimeDelta;
+use chrono::{NaiveTime, TimeDelta};
 
 use super::hours::{Edge, Hours};
 use super::rule::Rule;
@@ -36,15 +36,16 @@ impl Recurrence {
         Self::new(Rule::Bookings(hours.clone(), offset), &hours.zone)
     }
 
-    /// Whether it never comes again. What follows an iCalendar always may, since events can be added.
+    /// Whether it never comes again. One that follows an iCalendar is never over, since events can be added.
     pub fn is_over(&self, now: Timestamp) -> bool {
         !self.rule.has_events() && self.next_after(now).is_none()
     }
 
     pub fn next_after(&self, after: Timestamp) -> Option<Timestamp> {
-        let farthest = self.rule.last_named_day().map_or(after, |day| {
-            after.max(day.and_time(Default::default()).and_utc())
-        });
+        let farthest = match self.rule.last_named_day() {
+            Some(day) => after.max(day.and_time(NaiveTime::MIN).and_utc()),
+            None => after,
+        };
         self.first_between(after, farthest + HORIZON)
     }
 
@@ -66,12 +67,12 @@ impl Recurrence {
         last_in(after, until, |from| self.first_between(from, until))
     }
 
-    /// It repeats at an interval, and goes on doing so when the clocks change.
+    /// Whether it repeats at an interval, and goes on doing so when the clocks change.
     pub fn is_interval(&self) -> bool {
         self.rule.is_interval()
     }
 
-    /// Written with `every`.
+    /// Whether it was written with `every`.
     pub fn is_every(&self) -> bool {
         matches!(*self.rule, Rule::Every { .. })
     }

@@ -13,6 +13,7 @@ use crate::time::Timestamp;
 const SECOND: TimeDelta = TimeDelta::seconds(1);
 const DAY: TimeDelta = TimeDelta::days(1);
 
+/// A schedule, apart from its time zone.
 pub enum Rule {
     /// Times since midnight, in order.
     At {
@@ -32,6 +33,7 @@ pub enum Rule {
         location: Coordinates,
     },
     Cron(Box<Cron>),
+    /// Each opening, or each closing.
     Edge(Hours, Edge),
     /// The start of each booking, moved by that much.
     Bookings(Hours, TimeDelta),
@@ -61,9 +63,13 @@ impl Rule {
             .max()
     }
 
+    /// Whether it follows an iCalendar.
     pub fn has_events(&self) -> bool {
-        matches!(self, Self::Edge(hours, _) | Self::Bookings(hours, _) if hours.has_bookings())
-            || self.day_sets().into_iter().any(Days::has_events)
+        let has_bookings = match self {
+            Self::Edge(hours, _) | Self::Bookings(hours, _) => hours.has_bookings(),
+            _ => false,
+        };
+        has_bookings || self.day_sets().into_iter().any(Days::has_events)
     }
 
     /// The first instant after `after`. The search may give up once it is past `until`.
@@ -71,7 +77,7 @@ impl Rule {
         let after = after.trunc_subsecs(0);
         let last_day = until.date_naive();
         match self {
-            Self::At { days, times } => fixed(after, zone, |local| {
+            Self::At { days, times } => next_fixed(after, zone, |local| {
                 let on = |date| times.iter().map(move |time| midnight(date) + *time);
                 days.around(local.date(), last_day)
                     .flat_map(on)
@@ -81,23 +87,16 @@ impl Rule {
                 days,
                 interval,
                 window,
-            } => repeating(after, zone, |local| {
-                days.around(local.date(), last_day).find_map(|date| {
-                    let start = midnight(date) + window.start;
-                    let ticks = (local - start)
-                        .num_seconds()
-                        .div_euclid(interval.num_seconds())
-                        + 1;
-                    let tick = start + TimeDelta::seconds(ticks.max(0) * interval.num_seconds());
-                    (tick <= midnight(date) + window.end).then_some(tick)
-                })
+            } => next_repeating(after, zone, |local| {
+                days.around(local.date(), last_day)
+                    .find_map(|date| next_tick(date, window, *interval, local))
             }),
             Self::Cron(cron) => {
                 let next_local = |local| cron.find_next_occurrence(&local, false).ok();
                 if self.is_interval() {
-                    repeating(after, zone, next_local)
+                    next_repeating(after, zone, next_local)
                 } else {
-                    fixed(after, zone, next_local)
+                    next_fixed(after, zone, next_local)
                 }
             }
             Self::Sun {
@@ -105,43 +104,64 @@ impl Rule {
                 event,
                 offset,
                 location,
-            } => {
-                // The solar day is found by longitude, so its date may not be the site's.
-                let events = days_around((after - DAY).date_naive(), (until + DAY).date_naive())
-                    .filter_map(|date| SolarDay::new(*location, date).event_time(*event));
-                let on_the_days = events.filter(|at| days.contains(zone.local(*at).date_naive()));
-                on_the_days
-                    .map(|at| (at + *offset).trunc_subsecs(0))
-                    .find(|at| *at > after)
-            }
+            } => sun_times(*event, *location, after, until)
+                .filter(|at| days.contains(zone.local(*at).date_naive()))
+                .map(|at| (at + *offset).trunc_subsecs(0))
+                .find(|at| *at > after),
             Self::Edge(hours, edge) => hours.next_edge(*edge, after, until),
             Self::Bookings(hours, offset) => {
-                Some(hours.next_booking(after - *offset, until - *offset)? + *offset)
+                let start = hours.next_booking(after - *offset, until - *offset)?;
+                Some(start + *offset)
             }
         }
     }
+}
+
+/// The first tick after `after` in that date's window.
+fn next_tick(
+    date: NaiveDate,
+    window: &Window,
+    interval: TimeDelta,
+    after: NaiveDateTime,
+) -> Option<NaiveDateTime> {
+    let start = midnight(date) + window.start;
+    let end = midnight(date) + window.end;
+    let seconds = interval.num_seconds();
+    let ticks_passed = (after - start).num_seconds().div_euclid(seconds) + 1;
+    let tick = start + TimeDelta::seconds(ticks_passed.max(0) * seconds);
+    (tick <= end).then_some(tick)
+}
+
+/// Each sunrise or sunset from `after` to `until`, and a few more on each side.
+fn sun_times(
+    event: SolarEvent,
+    location: Coordinates,
+    after: Timestamp,
+    until: Timestamp,
+) -> impl Iterator<Item = Timestamp> {
+    // The solar day is found by longitude, so its date may not be the site's.
+    days_around((after - DAY).date_naive(), (until + DAY).date_naive())
+        .filter_map(move |date| SolarDay::new(location, date).event_time(event))
 }
 
 fn midnight(date: NaiveDate) -> NaiveDateTime {
     date.and_time(NaiveTime::MIN)
 }
 
-/// Each local time happens once, whether the clocks skip it or repeat it.
-fn fixed(
+/// The next instant, where each local time happens once, whether the clocks skip it or repeat it.
+fn next_fixed(
     after: Timestamp,
     zone: &Zone,
     next_local: impl Fn(NaiveDateTime) -> Option<NaiveDateTime>,
 ) -> Option<Timestamp> {
-    let locals = std::iter::successors(next_local(zone.local(after).naive_local()), |local| {
-        next_local(*local)
-    });
-    locals
+    let first = next_local(zone.local(after).naive_local());
+    std::iter::successors(first, |local| next_local(*local))
         .map(|local| zone.resolve(local))
         .find(|at| *at > after)
 }
 
-/// A local time happens whenever the clock on the wall shows it: twice, once or never.
-fn repeating(
+/// The next instant, where a local time happens whenever the clock shows it: twice, once or never.
+fn next_repeating(
     mut after: Timestamp,
     zone: &Zone,
     next_local: impl Fn(NaiveDateTime) -> Option<NaiveDateTime>,
@@ -150,6 +170,7 @@ fn repeating(
         let offset = *zone.local(after + SECOND).offset();
         let next = (next_local(after.naive_utc() + offset)? - offset).and_utc();
         match zone.next_change(after + SECOND) {
+            // The offset ends before then, so the search starts again with the new one.
             Some(change) if change <= next => after = change - SECOND,
             _ => return Some(next),
         }

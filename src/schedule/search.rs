@@ -4,8 +4,8 @@ use chrono::TimeDelta;
 
 use crate::time::Timestamp;
 
-/// The last in `after < t <= until`, where `next` gives none past `until`. It starts near the end, since a clock can
-/// jump decades.
+/// The last instant in `after < t <= until`, where `next` gives none past `until`. The search starts near the end
+/// and widens, since a clock can jump decades.
 pub fn last_in(
     after: Timestamp,
     until: Timestamp,
@@ -14,9 +14,10 @@ pub fn last_in(
     let mut reach = TimeDelta::seconds(2);
     loop {
         let from = after.max(until - reach);
-        match std::iter::successors(next(from), |last| next(*last)).last() {
-            None if from > after => reach = reach * 4,
-            found => return found,
+        let found = std::iter::successors(next(from), |last| next(*last)).last();
+        if found.is_some() || from == after {
+            return found;
         }
+        reach = reach * 4;
     }
 }

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use crate::text;
 use crate::time::Timestamp;
 
+const LONGEST_HEADING: usize = 80;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Booking {
     pub start: Timestamp,
@@ -13,6 +15,7 @@ pub struct Booking {
     pub details: Arc<Details>,
 }
 
+/// The text that the occurrences of an event share.
 #[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Details {
     pub title: String,
@@ -21,25 +24,32 @@ pub struct Details {
 }
 
 impl Booking {
-    /// One that has no length still touches the period that it starts in.
+    /// Whether it overlaps the period. One that has no length still touches the period that it starts in.
     pub fn touches(&self, period: &Range<Timestamp>) -> bool {
-        self.start < period.end && (self.end > period.start || self.start >= period.start)
+        let is_over_before = self.start < period.start && self.end <= period.start;
+        self.start < period.end && !is_over_before
     }
 
     /// Whether this is `other` in another copy of the calendar. Some feeds make up new UIDs for each download.
     pub fn is_same_event(&self, other: &Self) -> bool {
-        let (own, others) = (&self.details, &other.details);
-        let overlaps =
-            self.start == other.start || self.start < other.end && other.start < self.end;
-        overlaps && !own.uid.is_empty() && own.uid == others.uid
-            || self.start == other.start
-                && (&own.title, &own.location) == (&others.title, &others.location)
+        let own = &self.details;
+        let same_uid = !own.uid.is_empty() && own.uid == other.details.uid;
+        if self.start == other.start {
+            let same_text =
+                own.title == other.details.title && own.location == other.details.location;
+            return same_uid || same_text;
+        }
+        let overlaps = self.start < other.end && other.start < self.end;
+        same_uid && overlaps
     }
 }
 
 impl Details {
     /// The title on one short line, for a log or a table.
     pub fn heading(&self) -> String {
-        text::shorten(self.title.replace(char::is_control, " ").trim(), 80)
+        text::shorten(
+            self.title.replace(char::is_control, " ").trim(),
+            LONGEST_HEADING,
+        )
     }
 }

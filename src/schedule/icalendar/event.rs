@@ -16,6 +16,7 @@ use crate::time::Timestamp;
 const DAY: TimeDelta = TimeDelta::days(1);
 const LONGEST_EVENT: TimeDelta = TimeDelta::days(200 * 366);
 const LONGEST_TEXT: usize = 1000;
+const LAST_SECOND_OF_DAY: u32 = 86_399;
 
 pub struct Event {
     pub details: Arc<Details>,
@@ -42,6 +43,7 @@ pub enum Written {
     Zoned(NaiveDateTime, EventZone),
 }
 
+/// A time with the zone that it is read in.
 #[derive(Clone)]
 pub struct LocalTime {
     pub local: NaiveDateTime,
@@ -49,6 +51,7 @@ pub struct LocalTime {
     pub is_all_day: bool,
 }
 
+/// How long an event lasts.
 #[derive(Clone, Copy)]
 pub enum Length {
     /// The event ends at its usual time of day, even if the clocks change during it.
@@ -57,35 +60,20 @@ pub enum Length {
 }
 
 impl Event {
-    /// An error completes "the event is left out, since ...".
+    /// Reads a VEVENT. An error completes "the event is left out, since ...".
     pub fn read(component: &Component, zones: &mut Zones) -> Result<Self, String> {
-        let site = zones.site;
-        let is_set = |name, value: &str| {
-            component
-                .text(name)
-                .is_some_and(|text| text.eq_ignore_ascii_case(value))
+        let start = Written::of_property(component, "DTSTART", zones)?;
+        let end = Written::of_property(component, "DTEND", zones)?;
+        let replaces = Written::of_property(component, "RECURRENCE-ID", zones)?;
+        let is_cancelled = has_value(component, "STATUS", "CANCELLED");
+        let start = match (start, &replaces) {
+            (Some(start), _) => start,
+            (None, Some(replaced)) if is_cancelled => replaced.clone(),
+            (None, _) => return Err("it has no DTSTART".to_owned()),
         };
-        let mut written = |name| {
-            component
-                .get(name)
-                .map(|time| Written::read(&time.value, time, zones))
-                .transpose()
-        };
-        let (start, end, replaces) = (
-            written("DTSTART")?,
-            written("DTEND")?,
-            written("RECURRENCE-ID")?,
-        );
-        let is_cancelled = is_set("STATUS", "CANCELLED");
-        let start = start
-            .or_else(|| replaces.clone().filter(|_| is_cancelled))
-            .ok_or("it has no DTSTART")?;
-        let start = LocalTime::of_start(start, is_set(ALL_DAY, "TRUE"), zones);
-        let length = match (end, component.get("DURATION")) {
-            (Some(end), _) => start.length_until(&start.align(&end, site))?,
-            (None, Some(duration)) => Length::read(&duration.value)?,
-            (None, None) => Length::Exact(TimeDelta::zero()),
-        };
+        let is_marked_all_day = has_value(component, ALL_DAY, "TRUE");
+        let start = LocalTime::of_start(start, is_marked_all_day, zones);
+        let length = length_of(component, &start, end, zones.site)?;
         if component.get("EXRULE").is_some() {
             return Err("it has an EXRULE, which the standard has dropped".to_owned());
         }
@@ -96,12 +84,7 @@ impl Event {
                 .and_then(|number| number.parse().ok())
                 .unwrap_or(0),
             is_cancelled,
-            // Some publishers give an all-day event the same first and last date.
-            length: if start.is_all_day && length.roughly().is_zero() {
-                Length::OnTheClock(DAY)
-            } else {
-                length
-            },
+            length,
             start,
             repeats: Vec::new(),
             extra: Vec::new(),
@@ -115,79 +98,155 @@ impl Event {
         Ok(event)
     }
 
+    /// Reads RRULE, EXDATE and RDATE.
     fn read_recurrence(&mut self, component: &Component, zones: &mut Zones) -> Result<(), String> {
-        let (start, site) = (&self.start, zones.site);
         for rule in component.all("RRULE") {
-            let until = until_of(&rule.value)
-                .map(|until| Written::read(until, rule, zones))
-                .transpose()?;
-            let until = until.map(|until| match until {
-                Written::Date(date) => start.zone.instant(date + DAY) - TimeDelta::seconds(1),
-                other => start.align(&other, site).instant(),
-            });
-            let repeat = Repeat::new(
-                rule.value.trim(),
-                start.local,
-                until.map(|until| until - start.instant()),
-            )?;
+            let until = self.read_until(rule, zones)?;
+            let length = until.map(|until| until - self.start.instant());
+            let repeat = Repeat::new(rule.value.trim(), self.start.local, length)?;
             self.repeats
                 .push((repeat, until.unwrap_or(Timestamp::MAX_UTC)));
         }
-        let items = |name| {
-            let lists = component
-                .all(name)
-                .flat_map(|list| list.value.split(',').map(move |item| (item, list)));
-            lists.filter(|(item, _)| !item.trim().is_empty())
-        };
-        for (item, list) in items("EXDATE") {
-            self.excluded.push(
-                start
-                    .align(&Written::read(item, list, zones)?, site)
-                    .instant(),
-            );
+        for (item, list) in list_items(component, "EXDATE") {
+            let excluded = self.read_time(item, list, zones)?;
+            self.excluded.push(excluded.instant());
         }
-        for (item, list) in items("RDATE") {
-            let (first, rest) = item
-                .split_once('/')
-                .map_or((item, None), |(first, rest)| (first, Some(rest)));
-            let first = start.align(&Written::read(first, list, zones)?, site);
-            let length = rest.map(|rest| match Written::read(rest, list, zones) {
-                Ok(end) => first.length_until(&start.align(&end, site)),
-                Err(_) => Length::read(rest),
-            });
-            self.extra.push((first, length.transpose()?));
+        for (item, list) in list_items(component, "RDATE") {
+            let extra = self.read_extra(item, list, zones)?;
+            self.extra.push(extra);
         }
         Ok(())
     }
+
+    /// The last instant that an RRULE allows, if it has an UNTIL.
+    fn read_until(&self, rule: &Property, zones: &mut Zones) -> Result<Option<Timestamp>, String> {
+        let Some(text) = until_of(&rule.value) else {
+            return Ok(None);
+        };
+        let until = match Written::read(text, rule, zones)? {
+            Written::Date(date) => self.start.zone.instant(date + DAY) - TimeDelta::seconds(1),
+            other => self.start.align(&other, zones.site).instant(),
+        };
+        Ok(Some(until))
+    }
+
+    /// One item of an RDATE: a start, and perhaps a slash and then an end or a duration.
+    fn read_extra(
+        &self,
+        item: &str,
+        list: &Property,
+        zones: &mut Zones,
+    ) -> Result<(LocalTime, Option<Length>), String> {
+        let Some((start, rest)) = item.split_once('/') else {
+            return Ok((self.read_time(item, list, zones)?, None));
+        };
+        let start = self.read_time(start, list, zones)?;
+        let length = match self.read_time(rest, list, zones) {
+            Ok(end) => start.length_until(&end)?,
+            Err(_) => Length::read(rest)?,
+        };
+        Ok((start, Some(length)))
+    }
+
+    fn read_time(
+        &self,
+        text: &str,
+        property: &Property,
+        zones: &mut Zones,
+    ) -> Result<LocalTime, String> {
+        let written = Written::read(text, property, zones)?;
+        Ok(self.start.align(&written, zones.site))
+    }
+
+    /// What it cost to find the ends of its rules.
+    pub fn steps_taken(&self) -> f64 {
+        self.repeats
+            .iter()
+            .map(|(repeat, _)| repeat.steps_taken)
+            .sum()
+    }
+}
+
+fn has_value(component: &Component, name: &'static str, value: &str) -> bool {
+    component
+        .text(name)
+        .is_some_and(|text| text.eq_ignore_ascii_case(value))
+}
+
+/// Each item of the comma-separated lists of that name, with the property that it is in.
+fn list_items<'a>(
+    component: &'a Component,
+    name: &'static str,
+) -> impl Iterator<Item = (&'a str, &'a Property)> {
+    component
+        .all(name)
+        .flat_map(|list| list.value.split(',').map(move |item| (item, list)))
+        .filter(|(item, _)| !item.trim().is_empty())
+}
+
+fn length_of(
+    component: &Component,
+    start: &LocalTime,
+    end: Option<Written>,
+    site: &Zone,
+) -> Result<Length, String> {
+    let length = if let Some(end) = end {
+        start.length_until(&start.align(&end, site))?
+    } else if let Some(duration) = component.get("DURATION") {
+        Length::read(&duration.value)?
+    } else {
+        Length::Exact(TimeDelta::zero())
+    };
+    // Some publishers give an all-day event the same first and last date.
+    if start.is_all_day && length.roughly().is_zero() {
+        return Ok(Length::OnTheClock(DAY));
+    }
+    Ok(length)
 }
 
 pub fn details(component: &Component) -> Details {
-    let [title, location, uid] = ["SUMMARY", "LOCATION", "UID"]
-        .map(|name| text::shorten(&component.text(name).unwrap_or_default(), LONGEST_TEXT));
+    let text_of = |name| text::shorten(&component.text(name).unwrap_or_default(), LONGEST_TEXT);
     Details {
-        title,
-        location,
-        uid,
+        title: text_of("SUMMARY"),
+        location: text_of("LOCATION"),
+        uid: text_of("UID"),
     }
 }
 
 impl Written {
+    fn of_property(
+        component: &Component,
+        name: &'static str,
+        zones: &mut Zones,
+    ) -> Result<Option<Self>, String> {
+        let Some(property) = component.get(name) else {
+            return Ok(None);
+        };
+        Self::read(&property.value, property, zones).map(Some)
+    }
+
     fn read(text: &str, property: &Property, zones: &mut Zones) -> Result<Self, String> {
         let text = text.trim();
         let local = local_time(text)
             .ok_or_else(|| format!("its {} is not a date or a time", property.name))?;
-        Ok(match &property.zone {
-            _ if text.len() == "YYYYMMDD".len() => Self::Date(local),
-            _ if text.ends_with(['Z', 'z']) => Self::Utc(local),
-            Some(zone) => Self::Zoned(local, zones.named(zone)),
-            None => Self::Floating(local),
+        Ok(if text.len() == "YYYYMMDD".len() {
+            Self::Date(local)
+        } else if text.ends_with(['Z', 'z']) {
+            Self::Utc(local)
+        } else if let Some(zone) = &property.zone {
+            Self::Zoned(local, zones.named(zone))
+        } else {
+            Self::Floating(local)
         })
     }
 
     /// The midnight that this stands for in an all-day series. Exchange writes it in UTC.
     fn midnight(&self, site: &Zone) -> NaiveDateTime {
         let local = match *self {
-            Self::Utc(utc) if !matches!(utc.num_seconds_from_midnight(), 0 | 86_399) => {
+            Self::Utc(utc)
+                if !matches!(utc.num_seconds_from_midnight(), 0 | LAST_SECOND_OF_DAY) =>
+            {
+                // A time such as 22:59:59 is the end of its day. Any other is rounded to the nearest midnight.
                 let to_nearest = TimeDelta::hours(if utc.second() == 59 { 0 } else { 12 });
                 site.local(utc.and_utc()).naive_local() + to_nearest
             }
@@ -201,7 +260,7 @@ impl Written {
 }
 
 impl LocalTime {
-    /// A whole day is the site's, whatever zone the calendar is in.
+    /// Reads DTSTART. A whole day is the site's, whatever zone the calendar is in.
     fn of_start(start: Written, is_marked_all_day: bool, zones: &Zones) -> Self {
         if is_marked_all_day || matches!(start, Written::Date(_)) {
             let zone = EventZone::Known(zones.site.clone());
@@ -239,7 +298,7 @@ impl LocalTime {
         self.zone.instant(self.local)
     }
 
-    /// By the clock, if both are in one zone.
+    /// The time until `other`. It is counted on the clock if both are in one zone.
     pub fn distance_to(&self, other: &Self) -> Length {
         if self.zone == other.zone {
             Length::OnTheClock(other.local - self.local)
@@ -259,12 +318,12 @@ impl Length {
         let length = seconds
             .and_then(TimeDelta::try_seconds)
             .ok_or("its DURATION is not a length of time")?;
-        if text.contains(['T', 't']) {
-            Self::Exact(length)
+        let has_time_part = text.contains(['T', 't']);
+        if has_time_part {
+            Self::Exact(length).checked()
         } else {
-            Self::OnTheClock(length)
+            Self::OnTheClock(length).checked()
         }
-        .checked()
     }
 
     fn checked(self) -> Result<Self, String> {
@@ -275,9 +334,11 @@ impl Length {
         }
     }
 
+    /// The length, leaving aside any change of the clocks.
     pub fn roughly(self) -> TimeDelta {
-        let (Self::OnTheClock(length) | Self::Exact(length)) = self;
-        length
+        match self {
+            Self::OnTheClock(length) | Self::Exact(length) => length,
+        }
     }
 
     pub fn booking(

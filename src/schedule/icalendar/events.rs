@@ -9,12 +9,16 @@ use parking_lot::Mutex;
 
 use super::booking::{Booking, Details};
 use super::calendar::{BLOCK_DAYS, ICalendar, Series};
+use crate::text;
 use crate::time::Timestamp;
 
 const BLOCK: TimeDelta = TimeDelta::days(BLOCK_DAYS);
-/// In bookings. Each block counts for a hundred more, so that empty ones are dropped too.
+/// The size of the cache, in bookings.
 const MOST_CACHED: usize = 50_000;
+/// Each block counts for this many more bookings, so that empty ones are dropped too.
+const BLOCK_OVERHEAD: usize = 100;
 
+/// Some of a calendar's events. It holds `None` for a feed that has not been downloaded.
 #[derive(Clone)]
 pub struct Events(Option<Arc<Index>>);
 
@@ -23,19 +27,15 @@ struct Index {
     short: Vec<Booking>,
     long: Vec<Booking>,
     series: Vec<Series>,
+    /// A cache of the bookings that touch each block, by its number.
     blocks: Mutex<HashMap<i64, Arc<[Booking]>>>,
 }
 
 impl Events {
-    /// Those whose title or location holds `wanted`, in any letter case.
+    /// The events whose title or location holds `wanted`, in any letter case.
     pub fn matching(calendar: &ICalendar, wanted: &str) -> Self {
         let wanted = plain(wanted);
-        let matches = |details: &Details| {
-            wanted.is_empty()
-                || [&details.title, &details.location]
-                    .iter()
-                    .any(|text| plain(text).contains(&wanted))
-        };
+        let matches = |details: &Details| wanted.is_empty() || mentions(details, &wanted);
         let singles = calendar
             .singles
             .iter()
@@ -58,29 +58,23 @@ impl Events {
         })))
     }
 
-    /// The title or location that `wanted` is a slip for, if it matches no event.
+    /// The title or location that `wanted` may be a typing mistake for, if it matches no event.
     pub fn near_miss<'a>(calendar: &'a ICalendar, wanted: &str) -> Option<&'a str> {
-        let details = calendar
-            .singles
-            .iter()
-            .map(|it| &it.details)
-            .chain(calendar.series.iter().map(|it| &it.details));
-        let texts = details.flat_map(|details| [details.title.as_str(), details.location.as_str()]);
         let wanted = plain(wanted);
-        // "Hall B" is no slip for "Hall A".
-        let last = |text: &str| {
-            text.trim()
-                .chars()
-                .next_back()
-                .map(|c| c.to_ascii_lowercase())
-        };
-        let is_missing = texts.clone().all(|text| !plain(text).contains(&wanted));
-        is_missing.then(|| {
-            crate::text::nearest(&wanted, texts.filter(|text| last(text) == last(&wanted)))
-        })?
+        let of_singles = calendar.singles.iter().map(|booking| &booking.details);
+        let of_series = calendar.series.iter().map(|series| &series.details);
+        let details = of_singles.chain(of_series);
+        if details.clone().any(|details| mentions(details, &wanted)) {
+            return None;
+        }
+        // The last characters must match, since "Hall B" is not a typing mistake for "Hall A".
+        let candidates = details
+            .flat_map(|details| [details.title.as_str(), details.location.as_str()])
+            .filter(|text| last_character(text) == last_character(&wanted));
+        text::nearest(&wanted, candidates)
     }
 
-    /// It has no events until it is.
+    /// Stands for a feed until its first download, and has no events.
     pub fn not_downloaded() -> Self {
         Self(None)
     }
@@ -89,73 +83,83 @@ impl Events {
         self.0.is_some()
     }
 
-    /// In order of start.
+    /// The bookings that touch the period, in order of start.
     pub fn touching(&self, period: &Range<Timestamp>) -> Vec<Booking> {
         let Some(index) = &self.0 else {
             return Vec::new();
         };
-        let [first, last] =
-            [period.start, period.end].map(|time| time.timestamp().div_euclid(BLOCK.num_seconds()));
+        let first = block_number(period.start);
+        let last = block_number(period.end);
         let mut found = Vec::new();
         for number in first..=last {
-            let is_new =
-                |booking: &&Booking| number == first || booking.start >= block_start(number);
-            found.extend(
-                index
-                    .block(number)
-                    .iter()
-                    .filter(is_new)
-                    .filter(|booking| booking.touches(period))
-                    .cloned(),
-            );
+            for booking in index.block(number).iter() {
+                // One that began earlier was in the block before too.
+                let is_new = number == first || booking.start >= block_start(number);
+                if is_new && booking.touches(period) {
+                    found.push(booking.clone());
+                }
+            }
         }
         found
     }
 }
 
 impl Index {
-    /// Series may be endless, so they are expanded only where somebody looks.
+    /// The bookings that touch a block. Series may be endless, so they are expanded only where somebody looks.
     fn block(&self, number: i64) -> Arc<[Booking]> {
-        let Self {
-            short,
-            long,
-            series,
-            blocks,
-        } = self;
-        if let Some(block) = blocks.lock().get(&number) {
+        if let Some(block) = self.blocks.lock().get(&number) {
             return Arc::clone(block);
         }
+        let block: Arc<[Booking]> = self.expand(number).into();
+
+        let mut blocks = self.blocks.lock();
+        let cached: usize = blocks
+            .values()
+            .map(|block| block.len() + BLOCK_OVERHEAD)
+            .sum();
+        if cached > MOST_CACHED {
+            blocks.retain(|other, _| other.abs_diff(number) <= 1);
+        }
+        blocks.insert(number, Arc::clone(&block));
+        block
+    }
+
+    fn expand(&self, number: i64) -> Vec<Booking> {
         let period = block_start(number)..block_start(number + 1);
-        let [first, end] = [period.start - BLOCK, period.end]
-            .map(|time| short.partition_point(|it| it.start < time));
-        let singles = short[first..end].iter().chain(long).cloned();
-        let repeated = series.iter().flat_map(|series| series.around(&period));
+        let count_before = |time| self.short.partition_point(|booking| booking.start < time);
+        let nearby = &self.short[count_before(period.start - BLOCK)..count_before(period.end)];
+        let singles = nearby.iter().chain(&self.long).cloned();
+        let repeated = self.series.iter().flat_map(|series| series.around(&period));
         let mut block: Vec<Booking> = singles
             .chain(repeated)
             .filter(|booking| booking.touches(&period))
             .collect();
         block.sort_by(|a, b| (a.start, a.end, &a.details).cmp(&(b.start, b.end, &b.details)));
         block.dedup();
-
-        let (block, mut blocks) = (Arc::<[Booking]>::from(block), blocks.lock());
-        if blocks
-            .values()
-            .map(|block| block.len() + 100)
-            .sum::<usize>()
-            > MOST_CACHED
-        {
-            blocks.retain(|other, _| other.abs_diff(number) <= 1);
-        }
-        blocks.insert(number, Arc::clone(&block));
         block
     }
+}
+
+fn block_number(time: Timestamp) -> i64 {
+    time.timestamp().div_euclid(BLOCK.num_seconds())
 }
 
 fn block_start(number: i64) -> Timestamp {
     Timestamp::UNIX_EPOCH + TimeDelta::days(number * BLOCK_DAYS)
 }
 
-/// Calendars' programs put no-break spaces and line breaks where people see a space.
+/// Whether the title or the location holds `wanted`, which is already [`plain`].
+fn mentions(details: &Details, wanted: &str) -> bool {
+    plain(&details.title).contains(wanted) || plain(&details.location).contains(wanted)
+}
+
+fn last_character(text: &str) -> Option<char> {
+    let last = text.trim().chars().next_back()?;
+    Some(last.to_ascii_lowercase())
+}
+
+/// The text in lower case, with single spaces. Calendars' programs put no-break spaces and line breaks where people
+/// see a space.
 fn plain(text: &str) -> String {
     text.split_whitespace()
         .collect::<Vec<_>>()

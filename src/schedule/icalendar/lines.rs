@@ -3,14 +3,18 @@
 use std::fmt::Write;
 
 use ical::tree::line::IcalLine;
+use ical::tree::value::node::IcalValueNode;
 
 use crate::diagnostic::Problem;
 use crate::text;
 
+/// In bytes.
 pub const LARGEST_ICALENDAR: u64 = 32 << 20;
 
 pub const ALL_DAY: &str = "X-MICROSOFT-CDO-ALLDAYEVENT";
 pub const CALENDAR_ZONE: &str = "X-WR-TIMEZONE";
+/// Components that are nested deeper than this replace one another.
+const DEEPEST_NESTING: usize = 3;
 const USED: [&str; 18] = [
     "UID",
     "SUMMARY",
@@ -32,6 +36,7 @@ const USED: [&str; 18] = [
     CALENDAR_ZONE,
 ];
 
+/// The components of an iCalendar file, with their values still as text.
 #[derive(Default)]
 pub struct Document {
     pub calendar: Component,
@@ -39,6 +44,7 @@ pub struct Document {
     pub zones: Vec<ZoneComponent>,
 }
 
+/// A VTIMEZONE.
 #[derive(Default)]
 pub struct ZoneComponent {
     pub zone: Component,
@@ -46,8 +52,10 @@ pub struct ZoneComponent {
     pub observances: Vec<Component>,
 }
 
+/// The properties between a BEGIN and its END.
 #[derive(Default)]
 pub struct Component {
+    /// The number of its BEGIN line.
     pub line: usize,
     properties: Vec<Property>,
 }
@@ -70,46 +78,35 @@ enum Owner {
     Observance,
 }
 
+/// A component whose END has not been read yet.
+struct OpenComponent {
+    name: String,
+    owner: Owner,
+}
+
 impl Document {
     /// Refuses all but a whole calendar, since a web page or half a download would read as one with few events.
     pub fn read(text: &str) -> Result<Self, Problem> {
-        let first_line = text.trim_start().lines().next().unwrap_or_default();
-        if !first_line.trim().eq_ignore_ascii_case("BEGIN:VCALENDAR") {
-            let what = match first_line.chars().next() {
-                None => "it is empty",
-                Some('<') => "it is a web page",
-                Some(_) => "it does not start with BEGIN:VCALENDAR",
-            };
-            return Err(Problem::new(format!("{what}, and not a calendar"))
-                .help("use the calendar's iCal or ICS export, which must need no sign-in"));
-        }
+        check_first_line(text)?;
         let mut document = Self::default();
-        // The components that are open, outermost first.
-        let mut open: Vec<(String, Owner)> = Vec::new();
+        // The outermost comes first.
+        let mut open: Vec<OpenComponent> = Vec::new();
         for (number, line) in logical_lines(text) {
             let name = line.split([':', ';', ' ']).next().unwrap_or_default();
-            let component = || {
-                line.get(name.len() + 1..)
-                    .unwrap_or_default()
-                    .trim()
-                    .to_ascii_uppercase()
-            };
+            let value = line.get(name.len() + 1..).unwrap_or_default();
             if name.eq_ignore_ascii_case("BEGIN") {
-                let component = component();
-                let (depth, owner) = document.begin(&component, number, &open);
+                let name = value.trim().to_ascii_uppercase();
+                let (depth, owner) = document.begin(&name, number, &open);
                 open.truncate(depth);
-                open.push((component, owner));
+                open.push(OpenComponent { name, owner });
             } else if name.eq_ignore_ascii_case("END") {
-                let component = component();
-                open.truncate(
-                    open.iter()
-                        .rposition(|(name, _)| *name == component)
-                        .unwrap_or(open.len()),
-                );
-            } else if let Some(name) = USED
-                .into_iter()
-                .find(|used| used.eq_ignore_ascii_case(name))
-                && let Some(component) = open.last().and_then(|(_, owner)| document.latest(*owner))
+                let name = value.trim().to_ascii_uppercase();
+                if let Some(depth) = open.iter().rposition(|component| component.name == name) {
+                    open.truncate(depth);
+                }
+            } else if let Some(name) = used_name(name)
+                && let Some(innermost) = open.last()
+                && let Some(component) = document.latest(innermost.owner)
             {
                 component.properties.push(Property::read(name, line));
             }
@@ -121,13 +118,13 @@ impl Document {
         Ok(document)
     }
 
-    /// Also says how deep the component belongs, so that one missing END loses nothing after it.
-    fn begin(&mut self, name: &str, line: usize, open: &[(String, Owner)]) -> (usize, Owner) {
+    /// Starts a component. The result says how deep it belongs, so that one missing END loses nothing after it.
+    fn begin(&mut self, name: &str, line: usize, open: &[OpenComponent]) -> (usize, Owner) {
         let component = Component {
             line,
             properties: Vec::new(),
         };
-        let is_in_zone = open.get(1).is_some_and(|(_, owner)| *owner == Owner::Zone);
+        let is_in_zone = open.get(1).is_some_and(|outer| outer.owner == Owner::Zone);
         match (name, self.zones.last_mut()) {
             ("VCALENDAR", _) => (0, Owner::Calendar),
             ("VEVENT", _) => {
@@ -145,7 +142,7 @@ impl Document {
                 zone.observances.push(component);
                 (2, Owner::Observance)
             }
-            _ => (open.len().min(3), Owner::Nobody),
+            _ => (open.len().min(DEEPEST_NESTING), Owner::Nobody),
         }
     }
 
@@ -160,12 +157,33 @@ impl Document {
     }
 }
 
+fn check_first_line(text: &str) -> Result<(), Problem> {
+    let first_line = text.trim_start().lines().next().unwrap_or_default();
+    if !first_line.trim().eq_ignore_ascii_case("BEGIN:VCALENDAR") {
+        let what = match first_line.chars().next() {
+            None => "it is empty",
+            Some('<') => "it is a web page",
+            Some(_) => "it does not start with BEGIN:VCALENDAR",
+        };
+        return Err(Problem::new(format!("{what}, and not a calendar"))
+            .help("use the calendar's iCal or ICS export, which must need no sign-in"));
+    }
+    Ok(())
+}
+
+/// The property's name in its usual spelling, if wallscript uses it.
+fn used_name(name: &str) -> Option<&'static str> {
+    USED.into_iter()
+        .find(|used| used.eq_ignore_ascii_case(name))
+}
+
 /// Each line with its continuation lines, and its number.
 fn logical_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let mut lines = text.split_inclusive('\n').zip(1..).peekable();
     let mut end = 0;
     std::iter::from_fn(move || {
-        let ((first, number), start) = (lines.next()?, end);
+        let (first, number) = lines.next()?;
+        let start = end;
         end += first.len();
         while let Some((continuation, _)) = lines.next_if(|(line, _)| line.starts_with([' ', '\t']))
         {
@@ -176,7 +194,7 @@ fn logical_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 }
 
 impl Component {
-    /// An empty value counts as none: some publishers write `RRULE:` on every event.
+    /// The properties of that name. An empty value counts as none: some publishers write `RRULE:` on every event.
     pub fn all(&self, name: &'static str) -> impl Iterator<Item = &Property> {
         self.properties
             .iter()
@@ -187,31 +205,24 @@ impl Component {
         self.all(name).next()
     }
 
+    /// The property's value, unescaped.
     pub fn text(&self, name: &'static str) -> Option<String> {
-        let value =
-            ical::tree::value::node::IcalValueNode::parse(self.get(name)?.value.trim().as_bytes());
+        let value = IcalValueNode::parse(self.get(name)?.value.trim().as_bytes());
         Some(value.decode().into_owned())
     }
 
+    /// Its properties as iCalendar text.
     fn written(&self) -> String {
         let mut text = String::new();
-        for Property {
-            name,
-            zone,
-            is_this_and_future,
-            value,
-        } in &self.properties
-        {
-            let zone = zone
-                .as_ref()
-                .map(|zone| format!(";TZID=\"{zone}\""))
-                .unwrap_or_default();
-            let range = if *is_this_and_future {
-                ";RANGE=THISANDFUTURE"
-            } else {
-                ""
-            };
-            let _ = writeln!(text, "{name}{zone}{range}:{value}");
+        for property in &self.properties {
+            text += property.name;
+            if let Some(zone) = &property.zone {
+                let _ = write!(text, ";TZID=\"{zone}\"");
+            }
+            if property.is_this_and_future {
+                text += ";RANGE=THISANDFUTURE";
+            }
+            let _ = writeln!(text, ":{}", property.value);
         }
         text
     }
@@ -228,74 +239,69 @@ impl Property {
                 value: text.replace('\n', ""),
             };
         };
-        let parameter = |wanted: &str| {
-            let found = line
-                .params
-                .iter()
-                .find(|parameter| parameter.name.get().eq_ignore_ascii_case(wanted))?;
-            // Outlook leaves the commas in a zone's name unquoted.
-            Some(
-                found
-                    .values
-                    .iter()
-                    .map(|value| value.get())
-                    .collect::<Vec<_>>()
-                    .join(",")
-                    .replace('"', ""),
-            )
-        };
         Self {
             name,
-            zone: parameter("TZID"),
-            is_this_and_future: parameter("RANGE")
+            zone: parameter(&line, "TZID"),
+            is_this_and_future: parameter(&line, "RANGE")
                 .is_some_and(|range| range.eq_ignore_ascii_case("THISANDFUTURE")),
             value: line.raw_value_str().into_owned(),
         }
     }
 }
 
+fn parameter(line: &IcalLine, name: &str) -> Option<String> {
+    let found = line
+        .params
+        .iter()
+        .find(|parameter| parameter.name.get().eq_ignore_ascii_case(name))?;
+    // Outlook leaves the commas in a zone's name unquoted.
+    let values: Vec<_> = found.values.iter().map(|value| value.get()).collect();
+    Some(values.join(",").replace('"', ""))
+}
+
 /// The calendar with only what wallscript uses, in a fixed order. Two downloads of an unchanged feed then compare
 /// equal, and attendees and notes are never stored.
 pub fn essentials(text: &str) -> Result<String, Problem> {
-    let block = |name: &str, content: String| format!("BEGIN:{name}\n{content}END:{name}\n");
-    let Document {
-        calendar,
-        events,
-        zones,
-    } = Document::read(text)?;
-    let zones = zones.iter().map(|ZoneComponent { zone, observances }| {
-        let observances: String = observances
-            .iter()
-            .map(|each| block("STANDARD", each.written()))
-            .collect();
-        block("VTIMEZONE", zone.written() + observances.as_str())
-    });
-    let mut blocks: Vec<String> = zones
-        .chain(events.iter().map(|event| block("VEVENT", event.written())))
-        .collect();
+    let document = Document::read(text)?;
+    let mut blocks = Vec::new();
+    for zone in &document.zones {
+        let mut content = zone.zone.written();
+        for observance in &zone.observances {
+            content += &block("STANDARD", &observance.written());
+        }
+        blocks.push(block("VTIMEZONE", &content));
+    }
+    for event in &document.events {
+        blocks.push(block("VEVENT", &event.written()));
+    }
     blocks.sort_unstable();
-    Ok(block(
-        "VCALENDAR",
-        calendar.written() + blocks.concat().as_str(),
-    ))
+    let mut content = document.calendar.written();
+    content += &blocks.concat();
+    Ok(block("VCALENDAR", &content))
 }
 
-/// As [`text::decode`], but for a line that is folded in the middle of a UTF-8 character.
+fn block(name: &str, content: &str) -> String {
+    format!("BEGIN:{name}\n{content}END:{name}\n")
+}
+
+/// As [`text::decode`], except that a fold in the middle of a UTF-8 character is first moved to after it.
 pub fn decode_icalendar(mut bytes: Vec<u8>, name: &str) -> Result<String, Problem> {
     let is_continuation = |byte: &&u8| (0x80..0xc0).contains(*byte);
     for at in 1..bytes.len() {
-        let fold = match bytes[at..] {
-            _ if bytes[at - 1].is_ascii() => continue,
+        if bytes[at - 1].is_ascii() {
+            continue;
+        }
+        let fold_length = match bytes[at..] {
             [b'\r', b'\n', b' ' | b'\t', ..] => 3,
             [b'\n', b' ' | b'\t', ..] => 2,
             _ => continue,
         };
-        let rest_of_character = bytes[at + fold..]
+        let rest_of_character = bytes[at + fold_length..]
             .iter()
             .take(3)
             .take_while(is_continuation)
             .count();
-        bytes[at..at + fold + rest_of_character].rotate_left(fold);
+        bytes[at..at + fold_length + rest_of_character].rotate_left(fold_length);
     }
     text::decode(&bytes, name)
 }

@@ -1,15 +1,16 @@
+//! Tests of reading iCalendar text and finding its occurrences.
+
 use super::*;
 use crate::schedule::{Days, Zone};
 use crate::time::at;
 
-/// Each event is its lines, with `|` between them.
+/// A calendar of these events. Each is given as its lines, with `|` between them.
 pub fn text(events: &[&str]) -> String {
-    let event = |lines: &&str| format!("BEGIN:VEVENT|{lines}|END:VEVENT|");
-    format!(
-        "BEGIN:VCALENDAR|{}END:VCALENDAR|",
-        events.iter().map(event).collect::<String>()
-    )
-    .replace('|', "\r\n")
+    let events: String = events
+        .iter()
+        .map(|lines| format!("BEGIN:VEVENT|{lines}|END:VEVENT|"))
+        .collect();
+    format!("BEGIN:VCALENDAR|{events}END:VCALENDAR|").replace('|', "\r\n")
 }
 
 fn london() -> Zone {
@@ -20,22 +21,15 @@ fn read(events: &[&str]) -> ICalendar {
     ICalendar::read(&text(events), &london()).unwrap()
 }
 
-/// Those of 2027, in UTC.
+fn describe(booking: Booking) -> String {
+    let start = booking.start.format("%m-%d %H:%M");
+    let end = booking.end.format("%H:%M");
+    let title = &booking.details.title;
+    format!("{start}-{end} {title}").trim_end().to_owned()
+}
+
+/// The occurrences in 2027 that match `wanted`, with their times in UTC.
 fn occurrences(calendar: &ICalendar, wanted: &str) -> Vec<String> {
-    let describe = |Booking {
-                        start,
-                        end,
-                        details,
-                    }: Booking| {
-        format!(
-            "{}-{} {}",
-            start.format("%m-%d %H:%M"),
-            end.format("%H:%M"),
-            details.title
-        )
-        .trim_end()
-        .to_owned()
-    };
     let year = at("2027-01-01T00:00:00Z")..at("2028-01-01T00:00:00Z");
     Events::matching(calendar, wanted)
         .touching(&year)
@@ -142,10 +136,11 @@ fn zones_are_found_by_any_of_their_names() {
     for (zone, utc) in zones {
         let calendar = read(&[&format!("DTSTART{zone}:20270701T120000")]);
         assert_eq!(
-            (occurrences(&calendar, ""), warnings(&calendar)),
-            (vec![format!("07-01 {utc}-{utc}")], vec![]),
+            occurrences(&calendar, ""),
+            [format!("07-01 {utc}-{utc}")],
             "{zone}"
         );
+        assert_eq!(warnings(&calendar), Vec::<&str>::new(), "{zone}");
     }
     let unknown = read(&["DTSTART;TZID=Nowhere:20270701T120000"]);
     assert_eq!(occurrences(&unknown, ""), ["07-01 11:00-11:00"]);
@@ -203,7 +198,7 @@ fn match_looks_at_the_title_and_the_location_in_any_case() {
         "DTSTART:20270106T090000Z|SUMMARY:Fair in ha| ll a",
     ]);
     assert_eq!(
-        ["Hal B", "Hall B", "Hall C"].map(|it| Events::near_miss(&calendar, it)),
+        ["Hal B", "Hall B", "Hall C"].map(|wanted| Events::near_miss(&calendar, wanted)),
         [Some("Ha ll B"), Some("Ha ll B"), None]
     );
     assert_eq!(
@@ -303,9 +298,11 @@ proptest::proptest! {
         rule in "FREQ=(SECONDLY|HOURLY|DAILY|WEEKLY|MONTHLY|YEARLY)(;(INTERVAL|COUNT|UNTIL|BYDAY|BYMONTH|BYMONTHDAY|BYYEARDAY|BYWEEKNO|BYSETPOS|BYHOUR|WKST)=(-?(0|1|2|31|53|366|65535|4294967295)(MO)?|SU|00010101|99991231)){0,4}",
         more in "(DURATION:-?P(T?[0-9]{1,19}[WDHS]){1,2}|(DTEND|RDATE|EXDATE|RECURRENCE-ID)(;TZID=\\PC{0,3})?:(00010101|99991231T235959Z|20270101/P9W|\\PC{0,9})|\\PC{0,9})",
     ) {
-        let events = [format!("UID:a|DTSTART:{start}|RRULE:{rule}|{more}"), format!("UID:a|DTSTART:{start}|RRULE:{rule}")];
-        if let Ok(calendar) = ICalendar::read(&text(&events.each_ref().map(String::as_str)), &london()) {
-            let found = Events::matching(&calendar, "").touching(&(at("2027-01-01T00:00:00Z")..at("2027-01-02T00:00:00Z")));
+        let plain = format!("UID:a|DTSTART:{start}|RRULE:{rule}");
+        let with_more = format!("{plain}|{more}");
+        if let Ok(calendar) = ICalendar::read(&text(&[&with_more, &plain]), &london()) {
+            let day = at("2027-01-01T00:00:00Z")..at("2027-01-02T00:00:00Z");
+            let found = Events::matching(&calendar, "").touching(&day);
             proptest::prop_assert!(found.iter().all(|booking| booking.start <= booking.end));
         }
     }

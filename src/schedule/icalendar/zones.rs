@@ -16,7 +16,11 @@ use crate::time::Timestamp;
 /// Looking a zone up is slow, so this many are defined or missed at most, with this many rules in each.
 const MOST_ZONES: usize = 100;
 const MOST_RULES: usize = 100;
+/// One for each year from the epoch to the end of time.
+const MOST_ONSETS: usize = 2200 - 1970;
+const LONGEST_LIST_OF_CITIES: usize = 100;
 
+/// The zone that an event's times are read in.
 #[derive(Clone, PartialEq)]
 pub enum EventZone {
     Known(Zone),
@@ -24,6 +28,7 @@ pub enum EventZone {
     Defined(Arc<[Transition]>),
 }
 
+/// A change of the clocks, from one offset to another.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Transition {
     /// The first local time that is read with the new offset.
@@ -38,15 +43,17 @@ impl EventZone {
             Self::Known(zone) => zone.resolve_as_icalendar(local),
             Self::Defined(transitions) => {
                 let passed = transitions.partition_point(|transition| transition.from <= local);
-                local.and_utc()
-                    - passed
-                        .checked_sub(1)
-                        .map_or(transitions[0].before, |last| transitions[last].after)
+                let offset = match transitions[..passed].last() {
+                    Some(latest) => latest.after,
+                    None => transitions[0].before,
+                };
+                local.and_utc() - offset
             }
         }
     }
 }
 
+/// Finds the zones that one calendar names, and remembers them.
 pub struct Zones<'a> {
     pub site: &'a Zone,
     /// For times that name no zone.
@@ -83,37 +90,48 @@ impl<'a> Zones<'a> {
         if self.unknown.len() >= MOST_ZONES {
             return EventZone::Known(self.site.clone());
         }
-        let plain = name.trim().trim_end_matches(':');
-        let zone = Zone::find(plain)
-            .map(EventZone::Known)
-            .or_else(|| defined_zone(self.defined.remove(&key(name))?))
-            .or_else(|| by_other_name(plain).map(EventZone::Known))
-            .unwrap_or_else(|| {
+        let zone = match self.look_up(name) {
+            Some(zone) => zone,
+            None => {
                 self.unknown.push(name.to_owned());
                 EventZone::Known(self.site.clone())
-            });
+            }
+        };
         self.found.insert(name.to_owned(), zone.clone());
         zone
     }
+
+    fn look_up(&mut self, name: &str) -> Option<EventZone> {
+        let plain = name.trim().trim_end_matches(':');
+        if let Some(zone) = Zone::find(plain) {
+            return Some(EventZone::Known(zone));
+        }
+        if let Some(definition) = self.defined.remove(&key(name))
+            && let Some(zone) = defined_zone(definition)
+        {
+            return Some(zone);
+        }
+        by_other_name(plain).map(EventZone::Known)
+    }
 }
 
-/// Programs differ in how they quote one name in its definition and in its uses.
+/// The name without its quoting. Programs differ in how they quote one name in its definition and in its uses.
 fn key(name: &str) -> String {
     name.replace(['"', '\\', ':'], "").trim().to_owned()
 }
 
-/// "W. Europe Standard Time", "/mozilla.org/20050126_1/Europe/Berlin" or "(UTC+01:00) Amsterdam, Berlin, Bern".
+/// Finds a zone by a name such as "W. Europe Standard Time", "/mozilla.org/20050126_1/Europe/Berlin" or
+/// "(UTC+01:00) Amsterdam, Berlin, Bern".
 fn by_other_name(name: &str) -> Option<Zone> {
-    let windows = name
-        .parse::<WindowsTimezone>()
-        .ok()
-        .and_then(|zone| Zone::find(zone.tzdb_id()));
+    if let Ok(windows) = name.parse::<WindowsTimezone>()
+        && let Some(zone) = Zone::find(windows.tzdb_id())
+    {
+        return Some(zone);
+    }
     let cities = name.rsplit(['/', ')']).next().unwrap_or(name);
-    windows.or_else(|| {
-        text::shorten(cities, 100)
-            .split(',')
-            .find_map(|city| Zone::find(Zone::of_city(city)?))
-    })
+    text::shorten(cities, LONGEST_LIST_OF_CITIES)
+        .split(',')
+        .find_map(|city| Zone::find(Zone::of_city(city)?))
 }
 
 fn defined_zone(zone: &ZoneComponent) -> Option<EventZone> {
@@ -126,23 +144,29 @@ fn defined_zone(zone: &ZoneComponent) -> Option<EventZone> {
     }
     let mut transitions = Vec::new();
     for observance in &zone.observances {
-        let offset = |name| {
-            let seconds = IcalUtcOffset(observance.get(name)?.value.trim().into()).seconds()?;
-            Some(TimeDelta::seconds(seconds.into()))
-        };
-        let (before, after) = (offset("TZOFFSETFROM")?, offset("TZOFFSETTO")?);
+        let before = offset(observance, "TZOFFSETFROM")?;
+        let after = offset(observance, "TZOFFSETTO")?;
         // A time that the clocks skip keeps the old offset.
         let gap = (after - before).max(TimeDelta::zero());
-        transitions.extend(onsets(observance)?.into_iter().map(|onset| Transition {
-            from: onset + gap,
-            before,
-            after,
-        }));
+        for onset in onsets(observance)? {
+            transitions.push(Transition {
+                from: onset + gap,
+                before,
+                after,
+            });
+        }
     }
     transitions.sort_unstable();
     (!transitions.is_empty()).then(|| EventZone::Defined(transitions.into()))
 }
 
+fn offset(observance: &Component, name: &'static str) -> Option<TimeDelta> {
+    let text = observance.get(name)?.value.trim();
+    let seconds = IcalUtcOffset(text.into()).seconds()?;
+    Some(TimeDelta::seconds(seconds.into()))
+}
+
+/// The local times at which a STANDARD or DAYLIGHT part comes into force.
 fn onsets(observance: &Component) -> Option<Vec<NaiveDateTime>> {
     let start = local_time(observance.get("DTSTART")?.value.trim())?;
     let dates = observance
@@ -155,15 +179,13 @@ fn onsets(observance: &Component) -> Option<Vec<NaiveDateTime>> {
         let length = until_of(&rule.value)
             .and_then(local_time)
             .map(|until| until - start + TimeDelta::days(1));
-        let repeat = Repeat::new(&rule.value, start, length)
-            .ok()
-            .filter(|repeat| repeat.steps_within(1.0) <= 1.0)?;
-        let years = 2200 - 1970;
-        onsets.extend(
-            repeat
-                .between(Timestamp::UNIX_EPOCH.naive_utc(), END_OF_TIME)
-                .take(years),
-        );
+        let repeat = Repeat::new(&rule.value, start, length).ok()?;
+        let is_more_than_daily = repeat.steps_within(1.0) > 1.0;
+        if is_more_than_daily {
+            return None;
+        }
+        let repeated = repeat.between(Timestamp::UNIX_EPOCH.naive_utc(), END_OF_TIME);
+        onsets.extend(repeated.take(MOST_ONSETS));
     }
     Some(onsets)
 }

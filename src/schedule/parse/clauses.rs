@@ -3,10 +3,12 @@
 use chrono::TimeDelta;
 use sunrise::SolarEvent;
 
-use super::dates::{dates, has_date_at, open_ended};
-use super::days::{IN, Kind, Role, day_list, has_day_at, has_period_at, not_a_day};
+use super::dates::{dates_from, dates_until, has_date_at};
+use super::day_items::{Kind, Role};
+use super::days::{DayList, IN, day_list, has_day_at, has_period_at};
 use super::lengths::{interval, is_sun_clause, sun};
-use super::times::{DAY, has_time_at, is_window, times, windows};
+use super::times::{DAY, WindowUse, has_time_at, is_at_window, times, windows};
+use super::unknown_day::not_a_day;
 use super::words::Words;
 use crate::diagnostic::Problem;
 use crate::schedule::days::{Calendars, Days};
@@ -30,12 +32,14 @@ const ALL_DAY: [&str; 6] = [
     "24 hours",
     "always",
 ];
-/// Longer than any that a person writes. It bounds the work, and the depth of the result.
+/// These words are allowed, but add nothing.
+const FILLERS: [&str; 4] = ["open", "7 days a week", "all year round", "all year"];
+/// No person writes a longer text. The limit bounds the work, and the depth of the result.
 const LONGEST_TEXT: usize = 20_000;
 
 #[derive(Default)]
 pub struct Clauses {
-    on: Option<(Days, Option<Kind>)>,
+    on: Option<DayList>,
     within: Vec<Days>,
     except: Vec<Days>,
     pub when: When,
@@ -44,6 +48,7 @@ pub struct Clauses {
     pub doubts: Vec<Problem>,
 }
 
+/// The clauses that give times of day.
 #[derive(Default)]
 pub struct When {
     pub times: Option<Vec<TimeDelta>>,
@@ -52,178 +57,243 @@ pub struct When {
     pub sun: Option<(SolarEvent, TimeDelta)>,
 }
 
+impl When {
+    pub fn is_empty(&self) -> bool {
+        self.times.is_none()
+            && self.interval.is_none()
+            && self.windows.is_none()
+            && self.sun.is_none()
+    }
+}
+
+/// The days that a sentence names, those that it narrows them to, and those that it leaves out.
+pub struct DaySets {
+    pub on: Days,
+    pub within: Days,
+    pub except: Days,
+}
+
+impl DaySets {
+    pub fn combined(self) -> Days {
+        Days::All(vec![self.on, self.within, Days::Not(Box::new(self.except))])
+    }
+}
+
+/// Why a clause could not be read.
+enum Refusal {
+    /// The sentence already has a clause of that kind.
+    Repeated,
+    Problem(Problem),
+}
+
+impl From<Problem> for Refusal {
+    fn from(problem: Problem) -> Self {
+        Self::Problem(problem)
+    }
+}
+
 impl Clauses {
     pub fn read(text: &str, calendars: &Calendars) -> Result<Self, Problem> {
         if text.len() > LONGEST_TEXT {
             return Err(Problem::new("this text is too long")
                 .help("list the dates under [calendars] in the site file"));
         }
-        let (mut words, mut clauses) = (Words::new(text, calendars), Self::default());
+        let mut words = Words::new(text, calendars);
+        let mut clauses = Self::default();
         let role = if words.has(&CLOSED) {
             Role::Exclude
         } else {
             Role::Include
         };
         while let Some(word) = words.peek().map(str::to_owned) {
-            if !clauses.read_one(&word, &mut words, role)? {
-                let problem = Problem::new(format!(
-                    "{text:?} says two things at once, from {word:?} on"
-                ));
-                return Err(match words.calendar(&word) {
-                    Some(_) => problem.help(format!(
-                        "write `in {word}` or `except {word}`, or give it a line of its own"
-                    )),
-                    None => problem.help("write each in a line of its own"),
-                });
+            match clauses.read_one(&word, &mut words, role) {
+                Ok(()) => {}
+                Err(Refusal::Repeated) => return Err(says_two_things(text, &word, &words)),
+                Err(Refusal::Problem(problem)) => return Err(problem),
             }
         }
-        Ok(Self {
-            doubts: words.doubts,
-            ..clauses
-        })
+        clauses.doubts = words.doubts;
+        Ok(clauses)
     }
 
-    /// False if the sentence already has a clause of that kind.
-    fn read_one(&mut self, word: &str, words: &mut Words, role: Role) -> Result<bool, Problem> {
-        let when = &mut self.when;
+    /// Reads the clause that starts with `word`, which is the next of `words`.
+    fn read_one(&mut self, word: &str, words: &mut Words, role: Role) -> Result<(), Refusal> {
+        let is_calendar = words.calendar(word).is_some();
         match word {
             "at" | "on" | "," => words.advance(1),
-            "every" | "each" if has_day_at(words, 1) && !is_every_second(words) => words.advance(1),
-            "every" | "each"
-                if words.is_at(1, &["morning", "evening", "night"]) && has_time_at(words, 3) =>
-            {
-                return Err(Problem::new(format!(
-                    "{:?} is not a day",
-                    words.ahead(1).unwrap_or_default()
-                ))
-                .help(r#"write "daily at 08:00" or "daily at 10pm""#));
-            }
-            "every" | "each" if words.is_at(1, &["other"]) => {
-                return Err(not_a_day(words, "other"));
-            }
-            "every" | "each" | "hourly" => {
-                if is_every_second(words) && has_day_at(words, 2) {
-                    words.doubts.push(
-                        Problem::new("this is read as once a second, all through that day")
-                            .hint(r#"for once a month, write "second mon of the month at 08:00""#)
-                            .help(r#"for once a second, write "every 1 second""#),
-                    );
-                }
-                return Ok(when.interval.replace(interval(words)?).is_none());
-            }
+            "every" | "each" => self.read_every(words)?,
+            "hourly" => self.read_interval(words)?,
             "except" => {
                 words.advance(1);
                 self.read_except(words)?;
             }
-            "from" | "until" | "till"
-                if has_date_at(words, 1) && words.calendar(word).is_none() =>
-            {
-                let is_from = words.take() == "from";
-                let is_range = |days: &Days| !matches!(days, Days::Dates(dates) if dates.start() == dates.end());
-                let days = dates(words)?;
-                let is_whole = is_from
-                    && is_range(&days)
-                    && !matches!(days, Days::Yearly(first, last) if first == last);
-                self.within.push(if is_whole {
-                    days
-                } else {
-                    open_ended(&days, is_from)?
-                });
+            "from" if !is_calendar && has_date_at(words, 1) => {
+                words.advance(1);
+                self.within.push(dates_from(words)?);
+            }
+            "until" | "till" if !is_calendar && has_date_at(words, 1) => {
+                words.advance(1);
+                self.within.push(dates_until(words)?);
             }
             "between" if has_day_at(words, 1) => {
-                return Err(
-                    Problem::new("\"between\" goes with times, and not with days")
-                        .help("write mon-fri, jun-aug, or from 1 june to 31 august"),
-                );
+                let problem = Problem::new("\"between\" goes with times, and not with days")
+                    .help("write mon-fri, jun-aug, or from 1 june to 31 august");
+                return Err(problem.into());
             }
             "from" if has_day_at(words, 1) => words.advance(1),
             "between" | "from" => {
                 words.advance(1);
-                return Ok(when
-                    .windows
-                    .replace(windows(words, when.interval.is_none())?)
-                    .is_none());
+                self.read_windows(words)?;
             }
-            _ if is_sun_clause(words) => return Ok(when.sun.replace(sun(words)?).is_none()),
-            _ if has_day_at(words, 0) => return Ok(self.add_days(day_list(words, role)?)),
-            _ if words.skip(&ALL_DAY) => {
-                return Ok(when.windows.replace(vec![TimeDelta::zero()..DAY]).is_none());
-            }
-            _ if has_time_at(words, 0) && is_window(words) => {
-                return Ok(when
-                    .windows
-                    .replace(windows(words, when.interval.is_none())?)
-                    .is_none());
-            }
-            _ if has_time_at(words, 0) => return Ok(when.times.replace(times(words)?).is_none()),
-            _ if words.skip(&IN) => {
-                if !self.except.is_empty() {
-                    words.doubts.push(
-                        Problem::new(format!("this {word:?} narrows the whole line, and not the exception"))
-                            .hint("if that is right, put it before the exception")
-                            .help("to close on some days of a season, give them a line of their own, with `closed`"),
-                    );
-                }
-                self.within.push(day_list(words, Role::Narrow)?.0);
-            }
-            _ if words.skip(&EXCEPT) => self.read_except(words)?,
-            _ if words.skip(&CLOSED) => {
-                let on = usize::from(words.is_at(0, &["on"]) || words.is_at(0, &IN));
-                if when.windows.is_some() && has_day_at(words, on) {
-                    // "daily 10:00-17:00, closed mondays"
-                    self.read_except(words)?;
-                } else {
-                    words.skip(&["for", "all day"]);
-                    self.is_closed = true;
-                }
-            }
-            _ if words.skip(&["instead"]) => self.is_instead = true,
-            _ if words.skip(&["open", "7 days a week", "all year round", "all year"]) => {}
-            "-" | "and" if words.ahead(1).is_some() => words.advance(1),
-            _ => return Err(not_a_day(words, word)),
+            _ => self.read_other(word, words, role)?,
         }
-        Ok(true)
+        Ok(())
+    }
+
+    /// Reads a clause that cannot be told by its first word alone. The first test that fits wins.
+    fn read_other(&mut self, word: &str, words: &mut Words, role: Role) -> Result<(), Refusal> {
+        if is_sun_clause(words) {
+            set_once(&mut self.when.sun, sun(words)?)?;
+        } else if has_day_at(words, 0) {
+            self.add_days(day_list(words, role)?)?;
+        } else if words.skip(&ALL_DAY) {
+            set_once(&mut self.when.windows, vec![TimeDelta::zero()..DAY])?;
+        } else if is_at_window(words) {
+            self.read_windows(words)?;
+        } else if has_time_at(words, 0) {
+            set_once(&mut self.when.times, times(words)?)?;
+        } else if words.skip(&IN) {
+            self.read_within(word, words)?;
+        } else if words.skip(&EXCEPT) {
+            self.read_except(words)?;
+        } else if words.skip(&CLOSED) {
+            self.read_closed(words)?;
+        } else if words.skip(&["instead"]) {
+            self.is_instead = true;
+        } else if matches!(word, "-" | "and") && words.ahead(1).is_some() {
+            words.advance(1);
+        } else if !words.skip(&FILLERS) {
+            return Err(not_a_day(words, word).into());
+        }
+        Ok(())
+    }
+
+    /// Reads from "every" or "each", which may come before days or before an interval.
+    fn read_every(&mut self, words: &mut Words) -> Result<(), Refusal> {
+        if has_day_at(words, 1) && !is_every_second(words) {
+            words.advance(1);
+            return Ok(());
+        }
+        if words.is_at(1, &["morning", "evening", "night"]) && has_time_at(words, 3) {
+            let part_of_day = words.ahead(1).unwrap_or_default();
+            let problem = Problem::new(format!("{part_of_day:?} is not a day"))
+                .help(r#"write "daily at 08:00" or "daily at 10pm""#);
+            return Err(problem.into());
+        }
+        if words.is_at(1, &["other"]) {
+            return Err(not_a_day(words, "other").into());
+        }
+        self.read_interval(words)
+    }
+
+    fn read_interval(&mut self, words: &mut Words) -> Result<(), Refusal> {
+        if is_every_second(words) && has_day_at(words, 2) {
+            words.doubts.push(
+                Problem::new("this is read as once a second, all through that day")
+                    .hint(r#"for once a month, write "second mon of the month at 08:00""#)
+                    .help(r#"for once a second, write "every 1 second""#),
+            );
+        }
+        set_once(&mut self.when.interval, interval(words)?)
+    }
+
+    fn read_windows(&mut self, words: &mut Words) -> Result<(), Refusal> {
+        let window_use = match self.when.interval {
+            Some(_) => WindowUse::Interval,
+            None => WindowUse::OpeningHours,
+        };
+        set_once(&mut self.when.windows, windows(words, window_use)?)
+    }
+
+    /// Reads the days after `word`, which is "in" or a word like it.
+    fn read_within(&mut self, word: &str, words: &mut Words) -> Result<(), Problem> {
+        if !self.except.is_empty() {
+            let message = format!("this {word:?} narrows the whole line, and not the exception");
+            let help = "to close on some days of a season, \
+                give them a line of their own, with `closed`";
+            let problem = Problem::new(message)
+                .hint("if that is right, put it before the exception")
+                .help(help);
+            words.doubts.push(problem);
+        }
+        self.within.push(day_list(words, Role::Narrow)?.days);
+        Ok(())
+    }
+
+    /// Reads what follows "closed". In "daily 10:00-17:00, closed mondays" it means `except`.
+    fn read_closed(&mut self, words: &mut Words) -> Result<(), Problem> {
+        let has_preposition = words.is_at(0, &["on"]) || words.is_at(0, &IN);
+        if self.when.windows.is_some() && has_day_at(words, usize::from(has_preposition)) {
+            return self.read_except(words);
+        }
+        words.skip(&["for", "all day"]);
+        self.is_closed = true;
+        Ok(())
     }
 
     fn read_except(&mut self, words: &mut Words) -> Result<(), Problem> {
         if !has_period_at(words, 0) {
             words.skip(&["on", "for", "in", "during"]);
         }
-        if has_time_at(words, 0) && is_window(words) {
+        if is_at_window(words) {
             return Err(Problem::new("only whole days can be left out")
                 .help("for a break, give the times on each side of it: 09:00-12:00, 13:00-17:00"));
         }
-        self.except.push(day_list(words, Role::Exclude)?.0);
+        self.except.push(day_list(words, Role::Exclude)?.days);
         Ok(())
     }
 
-    /// Months may stand apart from the days that they narrow.
-    fn add_days(&mut self, new: (Days, Option<Kind>)) -> bool {
-        let (on, season) = match (self.on.take(), new) {
-            (None, new) => (new, None),
-            (Some((_, kind)), (_, new_kind)) if kind == new_kind => return false,
-            (Some((season, Some(Kind::Season))), on) | (Some(on), (season, Some(Kind::Season))) => {
-                (on, Some(season))
-            }
-            (Some(_), _) => return false,
+    /// A sentence may have a second list of days only if one of the two is a season, which then
+    /// narrows the other.
+    fn add_days(&mut self, new: DayList) -> Result<(), Refusal> {
+        let Some(old) = self.on.take() else {
+            self.on = Some(new);
+            return Ok(());
+        };
+        let (on, season) = match (old.kind, new.kind) {
+            (Some(Kind::Season), Some(Kind::Season)) => return Err(Refusal::Repeated),
+            (Some(Kind::Season), _) => (new, old),
+            (_, Some(Kind::Season)) => (old, new),
+            _ => return Err(Refusal::Repeated),
         };
         self.on = Some(on);
-        self.within.extend(season);
-        true
+        self.within.push(season.days);
+        Ok(())
     }
 
-    /// The days that are named, those that they are narrowed to, and those left out.
-    pub fn take_days(&mut self) -> [Days; 3] {
-        let (within, except) = (
-            std::mem::take(&mut self.within),
-            std::mem::take(&mut self.except),
-        );
+    pub fn take_days(&mut self) -> DaySets {
+        let within = Days::All(std::mem::take(&mut self.within));
+        let except = Days::Any(std::mem::take(&mut self.except));
         match self.on.take() {
-            Some((on, _)) => [on, Days::All(within), Days::Any(except)],
-            None => [Days::All(within), Days::EVERY_DAY, Days::Any(except)],
+            Some(list) => DaySets {
+                on: list.days,
+                within,
+                except,
+            },
+            None => DaySets {
+                on: within,
+                within: Days::EVERY_DAY,
+                except,
+            },
         }
     }
 
+    /// Whether the sentence says `closed` or `instead`.
+    pub fn is_exception(&self) -> bool {
+        self.is_closed || self.is_instead
+    }
+
+    /// Whether the sentence has any days, even if only to leave them out.
     pub fn mentions_days(&self) -> bool {
         self.names_days() || !self.except.is_empty()
     }
@@ -233,7 +303,28 @@ impl Clauses {
     }
 }
 
-/// "every second mon" has always meant each second of a Monday. With "of the month" it cannot.
+fn set_once<T>(clause: &mut Option<T>, value: T) -> Result<(), Refusal> {
+    if clause.is_some() {
+        return Err(Refusal::Repeated);
+    }
+    *clause = Some(value);
+    Ok(())
+}
+
+fn says_two_things(text: &str, word: &str, words: &Words) -> Problem {
+    let problem = Problem::new(format!(
+        "{text:?} says two things at once, from {word:?} on"
+    ));
+    match words.calendar(word) {
+        Some(_) => problem.help(format!(
+            "write `in {word}` or `except {word}`, or give it a line of its own"
+        )),
+        None => problem.help("write each in a line of its own"),
+    }
+}
+
+/// Whether the "second" after "every" is the unit of time. For the sake of existing scripts it is,
+/// even in "every second mon", unless "of the month" or "and" shows it to be an ordinal.
 fn is_every_second(words: &Words) -> bool {
     words.ahead(1) == Some("second") && !words.is_at(3, &["of"]) && !words.is_at(2, &["and"])
 }

@@ -1,13 +1,18 @@
 //! Reads what people write: schedules, lines of opening hours, and the entries of calendars.
 //!
-//! Text that has ever loaded keeps its meaning, and a site's own calendar wins over a word of the same spelling.
+//! Text that an earlier version accepted must keep its meaning. The name of a site's own calendar
+//! wins over a keyword of the same spelling.
 
 mod clauses;
+mod cron;
 mod dates;
+mod day_items;
 mod days;
 mod lengths;
 mod sentence;
 mod times;
+mod unknown_day;
+mod weekdays;
 mod words;
 
 pub use lengths::offset;

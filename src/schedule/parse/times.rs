@@ -10,6 +10,15 @@ use crate::schedule::line::Window;
 const HALF_DAY: TimeDelta = TimeDelta::hours(12);
 pub const DAY: TimeDelta = TimeDelta::days(1);
 
+/// What the windows of a sentence are for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum WindowUse {
+    OpeningHours,
+    /// They limit an interval, as in "every hour between 1:00 and 4:00".
+    Interval,
+}
+
+/// A time of day, with the word that it was written as.
 struct Time {
     word: String,
     /// Up to and including 24:00.
@@ -17,7 +26,7 @@ struct Time {
 }
 
 impl Time {
-    /// Such as "5:30", which on a twelve-hour clock could be either. "05:30" could not.
+    /// Whether it could be meant as am or as pm. "5:30" could, but "05:30" could not.
     fn is_ambiguous(&self) -> bool {
         !self.word.starts_with('0')
             && !self.word.ends_with(char::is_alphabetic)
@@ -29,9 +38,11 @@ impl Time {
         self.since_midnight + HALF_DAY
     }
 
+    /// A warning that says how it is read. `reading` follows the time, as ", in the morning" does.
     fn doubt(&self, reading: &str) -> Problem {
         let clock = |time: TimeDelta| (NaiveTime::MIN + time).format("%H:%M").to_string();
-        let (read, other) = (clock(self.since_midnight), clock(self.other_half()));
+        let read = clock(self.since_midnight);
+        let other = clock(self.other_half());
         let (as_read, half) = match self.since_midnight.num_hours() {
             0..10 => (read.clone(), "the afternoon or evening"),
             10..12 => (format!("{read} am"), "the evening"),
@@ -48,63 +59,83 @@ impl Time {
 
 pub fn has_time_at(words: &Words, distance: usize) -> bool {
     let is_time = |word: &str| {
-        matches!(word, "noon" | "midday" | "midnight")
-            || word.starts_with(|c: char| c.is_ascii_digit()) && !is_date(word)
+        let is_in_figures = word.starts_with(|c: char| c.is_ascii_digit()) && !is_date(word);
+        is_in_figures || matches!(word, "noon" | "midday" | "midnight")
     };
     words.ahead(distance).is_some_and(is_time) && !has_day_at(words, distance)
 }
 
-pub fn is_window(words: &Words) -> bool {
-    words.is_at(
-        1 + usize::from(words.is_at(1, &["am", "pm", "noon", "midnight"])),
-        &TO,
-    )
+/// Whether a time comes next, and is the start of a range.
+pub fn is_at_window(words: &Words) -> bool {
+    let has_second_word = words.is_at(1, &["am", "pm", "noon", "midnight"]);
+    let after_time = if has_second_word { 2 } else { 1 };
+    has_time_at(words, 0) && words.is_at(after_time, &TO)
 }
 
+/// Reads a list of times, each as the time since midnight.
 pub fn times(words: &mut Words) -> Result<Vec<TimeDelta>, Problem> {
     let times = list(words, time)?;
     for pair in times.windows(2) {
         let [earlier, later] = pair else { continue };
         if earlier.is_ambiguous() && shares_pm(earlier, later) {
             words.doubts.push(earlier.doubt(", in the morning"));
-        } else if later.is_ambiguous()
-            && (later.since_midnight..later.other_half()).contains(&earlier.since_midnight)
-        {
+        } else if later.is_ambiguous() && is_in_order_only_as_pm(earlier, later) {
             words.doubts.push(later.doubt(", in the morning"));
         }
     }
     Ok(times.iter().map(|time| time.since_midnight).collect())
 }
 
-/// As in "5:00 to 8:00 pm", where people mean the "pm" for both.
+/// Whether `later` comes after `earlier` only if it is read as pm, as in "11:00 and 2:00".
+fn is_in_order_only_as_pm(earlier: &Time, later: &Time) -> bool {
+    (later.since_midnight..later.other_half()).contains(&earlier.since_midnight)
+}
+
+/// Whether the "pm" of `later` may be meant for both, as in "5:00 to 8:00 pm".
 fn shares_pm(earlier: &Time, later: &Time) -> bool {
     later.word.ends_with("pm") && earlier.other_half() < later.since_midnight
 }
 
-/// An end that is not after the start is on the next day.
-pub fn windows(words: &mut Words, is_opening_hours: bool) -> Result<Vec<Window>, Problem> {
+/// Reads a list of windows. An end that is not after its start is on the next day.
+pub fn windows(words: &mut Words, window_use: WindowUse) -> Result<Vec<Window>, Problem> {
     let mut windows: Vec<Window> = Vec::new();
     for (start, end) in list(words, start_and_end)? {
         let is_overnight = end.since_midnight <= start.since_midnight;
-        let is_before_last = windows.last().is_some_and(|last| {
-            (start.since_midnight..=start.other_half()).contains(&last.end)
-                && last.end != start.since_midnight
-        });
-        let is_before_dawn = is_opening_hours && start.since_midnight.num_hours() < 5;
-        if start.is_ambiguous() && (shares_pm(&start, &end) || is_before_last || is_before_dawn) {
+        if is_doubtful_start(&start, &end, windows.last(), window_use) {
             words.doubts.push(start.doubt(", in the morning"));
-        } else if is_overnight
-            && end.other_half() > start.since_midnight
-            && (end.is_ambiguous() || end.word == "12pm")
-        {
+        } else if is_overnight && is_doubtful_overnight_end(&start, &end) {
             words.doubts.push(end.doubt(" on the next day"));
         }
-        windows.push(
-            start.since_midnight
-                ..end.since_midnight + if is_overnight { DAY } else { TimeDelta::zero() },
-        );
+        let mut window = start.since_midnight..end.since_midnight;
+        if is_overnight {
+            window.end += DAY;
+        }
+        windows.push(window);
     }
     Ok(windows)
+}
+
+/// Whether a start that is read as am was probably meant as pm.
+fn is_doubtful_start(
+    start: &Time,
+    end: &Time,
+    previous: Option<&Window>,
+    window_use: WindowUse,
+) -> bool {
+    let is_before_previous_end = previous.is_some_and(|previous| {
+        start.since_midnight < previous.end && previous.end <= start.other_half()
+    });
+    let opens_before_dawn =
+        window_use == WindowUse::OpeningHours && start.since_midnight.num_hours() < 5;
+    let suggests_pm = shares_pm(start, end) || is_before_previous_end || opens_before_dawn;
+    start.is_ambiguous() && suggests_pm
+}
+
+/// Whether an end on the next day was probably meant twelve hours earlier, as in "9:00-5:30".
+fn is_doubtful_overnight_end(start: &Time, end: &Time) -> bool {
+    // People often write "12pm" for midnight.
+    let may_be_other_half = end.is_ambiguous() || end.word == "12pm";
+    may_be_other_half && end.other_half() > start.since_midnight
 }
 
 fn list<T>(
@@ -120,7 +151,8 @@ fn list<T>(
 
 fn start_and_end(words: &mut Words) -> Result<(Time, Time), Problem> {
     let start = time(words)?;
-    if !(words.skip(&TO) || words.skip(&["and"])) || start.since_midnight >= DAY {
+    let has_end = words.skip(&TO) || words.skip(&["and"]);
+    if !has_end || start.since_midnight >= DAY {
         return Err(Problem::new("these hours need a start and an end")
             .help("write them as 08:00-18:00, or 18:00-02:00 for a night"));
     }
@@ -147,15 +179,9 @@ fn not_a_time(word: &str) -> Problem {
         "" => Problem::new("a time is missing at the end")
             .help("write hours and minutes, as in 08:00 or 20:30"),
         "late" => problem.help("give the latest time that you close, as in 18:00-02:00"),
-        _ if let Some((hour @ 24..48, minutes)) = word
-            .split_once(':')
-            .and_then(|(hour, rest)| Some((hour.parse::<u8>().ok()?, rest))) =>
-        {
-            problem.help(format!(
-                "hours go up to 24:00; for a time after midnight, write {:02}:{minutes}",
-                hour - 24
-            ))
-        }
+        _ if let Some(time) = time_on_next_day(word) => problem.help(format!(
+            "hours go up to 24:00; for a time after midnight, write {time}"
+        )),
         "sunrise" | "sunset" | "dusk" | "dawn" => problem.help(
             r#"hours start and end at set times; for the sun, use schedule("sunset") in a script"#,
         ),
@@ -168,33 +194,49 @@ fn not_a_time(word: &str) -> Problem {
     }
 }
 
-/// A bare "8" is refused: it could be morning or evening.
+/// Turns a time such as "26:00" into "02:00".
+fn time_on_next_day(word: &str) -> Option<String> {
+    let (hour, minutes) = word.split_once(':')?;
+    let hour: u8 = hour.parse().ok()?;
+    (24..48)
+        .contains(&hour)
+        .then(|| format!("{:02}:{minutes}", hour - 24))
+}
+
+/// Reads a time as the time since midnight. A bare "8" is refused: it could be morning or evening.
 pub fn time_of_day(word: &str) -> Option<TimeDelta> {
     let word = match word {
         "noon" | "midday" | "12noon" => "12:00",
         "midnight" => "00:00",
         other => other,
     };
-    let afternoon = word
-        .strip_suffix("am")
-        .map(|rest| (rest, 0))
-        .or_else(|| word.strip_suffix("pm").map(|rest| (rest, 12)));
-    let parts: Vec<&str> = afternoon
-        .map_or(word, |(rest, _)| rest)
-        .split([':', '.'])
-        .collect();
-    let sixtieths = |index: usize| match parts.get(index) {
-        Some(part) => part
-            .parse::<u8>()
-            .ok()
-            .filter(|number| part.len() == 2 && *number < 60),
-        None => Some(0),
+    let (figures, start_of_half) = if let Some(figures) = word.strip_suffix("am") {
+        (figures, Some(0))
+    } else if let Some(figures) = word.strip_suffix("pm") {
+        (figures, Some(12))
+    } else {
+        (word, None)
     };
-    let hour = match (parts.first()?.parse::<u8>().ok()?, afternoon) {
-        (hour @ 1..=12, Some((_, shift))) => hour % 12 + shift,
-        (hour, None) if parts.len() > 1 => hour,
+    let parts: Vec<&str> = figures.split([':', '.']).collect();
+    let (hour, minute, second) = match parts[..] {
+        [hour] if start_of_half.is_some() => (hour, "00", "00"),
+        [hour, minute] => (hour, minute, "00"),
+        [hour, minute, second] => (hour, minute, second),
         _ => return None,
     };
-    let seconds = (i64::from(hour) * 60 + i64::from(sixtieths(1)?)) * 60 + i64::from(sixtieths(2)?);
-    (parts.len() <= 3 && seconds <= 24 * 3600).then(|| TimeDelta::seconds(seconds))
+
+    let hour = match (hour.parse::<u8>().ok()?, start_of_half) {
+        (hour, None) => hour,
+        (hour @ 1..=12, Some(start)) => start + hour % 12,
+        _ => return None,
+    };
+    let time = TimeDelta::hours(hour.into())
+        + TimeDelta::minutes(minute_or_second(minute)?)
+        + TimeDelta::seconds(minute_or_second(second)?);
+    (time <= DAY).then_some(time)
+}
+
+fn minute_or_second(figures: &str) -> Option<i64> {
+    let number: u8 = figures.parse().ok()?;
+    (figures.len() == 2 && number < 60).then_some(number.into())
 }

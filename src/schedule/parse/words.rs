@@ -1,4 +1,4 @@
-//! Splits text into words, however it was typed or pasted.
+//! Text as a series of words, however it was typed or pasted.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -12,11 +12,21 @@ use crate::text;
 /// What comes between the two ends of a range.
 pub const TO: [&str; 8] = ["-", "..", "to", "until", "till", "til", "through", "thru"];
 
+/// Punctuation within a word, and what it is replaced with.
+const PUNCTUATION: [(&str, &str); 6] = [
+    ("..", " .. "),
+    ("…", " .. "),
+    ("&", " and "),
+    (";", " , "),
+    ("(", " "),
+    (")", " "),
+];
+
 /// A cursor over lower-case words. A comma, and a dash that makes a range, are words too.
 pub struct Words<'a> {
     rest: VecDeque<String>,
     pub calendars: &'a Calendars,
-    /// Where the text has a meaning, but people often mean something else.
+    /// Warnings for where the text has a meaning, but people often mean something else.
     pub doubts: Vec<Problem>,
 }
 
@@ -28,9 +38,10 @@ pub enum Joiner {
     And,
 }
 
-/// With one kind of dash and of apostrophe, and nothing invisible.
+/// The text with one kind of dash, apostrophe, colon and space, and nothing invisible.
 pub fn plain_text(text: &str) -> String {
     let plain = |c| match c {
+        // These are hyphens, dashes and minus signs.
         '\u{2010}'..='\u{2015}'
         | '\u{2043}'
         | '\u{2212}'
@@ -38,6 +49,7 @@ pub fn plain_text(text: &str) -> String {
         | '\u{fe58}'
         | '\u{fe63}'
         | '\u{ff0d}' => Some('-'),
+        // These have no width: soft hyphens, joiners and marks of direction.
         '\u{ad}'
         | '\u{200b}'..='\u{200f}'
         | '\u{202a}'..='\u{202e}'
@@ -59,75 +71,83 @@ impl<'a> Words<'a> {
             doubts: Vec::new(),
         };
         let plain = plain_text(text).to_lowercase().replace(',', " , ");
-        plain.split_whitespace().for_each(|word| words.push(word));
-        // Beside a month, "24-26" is days of it.
-        for index in (0..words.rest.len()).rev() {
-            let is_beside_month = [index.wrapping_sub(1), index + 1]
-                .iter()
-                .any(|other| words.month_at(*other).is_some());
-            if is_beside_month
-                && let Some((first, last)) = words.rest[index].clone().split_once('-')
-                && [first, last].iter().all(|day| day.parse::<u8>().is_ok())
-            {
-                words.rest[index] = last.to_owned();
-                words.rest.insert(index, "-".to_owned());
-                words.rest.insert(index, first.to_owned());
-            }
+        for word in plain.split_whitespace() {
+            words.push(word);
         }
+        words.split_ranges_beside_months();
         words
     }
 
+    /// Adds the words in a piece of text that has no spaces, such as "mon-fri:9am".
     fn push(&mut self, word: &str) {
+        if self.calendar(word).is_some() {
+            self.rest.push_back(word.to_owned());
+            return;
+        }
         let bare = word
             .trim_start_matches('(')
             .trim_end_matches([')', ':', '.', ';']);
-        if self.calendar(word).is_some() {
-            return self.rest.push_back(word.to_owned());
-        }
         if self.calendar(bare).is_some() {
-            // "summer: tue-sun ..." is a heading.
-            self.rest
-                .extend((word.ends_with(':') && self.rest.is_empty()).then(|| "in".to_owned()));
-            return self.rest.push_back(bare.to_owned());
+            // A heading, as in "summer: tue-sun ...", means "in summer".
+            let is_heading = word.ends_with(':') && self.rest.is_empty();
+            if is_heading {
+                self.rest.push_back("in".to_owned());
+            }
+            self.rest.push_back(bare.to_owned());
+            return;
         }
+
         let mut spaced = word
             .replace("a.m", "am")
             .replace("p.m", "pm")
             .replace("easter+", "easter + ");
-        for (mark, meaning) in [
-            ("..", " .. "),
-            ("…", " .. "),
-            ("&", " and "),
-            (";", " , "),
-            ("(", " "),
-            (")", " "),
-        ] {
+        for (mark, meaning) in PUNCTUATION {
             spaced = spaced.replace(mark, meaning);
         }
         for part in spaced.split_whitespace() {
-            let part = if part == ".." {
-                part
-            } else {
-                part.trim_end_matches([':', '.'])
+            self.push_part(part);
+        }
+    }
+
+    /// Splits at dashes, slashes and a label's colon, except within a date or a calendar's name.
+    fn push_part(&mut self, part: &str) {
+        let part = match part {
+            ".." => part,
+            _ => part.trim_end_matches([':', '.']),
+        };
+        let spaced = if is_date(part) || self.calendar(part).is_some() {
+            part.to_owned()
+        } else if part.starts_with(char::is_alphabetic) {
+            without_label_colon(part)
+                .replace('-', " - ")
+                .replace('/', " , ")
+        } else {
+            part.replace('-', " - ")
+        };
+        for piece in spaced.split_whitespace() {
+            let word = match piece {
+                "the" | "only" | "o'clock" => continue,
+                ".." => piece,
+                _ => piece.strip_suffix('.').unwrap_or(piece),
             };
-            let part = match part {
-                _ if is_date(part) || self.calendar(part).is_some() => part.to_owned(),
-                _ if part.starts_with(char::is_alphabetic) => part
-                    .replacen(':', " ", usize::from(is_label(part)))
-                    .replace('-', " - ")
-                    .replace('/', " , "),
-                _ => part.replace('-', " - "),
-            };
-            let pieces = part
-                .split_whitespace()
-                .filter(|piece| !matches!(*piece, "the" | "only" | "o'clock"));
-            self.rest.extend(pieces.map(|piece| {
-                piece
-                    .strip_suffix('.')
-                    .filter(|_| piece != "..")
-                    .unwrap_or(piece)
-                    .into()
-            }));
+            self.rest.push_back(word.to_owned());
+        }
+    }
+
+    /// Beside a month, "24-26" is a range of its days and not a date, so it becomes three words.
+    fn split_ranges_beside_months(&mut self) {
+        for index in (0..self.rest.len()).rev() {
+            let follows_month = index > 0 && self.month_at(index - 1).is_some();
+            let is_beside_month = follows_month || self.month_at(index + 1).is_some();
+            if is_beside_month
+                && let Some((first, last)) = self.rest[index].clone().split_once('-')
+                && first.parse::<u8>().is_ok()
+                && last.parse::<u8>().is_ok()
+            {
+                self.rest[index] = last.to_owned();
+                self.rest.insert(index, "-".to_owned());
+                self.rest.insert(index, first.to_owned());
+            }
         }
     }
 
@@ -139,7 +159,7 @@ impl<'a> Words<'a> {
         self.rest.get(distance).map(String::as_str)
     }
 
-    /// The word there, unless it is the name of a calendar.
+    /// The word at that distance, unless it is the name of a calendar.
     pub fn keyword(&self, distance: usize) -> Option<&str> {
         self.ahead(distance)
             .filter(|word| self.calendar(word).is_none())
@@ -150,11 +170,12 @@ impl<'a> Words<'a> {
             .is_some_and(|word| any_of.contains(&word))
     }
 
+    /// Whether any of these keywords is still to come.
     pub fn has(&self, any_of: &[&str]) -> bool {
         (0..self.rest.len()).any(|distance| self.is_at(distance, any_of))
     }
 
-    /// Whether these words, with spaces between them, come next from there.
+    /// Whether the words of the phrase start at that distance.
     pub fn has_phrase_at(&self, distance: usize, phrase: &str) -> bool {
         phrase
             .split(' ')
@@ -162,7 +183,7 @@ impl<'a> Words<'a> {
             .all(|(word, distance)| self.keyword(distance) == Some(word))
     }
 
-    /// Empty at the end.
+    /// Removes the next word. It is empty if none is left.
     pub fn take(&mut self) -> String {
         self.rest.pop_front().unwrap_or_default()
     }
@@ -171,15 +192,16 @@ impl<'a> Words<'a> {
         self.rest.drain(..count.min(self.rest.len()));
     }
 
-    /// Steps over the first of these words or phrases that comes next.
+    /// Steps over the first of these words or phrases that comes next, and says whether one did.
     pub fn skip(&mut self, any_of: &[&str]) -> bool {
-        let found = any_of.iter().find(|phrase| self.has_phrase_at(0, phrase));
-        found
-            .inspect(|phrase| self.advance(phrase.split(' ').count()))
-            .is_some()
+        let Some(phrase) = any_of.iter().find(|phrase| self.has_phrase_at(0, phrase)) else {
+            return false;
+        };
+        self.advance(phrase.split(' ').count());
+        true
     }
 
-    /// How many of "," and "and" stand there.
+    /// How many of ",", "and" and "or" stand in a row at that distance.
     pub fn joiners_at(&self, distance: usize) -> usize {
         self.rest
             .iter()
@@ -190,7 +212,10 @@ impl<'a> Words<'a> {
 
     /// Steps over "," or "and" or ", and", if `follows` accepts what comes after.
     pub fn continues(&mut self, follows: impl Fn(&Self, usize) -> bool) -> Option<Joiner> {
-        let count = Some(self.joiners_at(0)).filter(|count| follows(self, *count))?;
+        let count = self.joiners_at(0);
+        if !follows(self, count) {
+            return None;
+        }
         let joiner = match self.rest.drain(..count).next_back().as_deref() {
             None => Joiner::Space,
             Some(",") => Joiner::Comma,
@@ -206,26 +231,27 @@ impl<'a> Words<'a> {
             .map(|(_, calendar)| calendar)
     }
 
+    /// The number of the month that is named at that distance.
     pub fn month_at(&self, distance: usize) -> Option<u32> {
-        let word = self
-            .keyword(distance)
-            .map(|word| if word == "sept" { "sep" } else { word })?;
-        word.parse::<Month>()
-            .ok()
-            .map(|month| month.number_from_month())
+        let word = match self.keyword(distance)? {
+            "sept" => "sep",
+            word => word,
+        };
+        let month: Month = word.parse().ok()?;
+        Some(month.number_from_month())
     }
 }
 
-/// Numbers with dashes between them.
+/// Whether the word is numbers with dashes between them.
 pub fn is_date(word: &str) -> bool {
-    word.contains('-')
-        && word
-            .split('-')
-            .all(|part| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit()))
+    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    word.contains('-') && word.split('-').all(is_number)
 }
 
-/// As in "mon-fri:9am", where the first colon is not a time's.
-fn is_label(word: &str) -> bool {
-    word.split_once(':')
-        .is_some_and(|(before, _)| before.ends_with(char::is_alphabetic))
+/// Puts a space for the first colon if that ends a label, as in "mon-fri:9am", and is not a time's.
+fn without_label_colon(word: &str) -> String {
+    match word.split_once(':') {
+        Some((label, rest)) if label.ends_with(char::is_alphabetic) => format!("{label} {rest}"),
+        _ => word.to_owned(),
+    }
 }

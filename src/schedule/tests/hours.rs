@@ -1,7 +1,6 @@
 //! How the lines of opening hours combine.
 
 use super::*;
-use crate::time::Timestamp;
 
 fn london(lines: &[&str]) -> Hours {
     hours("Europe/London", lines)
@@ -93,14 +92,18 @@ fn a_closed_day_has_its_reason() {
     assert_eq!(reason("2027-01-08"), None);
 }
 
+/// The indexes of the lines that get a warning.
+fn warned(texts: &[&str]) -> Vec<usize> {
+    let lines = london(texts).lines;
+    (0..lines.len())
+        .filter(|index| hidden_line(&lines, *index).is_some())
+        .collect()
+}
+
+const NO_LINES: [usize; 0] = [];
+
 #[test]
 fn a_line_that_only_adds_to_longer_hours_gets_a_warning() {
-    let warned = |texts: &[&str]| -> Vec<usize> {
-        let lines = london(texts).lines;
-        (0..lines.len())
-            .filter(|index| hidden_line(&lines, *index).is_some())
-            .collect()
-    };
     for short in [
         "12-24 10:00-13:00",
         "2027-03-05 09:00-13:00",
@@ -116,7 +119,7 @@ fn a_line_that_only_adds_to_longer_hours_gets_a_warning() {
         "2027-03-05 10:00-23:00",
         "daily 09:00-19:00 in summer",
     ] {
-        assert_eq!(warned(&["daily 10:00-17:00", sound]), [0; 0], "{sound}");
+        assert_eq!(warned(&["daily 10:00-17:00", sound]), NO_LINES, "{sound}");
     }
     for other in ["daily 09:00-16:00 in summer", "2027-01-05 12:00-22:00"] {
         assert_eq!(warned(&["daily 10:00-17:00", other]), [1], "{other}");
@@ -134,7 +137,7 @@ fn a_line_that_only_adds_to_longer_hours_gets_a_warning() {
             "mon closed except easter monday",
             "easter monday 10:00-16:00 instead"
         ]),
-        [0; 0]
+        NO_LINES
     );
     let short_days = "2027-12-20..2027-12-31 10:00-15:00 instead";
     assert_eq!(
@@ -146,7 +149,7 @@ fn a_line_that_only_adds_to_longer_hours_gets_a_warning() {
             &format!("{short_days} except 2027-12-25"),
             "bank-holidays closed"
         ]),
-        [0; 0]
+        NO_LINES
     );
     assert_eq!(
         warned(&[
@@ -154,22 +157,22 @@ fn a_line_that_only_adds_to_longer_hours_gets_a_warning() {
             "2027-12-25 10:00-15:00 instead",
             "bank-holidays closed"
         ]),
-        [0; 0]
+        NO_LINES
     );
     assert_eq!(
         warned(&["tue-sun 10:00-17:00", "first mon 10:00-13:00"]),
-        [0; 0]
+        NO_LINES
     );
 }
 
 #[test]
 fn easter_is_where_the_tables_put_it() {
-    let easter = time("UTC").schedule("easter at 12:00").unwrap();
+    let easter = context("UTC").schedule("easter at 12:00").unwrap();
     assert_eq!(
-        first(&easter, 4, "2027-01-01T00:00:00Z", "%F"),
+        first_times(&easter, 4, "2027-01-01T00:00:00Z", "%F"),
         "2027-03-28, 2028-04-16, 2029-04-01, 2030-04-21"
     );
-    // The latest possible, and the years that need the tables' two exceptions.
+    // These are the latest possible date, and the years that need the tables' two exceptions.
     for date in [
         "2038-04-25",
         "1981-04-19",
@@ -178,7 +181,7 @@ fn easter_is_where_the_tables_put_it() {
         "2106-04-18",
     ] {
         assert_eq!(
-            first(&easter, 1, &format!("{}-01-01T00:00:00Z", &date[..4]), "%F"),
+            first_times(&easter, 1, &format!("{}-01-01T00:00:00Z", &date[..4]), "%F"),
             date
         );
     }

@@ -3,9 +3,7 @@
 use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime};
 
 use super::*;
-use crate::time::Timestamp;
 
-const MINUTE: TimeDelta = TimeDelta::minutes(1);
 const MINUTES_IN_DAY: i64 = 24 * 60;
 /// Each is a few days before a change of the clocks in one of the zones, or before New Year.
 const STARTS: [&str; 6] = [
@@ -20,12 +18,13 @@ const DAYS: i64 = 6;
 
 #[derive(Clone, Copy, Debug)]
 enum Day {
-    /// From Monday as 0, and how many follow.
+    /// The first weekday, where Monday is 0, and how many more follow it.
     Weekdays(u32, u32),
     First(u32),
     Last(u32),
-    /// Days after the start of the test, here and below.
+    /// This many days after the start of the test, written without a year.
     Yearly(i64),
+    /// This many days after the start of the test, written with its year.
     Date(i64),
 }
 
@@ -33,7 +32,7 @@ enum Day {
 struct ModelLine {
     day: Day,
     except: Option<Day>,
-    /// Minutes since midnight. None is `closed`.
+    /// The start and the end, in minutes since midnight. `None` means `closed`.
     times: Option<(i64, i64)>,
     is_instead: bool,
 }
@@ -69,12 +68,8 @@ impl ModelLine {
         let clock = |minutes: i64| format!("{:02}:{:02}", minutes / 60, minutes % 60);
         let times = match self.times {
             Some((from, to)) => {
-                format!(
-                    "{}-{}{}",
-                    clock(from),
-                    clock(to),
-                    if self.is_instead { " instead" } else { "" }
-                )
+                let instead = if self.is_instead { " instead" } else { "" };
+                format!("{}-{}{instead}", clock(from), clock(to))
             }
             None => "closed".to_owned(),
         };
@@ -83,6 +78,20 @@ impl ModelLine {
             .map(|day| format!(" except {}", day.text(start)))
             .unwrap_or_default();
         format!("{} {times}{except}", self.day.text(start))
+    }
+
+    fn applies_on(&self, date: NaiveDate, start: NaiveDate) -> bool {
+        let is_excepted = self.except.is_some_and(|day| day.has(date, start));
+        self.day.has(date, start) && !is_excepted
+    }
+
+    /// Whether its times include that minute, which is counted from the midnight before they begin.
+    fn covers(&self, minute: i64) -> bool {
+        let Some((from, to)) = self.times else {
+            return false;
+        };
+        let end = if to > from { to } else { to + MINUTES_IN_DAY };
+        (from..end).contains(&minute)
     }
 
     fn rank(&self) -> u8 {
@@ -98,24 +107,32 @@ impl ModelLine {
 }
 
 fn is_open(lines: &[ModelLine], start: NaiveDate, clock: NaiveDateTime) -> bool {
-    [clock.date(), clock.date() - TimeDelta::days(1)]
-        .into_iter()
-        .any(|date| {
-            let has = |day: Day| day.has(date, start);
-            let applying = || {
-                lines
-                    .iter()
-                    .filter(|line| has(line.day) && !line.except.is_some_and(has))
-            };
-            let minute = (clock - date.and_time(NaiveTime::MIN)).num_minutes();
-            let highest = applying().map(ModelLine::rank).max();
-            let mut times = applying()
-                .filter(|line| Some(line.rank()) == highest)
-                .filter_map(|line| line.times);
-            times.any(|(from, to)| {
-                (from..if to > from { to } else { to + MINUTES_IN_DAY }).contains(&minute)
-            })
-        })
+    let opens_from = |date: NaiveDate| {
+        let minute = (clock - date.and_time(NaiveTime::MIN)).num_minutes();
+        let applying = lines.iter().filter(|line| line.applies_on(date, start));
+        let highest = applying.clone().map(ModelLine::rank).max();
+        applying
+            .filter(|line| Some(line.rank()) == highest)
+            .any(|line| line.covers(minute))
+    };
+    opens_from(clock.date()) || opens_from(clock.date() - TimeDelta::days(1))
+}
+
+/// The minute at that index. Minutes are counted from the midnight, in UTC, a day before `start`.
+fn minute_at(start: NaiveDate, index: i64) -> Timestamp {
+    start.and_time(NaiveTime::MIN).and_utc() + TimeDelta::minutes(index - MINUTES_IN_DAY)
+}
+
+/// Whether the model is open in each minute, from a day before the test to a day after it.
+fn open_minutes(lines: &[ModelLine], start: NaiveDate, zone: &Zone) -> Vec<bool> {
+    let mut clock = NaiveDateTime::MIN;
+    let mut open = Vec::new();
+    for index in 0..(DAYS + 2) * MINUTES_IN_DAY {
+        // While the clocks repeat an hour, the model's clock stands still, so no time comes twice.
+        clock = clock.max(zone.local(minute_at(start, index)).naive_local());
+        open.push(is_open(lines, start, clock));
+    }
+    open
 }
 
 fn any_day() -> impl Strategy<Value = Day> {
@@ -132,26 +149,25 @@ fn any_line() -> impl Strategy<Value = ModelLine> {
     // The clocks change at night, so night times are drawn more often.
     let time = || prop_oneof![0..96_i64, 0..14_i64].prop_map(|quarters| quarters * 15);
     let times = prop::option::weighted(0.85, (time(), time()));
-    (
-        any_day(),
-        prop::option::weighted(0.3, any_day()),
+    let except = prop::option::weighted(0.3, any_day());
+    let is_instead = prop::bool::weighted(0.3);
+    (any_day(), except, times, is_instead).prop_map(|(day, except, times, is_instead)| ModelLine {
+        day,
+        except,
         times,
-        prop::bool::weighted(0.3),
-    )
-        .prop_map(|(day, except, times, is_instead)| ModelLine {
-            day,
-            except,
-            times,
-            is_instead,
-        })
+        is_instead,
+    })
 }
 
 /// A state for each minute, with every stretch of `false` that is no longer than `longest` made `true`.
 fn without_breaks(minutes: &[bool], longest: i64) -> Vec<bool> {
-    let stretches = minutes.chunk_by(|a, b| a == b);
-    stretches
-        .flat_map(|stretch| vec![stretch[0] || stretch.len() as i64 <= longest; stretch.len()])
-        .collect()
+    let mut filled = minutes.to_vec();
+    for stretch in filled.chunk_by_mut(|a, b| a == b) {
+        if stretch.len() as i64 <= longest {
+            stretch.fill(true);
+        }
+    }
+    filled
 }
 
 proptest! {
@@ -166,28 +182,32 @@ proptest! {
     ) {
         let start: NaiveDate = start.parse().unwrap();
         let texts: Vec<String> = lines.iter().map(|line| line.text(start)).collect();
-        let shift = Shift { opening: -MINUTE * early as i32, closing: MINUTE * late as i32, ignored_break: MINUTE * (early + late) as i32 };
-        let hours = hours(zone, &texts.iter().map(String::as_str).collect::<Vec<_>>()).shifted(shift);
-        let minute = |index: i64| start.and_time(NaiveTime::MIN).and_utc() + MINUTE * (index - MINUTES_IN_DAY) as i32;
-
-        // While the clocks repeat an hour, no time on them comes round again.
-        let clock = (0..(DAYS + 2) * MINUTES_IN_DAY).scan(NaiveDateTime::MIN, |latest, index| {
-            *latest = hours.zone.local(minute(index)).naive_local().max(*latest);
-            Some(*latest)
+        let texts: Vec<&str> = texts.iter().map(String::as_str).collect();
+        let hours = hours(zone, &texts).shifted(Shift {
+            opening: -TimeDelta::minutes(early),
+            closing: TimeDelta::minutes(late),
+            ignored_break: TimeDelta::minutes(early + late),
         });
-        let open = without_breaks(&clock.map(|clock| is_open(&lines, start, clock)).collect::<Vec<_>>(), early + late);
-        let is_open = |index: i64| open[(index - late) as usize..=(index + early) as usize].contains(&true);
 
-        let (first, last) = (MINUTES_IN_DAY, (DAYS + 1) * MINUTES_IN_DAY);
+        let unshifted = without_breaks(&open_minutes(&lines, start, &hours.zone), early + late);
+        let is_open = |index: i64| {
+            unshifted[(index - late) as usize..=(index + early) as usize].contains(&true)
+        };
+        let minute = |index: i64| minute_at(start, index);
+        let first = MINUTES_IN_DAY;
+        let last = (DAYS + 1) * MINUTES_IN_DAY;
         let states: Vec<bool> = (first..=last).map(is_open).collect();
+
         for (edge, change) in [(Edge::Opening, [false, true]), (Edge::Closing, [true, false])] {
             let changes = states.windows(2).zip(first + 1..).filter(|(pair, _)| *pair == change);
             let expected: Vec<Timestamp> = changes.map(|(_, index)| minute(index)).collect();
-            let found: Vec<Timestamp> = Recurrence::edges(&hours, edge).between(minute(first), minute(last)).collect();
+            let edges = Recurrence::edges(&hours, edge);
+            let found: Vec<Timestamp> = edges.between(minute(first), minute(last)).collect();
             prop_assert_eq!(found, expected, "{:?} of {:?}", edge, texts);
         }
         for (state, index) in states.iter().zip(first..).step_by(45) {
-            prop_assert_eq!(hours.is_open(minute(index)), *state, "at {} in {:?}", minute(index), texts);
+            let time = minute(index);
+            prop_assert_eq!(hours.is_open(time), *state, "at {} in {:?}", time, texts);
         }
     }
 }

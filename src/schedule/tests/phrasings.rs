@@ -82,11 +82,11 @@ fn days_are_read_as_they_sound() {
         ("mon except january", "Mon 01 Feb, Mon 08 Feb, Mon 15 Feb"),
     ];
     for (days, expected) in cases {
-        let schedule = time("UTC")
+        let schedule = context("UTC")
             .schedule(&format!("{days} at 10:00"))
             .unwrap_or_else(|why| panic!("{days}: {why}"));
         assert_eq!(
-            first(&schedule, 3, "2027-01-04T00:00:00Z", "%a %d %b"),
+            first_times(&schedule, 3, "2027-01-04T00:00:00Z", "%a %d %b"),
             expected,
             "{days}"
         );
@@ -118,7 +118,7 @@ fn hours_are_read_as_they_stand_on_a_door() {
             "Fri 08 Jan 09:00-17:30, Mon 11 Jan 09:00-17:30",
             "{text}"
         );
-        assert_eq!(time("UTC").doubts(text), [], "{text}");
+        assert_eq!(context("UTC").doubts(text), [], "{text}");
     }
     let cases = [
         (
@@ -148,12 +148,14 @@ fn hours_are_read_as_they_stand_on_a_door() {
             expected,
             "{text}"
         );
-        assert_eq!(time("UTC").doubts(text), [], "{text}");
+        assert_eq!(context("UTC").doubts(text), [], "{text}");
     }
 }
 
 #[test]
 fn doubtful_text_keeps_its_meaning_and_each_remedy_ends_the_warning() {
+    // Each case is the text, its first opening, part of its warning, and a wording that has the
+    // same meaning and no warning.
     let cases = [
         (
             "summer tue-sun 09:00-19:00",
@@ -217,12 +219,13 @@ fn doubtful_text_keeps_its_meaning_and_each_remedy_ends_the_warning() {
         ),
     ];
     for (text, meaning, offered, confirmed) in cases {
-        let doubts = time("UTC").doubts(text);
+        let doubts = context("UTC").doubts(text);
+        assert_eq!(doubts.len(), 1, "{text}: {doubts:?}");
         assert!(
-            doubts.len() == 1 && doubts[0].to_string().contains(offered),
+            doubts[0].to_string().contains(offered),
             "{text}: {doubts:?}"
         );
-        assert_eq!(time("UTC").doubts(confirmed), [], "{confirmed}");
+        assert_eq!(context("UTC").doubts(confirmed), [], "{confirmed}");
         for text in [text, confirmed] {
             assert_eq!(
                 openings(&hours("UTC", &[text]), 1, "2027-01-04"),
@@ -233,8 +236,8 @@ fn doubtful_text_keeps_its_meaning_and_each_remedy_ends_the_warning() {
     }
     let text = "mon at 2:00 and 4:00 pm";
     assert_eq!(
-        first(
-            &time("UTC").schedule(text).unwrap(),
+        first_times(
+            &context("UTC").schedule(text).unwrap(),
             2,
             "2027-01-04T00:00:00Z",
             "%R"
@@ -242,7 +245,7 @@ fn doubtful_text_keeps_its_meaning_and_each_remedy_ends_the_warning() {
         "02:00, 16:00"
     );
     assert_eq!(
-        time("UTC").doubts(text)[0].message,
+        context("UTC").doubts(text)[0].message,
         r#""2:00" is read as 02:00, in the morning"#
     );
 }
@@ -260,14 +263,14 @@ fn sound_text_draws_no_warning() {
         "every 15 minutes between 1:00 and 4:00",
         "0 8 * * 1-5",
     ];
-    texts
-        .into_iter()
-        .for_each(|text| assert_eq!(time("UTC").doubts(text), [], "{text}"));
+    for text in texts {
+        assert_eq!(context("UTC").doubts(text), [], "{text}");
+    }
 }
 
 #[test]
 fn what_cannot_be_read_gets_a_remedy() {
-    let time = time("UTC");
+    let context = context("UTC");
     let schedules = [
         "15 minutes before opening",
         "at closing time",
@@ -297,23 +300,23 @@ fn what_cannot_be_read_gets_a_remedy() {
         "daily 09:00-17:00 except 12:00-13:00",
         "mon-fri 09:00-17:00, sat 10:00-16:00",
     ];
-    let schedules =
-        schedules.map(|text| format!("{text}\n    {}\n", time.schedule(text).err().unwrap()));
-    let lines = lines.map(|text| format!("{text}\n    {}\n", time.line(text).err().unwrap()));
-    insta::assert_snapshot!(
-        schedules
-            .iter()
-            .chain(&lines)
-            .map(String::as_str)
-            .collect::<String>()
-    );
+    let mut report = String::new();
+    for text in schedules {
+        let problem = context.schedule(text).err().unwrap();
+        report += &format!("{text}\n    {problem}\n");
+    }
+    for text in lines {
+        let problem = context.line(text).err().unwrap();
+        report += &format!("{text}\n    {problem}\n");
+    }
+    insta::assert_snapshot!(report);
 }
 
 #[test]
 fn cron_counts_weekdays_and_joins_its_two_day_fields_with_or() {
     let dates = |text| {
-        first(
-            &time("UTC").schedule(text).unwrap(),
+        first_times(
+            &context("UTC").schedule(text).unwrap(),
             3,
             "2027-01-04T12:00:00Z",
             "%a %d %b",
