@@ -7,21 +7,20 @@ fn main() -> Result<(), Error> {
     let site = Site::simulate(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts"))?;
 
     let morning = site.run("morning-on.rhai")?;
-    println!(
-        "morning-on.rhai {}",
-        if morning.succeeded {
-            "worked"
-        } else {
-            "failed"
-        }
-    );
-    morning
-        .failures
-        .iter()
-        .for_each(|failure| eprintln!("  {failure}"));
+    let outcome = if morning.succeeded {
+        "worked"
+    } else {
+        "failed"
+    };
+    println!("morning-on.rhai {outcome}");
+    for failure in &morning.failures {
+        eprintln!("  {failure}");
+    }
 
-    let check = site
-        .run_code(r#"for name in displays("main") { print(`${name}: ${read_temp(name)} °C`); }"#)?;
-    check.output.iter().for_each(|line| println!("{line}"));
+    let code = r#"for name in displays("main") { print(`${name}: ${read_temp(name)} °C`); }"#;
+    let check = site.run_code(code)?;
+    for line in &check.output {
+        println!("{line}");
+    }
     Ok(())
 }

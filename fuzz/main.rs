@@ -1,10 +1,11 @@
-//! Feeds the target that `TARGET` names. See `run`.
+//! Fuzzes the target that the environment variable `TARGET` names. The script `run` beside this file starts it.
 #![no_main]
 
 use std::sync::LazyLock;
 
 use wallscript::fuzz::{TARGETS, Target};
 
+/// The chosen target. Choosing it also writes its first input to the corpus.
 static TARGET: LazyLock<Target> = LazyLock::new(|| {
     let wanted = std::env::var("TARGET").expect("TARGET is not set");
     let (name, target, start) = TARGETS

@@ -6,17 +6,16 @@ use super::hours_lines::{HoursEdit, ListEdit, parse_document};
 use crate::schedule::date_of_line;
 use crate::text;
 
+const DEFAULT_INDENT: &str = "    ";
+
+/// The text of the site file with the edit made.
+///
 /// `None` if the file is not TOML, or if somebody else has changed the same lines or the same day since `edit.before`.
 pub fn apply_edit(site_file: &str, edit: &HoursEdit) -> Option<String> {
     let mut document = parse_document(site_file)?;
     for list in edit.lists() {
-        apply_to_list(
-            document
-                .entry(list.table)
-                .or_insert_with(toml_edit::table)
-                .as_table_like_mut()?,
-            &list,
-        )?;
+        let table = document.entry(list.table).or_insert_with(toml_edit::table);
+        apply_to_list(table.as_table_like_mut()?, &list)?;
     }
     Some(document.to_string())
 }
@@ -31,45 +30,60 @@ fn apply_to_list(table: &mut dyn TableLike, edit: &ListEdit) -> Option<()> {
     let (mut key, item) = table.get_key_value_mut(&name)?;
     if !item.is_array() {
         key.leaf_decor_mut().set_suffix(" ");
-        *item = Item::Value(as_list(std::mem::take(item).into_value().ok()?));
+        let single = std::mem::take(item).into_value().ok()?;
+        *item = Item::Value(as_list(single));
     }
     let lines = item.as_array_mut()?;
-    let position =
-        |lines: &Array, line: &str| lines.iter().position(|value| value.as_str() == Some(line));
-    let unforeseen = lines
-        .iter()
-        .filter_map(Value::as_str)
-        .filter(|line| !edit.before.iter().any(|known| known == line));
-    let dates: Vec<_> = unforeseen.filter_map(date_of_line).collect();
-    if edit
-        .added
-        .iter()
-        .filter_map(|line| date_of_line(line))
-        .any(|date| dates.contains(&date))
-    {
+    if has_conflicting_day(lines, edit) {
         return None;
     }
-    let mut added = edit
-        .added
-        .iter()
-        .filter(|line| position(lines, line).is_none())
-        .collect::<Vec<_>>()
-        .into_iter();
-    for line in &edit.removed {
-        let index = position(lines, line)?;
-        // A line that takes another's place keeps its comment.
-        match added.next() {
-            Some(new) => _ = lines.replace(index, *new),
-            None => remove(lines, index),
-        }
-    }
-    added.for_each(|line| push(lines, line));
+    change_lines(lines, edit)?;
     if edit.is_dropped && lines.is_empty() {
         table.remove(&name);
     }
     Some(())
 }
 
+/// Whether somebody else has added a line for a day that the edit adds one for.
+fn has_conflicting_day(lines: &Array, edit: &ListEdit) -> bool {
+    let their_dates: Vec<_> = lines
+        .iter()
+        .filter_map(Value::as_str)
+        .filter(|line| !edit.before.iter().any(|known| known == line))
+        .filter_map(date_of_line)
+        .collect();
+    let mut our_dates = edit.added.iter().filter_map(|line| date_of_line(line));
+    our_dates.any(|date| their_dates.contains(&date))
+}
+
+/// Removes and adds the edit's lines. `None` if one that it removes is already gone.
+fn change_lines(lines: &mut Array, edit: &ListEdit) -> Option<()> {
+    let missing: Vec<_> = edit
+        .added
+        .iter()
+        .filter(|line| position(lines, line).is_none())
+        .collect();
+    let mut to_add = missing.into_iter();
+    for line in &edit.removed {
+        let index = position(lines, line)?;
+        if let Some(new) = to_add.next() {
+            // A line that takes another's place keeps its comment.
+            lines.replace(index, *new);
+        } else {
+            remove(lines, index);
+        }
+    }
+    for line in to_add {
+        push(lines, line);
+    }
+    Some(())
+}
+
+fn position(lines: &Array, line: &str) -> Option<usize> {
+    lines.iter().position(|value| value.as_str() == Some(line))
+}
+
+/// Puts a single value in brackets, and leaves its comment outside them.
 fn as_list(mut value: Value) -> Value {
     let decor = std::mem::take(value.decor_mut());
     let mut list = Value::from(Array::from_iter([value]));
@@ -83,58 +97,58 @@ fn text_of(raw: Option<&RawString>) -> String {
         .to_owned()
 }
 
-/// A comment at the end of one line is held by the item on the next.
+/// Adds a line at the end, laid out as the last one is.
+///
+/// In `toml_edit`, a comment at the end of one line is part of the prefix of the item on the next.
 fn push(lines: &mut Array, line: &str) {
-    let last = lines
-        .len()
-        .checked_sub(1)
-        .and_then(|last| lines.get_mut(last));
-    let before_last = last.as_ref().map(|last| text_of(last.decor().prefix()));
-    let after_last = last.map(|last| {
-        let suffix = text_of(last.decor().suffix());
+    let mut before_last = String::new();
+    let mut end = String::new();
+    if let Some(last) = lines.iter_mut().last() {
+        before_last = text_of(last.decor().prefix());
+        end = text_of(last.decor().suffix());
         last.decor_mut().set_suffix("");
-        suffix
-    });
-    let end = [
-        after_last.unwrap_or_default(),
-        text_of(Some(lines.trailing())),
-    ]
-    .concat();
-    let indent = before_last
-        .as_deref()
-        .and_then(|prefix| prefix.rsplit_once('\n'))
-        .map_or("    ", |(_, indent)| indent);
-    let (prefix, trailing) = match end.rsplit_once('\n') {
-        Some((comments, rest)) => (format!("{comments}\n{indent}"), format!("\n{rest}")),
-        None => (if lines.is_empty() { "" } else { " " }.to_owned(), end),
-    };
-    lines.push_formatted(Value::from(line).decorated(prefix, ""));
-    lines.set_trailing(trailing);
+    }
+    end.push_str(&text_of(Some(lines.trailing())));
+
+    let new = Value::from(line);
+    if let Some((comments, before_bracket)) = end.rsplit_once('\n') {
+        let indent = before_last
+            .rsplit_once('\n')
+            .map_or(DEFAULT_INDENT, |(_, indent)| indent);
+        lines.push_formatted(new.decorated(format!("{comments}\n{indent}"), ""));
+        lines.set_trailing(format!("\n{before_bracket}"));
+    } else {
+        let space = if lines.is_empty() { "" } else { " " };
+        lines.push_formatted(new.decorated(space, ""));
+        lines.set_trailing(end);
+    }
 }
 
+/// Removes a line, and keeps the comments around it.
 fn remove(lines: &mut Array, index: usize) {
     let removed = lines.remove(index);
     let before = text_of(removed.decor().prefix());
-    let comments = before
-        .rsplit_once('\n')
-        .map_or("", |(comments, _)| comments);
-    let joined = |after: String| match after.contains('\n') {
-        true => format!("{comments}{after}"),
-        false if index == 0 || before.contains('\n') => before.clone(),
-        false => after,
-    };
-    match lines.get_mut(index) {
-        Some(next) => {
-            let prefix = joined(text_of(next.decor().prefix()));
-            next.decor_mut().set_prefix(prefix);
-        }
-        None => lines.set_trailing(joined(
-            [
-                text_of(removed.decor().suffix()),
-                text_of(Some(lines.trailing())),
-            ]
-            .concat(),
-        )),
+    if let Some(next) = lines.get_mut(index) {
+        let after = text_of(next.decor().prefix());
+        next.decor_mut().set_prefix(join_gaps(before, after, index));
+    } else {
+        let mut after = text_of(removed.decor().suffix());
+        after.push_str(&text_of(Some(lines.trailing())));
+        lines.set_trailing(join_gaps(before, after, index));
+    }
+}
+
+/// Joins the spaces and comments that were before and after the removed item at `index`.
+fn join_gaps(before: String, after: String, index: usize) -> String {
+    if after.contains('\n') {
+        let comments = before
+            .rsplit_once('\n')
+            .map_or("", |(comments, _)| comments);
+        format!("{comments}{after}")
+    } else if index == 0 || before.contains('\n') {
+        before
+    } else {
+        after
     }
 }
 
@@ -152,9 +166,8 @@ mod tests {
         let edit = HoursLines::of(&file)
             .edit_days("Venue", [(DATE, line.map(str::to_owned))])
             .unwrap();
-        apply_edit(&file, &edit).unwrap()["[hours]\n".len()..]
-            .trim_end()
-            .to_owned()
+        let changed = apply_edit(&file, &edit).unwrap();
+        changed["[hours]\n".len()..].trim_end().to_owned()
     }
 
     #[test]
@@ -171,13 +184,8 @@ mod tests {
             ("venue = []", "venue = [\"2027-03-09 closed\"]"),
         ];
         for (usual, closed) in cases {
-            assert_eq!(
-                [
-                    edited(usual, Some("2027-03-09 closed")),
-                    edited(closed, None)
-                ],
-                [closed, usual]
-            );
+            assert_eq!(edited(usual, Some("2027-03-09 closed")), closed);
+            assert_eq!(edited(closed, None), usual);
         }
         assert_eq!(
             edited("venue = [\n  '24/7' # a\n]", Some("x")),
@@ -213,13 +221,9 @@ mod tests {
     fn edits_of_different_lines_merge_and_of_the_same_line_or_day_do_not() {
         let file = "[hours]\nv = ['a', 'theirs', '2027-03-09 closed'] # c\n";
         let applied = |before, after| {
-            apply_edit(
-                file,
-                &edit(
-                    &format!("hours.v = [{before}]"),
-                    &format!("hours.v = [{after}]"),
-                ),
-            )
+            let before = format!("hours.v = [{before}]");
+            let after = format!("hours.v = [{after}]");
+            apply_edit(file, &edit(&before, &after))
         };
         assert_eq!(
             applied("'a'", "'b', 'c'").unwrap(),

@@ -1,4 +1,4 @@
-//! Links, displays and walls.
+//! The equipment of a site: its links, displays, walls and meter.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -13,6 +13,9 @@ use crate::text;
 
 pub const SITE_FILE: &str = "wallscript.toml";
 
+const DEFAULT_BAUD: u32 = 9600;
+const DEFAULT_RETRIES: u8 = 2;
+
 /// One cable or one network address.
 #[derive(Clone, Debug)]
 pub struct Link {
@@ -25,10 +28,12 @@ pub struct Link {
     pub baud: u32,
     pub timeout: Duration,
     pub retries: u8,
+    /// The pause between two commands.
     pub gap: Duration,
     pub warm_up: Duration,
     /// Every display on the cable is listed, so a broadcast may stand for them all.
     pub broadcast: bool,
+    /// Where Wake-on-LAN packets are sent.
     pub wake_address: SocketAddrV4,
 }
 
@@ -67,6 +72,7 @@ impl fmt::Display for DisplayId {
 /// What makes it this display and no other, within one site: its link's index and its address.
 pub type DisplayKey = (usize, Address);
 
+/// The program that takes a reading from a light meter.
 pub struct Meter {
     pub program: String,
     pub arguments: Vec<String>,
@@ -94,7 +100,7 @@ impl Display {
         self.address == Address::All
     }
 
-    /// Its network port closes when it is off.
+    /// Whether only Wake-on-LAN can switch it on, since its network port closes when it is off.
     pub fn needs_wake_on_lan(&self) -> bool {
         self.link.port.is_network() && self.mac.is_some()
     }
@@ -107,6 +113,7 @@ impl Display {
         (self.link.index, self.address)
     }
 
+    /// Its name and its profile's, for a message.
     pub fn with_profile(&self) -> String {
         format!("{self} (profile {})", self.profile.name)
     }
@@ -131,9 +138,9 @@ impl Link {
             name: name.to_owned(),
             port: port.for_format(profile.format),
             password: None,
-            baud: 9600,
+            baud: DEFAULT_BAUD,
             timeout: profile.timeout,
-            retries: 2,
+            retries: DEFAULT_RETRIES,
             gap: Duration::ZERO,
             warm_up: profile.warm_up,
             broadcast: false,
@@ -148,15 +155,13 @@ impl Link {
 pub struct Wall(Vec<Vec<Arc<Display>>>);
 
 impl Wall {
-    /// An error comes with the index of the row at fault.
+    /// Checks the rows. An error comes with the index of the row at fault.
     pub fn new(rows: Vec<Vec<Arc<Display>>>) -> Result<Self, (usize, Problem)> {
         let columns = rows.first().map_or(0, Vec::len);
         if columns == 0 {
-            return Err((
-                0,
-                Problem::new("this wall has no displays")
-                    .help(r#"list its rows: [["a", "b"], ["c", "d"]]"#),
-            ));
+            let problem = Problem::new("this wall has no displays")
+                .help(r#"list its rows: [["a", "b"], ["c", "d"]]"#);
+            return Err((0, problem));
         }
         let mut seen = HashSet::new();
         for (index, row) in rows.iter().enumerate() {
@@ -166,18 +171,16 @@ impl Wall {
                     index + 1,
                     text::count(row.len(), "display")
                 );
-                return Err((
-                    index,
-                    Problem::new(message)
-                        .help("a wall is a rectangle, so every row must be as long as the first"),
-                ));
+                let problem = Problem::new(message)
+                    .help("a wall is a rectangle, so every row must be as long as the first");
+                return Err((index, problem));
             }
-            if let Some(twice) = row.iter().find(|display| !seen.insert(display.key())) {
-                return Err((
-                    index,
-                    Problem::new(format!("{twice} is in the wall twice"))
-                        .help("give each place its own display"),
-                ));
+            for display in row {
+                if !seen.insert(display.key()) {
+                    let problem = Problem::new(format!("{display} is in the wall twice"))
+                        .help("give each place its own display");
+                    return Err((index, problem));
+                }
             }
         }
         Ok(Self(rows))

@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
+use ureq::http::Uri;
+
 use crate::diagnostic::Problem;
 
 const SCHEMES: [&str; 4] = ["https", "http", "webcal", "webcals"];
 
-/// It has no `Debug`, since its address is a secret.
+/// A calendar to download. It has no `Debug`, since its address is a secret.
 #[derive(Clone)]
 pub struct Feed {
-    /// Of the first entry in the site file that uses it.
+    /// The name of the first entry in the site file that uses it.
     pub name: String,
     pub address: String,
     pub refresh: Duration,
@@ -23,12 +25,14 @@ pub fn looks_like_address(text: &str) -> bool {
         return false;
     };
     let is_host = start.trim_start_matches('.').contains('.');
-    let is_scheme = start.len() > "C:".len() && start.contains(':')
-        || SCHEMES.contains(&&*start.to_lowercase());
-    is_host || is_scheme
+    // A Windows drive has a colon too.
+    let has_scheme_colon = start.len() > "C:".len() && start.contains(':');
+    let is_known_scheme = SCHEMES.contains(&start.to_lowercase().as_str());
+    is_host || has_scheme_colon || is_known_scheme
 }
 
-pub fn address(text: &str) -> Result<String, Problem> {
+/// Checks a feed's address, and escapes what an address cannot hold.
+pub fn parse_address(text: &str) -> Result<String, Problem> {
     let wrong = |message: &str| {
         Problem::new(message)
             .help("copy the whole address again from the calendar's sharing settings")
@@ -41,21 +45,21 @@ pub fn address(text: &str) -> Result<String, Problem> {
                 .hint("for a file in a folder with a dot in its name, start with ./"),
         );
     }
-    let escape = |byte: u8| {
-        if byte.is_ascii_graphic() {
-            char::from(byte).into()
-        } else {
-            format!("%{byte:02X}")
-        }
-    };
-    let address = format!(
-        "{scheme}://{}",
-        rest.bytes().map(escape).collect::<String>()
-    );
+    let escaped: String = rest.bytes().map(escape).collect();
+    let address = format!("{scheme}://{escaped}");
     let has_host = address
-        .parse::<ureq::http::Uri>()
+        .parse::<Uri>()
         .is_ok_and(|uri| uri.host().is_some_and(|host| !host.is_empty()));
-    has_host
-        .then_some(address)
-        .ok_or_else(|| wrong("this is not a web address"))
+    if !has_host {
+        return Err(wrong("this is not a web address"));
+    }
+    Ok(address)
+}
+
+fn escape(byte: u8) -> String {
+    if byte.is_ascii_graphic() {
+        char::from(byte).into()
+    } else {
+        format!("%{byte:02X}")
+    }
 }

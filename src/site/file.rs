@@ -8,6 +8,7 @@ use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
+/// A string, with its place in the file.
 pub type Text = Spanned<String>;
 
 #[derive(Default, Deserialize)]
@@ -73,6 +74,7 @@ pub struct DisplayEntry {
 #[serde(transparent)]
 pub struct Entries(Spanned<Entry>);
 
+/// A value under `[calendars]` or `[hours]`.
 pub enum Entry {
     Text(String),
     ICalendar(ICalendarEntry),
@@ -98,7 +100,7 @@ impl Entries {
     }
 }
 
-/// By hand, since `untagged` would lose the spans, and the reason for an error.
+/// This is not derived, since `untagged` would lose the spans, and the reason for an error.
 impl<'de> Deserialize<'de> for Entry {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(EntryVisitor)

@@ -12,6 +12,7 @@ use toml_edit::{DocumentMut, Item, Key, Value};
 use crate::schedule::date_of_line;
 use crate::text;
 
+/// The lines of one table, by the name of their calendar or hours.
 type Lists = IndexMap<String, Vec<String>>;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +22,8 @@ pub struct HoursLines {
     hours: Lists,
 }
 
+/// A change to the lines.
+///
 /// Only the difference counts, so it can be applied to lines that have changed meanwhile. Swapping the two undoes it.
 #[derive(Serialize, Deserialize)]
 pub struct HoursEdit {
@@ -39,6 +42,7 @@ pub(super) struct ListEdit<'a> {
     pub is_dropped: bool,
 }
 
+/// Parses the site file. If that fails, it tries again with plain spaces for no-break ones.
 pub(super) fn parse_document(site_file: &str) -> Option<DocumentMut> {
     site_file
         .parse()
@@ -46,30 +50,36 @@ pub(super) fn parse_document(site_file: &str) -> Option<DocumentMut> {
         .ok()
 }
 
+fn lists_in(document: &DocumentMut, table: &str) -> Lists {
+    let Some(table) = document.get(table).and_then(Item::as_table_like) else {
+        return Lists::new();
+    };
+    table
+        .iter()
+        .map(|(name, item)| (name.to_owned(), lines_in(item)))
+        .collect()
+}
+
+/// The strings in a list, or the one string that stands in place of a list.
+fn lines_in(item: &Item) -> Vec<String> {
+    if let Some(line) = item.as_str() {
+        return vec![line.to_owned()];
+    }
+    let Some(list) = item.as_array() else {
+        return Vec::new();
+    };
+    list.iter()
+        .filter_map(Value::as_str)
+        .map(str::to_owned)
+        .collect()
+}
+
 impl HoursLines {
     pub fn of(site_file: &str) -> Self {
         let document = parse_document(site_file).unwrap_or_default();
-        let lines = |item: &Item| match item.as_array() {
-            Some(list) => list
-                .iter()
-                .filter_map(Value::as_str)
-                .map(str::to_owned)
-                .collect(),
-            None => Vec::from_iter(item.as_str().map(str::to_owned)),
-        };
-        let lists = |table| {
-            let entries = document
-                .get(table)
-                .and_then(Item::as_table_like)
-                .into_iter()
-                .flat_map(|table| table.iter());
-            entries
-                .map(|(name, item)| (name.to_owned(), lines(item)))
-                .collect()
-        };
         Self {
-            calendars: lists("calendars"),
-            hours: lists("hours"),
+            calendars: lists_in(&document, "calendars"),
+            hours: lists_in(&document, "hours"),
         }
     }
 
@@ -77,7 +87,9 @@ impl HoursLines {
         [("calendars", &self.calendars), ("hours", &self.hours)]
     }
 
-    /// Gives each date that line in place of any that it has to itself. `None` if there are no such hours.
+    /// An edit that removes the lines that are for one of these dates alone, and adds the line given with it.
+    ///
+    /// `None` if no hours have this name.
     pub fn edit_days(
         self,
         name: &str,
@@ -88,9 +100,11 @@ impl HoursLines {
             .hours
             .iter_mut()
             .find(|(known, _)| text::same_name(known, name))?;
-        for (date, line) in days {
+        for (date, new_line) in days {
             lines.retain(|line| date_of_line(line) != Some(date));
-            lines.extend(line);
+            if let Some(line) = new_line {
+                lines.push(line);
+            }
         }
         Some(HoursEdit {
             before: self,
@@ -102,17 +116,16 @@ impl HoursLines {
 /// As TOML, which [`HoursLines::of`] reads back.
 impl fmt::Display for HoursLines {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (table, lists) in self
-            .tables()
-            .into_iter()
-            .filter(|(_, lists)| !lists.is_empty())
-        {
+        for (table, lists) in self.tables() {
+            if lists.is_empty() {
+                continue;
+            }
             writeln!(f, "[{table}]")?;
             for (name, lines) in lists {
                 writeln!(f, "{} = [", Key::new(name))?;
-                lines
-                    .iter()
-                    .try_for_each(|line| writeln!(f, "    {},", Value::from(line)))?;
+                for line in lines {
+                    writeln!(f, "    {},", Value::from(line))?;
+                }
                 writeln!(f, "]")?;
             }
         }
@@ -121,48 +134,49 @@ impl fmt::Display for HoursLines {
 }
 
 impl HoursEdit {
-    /// Those that change.
-    pub(super) fn lists(&self) -> impl Iterator<Item = ListEdit<'_>> {
+    /// The edit of each list that gains or loses a line.
+    pub(super) fn lists(&self) -> Vec<ListEdit<'_>> {
+        let mut edits = Vec::new();
         let tables = self.before.tables().into_iter().zip(self.after.tables());
-        let lists = tables.flat_map(|((table, before), (_, after))| {
-            before
-                .keys()
-                .chain(after.keys())
-                .collect::<IndexSet<_>>()
-                .into_iter()
-                .map(move |name| {
-                    let [old, new] =
-                        [before, after].map(|lists| lists.get(name).map_or(&[][..], Vec::as_slice));
-                    let is_dropped = !after.contains_key(name);
-                    ListEdit {
-                        table,
-                        name,
-                        before: old,
-                        removed: only_in(old, new),
-                        added: only_in(new, old),
-                        is_dropped,
-                    }
-                })
-        });
-        lists.filter(|list| !list.removed.is_empty() || !list.added.is_empty())
+        for ((table, before), (_, after)) in tables {
+            let names: IndexSet<_> = before.keys().chain(after.keys()).collect();
+            for name in names {
+                let old = lines_named(before, name);
+                let new = lines_named(after, name);
+                edits.push(ListEdit {
+                    table,
+                    name,
+                    before: old,
+                    removed: only_in(old, new),
+                    added: only_in(new, old),
+                    is_dropped: !after.contains_key(name),
+                });
+            }
+        }
+        edits.retain(|list| !list.removed.is_empty() || !list.added.is_empty());
+        edits
     }
 
     pub fn summary(&self) -> String {
-        let of_list = |ListEdit {
-                           name,
-                           removed,
-                           added,
-                           ..
-                       }: ListEdit| {
-            let added = added.iter().map(|line| format!("{name} gained {line:?}"));
-            added
-                .chain(removed.iter().map(|line| format!("{name} lost {line:?}")))
-                .collect::<Vec<_>>()
-        };
-        text::list(self.lists().flat_map(of_list))
+        let mut changes = Vec::new();
+        for list in self.lists() {
+            let name = list.name;
+            for line in list.added {
+                changes.push(format!("{name} gained {line:?}"));
+            }
+            for line in list.removed {
+                changes.push(format!("{name} lost {line:?}"));
+            }
+        }
+        text::list(changes)
     }
 }
 
+fn lines_named<'a>(lists: &'a Lists, name: &str) -> &'a [String] {
+    lists.get(name).map_or(&[], Vec::as_slice)
+}
+
+/// Each of `these` lines that is not among the `others`, once.
 fn only_in<'a>(these: &'a [String], others: &[String]) -> Vec<&'a str> {
     let others: IndexSet<&String> = others.iter().collect();
     let own: IndexSet<&String> = these.iter().filter(|line| !others.contains(line)).collect();

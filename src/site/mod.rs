@@ -1,16 +1,23 @@
 //! The site file, and the links, displays and names that it defines.
 
+mod displays;
 mod edit;
 mod equipment;
 mod feed;
 mod file;
+mod groups;
 mod hours_lines;
+mod links;
+mod meter;
 mod model;
 mod mqtt;
+mod overrides;
+mod parse;
 mod reader;
 mod schedules;
 mod secrets;
 mod simulator;
+mod simulator_table;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -22,7 +29,8 @@ pub use feed::Feed;
 pub use hours_lines::{HoursEdit, HoursLines};
 pub use model::{Site, Target};
 pub use mqtt::{BrokerAccess, Control, MqttSettings, authorities_in};
-pub use reader::{Overrides, parse_site};
+pub use overrides::Overrides;
+pub use parse::parse_site;
 pub use secrets::password_in;
 pub use simulator::{Incident, IncidentKind};
 pub use webhook::{AlertFormat, WebhookTarget};

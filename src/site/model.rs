@@ -7,6 +7,7 @@ use super::equipment::{Display, Link, Meter, Wall};
 use super::feed::Feed;
 use super::mqtt::MqttSettings;
 use super::simulator::Simulator;
+use super::values::name_key;
 use super::webhook::WebhookTarget;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::protocol::{Address, Profile, SetId};
@@ -14,6 +15,7 @@ use crate::schedule::ScheduleContext;
 use crate::text;
 use crate::time::Timestamp;
 
+/// The displays that a call names, as the script wrote them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
     Id(i64),
@@ -23,6 +25,7 @@ pub enum Target {
     Many(Vec<Target>),
 }
 
+/// Everything that a site file defines.
 #[derive(Default)]
 pub struct Site {
     pub time: ScheduleContext,
@@ -42,6 +45,7 @@ pub struct Site {
     pub(super) names: HashMap<String, Named>,
 }
 
+/// What a name stands for, as an index into the site's displays, groups or walls.
 #[derive(Clone, Copy)]
 pub(super) enum Named {
     Display(usize),
@@ -50,14 +54,32 @@ pub(super) enum Named {
 }
 
 impl Site {
-    /// Where no link has, 0 means a broadcast.
+    pub(super) fn add_display(&mut self, display: Display) {
+        let named = Named::Display(self.displays.len());
+        self.names.insert(name_key(&display.name), named);
+        self.displays.push(Arc::new(display));
+    }
+
+    pub(super) fn add_group(&mut self, name: &str, members: Vec<Arc<Display>>) {
+        let named = Named::Group(self.groups.len());
+        self.names.insert(name_key(name), named);
+        self.groups.push((name.to_owned(), members));
+    }
+
+    pub(super) fn add_wall(&mut self, name: &str, wall: Wall) {
+        let named = Named::Wall(self.walls.len());
+        self.names.insert(name_key(name), named);
+        self.walls.push((name.to_owned(), wall));
+    }
+
+    /// Whether 0 is an ordinary Set ID on some link. If it is on none, 0 means a broadcast.
     pub fn has_set_id_0(&self) -> bool {
         self.links
             .iter()
             .any(|link| link.profile.set_ids().contains(&0))
     }
 
-    /// By the first hours that are not bookings, if there are any.
+    /// Whether the site is open, going by the first hours that are not bookings. `None` if it has no such hours.
     pub fn is_open(&self, now: Timestamp) -> Option<bool> {
         self.time
             .named_hours
@@ -96,12 +118,9 @@ impl Site {
     /// Each profile that a display here has or could have, once.
     pub fn profiles(&self) -> Vec<&Arc<Profile>> {
         let mut profiles: Vec<&Arc<Profile>> = Vec::new();
-        for profile in self
-            .displays
-            .iter()
-            .map(|display| &display.profile)
-            .chain(self.links.iter().map(|link| &link.profile))
-        {
+        let of_displays = self.displays.iter().map(|display| &display.profile);
+        let of_links = self.links.iter().map(|link| &link.profile);
+        for profile in of_displays.chain(of_links) {
             if !profiles.iter().any(|known| Arc::ptr_eq(known, profile)) {
                 profiles.push(profile);
             }
@@ -111,14 +130,17 @@ impl Site {
 
     /// Each display once, in the order named. A broadcast is a display whose address is [`Address::All`].
     pub fn resolve(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
-        match (target, &self.links[..]) {
-            (Target::Id(0), [only]) if self.zero_means_all() => self.broadcast(&only.name),
-            (Target::Id(0), []) if self.zero_means_all() => Err(no_link()),
-            (Target::Id(0), _) if self.zero_means_all() => Err(Problem::new(
-                "0 means every display on a cable, but this site has several links",
-            )
-            .help(r#"write "all", or broadcast("NAME") for one link"#)),
-            (other, _) => self.collect(other),
+        let is_everyone = *target == Target::Id(0) && self.zero_means_all();
+        if !is_everyone {
+            return self.displays_of(target);
+        }
+        match &self.links[..] {
+            [] => Err(no_link()),
+            [only] => self.broadcast(&only.name),
+            _ => {
+                let message = "0 means every display on a cable, but this site has several links";
+                Err(Problem::new(message).help(r#"write "all", or broadcast("NAME") for one link"#))
+            }
         }
     }
 
@@ -137,86 +159,93 @@ impl Site {
     pub fn resolve_one(&self, target: &Target) -> Result<Arc<Display>, Problem> {
         match &self.resolve_each(target)?[..] {
             [one] => Ok(Arc::clone(one)),
-            several => Err(Problem::new(format!(
-                "this takes one display, and was given {}",
-                several.len()
-            ))
-            .help("go through them one by one: for name in displays(...) { ... }")),
+            several => {
+                let message = format!("this takes one display, and was given {}", several.len());
+                Err(Problem::new(message)
+                    .help("go through them one by one: for name in displays(...) { ... }"))
+            }
         }
     }
 
-    /// A wall's name, or an array of rows.
+    /// The wall that a target gives, by its name or as an array of rows.
     pub fn wall(&self, target: &Target) -> Result<Wall, Problem> {
-        let row = |row: &Target| match row {
-            Target::Many(cells) => cells.iter().map(|cell| self.resolve_one(cell)).collect(),
-            _ => Err(Problem::new("each row of a wall is an array of its own")
-                .help("write [[1, 2], [3, 4]], or [[1, 2]] for one row")),
-        };
         match target {
-            Target::Name(name) => match self.names.get(&name.trim().to_lowercase()) {
-                Some(Named::Wall(index)) => Ok(self.walls[*index].1.clone()),
-                _ => {
-                    let walls = self.walls.iter().map(|(name, _)| name.as_str());
-                    Err(text::unknown_name(
-                        format!("the site file has no wall named {name:?}"),
-                        name,
-                        "walls",
-                        walls,
-                    ))
-                }
-            },
-            Target::Many(rows) => Wall::new(rows.iter().map(row).collect::<Result<_, _>>()?)
-                .map_err(|(_, problem)| problem),
+            Target::Name(name) => self.named_wall(name),
+            Target::Many(rows) => {
+                let rows = rows.iter().map(|row| self.wall_row(row));
+                let rows = rows.collect::<Result<_, _>>()?;
+                Wall::new(rows).map_err(|(_, problem)| problem)
+            }
             _ => Err(Problem::new("this takes a wall")
                 .help("give a name from [walls], or rows such as [[1, 2], [3, 4]]")),
         }
     }
 
-    fn collect(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
+    fn named_wall(&self, name: &str) -> Result<Wall, Problem> {
+        if let Some(Named::Wall(index)) = self.names.get(&name_key(name)) {
+            return Ok(self.walls[*index].1.clone());
+        }
+        let message = format!("the site file has no wall named {name:?}");
+        let walls = self.walls.iter().map(|(name, _)| name.as_str());
+        Err(text::unknown_name(message, name, "walls", walls))
+    }
+
+    fn wall_row(&self, row: &Target) -> Result<Vec<Arc<Display>>, Problem> {
+        let Target::Many(cells) = row else {
+            return Err(Problem::new("each row of a wall is an array of its own")
+                .help("write [[1, 2], [3, 4]], or [[1, 2]] for one row"));
+        };
+        cells.iter().map(|cell| self.resolve_one(cell)).collect()
+    }
+
+    /// As [`Site::resolve`], except that 0 is never a broadcast.
+    fn displays_of(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
         match target {
             Target::Id(id) => Ok(vec![self.by_id(*id)?]),
             Target::Broadcast(link) => self.broadcast(link),
             Target::Name(name) if text::same_name(name, "all") => self.all(),
-            Target::Name(name) => name
-                .trim()
-                .parse()
-                .map_or_else(|_| self.named(name), |id| self.collect(&Target::Id(id))),
+            Target::Name(name) => match name.trim().parse() {
+                Ok(id) => Ok(vec![self.by_id(id)?]),
+                Err(_) => self.named(name),
+            },
             Target::Many(targets) => {
                 let mut seen = HashSet::new();
-                targets.iter().try_fold(Vec::new(), |mut displays, target| {
-                    displays.extend(
-                        self.collect(target)?
-                            .into_iter()
-                            .filter(|display| seen.insert(display.key())),
-                    );
-                    Ok(displays)
-                })
+                let mut displays = Vec::new();
+                for target in targets {
+                    for display in self.displays_of(target)? {
+                        if seen.insert(display.key()) {
+                            displays.push(display);
+                        }
+                    }
+                }
+                Ok(displays)
             }
         }
     }
 
     fn all(&self) -> Result<Vec<Arc<Display>>, Problem> {
         if self.links.is_empty() {
-            Err(no_link())
-        } else if self.displays.is_empty() {
-            let broadcast = if self.has_set_id_0() {
-                ""
-            } else {
-                ", or 0 for every display on the cable"
-            };
-            let help = format!("give Set IDs such as 1..=4{broadcast}");
-            Err(
-                Problem::new(r#""all" means the displays in the site file, and none is listed"#)
-                    .terminal_help(format!("{help}; `wallscript init` writes a site file"))
-                    .help(help),
-            )
-        } else {
-            Ok(self.displays.clone())
+            return Err(no_link());
         }
+        if !self.displays.is_empty() {
+            return Ok(self.displays.clone());
+        }
+        let broadcast = if self.has_set_id_0() {
+            ""
+        } else {
+            ", or 0 for every display on the cable"
+        };
+        let help = format!("give Set IDs such as 1..=4{broadcast}");
+        let problem =
+            Problem::new(r#""all" means the displays in the site file, and none is listed"#)
+                .terminal_help(format!("{help}; `wallscript init` writes a site file"))
+                .help(help);
+        Err(problem)
     }
 
+    /// The display, or the displays of the group or wall, with this name.
     pub(super) fn named(&self, name: &str) -> Result<Vec<Arc<Display>>, Problem> {
-        match self.names.get(&name.trim().to_lowercase()) {
+        match self.names.get(&name_key(name)) {
             Some(Named::Display(index)) => Ok(vec![Arc::clone(&self.displays[*index])]),
             Some(Named::Group(index)) => Ok(self.groups[*index].1.clone()),
             Some(Named::Wall(index)) => Ok(self.walls[*index].1.displays()),
@@ -231,21 +260,15 @@ impl Site {
 
     /// Every name that a target may use, "all" aside.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        let (walls, groups) = (
-            self.walls.iter().map(|(name, _)| name),
-            self.groups.iter().map(|(name, _)| name),
-        );
-        walls
-            .chain(groups)
-            .chain(self.displays.iter().map(|display| &display.name))
-            .map(String::as_str)
+        let walls = self.walls.iter().map(|(name, _)| name);
+        let groups = self.groups.iter().map(|(name, _)| name);
+        let displays = self.displays.iter().map(|display| &display.name);
+        walls.chain(groups).chain(displays).map(String::as_str)
     }
 
     /// In some wire formats, 0 is an ordinary Set ID.
     fn zero_means_all(&self) -> bool {
-        self.links
-            .iter()
-            .all(|link| !link.profile.set_ids().contains(&0))
+        !self.has_set_id_0()
     }
 
     fn by_id(&self, id: i64) -> Result<Arc<Display>, Problem> {
@@ -255,79 +278,73 @@ impl Site {
             )
             .hint("Set IDs start at 1"));
         }
-        let mut listed: Vec<_> = self
-            .displays
-            .iter()
-            .filter(|display| {
-                display
-                    .address
-                    .set_id()
-                    .is_some_and(|own| i64::from(own.0) == id)
-            })
-            .collect();
-        // One that has no Set ID counts as 1, unless another display really is.
-        if listed
-            .iter()
-            .any(|display| display.profile.format.has_ids())
-        {
-            listed.retain(|display| display.profile.format.has_ids());
-        }
-        match (&listed[..], &self.links[..]) {
-            ([one], _) => Ok(Arc::clone(one)),
-            ([], []) => Err(no_link()),
-            ([], [link]) => match u16::try_from(id) {
-                Ok(id) if link.profile.set_ids().contains(&id) => {
-                    Ok(Display::unlisted(link, Address::One(SetId(id))))
-                }
-                _ => Err(Problem::new(format!(
-                    "{id} is not a Set ID of the profile {}",
-                    link.profile.name
-                ))
-                .hint(format!(
-                    "use {} to {}",
-                    link.profile.set_ids().start(),
-                    link.profile.max_id
-                ))),
-            },
-            ([], _) => Err(
-                Problem::new(format!("no display in the site file has Set ID {id}"))
-                    .help("list it under [displays], so that wallscript knows which link it is on"),
-            ),
-            (several, _) => Err(Problem::new(format!(
-                "Set ID {id} belongs to {}",
-                text::list(several.iter().map(|display| &display.name))
-            ))
-            .hint("use the display's name")),
+        match &self.listed_with_id(id)[..] {
+            [] => self.unlisted_with_id(id),
+            [one] => Ok(Arc::clone(one)),
+            several => {
+                let names = text::list(several.iter().map(|display| &display.name));
+                Err(Problem::new(format!("Set ID {id} belongs to {names}"))
+                    .hint("use the display's name"))
+            }
         }
     }
 
+    fn listed_with_id(&self, id: i64) -> Vec<&Arc<Display>> {
+        let mut listed = Vec::new();
+        for display in &self.displays {
+            let own_id = display.address.set_id();
+            if own_id.is_some_and(|own| i64::from(own.0) == id) {
+                listed.push(display);
+            }
+        }
+        // A display whose wire format has no Set IDs counts as 1, unless another display really is 1.
+        let has_real_id = |display: &&Arc<Display>| display.profile.format.has_ids();
+        if listed.iter().any(has_real_id) {
+            listed.retain(has_real_id);
+        }
+        listed
+    }
+
+    /// Whatever answers to this Set ID on the site's only link.
+    fn unlisted_with_id(&self, id: i64) -> Result<Arc<Display>, Problem> {
+        let link = match &self.links[..] {
+            [] => return Err(no_link()),
+            [only] => only,
+            _ => {
+                let problem = Problem::new(format!("no display in the site file has Set ID {id}"))
+                    .help("list it under [displays], so that wallscript knows which link it is on");
+                return Err(problem);
+            }
+        };
+        let profile = &link.profile;
+        if let Ok(id) = u16::try_from(id)
+            && profile.set_ids().contains(&id)
+        {
+            return Ok(Display::unlisted(link, Address::One(SetId(id))));
+        }
+        let message = format!("{id} is not a Set ID of the profile {}", profile.name);
+        let hint = format!("use {} to {}", profile.set_ids().start(), profile.max_id);
+        Err(Problem::new(message).hint(hint))
+    }
+
     fn broadcast(&self, name: &str) -> Result<Vec<Arc<Display>>, Problem> {
-        let names = self.links.iter().map(|link| link.name.as_str());
         let link = self
             .links
             .iter()
             .find(|link| text::same_name(&link.name, name));
-        let link = link.ok_or_else(|| {
-            text::unknown_name(
-                format!("there is no link named {name:?}"),
-                name,
-                "links",
-                names,
-            )
-        })?;
+        let Some(link) = link else {
+            let message = format!("there is no link named {name:?}");
+            let names = self.links.iter().map(|link| link.name.as_str());
+            return Err(text::unknown_name(message, name, "links", names));
+        };
         Ok(vec![Display::unlisted(link, Address::All)])
     }
 }
 
 fn no_link() -> Problem {
+    let terminal_help = "give --port PORT or --simulate, \
+        or point --site at a folder whose wallscript.toml has a link";
     Problem::new("there is no link to send this on")
         .help("the site file needs one under [links]")
-        .terminal_help("give --port PORT or --simulate, or point --site at a folder whose wallscript.toml has a link")
-}
-
-/// Groups of groups would otherwise double in size with each one.
-pub(super) fn each_once(mut displays: Vec<Arc<Display>>) -> Vec<Arc<Display>> {
-    let mut seen = HashSet::new();
-    displays.retain(|display| seen.insert(display.key()));
-    displays
+        .terminal_help(terminal_help)
 }

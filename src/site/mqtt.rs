@@ -4,12 +4,13 @@ use std::fmt;
 use std::net::IpAddr;
 use std::str::FromStr;
 
+use rustls::RootCertStore;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use serde::{Deserialize, Serialize};
 use ureq::http::Uri;
 
-use super::file::{MqttEntry, Text};
+use super::file::MqttEntry;
 use super::secrets::read_password;
 use super::values::ValueReader;
 use crate::diagnostic::{Problem, Source};
@@ -17,6 +18,8 @@ use crate::protocol::{Password, ReadFile};
 use crate::text;
 
 const LONGEST_SITE_NAME: usize = 64;
+const PLAIN_PORT: u16 = 1883;
+const TLS_PORT: u16 = 8883;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MqttSettings {
@@ -27,12 +30,13 @@ pub struct MqttSettings {
     pub home_assistant: bool,
 }
 
+/// A broker, and what it takes to connect to it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BrokerAccess {
     pub broker: Broker,
     pub username: Option<String>,
     pub password: Option<Password>,
-    /// With none, the usual ones are trusted.
+    /// The certificate authorities to trust. With none, the usual ones are trusted.
     pub authorities: Vec<CertificateDer<'static>>,
 }
 
@@ -43,7 +47,7 @@ pub struct Broker {
     pub is_encrypted: bool,
 }
 
-/// Each allows what those before it do.
+/// What may be commanded through the broker. Each level allows what the levels before it allow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Control {
@@ -59,15 +63,8 @@ pub fn read_mqtt(
     read: &mut ReadFile,
 ) -> Option<MqttSettings> {
     let broker = values.parse(Some(&entry.broker), str::parse::<Broker>);
-    let site = values.parse(Some(&entry.site), site_name);
-    let choices = [
-        ("none", Control::None),
-        ("scripts", Control::Scripts),
-        ("displays", Control::Displays),
-    ];
-    let control = values.parse(entry.control.as_ref(), |word| {
-        text::choose(word, choices, "a level of control")
-    });
+    let site = values.parse(Some(&entry.site), parse_site_name);
+    let control = values.parse(entry.control.as_ref(), parse_control);
     let password = read_password(
         entry.password.as_ref(),
         entry.password_file.as_ref(),
@@ -77,13 +74,14 @@ pub fn read_mqtt(
     let authorities = values
         .parse(entry.ca_file.as_ref(), |path| authorities_in(&*read(path)?))
         .unwrap_or_default();
-    let (broker, site) = (broker?, site?);
-    let username = entry
-        .username
-        .as_ref()
-        .map(Text::get_ref)
-        .or(password.as_ref().map(|_| &site))
-        .cloned();
+    let broker = broker?;
+    let site = site?;
+    let username = match &entry.username {
+        Some(written) => Some(written.get_ref().clone()),
+        // A password needs a user name, so the site's name serves as one.
+        None if password.is_some() => Some(site.clone()),
+        None => None,
+    };
     let access = BrokerAccess {
         broker,
         username,
@@ -94,41 +92,52 @@ pub fn read_mqtt(
         Ok(warning) => values.warn(entry.broker.span(), warning),
         Err(problem) => values.report(entry.broker.span(), problem),
     }
-    let (tags, home_assistant) = (entry.tags.clone(), entry.home_assistant);
     Some(MqttSettings {
         access,
         site,
-        tags,
+        tags: entry.tags.clone(),
         control: control.unwrap_or_default(),
-        home_assistant,
+        home_assistant: entry.home_assistant,
     })
 }
 
-fn site_name(name: &str) -> Result<String, Problem> {
+fn parse_control(word: &str) -> Result<Control, Problem> {
+    let choices = [
+        ("none", Control::None),
+        ("scripts", Control::Scripts),
+        ("displays", Control::Displays),
+    ];
+    text::choose(word, choices, "a level of control")
+}
+
+fn parse_site_name(name: &str) -> Result<String, Problem> {
     let is_allowed = |c: char| c.is_alphanumeric() || matches!(c, '-' | '_' | '.');
     if (1..=LONGEST_SITE_NAME).contains(&name.chars().count()) && name.chars().all(is_allowed) {
         return Ok(name.to_owned());
     }
-    Err(
-        Problem::new(format!("{name:?} cannot be a site's name in a topic")).help(format!(
-            "use up to {LONGEST_SITE_NAME} letters, digits, dots, - and _, such as \"leeds-01\""
-        )),
-    )
+    let help = format!(
+        "use up to {LONGEST_SITE_NAME} letters, digits, dots, - and _, such as \"leeds-01\""
+    );
+    Err(Problem::new(format!("{name:?} cannot be a site's name in a topic")).help(help))
 }
 
+/// The certificates in a PEM file. At least one must be usable.
 pub fn authorities_in(file: &Source) -> Result<Vec<CertificateDer<'static>>, Problem> {
     let found: Vec<_> = CertificateDer::pem_slice_iter(file.text.as_bytes())
         .flatten()
         .collect();
-    match rustls::RootCertStore::empty().add_parsable_certificates(found.clone()) {
-        (0, _) => Err(Problem::new(format!("{} has no certificate that can be read", file.name))
-            .help("give the authority's certificate as PEM text, which starts with -----BEGIN CERTIFICATE-----")),
-        _ => Ok(found),
+    let (usable, _) = RootCertStore::empty().add_parsable_certificates(found.clone());
+    if usable == 0 {
+        let message = format!("{} has no certificate that can be read", file.name);
+        let help = "give the authority's certificate as PEM text, \
+            which starts with -----BEGIN CERTIFICATE-----";
+        return Err(Problem::new(message).help(help));
     }
+    Ok(found)
 }
 
 impl BrokerAccess {
-    /// Gives a warning, if there is one.
+    /// Checks for settings that need TLS on a connection without it. `Ok` may hold a warning.
     pub fn check(&self) -> Result<Option<Problem>, Problem> {
         let Broker {
             host, is_encrypted, ..
@@ -160,34 +169,40 @@ impl FromStr for Broker {
                     .help("give the user name and the password separately"),
             );
         }
-        let parse = || {
-            let uri = address
-                .trim()
-                .parse::<Uri>()
-                .ok()
-                .filter(|uri| uri.path() == "/" && uri.query().is_none())?;
-            let (is_encrypted, usual_port) = match uri.scheme_str()?.to_lowercase().as_str() {
-                "mqtt" => (false, 1883),
-                "mqtts" => (true, 8883),
-                _ => return None,
-            };
-            let host = uri.host().filter(|host| !host.is_empty())?;
-            let port = if uri.authority()?.as_str() == host {
-                usual_port
-            } else {
-                uri.port_u16()?
-            };
-            (port > 0).then(|| Self {
-                host: host.trim_matches(['[', ']']).to_lowercase(),
-                port,
-                is_encrypted,
-            })
-        };
-        parse().ok_or_else(|| {
+        parse_broker(address).ok_or_else(|| {
             Problem::new("this is not a broker's address")
                 .help("write mqtts://HOST:8883, or without TLS mqtt://HOST:1883")
         })
     }
+}
+
+fn parse_broker(address: &str) -> Option<Broker> {
+    let uri: Uri = address.trim().parse().ok()?;
+    if uri.path() != "/" || uri.query().is_some() {
+        return None;
+    }
+    let is_encrypted = match uri.scheme_str()?.to_lowercase().as_str() {
+        "mqtt" => false,
+        "mqtts" => true,
+        _ => return None,
+    };
+    let host = uri.host()?;
+    let has_port = uri.authority()?.as_str() != host;
+    let port = if has_port {
+        uri.port_u16()?
+    } else if is_encrypted {
+        TLS_PORT
+    } else {
+        PLAIN_PORT
+    };
+    if host.is_empty() || port == 0 {
+        return None;
+    }
+    Some(Broker {
+        host: host.trim_matches(['[', ']']).to_lowercase(),
+        port,
+        is_encrypted,
+    })
 }
 
 impl fmt::Display for Broker {

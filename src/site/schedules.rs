@@ -1,6 +1,7 @@
 //! Reads the site file's time zone, `[calendars]` and `[hours]`.
 
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use crate::schedule::{Days, Events, Hours, ICalendar, ScheduleContext, Zone, hid
 use crate::text;
 
 const USUAL_REFRESH: Duration = Duration::from_mins(5);
+const REFRESHES: RangeInclusive<Duration> = Duration::from_secs(1)..=Duration::from_hours(7 * 24);
 const MOST_EVENT_WARNINGS: usize = 10;
 /// Comparing every line with every other is too slow beyond this.
 const MOST_LINES_COMPARED: usize = 200;
@@ -38,15 +40,15 @@ pub fn read_schedules(
         feeds: Vec::new(),
         loaded: HashMap::new(),
     };
-    reader.location(file);
-    reader.values.distinct(file.calendars.keys());
-    file.calendars
-        .iter()
-        .for_each(|(name, entries)| reader.calendar(name, entries));
-    reader.values.distinct(file.hours.keys());
-    file.hours
-        .iter()
-        .for_each(|(name, entries)| reader.hours(name, entries));
+    reader.set_location(file);
+    reader.values.check_distinct(file.calendars.keys());
+    for (name, entries) in &file.calendars {
+        reader.add_calendar(name, entries);
+    }
+    reader.values.check_distinct(file.hours.keys());
+    for (name, entries) in &file.hours {
+        reader.add_hours(name, entries);
+    }
     (reader.time, reader.feeds)
 }
 
@@ -61,83 +63,84 @@ struct ScheduleReader<'a, 'source, 'read> {
 }
 
 impl ScheduleReader<'_, '_, '_> {
-    fn location(&mut self, file: &SiteFile) {
+    fn set_location(&mut self, file: &SiteFile) {
         let Some(location) = &file.location else {
             return;
         };
-        self.time.location =
-            sunrise::Coordinates::new(location.get_ref().latitude, location.get_ref().longitude);
+        let place = location.get_ref();
+        self.time.location = sunrise::Coordinates::new(place.latitude, place.longitude);
         if self.time.location.is_none() {
-            let problem = Problem::new("this is not a place on Earth");
-            self.values.report(
-                location.span(),
-                problem.help("latitude runs from -90 to 90, and longitude from -180 to 180"),
-            );
+            let problem = Problem::new("this is not a place on Earth")
+                .help("latitude runs from -90 to 90, and longitude from -180 to 180");
+            self.values.report(location.span(), problem);
         }
     }
 
-    fn calendar(&mut self, name: &Text, entries: &Entries) {
+    fn add_calendar(&mut self, name: &Text, entries: &Entries) {
         if name.get_ref().contains([' ', ',']) {
             let problem =
-                Problem::new("a calendar's name must be one word, for schedules to use it");
-            self.values
-                .report(name.span(), problem.hint("join the words with -"));
+                Problem::new("a calendar's name must be one word, for schedules to use it")
+                    .hint("join the words with -");
+            self.values.report(name.span(), problem);
         }
-        let (texts, events) = self.split(name, entries);
+        let (texts, event_sets) = self.split(name, entries);
         let mut sets: Vec<Days> = texts
             .iter()
-            .filter_map(|text| self.read(text, ScheduleContext::calendar_entry))
+            .filter_map(|text| self.read_line(text, ScheduleContext::calendar_entry))
             .collect();
-        sets.extend(
-            events
-                .into_iter()
-                .map(|events| Days::Events(events, self.time.zone.clone())),
-        );
+        for events in event_sets {
+            sets.push(Days::Events(events, self.time.zone.clone()));
+        }
         self.time
             .calendars
             .insert(name.get_ref().clone(), Arc::new(Days::Any(sets)));
     }
 
-    fn hours(&mut self, name: &Text, entries: &Entries) {
+    fn add_hours(&mut self, name: &Text, entries: &Entries) {
         let (texts, events) = self.split(name, entries);
-        let (spans, lines): (Vec<_>, Vec<_>) = texts
-            .iter()
-            .filter_map(|text| Some((text.span(), self.read(text, ScheduleContext::line)?)))
-            .unzip();
-        for (index, span) in spans
-            .into_iter()
-            .enumerate()
-            .filter(|_| lines.len() <= MOST_LINES_COMPARED)
-        {
-            self.values.warn(span, hidden_line(&lines, index));
+        let mut spans = Vec::new();
+        let mut lines = Vec::new();
+        for text in &texts {
+            if let Some(line) = self.read_line(text, ScheduleContext::line) {
+                spans.push(text.span());
+                lines.push(line);
+            }
         }
-        self.time.named_hours.insert(
-            name.get_ref().clone(),
-            Hours::new(lines, events, self.time.zone.clone()),
-        );
+        if lines.len() <= MOST_LINES_COMPARED {
+            for (index, span) in spans.into_iter().enumerate() {
+                self.values.warn(span, hidden_line(&lines, index));
+            }
+        }
+        let hours = Hours::new(lines, events, self.time.zone.clone());
+        self.time.named_hours.insert(name.get_ref().clone(), hours);
     }
 
-    fn read<T>(
+    /// Reads one line with `parse`, and warns of anything doubtful in it.
+    fn read_line<T>(
         &mut self,
         text: &Text,
-        read: fn(&ScheduleContext, &str) -> Result<T, Problem>,
+        parse: fn(&ScheduleContext, &str) -> Result<T, Problem>,
     ) -> Option<T> {
-        let result = self.values.parse(Some(text), |text| {
-            if text.contains("://") || text.trim_end().to_lowercase().ends_with(".ics") {
-                return Err(
-                    Problem::new("an iCalendar file or address needs the key ical")
-                        .help(r#"write it in braces: { ical = "bookings.ics" }"#),
-                );
-            }
-            read(&self.time, text)
-        })?;
-        self.values
-            .warn(text.span(), self.time.doubts(text.get_ref()));
-        Some(result)
+        let written = text.get_ref();
+        let is_icalendar =
+            written.contains("://") || written.trim_end().to_lowercase().ends_with(".ics");
+        if is_icalendar {
+            let problem = Problem::new("an iCalendar file or address needs the key ical")
+                .help(r#"write it in braces: { ical = "bookings.ics" }"#);
+            self.values.report(text.span(), problem);
+            return None;
+        }
+        let line = self
+            .values
+            .parse(Some(text), |text| parse(&self.time, text))?;
+        self.values.warn(text.span(), self.time.doubts(written));
+        Some(line)
     }
 
+    /// Sorts the entries into lines of text and the events of iCalendar files and feeds.
     fn split(&mut self, name: &Text, entries: &Entries) -> (Vec<Text>, Vec<Events>) {
-        let (mut texts, mut events) = (Vec::new(), Vec::new());
+        let mut texts = Vec::new();
+        let mut events = Vec::new();
         for entry in entries.list() {
             match entry.get_ref() {
                 Entry::Text(text) => texts.push(Text::new(entry.span(), text.clone())),
@@ -153,63 +156,62 @@ impl ScheduleReader<'_, '_, '_> {
     }
 
     fn events(&mut self, name: &str, entry: &ICalendarEntry) -> Events {
-        let refresh = self.values.duration(
-            entry.refresh.as_ref(),
-            Duration::from_secs(1)..=Duration::from_hours(7 * 24),
-        );
+        let refresh = self.values.duration(entry.refresh.as_ref(), REFRESHES);
         let key = if feed::looks_like_address(entry.ical.get_ref()) {
             self.load_feed(name, &entry.ical, refresh.unwrap_or(USUAL_REFRESH))
         } else {
-            self.load_file(&entry.ical)
+            Some(self.load_file(&entry.ical))
         };
-        let calendar = key.and_then(|key| self.loaded.get(&key)?.as_ref());
-        let slip = calendar
-            .and_then(|calendar| Events::near_miss(calendar, &entry.matching))
-            .map(|near| {
-                Problem::new(format!("no event matches {:?}", entry.matching))
-                    .help(format!("did you mean {near:?}?"))
-            });
-        self.values.warn(entry.ical.span(), slip);
-        calendar.map_or_else(Events::not_downloaded, |calendar| {
-            Events::matching(calendar, &entry.matching)
-        })
-    }
-
-    fn load_file(&mut self, path: &Text) -> Option<String> {
-        let name = path.get_ref();
-        if !self.loaded.contains_key(name) {
-            let calendar = self.values.parse(Some(path), |name| {
-                ICalendar::read(&(self.read_file)(name)?.text, &self.time.zone)
-                    .map_err(|problem| problem.prefixed(format_args!("{name} cannot be used: ")))
-            });
-            let place = |line: Option<usize>| {
-                line.map_or(name.clone(), |line| format!("{name} line {line}"))
-            };
-            calendar
-                .iter()
-                .for_each(|calendar| self.warn_of_events(path, calendar, place));
-            self.loaded.insert(name.clone(), calendar);
+        let Some(calendar) = key.and_then(|key| self.loaded.get(&key)?.as_ref()) else {
+            return Events::not_downloaded();
+        };
+        if let Some(near) = Events::near_miss(calendar, &entry.matching) {
+            let problem = Problem::new(format!("no event matches {:?}", entry.matching))
+                .help(format!("did you mean {near:?}?"));
+            self.values.warn(entry.ical.span(), [problem]);
         }
-        Some(name.clone())
+        Events::matching(calendar, &entry.matching)
     }
 
+    /// Loads an iCalendar file once, and gives its key in `loaded`.
+    fn load_file(&mut self, path: &Text) -> String {
+        let name = path.get_ref();
+        if self.loaded.contains_key(name) {
+            return name.clone();
+        }
+        let calendar = self.values.parse(Some(path), |name| {
+            let source = (self.read_file)(name)?;
+            ICalendar::read(&source.text, &self.time.zone)
+                .map_err(|problem| problem.prefixed(format_args!("{name} cannot be used: ")))
+        });
+        if let Some(calendar) = &calendar {
+            self.warn_of_events(path, calendar, |line| match line {
+                Some(line) => format!("{name} line {line}"),
+                None => name.clone(),
+            });
+        }
+        self.loaded.insert(name.clone(), calendar);
+        name.clone()
+    }
+
+    /// Loads the stored copy of a feed once, and gives its key in `loaded`.
+    ///
     /// A feed that has no copy yet is no error: the site must run while its server is down.
     fn load_feed(&mut self, name: &str, written: &Text, refresh: Duration) -> Option<String> {
-        let address = self.values.parse(Some(written), feed::address)?;
+        let address = self.values.parse(Some(written), feed::parse_address)?;
         if let Some(known) = self.feeds.iter_mut().find(|known| known.address == address) {
             known.refresh = known.refresh.min(refresh);
             return Some(address);
         }
-        let text = (self.read_feed)(&address);
-        let calendar = text
-            .as_ref()
-            .and_then(|text| ICalendar::read(text, &self.time.zone).ok());
-        calendar.iter().for_each(|calendar| {
-            self.warn_of_events(written, calendar, |_| format!("the feed {name}"))
-        });
-        let copy = text
-            .filter(|_| calendar.is_some())
-            .map(|text| text::fingerprint(text.as_bytes()));
+        let mut calendar = None;
+        let mut copy = None;
+        if let Some(stored) = (self.read_feed)(&address)
+            && let Ok(parsed) = ICalendar::read(&stored, &self.time.zone)
+        {
+            self.warn_of_events(written, &parsed, |_| format!("the feed {name}"));
+            calendar = Some(parsed);
+            copy = Some(text::fingerprint(stored.as_bytes()));
+        }
         self.feeds.push(Feed {
             name: name.to_owned(),
             address: address.clone(),
@@ -220,29 +222,24 @@ impl ScheduleReader<'_, '_, '_> {
         Some(address)
     }
 
+    /// Passes on the calendar's first warnings. `place` names the calendar, or one of its lines.
     fn warn_of_events(
         &mut self,
         at: &Text,
         calendar: &ICalendar,
         place: impl Fn(Option<usize>) -> String,
     ) {
-        let placed = |(line, problem): &(Option<usize>, Problem)| {
-            problem
+        for (line, problem) in calendar.warnings.iter().take(MOST_EVENT_WARNINGS) {
+            let placed = problem
                 .clone()
-                .prefixed(format_args!("in {}, ", place(*line)))
-        };
+                .prefixed(format_args!("in {}, ", place(*line)));
+            self.values.warn(at.span(), [placed]);
+        }
         let others = calendar.warnings.len().saturating_sub(MOST_EVENT_WARNINGS);
-        let more = Problem::new(format!(
-            "{} has {} like these",
-            place(None),
-            text::count(others, "more fault")
-        ));
-        let shown = calendar
-            .warnings
-            .iter()
-            .take(MOST_EVENT_WARNINGS)
-            .map(placed);
-        self.values
-            .warn(at.span(), shown.chain((others > 0).then_some(more)));
+        if others > 0 {
+            let count = text::count(others, "more fault");
+            let problem = Problem::new(format!("{} has {count} like these", place(None)));
+            self.values.warn(at.span(), [problem]);
+        }
     }
 }

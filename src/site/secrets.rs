@@ -1,4 +1,6 @@
-//! Passwords. The address of a webhook or a feed is one too, and errors in the site file reach the log and the page.
+//! Reads passwords, and hides them in errors, which reach the log and the page.
+//!
+//! The address of a webhook or a feed is hidden too, since it works as a password.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,31 +11,43 @@ use super::values::ValueReader;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::protocol::{Password, ReadFile};
 
-/// From `password`, or from the first line of `password_file`. An empty one is none.
+/// How many bytes before a separator are searched for a key. No key is longer, and a line may be very long.
+const LONGEST_KEY: usize = 80;
+const MOST_TYPOS: usize = 2;
+
+/// Reads `password`, or else the first line of `password_file`. An empty `password` counts as missing.
 pub fn read_password(
     written: Option<&Text>,
     file: Option<&Text>,
     values: &mut ValueReader,
     read: &mut ReadFile,
 ) -> Option<Password> {
-    if let (Some(_), Some(file)) = (written, file) {
-        values.report(
-            file.span(),
-            Problem::new("there is both a password and a password_file").help("leave one out"),
-        );
+    if written.is_some()
+        && let Some(file) = file
+    {
+        let problem =
+            Problem::new("there is both a password and a password_file").help("leave one out");
+        values.report(file.span(), problem);
     }
-    let inline = written
-        .map(Text::get_ref)
-        .filter(|text| !text.is_empty())
-        .map(|text| Password::new(text));
-    // The path is not quoted, since it may be the password itself.
-    let unreadable = |_| {
-        let help = "give the name of a file that the service may read, or put the password itself under password";
-        Problem::new("the file that password_file names cannot be read").help(help)
-    };
-    inline.or_else(|| values.parse(file, |path| password_in(&*read(path).map_err(unreadable)?)))
+    if let Some(written) = written
+        && !written.get_ref().is_empty()
+    {
+        return Some(Password::new(written.get_ref()));
+    }
+    values.parse(file, |path| {
+        let source = read(path).map_err(|_| unreadable_password_file())?;
+        password_in(&source)
+    })
 }
 
+/// The path is not quoted, since it may be the password itself.
+fn unreadable_password_file() -> Problem {
+    let help = "give the name of a file that the service may read, \
+        or put the password itself under password";
+    Problem::new("the file that password_file names cannot be read").help(help)
+}
+
+/// The password on the file's first line.
 pub fn password_in(file: &Source) -> Result<Password, Problem> {
     match file.text.lines().next().map(str::trim) {
         None | Some("") => {
@@ -44,34 +58,31 @@ pub fn password_in(file: &Source) -> Result<Password, Problem> {
     }
 }
 
+/// Hides passwords and addresses in the messages, and in the lines of the site file that they show.
 pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics {
     if diagnostics.0.is_empty() {
         return diagnostics;
     }
     let passwords = password_spans(&source.text);
     let mut text = source.text.clone();
-    passwords
-        .iter()
-        .for_each(|span| text.replace_range(span.clone(), &"*".repeat(span.len())));
-    let redacted = Source::new(&source.name, starred(&text));
+    for span in &passwords {
+        text.replace_range(span.clone(), &"*".repeat(span.len()));
+    }
+    let redacted = Source::new(&source.name, hide_addresses(&text));
     for diagnostic in &mut diagnostics.0 {
-        let is_in = |span| {
-            diagnostic
-                .place
-                .as_ref()
-                .is_some_and(|place| place.starts_in(source, span))
-        };
+        let is_in_password = diagnostic
+            .place
+            .as_ref()
+            .is_some_and(|place| passwords.iter().any(|span| place.starts_in(source, span)));
         // TOML's own errors quote what they could not read.
-        if passwords.iter().any(is_in) && diagnostic.problem.message.contains(['`', '"']) {
+        if is_in_password && diagnostic.problem.message.contains(['`', '"']) {
             *diagnostic.problem = Problem::new("this line cannot be read").help(
                 "put the password in straight quotes, and in single ones if it has a backslash",
             );
         }
-        diagnostic.problem.message = starred(&diagnostic.problem.message);
-        if let Some(place) = diagnostic
-            .place
-            .as_mut()
-            .filter(|place| place.source == *source)
+        diagnostic.problem.message = hide_addresses(&diagnostic.problem.message);
+        if let Some(place) = &mut diagnostic.place
+            && place.source == *source
         {
             place.source = Arc::clone(&redacted);
         }
@@ -79,12 +90,12 @@ pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics
     diagnostics
 }
 
-/// What follows a key such as `password`, even a misspelt one or one with no `=`, to the end of its value's line.
+/// Finds what follows a key such as `password`, even a misspelt one or one with no `=`, to the end of its value's line.
 fn password_spans(text: &str) -> Vec<Range<usize>> {
     let mut spans: Vec<Range<usize>> = Vec::new();
     for (at, separator) in text.match_indices(['=', ':', ' ', '\t', '"', '\'']) {
-        let is_starred = spans.last().is_some_and(|last| at < last.end);
-        if is_starred || !follows_password_key(&text[..at], &text[at..]) {
+        let is_covered = spans.last().is_some_and(|last| at < last.end);
+        if is_covered || !follows_password_key(&text[..at], &text[at..]) {
             continue;
         }
         let start = if ["=", ":"].contains(&separator) {
@@ -92,8 +103,9 @@ fn password_spans(text: &str) -> Vec<Range<usize>> {
         } else {
             at
         };
+        let end = start + value_length(&text[start..]);
         let mut line_start = start;
-        for line in text[start..start + value_length(&text[start..])].split_inclusive('\n') {
+        for line in text[start..end].split_inclusive('\n') {
             spans.push(line_start..line_start + line.trim_end().len());
             line_start += line.len();
         }
@@ -101,9 +113,10 @@ fn password_spans(text: &str) -> Vec<Range<usize>> {
     spans
 }
 
+/// Whether the text `before` a separator ends with a password's key. `after` starts with that separator.
 fn follows_password_key(before: &str, after: &str) -> bool {
-    // No key is longer, and a line may be very long.
-    let near = &before[before.ceil_char_boundary(before.len().saturating_sub(80))..];
+    let near_start = before.ceil_char_boundary(before.len().saturating_sub(LONGEST_KEY));
+    let near = &before[near_start..];
     let line = near.rsplit('\n').next().unwrap_or_default();
     let has_separator = after.starts_with(['=', ':']);
     let line = if has_separator {
@@ -117,27 +130,37 @@ fn follows_password_key(before: &str, after: &str) -> bool {
         .rsplit(|c: char| !c.is_alphabetic())
         .next()
         .unwrap_or_default();
-    let is_password = ["pass", "pwd", "pin"].contains(&key)
-        || (key.len() <= 10 && strsim::osa_distance(key, "password") <= 2);
-    // With no separator, only its place shows that the word is a key.
+    if !is_password_key(key) {
+        return false;
+    }
+    if has_separator {
+        return true;
+    }
+    // With no `=` or `:`, only its place shows that the word is a key.
     let lead = stem[..stem.len() - key.len()].trim_end();
     let is_first_word = lead.is_empty() || lead.ends_with(['{', ',']);
-    let lacks_separator = || {
-        !after
+    is_first_word
+        && !after
             .trim_start_matches([' ', '\t'])
             .starts_with(['=', ':'])
-    };
-    is_password && (has_separator || (is_first_word && lacks_separator()))
 }
 
-/// To the end of the line that the value ends on, which may not be the key's.
+fn is_password_key(key: &str) -> bool {
+    if ["pass", "pwd", "pin"].contains(&key) {
+        return true;
+    }
+    key.len() <= "password".len() + MOST_TYPOS
+        && strsim::osa_distance(key, "password") <= MOST_TYPOS
+}
+
+/// The length of `rest` up to the end of the line that the value ends on, which may not be the key's.
 fn value_length(rest: &str) -> usize {
     let value = rest.trim_start();
     let start = rest.len() - value.len();
-    let quotes = ["\"\"\"", "'''"]
+    let triple_quotes = ["\"\"\"", "'''"]
         .into_iter()
         .find(|quotes| value.starts_with(quotes));
-    let close = quotes
+    let close = triple_quotes
         .and_then(|quotes| value.match_indices(quotes).nth(1))
         .map_or(0, |(end, _)| end);
     let end = value[close..]
@@ -147,45 +170,55 @@ fn value_length(rest: &str) -> usize {
 }
 
 /// Stars out each address, byte for byte, so that spans still fit.
-fn starred(text: &str) -> String {
-    let mut starred = String::with_capacity(text.len());
-    let mut is_broken = false;
+fn hide_addresses(text: &str) -> String {
+    let mut hidden = String::with_capacity(text.len());
+    // An address that was pasted with a line break goes on in the next line.
+    let mut address_may_continue = false;
     for line in text.split_inclusive('\n') {
-        let has_key = ["ical", "webhook", "url"]
-            .iter()
-            .any(|key| line.to_lowercase().contains(key));
+        let has_address_key = mentions(line, &["ical", "webhook", "url"]);
         for piece in line.split_inclusive(['"', '\'', '\n']) {
             let body = piece.trim_end_matches(['"', '\'', '\n']);
-            let shown = match body.find("://") {
-                _ if std::mem::take(&mut is_broken)
-                    && line.matches(['"', '\'']).count() % 2 == 1 =>
-                {
-                    0
-                }
-                Some(at) if body[..at].to_lowercase().ends_with("tcp") && !line.contains('@') => {
-                    body.len()
-                }
-                Some(at) => at + "://".len(),
-                None if looks_like_address(body) && (has_key || body.contains(".ics")) => 0,
-                None if body.contains('@')
-                    && ["broker", "port"]
-                        .iter()
-                        .any(|key| line.to_lowercase().contains(key)) =>
-                {
-                    0
-                }
-                None => body.len(),
+            let is_rest_of_address = address_may_continue && has_unpaired_quote(line);
+            let shown = if is_rest_of_address {
+                0
+            } else {
+                safe_length(body, line, has_address_key)
             };
-            // An address that was pasted with a line break goes on in the next line.
-            is_broken = shown < body.len() && piece.ends_with('\n');
-            starred.extend([
-                &body[..shown],
-                &"*".repeat(body.len() - shown),
-                &piece[body.len()..],
-            ]);
+            address_may_continue = shown < body.len() && piece.ends_with('\n');
+            hidden.push_str(&body[..shown]);
+            hidden.push_str(&"*".repeat(body.len() - shown));
+            hidden.push_str(&piece[body.len()..]);
         }
     }
-    starred
+    hidden
+}
+
+/// How many of the first bytes of `body` may be shown. It is a part of `line` that has no quotes in it.
+fn safe_length(body: &str, line: &str, has_address_key: bool) -> usize {
+    if let Some(at) = body.find("://") {
+        // A link's address is no secret, unless it has a login in it.
+        let is_plain_tcp = body[..at].to_lowercase().ends_with("tcp") && !line.contains('@');
+        return if is_plain_tcp {
+            body.len()
+        } else {
+            at + "://".len()
+        };
+    }
+    let is_calendar_or_webhook = has_address_key || body.contains(".ics");
+    if is_calendar_or_webhook && looks_like_address(body) {
+        return 0;
+    }
+    let has_login = body.contains('@') && mentions(line, &["broker", "port"]);
+    if has_login { 0 } else { body.len() }
+}
+
+fn mentions(line: &str, keys: &[&str]) -> bool {
+    let line = line.to_lowercase();
+    keys.iter().any(|key| line.contains(key))
+}
+
+fn has_unpaired_quote(line: &str) -> bool {
+    line.matches(['"', '\'']).count() % 2 == 1
 }
 
 #[cfg(test)]

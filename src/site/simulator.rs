@@ -9,6 +9,7 @@ use crate::diagnostic::Problem;
 use crate::schedule::Recurrence;
 use crate::text;
 
+/// Something that happens to simulated displays at stated times.
 #[derive(Clone)]
 pub struct Incident {
     pub at: Recurrence,
@@ -50,10 +51,8 @@ impl Incident {
             (IncidentKind::SignalLoss, false) => "signal lost",
             (IncidentKind::SignalLoss, true) => "signal back",
         };
-        format!(
-            "{what}: {}",
-            text::list(self.displays.iter().map(ToString::to_string))
-        )
+        let displays = text::list(self.displays.iter().map(ToString::to_string));
+        format!("{what}: {displays}")
     }
 }
 

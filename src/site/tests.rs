@@ -1,3 +1,5 @@
+//! Tests of the site file and of targets, and a way for other tests to make a site from text.
+
 use super::*;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::schedule::icalendar_text;
@@ -24,19 +26,18 @@ impl Site {
     /// Any file that ends in `.ics` has these events, each given as its lines with `|` between them.
     pub fn with_events(text: &str, events: &[&str]) -> Result<Self, Diagnostics> {
         let mut read = |path: &str| {
-            path.ends_with(".ics")
-                .then(|| Source::new(path, icalendar_text(events)))
-                .ok_or_else(|| Problem::new(path))
+            if path.ends_with(".ics") {
+                Ok(Source::new(path, icalendar_text(events)))
+            } else {
+                Err(Problem::new(path))
+            }
         };
-        parse_site(
-            &Source::new(SITE_FILE, text),
-            &Overrides::default(),
-            &mut read,
-            &|_| None,
-        )
+        let source = Source::new(SITE_FILE, text);
+        parse_site(&source, &Overrides::default(), &mut read, &|_| None)
     }
 }
 
+/// The names of the displays that the target gives, or the error's message.
 fn resolve(site: &str, target: Target) -> String {
     match Site::from_text(site).unwrap().resolve(&target) {
         Ok(displays) => displays
@@ -121,11 +122,12 @@ fn a_ragged_wall_and_an_unknown_key_are_errors() {
 
 #[test]
 fn an_error_does_not_give_the_webhook_away() {
-    for slip in [
+    let mistakes = [
         "[alerts]\nwebhok = 'https://chat.example/hooks/sésame'",
         "alerts = 'https://chat.example/hooks/sésame'",
-    ] {
-        let shown = Site::from_text(slip).err().unwrap().to_string();
+    ];
+    for mistake in mistakes {
+        let shown = Site::from_text(mistake).err().unwrap().to_string();
         assert!(
             shown.contains("https://***") && !shown.contains("same"),
             "{shown}"
@@ -145,11 +147,8 @@ fn groups_of_groups_hold_each_display_once() {
 #[test]
 fn the_alert_format_follows_a_well_known_host() {
     let format = |keys: &str| {
-        Site::from_text(&format!("[alerts]\n{keys}"))
-            .unwrap()
-            .webhook
-            .unwrap()
-            .format
+        let site = Site::from_text(&format!("[alerts]\n{keys}")).unwrap();
+        site.webhook.unwrap().format
     };
     let cases = [
         ("https://hooks.slack.com/services/a", AlertFormat::Slack),

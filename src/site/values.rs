@@ -11,18 +11,19 @@ use super::file::Text;
 use crate::diagnostic::{Diagnostics, Problem, Source};
 use crate::text;
 
+/// Each method that reads a value gives `None` if the value is missing or wrong, and reports a wrong one.
 pub struct ValueReader<'a> {
     pub source: &'a Arc<Source>,
+    /// The errors and warnings so far.
     pub found: Diagnostics,
 }
 
 impl ValueReader<'_> {
     pub fn warn(&mut self, span: Range<usize>, problems: impl IntoIterator<Item = Problem>) {
-        self.found.0.extend(
-            problems
-                .into_iter()
-                .map(|problem| problem.at(self.source, span.clone()).warning()),
-        );
+        for problem in problems {
+            let warning = problem.at(self.source, span.clone()).warning();
+            self.found.0.push(warning);
+        }
     }
 
     pub fn report(&mut self, span: Range<usize>, problem: Problem) {
@@ -35,9 +36,13 @@ impl ValueReader<'_> {
         parse: impl FnOnce(&str) -> Result<T, Problem>,
     ) -> Option<T> {
         let text = text?;
-        parse(text.get_ref())
-            .map_err(|problem| self.report(text.span(), problem))
-            .ok()
+        match parse(text.get_ref()) {
+            Ok(value) => Some(value),
+            Err(problem) => {
+                self.report(text.span(), problem);
+                None
+            }
+        }
     }
 
     pub fn number<T: TryFrom<i64>>(
@@ -48,11 +53,9 @@ impl ValueReader<'_> {
     ) -> Option<T> {
         let number = number?;
         if !range.contains(number.get_ref()) {
-            let problem = Problem::new(format!("{what} cannot be {}", number.get_ref()));
-            self.report(
-                number.span(),
-                problem.hint(format!("use {} to {}", range.start(), range.end())),
-            );
+            let problem = Problem::new(format!("{what} cannot be {}", number.get_ref()))
+                .hint(format!("use {} to {}", range.start(), range.end()));
+            self.report(number.span(), problem);
             return None;
         }
         T::try_from(*number.get_ref()).ok()
@@ -63,29 +66,35 @@ impl ValueReader<'_> {
         text: Option<&Text>,
         range: RangeInclusive<Duration>,
     ) -> Option<Duration> {
-        self.parse(text, |text| match text::parse_duration(text)? {
-            duration if range.contains(&duration) => Ok(duration),
-            _ => {
-                let [least, most] =
-                    [range.start(), range.end()].map(|end| text::format_duration(*end));
-                Err(Problem::new(format!("{text:?} is out of range here"))
-                    .hint(format!("use {least} to {most}")))
-            }
-        })
+        self.parse(text, |text| parse_duration_in(text, &range))
     }
 
     /// Reports a name that differs from an earlier one only in letter case.
-    pub fn distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n Text>) {
+    pub fn check_distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n Text>) {
         let mut seen = HashSet::new();
-        for name in names
-            .into_iter()
-            .filter(|name| !seen.insert(name.get_ref().trim().to_lowercase()))
-        {
-            let problem = Problem::new(format!("the name {:?} is used twice", name.get_ref()));
-            self.report(
-                name.span(),
-                problem.help("rename one; names match in any letter case"),
-            );
+        for name in names {
+            let is_new = seen.insert(name_key(name.get_ref()));
+            if !is_new {
+                let problem = Problem::new(format!("the name {:?} is used twice", name.get_ref()))
+                    .help("rename one; names match in any letter case");
+                self.report(name.span(), problem);
+            }
         }
     }
+}
+
+/// The form in which names are compared.
+pub fn name_key(name: &str) -> String {
+    name.trim().to_lowercase()
+}
+
+fn parse_duration_in(text: &str, range: &RangeInclusive<Duration>) -> Result<Duration, Problem> {
+    let duration = text::parse_duration(text)?;
+    if range.contains(&duration) {
+        return Ok(duration);
+    }
+    let least = text::format_duration(*range.start());
+    let most = text::format_duration(*range.end());
+    Err(Problem::new(format!("{text:?} is out of range here"))
+        .hint(format!("use {least} to {most}")))
 }

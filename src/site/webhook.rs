@@ -7,7 +7,7 @@ use super::values::ValueReader;
 use crate::diagnostic::Problem;
 use crate::text;
 
-/// It has no `Debug`, since its address is a secret.
+/// The webhook that alerts are posted to. It has no `Debug`, since its address is a secret.
 #[derive(Clone, PartialEq, Eq)]
 pub struct WebhookTarget {
     pub address: String,
@@ -36,20 +36,20 @@ const KNOWN_DOMAINS: [(&str, AlertFormat); 7] = [
 pub fn read_webhook(entry: &AlertsEntry, values: &mut ValueReader) -> Option<WebhookTarget> {
     let format = values.parse(entry.format.as_ref(), AlertFormat::named);
     values.parse(entry.webhook.as_ref(), |address| {
-        let problem = || {
-            Problem::new("the webhook is not a web address")
-                .help("it must start with https:// or http://")
-        };
-        let uri = address
-            .parse::<Uri>()
-            .ok()
-            .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
-        let usual = AlertFormat::usual_for(&uri.ok_or_else(problem)?);
+        let uri = parse_web_address(address)?;
         Ok(WebhookTarget {
             address: address.to_owned(),
-            format: format.unwrap_or(usual),
+            format: format.unwrap_or_else(|| AlertFormat::usual_for(&uri)),
         })
     })
+}
+
+fn parse_web_address(address: &str) -> Result<Uri, Problem> {
+    match address.parse::<Uri>() {
+        Ok(uri) if matches!(uri.scheme_str(), Some("http" | "https")) => Ok(uri),
+        _ => Err(Problem::new("the webhook is not a web address")
+            .help("it must start with https:// or http://")),
+    }
 }
 
 impl AlertFormat {
@@ -66,13 +66,14 @@ impl AlertFormat {
 
     fn usual_for(uri: &Uri) -> Self {
         let host = format!(".{}", uri.host().unwrap_or_default().to_lowercase());
-        match KNOWN_DOMAINS
+        let known = KNOWN_DOMAINS
             .into_iter()
-            .find(|(domain, _)| host.ends_with(&format!(".{domain}")))
-        {
+            .find(|(domain, _)| host.ends_with(&format!(".{domain}")));
+        match known {
             // Discord takes Slack's form at such an address.
             Some((_, Self::Discord)) if uri.path().ends_with("/slack") => Self::Slack,
-            known => known.map_or(Self::Json, |(_, format)| format),
+            Some((_, format)) => format,
+            None => Self::Json,
         }
     }
 }
