@@ -17,12 +17,13 @@ use crate::{http, text};
 const FOLDER: &str = "feeds";
 const DOWNLOAD_LIMIT: Duration = Duration::from_secs(30);
 
+/// What was last downloaded from a feed.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FeedCopy {
-    /// Of its feed, which may be given another address.
+    /// The name of the feed, which stays the same when the feed is given another address.
     #[serde(default)]
     pub name: String,
-    /// When it was first seen as it now is.
+    /// When this text was first downloaded.
     pub stored: Timestamp,
     pub text: String,
 }
@@ -30,7 +31,7 @@ pub struct FeedCopy {
 #[derive(Clone)]
 pub struct FeedCopies {
     state: Store,
-    /// By address. A full disk must not keep a new booking from being used.
+    /// The copies that could not be written, by address. A full disk must not keep a new booking from being used.
     unstored: Arc<Mutex<HashMap<String, FeedCopy>>>,
 }
 
@@ -47,17 +48,18 @@ impl FeedCopies {
             .lock()
             .get(address)
             .cloned()
-            .or_else(|| self.state.load(&file(address)).ok()?)
+            .or_else(|| self.load(&file(address)))
     }
 
-    /// Writes nothing if the stored copy is the same.
+    fn load(&self, file: &str) -> Option<FeedCopy> {
+        self.state.load(file).ok().flatten()
+    }
+
+    /// Keeps a new copy of the feed. Writes nothing if the stored copy is the same.
     pub fn put(&self, feed: &Feed, copy: FeedCopy) {
         let name = file(&feed.address);
         let is_stored = self
-            .state
-            .load::<FeedCopy>(&name)
-            .ok()
-            .flatten()
+            .load(&name)
             .is_some_and(|old| old.text == copy.text && old.name == copy.name);
         let written = if is_stored {
             Ok(())
@@ -65,41 +67,38 @@ impl FeedCopies {
             self.state.write(&name, compact_json(&copy).as_bytes())
         };
         let mut unstored = self.unstored.lock();
-        match written {
-            Ok(()) => _ = unstored.remove(&feed.address),
-            Err(problem) if unstored.insert(feed.address.clone(), copy).is_none() => {
-                log::warn!(
-                    "the feed {} is in use, but is not stored: {problem}",
-                    feed.name
-                );
-            }
-            Err(_) => {}
+        let Err(problem) = written else {
+            unstored.remove(&feed.address);
+            return;
+        };
+        let is_first_failure = unstored.insert(feed.address.clone(), copy).is_none();
+        if is_first_failure {
+            log::warn!(
+                "the feed {} is in use, but is not stored: {problem}",
+                feed.name
+            );
         }
     }
 
-    /// By address: for each feed that has no copy yet, the one from the address that it had before.
+    /// For each feed that has no copy yet, the text from the address that it had before. The key is its new address.
     pub fn earlier_copies(&self, feeds: &[Feed]) -> HashMap<String, String> {
         let mut earlier = HashMap::new();
         for feed in feeds.iter().filter(|feed| feed.copy.is_none()) {
-            let copies = self
-                .unused(feeds)
-                .filter_map(|file| self.state.load::<FeedCopy>(&file).ok()?);
+            let copies = self.unused(feeds).filter_map(|file| self.load(&file));
             let newest = copies
                 .filter(|copy| copy.name == feed.name)
                 .max_by_key(|copy| copy.stored);
-            earlier.extend(newest.map(|copy| (feed.address.clone(), copy.text)));
+            if let Some(copy) = newest {
+                earlier.insert(feed.address.clone(), copy.text);
+            }
         }
         earlier
     }
 
+    /// Removes the copies of other addresses, except one that a feed uses until its new address has a copy.
     pub fn keep_only(&self, feeds: &[Feed]) {
         for unused in self.unused(feeds) {
-            let name = self
-                .state
-                .load::<FeedCopy>(&unused)
-                .ok()
-                .flatten()
-                .map(|copy| copy.name);
+            let name = self.load(&unused).map(|copy| copy.name);
             let stands_in_for = |feed: &Feed| {
                 name.as_ref() == Some(&feed.name) && !self.state.exists(&file(&feed.address))
             };
@@ -128,7 +127,7 @@ fn file(address: &str) -> String {
     )
 }
 
-/// The feed's essentials, if it is a whole calendar that will load.
+/// Downloads a feed, and gives the parts of it that are used. It must be a whole calendar that will load.
 pub fn download_feed(feed: &Feed) -> Result<String, Problem> {
     let get = |address: &str| http::download(address, DOWNLOAD_LIMIT, LARGEST_ICALENDAR);
     let bytes = match feed.address.split_once("://") {
@@ -140,7 +139,8 @@ pub fn download_feed(feed: &Feed) -> Result<String, Problem> {
         _ => get(&feed.address),
     }?;
     let text = essentials(&decode_icalendar(bytes, "it")?)?;
-    ICalendar::read(&text, &Zone::default()).map(|_| text)
+    ICalendar::read(&text, &Zone::default())?;
+    Ok(text)
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The last version of each file that loaded, kept so that a restart does not lose it.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -45,34 +46,33 @@ impl LastGood {
 
     /// Each file's name and stored version, without the files that it needs.
     pub fn all(&self) -> impl Iterator<Item = (String, Version)> {
-        self.0.list(FOLDER).into_iter().filter_map(|file| {
-            let file = format!("{FOLDER}/{file}.json");
-            let (name, text) = self
-                .0
-                .load::<SavedFiles>(&file)
-                .ok()??
-                .files
-                .into_iter()
-                .next()?;
-            Some((
-                name,
-                Version {
-                    saved: modified(&self.0.path(&file))?,
-                    text,
-                },
-            ))
-        })
+        self.stored_files()
+            .filter_map(|file| self.version_in(&file))
+    }
+
+    fn version_in(&self, file: &str) -> Option<(String, Version)> {
+        let stored: SavedFiles = self.0.load(file).ok().flatten()?;
+        let (name, text) = stored.files.into_iter().next()?;
+        let saved = modified(&self.0.path(file))?;
+        Some((name, Version { saved, text }))
+    }
+
+    fn stored_files(&self) -> impl Iterator<Item = String> {
+        let stems = self.0.list(FOLDER).into_iter();
+        stems.map(|stem| format!("{FOLDER}/{stem}.json"))
     }
 
     pub fn save(&self, name: &str, saved_files: &SavedFiles) {
+        if self.load(name).as_ref() == Some(saved_files) {
+            return;
+        }
+        // The site file may hold passwords.
         let readers = if name == SITE_FILE {
             Readers::OwnerOnly
         } else {
             Readers::AsUsual
         };
-        if self.load(name).as_ref() != Some(saved_files)
-            && let Err(problem) = self.0.save_for(readers, &file(name), saved_files)
-        {
+        if let Err(problem) = self.0.save_for(readers, &file(name), saved_files) {
             log::warn!("the last good version of {name} is not stored: {problem}");
         }
     }
@@ -82,15 +82,12 @@ impl LastGood {
     }
 
     pub fn keep_only<'a>(&self, names: impl Iterator<Item = &'a str>) {
-        let wanted: std::collections::HashSet<String> = names.map(file).collect();
-        let stored = self
-            .0
-            .list(FOLDER)
-            .into_iter()
-            .map(|name| format!("{FOLDER}/{name}.json"));
-        stored
-            .filter(|file| !wanted.contains(file))
-            .for_each(|file| self.0.remove(&file));
+        let wanted: HashSet<String> = names.map(file).collect();
+        for file in self.stored_files() {
+            if !wanted.contains(&file) {
+                self.0.remove(&file);
+            }
+        }
     }
 }
 

@@ -7,12 +7,12 @@ use std::{fs, io};
 
 use crate::script::STATE_FOLDER;
 
-/// `current.wallscript`, if the site is a link named `current`.
+/// Where a linked site keeps its state: `current.wallscript` for a link named `current`. `None` if it is no link.
 pub fn state_beside(site: &Path) -> Option<PathBuf> {
-    let mut name = site
-        .file_name()
-        .filter(|_| cfg!(unix) && site.is_symlink())?
-        .to_owned();
+    if !cfg!(unix) || !site.is_symlink() {
+        return None;
+    }
+    let mut name = site.file_name()?.to_owned();
     name.push(STATE_FOLDER);
     Some(site.with_file_name(name))
 }
@@ -27,7 +27,9 @@ pub fn move_state(site: &Path, state: &Path) -> io::Result<()> {
     }
 }
 
-/// So that commands find the service by the folder's own name too. A state folder that came with a copy is set aside.
+/// Links the site's folder to the state, so that commands find the service by the folder's own name too.
+///
+/// A state folder that came with a copy is set aside.
 pub fn link_state(site: &Path, state: &Path) -> io::Result<()> {
     let usual = site.join(STATE_FOLDER);
     if usual.canonicalize().is_ok_and(|target| target == state) {

@@ -16,6 +16,7 @@ use crate::time::Timestamp;
 pub struct LoadedSite {
     /// The file's version or, if that is broken, its last good one.
     pub site: Arc<Site>,
+    /// The site file that is in use, and then the files that it names.
     pub(super) site_sources: Vec<Arc<Source>>,
     /// When the site file that is in use was last changed.
     pub(super) site_saved: Timestamp,
@@ -28,17 +29,17 @@ pub struct LoadedSite {
 pub struct LoadedScript {
     /// What runs: the file's version or, if that is broken, its last good one.
     pub live: Option<Arc<Program>>,
-    /// About the file's version.
+    /// The errors and warnings in the file's version.
     pub diagnostics: Diagnostics,
     pub(super) source: Result<Arc<Source>, Problem>,
-    /// When that was last changed.
+    /// When the file was last changed.
     pub(super) saved: Timestamp,
     /// The modules that the file's version asks for, by lower-case path.
     pub(super) imports: Vec<String>,
 }
 
 impl LoadedScript {
-    /// The file's, whether or not it loads.
+    /// The version in the file, whether or not it loads.
     fn version(&self) -> Option<Version> {
         Some(Version {
             saved: self.saved,
@@ -59,7 +60,7 @@ impl LoadedSite {
         HoursLines::of(self.site_sources.first().map_or("", |source| &source.text))
     }
 
-    /// Of a script, or of [`HOURS`].
+    /// The current version of a script, or of the opening hours if `name` is [`HOURS`].
     pub fn version_of(&self, name: &str) -> Option<Version> {
         match name {
             HOURS => Some(Version {
@@ -76,16 +77,16 @@ impl LoadedSite {
             .map_or(0, |source| text::fingerprint(source.text.as_bytes()))
     }
 
-    /// Of the scripts and modules that are in use. Sites that have the same ones have the same, whatever their line ends.
+    /// A fingerprint of the scripts and modules that are in use. Line ends make no difference to it.
     pub fn scripts_fingerprint(&self) -> String {
         let programs = self.programs();
-        let sources = programs.iter().flat_map(|program| program.sources());
-        let lines = sources
-            .flat_map(|source| std::iter::once(source.name.as_str()).chain(source.text.lines()));
-        format!(
-            "{:08x}",
-            text::fingerprint(lines.collect::<Vec<_>>().join("\n").as_bytes()) >> 32
-        )
+        let mut lines = Vec::new();
+        for source in programs.iter().flat_map(|program| program.sources()) {
+            lines.push(source.name.as_str());
+            lines.extend(source.text.lines());
+        }
+        let fingerprint = text::fingerprint(lines.join("\n").as_bytes());
+        format!("{:08x}", fingerprint >> 32)
     }
 
     pub fn watch_set(&self) -> WatchSet {
@@ -101,30 +102,20 @@ impl LoadedSite {
         }
     }
 
-    /// What concerns the site as a whole.
+    /// The warnings that concern the site as a whole.
     pub fn warnings(&self, dir: &SiteDir, now: Timestamp) -> Vec<Diagnostic> {
-        [
-            dir.misnamed_scripts(),
-            power_conflicts(&self.programs(), &self.site, now, |_| true),
-        ]
-        .concat()
+        let mut warnings = dir.misnamed_scripts();
+        warnings.extend(power_conflicts(&self.programs(), &self.site, now, |_| true));
+        warnings
     }
 
     /// Everything that is wrong with any file. An error in a module is listed once, whoever imports it.
     pub fn diagnostics(&self, dir: &SiteDir, now: Timestamp) -> Diagnostics {
-        let of_scripts = self
-            .scripts
-            .values()
-            .flat_map(|script| script.diagnostics.0.clone());
-        let mut all = Diagnostics(
-            self.site_diagnostics
-                .0
-                .iter()
-                .cloned()
-                .chain(self.warnings(dir, now))
-                .chain(of_scripts)
-                .collect(),
-        );
+        let mut all = self.site_diagnostics.clone();
+        all.0.extend(self.warnings(dir, now));
+        for script in self.scripts.values() {
+            all.0.extend_from_slice(&script.diagnostics.0);
+        }
         all.sort();
         all
     }

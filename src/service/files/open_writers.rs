@@ -13,7 +13,7 @@ use crate::time::MonoTime;
 const LONGEST_SAVE: Duration = Duration::from_secs(5);
 const MOST_FILES: usize = 10_000;
 
-/// With the time of each one's first write.
+/// The files that are open for writing, with the time of each one's first write.
 #[derive(Default)]
 pub struct OpenWriters(HashMap<PathBuf, MonoTime>);
 
@@ -22,10 +22,13 @@ impl OpenWriters {
         if event.need_rescan() || self.0.len() > MOST_FILES {
             self.0.clear();
         }
-        for path in event.paths.iter().filter(|_| cfg!(target_os = "linux")) {
+        if !cfg!(target_os = "linux") {
+            return;
+        }
+        for path in &event.paths {
             match event.kind {
                 EventKind::Modify(ModifyKind::Data(_)) => {
-                    _ = self.0.entry(path.clone()).or_insert(now)
+                    self.0.entry(path.clone()).or_insert(now);
                 }
                 EventKind::Access(AccessKind::Close(AccessMode::Write))
                 | EventKind::Modify(ModifyKind::Name(_))
@@ -37,7 +40,7 @@ impl OpenWriters {
         }
     }
 
-    /// How long a save of this file that is under way may still be waited for.
+    /// If a save of this file is under way, the time at which to stop waiting for its end.
     pub fn wait_until(&self, path: &Path) -> Option<MonoTime> {
         self.0.get(path).map(|since| *since + LONGEST_SAVE)
     }

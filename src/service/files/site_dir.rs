@@ -22,7 +22,7 @@ pub const LARGEST_SITE_FILE: u64 = 4 << 20;
 
 #[derive(Clone)]
 pub struct SiteDir {
-    /// It may itself be a link, and is then followed wherever it is pointed.
+    /// The site's folder. It may itself be a link, and is then followed wherever it is pointed.
     pub root: PathBuf,
     state_root: PathBuf,
     state: Store,
@@ -39,22 +39,8 @@ impl SiteDir {
         overrides: Overrides,
         simulate: bool,
     ) -> Result<Self, Problem> {
-        let real = root.canonicalize().ok().filter(|root| root.is_dir()).ok_or_else(|| {
-            Problem::new(format!("there is no folder {}", root.display()))
-                .help(format!("give --site the folder that holds {SITE_FILE}, or make one with `wallscript init`"))
-        })?;
-        let link = || {
-            let typed = std::path::absolute(root).ok()?;
-            Some(
-                typed
-                    .parent()?
-                    .canonicalize()
-                    .ok()?
-                    .join(typed.file_name()?),
-            )
-            .filter(|path| path.is_symlink())
-        };
-        let root = link().unwrap_or_else(|| real.clone());
+        let real = real_folder(root)?;
+        let root = path_of_link(root).unwrap_or_else(|| real.clone());
         let state_root = match state {
             Some(state) => std::path::absolute(state).unwrap_or_else(|_| state.into()),
             None => state_beside(&root)
@@ -83,13 +69,16 @@ impl SiteDir {
         })
     }
 
-    /// For a service with no `--state-dir`. If the site is a link, its state goes where a swap of the link leaves it alone.
+    /// If the site is a link, moves its state to where a swap of the link leaves it alone.
+    ///
+    /// This is for a service with no `--state-dir`.
     pub fn with_lasting_state(self) -> Self {
-        let Some(beside) =
-            state_beside(&self.root).filter(|beside| !beside.exists() && !self.has_service())
-        else {
+        let Some(beside) = state_beside(&self.root) else {
             return self;
         };
+        if beside.exists() || self.has_service() {
+            return self;
+        }
         if let Err(error) = move_state(&self.root, &beside) {
             log::warn!(
                 "the state stays in {}, since {} cannot be made: {error}",
@@ -105,7 +94,7 @@ impl SiteDir {
         self.with_state(Store::new(beside))
     }
 
-    /// The same site, with its state kept there.
+    /// The same site, with its state kept in `state`.
     pub fn with_state(self, state: Store) -> Self {
         Self {
             feed_copies: FeedCopies::new(state.clone()),
@@ -124,9 +113,8 @@ impl SiteDir {
 
     /// Removes the temporary files that a killed service has left.
     pub fn sweep(&self) {
-        [Store::new(&self.root), self.common_state()]
-            .iter()
-            .for_each(Store::sweep);
+        Store::new(&self.root).sweep();
+        self.common_state().sweep();
     }
 
     /// The nearest folder that holds a site file, from `start` upwards.
@@ -145,12 +133,12 @@ impl SiteDir {
         self.root.join(SITE_FILE).symlink_metadata().is_ok()
     }
 
-    /// False for a one-line `run` outside any site, which should not leave a state folder wherever it was typed.
+    /// Whether to store state. This is false for a one-line `run` outside any site, which should not leave a state folder wherever it was typed.
     pub fn keeps_state(&self) -> bool {
         self.has_site_file() || self.state_root.exists() || !self.state_root.starts_with(&self.root)
     }
 
-    /// A simulation keeps its own history, memory and snapshots.
+    /// The state of this site. A simulation keeps its own history, memory and snapshots.
     pub fn state(&self) -> Store {
         if self.simulate {
             self.state.within("simulated")
@@ -159,7 +147,7 @@ impl SiteDir {
         }
     }
 
-    /// What is the same with and without `--simulate`: the lock, the tokens, the address, feeds and versions.
+    /// The state that is the same with and without `--simulate`: the lock, the tokens, the address, feeds and versions.
     pub fn common_state(&self) -> Store {
         self.state.clone()
     }
@@ -203,28 +191,29 @@ impl SiteDir {
         if name == SITE_FILE && !self.has_site_file() {
             return Ok(Source::new(name, ""));
         }
+        let in_site = self.root.join(name);
         // A profile named on the command line is relative to where the command was typed.
-        let path = Some(self.root.join(name))
-            .filter(|path| path.exists() || self.overrides.profile.is_none());
-        path.iter()
-            .filter(|_| name != SITE_FILE)
-            .try_for_each(|path| self.sandbox().refuse_link_to_secrets(path, name))?;
+        let is_in_site = self.overrides.profile.is_none() || in_site.exists();
+        if is_in_site && name != SITE_FILE {
+            self.sandbox().refuse_link_to_secrets(&in_site, name)?;
+        }
+        let path = if is_in_site { in_site } else { name.into() };
         let most_bytes = if name.ends_with(".toml") {
             LARGEST_SITE_FILE
         } else {
             LARGEST_ICALENDAR
         };
-        let bytes = text::read_bytes(&path.unwrap_or_else(|| name.into()), name, most_bytes)?;
+        let bytes = text::read_bytes(&path, name, most_bytes)?;
         Ok(Source::new(name, decode_icalendar(bytes, name)?))
     }
 
     fn file_names(&self) -> Vec<String> {
-        let files = fs::read_dir(&self.root)
-            .into_iter()
+        let Ok(entries) = fs::read_dir(&self.root) else {
+            return Vec::new();
+        };
+        let mut names: Vec<String> = entries
             .flatten()
-            .flatten()
-            .filter(|entry| !entry.path().is_dir());
-        let mut names: Vec<String> = files
+            .filter(|entry| !entry.path().is_dir())
             .map(|entry| entry.file_name().to_string_lossy().into_owned())
             .collect();
         names.sort();
@@ -256,31 +245,30 @@ impl SiteDir {
     pub fn read_script(&self, name: &str) -> Result<Arc<Source>, Problem> {
         let path = self.root.join(name);
         self.sandbox().refuse_link_to_secrets(&path, name)?;
-        Ok(Source::new(
-            name,
-            text::read_file(&path, name, LARGEST_SCRIPT)?,
-        ))
+        let text = text::read_file(&path, name, LARGEST_SCRIPT)?;
+        Ok(Source::new(name, text))
     }
 
     /// Makes this process the site's one service.
     pub fn lock_for_service(&self) -> Result<ServiceLock, Problem> {
         let _ = self.common_state().make_folder("");
-        let lock_file = File::options()
-            .create(true)
-            .append(true)
-            .open(self.state_root.join(LOCK))
-            .ok();
+        let mut locks = Vec::new();
+        let lock_path = self.state_root.join(LOCK);
+        if let Ok(lock_file) = File::options().create(true).append(true).open(lock_path) {
+            locks.push(lock_file);
+        }
         // The folder is locked too, so that a second state folder is no way round. Windows cannot do that.
-        let folder = File::open(&self.root).ok().filter(|_| !self.simulate);
-        let locks: Vec<File> = lock_file.into_iter().chain(folder).collect();
+        if !self.simulate
+            && let Ok(folder) = File::open(&self.root)
+        {
+            locks.push(folder);
+        }
         if locks.iter().any(is_held_elsewhere) {
-            let problem = Problem::new(format!(
-                "wallscript serve is already running for {}",
-                self.root.display()
-            ));
-            return Err(problem.help(
-                "stop that one first; run, status, scan and repl go through it, and `wallscript page` gives its link",
-            ));
+            let root = self.root.display();
+            let message = format!("wallscript serve is already running for {root}");
+            let help = "stop that one first; run, status, scan and repl go through it, \
+                and `wallscript page` gives its link";
+            return Err(Problem::new(message).help(help));
         }
         Ok(ServiceLock { _locks: locks })
     }
@@ -290,7 +278,28 @@ impl SiteDir {
     }
 }
 
-/// The system gives it up when the process ends, however it ends.
+/// The folder that `root` leads to, with every link followed.
+fn real_folder(root: &Path) -> Result<PathBuf, Problem> {
+    if let Ok(real) = root.canonicalize()
+        && real.is_dir()
+    {
+        return Ok(real);
+    }
+    let help = format!(
+        "give --site the folder that holds {SITE_FILE}, or make one with `wallscript init`"
+    );
+    Err(Problem::new(format!("there is no folder {}", root.display())).help(help))
+}
+
+/// If `root` is a link, the full path of the link itself.
+fn path_of_link(root: &Path) -> Option<PathBuf> {
+    let typed = std::path::absolute(root).ok()?;
+    let parent = typed.parent()?.canonicalize().ok()?;
+    let path = parent.join(typed.file_name()?);
+    path.is_symlink().then_some(path)
+}
+
+/// Keeps other services off the site. The system gives it up when the process ends, however it ends.
 pub struct ServiceLock {
     _locks: Vec<File>,
 }

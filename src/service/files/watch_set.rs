@@ -18,7 +18,7 @@ const MOST_ENTRIES: usize = 100_000;
 #[derive(Clone, Default)]
 pub struct WatchSet {
     pub scripts: bool,
-    /// Relative to the site, or absolute.
+    /// Single files, by paths that are relative to the site or absolute.
     pub files: Vec<String>,
     pub patterns: Vec<GlobMatcher>,
 }
@@ -28,83 +28,105 @@ pub struct WatchSet {
 pub struct Stamp {
     pub bytes: u64,
     pub modified: Option<SystemTime>,
-    /// Two folders that are swapped may hold files of one size and time.
+    /// The inode's number, since two folders that are swapped may hold files of one size and time.
     identity: u64,
+}
+
+/// What a scan of the site's folder found.
+pub struct Scan {
+    /// The watched files, by path.
+    pub files: HashMap<String, Stamp>,
+    /// The folders where watched files could appear.
+    pub folders: Vec<PathBuf>,
 }
 
 impl WatchSet {
     pub fn covers(&self, path: &str) -> bool {
+        self.is_loaded(path) || self.is_trigger(path)
+    }
+
+    fn is_trigger(&self, path: &str) -> bool {
         let name = path.rsplit('/').next().unwrap_or(path);
-        self.is_loaded(path)
-            || !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
+        !is_scratch(name) && self.patterns.iter().any(|glob| glob.is_match(path))
     }
 
-    /// Whether it is part of the site, and not only a trigger.
+    /// Whether the file is part of the site, and not only a trigger.
     pub fn is_loaded(&self, path: &str) -> bool {
-        self.scripts && !path.contains('/') && is_script_or_near(path)
-            || is_module(path)
-            || self.files.iter().any(|file| file == path)
+        let is_script = self.scripts && !path.contains('/') && is_script_or_near(path);
+        is_script || is_module(path) || self.files.iter().any(|file| file == path)
     }
 
-    /// The watched files, and the folders where they could appear. `None` if the site folder cannot be read.
-    pub fn scan(&self, site: &Sandbox) -> Option<(HashMap<String, Stamp>, Vec<PathBuf>)> {
-        let root = site.root().to_owned();
-        let (mut files, mut folders, mut budget) =
-            (HashMap::new(), vec![root.clone()], MOST_ENTRIES);
-        let (mut to_visit, depth) = (
-            vec![(String::new(), fs::read_dir(&root).ok()?)],
-            self.depth(),
-        );
+    /// Looks for the watched files. `None` if the site folder cannot be read.
+    pub fn scan(&self, site: &Sandbox) -> Option<Scan> {
+        let mut scan = self.walk(site)?;
+        for file in &self.files {
+            let path = site.root().join(file);
+            if let Some(stamp) = Stamp::of(&path) {
+                scan.files.insert(file.clone(), stamp);
+            }
+            if let Some(folder) = path.parent() {
+                scan.folders.push(folder.to_owned());
+            }
+        }
+        Some(scan)
+    }
+
+    /// Goes through the site's folder, as deep as a pattern or a module could be.
+    fn walk(&self, site: &Sandbox) -> Option<Scan> {
+        let mut files = HashMap::new();
+        let mut folders = vec![site.root().to_owned()];
+        let mut budget = MOST_ENTRIES;
+        let pattern_depth = self.depth();
+        let mut to_visit = vec![(String::new(), fs::read_dir(site.root()).ok()?)];
         while let Some((prefix, entries)) = to_visit.pop() {
             for entry in entries.flatten().take(budget) {
                 budget = budget.saturating_sub(1);
                 let name = entry.file_name().to_string_lossy().into_owned();
                 let path = format!("{prefix}{name}");
-                let deepest = if path
-                    .split('/')
-                    .next()
-                    .is_some_and(|top| text::same_name(top, MODULES))
-                {
-                    DEEPEST
-                } else {
-                    depth
-                };
                 if self.covers(&path)
                     && let Some(stamp) = Stamp::of(&entry.path())
                 {
                     files.insert(path, stamp);
-                } else if prefix.matches('/').count() < deepest
+                    continue;
+                }
+
+                let deepest = if starts_with_modules(&path) {
+                    DEEPEST
+                } else {
+                    pattern_depth
+                };
+                let should_enter = prefix.matches('/').count() < deepest
                     && !name.starts_with('.')
                     && !entry.file_type().is_ok_and(|kind| kind.is_file())
-                    && !site.is_state(&entry.path())
-                    && let Ok(entries) = fs::read_dir(entry.path())
-                {
+                    && !site.is_state(&entry.path());
+                if should_enter && let Ok(entries) = fs::read_dir(entry.path()) {
                     folders.push(entry.path());
                     to_visit.push((path + "/", entries));
                 }
             }
         }
-        for file in &self.files {
-            files.extend(Stamp::of(&root.join(file)).map(|stamp| (file.clone(), stamp)));
-            folders.extend(root.join(file).parent().map(Path::to_owned));
-        }
-        Some((files, folders))
+        Some(Scan { files, folders })
     }
 
+    /// How many folders deep the patterns reach.
     fn depth(&self) -> usize {
-        let depth = |pattern: &str| {
-            if pattern.contains("**") {
-                DEEPEST
-            } else {
-                pattern.matches('/').count()
-            }
-        };
-        self.patterns
-            .iter()
-            .map(|pattern| depth(pattern.glob().glob()))
-            .max()
-            .unwrap_or(0)
+        let patterns = self.patterns.iter().map(|pattern| pattern.glob().glob());
+        patterns.map(depth_of).max().unwrap_or(0)
     }
+}
+
+fn depth_of(pattern: &str) -> usize {
+    if pattern.contains("**") {
+        DEEPEST
+    } else {
+        pattern.matches('/').count()
+    }
+}
+
+/// Whether the path is the folder of modules, or something in it.
+fn starts_with_modules(path: &str) -> bool {
+    let top = path.split('/').next();
+    top.is_some_and(|top| text::same_name(top, MODULES))
 }
 
 pub fn is_module(path: &str) -> bool {
@@ -114,7 +136,7 @@ pub fn is_module(path: &str) -> bool {
     in_modules && path.rsplit('/').next().is_some_and(is_script_name)
 }
 
-/// What editors, spreadsheets and browsers leave beside the real file.
+/// Whether this is a file that editors, spreadsheets and browsers leave beside the real file.
 fn is_scratch(name: &str) -> bool {
     let name = name.to_lowercase();
     name.starts_with(['.', '~', '#'])
@@ -146,10 +168,9 @@ impl Stamp {
 #[cfg(unix)]
 fn changed(file: &Metadata) -> Option<SystemTime> {
     use std::os::unix::fs::MetadataExt;
-    SystemTime::UNIX_EPOCH.checked_add(std::time::Duration::new(
-        file.ctime().unsigned_abs(),
-        u32::try_from(file.ctime_nsec()).ok()?,
-    ))
+    let seconds = file.ctime().unsigned_abs();
+    let nanoseconds = u32::try_from(file.ctime_nsec()).ok()?;
+    SystemTime::UNIX_EPOCH.checked_add(std::time::Duration::new(seconds, nanoseconds))
 }
 
 #[cfg(not(unix))]

@@ -32,6 +32,8 @@ const BETWEEN_SCANS: Duration = Duration::from_millis(20);
 const FILE_TIME_LAG: Duration = Duration::from_millis(10);
 /// A larger file is known by its size and time, without reading it.
 const LARGEST_COMPARED: u64 = 16 << 20;
+/// A file of this size or more never counts as blank.
+const NEVER_BLANK: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FileChange {
@@ -41,31 +43,58 @@ pub struct FileChange {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
-    /// With a fingerprint.
+    /// It has new content, with this fingerprint.
     New(u64),
     /// It had content, and has stayed empty.
     Emptied,
-    /// Only for a file that is part of the site.
+    /// It cannot be read. This is reported only for a file that is part of the site.
     Unreadable,
     Gone,
 }
 
+/// A file as it was when it last settled.
 struct Known {
     stamp: Stamp,
+    /// While the file is emptied, this is still the fingerprint of the content that it had.
     fingerprint: u64,
     is_emptied: bool,
 }
+
+impl Known {
+    fn new(stamp: Stamp, fingerprint: u64) -> Self {
+        Self {
+            stamp,
+            fingerprint,
+            is_emptied: false,
+        }
+    }
+}
+
+/// A file that is changing.
+struct Unsettled {
+    /// How it last looked, or `None` if it was gone.
+    stamp: Option<Stamp>,
+    settles_at: MonoTime,
+}
+
+/// What reading a file showed.
+struct Digest {
+    fingerprint: u64,
+    is_blank: bool,
+}
+
+/// The paths that the system's events have named since the last scan.
+type Hints = Arc<Mutex<HashSet<PathBuf>>>;
 
 pub struct Watcher {
     folder: Sandbox,
     cancel: Arc<CancelToken>,
     watch_set: WatchSet,
     known: HashMap<String, Known>,
-    /// Files that are changing: how each last looked, and when it will count as settled.
-    unsettled: HashMap<String, (Option<Stamp>, MonoTime)>,
-    /// How often in a row each has failed to be read.
+    unsettled: HashMap<String, Unsettled>,
+    /// How often in a row each file has failed to be read.
     failed_reads: HashMap<String, u32>,
-    hints: Arc<Mutex<HashSet<PathBuf>>>,
+    hints: Hints,
     open_writers: Arc<Mutex<OpenWriters>>,
     system_watcher: Option<RecommendedWatcher>,
     /// The folders being watched, with their times, which differ if one is replaced.
@@ -75,46 +104,21 @@ pub struct Watcher {
 impl Watcher {
     /// The files that are there now are the baseline, and not changes.
     pub fn new(folder: Sandbox, cancel: &Arc<CancelToken>, watch_set: WatchSet) -> Self {
-        let (hints, notifier) = (
-            Arc::<Mutex<HashSet<PathBuf>>>::default(),
-            cancel.notifier().clone(),
-        );
-        let open_writers = Arc::<Mutex<OpenWriters>>::default();
-        let (collected, writers, clock) = (
-            Arc::clone(&hints),
-            Arc::clone(&open_writers),
-            cancel.clock().clone(),
-        );
-        let on_event = move |event: notify::Result<notify::Event>| {
-            event
-                .iter()
-                .for_each(|event| writers.lock().note(event, clock.mono()));
-            collected
-                .lock()
-                .extend(event.map(|event| event.paths).unwrap_or_default());
-            notifier.notify();
-        };
-        // Without the mask, reading a file would be an event.
-        let system_watcher = RecommendedWatcher::new(
-            on_event,
-            notify::Config::default()
-                .with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE),
-        );
-        let system_watcher = system_watcher
-            .inspect_err(|error| log::warn!("saves will take up to 2 s to be noticed: {error}"))
-            .ok();
-        let (known, unsettled, failed_reads, watched) = Default::default();
+        let hints = Hints::default();
+        let open_writers = Arc::default();
+        let system_watcher =
+            start_system_watcher(cancel, Arc::clone(&hints), Arc::clone(&open_writers));
         let mut watcher = Self {
             folder,
             cancel: Arc::clone(cancel),
             watch_set,
-            known,
-            unsettled,
-            failed_reads,
+            known: HashMap::new(),
+            unsettled: HashMap::new(),
+            failed_reads: HashMap::new(),
             hints,
             open_writers,
             system_watcher,
-            watched,
+            watched: HashMap::new(),
         };
         watcher.add_baseline(|_, _| true);
         watcher
@@ -125,32 +129,24 @@ impl Watcher {
         let old = std::mem::replace(&mut self.watch_set, watch_set);
         self.known.retain(|path, _| self.watch_set.covers(path));
         self.unsettled.retain(|path, _| self.watch_set.covers(path));
-        let is_recent = |stamp: Stamp| {
-            since.zip(stamp.modified).is_some_and(|(since, at)| {
-                (since - FILE_TIME_LAG..=SystemTime::now()).contains(&at)
-            })
+        let is_recent = |stamp: Stamp| match (since, stamp.modified) {
+            (Some(since), Some(at)) => (since - FILE_TIME_LAG..=SystemTime::now()).contains(&at),
+            _ => false,
         };
         self.add_baseline(|path, stamp| !old.covers(path) && !is_recent(stamp));
     }
 
+    /// Records the chosen files as they are now, so that they are not reported as changes.
     fn add_baseline(&mut self, is_baseline: impl Fn(&str, Stamp) -> bool) {
-        for (path, stamp) in self
-            .scan()
-            .into_iter()
-            .flatten()
-            .filter(|(path, stamp)| is_baseline(path, *stamp))
-        {
-            let fingerprint = self
-                .read(&path, stamp)
-                .map_or(0, |(fingerprint, _)| fingerprint);
-            self.known.insert(
-                path,
-                Known {
-                    stamp,
-                    fingerprint,
-                    is_emptied: false,
-                },
-            );
+        let Some(present) = self.scan() else {
+            return;
+        };
+        for (path, stamp) in present {
+            if is_baseline(&path, stamp) {
+                let digest = self.read(&path, stamp);
+                let fingerprint = digest.map_or(0, |digest| digest.fingerprint);
+                self.known.insert(path, Known::new(stamp, fingerprint));
+            }
         }
     }
 
@@ -164,204 +160,226 @@ impl Watcher {
         let rescan = clock.mono() + RESCAN;
         // A notification may have come during the sleep below, and been used up by it.
         if self.hints.lock().is_empty() {
-            self.cancel.pause(
-                self.settling()
-                    .into_iter()
-                    .chain(until)
-                    .chain([rescan])
-                    .min(),
-            )?;
+            let deadlines = [self.settling(), until, Some(rescan)];
+            self.cancel.pause(deadlines.into_iter().flatten().min())?;
         }
         self.note_changes(clock.mono());
+
         let now = clock.mono();
-        let settled: Vec<_> = match self.settling() {
-            Some(at) if at <= now => self.unsettled.extract_if(|_, (_, at)| *at <= now).collect(),
-            _ => return self.cancel.sleep(BETWEEN_SCANS).map(|()| Vec::new()),
-        };
-        let mut changes: Vec<FileChange> = settled
-            .into_iter()
-            .filter_map(|(path, (stamp, _))| self.settle(path, stamp, now))
+        let has_settled = self.settling().is_some_and(|at| at <= now);
+        if !has_settled {
+            self.cancel.sleep(BETWEEN_SCANS)?;
+            return Ok(Vec::new());
+        }
+        let settled: Vec<_> = self
+            .unsettled
+            .extract_if(|_, file| file.settles_at <= now)
             .collect();
+        let mut changes = Vec::new();
+        for (path, file) in settled {
+            if let Some(content) = self.settle(&path, file.stamp, now) {
+                changes.push(FileChange { path, content });
+            }
+        }
         changes.sort_by(|a, b| a.path.cmp(&b.path));
         Ok(changes)
     }
 
     /// When the next batch of files will have settled.
     fn settling(&self) -> Option<MonoTime> {
-        let mut moments: Vec<_> = self
+        let moments = || self.unsettled.values().map(|file| file.settles_at);
+        let first = moments().min()?;
+        let mut last = moments().filter(|at| *at <= first + TOGETHER).max()?;
+
+        // A batch that has one of the site's own files in it also waits for others that follow closely.
+        let mut own_files: Vec<MonoTime> = self
             .unsettled
             .iter()
-            .map(|(path, (_, at))| (*at, self.watch_set.is_loaded(path)))
+            .filter(|(path, _)| self.watch_set.is_loaded(path))
+            .map(|(_, file)| file.settles_at)
             .collect();
-        moments.sort_unstable();
-        let (first, _) = *moments.first()?;
-        let mut last = moments.iter().rfind(|(at, _)| *at <= first + TOGETHER)?.0;
-        if moments
-            .iter()
-            .any(|(at, is_loaded)| *is_loaded && *at <= last)
-        {
-            for (at, _) in moments
-                .iter()
-                .filter(|(at, is_loaded)| *is_loaded && *at <= first + LONGEST_BATCH)
-            {
-                last = if *at <= last + QUIET {
-                    last.max(*at)
-                } else {
-                    last
-                };
+        own_files.sort_unstable();
+        let batch_has_one = own_files.first().is_some_and(|at| *at <= last);
+        if batch_has_one {
+            for at in own_files {
+                if at <= first + LONGEST_BATCH && at <= last + QUIET {
+                    last = last.max(at);
+                }
             }
         }
         Some(last)
     }
 
+    /// Scans, and marks as unsettled each file that looks different or that an event has named.
     fn note_changes(&mut self, now: MonoTime) {
         let hints = std::mem::take(&mut *self.hints.lock());
         // A site folder that has vanished is being replaced, or its share is down. Nothing in it counts as deleted.
         let Some(present) = self.scan() else {
-            return self.unsettled.clear();
+            self.unsettled.clear();
+            return;
         };
         let paths: HashSet<&String> = present.keys().chain(self.known.keys()).collect();
-        let vanished: Vec<String> = self
-            .unsettled
-            .keys()
-            .filter(|path| !paths.contains(path))
-            .cloned()
-            .collect();
+        self.unsettled.retain(|path, _| paths.contains(path));
         for path in paths {
             let stamp = present.get(path).copied();
-            let last = self.unsettled.get(path).map_or_else(
-                || self.known.get(path).map(|known| known.stamp),
-                |(stamp, _)| *stamp,
-            );
-            if stamp != last || !hints.is_empty() && hints.contains(&self.folder.root().join(path))
-            {
-                let quiet = if stamp.is_some_and(|stamp| stamp.bytes == 0) {
-                    QUIET_WHILE_EMPTY
-                } else {
-                    QUIET
-                };
-                let closed = self
-                    .open_writers
-                    .lock()
-                    .wait_until(&self.folder.root().join(path));
-                self.unsettled.insert(
-                    path.clone(),
-                    (stamp, closed.unwrap_or_default().max(now + quiet)),
-                );
+            let last_seen = match self.unsettled.get(path) {
+                Some(file) => file.stamp,
+                None => self.known.get(path).map(|known| known.stamp),
+            };
+            let is_hinted = !hints.is_empty() && hints.contains(&self.folder.root().join(path));
+            if stamp != last_seen || is_hinted {
+                let settles_at = self.end_of_save(path, stamp, now);
+                self.unsettled
+                    .insert(path.clone(), Unsettled { stamp, settles_at });
             }
         }
-        vanished
-            .iter()
-            .for_each(|path| _ = self.unsettled.remove(path));
     }
 
-    fn settle(&mut self, path: String, stamp: Option<Stamp>, now: MonoTime) -> Option<FileChange> {
-        let failed_reads = self.failed_reads.remove(&path).unwrap_or(0);
+    /// When a file that has just changed will count as settled, if it changes no more.
+    fn end_of_save(&self, path: &str, stamp: Option<Stamp>, now: MonoTime) -> MonoTime {
+        let is_empty = stamp.is_some_and(|stamp| stamp.bytes == 0);
+        let quiet = if is_empty { QUIET_WHILE_EMPTY } else { QUIET };
+        let full_path = self.folder.root().join(path);
+        let closed_by = self.open_writers.lock().wait_until(&full_path);
+        closed_by.unwrap_or_default().max(now + quiet)
+    }
+
+    /// Records a file whose save is over, and says what has become of it. `None` if there is nothing to report.
+    fn settle(&mut self, path: &str, stamp: Option<Stamp>, now: MonoTime) -> Option<Content> {
+        let failed_reads = self.failed_reads.remove(path).unwrap_or(0);
         let Some(stamp) = stamp else {
-            return self.known.remove(&path).map(|_| FileChange {
-                path,
-                content: Content::Gone,
-            });
+            let was_known = self.known.remove(path).is_some();
+            return was_known.then_some(Content::Gone);
         };
-        let Some((fingerprint, is_blank)) = self.read(&path, stamp) else {
-            // Windows locks a file while it is being copied, so it gets a second chance, and is then tried on.
-            self.unsettled
-                .insert(path.clone(), (Some(stamp), now + RESCAN));
-            self.failed_reads
-                .insert(path.clone(), failed_reads.saturating_add(1));
-            if failed_reads != 1 || !self.watch_set.is_loaded(&path) {
-                return None;
-            }
-            self.known.insert(
-                path.clone(),
-                Known {
-                    stamp,
-                    fingerprint: 0,
-                    is_emptied: false,
-                },
-            );
-            return Some(FileChange {
-                path,
-                content: Content::Unreadable,
-            });
-        };
-        let before = self.known.insert(
-            path.clone(),
-            Known {
-                stamp,
-                fingerprint,
-                is_emptied: false,
-            },
-        );
-        let content = match before {
-            Some(before) if before.fingerprint == fingerprint && !before.is_emptied => return None,
-            Some(before) if is_blank => {
-                self.known.insert(
-                    path.clone(),
-                    Known {
-                        stamp,
-                        is_emptied: true,
-                        ..before
-                    },
-                );
-                (!before.is_emptied).then_some(Content::Emptied)?
-            }
-            _ => Content::New(fingerprint),
-        };
-        Some(FileChange { path, content })
+        match self.read(path, stamp) {
+            Some(digest) => self.note_content(path, stamp, &digest),
+            None => self.note_failed_read(path, stamp, failed_reads.saturating_add(1), now),
+        }
     }
 
-    /// The content's fingerprint, and whether it is blank.
-    fn read(&self, path: &str, stamp: Stamp) -> Option<(u64, bool)> {
-        if stamp.bytes > LARGEST_COMPARED {
-            return Some((
-                text::fingerprint(format!("{} {:?}", stamp.bytes, stamp.modified).as_bytes()),
-                false,
-            ));
+    fn note_content(&mut self, path: &str, stamp: Stamp, digest: &Digest) -> Option<Content> {
+        let known = Known::new(stamp, digest.fingerprint);
+        let Some(before) = self.known.insert(path.to_owned(), known) else {
+            return Some(Content::New(digest.fingerprint));
+        };
+        if before.fingerprint == digest.fingerprint && !before.is_emptied {
+            return None;
         }
-        let bytes =
-            text::read_bytes(&self.folder.root().join(path), path, LARGEST_COMPARED).ok()?;
-        let is_blank =
-            bytes.len() < 64 && text::decode(&bytes, path).is_ok_and(|text| text.trim().is_empty());
-        Some((text::fingerprint(&bytes), is_blank))
+        if !digest.is_blank {
+            return Some(Content::New(digest.fingerprint));
+        }
+        let emptied = Known {
+            stamp,
+            fingerprint: before.fingerprint,
+            is_emptied: true,
+        };
+        self.known.insert(path.to_owned(), emptied);
+        if before.is_emptied {
+            None
+        } else {
+            Some(Content::Emptied)
+        }
+    }
+
+    /// Has the file read again later. `failures` is how often in a row it has failed, this time included.
+    fn note_failed_read(
+        &mut self,
+        path: &str,
+        stamp: Stamp,
+        failures: u32,
+        now: MonoTime,
+    ) -> Option<Content> {
+        let retry = Unsettled {
+            stamp: Some(stamp),
+            settles_at: now + RESCAN,
+        };
+        self.unsettled.insert(path.to_owned(), retry);
+        self.failed_reads.insert(path.to_owned(), failures);
+        // Windows locks a file while it is being copied, so only the second failure is reported.
+        if failures != 2 || !self.watch_set.is_loaded(path) {
+            return None;
+        }
+        self.known.insert(path.to_owned(), Known::new(stamp, 0));
+        Some(Content::Unreadable)
+    }
+
+    fn read(&self, path: &str, stamp: Stamp) -> Option<Digest> {
+        if stamp.bytes > LARGEST_COMPARED {
+            let size_and_time = format!("{} {:?}", stamp.bytes, stamp.modified);
+            return Some(Digest {
+                fingerprint: text::fingerprint(size_and_time.as_bytes()),
+                is_blank: false,
+            });
+        }
+        let full_path = self.folder.root().join(path);
+        let bytes = text::read_bytes(&full_path, path, LARGEST_COMPARED).ok()?;
+        let is_blank = bytes.len() < NEVER_BLANK
+            && text::decode(&bytes, path).is_ok_and(|text| text.trim().is_empty());
+        Some(Digest {
+            fingerprint: text::fingerprint(&bytes),
+            is_blank,
+        })
     }
 
     fn scan(&mut self) -> Option<HashMap<String, Stamp>> {
-        let (files, folders) = self.watch_set.scan(&self.folder)?;
-        self.watch_folders(folders);
-        Some(files)
+        let scan = self.watch_set.scan(&self.folder)?;
+        self.watch_folders(scan.folders);
+        Some(scan.files)
     }
 
     fn watch_folders(&mut self, folders: Vec<PathBuf>) {
         let Some(system_watcher) = &mut self.system_watcher else {
             return;
         };
-        let time = |folder: &Path| {
-            fs::metadata(folder)
-                .and_then(|folder| folder.created().or_else(|_| folder.modified()))
-                .ok()
-        };
         let wanted: HashMap<_, _> = folders
             .into_iter()
-            .map(|folder| (folder.clone(), time(&folder)))
+            .map(|folder| (folder.clone(), folder_time(&folder)))
             .collect();
-        for folder in self
-            .watched
-            .iter()
-            .filter(|(folder, time)| wanted.get(*folder) != Some(time))
-            .map(|(folder, _)| folder)
-        {
-            let _ = system_watcher.unwatch(folder);
+        for (folder, time) in &self.watched {
+            if wanted.get(folder) != Some(time) {
+                let _ = system_watcher.unwatch(folder);
+            }
         }
-        for folder in wanted
-            .iter()
-            .filter(|(folder, time)| self.watched.get(*folder) != Some(time))
-            .map(|(folder, _)| folder)
-        {
-            // The scan covers for a watch that the system refuses.
-            let _ = system_watcher.watch(folder, RecursiveMode::NonRecursive);
+        for (folder, time) in &wanted {
+            if self.watched.get(folder) != Some(time) {
+                // If the system refuses a watch, the regular scan still finds the changes.
+                let _ = system_watcher.watch(folder, RecursiveMode::NonRecursive);
+            }
         }
         self.watched = wanted;
+    }
+}
+
+/// When the folder was made or, where the system does not say, last changed.
+fn folder_time(folder: &Path) -> Option<SystemTime> {
+    let metadata = fs::metadata(folder).ok()?;
+    metadata.created().or_else(|_| metadata.modified()).ok()
+}
+
+/// Has the system's events noted in `hints` and `open_writers`, and wake whoever waits on `cancel`.
+fn start_system_watcher(
+    cancel: &CancelToken,
+    hints: Hints,
+    open_writers: Arc<Mutex<OpenWriters>>,
+) -> Option<RecommendedWatcher> {
+    let notifier = cancel.notifier().clone();
+    let clock = cancel.clock().clone();
+    let on_event = move |event: notify::Result<notify::Event>| {
+        if let Ok(event) = event {
+            open_writers.lock().note(&event, clock.mono());
+            hints.lock().extend(event.paths);
+        }
+        notifier.notify();
+    };
+    // Without the mask, reading a file would be an event.
+    let kinds = EventKindMask::CORE | EventKindMask::ACCESS_CLOSE;
+    let config = notify::Config::default().with_event_kinds(kinds);
+    match RecommendedWatcher::new(on_event, config) {
+        Ok(watcher) => Some(watcher),
+        Err(error) => {
+            log::warn!("saves will take up to 2 s to be noticed: {error}");
+            None
+        }
     }
 }
 
@@ -372,9 +390,8 @@ mod tests {
 
     /// When the first batch is taken, for files that each settle after so many milliseconds.
     fn first_batch(files: impl IntoIterator<Item = (String, u64)>) -> u128 {
-        let cancel = Arc::new(CancelToken::new(&Clock::virtual_from(at(
-            "2027-01-04T08:00:00Z",
-        ))));
+        let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
+        let cancel = Arc::new(CancelToken::new(&clock));
         let watch_set = WatchSet {
             scripts: true,
             files: vec!["wallscript.toml".to_owned()],
@@ -386,11 +403,13 @@ mod tests {
             watch_set,
         );
         let start = MonoTime::default();
-        watcher.unsettled.extend(
-            files
-                .into_iter()
-                .map(|(path, millis)| (path, (None, start + Duration::from_millis(millis)))),
-        );
+        for (path, millis) in files {
+            let file = Unsettled {
+                stamp: None,
+                settles_at: start + Duration::from_millis(millis),
+            };
+            watcher.unsettled.insert(path, file);
+        }
         watcher.settling().unwrap().since(start).as_millis()
     }
 
