@@ -1,6 +1,6 @@
 //! The webhook.
 
-use crate::support::{Site, Webhook, wait_for};
+use crate::support::{Site, Webhook, wait_until};
 
 fn alerting(url: &str) -> Site {
     Site::on("COM1", &format!("[alerts]\nwebhook = '{url}'"))
@@ -57,7 +57,10 @@ fn a_missed_run_alerts() {
     site.serve(&[]).stop();
     let mut timetable: serde_json::Value =
         serde_json::from_str(&site.read(".wallscript/timetable.json").unwrap()).unwrap();
-    timetable["scripts"]["job.rhai"]["triggers"]["daily at 08:00"] = serde_json::json!({"seen": "2020-01-01T00:00:00Z", "fired": [], "distrusted": false, "opened": null});
+    let last_seen_long_ago = serde_json::json!({
+        "seen": "2020-01-01T00:00:00Z", "fired": [], "distrusted": false, "opened": null
+    });
+    timetable["scripts"]["job.rhai"]["triggers"]["daily at 08:00"] = last_seen_long_ago;
     site.write(".wallscript/timetable.json", timetable.to_string());
     let _service = site.serve(&[]);
     assert!(webhook.texts(1)[0].starts_with("job.rhai missed its run: it was due on "));
@@ -65,28 +68,24 @@ fn a_missed_run_alerts() {
 
 #[test]
 fn a_webhook_that_never_answers_holds_up_no_run() {
-    let deaf = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let site = alerting(&format!("http://{}/", deaf.local_addr().unwrap()));
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = alerting(&format!("http://{}/", silent.local_addr().unwrap()));
     site.write(
         "job.rhai",
         "on_start(); for n in 0..20 { alert(n); } print(\"done\");",
     );
     let service = site.serve(&[]);
     // Twenty posts, each waited out, would take far longer than the test's timeout.
-    wait_for("the run", || {
-        service.output().contains("done").then_some(())
-    });
+    wait_until("the run", || service.output().contains("done"));
     service.stop().ends(0, &["have not reached the webhook"]);
 }
 
 #[test]
 fn each_display_alerts_and_clears_for_itself() {
-    let (webhook, site) = (
-        Webhook::start(&[]),
-        Site::empty().with(
-            "job.rhai",
-            r#"schedule("every 1 second"); volume("all", 5);"#,
-        ),
+    let webhook = Webhook::start(&[]);
+    let site = Site::empty().with(
+        "job.rhai",
+        r#"schedule("every 1 second"); volume("all", 5);"#,
     );
     let silence = |id: u8| {
         let displays = "displays = { screen-1 = { id = 1 }, screen-2 = { id = 2 } }\nlinks.a = { port = 'COM1', timeout = '100ms' }";
@@ -127,8 +126,8 @@ fn an_alert_that_never_arrived_is_raised_again_after_a_restart() {
 #[test]
 fn a_post_that_fails_is_logged_without_the_address() {
     let webhook = Webhook::start(&[404]);
-    let service = alerting(&webhook.url).with("job.rhai", r#"on_start(); alert("hot");"#);
-    let service = service.serve(&["-v"]);
+    let site = alerting(&webhook.url).with("job.rhai", r#"on_start(); alert("hot");"#);
+    let service = site.serve(&["-v"]);
     service.wait_for_log("an alert did not reach the webhook: the server answered 404");
     assert!(!service.stop().err.contains("secret"));
 }
@@ -149,12 +148,9 @@ fn a_test_alert_shows_the_answer() {
     let site = alerting(&format!("{}'\nformat = 'slack", webhook.url));
     site.run(&["test-alert"])
         .ends(1, &["did not arrive: the server answered 301"]);
-    assert!(
-        site.run(&["test-alert", "a<b"])
-            .ends(0, &[])
-            .out
-            .contains("The server answered 200")
-    );
+    site.run(&["test-alert", "a<b"])
+        .ends(0, &[])
+        .prints("The server answered 200");
     assert_eq!(webhook.texts(2)[1], "a&lt;b");
 }
 
@@ -191,12 +187,8 @@ fn a_stray_copy_alerts_once_and_a_conflict_copy_never_runs() {
         "a - Copy.rhai looks like",
         "Cleared: a - Copy.rhai",
     ];
-    assert!(
-        texts
-            .iter()
-            .zip(starts)
-            .all(|(text, start)| text.starts_with(start)),
-        "{texts:?}"
-    );
+    for (text, start) in texts.iter().zip(starts) {
+        assert!(text.starts_with(start), "{texts:?}");
+    }
     assert_eq!(service.stop().out, "");
 }

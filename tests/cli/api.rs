@@ -1,10 +1,12 @@
 //! The HTTP routes, and who may use them.
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
 use serde_json::json;
 
-use crate::support::{Service, Site, request, wait_for};
+use crate::support::{Service, Site, request_with_token, wait_for_value, wait_until};
 
 fn venue() -> (Site, Service) {
     let site = Site::on("COM1", "").with(
@@ -19,15 +21,7 @@ fn venue() -> (Site, Service) {
 fn only_a_token_gets_in_and_the_run_token_only_so_far() {
     let (site, service) = venue();
     let run_token = site.read(".wallscript/run-token").unwrap();
-    let status = |line: &str, token: &str| {
-        request(
-            &service.address,
-            line,
-            &[&format!("Authorization: Bearer {token}")],
-            "",
-        )
-        .status
-    };
+    let status = |line: &str, token: &str| request_with_token(&service.address, line, token).status;
     let closed = [
         "GET /api/plan",
         "GET /api/history",
@@ -53,45 +47,29 @@ fn only_a_token_gets_in_and_the_run_token_only_so_far() {
             "{line}"
         );
     }
-    assert_eq!(
-        [
-            status("GET /", ""),
-            status("GET /healthz", ""),
-            status("GET /api/status", ""),
-            status("GET /api/status", &run_token)
-        ],
-        [200, 200, 401, 200]
-    );
-    let id = request(
-        &service.address,
-        "POST /api/scripts/Slow%20Show.rhai/run",
-        &[&format!("Authorization: Bearer {run_token}")],
-        "",
-    )
-    .json()["id"]
-        .clone();
+    assert_eq!(status("GET /", ""), 200);
+    assert_eq!(status("GET /healthz", ""), 200);
+    assert_eq!(status("GET /api/status", ""), 401);
+    assert_eq!(status("GET /api/status", &run_token), 200);
+
+    let run = "POST /api/scripts/Slow%20Show.rhai/run";
+    let started = request_with_token(&service.address, run, &run_token).json();
+    let id = &started["id"];
     assert_eq!(
         status(&format!("POST /api/runs/{id}/stop"), &run_token),
         202
     );
 
     for file in ["token", "run-token"] {
-        assert_eq!(
-            site.path(".wallscript")
-                .join(file)
-                .metadata()
-                .unwrap()
-                .permissions()
-                .mode()
-                & 0o077,
-            0
-        );
+        let metadata = site.path(".wallscript").join(file).metadata().unwrap();
+        assert_eq!(metadata.permissions().mode() & 0o077, 0);
     }
     let token = service.token.clone();
     let output = service.stop();
-    assert!([&token, &run_token].iter().all(|token| token.len() >= 32
-        && !output.out.contains(*token)
-        && !output.err.contains(*token)));
+    for secret in [&token, &run_token] {
+        assert!(secret.len() >= 32);
+        assert!(!output.out.contains(secret) && !output.err.contains(secret));
+    }
     assert_eq!(site.serve(&["--simulate"]).token, token);
     assert_ne!(venue().1.token, token);
 }
@@ -121,22 +99,16 @@ fn other_sites_and_rebound_hosts_are_refused() {
     ] {
         assert_eq!(status(known), 200, "{known:?}");
     }
-    assert!(
-        service
-            .call("GET /", &[], "")
-            .header("content-security-policy")
-            .unwrap()
-            .starts_with("default-src 'self'")
-    );
+    let page = service.get("/");
+    let policy = page.header("content-security-policy").unwrap();
+    assert!(policy.starts_with("default-src 'self'"));
 }
 
 #[test]
 fn a_save_needs_the_current_version_and_a_sound_script() {
     let (site, service) = venue();
-    let (get, put) = (
-        "GET /api/scripts/slow%20show.rhai",
-        "PUT /api/scripts/Slow%20Show.rhai",
-    );
+    let get = "GET /api/scripts/slow%20show.rhai";
+    let put = "PUT /api/scripts/Slow%20Show.rhai";
     let original = service.call(get, &[], "");
     let current = format!("If-Match: {}", original.header("etag").unwrap());
     let broken = service.call(put, &[&current], "\nvolume(1, 101);");
@@ -144,13 +116,8 @@ fn a_save_needs_the_current_version_and_a_sound_script() {
         (broken.status, &broken.json()["diagnostics"][0]["line"]),
         (422, &json!(2))
     );
-    assert_eq!(
-        [
-            service.call(put, &[&current], " ").status,
-            service.call(put, &["If-None-Match: *"], "1").status
-        ],
-        [422, 412]
-    );
+    assert_eq!(service.call(put, &[&current], " ").status, 422);
+    assert_eq!(service.call(put, &["If-None-Match: *"], "1").status, 412);
     assert_eq!(
         service.call(put, &[&current], &"1;".repeat(140_000)).status,
         413
@@ -168,7 +135,7 @@ fn a_save_needs_the_current_version_and_a_sound_script() {
     );
     service.wait_for_output("mine");
     assert_eq!(
-        service.call("GET /api/scripts", &[], "").json()[0]["triggers"],
+        service.get("/api/scripts").json()[0]["triggers"],
         json!(["on save"])
     );
 }
@@ -188,17 +155,12 @@ fn a_name_cannot_leave_the_site() {
         "a%00.rhai",
         "link.rhai",
     ] {
-        let statuses = ["GET", "PUT"].map(|method| {
-            service
-                .call(&format!("{method} /api/scripts/{name}"), &[], "1")
-                .status
-        });
+        let statuses = ["GET", "PUT"]
+            .map(|method| service.status_of(&format!("{method} /api/scripts/{name}"), "1"));
         assert_eq!(statuses, [400, 400], "{name}");
     }
     assert_eq!(
-        service
-            .call("POST /api/scripts/..%2Foutside.rhai/run", &[], "")
-            .status,
+        service.status_of("POST /api/scripts/..%2Foutside.rhai/run", ""),
         404
     );
     assert_eq!(site.read("../outside.rhai").unwrap(), "secret");
@@ -222,23 +184,23 @@ fn a_run_is_started_followed_stopped_and_recorded() {
         "presses pile up"
     );
     let id = &started.json()["id"];
-    wait_for("output", || {
-        (service.call(&format!("GET /api/runs/{id}"), &[], "").json()["events"][0]["text"]
-            == "hello")
-            .then_some(())
+    wait_until("output", || {
+        let run = service.get(&format!("/api/runs/{id}")).json();
+        run["events"][0]["text"] == "hello"
     });
     for id in [&waiting[0], id] {
         service.call(&format!("POST /api/runs/{id}/stop"), &[], "");
     }
-    let history = wait_for("the records", || {
-        Some(service.call("GET /api/history", &[], "").json())
-            .filter(|records| records[1].is_object())
-    });
+    let history = wait_for_value(
+        "the records",
+        || service.get("/api/history").json(),
+        |records| records[1].is_object(),
+    );
     assert_eq!(
         [&history[0]["outcome"], &history[0]["output"][0]],
         ["stopped", "hello"]
     );
-    assert_eq!(service.call("POST /api/runs/7/stop", &[], "").status, 404);
+    assert_eq!(service.status_of("POST /api/runs/7/stop", ""), 404);
 }
 
 #[test]
@@ -251,74 +213,58 @@ fn checking_and_trying_touch_nothing() {
         [&checked["ok"], &checked["diagnostics"][0]["help"]],
         [&json!(false), &json!("did you mean \"hdmi1\"?")]
     );
-    let tried = service
-        .call(
-            "POST /api/try",
-            &[],
-            r#"wait("30m"); power(1, off); write_csv("x.csv", [[1]]); remember("a", 1); alert("no");"#,
-        )
-        .json();
+    let script =
+        r#"wait("30m"); power(1, off); write_csv("x.csv", [[1]]); remember("a", 1); alert("no");"#;
+    let tried = service.call("POST /api/try", &[], script).json();
     assert_eq!(tried["report"]["changes"], json!(["power on -> off: left"]));
     assert_eq!(
         service.call("POST /api/survey", &[], "").json()[0]["power"],
         true
     );
-    assert!(
-        !site.path("x.csv").exists()
-            && !site.path(".wallscript/simulated/remembered.json").exists()
-            && !service.log().contains("alert:")
-    );
+    assert!(!site.path("x.csv").exists());
+    assert!(!site.path(".wallscript/simulated/remembered.json").exists());
+    assert!(!service.log().contains("alert:"));
+}
+
+/// Sends a request on a connection that stays open, and says whether anything came back.
+fn is_answered(stream: &mut TcpStream, line: &str, token: &str) -> bool {
+    let request =
+        format!("{line} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {token}\r\n\r\n");
+    if stream.write_all(request.as_bytes()).is_err() {
+        return false;
+    }
+    stream.read(&mut [0; 4096]).is_ok_and(|length| length > 0)
 }
 
 #[test]
 fn connections_without_a_token_cannot_crowd_out_one_with() {
-    use std::io::{Read, Write};
-    use std::net::TcpStream;
-
     let site = Site::on("COM1", "");
     let service = site.serve(&[]);
-    let ask = |stream: &mut TcpStream, line: &str| {
-        let request = format!(
-            "{line} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {}\r\n\r\n",
-            service.token
-        );
-        stream
-            .write_all(request.as_bytes())
-            .and_then(|()| stream.read(&mut [0; 4096]))
-            .unwrap_or(0)
-            > 0
-    };
-    let connect = |line| {
-        Some(TcpStream::connect(&service.address).unwrap())
-            .into_iter()
-            .map(move |mut stream| (ask(&mut stream, line), stream))
-    };
-    let mut staff = connect("POST /api/watch").next().unwrap().1;
-    let mut others: Vec<_> = (0..300).flat_map(|_| connect("GET /healthz")).collect();
-    assert!(others.iter().all(|(was_answered, _)| *was_answered));
-    assert!(ask(&mut staff, "POST /api/watch") && !ask(&mut others[0].1, "GET /healthz"));
+    let token = &service.token;
+    let connect = || TcpStream::connect(&service.address).unwrap();
+
+    let mut staff = connect();
+    is_answered(&mut staff, "POST /api/watch", token);
+    // The health check looks at no token, so these connections count as having none.
+    let mut others = Vec::new();
+    for _ in 0..300 {
+        let mut other = connect();
+        assert!(is_answered(&mut other, "GET /healthz", token));
+        others.push(other);
+    }
+    assert!(is_answered(&mut staff, "POST /api/watch", token));
+    assert!(!is_answered(&mut others[0], "GET /healthz", token));
 }
 
 #[test]
 fn a_proxys_tag_is_accepted_and_every_refusal_is_json() {
     let site = Site::on("COM1", "").with("job.rhai", "print(1);");
     let service = site.serve(&[]);
-    let tag = service
-        .call("GET /api/scripts/job.rhai", &[], "")
-        .header("etag")
-        .unwrap()
-        .trim_matches('"')
-        .to_owned();
-    assert_eq!(
-        service
-            .call(
-                "PUT /api/scripts/job.rhai",
-                &[&format!("If-Match: \"{tag}-gzip\"")],
-                "print(2);"
-            )
-            .status,
-        200
-    );
+    let original = service.get("/api/scripts/job.rhai");
+    let tag = original.header("etag").unwrap().trim_matches('"');
+    let condition = format!("If-Match: \"{tag}-gzip\"");
+    let saved = service.call("PUT /api/scripts/job.rhai", &[&condition], "print(2);");
+    assert_eq!(saved.status, 200);
     for (line, status) in [
         ("GET /api/plan?days=300", 400),
         ("GET /api/history?last=x", 400),

@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use crate::support::{Site, Socket, wait_for};
+use crate::support::{Site, Socket, wait_for_value};
 
 fn with_broker(address: &str, more: &str) -> Site {
     Site::on(
@@ -16,9 +16,9 @@ fn a_broker_that_never_answers_holds_up_neither_a_run_nor_the_stop() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let site = with_broker(&format!("mqtt://{}", listener.local_addr().unwrap()), "");
     let service = site.serve(&["--simulate"]);
-    site.run(&["run", "-e", "power(1, on)"]).ends(0, &[]);
+    site.run_code("power(1, on)").ends(0, &[]);
     assert_eq!(
-        service.call("GET /api/status", &[], "").json()["mqtt"]["connected"],
+        service.get("/api/status").json()["mqtt"]["connected"],
         false
     );
     service.stop().ends(0, &[]);
@@ -30,16 +30,14 @@ fn something_that_is_no_broker_shows_in_the_status() {
     let address = socket.port.replace("tcp", "mqtt");
     let site = with_broker(&address, "password = 'hunter2'");
     let service = site.serve(&["--simulate"]);
-    let status = wait_for("the warning", || {
-        Some(site.run(&["status"])).filter(|status| status.err.contains("MQTT"))
-    });
-    status.ends(0, &["did not answer as a broker does"]);
-    assert!(
-        service
-            .call("GET /metrics", &[], "")
-            .body
-            .contains("\nwallscript_mqtt_up 0\n")
+    let status = wait_for_value(
+        "the warning",
+        || site.run(&["status"]),
+        |status| status.err.contains("MQTT"),
     );
+    status.ends(0, &["did not answer as a broker does"]);
+    let metrics = service.get("/metrics").body;
+    assert!(metrics.contains("\nwallscript_mqtt_up 0\n"));
     site.run(&["fleet", "status", "--broker", &address])
         .ends(1, &["did not answer as a broker does"]);
     assert!(!service.stop().err.contains("hunter2"));
@@ -93,18 +91,11 @@ fn each_mistake_in_the_table_has_its_line_and_shows_no_password() {
 
     let site =
         with_broker("mqtt://broker.example", "password_file = 'secret'").with("secret", "hunter2");
-    assert!(
-        site.run(&["check"])
-            .ends(0, &["unencrypted"])
-            .out
-            .contains("will show these scripts as")
-    );
-    assert!(
-        !site
-            .run(&["run", "--simulate", "-e", r#"print(read_text("secret"))"#])
-            .out
-            .contains("hunter2")
-    );
+    site.run(&["check"])
+        .ends(0, &["unencrypted"])
+        .prints("will show these scripts as");
+    let read = site.run(&["run", "--simulate", "-e", r#"print(read_text("secret"))"#]);
+    assert!(!read.out.contains("hunter2"));
 }
 
 #[test]

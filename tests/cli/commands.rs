@@ -7,12 +7,9 @@ use crate::support::{Cable, Site, acknowledge};
 #[test]
 fn init_writes_a_site_that_checks_and_runs_and_overwrites_nothing() {
     let site = Site::empty().with("evening-off.rhai", "// mine");
-    assert!(
-        site.run(&["init"])
-            .ends(0, &[])
-            .out
-            .contains("Kept ./evening-off.rhai")
-    );
+    site.run(&["init"])
+        .ends(0, &[])
+        .prints("Kept ./evening-off.rhai");
     assert_eq!(
         site.run(&["check"]).out,
         "Checked the site file and 2 scripts: all is well.\n"
@@ -21,18 +18,10 @@ fn init_writes_a_site_that_checks_and_runs_and_overwrites_nothing() {
         .ends(0, &["│ screen-1 ", "on, hdmi1"]);
     site.write("wallscript.toml", "# mine");
     site.run(&["init"]).ends(0, &[]);
-    assert_eq!(
-        [
-            site.read("wallscript.toml").unwrap(),
-            site.read("evening-off.rhai").unwrap()
-        ],
-        ["# mine", "// mine"]
-    );
-    assert!(
-        site.read("lib/wallscript.d.rhai")
-            .unwrap()
-            .contains("\nfn tile_mode(target: ?, columns: ?, rows: ?) -> ?;\n")
-    );
+    assert_eq!(site.read("wallscript.toml").unwrap(), "# mine");
+    assert_eq!(site.read("evening-off.rhai").unwrap(), "// mine");
+    let definitions = site.read("lib/wallscript.d.rhai").unwrap();
+    assert!(definitions.contains("\nfn tile_mode(target: ?, columns: ?, rows: ?) -> ?;\n"));
 }
 
 #[test]
@@ -52,7 +41,8 @@ fn init_with_a_port_lists_what_answers() {
 
 #[test]
 fn init_gives_each_of_several_ports_a_link() {
-    let [lobby, bar] = [0; 2].map(|_| Cable::answering(acknowledge));
+    let lobby = Cable::answering(acknowledge);
+    let bar = Cable::answering(acknowledge);
     let site = Site::empty();
     site.run(&[
         "init",
@@ -64,19 +54,11 @@ fn init_gives_each_of_several_ports_a_link() {
         &lobby.port,
     ])
     .ends(0, &[]);
-    assert_eq!(
-        site.read("wallscript.toml")
-            .unwrap()
-            .matches("[links.")
-            .count(),
-        2
-    );
-    site.run(&["run", "-e", r#"volume("screen-2-7", 9)"#])
-        .ends(0, &[]);
-    assert_eq!(
-        (lobby.writes(), bar.writes()),
-        (vec![], vec!["kf 07 09\r".to_owned()])
-    );
+    let written = site.read("wallscript.toml").unwrap();
+    assert_eq!(written.matches("[links.").count(), 2);
+    site.run_code(r#"volume("screen-2-7", 9)"#).ends(0, &[]);
+    assert_eq!(lobby.writes(), [""; 0]);
+    assert_eq!(bar.writes(), ["kf 07 09\r"]);
 }
 
 #[test]
@@ -94,8 +76,7 @@ fn the_site_is_found_from_the_script_upwards() {
         .ends(2, &["holds no wallscript.toml", "wallscript init"]);
     site.run(&["run", "absent.rhai"])
         .ends(2, &["there is no file absent.rhai"]);
-    site.run(&["run", "-e", "power(1, on)"])
-        .ends(2, &["--port"]);
+    site.run_code("power(1, on)").ends(2, &["--port"]);
 }
 
 #[test]
@@ -126,12 +107,15 @@ fn plan_lists_runs_in_site_time() {
 
 #[test]
 fn a_rehearsal_reports_changes_and_failures_and_touches_nothing() {
-    let (cable, hook) = (
-        Cable::answering(acknowledge),
-        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
+    let cable = Cable::answering(acknowledge);
+    let hook = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let alerts = format!(
+        "[alerts]\nwebhook = 'http://{}/'",
+        hook.local_addr().unwrap()
     );
-    let site = Site::on(&cable.port, &format!("[alerts]\nwebhook = 'http://{}/'", hook.local_addr().unwrap()))
-        .with("off.rhai", r#"schedule("daily at 18:00"); power("all", off); remember("n", 1); write_csv("x.csv", [[1]]); alert("off");"#)
+    let off = r#"schedule("daily at 18:00"); power("all", off); remember("n", 1); write_csv("x.csv", [[1]]); alert("off");"#;
+    let site = Site::on(&cable.port, &alerts)
+        .with("off.rhai", off)
         .with("late.rhai", r#"schedule("tue at 19:00"); volume(1, 5);"#);
     let output = site
         .run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
@@ -144,45 +128,26 @@ fn a_rehearsal_reports_changes_and_failures_and_touches_nothing() {
 
 #[test]
 fn with_nobody_to_answer_prompts_do_not_hang() {
-    let run = |flag| {
-        Site::empty()
-            .run(&[
-                "run",
-                flag,
-                "-e",
-                r#"print([ask("How many?", 3), confirm("Sure?")])"#,
-            ])
-            .out
-    };
-    assert_eq!(
-        [run("--yes"), run("--simulate")],
-        ["[3, true]\n", "[3, false]\n"]
-    );
+    let code = r#"print([ask("How many?", 3), confirm("Sure?")])"#;
+    let run = |flag| Site::empty().run(&["run", flag, "-e", code]).out;
+    assert_eq!(run("--yes"), "[3, true]\n");
+    assert_eq!(run("--simulate"), "[3, false]\n");
 }
 
 #[test]
 fn the_reference_and_completions_print() {
     let site = Site::empty();
-    assert!(
-        site.run(&["functions"])
-            .out
-            .contains("  fade(target, setting, to, duration)  ")
-    );
-    assert!(site.run(&["functions", "input"]).out.contains("hdmi1"));
+    site.run(&["functions"])
+        .prints("  fade(target, setting, to, duration)  ");
+    site.run(&["functions", "input"]).prints("hdmi1");
     site.run(&["functions", "imput"])
         .ends(2, &["did you mean \"input\"?"]);
-    assert!(
-        site.run(&["completions", "bash"])
-            .out
-            .contains("--state-dir")
-    );
+    site.run(&["completions", "bash"]).prints("--state-dir");
 }
 
 #[test]
 fn work_inside_a_callback_is_held_to_the_limits_too() {
-    let run = |code: &str| {
-        Site::empty().run(&["run", "-e", &format!("let a = []; a.pad(2000, 0); {code}")])
-    };
+    let run = |code: &str| Site::empty().run_code(&format!("let a = []; a.pad(2000, 0); {code}"));
     run(r#"let s = "x"; s.pad(500000, "x"); a.map(|x| s + x)"#)
         .ends(1, &["the script's data has grown too large"]);
     run(r#"time_limit("1s"); let b = a; let c = a; a.all(|x| b.all(|y| c.all(|z| true)))"#)

@@ -65,7 +65,7 @@ fn version_1_history_opens() {
 #[test]
 fn version_1_remembered_values_and_snapshots_open() {
     let (site, _simulator) = version_1("2");
-    let run = |code| site.run(&["run", "-e", code]);
+    let run = |code| site.run_code(code);
     let recalled = run(r#"print(recall("show", 0))"#)
         .ends(0, &["a snapshot of left, taken 2026-12-21 09:53 UTC"]);
     assert_eq!(
@@ -89,14 +89,12 @@ fn version_1_last_good_versions_open() {
     site.write("wallscript.toml", "[links");
     let service = site.serve(&[]);
     assert_eq!(
-        service
-            .call("POST /api/scripts/broken.rhai/run", &[], "")
-            .status,
+        service.status_of("POST /api/scripts/broken.rhai/run", ""),
         202
     );
     service.wait_for_output("good version 12");
     assert_eq!(
-        service.call("GET /api/status", &[], "").json()["displays"][2]["name"],
+        service.get("/api/status").json()["displays"][2]["name"],
         "unplugged"
     );
 }
@@ -139,11 +137,9 @@ fn version_1_alerts_are_not_repeated_and_do_clear() {
 
     drop(simulator);
     let (_simulator, port) = site.simulator(&["--displays", "3"]);
-    fs::remove_file(site.path("cable"))
-        .and_then(|()| symlink(port, site.path("cable")))
-        .unwrap();
-    site.run(&["run", "-e", r#"remember("hot", false)"#])
-        .ends(0, &[]);
+    fs::remove_file(site.path("cable")).unwrap();
+    symlink(port, site.path("cable")).unwrap();
+    site.run_code(r#"remember("hot", false)"#).ends(0, &[]);
     site.write("broken.rhai", "print(1);");
     let service = site.serve(&[]);
     for cleared in [
@@ -161,15 +157,19 @@ fn every_released_function_remains() {
         .run(&["functions", "--definitions"])
         .out
         .replace(": ?", "");
-    for function in fs::read_to_string(Path::new(VERSION_1).join("functions.txt"))
-        .unwrap()
-        .lines()
-    {
+    let released = fs::read_to_string(Path::new(VERSION_1).join("functions.txt")).unwrap();
+    for function in released.lines() {
         assert!(
             definitions.contains(&format!("\nfn {function} ")),
             "{function} is gone"
         );
     }
+}
+
+/// In a line of help, these are a flag's short and long forms.
+fn first_two_words(line: &str) -> impl Iterator<Item = &str> {
+    let words = line.split([' ', ',']).filter(|word| !word.is_empty());
+    words.take(2)
 }
 
 #[test]
@@ -201,16 +201,10 @@ fn every_released_command_and_flag_remains() {
         ),
     ];
     for (command, flags) in commands {
-        let help = Site::empty()
-            .run(&Vec::from_iter(command.split(' ').chain(["--help"])))
-            .ends(0, &[])
-            .out;
-        let listed = help.lines().flat_map(|line| {
-            line.split([' ', ','])
-                .filter(|word| !word.is_empty())
-                .take(2)
-        });
-        let listed: Vec<&str> = listed.collect();
+        let mut arguments: Vec<&str> = command.split(' ').collect();
+        arguments.push("--help");
+        let help = Site::empty().run(&arguments).ends(0, &[]).out;
+        let listed: Vec<&str> = help.lines().flat_map(first_two_words).collect();
         let common = "--site --state-dir --simulate --port --profile --baud -v --verbose";
         for flag in flags.split_whitespace().chain(common.split(' ')) {
             assert!(listed.contains(&flag), "{command} has lost {flag}");
@@ -239,7 +233,7 @@ fn every_documented_json_field_remains() {
         r#"on_start(); schedule("daily at 08:00"); volume(1, 5);"#,
     );
     let service = site.serve(&["--simulate"]);
-    let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "").json();
+    let get = |path: &str| service.get(&format!("/api/{path}")).json();
     let record = wait_for("the run", || get("history").get(0).cloned());
     assert_fields(&record, RECORD);
     assert_fields(&record["commands"][0], "file line call result");
@@ -254,12 +248,8 @@ fn every_documented_json_field_remains() {
         &get("scripts")[0],
         "name triggers loads diagnostics last_run",
     );
-    assert_fields(
-        &service
-            .call("POST /api/scripts/job.rhai/run", &[], "")
-            .json(),
-        "id",
-    );
+    let started = service.call("POST /api/scripts/job.rhai/run", &[], "");
+    assert_fields(&started.json(), "id");
     assert_fields(&get("nothing"), "error diagnostics");
     let checked = service.call("POST /api/check", &[], "prnt(1)").json();
     assert_fields(&checked, "ok");
@@ -308,20 +298,33 @@ fn version_1_keeps_and_holds_open() {
         include_str!("../fixtures/desired-version-1.json"),
     );
     let service = site.serve(&[]);
-    let displays = &service.call("GET /api/status", &[], "").json()["displays"];
+    let displays = &service.get("/api/status").json()["displays"];
     assert_eq!(
         [&displays[0]["held_by"], &displays[1]["kept"]],
         [&json!("emergency.rhai"), &json!(true)]
     );
-    let released = site.run(&[
-        "run",
-        "-e",
-        "release(1); print([read_input(1), read_volume(1), read_rgb_gain(1)])",
-    ]);
+    let released =
+        site.run_code("release(1); print([read_input(1), read_volume(1), read_rgb_gain(1)])");
     assert_eq!(
         released.ends(0, &[]).out,
         "[\"hdmi2\", 9, [190, 188, 185]]\n"
     );
+}
+
+/// Moves the stored timeline to yesterday, since the service would remove one that is too old.
+fn date_timeline_yesterday(site: &Site) {
+    let yesterday = (chrono::Utc::now() - chrono::TimeDelta::days(1))
+        .format("%Y-%m-%d")
+        .to_string();
+    for folder in ["changes", "periods"] {
+        let stored = format!(".wallscript/timeline/{folder}/2026-12-24.jsonl");
+        let text = site.read(&stored).unwrap();
+        fs::remove_file(site.path(&stored)).unwrap();
+        site.write(
+            &stored.replace("2026-12-24", &yesterday),
+            text.replace("2026-12-24", &yesterday),
+        );
+    }
 }
 
 /// The stored site, with this test's own servers in place of those that it had, and with no broker.
@@ -340,19 +343,7 @@ fn version_1_keeps(webhook: &Webhook, feed: &Feed) -> (Site, Process) {
         "wallscript.toml",
         site_file.replace("http://127.0.0.1:18701/hall.ics", &feed.url),
     );
-    // The service would remove a timeline that is too old.
-    let yesterday = (chrono::Utc::now() - chrono::TimeDelta::days(1))
-        .format("%Y-%m-%d")
-        .to_string();
-    for folder in ["changes", "periods"] {
-        let stored = format!(".wallscript/timeline/{folder}/2026-12-24.jsonl");
-        let text = site.read(&stored).unwrap();
-        fs::remove_file(site.path(&stored)).unwrap();
-        site.write(
-            &stored.replace("2026-12-24", &yesterday),
-            text.replace("2026-12-24", &yesterday),
-        );
-    }
+    date_timeline_yesterday(&site);
     // The timed hold must not have run out.
     let soon = (chrono::Utc::now() + chrono::TimeDelta::hours(1)).to_rfc3339();
     let desired = site.read(".wallscript/desired.json").unwrap();
@@ -378,7 +369,7 @@ fn version_1_state_with_holds_a_timeline_versions_and_a_waiting_alert_opens_whol
         timetable.replace("ec983397-3af7-43e0-84b1-5deb2eb5c456", boot.trim()),
     );
     let service = site.serve(&[]);
-    let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "").json();
+    let get = |path: &str| service.get(&format!("/api/{path}")).json();
 
     assert_eq!(webhook.texts(1)[0], "The projector room is hot");
 
@@ -410,7 +401,7 @@ fn version_1_state_with_holds_a_timeline_versions_and_a_waiting_alert_opens_whol
 
     // What was asked for during the holds is sent when they end.
     let code = r#"release("all"); for name in ["left", "right"] { print([read_input(name), read_volume(name)]) }"#;
-    let released = site.run(&["run", "-e", code]).ends(0, &[]);
+    let released = site.run_code(code).ends(0, &[]);
     assert_eq!(released.out, "[\"hdmi1\", 7]\n[\"hdmi1\", 7]\n");
 
     let log = service.stop().err;

@@ -2,9 +2,10 @@
 
 use std::fs;
 
-use crate::support::{Site, wait_for};
+use crate::support::{Site, signal, wait_until};
 
 const HOLDS_ITSELF: &str = "let f = 0; f = |n| f.call(n); #{x: f}.to_json();";
+/// Makes `s` a string of three million characters.
 const BIG: &str = r#"let s = "x"; s.pad(3000000, 'x');"#;
 /// Rhai waits for ever on a lock that it holds itself, where no stop can reach it.
 const STUCK: &str = r#"print("begun"); let m = #{}; m.f = || m; m.to_json();"#;
@@ -56,29 +57,14 @@ fn a_runaway_fails_alone_and_its_displays_are_restored() {
     let service = site.serve(&["--simulate"]);
     let other = site.spawn(&["run", "other.rhai"]);
     for (script, cause) in cases {
-        site.run(&[
-            "run",
-            "-e",
-            &format!("protect(1); contrast(1, 3); {script}"),
-        ])
-        .ends(1, &[cause, "are as they were"]);
+        site.run_code(&format!("protect(1); contrast(1, 3); {script}"))
+            .ends(1, &[cause, "are as they were"]);
     }
-    assert_eq!(
-        site.run(&[
-            "run",
-            "-e",
-            r#"remember("over", true); print(read_contrast(1));"#
-        ])
-        .out,
-        "70\n"
-    );
+    let output = site.run_code(r#"remember("over", true); print(read_contrast(1));"#);
+    assert_eq!(output.out, "70\n");
     other.finish().ends(0, &[]);
-    assert!(
-        service
-            .call("POST /api/try", &[], HOLDS_ITSELF)
-            .body
-            .contains("holds itself")
-    );
+    let tried = service.call("POST /api/try", &[], HOLDS_ITSELF);
+    assert!(tried.body.contains("holds itself"));
     service.stop();
 }
 
@@ -89,12 +75,9 @@ fn a_rehearsal_goes_on_past_a_runaway() {
         format!("schedule(\"daily at 08:00\"); {HOLDS_ITSELF}"),
     );
     let site = site.with("b.rhai", r#"schedule("every 2 minutes"); volume(1, 5);"#);
-    assert!(
-        site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
-            .ends(1, &[])
-            .out
-            .contains("1442 runs on simulated displays: 2 failed")
-    );
+    site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
+        .ends(1, &[])
+        .prints("1442 runs on simulated displays: 2 failed");
 }
 
 #[test]
@@ -124,13 +107,13 @@ fn a_worker_is_used_again_until_it_has_grown_and_never_outlives_the_service() {
     let site = site();
     let service = site.serve(&["--simulate"]);
     let workers_after = |script: &str| {
-        site.run(&["run", "-e", script]).ends(0, &[]);
+        site.run_code(script).ends(0, &[]);
         service.workers()
     };
     // An idle worker lasts only a few seconds, which a busy computer may take between two runs.
-    wait_for("a worker to be used twice", || {
+    wait_until("a worker to be used twice", || {
         let first = workers_after("volume(1, 5);");
-        (first.len() == 1 && first == workers_after("volume(1, 6);")).then_some(())
+        first.len() == 1 && first == workers_after("volume(1, 6);")
     });
 
     let leak = format!(
@@ -142,8 +125,8 @@ fn a_worker_is_used_again_until_it_has_grown_and_never_outlives_the_service() {
     run.wait_for_output("begun");
     let workers = service.workers();
     drop(service);
-    wait_for("the workers to end", || {
-        (!workers.iter().copied().any(is_alive)).then_some(())
+    wait_until("the workers to end", || {
+        !workers.iter().copied().any(is_alive)
     });
 }
 
@@ -153,12 +136,11 @@ fn a_killed_worker_fails_only_its_run() {
     let service = site.serve(&["--simulate"]);
     let run = site.spawn(&["run", "-e", r#"print("begun"); loop { wait(0.01); }"#]);
     run.wait_for_output("begun");
-    service
-        .workers()
-        .into_iter()
-        .for_each(|id| crate::support::signal(id, "KILL"));
+    for worker in service.workers() {
+        signal(worker, "KILL");
+    }
     run.finish().ends(1, &["ended unexpectedly"]);
-    site.run(&["run", "-e", "volume(1, 5);"]).ends(0, &[]);
+    site.run_code("volume(1, 5);").ends(0, &[]);
 }
 
 #[test]
@@ -190,19 +172,16 @@ fn every_kind_of_value_comes_back_from_a_call_unchanged() {
 fn a_repl_goes_on_after_losing_its_worker() {
     let site = site();
     let mut repl = site.spawn(&["repl", "--simulate"]);
-    [
+    let lines = [
         "let x = 2; fn double(n) { n * 2 }",
         "double(x)",
         HOLDS_ITSELF,
         "x",
         "3 + 4",
-    ]
-    .into_iter()
-    .for_each(|line| repl.type_line(line));
-    assert_eq!(
-        repl.finish()
-            .ends(0, &["are gone", "no variable named x"])
-            .out,
-        "4\n7\n"
-    );
+    ];
+    for line in lines {
+        repl.type_line(line);
+    }
+    let output = repl.finish().ends(0, &["are gone", "no variable named x"]);
+    assert_eq!(output.out, "4\n7\n");
 }

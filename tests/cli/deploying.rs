@@ -4,7 +4,7 @@ use std::fs;
 use std::io::Write;
 use std::os::unix::fs::symlink;
 
-use crate::support::{Site, wait_for};
+use crate::support::{Site, wait_for, wait_until};
 
 const SITE_FILE: &str = "links.a.port = 'COM1'\ndisplays.old.id = 1\n";
 
@@ -29,14 +29,10 @@ fn a_swapped_link_is_followed_and_loses_no_state() {
     fs::remove_dir_all(site.path("one")).unwrap();
     service.wait_for_output("two 7");
     site.run(&["page", "--site", "current"]).ends(0, &[]);
-    wait_for("the link to the state", || {
-        (site.run(&["page", "--site", "two"]).status == 0).then_some(())
+    wait_until("the link to the state", || {
+        site.run(&["page", "--site", "two"]).status == 0
     });
-    assert!(
-        site.run(&["history", "--site", "current"])
-            .out
-            .contains("(-e)")
-    );
+    site.run(&["history", "--site", "current"]).prints("(-e)");
 }
 
 #[test]

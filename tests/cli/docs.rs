@@ -1,7 +1,7 @@
-//! The manual and the shipped site, held against the binary.
+//! The manual and the shipped site, checked against the binary.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::support::Site;
 
@@ -9,18 +9,32 @@ fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
-fn pages() -> Vec<(std::path::PathBuf, String)> {
-    let docs = fs::read_dir(repository().join("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let pages = docs
-        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
-        .chain([repository().join("README.md")]);
-    pages
+/// The path and the text of each page of the manual, and of the README.
+fn pages() -> Vec<(PathBuf, String)> {
+    let mut paths = files_in(&repository().join("docs"), "md");
+    paths.push(repository().join("README.md"));
+    paths
+        .into_iter()
         .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
         .collect()
 }
 
+fn files_in(folder: &Path, ending: &str) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| path.extension().is_some_and(|own| own == ending))
+        .collect()
+}
+
+/// The path in a comment on a block's first line, if it is in this folder.
+fn path_of<'a>(block: &'a str, comment_mark: &str, folder: &str) -> Option<&'a str> {
+    let path = block.strip_prefix(comment_mark)?.lines().next()?;
+    path.starts_with(folder).then_some(path)
+}
+
+/// The code blocks of a page that are in this language.
 fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
     page.split("```")
         .skip(1)
@@ -42,27 +56,18 @@ fn the_function_reference_has_not_drifted() {
 /// The reference's own examples are run by the library's tests.
 #[test]
 fn every_script_in_the_manual_checks_against_the_shipped_site() {
-    let (site, mut count) = (Site::shipped(), 0);
-    fs::read_dir(site.path(""))
-        .unwrap()
-        .flatten()
-        .filter(|file| {
-            file.path()
-                .extension()
-                .is_some_and(|ending| ending == "rhai")
-        })
-        .for_each(|file| fs::remove_file(file.path()).unwrap());
-    for (path, page) in pages()
-        .iter()
-        .filter(|(path, _)| !path.ends_with("functions.md"))
-    {
+    let site = Site::shipped();
+    for script in files_in(&site.path(""), "rhai") {
+        fs::remove_file(script).unwrap();
+    }
+    let mut count = 0;
+    for (path, page) in &pages() {
+        if path.ends_with("functions.md") {
+            continue;
+        }
         for script in blocks(page, "rhai") {
             // A block that starts with its path is a module, for the blocks after it.
-            let name = script
-                .strip_prefix("// ")
-                .and_then(|rest| rest.lines().next())
-                .filter(|name| name.starts_with("lib/"))
-                .unwrap_or("shown.rhai");
+            let name = path_of(script, "// ", "lib/").unwrap_or("shown.rhai");
             site.write(name, script);
             assert_eq!(site.run(&["check", name]).err, "", "in {}", path.display());
             count += 1;
@@ -78,25 +83,18 @@ fn every_site_file_and_profile_in_the_manual_checks() {
         let site = Site::empty()
             .with("wallscript.toml", "")
             .with("bookings.ics", "BEGIN:VCALENDAR\nEND:VCALENDAR");
-        // One with a certificate is for `tests/outside`, which makes one.
+        // A block that needs a certificate is checked by `tests/outside`, which makes one.
         for block in blocks(&page, "toml").filter(|block| !block.contains("ca_file")) {
-            match block
-                .strip_prefix("# ")
-                .and_then(|rest| rest.lines().next())
-                .filter(|name| name.starts_with("profiles/"))
-            {
-                Some(profile) => {
-                    site.write(profile, block);
-                    site.write(
-                        "wallscript.toml",
-                        format!("[links.a]\nport = 'COM1'\nprofile = '{profile}'"),
-                    );
-                }
-                // Or `check` would try to download it.
-                None => site.write(
+            if let Some(profile) = path_of(block, "# ", "profiles/") {
+                site.write(profile, block);
+                site.write(
                     "wallscript.toml",
-                    block.replace("https://calendar.example/private/", ""),
-                ),
+                    format!("[links.a]\nport = 'COM1'\nprofile = '{profile}'"),
+                );
+            } else {
+                // A feed's address becomes a file's name, so that `check` does not try to download it.
+                let offline = block.replace("https://calendar.example/private/", "");
+                site.write("wallscript.toml", offline);
             }
             assert_eq!(site.run(&["check"]).err, "", "in {}", path.display());
             count += 1;

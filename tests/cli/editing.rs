@@ -1,13 +1,15 @@
 //! The routes that set displays, change a day's hours, and bring scripts back.
 
-use crate::support::{Cable, Service, Site, acknowledge, request, wait_for};
+use crate::support::{
+    Cable, Service, Site, acknowledge, request_with_token, wait_for, wait_for_value, wait_until,
+};
 
+/// Sends a request that starts a run, and waits for the run to end.
 fn finish(service: &Service, line: &str, body: &str) {
     let id = service.call(line, &[], body).json()["id"].clone();
-    wait_for("the run", || {
-        service.call(&format!("GET /api/runs/{id}"), &[], "").json()["report"]
-            .as_object()
-            .cloned()
+    wait_until("the run", || {
+        let run = service.get(&format!("/api/runs/{id}")).json();
+        run["report"].is_object()
     });
 }
 
@@ -27,18 +29,14 @@ fn settings_go_out_in_a_workable_order_or_not_at_all() {
     ];
     for (target, body) in wrong {
         assert_eq!(
-            service
-                .call(&format!("POST /api/displays/{target}"), &[], body)
-                .status,
+            service.status_of(&format!("POST /api/displays/{target}"), body),
             422,
             "{body}"
         );
     }
     finish(&service, "POST /api/scripts/hold.rhai/run", "");
     assert_eq!(
-        service
-            .call("POST /api/displays/main", &[], r#"{"power": true}"#)
-            .status,
+        service.status_of("POST /api/displays/main", r#"{"power": true}"#),
         409
     );
 
@@ -63,9 +61,8 @@ fn settings_go_out_in_a_workable_order_or_not_at_all() {
 fn a_days_hours_change_at_once_and_the_rest_of_the_file_stays() {
     let usual = b"# Caf\xe9\r\nlinks.a.port = 'COM1'\r\n[hours]\r\nvenue = [\r\n  '24/7', # always\r\n]\r\n";
     let site = Site::empty().with("wallscript.toml", usual);
-    let (service, saved) = (site.serve(&[]), || {
-        std::fs::read(site.path("wallscript.toml")).unwrap()
-    });
+    let service = site.serve(&[]);
+    let saved = || std::fs::read(site.path("wallscript.toml")).unwrap();
     for body in [
         "",
         "mon 10:00-12:00",
@@ -75,17 +72,13 @@ fn a_days_hours_change_at_once_and_the_rest_of_the_file_stays() {
         "10:00-12:00 except mon",
     ] {
         assert_eq!(
-            service
-                .call("PUT /api/hours/venue/2099-01-01", &[], body)
-                .status,
+            service.status_of("PUT /api/hours/venue/2099-01-01", body),
             422,
             "{body}"
         );
     }
     assert_eq!(
-        service
-            .call("PUT /api/hours/other/2099-01-01", &[], "closed")
-            .status,
+        service.status_of("PUT /api/hours/other/2099-01-01", "closed"),
         404
     );
 
@@ -96,22 +89,15 @@ fn a_days_hours_change_at_once_and_the_rest_of_the_file_stays() {
         ("00:00-13:30", "2099-01-01T13:30"),
     ] {
         assert_eq!(
-            service
-                .call("PUT /api/hours/venue/2099-01-01", &[], body)
-                .status,
+            service.status_of("PUT /api/hours/venue/2099-01-01", body),
             200
         );
-        assert!(
-            site.run(&["plan", "--from", "2098-12-31", "--json"])
-                .out
-                .contains(closing)
-        );
+        site.run(&["plan", "--from", "2098-12-31", "--json"])
+            .prints(closing);
     }
     assert!(saved().ends_with(b"# always\r\n  \"2099-01-01 00:00-13:30 instead\",\r\n]\r\n"));
     assert_eq!(
-        service
-            .call("DELETE /api/hours/venue/2099-01-01", &[], "")
-            .status,
+        service.status_of("DELETE /api/hours/venue/2099-01-01", ""),
         200
     );
     assert_eq!(saved(), usual);
@@ -124,28 +110,17 @@ fn every_version_of_a_script_outlasts_its_deletion() {
     site.write("job.rhai", "prnt(2);");
     service.wait_for_log("does not load");
     assert_eq!(
-        service
-            .call("PUT /api/scripts/job.rhai", &[], "print(3);")
-            .status,
+        service.status_of("PUT /api/scripts/job.rhai", "print(3);"),
         200
     );
-    assert_eq!(
-        [0; 2].map(|_| service.call("DELETE /api/scripts/job.rhai", &[], "").status),
-        [204, 404]
-    );
-    assert_eq!(
-        (
-            site.read("job.rhai"),
-            service.call("GET /api/scripts", &[], "").body.as_str()
-        ),
-        (None, "[]")
-    );
+    assert_eq!(service.status_of("DELETE /api/scripts/job.rhai", ""), 204);
+    assert_eq!(service.status_of("DELETE /api/scripts/job.rhai", ""), 404);
+    assert_eq!(site.read("job.rhai"), None);
+    assert_eq!(service.get("/api/scripts").body, "[]");
 
     service.stop();
     let service = site.serve(&[]);
-    let versions = service
-        .call("GET /api/scripts/job.rhai/versions", &[], "")
-        .json();
+    let versions = service.get("/api/scripts/job.rhai/versions").json();
     let texts: Vec<_> = versions
         .as_array()
         .unwrap()
@@ -153,12 +128,7 @@ fn every_version_of_a_script_outlasts_its_deletion() {
         .map(|version| version["text"].as_str().unwrap())
         .collect();
     assert_eq!(texts, ["print(3);", "prnt(2);", "print(1);"]);
-    assert_eq!(
-        service
-            .call("GET /api/scripts/other.rhai/versions", &[], "")
-            .status,
-        404
-    );
+    assert_eq!(service.get("/api/scripts/other.rhai/versions").status, 404);
 }
 
 #[test]
@@ -176,26 +146,19 @@ fn a_renamed_script_keeps_its_versions_and_replaces_no_other() {
         "",
     ] {
         assert!(
-            service
-                .call("POST /api/scripts/job.rhai/rename", &[], name)
-                .status
-                >= 400,
+            service.status_of("POST /api/scripts/job.rhai/rename", name) >= 400,
             "{name}"
         );
     }
     assert_eq!(
-        service
-            .call("POST /api/scripts/job.rhai/rename", &[], "new.rhai")
-            .status,
+        service.status_of("POST /api/scripts/job.rhai/rename", "new.rhai"),
         204
     );
     let texts =
         ["job.rhai", "new.rhai", "other.rhai"].map(|name| site.read(name).unwrap_or_default());
     assert_eq!(texts, ["", "print(3);", "print(2);"]);
     assert_eq!(
-        service
-            .call("GET /api/scripts/new.rhai/versions", &[], "")
-            .json()[1]["text"],
+        service.get("/api/scripts/new.rhai/versions").json()[1]["text"],
         "print(1);"
     );
 }
@@ -208,11 +171,9 @@ fn edits_are_in_the_history_wherever_they_were_made() {
     service.call("PUT /api/hours/venue/2099-01-01", &[], "closed");
     service.call("PUT /api/scripts/job.rhai", &[], "print(2);");
     site.write("job.rhai", "print(3);");
-    wait_for("the edit", || {
-        site.run(&["history"])
-            .out
-            .contains("in the site's folder")
-            .then_some(())
+    wait_until("the edit", || {
+        let history = site.run(&["history"]).out;
+        history.contains("in the site's folder")
     });
     wait_for("the stored version", || {
         std::fs::read_dir(site.path(".wallscript/last-good"))
@@ -224,10 +185,8 @@ fn edits_are_in_the_history_wherever_they_were_made() {
     site.write("job.rhai", "print(4);");
 
     let service = site.serve(&[]);
-    let edits = || site.run(&["history", "--json", "--edits"]).json_lines();
-    let edits = wait_for("the last edit", || {
-        Some(edits()).filter(|edits| edits.len() == 4)
-    });
+    let read_edits = || site.run(&["history", "--json", "--edits"]).json_lines();
+    let edits = wait_for_value("the last edit", read_edits, |edits| edits.len() == 4);
     let words = |edit: &serde_json::Value| {
         ["trigger", "detail"]
             .map(|field| edit[field].as_str().unwrap())
@@ -241,23 +200,17 @@ fn edits_are_in_the_history_wherever_they_were_made() {
         "job.rhai changed while the service was stopped",
     ];
     assert_eq!(details, expected);
-    assert_eq!(service.call("GET /api/history", &[], "").body, "[]");
-    assert_eq!(
-        service
-            .call("GET /api/hours/versions", &[], "")
-            .json()
-            .as_array()
-            .unwrap()
-            .len(),
-        2
-    );
+    assert_eq!(service.get("/api/history").body, "[]");
+    let versions = service.get("/api/hours/versions").json();
+    assert_eq!(versions.as_array().unwrap().len(), 2);
 }
 
 #[test]
 fn no_edit_of_the_hours_reaches_an_address_or_another_table() {
     let file = "[calendars]\nfairs = { ical = './secret.ics' }\n[hours]\nvenue = ['24/7']";
     let site = Site::on("COM1", file).with("secret.ics", "BEGIN:VCALENDAR\nEND:VCALENDAR");
-    let (service, before) = (site.serve(&[]), site.read("wallscript.toml").unwrap());
+    let service = site.serve(&[]);
+    let before = site.read("wallscript.toml").unwrap();
     let texts = [
         "[hours]\nvenue = ['24/7']\n[calendars]\nfairs = { ical = './other.ics' }",
         "[hours]\nvenue = ['24/7']\n[calendars]\nfairs = []",
@@ -278,10 +231,7 @@ fn no_edit_of_the_hours_reaches_an_address_or_another_table() {
 fn the_run_token_can_do_none_of_this() {
     let site = Site::on("COM1", "");
     let service = site.serve(&[]);
-    let token = format!(
-        "Authorization: Bearer {}",
-        site.read(".wallscript/run-token").unwrap()
-    );
+    let token = site.read(".wallscript/run-token").unwrap();
     for line in [
         "POST /api/displays/left",
         "PUT /api/hours/a/2099-01-01",
@@ -294,7 +244,7 @@ fn the_run_token_can_do_none_of_this() {
         "GET /api/files/a.csv",
     ] {
         assert_eq!(
-            request(&service.address, line, &[&token], "").status,
+            request_with_token(&service.address, line, &token).status,
             403,
             "{line}"
         );

@@ -1,10 +1,11 @@
 //! Calendar feeds, from a server on loopback.
 
-use crate::support::{Cable, Feed, Site, Webhook, acknowledge, wait_for};
+use crate::support::{Cable, Feed, Site, Webhook, acknowledge, wait_until};
 
 const EMPTY: &str = "BEGIN:VCALENDAR\r\nEND:VCALENDAR\r\n";
-const DAILY: &str = "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nSUMMARY:Choir\r\nDTSTART:20200101T190000Z\r\nDURATION:PT1H\r\n\
-    RRULE:FREQ=DAILY\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n";
+const DAILY: &str = "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nSUMMARY:Choir\r\n\
+    DTSTART:20200101T190000Z\r\nDURATION:PT1H\r\nRRULE:FREQ=DAILY\r\n\
+    END:VEVENT\r\nEND:VCALENDAR\r\n";
 const UNDER_WAY: &str = "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nDTSTART:20200101\r\nDTEND:21000101\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n";
 
 fn site(port: &str, address: &str, more: &str) -> Site {
@@ -16,6 +17,7 @@ fn site(port: &str, address: &str, more: &str) -> Site {
     .with("off.rhai", r#"on_close("hall"); power(1, off);"#)
 }
 
+/// How many runs the hall's hours cause in one day.
 fn planned(site: &Site) -> usize {
     site.run(&["plan", "--from", "2027-01-04", "--days", "1", "--json"])
         .ends(0, &[])
@@ -26,7 +28,8 @@ fn planned(site: &Site) -> usize {
 
 #[test]
 fn commands_download_a_feed_only_if_there_is_no_copy() {
-    let (feed, moved) = (Feed::start(DAILY), Feed::start(""));
+    let feed = Feed::start(DAILY);
+    let moved = Feed::start("");
     moved.answer(
         &format!("302 Found\r\nContent-Length: 0\r\nLocation: {}", feed.url),
         "",
@@ -60,23 +63,16 @@ fn a_bad_download_is_named_and_never_stored() {
     ];
     for (head, body, cause) in answers {
         feed.answer(head, body);
-        assert!(
-            !site
-                .run(&["check"])
-                .ends(0, &[cause])
-                .err
-                .contains("secret")
-        );
+        let checked = site.run(&["check"]).ends(0, &[cause]);
+        assert!(!checked.err.contains("secret"));
     }
 }
 
 #[test]
 fn the_service_follows_a_feed_and_outlasts_its_outage() {
-    let (feed, cable, webhook) = (
-        Feed::start(UNDER_WAY),
-        Cable::answering(acknowledge),
-        Webhook::start(&[]),
-    );
+    let feed = Feed::start(UNDER_WAY);
+    let cable = Cable::answering(acknowledge);
+    let webhook = Webhook::start(&[]);
     let site = site(
         &cable.port,
         &feed.url,
@@ -86,23 +82,19 @@ fn the_service_follows_a_feed_and_outlasts_its_outage() {
     cable.wait_for("ka 01 01\r");
 
     feed.serve("<html>");
-    wait_for("more tries", || (feed.requests() >= 5).then_some(()));
+    wait_until("more tries", || feed.requests() >= 5);
     let alerts = webhook.texts(1);
     assert!(
         alerts.len() == 1 && alerts[0].contains("feed hall"),
         "{alerts:?}"
     );
-    let status = service.call("GET /api/status", &[], "").body;
-    assert!(
-        status.contains("a web page")
-            && !format!("{alerts:?}{status}{}", service.stop().err).contains("secret")
-    );
+    let status = service.get("/api/status").body;
+    assert!(status.contains("a web page"));
+    let log = service.stop().err;
+    assert!(!format!("{alerts:?}{status}{log}").contains("secret"));
 
     let _service = site.serve(&[]);
-    assert_eq!(
-        site.run(&["run", "-e", r#"print(is_open("hall"))"#]).out,
-        "true\n"
-    );
+    assert_eq!(site.run_code(r#"print(is_open("hall"))"#).out, "true\n");
     assert_eq!(cable.writes(), ["ka 01 01\r"]);
     feed.serve(EMPTY);
     cable.wait_for("ka 01 00\r");
@@ -141,14 +133,10 @@ fn a_stored_copy_of_version_1_is_used() {
     let site = site("COM1", "https://calendar.example/a.ics", "")
         .with(".wallscript/feeds/a4aa45d2ea631097.json", copy);
     // `run` never downloads, so this reaches no network even if the copy is not found.
-    assert_eq!(
-        site.run(&["run", "--simulate", "-e", r#"is_open("hall");"#])
-            .ends(0, &[])
-            .err
-            .matches("has no events")
-            .count(),
-        0
-    );
+    let output = site
+        .run(&["run", "--simulate", "-e", r#"is_open("hall");"#])
+        .ends(0, &[]);
+    assert!(!output.err.contains("has no events"));
 }
 
 #[test]

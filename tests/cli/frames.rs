@@ -5,47 +5,40 @@ use crate::support::{Cable, Site, acknowledge};
 /// The call, the request that it must send, the display's reply, and what the call then gives.
 type Exchange = (&'static str, &'static str, &'static str, &'static str);
 
-fn hold(profile: &str, status: i32, exchanges: &'static [Exchange]) {
-    let cable =
-        Cable::answering(
-            |request| match exchanges.iter().find(|exchange| exchange.1 == request) {
-                Some((_, _, reply, _)) => (*reply).to_owned(),
-                None => acknowledge(request),
-            },
-        );
-    let script: String = exchanges
-        .iter()
-        .map(|(call, ..)| format!("print({call});\n"))
-        .collect();
-    let output = Site::empty()
-        .run(&[
-            "run",
-            "--port",
-            &cable.port,
-            "--profile",
-            profile,
-            "-e",
-            &script,
-        ])
-        .ends(status, &[]);
-    assert_eq!(
-        output.out.lines().collect::<Vec<_>>(),
-        exchanges
-            .iter()
-            .map(|exchange| exchange.3)
-            .collect::<Vec<_>>()
-    );
-    let mut expected: Vec<String> = exchanges
-        .iter()
-        .map(|exchange| format!("{}\r", exchange.1))
-        .collect();
+/// Runs the calls as one script, and asserts what it sends, what it prints and its exit status.
+fn assert_exchanges(profile: &str, status: i32, exchanges: &'static [Exchange]) {
+    let cable = Cable::answering(|heard| {
+        let known = exchanges.iter().find(|(_, request, ..)| *request == heard);
+        match known {
+            Some((_, _, reply, _)) => (*reply).to_owned(),
+            None => acknowledge(heard),
+        }
+    });
+    let mut script = String::new();
+    let mut frames = Vec::new();
+    let mut results = Vec::new();
+    for (call, request, _, result) in exchanges {
+        script += &format!("print({call});\n");
+        frames.push(format!("{request}\r"));
+        results.push(*result);
+    }
     // After an NG, wallscript asks whether the display is in standby.
-    expected.extend(
-        (status == 1)
-            .then(|| "ka 01 ff\r".to_owned())
-            .filter(|_| profile != "ctouch"),
-    );
-    assert_eq!(cable.frames(), expected);
+    if status == 1 && profile != "ctouch" {
+        frames.push("ka 01 ff\r".to_owned());
+    }
+
+    let arguments = [
+        "run",
+        "--port",
+        &cable.port,
+        "--profile",
+        profile,
+        "-e",
+        &script,
+    ];
+    let output = Site::empty().run(&arguments).ends(status, &[]);
+    assert_eq!(output.out.lines().collect::<Vec<_>>(), results);
+    assert_eq!(cable.frames(), frames);
 }
 
 #[test]
@@ -62,15 +55,8 @@ fn the_three_first_calls_need_only_a_port() {
         "let id = 1;\npower(id, on);\ntile_mode(id, 2, 2);\nprint(read_temp(id));",
     );
     let output = site.run(&["run", "first.rhai", "--port", &cable.port, "--trace"]);
-    assert_eq!(
-        output
-            .ends(
-                0,
-                &["first.rhai:3  > dd 01 22\nfirst.rhai:3  < d 01 OK22x\n"]
-            )
-            .out,
-        "43\n"
-    );
+    let trace = "first.rhai:3  > dd 01 22\nfirst.rhai:3  < d 01 OK22x\n";
+    assert_eq!(output.ends(0, &[trace]).out, "43\n");
     assert_eq!(cable.frames(), ["ka 01 01\r", "dd 01 22\r", "dn 01 ff\r"]);
     assert!(!site.path(".wallscript").exists());
 }
@@ -78,7 +64,7 @@ fn the_three_first_calls_need_only_a_port() {
 #[test]
 fn lg_monitor() {
     #[rustfmt::skip]
-    hold("lg-monitor", 0, &[
+    assert_exchanges("lg-monitor", 0, &[
         ("power(1, on)",            "ka 01 01", "a 01 OK01x",   "true"),
         ("power(10, off)",          "ka 0a 00", "a 0a OK00x",   "true"),
         ("input(1, \"hdmi-pc\")",   "kb 01 09", "b 01 OK09x",   "true"),
@@ -115,7 +101,7 @@ fn lg_monitor() {
 #[test]
 fn lg_signage() {
     #[rustfmt::skip]
-    hold("lg-signage", 1, &[
+    assert_exchanges("lg-signage", 1, &[
         ("input(255, \"HDMI 1\")",           "xb ff 90",    "b ff OK90x",                 "true"),
         ("read_input(1)",                    "xb 01 ff",    "b 01 OKa0x",                 "hdmi1"),
         ("backlight(1000, 75)",              "mg 3e8 4b",   "g 3e8 OK4bx",                "true"),
@@ -141,13 +127,13 @@ fn lg_signage() {
 
 #[test]
 fn lg_classic_and_lg_tv() {
-    hold(
+    assert_exchanges(
         "lg-classic",
         0,
         &[("input(1, \"rgb-pc\")", "kb 01 06", "b 01 OK06x", "true")],
     );
     #[rustfmt::skip]
-    hold("lg-tv", 0, &[
+    assert_exchanges("lg-tv", 0, &[
         ("screen_mute(1, \"video\")", "kd 01 10",       "d 01 OK10x",     "true"),
         ("bass(99, 60)",              "ks 63 3c",       "s 63 OK3cx",     "true"),
         ("tune(1, 10, \"analogue\")", "ma 01 00 0a 00", "a 01 OK000a00x", "true"),
@@ -160,7 +146,7 @@ fn lg_classic_and_lg_tv() {
 #[test]
 fn ctouch() {
     #[rustfmt::skip]
-    hold("ctouch", 1, &[
+    assert_exchanges("ctouch", 1, &[
         ("aspect(1, \"14:9\")",  "kc 01 03", "kc 01 03 OK",     "true"),
         ("remote_lock(1, on)",   "km 01 01", "km 01 01 OK\r\n", "true"),
         ("key(1, \"menu\")",     "mc 01 95", "mc 01 95 OK",     "true"),
@@ -204,19 +190,12 @@ fn a_profile_file_adds_settings_with_no_recompiling() {
     let profile = "extends = 'lg-signage'\n[settings]\nfan = { command = 'jf', values = { auto = 0x01, full = 0x0f } }\ngamma = { command = 'jg', range = [0, 3] }";
     let site =
         Site::on(&cable.port, "profile = 'profiles/mine.toml'").with("profiles/mine.toml", profile);
-    assert_eq!(
-        site.run(&[
-            "run",
-            "-e",
-            r#"fan("left", "Full"); gamma(2, 3); print(read_fan(2));"#
-        ])
-        .ends(0, &[])
-        .out,
-        "auto\n"
-    );
+    let output = site
+        .run_code(r#"fan("left", "Full"); gamma(2, 3); print(read_fan(2));"#)
+        .ends(0, &[]);
+    assert_eq!(output.out, "auto\n");
     assert_eq!(cable.frames(), ["jf 01 0f\r", "jg 02 03\r", "jf 02 ff\r"]);
-    site.run(&["run", "-e", "gamma(1, 4)"])
-        .ends(2, &["use 0 to 3"]);
+    site.run_code("gamma(1, 4)").ends(2, &["use 0 to 3"]);
     site.write("profiles/mine.toml", profile.replace("range", "rnage"));
     site.run(&["check"])
         .ends(2, &["profiles/mine.toml:4:", "did you mean \"range\"?"]);
@@ -234,7 +213,7 @@ fn a_profile_says_which_commands_are_sent_only_once_and_its_own_names_win() {
         }
     });
     let site = Site::on(&cable.port, "profile = 'mine.toml'").with("mine.toml", profile);
-    site.run(&["run", "-e", r#"hold(1, on); key(1, "menu"); nudge(2, 1);"#])
+    site.run_code(r#"hold(1, on); key(1, "menu"); nudge(2, 1);"#)
         .ends(1, &["ignored key", "ignored nudge"]);
     assert_eq!(cable.writes(), ["jh 01 01\r", "rk 01 01\r", "jn 02 01\r"]);
 }

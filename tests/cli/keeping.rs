@@ -10,11 +10,11 @@ fn a_hold_and_a_keep_outlast_a_kill_and_show_in_status() {
     let site =
         Site::on(&port, "").with("emergency.rhai", r#"hold("left"); input("left", "hdmi3");"#);
     let service = site.serve(&[]);
-    site.run(&["run", "-e", r#"input("all", "hdmi2"); keep("right")"#])
+    site.run_code(r#"input("all", "hdmi2"); keep("right")"#)
         .ends(0, &[]);
     site.run(&["run", "emergency"]).ends(0, &[]);
     drop(service);
-    site.run(&["run", "-e", "volume(1, 9)"]).ends(
+    site.run_code("volume(1, 9)").ends(
         0,
         &["warning: volume was not sent to left, which emergency.rhai holds"],
     );
@@ -25,31 +25,21 @@ fn a_hold_and_a_keep_outlast_a_kill_and_show_in_status() {
         status.contains("held by emergency.rhai\n") && status.ends_with("kept\n"),
         "{status}"
     );
-    let displays = &service.call("GET /api/status", &[], "").json()["displays"];
+    let displays = &service.get("/api/status").json()["displays"];
     assert_eq!(
         [&displays[0]["held_by"], &displays[1]["kept"]],
         [&json!("emergency.rhai"), &json!(true)]
     );
-    assert!(
-        site.run(&["rehearse"])
-            .out
-            .starts_with("emergency.rhai holds left now.")
-    );
-    assert_eq!(
-        site.run(&[
-            "run",
-            "-e",
-            "release(1); print([read_input(1), read_volume(1)])"
-        ])
-        .out,
-        "[\"hdmi2\", 9]\n"
-    );
+    let rehearsal = site.run(&["rehearse"]).out;
+    assert!(rehearsal.starts_with("emergency.rhai holds left now."));
+    let output = site.run_code("release(1); print([read_input(1), read_volume(1)])");
+    assert_eq!(output.out, "[\"hdmi2\", 9]\n");
 }
 
 #[test]
 fn a_correction_is_in_the_history_and_one_that_keeps_failing_alerts() {
     let webhook = Webhook::start(&[]);
-    // It takes the input, and goes on reading as another.
+    // The display accepts the new input, but goes on reporting another.
     let cable = Cable::answering(|request| {
         if request == "xb 01 ff" {
             "b 01 OK90x".into()
@@ -65,7 +55,7 @@ fn a_correction_is_in_the_history_and_one_that_keeps_failing_alerts() {
     let service = site.serve(&[]);
     let correction = wait_for("a correction", || {
         service
-            .call("GET /api/history?script=(keep)", &[], "")
+            .get("/api/history?script=(keep)")
             .json()
             .get(0)
             .cloned()
@@ -75,7 +65,7 @@ fn a_correction_is_in_the_history_and_one_that_keeps_failing_alerts() {
         ["left was on another input", r#"input("left", "hdmi2")"#]
     );
     assert!(webhook.texts(1)[0].starts_with("left will not stay as it was set"));
-    site.run(&["run", "-e", "keep(1, off)"]).ends(0, &[]);
+    site.run_code("keep(1, off)").ends(0, &[]);
     assert_eq!(
         webhook.texts(2)[1],
         "Cleared: left no longer needs correcting"
@@ -99,13 +89,15 @@ fn a_rehearsal_shows_how_the_site_copes_with_a_bad_day() {
             { at = "daily at 13:00", displays = ["all"], what = "mains-loss", lasts = "10 minutes" },
             { at = "daily at 14:00", displays = ["right"], what = "signal-loss" },
         ]"#;
+    let morning =
+        r#"schedule("daily at 08:00"); power("all", on); input("all", "hdmi1"); keep("right");"#;
+    let spare = r#"on_display("all", "signal-lost"); input(trigger().display, "hdmi2"); hold(trigger().display, "1h");"#;
+    let tell =
+        r#"on_display("left", off); alert(`${trigger().display} is off (${trigger().kind})`);"#;
     let site = Site::on("COM1", events)
-        .with("morning.rhai", r#"schedule("daily at 08:00"); power("all", on); input("all", "hdmi1"); keep("right");"#)
-        .with(
-            "spare.rhai",
-            r#"on_display("all", "signal-lost"); input(trigger().display, "hdmi2"); hold(trigger().display, "1h");"#,
-        )
-        .with("tell.rhai", r#"on_display("left", off); alert(`${trigger().display} is off (${trigger().kind})`);"#);
+        .with("morning.rhai", morning)
+        .with("spare.rhai", spare)
+        .with("tell.rhai", tell);
     insta::assert_snapshot!(
         site.run(&["rehearse", "--from", "2027-01-04", "--days", "1"])
             .ends(0, &[])

@@ -8,23 +8,18 @@ use crate::support::{Cable, Site, acknowledge};
 
 /// Acknowledges one request on each connection, and closes it.
 fn answer_once_each(listener: TcpListener, connections: usize) -> Vec<String> {
-    let answer = |stream: std::net::TcpStream| {
+    let mut requests = Vec::new();
+    for mut stream in listener.incoming().flatten().take(connections) {
         let mut request = Vec::new();
         BufReader::new(&stream)
             .read_until(b'\r', &mut request)
             .unwrap();
         let request = String::from_utf8(request).unwrap();
-        (&stream)
-            .write_all(acknowledge(request.trim_end()).as_bytes())
-            .unwrap();
-        request
-    };
-    listener
-        .incoming()
-        .flatten()
-        .take(connections)
-        .map(answer)
-        .collect()
+        let reply = acknowledge(request.trim_end());
+        stream.write_all(reply.as_bytes()).unwrap();
+        requests.push(request);
+    }
+    requests
 }
 
 #[test]
@@ -74,7 +69,7 @@ fn a_silent_display_fails_the_run_and_its_neighbour_is_served() {
         }
     });
     let site = Site::on(&cable.port, "timeout = '700ms'\nretries = 0");
-    site.run(&["run", "-e", r#"volume("all", 5); mute("all", on);"#])
+    site.run_code(r#"volume("all", 5); mute("all", on);"#)
         .ends(1, &["left is not answering", "Set ID 1"]);
     assert_eq!(cable.writes(), ["kf 01 05\r", "kf 02 05\r", "ke 02 00\r"]);
     let status = site.run(&["status", "--json"]).ends(1, &[]).json_lines();
@@ -134,39 +129,34 @@ fn a_tcp_peer_that_closes_its_connection_is_called_again() {
 
 #[test]
 fn wake_on_lan_opens_a_closed_port() {
-    let alarm = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let wake_socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    // The listener is dropped at once, which leaves the port closed.
     let address = TcpListener::bind("127.0.0.1:0")
         .unwrap()
         .local_addr()
         .unwrap();
     let link = format!(
         "port = 'tcp://{address}'\nwake_address = '{}'",
-        alarm.local_addr().unwrap()
+        wake_socket.local_addr().unwrap()
     );
     let site = Site::empty().with(
         "wallscript.toml",
         format!("[links.net]\n{link}\n[displays]\nsign = {{ id = 1, mac = '00:00:5E:00:53:01' }}"),
     );
-    site.run(&["run", "-e", "power(1, off)"])
+    site.run_code("power(1, off)")
         .ends(0, &["warning: cannot reach sign"]);
 
-    site.run(&["run", "-e", "power(1, off); volume(1, 5)"])
+    site.run_code("power(1, off); volume(1, 5)")
         .ends(1, &["error: cannot reach sign"]);
 
     let run = site.spawn(&["run", "-e", "power(1, on)"]);
     let mut packet = [0; 200];
-    alarm
+    wake_socket
         .set_read_timeout(Some(std::time::Duration::from_secs(60)))
         .unwrap();
-    let length = alarm.recv(&mut packet).unwrap();
-    assert_eq!(
-        packet[..length],
-        [
-            vec![0xff; 6],
-            [0x00, 0x00, 0x5e, 0x00, 0x53, 0x01].repeat(16)
-        ]
-        .concat()
-    );
+    let length = wake_socket.recv(&mut packet).unwrap();
+    let mac = [0x00, 0x00, 0x5e, 0x00, 0x53, 0x01];
+    assert_eq!(packet[..length], [vec![0xff; 6], mac.repeat(16)].concat());
     answer_once_each(TcpListener::bind(address).unwrap(), 1);
     run.finish().ends(0, &[]);
 }
@@ -175,13 +165,8 @@ fn wake_on_lan_opens_a_closed_port() {
 fn the_simulator_keeps_its_state_between_programs() {
     for place in [&[][..], &["--listen", "127.0.0.1:0"]] {
         let site = Site::empty();
-        let (_simulator, port) = site.simulator(
-            &[
-                place,
-                &["--standby", "--warm-up", "300ms", "--fault", "split,echo"],
-            ]
-            .concat(),
-        );
+        let behaviour = ["--standby", "--warm-up", "300ms", "--fault", "split,echo"];
+        let (_simulator, port) = site.simulator(&[place, &behaviour].concat());
         let run = |code| site.run(&["run", "--port", &port, "-e", code]);
         run("volume(3, 9)").ends(1, &["display 3 is in standby"]);
         run("power(3, on); volume(3, 9)").ends(0, &[]);
@@ -207,13 +192,12 @@ fn a_scan_only_reads() {
         .skip(1)
         .map(|line| line.split_whitespace().collect())
         .collect();
-    assert_eq!(
-        [
-            (rows[0][1], rows[0].iter().nth_back(1)),
-            (rows[1][1], rows[1].iter().nth_back(1))
-        ],
-        [("2", Some(&"right")), ("10", Some(&"-"))]
-    );
+    let id_and_name = |row: usize| {
+        let cells = &rows[row];
+        (cells[1], cells[cells.len() - 2])
+    };
+    assert_eq!(id_and_name(0), ("2", "right"));
+    assert_eq!(id_and_name(1), ("10", "-"));
     assert_eq!(cable.writes(), [""; 0]);
 }
 
@@ -224,21 +208,15 @@ fn a_connection_that_stops_answering_without_closing_is_made_afresh() {
     let peer = std::thread::spawn(move || {
         let (mut stalled, _) = listener.accept().unwrap();
         let answered = answer_once_each(listener, 1);
-        (
-            answered,
-            std::io::read_to_string(&mut stalled).unwrap_err().kind(),
-        )
+        let error = std::io::read_to_string(&mut stalled).unwrap_err();
+        (answered, error.kind())
     });
     Site::empty()
         .run(&["run", "--port", &port, "-e", "volume(1, 1)"])
         .ends(0, &[]);
-    assert_eq!(
-        peer.join().unwrap(),
-        (
-            vec!["kf 01 01\r".to_owned()],
-            std::io::ErrorKind::ConnectionReset
-        )
-    );
+    let (answered, stalled_end) = peer.join().unwrap();
+    assert_eq!(answered, ["kf 01 01\r"]);
+    assert_eq!(stalled_end, std::io::ErrorKind::ConnectionReset);
 }
 
 #[test]
@@ -269,10 +247,9 @@ fn a_device_servers_last_words_are_shown() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = format!("tcp://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {
-        listener
-            .incoming()
-            .flatten()
-            .for_each(|mut stream| _ = stream.write_all(b"Port already in use\r\n"))
+        for mut stream in listener.incoming().flatten() {
+            let _ = stream.write_all(b"Port already in use\r\n");
+        }
     });
     for code in ["volume(1, 1)", "power(1, on)", r#"key(1, "exit")"#] {
         Site::empty()
@@ -286,10 +263,8 @@ fn a_reply_that_is_only_late_keeps_its_connection() {
     let site = Site::empty();
     let (_simulator, port) =
         site.simulator(&["--listen", "127.0.0.1:0", "--reply-delay", "1200ms"]);
-    assert_eq!(
-        site.run(&["run", "--port", &port, "-e", "print(volume(1, 1))"])
-            .ends(0, &[])
-            .out,
-        "true\n"
-    );
+    let output = site
+        .run(&["run", "--port", &port, "-e", "print(volume(1, 1))"])
+        .ends(0, &[]);
+    assert_eq!(output.out, "true\n");
 }

@@ -1,6 +1,6 @@
 //! Samsung displays and PJLink projectors: literal bytes, finding them, their passwords, and a venue of all three makes.
 
-use crate::support::{Site, Socket, wait_for};
+use crate::support::{Site, Socket, wait_for_value};
 
 /// The call and what it gives, then each request that it must send, with its reply.
 type Call = (
@@ -15,14 +15,15 @@ fn hex(text: &str) -> Vec<u8> {
         .collect()
 }
 
-fn hold(
+/// Runs the calls as one script, and asserts what it sends and prints. `bytes` encodes each request and reply.
+fn assert_calls(
     site: &Site,
     profile: &str,
     greeting: &'static str,
     bytes: fn(&str) -> Vec<u8>,
     calls: &'static [Call],
 ) {
-    let exchanges = || calls.iter().flat_map(|call| call.2);
+    let exchanges = || calls.iter().flat_map(|(_, _, exchanges)| *exchanges);
     let mut replies = exchanges().map(move |(_, reply)| bytes(reply));
     let socket = Socket::answering(greeting, move |_| replies.next().unwrap_or_default());
     let script: String = calls
@@ -40,23 +41,22 @@ fn hold(
             &script,
         ])
         .ends(0, &[]);
-    assert_eq!(
-        output.out.lines().collect::<Vec<_>>(),
-        calls.iter().map(|call| call.1).collect::<Vec<_>>()
-    );
+    let results: Vec<_> = calls.iter().map(|(_, result, _)| *result).collect();
+    assert_eq!(output.out.lines().collect::<Vec<_>>(), results);
     let expected: Vec<_> = exchanges().map(|(request, _)| bytes(request)).collect();
-    // The last may be a broadcast, which nothing waits for.
-    assert_eq!(
-        wait_for("the requests", || Some(socket.requests())
-            .filter(|all| all.len() >= expected.len())),
-        expected
+    // The last request may be a broadcast, which nothing waits for.
+    let requests = wait_for_value(
+        "the requests",
+        || socket.requests(),
+        |requests| requests.len() >= expected.len(),
     );
+    assert_eq!(requests, expected);
 }
 
 #[test]
 fn samsung_mdc() {
     #[rustfmt::skip]
-    hold(&Site::empty(), "samsung-mdc", "", hex, &[
+    assert_calls(&Site::empty(), "samsung-mdc", "", hex, &[
         ("power(0, off)",          "true",  &[("aa 11 00 01 00 12", "aa ff 00 03 41 11 00 54")]),
         ("power(1, on)",           "true",  &[("aa 11 01 01 01 14", "aa ff 01 03 41 11 01 56")]),
         ("read_input(1)",          "hdmi1", &[("aa 14 01 00 15",    "aa ff 01 03 41 14 22 7a")]),
@@ -89,7 +89,7 @@ fn a_profile_file_adds_samsungs_gains_and_turns_its_wall_round() {
         rgb_gain = { command = 'c0 12', range = [0, 50] }\nrgb_offset = { commands = ['fe b1', 'fe c1', 'fe d1'] }";
     let site = Site::empty().with("mine.toml", profile);
     #[rustfmt::skip]
-    hold(&site, "mine.toml", "", hex, &[
+    assert_calls(&site, "mine.toml", "", hex, &[
         ("rgb_gain(1, 1, 2, 3)",   "true", &[("aa c0 01 04 12 01 02 03 dd", "aa ff 01 06 41 c0 12 01 02 03 1f")]),
         ("read_rgb_offset(1)", "[4, 5, 6]", &[("aa fe 01 01 b1 b1", "aa ff 01 04 41 fe b1 04 f8"),
                                               ("aa fe 01 01 c1 c1", "aa ff 01 04 41 fe c1 05 09"),
@@ -115,7 +115,7 @@ fn a_profile_file_adds_samsungs_gains_and_turns_its_wall_round() {
 #[test]
 fn pjlink() {
     #[rustfmt::skip]
-    hold(&Site::empty(), "pjlink", "PJLINK 0\r", |line| format!("{line}\r").into(), &[
+    assert_calls(&Site::empty(), "pjlink", "PJLINK 0\r", |line| format!("{line}\r").into(), &[
         ("power(1, on)",            "true",     &[("%1POWR 1", "%1POWR=OK"), ("%1POWR ?", "%1POWR=3"), ("%1POWR ?", "%1POWR=1")]),
         ("input(1, \"digital2\")",  "true",     &[("%1INPT 32", "%1INPT=OK")]),
         ("input(1, \"internal1\")", "true",     &[("%2INPT 61", "%2INPT=OK")]),
@@ -136,28 +136,25 @@ fn pjlink() {
 #[test]
 fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
     let site = Site::empty();
-    let simulators = [
-        site.simulator(&["--standby", "--displays", "1"]),
-        site.simulator(&[
-            "--standby",
-            "--profile",
-            "samsung-mdc",
-            "--first-id",
-            "0",
-            "--displays",
-            "2",
-            "--listen",
-            "127.0.0.1:0",
-        ]),
-        site.simulator(&["--standby", "--profile", "pjlink", "--password", "hunter2"]),
-    ];
-    let ports = simulators.iter().flat_map(|(_, port)| ["--port", port]);
-    assert!(
-        site.run(&[vec!["init"], ports.collect()].concat())
-            .ends(0, &[])
-            .out
-            .contains("wants a password")
-    );
+    let (_lg, lg) = site.simulator(&["--standby", "--displays", "1"]);
+    let (_samsung, samsung) = site.simulator(&[
+        "--standby",
+        "--profile",
+        "samsung-mdc",
+        "--first-id",
+        "0",
+        "--displays",
+        "2",
+        "--listen",
+        "127.0.0.1:0",
+    ]);
+    let (_projector, projector) =
+        site.simulator(&["--standby", "--profile", "pjlink", "--password", "hunter2"]);
+    site.run(&[
+        "init", "--port", &lg, "--port", &samsung, "--port", &projector,
+    ])
+    .ends(0, &[])
+    .prints("wants a password");
     let written = site.read("wallscript.toml").unwrap();
     site.write(
         "wallscript.toml",
@@ -170,7 +167,13 @@ fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
     let status = site.run(&["status", "--json"]).ends(0, &[]).json_lines();
     let status: Vec<_> = status
         .iter()
-        .map(|it| format!("{} {} {}", it["name"], it["profile"], it["input"]).replace('"', ""))
+        .map(|display| {
+            format!(
+                "{} {} {}",
+                display["name"], display["profile"], display["input"]
+            )
+        })
+        .map(|line| line.replace('"', ""))
         .collect();
     let expected = [
         "screen-1-1 lg-signage hdmi1",
@@ -181,24 +184,17 @@ fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
     assert_eq!(status, expected);
 
     // `--port` is one cable, so the site's other displays are no error, and a listed projector keeps its password.
-    let ((_other, other), [_, (_, samsung), (_, projector)]) =
-        (site.simulator(&["--profile", "pjlink"]), &simulators);
-    assert!(
-        site.run(&["scan", "--port", &other])
-            .ends(0, &[])
-            .out
-            .contains("pjlink")
-    );
-    assert!(
-        site.run(&["scan", "--port", samsung, "--ids", "0-2"])
-            .ends(0, &[])
-            .out
-            .contains("screen-2-0")
-    );
+    let (_other, other) = site.simulator(&["--profile", "pjlink"]);
+    site.run(&["scan", "--port", &other])
+        .ends(0, &[])
+        .prints("pjlink");
+    site.run(&["scan", "--port", &samsung, "--ids", "0-2"])
+        .ends(0, &[])
+        .prints("screen-2-0");
     let all = site.run(&[
         "run",
         "--port",
-        projector,
+        &projector,
         "-e",
         r#"print(displays("all")); read_power(1);"#,
     ]);
@@ -208,17 +204,14 @@ fn init_tells_the_makes_apart_and_the_venue_runs_one_script() {
     let looped = site.run(&[
         "run",
         "--port",
-        samsung,
+        &samsung,
         "-e",
         "for id in 0..2 { volume(id, 1); }",
     ]);
     assert_eq!(looped.ends(0, &[]).err, "");
-    assert!(
-        site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
-            .ends(0, &[])
-            .out
-            .contains("projector-3")
-    );
+    site.run(&["rehearse", "--from", "2027-01-04", "--days", "2"])
+        .ends(0, &[])
+        .prints("projector-3");
 }
 
 #[test]
@@ -272,31 +265,20 @@ fn a_password_reaches_no_trace_error_or_script() {
     let traced = site
         .run(&["run", "-v", "--trace", "-e", "print(read_power(1))"])
         .ends(0, &["> %1POWR ?"]);
-    assert!(
-        !traced
-            .err
-            .split(|c: char| !c.is_ascii_hexdigit())
-            .any(|word| word.len() >= 32),
-        "{}",
-        traced.err
-    );
+    // A login sends a digest of the password, as 32 hexadecimal digits.
+    let mut hex_words = traced.err.split(|c: char| !c.is_ascii_hexdigit());
+    assert!(hex_words.all(|word| word.len() < 32), "{}", traced.err);
     std::os::unix::fs::symlink("keys/pw.csv", site.path("link.txt")).unwrap();
     for call in [
         r#"read_text("Keys/../keys/PW.csv")"#,
         r#"read_text("link.txt")"#,
         r#"write_csv("keys/pw.csv", [[1]])"#,
     ] {
-        site.run(&["run", "-e", call])
-            .ends(1, &["closed to scripts"]);
+        site.run_code(call).ends(1, &["closed to scripts"]);
     }
-    assert_eq!(
-        site.serve(&[])
-            .call("GET /api/files/keys/pw.csv", &[], "")
-            .status,
-        404
-    );
+    assert_eq!(site.serve(&[]).get("/api/files/keys/pw.csv").status, 404);
 
-    let slips = [
+    let mistakes = [
         "password = hunter2",
         "pasword = 'hunter2'",
         "password = \"hunter2",
@@ -308,8 +290,8 @@ fn a_password_reaches_no_trace_error_or_script() {
         "password = '''\nhunter2''' x",
         "password = 'hunter2'\npassword_file = 'keys/pw.csv'",
     ];
-    for slip in slips {
-        site.write("wallscript.toml", file(slip));
+    for mistake in mistakes {
+        site.write("wallscript.toml", file(mistake));
         let errors = site.run(&["check"]).ends(2, &["wallscript.toml:"]).err;
         assert!(!errors.contains("hunter"), "{errors}");
     }

@@ -17,13 +17,8 @@ fn with_meter(port: &str, program: &str) -> Site {
 fn the_meters_program_is_told_the_display_and_its_reading_is_found() {
     let program = r#"[ "$WALLSCRIPT_DISPLAY $1" = 'right ; echo $HOME' ] || exit 1
         printf 'Place instrument on spot\n\n Result is XYZ: 330.1 350.25 380.9, Yxy: 350.25 0.3110 0.3300\r\n'"#;
-    assert_eq!(
-        with_meter("COM1", program)
-            .run(&["run", "-e", MEASURE])
-            .ends(0, &[])
-            .out,
-        "[350.25, 0.311, 0.33]\n"
-    );
+    let output = with_meter("COM1", program).run_code(MEASURE).ends(0, &[]);
+    assert_eq!(output.out, "[350.25, 0.311, 0.33]\n");
 }
 
 #[test]
@@ -31,12 +26,8 @@ fn the_meters_program_is_told_the_pattern_and_the_ports_to_leave_alone() {
     let program = r#"echo "${WALLSCRIPT_PATTERN-none} $ARGYLL_NOT_INTERACTIVE $ARGYLL_EXCLUDE_SERIAL_SCAN" >> seen; echo Yxy: 9 .3 .3"#;
     let site = with_meter("cable", program);
     std::os::unix::fs::symlink("/dev/null", site.path("cable")).unwrap();
-    site.run(&[
-        "run",
-        "-e",
-        "pattern(40); measure(1); pattern(off); measure(1);",
-    ])
-    .ends(0, &["Show 40% grey (RGB 102)"]);
+    site.run_code("pattern(40); measure(1); pattern(off); measure(1);")
+        .ends(0, &["Show 40% grey (RGB 102)"]);
     assert_eq!(
         site.read("seen").unwrap(),
         "40 1 cable;/dev/null\nnone 1 cable;/dev/null\n"
@@ -49,7 +40,7 @@ fn a_stand_in_for_spotread_that_only_calibrates_gets_the_remedy() {
         "COM1",
         "[meter]\ncommand = ['sh', '-c', 'echo Calibration complete', '-O']",
     );
-    site.run(&["run", "-e", MEASURE]).ends(
+    site.run_code(MEASURE).ends(
         1,
         &["printed no reading", "calibrate the meter first", "-O -N"],
     );
@@ -85,14 +76,11 @@ fn a_bad_meter_stops_a_calibration_and_leaves_the_wall_as_it_was() {
             "calibrate.rhai",
             include_str!("../../scripts/calibrate-wall.rhai"),
         );
-        site.run(&["run", "-e", "backlight(1, 60); backlight(2, 90);"])
+        site.run_code("backlight(1, 60); backlight(2, 90);")
             .ends(0, &[]);
         site.run(&["run", "calibrate.rhai", "--yes", "--arg", "settle=0s"])
             .ends(1, &[cause, "as they were"]);
-        assert_eq!(
-            site.run(&["run", "-e", "print(read_backlight(2))"]).out,
-            "90\n"
-        );
+        assert_eq!(site.run_code("print(read_backlight(2))").out, "90\n");
     }
 }
 

@@ -1,4 +1,15 @@
-use crate::support::{Cable, Site, acknowledge, request, wait_for};
+//! The figures that `/metrics` gives.
+
+use crate::support::{Cable, Site, acknowledge, request_with_token, wait_until};
+
+/// The value on the first line whose name and labels start with `series`.
+fn value_in(metrics: &str, series: &str) -> f64 {
+    let start = format!("wallscript_{series}");
+    let Some(line) = metrics.lines().find(|line| line.starts_with(&start)) else {
+        panic!("no {series} in {metrics}");
+    };
+    line.rsplit(' ').next().unwrap().parse().unwrap()
+}
 
 #[test]
 fn metrics_count_runs_and_exchanges_under_the_sites_own_names() {
@@ -15,30 +26,13 @@ fn metrics_count_runs_and_exchanges_under_the_sites_own_names() {
     let service = site.serve(&[]);
     site.run(&["run", "good.rhai"]).ends(0, &[]);
     site.run(&["run", "bad.rhai"]).ends(1, &[]);
-    site.run(&["run", "-e", "1"]).ends(0, &[]);
+    site.run_code("1").ends(0, &[]);
     site.run(&["status"]).ends(1, &[]);
 
-    let get = |token: &str| {
-        request(
-            &service.address,
-            "GET /metrics",
-            &[&format!("Authorization: Bearer {token}")],
-            "",
-        )
-    };
+    let get = |token: &str| request_with_token(&service.address, "GET /metrics", token);
     assert_eq!(get("wrong").status, 401);
     let text = get(site.read(".wallscript/run-token").unwrap().trim()).body;
-    let value = |series: &str| -> f64 {
-        let line = text
-            .lines()
-            .find_map(|line| line.strip_prefix(&format!("wallscript_{series}")));
-        line.unwrap_or_else(|| panic!("no {series} in {text}"))
-            .rsplit(' ')
-            .next()
-            .unwrap()
-            .parse()
-            .unwrap()
-    };
+    let value = |series: &str| value_in(&text, series);
     let exact = [
         (r#"runs_total{script="good.rhai",outcome="ok"}"#, 1.0),
         (r#"runs_total{script="good.rhai",outcome="failed"}"#, 0.0),
@@ -49,18 +43,16 @@ fn metrics_count_runs_and_exchanges_under_the_sites_own_names() {
         (r#"display_fault{display="right",kind="silent"}"#, 1.0),
         ("build_info{", 1.0),
     ];
-    exact
-        .into_iter()
-        .for_each(|(series, expected)| assert_eq!(value(series), expected, "{series}"));
+    for (series, expected) in exact {
+        assert_eq!(value(series), expected, "{series}");
+    }
     assert!(value("link_timeouts_total{") >= 1.0);
-    assert!((1.0..value("link_exchanges_total{")).contains(&value("link_reply_seconds_count{")));
+    let exchanges = value("link_exchanges_total{");
+    let replies = value("link_reply_seconds_count{");
+    assert!((1.0..exchanges).contains(&replies));
 
     std::fs::remove_file(site.path("bad.rhai")).unwrap();
-    wait_for("its labels to go", || {
-        (!service
-            .call("GET /metrics", &[], "")
-            .body
-            .contains("bad.rhai"))
-        .then_some(())
+    wait_until("its labels to go", || {
+        !service.get("/metrics").body.contains("bad.rhai")
     });
 }

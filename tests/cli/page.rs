@@ -9,21 +9,18 @@ fn a_screen_that_is_dark_in_opening_hours_is_a_fault_and_its_timeline_says_why()
     let site =
         Site::on("COM1", "[hours]\nvenue = ['24/7']").with("off.rhai", r#"power("left", off);"#);
     let service = site.serve(&["--simulate"]);
-    let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "");
+    let get = |path: &str| service.get(&format!("/api/{path}"));
     service.call("POST /api/scripts/off.rhai/run", &[], "");
     let fault = wait_for("the fault", || {
         get("status").json()["faults"].get(0).cloned()
     });
     assert_eq!([&fault["display"], &fault["kind"]], ["left", "dark"]);
 
-    let is_off =
-        |item: &&serde_json::Value| item["text"] == "Switched off by off.rhai (run by hand)";
     let item = wait_for("the timeline", || {
-        get("displays/left/timeline")
-            .json()
-            .as_array()?
-            .iter()
-            .find(is_off)
+        let timeline = get("displays/left/timeline").json();
+        let mut items = timeline.as_array()?.iter();
+        items
+            .find(|item| item["text"] == "Switched off by off.rhai (run by hand)")
             .cloned()
     });
     assert!(
@@ -37,7 +34,7 @@ fn a_screen_that_is_dark_in_opening_hours_is_a_fault_and_its_timeline_says_why()
 fn a_script_is_listed_with_its_comment_its_arguments_and_what_it_switches_off() {
     let script = "// Ends the\n// show.\n//\n// More.\nlet level = arg(\"level\", 5);    // how loud\nif level == 0 { power(\"main\", off); }";
     let site = Site::on("COM1", "").with("job.rhai", script);
-    let listed = &site.serve(&[]).call("GET /api/scripts", &[], "").json()[0];
+    let listed = &site.serve(&[]).get("/api/scripts").json()[0];
     assert_eq!(listed["about"], "Ends the show.");
     assert_eq!(
         listed["arguments"],
@@ -55,7 +52,7 @@ fn only_files_of_a_kind_that_runs_write_can_be_downloaded() {
     let service = site.serve(&[]);
     std::os::unix::fs::symlink(site.path(".wallscript/token"), site.path("link.csv")).unwrap();
     site.write("../outside.csv", "private");
-    let report = service.call("GET /api/files/reports/a%20b.csv", &[], "");
+    let report = service.get("/api/files/reports/a%20b.csv");
     assert_eq!(
         (report.body.as_str(), report.header("content-disposition")),
         ("1,2\n", Some("attachment"))
@@ -70,9 +67,7 @@ fn only_files_of_a_kind_that_runs_write_can_be_downloaded() {
         "absent.csv",
     ] {
         assert_eq!(
-            service
-                .call(&format!("GET /api/files/{path}"), &[], "")
-                .status,
+            service.get(&format!("/api/files/{path}")).status,
             404,
             "{path}"
         );

@@ -2,20 +2,20 @@
 
 use serde_json::Value;
 
-use crate::support::*;
+use crate::support::{Feed, Service, Site, Webhook, wait_for_value, wait_until};
 
 const UNDER_WAY: &str = "BEGIN:VCALENDAR\r\nBEGIN:VEVENT\r\nDTSTART:20200101\r\nDTEND:21000101\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n";
 
 fn problems(service: &Service, kind: &str) -> Vec<Value> {
-    let status = service.call("GET /api/status", &[], "").json();
+    let status = service.get("/api/status").json();
     let all = status["problems"].as_array().unwrap().iter();
-    all.filter(|it| it["kind"] == kind).cloned().collect()
+    all.filter(|problem| problem["kind"] == kind)
+        .cloned()
+        .collect()
 }
 
 fn wait_for_problems(service: &Service, kind: &str, count: usize) -> Vec<Value> {
-    wait_for(kind, || {
-        Some(problems(service, kind)).filter(|all| all.len() == count)
-    })
+    wait_for_value(kind, || problems(service, kind), |all| all.len() == count)
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn damaged_state_is_listed_and_alerts_until_its_copy_is_deleted() {
     assert!(webhook.texts(1)[0].contains("desired.json is damaged"));
     site.run(&["status"])
         .ends(0, &["remembered.json is damaged"]);
-    let metrics = service.call("GET /metrics", &[], "").body;
+    let metrics = service.get("/metrics").body;
     assert!(
         metrics.contains("wallscript_problems{kind=\"state\"} 2"),
         "{metrics}"
@@ -57,13 +57,11 @@ fn a_run_that_sent_nothing_is_not_ok_and_clears_nothing() {
     site.run(&["run", "dim"])
         .ends(0, &["was not sent to right"]);
 
-    let history = service
-        .call("GET /api/history?script=dim.rhai", &[], "")
-        .json();
+    let history = service.get("/api/history?script=dim.rhai").json();
     let records = history.as_array().unwrap();
     let withheld = records
         .iter()
-        .find(|it| it["outcome"] == "skipped")
+        .find(|record| record["outcome"] == "skipped")
         .unwrap();
     assert_eq!(
         withheld["detail"],
@@ -74,7 +72,8 @@ fn a_run_that_sent_nothing_is_not_ok_and_clears_nothing() {
 
 #[test]
 fn the_old_copy_serves_while_a_feeds_new_address_fails() {
-    let (good, mistyped) = (Feed::start(UNDER_WAY), Feed::start(""));
+    let good = Feed::start(UNDER_WAY);
+    let mistyped = Feed::start("");
     mistyped.answer("404 Not Found", "");
     let (_simulator, port) = Site::empty().simulator(&["--displays", "2"]);
     let site = Site::on(
@@ -83,18 +82,14 @@ fn the_old_copy_serves_while_a_feeds_new_address_fails() {
     )
     .with("open.rhai", r#"on_open("hall");"#);
     let service = site.serve(&[]);
-    let is_open = || site.run(&["run", "-e", r#"print(is_open("hall"))"#]).out;
-    wait_for("the download", || (is_open() == "true\n").then_some(()));
+    let is_open = || site.run_code(r#"print(is_open("hall"))"#).out;
+    wait_until("the download", || is_open() == "true\n");
 
     let text = site.read("wallscript.toml").unwrap();
     site.write("wallscript.toml", text.replace(&good.url, &mistyped.url));
     let failing = wait_for_problems(&service, "feed", 1);
-    assert!(
-        failing[0]["text"]
-            .as_str()
-            .unwrap()
-            .contains("its last good copy stays in use")
-    );
+    let description = failing[0]["text"].as_str().unwrap();
+    assert!(description.contains("its last good copy stays in use"));
     assert_eq!(is_open(), "true\n");
 
     service.stop();

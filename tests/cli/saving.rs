@@ -2,32 +2,27 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::process::Command;
 use std::time::Duration;
 
-use crate::support::Site;
+use crate::support::{Site, wait_for, wait_until};
 
+/// The text as plain UTF-8, and then with CRLF as marked UTF-8, as UTF-16 in both byte orders, and as Latin-1.
 fn encodings(text: &str) -> [Vec<u8>; 5] {
     let crlf = text.replace('\n', "\r\n");
-    let units = || {
-        format!("\u{feff}{crlf}")
-            .encode_utf16()
-            .collect::<Vec<_>>()
-            .into_iter()
-    };
+    let marked = format!("\u{feff}{crlf}");
+    let little_endian = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let big_endian = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
     let latin = crlf.chars().map(|c| c as u8).collect();
-    [
-        text.into(),
-        format!("\u{feff}{crlf}").into(),
-        units().flat_map(u16::to_le_bytes).collect(),
-        units().flat_map(u16::to_be_bytes).collect(),
-        latin,
-    ]
+    [text.into(), marked.into(), little_endian, big_endian, latin]
 }
 
 #[test]
 fn every_encoding_reads_the_same() {
     let site_files = encodings("[links.a]\nport = 'COM1'\n[displays]\n\"café\" = { id = 1 }\n");
-    let scripts = encodings("// Grüße\nfor row in read_csv(\"levels.csv\") {\n  volume(row.écran, row.level * 2); print(read_volume(\"CAFÉ\"));\n}\n".replace("row.écran", "row[\"écran\"]").as_str());
+    let script = "// Grüße\nfor row in read_csv(\"levels.csv\") {\n  \
+        volume(row[\"écran\"], row.level * 2); print(read_volume(\"CAFÉ\"));\n}\n";
+    let scripts = encodings(script);
     let sheets = encodings("Niveaux d'été;\n\nÉcran;Level\n;\ncafé;12,5\n");
     for ((site_file, script), sheet) in site_files.iter().zip(scripts).zip(sheets) {
         let site = Site::empty()
@@ -38,12 +33,10 @@ fn every_encoding_reads_the_same() {
             site.run(&["check"]).out,
             "Checked the site file and 1 script: all is well.\n"
         );
-        assert_eq!(
-            site.run(&["run", "--simulate", "Morning On.RHAI"])
-                .ends(0, &[])
-                .out,
-            "25\n"
-        );
+        let output = site
+            .run(&["run", "--simulate", "Morning On.RHAI"])
+            .ends(0, &[]);
+        assert_eq!(output.out, "25\n");
     }
 }
 
@@ -87,18 +80,15 @@ fn each_way_of_saving_is_one_reload_and_scratch_files_are_none() {
         site.path("../new/wallscript.toml"),
     )
     .unwrap();
-    let (new, old) = (
-        site.path("../new").canonicalize().unwrap(),
-        site.path("..").canonicalize().unwrap().join("old"),
-    );
-    fs::rename(site.path(""), old)
-        .and_then(|()| fs::rename(new, site.path("")))
-        .unwrap();
+    let new = site.path("../new").canonicalize().unwrap();
+    let old = site.path("..").canonicalize().unwrap().join("old");
+    fs::rename(site.path(""), old).unwrap();
+    fs::rename(new, site.path("")).unwrap();
     service.wait_for_output("replaced");
     site.write("job.rhai", version("afterwards"));
     service.wait_for_output("afterwards");
 
-    crate::support::wait_for("the keys to follow the folder", || {
+    wait_for("the keys to follow the folder", || {
         site.read(".wallscript/address")
     });
     let output = service.stop();
@@ -106,41 +96,25 @@ fn each_way_of_saving_is_one_reload_and_scratch_files_are_none() {
         output.out,
         "renamed\ntruncated\nslow\nreplaced\nafterwards\n"
     );
-    assert_eq!(
-        (
-            output.err.matches("loaded job.rhai").count(),
-            output.err.matches("error").count()
-        ),
-        (6, 0),
-        "{}",
-        output.err
-    );
+    let log = output.err;
+    assert_eq!(log.matches("loaded job.rhai").count(), 6, "{log}");
+    assert!(!log.contains("error"), "{log}");
 }
 
 #[test]
 fn a_site_folder_that_is_away_for_a_while_is_not_recreated_and_its_copy_is_locked() {
     let site = Site::on("COM1", "").with("tick.rhai", r#"schedule("* * * * * *"); print("tick");"#);
     let service = site.serve(&["--simulate"]);
-    let (root, away) = (
-        site.path("").canonicalize().unwrap(),
-        site.path("..").canonicalize().unwrap().join("away"),
-    );
+    let root = site.path("").canonicalize().unwrap();
+    let away = site.path("..").canonicalize().unwrap().join("away");
     fs::rename(&root, &away).unwrap();
     service.wait_for_output(&"tick\n".repeat(4));
     assert!(!root.exists());
     let copy = away.with_file_name("copy");
-    assert!(
-        std::process::Command::new("cp")
-            .arg("-a")
-            .args([&away, &copy])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let copied = Command::new("cp").arg("-a").args([&away, &copy]).status();
+    assert!(copied.unwrap().success());
     fs::rename(copy, root).unwrap();
-    crate::support::wait_for("the lock", || {
-        (site.run(&["page"]).status == 0).then_some(())
-    });
+    wait_until("the lock", || site.run(&["page"]).status == 0);
     assert!(!service.log().contains("is gone"));
 }
 
@@ -150,12 +124,7 @@ fn an_emptied_script_keeps_its_last_version() {
     let service = site.serve(&["--simulate"]);
     site.write("job.rhai", "");
     service.wait_for_log("job.rhai is empty");
-    assert_eq!(
-        service
-            .call("POST /api/scripts/job.rhai/run", &[], "")
-            .status,
-        202
-    );
+    assert_eq!(service.status_of("POST /api/scripts/job.rhai/run", ""), 202);
     service.wait_for_output("kept");
 }
 

@@ -1,6 +1,6 @@
 //! `serve`: its triggers, its reloads, its end, and the commands that go through it.
 
-use crate::support::{Cable, Output, Site, acknowledge, wait_for};
+use crate::support::{Cable, Output, Site, acknowledge, wait_until};
 
 #[test]
 fn a_schedule_fires_beside_an_endless_loop_and_an_error() {
@@ -13,26 +13,21 @@ fn a_schedule_fires_beside_an_endless_loop_and_an_error() {
             r#"schedule("every 1 second"); power("right", on);"#,
         );
     let service = site.serve(&[]);
-    wait_for("two ticks", || (cable.writes().len() >= 2).then_some(()));
+    wait_until("two ticks", || cable.writes().len() >= 2);
     assert_eq!(cable.writes()[..2], ["ka 02 01\r", "ka 02 01\r"]);
     service.stop();
     let history = site.run(&["history", "--json"]).json_lines();
-    let of = |script: &str| {
+    let record_of = |script: &str| {
         history
             .iter()
             .find(|record| record["script"] == script)
             .unwrap()
     };
+    assert_eq!(record_of("spin.rhai")["outcome"], "stopped");
+    assert_eq!(record_of("throw.rhai")["outcome"], "failed");
+    assert_eq!(record_of("tick.rhai")["trigger"], "every 1 second");
     assert_eq!(
-        [
-            &of("spin.rhai")["outcome"],
-            &of("throw.rhai")["outcome"],
-            &of("tick.rhai")["trigger"]
-        ],
-        ["stopped", "failed", "every 1 second"]
-    );
-    assert_eq!(
-        of("tick.rhai")["commands"][0],
+        record_of("tick.rhai")["commands"][0],
         serde_json::json!({"file": "tick.rhai", "line": 1, "call": "power(\"right\", on)", "result": "true"})
     );
     assert!(!site.path(".wallscript/address").exists());
@@ -71,39 +66,36 @@ fn a_data_file_triggers_a_run_and_a_script_that_writes_it_does_not_loop() {
     assert_eq!(cable.writes(), ["mg 01 4b\r"]);
 }
 
+/// How many last good versions are stored. A file that is still being written has no extension.
+fn last_good_count(site: &Site) -> usize {
+    let Ok(files) = std::fs::read_dir(site.path(".wallscript/last-good")) else {
+        return 0;
+    };
+    files
+        .flatten()
+        .filter(|file| file.path().extension().is_some())
+        .count()
+}
+
 #[test]
 fn a_broken_save_keeps_the_old_version_even_across_a_kill() {
     let cable = Cable::answering(acknowledge);
     let site =
         Site::on(&cable.port, "").with("tick.rhai", r#"schedule("every 1 second"); volume(1, 7);"#);
     let service = site.serve(&[]);
-    let stored = || {
-        std::fs::read_dir(site.path(".wallscript/last-good"))
-            .ok()
-            .map(|files| {
-                files
-                    .flatten()
-                    .filter(|file| file.path().extension().is_some())
-                    .count()
-            })
-    };
-    wait_for("the versions to be stored", || {
-        (stored() == Some(2)).then_some(())
-    });
+    wait_until("the versions to be stored", || last_good_count(&site) == 2);
     site.write("tick.rhai", r#"schedule("every 1 second"); volme(1, 8);"#);
     site.write("wallscript.toml", "[links");
     service.wait_for_log("tick.rhai does not load, so its last good version stays in use");
     service.wait_for_log("wallscript.toml does not load");
-    let ticks_on = || {
+    let wait_for_tick = || {
         let before = cable.writes().len();
-        wait_for("another tick", || {
-            (cable.writes().len() > before).then_some(())
-        });
+        wait_until("another tick", || cable.writes().len() > before);
     };
-    ticks_on();
+    wait_for_tick();
     drop(service);
     let _service = site.serve(&[]);
-    ticks_on();
+    wait_for_tick();
     assert!(cable.writes().iter().all(|frame| frame == "kf 01 07\r"));
 }
 
@@ -127,13 +119,8 @@ fn site_file_changes_modules_and_deletions_are_picked_up() {
     cable.wait_for("kf 09 02\r");
     std::fs::remove_file(site.path("job.rhai")).unwrap();
     service.wait_for_log("job.rhai is gone");
-    assert_eq!(
-        (
-            cable.writes().len(),
-            service.call("GET /api/scripts", &[], "").body.as_str()
-        ),
-        (1, "[]")
-    );
+    assert_eq!(cable.writes().len(), 1);
+    assert_eq!(service.get("/api/scripts").body, "[]");
 }
 
 #[test]
@@ -178,6 +165,49 @@ fn displays_get_their_commands_when_no_state_can_be_written() {
     service.wait_for_log("the history is not being kept");
 }
 
+fn run_and_type(site: &Site, arguments: &[&str], line: &str) -> Output {
+    let mut process = site.spawn(arguments);
+    process.type_line(line);
+    process.finish()
+}
+
+/// Leaves out the lines of standard error that may rightly differ between two runs.
+fn without_varying_lines(output: Output) -> Output {
+    let err = output
+        .err
+        .lines()
+        // Progress is told only when the work is slow, which depends on the machine.
+        .filter(|line| !line.contains(" the settings: "))
+        // Only a service keeps a list of problems.
+        .filter(|line| !line.starts_with("warning: since "))
+        .collect();
+    Output { err, ..output }
+}
+
+/// Runs each kind of command that goes through a service, if there is one.
+fn run_each_command(site: &Site) -> [Output; 7] {
+    let interrupted = site.spawn(&[
+        "run",
+        "-e",
+        r#"protect(1); backlight(1, 3); print("dim"); wait(60);"#,
+    ]);
+    interrupted.wait_for_output("dim");
+    interrupted.signal("INT");
+    let repl_lines = "let id = 1;\nif true {\n read_backlight(id)\n}";
+    let outputs = [
+        interrupted
+            .finish()
+            .ends(1, &["stopped by Ctrl-C", "as they were"]),
+        run_and_type(site, &["run", "ask", "--trace"], "33").ends(0, &["Level? [5]", "> kf 01 21"]),
+        run_and_type(site, &["repl"], repl_lines).ends(0, &[]),
+        site.run_code("volume(1, 101)").ends(2, &[]),
+        site.run_code("tile_id(1, 2)").ends(1, &["refused tile_id"]),
+        site.run(&["status"]).ends(0, &[]),
+        site.run(&["scan", "--ids", "1-2"]).ends(0, &[]),
+    ];
+    outputs.map(without_varying_lines)
+}
+
 #[test]
 fn commands_go_through_the_service_and_behave_just_the_same() {
     let (_simulator, port) = Site::empty().simulator(&["--displays", "2"]);
@@ -185,47 +215,11 @@ fn commands_go_through_the_service_and_behave_just_the_same() {
         "ask.rhai",
         r#"volume(1, ask("Level?", 5)); warn("loud"); print(read_volume(1)); alert("look");"#,
     );
-    let session = || {
-        let typed = |arguments: &[&str], line| {
-            let mut process = site.spawn(arguments);
-            process.type_line(line);
-            process.finish()
-        };
-        let interrupted = site.spawn(&[
-            "run",
-            "-e",
-            r#"protect(1); backlight(1, 3); print("dim"); wait(60);"#,
-        ]);
-        interrupted.wait_for_output("dim");
-        interrupted.signal("INT");
-        [
-            interrupted
-                .finish()
-                .ends(1, &["stopped by Ctrl-C", "as they were"]),
-            typed(&["run", "ask", "--trace"], "33").ends(0, &["Level? [5]", "> kf 01 21"]),
-            typed(&["repl"], "let id = 1;\nif true {\n read_backlight(id)\n}").ends(0, &[]),
-            site.run(&["run", "-e", "volume(1, 101)"]).ends(2, &[]),
-            site.run(&["run", "-e", "tile_id(1, 2)"])
-                .ends(1, &["refused tile_id"]),
-            site.run(&["status"]).ends(0, &[]),
-            site.run(&["scan", "--ids", "1-2"]).ends(0, &[]),
-        ]
-        // Progress is told only when the work is slow, which depends on the machine.
-        .map(|output| Output {
-            err: output
-                .err
-                .lines()
-                .filter(|line| !line.contains(" the settings: "))
-                // Only a service keeps a list of problems.
-                .filter(|line| !line.starts_with("warning: since "))
-                .collect(),
-            ..output
-        })
-    };
-    let alone = session();
+
+    let alone = run_each_command(&site);
     assert_eq!([&alone[1].out, &alone[2].out], ["33\n", "80\n"]);
     let service = site.serve(&[]);
-    assert_eq!(session(), alone);
+    assert_eq!(run_each_command(&site), alone);
     service.wait_for_log("ask.rhai started (by hand)");
 }
 
@@ -244,25 +238,22 @@ fn a_second_service_is_refused_and_a_stale_address_is_harmless() {
     );
     drop(service);
     assert!(site.path(".wallscript/address").exists());
-    site.run(&["run", "-e", "power(1, on)"]).ends(0, &[]);
+    site.run_code("power(1, on)").ends(0, &[]);
     site.run(&["page"]).ends(1, &["no service is running"]);
 }
 
 #[test]
 fn schedules_run_when_the_default_address_is_taken() {
     // If this fails, something else has taken it, which serves as well.
-    let _squatter = std::net::TcpListener::bind("127.0.0.1:8232");
+    let _taken = std::net::TcpListener::bind("127.0.0.1:8232");
     let site =
         Site::on("COM1", "").with("tick.rhai", r#"schedule("every 1 second"); print("tick");"#);
     let service = site.spawn(&["serve", "--simulate"]);
     service.wait_for_output("tick");
     service.wait_for_log("the page is at");
-    assert!(
-        service.log().contains("127.0.0.1:8232 is taken")
-            && service
-                .log()
-                .contains(&site.read(".wallscript/address").unwrap())
-    );
+    let log = service.log();
+    assert!(log.contains("127.0.0.1:8232 is taken"));
+    assert!(log.contains(&site.read(".wallscript/address").unwrap()));
 }
 
 #[test]
@@ -272,7 +263,7 @@ fn protect_restores_on_sigterm_and_leaves_word_after_a_kill() {
         "dim.rhai",
         r#"on_start(); protect("main"); backlight("main", 3); print("dim"); wait(60);"#,
     );
-    let backlight = || site.run(&["run", "-e", "print(read_backlight(2))"]);
+    let backlight = || site.run_code("print(read_backlight(2))");
     let service = site.serve(&[]);
     service.wait_for_output("dim");
     service.stop();
@@ -287,21 +278,16 @@ fn protect_restores_on_sigterm_and_leaves_word_after_a_kill() {
             .out,
         "3\n"
     );
-    site.run(&[
-        "run",
-        "-e",
-        r#"restore("protected-2"); restore("protected-1")"#,
-    ])
-    .ends(0, &[]);
-    assert_eq!(
-        (backlight().out, backlight().err),
-        ("80\n".into(), String::new())
-    );
+    site.run_code(r#"restore("protected-2"); restore("protected-1")"#)
+        .ends(0, &[]);
+    assert_eq!(backlight().out, "80\n");
+    assert_eq!(backlight().err, "");
 }
 
 #[test]
 fn a_port_of_a_service_with_several_links_is_not_taken_for_the_whole_site() {
-    let (first, second) = (Cable::answering(acknowledge), Cable::answering(acknowledge));
+    let first = Cable::answering(acknowledge);
+    let second = Cable::answering(acknowledge);
     let links = format!(
         "links = {{ a.port = '{}', b.port = '{}' }}",
         first.port, second.port

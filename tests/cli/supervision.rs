@@ -6,7 +6,7 @@ use std::os::unix::net::UnixDatagram;
 use std::process::Stdio;
 use std::time::Duration;
 
-use crate::support::{Cable, Site, acknowledge, wait_for};
+use crate::support::{Cable, Site, acknowledge, wait_for_value, wait_until};
 
 fn inject(site: &Site, part: &str, action: &str) {
     fs::write(site.failpoint(part), action).unwrap();
@@ -28,10 +28,7 @@ fn a_part_that_panics_ends_the_service_with_a_failing_status_after_restoring() {
             .process
             .finish()
             .ends(1, &[&format!("the {part} has stopped")]);
-        assert_eq!(
-            site.run(&["run", "-e", "print(read_backlight(1))"]).out,
-            "80\n"
-        );
+        assert_eq!(site.run_code("print(read_backlight(1))").out, "80\n");
     }
 }
 
@@ -48,8 +45,8 @@ fn a_run_or_a_link_that_panics_fails_only_that_run() {
         );
         let _service = site.serve(&[]);
         inject(&site, part, "panic");
-        site.run(&["run", "-e", "volume(1, 1)"]).ends(1, &[reason]);
-        site.run(&["run", "-e", "volume(1, 2)"]).ends(0, &[]);
+        site.run_code("volume(1, 1)").ends(1, &[reason]);
+        site.run_code("volume(1, 2)").ends(0, &[]);
         assert_eq!(cable.writes(), ["kf 01 02\r"]);
         assert_eq!(
             site.run(&["history", "--json", "--problems"])
@@ -60,38 +57,32 @@ fn a_run_or_a_link_that_panics_fails_only_that_run() {
     }
 }
 
+/// The next message on the socket, or `None` if none comes in time.
+fn receive(socket: &UnixDatagram, timeout: Duration) -> Option<String> {
+    socket.set_read_timeout(Some(timeout)).unwrap();
+    let mut buffer = [0; 64];
+    let length = socket.recv(&mut buffer).ok()?;
+    let message = String::from_utf8_lossy(&buffer[..length]);
+    Some(message.trim().to_owned())
+}
+
 #[test]
 fn a_scheduler_that_hangs_fails_the_health_check_and_starves_the_systemd_watchdog() {
     let site = Site::on("COM1", "");
     let systemd = UnixDatagram::bind(site.notify_socket()).unwrap();
-    let next_message = |seconds| {
-        let mut message = [0; 64];
-        systemd
-            .set_read_timeout(Some(Duration::from_secs(seconds)))
-            .unwrap();
-        systemd.recv(&mut message).ok().map(|length| {
-            String::from_utf8_lossy(&message[..length])
-                .trim()
-                .to_owned()
-        })
-    };
+    let next_message = |seconds| receive(&systemd, Duration::from_secs(seconds));
     let service = site.serve(&["--simulate"]);
-    let health = || service.call("GET /healthz", &[], "");
-    assert_eq!(
-        [
-            next_message(60).unwrap(),
-            next_message(60).unwrap(),
-            health().body
-        ],
-        ["READY=1", "WATCHDOG=1", "ok\n"]
-    );
+    let health = || service.get("/healthz");
+    assert_eq!(next_message(60).unwrap(), "READY=1");
+    assert_eq!(next_message(60).unwrap(), "WATCHDOG=1");
+    assert_eq!(health().body, "ok\n");
 
     inject(&site, "scheduler", "hang");
-    wait_for("the watchdog to starve", || {
-        next_message(3).is_none().then_some(())
+    wait_until("the watchdog's messages to stop", || {
+        next_message(3).is_none()
     });
-    let unhealthy = wait_for("the health check to fail", || {
-        Some(health()).filter(|response| response.status == 503)
+    let unhealthy = wait_for_value("the health check to fail", health, |response| {
+        response.status == 503
     });
     assert!(
         unhealthy
@@ -99,10 +90,8 @@ fn a_scheduler_that_hangs_fails_the_health_check_and_starves_the_systemd_watchdo
             .starts_with("the scheduler has made no progress")
     );
     fs::remove_file(site.failpoint("scheduler")).unwrap();
-    assert_eq!(
-        (next_message(60).unwrap().as_str(), health().status),
-        ("WATCHDOG=1", 200)
-    );
+    assert_eq!(next_message(60).unwrap(), "WATCHDOG=1");
+    assert_eq!(health().status, 200);
 }
 
 #[test]
@@ -111,24 +100,20 @@ fn status_does_not_wait_for_a_reload() {
     let service = site.serve(&["--simulate"]);
     inject(&site, "reloader", "hang");
     std::thread::scope(|scope| {
-        let save = scope.spawn(|| {
-            service
-                .call("PUT /api/scripts/job.rhai", &[], "on_start();")
-                .status
+        let save = scope.spawn(|| service.status_of("PUT /api/scripts/job.rhai", "on_start();"));
+        wait_until("the save", || {
+            site.read("job.rhai").as_deref() == Some("on_start();")
         });
-        wait_for("the save", || {
-            (site.read("job.rhai")? == "on_start();").then_some(())
-        });
-        assert_eq!(service.call("GET /api/status", &[], "").status, 200);
+        assert_eq!(service.get("/api/status").status, 200);
         assert_eq!(
-            service.call("GET /api/scripts", &[], "").json()[0]["triggers"].to_string(),
+            service.get("/api/scripts").json()[0]["triggers"].to_string(),
             "[]"
         );
         fs::remove_file(site.failpoint("reloader")).unwrap();
         assert_eq!(save.join().unwrap(), 200);
     });
     assert_eq!(
-        service.call("GET /api/scripts", &[], "").json()[0]["triggers"][0],
+        service.get("/api/scripts").json()[0]["triggers"][0],
         "on start"
     );
 }
@@ -149,8 +134,9 @@ fn a_log_that_nobody_reads_holds_up_neither_runs_nor_the_history() {
             .matches(r#""outcome":"ok""#)
             .count()
     };
-    let outcome =
-        std::panic::catch_unwind(|| wait_for("three runs", || (finished() >= 3).then_some(())));
-    service.kill().and_then(|()| service.wait()).unwrap();
+    // The service must be killed even if the wait gives up.
+    let outcome = std::panic::catch_unwind(|| wait_until("three runs", || finished() >= 3));
+    service.kill().unwrap();
+    service.wait().unwrap();
     assert!(outcome.is_ok());
 }

@@ -6,6 +6,8 @@ use std::time::SystemTime;
 
 use serialport::{SerialPort, TTYPort};
 
+use super::wait::wait_until;
+
 pub struct Cable {
     pub port: String,
     /// Each frame with its CR, and when its first byte came.
@@ -16,11 +18,9 @@ pub struct Cable {
 /// Says OK to every write, and 01 to every read.
 pub fn acknowledge(request: &str) -> String {
     let (id, data) = request[3..].split_once(' ').unwrap();
-    format!(
-        "{} {id} OK{}x",
-        &request[1..2],
-        if data == "ff" { "01" } else { data }
-    )
+    let letter = &request[1..2];
+    let value = if data == "ff" { "01" } else { data };
+    format!("{letter} {id} OK{value}x")
 }
 
 impl Cable {
@@ -29,7 +29,10 @@ impl Cable {
         let heard = Arc::<Mutex<Vec<_>>>::default();
         let log = Arc::downgrade(&heard);
         std::thread::spawn(move || {
-            let (mut frame, mut byte, mut began) = (String::new(), [0], None);
+            let mut frame = String::new();
+            let mut began = None;
+            let mut byte = [0];
+            // The thread ends once the cable has been dropped.
             while let Some(log) = log.upgrade() {
                 let Ok(1) = master.read(&mut byte) else {
                     continue;
@@ -39,7 +42,8 @@ impl Cable {
                 if let Some(request) = frame.strip_suffix('\r') {
                     log.lock().unwrap().push((frame.clone(), at));
                     let _ = master.write_all(answer(request).as_bytes());
-                    (frame, began) = (String::new(), None);
+                    frame.clear();
+                    began = None;
                 }
             }
         });
@@ -71,11 +75,6 @@ impl Cable {
 
     #[track_caller]
     pub fn wait_for(&self, frame: &str) {
-        super::wait_for(frame, || {
-            self.frames()
-                .iter()
-                .any(|heard| heard == frame)
-                .then_some(())
-        });
+        wait_until(frame, || self.frames().iter().any(|heard| heard == frame));
     }
 }

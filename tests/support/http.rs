@@ -4,6 +4,8 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
+use super::wait::wait_for_value;
+
 #[derive(Debug)]
 pub struct Response {
     pub status: u16,
@@ -33,12 +35,13 @@ pub fn request(address: &str, line: &str, headers: &[&str], body: &str) -> Respo
         .iter()
         .map(|header| format!("{header}\r\n"))
         .collect();
+    let length = body.len();
+    let message = format!(
+        "{line} HTTP/1.1\r\n{host}{headers}Connection: close\r\nContent-Length: {length}\r\n\r\n{body}"
+    );
     let mut stream = TcpStream::connect(address).unwrap();
     // The server may answer, and close, before it has read a body that it refuses.
-    let _ = stream.write_all(
-        format!("{line} HTTP/1.1\r\n{host}{headers}Connection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len())
-            .as_bytes(),
-    );
+    let _ = stream.write_all(message.as_bytes());
     let mut bytes = Vec::new();
     let _ = stream.read_to_end(&mut bytes);
     let (head, body) = str::from_utf8(&bytes)
@@ -52,6 +55,29 @@ pub fn request(address: &str, line: &str, headers: &[&str], body: &str) -> Respo
     }
 }
 
+/// Sends a request whose only header of its own is this bearer token.
+pub fn request_with_token(address: &str, line: &str, token: &str) -> Response {
+    let authorization = format!("Authorization: Bearer {token}");
+    request(address, line, &[&authorization], "")
+}
+
+/// Reads a request's lines, up to the blank one before its body.
+fn read_head(reader: &mut impl BufRead) -> Vec<String> {
+    let lines = reader.lines().map_while(Result::ok);
+    lines.take_while(|line| !line.is_empty()).collect()
+}
+
+/// Reads a request, and gives its body as JSON. A body that is not JSON is null.
+fn read_json_body(stream: &TcpStream) -> serde_json::Value {
+    let mut reader = BufReader::new(stream);
+    let length = read_head(&mut reader)
+        .iter()
+        .find_map(|line| line.strip_prefix("content-length: ")?.parse().ok())
+        .unwrap_or(0);
+    serde_json::from_reader(reader.take(length)).unwrap_or_default()
+}
+
+/// A server that takes alerts. Its address has the word "secret" in it.
 pub struct Webhook {
     pub url: String,
     texts: Arc<Mutex<Vec<String>>>,
@@ -67,28 +93,12 @@ impl Webhook {
         };
         let texts = Arc::clone(&webhook.texts);
         std::thread::spawn(move || {
-            for (stream, status) in listener
-                .incoming()
-                .flatten()
-                .zip(statuses.iter().chain(std::iter::repeat(&200)))
-            {
-                let mut reader = BufReader::new(&stream);
-                let head: Vec<String> = reader
-                    .by_ref()
-                    .lines()
-                    .map_while(Result::ok)
-                    .take_while(|line| !line.is_empty())
-                    .collect();
-                let length = head
-                    .iter()
-                    .find_map(|line| line.strip_prefix("content-length: ")?.parse().ok())
-                    .unwrap_or(0);
-                let body: serde_json::Value =
-                    serde_json::from_reader(reader.take(length)).unwrap_or_default();
-                texts
-                    .lock()
-                    .unwrap()
-                    .extend(body["text"].as_str().map(str::to_owned));
+            let mut statuses = statuses.iter();
+            for stream in listener.incoming().flatten() {
+                if let Some(text) = read_json_body(&stream)["text"].as_str() {
+                    texts.lock().unwrap().push(text.to_owned());
+                }
+                let status = statuses.next().unwrap_or(&200);
                 let _ = write!(
                     &stream,
                     "HTTP/1.1 {status} X\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
@@ -101,17 +111,25 @@ impl Webhook {
     /// Every text that it was sent, whatever it answered, once there are this many.
     #[track_caller]
     pub fn texts(&self, count: usize) -> Vec<String> {
-        super::wait_for("the webhook", || {
-            Some(self.texts.lock().unwrap().clone()).filter(|texts| texts.len() >= count)
-        })
+        wait_for_value(
+            "the webhook",
+            || self.texts.lock().unwrap().clone(),
+            |texts| texts.len() >= count,
+        )
     }
 }
 
 /// A calendar's server. Its address has the word "secret" in it.
 pub struct Feed {
     pub url: String,
-    /// The whole of its answer, and how many times it has given that.
-    answer: Arc<Mutex<(String, usize)>>,
+    answer: Arc<Mutex<Answer>>,
+}
+
+#[derive(Default)]
+struct Answer {
+    /// The whole response, with its head.
+    text: String,
+    times_given: usize,
 }
 
 impl Feed {
@@ -125,13 +143,10 @@ impl Feed {
         let answer = Arc::clone(&feed.answer);
         std::thread::spawn(move || {
             for mut stream in listener.incoming().flatten() {
-                BufReader::new(&stream)
-                    .lines()
-                    .map_while(Result::ok)
-                    .find(String::is_empty);
-                let (text, count) = &mut *answer.lock().unwrap();
-                *count += 1;
-                let _ = stream.write_all(text.as_bytes());
+                read_head(&mut BufReader::new(&stream));
+                let mut answer = answer.lock().unwrap();
+                answer.times_given += 1;
+                let _ = stream.write_all(answer.text.as_bytes());
             }
         });
         feed
@@ -141,16 +156,16 @@ impl Feed {
         self.answer(&format!("200 OK\r\nContent-Length: {}", body.len()), body);
     }
 
-    /// `head` is the status and any headers.
+    /// Sets what it answers from now on. `head` is the status and any headers.
     pub fn answer(&self, head: &str, body: &str) {
-        *self.answer.lock().unwrap() = (
-            format!("HTTP/1.1 {head}\r\nConnection: close\r\n\r\n{body}"),
-            0,
-        );
+        *self.answer.lock().unwrap() = Answer {
+            text: format!("HTTP/1.1 {head}\r\nConnection: close\r\n\r\n{body}"),
+            times_given: 0,
+        };
     }
 
-    /// Since its answer was last set.
+    /// How many requests it has had since its answer was last set.
     pub fn requests(&self) -> usize {
-        self.answer.lock().unwrap().1
+        self.answer.lock().unwrap().times_given
     }
 }

@@ -20,8 +20,9 @@ impl Socket {
             port: format!("tcp://{}", listener.local_addr().unwrap()),
             heard: Arc::default(),
         };
-        let (heard, mut buffer) = (Arc::clone(&socket.heard), [0; 512]);
+        let heard = Arc::clone(&socket.heard);
         std::thread::spawn(move || {
+            let mut buffer = [0; 512];
             for mut stream in listener.incoming().flatten() {
                 let _ = stream.write_all(greeting.as_bytes());
                 while let Ok(count @ 1..) = stream.read(&mut buffer) {
