@@ -15,15 +15,23 @@ pub fn parse_duration(text: &str) -> Result<Duration, Problem> {
         .replace(" and ", " ");
     match humantime::parse_duration(&plain) {
         Ok(duration) if duration <= LONGEST_DURATION => Ok(duration),
-        Ok(_) => Err(Problem::new(format!("{text:?} is longer than a year")).help("use a shorter time")),
-        Err(_) if text.contains(':') => Err(Problem::new(format!("{text:?} is not a length of time"))
-            .help(r#"write "1h 30m"; for a time of day, write a second script that starts with a schedule"#)),
-        Err(_) => Err(Problem::new(format!("{text:?} is not a length of time"))
-            .help(r#"write a number and a unit: "500ms", "2s", "10 minutes" or "1h 30m""#)),
+        Ok(_) => {
+            Err(Problem::new(format!("{text:?} is longer than a year")).help("use a shorter time"))
+        }
+        Err(_) => Err(not_a_duration(text)),
     }
 }
 
-/// Rounded to what a reader cares about.
+fn not_a_duration(text: &str) -> Problem {
+    let help = if text.contains(':') {
+        r#"write "1h 30m"; for a time of day, write a second script that starts with a schedule"#
+    } else {
+        r#"write a number and a unit: "500ms", "2s", "10 minutes" or "1h 30m""#
+    };
+    Problem::new(format!("{text:?} is not a length of time")).help(help)
+}
+
+/// Writes a duration in whole seconds, or in whole milliseconds if it is under a second.
 pub fn format_duration(duration: Duration) -> String {
     let rounded = match duration.as_secs() {
         0 => Duration::from_millis(duration.subsec_millis().into()),

@@ -1,8 +1,10 @@
-//! Files as people save them, and words as people type them.
+//! Reading the files and names that people write, and formatting text for them to read.
 
 pub mod csv;
 mod decode;
 mod duration;
+mod encoding;
+mod file;
 mod fingerprint;
 mod format;
 mod names;
@@ -10,8 +12,11 @@ mod print;
 mod toml;
 
 pub use csv::Cell;
-pub use decode::{decode, doubt_of_encoding, encode_like, read_bytes, read_file};
+#[cfg(any(test, fuzzing))]
+pub use decode::doubt_of_encoding;
+pub use decode::{decode, decode_with_warning, encode_like};
 pub use duration::{LONGEST_DURATION, format_duration, parse_duration};
+pub use file::{read_bytes, read_file};
 pub use fingerprint::fingerprint;
 pub use format::{count, html_text, list, one_line, shorten, table, without_controls};
 pub use names::{choose, fold, nearest, same_name, unknown_name};

@@ -3,17 +3,17 @@
 use super::format::list;
 use crate::diagnostic::Problem;
 
-/// Display, group and file names: the same in any letter case.
+/// Whether two display, group or file names are the same, ignoring case and outer spaces.
 pub fn same_name(a: &str, b: &str) -> bool {
     let letters = |name| str::trim(name).chars().flat_map(char::to_lowercase);
     letters(a).eq(letters(b))
 }
 
-/// Menu values: "HDMI 1", "hdmi-1" and "hdmi1" all fold to the last.
+/// The form in which menu values are compared: "HDMI 1" and "hdmi-1" both become "hdmi1".
 pub fn fold(name: &str) -> String {
-    let counts = |c: &char| !c.is_whitespace() && !"-_()".contains(*c);
+    let is_significant = |c: &char| !c.is_whitespace() && !"-_()".contains(*c);
     name.chars()
-        .filter(counts)
+        .filter(is_significant)
         .flat_map(char::to_lowercase)
         .collect()
 }
@@ -29,7 +29,8 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
         .into_iter()
         .map(|name| (strsim::osa_distance(&typed, &fold(name)), name));
     let (distance, name) = scored.min_by_key(|(distance, _)| *distance)?;
-    (distance <= (length / 3).min(3)).then_some(name)
+    let most_errors = (length / 3).min(3);
+    (distance <= most_errors).then_some(name)
 }
 
 /// Suggests the nearest of `known`, or else lists them all under the heading `plural`.
@@ -48,7 +49,7 @@ pub fn unknown_name<'a>(
     }
 }
 
-/// One of a few fixed choices. `what` completes "... is not".
+/// Finds `typed` among a few fixed choices. The error says that it "is not `what`".
 pub fn choose<T, const N: usize>(
     typed: &str,
     choices: [(&str, T); N],

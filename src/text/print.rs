@@ -1,20 +1,21 @@
 //! Printing that never panics.
 
-/// A line on standard output. Unlike `println!`, it survives a closed pipe or a full disk.
-pub fn print_line(line: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = writeln!(std::io::stdout().lock(), "{line}");
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// Prints a line on standard output. Unlike `println!`, it survives a closed pipe or a full disk.
+pub fn print_line(line: impl Display) {
+    let _ = writeln!(io::stdout().lock(), "{line}");
 }
 
 /// As [`print_line`], one JSON object to the line.
 pub fn print_json(object: &impl serde::Serialize) {
-    serde_json::to_string(object)
-        .into_iter()
-        .for_each(print_line);
+    if let Ok(json) = serde_json::to_string(object) {
+        print_line(json);
+    }
 }
 
 /// As [`print_line`], on standard error.
-pub fn eprint_line(line: impl std::fmt::Display) {
-    use std::io::Write;
-    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+pub fn eprint_line(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }

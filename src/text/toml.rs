@@ -11,15 +11,20 @@ pub fn parse_toml<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T, Diagno
     // A no-break space is two bytes, so two spaces keep every span in place.
     toml::from_str(&source.text.replace('\u{a0}', "  ")).map_err(|error| {
         let span = error.span().unwrap_or(0..0);
-        let before = &source.text[..source.text.floor_char_boundary(span.start)];
-        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        let line = source.text[line_start..].lines().next().unwrap_or_default();
+        let line = line_at(&source.text, span.start);
         explain(error.message(), line).at(source, span)
     })
 }
 
+/// The whole line that holds the byte at `offset`.
+fn line_at(text: &str, offset: usize) -> &str {
+    let before = &text[..text.floor_char_boundary(offset)];
+    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+    text[line_start..].lines().next().unwrap_or_default()
+}
+
 fn explain(message: &str, line: &str) -> Problem {
-    // This is how TOML's own dates reach a table's reader.
+    // The `toml` crate passes an unquoted date to serde as a table with this private key.
     if message.starts_with("unknown field `$__toml") {
         return Problem::new("a date goes in quotes here").help(r#"write ["2027-03-26"]"#);
     }
@@ -38,7 +43,10 @@ fn explain(message: &str, line: &str) -> Problem {
             "each item of a list needs a comma after it, so look at the end of the line above too",
         )
     } else if message.starts_with("duplicate key") {
-        problem.help(r#"give the name once, with all its lines in one list: ["mon-fri 09:00-17:00", "sat closed"]"#)
+        problem.help(
+            "give the name once, with all its lines in one list: \
+             [\"mon-fri 09:00-17:00\", \"sat closed\"]",
+        )
     } else if message.starts_with("invalid type") {
         problem.help(
             r#"dates and words go in quotes, and a list in brackets, even of one: ["like this"]"#,

@@ -1,4 +1,4 @@
-//! Tables, as spreadsheets export them and as spreadsheets can safely open them.
+//! Reading the CSV files that spreadsheets export, and writing ones that they can safely open.
 
 mod cell;
 mod header;
@@ -9,5 +9,5 @@ mod tests;
 mod write;
 
 pub use cell::Cell;
-pub use read::parse;
+pub use read::{Row, parse};
 pub use write::{Layout, render};

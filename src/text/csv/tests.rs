@@ -1,21 +1,29 @@
+//! Tests of reading and writing CSV files.
+
 use super::*;
 
 fn text(text: &str) -> Cell {
     Cell::Text(text.into())
 }
 
-/// As "a=1 b=x; a=2 b=y".
+/// Parses a file, and gives its rows as "a=1 b=x; a=2 b=y", or else the error's message.
 fn read(saved: &str) -> String {
-    let cell = |(heading, cell): &(String, Cell)| match cell {
+    match parse(saved, "x.csv", 100_000) {
+        Ok(rows) => {
+            let rows: Vec<String> = rows.iter().map(|row| show_row(row)).collect();
+            rows.join("; ")
+        }
+        Err(problem) => problem.message,
+    }
+}
+
+fn show_row(row: &[(String, Cell)]) -> String {
+    let show_cell = |(heading, cell): &(String, Cell)| match cell {
         Cell::Integer(number) => format!("{heading}={number}"),
         Cell::Decimal(number) => format!("{heading}={number:?}"),
         Cell::Text(text) => format!("{heading}={text}"),
     };
-    let row = |row: &Vec<(String, Cell)>| row.iter().map(cell).collect::<Vec<_>>().join(" ");
-    parse(saved, "x.csv", 100_000).map_or_else(
-        |problem| problem.message,
-        |rows| rows.iter().map(row).collect::<Vec<_>>().join("; "),
-    )
+    row.iter().map(show_cell).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
@@ -91,9 +99,9 @@ fn the_header_is_told_from_titles_and_from_rows() {
             "wo=left eingang=hdmi1 modus=vivid",
         ),
     ];
-    cases
-        .into_iter()
-        .for_each(|(saved, expected)| assert_eq!(read(saved), expected, "{saved:?}"));
+    for (saved, expected) in cases {
+        assert_eq!(read(saved), expected, "{saved:?}");
+    }
 }
 
 #[test]
@@ -148,9 +156,9 @@ fn what_cannot_be_read_surely_is_refused_with_its_line() {
             "line 1: these headings are too long for so many rows",
         ),
     ];
-    cases
-        .into_iter()
-        .for_each(|(saved, expected)| assert_eq!(read(saved), format!("x.csv {expected}")));
+    for (saved, expected) in cases {
+        assert_eq!(read(saved), format!("x.csv {expected}"));
+    }
 }
 
 #[test]

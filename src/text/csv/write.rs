@@ -1,25 +1,25 @@
-//! Rows as a spreadsheet can safely open them.
+//! Writing rows that a spreadsheet can safely open.
 
 use encoding_rs::{Encoding, UTF_8};
 
 use super::cell::{Cell, FORMULA_STARTS, decimal_mark};
 use super::header::header_index;
-use super::split::split_best;
+use super::split::{DELIMITERS, split_best};
 use crate::diagnostic::Problem;
-use crate::text::decode::{decode, encode, encoding_of};
+use crate::text::decode::{decode_as, encode, line_end_of};
+use crate::text::encoding::encoding_of;
 
-/// A whole file.
+/// The bytes of a whole file that holds these rows.
 pub fn render(rows: &[Vec<Cell>]) -> Result<Vec<u8>, Problem> {
     let text = Layout::USUAL.text(rows)?;
     // Without the mark, Excel reads UTF-8 as the local code page.
-    Ok([if text.is_ascii() { "" } else { "\u{feff}" }, &text]
-        .concat()
-        .into_bytes())
+    let mark = if text.is_ascii() { "" } else { "\u{feff}" };
+    Ok([mark, &text].concat().into_bytes())
 }
 
 /// How a file is written. Somebody may have opened it in a spreadsheet, and saved it another way.
 pub struct Layout {
-    /// In lower case.
+    /// The headings, in lower case.
     pub headings: Vec<String>,
     delimiter: char,
     has_decimal_commas: bool,
@@ -36,41 +36,38 @@ impl Layout {
         encoding: UTF_8,
     };
 
-    /// From the first bytes of a file.
+    /// Works out the layout from the first bytes of a file.
     pub fn of(start: &[u8], name: &str) -> Result<Self, Problem> {
-        let (text, encoding) = (decode(start, name)?, encoding_of(start));
-        let (delimiter, lines) = split_best(
-            text.rsplit_once('\n')
-                .map_or(&*text, |(whole_lines, _)| whole_lines),
-            start.len(),
-        );
-        let header = lines.get(header_index(&lines).unwrap_or(0));
-        Ok(Self {
-            headings: header
+        let encoding = encoding_of(start);
+        let text = decode_as(encoding, start, name)?;
+        let whole_lines = text.rsplit_once('\n').map_or(&*text, |(before, _)| before);
+        let (delimiter, lines) = split_best(whole_lines, start.len());
+
+        let headings = match lines.get(header_index(&lines).unwrap_or(0)) {
+            Some(header) => header
+                .cells
                 .iter()
-                .flat_map(|header| &header.cells)
                 .map(|cell| cell.to_lowercase())
                 .collect(),
+            None => Vec::new(),
+        };
+        let cells = lines.iter().flat_map(|line| &line.cells);
+        Ok(Self {
+            headings,
             delimiter,
-            has_decimal_commas: decimal_mark(delimiter, lines.iter().flat_map(|line| &line.cells))
-                == Some(','),
-            line_end: if start.contains(&b'\r') { "\r\n" } else { "\n" },
+            has_decimal_commas: decimal_mark(delimiter, cells) == Some(','),
+            line_end: line_end_of(start),
             encoding,
         })
     }
 
-    /// What adds a row to a file that has these last bytes.
+    /// The bytes that add `row` to a file whose last bytes are `end`.
     pub fn addition(&self, row: Vec<Cell>, end: &[u8]) -> Result<Vec<u8>, Problem> {
-        let is_line_finished = [self.encode("\n")?, self.encode("\r")?]
-            .iter()
-            .any(|line_end| end.ends_with(line_end));
-        self.encode(
-            &[
-                if is_line_finished { "" } else { self.line_end },
-                &self.text(&[row])?,
-            ]
-            .concat(),
-        )
+        let line_feed = self.encode("\n")?;
+        let carriage_return = self.encode("\r")?;
+        let is_line_finished = end.ends_with(&line_feed) || end.ends_with(&carriage_return);
+        let before = if is_line_finished { "" } else { self.line_end };
+        self.encode(&[before, &self.text(&[row])?].concat())
     }
 
     fn encode(&self, text: &str) -> Result<Vec<u8>, Problem> {
@@ -84,27 +81,19 @@ impl Layout {
     }
 
     fn text(&self, rows: &[Vec<Cell>]) -> Result<String, Problem> {
-        let field = |cell: &Cell| match cell {
-            Cell::Integer(number) => number.to_string(),
-            Cell::Decimal(number) if self.has_decimal_commas => {
-                number.to_string().replace('.', ",")
-            }
-            Cell::Decimal(number) => number.to_string(),
-            Cell::Text(text)
-                if text.starts_with(FORMULA_STARTS)
-                    || text.trim_start().starts_with(FORMULA_STARTS) =>
-            {
-                format!("'{text}")
-            }
-            Cell::Text(text) => text.clone(),
-        };
-        // A spreadsheet that expects another delimiter would start a new cell inside bare text.
-        let others: Vec<char> = [',', ';', '\t']
-            .into_iter()
-            .filter(|other| *other != self.delimiter)
-            .collect();
-        let needs_quotes = |cell: &Cell| matches!(cell, Cell::Text(text) if text.contains(&others[..]) || text.starts_with(' '));
-        let quotes = if rows.iter().flatten().any(needs_quotes) {
+        let unwritable = || Problem::new("its rows cannot be written as CSV");
+        let mut writer = self.writer(rows);
+        for row in rows {
+            let fields = row.iter().map(|cell| self.field(cell));
+            writer.write_record(fields).map_err(|_| unwritable())?;
+        }
+        let bytes = writer.into_inner().map_err(|_| unwritable())?;
+        String::from_utf8(bytes).map_err(|_| unwritable())
+    }
+
+    /// A writer with this layout, and with the quoting that these rows need.
+    fn writer(&self, rows: &[Vec<Cell>]) -> csv::Writer<Vec<u8>> {
+        let quotes = if rows.iter().flatten().any(|cell| self.needs_quotes(cell)) {
             csv::QuoteStyle::NonNumeric
         } else {
             csv::QuoteStyle::Necessary
@@ -114,19 +103,37 @@ impl Layout {
         } else {
             csv::Terminator::CRLF
         };
-        let mut builder = csv::WriterBuilder::new();
-        let mut writer = builder
+        csv::WriterBuilder::new()
             .delimiter(self.delimiter as u8)
             .terminator(terminator)
             .flexible(true)
             .quote_style(quotes)
-            .from_writer(Vec::new());
-        let written = rows
-            .iter()
-            .try_for_each(|row| writer.write_record(row.iter().map(field)));
-        let bytes = written.ok().and_then(|()| writer.into_inner().ok());
-        bytes
-            .and_then(|bytes| String::from_utf8(bytes).ok())
-            .ok_or_else(|| Problem::new("its rows cannot be written as CSV"))
+            .from_writer(Vec::new())
     }
+
+    /// Whether a cell needs quotes that the `csv` crate would not give it.
+    fn needs_quotes(&self, cell: &Cell) -> bool {
+        let Cell::Text(text) = cell else {
+            return false;
+        };
+        // A spreadsheet that expects another delimiter would start a new cell inside bare text.
+        let is_other_delimiter = |c: char| c != self.delimiter && DELIMITERS.contains(&c);
+        text.contains(is_other_delimiter) || text.starts_with(' ')
+    }
+
+    fn field(&self, cell: &Cell) -> String {
+        match cell {
+            Cell::Integer(number) => number.to_string(),
+            Cell::Decimal(number) if self.has_decimal_commas => {
+                number.to_string().replace('.', ",")
+            }
+            Cell::Decimal(number) => number.to_string(),
+            Cell::Text(text) if could_run_as_formula(text) => format!("'{text}"),
+            Cell::Text(text) => text.clone(),
+        }
+    }
+}
+
+fn could_run_as_formula(text: &str) -> bool {
+    text.starts_with(FORMULA_STARTS) || text.trim_start().starts_with(FORMULA_STARTS)
 }
