@@ -7,21 +7,21 @@ use std::sync::Arc;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::{Deserialize, Serialize};
 
-/// A fault and, apart from it, what to do about it.
+/// What is wrong, and what to do about it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub struct Problem {
     pub message: String,
     /// A few words that fit under the offending text, such as "did you mean ...?".
     pub hint: Option<String>,
     pub help: Option<String>,
-    /// Stands in for `help` everywhere but on the page, whose readers have no terminal.
+    /// Replaces `help` everywhere but on the web page, whose readers have no terminal.
     pub terminal_help: Option<String>,
 }
 
 impl Problem {
     pub fn new(message: impl Into<String>) -> Self {
         Self {
-            message: bounded(message.into()),
+            message: shortened(message.into()),
             hint: None,
             help: None,
             terminal_help: None,
@@ -30,26 +30,26 @@ impl Problem {
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
         Self {
-            hint: Some(bounded(hint.into())),
+            hint: Some(shortened(hint.into())),
             ..self
         }
     }
 
     pub fn help(self, help: impl Into<String>) -> Self {
         Self {
-            help: Some(bounded(help.into())),
+            help: Some(shortened(help.into())),
             ..self
         }
     }
 
     pub fn terminal_help(self, help: impl Into<String>) -> Self {
         Self {
-            terminal_help: Some(bounded(help.into())),
+            terminal_help: Some(shortened(help.into())),
             ..self
         }
     }
 
-    fn fullest_help(&self) -> Option<&String> {
+    fn help_for_terminal(&self) -> Option<&String> {
         self.terminal_help.as_ref().or(self.help.as_ref())
     }
 
@@ -69,26 +69,28 @@ impl Problem {
     }
 }
 
-/// A message may quote a script's text of several megabytes. Its start and its end say what is wrong.
-fn bounded(text: String) -> String {
+/// Cuts the middle out of a very long text. A message may quote several megabytes from a script,
+/// and its start and its end are enough to say what is wrong.
+fn shortened(text: String) -> String {
     const KEPT_BYTES: usize = 1500;
     if text.len() <= 2 * KEPT_BYTES {
         return text;
     }
-    format!(
-        "{}…{}",
-        &text[..text.floor_char_boundary(KEPT_BYTES)],
-        &text[text.ceil_char_boundary(text.len() - KEPT_BYTES)..]
-    )
+    let start = &text[..text.floor_char_boundary(KEPT_BYTES)];
+    let end = &text[text.ceil_char_boundary(text.len() - KEPT_BYTES)..];
+    format!("{start}…{end}")
 }
 
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)?;
-        self.hint
-            .iter()
-            .chain(self.fullest_help())
-            .try_for_each(|remedy| write!(f, "; {remedy}"))
+        if let Some(hint) = &self.hint {
+            write!(f, "; {hint}")?;
+        }
+        if let Some(help) = self.help_for_terminal() {
+            write!(f, "; {help}")?;
+        }
+        Ok(())
     }
 }
 
@@ -108,6 +110,7 @@ impl Source {
     }
 }
 
+/// A span of text in a source file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Place {
     pub source: Arc<Source>,
@@ -115,7 +118,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// Any span is safe: it is pulled back onto the text's character boundaries.
+    /// Any span is safe, because each end is moved back to a character boundary in the text.
     pub fn new(source: &Arc<Source>, span: Range<usize>) -> Self {
         let start = source.text.floor_char_boundary(span.start);
         let end = source.text.floor_char_boundary(span.end).max(start);
@@ -139,10 +142,9 @@ impl Place {
     pub fn line_and_column(&self) -> (usize, usize) {
         let before = &self.source.text[..self.span.start];
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (
-            before.matches('\n').count() + 1,
-            before[line_start..].chars().count() + 1,
-        )
+        let line = before.matches('\n').count() + 1;
+        let column = before[line_start..].chars().count() + 1;
+        (line, column)
     }
 }
 
@@ -153,6 +155,7 @@ pub enum Severity {
     Warning,
 }
 
+/// A problem with its severity and, if it is known, its place.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     pub severity: Severity,
@@ -185,14 +188,11 @@ impl Diagnostic {
     /// One line, for an alert or a table.
     pub fn summary(&self) -> String {
         let message = &self.problem.message;
-        match &self.place {
-            Some(place) => format!(
-                "{message} ({} line {})",
-                place.source.name,
-                place.line_and_column().0
-            ),
-            None => message.clone(),
-        }
+        let Some(place) = &self.place else {
+            return message.clone();
+        };
+        let (line, _) = place.line_and_column();
+        format!("{message} ({} line {line})", place.source.name)
     }
 }
 
@@ -203,24 +203,19 @@ impl fmt::Display for Diagnostic {
         } else {
             Level::WARNING
         };
-        let (Problem { message, hint, .. }, help) = (&*self.problem, self.problem.fullest_help());
-        let mut group = Group::with_title(level.primary_title(message));
+        let mut group = Group::with_title(level.primary_title(&self.problem.message));
+
+        let hint = self.problem.hint.as_deref();
         if let Some(Place { source, span }) = &self.place {
-            let mark = AnnotationKind::Primary
-                .span(span.clone())
-                .label(hint.as_deref());
-            group = group.element(
-                Snippet::source(&source.text)
-                    .path(&source.name)
-                    .annotation(mark),
-            );
+            let mark = AnnotationKind::Primary.span(span.clone()).label(hint);
+            let snippet = Snippet::source(&source.text).path(&source.name);
+            group = group.element(snippet.annotation(mark));
+        } else if let Some(hint) = hint {
+            group = group.element(Level::HELP.message(hint));
         }
-        let unplaced_hint = hint.iter().filter(|_| self.place.is_none());
-        group = group.elements(
-            unplaced_hint
-                .chain(help)
-                .map(|help| Level::HELP.message(help)),
-        );
+        if let Some(help) = self.problem.help_for_terminal() {
+            group = group.element(Level::HELP.message(help));
+        }
         f.write_str(&Renderer::plain().render(&[group]))
     }
 }
@@ -244,10 +239,16 @@ impl Diagnostics {
 
     /// Notes a failure and carries on, so that one pass finds every error.
     pub fn keep<T>(&mut self, result: Result<T, Diagnostic>) -> Option<T> {
-        result.map_err(|diagnostic| self.push(diagnostic)).ok()
+        match result {
+            Ok(value) => Some(value),
+            Err(diagnostic) => {
+                self.push(diagnostic);
+                None
+            }
+        }
     }
 
-    /// Into reading order, file by file, each finding once.
+    /// Sorts by file and then by position, and removes repeats.
     pub fn sort(&mut self) {
         let key = |place: &Place| (place.source.name.clone(), place.span.start);
         self.0
@@ -279,7 +280,7 @@ impl fmt::Display for Diagnostics {
     }
 }
 
-/// A diagnostic as JSON carries it, without the file behind it.
+/// A diagnostic in the form that is sent as JSON, without the text of its file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Finding {
     pub severity: Severity,
@@ -288,32 +289,25 @@ pub struct Finding {
     pub file: Option<String>,
     pub line: Option<usize>,
     pub column: Option<usize>,
-    /// As the terminal shows it.
+    /// The whole diagnostic, as the terminal shows it.
     pub rendered: String,
 }
 
 impl From<&Diagnostic> for Finding {
     fn from(diagnostic: &Diagnostic) -> Self {
-        let Problem {
-            message,
-            hint,
-            help,
-            ..
-        } = &*diagnostic.problem;
-        let remedies: Vec<&str> = hint.iter().chain(help).map(String::as_str).collect();
-        let (line, column) = diagnostic
-            .place
-            .as_ref()
-            .map(Place::line_and_column)
-            .unzip();
+        let problem = &diagnostic.problem;
+        let help = match (&problem.hint, &problem.help) {
+            (Some(hint), Some(help)) => Some(format!("{hint} — {help}")),
+            (Some(only), None) | (None, Some(only)) => Some(only.clone()),
+            (None, None) => None,
+        };
+        let place = diagnostic.place.as_ref();
+        let (line, column) = place.map(Place::line_and_column).unzip();
         Self {
             severity: diagnostic.severity,
-            message: message.clone(),
-            help: (!remedies.is_empty()).then(|| remedies.join(" — ")),
-            file: diagnostic
-                .place
-                .as_ref()
-                .map(|place| place.source.name.clone()),
+            message: problem.message.clone(),
+            help,
+            file: place.map(|place| place.source.name.clone()),
             line,
             column,
             rendered: diagnostic.to_string(),

@@ -1,6 +1,7 @@
 //! Lets tests make a thread of a debug build panic or hang. A release build has none of it.
 
-/// Acts on the file of this name in the folder `WALLSCRIPT_FAILPOINTS`: `panic` once, or `hang` while it is there.
+/// Looks for a file of this name in the folder that `WALLSCRIPT_FAILPOINTS` names. If it holds
+/// `panic`, this removes it and panics. Otherwise this hangs for as long as the file is there.
 #[cfg(debug_assertions)]
 #[expect(
     clippy::disallowed_methods,

@@ -1,6 +1,6 @@
 //! The HTTP client, for webhooks and calendar feeds. Their addresses are secrets.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use ureq::Agent;
-use ureq::http::Uri;
+use ureq::http::{HeaderMap, Uri};
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use crate::diagnostic::Problem;
@@ -17,14 +17,14 @@ use crate::text;
 use crate::time::Timestamp;
 
 const MOST_REDIRECTS: u32 = 10;
-
 const LONGEST_ANSWER: u64 = 2000;
 
+/// A server's answer to a post.
 pub struct Answer {
     pub status: u16,
     /// Zero if the server named no time.
     pub retry_after: Duration,
-    /// Its start. It may quote the address.
+    /// The start of the body. It may quote the secret address.
     pub body: String,
 }
 
@@ -36,7 +36,8 @@ pub fn tls_provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
-/// `SSL_CERT_FILE` names a venue's own. Where there are none, the public ones are trusted, which are built in.
+/// A venue's own certificate authorities, from the file that `SSL_CERT_FILE` names. If there are
+/// none, callers trust the built-in public ones.
 pub fn own_authorities() -> Vec<CertificateDer<'static>> {
     let pem = std::env::var_os("SSL_CERT_FILE")
         .and_then(|path| std::fs::read(path).ok())
@@ -45,6 +46,17 @@ pub fn own_authorities() -> Vec<CertificateDer<'static>> {
 }
 
 fn agent(address: &str, timeout: Duration, most_redirects: u32) -> Agent {
+    Agent::config_builder()
+        .tls_config(tls_config())
+        .proxy(proxy_for(address))
+        .max_redirects(most_redirects)
+        .user_agent(concat!("wallscript/", env!("CARGO_PKG_VERSION")))
+        .timeout_global(Some(timeout))
+        .build()
+        .into()
+}
+
+fn tls_config() -> TlsConfig {
     let own: Vec<_> = own_authorities()
         .iter()
         .map(|der| Certificate::from_der(der).to_owned())
@@ -54,24 +66,20 @@ fn agent(address: &str, timeout: Duration, most_redirects: u32) -> Agent {
     } else {
         RootCerts::new_with_certs(&own)
     };
-    let tls = TlsConfig::builder()
+    TlsConfig::builder()
         .unversioned_rustls_crypto_provider(tls_provider())
         .root_certs(roots)
-        .build();
+        .build()
+}
+
+fn proxy_for(address: &str) -> Option<ureq::Proxy> {
     let exemptions = ["NO_PROXY", "no_proxy"]
         .map(|name| std::env::var(name).unwrap_or_default())
         .join(",");
-    let proxy = ureq::Proxy::try_from_env()
-        .filter(|_| !is_on_this_computer(address) && !is_exempt(address, &exemptions));
-    let config = Agent::config_builder()
-        .tls_config(tls)
-        .proxy(proxy)
-        .max_redirects(most_redirects);
-    config
-        .user_agent(concat!("wallscript/", env!("CARGO_PKG_VERSION")))
-        .timeout_global(Some(timeout))
-        .build()
-        .into()
+    if is_on_this_computer(address) || is_exempt(address, &exemptions) {
+        return None;
+    }
+    ureq::Proxy::try_from_env()
 }
 
 pub fn is_on_this_computer(address: &str) -> bool {
@@ -90,71 +98,69 @@ fn is_exempt(address: &str, list: &str) -> bool {
         .unwrap_or_default()
         .trim_matches(['[', ']'])
         .to_lowercase();
-    let port = uri
-        .port_u16()
-        .unwrap_or(if uri.scheme_str() == Some("http") {
-            80
-        } else {
-            443
-        });
-    let is_in_network = |entry: &str| {
-        let (network, prefix) = entry.split_once('/')?;
-        let differing_bits = match (host.parse().ok()?, network.parse().ok()?) {
-            (IpAddr::V4(a), IpAddr::V4(b)) => u128::from(a.to_bits() ^ b.to_bits()) << 96,
-            (IpAddr::V6(a), IpAddr::V6(b)) => a.to_bits() ^ b.to_bits(),
-            _ => return None,
-        };
-        Some(differing_bits.leading_zeros() >= prefix.parse().ok()?)
-    };
+    let is_plain_http = uri.scheme_str() == Some("http");
+    let default_port = if is_plain_http { 80 } else { 443 };
+    let port = uri.port_u16().unwrap_or(default_port);
+
     list.to_lowercase()
         .split([',', ' ', ';'])
         .filter(|entry| !entry.is_empty())
-        .any(|entry| {
-            let name = entry
-                .strip_suffix(&format!(":{port}"))
-                .unwrap_or(entry)
-                .trim_matches(['*', '.', '[', ']']);
-            entry == "*"
-                || host == name
-                || host.ends_with(&format!(".{name}"))
-                || is_in_network(entry) == Some(true)
-        })
+        .any(|entry| entry_matches(entry, &host, port))
 }
 
-/// No error quotes any part of the address.
-pub fn download(address: &str, timeout: Duration, most_bytes: u64) -> Result<Vec<u8>, Problem> {
-    let too_large = || {
-        Problem::new(format!(
-            "it is larger than the limit of {} MiB",
-            most_bytes >> 20
-        ))
-        .help("publish a calendar that has only this venue's events")
+/// Whether one entry of a `NO_PROXY` list covers this host and port.
+fn entry_matches(entry: &str, host: &str, port: u16) -> bool {
+    let without_port = entry.strip_suffix(&format!(":{port}")).unwrap_or(entry);
+    let name = without_port.trim_matches(['*', '.', '[', ']']);
+    entry == "*"
+        || host == name
+        || host.ends_with(&format!(".{name}"))
+        || is_in_network(host, entry) == Some(true)
+}
+
+/// Whether `host` is in a network such as `192.0.2.0/24`. It is `None` unless both are IP
+/// addresses of the same version.
+fn is_in_network(host: &str, network: &str) -> Option<bool> {
+    let (base, prefix_length) = network.split_once('/')?;
+    let differing_bits = match (host.parse().ok()?, base.parse().ok()?) {
+        (IpAddr::V4(a), IpAddr::V4(b)) => u128::from(a.to_bits() ^ b.to_bits()) << 96,
+        (IpAddr::V6(a), IpAddr::V6(b)) => a.to_bits() ^ b.to_bits(),
+        _ => return None,
     };
+    Some(differing_bits.leading_zeros() >= prefix_length.parse().ok()?)
+}
+
+/// Gets the body at `address`. No error quotes any part of the address.
+pub fn download(address: &str, timeout: Duration, most_bytes: u64) -> Result<Vec<u8>, Problem> {
     let failed = |error| explain(&error, timeout);
-    let body = agent(address, timeout, MOST_REDIRECTS)
-        .get(address)
-        .call()
-        .map_err(failed)?
-        .into_body();
+    let request = agent(address, timeout, MOST_REDIRECTS).get(address);
+    let body = request.call().map_err(failed)?.into_body();
     if body
         .content_length()
         .is_some_and(|length| length > most_bytes)
     {
-        return Err(too_large());
+        return Err(too_large(most_bytes));
     }
+
     let mut bytes = Vec::new();
     body.into_reader()
         .take(most_bytes + 1)
         .read_to_end(&mut bytes)
         .map_err(|error| failed(error.into()))?;
     if bytes.len() as u64 > most_bytes {
-        Err(too_large())
-    } else {
-        Ok(bytes)
+        return Err(too_large(most_bytes));
     }
+    Ok(bytes)
 }
 
-/// Any status is an answer. A redirect is not followed, since that would turn the post into a GET.
+fn too_large(most_bytes: u64) -> Problem {
+    let most_mib = most_bytes >> 20;
+    Problem::new(format!("it is larger than the limit of {most_mib} MiB"))
+        .help("publish a calendar that has only this venue's events")
+}
+
+/// Posts `body`, and gives the answer whatever its status. A redirect is not followed, since that
+/// would turn the post into a GET.
 pub fn post(
     address: &str,
     content_type: &str,
@@ -170,19 +176,10 @@ pub fn post(
         .build()
         .send(body)
         .map_err(|error| explain(&error, timeout))?;
-    let header = |name| {
-        response
-            .headers()
-            .get(name)
-            .and_then(|value| value.to_str().ok())
-    };
-    #[expect(
-        clippy::disallowed_methods,
-        reason = "a server's dates are in real time"
-    )]
-    let retry_after =
-        header("retry-after").and_then(|text| retry_after(text.trim(), chrono::Utc::now()));
-    let (status, mut bytes) = (response.status().as_u16(), Vec::new());
+
+    let status = response.status().as_u16();
+    let retry_after = requested_wait(response.headers()).unwrap_or_default();
+    let mut bytes = Vec::new();
     let _ = response
         .into_body()
         .into_reader()
@@ -190,72 +187,77 @@ pub fn post(
         .read_to_end(&mut bytes);
     Ok(Answer {
         status,
-        retry_after: retry_after.unwrap_or_default(),
+        retry_after,
         body: String::from_utf8_lossy(&bytes).into_owned(),
     })
 }
 
-/// Seconds, or a date.
-fn retry_after(text: &str, now: Timestamp) -> Option<Duration> {
-    let until_date = || {
-        (chrono::DateTime::parse_from_rfc2822(text).ok()?.to_utc() - now)
-            .to_std()
-            .ok()
-    };
-    text.parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .or_else(until_date)
+#[expect(
+    clippy::disallowed_methods,
+    reason = "a server's dates are in real time"
+)]
+fn requested_wait(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get("retry-after")?.to_str().ok()?;
+    retry_after(text.trim(), chrono::Utc::now())
 }
 
-/// In our own words, since the library's may hold the address.
+/// Reads a `Retry-After` header, which holds either a number of seconds or a date.
+fn retry_after(text: &str, now: Timestamp) -> Option<Duration> {
+    if let Ok(seconds) = text.parse() {
+        return Duration::try_from_secs_f64(seconds).ok();
+    }
+    let date = chrono::DateTime::parse_from_rfc2822(text).ok()?;
+    (date.to_utc() - now).to_std().ok()
+}
+
+/// Describes an error in our own words, since the library's message may hold the address.
 fn explain(error: &ureq::Error, timeout: Duration) -> Problem {
-    use std::io::ErrorKind;
     use ureq::Error;
 
-    let (network, address) = (
-        "check the network",
-        "copy the address again from where it was given",
-    );
-    let is_tls = |error: &std::io::Error| {
-        error
-            .get_ref()
-            .is_some_and(|inner| inner.is::<rustls::Error>())
-    };
-    let no_tls = (
-        "no secure connection could be made".to_owned(),
-        "check this computer's date; for a venue's own certificate authority, set SSL_CERT_FILE",
-    );
-    let (message, help) = match error {
-        Error::StatusCode(status @ (401 | 403 | 404 | 410)) => {
-            (format!("the server answered {status}"), address)
+    const CHECK_NETWORK: &str = "check the network";
+    const COPY_ADDRESS: &str = "copy the address again from where it was given";
+
+    match error {
+        Error::StatusCode(status) => {
+            let help = match status {
+                401 | 403 | 404 | 410 => COPY_ADDRESS,
+                _ => "it may pass by itself",
+            };
+            Problem::new(format!("the server answered {status}")).help(help)
         }
-        Error::StatusCode(status) => (
-            format!("the server answered {status}"),
-            "it may pass by itself",
-        ),
-        Error::Timeout(_) => (
-            format!("it took longer than {}", text::format_duration(timeout)),
-            network,
-        ),
+        Error::Timeout(_) => {
+            let timeout = text::format_duration(timeout);
+            Problem::new(format!("it took longer than {timeout}")).help(CHECK_NETWORK)
+        }
         Error::TooManyRedirects | Error::RedirectFailed => {
-            ("its redirects lead nowhere".to_owned(), address)
+            Problem::new("its redirects lead nowhere").help(COPY_ADDRESS)
         }
-        Error::Tls(_) | Error::Rustls(_) => no_tls,
-        Error::Io(error) if is_tls(error) => no_tls,
-        Error::Io(error) if error.kind() == ErrorKind::UnexpectedEof => {
-            ("it was cut off".to_owned(), network)
+        Error::Tls(_) | Error::Rustls(_) => no_secure_connection(),
+        Error::Io(error) if is_tls_error(error) => no_secure_connection(),
+        Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            Problem::new("it was cut off").help(CHECK_NETWORK)
         }
         Error::Io(error) if error.raw_os_error().is_some() => {
-            (format!("the connection failed ({})", error.kind()), network)
+            Problem::new(format!("the connection failed ({})", error.kind())).help(CHECK_NETWORK)
         }
-        Error::Protocol(_) => ("the answer was not from a web server".to_owned(), address),
-        _ => (
-            "its server could not be reached".to_owned(),
-            "check the network, and the address",
-        ),
-    };
-    Problem::new(message).help(help)
+        Error::Protocol(_) => {
+            Problem::new("the answer was not from a web server").help(COPY_ADDRESS)
+        }
+        _ => Problem::new("its server could not be reached")
+            .help("check the network, and the address"),
+    }
+}
+
+fn is_tls_error(error: &io::Error) -> bool {
+    error
+        .get_ref()
+        .is_some_and(|inner| inner.is::<rustls::Error>())
+}
+
+fn no_secure_connection() -> Problem {
+    Problem::new("no secure connection could be made").help(
+        "check this computer's date; for a venue's own certificate authority, set SSL_CERT_FILE",
+    )
 }
 
 #[cfg(test)]

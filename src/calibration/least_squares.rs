@@ -1,45 +1,69 @@
 //! Fitting a few unknowns to a few readings.
 
-const ROUNDS: usize = 12;
+const MOST_ROUNDS: usize = 12;
+/// How far an unknown is moved to measure a slope.
 const NUDGE: f64 = 1e-5;
+/// The fit ends once no unknown moves by this much.
+const SMALLEST_STEP: f64 = 0.01;
 
-/// The unknowns that make the sum of their own squares and the errors' least, by Gauss and Newton's method.
+/// Finds the unknowns that minimise the sum of their own squares and the squares of the errors, by
+/// the Gauss-Newton method.
 ///
-/// So each unknown counts in standard deviations from a first guess, and each error in those of its reading.
+/// So each unknown must be in standard deviations from a first guess, and each error in standard
+/// deviations of its reading.
 pub fn fit<const N: usize>(errors: impl Fn(&[f64; N]) -> Vec<f64>) -> [f64; N] {
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let mut unknowns = [0.0; N];
-    for _ in 0..ROUNDS {
-        let now = errors(&unknowns);
-        let slopes: [Vec<f64>; N] = std::array::from_fn(|index| {
-            let mut nudged = unknowns;
-            nudged[index] += NUDGE;
-            errors(&nudged)
-                .iter()
-                .zip(&now)
-                .map(|(after, before)| (after - before) / NUDGE)
-                .collect()
-        });
-        let curvature = |row: usize| {
-            std::array::from_fn(|at| dot(&slopes[row], &slopes[at]) + f64::from(row == at))
-        };
-        let step = solve::<N>(
-            std::array::from_fn(curvature),
-            std::array::from_fn(|at| dot(&slopes[at], &now) + unknowns[at]),
-        );
-        // The slopes hold only nearby.
-        let length = step
-            .iter()
-            .fold(0.0, |longest: f64, part| longest.max(part.abs()));
-        unknowns = std::array::from_fn(|at| unknowns[at] - step[at] / length.max(1.0));
-        if length < 0.01 {
+    for _ in 0..MOST_ROUNDS {
+        let step = newton_step(&errors, &unknowns);
+        // The slopes hold only nearby, so a step is cut to one standard deviation.
+        let length = largest_magnitude(&step);
+        for (unknown, part) in unknowns.iter_mut().zip(step) {
+            *unknown -= part / length.max(1.0);
+        }
+        if length < SMALLEST_STEP {
             break;
         }
     }
     unknowns
 }
 
-/// The vector that the matrix turns into `result`. No pivot is sought, so the matrix must have a strong diagonal.
+/// What to subtract from the unknowns to reach the minimum, if the errors were linear in them.
+fn newton_step<const N: usize>(
+    errors: &impl Fn(&[f64; N]) -> Vec<f64>,
+    unknowns: &[f64; N],
+) -> [f64; N] {
+    let errors_now = errors(unknowns);
+    let slopes: [Vec<f64>; N] = std::array::from_fn(|index| {
+        let mut nudged = *unknowns;
+        nudged[index] += NUDGE;
+        errors(&nudged)
+            .iter()
+            .zip(&errors_now)
+            .map(|(after, before)| (after - before) / NUDGE)
+            .collect()
+    });
+
+    // The second term of each sum comes from the squares of the unknowns themselves.
+    let curvature = std::array::from_fn(|row| {
+        std::array::from_fn(|column| dot(&slopes[row], &slopes[column]) + f64::from(row == column))
+    });
+    let gradient = std::array::from_fn(|row| dot(&slopes[row], &errors_now) + unknowns[row]);
+    solve(curvature, gradient)
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+pub fn largest_magnitude(numbers: &[f64]) -> f64 {
+    numbers
+        .iter()
+        .map(|number| number.abs())
+        .fold(0.0, f64::max)
+}
+
+/// The vector that the matrix turns into `result`. Rows are never swapped to find a better pivot,
+/// so the matrix must have a strong diagonal.
 pub fn solve<const N: usize>(mut matrix: [[f64; N]; N], mut result: [f64; N]) -> [f64; N] {
     for pivot in 0..N {
         for row in (0..N).filter(|row| *row != pivot) {

@@ -43,17 +43,18 @@ impl Light {
     }
 
     pub fn delta_uv(self, other: Self) -> f64 {
-        let ([u, v], [other_u, other_v]) = (self.uv(), other.uv());
+        let [u, v] = self.uv();
+        let [other_u, other_v] = other.uv();
         (u - other_u).hypot(v - other_v)
     }
 
     pub fn mean(lights: &[Self]) -> Self {
         let mean =
             |part: fn(&Self) -> f64| lights.iter().map(part).sum::<f64>() / lights.len() as f64;
-        Self::from_uv(
-            mean(|light| light.luminance),
-            [mean(|light| light.uv()[0]), mean(|light| light.uv()[1])],
-        )
+        let luminance = mean(|light| light.luminance);
+        let u = mean(|light| light.uv()[0]);
+        let v = mean(|light| light.uv()[1]);
+        Self::from_uv(luminance, [u, v])
     }
 
     /// Whether any real light could give these numbers.
@@ -68,12 +69,13 @@ impl Light {
 
 pub type Matrix = [[f64; 3]; 3];
 
-/// These turn red, green and blue into X, Y and Z.
+/// Turns sRGB's red, green and blue into X, Y and Z.
 pub const SRGB: Matrix = [
     [0.4124, 0.3576, 0.1805],
     [0.2126, 0.7152, 0.0722],
     [0.0193, 0.1192, 0.9505],
 ];
+/// Turns Display P3's red, green and blue into X, Y and Z.
 pub const DISPLAY_P3: Matrix = [
     [0.4866, 0.2657, 0.1982],
     [0.2290, 0.6917, 0.0793],

@@ -16,8 +16,8 @@ use crate::site::{Display, Meter, Site};
 use crate::text;
 use crate::time::CancelToken;
 
-const PATTERN: &str = "WALLSCRIPT_PATTERN";
-const NOT_SCANNED: &str = "ARGYLL_EXCLUDE_SERIAL_SCAN";
+const PATTERN_VARIABLE: &str = "WALLSCRIPT_PATTERN";
+const EXCLUDED_PORTS_VARIABLE: &str = "ARGYLL_EXCLUDE_SERIAL_SCAN";
 const MOST_OUTPUT: u64 = 1 << 20;
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
@@ -35,55 +35,66 @@ pub fn run_meter(
     folder: &Path,
     cancel: &CancelToken,
 ) -> Result<Light, Error> {
+    let (mut child, output) =
+        start(meter, subject, folder).map_err(|error| cannot_start(meter, &error))?;
+    let status = wait_for(cancel, &mut child, &output, meter.timeout);
+    let _ = child.kill().and_then(|()| child.wait());
+    let printed = read_output(output);
+
+    let Some(status) = status? else {
+        let timeout = text::format_duration(meter.timeout);
+        return Err(failure(
+            meter,
+            &format!("did not finish within {timeout}"),
+            &printed,
+        ));
+    };
+    if !status.success() {
+        return Err(failure(meter, &format!("failed ({status})"), &printed));
+    }
+    last_reading(&printed).ok_or_else(|| failure(meter, "printed no reading", &printed))
+}
+
+fn cannot_start(meter: &Meter, error: &io::Error) -> Error {
+    let message = format!("the meter program {} cannot start: {error}", meter.program);
+    let help = "install it, or give its full path in the [meter] command";
+    Error::Failed(Problem::new(message).help(help))
+}
+
+/// The error for a meter program that ran but gave no reading. It quotes the last line printed.
+fn failure(meter: &Meter, what_happened: &str, printed: &str) -> Error {
+    let mut message = format!("the meter program {} {what_happened}", meter.program);
+    let mut lines = printed.lines().map(str::trim);
+    if let Some(line) = lines.rfind(|line| !line.is_empty()) {
+        message += &format!("; its last line was {:?}", text::shorten(line, 200));
+    }
+
     let is_spotread = meter.program.contains("spotread")
         || meter.arguments.iter().any(|argument| argument == "-O");
     let help = if is_spotread {
-        "with -O, spotread either calibrates the meter or measures: run it by hand to calibrate the meter first, then give it -O -N"
+        "with -O, spotread either calibrates the meter or measures: \
+         run it by hand to calibrate the meter first, then give it -O -N"
     } else {
         "run the [meter] command by hand, and check that it prints a line holding \"Yxy: Y x y\""
     };
-    let failed = |what: String| {
-        Error::Failed(
-            Problem::new(format!("the meter program {} {what}", meter.program)).help(help),
-        )
-    };
-    let (mut child, mut output) = start(meter, subject, folder).map_err(|error| {
-        let problem = Problem::new(format!(
-            "the meter program {} cannot start: {error}",
-            meter.program
-        ));
-        Error::Failed(problem.help("install it, or give its full path in the [meter] command"))
-    })?;
-    let status = wait_for(cancel, &mut child, &output, meter.timeout);
-    let _ = child.kill().and_then(|()| child.wait());
-    let mut bytes = Vec::new();
-    let _ = output
-        .rewind()
-        .and_then(|()| output.take(MOST_OUTPUT).read_to_end(&mut bytes));
-    let printed = String::from_utf8_lossy(&bytes);
-    let last_line = printed
-        .lines()
-        .map(str::trim)
-        .rfind(|line| !line.is_empty());
-    let ending = last_line.map_or_else(String::new, |line| {
-        format!("; its last line was {:?}", text::shorten(line, 200))
-    });
-    match status? {
-        None => Err(failed(format!(
-            "did not finish within {}{ending}",
-            text::format_duration(meter.timeout)
-        ))),
-        Some(status) if !status.success() => Err(failed(format!("failed ({status}){ending}"))),
-        Some(_) => {
-            let reading = printed
-                .rsplit_once("Yxy:")
-                .and_then(|(_, rest)| parse_reading(rest.lines().next()?));
-            reading.ok_or_else(|| failed(format!("printed no reading{ending}")))
-        }
-    }
+    Error::Failed(Problem::new(message).help(help))
 }
 
-/// `None` if it runs too long, or prints without end.
+/// As much of the output as can be read, up to the limit.
+fn read_output(mut output: File) -> String {
+    let mut bytes = Vec::new();
+    if output.rewind().is_ok() {
+        let _ = output.take(MOST_OUTPUT).read_to_end(&mut bytes);
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+fn last_reading(printed: &str) -> Option<Light> {
+    let (_, rest) = printed.rsplit_once("Yxy:")?;
+    parse_reading(rest.lines().next()?)
+}
+
+/// Waits for the program to exit. Gives `None` if it runs too long, or prints too much.
 fn wait_for(
     cancel: &CancelToken,
     child: &mut Child,
@@ -91,20 +102,23 @@ fn wait_for(
     timeout: Duration,
 ) -> Result<Option<ExitStatus>, Error> {
     let deadline = cancel.clock().mono() + timeout;
-    while cancel.clock().mono() < deadline
-        && output
+    let is_output_within_limit = || {
+        output
             .metadata()
             .is_ok_and(|file| file.len() <= MOST_OUTPUT)
-    {
+    };
+    while cancel.clock().mono() < deadline && is_output_within_limit() {
         if let Ok(Some(status)) = child.try_wait() {
-            return cancel.check().map(|()| Some(status)).map_err(Error::from);
+            cancel.check()?;
+            return Ok(Some(status));
         }
         cancel.sleep(POLL_INTERVAL)?;
     }
     Ok(None)
 }
 
-/// The output goes to a file: a pipe would stay open as long as anything that the meter started.
+/// Starts the program with its output in a file. A pipe would stay open for as long as anything
+/// that the program started.
 fn start(meter: &Meter, subject: &Subject, folder: &Path) -> io::Result<(Child, File)> {
     let program = if meter.program.contains(['/', '\\']) {
         folder.join(&meter.program)
@@ -116,66 +130,53 @@ fn start(meter: &Meter, subject: &Subject, folder: &Path) -> io::Result<(Child, 
     command
         .args(&meter.arguments)
         .current_dir(folder)
-        .env("WALLSCRIPT_DISPLAY", &subject.display.name);
-    command.env_remove(PATTERN).envs(
-        subject
-            .pattern
-            .map(|percent| (PATTERN, percent.to_string())),
-    );
-    command
-        .env(NOT_SCANNED, ports_to_leave_alone(subject.site))
-        .env("ARGYLL_NOT_INTERACTIVE", "1");
-    Ok((
-        command
-            .stdin(Stdio::null())
-            .stdout(output.try_clone()?)
-            .stderr(output.try_clone()?)
-            .spawn()?,
-        output,
-    ))
-}
-
-/// ArgyllCMS looks for a meter on every serial port, and leaves each at another speed. It knows a port by its real name.
-fn ports_to_leave_alone(site: &Site) -> String {
-    let ports = site.links.iter().filter_map(|link| {
-        if let Port::Serial(path) = &link.port {
-            Some(path)
-        } else {
-            None
-        }
-    });
-    let real = |path: &String| {
-        Some(
-            std::fs::canonicalize(path)
-                .ok()?
-                .to_string_lossy()
-                .into_owned(),
-        )
+        .env("WALLSCRIPT_DISPLAY", &subject.display.name)
+        .env(EXCLUDED_PORTS_VARIABLE, ports_to_leave_alone(subject.site))
+        .env("ARGYLL_NOT_INTERACTIVE", "1")
+        .stdin(Stdio::null())
+        .stdout(output.try_clone()?)
+        .stderr(output.try_clone()?);
+    match subject.pattern {
+        Some(percent) => command.env(PATTERN_VARIABLE, percent.to_string()),
+        None => command.env_remove(PATTERN_VARIABLE),
     };
-    let names: IndexSet<String> = ports
-        .flat_map(|path| [Some(path.clone()), real(path)])
-        .flatten()
-        .collect();
-    std::env::var(NOT_SCANNED)
-        .into_iter()
-        .chain(names)
-        .collect::<Vec<_>>()
-        .join(";")
+    Ok((command.spawn()?, output))
 }
 
-/// Luminance, x and y, with points or commas as decimal marks.
+/// ArgyllCMS looks for a meter on every serial port, and leaves each at another speed. So this
+/// lists the site's ports, after any that the environment already excludes.
+fn ports_to_leave_alone(site: &Site) -> String {
+    let mut site_ports = IndexSet::new();
+    for link in &site.links {
+        let Port::Serial(path) = &link.port else {
+            continue;
+        };
+        site_ports.insert(path.clone());
+        // ArgyllCMS knows a port by its real name, not by a symbolic link to it.
+        if let Ok(real) = std::fs::canonicalize(path) {
+            site_ports.insert(real.to_string_lossy().into_owned());
+        }
+    }
+
+    let mut ports = Vec::new();
+    if let Ok(already_excluded) = std::env::var(EXCLUDED_PORTS_VARIABLE) {
+        ports.push(already_excluded);
+    }
+    ports.extend(site_ports);
+    ports.join(";")
+}
+
+/// Reads luminance, x and y, with points or commas as decimal marks.
 pub fn parse_reading(line: &str) -> Option<Light> {
-    let words = line.split([' ', '\t', ';']).filter(|word| !word.is_empty());
-    let mut numbers = words.map(|word| {
-        word.trim_end_matches(',')
-            .replace(',', ".")
-            .parse()
-            .ok()
-            .filter(|number: &f64| number.is_finite())
-    });
+    let mut words = line.split([' ', '\t', ';']).filter(|word| !word.is_empty());
     Some(Light {
-        luminance: numbers.next()??,
-        x: numbers.next()??,
-        y: numbers.next()??,
+        luminance: parse_number(words.next()?)?,
+        x: parse_number(words.next()?)?,
+        y: parse_number(words.next()?)?,
     })
+}
+
+fn parse_number(word: &str) -> Option<f64> {
+    let number: f64 = word.trim_end_matches(',').replace(',', ".").parse().ok()?;
+    number.is_finite().then_some(number)
 }

@@ -1,4 +1,5 @@
-//! Measuring a panel's light, working out the settings that match it to others, and reporting the result.
+//! Measuring a panel's light, working out the settings that match it to others, and reporting the
+//! result.
 
 mod least_squares;
 mod light;
@@ -10,7 +11,7 @@ mod report;
 mod white;
 
 pub use light::{DISPLAY_P3, Light, transform};
-pub use matching::{Goal, best_light, luminance_at_white, median, next_controls};
+pub use matching::{Goal, GreyGoal, best_light, luminance_at_white, median, next_controls};
 pub use meter::{Subject, parse_reading, run_meter};
 pub use model::{Controls, Trial};
 pub use pattern::{PatternBoard, PatternClaim, Showing};

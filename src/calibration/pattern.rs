@@ -20,27 +20,47 @@ const MOST_BROWSERS: usize = 16;
 #[derive(Default)]
 pub struct PatternBoard {
     state: Mutex<State>,
+    /// Each claim holds a clone, so the strong count is one more than the number of claims.
     claims: Arc<()>,
 }
 
-/// A run has one for as long as it relies on the pattern.
+/// A run holds a claim for as long as it relies on the pattern.
 pub struct PatternClaim {
     _count: Arc<()>,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Showing {
-    /// 100 is white.
+    /// The grey's level, where 100 is white.
     pub percent: Option<u8>,
-    /// Goes up with each request, so that a browser's word about an earlier one counts for nothing.
+    /// Goes up with each request, so that a browser's report of an earlier pattern is ignored.
     pub serial: u64,
 }
 
 #[derive(Default)]
 struct State {
     showing: Showing,
-    /// By each one's own random ID: the serial that it has drawn, and when it said so.
-    browsers: HashMap<u32, (u64, MonoTime)>,
+    /// The key is the random ID that each browser gives itself.
+    browsers: HashMap<u32, Browser>,
+}
+
+/// What a browser last reported.
+struct Browser {
+    drawn_serial: u64,
+    last_seen: MonoTime,
+}
+
+impl Browser {
+    fn is_present(&self, now: MonoTime) -> bool {
+        now.since(self.last_seen) < GONE_AFTER
+    }
+}
+
+/// How far some browsers have got with drawing a pattern.
+enum Progress {
+    AllDrawn,
+    Waiting,
+    BrowserGone,
 }
 
 impl PatternBoard {
@@ -48,10 +68,10 @@ impl PatternBoard {
         self.state.lock().showing.percent
     }
 
-    /// The caller must have dropped its own claim.
+    /// Asks the browsers to show a grey. The caller must have dropped any earlier claim of its own.
     pub fn request(&self, percent: u8) -> Result<PatternClaim, Error> {
         let showing = &mut self.state.lock().showing;
-        if Arc::strong_count(&self.claims) > 1 && showing.percent != Some(percent) {
+        if self.is_claimed() && showing.percent != Some(percent) {
             let problem = Problem::new("another run is showing a different pattern")
                 .help("wait for it to end, or stop it");
             return Err(Error::Failed(problem));
@@ -68,7 +88,7 @@ impl PatternBoard {
     /// Ends the pattern, unless some run still relies on it.
     pub fn end(&self) {
         let showing = &mut self.state.lock().showing;
-        if Arc::strong_count(&self.claims) == 1 {
+        if !self.is_claimed() {
             *showing = Showing {
                 percent: None,
                 serial: showing.serial + 1,
@@ -76,47 +96,69 @@ impl PatternBoard {
         }
     }
 
+    fn is_claimed(&self) -> bool {
+        Arc::strong_count(&self.claims) > 1
+    }
+
     /// Notes what a browser has drawn, and tells it what to draw.
     pub fn visit(&self, browser: u32, drawn: u64, now: MonoTime) -> Showing {
         let State { showing, browsers } = &mut *self.state.lock();
-        browsers.retain(|_, (_, seen)| now.since(*seen) < GONE_AFTER);
+        browsers.retain(|_, known| known.is_present(now));
         if browsers.len() < MOST_BROWSERS || browsers.contains_key(&browser) {
-            browsers.insert(browser, (drawn, now));
+            let report = Browser {
+                drawn_serial: drawn,
+                last_seen: now,
+            };
+            browsers.insert(browser, report);
         }
         *showing
     }
 
-    /// Whether a browser shows the pattern. All must, since any of them may be the wall's.
+    /// Waits until every browser shows the pattern, since any of them may be the wall's. Gives
+    /// `false` if there is no browser, or if one goes away or takes too long.
     pub fn await_browsers(&self, cancel: &CancelToken) -> Result<bool, Error> {
-        let (serial, began) = (self.state.lock().showing.serial, cancel.clock().mono());
-        let is_there = |seen: MonoTime| cancel.clock().mono().since(seen) < GONE_AFTER;
-        let expected: Vec<u32> = self
-            .state
-            .lock()
-            .browsers
-            .iter()
-            .filter(|(_, (_, seen))| is_there(*seen))
-            .map(|(id, _)| *id)
-            .collect();
-        while !expected.is_empty() && cancel.clock().mono().since(began) < LONGEST_WAIT {
-            let state = self.state.lock();
-            let present: Option<Vec<_>> = expected
-                .iter()
-                .map(|id| state.browsers.get(id).filter(|(_, seen)| is_there(*seen)))
-                .collect();
-            match present {
-                None => break,
-                Some(all)
-                    if all
-                        .iter()
-                        .all(|(drawn, _)| (serial..=state.showing.serial).contains(drawn)) =>
-                {
-                    return Ok(true);
-                }
-                Some(_) => drop(state),
+        let serial = self.state.lock().showing.serial;
+        let began = cancel.clock().mono();
+        let expected = self.present_browsers(cancel);
+        if expected.is_empty() {
+            return Ok(false);
+        }
+
+        while cancel.clock().mono().since(began) < LONGEST_WAIT {
+            match self.progress(&expected, serial, cancel) {
+                Progress::AllDrawn => return Ok(true),
+                Progress::BrowserGone => return Ok(false),
+                Progress::Waiting => cancel.sleep(POLL_INTERVAL)?,
             }
-            cancel.sleep(POLL_INTERVAL)?;
         }
         Ok(false)
+    }
+
+    fn present_browsers(&self, cancel: &CancelToken) -> Vec<u32> {
+        let state = self.state.lock();
+        state
+            .browsers
+            .iter()
+            .filter(|(_, browser)| browser.is_present(cancel.clock().mono()))
+            .map(|(id, _)| *id)
+            .collect()
+    }
+
+    /// Whether the `expected` browsers have drawn the pattern with this serial, or a later one.
+    fn progress(&self, expected: &[u32], serial: u64, cancel: &CancelToken) -> Progress {
+        let state = self.state.lock();
+        let mut progress = Progress::AllDrawn;
+        for id in expected {
+            let Some(browser) = state.browsers.get(id) else {
+                return Progress::BrowserGone;
+            };
+            if !browser.is_present(cancel.clock().mono()) {
+                return Progress::BrowserGone;
+            }
+            if !(serial..=state.showing.serial).contains(&browser.drawn_serial) {
+                progress = Progress::Waiting;
+            }
+        }
+        progress
     }
 }

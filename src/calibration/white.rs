@@ -5,8 +5,8 @@ use crate::diagnostic::Problem;
 use crate::text;
 
 const KELVIN: std::ops::RangeInclusive<u32> = 2_000..=25_000;
-/// The CIE defines daylight from here up.
-const COOLEST_FILAMENT: f64 = 4_000.0;
+/// The CIE defines daylight from this temperature up.
+const LOWEST_DAYLIGHT: f64 = 4_000.0;
 /// Further than this from a black body's colour, a temperature means nothing.
 const FURTHEST_FROM_LOCUS: f64 = 0.05;
 const NAMED: [(&str, [f64; 2]); 5] = [
@@ -17,38 +17,48 @@ const NAMED: [(&str, [f64; 2]); 5] = [
     ("d93", [0.2831, 0.2971]),
 ];
 
-/// `D65`, `9300K` or `0.313,0.329`, at a luminance of 1.
+/// Reads a white such as `D65`, `9300K` or `0.313,0.329`, and gives it a luminance of 1.
 pub fn parse_white(typed: &str) -> Result<Light, Problem> {
     let plain = typed.trim().to_lowercase();
-    let named = || {
-        NAMED
-            .iter()
-            .find(|(name, _)| *name == plain)
-            .map(|(_, xy)| *xy)
+    let [x, y] = parse_name(&plain)
+        .or_else(|| parse_temperature(&plain))
+        .or_else(|| parse_pair(&plain))
+        .ok_or_else(|| not_a_white(typed))?;
+    let light = Light {
+        luminance: 1.0,
+        x,
+        y,
     };
-    let kelvin = || {
-        plain
-            .trim_end_matches('k')
-            .trim()
-            .parse()
-            .ok()
-            .filter(|kelvin| KELVIN.contains(kelvin))
-    };
-    let light = named()
-        .or_else(|| kelvin().map(at_temperature))
-        .or_else(|| pair(&plain));
-    light.map(|[x, y]| Light { luminance: 1.0, x, y }).filter(|light| light.is_possible()).ok_or_else(|| {
-        Problem::new(format!("{:?} is not a white", text::shorten(typed, 60))).help(format!(
-            "write a name from D50 to D93 such as D65, a temperature from {}K to {}K, or x and y such as 0.313,0.329",
-            KELVIN.start(),
-            KELVIN.end()
-        ))
-    })
+    if !light.is_possible() {
+        return Err(not_a_white(typed));
+    }
+    Ok(light)
 }
 
-/// With points or commas as decimal marks.
-fn pair(text: &str) -> Option<[f64; 2]> {
-    let text = text.replace(',', if text.contains('.') { " " } else { "." });
+fn not_a_white(typed: &str) -> Problem {
+    let help = format!(
+        "write a name from D50 to D93 such as D65, a temperature from {}K to {}K, \
+         or x and y such as 0.313,0.329",
+        KELVIN.start(),
+        KELVIN.end()
+    );
+    Problem::new(format!("{:?} is not a white", text::shorten(typed, 60))).help(help)
+}
+
+fn parse_name(text: &str) -> Option<[f64; 2]> {
+    let (_, xy) = NAMED.iter().find(|(name, _)| *name == text)?;
+    Some(*xy)
+}
+
+fn parse_temperature(text: &str) -> Option<[f64; 2]> {
+    let kelvin = text.trim_end_matches('k').trim().parse().ok()?;
+    KELVIN.contains(&kelvin).then(|| at_temperature(kelvin))
+}
+
+/// Reads x and y. A comma separates them if the text has points, and is a decimal mark otherwise.
+fn parse_pair(text: &str) -> Option<[f64; 2]> {
+    let comma_means = if text.contains('.') { " " } else { "." };
+    let text = text.replace(',', comma_means);
     let numbers = text
         .split([' ', ';', '/'])
         .filter(|word| !word.is_empty())
@@ -56,14 +66,15 @@ fn pair(text: &str) -> Option<[f64; 2]> {
     numbers.collect::<Option<Vec<f64>>>()?.try_into().ok()
 }
 
+/// The x and y of daylight at this temperature, or of a black body where daylight is not defined.
 fn at_temperature(kelvin: u32) -> [f64; 2] {
     let kelvin = f64::from(kelvin);
-    if kelvin < COOLEST_FILAMENT {
+    if kelvin < LOWEST_DAYLIGHT {
         let [u, v] = black_body(kelvin);
         let light = Light::from_uv(1.0, [u, 1.5 * v]);
         return [light.x, light.y];
     }
-    // CIE 15's daylight.
+    // This is the formula for daylight in CIE 15.
     let terms = if kelvin <= 7_000.0 {
         [-4.6070, 2.9678, 0.09911, 0.244_063]
     } else {
@@ -75,15 +86,14 @@ fn at_temperature(kelvin: u32) -> [f64; 2] {
     [x, -3.0 * x * x + 2.87 * x - 0.275]
 }
 
-/// In CIE 1960 uv, by Krystek's approximation.
+/// A black body's colour in CIE 1960 uv, by Krystek's approximation. The v' of 1976 is 1.5 v.
 fn black_body(kelvin: f64) -> [f64; 2] {
     let quadratic = |[a, b, c]: [f64; 3]| a + (b + c * kelvin) * kelvin;
-    [
-        quadratic([0.860_117_757, 1.541_182_54e-4, 1.286_412_12e-7])
-            / quadratic([1.0, 8.424_202_35e-4, 7.081_451_63e-7]),
-        quadratic([0.317_398_726, 4.228_062_45e-5, 4.204_816_91e-8])
-            / quadratic([1.0, -2.897_418_16e-5, 1.614_560_53e-7]),
-    ]
+    let u = quadratic([0.860_117_757, 1.541_182_54e-4, 1.286_412_12e-7])
+        / quadratic([1.0, 8.424_202_35e-4, 7.081_451_63e-7]);
+    let v = quadratic([0.317_398_726, 4.228_062_45e-5, 4.204_816_91e-8])
+        / quadratic([1.0, -2.897_418_16e-5, 1.614_560_53e-7]);
+    [u, v]
 }
 
 impl Light {

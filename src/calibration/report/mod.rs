@@ -1,4 +1,4 @@
-//! What a calibration found and did: judged, and laid out as a table and as a page.
+//! The results of a calibration, and whether each panel is within the tolerances.
 
 mod html;
 mod plot;
@@ -19,14 +19,17 @@ pub struct Report {
     pub was_adjusted: bool,
     /// White comes first.
     pub levels: Vec<Level>,
-    /// In reading order.
+    /// These run from left to right, then from top to bottom.
     pub panels: Vec<PanelResult>,
 }
 
-/// One grey, and how it is judged. What has no target is held against the wall's mean.
+/// One grey, and how it is judged. A luminance or colour with no target is compared with the
+/// wall's mean.
 pub struct Level {
     pub pattern: u8,
+    /// The tolerance in luminance.
     pub percent: f64,
+    /// The tolerance in colour, as Δu'v'.
     pub uv: f64,
     pub luminance: Option<f64>,
     pub colour: Option<[f64; 2]>,
@@ -37,7 +40,7 @@ pub struct PanelResult {
     pub serial: Option<String>,
     pub controls: Controls,
     pub readings: usize,
-    /// Before and after, for each level.
+    /// The light before and after the adjustment, for each level.
     pub lights: Vec<[Light; 2]>,
 }
 
@@ -47,7 +50,7 @@ enum When {
     After,
 }
 
-/// One panel at one level, against the reference.
+/// How far one panel is from the reference, at one level.
 #[derive(Clone, Copy)]
 struct Deviation {
     light: Light,
@@ -64,6 +67,27 @@ impl Level {
             format!("{}% grey", self.pattern)
         }
     }
+
+    fn deviation(&self, light: Light, reference: Light) -> Deviation {
+        let percent = 100.0 * (light.luminance / reference.luminance - 1.0);
+        let uv = light.delta_uv(reference);
+        Deviation {
+            light,
+            percent,
+            uv,
+            is_within: percent.abs() <= self.percent && uv <= self.uv,
+        }
+    }
+}
+
+impl PanelResult {
+    fn light(&self, level: usize, when: When) -> Light {
+        self.lights[level][when as usize]
+    }
+
+    fn final_white(&self) -> Light {
+        self.light(0, When::After)
+    }
 }
 
 impl Report {
@@ -72,27 +96,45 @@ impl Report {
         let levels: Vec<_> = (0..self.levels.len())
             .map(|level| self.deviations(level, When::After))
             .collect();
-        let misses = self
-            .panels
+        let mut misses = Vec::new();
+        for (index, panel) in self.panels.iter().enumerate() {
+            if levels.iter().any(|deviations| !deviations[index].is_within) {
+                misses.push(panel.name.as_str());
+            }
+        }
+        misses
+    }
+
+    /// The moments at which the report shows the wall, each with its heading.
+    fn moments(&self) -> &'static [(When, &'static str)] {
+        if self.was_adjusted {
+            &[(When::Before, "Before"), (When::After, "After")]
+        } else {
+            &[(When::After, "Measured")]
+        }
+    }
+
+    fn has_offsets(&self) -> bool {
+        self.panels
             .iter()
-            .enumerate()
-            .filter(|(index, _)| levels.iter().any(|all| !all[*index].is_within));
-        misses.map(|(_, panel)| panel.name.as_str()).collect()
+            .any(|panel| panel.controls.offsets.is_some())
     }
 
     fn lights(&self, level: usize, when: When) -> Vec<Light> {
         self.panels
             .iter()
-            .map(|panel| panel.lights[level][when as usize])
+            .map(|panel| panel.light(level, when))
             .collect()
     }
 
+    /// The light that the panels are compared with.
     fn reference(&self, level: usize, when: When) -> Light {
-        let (mean, level) = (Light::mean(&self.lights(level, when)), &self.levels[level]);
-        // A wall that was then adjusted is shown against its own mean, since it never aimed at the target.
+        let mean = Light::mean(&self.lights(level, when));
+        // Before its adjustment the wall did not aim at the target, so its own mean is used.
         if self.was_adjusted && matches!(when, When::Before) {
             return mean;
         }
+        let level = &self.levels[level];
         let [x, y] = level.colour.unwrap_or([mean.x, mean.y]);
         Light {
             luminance: level.luminance.unwrap_or(mean.luminance),
@@ -102,22 +144,10 @@ impl Report {
     }
 
     fn deviations(&self, level: usize, when: When) -> Vec<Deviation> {
-        let (reference, tolerance) = (self.reference(level, when), &self.levels[level]);
-        let deviation = |light: Light| {
-            let (percent, uv) = (
-                100.0 * (light.luminance / reference.luminance - 1.0),
-                light.delta_uv(reference),
-            );
-            Deviation {
-                light,
-                percent,
-                uv,
-                is_within: percent.abs() <= tolerance.percent && uv <= tolerance.uv,
-            }
-        };
+        let reference = self.reference(level, when);
         self.lights(level, when)
             .into_iter()
-            .map(deviation)
+            .map(|light| self.levels[level].deviation(light, reference))
             .collect()
     }
 }

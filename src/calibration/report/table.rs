@@ -1,150 +1,149 @@
 //! The report as rows: for a spreadsheet, and for a terminal.
 
-use super::{Deviation, Report, When};
+use super::{Deviation, PanelResult, Report, When};
 use crate::text::{self, Cell};
 
-fn rounded(number: f64, places: i32) -> Cell {
-    Cell::Decimal((number * 10_f64.powi(places)).round() / 10_f64.powi(places) + 0.0)
+const CHANNELS: [&str; 3] = ["red", "green", "blue"];
+const EMPTY: Cell = Cell::Text(String::new());
+
+/// A column of the spreadsheet, with a cell for each panel.
+struct Column {
+    heading: String,
+    cells: Vec<Cell>,
+}
+
+impl Column {
+    fn new<T>(heading: impl Into<String>, items: &[T], cell: impl Fn(&T) -> Cell) -> Self {
+        Self {
+            heading: heading.into(),
+            cells: items.iter().map(cell).collect(),
+        }
+    }
 }
 
 impl Report {
-    /// The first row has the headings.
+    /// The spreadsheet's rows. The first has the headings.
     pub fn rows(&self) -> Vec<Vec<Cell>> {
-        let each =
-            |cell: &dyn Fn(usize) -> Cell| (0..self.panels.len()).map(cell).collect::<Vec<_>>();
-        let optional = |cell: Option<Cell>| cell.unwrap_or(Cell::Text(String::new()));
-        let figures = |level: usize, prefix: String| {
-            [(When::Before, "before"), (When::After, "after")]
-                .into_iter()
-                .flat_map(move |(when, word)| {
-                    let all = self.deviations(level, when);
-                    [
-                        (
-                            format!("{prefix}luminance {word}"),
-                            each(&|at| rounded(all[at].light.luminance, 1)),
-                        ),
-                        (
-                            format!("{prefix}percent {word}"),
-                            each(&|at| rounded(all[at].percent, 2)),
-                        ),
-                        (
-                            format!("{prefix}uv {word}"),
-                            each(&|at| rounded(all[at].uv, 4)),
-                        ),
-                    ]
-                })
-        };
-        let (panels, colours) = (
-            &self.panels,
-            ["red", "green", "blue"].into_iter().enumerate(),
-        );
-        let white = |at: usize| panels[at].lights[0][When::After as usize];
-        let mut columns = vec![(
-            "panel".to_owned(),
-            each(&|at| Cell::Text(panels[at].name.clone())),
-        )];
-        columns.extend(figures(0, String::new()));
-        columns.push((
-            "backlight".into(),
-            each(&|at| Cell::Integer(panels[at].controls.backlight)),
-        ));
-        columns.extend(colours.clone().map(|(c, name)| {
-            (
-                name.into(),
-                each(&|at| Cell::Integer(panels[at].controls.gains[c])),
-            )
-        }));
-        columns.extend([
-            (
-                "readings".into(),
-                each(&|at| Cell::Integer(panels[at].readings as i64)),
-            ),
-            ("x".into(), each(&|at| rounded(white(at).x, 4))),
-            ("y".into(), each(&|at| rounded(white(at).y, 4))),
-            (
-                "kelvin".into(),
-                each(&|at| {
-                    optional(
-                        white(at)
-                            .kelvin()
-                            .map(|kelvin| Cell::Integer(kelvin.into())),
-                    )
-                }),
-            ),
-            (
-                "serial".into(),
-                each(&|at| optional(panels[at].serial.clone().map(Cell::Text))),
-            ),
-        ]);
-        columns.extend(
-            (1..self.levels.len())
-                .flat_map(|level| figures(level, format!("grey {} ", self.levels[level].pattern))),
-        );
-        if panels.iter().any(|panel| panel.controls.offsets.is_some()) {
-            let offsets = |c: usize| {
-                each(&|at| {
-                    optional(
-                        panels[at]
-                            .controls
-                            .offsets
-                            .map(|offsets| Cell::Integer(offsets[c])),
-                    )
-                })
-            };
-            columns.extend(colours.map(|(c, name)| (format!("{name} offset"), offsets(c))));
-        }
-        let headings = columns
-            .iter()
-            .map(|(heading, _)| Cell::Text(heading.clone()))
-            .collect();
-        let row = |at: usize| columns.iter().map(|(_, cells)| cells[at].clone()).collect();
-        std::iter::once(headings)
-            .chain((0..panels.len()).map(row))
-            .collect()
-    }
-
-    /// A table for each level.
-    pub fn summary(&self) -> String {
-        let figures = |it: Deviation| {
-            [
-                format!("{:.1}", it.light.luminance),
-                format!("{:+.2}", it.percent),
-                format!("{:.4}", it.uv),
-            ]
-        };
-        let table = |(index, level): (usize, &super::Level)| {
-            let mut headings = vec![level.name()];
-            let mut rows: Vec<_> = self
-                .panels
-                .iter()
-                .map(|panel| vec![panel.name.clone()])
-                .collect();
-            for (when, word) in self.moments() {
-                headings.extend([format!("{word}: cd/m²"), "%".into(), "Δu'v'".into()]);
-                rows.iter_mut()
-                    .zip(self.deviations(index, *when))
-                    .for_each(|(row, it)| row.extend(figures(it)));
+        let mut rows = vec![Vec::new(); 1 + self.panels.len()];
+        for column in self.spreadsheet_columns() {
+            rows[0].push(Cell::Text(column.heading));
+            for (row, cell) in rows[1..].iter_mut().zip(column.cells) {
+                row.push(cell);
             }
-            let misses = rows
-                .iter_mut()
-                .zip(self.deviations(index, When::After))
-                .filter(|(_, it)| !it.is_within);
-            misses.for_each(|(row, _)| row.push("outside".into()));
-            text::table(&[vec![headings], rows].concat())
-        };
-        self.levels
-            .iter()
-            .enumerate()
-            .map(table)
-            .collect::<Vec<_>>()
-            .join("\n\n")
+        }
+        rows
     }
 
-    pub(super) fn moments(&self) -> &'static [(When, &'static str)] {
-        if self.was_adjusted {
-            &[(When::Before, "Before"), (When::After, "After")]
-        } else {
-            &[(When::After, "Measured")]
+    fn spreadsheet_columns(&self) -> Vec<Column> {
+        let panels = &self.panels;
+        let mut columns = vec![Column::new("panel", panels, |panel| {
+            Cell::Text(panel.name.clone())
+        })];
+        columns.extend(self.level_columns(0, ""));
+        columns.extend(control_columns(panels));
+        columns.extend(detail_columns(panels));
+        for (index, level) in self.levels.iter().enumerate().skip(1) {
+            columns.extend(self.level_columns(index, &format!("grey {} ", level.pattern)));
         }
+        if self.has_offsets() {
+            columns.extend(offset_columns(panels));
+        }
+        columns
     }
+
+    /// The figures of one level, before and after, under headings that start with `prefix`.
+    fn level_columns(&self, level: usize, prefix: &str) -> Vec<Column> {
+        let mut columns = Vec::new();
+        for (when, suffix) in [(When::Before, "before"), (When::After, "after")] {
+            let deviations = self.deviations(level, when);
+            let column = |name: &str, cell: fn(&Deviation) -> Cell| {
+                Column::new(format!("{prefix}{name} {suffix}"), &deviations, cell)
+            };
+            columns.extend([
+                column("luminance", |panel| rounded(panel.light.luminance, 1)),
+                column("percent", |panel| rounded(panel.percent, 2)),
+                column("uv", |panel| rounded(panel.uv, 4)),
+            ]);
+        }
+        columns
+    }
+
+    /// The text for a terminal, with a table for each level.
+    pub fn summary(&self) -> String {
+        let tables: Vec<String> = (0..self.levels.len())
+            .map(|level| self.level_summary(level))
+            .collect();
+        tables.join("\n\n")
+    }
+
+    fn level_summary(&self, level: usize) -> String {
+        let mut headings = vec![self.levels[level].name()];
+        let mut rows: Vec<_> = self
+            .panels
+            .iter()
+            .map(|panel| vec![panel.name.clone()])
+            .collect();
+        for (when, heading) in self.moments() {
+            headings.extend([format!("{heading}: cd/m²"), "%".into(), "Δu'v'".into()]);
+            for (row, deviation) in rows.iter_mut().zip(self.deviations(level, *when)) {
+                row.push(format!("{:.1}", deviation.light.luminance));
+                row.push(format!("{:+.2}", deviation.percent));
+                row.push(format!("{:.4}", deviation.uv));
+            }
+        }
+
+        for (row, deviation) in rows.iter_mut().zip(self.deviations(level, When::After)) {
+            if !deviation.is_within {
+                row.push("outside".into());
+            }
+        }
+        rows.insert(0, headings);
+        text::table(&rows)
+    }
+}
+
+/// The backlight and the three gains.
+fn control_columns(panels: &[PanelResult]) -> Vec<Column> {
+    let backlight = |panel: &PanelResult| Cell::Integer(panel.controls.backlight);
+    let mut columns = vec![Column::new("backlight", panels, backlight)];
+    for (channel, name) in CHANNELS.into_iter().enumerate() {
+        let gain = |panel: &PanelResult| Cell::Integer(panel.controls.gains[channel]);
+        columns.push(Column::new(name, panels, gain));
+    }
+    columns
+}
+
+fn detail_columns(panels: &[PanelResult]) -> [Column; 5] {
+    [
+        Column::new("readings", panels, |panel| {
+            Cell::Integer(panel.readings as i64)
+        }),
+        Column::new("x", panels, |panel| rounded(panel.final_white().x, 4)),
+        Column::new("y", panels, |panel| rounded(panel.final_white().y, 4)),
+        Column::new("kelvin", panels, |panel| {
+            let kelvin = panel.final_white().kelvin();
+            kelvin.map_or(EMPTY, |kelvin| Cell::Integer(kelvin.into()))
+        }),
+        Column::new("serial", panels, |panel| {
+            panel.serial.clone().map_or(EMPTY, Cell::Text)
+        }),
+    ]
+}
+
+fn offset_columns(panels: &[PanelResult]) -> Vec<Column> {
+    let mut columns = Vec::new();
+    for (channel, name) in CHANNELS.into_iter().enumerate() {
+        let offset = |panel: &PanelResult| match panel.controls.offsets {
+            Some(offsets) => Cell::Integer(offsets[channel]),
+            None => EMPTY,
+        };
+        columns.push(Column::new(format!("{name} offset"), panels, offset));
+    }
+    columns
+}
+
+fn rounded(number: f64, places: i32) -> Cell {
+    let scale = 10_f64.powi(places);
+    // Adding zero turns -0 into 0.
+    Cell::Decimal((number * scale).round() / scale + 0.0)
 }

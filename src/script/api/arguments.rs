@@ -1,4 +1,4 @@
-//! A call's arguments, read as what its parameters say they are.
+//! Converting a call's arguments to the types of its parameters.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -42,10 +42,11 @@ impl Param {
     }
 }
 
-/// `check` and a running script read arguments the same way. To `check`, a computed one is `None`.
+/// The arguments of one call, for `wallscript check` or for a running script.
 #[derive(Clone, Copy)]
 pub struct Arguments<'a> {
     pub site: &'a Site,
+    /// During `check`, an argument that the script computes is `None`.
     pub values: &'a [Option<Dynamic>],
 }
 
@@ -59,8 +60,10 @@ impl Arguments<'_> {
     }
 
     pub fn check(&self, index: usize, param: Param) -> Result<(), Error> {
+        if !self.is_known(index) {
+            return Ok(());
+        }
         match param {
-            _ if !self.is_known(index) => Ok(()),
             Param::Target => self.target(index).map(drop),
             Param::Display => self.display(index).map(drop),
             Param::Wall => self.wall(index).map(drop),
@@ -134,30 +137,17 @@ impl Arguments<'_> {
     /// Hours that come from an iCalendar.
     pub fn booked_hours(&self, index: usize) -> Result<Hours, Error> {
         self.parse(index, |text| {
-            Some(self.site.time.hours(text)?).filter(Hours::has_bookings).ok_or_else(|| {
-                Problem::new(format!("the hours {text:?} have no bookings, since they do not come from a calendar"))
-                    .help(r#"use on_open or is_open; or, under [hours], write NAME = { ical = "bookings.ics" }"#)
-            })
+            let hours = self.site.time.hours(text)?;
+            if !hours.has_bookings() {
+                return Err(no_bookings(text));
+            }
+            Ok(hours)
         })
     }
 
     /// Text such as "2s", or a number of seconds.
     pub fn duration(&self, index: usize) -> Result<Duration, Error> {
-        self.convert(index, |value| match values::text(value) {
-            Ok(text) => text::parse_duration(&text),
-            Err(_) => {
-                let seconds = values::number(value)
-                    .ok()
-                    .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-                seconds
-                    .filter(|duration| *duration <= text::LONGEST_DURATION)
-                    .ok_or_else(|| {
-                        values::expected("a length of time", value).help(
-                            r#"write "2s" or "10 minutes", or a number of seconds up to a year"#,
-                        )
-                    })
-            }
-        })
+        self.convert(index, duration)
     }
 
     /// The arguments after the target.
@@ -166,4 +156,26 @@ impl Arguments<'_> {
             .map(|index| self.convert(index, values::setting_value))
             .collect()
     }
+}
+
+fn no_bookings(hours: &str) -> Problem {
+    let message =
+        format!("the hours {hours:?} have no bookings, since they do not come from a calendar");
+    let help =
+        r#"use on_open or is_open; or, under [hours], write NAME = { ical = "bookings.ics" }"#;
+    Problem::new(message).help(help)
+}
+
+fn duration(value: &Dynamic) -> Result<Duration, Problem> {
+    if let Ok(text) = values::text(value) {
+        return text::parse_duration(&text);
+    }
+    if let Ok(seconds) = values::number(value)
+        && let Ok(duration) = Duration::try_from_secs_f64(seconds)
+        && duration <= text::LONGEST_DURATION
+    {
+        return Ok(duration);
+    }
+    Err(values::expected("a length of time", value)
+        .help(r#"write "2s" or "10 minutes", or a number of seconds up to a year"#))
 }

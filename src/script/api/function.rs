@@ -1,4 +1,5 @@
-//! How a function is declared. Registration, `check`, the reference and the editor definitions all read that declaration.
+//! How a function is declared. Registration, `check`, the reference and the editor definitions all
+//! read that declaration.
 
 use rhai::Dynamic;
 
@@ -22,17 +23,18 @@ pub struct Function {
     pub example: String,
     pub action: Action,
     pub check: Option<Box<Check>>,
-    /// It came after the first release, so a site may already have a setting of this name. That one wins.
+    /// Whether a profile's setting of the same name replaces this function. It is set on functions
+    /// added after the first release, whose names a site may already use.
     pub yields_to_profiles: bool,
 }
 
 pub enum Action {
-    /// Read from the syntax tree. At run time it does nothing.
+    /// The call is read from the syntax tree, and does nothing at run time.
     Declare(fn(Arguments, &mut Declarations) -> Result<(), Error>),
-    /// Talks to displays, and is recorded in the history.
+    /// The call talks to displays, and is recorded in the history.
     Command(Box<Body>),
     Compute(Box<Body>),
-    /// Rhai provides it. It is declared to be documented and checked.
+    /// Rhai provides the function. It is declared only so that it is documented and checked.
     Rhai,
 }
 
@@ -105,6 +107,7 @@ impl Heading<'_> {
 }
 
 impl Function {
+    /// Accepts another list of parameters too.
     pub fn or(mut self, params: &[Param]) -> Self {
         self.forms.push(params.into());
         self
@@ -152,32 +155,27 @@ impl Function {
             .map(Vec::as_slice)
     }
 
+    /// Each form as a script would call it, such as `wait(duration)`.
     pub fn usage(&self) -> Vec<String> {
-        let names = |form: &[Param]| {
-            form.iter()
-                .map(|param| param.name())
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
-        self.forms
-            .iter()
-            .map(|form| format!("{}({})", self.name, names(form)))
-            .collect()
+        self.forms.iter().map(|form| self.usage_of(form)).collect()
+    }
+
+    fn usage_of(&self, form: &[Param]) -> String {
+        let params: Vec<&str> = form.iter().map(|param| param.name()).collect();
+        format!("{}({})", self.name, params.join(", "))
     }
 
     pub fn wrong_argument_count(&self, given: usize) -> Problem {
         let wanted = self.forms.first().map_or(0, Vec::len);
+        let wanted = text::count(wanted, "argument");
         let problem = Problem::new(format!(
-            "{} takes {}, and was given {given}",
-            self.name,
-            text::count(wanted, "argument")
-        ));
-        let problem = problem.hint(format!("write {}", self.usage().join(" or ")));
-        match self
-            .example
-            .lines()
-            .find(|line| line.contains(&format!("{}(", self.name)))
-        {
+            "{} takes {wanted}, and was given {given}",
+            self.name
+        ))
+        .hint(format!("write {}", self.usage().join(" or ")));
+
+        let call_start = format!("{}(", self.name);
+        match self.example.lines().find(|line| line.contains(&call_start)) {
             Some(line) => problem.help(format!("for example: {}", line.trim())),
             None => problem,
         }

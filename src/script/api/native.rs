@@ -7,7 +7,7 @@ use rhai::{Dynamic, EvalAltResult, FuncRegistration, Module, NativeCallContext, 
 
 pub type RhaiError = Box<EvalAltResult>;
 
-/// Adds a function that gets its arguments as they come.
+/// Adds a function that gets its arguments as Rhai's own values, unconverted.
 pub fn register_native(
     module: &mut Module,
     name: &str,
@@ -23,10 +23,8 @@ pub fn register_native(
                 .iter()
                 .map(|argument| argument.flatten_clone())
                 .collect();
-            body(
-                &context.ok_or("a native function was called without its context")?,
-                arguments,
-            )
+            let context = context.ok_or("a native function was called without its context")?;
+            body(&context, arguments)
         },
     );
     let function = RhaiFunc::Pure {

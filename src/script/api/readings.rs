@@ -1,4 +1,4 @@
-//! Readings and trials, as scripts hold them.
+//! Converting between scripts' maps and the readings and trials of a calibration.
 
 use rhai::{Dynamic, Map};
 
@@ -6,30 +6,28 @@ use super::values;
 use crate::calibration::{Controls, Light, Trial};
 use crate::diagnostic::Problem;
 
-/// Every item of an array that is not empty.
+/// Converts every item of an array. An empty array is an error.
 pub fn each<T>(
     array: &Dynamic,
     convert: impl Fn(&Dynamic) -> Result<T, Problem>,
 ) -> Result<Vec<T>, Problem> {
-    match values::array(array)? {
-        items if items.is_empty() => {
-            Err(Problem::new("this array is empty").help("give it at least one item"))
-        }
-        items => items.iter().map(convert).collect(),
+    let items = values::array(array)?;
+    if items.is_empty() {
+        return Err(Problem::new("this array is empty").help("give it at least one item"));
     }
+    items.iter().map(convert).collect()
 }
 
-/// An entry that a map need not have.
+/// Converts an entry of a map, if the map has it.
 pub fn optional<T>(
     map: &Dynamic,
     key: &str,
     convert: fn(&Dynamic) -> Result<T, Problem>,
 ) -> Result<Option<T>, Problem> {
-    values::field(map, key)
-        .ok()
-        .as_ref()
-        .map(convert)
-        .transpose()
+    match values::field(map, key) {
+        Ok(value) => convert(&value).map(Some),
+        Err(_) => Ok(None),
+    }
 }
 
 pub fn light(reading: &Dynamic) -> Result<Light, Problem> {
@@ -39,10 +37,10 @@ pub fn light(reading: &Dynamic) -> Result<Light, Problem> {
         x: number("x")?,
         y: number("y")?,
     };
-    light
-        .is_possible()
-        .then_some(light)
-        .ok_or_else(|| values::expected("a reading of real light", reading))
+    if !light.is_possible() {
+        return Err(values::expected("a reading of real light", reading));
+    }
+    Ok(light)
 }
 
 pub fn to_map(light: Light) -> Map {
@@ -53,6 +51,7 @@ pub fn to_map(light: Light) -> Map {
     ])
 }
 
+/// The level of a control, such as a gain, clamped to one byte.
 pub fn level(value: &Dynamic) -> Result<i64, Problem> {
     values::whole(value).map(|level| level.clamp(0, 255))
 }
@@ -65,13 +64,9 @@ fn three_levels(array: &Dynamic) -> Result<[i64; 3], Problem> {
 
 pub fn trial(trial: &Dynamic) -> Result<Trial, Problem> {
     let field = |key| values::field(trial, key);
-    let (backlight, gains) = (
-        level(&field("backlight")?)?,
-        three_levels(&field("gains")?)?,
-    );
     let controls = Controls {
-        backlight,
-        gains,
+        backlight: level(&field("backlight")?)?,
+        gains: three_levels(&field("gains")?)?,
         offsets: optional(trial, "offsets", three_levels)?,
     };
     Ok(Trial {

@@ -1,4 +1,4 @@
-//! Waiting, and the time at the site.
+//! The functions for waiting, and for the time at the site.
 
 use std::cmp::Ordering;
 
@@ -6,47 +6,84 @@ use chrono::{DateTime, Datelike, FixedOffset, Timelike};
 use rhai::{Array, Dynamic, Module};
 
 use super::arguments::Param::{Duration, Hours};
+use super::call::Call;
 use super::function::{Function, function, when_known};
 use super::values::{self, Time};
-use crate::schedule::Booking;
+use crate::device::Error;
+use crate::schedule::{Booking, Zone};
 
 pub fn functions() -> Vec<Function> {
     vec![
-        function("wait", &[Duration], "Pauses this script for a length of time, or a number of seconds.", r#"wait("2s");"#)
-            .computes(|call| Ok(call.session.queue.pause(call.duration(0)?)?))
-            .also_named("sleep"),
+        function(
+            "wait",
+            &[Duration],
+            "Pauses this script for a length of time, or a number of seconds.",
+            r#"wait("2s");"#,
+        )
+        .computes(|call| Ok(call.session.queue.pause(call.duration(0)?)?))
+        .also_named("sleep"),
         function(
             "now",
             &[],
-            r#"The time at the site. It has `year`, `month`, `day`, `hour`, `minute`, `second`, `weekday` (`"monday"`), `date` (`"2027-01-31"`), `time` (`"08:30"`) and `unix` (seconds since 1970)."#,
+            "The time at the site. It has `year`, `month`, `day`, `hour`, `minute`, `second`, \
+             `weekday` (`\"monday\"`), `date` (`\"2027-01-31\"`), `time` (`\"08:30\"`) and `unix` \
+             (seconds since 1970).",
             r#"if now().time >= "17:00" { print(`It is late: ${now()}`); }"#,
         )
-        .computes(|call| Ok(Dynamic::from(Time(call.site.time.zone.local(call.session.cancel.clock().now()))))),
-        function("is_open", &[Hours], "Whether it is now within those hours.", r#"if !is_open("venue") { power("all", off); }"#)
-            .computes(|call| Ok(call.hours(0)?.is_open(call.session.cancel.clock().now()))),
+        .computes(|call| Ok(Dynamic::from(Time(local_now(call))))),
+        function(
+            "is_open",
+            &[Hours],
+            "Whether it is now within those hours.",
+            r#"if !is_open("venue") { power("all", off); }"#,
+        )
+        .computes(is_open),
         function(
             "bookings",
             &[Hours],
-            "Today's events in hours that come from an iCalendar, in order. Each has `title` and `location`, and a `start` and `end` that are times as `now()` gives.",
-            r#"for booking in bookings("hall") { print(`${booking.start.time} ${booking.title}`); }"#,
+            "Today's events in hours that come from an iCalendar, in order. Each has `title` and \
+             `location`, and a `start` and `end` that are times as `now()` gives.",
+            "for booking in bookings(\"hall\") { print(`${booking.start.time} ${booking.title}`); \
+             }",
         )
-        .computes(|call| {
-            let zone = &call.site.time.zone;
-            let today = zone.local(call.session.cancel.clock().now()).date_naive();
-            let entry = |Booking { start, end, details }| {
-                let [start, end] = [start, end].map(|time| Dynamic::from(Time(zone.local(time))));
-                let [title, location] = [&details.title, &details.location].map(|text| text.as_str().into());
-                Dynamic::from(values::map([("title", title), ("location", location), ("start", start), ("end", end)]))
-            };
-            Ok(call.booked_hours(0)?.bookings_on(today).into_iter().map(entry).collect::<Array>())
-        })
+        .computes(bookings)
         .checked(when_known(|arguments| arguments.booked_hours(0)))
         .yielding_to_profiles(),
     ]
 }
 
+fn local_now(call: &Call) -> DateTime<FixedOffset> {
+    call.site.time.zone.local(call.session.cancel.clock().now())
+}
+
+fn is_open(call: &Call) -> Result<bool, Error> {
+    let hours = call.hours(0)?;
+    Ok(hours.is_open(call.session.cancel.clock().now()))
+}
+
+fn bookings(call: &Call) -> Result<Array, Error> {
+    let today = local_now(call).date_naive();
+    let bookings = call.booked_hours(0)?.bookings_on(today);
+    let zone = &call.site.time.zone;
+    Ok(bookings
+        .iter()
+        .map(|booking| booking_to_map(booking, zone))
+        .collect())
+}
+
+fn booking_to_map(booking: &Booking, zone: &Zone) -> Dynamic {
+    let local = |instant| Dynamic::from(Time(zone.local(instant)));
+    Dynamic::from(values::map([
+        ("title", booking.details.title.as_str().into()),
+        ("location", booking.details.location.as_str().into()),
+        ("start", local(booking.start)),
+        ("end", local(booking.end)),
+    ]))
+}
+
 type Part = fn(&DateTime<FixedOffset>) -> Dynamic;
 
+/// The properties that scripts can read from a time.
 pub const TIME_PARTS: [(&str, Part); 10] = [
     ("year", |time| i64::from(time.year()).into()),
     ("month", |time| i64::from(time.month()).into()),
@@ -62,21 +99,24 @@ pub const TIME_PARTS: [(&str, Part); 10] = [
     ("unix", |time| time.timestamp().into()),
 ];
 
+type Comparison = fn(Ordering) -> bool;
+
+const COMPARISONS: [(&str, Comparison); 6] = [
+    ("<", Ordering::is_lt),
+    ("<=", Ordering::is_le),
+    (">", Ordering::is_gt),
+    (">=", Ordering::is_ge),
+    ("==", Ordering::is_eq),
+    ("!=", Ordering::is_ne),
+];
+
+/// Registers the type that `now()` gives, with its properties, comparisons and text form.
 pub fn register_type(module: &mut Module) {
     module.set_custom_type::<Time>("time");
     for (name, part) in TIME_PARTS {
         module.set_getter_fn(name, move |time: &mut Time| Ok(part(&time.0)));
     }
-    type Test = fn(Ordering) -> bool;
-    let comparisons: [(&str, Test); 6] = [
-        ("<", Ordering::is_lt),
-        ("<=", Ordering::is_le),
-        (">", Ordering::is_gt),
-        (">=", Ordering::is_ge),
-        ("==", Ordering::is_eq),
-        ("!=", Ordering::is_ne),
-    ];
-    for (operator, holds) in comparisons {
+    for (operator, holds) in COMPARISONS {
         module.set_native_fn(operator, move |left: Time, right: Time| {
             Ok(holds(left.0.cmp(&right.0)))
         });

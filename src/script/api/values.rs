@@ -1,4 +1,4 @@
-//! Rhai's values to wallscript's, and back.
+//! Converting Rhai's values to wallscript's, and back.
 
 use std::fmt;
 use std::ops::{Range, RangeInclusive};
@@ -14,22 +14,32 @@ use crate::text;
 
 /// No profile has more Set IDs than this.
 const MOST_IDS_IN_RANGES: usize = 4096;
-/// Well within what the JSON parser will read back.
+/// This is well within what the JSON parser will read back.
 const DEEPEST_JSON: usize = 32;
 
 /// What `broadcast(link)` gives.
 #[derive(Clone)]
 pub struct Broadcast(pub String);
 
+/// What `now()` gives.
+#[derive(Clone)]
+pub struct Time(pub DateTime<FixedOffset>);
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.format("%Y-%m-%d %H:%M:%S").fmt(f)
+    }
+}
+
 /// Stands for a value that cannot leave its worker, such as a closure.
 #[derive(Clone)]
 pub struct Opaque {
-    /// By which the worker finds it again.
+    /// The worker finds the value again by this index.
     pub index: usize,
     pub written: String,
 }
 
-/// As a script would write it.
+/// A value as a script would write it.
 pub fn as_written(value: &Dynamic) -> String {
     let value = value.flatten_clone();
     if let Some(Broadcast(link)) = value.read_lock().as_deref() {
@@ -43,14 +53,17 @@ pub fn as_written(value: &Dynamic) -> String {
     }
 }
 
-/// For messages: "the text "40"", "nothing".
+/// Describes a value for a message, as in `the text "40"` or `the number 40`.
 pub fn describe(value: &Dynamic) -> String {
     let written = text::shorten(&as_written(value), 60);
-    match value {
-        _ if value.is_unit() => "nothing, ()".to_owned(),
-        _ if value.is_string() || value.is_char() => format!("the text {written}"),
-        _ if value.is_int() || value.is_float() => format!("the number {written}"),
-        _ => written,
+    if value.is_unit() {
+        "nothing, ()".to_owned()
+    } else if value.is_string() || value.is_char() {
+        format!("the text {written}")
+    } else if value.is_int() || value.is_float() {
+        format!("the number {written}")
+    } else {
+        written
     }
 }
 
@@ -59,34 +72,37 @@ pub fn expected(wanted: &str, value: &Dynamic) -> Problem {
 }
 
 pub fn text(value: &Dynamic) -> Result<String, Problem> {
-    let text = value
-        .clone()
-        .into_string()
-        .ok()
-        .or_else(|| value.as_char().ok().map(String::from));
-    text.ok_or_else(|| expected("text in quotes", value))
-}
-
-pub fn number(value: &Dynamic) -> Result<f64, Problem> {
-    let number = value
-        .as_float()
-        .or_else(|_| value.as_int().map(|whole| whole as f64));
-    number
-        .ok()
-        .filter(|number| number.is_finite())
-        .ok_or_else(|| expected("a number", value))
-}
-
-/// A decimal with nothing after the point counts: spreadsheets and division make them.
-pub fn whole(value: &Dynamic) -> Result<i64, Problem> {
-    match (value.as_int(), number(value)?) {
-        (Ok(whole), _) => Ok(whole),
-        (_, number) if number.fract() == 0.0 => Ok(number as i64),
-        _ => {
-            Err(expected("a whole number", value)
-                .help("round it first, as in (level * 0.5).round()"))
-        }
+    if let Ok(text) = value.clone().into_string() {
+        Ok(text)
+    } else if let Ok(character) = value.as_char() {
+        Ok(character.into())
+    } else {
+        Err(expected("text in quotes", value))
     }
+}
+
+/// A whole number or a finite decimal.
+pub fn number(value: &Dynamic) -> Result<f64, Problem> {
+    if let Ok(whole) = value.as_int() {
+        return Ok(whole as f64);
+    }
+    match value.as_float() {
+        Ok(number) if number.is_finite() => Ok(number),
+        _ => Err(expected("a number", value)),
+    }
+}
+
+/// A whole number. A decimal such as 4.0 counts, because spreadsheets and division make those.
+pub fn whole(value: &Dynamic) -> Result<i64, Problem> {
+    if let Ok(whole) = value.as_int() {
+        return Ok(whole);
+    }
+    let number = number(value)?;
+    if number.fract() != 0.0 {
+        let help = "round it first, as in (level * 0.5).round()";
+        return Err(expected("a whole number", value).help(help));
+    }
+    Ok(number as i64)
 }
 
 pub fn array(value: &Dynamic) -> Result<Array, Problem> {
@@ -113,46 +129,51 @@ pub fn map<const N: usize>(entries: [(&str, Dynamic); N]) -> Map {
 }
 
 pub fn target(value: &Dynamic) -> Result<Target, Problem> {
-    target_within(value, &mut { MOST_IDS_IN_RANGES })
+    let mut ids_left = MOST_IDS_IN_RANGES;
+    target_within(value, &mut ids_left)
 }
 
-fn target_within(value: &Dynamic, room: &mut usize) -> Result<Target, Problem> {
-    let mut ids = |ids: &mut dyn Iterator<Item = i64>| {
-        let ids: Vec<Target> = ids.take(*room + 1).map(Target::Id).collect();
-        let problem = |what| {
-            Problem::new(format!("the range {} holds {what}", as_written(value)))
-                .help("write it as 1..=4")
-        };
-        *room = room
-            .checked_sub(ids.len())
-            .ok_or_else(|| problem("more Set IDs than there can be"))?;
-        if ids.is_empty() {
-            Err(problem("no Set ID"))
-        } else {
-            Ok(Target::Many(ids))
-        }
-    };
+/// Reads a target whose ranges hold at most `ids_left` Set IDs, and lowers that by those it used.
+fn target_within(value: &Dynamic, ids_left: &mut usize) -> Result<Target, Problem> {
     if value.is_array() {
-        array(value)?
-            .iter()
-            .map(|item| target_within(item, room))
-            .collect::<Result<_, _>>()
-            .map(Target::Many)
-    } else if let Some(mut range) = value.clone().try_cast::<Range<i64>>() {
-        ids(&mut range)
-    } else if let Some(mut range) = value.clone().try_cast::<RangeInclusive<i64>>() {
-        ids(&mut range)
+        let items = array(value)?;
+        let targets = items.iter().map(|item| target_within(item, ids_left));
+        Ok(Target::Many(targets.collect::<Result<_, _>>()?))
+    } else if let Some(range) = value.clone().try_cast::<Range<i64>>() {
+        range_target(value, range, ids_left)
+    } else if let Some(range) = value.clone().try_cast::<RangeInclusive<i64>>() {
+        range_target(value, range, ids_left)
     } else if let Some(Broadcast(link)) = value.clone().try_cast() {
         Ok(Target::Broadcast(link))
+    } else if let Ok(name) = text(value) {
+        Ok(Target::Name(name))
+    } else if let Ok(id) = whole(value) {
+        Ok(Target::Id(id))
     } else {
-        let named = text(value).map(Target::Name);
-        named
-            .or_else(|_| whole(value).map(Target::Id))
-            .map_err(|_| {
-                expected("a display", value)
-                    .help(r#"give a Set ID such as 1, a name in quotes, "all", or several in [ ]"#)
-            })
+        Err(expected("a display", value)
+            .help(r#"give a Set ID such as 1, a name in quotes, "all", or several in [ ]"#))
     }
+}
+
+/// The Set IDs in `range`. An error quotes `value`, which is the same range as the script gave it.
+fn range_target(
+    value: &Dynamic,
+    range: impl Iterator<Item = i64>,
+    ids_left: &mut usize,
+) -> Result<Target, Problem> {
+    let holds = |what| {
+        Problem::new(format!("the range {} holds {what}", as_written(value)))
+            .help("write it as 1..=4")
+    };
+    let ids: Vec<Target> = range.take(*ids_left + 1).map(Target::Id).collect();
+    if ids.len() > *ids_left {
+        return Err(holds("more Set IDs than there can be"));
+    }
+    if ids.is_empty() {
+        return Err(holds("no Set ID"));
+    }
+    *ids_left -= ids.len();
+    Ok(Target::Many(ids))
 }
 
 pub fn setting_value(value: &Dynamic) -> Result<Value, Problem> {
@@ -195,12 +216,10 @@ pub fn parse_like(model: &Dynamic, typed: &str) -> Result<Dynamic, Problem> {
             .map(Dynamic::from)
             .map_err(|_| not("a whole number"))
     } else if model.is_float() {
-        let number = word
-            .replace(',', ".")
-            .parse::<f64>()
-            .ok()
-            .filter(|number| number.is_finite());
-        number.map(Dynamic::from).ok_or_else(|| not("a number"))
+        match word.replace(',', ".").parse::<f64>() {
+            Ok(number) if number.is_finite() => Ok(number.into()),
+            _ => Err(not("a number")),
+        }
     } else if model.is_bool() {
         match word.as_str() {
             "y" | "yes" | "on" | "true" | "1" => Ok(true.into()),
@@ -212,36 +231,55 @@ pub fn parse_like(model: &Dynamic, typed: &str) -> Result<Dynamic, Problem> {
     }
 }
 
+/// A value as JSON. `depth` is how many arrays and maps it is inside.
 pub fn to_json(value: &Dynamic, depth: usize) -> Result<Json, Problem> {
+    if depth > DEEPEST_JSON {
+        return Err(Problem::new("this value is nested too deeply to remember"));
+    }
     let value = &value.flatten_clone();
-    let inner = |item: &Dynamic| to_json(item, depth + 1);
-    Ok(match value {
-        _ if depth > DEEPEST_JSON => {
-            return Err(Problem::new("this value is nested too deeply to remember"));
+    if value.is_array() {
+        let items = array(value)?;
+        return items.iter().map(|item| to_json(item, depth + 1)).collect();
+    }
+    if let Some(map) = value.read_lock::<Map>() {
+        let mut entries = serde_json::Map::new();
+        for (key, item) in map.iter() {
+            entries.insert(key.to_string(), to_json(item, depth + 1)?);
         }
-        _ if value.is_unit() => Json::Null,
-        _ if value.is_array() => array(value)?.iter().map(inner).collect::<Result<_, _>>()?,
-        _ if let Some(map) = value.read_lock::<Map>() => map
-            .iter()
-            .map(|(key, item)| Ok((key.to_string(), inner(item)?)))
-            .collect::<Result<_, Problem>>()?,
-        _ if let Some(time) = value.read_lock::<Time>() => time.to_string().into(),
-        _ if let Ok(on) = value.as_bool() => on.into(),
-        _ if let Ok(whole) = value.as_int() => whole.into(),
-        _ if let Ok(number) = number(value) => number.into(),
-        _ => text(value)
-            .map_err(|_| expected("a number, text, true, false, an array or a map", value))?
-            .into(),
-    })
+        return Ok(Json::Object(entries));
+    }
+    scalar_to_json(value)
+}
+
+fn scalar_to_json(value: &Dynamic) -> Result<Json, Problem> {
+    if value.is_unit() {
+        Ok(Json::Null)
+    } else if let Some(time) = value.read_lock::<Time>() {
+        Ok(time.to_string().into())
+    } else if let Ok(on) = value.as_bool() {
+        Ok(on.into())
+    } else if let Ok(whole) = value.as_int() {
+        Ok(whole.into())
+    } else if let Ok(number) = number(value) {
+        Ok(number.into())
+    } else if let Ok(text) = text(value) {
+        Ok(text.into())
+    } else {
+        Err(expected(
+            "a number, text, true, false, an array or a map",
+            value,
+        ))
+    }
 }
 
 pub fn from_json(json: &Json) -> Dynamic {
     match json {
         Json::Null => Dynamic::UNIT,
         Json::Bool(on) => (*on).into(),
-        Json::Number(number) => number
-            .as_i64()
-            .map_or_else(|| number.as_f64().unwrap_or_default().into(), Dynamic::from),
+        Json::Number(number) => match number.as_i64() {
+            Some(whole) => whole.into(),
+            None => number.as_f64().unwrap_or_default().into(),
+        },
         Json::String(text) => text.into(),
         Json::Array(items) => items.iter().map(from_json).collect::<Array>().into(),
         Json::Object(entries) => entries
@@ -249,14 +287,5 @@ pub fn from_json(json: &Json) -> Dynamic {
             .map(|(key, item)| (key.into(), from_json(item)))
             .collect::<Map>()
             .into(),
-    }
-}
-/// What `now()` gives.
-#[derive(Clone)]
-pub struct Time(pub DateTime<FixedOffset>);
-
-impl fmt::Display for Time {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.format("%Y-%m-%d %H:%M:%S").fmt(f)
     }
 }
