@@ -1,12 +1,11 @@
 //! Comparisons that cannot mean what they seem to.
 
-use chrono::{Month, NaiveDate, Weekday};
 use rhai::{ASTNode, Array, Dynamic, Expr, FnCallExpr, Position, Stmt};
 
 use super::literal::Variables;
+use super::time_parts::{Relation, time_part_doubt};
 use crate::diagnostic::Problem;
 use crate::protocol::{Form, Kind, Value};
-use crate::schedule;
 use crate::script::api::{TIME_PARTS, as_written};
 use crate::script::tokens::{Token, offset, tokens};
 use crate::script::trigger::TriggerKind;
@@ -18,50 +17,58 @@ const ORDERINGS: [&str; 4] = ["<", "<=", ">", ">="];
 pub struct Comparisons<'a> {
     pub site: &'a Site,
     pub variables: &'a Variables,
-    /// The file's text, and its own functions.
+    /// The whole file's text.
     pub text: &'a str,
+    /// The file's own functions, each with its number of parameters.
     pub own: &'a [(&'a str, usize)],
 }
 
 /// A built-in function's result, or a property of it.
-#[derive(PartialEq)]
 struct Subject<'a> {
     function: &'a str,
     property: Option<&'a str>,
 }
 
+impl<'a> Subject<'a> {
+    /// The `part` of `now().part`.
+    fn time_part(&self) -> Option<&'a str> {
+        if self.function == "now" {
+            self.property
+        } else {
+            None
+        }
+    }
+}
+
+/// One side of a period, such as `now().hour >= 22`.
+struct TimeBound<'a> {
+    part: &'a str,
+    limit: Dynamic,
+}
+
+impl TimeBound<'_> {
+    /// Whole numbers are ordered by value, and anything else as text.
+    fn sort_key(&self) -> (Option<i64>, String) {
+        (self.limit.as_int().ok(), self.limit.to_string())
+    }
+}
+
 impl Comparisons<'_> {
+    /// What seems wrong with this node, and where.
     pub fn doubt(&self, node: ASTNode) -> Option<(Problem, Position)> {
         match node {
             ASTNode::Stmt(Stmt::FnCall(call, at)) | ASTNode::Expr(Expr::FnCall(call, at)) => {
-                Some((self.operator(call)?, *at))
+                Some((self.operator_doubt(call)?, *at))
             }
             ASTNode::Stmt(Stmt::Switch(switch, at)) => {
-                let subject = self.subject(&switch.0)?;
-                let mut cases = text_cases(self.text, *at).map(Dynamic::from);
-                Some((
-                    cases.find_map(|case| self.against(&subject, &case, false))?,
-                    *at,
-                ))
+                let (switched_on, _) = &**switch;
+                Some((self.switch_doubt(switched_on, *at)?, *at))
             }
             ASTNode::Expr(Expr::And(conditions, at)) => {
-                Some((self.over_midnight(conditions)?, *at))
+                Some((self.empty_period_doubt(conditions)?, *at))
             }
             ASTNode::Expr(chain @ Expr::Dot(link, ..)) => {
-                let part = self
-                    .subject(chain)
-                    .filter(|subject| subject.function == "now")?
-                    .property?;
-                let known = TIME_PARTS.map(|(name, _)| name);
-                let problem = || {
-                    text::unknown_name(
-                        format!("now() has no {part}"),
-                        part,
-                        "parts of a time",
-                        known,
-                    )
-                };
-                (!known.contains(&part)).then(|| (problem(), link.rhs.position()))
+                Some((self.unknown_time_part(chain)?, link.rhs.position()))
             }
             _ => None,
         }
@@ -69,75 +76,105 @@ impl Comparisons<'_> {
 
     fn subject<'e>(&'e self, expression: &'e Expr) -> Option<Subject<'e>> {
         match self.variables.definition(expression) {
-            Expr::FnCall(call, _)
-                if !call.is_qualified() && !self.own.contains(&(&call.name, call.args.len())) =>
-            {
+            Expr::FnCall(call, _) => {
+                let is_own = self.own.contains(&(&call.name, call.args.len()));
+                if is_own || call.is_qualified() {
+                    return None;
+                }
                 Some(Subject {
                     function: &call.name,
                     property: None,
                 })
             }
             Expr::Dot(link, ..) if let Expr::Property(property, _) = &link.rhs => {
-                let whole = self
-                    .subject(&link.lhs)
-                    .filter(|whole| whole.property.is_none())?;
+                let (_, _, name) = &**property;
+                let whole = self.subject(&link.lhs)?;
+                if whole.property.is_some() {
+                    return None;
+                }
                 Some(Subject {
-                    property: Some(&property.2),
-                    ..whole
+                    function: whole.function,
+                    property: Some(name),
                 })
             }
             _ => None,
         }
     }
 
-    fn operator(&self, call: &FnCallExpr) -> Option<Problem> {
+    fn unknown_time_part(&self, chain: &Expr) -> Option<Problem> {
+        let part = self.subject(chain)?.time_part()?;
+        let known = TIME_PARTS.map(|(name, _)| name);
+        if known.contains(&part) {
+            return None;
+        }
+        let message = format!("now() has no {part}");
+        Some(text::unknown_name(message, part, "parts of a time", known))
+    }
+
+    fn switch_doubt(&self, switched_on: &Expr, at: Position) -> Option<Problem> {
+        let subject = self.subject(switched_on)?;
+        text_cases(self.text, at)
+            .into_iter()
+            .map(|case| Dynamic::from(case.to_owned()))
+            .find_map(|case| self.value_doubt(&subject, &case, Relation::Equality))
+    }
+
+    fn operator_doubt(&self, call: &FnCallExpr) -> Option<Problem> {
         let [left, right] = &call.args[..] else {
             return None;
         };
-        let is_ordering = ORDERINGS.contains(&call.name.as_str());
-        match (call.name.as_str(), left) {
-            // Which is how Rhai reads `right in left`.
-            ("contains", _) => {
-                let (subject, values) = (
-                    self.subject(right)?,
-                    self.variables.value(left)?.try_cast::<Array>()?,
-                );
-                return values
-                    .iter()
-                    .find_map(|value| self.against(&subject, value, false));
-            }
-            (_, Expr::FnCall(inner, _))
-                if is_ordering && ORDERINGS.contains(&inner.name.as_str()) =>
-            {
-                let problem = Problem::new("a comparison takes two values, and this has three");
-                return Some(problem.help("compare twice: 9 < now().hour && now().hour < 17"));
-            }
-            ("==" | "!=", _) => {}
-            _ if is_ordering => {}
+        let relation = match call.name.as_str() {
+            // Rhai reads `right in left` as `contains(left, right)`.
+            "contains" => return self.list_doubt(right, left),
+            "==" | "!=" => Relation::Equality,
+            name if ORDERINGS.contains(&name) => Relation::Order,
             _ => return None,
+        };
+
+        if relation == Relation::Order
+            && let Expr::FnCall(inner, _) = left
+            && ORDERINGS.contains(&inner.name.as_str())
+        {
+            let problem = Problem::new("a comparison takes two values, and this has three");
+            return Some(problem.help("compare twice: 9 < now().hour && now().hour < 17"));
         }
-        [(left, right), (right, left)]
-            .into_iter()
-            .find_map(|(subject, other)| match (self.subject(subject)?, other) {
-                (
-                    Subject {
-                        function: "now",
-                        property: Some("date"),
-                    },
-                    Expr::FnCall(sum, _),
-                ) if sum.is_operator_call() && sum.name != "+" => Some(
-                    Problem::new("without quotes, a date is read as a sum")
-                        .help(r#"write it as "2027-12-25""#),
-                ),
-                (subject, _) => self.against(&subject, &self.variables.value(other)?, is_ordering),
-            })
+        self.side_doubt(left, right, relation)
+            .or_else(|| self.side_doubt(right, left, relation))
     }
 
-    fn against(&self, subject: &Subject, value: &Dynamic, is_ordering: bool) -> Option<Problem> {
+    /// Checks `item in list`.
+    fn list_doubt(&self, item: &Expr, list: &Expr) -> Option<Problem> {
+        let subject = self.subject(item)?;
+        let values = self.variables.value(list)?.try_cast::<Array>()?;
+        values
+            .iter()
+            .find_map(|value| self.value_doubt(&subject, value, Relation::Equality))
+    }
+
+    /// Checks a comparison in which `side` may be a function's result, and `other` a known value.
+    fn side_doubt(&self, side: &Expr, other: &Expr, relation: Relation) -> Option<Problem> {
+        let subject = self.subject(side)?;
+        if subject.time_part() == Some("date")
+            && let Expr::FnCall(sum, _) = other
+            && sum.is_operator_call()
+            && sum.name != "+"
+        {
+            let problem = Problem::new("without quotes, a date is read as a sum");
+            return Some(problem.help(r#"write it as "2027-12-25""#));
+        }
+        self.value_doubt(&subject, &self.variables.value(other)?, relation)
+    }
+
+    fn value_doubt(
+        &self,
+        subject: &Subject,
+        value: &Dynamic,
+        relation: Relation,
+    ) -> Option<Problem> {
         let never = |what: &str| Problem::new(format!("{what} never gives {}", as_written(value)));
         let text = value.clone().into_string().ok();
         match (subject.function, subject.property) {
-            ("now", Some(part)) => time_part(part, value, is_ordering),
+            ("now", Some(part)) => time_part_doubt(part, value, relation),
             ("now", None) => {
                 Some(never("now()").help(r#"compare a part of it: now().time >= "17:00""#))
             }
@@ -145,22 +182,27 @@ impl Comparisons<'_> {
                 Some(never("trigger()").help(r#"compare its kind: trigger().kind == "open""#))
             }
             ("trigger", Some("kind")) => {
-                let (kinds, text) = (TriggerKind::ALL.map(TriggerKind::name), text?);
-                let problem =
-                    never("trigger().kind").help(format!("it gives one of {}", kinds.join(", ")));
-                (!kinds.contains(&text.as_str())).then_some(problem)
+                let kinds = TriggerKind::ALL.map(TriggerKind::name);
+                if kinds.contains(&text?.as_str()) {
+                    return None;
+                }
+                Some(never("trigger().kind").help(format!("it gives one of {}", kinds.join(", "))))
             }
             (function @ ("is_open" | "responds" | "confirm"), None) if !value.is_bool() => {
                 Some(never(function).help("it gives true or false, so write it alone after the if"))
             }
-            (function, None) if !is_ordering => self.reading(function, text?),
+            (function, None) if relation == Relation::Equality => {
+                self.reading_doubt(function, text?)
+            }
             _ => None,
         }
     }
 
-    /// A write takes any spelling of a value, but a read gives just one.
-    fn reading(&self, function: &str, text: String) -> Option<Problem> {
-        let (name, written) = (function.strip_prefix("read_")?, Value::Name(text));
+    /// Checks a text that a `read_` function is compared with. A write takes any spelling of a value,
+    /// but a read gives just one.
+    fn reading_doubt(&self, function: &str, text: String) -> Option<Problem> {
+        let name = function.strip_prefix("read_")?;
+        let written = Value::Name(text);
         let settings: Vec<_> = self
             .site
             .profiles()
@@ -171,9 +213,12 @@ impl Comparisons<'_> {
             .iter()
             .filter_map(|setting| setting.as_read(&written))
             .collect();
-        let first = settings.first().filter(|setting| {
-            !matches!(setting.kind, Kind::Text | Kind::HexText) && !readings.contains(&written)
-        })?;
+
+        let first = settings.first()?;
+        let gives_any_text = matches!(first.kind, Kind::Text | Kind::HexText);
+        if gives_any_text || readings.contains(&written) {
+            return None;
+        }
         let problem = Problem::new(format!("{function} never gives {}", written.quoted()));
         Some(match (readings.first(), &first.form) {
             (Some(reading), _) => problem.hint(format!("compare it with {}", reading.quoted())),
@@ -182,138 +227,62 @@ impl Comparisons<'_> {
         })
     }
 
-    /// As in `hour >= 22 && hour < 6`.
-    fn over_midnight(&self, conditions: &[Expr]) -> Option<Problem> {
-        let bound = |condition: &'_ Expr, operator: char| {
-            let Expr::FnCall(call, _) = condition else {
-                return None;
-            };
-            let [subject, limit] = &call.args[..] else {
-                return None;
-            };
-            let part = self
-                .subject(subject)
-                .filter(|it| it.function == "now" && call.name.starts_with(operator))?
-                .property?;
-            let limit = self.variables.value(limit)?;
-            Some((part.to_owned(), limit.as_int().ok(), limit.to_string()))
+    /// Finds conditions such as `hour >= 22 && hour < 6`, which no time meets.
+    fn empty_period_doubt(&self, conditions: &[Expr]) -> Option<Problem> {
+        let is_never_true = conditions.windows(2).any(|pair| {
+            self.is_empty_period(&pair[0], &pair[1]) || self.is_empty_period(&pair[1], &pair[0])
+        });
+        is_never_true.then(|| {
+            Problem::new("no time is both after the one and before the other")
+                .hint("for a period that runs over midnight or New Year, write ||")
+        })
+    }
+
+    fn is_empty_period(&self, after: &Expr, before: &Expr) -> bool {
+        let Some(start) = self.time_bound(after, '>') else {
+            return false;
         };
-        let is_empty = |[a, b]: [&Expr; 2]| {
-            bound(a, '>')
-                .zip(bound(b, '<'))
-                .is_some_and(|(low, high)| low.0 == high.0 && low > high)
+        let Some(end) = self.time_bound(before, '<') else {
+            return false;
         };
-        let is_never_true = conditions
-            .windows(2)
-            .any(|pair| is_empty([&pair[0], &pair[1]]) || is_empty([&pair[1], &pair[0]]));
-        let problem = Problem::new("no time is both after the one and before the other");
-        is_never_true
-            .then(|| problem.hint("for a period that runs over midnight or New Year, write ||"))
+        start.part == end.part && start.sort_key() > end.sort_key()
+    }
+
+    /// The bound that a condition sets on a part of `now()`, if its operator starts with `operator`.
+    fn time_bound<'e>(&'e self, condition: &'e Expr, operator: char) -> Option<TimeBound<'e>> {
+        let Expr::FnCall(call, _) = condition else {
+            return None;
+        };
+        let [subject, limit] = &call.args[..] else {
+            return None;
+        };
+        if !call.name.starts_with(operator) {
+            return None;
+        }
+        Some(TimeBound {
+            part: self.subject(subject)?.time_part()?,
+            limit: self.variables.value(limit)?,
+        })
     }
 }
 
-/// Why `now().part` and the value do not compare as they seem to.
-fn time_part(part: &str, value: &Dynamic, is_ordering: bool) -> Option<Problem> {
-    let (text, number) = (value.clone().into_string().ok(), value.as_int().ok());
-    let written = text.as_deref().unwrap_or_default();
-    // Text is ordered letter by letter, so the start of the right form is enough for that.
-    let has_form = |form: &str| {
-        let fits = written
-            .chars()
-            .zip(form.chars())
-            .all(|(c, wanted)| c == wanted || c.is_ascii_digit() && wanted == '0');
-        let rest = form.get(written.len()..);
-        fits && rest
-            .is_some_and(|rest| rest.is_empty() || is_ordering && rest.starts_with([':', '-']))
-    };
-    let in_range = |range: std::ops::RangeInclusive<i64>| {
-        value.is_float() || number.is_some_and(|number| is_ordering || range.contains(&number))
-    };
-    let weekday = written
-        .get(..3)
-        .and_then(|start| start.parse::<Weekday>().ok());
-    let weekday = weekday
-        .and_then(|day| NaiveDate::from_isoywd_opt(2027, 1, day))
-        .map(|day| day.format("%A").to_string().to_lowercase());
-    let (is_sound, gives, meant) = match part {
-        "weekday" if written.to_lowercase().starts_with("week") => {
-            return Some(
-                Problem::new("now().weekday gives one day's name")
-                    .hint(format!("write is_open(\"{written} all day\")")),
-            );
-        }
-        "date" if !is_ordering && written.len() == "12-25".len() => {
-            return Some(
-                Problem::new("now().date starts with the year")
-                    .hint(format!("write now().date.ends_with({written:?})")),
-            );
-        }
-        "weekday" if is_ordering => {
-            let problem = Problem::new("weekdays are text, so this compares them by the alphabet");
-            return Some(problem.help(r#"list them: now().weekday in ["saturday", "sunday"]"#));
-        }
-        "weekday" => (
-            text.is_some() && weekday == text,
-            r#"a name such as "monday""#,
-            weekday.map(|name| format!("{name:?}")),
-        ),
-        "time" => {
-            let seconds = schedule::time_of_day(&written.to_lowercase().replace(' ', ""))
-                .map(|time| time.num_minutes());
-            let meant =
-                seconds.map(|minutes| format!("\"{:02}:{:02}\"", minutes / 60, minutes % 60));
-            (has_form("00:00"), r#"text such as "09:00""#, meant)
-        }
-        "date" => (has_form("0000-00-00"), r#"text such as "2027-12-25""#, None),
-        "day" if weekday.is_some() => (
-            false,
-            "the day of the month, and now().weekday the day of the week",
-            None,
-        ),
-        "month" => {
-            let month = written
-                .parse::<Month>()
-                .ok()
-                .map(|month| month.number_from_month().to_string());
-            (in_range(1..=12), "a number from 1 to 12", month)
-        }
-        "day" => (in_range(1..=31), "a number from 1 to 31", None),
-        "hour" => (in_range(0..=23), "a number from 0 to 23", None),
-        "minute" | "second" => (in_range(0..=59), "a number from 0 to 59", None),
-        "year" => (in_range(1970..=9999), "a number such as 2027", None),
-        _ => return None,
-    };
-    let unquoted = || {
-        written
-            .parse::<u16>()
-            .ok()
-            .filter(|_| gives.starts_with("a number"))
-            .map(|number| number.to_string())
-    };
-    let problem = Problem::new(format!(
-        "now().{part} cannot be compared with {}",
-        as_written(value)
-    ))
-    .help(format!("it gives {gives}"));
-    (!is_sound).then(|| Problem {
-        hint: meant
-            .or_else(unquoted)
-            .map(|meant| format!("compare it with {meant}")),
-        ..problem
-    })
-}
-
 /// The texts that a `switch` has as cases. Its syntax tree keeps only their hashes.
-fn text_cases(text: &str, switch: Position) -> impl Iterator<Item = String> {
+fn text_cases(text: &str, switch: Position) -> Vec<&str> {
+    let mut cases = Vec::new();
     let mut depth = 0;
-    let cases = tokens(text, offset(text, switch)).map_while(move |(token, span)| {
-        depth += i32::from(token == Token::Symbol('{')) - i32::from(token == Token::Symbol('}'));
-        let next = text[span.end..].trim_start();
-        let is_case = depth == 1
-            && token == Token::Text
-            && (next.starts_with("=>") || next.starts_with("| "));
-        (depth > 0 || token != Token::Symbol('}'))
-            .then(|| is_case.then(|| text[span].trim_matches('"').to_owned()))
-    });
-    cases.flatten()
+    for (token, span) in tokens(text, offset(text, switch)) {
+        match token {
+            Token::Symbol('{') => depth += 1,
+            Token::Symbol('}') if depth <= 1 => break,
+            Token::Symbol('}') => depth -= 1,
+            Token::Text if depth == 1 => {
+                let next = text[span.end..].trim_start();
+                if next.starts_with("=>") || next.starts_with("| ") {
+                    cases.push(text[span].trim_matches('"'));
+                }
+            }
+            _ => {}
+        }
+    }
+    cases
 }

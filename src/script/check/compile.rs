@@ -59,7 +59,8 @@ fn compile(
     now: Timestamp,
     read: &mut ReadModule,
 ) -> Compiled {
-    let (is_repl, nothing_earlier) = (repl.is_some(), ReplState::default());
+    let is_repl = repl.is_some();
+    let nothing_earlier = ReplState::default();
     let repl = repl.unwrap_or(&nothing_earlier);
     let mut compiler = Compiler {
         engine: bare_engine(),
@@ -73,25 +74,24 @@ fn compile(
     let Compiler {
         modules, mut found, ..
     } = compiler;
-    let program = main.map(|main| {
+
+    let mut program = None;
+    if let Some(main) = main {
         let mut analysis = check_calls(&main, &modules, &repl.functions, site, now, &mut found);
-        found.0.extend(
-            std::iter::once(&main)
-                .chain(&modules)
-                .flat_map(|unit| unfilled_texts(&unit.source)),
-        );
-        analysis.discarded = discarded_calls(
-            &std::iter::once(&main).chain(&modules).collect::<Vec<_>>(),
-            is_repl,
-        )
-        .into();
-        Arc::new(Program {
-            main,
-            modules,
-            analysis,
-        })
-    });
-    let program = program.filter(|_| !found.has_errors());
+        let units: Vec<&Unit> = std::iter::once(&main).chain(&modules).collect();
+        for unit in &units {
+            found.0.extend(unfilled_texts(&unit.source));
+        }
+        if !found.has_errors() {
+            analysis.discarded = discarded_calls(&units, is_repl).into();
+            program = Some(Arc::new(Program {
+                main,
+                modules,
+                analysis,
+            }));
+        }
+    }
+
     // Errors are kept before warnings, so that the reason for a refusal is always shown.
     found.0.sort_by_key(|diagnostic| !diagnostic.is_error());
     found.0.truncate(MOST_FINDINGS);
@@ -107,12 +107,13 @@ struct Compiler<'a, 'b> {
     site: &'a Site,
     read: &'a mut ReadModule<'b>,
     modules: Vec<Unit>,
+    /// The path of each module that has been read, even if it did not parse.
     seen: Vec<String>,
     found: Diagnostics,
 }
 
 impl Compiler<'_, '_> {
-    /// `importers` is the chain of files that led here.
+    /// Compiles one file, and the modules that it imports. `importers` is the chain of files that led here.
     fn unit(
         &mut self,
         source: &Arc<Source>,
@@ -130,24 +131,17 @@ impl Compiler<'_, '_> {
             return None;
         }
         let ast = parse_script(&self.engine, source, variables, self.site, &mut self.found)?;
-        let mut written = Vec::new();
-        ast.walk(&mut |path| {
-            if let Some(ASTNode::Stmt(Stmt::Import(import, _))) = path.last() {
-                written.push((import.0.clone(), import.1.name.to_string()));
-            }
-            true
-        });
+
         importers.push(source.name.clone());
         let mut imports = Vec::new();
-        for (path, alias) in written {
-            let at = |problem: Problem| {
-                problem.at(
-                    source,
-                    tokens::token_at(&source.text, path.start_position()),
-                )
-            };
-            let imported = self.import(&path, importers).map_err(at);
-            imports.extend(self.found.keep(imported).map(|path| (alias, path)));
+        for (written, alias) in import_statements(&ast) {
+            match self.import(&written, importers) {
+                Ok(path) => imports.push((alias, path)),
+                Err(problem) => {
+                    let span = tokens::token_at(&source.text, written.start_position());
+                    self.found.push(problem.at(source, span));
+                }
+            }
         }
         importers.pop();
         Some(Unit {
@@ -157,16 +151,17 @@ impl Compiler<'_, '_> {
         })
     }
 
+    /// Compiles the module unless that has been done, and gives its path in the site.
     fn import(&mut self, written: &Expr, importers: &mut Vec<String>) -> Result<String, Problem> {
         let Expr::StringConstant(written, _) = written else {
             return Err(Problem::new("import needs the module's name written out")
                 .help(r#"for example: import "helpers" as helpers;"#));
         };
         let path = module_path(written)?;
-        if let Some(first) = importers
+        let cycle_start = importers
             .iter()
-            .position(|importer| text::same_name(importer, &path))
-        {
+            .position(|importer| text::same_name(importer, &path));
+        if let Some(first) = cycle_start {
             let message = format!(
                 "an import cycle: {} imports {path}",
                 importers[first..].join(" imports ")
@@ -177,20 +172,33 @@ impl Compiler<'_, '_> {
             return Ok(path);
         }
         if self.seen.len() >= MOST_MODULES {
-            return Err(Problem::new(format!(
-                "a script may import at most {MOST_MODULES} modules"
-            ))
-            .help("join some of them"));
+            let message = format!("a script may import at most {MOST_MODULES} modules");
+            return Err(Problem::new(message).help("join some of them"));
         }
+
         let source = (self.read)(&path)?;
         self.seen.push(path.clone());
-        let unit = self.unit(&source, &[], importers);
-        self.modules.extend(unit);
+        if let Some(unit) = self.unit(&source, &[], importers) {
+            self.modules.push(unit);
+        }
         Ok(path)
     }
 }
 
-/// The same texts, against another version of the site.
+/// The path and the alias of each `import`, as they are written.
+fn import_statements(ast: &AST) -> Vec<(Expr, String)> {
+    let mut imports = Vec::new();
+    ast.walk(&mut |path| {
+        if let Some(ASTNode::Stmt(Stmt::Import(import, _))) = path.last() {
+            let (written, alias) = &**import;
+            imports.push((written.clone(), alias.name.to_string()));
+        }
+        true
+    });
+    imports
+}
+
+/// Compiles a program's texts again, against another version of the site.
 pub fn recompile(program: &Program, site: &Site, now: Timestamp) -> Compiled {
     compile_program(&program.main.source, site, now, &mut |path| {
         let module = program

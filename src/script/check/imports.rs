@@ -7,6 +7,7 @@ use crate::diagnostic::Problem;
 use crate::script::program::Unit;
 use crate::text;
 
+/// The module that the `m` of `m::name` stands for in the importing file.
 pub fn imported<'a>(
     namespace: &Namespace,
     importer: &Unit,
@@ -19,10 +20,11 @@ pub fn imported<'a>(
         .imports
         .iter()
         .filter(|(known, _)| alias.name == known.as_str());
+    let (_, path) = paths.next()?;
     // An alias that is used for two modules would need scopes to resolve.
-    let (_, path) = paths
-        .next()
-        .filter(|(_, path)| paths.all(|(_, other)| other == path))?;
+    if paths.any(|(_, other)| other != path) {
+        return None;
+    }
     modules
         .iter()
         .find(|unit| text::same_name(&unit.source.name, path))
@@ -36,31 +38,34 @@ pub fn missing_function(module: &Unit, call: &FnCallExpr) -> Option<Problem> {
     let known: Vec<_> = public
         .map(|function| (function.name, function.params.len()))
         .collect();
-    let problem = || {
-        unknown_function(&call.name, call.args.len(), &known)
-            .help(format!("see what {} defines", module.source.name))
-    };
-    (!known.contains(&(call.name.as_str(), call.args.len()))).then(problem)
+    if known.contains(&(call.name.as_str(), call.args.len())) {
+        return None;
+    }
+    let problem = unknown_function(&call.name, call.args.len(), &known);
+    Some(problem.help(format!("see what {} defines", module.source.name)))
 }
 
-pub fn missing_export<'a>(module: &'a Unit, name: &str) -> Option<Problem> {
-    let exported = |statement: &'a Stmt| match statement {
+pub fn missing_export(module: &Unit, name: &str) -> Option<Problem> {
+    let statements = module.ast.statements();
+    let exports: Vec<&str> = statements.iter().filter_map(exported_name).collect();
+    if exports.contains(&name) {
+        return None;
+    }
+    let message = format!("{} does not export {name}", module.source.name);
+    Some(text::unknown_name(message, name, "exports", exports))
+}
+
+fn exported_name(statement: &Stmt) -> Option<&str> {
+    match statement {
         Stmt::Var(variable, flags, _) if flags.contains(ASTFlags::EXPORTED) => {
-            Some(variable.0.as_str())
+            let (name, ..) = &**variable;
+            Some(name.as_str())
         }
-        Stmt::Export(export, _) => Some(if export.1.is_empty() {
-            export.0.as_str()
-        } else {
-            export.1.as_str()
-        }),
+        Stmt::Export(export, _) => {
+            let (name, alias) = &**export;
+            let exported = if alias.is_empty() { name } else { alias };
+            Some(exported.as_str())
+        }
         _ => None,
-    };
-    let exports: Vec<&str> = module
-        .ast
-        .statements()
-        .iter()
-        .filter_map(exported)
-        .collect();
-    let message = || format!("{} does not export {name}", module.source.name);
-    (!exports.contains(&name)).then(|| text::unknown_name(message(), name, "exports", exports))
+    }
 }

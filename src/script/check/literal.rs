@@ -17,83 +17,73 @@ pub fn literal(expression: &Expr) -> Option<Dynamic> {
 pub struct Variables(HashMap<ImmutableString, Variable>);
 
 struct Variable {
-    /// Only if it is short.
+    /// The expression that the variable is set to, if that is short.
     definition: Option<Expr>,
-    /// Kept, since a chain of arrays of arrays would take very long to work out again.
+    /// The value is kept, since a chain of arrays of arrays would take very long to work out again.
     value: Option<Dynamic>,
+    /// The variable is a `const`, and so is each of the file's variables that its definition uses.
     is_constant: bool,
 }
 
-/// In items or nodes. An array that names other arrays can double in size with each line.
+/// The most nodes in a definition, and items in a value, that are kept.
+///
+/// An array that names other arrays can double in size with each line.
 const LARGEST_FOLLOWED: usize = 64;
 
 impl Variables {
     pub fn of(ast: &AST) -> Self {
-        let mut declared: HashSet<ImmutableString> = HashSet::new();
-        let mut changing: HashSet<ImmutableString> = ast
-            .iter_functions()
-            .flat_map(|function| function.params)
-            .map(Into::into)
-            .collect();
-
-        ast.walk(&mut |path| {
-            match path.last() {
-                Some(ASTNode::Stmt(Stmt::Var(variable, ..))) => {
-                    changing.extend(declared.replace(variable.0.name.clone()))
-                }
-                Some(ASTNode::Stmt(Stmt::For(each, _))) => {
-                    changing.extend(
-                        each.1
-                            .iter()
-                            .chain([&each.0])
-                            .map(|variable| variable.name.clone()),
-                    );
-                }
-                Some(node) => changing.extend(may_change(*node).and_then(root).cloned()),
-                None => {}
-            }
-            true
-        });
+        let changing = changing_names(ast);
         let mut variables = Self::default();
         ast.walk(&mut |path| {
-            if let Some(ASTNode::Stmt(Stmt::Var(variable, flags, _))) = path.last()
-                && !changing.contains(&variable.0.name)
-            {
-                variables.add(
-                    &variable.0.name,
-                    &variable.1,
-                    flags.contains(ASTFlags::CONSTANT),
-                );
+            if let Some(ASTNode::Stmt(Stmt::Var(declaration, flags, _))) = path.last() {
+                let (variable, definition, _) = &**declaration;
+                if !changing.contains(&variable.name) {
+                    variables.add(&variable.name, definition, *flags);
+                }
             }
             true
         });
         variables
     }
 
-    fn add(&mut self, name: &ImmutableString, definition: &Expr, is_constant: bool) {
-        let mut nodes = 0..LARGEST_FOLLOWED;
-        let short =
-            Some(definition).filter(|it| it.walk(&mut Vec::new(), &mut |_| nodes.next().is_some()));
-        let variable = Variable {
-            definition: short.map(|it| self.definition(it).clone()),
-            value: short
-                .and_then(|it| self.value(it))
-                .filter(|value| size(value) <= LARGEST_FOLLOWED),
-            is_constant: is_constant
-                && short
-                    .is_some_and(|it| self.named_in(it).iter().all(|name| self.is_constant(name))),
+    fn add(&mut self, name: &ImmutableString, definition: &Expr, flags: ASTFlags) {
+        let variable = if is_short(definition) {
+            Variable {
+                definition: Some(self.definition(definition).clone()),
+                value: self
+                    .value(definition)
+                    .filter(|value| size(value) <= LARGEST_FOLLOWED),
+                is_constant: flags.contains(ASTFlags::CONSTANT)
+                    && self.uses_only_constants(definition),
+            }
+        } else {
+            Variable {
+                definition: None,
+                value: None,
+                is_constant: false,
+            }
         };
         self.0.insert(name.clone(), variable);
     }
 
+    fn uses_only_constants(&self, expression: &Expr) -> bool {
+        self.named_in(expression)
+            .iter()
+            .all(|name| self.is_constant(name))
+    }
+
     fn find(&self, expression: &Expr) -> Option<&Variable> {
-        // Without an index it is one of ours, or was set by an earlier line of a REPL.
         let Expr::Variable(variable, short_index, _) = expression else {
             return None;
         };
-        self.0
-            .get(&variable.1)
-            .filter(|_| variable.2.is_empty() && (variable.0.is_some() || short_index.is_some()))
+        let (long_index, name, namespace, _) = &**variable;
+        // A variable without an index is `on` or `off`, or was set by an earlier line of a REPL.
+        let has_index = long_index.is_some() || short_index.is_some();
+        if has_index && namespace.is_empty() {
+            self.0.get(name)
+        } else {
+            None
+        }
     }
 
     /// What a variable was set to. Any other expression stands for itself.
@@ -106,11 +96,14 @@ impl Variables {
     pub fn value(&self, expression: &Expr) -> Option<Dynamic> {
         match expression {
             _ if let Some(variable) = self.find(expression) => variable.value.clone(),
-            Expr::Variable(variable, None, _) if variable.0.is_none() && variable.2.is_empty() => {
-                CONSTANTS
+            Expr::Variable(variable, None, _)
+                if let (None, name, namespace, _) = &**variable
+                    && namespace.is_empty() =>
+            {
+                let (_, value) = CONSTANTS
                     .iter()
-                    .find(|(name, _)| variable.1 == *name)
-                    .map(|(_, value)| (*value).into())
+                    .find(|(constant, _)| name.as_str() == *constant)?;
+                Some((*value).into())
             }
             Expr::Array(items, _) => items
                 .iter()
@@ -125,12 +118,15 @@ impl Variables {
         }
     }
 
-    /// Those of these variables that the expression uses.
+    /// The names of the unchanging variables that the expression uses.
     pub fn named_in(&self, expression: &Expr) -> Vec<ImmutableString> {
         let mut names = Vec::new();
         expression.walk(&mut Vec::new(), &mut |path| {
-            if let Some(ASTNode::Expr(used)) = path.last() {
-                names.extend(self.find(used).and(root(used)).cloned());
+            if let Some(ASTNode::Expr(used)) = path.last()
+                && self.find(used).is_some()
+                && let Some(name) = root(used)
+            {
+                names.push(name.clone());
             }
             true
         });
@@ -144,42 +140,90 @@ impl Variables {
     }
 }
 
+/// The names that may hold different values: parameters, loop variables, and variables that are
+/// declared twice or may be changed.
+fn changing_names(ast: &AST) -> HashSet<ImmutableString> {
+    let params = ast.iter_functions().flat_map(|function| function.params);
+    let mut changing: HashSet<ImmutableString> = params.map(Into::into).collect();
+    let mut declared = HashSet::new();
+    ast.walk(&mut |path| {
+        match path.last() {
+            Some(ASTNode::Stmt(Stmt::Var(declaration, ..))) => {
+                let (variable, ..) = &**declaration;
+                let is_new = declared.insert(variable.name.clone());
+                if !is_new {
+                    changing.insert(variable.name.clone());
+                }
+            }
+            Some(ASTNode::Stmt(Stmt::For(each, _))) => {
+                let (variable, counter, _) = &**each;
+                changing.insert(variable.name.clone());
+                if let Some(counter) = counter {
+                    changing.insert(counter.name.clone());
+                }
+            }
+            Some(node) => {
+                if let Some(name) = may_change(*node).and_then(root) {
+                    changing.insert(name.clone());
+                }
+            }
+            None => {}
+        }
+        true
+    });
+    changing
+}
+
+fn is_short(expression: &Expr) -> bool {
+    let mut nodes = 0;
+    expression.walk(&mut Vec::new(), &mut |_| {
+        nodes += 1;
+        nodes <= LARGEST_FOLLOWED
+    })
+}
+
 fn size(value: &Dynamic) -> usize {
     1 + value
         .read_lock::<Array>()
         .map_or(0, |items| items.iter().map(size).sum())
 }
 
-/// What is assigned to, has a method called on it, or is the first argument of one of Rhai's functions.
+/// The expression that this node may change: one that is assigned to, has a method called on it, or is
+/// the first argument of one of Rhai's functions.
 fn may_change(node: ASTNode<'_>) -> Option<&Expr> {
-    let ends_in_method = |mut chain: &Expr| loop {
-        match chain {
-            Expr::Dot(link, ..) | Expr::Index(link, ..)
-                if !matches!(link.lhs, Expr::MethodCall(..)) =>
-            {
-                chain = &link.rhs
-            }
-            last => break matches!(last, Expr::MethodCall(..) | Expr::Dot(..) | Expr::Index(..)),
-        }
-    };
     match node {
         ASTNode::Stmt(Stmt::Assignment(assignment)) => Some(&assignment.1.lhs),
         ASTNode::Stmt(Stmt::TryCatch(attempt, _)) => Some(&attempt.expr),
-        ASTNode::Expr(chain @ (Expr::Dot(..) | Expr::Index(..))) if ends_in_method(chain) => {
+        ASTNode::Expr(chain @ (Expr::Dot(..) | Expr::Index(..))) if calls_method(chain) => {
             Some(chain)
         }
         ASTNode::Stmt(Stmt::FnCall(call, _)) | ASTNode::Expr(Expr::FnCall(call, _))
             if !call.is_operator_call() =>
         {
-            let is_rhais = standard_functions()
+            let is_standard = standard_functions()
                 .binary_search(&(call.name.to_string(), call.args.len()))
                 .is_ok();
-            call.args
-                .first()
-                .filter(|_| is_rhais && !matches!(call.name.as_str(), "print" | "sleep"))
+            let only_reads = matches!(call.name.as_str(), "print" | "sleep");
+            if is_standard && !only_reads {
+                call.args.first()
+            } else {
+                None
+            }
         }
         _ => None,
     }
+}
+
+/// Whether a chain such as `x.a[1].f()` has a method call in it.
+fn calls_method(chain: &Expr) -> bool {
+    let mut rest = chain;
+    while let Expr::Dot(link, ..) | Expr::Index(link, ..) = rest {
+        if matches!(link.lhs, Expr::MethodCall(..)) {
+            return true;
+        }
+        rest = &link.rhs;
+    }
+    matches!(rest, Expr::MethodCall(..))
 }
 
 /// The `x` of `x.a[1]`.

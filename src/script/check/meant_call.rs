@@ -1,39 +1,42 @@
 //! Works out which call somebody meant, from the words that they wrote.
 
+use std::ops::Range;
+
 use crate::script::api::{Library, Param};
 use crate::script::tokens::{Token, declared_names, tokens};
 use crate::site::Site;
 use crate::text;
 
-/// Other words for a function, folded, and the last argument that they imply.
-const OTHER_NAMES: [(&str, &str, Option<&str>); 17] = [
+/// Other words for a function, as [`text::fold`] gives them, with spaces between them.
+const OTHER_NAMES: [(&str, MeantFunction); 17] = [
     (
         "on turnon switchon poweron screenon tvon wake wakeup start",
-        "power",
-        Some("on"),
+        implying("power", "on"),
     ),
     (
         "off turnoff switchoff poweroff screenoff tvoff shutdown standby",
-        "power",
-        Some("off"),
+        implying("power", "off"),
     ),
-    ("turn switch", "power", None),
-    ("unmute soundon", "mute", Some("off")),
-    ("silence soundoff", "mute", Some("on")),
-    ("source inputsource switchinput switchsource", "input", None),
-    ("vol sound", "volume", None),
-    ("dim", "backlight", None),
-    ("channel", "tune", None),
-    ("lock", "remote_lock", Some("on")),
-    ("unlock", "remote_lock", Some("off")),
-    ("temp temperature", "read_temp", None),
-    ("ison", "read_power", None),
-    ("delay pause waitfor", "wait", None),
-    ("at runat when", "schedule", None),
-    ("say echo write log show println", "print", None),
-    ("email message sms", "notify", None),
+    ("turn switch", named("power")),
+    ("unmute soundon", implying("mute", "off")),
+    ("silence soundoff", implying("mute", "on")),
+    (
+        "source inputsource switchinput switchsource",
+        named("input"),
+    ),
+    ("vol sound", named("volume")),
+    ("dim", named("backlight")),
+    ("channel", named("tune")),
+    ("lock", implying("remote_lock", "on")),
+    ("unlock", implying("remote_lock", "off")),
+    ("temp temperature", named("read_temp")),
+    ("ison", named("read_power")),
+    ("delay pause waitfor", named("wait")),
+    ("at runat when", named("schedule")),
+    ("say echo write log show println", named("print")),
+    ("email message sms", named("notify")),
 ];
-/// What people call things that no one function gives.
+/// Words for things that no single function gives, and what to write for them.
 const EXPRESSIONS: [(&str, &str); 13] = [
     ("today weekday dayofweek", "now().weekday or now().date"),
     ("day", "now().weekday or now().day"),
@@ -57,6 +60,29 @@ const NEEDLESS_WORDS: [&str; 15] = [
     "at", "percent", "tv", "tvs",
 ];
 const MOST_WORDS: usize = 40;
+const MOST_WORDS_IN_NAME: usize = 4;
+
+/// The function that a word stands for.
+#[derive(Clone, Copy)]
+pub struct MeantFunction<'a> {
+    pub name: &'a str,
+    /// The last argument, if the word implies one, as `unmute` implies `off`.
+    implied: Option<&'static str>,
+}
+
+const fn named(name: &str) -> MeantFunction<'_> {
+    MeantFunction {
+        name,
+        implied: None,
+    }
+}
+
+const fn implying(name: &'static str, value: &'static str) -> MeantFunction<'static> {
+    MeantFunction {
+        name,
+        implied: Some(value),
+    }
+}
 
 pub struct Guesser<'a> {
     site: &'a Site,
@@ -84,132 +110,142 @@ impl<'a> Guesser<'a> {
         self.variables.contains(&word)
     }
 
+    /// What to write for a word such as `today`, which no single function gives.
     pub fn expression(&self, word: &str) -> Option<String> {
+        let folded = text::fold(word);
         let (_, meant) = EXPRESSIONS
             .iter()
-            .find(|(words, _)| words.split(' ').any(|other| other == text::fold(word)))?;
-        Some(
-            meant.replace(
-                "venue",
-                self.site
-                    .time
-                    .named_hours
-                    .keys()
-                    .next()
-                    .map_or("venue", String::as_str),
-            ),
-        )
+            .find(|(words, _)| has_word(words, &folded))?;
+        Some(meant.replace("venue", self.first_named_hours().unwrap_or("venue")))
     }
 
-    /// The function that goes by this word, and the last argument that the word implies.
-    pub fn function(&self, word: &str) -> Option<(&str, Option<&'static str>)> {
+    fn first_named_hours(&self) -> Option<&str> {
+        self.site.time.named_hours.keys().next().map(String::as_str)
+    }
+
+    /// The function that this word stands for, even with a verb before it, as in `setVolume`.
+    pub fn function(&self, word: &str) -> Option<MeantFunction<'_>> {
         let word = text::fold(word);
-        let find = |folded: &str| {
-            self.library
-                .signatures()
-                .map(|(name, _)| name)
-                .find(|name| text::fold(name) == folded)
-        };
-        let by_any_name = |folded: &str| {
-            let other = OTHER_NAMES
-                .iter()
-                .find(|(others, ..)| others.split(' ').any(|other| other == folded));
-            find(folded)
-                .map(|name| (name, None))
-                .or(other.map(|(_, name, implied)| (*name, *implied)))
-        };
-        let reading = || word.strip_prefix("get").or(word.strip_prefix("read"));
-        by_any_name(&word)
-            .or_else(|| {
-                by_any_name(
-                    ["set", "change", "select"]
-                        .iter()
-                        .find_map(|verb| word.strip_prefix(verb))?,
-                )
-            })
-            .or_else(|| Some((find(&format!("read{}", reading()?))?, None)))
-            .or_else(|| by_any_name(reading()?))
+        if let Some(function) = self.by_any_name(&word) {
+            return Some(function);
+        }
+        if let Some(setting) = without_verb(&word, &["set", "change", "select"]) {
+            return self.by_any_name(setting);
+        }
+        let setting = without_verb(&word, &["get", "read"])?;
+        self.by_own_name(&format!("read{setting}"))
+            .or_else(|| self.by_any_name(setting))
     }
 
-    /// As [`Guesser::call`], unless that is what is written.
+    fn by_own_name(&self, folded: &str) -> Option<MeantFunction<'_>> {
+        let mut names = self.library.signatures().map(|(name, _)| name);
+        names.find(|name| text::fold(name) == folded).map(named)
+    }
+
+    fn by_any_name(&self, folded: &str) -> Option<MeantFunction<'_>> {
+        self.by_own_name(folded).or_else(|| {
+            let (_, function) = OTHER_NAMES
+                .iter()
+                .find(|(words, _)| has_word(words, folded))?;
+            Some(*function)
+        })
+    }
+
+    /// Like [`Guesser::call`], but `None` if the guess is just what is written.
     pub fn other_call(&self, written: &str) -> Option<String> {
         self.call(written)
             .filter(|meant| !text::same_name(&meant.replace(' ', ""), &written.replace(' ', "")))
     }
 
-    /// For `power bar-tv on`, `turn_off("bar")` or `wait(10 minutes)`. The result has no semicolon.
+    /// The call meant by text such as `power bar-tv on`, `turn_off("bar")` or `wait(10 minutes)`.
+    ///
+    /// The result has no semicolon.
     pub fn call(&self, written: &str) -> Option<String> {
-        let spans =
-            || tokens(written, 0).filter(|(token, _)| matches!(token, Token::Word | Token::Text));
-        let word = |(token, span): (Token, std::ops::Range<usize>)| Word {
-            text: written[span].trim_matches('"'),
-            is_quoted: token == Token::Text,
-        };
-        let mut words: Vec<Word> = spans()
-            .map(word)
-            .flat_map(|word| self.split_names(word))
-            .collect();
-        let is_nested = tokens(written, 0)
-            .filter(|(token, _)| *token == Token::Symbol('('))
-            .count()
-            > 1;
+        let mut words = self.words_in(written);
+        let brackets = tokens(written, 0).filter(|(token, _)| *token == Token::Symbol('('));
+        let is_nested = brackets.count() > 1;
         if is_nested || words.len() > MOST_WORDS || written.contains('`') {
             return None;
         }
-        // The function comes first, but for "set the volume" and "bar-tv.power = on".
-        let may_come_later =
-            text::same_name(words.first()?.text, "set") || self.name_at(&words).is_some();
-        let mut candidates = words
-            .iter()
-            .take(if may_come_later { MOST_WORDS } else { 1 })
-            .enumerate();
-        let (index, (name, implied)) = candidates.find_map(|(index, word)| {
-            Some((index, self.function(word.text).filter(|_| !word.is_quoted)?))
-        })?;
-        let rest = written[spans().nth(index)?.1.end..]
+
+        let (index, meant) = self.find_function(&words)?;
+        let (_, function_span) = word_tokens(written).nth(index)?;
+        let rest = written[function_span.end..]
             .trim_start_matches([' ', '(', '=', ':'])
             .trim_end_matches([' ', ')', ';', '.']);
         words.remove(index);
-        words.drain(..usize::from(index > 0 && text::same_name(words[0].text, "set")));
+        if index > 0 && text::same_name(words[0].text, "set") {
+            words.remove(0);
+        }
 
-        let function = self.library.find(name)?;
+        let function = self.library.find(meant.name)?;
         let arguments = match function.forms.first()?[..] {
             [] if words.is_empty() => Vec::new(),
             [
                 Param::Target | Param::Display | Param::Wall,
                 ref values @ ..,
-            ] => self.target_and_values(words, values, implied)?,
-            [Param::Hours] if words.is_empty() => {
-                vec![format!("{:?}", self.site.time.named_hours.keys().next()?)]
-            }
-            [_] if matches!(words[..], [word] if !word.is_quoted && self.is_variable(word.text)) => {
-                vec![rest.to_owned()]
-            }
-            [Param::Duration] if rest.parse::<f64>().is_ok() => vec![rest.to_owned()],
-            [Param::Duration] => vec![
-                Some(rest.trim_start_matches("for ").trim_matches('"'))
-                    .filter(|it| text::parse_duration(it).is_ok())
-                    .map(|it| format!("{it:?}"))?,
-            ],
-            [Param::Schedule | Param::Hours] if !rest.is_empty() => {
-                vec![format!("{:?}", rest.replace("\",", "").replace('"', ""))]
-            }
-            [_] if !rest.is_empty()
-                && words
-                    .iter()
-                    .all(|word| !word.is_quoted && !self.is_variable(word.text)) =>
-            {
-                vec![format!("{rest:?}")]
-            }
-            [_] if !rest.is_empty() && words.len() == 1 => vec![rest.to_owned()],
+            ] => self.target_and_values(&words, values, meant.implied)?,
+            [param] => vec![self.only_argument(param, &words, rest)?],
             _ => return None,
         };
-        function
-            .form(arguments.len())
-            .map(|_| format!("{name}({})", arguments.join(", ")))
+        let fits = function.form(arguments.len()).is_some();
+        fits.then(|| format!("{}({})", meant.name, arguments.join(", ")))
     }
 
-    /// For several names inside one pair of quotes.
+    fn words_in<'w>(&self, written: &'w str) -> Vec<Word<'w>> {
+        let mut words = Vec::new();
+        for (token, span) in word_tokens(written) {
+            words.extend(self.split_names(Word {
+                text: written[span].trim_matches('"'),
+                is_quoted: token == Token::Text,
+            }));
+        }
+        words
+    }
+
+    /// The index of the word that stands for a function, and that function.
+    fn find_function(&self, words: &[Word]) -> Option<(usize, MeantFunction<'_>)> {
+        // The function comes first, except in forms like "set the volume" and "bar-tv.power = on".
+        let may_come_later =
+            text::same_name(words.first()?.text, "set") || self.name_at(words).is_some();
+        let candidates = if may_come_later { words } else { &words[..1] };
+        for (index, word) in candidates.iter().enumerate() {
+            if !word.is_quoted
+                && let Some(function) = self.function(word.text)
+            {
+                return Some((index, function));
+            }
+        }
+        None
+    }
+
+    /// The argument of a function that takes just one. `rest` is the text after the function's name.
+    fn only_argument(&self, param: Param, words: &[Word], rest: &str) -> Option<String> {
+        let is_one_variable =
+            matches!(words, [word] if !word.is_quoted && self.is_variable(word.text));
+        let is_bare = |word: &Word| !word.is_quoted && !self.is_variable(word.text);
+        match param {
+            Param::Hours if words.is_empty() => Some(format!("{:?}", self.first_named_hours()?)),
+            _ if is_one_variable => Some(rest.to_owned()),
+            Param::Duration if rest.parse::<f64>().is_ok() => Some(rest.to_owned()),
+            Param::Duration => {
+                let length = rest.trim_start_matches("for ").trim_matches('"');
+                text::parse_duration(length)
+                    .is_ok()
+                    .then(|| format!("{length:?}"))
+            }
+            _ if rest.is_empty() => None,
+            Param::Schedule | Param::Hours => {
+                let joined = rest.replace("\",", "").replace('"', "");
+                Some(format!("{joined:?}"))
+            }
+            _ if words.iter().all(is_bare) => Some(format!("{rest:?}")),
+            _ if words.len() == 1 => Some(rest.to_owned()),
+            _ => None,
+        }
+    }
+
+    /// Splits a word that is several of the site's names inside one pair of quotes.
     fn split_names<'w>(&self, word: Word<'w>) -> Vec<Word<'w>> {
         let parts: Vec<Word> = word
             .text
@@ -223,81 +259,122 @@ impl<'a> Guesser<'a> {
         }
     }
 
-    /// A name of the site's that these words begin with, and how many of them it takes.
+    /// The longest of the site's names that these words begin with, and how many words it takes.
     fn name_at(&self, words: &[Word]) -> Option<(&str, usize)> {
-        (1..=words.len().min(4)).rev().find_map(|count| {
+        for count in (1..=words.len().min(MOST_WORDS_IN_NAME)).rev() {
             let folded: String = words[..count]
                 .iter()
                 .map(|word| text::fold(word.text))
                 .collect();
-            let folded = if folded == "everything" {
+            let wanted = if folded == "everything" {
                 "all"
             } else {
                 &folded
             };
-            Some((
-                self.site
-                    .names()
-                    .chain(["all"])
-                    .find(|name| text::fold(name) == folded)?,
-                count,
-            ))
-        })
+            let mut names = self.site.names().chain(["all"]);
+            if let Some(name) = names.find(|name| text::fold(name) == wanted) {
+                return Some((name, count));
+            }
+        }
+        None
     }
 
+    /// The arguments of a function that takes a target, and then `params`.
     fn target_and_values(
         &self,
-        words: Vec<Word>,
+        words: &[Word],
         params: &[Param],
         implied: Option<&str>,
     ) -> Option<Vec<String>> {
-        let (mut targets, mut values, mut rest) = (Vec::new(), Vec::<String>::new(), &words[..]);
-        while let [word, ..] = rest {
-            let (name, count) = self.name_at(rest).unzip();
-            let lower = word.text.to_lowercase();
-            match (name, lower.as_str()) {
-                (Some(name), _) => targets.push(format!("{name:?}")),
-                _ if word.is_quoted => values.push(format!("{:?}", word.text)),
-                _ if self.is_variable(word.text) => values.push(word.text.to_owned()),
-                (_, "on" | "yes" | "true") => values.push("on".to_owned()),
-                (_, "off" | "no" | "false") => values.push("off".to_owned()),
-                (_, needless)
-                    if NEEDLESS_WORDS.contains(&needless) && rest.len() > 1
-                        || needless.starts_with("screen") => {}
-                // As in "hdmi 1".
-                _ if lower.parse::<u8>().is_ok()
-                    && values.last().is_some_and(|last| last == r#""hdmi""#) =>
-                {
-                    *values.last_mut()? = format!("\"hdmi{lower}\"");
-                }
-                _ if lower.parse::<i64>().is_ok() => values.push(lower),
-                _ => values.push(format!("{lower:?}")),
-            }
-            rest = &rest[count.unwrap_or(1)..];
+        let SortedWords {
+            mut targets,
+            mut values,
+        } = self.sort_words(words);
+        if let Some(implied) = implied {
+            values.push(implied.to_owned());
         }
-        values.extend(implied.map(str::to_owned));
-        let surplus = values.len().saturating_sub(params.len());
-        let is_switch = |value: &String| value == "on" || value == "off";
-        if targets.is_empty() && surplus > 0 {
+
+        // A value too many may be the target, as in "turn off 3".
+        if targets.is_empty() && values.len() > params.len() {
             // In a whole sentence, a word that is left over is more likely a time than a display.
-            if words.len() > 3
-                && !words
-                    .iter()
-                    .any(|word| word.is_quoted || word.text.parse::<u8>().is_ok())
-            {
+            let may_be_target = |word: &Word| word.is_quoted || word.text.parse::<u8>().is_ok();
+            if words.len() > 3 && !words.iter().any(may_be_target) {
                 return None;
             }
-            // As in "turn off 3".
+            let is_switch = |value: &String| value == "on" || value == "off";
             values.sort_by_key(is_switch);
-            targets.extend(values.drain(..1).filter(|value| !is_switch(value)));
+            let first = values.remove(0);
+            if !is_switch(&first) {
+                targets.push(first);
+            }
         }
+
         let target = match &targets[..] {
             // In "volume(1)" the number may be the display.
-            [] if matches!(words[..], [only] if only.text.len() == 1) => return None,
+            [] if matches!(words, [only] if only.text.len() == 1) => return None,
             [] => r#""all""#.to_owned(),
             [one] => one.clone(),
             several => format!("[{}]", several.join(", ")),
         };
-        Some(std::iter::once(target).chain(values).collect())
+        values.insert(0, target);
+        Some(values)
     }
+
+    fn sort_words(&self, mut words: &[Word]) -> SortedWords {
+        let mut targets = Vec::new();
+        let mut values = Vec::new();
+        while let [word, rest @ ..] = words {
+            if let Some((name, count)) = self.name_at(words) {
+                targets.push(format!("{name:?}"));
+                words = &words[count..];
+            } else {
+                self.add_value(&mut values, word, rest);
+                words = rest;
+            }
+        }
+        SortedWords { targets, values }
+    }
+
+    /// Adds the word as a script would write it, unless it says nothing. `later` are the words after it.
+    fn add_value(&self, values: &mut Vec<String>, word: &Word, later: &[Word]) {
+        let lower = word.text.to_lowercase();
+        let is_needless = NEEDLESS_WORDS.contains(&lower.as_str()) && !later.is_empty();
+        let follows_hdmi = values.last().is_some_and(|last| last == r#""hdmi""#);
+        let value = match lower.as_str() {
+            _ if word.is_quoted => format!("{:?}", word.text),
+            _ if self.is_variable(word.text) => word.text.to_owned(),
+            "on" | "yes" | "true" => "on".to_owned(),
+            "off" | "no" | "false" => "off".to_owned(),
+            _ if is_needless || lower.starts_with("screen") => return,
+            // "hdmi 1" is one value.
+            _ if follows_hdmi && lower.parse::<u8>().is_ok() => {
+                values.pop();
+                format!("\"hdmi{lower}\"")
+            }
+            _ if lower.parse::<i64>().is_ok() => lower,
+            _ => format!("{lower:?}"),
+        };
+        values.push(value);
+    }
+}
+
+/// The words of a call, each as a script would write it.
+struct SortedWords {
+    targets: Vec<String>,
+    values: Vec<String>,
+}
+
+/// The tokens that are words, numbers or texts in quotes.
+fn word_tokens(written: &str) -> impl Iterator<Item = (Token, Range<usize>)> {
+    tokens(written, 0).filter(|(token, _)| matches!(token, Token::Word | Token::Text))
+}
+
+/// Whether a list with spaces between its words has this word.
+fn has_word(list: &str, word: &str) -> bool {
+    list.split(' ').any(|other| other == word)
+}
+
+/// What follows the verb, if the word starts with one of these.
+fn without_verb<'a>(word: &'a str, verbs: &[&str]) -> Option<&'a str> {
+    verbs.iter().find_map(|verb| word.strip_prefix(verb))
 }

@@ -4,31 +4,38 @@ use rhai::{AST, ASTNode, Expr, Stmt};
 
 use crate::script::api::Library;
 
-/// Each may hold a few megabytes.
+/// Each variable may hold a few megabytes.
 const MOST_VARIABLES: usize = 32;
-/// Those of Rhai's functions that run no script code, and give nothing much larger than they take.
-const HARMLESS: &str = "abs ceiling contains ends_with floor is_empty len max min parse_float parse_int push round \
-    starts_with sub_string to_float to_int to_lower to_string to_upper trim type_of";
+/// Rhai's functions that run no script code, and give nothing much larger than they take.
+const HARMLESS: &str = "abs ceiling contains ends_with floor is_empty len max min parse_float \
+    parse_int push round starts_with sub_string to_float to_int to_lower to_string to_upper trim \
+    type_of";
 
-/// It has no functions, closures or modules, and changes no part of a map or an array in place.
+/// A simple script has no functions, closures or modules, and changes no part of a map or an array in place.
 pub fn is_simple(ast: &AST, library: &Library) -> bool {
+    if ast.has_functions() {
+        return false;
+    }
     let mut variables = 0;
-    let is_harmless =
-        |name: &str| library.find(name).is_some() || HARMLESS.split(' ').any(|known| known == name);
-    !ast.has_functions()
-        && ast.walk(&mut |path| match path.last() {
-            Some(ASTNode::Stmt(Stmt::Var(..) | Stmt::For(..))) => {
-                variables += 1;
-                variables <= MOST_VARIABLES
-            }
-            Some(ASTNode::Stmt(Stmt::Assignment(assignment))) => {
-                matches!(assignment.1.lhs, Expr::Variable(..))
-            }
-            Some(
-                ASTNode::Stmt(Stmt::FnCall(call, _))
-                | ASTNode::Expr(Expr::FnCall(call, _) | Expr::MethodCall(call, _)),
-            ) => call.is_operator_call() || is_harmless(&call.name),
-            Some(ASTNode::Stmt(Stmt::Import(..))) => false,
-            _ => true,
-        })
+    // The walk ends with `false` at the first node that is not simple.
+    ast.walk(&mut |path| match path.last() {
+        Some(ASTNode::Stmt(Stmt::Var(..) | Stmt::For(..))) => {
+            variables += 1;
+            variables <= MOST_VARIABLES
+        }
+        Some(ASTNode::Stmt(Stmt::Assignment(assignment))) => {
+            let (_, sides) = &**assignment;
+            matches!(sides.lhs, Expr::Variable(..))
+        }
+        Some(
+            ASTNode::Stmt(Stmt::FnCall(call, _))
+            | ASTNode::Expr(Expr::FnCall(call, _) | Expr::MethodCall(call, _)),
+        ) => call.is_operator_call() || is_harmless(&call.name, library),
+        Some(ASTNode::Stmt(Stmt::Import(..))) => false,
+        _ => true,
+    })
+}
+
+fn is_harmless(function: &str, library: &Library) -> bool {
+    library.find(function).is_some() || HARMLESS.split(' ').any(|known| known == function)
 }

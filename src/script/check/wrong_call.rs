@@ -3,7 +3,6 @@
 use rhai::Position;
 
 use super::meant_call::Guesser;
-use super::syntax::suggestion;
 use crate::diagnostic::Problem;
 use crate::script::api::Library;
 use crate::script::language::standard_functions;
@@ -14,20 +13,31 @@ use crate::text;
 pub struct WrongCall<'a> {
     pub site: &'a Site,
     pub library: &'a Library,
-    /// The file's text, and its own functions.
+    /// The whole file's text.
     pub text: &'a str,
+    /// The file's own functions, each with its number of parameters.
     pub own: &'a [(&'a str, usize)],
     pub name: &'a str,
     pub at: Position,
 }
 
+/// How a call is written.
+pub struct Usage {
+    pub argument_count: usize,
+    pub is_method: bool,
+    pub is_result_used: bool,
+}
+
 impl WrongCall<'_> {
-    pub fn explain(&self, count: usize, is_method: bool, is_result_used: bool) -> Problem {
-        let (name, reader) = (self.name, format!("read_{}", self.name));
-        if count == 1 && is_result_used && self.library.find(&reader).is_some() {
+    pub fn explain(&self, usage: Usage) -> Problem {
+        let name = self.name;
+        let count = usage.argument_count;
+        let reader = format!("read_{name}");
+        if count == 1 && usage.is_result_used && self.library.find(&reader).is_some() {
             return Problem::new(format!("{name} does not read a setting"))
                 .hint(format!("write {reader}"));
         }
+
         let standard = standard_functions()
             .iter()
             .map(|(name, arity)| (name.as_str(), *arity));
@@ -41,34 +51,38 @@ impl WrongCall<'_> {
             Some(function) => function.wrong_argument_count(count),
             None => unknown_function(name, count, &known),
         };
-        // A slip of the keyboard is better named as that.
-        let is_slip = text::nearest(name, self.own.iter().map(|(own, _)| *own)).is_some()
-            || known
-                .iter()
-                .any(|(known, _)| *known != name && text::same_name(known, name));
-        if is_method || is_slip {
+
+        // For a typing error, the right spelling helps more than a guess at the whole call.
+        let is_near_own = text::nearest(name, self.own.iter().map(|(own, _)| *own)).is_some();
+        let has_wrong_case = known
+            .iter()
+            .any(|(known, _)| *known != name && text::same_name(known, name));
+        if usage.is_method || is_near_own || has_wrong_case {
             problem
         } else {
             self.with_meant_call(problem)
         }
     }
 
+    /// Adds a hint with the call that was probably meant, if one can be guessed.
     pub fn with_meant_call(&self, problem: Problem) -> Problem {
-        let (guesser, written) = (
-            Guesser::new(self.site, self.text),
-            tokens::call_at(self.text, self.at),
-        );
+        let guesser = Guesser::new(self.site, self.text);
+        let written = tokens::call_at(self.text, self.at);
         let is_unknown = self.library.find(self.name).is_none();
-        let meant = match is_unknown {
-            true => guesser
+        let meant = if is_unknown {
+            guesser
                 .call(written)
-                .or_else(|| guesser.expression(self.name)),
-            false => guesser.other_call(written),
+                .or_else(|| guesser.expression(self.name))
+        } else {
+            guesser.other_call(written)
         };
-        match (meant, guesser.function(self.name)) {
-            (Some(meant), _) => problem.hint(format!("write {meant}")),
-            (None, Some((other, _))) if is_unknown => problem.hint(suggestion(other, self.name)),
-            (None, _) => problem,
+
+        if let Some(meant) = meant {
+            problem.hint(format!("write {meant}"))
+        } else if is_unknown && let Some(other) = guesser.function(self.name) {
+            problem.hint(suggestion(other.name, self.name))
+        } else {
+            problem
         }
     }
 }
@@ -91,5 +105,14 @@ pub fn unknown_function(name: &str, count: usize, known: &[(&str, usize)]) -> Pr
         None => problem
             .help("they are all listed under Functions")
             .terminal_help("`wallscript functions` lists them all"),
+    }
+}
+
+/// A hint that offers the name `near` in place of the one that was typed.
+pub fn suggestion(near: &str, typed: &str) -> String {
+    if text::same_name(near, typed) {
+        format!("did you mean {near}? Capital letters count")
+    } else {
+        format!("did you mean {near}?")
     }
 }
