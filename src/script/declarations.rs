@@ -12,6 +12,9 @@ use crate::protocol::catalog;
 use crate::site::Display;
 use crate::text;
 
+/// `compile_matcher` panics on a pattern that is too large for the regex engine.
+const LONGEST_PATTERN: usize = 200;
+
 #[derive(Clone)]
 pub struct Declarations {
     pub timed: Vec<Timed>,
@@ -20,7 +23,7 @@ pub struct Declarations {
     pub watches: Vec<GlobMatcher>,
     pub displays: Vec<DisplayTrigger>,
     pub catch_up: Duration,
-    /// `None` leaves it to the kind of trigger.
+    /// With `None`, the kind of trigger decides.
     pub overlap: Option<Overlap>,
     pub time_limit: Duration,
     pub stop_on_failure: bool,
@@ -43,25 +46,26 @@ impl Default for Declarations {
 }
 
 impl Declarations {
-    /// Each trigger in words. None means that the script is run by hand.
+    /// Each trigger in words. The list is empty for a script that is only run by hand.
     pub fn triggers(&self) -> Vec<String> {
-        let flags = [(self.on_start, "on start"), (self.on_save, "on save")]
-            .into_iter()
-            .filter(|(is_set, _)| *is_set);
-        let watches = self
-            .watches
-            .iter()
-            .map(|watch| format!("on change of {}", watch.glob()));
-        let displays = self
-            .displays
-            .iter()
-            .map(|trigger| format!("when {} {}", trigger.target, trigger.change.words()));
-        let timed = self.timed.iter().map(Timed::label);
-        timed
-            .chain(flags.map(|(_, words)| words.to_owned()))
-            .chain(watches)
-            .chain(displays)
-            .collect()
+        let mut triggers: Vec<String> = self.timed.iter().map(Timed::label).collect();
+        if self.on_start {
+            triggers.push("on start".to_owned());
+        }
+        if self.on_save {
+            triggers.push("on save".to_owned());
+        }
+        for watch in &self.watches {
+            triggers.push(format!("on change of {}", watch.glob()));
+        }
+        for trigger in &self.displays {
+            triggers.push(format!(
+                "when {} {}",
+                trigger.target,
+                trigger.change.words()
+            ));
+        }
+        triggers
     }
 }
 
@@ -85,7 +89,7 @@ impl Overlap {
 
 #[derive(Clone)]
 pub struct DisplayTrigger {
-    /// As the script has it.
+    /// The target as the script writes it.
     target: String,
     pub displays: Vec<Arc<Display>>,
     pub change: DisplayChange,
@@ -109,35 +113,32 @@ impl DisplayTrigger {
         displays: Vec<Arc<Display>>,
         change: DisplayChange,
     ) -> Result<Self, Problem> {
-        let needed = match change {
-            DisplayChange::Lost | DisplayChange::Back => {
-                return Ok(Self {
-                    target,
-                    displays,
-                    change,
-                });
-            }
-            DisplayChange::On | DisplayChange::Off => catalog::POWER,
-            DisplayChange::Input => catalog::INPUT,
-            DisplayChange::SignalLost | DisplayChange::SignalBack => catalog::SIGNAL,
-        };
-        let reports = |display: &Arc<Display>| {
-            display.profile.readable(needed).is_some()
-                || change.is_about_signal() && display.profile.signal_setting().is_some()
-        };
-        match displays.first().filter(|_| !displays.iter().any(reports)) {
-            Some(first) => Err(Problem::new(format!(
+        if let Some(needed) = change.setting()
+            && let Some(first) = displays.first()
+            && !displays
+                .iter()
+                .any(|display| can_report(display, change, needed))
+        {
+            let problem = Problem::new(format!(
                 "{} cannot report its {needed}, so this would never run",
                 first.with_profile()
-            ))
-            .help(r#""lost" and "back" work on every display"#)),
-            None => Ok(Self {
-                target,
-                displays,
-                change,
-            }),
+            ));
+            return Err(problem.help(r#""lost" and "back" work on every display"#));
         }
+        Ok(Self {
+            target,
+            displays,
+            change,
+        })
     }
+}
+
+fn can_report(display: &Display, change: DisplayChange, setting: &str) -> bool {
+    let profile = &display.profile;
+    if profile.readable(setting).is_some() {
+        return true;
+    }
+    change.is_about_signal() && profile.signal_setting().is_some()
 }
 
 impl DisplayChange {
@@ -159,7 +160,17 @@ impl DisplayChange {
         matches!(self, Self::SignalLost | Self::SignalBack)
     }
 
-    /// Follows the display's name.
+    /// The setting that is read to see this change. Whether a display answers needs none.
+    fn setting(self) -> Option<&'static str> {
+        match self {
+            Self::Lost | Self::Back => None,
+            Self::On | Self::Off => Some(catalog::POWER),
+            Self::Input => Some(catalog::INPUT),
+            Self::SignalLost | Self::SignalBack => Some(catalog::SIGNAL),
+        }
+    }
+
+    /// The change in words, to follow the display's name.
     pub fn words(self) -> &'static str {
         match self {
             Self::On => "is switched on",
@@ -182,11 +193,9 @@ pub fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {
         Problem::new(format!("{pattern:?} is not a file pattern: {reason}"))
             .help(r#"write "levels.csv" or "data/*.csv""#)
     };
-    // `compile_matcher` panics on a pattern that is too large for the regex engine.
-    if pattern.len() > 200 {
+    if pattern.len() > LONGEST_PATTERN {
         return Err(invalid("it is too long".to_owned()));
     }
-    Ok(glob
-        .map_err(|error| invalid(error.kind().to_string()))?
-        .compile_matcher())
+    let glob = glob.map_err(|error| invalid(error.kind().to_string()))?;
+    Ok(glob.compile_matcher())
 }

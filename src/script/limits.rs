@@ -10,13 +10,13 @@ pub const LONGEST_TEXT: usize = 4 << 20;
 pub const MOST_ITEMS: usize = 20_000;
 pub const MOST_KEYS: usize = 100_000;
 pub const DEEPEST_VALUE: usize = 64;
-/// The files that one run writes, together.
+/// The total size in bytes of the files that one run may write.
 pub const MOST_WRITTEN: usize = 64 << 20;
 pub const MOST_MODULES: usize = 64;
 pub const MOST_CALL_LEVELS: usize = 64;
 pub const MOST_OUTPUT_LINES: usize = 100_000;
 pub const MOST_OUTPUT_BYTES: usize = 8 << 20;
-/// In a row, without waiting for a display, a person or the clock.
+/// How many steps a script may take in a row, without waiting for a display, a person or the clock.
 pub const MOST_BUSY_STEPS: u64 = 100_000_000;
 pub const LONGEST_BUSY: std::time::Duration = std::time::Duration::from_mins(2);
 
@@ -47,7 +47,8 @@ pub fn apply_limits(engine: &mut Engine) {
 
 pub fn too_large(what: &str) -> Problem {
     Problem::new(format!("{what} has grown too large")).help(format!(
-        "look for a loop that keeps adding to it; the limits are {} MiB of text, {MOST_ITEMS} items in arrays and {MOST_KEYS} keys in maps",
+        "look for a loop that keeps adding to it; the limits are {} MiB of text, \
+         {MOST_ITEMS} items in arrays and {MOST_KEYS} keys in maps",
         LONGEST_TEXT >> 20
     ))
 }

@@ -9,9 +9,9 @@ use crate::text;
 
 #[derive(Clone)]
 pub struct Timed {
-    /// As the script has it.
+    /// The schedule or the hours, as the script writes them.
     pub text: String,
-    /// From the opening, the closing or the booking.
+    /// How long after the opening, the closing or the booking the script runs. Negative means before.
     pub offset: TimeDelta,
     pub timing: Timing,
     pub recurrence: Recurrence,
@@ -20,7 +20,7 @@ pub struct Timed {
 #[derive(Clone)]
 pub enum Timing {
     Schedule,
-    /// Its hours are shifted, so that the edge is when the script runs.
+    /// An opening or a closing. The hours are shifted, so that this edge is when the script runs.
     Edge(Hours, Edge),
     Booking(Hours),
 }
@@ -67,7 +67,7 @@ impl Timed {
         }
     }
 
-    /// Stored timetables are keyed by this.
+    /// The trigger in words. Stored timetables use this as their key.
     pub fn label(&self) -> String {
         let what = match self.timing {
             Timing::Schedule => return self.text.clone(),
@@ -91,10 +91,8 @@ impl Timed {
     }
 
     pub fn label_for(&self, booking: Option<&Booking>) -> String {
-        match booking
-            .map(|booking| booking.details.heading())
-            .filter(|title| !title.is_empty())
-        {
+        let title = booking.map(|booking| booking.details.heading());
+        match title.filter(|title| !title.is_empty()) {
             Some(title) => format!("{}: {title}", self.label()),
             None => self.label(),
         }
@@ -103,55 +101,68 @@ impl Timed {
 
 /// The earliest and latest offset that a site's scripts have on each edge of each set of hours.
 #[derive(Default, PartialEq)]
-pub struct Offsets(HashMap<(String, Edge), (TimeDelta, TimeDelta)>);
+pub struct Offsets(HashMap<(String, Edge), OffsetRange>);
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct OffsetRange {
+    earliest: TimeDelta,
+    latest: TimeDelta,
+}
 
 impl Offsets {
     pub fn of<'a>(triggers: impl IntoIterator<Item = &'a Timed>) -> Self {
-        let mut offsets = HashMap::new();
-        for Timed {
-            text,
-            offset,
-            timing,
-            ..
-        } in triggers
-        {
-            if let Timing::Edge(_, edge) = timing {
-                let (earliest, latest) = offsets
-                    .entry((key(text), *edge))
-                    .or_insert((*offset, *offset));
-                (*earliest, *latest) = (*offset.min(earliest), *offset.max(latest));
-            }
+        let mut ranges = HashMap::new();
+        for trigger in triggers {
+            let Timing::Edge(_, edge) = trigger.timing else {
+                continue;
+            };
+            let offset = trigger.offset;
+            let range = ranges
+                .entry((key(&trigger.text), edge))
+                .or_insert(OffsetRange {
+                    earliest: offset,
+                    latest: offset,
+                });
+            range.earliest = range.earliest.min(offset);
+            range.latest = range.latest.max(offset);
         }
-        Self(offsets)
+        Self(ranges)
     }
 
+    /// Both ends are zero if no script runs at that edge.
+    fn range(&self, hours: &str, edge: Edge) -> OffsetRange {
+        self.0.get(&(key(hours), edge)).copied().unwrap_or_default()
+    }
+
+    /// How to shift the hours for a script that runs at `offset` from `edge`.
+    ///
     /// A closing is left out if any opening would come before it. An opening is left out only if that leaves out
     /// every closing too, so that screens which were switched off always come on again.
     fn shift(&self, hours: &str, edge: Edge, offset: TimeDelta) -> Shift {
-        let of = |edge| self.0.get(&(key(hours), edge)).copied().unwrap_or_default();
-        let none = TimeDelta::zero();
+        let zero = TimeDelta::zero();
         match edge {
             Edge::Opening => {
-                let (earliest, latest) = of(Edge::Closing);
+                let closings = self.range(hours, Edge::Closing);
                 // Of several closing scripts, the one nearest the closing time is taken to end the day.
                 Shift {
                     opening: offset,
-                    closing: none.clamp(earliest, latest),
-                    ignored_break: none.max(earliest - offset),
+                    closing: zero.clamp(closings.earliest, closings.latest),
+                    ignored_break: zero.max(closings.earliest - offset),
                 }
             }
             Edge::Closing => {
-                let (earliest, _) = of(Edge::Opening);
+                let openings = self.range(hours, Edge::Opening);
                 Shift {
-                    opening: earliest,
+                    opening: openings.earliest,
                     closing: offset,
-                    ignored_break: none.max(offset - earliest),
+                    ignored_break: zero.max(offset - openings.earliest),
                 }
             }
         }
     }
 }
 
+/// Hours that differ only in spacing or letter case have the same key.
 fn key(hours: &str) -> String {
     hours
         .split_whitespace()

@@ -1,7 +1,7 @@
 //! The worker's own side: its limits, and its connection to its parent.
 
 use std::io;
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, Sender};
 
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -28,17 +28,9 @@ impl<T: DeserializeOwned + Send + 'static> Parent<T> {
         // Nobody reads standard error until the end, and a panic is reported as the script's failure.
         std::panic::set_hook(Box::new(|_| {}));
         let (sender, messages) = mpsc::channel();
-        let listen = move || {
-            let messages =
-                frames::read_all(io::stdin()).map_while(|frame| postcard::from_bytes(&frame).ok());
-            let _ = messages
-                .inspect(notice)
-                .try_for_each(|message| sender.send(message));
-            std::process::exit(0);
-        };
         std::thread::Builder::new()
             .stack_size(256 << 10)
-            .spawn(listen)?;
+            .spawn(move || listen_until_parent_ends(notice, &sender))?;
         limit_this_process()?;
         Ok(Self {
             messages: Mutex::new(messages),
@@ -59,6 +51,22 @@ impl<T: DeserializeOwned + Send + 'static> Parent<T> {
     }
 }
 
+/// Passes on the parent's messages, and ends this process when no more can come.
+fn listen_until_parent_ends<T: DeserializeOwned>(notice: impl Fn(&T), sender: &Sender<T>) {
+    for frame in frames::read_all(io::stdin()) {
+        let Ok(message) = postcard::from_bytes(&frame) else {
+            break;
+        };
+        // A frame may be megabytes long, so it is freed before the worker acts on the message.
+        drop(frame);
+        notice(&message);
+        if sender.send(message).is_err() {
+            break;
+        }
+    }
+    std::process::exit(0);
+}
+
 fn memory_in_use() -> usize {
     memory_stats::memory_stats().map_or(0, |memory| memory.physical_mem)
 }
@@ -72,26 +80,24 @@ fn limit_this_process() -> io::Result<()> {
         (Resource::Data, MOST_MEMORY + crate::time::STACK_BYTES),
         (Resource::Core, 0),
     ] {
-        let _ = setrlimit(
-            resource,
-            Rlimit {
-                current: Some(most as u64),
-                maximum: Some(most as u64),
-            },
-        );
+        let limit = Rlimit {
+            current: Some(most as u64),
+            maximum: Some(most as u64),
+        };
+        let _ = setrlimit(resource, limit);
     }
     let _ = std::fs::write("/proc/self/comm", "wallscript-run");
-    // If the whole computer runs out of memory, a worker goes before the service.
+    // If the whole computer runs out of memory, a worker is killed before the service is.
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
-    // A service manager may signal every process at once. The parent then stops the run in good order.
-    signal_hook::flag::register(
-        signal_hook::consts::SIGTERM,
-        std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false)),
-    )
-    .map(drop)
+
+    // A service manager may signal every process at once. The worker ignores that, so that the parent
+    // can stop the run in good order.
+    let never_read = std::sync::Arc::default();
+    signal_hook::flag::register(signal_hook::consts::SIGTERM, never_read)?;
+    Ok(())
 }
 
-/// Elsewhere no limit can be set without `unsafe`, so a thread watches.
+/// Outside Linux no limit can be set without `unsafe`, so a thread watches the memory in use.
 #[cfg(not(target_os = "linux"))]
 fn limit_this_process() -> io::Result<()> {
     let watch = || {

@@ -10,27 +10,25 @@ pub fn write(pipe: &mut impl Write, message: &impl Serialize) -> io::Result<()> 
     let mut frame =
         postcard::to_extend(message, vec![0; size_of::<u32>()]).map_err(io::Error::other)?;
     let (head, body) = frame.split_at_mut(size_of::<u32>());
-    head.copy_from_slice(
-        &u32::try_from(body.len())
-            .map_err(io::Error::other)?
-            .to_le_bytes(),
-    );
+    let length = u32::try_from(body.len()).map_err(io::Error::other)?;
+    head.copy_from_slice(&length.to_le_bytes());
     pipe.write_all(&frame)?;
     pipe.flush()
 }
 
-/// Ends with the pipe, or at the first frame that cannot be one.
+/// The body of each frame, until the pipe ends or a frame is cut off or too long.
 pub fn read_all(pipe: impl Read) -> impl Iterator<Item = Vec<u8>> {
     let mut pipe = io::BufReader::new(pipe);
     std::iter::from_fn(move || {
         let mut head = [0; size_of::<u32>()];
         pipe.read_exact(&mut head).ok()?;
-        let mut body = vec![
-            0;
-            Some(u32::from_le_bytes(head) as usize)
-                .filter(|length| *length <= LARGEST_MESSAGE)?
-        ];
-        pipe.read_exact(&mut body).ok().map(|()| body)
+        let length = u32::from_le_bytes(head) as usize;
+        if length > LARGEST_MESSAGE {
+            return None;
+        }
+        let mut body = vec![0; length];
+        pipe.read_exact(&mut body).ok()?;
+        Some(body)
     })
 }
 
@@ -44,10 +42,9 @@ mod tests {
         write(&mut pipe, &"hi").unwrap();
         assert_eq!(pipe, b"\x03\0\0\0\x02hi");
         for rest in [&b"\x03\0\0\0\x02"[..], b"\xff\xff\xff\xff"] {
-            assert_eq!(
-                read_all(&[&pipe, rest].concat()[..]).collect::<Vec<_>>(),
-                [b"\x02hi"]
-            );
+            let bytes = [&pipe, rest].concat();
+            let frames: Vec<_> = read_all(&bytes[..]).collect();
+            assert_eq!(frames, [b"\x02hi"]);
         }
     }
 }

@@ -22,30 +22,36 @@ pub fn raise_file_limit() {}
 pub fn limit_total_memory(processes: &[u32], most: u64) {
     use rustix::process::{Pid, Signal, kill_process};
 
-    let bytes_of = |id: &u32| -> Option<(u64, u32)> {
-        let status = std::fs::read_to_string(format!("/proc/{id}/status")).ok()?;
-        let line = status
-            .lines()
-            .find_map(|line| line.strip_prefix("RssAnon:"))?;
-        let kilobytes: u64 = line.trim().strip_suffix(" kB")?.parse().ok()?;
-        Some((kilobytes * 1024, *id))
-    };
-    let sizes: Vec<(u64, u32)> = processes.iter().filter_map(bytes_of).collect();
-    let total: u64 = sizes.iter().map(|(bytes, _)| bytes).sum();
-    let largest = sizes
+    let sizes: Vec<(u64, u32)> = processes
         .iter()
-        .max()
-        .and_then(|(_, id)| Pid::from_raw(i32::try_from(*id).ok()?));
-    if total > most
-        && let Some(largest) = largest
-    {
-        log::warn!(
-            "scripts are using {} MB together, so the largest is ended",
-            total >> 20
-        );
-        // It may have ended by itself.
-        let _ = kill_process(largest, Signal::KILL);
+        .filter_map(|&id| Some((own_memory(id)?, id)))
+        .collect();
+    let total: u64 = sizes.iter().map(|(bytes, _)| bytes).sum();
+    if total <= most {
+        return;
     }
+
+    let largest = sizes.iter().max();
+    let Some(largest) = largest.and_then(|(_, id)| Pid::from_raw(i32::try_from(*id).ok()?)) else {
+        return;
+    };
+    log::warn!(
+        "scripts are using {} MB together, so the largest is ended",
+        total >> 20
+    );
+    // The process may have ended by itself.
+    let _ = kill_process(largest, Signal::KILL);
+}
+
+/// The bytes that a process holds in memory, without the files that it has mapped.
+#[cfg(target_os = "linux")]
+fn own_memory(process: u32) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"))?;
+    let kilobytes: u64 = line.trim().strip_suffix(" kB")?.parse().ok()?;
+    Some(kilobytes * 1024)
 }
 
 #[cfg(not(target_os = "linux"))]

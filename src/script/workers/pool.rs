@@ -14,7 +14,8 @@ use super::process::Worker;
 const LONGEST_IDLE: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 32;
 const MOST_IN_USE: usize = 64;
-/// These come on top, so that scripts that run all day cannot keep a closing or an emergency waiting.
+/// Urgent runs may use this many more workers, so that scripts that run all day cannot keep a closing
+/// or an emergency waiting.
 const MOST_URGENT: usize = 32;
 const MOST_MEMORY_IN_ALL: u64 = 512 << 20;
 
@@ -26,14 +27,14 @@ pub enum Urgency {
 
 #[derive(Clone, Default)]
 pub struct WorkerPool {
-    /// With the time that each came back, oldest first.
+    /// The idle workers, each with the time that it came back, oldest first.
     idle: Arc<Mutex<Vec<(Worker, Instant)>>>,
     in_use: Arc<Mutex<InUse>>,
 }
 
 #[derive(Default)]
 struct InUse {
-    /// Those that are still starting included.
+    /// This includes workers that are still starting, and so are not yet in `processes`.
     count: usize,
     processes: Vec<u32>,
 }
@@ -60,7 +61,7 @@ pub struct Lease {
 }
 
 impl WorkerPool {
-    /// `None` while as many as may be are in use.
+    /// Gives an idle worker or starts one. It is `None` while the limit on workers in use is reached.
     pub fn take(&self, urgency: Urgency) -> Option<io::Result<Lease>> {
         let most = match urgency {
             Urgency::Usual => MOST_IN_USE,
@@ -79,29 +80,41 @@ impl WorkerPool {
     }
 
     fn lease(&self, mut claim: Claim) -> io::Result<Lease> {
-        let mut idle = std::iter::from_fn(|| self.idle.lock().pop());
-        let ready = idle.find_map(|(mut worker, _)| worker.is_alive().then_some(worker));
-        let worker = ready.map_or_else(Worker::start, Ok)?;
+        let worker = self.idle_or_new_worker()?;
         claim.process = Some(worker.id());
         self.in_use.lock().processes.push(worker.id());
         Ok(Lease { claim, worker })
     }
 
-    /// Makes sure that one is ready, and will be for the next few seconds.
+    fn idle_or_new_worker(&self) -> io::Result<Worker> {
+        loop {
+            let newest = self.idle.lock().pop();
+            let Some((mut worker, _)) = newest else {
+                return Worker::start();
+            };
+            if worker.is_alive() {
+                return Ok(worker);
+            }
+        }
+    }
+
+    /// Makes sure that a worker is ready, and will be for the next few seconds.
     pub fn prepare(&self) {
         if let Some(Ok(lease)) = self.take(Urgency::Usual) {
             lease.give_back();
         }
     }
 
-    /// Ends those that have not been needed lately, and keeps the memory of the rest within bounds.
+    /// Ends the workers that have not been needed lately, and keeps the memory of the rest within bounds.
     pub fn tidy(&self) {
         let unneeded: Vec<_> = self
             .idle
             .lock()
             .extract_if(.., |(_, since)| since.elapsed() > LONGEST_IDLE)
             .collect();
+        // Ending a worker waits for its process, so that is done outside the lock.
         drop(unneeded);
+
         let processes = self.in_use.lock().processes.clone();
         limit_total_memory(&processes, MOST_MEMORY_IN_ALL);
     }

@@ -2,8 +2,8 @@
 
 use std::io::{self, Read};
 use std::path::PathBuf;
-use std::process::{Child, ChildStdin, Command, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -14,10 +14,12 @@ use super::frames;
 pub const MOST_MEMORY: usize = 256 << 20;
 /// The only argument that a worker is given.
 pub const FLAG: &str = "--script-worker";
-/// The service sets this for glibc. It would slow a worker, which gives its memory back by ending.
+/// The service sets this variable so that glibc gives memory back. It would only slow a worker, which
+/// gives its memory back by ending.
 pub const MMAP_THRESHOLD: &str = "MALLOC_MMAP_THRESHOLD_";
-/// Rust's last words when it cannot allocate, and when the stack is full.
+/// Part of what Rust prints as it aborts because it cannot allocate.
 pub const OUT_OF_MEMORY: &str = "memory allocation";
+/// Part of what Rust prints as it aborts because the stack is full.
 const OUT_OF_STACK: &str = "overflowed its stack";
 
 /// Dropping it kills the process.
@@ -30,27 +32,23 @@ pub struct Worker {
 pub enum Death {
     OutOfMemory,
     OutOfStack,
-    /// How the system says that it ended.
+    /// The system's description of how the process ended.
     Other(String),
 }
 
 impl Worker {
     pub(super) fn start() -> io::Result<Self> {
-        let mut command = command()?;
-        command
+        let mut child = command()?
             .arg(FLAG)
             .env_remove("RUST_BACKTRACE")
-            .env_remove(MMAP_THRESHOLD);
-        let mut child = command
+            .env_remove(MMAP_THRESHOLD)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()?;
-        let (input, pipe) = child
-            .stdin
-            .take()
-            .zip(child.stdout.take())
-            .ok_or(io::ErrorKind::BrokenPipe)?;
+        let input = child.stdin.take().ok_or(io::ErrorKind::BrokenPipe)?;
+        let pipe = child.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
+
         // A worker that prints faster than its lines are taken has to wait.
         let (sender, output) = mpsc::sync_channel(1);
         let worker = Self {
@@ -58,11 +56,10 @@ impl Worker {
             input,
             output,
         };
-        let forward = move || frames::read_all(pipe).try_for_each(|frame| sender.send(frame));
         std::thread::Builder::new()
             .name("worker reader".into())
             .stack_size(64 << 10)
-            .spawn(forward)?;
+            .spawn(move || forward_frames(pipe, &sender))?;
         Ok(worker)
     }
 
@@ -79,29 +76,33 @@ impl Worker {
         let _ = frames::write(&mut self.input, message);
     }
 
-    /// `None` if nothing came in that time.
+    /// The worker's next message, or `None` if none came within `wait`.
     pub fn receive<T: DeserializeOwned>(&mut self, wait: Duration) -> Result<Option<T>, Death> {
-        match self
-            .output
-            .recv_timeout(wait)
-            .map(|frame| postcard::from_bytes(&frame))
-        {
-            Ok(Ok(message)) => Ok(Some(message)),
-            Err(RecvTimeoutError::Timeout) => Ok(None),
-            Ok(Err(_)) | Err(RecvTimeoutError::Disconnected) => Err(self.cause_of_death()),
+        let frame = match self.output.recv_timeout(wait) {
+            Ok(frame) => frame,
+            Err(RecvTimeoutError::Timeout) => return Ok(None),
+            Err(RecvTimeoutError::Disconnected) => return Err(self.cause_of_death()),
+        };
+        match postcard::from_bytes(&frame) {
+            Ok(message) => Ok(Some(message)),
+            Err(_) => Err(self.cause_of_death()),
         }
     }
 
     fn cause_of_death(&mut self) -> Death {
         let status = self.child.kill().and_then(|()| self.child.wait());
-        let mut last_words = String::new();
-        self.child
-            .stderr
-            .take()
-            .map(|pipe| pipe.take(4096).read_to_string(&mut last_words));
+        let mut error_output = String::new();
+        if let Some(pipe) = self.child.stderr.take() {
+            let _ = pipe.take(4096).read_to_string(&mut error_output);
+        }
+
+        if error_output.contains(OUT_OF_MEMORY) {
+            return Death::OutOfMemory;
+        }
+        if error_output.contains(OUT_OF_STACK) {
+            return Death::OutOfStack;
+        }
         match status {
-            _ if last_words.contains(OUT_OF_MEMORY) => Death::OutOfMemory,
-            _ if last_words.contains(OUT_OF_STACK) => Death::OutOfStack,
             Ok(status) => Death::Other(status.to_string()),
             Err(error) => Death::Other(error.to_string()),
         }
@@ -114,12 +115,27 @@ impl Drop for Worker {
     }
 }
 
-/// In a process group of its own, so that Ctrl-C reaches only the parent.
-fn command() -> io::Result<Command> {
+fn forward_frames(pipe: ChildStdout, sender: &SyncSender<Vec<u8>>) {
+    for frame in frames::read_all(pipe) {
+        if sender.send(frame).is_err() {
+            break;
+        }
+    }
+}
+
+fn this_program() -> io::Result<PathBuf> {
     // On Linux this is the running version, even after an upgrade has replaced its file.
-    let running = Some(PathBuf::from("/proc/self/exe"))
-        .filter(|path| cfg!(target_os = "linux") && path.exists());
-    let mut command = Command::new(running.map_or_else(std::env::current_exe, Ok)?);
+    let running = PathBuf::from("/proc/self/exe");
+    if cfg!(target_os = "linux") && running.exists() {
+        Ok(running)
+    } else {
+        std::env::current_exe()
+    }
+}
+
+/// Starts this program in a process group of its own, so that Ctrl-C reaches only the parent.
+fn command() -> io::Result<Command> {
+    let mut command = Command::new(this_program()?);
     #[cfg(unix)]
     {
         use std::os::unix::process::CommandExt;
