@@ -1,5 +1,6 @@
 //! The site folder, as far as scripts may see it.
 
+use std::cell::LazyCell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -30,7 +31,8 @@ pub fn is_script_name(name: &str) -> bool {
     has_ending(name, "rhai") && !is_hidden && !has_ending(name, "d.rhai") && !is_conflict_copy(name)
 }
 
-/// What Dropbox, OneDrive, Nextcloud, Syncthing and others leave when two people have saved at once.
+/// Whether this names the copy that Dropbox, OneDrive, Nextcloud, Syncthing and others leave when two
+/// people have saved at once.
 pub fn is_conflict_copy(name: &str) -> bool {
     const MARKS: [&str; 11] = [
         "conflicted copy",
@@ -46,21 +48,20 @@ pub fn is_conflict_copy(name: &str) -> bool {
         "copia en conflicto",
     ];
     let lower = name.to_lowercase();
-    // OneDrive adds the computer's name, which Windows makes up of capitals and digits.
-    let ends_in_computer = |kind: &str| {
-        let code = name
-            .rsplit_once(kind)
-            .and_then(|(_, rest)| rest.strip_suffix(".rhai"))
-            .unwrap_or_default();
-        code.len() >= 5
-            && code.contains(char::is_numeric)
-            && code
-                .chars()
-                .all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
-    };
     MARKS.iter().any(|mark| lower.contains(mark))
-        || ["-DESKTOP-", "-LAPTOP-"].into_iter().any(ends_in_computer)
+        || ends_in_computer_name(name, "-DESKTOP-")
+        || ends_in_computer_name(name, "-LAPTOP-")
         || name.ends_with("_Conflict.rhai")
+}
+
+/// OneDrive adds the computer's name, which Windows makes of a prefix, then capitals and digits.
+fn ends_in_computer_name(name: &str, prefix: &str) -> bool {
+    let code = name
+        .rsplit_once(prefix)
+        .and_then(|(_, rest)| rest.strip_suffix(".rhai"))
+        .unwrap_or_default();
+    let is_capital_or_digit = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit();
+    code.len() >= 5 && code.contains(char::is_numeric) && code.chars().all(is_capital_or_digit)
 }
 
 fn has_ending(name: &str, ending: &str) -> bool {
@@ -100,13 +101,22 @@ impl Sandbox {
         &self.root
     }
 
+    /// Whether the path leads into the state folder in use, or into the site's default one.
+    ///
+    /// Nothing is kept between calls, because folders and links can change at any time.
     pub fn is_state(&self, path: &Path) -> bool {
-        let real = |path: &Path| resolved(path).unwrap_or_else(|| path.to_owned());
-        let (path, root) = (real(path), real(&self.root));
+        let path = resolved_or_same(path);
+        let root = LazyCell::new(|| resolved_or_same(&self.root));
         // The site may itself lie inside the state folder.
-        [real(&self.state), real(&root.join(STATE_FOLDER))]
-            .iter()
-            .any(|state| path.starts_with(state) && !root.starts_with(state))
+        let is_inside = |state: &Path| path.starts_with(state) && !root.starts_with(state);
+
+        let default_state = self.root.join(STATE_FOLDER);
+        let real_default = match resolved(&default_state) {
+            Some(real) if self.state == default_state => return is_inside(&real),
+            Some(real) => real,
+            None => root.join(STATE_FOLDER),
+        };
+        is_inside(&real_default) || is_inside(&resolved_or_same(&self.state))
     }
 
     /// The path with `/` between its parts and no `.` or `..`, if its spelling alone keeps it in bounds.
@@ -117,76 +127,74 @@ impl Sandbox {
             ));
             return Err(problem.help(r#"give a file's name, such as "levels.csv""#));
         }
-        let mut parts = Vec::new();
         if path.starts_with(['/', '\\']) || path.contains([':', '\0']) {
             return Err(outside(path));
         }
-        for part in path
-            .split(['/', '\\'])
-            .filter(|part| !matches!(*part, "" | "."))
-        {
+
+        let mut parts = Vec::new();
+        for part in path.split(['/', '\\']) {
             match part {
-                ".." => _ = parts.pop().ok_or_else(|| outside(path))?,
+                "" | "." => {}
+                ".." => {
+                    if parts.pop().is_none() {
+                        return Err(outside(path));
+                    }
+                }
                 _ => parts.push(part),
             }
         }
-        // Windows ignores dots and spaces at the end of a name.
-        let is = |part: &str, name| text::same_name(part.trim_end_matches(['.', ' ']), name);
-        match parts[..] {
-            [] => Err(Problem::new(format!("{path:?} names no file"))
-                .help(r#"give a file's name, such as "levels.csv""#)),
-            _ if parts
-                .iter()
-                .any(|part| is_site_file_or_copy(part) || is(part, STATE_FOLDER)) =>
-            {
-                Err(private(path))
-            }
-            _ => Ok(parts.join("/")),
+
+        if parts.is_empty() {
+            let problem = Problem::new(format!("{path:?} names no file"));
+            return Err(problem.help(r#"give a file's name, such as "levels.csv""#));
         }
+        if parts
+            .iter()
+            .any(|part| is_site_file_or_copy(part) || is_state_folder_name(part))
+        {
+            return Err(private(path));
+        }
+        Ok(parts.join("/"))
     }
 
-    /// As [`Sandbox::plain_path`], for a file that is to be written.
+    /// Like [`Sandbox::plain_path`], for a file that is to be written and so must end in `.csv`.
     pub fn plain_csv_path(path: &str) -> Result<String, Problem> {
-        Some(Self::plain_path(path)?)
-            .filter(|plain| has_ending(plain, "csv"))
-            .ok_or_else(|| not_csv(path))
+        let plain = Self::plain_path(path)?;
+        if !has_ending(&plain, "csv") {
+            return Err(not_csv(path));
+        }
+        Ok(plain)
     }
 
     /// Where the path really leads, if symbolic links keep it in bounds too.
     pub fn confine(&self, plain: &str) -> Result<PathBuf, Problem> {
-        let root = resolved(&self.root).unwrap_or_else(|| self.root.clone());
+        let root = resolved_or_same(&self.root);
         let real = resolved(&root.join(plain))
             .filter(|real| real.starts_with(&root))
             .ok_or_else(|| outside(plain))?;
-        let mut secrets = self
-            .password_files
-            .iter()
-            .map(String::as_str)
-            .chain([SITE_FILE]);
-        if secrets.any(|name| resolved(&root.join(name)).is_some_and(|secret| secret == real))
-            || self.is_state(&real)
-        {
-            Err(private(plain))
-        } else {
-            Ok(real)
+
+        let leads_to = |name: &str| resolved(&root.join(name)).is_some_and(|file| file == real);
+        let is_password_file = self.password_files.iter().any(|name| leads_to(name));
+        if is_password_file || leads_to(SITE_FILE) || self.is_state(&real) {
+            return Err(private(plain));
         }
+        Ok(real)
     }
 
-    /// A script may be a link to a file elsewhere, but an error would then quote a token or an address.
+    /// A script may be a link to a file elsewhere, but not to one of wallscript's own: a syntax error
+    /// in that file would quote a token or an address.
     pub fn refuse_link_to_secrets(&self, path: &Path, name: &str) -> Result<(), Problem> {
-        let is_secret = |real: PathBuf| {
-            self.is_state(&real)
-                || real
-                    .file_name()
-                    .is_some_and(|name| is_site_file_or_copy(&name.to_string_lossy()))
-        };
-        let problem = Problem::new(format!("{name} is a link to one of wallscript's own files"))
-            .help("remove the link");
-        if path.is_symlink() && resolved(path).is_some_and(is_secret) {
-            Err(problem)
-        } else {
-            Ok(())
+        if path.is_symlink() && resolved(path).is_some_and(|real| self.holds_secrets(&real)) {
+            let problem =
+                Problem::new(format!("{name} is a link to one of wallscript's own files"));
+            return Err(problem.help("remove the link"));
         }
+        Ok(())
+    }
+
+    fn holds_secrets(&self, real: &Path) -> bool {
+        let name = real.file_name().unwrap_or_default();
+        self.is_state(real) || is_site_file_or_copy(&name.to_string_lossy())
     }
 
     pub fn read_data(&self, path: &str) -> Result<Vec<u8>, Problem> {
@@ -195,7 +203,7 @@ impl Sandbox {
         self.files.read(&path, LARGEST_DATA_FILE)
     }
 
-    /// A file of the kind that scripts write. A log may be larger than any that they can read.
+    /// Reads a file of the kind that scripts write. A log may be larger than any file that they can read.
     pub fn read_output(&self, path: &str) -> Result<Vec<u8>, Problem> {
         let (files, name) = self.output(path)?;
         files.read(&name, LARGEST_DOWNLOAD)
@@ -206,18 +214,17 @@ impl Sandbox {
         self.output(&Self::plain_csv_path(path)?)
     }
 
-    /// As [`Sandbox::writable_csv`], or for a report's page, whose content scripts do not choose.
+    /// Like [`Sandbox::writable_csv`], but also allows a report's page, whose content scripts do not choose.
     pub fn output(&self, path: &str) -> Result<(&Store, String), Problem> {
         let plain = Self::plain_path(path)?;
-        let is_report = has_ending(&plain, "html")
-            && plain
-                .to_lowercase()
-                .split_once('/')
-                .is_some_and(|(top, _)| top == REPORTS);
-        let (ending, plain) = (
-            if is_report { "html" } else { "csv" },
-            self.as_on_disk(&plain),
-        );
+        let ending = if is_report_page(&plain) {
+            "html"
+        } else {
+            "csv"
+        };
+        let plain = self.as_on_disk(&plain);
+
+        // A link could lead to a file of another kind, so the real name is checked too.
         if !has_ending(&plain, ending)
             || !has_ending(&self.confine(&plain)?.to_string_lossy(), ending)
         {
@@ -229,32 +236,41 @@ impl Sandbox {
     pub fn read_module(&self, plain: &str) -> Result<Arc<Source>, Problem> {
         let path = self.as_on_disk(plain);
         self.confine(&path)?;
-        Ok(Source::new(
-            plain,
-            self.files.read_text(&path, LARGEST_SCRIPT)?,
-        ))
+        let text = self.files.read_text(&path, LARGEST_SCRIPT)?;
+        Ok(Source::new(plain, text))
     }
 
-    /// A site written on Windows keeps working where letter case counts.
+    /// The path in the letter case that it has on disk, so that a site written on Windows works elsewhere.
     fn as_on_disk(&self, plain: &str) -> String {
         if self.files.exists(plain) {
             return plain.to_owned();
         }
         let mut found: Vec<String> = Vec::new();
         for part in plain.split('/') {
-            let entries = fs::read_dir(self.root.join(found.join("/")))
-                .into_iter()
-                .flatten()
-                .flatten();
-            let mut names = entries.filter_map(|entry| entry.file_name().into_string().ok());
-            found.push(
-                names
-                    .find(|name| text::same_name(name, part))
-                    .unwrap_or_else(|| part.to_owned()),
-            );
+            let folder = self.root.join(found.join("/"));
+            found.push(name_in_folder(&folder, part).unwrap_or_else(|| part.to_owned()));
         }
         found.join("/")
     }
+}
+
+/// The name of the folder's entry that matches `wanted` in any letter case.
+fn name_in_folder(folder: &Path, wanted: &str) -> Option<String> {
+    let entries = fs::read_dir(folder).ok()?.flatten();
+    entries
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .find(|name| text::same_name(name, wanted))
+}
+
+fn is_report_page(plain: &str) -> bool {
+    let lower = plain.to_lowercase();
+    let is_in_reports = lower.split_once('/').is_some_and(|(top, _)| top == REPORTS);
+    is_in_reports && has_ending(plain, "html")
+}
+
+fn is_state_folder_name(name: &str) -> bool {
+    // Windows ignores dots and spaces at the end of a name.
+    text::same_name(name.trim_end_matches(['.', ' ']), STATE_FOLDER)
 }
 
 /// A backup such as `wallscript.toml~` or `wallscript - Copy.toml` holds the same secrets.
@@ -264,7 +280,7 @@ fn is_site_file_or_copy(name: &str) -> bool {
         .is_some_and(|(_, rest)| rest.contains(".toml"))
 }
 
-/// Follows symbolic links, in a path whose last parts need not exist. A dangling link leads nowhere.
+/// Follows symbolic links, in a path whose last parts need not exist. A dangling link gives `None`.
 fn resolved(path: &Path) -> Option<PathBuf> {
     let existing = path
         .ancestors()
@@ -272,6 +288,10 @@ fn resolved(path: &Path) -> Option<PathBuf> {
     let mut real = existing.canonicalize().ok()?;
     real.extend(path.strip_prefix(existing).ok()?);
     Some(real)
+}
+
+fn resolved_or_same(path: &Path) -> PathBuf {
+    resolved(path).unwrap_or_else(|| path.to_owned())
 }
 
 fn outside(path: &str) -> Problem {

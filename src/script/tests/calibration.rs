@@ -11,16 +11,26 @@ fn seeds() -> u64 {
     std::env::var("WALLSCRIPT_SEEDS").map_or(4, |seeds| seeds.parse().unwrap())
 }
 
-/// The worst distances from `reference`: in percent, and in Δu'v'.
+/// The worst distances from `reference`: of luminance in percent, and of colour in Δu'v'.
 fn worst_from(lights: &[Light], reference: Light) -> [f64; 2] {
-    let percent = |light: &Light| 100.0 * (light.luminance / reference.luminance - 1.0).abs();
-    lights.iter().fold([0.0; 2], |[most, uv], light| {
-        [percent(light).max(most), light.delta_uv(reference).max(uv)]
-    })
+    let mut worst_percent = 0.0;
+    let mut worst_uv = 0.0;
+    for light in lights {
+        let percent = 100.0 * (light.luminance / reference.luminance - 1.0).abs();
+        worst_percent = percent.max(worst_percent);
+        worst_uv = light.delta_uv(reference).max(worst_uv);
+    }
+    [worst_percent, worst_uv]
 }
 
+/// The worst distances from the mean, as [`worst_from`] gives them.
 fn spread(lights: &[Light]) -> [f64; 2] {
     worst_from(lights, Light::mean(lights))
+}
+
+/// The fraction by which the wall's dimmest white is now below the dimmest of `before`.
+fn loss_since(before: &[Light], venue: &Venue) -> f64 {
+    1.0 - dimmest(&venue.lights(100)) / dimmest(before)
 }
 
 fn dimmest(lights: &[Light]) -> f64 {
@@ -32,60 +42,61 @@ fn dimmest(lights: &[Light]) -> f64 {
 
 #[track_caller]
 fn assert_at_most<const N: usize>(figures: [f64; N], limits: [f64; N]) {
+    let mut pairs = figures.iter().zip(limits);
     assert!(
-        figures
-            .iter()
-            .zip(limits)
-            .all(|(figure, limit)| *figure <= limit),
+        pairs.all(|(figure, limit)| *figure <= limit),
         "{figures:?} passes {limits:?}"
     );
 }
 
+/// Multiplies the luminance of one panel's readings by `factor`, whenever `when` is true of them.
 fn dimming(
     panel: &'static str,
     factor: f64,
-    when: fn(&Reading) -> bool,
+    when: impl Fn(&Reading) -> bool + Send,
 ) -> impl FnMut(&mut Reading) + Send {
     move |reading| {
-        reading.light.luminance *= if reading.panel == panel && when(reading) {
-            factor
-        } else {
-            1.0
+        if reading.panel == panel && when(reading) {
+            reading.light.luminance *= factor;
         }
     }
 }
 
-/// White's spread, grey's spread, the readings of one panel, the meter's placings, and the dimmest panel's loss.
+/// The worst that each of the [`figures_of_wall`] is on any of several walls.
 fn worst_of_many_walls(grey: &str) -> [f64; 7] {
     let mut worst = [0.0_f64; 7];
     for seed in 1..=seeds() {
-        let venue = wall(seed).with_argument("grey", grey);
-        let before = venue.lights(100);
-        assert_eq!(
-            venue.calibrate(CALIBRATE, |_| {}).failures,
-            [""; 0],
-            "seed {seed}"
-        );
-        assert!(spread(&before)[0] > 3.0, "seed {seed} starts matched");
-        let readings = (1..=9)
-            .map(|id| venue.asked(&format!("Measure p{id}")))
-            .max()
-            .unwrap() as f64;
-        let others = [
-            readings,
-            venue.asked("Put the meter") as f64,
-            1.0 - dimmest(&venue.lights(100)) / dimmest(&before),
-        ];
-        let figures = [
-            &spread(&venue.lights(100))[..],
-            &spread(&venue.lights(40)),
-            &others,
-        ]
-        .concat();
-        worst = std::array::from_fn(|index| worst[index].max(figures[index]));
+        for (worst, figure) in worst.iter_mut().zip(figures_of_wall(seed, grey)) {
+            *worst = worst.max(figure);
+        }
     }
     println!("grey={grey}: {worst:.4?}");
     worst
+}
+
+/// Calibrates one wall, and says how well that went and how much work it took.
+fn figures_of_wall(seed: u64, grey: &str) -> [f64; 7] {
+    let venue = wall(seed).with_argument("grey", grey);
+    let before = venue.lights(100);
+    let report = venue.calibrate(CALIBRATE, |_| {});
+    assert_eq!(report.failures, [""; 0], "seed {seed}");
+    assert!(spread(&before)[0] > 3.0, "seed {seed} starts matched");
+
+    let [white_percent, white_uv] = spread(&venue.lights(100));
+    let [grey_percent, grey_uv] = spread(&venue.lights(40));
+    let readings_per_panel = (1..=9).map(|id| venue.asked(&format!("Measure p{id}")));
+    let most_readings = readings_per_panel.max().unwrap() as f64;
+    let placings = venue.asked("Put the meter") as f64;
+    let loss = loss_since(&before, &venue);
+    [
+        white_percent,
+        white_uv,
+        grey_percent,
+        grey_uv,
+        most_readings,
+        placings,
+        loss,
+    ]
 }
 
 #[test]
@@ -106,50 +117,41 @@ fn white_and_grey_are_matched_in_sixteen_readings() {
 
 #[test]
 fn one_spoiled_reading_never_passes_for_success() {
-    let (mut rng, mut failed) = (fastrand::Rng::with_seed(232), 0);
-    for seed in 1..=4 * seeds() {
+    let mut rng = fastrand::Rng::with_seed(232);
+    let mut failed = 0;
+    let runs = 4 * seeds();
+    for seed in 1..=runs {
         let has_grey = seed % 4 == 0;
         let venue = wall(seed).with_argument("grey", if has_grey { "40" } else { "0" });
-        let (before, settings, index) = (
-            venue.lights(100),
-            venue.settings(),
-            rng.usize(..if has_grey { 80 } else { 36 }),
-        );
-        let factor = 1.0 + (0.05 + 0.55 * rng.f64()) * if rng.bool() { 1.0 } else { -1.0 };
-        let report = venue.calibrate(CALIBRATE, move |it| {
-            it.light.luminance *= if it.index == index { factor } else { 1.0 }
+        let before = venue.lights(100);
+        let settings = venue.settings();
+
+        let fewest_readings = if has_grey { 80 } else { 36 };
+        let index = rng.usize(..fewest_readings);
+        let error = 0.05 + 0.55 * rng.f64();
+        let factor = if rng.bool() { 1.0 + error } else { 1.0 - error };
+        let report = venue.calibrate(CALIBRATE, move |reading| {
+            if reading.index == index {
+                reading.light.luminance *= factor;
+            }
         });
         assert!(
             venue.asked("Measure") > index,
             "seed {seed} spoiled nothing"
         );
+
         if report.ending == Ending::Ok {
-            let [percent, uv] = spread(&venue.lights(100));
-            assert_at_most(
-                [
-                    percent,
-                    uv,
-                    1.0 - dimmest(&venue.lights(100)) / dimmest(&before),
-                ],
-                [1.0, 0.0015, 0.1],
-            );
-            assert_at_most(
-                if has_grey {
-                    spread(&venue.lights(40))
-                } else {
-                    [0.0; 2]
-                },
-                [2.0, 0.003],
-            );
+            assert_at_most(spread(&venue.lights(100)), [1.0, 0.0015]);
+            assert_at_most([loss_since(&before, &venue)], [0.1]);
+            if has_grey {
+                assert_at_most(spread(&venue.lights(40)), [2.0, 0.003]);
+            }
         } else {
             assert_eq!(venue.settings(), settings, "seed {seed}");
             failed += 1;
         }
     }
-    println!(
-        "{failed} of {} runs failed, and put the wall back",
-        4 * seeds()
-    );
+    println!("{failed} of {runs} runs failed, and put the wall back");
     assert!(failed <= seeds() / 4);
 }
 
@@ -165,24 +167,11 @@ fn a_probe_that_stays_slipped_until_it_is_moved_is_found_out() {
     ] {
         let venue = wall(2);
         let before = venue.lights(100);
-        let when: fn(&Reading) -> bool = if placing == 1 {
-            |it| it.placing == 1
-        } else {
-            |it| it.placing == 2
-        };
-        assert_eq!(
-            venue
-                .calibrate(CALIBRATE, dimming("p5", factor, when))
-                .failures,
-            [""; 0]
-        );
-        assert_at_most(
-            [
-                spread(&venue.lights(100))[0],
-                1.0 - dimmest(&venue.lights(100)) / dimmest(&before),
-            ],
-            [1.0, 0.1],
-        );
+        let slipped = dimming("p5", factor, move |reading| reading.placing == placing);
+        assert_eq!(venue.calibrate(CALIBRATE, slipped).failures, [""; 0]);
+
+        let [percent, _] = spread(&venue.lights(100));
+        assert_at_most([percent, loss_since(&before, &venue)], [1.0, 0.1]);
     }
 }
 
@@ -190,26 +179,18 @@ fn a_probe_that_stays_slipped_until_it_is_moved_is_found_out() {
 fn a_weak_panel_is_named_and_only_a_person_may_dim_the_wall_for_it() {
     let venue = wall(1);
     let settings = venue.settings();
-    let failure = Reason::join(
-        &venue
-            .calibrate(CALIBRATE, dimming("p5", 0.6, |_| true))
-            .failures,
-        "",
-    );
+    let report = venue.calibrate(CALIBRATE, dimming("p5", 0.6, |_| true));
+    let failure = Reason::join(&report.failures, "");
     assert!(
-        failure.contains("p5 is weak: matching it would dim the wall by")
-            && venue.settings() == settings,
+        failure.contains("p5 is weak: matching it would dim the wall by"),
         "{failure}"
     );
+    assert_eq!(venue.settings(), settings, "{failure}");
 
-    // White, nine panels, and the weak one again.
+    // The empty answers are for showing white, for the nine panels, and for the weak one again.
     let venue = venue.answering(&[""; 11]).answering(&["y"]);
-    assert_eq!(
-        venue
-            .calibrate(CALIBRATE, dimming("p5", 0.6, |_| true))
-            .failures,
-        [""; 0]
-    );
+    let report = venue.calibrate(CALIBRATE, dimming("p5", 0.6, |_| true));
+    assert_eq!(report.failures, [""; 0]);
     assert!(venue.lights(100)[0].luminance < 280.0);
 }
 
@@ -223,23 +204,16 @@ fn a_given_white_and_luminance_are_met() {
     ] {
         let venue = wall(5)
             .with_argument("white", white)
-            .with_argument("grey", grey);
-        let venue = venue.with_argument("luminance", &luminance.to_string());
-        assert_eq!(
-            venue.calibrate(CALIBRATE, |_| {}).failures,
-            [""; 0],
-            "{white}"
-        );
-        assert_at_most(
-            worst_from(
-                &venue.lights(100),
-                Light {
-                    luminance,
-                    ..parse_white(white).unwrap()
-                },
-            ),
-            [1.0, 0.0015],
-        );
+            .with_argument("grey", grey)
+            .with_argument("luminance", &luminance.to_string());
+        let report = venue.calibrate(CALIBRATE, |_| {});
+        assert_eq!(report.failures, [""; 0], "{white}");
+
+        let target = Light {
+            luminance,
+            ..parse_white(white).unwrap()
+        };
+        assert_at_most(worst_from(&venue.lights(100), target), [1.0, 0.0015]);
     }
 }
 
@@ -249,25 +223,20 @@ fn a_target_out_of_reach_is_refused_with_one_that_is_met() {
         let venue = wall(5).with_argument(name, value);
         let settings = venue.settings();
         let report = venue.calibrate(CALIBRATE, |_| {});
-        assert!(
-            report.commands.iter().all(|it| !it.call.starts_with("rgb_gain") || it.call.ends_with("[192, 192, 192])"))
-        );
+        for command in &report.commands {
+            if command.call.starts_with("rgb_gain") {
+                assert!(command.call.ends_with("[192, 192, 192])"));
+            }
+        }
         assert_eq!(venue.settings(), settings);
-        let nearest = report.failures[0]
-            .text
-            .split_once(&format!("the nearest is {name}="))
-            .unwrap()
-            .1
-            .split(' ')
-            .next();
-        assert_eq!(
-            wall(5)
-                .with_argument(name, nearest.unwrap())
-                .calibrate(CALIBRATE, |_| {})
-                .failures,
-            [""; 0],
-            "{nearest:?}"
-        );
+
+        let lead_in = format!("the nearest is {name}=");
+        let (_, advice) = report.failures[0].text.split_once(&lead_in).unwrap();
+        let nearest = advice.split(' ').next().unwrap();
+        let second_try = wall(5)
+            .with_argument(name, nearest)
+            .calibrate(CALIBRATE, |_| {});
+        assert_eq!(second_try.failures, [""; 0], "{nearest:?}");
     }
 }
 
@@ -278,70 +247,56 @@ fn measuring_writes_nothing_and_judges_and_going_back_works() {
     let settings = venue.settings();
     let report = venue.run(&measuring);
     assert!(
-        report.failures[0].text.contains("outside the tolerance") && report.files.len() == 2,
+        report.failures[0].text.contains("outside the tolerance"),
         "{:?}",
         report.failures
     );
-    assert!(
-        report
-            .commands
-            .iter()
-            .all(|it| !it.call.starts_with("backlight") && !it.call.starts_with("rgb_gain"))
-    );
+    assert_eq!(report.files.len(), 2, "{:?}", report.failures);
+    for command in &report.commands {
+        assert!(!command.call.starts_with("backlight"));
+        assert!(!command.call.starts_with("rgb_gain"));
+    }
 
     let last_line = venue.output(CALIBRATE).pop().unwrap();
     venue.output(&measuring);
-    venue.output(
-        last_line
-            .split_once("To go back, run ")
-            .unwrap()
-            .1
-            .trim_end_matches('.'),
-    );
+    let (_, way_back) = last_line.split_once("To go back, run ").unwrap();
+    venue.output(way_back.trim_end_matches('.'));
     assert_eq!(venue.settings(), settings);
 }
 
 #[test]
 fn calibrating_again_leaves_the_wall_as_bright() {
     let venue = wall(4);
-    let means = [0; 3].map(|_| {
-        (
-            venue.output(CALIBRATE),
-            Light::mean(&venue.lights(100)).luminance,
-        )
-            .1
-    });
+    let mut means = Vec::new();
+    for _ in 0..3 {
+        venue.output(CALIBRATE);
+        means.push(Light::mean(&venue.lights(100)).luminance);
+    }
     assert_at_most([(means[2] / means[0] - 1.0).abs()], [0.01]);
 }
 
 #[test]
 fn the_operator_can_redo_the_panel_before() {
     let venue = wall(1).answering(&["", "", "", "redo"]);
-    assert_eq!(
-        venue
-            .calibrate(CALIBRATE, dimming("p2", 0.95, |it| it.placing == 1))
-            .failures,
-        [""; 0]
-    );
-    let placings: Vec<String> = venue
-        .host
-        .questions
-        .lock()
+    let slipped = dimming("p2", 0.95, |reading| reading.placing == 1);
+    assert_eq!(venue.calibrate(CALIBRATE, slipped).failures, [""; 0]);
+
+    let questions = venue.host.questions.lock().clone();
+    let placings: Vec<&str> = questions
         .iter()
-        .filter(|it| it.starts_with("Put"))
-        .map(|it| it[31..33].into())
+        .filter_map(|question| question.strip_prefix("Put the meter on the middle of "))
+        .map(|rest| &rest[..2])
         .collect();
-    assert_eq!(
-        (&placings[..5], venue.printed().concat().contains("differ")),
-        (&["p1", "p2", "p3", "p2", "p3"].map(String::from)[..], false)
-    );
+    assert_eq!(placings[..5], ["p1", "p2", "p3", "p2", "p3"]);
+    assert!(!venue.printed().concat().contains("differ"));
 }
 
 #[test]
 fn a_wall_at_full_backlight_or_with_uneven_settings_is_matched_too() {
     for start in [
         "backlight(1..=9, 100); rgb_gain(1..=9, 254, 254, 254);",
-        "backlight(1..=4, 40); backlight(5, 55); rgb_gain(9, 100, 150, 200); rgb_offset(2, 20, 64, 100);",
+        "backlight(1..=4, 40); backlight(5, 55); \
+         rgb_gain(9, 100, 150, 200); rgb_offset(2, 20, 64, 100);",
     ] {
         let venue = wall(3).with_argument("grey", "40");
         venue.output(start);
@@ -352,7 +307,8 @@ fn a_wall_at_full_backlight_or_with_uneven_settings_is_matched_too() {
 
 #[test]
 fn a_meter_too_noisy_for_the_tolerance_fails_and_restores_the_wall() {
-    let (venue, mut rng) = (wall(1), fastrand::Rng::with_seed(1));
+    let venue = wall(1);
+    let mut rng = fastrand::Rng::with_seed(1);
     let before = venue.settings();
     let report = venue.calibrate(CALIBRATE, move |it| {
         it.light.luminance *= 0.9 + 0.2 * rng.f64()
@@ -362,42 +318,30 @@ fn a_meter_too_noisy_for_the_tolerance_fails_and_restores_the_wall() {
         "{:?}",
         report.failures
     );
-    assert_eq!(
-        (
-            venue.settings(),
-            SnapshotStore(&venue.env().state).orphans()
-        ),
-        (before, vec![])
-    );
+    assert_eq!(venue.settings(), before);
+    assert_eq!(SnapshotStore(&venue.env().state).orphans(), []);
 }
 
 #[test]
 fn a_panel_that_dies_midway_stops_the_run_and_its_snapshot_waits() {
     let venue = wall(1);
-    let (before, simulation, panel) = (
-        venue.settings(),
-        Arc::clone(&venue.simulation),
-        venue.display("p5"),
-    );
+    let before = venue.settings();
+    let simulation = Arc::clone(&venue.simulation);
+    let panel = venue.display("p5");
     let report = venue.calibrate(CALIBRATE, move |it| {
         simulation.set_unplugged(&panel, it.index > 14)
     });
     assert!(Reason::join(&report.failures, "").contains("not restored: p5 is not answering"));
     let waiting = || SnapshotStore(&venue.env().state).orphans();
-    assert!(
-        waiting()[0]
-            .problem
-            .help
-            .as_ref()
-            .unwrap()
-            .contains("restore(\"protected-1\")")
-    );
+    let help = waiting()[0].problem.help.clone().unwrap();
+    assert!(help.contains("restore(\"protected-1\")"));
 
     venue.simulation.set_unplugged(&venue.display("p5"), false);
     venue.output("wait(5); protect(\"foyer\");");
     assert_eq!(waiting().len(), 1, "a second attempt took its place");
     venue.output("restore(\"protected-1\");");
-    assert_eq!((venue.settings(), waiting()), (before, vec![]));
+    assert_eq!(venue.settings(), before);
+    assert_eq!(waiting(), []);
 }
 
 #[test]
@@ -411,7 +355,9 @@ fn the_first_releases_script_still_works() {
 
 #[test]
 fn the_wall_is_chosen_and_names_stay_text_in_its_report() {
-    let site = "links.a.port = 'COM1'\ndisplays = { '<b>' = { id = 1 }, c = { id = 2 } }\nwalls = { '../<i>' = [['<b>', 'c']], other = [['c']] }";
+    let site = "links.a.port = 'COM1'\n\
+        displays = { '<b>' = { id = 1 }, c = { id = 2 } }\n\
+        walls = { '../<i>' = [['<b>', 'c']], other = [['c']] }";
     assert!(
         Venue::new(site)
             .failure(CALIBRATE)
@@ -425,10 +371,7 @@ fn the_wall_is_chosen_and_names_stay_text_in_its_report() {
         "{:?}",
         report.files
     );
-    assert!(
-        page.contains("“../&lt;i&gt;”")
-            && page.contains("&lt;b&gt;</th><td>SIM00001</td>")
-            && !page.contains("http"),
-        "{page}"
-    );
+    assert!(page.contains("“../&lt;i&gt;”"), "{page}");
+    assert!(page.contains("&lt;b&gt;</th><td>SIM00001</td>"), "{page}");
+    assert!(!page.contains("http"), "{page}");
 }

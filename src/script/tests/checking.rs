@@ -3,6 +3,7 @@
 use insta::assert_snapshot;
 
 use super::*;
+use crate::diagnostic::Diagnostic;
 
 fn check(text: &str) -> String {
     Venue::new(SITE)
@@ -131,30 +132,25 @@ fn opposite_power_at_one_moment_gets_a_warning() {
 #[test]
 fn first_attempts_get_a_remedy() {
     let venue = Venue::new(SITE);
-    let verdict = |attempt: &str| {
-        let found = venue
-            .load("x.rhai", &attempt.replace("\\n", "\n"))
-            .diagnostics
-            .0;
-        let has_remedy = |it: &crate::diagnostic::Diagnostic| {
-            it.problem.hint.is_some() || it.problem.help.is_some()
-        };
+    let mut verdicts = String::new();
+    for attempt in include_str!("first-attempts.txt").lines() {
+        let script = attempt.replace("\\n", "\n");
+        let found = venue.load("x.rhai", &script).diagnostics.0;
         assert!(
             !found.is_empty() && found.iter().all(has_remedy),
             "{attempt}"
         );
-        let lines: Vec<String> = found
-            .iter()
-            .map(|it| format!("    {:?}: {}", it.severity, it.problem))
-            .collect();
-        format!("{attempt}\n{}\n", lines.join("\n"))
-    };
-    assert_snapshot!(
-        include_str!("first-attempts.txt")
-            .lines()
-            .map(verdict)
-            .collect::<String>()
-    );
+
+        verdicts += &format!("{attempt}\n");
+        for diagnostic in found {
+            verdicts += &format!("    {:?}: {}\n", diagnostic.severity, diagnostic.problem);
+        }
+    }
+    assert_snapshot!(verdicts);
+}
+
+fn has_remedy(diagnostic: &Diagnostic) -> bool {
+    diagnostic.problem.hint.is_some() || diagnostic.problem.help.is_some()
 }
 
 #[test]
@@ -166,25 +162,20 @@ fn lines_in_plain_words_are_all_reported_at_once() {
 
 #[test]
 fn a_wrong_constant_stops_only_a_script_that_is_sure_to_use_it() {
-    let severities = |text| {
-        Venue::new(SITE)
-            .load("x.rhai", text)
-            .diagnostics
-            .0
-            .iter()
-            .map(|it| it.is_error())
-            .collect::<Vec<_>>()
+    let are_errors = |text| -> Vec<bool> {
+        let found = Venue::new(SITE).load("x.rhai", text).diagnostics.0;
+        found.iter().map(Diagnostic::is_error).collect()
     };
     assert_eq!(
-        severities("const A = 200; const L = A; volume(1, L);"),
+        are_errors("const A = 200; const L = A; volume(1, L);"),
         [true]
     );
     assert_eq!(
-        severities("const L = 200; if is_open(\"venue\") { volume(1, L); }"),
+        are_errors("const L = 200; if is_open(\"venue\") { volume(1, L); }"),
         [false]
     );
     assert_eq!(
-        severities("let a = 200; const L = a; volume(1, L);"),
+        are_errors("let a = 200; const L = a; volume(1, L);"),
         [false]
     );
 }
@@ -221,16 +212,20 @@ fn sound_scripts_draw_no_comment() {
         "for id in 1..5 { input(id, \"dtv\"); }",
         "tile_mode(\"main\", off); rgb_gain(1, [1, 2, 3]); colour_temp(1, 6500); power(0, off); sleep(0.5);",
     ];
-    scripts
-        .into_iter()
-        .for_each(|script| assert_eq!(check(script), "", "{script}"));
+    for script in scripts {
+        assert_eq!(check(script), "", "{script}");
+    }
 }
+
+/// A regular expression for a jumble of the words and symbols that the checks look for.
+const SCRIPT_FRAGMENTS: &str = "(power|schedule|import|fn|let|on|x|1|if|then|is|set|turn|wait|\
+    bar-tv|:|；|İ|now\\(\\)|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,24}";
 
 proptest::proptest! {
     #![proptest_config(crate::tests::seeded())]
 
     #[test]
-    fn no_text_makes_check_panic(text in "(power|schedule|import|fn|let|on|x|1|if|then|is|set|turn|wait|bar-tv|:|；|İ|now\\(\\)|é|“|”|'|\"|`|#|\\$\\{|/\\*|//|\\\\|\\.\\.|[(){}\\[\\],;.= \n]){0,24}") {
+    fn no_text_makes_check_panic(text in SCRIPT_FRAGMENTS) {
         let Compiled { program, diagnostics } = Venue::new(SITE).load("x.rhai", &text);
         proptest::prop_assert_eq!(program.is_none(), diagnostics.to_string().contains("error: "));
     }

@@ -3,25 +3,31 @@
 use insta::assert_snapshot;
 
 use super::*;
-use crate::protocol::built_in_profile;
+use crate::protocol::{built_in_profile, catalog};
 use crate::script::api::Library;
 use crate::script::engine::run_repl;
+
+/// The first built-in profile on which the function can be called.
+fn profile_with(function: &str) -> &'static str {
+    let setting = function.trim_start_matches("read_");
+    let needs_no_setting = catalog::find(setting).is_none();
+    let has_setting = |profile: &str| {
+        built_in_profile(profile)
+            .unwrap()
+            .setting(setting)
+            .is_some()
+    };
+    ["lg-signage", "lg-tv", "lg-monitor", "samsung-mdc"]
+        .into_iter()
+        .find(|profile| needs_no_setting || has_setting(profile))
+        .unwrap()
+}
 
 #[test]
 fn every_example_in_the_reference_runs() {
     for (_, functions) in Library::of(&Site::default()).groups() {
         for function in functions {
-            let has_it = |profile: &&str| {
-                let (profile, name) = (
-                    built_in_profile(profile).unwrap(),
-                    function.name.trim_start_matches("read_"),
-                );
-                profile.setting(name).is_some() || crate::protocol::catalog::find(name).is_none()
-            };
-            let profile = ["lg-signage", "lg-tv", "lg-monitor", "samsung-mdc"]
-                .into_iter()
-                .find(has_it)
-                .unwrap();
+            let profile = profile_with(&function.name);
             let venue =
                 Venue::new(&SITE.replace("port =", &format!("profile = '{profile}', port =")))
                     .with_file("notice.txt", "Welcome")
@@ -50,7 +56,10 @@ fn on_and_off_yield_to_a_local_name_in_functions_closures_and_modules() {
         fn set(on) { mute(1, on); }
         let quiet = || mute(1, on);
         let apply = |on| mute(1, on);
-        for step in [|| quiet.call(), || set(off), || m::quiet(), || m::set(false), || set(on), || apply.call(off)] {
+        for step in [
+            || quiet.call(), || set(off), || m::quiet(),
+            || m::set(false), || set(on), || apply.call(off)
+        ] {
             step.call();
             print(read_mute(1));
         }"#;
@@ -65,30 +74,22 @@ fn a_dead_display_fails_the_run_but_not_the_others() {
     let venue = Venue::new(&format!("{SITE}\n[simulator]\nsilent = ['top-right']"));
     let report =
         venue.run("print(volume(\"main\", 5));\nprint(volume(\"main\", 6));\nprint(volume(4, 7));");
-    assert_eq!(
-        (report.ending, venue.printed()),
-        (
-            Ending::Failed,
-            ["false", "false", "true"].map(String::from).into()
-        )
-    );
+    assert_eq!(report.ending, Ending::Failed);
+    assert_eq!(venue.printed(), ["false", "false", "true"]);
     assert_eq!(
         report.failures,
         ["top-right is not answering on COM1 (test.rhai line 1)"]
     );
     assert_eq!(venue.menu("bottom-left", "volume"), "6");
 
-    assert_eq!(
-        venue.output(
-            "try { read_temp(2); } catch (why) { print(why.contains(\"not answering\")); } print(responds(2));"
-        ),
-        ["true", "false"]
-    );
+    let script = r#"
+        try { read_temp(2); } catch (why) { print(why.contains("not answering")); }
+        print(responds(2));"#;
+    assert_eq!(venue.output(script), ["true", "false"]);
+
     venue.failure("stop_on_failure(); volume(\"main\", 8); print(\"unreached\");");
-    assert_eq!(
-        (venue.printed().len(), venue.menu("bottom-left", "volume")),
-        (0, "8".into())
-    );
+    assert_eq!(venue.printed().len(), 0);
+    assert_eq!(venue.menu("bottom-left", "volume"), "8");
 }
 
 #[test]
@@ -148,17 +149,28 @@ fn run_time_errors_have_a_cause_a_place_and_a_remedy() {
         "time_limit(\"1 minute\");\nwait(\"2 minutes\");",
         "throw \"the show file is out of date\";",
     ];
-    let shown = scripts.map(|script| (venue.failure(script), venue.problems()).1);
+    let shown = scripts.map(|script| {
+        venue.failure(script);
+        venue.problems()
+    });
     assert_snapshot!(shown.join("\n\n"));
 }
 
 #[test]
 fn what_a_read_gives_its_write_takes() {
     let script = r#"
-        tile_mode(1, 3, 2); color_temp(1, 9300); rgb_gain(1, 10, 20, 30); input(1, "HDMI 2"); balance(1, -7);
-        tile_mode(2, read_tile_mode(1)); color_temp(2, read_colour_temp(1)); rgb_gain(2, read_rgb_gain(1));
-        input(2, read_input(1)); balance(2, read_balance(1));
-        print([read_tile_mode(2), read_color_temp(2), read_rgb_gain(2), read_input(2), read_balance(2)]);"#;
+        tile_mode(1, 3, 2); color_temp(1, 9300); rgb_gain(1, 10, 20, 30);
+        input(1, "HDMI 2"); balance(1, -7);
+
+        tile_mode(2, read_tile_mode(1));
+        color_temp(2, read_colour_temp(1));
+        rgb_gain(2, read_rgb_gain(1));
+        input(2, read_input(1));
+        balance(2, read_balance(1));
+
+        print([
+            read_tile_mode(2), read_color_temp(2), read_rgb_gain(2), read_input(2), read_balance(2)
+        ]);"#;
     assert_eq!(
         Venue::new(SITE).output(script),
         [r#"[[3, 2], 9300, [10, 20, 30], "hdmi2", -7]"#]
@@ -167,7 +179,13 @@ fn what_a_read_gives_its_write_takes() {
 
 #[test]
 fn time_is_the_sites() {
-    let script = r#"time_limit("10h"); print(now()); wait("9h 29m"); print(is_open("venue")); sleep(60); print(`${is_open("venue")} ${now().weekday} ${now().time} ${now().hour}`);"#;
+    let script = r#"
+        time_limit("10h");
+        print(now());
+        wait("9h 29m");
+        print(is_open("venue"));
+        sleep(60);
+        print(`${is_open("venue")} ${now().weekday} ${now().time} ${now().hour}`);"#;
     assert_eq!(
         Venue::new(SITE).output(script),
         ["2027-01-04 08:30:00", "true", "false monday 18:00 18"]
@@ -180,7 +198,11 @@ fn arguments_and_answers_are_typed_as_their_defaults() {
         .with_argument("Level", "7")
         .with_argument("gain", "1,5")
         .answering(&["lots", "12", "", "y", ""]);
-    let script = r#"print([arg("level", 0), arg("gain", 1.0), arg("wall", "main"), ask("A?", 1), ask("B?", "b"), confirm("C?"), confirm("D?"), ask("E?", 5), confirm("F?")]);"#;
+    let script = r#"
+        print([
+            arg("level", 0), arg("gain", 1.0), arg("wall", "main"),
+            ask("A?", 1), ask("B?", "b"), confirm("C?"), confirm("D?"), ask("E?", 5), confirm("F?")
+        ]);"#;
     assert_eq!(
         venue.output(script),
         [r#"[7, 1.5, "main", 12, "b", true, false, 5, false]"#]
@@ -216,17 +238,16 @@ fn remembered_values_outlast_the_run_in_a_versioned_file() {
         venue.output(r#"print(recall("a", 0)); print(recall("b", "gone"));"#),
         [r#"#{"list": [1, 2.0, "x", true]}"#, "gone"]
     );
-    assert!(
-        fs::read_to_string(venue.folder.path().join("state/remembered.json"))
-            .unwrap()
-            .starts_with("{\n  \"version\": 1,")
-    );
+    let saved = fs::read_to_string(venue.folder.path().join("state/remembered.json")).unwrap();
+    assert!(saved.starts_with("{\n  \"version\": 1,"));
 }
 
 #[test]
 fn csv_text_that_looks_like_a_formula_stays_text_and_reads_back() {
     let venue = Venue::new(SITE);
-    let script = r#"write_csv("out/x.csv", [#{ a: "=1+1", b: -5 }, #{ a: "@x", c: "-y" }]); print(read_csv("OUT/X.csv")[0]);"#;
+    let script = r#"
+        write_csv("out/x.csv", [#{ a: "=1+1", b: -5 }, #{ a: "@x", c: "-y" }]);
+        print(read_csv("OUT/X.csv")[0]);"#;
     assert_eq!(
         venue.output(script),
         [r#"#{"a": "=1+1", "b": -5, "c": ""}"#]
@@ -261,7 +282,10 @@ fn a_repl_keeps_variables_and_functions_and_survives_errors() {
 
 #[test]
 fn bookings_are_todays_and_their_times_compare_with_now() {
-    let script = r#"for it in bookings("hall") { print(`${it.start.time}-${it.end.time} ${it.title} ${it.location} ${it.start > now()}`); }"#;
+    let script = r#"
+        for it in bookings("hall") {
+            print(`${it.start.time}-${it.end.time} ${it.title} ${it.location} ${it.start > now()}`);
+        }"#;
     assert_eq!(
         Venue::new(SITE).output(script),
         ["08:00-09:00 Yoga  false", "19:00-21:00 Choir Hall A true"]
@@ -271,7 +295,11 @@ fn bookings_are_todays_and_their_times_compare_with_now() {
 #[test]
 fn a_row_is_appended_under_its_headings_or_not_at_all() {
     let venue = Venue::new(SITE).with_file("log.csv", "Temp;Screen\r\n40;left");
-    venue.output(r#"append_csv("LOG.csv", #{ screen: "=right", temp: 41.5 }); append_csv("log.csv", [42]); append_csv("new/a.csv", #{ b: 1 });"#);
+    let script = r#"
+        append_csv("LOG.csv", #{ screen: "=right", temp: 41.5 });
+        append_csv("log.csv", [42]);
+        append_csv("new/a.csv", #{ b: 1 });"#;
+    venue.output(script);
     assert!(
         venue
             .failure(r#"append_csv("log.csv", #{ tmp: 1 });"#)

@@ -53,17 +53,12 @@ fn an_error_does_not_quote_megabytes() {
 #[test]
 fn only_a_script_that_cannot_grow_is_simple() {
     let is_simple = |text: &str| {
-        Venue::new(SITE)
-            .load("x.rhai", text)
-            .program
-            .unwrap()
-            .analysis
-            .is_simple
+        let program = Venue::new(SITE).load("x.rhai", text).program.unwrap();
+        program.analysis.is_simple
     };
+    let shipped = include_str!("../../../scripts/temperature-watch.rhai");
     assert!(is_simple(
-        include_str!("../../../scripts/temperature-watch.rhai")
-            .replace("[\"main\", \"signs\"]", "\"main\"")
-            .as_str()
+        &shipped.replace("[\"main\", \"signs\"]", "\"main\"")
     ));
     assert!(is_simple(
         "let text = \"\"; for n in 1..9 { text += n.to_string(); } print(text.len());"
@@ -79,7 +74,8 @@ fn only_a_script_that_cannot_grow_is_simple() {
 
 #[test]
 fn a_closure_that_calls_itself_is_no_runaway() {
-    let script = "let f = 0; f = |n| if n == 0 { 0 } else { n + call(f, n - 1) }; for i in 0..50 { call(f, 5); } print(call(f, 4));";
+    let script = "let f = 0; f = |n| if n == 0 { 0 } else { n + call(f, n - 1) }; \
+        for i in 0..50 { call(f, 5); } print(call(f, 4));";
     assert_eq!(Venue::new(SITE).output(script), ["10"]);
 }
 
@@ -104,9 +100,10 @@ fn no_try_outlasts_a_stop_or_a_time_limit() {
         session,
         "confirm(\"Go?\"); loop { try { [1].map(|x| { loop { } }); } catch { } }",
     );
+    assert_eq!(report.ending, Ending::Stopped);
     assert_eq!(
-        (report.ending, report.failures[0].text.as_str()),
-        (Ending::Stopped, "stopped on request (test.rhai line 1)")
+        report.failures[0].text,
+        "stopped on request (test.rhai line 1)"
     );
 }
 
@@ -114,14 +111,8 @@ fn no_try_outlasts_a_stop_or_a_time_limit() {
 fn oversized_and_overnested_scripts_are_refused() {
     let venue = Venue::new(SITE);
     let refusal = |text: String| {
-        venue
-            .load("big.rhai", &text)
-            .diagnostics
-            .first_error()
-            .unwrap()
-            .problem
-            .message
-            .clone()
+        let found = venue.load("big.rhai", &text).diagnostics;
+        found.first_error().unwrap().problem.message.clone()
     };
     assert_eq!(
         refusal("print(1);\n".repeat(30_000)),
@@ -173,18 +164,23 @@ fn paths_stay_inside_the_site_and_off_its_own_files() {
             "job.csv",
         ]);
     }
-    let calls = reads
-        .iter()
-        .map(|path| (path, "read_text(path)"))
-        .chain(writes.iter().map(|path| (path, "write_csv(path, [[1]])")));
-    for (path, call) in calls {
-        let failure = venue.failure(&format!("let path = \"{path}\"; {call}"));
-        assert!(
-            ["outside the site", "closed to scripts", "not a .csv"]
-                .iter()
-                .any(|reason| failure.contains(reason)),
-            "{path}: {failure}"
-        );
+
+    for path in reads {
+        assert_path_refused(&venue, path, "read_text(path)");
+    }
+    for path in writes {
+        assert_path_refused(&venue, path, "write_csv(path, [[1]])");
     }
     assert_eq!(fs::read_dir(outside.path()).unwrap().count(), 1);
+}
+
+/// Runs `call` with the variable `path` set.
+#[track_caller]
+fn assert_path_refused(venue: &Venue, path: &str, call: &str) {
+    let failure = venue.failure(&format!("let path = \"{path}\"; {call}"));
+    let reasons = ["outside the site", "closed to scripts", "not a .csv"];
+    assert!(
+        reasons.iter().any(|reason| failure.contains(reason)),
+        "{path}: {failure}"
+    );
 }

@@ -8,6 +8,7 @@ mod operator;
 mod patterns;
 mod recipes;
 mod restoring;
+mod state_folder;
 
 use std::collections::VecDeque;
 use std::fs;
@@ -49,6 +50,7 @@ const EVENTS: [&str; 2] = [
     "SUMMARY:Yoga|DTSTART:20270104T080000Z|DTEND:20270104T090000Z",
 ];
 
+/// A site with a temporary folder and simulated displays.
 struct Venue {
     folder: TempDir,
     clock: Clock,
@@ -66,7 +68,7 @@ type Hook = Box<dyn FnMut(&str) -> Option<String> + Send>;
 struct TestHost {
     events: Mutex<Vec<Output>>,
     questions: Mutex<Vec<String>>,
-    /// When these run out, nobody is there.
+    /// Once these run out, each question is answered with [`Answer::Nobody`].
     answers: Mutex<VecDeque<&'static str>>,
     on_question: Mutex<Option<Hook>>,
 }
@@ -88,11 +90,10 @@ impl Host for TestHost {
                 return Ok(Answer::Typed(answer));
             }
         }
-        Ok(self
-            .answers
-            .lock()
-            .pop_front()
-            .map_or(Answer::Nobody, |answer| Answer::Typed(answer.into())))
+        Ok(match self.answers.lock().pop_front() {
+            Some(answer) => Answer::Typed(answer.into()),
+            None => Answer::Nobody,
+        })
     }
 
     fn will_write(&self, _: &str, _: Option<&[u8]>) {}
@@ -209,11 +210,12 @@ impl Venue {
         self.run_in(self.session(), text)
     }
 
-    /// What a script that must succeed prints.
+    /// Runs a script that must succeed, and gives the lines that it printed.
     #[track_caller]
     fn output(&self, text: &str) -> Vec<String> {
+        let report = self.run(text);
         assert_eq!(
-            self.run(text).failures,
+            report.failures,
             [""; 0],
             "in {}",
             crate::text::shorten(text, 300)
@@ -221,7 +223,7 @@ impl Venue {
         self.printed()
     }
 
-    /// Why a script that must fail does.
+    /// Runs a script that must fail, and gives the reasons.
     #[track_caller]
     fn failure(&self, text: &str) -> String {
         let report = self.run(text);
@@ -230,32 +232,33 @@ impl Venue {
     }
 
     fn printed(&self) -> Vec<String> {
-        let text = |event: &Output| {
+        let mut lines = Vec::new();
+        for event in self.host.events.lock().iter() {
             if let Output::Print { text } = event {
-                Some(text.clone())
-            } else {
-                None
+                lines.push(text.clone());
             }
-        };
-        self.host.events.lock().iter().filter_map(text).collect()
+        }
+        lines
     }
 
     /// The last run's errors and warnings, as a terminal shows them.
     fn problems(&self) -> String {
-        let text = |event: &Output| {
+        let mut problems = Vec::new();
+        for event in self.host.events.lock().iter() {
             if let Output::Problem(finding) = event {
-                Some(finding.rendered.clone())
-            } else {
-                None
+                problems.push(finding.rendered.clone());
             }
-        };
-        self.host
-            .events
-            .lock()
+        }
+        problems.join("\n\n")
+    }
+
+    /// How many of the questions so far had these words.
+    fn asked(&self, words: &str) -> usize {
+        let questions = self.host.questions.lock();
+        questions
             .iter()
-            .filter_map(text)
-            .collect::<Vec<_>>()
-            .join("\n\n")
+            .filter(|question| question.contains(words))
+            .count()
     }
 
     fn display(&self, name: &str) -> Arc<crate::site::Display> {
@@ -265,6 +268,7 @@ impl Venue {
             .unwrap()
     }
 
+    /// A setting's value, as the simulated display holds it.
     fn menu(&self, display: &str, setting: &str) -> String {
         self.simulation
             .value(&self.display(display), setting)

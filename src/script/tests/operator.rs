@@ -4,21 +4,24 @@ use super::*;
 use crate::calibration::Light;
 
 pub const CALIBRATE: &str = include_str!("../../../scripts/calibrate-wall.rhai");
+const METER_NOISE: f64 = 0.0005;
 
+/// A wall of the panels `p1` to `p9`, whose differences come from the seed.
 pub fn wall(seed: u64) -> Venue {
     let displays: String = (1..=9)
         .map(|id| format!("p{id} = {{ id = {id} }}\n"))
         .collect();
     let rows = "[['p1', 'p2', 'p3'], ['p4', 'p5', 'p6'], ['p7', 'p8', 'p9']]";
     Venue::new(&format!(
-        "[links.a]\nport = 'COM1'\n[displays]\n{displays}[walls]\nfoyer = {rows}\n[simulator]\nseed = {seed}"
+        "[links.a]\nport = 'COM1'\n[displays]\n{displays}\
+         [walls]\nfoyer = {rows}\n[simulator]\nseed = {seed}"
     ))
 }
 
 /// One reading, as it is about to be typed.
 pub struct Reading {
     pub panel: String,
-    /// How many came before it, of any panel.
+    /// How many readings came before this one, of any panel.
     pub index: usize,
     /// How many times the meter has been put on this panel.
     pub placing: usize,
@@ -26,7 +29,7 @@ pub struct Reading {
 }
 
 impl Venue {
-    /// What the panels really give.
+    /// The light that each panel really gives, without a meter's noise.
     pub fn lights(&self, percent: u8) -> Vec<Light> {
         self.connections
             .site
@@ -36,75 +39,92 @@ impl Venue {
             .collect()
     }
 
+    /// Each panel's values of the settings that calibration changes.
     pub fn settings(&self) -> Vec<String> {
-        let of = |id| {
-            ["backlight", "rgb_gain", "rgb_offset"]
-                .map(|setting| self.menu(&format!("p{id}"), setting))
-        };
-        (1..=9).flat_map(of).collect()
+        let mut values = Vec::new();
+        for id in 1..=9 {
+            for setting in ["backlight", "rgb_gain", "rgb_offset"] {
+                values.push(self.menu(&format!("p{id}"), setting));
+            }
+        }
+        values
     }
 
-    /// How many of the last run's questions had these words.
-    pub fn asked(&self, words: &str) -> usize {
-        self.host
-            .questions
-            .lock()
-            .iter()
-            .filter(|question| question.contains(words))
-            .count()
-    }
-
-    /// The meter has 0.05% noise, and `spoil` may change what it reads.
+    /// Runs the script with an operator to answer it. `spoil` may change each reading before it is typed.
     pub fn calibrate(
         &self,
         script: &str,
         mut spoil: impl FnMut(&mut Reading) + Send + 'static,
     ) -> RunReport {
-        let (simulation, site) = (
-            Arc::clone(&self.simulation),
-            Arc::clone(&self.connections.site),
-        );
-        let (mut shown, mut index, mut placings) = (100, 0, Vec::new());
+        let mut operator = Operator {
+            simulation: Arc::clone(&self.simulation),
+            site: Arc::clone(&self.connections.site),
+            shown_percent: 100,
+            readings_taken: 0,
+            placings: Vec::new(),
+        };
         self.host.questions.lock().clear();
         *self.host.on_question.lock() = Some(Box::new(move |question| {
-            let between = |before, after| {
-                Some(
-                    question
-                        .strip_prefix(before)?
-                        .split_once(after)?
-                        .0
-                        .to_owned(),
-                )
-            };
-            if question.starts_with("Show") {
-                shown = between("Show ", "%").map_or(100, |percent| percent.parse().unwrap());
-            }
-            placings.extend(between("Put the meter on the middle of ", "."));
-            let panel = between("Measure ", ",")?;
-            let light = simulation.measure(
-                &site.resolve_one(&Target::Name(panel.clone())).unwrap(),
-                shown,
-                0.0005,
-            )?;
-            let mut reading = Reading {
-                placing: placings.iter().filter(|it| **it == panel).count(),
-                panel,
-                index,
-                light,
-            };
+            let mut reading = operator.follow(question)?;
             spoil(&mut reading);
-            index += 1;
-            Some(format!(
-                "{} {} {}",
-                reading.light.luminance, reading.light.x, reading.light.y
-            ))
+            let light = reading.light;
+            Some(format!("{} {} {}", light.luminance, light.x, light.y))
         }));
-        self.run_in(
-            self.session_in(RunEnv {
-                simulation: None,
-                ..self.env()
-            }),
-            script,
-        )
+
+        // Without the simulation, the script has to ask for each reading.
+        let env = RunEnv {
+            simulation: None,
+            ..self.env()
+        };
+        self.run_in(self.session_in(env), script)
     }
+}
+
+struct Operator {
+    simulation: Arc<Simulation>,
+    site: Arc<Site>,
+    /// The level of the pattern that is on the wall.
+    shown_percent: u8,
+    readings_taken: usize,
+    /// The panels that the meter has been put on, in order.
+    placings: Vec<String>,
+}
+
+impl Operator {
+    /// Does what the question says, and gives a reading if it asks for one.
+    fn follow(&mut self, question: &str) -> Option<Reading> {
+        if question.starts_with("Show") {
+            let percent = between(question, "Show ", "%");
+            self.shown_percent = percent.map_or(100, |percent| percent.parse().unwrap());
+        }
+        if let Some(panel) = between(question, "Put the meter on the middle of ", ".") {
+            self.placings.push(panel.to_owned());
+        }
+
+        let panel = between(question, "Measure ", ",")?;
+        let display = self
+            .site
+            .resolve_one(&Target::Name(panel.to_owned()))
+            .unwrap();
+        let reading = Reading {
+            panel: panel.to_owned(),
+            index: self.readings_taken,
+            placing: self
+                .placings
+                .iter()
+                .filter(|placed| *placed == panel)
+                .count(),
+            light: self
+                .simulation
+                .measure(&display, self.shown_percent, METER_NOISE)?,
+        };
+        self.readings_taken += 1;
+        Some(reading)
+    }
+}
+
+/// The text after `start`, which the question must begin with, and before the next `end`.
+fn between<'a>(question: &'a str, start: &str, end: &str) -> Option<&'a str> {
+    let (inner, _) = question.strip_prefix(start)?.split_once(end)?;
+    Some(inner)
 }

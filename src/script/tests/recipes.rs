@@ -10,10 +10,8 @@ macro_rules! example {
 
 #[test]
 fn a_spreadsheet_is_applied_whole_or_not_at_all() {
-    let (script, sheet) = (
-        example!("apply-spreadsheet.rhai"),
-        example!("panel-values.csv"),
-    );
+    let script = example!("apply-spreadsheet.rhai");
+    let sheet = example!("panel-values.csv");
     let venue = Venue::new(SITE).with_file("panel-values.csv", sheet);
     venue.output(script);
     assert_eq!(
@@ -112,13 +110,11 @@ fn the_nightly_wash_leaves_each_panel_as_it_found_it() {
     let venue = Venue::new(SITE);
     venue.output("power([1, 2, 3], off);");
     let report = venue.run(example!("burn-in-wash.rhai"));
-    assert!(
-        report
-            .commands
-            .iter()
-            .any(|command| command.call == r#"ism("main", "white wash")"#
-                && command.result == "true")
-    );
+    let mut washes = report
+        .commands
+        .iter()
+        .filter(|command| command.call == r#"ism("main", "white wash")"#);
+    assert!(washes.any(|command| command.result == "true"));
     assert_eq!(
         [
             venue.menu("top-left", "power"),
@@ -151,21 +147,22 @@ fn a_staggered_start_takes_two_seconds_a_screen() {
     venue.output(r#"power("all", off);"#);
     let began = venue.clock.mono();
     venue.output(example!("staggered-start.rhai"));
-    assert_eq!(
-        (
-            venue.clock.mono().since(began).as_secs(),
-            venue.menu("bar-tv", "power")
-        ),
-        (10, "on".into())
-    );
+    assert_eq!(venue.clock.mono().since(began).as_secs(), 10);
+    assert_eq!(venue.menu("bar-tv", "power"), "on");
 }
 
 #[test]
 fn the_temperature_log_grows_by_a_row_for_each_screen_that_is_on() {
     let venue = Venue::new(SITE);
     venue.output("power([2, 3, 4], off);");
-    (0..2).for_each(|_| _ = venue.output(example!("temperature-log.rhai")));
-    let rows = venue.output(r#"for row in read_csv("reports/temperature-2027-01.csv") { print(`${row.screen} ${row.temp == read_temp(1)}`); }"#);
+    for _ in 0..2 {
+        venue.output(example!("temperature-log.rhai"));
+    }
+    let script = r#"
+        for row in read_csv("reports/temperature-2027-01.csv") {
+            print(`${row.screen} ${row.temp == read_temp(1)}`);
+        }"#;
+    let rows = venue.output(script);
     assert_eq!(rows, ["top-left true", "top-left true"]);
 }
 
@@ -181,9 +178,6 @@ fn the_weekly_summary_is_one_message_even_with_a_dead_screen() {
     let [Output::Notice { text }] = &events[..] else {
         panic!("{events:?}")
     };
-    assert!(
-        text.contains("\ntop-left: on for 60 hours")
-            && text.contains("\ntop-right is not answering"),
-        "{text}"
-    );
+    assert!(text.contains("\ntop-left: on for 60 hours"), "{text}");
+    assert!(text.contains("\ntop-right is not answering"), "{text}");
 }

@@ -25,8 +25,22 @@ fn protect_restores_after_an_error_or_a_time_limit_and_not_after_success() {
 
 #[test]
 fn a_version_1_snapshot_restores() {
-    let file = r#"{ "version": 1, "taken": "2026-12-21T08:00:00Z", "displays": { "top-left": { "profile": "lg-signage",
-        "settings": { "tile_id": 3, "input": "hdmi2-pc", "rgb_gain": [190, 188, 185], "tile_mode": [2, 2] }, "refused": [] } } }"#;
+    let file = r#"{
+        "version": 1,
+        "taken": "2026-12-21T08:00:00Z",
+        "displays": {
+            "top-left": {
+                "profile": "lg-signage",
+                "settings": {
+                    "tile_id": 3,
+                    "input": "hdmi2-pc",
+                    "rgb_gain": [190, 188, 185],
+                    "tile_mode": [2, 2]
+                },
+                "refused": []
+            }
+        }
+    }"#;
     let venue = Venue::new(SITE).with_file("state/snapshots/show.json", file);
     venue.output("restore(\"Show\");");
     assert_eq!(
@@ -45,12 +59,7 @@ fn tile_sizes_are_restored_before_the_mode_that_refuses_them() {
             r#"{start} snapshot("main", "a"); tile("main"); natural_mode(1, off); tile_h_size(1, 60);"#
         ));
         venue.output(r#"restore("a");"#);
-        assert_eq!(
-            (
-                venue.menu("top-left", "tile_h_size").as_str(),
-                venue.problems().as_str()
-            ),
-            ("50", "")
-        );
+        assert_eq!(venue.menu("top-left", "tile_h_size"), "50");
+        assert_eq!(venue.problems(), "");
     }
 }
