@@ -42,7 +42,7 @@ fn replies(bytes: &[u8]) {
     let mut requests = profile.read_requests(Address::One(SetId(1)), setting);
     requests.push(profile.probe(Address::One(SetId(2))));
     let (mut codec, now, awaited) = (
-        (profile.format.codec)(None),
+        profile.format().codec(None),
         MonoTime::default(),
         Vec::from_iter(&requests),
     );
@@ -55,10 +55,7 @@ fn replies(bytes: &[u8]) {
             .and_then(|frame| frame.ok()?.answers);
         if let Some((index, Match::Certain(reply) | Match::Doubtful(reply))) = answer {
             codec.accept(awaited[index], now);
-            reply
-                .data
-                .iter()
-                .for_each(|data| _ = setting.decode(&[data]));
+            reply.data.iter().for_each(|data| _ = setting.decode(data));
         }
     }
     assert!(codec.take_noise().len() < 200);

@@ -8,7 +8,7 @@ use super::exit::CommandError;
 use crate::device::{LinkScan, USUAL_LAST_ID};
 use crate::diagnostic::Problem;
 use crate::link::{Endpoint, Port, first_words};
-use crate::protocol::{FORMATS, WireFormat, announced_by};
+use crate::protocol::Format;
 use crate::script::Ending;
 use crate::service::files::SiteDir;
 use crate::service::runner::{RunOptions, RunRequest, RunSource};
@@ -33,21 +33,23 @@ pub fn find_displays(
         return scan(dir, ids);
     };
     let site = dir.site()?;
-    let scan_as = |format: &WireFormat, ids: &RangeInclusive<u16>| {
+    let scan_as = |format: &Format, ids: &RangeInclusive<u16>| {
         let (mut dir, is_its_own) = (
             dir.clone(),
-            site.links.iter().any(|link| link.profile.format == format),
+            site.links
+                .iter()
+                .any(|link| link.profile.format() == *format),
         );
-        dir.overrides.profile = (!is_its_own).then(|| format.usual_profile.to_owned());
+        dir.overrides.profile = (!is_its_own).then(|| format.usual_profile().to_owned());
         scan(&dir, ids.clone())
     };
     if let Some(format) = announced_format(port) {
-        return scan_as(format, &ids);
+        return scan_as(&format, &ids);
     }
     // Neither of these takes the other's bytes for a command.
-    let mut formats: Vec<_> = FORMATS
+    let mut formats: Vec<_> = Format::ALL
         .into_iter()
-        .filter(|format| !format.has_login)
+        .filter(|format| !format.has_login())
         .collect();
     formats.sort_by_key(|format| port.for_format(format) != *port);
     let has_found = |scans: &Vec<LinkScan>| scans.iter().any(|scan| !scan.found.is_empty());
@@ -58,7 +60,7 @@ pub fn find_displays(
     }
     let mut first = None;
     for format in formats {
-        match scan_as(format, &ids)? {
+        match scan_as(&format, &ids)? {
             scans if has_found(&scans) => return Ok(scans),
             scans => _ = first.get_or_insert(scans),
         }
@@ -66,22 +68,22 @@ pub fn find_displays(
     Ok(first.unwrap_or_default())
 }
 
-fn announced_format(port: &Port) -> Option<&'static WireFormat> {
+fn announced_format(port: &Port) -> Option<Format> {
     let listen = |port: Port| {
         let endpoint = Endpoint {
             port,
             baud: 9600,
             timeout: WAIT_FOR_GREETING,
         };
-        announced_by(&first_words(&endpoint, WAIT_FOR_GREETING, &Clock::real()).ok()?)
+        Format::announced_by(&first_words(&endpoint, WAIT_FOR_GREETING, &Clock::real()).ok()?)
     };
     match port {
         Port::Serial(_) => None,
         Port::Tcp(_, Some(_)) => listen(port.clone()),
-        Port::Tcp(_, None) => FORMATS
+        Port::Tcp(_, None) => Format::ALL
             .into_iter()
-            .filter(|format| format.has_login)
-            .find_map(|format| listen(port.for_format(format))),
+            .filter(|format| format.has_login())
+            .find_map(|format| listen(port.for_format(&format))),
     }
 }
 

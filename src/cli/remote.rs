@@ -14,7 +14,7 @@ use super::exit::{CommandError, Exit};
 use super::signals::Signal;
 use crate::device::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::Problem;
-use crate::protocol::FORMATS;
+use crate::protocol::Format;
 use crate::service::ShownProblem;
 use crate::service::files::SiteDir;
 use crate::service::runner::{RunRequest, Update};
@@ -63,7 +63,7 @@ fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
     else {
         return Ok(true);
     };
-    let spellings = FORMATS.map(|format| port.for_format(format).to_string());
+    let spellings = Format::ALL.map(|format| port.for_format(&format).to_string());
     let Some(link) = status
         .links
         .iter()

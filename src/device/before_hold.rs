@@ -106,7 +106,7 @@ async fn read_once(client: &DisplayClient, name: &str) -> Option<Value> {
         client.send(&request, RetryPolicy::Retries(0)).await
     };
     match response {
-        Response::Answered(reply) => setting.decode(&[reply.data.ok()?]),
+        Response::Answered(reply) => setting.decode(&reply.data.ok()?),
         Response::Withdrawn => None,
         _ if name == catalog::POWER && display.is_silent_when_off() => Some(Value::Switch(false)),
         _ => None,

@@ -12,7 +12,7 @@ use super::state::{DisplayEvent, DisplayState};
 use crate::device::desired::Withheld;
 use crate::device::desired::{Author, Ticket};
 use crate::link::{Exchange, Exclusive, Permit, Response, Timeouts};
-use crate::protocol::{Outlook, Reply, Request, Setting, Value, catalog, one_exchange};
+use crate::protocol::{Code, Outlook, Reply, Request, Setting, Value, catalog, one_exchange};
 use crate::site::Display;
 use crate::time::MonoTime;
 
@@ -103,7 +103,7 @@ impl DisplayClient {
     }
 
     pub fn may_send(&self) -> Result<(), Fault> {
-        if self.connection().link.format() != self.display.link.profile.format {
+        if self.connection().link.format() != self.display.link.profile.format() {
             return Err(Fault::Withheld(Withheld::MakeChanged));
         }
         self.tickets
@@ -130,7 +130,7 @@ impl DisplayClient {
             // One make's command would mean something else in another's format.
             let has_same_make = connections
                 .upgrade()
-                .is_some_and(|it| it.of(&link).link.format() == link.profile.format);
+                .is_some_and(|it| it.of(&link).link.format() == link.profile.format());
             has_same_make
                 && tickets.iter().all(|ticket| {
                     ticket
@@ -170,7 +170,7 @@ impl DisplayClient {
         let link = &self.display.link;
         let prompt = one_exchange(link.baud).min(link.timeout);
         let (exclusive, reply, retries) = match policy {
-            _ if request.is_broadcast() => {
+            _ if !request.expects_reply() => {
                 let listed = self
                     .connections
                     .site
@@ -219,13 +219,13 @@ impl DisplayClient {
             .profile
             .read_requests(self.display.address, setting)
         {
-            data.push(
+            data.extend(
                 self.command(&request)
                     .await
                     .map_err(|fault| self.failure(&setting.name, fault))?,
             );
         }
-        let garbled = || self.failure(&setting.name, Fault::Garbled(data.concat()));
+        let garbled = || self.failure(&setting.name, Fault::Garbled(Code::to_bytes(&data)));
         let value = setting.decode(&data).ok_or_else(garbled)?;
         if setting.may_be_of_standby(&value)
             && let Response::Answered(reply) = self.send(&self.probe(), RetryPolicy::STATUS).await
@@ -271,12 +271,12 @@ impl DisplayClient {
             return None;
         };
         setting
-            .decode(&[reply.data.ok()?])
+            .decode(&reply.data.ok()?)
             .inspect(|value| self.note_reading(setting, value))
     }
 
     /// The data of an accepted request, or why there is none.
-    pub async fn command(&self, request: &Request) -> Result<Vec<u8>, Fault> {
+    pub async fn command(&self, request: &Request) -> Result<Vec<Code>, Fault> {
         self.may_send()?;
         if let Some(fault) = self.known_silence().await {
             return Err(fault);
@@ -299,7 +299,7 @@ impl DisplayClient {
         }
     }
 
-    async fn send_or_diagnose(&self, request: &Request) -> Result<Vec<u8>, Fault> {
+    async fn send_or_diagnose(&self, request: &Request) -> Result<Vec<Code>, Fault> {
         match self.send_through_warm_up(request).await {
             Response::Answered(Reply { data: Ok(data), .. }) => Ok(data),
             Response::Answered(Reply {
@@ -427,7 +427,7 @@ impl DisplayClient {
             tracker.state.answering == Some(false) || tracker.state.power == Some(false)
         });
         let value = power
-            .decode(&[reply.data.as_ref().ok()?])
+            .decode(reply.data.as_ref().ok()?)
             .inspect(|value| self.note_reading(power, value))?;
         let Value::Switch(on) = value else {
             return None;

@@ -7,7 +7,7 @@ use super::client::{DisplayClient, RETRY_PAUSE, RetryPolicy};
 use super::fault::{Failure, Fault};
 use super::write::Write;
 use crate::link::Response;
-use crate::protocol::{Address, Outlook, Reply, Value, catalog, hex_text};
+use crate::protocol::{Address, Outlook, Reply, Value, catalog};
 use crate::site::Display;
 use crate::text;
 
@@ -137,12 +137,9 @@ async fn set(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
     for request in &write.requests {
         let data = client.command(request).await?;
         if !request.is_satisfied_by(&data) {
-            return Err(Fault::Differs(
-                write
-                    .setting
-                    .decode(&[&data])
-                    .unwrap_or(Value::Name(hex_text(&data, ""))),
-            ));
+            return Err(Fault::Differs(write.setting.decode(&data).unwrap_or(
+                Value::Name(data.iter().map(ToString::to_string).collect()),
+            )));
         }
     }
     Ok(())

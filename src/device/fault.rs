@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::device::desired::Withheld;
 use crate::diagnostic::Problem;
 use crate::link::{Port, Response};
-use crate::protocol::{Value, announced_by, catalog, show_bytes};
+use crate::protocol::{Format, Value, catalog, show_bytes};
 use crate::site::Display;
 use crate::text;
 
@@ -242,10 +242,10 @@ Fault::Withheld(Withheld::HoursChanged) => return not_sent("a later opening or c
 }
 
 fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> String {
-    match announced_by(bytes).filter(|format| *format != profile.format) {
+    match Format::announced_by(bytes).filter(|format| *format != profile.format()) {
         Some(format) => format!(
             "it is another make; give it the profile {}",
-            format.usual_profile
+            format.usual_profile()
         ),
         None if link.port.is_network() => {
             format!(
@@ -261,7 +261,7 @@ fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> 
 }
 
 fn remedy_for_silence(display: &Display) -> String {
-    let mut remedy = match display.profile.format.has_ids() {
+    let mut remedy = match display.profile.format().has_ids() {
         true => format!(
             "check its mains power, its cable, and that its menu has Set ID {}",
             display.address

@@ -89,7 +89,7 @@ impl LinkPool {
     fn connection(&self, site: &Site, link: &Link) -> Result<Arc<Connection>, Problem> {
         let connector = self.wiring.connector(site, link);
         let name = connector.to_string();
-        let (format, password) = (link.profile.format, link.password.clone());
+        let (format, password) = (link.profile.format(), link.password.clone());
         let config = LinkConfig {
             connector,
             format,

@@ -185,7 +185,7 @@ pub fn send_raw(
             return client
                 .command(request)
                 .await
-                .map(|data| String::from_utf8_lossy(&data).into_owned());
+                .map(|data| data.iter().map(ToString::to_string).collect());
         }
         match client
             .send(request, RetryPolicy::Retries(client.retries))
@@ -195,7 +195,7 @@ pub fn send_raw(
             response => Err(response.into()),
         }
     })?;
-    Ok(data.map_err(|fault| client.failure(&request.subject(), fault)))
+    Ok(data.map_err(|fault| client.failure(&request.command(), fault)))
 }
 
 /// A key or a raw command is never sent again, but what it changed must not be corrected either.

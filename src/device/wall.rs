@@ -53,8 +53,7 @@ pub fn tiling(wall: &Wall) -> Result<[WriteBatch; 2], Error> {
             .flat_map(|write| &mut write.requests)
     });
     for (mode, id) in all_modes.zip(all_ids) {
-        mode.go_with(id);
-        id.go_with(mode);
+        mode.pair_with(id);
     }
     Ok([modes, ids])
 }

@@ -50,25 +50,14 @@ impl Write {
 
     /// The value that a display which has carried it out would read as.
     pub fn value(&self) -> Option<Value> {
-        match (&self.setting.form, &self.values[..]) {
-            // A tile mode is read in another shape than it is written.
-            (Form::Grid { .. }, [size @ Value::List(_)]) => Some(size.clone()),
-            (Form::Grid { .. }, [_]) => Some(Value::Switch(false)),
-            (Form::Grid { .. }, size) => Some(Value::List(size.to_vec())),
-            _ => self.setting.decode(
-                &self
-                    .requests
-                    .iter()
-                    .filter_map(Request::written)
-                    .collect::<Vec<_>>(),
-            ),
-        }
+        let codes = self.requests.iter().filter_map(Request::written);
+        self.setting.decode(&codes.collect::<Vec<_>>().concat())
     }
 
     /// Whether one broadcast could stand for both.
     pub fn has_same_frames(&self, other: &Self) -> bool {
         let mut pairs = self.requests.iter().zip(&other.requests);
-        self.display.profile.can_broadcast(&self.requests)
+        self.requests.iter().all(Request::can_be_broadcast)
             && self.requests.len() == other.requests.len()
             && pairs.all(|(a, b)| a.is_same_but_for_address(b))
     }

@@ -5,17 +5,18 @@ use std::time::Duration;
 
 use super::transport::{Connector, Transport};
 use crate::diagnostic::Problem;
-use crate::protocol::{Codec, Greeting, GreetingInput, Password, WireFormat};
+use crate::protocol::{Codec, Format, Greeting, GreetingInput, Password};
 use crate::time::{Clock, MonoTime};
 
 /// A codec that asks for more is stuck in a loop.
 const MOST_CONNECTS: usize = 3;
-const ENOUGH_WORDS: usize = 15;
+/// This many letters of a greeting show which format it is.
+const ENOUGH_LETTERS: usize = 15;
 
 #[derive(Clone)]
 pub struct LinkConfig {
     pub connector: Arc<dyn Connector>,
-    pub format: &'static WireFormat,
+    pub format: Format,
     pub password: Option<Password>,
     pub baud: u32,
     pub timeout: Duration,
@@ -23,21 +24,20 @@ pub struct LinkConfig {
 
 impl PartialEq for LinkConfig {
     fn eq(&self, other: &Self) -> bool {
-        let key = |config: &Self| {
-            (
-                config.connector.to_string(),
-                config.format,
-                config.baud,
-                config.timeout,
-            )
-        };
-        key(self) == key(other) && self.password == other.password
+        self.connector.to_string() == other.connector.to_string()
+            && self.has_same_codec(other)
+            && self.baud == other.baud
+            && self.timeout == other.timeout
     }
 }
 
 impl LinkConfig {
     pub(super) fn codec(&self) -> Box<dyn Codec> {
-        (self.format.codec)(self.password.as_ref())
+        self.format.codec(self.password.as_ref())
+    }
+
+    pub(super) fn has_same_codec(&self, other: &Self) -> bool {
+        self.format == other.format && self.password == other.password
     }
 
     pub(super) fn connect(
@@ -53,12 +53,11 @@ impl LinkConfig {
                 Greeting::Reconnect | Greeting::Wait | Greeting::Send(..) => {}
             }
         }
-        Err(
-            Problem::new(format!("{} did not finish its greeting", self.connector))
-                .help("check the link's profile"),
-        )
+        let message = format!("{} did not finish its greeting", self.connector);
+        Err(Problem::new(message).help("check the link's profile"))
     }
 
+    /// Gives the codec's last word.
     fn greet(
         &self,
         transport: &mut dyn Transport,
@@ -69,18 +68,17 @@ impl LinkConfig {
         let mut deadline = clock.mono() + self.timeout;
         let mut buffer = [0; 256];
         loop {
-            let sent = match step {
-                Greeting::Wait => Ok(()),
+            match step {
+                Greeting::Wait => {}
                 Greeting::Send(bytes, wait) => {
                     deadline = clock.mono() + wait.min(self.timeout);
-                    transport.send(&bytes)
+                    if transport.send(&bytes).is_err() {
+                        return codec.greet(GreetingInput::Silence);
+                    }
                 }
                 last => return last,
-            };
-            match sent
-                .ok()
-                .and_then(|()| next_bytes(transport, &mut buffer, deadline, clock))
-            {
+            }
+            match next_bytes(transport, &mut buffer, deadline, clock) {
                 Some(bytes) => step = codec.greet(GreetingInput::Received(bytes)),
                 None => return codec.greet(GreetingInput::Silence),
             }
@@ -94,19 +92,16 @@ pub fn first_words(
     wait: Duration,
     clock: &Clock,
 ) -> Result<Vec<u8>, Problem> {
-    let (mut transport, mut words, mut buffer) = (connector.connect()?, Vec::new(), [0; 256]);
+    let mut transport = connector.connect()?;
     let deadline = clock.mono() + wait;
-    while words.len() < ENOUGH_WORDS
-        && let Some(bytes) = next_bytes(&mut *transport, &mut buffer, deadline, clock)
-    {
-        words.extend(
-            bytes
-                .iter()
-                .filter(|byte| matches!(byte, b' '..=b'~' | b'\r')),
-        );
-        if words.ends_with(b"\r") {
+    let mut buffer = [0; 256];
+    let mut words = Vec::new();
+    while words.len() < ENOUGH_LETTERS && !words.ends_with(b"\r") {
+        let Some(bytes) = next_bytes(&mut *transport, &mut buffer, deadline, clock) else {
             break;
-        }
+        };
+        let is_text = |byte: &&u8| matches!(byte, b' '..=b'~' | b'\r');
+        words.extend(bytes.iter().filter(is_text));
     }
     Ok(words)
 }
@@ -119,9 +114,12 @@ fn next_bytes<'a>(
     clock: &Clock,
 ) -> Option<&'a [u8]> {
     loop {
-        let wait = Some(deadline.since(clock.mono())).filter(|wait| !wait.is_zero())?;
+        let wait = deadline.since(clock.mono());
+        if wait.is_zero() {
+            return None;
+        }
         match transport.receive(buffer, wait).ok()? {
-            // A simulated one greets at once, or not at all.
+            // A simulated device greets at once, or not at all.
             0 if transport.quiet_until(deadline).is_some() => return None,
             0 => {}
             count => return Some(&buffer[..count]),

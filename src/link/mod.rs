@@ -20,8 +20,7 @@ use std::sync::Arc;
 use futures_channel::oneshot;
 
 use crate::diagnostic::Problem;
-use crate::protocol::Address;
-use crate::protocol::WireFormat;
+use crate::protocol::{Address, Format};
 use crate::time::{Clock, MonoTime, Repeating};
 pub use connect::{LinkConfig, first_words};
 #[cfg(test)]
@@ -86,8 +85,8 @@ impl LinkHandle {
         }
     }
 
-    pub fn format(&self) -> &'static WireFormat {
-        self.mailbox.config.lock().format
+    pub fn format(&self) -> Format {
+        self.mailbox.config.lock().format.clone()
     }
 
     pub fn connector(&self) -> Arc<dyn Connector> {

@@ -176,14 +176,14 @@ impl Pacing {
             self.polls_from = sent + IDLE_BEFORE_POLL;
         }
         let mut exclusive = self.exclusive_time(config, &pending.exchange);
-        if request.is_broadcast() {
+        if !request.expects_reply() {
             exclusive += time_to_send(length, config.baud);
         } else if pending.has_met_noise && pending.retries_used > 0 {
             // Its reply may have collided with another, so this time it has the cable to itself.
             exclusive = timeouts.reply;
         }
         let exclusive_until = sent + exclusive.max(timeouts.gap);
-        let deadline = if request.is_broadcast() {
+        let deadline = if !request.expects_reply() {
             exclusive_until
         } else {
             sent + timeouts.reply

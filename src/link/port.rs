@@ -9,7 +9,7 @@ use super::transport::{Connector, Transport};
 use super::wake_on_lan::Mac;
 use super::{serial, tcp};
 use crate::diagnostic::Problem;
-use crate::protocol::WireFormat;
+use crate::protocol::Format;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Port {
@@ -24,9 +24,9 @@ impl Port {
     }
 
     /// With the format's usual TCP port, if it has none.
-    pub fn for_format(&self, format: &WireFormat) -> Self {
+    pub fn for_format(&self, format: &Format) -> Self {
         match self {
-            Self::Tcp(host, port) => Self::Tcp(host.clone(), port.or(Some(format.tcp_port))),
+            Self::Tcp(host, port) => Self::Tcp(host.clone(), port.or(Some(format.tcp_port()))),
             serial => serial.clone(),
         }
     }

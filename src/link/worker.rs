@@ -105,7 +105,7 @@ impl Worker {
         if inbox.is_reconfigured {
             let old = std::mem::replace(&mut self.config, self.mailbox.config.lock().clone());
             self.transport = None;
-            if (old.format, &old.password) != (self.config.format, &self.config.password) {
+            if !old.has_same_codec(&self.config) {
                 self.codec = self.config.codec();
             }
         }
@@ -125,7 +125,7 @@ impl Worker {
             .chain(self.stall.drop_at())
             .min();
         let listen_from = match self.in_flight.as_slice() {
-            [only] if !only.request().is_broadcast() => {
+            [only] if only.request().expects_reply() => {
                 only.sent + self.pacing.reply_times.too_soon()
             }
             _ => now,
@@ -242,7 +242,7 @@ impl Worker {
         for broadcast in self
             .in_flight
             .iter_mut()
-            .filter(|sent| sent.request().is_broadcast())
+            .filter(|sent| !sent.request().expects_reply())
         {
             let latest = broadcast.sent + broadcast.pending.exchange.timeouts.reply;
             broadcast.deadline = broadcast.deadline.max((now + QUIET).min(latest));
@@ -274,7 +274,7 @@ impl Worker {
             let is_first = !std::mem::replace(&mut sent.pending.has_met_noise, true);
             let is_replying = now < sent.exclusive_until
                 && sent.request().is_repeatable()
-                && !sent.request().is_broadcast();
+                && sent.request().expects_reply();
             if is_shared && is_first && is_replying {
                 sent.deadline = sent.deadline.min(sent.exclusive_until.max(now + QUIET));
                 sent.is_cut_short = true;
@@ -356,7 +356,7 @@ impl Worker {
                 ..
             } = self.in_flight.remove(index);
             match doubtful {
-                _ if pending.exchange.request.is_broadcast() => pending.finish(Response::Sent),
+                _ if !pending.exchange.request.expects_reply() => pending.finish(Response::Sent),
                 Some(reply) if !pending.exchange.request.is_repeatable() => {
                     self.accept(pending, reply, now)
                 }

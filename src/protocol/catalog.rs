@@ -1,7 +1,7 @@
 //! The settings that wallscript knows by name, whichever profile provides them.
 //!
 //! One row here yields a setting's write, its read, its entry in the reference and its place in
-//! a snapshot. Its command letters and values belong to the profiles.
+//! a snapshot. Its commands and codes belong to the profiles.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -12,7 +12,7 @@ pub enum Kind {
     Grid,
     Channel,
     Action,
-    /// A hex number of any length.
+    /// A number that is only read, and has no range.
     Count,
     Text,
     HexText,
@@ -60,6 +60,16 @@ pub const RESTART: &str = "restart";
 pub const COLOR_TEMP: &str = "color_temp";
 /// The command behind `color_temp` when it is given a number. It has no function of its own.
 pub const KELVIN: &str = "color_temp_kelvin";
+pub const MUTE: &str = "mute";
+pub const MODEL: &str = "model";
+
+// Profiles give these values the same names, so that other folders can act on them without knowing the make.
+/// The value of [`STATE`] while the input has no signal.
+pub const NO_SIGNAL: &str = "no-signal";
+/// The values of [`KEY`] that can switch a display off.
+pub const POWER_OFF_KEYS: [&str; 2] = ["power", "power-off"];
+/// The values that [`COLOR_TEMP`] reads as when it was set in kelvin.
+pub const NO_PRESET: [&str; 2] = ["user", "off"];
 
 /// Snapshots are restored in this order: a mode comes before the values that it resets.
 #[rustfmt::skip]
@@ -93,8 +103,8 @@ pub const CATALOG: &[Entry] = {
         row("tile_v_size",     Number,  Picture,   "the height of a tile's picture", "52"),
         row("tile_h_position", Number,  Picture,   "the horizontal position of a tile's picture", "50"),
         row("tile_v_position", Number,  Picture,   "the vertical position of a tile's picture", "50"),
-        row("volume",          Number,  ReadWrite, "the volume", "20"),
-        row("mute",            Switch,  ReadWrite, "sound muting: `on` is silent", "on"),
+        row(VOLUME,            Number,  ReadWrite, "the volume", "20"),
+        row(MUTE,              Switch,  ReadWrite, "sound muting: `on` is silent", "on"),
         row("balance",         Number,  ReadWrite, "the sound balance, from left (below 0) to right", "0"),
         row("treble",          Number,  ReadWrite, "the treble", "50"),
         row("bass",            Number,  ReadWrite, "the bass", "50"),
@@ -111,7 +121,7 @@ pub const CATALOG: &[Entry] = {
         row(SIGNAL,            Switch,  ReadOnly,  "whether the input has a signal", ""),
         row(SERIAL,            Text,    ReadOnly,  "the serial number", ""),
         row("firmware",        Text,    ReadOnly,  "the firmware version", ""),
-        row("model",           HexText, ReadOnly,  "the model name", ""),
+        row(MODEL,             HexText, ReadOnly,  "the model name", ""),
     ]
 };
 

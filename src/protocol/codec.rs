@@ -4,13 +4,15 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::address::SetId;
-use super::request::{Reply, Request};
+use super::reply::Reply;
+use super::request::Request;
 use crate::diagnostic::Problem;
 use crate::time::MonoTime;
 
 /// Speaks a wire format on one link. It lasts from one connection to the next.
 ///
-/// The defaults suit a format that has no greeting, and takes one request at a time.
+/// The defaults suit a format that has no greeting, and takes one request at a time. When the site file gives a link
+/// another make, a codec can be shown requests of the old format. It sends nothing for those, and matches no reply to them.
 pub trait Codec: Send {
     /// Is called on each new connection, until it gives [`Greeting::Done`].
     fn greet(&mut self, _input: GreetingInput) -> Greeting {

@@ -1,56 +1,93 @@
-//! What a wire format is. Each has a folder beside this file.
+//! The wire formats, and what a link needs to know of each. Each has a folder beside this file.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::codec::Codec;
-use super::command::Command;
 use super::password::Password;
-use super::request::Request;
-use super::setting::Setting;
-use crate::diagnostic::Problem;
+use super::{lg, mdc, pjlink};
 
-/// The data of a `raw` call, and whether it asks for a value.
-pub type RawData = (Vec<u8>, bool);
+/// All the displays on one link have the same format.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Format {
+    Lg,
+    Mdc,
+    Pjlink,
+}
 
-pub struct WireFormat {
+impl Format {
+    pub const ALL: [Self; 3] = [Self::Lg, Self::Mdc, Self::Pjlink];
+
+    /// The format of a device that says these words unasked, on a new connection.
+    pub fn announced_by(words: &[u8]) -> Option<Self> {
+        let words = words.to_ascii_uppercase();
+        if words.starts_with(mdc::SECURED.as_bytes()) {
+            Some(Self::Mdc)
+        } else if words.starts_with(b"PJLINK ") {
+            Some(Self::Pjlink)
+        } else {
+            None
+        }
+    }
+
     /// As profile files give it.
-    pub name: &'static str,
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Lg => "lg",
+            Self::Mdc => "mdc",
+            Self::Pjlink => "pjlink",
+        }
+    }
+
     /// The built-in profile that suits most of its devices.
-    pub usual_profile: &'static str,
+    pub fn usual_profile(&self) -> &'static str {
+        match self {
+            Self::Lg => "lg-signage",
+            Self::Mdc => "samsung-mdc",
+            Self::Pjlink => "pjlink",
+        }
+    }
+
     /// Where these start at 1, scripts may write Set ID 0 for a broadcast.
-    pub ids: RangeInclusive<u16>,
-    pub tcp_port: u16,
-    /// What a device says unasked, in upper case, on a new connection.
-    pub first_words: Option<&'static str>,
-    /// It has a login, and works only over a network.
-    pub has_login: bool,
-    pub codec: fn(Option<&Password>) -> Box<dyn Codec>,
-    pub(super) power_command: Command,
-    pub(super) parse_command: fn(&str) -> Result<Command, Problem>,
-    pub(super) parse_data: fn(&str) -> Result<RawData, Problem>,
-    pub(super) can_broadcast: fn(&Request) -> bool,
-    /// Takes away what a profile file must not allow.
-    pub(super) make_safe: fn(&mut Setting),
-}
+    pub fn ids(&self) -> RangeInclusive<u16> {
+        match self {
+            Self::Lg => 1..=4095,
+            Self::Mdc => 0..=253,
+            Self::Pjlink => 1..=1,
+        }
+    }
 
-impl WireFormat {
-    /// Without them, a link has one device.
+    /// Without Set IDs, a link has one device.
     pub fn has_ids(&self) -> bool {
-        self.ids.start() < self.ids.end()
+        self.ids().len() > 1
     }
-}
 
-impl PartialEq for WireFormat {
-    fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
+    pub fn tcp_port(&self) -> u16 {
+        match self {
+            Self::Lg => 9761,
+            Self::Mdc => 1515,
+            Self::Pjlink => 4352,
+        }
     }
-}
 
-impl Eq for WireFormat {}
+    /// A format that has a login works only over a network.
+    pub fn has_login(&self) -> bool {
+        *self == Self::Pjlink
+    }
 
-impl fmt::Debug for WireFormat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name)
+    pub fn codec(&self, password: Option<&Password>) -> Box<dyn Codec> {
+        match self {
+            Self::Lg => Box::new(lg::LgCodec::default()),
+            Self::Mdc => Box::new(mdc::MdcCodec::default()),
+            Self::Pjlink => Box::new(pjlink::PjlinkCodec::new(password)),
+        }
+    }
+
+    /// The command for the power, as an example in messages.
+    pub(super) fn example_command(&self) -> String {
+        match self {
+            Self::Lg => lg::Command::POWER.to_string(),
+            Self::Mdc => mdc::Command::POWER.to_string(),
+            Self::Pjlink => pjlink::Command::POWER.to_string(),
+        }
     }
 }

@@ -1,21 +1,32 @@
 //! Settings, profiles, and the wire formats that carry them. No I/O.
 //!
-//! Other folders see only settings, values, addresses, and whether a request was accepted or refused.
-//! How those become bytes is a [`Codec`]'s business.
+//! A write goes through three steps. Its [`Setting`] turns the script's [`Value`] into the device's [`Code`]s. The
+//! profile's [`Dialect`] puts those into a [`Request`] of its format. The link's [`Codec`] turns that into bytes, and
+//! turns the bytes that come back into a [`Reply`], which holds codes again.
+//!
+//! Apart from the simulator, other folders never look inside a format.
 
 mod address;
 mod bytes;
 pub mod catalog;
+mod code;
 mod codec;
-mod command;
+mod commands;
+mod dialect;
+mod encoder;
+mod encoding;
+mod form;
 mod format;
-mod lg;
-mod mdc;
-mod named_values;
+mod layout;
+pub mod lg;
+pub mod mdc;
+mod message;
+mod names;
 mod password;
-mod pjlink;
+pub mod pjlink;
 mod profile;
 mod profile_file;
+mod reply;
 mod request;
 mod setting;
 mod setting_file;
@@ -24,15 +35,17 @@ mod value;
 pub use address::{Address, SetId};
 pub use bytes::{hex_bytes, hex_text, one_exchange, show_bytes, time_to_send};
 pub use catalog::{Access, CATALOG, Entry, Kind};
+pub use code::Code;
 pub use codec::{Codec, Frame, Greeting, GreetingInput, Match};
-pub use command::Command;
-pub use format::WireFormat;
-pub use lg::wire_id;
-pub use mdc::MDC;
+pub use commands::{CommandTable, Commands};
+pub use dialect::Dialect;
+pub use encoding::BadValue;
+pub use form::Form;
+pub use format::Format;
 pub use password::Password;
-pub use pjlink::PJLINK;
-pub use profile::{BUILT_IN, DEFAULT_PROFILE, Profile, ReplyStyle};
-pub use profile_file::{FORMATS, ReadFile, announced_by, built_in_profile, load_profile};
-pub use request::{Outlook, Reply, Request};
-pub use setting::{BadValue, Form, Setting};
+pub use profile::Profile;
+pub use profile_file::{BUILT_IN, DEFAULT_PROFILE, ReadFile, built_in_profile, load_profile};
+pub use reply::{Outlook, Reply};
+pub use request::Request;
+pub use setting::Setting;
 pub use value::Value;

@@ -1,5 +1,6 @@
 //! Reads profile files. The built-in profiles are read in the same way as a user's.
 
+use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -7,27 +8,33 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::format::WireFormat;
-use super::profile::{BUILT_IN, Profile, ReplyStyle};
-use super::request::Framing;
-use super::setting::{Form, Setting};
+use super::catalog;
+use super::dialect::Dialect;
+use super::form::Form;
+use super::format::Format;
+use super::lg::{IdBase, ReplyStyle, Terminator};
+use super::profile::Profile;
+use super::setting::Setting;
 use super::setting_file::SettingFile;
-use super::{catalog, lg, mdc, pjlink};
 use crate::diagnostic::{Diagnostic, Problem, Source};
 use crate::text;
 
-pub const FORMATS: [&WireFormat; 3] = [&lg::LG, &mdc::MDC, &pjlink::PJLINK];
-const LONGEST_EXTENDS_CHAIN: usize = 8;
+pub const DEFAULT_PROFILE: &str = "lg-signage";
 
-/// The format of a device that says this unasked.
-pub fn announced_by(words: &[u8]) -> Option<&'static WireFormat> {
-    let words = words.to_ascii_uppercase();
-    FORMATS.into_iter().find(|format| {
-        format
-            .first_words
-            .is_some_and(|first| words.starts_with(first.as_bytes()))
-    })
-}
+/// The names and texts of the profiles in the binary.
+pub const BUILT_IN: [(&str, &str); 7] = [
+    ("lg-signage", include_str!("profiles/lg-signage.toml")),
+    ("lg-monitor", include_str!("profiles/lg-monitor.toml")),
+    ("lg-classic", include_str!("profiles/lg-classic.toml")),
+    ("lg-tv", include_str!("profiles/lg-tv.toml")),
+    ("ctouch", include_str!("profiles/ctouch.toml")),
+    ("samsung-mdc", include_str!("profiles/samsung-mdc.toml")),
+    ("pjlink", include_str!("profiles/pjlink.toml")),
+];
+
+const LONGEST_EXTENDS_CHAIN: usize = 8;
+const LONGEST_TIMEOUT_MINUTES: u64 = 1;
+const LONGEST_WARM_UP_MINUTES: u64 = 10;
 
 /// Gives a profile file's text by its path.
 pub type ReadFile<'a> = dyn FnMut(&str) -> Result<Arc<Source>, Problem> + 'a;
@@ -53,31 +60,21 @@ struct ProfileFile {
     settings: IndexMap<Spanned<String>, SettingFile>,
 }
 
-#[derive(Clone, Copy, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Terminator {
-    Cr,
-    Lf,
-    Crlf,
-    None,
-}
-
 pub fn built_in_profile(name: &str) -> Option<Arc<Profile>> {
+    /// Constants that cannot be made at compile time. A profile that no site uses is never parsed.
     static PARSED: [OnceLock<Arc<Profile>>; BUILT_IN.len()] =
         [const { OnceLock::new() }; BUILT_IN.len()];
+
     let index = BUILT_IN
         .iter()
         .position(|(known, _)| text::same_name(known, name))?;
-    let (name, text) = BUILT_IN[index];
-    let parse = || {
-        let profile = parse(
-            &Source::new(name, text),
-            &mut |path| Err(Problem::new(path)),
-            0,
-        );
+    let profile = PARSED[index].get_or_init(|| {
+        let (name, text) = BUILT_IN[index];
+        let mut read_no_file = |path: &str| Err(Problem::new(path));
+        let profile = parse(&Source::new(name, text), &mut read_no_file, 0);
         Arc::new(profile.expect("the tests parse every built-in profile"))
-    };
-    Some(Arc::clone(PARSED[index].get_or_init(parse)))
+    });
+    Some(Arc::clone(profile))
 }
 
 /// A built-in profile by name, or a file by path. An error with no place is about `reference`.
@@ -85,25 +82,21 @@ pub fn load_profile(reference: &str, read: &mut ReadFile) -> Result<Arc<Profile>
     load(reference, read, 0)
 }
 
+/// `depth` counts the files that have led here by `extends`.
 fn load(reference: &str, read: &mut ReadFile, depth: usize) -> Result<Arc<Profile>, Diagnostic> {
     if let Some(profile) = built_in_profile(reference) {
         return Ok(profile);
     }
-    if !reference.contains(['.', '/', '\\']) {
+    let is_path = reference.contains(['.', '/', '\\']);
+    if !is_path {
         let message = format!("there is no profile {reference:?}");
-        return Err(text::unknown_name(
-            message,
-            reference,
-            "built-in profiles",
-            BUILT_IN.map(|(name, _)| name),
-        )
-        .into());
+        let known = BUILT_IN.map(|(name, _)| name);
+        return Err(text::unknown_name(message, reference, "built-in profiles", known).into());
     }
     if depth > LONGEST_EXTENDS_CHAIN {
-        let problem = Problem::new("these profiles extend each other in a circle");
-        return Err(problem
-            .help("let one of them extend a built-in profile")
-            .into());
+        let problem = Problem::new("these profiles extend each other in a circle")
+            .help("let one of them extend a built-in profile");
+        return Err(problem.into());
     }
     parse(&read(reference)?, read, depth).map(Arc::new)
 }
@@ -111,91 +104,62 @@ fn load(reference: &str, read: &mut ReadFile, depth: usize) -> Result<Arc<Profil
 fn parse(source: &Arc<Source>, read: &mut ReadFile, depth: usize) -> Result<Profile, Diagnostic> {
     let file: ProfileFile = text::parse_toml(source)?;
     let mut profile = match &file.extends {
+        Some(parent) => load_parent(parent, source, read, depth)?,
         None => blank(),
-        Some(parent) => match load(&beside(&source.name, parent.get_ref()), read, depth + 1) {
-            Ok(parent) => Profile::clone(&parent),
-            Err(error) if error.place.is_none() => {
-                return Err(error.problem.at(source, parent.span()));
-            }
-            Err(error) => return Err(error),
-        },
     };
     let file_name = source.name.rsplit(['/', '\\']).next().unwrap_or_default();
     profile.name = file_name.trim_end_matches(".toml").to_owned();
-    amend_dialect(&mut profile, &file, source)?;
 
+    file.amend_format(&mut profile, source)?;
+    file.amend_behaviour(&mut profile, source)?;
+    file.amend_framing(&mut profile, source)?;
     for name in &file.without {
-        if profile.setting(name.get_ref()).is_none() {
-            let message = format!("there is no setting {:?} to leave out", name.get_ref());
-            let known = profile.settings().map(|setting| setting.name.as_str());
-            return Err(
-                text::unknown_name(message, name.get_ref(), "settings", known)
-                    .at(source, name.span()),
-            );
-        }
-        profile
-            .settings
-            .retain(|setting| setting.name != *name.get_ref());
+        remove_setting(&mut profile, name.get_ref())
+            .map_err(|problem| problem.at(source, name.span()))?;
     }
-    for (name, written) in file.settings {
-        let inherited = profile
-            .setting(name.get_ref())
-            .map(|setting| Setting::clone(setting));
-        let setting = written.into_setting(name.get_ref(), inherited, profile.format);
-        let setting = setting.map_err(|problem| problem.at(source, name.span()))?;
-        profile.settings.retain(|other| other.name != setting.name);
-        profile.settings.push(Arc::new(setting));
+    for (name, setting) in &file.settings {
+        amend_setting(&mut profile, name.get_ref(), setting)
+            .map_err(|problem| problem.at(source, name.span()))?;
     }
-    if let Some(Form::Named(inputs)) = profile
-        .setting(catalog::INPUT)
-        .map(|input| input.form.clone())
-    {
-        let lists = profile
-            .settings
-            .iter_mut()
-            .filter(|setting| matches!(setting.form, Form::Inputs(_)));
-        lists.for_each(|list| Arc::make_mut(list).form = Form::Inputs(inputs.clone()));
-    }
-    if !profile.reads {
-        profile
-            .settings
-            .iter_mut()
-            .for_each(|setting| Arc::make_mut(setting).readable = false);
-    }
-    profile
-        .settings
-        .sort_by_key(|setting| catalog::rank(&setting.name));
     if profile.settings.is_empty() {
-        let problem = Problem::new("this profile has no settings");
-        return Err(problem
-            .help(r#"start it with a line such as extends = "lg-signage""#)
-            .at(source, 0..0));
+        let problem = Problem::new("this profile has no settings")
+            .help(r#"start it with a line such as extends = "lg-signage""#);
+        return Err(problem.at(source, 0..0));
     }
+    finish_settings(&mut profile);
     Ok(profile)
+}
+
+fn load_parent(
+    parent: &Spanned<String>,
+    child: &Arc<Source>,
+    read: &mut ReadFile,
+    depth: usize,
+) -> Result<Profile, Diagnostic> {
+    match load(&beside(&child.name, parent.get_ref()), read, depth + 1) {
+        Ok(profile) => Ok(Profile::clone(&profile)),
+        Err(error) if error.place.is_none() => Err(error.problem.at(child, parent.span())),
+        Err(error) => Err(error),
+    }
 }
 
 /// A parent's path counts from the folder of the file that names it.
 fn beside(child: &str, parent: &str) -> String {
+    let is_relative_path = parent.contains('.') && Path::new(parent).is_relative();
     match child.rsplit_once(['/', '\\']) {
-        Some((folder, _)) if parent.contains('.') && std::path::Path::new(parent).is_relative() => {
-            format!("{folder}/{parent}")
-        }
+        Some((folder, _)) if is_relative_path => format!("{folder}/{parent}"),
         _ => parent.to_owned(),
     }
 }
 
+/// What a file that extends nothing starts from.
 fn blank() -> Profile {
     Profile {
         name: String::new(),
-        format: &lg::LG,
+        dialect: Dialect::new(&Format::Lg),
         timeout: Duration::from_secs(1),
         warm_up: Duration::from_secs(30),
         max_id: 99,
-        framing: Framing {
-            decimal_ids: false,
-            terminator: "\r",
-        },
-        replies: ReplyStyle::Lg,
         answers_broadcast: true,
         silent_in_standby: false,
         reads: true,
@@ -204,72 +168,140 @@ fn blank() -> Profile {
     }
 }
 
-fn amend_dialect(
-    profile: &mut Profile,
-    file: &ProfileFile,
-    source: &Arc<Source>,
-) -> Result<(), Diagnostic> {
-    if let Some(name) = &file.format {
-        let at_name = |problem: Problem| problem.at(source, name.span());
-        let format = text::choose(
-            name.get_ref(),
-            FORMATS.map(|format| (format.name, format)),
-            "a wire format",
-        )
-        .map_err(at_name)?;
-        if format != profile.format && file.extends.is_some() {
-            let problem = Problem::new(format!(
-                "the profile that this extends has the format {:?}",
-                profile.format.name
-            ));
-            return Err(at_name(problem.help(format!(
-                "extend {:?}, or leave format out",
-                format.usual_profile
-            ))));
-        }
-        (profile.format, profile.max_id) = (format, profile.max_id.min(*format.ids.end()));
-    }
-    for (text, length, most) in [
-        (&file.timeout, &mut profile.timeout, 1),
-        (&file.warm_up, &mut profile.warm_up, 10),
-    ] {
-        let Some(text) = text else { continue };
-        *length = text::parse_duration(text.get_ref())
-            .map_err(|problem| problem.at(source, text.span()))?;
-        if length.is_zero() || *length > Duration::from_mins(most) {
-            return Err(
-                Problem::new(format!("this must be above 0, and at most {most} min"))
-                    .at(source, text.span()),
-            );
-        }
-    }
-    if let Some(max_id) = &file.max_id {
-        profile.max_id = *max_id.get_ref();
-        if !(1..=*profile.format.ids.end()).contains(&profile.max_id) {
-            let message = format!("max_id must be from 1 to {}", profile.format.ids.end());
-            return Err(Problem::new(message).at(source, max_id.span()));
-        }
-    }
-    if let Some(base) = &file.id_base {
-        profile.framing.decimal_ids = match base.get_ref() {
-            10 => true,
-            16 => false,
-            _ => return Err(Problem::new("id_base must be 10 or 16").at(source, base.span())),
+impl ProfileFile {
+    fn amend_format(&self, profile: &mut Profile, source: &Arc<Source>) -> Result<(), Diagnostic> {
+        let Some(name) = &self.format else {
+            return Ok(());
         };
+        let choices = Format::ALL.map(|format| (format.name(), format));
+        let format = text::choose(name.get_ref(), choices, "a wire format")
+            .map_err(|problem| problem.at(source, name.span()))?;
+        if format == profile.format() {
+            return Ok(());
+        }
+        if self.extends.is_some() {
+            let inherited = profile.format().name();
+            let message = format!("the profile that this extends has the format {inherited:?}");
+            let help = format!("extend {:?}, or leave format out", format.usual_profile());
+            return Err(Problem::new(message).help(help).at(source, name.span()));
+        }
+        profile.dialect = Dialect::new(&format);
+        profile.max_id = profile.max_id.min(*format.ids().end());
+        Ok(())
     }
-    profile.framing.terminator = match file.terminator {
-        Some(Terminator::Cr) => "\r",
-        Some(Terminator::Lf) => "\n",
-        Some(Terminator::Crlf) => "\r\n",
-        Some(Terminator::None) => "",
-        None => profile.framing.terminator,
-    };
-    profile.replies = file.replies.unwrap_or(profile.replies);
-    profile.answers_broadcast = file.answers_broadcast.unwrap_or(profile.answers_broadcast);
-    profile.silent_in_standby = file.silent_in_standby.unwrap_or(profile.silent_in_standby);
-    profile.reads = file.reads.unwrap_or(profile.reads);
-    profile.wiring = file.wiring.clone().or(profile.wiring.take());
+
+    fn amend_behaviour(
+        &self,
+        profile: &mut Profile,
+        source: &Arc<Source>,
+    ) -> Result<(), Diagnostic> {
+        if let Some(timeout) = &self.timeout {
+            profile.timeout = duration(timeout, LONGEST_TIMEOUT_MINUTES, source)?;
+        }
+        if let Some(warm_up) = &self.warm_up {
+            profile.warm_up = duration(warm_up, LONGEST_WARM_UP_MINUTES, source)?;
+        }
+        if let Some(max_id) = &self.max_id {
+            let highest = *profile.format().ids().end();
+            if !(1..=highest).contains(max_id.get_ref()) {
+                let message = format!("max_id must be from 1 to {highest}");
+                return Err(Problem::new(message).at(source, max_id.span()));
+            }
+            profile.max_id = *max_id.get_ref();
+        }
+        profile.answers_broadcast = self.answers_broadcast.unwrap_or(profile.answers_broadcast);
+        profile.silent_in_standby = self.silent_in_standby.unwrap_or(profile.silent_in_standby);
+        profile.reads = self.reads.unwrap_or(profile.reads);
+        if self.wiring.is_some() {
+            profile.wiring.clone_from(&self.wiring);
+        }
+        Ok(())
+    }
+
+    /// These keys mean something only in LG's format. Other formats take them, and do without.
+    fn amend_framing(&self, profile: &mut Profile, source: &Arc<Source>) -> Result<(), Diagnostic> {
+        let id_base = match &self.id_base {
+            None => None,
+            Some(base) if *base.get_ref() == 10 => Some(IdBase::Decimal),
+            Some(base) if *base.get_ref() == 16 => Some(IdBase::Hex),
+            Some(base) => {
+                return Err(Problem::new("id_base must be 10 or 16").at(source, base.span()));
+            }
+        };
+        if let Dialect::Lg(dialect) = &mut profile.dialect {
+            let framing = &mut dialect.framing;
+            framing.id_base = id_base.unwrap_or(framing.id_base);
+            framing.terminator = self.terminator.unwrap_or(framing.terminator);
+            dialect.replies = self.replies.unwrap_or(dialect.replies);
+        }
+        Ok(())
+    }
+}
+
+fn duration(
+    text: &Spanned<String>,
+    most_minutes: u64,
+    source: &Arc<Source>,
+) -> Result<Duration, Diagnostic> {
+    let at_text = |problem: Problem| problem.at(source, text.span());
+    let duration = text::parse_duration(text.get_ref()).map_err(at_text)?;
+    if duration.is_zero() || duration > Duration::from_mins(most_minutes) {
+        let message = format!("this must be above 0, and at most {most_minutes} min");
+        return Err(at_text(Problem::new(message)));
+    }
+    Ok(duration)
+}
+
+fn remove_setting(profile: &mut Profile, name: &str) -> Result<(), Problem> {
+    if profile.setting(name).is_none() {
+        let message = format!("there is no setting {name:?} to leave out");
+        let known = profile.settings().map(|setting| setting.name.as_str());
+        return Err(text::unknown_name(message, name, "settings", known));
+    }
+    profile.settings.retain(|setting| setting.name != name);
+    profile.dialect.encoder_mut().remove(name);
     Ok(())
+}
+
+/// Naming a command starts a setting afresh. Otherwise the inherited one is amended.
+fn amend_setting(profile: &mut Profile, name: &str, file: &SettingFile) -> Result<(), Problem> {
+    let keys = file.command_keys();
+    profile.dialect.encoder_mut().amend(name, &keys)?;
+    let mut setting = match profile.setting(name) {
+        _ if !keys.commands.is_empty() => file.fresh_setting(name)?,
+        Some(inherited) => Setting::clone(inherited),
+        None => {
+            let example = profile.format().example_command();
+            return Err(Problem::new(format!("{name} has no command"))
+                .help(format!(r#"add one, such as command = "{example}""#)));
+        }
+    };
+    file.amend(&mut setting)?;
+    profile.dialect.encoder().make_safe(&mut setting);
+    // Whether to repeat is the one thing on which the file has the last word.
+    setting.repeatable = file.repeat.unwrap_or(setting.repeatable);
+
+    profile.settings.retain(|other| other.name != name);
+    profile.settings.push(Arc::new(setting));
+    Ok(())
+}
+
+/// Does what depends on the whole profile, once every setting has been read.
+fn finish_settings(profile: &mut Profile) {
+    let input = profile.setting(catalog::INPUT).cloned();
+    for setting in &mut profile.settings {
+        if let Some(input) = &input
+            && let (Form::Inputs(_), Form::Named(inputs)) = (&setting.form, &input.form)
+        {
+            Arc::make_mut(setting).form = Form::Inputs(inputs.clone());
+        }
+        if !profile.reads {
+            Arc::make_mut(setting).readable = false;
+        }
+    }
+    profile
+        .settings
+        .sort_by_cached_key(|setting| catalog::rank(&setting.name));
 }
 
 #[cfg(test)]
@@ -284,9 +316,12 @@ mod tests {
     fn frame(profile: &Profile, id: u16, name: &str, value: Value) -> Vec<u8> {
         let address = Address::One(SetId(id));
         let requests = profile
-            .write_requests(address, profile.setting(name).unwrap(), &[value], "it")
+            .write_requests(address, profile.setting(name).unwrap(), &[value], &"it")
             .unwrap();
-        (profile.format.codec)(None).encode(&requests[0], Default::default())
+        profile
+            .format()
+            .codec(None)
+            .encode(&requests[0], Default::default())
     }
 
     #[test]
@@ -297,7 +332,7 @@ mod tests {
                 .settings()
                 .flat_map(|setting| profile.read_requests(Address::All, setting))
             {
-                let request = (profile.format.codec)(None).show(&request);
+                let request = profile.format().codec(None).show(&request);
                 assert!(
                     !["dd", "mc", "fk", "ju", "ma"].contains(&&request[..2]),
                     "{name}: {request}"

@@ -1,174 +1,108 @@
-//! One request and its reply, in no particular wire format.
+//! One request to a device: what it asks, and the message that asks it in the device's wire format.
 
 use std::sync::Arc;
 
 use super::address::Address;
 use super::catalog;
-use super::command::Command;
+use super::code::Code;
+use super::message::Message;
 use super::setting::Setting;
 use super::value::Value;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
     pub address: Address,
-    pub(super) command: Command,
     pub(super) action: Action,
     /// `None` for a raw command that the profile does not know.
     pub(super) setting: Option<Arc<Setting>>,
-    pub(super) framing: Framing,
-    /// How many of its frames have been answered.
-    pub(super) step: u8,
-    /// The code of another setting that shares its frame, once that is known.
-    pub(super) companion: Option<u8>,
+    pub(super) message: Message,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Action {
     Read,
-    /// With the data from [`Setting::encode`].
-    Write(Vec<u8>),
+    Write(Vec<Code>),
     /// Asks for the power state. Any reply shows that the display is there, even where nothing is readable.
     Probe,
-    Raw {
-        data: Vec<u8>,
-        is_read: bool,
+    /// A script's own command, whose data looks like a question. It is known if the profile reads with it too.
+    RawRead {
+        is_known: bool,
     },
-}
-
-/// The parts of a text format that differ between models, and so between displays on one cable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Framing {
-    pub decimal_ids: bool,
-    pub terminator: &'static str,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reply {
-    /// Accepted, with data for [`Setting::decode`] or, after a raw command, text. Or refused, in the display's words.
-    pub data: Result<Vec<u8>, String>,
-    /// A built-in profile that the form of the reply points to.
-    pub likely_profile: Option<&'static str>,
-    pub outlook: Outlook,
-}
-
-/// What asking again would bring.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outlook {
-    Unknown,
-    /// The display is on its way to the power state in the reply, and is not there yet.
-    Changing,
-    /// It would refuse again, however ready it was.
-    Final,
-}
-
-impl Reply {
-    pub(super) fn new(data: Result<Vec<u8>, String>) -> Self {
-        Self {
-            data,
-            likely_profile: None,
-            outlook: Outlook::Unknown,
-        }
-    }
+    /// A script's own command. It has codes if its data has the shape that the profile's setting takes.
+    RawWrite(Option<Vec<Code>>),
 }
 
 impl Request {
-    /// Where two settings share a command, each write can carry the other's value, and need not ask the display for it.
-    pub fn go_with(&mut self, other: &Self) {
-        if self.command == other.command {
-            self.companion = other.written().and_then(|data| data.first().copied());
-        }
-    }
-
-    pub(super) fn next_step(&self, companion: Option<u8>) -> Self {
-        Self {
-            step: self.step.saturating_add(1),
-            companion,
-            ..self.clone()
-        }
-    }
-
-    /// A few settings are read by another command than the one that writes them.
-    pub(super) fn wire_command(&self) -> Command {
-        let read_command = self
-            .setting
-            .as_ref()
-            .and_then(|setting| setting.read_command);
-        read_command
-            .filter(|_| self.action == Action::Read)
-            .unwrap_or(self.command)
-    }
-    /// The setting's name, or a raw command's code.
-    pub fn subject(&self) -> String {
-        match (&self.action, &self.setting) {
-            (Action::Raw { .. }, _) | (_, None) => self.command.to_string(),
-            (_, Some(setting)) => setting.name.clone(),
-        }
+    /// The command as the maker's manual spells it.
+    pub fn command(&self) -> String {
+        self.message.command()
     }
 
     pub fn is_read(&self) -> bool {
         matches!(
             self.action,
-            Action::Read | Action::Probe | Action::Raw { is_read: true, .. }
+            Action::Read | Action::Probe | Action::RawRead { .. }
         )
+    }
+
+    /// Without a reply to wait for, a request is over once it has been sent.
+    pub fn expects_reply(&self) -> bool {
+        self.address != Address::All
     }
 
     pub fn is_probe(&self) -> bool {
         self.action == Action::Probe
     }
 
-    pub fn is_broadcast(&self) -> bool {
-        self.address == Address::All
-    }
-
     pub fn is_about_power(&self) -> bool {
-        self.is_probe()
-            || self
-                .setting
-                .as_ref()
-                .is_some_and(|setting| setting.name == catalog::POWER)
+        let is_power = |setting: &Arc<Setting>| setting.name == catalog::POWER;
+        self.is_probe() || self.setting.as_ref().is_some_and(is_power)
     }
 
     /// A raw command is repeated only if the profile knows it, with this data, to be safe.
     pub fn is_repeatable(&self) -> bool {
         match (&self.action, &self.setting) {
             (Action::Read | Action::Probe, _) => true,
-            (_, None) => false,
+            (Action::RawRead { is_known }, _) => *is_known,
             (Action::Write(_), Some(setting)) => setting.repeatable,
-            (Action::Raw { is_read: true, .. }, Some(setting)) => {
-                setting.readable && setting.read_command.is_none_or(|read| read == self.command)
+            (Action::RawWrite(Some(codes)), Some(setting)) => {
+                setting.repeatable && setting.takes(codes)
             }
-            (Action::Raw { .. }, Some(setting)) => {
-                setting.repeatable && self.raw_data().is_some_and(|data| setting.takes(data))
-            }
+            (Action::Write(_) | Action::RawWrite(_), _) => false,
         }
     }
 
     /// The setting that a raw command writes, as far as the profile can tell, and the value.
     pub fn raw_write(&self) -> Option<(&Setting, Option<Value>)> {
-        let (setting, data) = (self.setting.as_ref()?, self.raw_data()?);
-        Some((setting, setting.decode(&[data])))
-    }
-
-    fn raw_data(&self) -> Option<&[u8]> {
-        let Action::Raw {
-            data,
-            is_read: false,
-        } = &self.action
-        else {
+        let Action::RawWrite(codes) = &self.action else {
             return None;
         };
-        data.strip_prefix(self.prefix())
+        let setting = self.setting.as_ref()?;
+        let value = codes.as_ref().and_then(|codes| setting.decode(codes));
+        Some((setting, value))
     }
 
-    /// The data of a write.
-    pub fn written(&self) -> Option<&[u8]> {
-        if let Action::Write(data) = &self.action {
-            Some(data)
-        } else {
-            None
+    /// The codes of a write.
+    pub fn written(&self) -> Option<&[Code]> {
+        match &self.action {
+            Action::Write(codes) => Some(codes),
+            _ => None,
         }
     }
 
+    /// Whether a display that reports these codes has done just as it was asked.
+    pub fn is_satisfied_by(&self, reported: &[Code]) -> bool {
+        match (self.written(), &self.setting) {
+            (Some(written), Some(setting)) => setting.is_equivalent(written, reported),
+            _ => true,
+        }
+    }
+
+    pub fn can_be_broadcast(&self) -> bool {
+        self.message.can_be_broadcast()
+    }
+
+    /// The same request, as a broadcast.
     pub fn to_all(&self) -> Self {
         Self {
             address: Address::All,
@@ -176,31 +110,23 @@ impl Request {
         }
     }
 
+    /// Whether both put the same bytes on the wire, apart from the Set ID.
     pub fn is_same_but_for_address(&self, other: &Self) -> bool {
-        (
-            self.command,
-            &self.action,
-            self.prefix(),
-            self.framing.terminator,
-        ) == (
-            other.command,
-            &other.action,
-            other.prefix(),
-            other.framing.terminator,
-        )
+        self.message.has_same_bytes(&other.message)
     }
 
-    pub(super) fn prefix(&self) -> &[u8] {
-        self.setting
-            .as_ref()
-            .map_or(&[], |setting| setting.prefix.as_slice())
+    /// Tells each of two writes to one display of the other.
+    ///
+    /// A format that sets both in one frame then need not ask the display for the other half.
+    pub fn pair_with(&mut self, other: &mut Self) {
+        self.message.pair_with(&mut other.message);
     }
 
-    /// Whether a display that reports this data has done just as it was asked.
-    pub fn is_satisfied_by(&self, reported: &[u8]) -> bool {
-        match (self.written(), &self.setting) {
-            (Some(written), Some(setting)) => setting.is_equivalent(written, reported),
-            _ => true,
+    /// For a request that takes several frames: the same request, with its next frame.
+    pub(super) fn continued_with(&self, message: Message) -> Self {
+        Self {
+            message,
+            ..self.clone()
         }
     }
 }

@@ -6,12 +6,17 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 
 use super::catalog::{self, Access, Kind};
-use super::command::Command;
-use super::format::WireFormat;
-use super::named_values::Names;
-use super::setting::{Form, Scale, Setting};
+use super::code::Code;
+use super::commands::CommandKeys;
+use super::form::{Flag, Form, Scale};
+use super::layout::GridOrder;
+use super::names::Names;
+use super::setting::{ReadOnlyCode, Setting};
 use crate::diagnostic::Problem;
 use crate::text;
+
+/// A wall's columns and rows share one byte.
+const LONGEST_SIDE: i32 = 15;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -35,7 +40,7 @@ pub struct SettingFile {
     read: Option<bool>,
     write: Option<bool>,
     snapshot: Option<bool>,
-    repeat: Option<bool>,
+    pub repeat: Option<bool>,
     read_command: Option<CommandText>,
     prefix: Option<u8>,
     position: Option<u8>,
@@ -67,120 +72,63 @@ enum Reading {
 }
 
 impl CommandText {
-    fn parse(&self, format: &WireFormat) -> Result<Command, Problem> {
+    fn text(&self) -> String {
         match self {
-            Self::Text(text) => (format.parse_command)(text),
-            Self::Code(code) => (format.parse_command)(&format!("{code:#04x}")),
+            Self::Text(text) => text.clone(),
+            Self::Code(code) => format!("{code:#04x}"),
         }
     }
 }
 
 impl SettingFile {
-    /// Naming a command starts a setting afresh. Otherwise the inherited one is amended.
-    pub fn into_setting(
-        self,
-        name: &str,
-        inherited: Option<Setting>,
-        format: &WireFormat,
-    ) -> Result<Setting, Problem> {
-        let commands = self
-            .commands
-            .as_ref()
-            .map_or(self.command.as_slice(), |commands| commands);
-        let commands: Vec<_> = commands
-            .iter()
-            .map(|text| text.parse(format))
-            .collect::<Result<_, _>>()?;
-        let no_command = || {
-            let help = format!(r#"add one, such as command = "{}""#, format.power_command);
-            Problem::new(format!("{name} has no command")).help(help)
+    /// The keys that are the wire format's business.
+    pub fn command_keys(&self) -> CommandKeys {
+        let commands = match &self.commands {
+            Some(one_per_colour) => one_per_colour,
+            None => self.command.as_slice(),
         };
-        let old = if commands.is_empty() {
-            inherited.ok_or_else(no_command)?
-        } else {
-            self.fresh(name, commands)?
+        let order = |rows_first: bool| {
+            if rows_first {
+                GridOrder::RowsFirst
+            } else {
+                GridOrder::ColumnsFirst
+            }
         };
-        let (form, access) = (
-            self.form(name, old.form)?,
-            catalog::find(name).map(|entry| entry.access),
-        );
-        let is_reading = matches!(old.kind, Kind::Count | Kind::Text | Kind::List)
-            || access == Some(Access::ReadOnly);
-        let is_action = old.kind == Kind::Action || access == Some(Access::WriteOnly);
-        let mut setting = Setting {
-            also_reads: [self.also_reads(name, &form)?, old.also_reads].concat(),
-            form,
-            description: self.description.or(old.description),
-            writable: self.write.unwrap_or(old.writable) && !is_reading,
-            readable: self.read.unwrap_or(old.readable) && !is_action,
-            in_snapshots: self.snapshot.unwrap_or(old.in_snapshots),
-            repeatable: self.repeat.unwrap_or(old.repeatable),
-            read_command: self
-                .read_command
-                .map(|text| text.parse(format))
-                .transpose()?
-                .or(old.read_command),
-            prefix: self.prefix.or(old.prefix),
-            position: self.position.map(usize::from).or(old.position),
-            anonymous_ack: self.anonymous_ack.unwrap_or(old.anonymous_ack),
-            in_standby: self.in_standby.or(old.in_standby),
-            refused_while: self.refused_while.map_or(old.refused_while, Vec::from_iter),
-            note: self.note.or(old.note),
-            ..old
-        };
-        (format.make_safe)(&mut setting);
-        setting.repeatable = self.repeat.unwrap_or(setting.repeatable);
-        Ok(setting)
+        CommandKeys {
+            commands: commands.iter().map(CommandText::text).collect(),
+            read_command: self.read_command.as_ref().map(CommandText::text),
+            prefix: self.prefix,
+            position: self.position.map(usize::from),
+            written_order: self.rows_first.map(order),
+            read_order: self.reads_rows_first.or(self.rows_first).map(order),
+            anonymous_ack: self.anonymous_ack,
+        }
     }
 
-    fn fresh(&self, name: &str, commands: Vec<Command>) -> Result<Setting, Problem> {
+    /// A setting of the right kind that inherits nothing. Follow this with [`Self::amend`].
+    pub fn fresh_setting(&self, name: &str) -> Result<Setting, Problem> {
         let entry = catalog::find(name);
-        let kind = entry.map_or_else(|| self.new_kind(name), |entry| Ok(entry.kind))?;
-        if kind != Kind::Rgb && commands.len() == 3 {
+        let kind = match entry {
+            Some(entry) => entry.kind,
+            None => self.kind_of_new_setting(name)?,
+        };
+        if self.commands.is_some() && kind != Kind::Rgb {
             return Err(
                 Problem::new(format!("{name} has the wrong number of commands")).help(
                     "only rgb_gain and rgb_offset take three `commands`; give it one `command`",
                 ),
             );
         }
-        let percent = Scale {
-            least: 0,
-            most: 100,
-            step: 1,
-            unit: 1,
-            offset: 0,
-        };
-        let form = match kind {
-            Kind::Switch | Kind::Named => Form::Named(Names::default()),
-            Kind::Number => Form::Number(percent),
-            Kind::Rgb => Form::Rgb(percent),
-            Kind::Grid => Form::Grid {
-                most: 15,
-                writes_rows_first: false,
-                reads_rows_first: false,
-            },
-            Kind::Channel => Form::Channel(Names::default()),
-            Kind::Action => Form::Action(1),
-            Kind::Count => Form::Count { divisor: 1 },
-            Kind::Text => Form::Text,
-            Kind::HexText => Form::HexText,
-            Kind::List if self.flags.is_empty() => Form::Inputs(Names::default()),
-            Kind::List => Form::Flags(Vec::new()),
-        };
+        let is_unknown_action = entry.is_none() && kind == Kind::Action;
         Ok(Setting {
             name: name.to_owned(),
             description: None,
             kind,
-            form,
-            commands,
+            form: self.blank_form(kind),
             writable: true,
             readable: true,
             in_snapshots: entry.is_some_and(|entry| entry.access == Access::Picture),
-            repeatable: name != catalog::KEY && (entry.is_some() || kind != Kind::Action),
-            read_command: None,
-            prefix: None,
-            anonymous_ack: false,
-            position: None,
+            repeatable: name != catalog::KEY && !is_unknown_action,
             also_reads: Vec::new(),
             in_standby: None,
             refused_while: Vec::new(),
@@ -188,31 +136,38 @@ impl SettingFile {
         })
     }
 
-    /// The kind of a setting that the catalog lacks.
-    fn new_kind(&self, name: &str) -> Result<Kind, Problem> {
-        let is_word = name.starts_with(|c: char| c.is_ascii_lowercase())
-            && name
-                .chars()
-                .all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_');
-        if !is_word {
+    /// For a setting that the catalog lacks.
+    fn kind_of_new_setting(&self, name: &str) -> Result<Kind, Problem> {
+        let is_word_character = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
+        let starts_with_letter = name.starts_with(|c: char| c.is_ascii_lowercase());
+        if !starts_with_letter || !name.chars().all(is_word_character) {
             return Err(
                 Problem::new(format!("{name:?} cannot be the name of a script function"))
                     .help("use lower-case letters, digits and _, and start with a letter"),
             );
         }
-        let is_switch = self.values.keys().all(|name| name == "on" || name == "off");
-        let kinds = [
-            self.range.map(|_| Kind::Number),
-            (!self.values.is_empty()).then_some(if is_switch { Kind::Switch } else { Kind::Named }),
-            (!self.flags.is_empty()).then_some(Kind::List),
-            self.sends.map(|_| Kind::Action),
-            self.kind.map(|reading| match reading {
-                Reading::Text => Kind::Text,
-                Reading::Count => Kind::Count,
-                Reading::Inputs => Kind::List,
-            }),
-        ];
-        match kinds.into_iter().flatten().collect::<Vec<_>>()[..] {
+
+        let mut kinds = Vec::new();
+        if self.range.is_some() {
+            kinds.push(Kind::Number);
+        }
+        if !self.values.is_empty() {
+            let is_switch = self.values.keys().all(|name| name == "on" || name == "off");
+            kinds.push(if is_switch { Kind::Switch } else { Kind::Named });
+        }
+        if !self.flags.is_empty() {
+            kinds.push(Kind::List);
+        }
+        if self.sends.is_some() {
+            kinds.push(Kind::Action);
+        }
+        match self.kind {
+            Some(Reading::Text) => kinds.push(Kind::Text),
+            Some(Reading::Count) => kinds.push(Kind::Count),
+            Some(Reading::Inputs) => kinds.push(Kind::List),
+            None => {}
+        }
+        match kinds[..] {
             [kind] => Ok(kind),
             _ => Err(
                 Problem::new(format!("{name} needs either a range or values"))
@@ -221,90 +176,146 @@ impl SettingFile {
         }
     }
 
-    fn form(&self, name: &str, mut form: Form) -> Result<Form, Problem> {
+    fn blank_form(&self, kind: Kind) -> Form {
+        match kind {
+            Kind::Switch | Kind::Named => Form::Named(Names::default()),
+            Kind::Number => Form::Number(Scale::PERCENT),
+            Kind::Rgb => Form::Rgb(Scale::PERCENT),
+            Kind::Grid => Form::Grid {
+                most: LONGEST_SIDE.into(),
+            },
+            Kind::Channel => Form::Channel(Names::default()),
+            Kind::Action => Form::Action(Code::Number(1)),
+            Kind::Count => Form::Count { divisor: 1 },
+            Kind::Text => Form::Text,
+            Kind::HexText => Form::HexText,
+            Kind::List if self.flags.is_empty() => Form::Inputs(Names::default()),
+            Kind::List => Form::Flags(Vec::new()),
+        }
+    }
+
+    /// Changes what the file mentions, and leaves the rest.
+    pub fn amend(&self, setting: &mut Setting) -> Result<(), Problem> {
+        self.amend_form(&setting.name, &mut setting.form)?;
+        let also_reads = self.read_only_codes(setting)?;
+        setting.also_reads.splice(..0, also_reads);
+
+        let access = catalog::find(&setting.name).map(|entry| entry.access);
+        let is_only_read = matches!(setting.kind, Kind::Count | Kind::Text | Kind::List)
+            || access == Some(Access::ReadOnly);
+        let is_only_written = setting.kind == Kind::Action || access == Some(Access::WriteOnly);
+        setting.writable = self.write.unwrap_or(setting.writable) && !is_only_read;
+        setting.readable = self.read.unwrap_or(setting.readable) && !is_only_written;
+        setting.in_snapshots = self.snapshot.unwrap_or(setting.in_snapshots);
+
+        setting.description = self.description.clone().or(setting.description.take());
+        setting.in_standby = self.in_standby.clone().or(setting.in_standby.take());
+        setting.note = self.note.clone().or(setting.note.take());
+        if let Some(refused_while) = &self.refused_while {
+            setting.refused_while = Vec::from_iter(refused_while.clone());
+        }
+        Ok(())
+    }
+
+    fn amend_form(&self, name: &str, form: &mut Form) -> Result<(), Problem> {
         let has_scale = self.range.is_some()
             || self.step.is_some()
             || self.unit.is_some()
             || self.offset.is_some();
-        let whole = |number: Option<NonZeroU16>| number.map(|number| i64::from(number.get()));
-        match &mut form {
-            Form::Number(scale) | Form::Rgb(scale) if self.values.is_empty() => {
-                [scale.least, scale.most] = self
-                    .range
-                    .map_or([scale.least, scale.most], |range| range.map(i64::from));
-                scale.step = whole(self.step).unwrap_or(scale.step);
-                scale.unit = whole(self.unit.or(self.step)).unwrap_or(scale.unit);
-                scale.offset = self.offset.map_or(scale.offset, i64::from);
-                if scale.code(scale.least).is_none()
-                    || scale.code(scale.most).is_none()
-                    || scale.step % scale.unit != 0
-                {
-                    return Err(Problem::new(format!("the range of {name} does not fit in one byte")).help(
-                        "write [least, most]; each end, divided by step, plus offset, must be a whole number from 0 to 255",
-                    ));
-                }
+        let has_values = !self.values.is_empty();
+        match form {
+            Form::Number(scale) | Form::Rgb(scale) if !has_values => {
+                self.amend_scale(name, scale)?
             }
             Form::Named(names) | Form::Channel(names) if !has_scale => {
-                self.values
-                    .iter()
-                    .for_each(|(name, code)| names.insert(name, *code));
-                if names.is_empty() {
-                    let problem = Problem::new(format!("{name} has no values"));
-                    return Err(problem.help("write values = { off = 0x00, on = 0x01 }"));
+                self.amend_names(name, names)?
+            }
+            Form::Grid { most } if !has_values => match self.range {
+                None => {}
+                Some([1, side @ 1..=LONGEST_SIDE]) => *most = side.into(),
+                Some(_) => {
+                    let message =
+                        format!("the range of {name} must run from 1 to at most {LONGEST_SIDE}");
+                    return Err(Problem::new(message));
+                }
+            },
+            _ if has_scale => return Err(Problem::new(format!("{name} takes no range"))),
+            _ if has_values => return Err(Problem::new(format!("{name} takes no named values"))),
+            Form::Action(code) if let Some(sends) = self.sends => *code = sends.into(),
+            Form::Count { divisor } if let Some(new) = self.divisor => *divisor = new.get().into(),
+            Form::Flags(flags) => {
+                for (name, [position, code]) in &self.flags {
+                    flags.push(Flag {
+                        name: name.clone(),
+                        position: usize::from(*position),
+                        code: Code::from(*code),
+                    });
                 }
             }
-            Form::Grid {
-                most,
-                writes_rows_first,
-                reads_rows_first,
-            } if self.values.is_empty() => {
-                *writes_rows_first = self.rows_first.unwrap_or(*writes_rows_first);
-                *reads_rows_first = self
-                    .reads_rows_first
-                    .or(self.rows_first)
-                    .unwrap_or(*reads_rows_first);
-                *most = match self.range {
-                    None => *most,
-                    Some([1, sides @ 1..=15]) => sides as u8,
-                    Some(_) => {
-                        return Err(Problem::new(format!(
-                            "the range of {name} must run from 1 to at most 15"
-                        )));
-                    }
-                };
-            }
-            _ if has_scale => return Err(Problem::new(format!("{name} takes no range"))),
-            _ if !self.values.is_empty() => {
-                return Err(Problem::new(format!("{name} takes no named values")));
-            }
-            Form::Action(code) => *code = self.sends.unwrap_or(*code),
-            Form::Count { divisor } => *divisor = whole(self.divisor).unwrap_or(*divisor),
-            Form::Flags(flags) => flags.extend(self.flags.clone()),
             _ => {}
         }
-        Ok(form)
+        Ok(())
     }
 
-    fn also_reads(&self, setting: &str, form: &Form) -> Result<Vec<(u8, u8)>, Problem> {
-        let none = Names::default();
-        let names = if let Form::Named(names) = form {
-            names
-        } else {
-            &none
+    fn amend_scale(&self, name: &str, scale: &mut Scale) -> Result<(), Problem> {
+        if let Some([least, most]) = self.range {
+            scale.least = least.into();
+            scale.most = most.into();
+        }
+        if let Some(step) = self.step {
+            scale.step = step.get().into();
+        }
+        if let Some(unit) = self.unit.or(self.step) {
+            scale.unit = unit.get().into();
+        }
+        if let Some(offset) = self.offset {
+            scale.offset = offset.into();
+        }
+
+        let is_one_byte = |number| scale.code(number).is_some_and(|code| code.byte().is_some());
+        let has_whole_codes = scale.step % scale.unit == 0;
+        if is_one_byte(scale.least) && is_one_byte(scale.most) && has_whole_codes {
+            return Ok(());
+        }
+        let help = "write [least, most]; each end, divided by step, plus offset, \
+                    must be a whole number from 0 to 255";
+        Err(Problem::new(format!("the range of {name} does not fit in one byte")).help(help))
+    }
+
+    fn amend_names(&self, setting: &str, names: &mut Names) -> Result<(), Problem> {
+        for (name, code) in &self.values {
+            names.insert(name, Code::from(*code));
+        }
+        if names.is_empty() {
+            let problem = Problem::new(format!("{setting} has no values"));
+            return Err(problem.help("write values = { off = 0x00, on = 0x01 }"));
+        }
+        Ok(())
+    }
+
+    fn read_only_codes(&self, setting: &Setting) -> Result<Vec<ReadOnlyCode>, Problem> {
+        let names = match &setting.form {
+            Form::Named(names) => names,
+            _ => &Names::default(),
         };
-        let mut pairs = Vec::new();
-        for (name, codes) in &self.also_reads {
-            let unknown = || {
-                text::unknown_name(
-                    format!("{setting} has no value {name:?}"),
+        let mut codes = Vec::new();
+        for (name, read_codes) in &self.also_reads {
+            let Some(written) = names.code(name) else {
+                let message = format!("{} has no value {name:?}", setting.name);
+                return Err(text::unknown_name(
+                    message,
                     name,
                     "values",
                     names.canonical(),
-                )
+                ));
             };
-            let written = names.code(name).ok_or_else(unknown)?;
-            pairs.extend(codes.iter().map(|read| (*read, written)));
+            for read in read_codes {
+                codes.push(ReadOnlyCode {
+                    read: Code::from(*read),
+                    written: written.clone(),
+                });
+            }
         }
-        Ok(pairs)
+        Ok(codes)
     }
 }

@@ -24,13 +24,8 @@ impl Value {
     /// The 50 of a spreadsheet's "50%".
     pub fn percentage(&self) -> Option<i64> {
         let Self::Name(text) = self else { return None };
-        let number: f64 = text
-            .trim()
-            .strip_suffix('%')?
-            .trim()
-            .replace(',', ".")
-            .parse()
-            .ok()?;
+        let digits = text.trim().strip_suffix('%')?.trim();
+        let number: f64 = digits.replace(',', ".").parse().ok()?;
         (number.fract() == 0.0).then_some(number as i64)
     }
 
@@ -53,15 +48,10 @@ impl fmt::Display for Value {
             Self::Switch(on) => f.write_str(if *on { "on" } else { "off" }),
             Self::Number(number) => number.fmt(f),
             Self::Name(name) => f.write_str(name),
-            Self::List(items) => write!(
-                f,
-                "[{}]",
-                items
-                    .iter()
-                    .map(Self::quoted)
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            ),
+            Self::List(items) => {
+                let items: Vec<String> = items.iter().map(Self::quoted).collect();
+                write!(f, "[{}]", items.join(", "))
+            }
         }
     }
 }

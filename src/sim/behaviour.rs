@@ -99,10 +99,10 @@ pub struct Behaviour {
 
 impl Behaviour {
     pub(super) fn reply_delay_of(&self, id: SetId) -> Duration {
-        self.slow
-            .iter()
-            .find(|(slow, _)| *slow == id)
-            .map_or(self.reply_delay, |(_, delay)| *delay)
+        match self.slow.iter().find(|(slow, _)| *slow == id) {
+            Some((_, delay)) => *delay,
+            None => self.reply_delay,
+        }
     }
 
     pub(super) fn has(&self, quirk: Quirk) -> bool {

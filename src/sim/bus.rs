@@ -1,67 +1,58 @@
 //! One simulated cable: bytes in, bytes out, each at its time. It does no I/O.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
-use std::time::Duration;
-
-use fastrand::Rng;
+use std::collections::BTreeMap;
 
 use super::behaviour::{Behaviour, Quirk};
 use super::displays::Displays;
-use super::lg::LgSide;
-use super::mdc::MdcSide;
+use super::far_end::{Answer, FarEnd};
+use super::lg::LgEnd;
+use super::mdc::MdcEnd;
 use super::panel;
-use super::pjlink::PjlinkSide;
-use super::side::{Answer, Side};
+use super::pjlink::PjlinkEnd;
+use super::return_line::ReturnLine;
 use crate::calibration::Light;
-use crate::protocol::{MDC, PJLINK, SetId, Value, WireFormat};
+use crate::protocol::{Format, SetId, Value};
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
 
-const LATENESS: Duration = Duration::from_millis(1500);
 const LONGEST_REQUEST: usize = 260;
-/// Replies that nobody collects are forgotten, as a port's buffer would overflow.
-const MOST_QUEUED: usize = 4096;
 
 pub struct Bus {
-    pub format: &'static WireFormat,
+    pub format: Format,
     pub displays: Displays,
-    side: Box<dyn Side>,
-    rng: Rng,
+    far_end: Box<dyn FarEnd>,
+    /// The part of a request that has come so far.
     received: Vec<u8>,
-    inbound_until: MonoTime,
-    /// A display answers in order, so a late reply holds up its next.
-    sending_until: HashMap<SetId, MonoTime>,
-    outbound: VecDeque<(MonoTime, Vec<u8>)>,
+    /// When the last byte that was sent will have reached the displays.
+    receiving_until: MonoTime,
+    return_line: ReturnLine,
 }
 
 impl Bus {
-    pub fn new(format: &'static WireFormat, behaviour: Behaviour) -> Self {
-        let side: Box<dyn Side> = match format {
-            _ if *format == MDC => Box::<MdcSide>::default(),
-            _ if *format == PJLINK => Box::<PjlinkSide>::default(),
-            _ => Box::new(LgSide),
+    pub fn new(format: Format, behaviour: Behaviour) -> Self {
+        let far_end: Box<dyn FarEnd> = match format {
+            Format::Lg => Box::new(LgEnd),
+            Format::Mdc => Box::new(MdcEnd::default()),
+            Format::Pjlink => Box::new(PjlinkEnd::default()),
         };
         Self {
             format,
-            side,
-            rng: Rng::with_seed(behaviour.seed),
+            return_line: ReturnLine::new(behaviour.seed, far_end.survives_stray_bytes()),
+            far_end,
             displays: Displays {
                 behaviour,
                 by_id: BTreeMap::new(),
                 unlisted_profile: None,
             },
             received: Vec::new(),
-            inbound_until: MonoTime::default(),
-            sending_until: HashMap::new(),
-            outbound: VecDeque::new(),
+            receiving_until: MonoTime::default(),
         }
     }
 
     pub fn set_unplugged(&mut self, id: SetId, unplugged: bool) {
-        self.displays
-            .by_id
-            .entry(id)
-            .and_modify(|display| display.unplugged = unplugged);
+        if let Some(display) = self.displays.by_id.get_mut(&id) {
+            display.unplugged = unplugged;
+        }
     }
 
     pub fn apply(&mut self, id: SetId, kind: IncidentKind, has_ended: bool, now: MonoTime) {
@@ -70,12 +61,12 @@ impl Bus {
         }
     }
 
-    /// Others are switched on by the command that follows it.
+    /// Only a display whose network is off in standby needs this. Others are switched on by the command that follows.
     pub fn wake_on_lan(&mut self, now: MonoTime) {
         if self.displays.behaviour.has(Quirk::NetworkOff) {
-            self.ids()
-                .into_iter()
-                .for_each(|id| self.apply(id, IncidentKind::RemoteOn, false, now));
+            for id in self.ids() {
+                self.apply(id, IncidentKind::RemoteOn, false, now);
+            }
         }
     }
 
@@ -85,254 +76,113 @@ impl Bus {
 
     /// What a display's menu shows. An unplugged display shows nothing.
     pub fn value(&self, id: SetId, setting: &str) -> Option<Value> {
-        self.displays
-            .by_id
-            .get(&id)
-            .filter(|display| display.is_connected())?
-            .value(setting)
+        let display = self.displays.by_id.get(&id)?;
+        if !display.is_connected() {
+            return None;
+        }
+        display.value(setting)
     }
 
     /// `None` is a dark screen.
     pub fn measure(&mut self, id: SetId, percent: u8, noise: f64) -> Option<Light> {
         self.displays.attach_unlisted(id);
-        Some(panel::meter(
-            self.displays.by_id.get(&id)?.xyz(percent)?,
-            noise,
-            &mut self.rng,
-        ))
+        let xyz = self.displays.by_id.get(&id)?.xyz(percent)?;
+        Some(panel::meter(xyz, noise, &mut self.return_line.rng))
     }
 
     pub fn connect(&mut self, now: MonoTime) {
-        if let Some(greeting) = self.side.connect(&self.displays, now) {
+        if let Some(greeting) = self.far_end.connect(&self.displays, now) {
             self.received.clear();
-            self.outbound = VecDeque::from([(now, greeting)]);
+            self.return_line.restart_with(greeting, now);
         }
     }
 
     /// When the far end closes the connection, unless a request comes first.
     pub fn hangs_up_at(&self) -> Option<MonoTime> {
-        self.side.hangs_up_at().filter(|_| self.outbound.is_empty())
+        if self.next_due().is_some() {
+            return None;
+        }
+        self.far_end.hangs_up_at()
     }
 
     pub fn receive(&mut self, bytes: &[u8], now: MonoTime) {
-        if self.side.hangs_up_at().is_some_and(|at| at <= now) {
+        if self.far_end.hangs_up_at().is_some_and(|at| at <= now) {
             return;
         }
+        let byte_time = self.displays.behaviour.time_to_send(1);
         for &byte in bytes {
-            self.inbound_until =
-                self.inbound_until.max(now) + self.displays.behaviour.time_to_send(1);
+            self.receiving_until = self.receiving_until.max(now) + byte_time;
             self.received.truncate(LONGEST_REQUEST - 1);
             self.received.push(byte);
-            if self.side.is_whole(&mut self.received, &self.displays) {
-                self.end_request(now);
+            if self.far_end.is_whole(&mut self.received, &self.displays) {
+                self.answer_request(now);
+                self.received.clear();
             }
         }
     }
 
+    /// When the next bytes of a reply arrive.
     pub fn next_due(&self) -> Option<MonoTime> {
-        self.outbound.front().map(|(due, _)| *due)
+        self.return_line.next_due()
     }
 
     pub fn take_due(&mut self, now: MonoTime) -> Vec<u8> {
-        let due = self.outbound.partition_point(|(due, _)| *due <= now);
-        self.outbound
-            .drain(..due)
-            .flat_map(|(_, bytes)| bytes)
-            .collect()
+        self.return_line.take_due(now)
     }
 
-    fn end_request(&mut self, began: MonoTime) {
-        let (request, now) = (std::mem::take(&mut self.received), self.inbound_until);
-        let Some(mut answers) = self.side.answer(&request, &mut self.displays, now) else {
+    /// `sent` is when the request was sent, which is before its last byte arrives.
+    fn answer_request(&mut self, sent: MonoTime) {
+        let arrived = self.receiving_until;
+        let Some(answers) = self
+            .far_end
+            .answer(&self.received, &mut self.displays, arrived)
+        else {
             return;
         };
-        if self.displays.behaviour.has(Quirk::Echo) {
-            self.queue(now, request);
+        let behaviour = &self.displays.behaviour;
+        if behaviour.has(Quirk::Echo) {
+            self.return_line
+                .send_bytes(self.received.clone(), arrived, behaviour);
         }
-        if let [Answer { sender, .. }, _, ..] = answers[..] {
-            let replies: Vec<_> = answers
-                .iter()
-                .map(|answer| answer.bytes.as_slice())
-                .collect();
-            answers = vec![Answer {
-                sender,
-                bytes: collide(&replies),
-                ready: now,
-            }];
-        }
-        for Answer {
-            sender,
-            bytes,
-            ready,
-        } in answers
-        {
-            match sender {
-                Some(id) => self.transmit(id, bytes, ready),
-                None => self.queue(began, bytes),
-            }
-        }
-    }
-
-    fn occurs(&mut self, quirk: Quirk) -> bool {
-        self.displays.behaviour.has(quirk) && self.rng.f64() < self.displays.behaviour.fault_rate
-    }
-
-    fn transmit(&mut self, id: SetId, reply: Vec<u8>, ready: MonoTime) {
-        if self.occurs(Quirk::Drop) {
+        let Some(answer) = as_one(answers, arrived) else {
             return;
-        }
-        let delay = self.displays.behaviour.reply_delay_of(id)
-            + if self.occurs(Quirk::Late) {
-                LATENESS
-            } else {
-                Duration::ZERO
-            };
-        let mut at = (ready + delay).max(self.sending_until.get(&id).copied().unwrap_or_default());
-        for _ in 0..=u8::from(self.occurs(Quirk::Duplicate)) {
-            let bytes = self.damage(reply.clone());
-            let piece = if self.displays.behaviour.has(Quirk::Split) {
-                self.rng.usize(1..5)
-            } else {
-                bytes.len()
-            };
-            for piece in bytes.chunks(piece.max(1)) {
-                let pause = if self.displays.behaviour.has(Quirk::Split) {
-                    Duration::from_millis(1)
-                } else {
-                    Duration::ZERO
-                };
-                at = at + self.displays.behaviour.time_to_send(piece.len()).max(pause);
-                self.queue(at, piece.to_vec());
-            }
-        }
-        self.sending_until.insert(id, at);
-    }
-
-    fn damage(&mut self, mut bytes: Vec<u8>) -> Vec<u8> {
-        if self.displays.behaviour.has(Quirk::WrongBaud) {
-            return vec![0xf8, 0x80, 0xf8];
-        }
-        if self.occurs(Quirk::BadChecksum) {
-            bytes
-                .iter_mut()
-                .rev()
-                .take(1)
-                .for_each(|last| *last = last.wrapping_add(1));
-        }
-        if self.occurs(Quirk::Garble) {
-            let index = self.rng.usize(..bytes.len());
-            if self.rng.bool() {
-                bytes[index] |= 0x80
-            } else {
-                _ = bytes.remove(index)
-            }
-        }
-        if self.displays.behaviour.has(Quirk::Stray) {
-            let at = if self.side.survives_stray_bytes() {
-                self.rng.usize(..=bytes.len())
-            } else {
-                bytes.len()
-            };
-            bytes.insert(at, 0xff);
-            bytes.insert(0, 0x00);
-        }
-        if self.displays.behaviour.has(Quirk::Crlf) {
-            [b"\r\n", &bytes[..], b"\r\n"].concat()
-        } else {
-            bytes
-        }
-    }
-
-    /// Takes whatever else is on the line during these bytes off it, and gives what the receiver would see.
-    fn overlay(&mut self, mut due: MonoTime, mut bytes: Vec<u8>) -> (MonoTime, Vec<u8>) {
-        let byte_time = self.displays.behaviour.time_to_send(1);
-        let overlaps = |a: (MonoTime, usize), b: (MonoTime, usize)| {
-            a.0 + byte_time * b.1 as u32 > b.0 && b.0 + byte_time * a.1 as u32 > a.0
         };
-        while let Some(other) = self
-            .outbound
-            .iter()
-            .position(|(end, other)| overlaps((*end, other.len()), (due, bytes.len())))
-        {
-            let Some((other_due, other)) = self.outbound.remove(other) else {
-                break;
-            };
-            let (early, late) = if other_due <= due {
-                ((other_due, other), (due, bytes))
-            } else {
-                ((due, bytes), (other_due, other))
-            };
-            (due, bytes) = (
-                late.0,
-                merge(
-                    &early.1,
-                    &late.1,
-                    late.0.since(early.0).div_duration_f64(byte_time),
-                ),
-            );
-        }
-        (due, bytes)
-    }
-
-    fn queue(&mut self, due: MonoTime, bytes: Vec<u8>) {
-        let (due, bytes) = if self.displays.behaviour.has(Quirk::Collide) {
-            self.overlay(due, bytes)
-        } else {
-            (due, bytes)
-        };
-        if self.outbound.len() < MOST_QUEUED {
-            self.outbound.insert(
-                self.outbound.partition_point(|(other, _)| *other <= due),
-                (due, bytes),
-            );
+        match answer.sender {
+            Some(id) => self
+                .return_line
+                .send_reply(id, &answer.bytes, answer.ready, behaviour),
+            None => self.return_line.send_bytes(answer.bytes, sent, behaviour),
         }
     }
 }
 
-/// Several displays driving one line: wherever any sends a 0 bit, the receiver sees 0.
-fn collide(replies: &[&[u8]]) -> Vec<u8> {
-    let longest = replies.iter().map(|reply| reply.len()).max().unwrap_or(0);
-    (0..longest)
-        .map(|index| {
-            replies
-                .iter()
-                .filter_map(|reply| reply.get(index))
-                .fold(0xff, |line, byte| line & byte)
-        })
-        .collect()
-}
-
-/// Two transmissions that end `gap` bytes apart. Bytes that are in step give their AND, and others are destroyed.
-fn merge(early: &[u8], late: &[u8], gap: f64) -> Vec<u8> {
-    let (shift, is_in_step) = (gap.round() as usize, (gap - gap.round()).abs() < 0.05);
-    let from_end =
-        |bytes: &[u8], place: usize| bytes.len().checked_sub(place + 1).map(|index| bytes[index]);
-    let line = |place: usize| match (
-        place
-            .checked_sub(shift)
-            .and_then(|place| from_end(early, place)),
-        from_end(late, place),
-    ) {
-        (Some(a), Some(b)) => Some(if is_in_step { a & b } else { a & b | 0x80 }),
-        (a, b) => a.or(b),
-    };
-    (0..late.len().max(early.len() + shift))
-        .rev()
-        .filter_map(line)
-        .collect()
+/// When several displays answer at once they drive one line, and wherever any sends a 0 bit, the receiver sees 0.
+fn as_one(answers: Vec<Answer>, now: MonoTime) -> Option<Answer> {
+    let mut answers = answers.into_iter();
+    let mut merged = answers.next()?;
+    for other in answers {
+        let length = merged.bytes.len().max(other.bytes.len());
+        merged.bytes.resize(length, 0xff);
+        for (line, byte) in merged.bytes.iter_mut().zip(other.bytes) {
+            *line &= byte;
+        }
+        merged.ready = now;
+    }
+    Some(merged)
 }
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use super::*;
+    use crate::protocol::built_in_profile;
 
     fn assert_replies(profile: &str, behaviour: Behaviour, script: &[(u64, &str, &str)]) {
-        let mut bus = Bus::new(crate::protocol::FORMATS[0], behaviour);
+        let profile = built_in_profile(profile).unwrap();
+        let mut bus = Bus::new(Format::Lg, behaviour);
         for id in [1, 2] {
-            bus.displays.attach(
-                SetId(id),
-                &crate::protocol::built_in_profile(profile).unwrap(),
-            );
+            bus.displays.attach(SetId(id), &profile);
         }
         for (second, request, reply) in script {
             let now = MonoTime::default() + Duration::from_secs(*second);

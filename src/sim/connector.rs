@@ -90,9 +90,11 @@ impl Transport for SimTransport {
     }
 
     fn receive(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<usize> {
-        let (mut bus, now) = (self.connector.bus(), self.connector.clock.mono());
+        let mut bus = self.connector.bus();
+        let now = self.connector.clock.mono();
         self.unread.extend(bus.take_due(now));
         if self.unread.is_empty() && bus.hangs_up_at().is_some_and(|at| at <= now) {
+            // To a socket, a read of no bytes means that the far end has closed it.
             return received(Ok(0));
         }
         let count = io::Read::read(&mut self.unread.as_slice(), buffer)?;

@@ -1,30 +1,45 @@
-//! One simulated display: its state, and what it says to a request.
+//! One simulated display: its state, and what it does when it is told something. It knows no wire format.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::behaviour::{Behaviour, Quirk};
+use super::factory::factory_value;
 use super::panel::{Panel, USUAL_BACKLIGHT, USUAL_GAIN, USUAL_OFFSET};
-use crate::protocol::{Command, Form, Kind, Profile, SetId, Setting, Value, catalog};
+use crate::protocol::{Code, Form, Profile, SetId, Setting, Value, catalog};
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
 
-const CLAMPED_VOLUME: u8 = 80;
+const CLAMPED_VOLUME: i64 = 80;
 const INPUT_LAG: Duration = Duration::from_millis(1500);
 
-pub enum SimReply {
-    Ok(Vec<u8>),
-    Text(Vec<u8>),
-    /// Acknowledged, but not before this moment.
-    Withheld(Vec<u8>, MonoTime),
-    Refused(RefusalCode),
+/// What a request wants done with a setting.
+pub enum Instruction {
+    Read,
+    /// `first` is the index of the first of the setting's codes that it writes, since a colour may be written alone.
+    Write {
+        first: usize,
+        codes: Vec<Code>,
+    },
+    /// It has the setting's command, and data that means nothing.
+    Nonsense,
+}
+
+pub enum Outcome {
+    Reading(Vec<Code>),
+    Done,
+    /// It is acknowledged, but not before this moment.
+    DoneAt(MonoTime),
+    /// The display has taken this code in place of the one that it was sent.
+    Limited(Code),
+    Refused(Refusal),
     Silence,
 }
 
-/// The codes that some displays put in an NG.
+/// The numbers are the codes that some displays put in an NG.
 #[derive(Clone, Copy)]
-pub enum RefusalCode {
+pub enum Refusal {
     Illegal = 1,
     Unsupported = 2,
     Busy = 3,
@@ -37,55 +52,38 @@ pub struct SimDisplay {
     id: SetId,
     /// When it is, or will be, fully on. `None` is standby.
     on_from: Option<MonoTime>,
-    /// By each setting's name: the data of each of its commands.
-    registers: HashMap<String, Vec<Vec<u8>>>,
+    /// Each setting's codes, by its name.
+    stored: BTreeMap<String, Vec<Code>>,
     has_mains: bool,
     /// The input whose source has failed.
     dead_input: Option<Value>,
-    /// The code that the input still reads as, and until when.
-    lagging_input: Option<(Vec<u8>, MonoTime)>,
+    /// The codes that the input still reads as, and until when.
+    lagging_input: Option<(Vec<Code>, MonoTime)>,
 }
 
 impl SimDisplay {
     pub fn new(id: SetId, profile: Arc<Profile>, panel: Panel, behaviour: &Behaviour) -> Self {
-        let on_from = (!behaviour.starts_in_standby).then_some(MonoTime::default());
-        let mut display = Self {
-            profile: Arc::clone(&profile),
+        let mut stored = BTreeMap::new();
+        for setting in profile.settings() {
+            if let Some(codes) = setting.codes_for(&factory_value(setting, id)) {
+                stored.insert(setting.name.clone(), codes);
+            }
+        }
+        Self {
+            profile,
             panel,
             unplugged: false,
             id,
-            on_from,
-            registers: HashMap::new(),
+            on_from: (!behaviour.starts_in_standby).then_some(MonoTime::default()),
+            stored,
             has_mains: true,
             dead_input: None,
             lagging_input: None,
-        };
-        for setting in profile.settings() {
-            display.put(&setting.name, &factory_value(setting, id));
         }
-        display
     }
 
     pub fn is_connected(&self) -> bool {
         self.has_mains && !self.unplugged
-    }
-
-    /// If this switches it on, it is ready at `warm_at`. After a loss of mains it comes back in standby.
-    pub fn apply(&mut self, kind: IncidentKind, has_ended: bool, warm_at: MonoTime) {
-        match kind {
-            IncidentKind::RemoteOff => self.on_from = None,
-            IncidentKind::RemoteOn => {
-                self.on_from = self.on_from.or(self.has_mains.then_some(warm_at))
-            }
-            IncidentKind::MainsLoss => (self.has_mains, self.on_from) = (has_ended, None),
-            IncidentKind::SignalLoss => {
-                self.dead_input = self.value(catalog::INPUT).filter(|_| !has_ended)
-            }
-        }
-    }
-
-    fn has_signal(&self) -> bool {
-        self.dead_input.is_none() || self.dead_input != self.value(catalog::INPUT)
     }
 
     pub fn is_on(&self) -> bool {
@@ -96,339 +94,283 @@ impl SimDisplay {
         self.on_from.is_some_and(|on| on <= now)
     }
 
+    fn is_warming(&self, now: MonoTime) -> bool {
+        self.is_on() && !self.is_ready(now)
+    }
+
     pub fn is_silent(&self, now: MonoTime, behaviour: &Behaviour) -> bool {
-        let is_warming = self.is_on() && !self.is_ready(now);
-        !self.is_connected()
-            || is_warming && (behaviour.has(Quirk::SilentWarmUp) || behaviour.has(Quirk::LateAck))
+        let warms_in_silence = behaviour.has(Quirk::SilentWarmUp) || behaviour.has(Quirk::LateAck);
+        let is_warming_in_silence = warms_in_silence && self.is_warming(now);
+        !self.is_connected() || is_warming_in_silence
     }
 
-    /// For replies that hold several settings.
-    pub fn code(&self, name: &str) -> Option<u8> {
-        self.read(self.profile.setting(name)?, 0)?.first().copied()
+    fn has_signal(&self) -> bool {
+        self.dead_input.is_none() || self.dead_input != self.value(catalog::INPUT)
     }
 
-    pub fn set_code(&mut self, name: &str, code: u8) {
-        self.registers.insert(name.to_owned(), vec![vec![code]]);
+    /// If this switches it on, it is ready at `warm_at`. After a loss of mains it comes back in standby.
+    pub fn apply(&mut self, kind: IncidentKind, has_ended: bool, warm_at: MonoTime) {
+        match kind {
+            IncidentKind::RemoteOff => self.on_from = None,
+            IncidentKind::RemoteOn if self.has_mains && !self.is_on() => {
+                self.on_from = Some(warm_at)
+            }
+            IncidentKind::RemoteOn => {}
+            IncidentKind::MainsLoss => {
+                self.has_mains = has_ended;
+                self.on_from = None;
+            }
+            IncidentKind::SignalLoss if has_ended => self.dead_input = None,
+            IncidentKind::SignalLoss => self.dead_input = self.value(catalog::INPUT),
+        }
     }
 
     /// What its menu shows, whether or not the profile can read it.
     pub fn value(&self, name: &str) -> Option<Value> {
         let setting = self.profile.setting(name)?;
-        let data: Option<Vec<_>> = (0..setting.commands.len())
-            .map(|index| self.read(setting, index))
-            .collect();
-        setting.decode(&data?)
-    }
-
-    /// `None` is a dark screen.
-    pub fn xyz(&self, percent: u8) -> Option<[f64; 3]> {
-        let number = |name| self.value(name).and_then(|value| value.number());
-        let three = |name, usual| match self.value(name) {
-            Some(Value::List(levels)) => {
-                std::array::from_fn(|channel| levels[channel].number().unwrap_or(0))
-            }
-            _ => [usual; 3],
-        };
-        let (gains, offsets) = (
-            three(catalog::RGB_GAIN, USUAL_GAIN),
-            three(catalog::RGB_OFFSET, USUAL_OFFSET),
-        );
-        let is_lit = self.is_on()
-            && self.is_connected()
-            && self
-                .value(catalog::SCREEN_MUTE)
-                .is_none_or(|mute| mute == Value::Switch(false));
-        is_lit.then(|| {
-            self.panel.xyz(
-                number(catalog::BACKLIGHT)
-                    .or(number("contrast"))
-                    .unwrap_or(USUAL_BACKLIGHT),
-                gains,
-                offsets,
-                percent,
-            )
-        })
-    }
-
-    /// The data asks for a value if, after any prefix, it is `read_mark`.
-    pub fn answer(
-        &mut self,
-        command: Command,
-        data: &[u8],
-        read_mark: &[u8],
-        now: MonoTime,
-        behaviour: &Behaviour,
-    ) -> SimReply {
-        let profile = Arc::clone(&self.profile);
-        let body_of = |setting: &Setting| &data[setting.prefix.as_slice().len()..];
-        let reads = |setting: &Setting| {
-            body_of(setting) == read_mark
-                && setting.readable
-                && setting.read_command.is_none_or(|read| read == command)
-        };
-        let setting = profile
-            .settings_for(command, data)
-            .min_by_key(|setting| !reads(setting) && !setting.takes(body_of(setting)));
-        let or_silence = |quirk, reason| {
-            if behaviour.has(quirk) {
-                SimReply::Silence
-            } else {
-                SimReply::Refused(reason)
-            }
-        };
-        if self.is_silent(now, behaviour) {
-            return SimReply::Silence;
-        }
-        let Some(setting) = setting else {
-            return or_silence(Quirk::SilentUnsupported, RefusalCode::Unsupported);
-        };
-        let (body, index) = (
-            body_of(setting),
-            setting.commands.iter().position(|own| *own == command),
-        );
-        let value = setting.decode(&[body]);
-
-        let wakes = matches!(
-            (setting.name.as_str(), &value),
-            (catalog::POWER, Some(Value::Switch(true)))
-        ) || setting.name == catalog::KEY
-            && matches!(&value, Some(Value::Name(key)) if key == "power" || key == "power-on");
-        let answers_in_standby = setting.name == catalog::POWER || setting.name == catalog::STATE;
-        if !self.is_on() && !wakes && (behaviour.has(Quirk::SilentStandby) || !answers_in_standby) {
-            return or_silence(Quirk::SilentStandby, RefusalCode::Busy);
-        }
-        if self.is_on() && !self.is_ready(now) && setting.name != catalog::POWER {
-            return SimReply::Refused(RefusalCode::Busy);
-        }
-        if reads(setting) {
-            return self.reading(setting, index.unwrap_or(0), now, behaviour);
-        }
-        let Some(index) =
-            index.filter(|_| setting.writable && setting.takes(body) && !self.refuses(setting))
-        else {
-            return SimReply::Refused(RefusalCode::Illegal);
-        };
-        if setting.name == catalog::INPUT && behaviour.has(Quirk::InputLag) {
-            self.lagging_input = self
-                .read(setting, index)
-                .map(|code| (code, now + INPUT_LAG));
-        }
-        let echo = data.to_vec();
-        match (setting.name.as_str(), value) {
-            (catalog::POWER, Some(Value::Switch(on))) => self.switch(on, echo, now, behaviour),
-            (catalog::KEY, Some(Value::Name(key))) => self.press(&key, echo, now, behaviour),
-            (catalog::RESTART, _) => {
-                self.on_from = Some(now + behaviour.warm_up);
-                SimReply::Ok(echo)
-            }
-            (catalog::VOLUME, _) if behaviour.has(Quirk::Clamp) && body[0] > CLAMPED_VOLUME => {
-                self.set_code("volume", CLAMPED_VOLUME);
-                SimReply::Ok(vec![CLAMPED_VOLUME])
-            }
-            (name, value) => {
-                let register = self.registers.entry(name.to_owned()).or_default();
-                register.resize(setting.commands.len(), vec![0]);
-                register[index] = body.to_vec();
-                match (name, value) {
-                    (catalog::KELVIN, _) => {
-                        self.put(catalog::COLOR_TEMP, &Value::Name("user".into()))
-                    }
-                    (catalog::INPUT, Some(input)) if behaviour.has(Quirk::PcInput) => {
-                        self.put(name, &Value::Name(format!("{input}-pc")))
-                    }
-                    _ => {}
-                }
-                SimReply::Ok(echo)
-            }
-        }
-    }
-
-    fn reading(
-        &self,
-        setting: &Setting,
-        index: usize,
-        now: MonoTime,
-        behaviour: &Behaviour,
-    ) -> SimReply {
-        let is_input = setting.name == catalog::INPUT;
-        let lagging = self
-            .lagging_input
-            .clone()
-            .filter(|(_, until)| is_input && now < *until);
-        let Some(mut body) = lagging
-            .map(|(code, _)| code)
-            .or_else(|| self.read(setting, index))
-        else {
-            return SimReply::Refused(RefusalCode::Illegal);
-        };
-        if is_input && behaviour.has(Quirk::PcInput) {
-            body = setting
-                .also_reads
-                .iter()
-                .find(|(_, written)| body == [*written])
-                .map_or(body, |(read, _)| vec![*read]);
-        }
-        match setting.kind {
-            Kind::Text => SimReply::Text(body),
-            _ => SimReply::Ok(
-                [
-                    setting.prefix.as_slice(),
-                    &vec![0; setting.position.unwrap_or(0)],
-                    &body,
-                ]
-                .concat(),
-            ),
-        }
-    }
-
-    fn refuses(&self, setting: &Setting) -> bool {
-        let blocks = |(other, _): &(String, _)| {
-            self.value(other)
-                .is_some_and(|value| setting.is_refused_while(other, &value))
-        };
-        setting.refused_while.iter().any(blocks)
-    }
-
-    pub fn switch(
-        &mut self,
-        on: bool,
-        echo: Vec<u8>,
-        now: MonoTime,
-        behaviour: &Behaviour,
-    ) -> SimReply {
-        match (on, self.on_from) {
-            (false, _) => self.on_from = None,
-            (true, Some(_)) if behaviour.has(Quirk::NgWhenOn) => {
-                return SimReply::Refused(RefusalCode::Illegal);
-            }
-            (true, Some(_)) => {}
-            (true, None) => {
-                self.on_from = Some(now + behaviour.warm_up);
-                if self.profile.name == "ctouch" {
-                    self.put("remote_lock", &Value::Switch(false));
-                }
-                if behaviour.has(Quirk::LateAck) {
-                    return SimReply::Withheld(echo, now + behaviour.warm_up);
-                }
-            }
-        }
-        SimReply::Ok(echo)
-    }
-
-    fn press(
-        &mut self,
-        key: &str,
-        echo: Vec<u8>,
-        now: MonoTime,
-        behaviour: &Behaviour,
-    ) -> SimReply {
-        let volume = self
-            .value("volume")
-            .and_then(|volume| volume.number())
-            .unwrap_or(0);
-        match key {
-            "power" => return self.switch(!self.is_on(), echo, now, behaviour),
-            "power-on" | "power-off" => {
-                return self.switch(key == "power-on", echo, now, behaviour);
-            }
-            "volume-up" => self.put("volume", &Value::Number(volume + 1)),
-            "volume-down" => self.put("volume", &Value::Number(volume - 1)),
-            "mute" => self.put(
-                "mute",
-                &Value::Switch(self.value("mute") == Some(Value::Switch(false))),
-            ),
-            _ => {}
-        }
-        SimReply::Ok(echo)
+        setting.decode(&self.codes(setting)?)
     }
 
     /// Sets a value directly, if the profile has the setting and the setting takes the value.
     pub fn put(&mut self, name: &str, value: &Value) {
-        let Some(setting) = self.profile.setting(name) else {
-            return;
-        };
-        let codes = setting.encode(std::slice::from_ref(value), "").ok();
-        self.registers
-            .extend(codes.map(|codes| (name.to_owned(), codes)));
+        if let Some(setting) = self.profile.setting(name)
+            && let Some(codes) = setting.codes_for(value)
+        {
+            self.store(name, codes);
+        }
     }
 
-    fn read(&self, setting: &Setting, index: usize) -> Option<Vec<u8>> {
-        let coded = |value: Value| setting.encode(&[value], "").ok()?.pop();
-        let body = match (setting.name.as_str(), setting.kind, &setting.form) {
-            (catalog::POWER, ..) => coded(Value::Switch(self.is_on()))?,
-            (catalog::SIGNAL, ..) => coded(Value::Switch(self.has_signal()))?,
-            (catalog::STATE, ..) => {
-                let lit = if self.has_signal() {
-                    "normal"
-                } else {
-                    "no-signal"
-                };
-                let names = if self.is_on() {
-                    [lit, "normal"]
-                } else {
-                    ["off-by-rs232", "standby"]
-                };
-                names
-                    .into_iter()
-                    .find_map(|name| coded(Value::Name(name.into())))?
+    /// The code of a setting that has one byte, for replies that hold several settings.
+    pub fn byte(&self, name: &str) -> Option<u8> {
+        self.codes(self.profile.setting(name)?)?.first()?.byte()
+    }
+
+    /// Sets a setting's codes, whether or not they make sense.
+    pub fn store(&mut self, name: &str, codes: Vec<Code>) {
+        self.stored.insert(name.to_owned(), codes);
+    }
+
+    fn codes(&self, setting: &Setting) -> Option<Vec<Code>> {
+        let switch = |on| setting.codes_for(&Value::Switch(on));
+        let text = |text: &str| Some(vec![Code::Text(text.to_owned())]);
+        match (setting.name.as_str(), &setting.form) {
+            (catalog::POWER, _) => switch(self.is_on()),
+            (catalog::SIGNAL, _) => switch(self.has_signal()),
+            (catalog::STATE, _) => self.state_codes(setting),
+            ("panel_lit", _) => switch(self.is_lit()),
+            ("firmware", _) => text("030201"),
+            (_, Form::Text) => text(&format!("SIM{:05}", self.id.0)),
+            (_, Form::HexText) => text("SIMULATED"),
+            (_, Form::Count { divisor }) => {
+                let count = (1200 + i64::from(self.id.0)) * divisor;
+                Some(vec![Code::Number(count.min(u16::MAX.into()))])
             }
-            ("panel_lit", ..) => coded(Value::Switch(self.xyz(100).is_some()))?,
-            ("firmware", ..) => b"030201".to_vec(),
-            (_, Kind::Text, _) => format!("SIM{:05}", self.id.0).into_bytes(),
-            (_, Kind::HexText, _) => b"SIMULATED".to_vec(),
-            (_, _, Form::Count { divisor }) => (1200 + self.id.0)
-                .saturating_mul(*divisor as u16)
-                .to_be_bytes()
-                .to_vec(),
-            (_, Kind::List, _) => Vec::new(),
-            (
-                name,
-                _,
-                Form::Grid {
-                    writes_rows_first,
-                    reads_rows_first,
-                    ..
-                },
-            ) => {
-                let code = *self.registers.get(name)?.first()?.first()?;
-                let (on, first, second) = (u8::from(code != 0), code >> 4, code & 0xf);
-                if writes_rows_first == reads_rows_first {
-                    vec![on, first, second]
-                } else {
-                    vec![on, second, first]
+            (_, Form::Flags(_) | Form::Inputs(_)) => Some(Vec::new()),
+            (name, _) => self.stored.get(name).cloned(),
+        }
+    }
+
+    /// Profiles differ in their names for a state, so the first that this one has is taken.
+    fn state_codes(&self, state: &Setting) -> Option<Vec<Code>> {
+        let names: &[&str] = if !self.is_on() {
+            &["off-by-rs232", "standby"]
+        } else if self.has_signal() {
+            &["normal"]
+        } else {
+            &[catalog::NO_SIGNAL, "normal"]
+        };
+        names
+            .iter()
+            .find_map(|name| state.codes_for(&Value::Name((*name).to_owned())))
+    }
+
+    fn is_lit(&self) -> bool {
+        let screen_mute = self.value(catalog::SCREEN_MUTE);
+        let shows_picture = screen_mute.is_none_or(|mute| mute == Value::Switch(false));
+        self.is_on() && self.is_connected() && shows_picture
+    }
+
+    /// The light that it gives for a grey of this percentage. `None` is a dark screen.
+    pub fn xyz(&self, percent: u8) -> Option<[f64; 3]> {
+        if !self.is_lit() {
+            return None;
+        }
+        let backlight = self
+            .number(catalog::BACKLIGHT)
+            .or(self.number("contrast"))
+            .unwrap_or(USUAL_BACKLIGHT);
+        let gains = self.levels(catalog::RGB_GAIN, USUAL_GAIN);
+        let offsets = self.levels(catalog::RGB_OFFSET, USUAL_OFFSET);
+        Some(self.panel.xyz(backlight, gains, offsets, percent))
+    }
+
+    fn number(&self, name: &str) -> Option<i64> {
+        self.value(name)?.number()
+    }
+
+    fn levels(&self, name: &str, usual: i64) -> [i64; 3] {
+        match self.value(name) {
+            Some(Value::List(levels)) => {
+                std::array::from_fn(|colour| levels[colour].number().unwrap_or(0))
+            }
+            _ => [usual; 3],
+        }
+    }
+
+    /// For a command that its profile lacks.
+    pub fn answer_unknown(&self, now: MonoTime, behaviour: &Behaviour) -> Outcome {
+        if self.is_silent(now, behaviour) || behaviour.has(Quirk::SilentUnsupported) {
+            Outcome::Silence
+        } else {
+            Outcome::Refused(Refusal::Unsupported)
+        }
+    }
+
+    pub fn answer(
+        &mut self,
+        setting: &Setting,
+        instruction: Instruction,
+        now: MonoTime,
+        behaviour: &Behaviour,
+    ) -> Outcome {
+        if self.is_silent(now, behaviour) {
+            return Outcome::Silence;
+        }
+        if !self.is_on() && !switches_on(setting, &instruction) {
+            if behaviour.has(Quirk::SilentStandby) {
+                return Outcome::Silence;
+            }
+            if ![catalog::POWER, catalog::STATE].contains(&setting.name.as_str()) {
+                return Outcome::Refused(Refusal::Busy);
+            }
+        }
+        if self.is_warming(now) && setting.name != catalog::POWER {
+            return Outcome::Refused(Refusal::Busy);
+        }
+        match instruction {
+            Instruction::Read => self.read(setting, now, behaviour),
+            Instruction::Write { first, codes } if self.accepts(setting, &codes) => {
+                self.write(setting, first, codes, now, behaviour)
+            }
+            _ => Outcome::Refused(Refusal::Illegal),
+        }
+    }
+
+    fn read(&self, setting: &Setting, now: MonoTime, behaviour: &Behaviour) -> Outcome {
+        let is_input = setting.name == catalog::INPUT;
+        let codes = match &self.lagging_input {
+            Some((old, until)) if is_input && now < *until => Some(old.clone()),
+            _ => self.codes(setting),
+        };
+        let Some(codes) = codes else {
+            return Outcome::Refused(Refusal::Illegal);
+        };
+        if is_input && behaviour.has(Quirk::PcInput) {
+            let mut other_codes = setting.also_reads.iter();
+            if let Some(other) = other_codes.find(|other| codes.first() == Some(&other.written)) {
+                return Outcome::Reading(vec![other.read.clone()]);
+            }
+        }
+        Outcome::Reading(codes)
+    }
+
+    fn accepts(&self, setting: &Setting, codes: &[Code]) -> bool {
+        let is_barred = setting.refused_while.iter().any(|(other, _)| {
+            self.value(other)
+                .is_some_and(|value| setting.is_refused_while(other, &value))
+        });
+        setting.writable && setting.takes(codes) && !is_barred
+    }
+
+    fn write(
+        &mut self,
+        setting: &Setting,
+        first: usize,
+        codes: Vec<Code>,
+        now: MonoTime,
+        behaviour: &Behaviour,
+    ) -> Outcome {
+        let name = setting.name.as_str();
+        let is_too_loud = codes.first().and_then(Code::number) > Some(CLAMPED_VOLUME);
+        match (name, setting.decode(&codes)) {
+            (catalog::POWER, Some(Value::Switch(true))) => return self.switch_on(now, behaviour),
+            (catalog::POWER, Some(Value::Switch(false))) => self.switch_off(),
+            (catalog::KEY, Some(Value::Name(key))) => return self.press(&key, now, behaviour),
+            (catalog::RESTART, _) => self.on_from = Some(now + behaviour.warm_up),
+            (catalog::VOLUME, _) if is_too_loud && behaviour.has(Quirk::Clamp) => {
+                self.store(name, vec![Code::Number(CLAMPED_VOLUME)]);
+                return Outcome::Limited(Code::Number(CLAMPED_VOLUME));
+            }
+            (catalog::INPUT, Some(input)) => {
+                if behaviour.has(Quirk::InputLag) {
+                    self.lagging_input = self.codes(setting).map(|old| (old, now + INPUT_LAG));
+                }
+                self.store(name, codes);
+                if behaviour.has(Quirk::PcInput) {
+                    self.put(name, &Value::Name(format!("{input}-pc")));
                 }
             }
-            (name, ..) => self.registers.get(name)?.get(index)?.clone(),
-        };
-        Some(body)
+            (catalog::KELVIN, _) => {
+                self.store(name, codes);
+                self.put(catalog::COLOR_TEMP, &Value::Name("user".into()));
+            }
+            _ => match self.stored.get_mut(name) {
+                Some(stored) if stored.len() >= first + codes.len() => {
+                    stored[first..][..codes.len()].clone_from_slice(&codes);
+                }
+                _ => self.store(name, codes),
+            },
+        }
+        Outcome::Done
+    }
+
+    pub fn switch_off(&mut self) {
+        self.on_from = None;
+    }
+
+    pub fn switch_on(&mut self, now: MonoTime, behaviour: &Behaviour) -> Outcome {
+        if self.is_on() && behaviour.has(Quirk::NgWhenOn) {
+            return Outcome::Refused(Refusal::Illegal);
+        }
+        if self.is_on() {
+            return Outcome::Done;
+        }
+        let ready = now + behaviour.warm_up;
+        self.on_from = Some(ready);
+        if self.profile.name == "ctouch" {
+            self.put("remote_lock", &Value::Switch(false));
+        }
+        if behaviour.has(Quirk::LateAck) {
+            Outcome::DoneAt(ready)
+        } else {
+            Outcome::Done
+        }
+    }
+
+    fn press(&mut self, key: &str, now: MonoTime, behaviour: &Behaviour) -> Outcome {
+        let volume = self.number(catalog::VOLUME).unwrap_or(0);
+        let has_sound = self.value(catalog::MUTE) == Some(Value::Switch(false));
+        match key {
+            "power" if self.is_on() => self.switch_off(),
+            "power-off" => self.switch_off(),
+            "power" | "power-on" => return self.switch_on(now, behaviour),
+            "volume-up" => self.put(catalog::VOLUME, &Value::Number(volume + 1)),
+            "volume-down" => self.put(catalog::VOLUME, &Value::Number(volume - 1)),
+            "mute" => self.put(catalog::MUTE, &Value::Switch(has_sound)),
+            _ => {}
+        }
+        Outcome::Done
     }
 }
 
-fn factory_value(setting: &Setting, id: SetId) -> Value {
-    match (setting.name.as_str(), &setting.form) {
-        (catalog::BACKLIGHT, _) => Value::Number(USUAL_BACKLIGHT),
-        ("contrast", _) => Value::Number(70),
-        (catalog::RGB_GAIN, Form::Rgb(scale)) if scale.most >= USUAL_GAIN => {
-            Value::numbers([USUAL_GAIN; 3])
-        }
-        (catalog::KELVIN, _) => Value::Number(6500),
-        (catalog::TEMP, _) => Value::Number(38 + i64::from(id.0 % 7)),
-        (catalog::TILE_ID, _) => Value::Number(1),
-        (catalog::VOLUME, _) => Value::Number(20),
-        ("lamp_ok" | "osd", _) => Value::Switch(true),
-        (_, Form::Number(scale)) => Value::Number(scale.middle()),
-        (_, Form::Rgb(scale)) => Value::numbers([scale.middle(); 3]),
-        (_, Form::Named(names)) => {
-            let usual = ["hdmi1", "off", "16:9", "standard", "normal"]
-                .into_iter()
-                .find(|name| names.code(name).is_some());
-            Value::Name(
-                usual
-                    .or(names.canonical().next())
-                    .unwrap_or_default()
-                    .to_owned(),
-            )
-        }
-        _ => Value::Switch(false),
+/// Whether a display in standby would be switched on by this.
+fn switches_on(setting: &Setting, instruction: &Instruction) -> bool {
+    let Instruction::Write { codes, .. } = instruction else {
+        return false;
+    };
+    match (setting.name.as_str(), setting.decode(codes)) {
+        (catalog::POWER, Some(Value::Switch(on))) => on,
+        (catalog::KEY, Some(Value::Name(key))) => key == "power" || key == "power-on",
+        _ => false,
     }
 }

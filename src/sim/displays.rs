@@ -19,27 +19,20 @@ pub struct Displays {
 impl Displays {
     /// A display that is already there, with this profile, keeps its state.
     pub fn attach(&mut self, id: SetId, profile: &Arc<Profile>) {
-        if self
-            .by_id
-            .get(&id)
-            .is_none_or(|display| display.profile != *profile)
-        {
-            let panel = Panel::new(text::fingerprint(
-                format!("{} {id}", self.behaviour.seed).as_bytes(),
-            ));
-            self.by_id.insert(
-                id,
-                SimDisplay::new(id, Arc::clone(profile), panel, &self.behaviour),
-            );
+        let known = self.by_id.get(&id);
+        if known.is_some_and(|display| display.profile == *profile) {
+            return;
         }
+        let seed = text::fingerprint(format!("{} {id}", self.behaviour.seed).as_bytes());
+        let display = SimDisplay::new(id, Arc::clone(profile), Panel::new(seed), &self.behaviour);
+        self.by_id.insert(id, display);
     }
 
     pub fn attach_unlisted(&mut self, id: SetId) {
-        let profile = self
-            .unlisted_profile
-            .clone()
-            .filter(|profile| profile.set_ids().contains(&id.0));
-        if let Some(profile) = profile.filter(|_| !self.by_id.contains_key(&id)) {
+        if !self.by_id.contains_key(&id)
+            && let Some(profile) = self.unlisted_profile.clone()
+            && profile.set_ids().contains(&id.0)
+        {
             self.attach(id, &profile);
         }
     }

@@ -1,30 +1,49 @@
 //! LG's text format, from the displays' side.
 
+use std::sync::Arc;
+
 use super::behaviour::{Behaviour, Quirk};
-use super::display::SimReply;
+use super::by_profile::{ByteReply, ByteRequest};
+use super::display::SimDisplay;
 use super::displays::Displays;
-use super::side::{Answer, Side};
-use crate::protocol::{Address, Command, Profile, ReplyStyle, SetId, hex_text, wire_id};
+use super::far_end::{Answer, FarEnd};
+use crate::protocol::lg::{Command, LgDialect, ReplyStyle, Terminator};
+use crate::protocol::{Address, Dialect, Profile, SetId, hex_text};
 use crate::time::MonoTime;
 
 const READ: &[u8] = &[0xff];
+const EVERYONE: u16 = 0;
 
-pub struct LgSide;
+pub struct LgEnd;
 
-impl Side for LgSide {
+struct Request {
+    command: Command,
+    /// The Set ID as it is on the wire.
+    id: u16,
+    data: Vec<u8>,
+}
+
+fn dialect_of(profile: &Profile) -> Option<&LgDialect> {
+    match &profile.dialect {
+        Dialect::Lg(dialect) => Some(dialect),
+        _ => None,
+    }
+}
+
+impl FarEnd for LgEnd {
     fn survives_stray_bytes(&self) -> bool {
         true
     }
 
     fn is_whole(&self, received: &mut Vec<u8>, displays: &Displays) -> bool {
-        let has_no_terminator = || {
-            displays
-                .by_id
-                .values()
-                .any(|display| display.profile.framing.terminator.is_empty())
+        if matches!(received.last(), Some(b'\r' | b'\n')) {
+            return true;
+        }
+        let needs_no_terminator = |display: &SimDisplay| {
+            dialect_of(&display.profile)
+                .is_some_and(|dialect| dialect.framing.terminator == Terminator::None)
         };
-        matches!(received.last(), Some(b'\r' | b'\n'))
-            || received.len() >= "ka 01 01".len() && has_no_terminator()
+        received.len() >= "ka 01 01".len() && displays.by_id.values().any(needs_no_terminator)
     }
 
     fn answer(
@@ -33,97 +52,116 @@ impl Side for LgSide {
         displays: &mut Displays,
         now: MonoTime,
     ) -> Option<Vec<Answer>> {
-        let (command, address, data) = parse_request(request)?;
-        let is_addressed =
-            |id: SetId, profile: &Profile| wire_id(Address::One(id), profile.framing) == address;
-        if displays
-            .unlisted_profile
-            .as_ref()
-            .is_some_and(|profile| is_addressed(SetId(address), profile))
+        let request = Request::parse(request)?;
+        if let Some(profile) = &displays.unlisted_profile
+            && request.names(SetId(request.id), profile)
         {
-            displays.attach_unlisted(SetId(address));
+            displays.attach_unlisted(SetId(request.id));
         }
-        let (behaviour, mut answers) = (&displays.behaviour, Vec::new());
-        for (id, display) in displays
-            .by_id
-            .iter_mut()
-            .filter(|(id, it)| address == 0 || is_addressed(**id, &it.profile))
-        {
-            let (ok, data, ready) = match display.answer(command, &data, READ, now, behaviour) {
-                _ if address == 0 && !display.profile.answers_broadcast => continue,
-                SimReply::Silence => continue,
-                SimReply::Text(text) => (true, String::from_utf8_lossy(&text).into_owned(), now),
-                SimReply::Ok(data) => (true, hex_text(&data, ""), now),
-                SimReply::Withheld(data, until) => (true, hex_text(&data, ""), until),
-                SimReply::Refused(reason) if behaviour.has(Quirk::NgReason) => {
-                    (false, hex_text(&[reason as u8], ""), now)
-                }
-                SimReply::Refused(_) => (false, hex_text(&data, ""), now),
-            };
-            let bytes = reply_bytes(
-                &display.profile,
-                *id,
-                command,
-                address,
-                ok,
-                &data,
-                behaviour,
-            );
-            answers.push(Answer {
-                sender: Some(*id),
-                bytes,
-                ready,
-            });
+        let mut answers = Vec::new();
+        for (id, display) in &mut displays.by_id {
+            let is_addressed = request.id == EVERYONE || request.names(*id, &display.profile);
+            if is_addressed
+                && let Some(answer) = request.answer(*id, display, now, &displays.behaviour)
+            {
+                answers.push(answer);
+            }
         }
         Some(answers)
     }
 }
 
-fn parse_request(line: &[u8]) -> Option<(Command, u16, Vec<u8>)> {
-    let mut words = str::from_utf8(line)
-        .ok()?
-        .trim_end_matches(['\r', '\n'])
-        .split(' ');
-    let command = words
-        .next()
-        .filter(|word| word.len() == 2 && word.starts_with(|c: char| c.is_ascii_alphabetic()))?;
-    let address = u16::from_str_radix(words.next()?, 16).ok()?;
-    let data: Vec<u8> = words
-        .map(|word| u8::from_str_radix(word, 16).ok())
-        .collect::<Option<_>>()?;
-    (!data.is_empty()).then(|| (Command::new(&command.to_ascii_lowercase()), address, data))
+impl Request {
+    fn parse(line: &[u8]) -> Option<Self> {
+        let line = str::from_utf8(line).ok()?.trim_end_matches(['\r', '\n']);
+        let mut words = line.split(' ');
+        let letters: [u8; 2] = words.next()?.as_bytes().try_into().ok()?;
+        let id = u16::from_str_radix(words.next()?, 16).ok()?;
+        let data = words.map(|word| u8::from_str_radix(word, 16).ok());
+        let data: Vec<u8> = data.collect::<Option<_>>()?;
+        if !letters[0].is_ascii_alphabetic() || data.is_empty() {
+            return None;
+        }
+        Some(Self {
+            command: Command::new(letters),
+            id,
+            data,
+        })
+    }
+
+    /// Whether it has this display's Set ID, as that display's profile spells it.
+    fn names(&self, id: SetId, profile: &Profile) -> bool {
+        dialect_of(profile)
+            .is_some_and(|dialect| dialect.framing.wire_id(Address::One(id)) == self.id)
+    }
+
+    /// Carries the request out. `None` is silence.
+    fn answer(
+        &self,
+        id: SetId,
+        display: &mut SimDisplay,
+        now: MonoTime,
+        behaviour: &Behaviour,
+    ) -> Option<Answer> {
+        let profile = Arc::clone(&display.profile);
+        let dialect = dialect_of(&profile)?;
+        let request = ByteRequest {
+            command: self.command,
+            data: &self.data,
+            read_mark: READ,
+        };
+        let reply = request.answer(display, &dialect.commands, now, behaviour);
+        if self.id == EVERYONE && !profile.answers_broadcast {
+            return None;
+        }
+
+        let (status, data) = match &reply {
+            ByteReply::Silence => return None,
+            ByteReply::Text(text) => ("OK", String::from_utf8_lossy(text).into_owned()),
+            ByteReply::Accepted(data) | ByteReply::AcceptedAt(data, _) => {
+                ("OK", hex_text(data, ""))
+            }
+            ByteReply::Refused(reason) if behaviour.has(Quirk::NgReason) => {
+                ("NG", hex_text(&[*reason as u8], ""))
+            }
+            ByteReply::Refused(_) => ("NG", hex_text(&self.data, "")),
+        };
+        let ready = match reply {
+            ByteReply::AcceptedAt(_, ready) => ready,
+            _ => now,
+        };
+        let data = cased(data, behaviour);
+        let text = match dialect.replies {
+            ReplyStyle::Lg => {
+                let letter = char::from(self.command.second);
+                let id = id_text(dialect.framing.wire_id(Address::One(id)), behaviour);
+                format!("{letter} {id} {status}{data}x")
+            }
+            ReplyStyle::Echo => {
+                let id = id_text(self.id, behaviour);
+                format!("{} {id} {data} {status}", self.command)
+            }
+        };
+        Some(Answer {
+            sender: Some(id),
+            bytes: text.into_bytes(),
+            ready,
+        })
+    }
 }
 
-fn reply_bytes(
-    profile: &Profile,
-    id: SetId,
-    command: Command,
-    asked: u16,
-    ok: bool,
-    data: &str,
-    behaviour: &Behaviour,
-) -> Vec<u8> {
-    let address = if profile.replies == ReplyStyle::Echo {
-        asked
+fn id_text(id: u16, behaviour: &Behaviour) -> String {
+    if behaviour.has(Quirk::ShortId) {
+        cased(format!("{id:x}"), behaviour)
     } else {
-        wire_id(Address::One(id), profile.framing)
-    };
-    let address = if behaviour.has(Quirk::ShortId) {
-        format!("{address:x}")
-    } else {
-        format!("{address:02x}")
-    };
-    let cased = |hex: &str| {
-        if behaviour.has(Quirk::UpperHex) {
-            hex.to_uppercase()
-        } else {
-            hex.to_owned()
-        }
-    };
-    let (address, data, status) = (cased(&address), cased(data), if ok { "OK" } else { "NG" });
-    match profile.replies {
-        ReplyStyle::Lg => format!("{} {address} {status}{data}x", char::from(command.byte(1))),
-        ReplyStyle::Echo => format!("{command} {address} {data} {status}"),
+        cased(format!("{id:02x}"), behaviour)
     }
-    .into_bytes()
+}
+
+fn cased(hex: String, behaviour: &Behaviour) -> String {
+    if behaviour.has(Quirk::UpperHex) {
+        hex.to_uppercase()
+    } else {
+        hex
+    }
 }

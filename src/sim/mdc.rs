@@ -1,199 +1,274 @@
 //! Samsung's MDC, from the displays' side.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::behaviour::{Behaviour, Quirk};
-use super::display::{RefusalCode, SimDisplay, SimReply};
+use super::by_profile::{ByteReply, ByteRequest};
+use super::display::{Refusal, SimDisplay};
 use super::displays::Displays;
-use super::side::{Answer, Side};
-use crate::protocol::{Command, SetId, catalog, hex_text};
+use super::far_end::{Answer, FarEnd};
+use crate::protocol::mdc::Command;
+use crate::protocol::{Dialect, SetId, catalog};
 use crate::time::MonoTime;
 
+const HEADER: u8 = 0xaa;
 const EVERYONE: u8 = 0xfe;
 const NOT_IN_USE: u8 = 0xff;
 
+// The commands that a profile alone does not describe.
+const STATUS: u8 = 0x00;
+const FAULTS: u8 = 0x0d;
+const VOLUME: u8 = 0x12;
+const MUTE: u8 = 0x13;
+const REMOTE_LOCK: u8 = 0x36;
+const WALL_SWITCH: u8 = 0x84;
+const WALL_PAIR: u8 = 0x89;
+
 #[derive(Default)]
-pub struct MdcSide {
-    /// Each display's wall switch and division, which make up its tile mode.
-    walls: HashMap<SetId, (bool, u8)>,
+pub struct MdcEnd {
+    walls: HashMap<SetId, Wall>,
     /// The present connection gets no answer, and nor does one that is made before then.
     dead_until: Option<MonoTime>,
+}
+
+/// The two things that make up a display's tile mode.
+#[derive(Default)]
+struct Wall {
+    is_on: bool,
+    /// Each half of the byte is one side.
+    division: u8,
+}
+
+#[derive(Clone, Copy)]
+struct Request<'a> {
+    command: u8,
+    data: &'a [u8],
 }
 
 fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().map(|byte| u32::from(*byte)).sum::<u32>() as u8
 }
 
-impl Side for MdcSide {
+impl FarEnd for MdcEnd {
     fn connect(&mut self, displays: &Displays, now: MonoTime) -> Option<Vec<u8>> {
-        self.dead_until.take_if(|until| *until <= now);
-        displays
-            .behaviour
-            .has(Quirk::Secured)
-            .then(|| b"MDCSTART<<TLS>>".into())
+        if self.dead_until.is_some_and(|until| until <= now) {
+            self.dead_until = None;
+        }
+        let is_secured = displays.behaviour.has(Quirk::Secured);
+        is_secured.then(|| b"MDCSTART<<TLS>>".into())
     }
 
     fn is_whole(&self, received: &mut Vec<u8>, _: &Displays) -> bool {
-        received.drain(
-            ..received
-                .iter()
-                .position(|byte| *byte == 0xaa)
-                .unwrap_or(received.len()),
-        );
-        received
-            .get(3)
-            .is_some_and(|length| received.len() >= usize::from(*length) + 5)
+        let start = received.iter().position(|byte| *byte == HEADER);
+        received.drain(..start.unwrap_or(received.len()));
+        match received[..] {
+            [_, _, _, length, ..] => received.len() >= usize::from(length) + 5,
+            _ => false,
+        }
     }
 
     fn answer(
         &mut self,
-        request: &[u8],
+        frame: &[u8],
         displays: &mut Displays,
         now: MonoTime,
     ) -> Option<Vec<Answer>> {
-        let [_, command, address, _, data @ .., checksum] = request else {
+        let [_header, summed @ .., checksum] = frame else {
             return None;
         };
-        if sum(&request[1..request.len() - 1]) != *checksum
-            || self.dead_until.is_some()
-            || displays.behaviour.has(Quirk::Secured)
-        {
+        let &[command, address, _length, ref data @ ..] = summed else {
+            return None;
+        };
+        let is_listening = self.dead_until.is_none() && !displays.behaviour.has(Quirk::Secured);
+        if sum(summed) != *checksum || !is_listening {
             return None;
         }
-        displays.attach_unlisted(SetId((*address).into()));
-        let (behaviour, mut answers) = (&displays.behaviour, Vec::new());
-        for (id, display) in displays
-            .by_id
-            .iter_mut()
-            .filter(|(id, _)| [id.0, EVERYONE.into()].contains(&(*address).into()))
-        {
+
+        displays.attach_unlisted(SetId(address.into()));
+        let behaviour = &displays.behaviour;
+        let mut answers = Vec::new();
+        for (id, display) in &mut displays.by_id {
+            if address != EVERYONE && u16::from(address) != id.0 {
+                continue;
+            }
             let was_on = display.is_on();
-            let (status, values, ready) =
-                match self.reply(*id, display, (*command, data), now, behaviour) {
-                    SimReply::Silence => continue,
-                    SimReply::Ok(values) | SimReply::Text(values) => (b'A', values, now),
-                    SimReply::Withheld(values, until) => (b'A', values, until),
-                    SimReply::Refused(_) => (b'N', vec![1], now),
-                };
+            let reply = self.reply(*id, display, Request { command, data }, now, behaviour);
             if behaviour.has(Quirk::DeadAfterWake) && !was_on && display.is_on() {
                 self.dead_until = Some(now + behaviour.warm_up);
             }
-            let body = [
-                &[0xff, id.0 as u8, (values.len() + 2) as u8, status, *command][..],
-                &values,
-            ]
-            .concat();
-            let bytes = [&[0xaa][..], &body, &[sum(&body)]].concat();
-            answers.extend((*address != EVERYONE).then_some(Answer {
-                sender: Some(*id),
-                bytes,
-                ready,
-            }));
+            if address != EVERYONE
+                && let Some(answer) = framed(*id, command, reply, now)
+            {
+                answers.push(answer);
+            }
         }
         Some(answers)
     }
 }
 
-impl MdcSide {
+/// `None` is silence.
+fn framed(id: SetId, command: u8, reply: ByteReply, now: MonoTime) -> Option<Answer> {
+    let (status, values, ready) = match reply {
+        ByteReply::Silence => return None,
+        ByteReply::Accepted(values) | ByteReply::Text(values) => (b'A', values, now),
+        ByteReply::AcceptedAt(values, ready) => (b'A', values, ready),
+        ByteReply::Refused(_) => (b'N', vec![1], now),
+    };
+    let length = values.len() + 2;
+    let mut bytes = vec![HEADER, 0xff, id.0 as u8, length as u8, status, command];
+    bytes.extend(values);
+    bytes.push(sum(&bytes[1..]));
+    Some(Answer {
+        sender: Some(id),
+        bytes,
+        ready,
+    })
+}
+
+impl MdcEnd {
     fn reply(
         &mut self,
         id: SetId,
         display: &mut SimDisplay,
-        (command, data): (u8, &[u8]),
+        request: Request,
         now: MonoTime,
         behaviour: &Behaviour,
-    ) -> SimReply {
-        let code = |name: &str| display.code(name).unwrap_or(NOT_IN_USE);
-        let sound = |name: &str| {
-            if behaviour.has(Quirk::NoAudio) {
-                NOT_IN_USE
-            } else {
-                code(name)
-            }
-        };
+    ) -> ByteReply {
+        if display.is_silent(now, behaviour) || is_deaf(display, request, behaviour) {
+            return ByteReply::Silence;
+        }
+        let byte = |name: &str| display.byte(name).unwrap_or(NOT_IN_USE);
+        let has_audio = !behaviour.has(Quirk::NoAudio);
+        let audio_byte = |name: &str| if has_audio { byte(name) } else { NOT_IN_USE };
         let is_off = !display.is_on();
-        let is_deaf = is_off
-            && (behaviour.has(Quirk::NetworkOff) && code("network_standby") != 1
-                || behaviour.has(Quirk::SilentStandby) && data != [1]);
-        let (is_wall_on, division) = self.walls.entry(id).or_default();
-        let values = match (command, data) {
-            _ if display.is_silent(now, behaviour) || is_deaf => return SimReply::Silence,
-            (0x00, []) => {
-                vec![
-                    code(catalog::POWER),
-                    sound("volume"),
-                    sound("mute"),
-                    code(catalog::INPUT),
-                    code("aspect"),
-                    0,
-                    0,
-                ]
-            }
+        let values = match (request.command, request.data) {
+            (STATUS, []) => vec![
+                byte(catalog::POWER),
+                audio_byte(catalog::VOLUME),
+                audio_byte(catalog::MUTE),
+                byte(catalog::INPUT),
+                byte("aspect"),
+                0,
+                0,
+            ],
             // In standby, the lamp reads as faulty and the sound as muted.
-            (0x0d, []) => vec![
-                u8::from(is_off),
+            (FAULTS, []) => vec![
+                is_off.into(),
                 0,
                 0,
-                code(catalog::SIGNAL),
-                code(catalog::TEMP),
+                byte(catalog::SIGNAL),
+                byte(catalog::TEMP),
                 2,
             ],
-            (0x13, []) if is_off => vec![1],
-            (0x12 | 0x13, []) if behaviour.has(Quirk::NoAudio) => vec![NOT_IN_USE],
-            (0x36, [allows @ (0 | 1)]) if is_off => {
-                display.set_code("remote_lock", *allows);
-                data.to_vec()
+            (MUTE, []) if is_off => vec![1],
+            (VOLUME | MUTE, []) if !has_audio => vec![NOT_IN_USE],
+            (REMOTE_LOCK, &[allows @ (0 | 1)]) if is_off => {
+                display.store("remote_lock", vec![allows.into()]);
+                vec![allows]
             }
-            (0x84 | 0x89, _) if !display.is_ready(now) => {
-                return SimReply::Refused(RefusalCode::Busy);
+            (WALL_SWITCH | WALL_PAIR, _) if !display.is_ready(now) => {
+                return ByteReply::Refused(Refusal::Busy);
             }
-            (0x84, []) => vec![u8::from(*is_wall_on)],
-            (0x89, []) => vec![*division, code(catalog::TILE_ID)],
-            (0x84, [on @ (0 | 1)]) => {
-                *is_wall_on = *on == 1;
-                data.to_vec()
+            (WALL_SWITCH | WALL_PAIR, _) => {
+                return self.walls.entry(id).or_default().reply(display, request);
             }
-            (0x89, [asked, place]) if *is_wall_on => {
-                // It acknowledges one that makes no sense, and ends the wall.
-                let is_sound = (1..=(asked >> 4) * (asked & 0xf)).contains(place);
-                *division = if is_sound { *asked } else { 0 };
-                display.set_code(catalog::TILE_ID, if is_sound { *place } else { 1 });
-                if is_sound { data.to_vec() } else { vec![0, 0] }
-            }
-            (0x84 | 0x89, _) => return SimReply::Refused(RefusalCode::Illegal),
-            _ => return by_profile(display, command, data, now, behaviour),
+            _ => return by_profile(display, request, now, behaviour),
         };
-        display.set_code(catalog::TILE_MODE, if *is_wall_on { *division } else { 0 });
-        SimReply::Ok(values)
+        ByteReply::Accepted(values)
     }
 }
 
-/// A profile may count the first byte of the data as part of the command.
+/// Whether a display in standby misses this request altogether.
+fn is_deaf(display: &SimDisplay, request: Request, behaviour: &Behaviour) -> bool {
+    if display.is_on() {
+        return false;
+    }
+    let has_no_network =
+        behaviour.has(Quirk::NetworkOff) && display.byte("network_standby") != Some(1);
+    let ignores_it = behaviour.has(Quirk::SilentStandby) && request.data != [1];
+    has_no_network || ignores_it
+}
+
+impl Wall {
+    fn reply(&mut self, display: &mut SimDisplay, request: Request) -> ByteReply {
+        let values = match (request.command, request.data) {
+            (WALL_SWITCH, []) => vec![self.is_on.into()],
+            (WALL_SWITCH, &[switch @ (0 | 1)]) => {
+                self.is_on = switch == 1;
+                vec![switch]
+            }
+            (WALL_PAIR, []) => {
+                let place = display.byte(catalog::TILE_ID).unwrap_or(NOT_IN_USE);
+                vec![self.division, place]
+            }
+            (WALL_PAIR, &[division, place]) if self.is_on => {
+                self.write_pair(display, division, place)
+            }
+            _ => return ByteReply::Refused(Refusal::Illegal),
+        };
+        self.show_on(display);
+        ByteReply::Accepted(values)
+    }
+
+    /// It acknowledges a pair that makes no sense too, and ends the wall.
+    fn write_pair(&mut self, display: &mut SimDisplay, division: u8, place: u8) -> Vec<u8> {
+        let places = (division >> 4) * (division & 0xf);
+        if (1..=places).contains(&place) {
+            self.division = division;
+            display.store(catalog::TILE_ID, vec![place.into()]);
+            vec![division, place]
+        } else {
+            self.division = 0;
+            display.store(catalog::TILE_ID, vec![1.into()]);
+            vec![0, 0]
+        }
+    }
+
+    fn show_on(&self, display: &mut SimDisplay) {
+        let division = if self.is_on { self.division } else { 0 };
+        if let Dialect::Mdc(dialect) = &display.profile.dialect
+            && let Some(entry) = dialect.commands.get(catalog::TILE_MODE)
+            && let Some(setting) = display.profile.setting(catalog::TILE_MODE)
+            && let Some(codes) = entry.layout.written_codes(setting, &[division])
+        {
+            display.store(catalog::TILE_MODE, codes);
+        }
+    }
+}
+
 fn by_profile(
     display: &mut SimDisplay,
-    command: u8,
-    data: &[u8],
+    request: Request,
     now: MonoTime,
     behaviour: &Behaviour,
-) -> SimReply {
-    let named = |length: usize| {
-        Some(Command::new(&hex_text(
-            &[&[command], data.get(..length)?].concat(),
-            " ",
-        )))
+) -> ByteReply {
+    let profile = Arc::clone(&display.profile);
+    let Dialect::Mdc(dialect) = &profile.dialect else {
+        return ByteReply::Silence;
     };
-    let length = usize::from(named(1).is_some_and(|long| {
-        display
-            .profile
-            .settings_for(long, &data[1..])
-            .next()
-            .is_some()
-    }));
-    let Some(command) = named(length) else {
-        return SimReply::Silence;
+    let mut command = Command::new(request.command);
+    let mut data = request.data;
+    // A profile may count the first byte of the data as a sub-command.
+    if let [first, rest @ ..] = data {
+        let longer = Command {
+            sub_command: Some(*first),
+            ..command
+        };
+        if dialect.commands.matching(longer, rest).next().is_some() {
+            command = longer;
+            data = rest;
+        }
+    }
+    let request = ByteRequest {
+        command,
+        data,
+        read_mark: &[],
     };
-    match display.answer(command, &data[length..], &[], now, behaviour) {
-        SimReply::Ok(values) => SimReply::Ok([&data[..length], &values].concat()),
+    match request.answer(display, &dialect.commands, now, behaviour) {
+        ByteReply::Accepted(values) => {
+            ByteReply::Accepted([command.sub_command.as_slice(), &values].concat())
+        }
         other => other,
     }
 }

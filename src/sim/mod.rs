@@ -5,16 +5,20 @@
 
 mod behaviour;
 mod bus;
+mod by_profile;
 mod connector;
 mod display;
 mod displays;
+mod factory;
+mod far_end;
 mod lg;
 mod mdc;
 mod panel;
 mod picture;
 mod pjlink;
+mod pjlink_login;
+mod return_line;
 mod server;
-mod side;
 mod simulation;
 
 pub use behaviour::{Behaviour, Quirk};

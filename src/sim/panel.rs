@@ -24,9 +24,9 @@ pub const USUAL_GAIN: i64 = 192;
 pub struct Panel {
     /// Its white at the usual backlight and gains.
     white: Light,
-    /// Of its response to a gain.
+    /// The exponent of its response to a gain.
     gamma: f64,
-    /// Of its response to the signal.
+    /// The exponent of its response to the signal.
     signal_gamma: f64,
     /// What each channel adds to the signal at the usual offset.
     black_errors: [f64; 3],
@@ -38,16 +38,13 @@ impl Panel {
     pub fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let luminance = NOMINAL_LUMINANCE * (1.0 + LUMINANCE_SPREAD * (2.0 * rng.f64() - 1.0));
-        let (radius, (sin, cos)) = (WHITE_RADIUS * rng.f64().sqrt(), (TAU * rng.f64()).sin_cos());
-        let white = Light::from_uv(
-            luminance,
-            [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin],
-        );
-        let (gamma, floor, signal_gamma) = (
-            1.9 + 0.6 * rng.f64(),
-            0.05 + 0.15 * rng.f64(),
-            2.1 + 0.2 * rng.f64(),
-        );
+        let radius = WHITE_RADIUS * rng.f64().sqrt();
+        let (sin, cos) = (TAU * rng.f64()).sin_cos();
+        let uv = [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin];
+        let white = Light::from_uv(luminance, uv);
+        let gamma = 1.9 + 0.6 * rng.f64();
+        let floor = 0.05 + 0.15 * rng.f64();
+        let signal_gamma = 2.1 + 0.2 * rng.f64();
         let black_errors = std::array::from_fn(|_| MOST_BLACK_ERROR * (2.0 * rng.f64() - 1.0));
         Self {
             white,
@@ -58,20 +55,19 @@ impl Panel {
         }
     }
 
+    /// The light for a grey of this percentage.
     pub fn xyz(&self, backlight: i64, gains: [i64; 3], offsets: [i64; 3], percent: u8) -> [f64; 3] {
-        let lamp = |level: i64| self.floor + (1.0 - self.floor) * level as f64 / 100.0;
-        let channels = std::array::from_fn(|c| {
-            let lift = (offsets[c] - USUAL_OFFSET) as f64 * OFFSET_STEP + self.black_errors[c];
-            let signal =
-                (f64::from(percent) / 100.0 + lift).max(0.0) / (1.0 + self.black_errors[c]);
-            (gains[c] as f64 / USUAL_GAIN as f64).powf(self.gamma)
-                * signal.powf(self.signal_gamma).max(LEAK)
+        let channels = std::array::from_fn(|colour| {
+            let error = self.black_errors[colour];
+            let lift = (offsets[colour] - USUAL_OFFSET) as f64 * OFFSET_STEP + error;
+            let signal = (f64::from(percent) / 100.0 + lift).max(0.0) / (1.0 + error);
+            let gain = gains[colour] as f64 / USUAL_GAIN as f64;
+            gain.powf(self.gamma) * signal.powf(self.signal_gamma).max(LEAK)
         });
-        let (mixed, neutral, white) = (
-            transform(&DISPLAY_P3, channels),
-            transform(&DISPLAY_P3, [1.0; 3]),
-            self.white.xyz(),
-        );
+        let mixed = transform(&DISPLAY_P3, channels);
+        let neutral = transform(&DISPLAY_P3, [1.0; 3]);
+        let white = self.white.xyz();
+        let lamp = |level: i64| self.floor + (1.0 - self.floor) * level as f64 / 100.0;
         std::array::from_fn(|axis| {
             white[axis] * mixed[axis] / neutral[axis] * lamp(backlight) / lamp(USUAL_BACKLIGHT)
         })

@@ -1,53 +1,60 @@
 //! PJLink, from the projector's side.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use md5::{Digest, Md5};
-
 use super::behaviour::{Behaviour, Quirk};
-use super::display::{RefusalCode, SimDisplay, SimReply};
+use super::by_profile::{ByteReply, ByteRequest};
+use super::display::{Refusal, SimDisplay};
 use super::displays::Displays;
-use super::side::{Answer, Side};
-use crate::protocol::{Command, Form, SetId, Value, catalog, hex_bytes, hex_text};
+use super::far_end::{Answer, FarEnd};
+use super::pjlink_login::Login;
+use crate::protocol::{Code, Dialect, Form, SetId, Value, catalog};
 use crate::time::MonoTime;
 
 const PROJECTOR: SetId = SetId(1);
 const IDLE_LIMIT: Duration = Duration::from_secs(30);
 
+const NO_SUCH_COMMAND: &str = "ERR1";
+const NO_SUCH_VALUE: &str = "ERR2";
+const NOT_NOW: &str = "ERR3";
+
 #[derive(Default)]
-pub struct PjlinkSide {
-    connections: u64,
+pub struct PjlinkEnd {
     login: Login,
     hangs_up_at: Option<MonoTime>,
+    /// When it will have cooled down after a power-off.
     cool_at: MonoTime,
 }
 
-#[derive(Default)]
-enum Login {
-    #[default]
-    Done,
-    Md5(String),
-    Sha256([u8; 16]),
+/// The numbers are those in a reply to `POWR ?`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Power {
+    Standby = 0,
+    On = 1,
+    Cooling = 2,
+    Warming = 3,
 }
 
-impl Side for PjlinkSide {
+struct Request<'a> {
+    /// Such as `%1POWR`.
+    command: String,
+    parameter: &'a str,
+}
+
+impl FarEnd for PjlinkEnd {
     fn connect(&mut self, displays: &Displays, now: MonoTime) -> Option<Vec<u8>> {
-        (self.connections, self.hangs_up_at) = (self.connections + 1, Some(now + IDLE_LIMIT));
-        let random = hex_text(&self.random()[..4], "");
-        let (login, greeting) = match &displays.behaviour.password {
-            Some(_) => (Login::Md5(random.clone()), format!("PJLINK 1 {random}\r")),
-            None => (Login::Done, "PJLINK 0\r".to_owned()),
+        self.hangs_up_at = Some(now + IDLE_LIMIT);
+        let greeting = self.login.greet(&displays.behaviour);
+        let is_there = match displays.by_id.get(&PROJECTOR) {
+            Some(projector) => projector.is_connected(),
+            None => displays.unlisted_profile.is_some(),
         };
-        self.login = login;
-        let is_there = displays.by_id.get(&PROJECTOR).map_or(
-            displays.unlisted_profile.is_some(),
-            SimDisplay::is_connected,
-        );
-        Some(if is_there {
-            greeting.into()
+        if is_there {
+            Some(format!("{greeting}\r").into())
         } else {
-            Vec::new()
-        })
+            Some(Vec::new())
+        }
     }
 
     fn is_whole(&self, received: &mut Vec<u8>, _: &Displays) -> bool {
@@ -61,62 +68,37 @@ impl Side for PjlinkSide {
         now: MonoTime,
     ) -> Option<Vec<Answer>> {
         displays.attach_unlisted(PROJECTOR);
-        let (line, behaviour) = (str::from_utf8(request).ok()?.trim(), &displays.behaviour);
-        let display = displays
-            .by_id
-            .get_mut(&PROJECTOR)
-            .filter(|display| display.is_connected())?;
-        let say = |sender, text: String| {
-            Some(vec![Answer {
-                sender,
-                bytes: format!("{text}\r").into(),
-                ready: now,
-            }])
-        };
+        let line = str::from_utf8(request).ok()?.trim();
+        let behaviour = &displays.behaviour;
+        let projector = displays.by_id.get_mut(&PROJECTOR)?;
+        if !projector.is_connected() {
+            return None;
+        }
         self.hangs_up_at = Some(now + IDLE_LIMIT);
+
         if line == "PJLINK 2"
-            && matches!(self.login, Login::Md5(_))
-            && !behaviour.has(Quirk::Md5Only)
+            && let Some(answer) = self.login.take_offer(behaviour)
         {
-            self.login = Login::Sha256(self.random());
-            return say(None, format!("PJLINK 2 {}", hex_text(&self.random(), "")))
-                .filter(|_| !behaviour.has(Quirk::Md5Silent));
+            let is_silent = behaviour.has(Quirk::Md5Silent);
+            return (!is_silent).then(|| say(None, &answer, now));
         }
-        let (digest, command) = line.split_at(line.find('%').unwrap_or(line.len()));
-        if !self.accepts(digest, behaviour) {
+        let (digest, line) = line.split_at(line.find('%').unwrap_or(line.len()));
+        if !self.login.accepts(digest, behaviour) {
             self.hangs_up_at = Some(now);
-            return say(None, "PJLINK ERRA".to_owned());
+            return Some(say(None, "PJLINK ERRA", now));
         }
-        let (command, parameter) = command
-            .split_once(' ')
-            .filter(|(command, _)| command.len() == 6 && command.is_ascii())?;
-        let command = command.to_ascii_uppercase();
-        let value = self.value(display, &command, parameter, now, behaviour);
-        self.hangs_up_at = self
-            .hangs_up_at
-            .filter(|_| !behaviour.has(Quirk::OneCommand))
-            .or(Some(now));
-        let status = if behaviour.has(Quirk::Unasked) {
-            format!("%2POWR={}\r%2ERST=000000\r", self.power(display, now))
-        } else {
-            String::new()
-        };
-        let is_word = value == "OK" || value.starts_with("ERR");
-        let cased = |text: &str, is_word| {
-            if is_word && behaviour.has(Quirk::LowerCase) {
-                text.to_lowercase()
-            } else {
-                text.to_owned()
-            }
-        };
-        say(
-            Some(PROJECTOR),
-            format!(
-                "{status}{}={}",
-                cased(&command, true),
-                cased(&value, is_word)
-            ),
-        )
+
+        let request = Request::parse(line)?;
+        let value = self.value(projector, &request, now, behaviour);
+        if behaviour.has(Quirk::OneCommand) {
+            self.hangs_up_at = Some(now);
+        }
+        let mut reply = reply_line(request.command, value, behaviour);
+        if behaviour.has(Quirk::Unasked) {
+            let power = self.power(projector, now) as u8;
+            reply = format!("%2POWR={power}\r%2ERST=000000\r{reply}");
+        }
+        Some(say(Some(PROJECTOR), &reply, now))
     }
 
     fn hangs_up_at(&self) -> Option<MonoTime> {
@@ -124,164 +106,190 @@ impl Side for PjlinkSide {
     }
 }
 
-impl PjlinkSide {
-    /// It differs for each connection, and is the same in each run.
-    fn random(&self) -> [u8; 16] {
-        fastrand::Rng::with_seed(self.connections)
-            .u128(..)
-            .to_be_bytes()
-    }
+fn say(sender: Option<SetId>, line: &str, now: MonoTime) -> Vec<Answer> {
+    vec![Answer {
+        sender,
+        bytes: format!("{line}\r").into(),
+        ready: now,
+    }]
+}
 
-    fn accepts(&mut self, digest: &str, behaviour: &Behaviour) -> bool {
-        let password = behaviour
-            .password
-            .as_ref()
-            .map_or("", |password| password.expose());
-        let expected = match std::mem::take(&mut self.login) {
-            // Some clients send the digest with every command.
-            Login::Done => return true,
-            Login::Md5(random) => hex_text(&Md5::digest([&random, password].concat()), ""),
-            Login::Sha256(ours) => {
-                let theirs = digest.get(..32).and_then(hex_bytes).unwrap_or_default();
-                let mixed: Vec<u8> = ours.iter().zip(&theirs).map(|(a, b)| a ^ b).collect();
-                let hash = ring::digest::digest(
-                    &ring::digest::SHA256,
-                    [&hex_text(&mixed, ""), password].concat().as_bytes(),
-                );
-                hex_text(&[&theirs, hash.as_ref()].concat(), "")
-            }
-        };
-        digest.eq_ignore_ascii_case(&expected)
-            && !(behaviour.has(Quirk::OtherController) && self.connections % 2 == 1)
+fn reply_line(mut command: String, mut value: String, behaviour: &Behaviour) -> String {
+    if behaviour.has(Quirk::LowerCase) {
+        command.make_ascii_lowercase();
+        if value == "OK" || value.starts_with("ERR") {
+            value.make_ascii_lowercase();
+        }
     }
+    format!("{command}={value}")
+}
 
-    fn power(&self, display: &SimDisplay, now: MonoTime) -> u8 {
-        match display.is_on() {
-            true => {
-                if display.is_ready(now) {
-                    1
-                } else {
-                    3
-                }
-            }
-            false => {
-                if now < self.cool_at {
-                    2
-                } else {
-                    0
-                }
-            }
+impl<'a> Request<'a> {
+    fn parse(line: &'a str) -> Option<Self> {
+        let (command, parameter) = line.split_once(' ')?;
+        let is_command = command.len() == 6 && command.is_ascii();
+        is_command.then(|| Self {
+            command: command.to_ascii_uppercase(),
+            parameter,
+        })
+    }
+}
+
+impl PjlinkEnd {
+    fn power(&self, projector: &SimDisplay, now: MonoTime) -> Power {
+        if projector.is_ready(now) {
+            Power::On
+        } else if projector.is_on() {
+            Power::Warming
+        } else if now < self.cool_at {
+            Power::Cooling
+        } else {
+            Power::Standby
         }
     }
 
+    /// Carries the request out, and gives what follows the `=` in the reply.
     fn value(
         &mut self,
-        display: &mut SimDisplay,
-        command: &str,
-        parameter: &str,
+        projector: &mut SimDisplay,
+        request: &Request,
         now: MonoTime,
         behaviour: &Behaviour,
     ) -> String {
-        let (class, name) = command.split_at(2);
-        let power = self.power(display, now);
-        let is_on = |name: &str| display.value(name) == Some(Value::Switch(true));
-        let text = match (name, parameter) {
-            _ if class != "%1" && (class != "%2" || behaviour.has(Quirk::Class1)) => "ERR1",
-            ("POWR", "?") => return power.to_string(),
-            ("POWR", "0" | "1") if power > 1 => "ERR3",
-            ("POWR", "0" | "1") => {
-                self.cool_at = if (power, parameter) == (1, "0") {
-                    now + behaviour.warm_up
-                } else {
-                    now
-                };
-                display.switch(parameter == "1", Vec::new(), now, behaviour);
-                "OK"
-            }
-            ("POWR", _) => "ERR2",
-            ("CLSS", "?") => {
-                if behaviour.has(Quirk::Class1) {
-                    "Class 1"
-                } else {
-                    "2"
-                }
-            }
-            ("LAMP", "?") if behaviour.has(Quirk::Laser) => "ERR1",
-            ("LAMP", "?") => return format!("1201 {}", power % 2),
-            ("FILT", "?") => "300",
-            ("ERST", "?") => "000000",
-            ("INST", "?") => {
-                return inputs(display)
-                    .iter()
-                    .map(|code| format!("{code:X}"))
-                    .collect::<Vec<_>>()
-                    .join(" ");
-            }
-            ("NAME", "?") => "Salle de café",
-            ("INF1", "?") => "wallscript",
-            ("INF2" | "INFO" | "RLMP" | "RFIL", "?") => "SIMULATED",
-            ("SNUM", "?") => "SIM00001",
-            ("SVER", "?") => "030201",
-            ("RRES", "?") => "1920x1080",
-            (_, "?") if power != 1 && behaviour.has(Quirk::OkToReads) => "OK",
-            _ if power != 1 => "ERR3",
-            ("IRES", "?") => {
-                if is_on(catalog::SIGNAL) {
-                    "1920x1080"
-                } else {
-                    "-"
-                }
-            }
-            ("INNM", _) => return format!("Input {}", parameter.trim_start_matches('?')),
-            ("AVMT", "?") => match (is_on(catalog::SCREEN_MUTE), is_on("mute")) {
-                (true, true) => "31",
-                (true, false) => "11",
-                (false, true) => "21",
-                (false, false) => {
-                    if behaviour.has(Quirk::OddMuteCodes) {
-                        "20"
-                    } else {
-                        "30"
-                    }
-                }
-            },
-            ("AVMT", "31" | "30") => {
-                let on = u8::from(parameter == "31");
-                display.set_code(catalog::SCREEN_MUTE, 0x10 + on);
-                display.set_code("mute", 0x20 + on);
-                "OK"
-            }
-            ("INPT", code)
-                if code != "?"
-                    && !u8::from_str_radix(code, 16)
-                        .is_ok_and(|code| inputs(display).contains(&code)) =>
-            {
-                "ERR2"
-            }
-            ("INPT", _) => return by_profile(display, "%1INPT", parameter, now, behaviour),
-            _ => return by_profile(display, command, parameter, now, behaviour),
+        let (class, name) = request.command.split_at(2);
+        let has_class = match class {
+            "%1" => true,
+            "%2" => !behaviour.has(Quirk::Class1),
+            _ => false,
         };
-        text.to_owned()
+        let power = self.power(projector, now);
+        let is_read = request.parameter == "?";
+        if !has_class {
+            NO_SUCH_COMMAND.to_owned()
+        } else if is_read && let Some(fact) = fact(projector, name, power, behaviour) {
+            fact
+        } else if name == "POWR" {
+            self.switch(projector, request.parameter, now, behaviour)
+                .to_owned()
+        } else if power == Power::On {
+            value_while_on(projector, request, now, behaviour)
+        } else if is_read && behaviour.has(Quirk::OkToReads) {
+            "OK".to_owned()
+        } else {
+            NOT_NOW.to_owned()
+        }
+    }
+
+    fn switch(
+        &mut self,
+        projector: &mut SimDisplay,
+        parameter: &str,
+        now: MonoTime,
+        behaviour: &Behaviour,
+    ) -> &'static str {
+        match (parameter, self.power(projector, now)) {
+            ("0" | "1", Power::Cooling | Power::Warming) => return NOT_NOW,
+            ("0", Power::On) => {
+                self.cool_at = now + behaviour.warm_up;
+                projector.switch_off();
+            }
+            ("0", Power::Standby) => {}
+            ("1", _) => {
+                self.cool_at = now;
+                projector.switch_on(now, behaviour);
+            }
+            _ => return NO_SUCH_VALUE,
+        }
+        "OK"
     }
 }
 
+/// The readings that a projector gives in any power state.
+fn fact(projector: &SimDisplay, name: &str, power: Power, behaviour: &Behaviour) -> Option<String> {
+    let text = match name {
+        "POWR" => return Some((power as u8).to_string()),
+        "CLSS" if behaviour.has(Quirk::Class1) => "Class 1",
+        "CLSS" => "2",
+        "LAMP" if behaviour.has(Quirk::Laser) => NO_SUCH_COMMAND,
+        "LAMP" if projector.is_on() => "1201 1",
+        "LAMP" => "1201 0",
+        "FILT" => "300",
+        "ERST" => "000000",
+        "INST" => return Some(hex_words(&inputs(projector)).join(" ")),
+        "NAME" => "Salle de café",
+        "INF1" => "wallscript",
+        "INF2" | "INFO" | "RLMP" | "RFIL" => "SIMULATED",
+        "SNUM" => "SIM00001",
+        "SVER" => "030201",
+        "RRES" => "1920x1080",
+        _ => return None,
+    };
+    Some(text.to_owned())
+}
+
+fn value_while_on(
+    projector: &mut SimDisplay,
+    request: &Request,
+    now: MonoTime,
+    behaviour: &Behaviour,
+) -> String {
+    let is_on = |name: &str| projector.value(name) == Some(Value::Switch(true));
+    let has_input = |code: &str| {
+        u8::from_str_radix(code, 16).is_ok_and(|code| inputs(projector).contains(&code))
+    };
+    let text = match (&request.command[2..], request.parameter) {
+        ("IRES", "?") if is_on(catalog::SIGNAL) => "1920x1080",
+        ("IRES", "?") => "-",
+        ("INNM", input) => return format!("Input {}", input.trim_start_matches('?')),
+        ("AVMT", "?") => match (is_on(catalog::SCREEN_MUTE), is_on(catalog::MUTE)) {
+            (true, true) => "31",
+            (true, false) => "11",
+            (false, true) => "21",
+            (false, false) if behaviour.has(Quirk::OddMuteCodes) => "20",
+            (false, false) => "30",
+        },
+        // These mute or unmute both the picture and the sound.
+        ("AVMT", both @ ("31" | "30")) => {
+            let on = u8::from(both == "31");
+            projector.store(catalog::SCREEN_MUTE, vec![Code::from(0x10 + on)]);
+            projector.store(catalog::MUTE, vec![Code::from(0x20 + on)]);
+            "OK"
+        }
+        ("INPT", input) if input != "?" && !has_input(input) => NO_SUCH_VALUE,
+        // The profile has the input under class 1, whichever class it is sent in.
+        ("INPT", input) => return by_profile(projector, "%1INPT", input, now, behaviour),
+        (_, parameter) => {
+            return by_profile(projector, &request.command, parameter, now, behaviour);
+        }
+    };
+    text.to_owned()
+}
+
 /// It has the first four of each kind in class 1, and any with a letter that its profile adds.
-fn inputs(display: &SimDisplay) -> Vec<u8> {
-    let Some(Form::Named(names)) = display
-        .profile
-        .setting(catalog::INPUT)
-        .map(|input| &input.form)
-    else {
+fn inputs(projector: &SimDisplay) -> Vec<u8> {
+    let input = projector.profile.setting(catalog::INPUT);
+    let Some(Form::Named(names)) = input.map(|input| &input.form) else {
         return Vec::new();
+    };
+    let is_fitted = |code: &u8| {
+        let kind = code >> 4;
+        let number = code & 0xf;
+        let is_usual = kind <= 5 && number <= 4;
+        is_usual || number > 9
     };
     names
         .codes()
-        .filter(|code| code >> 4 <= 5 && code & 0xf <= 4 || code & 0xf > 9)
+        .filter_map(Code::byte)
+        .filter(is_fitted)
         .collect()
 }
 
+fn hex_words(codes: &[u8]) -> Vec<String> {
+    codes.iter().map(|code| format!("{code:X}")).collect()
+}
+
 fn by_profile(
-    display: &mut SimDisplay,
+    projector: &mut SimDisplay,
     command: &str,
     parameter: &str,
     now: MonoTime,
@@ -290,16 +298,24 @@ fn by_profile(
     let data = match u8::from_str_radix(parameter, 16) {
         Ok(code) => vec![code],
         Err(_) if parameter == "?" => Vec::new(),
-        Err(_) => return "ERR2".to_owned(),
+        Err(_) => return NO_SUCH_VALUE.to_owned(),
     };
-    match display.answer(Command::new(command), &data, &[], now, behaviour) {
-        SimReply::Text(text) => String::from_utf8_lossy(&text).into_owned(),
-        SimReply::Ok(codes) if data.is_empty() => {
-            codes.iter().map(|code| format!("{code:X}")).collect()
-        }
-        SimReply::Ok(_) | SimReply::Withheld(..) => "OK".to_owned(),
-        SimReply::Refused(RefusalCode::Illegal) => "ERR2".to_owned(),
-        SimReply::Refused(RefusalCode::Busy) => "ERR3".to_owned(),
-        SimReply::Refused(RefusalCode::Unsupported) | SimReply::Silence => "ERR1".to_owned(),
-    }
+    let profile = Arc::clone(&projector.profile);
+    let (Dialect::Pjlink(dialect), Ok(command)) = (&profile.dialect, command.parse()) else {
+        return NO_SUCH_COMMAND.to_owned();
+    };
+    let request = ByteRequest {
+        command,
+        data: &data,
+        read_mark: &[],
+    };
+    let word = match request.answer(projector, &dialect.commands, now, behaviour) {
+        ByteReply::Text(text) => return String::from_utf8_lossy(&text).into_owned(),
+        ByteReply::Accepted(codes) if data.is_empty() => return hex_words(&codes).concat(),
+        ByteReply::Accepted(_) | ByteReply::AcceptedAt(..) => "OK",
+        ByteReply::Refused(Refusal::Illegal) => NO_SUCH_VALUE,
+        ByteReply::Refused(Refusal::Busy) => NOT_NOW,
+        ByteReply::Refused(Refusal::Unsupported) | ByteReply::Silence => NO_SUCH_COMMAND,
+    };
+    word.to_owned()
 }

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::bus::Bus;
 use super::connector::SimConnector;
-use crate::time::CancelToken;
+use crate::time::{CancelToken, MonoTime};
 
 pub struct Server {
     connector: SimConnector,
@@ -41,14 +41,15 @@ impl Server {
 
     /// Returns what to give as `--port`.
     pub fn listen_on_tcp(self: &Arc<Self>, address: SocketAddr) -> io::Result<String> {
-        let (listener, server) = (TcpListener::bind(address)?, Arc::clone(self));
+        let listener = TcpListener::bind(address)?;
+        let server = Arc::clone(self);
         let name = format!("tcp://{}", listener.local_addr()?);
         self.cancel.clock().spawn("simulator", move || {
             for stream in listener.incoming().flatten() {
                 let _ = stream.set_nodelay(true);
-                let _ = stream
-                    .try_clone()
-                    .and_then(|writer| server.serve_peer(stream, writer));
+                if let Ok(writer) = stream.try_clone() {
+                    let _ = server.serve_peer(stream, writer);
+                }
             }
         })?;
         Ok(name)
@@ -83,10 +84,8 @@ impl Server {
         self.cancel.clock().spawn("simulator", move || {
             let mut buffer = [0; 256];
             while let Ok(count) = crate::link::received(reader.read(&mut buffer)) {
-                server
-                    .connector
-                    .bus()
-                    .receive(&buffer[..count], server.cancel.clock().mono());
+                let now = server.cancel.clock().mono();
+                server.connector.bus().receive(&buffer[..count], now);
                 server.cancel.notifier().notify();
             }
         })
@@ -94,25 +93,26 @@ impl Server {
 
     /// Sends each reply when it is due, until it is cancelled.
     pub fn answer(&self) {
-        loop {
-            let (mut peer, now) = (self.peer.lock(), self.cancel.clock().mono());
-            let due = self.connector.bus().take_due(now);
-            if let Some(peer) = peer.as_mut().filter(|_| !due.is_empty()) {
-                // A peer that has gone misses its reply, as it would on a cable.
-                let _ = peer.write_all(&due);
-            }
-            let hangs_up_at = self.connector.bus().hangs_up_at();
-            peer.take_if(|_| hangs_up_at.is_some_and(|at| at <= now))
-                .inspect(|peer| peer.hang_up());
-            let next = self
-                .connector
-                .bus()
-                .next_due()
-                .or(hangs_up_at.filter(|_| peer.is_some()));
-            drop(peer);
-            if self.cancel.pause(next).is_err() {
-                return;
-            }
+        while self.cancel.pause(self.send_what_is_due()).is_ok() {}
+    }
+
+    /// Gives the time at which there will next be something to do.
+    fn send_what_is_due(&self) -> Option<MonoTime> {
+        let mut peer = self.peer.lock();
+        let now = self.cancel.clock().mono();
+        let due = self.connector.bus().take_due(now);
+        let Some(connected) = peer.as_mut() else {
+            return self.connector.bus().next_due();
+        };
+        // A peer that has gone misses its reply, as it would on a cable.
+        let _ = connected.write_all(&due);
+
+        let bus = self.connector.bus();
+        if bus.hangs_up_at().is_some_and(|at| at <= now) {
+            connected.hang_up();
+            *peer = None;
+            return None;
         }
+        bus.next_due().or(bus.hangs_up_at())
     }
 }

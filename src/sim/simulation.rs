@@ -44,44 +44,59 @@ impl Simulation {
 
     /// `None` for a link that was never connected.
     pub fn with_bus<T>(&self, link: &Link, visit: impl FnOnce(&mut Bus) -> T) -> Option<T> {
-        Some(visit(
-            &mut self.links.lock().get(&link.name.to_lowercase())?.bus(),
-        ))
+        let links = self.links.lock();
+        let mut bus = links.get(&link.name.to_lowercase())?.bus();
+        Some(visit(&mut bus))
     }
 
     /// What a display's menu shows.
     pub fn value(&self, display: &Display, setting: &str) -> Option<Value> {
-        self.with_bus(&display.link, |bus| {
-            bus.value(display.address.set_id()?, setting)
-        })?
+        let id = display.address.set_id()?;
+        self.with_bus(&display.link, |bus| bus.value(id, setting))?
     }
 
     /// `None` is a dark screen.
     pub fn measure(&self, display: &Display, percent: u8, noise: f64) -> Option<Light> {
-        self.with_bus(&display.link, |bus| {
-            bus.measure(display.address.set_id()?, percent, noise)
-        })?
+        let id = display.address.set_id()?;
+        self.with_bus(&display.link, |bus| bus.measure(id, percent, noise))?
     }
 
+    #[cfg(test)]
     pub fn set_unplugged(&self, display: &Display, unplugged: bool) {
-        self.with_bus(&display.link, |bus| {
-            display
-                .address
-                .set_id()
-                .map(|id| bus.set_unplugged(id, unplugged))
-        });
+        if let Some(id) = display.address.set_id() {
+            self.with_bus(&display.link, |bus| bus.set_unplugged(id, unplugged));
+        }
     }
 
     pub fn apply(&self, incident: &Incident, has_ended: bool) {
+        let now = self.clock.mono();
         for display in &incident.displays {
-            let apply = |bus: &mut Bus| {
-                display
-                    .address
-                    .set_id()
-                    .map(|id| bus.apply(id, incident.kind, has_ended, self.clock.mono()))
-            };
-            self.with_bus(&display.link, apply);
+            if let Some(id) = display.address.set_id() {
+                self.with_bus(&display.link, |bus| {
+                    bus.apply(id, incident.kind, has_ended, now)
+                });
+            }
         }
+    }
+
+    /// The link's connector from an earlier version of the site, or a new one if it has none or has changed its make.
+    fn connector_for(&self, site: &Site, link: &Link) -> SimConnector {
+        let name = link.name.to_lowercase();
+        let format = link.profile.format();
+        let mut links = self.links.lock();
+        if let Some(known) = links.get(&name)
+            && known.bus().format == format
+        {
+            return known.clone();
+        }
+        let seed = format!("{} {}", site.simulator.seed, link.name);
+        let behaviour = Behaviour {
+            seed: text::fingerprint(seed.as_bytes()),
+            ..self.behaviour(link)
+        };
+        let connector = SimConnector::new(&name, Bus::new(format, behaviour), &self.clock);
+        links.insert(name, connector.clone());
+        connector
     }
 
     fn behaviour(&self, link: &Link) -> Behaviour {
@@ -106,53 +121,23 @@ impl Simulation {
 
 impl Wiring for Simulation {
     fn connector(&self, site: &Site, link: &Link) -> Arc<dyn Connector> {
-        let name = link.name.to_lowercase();
-        let new = || {
-            let seed =
-                text::fingerprint(format!("{} {}", site.simulator.seed, link.name).as_bytes());
-            SimConnector::new(
-                &name,
-                Bus::new(
-                    link.profile.format,
-                    Behaviour {
-                        seed,
-                        ..self.behaviour(link)
-                    },
-                ),
-                &self.clock,
-            )
-        };
-        let known = self
-            .links
-            .lock()
-            .get(&name)
-            .filter(|known| known.bus().format == link.profile.format)
-            .cloned();
-        let mut connector = known.unwrap_or_else(new);
-        connector.is_network = link.port.is_network() || link.profile.format.has_login;
-        connector
-            .bus()
-            .displays
-            .behaviour
-            .password
-            .clone_from(&link.password);
-        self.links.lock().insert(name, connector.clone());
+        let mut connector = self.connector_for(site, link);
+        connector.is_network = link.port.is_network() || link.profile.format().has_login();
+
+        let mut bus = connector.bus();
+        bus.displays.behaviour.password.clone_from(&link.password);
         for display in site.displays_on(link) {
-            display
-                .address
-                .set_id()
-                .inspect(|id| connector.bus().displays.attach(*id, &display.profile));
-            self.set_unplugged(
-                display,
-                site.simulator
-                    .silent
-                    .iter()
-                    .any(|silent| silent.key() == display.key()),
-            );
+            let Some(id) = display.address.set_id() else {
+                continue;
+            };
+            let mut silent = site.simulator.silent.iter();
+            bus.displays.attach(id, &display.profile);
+            bus.set_unplugged(id, silent.any(|silent| silent.key() == display.key()));
         }
         // With one link any Set ID is a target, so any must answer.
-        connector.bus().displays.unlisted_profile =
-            (site.links.len() == 1).then(|| Arc::clone(&link.profile));
+        let is_only_link = site.links.len() == 1;
+        bus.displays.unlisted_profile = is_only_link.then(|| Arc::clone(&link.profile));
+        drop(bus);
         Arc::new(connector)
     }
 }

@@ -82,7 +82,7 @@ impl Reader<'_, '_> {
         };
 
         let profile = self.display_profile(entry, link, link_index);
-        if profile.format != link.profile.format {
+        if profile.format() != link.profile.format() {
             // With `--port`, it is simply not on that cable.
             if self.overrides.port.is_none() {
                 let span = entry.profile.as_ref().map_or(name.span(), Text::span);
@@ -130,7 +130,7 @@ impl Reader<'_, '_> {
             let allowed = first.into()..=last.into();
             return self.values.number(Some(id), &what, allowed).map(SetId);
         }
-        if !profile.format.has_ids() {
+        if !profile.format().has_ids() {
             return Some(SetId(first));
         }
         let problem = Problem::new(format!("{} has no id", name.get_ref()))
@@ -156,7 +156,7 @@ fn is_reserved(name: &str) -> bool {
 
 fn address_taken(display: &Display, other: &str) -> Problem {
     let link = &display.link.name;
-    if display.profile.format.has_ids() {
+    if display.profile.format().has_ids() {
         let id = display.address;
         let message = format!("{other} already has Set ID {id} on the link {link}");
         Problem::new(message)

@@ -54,7 +54,7 @@ pub struct DisplayId(Arc<str>);
 
 impl DisplayId {
     pub fn new(link: &Link, address: Address) -> Self {
-        let port = link.port.for_format(link.profile.format);
+        let port = link.port.for_format(&link.profile.format());
         Self(format!("{port}/{address}").into())
     }
 
@@ -136,7 +136,7 @@ impl Link {
         Self {
             index,
             name: name.to_owned(),
-            port: port.for_format(profile.format),
+            port: port.for_format(&profile.format()),
             password: None,
             baud: DEFAULT_BAUD,
             timeout: profile.timeout,

@@ -69,11 +69,11 @@ impl Reader<'_, '_> {
         };
         let on_same_port = written
             .iter()
-            .find(|link| link.port == port.for_format(link.profile.format));
+            .find(|link| link.port == port.for_format(&link.profile.format()));
         if let Some(link) = on_same_port {
             let has_same_format = given_profile
                 .as_ref()
-                .is_none_or(|given| given.format == link.profile.format);
+                .is_none_or(|given| given.format() == link.profile.format());
             if has_same_format {
                 self.link_on_given_port = Some(link.index);
             }
@@ -134,15 +134,15 @@ impl Reader<'_, '_> {
 
     /// A wire format with a login needs a network, and one without takes no password.
     fn check_login(&mut self, link: &Link, entry: &LinkEntry) {
-        let format = link.profile.format;
+        let format = link.profile.format();
         let name = &link.profile.name;
-        if format.has_login && !link.port.is_network() {
+        if format.has_login() && !link.port.is_network() {
             let problem = Problem::new(format!("the profile {name} works only over a network"))
-                .help(format!(r#"write "tcp://HOST:{}""#, format.tcp_port));
+                .help(format!(r#"write "tcp://HOST:{}""#, format.tcp_port()));
             self.values.report(entry.port.span(), problem);
         }
         let password = entry.password.as_ref().or(entry.password_file.as_ref());
-        if !format.has_login
+        if !format.has_login()
             && let Some(password) = password
         {
             let problem = Problem::new(format!("the profile {name} has no password"))

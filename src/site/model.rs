@@ -298,7 +298,7 @@ impl Site {
             }
         }
         // A display whose wire format has no Set IDs counts as 1, unless another display really is 1.
-        let has_real_id = |display: &&Arc<Display>| display.profile.format.has_ids();
+        let has_real_id = |display: &&Arc<Display>| display.profile.format().has_ids();
         if listed.iter().any(has_real_id) {
             listed.retain(has_real_id);
         }

@@ -11,7 +11,7 @@ use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::diagnostic::Problem;
 use crate::link::Port;
-use crate::protocol::{BUILT_IN, DEFAULT_PROFILE, WireFormat, built_in_profile};
+use crate::protocol::{BUILT_IN, DEFAULT_PROFILE, Format, built_in_profile};
 use crate::schedule::Zone;
 use crate::script::reference;
 use crate::service::files::SiteDir;
@@ -107,7 +107,7 @@ fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
                 .profile
                 .as_deref()
                 .and_then(format_of)
-                .is_some_and(|format| format.has_login) =>
+                .is_some_and(|format| format.has_login()) =>
         {
             vec![guessed("tcp://192.0.2.30")]
         }
@@ -132,7 +132,7 @@ fn site_file(options: &Options, folder: &Path) -> Result<String, CommandError> {
             quoted(port),
             quoted(profile)
         );
-        if format_of(profile).is_some_and(|format| format.has_login) {
+        if format_of(profile).is_some_and(|format| format.has_login()) {
             links.push(format!(
                 "{head}\n# password = \"from its menu, if it has one\""
             ));
@@ -212,6 +212,6 @@ fn scanned(options: &Options, folder: &Path, port: &Port) -> Result<Cable, Comma
     })
 }
 
-fn format_of(profile: &str) -> Option<&'static WireFormat> {
-    Some(built_in_profile(profile)?.format)
+fn format_of(profile: &str) -> Option<Format> {
+    Some(built_in_profile(profile)?.format())
 }

@@ -98,7 +98,7 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
         fault_rate,
         seed,
     };
-    let (first, mut bus) = (arguments.first_id, Bus::new(profile.format, behaviour));
+    let (first, mut bus) = (arguments.first_id, Bus::new(profile.format(), behaviour));
     if !profile.set_ids().contains(&first) {
         return Err(Problem::new(format!(
             "{first} is not a Set ID of the profile {}",
@@ -111,8 +111,8 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
         .filter(|id| !arguments.silent.contains(id))
         .for_each(|id| bus.displays.attach(SetId(id), &profile));
     let address = arguments.listen.or(profile
-        .format
-        .has_login
+        .format()
+        .has_login()
         .then_some((std::net::Ipv4Addr::LOCALHOST, 0).into()));
 
     let cancel = Arc::new(CancelToken::new(&Clock::real()));
@@ -127,7 +127,7 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
         _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned()))
     });
     text::print_line(&port);
-    let what = if profile.format.has_ids() {
+    let what = if profile.format().has_ids() {
         format!("Set IDs {first} to {last}")
     } else {
         "a projector".to_owned()

@@ -1,10 +1,11 @@
 //! The [`Codec`] for a cable of LG or CTOUCH displays.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::decoder::Decoder;
-use super::frame::{LgReply, have_like_replies, id_of, request_text};
+use super::reply::LgReply;
+use super::request::LgRequest;
 use super::stale::StaleReplyGuard;
 use crate::diagnostic::Problem;
 use crate::protocol::address::{Address, SetId};
@@ -17,24 +18,24 @@ pub struct LgCodec {
     decoder: Decoder,
     guard: StaleReplyGuard,
     /// By their IDs on the wire, which some profiles spell in decimal.
-    set_ids: HashMap<u16, SetId>,
-    /// The latest reply that matched a request, and when it came, for each display.
-    latest: HashMap<Address, (LgReply, MonoTime)>,
+    set_ids: BTreeMap<u16, SetId>,
+    /// For each display, the latest reply that matched a request, and when it came.
+    latest: BTreeMap<Address, (LgReply, MonoTime)>,
 }
 
 impl LgCodec {
-    fn judge(&mut self, request: &Request, frame: LgReply, now: MonoTime) -> Match {
-        let Some(reply) = frame.as_reply_to(request) else {
+    fn judge(&mut self, lg: LgRequest, frame: LgReply, now: MonoTime) -> Match {
+        let Some(reply) = frame.as_reply_to(lg) else {
             return Match::Damaged;
         };
-        let is_unexpected = reply
-            .data
-            .as_ref()
-            .is_ok_and(|data| !request.is_satisfied_by(data));
+        let is_unexpected = match &reply.data {
+            Ok(codes) => !lg.request.is_satisfied_by(codes),
+            Err(_) => false,
+        };
         let is_doubtful = is_unexpected
-            || self.guard.may_be_stale(request, &frame, now)
-            || !request.is_probe() && self.guard.may_be_merged(request, now);
-        self.latest.insert(request.address, (frame, now));
+            || self.guard.may_be_stale(lg, &frame, now)
+            || self.guard.may_be_merged(lg, now);
+        self.latest.insert(lg.address(), (frame, now));
         if is_doubtful {
             Match::Doubtful(reply)
         } else {
@@ -43,16 +44,31 @@ impl LgCodec {
     }
 }
 
+/// The oldest of the awaited requests that this reply names, with its index.
+fn named_by<'a>(reply: &LgReply, awaited: &[&'a Request]) -> Option<(usize, LgRequest<'a>)> {
+    awaited.iter().enumerate().find_map(|(index, request)| {
+        let lg = LgRequest::of(request)?;
+        let is_named = request.expects_reply() && reply.names(lg.header());
+        is_named.then_some((index, lg))
+    })
+}
+
 impl Codec for LgCodec {
     fn show(&self, request: &Request) -> String {
-        request_text(request)
+        LgRequest::of(request)
+            .map(LgRequest::text)
+            .unwrap_or_default()
     }
 
     fn encode(&mut self, request: &Request, window: Range<MonoTime>) -> Vec<u8> {
-        self.set_ids
-            .extend(request.address.set_id().map(|id| (id_of(request), id)));
-        self.guard.sent(request, window);
-        (request_text(request) + request.framing.terminator).into_bytes()
+        let Some(lg) = LgRequest::of(request) else {
+            return Vec::new();
+        };
+        if let Some(id) = request.address.set_id() {
+            self.set_ids.insert(lg.header().id, id);
+        }
+        self.guard.note_sent(lg, window);
+        (lg.text() + lg.message.framing.terminator.text()).into_bytes()
     }
 
     fn decode(
@@ -61,12 +77,11 @@ impl Codec for LgCodec {
         awaited: &[&Request],
         now: MonoTime,
     ) -> Option<Result<Frame, Problem>> {
-        let frame = self.decoder.push(byte)?;
-        let (text, sender) = (frame.to_string(), self.set_ids.get(&frame.id).copied());
-        let index = awaited
-            .iter()
-            .position(|request| !request.is_broadcast() && frame.names(request));
-        let answers = index.map(|index| (index, self.judge(awaited[index], frame, now)));
+        let reply = self.decoder.push(byte)?;
+        let text = reply.to_string();
+        let sender = self.set_ids.get(&reply.id).copied();
+        let answers =
+            named_by(&reply, awaited).map(|(index, lg)| (index, self.judge(lg, reply, now)));
         Some(Ok(Frame {
             text,
             sender,
@@ -75,8 +90,10 @@ impl Codec for LgCodec {
     }
 
     fn accept(&mut self, request: &Request, until: MonoTime) {
-        if let Some((reply, came)) = self.latest.remove(&request.address) {
-            self.guard.answered(request, reply, came..until);
+        if let Some(lg) = LgRequest::of(request)
+            && let Some((reply, came)) = self.latest.remove(&request.address)
+        {
+            self.guard.note_answered(lg, reply, came..until);
         }
     }
 
@@ -89,10 +106,15 @@ impl Codec for LgCodec {
     }
 
     fn can_overlap(&self, first: &Request, second: &Request) -> bool {
-        !have_like_replies(first, second)
+        match (LgRequest::of(first), LgRequest::of(second)) {
+            (Some(first), Some(second)) => !first.header().has_like_replies(second.header()),
+            _ => false,
+        }
     }
 
     fn ready_at(&self, request: &Request) -> MonoTime {
-        self.guard.safe_from(request)
+        LgRequest::of(request)
+            .map(|lg| self.guard.safe_from(lg))
+            .unwrap_or_default()
     }
 }

@@ -2,7 +2,9 @@
 //!
 //! Splitting on `x` would not do: it ends a reply, but also begins the replies to `dx` and `sx`.
 
-use super::frame::LgReply;
+use std::ops::RangeInclusive;
+
+use super::reply::LgReply;
 
 /// Longer than any documented reply's data. It bounds the buffer.
 const LONGEST_DATA: usize = 64;
@@ -32,27 +34,28 @@ impl Decoder {
         }
         self.pending.push(byte);
         while !self.pending.is_empty() {
-            match (
-                lg_reply(Cursor(&self.pending)),
-                echo_reply(Cursor(&self.pending)),
-            ) {
-                (Ok(reply), _) | (_, Ok(reply)) => {
+            match reply_of_either_style(&self.pending) {
+                Ok(reply) => {
                     self.pending.clear();
                     return Some(reply);
                 }
-                (Err(NoReply::Corrupt), Err(NoReply::Corrupt)) => {
-                    let dropped = self.pending.remove(0);
-                    self.damaged += usize::from(
-                        !matches!(dropped, b'a'..=b'z' | b'0'..=b'9' | b' ' | b'\r' | b'\n'),
-                    );
-                    if self.noise.len() < MOST_NOISE && !matches!(dropped, b'\r' | b'\n') {
-                        self.noise.push(dropped);
-                    }
-                }
-                _ => break,
+                Err(NoReply::Incomplete) => break,
+                Err(NoReply::Corrupt) => self.drop_first(),
             }
         }
         None
+    }
+
+    fn drop_first(&mut self) {
+        let dropped = self.pending.remove(0);
+        let is_line_end = matches!(dropped, b'\r' | b'\n');
+        let may_be_echo = matches!(dropped, b'a'..=b'z' | b'0'..=b'9' | b' ');
+        if !is_line_end && !may_be_echo {
+            self.damaged += 1;
+        }
+        if !is_line_end && self.noise.len() < MOST_NOISE {
+            self.noise.push(dropped);
+        }
     }
 
     /// The first bytes that were no reply since the last call, with any unfinished reply.
@@ -63,75 +66,89 @@ impl Decoder {
     }
 }
 
+/// The second byte tells the styles apart.
+fn reply_of_either_style(bytes: &[u8]) -> Result<LgReply, NoReply> {
+    match bytes {
+        [_] | [_, b' ', ..] => lg_reply(Cursor(bytes)),
+        _ => echo_reply(Cursor(bytes)),
+    }
+}
+
 /// `a 01 OK01x`
 fn lg_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
-    let letter = cursor.byte(|byte| byte.is_ascii_graphic())?;
+    let letter = cursor.byte(u8::is_ascii_graphic)?;
     let id = cursor.id()?;
     let ok = cursor.status()?;
-    let data = cursor.run_until(b'x', 0..=LONGEST_DATA, u8::is_ascii_graphic)?;
+    let data = cursor.text_until(b'x', 0..=LONGEST_DATA, u8::is_ascii_graphic)?;
     Ok(LgReply {
         first_letter: None,
         letter,
         id,
         ok,
-        data,
+        data: data.to_owned(),
     })
 }
 
 /// `ka 01 01 OK`
 fn echo_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
-    let first = cursor.byte(|byte| byte.is_ascii_lowercase())?;
-    let letter = cursor.byte(|byte| byte.is_ascii_lowercase())?;
+    let first = cursor.byte(u8::is_ascii_lowercase)?;
+    let letter = cursor.byte(u8::is_ascii_lowercase)?;
     let id = cursor.id()?;
-    let data = cursor.run_until(b' ', 2..=2, u8::is_ascii_hexdigit)?;
+    let data = cursor.text_until(b' ', 2..=2, u8::is_ascii_hexdigit)?;
+    let ok = cursor.status()?;
     Ok(LgReply {
         first_letter: Some(first),
         letter,
         id,
-        ok: cursor.status()?,
-        data,
+        ok,
+        data: data.to_owned(),
     })
 }
 
+/// The bytes that have not been read yet.
 struct Cursor<'a>(&'a [u8]);
 
-impl Cursor<'_> {
-    fn byte(&mut self, fits: impl Fn(u8) -> bool) -> Result<u8, NoReply> {
-        let (&byte, rest) = self.0.split_first().ok_or(NoReply::Incomplete)?;
+impl<'a> Cursor<'a> {
+    fn byte(&mut self, fits: impl Fn(&u8) -> bool) -> Result<u8, NoReply> {
+        let (byte, rest) = self.0.split_first().ok_or(NoReply::Incomplete)?;
         self.0 = rest;
         if fits(byte) {
-            Ok(byte)
+            Ok(*byte)
         } else {
             Err(NoReply::Corrupt)
         }
     }
 
-    fn run_until(
+    /// Reads bytes that fit, and then the byte that ends them.
+    fn text_until(
         &mut self,
         end: u8,
-        length: std::ops::RangeInclusive<usize>,
-        fits: fn(&u8) -> bool,
-    ) -> Result<String, NoReply> {
-        let mut run = String::new();
-        loop {
-            match self.byte(|byte| byte == end || fits(&byte))? {
-                byte if byte == end && length.contains(&run.len()) => return Ok(run),
-                byte if byte != end && run.len() < *length.end() => run.push(byte.into()),
-                _ => return Err(NoReply::Corrupt),
-            }
+        length: RangeInclusive<usize>,
+        fits: impl Fn(&u8) -> bool,
+    ) -> Result<&'a str, NoReply> {
+        let is_text = |byte: &&u8| **byte != end && fits(byte);
+        let count = self.0.iter().take_while(is_text).count();
+        if count > *length.end() {
+            return Err(NoReply::Corrupt);
         }
+        let (text, rest) = self.0.split_at(count);
+        self.0 = rest;
+        self.byte(|byte| *byte == end && length.contains(&count))?;
+        str::from_utf8(text).map_err(|_| NoReply::Corrupt)
     }
 
     /// The Set ID, with the space on each side.
     fn id(&mut self) -> Result<u16, NoReply> {
-        self.byte(|byte| byte == b' ')?;
-        let digits = self.run_until(b' ', 1..=4, u8::is_ascii_hexdigit)?;
-        u16::from_str_radix(&digits, 16).map_err(|_| NoReply::Corrupt)
+        self.byte(|byte| *byte == b' ')?;
+        let digits = self.text_until(b' ', 1..=4, u8::is_ascii_hexdigit)?;
+        u16::from_str_radix(digits, 16).map_err(|_| NoReply::Corrupt)
     }
 
+    /// True for `OK`, and false for `NG`.
     fn status(&mut self) -> Result<bool, NoReply> {
         let ok = self.byte(|byte| matches!(byte, b'O' | b'N'))? == b'O';
-        self.byte(|byte| byte == if ok { b'K' } else { b'G' })?;
+        let second = if ok { b'K' } else { b'G' };
+        self.byte(|byte| *byte == second)?;
         Ok(ok)
     }
 }

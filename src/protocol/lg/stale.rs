@@ -4,13 +4,14 @@
 //! and after a write, get replies that look alike. Two things can be stale: the reply to a request
 //! that was given up on, and a second copy of a display's last reply.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::frame::{LgReply, have_like_replies, id_of, request_text};
+use super::reply::LgReply;
+use super::request::{Header, LgRequest};
 use crate::protocol::address::Address;
-use crate::protocol::request::{Action, Request};
+use crate::protocol::request::Request;
 use crate::time::MonoTime;
 
 /// Reply times that differ by less than this are alike.
@@ -19,67 +20,101 @@ const JITTER: Duration = Duration::from_millis(8);
 #[derive(Default)]
 pub struct StaleReplyGuard {
     unanswered: Vec<Unanswered>,
-    last_answered: HashMap<Address, Answered>,
+    last_answered: BTreeMap<Address, Answered>,
 }
 
 /// A request whose reply has not come, and still may.
 struct Unanswered {
     request: Request,
+    header: Header,
     sent: MonoTime,
+    /// Its reply cannot come after this.
     until: MonoTime,
     /// The display has been written to since, so that reply would be out of date.
     is_outdated: bool,
 }
 
+/// A display's last request that was answered.
 struct Answered {
     request: Request,
+    header: Header,
     reply: LgReply,
     took: Duration,
+    /// No copy of the reply can come after this.
     until: MonoTime,
 }
 
 impl Unanswered {
-    fn could_mislead(&self, request: &Request) -> bool {
-        let earlier = &self.request;
-        if !have_like_replies(earlier, request) {
+    /// Whether its reply could pass for a true answer to the new request, without being one.
+    fn could_mislead(&self, new: LgRequest) -> bool {
+        if !self.header.has_like_replies(new.header()) {
             return false;
         }
-        if (earlier.wire_command(), earlier.address) != (request.wire_command(), request.address) {
+        let is_same_question =
+            self.header.command == new.message.command && self.request.address == new.address();
+        if !is_same_question {
             return true;
         }
-        let has_same_data = || request_text(earlier) == request_text(request);
-        match request.action {
-            _ if request.is_read() => self.is_outdated,
-            // The echo tells this write's reply from that of a write of something else.
-            Action::Write(_) => self.is_outdated && (earlier.is_read() || has_same_data()),
-            _ => self.is_outdated || !has_same_data(),
+        if new.request.is_read() {
+            return self.is_outdated;
         }
+        let has_same_data =
+            LgRequest::of(&self.request).is_some_and(|own| own.message.data == new.message.data);
+        if new.request.written().is_some() {
+            // The echo tells this write's reply from that of a write of something else.
+            let has_like_echo = self.request.is_read() || has_same_data;
+            return self.is_outdated && has_like_echo;
+        }
+        // The echo of a raw command is not checked.
+        self.is_outdated || !has_same_data
+    }
+}
+
+impl Answered {
+    /// Whether `reply` may be a second copy of this one, which would be a wrong answer to the new request.
+    fn could_mislead(&self, new: LgRequest, reply: &LgReply, now: MonoTime) -> bool {
+        let may_be_copy = self.reply == *reply && now < self.until;
+        // A copy of an `OK` to the same command still states that setting's value.
+        let is_true_anyway = self.header.command == new.message.command && reply.ok;
+        may_be_copy && !is_true_anyway && self.request != *new.request
+    }
+
+    /// A copy of this reply shows by coming much sooner after a request than the reply itself did.
+    fn is_copied_by(&self, reply: &LgReply, took: Duration) -> bool {
+        let is_early = took + JITTER.max(self.took / 3) < self.took;
+        is_early && self.reply == *reply
     }
 }
 
 impl StaleReplyGuard {
     /// The time from which no overdue reply could pass for this request's.
-    pub fn safe_from(&self, request: &Request) -> MonoTime {
+    pub fn safe_from(&self, lg: LgRequest) -> MonoTime {
         let misleading = self
             .unanswered
             .iter()
-            .filter(|earlier| earlier.could_mislead(request));
+            .filter(|earlier| earlier.could_mislead(lg));
         misleading
             .map(|earlier| earlier.until)
             .max()
             .unwrap_or_default()
     }
 
-    pub fn sent(&mut self, request: &Request, window: Range<MonoTime>) {
+    /// `window` runs from now until the request's reply can no longer come.
+    pub fn note_sent(&mut self, lg: LgRequest, window: Range<MonoTime>) {
         self.unanswered
             .retain(|earlier| earlier.until > window.start);
-        for earlier in self.unanswered.iter_mut().filter(|_| !request.is_read()) {
-            let is_affected = request.is_broadcast() || earlier.request.address == request.address;
-            earlier.is_outdated |= is_affected && earlier.request != *request;
+        if !lg.request.is_read() {
+            for earlier in &mut self.unanswered {
+                let is_reached = [Address::All, earlier.request.address].contains(&lg.address());
+                if is_reached && earlier.request != *lg.request {
+                    earlier.is_outdated = true;
+                }
+            }
         }
-        if !request.is_broadcast() {
+        if lg.request.expects_reply() {
             self.unanswered.push(Unanswered {
-                request: request.clone(),
+                request: lg.request.clone(),
+                header: lg.header(),
                 sent: window.start,
                 until: window.end,
                 is_outdated: false,
@@ -87,83 +122,57 @@ impl StaleReplyGuard {
         }
     }
 
-    pub fn may_be_stale(&self, request: &Request, reply: &LgReply, now: MonoTime) -> bool {
-        let may_be_a_copy = self
-            .last_answered
-            .get(&request.address)
-            .is_some_and(|last| {
-                // A copy of an `OK` to the same command still states that setting's value.
-                let is_true_anyway =
-                    last.request.wire_command() == request.wire_command() && reply.ok;
-                last.reply == *reply
-                    && now < last.until
-                    && last.request != *request
-                    && !is_true_anyway
-            });
-        let may_answer = |earlier: &Unanswered| {
-            now < earlier.until && earlier.request != *request && reply.names(&earlier.request)
-        };
-        may_be_a_copy || !reply.ok && self.unanswered.iter().any(may_answer)
+    pub fn may_be_stale(&self, lg: LgRequest, reply: &LgReply, now: MonoTime) -> bool {
+        let last = self.last_answered.get(&lg.address());
+        if last.is_some_and(|last| last.could_mislead(lg, reply, now)) {
+            return true;
+        }
+        // A refusal has no echo to show which request it refuses.
+        let may_be_refused =
+            |earlier: &Unanswered| earlier.request != *lg.request && reply.names(earlier.header);
+        !reply.ok && self.still_awaited(now).any(may_be_refused)
     }
 
-    /// Where two displays send at the very same time, the receiver sees the AND of their bits. That can be a
-    /// well-formed reply with the wrong data.
-    pub fn may_be_merged(&self, request: &Request, now: MonoTime) -> bool {
-        let header = |request: &Request| {
-            format!(
-                "{}{:02x}",
-                char::from(request.wire_command().byte(1)),
-                id_of(request)
-            )
-        };
-        let hides_in = |other: &Request| {
-            header(request)
-                .bytes()
-                .zip(header(other).bytes())
-                .all(|(own, other)| own & other == own)
-        };
-        let is_other = |earlier: &&Unanswered| {
-            now < earlier.until && earlier.request.address != request.address
-        };
-        request.is_read()
-            && self
-                .unanswered
-                .iter()
-                .filter(is_other)
-                .any(|earlier| hides_in(&earlier.request))
+    /// Whether a reading may be two displays' replies at once, which can be well-formed and have the wrong data.
+    pub fn may_be_merged(&self, lg: LgRequest, now: MonoTime) -> bool {
+        if !lg.request.is_read() || lg.request.is_probe() {
+            return false;
+        }
+        self.still_awaited(now)
+            .filter(|other| other.request.address != lg.address())
+            .any(|other| lg.header().survives_collision_with(other.header))
     }
 
-    /// Removes the oldest attempt: if its reply was merely late, the newer attempt's is still to come.
     /// `window` runs from when the reply came until no copy of it can.
-    pub fn answered(&mut self, request: &Request, reply: LgReply, window: Range<MonoTime>) {
-        let is_attempt = |earlier: &Unanswered| earlier.request == *request;
+    pub fn note_answered(&mut self, lg: LgRequest, reply: LgReply, window: Range<MonoTime>) {
+        let is_attempt = |earlier: &Unanswered| earlier.request == *lg.request;
         let newest = self.unanswered.iter().rfind(|earlier| is_attempt(earlier));
         let took = newest
             .map(|attempt| window.start.since(attempt.sent))
             .unwrap_or_default();
-        // A copy of the last reply can be a true answer, but then the real one is still to come. It shows by being early.
-        let copied = self
-            .last_answered
-            .get(&request.address)
-            .filter(|last| last.reply == reply);
-        let is_copy = copied.is_some_and(|last| took + JITTER.max(last.took / 3) < last.took);
-        if let Some(oldest) = self
-            .unanswered
+
+        // A copy of the last reply can be a true answer, but then the real one is still to come.
+        let last = self.last_answered.get(&lg.address());
+        let is_copy = last.is_some_and(|last| last.is_copied_by(&reply, took));
+        // Only the oldest attempt is over: if its reply was merely late, a newer attempt's is still to come.
+        let request = match self.unanswered.iter().position(is_attempt) {
+            Some(oldest) if !is_copy => self.unanswered.remove(oldest).request,
+            _ => lg.request.clone(),
+        };
+        let answered = Answered {
+            request,
+            header: lg.header(),
+            reply,
+            took,
+            until: window.end,
+        };
+        self.last_answered.insert(lg.address(), answered);
+    }
+
+    fn still_awaited(&self, now: MonoTime) -> impl Iterator<Item = &Unanswered> {
+        self.unanswered
             .iter()
-            .position(is_attempt)
-            .filter(|_| !is_copy)
-        {
-            self.unanswered.remove(oldest);
-        }
-        self.last_answered.insert(
-            request.address,
-            Answered {
-                request: request.clone(),
-                reply,
-                took,
-                until: window.end,
-            },
-        );
+            .filter(move |earlier| now < earlier.until)
     }
 }
 
@@ -173,16 +182,23 @@ mod tests {
     use crate::protocol::address::SetId;
     use crate::protocol::built_in_profile;
 
+    fn at(milliseconds: u64) -> MonoTime {
+        MonoTime::default() + Duration::from_millis(milliseconds)
+    }
+
+    fn read(name: &str) -> Request {
+        let profile = built_in_profile("lg-signage").unwrap();
+        profile
+            .read_requests(Address::One(SetId(1)), profile.readable(name).unwrap())
+            .remove(0)
+    }
+
     #[test]
     fn a_request_that_a_copy_has_answered_is_still_owed_its_own_reply() {
-        let (profile, at) = (built_in_profile("lg-signage").unwrap(), |ms| {
-            MonoTime::default() + Duration::from_millis(ms)
-        });
-        let read = |name| {
-            profile
-                .read_requests(Address::One(SetId(1)), profile.readable(name).unwrap())
-                .remove(0)
-        };
+        let backlight = read("backlight");
+        let backlight = LgRequest::of(&backlight).unwrap();
+        let contrast = read("contrast");
+        let contrast = LgRequest::of(&contrast).unwrap();
         let reply = LgReply {
             first_letter: None,
             letter: b'g',
@@ -193,10 +209,10 @@ mod tests {
         for (second_came, safe_from) in [(50, 0), (35, 2025)] {
             let mut guard = StaleReplyGuard::default();
             for (sent, came) in [(0, 25), (25, second_came)] {
-                guard.sent(&read("backlight"), at(sent)..at(sent + 2000));
-                guard.answered(&read("backlight"), reply.clone(), at(came)..at(came + 2000));
+                guard.note_sent(backlight, at(sent)..at(sent + 2000));
+                guard.note_answered(backlight, reply.clone(), at(came)..at(came + 2000));
             }
-            assert_eq!(guard.safe_from(&read("contrast")), at(safe_from));
+            assert_eq!(guard.safe_from(contrast), at(safe_from));
         }
     }
 }

@@ -3,16 +3,18 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::decoder::{Decoder, HEADER, MdcReply, checksum};
-use super::wall::Step;
+use super::decoder::{Decoder, HEADER, checksum};
+use super::message::MdcMessage;
+use super::reply::MdcReply;
 use crate::diagnostic::Problem;
-use crate::protocol::address::SetId;
-use crate::protocol::bytes::{hex_text, spaced_hex_bytes};
-use crate::protocol::catalog::Kind;
+use crate::protocol::address::{Address, SetId};
+use crate::protocol::bytes::hex_text;
 use crate::protocol::codec::{Codec, Frame, Greeting, GreetingInput, Match};
-use crate::protocol::request::{Action, Reply, Request};
+use crate::protocol::message::Message;
+use crate::protocol::request::Request;
 use crate::time::MonoTime;
 
+/// The Set ID of a broadcast.
 const EVERYONE: u8 = 0xfe;
 /// For this long after a power-on, a display may restart its network, and leave the old connection open and dead.
 const WAKING: Duration = Duration::from_mins(1);
@@ -25,103 +27,71 @@ pub struct MdcCodec {
     close_at: Option<MonoTime>,
 }
 
-#[derive(PartialEq)]
-struct Message {
-    id: u8,
-    command: u8,
-    /// A reply repeats it before its values.
-    sub_command: Vec<u8>,
-    values: Vec<u8>,
-}
-
-/// Its reply has not come, and still may.
+/// A message whose reply has not come, and still may.
 struct Unanswered {
-    message: Message,
+    address: Address,
+    message: MdcMessage,
     until: MonoTime,
     /// Something else has been written with its command since, so that reply would be out of date.
     is_outdated: bool,
 }
 
-impl Message {
-    fn of(request: &Request) -> Self {
-        let id = request.address.set_id().map_or(EVERYONE, |id| id.0 as u8);
-        if let Some((command, values)) = Step::of(request).map(Step::message) {
-            return Self {
-                id,
-                command,
-                sub_command: Vec::new(),
-                values,
-            };
-        }
-        let bytes = spaced_hex_bytes(request.wire_command().as_str()).unwrap_or_default();
-        let (command, own) = bytes.split_first().unwrap_or((&0, &[]));
-        let (prefix, values) = match &request.action {
-            Action::Read | Action::Probe => (request.prefix(), &[][..]),
-            Action::Write(data) => (request.prefix(), &data[..]),
-            Action::Raw { data, .. } => (&[][..], &data[..]),
-        };
-        Self {
-            id,
-            command: *command,
-            sub_command: [own, prefix].concat(),
-            values: values.to_vec(),
-        }
-    }
-
-    fn bytes(&self) -> Vec<u8> {
-        let length = (self.sub_command.len() + self.values.len()) as u8;
-        let summed = [
-            &[self.command, self.id, length][..],
-            &self.sub_command,
-            &self.values,
-        ]
-        .concat();
-        [&[HEADER][..], &summed, &[checksum(&summed)]].concat()
-    }
-
-    fn is_answered_by(&self, reply: &MdcReply) -> bool {
-        let has_sub_command = reply
-            .values
-            .as_ref()
-            .map_or(true, |values| values.starts_with(&self.sub_command));
-        (self.id, self.command) == (reply.id, reply.command)
-            && self.id != EVERYONE
-            && has_sub_command
+/// `None` for a request of another format.
+fn message_of(request: &Request) -> Option<&MdcMessage> {
+    match &request.message {
+        Message::Mdc(message) => Some(message),
+        _ => None,
     }
 }
 
-fn judge(request: &Request, reply: &MdcReply) -> Match {
-    let values = match &reply.values {
-        Ok(values) => Ok(&values[Message::of(request).sub_command.len()..]),
-        Err(code) => Err(format!("NAK {code:02x}")),
-    };
-    if let Some(step) = Step::of(request) {
-        return step.judge(request, values);
-    }
-    let data = match (values, &request.action, &request.setting) {
-        (Err(words), ..) => Err(words),
-        (Ok(values), Action::Raw { .. }, _) | (Ok(values), _, None) => {
-            Ok(hex_text(values, " ").into_bytes())
-        }
-        // Such as a volume or a mute without sound, or a backlight that follows a timer.
-        (Ok([0xff, ..]), Action::Read, Some(setting))
-            if !setting.takes(&[0xff])
-                && matches!(setting.kind, Kind::Number | Kind::Switch)
-                && setting.position.is_none() =>
-        {
-            Err("it is not in use".to_owned())
-        }
-        (Ok(values), _, Some(setting)) => match setting.own_part(values) {
-            Some(data) if request.is_satisfied_by(&data) => Ok(data),
-            // It may answer an earlier request, with this one's reply still to come.
-            Some(data) => return Match::Doubtful(Reply::new(Ok(data))),
-            None => return Match::Damaged,
-        },
-    };
-    Match::Certain(Reply {
-        likely_profile: Some("samsung-mdc"),
-        ..Reply::new(data)
+fn frame(address: Address, message: &MdcMessage) -> Vec<u8> {
+    let id = address.set_id().map_or(EVERYONE, |id| id.0 as u8);
+    let length = message.selector.len() + message.values.len();
+    let mut bytes = vec![HEADER, message.command.code, id, length as u8];
+    bytes.extend(&message.selector);
+    bytes.extend(&message.values);
+    bytes.push(checksum(&bytes[1..]));
+    bytes
+}
+
+fn sender_of(reply: &MdcReply) -> SetId {
+    SetId(reply.id.into())
+}
+
+/// The index of the oldest awaited request that this reply answers, and how well it does.
+fn find_answered(reply: &MdcReply, awaited: &[&Request]) -> Option<(usize, Match)> {
+    awaited.iter().enumerate().find_map(|(index, request)| {
+        let message = message_of(request)?;
+        let is_answered = request.address == Address::One(sender_of(reply)) && reply.names(message);
+        is_answered.then(|| (index, reply.judge(request, message)))
     })
+}
+
+impl MdcCodec {
+    /// While a display may be waking, a request that gets no reply closes the connection.
+    fn watch_for_dead_connection(
+        &mut self,
+        request: &Request,
+        message: &MdcMessage,
+        now: MonoTime,
+    ) {
+        let is_read_or_off = matches!(message.values[..], [] | [0]);
+        if request.is_about_power() && !is_read_or_off {
+            self.waking_until = now + WAKING;
+        }
+        let may_be_dead = now < self.waking_until && request.expects_reply();
+        self.close_at = may_be_dead.then_some(now);
+    }
+
+    fn note_write(&mut self, address: Address, write: &MdcMessage) {
+        for earlier in &mut self.unanswered {
+            let is_reached = [earlier.address, Address::All].contains(&address);
+            let is_same_frame = earlier.address == address && earlier.message.has_same_bytes(write);
+            if is_reached && earlier.message.command.code == write.command.code && !is_same_frame {
+                earlier.is_outdated = true;
+            }
+        }
+    }
 }
 
 impl Codec for MdcCodec {
@@ -131,35 +101,30 @@ impl Codec for MdcCodec {
     }
 
     fn show(&self, request: &Request) -> String {
-        hex_text(&Message::of(request).bytes(), " ")
+        message_of(request)
+            .map(|message| hex_text(&frame(request.address, message), " "))
+            .unwrap_or_default()
     }
 
     fn encode(&mut self, request: &Request, window: Range<MonoTime>) -> Vec<u8> {
-        let message = Message::of(request);
-        if request.is_about_power() && !matches!(message.values[..], [] | [0]) {
-            self.waking_until = window.start + WAKING;
-        }
-        self.close_at =
-            Some(window.start).filter(|now| *now < self.waking_until && !request.is_broadcast());
+        let Some(message) = message_of(request) else {
+            return Vec::new();
+        };
+        self.watch_for_dead_connection(request, message, window.start);
         self.unanswered
             .retain(|earlier| earlier.until > window.start);
-        for earlier in self
-            .unanswered
-            .iter_mut()
-            .filter(|_| !message.values.is_empty())
-        {
-            let is_affected = earlier.message.command == message.command
-                && [earlier.message.id, EVERYONE].contains(&message.id);
-            earlier.is_outdated |= is_affected && earlier.message != message;
+        if !message.values.is_empty() {
+            self.note_write(request.address, message);
         }
-        let bytes = message.bytes();
-        self.unanswered
-            .extend((!request.is_broadcast()).then_some(Unanswered {
-                message,
+        if request.expects_reply() {
+            self.unanswered.push(Unanswered {
+                address: request.address,
+                message: message.clone(),
                 until: window.end,
                 is_outdated: false,
-            }));
-        bytes
+            });
+        }
+        frame(request.address, message)
     }
 
     fn decode(
@@ -172,22 +137,18 @@ impl Codec for MdcCodec {
             return self.decoder.take_secured().then(|| Err(secured()));
         };
         self.close_at = None;
+        let sender = sender_of(&reply);
         // A display answers in order.
-        if let Some(oldest) = self
-            .unanswered
-            .iter()
-            .position(|earlier| earlier.message.is_answered_by(&reply))
-        {
+        let oldest = self.unanswered.iter().position(|earlier| {
+            earlier.address == Address::One(sender) && reply.names(&earlier.message)
+        });
+        if let Some(oldest) = oldest {
             self.unanswered.remove(oldest);
         }
-        let index = awaited
-            .iter()
-            .position(|request| Message::of(request).is_answered_by(&reply));
-        let answers = index.map(|index| (index, judge(awaited[index], &reply)));
         Some(Ok(Frame {
-            sender: Some(SetId(reply.id.into())),
+            answers: find_answered(&reply, awaited),
+            sender: Some(sender),
             text: reply.text,
-            answers,
         }))
     }
 
@@ -205,11 +166,15 @@ impl Codec for MdcCodec {
     }
 
     fn ready_at(&self, request: &Request) -> MonoTime {
-        let outdated = self.unanswered.iter().filter(|earlier| earlier.is_outdated);
-        let misleading = outdated.filter(|earlier| {
-            let message = Message::of(request);
-            (earlier.message.id, earlier.message.command) == (message.id, message.command)
-        });
+        let Some(message) = message_of(request) else {
+            return MonoTime::default();
+        };
+        let could_mislead = |earlier: &&Unanswered| {
+            earlier.is_outdated
+                && earlier.address == request.address
+                && earlier.message.command.code == message.command.code
+        };
+        let misleading = self.unanswered.iter().filter(could_mislead);
         misleading
             .map(|earlier| earlier.until)
             .max()

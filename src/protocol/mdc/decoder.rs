@@ -1,5 +1,8 @@
 //! Finds replies in a stream of bytes. Nothing is escaped, so it goes by each one's length and checksum.
+//!
+//! A reply is `aa ff`, the Set ID, a length, `A` or `N`, the command, any values, and a checksum.
 
+use super::reply::MdcReply;
 use crate::protocol::bytes::hex_text;
 
 pub const HEADER: u8 = 0xaa;
@@ -8,100 +11,110 @@ pub const SECURED: &str = "MDCSTART<<TLS>>";
 const REPLY: u8 = 0xff;
 const ACK: u8 = b'A';
 const NAK: u8 = b'N';
+/// The length does not count the four bytes up to itself, nor the checksum.
+const UNCOUNTED_BYTES: usize = 5;
 const MOST_NOISE: usize = 80;
-
-#[derive(Debug, PartialEq)]
-pub struct MdcReply {
-    pub id: u8,
-    pub command: u8,
-    /// The values, or the code of an error.
-    pub values: Result<Vec<u8>, u8>,
-    /// As a trace shows it.
-    pub text: String,
-}
 
 #[derive(Default)]
 pub struct Decoder {
     /// The start of what may yet become a reply.
     pending: Vec<u8>,
     noise: Vec<u8>,
+    /// Counts the dropped bytes.
     pub damaged: usize,
-    /// How much of [`SECURED`] the latest dropped bytes spell.
+    /// How many letters of [`SECURED`] the latest dropped bytes spell.
     spelt: usize,
+}
+
+/// What some bytes begin with.
+enum Start {
+    Reply { length: usize },
+    Incomplete,
+    Corrupt,
 }
 
 pub fn checksum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
 }
 
+fn start_of(bytes: &[u8]) -> Start {
+    let length = match *bytes {
+        [] | [HEADER] | [HEADER, REPLY] | [HEADER, REPLY, _] | [HEADER, REPLY, _, 2..=255] => {
+            return Start::Incomplete;
+        }
+        [HEADER, REPLY, _, counted @ 2..=255, ACK | NAK, ..] => {
+            usize::from(counted) + UNCOUNTED_BYTES
+        }
+        _ => return Start::Corrupt,
+    };
+    match bytes.get(..length) {
+        Some([_header, summed @ .., sum]) if checksum(summed) == *sum => Start::Reply { length },
+        Some(_) => Start::Corrupt,
+        None => Start::Incomplete,
+    }
+}
+
+fn parse(frame: &[u8]) -> Option<MdcReply> {
+    let [_, _, id, _, status, command, values @ .., _checksum] = frame else {
+        return None;
+    };
+    let values = if *status == ACK {
+        Ok(values.to_vec())
+    } else {
+        // A refusal may or may not repeat the sub-command before its code.
+        Err(values.last().copied().unwrap_or(0))
+    };
+    Some(MdcReply {
+        id: *id,
+        command: *command,
+        values,
+        text: hex_text(frame, " "),
+    })
+}
+
 impl Decoder {
     pub fn push(&mut self, byte: u8) -> Option<MdcReply> {
         self.pending.push(byte);
         loop {
-            match self.pending[..] {
-                []
-                | [HEADER]
-                | [HEADER, REPLY]
-                | [HEADER, REPLY, _]
-                | [HEADER, REPLY, _, 2..=255] => return None,
-                [
-                    HEADER,
-                    REPLY,
-                    id,
-                    length @ 2..=255,
-                    status @ (ACK | NAK),
-                    ..,
-                ] => {
-                    let [_, summed @ .., sum] = self.pending.get(..usize::from(length) + 5)? else {
-                        return None;
-                    };
-                    if checksum(summed) == *sum {
-                        let frame: Vec<u8> =
-                            self.pending.drain(..usize::from(length) + 5).collect();
-                        let values = &frame[6..frame.len() - 1];
-                        // A refusal may or may not repeat the sub-command before its code.
-                        let values = if status == ACK {
-                            Ok(values.to_vec())
-                        } else {
-                            Err(*values.last().unwrap_or(&0))
-                        };
-                        return Some(MdcReply {
-                            id,
-                            command: frame[5],
-                            values,
-                            text: hex_text(&frame, " "),
-                        });
-                    }
-                }
-                _ => {}
+            match start_of(&self.pending) {
+                Start::Reply { length } => return parse(self.pending.drain(..length).as_slice()),
+                Start::Incomplete => return None,
+                Start::Corrupt => self.drop_first(),
             }
-            self.drop_first();
         }
     }
 
     fn drop_first(&mut self) {
         let dropped = self.pending.remove(0);
         self.damaged += 1;
-        self.noise
-            .extend((self.noise.len() < MOST_NOISE).then_some(dropped));
-        let continues = |spelt: &usize| SECURED.as_bytes().get(*spelt) == Some(&dropped);
-        self.spelt = [self.spelt, 0]
-            .into_iter()
-            .find(continues)
-            .map_or(0, |spelt| spelt + 1);
+        if self.noise.len() < MOST_NOISE {
+            self.noise.push(dropped);
+        }
+        let letters = SECURED.as_bytes();
+        if letters.get(self.spelt) == Some(&dropped) {
+            self.spelt += 1;
+        } else if letters[0] == dropped {
+            self.spelt = 1;
+        } else {
+            self.spelt = 0;
+        }
     }
 
     /// True once, when the display has said [`SECURED`].
     pub fn take_secured(&mut self) -> bool {
-        self.spelt == SECURED.len() && std::mem::take(&mut self.spelt) > 0
+        let is_secured = self.spelt == SECURED.len();
+        if is_secured {
+            self.spelt = 0;
+        }
+        is_secured
     }
 
     /// The first bytes that were no reply since the last call, with any unfinished reply.
     pub fn take_noise(&mut self) -> Vec<u8> {
-        let noise = std::mem::take(&mut self.noise)
-            .into_iter()
-            .chain(self.pending.drain(..));
-        noise.take(MOST_NOISE).collect()
+        let mut noise = std::mem::take(&mut self.noise);
+        noise.append(&mut self.pending);
+        noise.truncate(MOST_NOISE);
+        noise
     }
 }
 
@@ -146,11 +159,12 @@ mod tests {
 
     #[test]
     fn no_change_of_one_byte_is_believed() {
-        for (index, change) in (0..8).flat_map(|index| (1..=255).map(move |change| (index, change)))
-        {
-            let mut damaged = VOLUME_25_OF_170;
-            damaged[index] ^= change;
-            assert_eq!(decode(&damaged), []);
+        for index in 0..8 {
+            for change in 1..=255 {
+                let mut damaged = VOLUME_25_OF_170;
+                damaged[index] ^= change;
+                assert_eq!(decode(&damaged), []);
+            }
         }
     }
 

@@ -14,17 +14,15 @@ impl Lines {
         match byte {
             b'\r' => {
                 let is_too_long = self.pending.len() > LONGEST_LINE;
-                Some(
-                    Some(self.take())
-                        .filter(|_| !is_too_long)
-                        .unwrap_or_default(),
-                )
+                let line = self.take();
+                Some(if is_too_long { String::new() } else { line })
             }
             // Some projectors pad their lines with these.
             0x00 | 0xff | b'\n' => None,
             _ => {
-                self.pending
-                    .extend((self.pending.len() <= LONGEST_LINE).then_some(byte));
+                if self.pending.len() <= LONGEST_LINE {
+                    self.pending.push(byte);
+                }
                 None
             }
         }
@@ -46,7 +44,9 @@ mod tests {
         #![proptest_config(crate::tests::seeded())]
 
         #[test]
-        fn noise_is_bounded_and_never_hides_the_next_line(noise in prop::collection::vec(prop_oneof![9 => 32..=255_u8, 1 => any::<u8>()], 0..900)) {
+        fn noise_is_bounded_and_never_hides_the_next_line(
+            noise in prop::collection::vec(prop_oneof![9 => 32..=255_u8, 1 => any::<u8>()], 0..900),
+        ) {
             let mut lines = Lines::default();
             for byte in noise {
                 lines.push(byte);

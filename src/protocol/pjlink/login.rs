@@ -17,6 +17,7 @@ pub struct Login {
     password: Option<Password>,
     /// The projector has turned SHA-256 down.
     pub uses_md5: bool,
+    /// SHA-256 has been offered on this connection.
     has_offered: bool,
     /// Empty where there is no password.
     pub digest: String,
@@ -31,59 +32,67 @@ impl Login {
     }
 
     pub fn begin(&mut self) {
-        (self.has_offered, self.digest) = (false, String::new());
+        self.has_offered = false;
+        self.digest.clear();
     }
 
     /// `None` is silence, or a connection that has closed.
     pub fn hear(&mut self, line: Option<&str>) -> Greeting {
+        if line.is_some_and(|line| line.trim().is_empty()) {
+            return Greeting::Wait;
+        }
         let words: Vec<&str> = line.unwrap_or_default().split_whitespace().collect();
-        let rest = words
-            .split_first()
-            .filter(|(first, _)| first.eq_ignore_ascii_case("PJLINK"))
-            .map(|(_, rest)| rest);
-        match (rest, &self.password, self.has_offered) {
-            (None, ..) if line.is_some() && words.is_empty() => Greeting::Wait,
-            (Some(["2", theirs]), Some(password), true)
-                if let Some(theirs) = sixteen_bytes(theirs) =>
-            {
-                let mut ours = [0; 16];
-                if let Err(error) = getrandom::fill(&mut ours) {
-                    return Greeting::Failed(Problem::new(format!(
-                        "cannot make a random number: {error}"
-                    )));
-                }
-                self.digest = sha_256_digest(theirs, ours, password);
-                Greeting::Done
-            }
-            // Even ERRA here is no verdict on the password.
-            (_, _, true) => {
-                self.uses_md5 = true;
-                Greeting::Reconnect
-            }
-            (Some(["0"]), ..) => Greeting::Done,
-            (Some(["1", random]), Some(password), _) if self.uses_md5 => {
+        let after_name = match &words[..] {
+            [name, rest @ ..] if name.eq_ignore_ascii_case("PJLINK") => rest,
+            _ => &[],
+        };
+        if self.has_offered {
+            return self.hear_answer_to_offer(after_name);
+        }
+        match (after_name, &self.password) {
+            (["0"], _) => Greeting::Done,
+            (["1", random], Some(password)) if self.uses_md5 => {
                 self.digest = hex_text(&Md5::digest([random, password.expose()].concat()), "");
                 Greeting::Done
             }
-            (Some(["1", _]), Some(_), _) => {
+            (["1", _], Some(_)) => {
                 self.has_offered = true;
                 Greeting::Send(b"PJLINK 2\r".into(), WAIT_FOR_OFFER)
             }
-            (Some(["1", _]), None, _) => Greeting::Failed(
+            (["1", _], None) => Greeting::Failed(
                 Problem::new("the projector wants a password")
                     .help("give its link a password or a password_file in the site file"),
             ),
-            _ => {
-                let said = line.map_or("nothing".to_owned(), |line| {
-                    format!("{:?}", crate::text::shorten(line, 60))
-                });
-                let problem = Problem::new(format!("it said {said}, and not PJLink's greeting"));
-                Greeting::Failed(
-                    problem.help("check that PJLink is on in its menu, and that no other controller is connected"),
-                )
-            }
+            _ => Greeting::Failed(not_a_greeting(line)),
         }
     }
+
+    fn hear_answer_to_offer(&mut self, words: &[&str]) -> Greeting {
+        if let ["2", theirs] = words
+            && let Some(theirs) = sixteen_bytes(theirs)
+            && let Some(password) = &self.password
+        {
+            let mut ours = [0; 16];
+            if let Err(error) = getrandom::fill(&mut ours) {
+                let message = format!("cannot make a random number: {error}");
+                return Greeting::Failed(Problem::new(message));
+            }
+            self.digest = sha_256_digest(theirs, ours, password);
+            return Greeting::Done;
+        }
+        // Even ERRA here is no verdict on the password.
+        self.uses_md5 = true;
+        Greeting::Reconnect
+    }
+}
+
+fn not_a_greeting(line: Option<&str>) -> Problem {
+    let said = match line {
+        Some(line) => format!("{:?}", crate::text::shorten(line, 60)),
+        None => "nothing".to_owned(),
+    };
+    Problem::new(format!("it said {said}, and not PJLink's greeting"))
+        .help("check that PJLink is on in its menu, and that no other controller is connected")
 }
 
 fn sixteen_bytes(hex: &str) -> Option<[u8; 16]> {
@@ -92,12 +101,8 @@ fn sixteen_bytes(hex: &str) -> Option<[u8; 16]> {
 
 fn sha_256_digest(theirs: [u8; 16], ours: [u8; 16], password: &Password) -> String {
     let mixed: [u8; 16] = std::array::from_fn(|index| theirs[index] ^ ours[index]);
-    let hash = ring::digest::digest(
-        &ring::digest::SHA256,
-        [&hex_text(&mixed, ""), password.expose()]
-            .concat()
-            .as_bytes(),
-    );
+    let secret = hex_text(&mixed, "") + password.expose();
+    let hash = ring::digest::digest(&ring::digest::SHA256, secret.as_bytes());
     hex_text(&[&ours, hash.as_ref()].concat(), "")
 }
 

@@ -57,8 +57,11 @@ impl Equipment {
                 starts_in_standby: true,
                 ..Behaviour::default()
             };
-            let mut connector =
-                SimConnector::new(make.port(), Bus::new(link.profile.format, behaviour), clock);
+            let mut connector = SimConnector::new(
+                make.port(),
+                Bus::new(link.profile.format(), behaviour),
+                clock,
+            );
             connector.is_network = link.port.is_network();
             buses.push(connector);
         }

@@ -1,10 +1,12 @@
-//! A wire format, from the displays' side. It shares no code with the codecs, so that their mistakes show.
+//! A wire format, as the displays at the far end of a cable speak it.
+//!
+//! It shares no framing code with the codecs, so that their mistakes show.
 
 use super::displays::Displays;
 use crate::protocol::SetId;
 use crate::time::MonoTime;
 
-pub trait Side: Send {
+pub trait FarEnd: Send {
     /// What is said at once on a new connection. `None` if a connection makes no difference.
     fn connect(&mut self, _displays: &Displays, _now: MonoTime) -> Option<Vec<u8>> {
         None
@@ -36,5 +38,6 @@ pub struct Answer {
     /// `None` for part of a greeting, which comes at once and whole.
     pub sender: Option<SetId>,
     pub bytes: Vec<u8>,
+    /// When the display has it ready to send.
     pub ready: MonoTime,
 }
