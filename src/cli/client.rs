@@ -59,9 +59,14 @@ impl RunClient for Standalone {
     }
 
     fn stop(&self, id: u64, signal: Signal) {
-        self.runner
-            .find(id)
-            .inspect(|run| self.runner.stop(run, signal == Signal::Interrupt));
+        let Some(run) = self.runner.find(id) else {
+            return;
+        };
+        if signal == Signal::Interrupt {
+            self.runner.interrupt(&run);
+        } else {
+            self.runner.stop(&run);
+        }
     }
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {

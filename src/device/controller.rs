@@ -2,31 +2,33 @@
 
 use std::future::poll_fn;
 use std::pin::pin;
+use std::slice;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::task::Context;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 
 use super::before_hold::known_value;
-use super::client::DisplayClient;
+use super::client::{DisplayClient, Requester};
+use super::desired::{Author, Ticket};
 use super::error::Error;
 use super::fault::{Failure, Fault};
 use super::line::Places;
-use super::observer::{NoObserver, Observer};
+use super::observer::Observer;
 use super::pool::Connections;
-use super::queue::{WriteCall, WriteQueue};
-use super::write::reading;
-use crate::device::desired::{Author, Ticket};
+use super::queue::WriteQueue;
+use super::write::readable_setting;
+use super::write_call::WriteCall;
 use crate::protocol::{Value, catalog, time_to_send};
 use crate::site::Display;
 use crate::time::{CancelToken, Cancelled, MonoTime};
-use futures_util::FutureExt;
 
 /// A script waits for a write while its displays go on answering at least this often.
 const SLOW: Duration = Duration::from_millis(200);
-/// For one display. Then the script waits.
+/// When one display has this many writes queued, the script waits.
 const MOST_QUEUED: usize = 1000;
 
 /// Clones share one queue of writes, which moves whenever any of them waits.
@@ -34,50 +36,69 @@ const MOST_QUEUED: usize = 1000;
 pub struct Controller {
     pub(super) connections: Arc<Connections>,
     pub(super) cancel: Arc<CancelToken>,
-    pub(super) observer: Arc<dyn Observer>,
-    pub(super) author: Arc<Author>,
+    requester: Arc<Requester>,
     queue: Arc<Mutex<WriteQueue>>,
-    has_written: Arc<AtomicBool>,
     /// Only for settings by hand.
     places: Option<Arc<Places>>,
 }
 
 impl Controller {
     pub fn new(connections: &Arc<Connections>, cancel: &Arc<CancelToken>, author: Author) -> Self {
-        let (connections, cancel) = (Arc::clone(connections), Arc::clone(cancel));
-        Self {
-            connections,
-            cancel,
-            observer: Arc::new(NoObserver),
+        let requester = Requester {
             author: Arc::new(author),
-            queue: Arc::default(),
+            observer: None,
             has_written: Arc::default(),
+        };
+        Self {
+            connections: Arc::clone(connections),
+            cancel: Arc::clone(cancel),
+            requester: Arc::new(requester),
+            queue: Arc::default(),
             places: None,
         }
     }
 
     pub fn observed_by(&self, observer: impl Observer + 'static) -> Self {
+        let requester = Requester {
+            observer: Some(Arc::new(observer)),
+            ..Requester::clone(&self.requester)
+        };
         Self {
-            observer: Arc::new(observer),
+            requester: Arc::new(requester),
             ..self.clone()
         }
     }
 
-    /// Whether anything that it asked for was let through to a link.
-    pub fn has_written(&self) -> bool {
-        self.has_written.load(Ordering::Relaxed)
+    /// For clean-up that must happen even though the run has been stopped.
+    pub fn for_clean_up(&self, limit: Duration) -> Self {
+        Self {
+            cancel: Arc::new(CancelToken::with_limit(self.cancel.clock(), limit)),
+            queue: Arc::default(),
+            ..self.clone()
+        }
     }
 
-    /// From now on its writes wait for those ahead in each display's line. Follow them with [`Self::leave_lines`].
-    pub fn enter_lines(&mut self, places: Places) {
-        // A run that has been stopped finds that out at its first call.
-        let _ = self.cancel.block_on(places.turn_to_ask());
+    /// Makes its writes wait for those ahead in each display's line.
+    ///
+    /// Call [`Self::wait_for_turn`] before asking for anything, and [`Self::leave_lines`] after.
+    pub fn stand_in_lines(&mut self, places: Places) {
         self.places = Some(Arc::new(places));
+    }
+
+    /// Waits until the requests ahead in its lines have said what they want.
+    pub fn wait_for_turn(&self) -> Result<(), Cancelled> {
+        match &self.places {
+            Some(places) => self.cancel.block_on(places.turn_to_ask()),
+            None => Ok(()),
+        }
     }
 
     /// Gives up its place in each display's line as soon as its writes to that display are over.
     pub fn leave_lines(&self) {
-        for (display, place) in self.places.iter().flat_map(|places| places.finish_asking()) {
+        let Some(places) = &self.places else {
+            return;
+        };
+        for (display, place) in places.finish_asking() {
             let leave = |_| async move {
                 drop(place);
                 Ok(())
@@ -87,218 +108,35 @@ impl Controller {
         }
     }
 
-    /// For clean-up that must happen even though the run has been stopped.
-    pub fn for_clean_up(&self, limit: Duration) -> Self {
-        let cancel = Arc::new(CancelToken::with_limit(self.cancel.clock(), limit));
-        Self {
-            cancel,
-            queue: Arc::default(),
-            ..self.clone()
-        }
+    pub fn author(&self) -> &Author {
+        &self.requester.author
     }
 
+    pub(super) fn observer(&self) -> Option<&dyn Observer> {
+        self.requester.observer.as_deref()
+    }
+
+    /// Whether anything that it asked for was let through to a link.
+    pub fn has_written(&self) -> bool {
+        self.requester.has_written.load(Ordering::Relaxed)
+    }
+
+    /// A client for reading. One that writes comes from [`Self::ask`].
     pub(super) fn client(&self, display: &Arc<Display>) -> DisplayClient {
-        let not_before = self.queue.lock().not_before(display.key());
         DisplayClient {
-            observer: Arc::clone(&self.observer),
-            author: Some(Arc::clone(&self.author)),
-            not_before,
-            has_written: Arc::clone(&self.has_written),
+            requester: Some(Arc::clone(&self.requester)),
+            not_before: self.queue.lock().not_before(display),
             ..DisplayClient::new(&self.connections, display)
         }
     }
 
-    /// Moves the queue on without waiting, for a script that is busy computing.
-    pub fn poll_queue(&self) {
-        let mut queue = self.queue.lock();
-        if !queue.is_empty() {
-            queue.poll(&mut Context::from_waker(&self.cancel.notifier().waker()));
-        }
-    }
-
-    pub(super) fn block_on<T>(&self, work: impl Future<Output = T>) -> Result<T, Cancelled> {
-        let mut work = pin!(work);
-        self.cancel.block_on(poll_fn(|context| {
-            self.queue.lock().poll(context);
-            work.as_mut().poll(context)
-        }))
-    }
-
-    /// Whether the condition came true before the deadline.
-    fn wait_until(
-        &self,
-        deadline: Option<MonoTime>,
-        condition: impl Fn(&WriteQueue) -> bool,
-    ) -> Result<bool, Cancelled> {
-        loop {
-            self.cancel.check()?;
-            self.poll_queue();
-            let is_met = condition(&self.queue.lock());
-            if is_met || deadline.is_some_and(|deadline| self.cancel.clock().mono() >= deadline) {
-                return Ok(is_met);
-            }
-            self.cancel.pause(deadline)?;
-        }
-    }
-
-    pub(super) fn sleep_until(&self, end: MonoTime) -> Result<(), Cancelled> {
-        self.wait_until(Some(end), |_| false).map(drop)
-    }
-
-    /// A pause in the script, which a display that is behind will get too.
-    pub fn pause(&self, duration: Duration) -> Result<(), Cancelled> {
-        self.queue.lock().add_pause(duration);
-        self.sleep_until(self.cancel.clock().mono() + duration)
-    }
-
-    /// Waits until every queued write is over.
-    pub fn flush(&self) -> Result<(), Cancelled> {
-        self.wait_until(None, WriteQueue::is_empty).map(drop)
-    }
-
-    /// Waits until these displays' queued writes are over. For a broadcast, that is every display on its link.
-    pub(super) fn flush_displays(&self, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
-        let is_idle = |queue: &WriteQueue, display: &Display| {
-            if display.is_broadcast() {
-                queue.is_link_empty(&display.link)
-            } else {
-                queue.len(display.key()) == 0
-            }
-        };
-        self.wait_until(None, |queue| {
-            displays.iter().all(|display| is_idle(queue, display))
-        })
-        .map(drop)
-    }
-
-    /// Waits until one of these displays has no writes queued, and takes all such out of the list.
-    pub(super) fn take_flushed(
-        &self,
-        displays: &mut Vec<Arc<Display>>,
-    ) -> Result<Vec<Arc<Display>>, Cancelled> {
-        self.wait_until(None, |queue| {
-            displays.iter().any(|display| queue.len(display.key()) == 0)
-        })?;
-        let queue = self.queue.lock();
-        Ok(displays
-            .extract_if(.., |display| queue.len(display.key()) == 0)
-            .collect())
-    }
-
-    pub fn drop_queue(&self) {
-        self.queue.lock().clear();
-    }
-
-    /// Waits for all of a call's writes.
-    pub fn finish(&self, call: &WriteCall) -> Result<Vec<Failure>, Cancelled> {
-        self.wait_until(None, |_| call.is_done())
-            .map(|_| call.take_failures())
-    }
-
-    /// Whether a command could go to it now, with none of this run's ahead of it.
-    pub(super) fn is_idle(&self, display: &Display) -> bool {
-        let is_behind_others = self
-            .places
-            .as_ref()
-            .is_some_and(|places| places.turn_to_send(display).now_or_never().is_none());
-        let queue = self.queue.lock();
-        !is_behind_others
-            && queue.len(display.key()) == 0
-            && queue.not_before(display.key()) <= self.cancel.clock().mono()
-    }
-
-    pub(super) fn enqueue<F: Future<Output = Result<(), Failure>> + Send + 'static>(
-        &self,
-        call: &WriteCall,
-        client: DisplayClient,
-        work: impl FnOnce(DisplayClient) -> F + Send + 'static,
-    ) -> Result<(), Cancelled> {
-        let turn = self
-            .places
-            .as_ref()
-            .map(|places| places.turn_to_send(&client.display));
-        let work = move |client| async move {
-            if let Some(turn) = turn {
-                turn.await;
-            }
-            work(client).await
-        };
-        let key = client.display.key();
-        if self.queue.lock().len(key) >= MOST_QUEUED {
-            self.wait_until(None, |queue| queue.len(key) < MOST_QUEUED)?;
-        }
-        self.queue
-            .lock()
-            .push(call, client, Box::new(|client| Box::pin(work(client))));
-        Ok(())
-    }
-
-    /// Waits for these displays' writes, but only for as long as they keep finishing.
-    pub(super) fn wait_unless_slow(
-        &self,
-        call: &WriteCall,
-        displays: &[Arc<Display>],
-    ) -> Result<(), Cancelled> {
-        // The next request is waiting to ask, perhaps for another display.
-        if self.places.is_some() {
-            return Ok(());
-        }
-        let patience =
-            |display: &Arc<Display>| SLOW + display.link.gap + time_to_send(30, display.link.baud);
-        let longest = displays.iter().map(patience).max().unwrap_or_default();
-        let are_done =
-            |queue: &WriteQueue| displays.iter().all(|display| queue.len(display.key()) == 0);
-        while !are_done(&self.queue.lock()) {
-            let (finished, deadline) = (call.finished(), self.cancel.clock().mono() + longest);
-            if !self.wait_until(Some(deadline), |queue| {
-                call.finished() > finished || are_done(queue)
-            })? {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// The value as scripts see it.
-    pub fn read(&self, display: &Arc<Display>, name: &str) -> Result<Value, Error> {
-        let setting = reading(display, name)?;
-        let client = self.client_after_queue(display)?;
-        let value = self.block_on(client.read(setting))?;
-        // A temperature set in kelvin shows as the preset "user" or "off", as none, or as the one from before.
-        let is_no_preset = match &value {
-            Ok(value) => {
-                ["user", "off"].contains(&&*value.to_string())
-                    || client.tracker(|tracker| tracker.is_in_kelvin)
-            }
-            Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
-        };
-        let kelvin = display
-            .profile
-            .readable(catalog::KELVIN)
-            .filter(|_| name == catalog::COLOR_TEMP && is_no_preset);
-        if let Some(kelvin) = kelvin
-            && let Ok(kelvin) = self.block_on(client.read(kelvin))?
-        {
-            return Ok(kelvin);
-        }
-        Ok(setting.plain(value?))
-    }
-
-    pub fn responds(&self, display: &Arc<Display>) -> Result<bool, Cancelled> {
-        self.block_on(self.client_after_queue(display)?.responds())
-    }
-
+    /// Waits until the display's queued writes are over.
     pub(super) fn client_after_queue(
         &self,
         display: &Arc<Display>,
     ) -> Result<DisplayClient, Cancelled> {
-        self.flush_displays(std::slice::from_ref(display))
-            .map(|()| self.client(display))
-    }
-
-    /// For a command that leaves no setting behind, and must still respect holds.
-    pub(super) fn unless_held(&self, display: &Arc<Display>) -> DisplayClient {
-        self.ask(display, "", None)
+        self.flush_displays(slice::from_ref(display))?;
+        Ok(self.client(display))
     }
 
     /// Notes what this run asks of a display. The client sends only while no hold forbids it.
@@ -310,17 +148,208 @@ impl Controller {
     ) -> DisplayClient {
         let client = self.client(display);
         let known = known_value(&client, setting);
+        let registry = &self.connections.desired;
         let ticket = Ticket::ask(
-            &self.connections.desired,
+            registry,
             display,
-            &self.author,
+            &self.requester.author,
             setting,
             value,
             known,
         );
-        DisplayClient {
-            tickets: vec![ticket],
-            ..client
+        client.with_tickets(vec![ticket])
+    }
+
+    /// For a command that leaves no setting behind, and must still respect holds.
+    pub(super) fn unless_held(&self, display: &Arc<Display>) -> DisplayClient {
+        self.ask(display, "", None)
+    }
+
+    /// The value as scripts see it.
+    pub fn read(&self, display: &Arc<Display>, name: &str) -> Result<Value, Error> {
+        let setting = readable_setting(display, name)?;
+        let client = self.client_after_queue(display)?;
+        let reading = self.block_on(client.read(setting))?;
+        if name == catalog::COLOR_TEMP
+            && may_be_in_kelvin(&client, &reading)
+            && let Some(kelvin) = display.profile.readable(catalog::KELVIN)
+            && let Ok(kelvin) = self.block_on(client.read(kelvin))?
+        {
+            return Ok(kelvin);
         }
+        Ok(setting.plain(reading?))
+    }
+
+    pub fn responds(&self, display: &Arc<Display>) -> Result<bool, Cancelled> {
+        self.block_on(self.client_after_queue(display)?.responds())
+    }
+
+    /// Queues work for the client's display. It counts as one of the call's writes.
+    pub(super) fn enqueue<F: Future<Output = Result<(), Failure>> + Send + 'static>(
+        &self,
+        call: &WriteCall,
+        client: DisplayClient,
+        work: impl FnOnce(DisplayClient) -> F + Send + 'static,
+    ) -> Result<(), Cancelled> {
+        let display = &client.display;
+        let turn = self
+            .places
+            .as_ref()
+            .map(|places| places.turn_to_send(display));
+        let work = move |client| async move {
+            if let Some(turn) = turn {
+                turn.await;
+            }
+            work(client).await
+        };
+        if self.queue.lock().len(display) >= MOST_QUEUED {
+            self.wait_until(None, |queue| queue.len(display) < MOST_QUEUED)?;
+        }
+        self.queue
+            .lock()
+            .push(call, client, Box::new(|client| Box::pin(work(client))));
+        Ok(())
+    }
+
+    /// Whether a command could go to the display now, with none of this run's ahead of it.
+    pub(super) fn is_idle(&self, display: &Display) -> bool {
+        let is_first_in_line = match &self.places {
+            Some(places) => places.turn_to_send(display).now_or_never().is_some(),
+            None => true,
+        };
+        let queue = self.queue.lock();
+        is_first_in_line
+            && !queue.is_busy(display)
+            && queue.not_before(display) <= self.cancel.clock().mono()
+    }
+
+    /// Moves the queue on without waiting, for a script that is busy computing.
+    pub fn poll_queue(&self) {
+        let mut queue = self.queue.lock();
+        if !queue.is_empty() {
+            queue.poll(&mut Context::from_waker(self.cancel.waker()));
+        }
+    }
+
+    /// Forgets the writes that have not been sent.
+    pub fn drop_queue(&self) {
+        self.queue.lock().clear();
+    }
+
+    /// Does this work, and keeps the queue moving meanwhile.
+    pub(super) fn block_on<T>(&self, work: impl Future<Output = T>) -> Result<T, Cancelled> {
+        let mut work = pin!(work);
+        self.cancel.block_on(poll_fn(|context| {
+            self.poll_queue();
+            work.as_mut().poll(context)
+        }))
+    }
+
+    /// Keeps the queue moving, and gives whether the condition came true before the deadline.
+    fn wait_until(
+        &self,
+        deadline: Option<MonoTime>,
+        mut condition: impl FnMut(&WriteQueue) -> bool,
+    ) -> Result<bool, Cancelled> {
+        loop {
+            self.cancel.check()?;
+            self.poll_queue();
+            if condition(&self.queue.lock()) {
+                return Ok(true);
+            }
+            if deadline.is_some_and(|deadline| self.cancel.clock().mono() >= deadline) {
+                return Ok(false);
+            }
+            self.cancel.pause(deadline)?;
+        }
+    }
+
+    pub(super) fn sleep_until(&self, end: MonoTime) -> Result<(), Cancelled> {
+        self.wait_until(Some(end), |_| false)?;
+        Ok(())
+    }
+
+    /// A pause in the script, which a display that is behind will get too.
+    pub fn pause(&self, duration: Duration) -> Result<(), Cancelled> {
+        self.queue.lock().add_pause(duration);
+        self.sleep_until(self.cancel.clock().mono() + duration)
+    }
+
+    /// Waits until every queued write is over.
+    pub fn flush(&self) -> Result<(), Cancelled> {
+        self.wait_until(None, WriteQueue::is_empty)?;
+        Ok(())
+    }
+
+    /// Waits until these displays' queued writes are over. For a broadcast, that is every display on its link.
+    pub(super) fn flush_displays(&self, displays: &[Arc<Display>]) -> Result<(), Cancelled> {
+        for display in displays {
+            if display.is_broadcast() {
+                self.wait_until(None, |queue| !queue.is_link_busy(&display.link))?;
+            } else {
+                self.wait_until(None, |queue| !queue.is_busy(display))?;
+            }
+        }
+        self.cancel.check()
+    }
+
+    /// Waits until one of these displays has no writes queued, and takes all such out of the list.
+    pub(super) fn take_flushed(
+        &self,
+        displays: &mut Vec<Arc<Display>>,
+    ) -> Result<Vec<Arc<Display>>, Cancelled> {
+        self.wait_until(None, |queue| {
+            displays.iter().any(|display| !queue.is_busy(display))
+        })?;
+        let queue = self.queue.lock();
+        Ok(displays
+            .extract_if(.., |display| !queue.is_busy(display))
+            .collect())
+    }
+
+    /// Waits for all of a call's writes.
+    pub fn finish(&self, call: &WriteCall) -> Result<Vec<Failure>, Cancelled> {
+        self.wait_until(None, |_| call.is_done())?;
+        Ok(call.take_failures())
+    }
+
+    /// Waits for these displays' writes, but only for as long as the call's writes keep finishing.
+    pub(super) fn wait_unless_slow(
+        &self,
+        call: &WriteCall,
+        displays: &[Arc<Display>],
+    ) -> Result<(), Cancelled> {
+        // The next request in the lines is waiting to ask, perhaps for another display.
+        if self.places.is_some() {
+            return Ok(());
+        }
+        let patience_with =
+            |display: &Arc<Display>| SLOW + display.link.gap + time_to_send(30, display.link.baud);
+        let patience = displays.iter().map(patience_with).max().unwrap_or_default();
+        let mut finished = call.finished();
+        let mut deadline = self.cancel.clock().mono() + patience;
+        for display in displays {
+            while self.queue.lock().is_busy(display) {
+                let has_news =
+                    |queue: &WriteQueue| call.finished() > finished || !queue.is_busy(display);
+                if !self.wait_until(Some(deadline), has_news)? {
+                    return Ok(());
+                }
+                finished = call.finished();
+                deadline = self.cancel.clock().mono() + patience;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A colour temperature that was set in kelvin reads as no preset, as a refusal, or as the preset from before.
+fn may_be_in_kelvin(client: &DisplayClient, preset: &Result<Value, Failure>) -> bool {
+    match preset {
+        Ok(preset) => {
+            let is_no_preset = catalog::NO_PRESET.contains(&preset.to_string().as_str());
+            is_no_preset || client.tracker(|tracker| tracker.is_in_kelvin)
+        }
+        Err(failure) => matches!(failure.fault, Fault::Refused(_) | Fault::Ignored),
     }
 }

@@ -12,7 +12,7 @@ pub enum Error {
         argument: Option<usize>,
         problem: Problem,
     },
-    /// There is at least one.
+    /// At least one display failed.
     Displays(Vec<Failure>),
     Failed(Problem),
     Cancelled(Cancelled),
@@ -24,6 +24,15 @@ impl Error {
         match self {
             Self::Invalid { problem, .. } => Self::in_argument(index)(problem),
             other => other,
+        }
+    }
+
+    /// For a caller that has no arguments to point at.
+    pub fn into_problem(self) -> Problem {
+        match self {
+            Self::Invalid { problem, .. } | Self::Failed(problem) => problem,
+            Self::Displays(failures) => Failure::summary(&failures),
+            Self::Cancelled(cancelled) => Problem::new(cancelled.to_string()),
         }
     }
 

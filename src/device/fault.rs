@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use crate::device::desired::Withheld;
+use super::desired::Withheld;
 use crate::diagnostic::Problem;
 use crate::link::{Port, Response};
 use crate::protocol::{Format, Value, catalog, show_bytes};
@@ -14,6 +14,7 @@ use crate::text;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Fault {
+    /// Its port will not open, or its connection was lost.
     Down(Problem),
     Silent,
     Garbled(Vec<u8>),
@@ -24,6 +25,7 @@ pub enum Fault {
     Refused(String),
     /// It accepted another value than the one it was sent.
     Differs(Value),
+    /// It answers, and stays off.
     NeverWoke,
     /// It was not sent. That is no fault of the display's, and does not fail the run.
     Withheld(Withheld),
@@ -128,24 +130,22 @@ impl Failure {
 
     /// One problem for each failure, except that displays that were cut off or held together share one.
     pub fn problems(failures: &[Self]) -> Vec<(Problem, Vec<FaultId>)> {
-        let describe = |(index, failure): (usize, &Self)| {
-            if !matches!(failure.fault, Fault::Down(_) | Fault::Withheld(_)) {
-                return Some((failure.problem(), vec![failure.id()]));
+        let mut groups: Vec<Vec<&Self>> = Vec::new();
+        for failure in failures {
+            let can_share = matches!(failure.fault, Fault::Down(_) | Fault::Withheld(_));
+            let is_alike = |group: &&mut Vec<&Self>| can_share && group[0].fault == failure.fault;
+            match groups.iter_mut().find(is_alike) {
+                Some(group) => group.push(failure),
+                None => groups.push(vec![failure]),
             }
-            let alike = || failures.iter().filter(|other| other.fault == failure.fault);
-            let is_first = failures[..index]
-                .iter()
-                .all(|earlier| earlier.fault != failure.fault);
-            is_first.then(|| {
-                let displays: IndexSet<String> =
-                    alike().map(|other| other.display.to_string()).collect();
-                (
-                    failure.problem_of(&text::list(displays)),
-                    alike().map(Self::id).collect(),
-                )
-            })
+        }
+        let describe = |group: Vec<&Self>| {
+            let displays: IndexSet<String> =
+                group.iter().map(|each| each.display.to_string()).collect();
+            let ids = group.iter().map(|each| each.id()).collect();
+            (group[0].problem_of(&text::list(displays)), ids)
         };
-        failures.iter().enumerate().filter_map(describe).collect()
+        groups.into_iter().map(describe).collect()
     }
 
     /// All of them in one sentence, with the first one's remedy.
@@ -155,65 +155,52 @@ impl Failure {
             .iter()
             .map(|(problem, _)| problem.message.as_str())
             .collect();
-        let summary = Problem::new(Vec::from_iter(messages).join("; "));
-        match problems.into_iter().next() {
-            Some((
-                Problem {
-                    help,
-                    terminal_help,
-                    ..
-                },
-                _,
-            )) => Problem {
-                help,
-                terminal_help,
-                ..summary
-            },
-            None => summary,
+        let mut summary = Problem::new(Vec::from_iter(messages).join("; "));
+        if let Some((first, _)) = problems.into_iter().next() {
+            summary.help = first.help;
+            summary.terminal_help = first.terminal_help;
         }
+        summary
     }
 
     pub fn problem(&self) -> Problem {
         self.problem_of(&self.display.to_string())
     }
 
+    /// The subject as scripts know it.
+    fn subject_name(&self) -> &str {
+        match self.display.profile.setting(&self.subject) {
+            Some(setting) => setting.function_name(),
+            None => &self.subject,
+        }
+    }
+
+    /// The profile's own explanation of why a display might not take this setting, or else the usual one.
+    fn note_or(&self, usual: &str) -> String {
+        let setting = self.display.profile.setting(&self.subject);
+        let note = setting.and_then(|setting| setting.note.as_deref());
+        note.unwrap_or(usual).to_owned()
+    }
+
+    /// `displays` names all that share the problem.
     fn problem_of(&self, displays: &str) -> Problem {
-        let Self {
-            display, subject, ..
-        } = self;
-        let (link, setting) = (&display.link, display.profile.setting(subject));
-        let note = setting.and_then(|setting| setting.note.clone());
-        let subject = setting.map_or(subject.as_str(), |setting| setting.function_name());
-        let not_sent =
-            |why: &str| Problem::new(format!("{subject} was not sent to {displays}: {why}"));
+        let display = &self.display;
+        let subject = self.subject_name();
         let (message, help) = match &self.fault {
-            Fault::Down(cause) => {
-                return Problem { message: format!("cannot reach {displays}: {}", cause.message), ..cause.clone() };
-            }
-            Fault::Withheld(Withheld::Held { by }) if display.is_broadcast() => (
-                format!("{subject} was not sent to {displays}, since {by} holds at least one of them"),
-                "send it to the others by name, or release the hold".to_owned(),
-            ),
-            Fault::Withheld(Withheld::Held { by }) => (
-                format!("{subject} was not sent to {displays}, which {by} holds"),
-                format!("settings are sent when the hold ends; to end it now: release({:?})", display.name),
-            ),
-            Fault::Withheld(Withheld::Outranked { by }) => (
-                format!("{by} holds {displays} until released, which outranks this hold"),
-                format!("to end that hold: release({:?})", display.name),
-            ),
-            Fault::Withheld(Withheld::Overtaken) => return not_sent("something else was asked for while it waited"),
-Fault::Withheld(Withheld::MakeChanged) => return not_sent("its link has been given another make since this run began"),
-Fault::Withheld(Withheld::Released) => return not_sent("this script's hold has been released"),
-Fault::Withheld(Withheld::HoursChanged) => return not_sent("a later opening or closing has set it"),
+            Fault::Down(cause) => return cause.clone().prefixed(format!("cannot reach {displays}: ")),
+            Fault::Withheld(why) => return self.not_sent(why, displays),
             Fault::Silent if self.is_excused => (
                 format!("{display} did not answer {subject}"),
                 "this model is often silent in standby, so it is probably off already".to_owned(),
             ),
-            Fault::Silent => (format!("{display} is not answering on {}", link.port), remedy_for_silence(display)),
-            Fault::Garbled(bytes) => {
-                (format!("{display} answered with garbage: {}", show_bytes(bytes)), remedy_for_garbage(display, bytes))
-            }
+            Fault::Silent => (
+                format!("{display} is not answering on {}", display.link.port),
+                remedy_for_silence(display),
+            ),
+            Fault::Garbled(bytes) => (
+                format!("{display} answered with garbage: {}", show_bytes(bytes)),
+                remedy_for_garbage(display, bytes),
+            ),
             Fault::Standby => (
                 format!("{display} is in standby, where {subject} is not available"),
                 format!("switch it on first: power({:?}, on)", display.name),
@@ -224,20 +211,44 @@ Fault::Withheld(Withheld::HoursChanged) => return not_sent("a later opening or c
             ),
             Fault::Refused(words) => (
                 format!("{display} refused {subject} ({words})"),
-                note.unwrap_or_else(|| {
-                    "this model may lack it, or may not allow it on the present input or picture mode".to_owned()
-                }),
+                self.note_or("this model may lack it, or may not allow it on the present input or picture mode"),
             ),
             Fault::Differs(value) => (
                 format!("{display} has {subject} at {}, which is not what it was sent", value.quoted()),
-                note.unwrap_or_else(|| "the display limits this setting; use a value that its menu allows".to_owned()),
+                self.note_or("the display limits this setting; use a value that its menu allows"),
             ),
             Fault::NeverWoke => (
-                format!("{display} answers, but did not switch on within {}", text::format_duration(link.warm_up)),
+                format!("{display} answers, but did not switch on within {}", text::format_duration(display.link.warm_up)),
                 "try its remote control; if it is just slow, raise the link's warm_up".to_owned(),
             ),
         };
         Problem::new(message).help(help)
+    }
+
+    fn not_sent(&self, why: &Withheld, displays: &str) -> Problem {
+        let not_sent = format!("{} was not sent to {displays}", self.subject_name());
+        let release = format!("release({:?})", self.display.name);
+        let reason = match why {
+            Withheld::Held { by } if self.display.is_broadcast() => {
+                return Problem::new(format!("{not_sent}, since {by} holds at least one of them"))
+                    .help("send it to the others by name, or release the hold");
+            }
+            Withheld::Held { by } => {
+                let help =
+                    format!("settings are sent when the hold ends; to end it now: {release}");
+                return Problem::new(format!("{not_sent}, which {by} holds")).help(help);
+            }
+            Withheld::Outranked { by } => {
+                let message =
+                    format!("{by} holds {displays} until released, which outranks this hold");
+                return Problem::new(message).help(format!("to end that hold: {release}"));
+            }
+            Withheld::Overtaken => "something else was asked for while it waited",
+            Withheld::MakeChanged => "its link has been given another make since this run began",
+            Withheld::Released => "this script's hold has been released",
+            Withheld::HoursChanged => "a later opening or closing has set it",
+        };
+        Problem::new(format!("{not_sent}: {reason}"))
     }
 }
 
@@ -261,13 +272,11 @@ fn remedy_for_garbage(Display { link, profile, .. }: &Display, bytes: &[u8]) -> 
 }
 
 fn remedy_for_silence(display: &Display) -> String {
-    let mut remedy = match display.profile.format().has_ids() {
-        true => format!(
-            "check its mains power, its cable, and that its menu has Set ID {}",
-            display.address
-        ),
-        false => "check its mains power and its cable, and that no other controller is using it"
-            .to_owned(),
+    let mut remedy = if display.profile.format().has_ids() {
+        let id = display.address;
+        format!("check its mains power, its cable, and that its menu has Set ID {id}")
+    } else {
+        "check its mains power and its cable, and that no other controller is using it".to_owned()
     };
     if let (Port::Serial(_), Some(wiring)) = (&display.link.port, &display.profile.wiring) {
         remedy += &format!("; {wiring}");
@@ -275,7 +284,8 @@ fn remedy_for_silence(display: &Display) -> String {
     if display.profile.silent_in_standby {
         remedy += "; this model is also silent in standby";
     } else if display.link.port.is_network() && display.mac.is_none() {
-        remedy += "; if it is in standby, its network may be off, so turn on its network standby or give its `mac`";
+        remedy += "; if it is in standby, its network may be off, \
+                   so turn on its network standby or give its `mac`";
     }
     remedy
 }

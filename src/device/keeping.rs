@@ -3,65 +3,63 @@
 use std::sync::Arc;
 
 use super::before_hold::note_known_values;
-use super::client::DisplayClient;
 use super::controller::Controller;
 use super::delivery::deliver;
+use super::desired::{Desired, Kept, Ticket, Until, Withheld};
 use super::fault::{Failure, Fault};
-use super::queue::WriteCall;
-use super::send::Asking;
+use super::send::AskedWrite;
 use super::write::Write;
-use crate::device::desired::{Kept, Ticket, Until, Withheld};
+use super::write_call::WriteCall;
 use crate::diagnostic::Problem;
 use crate::protocol::{Value, catalog};
 use crate::site::Display;
 use crate::time::Cancelled;
 
+/// `None` ends a keep.
 pub fn keep(
     controller: &Controller,
     display: &Arc<Display>,
     kept: Option<Kept>,
 ) -> Result<(), Withheld> {
-    let desired = &controller.connections.desired;
-    desired.change(display, |desired, sequence| {
-        desired.keep(&controller.author, kept, sequence)
+    let registry = &controller.connections.desired;
+    registry.change(display, |desired, sequence| {
+        desired.keep(controller.author(), kept, sequence)
     })
 }
 
 /// Why a keep that covers the power will not keep this display on, if that may be a surprise.
 pub fn not_kept_on(controller: &Controller, display: &Display) -> Option<Problem> {
-    let help = "put power(..., on) before the keep";
+    let switch_on_first = "put power(..., on) before the keep";
     controller.connections.desired.read(display, |desired| {
-        match desired.top().asked.get(catalog::POWER) {
-            _ if desired.top().is_paused => {
-                Some(Problem::new("it was switched off by hand").help(help))
-            }
-            _ if !desired.top().keeps(catalog::POWER) => None,
-            _ if display.profile.readable(catalog::POWER).is_none() => Some(
-                Problem::new(format!(
-                    "the profile {} cannot report the power",
-                    display.profile.name
-                ))
-                .help("use a schedule to switch it on now and then"),
-            ),
-            None => Some(Problem::new("no script has set the power").help(help)),
-            Some(asked)
-                if asked.value == Value::Switch(true)
-                    || asked.by.is_same_script(&controller.author) =>
-            {
-                None
-            }
-            Some(asked) => Some(
-                Problem::new(format!("{} last set the power to off", asked.by.script)).help(help),
-            ),
+        let layer = desired.top();
+        if layer.is_paused {
+            return Some(Problem::new("it was switched off by hand").help(switch_on_first));
         }
+        if !layer.keeps(catalog::POWER) {
+            return None;
+        }
+        if display.profile.readable(catalog::POWER).is_none() {
+            let message = format!(
+                "the profile {} cannot report the power",
+                display.profile.name
+            );
+            return Some(Problem::new(message).help("use a schedule to switch it on now and then"));
+        }
+        let message = match layer.asked.get(catalog::POWER) {
+            None => "no script has set the power".to_owned(),
+            Some(power) if power.value == Value::Switch(true) => return None,
+            Some(power) if power.by.is_same_script(controller.author()) => return None,
+            Some(power) => format!("{} last set the power to off", power.by.origin),
+        };
+        Some(Problem::new(message).help(switch_on_first))
     })
 }
 
 pub fn hold(controller: &Controller, display: &Arc<Display>, until: Until) -> Result<(), Withheld> {
-    let desired = &controller.connections.desired;
-    let was_held = desired.holder(display).is_some();
-    if !desired.hold(display, &controller.author, until) {
-        let by = desired.holder(display).unwrap_or_default();
+    let registry = &controller.connections.desired;
+    let was_held = registry.holder(display).is_some();
+    if !registry.hold(display, controller.author(), until) {
+        let by = registry.holder(display).unwrap_or_default();
         return Err(Withheld::Outranked { by });
     }
     if !was_held {
@@ -72,30 +70,29 @@ pub fn hold(controller: &Controller, display: &Arc<Display>, until: Until) -> Re
 
 /// Ends the holds, and queues what the displays should now be.
 pub fn release(controller: &Controller, displays: &[Arc<Display>]) -> Result<WriteCall, Cancelled> {
-    let (call, mut idle) = (WriteCall::default(), Vec::new());
-    // What this run has queued under its own hold is part of that hold.
-    let is_own = |display: &Arc<Display>| {
-        controller
-            .connections
-            .desired
-            .read(display, |desired| desired.is_held_by(&controller.author))
+    let registry = &controller.connections.desired;
+    let is_held_by_run = |display: &Arc<Display>| {
+        registry.read(display, |desired| desired.is_held_by(controller.author()))
     };
-    let (mut own, mut ready): (Vec<_>, Vec<_>) = displays.iter().cloned().partition(is_own);
+    // What this run has queued under its own hold is part of that hold, so such a display waits for its queue.
+    let (mut waiting, mut ready): (Vec<_>, Vec<_>) =
+        displays.iter().cloned().partition(is_held_by_run);
+    let call = WriteCall::default();
+    let mut awaited = Vec::new();
     loop {
-        idle.extend(
-            ready
-                .iter()
-                .filter(|display| controller.is_idle(display))
-                .cloned(),
-        );
-        ready
-            .iter()
-            .try_for_each(|display| release_one(controller, &call, display))?;
-        if own.is_empty() {
-            return controller.wait_unless_slow(&call, &idle).map(|()| call);
+        for display in &ready {
+            if controller.is_idle(display) {
+                awaited.push(Arc::clone(display));
+            }
+            release_one(controller, &call, display)?;
         }
-        ready = controller.take_flushed(&mut own)?;
+        if waiting.is_empty() {
+            break;
+        }
+        ready = controller.take_flushed(&mut waiting)?;
     }
+    controller.wait_unless_slow(&call, &awaited)?;
+    Ok(call)
 }
 
 fn release_one(
@@ -105,24 +102,19 @@ fn release_one(
 ) -> Result<(), Cancelled> {
     // This keeps the service from sending the same settings before they are queued here.
     let _under_way = controller.ask(display, catalog::POWER, None);
-    let desired = &controller.connections.desired;
-    let holder = || {
-        desired.read(display, |desired| {
-            desired.hold_in_force().map(|hold| hold.by.clone())
-        })
-    };
-    let before = holder();
-    desired.release(display, &controller.author);
-    let after = holder();
+    let registry = &controller.connections.desired;
+    let holder = |desired: &Desired| desired.hold_in_force().map(|hold| hold.by.clone());
+    let before = registry.read(display, holder);
+    registry.release(display, controller.author());
+    let after = registry.read(display, holder);
     // With no hold left, it may still be owed the end of one that ran out while there was no service.
-    let writes = if before != after || after.is_none() {
-        due_writes(controller, display, true)
-    } else {
-        Vec::new()
-    };
-    writes
-        .into_iter()
-        .try_for_each(|(write, client)| enqueue_due(controller, call, write, client))
+    if after.is_some() && after == before {
+        return Ok(());
+    }
+    for asked in due_writes(controller, display, Ticket::for_all_due(registry, display)) {
+        enqueue_due(controller, call, asked)?;
+    }
+    Ok(())
 }
 
 /// Sends a display what it is due, and gives each write with its failure, if any.
@@ -130,72 +122,76 @@ pub fn correct(
     controller: &Controller,
     display: &Arc<Display>,
 ) -> Result<Vec<(Write, Vec<Failure>)>, Cancelled> {
-    let writes = due_writes(controller, display, false);
-    controller
-        .connections
-        .desired
-        .change(display, |desired, _| desired.begin_correction());
-    if let Some((_, client)) = writes
-        .first()
-        .filter(|(write, _)| write.setting.name != catalog::POWER)
+    let registry = &controller.connections.desired;
+    let due = due_writes(
+        controller,
+        display,
+        Ticket::for_unsent_due(registry, display),
+    );
+    registry.change(display, |desired, _| desired.begin_correction());
+    if let Some(first) = due.first()
+        && first.write.setting.name != catalog::POWER
     {
         // Somebody else may have just switched it on.
-        client
-            .connection()
-            .begin_warm_up(display.address, client.now() + display.link.warm_up);
+        first.client.begin_warm_up();
     }
-    let enqueue = |(write, client): Asking| {
+
+    let mut calls = Vec::new();
+    for asked in due {
+        let write = asked.write.clone();
         let call = WriteCall::default();
-        enqueue_due(controller, &call, write.clone(), client).map(|()| (write, call))
-    };
-    let calls = writes
-        .into_iter()
-        .map(enqueue)
-        .collect::<Result<Vec<_>, _>>()?;
-    calls
-        .into_iter()
-        .map(|(write, call)| Ok((write, controller.finish(&call)?)))
-        .collect()
+        enqueue_due(controller, &call, asked)?;
+        calls.push((write, call));
+    }
+    let mut results = Vec::new();
+    for (write, call) in calls {
+        results.push((write, controller.finish(&call)?));
+    }
+    Ok(results)
 }
 
-/// In an order that works.
+/// The writes for these tickets, in an order that works.
 fn due_writes(
     controller: &Controller,
     display: &Arc<Display>,
-    even_if_under_way: bool,
-) -> Vec<Asking> {
+    tickets: Vec<Arc<Ticket>>,
+) -> Vec<AskedWrite> {
     let registry = &controller.connections.desired;
-    let asked = registry.read(display, |desired| desired.top().asked.clone());
+    let wanted = registry.read(display, |desired| desired.top().asked.clone());
     let is_barred = |write: &Write| {
-        asked
+        wanted
             .iter()
             .any(|(other, asked)| write.setting.is_refused_while(other, &asked.value))
     };
     let mut writes = Vec::new();
-    for ticket in Ticket::for_due(registry, display, even_if_under_way) {
+    for ticket in tickets {
         match Write::again(display, &ticket) {
-            // One that another setting bars could only be refused.
-            Some(write) if !is_barred(&write) => {
-                writes.push((write, controller.client(display).with_ticket(&ticket)))
-            }
+            Some(write) if !is_barred(&write) => writes.push(AskedWrite {
+                write,
+                client: controller.client(display).with_tickets(vec![ticket]),
+            }),
+            // It could only be refused, so it is no longer due.
             _ => ticket.delivered(),
         }
     }
-    writes.sort_by_key(|(write, _)| write.rank());
+    writes.sort_by_cached_key(|asked| asked.write.rank());
     writes
 }
 
 fn enqueue_due(
     controller: &Controller,
     call: &WriteCall,
-    write: Write,
-    client: DisplayClient,
+    asked: AskedWrite,
 ) -> Result<(), Cancelled> {
+    let AskedWrite { write, client } = asked;
     controller.enqueue(call, client, |client| async move {
+        let mut result = deliver(&client, &write).await;
         // A display that is off is owed the setting until it is next on.
-        deliver(&client, &write).await.map_err(|failure| Failure {
-            is_excused: failure.is_excused || failure.fault == Fault::Standby,
-            ..failure
-        })
+        if let Err(failure) = &mut result
+            && failure.fault == Fault::Standby
+        {
+            failure.is_excused = true;
+        }
+        result
     })
 }

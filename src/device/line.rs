@@ -10,16 +10,19 @@ use parking_lot::Mutex;
 
 use crate::site::{Display, DisplayId};
 
-/// Is ready once its sender has been dropped.
+/// A future that is ready once its sender has been dropped.
 type Signal = Shared<oneshot::Receiver<()>>;
 
 /// The last request in each display's line.
 #[derive(Default)]
 pub struct Lines(Mutex<HashMap<DisplayId, Ahead>>);
 
+/// How far the request ahead in one display's line has got.
 #[derive(Clone)]
 struct Ahead {
+    /// It has noted all that it wants, of every display.
     has_asked: Signal,
+    /// Its writes to this display are over.
     is_done: Signal,
 }
 
@@ -29,6 +32,7 @@ pub struct Places {
     held: Mutex<Option<Held>>,
 }
 
+/// The senders of a request's own signals.
 struct Held {
     _asking: oneshot::Sender<()>,
     displays: Vec<(Arc<Display>, oneshot::Sender<()>)>,
@@ -44,8 +48,11 @@ impl Lines {
         let mut ahead = HashMap::new();
         let mut lines = self.0.lock();
         let mut joined = HashSet::new();
-        // Naming a display twice must not make a request wait for itself.
-        for display in displays.iter().filter(|display| joined.insert(&display.id)) {
+        for display in displays {
+            // Naming a display twice must not make a request wait for itself.
+            if !joined.insert(&display.id) {
+                continue;
+            }
             let (working, is_done) = signal();
             let own = Ahead {
                 has_asked: has_asked.clone(),

@@ -1,10 +1,11 @@
-//! Operations on displays: writes, reads, warm-up, fades, walls and snapshots.
+//! Operations on displays: writes, reads, warm-up, fades, walls and snapshots. Nothing here knows any make.
 //!
 //! What is said to one display is a straight-line `async fn` of a [`client::DisplayClient`]. A [`Controller`] runs
 //! many of them together on the caller's own thread, so a slow display holds up only itself.
 
 mod before_hold;
 mod client;
+mod command;
 mod connection;
 mod controller;
 mod delivery;
@@ -14,11 +15,18 @@ mod fade;
 mod fault;
 mod keeping;
 mod line;
+mod notes;
 mod observer;
+mod origin;
 mod pool;
+mod power_on;
 mod queue;
+mod ramp;
+mod read;
+mod restore;
 mod scan;
 mod send;
+mod simulated;
 mod snapshot;
 mod snapshot_store;
 mod state;
@@ -27,6 +35,7 @@ mod status;
 mod tests;
 mod wall;
 mod write;
+mod write_call;
 
 pub use controller::Controller;
 pub use error::Error;
@@ -35,10 +44,11 @@ pub use fault::{Failure, Fault, FaultId};
 pub use keeping::{correct, hold, keep, not_kept_on, release};
 pub use line::{Lines, Places};
 pub use observer::Observer;
+pub use origin::Origin;
 pub use pool::{Connections, LinkPool, RealPorts, Wiring};
-pub use queue::WriteCall;
 pub use scan::{Found, LinkScan, USUAL_LAST_ID, scan_links};
 pub use send::{send_raw, send_writes};
+pub use simulated::SimulatedDisplays;
 pub use snapshot::Snapshot;
 pub use snapshot_store::{Protection, SnapshotStore};
 pub use state::{DisplayEvent, DisplayState};
@@ -46,4 +56,5 @@ pub use status::{
     DisplayStatus, Readings, is_warming, last_state, poll_in_background, read_now, survey,
 };
 pub use wall::{blink, tiling};
-pub use write::{WriteBatch, reading, require_setting};
+pub use write::{WriteBatch, readable_setting, require_setting};
+pub use write_call::WriteCall;

@@ -8,6 +8,7 @@ use crate::protocol::Value;
 use crate::site::Display;
 
 pub trait Observer: Send + Sync {
+    /// Is shown each frame, for a trace.
     fn tap(&self) -> Option<Tap> {
         None
     }
@@ -15,7 +16,7 @@ pub trait Observer: Send + Sync {
     fn before_write(&self, _display: &Arc<Display>, _setting: &str) {}
 
     /// The write is confirmed or, if it is a broadcast, sent.
-    fn after_write(&self, _display: &Arc<Display>, _setting: &str, _value: Value) {}
+    fn after_write(&self, _display: &Arc<Display>, _setting: &str, _value: &Value) {}
 
     /// Something that a person who is waiting would like to know.
     fn note(&self, _text: String) {}
@@ -23,20 +24,16 @@ pub trait Observer: Send + Sync {
     fn progress(&self, _label: &str, _done: usize, _total: usize) {}
 }
 
-pub struct NoObserver;
-
-impl Observer for NoObserver {}
-
 /// Counts the steps of work that runs on many displays at once.
 pub(super) struct StepCounter<'a> {
-    observer: &'a dyn Observer,
+    observer: Option<&'a dyn Observer>,
     label: &'a str,
     done: Cell<usize>,
     total: usize,
 }
 
 impl<'a> StepCounter<'a> {
-    pub fn new(observer: &'a dyn Observer, label: &'a str, total: usize) -> Self {
+    pub fn new(observer: Option<&'a dyn Observer>, label: &'a str, total: usize) -> Self {
         Self {
             observer,
             label,
@@ -47,7 +44,8 @@ impl<'a> StepCounter<'a> {
 
     pub fn step(&self) {
         self.done.update(|done| done + 1);
-        self.observer
-            .progress(self.label, self.done.get(), self.total);
+        if let Some(observer) = self.observer {
+            observer.progress(self.label, self.done.get(), self.total);
+        }
     }
 }

@@ -6,8 +6,8 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::connection::Connection;
+use super::desired::DesiredRegistry;
 use super::state::EventSink;
-use crate::device::desired::DesiredRegistry;
 use crate::diagnostic::Problem;
 use crate::link::{Connector, Endpoint, LinkConfig, LinkHandle, NextRunDue};
 use crate::site::{Link, Site};
@@ -89,11 +89,10 @@ impl LinkPool {
     fn connection(&self, site: &Site, link: &Link) -> Result<Arc<Connection>, Problem> {
         let connector = self.wiring.connector(site, link);
         let name = connector.to_string();
-        let (format, password) = (link.profile.format(), link.password.clone());
         let config = LinkConfig {
             connector,
-            format,
-            password,
+            format: link.profile.format(),
+            password: link.password.clone(),
             baud: link.baud,
             timeout: link.timeout,
         };
@@ -102,11 +101,8 @@ impl LinkPool {
             connection.link.configure(config);
             return Ok(connection);
         }
-        let connection = Arc::new(Connection::new(LinkHandle::start(
-            &self.clock,
-            config,
-            &self.next_run,
-        )?));
+        let link = LinkHandle::start(&self.clock, config, &self.next_run)?;
+        let connection = Arc::new(Connection::new(link));
         open.insert(name, Arc::downgrade(&connection));
         Ok(connection)
     }

@@ -1,97 +1,27 @@
 //! A run's queue of writes for each display. One display's writes go in order, and never wait for another's.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
-use parking_lot::Mutex;
 
 use super::client::DisplayClient;
+use super::desired::Ticket;
 use super::fault::{Failure, Fault};
-use crate::device::desired::Ticket;
-use crate::site::{DisplayKey, Link};
+use super::write_call::WriteCall;
+use crate::site::{Display, DisplayKey, Link};
 use crate::time::MonoTime;
 
 /// Makes the future that does the work, once its turn has come.
 pub type Work = Box<dyn FnOnce(DisplayClient) -> BoxFuture<'static, Result<(), Failure>> + Send>;
 
-type OnDone = Box<dyn FnOnce(Vec<Failure>) + Send>;
-
-/// The writes that one call in a script has queued.
-#[derive(Clone, Default)]
-pub struct WriteCall(Arc<Mutex<CallState>>);
-
-#[derive(Default)]
-struct CallState {
-    queued: usize,
-    finished: usize,
-    /// Each with its write's place in the call.
-    failures: Vec<(usize, Failure)>,
-    tickets: Vec<Weak<Ticket>>,
-    on_done: Option<OnDone>,
-}
-
-impl WriteCall {
-    pub fn is_done(&self) -> bool {
-        let state = self.0.lock();
-        state.finished == state.queued
-    }
-
-    pub(super) fn finished(&self) -> usize {
-        self.0.lock().finished
-    }
-
-    pub fn take_failures(&self) -> Vec<Failure> {
-        let mut failures = std::mem::take(&mut self.0.lock().failures);
-        failures.sort_by_key(|(index, _)| *index);
-        failures.into_iter().map(|(_, failure)| failure).collect()
-    }
-
-    /// Lets the script go on. `on_done` is never called if the queue is dropped first.
-    pub fn defer(self, on_done: impl FnOnce(Vec<Failure>) + Send + 'static) {
-        let mut state = self.0.lock();
-        state
-            .tickets
-            .iter()
-            .filter_map(Weak::upgrade)
-            .for_each(|ticket| ticket.defer());
-        state.on_done = Some(Box::new(on_done));
-    }
-
-    /// For a write that fails without being queued.
-    pub(super) fn fail(&self, failure: Failure) {
-        self.finish(self.add(&[]), Err(failure));
-    }
-
-    fn add(&self, tickets: &[Arc<Ticket>]) -> usize {
-        let mut state = self.0.lock();
-        state.tickets.extend(tickets.iter().map(Arc::downgrade));
-        state.queued += 1;
-        state.queued
-    }
-
-    fn finish(&self, index: usize, result: Result<(), Failure>) {
-        let mut state = self.0.lock();
-        state.finished += 1;
-        state
-            .failures
-            .extend(result.err().map(|failure| (index, failure)));
-        if state.finished == state.queued
-            && let Some(on_done) = state.on_done.take()
-        {
-            drop(state);
-            on_done(self.take_failures());
-        }
-    }
-}
-
 #[derive(Default)]
 pub struct WriteQueue {
     displays: HashMap<DisplayKey, DisplayQueue>,
+    /// At most one write for each display.
     running: FuturesUnordered<BoxFuture<'static, Finished>>,
     /// The sum of the script's pauses so far.
     paused: Duration,
@@ -101,47 +31,56 @@ pub struct WriteQueue {
 struct DisplayQueue {
     is_running: bool,
     waiting: VecDeque<Queued>,
-    /// When the last write succeeded, and the sum of the pauses before it.
-    last: Option<(MonoTime, Duration)>,
+    /// `None` if the last write failed.
+    last_success: Option<Success>,
 }
 
 struct Queued {
     client: DisplayClient,
     work: Work,
     call: WriteCall,
-    index: usize,
+    /// The write's number in its call.
+    number: usize,
+    /// The sum of the script's pauses before it.
+    paused: Duration,
+}
+
+#[derive(Clone, Copy)]
+struct Success {
+    at: MonoTime,
+    /// The sum of the script's pauses before that write.
     paused: Duration,
 }
 
 struct Finished {
-    key: DisplayKey,
-    last: Option<(MonoTime, Duration)>,
+    display: DisplayKey,
+    success: Option<Success>,
 }
 
 impl WriteQueue {
     pub fn push(&mut self, call: &WriteCall, client: DisplayClient, work: Work) {
-        let (key, index) = (client.display.key(), call.add(&client.tickets));
+        let queue = self.displays.entry(client.display.key()).or_default();
         let queued = Queued {
+            number: call.add(&client.tickets),
+            call: call.clone(),
             client,
             work,
-            call: call.clone(),
-            index,
             paused: self.paused,
         };
-        self.displays
-            .entry(key)
-            .or_default()
-            .waiting
-            .push_back(queued);
-        self.start_next(key);
+        if queue.is_running {
+            queue.waiting.push_back(queued);
+        } else {
+            self.running.push(queue.start(queued));
+        }
     }
 
     /// Writes that have not begun are as if they had never been asked for.
     pub fn clear(&mut self) {
-        let waiting = self.displays.values().flat_map(|queue| &queue.waiting);
-        waiting
-            .flat_map(|queued| &queued.client.tickets)
-            .for_each(|ticket| ticket.retract());
+        for queued in self.displays.values().flat_map(|queue| &queue.waiting) {
+            for ticket in &queued.client.tickets {
+                ticket.retract();
+            }
+        }
         *self = Self::default();
     }
 
@@ -150,63 +89,82 @@ impl WriteQueue {
     }
 
     /// How many writes this display has, running or waiting.
-    pub fn len(&self, key: DisplayKey) -> usize {
-        self.displays.get(&key).map_or(0, |queue| {
-            usize::from(queue.is_running) + queue.waiting.len()
-        })
+    pub fn len(&self, display: &Display) -> usize {
+        match self.displays.get(&display.key()) {
+            Some(queue) => usize::from(queue.is_running) + queue.waiting.len(),
+            None => 0,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
         self.running.is_empty()
     }
 
-    pub fn is_link_empty(&self, link: &Link) -> bool {
+    pub fn is_busy(&self, display: &Display) -> bool {
+        self.len(display) > 0
+    }
+
+    pub fn is_link_busy(&self, link: &Link) -> bool {
         self.displays
             .iter()
-            .all(|((index, _), queue)| *index != link.index || !queue.is_running)
+            .any(|((link_index, _), queue)| *link_index == link.index && queue.is_running)
     }
 
     /// A display that is behind the script still gets the script's pauses between its commands.
-    pub fn not_before(&self, key: DisplayKey) -> MonoTime {
-        self.displays
-            .get(&key)
-            .map(|queue| queue.after_pauses(self.paused))
-            .unwrap_or_default()
+    pub fn not_before(&self, display: &Display) -> MonoTime {
+        match self.displays.get(&display.key()) {
+            Some(queue) => queue.after_pauses(self.paused),
+            None => MonoTime::default(),
+        }
     }
 
     /// Does whatever can be done without waiting.
     pub fn poll(&mut self, context: &mut Context) {
-        while let Poll::Ready(Some(Finished { key, last })) = self.running.poll_next_unpin(context)
-        {
-            let queue = self.displays.entry(key).or_default();
-            (queue.is_running, queue.last) = (false, last);
-            self.start_next(key);
+        while let Poll::Ready(Some(finished)) = self.running.poll_next_unpin(context) {
+            let queue = self.displays.entry(finished.display).or_default();
+            queue.is_running = false;
+            queue.last_success = finished.success;
+            if let Some(next) = queue.waiting.pop_front() {
+                self.running.push(queue.start(next));
+            }
         }
     }
+}
 
-    fn start_next(&mut self, key: DisplayKey) {
-        let queue = self.displays.entry(key).or_default();
-        let Some(Queued {
-            mut client,
-            work,
-            call,
-            index,
-            paused,
-        }) = queue.waiting.pop_front_if(|_| !queue.is_running)
-        else {
-            return;
-        };
-        queue.is_running = true;
-        client.not_before = client.not_before.max(queue.after_pauses(paused));
-        self.running.push(Box::pin(async move {
-            let result = work(client.clone()).await;
-            for ticket in &client.tickets {
-                settle(ticket, &result);
-            }
-            let last = result.is_ok().then(|| (client.now(), paused));
-            call.finish(index, result);
-            Finished { key, last }
-        }));
+impl DisplayQueue {
+    fn start(&mut self, mut queued: Queued) -> BoxFuture<'static, Finished> {
+        self.is_running = true;
+        queued.client.not_before = queued
+            .client
+            .not_before
+            .max(self.after_pauses(queued.paused));
+        Box::pin(queued.run())
+    }
+
+    /// When a write may begin, if the script's pauses before it sum to `paused`.
+    fn after_pauses(&self, paused: Duration) -> MonoTime {
+        match self.last_success {
+            Some(last) => last.at + (paused - last.paused),
+            None => MonoTime::default(),
+        }
+    }
+}
+
+impl Queued {
+    async fn run(self) -> Finished {
+        let result = (self.work)(self.client.clone()).await;
+        for ticket in &self.client.tickets {
+            settle(ticket, &result);
+        }
+        let success = result.is_ok().then(|| Success {
+            at: self.client.now(),
+            paused: self.paused,
+        });
+        self.call.finish(self.number, result);
+        Finished {
+            display: self.client.display.key(),
+            success,
+        }
     }
 }
 
@@ -215,19 +173,11 @@ fn settle(ticket: &Ticket, result: &Result<(), Failure>) {
     ticket.set_fade_level(None);
     match result {
         Ok(()) => ticket.delivered(),
+        // It stays wanted, and a keep sends it again.
         Err(failure) if !failure.is_final() => {}
-        Err(Failure {
-            fault: Fault::Differs(taken),
-            ..
-        }) => ticket.adjusted(taken),
-        Err(_) => ticket.refused(),
-    }
-}
-
-impl DisplayQueue {
-    fn after_pauses(&self, paused: Duration) -> MonoTime {
-        self.last
-            .map(|(at, paused_before)| at + (paused - paused_before))
-            .unwrap_or_default()
+        Err(failure) => match &failure.fault {
+            Fault::Differs(taken) => ticket.adjusted(taken),
+            _ => ticket.refused(),
+        },
     }
 }

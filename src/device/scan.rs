@@ -6,12 +6,12 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
 
-use super::client::RetryPolicy;
+use super::client::{DisplayClient, RetryPolicy};
 use super::controller::Controller;
 use super::fault::{Failure, Fault};
 use super::observer::StepCounter;
 use crate::link::Response;
-use crate::protocol::{SetId, catalog};
+use crate::protocol::{Reply, SetId, catalog};
 use crate::site::Link;
 use crate::time::Cancelled;
 
@@ -21,7 +21,7 @@ pub const USUAL_LAST_ID: u16 = 99;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LinkScan {
     pub link: String,
-    /// The one that it was asked with.
+    /// The profile that the link was scanned with.
     #[serde(default)]
     pub profile: String,
     pub found: Vec<Found>,
@@ -52,12 +52,11 @@ pub fn scan_links(
             .map(SetId)
     };
     let total = links.iter().map(|link| ids_on(link).count()).sum();
-    let counter = StepCounter::new(&*controller.observer, "asking each Set ID", total);
-    controller.block_on(join_all(
-        links
-            .iter()
-            .map(|link| scan_link(controller, link, ids_on(link), &counter)),
-    ))
+    let counter = StepCounter::new(controller.observer(), "asking each Set ID", total);
+    let scans = links
+        .iter()
+        .map(|link| scan_link(controller, link, ids_on(link), &counter));
+    controller.block_on(join_all(scans))
 }
 
 async fn scan_link(
@@ -66,53 +65,67 @@ async fn scan_link(
     ids: impl Iterator<Item = SetId>,
     counter: &StepCounter<'_>,
 ) -> LinkScan {
-    let site = &controller.connections.site;
     let known_ids = controller.connections.of(link).link.connector().known_ids();
     let ask = async |id| {
-        let client = controller.client(&site.display_at(link, id));
+        let client = controller.client(&controller.connections.site.display_at(link, id));
         let response = match &known_ids {
             Some(present) if !present.contains(&id) => Response::Silent,
             _ => client.send(&client.probe(), RetryPolicy::Retries(0)).await,
         };
         counter.step();
-        let Response::Answered(reply) = response else {
-            return Err(client.failure(catalog::POWER, response.into()));
-        };
-        let power = client.power_in(&reply);
-        let model = if power == Some(true) {
-            client.try_read("model", RetryPolicy::STATUS).await
-        } else {
-            None
-        };
-        Ok(Found {
-            id: id.0,
-            name: site.listed_at(link, id).map(|display| display.name.clone()),
-            power,
-            model: model.map(|model| model.to_string()),
-            likely_profile: reply.likely_profile.map(str::to_owned),
-        })
+        match response {
+            Response::Answered(reply) => Ok(identify(&client, id, &reply).await),
+            other => Err(client.failure(catalog::POWER, other.into())),
+        }
     };
-    let results = join_all(ids.map(ask)).await;
-    let found: Vec<Found> = results.iter().flatten().cloned().collect();
-    let clue = results
-        .into_iter()
-        .filter_map(Result::err)
-        .find(|failure| failure.fault != Fault::Silent);
-    let problem = found.is_empty().then(|| match clue {
-        Some(Failure {
-            fault: Fault::Down(problem),
-            ..
-        }) => problem.to_string(),
-        Some(failure) => failure.problem().to_string(),
-        None => format!(
-            "no display answered on {}; check their mains power, the cable and the baud rate",
-            link.port
-        ),
-    });
+    let mut found = Vec::new();
+    let mut failures = Vec::new();
+    for result in join_all(ids.map(ask)).await {
+        match result {
+            Ok(display) => found.push(display),
+            Err(failure) => failures.push(failure),
+        }
+    }
     LinkScan {
         link: link.name.clone(),
         profile: link.profile.name.clone(),
+        problem: found
+            .is_empty()
+            .then(|| why_none_was_found(link, &failures)),
         found,
-        problem,
+    }
+}
+
+/// For a display that has given this reply to the probe.
+async fn identify(client: &DisplayClient, id: SetId, reply: &Reply) -> Found {
+    let power = client.note_probe_reply(reply);
+    let model = if power == Some(true) {
+        client.try_read(catalog::MODEL, RetryPolicy::STATUS).await
+    } else {
+        None
+    };
+    let listed = client.connections.site.listed_at(&client.display.link, id);
+    Found {
+        id: id.0,
+        name: listed.map(|display| display.name.clone()),
+        power,
+        model: model.map(|model| model.to_string()),
+        likely_profile: reply.likely_profile.map(str::to_owned),
+    }
+}
+
+fn why_none_was_found(link: &Link, failures: &[Failure]) -> String {
+    let Some(clue) = failures
+        .iter()
+        .find(|failure| failure.fault != Fault::Silent)
+    else {
+        let port = &link.port;
+        return format!(
+            "no display answered on {port}; check their mains power, the cable and the baud rate"
+        );
+    };
+    match &clue.fault {
+        Fault::Down(problem) => problem.to_string(),
+        _ => clue.problem().to_string(),
     }
 }

@@ -4,19 +4,23 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 
-use super::client::{DisplayClient, RetryPolicy};
+use super::client::DisplayClient;
 use super::controller::Controller;
-use super::delivery::{confirm_broadcast, deliver, note_unknown_effect, send_for_confirmation};
+use super::delivery::{confirm_broadcast, deliver, send_for_confirmation, send_unconfirmed};
+use super::desired::Ticket;
 use super::fault::Failure;
-use super::queue::WriteCall;
 use super::write::{Write, WriteBatch};
-use crate::link::Response;
-use crate::protocol::{Request, Setting, Value, catalog};
+use super::write_call::WriteCall;
+use crate::protocol::{Code, Request, Setting, Value, catalog};
 use crate::site::Display;
 use crate::time::Cancelled;
 
 /// A write that has been noted as asked for, with the client that may send it.
-pub(super) type Asking = (Write, DisplayClient);
+#[derive(Clone)]
+pub(super) struct AskedWrite {
+    pub write: Write,
+    pub client: DisplayClient,
+}
 
 /// Returns once the writes are over, or those that remain are to displays that are slow, silent or behind.
 pub fn send_writes(
@@ -25,104 +29,126 @@ pub fn send_writes(
 ) -> Result<WriteCall, Cancelled> {
     let call = WriteCall::default();
     for batch in batches {
-        let mut idle = Vec::new();
+        let mut awaited = Vec::new();
         for writes in batch.by_link() {
-            let (broadcasts, writes): (Vec<&Write>, _) = writes
-                .into_iter()
-                .partition(|write| write.display.is_broadcast());
-            let mut asking = ask_each(controller, &call, writes);
-            for write in broadcasts {
-                asking.extend(send_broadcast(controller, &call, write)?);
+            let single = writes
+                .iter()
+                .copied()
+                .filter(|write| !write.display.is_broadcast());
+            let mut asked = ask_each(controller, &call, single);
+            for broadcast in writes.iter().filter(|write| write.display.is_broadcast()) {
+                asked.extend(send_broadcast(controller, &call, broadcast)?);
             }
-            let displays = asking.iter().map(|(write, _)| &write.display);
-            idle.extend(
-                displays
-                    .filter(|display| controller.is_idle(display))
-                    .cloned(),
-            );
-            enqueue_on_link(controller, &call, as_broadcast(controller, &asking), asking)?;
+            for AskedWrite { write, .. } in &asked {
+                if controller.is_idle(&write.display) {
+                    awaited.push(Arc::clone(&write.display));
+                }
+            }
+            let broadcast = as_broadcast(controller, &asked);
+            enqueue_on_link(controller, &call, broadcast, asked)?;
         }
-        controller.wait_unless_slow(&call, &idle)?;
+        controller.wait_unless_slow(&call, &awaited)?;
     }
     Ok(call)
 }
 
-/// Those that are held are noted, and fail at once.
+/// Notes each write as asked for, and gives those that may be sent. The others fail at once.
 pub(super) fn ask_each<'a>(
     controller: &Controller,
     call: &WriteCall,
     writes: impl IntoIterator<Item = &'a Write>,
-) -> Vec<Asking> {
-    let ask = |write: &Write| {
+) -> Vec<AskedWrite> {
+    let mut asked = Vec::new();
+    for write in writes {
         if write.setting.name == catalog::KEY {
-            forget_unknown_effect(controller, &write.display, &write.setting, write.value());
+            forget_what_it_changes(controller, &write.display, &write.setting, write.value());
         }
         let client = controller.ask(&write.display, write.name(), write.lasting_value());
-        client
-            .may_send()
-            .map_err(|fault| call.fail(client.failure(write.name(), fault)))
-            .ok()?;
-        Some((write.clone(), client))
-    };
-    writes.into_iter().filter_map(ask).collect()
+        match client.may_send() {
+            Ok(()) => asked.push(AskedWrite {
+                write: write.clone(),
+                client,
+            }),
+            Err(fault) => call.fail(client.failure(write.name(), fault)),
+        }
+    }
+    asked
 }
 
 /// The broadcast that can stand for one link's writes, where the link allows one.
-pub(super) fn as_broadcast(controller: &Controller, asking: &[Asking]) -> Option<Asking> {
-    let [(first, _), _, ..] = asking else {
+pub(super) fn as_broadcast(controller: &Controller, asked: &[AskedWrite]) -> Option<AskedWrite> {
+    let [AskedWrite { write: first, .. }, _, ..] = asked else {
         return None;
     };
-    let link = Some(&first.display.link).filter(|link| link.broadcast)?;
-    let is_written = |display: &Arc<Display>| {
-        asking
+    let link = &first.display.link;
+    if !link.broadcast {
+        return None;
+    }
+    let is_written = |display: &&Arc<Display>| {
+        asked
             .iter()
-            .any(|(write, _)| write.display.address == display.address)
+            .any(|each| each.write.display.address == display.address)
     };
     let listed: Vec<_> = controller.connections.site.displays_on(link).collect();
-    let is_whole_cable = listed.len() == asking.len() && listed.into_iter().all(is_written);
+    let is_whole_cable = listed.len() == asked.len() && listed.iter().all(is_written);
     // A missed key can be neither detected nor sent again. A display that is behind would get the frame too early.
-    let can_share = |(write, _): &Asking| {
+    let can_share = |AskedWrite { write, .. }: &AskedWrite| {
         write.setting.repeatable
             && write.has_same_frames(first)
             && controller.is_idle(&write.display)
     };
-    (is_whole_cable && asking.iter().all(can_share)).then(|| {
-        let write = first.to_all();
-        let tickets = asking
-            .iter()
-            .flat_map(|(_, client)| client.tickets.clone())
-            .collect();
-        let client = DisplayClient {
-            tickets,
-            ..controller.client(&write.display)
-        };
-        (write, client)
-    })
+    if !is_whole_cable || !asked.iter().all(can_share) {
+        return None;
+    }
+    let write = first.to_all();
+    let client = controller
+        .client(&write.display)
+        .with_tickets(tickets_of(asked));
+    Some(AskedWrite { write, client })
 }
 
+fn tickets_of(asked: &[AskedWrite]) -> Vec<Arc<Ticket>> {
+    asked
+        .iter()
+        .flat_map(|each| each.client.tickets.clone())
+        .collect()
+}
+
+/// With a broadcast, that goes first, and each display is then only checked.
 pub(super) fn enqueue_on_link(
     controller: &Controller,
     call: &WriteCall,
-    broadcast: Option<Asking>,
-    asking: Vec<Asking>,
+    broadcast: Option<AskedWrite>,
+    asked: Vec<AskedWrite>,
 ) -> Result<(), Cancelled> {
-    let sent = broadcast.map(|(write, client)| {
-        // If it fails, each display's confirmation finds that out.
-        async move { _ = send_for_confirmation(&client, &write).await }
-            .boxed()
-            .shared()
-    });
-    for (write, client) in asking {
-        let sent = sent.clone();
+    let Some(AskedWrite { write, client }) = broadcast else {
+        for each in asked {
+            enqueue_delivery(controller, call, each)?;
+        }
+        return Ok(());
+    };
+    // If it fails, each display's confirmation finds that out.
+    let sending = async move { _ = send_for_confirmation(&client, &write).await };
+    let sending = sending.boxed().shared();
+    for AskedWrite { write, client } in asked {
+        let sending = sending.clone();
         controller.enqueue(call, client, |client| async move {
-            let Some(sent) = sent else {
-                return deliver(&client, &write).await;
-            };
-            sent.await;
+            sending.await;
             confirm_broadcast(&client, &write).await
         })?;
     }
     Ok(())
+}
+
+fn enqueue_delivery(
+    controller: &Controller,
+    call: &WriteCall,
+    asked: AskedWrite,
+) -> Result<(), Cancelled> {
+    let AskedWrite { write, client } = asked;
+    controller.enqueue(call, client, |client| async move {
+        deliver(&client, &write).await
+    })
 }
 
 /// A broadcast that a script wrote out. If it would reach a held display, the others are given back to be written singly.
@@ -130,32 +156,25 @@ fn send_broadcast(
     controller: &Controller,
     call: &WriteCall,
     write: &Write,
-) -> Result<Vec<Asking>, Cancelled> {
+) -> Result<Vec<AskedWrite>, Cancelled> {
     let client = controller.client_after_queue(&write.display)?;
     let reached = controller.connections.site.reached_by(&write.display);
-    let each: Vec<Write> = reached
+    let singles: Vec<Write> = reached
         .iter()
         .filter_map(|display| write.for_display(display))
         .collect();
-    let asking = ask_each(controller, call, &each);
+    let singles = ask_each(controller, call, &singles);
     let is_held = |display: &Arc<Display>| controller.unless_held(display).may_send().is_err();
     if reached.iter().any(is_held) {
-        return Ok(asking);
+        return Ok(singles);
     }
-    let client = DisplayClient {
-        tickets: asking
-            .into_iter()
-            .flat_map(|(_, client)| client.tickets)
-            .collect(),
-        ..client
+    let broadcast = AskedWrite {
+        write: write.clone(),
+        client: client.with_tickets(tickets_of(&singles)),
     };
-    let write = write.clone();
-    controller.enqueue(call, client.clone(), |client| async move {
-        deliver(&client, &write).await
-    })?;
-    controller
-        .flush_displays(&[client.display])
-        .map(|()| Vec::new())
+    enqueue_delivery(controller, call, broadcast)?;
+    controller.flush_displays(std::slice::from_ref(&write.display))?;
+    Ok(Vec::new())
 }
 
 /// The reply's data. A broadcast has none.
@@ -166,64 +185,60 @@ pub fn send_raw(
 ) -> Result<Result<String, Failure>, Cancelled> {
     let mut client = controller.client_after_queue(display)?;
     // A command that the profile does not know may be a write, whatever its data.
-    if !(request.is_read() && request.is_repeatable()) {
+    let is_known_read = request.is_read() && request.is_repeatable();
+    if !is_known_read {
         for display in controller.connections.site.reached_by(display) {
             client
                 .tickets
                 .extend(controller.unless_held(&display).tickets);
-            request
-                .raw_write()
-                .into_iter()
-                .for_each(|(setting, value)| {
-                    forget_unknown_effect(controller, &display, setting, value)
-                });
+            if let Some((setting, value)) = request.raw_write() {
+                forget_what_it_changes(controller, &display, setting, value.as_ref());
+            }
         }
-        note_unknown_effect(&client);
+        client.note_unknown_effect();
     }
-    let data = controller.block_on(async {
-        if !display.is_broadcast() {
-            return client
-                .command(request)
-                .await
-                .map(|data| data.iter().map(ToString::to_string).collect());
-        }
-        match client
-            .send(request, RetryPolicy::Retries(client.retries))
-            .await
-        {
-            Response::Sent => Ok(String::new()),
-            response => Err(response.into()),
-        }
-    })?;
-    Ok(data.map_err(|fault| client.failure(&request.command(), fault)))
+    let reply = if request.expects_reply() {
+        controller.block_on(client.command(request))?
+    } else {
+        controller
+            .block_on(send_unconfirmed(&client, request))?
+            .map(|()| Vec::new())
+    };
+    Ok(match reply {
+        Ok(codes) => Ok(Code::to_text(&codes)),
+        Err(fault) => Err(client.failure(&request.command(), fault)),
+    })
 }
 
 /// A key or a raw command is never sent again, but what it changed must not be corrected either.
-fn forget_unknown_effect(
+fn forget_what_it_changes(
     controller: &Controller,
     display: &Arc<Display>,
     setting: &Setting,
-    value: Option<Value>,
+    value: Option<&Value>,
 ) {
-    let (name, may_switch_off) = match (setting.name.as_str(), value) {
-        (catalog::KEY, Some(Value::Name(key))) if key == "power" || key == "power-off" => {
-            (catalog::POWER, true)
+    let changed = match (setting.name.as_str(), value) {
+        (catalog::POWER, Some(Value::Switch(true))) => return,
+        (catalog::KEY, Some(Value::Name(key)))
+            if catalog::POWER_OFF_KEYS.contains(&key.as_str()) =>
+        {
+            catalog::POWER
         }
-        (catalog::POWER, value) => (catalog::POWER, value != Some(Value::Switch(true))),
-        (name, _) => (name, false),
+        (name, _) => name,
     };
+    let author = controller.author();
     controller
         .connections
         .desired
         .change(display, |desired, sequence| {
-            if desired.may_send(&controller.author, name, sequence).is_ok()
-                && (name != catalog::POWER || may_switch_off)
-            {
-                let layer = desired.layer_of(&controller.author);
-                layer.asked.remove(name);
-                if may_switch_off {
-                    layer.end_keep();
-                }
+            if desired.may_send(author, changed, sequence).is_err() {
+                return;
+            }
+            let layer = desired.layer_of(author);
+            layer.asked.remove(changed);
+            // It may have switched the display off.
+            if changed == catalog::POWER {
+                layer.end_keep();
             }
         });
 }

@@ -1,5 +1,6 @@
 //! Picture and tile settings, stored and put back.
 
+use std::slice;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
@@ -8,19 +9,16 @@ use serde::{Deserialize, Serialize};
 
 use super::client::DisplayClient;
 use super::controller::Controller;
-use super::delivery::deliver;
 use super::error::Error;
-use super::fault::{Failure, Fault};
+use super::fault::Failure;
 use super::observer::StepCounter;
+use super::restore::{SavedSetting, restore_display};
 use super::write::Write;
 use crate::diagnostic::Problem;
-use crate::protocol::{Value, catalog};
+use crate::protocol::{Setting, Value};
 use crate::site::{Display, Site, Target};
 use crate::text;
 use crate::time::Timestamp;
-
-/// One setting can move another, so what was written is read back, and written once more.
-const WRITING_PASSES: usize = 2;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Snapshot {
@@ -28,9 +26,10 @@ pub struct Snapshot {
     displays: IndexMap<String, DisplaySettings>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct DisplaySettings {
     settings: IndexMap<String, Value>,
+    /// The settings that could not be read.
     #[serde(default)]
     refused: Vec<String>,
 }
@@ -42,17 +41,16 @@ impl Snapshot {
 
     /// What the snapshot lacks, and so cannot put back.
     pub fn gaps(&self) -> Vec<Problem> {
-        let gap = |(name, saved): (&String, &DisplaySettings)| {
-            Problem::new(format!(
-                "the snapshot leaves out {} of {name}, which the display does not report",
-                text::list(&saved.refused)
-            ))
-        };
-        self.displays
-            .iter()
-            .filter(|(_, saved)| !saved.refused.is_empty())
-            .map(gap)
-            .collect()
+        let mut gaps = Vec::new();
+        for (name, saved) in &self.displays {
+            if !saved.refused.is_empty() {
+                let settings = text::list(&saved.refused);
+                gaps.push(Problem::new(format!(
+                    "the snapshot leaves out {settings} of {name}, which the display does not report"
+                )));
+            }
+        }
+        gaps
     }
 
     /// Fails unless every display answers, since a partial snapshot could not undo a change.
@@ -62,203 +60,119 @@ impl Snapshot {
             .iter()
             .flat_map(|display| display.profile.settings());
         let total = settings.filter(|setting| setting.in_snapshots).count();
-        let counter = StepCounter::new(&*controller.observer, "reading the settings", total);
-        let saved = controller.block_on(join_all(
-            displays
-                .iter()
-                .map(|display| save(controller.client(display), &counter)),
-        ))?;
-        let named = displays
+        let counter = StepCounter::new(controller.observer(), "reading the settings", total);
+        let readings = displays
             .iter()
-            .zip(saved)
-            .map(|(display, saved)| Ok::<_, Failure>((display.name.clone(), saved?)));
+            .map(|display| DisplaySettings::read(controller.client(display), &counter));
+        let readings = controller.block_on(join_all(readings))?;
+
+        let mut by_name = IndexMap::new();
+        for (display, settings) in displays.iter().zip(readings) {
+            by_name.insert(display.name.clone(), settings?);
+        }
         Ok(Self {
             taken: controller.cancel.clock().now(),
-            displays: named.collect::<Result<_, _>>()?,
+            displays: by_name,
         })
     }
 
     /// What another script's hold is showing must not come back after that hold has ended.
     pub fn leave_out_holds(&mut self, controller: &Controller, displays: &[Arc<Display>]) {
         for display in displays {
-            let settings = self
-                .displays
-                .get_mut(&display.name)
-                .into_iter()
-                .flat_map(|saved| &mut saved.settings);
+            let Some(saved) = self.displays.get_mut(&display.name) else {
+                continue;
+            };
             controller.connections.desired.read(display, |desired| {
-                for (setting, value) in settings {
-                    desired
-                        .value_after_holds(&controller.author, setting)
-                        .inspect(|after| value.clone_from(after));
+                for (setting, value) in &mut saved.settings {
+                    if let Some(after) = desired.value_after_holds(controller.author(), setting) {
+                        value.clone_from(after);
+                    }
                 }
             });
         }
     }
 
     pub fn restore(&self, controller: &Controller) -> Result<Vec<Failure>, Error> {
-        let writes = self
-            .displays
-            .iter()
-            .map(|(name, saved)| saved.writes(&controller.connections.site, name));
-        let writes = writes.collect::<Result<Vec<_>, _>>()?;
-        let displays: Vec<_> = writes
-            .iter()
-            .filter_map(|writes| Some(Arc::clone(&writes.first()?.0.display)))
-            .collect();
+        let mut displays = Vec::new();
+        let mut settings_of_each = Vec::new();
+        for (name, saved) in &self.displays {
+            let settings = saved
+                .to_write(&controller.connections.site, name)
+                .map_err(|problem| problem.prefixed("the snapshot does not fit this site: "))?;
+            if let Some(first) = settings.first() {
+                displays.push(Arc::clone(&first.write.display));
+            }
+            settings_of_each.push(settings);
+        }
         controller.flush_displays(&displays)?;
         let counter = StepCounter::new(
-            &*controller.observer,
+            controller.observer(),
             "restoring the settings",
-            writes.len(),
+            self.displays.len(),
         );
-        let each = writes.iter().map(async |writes| {
-            let failures = restore_display(controller, writes).await;
+        let restores = settings_of_each.iter().map(async |settings| {
+            let failures = restore_display(controller, settings).await;
             counter.step();
             failures
         });
-        Ok(controller.block_on(join_all(each))?.concat())
+        Ok(controller.block_on(join_all(restores))?.concat())
     }
 }
 
 impl DisplaySettings {
+    async fn read(client: DisplayClient, counter: &StepCounter<'_>) -> Result<Self, Failure> {
+        let mut saved = Self::default();
+        for setting in client
+            .display
+            .profile
+            .settings()
+            .filter(|setting| setting.in_snapshots)
+        {
+            match restorable_value(&client, setting).await? {
+                Some(value) => _ = saved.settings.insert(setting.name.clone(), value),
+                None => saved.refused.push(setting.name.clone()),
+            }
+            counter.step();
+        }
+        Ok(saved)
+    }
+
     /// In an order that works, whatever the order in the file.
-    fn writes(&self, site: &Site, name: &str) -> Result<Vec<(Write, Value)>, Problem> {
-        let unfit = |problem: Problem| problem.prefixed("the snapshot does not fit this site: ");
-        let display = site
-            .resolve_one(&Target::Name(name.to_owned()))
-            .map_err(unfit)?;
-        let write = |(setting, value): (&String, &Value)| {
-            let lacking = || {
-                Problem::new(format!("{} has no {setting}", display.with_profile()))
-                    .help("take that line out of the snapshot")
-            };
-            let setting = display
+    fn to_write(&self, site: &Site, display_name: &str) -> Result<Vec<SavedSetting>, Problem> {
+        let display = site.resolve_one(&Target::Name(display_name.to_owned()))?;
+        let mut settings = Vec::new();
+        for (name, value) in &self.settings {
+            let Some(setting) = display
                 .profile
-                .readable(setting)
+                .readable(name)
                 .filter(|setting| setting.writable)
-                .ok_or_else(lacking)?;
-            Ok((
-                Write::new(&display, setting, std::slice::from_ref(value))
-                    .map_err(|bad| bad.problem)?,
-                value.clone(),
-            ))
-        };
-        let mut writes = self
-            .settings
-            .iter()
-            .map(write)
-            .collect::<Result<Vec<_>, Problem>>()
-            .map_err(unfit)?;
-        writes.sort_by_key(|(write, _)| write.rank());
-        Ok(writes)
+            else {
+                let problem = Problem::new(format!("{} has no {name}", display.with_profile()));
+                return Err(problem.help("take that line out of the snapshot"));
+            };
+            let write =
+                Write::new(&display, setting, slice::from_ref(value)).map_err(|bad| bad.problem)?;
+            settings.push(SavedSetting {
+                write,
+                value: value.clone(),
+            });
+        }
+        settings.sort_by_cached_key(|saved| saved.write.rank());
+        Ok(settings)
     }
 }
 
-async fn save(
-    client: DisplayClient,
-    counter: &StepCounter<'_>,
-) -> Result<DisplaySettings, Failure> {
-    let profile = &client.display.profile;
-    let mut saved = DisplaySettings {
-        settings: IndexMap::new(),
-        refused: Vec::new(),
-    };
-    for setting in profile.settings().filter(|setting| setting.in_snapshots) {
-        let value = if setting.readable {
-            Some(client.read_settled(setting).await)
-        } else {
-            None
-        };
-        match value {
-            Some(Ok(value))
-                if setting.writable
-                    && Write::new(&client.display, setting, std::slice::from_ref(&value))
-                        .is_ok() =>
-            {
-                saved.settings.insert(setting.name.clone(), value);
-            }
-            Some(Err(failure)) if failure.fault.affects_every_setting() => return Err(failure),
-            _ => saved.refused.push(setting.name.clone()),
-        }
-        counter.step();
+/// `None` if the display does not report the setting, or reports something that could not be written back.
+async fn restorable_value(
+    client: &DisplayClient,
+    setting: &Arc<Setting>,
+) -> Result<Option<Value>, Failure> {
+    if !setting.readable {
+        return Ok(None);
     }
-    Ok(saved)
-}
-
-async fn restore_display(controller: &Controller, writes: &[(Write, Value)]) -> Vec<Failure> {
-    let ask = |write: &Write| controller.ask(&write.display, write.name(), write.lasting_value());
-    // A setting that no script has asked for is noted only if it has to be written, or cannot be because of a hold.
-    let is_noted = |write: &Write| {
-        controller
-            .connections
-            .desired
-            .read(&write.display, |desired| {
-                let is_held = desired
-                    .may_send(&controller.author, write.name(), u64::MAX)
-                    .is_err();
-                is_held
-                    || write.name() == catalog::INPUT
-                    || desired.top().asked.contains_key(write.name())
-            })
-    };
-    let mut clients: Vec<_> = writes
-        .iter()
-        .map(|(write, _)| is_noted(write).then(|| ask(write)))
-        .collect();
-    let mut failures: Vec<Failure> = Vec::new();
-    for pass in 0..=WRITING_PASSES {
-        let mut has_written = false;
-        failures.clear();
-        for ((write, saved), asked) in writes.iter().zip(&mut clients) {
-            let client = asked
-                .clone()
-                .unwrap_or_else(|| controller.client(&write.display));
-            let written =
-                client.tracker(|tracker| tracker.written.get(&write.setting.name).cloned());
-            // A reading may lag, so it never excuses a write that undoes our own.
-            let undoes_own = pass == 0 && written.is_some_and(|(value, _)| value != *saved);
-            let reading = if undoes_own {
-                None
-            } else {
-                Some(client.read_settled(&write.setting).await)
-            };
-            let result = match reading {
-                // The first pass insists on the exact code. A display may then report the socket's other one.
-                Some(Ok(value)) if value == *saved || pass > 0 && write.is_met_by(&value) => {
-                    client.tickets.iter().for_each(|ticket| ticket.delivered());
-                    continue;
-                }
-                Some(Ok(value)) if pass == WRITING_PASSES => {
-                    Err(client.failure(&write.setting.name, Fault::Differs(value)))
-                }
-                Some(Err(failure))
-                    if pass == WRITING_PASSES || failure.fault.affects_every_setting() =>
-                {
-                    Err(failure)
-                }
-                _ => deliver(asked.get_or_insert_with(|| ask(write)), write)
-                    .await
-                    .inspect(|()| has_written = true),
-            };
-            match result {
-                Err(failure) if failure.fault.affects_every_setting() => return vec![failure],
-                Err(failure) => {
-                    // A setting that the snapshot's own values lock has no effect on the picture.
-                    let is_excused = writes.iter().any(|(other, value)| {
-                        write.setting.is_refused_while(&other.setting.name, value)
-                    });
-                    failures.push(Failure {
-                        is_excused,
-                        ..failure
-                    });
-                }
-                Ok(()) => {}
-            }
-        }
-        if !has_written {
-            break;
-        }
+    match client.read_settled(setting).await {
+        Ok(value) if setting.writable && setting.codes_for(&value).is_some() => Ok(Some(value)),
+        Err(failure) if failure.fault.affects_every_setting() => Err(failure),
+        _ => Ok(None),
     }
-    failures
 }

@@ -2,8 +2,6 @@
 
 use std::fs::File;
 
-use parking_lot::Mutex;
-
 use super::snapshot::Snapshot;
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::store::Store;
@@ -39,13 +37,12 @@ impl SnapshotStore<'_> {
 
     /// As [`SnapshotStore::name`], for a snapshot about to be taken.
     pub fn new_name(typed: &str) -> Result<String, Problem> {
-        match Self::name(typed)? {
-            name if name.starts_with(PROTECTED) => Err(Problem::new(format!(
-                "names that start with {PROTECTED:?} are kept for protect()"
-            ))
-            .help("choose another name")),
-            name => Ok(name),
+        let name = Self::name(typed)?;
+        if name.starts_with(PROTECTED) {
+            let message = format!("names that start with {PROTECTED:?} are kept for protect()");
+            return Err(Problem::new(message).help("choose another name"));
         }
+        Ok(name)
     }
 
     pub fn save(&self, name: &str, snapshot: &Snapshot) -> Result<(), Problem> {
@@ -66,13 +63,11 @@ impl SnapshotStore<'_> {
 
     /// Stores it under a name of its own, so that an interrupted run's snapshot is never overwritten.
     pub fn protect(&self, snapshot: Snapshot) -> Result<Protection, Problem> {
-        static CHOOSING: Mutex<()> = Mutex::new(());
-        let _guard = CHOOSING.lock();
-        let name = (1_u64..)
-            .map(|number| format!("{PROTECTED}{number}"))
-            .find(|name| !self.0.exists(&file(name)))
-            .unwrap_or_default();
-        self.save(&name, &snapshot)?;
+        let name_of = |number: u64| format!("{PROTECTED}{number}");
+        let number = self
+            .0
+            .save_numbered(|number| file(&name_of(number)), &snapshot)?;
+        let name = name_of(number);
         Ok(Protection {
             _lock: self.0.claim(&file(&name)),
             name,
@@ -102,25 +97,23 @@ impl SnapshotStore<'_> {
     }
 
     pub fn orphan_notice(&self, name: &str) -> Diagnostic {
-        let about = |snapshot: Snapshot| {
-            format!(
-                " of {}, taken {}",
-                text::list(snapshot.names()),
-                snapshot.taken.format("%Y-%m-%d %H:%M UTC")
-            )
+        let about = match self.load(name) {
+            Ok(snapshot) => {
+                let taken = snapshot.taken.format("%Y-%m-%d %H:%M UTC");
+                format!(" of {}, taken {taken}", text::list(snapshot.names()))
+            }
+            Err(_) => String::new(),
         };
-        let (about, path) = (
-            self.load(name).map(about).unwrap_or_default(),
-            self.0.path(&file(name)),
-        );
-        let problem = Problem::new(format!(
-            "a snapshot{about} is waiting: its run ended before it could restore it"
-        ))
-        .help(format!("restore({name:?}) puts it back"))
-        .terminal_help(format!(
+        let path = self.0.path(&file(name));
+        let message =
+            format!("a snapshot{about} is waiting: its run ended before it could restore it");
+        let in_terminal = format!(
             "put it back with: wallscript run -e 'restore({name:?})', or discard it by deleting {}",
             path.display()
-        ));
+        );
+        let problem = Problem::new(message)
+            .help(format!("restore({name:?}) puts it back"))
+            .terminal_help(in_terminal);
         Diagnostic::from(problem).warning()
     }
 }

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use super::desired::Author;
 use super::fault::Fault;
-use crate::device::desired::Author;
 use crate::link::Timing;
 use crate::protocol::{Setting, Value, catalog};
 use crate::site::Display;
 
-/// `None` is not known.
+/// A field is `None` while it is not known.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct DisplayState {
     pub answering: Option<bool>,
@@ -38,6 +38,7 @@ pub enum DisplayEvent {
         value: Value,
         by: Option<Arc<Author>>,
     },
+    /// A request is over. `fault` is `None` if it was accepted.
     Exchange {
         display: Arc<Display>,
         fault: Option<Fault>,
@@ -48,6 +49,7 @@ pub enum DisplayEvent {
 pub type EventSink = Arc<dyn Fn(DisplayEvent) + Send + Sync>;
 
 impl DisplayState {
+    /// A write of one of these is told by [`DisplayEvent::Changed`] alone.
     pub(super) const SETTINGS: [&str; 5] = [
         catalog::POWER,
         catalog::INPUT,
@@ -66,11 +68,12 @@ impl DisplayState {
                 }
             }
             (catalog::INPUT, Value::Name(input)) if self.input.as_ref() != Some(&input) => {
-                (self.input, self.signal) = (Some(input), None);
+                self.input = Some(input);
+                self.signal = None;
             }
             (catalog::SIGNAL, Value::Switch(signal)) => self.signal = Some(signal),
             (catalog::STATE, Value::Name(state)) if self.power != Some(false) => {
-                self.signal = Some(state != "no-signal")
+                self.signal = Some(state != catalog::NO_SIGNAL)
             }
             (catalog::VOLUME, Value::Number(volume)) if self.power != Some(false) => {
                 self.volume = Some(volume)
@@ -86,12 +89,16 @@ impl DisplayState {
     }
 
     pub(super) fn forget(&mut self, setting: &str) {
-        self.power.take_if(|_| setting == catalog::POWER);
-        self.input.take_if(|_| setting == catalog::INPUT);
+        match setting {
+            catalog::POWER => self.power = None,
+            catalog::INPUT => self.input = None,
+            _ => {}
+        }
     }
 
     pub(super) fn set_answering(&mut self) {
-        (self.answering, self.fault) = (Some(true), None);
+        self.answering = Some(true);
+        self.fault = None;
     }
 
     pub(super) fn not_answering(fault: Fault) -> Self {

@@ -10,11 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use super::client::{DisplayClient, RetryPolicy};
 use super::controller::Controller;
+use super::desired::Author;
 use super::fault::Failure;
+use super::notes::ChangedBy;
 use super::pool::Connections;
 use super::scan::{USUAL_LAST_ID, scan_links};
 use super::state::DisplayState;
-use crate::device::desired::{Author, Desired};
 use crate::link::Response;
 use crate::protocol::{Address, SetId, Value, catalog};
 use crate::site::Display;
@@ -22,7 +23,7 @@ use crate::time::{CancelToken, Timestamp};
 
 const LONGEST_READ: Duration = Duration::from_secs(3);
 
-/// As `status --json` and the API give it. `None` is not known.
+/// As `status --json` and the API give it. A field is `None` while it is not known.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DisplayStatus {
     pub name: String,
@@ -54,71 +55,68 @@ impl DisplayStatus {
         let (state, read_at) = connection.tracker(display.address, |tracker| {
             (tracker.state.clone(), tracker.read_at)
         });
-        let (kept, hold) = connections.desired.read(display, |desired| {
-            (
-                desired.is_kept(),
-                desired
-                    .hold_in_force()
-                    .map(|hold| (hold.by.script.clone(), hold.until)),
-            )
-        });
-        Self {
-            name: display.name.clone(),
-            link: display.link.name.clone(),
-            id: display.address.set_id().map_or(0, |id| id.0),
-            profile: display.profile.name.clone(),
-            answering: state.answering,
-            power: state.power,
-            input: state.input,
-            volume: state.volume,
-            temp: state.temp,
-            problem: state.fault.map(|fault| {
-                Failure::new(display, catalog::POWER, fault)
-                    .problem()
-                    .to_string()
-            }),
-            read_at,
-            kept,
-            keep_paused: connections.desired.read(display, Desired::is_keep_paused),
-            held_until: hold
-                .as_ref()
-                .and_then(|(_, until)| until.time())
-                .map(|end| connections.site.time.zone.local(end)),
-            held_by: hold.map(|(script, _)| script),
-        }
+        let problem = state
+            .fault
+            .map(|fault| Failure::new(display, catalog::POWER, fault).problem());
+        let zone = &connections.site.time.zone;
+        connections.desired.read(display, |desired| {
+            let hold = desired.hold_in_force();
+            Self {
+                name: display.name.clone(),
+                link: display.link.name.clone(),
+                id: display.address.set_id().map_or(0, |id| id.0),
+                profile: display.profile.name.clone(),
+                answering: state.answering,
+                power: state.power,
+                input: state.input,
+                volume: state.volume,
+                temp: state.temp,
+                problem: problem.map(|problem| problem.to_string()),
+                read_at,
+                kept: desired.is_kept(),
+                keep_paused: desired.is_keep_paused(),
+                held_by: hold.map(|hold| hold.by.origin.to_string()),
+                held_until: hold
+                    .and_then(|hold| hold.until.time())
+                    .map(|end| zone.local(end)),
+            }
+        })
     }
 }
 
 /// Asks every listed display how it is, now. Where none is listed, it first scans for some.
 pub fn survey(connections: &Arc<Connections>) -> Vec<DisplayStatus> {
     let cancel = Arc::new(CancelToken::new(&connections.clock));
-    let controller = Controller::new(connections, &cancel, Author::default());
     let mut displays = connections.site.displays.clone();
     if displays.is_empty() {
-        let scans = scan_links(&controller, &(0..=USUAL_LAST_ID)).unwrap_or_default();
-        for (link, scan) in connections.site.links.iter().zip(scans) {
-            displays.extend(
-                scan.found
-                    .iter()
-                    .map(|found| Display::unlisted(link, Address::One(SetId(found.id)))),
-            );
-            scan.problem.inspect(|problem| log::error!("{problem}"));
-        }
+        displays = find_displays(&Controller::new(connections, &cancel, Author::default()));
     }
-    let polls = displays.iter().map(|display| {
-        poll(
-            DisplayClient::new(connections, display),
-            Readings {
-                temp: true,
-                ..Readings::default()
-            },
-        )
-    });
-    let _ = controller.block_on(join_all(polls));
+    let readings = Readings {
+        temp: true,
+        ..Readings::default()
+    };
+    let polls = displays
+        .iter()
+        .map(|display| poll(DisplayClient::new(connections, display), readings));
+    let _ = cancel.block_on(join_all(polls));
     displays
         .iter()
         .map(|display| DisplayStatus::last_heard(connections, display))
         .collect()
+}
+
+fn find_displays(controller: &Controller) -> Vec<Arc<Display>> {
+    let scans = scan_links(controller, &(0..=USUAL_LAST_ID)).unwrap_or_default();
+    let mut displays = Vec::new();
+    for (link, scan) in controller.connections.site.links.iter().zip(scans) {
+        for found in scan.found {
+            displays.push(Display::unlisted(link, Address::One(SetId(found.id))));
+        }
+        if let Some(problem) = scan.problem {
+            log::error!("{problem}");
+        }
+    }
+    displays
 }
 
 /// Each setting as the first of these displays that is on has it now. One that cannot be read promptly is left out.
@@ -127,22 +125,21 @@ pub fn read_now(
     displays: &[Arc<Display>],
     settings: &[&str],
 ) -> IndexMap<String, Value> {
-    let cancel = Arc::new(CancelToken::with_limit(&connections.clock, LONGEST_READ));
-    let controller = Controller::new(connections, &cancel, Author::default());
-    let read = |name: &&str| {
-        let is_on = |display: &Display| last_state(connections, display).power == Some(true);
-        let display = displays
-            .iter()
-            .find(|display| display.profile.readable(name).is_some() && is_on(display))?;
+    let cancel = CancelToken::with_limit(&connections.clock, LONGEST_READ);
+    let is_on = |display: &Display| last_state(connections, display).power == Some(true);
+    let mut values = IndexMap::new();
+    for name in settings {
+        let can_tell =
+            |display: &&Arc<Display>| display.profile.readable(name).is_some() && is_on(display);
+        let Some(display) = displays.iter().find(can_tell) else {
+            continue;
+        };
         let client = DisplayClient::new(connections, display);
-        Some((
-            (*name).to_owned(),
-            controller
-                .block_on(client.try_read(name, RetryPolicy::STATUS))
-                .ok()??,
-        ))
-    };
-    settings.iter().filter_map(read).collect()
+        if let Ok(Some(value)) = cancel.block_on(client.try_read(name, RetryPolicy::STATUS)) {
+            values.insert((*name).to_owned(), value);
+        }
+    }
+    values
 }
 
 /// What a poll reads besides power and input.
@@ -160,13 +157,9 @@ pub fn poll_in_background(
     display: &Arc<Display>,
     readings: Readings,
 ) -> impl Future<Output = ()> + use<> {
-    poll(
-        DisplayClient {
-            background: true,
-            ..DisplayClient::new(connections, display)
-        },
-        readings,
-    )
+    let mut client = DisplayClient::new(connections, display);
+    client.is_background = true;
+    poll(client, readings)
 }
 
 pub fn last_state(connections: &Connections, display: &Display) -> DisplayState {
@@ -180,38 +173,17 @@ pub fn is_warming(connections: &Arc<Connections>, display: &Arc<Display>) -> boo
     DisplayClient::new(connections, display).is_warming()
 }
 
-async fn poll(client: DisplayClient, readings: Readings) {
-    let (asked_at, was_warming) = (client.now(), client.is_warming());
+async fn poll(client: DisplayClient, mut readings: Readings) {
+    let asked_at = client.now();
+    let was_warming = client.is_warming();
     match client.send(&client.probe(), RetryPolicy::STATUS).await {
         Response::Answered(reply) => {
-            let power = client.power_in(&reply);
-            client.note_state(false, DisplayState::set_answering);
+            let power = client.note_probe_reply(&reply);
+            client.note_state(ChangedBy::Unknown, DisplayState::set_answering);
+            // A display may report faults while it starts that it does not have.
+            readings.faults &= !was_warming;
             if power == Some(true) {
-                let signal = client
-                    .display
-                    .profile
-                    .signal_setting()
-                    .filter(|_| readings.signal)
-                    .map(|setting| setting.name.as_str());
-                let began = client.now();
-                if client
-                    .try_read(catalog::INPUT, RetryPolicy::STATUS)
-                    .await
-                    .is_some()
-                {
-                    // It is ready, so silence counts again. A later power-on has a warm-up of its own.
-                    let latest_end = began + client.display.link.warm_up;
-                    client
-                        .tracker(|tracker| tracker.warm_until.take_if(|until| *until < latest_end));
-                }
-                let (temp, volume) = (
-                    readings.temp.then_some(catalog::TEMP),
-                    readings.volume.then_some(catalog::VOLUME),
-                );
-                let faults = (readings.faults && !was_warming).then_some(catalog::FAULTS);
-                for name in [signal, temp, volume, faults].into_iter().flatten() {
-                    client.try_read(name, RetryPolicy::STATUS).await;
-                }
+                poll_while_on(&client, readings).await;
             }
         }
         Response::Withdrawn => {}
@@ -222,5 +194,32 @@ async fn poll(client: DisplayClient, readings: Readings) {
         // A key or a raw command may have just switched it on.
         _ if client.may_have_been_commanded() && !client.display.is_silent_when_off() => {}
         response => client.note_no_answer(response.into()),
+    }
+}
+
+async fn poll_while_on(client: &DisplayClient, readings: Readings) {
+    let read = |name| client.try_read(name, RetryPolicy::STATUS);
+    let latest_warm_until = client.now() + client.display.link.warm_up;
+    if read(catalog::INPUT).await.is_some() {
+        // It is ready, so silence counts again. A later power-on has a warm-up of its own.
+        client.tracker(|tracker| {
+            if tracker.warm_until < Some(latest_warm_until) {
+                tracker.warm_until = None;
+            }
+        });
+    }
+    if readings.signal
+        && let Some(signal) = client.display.profile.signal_setting()
+    {
+        read(&signal.name).await;
+    }
+    if readings.temp {
+        read(catalog::TEMP).await;
+    }
+    if readings.volume {
+        read(catalog::VOLUME).await;
+    }
+    if readings.faults {
+        read(catalog::FAULTS).await;
     }
 }

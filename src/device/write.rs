@@ -1,11 +1,14 @@
 //! A call turned into requests. Everything that can be wrong with it is found here, before a byte is sent.
 
 use std::sync::Arc;
+use std::{fmt, slice};
 
+use indexmap::IndexMap;
+
+use super::desired::Ticket;
 use super::error::Error;
-use crate::device::desired::Ticket;
 use crate::diagnostic::Problem;
-use crate::protocol::{Address, BadValue, Form, Request, Setting, Value, catalog};
+use crate::protocol::{Address, BadValue, Code, Form, Request, Setting, Value, catalog};
 use crate::site::{Display, Site};
 use crate::text;
 
@@ -16,7 +19,16 @@ pub struct Write {
     pub setting: Arc<Setting>,
     pub requests: Vec<Request>,
     /// As the script gave them.
-    values: Vec<Value>,
+    arguments: Vec<Value>,
+    value: Option<Value>,
+}
+
+/// Sorting one display's writes by this gives an order that works. The earlier fields count first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Rank {
+    switches_off: bool,
+    bars_a_later_setting: bool,
+    place_in_catalog: usize,
 }
 
 impl Write {
@@ -25,18 +37,38 @@ impl Write {
         setting: &Arc<Setting>,
         values: &[Value],
     ) -> Result<Self, BadValue> {
-        let requests = display.profile.write_requests(
-            display.address,
-            setting,
-            values,
-            &display.with_profile(),
-        )?;
+        let owner = fmt::from_fn(|f| f.write_str(&display.with_profile()));
+        let requests = display
+            .profile
+            .write_requests(display.address, setting, values, &owner)?;
+        let codes: Vec<Code> = requests
+            .iter()
+            .filter_map(Request::written)
+            .flatten()
+            .cloned()
+            .collect();
         Ok(Self {
             display: Arc::clone(display),
             setting: Arc::clone(setting),
             requests,
-            values: values.to_vec(),
+            arguments: values.to_vec(),
+            value: setting.decode(&codes),
         })
+    }
+
+    /// For a value that was asked for earlier. `None` if the profile no longer takes it.
+    pub(super) fn again(display: &Arc<Display>, ticket: &Ticket) -> Option<Self> {
+        let values = slice::from_ref(ticket.value()?);
+        let setting = display.profile.writable(ticket.setting(), values)?;
+        Self::new(display, setting, values).ok()
+    }
+
+    /// The same write for a display that a broadcast would reach, in its own profile.
+    pub(super) fn for_display(&self, display: &Arc<Display>) -> Option<Self> {
+        let setting = display
+            .profile
+            .writable(&self.setting.name, &self.arguments)?;
+        Self::new(display, setting, &self.arguments).ok()
     }
 
     /// The same write, as a broadcast.
@@ -48,94 +80,79 @@ impl Write {
         }
     }
 
-    /// The value that a display which has carried it out would read as.
-    pub fn value(&self) -> Option<Value> {
-        let codes = self.requests.iter().filter_map(Request::written);
-        self.setting.decode(&codes.collect::<Vec<_>>().concat())
-    }
-
-    /// Whether one broadcast could stand for both.
-    pub fn has_same_frames(&self, other: &Self) -> bool {
-        let mut pairs = self.requests.iter().zip(&other.requests);
-        self.requests.iter().all(Request::can_be_broadcast)
-            && self.requests.len() == other.requests.len()
-            && pairs.all(|(a, b)| a.is_same_but_for_address(b))
-    }
-
-    /// For a value that was asked for earlier. `None` if the profile no longer takes it.
-    pub(super) fn again(display: &Arc<Display>, ticket: &Ticket) -> Option<Self> {
-        let values = std::slice::from_ref(ticket.value()?);
-        Self::new(
-            display,
-            display.profile.writable(ticket.setting(), values)?,
-            values,
-        )
-        .ok()
-    }
-
-    /// As scripts know it.
+    /// The setting's name, as scripts know it.
     pub fn name(&self) -> &str {
         self.setting.function_name()
     }
 
     /// As a script would write them.
     pub fn arguments(&self) -> String {
-        self.values
-            .iter()
-            .map(Value::quoted)
-            .collect::<Vec<_>>()
-            .join(", ")
+        let arguments: Vec<String> = self.arguments.iter().map(Value::quoted).collect();
+        arguments.join(", ")
+    }
+
+    /// The value that a display which has carried it out would read as.
+    pub fn value(&self) -> Option<&Value> {
+        self.value.as_ref()
     }
 
     /// The value that would repeat it. `None` for a key or an action, which leave no setting behind.
     pub(super) fn lasting_value(&self) -> Option<Value> {
         match self.setting.form {
             _ if !self.setting.repeatable => None,
-            Form::Channel(_) => Some(Value::List(self.values.clone())),
-            _ => self.value(),
+            Form::Channel(_) => Some(Value::List(self.arguments.clone())),
+            _ => self.value.clone(),
         }
     }
 
-    /// The same write for a display that a broadcast would reach, in its own profile.
-    pub(super) fn for_display(&self, display: &Arc<Display>) -> Option<Self> {
-        Self::new(
-            display,
-            display.profile.writable(&self.setting.name, &self.values)?,
-            &self.values,
-        )
-        .ok()
+    pub fn switches_on(&self) -> bool {
+        self.setting.name == catalog::POWER && self.value == Some(Value::Switch(true))
     }
 
-    /// Sorting one display's writes by this gives an order that works.
-    pub fn rank(&self) -> (bool, bool, usize) {
-        let name = &self.setting.name;
-        let mut later = self
-            .display
-            .profile
-            .settings()
-            .filter(|other| catalog::rank(&other.name) > catalog::rank(name));
-        let bars = |value: Value| later.any(|other| other.is_refused_while(name, &value));
-        // A value that bars a later setting goes last. The input cannot: each input has its own picture settings.
-        (
-            self.switches_power(false),
-            name != catalog::INPUT && self.value().is_some_and(bars),
-            catalog::rank(name),
-        )
+    pub fn switches_off(&self) -> bool {
+        self.setting.name == catalog::POWER && self.value == Some(Value::Switch(false))
     }
 
-    pub fn switches_power(&self, on: bool) -> bool {
-        self.setting.name == catalog::POWER && self.value() == Some(Value::Switch(on))
+    /// Whether one broadcast could stand for both.
+    pub fn has_same_frames(&self, other: &Self) -> bool {
+        let is_same = |(own, other): (&Request, &Request)| {
+            own.can_be_broadcast() && own.is_same_but_for_address(other)
+        };
+        self.requests.len() == other.requests.len()
+            && self.requests.iter().zip(&other.requests).all(is_same)
     }
 
     /// Whether a display that reads as `value` has carried this write out.
     pub fn is_met_by(&self, value: &Value) -> bool {
-        let meets = |(wanted, actual): (&Request, &Request)| {
+        let Ok(actual) = Self::new(&self.display, &self.setting, slice::from_ref(value)) else {
+            return false;
+        };
+        let is_met = |(wanted, actual): (&Request, &Request)| {
             actual
                 .written()
-                .is_some_and(|data| wanted.is_satisfied_by(data))
+                .is_some_and(|codes| wanted.is_satisfied_by(codes))
         };
-        let actual = Self::new(&self.display, &self.setting, std::slice::from_ref(value));
-        actual.is_ok_and(|actual| self.requests.iter().zip(&actual.requests).all(meets))
+        self.requests.iter().zip(&actual.requests).all(is_met)
+    }
+
+    pub fn rank(&self) -> Rank {
+        Rank {
+            switches_off: self.switches_off(),
+            // The input cannot go last: each input has its own picture settings.
+            bars_a_later_setting: self.setting.name != catalog::INPUT
+                && self.bars_a_later_setting(),
+            place_in_catalog: catalog::rank(&self.setting.name),
+        }
+    }
+
+    fn bars_a_later_setting(&self) -> bool {
+        let Some(value) = &self.value else {
+            return false;
+        };
+        let name = &self.setting.name;
+        self.display.profile.settings().any(|other| {
+            other.is_refused_while(name, value) && catalog::rank(&other.name) > catalog::rank(name)
+        })
     }
 }
 
@@ -149,31 +166,36 @@ pub struct WriteBatch {
 
 impl WriteBatch {
     pub fn new(displays: &[Arc<Display>], name: &str, values: &[Value]) -> Result<Self, Error> {
-        Self::each(displays, name, |_| values.to_vec())
+        Self::each(displays, name, |_| values)
     }
 
-    /// With values that depend on a display's place in the target.
-    pub fn each(
+    /// With values that depend on a display's index in the target.
+    pub fn each<V: AsRef<[Value]>>(
         displays: &[Arc<Display>],
         name: &str,
-        values: impl Fn(usize) -> Vec<Value>,
+        values_for: impl Fn(usize) -> V,
     ) -> Result<Self, Error> {
-        let (mut writes, mut lacking) = (Vec::new(), Vec::new());
+        let mut writes = Vec::with_capacity(displays.len());
+        let mut lacking = Vec::new();
         for (index, display) in displays.iter().enumerate() {
-            let values = values(index);
-            match display.profile.writable(name, &values) {
-                Some(setting) => writes.push(Write::new(display, setting, &values)?),
-                None => lacking.push(display),
+            let values = values_for(index);
+            match display.profile.writable(name, values.as_ref()) {
+                Some(setting) => writes.push(Write::new(display, setting, values.as_ref())?),
+                None => lacking.push(display.with_profile()),
             }
         }
         require_setting(displays, name)?;
-        let names = text::list(lacking.iter().map(|display| display.with_profile()));
         let skipped = (!lacking.is_empty()).then(|| {
+            let names = text::list(lacking);
             Problem::new(format!(
                 "{name} is skipped for {names}: the profile lacks it"
             ))
         });
         Ok(Self { writes, skipped })
+    }
+
+    pub fn switches_off(&self) -> bool {
+        self.writes.iter().any(Write::switches_off)
     }
 
     /// A broadcast is encoded with its link's profile, and the same bytes can mean something else in another.
@@ -198,7 +220,7 @@ impl WriteBatch {
     }
 
     pub(super) fn by_link(&self) -> Vec<Vec<&Write>> {
-        let mut links = indexmap::IndexMap::<usize, Vec<&Write>>::new();
+        let mut links = IndexMap::<usize, Vec<&Write>>::new();
         for write in &self.writes {
             links
                 .entry(write.display.link.index)
@@ -211,6 +233,7 @@ impl WriteBatch {
 
 /// A write is an error if none of its displays has the setting.
 pub fn require_setting(displays: &[Arc<Display>], name: &str) -> Result<(), Problem> {
+    // With a number, a profile that has only kelvin counts as having `color_temp`.
     let has_it = |display: &Arc<Display>| {
         display
             .profile
@@ -226,7 +249,7 @@ pub fn require_setting(displays: &[Arc<Display>], name: &str) -> Result<(), Prob
 }
 
 /// The setting that `read_NAME` asks this display for.
-pub fn reading<'a>(display: &'a Display, name: &str) -> Result<&'a Arc<Setting>, Problem> {
+pub fn readable_setting<'a>(display: &'a Display, name: &str) -> Result<&'a Arc<Setting>, Problem> {
     let noun = if name == catalog::TEMP {
         "temperature"
     } else {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use crate::diagnostic::Problem;
-use crate::protocol::{Reply, Request, show_bytes};
+use crate::protocol::{Outlook, Reply, Request, show_bytes};
 use crate::time::MonoTime;
 
 pub struct Exchange {
@@ -15,7 +15,7 @@ pub struct Exchange {
     pub timeouts: Timeouts,
     pub not_before: MonoTime,
     /// A status poll: it waits until scripts leave the cable alone, and keeps clear of the [`NextRunDue`].
-    pub background: bool,
+    pub is_background: bool,
     pub tap: Option<Tap>,
     pub permit: Option<Permit>,
 }
@@ -42,20 +42,40 @@ pub enum Exclusive {
     Fixed(Duration),
 }
 
-/// Is asked just before each try. False withdraws the exchange.
-pub type Permit = Arc<dyn Fn() -> bool + Send + Sync>;
+/// The link calls this just before each try. False withdraws the exchange.
+pub type Permit = Box<dyn Fn() -> bool + Send + Sync>;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Response {
+    /// Its permit said no, or the link now has another format.
     Withdrawn,
     Answered(Reply),
-    /// A broadcast went out. Replies to it are ignored.
+    /// A request that expects no reply has gone out. Any replies to it are ignored.
     Sent,
     Silent,
     Garbled(Vec<u8>),
     /// The request may have arrived before the port or the connection went.
     Lost(Problem),
+    /// The port would not open, or the device would not let us in.
     Down(Problem),
+}
+
+impl Response {
+    /// Whether all has gone as well as it could.
+    pub fn is_accepted(&self) -> bool {
+        match self {
+            Self::Answered(reply) => reply.data.is_ok(),
+            Self::Sent => true,
+            _ => false,
+        }
+    }
+
+    pub fn outlook(&self) -> Outlook {
+        match self {
+            Self::Answered(reply) => reply.outlook,
+            _ => Outlook::Unknown,
+        }
+    }
 }
 
 /// How an exchange went on the wire, over all its tries.
@@ -66,7 +86,7 @@ pub struct Timing {
     pub reply: Option<Duration>,
 }
 
-/// Is shown each frame of an exchange, on the worker's thread.
+/// The link calls this with each frame of an exchange, on the worker's thread.
 pub type Tap = Arc<dyn Fn(Traffic) + Send + Sync>;
 
 pub enum Traffic<'a> {

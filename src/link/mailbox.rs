@@ -7,14 +7,14 @@ use parking_lot::Mutex;
 
 use super::connect::LinkConfig;
 use super::exchange::{Exchange, Response, Timing};
-use crate::protocol::SetId;
-
+use crate::protocol::{Address, SetId};
 use crate::time::{Clock, MonoTime, Notify};
 
 pub struct Mailbox {
     pub notifier: Notify,
     pub inbox: Mutex<Inbox>,
     pub config: Mutex<LinkConfig>,
+    /// When a reply last came from each display.
     pub heard: Mutex<HashMap<SetId, MonoTime>>,
 }
 
@@ -34,8 +34,13 @@ impl Mailbox {
         }
     }
 
-    pub fn post(&self, message: impl FnOnce(&mut Inbox)) {
-        message(&mut self.inbox.lock());
+    /// Changes the inbox, and wakes the worker.
+    pub fn post(&self, change: impl FnOnce(&mut Inbox)) {
+        change(&mut self.inbox.lock());
         self.notifier.notify();
+    }
+
+    pub fn last_heard(&self, address: Address) -> Option<MonoTime> {
+        self.heard.lock().get(&address.set_id()?).copied()
     }
 }

@@ -6,7 +6,10 @@ mod mailbox;
 mod pacing;
 mod pending;
 mod port;
+mod port_list;
+mod replies;
 mod reply_times;
+mod retries;
 mod serial;
 mod stall;
 mod tcp;
@@ -28,7 +31,7 @@ pub use exchange::Traffic;
 pub use exchange::{Exchange, Exclusive, NextRunDue, Permit, Response, Tap, Timeouts, Timing};
 use mailbox::Mailbox;
 pub use port::{Endpoint, Port};
-pub use serial::list_ports;
+pub use port_list::list_ports;
 pub use transport::{Connector, Transport, received};
 pub use wake_on_lan::Mac;
 use worker::Worker;
@@ -47,23 +50,28 @@ impl LinkHandle {
         next_run: &NextRunDue,
     ) -> Result<Self, Problem> {
         let mailbox = Arc::new(Mailbox::new(clock, config));
-        let (own_clock, own_mailbox, next_run) =
-            (clock.clone(), Arc::clone(&mailbox), next_run.clone());
-        let new_worker = move || Worker::new(&own_clock, &own_mailbox, &next_run);
+        let new_worker = {
+            let clock = clock.clone();
+            let mailbox = Arc::clone(&mailbox);
+            let next_run = next_run.clone();
+            move || Worker::new(&clock, &mailbox, &next_run)
+        };
         let mut worker = new_worker();
-        let step = move || {
-            catch_unwind(AssertUnwindSafe(|| worker.step())).unwrap_or_else(|_| {
-                // A panic fails the exchanges under way. The next ones get a new worker and a new connection.
+        let step = move || match catch_unwind(AssertUnwindSafe(|| worker.step())) {
+            Ok(next_step) => next_step,
+            Err(_panic) => {
+                // The exchanges under way fail. The next ones get a new worker and a new connection, at once.
                 worker = new_worker();
                 Some(MonoTime::default())
-            })
+            }
         };
-        let repeating = mailbox.notifier.repeat("link", step);
-        Ok(Self {
-            _worker: repeating
-                .map_err(|error| Problem::new(format!("cannot start a link: {error}")))?,
-            mailbox,
-        })
+        match mailbox.notifier.repeat("link", step) {
+            Ok(worker) => Ok(Self {
+                mailbox,
+                _worker: worker,
+            }),
+            Err(error) => Err(Problem::new(format!("cannot start a link: {error}"))),
+        }
     }
 
     /// Dropping the future withdraws whatever has not been sent.
@@ -80,7 +88,8 @@ impl LinkHandle {
 
     /// Reconnects if the configuration differs.
     pub fn configure(&self, config: LinkConfig) {
-        if std::mem::replace(&mut *self.mailbox.config.lock(), config.clone()) != config {
+        let old = std::mem::replace(&mut *self.mailbox.config.lock(), config.clone());
+        if old != config {
             self.mailbox.post(|inbox| inbox.is_reconfigured = true);
         }
     }
@@ -95,6 +104,6 @@ impl LinkHandle {
 
     /// When any reply, even one that came too late to use, last came from this display.
     pub fn last_heard(&self, address: Address) -> Option<MonoTime> {
-        self.mailbox.heard.lock().get(&address.set_id()?).copied()
+        self.mailbox.last_heard(address)
     }
 }

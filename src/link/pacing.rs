@@ -1,9 +1,10 @@
 //! Decides which exchange uses a cable next, when, and for how long it has the cable to itself.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::connect::LinkConfig;
-use super::exchange::{Exchange, Exclusive};
+use super::exchange::{Exchange, Exclusive, Timeouts};
 use super::pending::{InFlight, Pending};
 use super::reply_times::ReplyTimes;
 use crate::protocol::{Codec, one_exchange, time_to_send};
@@ -37,123 +38,102 @@ pub struct Pacing {
     pub reply_times: ReplyTimes,
     /// The end of the pause after the last reply.
     pub gap_until: MonoTime,
+    /// When the cable will have been idle for long enough for a poll.
     polls_from: MonoTime,
     last_poll: MonoTime,
 }
 
+/// The exchange that goes next. Of two, the smaller goes first, and the earlier fields count first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct NextSend {
+    pub at: MonoTime,
+    priority: Priority,
+    /// Its place in the queue.
+    pub index: usize,
+}
+
 impl Pacing {
-    /// When the next exchange can go, and its index.
     pub fn next_to_send(
         &self,
         cable: &Cable,
         queue: &[Pending],
         now: MonoTime,
-    ) -> Option<(MonoTime, usize)> {
-        let cable_free = cable
-            .in_flight
-            .iter()
-            .map(|sent| sent.exclusive_until)
-            .fold(self.gap_until.max(now), MonoTime::max);
-        let mut best: Option<(MonoTime, Priority, usize)> = None;
+    ) -> Option<NextSend> {
+        let mut cable_free = now.max(self.gap_until);
+        for sent in cable.in_flight {
+            cable_free = cable_free.max(sent.exclusive_until);
+        }
+        let mut best: Option<NextSend> = None;
         for (index, pending) in queue.iter().enumerate() {
-            let priority = self.priority(pending, cable_free);
-            // Nothing is ready before the cable is free, so only a higher priority could still win.
-            if best.is_some_and(|best| best <= (cable_free, priority, index)) {
-                continue;
-            }
-            let rank = (
-                self.ready_at(cable, &pending.exchange, priority, cable_free),
-                priority,
+            let mut next = NextSend {
+                at: cable_free,
+                priority: self.priority(pending, cable_free),
                 index,
-            );
-            best = Some(best.map_or(rank, |best| best.min(rank)));
+            };
+            let wins = |next: NextSend| best.is_none_or(|best| next < best);
+            // Its real time takes work to find, and is needed only if it would win at the earliest.
+            if wins(next) {
+                next.at = self.ready_at(cable, &pending.exchange, next);
+                if wins(next) {
+                    best = Some(next);
+                }
+            }
         }
-        best.map(|(ready, _, index)| (ready, index))
+        best
     }
 
-    fn priority(
-        &self,
-        Pending {
-            exchange, queued, ..
-        }: &Pending,
-        at: MonoTime,
-    ) -> Priority {
-        let is_overdue =
-            at.since(*queued) > LONGEST_POLL_WAIT && at.since(self.last_poll) > IDLE_BEFORE_POLL;
-        match (exchange.background, is_overdue) {
-            (true, true) => Priority::OverduePoll,
-            (true, false) => Priority::Poll,
-            (false, _) => Priority::Command,
+    fn priority(&self, pending: &Pending, at: MonoTime) -> Priority {
+        let has_waited_long = at.since(pending.queued) > LONGEST_POLL_WAIT;
+        let has_just_polled = at.since(self.last_poll) <= IDLE_BEFORE_POLL;
+        if !pending.exchange.is_background {
+            Priority::Command
+        } else if has_waited_long && !has_just_polled {
+            Priority::OverduePoll
+        } else {
+            Priority::Poll
         }
     }
 
-    fn ready_at(
-        &self,
-        cable: &Cable,
-        exchange: &Exchange,
-        priority: Priority,
-        cable_free: MonoTime,
-    ) -> MonoTime {
+    /// When this exchange can go, which is no sooner than `earliest` says.
+    fn ready_at(&self, cable: &Cable, exchange: &Exchange, earliest: NextSend) -> MonoTime {
         let request = &exchange.request;
-        let blockers = cable
-            .in_flight
-            .iter()
-            .filter(|sent| !cable.codec.can_overlap(sent.request(), request));
-        let earliest = cable_free
-            .max(exchange.not_before)
-            .max(cable.codec.ready_at(request));
-        let mut ready = blockers
-            .map(|sent| sent.deadline)
-            .fold(earliest, MonoTime::max);
-        if priority == Priority::Poll {
+        let mut ready = earliest.at.max(exchange.not_before);
+        ready = ready.max(cable.codec.ready_at(request));
+        for sent in cable.in_flight {
+            if !cable.codec.can_overlap(sent.request(), request) {
+                ready = ready.max(sent.deadline);
+            }
+        }
+        if earliest.priority == Priority::Poll {
             ready = ready.max(self.polls_from);
         }
-        let needs = self.exclusive_time(cable.config, exchange);
-        if let Some(due) = cable
-            .next_run
-            .filter(|due| exchange.background && ready + needs + CLEARANCE > *due)
+
+        let exclusive = self.exclusive_time(cable.config, &exchange.timeouts);
+        if exchange.is_background
+            && let Some(run_due) = cable.next_run
+            && ready + exclusive + CLEARANCE > run_due
         {
-            ready = ready.max(due + CLEARANCE);
+            ready = ready.max(run_due + CLEARANCE);
         }
-        // Its reply must not come while a slow display's does.
-        let reply = self
-            .reply_times
-            .slow_reply(request.address)
-            .unwrap_or(Duration::ZERO..needs);
-        let reserved = || {
-            cable
-                .in_flight
-                .iter()
-                .filter_map(|sent| sent.reserved.clone())
-        };
-        while let Some(taken) = reserved()
-            .find(|taken| ready + reply.end > taken.start && ready + reply.start < taken.end)
-        {
-            ready = ready + taken.end.since(ready + reply.start);
-        }
-        ready
+        let own_reply = self.reply_times.slow_reply(request.address);
+        clear_of_slow_replies(
+            ready,
+            own_reply.unwrap_or(Duration::ZERO..exclusive),
+            cable.in_flight,
+        )
     }
 
-    fn exclusive_time(
-        &self,
-        config: &LinkConfig,
-        Exchange { timeouts, .. }: &Exchange,
-    ) -> Duration {
-        let before_any_reply = (config.timeout / 8).max(one_exchange(config.baud));
-        match timeouts.exclusive {
-            Exclusive::UsualReplyTime => self
-                .reply_times
-                .usual()
-                .unwrap_or(before_any_reply)
-                .min(timeouts.reply),
-            Exclusive::Brief => self
-                .reply_times
-                .usual()
-                .unwrap_or(Duration::MAX)
-                .min(one_exchange(config.baud))
-                .min(timeouts.reply),
-            Exclusive::Fixed(time) => time,
-        }
+    /// How long the cable is kept clear after a request.
+    fn exclusive_time(&self, config: &LinkConfig, timeouts: &Timeouts) -> Duration {
+        let prompt_reply = || one_exchange(config.baud);
+        let wanted = match (timeouts.exclusive, self.reply_times.usual()) {
+            (Exclusive::Fixed(time), _) => return time,
+            (Exclusive::UsualReplyTime, Some(usual)) => usual,
+            (Exclusive::UsualReplyTime, None) => prompt_reply().max(config.timeout / 8),
+            (Exclusive::Brief, Some(usual)) => prompt_reply().min(usual),
+            (Exclusive::Brief, None) => prompt_reply(),
+        };
+        wanted.min(timeouts.reply)
     }
 
     /// For an exchange whose `length` bytes have just been sent.
@@ -164,18 +144,15 @@ impl Pacing {
         sent: MonoTime,
         length: usize,
     ) -> InFlight {
-        let Exchange {
-            request,
-            timeouts,
-            background,
-            ..
-        } = &pending.exchange;
-        if *background {
+        let request = &pending.exchange.request;
+        let timeouts = &pending.exchange.timeouts;
+        if pending.exchange.is_background {
             self.last_poll = sent;
         } else {
             self.polls_from = sent + IDLE_BEFORE_POLL;
         }
-        let mut exclusive = self.exclusive_time(config, &pending.exchange);
+
+        let mut exclusive = self.exclusive_time(config, timeouts);
         if !request.expects_reply() {
             exclusive += time_to_send(length, config.baud);
         } else if pending.has_met_noise && pending.retries_used > 0 {
@@ -183,23 +160,36 @@ impl Pacing {
             exclusive = timeouts.reply;
         }
         let exclusive_until = sent + exclusive.max(timeouts.gap);
-        let deadline = if !request.expects_reply() {
-            exclusive_until
-        } else {
+        let deadline = if request.expects_reply() {
             sent + timeouts.reply
+        } else {
+            exclusive_until
         };
-        let reserved = self
-            .reply_times
-            .slow_reply(request.address)
-            .map(|reply| sent + reply.start..sent + reply.end);
+        let slow_reply = self.reply_times.slow_reply(request.address);
         InFlight {
             pending,
             sent,
             exclusive_until,
-            reserved,
+            reserved: slow_reply.map(|reply| sent + reply.start..sent + reply.end),
             deadline,
             doubtful: None,
             is_cut_short: false,
+        }
+    }
+}
+
+/// Puts a request off until its `reply`, counted from when it is sent, will not come while a slow display's does.
+fn clear_of_slow_replies(
+    mut ready: MonoTime,
+    reply: Range<Duration>,
+    in_flight: &[InFlight],
+) -> MonoTime {
+    loop {
+        let own = ready + reply.start..ready + reply.end;
+        let mut reserved = in_flight.iter().filter_map(|sent| sent.reserved.as_ref());
+        match reserved.find(|other| own.start < other.end && other.start < own.end) {
+            Some(other) => ready = ready + other.end.since(own.start),
+            None => return ready,
         }
     }
 }

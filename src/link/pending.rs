@@ -8,16 +8,21 @@ use super::exchange::{Exchange, Response, Timing, Traffic};
 use crate::protocol::{Reply, Request};
 use crate::time::MonoTime;
 
+/// A doubtful reply is believed after this many tries, even if it has differed each time.
+const MOST_TRIES_IN_DOUBT: u8 = 6;
+
 pub struct Pending {
     pub exchange: Exchange,
     sender: oneshot::Sender<(Response, Timing)>,
     pub queued: MonoTime,
+    /// How often its request has been sent. Only those tries that follow a failure count as retries.
     pub tries: u8,
     pub retries_used: u8,
     /// It was sent again after this doubtful reply.
     pub doubted: Option<Reply>,
     /// Damaged bytes came while it was in flight.
     pub has_met_noise: bool,
+    /// What came in place of a reply.
     pub noise: Vec<u8>,
     pub timing: Timing,
 }
@@ -25,10 +30,12 @@ pub struct Pending {
 pub struct InFlight {
     pub pending: Pending,
     pub sent: MonoTime,
+    /// Nothing else is sent before this time.
     pub exclusive_until: MonoTime,
     /// When a slow display's reply is expected.
     pub reserved: Option<Range<MonoTime>>,
     pub deadline: MonoTime,
+    /// A reply that fits, but may be a late one to an earlier request.
     pub doubtful: Option<Reply>,
     /// Its reply seems to have been destroyed, so it is sent again at its deadline without using a retry.
     pub is_cut_short: bool,
@@ -58,6 +65,26 @@ impl Pending {
         self.exchange.request.is_repeatable() && self.retries_used < self.exchange.timeouts.retries
     }
 
+    pub fn is_permitted(&self) -> bool {
+        self.exchange.permit.as_ref().is_none_or(|permit| permit())
+    }
+
+    /// A doubtful reply is believed once it has come twice.
+    pub fn believes(&self, reply: &Reply) -> bool {
+        match &self.doubted {
+            Some(earlier) => earlier == reply || self.tries >= MOST_TRIES_IN_DOUBT,
+            None => false,
+        }
+    }
+
+    /// For an exchange that takes more than one request.
+    pub fn go_on_with(&mut self, request: Request) {
+        self.exchange.request = request;
+        self.tries = 0;
+        self.doubted = None;
+    }
+
+    /// Whether its caller has stopped waiting.
     pub fn is_abandoned(&self) -> bool {
         self.sender.is_canceled()
     }
@@ -66,6 +93,7 @@ impl Pending {
         let _ = self.sender.send((response, self.timing));
     }
 
+    /// Passes traffic to the trace, if there is one.
     pub fn show(&self, traffic: Traffic) {
         if let Some(tap) = &self.exchange.tap {
             tap(traffic);

@@ -26,8 +26,8 @@ impl Port {
     /// With the format's usual TCP port, if it has none.
     pub fn for_format(&self, format: &Format) -> Self {
         match self {
-            Self::Tcp(host, port) => Self::Tcp(host.clone(), port.or(Some(format.tcp_port()))),
-            serial => serial.clone(),
+            Self::Tcp(host, None) => Self::Tcp(host.clone(), Some(format.tcp_port())),
+            complete => complete.clone(),
         }
     }
 }
@@ -50,9 +50,9 @@ impl FromStr for Port {
         match text.split_once("://") {
             None if !text.is_empty() => Ok(Self::Serial(text.to_owned())),
             Some((scheme, address)) if scheme.eq_ignore_ascii_case("tcp") => {
-                tcp::split(address.trim_end_matches('/'))
-                    .map(|(host, port)| Self::Tcp(host.to_owned(), port))
-                    .ok_or_else(not_a_port)
+                let address = address.trim_end_matches('/');
+                let (host, port) = tcp::split(address).ok_or_else(not_a_port)?;
+                Ok(Self::Tcp(host.to_owned(), port))
             }
             _ => Err(not_a_port()),
         }
@@ -79,13 +79,13 @@ pub struct Endpoint {
 
 impl Connector for Endpoint {
     fn connect(&self) -> Result<Box<dyn Transport>, Problem> {
-        Ok(match &self.port {
-            Port::Serial(path) => Box::new(serial::open(path, self.baud)?),
-            Port::Tcp(host, port) => Box::new(tcp::open(
-                &format!("{host}:{}", port.unwrap_or(0)),
-                self.timeout,
-            )?),
-        })
+        match &self.port {
+            Port::Serial(path) => Ok(Box::new(serial::open(path, self.baud)?)),
+            Port::Tcp(host, port) => {
+                let address = format!("{host}:{}", port.unwrap_or(0));
+                Ok(Box::new(tcp::open(&address, self.timeout)?))
+            }
+        }
     }
 
     fn wake_on_lan(&self, mac: Mac, destination: SocketAddrV4) -> io::Result<()> {

@@ -1,10 +1,9 @@
 //! Serial ports: 8 data bits, no parity, one stop bit, no flow control.
 
 use std::io::{self, Read, Write};
-use std::path::Path;
 use std::time::Duration;
 
-use serialport::{ErrorKind, SerialPort, SerialPortType};
+use serialport::{ErrorKind, SerialPort};
 
 use super::transport::{LISTENING_SLICE, Transport, received};
 use crate::diagnostic::Problem;
@@ -67,22 +66,34 @@ impl Drop for Serial {
 }
 
 fn explain(path: &str, error: &serialport::Error) -> Problem {
-    let plug_in = "check that the adapter is plugged into the computer";
-    let find_it = "plug the adapter in, and run `wallscript ports` to see its name";
-    let missing = |message| Problem::new(message).help(plug_in).terminal_help(find_it);
-    let free_it = "close the program that has it open, such as a terminal, the vendor's tool or another wallscript";
+    const FIND_IT: &str = "plug the adapter in, and run `wallscript ports` to see its name";
+    const FREE_IT: &str = "close the program that has it open, such as a terminal, the vendor's tool or another wallscript";
+    let missing = |message| {
+        Problem::new(message)
+            .help("check that the adapter is plugged into the computer")
+            .terminal_help(FIND_IT)
+    };
     match error.kind() {
-        ErrorKind::Io(io::ErrorKind::NotFound) => missing(format!("the port {path} does not exist")),
-        ErrorKind::Io(io::ErrorKind::PermissionDenied) => Problem::new(format!("no permission to open {path}"))
-            .help("whoever installed wallscript must add its account to the dialout group")
-            .terminal_help("join the dialout group with `sudo usermod -aG dialout $USER`, then log out and in again"),
+        ErrorKind::Io(io::ErrorKind::NotFound) => {
+            missing(format!("the port {path} does not exist"))
+        }
+        ErrorKind::Io(io::ErrorKind::PermissionDenied) => no_permission(path),
         // Windows reports a missing port and a busy one alike.
         ErrorKind::NoDevice if cfg!(windows) => {
-            missing(format!("the port {path} is missing or busy")).terminal_help(format!("{find_it}; or {free_it}"))
+            let problem = missing(format!("the port {path} is missing or busy"));
+            problem.terminal_help(format!("{FIND_IT}; or {FREE_IT}"))
         }
-        ErrorKind::NoDevice => Problem::new(format!("the port {path} is busy")).help(free_it),
+        ErrorKind::NoDevice => Problem::new(format!("the port {path} is busy")).help(FREE_IT),
         _ => missing(format!("cannot open {path} as a serial port: {error}")),
     }
+}
+
+fn no_permission(path: &str) -> Problem {
+    let join_group =
+        "join the dialout group with `sudo usermod -aG dialout $USER`, then log out and in again";
+    Problem::new(format!("no permission to open {path}"))
+        .help("whoever installed wallscript must add its account to the dialout group")
+        .terminal_help(join_group)
 }
 
 impl Transport for Serial {
@@ -96,52 +107,6 @@ impl Transport for Serial {
         self.0.set_timeout(wait.min(LISTENING_SLICE))?;
         received(self.0.read(buffer))
     }
-}
-
-pub struct PortInfo {
-    pub name: String,
-    /// A name that survives replugging, where the system offers one.
-    pub stable_name: Option<String>,
-    pub description: String,
-}
-
-pub fn list_ports() -> Result<Vec<PortInfo>, Problem> {
-    // `serialport` panics without this folder, which some containers lack.
-    if cfg!(target_os = "linux") && !Path::new("/sys/class/tty").is_dir() {
-        return Ok(Vec::new());
-    }
-    let ports = serialport::available_ports()
-        .map_err(|error| Problem::new(format!("cannot list the ports: {error}")))?;
-    let describe = |port: serialport::SerialPortInfo| PortInfo {
-        stable_name: stable_name(&port.port_name),
-        name: port.port_name,
-        description: match port.port_type {
-            SerialPortType::UsbPort(usb) => {
-                let words = ["USB".to_owned()]
-                    .into_iter()
-                    .chain(usb.manufacturer)
-                    .chain(usb.product);
-                words.collect::<Vec<_>>().join(" ")
-            }
-            SerialPortType::BluetoothPort => "Bluetooth".to_owned(),
-            SerialPortType::PciPort | SerialPortType::Unknown => String::new(),
-        },
-    };
-    let mut ports: Vec<PortInfo> = ports.into_iter().map(describe).collect();
-    ports.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(ports)
-}
-
-fn stable_name(port: &str) -> Option<String> {
-    let mut links = std::fs::read_dir("/dev/serial/by-id")
-        .ok()?
-        .flatten()
-        .map(|entry| entry.path());
-    let link = links.find(|link| {
-        link.canonicalize()
-            .is_ok_and(|target| target == Path::new(port))
-    })?;
-    Some(link.display().to_string())
 }
 
 #[cfg(test)]

@@ -19,23 +19,30 @@ pub struct Stall {
 
 impl Stall {
     pub fn note_opened(&mut self, now: MonoTime) {
-        (self.opened, self.drop_at) = (now, None);
+        self.opened = now;
+        self.drop_at = None;
     }
 
     pub fn note_bytes(&mut self, now: MonoTime) {
-        (self.last_bytes, self.trusted_until, self.drop_at) = (Some(now), now + TRUSTED_FOR, None);
+        self.last_bytes = Some(now);
+        self.trusted_until = now + TRUSTED_FOR;
+        self.drop_at = None;
     }
 
-    /// A request that was `sent` then has had no reply, from a display that was `last_heard` then.
+    /// A request has had no reply. If that casts doubt on the connection, it is dropped at `drop_at`.
     pub fn note_timeout(
         &mut self,
         sent: MonoTime,
-        last_heard: Option<MonoTime>,
+        display_last_heard: Option<MonoTime>,
         drop_at: MonoTime,
     ) {
-        let is_suspect = last_heard >= Some(self.opened) || sent >= self.trusted_until;
-        if is_suspect && self.last_bytes <= Some(sent) {
-            self.drop_at = Some(self.drop_at.map_or(drop_at, |earlier| earlier.min(drop_at)));
+        let has_answered_on_this_connection =
+            display_last_heard.is_some_and(|heard| heard >= self.opened);
+        let casts_doubt = has_answered_on_this_connection || sent >= self.trusted_until;
+        let has_bytes_since = self.last_bytes.is_some_and(|bytes| bytes > sent);
+        let is_sooner = self.drop_at.is_none_or(|planned| drop_at < planned);
+        if casts_doubt && !has_bytes_since && is_sooner {
+            self.drop_at = Some(drop_at);
         }
     }
 
@@ -64,7 +71,8 @@ mod tests {
     #[test]
     fn a_dead_display_seldom_drops_a_connection_and_never_one_that_its_neighbours_use() {
         for (has_neighbours, expected) in [(true, 0), (false, 4)] {
-            let (mut stall, mut drops) = (Stall::default(), 0);
+            let mut stall = Stall::default();
+            let mut drops = 0;
             for second in 0..60 {
                 if has_neighbours && second % 10 == 0 {
                     stall.note_bytes(at(second));

@@ -2,6 +2,7 @@
 
 use std::io::{self, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
+use std::num::NonZeroU16;
 use std::time::Duration;
 
 use super::transport::{LISTENING_SLICE, Transport, received};
@@ -9,11 +10,13 @@ use crate::diagnostic::Problem;
 
 pub struct Tcp(TcpStream);
 
-/// The host and any port, if that is what the text is.
+/// The host and any port. `None` if the text is no address.
 pub fn split(address: &str) -> Option<(&str, Option<u16>)> {
+    let is_bare_ipv6 = address.ends_with(']');
     let (host, port) = match address.rsplit_once(':') {
-        Some((host, port)) if !address.ends_with(']') => {
-            (host, Some(port.parse().ok().filter(|port| *port > 0)?))
+        Some((host, port)) if !is_bare_ipv6 => {
+            let port: NonZeroU16 = port.parse().ok()?;
+            (host, Some(port.get()))
         }
         _ => (address, None),
     };
@@ -22,17 +25,20 @@ pub fn split(address: &str) -> Option<(&str, Option<u16>)> {
 }
 
 pub fn open(address: &str, timeout: Duration) -> Result<Tcp, Problem> {
-    connect(address, timeout).map(Tcp).map_err(|error| {
-        Problem::new(format!("cannot connect to {address}: {error}")).help(
-            "check the address and the network; a display that is off closes this port, and power-on reaches it only if it has a `mac`",
-        )
-    })
+    let help = "check the address and the network; a display that is off closes this port, and power-on reaches it only if it has a `mac`";
+    match connect(address, timeout) {
+        Ok(stream) => Ok(Tcp(stream)),
+        Err(error) => Err(Problem::new(format!("cannot connect to {address}: {error}")).help(help)),
+    }
 }
 
 fn connect(address: &str, timeout: Duration) -> io::Result<TcpStream> {
     let mut result = Err(io::Error::other("the name has no address"));
     for address in address.to_socket_addrs()? {
-        result = result.or_else(|_| TcpStream::connect_timeout(&address, timeout));
+        result = TcpStream::connect_timeout(&address, timeout);
+        if result.is_ok() {
+            break;
+        }
     }
     let stream = result?;
     stream.set_nodelay(true)?;

@@ -29,7 +29,8 @@ pub trait Transport: Send {
         false
     }
 
-    /// Is called after a long silence. True if it should be opened afresh; closing it then discards what is unsent.
+    /// The link calls this after a long silence. True means that it should be opened afresh, and that closing it
+    /// will discard whatever it has not sent.
     fn abort(&mut self) -> bool {
         false
     }

@@ -30,8 +30,8 @@ impl Mac {
     pub fn wake(self, destination: SocketAddrV4) -> io::Result<()> {
         let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?;
         socket.set_broadcast(true)?;
-        socket
-            .send_to(&[vec![0xff; 6], self.0.repeat(16)].concat(), destination)
-            .map(drop)
+        let packet = [vec![0xff; 6], self.0.repeat(16)].concat();
+        socket.send_to(&packet, destination)?;
+        Ok(())
     }
 }

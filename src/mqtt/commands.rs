@@ -202,10 +202,10 @@ impl Commands {
         let runs: Vec<_> = runner
             .runs()
             .into_iter()
-            .filter(|run| text::same_name(&run.script, &name))
+            .filter(|run| text::same_name(run.origin.name(), &name))
             .collect();
         // Those that wait go first, or stopping the one that runs would start them.
-        runs.iter().rev().for_each(|run| runner.stop(run, false));
+        runs.iter().rev().for_each(|run| runner.stop(run));
         match runs.len() {
             0 if self
                 .service

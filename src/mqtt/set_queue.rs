@@ -7,10 +7,9 @@ use std::time::Duration;
 
 use serde_json::{Map, Value};
 
-use crate::device::desired::MQTT;
+use crate::device::Origin;
 use crate::diagnostic::Problem;
 use crate::protocol::Setting;
-use crate::script::Trigger;
 use crate::service::records::Outcome;
 use crate::service::runner::{Refusal, Run, Runner};
 use crate::service::set_displays;
@@ -156,15 +155,21 @@ impl SetQueue {
 impl Change {
     fn start(&self, runner: &Arc<Runner>) -> Result<Arc<Run>, Problem> {
         let settings = Map::from_iter([(self.setting.clone(), self.value.clone())]);
-        let started = match runner.clock.mono() <= self.expires {
-            true => set_displays(runner, MQTT, Trigger::over_mqtt(), &self.target, &settings),
-            false => Err(Refusal::Skipped(Problem::new(
+        let started = if runner.clock.mono() <= self.expires {
+            set_displays(runner, Origin::Broker, &self.target, &settings)
+        } else {
+            Err(Refusal::Skipped(Problem::new(
                 "it expired while the display was busy",
-            ))),
+            )))
         };
         if let Err(Refusal::Skipped(problem) | Refusal::Busy(problem)) = &started {
             let trigger = format!("{} of {}", self.setting, self.target);
-            runner.record_skipped(MQTT, &trigger, Outcome::Skipped, &problem.message);
+            runner.record_skipped(
+                Origin::Broker.name(),
+                &trigger,
+                Outcome::Skipped,
+                &problem.message,
+            );
         }
         started.map_err(Refusal::into_problem)
     }

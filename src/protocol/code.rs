@@ -35,6 +35,11 @@ impl Code {
         bytes
     }
 
+    /// For a person to read, where the codes mean nothing to the profile.
+    pub fn to_text(codes: &[Self]) -> String {
+        codes.iter().map(Self::to_string).collect()
+    }
+
     pub fn number(&self) -> Option<i64> {
         match self {
             Self::Number(number) => Some(*number),

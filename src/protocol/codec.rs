@@ -12,9 +12,12 @@ use crate::time::MonoTime;
 /// Speaks a wire format on one link. It lasts from one connection to the next.
 ///
 /// The defaults suit a format that has no greeting, and takes one request at a time. When the site file gives a link
-/// another make, a codec can be shown requests of the old format. It sends nothing for those, and matches no reply to them.
+/// another make, a codec can be shown requests of the old format. It matches no reply to those.
 pub trait Codec: Send {
-    /// Is called on each new connection, until it gives [`Greeting::Done`].
+    /// Whether the request is in this codec's format.
+    fn speaks(&self, request: &Request) -> bool;
+
+    /// The link calls this on each new connection, until it gives [`Greeting::Done`].
     fn greet(&mut self, _input: GreetingInput) -> Greeting {
         Greeting::Done
     }

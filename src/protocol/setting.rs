@@ -142,6 +142,11 @@ impl Setting {
         value
     }
 
+    /// Whether scripts would see two decoded values as the same.
+    pub fn is_same_value(&self, first: &Value, second: &Value) -> bool {
+        first == second || self.plain(first.clone()) == self.plain(second.clone())
+    }
+
     /// Whether a display in standby may give this reading, whatever the truth.
     pub fn may_be_of_standby(&self, value: &Value) -> bool {
         let Some(in_standby) = &self.in_standby else {

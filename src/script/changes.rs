@@ -5,14 +5,16 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
+use super::picture::Screen;
+use crate::device::SimulatedDisplays;
 use crate::protocol::{Value, catalog};
-use crate::sim::{Screen, Simulation, screens};
 use crate::site::{Display, DisplayKey, Site};
 use crate::text;
 
 pub struct Changes {
-    simulation: Arc<Simulation>,
+    simulation: Arc<dyn SimulatedDisplays>,
     site: Arc<Site>,
+    /// By display and setting, in the order of their first writes.
     settings: Mutex<IndexMap<(DisplayKey, String), SettingChange>>,
 }
 
@@ -24,7 +26,7 @@ struct SettingChange {
 }
 
 impl Changes {
-    pub fn new(simulation: &Arc<Simulation>, site: &Arc<Site>) -> Self {
+    pub fn new(simulation: &Arc<dyn SimulatedDisplays>, site: &Arc<Site>) -> Self {
         Self {
             simulation: Arc::clone(simulation),
             site: Arc::clone(site),
@@ -33,19 +35,18 @@ impl Changes {
     }
 
     pub fn before_write(&self, target: &Arc<Display>, setting: &str) {
+        if setting == catalog::KEY {
+            return;
+        }
         for display in self.site.reached_by(target) {
-            if let Some(before) = self
-                .simulation
-                .value(&display, setting)
-                .filter(|_| setting != catalog::KEY)
-            {
-                let key = (display.key(), setting.to_owned());
-                self.settings.lock().entry(key).or_insert(SettingChange {
-                    display,
-                    after: before.clone(),
-                    before,
-                });
-            }
+            let Some(before) = self.simulation.value(&display, setting) else {
+                continue;
+            };
+            let key = (display.key(), setting.to_owned());
+            let mut settings = self.settings.lock();
+            settings
+                .entry(key)
+                .or_insert_with(|| SettingChange::none(display, before));
         }
     }
 
@@ -57,63 +58,65 @@ impl Changes {
             } else {
                 Some(value.clone())
             };
-            if let Some((after, change)) = after.zip(
-                self.settings
-                    .lock()
-                    .get_mut(&(display.key(), setting.to_owned())),
-            ) {
+            let key = (display.key(), setting.to_owned());
+            if let Some(after) = after
+                && let Some(change) = self.settings.lock().get_mut(&key)
+            {
                 change.after = after;
             }
         }
     }
 
+    /// For something that is not a setting, such as a hold.
     pub fn note(&self, display: &Arc<Display>, name: &str, before: Value, after: Value) {
-        let first = SettingChange {
-            display: Arc::clone(display),
-            before,
-            after: after.clone(),
-        };
-        self.settings
-            .lock()
-            .entry((display.key(), name.to_owned()))
-            .or_insert(first)
-            .after = after;
+        let key = (display.key(), name.to_owned());
+        let mut settings = self.settings.lock();
+        let change = settings
+            .entry(key)
+            .or_insert_with(|| SettingChange::none(Arc::clone(display), before));
+        change.after = after;
     }
 
     /// Displays that changed in the same way share a line.
     pub fn lines(&self) -> Vec<String> {
-        let mut changes = IndexMap::<String, Vec<String>>::new();
-        for (
-            (_, setting),
-            SettingChange {
-                display,
-                before,
-                after,
-            },
-        ) in self.settings.lock().iter()
-        {
-            if after != before {
-                changes
-                    .entry(format!("{setting} {before} -> {after}"))
+        let mut displays_by_change = IndexMap::<String, Vec<String>>::new();
+        for ((_, setting), change) in self.settings.lock().iter() {
+            if change.after != change.before {
+                let words = format!("{setting} {} -> {}", change.before, change.after);
+                displays_by_change
+                    .entry(words)
                     .or_default()
-                    .push(display.to_string());
+                    .push(change.display.to_string());
             }
         }
-        changes
+        displays_by_change
             .into_iter()
             .map(|(change, displays)| format!("{change}: {}", text::list(displays)))
             .collect()
     }
 
+    /// Every simulated display, with the settings that the run has written to it.
     pub fn screens(&self) -> Vec<Screen> {
         let settings = self.settings.lock();
-        let written = |display: &Display| {
-            settings
-                .keys()
-                .filter(|(key, _)| *key == display.key())
-                .map(|(_, setting)| setting.clone())
-                .collect()
-        };
-        screens(&self.simulation, &self.site, written)
+        let mut screens = Vec::new();
+        for link in &self.site.links {
+            for id in self.simulation.ids_on(link) {
+                let display = self.site.display_at(link, id);
+                let own = settings.keys().filter(|(key, _)| *key == display.key());
+                let written: Vec<&str> = own.map(|(_, setting)| setting.as_str()).collect();
+                screens.push(Screen::of(&*self.simulation, &display, &written));
+            }
+        }
+        screens
+    }
+}
+
+impl SettingChange {
+    fn none(display: Arc<Display>, value: Value) -> Self {
+        Self {
+            display,
+            before: value.clone(),
+            after: value,
+        }
     }
 }

@@ -11,26 +11,27 @@ const TRY_AGAIN_AFTER: Duration = Duration::from_millis(50);
 pub struct Isolation {
     /// `None` in a program that embeds wallscript, since that cannot be started again as a worker.
     pool: Option<WorkerPool>,
-    spares_simple_scripts: bool,
+    simple_scripts_skip_workers: bool,
 }
 
 impl Isolation {
     pub fn in_workers(pool: WorkerPool) -> Self {
         Self {
             pool: Some(pool),
-            spares_simple_scripts: false,
+            simple_scripts_skip_workers: false,
         }
     }
 
-    /// Where there is no timetable to protect. A worker makes a rehearsal several times slower, and a short run a third.
+    /// Simple scripts then run without a worker. It is for rehearsals and single runs, which have no timetable to
+    /// protect: a worker makes a rehearsal several times slower, and a short run a third slower.
     pub fn only_where_needed(&self) -> Self {
         Self {
-            spares_simple_scripts: true,
+            simple_scripts_skip_workers: true,
             ..self.clone()
         }
     }
 
-    /// `None` means on the run's own thread. This waits while every worker is in use.
+    /// Waits while every worker is in use. `None` means that the script runs on the run's own thread.
     pub(super) fn worker_for(
         &self,
         script: &str,
@@ -38,13 +39,12 @@ impl Isolation {
         urgency: Urgency,
         cancel: &CancelToken,
     ) -> Result<Option<Lease>, Cancelled> {
-        let Some(pool) = self
-            .pool
-            .as_ref()
-            .filter(|_| !(self.spares_simple_scripts && is_simple))
-        else {
+        let Some(pool) = &self.pool else {
             return Ok(None);
         };
+        if is_simple && self.simple_scripts_skip_workers {
+            return Ok(None);
+        }
         loop {
             match pool.take(urgency) {
                 Some(Ok(lease)) => return Ok(Some(lease)),

@@ -12,7 +12,7 @@ pub const CONSTANTS: [(&str, bool); 2] = [("on", true), ("off", false)];
 pub static STANDARD: LazyLock<Arc<Module>> =
     LazyLock::new(|| StandardPackage::new().as_shared_module());
 
-/// Enough to compile with.
+/// An engine with no functions, which is enough to compile with.
 pub fn bare_engine() -> Engine {
     let mut engine = Engine::new_raw();
     // The optimiser would put the constant `on` in place of a parameter of that name.

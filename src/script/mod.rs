@@ -11,9 +11,12 @@ mod host;
 mod isolation;
 mod language;
 mod limits;
+mod picture;
 mod program;
 pub mod reference;
 mod report;
+mod run_observer;
+mod run_state;
 mod sandbox;
 mod session;
 mod summary;
@@ -29,7 +32,10 @@ pub use check::{Compiled, compile_program, power_conflicts, recompile};
 pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
 #[cfg(any(test, fuzzing))]
 pub use engine::read_any_message;
-pub use engine::{CORRECTION, INTERRUPT, run_correction, run_program, run_repl, serve_as_worker};
+pub use engine::{
+    DirectAction, Functions, INTERRUPT, run_correction, run_direct, run_program, run_repl,
+    serve_as_worker,
+};
 pub use host::{Answer, Host, Output, Question};
 pub use isolation::Isolation;
 pub use limits::LARGEST_SCRIPT;

@@ -31,10 +31,8 @@ impl Unit {
     }
 
     pub fn place(&self, call: Position, argument: Option<usize>) -> Place {
-        Place::new(
-            &self.source,
-            tokens::argument_of(&self.source.text, call, argument),
-        )
+        let span = tokens::argument_of(&self.source.text, call, argument);
+        Place::new(&self.source, span)
     }
 }
 
@@ -49,7 +47,7 @@ impl Program {
         &self.main.source.name
     }
 
-    /// The script's own, without its modules'.
+    /// The text of the script, without its modules.
     pub fn text(&self) -> &str {
         &self.main.source.text
     }
@@ -73,25 +71,22 @@ impl Program {
 }
 
 pub fn offsets_of(programs: &[Arc<Program>]) -> Offsets {
-    Offsets::of(
-        programs
-            .iter()
-            .flat_map(|program| &program.declared().timed),
-    )
+    let triggers = programs
+        .iter()
+        .flat_map(|program| &program.declared().timed);
+    Offsets::of(triggers)
 }
 
 /// `"helpers"`, `"lib/helpers"` and `"lib/helpers.rhai"` are all `lib/helpers.rhai`.
 pub fn module_path(written: &str) -> Result<String, Problem> {
     let plain = Sandbox::plain_path(written)
         .map_err(|problem| problem.help(format!("modules live in the site's {MODULES} folder")))?;
-    let inner = plain
-        .split_once('/')
-        .filter(|(folder, _)| text::same_name(folder, MODULES))
-        .map_or(plain.as_str(), |(_, inner)| inner);
-    Ok(format!(
-        "{MODULES}/{inner}{}",
-        if is_script_name(inner) { "" } else { ".rhai" }
-    ))
+    let inner = match plain.split_once('/') {
+        Some((folder, inner)) if text::same_name(folder, MODULES) => inner,
+        _ => &plain,
+    };
+    let ending = if is_script_name(inner) { "" } else { ".rhai" };
+    Ok(format!("{MODULES}/{inner}{ending}"))
 }
 
 /// What reading a script reveals about it.
@@ -99,8 +94,9 @@ pub fn module_path(written: &str) -> Result<String, Problem> {
 pub struct Analysis {
     pub declared: Declarations,
     pub switches: Vec<PowerSwitch>,
-    /// It can do no harm without a worker.
+    /// It can neither loop nor grow, so it needs no worker.
     pub is_simple: bool,
+    /// The calls whose result is not used, so that the script need not wait for it.
     pub discarded: Arc<HashSet<CallSite>>,
     pub arguments: Vec<Argument>,
     /// The target of each call that may switch displays off. A computed one is `None`.
@@ -122,6 +118,7 @@ pub struct PowerSwitch {
     pub place: Place,
 }
 
+/// Where a function is called, and which.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct CallSite {
     pub file: String,
@@ -130,6 +127,7 @@ pub struct CallSite {
     pub name: String,
 }
 
+/// Serializes a [`Position`], with 0 for no position.
 pub mod line_and_column {
     use rhai::Position;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::picture::Screen;
 use crate::device::{FaultId, LinkScan};
-use crate::sim::Screen;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -45,7 +45,7 @@ pub struct RunReport {
     /// The first few files that it wrote.
     #[serde(default)]
     pub files: Vec<String>,
-    /// The last one that it stored.
+    /// The name of the last snapshot that it stored.
     #[serde(default)]
     pub snapshot: Option<String>,
     /// What a scan found.
@@ -58,6 +58,7 @@ impl RunReport {
         !self.unsent.is_empty() && !self.has_written
     }
 
+    /// For a run that ended before it could make a report of its own.
     pub fn ended(ending: Ending, cause: String) -> Self {
         Self {
             ending,
@@ -75,6 +76,11 @@ pub struct CommandRecord {
     /// With its arguments as they were when it ran.
     pub call: String,
     pub result: String,
+}
+
+impl CommandRecord {
+    /// The result of a call that never finished.
+    pub const CUT_SHORT: &str = "cut short";
 }
 
 /// One reason why a run did not end well. JSON carries only its text.

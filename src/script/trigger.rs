@@ -2,7 +2,7 @@
 
 use crate::schedule::Booking;
 
-/// As `trigger()` tells it.
+/// A script reads this through `trigger()`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Trigger {
     pub kind: TriggerKind,
@@ -26,6 +26,9 @@ pub enum TriggerKind {
 }
 
 impl Trigger {
+    /// The text of a run that a person started. The history and the timeline store it.
+    pub const BY_HAND: &str = "by hand";
+
     pub fn new(kind: TriggerKind, text: impl Into<String>) -> Self {
         Self {
             kind,
@@ -37,7 +40,7 @@ impl Trigger {
     }
 
     pub fn by_hand() -> Self {
-        Self::new(TriggerKind::Manual, "by hand")
+        Self::new(TriggerKind::Manual, Self::BY_HAND)
     }
 
     pub fn over_mqtt() -> Self {
@@ -58,7 +61,7 @@ impl TriggerKind {
         Self::Manual,
     ];
 
-    /// Scripts compare with these.
+    /// Scripts compare `trigger().kind` with these names.
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Schedule => "schedule",

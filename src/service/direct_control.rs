@@ -1,115 +1,130 @@
-//! Sets displays with no script file. The settings are written as a script, so they are checked, run and recorded as any is.
+//! Starts what a person or a program asks for with no script: settings, a release or a restore.
 
 use std::sync::Arc;
 
-use serde_json::{Map, Value};
+use indexmap::IndexSet;
+use serde_json::{Map, Value as Json};
 
+use crate::device::Origin;
 use crate::diagnostic::Problem;
-use crate::protocol::{self, catalog};
-use crate::script::{Compiled, Trigger};
-use crate::service::runner::{Job, Refusal, Run, Runner};
+use crate::protocol::Value;
+use crate::script::{DirectAction, Trigger};
+use crate::service::runner::{Job, Refusal, Run, Runner, Task};
 use crate::site::{Display, Target};
 use crate::text;
 
-/// `name` stands in the history where a script's would.
+/// Nothing is sent if any setting is wrong, or if any display is held.
 pub fn set_displays(
     runner: &Arc<Runner>,
-    name: &str,
-    trigger: Trigger,
+    origin: Origin,
     target: &str,
-    settings: &Map<String, Value>,
+    settings: &Map<String, Json>,
 ) -> Result<Arc<Run>, Refusal> {
-    let (connections, invalid) = (runner.env().connections, |problem: Problem| {
-        Refusal::Invalid(problem.into())
-    });
-    let displays = connections
-        .site
+    let site = runner.site();
+    let displays = site
         .resolve_each(&Target::Name(target.to_owned()))
-        .map_err(invalid)?;
-    let text = script(target, settings, &displays).map_err(invalid)?;
+        .map_err(Refusal::invalid)?;
+    let settings = read_settings(settings, target, &displays).map_err(Refusal::invalid)?;
     for display in &displays {
-        if let Some(holder) = connections.desired.holder(display) {
-            return Err(Refusal::Skipped(
-                Problem::new(format!("{display} is held by {holder}")).help("release it first"),
-            ));
+        if let Some(holder) = runner.desired.holder(display) {
+            let problem = Problem::new(format!("{display} is held by {holder}"));
+            return Err(Refusal::Skipped(problem.help("release it first")));
         }
     }
-    let Compiled {
-        program,
-        diagnostics,
-    } = runner.compile(name, &text);
-    let Some(program) = program else {
-        return Err(Refusal::Invalid(diagnostics));
+    let action = DirectAction::Set {
+        target: target.to_owned(),
+        settings,
     };
-    let settings = Some((target.to_owned(), runner.lines.join(&displays)));
-    runner.admit(
-        Job {
-            settings,
-            ..Job::triggered(&program, trigger)
-        },
-        diagnostics.findings(),
-    )
+    let mut job = checked_job(runner, origin, action)?;
+    job.places = Some(runner.lines.join(&displays));
+    runner.start(job)
 }
 
-/// A display must be on for the rest, so power-on comes first and power-off last.
-fn script(
+pub fn release_displays(
+    runner: &Arc<Runner>,
+    origin: Origin,
+    targets: Vec<String>,
+) -> Result<Arc<Run>, Refusal> {
+    runner.start(checked_job(
+        runner,
+        origin,
+        DirectAction::Release { targets },
+    )?)
+}
+
+pub fn restore_snapshot(
+    runner: &Arc<Runner>,
+    origin: Origin,
+    snapshot: String,
+) -> Result<Arc<Run>, Refusal> {
+    runner.start(checked_job(
+        runner,
+        origin,
+        DirectAction::Restore { snapshot },
+    )?)
+}
+
+fn checked_job(runner: &Runner, origin: Origin, action: DirectAction) -> Result<Job, Refusal> {
+    action.check(&runner.site()).map_err(Refusal::invalid)?;
+    let trigger = match origin {
+        Origin::Broker => Trigger::over_mqtt(),
+        _ => Trigger::by_hand(),
+    };
+    Ok(Job::new(Task::Direct(action), origin, trigger))
+}
+
+fn read_settings(
+    settings: &Map<String, Json>,
     target: &str,
-    settings: &Map<String, Value>,
     displays: &[Arc<Display>],
-) -> Result<String, Problem> {
-    let writable = displays
+) -> Result<Vec<(String, Value)>, Problem> {
+    if settings.is_empty() {
+        let help = r#"send an object such as {"power": true, "input": "hdmi2"}"#;
+        return Err(Problem::new("no setting is given").help(help));
+    }
+    let known: IndexSet<&str> = displays
         .iter()
         .flat_map(|display| display.profile.settings())
-        .filter(|setting| setting.writable);
-    let names: indexmap::IndexSet<&str> = writable.map(|setting| setting.function_name()).collect();
-    let mut calls = Vec::new();
-    for (name, value) in settings {
-        if !names.contains(name.as_str()) {
+        .filter(|setting| setting.writable)
+        .map(|setting| setting.function_name())
+        .collect();
+
+    let mut values = Vec::new();
+    for (name, json) in settings {
+        if !known.contains(name.as_str()) {
             let message = format!("{name:?} is not a setting of {target}");
-            return Err(text::unknown_name(message, name, "settings", names));
+            return Err(text::unknown_name(message, name, "settings", known));
         }
-        let place = match name.as_str() {
-            catalog::POWER if is_off(value, displays) => 3,
-            catalog::POWER => 0,
-            catalog::INPUT => 1,
-            _ => 2,
-        };
-        calls.push((
-            place,
-            format!(
-                "{name}({}, {});\n",
-                Value::from(target),
-                literal(value, name)?
-            ),
-        ));
+        values.push((name.clone(), read_value(name, json)?));
     }
-    calls.sort_by_key(|(place, _)| *place);
-    let problem = Problem::new("no setting is given")
-        .help(r#"send an object such as {"power": true, "input": "hdmi2"}"#);
-    if calls.is_empty() {
-        Err(problem)
-    } else {
-        Ok(calls.into_iter().map(|(_, call)| call).collect())
-    }
+    Ok(values)
 }
 
-fn is_off(value: &Value, displays: &[Arc<Display>]) -> bool {
-    let power = displays
-        .iter()
-        .find_map(|display| display.profile.setting(catalog::POWER));
-    let value = serde_json::from_value(value.clone()).ok();
-    power
-        .zip(value)
-        .and_then(|(power, value)| power.as_read(&value))
-        == Some(protocol::Value::Switch(false))
-}
-
-/// Rhai writes these as JSON does, and fills nothing in between double quotes.
-fn literal(value: &Value, name: &str) -> Result<String, Problem> {
-    match value {
-        Value::Bool(_) | Value::Number(_) | Value::String(_) => Ok(value.to_string()),
-        Value::Array(items) if items.iter().all(Value::is_number) => Ok(value.to_string()),
+fn read_value(name: &str, json: &Json) -> Result<Value, Problem> {
+    match json {
+        Json::Bool(on) => Ok(Value::Switch(*on)),
+        Json::String(text) => Ok(Value::Name(text.clone())),
+        Json::Number(number) => match whole(number) {
+            Some(whole) => Ok(Value::Number(whole)),
+            None => Err(Problem::new(format!(
+                "{name} must be a whole number, and this is {number}"
+            ))
+            .help("round it first")),
+        },
+        Json::Array(items) if items.iter().all(Json::is_number) => {
+            let items = items.iter().map(|item| read_value(name, item));
+            Ok(Value::List(items.collect::<Result<_, _>>()?))
+        }
         _ => Err(Problem::new(format!("{name} cannot be that"))
             .help("give true, false, a number, a name, or an array of numbers")),
     }
+}
+
+/// Some controllers write every number with a fraction, as in `20.0`.
+fn whole(number: &serde_json::Number) -> Option<i64> {
+    if let Some(whole) = number.as_i64() {
+        return Some(whole);
+    }
+    let float = number.as_f64()?;
+    (float.fract() == 0.0).then_some(float as i64)
 }

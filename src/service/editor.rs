@@ -2,7 +2,7 @@
 
 use parking_lot::Mutex;
 
-use super::edits::Origin;
+use super::edits::EditSource;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Problem};
 use crate::script::{
@@ -124,7 +124,7 @@ impl Editor<'_> {
             .anchored_to(&self.0.dir.root)
             .write(&name, text.as_bytes())
             .map_err(EditError::Failed)?;
-        self.0.reloader.reload_now(&[&name], Origin::Page);
+        self.0.reloader.reload_now(&[&name], EditSource::Page);
         Ok((version(text.as_bytes()), diagnostics))
     }
 
@@ -132,7 +132,7 @@ impl Editor<'_> {
     pub fn versions(&self, name: &str) -> Result<Vec<Version>, EditError> {
         let name = self.file_name(name)?;
         if self.0.dir.root.join(&name).exists() {
-            self.0.reloader.reload_now(&[&name], Origin::Folder);
+            self.0.reloader.reload_now(&[&name], EditSource::Folder);
         }
         Some(self.0.versions(&name))
             .filter(|versions| !versions.is_empty())
@@ -162,7 +162,7 @@ impl Editor<'_> {
         let path = self.0.dir.root.join(&name);
         std::fs::remove_file(&path)
             .map_err(|error| EditError::Failed(unwritable(&path, &error)))?;
-        self.0.reloader.reload_now(&[&name], Origin::Page);
+        self.0.reloader.reload_now(&[&name], EditSource::Page);
         Ok(())
     }
 
@@ -182,7 +182,7 @@ impl Editor<'_> {
             .displays()
             .iter()
             .any(|display| display.held_by.as_ref() == Some(&old));
-        if is_holding || runner.runs().iter().any(|run| run.script == old) {
+        if is_holding || runner.runs().iter().any(|run| run.origin.name() == old) {
             let problem = Problem::new(format!("{old} is running, or holds a display"));
             return Err(EditError::Conflict(
                 problem.help("rename it once that is over"),
@@ -192,7 +192,7 @@ impl Editor<'_> {
             .map_err(|error| EditError::Failed(unwritable(root, &error)))?;
         self.0.reloader.reload_now(
             &[&old, new],
-            Origin::Rename {
+            EditSource::Rename {
                 old: old.clone(),
                 new: new.to_owned(),
             },

@@ -7,7 +7,7 @@ use crate::time::Timestamp;
 
 /// Where an edit was made.
 #[derive(Clone, PartialEq, Eq)]
-pub enum Origin {
+pub enum EditSource {
     Folder,
     WhileStopped,
     Page,
@@ -18,7 +18,7 @@ pub enum Origin {
 pub struct Edits<'a> {
     pub versions: Versions,
     pub loaded: &'a LoadedSite,
-    pub origin: &'a Origin,
+    pub origin: &'a EditSource,
     pub now: Timestamp,
 }
 
@@ -34,7 +34,7 @@ impl Edits<'_> {
                 .next()
                 .is_some_and(|newest| Some(&*newest.text) == new_text)
         };
-        if old_text == new_text || *self.origin == Origin::WhileStopped && is_known() {
+        if old_text == new_text || *self.origin == EditSource::WhileStopped && is_known() {
             return None;
         }
         before
@@ -42,14 +42,14 @@ impl Edits<'_> {
             .chain(&after)
             .for_each(|version| self.versions.add(name, version));
         let place = match self.origin {
-            Origin::Folder => "in the site's folder",
-            Origin::WhileStopped => "while the service was stopped",
-            Origin::Page => "on the page",
-            Origin::Rename { old, new } if old == name => {
+            EditSource::Folder => "in the site's folder",
+            EditSource::WhileStopped => "while the service was stopped",
+            EditSource::Page => "on the page",
+            EditSource::Rename { old, new } if old == name => {
                 self.versions.rename(old, new);
                 return Some(self.event(new, &format!("renamed from {old}")));
             }
-            Origin::Rename { .. } => return None,
+            EditSource::Rename { .. } => return None,
         };
         let how = match (old_text, new_text) {
             (Some(old), Some(new)) if name == HOURS => {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::feeds::Download;
-use crate::device::{RealPorts, Wiring};
+use crate::device::{RealPorts, SimulatedDisplays, Wiring};
 use crate::service::files::{SiteDir, download_feed};
 use crate::service::records::{SendAlert, send_alert};
 use crate::service::runner::RunnerSetup;
@@ -18,7 +18,7 @@ pub struct Environment {
     pub boot: String,
     pub wiring: Arc<dyn Wiring>,
     /// What the wiring leads to, under `--simulate`.
-    pub simulation: Option<Arc<Simulation>>,
+    pub simulation: Option<Arc<dyn SimulatedDisplays>>,
     pub send_alert: Arc<SendAlert>,
     pub download: Arc<Download>,
     /// If not, a file is loaded again only on request.
@@ -36,7 +36,7 @@ impl Environment {
             clock: clock.clone(),
             boot: boot_id(),
             wiring,
-            simulation,
+            simulation: simulation.map(|simulation| simulation as _),
             send_alert: Arc::new(send_alert),
             download: Arc::new(download_feed),
             watches_files: true,

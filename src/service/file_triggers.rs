@@ -21,7 +21,7 @@ pub fn start_if_changed(runner: &Arc<Runner>, before: &LoadedSite, after: &Loade
         .get(name)
         .and_then(|script| script.live.as_ref());
     if program.declared().on_save && !old.is_some_and(|old| old.sources().eq(program.sources())) {
-        let _ = runner.start(Job::triggered(
+        let _ = runner.start(Job::script(
             program,
             Trigger::new(TriggerKind::Save, "on save"),
         ));
@@ -58,7 +58,7 @@ pub fn start_watchers(
         } else {
             let _ = runner.start(Job {
                 caused_by: authors.clone(),
-                ..Job::triggered(&program, trigger.clone())
+                ..Job::script(&program, trigger.clone())
             });
         }
     }

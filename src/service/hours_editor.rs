@@ -7,7 +7,7 @@ use chrono::{NaiveDate, NaiveTime};
 use serde::{Deserialize, Serialize};
 
 use super::editor::{EditError, SAVING};
-use super::edits::Origin;
+use super::edits::EditSource;
 use super::hours_effects::Effects;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Finding, Problem};
@@ -91,7 +91,7 @@ impl HoursEditor<'_> {
     pub fn make(&self, change: HoursChange) -> Result<Diagnostics, EditError> {
         let (path, _guard) = (self.path(), SAVING.lock());
         // An edit in the folder that the watcher has yet to report is a version of its own.
-        self.0.reloader.reload_now(&[SITE_FILE], Origin::Folder);
+        self.0.reloader.reload_now(&[SITE_FILE], EditSource::Folder);
         let Draft { bytes, site, .. } = self.draft(change)?;
         if let Some(bytes) = bytes {
             let (folder, file) = (
@@ -101,7 +101,7 @@ impl HoursEditor<'_> {
             Store::new(folder)
                 .write(&file.to_string_lossy(), &bytes)
                 .map_err(EditError::Failed)?;
-            self.0.reloader.reload_now(&[SITE_FILE], Origin::Page);
+            self.0.reloader.reload_now(&[SITE_FILE], EditSource::Page);
         }
         Ok(site.warnings.clone())
     }

@@ -13,10 +13,10 @@ use prometheus_client::registry::Registry;
 use super::faults::{DisplayFault, FAULT_KINDS};
 use super::recorder::FLUSH_LIMIT;
 use super::supervisor::Supervisor;
-use crate::device::desired::{MQTT, PAGE};
+use crate::device::Origin;
 use crate::device::{DisplayEvent, DisplayStatus};
 use crate::diagnostic::Problem;
-use crate::script::{CORRECTION, is_script_name};
+use crate::script::is_script_name;
 use crate::service::files::LoadedSite;
 use crate::service::records::{Event, Outcome, Subscription};
 use crate::service::records::{OpenProblem, ProblemKind};
@@ -77,9 +77,10 @@ impl Metrics {
             scripts: HashSet::new(),
         };
         counting.set_links(&runner.site());
-        [PAGE, MQTT, CORRECTION, OTHER]
-            .into_iter()
-            .for_each(|name| counting.add_script(name));
+        for origin in [Origin::Person, Origin::Broker, Origin::Correction] {
+            counting.add_script(origin.name());
+        }
+        counting.add_script(OTHER);
         let events = runner
             .events
             .subscribe_in_batches(EVENTS_AT_A_TIME, |event| {

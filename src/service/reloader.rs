@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use futures_channel::oneshot;
 use parking_lot::Mutex;
 
-use super::edits::{Edits, Origin};
+use super::edits::{EditSource, Edits};
 use super::environment::Environment;
 use super::feeds::Feeds;
 use super::file_triggers::{start_if_changed, start_watchers};
@@ -41,7 +41,7 @@ pub struct Reloader {
 struct Shared {
     loaded: Arc<LoadedSite>,
     /// Files to reload at once. Dropping the sender says that it is done.
-    requests: Vec<(Vec<String>, Origin, oneshot::Sender<()>)>,
+    requests: Vec<(Vec<String>, EditSource, oneshot::Sender<()>)>,
     has_new_feed: bool,
 }
 
@@ -93,7 +93,7 @@ impl Reloader {
         let watch = || Watcher::new(dir.sandbox(), &cancel, at_first);
         let mut watcher = environment.watches_files.then(watch);
         let loader = Loader::load(dir, clock.now())?;
-        let (versions, origin) = (Versions(dir.common_state()), &Origin::WhileStopped);
+        let (versions, origin) = (Versions(dir.common_state()), &EditSource::WhileStopped);
         let edits = Edits {
             versions,
             loaded: &loader.loaded,
@@ -135,7 +135,7 @@ impl Reloader {
     }
 
     /// Reloads files without waiting for the watcher, which will then find nothing new in them.
-    pub fn reload_now(&self, names: &[&str], origin: Origin) {
+    pub fn reload_now(&self, names: &[&str], origin: EditSource) {
         let (sender, done) = oneshot::channel();
         self.shared.lock().requests.push((
             names.iter().map(|name| (*name).to_owned()).collect(),
@@ -215,7 +215,7 @@ impl ReloadWorker {
                 return;
             };
             if !changes.is_empty() {
-                self.reload(&changes, &Origin::Folder, targets);
+                self.reload(&changes, &EditSource::Folder, targets);
             }
             changes
                 .iter()
@@ -234,7 +234,7 @@ impl ReloadWorker {
         self.handle.cancel.clock()
     }
 
-    fn reload(&mut self, changes: &[FileChange], origin: &Origin, targets: &ReloadTargets) {
+    fn reload(&mut self, changes: &[FileChange], origin: &EditSource, targets: &ReloadTargets) {
         failpoint::check("reloader");
         let ReloadTargets {
             runner, monitor, ..
@@ -271,7 +271,7 @@ impl ReloadWorker {
         ) {
             events.publish(Event::Warning(conflict));
         }
-        if !matches!(origin, Origin::Rename { .. }) {
+        if !matches!(origin, EditSource::Rename { .. }) {
             saved
                 .iter()
                 .for_each(|name| start_if_changed(runner, &before, &loaded, name));

@@ -6,7 +6,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::edits::Origin;
+use super::edits::EditSource;
 use super::environment::Environment;
 use super::feeds::{FeedSetup, Feeds};
 use super::metrics::{Metrics, Snapshot};
@@ -184,13 +184,13 @@ impl Service {
     ) -> Option<Result<Arc<Run>, Refusal>> {
         let name = self.name_on_disk(name)?;
         if !self.loaded().scripts.contains_key(&name) {
-            self.reloader.reload_now(&[&name], Origin::Folder);
+            self.reloader.reload_now(&[&name], EditSource::Folder);
         }
         let script = Arc::clone(self.loaded().scripts.get(&name)?);
         Some(match &script.live {
             Some(program) => self.runner.start(Job {
                 options,
-                ..Job::triggered(program, trigger)
+                ..Job::script(program, trigger)
             }),
             None => Err(Refusal::Invalid(script.diagnostics.clone())),
         })

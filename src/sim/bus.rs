@@ -10,7 +10,6 @@ use super::mdc::MdcEnd;
 use super::panel;
 use super::pjlink::PjlinkEnd;
 use super::return_line::ReturnLine;
-use crate::calibration::Light;
 use crate::protocol::{Format, SetId, Value};
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
@@ -84,7 +83,7 @@ impl Bus {
     }
 
     /// `None` is a dark screen.
-    pub fn measure(&mut self, id: SetId, percent: u8, noise: f64) -> Option<Light> {
+    pub fn measure(&mut self, id: SetId, percent: u8, noise: f64) -> Option<[f64; 3]> {
         self.displays.attach_unlisted(id);
         let xyz = self.displays.by_id.get(&id)?.xyz(percent)?;
         Some(panel::meter(xyz, noise, &mut self.return_line.rng))

@@ -14,7 +14,6 @@ mod far_end;
 mod lg;
 mod mdc;
 mod panel;
-mod picture;
 mod pjlink;
 mod pjlink_login;
 mod return_line;
@@ -25,6 +24,5 @@ pub use behaviour::{Behaviour, Quirk};
 pub use bus::Bus;
 #[cfg(test)]
 pub use connector::SimConnector;
-pub use picture::{Screen, draw_screens, screens};
 pub use server::Server;
 pub use simulation::{Pace, Simulation};

@@ -75,7 +75,7 @@ impl Panel {
 }
 
 /// Adds a meter's noise: normal, with this relative deviation, on each of X, Y and Z.
-pub fn meter(xyz: [f64; 3], noise: f64, rng: &mut Rng) -> Light {
+pub fn meter(xyz: [f64; 3], noise: f64, rng: &mut Rng) -> [f64; 3] {
     let mut normal = || (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (TAU * rng.f64()).cos();
-    Light::from_xyz(xyz.map(|part| part * (1.0 + noise * normal())))
+    xyz.map(|part| part * (1.0 + noise * normal()))
 }

@@ -9,10 +9,9 @@ use parking_lot::Mutex;
 use super::behaviour::{Behaviour, Quirk};
 use super::bus::Bus;
 use super::connector::SimConnector;
-use crate::calibration::Light;
-use crate::device::Wiring;
+use crate::device::{SimulatedDisplays, Wiring};
 use crate::link::Connector;
-use crate::protocol::Value;
+use crate::protocol::{SetId, Value};
 use crate::site::{Display, Incident, Link, Site};
 use crate::text;
 use crate::time::Clock;
@@ -49,33 +48,10 @@ impl Simulation {
         Some(visit(&mut bus))
     }
 
-    /// What a display's menu shows.
-    pub fn value(&self, display: &Display, setting: &str) -> Option<Value> {
-        let id = display.address.set_id()?;
-        self.with_bus(&display.link, |bus| bus.value(id, setting))?
-    }
-
-    /// `None` is a dark screen.
-    pub fn measure(&self, display: &Display, percent: u8, noise: f64) -> Option<Light> {
-        let id = display.address.set_id()?;
-        self.with_bus(&display.link, |bus| bus.measure(id, percent, noise))?
-    }
-
     #[cfg(test)]
     pub fn set_unplugged(&self, display: &Display, unplugged: bool) {
         if let Some(id) = display.address.set_id() {
             self.with_bus(&display.link, |bus| bus.set_unplugged(id, unplugged));
-        }
-    }
-
-    pub fn apply(&self, incident: &Incident, has_ended: bool) {
-        let now = self.clock.mono();
-        for display in &incident.displays {
-            if let Some(id) = display.address.set_id() {
-                self.with_bus(&display.link, |bus| {
-                    bus.apply(id, incident.kind, has_ended, now)
-                });
-            }
         }
     }
 
@@ -115,6 +91,33 @@ impl Simulation {
             },
             #[cfg(test)]
             Pace::Custom(behaviour) => behaviour.clone(),
+        }
+    }
+}
+
+impl SimulatedDisplays for Simulation {
+    fn ids_on(&self, link: &Link) -> Vec<SetId> {
+        self.with_bus(link, |bus| bus.ids()).unwrap_or_default()
+    }
+
+    fn value(&self, display: &Display, setting: &str) -> Option<Value> {
+        let id = display.address.set_id()?;
+        self.with_bus(&display.link, |bus| bus.value(id, setting))?
+    }
+
+    fn measure(&self, display: &Display, percent: u8, noise: f64) -> Option<[f64; 3]> {
+        let id = display.address.set_id()?;
+        self.with_bus(&display.link, |bus| bus.measure(id, percent, noise))?
+    }
+
+    fn apply(&self, incident: &Incident, has_ended: bool) {
+        let now = self.clock.mono();
+        for display in &incident.displays {
+            if let Some(id) = display.address.set_id() {
+                self.with_bus(&display.link, |bus| {
+                    bus.apply(id, incident.kind, has_ended, now)
+                });
+            }
         }
     }
 }

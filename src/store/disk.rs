@@ -1,14 +1,16 @@
 //! Changing files so that a crash or a full disk spoils nothing.
 
-use std::fs::{self, File};
+use std::fs::{self, DirEntry, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use parking_lot::Mutex;
+use crate::diagnostic::Problem;
 
-/// Of a file that is added to, only this much is read.
+/// Of a file that is added to, this much of the start is read.
 pub const START_BYTES: usize = 8 << 10;
+/// And this much of its end.
 pub const END_BYTES: usize = 4;
+/// A sweep looks at no more files and folders than this.
 const MOST_SWEPT: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,20 +21,20 @@ pub enum Readers {
 
 /// After a power cut the file holds either its old bytes or its new ones.
 pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
-    let (folder, builder) = (
-        path.parent().unwrap_or(Path::new(".")),
-        &mut tempfile::Builder::new(),
-    );
+    let folder = path.parent().unwrap_or(Path::new("."));
+    let builder = &mut tempfile::Builder::new();
     #[cfg(unix)]
     if readers == Readers::AsUsual {
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
     }
     let mut file = builder.tempfile_in(folder)?;
-    // Keeps it from a sweep. Windows would keep readers out too.
+    // A sweep leaves a locked file alone. On Windows, a lock would keep readers out too.
     if cfg!(unix) {
         let _ = file.as_file().try_lock();
     }
-    if let (Readers::AsUsual, Ok(old)) = (readers, fs::metadata(path)) {
+    if readers == Readers::AsUsual
+        && let Ok(old) = fs::metadata(path)
+    {
         file.as_file().set_permissions(old.permissions())?;
     }
     file.write_all(bytes)?;
@@ -43,79 +45,99 @@ pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
     Ok(())
 }
 
+/// `addition` is given the start and the end of the file, and makes the bytes to add. The inner error is its own.
 pub fn append<E>(
     path: &Path,
     addition: impl FnOnce(&[u8], &[u8]) -> Result<Vec<u8>, E>,
 ) -> io::Result<Result<(), E>> {
-    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     // Reading a named pipe would wait for ever.
     if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
         return Err(io::ErrorKind::InvalidInput.into());
     }
-    let _alone = ONE_AT_A_TIME.lock();
     let mut file = File::options()
         .create(true)
         .truncate(false)
         .read(true)
         .write(true)
         .open(path)?;
-    let (length, mut start, mut end) = (file.metadata()?.len(), Vec::new(), Vec::new());
+    let length = file.metadata()?.len();
+    let mut start = Vec::new();
     (&file).take(START_BYTES as u64).read_to_end(&mut start)?;
+    let mut end = Vec::new();
     file.seek(SeekFrom::Start(length.saturating_sub(END_BYTES as u64)))?;
     file.read_to_end(&mut end)?;
-    match addition(&start, &end) {
-        Ok(bytes) => file
-            .write_all(&bytes)
-            .inspect_err(|_| _ = file.set_len(length))
-            .map(Ok),
-        Err(refusal) => Ok(Err(refusal)),
+
+    let bytes = match addition(&start, &end) {
+        Ok(bytes) => bytes,
+        Err(refusal) => return Ok(Err(refusal)),
+    };
+    if let Err(error) = file.write_all(&bytes) {
+        // Takes back the part that was written.
+        let _ = file.set_len(length);
+        return Err(error);
     }
+    Ok(Ok(()))
 }
 
-/// Tries the file's folder with a temporary file, and leaves the file itself alone.
+/// Tries the file's folder with a temporary file, and leaves the file itself alone. A path with no extension is a folder's.
 pub fn can_write(path: &Path) -> bool {
-    let is_blocked =
-        fs::metadata(path).is_ok_and(|file| file.is_dir() != path.extension().is_none());
+    let should_be_folder = path.extension().is_none();
+    if fs::metadata(path).is_ok_and(|found| found.is_dir() != should_be_folder) {
+        return false;
+    }
     let folder = if path.is_dir() {
         Some(path)
     } else {
         path.parent()
     };
-    let trial = folder.map(tempfile::tempfile_in);
-    let write = |mut file: File| {
-        file.write_all(&[0; START_BYTES])
-            .and_then(|()| file.sync_all())
-    };
-    !is_blocked && trial.is_some_and(|file| file.and_then(write).is_ok())
+    folder.is_some_and(|folder| write_temporary_file(folder).is_ok())
 }
 
+fn write_temporary_file(folder: &Path) -> io::Result<()> {
+    let mut file = tempfile::tempfile_in(folder)?;
+    file.write_all(&[0; START_BYTES])?;
+    file.sync_all()
+}
+
+/// What a folder holds. One that cannot be read holds nothing.
+pub fn entries(folder: &Path) -> impl Iterator<Item = DirEntry> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten()
+}
+
+/// Removes the temporary files that no process is writing.
 pub fn sweep(root: &Path) {
-    let (mut folders, mut budget) = (vec![root.to_owned()], MOST_SWEPT);
+    let mut folders = vec![root.to_owned()];
+    let mut budget = MOST_SWEPT;
     while let Some(folder) = folders.pop() {
-        for entry in fs::read_dir(folder)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .take(budget)
-        {
+        for entry in entries(&folder).take(budget) {
             budget -= 1;
-            let (name, Ok(kind)) = (
-                entry.file_name().to_string_lossy().into_owned(),
-                entry.file_type(),
-            ) else {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            let Ok(kind) = entry.file_type() else {
                 continue;
             };
-            let is_ours = name.strip_prefix(".tmp").is_some_and(|rest| {
-                rest.len() == 6 && rest.bytes().all(|byte| byte.is_ascii_alphanumeric())
-            });
             if kind.is_dir() && !name.starts_with('.') {
                 folders.push(entry.path());
-            } else if is_ours
-                && kind.is_file()
-                && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
-            {
+            } else if kind.is_file() && is_temporary_name(&name) && is_unlocked(&entry.path()) {
                 let _ = fs::remove_file(entry.path());
             }
         }
     }
+}
+
+/// `tempfile` names its files `.tmp` and six letters or digits.
+fn is_temporary_name(name: &str) -> bool {
+    let Some(random) = name.strip_prefix(".tmp") else {
+        return false;
+    };
+    random.len() == 6 && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
+}
+
+fn is_unlocked(path: &Path) -> bool {
+    File::open(path).is_ok_and(|file| file.try_lock().is_ok())
+}
+
+pub fn unwritable(path: &Path, error: &io::Error) -> Problem {
+    let help = "check for free disk space, that this account may write there, and that no other program has it open";
+    // The error's own text names a random temporary file, which would make every alert look new.
+    Problem::new(format!("cannot write {}: {}", path.display(), error.kind())).help(help)
 }

@@ -29,8 +29,10 @@ pub struct Loss {
     pub kept_as: Option<PathBuf>,
 }
 
+/// A file that is written again whenever the disk lacks it.
 #[derive(Default)]
 pub(super) struct Maintained {
+    /// What it should hold.
     pub bytes: Vec<u8>,
     /// How the file looked once it had them. `None` if it could not be written.
     pub written: Option<Stamp>,
@@ -40,11 +42,12 @@ pub(super) struct Maintained {
 pub(super) type Stamp = (u64, Option<SystemTime>);
 
 impl Health {
-    pub fn note_write(&self, path: PathBuf, result: &Result<(), Problem>) {
+    /// `failure` is `None` for a write that worked.
+    pub fn note_write(&self, path: PathBuf, failure: Option<&Problem>) {
         let mut failing = self.failing.lock();
-        let has_changed = match result {
-            Ok(()) => failing.remove(&path).is_some(),
-            Err(problem) => failing.insert(path, problem.clone()).is_none(),
+        let has_changed = match failure {
+            None => failing.remove(&path).is_some(),
+            Some(problem) => failing.insert(path, problem.clone()).is_none(),
         };
         drop(failing);
         if has_changed {

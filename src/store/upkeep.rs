@@ -3,20 +3,18 @@
 use std::fs;
 use std::sync::Arc;
 
-use super::Store;
+use super::disk;
+use super::folder::Store;
 use super::health::{Loss, Maintained, Stamp};
+use super::overlay::Change;
 use crate::diagnostic::Problem;
 
 impl Store {
     /// Writes a file, unless it has those bytes. If that fails, or the file goes missing, [`Store::repair`] writes it.
     pub fn maintain(&self, name: &str, bytes: Vec<u8>) {
-        let file = Arc::clone(
-            self.health
-                .maintained
-                .lock()
-                .entry(self.path(name))
-                .or_default(),
-        );
+        let mut maintained = self.health.maintained.lock();
+        let file = Arc::clone(maintained.entry(self.path(name)).or_default());
+        drop(maintained);
         let mut file = file.lock();
         if file.bytes != bytes {
             self.note_if_replaced(name, &file);
@@ -30,7 +28,7 @@ impl Store {
     pub fn repair(&self) {
         let maintained = self.health.maintained.lock().clone();
         for (path, file) in maintained {
-            if let Ok(name) = path.strip_prefix(&self.root) {
+            if let Ok(name) = path.strip_prefix(self.root()) {
                 self.write_if_needed(&name.to_string_lossy(), &mut file.lock());
             }
         }
@@ -57,15 +55,13 @@ impl Store {
             return;
         }
         // A copy of the folder has the same bytes, under a new time.
-        if self
-            .read(name, file.bytes.len() as u64)
-            .is_ok_and(|bytes| bytes == file.bytes)
-        {
+        let found = self.read(name, file.bytes.len() as u64);
+        if found.is_ok_and(|bytes| bytes == file.bytes) {
             return;
         }
         let message = format!(
             "files in {} were removed or replaced while the service ran. Keeps, holds and the timetable are stored again, but history and remembered values may be lost",
-            self.root.display()
+            self.root().display()
         );
         let help =
             "when you replace the site folder, leave its state folder in place, or use --state-dir";
@@ -77,11 +73,14 @@ impl Store {
     }
 
     fn stamp(&self, name: &str) -> Option<Stamp> {
-        if let Some(bytes) = self.overlaid(name) {
-            return Some((bytes?.len() as u64, None));
+        match self.change_to(name) {
+            Some(Change::Written(bytes)) => Some((bytes.len() as u64, None)),
+            Some(Change::Removed) => None,
+            None => {
+                let file = fs::metadata(self.path(name)).ok()?;
+                Some((file.len(), file.modified().ok()))
+            }
         }
-        let file = fs::metadata(self.path(name)).ok()?;
-        Some((file.len(), file.modified().ok()))
     }
 
     /// `on_change` is called whenever [`Store::failures`] or [`Store::take_losses`] has news.
@@ -91,7 +90,8 @@ impl Store {
 
     /// For a file that is written by other means.
     pub fn note_write(&self, name: &str, result: &Result<(), Problem>) {
-        self.health.note_write(self.path(name), result);
+        self.health
+            .note_write(self.path(name), result.as_ref().err());
     }
 
     /// Why the last write of each file failed, for those where it did.
@@ -101,18 +101,16 @@ impl Store {
 
     /// Forgets the failures in folders that can be written again, since some files are seldom written twice.
     pub fn recheck_failures(&self) {
-        let maintained: Vec<_> = self.health.maintained.lock().keys().cloned().collect();
-        let failing: Vec<_> = self.health.failing.lock().keys().cloned().collect();
-        for path in failing
-            .into_iter()
-            .filter(|path| !maintained.contains(path))
-        {
+        let mut failing: Vec<_> = self.health.failing.lock().keys().cloned().collect();
+        // `repair` tries these again.
+        failing.retain(|path| !self.health.maintained.lock().contains_key(path));
+        for path in failing {
             let can_write = match &self.overlay {
                 Some(overlay) => !overlay.lock().is_full,
-                None => super::disk::can_write(&path),
+                None => disk::can_write(&path),
             };
             if can_write {
-                self.health.note_write(path, &Ok(()));
+                self.health.note_write(path, None);
             }
         }
     }

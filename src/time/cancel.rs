@@ -4,7 +4,7 @@
 use std::fmt;
 use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -41,6 +41,7 @@ impl fmt::Display for Cancelled {
 pub struct CancelToken {
     clock: Clock,
     notifier: Notify,
+    waker: Waker,
     state: Mutex<State>,
     pauses: AtomicU64,
 }
@@ -59,9 +60,11 @@ struct TimeLimit {
 
 impl CancelToken {
     pub fn new(clock: &Clock) -> Self {
+        let notifier = clock.notifier();
         Self {
             clock: clock.clone(),
-            notifier: clock.notifier(),
+            waker: notifier.waker(),
+            notifier,
             state: Mutex::default(),
             pauses: AtomicU64::new(0),
         }
@@ -81,6 +84,11 @@ impl CancelToken {
     /// A notification on this makes [`CancelToken::pause`] return.
     pub fn notifier(&self) -> &Notify {
         &self.notifier
+    }
+
+    /// Waking it makes [`CancelToken::pause`] return too.
+    pub fn waker(&self) -> &Waker {
+        &self.waker
     }
 
     pub fn limit_to(&self, limit: Duration) {
@@ -145,11 +153,10 @@ impl CancelToken {
 
     /// Runs `work` on this thread until it is done or the token is cancelled.
     pub fn block_on<T>(&self, work: impl Future<Output = T>) -> Result<T, Cancelled> {
-        let waker = self.notifier.waker();
         let mut work = pin!(work);
         self.check()?;
         loop {
-            match work.as_mut().poll(&mut Context::from_waker(&waker)) {
+            match work.as_mut().poll(&mut Context::from_waker(&self.waker)) {
                 Poll::Ready(result) => return Ok(result),
                 Poll::Pending => self.pause(None)?,
             }

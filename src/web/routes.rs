@@ -39,6 +39,8 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/displays/{target}/levels", get(displays::levels))
         .route("/displays/{target}/timeline", get(displays::timeline))
         .route("/displays/{target}/samples", get(displays::samples))
+        .route("/holds/release", post(runs::release))
+        .route("/snapshots/{name}/restore", post(runs::restore))
         .route("/hours", get(hours::show).post(hours::change))
         .route("/hours/preview", post(hours::preview))
         .route("/hours/versions", get(hours::versions))

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::blocking::{ServiceState, blocking};
 use super::rejection::{Rejection, not_found};
-use crate::device::desired::PAGE;
+use crate::device::Origin;
 use crate::diagnostic::Problem;
 use crate::script::Trigger;
 use crate::service::runner::{PromptMode, Run, RunOptions, RunRequest, Update};
@@ -84,13 +84,29 @@ pub async fn set_displays(
         )
     })?;
     blocking(move || {
-        accepted(&*service::set_displays(
-            &service.runner,
-            PAGE,
-            Trigger::by_hand(),
-            &target,
-            &settings,
-        )?)
+        let run = service::set_displays(&service.runner, Origin::Person, &target, &settings)?;
+        accepted(&run)
+    })
+    .await
+}
+
+#[derive(Deserialize)]
+pub struct ReleaseBody {
+    displays: Vec<String>,
+}
+
+pub async fn release(State(service): ServiceState, Json(body): Json<ReleaseBody>) -> Accepted {
+    blocking(move || {
+        let run = service::release_displays(&service.runner, Origin::Person, body.displays)?;
+        accepted(&run)
+    })
+    .await
+}
+
+pub async fn restore(State(service): ServiceState, Path(name): Path<String>) -> Accepted {
+    blocking(move || {
+        let run = service::restore_snapshot(&service.runner, Origin::Person, name)?;
+        accepted(&run)
     })
     .await
 }
@@ -163,7 +179,11 @@ pub async fn stop(
 ) -> Accepted {
     let run = find(&service, &id)?;
     blocking(move || {
-        service.runner.stop(&run, query.interrupt);
+        if query.interrupt {
+            service.runner.interrupt(&run);
+        } else {
+            service.runner.stop(&run);
+        }
         accepted(&run)
     })
     .await

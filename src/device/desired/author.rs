@@ -2,19 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::device::origin::Origin;
 use crate::schedule::Edge;
 use crate::time::Timestamp;
 
-/// These stand where a script's name would, for displays that were set from the page or by MQTT.
-pub const PAGE: &str = "(page)";
-pub const MQTT: &str = "(mqtt)";
-/// Stands for whoever gave a display the value that a hold found on it.
-const BEFORE_HOLD: &str = "(before the hold)";
-
 /// The run that asks for something.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Author {
-    pub script: String,
+    #[serde(rename = "script")]
+    pub origin: Origin,
     /// Not stored: no run outlasts a restart.
     #[serde(skip)]
     pub run: u64,
@@ -32,42 +28,50 @@ pub struct Turn {
     pub edge: Edge,
 }
 
+/// For work that asks nothing of any display, such as a scan.
+impl Default for Author {
+    fn default() -> Self {
+        Self::without_run(Origin::Script(String::new()))
+    }
+}
+
 impl Author {
-    pub fn new(script: &str, run: u64, now: Timestamp) -> Self {
-        let mut author = Self {
-            script: script.to_owned(),
+    pub fn new(origin: Origin, run: u64, turn: Option<Turn>, now: Timestamp) -> Self {
+        Self {
+            set_at: origin.is_by_hand().then_some(now),
+            origin,
             run,
-            ..Self::default()
-        };
-        if author.is_by_hand() {
-            author.set_at = Some(now);
+            turn,
         }
-        author
     }
 
-    pub fn in_turn(self, turn: Option<Turn>) -> Self {
-        Self { turn, ..self }
+    fn without_run(origin: Origin) -> Self {
+        Self {
+            origin,
+            run: 0,
+            turn: None,
+            set_at: None,
+        }
     }
 
     pub(super) fn before_hold() -> Self {
-        Self {
-            script: BEFORE_HOLD.to_owned(),
-            ..Self::default()
-        }
+        Self::without_run(Origin::BeforeHold)
     }
 
     pub(super) fn is_before_hold(&self) -> bool {
-        self.script == BEFORE_HOLD
+        self.origin == Origin::BeforeHold
     }
 
     pub fn is_by_hand(&self) -> bool {
-        self.script == PAGE || self.script == MQTT
+        self.origin.is_by_hand()
     }
 
-    /// Code with no file, such as `(-e)`, is a different script in each run.
+    /// All the runs of one file are the same script. Anything else is a different script in each run.
     pub fn is_same_script(&self, other: &Self) -> bool {
-        let has_file = !self.script.ends_with(')');
-        self.script == other.script && (has_file || self.run == other.run)
+        match self.origin {
+            Origin::Script(_) => self.origin == other.origin,
+            _ => self.origin == other.origin && self.run == other.run,
+        }
     }
 }
 

@@ -175,7 +175,7 @@ impl Desired {
         };
         let is_from_opening = |by: &Author| {
             let is_on_schedule = by.turn.is_some_and(|turn| turn.edge == Edge::Opening);
-            owed_since(&by.script).is_some_and(|since| is_on_schedule || wanted_at < since)
+            owed_since(by.origin.name()).is_some_and(|since| is_on_schedule || wanted_at < since)
         };
         let is_owed = self.base.wanted_on_by().is_some_and(is_from_opening);
         self.base.is_closing_owed = is_owed;
@@ -211,7 +211,7 @@ impl Desired {
         self.has_say(author, setting)?;
         match self.holds.last() {
             Some(hold) if !hold.by.is_same_script(author) => Err(Withheld::Held {
-                by: hold.by.script.clone(),
+                by: hold.by.origin.to_string(),
             }),
             _ if sequence < self.released_at => Err(Withheld::Overtaken),
             _ => Ok(()),

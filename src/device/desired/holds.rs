@@ -13,7 +13,7 @@ const PUT_BACK: [&str; 5] = [
     catalog::POWER,
     catalog::INPUT,
     catalog::SCREEN_MUTE,
-    "mute",
+    catalog::MUTE,
     catalog::VOLUME,
 ];
 

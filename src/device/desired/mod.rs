@@ -11,7 +11,7 @@ mod layer;
 mod registry;
 mod ticket;
 
-pub use author::{Author, MQTT, PAGE, Turn};
+pub use author::{Author, Turn};
 pub use cause::Cause;
 pub use comparison::Observed;
 pub use display::{Desired, Withheld};

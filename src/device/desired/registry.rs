@@ -233,7 +233,7 @@ impl DesiredRegistry {
     /// The script whose hold is in force.
     pub fn holder(&self, display: &Display) -> Option<String> {
         self.read(display, |desired| {
-            Some(desired.hold_in_force()?.by.script.clone())
+            Some(desired.hold_in_force()?.by.origin.to_string())
         })
     }
 
@@ -288,7 +288,7 @@ impl DesiredRegistry {
                         .end_holds(sequence, |hold| hold.by.is_same_script(&holder));
                 }
             }
-            inner.releases.insert(holder.script, sequence);
+            inner.releases.insert(holder.origin.into(), sequence);
         }
     }
 
@@ -335,10 +335,13 @@ impl DesiredRegistry {
         let mut guard = self.lock_to_change();
         let sequence = guard.next_sequence();
         let inner = &mut *guard;
-        let entry = inner
-            .displays
-            .entry(display.id.to_string())
-            .or_insert_with(|| Entry::new(display));
+        let entry = match inner.displays.get_mut(display.id.as_str()) {
+            Some(known) => known,
+            None => inner
+                .displays
+                .entry(display.id.to_string())
+                .or_insert(Entry::new(display)),
+        };
         if entry.left.is_some() && display.is_unlisted() {
             // A script now names it by its Set ID.
             *entry = Entry {
@@ -464,7 +467,7 @@ impl DesiredRegistry {
         let inner = self.inner.lock();
         let layers = inner.displays.values().map(|entry| &entry.desired.base);
         layers
-            .filter_map(|layer| Some(layer.wanted_on_by()?.script.clone()))
+            .filter_map(|layer| Some(layer.wanted_on_by()?.origin.to_string()))
             .collect()
     }
 
@@ -491,7 +494,7 @@ impl DesiredRegistry {
         for entry in self.inner.lock().displays.values() {
             let is_gone = entry.left.is_some() && !has_been_gone_too_long(entry, now);
             if is_gone && let Some(hold) = entry.desired.hold_in_force() {
-                held.push((entry.identity.name.clone(), hold.by.script.clone()));
+                held.push((entry.identity.name.clone(), hold.by.origin.to_string()));
             }
         }
         held

@@ -18,7 +18,7 @@ pub struct Ticket {
     /// `None` for what is never sent again, such as a key.
     value: Option<Value>,
     /// `None` for something that was asked earlier, and is being sent again.
-    author: Option<Author>,
+    author: Option<Arc<Author>>,
     sequence: u64,
     progress: Mutex<Progress>,
 }
@@ -39,74 +39,64 @@ impl Ticket {
     pub fn ask(
         registry: &Arc<DesiredRegistry>,
         display: &Arc<Display>,
-        author: &Author,
+        author: &Arc<Author>,
         setting: &str,
         value: Option<Value>,
         known: Option<Value>,
     ) -> Arc<Self> {
-        let (sequence, previous) = registry.begin_write(display, setting, |desired, sequence| {
-            let previous = desired.layer_of(author).asked.get(setting).cloned();
+        let mut progress = Progress::default();
+        let sequence = registry.begin_write(display, setting, |desired, sequence| {
+            progress.previous = desired.layer_of(author).asked.get(setting).cloned();
             if let Some(value) = &value {
                 desired.ask(author, setting, value.clone(), known, sequence);
             }
-            (sequence, previous)
+            sequence
         });
-        let ticket = Self::new(
-            registry,
-            display,
-            setting,
+        Arc::new(Self {
+            registry: Arc::clone(registry),
+            display: Arc::clone(display),
+            setting: setting.to_owned(),
             value,
-            Some(author.clone()),
+            author: Some(Arc::clone(author)),
             sequence,
-        );
-        ticket.progress.lock().previous = previous;
-        ticket
+            progress: Mutex::new(progress),
+        })
+    }
+
+    /// One for each setting that is due.
+    pub fn for_all_due(registry: &Arc<DesiredRegistry>, display: &Arc<Display>) -> Vec<Arc<Self>> {
+        let top = registry.change(display, |desired, _| desired.top().clone());
+        top.due()
+            .map(|(setting, asked)| Self::again(registry, display, setting, asked))
+            .collect()
     }
 
     /// One for each setting that is due, and that no run is sending.
-    pub fn for_due(
+    pub fn for_unsent_due(
         registry: &Arc<DesiredRegistry>,
         display: &Arc<Display>,
-        even_if_under_way: bool,
     ) -> Vec<Arc<Self>> {
         let top = registry.change(display, |desired, _| desired.top().clone());
-        let due = top
-            .due()
-            .filter(|(setting, _)| even_if_under_way || !registry.is_under_way(display, setting));
-        let ticket = |(setting, asked): (&String, &Asked)| {
-            registry.begin_write(display, setting, |_, _| {});
-            Self::new(
-                registry,
-                display,
-                setting,
-                Some(asked.value.clone()),
-                None,
-                asked.sequence,
-            )
-        };
-        due.map(ticket).collect()
+        top.due()
+            .filter(|(setting, _)| !registry.is_under_way(display, setting))
+            .map(|(setting, asked)| Self::again(registry, display, setting, asked))
+            .collect()
     }
 
-    fn new(
+    fn again(
         registry: &Arc<DesiredRegistry>,
         display: &Arc<Display>,
         setting: &str,
-        value: Option<Value>,
-        author: Option<Author>,
-        sequence: u64,
+        asked: &Asked,
     ) -> Arc<Self> {
-        let (registry, display, setting) = (
-            Arc::clone(registry),
-            Arc::clone(display),
-            setting.to_owned(),
-        );
+        registry.begin_write(display, setting, |_, _| {});
         Arc::new(Self {
-            registry,
-            display,
-            setting,
-            value,
-            author,
-            sequence,
+            registry: Arc::clone(registry),
+            display: Arc::clone(display),
+            setting: setting.to_owned(),
+            value: Some(asked.value.clone()),
+            author: None,
+            sequence: asked.sequence,
             progress: Mutex::default(),
         })
     }

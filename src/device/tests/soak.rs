@@ -44,16 +44,16 @@ impl Observer for Referee {
         self.current.lock().insert(display.name.clone(), next);
     }
 
-    fn after_write(&self, display: &Arc<Display>, setting: &str, value: Value) {
+    fn after_write(&self, display: &Arc<Display>, setting: &str, value: &Value) {
         assert_eq!(
             self.simulation.value(display, setting).as_ref(),
-            Some(&value),
+            Some(value),
             "a false confirmation from {display}"
         );
         if let Some(asked) = &self.current.lock()[&display.name] {
             assert_eq!(
                 *asked,
-                (setting.to_owned(), value),
+                (setting.to_owned(), value.clone()),
                 "{display} got a command out of order"
             );
         }

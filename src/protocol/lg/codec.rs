@@ -54,6 +54,10 @@ fn named_by<'a>(reply: &LgReply, awaited: &[&'a Request]) -> Option<(usize, LgRe
 }
 
 impl Codec for LgCodec {
+    fn speaks(&self, request: &Request) -> bool {
+        LgRequest::of(request).is_some()
+    }
+
     fn show(&self, request: &Request) -> String {
         LgRequest::of(request)
             .map(LgRequest::text)

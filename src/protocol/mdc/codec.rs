@@ -95,6 +95,10 @@ impl MdcCodec {
 }
 
 impl Codec for MdcCodec {
+    fn speaks(&self, request: &Request) -> bool {
+        message_of(request).is_some()
+    }
+
     fn greet(&mut self, _: GreetingInput) -> Greeting {
         self.close_at = None;
         Greeting::Done

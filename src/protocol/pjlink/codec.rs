@@ -162,6 +162,10 @@ impl PjlinkCodec {
 }
 
 impl Codec for PjlinkCodec {
+    fn speaks(&self, request: &Request) -> bool {
+        message_of(request).is_some()
+    }
+
     fn greet(&mut self, input: GreetingInput) -> Greeting {
         match input {
             GreetingInput::Connected => {

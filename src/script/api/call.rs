@@ -16,9 +16,6 @@ use crate::script::report::CommandRecord;
 use crate::script::session::Session;
 use crate::text;
 
-/// What the history shows for a call that never finished.
-const CUT_SHORT: &str = "cut short";
-
 pub struct Call<'a> {
     pub session: &'a Arc<Session>,
     arguments: Arguments<'a>,
@@ -53,11 +50,9 @@ impl<'a> Call<'a> {
     }
 
     pub fn controller(&self) -> Controller {
-        self.session.controller(Some(format!(
-            "{}:{}",
-            self.site_in_script.file,
-            self.line()
-        )))
+        let file = &self.site_in_script.file;
+        self.session
+            .controller(format_args!("{file}:{}", self.line()))
     }
 
     pub fn place(&self, problem: Problem, argument: Option<usize>) -> Diagnostic {
@@ -75,25 +70,26 @@ impl<'a> Call<'a> {
 
     /// Carries the writes out in turn.
     pub fn write(&self, batches: &[WriteBatch]) -> Result<bool, Error> {
-        batches
-            .iter()
-            .filter_map(|batch| batch.skipped.clone())
-            .for_each(|problem| self.warn(problem));
+        for batch in batches {
+            if let Some(problem) = &batch.skipped {
+                self.warn(problem.clone());
+            }
+        }
         self.result_of(send_writes(&self.controller(), batches)?)
     }
 
     /// Waits for the writes that remain, unless nothing depends on their result.
     pub fn result_of(&self, writes: WriteCall) -> Result<bool, Error> {
-        let state = self.session.state();
-        let can_go_on = !writes.is_done()
-            && !state.stop_on_failure
-            && state.discarded.contains(&self.site_in_script);
-        drop(state);
-        if can_go_on {
+        if !writes.is_done() && !self.is_result_needed() {
             self.deferred.set(Some(writes));
             return Ok(true);
         }
         self.report_failures(self.session.queue.finish(&writes)?)
+    }
+
+    fn is_result_needed(&self) -> bool {
+        let state = self.session.state();
+        state.stop_on_failure || !state.discarded.contains(&self.site_in_script)
     }
 
     /// Whether every display confirmed. Under `stop_on_failure`, one that did not makes the call throw.
@@ -102,7 +98,9 @@ impl<'a> Call<'a> {
         let thrown: Vec<_> = failures
             .extract_if(.., |failure| throws && !failure.is_excused)
             .collect();
-        let is_confirmed = self.session.report_failures(failures, &self.site_in_script);
+        let is_confirmed = self
+            .session
+            .report_failures(failures, Some(&self.site_in_script));
         if thrown.is_empty() {
             Ok(is_confirmed)
         } else {
@@ -116,39 +114,35 @@ impl<'a> Call<'a> {
 
     /// Enters the call in the history. Deferred writes fill in their result when they are over.
     pub fn record(&self, name: &str, arguments: &[Dynamic], result: &Result<Dynamic, Error>) {
-        let (mut state, deferred) = (self.session.state(), self.deferred.take());
-        state.has_sent |= !matches!(result, Err(Error::Invalid { .. }));
-        let index = state.add_command(|| {
-            let written = |argument: &Dynamic| match argument.as_bool() {
-                Ok(on) => Value::Switch(on).to_string(),
-                Err(_) => text::shorten(&as_written(argument), 60),
-            };
-            let result = match result {
+        let deferred = self.deferred.take();
+        let record = || CommandRecord {
+            file: self.site_in_script.file.clone(),
+            line: self.line(),
+            call: call_as_written(name, arguments),
+            result: match result {
                 Ok(value) if deferred.is_none() => text::shorten(&as_written(value), 80),
-                Ok(_) | Err(Error::Cancelled(_)) => CUT_SHORT.to_owned(),
+                Ok(_) | Err(Error::Cancelled(_)) => CommandRecord::CUT_SHORT.to_owned(),
                 Err(_) => "error".to_owned(),
-            };
-            let call = format!(
-                "{name}({})",
-                arguments.iter().map(written).collect::<Vec<_>>().join(", ")
-            );
-            CommandRecord {
-                file: self.site_in_script.file.clone(),
-                line: self.line(),
-                call,
-                result,
-            }
-        });
-        let Some(writes) = deferred else { return };
-        let (session, site) = (Arc::downgrade(self.session), self.site_in_script.clone());
-        writes.defer(move |failures| {
-            let Some(session) = session.upgrade() else {
-                return;
-            };
-            let is_confirmed = session.report_failures(failures, &site);
-            index.inspect(|index| {
-                session.state().commands[*index].result = is_confirmed.to_string()
-            });
-        });
+            },
+        };
+        let mut state = self.session.state();
+        if !matches!(result, Err(Error::Invalid { .. })) {
+            state.has_sent = true;
+        }
+        let index = state.add_command(record);
+        drop(state);
+        if let Some(writes) = deferred {
+            self.session
+                .report_later(writes, Some(self.site_in_script.clone()), index);
+        }
     }
+}
+
+fn call_as_written(name: &str, arguments: &[Dynamic]) -> String {
+    let written = |argument: &Dynamic| match argument.as_bool() {
+        Ok(on) => Value::Switch(on).to_string(),
+        Err(_) => text::shorten(&as_written(argument), 60),
+    };
+    let arguments: Vec<String> = arguments.iter().map(written).collect();
+    format!("{name}({})", arguments.join(", "))
 }

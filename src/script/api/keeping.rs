@@ -10,19 +10,23 @@ use super::arguments::Param::{Any, Duration, Target};
 use super::call::Call;
 use super::function::{Function, function, when_known};
 use super::values;
-use crate::device::desired::{Kept, Until};
+use crate::device::desired::{Desired, Kept, Until, Withheld};
 use crate::device::{self, Error, Failure, Fault};
 use crate::diagnostic::Problem;
 use crate::protocol::{Kind, Value, catalog};
+use crate::script::session::Session;
 use crate::site::Display;
 use crate::text;
 
+const START_A_SERVICE: &str = "start one with `wallscript serve`";
+
 pub fn functions() -> Vec<Function> {
-    vec![
+    let functions = [
         function(
             "keep",
             &[Target],
-            "The service keeps these displays as scripts last set them, until a script switches them off. A list limits it to those settings, and `off` ends it.",
+            "The service keeps these displays as scripts last set them, until a script switches \
+             them off. A list limits it to those settings, and `off` ends it.",
             "keep(\"main\");\nkeep(1, [\"power\"]);",
         )
         .commands(keep)
@@ -31,168 +35,217 @@ pub fn functions() -> Vec<Function> {
         function(
             "hold",
             &[Target],
-            "Until `release`, or for that long, only this script changes these displays. Other scripts' writes are noted, and sent afterwards.",
+            "Until `release`, or for that long, only this script changes these displays. Other \
+             scripts' writes are noted, and sent afterwards.",
             "hold(\"main\");\nhold(1, \"10 minutes\");",
         )
-        .commands(|call| {
-            let clock = call.session.cancel.clock();
-            hold(call, hold_length(**call)?.map_or(Until::Released, |length| Until::Time(clock.now() + length)))
-        })
+        .commands(hold)
         .or(&[Target, Duration])
         .checked(when_known(hold_length)),
-        function("release", &[Target], "Ends a hold, from any script. Each display goes back to what it had, or to what other scripts have asked for since.", r#"release("main");"#)
-            .commands(|call| {
-                let displays = call.each_display(0)?;
-                let writes = showing_changes(call, &displays, || device::release(&call.controller(), &displays))?;
-                call.result_of(writes)
-            })
-            .checked(when_known(|arguments| arguments.each_display(0))),
-        function("reserve", &[Target], "Holds these displays until this run ends. The run's own writes then stand.", r#"reserve("main");"#)
-            .commands(|call| hold(call, Until::RunEnds))
-            .checked(when_known(|arguments| arguments.each_display(0))),
-    ]
-    .into_iter()
-    .map(Function::yielding_to_profiles)
-    .collect()
+        function(
+            "release",
+            &[Target],
+            "Ends a hold, from any script. Each display goes back to what it had, or to what \
+             other scripts have asked for since.",
+            r#"release("main");"#,
+        )
+        .commands(release)
+        .checked(when_known(|arguments| arguments.each_display(0))),
+        function(
+            "reserve",
+            &[Target],
+            "Holds these displays until this run ends. The run's own writes then stand.",
+            r#"reserve("main");"#,
+        )
+        .commands(|call| hold_until(call, Until::RunEnds))
+        .checked(when_known(|arguments| arguments.each_display(0))),
+    ];
+    functions.map(Function::yielding_to_profiles).into()
 }
 
 fn keep(call: &Call) -> Result<bool, Error> {
-    let (displays, kept) = (call.each_display(0)?, kept(**call)?);
-    let has_effect = call.session.env.has_service || kept.is_none();
-    if !has_effect {
-        call.warn(
-            Problem::new("keep needs a service, and none is running")
-                .help("start one with `wallscript serve`"),
-        );
+    let displays = call.each_display(0)?;
+    let kept = kept(**call)?;
+    if kept.is_some() && !call.session.env.has_service {
+        call.warn(Problem::new("keep needs a service, and none is running").help(START_A_SERVICE));
         return Ok(false);
     }
-    let withheld = |display: &Arc<Display>| {
-        let why = device::keep(&call.controller(), display, kept.clone()).err()?;
-        Some(Failure::new(display, "keep", Fault::Withheld(why)))
-    };
-    let failures: Vec<Failure> = showing_changes(call, &displays, || {
-        displays.iter().filter_map(withheld).collect()
+    let controller = call.controller();
+    let failures = change_each(call, &displays, "keep", |display| {
+        device::keep(&controller, display, kept.clone())
     });
     if !failures.is_empty() {
         return call.report_failures(failures);
     }
-    let mut surprises = IndexMap::<_, Vec<String>>::new();
-    for display in &displays {
-        if let Some(why) = device::not_kept_on(&call.controller(), display) {
-            surprises
-                .entry((why.message, why.help))
-                .or_default()
-                .push(display.to_string());
+    warn_of_displays_left_off(call, &displays);
+    Ok(true)
+}
+
+/// Displays with the same reason share a warning.
+fn warn_of_displays_left_off(call: &Call, displays: &[Arc<Display>]) {
+    let controller = call.controller();
+    let mut names_by_reason = IndexMap::<_, Vec<String>>::new();
+    for display in displays {
+        if let Some(why) = device::not_kept_on(&controller, display) {
+            let names = names_by_reason.entry((why.message, why.help)).or_default();
+            names.push(display.to_string());
         }
     }
-    for ((why, help), names) in surprises {
+    for ((why, help), names) in names_by_reason {
         let problem = Problem::new(format!(
             "keep does not switch {} on, since {why}",
             text::list(names)
         ));
         call.warn(Problem { help, ..problem });
     }
-    Ok(true)
 }
 
-/// `None` ends a keep.
+/// What a call of `keep` asks to have kept. `None` ends a keep.
 fn kept(arguments: Arguments) -> Result<Option<Kept>, Error> {
     let displays = arguments.each_display(0)?;
     if !arguments.is_known(1) {
         return Ok(Some(Kept::All));
     }
-    if let Ok(on) = arguments.any(1).as_bool() {
-        return Ok(on.then_some(Kept::All));
+    match arguments.any(1).as_bool() {
+        Ok(true) => Ok(Some(Kept::All)),
+        Ok(false) => Ok(None),
+        Err(_) => arguments.convert(1, |names| only_these(names, &displays).map(Some)),
     }
-    let settings = displays
-        .iter()
-        .flat_map(|display| display.profile.settings());
-    let lasting = settings
-        .filter(|setting| setting.writable && setting.repeatable && setting.kind != Kind::Action);
-    let known: IndexSet<&str> = lasting.map(|setting| setting.function_name()).collect();
-    let name = |item: &Dynamic| {
-        let typed = values::text(item)?;
-        let message = format!("{typed:?} is not a setting that these displays can keep");
-        let name = catalog::plain_name(&typed);
-        known
-            .contains(name.as_str())
-            .then_some(name)
-            .ok_or_else(|| text::unknown_name(message, &typed, "settings", known.iter().copied()))
+}
+
+/// `names` is one setting's name, or an array of them.
+fn only_these(names: &Dynamic, displays: &[Arc<Display>]) -> Result<Kept, Problem> {
+    let items = if names.is_string() {
+        vec![names.clone()]
+    } else {
+        values::array(names)?
     };
-    arguments.convert(1, |value| {
-        let items = if value.is_string() {
-            vec![value.clone()]
-        } else {
-            values::array(value)?
-        };
-        if items.is_empty() {
-            return Err(Problem::new("this list names nothing to keep")
-                .help(r#"write ["power"], or off to end a keep"#));
+    if items.is_empty() {
+        let problem = Problem::new("this list names nothing to keep");
+        return Err(problem.help(r#"write ["power"], or off to end a keep"#));
+    }
+    let known: IndexSet<&str> = displays
+        .iter()
+        .flat_map(|display| display.profile.settings())
+        .filter(|setting| setting.writable && setting.repeatable && setting.kind != Kind::Action)
+        .map(|setting| setting.function_name())
+        .collect();
+    let checked_name = |item: &Dynamic| {
+        let typed = values::text(item)?;
+        let name = catalog::plain_name(&typed);
+        if known.contains(name.as_str()) {
+            return Ok(name);
         }
-        Ok(Some(Kept::Only(
-            items.iter().map(name).collect::<Result<_, _>>()?,
-        )))
+        let message = format!("{typed:?} is not a setting that these displays can keep");
+        Err(text::unknown_name(
+            message,
+            &typed,
+            "settings",
+            known.iter().copied(),
+        ))
+    };
+    let names = items.iter().map(checked_name).collect::<Result<_, _>>()?;
+    Ok(Kept::Only(names))
+}
+
+/// `None` holds until a release.
+fn hold_length(arguments: Arguments) -> Result<Option<std::time::Duration>, Error> {
+    arguments.each_display(0)?;
+    if !arguments.is_known(1) {
+        return Ok(None);
+    }
+    let length = arguments.duration(1)?;
+    if length.is_zero() {
+        let problem = Problem::new("a hold of 0 would end at once")
+            .help("leave the time out to hold until release");
+        return Err(Error::in_argument(1)(problem));
+    }
+    Ok(Some(length))
+}
+
+fn hold(call: &Call) -> Result<bool, Error> {
+    let Some(length) = hold_length(**call)? else {
+        return hold_until(call, Until::Released);
+    };
+    if !call.session.env.has_service {
+        let problem = Problem::new("without a service, nothing is sent when this hold ends");
+        call.warn(problem.help(START_A_SERVICE));
+    }
+    let now = call.session.cancel.clock().now();
+    hold_until(call, Until::Time(now + length))
+}
+
+/// Gives whether the hold is in force on every display.
+fn hold_until(call: &Call, until: Until) -> Result<bool, Error> {
+    let displays = call.each_display(0)?;
+    let controller = call.controller();
+    let failures = change_each(call, &displays, "hold", |display| {
+        device::hold(&controller, display, until)
+    });
+    call.report_failures(failures)
+}
+
+fn release(call: &Call) -> Result<bool, Error> {
+    let displays = call.each_display(0)?;
+    let writes = showing_holds(call.session, &displays, || {
+        device::release(&call.controller(), &displays)
+    })?;
+    call.result_of(writes)
+}
+
+/// Keeps or holds each display, and gives a failure for each that another script's hold protects.
+fn change_each(
+    call: &Call,
+    displays: &[Arc<Display>],
+    function: &str,
+    change: impl Fn(&Arc<Display>) -> Result<(), Withheld>,
+) -> Vec<Failure> {
+    showing_holds(call.session, displays, || {
+        let mut failures = Vec::new();
+        for display in displays {
+            if let Err(why) = change(display) {
+                failures.push(Failure::new(display, function, Fault::Withheld(why)));
+            }
+        }
+        failures
     })
 }
 
-fn hold_length(arguments: Arguments) -> Result<Option<std::time::Duration>, Error> {
-    arguments.each_display(0)?;
-    match arguments
-        .is_known(1)
-        .then(|| arguments.duration(1))
-        .transpose()?
-    {
-        Some(length) if length.is_zero() => Err(Error::in_argument(1)(
-            Problem::new("a hold of 0 would end at once")
-                .help("leave the time out to hold until release"),
-        )),
-        length => Ok(length),
-    }
-}
-
-/// Whether the hold is in force on every display.
-fn hold(call: &Call, until: Until) -> Result<bool, Error> {
-    let displays = call.each_display(0)?;
-    if until.time().is_some() && !call.session.env.has_service {
-        call.warn(
-            Problem::new("without a service, nothing is sent when this hold ends")
-                .help("start one with `wallscript serve`"),
-        );
-    }
-    let outranked = |display: &Arc<Display>| {
-        let why = device::hold(&call.controller(), display, until).err()?;
-        Some(Failure::new(display, "hold", Fault::Withheld(why)))
+/// Does the work. A simulated run then lists what it did to these displays' keeps and holds among its changes.
+pub fn showing_holds<T>(
+    session: &Session,
+    displays: &[Arc<Display>],
+    work: impl FnOnce() -> T,
+) -> T {
+    let Some(changes) = &session.changes else {
+        return work();
     };
-    call.report_failures(showing_changes(call, &displays, || {
-        displays.iter().filter_map(outranked).collect()
-    }))
-}
-
-fn showing_changes<T>(call: &Call, displays: &[Arc<Display>], change: impl FnOnce() -> T) -> T {
-    let describe = |display: &Arc<Display>| {
-        call.session
-            .env
-            .connections
-            .desired
-            .read(display, |desired| {
-                let holder = desired
-                    .hold_in_force()
-                    .map_or(Value::Switch(false), |hold| {
-                        Value::Name(hold.by.script.clone())
-                    });
-                [Value::Switch(desired.is_kept()), holder]
-            })
-    };
-    let before: Vec<_> = displays.iter().map(describe).collect();
-    let result = change();
+    let registry = &session.env.connections.desired;
+    let read = |display: &Arc<Display>| registry.read(display, KeepAndHold::of);
+    let before: Vec<KeepAndHold> = displays.iter().map(read).collect();
+    let result = work();
     for (display, before) in displays.iter().zip(before) {
-        for ((name, before), after) in ["keep", "hold"]
-            .into_iter()
-            .zip(before)
-            .zip(describe(display))
-        {
-            call.session.note_change(display, name, before, after);
-        }
+        let after = read(display);
+        changes.note(display, "keep", before.keep, after.keep);
+        changes.note(display, "hold", before.hold, after.hold);
     }
     result
+}
+
+/// A display's keep and hold, shown as if they were settings.
+struct KeepAndHold {
+    keep: Value,
+    hold: Value,
+}
+
+impl KeepAndHold {
+    fn of(desired: &Desired) -> Self {
+        Self {
+            keep: Value::Switch(desired.is_kept()),
+            hold: match desired.hold_in_force() {
+                Some(hold) => Value::Name(hold.by.origin.to_string()),
+                None => Value::Switch(false),
+            },
+        }
+    }
 }

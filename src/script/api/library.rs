@@ -1,9 +1,9 @@
 //! Every function, grouped as the reference shows them, and how a call reaches one.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock, Weak};
+use std::sync::{Arc, LazyLock};
 
-use parking_lot::Mutex;
+use indexmap::IndexMap;
 use rhai::Dynamic;
 
 use super::call::Call;
@@ -13,7 +13,8 @@ use super::{remembered, settings, time, triggers, walls};
 use crate::device::{Error, Failure};
 use crate::protocol::Profile;
 use crate::script::program::CallSite;
-use crate::script::session::{Session, Thrown};
+use crate::script::run_state::Thrown;
+use crate::script::session::Session;
 use crate::site::Site;
 
 /// A name, and an argument count that it accepts.
@@ -28,163 +29,89 @@ pub enum Refusal {
     MustEnd,
 }
 
-/// Functions under their headings.
+/// Functions, each with the heading that it stands under in the reference.
+#[derive(Default)]
 struct FunctionSet {
     functions: Vec<(&'static str, Function)>,
+    /// The index for each name and alias.
     by_name: HashMap<String, usize>,
 }
 
 impl FunctionSet {
-    fn new(groups: impl IntoIterator<Item = (&'static str, Vec<Function>)>) -> Self {
-        let headed = |(group, functions): (_, Vec<_>)| {
-            functions.into_iter().map(move |function| (group, function))
-        };
-        let functions: Vec<(_, Function)> = groups.into_iter().flat_map(headed).collect();
-        let names = functions
-            .iter()
-            .enumerate()
-            .flat_map(|(index, (_, it))| it.names().map(move |name| (name.to_owned(), index)));
-        Self {
-            by_name: names.collect(),
-            functions,
+    fn add(&mut self, heading: &'static str, functions: Vec<Function>) {
+        for function in functions {
+            for name in function.names() {
+                self.by_name.insert(name.to_owned(), self.functions.len());
+            }
+            self.functions.push((heading, function));
         }
     }
 
     fn find(&self, name: &str) -> Option<&Function> {
-        Some(&self.functions[*self.by_name.get(name)?].1)
+        let (_, function) = &self.functions[*self.by_name.get(name)?];
+        Some(function)
     }
 
-    /// Without those that Rhai provides.
+    /// What must be registered with Rhai, which is all but its own functions.
     fn signatures(&self) -> Vec<Signature> {
-        let own = self
-            .functions
+        self.functions
             .iter()
-            .filter(|(_, function)| !matches!(function.action, Action::Rhai));
-        own.flat_map(|(_, function)| function.signatures())
+            .filter(|(_, function)| !matches!(function.action, Action::Rhai))
+            .flat_map(|(_, function)| function.signatures())
             .map(|(name, count)| (name.to_owned(), count))
             .collect()
     }
 }
 
-fn dispatch(
-    function: &Function,
-    session: &Arc<Session>,
-    site: CallSite,
-    arguments: &[Dynamic],
-) -> Result<Dynamic, Refusal> {
-    let (Action::Command(body) | Action::Compute(body)) = &function.action else {
-        return Ok(Dynamic::UNIT);
-    };
-    let values: Vec<_> = arguments.iter().cloned().map(Some).collect();
-    let call = Call::new(session, &values, site);
-    let result = session
-        .cancel
-        .check()
-        .map_err(Error::from)
-        .and_then(|()| body(&call));
-    if let Action::Command(_) = function.action {
-        call.record(&function.name, arguments, &result);
-    }
-    let thrown = |problem, argument| Thrown {
-        diagnostic: call.place(problem, argument),
-        faults: Vec::new(),
-        is_invalid: false,
-    };
-    let thrown = match result {
-        Ok(value) => return Ok(value),
-        Err(Error::Cancelled(reason)) => {
-            session.cancel.cancel(reason);
-            return Err(Refusal::MustEnd);
-        }
-        Err(Error::Invalid { argument, problem }) => Thrown {
-            is_invalid: true,
-            ..thrown(problem, argument)
-        },
-        Err(Error::Displays(failures)) => Thrown {
-            faults: failures.iter().map(Failure::id).collect(),
-            ..thrown(Failure::summary(&failures), None)
-        },
-        Err(Error::Failed(problem)) => thrown(problem, None),
-    };
-    let text = thrown.diagnostic.problem.to_string();
-    session.state().last_thrown = Some(thrown);
-    Err(Refusal::Thrown(text))
-}
-
 static BUILT_IN: LazyLock<FunctionSet> = LazyLock::new(|| {
-    let groups = [
-        ("When a script runs", triggers::functions()),
-        ("Writing to displays", settings::writes()),
-        ("Reading displays", settings::reads()),
-        ("Other display functions", displays::functions()),
-        ("Keeping and holding", keeping::functions()),
-        ("Walls", walls::functions()),
-        (
-            "Calibration",
-            [
-                measuring::functions,
-                calibration::functions,
-                calibration_report::functions,
-            ]
-            .iter()
-            .flat_map(|each| each())
-            .collect(),
-        ),
-        ("Time", time::functions()),
-        ("People", messages::functions()),
-        ("Memory", remembered::functions()),
-        ("Files", files::functions()),
-    ];
-    FunctionSet::new(groups)
+    let mut set = FunctionSet::default();
+    set.add("When a script runs", triggers::functions());
+    set.add("Writing to displays", settings::writes());
+    set.add("Reading displays", settings::reads());
+    set.add("Other display functions", displays::functions());
+    set.add("Keeping and holding", keeping::functions());
+    set.add("Walls", walls::functions());
+    set.add("Calibration", measuring::functions());
+    set.add("Calibration", calibration::functions());
+    set.add("Calibration", calibration_report::functions());
+    set.add("Time", time::functions());
+    set.add("People", messages::functions());
+    set.add("Memory", remembered::functions());
+    set.add("Files", files::functions());
+    set
 });
 
 /// The built-in functions, and those that a site's own profiles add.
-pub struct Library(FunctionSet);
+pub struct Library {
+    added: FunctionSet,
+}
 
 impl Library {
     pub fn of(site: &Site) -> Self {
         Self::with(site.profiles())
     }
 
-    /// As [`Self::of`], but built only when the site is not the last run's.
-    pub fn shared(site: &Arc<Site>) -> Arc<Self> {
-        static LAST: Mutex<Option<(Weak<Site>, Arc<Library>)>> = Mutex::new(None);
-        let (mut last, wanted) = (LAST.lock(), Arc::downgrade(site));
-        last.take_if(|(known, _)| !known.ptr_eq(&wanted));
-        Arc::clone(
-            &last
-                .get_or_insert_with(|| (wanted, Self::of(site).into()))
-                .1,
-        )
-    }
-
     pub fn with<'a>(profiles: impl IntoIterator<Item = &'a Arc<Profile>>) -> Self {
-        let is_free = |function: &Function| {
-            BUILT_IN
-                .find(&function.name)
-                .is_none_or(|known| known.yields_to_profiles)
-        };
-        let added = settings::added_by_profiles(profiles)
-            .into_iter()
-            .filter(is_free)
-            .collect();
-        Self(FunctionSet::new([(
-            "Settings that only some profiles have",
-            added,
-        )]))
+        let mut functions = settings::added_by_profiles(profiles);
+        functions.retain(|function| {
+            let built_in = BUILT_IN.find(&function.name);
+            built_in.is_none_or(|built_in| built_in.yields_to_profiles)
+        });
+        let mut added = FunctionSet::default();
+        added.add("Settings that only some profiles have", functions);
+        Self { added }
     }
 
     fn all(&self) -> impl Iterator<Item = &(&'static str, Function)> {
-        let is_replaced = |function: &Function| self.0.find(&function.name).is_some();
         BUILT_IN
             .functions
             .iter()
-            .filter(move |(_, function)| !is_replaced(function))
-            .chain(&self.0.functions)
+            .filter(|(_, function)| self.added.find(&function.name).is_none())
+            .chain(&self.added.functions)
     }
 
     pub fn find(&self, name: &str) -> Option<&Function> {
-        self.0.find(name).or_else(|| BUILT_IN.find(name))
+        self.added.find(name).or_else(|| BUILT_IN.find(name))
     }
 
     /// Each name with each argument count that it accepts.
@@ -192,10 +119,12 @@ impl Library {
         self.all().flat_map(|(_, function)| function.signatures())
     }
 
-    pub fn groups(&self) -> indexmap::IndexMap<&'static str, Vec<&Function>> {
-        let mut groups = indexmap::IndexMap::<_, Vec<_>>::new();
-        self.all()
-            .for_each(|(group, function)| groups.entry(*group).or_default().push(function));
+    /// The functions under each heading.
+    pub fn groups(&self) -> IndexMap<&'static str, Vec<&Function>> {
+        let mut groups = IndexMap::<_, Vec<_>>::new();
+        for (heading, function) in self.all() {
+            groups.entry(*heading).or_default().push(function);
+        }
         groups
     }
 
@@ -204,18 +133,62 @@ impl Library {
     }
 
     pub fn added_signatures(&self) -> Vec<Signature> {
-        self.0.signatures()
+        self.added.signatures()
     }
 
+    /// Carries out one call that a script has made.
     pub fn call(
         &self,
         session: &Arc<Session>,
         site: CallSite,
         arguments: &[Dynamic],
     ) -> Result<Dynamic, Refusal> {
-        let function = self
-            .find(&site.name)
-            .ok_or_else(|| Refusal::Thrown(format!("there is no function named {}", site.name)))?;
-        dispatch(function, session, site, arguments)
+        let Some(function) = self.find(&site.name) else {
+            return Err(Refusal::Thrown(format!(
+                "there is no function named {}",
+                site.name
+            )));
+        };
+        let (Action::Command(body) | Action::Compute(body)) = &function.action else {
+            return Ok(Dynamic::UNIT);
+        };
+        let values: Vec<_> = arguments.iter().cloned().map(Some).collect();
+        let call = Call::new(session, &values, site);
+        let result = match session.cancel.check() {
+            Ok(()) => body(&call),
+            Err(cancelled) => Err(cancelled.into()),
+        };
+        if let Action::Command(_) = function.action {
+            call.record(&function.name, arguments, &result);
+        }
+        result.map_err(|error| refuse(&call, error))
     }
+}
+
+/// The script gets only the error's text, so the session keeps the rest.
+fn refuse(call: &Call, error: Error) -> Refusal {
+    let thrown = match error {
+        Error::Cancelled(reason) => {
+            call.session.cancel.cancel(reason);
+            return Refusal::MustEnd;
+        }
+        Error::Invalid { argument, problem } => Thrown {
+            diagnostic: call.place(problem, argument),
+            faults: Vec::new(),
+            is_invalid: true,
+        },
+        Error::Displays(failures) => Thrown {
+            diagnostic: call.place(Failure::summary(&failures), None),
+            faults: failures.iter().map(Failure::id).collect(),
+            is_invalid: false,
+        },
+        Error::Failed(problem) => Thrown {
+            diagnostic: call.place(problem, None),
+            faults: Vec::new(),
+            is_invalid: false,
+        },
+    };
+    let text = thrown.diagnostic.problem.to_string();
+    call.session.state().last_thrown = Some(thrown);
+    Refusal::Thrown(text)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use parking_lot::Mutex;
+use rhai::Dynamic;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
@@ -12,13 +12,10 @@ use super::function::{Function, function};
 use super::values;
 use crate::device::Error;
 use crate::diagnostic::Problem;
-use crate::store::Store;
+use crate::store::{Store, UpdateError};
 
 const FILE: &str = "remembered.json";
 const MOST_BYTES: usize = 1 << 20;
-
-/// Two scripts may remember at once, and each must keep the other's value.
-static WRITING: Mutex<()> = Mutex::new(());
 
 #[derive(Default, Serialize, Deserialize)]
 struct Remembered {
@@ -45,45 +42,52 @@ pub fn functions() -> Vec<Function> {
             "The remembered value, or else the fallback.",
             r#"backlight(1, recall("level", 80));"#,
         )
-        .computes(|call| {
-            let remembered: Remembered = call
-                .session
-                .env
-                .state
-                .load_or_default(FILE)
-                .map_err(Error::Failed)?;
-            Ok(remembered
-                .values
-                .get(&call.text(0)?)
-                .map_or_else(|| call.any(1).clone(), values::from_json))
-        }),
+        .computes(recall),
     ]
 }
 
+fn recall(call: &Call) -> Result<Dynamic, Error> {
+    let state = &call.session.env.state;
+    let remembered: Remembered = state.load_or_default(FILE).map_err(Error::Failed)?;
+    Ok(match remembered.values.get(&call.text(0)?) {
+        Some(value) => values::from_json(value),
+        None => call.any(1).clone(),
+    })
+}
+
 fn remember(call: &Call) -> Result<(), Error> {
-    let (key, value) = (
-        call.text(0)?,
-        call.convert(1, |value| values::to_json(value, 0))?,
-    );
-    let (state, _alone) = (&call.session.env.state, WRITING.lock());
-    let mut remembered: Remembered = state.load_or_default(FILE).map_err(Error::Failed)?;
-    if remembered.values.get(&key).unwrap_or(&Json::Null) == &value {
-        return Ok(());
+    let key = call.text(0)?;
+    let value = call.convert(1, |value| values::to_json(value, 0))?;
+    let state = &call.session.env.state;
+    match state.update(FILE, |remembered: &mut Remembered| {
+        remembered.set(key, value)
+    }) {
+        Ok(()) => {}
+        // A full disk must not keep the rest of the script from the displays.
+        Err(UpdateError::Unwritable(problem)) => call.fail(problem),
+        Err(UpdateError::Unreadable(problem) | UpdateError::Refused(problem)) => {
+            return Err(Error::Failed(problem));
+        }
     }
-    remembered.values.insert(key, value);
-    remembered.values.retain(|_, value| !value.is_null());
-    if serde_json::to_vec(&remembered).is_ok_and(|json| json.len() > MOST_BYTES) {
-        let problem = Problem::new(format!(
-            "the remembered values would pass the limit of {} KiB",
-            MOST_BYTES >> 10
-        ));
-        return Err(Error::Failed(problem.help(
-            "forget old ones with remember(key, ()), or keep tables with write_csv",
-        )));
-    }
-    // A full disk must not keep the rest of the script from the displays.
-    state
-        .save(FILE, &remembered)
-        .unwrap_or_else(|problem| call.fail(problem));
     Ok(())
+}
+
+impl Remembered {
+    /// Null forgets the key. This gives whether anything has changed.
+    fn set(&mut self, key: String, value: Json) -> Result<bool, Problem> {
+        if self.values.get(&key).unwrap_or(&Json::Null) == &value {
+            return Ok(false);
+        }
+        self.values.insert(key, value);
+        self.values.retain(|_, value| !value.is_null());
+        if serde_json::to_vec(self).is_ok_and(|json| json.len() > MOST_BYTES) {
+            let message = format!(
+                "the remembered values would pass the limit of {} KiB",
+                MOST_BYTES >> 10
+            );
+            let help = "forget old ones with remember(key, ()), or keep tables with write_csv";
+            return Err(Problem::new(message).help(help));
+        }
+        Ok(true)
+    }
 }

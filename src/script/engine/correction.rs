@@ -3,22 +3,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rhai::Position;
-
-use super::run::conclude;
-use crate::device::correct;
-use crate::script::program::CallSite;
+use super::conclusion::{conclude, ending_so_far};
+use crate::device::{Origin, correct};
 use crate::script::report::{CommandRecord, Ending, RunReport};
 use crate::script::session::Session;
 use crate::site::Display;
 
-/// Stands in the history where a script's name would.
-pub const CORRECTION: &str = "(keep)";
 const LONGEST_CORRECTION: Duration = Duration::from_mins(15);
 
 pub fn run_correction(session: &Session, display: &Arc<Display>) -> RunReport {
     session.cancel.limit_to(LONGEST_CORRECTION);
-    let writes = match correct(&session.controller(Some(CORRECTION.to_owned())), display) {
+    let writes = match correct(&session.controller(Origin::Correction), display) {
         Ok(writes) => writes,
         Err(cancelled) => {
             session.queue.drop_queue();
@@ -26,31 +21,20 @@ pub fn run_correction(session: &Session, display: &Arc<Display>) -> RunReport {
             return conclude(session, Ending::Stopped);
         }
     };
-    let site = CallSite {
-        file: CORRECTION.to_owned(),
-        position: Position::NONE,
-        name: String::new(),
-    };
     for (write, failures) in writes {
         let is_sent = failures.is_empty();
-        session.report_failures(failures, &site);
-        let call = format!(
-            "{}({:?}, {})",
-            write.name(),
-            display.name,
-            write.arguments()
-        );
+        session.report_failures(failures, None);
         session.state().add_command(|| CommandRecord {
-            file: site.file.clone(),
+            file: Origin::Correction.to_string(),
             line: 0,
-            call,
+            call: format!(
+                "{}({:?}, {})",
+                write.name(),
+                display.name,
+                write.arguments()
+            ),
             result: is_sent.to_string(),
         });
     }
-    let ending = if session.state().failures.is_empty() {
-        Ending::Ok
-    } else {
-        Ending::Failed
-    };
-    conclude(session, ending)
+    conclude(session, ending_so_far(session))
 }

@@ -4,10 +4,10 @@ use std::any::TypeId;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
-use parking_lot::Mutex;
 use rhai::{AST, Dynamic, Engine, EvalAltResult, Module, NativeCallContext, Position, Scope};
+use serde::{Deserialize, Serialize};
 
 use super::explain::ScriptError;
 use super::modules::CheckedModules;
@@ -20,38 +20,85 @@ use crate::script::limits::{DEEPEST_VALUE, MOST_BUSY_STEPS, endless_loop};
 use crate::script::program::{CallSite, Program};
 
 const STEPS_PER_CHECK: u64 = 128;
-/// Looking for a value that is too deep covers this many values, once in this many reads of a variable.
-const DEPTH_SAMPLE: u64 = 1024;
+/// The variables are searched for a value that is too deep once in this many reads of one.
+const READS_PER_DEPTH_CHECK: u64 = 1024;
+const VALUES_PER_DEPTH_CHECK: usize = 1024;
 
 pub trait Caller: Send + Sync {
     fn call(&self, site: CallSite, arguments: Vec<Dynamic>) -> Result<Dynamic, Refusal>;
 
     fn print(&self, text: &str);
 
-    /// Is asked now and then, while the script computes.
+    /// The interpreter asks this now and then, while the script computes.
     fn must_end(&self) -> bool;
 
     /// How often the run has waited so far.
     fn pauses(&self) -> u64;
 }
 
-#[derive(Default)]
-pub struct Interpreter {
-    /// In a REPL, the variables and functions of its earlier lines.
-    kept: Option<(Scope<'static>, AST)>,
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Mode {
+    Script,
+    /// Variables and functions last from one evaluation to the next.
+    Repl,
 }
 
-impl Interpreter {
-    pub fn for_repl() -> Self {
+/// The functions that a site's profiles add to the built-in ones.
+pub struct AddedFunctions {
+    pub signatures: Vec<Signature>,
+    /// It is built when first needed, since a process that uses workers never needs it.
+    module: OnceLock<Arc<Module>>,
+}
+
+impl AddedFunctions {
+    pub fn new(signatures: Vec<Signature>) -> Self {
         Self {
-            kept: Some(Default::default()),
+            signatures,
+            module: OnceLock::new(),
         }
     }
 
+    fn module(&self) -> &Arc<Module> {
+        self.module
+            .get_or_init(|| module_of(&self.signatures).into())
+    }
+}
+
+pub struct Interpreter {
+    /// `None` outside a REPL.
+    earlier_lines: Option<EarlierLines>,
+}
+
+#[derive(Default)]
+struct EarlierLines {
+    variables: Scope<'static>,
+    functions: AST,
+}
+
+impl Interpreter {
+    pub fn new(mode: Mode) -> Self {
+        let earlier_lines = match mode {
+            Mode::Script => None,
+            Mode::Repl => Some(EarlierLines::default()),
+        };
+        Self { earlier_lines }
+    }
+
+    /// Builds what every run shares, before the first one is waiting for it.
+    pub fn prepare() {
+        for module in [&STANDARD, &OVERRIDES, &BUILT_IN] {
+            LazyLock::force(module);
+        }
+    }
+
+    /// The names that the lines of a REPL have set so far.
     pub fn variables(&self) -> Vec<String> {
-        self.kept
-            .iter()
-            .flat_map(|(scope, _)| scope.iter_raw())
+        let Some(earlier) = &self.earlier_lines else {
+            return Vec::new();
+        };
+        earlier
+            .variables
+            .iter_raw()
             .map(|(name, ..)| name.to_owned())
             .collect()
     }
@@ -60,7 +107,7 @@ impl Interpreter {
     pub fn evaluate(
         &mut self,
         program: &Arc<Program>,
-        added: &[Signature],
+        added: &AddedFunctions,
         caller: Arc<dyn Caller>,
     ) -> Result<Option<String>, ScriptError> {
         let context = Arc::new(Context {
@@ -70,38 +117,29 @@ impl Interpreter {
             pauses: 0.into(),
         });
         let engine = engine(program, added, &context);
-        let evaluate = || {
-            let Some((scope, functions)) = &mut self.kept else {
-                return engine.run_ast(&program.main.ast).map(|()| None);
-            };
-            let mut ast = functions.merge(&program.main.ast);
-            ast.set_source(program.name());
-            *functions = ast.clone_functions_only();
-            let value: Dynamic = engine.eval_ast_with_scope(scope, &ast)?;
-            Ok((!value.is_unit()).then(|| as_written(&value)))
-        };
         // Rhai's library can panic, as `sort` does on a comparison that contradicts itself.
-        let result = catch_unwind(AssertUnwindSafe(evaluate));
-        result
-            .unwrap_or_else(|_| Err("the script engine gave up on this script".into()))
-            .map_err(|error| {
-                let error = ScriptError::of(&error);
-                if context.is_endless() {
-                    ScriptError {
-                        problem: endless_loop("steps"),
-                        ..error
-                    }
-                } else {
-                    error
-                }
-            })
+        let error: RhaiError = match catch_unwind(AssertUnwindSafe(|| self.run(&engine, program))) {
+            Ok(Ok(value)) => return Ok(value),
+            Ok(Err(error)) => error,
+            Err(_) => "the script engine gave up on this script".into(),
+        };
+        let mut error = ScriptError::of(&error);
+        if context.is_endless() {
+            error.problem = endless_loop("steps");
+        }
+        Err(error)
     }
 
-    /// Builds what every run shares, before the first one is waiting for it.
-    pub fn prepare() {
-        [&STANDARD, &OVERRIDES, &BUILT_IN]
-            .into_iter()
-            .for_each(|module| _ = LazyLock::force(module));
+    fn run(&mut self, engine: &Engine, program: &Program) -> Result<Option<String>, RhaiError> {
+        let Some(earlier) = &mut self.earlier_lines else {
+            engine.run_ast(&program.main.ast)?;
+            return Ok(None);
+        };
+        let mut ast = earlier.functions.merge(&program.main.ast);
+        ast.set_source(program.name());
+        earlier.functions = ast.clone_functions_only();
+        let value: Dynamic = engine.eval_ast_with_scope(&mut earlier.variables, &ast)?;
+        Ok((!value.is_unit()).then(|| as_written(&value)))
     }
 }
 
@@ -110,27 +148,30 @@ struct Context {
     caller: Arc<dyn Caller>,
     /// Once set, every step fails, so that no `try` can outlast a stop.
     is_ending: AtomicBool,
-    /// Since the last pause. Rhai's own count starts over in each callback of `map` and similar functions.
+    /// The steps since the last pause. Rhai's own count starts over in each callback of `map` and similar functions.
     busy_steps: AtomicU64,
+    /// The caller's count of pauses, when it was last asked.
     pauses: AtomicU64,
 }
 
 impl Context {
-    fn must_end_at_step(&self) -> bool {
-        if self
-            .busy_steps
-            .fetch_add(1, Relaxed)
-            .is_multiple_of(STEPS_PER_CHECK)
-            && !self.is_ending.load(Relaxed)
-        {
-            let pauses = self.caller.pauses();
-            if self.pauses.swap(pauses, Relaxed) != pauses {
-                self.busy_steps.store(1, Relaxed);
-            }
-            self.is_ending
-                .store(self.is_endless() || self.caller.must_end(), Relaxed);
+    /// Counts a step, and gives whether the script must end.
+    fn step(&self) -> bool {
+        let steps = self.busy_steps.fetch_add(1, Relaxed);
+        if self.is_ending.load(Relaxed) {
+            return true;
         }
-        self.is_ending.load(Relaxed)
+        if !steps.is_multiple_of(STEPS_PER_CHECK) {
+            return false;
+        }
+        let pauses = self.caller.pauses();
+        let has_paused = self.pauses.swap(pauses, Relaxed) != pauses;
+        if has_paused {
+            self.busy_steps.store(1, Relaxed);
+        }
+        let must_end = self.is_endless() || self.caller.must_end();
+        self.is_ending.store(must_end, Relaxed);
+        must_end
     }
 
     fn is_endless(&self) -> bool {
@@ -138,62 +179,87 @@ impl Context {
     }
 }
 
-fn engine(program: &Arc<Program>, added: &[Signature], context: &Arc<Context>) -> Engine {
+fn engine(program: &Arc<Program>, added: &AddedFunctions, context: &Arc<Context>) -> Engine {
     let mut engine = bare_engine();
-    let shared = [&STANDARD, &OVERRIDES, &BUILT_IN].map(|module| Arc::clone(module));
-    let own = (!added.is_empty()).then(|| added_module(added));
-    shared
-        .into_iter()
-        .chain(own)
-        .for_each(|module| _ = engine.register_global_module(module));
+    for module in [&STANDARD, &OVERRIDES, &BUILT_IN] {
+        engine.register_global_module(Arc::clone(module));
+    }
+    if !added.signatures.is_empty() {
+        engine.register_global_module(Arc::clone(added.module()));
+    }
     engine.set_module_resolver(CheckedModules::new(program));
     engine.set_default_tag(Dynamic::from(Arc::clone(context)));
-    let (printer, context) = (Arc::clone(&context.caller), Arc::clone(context));
-    let print = move |text: &str| printer.print(text);
-    engine
-        .on_print(print.clone())
-        .on_debug(move |text, _, _| print(text));
-    engine.on_progress(move |_| context.must_end_at_step().then_some(Dynamic::UNIT));
+
+    let caller = Arc::clone(&context.caller);
+    let print = move |text: &str| caller.print(text);
+    engine.on_print(print.clone());
+    engine.on_debug(move |text, _, _| print(text));
+
+    let context = Arc::clone(context);
+    engine.on_progress(move |_| context.step().then_some(Dynamic::UNIT));
+
     let reads = AtomicU64::new(0);
     #[expect(deprecated, reason = "Rhai marks this as volatile, not as going away")]
     engine.on_var(move |name, _, context| {
-        // Each level makes Rhai slower, so a loop that nests a value would take hours to reach any other limit.
-        if reads.fetch_add(1, Relaxed) % DEPTH_SAMPLE == DEPTH_SAMPLE - 1
-            && context
-                .scope()
-                .iter_raw()
-                .any(|(_, _, value)| is_too_deep(value, 0, &mut { DEPTH_SAMPLE }))
-        {
-            return Err(
-                EvalAltResult::ErrorDataTooLarge("depth".to_owned(), Position::NONE).into(),
-            );
+        let count = reads.fetch_add(1, Relaxed) + 1;
+        if count.is_multiple_of(READS_PER_DEPTH_CHECK) {
+            check_depth(context.scope())?;
         }
-        let constant = CONSTANTS
-            .iter()
-            .find(|(constant, _)| *constant == name && !context.scope().contains(name));
-        Ok(constant.map(|(_, value)| Dynamic::from(*value)))
+        Ok(constant(name, context.scope()))
     });
     engine
 }
 
-fn is_too_deep(value: &Dynamic, depth: usize, budget: &mut u64) -> bool {
-    let mut any_of = |values: &mut dyn Iterator<Item = &Dynamic>| {
-        values
-            .map_while(|inner| {
-                *budget = budget.checked_sub(1)?;
-                Some(is_too_deep(inner, depth + 1, budget))
-            })
-            .any(|is_deep| is_deep)
-    };
+/// The value of `on` or `off`, unless a variable hides it.
+fn constant(name: &str, scope: &Scope) -> Option<Dynamic> {
+    let (_, value) = CONSTANTS.iter().find(|(constant, _)| *constant == name)?;
+    (!scope.contains(name)).then(|| Dynamic::from(*value))
+}
+
+/// Each level makes Rhai slower, so a loop that nests a value would take hours to reach any other limit.
+fn check_depth(scope: &Scope) -> Result<(), RhaiError> {
+    for (_, _, value) in scope.iter_raw() {
+        let mut values_left = VALUES_PER_DEPTH_CHECK;
+        if is_too_deep(value, 0, &mut values_left) {
+            let error = EvalAltResult::ErrorDataTooLarge("depth".to_owned(), Position::NONE);
+            return Err(error.into());
+        }
+    }
+    Ok(())
+}
+
+fn is_too_deep(value: &Dynamic, depth: usize, values_left: &mut usize) -> bool {
+    if depth > DEEPEST_VALUE {
+        return true;
+    }
     // A shared value may be locked by the very expression that is being evaluated.
-    depth > DEEPEST_VALUE
-        || !value.is_shared()
-            && (value
-                .as_map_ref()
-                .is_ok_and(|map| any_of(&mut map.values()))
-                || value
-                    .as_array_ref()
-                    .is_ok_and(|array| any_of(&mut array.iter())))
+    if value.is_shared() {
+        return false;
+    }
+    if let Ok(map) = value.as_map_ref() {
+        return is_any_too_deep(map.values(), depth + 1, values_left);
+    }
+    if let Ok(array) = value.as_array_ref() {
+        return is_any_too_deep(array.iter(), depth + 1, values_left);
+    }
+    false
+}
+
+fn is_any_too_deep<'a>(
+    values: impl Iterator<Item = &'a Dynamic>,
+    depth: usize,
+    values_left: &mut usize,
+) -> bool {
+    for value in values {
+        if *values_left == 0 {
+            break;
+        }
+        *values_left -= 1;
+        if is_too_deep(value, depth, values_left) {
+            return true;
+        }
+    }
+    false
 }
 
 static BUILT_IN: LazyLock<Arc<Module>> = LazyLock::new(|| {
@@ -207,31 +273,16 @@ static BUILT_IN: LazyLock<Arc<Module>> = LazyLock::new(|| {
     module.into()
 });
 
-/// Nearly every run has the same functions as the last, and building them costs more than a short script does.
-fn added_module(signatures: &[Signature]) -> Arc<Module> {
-    static LAST: Mutex<Option<(Vec<Signature>, Arc<Module>)>> = Mutex::new(None);
-    let mut last = LAST.lock();
-    last.take_if(|(known, _)| known != signatures);
-    Arc::clone(
-        &last
-            .get_or_insert_with(|| (signatures.to_vec(), module_of(signatures).into()))
-            .1,
-    )
-}
-
 fn module_of(signatures: &[Signature]) -> Module {
     let mut module = Module::new();
     for (name, count) in signatures {
-        register_native(
-            &mut module,
-            name,
-            &vec![TypeId::of::<Dynamic>(); *count],
-            pass_on,
-        );
+        let any_types = vec![TypeId::of::<Dynamic>(); *count];
+        register_native(&mut module, name, &any_types, pass_on);
     }
     module
 }
 
+/// The body that Rhai sees for each of our functions. It hands the call to the [`Caller`].
 fn pass_on(call: &NativeCallContext, arguments: Vec<Dynamic>) -> Result<Dynamic, RhaiError> {
     let context: Arc<Context> = call
         .tag()
@@ -239,25 +290,17 @@ fn pass_on(call: &NativeCallContext, arguments: Vec<Dynamic>) -> Result<Dynamic,
         .ok_or("this function needs a run")?;
     // A call costs far more than a step, so a loop of them is found endless sooner.
     context.busy_steps.fetch_add(STEPS_PER_CHECK, Relaxed);
-    let (file, name) = (
-        call.call_source().unwrap_or_default().to_owned(),
-        call.fn_name().to_owned(),
-    );
-    context
-        .caller
-        .call(
-            CallSite {
-                file,
-                position: call.call_position(),
-                name,
-            },
-            arguments,
-        )
-        .map_err(|refusal| match refusal {
-            Refusal::Thrown(text) => text.into(),
-            Refusal::MustEnd => {
-                context.is_ending.store(true, Relaxed);
-                EvalAltResult::ErrorTerminated(Dynamic::UNIT, Position::NONE).into()
-            }
-        })
+    let site = CallSite {
+        file: call.call_source().unwrap_or_default().to_owned(),
+        position: call.call_position(),
+        name: call.fn_name().to_owned(),
+    };
+    match context.caller.call(site, arguments) {
+        Ok(value) => Ok(value),
+        Err(Refusal::Thrown(text)) => Err(text.into()),
+        Err(Refusal::MustEnd) => {
+            context.is_ending.store(true, Relaxed);
+            Err(EvalAltResult::ErrorTerminated(Dynamic::UNIT, Position::NONE).into())
+        }
+    }
 }

@@ -5,6 +5,7 @@ use rhai::{Array, Dynamic, ImmutableString, Map};
 use serde::{Deserialize, Serialize};
 
 use super::explain::ScriptError;
+use super::interpreter::Mode;
 use crate::diagnostic::Problem;
 use crate::script::api::{Broadcast, Opaque, Refusal, Signature, Time, as_written};
 use crate::script::limits::{DEEPEST_VALUE, too_deep, too_large};
@@ -20,7 +21,7 @@ pub enum ToWorker {
         /// Names and texts: the script, and then its modules.
         files: Vec<(String, String)>,
         added: Vec<Signature>,
-        is_repl: bool,
+        mode: Mode,
     },
     Reply {
         result: Result<Packed, Refusal>,
@@ -40,6 +41,7 @@ pub enum FromWorker {
 pub struct Done {
     pub result: Result<Option<String>, ScriptError>,
     pub variables: Vec<String>,
+    /// The worker holds so much memory that it should not be used again.
     pub has_grown: bool,
 }
 
@@ -55,13 +57,15 @@ enum Item {
     Float(f64),
     Char(char),
     Text(String),
+    /// This many values follow.
     Array(usize),
-    /// Each key is a text before its value.
+    /// This many entries follow, each a text and then its value.
     Map(usize),
     Range(std::ops::Range<i64>),
     RangeInclusive(std::ops::RangeInclusive<i64>),
     Time(DateTime<FixedOffset>),
     Broadcast(String),
+    /// A value that stays with its sender: its index there, and how it is written.
     Opaque(usize, String),
 }
 
@@ -79,7 +83,9 @@ impl Packed {
             bytes: 0,
             kept,
         };
-        values.iter().try_for_each(|value| packer.add(value, 0))?;
+        for value in values {
+            packer.add(value, 0)?;
+        }
         Ok(Self(packer.items))
     }
 
@@ -97,17 +103,20 @@ impl Packer<'_> {
         }
         if let Some(array) = value.read_lock::<Array>() {
             self.push(Item::Array(array.len()))?;
-            array.iter().try_for_each(|item| self.add(item, depth + 1))
+            for item in array.iter() {
+                self.add(item, depth + 1)?;
+            }
         } else if let Some(map) = value.read_lock::<Map>() {
             self.push(Item::Map(map.len()))?;
-            map.iter().try_for_each(|(key, item)| {
-                self.push(Item::Text(key.to_string()))
-                    .and_then(|()| self.add(item, depth + 1))
-            })
+            for (key, item) in map.iter() {
+                self.push(Item::Text(key.to_string()))?;
+                self.add(item, depth + 1)?;
+            }
         } else {
             let item = self.single(value);
-            self.push(item)
+            self.push(item)?;
         }
+        Ok(())
     }
 
     fn single(&mut self, value: &Dynamic) -> Item {
@@ -138,18 +147,15 @@ impl Packer<'_> {
     }
 
     fn push(&mut self, item: Item) -> Result<(), Problem> {
-        let text = if let Item::Text(text) | Item::Broadcast(text) | Item::Opaque(_, text) = &item {
-            text.len()
-        } else {
-            0
-        };
-        self.bytes += size_of::<Item>() + text;
-        self.items.push(item);
-        if self.bytes < LARGEST_MESSAGE * 3 / 4 {
-            Ok(())
-        } else {
-            Err(too_large("a value"))
+        self.bytes += size_of::<Item>();
+        if let Item::Text(text) | Item::Broadcast(text) | Item::Opaque(_, text) = &item {
+            self.bytes += text.len();
         }
+        if self.bytes >= LARGEST_MESSAGE * 3 / 4 {
+            return Err(too_large("a value"));
+        }
+        self.items.push(item);
+        Ok(())
     }
 }
 
@@ -158,7 +164,10 @@ fn next_value(
     kept: &[Dynamic],
     depth: usize,
 ) -> Option<Dynamic> {
-    let item = items.next().filter(|_| depth <= DEEPEST_VALUE)?;
+    if depth > DEEPEST_VALUE {
+        return None;
+    }
+    let item = items.next()?;
     let mut inner = || next_value(items, kept, depth + 1);
     Some(match item {
         Item::Unit => Dynamic::UNIT,
@@ -171,10 +180,14 @@ fn next_value(
             .map(|_| inner())
             .collect::<Option<Array>>()?
             .into(),
-        Item::Map(length) => (0..length)
-            .map(|_| Some((inner()?.into_string().ok()?.into(), inner()?)))
-            .collect::<Option<Map>>()?
-            .into(),
+        Item::Map(length) => {
+            let mut map = Map::new();
+            for _ in 0..length {
+                let key = inner()?.into_string().ok()?;
+                map.insert(key.into(), inner()?);
+            }
+            map.into()
+        }
         Item::Range(range) => range.into(),
         Item::RangeInclusive(range) => range.into(),
         Item::Time(time) => Dynamic::from(Time(time)),
@@ -189,21 +202,18 @@ fn next_value(
 /// Reads the bytes as each end would, and sends on what they hold.
 #[cfg(any(test, fuzzing))]
 pub fn read_any_message(bytes: &[u8]) {
-    let values = match (postcard::from_bytes(bytes), postcard::from_bytes(bytes)) {
-        (Ok(FromWorker::Call(_, values)), _)
-        | (
-            _,
-            Ok(ToWorker::Reply {
-                result: Ok(values), ..
-            }),
-        ) => values.unpack(&[]),
-        _ => return,
+    let packed = if let Ok(FromWorker::Call(_, arguments)) = postcard::from_bytes(bytes) {
+        arguments
+    } else if let Ok(ToWorker::Reply {
+        result: Ok(value), ..
+    }) = postcard::from_bytes(bytes)
+    {
+        value
+    } else {
+        return;
     };
-    let again = Packed::of(&values, &mut Vec::new()).map(|packed| packed.unpack(&[]));
-    assert!(again.is_ok_and(|again| {
-        again
-            .iter()
-            .map(as_written)
-            .eq(values.iter().map(as_written))
-    }));
+    let values = packed.unpack(&[]);
+    let repacked = Packed::of(&values, &mut Vec::new()).expect("what was unpacked can be packed");
+    let written = |values: &[Dynamic]| values.iter().map(as_written).collect::<Vec<_>>();
+    assert_eq!(written(&repacked.unpack(&[])), written(&values));
 }

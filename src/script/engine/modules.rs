@@ -31,13 +31,8 @@ impl ModuleResolver for CheckedModules {
         path: &str,
         at: Position,
     ) -> Result<Arc<Module>, RhaiError> {
-        self.resolve_raw(
-            engine,
-            &mut engine.new_global_runtime_state(),
-            &mut Scope::new(),
-            path,
-            at,
-        )
+        let mut global = engine.new_global_runtime_state();
+        self.resolve_raw(engine, &mut global, &mut Scope::new(), path, at)
     }
 
     fn resolve_raw(
@@ -48,18 +43,19 @@ impl ModuleResolver for CheckedModules {
         path: &str,
         at: Position,
     ) -> Result<Arc<Module>, RhaiError> {
-        let unit = module_path(path)
+        let Some(unit) = module_path(path)
             .ok()
-            .and_then(|name| self.program.module(&name));
-        let unit = unit.ok_or_else(|| EvalAltResult::ErrorModuleNotFound(path.to_owned(), at))?;
+            .and_then(|name| self.program.module(&name))
+        else {
+            return Err(EvalAltResult::ErrorModuleNotFound(path.to_owned(), at).into());
+        };
         let name = &unit.source.name;
         if let Some(module) = self.evaluated.lock().get(name) {
             return Ok(Arc::clone(module));
         }
-        let module = Module::eval_ast_as_new_raw(engine, &mut Scope::new(), global, &unit.ast);
-        let module = Arc::new(
-            module.map_err(|error| EvalAltResult::ErrorInModule(name.clone(), error, at))?,
-        );
+        let module = Module::eval_ast_as_new_raw(engine, &mut Scope::new(), global, &unit.ast)
+            .map_err(|error| EvalAltResult::ErrorInModule(name.clone(), error, at))?;
+        let module = Arc::new(module);
         self.evaluated
             .lock()
             .insert(name.clone(), Arc::clone(&module));

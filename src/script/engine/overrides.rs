@@ -3,7 +3,9 @@
 use std::any::TypeId;
 use std::sync::{Arc, LazyLock};
 
-use rhai::{Array, EvalAltResult, FuncRegistration, ImmutableString, Map, Module, Position};
+use rhai::{
+    Array, Dynamic, EvalAltResult, FuncRegistration, ImmutableString, Map, Module, Position,
+};
 
 use crate::script::api::{RhaiError, Time, describe, register_native};
 use crate::script::limits::LONGEST_TEXT;
@@ -12,34 +14,10 @@ pub static OVERRIDES: LazyLock<Arc<Module>> = LazyLock::new(|| overrides().into(
 
 fn overrides() -> Module {
     let mut module = Module::new();
-    let families: [&[TypeId]; 7] = [
-        &[TypeId::of::<i64>(), TypeId::of::<f64>()],
-        &[TypeId::of::<ImmutableString>(), TypeId::of::<char>()],
-        &[TypeId::of::<()>()],
-        &[TypeId::of::<bool>()],
-        &[TypeId::of::<Array>()],
-        &[TypeId::of::<Map>()],
-        &[TypeId::of::<Time>()],
-    ];
-    let types = || {
-        families
-            .iter()
-            .enumerate()
-            .flat_map(|(family, types)| types.iter().map(move |each| (family, *each)))
-    };
-    for ((_, left), (_, right)) in types().flat_map(|left| {
-        types()
-            .filter(move |right| right.0 != left.0)
-            .map(move |right| (left, right))
-    }) {
+    for types in mismatched_types() {
         for operator in ["<", "<=", ">", ">="] {
-            register_native(&mut module, operator, &[left, right], |_, sides| {
-                let sides: Vec<String> = sides.iter().map(describe).collect();
-                Err(format!(
-                    "cannot compare {}; both sides must be numbers, or both text",
-                    sides.join(" with ")
-                )
-                .into())
+            register_native(&mut module, operator, &types, |_, sides| {
+                Err(cannot_compare(&sides))
             });
         }
     }
@@ -47,6 +25,36 @@ fn overrides() -> Module {
         .with_purity(false)
         .set_into_module(&mut module, pad);
     module
+}
+
+/// Each pair of types that cannot be put in order. Rhai would answer `false`, as it does for `"30" > 25`.
+fn mismatched_types() -> Vec<[TypeId; 2]> {
+    let types = [
+        ("number", TypeId::of::<i64>()),
+        ("number", TypeId::of::<f64>()),
+        ("text", TypeId::of::<ImmutableString>()),
+        ("text", TypeId::of::<char>()),
+        ("nothing", TypeId::of::<()>()),
+        ("switch", TypeId::of::<bool>()),
+        ("array", TypeId::of::<Array>()),
+        ("map", TypeId::of::<Map>()),
+        ("time", TypeId::of::<Time>()),
+    ];
+    let mut pairs = Vec::new();
+    for (left_kind, left) in types {
+        for (right_kind, right) in types {
+            if left_kind != right_kind {
+                pairs.push([left, right]);
+            }
+        }
+    }
+    pairs
+}
+
+fn cannot_compare(sides: &[Dynamic]) -> RhaiError {
+    let sides: Vec<String> = sides.iter().map(describe).collect();
+    let sides = sides.join(" with ");
+    format!("cannot compare {sides}; both sides must be numbers, or both text").into()
 }
 
 /// Rhai's own never returns if the padding is empty.

@@ -4,11 +4,15 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::conclusion::conclude;
 use super::evaluator::Evaluator;
-use super::run::{conclude, evaluate};
+use super::functions::Functions;
+use super::interpreter::Mode;
+use super::run::evaluate;
 use crate::diagnostic::Source;
-use crate::script::check::{Compiled, ReplState, compile_repl_line};
-use crate::script::host::{Answer, Output, Question};
+use crate::script::check::{ReplState, compile_repl_line};
+use crate::script::host::{Answer, Question};
+use crate::script::program::Program;
 use crate::script::report::{Ending, RunReport};
 use crate::script::session::Session;
 use crate::time::Cancelled;
@@ -16,13 +20,23 @@ use crate::time::Cancelled;
 /// Completes "stopped ...". This way of stopping ends a REPL's line, and not the REPL.
 pub const INTERRUPT: &str = "by Ctrl-C";
 
+struct Repl<'a> {
+    session: &'a Arc<Session>,
+    evaluator: Evaluator,
+    /// What earlier lines have defined, for checking the next one.
+    defined: ReplState,
+    /// Each alias with its module's path.
+    imports: IndexMap<String, String>,
+}
+
 /// Runs each line that the host supplies. Variables and functions last from line to line.
-pub fn run_repl(session: &Arc<Session>) -> RunReport {
-    let (mut evaluator, mut repl, mut imports) = (
-        Evaluator::new(session, true),
-        ReplState::default(),
-        IndexMap::<String, String>::new(),
-    );
+pub fn run_repl(session: &Arc<Session>, functions: &Arc<Functions>) -> RunReport {
+    let mut repl = Repl {
+        session,
+        evaluator: Evaluator::new(session, functions, Mode::Repl),
+        defined: ReplState::default(),
+        imports: IndexMap::new(),
+    };
     for number in 1_u64.. {
         let line = match session.host.ask(Question::Code) {
             Ok(Answer::Typed(line)) => line,
@@ -30,64 +44,69 @@ pub fn run_repl(session: &Arc<Session>) -> RunReport {
             Err(_) if resume(session) => continue,
             Err(_) => return conclude(session, Ending::Stopped),
         };
-        session.state().clear_failures();
-        // Rhai forgets its imports after each evaluation, so they are made again.
-        let again: String = imports
-            .iter()
-            .map(|(alias, path)| format!("import {path:?} as {alias};\n"))
-            .collect();
-        let (source, now) = (
-            Source::new(format!("input-{number}"), format!("{again}{line}")),
-            session.cancel.clock().now(),
-        );
-        let read = &mut |path: &str| session.env.sandbox.read_module(path);
-        let Compiled {
-            program,
-            diagnostics,
-        } = compile_repl_line(&repl, &source, session.site(), now, read);
-        diagnostics
-            .0
-            .iter()
-            .for_each(|diagnostic| session.report(diagnostic));
-        let Some(program) = program else { continue };
-        imports.extend(program.main.imports.iter().cloned());
+        session.state().start_afresh();
+        let Some(program) = repl.compile(number, &line) else {
+            continue;
+        };
 
         session.cancel.limit_to(program.declared().time_limit);
-        match evaluate(session, &program, &mut evaluator) {
+        match evaluate(session, &program, &mut repl.evaluator) {
             Ok(Some(value)) => _ = session.print(&value),
             Err(Ending::Stopped) if !resume(session) => return conclude(session, Ending::Stopped),
-            Err(Ending::Stopped) => session.host.emit(Output::Note {
-                text: "stopped".to_owned(),
-            }),
+            Err(Ending::Stopped) => session.note("stopped"),
             _ => {}
         }
         resume(session);
-        repl = if evaluator.has_lost_state() {
-            session.host.emit(Output::Note {
-                text: "the variables and functions so far are gone".to_owned(),
-            });
-            ReplState::default()
-        } else {
-            let functions = repl
-                .functions
-                .merge(&program.main.ast)
-                .clone_functions_only();
-            ReplState {
-                variables: evaluator.variables.clone(),
-                functions,
-            }
-        };
+        repl.note_definitions(&program);
     }
-    session.state().clear_failures();
+    session.state().start_afresh();
     conclude(session, Ending::Ok)
 }
 
-/// Clears whatever ended a REPL's line, unless it was meant to end the REPL.
-fn resume(session: &Session) -> bool {
-    let is_final =
-        matches!(session.cancel.check(), Err(Cancelled::Stopped(how)) if how != INTERRUPT);
-    if !is_final {
-        session.cancel.resume();
+impl Repl<'_> {
+    /// Reports what is wrong with the line.
+    fn compile(&mut self, number: u64, line: &str) -> Option<Arc<Program>> {
+        // Rhai forgets its imports after each evaluation, so they are made again.
+        let mut text = String::new();
+        for (alias, path) in &self.imports {
+            text += &format!("import {path:?} as {alias};\n");
+        }
+        let source = Source::new(format!("input-{number}"), text + line);
+
+        let session = self.session;
+        let now = session.cancel.clock().now();
+        let read = &mut |path: &str| session.env.sandbox.read_module(path);
+        let compiled = compile_repl_line(&self.defined, &source, session.site(), now, read);
+        for diagnostic in &compiled.diagnostics.0 {
+            session.report(diagnostic);
+        }
+        let program = compiled.program?;
+        self.imports.extend(program.main.imports.iter().cloned());
+        Some(program)
     }
-    !is_final
+
+    fn note_definitions(&mut self, line: &Program) {
+        if self.evaluator.has_lost_state() {
+            self.session
+                .note("the variables and functions so far are gone");
+            self.defined = ReplState::default();
+            return;
+        }
+        let merged = self.defined.functions.merge(&line.main.ast);
+        self.defined = ReplState {
+            variables: self.evaluator.variables.clone(),
+            functions: merged.clone_functions_only(),
+        };
+    }
+}
+
+/// Clears whatever ended a line, unless it was meant to end the REPL. Gives whether the REPL goes on.
+fn resume(session: &Session) -> bool {
+    if let Err(Cancelled::Stopped(how)) = session.cancel.check()
+        && how != INTERRUPT
+    {
+        return false;
+    }
+    session.cancel.resume();
+    true
 }

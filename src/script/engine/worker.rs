@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use rhai::Dynamic;
 
 use super::explain::ScriptError;
-use super::interpreter::{Caller, Interpreter};
+use super::interpreter::{AddedFunctions, Caller, Interpreter, Mode};
 use super::messages::{Done, FromWorker, Packed, ToWorker};
 use crate::diagnostic::{Problem, Source};
 use crate::script::api::Refusal;
@@ -18,6 +18,7 @@ use crate::script::limits::MOST_OUTPUT_BYTES;
 use crate::script::program::{CallSite, Program, Unit};
 use crate::script::workers::Parent;
 
+/// The run that this worker serves, which is in the parent process.
 struct Run {
     parent: Parent<ToWorker>,
     must_end: Arc<AtomicBool>,
@@ -34,31 +35,29 @@ pub fn serve_as_worker() -> io::Result<()> {
         ToWorker::End => flag.store(true, Relaxed),
         ToWorker::Reply { .. } => {}
     })?;
-    let (run, mut repl) = (
-        Arc::new(Run {
-            parent,
-            must_end,
-            pauses: 0.into(),
-        }),
-        Interpreter::for_repl(),
-    );
+    let run = Arc::new(Run {
+        parent,
+        must_end,
+        pauses: 0.into(),
+    });
+
+    let mut repl = Interpreter::new(Mode::Repl);
+    // Nearly every script has the same functions as the last.
+    let mut functions = AddedFunctions::new(Vec::new());
     while let Some(message) = run.parent.receive() {
-        let ToWorker::Evaluate {
-            files,
-            added,
-            is_repl,
-        } = message
-        else {
+        let ToWorker::Evaluate { files, added, mode } = message else {
             continue;
         };
-        let interpreter = if is_repl {
-            &mut repl
-        } else {
-            &mut Interpreter::default()
+        if functions.signatures != added {
+            functions = AddedFunctions::new(added);
+        }
+        let interpreter = match mode {
+            Mode::Repl => &mut repl,
+            Mode::Script => &mut Interpreter::new(Mode::Script),
         };
         let result = parse(files, &interpreter.variables())
-            .and_then(|program| interpreter.evaluate(&program, &added, Arc::clone(&run) as _))
-            .map(|value| value.map(|value| up_to_output_limit(&value)));
+            .and_then(|program| interpreter.evaluate(&program, &functions, Arc::clone(&run) as _))
+            .map(|value| value.as_deref().map(up_to_output_limit));
         run.parent.send(&FromWorker::Done(Done {
             result,
             variables: interpreter.variables(),
@@ -68,28 +67,32 @@ pub fn serve_as_worker() -> io::Result<()> {
     Ok(())
 }
 
+/// The first file is the script, and only it sees the `variables` of a REPL's earlier lines.
 fn parse(files: Vec<(String, String)>, variables: &[String]) -> Result<Arc<Program>, ScriptError> {
     let engine = bare_engine();
-    let mut units = files.into_iter().enumerate().map(|(index, (name, text))| {
+    let parse_file = |(name, text), variables: &[String]| -> Result<Unit, Problem> {
         let source = Source::new(name, text);
-        let ast = parse_checked(&engine, &source, if index == 0 { variables } else { &[] });
+        let ast = parse_checked(&engine, &source, variables);
         Ok(Unit {
             ast: ast.map_err(|error| Problem::new(error.to_string()))?,
             source,
             imports: Vec::new(),
         })
-    });
-    let main = units
+    };
+    let mut files = files.into_iter();
+    let script = files
         .next()
-        .unwrap_or_else(|| Err(Problem::new("there is no script")))?;
+        .ok_or_else(|| Problem::new("there is no script"))?;
+    let main = parse_file(script, variables)?;
+    let modules = files.map(|file| parse_file(file, &[]));
     Ok(Arc::new(Program {
         main,
-        modules: units.collect::<Result<_, _>>()?,
+        modules: modules.collect::<Result<_, _>>()?,
         analysis: Default::default(),
     }))
 }
 
-/// Anything longer only has to be seen to be over the limit.
+/// Cuts a text just past the limit on output, which is enough for the run to refuse it.
 fn up_to_output_limit(text: &str) -> String {
     text[..text.ceil_char_boundary(MOST_OUTPUT_BYTES + 1)].to_owned()
 }

@@ -273,7 +273,7 @@ fn a_repl_keeps_variables_and_functions_and_survives_errors() {
         .with_file("lib/m.rhai", "export const ONE = 1;")
         .answering(&lines);
     assert_eq!(
-        with_deep_stack(|| run_repl(&venue.session())).ending,
+        with_deep_stack(|| run_repl(&venue.session(), &venue.functions())).ending,
         Ending::Ok
     );
     assert_eq!(venue.printed(), ["true", "9"]);

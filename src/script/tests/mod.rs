@@ -22,7 +22,7 @@ use super::engine::run_program;
 use super::*;
 use crate::calibration::PatternBoard;
 use crate::device::desired::{Author, DesiredRegistry};
-use crate::device::{Connections, LinkPool};
+use crate::device::{Connections, LinkPool, SimulatedDisplays};
 use crate::diagnostic::Source;
 use crate::protocol::Value;
 use crate::sim::{Pace, Simulation};
@@ -162,7 +162,7 @@ impl Venue {
             has_service: true,
             isolation: Default::default(),
             pattern: Arc::clone(&self.pattern),
-            simulation: Some(Arc::clone(&self.simulation)),
+            simulation: Some(Arc::clone(&self.simulation) as _),
             sandbox: Sandbox::new(&root, &root.join("state")),
             state: Store::new(root.join("state")),
         }
@@ -178,6 +178,10 @@ impl Venue {
                 &mut |path| folder.read_module(path),
             )
         })
+    }
+
+    fn functions(&self) -> Arc<Functions> {
+        Arc::new(Functions::of(&self.connections.site))
     }
 
     fn session(&self) -> Arc<Session> {
@@ -203,7 +207,7 @@ impl Venue {
         } = self.load("test.rhai", text);
         let program = program.unwrap_or_else(|| panic!("{diagnostics}"));
         self.host.events.lock().clear();
-        with_deep_stack(|| run_program(&session, &program))
+        with_deep_stack(|| run_program(&session, &self.functions(), &program))
     }
 
     fn run(&self, text: &str) -> RunReport {

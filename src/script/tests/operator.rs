@@ -36,6 +36,7 @@ impl Venue {
             .displays
             .iter()
             .map(|display| self.simulation.measure(display, percent, 0.0).unwrap())
+            .map(Light::from_xyz)
             .collect()
     }
 
@@ -116,7 +117,8 @@ impl Operator {
                 .count(),
             light: self
                 .simulation
-                .measure(&display, self.shown_percent, METER_NOISE)?,
+                .measure(&display, self.shown_percent, METER_NOISE)
+                .map(Light::from_xyz)?,
         };
         self.readings_taken += 1;
         Some(reading)

@@ -5,9 +5,9 @@ use std::time::Duration;
 use chrono::TimeDelta;
 
 use super::poller::Poller;
+use crate::device::SimulatedDisplays;
 use crate::service::records::Event;
 use crate::service::runner::Runner;
-use crate::sim::Simulation;
 use crate::site::Incident;
 use crate::time::{CancelToken, Cancelled, Timestamp};
 
@@ -19,7 +19,7 @@ const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 pub fn play_incidents(
     runner: &Runner,
-    simulation: &Simulation,
+    simulation: &dyn SimulatedDisplays,
     poller: &Poller,
     cancel: &CancelToken,
 ) -> Result<(), Cancelled> {

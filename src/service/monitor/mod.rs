@@ -77,7 +77,7 @@ impl Monitor {
         if let Some(simulation) = runner.env().simulation {
             let (own, runner) = (monitor.clone(), Arc::clone(runner));
             supervisor.spawn("simulator", move || {
-                _ = play_incidents(&runner, &simulation, &own.poller, &own.incidents)
+                _ = play_incidents(&runner, &*simulation, &own.poller, &own.incidents)
             })?;
         }
         Ok(monitor)

@@ -84,7 +84,7 @@ impl Needs {
         let of_asker = layer
             .asked
             .get(catalog::POWER)
-            .and_then(|asked| self.by_script.get(&asked.by.script).copied());
+            .and_then(|asked| self.by_script.get(asked.by.origin.name()).copied());
 
         if asked == Some(true) {
             self.off_since_closing.remove(&display.id);

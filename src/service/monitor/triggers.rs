@@ -63,7 +63,7 @@ impl DisplayScripts {
                 ..trigger
             };
             // A refusal is recorded as a skipped run.
-            let _ = runner.start(Job::triggered(program, trigger));
+            let _ = runner.start(Job::script(program, trigger));
         }
     }
 }

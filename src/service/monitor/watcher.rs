@@ -17,7 +17,7 @@ use crate::failpoint;
 use crate::protocol::{Value, catalog};
 use crate::script::{Trigger, TriggerKind};
 use crate::service::records::{Event, OpenProblem, ProblemKind, Subscription, headlines};
-use crate::service::runner::{Job, Run, RunOptions, Runner, Task};
+use crate::service::runner::{Job, Run, Runner};
 use crate::site::{Display, DisplayId};
 use crate::text;
 use crate::time::MonoTime;
@@ -179,8 +179,7 @@ impl Watcher {
             return Some(not_before);
         }
         let trigger = Trigger::new(TriggerKind::Display, format!("{display} {}", cause.words()));
-        let job = Job::by_hand(Task::Correction(Arc::clone(display)), RunOptions::default());
-        watched.correction = self.runner.start(Job { trigger, ..job }).ok();
+        watched.correction = self.runner.start(Job::correction(display, trigger)).ok();
         // This asks to be woken by its end, unless it has ended already.
         let is_running = watched.is_being_corrected(&self.waker);
         (!is_running).then_some(now + Duration::from_secs(1))

@@ -1,5 +1,7 @@
 //! Executes one admitted job, and publishes what it does.
 
+use std::mem;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -8,44 +10,47 @@ use super::file_writes::FileWrites;
 use super::job::{Job, Task};
 use super::run::Run;
 use crate::device::desired::{Author, DesiredRegistry, Unsaved, Until};
-use crate::device::{FaultId, scan_links};
+use crate::device::{FaultId, Origin, scan_links};
 use crate::script::{
-    Answer, CORRECTION, Ending, Host, Output, Question, Reason, RunEnv, RunReport, Session,
-    TriggerKind, run_correction, run_program, run_repl,
+    Answer, Ending, Functions, Host, Output, Question, Reason, RunEnv, RunReport, Session,
+    run_correction, run_direct, run_program, run_repl,
 };
 use crate::service::records::{Event, EventStream, Outcome, Record, Transcript};
-use crate::time::Cancelled;
+use crate::time::{Cancelled, Timestamp};
 use crate::{failpoint, text};
 
 const LONGEST_LOGGED_LINE: usize = 4000;
 
-pub fn execute(
-    run: &Arc<Run>,
-    job: Job,
-    env: RunEnv,
-    events: &EventStream,
-    file_writes: &Arc<FileWrites>,
-) -> RunReport {
-    let clock = run.cancel.clock();
-    let (began, started) = (
-        clock.mono(),
-        env.connections.site.time.zone.local(clock.now()),
-    );
-    let late = job
-        .due
-        .map(|due| (clock.now() - due).to_std().unwrap_or_default());
-    run.begin(clock.now());
+/// What a run needs of its runner.
+pub struct Surroundings {
+    pub env: RunEnv,
+    pub functions: Arc<Functions>,
+    pub events: EventStream,
+    pub file_writes: Arc<FileWrites>,
+}
+
+pub fn execute(run: &Arc<Run>, job: Job, surroundings: Surroundings) -> RunReport {
+    let Surroundings {
+        env,
+        functions,
+        events,
+        file_writes,
+    } = surroundings;
+    let now = run.cancel.clock().now();
+    run.begin(now);
+    // Without a service, nothing else ends them.
+    env.connections.desired.end_expired_holds();
+
+    let mut authors = job.caused_by;
+    authors.push(run.origin.to_string());
     let host = Arc::new(RunHost {
         run: Arc::clone(run),
-        events: events.clone(),
-        file_writes: Arc::clone(file_writes),
-        authors: [job.caused_by, vec![run.script.clone()]].concat(),
+        events,
+        file_writes,
+        authors,
         transcript: Mutex::default(),
     });
-    let desired = Arc::clone(&env.connections.desired);
-    // Without a service, nothing else ends them.
-    desired.end_expired_holds();
-    let author = Author::new(&run.script, run.id, clock.now()).in_turn(job.turn);
+    let author = Author::new(job.origin, run.id, job.turn, now);
     let mut session = Session::new(
         env,
         Arc::clone(&run.cancel),
@@ -53,59 +58,101 @@ pub fn execute(
         job.trigger,
         author,
     );
-    (session.arguments, session.trace) = (job.options.arguments, job.options.trace);
-    session.draws_picture = run.trigger.kind == TriggerKind::Manual;
-    if let Some((_, places)) = job.settings {
-        session.queue.enter_lines(places);
+    session.arguments = job.options.arguments;
+    session.trace = job.options.trace;
+    session.draws_picture = run.is_by_hand();
+    if let Some(places) = job.places {
+        session.queue.stand_in_lines(places);
     }
     let session = Arc::new(session);
 
-    // Such a display is tried again and again while it is dead, and its silence is a problem already.
-    let may_find_nothing =
-        matches!(&job.task, Task::Correction(display) if display.is_silent_when_off());
-    let recorded = |work: &dyn Fn() -> RunReport| {
-        let detail = "it never finished: wallscript was killed, or the power failed";
-        let unfinished = Record::new(
-            &run.script,
-            &run.trigger.text,
-            started,
-            Outcome::Failed,
-            detail,
-        );
-        events.publish(Event::RunStarted {
+    let recording = Recording {
+        session: &session,
+        host: &host,
+        task: &job.task,
+        started: now,
+        due: job.due,
+    };
+    match &job.task {
+        Task::Script(program) => recording.of(|| run_program(&session, &functions, program)),
+        Task::Direct(action) => recording.of(|| run_direct(&session, action)),
+        Task::Correction(display) => recording.of(|| run_correction(&session, display)),
+        Task::Repl => recording.of(|| run_repl(&session, &functions)),
+        Task::Scan(ids) => scan(&session, ids),
+    }
+}
+
+/// A scan changes nothing, so it is not recorded.
+fn scan(session: &Session, ids: &RangeInclusive<u16>) -> RunReport {
+    match scan_links(&session.untraced_controller(), ids) {
+        Ok(scan) => RunReport {
+            scan,
+            ..RunReport::default()
+        },
+        Err(cancelled) => RunReport::ended(Ending::Stopped, cancelled.to_string()),
+    }
+}
+
+/// Publishes the start and the end of a run.
+struct Recording<'a> {
+    session: &'a Session,
+    host: &'a RunHost,
+    task: &'a Task,
+    started: Timestamp,
+    due: Option<Timestamp>,
+}
+
+impl Recording<'_> {
+    fn of(&self, work: impl FnOnce() -> RunReport) -> RunReport {
+        let run = &self.host.run;
+        let clock = run.cancel.clock();
+        let began = clock.mono();
+        let unfinished = self.unfinished_record();
+        self.host.events.publish(Event::RunStarted {
             id: run.id,
             unfinished: unfinished.clone(),
-            late,
+            late: self
+                .due
+                .map(|due| (self.started - due).to_std().unwrap_or_default()),
         });
         failpoint::check("run");
         let report = work();
-        end_reservations(&desired, run);
+
+        let desired = &self.session.env.connections.desired;
+        end_reservations(desired, run);
         // A correction changes nothing that must be stored at once, and many may end together.
-        if desired.unsaved() == Unsaved::Major && run.script != CORRECTION {
+        if desired.unsaved() == Unsaved::Major && run.origin != Origin::Correction {
             desired.save();
         }
-        let transcript = std::mem::take(&mut *host.transcript.lock());
+
+        let transcript = mem::take(&mut *self.host.transcript.lock());
         let mut record = unfinished.completed(&report, transcript, clock.mono().since(began));
-        if may_find_nothing && found_nothing(&report) {
+        if self.may_find_nothing() && found_nothing(&report) {
             record.outcome = Outcome::Skipped;
         }
-        events.publish(Event::RunEnded {
+        self.host.events.publish(Event::RunEnded {
             id: Some(run.id),
             record,
         });
         report
-    };
-    match job.task {
-        Task::Script(program) => recorded(&|| run_program(&session, &program)),
-        Task::Correction(display) => recorded(&|| run_correction(&session, &display)),
-        Task::Repl => recorded(&|| run_repl(&session)),
-        Task::Scan(ids) => match scan_links(&session.controller(None), &ids) {
-            Ok(scan) => RunReport {
-                scan,
-                ..RunReport::default()
-            },
-            Err(cancelled) => RunReport::ended(Ending::Stopped, cancelled.to_string()),
-        },
+    }
+
+    /// What the history will say if the run never ends.
+    fn unfinished_record(&self) -> Record {
+        let run = &self.host.run;
+        let zone = &self.session.env.connections.site.time.zone;
+        Record::new(
+            run.origin.name(),
+            &run.trigger.text,
+            zone.local(self.started),
+            Outcome::Failed,
+            "it never finished: wallscript was killed, or the power failed",
+        )
+    }
+
+    /// A display that is silent when it is off is tried again and again while it is dead. Its silence is a problem already.
+    fn may_find_nothing(&self) -> bool {
+        matches!(self.task, Task::Correction(display) if display.is_silent_when_off())
     }
 }
 
@@ -123,13 +170,15 @@ struct RunHost {
     run: Arc<Run>,
     events: EventStream,
     file_writes: Arc<FileWrites>,
+    /// This run's script, and those whose file writes led to it.
     authors: Vec<String>,
     transcript: Mutex<Transcript>,
 }
 
 impl Host for RunHost {
     fn emit(&self, output: Output) {
-        if self.transcript.lock().add(&output) {
+        let is_kept = self.transcript.lock().add(&output);
+        if is_kept {
             let output = match &output {
                 Output::Print { text } => Output::Print {
                     text: text::shorten(text, LONGEST_LOGGED_LINE),
@@ -137,7 +186,7 @@ impl Host for RunHost {
                 other => other.clone(),
             };
             self.events.publish(Event::RunOutput {
-                script: self.run.script.clone(),
+                script: self.run.origin.to_string(),
                 output,
             });
         }
@@ -149,7 +198,7 @@ impl Host for RunHost {
     }
 
     fn will_write(&self, path: &str, content: Option<&[u8]>) {
-        self.file_writes
-            .note(path, content, &self.authors, self.run.cancel.clock().mono());
+        let now = self.run.cancel.clock().mono();
+        self.file_writes.note(path, content, &self.authors, now);
     }
 }

@@ -16,7 +16,7 @@ pub struct FileWrites(Mutex<VecDeque<FileWrite>>);
 
 struct FileWrite {
     path: String,
-    /// After an append it is not known.
+    /// Of the file's new content. After an append it is not known.
     fingerprint: Option<u64>,
     authors: Vec<String>,
     at: MonoTime,
@@ -31,14 +31,13 @@ impl FileWrites {
         at: MonoTime,
     ) {
         let mut writes = self.0.lock();
-        while writes
-            .pop_front_if(|write| at.since(write.at) > REMEMBERED_FOR)
-            .is_some()
-        {}
+        let expired = writes.partition_point(|write| at.since(write.at) > REMEMBERED_FOR);
+        writes.drain(..expired);
+
         let fingerprint = content.map(text::fingerprint);
+        // A loop of appends needs only one entry.
         writes.pop_back_if(|last| {
-            (last.path.as_str(), last.fingerprint, &last.authors[..])
-                == (path, fingerprint, authors)
+            last.path == path && last.fingerprint == fingerprint && last.authors == authors
         });
         writes.push_back(FileWrite {
             path: path.to_owned(),
@@ -50,18 +49,15 @@ impl FileWrites {
 
     /// The scripts behind a file's new content, if scripts wrote it.
     pub fn authors_of(&self, path: &str, fingerprint: u64, now: MonoTime) -> Vec<String> {
-        let is_match = |write: &&FileWrite| {
-            write
+        for write in self.0.lock().iter().rev() {
+            let is_recent = now.since(write.at) < REMEMBERED_FOR;
+            let may_be_this_content = write
                 .fingerprint
-                .is_none_or(|written| written == fingerprint)
-                && text::same_name(&write.path, path)
-                && now.since(write.at) < REMEMBERED_FOR
-        };
-        self.0
-            .lock()
-            .iter()
-            .rfind(is_match)
-            .map(|write| write.authors.clone())
-            .unwrap_or_default()
+                .is_none_or(|written| written == fingerprint);
+            if is_recent && may_be_this_content && text::same_name(&write.path, path) {
+                return write.authors.clone();
+            }
+        }
+        Vec::new()
     }
 }

@@ -8,8 +8,10 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::job::{Job, PromptMode};
-use crate::script::{Answer, Ending, Output, Question, RunReport, Trigger};
+use super::job::Job;
+use super::request::PromptMode;
+use crate::device::Origin;
+use crate::script::{Answer, Ending, Output, Question, RunReport, Trigger, TriggerKind};
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
 
 /// More than a script may print, so that only a long trace loses its beginning.
@@ -18,13 +20,14 @@ const MOST_EVENTS: usize = 120_000;
 const EVENTS_KEPT_FOR_LATER: usize = 500;
 const LONGEST_LINE_FOR_LATER: usize = 1000;
 const MOST_EVENTS_PER_UPDATE: usize = 5_000;
+const MOST_FOLLOWERS: usize = 256;
 /// A question that nobody has looked at for this long will not be answered.
 const ABANDONED_AFTER: Duration = Duration::from_mins(10);
 
 pub struct Run {
     pub id: u64,
-    pub script: String,
-    /// For settings by hand.
+    pub origin: Origin,
+    /// The target of settings by hand.
     pub(super) target: Option<String>,
     pub trigger: Trigger,
     pub cancel: Arc<CancelToken>,
@@ -37,12 +40,13 @@ struct State {
     /// Goes up with everything that happens.
     revision: u64,
     started: Option<Timestamp>,
+    /// Each with the revision that brought it.
     events: VecDeque<(u64, Output)>,
     prompt: Option<Prompt>,
     answer: Option<Answer>,
     report: Option<RunReport>,
     followers: Vec<Waker>,
-    /// When a follower in another process last asked. One in this process needs no watching.
+    /// When a follower in another process last asked. It may vanish without a word, unlike one in this process.
     last_visit: Option<MonoTime>,
 }
 
@@ -74,42 +78,41 @@ pub struct RunStatus {
 
 impl Run {
     pub(super) fn new(id: u64, job: &Job, clock: &Clock) -> Arc<Self> {
-        let (script, trigger, prompts) = (
-            job.name().to_owned(),
-            job.trigger.clone(),
-            job.options.prompts,
-        );
         Arc::new(Self {
             id,
-            script,
+            origin: job.origin.clone(),
             target: job.target().map(str::to_owned),
-            trigger,
+            trigger: job.trigger.clone(),
             cancel: Arc::new(CancelToken::new(clock)),
-            prompts,
+            prompts: job.options.prompts,
             state: Mutex::default(),
         })
     }
 
+    /// Whether somebody asked for it, as opposed to a schedule, a file or a display.
+    pub(super) fn is_by_hand(&self) -> bool {
+        self.trigger.kind == TriggerKind::Manual
+    }
+
     pub fn status(&self) -> RunStatus {
         let state = self.state.lock();
-        let (script, trigger) = (self.script.clone(), self.trigger.text.clone());
         RunStatus {
             id: self.id,
-            script,
-            trigger,
+            script: self.origin.to_string(),
+            trigger: self.trigger.text.clone(),
             started: state.started,
             asking: state.prompt.is_some(),
         }
     }
 
-    /// `None` while it goes on, in which case `follower` is woken by its next change.
+    /// `None` while the run goes on, in which case `follower` is woken by its next change.
     pub fn ending(&self, follower: &Waker) -> Option<Ending> {
         let mut state = self.state.lock();
         state.follow(follower);
         state.report.as_ref().map(|report| report.ending)
     }
 
-    /// As [`Run::ending`], with all that there is to tell.
+    /// As [`Run::ending`], with the whole report.
     pub fn report(&self, follower: &Waker) -> Option<RunReport> {
         let mut state = self.state.lock();
         state.follow(follower);
@@ -125,7 +128,7 @@ impl Run {
         Poll::Ready(state.update(since))
     }
 
-    /// Whatever there is to tell now, for a follower in another process.
+    /// What has happened since that revision, without waiting. It is for a follower in another process.
     pub fn visit(&self, since: u64) -> Update {
         let mut state = self.state.lock();
         state.last_visit = Some(self.cancel.clock().mono());
@@ -149,20 +152,23 @@ impl Run {
         loop {
             let update = self.next_update(since);
             since = update.revision;
-            update.events.into_iter().for_each(&mut on_output);
+            for output in update.events {
+                on_output(output);
+            }
             if let Some(report) = update.report {
                 return report;
             }
         }
     }
 
-    /// `None` says that there is nobody to answer after all. False if that question is no longer open.
+    /// Gives whether that question was still open. A `text` of `None` says that there is nobody to answer.
     pub fn answer(&self, prompt: u64, text: Option<String>) -> bool {
         let was_open = self.change(|state| {
-            let answered = state.prompt.take_if(|open| open.id == prompt);
-            answered
-                .inspect(|_| state.answer = Some(text.map_or(Answer::Nobody, Answer::Typed)))
-                .is_some()
+            let was_open = state.prompt.take_if(|open| open.id == prompt).is_some();
+            if was_open {
+                state.answer = Some(text.map_or(Answer::Nobody, Answer::Typed));
+            }
+            was_open
         });
         self.cancel.notifier().notify();
         was_open
@@ -172,13 +178,12 @@ impl Run {
         match self.prompts {
             PromptMode::Nobody => return Ok(Answer::Nobody),
             PromptMode::Yes => return Ok(Answer::Yes),
-            PromptMode::Person => self.change(|state| {
-                state.prompt = Some(Prompt {
-                    id: state.revision,
-                    question,
-                })
-            }),
+            PromptMode::Person => {}
         }
+        self.change(|state| {
+            let id = state.revision;
+            state.prompt = Some(Prompt { id, question });
+        });
         let answer = self.await_answer();
         self.change(|state| state.prompt = None);
         answer
@@ -191,15 +196,12 @@ impl Run {
             if let Some(answer) = state.answer.take() {
                 return Ok(answer);
             }
-            if state
-                .last_visit
-                .is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER)
-            {
-                return Err(self.cancel.cancel(Cancelled::Stopped(
-                    "because nobody was left to answer its question".to_owned(),
-                )));
-            }
+            let last_visit = state.last_visit;
             drop(state);
+            if last_visit.is_some_and(|visit| now.since(visit) >= ABANDONED_AFTER) {
+                let why = "because nobody was left to answer its question";
+                return Err(self.cancel.cancel(Cancelled::Stopped(why.to_owned())));
+            }
             self.cancel.pause(Some(now + ABANDONED_AFTER / 10))?;
         }
     }
@@ -209,13 +211,13 @@ impl Run {
     }
 
     pub(super) fn push(&self, output: Output) {
+        let is_progress = |output: &Output| matches!(output, Output::Progress { .. });
         self.change(|state| {
-            if matches!(
-                (state.events.back(), &output),
-                (Some((_, Output::Progress { .. })), Output::Progress { .. })
-            ) {
-                state.events.pop_back();
-            } else if state.events.len() >= MOST_EVENTS {
+            // Of several reports of progress in a row, only the last matters.
+            if is_progress(&output) {
+                state.events.pop_back_if(|(_, last)| is_progress(last));
+            }
+            if state.events.len() >= MOST_EVENTS {
                 state.events.pop_front();
             }
             state.events.push_back((state.revision, output));
@@ -243,9 +245,12 @@ impl Run {
     fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let mut state = self.state.lock();
         state.revision += 1;
-        let (result, followers) = (change(&mut state), std::mem::take(&mut state.followers));
+        let result = change(&mut state);
+        let followers = std::mem::take(&mut state.followers);
         drop(state);
-        followers.into_iter().for_each(Waker::wake);
+        for follower in followers {
+            follower.wake();
+        }
         result
     }
 }
@@ -253,8 +258,10 @@ impl Run {
 impl State {
     fn follow(&mut self, follower: &Waker) {
         // Requests that gave up waiting leave their wakers behind. A spurious wake clears them out.
-        if self.followers.len() > 256 {
-            self.followers.drain(..).for_each(Waker::wake);
+        if self.followers.len() > MOST_FOLLOWERS {
+            for old in self.followers.drain(..) {
+                old.wake();
+            }
         }
         if !self.followers.iter().any(|known| known.will_wake(follower)) {
             self.followers.push(follower.clone());
@@ -271,6 +278,7 @@ impl State {
             .take(MOST_EVENTS_PER_UPDATE)
             .map(|(_, output)| output.clone())
             .collect();
+        // The question and the report wait until the follower has all the output before them.
         match self.events.get(first + MOST_EVENTS_PER_UPDATE) {
             Some((next, _)) => Update {
                 revision: next - 1,

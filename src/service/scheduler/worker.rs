@@ -64,7 +64,7 @@ impl Scheduler {
             .iter()
             .filter(|program| program.declared().on_start)
         {
-            let _ = runner.start(Job::triggered(
+            let _ = runner.start(Job::script(
                 program,
                 Trigger::new(TriggerKind::Start, "on start"),
             ));
@@ -297,7 +297,7 @@ impl SchedulerWorker {
         let started = self.runner.start(Job {
             due,
             turn,
-            ..Job::triggered(&due_run.program, trigger)
+            ..Job::script(&due_run.program, trigger)
         });
         match (started, turn) {
             (Ok(run), Some(turn)) => {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::script::CORRECTION;
+use crate::device::Origin;
 use crate::sim::Quirk;
 use crate::site::IncidentKind;
 use crate::time::MonoTime;
@@ -117,7 +117,7 @@ fn play(seed: u64) {
                     .runner
                     .runs()
                     .iter()
-                    .filter(|run| run.script != CORRECTION)
+                    .filter(|run| run.origin != Origin::Correction)
                     .for_each(|run| _ = run.follow(drop));
                 venue.restart();
                 None
@@ -133,7 +133,7 @@ fn play(seed: u64) {
                 .runner
                 .runs()
                 .iter()
-                .filter(|run| run.script.starts_with(&script))
+                .filter(|run| run.origin.name().starts_with(&script))
                 .for_each(|run| _ = run.follow(drop));
             venue.begin(&script, &text);
         }

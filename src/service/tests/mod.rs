@@ -16,9 +16,11 @@ use std::time::Duration;
 
 use super::monitor::{Monitor, Polling};
 use super::supervisor::Supervisor;
+use crate::device::SimulatedDisplays;
+use crate::script::Trigger;
 use crate::script::{Output, Program, RunReport, Sandbox};
 use crate::service::records::{Event, Subscription};
-use crate::service::runner::{Job, Run, RunOptions, Runner, RunnerSetup, Task};
+use crate::service::runner::{Job, Run, RunOptions, Runner, RunnerSetup};
 use crate::sim::{Behaviour, Pace, Quirk, Simulation};
 use crate::site::{Display, Incident, IncidentKind, Site, Target};
 use crate::store::Store;
@@ -79,7 +81,7 @@ impl Venue {
             state: state.clone(),
             desired_state: Some(state.clone()),
             wiring: simulation.clone(),
-            simulation: Some(Arc::clone(&simulation)),
+            simulation: Some(Arc::clone(&simulation) as _),
             has_service: true,
             isolation: Default::default(),
         };
@@ -129,10 +131,7 @@ impl Venue {
             ..RunOptions::default()
         };
         self.runner
-            .start(Job::by_hand(
-                Task::Script(self.program(name, text)),
-                options,
-            ))
+            .start(Job::script(&self.program(name, text), Trigger::by_hand()).with_options(options))
             .unwrap()
     }
 

@@ -15,7 +15,7 @@ impl Venue {
         self.runner
             .start(Job {
                 options,
-                ..Job::triggered(&program, Trigger::by_hand())
+                ..Job::script(&program, Trigger::by_hand())
             })
             .unwrap()
     }

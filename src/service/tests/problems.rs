@@ -1,8 +1,7 @@
 //! What the list of problems says of displays, and when it alerts.
 
 use super::*;
-use crate::device::desired::PAGE;
-use crate::script::Trigger;
+use crate::device::Origin;
 use crate::service::set_displays;
 use crate::site::IncidentKind::RemoteOff;
 
@@ -30,8 +29,7 @@ impl Venue {
     pub(super) fn set_by_hand(&self, target: &str, settings: serde_json::Value) -> Arc<Run> {
         set_displays(
             &self.runner,
-            PAGE,
-            Trigger::by_hand(),
+            Origin::Person,
             target,
             settings.as_object().unwrap(),
         )

@@ -168,7 +168,7 @@ fn stopping_a_run_drops_its_queue_and_an_error_does_not() {
     let venue = Venue::with(1, "", in_standby(&[]));
     let run = venue.begin("a", "power(1, on); volume(1, 1); volume(1, 2);");
     venue.wait(2);
-    venue.runner.stop(&run, false);
+    venue.runner.stop(&run);
     let report = Ran::of(&run).report;
     venue.wait(10);
     assert_eq!(

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Venue;
-use crate::device::desired::PAGE;
+use crate::device::Origin;
 use crate::service::records::{Subscription, Timeline};
 use crate::service::runner::{RunOptions, RunRequest, RunSource};
 use crate::store::Store;
@@ -61,7 +61,7 @@ fn each_change_is_told_with_its_cause() {
     venue.run("alarm", r#"hold("d1", "1 minute");"#);
     venue.wait(90);
     let source = RunSource::Script {
-        name: PAGE.into(),
+        name: Origin::Person.into(),
         text: r#"power("d1", off);"#.into(),
     };
     venue

@@ -30,12 +30,6 @@ export const displayPath = (name) => `displays/${encodeURIComponent(name)}`;
 /** Asks the open view to fetch again. */
 export const changed = () => dispatchEvent(new Event("changed"));
 
-/** Starts one call as a run of the page's. */
-export function call(name, ...values) {
-  const text = `${name}(${values.map((value) => JSON.stringify(value)).join(", ")});`;
-  return postJson("runs", { errand: { script: { name: "(page)", text } }, terms: {} });
-}
-
 /** Waits for a run to end, and throws its first error. Gives its warnings. */
 export async function finish({ id }) {
   const findings = [];

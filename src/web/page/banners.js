@@ -17,7 +17,7 @@ export function drawBanners(showsQuestions) {
     notices.map(({ severity, file, line, message, help }) => {
       const snapshot = snapshots.find((name) => help?.includes(`"${name}"`));
       const words = [el("strong", {}, file && `${file}, line ${line}: `, sentence(message)), !snapshot && help && el("p", {}, sentence(help))];
-      const putBack = () => attempt(() => api.call("restore", snapshot).then(api.finish), "The displays are as they were.");
+      const putBack = () => attempt(() => api.post(`snapshots/${encodeURIComponent(snapshot)}/restore`).then(api.finish), "The displays are as they were.");
       return banner(message, severity, words, snapshot && button("Put back", putBack));
     }));
 }
@@ -33,7 +33,7 @@ export function holds(displays) {
       key: `hold ${script}`,
       label: `Release the hold of ${script}`,
       words: [el("strong", {}, `${script} holds ${what}`, end && ` until ${whenFrom(site.status.now, end)}`), el("p", {}, "Other changes wait until the hold ends.")],
-      release: () => api.call("release", names).then(api.finish),
+      release: () => api.postJson("holds/release", { displays: names }).then(api.finish),
     };
   });
 }

@@ -3,10 +3,10 @@
 use chrono::{DateTime, FixedOffset};
 use serde::{Deserialize, Serialize};
 
-use crate::device::desired::{MQTT, PAGE};
+use crate::device::Origin;
 use crate::protocol::{Value, catalog};
 use crate::schedule::Zone;
-use crate::script::{CORRECTION, is_script_name};
+use crate::script::{Trigger, is_script_name};
 use crate::service::records::record::with_offset;
 use crate::time::Timestamp;
 
@@ -39,7 +39,8 @@ pub enum Subject {
 /// The run that caused a change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Source {
-    pub script: String,
+    #[serde(rename = "script")]
+    pub origin: Origin,
     pub trigger: String,
 }
 
@@ -70,24 +71,24 @@ impl Subject {
 
 impl Source {
     fn cause(&self) -> Cause {
-        match self.script.as_str() {
-            PAGE => Cause::Page,
-            CORRECTION => Cause::Correction,
+        match self.origin {
+            Origin::Person => Cause::Page,
+            Origin::Correction => Cause::Correction,
             _ => Cause::Script,
         }
     }
 
     fn words(&self) -> String {
-        let name = match self.cause() {
-            Cause::Page => return "the page".to_owned(),
-            Cause::Correction => "a correction",
-            _ if is_script_name(&self.script) => &self.script,
-            _ if self.script == MQTT => return "a command over MQTT".to_owned(),
+        let name = match &self.origin {
+            Origin::Script(name) if is_script_name(name) => name,
+            Origin::Correction => "a correction",
+            Origin::Person => return "the page".to_owned(),
+            Origin::Broker => return "a command over MQTT".to_owned(),
             _ => return "a typed command".to_owned(),
         };
         match self.trigger.as_str() {
             "" => name.to_owned(),
-            "by hand" => format!("{name} (run by hand)"),
+            Trigger::BY_HAND => format!("{name} (run by hand)"),
             trigger => format!("{name} ({trigger})"),
         }
     }

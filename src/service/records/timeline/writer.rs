@@ -10,6 +10,7 @@ use super::day_files::DayFiles;
 use super::entry::{Entry, Source, Subject, TimelineItem};
 use super::samples::{Period, Sample, Sampler};
 use super::thinning::Thinning;
+use crate::device::Origin;
 use crate::device::desired::{Author, DesiredRegistry};
 use crate::device::{DisplayEvent, DisplayState};
 use crate::protocol::{Value, catalog};
@@ -259,7 +260,7 @@ impl Timeline {
                 .filter(|fault| told.insert(&fault.display))
             {
                 let by = Some(Source {
-                    script: record.script.clone(),
+                    origin: Origin::named(&record.script),
                     trigger: record.trigger.clone(),
                 });
                 let what = Value::Name(reason.text.clone());
@@ -347,7 +348,7 @@ impl State {
             .find(|(id, _)| *id == author.run)
             .map(|(_, trigger)| trigger.clone());
         Source {
-            script: author.script.clone(),
+            origin: author.origin.clone(),
             trigger: trigger.unwrap_or_default(),
         }
     }

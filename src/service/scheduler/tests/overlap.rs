@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::script::{Ending, Trigger, TriggerKind};
-use crate::service::runner::{Job, PromptMode, Refusal, RunOptions, Task};
+use crate::service::runner::{Job, PromptMode, Refusal, RunOptions};
 
 fn every_minute_taking_150_seconds(policy: &str) -> Vec<String> {
     let script = format!(r#"schedule("every 1 minute"); {policy} wait("150s");"#);
@@ -47,7 +47,7 @@ fn a_clock_trigger_is_skipped_queued_or_restarts_the_script() {
 fn file_changes_queue_one_more_run_for_each_file() {
     let computer = Computer::in_utc("2027-01-04T08:00:00Z", &["print(trigger().path); wait(5);"]);
     for path in ["x.csv", "x.csv", "y.csv", "x.csv"] {
-        let mut job = Job::triggered(
+        let mut job = Job::script(
             &computer.programs[0],
             Trigger::new(TriggerKind::File, "change"),
         );
@@ -93,13 +93,12 @@ fn runs_by_hand_are_limited_and_never_crowd_out_the_clocks() {
         &["wait(600);", r#"schedule("daily at 08:00");"#],
     );
     let start = || {
-        computer.runner.start(Job::by_hand(
-            Task::Script(Arc::clone(&computer.programs[0])),
-            RunOptions {
+        computer.runner.start(
+            Job::script(&computer.programs[0], Trigger::by_hand()).with_options(RunOptions {
                 prompts: PromptMode::Person,
                 ..RunOptions::default()
-            },
-        ))
+            }),
+        )
     };
     let runs: Vec<_> = (0..32).map(|_| start().unwrap()).collect();
     assert!(matches!(start(), Err(Refusal::Busy(_))));
@@ -115,13 +114,10 @@ fn runs_by_hand_are_limited_and_never_crowd_out_the_clocks() {
 #[test]
 fn a_question_that_nobody_comes_back_to_ends_its_run() {
     let computer = Computer::in_utc("2027-01-04T08:00:00Z", &[r#"ask("Anyone?", 1);"#]);
-    let job = Job::by_hand(
-        Task::Script(Arc::clone(&computer.programs[0])),
-        RunOptions {
-            prompts: PromptMode::Person,
-            ..RunOptions::default()
-        },
-    );
+    let job = Job::script(&computer.programs[0], Trigger::by_hand()).with_options(RunOptions {
+        prompts: PromptMode::Person,
+        ..RunOptions::default()
+    });
     let run = computer.runner.start(job).unwrap();
     computer.until("2027-01-04T08:05:00Z");
     assert!(run.visit(0).prompt.is_some());

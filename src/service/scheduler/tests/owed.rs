@@ -27,7 +27,7 @@ impl Computer {
     }
 
     fn stop_the_run(&self) {
-        self.runner.stop(&self.runner.runs()[0], false);
+        self.runner.stop(&self.runner.runs()[0]);
         self.settle();
     }
 }

@@ -338,7 +338,7 @@ fn a_closing_that_is_cut_off_and_those_waiting_behind_it_are_still_owed() {
     );
     computer.restart_at("2027-01-04T19:00:00Z");
     computer.stop();
-    computer.runner.stop(&computer.runner.runs()[0], false);
+    computer.runner.stop(&computer.runner.runs()[0]);
     computer.restart_at("2027-01-04T19:30:00Z");
     computer.until("2027-01-04T19:40:00Z");
     computer.restart_at("2027-01-04T20:00:00Z");

@@ -13,7 +13,7 @@ use super::story::Damage;
 use crate::diagnostic::Problem;
 use crate::http::Answer;
 use crate::service::Service;
-use crate::service::edits::Origin;
+use crate::service::edits::EditSource;
 use crate::service::environment::Environment;
 use crate::service::files::SiteDir;
 use crate::site::{Overrides, WebhookTarget};
@@ -143,7 +143,7 @@ impl Computer {
             }
             fs::write(self.dir.root.join(&name), &text).unwrap();
             if let Some(service) = self.service() {
-                service.reloader.reload_now(&[&name], Origin::Folder);
+                service.reloader.reload_now(&[&name], EditSource::Folder);
             }
             self.saved_files.insert(name, text);
         }

@@ -12,7 +12,7 @@ use super::expected::Expected;
 use super::judge::{Judge, Shown, SilenceAlerts, Verdict};
 use super::plan::{DAY, GUEST_INPUT, Make, Plan, REFUSED_INPUT};
 use super::story::{ALL_CLEAR, Damage, EMERGENCY, Edit, Happening, Story, Wait};
-use crate::device::desired::PAGE;
+use crate::device::Origin;
 use crate::diagnostic::Problem;
 use crate::script::Trigger;
 use crate::service::monitor::Polling;
@@ -398,7 +398,7 @@ impl World {
     fn doubt_requests(&mut self, screen: usize) {
         self.requests
             .retain(|run| run.ending(Waker::noop()).is_none());
-        if self.requests.iter().any(|run| run.script == PAGE) {
+        if self.requests.iter().any(|run| run.origin == Origin::Person) {
             self.expected.screens[screen].forget();
         }
     }
@@ -440,8 +440,7 @@ impl World {
         };
         let name = self.plan.screens[screen].name();
         let settings = settings.as_object().unwrap();
-        let Ok(run) = set_displays(&service.runner, PAGE, Trigger::by_hand(), &name, settings)
-        else {
+        let Ok(run) = set_displays(&service.runner, Origin::Person, &name, settings) else {
             return false;
         };
         self.requests.push(run);
