@@ -1,16 +1,14 @@
 //! One `on_open` or `on_close`. Hours are a state: its script is owed whenever they differ from what was last carried out.
 
-use std::time::Duration;
-
 use chrono::TimeDelta;
 
 use super::progress::Progress;
 use super::trigger_state::{ClockChange, Decision, Firing, LOOK_AHEAD, ON_TIME, why_late};
 use crate::schedule::{Edge, Hours, Recurrence};
 use crate::script::{Timed, Timing};
-use crate::time::{MonoTime, Timestamp};
+use crate::time::{BackOff, MonoTime, Timestamp};
 
-const RETRY_AFTER: Duration = Duration::from_secs(10);
+const BACK_OFF: BackOff = BackOff::seconds(&[10]);
 /// The first run included.
 const MOST_TRIES: u32 = 4;
 const MOST_EDGES_KEPT: usize = 16;
@@ -212,7 +210,7 @@ impl EdgeState {
             Attempt::Finished => self.duty = Duty::DoneForNow,
             Attempt::CutOff(setback) if owed.tries < MOST_TRIES => {
                 owed.last_setback = Some(setback);
-                owed.next_try = NextTry::At(now + RETRY_AFTER);
+                owed.next_try = NextTry::At(now + BACK_OFF.pause_after(owed.tries));
             }
             Attempt::CutOff(setback) | Attempt::Failed(setback) => {
                 owed.last_setback = Some(setback);
