@@ -4,10 +4,12 @@
 //! many of them together on the caller's own thread, so a slow display holds up only itself.
 
 mod before_hold;
+mod change;
 mod client;
 mod command;
 mod connection;
 mod controller;
+mod corrections;
 mod delivery;
 pub mod desired;
 mod error;
@@ -37,7 +39,9 @@ mod wall;
 mod write;
 mod write_call;
 
+pub use change::{DisplayChange, LastKnown};
 pub use controller::Controller;
+pub use corrections::Corrections;
 pub use error::Error;
 pub use fade::Fade;
 pub use fault::{Failure, Fault, FaultId};

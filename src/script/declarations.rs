@@ -7,8 +7,8 @@ use globset::{GlobBuilder, GlobMatcher};
 
 use super::sandbox::Sandbox;
 use super::timed::Timed;
+use crate::device::DisplayChange;
 use crate::diagnostic::Problem;
-use crate::protocol::catalog;
 use crate::site::Display;
 use crate::text;
 
@@ -95,17 +95,6 @@ pub struct DisplayTrigger {
     pub change: DisplayChange,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DisplayChange {
-    On,
-    Off,
-    Input,
-    Lost,
-    Back,
-    SignalLost,
-    SignalBack,
-}
-
 impl DisplayTrigger {
     /// It is an error if none of the displays can report that change.
     pub fn new(
@@ -139,49 +128,6 @@ fn can_report(display: &Display, change: DisplayChange, setting: &str) -> bool {
         return true;
     }
     change.is_about_signal() && profile.signal_setting().is_some()
-}
-
-impl DisplayChange {
-    const NAMES: [(&str, Self); 7] = [
-        ("on", Self::On),
-        ("off", Self::Off),
-        ("input", Self::Input),
-        ("lost", Self::Lost),
-        ("back", Self::Back),
-        ("signal-lost", Self::SignalLost),
-        ("signal-back", Self::SignalBack),
-    ];
-
-    pub fn named(name: &str) -> Result<Self, Problem> {
-        text::choose(name, Self::NAMES, "a change that a display reports")
-    }
-
-    pub fn is_about_signal(self) -> bool {
-        matches!(self, Self::SignalLost | Self::SignalBack)
-    }
-
-    /// The setting that is read to see this change. Whether a display answers needs none.
-    fn setting(self) -> Option<&'static str> {
-        match self {
-            Self::Lost | Self::Back => None,
-            Self::On | Self::Off => Some(catalog::POWER),
-            Self::Input => Some(catalog::INPUT),
-            Self::SignalLost | Self::SignalBack => Some(catalog::SIGNAL),
-        }
-    }
-
-    /// The change in words, to follow the display's name.
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::On => "is switched on",
-            Self::Off => "is switched off",
-            Self::Input => "changes input",
-            Self::Lost => "stops answering",
-            Self::Back => "answers again",
-            Self::SignalLost => "loses its signal",
-            Self::SignalBack => "has a signal again",
-        }
-    }
 }
 
 pub fn watch(pattern: &str) -> Result<GlobMatcher, Problem> {

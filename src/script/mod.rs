@@ -29,7 +29,7 @@ pub mod workers;
 
 pub use api::check_remembered;
 pub use check::{Compiled, compile_program, power_conflicts, recompile};
-pub use declarations::{DisplayChange, DisplayTrigger, Overlap};
+pub use declarations::Overlap;
 #[cfg(any(test, fuzzing))]
 pub use engine::read_any_message;
 pub use engine::{

@@ -1,7 +1,5 @@
 //! Reading and changing scripts, for someone who is not at this computer.
 
-use parking_lot::Mutex;
-
 use super::edits::EditSource;
 use super::serving::Service;
 use crate::diagnostic::{Diagnostics, Problem};
@@ -42,9 +40,6 @@ pub enum EditError {
 }
 
 const NO_SCRIPT: EditError = EditError::NotFound("there is no such script");
-
-/// Held from reading a file until it is written, so that two people who edit at once lose nothing.
-pub(super) static SAVING: Mutex<()> = Mutex::new(());
 
 pub struct Editor<'a>(pub &'a Service);
 
@@ -115,7 +110,7 @@ impl Editor<'_> {
                     .help("to retire it, put // before its triggers"),
             );
         }
-        let _guard = SAVING.lock();
+        let _guard = self.0.editing.lock();
         self.require(&name, precondition)?;
         if diagnostics.has_errors() {
             return Err(EditError::Invalid(diagnostics));
@@ -146,7 +141,7 @@ impl Editor<'_> {
     }
 
     pub fn delete(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
-        let (name, _guard) = (self.file_name(name)?, SAVING.lock());
+        let (name, _guard) = (self.file_name(name)?, self.0.editing.lock());
         let (text, _) = self.read(&name)?;
         self.require(&name, precondition)?;
         if !text.trim().is_empty()
@@ -168,7 +163,11 @@ impl Editor<'_> {
 
     /// Its versions go with it.
     pub fn rename(&self, old: &str, new: &str) -> Result<(), EditError> {
-        let (old, taken, _guard) = (self.file_name(old)?, self.file_name(new)?, SAVING.lock());
+        let (old, taken, _guard) = (
+            self.file_name(old)?,
+            self.file_name(new)?,
+            self.0.editing.lock(),
+        );
         self.read(&old)?;
         let (runner, root) = (&self.0.runner, &self.0.dir.root);
         if taken != old && root.join(&taken).symlink_metadata().is_ok() {

@@ -2,21 +2,20 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use parking_lot::Mutex;
 
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::service::files::{FeedCopies, FeedCopy};
-use crate::service::records::{Event, EventStream, FeedNews, feed_failing};
+use crate::service::records::{Event, EventStream, FeedNews, Part, Subscription, feed_failing};
 use crate::site::Feed;
 use crate::text;
-use crate::time::{CancelToken, Cancelled};
+use crate::time::{BackOff, Clock, MonoTime};
 
-/// After a failure. With no copy, the network is probably still coming up, and the screens are waiting.
-const LONGEST_RETRY: Duration = Duration::from_mins(5);
-const LONGEST_RETRY_WITHOUT_COPY: Duration = Duration::from_secs(20);
+const BACK_OFF: BackOff = BackOff::seconds(&[300]);
+/// With no copy, the network is probably still coming up, and the screens are waiting.
+const BACK_OFF_WITHOUT_COPY: BackOff = BackOff::seconds(&[20]);
 
 pub type Download = dyn Fn(&Feed) -> Result<String, Problem> + Send + Sync;
 
@@ -24,7 +23,7 @@ pub struct FeedSetup {
     pub copies: FeedCopies,
     pub events: EventStream,
     pub download: Arc<Download>,
-    /// Is called once a changed copy is ready to be loaded.
+    /// It is called once a changed copy is ready to be loaded.
     pub on_change: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -32,12 +31,12 @@ pub struct Feeds {
     setup: Arc<FeedSetup>,
     supervisor: Supervisor,
     /// By address.
-    followers: Mutex<HashMap<String, Arc<Follower>>>,
+    followed: Mutex<HashMap<String, Followed>>,
 }
 
-struct Follower {
+struct Followed {
     feed: Feed,
-    cancel: CancelToken,
+    subscription: Subscription,
 }
 
 impl Feeds {
@@ -45,101 +44,132 @@ impl Feeds {
         Self {
             setup: Arc::new(setup),
             supervisor: supervisor.clone(),
-            followers: Mutex::default(),
+            followed: Mutex::default(),
         }
     }
 
     /// Follows these from now on, and no others.
     pub fn follow(&self, feeds: &[Feed]) -> Result<(), Problem> {
-        let mut followers = self.followers.lock();
-        let is_wanted = |old: &Feed| {
-            feeds.iter().any(|new| {
-                (&new.address, &new.name, new.refresh) == (&old.address, &old.name, old.refresh)
-            })
-        };
-        for (_, follower) in followers.extract_if(|_, follower| !is_wanted(&follower.feed)) {
-            follower.stop();
-            if feeds.iter().all(|feed| feed.name != follower.feed.name) {
-                follower.publish(&self.setup, FeedNews::Removed);
+        let mut followed = self.followed.lock();
+        let is_wanted = |old: &Feed| feeds.iter().any(|new| is_same_feed(new, old));
+        for (_, old) in followed.extract_if(|_, old| !is_wanted(&old.feed)) {
+            old.subscription.close();
+            if feeds.iter().all(|new| new.name != old.feed.name) {
+                self.setup.publish(&old.feed, FeedNews::Removed);
             }
         }
         for feed in feeds {
-            if !followers.contains_key(&feed.address) {
-                let cancel = CancelToken::new(self.supervisor.clock());
-                let follower = Arc::new(Follower {
-                    feed: feed.clone(),
-                    cancel,
-                });
-                let (own, setup) = (Arc::clone(&follower), Arc::clone(&self.setup));
-                self.supervisor
-                    .spawn("calendar feed", move || _ = own.run(&setup))?;
-                followers.insert(feed.address.clone(), follower);
+            if !followed.contains_key(&feed.address) {
+                followed.insert(feed.address.clone(), self.start(feed)?);
             }
         }
         Ok(())
     }
 
+    fn start(&self, feed: &Feed) -> Result<Followed, Problem> {
+        let clock = self.supervisor.clock();
+        let subscription = Subscription::empty(clock);
+        let downloader = Downloader {
+            setup: Arc::clone(&self.setup),
+            clock: clock.clone(),
+            subscription: subscription.clone(),
+            feed: feed.clone(),
+            in_use: feed.copy,
+            failures: 0,
+            due: clock.mono(),
+        };
+        self.supervisor
+            .start("calendar feed", &subscription, downloader)?;
+        Ok(Followed {
+            feed: feed.clone(),
+            subscription,
+        })
+    }
+
     pub fn stop(&self) {
-        self.followers
-            .lock()
-            .values()
-            .for_each(|follower| follower.stop());
+        for followed in self.followed.lock().values() {
+            followed.subscription.close();
+        }
     }
 }
 
-impl Follower {
-    fn run(&self, setup: &FeedSetup) -> Result<(), Cancelled> {
-        let (mut in_use, mut failures) = (self.feed.copy, 0);
-        loop {
-            let downloaded = (setup.download)(&self.feed);
-            self.cancel.check()?;
-            let longest_pause = match downloaded {
-                Ok(text) => {
-                    let fingerprint = Some(text::fingerprint(text.as_bytes()));
-                    setup.copies.put(
-                        &self.feed,
-                        FeedCopy {
-                            name: self.feed.name.clone(),
-                            stored: self.cancel.clock().now(),
-                            text,
-                        },
-                    );
-                    let has_changed = std::mem::replace(&mut in_use, fingerprint) != fingerprint;
-                    failures = 0;
-                    self.publish(setup, FeedNews::Downloaded { has_changed });
-                    has_changed.then(&setup.on_change);
-                    Duration::MAX
-                }
-                Err(cause) => {
-                    let problem = feed_failing(&self.feed.name, cause, in_use.is_some());
-                    failures += 1;
-                    self.publish(
-                        setup,
-                        FeedNews::Failed {
-                            problem,
-                            in_a_row: failures,
-                        },
-                    );
-                    if in_use.is_some() {
-                        LONGEST_RETRY
-                    } else {
-                        LONGEST_RETRY_WITHOUT_COPY
-                    }
-                }
-            };
-            self.cancel.sleep(self.feed.refresh.min(longest_pause))?;
+fn is_same_feed(one: &Feed, other: &Feed) -> bool {
+    one.address == other.address && one.name == other.name && one.refresh == other.refresh
+}
+
+impl FeedSetup {
+    fn publish(&self, feed: &Feed, news: FeedNews) {
+        let name = feed.name.clone();
+        self.events.publish(Event::Feed { name, news });
+    }
+}
+
+/// The part that downloads one feed.
+struct Downloader {
+    setup: Arc<FeedSetup>,
+    clock: Clock,
+    subscription: Subscription,
+    feed: Feed,
+    /// The fingerprint of the copy that is in use.
+    in_use: Option<u64>,
+    /// How many downloads in a row have failed.
+    failures: u32,
+    due: MonoTime,
+}
+
+impl Part for Downloader {
+    fn step(&mut self, _: &[Arc<Event>]) -> Option<MonoTime> {
+        if self.clock.mono() < self.due {
+            return Some(self.due);
+        }
+        let downloaded = (self.setup.download)(&self.feed);
+        // The feed may have been removed during a slow download.
+        if self.subscription.is_closed() {
+            return None;
+        }
+        let mut pause = self.feed.refresh;
+        match downloaded {
+            Ok(text) => self.use_copy(text),
+            Err(cause) => {
+                self.report_failure(cause);
+                let back_off = match self.in_use {
+                    Some(_) => BACK_OFF,
+                    None => BACK_OFF_WITHOUT_COPY,
+                };
+                pause = pause.min(back_off.pause_after(self.failures));
+            }
+        }
+        self.due = self.clock.mono() + pause;
+        Some(self.due)
+    }
+}
+
+impl Downloader {
+    fn use_copy(&mut self, text: String) {
+        let fingerprint = Some(text::fingerprint(text.as_bytes()));
+        let has_changed = fingerprint != self.in_use;
+        self.in_use = fingerprint;
+        self.failures = 0;
+
+        let copy = FeedCopy {
+            name: self.feed.name.clone(),
+            stored: self.clock.now(),
+            text,
+        };
+        self.setup.copies.put(&self.feed, copy);
+        self.setup
+            .publish(&self.feed, FeedNews::Downloaded { has_changed });
+        if has_changed {
+            (self.setup.on_change)();
         }
     }
 
-    fn publish(&self, setup: &FeedSetup, news: FeedNews) {
-        setup.events.publish(Event::Feed {
-            name: self.feed.name.clone(),
-            news,
-        });
-    }
-
-    fn stop(&self) {
-        self.cancel
-            .cancel(Cancelled::Stopped("following the feed".to_owned()));
+    fn report_failure(&mut self, cause: Problem) {
+        self.failures += 1;
+        let news = FeedNews::Failed {
+            problem: feed_failing(&self.feed.name, cause, self.in_use.is_some()),
+            in_a_row: self.failures,
+        };
+        self.setup.publish(&self.feed, news);
     }
 }

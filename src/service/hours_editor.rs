@@ -6,7 +6,7 @@ use std::sync::Arc;
 use chrono::{NaiveDate, NaiveTime};
 use serde::{Deserialize, Serialize};
 
-use super::editor::{EditError, SAVING};
+use super::editor::EditError;
 use super::edits::EditSource;
 use super::hours_effects::Effects;
 use super::serving::Service;
@@ -89,7 +89,7 @@ impl HoursEditor<'_> {
 
     /// Gives the site file's warnings.
     pub fn make(&self, change: HoursChange) -> Result<Diagnostics, EditError> {
-        let (path, _guard) = (self.path(), SAVING.lock());
+        let (path, _guard) = (self.path(), self.0.editing.lock());
         // An edit in the folder that the watcher has yet to report is a version of its own.
         self.0.reloader.reload_now(&[SITE_FILE], EditSource::Folder);
         let Draft { bytes, site, .. } = self.draft(change)?;

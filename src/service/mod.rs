@@ -18,6 +18,7 @@ mod recorder;
 pub mod records;
 mod rehearsal;
 mod reloader;
+mod reread;
 pub mod runner;
 pub mod scheduler;
 mod script_status;

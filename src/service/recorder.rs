@@ -8,7 +8,7 @@ use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::service::files::SiteDir;
 use crate::service::records::{
-    Alerts, History, HistoryWriter, Record, Subscription, Webhook, is_logged, log_event,
+    Alerts, Event, History, HistoryWriter, Record, Subscription, Webhook, is_logged, log_event,
 };
 use crate::service::runner::Runner;
 
@@ -33,20 +33,20 @@ impl Recorder {
     ) -> Result<Self, Problem> {
         let is_service = runner.env().has_service;
         let events = &runner.events;
+        let subscribe_if = |is_needed: bool, wants: fn(&Event) -> bool| {
+            if is_needed {
+                events.subscribe(wants)
+            } else {
+                Subscription::empty(&runner.clock)
+            }
+        };
+        let send_alert = Arc::clone(&environment.send_alert);
         let recorder = Self {
             history: Arc::new(HistoryWriter::new(History(dir.state()))),
-            history_events: events.subscribe(if is_service || dir.keeps_state() {
-                HistoryWriter::wants
-            } else {
-                |_| false
-            }),
+            history_events: subscribe_if(is_service || dir.keeps_state(), HistoryWriter::wants),
             alert_events: events.subscribe(Alerts::wants),
-            log_events: events.subscribe(if is_service { is_logged } else { |_| false }),
-            webhook: Webhook::new(
-                &runner.clock,
-                Arc::clone(&environment.send_alert),
-                Arc::clone(&runner.problems),
-            ),
+            log_events: subscribe_if(is_service, is_logged),
+            webhook: Webhook::new(&runner.clock, send_alert, Arc::clone(&runner.problems)),
         };
         recorder.webhook.set_target(runner.site().webhook.clone());
         if is_service {
@@ -73,7 +73,7 @@ impl Recorder {
         Ok(recorder)
     }
 
-    /// Without its output and commands.
+    /// The script's latest run, without its output and commands.
     pub fn latest_run(&self, script: &str) -> Option<Record> {
         self.history.latest_of(script)
     }
@@ -89,12 +89,12 @@ impl Recorder {
     }
 
     pub fn flush(&self) {
-        self.subscriptions()
-            .iter()
-            .for_each(|subscription| subscription.flush(FLUSH_LIMIT));
+        for subscription in self.subscriptions() {
+            subscription.flush(FLUSH_LIMIT);
+        }
     }
 
-    /// Before the process ends: also gives alerts a moment to reach the webhook.
+    /// For just before the process ends. It also gives alerts a moment to reach the webhook.
     pub fn finish(&self) {
         self.flush();
         self.webhook.flush();
@@ -110,8 +110,8 @@ impl Recorder {
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        self.subscriptions()
-            .into_iter()
-            .for_each(Subscription::close);
+        for subscription in self.subscriptions() {
+            subscription.close();
+        }
     }
 }

@@ -26,7 +26,7 @@ const DAY: Duration = Duration::from_hours(24);
 const EVENTS_AT_A_TIME: usize = 64;
 /// How long runs that are under way at the end are given to finish.
 const OVERTIME: Duration = Duration::from_hours(1);
-/// Of real time. Virtual time limits nothing while a script merely computes.
+/// This is real time, since virtual time stands still while a script merely computes.
 const LONGEST_TRY: Duration = Duration::from_secs(10);
 const MOST_TRY_OUTPUTS: usize = 1000;
 
@@ -52,6 +52,7 @@ fn simulated_runner(
     )
 }
 
+/// What a rehearsal shows as it goes.
 pub enum Rehearsed<'a> {
     Event(&'a Event),
     Days { done: usize, total: usize },
@@ -66,62 +67,64 @@ pub fn rehearse(
 ) -> Result<(), Problem> {
     // Slightly early, so that what is due at the start is inside and what is due at the end is not.
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
-    let supervisor = Supervisor::new(&clock);
-    let runner = simulated_runner(
-        &clock,
-        dir,
-        Arc::clone(&loaded.site),
-        dir.isolation.only_where_needed(),
-    )?;
+    let supervisor = Supervisor::without_threads(&clock);
+    let isolation = dir.isolation.only_where_needed();
+    let runner = simulated_runner(&clock, dir, Arc::clone(&loaded.site), isolation)?;
     let events = runner
         .events
-        .subscribe_in_batches(EVENTS_AT_A_TIME, |event| {
-            matches!(
-                event,
-                Event::RunEnded { .. } | Event::Incident { .. } | Event::ProblemRaised(_)
-            )
-        });
+        .subscribe_in_batches(EVENTS_AT_A_TIME, is_shown);
     let monitor = Monitor::start(
         &runner,
         &supervisor,
         &loaded.programs(),
         Polling::WhenWatched,
     )?;
+    let input = schedule_input(loaded);
+    let nothing_saved = SavedTimetable::default();
+    let scheduler = Scheduler::start(
+        &runner,
+        &supervisor,
+        &input,
+        &nothing_saved,
+        "rehearsal".to_owned(),
+    )?;
+
     let length = (period.end - period.start).to_std().unwrap_or_default();
-    let days_in = |length: Duration| length.div_duration_f64(DAY).round() as usize;
+    let played = || clock.mono().since(MonoTime::default());
     let mut play_for = |duration| {
         let end = clock.mono() + duration;
-        std::iter::from_fn(|| events.next(Some(end)))
-            .for_each(|event| show(Rehearsed::Event(&event)));
-        let done = clock.mono().since(MonoTime::default()).min(length);
+        while let Some(event) = events.next(Some(end)) {
+            show(Rehearsed::Event(&event));
+        }
         show(Rehearsed::Days {
-            done: days_in(done),
+            done: days_in(played().min(length)),
             total: days_in(length),
         });
     };
-    let (scheduler, scheduling) = Scheduler::new(
-        &runner,
-        &schedule_input(loaded),
-        &SavedTimetable::default(),
-        "rehearsal".to_owned(),
-    );
-    let (notifier, step) = scheduling.into_steps();
-    let _scheduling = supervisor.repeat("scheduler", &notifier, step)?;
-    while let left @ 1.. = (MonoTime::default() + length)
-        .since(clock.mono())
-        .as_nanos()
-    {
-        play_for(Duration::from_nanos_u128(left).min(DAY));
+    while played() < length {
+        play_for(DAY.min(length - played()));
     }
     scheduler.stop();
     monitor.stop();
-    let end = clock.mono() + OVERTIME;
-    while !runner.runs().is_empty() && clock.mono() < end {
+
+    let end_of_overtime = clock.mono() + OVERTIME;
+    while !runner.runs().is_empty() && clock.mono() < end_of_overtime {
         play_for(Duration::from_secs(10));
     }
     runner.close("because the rehearsal ended");
     play_for(Duration::ZERO);
     supervisor.check()
+}
+
+fn is_shown(event: &Event) -> bool {
+    matches!(
+        event,
+        Event::RunEnded { .. } | Event::Incident { .. } | Event::ProblemRaised(_)
+    )
+}
+
+fn days_in(length: Duration) -> usize {
+    length.div_duration_f64(DAY).round() as usize
 }
 
 /// Runs unsaved text once, with every question answered yes.
@@ -142,26 +145,26 @@ pub fn try_out(
         source: RunSource::Script { name, text },
         options,
     })?;
-    let (finished, dropped) = oneshot::channel::<()>();
-    let cancel = Arc::clone(&run.cancel);
-    let _ = Clock::real().spawn("try", move || {
-        if CancelToken::with_limit(&Clock::real(), LONGEST_TRY)
-            .block_on(dropped)
-            .is_err()
-        {
-            let how = format!(
-                "after {} seconds, the most that a try may take",
-                LONGEST_TRY.as_secs()
-            );
-            cancel.cancel(Cancelled::Stopped(how));
-        }
-    });
+    let _timer = stop_after_longest_try(Arc::clone(&run.cancel));
     let mut outputs = Vec::new();
     let report = run.follow(|output| {
         if outputs.len() < MOST_TRY_OUTPUTS && !matches!(output, Output::Progress { .. }) {
             outputs.push(output);
         }
     });
-    drop(finished);
     Ok((outputs, report))
+}
+
+/// Stops a run after [`LONGEST_TRY`], unless the result has been dropped by then.
+fn stop_after_longest_try(run: Arc<CancelToken>) -> oneshot::Sender<()> {
+    let (timer, dropped) = oneshot::channel();
+    let _ = Clock::real().spawn("try", move || {
+        let limit = CancelToken::with_limit(&Clock::real(), LONGEST_TRY);
+        if limit.block_on(dropped).is_err() {
+            let seconds = LONGEST_TRY.as_secs();
+            let how = format!("after {seconds} seconds, the most that a try may take");
+            run.cancel(Cancelled::Stopped(how));
+        }
+    });
+    timer
 }

@@ -11,7 +11,6 @@ use super::environment::Environment;
 use super::feeds::{FeedSetup, Feeds};
 use super::metrics::{Metrics, Snapshot};
 use super::monitor::{Monitor, Polling};
-
 use super::recorder::{FLUSH_LIMIT, Recorder};
 use super::reloader::{ReloadTargets, Reloader, schedule_input};
 use super::script_status::ScriptStatus;
@@ -21,10 +20,12 @@ use crate::diagnostic::{Diagnostics, Problem};
 use crate::script::{Trigger, check_remembered, is_script_name};
 use crate::service::files::{LoadedSite, SiteDir, Version, Versions};
 use crate::service::records::{
-    Event, History, HistoryQuery, ProblemKind, Problems, Record, Subscription, Timeline,
+    Event, EventStream, History, HistoryQuery, ProblemKind, Problems, Record, Subscription,
+    Timeline,
 };
 use crate::service::runner::{Job, Refusal, Run, RunOptions, Runner};
 use crate::service::scheduler::{SavedTimetable, Scheduler};
+use crate::store::Store;
 use crate::text;
 use crate::time::Clock;
 
@@ -43,6 +44,8 @@ pub struct Service {
     timeline: Arc<Timeline>,
     timeline_events: Subscription,
     pub(super) reloader: Reloader,
+    /// Held from reading one of the site's files until it is written, so that two people who edit at once lose nothing.
+    pub(super) editing: Mutex<()>,
     scheduler: Arc<Scheduler>,
     feeds: Arc<Feeds>,
 }
@@ -65,55 +68,51 @@ impl Service {
     ) -> Result<Arc<Self>, Diagnostics> {
         let clock = &environment.clock;
         let supervisor = Supervisor::new(clock);
-        let (reloader, mut reloading) = Reloader::load(dir, &environment)?;
+        let (reloader, mut loading) = Reloader::load(dir, &environment)?;
         let loaded = reloader.loaded();
-        let runner = Runner::new(
-            clock,
-            environment.runner_setup(dir, Arc::clone(&loaded.site)),
-        )?;
-        let recorder = Recorder::start(dir, &runner, &supervisor, &environment)?;
+        let setup = environment.runner_setup(dir, Arc::clone(&loaded.site));
+        let runner = Runner::new(clock, setup)?;
 
-        let desired = Arc::clone(&runner.env().connections.desired);
+        // Those that keep records start first, so that they miss nothing.
+        let recorder = Recorder::start(dir, &runner, &supervisor, &environment)?;
+        let desired = Arc::clone(&runner.desired);
         let timeline = Arc::new(Timeline::open(&dir.state(), runner.site(), desired, clock));
         let timeline_events = runner.events.subscribe(Timeline::wants);
-        let (own, events) = (Arc::clone(&timeline), timeline_events.clone());
-        supervisor.spawn("timeline", move || own.run(&events))?;
-
+        supervisor.start("timeline", &timeline_events, Arc::clone(&timeline))?;
         let metrics = Metrics::start(&runner, &supervisor)?;
 
-        reloading.announce_all(&runner.events);
-        for record in History(dir.state()).take_orphans() {
-            runner.events.publish(Event::RunEnded { id: None, record });
-        }
-        SnapshotStore(&dir.state())
-            .orphans()
-            .into_iter()
-            .for_each(|notice| runner.events.publish(Event::Warning(notice)));
-
+        loading.announce_all(&runner.events);
+        report_leftovers(&dir.state(), &runner.events);
         clear_absent(&runner.problems, &loaded);
-        check_remembered(&dir.state());
+
         let saved = SavedTimetable::load(&dir.state(), || has_served(&runner, &recorder, &loaded));
         let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::Always)?;
-        let (scheduler, scheduling) =
-            Scheduler::new(&runner, &schedule_input(&loaded), &saved, environment.boot);
-        let scheduler = Arc::new(scheduler);
-        supervisor.spawn("scheduler", || scheduling.run())?;
+        let input = schedule_input(&loaded);
+        let scheduler = Arc::new(Scheduler::start(
+            &runner,
+            &supervisor,
+            &input,
+            &saved,
+            environment.boot,
+        )?);
+
         let for_feeds = reloader.clone();
-        let setup = FeedSetup {
+        let feed_setup = FeedSetup {
             copies: dir.feed_copies.clone(),
             events: runner.events.clone(),
             download: environment.download,
             on_change: Box::new(move || for_feeds.reload_feeds()),
         };
-        let feeds = Arc::new(Feeds::new(setup, &supervisor));
+        let feeds = Arc::new(Feeds::new(feed_setup, &supervisor));
         feeds.follow(&loaded.site.feeds)?;
+
         let targets = ReloadTargets {
             runner: Arc::clone(&runner),
             scheduler: Arc::clone(&scheduler),
             monitor: monitor.clone(),
             feeds: Arc::clone(&feeds),
         };
-        supervisor.spawn("reloader", move || reloading.run(&targets))?;
+        loading.start(&supervisor, targets)?;
         recorder.flush();
         Ok(Arc::new(Self {
             dir: dir.clone(),
@@ -126,6 +125,7 @@ impl Service {
             timeline,
             timeline_events,
             reloader,
+            editing: Mutex::default(),
             scheduler,
             feeds,
         }))
@@ -138,9 +138,9 @@ impl Service {
         self.monitor.stop();
         self.scheduler.stop();
         self.runner.close("because the service stopped");
-        self.runner.env().connections.desired.save();
+        self.runner.desired.save();
         self.dir.state().repair();
-        self.timeline().finish();
+        self.timeline().note_stop();
         self.timeline_events.close();
         self.metrics.stop();
         self.recorder.finish();
@@ -149,13 +149,14 @@ impl Service {
     /// Whether every part is alive, and the scheduler is making progress.
     pub fn health(&self) -> Result<(), Problem> {
         self.supervisor.check()?;
-        match self.scheduler.idle_for() {
-            idle if idle > SCHEDULER_STALL => Err(Problem::new(format!(
-                "the scheduler has made no progress for {}",
-                text::format_duration(idle)
-            ))),
-            _ => Ok(()),
+        let idle = self.scheduler.idle_for();
+        if idle > SCHEDULER_STALL {
+            let idle = text::format_duration(idle);
+            return Err(Problem::new(format!(
+                "the scheduler has made no progress for {idle}"
+            )));
         }
+        Ok(())
     }
 
     pub fn loaded(&self) -> Arc<LoadedSite> {
@@ -188,10 +189,9 @@ impl Service {
         }
         let script = Arc::clone(self.loaded().scripts.get(&name)?);
         Some(match &script.live {
-            Some(program) => self.runner.start(Job {
-                options,
-                ..Job::script(program, trigger)
-            }),
+            Some(program) => self
+                .runner
+                .start(Job::script(program, trigger).with_options(options)),
             None => Err(Refusal::Invalid(script.diagnostics.clone())),
         })
     }
@@ -206,16 +206,16 @@ impl Service {
             .collect()
     }
 
-    /// Of a script or of the hours, newest first.
+    /// The versions of a script or of the hours, newest first.
     pub fn versions(&self, name: &str) -> Vec<Version> {
         let store = Versions(self.dir.common_state());
-        self.loaded()
-            .version_of(name)
-            .inspect(|version| store.add(name, version));
+        if let Some(current) = self.loaded().version_of(name) {
+            store.add(name, &current);
+        }
         store.of(name).collect()
     }
 
-    /// With everything that has happened so far.
+    /// Waits until the timeline has everything that has happened so far.
     pub fn timeline(&self) -> &Timeline {
         self.timeline_events.flush(FLUSH_LIMIT);
         &self.timeline
@@ -226,22 +226,22 @@ impl Service {
         History(self.dir.state()).read(query)
     }
 
-    /// As Prometheus text. This sends nothing.
+    /// The figures as Prometheus text. Nothing is sent to the displays.
     pub fn metrics(&self) -> String {
-        let (loaded, broker) = (self.loaded(), self.broker.lock().clone());
+        let broker = self.broker.lock().clone();
         let is_broker_well = broker.map(|broker| broker.connected && broker.problem.is_none());
         self.metrics.text(&Snapshot {
             displays: self.displays(),
             faults: self.faults(),
             problems: self.open_problems(),
-            loaded,
+            loaded: self.loaded(),
             is_broker_well,
         })
     }
 
-    /// As last heard. This sends nothing.
+    /// Each display as it was last heard. Nothing is sent to the displays.
     pub fn displays(&self) -> Vec<DisplayStatus> {
-        let connections = self.runner.env().connections;
+        let connections = self.runner.connections();
         connections
             .site
             .displays
@@ -251,14 +251,25 @@ impl Service {
     }
 }
 
+/// Reports the runs that an earlier service never finished, and any damage to what it stored.
+fn report_leftovers(state: &Store, events: &EventStream) {
+    for record in History(state.clone()).take_orphans() {
+        events.publish(Event::RunEnded { id: None, record });
+    }
+    for notice in SnapshotStore(state).orphans() {
+        events.publish(Event::Warning(notice));
+    }
+    check_remembered(state);
+}
+
 /// Whether anything but the timetable shows that a service has run here before.
 fn has_served(runner: &Runner, recorder: &Recorder, loaded: &LoadedSite) -> bool {
     let has_run_by_itself = |script: &String| {
         recorder
             .latest_run(script)
-            .is_some_and(|run| run.trigger != Trigger::by_hand().text)
+            .is_some_and(|run| run.trigger != Trigger::BY_HAND)
     };
-    runner.env().connections.desired.keeps_any() || loaded.scripts.keys().any(has_run_by_itself)
+    runner.desired.keeps_any() || loaded.scripts.keys().any(has_run_by_itself)
 }
 
 /// Clears the problems of whatever was removed while the service was down.

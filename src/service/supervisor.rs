@@ -1,19 +1,32 @@
-//! Starts the long-lived threads, and notices when one dies.
+//! Starts the long-lived parts of the service, and notices when one dies.
 //!
 //! A part that panics is not restarted, since it may have left shared state half changed. `serve` stops instead, with
 //! a failing status, and the system starts it again.
 
+use std::io;
+use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
+
 use crate::diagnostic::Problem;
-use crate::service::records::{Event, Subscription};
-use crate::time::{Clock, MonoTime, Notify, Repeating, STACK_BYTES};
+use crate::service::records::{EachEvent, Event, Part, SubscribedPart, Subscription};
+use crate::time::{Clock, Repeating, STACK_BYTES};
 
 #[derive(Clone)]
 pub struct Supervisor {
     clock: Clock,
+    /// The name of the first part to panic.
     failed: Arc<OnceLock<&'static str>>,
+    hosting: Hosting,
+}
+
+#[derive(Clone)]
+enum Hosting {
+    ThreadForEach,
+    /// The virtual clock takes the parts' steps, for as long as this list lives.
+    OnClock(Arc<Mutex<Vec<Repeating>>>),
 }
 
 impl Supervisor {
@@ -21,9 +34,50 @@ impl Supervisor {
         Self {
             clock: clock.clone(),
             failed: Arc::default(),
+            hosting: Hosting::ThreadForEach,
         }
     }
 
+    /// For a rehearsal, where switching threads would cost more than the steps do. No step may then block.
+    pub fn without_threads(clock: &Clock) -> Self {
+        Self {
+            hosting: Hosting::OnClock(Arc::default()),
+            ..Self::new(clock)
+        }
+    }
+
+    /// Takes the part's steps until its subscription is closed.
+    pub fn start(
+        &self,
+        name: &'static str,
+        subscription: &Subscription,
+        part: impl Part,
+    ) -> Result<(), Problem> {
+        let subscribed = SubscribedPart {
+            name,
+            subscription: subscription.clone(),
+            part,
+        };
+        match &self.hosting {
+            Hosting::ThreadForEach => self.spawn(name, move || subscribed.run()),
+            Hosting::OnClock(steps) => {
+                steps.lock().push(self.repeat(subscribed)?);
+                Ok(())
+            }
+        }
+    }
+
+    /// Starts a part that only handles events.
+    pub fn subscribe(
+        &self,
+        name: &'static str,
+        subscription: &Subscription,
+        handle: impl FnMut(&Event) + Send + 'static,
+    ) -> Result<(), Problem> {
+        self.start(name, subscription, EachEvent(handle))
+    }
+
+    /// For work that waits in its own way, such as a connection to a broker.
     pub fn spawn(
         &self,
         name: &'static str,
@@ -32,51 +86,47 @@ impl Supervisor {
         let failed = Arc::clone(&self.failed);
         let supervised = move || {
             if catch_unwind(AssertUnwindSafe(work)).is_err() {
-                failed.get_or_init(|| name);
+                let _ = failed.set(name);
             }
         };
         let spawned = self.clock.spawn_with_stack(name, STACK_BYTES, supervised);
-        spawned.map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
+        spawned.map_err(|error| cannot_start(name, &error))
     }
 
-    /// As [`Notify::repeat`].
-    pub fn repeat(
-        &self,
-        name: &'static str,
-        notifier: &Notify,
-        mut step: impl FnMut() -> Option<MonoTime> + Send + 'static,
-    ) -> Result<Repeating, Problem> {
+    fn repeat(&self, subscribed: SubscribedPart<impl Part>) -> Result<Repeating, Problem> {
+        let name = subscribed.name;
+        let notifier = subscribed.subscription.notifier().clone();
         let failed = Arc::clone(&self.failed);
-        let supervised = move || {
-            catch_unwind(AssertUnwindSafe(&mut step))
-                .inspect_err(|_| _ = failed.set(name))
-                .ok()?
+        let mut running = Some(subscribed);
+        let step = move || {
+            let subscribed = running.as_mut()?;
+            match catch_unwind(AssertUnwindSafe(|| subscribed.step())) {
+                Ok(ControlFlow::Continue(next)) => return next,
+                Ok(ControlFlow::Break(())) => {}
+                Err(_) => _ = failed.set(name),
+            }
+            running = None;
+            None
         };
         notifier
-            .repeat(name, supervised)
-            .map_err(|error| Problem::new(format!("cannot start the {name}: {error}")))
-    }
-
-    pub fn subscribe(
-        &self,
-        name: &'static str,
-        subscription: &Subscription,
-        handle: impl FnMut(&Event) + Send + 'static,
-    ) -> Result<(), Problem> {
-        let subscription = subscription.clone();
-        self.spawn(name, move || subscription.for_each(handle))
+            .repeat(name, step)
+            .map_err(|error| cannot_start(name, &error))
     }
 
     pub fn clock(&self) -> &Clock {
         &self.clock
     }
 
+    /// Fails if any part has panicked.
     pub fn check(&self) -> Result<(), Problem> {
-        self.failed.get().map_or(Ok(()), |name| {
-            Err(Problem::new(format!(
-                "the {name} has stopped, because of an internal error"
-            ))
-            .help("start wallscript again, and report the lines above"))
-        })
+        let Some(name) = self.failed.get() else {
+            return Ok(());
+        };
+        let message = format!("the {name} has stopped, because of an internal error");
+        Err(Problem::new(message).help("start wallscript again, and report the lines above"))
     }
+}
+
+fn cannot_start(name: &str, error: &io::Error) -> Problem {
+    Problem::new(format!("cannot start the {name}: {error}"))
 }

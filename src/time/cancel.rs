@@ -130,8 +130,8 @@ impl CancelToken {
         self.check()?;
         self.pauses.fetch_add(1, Ordering::Relaxed);
         let end_of_limit = self.state.lock().limit.map(|limit| limit.end);
-        let earliest = [until, end_of_limit].into_iter().flatten().min();
-        self.notifier.wait(earliest);
+        self.notifier
+            .wait(MonoTime::earliest([until, end_of_limit]));
         self.check()
     }
 

@@ -13,6 +13,11 @@ pub type Timestamp = DateTime<Utc>;
 pub struct MonoTime(pub(super) Duration);
 
 impl MonoTime {
+    /// The first of these deadlines. `None` is no deadline.
+    pub fn earliest(deadlines: impl IntoIterator<Item = Option<Self>>) -> Option<Self> {
+        deadlines.into_iter().flatten().min()
+    }
+
     /// Zero when `earlier` is in fact later.
     pub fn since(self, earlier: MonoTime) -> Duration {
         self.0.saturating_sub(earlier.0)

@@ -31,7 +31,7 @@ struct State {
 struct Sleeper {
     parker: Arc<Parker>,
     deadline: Option<MonoTime>,
-    /// What to call on waking, for a sleeper that has no thread of its own_clock.
+    /// What to call on waking, for a sleeper that has no thread of its own.
     step: Option<Weak<Mutex<Step>>>,
 }
 

@@ -1,7 +1,6 @@
 //! `wallscript run`
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use crate::cli::console::{Console, Message};
 use crate::cli::exit::{self, CommandResult, Exit};
@@ -10,7 +9,7 @@ use crate::service::files::{Content, SiteDir, WatchSet, Watcher};
 use crate::service::runner::{PromptMode, RunOptions, RunRequest, RunSource};
 use crate::site::SITE_FILE;
 use crate::text;
-use crate::time::{CancelToken, Clock};
+use crate::time::Clock;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("what").required(true))]
@@ -115,16 +114,14 @@ fn watch_for_saves(dir: &SiteDir, script: &Path, console: &Console) {
         files: vec![script.to_string_lossy().into_owned(), SITE_FILE.to_owned()],
         ..WatchSet::default()
     };
-    let (mut watcher, sender) = (
-        Watcher::new(
-            dir.sandbox(),
-            &Arc::new(CancelToken::new(&Clock::real())),
-            watch_set,
-        ),
-        console.sender.clone(),
-    );
+    let clock = Clock::real();
+    let notifier = clock.notifier();
+    let mut watcher = Watcher::new(dir.sandbox(), &clock, &notifier, watch_set);
+    let sender = console.sender.clone();
     std::thread::spawn(move || {
-        while let Ok(changes) = watcher.changes(None) {
+        loop {
+            notifier.wait(Some(watcher.next_scan()));
+            let changes = watcher.changes();
             if changes
                 .iter()
                 .any(|change| matches!(change.content, Content::New(_)))

@@ -8,10 +8,10 @@ use super::arguments::{Arguments, Param};
 use super::call::Call;
 use super::function::{Function, function};
 use super::values;
-use crate::device::Error;
+use crate::device::{DisplayChange, Error};
 use crate::diagnostic::Problem;
 use crate::schedule::{self, Edge};
-use crate::script::declarations::{self, Declarations, DisplayChange, DisplayTrigger, Overlap};
+use crate::script::declarations::{self, Declarations, DisplayTrigger, Overlap};
 use crate::script::timed::Timed;
 use crate::text;
 

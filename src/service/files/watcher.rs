@@ -16,7 +16,7 @@ use super::open_writers::OpenWriters;
 use super::watch_set::{Stamp, WatchSet};
 use crate::script::Sandbox;
 use crate::text;
-use crate::time::{CancelToken, Cancelled, MonoTime};
+use crate::time::{Clock, MonoTime, Notify};
 
 /// A slow copy may pause for 250 ms and still be one save.
 const QUIET: Duration = Duration::from_millis(300);
@@ -88,7 +88,10 @@ type Hints = Arc<Mutex<HashSet<PathBuf>>>;
 
 pub struct Watcher {
     folder: Sandbox,
-    cancel: Arc<CancelToken>,
+    clock: Clock,
+    /// Scans follow each other no faster than this allows.
+    not_before: MonoTime,
+    next_scan: MonoTime,
     watch_set: WatchSet,
     known: HashMap<String, Known>,
     unsettled: HashMap<String, Unsettled>,
@@ -103,14 +106,22 @@ pub struct Watcher {
 
 impl Watcher {
     /// The files that are there now are the baseline, and not changes.
-    pub fn new(folder: Sandbox, cancel: &Arc<CancelToken>, watch_set: WatchSet) -> Self {
+    ///
+    /// `notifier` is notified whenever [`Self::changes`] should be called early.
+    pub fn new(folder: Sandbox, clock: &Clock, notifier: &Notify, watch_set: WatchSet) -> Self {
         let hints = Hints::default();
         let open_writers = Arc::default();
-        let system_watcher =
-            start_system_watcher(cancel, Arc::clone(&hints), Arc::clone(&open_writers));
+        let system_watcher = start_system_watcher(
+            clock.clone(),
+            notifier.clone(),
+            Arc::clone(&hints),
+            Arc::clone(&open_writers),
+        );
         let mut watcher = Self {
             folder,
-            cancel: Arc::clone(cancel),
+            clock: clock.clone(),
+            not_before: clock.mono(),
+            next_scan: clock.mono(),
             watch_set,
             known: HashMap::new(),
             unsettled: HashMap::new(),
@@ -154,23 +165,33 @@ impl Watcher {
         self.unsettled.contains_key(path)
     }
 
-    /// Waits for something to happen, or for `until`. The result may be empty.
-    pub fn changes(&mut self, until: Option<MonoTime>) -> Result<Vec<FileChange>, Cancelled> {
-        let clock = self.cancel.clock().clone();
-        let rescan = clock.mono() + RESCAN;
-        // A notification may have come during the sleep below, and been used up by it.
-        if self.hints.lock().is_empty() {
-            let deadlines = [self.settling(), until, Some(rescan)];
-            self.cancel.pause(deadlines.into_iter().flatten().min())?;
-        }
-        self.note_changes(clock.mono());
+    /// When [`Self::changes`] should next be called.
+    pub fn next_scan(&self) -> MonoTime {
+        self.next_scan
+    }
 
-        let now = clock.mono();
-        let has_settled = self.settling().is_some_and(|at| at <= now);
-        if !has_settled {
-            self.cancel.sleep(BETWEEN_SCANS)?;
-            return Ok(Vec::new());
+    /// Scans the folder, and gives the changes that have settled. The result is usually empty.
+    pub fn changes(&mut self) -> Vec<FileChange> {
+        if self.clock.mono() < self.not_before {
+            self.next_scan = self.not_before;
+            return Vec::new();
         }
+        self.note_changes(self.clock.mono());
+
+        let now = self.clock.mono();
+        let has_settled = self.settling().is_some_and(|at| at <= now);
+        let changes = if has_settled {
+            self.take_settled(now)
+        } else {
+            self.not_before = now + BETWEEN_SCANS;
+            Vec::new()
+        };
+        let rescan = now + RESCAN;
+        self.next_scan = self.settling().map_or(rescan, |at| at.min(rescan));
+        changes
+    }
+
+    fn take_settled(&mut self, now: MonoTime) -> Vec<FileChange> {
         let settled: Vec<_> = self
             .unsettled
             .extract_if(|_, file| file.settles_at <= now)
@@ -182,7 +203,7 @@ impl Watcher {
             }
         }
         changes.sort_by(|a, b| a.path.cmp(&b.path));
-        Ok(changes)
+        changes
     }
 
     /// When the next batch of files will have settled.
@@ -356,14 +377,13 @@ fn folder_time(folder: &Path) -> Option<SystemTime> {
     metadata.created().or_else(|_| metadata.modified()).ok()
 }
 
-/// Has the system's events noted in `hints` and `open_writers`, and wake whoever waits on `cancel`.
+/// Has the system's events noted in `hints` and `open_writers`, and passes them on to `notifier`.
 fn start_system_watcher(
-    cancel: &CancelToken,
+    clock: Clock,
+    notifier: Notify,
     hints: Hints,
     open_writers: Arc<Mutex<OpenWriters>>,
 ) -> Option<RecommendedWatcher> {
-    let notifier = cancel.notifier().clone();
-    let clock = cancel.clock().clone();
     let on_event = move |event: notify::Result<notify::Event>| {
         if let Ok(event) = event {
             open_writers.lock().note(&event, clock.mono());
@@ -386,12 +406,11 @@ fn start_system_watcher(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::time::{Clock, at};
+    use crate::time::at;
 
     /// When the first batch is taken, for files that each settle after so many milliseconds.
     fn first_batch(files: impl IntoIterator<Item = (String, u64)>) -> u128 {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
-        let cancel = Arc::new(CancelToken::new(&clock));
         let watch_set = WatchSet {
             scripts: true,
             files: vec!["wallscript.toml".to_owned()],
@@ -399,7 +418,8 @@ mod tests {
         };
         let mut watcher = Watcher::new(
             Sandbox::new("absent".as_ref(), "absent/state".as_ref()),
-            &cancel,
+            &clock,
+            &clock.notifier(),
             watch_set,
         );
         let start = MonoTime::default();

@@ -16,12 +16,13 @@ const CONFIRMED_AFTER: Duration = Duration::from_secs(15);
 const TIME_TO_START: Duration = Duration::from_mins(1);
 
 /// How a display looks now.
-pub struct Sight<'a> {
+pub struct Condition<'a> {
     pub display: &'a Arc<Display>,
     pub state: DisplayState,
     pub need: Need,
     /// It is being switched on, or is warming up.
     pub is_starting: bool,
+    /// Its problems that are on the list.
     pub listed: Vec<&'a OpenProblem>,
 }
 
@@ -40,59 +41,53 @@ pub struct Health {
 }
 
 impl Health {
-    pub fn check(&mut self, sight: &Sight, problems: &Problems, now: MonoTime) -> Option<Suspect> {
-        let found = sight.trouble();
-        sight.end_what_is_over(found, problems);
-        sight.list_own_faults(problems);
-
-        let should_be_on = matches!(sight.need, Need::AskedOn | Need::HoursOpen);
-        self.trouble = match (found, self.trouble) {
-            (Some(kind), Some((known, since))) if should_be_on && kind == known => {
-                Some((kind, since))
-            }
-            (Some(kind), _) if should_be_on => Some((kind, now)),
-            _ => None,
-        };
+    /// Brings the display's problems up to date, and gives one that may need an alert.
+    pub fn check(
+        &mut self,
+        condition: &Condition,
+        problems: &Problems,
+        now: MonoTime,
+    ) -> Option<Suspect> {
+        let found = condition.trouble();
+        condition.end_what_is_over(found, problems);
+        condition.list_own_faults(problems);
+        let earlier = self.trouble.take();
         let kind = found?;
-        let since = self.trouble.map_or(now, |(_, since)| since);
-        let patience = TIME_TO_START.max(sight.display.link.warm_up + CONFIRMED_AFTER);
-        let may_be_starting =
-            sight.need == Need::Opening || (sight.is_starting && now < since + patience);
-        let looks_like_standby = kind == ProblemKind::Dark || sight.display.is_silent_when_off();
-        if !(may_be_starting && looks_like_standby) {
-            sight.list(kind, problems);
-        }
 
-        // One that will not stay on has had its alert.
-        let covers_it = |open: &&OpenProblem| {
-            open.kind == kind || (open.kind == ProblemKind::Keep && kind == ProblemKind::Dark)
+        let should_be_on = matches!(condition.need, Need::AskedOn | Need::HoursOpen);
+        let since = match earlier {
+            Some((known, since)) if should_be_on && known == kind => since,
+            _ => now,
         };
-        let has_alerted = sight
-            .listed
-            .iter()
-            .copied()
-            .filter(covers_it)
-            .any(OpenProblem::has_alerted);
-        if !should_be_on || has_alerted {
+        let may_be_starting = condition.may_be_starting(now.since(since));
+        let looks_like_standby =
+            kind == ProblemKind::Dark || condition.display.is_silent_when_off();
+        if !(may_be_starting && looks_like_standby) {
+            condition.list(kind, problems);
+        }
+        if !should_be_on {
             return None;
         }
-        // Its opening may be waiting behind other runs that are being caught up.
-        let wait = if sight.need == Need::HoursOpen {
-            TIME_TO_START
-        } else {
-            CONFIRMED_AFTER
+
+        self.trouble = Some((kind, since));
+        if condition.has_alerted_of(kind) {
+            return None;
+        }
+        let wait = match condition.need {
+            // Its opening may be waiting behind other runs that are being caught up.
+            Need::HoursOpen => TIME_TO_START,
+            _ => CONFIRMED_AFTER,
         };
-        let is_confirmed = now >= since + wait && !may_be_starting;
         Some(Suspect {
-            display: Arc::clone(sight.display),
+            display: Arc::clone(condition.display),
             kind,
             since,
-            is_confirmed,
+            is_confirmed: now >= since + wait && !may_be_starting,
         })
     }
 }
 
-impl Sight<'_> {
+impl Condition<'_> {
     fn trouble(&self) -> Option<ProblemKind> {
         let is_needed = self.need != Need::None;
         match (self.state.answering, self.state.power) {
@@ -102,6 +97,20 @@ impl Sight<'_> {
             (_, Some(false)) if is_needed => Some(ProblemKind::Dark),
             _ => None,
         }
+    }
+
+    fn may_be_starting(&self, in_trouble_for: Duration) -> bool {
+        let patience = TIME_TO_START.max(self.display.link.warm_up + CONFIRMED_AFTER);
+        let is_in_time = self.is_starting && in_trouble_for < patience;
+        is_in_time || self.need == Need::Opening
+    }
+
+    fn has_alerted_of(&self, kind: ProblemKind) -> bool {
+        self.listed.iter().any(|open| {
+            // The alert that a display will not stay on covers its being dark.
+            let covers_it = open.kind == ProblemKind::Keep && kind == ProblemKind::Dark;
+            (open.kind == kind || covers_it) && open.has_alerted()
+        })
     }
 
     fn list(&self, kind: ProblemKind, problems: &Problems) {
@@ -145,14 +154,12 @@ impl Sight<'_> {
             }
             ProblemKind::Silent => self.state.answering == Some(true),
             ProblemKind::Dark => self.state.power == Some(true) || self.need == Need::None,
-            ProblemKind::Fault => {
-                let lacks_it = |faults: &Vec<String>| {
-                    faults
-                        .iter()
-                        .all(|fault| own_fault_words(fault) != open.headline)
-                };
-                self.state.own_faults.as_ref().is_some_and(lacks_it)
-            }
+            ProblemKind::Fault => match &self.state.own_faults {
+                Some(faults) => faults
+                    .iter()
+                    .all(|fault| own_fault_words(fault) != open.headline),
+                None => false,
+            },
             _ => false,
         };
         if self.listed.iter().any(|open| is_over(open)) {
@@ -182,7 +189,7 @@ mod tests {
         let mut listed_after = |reading: Option<&[&str]>| {
             let own_faults = reading.map(|faults| faults.iter().map(|it| it.to_string()).collect());
             let listed = problems.list();
-            let sight = Sight {
+            let condition = Condition {
                 display: &site.displays[0],
                 state: DisplayState {
                     own_faults,
@@ -192,7 +199,7 @@ mod tests {
                 is_starting: false,
                 listed: listed.iter().collect(),
             };
-            health.check(&sight, &problems, clock.mono());
+            health.check(&condition, &problems, clock.mono());
             problems
                 .list()
                 .iter()

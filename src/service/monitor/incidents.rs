@@ -1,15 +1,16 @@
 //! Makes the site file's `[simulator]` events happen to the simulated displays.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::TimeDelta;
 
 use super::poller::Poller;
 use crate::device::SimulatedDisplays;
-use crate::service::records::Event;
+use crate::service::records::{Event, Part};
 use crate::service::runner::Runner;
-use crate::site::Incident;
-use crate::time::{CancelToken, Cancelled, Timestamp};
+use crate::site::{Incident, Site};
+use crate::time::{MonoTime, Timestamp};
 
 /// A rehearsal polls from this long before an event, so that there is a reading to compare with. Real polls are not in
 /// step with events either.
@@ -17,58 +18,87 @@ const LEAD: TimeDelta = TimeDelta::seconds(15);
 /// In real time, the site file may be edited.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
-pub fn play_incidents(
-    runner: &Runner,
-    simulation: &dyn SimulatedDisplays,
-    poller: &Poller,
-    cancel: &CancelToken,
-) -> Result<(), Cancelled> {
-    let clock = &runner.clock;
-    let (mut played_to, mut endings) = (clock.now(), Vec::<(Timestamp, Incident)>::new());
-    loop {
-        let (site, now) = (runner.site(), clock.now());
-        let incidents = &site.simulator.events;
+pub struct Incidents {
+    runner: Arc<Runner>,
+    simulation: Arc<dyn SimulatedDisplays>,
+    poller: Poller,
+    played_to: Timestamp,
+    /// The incidents that are going on, each with its end.
+    under_way: Vec<(Timestamp, Incident)>,
+}
+
+impl Incidents {
+    pub fn new(
+        runner: &Arc<Runner>,
+        simulation: Arc<dyn SimulatedDisplays>,
+        poller: &Poller,
+    ) -> Self {
+        Self {
+            runner: Arc::clone(runner),
+            simulation,
+            poller: poller.clone(),
+            played_to: runner.clock.now(),
+            under_way: Vec::new(),
+        }
+    }
+
+    /// Gives whether any incident began or ended.
+    fn play_due(&mut self, site: &Site, now: Timestamp) -> bool {
         let play = |incident: &Incident, has_ended| {
-            simulation.apply(incident, has_ended);
-            runner.events.publish(Event::Incident {
+            self.simulation.apply(incident, has_ended);
+            self.runner.events.publish(Event::Incident {
                 at: site.time.zone.local(now),
                 incident: incident.clone(),
                 has_ended,
             });
         };
-        let mut has_played = endings
-            .extract_if(.., |(end, _)| *end <= now)
-            .map(|(_, incident)| play(&incident, true))
-            .count()
-            > 0;
-        for incident in incidents
-            .iter()
-            .filter(|incident| incident.at.first_between(played_to, now).is_some())
-        {
-            play(incident, false);
-            endings.extend(incident.lasts.map(|lasts| (now + lasts, incident.clone())));
+        let mut has_played = false;
+        for (_, incident) in self.under_way.extract_if(.., |(end, _)| *end <= now) {
+            play(&incident, true);
             has_played = true;
         }
-        played_to = now;
+        for incident in &site.simulator.events {
+            if incident.at.first_between(self.played_to, now).is_none() {
+                continue;
+            }
+            play(incident, false);
+            has_played = true;
+            if let Some(lasts) = incident.lasts {
+                self.under_way.push((now + lasts, incident.clone()));
+            }
+        }
+        self.played_to = now;
+        has_played
+    }
 
-        let starts = incidents
+    fn next_due(&self, site: &Site, now: Timestamp) -> Option<Timestamp> {
+        let starts = site
+            .simulator
+            .events
             .iter()
             .filter_map(|incident| incident.at.next_after(now));
-        let next = starts.chain(endings.iter().map(|(end, _)| *end)).min();
-        let after = |at: Timestamp| clock.mono() + (at - now).to_std().unwrap_or_default();
+        let ends = self.under_way.iter().map(|(end, _)| *end);
+        starts.chain(ends).min()
+    }
+}
+
+impl Part for Incidents {
+    fn step(&mut self, _: &[Arc<Event>]) -> Option<MonoTime> {
+        let site = self.runner.site();
+        let now = self.runner.clock.now();
+        let has_played = self.play_due(&site, now);
+        let next = self.next_due(&site, now);
+
+        let clock = &self.runner.clock;
+        let as_mono = |at: Timestamp| clock.mono() + (at - now).to_std().unwrap_or_default();
         if !clock.is_virtual() {
-            cancel.pause(
-                next.map(after)
-                    .into_iter()
-                    .chain([clock.mono() + CHECK_INTERVAL])
-                    .min(),
-            )?;
-            continue;
+            return MonoTime::earliest([next.map(as_mono), Some(clock.mono() + CHECK_INTERVAL)]);
         }
         let is_near = next.is_some_and(|next| next - now <= LEAD);
         if has_played || is_near {
-            poller.watch();
+            self.poller.watch();
         }
-        cancel.pause(next.map(|next| after(if is_near { next } else { next - LEAD })))?;
+        let wake_at = if is_near { next? } else { next? - LEAD };
+        Some(as_mono(wake_at))
     }
 }

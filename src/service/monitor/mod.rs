@@ -1,7 +1,6 @@
 //! Watches the displays between runs: polls them, corrects those that are kept, starts `on_display` scripts, and
 //! finds what is wrong with them.
 
-mod corrections;
 mod display_alerts;
 mod health;
 mod incidents;
@@ -17,23 +16,23 @@ use std::time::Duration;
 use super::supervisor::Supervisor;
 use crate::diagnostic::Problem;
 use crate::script::Program;
-use crate::service::records::{Event, Subscription};
+use crate::service::records::Subscription;
 use crate::service::runner::Runner;
-use crate::time::{CancelToken, Cancelled};
-use incidents::play_incidents;
-use poller::Poller;
+use incidents::Incidents;
 pub use poller::Polling;
+use poller::{Poller, Polls};
 use storage::Storage;
 use triggers::DisplayScripts;
 use watcher::Watcher;
 
+/// A handle on those parts.
 #[derive(Clone)]
 pub struct Monitor {
     pub poller: Poller,
     scripts: DisplayScripts,
-    watcher_events: Subscription,
-    storage_events: Subscription,
-    incidents: Arc<CancelToken>,
+    watcher: Subscription,
+    storage: Subscription,
+    incidents: Subscription,
 }
 
 impl Monitor {
@@ -46,59 +45,57 @@ impl Monitor {
         let scripts = DisplayScripts::default();
         scripts.replace(programs);
         let poller = Poller::new(&runner.clock, polling);
-        // A rehearsal stores nothing.
-        let storage_wants = if polling == Polling::Always {
-            Storage::wants
-        } else {
-            |_: &Event| false
+        let watcher = runner.events.subscribe(Watcher::wants);
+        let storage = match polling {
+            Polling::Always => runner.events.subscribe(Storage::wants),
+            // A rehearsal stores nothing.
+            Polling::WhenWatched => Subscription::empty(&runner.clock),
         };
+        let incidents = Subscription::empty(&runner.clock);
 
-        let monitor = Self {
+        supervisor.start(
+            "poller",
+            &poller.subscription,
+            Polls::new(runner, &poller, &scripts),
+        )?;
+        let waker = watcher.notifier().waker();
+        supervisor.start(
+            "keeper",
+            &watcher,
+            Watcher::new(runner, &poller, &scripts, waker),
+        )?;
+        supervisor.start("storage", &storage, Storage::new(runner, &storage))?;
+        if let Some(simulation) = runner.env().simulation {
+            supervisor.start(
+                "simulator",
+                &incidents,
+                Incidents::new(runner, simulation, &poller),
+            )?;
+        }
+        Ok(Self {
             poller,
             scripts,
-            watcher_events: runner.events.subscribe(Watcher::wants),
-            storage_events: runner.events.subscribe(storage_wants),
-            incidents: Arc::new(CancelToken::new(&runner.clock)),
-        };
-
-        let (own, own_runner) = (monitor.clone(), Arc::clone(runner));
-        supervisor.spawn("poller", move || own.poller.run(&own_runner, &own.scripts))?;
-        let watcher = Watcher::new(
-            runner,
-            &monitor.poller,
-            &monitor.scripts,
-            monitor.watcher_events.notifier().waker(),
-        );
-        let events = monitor.watcher_events.clone();
-        supervisor.spawn("keeper", move || watcher.run(&events))?;
-        let storage = Storage::new(runner);
-        let events = monitor.storage_events.clone();
-        supervisor.spawn("storage", move || storage.run(&events))?;
-        if let Some(simulation) = runner.env().simulation {
-            let (own, runner) = (monitor.clone(), Arc::clone(runner));
-            supervisor.spawn("simulator", move || {
-                _ = play_incidents(&runner, &*simulation, &own.poller, &own.incidents)
-            })?;
-        }
-        Ok(monitor)
+            watcher,
+            storage,
+            incidents,
+        })
     }
 
     pub fn replace_programs(&self, programs: &[Arc<Program>]) {
         self.scripts.replace(programs);
         self.poller.replan();
-        self.watcher_events.notifier().notify();
+        self.watcher.wake();
     }
 
     /// Waits until the list of problems has all that has been heard from the displays.
     pub fn flush(&self, limit: Duration) {
-        self.watcher_events.flush(limit);
+        self.watcher.flush(limit);
     }
 
     pub fn stop(&self) {
-        self.poller.stop();
-        self.watcher_events.close();
-        self.storage_events.close();
-        self.incidents
-            .cancel(Cancelled::Stopped("with the service".to_owned()));
+        self.poller.subscription.close();
+        self.watcher.close();
+        self.storage.close();
+        self.incidents.close();
     }
 }

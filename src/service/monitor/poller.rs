@@ -1,8 +1,9 @@
 //! Keeps the displays' status fresh. Each display is polled on its own, so a silent one delays no other.
 
 use std::collections::HashMap;
+use std::mem;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -12,16 +13,18 @@ use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::triggers::DisplayScripts;
-use crate::device::{Readings, last_state, poll_in_background};
+use crate::device::{Connections, Readings, last_state, poll_in_background};
+use crate::service::records::{Event, Part, Subscription};
 use crate::service::runner::Runner;
 use crate::site::{Display, DisplayId};
-use crate::time::{CancelToken, Cancelled, Clock, MonoTime};
+use crate::time::{Clock, MonoTime};
 
 const USUAL_INTERVAL: Duration = Duration::from_mins(1);
 /// For a display that is kept or held, has an `on_display` trigger, or is on the page.
 const FAST_INTERVAL: Duration = Duration::from_secs(10);
 const WATCH_LASTS: Duration = Duration::from_secs(35);
-
+/// A display whose poll is still running when the next is due is looked at again after this long.
+const SHORTEST_WAIT: Duration = Duration::from_secs(1);
 /// Whatever runs at the start has the cables first.
 const START_DELAY: Duration = Duration::from_millis(500);
 
@@ -33,9 +36,11 @@ pub enum Polling {
     WhenWatched,
 }
 
+/// A handle on [`Polls`].
 #[derive(Clone)]
 pub struct Poller {
-    cancel: Arc<CancelToken>,
+    pub(super) subscription: Subscription,
+    clock: Clock,
     requests: Arc<Mutex<Requests>>,
 }
 
@@ -47,31 +52,17 @@ struct Requests {
     poll_all: bool,
 }
 
-#[derive(Default)]
-struct PollState {
-    is_running: bool,
-    began: Option<MonoTime>,
-    temp_read: Option<MonoTime>,
-    was_silent: bool,
-}
-
-/// What the poller's thread keeps between wakes.
-#[derive(Default)]
-struct Polls {
-    by_id: HashMap<DisplayId, PollState>,
-    /// Each gives its display, and whether it was silent.
-    running: FuturesUnordered<BoxFuture<'static, (DisplayId, bool)>>,
-    next_due: Option<MonoTime>,
-}
-
 impl Poller {
     pub fn new(clock: &Clock, polling: Polling) -> Self {
+        let requests = Requests {
+            polling,
+            replan: true,
+            ..Requests::default()
+        };
         Self {
-            cancel: Arc::new(CancelToken::new(clock)),
-            requests: Arc::new(Mutex::new(Requests {
-                polling,
-                ..Requests::default()
-            })),
+            subscription: Subscription::empty(clock),
+            clock: clock.clone(),
+            requests: Arc::new(Mutex::new(requests)),
         }
     }
 
@@ -83,8 +74,9 @@ impl Poller {
 
     /// Polls every display on the fast interval for a while.
     pub fn watch(&self) {
-        let now = self.cancel.clock().mono();
-        if std::mem::replace(&mut self.requests.lock().watched_until, now + WATCH_LASTS) <= now {
+        let now = self.clock.mono();
+        let before = mem::replace(&mut self.requests.lock().watched_until, now + WATCH_LASTS);
+        if before <= now {
             self.wake();
         }
     }
@@ -92,147 +84,212 @@ impl Poller {
     /// Whether the displays' status is being kept fresh.
     pub fn is_polling(&self) -> bool {
         let requests = self.requests.lock();
-        requests.polling == Polling::Always || self.cancel.clock().mono() < requests.watched_until
+        requests.polling == Polling::Always || self.clock.mono() < requests.watched_until
     }
 
-    /// Which displays need the fast interval may have changed.
+    /// For when it may have changed which displays need the fast interval.
     pub fn replan(&self) {
         if self.requests.lock().polling == Polling::Always {
             self.wake();
         }
     }
 
-    fn wake(&self) {
-        self.requests.lock().replan = true;
-        self.cancel.notifier().notify();
-    }
-
+    /// Makes every display due now.
     pub fn poll_all(&self) {
         self.requests.lock().poll_all = true;
         self.replan();
     }
 
-    pub fn stop(&self) {
-        self.cancel
-            .cancel(Cancelled::Stopped("with the service".to_owned()));
+    fn wake(&self) {
+        self.requests.lock().replan = true;
+        self.subscription.wake();
     }
+}
 
-    pub fn run(&self, runner: &Runner, scripts: &DisplayScripts) {
-        let (mut polls, waker) = (Polls::default(), self.cancel.notifier().waker());
-        let mut context = Context::from_waker(&waker);
-        let mut result = self.cancel.sleep(START_DELAY);
-        self.wake();
-        while result.is_ok() {
-            let now = runner.clock.mono();
-            let mut requests = self.requests.lock();
-            if std::mem::take(&mut requests.poll_all) {
-                polls
-                    .by_id
-                    .values_mut()
-                    .for_each(|state| (state.began, state.temp_read) = (None, None));
-            }
-            let (replan, is_watched) = (
-                std::mem::take(&mut requests.replan),
-                now < requests.watched_until,
-            );
-            drop(requests);
-            if replan || polls.next_due.is_some_and(|due| due <= now) {
-                polls.next_due = None;
-                if is_watched || self.requests.lock().polling == Polling::Always {
-                    polls.start_due(runner, scripts, is_watched, now);
-                }
-            }
-            while let Poll::Ready(Some((id, is_silent))) =
-                polls.running.poll_next_unpin(&mut context)
-            {
-                let state = polls.by_id.entry(id).or_default();
-                state.is_running = false;
-                state.was_silent = is_silent;
-            }
-            result = self.cancel.pause(polls.next_due);
+/// The part that does the polling.
+pub struct Polls {
+    runner: Arc<Runner>,
+    scripts: DisplayScripts,
+    poller: Poller,
+    waker: Waker,
+    not_before: MonoTime,
+    by_id: HashMap<DisplayId, PollState>,
+    running: FuturesUnordered<BoxFuture<'static, Polled>>,
+    next_due: Option<MonoTime>,
+}
+
+#[derive(Default)]
+struct PollState {
+    is_running: bool,
+    began: Option<MonoTime>,
+    /// When the last poll began that also read the temperature and the faults.
+    began_in_full: Option<MonoTime>,
+    was_silent: bool,
+}
+
+struct Polled {
+    display: DisplayId,
+    was_silent: bool,
+}
+
+/// A display that is kept, is held, or has an `on_display` trigger.
+struct Followed {
+    display: Arc<Display>,
+    needs_signal: bool,
+}
+
+impl Part for Polls {
+    fn step(&mut self, _: &[Arc<Event>]) -> Option<MonoTime> {
+        let now = self.runner.clock.mono();
+        if now < self.not_before {
+            return Some(self.not_before);
         }
+        let mut requests = self.poller.requests.lock();
+        let poll_all = mem::take(&mut requests.poll_all);
+        let replan = mem::take(&mut requests.replan);
+        let is_watched = now < requests.watched_until;
+        let is_polling = is_watched || requests.polling == Polling::Always;
+        drop(requests);
+
+        if poll_all {
+            for state in self.by_id.values_mut() {
+                state.began = None;
+                state.began_in_full = None;
+            }
+        }
+        if replan || self.next_due.is_some_and(|due| due <= now) {
+            self.next_due = None;
+            if is_polling {
+                self.start_due(is_watched, now);
+            }
+        }
+        self.note_finished();
+        self.next_due
     }
 }
 
 impl Polls {
-    fn start_due(
-        &mut self,
-        runner: &Runner,
-        scripts: &DisplayScripts,
-        is_watched: bool,
-        now: MonoTime,
-    ) {
-        let connections = runner.env().connections;
-        let (site, triggers) = (&connections.site, scripts.triggers());
-        // The value says whether its signal is wanted too.
-        let mut fast: IndexMap<DisplayId, (Arc<Display>, bool)> = IndexMap::new();
-        let triggered = triggers.iter().flat_map(|(_, trigger)| {
-            trigger
-                .displays
-                .iter()
-                .map(|display| (Arc::clone(display), trigger.change.is_about_signal()))
-        });
-        for (display, signal) in triggered.chain(
-            connections
-                .desired
-                .managed()
-                .into_iter()
-                .map(|display| (display, false)),
-        ) {
-            fast.entry(display.id.clone()).or_insert((display, false)).1 |= signal;
+    pub fn new(runner: &Arc<Runner>, poller: &Poller, scripts: &DisplayScripts) -> Self {
+        Self {
+            runner: Arc::clone(runner),
+            scripts: scripts.clone(),
+            poller: poller.clone(),
+            waker: poller.subscription.notifier().waker(),
+            not_before: runner.clock.mono() + START_DELAY,
+            by_id: HashMap::new(),
+            running: FuturesUnordered::new(),
+            next_due: None,
         }
+    }
 
-        let unlisted = fast
+    fn start_due(&mut self, is_watched: bool, now: MonoTime) {
+        let connections = self.runner.connections();
+        let site = &connections.site;
+        // Only Home Assistant shows the volume without asking for it.
+        let needs_volume = site.mqtt.as_ref().is_some_and(|mqtt| mqtt.home_assistant);
+        let followed = self.followed();
+        let unlisted = followed
             .values()
-            .map(|(display, _)| display)
+            .map(|each| &each.display)
             .filter(|display| display.is_unlisted());
+
         for display in site.displays.iter().chain(unlisted) {
-            let (state, signal) = (
-                self.by_id.entry(display.id.clone()).or_default(),
-                fast.get(&display.id).map(|(_, signal)| *signal),
-            );
-            // Each poll of a silent display holds up its cable.
-            let backed_off = |interval: Duration| {
-                if state.was_silent {
-                    interval * 2
-                } else {
-                    interval
-                }
+            let state = self.by_id.entry(display.id.clone()).or_default();
+            let followed = followed.get(&display.id);
+            let interval = match followed {
+                Some(_) => FAST_INTERVAL,
+                None => state.usual_interval(is_watched),
             };
-            let interval = match (signal, is_watched) {
-                (Some(_), _) => FAST_INTERVAL,
-                (None, true) => backed_off(FAST_INTERVAL),
-                (None, false) => backed_off(USUAL_INTERVAL),
-            };
-            let mut due = state.began.map_or(now, |began| began + interval);
-            if due <= now && !state.is_running {
-                let temp = is_watched
-                    || state
-                        .temp_read
-                        .is_none_or(|read| now.since(read) >= USUAL_INTERVAL);
-                (state.is_running, state.began) = (true, Some(now));
-                state.temp_read = temp.then_some(now).or(state.temp_read);
-                // Only Home Assistant shows the volume without asking for it.
-                let volume = temp && site.mqtt.as_ref().is_some_and(|mqtt| mqtt.home_assistant);
+            if state.is_due(interval, now) {
+                let is_full = state.begin(is_watched, now);
                 let readings = Readings {
-                    temp,
-                    volume,
-                    signal: signal == Some(true),
-                    faults: temp,
+                    temp: is_full,
+                    faults: is_full,
+                    volume: is_full && needs_volume,
+                    signal: followed.is_some_and(|followed| followed.needs_signal),
                 };
-                let (connections, display) = (Arc::clone(&connections), Arc::clone(display));
-                self.running.push(Box::pin(async move {
-                    poll_in_background(&connections, &display, readings).await;
-                    (
-                        display.id.clone(),
-                        last_state(&connections, &display).answering == Some(false),
-                    )
-                }));
-                due = now + interval;
+                let poll = poll(Arc::clone(&connections), Arc::clone(display), readings);
+                self.running.push(Box::pin(poll));
             }
-            // One that is still running is looked at again in a second.
-            let due = due.max(now + Duration::from_secs(1));
-            self.next_due = Some(self.next_due.map_or(due, |next| next.min(due)));
+            let due = state.began.map_or(now, |began| began + interval);
+            let due = due.max(now + SHORTEST_WAIT);
+            self.next_due = MonoTime::earliest([self.next_due, Some(due)]);
         }
+    }
+
+    fn followed(&self) -> IndexMap<DisplayId, Followed> {
+        let mut followed = IndexMap::new();
+        let mut follow = |display: &Arc<Display>, needs_signal: bool| {
+            let entry = followed
+                .entry(display.id.clone())
+                .or_insert_with(|| Followed {
+                    display: Arc::clone(display),
+                    needs_signal: false,
+                });
+            entry.needs_signal |= needs_signal;
+        };
+        for program in self.scripts.programs().iter() {
+            for trigger in &program.declared().displays {
+                for display in &trigger.displays {
+                    follow(display, trigger.change.is_about_signal());
+                }
+            }
+        }
+        for display in &self.runner.desired.managed() {
+            follow(display, false);
+        }
+        followed
+    }
+
+    fn note_finished(&mut self) {
+        let mut context = Context::from_waker(&self.waker);
+        while let Poll::Ready(Some(polled)) = self.running.poll_next_unpin(&mut context) {
+            let state = self.by_id.entry(polled.display).or_default();
+            state.is_running = false;
+            state.was_silent = polled.was_silent;
+        }
+    }
+}
+
+impl PollState {
+    /// For a display that nothing follows.
+    fn usual_interval(&self, is_watched: bool) -> Duration {
+        let interval = if is_watched {
+            FAST_INTERVAL
+        } else {
+            USUAL_INTERVAL
+        };
+        // Each poll of a silent display holds up its cable.
+        if self.was_silent {
+            interval * 2
+        } else {
+            interval
+        }
+    }
+
+    fn is_due(&self, interval: Duration, now: MonoTime) -> bool {
+        !self.is_running && self.began.is_none_or(|began| began + interval <= now)
+    }
+
+    /// Gives whether this poll should read the temperature and the faults too.
+    fn begin(&mut self, is_watched: bool, now: MonoTime) -> bool {
+        self.is_running = true;
+        self.began = Some(now);
+        let is_stale = self
+            .began_in_full
+            .is_none_or(|began| now.since(began) >= USUAL_INTERVAL);
+        let is_full = is_watched || is_stale;
+        if is_full {
+            self.began_in_full = Some(now);
+        }
+        is_full
+    }
+}
+
+async fn poll(connections: Arc<Connections>, display: Arc<Display>, readings: Readings) -> Polled {
+    poll_in_background(&connections, &display, readings).await;
+    Polled {
+        display: display.id.clone(),
+        was_silent: last_state(&connections, &display).answering == Some(false),
     }
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use chrono::TimeDelta;
 
-use crate::device::desired::{DesiredRegistry, Unsaved};
-use crate::service::records::{Event, OpenProblem, ProblemKind, Subscription};
+use crate::device::desired::Unsaved;
+use crate::service::records::{Event, OpenProblem, Part, ProblemKind, Subscription};
 use crate::service::runner::Runner;
 use crate::store::Store;
 use crate::time::MonoTime;
@@ -25,11 +25,32 @@ pub struct Storage {
     next_check: MonoTime,
 }
 
+impl Part for Storage {
+    fn step(&mut self, _: &[Arc<Event>]) -> Option<MonoTime> {
+        let now = self.runner.clock.mono();
+        let next_save = self.save_if_due(now);
+        if now >= self.next_check {
+            self.state.repair();
+            self.state.recheck_failures();
+            self.next_check = now + CHECK_INTERVAL;
+        }
+        self.report_new_losses();
+        self.clear_old_losses();
+        let is_failing = self.report_failures();
+        // On the virtual clock, only the simulation touches the disk.
+        let needs_checks = is_failing || !self.runner.clock.is_virtual();
+        MonoTime::earliest([next_save, needs_checks.then_some(self.next_check)])
+    }
+}
+
 impl Storage {
-    pub fn new(runner: &Arc<Runner>) -> Self {
+    pub fn new(runner: &Arc<Runner>, subscription: &Subscription) -> Self {
+        let state = runner.env().state;
+        let notifier = subscription.notifier().clone();
+        state.watch_health(move || notifier.notify());
         Self {
             runner: Arc::clone(runner),
-            state: runner.env().state,
+            state,
             unsaved_since: None,
             next_check: MonoTime::default(),
         }
@@ -39,48 +60,26 @@ impl Storage {
         matches!(event, Event::DesiredChanged | Event::SiteChanged(_))
     }
 
-    pub fn run(mut self, events: &Subscription) {
-        let notifier = events.notifier().clone();
-        self.state.watch_health(move || notifier.notify());
-        events.for_each_batch(|_| self.step());
-    }
-
-    fn step(&mut self) -> Option<MonoTime> {
-        let now = self.runner.clock.mono();
-        let next_save = self.save(&Arc::clone(&self.runner.env().connections.desired));
-        if now >= self.next_check {
-            self.state.repair();
-            self.state.recheck_failures();
-            self.next_check = now + CHECK_INTERVAL;
-        }
-        self.report_losses();
-        let is_failing = self.report_failures();
-        // On the virtual clock, only the simulation touches the disk.
-        let needs_checks = is_failing || !self.runner.clock.is_virtual();
-        next_save
-            .into_iter()
-            .chain(needs_checks.then_some(self.next_check))
-            .min()
-    }
-
-    /// A run stores what matters as it ends. This is for the runs that go on, and spares an SD card the rest.
-    fn save(&mut self, desired: &DesiredRegistry) -> Option<MonoTime> {
-        let now = self.runner.clock.mono();
+    /// Gives the time of the next save, if one is waiting.
+    ///
+    /// A run stores what matters as it ends. This is for the runs that go on, and its delays spare an SD card.
+    fn save_if_due(&mut self, now: MonoTime) -> Option<MonoTime> {
+        let desired = &self.runner.desired;
         let delay = match desired.unsaved() {
-            Unsaved::Nothing => None,
-            Unsaved::Minor => Some(Duration::from_secs(10)),
-            Unsaved::Major => Some(Duration::from_millis(500)),
+            Unsaved::Nothing => Duration::ZERO,
+            Unsaved::Minor => Duration::from_secs(10),
+            Unsaved::Major => Duration::from_millis(500),
         };
-        let due = delay.map(|delay| *self.unsaved_since.get_or_insert(now) + delay);
-        if due.is_some_and(|due| now < due) {
-            return due;
+        let due = *self.unsaved_since.get_or_insert(now) + delay;
+        if now < due {
+            return Some(due);
         }
         self.unsaved_since = None;
         desired.save();
         None
     }
 
-    /// Whether there are any.
+    /// Gives whether any file cannot be written.
     fn report_failures(&self) -> bool {
         let problems = &self.runner.problems;
         let Some(failure) = self.state.failures().into_iter().next() else {
@@ -99,38 +98,38 @@ impl Storage {
         true
     }
 
-    fn report_losses(&self) {
-        let problems = &self.runner.problems;
+    fn report_new_losses(&self) {
         let mut found = Vec::new();
         for loss in self.state.take_losses() {
-            let aside = loss
-                .kept_as
-                .as_deref()
-                .and_then(|path| path.strip_prefix(self.state.root()).ok());
-            let subject = aside.map_or(loss.file, |path| path.to_string_lossy().into_owned());
-            found.push(
-                OpenProblem::new(ProblemKind::State, &subject, &loss.problem.message)
-                    .with_cause(&loss.problem),
-            );
+            let kept_as = loss.kept_as.as_deref();
+            let subject = match kept_as.and_then(|path| path.strip_prefix(self.state.root()).ok()) {
+                Some(path) => path.to_string_lossy().into_owned(),
+                None => loss.file,
+            };
+            let problem = OpenProblem::new(ProblemKind::State, &subject, &loss.problem.message);
+            found.push(problem.with_cause(&loss.problem));
         }
         let lines: Vec<String> = found.iter().map(OpenProblem::text).collect();
-        problems.allow_new_alert(&found);
-        problems.raise(&found, &lines.join("\n"));
+        self.runner.problems.allow_new_alert(&found);
+        self.runner.problems.raise(&found, &lines.join("\n"));
+    }
 
+    fn clear_old_losses(&self) {
+        let problems = &self.runner.problems;
         let now = self.runner.clock.now();
+        // The disk is looked at first, so that the list is not locked meanwhile.
         let mut over = problems.list();
         over.retain(|open| open.kind == ProblemKind::State && open.headline != CANNOT_STORE);
         over.retain(|open| {
-            self.state.is_deleted_aside(&open.subject)
-                || (now - open.since).abs() > LOSS_IS_SHOWN_FOR
+            let is_old = (now - open.since).abs() > LOSS_IS_SHOWN_FOR;
+            is_old || self.state.is_deleted_aside(&open.subject)
         });
-        problems.clear_all_but(
-            |open| {
-                over.iter()
-                    .any(|it| open.is(it.kind, &it.subject) && open.headline == it.headline)
-            },
-            &[],
-            |_| "the state that was damaged or lost is no longer listed as a problem".to_owned(),
-        );
+        let is_over = |open: &OpenProblem| {
+            over.iter()
+                .any(|loss| open.is(loss.kind, &loss.subject) && open.headline == loss.headline)
+        };
+        problems.clear_all_but(is_over, &[], |_| {
+            "the state that was damaged or lost is no longer listed as a problem".to_owned()
+        });
     }
 }

@@ -1,28 +1,30 @@
-//! The loop that follows every display: it starts corrections and `on_display` scripts, and finds what is wrong.
+//! The part that follows every display: it starts corrections and `on_display` scripts, and finds what is wrong.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
 
-use super::corrections::Corrections;
 use super::display_alerts::DisplayAlerts;
-use super::health::{Health, Sight};
+use super::health::{Condition, Health};
 use super::need::{Need, Needs};
 use super::poller::Poller;
-use super::triggers::{DisplayScripts, LastKnown};
+use super::triggers::DisplayScripts;
 use crate::device::desired::{Cause, Desired, Observed};
-use crate::device::{Connections, DisplayEvent, DisplayState, FaultId, is_warming, last_state};
+use crate::device::{
+    Connections, Corrections, DisplayEvent, DisplayState, FaultId, LastKnown, is_warming,
+    last_state,
+};
 use crate::failpoint;
 use crate::protocol::{Value, catalog};
 use crate::script::{Trigger, TriggerKind};
-use crate::service::records::{Event, OpenProblem, ProblemKind, Subscription, headlines};
+use crate::service::records::{Event, OpenProblem, Part, ProblemKind, headlines};
 use crate::service::runner::{Job, Run, Runner};
 use crate::site::{Display, DisplayId};
 use crate::text;
 use crate::time::MonoTime;
 
-/// Hours open and warm-ups end with no event to say so.
+/// No event says when hours open or a warm-up ends, so the displays' health is checked this often.
 const HEALTH_CHECK: Duration = Duration::from_secs(5);
 /// A display that has left the site file may only have been cut, so its problems are not cleared at once.
 const TIME_TO_PASTE_BACK: Duration = Duration::from_secs(30);
@@ -39,13 +41,46 @@ pub struct Watcher {
     gone_since: Option<MonoTime>,
 }
 
-/// All that the loop knows of one display.
+/// All that the watcher knows of one display.
 #[derive(Default)]
 struct Watched {
     last_known: LastKnown,
     corrections: Corrections,
+    /// The correction that is under way.
     correction: Option<Arc<Run>>,
     health: Health,
+}
+
+impl Part for Watcher {
+    /// Each step reads things as they are, so a lost event delays nothing for long.
+    fn step(&mut self, events: &[Arc<Event>]) -> Option<MonoTime> {
+        failpoint::check("keeper");
+        for event in events {
+            match &**event {
+                Event::Display(DisplayEvent::Changed { display, state, by }) => {
+                    self.note_change(display, state, by.is_some())
+                }
+                _ => self.poller.replan(),
+            }
+        }
+
+        let connections = self.runner.connections();
+        connections.desired.end_expired_holds();
+        let listed = self.runner.problems.list();
+        let managed = connections.desired.managed();
+
+        let mut next = None;
+        for display in &managed {
+            next = MonoTime::earliest([next, self.correct(&connections, display, &listed)]);
+        }
+        self.forget_unmanaged(&managed, &listed);
+        self.report_lost_holds(&connections, &listed);
+        if self.poller.is_polling() {
+            self.check_health(&connections, &managed);
+            next = MonoTime::earliest([next, Some(self.runner.clock.mono() + HEALTH_CHECK)]);
+        }
+        MonoTime::earliest([next, connections.desired.next_expiry()])
+    }
 }
 
 impl Watcher {
@@ -76,31 +111,17 @@ impl Watcher {
         )
     }
 
-    /// Each step reads things as they are, so a lost event delays nothing for long.
-    pub fn run(mut self, events: &Subscription) {
-        events.for_each_batch(|batch| {
-            failpoint::check("keeper");
-            for event in batch {
-                self.handle(event);
-            }
-            self.step()
-        });
-    }
-
-    fn handle(&mut self, event: &Event) {
-        let Event::Display(DisplayEvent::Changed { display, state, by }) = event else {
-            return self.poller.replan();
-        };
+    fn note_change(&mut self, display: &Arc<Display>, state: &DisplayState, is_commanded: bool) {
         let watched = self.displays.entry(display.id.clone()).or_default();
-        for change in watched
+        let changes = watched
             .last_known
-            .update(state, by.is_some(), display.is_silent_when_off())
-        {
+            .update(state, is_commanded, display.is_silent_when_off());
+        for change in changes {
             self.scripts.start(&self.runner, display, change);
         }
 
         // A correction that is under way was started for this very change.
-        if by.is_some() || watched.correction.is_some() {
+        if is_commanded || watched.correction.is_some() {
             return;
         }
         let cause = match (state.answering, state.power) {
@@ -108,35 +129,13 @@ impl Watcher {
             (_, Some(false)) => Cause::SwitchedOff,
             _ => return,
         };
-        let desired = &self.runner.env().connections.desired;
+        let desired = &self.runner.desired;
         if desired.read(display, Desired::is_managed) {
             desired.change(display, |desired, _| desired.may_have_reset(cause));
         }
     }
 
-    /// Does what is due now, and says when to look again.
-    fn step(&mut self) -> Option<MonoTime> {
-        let connections = self.runner.env().connections;
-        connections.desired.end_expired_holds();
-        let listed = self.runner.problems.list();
-        let managed = connections.desired.managed();
-
-        let mut wakes = Vec::new();
-        for display in &managed {
-            wakes.extend(self.correct(&connections, display, &listed));
-        }
-        self.forget_unmanaged(&managed, &listed);
-        self.report_lost_holds(&connections, &listed);
-        if self.poller.is_polling() {
-            self.check_health(&connections, &managed, &self.runner.problems.list());
-            wakes.push(self.runner.clock.mono() + HEALTH_CHECK);
-        }
-        wakes
-            .into_iter()
-            .chain(connections.desired.next_expiry())
-            .min()
-    }
-
+    /// Starts a correction if the display needs one. Gives the time at which to look at it again.
     fn correct(
         &mut self,
         connections: &Connections,
@@ -167,22 +166,18 @@ impl Watcher {
         };
 
         if cause != Cause::HoldEnded && is_answering && watched.corrections.are_used_up() {
-            let detail = format!(
-                "it {} again. It will be corrected less and less often",
-                cause.words()
-            );
-            let problem =
-                OpenProblem::of_display(ProblemKind::Keep, display, "will not stay as it was set");
-            self.runner.problems.note(problem.with_detail(detail));
+            self.runner.problems.note(will_not_stay(display, cause));
         }
         if let Err(not_before) = watched.corrections.begin(cause, is_answering, now) {
             return Some(not_before);
         }
         let trigger = Trigger::new(TriggerKind::Display, format!("{display} {}", cause.words()));
         watched.correction = self.runner.start(Job::correction(display, trigger)).ok();
-        // This asks to be woken by its end, unless it has ended already.
-        let is_running = watched.is_being_corrected(&self.waker);
-        (!is_running).then_some(now + Duration::from_secs(1))
+        if watched.is_being_corrected(&self.waker) {
+            return None;
+        }
+        // It was refused, or has ended already, so nothing will wake this part.
+        Some(now + Duration::from_secs(1))
     }
 
     fn forget_unmanaged(&mut self, managed: &[Arc<Display>], listed: &[OpenProblem]) {
@@ -224,24 +219,16 @@ impl Watcher {
             .clear_all_but(is_lost_hold, &lost, headlines);
     }
 
-    fn check_health(
-        &mut self,
-        connections: &Arc<Connections>,
-        managed: &[Arc<Display>],
-        listed: &[OpenProblem],
-    ) {
+    fn check_health(&mut self, connections: &Arc<Connections>, managed: &[Arc<Display>]) {
         let now = self.runner.clock.mono();
-        let problems = &self.runner.problems;
+        let listed = self.runner.problems.list();
         self.needs.refresh(&self.runner, &self.scripts.programs());
         let mut listed_for: HashMap<&str, Vec<&OpenProblem>> = HashMap::new();
-        for problem in listed
-            .iter()
-            .filter(|problem| problem.kind.is_about_display())
-        {
-            listed_for
-                .entry(problem.display.as_deref().unwrap_or_default())
-                .or_default()
-                .push(problem);
+        for problem in &listed {
+            if problem.kind.is_about_display() {
+                let display = problem.display.as_deref().unwrap_or_default();
+                listed_for.entry(display).or_default().push(problem);
+            }
         }
 
         let unlisted = managed.iter().filter(|display| display.is_unlisted());
@@ -254,37 +241,45 @@ impl Watcher {
             let is_starting = watched.correction.is_some()
                 || is_being_switched_on
                 || is_warming(connections, display);
-            let sight = Sight {
+            let condition = Condition {
                 display,
                 state: last_state(connections, display),
                 need,
                 is_starting,
                 listed: listed_for.remove(display.id.as_str()).unwrap_or_default(),
             };
-            suspects.extend(watched.health.check(&sight, problems, now));
+            suspects.extend(watched.health.check(&condition, &self.runner.problems, now));
         }
 
-        let gone: HashSet<&str> = listed_for.into_keys().collect();
-        if gone.is_empty() {
-            self.gone_since = None;
-        } else if now >= *self.gone_since.get_or_insert(now) + TIME_TO_PASTE_BACK {
-            let is_gone = |open: &OpenProblem| {
-                open.kind.is_about_display()
-                    && gone.contains(open.display.as_deref().unwrap_or_default())
-            };
-            problems.clear_all_but(is_gone, &[], |over| {
-                format!("wallscript no longer watches {}", names(over))
-            });
-        }
+        self.clear_problems_of_gone(&listed_for.into_keys().collect(), now);
         // Whatever struck one display may have struck others, and one alert should name them all.
         if !suspects.is_empty() {
             self.poller.watch();
         }
-        self.alerts.send(problems, &suspects, now);
+        self.alerts.send(&self.runner.problems, &suspects, now);
+    }
+
+    /// `gone` has the IDs of the displays that have a problem, and are no longer in the site file.
+    fn clear_problems_of_gone(&mut self, gone: &HashSet<&str>, now: MonoTime) {
+        if gone.is_empty() {
+            self.gone_since = None;
+            return;
+        }
+        let gone_since = *self.gone_since.get_or_insert(now);
+        if now < gone_since + TIME_TO_PASTE_BACK {
+            return;
+        }
+        let is_gone = |open: &OpenProblem| {
+            let display = open.display.as_deref().unwrap_or_default();
+            open.kind.is_about_display() && gone.contains(display)
+        };
+        let words = |over: &[OpenProblem]| format!("wallscript no longer watches {}", names(over));
+        self.runner.problems.clear_all_but(is_gone, &[], words);
     }
 }
 
 impl Watched {
+    /// If so, `waker` is woken when the correction ends.
     fn is_being_corrected(&mut self, waker: &Waker) -> bool {
         let Some(run) = &self.correction else {
             return false;
@@ -304,31 +299,39 @@ fn names(problems: &[OpenProblem]) -> String {
     text::list(problems.iter().map(|problem| &problem.subject))
 }
 
+fn will_not_stay(display: &Display, cause: Cause) -> OpenProblem {
+    let detail = format!(
+        "it {} again. It will be corrected less and less often",
+        cause.words()
+    );
+    OpenProblem::of_display(ProblemKind::Keep, display, "will not stay as it was set")
+        .with_detail(detail)
+}
+
 fn no_longer_corrected(over: &[OpenProblem]) -> String {
     let verb = if over.len() == 1 { "needs" } else { "need" };
     format!("{} no longer {verb} correcting", names(over))
 }
 
 fn observe(connections: &Connections, display: &Display) -> Observed {
-    let DisplayState {
-        answering,
-        power,
-        input,
-        ..
-    } = last_state(connections, display);
-    let asked_input =
-        |desired: &Desired| Some(desired.top().asked.get(catalog::INPUT)?.value.clone());
-    let asked = connections.desired.read(display, asked_input);
-    let setting = display.profile.setting(catalog::INPUT);
-    let wanted = asked
-        .zip(setting)
-        .map(|(value, setting)| setting.plain(value));
+    let state = last_state(connections, display);
+    let has_other_input = match (state.input, wanted_input(connections, display)) {
+        (Some(actual), Some(wanted)) => Value::Name(actual) != wanted,
+        _ => false,
+    };
     Observed {
-        answering,
-        power,
-        has_other_input: wanted
-            .zip(input)
-            .is_some_and(|(wanted, input)| wanted != Value::Name(input)),
+        answering: state.answering,
+        power: state.power,
+        has_other_input,
         is_silent_when_off: display.is_silent_when_off(),
     }
+}
+
+/// The input that was last asked for, as a reading would name it.
+fn wanted_input(connections: &Connections, display: &Display) -> Option<Value> {
+    let asked = connections.desired.read(display, |desired| {
+        let asked = desired.top().asked.get(catalog::INPUT)?;
+        Some(asked.value.clone())
+    })?;
+    Some(display.profile.setting(catalog::INPUT)?.plain(asked))
 }

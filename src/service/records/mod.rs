@@ -11,6 +11,7 @@ mod problem;
 mod problems;
 mod record;
 mod stream;
+mod subscription;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -24,6 +25,7 @@ pub use logger::{is_logged, log_event};
 pub use problem::{OpenProblem, ProblemKind};
 pub use problems::{Problems, headlines};
 pub use record::{Outcome, Record, Transcript, with_offset};
-pub use stream::{EventStream, Subscription};
+pub use stream::EventStream;
+pub use subscription::{EachEvent, Part, SubscribedPart, Subscription};
 pub use timeline::{Sample, Timeline, TimelineItem};
 pub use webhook::{SendAlert, Webhook, refusal, send_alert};

@@ -1,4 +1,5 @@
-//! Posts alerts in order, on a thread of its own, so that a dead server delays nothing.
+//! Posts alerts in order, on a thread of its own, so that a dead server delays nothing. The thread lives only while
+//! something is waiting.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -15,13 +16,12 @@ use crate::diagnostic::Problem;
 use crate::http::{self, Answer};
 use crate::site::WebhookTarget;
 use crate::store::Store;
-use crate::time::{CancelToken, Clock, MonoTime, Notify};
+use crate::time::{BackOff, CancelToken, Clock, MonoTime, Notify};
 
 const FILE: &str = "outbox.json";
 const MOST_WAITING: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(10);
-/// In seconds. The last is repeated.
-const RETRY_PAUSES: [u64; 5] = [1, 5, 30, 120, 300];
+const BACK_OFF: BackOff = BackOff::seconds(&[1, 5, 30, 120, 300]);
 const GIVE_UP_AFTER: Duration = Duration::from_hours(24);
 const FLUSH_LIMIT: Duration = Duration::from_secs(2);
 
@@ -45,9 +45,10 @@ struct Outbox {
     waiting: VecDeque<Post>,
     /// Only a service keeps what is waiting across a restart.
     state: Option<Store>,
+    /// Whether the file exists.
     is_stored: bool,
     has_thread: bool,
-    /// Dropped when the thread ends.
+    /// Whoever waits for the outbox to empty. They are dropped when the thread ends.
     flushes: Vec<oneshot::Sender<()>>,
 }
 
@@ -57,17 +58,24 @@ struct Stored {
 }
 
 impl Outbox {
-    /// Writes only while posts are held up, so that an SD card is spared the usual case.
-    fn store(&mut self, is_held_up: bool) {
-        let Some(state) = self.state.as_ref().filter(|_| is_held_up || self.is_stored) else {
+    /// Posts are stored only once they are held up, so that an SD card is spared the usual case.
+    fn store(&mut self) {
+        let Some(state) = &self.state else {
             return;
         };
         let texts: Vec<String> = self.waiting.iter().map(|post| post.text.clone()).collect();
         self.is_stored = !texts.is_empty();
         if self.is_stored {
-            _ = state.save(FILE, &Stored { texts })
+            let _ = state.save(FILE, &Stored { texts });
         } else {
-            state.remove(FILE)
+            state.remove(FILE);
+        }
+    }
+
+    /// Brings the file up to date, if there is one.
+    fn update_file(&mut self) {
+        if self.is_stored {
+            self.store();
         }
     }
 }
@@ -75,7 +83,7 @@ impl Outbox {
 struct Post {
     text: String,
     expires: MonoTime,
-    /// Is told whether it arrived.
+    /// It is told whether the post arrived.
     afterwards: Box<dyn FnOnce(bool) + Send>,
 }
 
@@ -114,15 +122,15 @@ impl Webhook {
     pub fn resume(&self, state: Store) {
         let stored: Stored = state.load_or_report(FILE);
         let mut outbox = self.0.outbox.lock();
-        (outbox.state, outbox.is_stored) = (Some(state), !stored.texts.is_empty());
+        outbox.state = Some(state);
+        outbox.is_stored = !stored.texts.is_empty();
         drop(outbox);
-        stored
-            .texts
-            .into_iter()
-            .for_each(|text| self.post(text, drop));
+        for text in stored.texts {
+            self.post(text, drop);
+        }
     }
 
-    /// What is waiting goes to the new one, at once.
+    /// Whatever is waiting goes to the new target at once.
     pub fn set_target(&self, target: Option<WebhookTarget>) {
         let mut outbox = self.0.outbox.lock();
         if outbox.target != target {
@@ -151,7 +159,7 @@ impl Webhook {
             expires: self.0.clock.mono() + GIVE_UP_AFTER,
             afterwards: Box::new(afterwards),
         });
-        outbox.store(false);
+        outbox.update_file();
         if !outbox.has_thread {
             let shared = Arc::clone(&self.0);
             outbox.has_thread = self
@@ -165,15 +173,21 @@ impl Webhook {
     /// For posts that a power cut must not lose.
     pub fn store_waiting(&self) {
         let mut outbox = self.0.outbox.lock();
-        let is_any_waiting = !outbox.waiting.is_empty();
-        outbox.store(is_any_waiting);
+        if outbox.waiting.is_empty() {
+            outbox.update_file();
+        } else {
+            outbox.store();
+        }
     }
 
+    /// Gives the waiting posts a moment to arrive.
     pub fn flush(&self) {
         let (sender, dropped) = oneshot::channel();
         let mut outbox = self.0.outbox.lock();
-        let sender = outbox.has_thread.then_some(sender);
-        outbox.flushes.extend(sender);
+        if !outbox.has_thread {
+            return;
+        }
+        outbox.flushes.push(sender);
         drop(outbox);
         if CancelToken::with_limit(&self.0.clock, FLUSH_LIMIT)
             .block_on(dropped)
@@ -188,7 +202,7 @@ impl Webhook {
     fn leave_waiting(&self) {
         let mut outbox = self.0.outbox.lock();
         if outbox.state.is_some() {
-            return outbox.store(true);
+            return outbox.store();
         }
         let lost = std::mem::take(&mut outbox.waiting);
         drop(outbox);
@@ -214,58 +228,78 @@ impl Shared {
     fn deliver_all(&self) {
         loop {
             let mut outbox = self.outbox.lock();
-            let Some((text, expires)) = outbox
-                .waiting
-                .front()
-                .map(|post| (post.text.clone(), post.expires))
-            else {
+            let Some(first) = outbox.waiting.front() else {
                 outbox.has_thread = false;
-                return outbox.flushes.clear();
+                outbox.flushes.clear();
+                return;
             };
+            let text = first.text.clone();
+            let expires = first.expires;
             drop(outbox);
+
             let has_arrived = self.deliver(&text, expires);
+
             let mut outbox = self.outbox.lock();
             let done = outbox.waiting.pop_front();
-            outbox.store(false);
+            outbox.update_file();
             drop(outbox);
-            done.into_iter()
-                .for_each(|post| (post.afterwards)(has_arrived));
+            if let Some(post) = done {
+                (post.afterwards)(has_arrived);
+            }
         }
     }
 
+    /// Tries until the post arrives, is refused for good, or expires. Gives whether it arrived.
     fn deliver(&self, text: &str, expires: MonoTime) -> bool {
-        for tries in 0.. {
+        for attempt in 1.. {
             let Some(target) = self.outbox.lock().target.clone() else {
                 break;
             };
-            let usual = Duration::from_secs(RETRY_PAUSES[tries.min(RETRY_PAUSES.len() - 1)]);
-            let (cause, pause) = match (self.send)(&target, text) {
-                Ok(answer) => (
-                    refusal(&answer),
-                    is_worth_repeating(&answer).then(|| usual.max(answer.retry_after)),
-                ),
-                Err(problem) => (Some(problem), Some(usual)),
+            let Err(failed) = self.send_once(&target, text, attempt) else {
+                self.note_failure(None);
+                return true;
             };
-            let failure = cause.map(|it| it.prefixed("an alert did not reach the webhook: "));
-            self.note_failure(failure.as_ref());
-            let Some(failure) = failure else { return true };
-            let Some(until) = pause
-                .map(|pause| self.clock.mono() + pause)
-                .filter(|until| *until < expires)
-            else {
+            let failure = failed
+                .cause
+                .prefixed("an alert did not reach the webhook: ");
+            self.note_failure(Some(&failure));
+            let Some(next_try) = failed.next_try.filter(|at| *at < expires) else {
                 log::error!("{failure}");
                 break;
             };
-            if tries == 0 {
-                self.outbox.lock().store(true);
+            if attempt == 1 {
+                self.outbox.lock().store();
                 log::warn!("{}; it will be tried again", failure.message);
             }
-            while self.clock.mono() < until && self.outbox.lock().target.as_ref() == Some(&target) {
-                self.target_changed.wait(Some(until));
+            let has_same_target = || self.outbox.lock().target.as_ref() == Some(&target);
+            while self.clock.mono() < next_try && has_same_target() {
+                self.target_changed.wait(Some(next_try));
             }
         }
         false
     }
+
+    fn send_once(&self, target: &WebhookTarget, text: &str, attempt: u32) -> Result<(), Failed> {
+        let pause = BACK_OFF.pause_after(attempt);
+        let answer = (self.send)(target, text).map_err(|cause| Failed {
+            cause,
+            next_try: Some(self.clock.mono() + pause),
+        })?;
+        let Some(cause) = refusal(&answer) else {
+            return Ok(());
+        };
+        let next_try = self.clock.mono() + pause.max(answer.retry_after);
+        Err(Failed {
+            cause,
+            next_try: is_worth_repeating(&answer).then_some(next_try),
+        })
+    }
+}
+
+struct Failed {
+    cause: Problem,
+    /// `None` if another try would be refused too.
+    next_try: Option<MonoTime>,
 }
 
 #[cfg(test)]
@@ -295,7 +329,9 @@ mod tests {
     ) -> (Vec<u64>, Option<bool>) {
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
         let log = Arc::new(Mutex::new((Vec::new(), None)));
-        let (own_clock, seconds, outcome) = (clock.clone(), Arc::clone(&log), Arc::clone(&log));
+        let own_clock = clock.clone();
+        let seconds = Arc::clone(&log);
+        let outcome = Arc::clone(&log);
         let send = move |target: &WebhookTarget, _: &str| {
             let seconds = &mut seconds.lock().0;
             let (status, wait) = if target.address == "old" {
@@ -347,10 +383,8 @@ mod tests {
 
     #[test]
     fn what_was_held_up_is_posted_after_a_restart_and_then_forgotten() {
-        let (clock, state) = (
-            Clock::virtual_from(at("2027-01-04T08:00:00Z")),
-            Store::new("absent").scratch(),
-        );
+        let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
+        let state = Store::new("absent").scratch();
         let sent = Arc::new(Mutex::new(Vec::new()));
         let start = |status| {
             let sent = Arc::clone(&sent);
@@ -376,7 +410,8 @@ mod tests {
             state.read_text(FILE, 999).unwrap().replace([' ', '\n'], ""),
             r#"{"version":1,"texts":["a","b"]}"#
         );
-        (0..2).for_each(|_| start(200).flush());
+        start(200).flush();
+        start(200).flush();
         assert_eq!(*sent.lock(), ["a 429", "a 200", "b 200"]);
     }
 

@@ -13,7 +13,7 @@ use super::request::{RunRequest, RunSource};
 use super::run::Run;
 use super::runs::{Admission, Runs};
 use crate::device::desired::DesiredRegistry;
-use crate::device::{Lines, LinkPool, Origin, SimulatedDisplays, Wiring};
+use crate::device::{Connections, Lines, LinkPool, Origin, SimulatedDisplays, Wiring};
 use crate::diagnostic::{Finding, Problem, Source};
 use crate::script::{
     Compiled, Ending, Functions, INTERRUPT, Isolation, RunEnv, RunReport, Sandbox, Trigger,
@@ -97,6 +97,10 @@ impl Runner {
 
     pub fn env(&self) -> RunEnv {
         self.current.lock().env.clone()
+    }
+
+    pub fn connections(&self) -> Arc<Connections> {
+        Arc::clone(&self.current.lock().env.connections)
     }
 
     pub fn site(&self) -> Arc<Site> {

@@ -26,10 +26,10 @@ impl Watched {
             timeline: Arc::new(timeline),
             events: venue.runner.events.subscribe(Timeline::wants),
         };
-        let (timeline, events) = (Arc::clone(&watched.timeline), watched.events.clone());
+        let part = Arc::clone(&watched.timeline);
         venue
             .supervisor
-            .spawn("timeline", move || timeline.run(&events))
+            .start("timeline", &watched.events, part)
             .unwrap();
         watched
     }
@@ -103,7 +103,7 @@ fn time_on_and_changes_outlast_a_stop_and_a_crash_is_told() {
     venue.wait(45 * 60);
     venue.run("off", "power(1, off);");
     venue.wait(3600);
-    watched.timeline.finish();
+    watched.timeline.note_stop();
     drop(watched);
     let killed = Watched::start(&venue, &folder);
     venue.wait(5);

@@ -10,13 +10,12 @@ use super::day_files::DayFiles;
 use super::entry::{Entry, Source, Subject, TimelineItem};
 use super::samples::{Period, Sample, Sampler};
 use super::thinning::Thinning;
-use crate::device::Origin;
 use crate::device::desired::{Author, DesiredRegistry};
-use crate::device::{DisplayEvent, DisplayState};
+use crate::device::{DisplayEvent, DisplayState, Origin};
 use crate::protocol::{Value, catalog};
 use crate::service::records::event::Event;
 use crate::service::records::record::Record;
-use crate::service::records::stream::Subscription;
+use crate::service::records::subscription::Part;
 use crate::site::{Display, Site};
 use crate::store::Store;
 use crate::time::{Clock, MonoTime};
@@ -25,7 +24,7 @@ use crate::time::{Clock, MonoTime};
 const WRITE_DELAY: Duration = Duration::from_secs(2);
 const PERIOD_SECONDS: i64 = 30 * 60;
 const RUNS_REMEMBERED: usize = 256;
-/// Exists while a service does, so that the next can tell whether this one stopped in good order.
+/// This file exists while a service runs, so that the next can tell whether this one stopped in good order.
 const RUNNING: &str = "timeline/running";
 
 pub struct Timeline {
@@ -45,7 +44,17 @@ struct State {
     period_due: MonoTime,
     /// The latest runs' IDs and triggers.
     triggers: VecDeque<(u64, String)>,
+    /// Whether the last write failed.
     is_failing: bool,
+}
+
+impl Part for Arc<Timeline> {
+    fn step(&mut self, events: &[Arc<Event>]) -> Option<MonoTime> {
+        for event in events {
+            self.handle(event);
+        }
+        Some(self.write_what_is_due())
+    }
 }
 
 impl Timeline {
@@ -69,12 +78,11 @@ impl Timeline {
             triggers: VecDeque::new(),
             is_failing: false,
         };
-        let (changes, periods) = (files("timeline/changes"), files("timeline/periods"));
         let timeline = Self {
             clock: clock.clone(),
             desired,
-            changes,
-            periods,
+            changes: files("timeline/changes"),
+            periods: files("timeline/periods"),
             state: Mutex::new(state),
         };
         let start = Entry {
@@ -95,18 +103,8 @@ impl Timeline {
         }
     }
 
-    /// Until the subscription is closed.
-    pub fn run(&self, events: &Subscription) {
-        while !events.is_closed() {
-            let deadline = self.write_what_is_due();
-            events
-                .next(Some(deadline))
-                .inspect(|event| self.handle(event));
-        }
-    }
-
     /// For when the service stops.
-    pub fn finish(&self) {
+    pub fn note_stop(&self) {
         let state = &mut *self.state.lock();
         state
             .unwritten
@@ -115,35 +113,34 @@ impl Timeline {
         self.changes.store.remove(RUNNING);
     }
 
-    /// Oldest first.
+    /// What has happened to a display, and to the service, oldest first.
     pub fn items(&self, display: &Display) -> Vec<TimelineItem> {
-        let (name, state) = (key(display), self.state.lock());
+        let name = key(display);
+        let state = self.state.lock();
+        // Most lines are about other displays, and need not be parsed.
         let fields =
             [&name[..], ""].map(|name| format!(r#""display":{}"#, serde_json::Value::from(name)));
         let stored = self
             .changes
             .read(|line| fields.iter().any(|field| line.contains(field)));
-        let entries = stored.chain(
-            state
-                .unwritten
-                .iter()
-                .chain(state.thinning.held_back())
-                .cloned(),
-        );
-        let own = entries.filter(|entry: &Entry| entry.display == name || entry.display.is_empty());
-        let mut items: Vec<_> = own.map(|entry| entry.item(&state.site.time.zone)).collect();
+        let unwritten = state.unwritten.iter().chain(state.thinning.held_back());
+        let mut items: Vec<_> = stored
+            .chain(unwritten.cloned())
+            .filter(|entry: &Entry| entry.display == name || entry.display.is_empty())
+            .map(|entry| entry.item(&state.site.time.zone))
+            .collect();
         items.sort_by_key(|item| item.at);
         items
     }
 
-    /// One for each period in which it was on.
+    /// A sample for each period in which the display was on.
     pub fn samples(&self, display: &Display) -> Vec<Sample> {
-        let (name, state) = (key(display), self.state.lock());
-        let periods = self
-            .periods
-            .read::<Period>(|_| true)
-            .chain([state.sampler.so_far(self.clock.mono())]);
-        periods
+        let name = key(display);
+        let state = self.state.lock();
+        let stored = self.periods.read::<Period>(|_| true);
+        let current = state.sampler.so_far(self.clock.mono());
+        stored
+            .chain([current])
             .filter_map(|period| period.sample(&name, &state.site.time.zone))
             .collect()
     }
@@ -164,33 +161,17 @@ impl Timeline {
                 value,
                 by,
             }) => {
-                let entry = self.entry(
-                    &key(display),
-                    Subject::setting(setting.function_name()),
-                    value.clone(),
-                );
-                self.add(
-                    state,
-                    Entry {
-                        by: by.as_ref().map(|by| state.source(by)),
-                        ..entry
-                    },
-                );
+                let subject = Subject::setting(setting.function_name());
+                let mut entry = self.entry(&key(display), subject, value.clone());
+                entry.by = by.as_ref().map(|by| state.source(by));
+                self.add(state, entry);
             }
             Event::RunStarted { id, unfinished, .. } => {
                 state.triggers.truncate(RUNS_REMEMBERED - 1);
                 state.triggers.push_front((*id, unfinished.trigger.clone()));
             }
             Event::RunEnded { record, .. } => self.note_failures(state, record),
-            Event::DesiredChanged => {
-                for display in &Arc::clone(&state.site).displays {
-                    let holder = self
-                        .desired
-                        .holder(display)
-                        .map_or(Value::Switch(false), Value::Name);
-                    self.add(state, self.entry(&key(display), Subject::Hold, holder));
-                }
-            }
+            Event::DesiredChanged => self.note_holds(state),
             Event::SiteChanged(site) => {
                 let listed: HashSet<String> =
                     site.displays.iter().map(|display| key(display)).collect();
@@ -198,6 +179,17 @@ impl Timeline {
                 state.site = Arc::clone(site);
             }
             _ => {}
+        }
+    }
+
+    fn note_holds(&self, state: &mut State) {
+        let site = Arc::clone(&state.site);
+        for display in &site.displays {
+            let holder = match self.desired.holder(display) {
+                Some(name) => Value::Name(name),
+                None => Value::Switch(false),
+            };
+            self.add(state, self.entry(&key(display), Subject::Hold, holder));
         }
     }
 
@@ -209,68 +201,58 @@ impl Timeline {
         by: Option<&Author>,
     ) {
         state.sampler.note(display, heard, self.clock.mono());
+        let power = Subject::setting(catalog::POWER);
         if heard.answering == Some(false) {
-            // How it comes back is worth telling, even if that is how it went.
-            state
-                .thinning
-                .forget(display, Subject::setting(catalog::POWER));
+            // Its power is worth telling when it comes back, even if that has not changed.
+            state.thinning.forget(display, power.clone());
         }
+
         let by = by.map(|by| state.source(by));
-        let readings = [
-            (
-                Subject::Answering,
-                heard.answering.map(Value::Switch),
-                by.clone().filter(|_| heard.fault.is_some()),
-            ),
-            (
-                Subject::setting(catalog::POWER),
-                heard.power.map(Value::Switch),
-                by.clone(),
-            ),
-            (
-                Subject::setting(catalog::INPUT),
-                heard.input.clone().map(Value::Name),
-                by,
-            ),
-            (
-                Subject::setting(catalog::SIGNAL),
-                heard.signal.map(Value::Switch),
-                None,
-            ),
-        ];
-        for (subject, value, by) in readings {
+        // A run can make a display fall silent, by switching it off, but cannot make it answer.
+        let silenced_by = if heard.fault.is_some() {
+            by.clone()
+        } else {
+            None
+        };
+        let mut note = |subject, value: Option<Value>, by| {
             if let Some(value) = value {
-                self.add(
-                    state,
-                    Entry {
-                        by,
-                        ..self.entry(display, subject, value)
-                    },
-                );
+                let entry = self.entry(display, subject, value);
+                self.add(state, Entry { by, ..entry });
             }
-        }
+        };
+        note(
+            Subject::Answering,
+            heard.answering.map(Value::Switch),
+            silenced_by,
+        );
+        note(power, heard.power.map(Value::Switch), by.clone());
+        note(
+            Subject::setting(catalog::INPUT),
+            heard.input.clone().map(Value::Name),
+            by,
+        );
+        note(
+            Subject::setting(catalog::SIGNAL),
+            heard.signal.map(Value::Switch),
+            None,
+        );
     }
 
+    /// Notes the first failure of each display in a run.
     fn note_failures(&self, state: &mut State, record: &Record) {
-        let mut told = HashSet::new();
+        let mut noted = HashSet::new();
         for reason in &record.failures {
-            for fault in reason
-                .faults
-                .iter()
-                .filter(|fault| told.insert(&fault.display))
-            {
-                let by = Some(Source {
+            for fault in &reason.faults {
+                if !noted.insert(&fault.display) {
+                    continue;
+                }
+                let what = Value::Name(reason.text.clone());
+                let mut entry = self.entry(&fault.display.to_lowercase(), Subject::Failure, what);
+                entry.by = Some(Source {
                     origin: Origin::named(&record.script),
                     trigger: record.trigger.clone(),
                 });
-                let what = Value::Name(reason.text.clone());
-                self.add(
-                    state,
-                    Entry {
-                        by,
-                        ..self.entry(&fault.display.to_lowercase(), Subject::Failure, what)
-                    },
-                );
+                self.add(state, entry);
             }
         }
     }
@@ -296,9 +278,10 @@ impl Timeline {
         }
     }
 
-    /// Says when to look again.
+    /// Gives the time at which something will next be due.
     fn write_what_is_due(&self) -> MonoTime {
-        let (state, now) = (&mut *self.state.lock(), self.clock.mono());
+        let state = &mut *self.state.lock();
+        let now = self.clock.mono();
         if state.period_due <= now {
             self.end_period(state);
         } else if state.write_due.is_some_and(|due| due <= now) {
@@ -310,7 +293,8 @@ impl Timeline {
     }
 
     fn end_period(&self, state: &mut State) {
-        let (period, now) = (state.sampler.so_far(self.clock.mono()), self.clock.now());
+        let period = state.sampler.so_far(self.clock.mono());
+        let now = self.clock.now();
         state.unwritten.extend(state.thinning.take_held_back());
         if period.began.date_naive() != now.date_naive() {
             state.thinning.begin_day();
@@ -324,19 +308,19 @@ impl Timeline {
     }
 
     fn write(&self, state: &mut State, period: Option<Period>) {
-        let (entries, now) = (std::mem::take(&mut state.unwritten), self.clock.now());
+        let entries = std::mem::take(&mut state.unwritten);
+        let now = self.clock.now();
         state.write_due = None;
-        let result = self
-            .changes
-            .append(now, &entries)
-            .and(self.periods.append(now, period.as_slice()));
-        // Said once, until the disk has room again.
-        if let (false, Err(problem)) = (
-            std::mem::replace(&mut state.is_failing, result.is_err()),
-            result,
-        ) {
+        let changes = self.changes.append(now, &entries);
+        let periods = self.periods.append(now, period.as_slice());
+        let result = changes.and(periods);
+        // This is said once, until the disk has room again.
+        if let Err(problem) = &result
+            && !state.is_failing
+        {
             log::warn!("the displays' timeline is not being kept: {problem}");
         }
+        state.is_failing = result.is_err();
     }
 }
 

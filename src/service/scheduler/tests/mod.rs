@@ -15,6 +15,7 @@ use super::{SavedTimetable, ScheduleInput, Scheduler};
 use crate::script::{Program, Sandbox};
 use crate::service::records::{Event, Record, Subscription};
 use crate::service::runner::{Runner, RunnerSetup};
+use crate::service::supervisor::Supervisor;
 use crate::sim::{Pace, Simulation};
 use crate::site::Site;
 use crate::store::Store;
@@ -117,13 +118,10 @@ impl Computer {
 
     fn start(&mut self) {
         let saved = SavedTimetable::load(&self.runner.env().state, || false);
-        let (scheduler, worker) =
-            Scheduler::new(&self.runner, &self.input(), &saved, self.boots.to_string());
-        self.runner
-            .clock
-            .spawn("scheduler", || worker.run())
-            .unwrap();
-        self.scheduler = Some(scheduler);
+        let supervisor = Supervisor::new(&self.runner.clock);
+        let boot = self.boots.to_string();
+        let scheduler = Scheduler::start(&self.runner, &supervisor, &self.input(), &saved, boot);
+        self.scheduler = Some(scheduler.unwrap());
         self.settle();
     }
 

@@ -2,21 +2,20 @@
 
 use std::time::Duration;
 
-use crate::device::desired::Cause;
-use crate::time::MonoTime;
+use super::desired::Cause;
+use crate::time::{BackOff, MonoTime};
 
-/// Corrections in a row that are made at once. After them comes an alert, and each waits twice as long as the last.
+/// After this many corrections in a row comes an alert, and the pauses begin to grow.
 const PROMPT_CORRECTIONS: u32 = 3;
-const SHORTEST_WAIT: Duration = Duration::from_secs(5);
-const FIRST_BACKOFF: Duration = Duration::from_secs(30);
-const LONGEST_WAIT: Duration = Duration::from_hours(1);
+const BACK_OFF: BackOff = BackOff::seconds(&[5, 5, 30, 60, 120, 240, 480, 960, 1920, 3600]);
 /// For a make that is silent in standby, only trying shows that it has mains again.
-const LONGEST_WAIT_IN_SILENCE: Duration = Duration::from_mins(5);
+const BACK_OFF_IN_SILENCE: BackOff = BackOff::seconds(&[5, 5, 30, 60, 120, 240, 300]);
 /// A display that has needed no correction for this long starts afresh.
 const SETTLED_AFTER: Duration = Duration::from_mins(10);
 
 #[derive(Default)]
 pub struct Corrections {
+    /// How many there have been in a row.
     count: u32,
     not_before: MonoTime,
     /// The last one could not reach the display.
@@ -25,7 +24,7 @@ pub struct Corrections {
 }
 
 impl Corrections {
-    /// For a display that is as it should be. Says when it will have stayed so for long enough, until it has.
+    /// For a display that is as it should be. Gives the time at which it will count as settled, or `None` if it has.
     pub fn note_right(&mut self, now: MonoTime) -> Option<MonoTime> {
         let settled_at = *self.right_since.get_or_insert(now) + SETTLED_AFTER;
         if now < settled_at {
@@ -35,7 +34,7 @@ impl Corrections {
         None
     }
 
-    /// For a display that is not. `Err` says how long the correction must wait.
+    /// For a display that needs correcting. `Err` gives the time until which that must wait.
     pub fn begin(
         &mut self,
         cause: Cause,
@@ -55,12 +54,12 @@ impl Corrections {
             return Err(self.not_before);
         }
         self.count += 1;
-        let longest = if self.was_silent {
-            LONGEST_WAIT_IN_SILENCE
+        let back_off = if self.was_silent {
+            BACK_OFF_IN_SILENCE
         } else {
-            LONGEST_WAIT
+            BACK_OFF
         };
-        self.not_before = now + wait_after(self.count).min(longest);
+        self.not_before = now + back_off.pause_after(self.count);
         Ok(())
     }
 
@@ -71,12 +70,5 @@ impl Corrections {
     /// Whether one more would be one too many. A display that cannot be reached has another problem.
     pub fn are_used_up(&self) -> bool {
         self.count >= PROMPT_CORRECTIONS && !self.was_silent
-    }
-}
-
-fn wait_after(corrections: u32) -> Duration {
-    match corrections.checked_sub(PROMPT_CORRECTIONS) {
-        None => SHORTEST_WAIT,
-        Some(doublings) => FIRST_BACKOFF * (1 << doublings.min(10)),
     }
 }
