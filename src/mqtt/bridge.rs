@@ -2,20 +2,21 @@
 
 use std::sync::Arc;
 
+use chrono::TimeDelta;
+
 use super::commands::Commands;
 use super::drops::KEEPS_DROPPING;
-use super::mailbox::Mailbox;
-use super::messages::ONLINE;
+use super::mailbox::{Mailbox, RefusedTopic};
+use super::messages::{Message, ONLINE};
 use super::publisher::Publisher;
 use super::topics::HOME_ASSISTANT;
 use crate::diagnostic::Problem;
-use crate::service::records::Subscription;
-use crate::service::records::{OpenProblem, ProblemKind};
+use crate::service::records::{OpenProblem, ProblemKind, Subscription};
 use crate::service::{BrokerStatus, Service};
 use crate::site::MqttSettings;
 
 /// A broker that is only restarting is back by then.
-const ALERT_AFTER: chrono::TimeDelta = chrono::TimeDelta::seconds(30);
+const ALERT_AFTER: TimeDelta = TimeDelta::seconds(30);
 
 pub struct Bridge {
     /// Closing it ends the bridge, which then closes the mailbox.
@@ -56,83 +57,81 @@ impl Bridge {
                 self.publisher.handle(&event);
             }
             for message in self.mailbox.take_received() {
-                match (message.topic.as_str(), message.payload.as_str()) {
-                    (HOME_ASSISTANT, ONLINE) => self.mailbox.resend_retained(),
-                    _ => self.commands.handle(&message),
-                }
+                self.handle_message(&message);
             }
             self.commands.advance();
             if is_last_round {
                 log::info!("leaving the MQTT broker {}", self.status.broker);
                 self.publisher.say_goodbye();
-                return self.mailbox.close();
+                self.mailbox.close();
+                return;
             }
             self.show_connection();
             self.events.notifier().wait(Some(self.publisher.step()));
         }
     }
 
+    fn handle_message(&mut self, message: &Message) {
+        let has_home_assistant_started =
+            message.topic == HOME_ASSISTANT && message.payload == ONLINE;
+        if has_home_assistant_started {
+            self.mailbox.resend_retained();
+        } else {
+            self.commands.handle(message);
+        }
+    }
+
+    /// Puts the state of the connection in the service's status, its log and its list of problems.
     fn show_connection(&mut self) {
-        let (Some(connection), broker) = (self.mailbox.connection(), &self.status.broker) else {
+        let Some(connection) = self.mailbox.connection() else {
             return;
         };
-        let refusal = self.mailbox.refusal().map(|(topic, reason)| {
-            let problem = Problem::new(format!(
-                "the MQTT broker {broker} refuses the topic {topic} ({reason})"
-            ));
-            problem.help("check its access list and its limits")
-        });
         let connected = connection.is_ok();
         if self.status.connected && !connected {
             self.publisher.note_dropped();
         }
-        let unsteady = || {
-            Problem::new(format!(
-                "this site is on the MQTT broker {broker}, but {KEEPS_DROPPING}"
-            ))
-        };
-        let problem = connection
-            .err()
-            .or(refusal)
-            .or(self.publisher.keeps_dropping().then(unsteady));
-        let problem = problem.map(|problem| problem.to_string());
+        let problem = connection.err().or_else(|| self.problem_while_connected());
         let status = BrokerStatus {
-            broker: broker.clone(),
+            broker: self.status.broker.clone(),
             connected,
-            problem,
+            problem: problem.map(|problem| problem.to_string()),
         };
         if status != self.status {
             match &status.problem {
                 Some(problem) => log::warn!("{problem}"),
-                None => log::info!("connected to the MQTT broker {broker}"),
+                None => log::info!("connected to the MQTT broker {}", status.broker),
             }
             *self.service.broker.lock() = Some(status.clone());
             self.status = status;
         }
-        self.list_problem();
+        self.update_problem_list();
     }
 
-    fn list_problem(&self) {
+    fn problem_while_connected(&self) -> Option<Problem> {
+        let broker = &self.status.broker;
+        if let Some(RefusedTopic { topic, reason }) = self.mailbox.first_refusal() {
+            let message = format!("the MQTT broker {broker} refuses the topic {topic} ({reason})");
+            return Some(Problem::new(message).help("check its access list and its limits"));
+        }
+        if self.publisher.keeps_dropping() {
+            let message = format!("this site is on the MQTT broker {broker}, but {KEEPS_DROPPING}");
+            return Some(Problem::new(message));
+        }
+        None
+    }
+
+    fn update_problem_list(&self) {
         let runner = &self.service.runner;
-        let is_of_broker = |open: &OpenProblem| open.kind == ProblemKind::Broker;
-        match &self.status.problem {
-            Some(cause) => {
-                let problem =
-                    OpenProblem::new(ProblemKind::Broker, "broker", "the MQTT broker fails");
-                runner.problems.note(problem.with_detail(cause));
-                let has_lasted =
-                    |open: &OpenProblem| runner.clock.now() - open.since >= ALERT_AFTER;
-                runner.problems.alert(
-                    |open| is_of_broker(open) && has_lasted(open),
-                    |_| cause.clone(),
-                );
-            }
-            None if self.status.connected => {
-                runner
-                    .problems
-                    .clear(ProblemKind::Broker, "broker", "the MQTT broker works again")
-            }
-            None => {}
+        if let Some(cause) = &self.status.problem {
+            let problem = OpenProblem::new(ProblemKind::Broker, "broker", "the MQTT broker fails");
+            runner.problems.note(problem.with_detail(cause));
+            let is_due = |open: &OpenProblem| {
+                open.kind == ProblemKind::Broker && runner.clock.now() - open.since >= ALERT_AFTER
+            };
+            runner.problems.alert(is_due, |_| cause.clone());
+        } else if self.status.connected {
+            let words = "the MQTT broker works again";
+            runner.problems.clear(ProblemKind::Broker, "broker", words);
         }
     }
 }

@@ -5,12 +5,13 @@ use std::task::Waker;
 use std::time::Duration;
 
 use super::mailbox::Mailbox;
-use super::messages::{Action, Message, Progress, Request, Response, json};
+use super::messages::{Action, LONGEST_TEXT, Message, Progress, Request, Response, json};
+use super::run_response::final_response;
 use super::seen_requests::SeenRequests;
 use super::set_queue::SetQueue;
 use super::topics::Topic;
 use crate::diagnostic::Problem;
-use crate::script::{Ending, Output, Reason, Trigger, is_script_name};
+use crate::script::{Trigger, is_script_name};
 use crate::service::Service;
 use crate::service::runner::{Refusal, Run, RunOptions};
 use crate::site::Control;
@@ -18,8 +19,6 @@ use crate::text;
 use crate::time::MonoTime;
 
 const MOST_FOLLOWED: usize = 200;
-const LINES_OF_OUTPUT: usize = 10;
-const LONGEST_TEXT: usize = 500;
 /// A flood of bad commands must not fill the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -30,9 +29,15 @@ pub struct Commands {
     waker: Waker,
     seen: SeenRequests,
     settings: SetQueue,
-    /// The runs whose requests are still owed an outcome, with those requests' IDs.
-    followed: Vec<(String, Arc<Run>)>,
+    followed: Vec<FollowedRun>,
+    /// No refusal is logged before this time.
     quiet_until: MonoTime,
+}
+
+/// A run whose request has yet to be told the outcome.
+struct FollowedRun {
+    request_id: String,
+    run: Arc<Run>,
 }
 
 impl Commands {
@@ -51,58 +56,35 @@ impl Commands {
     }
 
     pub fn handle(&mut self, message: &Message) {
+        let Some((site, topic)) = Topic::parse(&message.topic) else {
+            return;
+        };
         // This is how a retained command is taken off the broker.
         let is_removal = message.is_retained && message.payload.is_empty();
-        let (id, obeyed) = match Topic::parse(&message.topic)
-            .filter(|(site, _)| *site == self.site && !is_removal)
-        {
-            Some((_, Topic::Request)) => {
-                let loosely =
-                    serde_json::from_str::<serde_json::Value>(&message.payload).unwrap_or_default();
-                let id = loosely["id"]
-                    .as_str()
-                    .map(|id| text::shorten(id, LONGEST_TEXT));
-                if id
-                    .as_ref()
-                    .is_some_and(|id| self.seen.has(id, self.service.runner.clock.now()))
-                {
-                    // A response would be taken for the outcome of the first.
-                    return self.log_refusal(&Problem::new("its id has been used already"));
-                }
-                (
-                    id,
-                    self.allow(message, Control::Scripts)
-                        .and_then(|()| self.request(&message.payload)),
-                )
-            }
-            Some((_, Topic::RunScript)) => {
-                let run = || {
-                    self.run(message.payload.trim(), RunOptions::default())
-                        .map(drop)
-                };
-                (
-                    None,
-                    self.allow(message, Control::Scripts).and_then(|()| run()),
-                )
-            }
-            Some((_, Topic::Set { target, setting })) => {
-                let (allowed, runner) =
-                    (self.allow(message, Control::Displays), &self.service.runner);
-                (
-                    None,
-                    allowed.and_then(|()| {
-                        self.settings.add(
-                            runner,
-                            (target, setting),
-                            &message.payload,
-                            message.lifetime,
-                        )
-                    }),
-                )
-            }
+        if site != self.site || is_removal {
+            return;
+        }
+        let obeyed = match topic {
+            Topic::Request => return self.handle_request(message),
+            Topic::RunScript => self.obey_run(message),
+            Topic::Set { target, setting } => self.obey_set(target, setting, message),
             _ => return,
         };
         if let Err(problem) = obeyed {
+            self.refuse(None, &problem);
+        }
+    }
+
+    fn handle_request(&mut self, message: &Message) {
+        let id = request_id(&message.payload);
+        if let Some(id) = &id
+            && self.seen.has(id, self.service.runner.clock.now())
+        {
+            // It gets no response, which would be taken for the outcome of the first request with this ID.
+            self.log_refusal(&Problem::new("its id has been used already"));
+            return;
+        }
+        if let Err(problem) = self.obey_request(message) {
             self.refuse(id, &problem);
         }
     }
@@ -112,137 +94,148 @@ impl Commands {
         if self.control() < Control::Displays {
             self.settings = SetQueue::default();
         }
-        self.settings
-            .advance(&self.service.runner, &self.waker)
-            .iter()
-            .for_each(|problem| self.refuse(None, problem));
-        let ended: Vec<_> = self
-            .followed
-            .extract_if(.., |(_, run)| run.ending(&self.waker).is_some())
-            .collect();
-        for (id, run) in ended {
-            self.respond(&Response {
-                id: Some(id),
-                ..outcome(&run)
-            });
+        for problem in self.settings.advance(&self.service.runner, &self.waker) {
+            self.refuse(None, &problem);
+        }
+
+        let has_ended = |followed: &mut FollowedRun| followed.run.ending(&self.waker).is_some();
+        let ended: Vec<FollowedRun> = self.followed.extract_if(.., has_ended).collect();
+        for FollowedRun { request_id, run } in ended {
+            self.respond(&final_response(request_id, &run));
         }
     }
 
     fn control(&self) -> Control {
-        self.service
-            .runner
-            .site()
-            .mqtt
-            .as_ref()
-            .map_or(Control::None, |settings| settings.control)
+        match &self.service.runner.site().mqtt {
+            Some(settings) => settings.control,
+            None => Control::None,
+        }
     }
 
-    fn allow(&self, message: &Message, needed: Control) -> Result<(), Problem> {
-        Err(if self.control() < needed {
-            Problem::new("this site does not allow that")
-                .help(format!("its [mqtt] needs control = {}", json(&needed)))
-        } else if message.is_retained {
-            Problem::new("a retained command is never obeyed")
-                .help("publish it without the retain flag")
-        } else if message.is_duplicate {
-            Problem::new("a repeated command is never obeyed")
-        } else {
-            return Ok(());
-        })
+    fn check_allowed(&self, message: &Message, needed: Control) -> Result<(), Problem> {
+        if self.control() < needed {
+            let help = format!("its [mqtt] needs control = {}", json(&needed));
+            return Err(Problem::new("this site does not allow that").help(help));
+        }
+        if message.is_retained {
+            return Err(Problem::new("a retained command is never obeyed")
+                .help("publish it without the retain flag"));
+        }
+        if message.is_duplicate {
+            return Err(Problem::new("a repeated command is never obeyed"));
+        }
+        Ok(())
     }
 
-    fn request(&mut self, payload: &str) -> Result<(), Problem> {
-        let request: Request = serde_json::from_str(payload).map_err(|error| {
+    fn obey_run(&self, message: &Message) -> Result<(), Problem> {
+        self.check_allowed(message, Control::Scripts)?;
+        self.run(message.payload.trim(), RunOptions::default())?;
+        Ok(())
+    }
+
+    fn obey_set(
+        &mut self,
+        target: String,
+        setting: String,
+        message: &Message,
+    ) -> Result<(), Problem> {
+        self.check_allowed(message, Control::Displays)?;
+        self.settings
+            .add(&self.service.runner, target, setting, message)
+    }
+
+    fn obey_request(&mut self, message: &Message) -> Result<(), Problem> {
+        self.check_allowed(message, Control::Scripts)?;
+        let request: Request = serde_json::from_str(&message.payload).map_err(|error| {
             Problem::new(format!("this is not a request: {error}"))
                 .help("send a JSON object with id, expires, action and script")
         })?;
         self.seen.admit(&request, self.service.runner.clock.now())?;
-        let (outcome, detail) = match request.action {
-            Action::Stop => (Progress::Ok, self.stop(&request.script)?),
-            Action::Run if self.followed.len() >= MOST_FOLLOWED => {
-                return Err(Problem::new(format!(
-                    "{MOST_FOLLOWED} requests are waiting for their runs to end"
-                )));
-            }
-            Action::Run => {
-                let options = RunOptions {
-                    arguments: Vec::from_iter(request.args),
-                    ..RunOptions::default()
-                };
-                self.followed
-                    .push((request.id.clone(), self.run(&request.script, options)?));
-                (Progress::Started, String::new())
+        let response = match request.action {
+            Action::Run => self.run_and_follow(request)?,
+            Action::Stop => {
+                let detail = self.stop(&request.script)?;
+                Response::new(Some(request.id), Progress::Ok, detail)
             }
         };
-        self.respond(&Response {
-            id: Some(request.id),
-            outcome,
-            detail,
-            output: Vec::new(),
-        });
+        self.respond(&response);
         Ok(())
+    }
+
+    /// Gives the first response. [`Commands::advance`] sends the second when the run has ended.
+    fn run_and_follow(&mut self, request: Request) -> Result<Response, Problem> {
+        if self.followed.len() >= MOST_FOLLOWED {
+            let message = format!("{MOST_FOLLOWED} requests are waiting for their runs to end");
+            return Err(Problem::new(message));
+        }
+        let options = RunOptions {
+            arguments: Vec::from_iter(request.args),
+            ..RunOptions::default()
+        };
+        let run = self.run(&request.script, options)?;
+        self.followed.push(FollowedRun {
+            request_id: request.id.clone(),
+            run,
+        });
+        Ok(Response::new(
+            Some(request.id),
+            Progress::Started,
+            String::new(),
+        ))
     }
 
     fn run(&self, script: &str, options: RunOptions) -> Result<Arc<Run>, Problem> {
         let name = file_name(script);
-        match self
+        let started = self
             .service
-            .run_script(&name, Trigger::over_mqtt(), options)
-        {
+            .run_script(&name, Trigger::over_mqtt(), options);
+        match started {
             None => Err(self.no_such_script(&name)),
-            Some(Err(refusal @ Refusal::Invalid(_))) => Err(refusal
-                .into_problem()
-                .prefixed(format_args!("{name} does not load: "))),
-            Some(started) => started.map_err(Refusal::into_problem),
+            Some(Ok(run)) => Ok(run),
+            Some(Err(refusal @ Refusal::Invalid(_))) => {
+                let problem = refusal.into_problem();
+                Err(problem.prefixed(format_args!("{name} does not load: ")))
+            }
+            Some(Err(refusal)) => Err(refusal.into_problem()),
         }
     }
 
+    /// Stops every run of a script, and says in words what was stopped.
     fn stop(&self, script: &str) -> Result<String, Problem> {
-        let (name, runner) = (file_name(script), &self.service.runner);
-        let runs: Vec<_> = runner
-            .runs()
-            .into_iter()
-            .filter(|run| text::same_name(run.origin.name(), &name))
-            .collect();
+        let name = file_name(script);
+        let runner = &self.service.runner;
+        let mut runs = runner.runs();
+        runs.retain(|run| text::same_name(run.origin.name(), &name));
         // Those that wait go first, or stopping the one that runs would start them.
-        runs.iter().rev().for_each(|run| runner.stop(run));
-        match runs.len() {
-            0 if self
-                .service
-                .loaded()
-                .scripts
-                .keys()
-                .any(|known| text::same_name(known, &name)) =>
-            {
-                Ok("it was not running".to_owned())
-            }
-            0 => Err(self.no_such_script(&name)),
-            count => Ok(format!("stopped {}", text::count(count, "run"))),
+        for run in runs.iter().rev() {
+            runner.stop(run);
         }
+        if !runs.is_empty() {
+            Ok(format!("stopped {}", text::count(runs.len(), "run")))
+        } else if self.has_script(&name) {
+            Ok("it was not running".to_owned())
+        } else {
+            Err(self.no_such_script(&name))
+        }
+    }
+
+    fn has_script(&self, name: &str) -> bool {
+        let loaded = self.service.loaded();
+        let mut known = loaded.scripts.keys();
+        known.any(|known| text::same_name(known, name))
     }
 
     fn no_such_script(&self, name: &str) -> Problem {
-        let (loaded, message) = (
-            self.service.loaded(),
-            format!("there is no script {:?}", text::shorten(name, 100)),
-        );
-        text::unknown_name(
-            message,
-            name,
-            "scripts",
-            loaded.scripts.keys().map(String::as_str),
-        )
+        let loaded = self.service.loaded();
+        let known = loaded.scripts.keys().map(String::as_str);
+        let message = format!("there is no script {:?}", text::shorten(name, 100));
+        text::unknown_name(message, name, "scripts", known)
     }
 
     fn refuse(&mut self, id: Option<String>, problem: &Problem) {
         self.log_refusal(problem);
         let detail = text::shorten(&problem.to_string(), LONGEST_TEXT);
-        self.respond(&Response {
-            id,
-            outcome: Progress::Refused,
-            detail,
-            output: Vec::new(),
-        });
+        self.respond(&Response::new(id, Progress::Refused, detail));
     }
 
     fn log_refusal(&mut self, problem: &Problem) {
@@ -254,9 +247,16 @@ impl Commands {
     }
 
     fn respond(&self, response: &Response) {
-        self.mailbox
-            .send(Message::new(Topic::Response.of(&self.site), json(response)));
+        let topic = Topic::Response.of(&self.site);
+        self.mailbox.send(Message::new(topic, json(response)));
     }
+}
+
+/// Finds the ID even in a request that is not valid, so that the refusal can name it.
+fn request_id(payload: &str) -> Option<String> {
+    let request: serde_json::Value = serde_json::from_str(payload).ok()?;
+    let id = request["id"].as_str()?;
+    Some(text::shorten(id, LONGEST_TEXT))
 }
 
 fn file_name(script: &str) -> String {
@@ -264,36 +264,5 @@ fn file_name(script: &str) -> String {
         script.to_owned()
     } else {
         format!("{script}.rhai")
-    }
-}
-
-/// Of a run that has ended.
-fn outcome(run: &Run) -> Response {
-    let (mut output, mut warning) = (Vec::new(), None);
-    let report = run.follow(|line| match line {
-        Output::Print { text } => output.push(text::shorten(&text, LONGEST_TEXT)),
-        // Such as that a hold kept its commands back.
-        Output::Problem(finding) => {
-            _ = warning.get_or_insert(format!("warning: {}", finding.message))
-        }
-        _ => {}
-    });
-    let outcome = match report.ending {
-        Ending::Ok if report.was_all_withheld() => Progress::Failed,
-        Ending::Ok => Progress::Ok,
-        Ending::Failed | Ending::Invalid => Progress::Failed,
-        Ending::Stopped => Progress::Stopped,
-    };
-    let unsent = report.unsent.first().map(|what| format!("warning: {what}"));
-    let detail = unsent
-        .or(warning)
-        .filter(|_| report.ending == Ending::Ok)
-        .unwrap_or_else(|| Reason::join(&report.failures, "; "));
-    let detail = text::shorten(&detail, LONGEST_TEXT);
-    Response {
-        id: None,
-        outcome,
-        detail,
-        output: output.split_off(output.len().saturating_sub(LINES_OF_OUTPUT)),
     }
 }

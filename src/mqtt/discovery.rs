@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::{Map, Value, json};
 
 use super::topics::Topic;
-use crate::protocol::{Form, catalog};
+use crate::protocol::{Form, Setting, catalog};
 use crate::service::files::LoadedSite;
 use crate::site::{Control, Display, MqttSettings};
 use crate::text;
@@ -13,116 +13,167 @@ use crate::text;
 /// Each component's platform, by its key.
 pub type Platforms = BTreeMap<String, String>;
 
+/// The settings that a display's device shows, each with its title.
+const SHOWN_SETTINGS: [(&str, &str); 4] = [
+    (catalog::POWER, "Power"),
+    (catalog::INPUT, "Input"),
+    (catalog::VOLUME, "Volume"),
+    (catalog::TEMP, "Temperature"),
+];
+
 pub struct Device {
     pub topic: String,
     id: String,
+    /// Everything in its configuration but the components.
     shared: Value,
     components: Map<String, Value>,
+}
+
+/// How Home Assistant shows one setting.
+struct Component {
+    platform: &'static str,
+    /// A Jinja expression that takes the value from the display's topic. Home Assistant takes `None` for not known.
+    state: String,
+    /// The keys that are particular to the platform.
+    config: Value,
 }
 
 pub fn devices(settings: &MqttSettings, loaded: &LoadedSite) -> Vec<Device> {
     if !settings.home_assistant {
         return Vec::new();
     }
-    let displays = loaded
-        .site
-        .displays
-        .iter()
-        .map(|display| display_device(settings, display));
-    std::iter::once(site_device(settings, loaded))
-        .chain(displays)
-        .collect()
+    let mut devices = vec![site_device(settings, loaded)];
+    for display in &loaded.site.displays {
+        devices.push(display_device(settings, display));
+    }
+    devices
 }
 
-fn site_device(MqttSettings { site, control, .. }: &MqttSettings, loaded: &LoadedSite) -> Device {
-    let about =
-        json!({"name": site, "model": "wallscript", "sw_version": env!("CARGO_PKG_VERSION")});
+fn site_device(settings: &MqttSettings, loaded: &LoadedSite) -> Device {
+    let site = &settings.site;
+    let about = json!({
+        "name": site,
+        "model": "wallscript",
+        "sw_version": env!("CARGO_PKG_VERSION"),
+    });
     let mut device = Device::new(site, id(site), about);
     device.add_problem(site, "value_json.faults or value_json.problems");
-    for name in loaded
-        .scripts
-        .keys()
-        .filter(|_| *control >= Control::Scripts)
-    {
-        let title = name
-            .rsplit_once('.')
-            .map_or(name.as_str(), |(stem, _)| stem);
-        let button = json!({"name": title, "command_topic": Topic::RunScript.of(site), "payload_press": name});
-        device.add("button", &id(name), button);
+    if settings.control >= Control::Scripts {
+        for script in loaded.scripts.keys() {
+            device.add("button", &id(script), script_button(site, script));
+        }
     }
     device
 }
 
-fn display_device(MqttSettings { site, control, .. }: &MqttSettings, display: &Display) -> Device {
-    let (name, profile) = (&display.name, &display.profile);
-    let about =
-        json!({"name": format!("{site} {name}"), "model": profile.name, "via_device": id(site)});
-    let mut device = Device::new(site, id(&format!("{site}/{name}")), about);
-    // JSON's way to write a text is Jinja's too, so a name stays text.
-    device.add_problem(
-        site,
-        &format!(
-            "{} in value_json.faults | map(attribute='display') | list",
-            json!(name)
-        ),
-    );
+fn script_button(site: &str, script: &str) -> Value {
+    let title = script.rsplit_once('.').map_or(script, |(stem, _)| stem);
+    json!({
+        "name": title,
+        "command_topic": Topic::RunScript.of(site),
+        "payload_press": script,
+    })
+}
 
-    let titles = [
-        (catalog::POWER, "Power"),
-        (catalog::INPUT, "Input"),
-        (catalog::VOLUME, "Volume"),
-        (catalog::TEMP, "Temperature"),
-    ];
-    for (key, title) in titles {
-        let Some(setting) = profile.setting(key) else {
+fn display_device(settings: &MqttSettings, display: &Display) -> Device {
+    let site = &settings.site;
+    let name = &display.name;
+    let about = json!({
+        "name": format!("{site} {name}"),
+        "model": display.profile.name,
+        "via_device": id(site),
+    });
+    let mut device = Device::new(site, id(&format!("{site}/{name}")), about);
+    // Jinja quotes a string as JSON does, so the name cannot be taken for code.
+    let quoted_name = json!(name);
+    let has_fault = format!("{quoted_name} in value_json.faults | map(attribute='display') | list");
+    device.add_problem(site, &has_fault);
+
+    for (key, title) in SHOWN_SETTINGS {
+        let Some(setting) = display.profile.setting(key) else {
             continue;
         };
-        let (is_set, value) = (
-            setting.writable && *control >= Control::Displays,
-            format!("value_json.{key}"),
-        );
-        // Home Assistant takes `None` for not known.
-        let (platform, state, mut component) = match (key, &setting.form) {
-            (catalog::POWER, _) => (
-                if is_set { "switch" } else { "binary_sensor" },
-                format!("None if {value} is none else 'on' if {value} else 'off'"),
-                json!({"payload_on": "on", "payload_off": "off"}),
-            ),
-            (_, Form::Named(names)) if is_set => {
-                let options = json!(Vec::from_iter(names.plain()));
-                (
-                    "select",
-                    format!("{value} if {value} in {options} else None"),
-                    json!({"options": options}),
-                )
-            }
-            (_, Form::Number(scale)) if is_set => (
-                "number",
-                value,
-                json!({"min": scale.least, "max": scale.most, "step": scale.step}),
-            ),
-            _ if !setting.readable => continue,
-            (catalog::TEMP, _) => (
-                "sensor",
-                value,
-                json!({"device_class": "temperature", "unit_of_measurement": "°C", "state_class": "measurement"}),
-            ),
-            _ => ("sensor", value, json!({})),
+        let can_be_set = setting.writable && settings.control >= Control::Displays;
+        let component = if can_be_set {
+            Component::control(key, setting)
+        } else {
+            Component::sensor(key, setting)
         };
-        component["name"] = title.into();
-        component["state_topic"] = Topic::Display(name.clone()).of(site).into();
-        component["value_template"] = template(&state).into();
-        if is_set {
-            component["command_topic"] = Topic::Set {
+        let Some(component) = component else {
+            continue;
+        };
+        let mut config = component.config;
+        config["name"] = title.into();
+        config["state_topic"] = Topic::Display(name.clone()).of(site).into();
+        config["value_template"] = template(&component.state).into();
+        if can_be_set {
+            let topic = Topic::Set {
                 target: name.clone(),
                 setting: key.to_owned(),
-            }
-            .of(site)
-            .into();
+            };
+            config["command_topic"] = topic.of(site).into();
         }
-        device.add(platform, key, component);
+        device.add(component.platform, key, config);
     }
     device
+}
+
+impl Component {
+    /// A setting whose form has no control is shown as a sensor.
+    fn control(key: &str, setting: &Setting) -> Option<Self> {
+        if key == catalog::POWER {
+            return Some(Self::power("switch"));
+        }
+        let value = value_expression(key);
+        match &setting.form {
+            Form::Named(names) => {
+                let options = json!(Vec::from_iter(names.plain()));
+                Some(Self {
+                    platform: "select",
+                    state: format!("{value} if {value} in {options} else None"),
+                    config: json!({"options": options}),
+                })
+            }
+            Form::Number(scale) => Some(Self {
+                platform: "number",
+                state: value,
+                config: json!({"min": scale.least, "max": scale.most, "step": scale.step}),
+            }),
+            _ => Self::sensor(key, setting),
+        }
+    }
+
+    /// `None` if there is nothing to show.
+    fn sensor(key: &str, setting: &Setting) -> Option<Self> {
+        if key == catalog::POWER {
+            return Some(Self::power("binary_sensor"));
+        }
+        if !setting.readable {
+            return None;
+        }
+        let config = match key {
+            catalog::TEMP => json!({
+                "device_class": "temperature",
+                "unit_of_measurement": "°C",
+                "state_class": "measurement",
+            }),
+            _ => json!({}),
+        };
+        Some(Self {
+            platform: "sensor",
+            state: value_expression(key),
+            config,
+        })
+    }
+
+    fn power(platform: &'static str) -> Self {
+        let value = value_expression(catalog::POWER);
+        Self {
+            platform,
+            state: format!("None if {value} is none else 'on' if {value} else 'off'"),
+            config: json!({"payload_on": "on", "payload_off": "off"}),
+        }
+    }
 }
 
 impl Device {
@@ -161,16 +212,12 @@ impl Device {
     }
 
     pub fn platforms(&self) -> Platforms {
-        let platform = |component: &Value| {
-            component["platform"]
-                .as_str()
-                .unwrap_or_default()
-                .to_owned()
-        };
-        self.components
-            .iter()
-            .map(|(key, component)| (key.clone(), platform(component)))
-            .collect()
+        let mut platforms = Platforms::new();
+        for (key, component) in &self.components {
+            let platform = component["platform"].as_str().unwrap_or_default();
+            platforms.insert(key.clone(), platform.to_owned());
+        }
+        platforms
     }
 
     /// Each component that it had `earlier` and has no more is given with only its platform, which removes it.
@@ -191,6 +238,10 @@ fn id(name: &str) -> String {
         .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
         .collect();
     format!("{plain}_{:08x}", text::fingerprint(name.as_bytes()) as u32)
+}
+
+fn value_expression(key: &str) -> String {
+    format!("value_json.{key}")
 }
 
 fn template(expression: &str) -> String {

@@ -10,14 +10,14 @@ use crate::store::Store;
 
 const FILE: &str = "mqtt-topics.json";
 
-/// A device's topic comes with its components.
+/// Each topic with the components of its Home Assistant device. A display's own topic has none.
 pub type Topics = BTreeMap<String, Platforms>;
 
 pub struct KnownTopics {
     state: Store,
     /// What the site's files call for.
     wanted: Topics,
-    /// Those, and any whose removal has not arrived.
+    /// The wanted topics, and any others whose removal has yet to reach the broker.
     stored: Stored,
 }
 

@@ -12,7 +12,7 @@ use super::client::{MOST_IN_FLIGHT, Refused};
 use super::messages::Message;
 use crate::diagnostic::Problem;
 
-/// Of runs and responses. The oldest make way.
+/// The limit on finished runs and responses that wait to be sent. Beyond it, the oldest are dropped.
 const MOST_QUEUED: usize = 200;
 const MOST_RECEIVED: usize = 512;
 
@@ -24,16 +24,40 @@ pub struct Mailbox {
 
 #[derive(Default)]
 struct State {
-    /// Each topic's latest, in the order that they are sent on a new connection.
+    /// Each topic's latest message, in the order that they are sent on a new connection.
     retained: IndexMap<String, Arc<Message>>,
+    /// The topics in `retained` whose message the broker has yet to answer.
     unsent: IndexSet<String>,
+    /// The messages that are not retained, oldest first.
     queued: VecDeque<Arc<Message>>,
     received: Vec<Message>,
     /// `None` until the first try has ended.
     connection: Option<Result<(), Problem>>,
-    /// By topic.
+    /// What the broker has refused, by topic or filter.
     refusals: IndexMap<String, Refused>,
     is_closed: bool,
+}
+
+/// A topic that the broker will not let this site publish or subscribe to.
+pub struct RefusedTopic {
+    pub topic: String,
+    pub reason: String,
+}
+
+impl State {
+    /// Forgets that a message is waiting, unless a newer one has taken its place.
+    fn stop_waiting_for(&mut self, message: &Arc<Message>) {
+        self.queued
+            .pop_front_if(|first| Arc::ptr_eq(first, message));
+        let topic = &message.topic;
+        let latest = self.retained.get(topic);
+        if latest.is_some_and(|latest| Arc::ptr_eq(latest, message)) {
+            self.unsent.shift_remove(topic);
+            if message.payload.is_empty() {
+                self.retained.shift_remove(topic);
+            }
+        }
+    }
 }
 
 /// The bridge's side.
@@ -47,19 +71,21 @@ impl Mailbox {
         }
     }
 
-    /// An empty payload removes the topic from the broker.
+    /// Publishes a retained message, unless the topic already has that payload.
     pub fn retain(&self, topic: String, payload: impl Into<String>) {
         let message = Message::new(topic.clone(), payload).retained();
         self.for_session(|state| {
-            if state
-                .retained
-                .get(&topic)
-                .is_none_or(|known| **known != message)
-            {
+            let known = state.retained.get(&topic);
+            if known.is_none_or(|known| **known != message) {
                 state.retained.insert(topic.clone(), Arc::new(message));
                 state.unsent.insert(topic);
             }
         });
+    }
+
+    /// An empty payload makes the broker remove the topic.
+    pub fn remove_retained(&self, topic: String) {
+        self.retain(topic, "");
     }
 
     pub fn send(&self, message: Message) {
@@ -75,23 +101,16 @@ impl Mailbox {
         self.for_session(|state| state.unsent = state.retained.keys().cloned().collect());
     }
 
-    /// Of retained messages. An access list can be corrected without a new connection.
+    /// Sends again the retained messages that were refused, since an access list can be corrected without a new
+    /// connection.
     pub fn retry_refused(&self) {
-        self.for_session(
-            |State {
-                 retained,
-                 unsent,
-                 refusals,
-                 ..
-             }| {
-                unsent.extend(
-                    refusals
-                        .keys()
-                        .filter(|topic| retained.contains_key(*topic))
-                        .cloned(),
-                );
-            },
-        );
+        self.for_session(|state| {
+            for topic in state.refusals.keys() {
+                if state.retained.contains_key(topic) {
+                    state.unsent.insert(topic.clone());
+                }
+            }
+        });
     }
 
     pub fn take_received(&self) -> Vec<Message> {
@@ -107,13 +126,13 @@ impl Mailbox {
         self.state.lock().connection.clone()
     }
 
-    /// A topic that the broker will not take or give, and why.
-    pub fn refusal(&self) -> Option<(String, String)> {
-        self.state
-            .lock()
-            .refusals
-            .first()
-            .map(|(topic, Refused(reason))| (topic.clone(), reason.clone()))
+    pub fn first_refusal(&self) -> Option<RefusedTopic> {
+        let state = self.state.lock();
+        let (topic, Refused(reason)) = state.refusals.first()?;
+        Some(RefusedTopic {
+            topic: topic.clone(),
+            reason: reason.clone(),
+        })
     }
 
     /// What is waiting is still sent, if the broker is there.
@@ -121,6 +140,7 @@ impl Mailbox {
         self.for_session(|state| state.is_closed = true);
     }
 
+    /// Makes a change, and wakes the session.
     fn for_session(&self, change: impl FnOnce(&mut State)) {
         change(&mut self.state.lock());
         self.session.notify_waiters();
@@ -138,10 +158,13 @@ impl Mailbox {
         });
     }
 
-    /// The broker may have lost everything, or published the will.
+    /// Every retained message is sent again, since the broker may have lost them or published the will.
     pub fn note_connected(&self) {
         self.resend_retained();
-        self.for_both(|state| (state.connection, state.refusals) = (Some(Ok(())), IndexMap::new()));
+        self.for_both(|state| {
+            state.connection = Some(Ok(()));
+            state.refusals = IndexMap::new();
+        });
     }
 
     pub fn note_lost(&self, problem: Problem) {
@@ -150,12 +173,17 @@ impl Mailbox {
 
     pub fn note_subscription(&self, filter: &str, answer: Result<(), Refused>) {
         self.for_both(|state| match answer {
-            Ok(()) => _ = state.refusals.shift_remove(filter),
-            Err(refusal) => _ = state.refusals.insert(filter.to_owned(), refusal),
+            Ok(()) => {
+                state.refusals.shift_remove(filter);
+            }
+            Err(refusal) => {
+                state.refusals.insert(filter.to_owned(), refusal);
+            }
         });
     }
 
-    /// Each stays in the mailbox until it is answered. Responses go first, so that none comes after `offline`.
+    /// The next messages to send. Each stays in the mailbox until it is answered. Responses go first, so that none comes
+    /// after `offline`.
     pub fn waiting(&self) -> Vec<Arc<Message>> {
         let state = self.state.lock();
         let retained = state
@@ -172,51 +200,44 @@ impl Mailbox {
     }
 
     pub fn note_answer(&self, message: &Arc<Message>, answer: Result<(), Refused>) {
-        let (topic, is_removal) = (&message.topic, message.payload.is_empty());
+        let topic = &message.topic;
+        let is_removal = message.payload.is_empty();
         self.for_both(|state| {
-            state
-                .queued
-                .pop_front_if(|first| Arc::ptr_eq(first, message));
-            if state
-                .retained
-                .get(topic)
-                .is_some_and(|latest| Arc::ptr_eq(latest, message))
+            state.stop_waiting_for(message);
+            if let Err(refusal) = answer
+                && !is_removal
             {
-                state.unsent.shift_remove(topic);
-                if is_removal {
-                    state.retained.shift_remove(topic);
-                }
-            }
-            match answer {
-                Err(refusal) if !is_removal => _ = state.refusals.insert(topic.clone(), refusal),
-                _ => _ = state.refusals.shift_remove(topic),
+                state.refusals.insert(topic.clone(), refusal);
+            } else {
+                state.refusals.shift_remove(topic);
             }
         });
     }
 
-    /// Empty once it is closed, and everything has gone.
+    /// Waits for something to send. The batch is empty once the mailbox is closed and everything has been sent.
     pub async fn next_batch(&self) -> Vec<Arc<Message>> {
         self.until(|state| state.is_closed || !state.unsent.is_empty() || !state.queued.is_empty())
             .await;
         self.waiting()
     }
 
-    /// Ends when it is closed with no connection to say goodbye on.
+    /// Waits until the mailbox is closed and there is no connection to say goodbye on.
     pub async fn abandoned(&self) {
         self.until(|state| state.is_closed && state.connection != Some(Ok(())))
             .await;
     }
 
-    async fn until(&self, is_so: impl Fn(&State) -> bool) {
+    async fn until(&self, condition: impl Fn(&State) -> bool) {
         loop {
             let changed = self.session.notified();
-            if is_so(&self.state.lock()) {
+            if condition(&self.state.lock()) {
                 return;
             }
             changed.await;
         }
     }
 
+    /// Makes a change, and wakes the session and the bridge.
     fn for_both(&self, change: impl FnOnce(&mut State)) {
         self.for_session(change);
         self.bridge.wake_by_ref();

@@ -17,6 +17,8 @@ pub const OFFLINE: &str = "offline";
 pub const HEARTBEAT: Duration = Duration::from_mins(1);
 /// A site tells the broker to send it nothing larger.
 pub const LARGEST_COMMAND: usize = 16 << 10;
+/// A response's ID, its detail and each line of its output are shortened to this length.
+pub const LONGEST_TEXT: usize = 500;
 const LARGEST_HEADER: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -26,6 +28,7 @@ pub struct Message {
     pub is_retained: bool,
     /// Its sender says that it may have been delivered before.
     pub is_duplicate: bool,
+    /// How long it may still wait to be delivered and obeyed.
     pub lifetime: Option<Duration>,
 }
 
@@ -38,7 +41,7 @@ impl Message {
         }
     }
 
-    /// At most, on the wire.
+    /// The most bytes that it can take on the wire.
     pub fn size(&self) -> usize {
         self.topic.len() + self.payload.len() + LARGEST_HEADER
     }
@@ -60,7 +63,7 @@ pub fn json(content: &impl Serialize) -> String {
 pub struct SiteStatus {
     pub tags: Vec<String>,
     pub version: String,
-    /// Of the scripts.
+    /// It is the same for sites that have the same scripts and modules.
     pub fingerprint: String,
     /// `None` if the site has no hours.
     pub open: Option<bool>,
@@ -78,7 +81,7 @@ pub struct SiteStatus {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Fault {
     pub display: String,
-    /// Text, since a newer site may know more kinds.
+    /// This is text and not an enum, since a newer site may know more kinds.
     pub kind: String,
 }
 
@@ -93,24 +96,14 @@ pub struct FinishedRun<'a> {
 }
 
 impl<'a> From<&'a Record> for FinishedRun<'a> {
-    fn from(
-        Record {
-            script,
-            trigger,
-            started,
-            outcome,
-            detail,
-            seconds,
-            ..
-        }: &'a Record,
-    ) -> Self {
+    fn from(record: &'a Record) -> Self {
         Self {
-            script,
-            trigger,
-            started: started.to_rfc3339(),
-            outcome: *outcome,
-            detail,
-            seconds: *seconds,
+            script: &record.script,
+            trigger: &record.trigger,
+            started: record.started.to_rfc3339(),
+            outcome: record.outcome,
+            detail: &record.detail,
+            seconds: record.seconds,
         }
     }
 }
@@ -143,6 +136,17 @@ pub struct Response {
     /// The end of what the script printed.
     #[serde(default)]
     pub output: Vec<String>,
+}
+
+impl Response {
+    pub fn new(id: Option<String>, outcome: Progress, detail: String) -> Self {
+        Self {
+            id,
+            outcome,
+            detail,
+            output: Vec::new(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

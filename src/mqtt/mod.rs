@@ -13,6 +13,7 @@ mod known_topics;
 mod mailbox;
 mod messages;
 mod publisher;
+mod run_response;
 mod seen_requests;
 mod session;
 mod set_queue;

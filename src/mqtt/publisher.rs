@@ -1,24 +1,23 @@
-//! Keeps a site's retained topics true, and tells of each finished run.
+//! Keeps a site's retained topics up to date, and publishes each finished run.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::SubsecRound;
-use chrono::TimeDelta;
+use chrono::{SubsecRound, TimeDelta};
 use indexmap::IndexSet;
 
-use super::discovery::{self, Platforms};
+use super::discovery::{self, Device, Platforms};
 use super::drops::{Drops, KEEPS_DROPPING};
-use super::known_topics::KnownTopics;
+use super::known_topics::{KnownTopics, Topics};
 use super::mailbox::Mailbox;
 use super::messages::{Fault, FinishedRun, HEARTBEAT, Message, OFFLINE, ONLINE, SiteStatus, json};
 use super::topics::Topic;
-use crate::device::DisplayEvent;
+use crate::device::{DisplayEvent, DisplayStatus};
 use crate::service::Service;
 use crate::service::files::LoadedSite;
-use crate::service::records::{Event, ProblemKind};
+use crate::service::records::{Event, OpenProblem, ProblemKind};
 use crate::site::MqttSettings;
-use crate::time::MonoTime;
+use crate::time::{MonoTime, Timestamp};
 
 /// How long a script's failure is published, if it is not run again.
 const FAILURE_LASTS: TimeDelta = TimeDelta::days(1);
@@ -35,9 +34,11 @@ pub struct Publisher {
     fingerprint: String,
     topics: KnownTopics,
     drops: Drops,
-    /// As last published, but with no time.
+    /// The status that was last published, without its time.
     status: SiteStatus,
+    /// Whether anything has happened since `refreshed`.
     has_changed: bool,
+    /// When the retained topics were last brought up to date.
     refreshed: MonoTime,
     next_heartbeat: MonoTime,
 }
@@ -74,10 +75,9 @@ impl Publisher {
 
     pub fn handle(&mut self, event: &Event) {
         if let Event::RunEnded { record, .. } = event {
-            self.mailbox.send(Message::new(
-                Topic::Runs.of(&self.settings.site),
-                json(&FinishedRun::from(record)),
-            ));
+            let topic = Topic::Runs.of(&self.settings.site);
+            let payload = json(&FinishedRun::from(record));
+            self.mailbox.send(Message::new(topic, payload));
         }
         self.has_changed = true;
     }
@@ -94,33 +94,37 @@ impl Publisher {
     /// A few words for each problem that `faults` does not have.
     fn problems(&self) -> Vec<String> {
         let now = self.service.runner.clock.now();
-        let has_run_lately = |script: &str| {
-            let latest = self.service.recorder.latest_run(script);
-            latest.is_none_or(|run| now - run.started.to_utc() < FAILURE_LASTS)
-        };
         let mut problems = self.service.open_problems();
+        // Files that do not load come first.
         problems.sort_by_key(|problem| problem.kind != ProblemKind::Load);
-        let mut lines = IndexSet::new();
-        for problem in problems {
-            match problem.kind {
-                ProblemKind::Run if has_run_lately(&problem.subject) => {
-                    _ = lines.insert(format!("{} failed", problem.subject))
-                }
-                // The broker cannot be told that it is away.
-                ProblemKind::Run
-                | ProblemKind::Silent
-                | ProblemKind::Dark
-                | ProblemKind::Broker => {}
-                ProblemKind::Fault | ProblemKind::Keep => {
-                    _ = lines.insert(format!("{} {}", problem.subject, problem.headline))
-                }
-                _ => _ = lines.insert(problem.headline),
-            }
-        }
+        let mut lines: IndexSet<String> = problems
+            .into_iter()
+            .filter_map(|problem| self.describe(problem, now))
+            .collect();
         if self.keeps_dropping() {
             lines.insert(KEEPS_DROPPING.to_owned());
         }
         lines.into_iter().collect()
+    }
+
+    /// `None` for a problem that is left out of the status's `problems`.
+    fn describe(&self, problem: OpenProblem, now: Timestamp) -> Option<String> {
+        let subject = &problem.subject;
+        match problem.kind {
+            ProblemKind::Run => {
+                let latest = self.service.recorder.latest_run(subject);
+                let is_recent = latest.is_none_or(|run| now - run.started.to_utc() < FAILURE_LASTS);
+                is_recent.then(|| format!("{subject} failed"))
+            }
+            // These are in `faults`.
+            ProblemKind::Silent | ProblemKind::Dark => None,
+            // The broker cannot be told that it is away.
+            ProblemKind::Broker => None,
+            ProblemKind::Fault | ProblemKind::Keep => {
+                Some(format!("{subject} {}", problem.headline))
+            }
+            _ => Some(problem.headline),
+        }
     }
 
     /// Publishes what is due, and says when to call it again.
@@ -131,15 +135,25 @@ impl Publisher {
             self.next_heartbeat = now + HEARTBEAT;
             self.mailbox.retry_refused();
         }
-        if is_heartbeat || self.has_changed && now >= self.refreshed + SHORTEST_INTERVAL {
-            (self.has_changed, self.refreshed) = (false, now);
+        let is_change_due = self.has_changed && now >= self.refreshed + SHORTEST_INTERVAL;
+        if is_heartbeat || is_change_due {
+            self.has_changed = false;
+            self.refreshed = now;
             self.follow_files();
-            self.publish_state(is_heartbeat);
+            let displays = self.service.displays();
+            self.publish_displays(&displays);
+            let loaded = self.service.loaded();
+            let time = self.service.runner.clock.now();
+            let status = self.current_status(&loaded, displays, time);
+            if is_heartbeat || status != self.status {
+                self.publish_status(status, &loaded, time);
+            }
         }
         if self.topics.has_removals() && self.mailbox.is_delivered() {
             // The removals have arrived, so the devices are published once more without them.
             self.topics.forget_removals();
-            (self.loaded, self.has_changed) = (None, true);
+            self.loaded = None;
+            self.has_changed = true;
         }
         if self.has_changed {
             self.refreshed + SHORTEST_INTERVAL
@@ -148,121 +162,107 @@ impl Publisher {
         }
     }
 
+    /// If the site's files have changed, publishes Home Assistant's devices and removes the topics that are left over.
     fn follow_files(&mut self) {
         let loaded = self.service.loaded();
-        if self
-            .loaded
-            .replace(Arc::clone(&loaded))
-            .is_some_and(|known| Arc::ptr_eq(&known, &loaded))
-        {
+        let earlier = self.loaded.replace(Arc::clone(&loaded));
+        if earlier.is_some_and(|earlier| Arc::ptr_eq(&earlier, &loaded)) {
             return;
         }
-        // A new name is for the next connection.
-        if let Some(settings) = loaded
-            .site
-            .mqtt
-            .as_ref()
-            .filter(|new| new.site == self.settings.site)
+        // Settings with another site name apply only from the next connection.
+        if let Some(settings) = &loaded.site.mqtt
+            && settings.site == self.settings.site
         {
             self.settings = settings.clone();
         }
         self.fingerprint = loaded.scripts_fingerprint();
-        let displays = loaded
-            .site
-            .displays
-            .iter()
-            .map(|display| Topic::Display(display.name.clone()));
-        let displays = displays.map(|topic| (topic.of(&self.settings.site), Platforms::new()));
+
         let devices = discovery::devices(&self.settings, &loaded);
-        self.topics.want(
-            displays
-                .chain(
-                    devices
-                        .iter()
-                        .map(|device| (device.topic.clone(), device.platforms())),
-                )
-                .collect(),
-        );
+        self.topics.want(self.wanted_topics(&loaded, &devices));
         for device in devices {
-            self.mailbox.retain(
-                device.topic.clone(),
-                device.config(&self.topics.all()[&device.topic]),
-            );
+            let config = device.config(&self.topics.all()[&device.topic]);
+            self.mailbox.retain(device.topic, config);
         }
-        let gone = self
-            .topics
-            .all()
-            .keys()
-            .filter(|topic| !self.topics.is_wanted(topic));
-        gone.for_each(|topic| self.mailbox.retain(topic.clone(), ""));
+        for topic in self.topics.all().keys() {
+            if !self.topics.is_wanted(topic) {
+                self.mailbox.remove_retained(topic.clone());
+            }
+        }
     }
 
-    fn publish_state(&mut self, is_heartbeat: bool) {
-        let (runner, name) = (&self.service.runner, &self.settings.site);
-        let displays = self.service.displays();
-        for display in &displays {
-            let topic = Topic::Display(display.name.clone()).of(name);
+    fn wanted_topics(&self, loaded: &LoadedSite, devices: &[Device]) -> Topics {
+        let mut topics = Topics::new();
+        for display in &loaded.site.displays {
+            let topic = Topic::Display(display.name.clone()).of(&self.settings.site);
+            topics.insert(topic, Platforms::new());
+        }
+        for device in devices {
+            topics.insert(device.topic.clone(), device.platforms());
+        }
+        topics
+    }
+
+    fn publish_displays(&self, displays: &[DisplayStatus]) {
+        for display in displays {
+            let topic = Topic::Display(display.name.clone()).of(&self.settings.site);
             // While the site file is being reloaded, the runner may have other displays.
             if self.topics.is_wanted(&topic) {
                 self.mailbox.retain(topic, json(display));
             }
         }
-        let (loaded, now) = (self.service.loaded(), runner.clock.now());
-        let faults = self.service.faults().into_iter();
-        let status = SiteStatus {
+    }
+
+    /// It has no time, so that it can be compared with the last one.
+    fn current_status(
+        &self,
+        loaded: &LoadedSite,
+        displays: Vec<DisplayStatus>,
+        now: Timestamp,
+    ) -> SiteStatus {
+        let faults = self.service.faults().into_iter().map(|fault| Fault {
+            display: fault.display,
+            kind: fault.kind.name().to_owned(),
+        });
+        let holders = displays.into_iter().filter_map(|display| display.held_by);
+        SiteStatus {
             tags: self.settings.tags.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             fingerprint: self.fingerprint.clone(),
             open: loaded.site.is_open(now),
-            faults: faults
-                .map(|fault| Fault {
-                    display: fault.display,
-                    kind: fault.kind.name().to_owned(),
-                })
-                .collect(),
-            held_by: displays
-                .into_iter()
-                .filter_map(|display| display.held_by)
-                .collect(),
+            faults: faults.collect(),
+            held_by: holders.collect(),
             problems: self.problems(),
             displays: loaded.site.displays.len(),
             control: self.settings.control,
-            simulated: runner.is_simulated(),
+            simulated: self.service.runner.is_simulated(),
             time: None,
-        };
-        if is_heartbeat || status != self.status {
-            let time = Some(loaded.site.time.zone.local(now).trunc_subsecs(0));
-            self.mailbox.retain(
-                Topic::Status.of(name),
-                json(&SiteStatus {
-                    time,
-                    ..status.clone()
-                }),
-            );
-            self.status = status;
         }
     }
 
-    /// A clean disconnection sends no will. A site that has been renamed leaves nothing under its old name.
+    fn publish_status(&mut self, status: SiteStatus, loaded: &LoadedSite, now: Timestamp) {
+        let with_time = SiteStatus {
+            time: Some(loaded.site.time.zone.local(now).trunc_subsecs(0)),
+            ..status.clone()
+        };
+        let topic = Topic::Status.of(&self.settings.site);
+        self.mailbox.retain(topic, json(&with_time));
+        self.status = status;
+    }
+
+    /// Publishes `offline`, since a clean disconnection sends no will. A site that has been renamed removes everything
+    /// under its old name instead.
     pub fn say_goodbye(&self) {
         let name = &self.settings.site;
-        if self
-            .service
-            .runner
-            .site()
-            .mqtt
-            .as_ref()
-            .is_some_and(|new| new.site != *name)
-        {
-            let own = [Topic::Online.of(name), Topic::Status.of(name)];
-            self.topics
-                .all()
-                .keys()
-                .cloned()
-                .chain(own)
-                .for_each(|topic| self.mailbox.retain(topic, ""));
-        } else {
+        let site = self.service.runner.site();
+        let is_renamed = site.mqtt.as_ref().is_some_and(|new| new.site != *name);
+        if !is_renamed {
             self.mailbox.retain(Topic::Online.of(name), OFFLINE);
+            return;
         }
+        for topic in self.topics.all().keys() {
+            self.mailbox.remove_retained(topic.clone());
+        }
+        self.mailbox.remove_retained(Topic::Online.of(name));
+        self.mailbox.remove_retained(Topic::Status.of(name));
     }
 }

@@ -1,6 +1,7 @@
-//! Which requests are still in time, and new. Their IDs are stored, so a restart does not let one run twice.
+//! Admits only requests that are new and have not expired. Their IDs are stored, so a restart does not let one run twice.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
@@ -23,7 +24,7 @@ pub struct SeenRequests {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Stored {
-    /// By ID. One that has expired is forgotten, since it would be refused for that.
+    /// When each request expires, by its ID. One that has expired is forgotten, since it would be refused anyway.
     expiries: BTreeMap<String, Timestamp>,
 }
 
@@ -42,40 +43,42 @@ impl SeenRequests {
             .is_some_and(|expiry| *expiry > now)
     }
 
-    pub fn admit(
-        &mut self,
-        Request { id, expires, .. }: &Request,
-        now: Timestamp,
-    ) -> Result<(), Problem> {
-        self.stored.expiries.retain(|_, expiry| *expiry > now);
-        let apart = text::format_duration(std::time::Duration::from_secs(
-            (*expires - now).num_seconds().unsigned_abs(),
-        ));
-        if !(1..=LONGEST_ID).contains(&id.len()) {
-            return Err(Problem::new(format!(
-                "its id must have 1 to {LONGEST_ID} characters"
-            )));
-        } else if *expires <= now {
-            return Err(Problem::new(format!("it expired {apart} ago"))
-                .help("check both computers' clocks"));
-        } else if *expires - now > LONGEST_LIFETIME {
-            return Err(
-                Problem::new(format!("it expires in {apart}, and the limit is an hour"))
-                    .help("give an earlier time, or check both computers' clocks"),
-            );
-        } else if self.stored.expiries.len() >= MOST_REMEMBERED {
-            return Err(Problem::new(format!(
-                "{MOST_REMEMBERED} earlier requests have yet to expire"
-            ))
-            .help("try again later"));
+    /// Remembers a request, or says why it must be refused.
+    pub fn admit(&mut self, request: &Request, now: Timestamp) -> Result<(), Problem> {
+        let expiries = &mut self.stored.expiries;
+        expiries.retain(|_, expiry| *expiry > now);
+        if !(1..=LONGEST_ID).contains(&request.id.len()) {
+            let message = format!("its id must have 1 to {LONGEST_ID} characters");
+            return Err(Problem::new(message));
         }
-        self.stored.expiries.insert(id.clone(), *expires);
+        check_expiry(request.expires, now)?;
+        if expiries.len() >= MOST_REMEMBERED {
+            let message = format!("{MOST_REMEMBERED} earlier requests have yet to expire");
+            return Err(Problem::new(message).help("try again later"));
+        }
+        expiries.insert(request.id.clone(), request.expires);
         // A full disk must not stop an emergency message.
         if let Err(problem) = self.state.save(FILE, &self.stored) {
             log::warn!("after a restart, a repeated request might be obeyed: {problem}");
         }
         Ok(())
     }
+}
+
+fn check_expiry(expires: Timestamp, now: Timestamp) -> Result<(), Problem> {
+    let time_left = expires - now;
+    let seconds_apart = time_left.num_seconds().unsigned_abs();
+    let apart = text::format_duration(Duration::from_secs(seconds_apart));
+    if expires <= now {
+        let message = format!("it expired {apart} ago");
+        return Err(Problem::new(message).help("check both computers' clocks"));
+    }
+    if time_left > LONGEST_LIFETIME {
+        let message = format!("it expires in {apart}, and the limit is an hour");
+        let help = "give an earlier time, or check both computers' clocks";
+        return Err(Problem::new(message).help(help));
+    }
+    Ok(())
 }
 
 #[cfg(test)]

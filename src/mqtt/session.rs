@@ -14,92 +14,95 @@ use crate::diagnostic::Problem;
 use crate::protocol::{Password, hex_text};
 use crate::site::MqttSettings;
 use crate::text;
+use crate::time::BackOff;
 
-const FIRST_DELAY: Duration = Duration::from_secs(1);
-const LONGEST_DELAY: Duration = Duration::from_secs(30);
-/// A connection that ends sooner does not start the delays afresh, or two services with one name would never slow down.
+const BACK_OFF: BackOff = BackOff::seconds(&[1, 2, 4, 8, 16, 30]);
+/// A connection that ends sooner does not start the pauses afresh, or two services with one name would never slow down.
 const STEADY_AFTER: Duration = Duration::from_secs(40);
 
 /// Ends once the mailbox is closed.
 pub async fn stay_connected(settings: &MqttSettings, mailbox: &Mailbox) {
-    let reconnecting = async {
-        let mut failures = 0;
-        loop {
-            let began = Instant::now();
-            let Err(problem) = connect(settings, mailbox).await else {
-                return;
-            };
-            mailbox.note_lost(problem);
-            failures = if began.elapsed() < STEADY_AFTER {
-                failures + 1
-            } else {
-                1
-            };
-            sleep(delay(&settings.site, failures)).await;
-        }
-    };
     tokio::select! {
-        () = reconnecting => {}
+        () = keep_reconnecting(settings, mailbox) => {}
         () = mailbox.abandoned() => {}
     }
 }
 
-/// It doubles each time. Each site waits its own share of it, so that a restarted broker does not get them all at once.
+async fn keep_reconnecting(settings: &MqttSettings, mailbox: &Mailbox) {
+    let mut failures = 0;
+    loop {
+        let began = Instant::now();
+        let Err(problem) = connect(settings, mailbox).await else {
+            return;
+        };
+        mailbox.note_lost(problem);
+        if began.elapsed() >= STEADY_AFTER {
+            failures = 0;
+        }
+        failures += 1;
+        sleep(delay(&settings.site, failures)).await;
+    }
+}
+
+/// Each site waits between half and all of the pause, so that a restarted broker does not get them all at once.
 pub fn delay(site: &str, failures: u32) -> Duration {
-    let whole = FIRST_DELAY
-        .saturating_mul(2u32.saturating_pow(failures.saturating_sub(1)))
-        .min(LONGEST_DELAY);
-    let thousandths = 500 + text::fingerprint(format!("{failures} {site}").as_bytes()) % 501;
-    whole * thousandths as u32 / 1000
+    let hash = text::fingerprint(format!("{failures} {site}").as_bytes());
+    let thousandths = 500 + hash % 501;
+    BACK_OFF.pause_after(failures) * thousandths as u32 / 1000
 }
 
 async fn connect(settings: &MqttSettings, mailbox: &Mailbox) -> Result<(), Problem> {
-    let site = &settings.site;
     let identity = Identity {
         client_id: client_id(settings),
-        will: Some(Message::new(Topic::Online.of(site), OFFLINE).retained()),
+        will: Some(Message::new(Topic::Online.of(&settings.site), OFFLINE).retained()),
         largest_message: LARGEST_COMMAND,
     };
-    let carry = async |client: &Client| {
-        mailbox.note_connected();
-        let mut filters = command_filters(site);
-        filters.extend(settings.home_assistant.then(|| HOME_ASSISTANT.to_owned()));
-        let (mut refused, mut tried) = (subscribe(client, mailbox, filters).await?, Instant::now());
-        while let batch @ [_, ..] = &mailbox.next_batch().await[..] {
-            if tried.elapsed() >= HEARTBEAT {
-                (refused, tried) = (subscribe(client, mailbox, refused).await?, Instant::now());
-            }
-            let answers = try_join_all(batch.iter().map(|message| client.publish(message))).await?;
-            batch
-                .iter()
-                .zip(answers)
-                .for_each(|(message, answer)| mailbox.note_answer(message, answer));
+    let receive = |message| mailbox.receive(message);
+    let work = async |client: &Client| carry_messages(client, settings, mailbox).await;
+    connected(&settings.access, identity, receive, work).await
+}
+
+/// Subscribes to the site's commands, and then publishes what is put in the mailbox until that is closed.
+async fn carry_messages(
+    client: &Client,
+    settings: &MqttSettings,
+    mailbox: &Mailbox,
+) -> Result<(), Problem> {
+    mailbox.note_connected();
+    let mut filters = command_filters(&settings.site);
+    if settings.home_assistant {
+        filters.push(HOME_ASSISTANT.to_owned());
+    }
+    let mut refused_filters = subscribe(client, mailbox, filters).await?;
+    let mut last_subscribed = Instant::now();
+    loop {
+        let batch = mailbox.next_batch().await;
+        if batch.is_empty() {
+            return Ok(());
         }
-        Ok(())
-    };
-    connected(
-        &settings.access,
-        identity,
-        |message| mailbox.receive(message),
-        carry,
-    )
-    .await
+        // An access list can be corrected without a new connection.
+        if last_subscribed.elapsed() >= HEARTBEAT {
+            refused_filters = subscribe(client, mailbox, refused_filters).await?;
+            last_subscribed = Instant::now();
+        }
+        let answers = try_join_all(batch.iter().map(|message| client.publish(message))).await?;
+        for (message, answer) in batch.iter().zip(answers) {
+            mailbox.note_answer(message, answer);
+        }
+    }
 }
 
 /// A broker ends a connection when another comes with its ID. So the ID is always the same, or a dead connection's will
-/// could come after the new one's `online`; and it depends on the password, or any login could throw a site off.
-fn client_id(MqttSettings { site, access, .. }: &MqttSettings) -> String {
-    let secret = format!(
-        "{site} {}",
-        access.password.as_ref().map_or("", Password::expose)
-    );
-    format!(
-        "wallscript-{site}-{}",
-        hex_text(&digest(&SHA256, secret.as_bytes()).as_ref()[..4], "")
-    )
+/// could come after the new one's `online`. It also depends on the password, or any login could disconnect a site.
+fn client_id(settings: &MqttSettings) -> String {
+    let site = &settings.site;
+    let password = settings.access.password.as_ref();
+    let secret = format!("{site} {}", password.map_or("", Password::expose));
+    let hash = digest(&SHA256, secret.as_bytes());
+    format!("wallscript-{site}-{}", hex_text(&hash.as_ref()[..4], ""))
 }
 
-/// Gives those that were refused.
+/// Gives the filters that were refused.
 async fn subscribe(
     client: &Client,
     mailbox: &Mailbox,

@@ -7,160 +7,162 @@ use std::time::Duration;
 
 use serde_json::{Map, Value};
 
+use super::messages::Message;
 use crate::device::Origin;
 use crate::diagnostic::Problem;
 use crate::protocol::Setting;
 use crate::service::records::Outcome;
 use crate::service::runner::{Refusal, Run, Runner};
 use crate::service::set_displays;
-use crate::site::Target;
+use crate::site::{Display, Target};
 use crate::time::MonoTime;
 
 const MOST_WAITING: usize = 1000;
 const LONGEST_VALUE: usize = 200;
-/// Of one target: half of what the runner admits.
-const MOST_RUNNING: usize = 16;
+/// This is half of what the runner admits for one target.
+const MOST_RUNNING_PER_TARGET: usize = 16;
 const MOST_RUNNING_IN_ALL: usize = 256;
-/// Longer than a projector takes to warm up.
+/// This is longer than a projector takes to warm up.
 const LONGEST_WAIT: Duration = Duration::from_mins(5);
 
 #[derive(Default)]
 pub struct SetQueue {
     waiting: VecDeque<Change>,
-    /// Each with its target.
-    running: Vec<(Arc<Run>, String)>,
+    running: Vec<Running>,
+}
+
+struct Running {
+    run: Arc<Run>,
+    target: String,
 }
 
 struct Change {
     target: String,
     setting: String,
     value: Value,
+    /// The names of the displays that the target stands for.
     displays: Vec<String>,
     expires: MonoTime,
 }
 
 impl SetQueue {
+    /// The message's payload is the value.
     pub fn add(
         &mut self,
         runner: &Runner,
-        (target, setting): (String, String),
-        payload: &str,
-        lifetime: Option<Duration>,
+        target: String,
+        setting: String,
+        message: &Message,
     ) -> Result<(), Problem> {
-        if payload.len() + setting.len() > LONGEST_VALUE {
-            return Err(Problem::new(format!(
-                "a setting and its value may have at most {LONGEST_VALUE} bytes"
-            )));
+        if message.payload.len() + setting.len() > LONGEST_VALUE {
+            let why = format!("a setting and its value may have at most {LONGEST_VALUE} bytes");
+            return Err(Problem::new(why));
         }
-        let (displays, value) = (
-            runner.site().resolve_each(&Target::Name(target.clone()))?,
-            value(payload.trim()),
-        );
-        // Of a slider's many values only the last good one matters, but every key press does.
-        let replaces = |setting: &Arc<Setting>| {
-            setting.repeatable
-                && serde_json::from_value(value.clone())
-                    .is_ok_and(|value| setting.as_read(&value).is_some())
-        };
-        if displays
-            .iter()
-            .filter_map(|display| display.profile.setting(&setting))
-            .all(replaces)
-            && let Some(last) = self
-                .waiting
-                .iter()
-                .rposition(|change| change.target == target)
-            && self.waiting[last].setting == setting
-        {
-            self.waiting.remove(last);
+        let displays = runner.site().resolve_each(&Target::Name(target.clone()))?;
+        let value = parse_value(message.payload.trim());
+        if replaces_earlier_value(&displays, &setting, &value) {
+            self.remove_if_last(&target, &setting);
         }
         if self.waiting.len() >= MOST_WAITING {
-            return Err(
-                Problem::new(format!("{MOST_WAITING} settings are already waiting"))
-                    .help("try again later"),
-            );
+            let why = format!("{MOST_WAITING} settings are already waiting");
+            return Err(Problem::new(why).help("try again later"));
         }
+        let names = displays.iter().map(|display| display.name.clone());
+        let lifetime = message.lifetime.unwrap_or(LONGEST_WAIT).min(LONGEST_WAIT);
         self.waiting.push_back(Change {
             target,
             setting,
             value,
-            displays: displays
-                .iter()
-                .map(|display| display.name.clone())
-                .collect(),
-            expires: runner.clock.mono()
-                + lifetime.map_or(LONGEST_WAIT, |lifetime| lifetime.min(LONGEST_WAIT)),
+            displays: names.collect(),
+            expires: runner.clock.mono() + lifetime,
         });
         Ok(())
     }
 
+    /// Removes the target's last waiting change, if that is of this setting.
+    fn remove_if_last(&mut self, target: &str, setting: &str) {
+        let is_of_target = |change: &Change| change.target == target;
+        if let Some(last) = self.waiting.iter().rposition(is_of_target)
+            && self.waiting[last].setting == setting
+        {
+            self.waiting.remove(last);
+        }
+    }
+
     /// Starts what can start, and gives what was refused. `waker` is woken when there may be more to start.
     pub fn advance(&mut self, runner: &Arc<Runner>, waker: &Waker) -> Vec<Problem> {
-        self.running.retain(|(run, _)| run.ending(waker).is_none());
-        let is_in_the_way = self.which_are_in_the_way();
-        let mut busy = HashSet::new();
+        self.running
+            .retain(|running| running.run.ending(waker).is_none());
+        let limits = self.running_limits();
+        let changes = std::mem::take(&mut self.waiting);
+        // Once a change has to wait, so does every later one for any of its displays.
+        let mut blocked_displays = HashSet::new();
         let mut refused = Vec::new();
-        for (change, is_in_the_way) in std::mem::take(&mut self.waiting)
-            .into_iter()
-            .zip(is_in_the_way)
-        {
-            // A group's setting must not wait here, since only some of its displays may be busy.
-            let most = if change.displays.len() == 1 && !is_in_the_way {
-                1
-            } else {
-                MOST_RUNNING
-            };
-            let running = self
-                .running
-                .iter()
-                .filter(|(_, target)| *target == change.target)
-                .count();
-            let has_room = running < most && self.running.len() < MOST_RUNNING_IN_ALL;
-            if !has_room || change.displays.iter().any(|name| busy.contains(name)) {
-                busy.extend(change.displays.clone());
+        for (change, limit) in changes.into_iter().zip(limits) {
+            let is_blocked = change.is_for_any(|name| blocked_displays.contains(name));
+            if is_blocked || !self.has_room(&change.target, limit) {
+                blocked_displays.extend(change.displays.clone());
                 self.waiting.push_back(change);
                 continue;
             }
             match change.start(runner) {
                 Ok(run) if run.ending(waker).is_some() => {}
-                Ok(run) => self.running.push((run, change.target)),
-                Err(problem) => refused.push(
-                    problem.prefixed(format_args!("{} of {}: ", change.setting, change.target)),
-                ),
+                Ok(run) => self.running.push(Running {
+                    run,
+                    target: change.target,
+                }),
+                Err(problem) => {
+                    let prefix = format_args!("{} of {}: ", change.setting, change.target);
+                    refused.push(problem.prefixed(prefix));
+                }
             }
         }
         refused
     }
 
-    /// For each waiting change, whether a later one for a group must follow it.
-    fn which_are_in_the_way(&self) -> Vec<bool> {
-        let mut in_later_groups = HashSet::new();
-        let mut answers = Vec::new();
+    fn has_room(&self, target: &str, limit: usize) -> bool {
+        let of_target = self
+            .running
+            .iter()
+            .filter(|running| running.target == target);
+        of_target.count() < limit && self.running.len() < MOST_RUNNING_IN_ALL
+    }
+
+    /// For each waiting change, the number of its target's runs at which it has to go on waiting.
+    ///
+    /// One display's changes start one at a time. A group's change must not wait here, since only some of its displays
+    /// may be busy, so neither must a change that it has to follow.
+    fn running_limits(&self) -> Vec<usize> {
+        let mut in_later_groups: HashSet<&String> = HashSet::new();
+        let mut limits = Vec::new();
         for change in self.waiting.iter().rev() {
-            answers.push(
-                change
-                    .displays
-                    .iter()
-                    .any(|name| in_later_groups.contains(name)),
-            );
+            let delays_a_group = change.is_for_any(|name| in_later_groups.contains(name));
+            if change.displays.len() == 1 && !delays_a_group {
+                limits.push(1);
+            } else {
+                limits.push(MOST_RUNNING_PER_TARGET);
+            }
             if change.displays.len() > 1 {
                 in_later_groups.extend(&change.displays);
             }
         }
-        answers.reverse();
-        answers
+        limits.reverse();
+        limits
     }
 }
 
 impl Change {
+    fn is_for_any(&self, is_wanted: impl Fn(&String) -> bool) -> bool {
+        self.displays.iter().any(is_wanted)
+    }
+
     fn start(&self, runner: &Arc<Runner>) -> Result<Arc<Run>, Problem> {
         let settings = Map::from_iter([(self.setting.clone(), self.value.clone())]);
         let started = if runner.clock.mono() <= self.expires {
             set_displays(runner, Origin::Broker, &self.target, &settings)
         } else {
-            Err(Refusal::Skipped(Problem::new(
-                "it expired while the display was busy",
-            )))
+            let problem = Problem::new("it expired while the display was busy");
+            Err(Refusal::Skipped(problem))
         };
         if let Err(Refusal::Skipped(problem) | Refusal::Busy(problem)) = &started {
             let trigger = format!("{} of {}", self.setting, self.target);
@@ -175,16 +177,26 @@ impl Change {
     }
 }
 
-/// JSON, or else a name.
-fn value(payload: &str) -> Value {
-    match serde_json::from_str(payload) {
+/// Of a slider's many values only the last valid one matters, but every key press does.
+fn replaces_earlier_value(displays: &[Arc<Display>], setting: &str, value: &Value) -> bool {
+    let mut settings = displays
+        .iter()
+        .filter_map(|display| display.profile.setting(setting));
+    settings.all(|setting| setting.repeatable && is_valid(setting, value))
+}
+
+fn is_valid(setting: &Setting, value: &Value) -> bool {
+    serde_json::from_value(value.clone()).is_ok_and(|value| setting.as_read(&value).is_some())
+}
+
+/// A payload that is not JSON is taken as a name.
+fn parse_value(payload: &str) -> Value {
+    let Ok(value) = serde_json::from_str::<Value>(payload) else {
+        return payload.into();
+    };
+    match value.as_f64() {
         // Some controllers write every number with a fraction.
-        Ok(Value::Number(number))
-            if let Some(float) = number.as_f64().filter(|it| it.fract() == 0.0) =>
-        {
-            (float as i64).into()
-        }
-        Ok(value) => value,
-        Err(_) => payload.into(),
+        Some(number) if number.fract() == 0.0 => (number as i64).into(),
+        _ => value,
     }
 }

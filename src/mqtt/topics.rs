@@ -22,10 +22,12 @@ impl Topic {
         let rest = match self {
             Self::Online => "online",
             Self::Status => "status",
-            Self::Display(name) => &format!("displays/{}", level(name)),
+            Self::Display(name) => &format!("displays/{}", encode_level(name)),
             Self::Runs => "runs",
             Self::Set { target, setting } => {
-                &format!("displays/{}/set/{}", level(target), level(setting))
+                let target = encode_level(target);
+                let setting = encode_level(setting);
+                &format!("displays/{target}/set/{setting}")
             }
             Self::RunScript => "scripts/run",
             Self::Request => "request",
@@ -34,19 +36,20 @@ impl Topic {
         format!("{ROOT}/{site}/{rest}")
     }
 
-    /// With the name of its site.
+    /// Gives the name of the site, and which of its topics this is.
     pub fn parse(topic: &str) -> Option<(&str, Self)> {
-        let [ROOT, site, rest @ ..] = &topic.split('/').collect::<Vec<_>>()[..] else {
+        let levels: Vec<&str> = topic.split('/').collect();
+        let [ROOT, site, rest @ ..] = &levels[..] else {
             return None;
         };
         let topic = match rest {
             ["online"] => Self::Online,
             ["status"] => Self::Status,
-            ["displays", display] => Self::Display(name(display)),
+            ["displays", display] => Self::Display(decode_level(display)),
             ["runs"] => Self::Runs,
             ["displays", target, "set", setting] => Self::Set {
-                target: name(target),
-                setting: name(setting),
+                target: decode_level(target),
+                setting: decode_level(setting),
             },
             ["scripts", "run"] => Self::RunScript,
             ["request"] => Self::Request,
@@ -65,27 +68,23 @@ pub fn command_filters(site: &str) -> Vec<String> {
     ]
 }
 
-/// A name as one level of a topic. What a level cannot have is written as in a web address.
-fn level(name: &str) -> String {
-    let is_barred = |c: char| "/+#%".contains(c) || c.is_control();
-    let encoded = |c: char| {
-        c.to_string()
-            .bytes()
-            .map(|byte| format!("%{byte:02X}"))
-            .collect()
-    };
-    name.chars()
-        .map(|c| {
-            if is_barred(c) {
-                encoded(c)
-            } else {
-                c.to_string()
-            }
-        })
-        .collect()
+/// Makes a name into one level of a topic. The characters that a level cannot have are percent-encoded.
+fn encode_level(name: &str) -> String {
+    let mut level = String::new();
+    for character in name.chars() {
+        let needs_encoding = "/+#%".contains(character) || character.is_control();
+        if !needs_encoding {
+            level.push(character);
+            continue;
+        }
+        for byte in character.to_string().bytes() {
+            level.push_str(&format!("%{byte:02X}"));
+        }
+    }
+    level
 }
 
-fn name(level: &str) -> String {
+fn decode_level(level: &str) -> String {
     percent_encoding::percent_decode_str(level)
         .decode_utf8_lossy()
         .into_owned()

@@ -9,8 +9,7 @@ use super::client::runtime;
 use super::session::stay_connected;
 use crate::diagnostic::Problem;
 use crate::service::Service;
-use crate::service::records::ProblemKind;
-use crate::service::records::Subscription;
+use crate::service::records::{ProblemKind, Subscription};
 use crate::site::MqttSettings;
 
 const TIME_TO_SAY_GOODBYE: Duration = Duration::from_secs(2);
@@ -38,42 +37,50 @@ impl Uplink {
     /// Call it now and then. A change of tags or control needs no new connection, and applies at once.
     pub fn follow_site_file(&mut self) {
         let site = self.service.runner.site();
-        let connection =
-            |it: &MqttSettings| (it.access.clone(), it.site.clone(), it.home_assistant);
-        if self
-            .running
-            .as_ref()
-            .map(|running| connection(&running.settings))
-            != site.mqtt.as_ref().map(connection)
-        {
-            self.stop();
-            let started = site.mqtt.clone().map(|settings| self.start(settings));
-            self.running = started
-                .and_then(|started| started.inspect_err(|problem| log::error!("{problem}")).ok());
+        let is_unchanged = match (&self.running, &site.mqtt) {
+            (Some(running), Some(wanted)) => is_same_connection(&running.settings, wanted),
+            (None, None) => true,
+            _ => false,
+        };
+        if is_unchanged {
+            return;
+        }
+        self.stop();
+        let Some(settings) = &site.mqtt else {
+            return;
+        };
+        match self.start(settings.clone()) {
+            Ok(running) => self.running = Some(running),
+            Err(problem) => log::error!("{problem}"),
         }
     }
 
     fn start(&self, settings: MqttSettings) -> Result<Running, Problem> {
-        let (runtime, bridge) = (runtime()?, Bridge::new(&self.service, &settings));
-        let (events, mailbox, own) = (
-            bridge.events.clone(),
-            Arc::clone(&bridge.mailbox),
-            settings.clone(),
-        );
+        let runtime = runtime()?;
+        let bridge = Bridge::new(&self.service, &settings);
+        let events = bridge.events.clone();
+        let mailbox = Arc::clone(&bridge.mailbox);
+        let session_settings = settings.clone();
+
         let (for_bridge, threads) = mpsc::channel();
-        let (for_session, supervisor) = (for_bridge.clone(), &self.service.supervisor);
+        let for_session = for_bridge.clone();
+        let supervisor = &self.service.supervisor;
         let bridging = move || {
             bridge.run();
             drop(for_bridge);
         };
         let session = move || {
-            runtime.block_on(stay_connected(&own, &mailbox));
+            runtime.block_on(stay_connected(&session_settings, &mailbox));
             drop(for_session);
         };
         let started = supervisor
             .spawn("MQTT bridge", bridging)
             .and_then(|()| supervisor.spawn("MQTT session", session));
-        started.inspect_err(|_| events.close()).map(|()| Running {
+        if let Err(problem) = started {
+            events.close();
+            return Err(problem);
+        }
+        Ok(Running {
             settings,
             events,
             threads,
@@ -81,22 +88,23 @@ impl Uplink {
     }
 
     pub fn stop(&mut self) {
-        if let Some(Running {
-            events, threads, ..
-        }) = self.running.take()
-        {
-            events.close();
-            #[expect(
-                clippy::disallowed_methods,
-                reason = "a broker is in real time, and no run waits on this"
-            )]
-            let _ = threads.recv_timeout(TIME_TO_SAY_GOODBYE);
-            *self.service.broker.lock() = None;
-            let words = "the MQTT settings have been changed";
-            self.service
-                .runner
-                .problems
-                .clear(ProblemKind::Broker, "broker", words);
-        }
+        let Some(running) = self.running.take() else {
+            return;
+        };
+        running.events.close();
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "a broker is in real time, and no run waits on this"
+        )]
+        let _ = running.threads.recv_timeout(TIME_TO_SAY_GOODBYE);
+
+        *self.service.broker.lock() = None;
+        let problems = &self.service.runner.problems;
+        let words = "the MQTT settings have been changed";
+        problems.clear(ProblemKind::Broker, "broker", words);
     }
+}
+
+fn is_same_connection(old: &MqttSettings, new: &MqttSettings) -> bool {
+    old.access == new.access && old.site == new.site && old.home_assistant == new.home_assistant
 }

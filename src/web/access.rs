@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
@@ -19,13 +19,31 @@ const LONGEST_REQUEST: Duration = Duration::from_mins(1);
 const SECURITY_POLICY: &str =
     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 /// A report has its styles inside it. Scripts inside it are still refused.
-const REPORT_POLICY: &str = "default-src 'self'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const REPORT_POLICY: &str = "default-src 'self'; style-src 'unsafe-inline'; base-uri 'none'; \
+                             form-action 'none'; frame-ancestors 'none'";
 
 pub struct Access(pub Credentials);
 
 /// Each connection has one, which is set once a request on it has shown a token.
 #[derive(Clone, Default)]
-pub struct HasToken(pub Arc<AtomicBool>);
+pub struct HasToken(Arc<AtomicBool>);
+
+impl HasToken {
+    fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// Which of the service's two tokens a request has shown.
+#[derive(PartialEq, Eq)]
+enum Token {
+    Full,
+    Run,
+}
 
 pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
     let policy = if request.uri().path() == "/report" {
@@ -43,98 +61,118 @@ pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Ne
         Err(rejection) => rejection.into_response(),
     };
     let mut response = as_json(response).await;
-    let challenge = (response.status() == StatusCode::UNAUTHORIZED)
-        .then_some((header::WWW_AUTHENTICATE, "Bearer"));
-    let always = [
-        (header::CONTENT_SECURITY_POLICY, policy),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::REFERRER_POLICY, "same-origin"),
-        (header::CACHE_CONTROL, "no-store"),
-    ];
-    response.headers_mut().extend(
-        always
-            .into_iter()
-            .chain(challenge)
-            .map(|(name, value)| (name, HeaderValue::from_static(value))),
-    );
+    add_headers(&mut response, policy);
     response
+}
+
+fn add_headers(response: &mut Response, policy: &'static str) {
+    let needs_token = response.status() == StatusCode::UNAUTHORIZED;
+    let headers = response.headers_mut();
+    let mut add = |name, value| headers.append(name, HeaderValue::from_static(value));
+    add(header::CONTENT_SECURITY_POLICY, policy);
+    add(header::X_CONTENT_TYPE_OPTIONS, "nosniff");
+    add(header::REFERRER_POLICY, "same-origin");
+    add(header::CACHE_CONTROL, "no-store");
+    if needs_token {
+        add(header::WWW_AUTHENTICATE, "Bearer");
+    }
 }
 
 impl Access {
     fn check_origin(&self, headers: &HeaderMap) -> Result<(), Rejection> {
-        let header = |name| {
-            headers
-                .get(name)
-                .map(|value| String::from_utf8_lossy(value.as_bytes()).to_lowercase())
-        };
-        let (host, origin) = (header(header::HOST), header(header::ORIGIN));
-        let is_listed = |host: &str| {
-            self.0
-                .origins
-                .iter()
-                .any(|origin| authority(origin) == Some(host))
-        };
-        // A foreign name that leads to loopback is a web site that has rebound its DNS.
-        let host_is_foreign = self.0.address.ip().is_loopback()
-            && host
-                .as_deref()
-                .is_some_and(|host| !is_loopback(host) && !is_listed(host));
-        let origin_is_foreign = origin.is_some_and(|origin| {
-            !self.0.origins.contains(&origin)
-                && (host.is_none() || authority(&origin) != host.as_deref())
-        });
+        let host = lowercase_header(headers, header::HOST);
+        let host = host.as_deref();
+        let origin = lowercase_header(headers, header::ORIGIN);
+        let host_is_foreign = host.is_some_and(|host| self.is_foreign_host(host));
+        let origin_is_foreign = origin.is_some_and(|origin| self.is_foreign_origin(&origin, host));
         if host_is_foreign || origin_is_foreign {
             let problem =
-                Problem::new("this request comes from another web site, or names another host");
-            return Err(Rejection::new(
-                StatusCode::FORBIDDEN,
-                problem.help("behind a proxy, give serve its address with --origin"),
-            ));
+                Problem::new("this request comes from another web site, or names another host")
+                    .help("behind a proxy, give serve its address with --origin");
+            return Err(Rejection::new(StatusCode::FORBIDDEN, problem));
         }
         Ok(())
     }
 
+    /// An unknown name that leads to loopback is a web site that has rebound its DNS.
+    fn is_foreign_host(&self, host: &str) -> bool {
+        let Credentials {
+            address, origins, ..
+        } = &self.0;
+        let is_listed = origins.iter().any(|origin| authority(origin) == Some(host));
+        address.ip().is_loopback() && !is_loopback(host) && !is_listed
+    }
+
+    fn is_foreign_origin(&self, origin: &str, host: Option<&str>) -> bool {
+        let is_listed = self.0.origins.iter().any(|listed| listed == origin);
+        let matches_host = host.is_some() && authority(origin) == host;
+        !is_listed && !matches_host
+    }
+
     fn check_token(&self, request: &Request) -> Result<(), Rejection> {
         let parts: Vec<&str> = request.uri().path().split('/').skip(1).collect();
-        let (["api", route @ ..] | route @ ["metrics"]) = &parts[..] else {
-            return Ok(());
+        let route = match &parts[..] {
+            ["api", route @ ..] => route,
+            route @ ["metrics"] => route,
+            // No other path needs a token.
+            _ => return Ok(()),
         };
-        let credentials = request
-            .headers()
-            .get(header::AUTHORIZATION)
-            .and_then(|value| value.to_str().ok()?.split_once(' '));
-        let offered = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map_or("", |(_, token)| token.trim());
-        let [is_full, is_for_buttons] = [&self.0.token, &self.0.run_token]
-            .map(|token| bool::from(token.as_bytes().ct_eq(offered.as_bytes())));
-        let suits_buttons = matches!(
-            (request.method(), route),
-            (&Method::GET, ["status" | "metrics"])
-                | (&Method::POST, ["scripts", _, "run"] | ["runs", _, "stop"])
-        );
-        if let Some(HasToken(flag)) = request.extensions().get() {
-            flag.fetch_or(is_full || is_for_buttons, Ordering::Relaxed);
+        let Some(token) = self.identify(bearer_token(request.headers())) else {
+            let problem = Problem::new("this needs a token")
+                .help("send `Authorization: Bearer TOKEN`, with the token from the state folder");
+            return Err(Rejection::new(StatusCode::UNAUTHORIZED, problem));
+        };
+        if let Some(has_token) = request.extensions().get::<HasToken>() {
+            has_token.set();
         }
-        match (is_full, is_for_buttons) {
-            (true, _) => Ok(()),
-            (_, true) if suits_buttons => Ok(()),
-            (_, true) => Err(Rejection::new(
-                StatusCode::FORBIDDEN,
-                Problem::new(
-                    "the run token may only read the status and the metrics, and start or stop scripts",
-                ),
-            )),
-            _ => {
-                let problem = Problem::new("this needs a token").help(
-                    "send `Authorization: Bearer TOKEN`, with the token from the state folder",
-                );
-                Err(Rejection::new(StatusCode::UNAUTHORIZED, problem))
-            }
+        if token == Token::Run && !run_token_allows(request.method(), route) {
+            let message = "the run token may only read the status and the metrics, and start or \
+                           stop scripts";
+            return Err(Rejection::new(StatusCode::FORBIDDEN, Problem::new(message)));
+        }
+        Ok(())
+    }
+
+    /// Both tokens are always compared, in constant time, so that the time taken tells nothing of them.
+    fn identify(&self, offered: &str) -> Option<Token> {
+        let is_offered = |token: &str| bool::from(token.as_bytes().ct_eq(offered.as_bytes()));
+        let is_full_token = is_offered(&self.0.token);
+        let is_run_token = is_offered(&self.0.run_token);
+        if is_full_token {
+            Some(Token::Full)
+        } else if is_run_token {
+            Some(Token::Run)
+        } else {
+            None
         }
     }
 }
 
+fn run_token_allows(method: &Method, route: &[&str]) -> bool {
+    matches!(
+        (method, route),
+        (&Method::GET, ["status" | "metrics"])
+            | (&Method::POST, ["scripts", _, "run"] | ["runs", _, "stop"])
+    )
+}
+
+/// It is empty if the request has none.
+fn bearer_token(headers: &HeaderMap) -> &str {
+    let authorization = headers
+        .get(header::AUTHORIZATION)
+        .and_then(|value| value.to_str().ok());
+    match authorization.and_then(|value| value.split_once(' ')) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => token.trim(),
+        _ => "",
+    }
+}
+
+fn lowercase_header(headers: &HeaderMap, name: HeaderName) -> Option<String> {
+    let value = headers.get(name)?;
+    Some(String::from_utf8_lossy(value.as_bytes()).to_lowercase())
+}
+
+/// The host and port of an origin.
 fn authority(origin: &str) -> Option<&str> {
     origin
         .strip_prefix("http://")
@@ -142,13 +180,10 @@ fn authority(origin: &str) -> Option<&str> {
 }
 
 fn is_loopback(host: &str) -> bool {
-    let name = host
-        .rsplit_once(':')
-        .filter(|(_, port)| port.parse::<u16>().is_ok())
-        .map_or(host, |(name, _)| name);
-    name == "localhost"
-        || name
-            .trim_matches(['[', ']'])
-            .parse::<IpAddr>()
-            .is_ok_and(|address| address.is_loopback())
+    let name = match host.rsplit_once(':') {
+        Some((name, port)) if port.parse::<u16>().is_ok() => name,
+        _ => host,
+    };
+    let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
+    name == "localhost" || address.is_ok_and(|address| address.is_loopback())
 }

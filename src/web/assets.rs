@@ -10,6 +10,7 @@ macro_rules! files {
     };
 }
 
+/// Each file's name and text.
 const FILES: &[(&str, &str)] = files![
     "index.html" "icon.svg" "page.css" "main.js" "api.js" "banners.js" "dom.js" "sheet.js" "site.js" "time.js" "versions.js"
     "history.js" "pattern.html" "pattern/pattern.css" "pattern/pattern.js" "report.html" "scripts/report.js"
@@ -22,18 +23,28 @@ const FILES: &[(&str, &str)] = files![
 ];
 
 pub fn routes() -> Router {
-    FILES.iter().fold(Router::new(), |router, (name, text)| {
-        let kind = match name.rsplit('.').next() {
-            Some("html") => "text/html; charset=utf-8",
-            Some("css") => "text/css; charset=utf-8",
-            Some("svg") => "image/svg+xml",
-            _ => "text/javascript; charset=utf-8",
-        };
-        let path = format!(
-            "/{}",
-            name.trim_end_matches("index.html")
-                .trim_end_matches(".html")
-        );
-        router.route(&path, get(async move || ([(CONTENT_TYPE, kind)], *text)))
-    })
+    let mut router = Router::new();
+    for (name, text) in FILES {
+        let kind = content_type(name);
+        let handler = async move || ([(CONTENT_TYPE, kind)], *text);
+        router = router.route(&url_path(name), get(handler));
+    }
+    router
+}
+
+fn content_type(name: &str) -> &'static str {
+    match name.rsplit('.').next() {
+        Some("html") => "text/html; charset=utf-8",
+        Some("css") => "text/css; charset=utf-8",
+        Some("svg") => "image/svg+xml",
+        _ => "text/javascript; charset=utf-8",
+    }
+}
+
+/// A page is served without its extension, and `index.html` at the root.
+fn url_path(name: &str) -> String {
+    let path = name
+        .trim_end_matches("index.html")
+        .trim_end_matches(".html");
+    format!("/{path}")
 }

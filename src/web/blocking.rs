@@ -3,9 +3,13 @@
 use std::sync::Arc;
 
 use axum::extract::State;
+use tokio::sync::Semaphore;
 
 use super::rejection::{Rejection, internal};
 use crate::service::Service;
+
+/// This is fewer than the server has in all.
+const MOST_SLOW_WORKERS: usize = 3;
 
 pub type ServiceState = State<Arc<Service>>;
 
@@ -21,7 +25,7 @@ pub async fn blocking<T: Send + 'static>(
 pub async fn blocking_slow<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Rejection> + Send + 'static,
 ) -> Result<T, Rejection> {
-    static PERMITS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(3);
+    static PERMITS: Semaphore = Semaphore::const_new(MOST_SLOW_WORKERS);
     let permit = PERMITS.acquire().await;
     blocking(move || {
         // The worker holds it, since the work goes on if the request is abandoned.

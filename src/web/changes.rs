@@ -25,27 +25,31 @@ pub struct Since {
 impl Changes {
     pub fn follow(service: &Service) -> Result<Self, Problem> {
         // A count from before a restart must not pass for the present one.
-        let (sender, receiver) =
-            watch::channel(service.runner.clock.now().timestamp_millis().unsigned_abs());
-        let events = service.runner.events.subscribe(|event| {
-            !matches!(
-                event,
-                Event::Display(DisplayEvent::Exchange { .. }) | Event::RunOutput { .. }
-            )
-        });
+        let first_count = service.runner.clock.now().timestamp_millis().unsigned_abs();
+        let (sender, receiver) = watch::channel(first_count);
+        let events = service.runner.events.subscribe(is_change);
         service
             .supervisor
             .subscribe("page's events", &events, move |_| {
-                sender.send_modify(|count| *count += 1)
+                sender.send_modify(|count| *count += 1);
             })?;
         Ok(Self(receiver))
     }
 }
 
+fn is_change(event: &Event) -> bool {
+    !matches!(
+        event,
+        Event::Display(DisplayEvent::Exchange { .. }) | Event::RunOutput { .. }
+    )
+}
+
+/// Gives the count once it differs from `since`, or when the wait is over.
 pub async fn wait(
     State(Changes(mut count)): State<Changes>,
     Query(Since { since }): Query<Since>,
 ) -> Json<u64> {
-    let _ = tokio::time::timeout(LONGEST_WAIT, count.wait_for(|count| Some(*count) != since)).await;
+    let changed = count.wait_for(|count| Some(*count) != since);
+    let _ = tokio::time::timeout(LONGEST_WAIT, changed).await;
     Json(*count.borrow())
 }

@@ -11,14 +11,17 @@ const RUN_TOKEN: &str = "run-token";
 const ADDRESS: &str = "address";
 const ORIGIN: &str = "origin";
 const SHORTEST_TOKEN: usize = 16;
+/// How the names of containers' and virtual machines' network interfaces begin.
+const VIRTUAL_INTERFACES: [&str; 5] = ["docker", "br-", "veth", "virbr", "vEthernet"];
 
 /// What it takes to reach a service, as its state folder tells it.
 #[derive(Clone)]
 pub struct Credentials {
     pub address: SocketAddr,
     pub token: String,
+    /// It may only read the status and the metrics, and start or stop scripts.
     pub(super) run_token: String,
-    /// Such as `https://screens.example`, where a proxy offers the page.
+    /// Where a proxy offers the page, such as `https://screens.example`.
     pub(super) origins: Vec<String>,
 }
 
@@ -29,7 +32,10 @@ impl Credentials {
         address: SocketAddr,
         origins: Vec<String>,
     ) -> Result<Self, Problem> {
-        let token = |name| read_token(state, name).map_or_else(new_token, Ok);
+        let token = |name| match read_token(state, name) {
+            Some(token) => Ok(token),
+            None => new_token(),
+        };
         Ok(Self {
             address,
             token: token(TOKEN)?,
@@ -42,9 +48,9 @@ impl Credentials {
     pub fn publish(&self, state: &Store) -> Result<(), Problem> {
         state.write_for(Readers::OwnerOnly, TOKEN, self.token.as_bytes())?;
         state.write_for(Readers::OwnerOnly, RUN_TOKEN, self.run_token.as_bytes())?;
-        self.origins
-            .first()
-            .map_or(Ok(()), |origin| state.write(ORIGIN, origin.as_bytes()))?;
+        if let Some(origin) = self.origins.first() {
+            state.write(ORIGIN, origin.as_bytes())?;
+        }
         state.write(ADDRESS, self.address.to_string().as_bytes())
     }
 
@@ -58,13 +64,15 @@ impl Credentials {
     }
 
     pub fn read(state: &Store, address: SocketAddr) -> Result<Self, Problem> {
-        let token = read_token(state, TOKEN).ok_or_else(|| {
-            Problem::new(format!(
+        let Some(token) = read_token(state, TOKEN) else {
+            let path = state.path(TOKEN);
+            let message = format!(
                 "the service for this site is running, but {} cannot be read",
-                state.path(TOKEN).display()
-            ))
-            .help("run this command as the account that runs the service")
-        })?;
+                path.display()
+            );
+            let help = "run this command as the account that runs the service";
+            return Err(Problem::new(message).help(help));
+        };
         Ok(Self {
             address,
             token,
@@ -88,7 +96,7 @@ impl Credentials {
         format!("{}#token={}", self.url(), self.token)
     }
 
-    /// Those that may work from another device, the likeliest first.
+    /// The sign-in links that may work from another device, the likeliest first.
     pub fn links_for_phones(&self) -> Vec<String> {
         let hosts = match self.address.ip() {
             host if host.is_loopback() => Vec::new(),
@@ -98,34 +106,30 @@ impl Credentials {
             }
             host => vec![host],
         };
-        let direct = hosts
-            .into_iter()
-            .map(|host| format!("http://{}", SocketAddr::new(host, self.address.port())));
-        self.origins
-            .iter()
-            .cloned()
-            .chain(direct)
-            .map(|origin| format!("{origin}/#token={}", self.token))
-            .collect()
+        let mut origins = self.origins.clone();
+        for host in hosts {
+            let address = SocketAddr::new(host, self.address.port());
+            origins.push(format!("http://{address}"));
+        }
+        let link = |origin| format!("{origin}/#token={}", self.token);
+        origins.into_iter().map(link).collect()
     }
 }
 
-/// Of addresses with their interfaces' names, those that a phone might reach. Private networks come first.
+/// Takes addresses with their interfaces' names, and gives those that a phone might reach. Private networks come first.
 fn network_addresses(interfaces: impl Iterator<Item = (IpAddr, String)>) -> Vec<IpAddr> {
-    let is_virtual = |name: &str| {
-        ["docker", "br-", "veth", "virbr", "vEthernet"]
+    let mut addresses = Vec::new();
+    for (address, name) in interfaces {
+        let IpAddr::V4(address) = address else {
+            continue;
+        };
+        let is_virtual = VIRTUAL_INTERFACES
             .iter()
-            .any(|it| name.starts_with(it))
-    };
-    let usable = |(address, name): (IpAddr, String)| match address {
-        IpAddr::V4(address)
-            if !address.is_loopback() && !address.is_link_local() && !is_virtual(&name) =>
-        {
-            Some(address)
+            .any(|start| name.starts_with(start));
+        if !is_virtual && !address.is_loopback() && !address.is_link_local() {
+            addresses.push(address);
         }
-        _ => None,
-    };
-    let mut addresses: Vec<Ipv4Addr> = interfaces.filter_map(usable).collect();
+    }
     addresses.sort_by_key(|address| !address.is_private());
     addresses.into_iter().map(IpAddr::V4).collect()
 }
@@ -161,14 +165,9 @@ mod tests {
             ("fe80::1", "wlan0"),
             ("192.168.1.20", "wlan0"),
         ];
-        let found = network_addresses(
-            interfaces
-                .into_iter()
-                .map(|(ip, name)| (ip.parse().unwrap(), name.to_owned())),
-        );
-        assert_eq!(
-            found.iter().map(IpAddr::to_string).collect::<Vec<_>>(),
-            ["192.168.1.20", "203.0.113.9"]
-        );
+        let interfaces = interfaces.map(|(ip, name)| (ip.parse().unwrap(), name.to_owned()));
+        let found = network_addresses(interfaces.into_iter());
+        let found: Vec<String> = found.iter().map(IpAddr::to_string).collect();
+        assert_eq!(found, ["192.168.1.20", "203.0.113.9"]);
     }
 }

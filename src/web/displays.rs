@@ -1,4 +1,4 @@
-//! One target's controls and one display's past.
+//! The present levels of a target, and the timeline and samples of a display.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::site::{Display, Target};
 
 type Answer<T> = Result<Json<T>, Rejection>;
 
-/// What the status does not have, and the page's controls show.
+/// Reads the settings that the page's controls show and the status does not have.
 pub async fn levels(
     State(service): ServiceState,
     Path(target): Path<String>,
@@ -27,11 +27,8 @@ pub async fn levels(
         let displays = connections.site.resolve_each(&Target::Name(target));
         let displays =
             displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;
-        Ok(Json(device::read_now(
-            &connections,
-            &displays,
-            &[catalog::VOLUME, "mute", catalog::BACKLIGHT],
-        )))
+        let settings = [catalog::VOLUME, "mute", catalog::BACKLIGHT];
+        Ok(Json(device::read_now(&connections, &displays, &settings)))
     })
     .await
 }
@@ -40,14 +37,22 @@ pub async fn timeline(
     State(service): ServiceState,
     Path(name): Path<String>,
 ) -> Answer<Vec<TimelineItem>> {
-    blocking_slow(move || Ok(Json(service.timeline().items(&*find(&service, name)?)))).await
+    blocking_slow(move || {
+        let display = find(&service, name)?;
+        Ok(Json(service.timeline().items(&display)))
+    })
+    .await
 }
 
 pub async fn samples(
     State(service): ServiceState,
     Path(name): Path<String>,
 ) -> Answer<Vec<Sample>> {
-    blocking_slow(move || Ok(Json(service.timeline().samples(&*find(&service, name)?)))).await
+    blocking_slow(move || {
+        let display = find(&service, name)?;
+        Ok(Json(service.timeline().samples(&display)))
+    })
+    .await
 }
 
 fn find(service: &Service, name: String) -> Result<Arc<Display>, Rejection> {

@@ -11,16 +11,10 @@ pub async fn download(
     State(service): ServiceState,
     Path(path): Path<String>,
 ) -> Result<impl IntoResponse, Rejection> {
-    let read = move || {
-        service
-            .runner
-            .env()
-            .sandbox
-            .read_output(&path)
-            .map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
-    };
-    Ok((
-        [(header::CONTENT_DISPOSITION, "attachment")],
-        blocking_slow(read).await?,
-    ))
+    let content = blocking_slow(move || {
+        let read = service.runner.env().sandbox.read_output(&path);
+        read.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))
+    })
+    .await?;
+    Ok(([(header::CONTENT_DISPOSITION, "attachment")], content))
 }

@@ -22,6 +22,7 @@ type Answer<T> = Result<Json<T>, Rejection>;
 #[serde(default)]
 pub struct DaysQuery {
     days: usize,
+    /// Whether to give the site file's lines of hours too.
     lines: bool,
 }
 
@@ -36,7 +37,8 @@ pub async fn show(
     Query(DaysQuery { days, lines }): Query<DaysQuery>,
 ) -> Answer<AllHours> {
     blocking(move || {
-        let (loaded, now) = (service.loaded(), service.runner.clock.now());
+        let loaded = service.loaded();
+        let now = service.runner.clock.now();
         let hours = HoursView::all(&loaded.site.time, now, days.min(MOST_DAYS));
         Ok(Json(AllHours {
             hours,
@@ -61,7 +63,11 @@ pub async fn change(
     State(service): ServiceState,
     Json(change): Json<HoursChange>,
 ) -> Answer<Checked> {
-    blocking(move || Ok(Json(HoursEditor(&service).make(change)?.into()))).await
+    blocking(move || {
+        let diagnostics = HoursEditor(&service).make(change)?;
+        Ok(Json(Checked::from(diagnostics)))
+    })
+    .await
 }
 
 pub async fn set_day(service: ServiceState, day: NameAndDate, times: String) -> Answer<Checked> {

@@ -1,4 +1,4 @@
-//! What a browser on the wall's source asks. It needs no token, so it tells nothing but the level.
+//! Tells a browser that feeds the wall which test pattern to show. It needs no token, so it tells nothing but the level.
 
 use axum::Json;
 use axum::extract::{Query, State};
@@ -9,7 +9,9 @@ use crate::calibration::Showing;
 
 #[derive(Deserialize)]
 pub struct Visit {
+    /// A number that tells this browser from others.
     browser: u32,
+    /// The serial number of the pattern that it has drawn.
     drawn: u64,
 }
 
@@ -17,11 +19,7 @@ pub async fn visit(
     State(service): ServiceState,
     Query(Visit { browser, drawn }): Query<Visit>,
 ) -> Json<Showing> {
-    Json(
-        service
-            .runner
-            .env()
-            .pattern
-            .visit(browser, drawn, service.runner.clock.mono()),
-    )
+    let runner = &service.runner;
+    let pattern = runner.env().pattern;
+    Json(pattern.visit(browser, drawn, runner.clock.mono()))
 }

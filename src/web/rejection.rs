@@ -9,7 +9,10 @@ use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::service::EditError;
 use crate::service::runner::Refusal;
 
-pub struct Rejection(StatusCode, ErrorBody);
+pub struct Rejection {
+    status: StatusCode,
+    body: ErrorBody,
+}
 
 #[derive(Serialize, Deserialize)]
 pub struct ErrorBody {
@@ -24,13 +27,11 @@ impl Rejection {
             .first_error()
             .map(|error| error.problem.to_string())
             .unwrap_or_default();
-        Self(
-            status,
-            ErrorBody {
-                error,
-                diagnostics: diagnostics.findings(),
-            },
-        )
+        let body = ErrorBody {
+            error,
+            diagnostics: diagnostics.findings(),
+        };
+        Self { status, body }
     }
 }
 
@@ -45,7 +46,7 @@ pub fn internal() -> Rejection {
     )
 }
 
-/// axum's own refusals, such as that of a wrong query, are plain text or empty.
+/// Gives axum's own refusals, such as that of a wrong query, the usual JSON body. They come as plain text or empty.
 pub async fn as_json(response: Response) -> Response {
     let is_json = response
         .headers()
@@ -62,18 +63,17 @@ pub async fn as_json(response: Response) -> Response {
         String::from_utf8_lossy(&text).into_owned()
     };
     let mut response = Rejection::new(parts.status, Problem::new(message)).into_response();
-    response.headers_mut().extend(
-        parts
-            .headers
-            .get(header::ALLOW)
-            .map(|methods| (header::ALLOW, methods.clone())),
-    );
+    if let Some(methods) = parts.headers.get(header::ALLOW) {
+        response
+            .headers_mut()
+            .append(header::ALLOW, methods.clone());
+    }
     response
 }
 
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
-        (self.0, Json(self.1)).into_response()
+        (self.status, Json(self.body)).into_response()
     }
 }
 
@@ -95,13 +95,9 @@ impl From<EditError> for Rejection {
             EditError::NotFound(message) => not_found(message),
             EditError::Conflict(problem) => Self::new(StatusCode::CONFLICT, problem),
             EditError::Stale(what) => {
-                let problem = Problem::new(format!(
-                    "{what} has changed since it was read, so it was not saved"
-                ));
-                Self::new(
-                    StatusCode::PRECONDITION_FAILED,
-                    problem.help("read it again, and make the edit there"),
-                )
+                let message = format!("{what} has changed since it was read, so it was not saved");
+                let problem = Problem::new(message).help("read it again, and make the edit there");
+                Self::new(StatusCode::PRECONDITION_FAILED, problem)
             }
             EditError::Invalid(diagnostics) => {
                 Self::new(StatusCode::UNPROCESSABLE_ENTITY, diagnostics)

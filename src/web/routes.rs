@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
+use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post, put};
 
 use super::access::{self, Access};
@@ -12,11 +13,25 @@ use super::rejection::not_found;
 use super::{assets, displays, files, hours, pattern, runs, scripts, status, vocabulary};
 use crate::service::Service;
 
-/// Room for the largest script, escaped as JSON.
+/// This leaves room for the largest script, escaped as JSON.
 const LARGEST_BODY: usize = 1 << 20;
 
 pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router {
-    let api = Router::new()
+    let health = get(status::health).with_state(Arc::clone(&service));
+    let metrics = get(status::metrics).with_state(Arc::clone(&service));
+    let pattern = post(pattern::visit).with_state(Arc::clone(&service));
+    assets::routes()
+        .route("/healthz", health)
+        .route("/metrics", metrics)
+        .route("/pattern/level", pattern)
+        .nest("/api", api(changes).with_state(service))
+        .fallback(async || not_found("there is no such route"))
+        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .layer(from_fn_with_state(Arc::new(access), access::guard))
+}
+
+fn api(changes: Changes) -> Router<Arc<Service>> {
+    Router::new()
         .route("/status", get(status::status))
         .route("/survey", post(status::survey))
         .route("/changes", get(changes::wait).with_state(changes))
@@ -54,25 +69,5 @@ pub fn router(service: Arc<Service>, access: Access, changes: Changes) -> Router
         .route("/runs", post(runs::request))
         .route("/runs/{id}", get(runs::follow))
         .route("/runs/{id}/answer", post(runs::answer))
-        .route("/runs/{id}/stop", post(runs::stop));
-    assets::routes()
-        .route(
-            "/healthz",
-            get(status::health).with_state(Arc::clone(&service)),
-        )
-        .route(
-            "/metrics",
-            get(status::metrics).with_state(Arc::clone(&service)),
-        )
-        .route(
-            "/pattern/level",
-            post(pattern::visit).with_state(Arc::clone(&service)),
-        )
-        .nest("/api", api.with_state(service))
-        .fallback(async || not_found("there is no such route"))
-        .layer(DefaultBodyLimit::max(LARGEST_BODY))
-        .layer(axum::middleware::from_fn_with_state(
-            Arc::new(access),
-            access::guard,
-        ))
+        .route("/runs/{id}/stop", post(runs::stop))
 }

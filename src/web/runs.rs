@@ -45,30 +45,35 @@ pub async fn run_script(
     Path(name): Path<String>,
     Query(query): Query<Vec<(String, String)>>,
 ) -> Accepted {
+    let options = run_options(&query)?;
+    blocking(move || {
+        let Some(started) = service.run_script(&name, Trigger::by_hand(), options) else {
+            return Err(not_found("there is no such script"));
+        };
+        let run = started?;
+        accepted(&run)
+    })
+    .await
+}
+
+fn run_options(query: &[(String, String)]) -> Result<RunOptions, Rejection> {
     let mut options = RunOptions::default();
-    for (key, value) in &query {
-        match (key.as_str(), value.split_once('=')) {
-            ("arg", Some((name, value))) => {
-                options.arguments.push((name.to_owned(), value.to_owned()))
-            }
-            ("attended", _) if value == "true" => options.prompts = PromptMode::Person,
-            ("arg", None) => {
-                return Err(Rejection::new(
-                    StatusCode::BAD_REQUEST,
-                    Problem::new("an argument is written ?arg=name=value"),
-                ));
-            }
+    for (key, value) in query {
+        match key.as_str() {
+            "arg" => options.arguments.push(parse_argument(value)?),
+            "attended" if value == "true" => options.prompts = PromptMode::Person,
             _ => {}
         }
     }
-    blocking(move || {
-        accepted(
-            &*service
-                .run_script(&name, Trigger::by_hand(), options)
-                .ok_or_else(|| not_found("there is no such script"))??,
-        )
-    })
-    .await
+    Ok(options)
+}
+
+fn parse_argument(argument: &str) -> Result<(String, String), Rejection> {
+    let Some((name, value)) = argument.split_once('=') else {
+        let problem = Problem::new("an argument is written ?arg=name=value");
+        return Err(Rejection::new(StatusCode::BAD_REQUEST, problem));
+    };
+    Ok((name.to_owned(), value.to_owned()))
 }
 
 pub async fn set_displays(
@@ -77,11 +82,9 @@ pub async fn set_displays(
     body: Bytes,
 ) -> Accepted {
     let settings = serde_json::from_slice(&body).map_err(|error| {
-        let problem = Problem::new(format!("the body is not a JSON object: {error}"));
-        Rejection::new(
-            StatusCode::UNPROCESSABLE_ENTITY,
-            problem.help(r#"send an object such as {"power": true}"#),
-        )
+        let problem = Problem::new(format!("the body is not a JSON object: {error}"))
+            .help(r#"send an object such as {"power": true}"#);
+        Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem)
     })?;
     blocking(move || {
         let run = service::set_displays(&service.runner, Origin::Person, &target, &settings)?;
@@ -111,14 +114,19 @@ pub async fn restore(State(service): ServiceState, Path(name): Path<String>) -> 
     .await
 }
 
-/// For the command line.
+/// The command line starts its runs with this.
 pub async fn request(State(service): ServiceState, Json(request): Json<RunRequest>) -> Accepted {
-    blocking(move || accepted(&*service.runner.request(request)?)).await
+    blocking(move || {
+        let run = service.runner.request(request)?;
+        accepted(&run)
+    })
+    .await
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct FollowQuery {
+    /// The revision of the run that the caller already has.
     since: u64,
     /// Holds the response until something has changed.
     wait: bool,
@@ -131,11 +139,8 @@ pub async fn follow(
 ) -> Result<Json<Update>, Rejection> {
     let run = find(&service, &id)?;
     if query.wait {
-        let _ = tokio::time::timeout(
-            LONGEST_WAIT,
-            poll_fn(|context| run.poll(query.since, context.waker())),
-        )
-        .await;
+        let changed = poll_fn(|context| run.poll(query.since, context.waker()));
+        let _ = tokio::time::timeout(LONGEST_WAIT, changed).await;
     }
     let update = run.visit(query.since);
     if update.report.is_none() {
@@ -154,16 +159,13 @@ pub async fn answer(
     Path(id): Path<String>,
     Json(reply): Json<AnswerBody>,
 ) -> Result<StatusCode, Rejection> {
-    let closed = || {
-        Rejection::new(
-            StatusCode::CONFLICT,
-            Problem::new("that question is no longer open"),
-        )
-    };
-    find(&service, &id)?
-        .answer(reply.prompt, reply.text)
-        .then_some(StatusCode::NO_CONTENT)
-        .ok_or_else(closed)
+    let run = find(&service, &id)?;
+    let was_open = run.answer(reply.prompt, reply.text);
+    if !was_open {
+        let problem = Problem::new("that question is no longer open");
+        return Err(Rejection::new(StatusCode::CONFLICT, problem));
+    }
+    Ok(StatusCode::NO_CONTENT)
 }
 
 #[derive(Default, Deserialize)]

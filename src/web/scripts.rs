@@ -39,6 +39,16 @@ pub struct Reviewed {
     next_runs: Vec<Planned>,
 }
 
+impl From<Review> for Reviewed {
+    fn from(review: Review) -> Self {
+        Self {
+            checked: review.diagnostics.into(),
+            triggers: review.triggers,
+            next_runs: review.next_runs,
+        }
+    }
+}
+
 #[derive(Deserialize)]
 pub struct NameQuery {
     #[serde(default = "unnamed")]
@@ -73,7 +83,8 @@ pub async fn save(
     headers: HeaderMap,
     body: Bytes,
 ) -> Result<impl IntoResponse, Rejection> {
-    let (text, expected) = (script_in(&body, &name)?, precondition(&headers));
+    let text = script_in(&body, &name)?;
+    let expected = precondition(&headers);
     let (version, warnings) =
         blocking(move || Ok(Editor(&service).save(&name, &text, &expected)?)).await?;
     Ok((etag(&version), Json(Checked::from(warnings))))
@@ -85,9 +96,8 @@ pub async fn delete(
     headers: HeaderMap,
 ) -> Result<StatusCode, Rejection> {
     blocking(move || {
-        Ok(Editor(&service)
-            .delete(&name, &precondition(&headers))
-            .map(|()| StatusCode::NO_CONTENT)?)
+        Editor(&service).delete(&name, &precondition(&headers))?;
+        Ok(StatusCode::NO_CONTENT)
     })
     .await
 }
@@ -98,9 +108,8 @@ pub async fn rename(
     new: String,
 ) -> Result<StatusCode, Rejection> {
     blocking(move || {
-        Ok(Editor(&service)
-            .rename(&old, &new)
-            .map(|()| StatusCode::NO_CONTENT)?)
+        Editor(&service).rename(&old, &new)?;
+        Ok(StatusCode::NO_CONTENT)
     })
     .await
 }
@@ -122,16 +131,8 @@ pub async fn check(
     body: Bytes,
 ) -> Result<Json<Reviewed>, Rejection> {
     let text = script_in(&body, &name)?;
-    let Review {
-        diagnostics,
-        triggers,
-        next_runs,
-    } = blocking_slow(move || Ok(Editor(&service).check(&name, &text))).await?;
-    Ok(Json(Reviewed {
-        checked: diagnostics.into(),
-        triggers,
-        next_runs,
-    }))
+    let review = blocking_slow(move || Ok(Editor(&service).check(&name, &text))).await?;
+    Ok(Json(Reviewed::from(review)))
 }
 
 pub async fn try_out(
@@ -140,30 +141,20 @@ pub async fn try_out(
     body: Bytes,
 ) -> Result<Json<Tried>, Rejection> {
     let text = script_in(&body, &name)?;
-    let attempt = move || {
-        Ok(service::try_out(
-            &service.dir,
-            service.runner.site(),
-            name,
-            text,
-            service.runner.clock.now(),
-        )?)
-    };
-    blocking_slow(attempt)
-        .await
-        .map(|(events, report)| Json(Tried { events, report }))
+    blocking_slow(move || {
+        let site = service.runner.site();
+        let now = service.runner.clock.now();
+        let (events, report) = service::try_out(&service.dir, site, name, text, now)?;
+        Ok(Json(Tried { events, report }))
+    })
+    .await
 }
 
 fn script_in(body: &[u8], name: &str) -> Result<String, Rejection> {
     if body.len() as u64 > LARGEST_SCRIPT {
-        let problem = Problem::new(format!(
-            "a script may be at most {} KiB",
-            LARGEST_SCRIPT >> 10
-        ));
-        return Err(Rejection::new(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            problem.help("move its data into a CSV file"),
-        ));
+        let message = format!("a script may be at most {} KiB", LARGEST_SCRIPT >> 10);
+        let problem = Problem::new(message).help("move its data into a CSV file");
+        return Err(Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, problem));
     }
     text::decode(body, name)
         .map_err(|problem| Rejection::new(StatusCode::UNPROCESSABLE_ENTITY, problem))
@@ -174,22 +165,20 @@ fn etag(version: &str) -> [(header::HeaderName, String); 1] {
 }
 
 fn precondition(headers: &HeaderMap) -> Precondition {
-    // A proxy that compresses the text marks its tag as weak, or adds a suffix such as "-gzip".
-    let version = |tag: &str| {
-        tag.trim()
-            .trim_start_matches("W/")
-            .trim_matches('"')
-            .chars()
-            .take_while(char::is_ascii_alphanumeric)
-            .collect()
-    };
-    match headers
-        .get(header::IF_MATCH)
-        .map(|tags| tags.to_str().unwrap_or_default())
-    {
+    let if_match = headers.get(header::IF_MATCH);
+    match if_match.map(|tags| tags.to_str().unwrap_or_default()) {
         Some("*") => Precondition::Exists,
-        Some(tags) => Precondition::Is(tags.split(',').map(version).collect()),
+        Some(tags) => Precondition::Is(tags.split(',').map(version_in_etag).collect()),
         None if headers.contains_key(header::IF_NONE_MATCH) => Precondition::Absent,
         None => Precondition::Anything,
     }
+}
+
+/// A proxy that compresses the text marks its tag as weak, or adds a suffix such as "-gzip".
+fn version_in_etag(tag: &str) -> String {
+    let unquoted = tag.trim().trim_start_matches("W/").trim_matches('"');
+    unquoted
+        .chars()
+        .take_while(char::is_ascii_alphanumeric)
+        .collect()
 }

@@ -1,5 +1,7 @@
 //! Health, status, metrics, the plan and the history.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::extract::{Query, State};
 use axum::http::{StatusCode, header};
@@ -15,8 +17,10 @@ use crate::diagnostic::{Finding, Problem};
 use crate::service::records::{HistoryQuery, Record};
 use crate::service::runner::RunStatus;
 use crate::service::scheduler::{self, Planned};
-use crate::service::{BrokerStatus, DisplayFault, ShownProblem};
+use crate::service::{BrokerStatus, DisplayFault, Service, ShownProblem};
+use crate::site::{Display, Link, Wall};
 
+const USUAL_DAYS: u32 = 7;
 const MOST_DAYS: u32 = 255;
 const MOST_PLANNED: usize = 10_000;
 const USUAL_RECORDS: usize = 200;
@@ -33,7 +37,7 @@ pub struct Status {
     pub walls: Vec<WallStatus>,
     pub runs: Vec<RunStatus>,
     pub notices: Vec<Finding>,
-    // The command line may be reading an earlier release's service.
+    // These have defaults, since the command line may be reading an earlier release's service.
     #[serde(default)]
     pub faults: Vec<DisplayFault>,
     #[serde(default)]
@@ -59,6 +63,66 @@ pub struct WallStatus {
     rows: Vec<Vec<String>>,
 }
 
+impl Status {
+    fn of(service: &Service) -> Self {
+        let runner = &service.runner;
+        let site = runner.site();
+        let mqtt = service.broker.lock().clone();
+        let folder_name = service.dir.root.file_name().unwrap_or_default();
+        let links = site.links.iter().map(|link| LinkStatus::of(link));
+        let walls = site
+            .walls
+            .iter()
+            .map(|(name, wall)| WallStatus::of(name, wall));
+        let groups = site
+            .groups
+            .iter()
+            .map(|(name, displays)| (name.clone(), names(displays)));
+        Self {
+            site: folder_name.to_string_lossy().into_owned(),
+            simulated: runner.is_simulated(),
+            now: site.time.zone.local(runner.clock.now()).trunc_subsecs(3),
+            timezone: site.time.zone.name().map(str::to_owned),
+            links: links.collect(),
+            displays: service.displays(),
+            walls: walls.collect(),
+            runs: runner.runs().iter().map(|run| run.status()).collect(),
+            notices: service.notices(),
+            faults: service.faults(),
+            problems: service.problems(),
+            mqtt,
+            groups: groups.collect(),
+            snapshots: SnapshotStore(&service.dir.state()).orphan_names(),
+        }
+    }
+}
+
+impl LinkStatus {
+    fn of(link: &Link) -> Self {
+        Self {
+            port: link.port.to_string(),
+            profile: link.profile.name.clone(),
+            baud: link.baud,
+        }
+    }
+}
+
+impl WallStatus {
+    fn of(name: &str, wall: &Wall) -> Self {
+        Self {
+            name: name.to_owned(),
+            rows: wall.rows().iter().map(|row| names(row)).collect(),
+        }
+    }
+}
+
+fn names(displays: &[Arc<Display>]) -> Vec<String> {
+    displays
+        .iter()
+        .map(|display| display.name.clone())
+        .collect()
+}
+
 pub async fn health(State(service): ServiceState) -> (StatusCode, String) {
     match service.health() {
         Ok(()) => (StatusCode::OK, "ok\n".to_owned()),
@@ -68,13 +132,8 @@ pub async fn health(State(service): ServiceState) -> (StatusCode, String) {
 
 pub async fn metrics(State(service): ServiceState) -> Result<impl IntoResponse, Rejection> {
     let text = blocking(move || Ok(service.metrics())).await?;
-    Ok((
-        [(
-            header::CONTENT_TYPE,
-            "text/plain; version=0.0.4; charset=utf-8",
-        )],
-        text,
-    ))
+    let content_type = "text/plain; version=0.0.4; charset=utf-8";
+    Ok(([(header::CONTENT_TYPE, content_type)], text))
 }
 
 /// The page calls this while it shows the displays.
@@ -84,58 +143,7 @@ pub async fn watch(State(service): ServiceState) -> StatusCode {
 }
 
 pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Rejection> {
-    blocking(move || {
-        let (runner, site, mqtt) = (
-            &service.runner,
-            service.runner.site(),
-            service.broker.lock().clone(),
-        );
-        let names = |row: &Vec<std::sync::Arc<crate::site::Display>>| {
-            row.iter().map(|display| display.name.clone()).collect()
-        };
-        Ok(Json(Status {
-            site: service
-                .dir
-                .root
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned(),
-            simulated: runner.is_simulated(),
-            now: site.time.zone.local(runner.clock.now()).trunc_subsecs(3),
-            timezone: site.time.zone.name().map(str::to_owned),
-            links: site
-                .links
-                .iter()
-                .map(|link| LinkStatus {
-                    port: link.port.to_string(),
-                    profile: link.profile.name.clone(),
-                    baud: link.baud,
-                })
-                .collect(),
-            displays: service.displays(),
-            walls: site
-                .walls
-                .iter()
-                .map(|(name, wall)| WallStatus {
-                    name: name.clone(),
-                    rows: wall.rows().iter().map(names).collect(),
-                })
-                .collect(),
-            runs: runner.runs().iter().map(|run| run.status()).collect(),
-            notices: service.notices(),
-            faults: service.faults(),
-            problems: service.problems(),
-            mqtt,
-            groups: site
-                .groups
-                .iter()
-                .map(|(name, displays)| (name.clone(), names(displays)))
-                .collect(),
-            snapshots: SnapshotStore(&service.dir.state()).orphan_names(),
-        }))
-    })
-    .await
+    blocking(move || Ok(Json(Status::of(&service)))).await
 }
 
 /// Asks the displays now, in place of telling what was last heard.
@@ -153,29 +161,20 @@ pub async fn plan(
     State(service): ServiceState,
     Query(query): Query<PlanQuery>,
 ) -> Result<Json<Vec<Planned>>, Rejection> {
-    if query.days > Some(MOST_DAYS) {
+    let days = query.days.unwrap_or(USUAL_DAYS);
+    let with_intervals = query.intervals.unwrap_or(true);
+    if days > MOST_DAYS {
         let problem = Problem::new(format!("days may be at most {MOST_DAYS}"))
             .help("`wallscript plan` looks further");
         return Err(Rejection::new(StatusCode::BAD_REQUEST, problem));
     }
     blocking(move || {
-        let (programs, site, now) = (
-            service.loaded().programs(),
-            service.runner.site(),
-            service.runner.clock.now(),
-        );
-        let until = now + TimeDelta::days(query.days.unwrap_or(7).into());
-        Ok(Json(
-            scheduler::plan(
-                &programs,
-                &site.time.zone,
-                now,
-                until,
-                query.intervals.unwrap_or(true),
-            )
-            .take(MOST_PLANNED)
-            .collect(),
-        ))
+        let programs = service.loaded().programs();
+        let site = service.runner.site();
+        let now = service.runner.clock.now();
+        let until = now + TimeDelta::days(days.into());
+        let planned = scheduler::plan(&programs, &site.time.zone, now, until, with_intervals);
+        Ok(Json(planned.take(MOST_PLANNED).collect()))
     })
     .await
 }

@@ -46,24 +46,26 @@ impl Choices {
 }
 
 pub async fn vocabulary(State(service): ServiceState) -> Result<Json<Vocabulary>, Rejection> {
-    let settings = |profile: &Profile| {
-        let writable = profile.settings().filter(|setting| setting.writable);
-        writable
-            .map(|setting| (setting.name.clone(), Choices::of(setting)))
-            .collect()
-    };
     blocking(move || {
         let site = service.runner.site();
+        let profiles = site
+            .profiles()
+            .into_iter()
+            .map(|profile| (profile.name.clone(), writable_settings(profile)));
         Ok(Json(Vocabulary {
             functions: reference::help(&site),
-            profiles: site
-                .profiles()
-                .into_iter()
-                .map(|profile| (profile.name.clone(), settings(profile)))
-                .collect(),
+            profiles: profiles.collect(),
             hours: site.time.named_hours.keys().cloned().collect(),
             calendars: site.time.calendars.keys().cloned().collect(),
         }))
     })
     .await
+}
+
+fn writable_settings(profile: &Profile) -> IndexMap<String, Choices> {
+    profile
+        .settings()
+        .filter(|setting| setting.writable)
+        .map(|setting| (setting.name.clone(), Choices::of(setting)))
+        .collect()
 }

@@ -1,32 +1,29 @@
 //! Every site on a broker: how each is, and a request to many at once.
 
-mod roster;
+mod listener;
+mod site_list;
 mod tally;
 
-use std::cell::RefCell;
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use indexmap::IndexMap;
-use tokio::sync::Notify;
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
-use super::client::{Client, Identity, MOST_IN_FLIGHT, Purpose, Refused, connected, runtime};
+use super::client::{Client, MOST_IN_FLIGHT, Refused};
 use super::messages::{Action, LARGEST_COMMAND, Message, Request, json};
 use super::topics::Topic;
 use crate::diagnostic::Problem;
-use crate::protocol::hex_text;
 use crate::site::BrokerAccess;
-use crate::time::Clock;
-pub use roster::{Roster, Selection, SiteReport};
+use listener::{Listener, random_id};
+#[cfg(test)]
+pub use site_list::SiteList;
+pub use site_list::{Selection, SiteReport};
 use tally::REQUEST_LIFETIME;
 pub use tally::{SiteOutcome, Tally, Verdict};
 
-/// A broker does not mark the end of its retained messages, so this long without one is taken for the end.
-const PAUSE_AFTER_RETAINED: Duration = Duration::from_millis(250);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
-const LARGEST_STATUS: usize = 1 << 20;
-/// Room for a site's name in a topic.
+/// The room that is left for a site's name in a topic.
 const LONGEST_NAME: usize = 256;
 
 pub struct Order {
@@ -37,149 +34,114 @@ pub struct Order {
     pub wait: Duration,
 }
 
-/// What has come from the broker.
-struct Heard {
-    clock: Clock,
-    roster: RefCell<Roster>,
-    tally: RefCell<Tally>,
-    retained: Notify,
+/// Sends one order to many sites, and waits for their outcomes.
+struct Sender<'a> {
+    order: &'a Order,
+    request_id: String,
+    listener: Listener,
 }
 
-/// Worst first.
+/// Lists the worst site first.
 pub fn survey(access: &BrokerAccess, selection: &Selection) -> Result<Vec<SiteReport>, Problem> {
-    let heard = Heard::new();
-    heard.listen(access, async |_| Ok(()))?;
-    heard.select(selection)
+    let listener = Listener::new();
+    listener.listen(access, async |_| Ok(()))?;
+    listener.select(selection)
 }
 
-/// Worst first. `progress` is told how many of the sites that were asked have an outcome, and how many were asked.
+/// Lists the worst outcome first. `progress` is told how many of the sites that were asked have an outcome, and how many
+/// were asked.
 pub fn command(
     access: &BrokerAccess,
     selection: &Selection,
     order: &Order,
-    mut progress: impl FnMut(usize, usize),
+    progress: impl FnMut(usize, usize),
 ) -> Result<Vec<SiteOutcome>, Problem> {
-    let (id, heard) = (random_id()?, Heard::new());
-    let request = |site: &str| {
-        let (id, script, args) = (id.clone(), order.script.clone(), order.args.clone());
+    let sender = Sender {
+        order,
+        request_id: random_id()?,
+        listener: Listener::new(),
+    };
+    sender.check_size()?;
+
+    // A wrong selection is kept apart from the connection's errors, which get the broker's name before them.
+    let mut wrong_selection = None;
+    let connection = sender.listener.listen(access, async |client| {
+        match sender.listener.select(selection) {
+            Ok(sites) => sender.ask_all(client, &sites, progress).await?,
+            Err(problem) => wrong_selection = Some(problem),
+        }
+        Ok(())
+    });
+    if let Some(problem) = wrong_selection {
+        return Err(problem);
+    }
+
+    let tally = sender.listener.tally.take();
+    if let Err(problem) = connection {
+        if tally.is_empty() {
+            return Err(problem);
+        }
+        // Some sites may have been asked, so what is known of them is still given.
+        log::error!("{problem}");
+    }
+    Ok(tally.outcomes())
+}
+
+impl Sender<'_> {
+    fn message_for(&self, site: &str) -> Message {
         let request = Request {
-            id,
-            expires: heard.clock.now() + REQUEST_LIFETIME,
-            action: order.action,
-            script,
-            args,
+            id: self.request_id.clone(),
+            expires: self.listener.clock.now() + REQUEST_LIFETIME,
+            action: self.order.action,
+            script: self.order.script.clone(),
+            args: self.order.args.clone(),
         };
         Message {
             lifetime: Some(REQUEST_LIFETIME),
             ..Message::new(Topic::Request.of(site), json(&request))
         }
-    };
-    if request("").size() + LONGEST_NAME > LARGEST_COMMAND {
-        let problem = Problem::new(format!(
-            "the request is larger than the limit of {} KiB",
-            LARGEST_COMMAND >> 10
-        ));
-        return Err(problem.help("put the text in a file that the script reads"));
     }
-    let ended = heard.listen(access, async |client| {
-        let sites = match heard.select(selection) {
-            Ok(sites) => sites,
-            Err(problem) => return Ok(Some(problem)),
-        };
-        heard.tally.replace(Tally::new(&id, &sites, order.wait));
-        let online: Vec<_> = sites
-            .iter()
-            .filter(|site| site.online)
-            .map(|site| site.site.as_str())
-            .collect();
-        let send = async |site: &&str| {
-            heard.tally.borrow_mut().note_sent(site, heard.clock.mono());
-            if let Err(Refused(reason)) = client.publish(&request(site)).await? {
-                heard.tally.borrow_mut().note_not_sent(site, &reason);
-            }
-            Ok::<_, Problem>(())
-        };
+
+    fn check_size(&self) -> Result<(), Problem> {
+        if self.message_for("").size() + LONGEST_NAME > LARGEST_COMMAND {
+            let limit = LARGEST_COMMAND >> 10;
+            let message = format!("the request is larger than the limit of {limit} KiB");
+            return Err(Problem::new(message).help("put the text in a file that the script reads"));
+        }
+        Ok(())
+    }
+
+    /// Asks the sites that are online, and waits until each has an outcome or is too late.
+    async fn ask_all(
+        &self,
+        client: &Client,
+        sites: &[SiteReport],
+        mut progress: impl FnMut(usize, usize),
+    ) -> Result<(), Problem> {
+        let Listener { tally, clock, .. } = &self.listener;
+        tally.replace(Tally::new(&self.request_id, sites, self.order.wait));
+        let online: Vec<&SiteReport> = sites.iter().filter(|report| report.online).collect();
         stream::iter(&online)
-            .map(send)
+            .map(|report| self.ask(client, &report.site))
             .buffer_unordered(MOST_IN_FLIGHT)
             .try_collect::<()>()
             .await?;
         loop {
-            let awaited = heard.tally.borrow_mut().expire(heard.clock.mono());
+            let awaited = tally.borrow_mut().expire(clock.mono());
             progress(online.len() - awaited, online.len());
             if awaited == 0 {
-                return Ok(None);
+                return Ok(());
             }
             sleep(PROGRESS_INTERVAL).await;
         }
-    });
-    match (ended, heard.tally.take()) {
-        (Ok(Some(wrong_selection)), _) => Err(wrong_selection),
-        (Err(problem), tally) if tally.is_empty() => Err(problem),
-        (ended, tally) => {
-            ended.err().inspect(|problem| log::error!("{problem}"));
-            Ok(tally.outcomes())
+    }
+
+    async fn ask(&self, client: &Client, site: &str) -> Result<(), Problem> {
+        let Listener { tally, clock, .. } = &self.listener;
+        tally.borrow_mut().note_sent(site, clock.mono());
+        if let Err(Refused(reason)) = client.publish(&self.message_for(site)).await? {
+            tally.borrow_mut().note_not_sent(site, &reason);
         }
+        Ok(())
     }
-}
-
-impl Heard {
-    fn new() -> Self {
-        Self {
-            clock: Clock::real(),
-            roster: RefCell::default(),
-            tally: RefCell::default(),
-            retained: Notify::new(),
-        }
-    }
-
-    fn select(&self, selection: &Selection) -> Result<Vec<SiteReport>, Problem> {
-        self.roster.borrow().select(selection, self.clock.now())
-    }
-
-    /// `work` begins once the roster is whole.
-    fn listen<T>(
-        &self,
-        access: &BrokerAccess,
-        work: impl AsyncFnOnce(&Client) -> Result<T, Problem>,
-    ) -> Result<T, Problem> {
-        let client_id = format!("wallscript-fleet-{}", random_id()?);
-        let identity = Identity {
-            client_id,
-            will: None,
-            largest_message: LARGEST_STATUS,
-        };
-        let receive = |message: Message| {
-            self.roster.borrow_mut().note(&message);
-            self.tally.borrow_mut().note(&message, self.clock.mono());
-            if message.is_retained {
-                self.retained.notify_one();
-            }
-        };
-        runtime()?.block_on(connected(access, identity, receive, async |client| {
-            // Mosquitto answers each subscription only after the retained messages of the one before.
-            for topic in [Topic::Online, Topic::Status, Topic::Response] {
-                let filter = topic.of("+");
-                client
-                    .subscribe(&filter, Purpose::State)
-                    .await?
-                    .map_err(|Refused(reason)| {
-                        Problem::new(format!("refuses the topic {filter} ({reason})"))
-                            .help("check its access list")
-                    })?;
-            }
-            while timeout(PAUSE_AFTER_RETAINED, self.retained.notified())
-                .await
-                .is_ok()
-            {}
-            work(client).await
-        }))
-    }
-}
-
-fn random_id() -> Result<String, Problem> {
-    let mut bytes = [0; 12];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| Problem::new(format!("cannot make a random ID: {error}")))?;
-    Ok(hex_text(&bytes, ""))
 }

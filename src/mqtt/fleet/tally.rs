@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::roster::SiteReport;
+use super::site_list::SiteReport;
 use crate::mqtt::messages::{Message, ONLINE, Progress, Response};
 use crate::mqtt::topics::Topic;
 use crate::text;
@@ -13,12 +13,13 @@ use crate::time::MonoTime;
 
 /// A site that has not had a request by then must not obey it.
 pub const REQUEST_LIFETIME: Duration = Duration::from_secs(15);
-/// For a response to a request that arrived at the last moment.
+/// The extra time for a response to a request that arrived at the last moment.
 const GRACE: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
 pub struct Tally {
-    id: String,
+    request_id: String,
+    /// How long a run that has begun is waited for.
     wait: Duration,
     sites: BTreeMap<String, SiteOutcome>,
 }
@@ -29,12 +30,12 @@ pub struct SiteOutcome {
     pub outcome: Verdict,
     pub detail: String,
     pub output: Vec<String>,
-    /// While more may be heard.
+    /// When to give up on the site. `None` if nothing is expected from it.
     #[serde(skip)]
     deadline: Option<MonoTime>,
 }
 
-/// Worst first.
+/// The variants are in order from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
@@ -49,26 +50,10 @@ pub enum Verdict {
 }
 
 impl Tally {
-    /// `wait` is for a run that has begun.
-    pub fn new(id: &str, sites: &[SiteReport], wait: Duration) -> Self {
-        let entry = |SiteReport { site, reason, .. }: &SiteReport| {
-            let (outcome, detail) = match reason {
-                Some(reason) => (Verdict::Offline, format!("not asked: {reason}")),
-                None => (Verdict::NoAnswer, "not asked".to_owned()),
-            };
-            (
-                site.clone(),
-                SiteOutcome {
-                    site: site.clone(),
-                    outcome,
-                    detail,
-                    output: Vec::new(),
-                    deadline: None,
-                },
-            )
-        };
+    pub fn new(request_id: &str, sites: &[SiteReport], wait: Duration) -> Self {
+        let entry = |report: &SiteReport| (report.site.clone(), SiteOutcome::not_asked(report));
         Self {
-            id: id.to_owned(),
+            request_id: request_id.to_owned(),
             wait,
             sites: sites.iter().map(entry).collect(),
         }
@@ -82,10 +67,8 @@ impl Tally {
 
     pub fn note_not_sent(&mut self, site: &str, reason: &str) {
         if let Some(site) = self.sites.get_mut(site) {
-            site.end(
-                Verdict::Refused,
-                &format!("the broker would not take the request ({reason})"),
-            );
+            let detail = format!("the broker would not take the request ({reason})");
+            site.end(Verdict::Refused, &detail);
         }
     }
 
@@ -93,34 +76,17 @@ impl Tally {
         let Some((name, topic)) = Topic::parse(&message.topic) else {
             return;
         };
-        let Some(site) = self
-            .sites
-            .get_mut(name)
-            .filter(|site| site.deadline.is_some())
-        else {
+        let Some(site) = self.sites.get_mut(name).filter(|site| site.is_awaited()) else {
             return;
         };
-        match (topic, serde_json::from_str::<Response>(&message.payload)) {
-            (Topic::Online, _)
-                if message.payload != ONLINE && site.outcome == Verdict::Unfinished =>
-            {
-                site.end(
-                    Verdict::Unfinished,
-                    "it began, and then the site went offline",
-                );
-            }
-            (
-                Topic::Response,
-                Ok(Response {
-                    id: Some(id),
-                    outcome,
-                    detail,
-                    output,
-                }),
-            ) if id == self.id => {
-                site.end(outcome.into(), &detail);
-                site.output = output;
-                site.deadline = (outcome == Progress::Started).then_some(now + self.wait);
+        match topic {
+            Topic::Online if message.payload != ONLINE => site.note_offline(),
+            Topic::Response => {
+                if let Ok(response) = serde_json::from_str::<Response>(&message.payload)
+                    && response.id.as_ref() == Some(&self.request_id)
+                {
+                    site.note_response(response, now + self.wait);
+                }
             }
             _ => {}
         }
@@ -128,37 +94,25 @@ impl Tally {
 
     /// Gives up on the sites that are too late, and says how many are still waited for.
     pub fn expire(&mut self, now: MonoTime) -> usize {
-        for site in self
-            .sites
-            .values_mut()
-            .filter(|site| site.deadline.is_some_and(|deadline| now >= deadline))
-        {
-            let detail = match site.outcome {
-                Verdict::Unfinished => {
-                    &format!("still running after {}", text::format_duration(self.wait))
-                }
-                _ => "the request has expired, so it will not run later",
-            };
-            site.end(site.outcome, detail);
+        for site in self.sites.values_mut() {
+            if site.deadline.is_some_and(|deadline| now >= deadline) {
+                site.give_up(self.wait);
+            }
         }
-        self.sites
-            .values()
-            .filter(|site| site.deadline.is_some())
-            .count()
+        self.sites.values().filter(|site| site.is_awaited()).count()
     }
 
     pub fn is_empty(&self) -> bool {
         self.sites.is_empty()
     }
 
-    /// Worst first. Only the loss of the broker leaves a site still being waited for.
+    /// Lists the worst outcome first.
     pub fn outcomes(self) -> Vec<SiteOutcome> {
         let mut sites = Vec::from_iter(self.sites.into_values());
-        for site in sites.iter_mut().filter(|site| site.deadline.is_some()) {
-            site.end(
-                site.outcome,
-                "it may have run: the broker was lost before its outcome was heard",
-            );
+        // Only the loss of the broker leaves a site still being waited for.
+        for site in sites.iter_mut().filter(|site| site.is_awaited()) {
+            let detail = "it may have run: the broker was lost before its outcome was heard";
+            site.end(site.outcome, detail);
         }
         sites.sort_by_key(|site| site.outcome);
         sites
@@ -166,8 +120,54 @@ impl Tally {
 }
 
 impl SiteOutcome {
+    fn not_asked(report: &SiteReport) -> Self {
+        let (outcome, detail) = match &report.reason {
+            Some(reason) => (Verdict::Offline, format!("not asked: {reason}")),
+            None => (Verdict::NoAnswer, "not asked".to_owned()),
+        };
+        Self {
+            site: report.site.clone(),
+            outcome,
+            detail,
+            output: Vec::new(),
+            deadline: None,
+        }
+    }
+
+    fn is_awaited(&self) -> bool {
+        self.deadline.is_some()
+    }
+
+    fn note_offline(&mut self) {
+        if self.outcome == Verdict::Unfinished {
+            let detail = "it began, and then the site went offline";
+            self.end(Verdict::Unfinished, detail);
+        }
+    }
+
+    /// If the response says that the run has begun, its end is waited for until `run_deadline`.
+    fn note_response(&mut self, response: Response, run_deadline: MonoTime) {
+        self.end(response.outcome.into(), &response.detail);
+        self.output = response.output;
+        if response.outcome == Progress::Started {
+            self.deadline = Some(run_deadline);
+        }
+    }
+
+    fn give_up(&mut self, waited: Duration) {
+        let detail = match self.outcome {
+            Verdict::Unfinished => {
+                &format!("still running after {}", text::format_duration(waited))
+            }
+            _ => "the request has expired, so it will not run later",
+        };
+        self.end(self.outcome, detail);
+    }
+
     fn end(&mut self, outcome: Verdict, detail: &str) {
-        (self.outcome, self.detail, self.deadline) = (outcome, detail.to_owned(), None);
+        self.outcome = outcome;
+        self.detail = detail.to_owned();
+        self.deadline = None;
     }
 }
 

@@ -1,3 +1,5 @@
+//! Commands from the broker: which are obeyed, and what is answered.
+
 use std::time::Duration;
 
 use serde_json::json;
@@ -11,10 +13,8 @@ const FULL: &str = "control = 'displays'";
 
 fn request(id: &str, expires: &str, script: &str) -> Message {
     let expires = format!("2027-01-04T{expires}Z");
-    message(
-        "request",
-        &json!({"id": id, "expires": expires, "action": "run", "script": script}).to_string(),
-    )
+    let payload = json!({"id": id, "expires": expires, "action": "run", "script": script});
+    message("request", &payload.to_string())
 }
 
 #[track_caller]
@@ -40,9 +40,9 @@ fn each_level_of_control_allows_only_its_own() {
             message("displays/left/set/volume", "5"),
         ];
         let responses = commands.map(|command| shop.command(command));
-        responses[runs..]
-            .iter()
-            .for_each(|responses| assert_refused(responses, "needs control"));
+        for refused in &responses[runs..] {
+            assert_refused(refused, "needs control");
+        }
         assert_eq!(shop.history().len(), runs, "{control}");
     }
 }
@@ -57,10 +57,18 @@ fn a_request_gets_its_start_its_outcome_and_its_output() {
             ("broken.rhai", "prnt(1);"),
         ],
     );
-    let payload = r#"{"id": "a", "expires": "2027-01-04T09:01:00+01:00", "action": "run", "script": "Hello", "args": {"who": "\"); x("}}"#;
+    let payload = r#"{"id": "a", "expires": "2027-01-04T09:01:00+01:00", "action": "run",
+        "script": "Hello", "args": {"who": "\"); x("}}"#;
     shop.mailbox().receive(message("request", payload));
     shop.wait(1);
-    let response = |outcome, output: &[&str]| json!({"id": "a", "outcome": outcome, "detail": "", "output": output});
+    let response = |outcome, output: &[&str]| {
+        json!({
+            "id": "a",
+            "outcome": outcome,
+            "detail": "",
+            "output": output,
+        })
+    };
     assert_eq!(
         shop.take("response"),
         [response("started", &[]), response("ok", &["\"); x("])]
@@ -86,13 +94,11 @@ fn a_retained_expired_or_repeated_command_is_never_obeyed() {
         message("displays/left/set/power", "off"),
     ] {
         assert_refused(&shop.command(command.clone().retained()), "retained");
-        assert_refused(
-            &shop.command(Message {
-                is_duplicate: true,
-                ..command
-            }),
-            "repeated",
-        );
+        let repeated = Message {
+            is_duplicate: true,
+            ..command
+        };
+        assert_refused(&shop.command(repeated), "repeated");
     }
     assert_refused(&shop.command(request("b", "08:00:00", "hello")), "expired");
     assert_refused(
@@ -142,7 +148,8 @@ fn a_payload_is_never_code() {
             "",
         );
     }
-    let with_code = r#"{"id": "a", "expires": "2027-01-04T08:30:00Z", "action": "run", "script": "hello", "code": "1"}"#;
+    let with_code = r#"{"id": "a", "expires": "2027-01-04T08:30:00Z", "action": "run",
+        "script": "hello", "code": "1"}"#;
     assert_refused(
         &shop.command(message("request", with_code)),
         "unknown field `code`",
@@ -211,16 +218,18 @@ fn a_burst_ends_on_its_last_value_and_a_dead_display_delays_only_its_own() {
         lifetime: Some(Duration::from_secs(5)),
         ..message("displays/right/set/volume", "1")
     };
-    (0..100).for_each(|_| mailbox.receive(brief.clone()));
-    (0..3).for_each(|_| {
+    for _ in 0..100 {
+        mailbox.receive(brief.clone());
+    }
+    for _ in 0..3 {
         mailbox.receive(Message {
             topic: brief.topic.replace("volume", "key"),
             ..brief.clone()
-        })
-    });
-    (0..=100).for_each(|volume| {
-        mailbox.receive(message("displays/left/set/volume", &volume.to_string()))
-    });
+        });
+    }
+    for volume in 0..=100 {
+        mailbox.receive(message("displays/left/set/volume", &volume.to_string()));
+    }
     mailbox.receive(message("displays/left/set/volume", "loud"));
     shop.wait(5);
     assert_eq!(shop.take("response").len(), 1);

@@ -1,23 +1,41 @@
+//! Which sites count as online, and how long each is waited for.
+
 use std::time::Duration;
 
-use crate::mqtt::fleet::{Roster, Selection, Tally, Verdict};
+use crate::mqtt::fleet::{Selection, SiteList, Tally, Verdict};
 use crate::mqtt::messages::Message;
 use crate::time::{MonoTime, at};
 
 const NOW: &str = "2027-01-04T08:10:00Z";
 
-fn roster(sites: &[(&str, &str, &str)]) -> Roster {
-    let mut roster = Roster::default();
+/// Each site is given as its name, the payload of `online`, and the payload of `status`.
+fn site_list(sites: &[(&str, &str, &str)]) -> SiteList {
+    let mut list = SiteList::default();
     for (site, online, status) in sites {
-        roster.note(&Message::new(format!("wallscript/{site}/online"), *online));
-        roster.note(&Message::new(format!("wallscript/{site}/status"), *status));
+        list.note(&Message::new(format!("wallscript/{site}/online"), *online));
+        list.note(&Message::new(format!("wallscript/{site}/status"), *status));
     }
-    roster
+    list
+}
+
+/// Gives each selected site as "name is_online", or else the error's message.
+fn select(list: &SiteList, names: &[&str], tags: &[&str]) -> Vec<String> {
+    let selection = Selection {
+        names: names.iter().map(ToString::to_string).collect(),
+        tags: tags.iter().map(ToString::to_string).collect(),
+    };
+    match list.select(&selection, at(NOW)) {
+        Ok(sites) => sites
+            .iter()
+            .map(|site| format!("{} {}", site.site, site.online))
+            .collect(),
+        Err(problem) => vec![problem.message],
+    }
 }
 
 #[test]
 fn a_site_is_online_only_if_it_says_so_and_its_heartbeat_is_fresh() {
-    let roster = roster(&[
+    let list = site_list(&[
         (
             "fresh",
             "online",
@@ -34,20 +52,8 @@ fn a_site_is_online_only_if_it_says_so_and_its_heartbeat_is_fresh() {
         ("junk", "online", "<html>"),
         ("retired", "", ""),
     ]);
-    let select = |names: &[&str], tags: &[&str]| {
-        let [names, tags] =
-            [names, tags].map(|words| words.iter().map(ToString::to_string).collect());
-        let sites = match roster.select(&Selection { names, tags }, at(NOW)) {
-            Ok(sites) => sites,
-            Err(problem) => return vec![problem.message],
-        };
-        sites
-            .iter()
-            .map(|site| format!("{} {}", site.site, site.online))
-            .collect::<Vec<_>>()
-    };
     assert_eq!(
-        select(&[], &[]),
+        select(&list, &[], &[]),
         [
             "ahead false",
             "gone false",
@@ -58,11 +64,11 @@ fn a_site_is_online_only_if_it_says_so_and_its_heartbeat_is_fresh() {
         ]
     );
     assert_eq!(
-        select(&["GONE", "frsh"], &["north"]),
+        select(&list, &["GONE", "frsh"], &["north"]),
         ["gone false", "frsh false", "fresh true"]
     );
     assert_eq!(
-        select(&[], &["north", "suoth"]),
+        select(&list, &[], &["north", "suoth"]),
         ["no site has the tag \"suoth\""]
     );
 }
@@ -70,14 +76,13 @@ fn a_site_is_online_only_if_it_says_so_and_its_heartbeat_is_fresh() {
 #[test]
 fn a_site_is_waited_for_until_the_request_expires_or_the_wait_is_over() {
     let status = r#"{"time": "2027-01-04T08:10:00Z"}"#;
-    let roster = roster(&["done", "lost", "mute", "slow"].map(|site| (site, "online", status)));
-    let sites = roster.select(&Selection::default(), at(NOW)).unwrap();
-    let (mut tally, after) = (Tally::new("a", &sites, Duration::from_mins(1)), |seconds| {
-        MonoTime::default() + Duration::from_secs(seconds)
-    });
-    sites
-        .iter()
-        .for_each(|site| tally.note_sent(&site.site, after(0)));
+    let list = site_list(&["done", "lost", "mute", "slow"].map(|site| (site, "online", status)));
+    let sites = list.select(&Selection::default(), at(NOW)).unwrap();
+    let mut tally = Tally::new("a", &sites, Duration::from_mins(1));
+    let after = |seconds| MonoTime::default() + Duration::from_secs(seconds);
+    for site in &sites {
+        tally.note_sent(&site.site, after(0));
+    }
     for (site, id, outcome) in [
         ("done", "a", "ok"),
         ("done", "a", "started"),

@@ -25,29 +25,32 @@ const DISPLAYS: &str = "[displays]\nleft = { id = 1 }\nright = { id = 2 }\n";
 struct Shop {
     folder: TempDir,
     clock: Clock,
-    running: Option<(Arc<Service>, Arc<Mailbox>, Subscription)>,
-    /// What a broker would have, and everything that it was sent.
+    running: Option<Running>,
+    /// The payloads that a broker would have, by topic.
     retained: BTreeMap<String, String>,
+    /// Everything that the broker was sent.
     sent: Vec<Message>,
 }
 
+struct Running {
+    service: Arc<Service>,
+    mailbox: Arc<Mailbox>,
+    events: Subscription,
+}
+
 impl Shop {
-    /// `mqtt` continues that table.
+    /// `mqtt` is more lines for the site file's `[mqtt]` table.
     fn new(mqtt: &str, scripts: &[(&str, &str)]) -> Self {
-        let (folder, clock) = (
-            TempDir::new().unwrap(),
-            Clock::virtual_from(at("2027-01-04T08:00:00Z")),
-        );
         let mut shop = Self {
-            folder,
-            clock,
+            folder: TempDir::new().unwrap(),
+            clock: Clock::virtual_from(at("2027-01-04T08:00:00Z")),
             running: None,
             retained: BTreeMap::new(),
             sent: Vec::new(),
         };
-        scripts
-            .iter()
-            .for_each(|(name, text)| shop.write(name, text));
+        for (name, text) in scripts {
+            shop.write(name, text);
+        }
         shop.start("leeds", &format!("{mqtt}\n{DISPLAYS}"));
         shop
     }
@@ -65,53 +68,72 @@ impl Shop {
         let dir = SiteDir::new(self.folder.path(), None, Overrides::default(), true).unwrap();
         let service = Service::start(&dir, &self.clock).unwrap();
         let bridge = Bridge::new(&service, service.runner.site().mqtt.as_ref().unwrap());
-        self.running = Some((service, Arc::clone(&bridge.mailbox), bridge.events.clone()));
+        self.running = Some(Running {
+            service,
+            mailbox: Arc::clone(&bridge.mailbox),
+            events: bridge.events.clone(),
+        });
         self.clock.spawn("bridge", || bridge.run()).unwrap();
         self.mailbox().note_connected();
         self.wait(2);
     }
 
     fn stop(&mut self) {
-        if let Some((service, _, events)) = &self.running {
-            service.stop();
-            events.close();
+        if let Some(running) = &self.running {
+            running.service.stop();
+            running.events.close();
             self.wait(1);
         }
         self.running = None;
     }
 
     fn service(&self) -> &Service {
-        &self.running.as_ref().unwrap().0
+        &self.running.as_ref().unwrap().service
     }
 
     fn mailbox(&self) -> Arc<Mailbox> {
-        Arc::clone(&self.running.as_ref().unwrap().1)
+        Arc::clone(&self.running.as_ref().unwrap().mailbox)
     }
 
     /// The broker takes what there is, ten times a second.
     fn wait(&mut self, seconds: u64) {
-        let mailbox = self.mailbox();
         for _ in 0..seconds * 10 {
             self.clock.sleep(Duration::from_millis(100));
-            while let batch @ [_, ..] = &mailbox.waiting()[..] {
-                batch
-                    .iter()
-                    .for_each(|message| mailbox.note_answer(message, Ok(())));
-                let stored = batch.iter().filter(|message| message.is_retained);
-                self.retained
-                    .extend(stored.map(|message| (message.topic.clone(), message.payload.clone())));
-                self.retained.retain(|_, payload| !payload.is_empty());
-                self.sent
-                    .extend(batch.iter().map(|message| Message::clone(message)));
+            self.deliver_all();
+        }
+    }
+
+    fn deliver_all(&mut self) {
+        let mailbox = self.mailbox();
+        loop {
+            let batch = mailbox.waiting();
+            if batch.is_empty() {
+                return;
+            }
+            for message in &batch {
+                mailbox.note_answer(message, Ok(()));
+                self.store(Message::clone(message));
             }
         }
+    }
+
+    fn store(&mut self, message: Message) {
+        if message.is_retained {
+            if message.payload.is_empty() {
+                self.retained.remove(&message.topic);
+            } else {
+                self.retained
+                    .insert(message.topic.clone(), message.payload.clone());
+            }
+        }
+        self.sent.push(message);
     }
 
     fn json(&self, topic: &str) -> Value {
         serde_json::from_str(&self.retained[&format!("wallscript/leeds/{topic}")]).unwrap()
     }
 
-    /// Since the last call.
+    /// Gives what has been sent on a topic since the last call.
     fn take(&mut self, topic: &str) -> Vec<Value> {
         let sent = self.sent.extract_if(.., |message| {
             message.topic == format!("wallscript/leeds/{topic}")
@@ -124,12 +146,10 @@ impl Shop {
     fn command(&mut self, message: Message) -> Vec<String> {
         self.mailbox().receive(message);
         self.wait(1);
-        let words = |it: &Value| {
-            format!(
-                "{}: {}",
-                it["outcome"].as_str().unwrap(),
-                it["detail"].as_str().unwrap()
-            )
+        let words = |response: &Value| {
+            let outcome = response["outcome"].as_str().unwrap();
+            let detail = response["detail"].as_str().unwrap();
+            format!("{outcome}: {detail}")
         };
         self.take("response").iter().map(words).collect()
     }
@@ -148,7 +168,7 @@ impl Drop for Shop {
         let is_well = self
             .running
             .iter()
-            .all(|(service, ..)| service.supervisor.check().is_ok());
+            .all(|running| running.service.supervisor.check().is_ok());
         self.stop();
         assert!(is_well || std::thread::panicking());
     }

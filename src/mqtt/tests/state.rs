@@ -1,3 +1,5 @@
+//! What a site publishes, and how it copes with a broker that is away or refuses it.
+
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -12,39 +14,35 @@ use crate::mqtt::topics::Topic;
 impl Shop {
     /// The components of each device that Home Assistant would find, as "device: platform, ...".
     fn devices(&self) -> Vec<String> {
-        let describe = |config: &String| {
-            let config: Value = serde_json::from_str(config).unwrap();
-            let components = config["components"].as_object().unwrap().values();
-            let mut platforms: Vec<_> = components
-                .map(|it| it["platform"].as_str().unwrap())
-                .collect();
-            platforms.sort_unstable();
-            format!(
-                "{}: {}",
-                config["device"]["name"].as_str().unwrap(),
-                platforms.join(" ")
-            )
-        };
         let configs = self
             .retained
             .iter()
             .filter(|(topic, _)| topic.starts_with("homeassistant/device/"));
-        let mut devices: Vec<_> = configs.map(|(_, config)| describe(config)).collect();
+        let mut devices: Vec<_> = configs.map(|(_, config)| describe_device(config)).collect();
         devices.sort();
         devices
     }
 }
 
+fn describe_device(config: &str) -> String {
+    let config: Value = serde_json::from_str(config).unwrap();
+    let name = config["device"]["name"].as_str().unwrap();
+    let components = config["components"].as_object().unwrap().values();
+    let mut platforms: Vec<_> = components
+        .map(|component| component["platform"].as_str().unwrap())
+        .collect();
+    platforms.sort_unstable();
+    format!("{name}: {}", platforms.join(" "))
+}
+
 #[test]
 fn the_status_is_renewed_each_minute_and_at_once_when_it_changes() {
     let mut shop = Shop::new("tags = ['north']\n[hours]\nshop = 'daily 08:02-18:00'", &[]);
-    assert_eq!(
-        shop.sent
-            .iter()
-            .position(|it| it.topic.ends_with("/online")),
-        Some(3),
-        "it comes after the rest"
-    );
+    let online = shop
+        .sent
+        .iter()
+        .position(|message| message.topic.ends_with("/online"));
+    assert_eq!(online, Some(3), "it comes after the rest");
     assert_eq!(
         shop.json("displays/left"),
         json!(shop.service().displays()[0])
@@ -95,7 +93,8 @@ fn the_fingerprint_follows_scripts_and_modules_but_not_line_ends_or_the_site_fil
         shop.start("leeds", &format!("{mqtt}\n{DISPLAYS}"));
         shop.json("status")["fingerprint"].clone()
     };
-    let (script, module) = ("import \"lib/b\" as b;\nb::f();\n", "fn f() { 1 }");
+    let script = "import \"lib/b\" as b;\nb::f();\n";
+    let module = "fn f() { 1 }";
     let usual = fingerprint("", script, module);
     assert_eq!(
         usual,
@@ -107,13 +106,8 @@ fn the_fingerprint_follows_scripts_and_modules_but_not_line_ends_or_the_site_fil
 
 #[test]
 fn a_broker_that_is_away_delays_no_run_and_gets_only_the_latest() {
-    let mut shop = Shop::new(
-        "",
-        &[(
-            "tick.rhai",
-            r#"schedule("every 1 second"); volume("left", now().second);"#,
-        )],
-    );
+    let tick = r#"schedule("every 1 second"); volume("left", now().second);"#;
+    let mut shop = Shop::new("", &[("tick.rhai", tick)]);
     shop.mailbox().note_lost(Problem::new("the broker is away"));
     shop.clock.sleep(Duration::from_millis(598_500));
     assert_eq!(shop.service().notices()[0].message, "the broker is away");
@@ -123,18 +117,14 @@ fn a_broker_that_is_away_delays_no_run_and_gets_only_the_latest() {
             .contains("\nwallscript_run_lateness_seconds_bucket{le=\"0.005\"} 600\n")
     );
 
-    (shop.retained, shop.sent) = Default::default();
+    shop.retained.clear();
+    shop.sent.clear();
     shop.mailbox().note_connected();
     shop.wait(1);
     assert_eq!(shop.take("runs").len(), 200 + 1);
     assert_eq!(shop.take("displays/left")[0]["volume"], 0);
-    assert_eq!(
-        (
-            shop.retained.len(),
-            shop.json("displays/left")["volume"].clone()
-        ),
-        (4, json!(1))
-    );
+    assert_eq!(shop.retained.len(), 4);
+    assert_eq!(shop.json("displays/left")["volume"], json!(1));
     assert!(shop.service().notices().is_empty());
 }
 
@@ -143,17 +133,14 @@ fn a_refused_topic_is_shown_and_tried_again_each_minute() {
     let mut shop = Shop::new("", &[]);
     let mailbox = shop.mailbox();
     mailbox.resend_retained();
-    let answer = |it: &Message| {
-        if it.topic.ends_with("/online") {
+    for message in mailbox.waiting() {
+        let answer = if message.topic.ends_with("/online") {
             Err(Refused("no".into()))
         } else {
             Ok(())
-        }
-    };
-    mailbox
-        .waiting()
-        .iter()
-        .for_each(|message| mailbox.note_answer(message, answer(message)));
+        };
+        mailbox.note_answer(&message, answer);
+    }
     shop.wait(50);
     assert!(
         shop.service().notices()[0]
@@ -167,37 +154,30 @@ fn a_refused_topic_is_shown_and_tried_again_each_minute() {
 #[test]
 fn a_connection_that_keeps_dropping_is_a_problem_for_five_minutes() {
     let mut shop = Shop::new("", &[]);
-    let problems = [1, 2, 3].map(|_| {
+    for is_expected in [false, false, true] {
         shop.mailbox().note_lost(Problem::new("dropped"));
         shop.wait(1);
         shop.mailbox().note_connected();
         shop.wait(1);
-        shop.json("status")["problems"]
-            .to_string()
-            .contains("another service may have its name")
-    });
-    assert_eq!(
-        (problems, shop.service().notices().len()),
-        ([false, false, true], 1)
-    );
+        let problems = shop.json("status")["problems"].to_string();
+        let is_listed = problems.contains("another service may have its name");
+        assert_eq!(is_listed, is_expected, "{problems}");
+    }
+    assert_eq!(shop.service().notices().len(), 1);
     shop.wait(360);
-    assert_eq!(
-        (
-            shop.json("status")["problems"].clone(),
-            shop.service().notices().len()
-        ),
-        (json!([]), 0)
-    );
+    assert_eq!(shop.json("status")["problems"], json!([]));
+    assert_eq!(shop.service().notices().len(), 0);
 }
 
 #[test]
 fn delays_double_up_to_half_a_minute_and_differ_between_sites() {
     for (failures, most) in [(1, 1.0), (2, 2.0), (5, 16.0), (6, 30.0), (u32::MAX, 30.0)] {
-        let delays: Vec<f64> = (0..200)
+        let shares: Vec<f64> = (0..200)
             .map(|site| delay(&format!("shop-{site}"), failures).as_secs_f64() / most)
             .collect();
-        assert!(delays.iter().all(|share| (0.5..=1.0).contains(share)));
-        assert!((50..150).contains(&delays.iter().filter(|share| **share < 0.75).count()));
+        assert!(shares.iter().all(|share| (0.5..=1.0).contains(share)));
+        let in_lower_half = shares.iter().filter(|share| **share < 0.75).count();
+        assert!((50..150).contains(&in_lower_half));
     }
 }
 
@@ -220,22 +200,15 @@ fn home_assistant_gets_what_control_allows_and_loses_what_is_removed() {
     shop.mailbox()
         .receive(Message::new("homeassistant/status".into(), "online"));
     shop.wait(1);
-    assert_eq!(
-        shop.sent
-            .iter()
-            .filter(|it| it.topic.ends_with("/config"))
-            .count(),
-        3
-    );
+    let is_config = |message: &&Message| message.topic.ends_with("/config");
+    assert_eq!(shop.sent.iter().filter(is_config).count(), 3);
 
     shop.start(
         "leeds",
         "home_assistant = true\n[displays]\nleft = { id = 1 }",
     );
-    assert!(shop.sent.iter().any(|it| {
-        it.payload
-            .contains(r#""power_switch":{"platform":"switch"}"#)
-    }));
+    let removal = r#""power_switch":{"platform":"switch"}"#;
+    assert!(shop.sent.iter().any(|sent| sent.payload.contains(removal)));
     assert_eq!(
         shop.devices(),
         [
