@@ -1,4 +1,4 @@
-//! A far end that says just what the test tells it to.
+//! A stand-in for a networked display, which answers just as the test tells it to.
 
 use std::net::SocketAddrV4;
 use std::{fmt, io};
@@ -10,11 +10,13 @@ use crate::sim::{Pace, Simulation};
 use crate::site::Link;
 use crate::time::MonoTime;
 
+/// Is given a request, and returns the reply.
 type Answer = Box<dyn FnMut(&[u8]) -> Vec<u8> + Send>;
 
 #[derive(Clone)]
 pub struct Device {
     clock: Clock,
+    /// What it sends as soon as a connection is made.
     greeting: &'static [u8],
     answer: Arc<Mutex<Answer>>,
     log: Arc<Mutex<Vec<String>>>,
@@ -39,6 +41,7 @@ impl Device {
         }
     }
 
+    /// Makes a venue in which every link leads to this device.
     pub fn serve(&self, site: Site) -> Venue {
         Venue::wired(
             &self.clock,
@@ -82,13 +85,13 @@ impl Connector for Device {
 
 impl Transport for Socket {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if !bytes.is_empty() {
-            self.device
-                .log
-                .lock()
-                .push(bytes.escape_ascii().to_string());
-            self.unread.extend(self.device.answer.lock()(bytes));
+        if bytes.is_empty() {
+            return Ok(());
         }
+        let request = bytes.escape_ascii().to_string();
+        self.device.log.lock().push(request);
+        let reply = self.device.answer.lock()(bytes);
+        self.unread.extend(reply);
         Ok(())
     }
 
@@ -97,15 +100,16 @@ impl Transport for Socket {
     }
 
     fn quiet_until(&self, limit: MonoTime) -> Option<MonoTime> {
-        Some(if self.unread.is_empty() {
-            limit
+        if self.unread.is_empty() {
+            Some(limit)
         } else {
-            MonoTime::default()
-        })
+            Some(MonoTime::default())
+        }
     }
 
     fn receive(&mut self, buffer: &mut [u8], _: Duration) -> io::Result<usize> {
-        io::Read::read(&mut std::mem::take(&mut self.unread).as_slice(), buffer)
+        let unread = std::mem::take(&mut self.unread);
+        io::Read::read(&mut unread.as_slice(), buffer)
     }
 }
 

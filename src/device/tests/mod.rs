@@ -23,20 +23,26 @@ use crate::time::{CancelToken, Clock, MonoTime, at};
 
 const ON: Value = Value::Switch(true);
 const OFF: Value = Value::Switch(false);
+const NOTHING: [&str; 0] = [];
 
 struct Venue {
     connections: Arc<Connections>,
     simulation: Arc<Simulation>,
     cancel: Arc<CancelToken>,
-    frames: Arc<Mutex<Vec<(MonoTime, String)>>>,
+    frames: Arc<Mutex<Vec<SentFrame>>>,
+}
+
+#[derive(Debug)]
+struct SentFrame {
+    at: MonoTime,
+    text: String,
 }
 
 fn lifelike(quirks: &[Quirk]) -> Behaviour {
-    let (reply_delay, warm_up) = (Duration::from_millis(5), Duration::from_secs(12));
     Behaviour {
         baud: Some(9600),
-        reply_delay,
-        warm_up,
+        reply_delay: Duration::from_millis(5),
+        warm_up: Duration::from_secs(12),
         quirks: quirks.into(),
         fault_rate: 0.2,
         ..Behaviour::default()
@@ -72,14 +78,10 @@ impl Venue {
         wiring: Arc<dyn Wiring>,
         simulation: Arc<Simulation>,
     ) -> Self {
-        let connections = LinkPool::new(
-            clock,
-            wiring,
-            DesiredRegistry::open(clock, None, || {}),
-            Arc::new(drop),
-        )
-        .connect(site.into())
-        .unwrap();
+        let desired = DesiredRegistry::open(clock, None, || {});
+        let connections = LinkPool::new(clock, wiring, desired, Arc::new(drop))
+            .connect(site.into())
+            .unwrap();
         Self {
             connections,
             simulation,
@@ -88,7 +90,7 @@ impl Venue {
         }
     }
 
-    /// Displays `d1`, `d2`, ... on one link.
+    /// Displays `d1`, `d2`, ... on one link. `link` holds further lines for the link's table in the site file.
     fn chain(count: usize, link: &str, behaviour: Behaviour) -> Self {
         let displays: String = (1..=count)
             .map(|id| format!("d{id} = {{ id = {id} }}\n"))
@@ -118,16 +120,20 @@ impl Venue {
             .unwrap()
     }
 
-    /// The failures' messages.
+    /// Writes a setting, and returns the message of each failure.
     fn write(&self, target: &str, setting: &str, value: Value) -> Vec<String> {
-        messages(self.send(WriteBatch::new(&self.target(target), setting, &[value]).unwrap()))
+        messages(self.failures_of_write(target, setting, value))
+    }
+
+    fn failures_of_write(&self, target: &str, setting: &str, value: Value) -> Vec<Failure> {
+        let batch = WriteBatch::new(&self.target(target), setting, &[value]).unwrap();
+        self.send(batch)
     }
 
     fn send(&self, batch: WriteBatch) -> Vec<Failure> {
         let controller = self.controller();
-        controller
-            .finish(&send_writes(&controller, &[batch]).unwrap())
-            .unwrap()
+        let call = send_writes(&controller, &[batch]).unwrap();
+        controller.finish(&call).unwrap()
     }
 
     fn poll_all(&self) {
@@ -148,9 +154,10 @@ impl Venue {
             .unwrap();
     }
 
+    /// Writes a setting, which must succeed.
     #[track_caller]
     fn set(&self, target: &str, setting: &str, value: Value) {
-        assert_eq!(self.write(target, setting, value), [""; 0]);
+        assert_eq!(self.write(target, setting, value), NOTHING);
     }
 
     fn read(&self, display: &str, setting: &str) -> Option<Value> {
@@ -166,9 +173,14 @@ impl Venue {
             .unwrap()
     }
 
-    fn unplug(&self, display: &str, unplugged: bool) {
+    fn unplug(&self, display: &str) {
         self.simulation
-            .set_unplugged(&self.target(display)[0], unplugged);
+            .set_unplugged(&self.target(display)[0], true);
+    }
+
+    fn plug_in(&self, display: &str) {
+        self.simulation
+            .set_unplugged(&self.target(display)[0], false);
     }
 
     /// The frames since the last call.
@@ -176,10 +188,11 @@ impl Venue {
         self.frames
             .lock()
             .drain(..)
-            .map(|(_, frame)| frame)
+            .map(|frame| frame.text)
             .collect()
     }
 
+    /// How long the work takes on the virtual clock.
     fn seconds(&self, work: impl FnOnce()) -> f64 {
         let began = self.cancel.clock().mono();
         work();
@@ -195,16 +208,20 @@ fn messages(failures: Vec<Failure>) -> Vec<String> {
 }
 
 struct FrameLog {
-    frames: Arc<Mutex<Vec<(MonoTime, String)>>>,
+    frames: Arc<Mutex<Vec<SentFrame>>>,
     clock: Clock,
 }
 
 impl Observer for FrameLog {
     fn tap(&self) -> Option<Tap> {
-        let (frames, clock) = (Arc::clone(&self.frames), self.clock.clone());
+        let frames = Arc::clone(&self.frames);
+        let clock = self.clock.clone();
         Some(Arc::new(move |traffic| {
             if let Traffic::Sent(request) = traffic {
-                frames.lock().push((clock.mono(), request.to_string()));
+                frames.lock().push(SentFrame {
+                    at: clock.mono(),
+                    text: request.to_string(),
+                });
             }
         }))
     }

@@ -2,32 +2,31 @@
 
 use super::device::Device;
 use super::*;
+use crate::protocol::SetId;
+use crate::site::IncidentKind;
 
 fn site(password: &str) -> String {
     format!(
-        "links.a = {{ port = 'tcp://192.0.2.30', profile = 'pjlink', password = '{password}' }}\ndisplays.d = {{}}"
+        "links.a = {{ port = 'tcp://192.0.2.30', profile = 'pjlink', password = '{password}' }}\n\
+         displays.d = {{}}"
     )
 }
 
 fn projector(behaviour: Behaviour) -> Venue {
-    Venue::new(
-        &site("secret"),
-        Behaviour {
-            baud: None,
-            warm_up: Duration::from_secs(40),
-            ..behaviour
-        },
-    )
+    let behaviour = Behaviour {
+        baud: None,
+        warm_up: Duration::from_secs(40),
+        ..behaviour
+    };
+    Venue::new(&site("secret"), behaviour)
 }
 
 #[test]
 fn power_waits_through_cooling_and_warming_and_asks_once_a_second() {
     let venue = projector(lifelike(&[]));
     assert!(venue.seconds(|| venue.set("d", "power", OFF)) < 1.0);
-    assert_eq!(
-        [venue.read("d", "power"), venue.read("d", "state")],
-        [Some(OFF), Some(name("cooling"))]
-    );
+    assert_eq!(venue.read("d", "power"), Some(OFF));
+    assert_eq!(venue.read("d", "state"), Some(name("cooling")));
     assert_eq!(
         venue.write("d", "input", name("rgb1")),
         ["d is in standby, where input is not available"]
@@ -44,10 +43,11 @@ fn power_waits_through_cooling_and_warming_and_asks_once_a_second() {
         frames.iter().filter(|frame| *frame == "%1POWR 1").count(),
         2
     );
-    assert!(
-        venue.seconds(|| assert!(venue.write("d", "input", name("digital9"))[0].contains("ERR2")))
-            < 1.0
-    );
+    let seconds = venue.seconds(|| {
+        let failures = venue.write("d", "input", name("digital9"));
+        assert!(failures[0].contains("ERR2"));
+    });
+    assert!(seconds < 1.0);
 }
 
 #[test]
@@ -56,14 +56,10 @@ fn a_projector_that_somebody_else_has_just_switched_on_is_waited_for() {
         let venue = projector(in_standby(&[]));
         let link = &venue.connections.site.links[0];
         venue.simulation.with_bus(link, |bus| {
-            bus.apply(
-                crate::protocol::SetId(1),
-                crate::site::IncidentKind::RemoteOn,
-                false,
-                MonoTime::default(),
-            )
+            bus.apply(SetId(1), IncidentKind::RemoteOn, false, MonoTime::default())
         });
-        assert!((39.0..43.0).contains(&venue.seconds(|| venue.set("d", setting, value.clone()))));
+        let seconds = venue.seconds(|| venue.set("d", setting, value.clone()));
+        assert!((39.0..43.0).contains(&seconds));
         assert_eq!(venue.menu("d", setting), value);
     }
 }
@@ -100,17 +96,17 @@ fn every_quirk_gives_the_same_results() {
         ] {
             assert_eq!(
                 venue.write("d", setting, value.clone()),
-                [""; 0],
+                NOTHING,
                 "{quirk:?}"
             );
-            assert_eq!(
-                [venue.read("d", setting), Some(venue.menu("d", setting))],
-                [Some(value.clone()), Some(value)],
-                "{quirk:?}"
-            );
+            assert_eq!(venue.read("d", setting), Some(value.clone()), "{quirk:?}");
+            assert_eq!(venue.menu("d", setting), value, "{quirk:?}");
         }
-        let read = ["pjlink_class", "hours", "serial", "device_name"]
-            .map(|it| venue.read("d", it).map_or("-".into(), |it| it.to_string()));
+        let read_as_text = |setting| match venue.read("d", setting) {
+            Some(value) => value.to_string(),
+            None => "-".to_owned(),
+        };
+        let read = ["pjlink_class", "hours", "serial", "device_name"].map(read_as_text);
         let expected = match quirk {
             Class1 => ["1", "1201", "-", "Salle de café"],
             Laser => ["2", "-", "SIM00001", "Salle de café"],
@@ -123,26 +119,17 @@ fn every_quirk_gives_the_same_results() {
 #[test]
 fn a_poll_asks_for_neither_lamp_nor_faults_and_the_connection_is_closed_when_idle() {
     let device = Device::new(b"PJLINK 0\r", |request| {
-        [
-            &request[..6],
-            if request[2] == b'P' {
-                b"=1\r"
-            } else {
-                b"=31\r"
-            },
-        ]
-        .concat()
+        let command = &request[..6];
+        let is_power = request[2] == b'P';
+        let value: &[u8] = if is_power { b"=1\r" } else { b"=31\r" };
+        [command, value].concat()
     });
     let venue = device.serve(Site::from_text(&site("")).unwrap());
     venue.poll_all();
     venue.cancel.sleep(Duration::from_secs(1)).unwrap();
     let log = device.log();
-    assert_eq!(
-        log.iter()
-            .filter(|line| line.starts_with('%'))
-            .collect::<Vec<_>>(),
-        [r"%1POWR ?\r", r"%1INPT ?\r", r"%2IRES ?\r"]
-    );
+    let requests: Vec<_> = log.iter().filter(|line| line.starts_with('%')).collect();
+    assert_eq!(requests, [r"%1POWR ?\r", r"%1INPT ?\r", r"%2IRES ?\r"]);
     assert_eq!(log.last().unwrap(), "close");
 }
 
@@ -188,14 +175,13 @@ fn a_missing_or_wrong_password_is_said_at_once() {
     ] {
         let device = Device::new(b"PJLINK 1 498e4a67\r", |_| b"PJLINK ERRA\r".into());
         let venue = device.serve(Site::from_text(&site(password)).unwrap());
-        assert!(venue.seconds(|| assert!(venue.write("d", "power", ON)[0].contains(words))) < 1.0);
-        assert_eq!(
-            device
-                .log()
-                .iter()
-                .filter(|line| *line == "connect")
-                .count(),
-            connections
-        );
+        let seconds = venue.seconds(|| {
+            let failures = venue.write("d", "power", ON);
+            assert!(failures[0].contains(words));
+        });
+        assert!(seconds < 1.0);
+        let log = device.log();
+        let connects = log.iter().filter(|line| *line == "connect");
+        assert_eq!(connects.count(), connections);
     }
 }

@@ -2,6 +2,14 @@
 
 use super::*;
 
+/// A cable on which every exchange is dropped.
+fn lossy() -> Behaviour {
+    Behaviour {
+        fault_rate: 1.0,
+        ..lifelike(&[Quirk::Drop])
+    }
+}
+
 #[test]
 fn only_what_is_readable_is_ever_sent_ff() {
     for profile in ["lg-monitor", "lg-signage", "lg-classic", "lg-tv", "ctouch"] {
@@ -13,10 +21,9 @@ fn only_what_is_readable_is_ever_sent_ff() {
         assert!(frames.contains(&"ka 01 ff".to_owned()));
         for frame in frames {
             assert!(frame.ends_with(" ff"), "{profile} was written to: {frame}");
-            assert!(
-                !["dd", "mc", "fk", "ju", "ma"].contains(&&frame[..2]),
-                "{profile} was sent {frame}"
-            );
+            let command = &frame[..2];
+            let is_unreadable = ["dd", "mc", "fk", "ju", "ma"].contains(&command);
+            assert!(!is_unreadable, "{profile} was sent {frame}");
         }
     }
 }
@@ -67,14 +74,11 @@ fn replies_that_begin_with_x_or_run_long_are_parsed_by_shape() {
 #[test]
 fn a_stale_reply_is_never_taken_for_another_commands() {
     for (quirk, fault_rate) in [(Quirk::Duplicate, 1.0), (Quirk::Late, 0.5)] {
-        let venue = Venue::chain(
-            1,
-            "retries = 5",
-            Behaviour {
-                fault_rate,
-                ..lifelike(&[quirk])
-            },
-        );
+        let behaviour = Behaviour {
+            fault_rate,
+            ..lifelike(&[quirk])
+        };
+        let venue = Venue::chain(1, "retries = 5", behaviour);
         for _ in 0..20 {
             assert_eq!(
                 venue.read("d1", "contrast"),
@@ -135,14 +139,7 @@ fn a_key_waits_for_the_warm_up_and_is_never_resent() {
     venue.set("d1", "key", name("volume-up"));
     assert_eq!(venue.menu("d1", "volume"), Value::Number(21));
 
-    let venue = Venue::chain(
-        1,
-        "",
-        Behaviour {
-            fault_rate: 1.0,
-            ..lifelike(&[Quirk::Drop])
-        },
-    );
+    let venue = Venue::chain(1, "", lossy());
     assert_eq!(
         venue.write("d1", "key", name("menu")),
         ["d1 is not answering on COM1"]
@@ -167,7 +164,7 @@ fn an_unanswered_power_off_is_excused_only_where_standby_is_silent() {
             &format!("profile = '{profile}'"),
             in_standby(&[Quirk::SilentStandby]),
         );
-        let failures = venue.send(WriteBatch::new(&venue.target("d1"), "power", &[OFF]).unwrap());
+        let failures = venue.failures_of_write("d1", "power", OFF);
         assert_eq!(failures[0].is_excused, is_excused);
         // It has proved silent, and power-on is sent all the same.
         venue.set("d1", "power", ON);
@@ -197,8 +194,7 @@ fn an_ng_is_shown_with_its_data_and_the_profiles_explanation() {
     for (quirks, data) in [(&[][..], "0a"), (&[Quirk::NgReason], "01")] {
         let venue = Venue::chain(1, "profile = 'lg-monitor'", lifelike(quirks));
         venue.set("d1", "input", name("vga"));
-        let failures = venue
-            .send(WriteBatch::new(&venue.target("d1"), "color", &[Value::Number(10)]).unwrap());
+        let failures = venue.failures_of_write("d1", "color", Value::Number(10));
         let expected = format!(
             "d1 refused color (NG {data}); color works only on video inputs, not on PC inputs"
         );
@@ -242,21 +238,16 @@ fn garbage_is_told_from_silence_and_shown() {
 #[test]
 fn the_remedy_for_silence_includes_the_models_wiring() {
     let venue = Venue::chain(1, "profile = 'ctouch'", lifelike(&[]));
-    venue.unplug("d1", true);
-    let failures = venue.send(WriteBatch::new(&venue.target("d1"), "mute", &[ON]).unwrap());
-    assert!(
-        failures[0]
-            .problem()
-            .help
-            .unwrap()
-            .contains("pins 8 and 9 bridged")
-    );
+    venue.unplug("d1");
+    let failures = venue.failures_of_write("d1", "mute", ON);
+    let help = failures[0].problem().help.unwrap();
+    assert!(help.contains("pins 8 and 9 bridged"));
 }
 
 #[test]
 fn a_dead_display_costs_its_timeouts_once_and_its_return_is_noticed() {
     let venue = Venue::chain(3, "", lifelike(&[]));
-    venue.unplug("d2", true);
+    venue.unplug("d2");
     let write = |level| venue.write("all", "volume", Value::Number(level));
     assert_eq!(write(1), ["d2 is not answering on COM1"]);
     assert_eq!(
@@ -268,27 +259,30 @@ fn a_dead_display_costs_its_timeouts_once_and_its_return_is_noticed() {
     assert_eq!(write(2), ["d2 is not answering on COM1"]);
     assert_eq!(venue.sent(), ["kf 01 02", "kf 03 02"]);
 
-    venue.unplug("d2", false);
+    venue.plug_in("d2");
     venue.cancel.sleep(Duration::from_secs(4)).unwrap();
-    assert_eq!(write(3), [""; 0]);
+    assert_eq!(write(3), NOTHING);
 }
 
 #[test]
 fn a_script_goes_ahead_of_polls_of_silent_displays() {
     let venue = Arc::new(Venue::chain(16, "", lifelike(&[])));
-    (2..=16).for_each(|id| venue.unplug(&format!("d{id}"), true));
+    for id in 2..=16 {
+        venue.unplug(&format!("d{id}"));
+    }
     let poller = Arc::clone(&venue);
     let poll = move || poller.poll_all();
     venue.cancel.clock().spawn("poll", poll).unwrap();
     venue.cancel.sleep(Duration::from_millis(500)).unwrap();
-    let seconds =
-        venue.seconds(|| (0..10).for_each(|level| venue.set("d1", "volume", Value::Number(level))));
+    let seconds = venue.seconds(|| {
+        for level in 0..10 {
+            venue.set("d1", "volume", Value::Number(level));
+        }
+    });
     assert!(seconds < 0.4, "ten writes took {seconds} s");
     venue.cancel.sleep(Duration::from_secs(30)).unwrap();
-    assert_eq!(
-        DisplayStatus::last_heard(&venue.connections, &venue.target("d16")[0]).answering,
-        Some(false)
-    );
+    let status = DisplayStatus::last_heard(&venue.connections, &venue.target("d16")[0]);
+    assert_eq!(status.answering, Some(false));
 }
 
 #[test]
@@ -321,16 +315,15 @@ fn a_display_that_missed_the_broadcast_is_sent_it_again() {
     venue.sent();
     venue.set("all", "volume", Value::Number(10));
     let frames = venue.sent();
-    assert_eq!(
-        (frames[0].as_str(), frames.last().unwrap().as_str()),
-        ("kf 00 0a", "kf 02 0a")
-    );
+    assert_eq!(frames[0], "kf 00 0a");
+    assert_eq!(frames.last().unwrap(), "kf 02 0a");
     assert!(!frames.contains(&"kf 01 0a".to_owned()));
 }
 
 #[test]
 fn profiles_that_spell_a_value_differently_do_not_share_a_broadcast() {
-    let site = "[links.a]\nport = 'COM1'\nbroadcast = true\n[displays]\nnew = { id = 1 }\nold = { id = 2, profile = 'ctouch' }";
+    let site = "[links.a]\nport = 'COM1'\nbroadcast = true\n\
+                [displays]\nnew = { id = 1 }\nold = { id = 2, profile = 'ctouch' }";
     let venue = Venue::new(site, lifelike(&[]));
     venue.set("all", "input", name("hdmi1"));
     assert_eq!(venue.sent(), ["xb 01 90", "kb 02 09"]);
@@ -348,36 +341,28 @@ fn links_work_in_parallel() {
         &format!("[links]\n{links}[displays]\n{displays}"),
         lifelike(&[]),
     );
-    let [one, all] =
-        ["d1", "all"].map(|target| venue.seconds(|| venue.set(target, "volume", Value::Number(1))));
-    assert_eq!(one, all);
+    let seconds_to_set = |target| venue.seconds(|| venue.set(target, "volume", Value::Number(1)));
+    assert_eq!(seconds_to_set("d1"), seconds_to_set("all"));
 }
 
 #[test]
 fn a_scan_of_99_silent_set_ids_takes_under_30_seconds() {
     let venue = Venue::chain(99, "", lifelike(&[]));
-    (1..=99)
-        .filter(|id| ![7, 99].contains(id))
-        .for_each(|id| venue.unplug(&format!("d{id}"), true));
+    for id in 1..=99 {
+        if ![7, 99].contains(&id) {
+            venue.unplug(&format!("d{id}"));
+        }
+    }
     let seconds = venue.seconds(|| {
-        let found = scan_links(&venue.controller(), &(1..=99))
-            .unwrap()
-            .remove(0)
-            .found;
-        assert_eq!(
-            found.iter().map(|found| found.id).collect::<Vec<_>>(),
-            [7, 99]
-        );
+        let scans = scan_links(&venue.controller(), &(1..=99)).unwrap();
+        let ids: Vec<_> = scans[0].found.iter().map(|found| found.id).collect();
+        assert_eq!(ids, [7, 99]);
     });
     assert!(seconds < 30.0, "{seconds} s");
 }
 
 #[test]
 fn a_command_is_repeated_only_if_its_profile_says_that_is_safe() {
-    let lossy = || Behaviour {
-        fault_rate: 1.0,
-        ..lifelike(&[Quirk::Drop])
-    };
     for (command, data, tries) in [
         ("ka", "02", 1),
         ("qq", "01", 1),

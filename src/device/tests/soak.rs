@@ -1,9 +1,11 @@
-//! Many commands over a bad cable, each result held against what the simulated display really has.
+//! Many commands over a bad cable, each result compared with what the simulated display really has.
 //!
 //! `WALLSCRIPT_SOAK=10000000 cargo test --release --lib soak -- --nocapture` is the long run.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};
+
+use fastrand::Rng;
 
 use super::*;
 use crate::device::desired::{Cause, Kept};
@@ -22,14 +24,17 @@ const SETTINGS: [&str; 8] = [
 ];
 const DISPLAYS: u8 = 4;
 
+/// A setting, and the value that it is to be given.
 type Asked = (String, Value);
+
+/// Each display's writes that have yet to begin, in the order that they were asked for.
+type Waiting = Arc<Mutex<HashMap<String, VecDeque<Asked>>>>;
 
 /// Checks each write at the moment that it is confirmed.
 struct Referee {
     simulation: Arc<Simulation>,
-    /// Each display's writes that have yet to begin, in the order that they were asked for.
-    waiting: Arc<Mutex<HashMap<String, VecDeque<Asked>>>>,
-    /// The write that each display is on. Corrections have none.
+    waiting: Waiting,
+    /// The write that each display is carrying out. It is `None` during a correction.
     current: Mutex<HashMap<String, Option<Asked>>>,
     confirmed: Arc<AtomicU64>,
 }
@@ -78,8 +83,17 @@ fn commands() -> u64 {
     std::env::var("WALLSCRIPT_SOAK").map_or(100_000, |count| count.parse().unwrap())
 }
 
-/// The share of the commands that succeeded.
+/// Sends random commands to the displays with these set IDs, and returns the share that succeeded.
 fn soak(commands: u64, fault_rate: f64, ids: &[u8], settings: &[&'static str]) -> f64 {
+    let venue = venue_with_bad_cable(fault_rate);
+    let mut soak = Soak::new(&venue);
+    for step in 0..commands {
+        soak.take_step(step, ids, settings);
+    }
+    soak.finish(commands)
+}
+
+fn venue_with_bad_cable(fault_rate: f64) -> Venue {
     let quirks = [
         Quirk::Drop,
         Quirk::Late,
@@ -92,103 +106,125 @@ fn soak(commands: u64, fault_rate: f64, ids: &[u8], settings: &[&'static str]) -
         (SetId(3), Duration::from_millis(310)),
         (SetId(4), Duration::from_millis(120)),
     ];
-    let venue = Venue::chain(
-        DISPLAYS.into(),
-        "",
-        Behaviour {
-            fault_rate,
-            seed: 232,
-            slow,
-            ..lifelike(&quirks)
-        },
-    );
-    // A tile's size and position are refused until then.
+    let behaviour = Behaviour {
+        fault_rate,
+        seed: 232,
+        slow,
+        ..lifelike(&quirks)
+    };
+    let venue = Venue::chain(DISPLAYS.into(), "", behaviour);
+    // A display refuses a tile's size and position until these two are set.
     for (setting, value) in [
         ("tile_mode", Value::List(vec![Value::Number(2); 2])),
         ("natural_mode", Value::Switch(false)),
     ] {
-        assert!((0..20).any(|_| venue.write("all", setting, value.clone()).is_empty()));
+        let is_set_within_20_tries =
+            (0..20).any(|_| venue.write("all", setting, value.clone()).is_empty());
+        assert!(is_set_within_20_tries);
     }
-    let (waiting, confirmed) = (Arc::default(), Arc::new(AtomicU64::new(0)));
-    let referee = Referee {
-        simulation: Arc::clone(&venue.simulation),
-        waiting: Arc::clone(&waiting),
-        current: Mutex::default(),
-        confirmed: Arc::clone(&confirmed),
-    };
-    let controller = venue.controller().observed_by(referee);
     venue
-        .target("all")
-        .iter()
-        .for_each(|display| keep(&controller, display, Some(Kept::All)).unwrap());
-    let (mut rng, mut reads, mut queued, mut corrections) =
-        (fastrand::Rng::with_seed(232), 0, 0, 0);
-    let refusals = Arc::new(AtomicU64::new(0));
-    for step in 0..commands {
-        let (name, setting) = (
-            format!("d{}", ids[rng.usize(..ids.len())]),
-            settings[rng.usize(..settings.len())],
-        );
-        let display = &venue.target(&name)[0];
-        // Few values, so that a stale reply often looks right.
+}
+
+/// Sends the commands, and counts what becomes of them.
+struct Soak<'a> {
+    venue: &'a Venue,
+    controller: Controller,
+    rng: Rng,
+    waiting: Waiting,
+    reads: u64,
+    queued: u64,
+    corrections: u64,
+    /// This counts the writes of corrections too.
+    confirmed: Arc<AtomicU64>,
+    refusals: Arc<AtomicU64>,
+}
+
+impl<'a> Soak<'a> {
+    fn new(venue: &'a Venue) -> Self {
+        let waiting = Waiting::default();
+        let confirmed = Arc::new(AtomicU64::new(0));
+        let referee = Referee {
+            simulation: Arc::clone(&venue.simulation),
+            waiting: Arc::clone(&waiting),
+            current: Mutex::default(),
+            confirmed: Arc::clone(&confirmed),
+        };
+        let controller = venue.controller().observed_by(referee);
+        for display in &venue.target("all") {
+            keep(&controller, display, Some(Kept::All)).unwrap();
+        }
+        Self {
+            venue,
+            controller,
+            rng: Rng::with_seed(232),
+            waiting,
+            reads: 0,
+            queued: 0,
+            corrections: 0,
+            confirmed,
+            refusals: Arc::default(),
+        }
+    }
+
+    fn take_step(&mut self, step: u64, ids: &[u8], settings: &[&'static str]) {
+        let id = ids[self.rng.usize(..ids.len())];
+        let display = format!("d{id}");
+        let setting = settings[self.rng.usize(..settings.len())];
+        // There are few values, so that a stale reply often looks right.
         let value = if setting == "screen_mute" {
-            Value::Switch(rng.bool())
+            Value::Switch(self.rng.bool())
         } else {
-            Value::Number(rng.i64(0..3))
+            Value::Number(self.rng.i64(0..3))
         };
-        let (setting, value) = match rng.u16(..1000) {
-            0..5 => {
-                controller.flush().unwrap();
-                venue
-                    .connections
-                    .desired
-                    .change(display, |desired, _| desired.may_have_reset(Cause::WasAway));
-                for (write, _) in correct(&controller, display)
-                    .unwrap()
-                    .iter()
-                    .filter(|(_, failures)| failures.is_empty())
-                {
-                    let asked = venue.connections.desired.read(display, |desired| {
-                        desired.top().asked[write.name()].value.clone()
-                    });
-                    assert_eq!(
-                        asked,
-                        venue.menu(&name, write.name()),
-                        "step {step}: a wrong correction of {name}"
-                    );
-                    corrections += 1;
-                }
+        match self.rng.u16(..1000) {
+            0..5 => self.check_correction(step, &display),
+            5..350 => self.check_read(step, &display, setting),
+            350..370 => {
+                // Energy saving makes a display refuse the backlight, which makes a false confirmation possible.
+                let mode = if self.rng.u8(..4) == 0 { "auto" } else { "off" };
+                self.write(&display, "energy_saving", name(mode));
+            }
+            _ => self.write(&display, setting, value),
+        }
+    }
+
+    fn check_correction(&mut self, step: u64, name: &str) {
+        let display = &self.venue.target(name)[0];
+        let registry = &self.venue.connections.desired;
+        self.controller.flush().unwrap();
+        registry.change(display, |desired, _| desired.may_have_reset(Cause::WasAway));
+        for (write, failures) in &correct(&self.controller, display).unwrap() {
+            if !failures.is_empty() {
                 continue;
             }
-            5..350 => {
-                if let Ok(reading) = controller.read(display, setting) {
-                    assert_eq!(
-                        reading,
-                        venue.menu(&name, setting),
-                        "step {step}: {setting} of {name}"
-                    );
-                    reads += 1;
-                }
-                continue;
-            }
-            // A refusal is what makes a false confirmation of the backlight possible.
-            350..370 => (
-                "energy_saving",
-                super::name(if rng.u8(..4) == 0 { "auto" } else { "off" }),
-            ),
-            _ => (setting, value),
-        };
-        waiting
+            let asked = registry.read(display, |desired| {
+                desired.top().asked[write.name()].value.clone()
+            });
+            let shown = self.venue.menu(name, write.name());
+            assert_eq!(asked, shown, "step {step}: a wrong correction of {name}");
+            self.corrections += 1;
+        }
+    }
+
+    fn check_read(&mut self, step: u64, name: &str, setting: &str) {
+        let display = &self.venue.target(name)[0];
+        if let Ok(reading) = self.controller.read(display, setting) {
+            let shown = self.venue.menu(name, setting);
+            assert_eq!(reading, shown, "step {step}: {setting} of {name}");
+            self.reads += 1;
+        }
+    }
+
+    /// The referee checks the write once it is confirmed.
+    fn write(&mut self, name: &str, setting: &str, value: Value) {
+        self.waiting
             .lock()
-            .entry(name.clone())
+            .entry(name.to_owned())
             .or_default()
             .push_back((setting.to_owned(), value.clone()));
-        let call = send_writes(
-            &controller,
-            &[WriteBatch::new(&venue.target(&name), setting, &[value]).unwrap()],
-        )
-        .unwrap();
-        let refusals = Arc::clone(&refusals);
+        let batch = WriteBatch::new(&self.venue.target(name), setting, &[value]).unwrap();
+        let call = send_writes(&self.controller, &[batch]).unwrap();
+        let refusals = Arc::clone(&self.refusals);
         let count_refusals = move |failures: Vec<Failure>| {
             let refused = failures
                 .iter()
@@ -199,18 +235,32 @@ fn soak(commands: u64, fault_rate: f64, ids: &[u8], settings: &[&'static str]) -
             count_refusals(call.take_failures());
         } else {
             call.defer(count_refusals);
-            queued += 1;
+            self.queued += 1;
         }
     }
-    controller.flush().unwrap();
-    let [confirmed, refusals] = [confirmed, refusals].map(|count| count.load(Ordering::Relaxed));
-    println!(
-        "{reads} reads, {confirmed} confirmed writes, {queued} queued, {corrections} corrections, {refusals} refusals"
-    );
-    assert!(
-        waiting.lock().values().all(VecDeque::is_empty),
-        "a write was dropped"
-    );
-    assert!(queued > commands / 100 && corrections > commands / 200 && refusals > commands / 1000);
-    (reads + confirmed - corrections) as f64 / commands as f64
+
+    /// Checks that each kind of event came often enough, and returns the share of the commands that succeeded.
+    fn finish(&self, commands: u64) -> f64 {
+        self.controller.flush().unwrap();
+        let Self {
+            reads,
+            queued,
+            corrections,
+            ..
+        } = *self;
+        let confirmed = self.confirmed.load(Ordering::Relaxed);
+        let refusals = self.refusals.load(Ordering::Relaxed);
+        println!(
+            "{reads} reads, {confirmed} confirmed writes, {queued} queued, \
+             {corrections} corrections, {refusals} refusals"
+        );
+        assert!(
+            self.waiting.lock().values().all(VecDeque::is_empty),
+            "a write was dropped"
+        );
+        assert!(queued > commands / 100);
+        assert!(corrections > commands / 200);
+        assert!(refusals > commands / 1000);
+        (reads + confirmed - corrections) as f64 / commands as f64
+    }
 }

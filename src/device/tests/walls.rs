@@ -16,20 +16,32 @@ const TWO_LINKS: &str = "
     [walls]
     main = [['p', 'q', 'r'], ['s', 't', 'u']]";
 
+/// Tiles the site's first wall, and returns the message of each failure.
 fn tile(venue: &Venue) -> Result<Vec<String>, Error> {
-    let batches = tiling(&venue.connections.site.walls[0].1)?;
-    Ok(batches
-        .into_iter()
-        .flat_map(|batch| messages(venue.send(batch)))
-        .collect())
+    let (_, wall) = &venue.connections.site.walls[0];
+    let mut failures = Vec::new();
+    for batch in tiling(wall)? {
+        failures.extend(messages(venue.send(batch)));
+    }
+    Ok(failures)
+}
+
+/// The frames since the last call, without the reads.
+fn sent_writes(venue: &Venue) -> Vec<String> {
+    let mut frames = venue.sent();
+    frames.retain(|frame| !frame.ends_with("ff"));
+    frames
 }
 
 #[test]
 fn a_wall_gets_its_size_and_then_tile_ids_in_reading_order() {
     let venue = Venue::new(TWO_LINKS, lifelike(&[]));
-    assert_eq!(tile(&venue).unwrap(), [""; 0]);
+    assert_eq!(tile(&venue).unwrap(), NOTHING);
     let mut frames = venue.sent();
-    frames.chunks_mut(6).for_each(<[_]>::sort);
+    // The two links work in parallel, so the order within each round of six frames is not fixed.
+    for round in frames.chunks_mut(6) {
+        round.sort();
+    }
     assert_eq!(
         frames[..6],
         [
@@ -55,73 +67,76 @@ fn a_wall_too_large_for_its_profile_sends_nothing() {
         problem.message,
         "d1 (profile lg-monitor) cannot tile 5 columns"
     );
-    assert_eq!(venue.sent(), [""; 0]);
+    assert_eq!(venue.sent(), NOTHING);
 }
 
+/// Returns the message of each failure.
 fn run_fade(venue: &Venue, fade: &Fade, seconds: u64) -> Vec<String> {
     let controller = venue.controller();
-    messages(
-        controller
-            .finish(&fade.run(&controller, Duration::from_secs(seconds)).unwrap())
-            .unwrap(),
-    )
+    let call = fade.run(&controller, Duration::from_secs(seconds)).unwrap();
+    messages(controller.finish(&call).unwrap())
 }
 
-/// How long it took, and the writes that it made.
-fn fade(venue: &Venue, seconds: u64) -> (f64, Vec<String>) {
+struct Faded {
+    /// In seconds.
+    took: f64,
+    writes: Vec<String>,
+}
+
+/// Fades the backlight of every display to 3.
+fn fade(venue: &Venue, seconds: u64) -> Faded {
     let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
-    let took = venue.seconds(|| _ = run_fade(venue, &fade, seconds));
-    (
+    let took = venue.seconds(|| {
+        run_fade(venue, &fade, seconds);
+    });
+    Faded {
         took,
-        venue
-            .sent()
-            .into_iter()
-            .filter(|frame| !frame.ends_with("ff"))
-            .collect(),
-    )
+        writes: sent_writes(venue),
+    }
+}
+
+/// Checks that a fade lands exactly and on time, and returns the number of its steps.
+fn steps_of_checked_fade(displays: usize, baud: u32) -> usize {
+    let behaviour = Behaviour {
+        baud: Some(baud),
+        ..lifelike(&[])
+    };
+    let venue = Venue::chain(displays, &format!("baud = {baud}"), behaviour);
+    let Faded { took, writes } = fade(&venue, 5);
+    assert!(
+        (5.0..5.25).contains(&took),
+        "{displays} displays at {baud} baud took {took} s"
+    );
+    for id in 1..=displays {
+        assert_eq!(venue.menu(&format!("d{id}"), "backlight"), Value::Number(3));
+    }
+    let levels: Vec<&str> = writes.iter().map(|frame| &frame[6..]).collect();
+    assert!(
+        levels.is_sorted_by(|a, b| a >= b),
+        "one display ran ahead: {levels:?}"
+    );
+    writes.len() / displays
 }
 
 #[test]
 fn a_fade_lands_exactly_and_on_time_with_as_many_steps_as_the_wire_allows() {
-    let steps = [(1, 9600), (16, 9600), (16, 4800)].map(|(displays, baud)| {
-        let venue = Venue::chain(
-            displays,
-            &format!("baud = {baud}"),
-            Behaviour {
-                baud: Some(baud),
-                ..lifelike(&[])
-            },
-        );
-        let (took, writes) = fade(&venue, 5);
-        assert!(
-            (5.0..5.25).contains(&took),
-            "{displays} displays at {baud} baud took {took} s"
-        );
-        assert!(
-            (1..=displays).all(|id| venue.menu(&format!("d{id}"), "backlight") == Value::Number(3))
-        );
-        let levels: Vec<&str> = writes.iter().map(|frame| &frame[6..]).collect();
-        assert!(
-            levels.is_sorted_by(|a, b| a >= b),
-            "one display ran ahead: {levels:?}"
-        );
-        writes.len() / displays
-    });
-    assert!(
-        steps[0] >= 70 && steps[1] > steps[2] && steps[2] > 3,
-        "{steps:?}"
-    );
+    let alone = steps_of_checked_fade(1, 9600);
+    let chained = steps_of_checked_fade(16, 9600);
+    let chained_and_slow = steps_of_checked_fade(16, 4800);
+    let steps = [alone, chained, chained_and_slow];
+    assert!(alone >= 70, "{steps:?}");
+    assert!(chained > chained_and_slow, "{steps:?}");
+    assert!(chained_and_slow > 3, "{steps:?}");
 }
 
 #[test]
 fn on_a_broadcast_link_each_step_of_a_fade_is_one_frame() {
     let venue = Venue::chain(9, "broadcast = true", lifelike(&[]));
-    let (took, writes) = fade(&venue, 4);
+    let Faded { took, writes } = fade(&venue, 4);
     assert!((4.0..4.2).contains(&took), "{took} s");
-    assert!(
-        writes.len() > 50 && writes.iter().all(|frame| frame.starts_with("mg 00 ")),
-        "{writes:?}"
-    );
+    assert!(writes.len() > 50, "{writes:?}");
+    let are_all_broadcast = writes.iter().all(|frame| frame.starts_with("mg 00 "));
+    assert!(are_all_broadcast, "{writes:?}");
     assert_eq!(writes.last().unwrap(), "mg 00 03");
 }
 
@@ -129,7 +144,7 @@ fn on_a_broadcast_link_each_step_of_a_fade_is_one_frame() {
 fn a_dead_display_does_not_spoil_the_others_fade() {
     for (link, live) in [("", "mg 04"), ("broadcast = true", "mg 00")] {
         let venue = Venue::chain(4, link, lifelike(&[]));
-        venue.unplug("d2", true);
+        venue.unplug("d2");
         let fade = Fade::new(&venue.target("all"), "backlight", Value::Number(3)).unwrap();
         assert_eq!(run_fade(&venue, &fade, 2), ["d2 is not answering on COM1"]);
         assert!(
@@ -139,15 +154,14 @@ fn a_dead_display_does_not_spoil_the_others_fade() {
         let frames = venue.frames.lock();
         let steps: Vec<_> = frames
             .iter()
-            .filter(|(_, frame)| frame.starts_with(live) && !frame.ends_with("ff"))
+            .filter(|frame| frame.text.starts_with(live) && !frame.text.ends_with("ff"))
             .collect();
+        assert!(steps.len() > 10, "{steps:?}");
+        assert!(steps.is_sorted_by(|a, b| a.text > b.text), "{steps:?}");
+        let last = steps.last().unwrap();
+        assert!(last.text.ends_with(" 03"), "{steps:?}");
         assert!(
-            steps.len() > 10 && steps.is_sorted_by(|a, b| a.1 > b.1),
-            "{steps:?}"
-        );
-        let (landed, frame) = steps.last().unwrap();
-        assert!(
-            frame.ends_with(" 03") && *landed < MonoTime::default() + Duration::from_secs(2),
+            last.at < MonoTime::default() + Duration::from_secs(2),
             "{steps:?}"
         );
     }
@@ -166,22 +180,17 @@ fn a_restore_writes_only_what_differs_in_an_order_that_works() {
         ("tile_id", Value::Number(6)),
         ("tile_mode", OFF),
     ];
-    changes
-        .into_iter()
-        .for_each(|(setting, value)| venue.set("q", setting, value));
+    for (setting, value) in changes {
+        venue.set("q", setting, value);
+    }
     venue.sent();
 
     assert_eq!(
         messages(snapshot.restore(&venue.controller()).unwrap()),
-        [""; 0]
+        NOTHING
     );
-    let writes: Vec<String> = venue
-        .sent()
-        .into_iter()
-        .filter(|frame| !frame.ends_with("ff"))
-        .collect();
     assert_eq!(
-        writes,
+        sent_writes(&venue),
         ["dx 03 01", "mg 03 50", "dd 03 32", "di 03 02", "jq 03 03"]
     );
 }
@@ -191,7 +200,7 @@ fn a_restore_names_the_display_it_cannot_reach_and_restores_the_rest() {
     let venue = Venue::chain(2, "", lifelike(&[]));
     let snapshot = venue.snapshot("all").unwrap();
     venue.set("all", "color_temp", Value::Number(9300));
-    venue.unplug("d1", true);
+    venue.unplug("d1");
     assert_eq!(
         messages(snapshot.restore(&venue.controller()).unwrap()),
         ["d1 is not answering on COM1"]

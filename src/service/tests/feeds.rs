@@ -9,24 +9,33 @@ use crate::service::files::FeedCopies;
 use crate::service::records::EventStream;
 use crate::site::Feed;
 
-/// Follows the feeds for an hour. `answer` is given each one's name and the minute. A change is logged as `!`.
-fn downloads(names: &[&str], answer: fn(&Clock, &str, u64) -> Option<&'static str>) -> String {
-    let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
-    let log = Arc::new(Mutex::new(Vec::new()));
-    let (own_clock, tries, changes) = (clock.clone(), Arc::clone(&log), Arc::clone(&log));
-    let setup = FeedSetup {
+/// Is given a feed's name and the minute, and returns the feed's text. `None` makes the download fail.
+type Answer = fn(&Clock, &str, u64) -> Option<&'static str>;
+
+/// Logs each download as the feed's name and the time, such as `a21:00`, and each change as `!`.
+fn logging_setup(clock: &Clock, answer: Answer, log: &Arc<Mutex<Vec<String>>>) -> FeedSetup {
+    let own_clock = clock.clone();
+    let tries = Arc::clone(log);
+    let changes = Arc::clone(log);
+    FeedSetup {
         copies: FeedCopies::new(Store::new("absent").scratch()),
-        events: EventStream::new(&clock),
+        events: EventStream::new(clock),
         download: Arc::new(move |feed| {
             let seconds = own_clock.mono().since(MonoTime::default()).as_secs();
             let text = answer(&own_clock, &feed.name, seconds / 60);
-            tries
-                .lock()
-                .push(format!("{}{}:{:02}", feed.name, seconds / 60, seconds % 60));
+            let entry = format!("{}{}:{:02}", feed.name, seconds / 60, seconds % 60);
+            tries.lock().push(entry);
             text.map(str::to_owned).ok_or_else(|| Problem::new("down"))
         }),
         on_change: Box::new(move || changes.lock().push("!".to_owned())),
-    };
+    }
+}
+
+/// Follows the feeds for an hour, then follows none for another hour, and returns the log.
+fn downloads(names: &[&str], answer: Answer) -> String {
+    let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
+    let log = Arc::new(Mutex::new(Vec::new()));
+    let setup = logging_setup(&clock, answer, &log);
     let feed = |name: &&str| Feed {
         name: name.to_string(),
         address: name.to_string(),

@@ -2,7 +2,6 @@
 
 use super::*;
 use crate::script::Ending;
-use crate::sim::Behaviour;
 use crate::site::{IncidentKind, Site};
 
 const EMERGENCY: &str = r#"hold("all"); power("all", on); input("all", "hdmi3"); keep("all");"#;
@@ -11,23 +10,17 @@ const ALL_CLEAR: &str = r#"release("all");"#;
 #[test]
 fn a_run_that_is_under_way_cannot_undo_an_emergency() {
     for link in ["", "broadcast = true"] {
-        let venue = Venue::with(
-            2,
-            link,
-            Behaviour {
-                starts_in_standby: true,
-                ..lifelike(&[])
-            },
+        let venue = Venue::with(2, link, in_standby(&[]));
+        let script = concat!(
+            r#"power("all", on); input("all", "hdmi2"); wait(20); print(volume("all", 9)); "#,
+            r#"print(key(1, "mute")); print(raw(1, "kf", "01")); print(contrast(0, 5));"#,
         );
-        let script = r#"power("all", on); input("all", "hdmi2"); wait(20); print(volume("all", 9)); print(key(1, "mute")); print(raw(1, "kf", "01")); print(contrast(0, 5));"#;
         let morning = venue.begin("morning", script);
         venue.wait(2);
         venue.run("emergency", EMERGENCY);
         let morning = Ran::of(&morning);
-        assert_eq!(
-            (morning.report.ending, morning.printed),
-            (Ending::Ok, vec!["false".to_owned(); 4])
-        );
+        assert_eq!(morning.report.ending, Ending::Ok);
+        assert_eq!(morning.printed, ["false"; 4]);
         venue.wait(60);
         assert_eq!(
             venue.menu("d1", "input volume mute contrast"),
@@ -45,11 +38,9 @@ fn a_run_that_is_under_way_cannot_undo_an_emergency() {
 fn a_held_write_throws_under_stop_on_failure() {
     let venue = Venue::new(1);
     venue.run("emergency", EMERGENCY);
-    let failures = Ran::of(&venue.begin("a", "stop_on_failure(); volume(1, 9);"))
-        .report
-        .failures;
+    let ran = venue.attempt("a", "stop_on_failure(); volume(1, 9);");
     assert_eq!(
-        failures,
+        ran.report.failures,
         ["volume was not sent to d1, which emergency.rhai holds (a.rhai line 1)"]
     );
 }
@@ -61,7 +52,7 @@ fn a_hold_outlasts_closing_time_a_remote_and_a_restart_and_then_the_closing_take
     venue.run("emergency", EMERGENCY);
     venue.run("evening", "power(1, off);");
     venue.restart();
-    venue.happen("d1", IncidentKind::RemoteOff, false);
+    venue.begin_incident("d1", IncidentKind::RemoteOff);
     venue.wait(20);
     assert_eq!(venue.menu("d1", "power input"), "on hdmi3");
     venue.run("all-clear", ALL_CLEAR);
@@ -90,10 +81,8 @@ fn a_timed_hold_ends_by_itself_and_waits_beneath_an_open_ended_one() {
     venue.wait(590);
     assert_eq!(venue.menu("d1", "input"), "hdmi2");
     venue.wait(11);
-    assert_eq!(
-        (venue.menu("d1", "input"), venue.unasked()),
-        ("hdmi1".into(), vec!["d1 is no longer held".into()])
-    );
+    assert_eq!(venue.menu("d1", "input"), "hdmi1");
+    assert_eq!(venue.unasked(), ["d1 is no longer held"]);
 
     assert_eq!(venue.run("promotion", promotion), ["true"]);
     venue.run("emergency", EMERGENCY);
@@ -122,7 +111,7 @@ fn a_reservations_writes_stand_and_only_those_noted_meanwhile_are_delivered() {
     Ran::of(&calibration);
     venue.wait(5);
     assert_eq!(venue.menu("d1", "backlight contrast"), "61 10");
-    venue.happen("d1", IncidentKind::RemoteOff, false);
+    venue.begin_incident("d1", IncidentKind::RemoteOff);
     venue.wait(20);
     assert_eq!(venue.menu("d1", "power backlight contrast"), "on 61 10");
 }
@@ -131,11 +120,11 @@ fn a_reservations_writes_stand_and_only_those_noted_meanwhile_are_delivered() {
 fn what_protect_puts_back_is_what_is_kept() {
     let venue = Venue::new(1);
     venue.run("morning", "power(1, on); backlight(1, 50); keep(1);");
-    Ran::of(&venue.begin(
+    venue.attempt(
         "calibrate",
         "reserve(1); protect(1); backlight(1, 5); contrast(1, 5); throw 1;",
-    ));
-    venue.happen("d1", IncidentKind::RemoteOff, false);
+    );
+    venue.begin_incident("d1", IncidentKind::RemoteOff);
     venue.wait(20);
     assert_eq!(venue.menu("d1", "power backlight contrast"), "on 50 70");
 }
@@ -148,14 +137,8 @@ fn a_hold_stops_a_fade_and_follows_a_renamed_display() {
     venue.run("emergency", "hold(1); backlight(1, 100);");
     Ran::of(&fade);
     assert_eq!(venue.menu("d1", "backlight"), "100");
-    venue
-        .runner
-        .change_site(
-            Site::from_text("links.a.port = 'COM1'\ndisplays.sign.id = 1")
-                .unwrap()
-                .into(),
-        )
-        .unwrap();
+    let renamed = Site::from_text("links.a.port = 'COM1'\ndisplays.sign.id = 1").unwrap();
+    venue.runner.change_site(renamed.into()).unwrap();
     venue.run("all-clear", r#"release("sign");"#);
     assert_eq!(venue.menu("d1", "backlight"), "0");
 }
@@ -174,7 +157,7 @@ fn what_a_script_has_kept_outlasts_its_own_timed_hold() {
 
 #[test]
 fn a_release_comes_after_its_own_runs_queued_writes() {
-    let venue = queues::with_slow_d2(600);
+    let venue = Venue::with_slow_d2(600);
     venue.run("morning", r#"backlight("all", 80);"#);
     venue.run(
         "a",
@@ -198,10 +181,8 @@ fn protect_does_not_bring_back_a_hold_that_has_ended() {
             "notice",
             r#"hold(1, "5 minutes"); input(1, "hdmi2"); backlight(1, 100);"#,
         );
-        Ran::of(&venue.begin(
-            "a",
-            &format!(r#"{reserve} protect(1); backlight(1, 10); wait(600); throw "x";"#),
-        ));
+        let script = format!(r#"{reserve} protect(1); backlight(1, 10); wait(600); throw "x";"#);
+        venue.attempt("a", &script);
         venue.wait(60);
         assert_eq!(venue.menu("d1", "input backlight"), "hdmi1 80", "{reserve}");
     }
@@ -228,7 +209,7 @@ fn a_fade_that_a_hold_interrupts_has_its_last_value_once_the_hold_is_over() {
 fn a_raw_broadcast_is_not_sent_while_one_display_is_held() {
     let venue = Venue::new(2);
     venue.run("emergency", "hold(1);");
-    let ran = Ran::of(&venue.begin("a", r#"raw(0, "kf", "01");"#));
+    let ran = venue.attempt("a", r#"raw(0, "kf", "01");"#);
     assert!(
         ran.warnings[0]
             .ends_with("every display on a, since emergency.rhai holds at least one of them")
@@ -241,14 +222,14 @@ fn what_an_opening_asked_for_during_a_hold_waits_while_its_closing_is_owed() {
     for (owed, power) in [("opening.rhai", "off"), ("other.rhai", "on")] {
         let mut venue = Venue::new(1);
         venue.run("closing", r#"power("all", off);"#);
-        venue.unplug("d1", true);
-        Ran::of(&venue.begin("emergency", r#"hold("all"); power("all", on);"#));
+        venue.unplug("d1");
+        venue.attempt("emergency", r#"hold("all"); power("all", on);"#);
         venue.run("opening", r#"power("all", on);"#);
         venue.restart();
         let desired = &venue.runner.env().connections.desired;
         desired.set_owed_closings([owed.to_owned()].into());
         venue.run("all-clear", r#"release("all");"#);
-        venue.unplug("d1", false);
+        venue.plug_in("d1");
         venue.wait(600);
         assert_eq!(venue.menu("d1", "power"), power, "with {owed} owed");
     }

@@ -16,11 +16,12 @@ use std::time::Duration;
 
 use super::monitor::{Monitor, Polling};
 use super::supervisor::Supervisor;
-use crate::device::SimulatedDisplays;
-use crate::script::Trigger;
-use crate::script::{Output, Program, RunReport, Sandbox};
+use crate::device::{Origin, SimulatedDisplays};
+use crate::protocol::SetId;
+use crate::script::{Output, Program, RunReport, Sandbox, Trigger};
 use crate::service::records::{Event, Subscription};
 use crate::service::runner::{Job, Run, RunOptions, Runner, RunnerSetup};
+use crate::service::set_displays;
 use crate::sim::{Behaviour, Pace, Quirk, Simulation};
 use crate::site::{Display, Incident, IncidentKind, Site, Target};
 use crate::store::Store;
@@ -41,14 +42,25 @@ struct Venue {
 }
 
 fn lifelike(quirks: &[Quirk]) -> Behaviour {
-    let (reply_delay, warm_up) = (Duration::from_millis(5), Duration::from_secs(4));
     Behaviour {
         baud: Some(9600),
-        reply_delay,
-        warm_up,
+        reply_delay: Duration::from_millis(5),
+        warm_up: Duration::from_secs(4),
         quirks: quirks.into(),
         ..Behaviour::default()
     }
+}
+
+fn in_standby(quirks: &[Quirk]) -> Behaviour {
+    Behaviour {
+        starts_in_standby: true,
+        ..lifelike(quirks)
+    }
+}
+
+/// Takes the events that have arrived, and does not wait for more.
+fn take_events(events: &Subscription) -> impl Iterator<Item = Arc<Event>> {
+    std::iter::from_fn(|| events.next(Some(MonoTime::default())))
 }
 
 impl Venue {
@@ -56,7 +68,16 @@ impl Venue {
         Self::with(count, "", lifelike(&[]))
     }
 
-    /// `link` continues the link's table.
+    /// Three displays, of which `d2` takes this long to reply.
+    fn with_slow_d2(millis: u64) -> Self {
+        let behaviour = Behaviour {
+            slow: vec![(SetId(2), Duration::from_millis(millis))],
+            ..lifelike(&[Quirk::Collide])
+        };
+        Self::with(3, "", behaviour)
+    }
+
+    /// `link` holds further lines for the link's table in the site file.
     fn with(count: usize, link: &str, behaviour: Behaviour) -> Self {
         let displays: String = (1..=count)
             .map(|id| format!("d{id} = {{ id = {id} }}\n"))
@@ -66,12 +87,8 @@ impl Venue {
         ));
         let clock = Clock::virtual_from(at("2027-01-04T08:00:00Z"));
         let simulation = Simulation::new(&clock, Pace::Custom(behaviour));
-        Self::start(
-            clock,
-            site.unwrap().into(),
-            Store::new("absent").scratch(),
-            simulation,
-        )
+        let state = Store::new("absent").scratch();
+        Self::start(clock, site.unwrap().into(), state, simulation)
     }
 
     fn start(clock: Clock, site: Arc<Site>, state: Store, simulation: Arc<Simulation>) -> Self {
@@ -85,7 +102,8 @@ impl Venue {
             has_service: true,
             isolation: Default::default(),
         };
-        let (runner, supervisor) = (Runner::new(&clock, setup).unwrap(), Supervisor::new(&clock));
+        let runner = Runner::new(&clock, setup).unwrap();
+        let supervisor = Supervisor::new(&clock);
         let events = runner
             .events
             .subscribe(|event| matches!(event, Event::RunEnded { .. } | Event::ProblemRaised(_)));
@@ -130,17 +148,32 @@ impl Venue {
             trace: true,
             ..RunOptions::default()
         };
-        self.runner
-            .start(Job::script(&self.program(name, text), Trigger::by_hand()).with_options(options))
-            .unwrap()
+        let job = Job::script(&self.program(name, text), Trigger::by_hand()).with_options(options);
+        self.runner.start(job).unwrap()
     }
 
-    /// What a script that must succeed prints.
+    /// Runs a script to its end, whether or not it succeeds.
+    fn attempt(&self, name: &str, text: &str) -> Ran {
+        Ran::of(&self.begin(name, text))
+    }
+
+    /// Runs a script that must succeed, and returns what it printed.
     #[track_caller]
     fn run(&self, name: &str, text: &str) -> Vec<String> {
-        let ran = Ran::of(&self.begin(name, text));
+        let ran = self.attempt(name, text);
         assert_eq!(ran.report.failures, NOTHING, "in {text}");
         ran.printed
+    }
+
+    /// Sets displays as the page does.
+    fn set_by_hand(&self, target: &str, settings: serde_json::Value) -> Arc<Run> {
+        let settings = settings.as_object().unwrap();
+        set_displays(&self.runner, Origin::Person, target, settings).unwrap()
+    }
+
+    fn is_d1_held(&self) -> bool {
+        let desired = &self.runner.env().connections.desired;
+        desired.holder(&self.site.displays[0]).is_some()
     }
 
     fn wait(&self, seconds: u64) {
@@ -151,20 +184,24 @@ impl Venue {
         self.site.resolve(&Target::Name(name.into())).unwrap()
     }
 
-    fn happen(&self, name: &str, kind: IncidentKind, has_ended: bool) {
-        let at = self.site.time.schedule("daily at 12:00").unwrap();
-        self.simulation.apply(
-            &Incident {
-                at,
-                displays: self.displays(name),
-                kind,
-                lasts: None,
-            },
-            has_ended,
-        );
+    fn incident(&self, name: &str, kind: IncidentKind) -> Incident {
+        Incident {
+            at: self.site.time.schedule("daily at 12:00").unwrap(),
+            displays: self.displays(name),
+            kind,
+            lasts: None,
+        }
     }
 
-    /// A frame from another controller, or its equal from a remote.
+    fn begin_incident(&self, name: &str, kind: IncidentKind) {
+        self.simulation.apply(&self.incident(name, kind), false);
+    }
+
+    fn end_incident(&self, name: &str, kind: IncidentKind) {
+        self.simulation.apply(&self.incident(name, kind), true);
+    }
+
+    /// Changes a display without the service's knowledge, as another controller or a remote would.
     fn meddle(&self, frame: &str) {
         self.simulation.with_bus(&self.site.links[0], |bus| {
             bus.receive(format!("{frame}\r").as_bytes(), self.clock.mono());
@@ -172,12 +209,16 @@ impl Venue {
         });
     }
 
-    fn unplug(&self, name: &str, unplugged: bool) {
-        self.simulation
-            .set_unplugged(&self.displays(name)[0], unplugged);
+    fn unplug(&self, name: &str) {
+        self.simulation.set_unplugged(&self.displays(name)[0], true);
     }
 
-    /// What its menu shows for these settings, with spaces between.
+    fn plug_in(&self, name: &str) {
+        self.simulation
+            .set_unplugged(&self.displays(name)[0], false);
+    }
+
+    /// What the display's own menu shows for these settings. Spaces separate the settings, and also the values.
     fn menu(&self, name: &str, settings: &str) -> String {
         let value = |setting| {
             self.simulation
@@ -195,9 +236,7 @@ impl Venue {
             }
             _ => Some("alert".to_owned()),
         };
-        std::iter::from_fn(|| self.events.next(Some(MonoTime::default())))
-            .filter_map(describe)
-            .collect()
+        take_events(&self.events).filter_map(describe).collect()
     }
 }
 
@@ -208,32 +247,48 @@ impl Drop for Venue {
     }
 }
 
+/// What a run did, once it has ended.
 struct Ran {
     report: RunReport,
     printed: Vec<String>,
     warnings: Vec<String>,
-    /// Each write that went out, and when, in seconds from the start of the clock.
-    writes: Vec<(f64, String)>,
+    writes: Vec<SentWrite>,
+}
+
+struct SentWrite {
+    /// When it went out, in seconds from the start of the clock.
+    at: f64,
+    frame: String,
+}
+
+impl SentWrite {
+    /// `None` if this line of the run's trace shows anything other than a write.
+    fn from_trace(line: &str, clock: &Clock) -> Option<Self> {
+        let (_, frame) = line.split_once("> ")?;
+        let is_read = frame.ends_with("ff");
+        if is_read {
+            return None;
+        }
+        Some(Self {
+            at: clock.mono().since(MonoTime::default()).as_secs_f64(),
+            frame: frame.to_owned(),
+        })
+    }
 }
 
 impl Ran {
+    /// Follows the run to its end.
     fn of(run: &Run) -> Self {
-        let (mut printed, mut warnings, mut writes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut printed = Vec::new();
+        let mut warnings = Vec::new();
+        let mut writes = Vec::new();
         let report = run.follow(|output| match output {
             Output::Print { text } => printed.push(text),
             Output::Problem(finding) => warnings.push(finding.message),
             Output::Trace { text } => {
-                let frame = text
-                    .split_once("> ")
-                    .map(|(_, frame)| frame)
-                    .filter(|frame| !frame.ends_with("ff"));
-                let now = run
-                    .cancel
-                    .clock()
-                    .mono()
-                    .since(MonoTime::default())
-                    .as_secs_f64();
-                writes.extend(frame.map(|frame| (now, frame.to_owned())));
+                if let Some(write) = SentWrite::from_trace(&text, run.cancel.clock()) {
+                    writes.push(write);
+                }
             }
             _ => {}
         });
@@ -247,11 +302,8 @@ impl Ran {
 
     /// When that frame last went out.
     #[track_caller]
-    fn last(&self, frame: &str) -> f64 {
-        self.writes
-            .iter()
-            .rfind(|(_, sent)| sent == frame)
-            .unwrap()
-            .0
+    fn last_sent(&self, frame: &str) -> f64 {
+        let write = self.writes.iter().rfind(|write| write.frame == frame);
+        write.unwrap().at
     }
 }

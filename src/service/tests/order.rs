@@ -6,18 +6,18 @@ use super::*;
 use crate::script::{Ending, Trigger};
 
 impl Venue {
+    /// Starts a script by hand, with this value for its argument `to`.
     fn call(&self, name: &str, text: &str, argument: &str) -> Arc<Run> {
         let program = self.runner.compile(name, text).program.unwrap();
         let options = RunOptions {
             arguments: vec![("to".to_owned(), argument.to_owned())],
             ..RunOptions::default()
         };
-        self.runner
-            .start(Job {
-                options,
-                ..Job::script(&program, Trigger::by_hand())
-            })
-            .unwrap()
+        let job = Job {
+            options,
+            ..Job::script(&program, Trigger::by_hand())
+        };
+        self.runner.start(job).unwrap()
     }
 }
 
@@ -39,7 +39,7 @@ fn a_repeat_of_a_waiting_run_goes_to_the_back() {
 #[test]
 fn a_run_that_was_waiting_when_its_hold_was_released_is_skipped() {
     let venue = Venue::new(1);
-    venue.happen("d1", IncidentKind::RemoteOff, false);
+    venue.begin_incident("d1", IncidentKind::RemoteOff);
     let emergency = r#"hold(1); power(1, on); input(1, arg("to", "hdmi2")); wait(10);"#;
     venue.call("fire.rhai", emergency, "hdmi2");
     venue.wait(2);
@@ -72,8 +72,8 @@ fn a_flood_of_one_script_takes_no_others_place() {
 #[test]
 fn settings_by_hand_keep_their_order_and_wait_for_no_other_display() {
     let venue = Venue::new(2);
-    venue.unplug("d2", true);
-    venue.happen("d1", IncidentKind::RemoteOff, false);
+    venue.unplug("d2");
+    venue.begin_incident("d1", IncidentKind::RemoteOff);
     let first = venue.set_by_hand("all", json!({ "power": true, "volume": 5 }));
     venue.set_by_hand("all", json!({ "input": "hdmi3" }));
     let last = venue.set_by_hand("d1", json!({ "input": "hdmi2" }));
@@ -96,31 +96,19 @@ fn a_run_says_what_a_hold_kept_from_the_displays() {
         ["power was not sent to d1, which fire.rhai holds"]
     );
     assert!(!partly.was_all_withheld());
-    assert!(
-        venue
-            .begin("one", r#"power("d1", on);"#)
-            .follow(drop)
-            .was_all_withheld()
-    );
+    let wholly = venue.begin("one", r#"power("d1", on);"#).follow(drop);
+    assert!(wholly.was_all_withheld());
 }
 
 #[test]
 fn a_timed_hold_lasts_its_time_when_the_clock_goes_back() {
     let venue = Venue::new(1);
-    let holder = || {
-        venue
-            .runner
-            .env()
-            .connections
-            .desired
-            .holder(&venue.site.displays[0])
-    };
     venue.run("notice", r#"hold(1, "6s");"#);
     venue.clock.set(at("2027-01-04T05:00:00Z"));
     venue.wait(5);
-    assert!(holder().is_some());
+    assert!(venue.is_d1_held());
     venue.wait(2);
-    assert_eq!(holder(), None);
+    assert!(!venue.is_d1_held());
 }
 
 #[test]
@@ -128,7 +116,8 @@ fn a_run_sends_nothing_once_its_link_has_another_make() {
     let venue = Venue::new(1);
     let run = venue.begin("slow", "wait(10); power(1, on);");
     venue.wait(1);
-    let site = "timezone = 'UTC'\n[displays]\nd1 = { id = 1 }\n[links.a]\nport = 'COM1'\nprofile = 'samsung-mdc'";
+    let site = "timezone = 'UTC'\n[displays]\nd1 = { id = 1 }\n\
+                [links.a]\nport = 'COM1'\nprofile = 'samsung-mdc'";
     venue
         .runner
         .change_site(Site::from_text(site).unwrap().into())
@@ -156,11 +145,8 @@ fn every_display_of_many_gets_its_on_display_run() {
         .events
         .subscribe(|event| matches!(event, Event::RunEnded { id: Some(_), .. }));
     for id in 1..=150 {
-        venue.happen(&format!("d{id}"), IncidentKind::RemoteOff, false);
+        venue.begin_incident(&format!("d{id}"), IncidentKind::RemoteOff);
     }
     venue.wait(300);
-    assert_eq!(
-        std::iter::from_fn(|| ended.next(Some(MonoTime::default()))).count(),
-        150
-    );
+    assert_eq!(take_events(&ended).count(), 150);
 }

@@ -1,14 +1,12 @@
 //! What the list of problems says of displays, and when it alerts.
 
 use super::*;
-use crate::device::Origin;
-use crate::service::set_displays;
 use crate::site::IncidentKind::RemoteOff;
 
 const KEEP: &str = r#"power("all", on); keep("all");"#;
 
 impl Venue {
-    /// Since the last call.
+    /// The texts of the alerts since the last call.
     fn alerts(&self) -> Vec<String> {
         self.runner
             .problems
@@ -22,18 +20,8 @@ impl Venue {
         let problems = self.runner.problems.list();
         problems
             .iter()
-            .map(|it| format!("{} {}", it.kind.name(), it.subject))
+            .map(|problem| format!("{} {}", problem.kind.name(), problem.subject))
             .collect()
-    }
-
-    pub(super) fn set_by_hand(&self, target: &str, settings: serde_json::Value) -> Arc<Run> {
-        set_displays(
-            &self.runner,
-            Origin::Person,
-            target,
-            settings.as_object().unwrap(),
-        )
-        .unwrap()
     }
 }
 
@@ -43,7 +31,7 @@ fn a_dead_display_alerts_in_time_and_once_and_is_cleared_once() {
         let venue = Venue::new(2);
         venue.run("morning", script);
         venue.wait(61);
-        venue.unplug("d1", true);
+        venue.unplug("d1");
         venue.wait(seconds);
         let alerts = venue.alerts();
         assert_eq!(alerts.len(), 1, "{alerts:?}");
@@ -55,7 +43,7 @@ fn a_dead_display_alerts_in_time_and_once_and_is_cleared_once() {
         venue.wait(6 * 3600);
         assert_eq!(venue.problems(), ["silent d1"]);
         assert_eq!(venue.alerts(), NOTHING);
-        venue.unplug("d1", false);
+        venue.plug_in("d1");
         venue.wait(180);
         assert_eq!(venue.alerts(), ["Cleared: d1 is answering again"]);
         assert_eq!(venue.problems(), NOTHING);
@@ -68,7 +56,7 @@ fn displays_that_die_together_make_one_alert() {
     venue.run("morning", r#"power("all", on);"#);
     venue.wait(61);
     for name in ["d1", "d2", "d3"] {
-        venue.unplug(name, true);
+        venue.unplug(name);
     }
     venue.wait(180);
     assert_eq!(venue.alerts(), ["d1, d2 and d3 have stopped answering"]);
@@ -79,7 +67,7 @@ fn a_dead_make_that_is_silent_in_standby_is_silent_and_not_hard_to_keep() {
     let venue = Venue::with(1, "profile = 'lg-tv'", lifelike(&[]));
     venue.run("morning", KEEP);
     venue.wait(61);
-    venue.unplug("d1", true);
+    venue.unplug("d1");
     venue.wait(90);
     assert_eq!(venue.alerts().len(), 1);
     venue.wait(6 * 3600);
@@ -91,7 +79,7 @@ fn a_dead_make_that_is_silent_in_standby_is_silent_and_not_hard_to_keep() {
 fn a_warm_up_a_correction_and_a_switch_off_by_hand_alert_nobody() {
     let venue = Venue::new(2);
     venue.run("morning", KEEP);
-    venue.happen("d1", RemoteOff, false);
+    venue.begin_incident("d1", RemoteOff);
     venue.set_by_hand("d2", serde_json::json!({ "power": false }));
     venue.wait(600);
     assert_eq!(
@@ -104,7 +92,7 @@ fn a_warm_up_a_correction_and_a_switch_off_by_hand_alert_nobody() {
     // Switching it on by hand resumes its keep.
     venue.set_by_hand("d2", serde_json::json!({ "power": true }));
     venue.wait(30);
-    venue.happen("d2", RemoteOff, false);
+    venue.begin_incident("d2", RemoteOff);
     venue.wait(30);
     assert_eq!(venue.menu("d2", "power"), "on");
 }
@@ -116,7 +104,7 @@ fn many_displays_that_go_off_together_are_each_corrected_once() {
     venue.wait(30);
     for _ in 0..3 {
         for id in 1..=30 {
-            venue.happen(&format!("d{id}"), RemoteOff, false);
+            venue.begin_incident(&format!("d{id}"), RemoteOff);
         }
         venue.wait(60);
         assert_eq!(venue.unasked().len(), 30);
@@ -138,13 +126,5 @@ fn state_that_cannot_be_stored_is_a_problem_and_is_stored_once_it_can_be() {
     assert_eq!(venue.problems(), NOTHING);
     assert_eq!(venue.alerts().len(), 2);
     venue.restart();
-    assert_eq!(
-        venue
-            .runner
-            .env()
-            .connections
-            .desired
-            .holder(&venue.site.displays[0]),
-        None
-    );
+    assert!(!venue.is_d1_held());
 }

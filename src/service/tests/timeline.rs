@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use chrono::NaiveDate;
+
 use super::Venue;
 use crate::device::Origin;
 use crate::service::records::{Subscription, Timeline};
 use crate::service::runner::{RunOptions, RunRequest, RunSource};
 use crate::store::Store;
 
+/// A timeline that follows a venue's events on a thread of its own.
 struct Watched {
     timeline: Arc<Timeline>,
     events: Subscription,
@@ -26,7 +29,8 @@ impl Watched {
             timeline: Arc::new(timeline),
             events: venue.runner.events.subscribe(Timeline::wants),
         };
-        let (timeline, events) = (Arc::clone(&watched.timeline), watched.events.clone());
+        let timeline = Arc::clone(&watched.timeline);
+        let events = watched.events.clone();
         venue
             .supervisor
             .spawn("timeline", move || timeline.run(&events))
@@ -34,6 +38,7 @@ impl Watched {
         watched
     }
 
+    /// The timeline of `d1`, after a second in which the latest events can arrive.
     fn texts(&self, venue: &Venue) -> Vec<String> {
         venue.wait(1);
         self.timeline
@@ -52,10 +57,15 @@ impl Drop for Watched {
 
 #[test]
 fn each_change_is_told_with_its_cause() {
-    let (venue, folder) = (Venue::new(2), tempfile::tempdir().unwrap());
+    let venue = Venue::new(2);
+    let folder = tempfile::tempdir().unwrap();
     let watched = Watched::start(&venue, &folder);
     venue.wait(5);
-    venue.run("morning", r#"power("all", on); input("all", "hdmi2"); volume("d1", 5); volume("d2", 6); keep("all");"#);
+    let morning = concat!(
+        r#"power("all", on); input("all", "hdmi2"); "#,
+        r#"volume("d1", 5); volume("d2", 6); keep("all");"#,
+    );
+    venue.run("morning", morning);
     venue.meddle("ka 01 00");
     venue.wait(30);
     venue.run("alarm", r#"hold("d1", "1 minute");"#);
@@ -64,17 +74,14 @@ fn each_change_is_told_with_its_cause() {
         name: Origin::Person.into(),
         text: r#"power("d1", off);"#.into(),
     };
-    venue
-        .runner
-        .request(RunRequest {
-            source,
-            options: RunOptions::default(),
-        })
-        .unwrap()
-        .follow(drop);
-    venue.unplug("d1", true);
+    let request = RunRequest {
+        source,
+        options: RunOptions::default(),
+    };
+    venue.runner.request(request).unwrap().follow(drop);
+    venue.unplug("d1");
     venue.begin("late", r#"volume("d1", 9);"#).follow(drop);
-    venue.unplug("d1", false);
+    venue.plug_in("d1");
     venue.wait(600);
     assert_eq!(
         watched.texts(&venue),
@@ -89,7 +96,8 @@ fn each_change_is_told_with_its_cause() {
             "The hold ended",
             "Switched off by the page",
             "Stopped answering",
-            "A command from late.rhai (run by hand) failed: d1 is not answering on COM1 (late.rhai line 1)",
+            "A command from late.rhai (run by hand) failed: \
+             d1 is not answering on COM1 (late.rhai line 1)",
             "Answered again",
             "Found in standby",
         ]
@@ -98,7 +106,8 @@ fn each_change_is_told_with_its_cause() {
 
 #[test]
 fn time_on_and_changes_outlast_a_stop_and_a_crash_is_told() {
-    let (venue, folder) = (Venue::new(1), tempfile::tempdir().unwrap());
+    let venue = Venue::new(1);
+    let folder = tempfile::tempdir().unwrap();
     let watched = Watched::start(&venue, &folder);
     venue.wait(45 * 60);
     venue.run("off", "power(1, off);");
@@ -111,11 +120,16 @@ fn time_on_and_changes_outlast_a_stop_and_a_crash_is_told() {
 
     let watched = Watched::start(&venue, &folder);
     let samples = watched.timeline.samples(&venue.displays("d1")[0]);
-    let minutes: Vec<_> = samples
+    let starts: Vec<_> = samples
         .iter()
-        .map(|it| (it.at.format("%R").to_string(), (it.seconds_on + 30) / 60))
+        .map(|sample| sample.at.format("%R").to_string())
         .collect();
-    assert_eq!(minutes, [("08:00".into(), 30), ("08:30".into(), 15)]);
+    assert_eq!(starts, ["08:00", "08:30"]);
+    let rounded_minutes_on: Vec<_> = samples
+        .iter()
+        .map(|sample| (sample.seconds_on + 30) / 60)
+        .collect();
+    assert_eq!(rounded_minutes_on, [30, 15]);
     assert!(samples.iter().all(|sample| sample.temp.is_some()));
     assert_eq!(
         watched.texts(&venue)[2..],
@@ -130,7 +144,8 @@ fn time_on_and_changes_outlast_a_stop_and_a_crash_is_told() {
 
 #[test]
 fn a_busy_display_is_thinned_and_its_power_is_not() {
-    let (venue, folder) = (Venue::new(1), tempfile::tempdir().unwrap());
+    let venue = Venue::new(1);
+    let folder = tempfile::tempdir().unwrap();
     let watched = Watched::start(&venue, &folder);
     venue.wait(5);
     venue.run(
@@ -138,32 +153,35 @@ fn a_busy_display_is_thinned_and_its_power_is_not() {
         r#"for n in 1..=3000 { volume(1, n % 7); wait("1s"); } volume(1, 77); power(1, off);"#,
     );
     let texts = watched.texts(&venue);
-    // The start, the first reading, the allowance, one at the half hour, and the last two.
+    // The items are the start and the first reading, the 100 changes that are allowed, one change at the half
+    // hour, and the last volume and the switch-off.
     assert_eq!(texts.len(), 2 + 100 + 1 + 2);
-    assert!(texts[103].starts_with("Volume set to 77") && texts[104].starts_with("Switched off"));
+    assert!(texts[103].starts_with("Volume set to 77"));
+    assert!(texts[104].starts_with("Switched off"));
 }
 
 #[test]
 fn version_1_opens_past_a_torn_line_and_only_35_days_are_kept() {
-    let (venue, folder) = (Venue::new(1), tempfile::tempdir().unwrap());
+    let venue = Venue::new(1);
+    let folder = tempfile::tempdir().unwrap();
     let store = Store::new(folder.path());
-    for date in chrono::NaiveDate::from_ymd_opt(2026, 11, 1)
-        .unwrap()
-        .iter_days()
-        .take(40)
-    {
+    let first_day = NaiveDate::from_ymd_opt(2026, 11, 1).unwrap();
+    for date in first_day.iter_days().take(40) {
         let change = format!(
-            r#"{{"version":1,"at":"{date}T08:00:00Z","display":"d1","subject":{{"setting":"volume"}},"value":3,"by":{{"script":"a.rhai","trigger":"{date}"}}}}"#
+            concat!(
+                r#"{{"version":1,"at":"{date}T08:00:00Z","display":"d1","#,
+                r#""subject":{{"setting":"volume"}},"value":3,"#,
+                r#""by":{{"script":"a.rhai","trigger":"{date}"}}}}"#,
+            ),
+            date = date
         );
         store
             .write(&format!("timeline/changes/{date}.jsonl"), change.as_bytes())
             .unwrap();
     }
+    let torn_line = br#"{"version":1,"display":"d1","#;
     store
-        .write(
-            "timeline/changes/2027-01-04.jsonl",
-            br#"{"version":1,"display":"d1","#,
-        )
+        .write("timeline/changes/2027-01-04.jsonl", torn_line)
         .unwrap();
     let period = br#"{"version":1,"began":"2027-01-03T08:00:00Z","displays":{"d1":[1800,41]}}"#;
     store
@@ -174,15 +192,8 @@ fn version_1_opens_past_a_torn_line_and_only_35_days_are_kept() {
     venue.run("off", "power(1, off);");
     venue.wait(5);
     let texts = watched.texts(&venue);
-    assert_eq!(
-        [&texts[0], &texts[33]],
-        [
-            "Volume set to 3 by a.rhai (2026-11-08)",
-            "The service started"
-        ]
-    );
-    assert_eq!(
-        watched.timeline.samples(&venue.displays("d1")[0])[0].temp,
-        Some(41)
-    );
+    assert_eq!(texts[0], "Volume set to 3 by a.rhai (2026-11-08)");
+    assert_eq!(texts[33], "The service started");
+    let samples = watched.timeline.samples(&venue.displays("d1")[0]);
+    assert_eq!(samples[0].temp, Some(41));
 }

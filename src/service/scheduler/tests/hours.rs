@@ -1,8 +1,9 @@
 //! Offsets, edits to the hours, and bookings.
 
 use super::*;
+use crate::service::records::Outcome;
 
-const OPEN_AND_CLOSE: [&str; 2] = [r#"on_open("venue");"#, r#"on_close("venue");"#];
+const OPEN_AND_CLOSE: [&str; 2] = [OPEN, CLOSE];
 const EARLY_AND_LATE: [&str; 2] = [
     r#"on_open("venue", "15 minutes before");"#,
     r#"on_close("venue", "10 minutes after");"#,
@@ -11,7 +12,6 @@ const FROM_FILE: &str = "{ ical = 'a.ics' }";
 const YOGA: &str = "UID:1|SUMMARY:Yoga|DTSTART:20270104T100000Z|DTEND:20270104T110000Z";
 const CHOIR: &str =
     "UID:2|SUMMARY:Choir|LOCATION:Hall A|DTSTART:20270104T110000Z|DTEND:20270104T120000Z";
-const NOTHING: [&str; 0] = [];
 
 impl Computer {
     /// It starts at 06:00 on Monday 4 January.
@@ -28,9 +28,10 @@ impl Computer {
         self
     }
 
+    /// Describes each run since the last call by its time and trigger. Any outcome but "ok" replaces the time.
     fn runs(&self) -> Vec<String> {
         let line = |record: &Record| match record.outcome {
-            crate::service::records::Outcome::Ok => {
+            Outcome::Ok => {
                 format!("{} {}", record.started.format("%R"), record.trigger)
             }
             other => format!("{other} {}", record.trigger),
@@ -97,11 +98,7 @@ fn an_edit_that_leaves_the_present_as_it_was_runs_nothing() {
         computer.at("21:00").runs(),
         ["08:00 opening of venue", "20:00 closing of venue"]
     );
-    computer.edit(&[
-        OPEN_AND_CLOSE[0],
-        OPEN_AND_CLOSE[1],
-        r#"on_open("daily 20:00-23:00");"#,
-    ]);
+    computer.edit(&[OPEN, CLOSE, r#"on_open("daily 20:00-23:00");"#]);
     assert_eq!(computer.runs(), NOTHING);
 }
 
@@ -127,12 +124,11 @@ fn hours_that_were_closed_while_the_service_was_down_close_when_it_starts() {
 
 #[test]
 fn bookings_back_to_back_are_one_opening_and_two_runs() {
-    let booking = r#"on_booking("venue", "5 minutes before"); print(`${trigger().title}/${trigger().location}`);"#;
-    let mut computer = Computer::with_hours(
-        FROM_FILE,
-        &[YOGA, CHOIR],
-        &[OPEN_AND_CLOSE[0], OPEN_AND_CLOSE[1], booking],
+    let booking = concat!(
+        r#"on_booking("venue", "5 minutes before"); "#,
+        "print(`${trigger().title}/${trigger().location}`);",
     );
+    let mut computer = Computer::with_hours(FROM_FILE, &[YOGA, CHOIR], &[OPEN, CLOSE, booking]);
     let records = computer.at("13:00").records();
     let runs: Vec<_> = records
         .iter()
@@ -163,11 +159,7 @@ fn two_bookings_at_one_time_each_get_their_run() {
 
 #[test]
 fn a_late_booking_runs_once_and_a_cancelled_one_closes() {
-    let mut computer = Computer::with_hours(
-        FROM_FILE,
-        &[],
-        &[OPEN_AND_CLOSE[1], r#"on_booking("venue");"#],
-    );
+    let mut computer = Computer::with_hours(FROM_FILE, &[], &[CLOSE, r#"on_booking("venue");"#]);
     computer.at("10:10").set_hours(FROM_FILE, &[YOGA]);
     computer
         .at("10:20")
@@ -199,11 +191,7 @@ fn a_missed_booking_is_made_up_only_while_it_lasts() {
 #[test]
 fn a_closed_day_has_no_bookings() {
     let hours = format!("{FROM_FILE}, '2027-01-04 closed'");
-    let mut computer = Computer::with_hours(
-        &hours,
-        &[YOGA],
-        &[OPEN_AND_CLOSE[0], r#"on_booking("venue");"#],
-    );
+    let mut computer = Computer::with_hours(&hours, &[YOGA], &[OPEN, r#"on_booking("venue");"#]);
     assert_eq!(computer.at("13:00").runs(), NOTHING);
 }
 

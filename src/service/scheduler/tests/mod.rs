@@ -20,27 +20,33 @@ use crate::site::Site;
 use crate::store::Store;
 use crate::time::{Clock, MonoTime, at};
 
-/// A computer. Its state outlasts its service.
+const OPEN: &str = r#"on_open("venue");"#;
+const CLOSE: &str = r#"on_close("venue");"#;
+const NOTHING: [&str; 0] = [];
+
+/// A computer whose stored state outlasts a restart of its service.
 struct Computer {
     runner: Arc<Runner>,
     ended: Subscription,
     programs: Vec<Arc<Program>>,
+    /// The names of the scripts that do not load.
     broken: BTreeSet<String>,
+    /// `None` while the service is stopped.
     scheduler: Option<Scheduler>,
-    /// The fingerprint of the site file.
-    site: u64,
+    site_fingerprint: u64,
     boots: u32,
     _folder: TempDir,
 }
 
 impl Computer {
-    /// The scripts are `a.rhai`, `b.rhai`, ... The service is started.
+    /// Starts the service with these scripts, which are named `a.rhai`, `b.rhai` and so on.
     fn new(zone: &str, start: &str, scripts: &[&str]) -> Self {
         let site = Site::from_text(&format!(
             "timezone = '{zone}'\n[links.a]\nport = 'COM1'\n[hours]\nvenue = ['daily 08:00-18:00']"
         ))
         .unwrap();
-        let (folder, clock) = (TempDir::new().unwrap(), Clock::virtual_from(at(start)));
+        let folder = TempDir::new().unwrap();
+        let clock = Clock::virtual_from(at(start));
         let simulation = Simulation::new(&clock, Pace::Lifelike);
         let setup = RunnerSetup {
             site: site.into(),
@@ -62,7 +68,7 @@ impl Computer {
             programs: Vec::new(),
             broken: BTreeSet::new(),
             scheduler: None,
-            site: 0,
+            site_fingerprint: 0,
             boots: 0,
             _folder: folder,
         };
@@ -80,21 +86,20 @@ impl Computer {
             programs: self.programs.clone(),
             broken: self.broken.clone(),
             site: self.runner.site(),
-            site_fingerprint: self.site,
+            site_fingerprint: self.site_fingerprint,
         }
     }
 
+    /// Replaces all of the scripts.
     fn edit(&mut self, scripts: &[&str]) {
-        let load = |(letter, text): (char, &&str)| {
-            self.runner
-                .compile(&format!("{letter}.rhai"), text)
-                .program
-                .unwrap()
-        };
-        self.programs = ('a'..).zip(scripts).map(load).collect();
-        self.scheduler
-            .iter()
-            .for_each(|scheduler| scheduler.replace(self.input()));
+        self.programs.clear();
+        for (letter, text) in ('a'..).zip(scripts) {
+            let compiled = self.runner.compile(&format!("{letter}.rhai"), text);
+            self.programs.push(compiled.program.unwrap());
+        }
+        if let Some(scheduler) = &self.scheduler {
+            scheduler.replace(self.input());
+        }
         self.settle();
     }
 
@@ -105,14 +110,10 @@ impl Computer {
         self.runner
             .change_site(Site::with_events(&site, events).unwrap().into())
             .unwrap();
-        self.site = crate::text::fingerprint(site.as_bytes());
+        self.site_fingerprint = crate::text::fingerprint(site.as_bytes());
         let programs = self.programs.clone();
-        self.edit(
-            &programs
-                .iter()
-                .map(|program| program.text())
-                .collect::<Vec<_>>(),
-        );
+        let texts: Vec<_> = programs.iter().map(|program| program.text()).collect();
+        self.edit(&texts);
     }
 
     fn start(&mut self) {
@@ -128,7 +129,9 @@ impl Computer {
     }
 
     fn stop(&mut self) {
-        self.scheduler.take().iter().for_each(Scheduler::stop);
+        if let Some(scheduler) = self.scheduler.take() {
+            scheduler.stop();
+        }
     }
 
     /// The service is down from now until then.
@@ -138,47 +141,42 @@ impl Computer {
         self.start();
     }
 
+    /// Lets time pass until then.
     fn until(&self, time: &str) {
-        self.runner.clock.sleep(
-            (at(time) - self.runner.clock.now())
-                .to_std()
-                .unwrap_or_default(),
-        );
+        let clock = &self.runner.clock;
+        let wait = (at(time) - clock.now()).to_std().unwrap_or_default();
+        clock.sleep(wait);
         self.settle();
     }
 
-    /// As NTP, or waking from suspend, would.
+    /// Steps the clock, as NTP or waking from suspend would.
     fn set_clock(&self, time: &str) {
         self.runner.clock.set(at(time));
         self.settle();
     }
 
+    /// Lets the other threads do whatever is due now.
     fn settle(&self) {
         self.runner.clock.sleep(Duration::from_millis(1));
     }
 
+    /// The records of the runs that have ended since the last call.
     fn records(&self) -> Vec<Record> {
-        let record = |event: Arc<Event>| {
+        let mut records = Vec::new();
+        while let Some(event) = self.ended.next(Some(MonoTime::default())) {
             if let Event::RunEnded { record, .. } = &*event {
-                Some(record.clone())
-            } else {
-                None
+                records.push(record.clone());
             }
-        };
-        std::iter::from_fn(|| self.ended.next(Some(MonoTime::default())))
-            .filter_map(record)
-            .collect()
+        }
+        records
     }
 
     /// What has happened since the last call, as "01-04 08:00+00 a ok".
     fn events_so_far(&self) -> Vec<String> {
         let line = |record: &Record| {
-            format!(
-                "{} {} {}",
-                record.started.format("%m-%d %H:%M%:::z"),
-                &record.script[..1],
-                record.outcome
-            )
+            let started = record.started.format("%m-%d %H:%M%:::z");
+            let letter = &record.script[..1];
+            format!("{started} {letter} {}", record.outcome)
         };
         self.records().iter().map(line).collect()
     }

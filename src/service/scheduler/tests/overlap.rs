@@ -2,16 +2,35 @@
 
 use super::*;
 use crate::script::{Ending, Trigger, TriggerKind};
-use crate::service::runner::{Job, PromptMode, Refusal, RunOptions};
+use crate::service::runner::{Job, PromptMode, Refusal, Run, RunOptions};
 
+impl Computer {
+    /// What the runs that have ended since the last call printed.
+    fn printed(&self) -> Vec<String> {
+        let records = self.records().into_iter();
+        records.flat_map(|record| record.output).collect()
+    }
+
+    /// Starts `a.rhai` for somebody who can answer its questions.
+    fn start_by_hand(&self) -> Result<Arc<Run>, Refusal> {
+        let options = RunOptions {
+            prompts: PromptMode::Person,
+            ..RunOptions::default()
+        };
+        let job = Job::script(&self.programs[0], Trigger::by_hand()).with_options(options);
+        self.runner.start(job)
+    }
+}
+
+/// Describes each run by the minute in which it started and its outcome.
 fn every_minute_taking_150_seconds(policy: &str) -> Vec<String> {
     let script = format!(r#"schedule("every 1 minute"); {policy} wait("150s");"#);
     let computer = Computer::in_utc("2027-01-04T07:59:30Z", &[&script]);
     computer.until("2027-01-04T08:05:10Z");
     computer
-        .events_so_far()
+        .records()
         .iter()
-        .map(|line| format!("{} {}", &line[9..11], &line[17..]))
+        .map(|record| format!("{} {}", record.started.format("%M"), record.outcome))
         .collect()
 }
 
@@ -55,14 +74,7 @@ fn file_changes_queue_one_more_run_for_each_file() {
         computer.runner.start(job).unwrap();
     }
     computer.until("2027-01-04T08:01:00Z");
-    assert_eq!(
-        computer
-            .records()
-            .into_iter()
-            .flat_map(|record| record.output)
-            .collect::<Vec<_>>(),
-        ["x.csv", "y.csv", "x.csv"]
-    );
+    assert_eq!(computer.printed(), ["x.csv", "y.csv", "x.csv"]);
 }
 
 #[test]
@@ -92,33 +104,21 @@ fn runs_by_hand_are_limited_and_never_crowd_out_the_clocks() {
         "2027-01-04T07:59:00Z",
         &["wait(600);", r#"schedule("daily at 08:00");"#],
     );
-    let start = || {
-        computer.runner.start(
-            Job::script(&computer.programs[0], Trigger::by_hand()).with_options(RunOptions {
-                prompts: PromptMode::Person,
-                ..RunOptions::default()
-            }),
-        )
-    };
-    let runs: Vec<_> = (0..32).map(|_| start().unwrap()).collect();
-    assert!(matches!(start(), Err(Refusal::Busy(_))));
+
+    let runs: Vec<_> = (0..32).map(|_| computer.start_by_hand().unwrap()).collect();
+    assert!(matches!(computer.start_by_hand(), Err(Refusal::Busy(_))));
     computer.until("2027-01-04T08:01:00Z");
     assert_eq!(computer.events_so_far(), ["01-04 08:00+00 b ok"]);
     computer.runner.close("for the test");
-    assert!(
-        runs.iter()
-            .all(|run| run.follow(drop).ending == Ending::Stopped)
-    );
+    for run in &runs {
+        assert_eq!(run.follow(drop).ending, Ending::Stopped);
+    }
 }
 
 #[test]
 fn a_question_that_nobody_comes_back_to_ends_its_run() {
     let computer = Computer::in_utc("2027-01-04T08:00:00Z", &[r#"ask("Anyone?", 1);"#]);
-    let job = Job::script(&computer.programs[0], Trigger::by_hand()).with_options(RunOptions {
-        prompts: PromptMode::Person,
-        ..RunOptions::default()
-    });
-    let run = computer.runner.start(job).unwrap();
+    let run = computer.start_by_hand().unwrap();
     computer.until("2027-01-04T08:05:00Z");
     assert!(run.visit(0).prompt.is_some());
     assert_eq!(run.follow(drop).ending, Ending::Stopped);
@@ -129,20 +129,14 @@ fn a_question_that_nobody_comes_back_to_ends_its_run() {
 fn an_opening_or_a_closing_waits_its_turn_and_the_later_runs_last() {
     let hours = |text: &str| format!("on_open({text:?}); on_close({text:?});");
     let work = r#"print(trigger().kind); if now().time == "08:00" { wait("50m"); }"#;
-    let (first, second) = (hours("daily 08:00-08:10"), hours("daily 08:20-08:30"));
+    let first = hours("daily 08:00-08:10");
+    let second = hours("daily 08:20-08:30");
     for (triggers, kinds) in [
         (first.clone(), &["open", "close"][..]),
         (first + second.as_str(), &["open", "open", "close"]),
     ] {
         let computer = Computer::in_utc("2027-01-04T07:59:00Z", &[&(triggers + work)]);
         computer.until("2027-01-04T10:00:00Z");
-        assert_eq!(
-            computer
-                .records()
-                .into_iter()
-                .flat_map(|record| record.output)
-                .collect::<Vec<_>>(),
-            kinds
-        );
+        assert_eq!(computer.printed(), kinds);
     }
 }

@@ -1,16 +1,13 @@
-//! Hours are a state: a closing is owed until its script has reached its end.
+//! A closing is owed until its script has reached its end.
 
 use super::*;
 use crate::service::records::ProblemKind;
 
-const OPEN: &str = r#"on_open("venue");"#;
-const CLOSE: &str = r#"on_close("venue");"#;
 const LATE_CLOSE: &str = r#"on_close("venue", "30 minutes after");"#;
 const SLOW_CLOSE: &str = r#"on_close("venue"); wait("5s");"#;
-const NOTHING: [&str; 0] = [];
 
 impl Computer {
-    /// It has opened on Monday 4 January.
+    /// Starts at noon on Monday 4 January, and discards the record of the opening.
     fn at_noon(scripts: &[&str]) -> Self {
         let computer = Self::in_utc("2027-01-04T12:00:00Z", scripts);
         computer.events_so_far();

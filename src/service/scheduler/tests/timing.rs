@@ -7,10 +7,8 @@ use super::*;
 use crate::service::records::Outcome;
 
 const DAILY: &str = r#"schedule("daily at 08:00");"#;
-const OPEN: &str = r#"on_open("venue");"#;
-const CLOSE: &str = r#"on_close("venue");"#;
-const NOTHING: [&str; 0] = [];
 
+/// The day of the month and the time, in UTC, of each run that the schedule starts.
 fn utc_times(zone: &str, schedule: &str, from: &str, until: &str) -> Vec<String> {
     let computer = Computer::new(zone, from, &[&format!("schedule({schedule:?});")]);
     computer.until(until);
@@ -128,14 +126,10 @@ fn a_restart_makes_up_a_run_within_its_catch_up_and_records_one_beyond() {
 
     computer.restart_at("2027-01-09T09:00:00Z");
     let records = computer.records();
-    assert_eq!(
-        records
-            .iter()
-            .map(|record| record.outcome)
-            .collect::<Vec<_>>(),
-        [Outcome::Missed, Outcome::Ok]
-    );
-    let reason = "it was due on Sat 2027-01-09 at 08:00:00, but the service was not running, and 1h late is more than its catch_up of 5m";
+    let outcomes: Vec<Outcome> = records.iter().map(|record| record.outcome).collect();
+    assert_eq!(outcomes, [Outcome::Missed, Outcome::Ok]);
+    let reason = "it was due on Sat 2027-01-09 at 08:00:00, but the service was not running, \
+                  and 1h late is more than its catch_up of 5m";
     assert_eq!(records[0].detail, reason);
 }
 
@@ -362,33 +356,89 @@ fn triggers_that_coincide_share_one_run() {
     assert_eq!(computer.events_so_far(), ["01-04 08:00+00 a ok"]);
 }
 
+const ZONES: &[&str] = &[
+    "Europe/London",
+    "America/New_York",
+    "Australia/Lord_Howe",
+    "America/Vancouver",
+];
+
+/// Each is shortly before the clocks change in one of the zones.
+const STARTS: &[&str] = &[
+    "2027-03-13T00:00:30Z",
+    "2027-03-27T00:00:30Z",
+    "2027-04-02T00:00:30Z",
+    "2027-10-01T00:00:30Z",
+    "2027-10-30T00:00:30Z",
+];
+
+#[derive(Debug)]
+struct Disturbance {
+    kind: DisturbanceKind,
+    /// The time that passes before it.
+    calm: Duration,
+    /// How long the service is down, or how far the clock is stepped.
+    size: TimeDelta,
+}
+
+#[derive(Debug)]
+enum DisturbanceKind {
+    Restart,
+    StepForward,
+    StepBack,
+}
+
+fn any_disturbance() -> impl Strategy<Value = Disturbance> {
+    (0..3, 1..600_u64, 1..240_i64).prop_map(|(kind, calm, size)| Disturbance {
+        kind: match kind {
+            0 => DisturbanceKind::Restart,
+            1 => DisturbanceKind::StepForward,
+            _ => DisturbanceKind::StepBack,
+        },
+        calm: Duration::from_mins(calm),
+        size: TimeDelta::minutes(size),
+    })
+}
+
+fn live_through(computer: &mut Computer, start: &str, disturbances: Vec<Disturbance>) {
+    let clock = computer.runner.clock.clone();
+    // The clock never goes back to before the start, or to more than 12 hours before the latest time so far.
+    let mut floor = at(start);
+    for Disturbance { kind, calm, size } in disturbances {
+        clock.sleep(calm);
+        floor = floor.max(clock.now() - TimeDelta::hours(12));
+        let later = clock.now() + size;
+        let earlier = (clock.now() - size).max(floor);
+        match kind {
+            DisturbanceKind::Restart => computer.restart_at(&later.to_rfc3339()),
+            DisturbanceKind::StepForward => computer.set_clock(&later.to_rfc3339()),
+            DisturbanceKind::StepBack => computer.set_clock(&earlier.to_rfc3339()),
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 64, ..crate::tests::seeded() })]
 
     /// Each disturbance is too short to hide two occurrences, so every one is owed exactly one run.
     #[test]
     fn each_occurrence_runs_exactly_once(
-        zone in prop::sample::select(&["Europe/London", "America/New_York", "Australia/Lord_Howe", "America/Vancouver"][..]),
-        start in prop::sample::select(&["2027-03-13T00:00:30Z", "2027-03-27T00:00:30Z", "2027-04-02T00:00:30Z", "2027-10-01T00:00:30Z", "2027-10-30T00:00:30Z"][..]),
+        zone in prop::sample::select(ZONES),
+        start in prop::sample::select(STARTS),
         (hour, minute) in (0..4, 0..60),
-        disturbances in prop::collection::vec((0..3, 1..600_u64, 1..240_i64), 0..20),
+        disturbances in prop::collection::vec(any_disturbance(), 0..20),
     ) {
-        let script = format!("schedule(\"daily at 0{hour}:{minute:02} and 14:00\"); catch_up(\"5h\");");
+        let script =
+            format!("schedule(\"daily at 0{hour}:{minute:02} and 14:00\"); catch_up(\"5h\");");
         let mut computer = Computer::new(zone, start, &[&script]);
-        let (clock, mut floor) = (computer.runner.clock.clone(), at(start));
-        for (kind, calm, minutes) in disturbances {
-            clock.sleep(Duration::from_mins(calm));
-            floor = floor.max(clock.now() - TimeDelta::hours(12));
-            let step = TimeDelta::minutes(minutes);
-            match kind {
-                0 => computer.restart_at(&(clock.now() + step).to_rfc3339()),
-                1 => computer.set_clock(&(clock.now() + step).to_rfc3339()),
-                _ => computer.set_clock(&(clock.now() - step).max(floor).to_rfc3339()),
-            }
-        }
+        live_through(&mut computer, start, disturbances);
+        let clock = &computer.runner.clock;
         clock.sleep(Duration::from_hours(24));
-        let unfinished = computer.programs[0].declared().timed[0].recurrence.between(at(start), clock.now()).count();
-        let outcomes: Vec<Outcome> = computer.records().iter().map(|record| record.outcome).collect();
-        prop_assert_eq!(outcomes, vec![Outcome::Ok; unfinished]);
+
+        let recurrence = &computer.programs[0].declared().timed[0].recurrence;
+        let occurrences = recurrence.between(at(start), clock.now()).count();
+        let records = computer.records();
+        let outcomes: Vec<Outcome> = records.iter().map(|record| record.outcome).collect();
+        prop_assert_eq!(outcomes, vec![Outcome::Ok; occurrences]);
     }
 }

@@ -29,9 +29,20 @@ pub struct Computer {
     /// What is certain to have reached the disk.
     synced: Store,
     boots: u32,
-    running: Option<(Arc<Service>, Cables)>,
-    alerts: Arc<Mutex<Vec<(MonoTime, String)>>>,
+    running: Option<Running>,
+    alerts: Arc<Mutex<Vec<SentAlert>>>,
     _folder: TempDir,
+}
+
+struct Running {
+    service: Arc<Service>,
+    cables: Cables,
+}
+
+/// An alert that has reached the webhook.
+pub struct SentAlert {
+    pub at: MonoTime,
+    pub text: String,
 }
 
 impl Computer {
@@ -59,17 +70,31 @@ impl Computer {
     }
 
     pub fn service(&self) -> Option<&Arc<Service>> {
-        self.running.as_ref().map(|(service, _)| service)
+        self.running.as_ref().map(|running| &running.service)
     }
 
     pub fn start(&mut self) {
         let cables = Cables::to(&self.equipment);
+        let environment = self.environment(&cables);
+        // A new process knows only what is on the disk.
+        self.disk = self.disk.copy();
+        let dir = self.dir.clone().with_state(self.disk.clone());
+        let service =
+            Service::start_in(&dir, environment).unwrap_or_else(|problems| panic!("{problems}"));
+        self.running = Some(Running { service, cables });
+    }
+
+    /// Once the cables are cut, neither commands nor alerts leave the service.
+    fn environment(&self, cables: &Cables) -> Environment {
         let own_cables = cables.clone();
         let alerts = Arc::clone(&self.alerts);
         let clock = self.clock.clone();
         let send_alert = move |_: &WebhookTarget, text: &str| {
             if !own_cables.is_cut() {
-                alerts.lock().push((clock.mono(), text.to_owned()));
+                alerts.lock().push(SentAlert {
+                    at: clock.mono(),
+                    text: text.to_owned(),
+                });
             }
             Ok(Answer {
                 status: 200,
@@ -77,7 +102,7 @@ impl Computer {
                 body: String::new(),
             })
         };
-        let environment = Environment {
+        Environment {
             clock: self.clock.clone(),
             boot: format!("boot {}", self.boots),
             wiring: Arc::new(cables.clone()),
@@ -85,17 +110,11 @@ impl Computer {
             send_alert: Arc::new(send_alert),
             download: Arc::new(|_| Err(Problem::new("this venue has no feed"))),
             watches_files: false,
-        };
-        // A new process knows only what is on the disk.
-        self.disk = self.disk.copy();
-        let dir = self.dir.clone().with_state(self.disk.clone());
-        let service =
-            Service::start_in(&dir, environment).unwrap_or_else(|problems| panic!("{problems}"));
-        self.running = Some((service, cables));
+        }
     }
 
     pub fn stop(&mut self) {
-        if let Some((service, cables)) = self.running.take() {
+        if let Some(Running { service, cables }) = self.running.take() {
             service.stop();
             cables.cut();
             assert!(std::thread::panicking() || service.supervisor.check().is_ok());
@@ -104,16 +123,16 @@ impl Computer {
 
     /// A thread cannot be killed, so the service is cut off from the displays and the disk, and then stopped.
     pub fn cut_power(&mut self, damage: Damage) {
-        if let Some((_, cables)) = &self.running {
-            cables.cut();
+        if let Some(running) = &self.running {
+            running.cables.cut();
         }
-        let left = if damage == Damage::LosesWrites {
+        let surviving = if damage == Damage::LosesWrites {
             self.synced.copy()
         } else {
             self.disk.copy()
         };
         self.stop();
-        self.disk = left;
+        self.disk = surviving;
         self.boots += 1;
         if let Damage::Zeroes(file) | Damage::Tears(file) = damage {
             let mut bytes = self.disk.read(file, u64::MAX >> 1).unwrap_or(b"{}".into());
@@ -149,7 +168,7 @@ impl Computer {
         }
     }
 
-    pub fn take_alerts(&self) -> Vec<(MonoTime, String)> {
+    pub fn take_alerts(&self) -> Vec<SentAlert> {
         std::mem::take(&mut self.alerts.lock())
     }
 }

@@ -8,7 +8,7 @@ use std::{fmt, io};
 
 use parking_lot::Mutex;
 
-use super::plan::{Make, Plan};
+use super::plan::{Make, Plan, USUAL_INPUT};
 use crate::device::Wiring;
 use crate::diagnostic::Problem;
 use crate::link::{Connector, Mac, Transport};
@@ -42,66 +42,66 @@ pub struct Commanded {
     pub after: Picture,
 }
 
+/// The bus for one make's link, with no displays on it yet.
+fn empty_bus(make: Make, site: &Site, clock: &Clock) -> SimConnector {
+    let link = site
+        .links
+        .iter()
+        .find(|link| link.port.to_string() == make.port())
+        .unwrap();
+    let behaviour = Behaviour {
+        reply_delay: Duration::from_millis(5),
+        warm_up: Duration::from_secs(if make == Make::Projector { 20 } else { 4 }),
+        starts_in_standby: true,
+        ..Behaviour::default()
+    };
+    let bus = Bus::new(link.profile.format(), behaviour);
+    let mut connector = SimConnector::new(make.port(), bus, clock);
+    connector.is_network = link.port.is_network();
+    connector
+}
+
+fn display_named(site: &Site, name: &str) -> Option<Arc<Display>> {
+    site.displays
+        .iter()
+        .find(|display| display.name == name)
+        .cloned()
+}
+
 impl Equipment {
     pub fn new(plan: &Plan, site: &Site, clock: &Clock) -> Arc<Self> {
-        let mut buses = Vec::new();
-        for make in Make::ALL {
-            let link = site
-                .links
-                .iter()
-                .find(|link| link.port.to_string() == make.port())
-                .unwrap();
-            let behaviour = Behaviour {
-                reply_delay: Duration::from_millis(5),
-                warm_up: Duration::from_secs(if make == Make::Projector { 20 } else { 4 }),
-                starts_in_standby: true,
-                ..Behaviour::default()
-            };
-            let mut connector = SimConnector::new(
-                make.port(),
-                Bus::new(link.profile.format(), behaviour),
-                clock,
-            );
-            connector.is_network = link.port.is_network();
-            buses.push(connector);
-        }
-        let find = |name: String| {
-            site.displays
-                .iter()
-                .find(|display| display.name == name)
-                .cloned()
-        };
+        let buses = Make::ALL.map(|make| empty_bus(make, site, clock));
         let displays = plan
             .screens
             .iter()
-            .filter_map(|screen| find(screen.name()))
+            .filter_map(|screen| display_named(site, &screen.name()))
             .collect();
         let equipment = Self {
             clock: clock.clone(),
-            buses,
+            buses: buses.into(),
             displays,
             commanded: Mutex::default(),
         };
-        for (screen, display) in equipment.displays.iter().enumerate() {
-            equipment.with_bus(screen, |bus, id| {
-                bus.displays.attach(id, &display.profile);
-                let usual = Value::Name(super::plan::USUAL_INPUT.to_owned());
-                bus.displays
-                    .by_id
-                    .get_mut(&id)
-                    .unwrap()
-                    .put(catalog::INPUT, &usual);
-            });
+        for screen in 0..equipment.displays.len() {
+            equipment.attach(screen);
         }
         Arc::new(equipment)
     }
 
+    /// Puts a display on its bus, set to the usual input.
+    fn attach(&self, screen: usize) {
+        let usual = Value::Name(USUAL_INPUT.to_owned());
+        self.with_bus(screen, |bus, id| {
+            bus.displays.attach(id, &self.displays[screen].profile);
+            let simulated = bus.displays.by_id.get_mut(&id).unwrap();
+            simulated.put(catalog::INPUT, &usual);
+        });
+    }
+
     fn bus_at(&self, link: &Link) -> &SimConnector {
         let port = link.port.to_string();
-        &self.buses[Make::ALL
-            .iter()
-            .position(|make| make.port() == port)
-            .unwrap()]
+        let index = Make::ALL.iter().position(|make| make.port() == port);
+        &self.buses[index.unwrap()]
     }
 
     fn with_bus<T>(&self, screen: usize, visit: impl FnOnce(&mut Bus, SetId) -> T) -> T {
@@ -123,7 +123,7 @@ impl Equipment {
         })
     }
 
-    /// Makes have their own names for an input.
+    /// Each make has its own name for an input, so the name goes through the display's profile.
     pub fn shows(&self, screen: usize, picture: &Picture, input: &str) -> bool {
         let setting = self.displays[screen]
             .profile
@@ -132,9 +132,15 @@ impl Equipment {
         picture.input == setting.as_read(&Value::Name(input.to_owned()))
     }
 
-    pub fn apply(&self, screen: usize, kind: IncidentKind, has_ended: bool) {
+    pub fn begin_incident(&self, screen: usize, kind: IncidentKind) {
         self.with_bus(screen, |bus, id| {
-            bus.apply(id, kind, has_ended, self.clock.mono())
+            bus.apply(id, kind, false, self.clock.mono())
+        });
+    }
+
+    pub fn end_incident(&self, screen: usize, kind: IncidentKind) {
+        self.with_bus(screen, |bus, id| {
+            bus.apply(id, kind, true, self.clock.mono())
         });
     }
 
@@ -153,7 +159,7 @@ impl Equipment {
     }
 }
 
-/// One run of the service's way to the equipment.
+/// Connects the service to the equipment. Each start of the service gets new cables.
 #[derive(Clone)]
 pub struct Cables {
     equipment: Arc<Equipment>,
@@ -201,6 +207,7 @@ impl Wiring for Cables {
     }
 }
 
+/// The cable of one link.
 #[derive(Clone)]
 struct Cable {
     cables: Cables,
@@ -230,6 +237,7 @@ impl Connector for Cable {
     }
 }
 
+/// Notes each change that a command makes to a picture.
 struct OpenCable {
     cable: Cable,
     inner: Box<dyn Transport>,

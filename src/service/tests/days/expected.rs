@@ -7,36 +7,43 @@ use std::time::Duration;
 use super::plan::{Area, Opening, Plan, Screen, USUAL_INPUT};
 use crate::time::{Clock, MonoTime, Timestamp};
 
-/// An opening or a closing has finished by then, retries included.
+/// An opening or a closing finishes within this long, retries included.
 const SCRIPTS_TAKE: Duration = Duration::from_secs(100);
 
 pub struct Expected {
     clock: Clock,
     pub screens: Vec<ExpectedScreen>,
     pub areas: Vec<ExpectedArea>,
-    /// `None` if the emergency or the all-clear was cut off, or could not be stored.
-    pub is_emergency: Option<bool>,
-    /// When that last changed.
+    pub emergency: Emergency,
+    /// When `emergency` was last set.
     pub emergency_changed: MonoTime,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Emergency {
+    Active,
+    Inactive,
+    /// The emergency or the all-clear was cut off, or could not be stored.
+    Unknown,
 }
 
 #[derive(Default)]
 pub struct ExpectedArea {
-    /// As the service last had the chance to see.
+    /// Whether the area was open when the service last ran. It is `None` until the first start.
     pub is_open: Option<bool>,
     /// Its scripts may be running until then.
     pub busy_until: MonoTime,
     pub is_closing_owed: bool,
 }
 
-/// `None` is either.
+/// Where a field is `None`, any value is accepted.
 #[derive(Default)]
 pub struct ExpectedScreen {
     pub is_on: Option<bool>,
     pub input: Option<&'static str>,
     pub is_kept: bool,
     pub is_dead: bool,
-    /// Something has come between it and its script, so a problem that names it will do.
+    /// A fault or a remote has interfered, so it may be wrong as long as a problem names it.
     pub has_excuse: bool,
     /// A person has switched it on since its area closed.
     pub may_be_on: bool,
@@ -57,12 +64,13 @@ impl Expected {
             clock: clock.clone(),
             screens: plan.screens.iter().map(screen).collect(),
             areas: plan.areas.iter().map(|_| ExpectedArea::default()).collect(),
-            is_emergency: Some(false),
+            emergency: Emergency::Inactive,
             emergency_changed: MonoTime::default(),
         }
     }
 
-    /// For while the service runs. True if a script has come due.
+    /// Expects the openings and closings that have come due, and returns whether there were any. It is called
+    /// only while the service runs.
     pub fn follow_hours(&mut self, plan: &Plan) -> bool {
         let mut has_changed = false;
         for (index, area) in plan.areas.iter().enumerate() {
@@ -71,7 +79,9 @@ impl Expected {
             let was_open = expected.is_open.replace(is_open);
             let is_first_night = was_open.is_none() && !is_open;
             let is_mended = expected.is_closing_owed && !area.closing_throws;
-            if is_first_night || (was_open == Some(is_open) && !is_mended) {
+            let has_opened_or_closed = was_open != Some(is_open);
+            let is_script_due = has_opened_or_closed || is_mended;
+            if is_first_night || !is_script_due {
                 continue;
             }
             has_changed = true;
@@ -93,10 +103,13 @@ impl Expected {
         for (index, area) in plan.areas.iter().enumerate() {
             self.areas[index].busy_until = self.clock.mono() + SCRIPTS_TAKE;
             let is_open = area.is_open(self.clock.now());
+            let may_set_input = is_open && area.opening == Opening::SetsInputAndKeeps;
             for screen in self.screens_of(plan, index) {
-                screen.is_on.take_if(|is_on| *is_on != is_open);
-                if is_open && area.opening == Opening::SetsInputAndKeeps {
-                    screen.input.take_if(|input| *input != USUAL_INPUT);
+                if screen.is_on != Some(is_open) {
+                    screen.is_on = None;
+                }
+                if may_set_input && screen.input != Some(USUAL_INPUT) {
+                    screen.input = None;
                 }
             }
         }
@@ -129,30 +142,35 @@ impl Expected {
         self.clock.now()
     }
 
+    /// Whether an opening or a closing of the area may be running.
     pub fn is_busy(&self, area: usize) -> bool {
         self.clock.mono() < self.areas[area].busy_until
     }
 
     pub fn should_be_on(&self, planned: &Screen, screen: usize) -> bool {
         let is_open = self.areas[planned.area].is_open == Some(true);
-        self.is_emergency.is_some_and(|is_emergency| {
-            is_emergency || (is_open && self.screens[screen].is_on == Some(true))
-        })
+        match self.emergency {
+            Emergency::Active => true,
+            Emergency::Inactive => is_open && self.screens[screen].is_on == Some(true),
+            Emergency::Unknown => false,
+        }
     }
 
-    pub fn set_emergency(&mut self, is_emergency: Option<bool>) {
-        self.is_emergency = is_emergency;
+    pub fn set_emergency(&mut self, emergency: Emergency) {
+        self.emergency = emergency;
         self.emergency_changed = self.clock.mono();
     }
 
     /// The service may have lost track of what was asked and held.
     pub fn forget(&mut self, was_held: bool) {
         if was_held {
-            self.set_emergency(None);
+            self.set_emergency(Emergency::Unknown);
         }
         for screen in &mut self.screens {
             screen.forget();
-            screen.may_show_hold |= was_held || screen.is_owed_hold_end;
+            if was_held || screen.is_owed_hold_end {
+                screen.may_show_hold = true;
+            }
         }
     }
 }
@@ -168,12 +186,17 @@ impl ExpectedScreen {
     }
 
     fn close(&mut self, area: &Area) {
-        self.is_on = (!area.closing_throws).then_some(false);
         self.is_kept = false;
         self.has_excuse = self.is_dead;
-        self.may_be_on &= area.closing_throws;
+        if area.closing_throws {
+            self.is_on = None;
+        } else {
+            self.is_on = Some(false);
+            self.may_be_on = false;
+        }
     }
 
+    /// From now on, any power and any input are accepted.
     pub fn forget(&mut self) {
         self.is_on = None;
         self.input = None;

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::equipment::{Commanded, Equipment};
-use super::expected::Expected;
+use super::equipment::{Commanded, Equipment, Picture};
+use super::expected::{Emergency, Expected};
 use super::plan::{EMERGENCY_INPUT, Plan};
 use crate::time::MonoTime;
 
@@ -31,17 +31,19 @@ fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Verdict {
     if holds { Ok(()) } else { Err(otherwise()) }
 }
 
+fn is_listed(problems: &[Shown], kind: &str, subject: &str) -> bool {
+    problems
+        .iter()
+        .any(|problem| problem.kind == kind && problem.subject == subject)
+}
+
 impl Judge<'_> {
     /// Soon after the last disturbance, each display is as the rules say, or a problem names it.
     pub fn settled(&self, screen: usize, problems: &[Shown]) -> Verdict {
         let planned = &self.plan.screens[screen];
         let expected = &self.expected.screens[screen];
         let name = planned.name();
-        let has_problem = |kind: &str| {
-            problems
-                .iter()
-                .any(|it| it.kind == kind && it.subject == name)
-        };
+        let has_problem = |kind: &str| is_listed(problems, kind, &name);
         if expected.is_dead {
             return require(has_problem("silent"), || {
                 format!("{name} is dead, and no problem says so")
@@ -51,7 +53,8 @@ impl Judge<'_> {
             format!("{name} is said to be silent, and is not")
         })?;
         let picture = self.equipment.picture(screen);
-        require(!(picture.is_on && has_problem("dark")), || {
+        let is_wrongly_called_dark = picture.is_on && has_problem("dark");
+        require(!is_wrongly_called_dark, || {
             format!("{name} is said to be dark, and is on")
         })?;
 
@@ -61,26 +64,43 @@ impl Judge<'_> {
                 format!("{name} is said not to stay as it was set, and nobody touched it")
             });
         }
-        let shows = |input| self.equipment.shows(screen, &picture, input);
-        let shows_emergency = picture.is_on && shows(EMERGENCY_INPUT) && !picture.is_muted;
-        match self.expected.is_emergency {
-            None => return Ok(()),
-            Some(true) => {
-                return require(shows_emergency, || {
-                    format!("{name} does not show the emergency: {picture:?}")
-                });
-            }
-            Some(false) => {}
+        match self.expected.emergency {
+            Emergency::Active => self.shows_emergency(screen, &picture),
+            Emergency::Inactive => self.shows_what_was_asked(screen, &picture, problems),
+            Emergency::Unknown => Ok(()),
         }
+    }
 
-        let shows_hold = picture.is_on && (shows(EMERGENCY_INPUT) || picture.is_muted);
+    fn shows_emergency(&self, screen: usize, picture: &Picture) -> Verdict {
+        let name = self.plan.screens[screen].name();
+        let is_visible = picture.is_on && !picture.is_muted;
+        let has_right_input = self.equipment.shows(screen, picture, EMERGENCY_INPUT);
+        require(is_visible && has_right_input, || {
+            format!("{name} does not show the emergency: {picture:?}")
+        })
+    }
+
+    fn shows_what_was_asked(
+        &self,
+        screen: usize,
+        picture: &Picture,
+        problems: &[Shown],
+    ) -> Verdict {
+        let planned = &self.plan.screens[screen];
+        let expected = &self.expected.screens[screen];
+        let name = planned.name();
+        let shows = |input| self.equipment.shows(screen, picture, input);
+
+        let shows_held_input = picture.is_on && shows(EMERGENCY_INPUT);
+        let shows_held_mute = picture.is_on && picture.is_muted;
+        let shows_hold = shows_held_input || shows_held_mute;
         require(!shows_hold || expected.may_show_hold, || {
             format!("{name} still shows a hold that has ended: {picture:?}")
         })?;
 
         let is_named = problems
             .iter()
-            .any(|it| it.subject == name || it.text.contains(planned.stem));
+            .any(|problem| problem.subject == name || problem.text.contains(planned.stem));
         let is_excused = expected.has_excuse && !expected.is_kept && is_named;
         let has_right_power = expected.is_on.is_none_or(|is_on| is_on == picture.is_on);
         require(has_right_power || is_excused, || {
@@ -92,13 +112,11 @@ impl Judge<'_> {
         })
     }
 
-    /// A closing that cannot be carried out is a problem, until it is.
+    /// A closing that cannot be carried out is listed as a problem until it has been carried out.
     pub fn owed_closing(&self, area: usize, problems: &[Shown]) -> Verdict {
         let planned = &self.plan.areas[area];
         let script = planned.closing_script();
-        let is_shown = problems
-            .iter()
-            .any(|it| it.kind == "closing" && it.subject == script);
+        let is_shown = is_listed(problems, "closing", &script);
         if self.expected.areas[area].is_closing_owed {
             return require(is_shown, || {
                 format!("{script} is owed, and no problem says so")
@@ -109,55 +127,62 @@ impl Judge<'_> {
         })
     }
 
-    /// Only the holder changes a held display, and nothing is switched on outside its hours unless somebody asked.
+    /// Judges one change that the service has made to a display.
     pub fn command(&self, command: &Commanded) -> Verdict {
-        let Commanded {
-            at,
-            screen,
-            before,
-            after,
-        } = command;
-        let planned = &self.plan.screens[*screen];
-        let name = planned.name();
-        if *at < self.expected.emergency_changed + IN_FLIGHT {
+        if command.at < self.expected.emergency_changed + IN_FLIGHT {
             return Ok(());
         }
-        match self.expected.is_emergency {
-            None => Ok(()),
-            Some(true) => {
-                let showed = |picture| self.equipment.shows(*screen, picture, EMERGENCY_INPUT);
-                let leaves_input = showed(before) && !showed(after);
-                let goes_dark =
-                    (before.is_on && !after.is_on) || (!before.is_muted && after.is_muted);
-                require(!leaves_input && !goes_dark, || {
-                    format!("{name} was changed during the emergency, to {after:?}")
-                })
-            }
-            Some(false) => {
-                let area = &self.expected.areas[planned.area];
-                let has_just_opened = self.plan.areas[planned.area].is_open(self.expected.now());
-                let is_night =
-                    area.is_open == Some(false) && !has_just_opened && *at > area.busy_until;
-                let is_switched_on = !before.is_on && after.is_on;
-                let was_asked = self.expected.screens[*screen].may_be_on;
-                require(!(is_night && is_switched_on) || was_asked, || {
-                    format!("{name} was switched on outside its hours")
-                })
-            }
+        match self.expected.emergency {
+            Emergency::Active => self.respects_emergency(command),
+            Emergency::Inactive => self.respects_hours(command),
+            Emergency::Unknown => Ok(()),
         }
+    }
+
+    /// Only the holder changes a held display.
+    fn respects_emergency(&self, command: &Commanded) -> Verdict {
+        let Commanded { before, after, .. } = command;
+        let name = self.plan.screens[command.screen].name();
+        let showed = |picture| {
+            self.equipment
+                .shows(command.screen, picture, EMERGENCY_INPUT)
+        };
+        let leaves_input = showed(before) && !showed(after);
+        let is_switched_off = before.is_on && !after.is_on;
+        let becomes_muted = !before.is_muted && after.is_muted;
+        let hides_emergency = leaves_input || is_switched_off || becomes_muted;
+        require(!hides_emergency, || {
+            format!("{name} was changed during the emergency, to {after:?}")
+        })
+    }
+
+    /// Nothing is switched on outside its hours unless somebody asked.
+    fn respects_hours(&self, command: &Commanded) -> Verdict {
+        let planned = &self.plan.screens[command.screen];
+        let name = planned.name();
+        let area = &self.expected.areas[planned.area];
+        let has_just_opened = self.plan.areas[planned.area].is_open(self.expected.now());
+        let is_night =
+            area.is_open == Some(false) && !has_just_opened && command.at > area.busy_until;
+        let is_switched_on = !command.before.is_on && command.after.is_on;
+        let is_switched_on_at_night = is_night && is_switched_on;
+        let was_asked = self.expected.screens[command.screen].may_be_on;
+        require(!is_switched_on_at_night || was_asked, || {
+            format!("{name} was switched on outside its hours")
+        })
     }
 }
 
 /// Each problem alerts once, and clears only when it is over. This follows one display's silence.
 pub struct SilenceAlerts {
-    /// `None` if the service may have lost its note of that.
+    /// Whether an alert has been sent and not yet cleared. It is `None` if the service may have lost its record.
     pub is_alerted: Option<bool>,
     pub died: Option<MonoTime>,
     pub repaired: Option<MonoTime>,
 }
 
 impl SilenceAlerts {
-    /// The service has noticed a repair by then, even in a display that it asks less and less often.
+    /// The service notices a repair within this long, even in a display that it asks less and less often.
     const NOTICED_WITHIN: Duration = Duration::from_secs(190);
 
     /// Displays that come back together are cleared together, this long after the first at most.
@@ -172,6 +197,7 @@ impl SilenceAlerts {
     }
 
     fn is_dead(&self) -> bool {
+        // `None` is less than any time.
         self.died > self.repaired
     }
 
@@ -180,25 +206,35 @@ impl SilenceAlerts {
             text.lines()
                 .any(|line| line.contains(stem) && line.contains(words))
         };
-        if text.starts_with("Cleared") && is_about("answering again") {
-            self.is_alerted = Some(false);
-            let was_dead = self.is_dead()
-                && self
-                    .died
-                    .is_some_and(|died| died + Self::CLEARED_WITHIN < at);
-            return require(!was_dead, || format!("{stem} is dead, yet: {text}"));
+        let is_clearing = text.starts_with("Cleared");
+        if is_clearing && is_about("answering again") {
+            return self.cleared(stem, at, text);
         }
-        if !text.starts_with("Cleared") && is_about("stopped answering") {
-            let was_dead = self.is_dead()
-                || self
-                    .repaired
-                    .is_some_and(|repaired| at < repaired + Self::NOTICED_WITHIN);
-            require(was_dead, || format!("{stem} is well, yet: {text}"))?;
-            require(self.is_alerted != Some(true), || {
-                format!("the alert came twice: {text}")
-            })?;
-            self.is_alerted = Some(true);
+        if !is_clearing && is_about("stopped answering") {
+            return self.raised(stem, at, text);
         }
+        Ok(())
+    }
+
+    fn cleared(&mut self, stem: &str, at: MonoTime, text: &str) -> Verdict {
+        self.is_alerted = Some(false);
+        let died_long_before = self
+            .died
+            .is_some_and(|died| died + Self::CLEARED_WITHIN < at);
+        let was_dead = self.is_dead() && died_long_before;
+        require(!was_dead, || format!("{stem} is dead, yet: {text}"))
+    }
+
+    fn raised(&mut self, stem: &str, at: MonoTime, text: &str) -> Verdict {
+        let was_just_repaired = self
+            .repaired
+            .is_some_and(|repaired| at < repaired + Self::NOTICED_WITHIN);
+        let may_seem_dead = self.is_dead() || was_just_repaired;
+        require(may_seem_dead, || format!("{stem} is well, yet: {text}"))?;
+        require(self.is_alerted != Some(true), || {
+            format!("the alert came twice: {text}")
+        })?;
+        self.is_alerted = Some(true);
         Ok(())
     }
 

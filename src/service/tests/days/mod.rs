@@ -11,6 +11,7 @@ mod story;
 mod world;
 
 use std::fmt::Write;
+use std::ops::Range;
 
 use plan::DAY;
 use story::Story;
@@ -19,12 +20,8 @@ use world::World;
 const USUAL_DAYS: u64 = 300;
 
 fn number_from(variable: &str) -> Option<u64> {
-    Some(
-        std::env::var(variable)
-            .ok()?
-            .parse()
-            .expect("a whole number"),
-    )
+    let text = std::env::var(variable).ok()?;
+    Some(text.parse().expect("a whole number"))
 }
 
 #[test]
@@ -38,7 +35,7 @@ fn the_screens_end_right_whatever_the_days_bring() {
         let mut world = World::new(&story);
         if let Err(broken_rule) = world.live(&story) {
             let failure = Failure::of(world, story, broken_rule);
-            panic!("seed {seed}: {}", failure.shortened().told());
+            panic!("seed {seed}: {}", failure.shortened().report());
         }
         seconds_lived += world.time_lived().as_secs();
         seed += 1;
@@ -49,10 +46,12 @@ fn the_screens_end_right_whatever_the_days_bring() {
     );
 }
 
+/// A story that breaks a rule.
 struct Failure {
     story: Story,
     broken_rule: String,
-    lines: Vec<String>,
+    /// What happened, up to the moment at which the rule was broken.
+    log: Vec<String>,
 }
 
 impl Failure {
@@ -60,7 +59,7 @@ impl Failure {
         Self {
             story,
             broken_rule,
-            lines: world.lines,
+            log: world.log,
         }
     }
 
@@ -71,13 +70,8 @@ impl Failure {
             let mut end = self.story.steps.len();
             while end > 0 {
                 let start = end.saturating_sub(length);
-                let mut story = self.story.clone();
-                story.steps.drain(start..end);
-                let mut world = World::new(&story);
-                if let Err(broken_rule) = world.live(&story)
-                    && broken_rule == self.broken_rule
-                {
-                    self = Self::of(world, story, broken_rule);
+                if let Some(shorter) = self.without(start..end) {
+                    self = shorter;
                 }
                 end = start;
             }
@@ -86,7 +80,19 @@ impl Failure {
         self
     }
 
-    fn told(&self) -> String {
+    /// `None` if the story no longer breaks the same rule once these steps are left out.
+    fn without(&self, steps: Range<usize>) -> Option<Self> {
+        let mut story = self.story.clone();
+        story.steps.drain(steps);
+        let mut world = World::new(&story);
+        let broken_rule = world.live(&story).err()?;
+        if broken_rule != self.broken_rule {
+            return None;
+        }
+        Some(Self::of(world, story, broken_rule))
+    }
+
+    fn report(&self) -> String {
         let mut text = format!("{}\n", self.broken_rule);
         for area in &self.story.plan.areas {
             let opens = plan::hours_and_minutes(area.opens);
@@ -107,7 +113,7 @@ impl Failure {
             )
             .unwrap();
         }
-        text.push_str(&self.lines.join("\n"));
+        text.push_str(&self.log.join("\n"));
         text
     }
 }

@@ -8,10 +8,10 @@ use fastrand::Rng;
 use crate::time::Timestamp;
 
 pub const USUAL_INPUT: &str = "hdmi1";
-/// The shipped recipe shows this, and nothing else does.
+/// The example emergency script shows this input, and nothing else does.
 pub const EMERGENCY_INPUT: &str = "hdmi2";
 pub const GUEST_INPUT: &str = "hdmi3";
-/// The profile has it, and the simulated projector does not.
+/// The projector's profile lists this input, but the simulated projector refuses it.
 pub const REFUSED_INPUT: &str = "digital8";
 
 const HOUR: u32 = 3600;
@@ -23,6 +23,7 @@ pub struct Plan {
     pub screens: Vec<Screen>,
     /// How often the links have been renamed.
     pub link_renames: u32,
+    /// How often the comment in the closing scripts has been edited.
     pub comments: u32,
 }
 
@@ -30,9 +31,10 @@ pub struct Plan {
 #[derive(Clone, Debug)]
 pub struct Area {
     pub name: &'static str,
-    /// In seconds from midnight.
+    /// This and `closes` are in seconds from midnight.
     pub opens: u32,
     pub closes: u32,
+    /// The closing script runs half an hour after the hours end.
     pub closes_late: bool,
     pub opening: Opening,
     pub closing: Closing,
@@ -62,6 +64,7 @@ pub struct Screen {
     pub make: Make,
     pub set_id: u16,
     pub area: usize,
+    /// Whether the site file has it at present.
     pub is_listed: bool,
 }
 
@@ -100,7 +103,7 @@ impl Screen {
 }
 
 impl Area {
-    fn random(name: &'static str, opens: u32, closes: u32, rng: &mut Rng) -> Self {
+    fn random(name: &'static str, opening_hour: u32, closing_hour: u32, rng: &mut Rng) -> Self {
         let openings = [
             Opening::Keeps,
             Opening::SetsInputAndKeeps,
@@ -110,8 +113,8 @@ impl Area {
         let closings = [Closing::Prompt, Closing::WaitsFirst, Closing::Staggered];
         Self {
             name,
-            opens: opens * HOUR,
-            closes: closes * HOUR,
+            opens: opening_hour * HOUR,
+            closes: closing_hour * HOUR,
             closes_late: rng.u8(..4) == 0,
             opening: rng.choice(openings).unwrap(),
             closing: rng.choice(closings).unwrap(),
@@ -192,21 +195,23 @@ impl Plan {
         for (stem, make, set_id) in candidates {
             // Each area needs a display.
             let is_needed = screens.len() < areas.len();
-            if is_needed || rng.u8(..3) > 0 {
-                let area = if is_needed {
-                    screens.len()
-                } else {
-                    rng.usize(..areas.len())
-                };
-                screens.push(Screen {
-                    stem,
-                    renames: 0,
-                    make,
-                    set_id,
-                    area,
-                    is_listed: true,
-                });
+            let is_included = is_needed || rng.u8(..3) > 0;
+            if !is_included {
+                continue;
             }
+            let area = if is_needed {
+                screens.len()
+            } else {
+                rng.usize(..areas.len())
+            };
+            screens.push(Screen {
+                stem,
+                renames: 0,
+                make,
+                set_id,
+                area,
+                is_listed: true,
+            });
         }
         Self {
             areas,
@@ -216,7 +221,7 @@ impl Plan {
         }
     }
 
-    /// Each name with its text.
+    /// The name and the text of each file in the site folder.
     pub fn files(&self) -> Vec<(String, String)> {
         let fixed = [
             (
@@ -246,50 +251,62 @@ impl Plan {
     }
 
     fn site_file(&self) -> String {
-        let link_name = |make: Make| format!("{make:?}{}", self.link_renames);
-        let listed = || self.screens.iter().filter(|screen| screen.is_listed);
         let mut text =
             "timezone = 'UTC'\n[alerts]\nwebhook = 'https://chat.example/hook'\n".to_owned();
+        text += &self.link_tables();
+        text += &self.displays_table();
+        text += &self.groups_table();
+        text += &self.hours_table();
+        text
+    }
+
+    fn link_name(&self, make: Make) -> String {
+        format!("{make:?}{}", self.link_renames)
+    }
+
+    fn listed_screens(&self) -> impl Iterator<Item = &Screen> {
+        self.screens.iter().filter(|screen| screen.is_listed)
+    }
+
+    fn link_tables(&self) -> String {
+        let mut text = String::new();
         for make in Make::ALL {
-            writeln!(
-                text,
-                "[links.{}]\nport = '{}'\nprofile = '{}'",
-                link_name(make),
-                make.port(),
-                make.profile()
-            )
-            .unwrap();
+            writeln!(text, "[links.{}]", self.link_name(make)).unwrap();
+            writeln!(text, "port = '{}'", make.port()).unwrap();
+            writeln!(text, "profile = '{}'", make.profile()).unwrap();
         }
-        text += "[displays]\n";
-        for screen in listed() {
+        text
+    }
+
+    fn displays_table(&self) -> String {
+        let mut text = "[displays]\n".to_owned();
+        for screen in self.listed_screens() {
+            let link = self.link_name(screen.make);
             let id = match screen.make {
                 Make::Projector => String::new(),
                 _ => format!(", id = {}", screen.set_id),
             };
-            writeln!(
-                text,
-                "{} = {{ link = '{}'{id} }}",
-                screen.name(),
-                link_name(screen.make)
-            )
-            .unwrap();
+            writeln!(text, "{} = {{ link = '{link}'{id} }}", screen.name()).unwrap();
         }
-        text += "[groups]\n";
+        text
+    }
+
+    fn groups_table(&self) -> String {
+        let mut text = "[groups]\n".to_owned();
         for (index, area) in self.areas.iter().enumerate() {
-            let members = listed().filter(|screen| screen.area == index);
+            let members = self.listed_screens().filter(|screen| screen.area == index);
             let names: Vec<String> = members.map(Screen::name).collect();
             writeln!(text, "{} = {names:?}", area.name).unwrap();
         }
-        text += "[hours]\n";
+        text
+    }
+
+    fn hours_table(&self) -> String {
+        let mut text = "[hours]\n".to_owned();
         for area in &self.areas {
-            writeln!(
-                text,
-                "{}-hours = ['daily {}-{}']",
-                area.name,
-                hours_and_minutes(area.opens),
-                hours_and_minutes(area.closes)
-            )
-            .unwrap();
+            let opens = hours_and_minutes(area.opens);
+            let closes = hours_and_minutes(area.closes);
+            writeln!(text, "{}-hours = ['daily {opens}-{closes}']", area.name).unwrap();
         }
         text
     }

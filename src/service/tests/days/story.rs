@@ -7,7 +7,7 @@ use super::plan::{DAY, Make, Plan};
 #[derive(Clone)]
 pub struct Story {
     pub plan: Plan,
-    /// In seconds from midnight.
+    /// The time of day at which the story begins, in seconds from midnight.
     pub begins: u32,
     pub steps: Vec<Step>,
 }
@@ -25,7 +25,7 @@ pub enum Wait {
     Until(u32),
 }
 
-/// Screens and areas go by their places in the plan.
+/// Each `screen` and `area` is an index into the plan's list of them.
 #[derive(Clone, Copy, Debug)]
 pub enum Happening {
     PowerCut(Damage),
@@ -51,7 +51,9 @@ pub enum Happening {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Damage {
     Nothing,
+    /// The file of this name is filled with zero bytes.
     Zeroes(&'static str),
+    /// The file of this name loses its second half.
     Tears(&'static str),
     /// What was written since the step before never reached the disk.
     LosesWrites,
@@ -88,7 +90,9 @@ impl Story {
             } else {
                 random_happening(&plan, rng)
             };
-            repairs.extend(happening.repair());
+            if let Some(repair) = happening.repair() {
+                repairs.push(repair);
+            }
             steps.push(Step {
                 wait: random_wait(&plan, rng),
                 happening,
@@ -103,6 +107,7 @@ impl Story {
 }
 
 impl Happening {
+    /// What puts this right again, if anything needs to.
     fn repair(self) -> Option<Self> {
         match self {
             Self::PowerCut(_) | Self::ServiceStops => Some(Self::ServiceStarts),
@@ -117,7 +122,8 @@ impl Happening {
     }
 }
 
-/// Faults lie between features, so most steps come seconds after another, or seconds from an opening or a closing.
+/// Bugs are likeliest where two things coincide, so most steps come within seconds of another step, an opening
+/// or a closing.
 fn random_wait(plan: &Plan, rng: &mut Rng) -> Wait {
     match rng.u8(..10) {
         0..=2 => Wait::Seconds(rng.u32(1..6)),
@@ -136,6 +142,7 @@ fn random_wait(plan: &Plan, rng: &mut Rng) -> Wait {
 
 fn random_happening(plan: &Plan, rng: &mut Rng) -> Happening {
     let screen = rng.usize(..plan.screens.len());
+    // This also picks the direction of a clock step, and whether a projector is given an input that it refuses.
     let on = rng.bool();
     let is_projector = plan.screens[screen].make == Make::Projector;
     match rng.u8(..27) {
@@ -162,10 +169,10 @@ fn random_happening(plan: &Plan, rng: &mut Rng) -> Happening {
         16 if is_projector && on => Happening::RefusedInputByHand { screen },
         16 => Happening::InputByHand { screen },
         17..=19 => Happening::Runs(EMERGENCY),
-        20 | 21 => Happening::Runs(
-            rng.choice(["interval.rhai", "calibrate.rhai", "unmute.rhai"])
-                .unwrap(),
-        ),
+        20 | 21 => {
+            let scripts = ["interval.rhai", "calibrate.rhai", "unmute.rhai"];
+            Happening::Runs(rng.choice(scripts).unwrap())
+        }
         _ => Happening::Edit(random_edit(plan, screen, rng)),
     }
 }
