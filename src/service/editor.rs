@@ -1,5 +1,7 @@
 //! Reading and changing scripts, for someone who is not at this computer.
 
+use std::path::Path;
+
 use parking_lot::Mutex;
 
 use super::edits::EditSource;
@@ -14,6 +16,8 @@ use crate::store::{Store, unwritable};
 use crate::text;
 
 const RUNS_SHOWN: usize = 5;
+/// In bytes.
+const LONGEST_NAME: usize = 200;
 
 /// What a text would do, if it were saved.
 pub struct Review {
@@ -25,7 +29,7 @@ pub struct Review {
 /// What the saver believes is on disk.
 pub enum Precondition {
     Anything,
-    /// One of these versions.
+    /// The file is one of the versions that have these tags.
     Is(Vec<String>),
     Exists,
     Absent,
@@ -43,60 +47,52 @@ pub enum EditError {
 
 const NO_SCRIPT: EditError = EditError::NotFound("there is no such script");
 
-/// Held from reading a file until it is written, so that two people who edit at once lose nothing.
+/// This is held from reading a script or the site file until it is written, so that two people who
+/// edit at once lose nothing.
 pub(super) static SAVING: Mutex<()> = Mutex::new(());
 
 pub struct Editor<'a>(pub &'a Service);
 
 impl Editor<'_> {
-    /// The text, and a tag for this version of it.
+    /// Gives the text, and a tag for this version of it.
     pub fn read(&self, name: &str) -> Result<(String, String), EditError> {
-        let path = self.0.dir.root.join(self.file_name(name)?);
+        let path = self.root().join(self.file_name(name)?);
         if !path.exists() {
             return Err(NO_SCRIPT);
         }
         let bytes = text::read_bytes(&path, name, LARGEST_SCRIPT).map_err(EditError::Failed)?;
-        Ok((
-            text::decode(&bytes, name).map_err(EditError::Failed)?,
-            version(&bytes),
-        ))
+        let text = text::decode(&bytes, name).map_err(EditError::Failed)?;
+        Ok((text, version_tag(&bytes)))
     }
 
-    /// Everything that `check` would say of this text under this name.
+    /// Gives everything that `wallscript check` would say of this text under this name.
     pub fn check(&self, name: &str, text: &str) -> Review {
-        let (site, now) = (self.0.runner.site(), self.0.runner.clock.now());
+        let runner = &self.0.runner;
+        let site = runner.site();
+        let now = runner.clock.now();
         let Compiled {
             program,
             mut diagnostics,
-        } = self.0.runner.compile(name, text);
-        let others = self
-            .0
-            .loaded()
-            .programs()
-            .into_iter()
-            .filter(|other| !text::same_name(other.name(), name));
+        } = runner.compile(name, text);
+
+        let mut others = self.0.loaded().programs();
+        others.retain(|other| !text::same_name(other.name(), name));
         let together: Vec<_> = program.iter().cloned().chain(others).collect();
-        diagnostics
-            .0
-            .extend(power_conflicts(&together, &site, now, |script| {
-                script == name
-            }));
-        let coming = |program| {
-            next_runs(
-                program,
-                &offsets_of(&together),
-                &site.time.zone,
-                now,
-                RUNS_SHOWN,
-            )
+        let conflicts = power_conflicts(&together, &site, now, |script| script == name);
+        diagnostics.0.extend(conflicts);
+
+        let Some(program) = program else {
+            return Review {
+                diagnostics,
+                triggers: Vec::new(),
+                next_runs: Vec::new(),
+            };
         };
+        let offsets = offsets_of(&together);
         Review {
             diagnostics,
-            triggers: program
-                .iter()
-                .flat_map(|program| program.declared().triggers())
-                .collect(),
-            next_runs: program.as_deref().map(coming).unwrap_or_default(),
+            triggers: program.declared().triggers(),
+            next_runs: next_runs(&program, &offsets, &site.time.zone, now, RUNS_SHOWN),
         }
     }
 
@@ -110,131 +106,144 @@ impl Editor<'_> {
         let name = self.file_name(name)?;
         let mut diagnostics = self.check(&name, text).diagnostics;
         if text.trim().is_empty() {
-            diagnostics.push(
-                Problem::new("the script is empty")
-                    .help("to retire it, put // before its triggers"),
-            );
+            let problem = Problem::new("the script is empty");
+            diagnostics.push(problem.help("to retire it, put // before its triggers"));
         }
         let _guard = SAVING.lock();
         self.require(&name, precondition)?;
         if diagnostics.has_errors() {
             return Err(EditError::Invalid(diagnostics));
         }
-        Store::new(&self.0.dir.root)
-            .anchored_to(&self.0.dir.root)
+        Store::new(self.root())
+            .anchored_to(self.root())
             .write(&name, text.as_bytes())
             .map_err(EditError::Failed)?;
         self.0.reloader.reload_now(&[&name], EditSource::Page);
-        Ok((version(text.as_bytes()), diagnostics))
+        Ok((version_tag(text.as_bytes()), diagnostics))
     }
 
-    /// Newest first. A script that has been deleted still has them.
+    /// Gives the newest first. A script that has been deleted still has its versions.
     pub fn versions(&self, name: &str) -> Result<Vec<Version>, EditError> {
         let name = self.file_name(name)?;
-        if self.0.dir.root.join(&name).exists() {
+        if self.root().join(&name).exists() {
             self.0.reloader.reload_now(&[&name], EditSource::Folder);
         }
-        Some(self.0.versions(&name))
-            .filter(|versions| !versions.is_empty())
-            .ok_or(NO_SCRIPT)
+        let versions = self.0.versions(&name);
+        if versions.is_empty() {
+            return Err(NO_SCRIPT);
+        }
+        Ok(versions)
     }
 
-    /// The names of those that can be brought back.
+    /// The names of the deleted scripts that can be brought back.
     pub fn deleted(&self) -> Vec<String> {
-        Versions(self.0.dir.common_state())
-            .others_than(self.0.loaded().scripts.keys().map(String::as_str))
+        let versions = Versions(self.0.dir.common_state());
+        versions.others_than(self.0.loaded().scripts.keys().map(String::as_str))
     }
 
     pub fn delete(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
-        let (name, _guard) = (self.file_name(name)?, SAVING.lock());
+        let name = self.file_name(name)?;
+        let _guard = SAVING.lock();
         let (text, _) = self.read(&name)?;
         self.require(&name, precondition)?;
-        if !text.trim().is_empty()
-            && !self
-                .versions(&name)
-                .is_ok_and(|versions| versions[0].text == text)
-        {
-            let problem = Problem::new(format!(
-                "{name} is not deleted, since no copy of it could be kept"
-            ));
-            return Err(EditError::Failed(problem.help("check for free disk space")));
+        let would_be_lost = !text.trim().is_empty() && !self.is_newest_version(&name, &text);
+        if would_be_lost {
+            let message = format!("{name} is not deleted, since no copy of it could be kept");
+            let problem = Problem::new(message).help("check for free disk space");
+            return Err(EditError::Failed(problem));
         }
-        let path = self.0.dir.root.join(&name);
+        let path = self.root().join(&name);
         std::fs::remove_file(&path)
             .map_err(|error| EditError::Failed(unwritable(&path, &error)))?;
         self.0.reloader.reload_now(&[&name], EditSource::Page);
         Ok(())
     }
 
-    /// Its versions go with it.
+    fn is_newest_version(&self, name: &str, text: &str) -> bool {
+        self.versions(name)
+            .is_ok_and(|versions| versions[0].text == text)
+    }
+
+    /// The script keeps its versions under the new name.
     pub fn rename(&self, old: &str, new: &str) -> Result<(), EditError> {
-        let (old, taken, _guard) = (self.file_name(old)?, self.file_name(new)?, SAVING.lock());
+        let old = self.file_name(old)?;
+        let new_on_disk = self.file_name(new)?;
+        let _guard = SAVING.lock();
         self.read(&old)?;
-        let (runner, root) = (&self.0.runner, &self.0.dir.root);
-        if taken != old && root.join(&taken).symlink_metadata().is_ok() {
-            return Err(EditError::Conflict(
-                Problem::new(format!("{taken} already exists")).help("choose another name"),
-            ));
+        let root = self.root();
+        let is_taken = new_on_disk != old && root.join(&new_on_disk).symlink_metadata().is_ok();
+        if is_taken {
+            let problem = Problem::new(format!("{new_on_disk} already exists"));
+            return Err(EditError::Conflict(problem.help("choose another name")));
         }
-        // A run and a hold go by their script's name.
-        let is_holding = self
-            .0
-            .displays()
-            .iter()
-            .any(|display| display.held_by.as_ref() == Some(&old));
-        if is_holding || runner.runs().iter().any(|run| run.origin.name() == old) {
-            let problem = Problem::new(format!("{old} is running, or holds a display"));
-            return Err(EditError::Conflict(
-                problem.help("rename it once that is over"),
-            ));
+        // Runs and holds refer to their script by its name.
+        if self.is_holding(&old) || self.is_running(&old) {
+            let message = format!("{old} is running, or holds a display");
+            let problem = Problem::new(message).help("rename it once that is over");
+            return Err(EditError::Conflict(problem));
         }
         std::fs::rename(root.join(&old), root.join(new))
             .map_err(|error| EditError::Failed(unwritable(root, &error)))?;
-        self.0.reloader.reload_now(
-            &[&old, new],
-            EditSource::Rename {
-                old: old.clone(),
-                new: new.to_owned(),
-            },
-        );
+        let source = EditSource::Rename {
+            old: old.clone(),
+            new: new.to_owned(),
+        };
+        self.0.reloader.reload_now(&[&old, new], source);
         Ok(())
     }
 
+    fn is_holding(&self, script: &str) -> bool {
+        let displays = self.0.displays();
+        displays
+            .iter()
+            .any(|display| display.held_by.as_deref() == Some(script))
+    }
+
+    fn is_running(&self, script: &str) -> bool {
+        let runs = self.0.runner.runs();
+        runs.iter().any(|run| run.origin.name() == script)
+    }
+
     fn require(&self, name: &str, precondition: &Precondition) -> Result<(), EditError> {
-        let path = self.0.dir.root.join(name);
-        let holds = match precondition {
-            Precondition::Is(versions) => text::read_bytes(&path, name, LARGEST_SCRIPT)
-                .is_ok_and(|bytes| versions.contains(&version(&bytes))),
+        let path = self.root().join(name);
+        let is_met = match precondition {
+            Precondition::Is(tags) => text::read_bytes(&path, name, LARGEST_SCRIPT)
+                .is_ok_and(|bytes| tags.contains(&version_tag(&bytes))),
             Precondition::Anything => true,
             Precondition::Exists => path.exists(),
             Precondition::Absent => !path.exists(),
         };
-        holds.then_some(()).ok_or(EditError::Stale("the script"))
+        if !is_met {
+            return Err(EditError::Stale("the script"));
+        }
+        Ok(())
     }
 
-    /// The name of a file directly in the site, which is not a link to anywhere else.
+    /// Gives the name as it is spelt on disk. The file must be directly in the site's folder, and
+    /// must not be a link to anywhere else.
     fn file_name(&self, name: &str) -> Result<String, EditError> {
-        let is_plain = Sandbox::plain_path(name).is_ok_and(|plain| plain == name)
-            && !name.contains(|c: char| c.is_control() || "/<>\"|?*".contains(c));
-        if !is_plain || !is_script_name(name) || name.len() > 200 {
-            let problem = Problem::new(format!(
-                "{:?} is not a script's name",
-                text::shorten(name, 80)
-            ));
-            return Err(EditError::BadName(problem.help(
-                "use a plain file name that ends in .rhai, such as morning-on.rhai",
-            )));
+        if !is_plain_script_name(name) {
+            let message = format!("{:?} is not a script's name", text::shorten(name, 80));
+            let help = "use a plain file name that ends in .rhai, such as morning-on.rhai";
+            return Err(EditError::BadName(Problem::new(message).help(help)));
         }
         let name = self.0.name_on_disk(name).unwrap_or_else(|| name.to_owned());
-        self.0
-            .dir
-            .sandbox()
-            .confine(&name)
-            .map_err(EditError::BadName)?;
+        let sandbox = self.0.dir.sandbox();
+        sandbox.confine(&name).map_err(EditError::BadName)?;
         Ok(name)
+    }
+
+    fn root(&self) -> &Path {
+        &self.0.dir.root
     }
 }
 
-fn version(bytes: &[u8]) -> String {
+fn is_plain_script_name(name: &str) -> bool {
+    let is_plain_path = Sandbox::plain_path(name).is_ok_and(|plain| plain == name);
+    let has_forbidden_character = name.contains(|c: char| c.is_control() || "/<>\"|?*".contains(c));
+    is_plain_path && !has_forbidden_character && is_script_name(name) && name.len() <= LONGEST_NAME
+}
+
+fn version_tag(bytes: &[u8]) -> String {
     format!("{:016x}", text::fingerprint(bytes))
 }

@@ -14,33 +14,31 @@ pub enum EditSource {
     Rename { old: String, new: String },
 }
 
-/// `loaded` is the site after the edits.
 pub struct Edits<'a> {
     pub versions: Versions,
+    /// The site after the edits.
     pub loaded: &'a LoadedSite,
     pub origin: &'a EditSource,
     pub now: Timestamp,
 }
 
 impl Edits<'_> {
-    /// `None` if the text is as it was. The version before is kept only now, so that a start writes nothing.
+    /// Gives the event for the history, or `None` if there is nothing to tell.
+    ///
+    /// The version before is not kept until it is edited, so that a start writes nothing.
     pub fn note(&self, name: &str, before: Option<Version>) -> Option<Event> {
         let after = self.loaded.version_of(name);
-        let [old_text, new_text] =
-            [&before, &after].map(|version| version.as_ref().map(|version| version.text.as_str()));
-        let is_known = || {
-            self.versions
-                .of(name)
-                .next()
-                .is_some_and(|newest| Some(&*newest.text) == new_text)
-        };
-        if old_text == new_text || *self.origin == EditSource::WhileStopped && is_known() {
+        let old_text = before.as_ref().map(|version| version.text.as_str());
+        let new_text = after.as_ref().map(|version| version.text.as_str());
+        if old_text == new_text {
             return None;
         }
-        before
-            .iter()
-            .chain(&after)
-            .for_each(|version| self.versions.add(name, version));
+        if *self.origin == EditSource::WhileStopped && self.is_newest_version(name, new_text) {
+            return None;
+        }
+        for version in before.iter().chain(&after) {
+            self.versions.add(name, version);
+        }
         let place = match self.origin {
             EditSource::Folder => "in the site's folder",
             EditSource::WhileStopped => "while the service was stopped",
@@ -49,20 +47,11 @@ impl Edits<'_> {
                 self.versions.rename(old, new);
                 return Some(self.event(new, &format!("renamed from {old}")));
             }
+            // A rename is noted under both names, and is told only once.
             EditSource::Rename { .. } => return None,
         };
         let how = match (old_text, new_text) {
-            (Some(old), Some(new)) if name == HOURS => {
-                let summary = HoursEdit {
-                    before: HoursLines::of(old),
-                    after: HoursLines::of(new),
-                }
-                .summary();
-                format!(
-                    "changed {place}{}{summary}",
-                    if summary.is_empty() { "" } else { ": " }
-                )
-            }
+            (Some(old), Some(new)) if name == HOURS => describe_hours_edit(old, new, place),
             (None, _) => format!("created {place}"),
             _ if self.loaded.scripts.contains_key(name) => format!("changed {place}"),
             _ => format!("deleted {place}"),
@@ -70,11 +59,26 @@ impl Edits<'_> {
         Some(self.event(name, &how))
     }
 
+    fn is_newest_version(&self, name: &str, text: Option<&str>) -> bool {
+        let newest = self.versions.of(name).next();
+        newest.is_some_and(|newest| Some(newest.text.as_str()) == text)
+    }
+
     fn event(&self, name: &str, how: &str) -> Event {
-        Event::Edited(Record::of_edit(
-            name,
-            how,
-            self.loaded.site.time.zone.local(self.now),
-        ))
+        let at = self.loaded.site.time.zone.local(self.now);
+        Event::Edited(Record::of_edit(name, how, at))
+    }
+}
+
+fn describe_hours_edit(old_text: &str, new_text: &str, place: &str) -> String {
+    let edit = HoursEdit {
+        before: HoursLines::of(old_text),
+        after: HoursLines::of(new_text),
+    };
+    let summary = edit.summary();
+    if summary.is_empty() {
+        format!("changed {place}")
+    } else {
+        format!("changed {place}: {summary}")
     }
 }

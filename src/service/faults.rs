@@ -1,10 +1,13 @@
 //! The silent and dark displays in the list of problems, as `faults` gives them.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::service::records::{OpenProblem, ProblemKind};
 use crate::site::Site;
 
+/// A display that has both is given with the first.
 pub const FAULT_KINDS: [ProblemKind; 2] = [ProblemKind::Silent, ProblemKind::Dark];
 
 #[derive(Serialize, Deserialize)]
@@ -14,15 +17,21 @@ pub struct DisplayFault {
     pub remedy: Option<String>,
 }
 
-/// At most one for each display, in the site's order.
+/// Gives at most one fault for each display, in the site's order.
 pub fn faults(site: &Site, problems: &[OpenProblem]) -> Vec<DisplayFault> {
+    let mut by_display_and_kind = HashMap::new();
+    for problem in problems {
+        if let Some(id) = problem.display.as_deref() {
+            // If there are several, the oldest counts.
+            by_display_and_kind
+                .entry((id, problem.kind))
+                .or_insert(problem);
+        }
+    }
+
     let mut faults = Vec::new();
     for display in &site.displays {
-        let listed = |kind| {
-            problems
-                .iter()
-                .find(|it| it.kind == kind && it.is_of(display))
-        };
+        let listed = |kind| by_display_and_kind.get(&(display.id.as_str(), kind));
         if let Some(problem) = FAULT_KINDS.into_iter().find_map(listed) {
             faults.push(DisplayFault {
                 display: display.name.clone(),

@@ -2,54 +2,44 @@
 
 use std::sync::Arc;
 
-use crate::script::{Trigger, TriggerKind};
+use crate::script::{Program, Trigger, TriggerKind};
 use crate::service::files::{Content, FileChange, LoadedSite};
 use crate::service::records::Outcome;
 use crate::service::runner::{Job, Runner};
 
-/// For a script that has just been saved.
+/// Starts a script that has just been saved, if it declares `on_save` and its sources have changed.
 pub fn start_if_changed(runner: &Arc<Runner>, before: &LoadedSite, after: &LoadedSite, name: &str) {
-    let script = after
-        .scripts
-        .get(name)
-        .filter(|script| !script.diagnostics.has_errors());
-    let Some(program) = script.and_then(|script| script.live.as_ref()) else {
+    let Some(script) = after.scripts.get(name) else {
         return;
     };
-    let old = before
-        .scripts
-        .get(name)
-        .and_then(|script| script.live.as_ref());
-    if program.declared().on_save && !old.is_some_and(|old| old.sources().eq(program.sources())) {
-        let _ = runner.start(Job::script(
-            program,
-            Trigger::new(TriggerKind::Save, "on save"),
-        ));
+    let Some(program) = &script.live else {
+        return;
+    };
+    if script.diagnostics.has_errors() || !program.declared().on_save {
+        return;
+    }
+    let old_program = before.scripts.get(name).and_then(|old| old.live.as_ref());
+    let is_unchanged = old_program.is_some_and(|old| old.sources().eq(program.sources()));
+    if !is_unchanged {
+        let trigger = Trigger::new(TriggerKind::Save, "on save");
+        let _ = runner.start(Job::script(program, trigger));
     }
 }
 
-pub fn start_watchers(
-    runner: &Arc<Runner>,
-    loaded: &LoadedSite,
-    FileChange { path, content }: &FileChange,
-) {
+/// Starts the scripts that watch a file, if its content is new.
+pub fn start_watchers(runner: &Arc<Runner>, loaded: &LoadedSite, change: &FileChange) {
+    let FileChange { path, content } = change;
     let Content::New(fingerprint) = content else {
         return;
     };
-    let authors = runner
-        .file_writes
-        .authors_of(path, *fingerprint, runner.clock.mono());
+    let now = runner.clock.mono();
+    let authors = runner.file_writes.authors_of(path, *fingerprint, now);
     let trigger = Trigger {
         path: Some(path.clone()),
         ..Trigger::new(TriggerKind::File, format!("change of {path}"))
     };
     for program in loaded.programs() {
-        if !program
-            .declared()
-            .watches
-            .iter()
-            .any(|watch| watch.is_match(path))
-        {
+        if !is_watching(&program, path) {
             continue;
         }
         if authors.iter().any(|author| author == program.name()) {
@@ -62,4 +52,9 @@ pub fn start_watchers(
             });
         }
     }
+}
+
+fn is_watching(program: &Program, path: &str) -> bool {
+    let watches = &program.declared().watches;
+    watches.iter().any(|watch| watch.is_match(path))
 }

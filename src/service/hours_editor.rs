@@ -36,7 +36,7 @@ pub enum HoursChange {
         times: Option<String>,
     },
     Lines(Box<HoursEdit>),
-    /// Back to the text of an earlier version.
+    /// Goes back to the text of an earlier version.
     Restore {
         text: String,
     },
@@ -56,48 +56,34 @@ pub struct HoursEditor<'a>(pub &'a Service);
 /// The site file as a change would leave it.
 struct Draft {
     edit: HoursEdit,
-    /// `None` if it is as it was.
+    /// `None` if the hours are as they were, so that there is nothing to write.
     bytes: Option<Vec<u8>>,
     site: Arc<Site>,
 }
 
 impl HoursEditor<'_> {
     pub fn preview(&self, change: HoursChange) -> Result<Preview, EditError> {
-        let (Draft { edit, site, .. }, loaded) = (self.draft(change)?, self.0.loaded());
-        let effects =
-            Effects::of(&loaded, &site, self.0.runner.clock.now()).map_err(EditError::Invalid)?;
-        let is_known = |warning: &Finding| {
-            loaded
-                .site
-                .warnings
-                .0
-                .iter()
-                .any(|old| old.problem.message == warning.message)
-        };
-        let warnings = site
-            .warnings
-            .findings()
-            .into_iter()
-            .filter(|warning| !is_known(warning))
-            .collect();
+        let Draft { edit, site, .. } = self.draft(change)?;
+        let loaded = self.0.loaded();
+        let now = self.0.runner.clock.now();
+        let effects = Effects::of(&loaded, &site, now).map_err(EditError::Invalid)?;
         Ok(Preview {
             edit,
-            warnings,
+            warnings: new_warnings(&loaded.site, &site),
             effects,
         })
     }
 
     /// Gives the site file's warnings.
     pub fn make(&self, change: HoursChange) -> Result<Diagnostics, EditError> {
-        let (path, _guard) = (self.path(), SAVING.lock());
+        let path = self.path();
+        let _guard = SAVING.lock();
         // An edit in the folder that the watcher has yet to report is a version of its own.
         self.0.reloader.reload_now(&[SITE_FILE], EditSource::Folder);
         let Draft { bytes, site, .. } = self.draft(change)?;
         if let Some(bytes) = bytes {
-            let (folder, file) = (
-                path.parent().unwrap_or(&self.0.dir.root),
-                path.file_name().unwrap_or_default(),
-            );
+            let folder = path.parent().unwrap_or(&self.0.dir.root);
+            let file = path.file_name().unwrap_or_default();
             Store::new(folder)
                 .write(&file.to_string_lossy(), &bytes)
                 .map_err(EditError::Failed)?;
@@ -110,21 +96,18 @@ impl HoursEditor<'_> {
         let bytes = text::read_bytes(&self.path(), SITE_FILE, LARGEST_SITE_FILE)
             .map_err(EditError::Failed)?;
         let before = text::decode(&bytes, SITE_FILE).map_err(EditError::Failed)?;
-        // A broken file is the likelier cause of whatever else goes wrong.
-        let explained = |error| {
-            self.0
-                .dir
-                .site_with(&before)
-                .map_or_else(broken_file, |_| error)
+        let dir = &self.0.dir;
+        // If the file was broken already, that is the likelier cause of whatever else goes wrong.
+        let explained = |error| match dir.site_with(&before) {
+            Ok(_) => error,
+            Err(diagnostics) => broken_file(diagnostics),
         };
         let edit = self
             .as_edit(change, HoursLines::of(&before))
             .map_err(explained)?;
         let after = apply_edit(&before, &edit)
             .ok_or_else(|| explained(EditError::Stale("that part of the hours")))?;
-        let site = self
-            .0
-            .dir
+        let site = dir
             .site_with(&after)
             .map_err(|errors| explained(EditError::Invalid(errors)))?;
         let is_changed = HoursLines::of(&after) != HoursLines::of(&before);
@@ -136,48 +119,55 @@ impl HoursEditor<'_> {
     }
 
     fn as_edit(&self, change: HoursChange, lines: HoursLines) -> Result<HoursEdit, EditError> {
-        let (site, now) = (self.0.runner.site(), self.0.runner.clock.now());
+        let site = self.0.runner.site();
+        let now = self.0.runner.clock.now();
         let hours = |name: &str| site.time.named(name).ok_or(NO_HOURS);
         let invalid = |problem: Problem| EditError::Invalid(problem.into());
-        let (days, name) = match change {
-            HoursChange::Lines(edit) => return Ok(*edit),
-            HoursChange::Restore { text } => {
-                return Ok(HoursEdit {
-                    before: lines,
-                    after: HoursLines::of(&text),
-                });
+        match change {
+            HoursChange::Lines(edit) => Ok(*edit),
+            HoursChange::Restore { text } => Ok(HoursEdit {
+                before: lines,
+                after: HoursLines::of(&text),
+            }),
+            HoursChange::StayOpen { name, until } => {
+                let days = lines_to_stay_open(hours(&name)?, now, until).map_err(invalid)?;
+                lines.edit_days(&name, days).ok_or(NO_HOURS)
             }
-            HoursChange::StayOpen { name, until } => (
-                lines_to_stay_open(hours(&name)?, now, until).map_err(invalid)?,
-                name,
-            ),
-            HoursChange::CloseNow { name } => (lines_to_close(hours(&name)?, now), name),
+            HoursChange::CloseNow { name } => {
+                let days = lines_to_close(hours(&name)?, now);
+                lines.edit_days(&name, days).ok_or(NO_HOURS)
+            }
             HoursChange::Day { name, date, times } => {
-                let line = times.map(|times| line_for_date(date, &times)).transpose();
-                (vec![(date, line.map_err(invalid)?)], name)
+                let line = match times {
+                    Some(times) => Some(line_for_date(date, &times).map_err(invalid)?),
+                    None => None,
+                };
+                lines.edit_days(&name, [(date, line)]).ok_or(NO_HOURS)
             }
-        };
-        lines.edit_days(&name, days).ok_or(NO_HOURS)
+        }
     }
 
-    /// A link is followed, and not replaced.
+    /// If the site file is a link, this is its target, so that saving does not replace the link.
     fn path(&self) -> PathBuf {
         let path = self.0.dir.root.join(SITE_FILE);
         path.canonicalize().unwrap_or(path)
     }
 }
 
+fn new_warnings(before: &Site, after: &Site) -> Vec<Finding> {
+    let is_known = |warning: &Finding| {
+        let mut known = before.warnings.0.iter();
+        known.any(|old| old.problem.message == warning.message)
+    };
+    let mut warnings = after.warnings.findings();
+    warnings.retain(|warning| !is_known(warning));
+    warnings
+}
+
 fn broken_file(mut diagnostics: Diagnostics) -> EditError {
-    let problem = Problem::new(format!(
-        "the hours cannot be changed while {SITE_FILE} has a mistake"
-    ));
-    diagnostics.0.insert(
-        0,
-        problem
-            .help(
-                "ask whoever installed the screens to mend it; they can still be switched by hand",
-            )
-            .into(),
-    );
+    let message = format!("the hours cannot be changed while {SITE_FILE} has a mistake");
+    let help = "ask whoever installed the screens to mend it; they can still be switched by hand";
+    let problem = Problem::new(message).help(help);
+    diagnostics.0.insert(0, problem.into());
     EditError::Invalid(diagnostics)
 }

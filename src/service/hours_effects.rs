@@ -1,6 +1,7 @@
 //! What a change to the hours would do: to the coming days, and to the scripts that follow them.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use chrono::{NaiveDate, TimeDelta};
@@ -19,7 +20,7 @@ const DAYS_COMPARED: usize = 400;
 const RUNS_COMPARED: usize = 5_000;
 const MOST_TOLD: usize = 5;
 
-/// Each list has only the first few.
+/// The lists of days and of runs have only the first few.
 #[derive(Serialize)]
 pub struct Effects {
     days: Vec<DayChange>,
@@ -41,115 +42,128 @@ impl Effects {
     /// It is an error if a script would no longer load.
     pub fn of(loaded: &LoadedSite, site: &Site, now: Timestamp) -> Result<Self, Diagnostics> {
         let before = loaded.programs();
-        let in_new_site = |program: &Arc<Program>| {
-            let compiled = recompile(program, site, now);
-            let cause = compiled
-                .diagnostics
-                .first_error()
-                .map(|error| error.problem.message.clone());
-            let problem = || {
-                Problem::new(format!(
-                    "{} would stop working: {}",
-                    program.name(),
-                    cause.unwrap_or_default()
-                ))
-            };
-            compiled.program.ok_or_else(problem)
-        };
-        let is_sound =
-            |program: &&Arc<Program>| recompile(program, &loaded.site, now).program.is_some();
         let mut after = Vec::new();
         for program in &before {
-            match in_new_site(program) {
-                Err(problem) if is_sound(&program) => return Err(problem.into()),
-                result => after.push(result.unwrap_or_else(|_| Arc::clone(program))),
-            }
+            after.push(in_new_site(program, &loaded.site, site, now)?);
         }
-        let until = now + TimeDelta::days(DAYS_COMPARED as i64);
-        let [old_runs, new_runs] = [&before, &after].map(|programs| {
-            plan(programs, &site.time.zone, now, until, false)
-                .take(RUNS_COMPARED)
-                .collect::<Vec<_>>()
-        });
+        let old_runs = coming_runs(&before, site, now);
+        let new_runs = coming_runs(&after, site, now);
         Ok(Self {
             days: changed_days(&loaded.site, site, now),
-            at_once: at_once(&before, &after, now),
+            at_once: run_at_once(&before, &after, now),
             added: only_in(&new_runs, &old_runs),
             removed: only_in(&old_runs, &new_runs),
         })
     }
 }
 
+/// A program that does not compile in the old site either stays as it is, since the change is not to blame.
+fn in_new_site(
+    program: &Arc<Program>,
+    old: &Site,
+    new: &Site,
+    now: Timestamp,
+) -> Result<Arc<Program>, Problem> {
+    let compiled = recompile(program, new, now);
+    if let Some(recompiled) = compiled.program {
+        return Ok(recompiled);
+    }
+    let was_broken = recompile(program, old, now).program.is_none();
+    if was_broken {
+        return Ok(Arc::clone(program));
+    }
+    let error = compiled.diagnostics.first_error();
+    let cause = error.map_or("", |error| &error.problem.message);
+    let script = program.name();
+    Err(Problem::new(format!(
+        "{script} would stop working: {cause}"
+    )))
+}
+
+fn coming_runs(programs: &[Arc<Program>], site: &Site, now: Timestamp) -> Vec<Planned> {
+    let until = now + TimeDelta::days(DAYS_COMPARED as i64);
+    let with_intervals = false;
+    plan(programs, &site.time.zone, now, until, with_intervals)
+        .take(RUNS_COMPARED)
+        .collect()
+}
+
 fn changed_days(old: &Site, new: &Site, now: Timestamp) -> Vec<DayChange> {
-    let yesterday = new.time.zone.local(now - TimeDelta::days(1)).date_naive();
-    let on_date = |date| {
-        new.time.named_hours.keys().filter_map(move |name| {
-            let [before, after] = [old, new].map(|site| {
-                site.time
-                    .named(name)
-                    .map(|hours| hours.openings_on(date))
-                    .unwrap_or_default()
-            });
-            let is_to_come =
-                date > yesterday || before.iter().chain(&after).any(|period| period.end > now);
-            let spans = |periods: &[_]| {
-                periods
-                    .iter()
-                    .map(|period| Span::new(period, &new.time.zone))
-                    .collect()
-            };
-            (before != after && is_to_come).then(|| DayChange {
-                name: name.clone(),
-                date,
-                before: spans(&before),
-                after: spans(&after),
-            })
-        })
-    };
-    let mut days: Vec<_> = yesterday
-        .iter_days()
-        .take(DAYS_COMPARED)
-        .flat_map(on_date)
-        .collect();
-    // A day that is newly closed, or newly open, matters more than other times.
+    let zone = &new.time.zone;
+    // An opening that began yesterday may still be under way.
+    let yesterday = zone.local(now - TimeDelta::days(1)).date_naive();
+    let mut days = Vec::new();
+    for date in yesterday.iter_days().take(DAYS_COMPARED) {
+        for name in new.time.named_hours.keys() {
+            let before = openings_on(old, name, date);
+            let after = openings_on(new, name, date);
+            let mut periods = before.iter().chain(&after);
+            let is_to_come = date > yesterday || periods.any(|period| period.end > now);
+            if before != after && is_to_come {
+                days.push(DayChange {
+                    name: name.clone(),
+                    date,
+                    before: Span::all(&before, zone),
+                    after: Span::all(&after, zone),
+                });
+            }
+        }
+    }
+    // A day that is newly closed, or newly open, comes before one that only has other times.
     days.sort_by_key(|day| day.before.is_empty() == day.after.is_empty());
     days.truncate(MOST_TOLD);
     days
 }
 
-fn at_once(before: &[Arc<Program>], after: &[Arc<Program>], now: Timestamp) -> Vec<String> {
-    let (old_offsets, new_offsets) = (offsets_of(before), offsets_of(after));
-    let is_due = |(old, new): (&Timed, &Timed)| match (
-        old.among(&old_offsets).timing,
-        new.among(&new_offsets).timing,
-    ) {
-        (Timing::Edge(old, edge), Timing::Edge(new, _)) => {
-            new.is_open(now) != old.is_open(now) && new.is_open(now) == (edge == Edge::Opening)
+fn openings_on(site: &Site, name: &str, date: NaiveDate) -> Vec<Range<Timestamp>> {
+    match site.time.named(name) {
+        Some(hours) => hours.openings_on(date),
+        None => Vec::new(),
+    }
+}
+
+/// `before` and `after` are the same scripts, in the same order.
+fn run_at_once(before: &[Arc<Program>], after: &[Arc<Program>], now: Timestamp) -> Vec<String> {
+    let old_offsets = offsets_of(before);
+    let new_offsets = offsets_of(after);
+    let mut scripts = Vec::new();
+    for (old, new) in before.iter().zip(after) {
+        let mut triggers = old.declared().timed.iter().zip(&new.declared().timed);
+        let becomes_due = triggers.any(|(old, new)| {
+            is_newly_due(&old.among(&old_offsets), &new.among(&new_offsets), now)
+        });
+        if becomes_due {
+            scripts.push(new.name().to_owned());
         }
-        _ => false,
-    };
-    let scripts = before.iter().zip(after).filter(|(old, new)| {
-        old.declared()
-            .timed
-            .iter()
-            .zip(&new.declared().timed)
-            .any(is_due)
-    });
+    }
     scripts
-        .map(|(_, program)| program.name().to_owned())
-        .collect()
+}
+
+/// Whether the change opens the hours of an opening, or closes those of a closing.
+fn is_newly_due(old: &Timed, new: &Timed, now: Timestamp) -> bool {
+    let Timing::Edge(old_hours, edge) = &old.timing else {
+        return false;
+    };
+    let Timing::Edge(new_hours, _) = &new.timing else {
+        return false;
+    };
+    let was_open = old_hours.is_open(now);
+    let is_open = new_hours.is_open(now);
+    match edge {
+        Edge::Opening => is_open && !was_open,
+        Edge::Closing => was_open && !is_open,
+    }
 }
 
 fn only_in(these: &[Planned], others: &[Planned]) -> Vec<Planned> {
     let known: HashSet<_> = others.iter().map(|run| (run.at, &run.script)).collect();
-    let is_compared = |run: &&Planned| {
-        others
-            .get(RUNS_COMPARED - 1)
-            .is_none_or(|last| run.at < last.at)
-    };
-    let own = these
+    // If the other list was cut short, it says nothing of the time from its last run on.
+    let cut_at = others.get(RUNS_COMPARED - 1).map(|last| last.at);
+    these
         .iter()
-        .take_while(is_compared)
-        .filter(|run| !known.contains(&(run.at, &run.script)));
-    own.take(MOST_TOLD).cloned().collect()
+        .take_while(|run| cut_at.is_none_or(|cut_at| run.at < cut_at))
+        .filter(|run| !known.contains(&(run.at, &run.script)))
+        .take(MOST_TOLD)
+        .cloned()
+        .collect()
 }

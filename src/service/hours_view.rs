@@ -15,10 +15,10 @@ const MOST_BOOKINGS_A_DAY: usize = 50;
 pub struct HoursView {
     name: String,
     is_open: bool,
-    /// When that next changes, unless it is months away.
+    /// When `is_open` next changes, unless it is months away.
     until: Option<DateTime<FixedOffset>>,
     has_bookings: bool,
-    /// From today.
+    /// The first is today.
     days: Vec<Day>,
 }
 
@@ -47,7 +47,14 @@ struct Booked {
 }
 
 impl Span {
-    pub fn new(period: &Range<Timestamp>, zone: &Zone) -> Self {
+    pub fn all(periods: &[Range<Timestamp>], zone: &Zone) -> Vec<Self> {
+        periods
+            .iter()
+            .map(|period| Self::new(period, zone))
+            .collect()
+    }
+
+    fn new(period: &Range<Timestamp>, zone: &Zone) -> Self {
         Self {
             start: zone.local(period.start),
             end: zone.local(period.end),
@@ -57,59 +64,57 @@ impl Span {
 
 impl HoursView {
     pub fn all(time: &ScheduleContext, now: Timestamp, days: usize) -> Vec<Self> {
-        let (zone, today) = (&time.zone, time.zone.local(now).date_naive());
-        let view = |(name, hours): (&String, &Hours)| {
-            let is_open = hours.is_open(now);
-            let edges = Recurrence::edges(
-                hours,
-                if is_open {
-                    Edge::Closing
-                } else {
-                    Edge::Opening
-                },
-            );
-            Self {
-                name: name.clone(),
-                is_open,
-                until: edges
-                    .first_between(now, now + LOOK_AHEAD)
-                    .map(|at| zone.local(at)),
-                has_bookings: hours.has_bookings(),
-                days: today
-                    .iter_days()
-                    .take(days)
-                    .map(|date| Day::new(hours, date, zone))
-                    .collect(),
-            }
+        time.named_hours
+            .iter()
+            .map(|(name, hours)| Self::new(name, hours, &time.zone, now, days))
+            .collect()
+    }
+
+    fn new(name: &str, hours: &Hours, zone: &Zone, now: Timestamp, days: usize) -> Self {
+        let is_open = hours.is_open(now);
+        let next_edge = if is_open {
+            Edge::Closing
+        } else {
+            Edge::Opening
         };
-        time.named_hours.iter().map(view).collect()
+        let until = Recurrence::edges(hours, next_edge).first_between(now, now + LOOK_AHEAD);
+        let today = zone.local(now).date_naive();
+        let dates = today.iter_days().take(days);
+        Self {
+            name: name.to_owned(),
+            is_open,
+            until: until.map(|at| zone.local(at)),
+            has_bookings: hours.has_bookings(),
+            days: dates.map(|date| Day::new(hours, date, zone)).collect(),
+        }
     }
 }
 
 impl Day {
     fn new(hours: &Hours, date: NaiveDate, zone: &Zone) -> Self {
-        let booked = |it: &Booking| Booked {
-            title: it.details.heading(),
-            span: Span::new(&(it.start..it.end), zone),
-        };
+        let bookings = hours
+            .bookings_on(date)
+            .iter()
+            .take(MOST_BOOKINGS_A_DAY)
+            .map(|booking| Booked::new(booking, zone))
+            .collect();
         let exception = hours.exception_on(date);
+        let quoted_exception = exception.map(|line| format!("{:?}", line.text));
         Self {
             date,
-            openings: hours
-                .openings_on(date)
-                .iter()
-                .map(|period| Span::new(period, zone))
-                .collect(),
-            bookings: hours
-                .bookings_on(date)
-                .iter()
-                .take(MOST_BOOKINGS_A_DAY)
-                .map(booked)
-                .collect(),
-            why: hours
-                .why_closed(date)
-                .or(exception.map(|line| format!("{:?}", line.text))),
+            openings: Span::all(&hours.openings_on(date), zone),
+            bookings,
+            why: hours.why_closed(date).or(quoted_exception),
             has_own_line: exception.is_some_and(|line| line.own_date().is_some()),
+        }
+    }
+}
+
+impl Booked {
+    fn new(booking: &Booking, zone: &Zone) -> Self {
+        Self {
+            title: booking.details.heading(),
+            span: Span::new(&(booking.start..booking.end), zone),
         }
     }
 }

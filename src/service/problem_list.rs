@@ -1,4 +1,4 @@
-//! The list of problems as users see it, and the older views of it.
+//! The list of problems as users see it, and the parts of it that are shown as faults and as notices.
 
 use chrono::{DateTime, FixedOffset, SubsecRound};
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use crate::device::SnapshotStore;
 use crate::diagnostic::{Diagnostic, Diagnostics, Finding, Problem};
 use crate::service::records::{OpenProblem, ProblemKind, with_offset};
 
-/// As `/api/status` gives it.
+/// A problem as `/api/status` gives it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ShownProblem {
     pub kind: ProblemKind,
@@ -21,7 +21,7 @@ pub struct ShownProblem {
 }
 
 impl Service {
-    /// With everything that has happened so far, oldest first.
+    /// Gives the oldest first, once everything that has happened so far has reached the list.
     pub fn open_problems(&self) -> Vec<OpenProblem> {
         self.monitor.flush(FLUSH_LIMIT);
         self.recorder.flush_alerts();
@@ -47,20 +47,11 @@ impl Service {
     pub fn notices(&self) -> Vec<Finding> {
         let mut notices = self.loaded().site_diagnostics.0.clone();
         for problem in self.open_problems() {
-            let is_of_whole_site = matches!(
-                problem.kind,
-                ProblemKind::Feed
-                    | ProblemKind::Webhook
-                    | ProblemKind::Broker
-                    | ProblemKind::State
-                    | ProblemKind::Closing
-                    | ProblemKind::Hold
-            );
-            if is_of_whole_site {
-                let cause = problem
-                    .cause
-                    .clone()
-                    .unwrap_or_else(|| Problem::new(problem.text()));
+            if is_of_whole_site(problem.kind) {
+                let cause = match problem.cause {
+                    Some(cause) => cause,
+                    None => Problem::new(problem.text()),
+                };
                 notices.push(Diagnostic::from(cause).warning());
             }
         }
@@ -68,4 +59,16 @@ impl Service {
         notices.extend(SnapshotStore(&self.dir.state()).orphans());
         Diagnostics(notices).findings()
     }
+}
+
+fn is_of_whole_site(kind: ProblemKind) -> bool {
+    matches!(
+        kind,
+        ProblemKind::Feed
+            | ProblemKind::Webhook
+            | ProblemKind::Broker
+            | ProblemKind::State
+            | ProblemKind::Closing
+            | ProblemKind::Hold
+    )
 }

@@ -16,7 +16,8 @@ pub struct ScriptStatus {
     /// Those of the triggers that repeat, such as `every 5 minutes`.
     intervals: Vec<String>,
     arguments: Vec<ArgumentField>,
-    /// `None` if it switches nothing off. It is empty if only a run can tell which displays.
+    /// The displays that it may switch off, or `None` if there are none. The list is empty if only a
+    /// run can tell which they are.
     switches_off: Option<Vec<String>>,
     /// Whether the file is free of errors.
     loads: bool,
@@ -29,17 +30,12 @@ pub struct ScriptStatus {
 impl ScriptStatus {
     pub fn new(name: &str, script: &LoadedScript, last_run: Option<Record>) -> Self {
         let program = script.live.as_deref();
-        let timed = program.iter().flat_map(|program| &program.declared().timed);
+        let triggers = program.map(|program| program.declared().triggers());
         Self {
             name: name.to_owned(),
             about: program.map(Program::opening_comment).unwrap_or_default(),
-            triggers: program
-                .map(|program| program.declared().triggers())
-                .unwrap_or_default(),
-            intervals: timed
-                .filter(|timed| timed.recurrence.is_interval())
-                .map(Timed::label)
-                .collect(),
+            triggers: triggers.unwrap_or_default(),
+            intervals: program.map(intervals_of).unwrap_or_default(),
             arguments: program.map(Program::argument_fields).unwrap_or_default(),
             switches_off: program.and_then(Program::may_switch_off),
             loads: !script.diagnostics.has_errors(),
@@ -48,4 +44,12 @@ impl ScriptStatus {
             last_run,
         }
     }
+}
+
+fn intervals_of(program: &Program) -> Vec<String> {
+    let triggers = program.declared().timed.iter();
+    triggers
+        .filter(|timed| timed.recurrence.is_interval())
+        .map(Timed::label)
+        .collect()
 }

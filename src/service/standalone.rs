@@ -8,6 +8,8 @@ use super::supervisor::Supervisor;
 use crate::diagnostic::Diagnostics;
 use crate::service::files::SiteDir;
 use crate::service::runner::{Runner, RunnerSetup};
+use crate::site::Site;
+use crate::store::Store;
 use crate::time::Clock;
 
 pub struct Standalone {
@@ -19,37 +21,16 @@ pub struct Standalone {
 impl Standalone {
     pub fn open(dir: &SiteDir) -> Result<Self, Diagnostics> {
         let supervisor = Supervisor::new(&Clock::real());
-        // With --port, names may mean other displays. Beside a service, its holds count, but the file is the service's.
-        let stored =
-            Some(dir.state()).filter(|_| dir.keeps_state() && dir.overrides.port.is_none());
-        let desired_state = stored.map(|state| {
-            if dir.has_service() {
-                state.scratch()
-            } else {
-                state
-            }
-        });
+        let desired_state = desired_state_store(dir);
         let environment = Environment::of_this_computer(dir, supervisor.clock());
-        let runner = Runner::new(
-            supervisor.clock(),
-            RunnerSetup {
-                desired_state,
-                has_service: false,
-                isolation: dir.isolation.only_where_needed(),
-                ..environment.runner_setup(dir, dir.site()?)
-            },
-        )?;
-        for feed in runner
-            .site()
-            .feeds
-            .iter()
-            .filter(|feed| feed.copy.is_none())
-        {
-            log::warn!(
-                "the feed {} has no events until `wallscript check` or `serve` downloads it",
-                feed.name
-            );
-        }
+        let setup = RunnerSetup {
+            desired_state,
+            has_service: false,
+            isolation: dir.isolation.only_where_needed(),
+            ..environment.runner_setup(dir, dir.site()?)
+        };
+        let runner = Runner::new(supervisor.clock(), setup)?;
+        warn_of_missing_feeds(&runner.site());
         Ok(Self {
             dir: dir.clone(),
             recorder: Recorder::start(dir, &runner, &supervisor, &environment)?,
@@ -57,9 +38,31 @@ impl Standalone {
         })
     }
 
-    /// Before the process ends.
+    /// Stores what is still unwritten. Call it before the process ends.
     pub fn finish(&self) {
         self.runner.env().connections.desired.save();
         self.recorder.finish();
+    }
+}
+
+fn desired_state_store(dir: &SiteDir) -> Option<Store> {
+    // With --port, the stored names may mean other displays.
+    if !dir.keeps_state() || dir.overrides.port.is_some() {
+        return None;
+    }
+    let state = dir.state();
+    // The holds of a running service count here too, but only the service may write its file.
+    if dir.has_service() {
+        return Some(state.scratch());
+    }
+    Some(state)
+}
+
+fn warn_of_missing_feeds(site: &Site) {
+    for feed in site.feeds.iter().filter(|feed| feed.copy.is_none()) {
+        log::warn!(
+            "the feed {} has no events until `wallscript check` or `serve` downloads it",
+            feed.name
+        );
     }
 }

@@ -1,6 +1,6 @@
 //! An alert as each chat service wants it. The text stays text: it never becomes markup or a mention.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::site::AlertFormat;
 
@@ -9,71 +9,99 @@ const LONGEST_FOR_DISCORD: usize = 2000;
 /// In bytes. ntfy makes a file of anything longer.
 const LONGEST_FOR_NTFY: usize = 4096;
 
-/// The content type, and the body.
+/// Gives the content type, and the body.
 pub fn alert_body(format: AlertFormat, text: &str) -> (&'static str, String) {
     let json = match format {
         AlertFormat::Ntfy => {
-            return (
-                "text/plain; charset=utf-8",
-                cut(text, LONGEST_FOR_NTFY, char::len_utf8),
-            );
+            let body = cut(text, LONGEST_FOR_NTFY, char::len_utf8);
+            return ("text/plain; charset=utf-8", body);
         }
         AlertFormat::Json => json!({ "text": text }),
-        AlertFormat::Slack => {
-            json!({ "text": text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"), "mrkdwn": false })
-        }
-        AlertFormat::Discord => {
-            let content = cut(
-                &without_markdown(text),
-                LONGEST_FOR_DISCORD,
-                char::len_utf16,
-            );
-            json!({ "content": content, "allowed_mentions": { "parse": [] } })
-        }
-        AlertFormat::Teams => {
-            // A TextBlock would be read as Markdown, and a TextRun is not.
-            let block = json!({ "type": "RichTextBlock", "inlines": [{ "type": "TextRun", "text": text }] });
-            let card = json!({ "type": "AdaptiveCard", "version": "1.2", "body": [block] });
-            json!({ "type": "message", "attachments": [{ "contentType": "application/vnd.microsoft.card.adaptive", "content": card }] })
-        }
+        AlertFormat::Slack => slack_message(text),
+        AlertFormat::Discord => discord_message(text),
+        AlertFormat::Teams => teams_message(text),
     };
     ("application/json", json.to_string())
 }
 
-fn without_markdown(text: &str) -> String {
-    let escaped = |(at, c): (usize, char)| {
-        let is_markup = match c {
-            '\\' | '*' | '_' | '~' | '`' | '|' => true,
-            '[' => text[at..].contains("]("),
-            '<' => {
-                text[at + 1..].starts_with(['@', '#', ':', '/']) || text[at + 1..].starts_with("t:")
-            }
-            '#' | '>' | '-' => text[..at]
-                .trim_end_matches(' ')
-                .chars()
-                .next_back()
-                .is_none_or(|before| before == '\n'),
-            _ => false,
-        };
-        is_markup.then_some('\\').into_iter().chain([c])
-    };
-    text.char_indices().flat_map(escaped).collect()
+fn slack_message(text: &str) -> Value {
+    let escaped = text
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;");
+    json!({ "text": escaped, "mrkdwn": false })
 }
 
+fn discord_message(text: &str) -> Value {
+    let content = cut(&escape_markdown(text), LONGEST_FOR_DISCORD, char::len_utf16);
+    json!({ "content": content, "allowed_mentions": { "parse": [] } })
+}
+
+fn teams_message(text: &str) -> Value {
+    // A TextBlock would be read as Markdown, and a TextRun is not.
+    let run = json!({ "type": "TextRun", "text": text });
+    let block = json!({ "type": "RichTextBlock", "inlines": [run] });
+    let card = json!({ "type": "AdaptiveCard", "version": "1.2", "body": [block] });
+    let attachment = json!({
+        "contentType": "application/vnd.microsoft.card.adaptive",
+        "content": card,
+    });
+    json!({ "type": "message", "attachments": [attachment] })
+}
+
+fn escape_markdown(text: &str) -> String {
+    let mut escaped = String::new();
+    for (at, c) in text.char_indices() {
+        let before = &text[..at];
+        let after = &text[at + c.len_utf8()..];
+        if is_markup(before, c, after) {
+            escaped.push('\\');
+        }
+        escaped.push(c);
+    }
+    escaped
+}
+
+/// Whether Discord would take `c` for markup, between these two texts.
+fn is_markup(before: &str, c: char, after: &str) -> bool {
+    match c {
+        '\\' | '*' | '_' | '~' | '`' | '|' => true,
+        // This may begin a link.
+        '[' => after.contains("]("),
+        // This may begin a mention, a channel, an emoji, a command or a time.
+        '<' => after.starts_with(['@', '#', ':', '/']) || after.starts_with("t:"),
+        // At the start of a line, these begin a heading, a quotation or a list.
+        '#' | '>' | '-' => {
+            let before = before.trim_end_matches(' ');
+            before.is_empty() || before.ends_with('\n')
+        }
+        _ => false,
+    }
+}
+
+/// Shortens the text to `most` units, of which `size` says how many a character takes.
 fn cut(text: &str, most: usize, size: fn(char) -> usize) -> String {
     if text.chars().map(size).sum::<usize>() <= most {
         return text.to_owned();
     }
+    let mut kept = String::new();
     let mut room = most - size('…');
-    let fits = |c: &char| room.checked_sub(size(*c)).map(|left| room = left).is_some();
-    text.chars().take_while(fits).chain(['…']).collect()
+    for c in text.chars() {
+        if size(c) > room {
+            break;
+        }
+        room -= size(c);
+        kept.push(c);
+    }
+    kept.push('…');
+    kept
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn body(format: AlertFormat, text: &str) -> serde_json::Value {
+    fn body(format: AlertFormat, text: &str) -> Value {
         serde_json::from_str(&alert_body(format, text).1).unwrap()
     }
 

@@ -24,7 +24,8 @@ pub struct Alerts {
     pub events: EventStream,
     pub is_simulated: bool,
     pub is_service: bool,
-    /// What the file has, but for each one's detail, which may change at every run.
+    /// The problems in the file. Their details are left out, since those may change at every run,
+    /// and are no reason to write it again.
     pub stored: Vec<OpenProblem>,
 }
 
@@ -51,6 +52,7 @@ impl Alerts {
         )
     }
 
+    /// Takes up the problems that had alerted before a restart.
     pub fn resume(&mut self) {
         let stored: Stored = self.state.load_or_report(FILE);
         self.problems.resume(stored.problems);
@@ -59,6 +61,7 @@ impl Alerts {
 
     pub fn handle(&mut self, event: &Event) {
         match event {
+            // Code that is not one of the site's scripts has no later run to clear a problem.
             Event::RunOutput {
                 script,
                 output: Output::Alert { text },
@@ -71,7 +74,7 @@ impl Alerts {
             Event::RunOutput {
                 output: Output::Notice { text },
                 ..
-            } => self.webhook.post(self.marked(text), drop),
+            } => self.webhook.post(self.marked(text), |_has_arrived| {}),
             Event::RunEnded { record, .. } if self.is_service && is_script_name(&record.script) => {
                 note_failed_run(&self.problems, record);
             }
@@ -98,18 +101,22 @@ impl Alerts {
                 problems.allow_new_alert(&raised);
             }
         });
-        // Before its problem is stored as alerted, so that a power cut cannot lose it.
+        // The alert is stored before its problem is stored as alerted, so that a power cut cannot lose it.
         self.webhook.store_waiting();
     }
 
     fn store(&mut self) {
         let problems = self.problems.alerted();
         let outline = without_details(&problems);
-        if outline != self.stored && self.state.save(FILE, &Stored { problems }).is_ok() {
+        if outline == self.stored {
+            return;
+        }
+        if self.state.save(FILE, &Stored { problems }).is_ok() {
             self.stored = outline;
         }
     }
 
+    /// Shortens the text, and says so if the displays are simulated.
     fn marked(&self, text: &str) -> String {
         let mark = if self.is_simulated {
             "[simulated] "

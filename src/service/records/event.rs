@@ -7,7 +7,6 @@ use chrono::{DateTime, FixedOffset};
 
 use super::record::Record;
 use crate::device::DisplayEvent;
-
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem};
 use crate::script::Output;
 use crate::site::{Incident, Site};
@@ -61,13 +60,13 @@ pub enum Event {
         name: String,
         news: FeedNews,
     },
-    /// About the site as a whole.
+    /// A warning about the site as a whole.
     Warning(Diagnostic),
     /// Every file in the site that looks like a stray copy of a script, as things now stand.
     StrayCopies(Vec<Problem>),
     ClockJumped,
     Stopping,
-    /// It has passed the check for repeats.
+    /// An alert is being sent, since it is not a repeat.
     AlertSent {
         text: String,
     },

@@ -4,10 +4,10 @@ use super::event::{Event, FeedNews, does_not_load};
 use super::problem::{OpenProblem, ProblemKind};
 use super::problems::{Problems, headlines};
 use super::record::{Outcome, Record};
-use crate::diagnostic::Problem;
+use crate::diagnostic::{Diagnostic, Problem};
 use crate::script::{Output, is_script_name};
 
-/// In a row. One or two are usual for any server.
+/// A feed alerts after this many failures in a row. One or two are usual for any server.
 const FEED_FAILURES_FOR_ALERT: u32 = 3;
 
 pub(super) fn note_event(problems: &Problems, event: &Event) {
@@ -19,7 +19,7 @@ pub(super) fn note_event(problems: &Problems, event: &Event) {
             problems.raise(&[OpenProblem::new(ProblemKind::Said, script, text)], text);
         }
         Event::RunEnded { record, .. } if is_script_name(&record.script) => {
-            note_run(problems, record)
+            clear_what_did_not_recur(problems, record);
         }
         Event::StrayCopies(copies) => note_copies(problems, copies),
         Event::FileLoaded {
@@ -29,14 +29,8 @@ pub(super) fn note_event(problems: &Problems, event: &Event) {
             ..
         } => match diagnostics.first_error() {
             Some(error) => {
-                let text = format!(
-                    "{}: {}",
-                    does_not_load(name, in_use.is_some()),
-                    error.summary()
-                );
-                let problem =
-                    OpenProblem::new(ProblemKind::Load, name, format!("{name} does not load"));
-                problems.raise(&[problem.with_detail(&text)], &text);
+                let summary = does_not_load(name, in_use.is_some());
+                note_load_error(problems, name, &summary, error);
             }
             None => problems.clear(ProblemKind::Load, name, &format!("{name} loads again")),
         },
@@ -50,12 +44,19 @@ pub(super) fn note_event(problems: &Problems, event: &Event) {
     }
 }
 
-/// Without a service, a person is watching each run, and needs no alert that it failed.
+fn note_load_error(problems: &Problems, name: &str, summary: &str, error: &Diagnostic) {
+    let text = format!("{summary}: {}", error.summary());
+    let problem = OpenProblem::new(ProblemKind::Load, name, format!("{name} does not load"));
+    problems.raise(&[problem.with_detail(&text)], &text);
+}
+
+/// Only a service calls this. Without one, a person is watching each run, and needs no alert that it failed.
 pub(super) fn note_failed_run(problems: &Problems, record: &Record) {
     let Record { script, detail, .. } = record;
     match record.outcome {
         Outcome::Failed => {
-            problems.raise(&failures_of(record), &format!("{script} failed: {detail}"))
+            let text = format!("{script} failed: {detail}");
+            problems.raise(&failures_of(record), &text);
         }
         Outcome::Missed => {
             let missed = format!("{script} missed its run");
@@ -67,28 +68,27 @@ pub(super) fn note_failed_run(problems: &Problems, record: &Record) {
     }
 }
 
-fn note_run(problems: &Problems, record: &Record) {
-    // A run that was cut short, or was kept from the displays, says nothing of the faults that it did not get to.
+fn clear_what_did_not_recur(problems: &Problems, record: &Record) {
+    // A run that was cut short says nothing of the faults that it did not get to.
     if !record.ran_to_end {
         return;
     }
     let script = &record.script;
+    // A run that was kept from some displays says nothing of their faults.
     if record.unsent.is_empty() {
         if record.outcome == Outcome::Ok {
-            problems.clear(
-                ProblemKind::Run,
-                script,
-                &format!("{script} has run without failure"),
-            );
+            let words = format!("{script} has run without failure");
+            problems.clear(ProblemKind::Run, script, &words);
         }
-        problems.clear_all_but(
-            |open| open.is(ProblemKind::Run, script),
-            &failures_of(record),
-            headlines,
-        );
+        let failures = failures_of(record);
+        let is_its_failure = |open: &OpenProblem| open.is(ProblemKind::Run, script);
+        problems.clear_all_but(is_its_failure, &failures, headlines);
     }
-    let said = |text| OpenProblem::new(ProblemKind::Said, script, text);
-    let said: Vec<OpenProblem> = record.alerts.iter().map(said).collect();
+    let said: Vec<OpenProblem> = record
+        .alerts
+        .iter()
+        .map(|text| OpenProblem::new(ProblemKind::Said, script, text))
+        .collect();
     problems.clear_all_but(|open| open.is(ProblemKind::Said, script), &said, headlines);
 }
 
@@ -96,16 +96,17 @@ fn failures_of(record: &Record) -> Vec<OpenProblem> {
     let mut failures = Vec::new();
     for reason in record.reasons() {
         let text = format!("{} failed: {}", record.script, reason.text);
-        failures
-            .push(OpenProblem::of_run(ProblemKind::Run, &record.script, reason).with_detail(text));
+        let problem = OpenProblem::of_run(ProblemKind::Run, &record.script, reason);
+        failures.push(problem.with_detail(text));
     }
     failures
 }
 
 fn note_copies(problems: &Problems, copies: &[Problem]) {
-    let listed =
-        |copy: &Problem| OpenProblem::new(ProblemKind::Copy, "", &copy.message).with_detail(copy);
-    let copies: Vec<OpenProblem> = copies.iter().map(listed).collect();
+    let copies: Vec<OpenProblem> = copies
+        .iter()
+        .map(|copy| OpenProblem::new(ProblemKind::Copy, "", &copy.message).with_detail(copy))
+        .collect();
     for copy in &copies {
         problems.raise(std::slice::from_ref(copy), &copy.text());
     }
@@ -116,14 +117,11 @@ fn note_feed(problems: &Problems, name: &str, news: &FeedNews) {
     let clear = |how| problems.clear(ProblemKind::Feed, name, &format!("the feed {name} {how}"));
     match news {
         FeedNews::Failed { problem, in_a_row } => {
-            let failing =
-                OpenProblem::new(ProblemKind::Feed, name, format!("the feed {name} fails"));
-            problems.note(failing.with_cause(problem));
+            let headline = format!("the feed {name} fails");
+            problems.note(OpenProblem::new(ProblemKind::Feed, name, headline).with_cause(problem));
             if *in_a_row >= FEED_FAILURES_FOR_ALERT {
-                problems.alert(
-                    |open| open.is(ProblemKind::Feed, name),
-                    |_| problem.to_string(),
-                );
+                let is_this_feed = |open: &OpenProblem| open.is(ProblemKind::Feed, name);
+                problems.alert(is_this_feed, |_| problem.to_string());
             }
         }
         FeedNews::Downloaded { .. } => clear("works again"),

@@ -12,8 +12,9 @@ use crate::script::is_script_name;
 
 pub struct HistoryWriter {
     history: History,
+    /// The markers of the runs under way, by their IDs.
     markers: Mutex<HashMap<u64, Marker>>,
-    /// By script, without output and commands.
+    /// Each script's latest run, without output and commands. `None` means that it has not run.
     latest: Mutex<HashMap<String, Option<Record>>>,
     is_failing: AtomicBool,
 }
@@ -38,15 +39,16 @@ impl HistoryWriter {
     pub fn handle(&self, event: &Event) {
         match event {
             Event::RunStarted { id, unfinished, .. } => {
-                self.markers.lock().extend(
-                    self.history
-                        .mark(unfinished, *id)
-                        .map(|marker| (*id, marker)),
-                );
+                let mut markers = self.markers.lock();
+                if let Some(marker) = self.history.mark(unfinished, *id) {
+                    markers.insert(*id, marker);
+                }
             }
             Event::RunEnded { id, record } => {
                 self.append(record);
-                id.inspect(|id| drop(self.markers.lock().remove(id)));
+                if let Some(id) = id {
+                    self.markers.lock().remove(id);
+                }
             }
             Event::Edited(record) => self.append(record),
             _ => {}
@@ -57,17 +59,15 @@ impl HistoryWriter {
         self.latest
             .lock()
             .entry(script.to_owned())
-            .or_insert_with(|| Some(brief(&self.history.last_of(script)?)))
+            .or_insert_with(|| self.history.last_of(script).as_ref().map(brief))
             .clone()
     }
 
     fn append(&self, record: &Record) {
         let result = self.history.append(record);
-        // Said once, not at every run, until the disk has room again.
-        if let (false, Err(problem)) = (
-            self.is_failing.swap(result.is_err(), Ordering::Relaxed),
-            result,
-        ) {
+        let was_failing = self.is_failing.swap(result.is_err(), Ordering::Relaxed);
+        // The warning is given once, and not at every run, until the disk has room again.
+        if !was_failing && let Err(problem) = result {
             log::warn!("the history is not being kept: {problem}");
         }
         if is_script_name(&record.script) {

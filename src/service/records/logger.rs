@@ -7,7 +7,7 @@ use log::Level;
 use super::event::{Event, FeedNews, does_not_load};
 use super::record::{Outcome, Record};
 use crate::device::{DisplayEvent, Fault};
-use crate::diagnostic::{Diagnostic, Severity};
+use crate::diagnostic::{Diagnostic, Diagnostics, Severity};
 use crate::script::Output;
 use crate::text;
 
@@ -29,62 +29,18 @@ pub fn log_event(event: &Event) {
         }
         Event::RunOutput { script, output } => log_output(script, output),
         Event::RunEnded { record, .. } => log_ending(record),
-        Event::Display(DisplayEvent::Changed { display, state, .. }) => {
-            log::debug!("{display} is now {state:?}")
-        }
-        Event::Display(DisplayEvent::Written {
-            display,
-            setting,
-            value,
-            ..
-        }) => {
-            log::trace!("{display} has {} {value}", setting.name);
-        }
-        Event::Display(DisplayEvent::Exchange {
-            display,
-            fault,
-            timing,
-        }) => {
-            log::trace!(
-                "{display}: {}, {timing:?}",
-                fault.as_ref().map_or("accepted", Fault::kind)
-            );
-        }
+        Event::Display(event) => log_display_event(event),
         Event::FileLoaded {
             name,
             diagnostics,
             in_use,
             is_new,
         } => {
-            diagnostics.0.iter().for_each(log_diagnostic);
-            match in_use {
-                _ if diagnostics.has_errors() => {
-                    log::error!("{}", does_not_load(name, in_use.is_some()))
-                }
-                Some(summary) => {
-                    log::log!(
-                        if *is_new { Level::Info } else { Level::Debug },
-                        "loaded {name}: {summary}"
-                    )
-                }
-                None => {}
-            }
+            let level = if *is_new { Level::Info } else { Level::Debug };
+            log_loading(name, diagnostics, in_use.as_deref(), level);
         }
         Event::ScriptRemoved { name } => log::info!("{name} is gone, and will not run again"),
-        Event::Feed {
-            name,
-            news: FeedNews::Downloaded { has_changed: true },
-        } => {
-            log::info!("the feed {name} has changed")
-        }
-        Event::Feed {
-            news:
-                FeedNews::Failed {
-                    problem,
-                    in_a_row: 1,
-                },
-            ..
-        } => log::warn!("{problem}"),
+        Event::Feed { name, news } => log_feed(name, news),
         Event::Warning(warning) => log_diagnostic(warning),
         Event::ClockJumped => log::info!("the clock has jumped, or the computer has been asleep"),
         Event::AlertSent { text } => log::warn!("alert: {}", text::one_line(text)),
@@ -97,10 +53,49 @@ pub fn log_event(event: &Event) {
         Event::SiteChanged(_)
         | Event::Edited(_)
         | Event::StrayCopies(_)
-        | Event::Feed { .. }
         | Event::DesiredChanged
         | Event::ProblemsChanged
         | Event::ProblemRaised(_) => {}
+    }
+}
+
+fn log_display_event(event: &DisplayEvent) {
+    match event {
+        DisplayEvent::Changed { display, state, .. } => log::debug!("{display} is now {state:?}"),
+        DisplayEvent::Written {
+            display,
+            setting,
+            value,
+            ..
+        } => log::trace!("{display} has {} {value}", setting.name),
+        DisplayEvent::Exchange {
+            display,
+            fault,
+            timing,
+        } => {
+            let result = fault.as_ref().map_or("accepted", Fault::kind);
+            log::trace!("{display}: {result}, {timing:?}");
+        }
+    }
+}
+
+/// `level` is for the line which says that the file has loaded.
+fn log_loading(name: &str, diagnostics: &Diagnostics, in_use: Option<&str>, level: Level) {
+    for diagnostic in &diagnostics.0 {
+        log_diagnostic(diagnostic);
+    }
+    if diagnostics.has_errors() {
+        log::error!("{}", does_not_load(name, in_use.is_some()));
+    } else if let Some(summary) = in_use {
+        log::log!(level, "loaded {name}: {summary}");
+    }
+}
+
+fn log_feed(name: &str, news: &FeedNews) {
+    match news {
+        FeedNews::Downloaded { has_changed: true } => log::info!("the feed {name} has changed"),
+        FeedNews::Failed { problem, in_a_row } if *in_a_row == 1 => log::warn!("{problem}"),
+        _ => {}
     }
 }
 
@@ -117,24 +112,20 @@ fn log_output(script: &str, output: &Output) {
     }
 }
 
-fn log_ending(
-    Record {
+fn log_ending(record: &Record) {
+    let Record {
         script,
-        detail,
         outcome,
         trigger,
-        changes,
-        seconds,
         ..
-    }: &Record,
-) {
-    let detail = text::one_line(detail);
-    changes
-        .iter()
-        .for_each(|change| log::info!("{script} changed {change}"));
+    } = record;
+    let detail = text::one_line(&record.detail);
+    for change in &record.changes {
+        log::info!("{script} changed {change}");
+    }
     match outcome {
         Outcome::Ok => {
-            let took = Duration::try_from_secs_f64(*seconds).unwrap_or_default();
+            let took = Duration::try_from_secs_f64(record.seconds).unwrap_or_default();
             log::info!("{script} finished in {}", text::format_duration(took));
         }
         Outcome::Stopped => log::info!("{script} was {detail}"),
@@ -146,12 +137,9 @@ fn log_ending(
 }
 
 fn log_diagnostic(diagnostic: &Diagnostic) {
-    log::log!(
-        if diagnostic.is_error() {
-            Level::Error
-        } else {
-            Level::Warn
-        },
-        "{diagnostic}"
-    );
+    if diagnostic.is_error() {
+        log::error!("{diagnostic}");
+    } else {
+        log::warn!("{diagnostic}");
+    }
 }

@@ -9,7 +9,7 @@ use crate::site::{Display, Site};
 use crate::time::Timestamp;
 
 /// These names are stored, and public.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ProblemKind {
     /// A display does not answer.
@@ -57,10 +57,10 @@ pub struct OpenProblem {
     /// The [`crate::site::DisplayId`] of its subject, which outlasts a rename.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub display: Option<String>,
-    /// The list fills this in.
+    /// When it was first listed. The list fills this in.
     #[serde(default)]
     pub since: Timestamp,
-    /// The detail in its parts, where it has a remedy.
+    /// The problem that the detail was made from, which keeps its advice apart from its message.
     #[serde(skip)]
     pub cause: Option<Problem>,
     #[serde(skip)]
@@ -70,6 +70,7 @@ pub struct OpenProblem {
 /// Only problems that somebody has been told of are stored, hence the default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Stage {
+    /// It is on the list, and nobody has been alerted.
     Listed,
     #[default]
     Alerted,
@@ -168,9 +169,10 @@ impl OpenProblem {
         let Self {
             subject, headline, ..
         } = self;
+        let is_of_display = self.display.is_some();
         match &self.detail {
-            Some(detail) if self.display.is_some() => format!("{subject} {headline}: {detail}"),
-            None if self.display.is_some() => format!("{subject} {headline}"),
+            Some(detail) if is_of_display => format!("{subject} {headline}: {detail}"),
+            None if is_of_display => format!("{subject} {headline}"),
             Some(detail) => detail.clone(),
             None => headline.clone(),
         }
@@ -201,7 +203,7 @@ impl OpenProblem {
         match self.kind {
             ProblemKind::Run if have_faults => self.faults == other.faults,
             ProblemKind::Run => {
-                without_numbers(&self.headline, site) == without_numbers(&other.headline, site)
+                Wording::of(&self.headline, site) == Wording::of(&other.headline, site)
             }
             ProblemKind::Said | ProblemKind::Copy | ProblemKind::Fault | ProblemKind::State => {
                 self.headline == other.headline
@@ -212,16 +214,13 @@ impl OpenProblem {
 
     /// Finds its display in a new version of the site: at the same address, or else under the same name.
     pub(super) fn follow_site(&mut self, site: &Site) {
-        let at_address = site.displays.iter().find(|display| self.is_of(display));
-        let named = || {
-            site.displays
-                .iter()
-                .find(|display| display.name == self.subject)
-        };
+        let displays = &site.displays;
+        let at_address = displays.iter().find(|display| self.is_of(display));
+        let named = || displays.iter().find(|display| display.name == self.subject);
         let Some(display) = at_address.or_else(named) else {
             return;
         };
-        // The first version of the stored list had the name in the headline.
+        // A problem that was stored without a display's ID has the display's name in its headline.
         if self.display.is_none()
             && let Some(words) = self.headline.strip_prefix(&self.subject)
         {
@@ -232,19 +231,31 @@ impl OpenProblem {
     }
 }
 
-/// What a script throws is only text, in which a time or a reading may change. Numbers that name a display still count.
-fn without_numbers<'a>(text: &'a str, site: &'a Site) -> (String, Vec<&'a str>) {
-    let set_ids = text
-        .split("display ")
-        .skip(1)
-        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
-    let names = site
-        .displays
-        .iter()
-        .map(|display| display.name.as_str())
-        .filter(|name| text.contains(name));
-    (
-        text.replace(|c: char| c.is_ascii_digit(), ""),
-        names.chain(set_ids).collect(),
-    )
+/// What stays the same when a script throws the same error again. A time or a reading in the text
+/// may change, so numbers do not count, except those that name a display.
+#[derive(PartialEq)]
+struct Wording<'a> {
+    without_digits: String,
+    /// The names and the set IDs of the displays that it mentions.
+    displays: Vec<&'a str>,
+}
+
+impl<'a> Wording<'a> {
+    fn of(text: &'a str, site: &'a Site) -> Self {
+        let names = site
+            .displays
+            .iter()
+            .map(|display| display.name.as_str())
+            .filter(|name| text.contains(name));
+        let set_ids = text.split("display ").skip(1).map(leading_digits);
+        Self {
+            without_digits: text.replace(|c: char| c.is_ascii_digit(), ""),
+            displays: names.chain(set_ids).collect(),
+        }
+    }
+}
+
+fn leading_digits(text: &str) -> &str {
+    let end = text.find(|c: char| !c.is_ascii_digit());
+    &text[..end.unwrap_or(text.len())]
 }

@@ -13,7 +13,7 @@ use crate::site::Site;
 use crate::time::Clock;
 
 const MOST_OPEN: usize = 5000;
-/// Where nothing sends them, as in a rehearsal, the oldest are dropped.
+/// Where nothing sends alerts, as in a rehearsal, the oldest beyond this number are dropped.
 const MOST_UNSENT: usize = 1000;
 
 pub struct Problems {
@@ -32,7 +32,7 @@ struct List {
 /// A message that is waiting to be sent.
 pub struct Alert {
     pub text: String,
-    /// Empty if it says that something has cleared.
+    /// The problems that it tells of. It is empty if the alert says that something has cleared.
     pub raised: Vec<OpenProblem>,
 }
 
@@ -51,7 +51,7 @@ impl Problems {
         }
     }
 
-    /// Oldest first.
+    /// Gives the problems that are not over, oldest first.
     pub fn list(&self) -> Vec<OpenProblem> {
         self.matching(|problem| problem.stage != Stage::Over)
     }
@@ -61,7 +61,7 @@ impl Problems {
         self.change(|list| self.insert(list, problem));
     }
 
-    /// Alerts of the listed problems that match, and have not alerted yet.
+    /// Sends one alert for the listed problems that match and have not alerted yet.
     pub fn alert(
         &self,
         which: impl Fn(&OpenProblem) -> bool,
@@ -86,6 +86,7 @@ impl Problems {
         self.change(|list| list.end(which));
     }
 
+    /// Sends one alert for the ended problems that match, and then forgets them.
     pub fn announce_ends(
         &self,
         which: impl Fn(&OpenProblem) -> bool,
@@ -128,18 +129,17 @@ impl Problems {
     pub(super) fn resume(&self, stored: Vec<OpenProblem>) {
         self.change(|list| {
             list.open.splice(..0, stored);
-            for problem in list
-                .open
-                .iter_mut()
-                .filter(|problem| problem.since.timestamp() == 0)
-            {
-                problem.since = self.clock.now();
+            for problem in &mut list.open {
+                let was_stored_without_time = problem.since.timestamp() == 0;
+                if was_stored_without_time {
+                    problem.since = self.clock.now();
+                }
             }
             list.follow_site(&Arc::clone(&list.site));
         });
     }
 
-    /// Those that have alerted, and whose end has not been announced.
+    /// Gives the problems that have alerted, and whose end has not been announced.
     pub fn alerted(&self) -> Vec<OpenProblem> {
         self.matching(OpenProblem::has_alerted)
     }
@@ -148,7 +148,8 @@ impl Problems {
         std::mem::take(&mut self.list.lock().unsent)
     }
 
-    /// These alert again when they are next raised: their alert never arrived, or they have happened anew.
+    /// Lets these alert again when they are next raised, because their alert never arrived, or they
+    /// have happened anew.
     pub fn allow_new_alert(&self, raised: &[OpenProblem]) {
         self.change(|list| {
             for open in &mut list.open {
@@ -180,7 +181,7 @@ impl Problems {
             list.has_changed = true;
             return;
         };
-        // One that comes back before its end was announced has never been away, for those who were alerted.
+        // It is back before anybody was told that it had ended, so the earlier alert still stands.
         if open.stage == Stage::Over {
             open.stage = Stage::Alerted;
             list.has_changed = true;
@@ -190,16 +191,16 @@ impl Problems {
         open.cause = problem.cause;
     }
 
+    /// Changes the list under its lock, and publishes the events that the change calls for.
     fn change(&self, change: impl FnOnce(&mut List)) {
         let mut list = self.list.lock();
-        let waiting = list.unsent.len();
+        let unsent_before = list.unsent.len();
         change(&mut list);
-        for alert in list.unsent[waiting..]
-            .iter()
-            .filter(|alert| !alert.raised.is_empty())
-        {
-            self.events
-                .publish(Event::ProblemRaised(alert.text.clone()));
+        for alert in &list.unsent[unsent_before..] {
+            if !alert.raised.is_empty() {
+                let event = Event::ProblemRaised(alert.text.clone());
+                self.events.publish(event);
+            }
         }
         keep_last(&mut list.open, MOST_OPEN);
         keep_last(&mut list.unsent, MOST_UNSENT);
@@ -231,6 +232,7 @@ impl List {
         }
     }
 
+    /// A problem that has alerted is kept until its end is announced. Any other is forgotten at once.
     fn end(&mut self, which: impl Fn(&OpenProblem) -> bool) {
         self.open.retain_mut(|open| {
             if open.stage == Stage::Over || !which(open) {
@@ -271,7 +273,7 @@ impl List {
     }
 }
 
-/// For a message that says that these have cleared.
+/// Joins their headlines, for a message that says that they have cleared.
 pub fn headlines(problems: &[OpenProblem]) -> String {
     let headlines: Vec<&str> = problems
         .iter()

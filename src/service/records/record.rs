@@ -9,7 +9,7 @@ use crate::diagnostic::Severity;
 use crate::script::{CommandRecord, Ending, Output, Reason, RunReport};
 use crate::text;
 
-/// Stands where a script's name would, for an edit.
+/// The record of an edit has this in place of a script's name.
 pub(super) const EDIT: &str = "(edit)";
 
 const MOST_LINES: usize = 200;
@@ -37,6 +37,15 @@ impl Outcome {
         Self::Skipped,
         Self::Missed,
     ];
+
+    fn of(report: &RunReport) -> Self {
+        match report.ending {
+            Ending::Ok if report.was_all_withheld() => Self::Skipped,
+            Ending::Ok => Self::Ok,
+            Ending::Failed | Ending::Invalid => Self::Failed,
+            Ending::Stopped => Self::Stopped,
+        }
+    }
 }
 
 impl std::fmt::Display for Outcome {
@@ -55,7 +64,7 @@ impl std::fmt::Display for Outcome {
 pub struct Record {
     pub script: String,
     pub trigger: String,
-    /// For a missed run, when it was due.
+    /// For a missed run, this is when it was due.
     #[serde(serialize_with = "with_offset")]
     pub started: DateTime<FixedOffset>,
     pub outcome: Outcome,
@@ -69,7 +78,7 @@ pub struct Record {
     pub alerts: Vec<String>,
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
-    /// Only simulated displays can tell.
+    /// What it changed on the displays, which only simulated ones can tell.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<String>,
     /// The files that it wrote.
@@ -130,16 +139,6 @@ impl Record {
     }
 
     pub fn completed(self, report: &RunReport, transcript: Transcript, took: Duration) -> Self {
-        let outcome = match report.ending {
-            Ending::Ok if report.was_all_withheld() => Outcome::Skipped,
-            Ending::Ok => Outcome::Ok,
-            Ending::Failed | Ending::Invalid => Outcome::Failed,
-            Ending::Stopped => Outcome::Stopped,
-        };
-        let shortened = |reason: &Reason| Reason {
-            text: text::shorten(&reason.text, LONGEST_LINE),
-            ..reason.clone()
-        };
         let failures: Vec<Reason> = report
             .failures
             .iter()
@@ -149,13 +148,12 @@ impl Record {
         let Transcript {
             mut lines,
             alerts,
-            count,
-            ..
+            line_count,
         } = transcript;
-        lines.extend(
-            (count > MOST_LINES)
-                .then(|| format!("… and {} more", text::count(count - MOST_LINES, "line"))),
-        );
+        if line_count > MOST_LINES {
+            let omitted = text::count(line_count - MOST_LINES, "line");
+            lines.push(format!("… and {omitted} more"));
+        }
         let unsent: Vec<String> = report
             .unsent
             .iter()
@@ -167,7 +165,7 @@ impl Record {
             Reason::join(&failures, "; ")
         };
         Self {
-            outcome,
+            outcome: Outcome::of(report),
             detail,
             unsent,
             seconds: took.as_millis() as f64 / 1000.0,
@@ -184,7 +182,14 @@ impl Record {
     }
 }
 
-/// RFC 3339 with the offset spelt out even when it is zero, so that a site's times look alike all year.
+fn shortened(reason: &Reason) -> Reason {
+    Reason {
+        text: text::shorten(&reason.text, LONGEST_LINE),
+        ..reason.clone()
+    }
+}
+
+/// Writes RFC 3339 with the offset spelt out even when it is zero, so that a site's times look alike all year.
 pub fn with_offset<S: serde::Serializer>(
     time: &DateTime<FixedOffset>,
     serializer: S,
@@ -197,40 +202,44 @@ pub fn with_offset<S: serde::Serializer>(
 pub struct Transcript {
     lines: Vec<String>,
     alerts: Vec<String>,
-    count: usize,
+    /// This includes the lines that were not kept.
+    line_count: usize,
 }
 
 impl Transcript {
-    /// Whether the output is still worth passing on to the log or the webhook.
+    /// Says whether the output is still worth passing on to the log or the webhook.
     pub fn add(&mut self, output: &Output) -> bool {
-        let line = match output {
-            Output::Print { text } => text.clone(),
-            Output::Problem(finding) if finding.severity == Severity::Warning => {
-                format!("warning: {}", finding.message)
+        match output {
+            Output::Print { text } => {
+                self.add_line("", text);
+                self.line_count <= MOST_LOGGED
             }
-            Output::Alert { text }
-                if self.alerts.contains(text) || self.alerts.len() >= MOST_ALERTS =>
-            {
-                return false;
+            Output::Problem(finding) if finding.severity == Severity::Warning => {
+                self.add_line("", &format!("warning: {}", finding.message));
+                self.line_count <= MOST_LOGGED
             }
             Output::Alert { text } => {
-                self.alerts.push(text.clone());
-                return true;
+                let is_wanted = !self.alerts.contains(text) && self.alerts.len() < MOST_ALERTS;
+                if is_wanted {
+                    self.alerts.push(text.clone());
+                }
+                is_wanted
             }
             Output::Notice { text } => {
-                self.count += 1;
-                self.lines.extend(
-                    (self.count <= MOST_LINES)
-                        .then(|| format!("notified: {}", text::shorten(text, LONGEST_LINE))),
-                );
-                return true;
+                self.add_line("notified: ", text);
+                true
             }
-            Output::Problem(_) | Output::Note { .. } => return true,
-            Output::Trace { .. } | Output::Progress { .. } => return false,
-        };
-        self.count += 1;
-        self.lines
-            .extend((self.count <= MOST_LINES).then(|| text::shorten(&line, LONGEST_LINE)));
-        self.count <= MOST_LOGGED
+            Output::Problem(_) | Output::Note { .. } => true,
+            Output::Trace { .. } | Output::Progress { .. } => false,
+        }
+    }
+
+    /// The prefix does not count towards the longest that a line may be.
+    fn add_line(&mut self, prefix: &str, line: &str) {
+        self.line_count += 1;
+        if self.line_count <= MOST_LINES {
+            let line = text::shorten(line, LONGEST_LINE);
+            self.lines.push(format!("{prefix}{line}"));
+        }
     }
 }

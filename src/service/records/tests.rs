@@ -5,7 +5,7 @@ use std::fs;
 use tempfile::TempDir;
 
 use super::*;
-use crate::store::Store;
+use crate::store::{Store, file_name_for};
 use crate::time::at;
 
 fn record(script: &str, second: i64) -> Record {
@@ -24,7 +24,9 @@ fn the_history_is_bounded_and_a_frequent_script_keeps_to_its_own_share() {
     let folder = TempDir::new().unwrap();
     let history = History(Store::new(folder.path()));
     history.append(&record("rare.rhai", 0)).unwrap();
-    (1..=2000).for_each(|second| history.append(&record("frequent.rhai", second)).unwrap());
+    for second in 1..=2000 {
+        history.append(&record("frequent.rhai", second)).unwrap();
+    }
     let bytes: u64 = fs::read_dir(folder.path().join("history"))
         .unwrap()
         .map(|file| file.unwrap().metadata().unwrap().len())
@@ -32,7 +34,8 @@ fn the_history_is_bounded_and_a_frequent_script_keeps_to_its_own_share() {
     assert!(bytes < 520 << 10, "{bytes} bytes");
     let records = history.read(&HistoryQuery::default());
     assert_eq!(records[0].script, "rare.rhai");
-    assert!(records.len() > 200 && records.is_sorted_by_key(|record| record.started));
+    assert!(records.len() > 200);
+    assert!(records.is_sorted_by_key(|record| record.started));
     let latest = history.read(&HistoryQuery {
         last: Some(1),
         ..HistoryQuery::default()
@@ -44,24 +47,21 @@ fn the_history_is_bounded_and_a_frequent_script_keeps_to_its_own_share() {
 fn a_torn_line_costs_only_itself_and_a_version_1_line_reads() {
     let folder = TempDir::new().unwrap();
     let history = History(Store::new(folder.path()));
-    let line = r#"{"version":1,"script":"a.rhai","trigger":"on start","started":"2026-12-21T08:00:00+01:00","outcome":"failed","detail":"no","seconds":0.5,"output":["hi"],"failures":["no"],"alerts":[],"commands":[{"file":"a.rhai","line":2,"call":"power(1, on)","result":"false"}],"commands_omitted":0}"#;
+    let line = concat!(
+        r#"{"version":1,"script":"a.rhai","trigger":"on start","#,
+        r#""started":"2026-12-21T08:00:00+01:00","outcome":"failed","detail":"no","#,
+        r#""seconds":0.5,"output":["hi"],"failures":["no"],"alerts":[],"#,
+        r#""commands":[{"file":"a.rhai","line":2,"call":"power(1, on)","result":"false"}],"#,
+        r#""commands_omitted":0}"#,
+    );
+    let torn_line = &line[..90];
+    let file = format!("history/{}.jsonl", file_name_for("a.rhai"));
     fs::create_dir(folder.path().join("history")).unwrap();
-    fs::write(
-        folder.path().join(format!(
-            "history/{}.jsonl",
-            crate::store::file_name_for("a.rhai")
-        )),
-        format!("{line}\n{}", &line[..90]),
-    )
-    .unwrap();
+    fs::write(folder.path().join(file), format!("{line}\n{torn_line}")).unwrap();
+
     history.append(&record("a.rhai", 0)).unwrap();
     let records = history.read(&HistoryQuery::default());
-    assert_eq!(
-        records
-            .iter()
-            .map(|record| record.outcome)
-            .collect::<Vec<_>>(),
-        [Outcome::Failed, Outcome::Ok]
-    );
+    let outcomes: Vec<Outcome> = records.iter().map(|record| record.outcome).collect();
+    assert_eq!(outcomes, [Outcome::Failed, Outcome::Ok]);
     assert_eq!(records[0].commands[0].line, 2);
 }

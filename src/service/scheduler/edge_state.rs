@@ -1,15 +1,13 @@
 //! One `on_open` or `on_close`. Hours are a state: its script is owed whenever they differ from what was last carried out.
 
-use chrono::TimeDelta;
-
 use super::progress::Progress;
-use super::trigger_state::{ClockChange, Decision, Firing, LOOK_AHEAD, ON_TIME, why_late};
+use super::trigger_state::{ClockChange, Decision, Firing, LOOK_AHEAD, is_on_time, why_late};
 use crate::schedule::{Edge, Hours, Recurrence};
 use crate::script::{Timed, Timing};
 use crate::time::{BackOff, MonoTime, Timestamp};
 
 const BACK_OFF: BackOff = BackOff::seconds(&[10]);
-/// The first run included.
+/// This includes the first run.
 const MOST_TRIES: u32 = 4;
 const MOST_EDGES_KEPT: usize = 16;
 
@@ -20,10 +18,11 @@ pub struct EdgeState {
     /// When it next needs looking at.
     pub next: Timestamp,
     hours: Hours,
+    /// When it was last looked at.
     seen: Timestamp,
     /// The last few edges that have been dealt with, which a wrong clock may bring round again.
     dealt_with: Vec<Timestamp>,
-    /// For an opening that is under way.
+    /// When the hours opened. Only an opening has this, and only while they are open.
     open_since: Option<Timestamp>,
 }
 
@@ -40,9 +39,10 @@ pub enum Duty {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Owed {
     pub due: Timestamp,
-    /// The timetable gives it one once it has put the due runs in order.
+    /// Its place among all openings and closings. It is `None` until the timetable has put its run
+    /// in order, and stays so if the script does not load.
     pub turn: Option<u64>,
-    /// The runs that have ended without reaching the script's end.
+    /// How many runs have ended without reaching the script's end.
     pub tries: u32,
     pub last_setback: Option<Setback>,
     pub next_try: NextTry,
@@ -71,6 +71,7 @@ pub enum Attempt {
     Finished,
     /// Another try may well work.
     CutOff(Setback),
+    /// Another try would fail in the same way.
     Failed(Setback),
 }
 
@@ -98,19 +99,23 @@ impl EdgeState {
         Some(state)
     }
 
-    /// Goes on from what was stored. Nothing counts as missed after an edit, which may have moved the edges.
-    pub fn resume(&mut self, progress: Progress, boot: &str, was_edited: bool, now: Timestamp) {
-        let has_opened =
-            |(since, then): (Timestamp, String)| Some(since) == self.open_since && then == boot;
+    /// Goes on from what was stored.
+    pub fn resume(&mut self, progress: Progress, boot: &str, now: Timestamp) {
         let is_done = match self.edge {
-            Edge::Opening => progress.opened.is_some_and(has_opened),
+            Edge::Opening => progress.opened.is_some_and(|(since, opened_in_boot)| {
+                Some(since) == self.open_since && opened_in_boot == boot
+            }),
             // If what was stored is from the future, nothing shows what has happened since.
             Edge::Closing => !progress.was_open && progress.seen <= now,
         };
         self.duty = if is_done { Duty::Done } else { Duty::NotDue };
         self.seen = progress.seen;
         self.dealt_with = progress.fired;
-        if was_edited && !self.is_due(now) {
+    }
+
+    /// Keeps an edge that passed while the service was stopped from being reported as missed.
+    pub fn excuse_missed_edge(&mut self, now: Timestamp) {
+        if !self.is_due(now) {
             self.note_dealt_with(self.latest_edge(self.seen, now));
         }
     }
@@ -129,12 +134,12 @@ impl EdgeState {
             progress.opened = self.open_since.map(|since| (since, boot.to_owned()));
         }
         if let Duty::Owed(Owed { due, .. }) = self.duty {
-            progress.seen = self.seen.min(due - TimeDelta::seconds(1));
-            progress.fired.retain(|fired| *fired != due);
+            progress.rewind_before(due);
         }
         progress
     }
 
+    /// Gives the run that is newly owed, or the one that was missed.
     pub fn advance(&mut self, now: Timestamp, change: ClockChange) -> Option<Firing> {
         let is_due = self.is_due(now);
         let latest = self.latest_edge(self.seen, now);
@@ -145,27 +150,13 @@ impl EdgeState {
 
         if !is_due {
             self.duty = Duty::NotDue;
-            let state = match self.edge {
-                Edge::Opening => "closed",
-                Edge::Closing => "opened",
-            };
-            let reason = format!("{}, and the hours have {state} again", why_late(change));
-            return new_edge.map(|due| Firing::new(due, Decision::Missed(reason)));
+            return new_edge.map(|due| self.missed(due, change));
         }
-        if self.duty != Duty::NotDue && new_edge.is_none() {
+        let is_already_known = self.duty != Duty::NotDue && new_edge.is_none();
+        if is_already_known {
             return None;
         }
-        let firing = match (latest, change) {
-            (Some(due), ClockChange::Normal) if now - due <= ON_TIME => {
-                Firing::new(due, Decision::OnTime)
-            }
-            (Some(due), _) => Firing::new(due, Decision::CatchUp),
-            (None, ClockChange::Normal) => Firing::new(now, Decision::HoursChanged),
-            (None, ClockChange::Startup) if self.edge == Edge::Closing => {
-                Firing::new(now, Decision::HoursChanged)
-            }
-            (None, _) => Firing::new(self.open_since.unwrap_or(now), Decision::CatchUp),
-        };
+        let firing = self.firing(latest, now, change);
         self.duty = Duty::Owed(Owed {
             due: firing.due,
             turn: None,
@@ -176,17 +167,49 @@ impl EdgeState {
         Some(firing)
     }
 
+    fn missed(&self, due: Timestamp, change: ClockChange) -> Firing {
+        let state = match self.edge {
+            Edge::Opening => "closed",
+            Edge::Closing => "opened",
+        };
+        let reason = format!("{}, and the hours have {state} again", why_late(change));
+        Firing::new(due, Decision::Missed(reason))
+    }
+
+    /// `latest_edge` is `None` if the script has become due without an edge having passed.
+    fn firing(
+        &self,
+        latest_edge: Option<Timestamp>,
+        now: Timestamp,
+        change: ClockChange,
+    ) -> Firing {
+        match (latest_edge, change) {
+            (Some(due), _) if is_on_time(due, now, change) => Firing::new(due, Decision::OnTime),
+            (Some(due), _) => Firing::new(due, Decision::CatchUp),
+            (None, ClockChange::Normal) => Firing::new(now, Decision::HoursChanged),
+            (None, ClockChange::Startup) if self.edge == Edge::Closing => {
+                Firing::new(now, Decision::HoursChanged)
+            }
+            (None, _) => Firing::new(self.open_since.unwrap_or(now), Decision::CatchUp),
+        }
+    }
+
     /// Whether the hours are in the state that the script is for.
     pub fn is_due(&self, now: Timestamp) -> bool {
-        // A feed with no copy yet says nothing, so hours that were open stay so until a closing of their own.
-        let was_open = (self.duty == Duty::NotDue) == (self.edge == Edge::Closing);
-        let has_closed = || {
-            self.edges(Edge::Closing)
-                .last_between(self.seen.min(now), now)
-                .is_some()
+        self.is_due_when(self.stays_open_without_feed(now) || self.hours.is_open(now))
+    }
+
+    /// A feed with no copy yet says nothing, so hours that were open stay so until a closing of their own.
+    fn stays_open_without_feed(&self, now: Timestamp) -> bool {
+        let was_open = match self.edge {
+            Edge::Opening => self.duty != Duty::NotDue,
+            Edge::Closing => self.duty == Duty::NotDue,
         };
-        let stays_open = !self.hours.is_known() && was_open && !has_closed();
-        self.is_due_when(stays_open || self.hours.is_open(now))
+        if self.hours.is_known() || !was_open {
+            return false;
+        }
+        let closings = self.edges(Edge::Closing);
+        closings.last_between(self.seen.min(now), now).is_none()
     }
 
     pub fn is_done(&self) -> bool {
@@ -222,9 +245,11 @@ impl EdgeState {
     /// Its script or the site file has changed, so what failed, or could not run, may now work.
     pub fn allow_another_try(&mut self) {
         match &mut self.duty {
+            // It never had a run, so the next look at the hours finds it due afresh.
             Duty::Owed(owed) if owed.turn.is_none() => self.duty = Duty::NotDue,
             Duty::Owed(owed) if owed.next_try == NextTry::AfterChange => {
-                owed.next_try = NextTry::At(MonoTime::default())
+                let at_once = MonoTime::default();
+                owed.next_try = NextTry::At(at_once);
             }
             _ => {}
         }

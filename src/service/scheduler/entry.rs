@@ -18,8 +18,16 @@ pub struct DueRun {
     pub due: Timestamp,
     pub decision: Decision,
     pub booking: Option<Booking>,
-    /// For an opening or a closing that is to run.
+    /// Only an opening or a closing that is to run has a turn.
     pub turn: Option<Turn>,
+}
+
+/// Runs that are due together start in this order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rank {
+    Closing,
+    Other,
+    Booking,
 }
 
 pub struct Entry {
@@ -29,6 +37,17 @@ pub struct Entry {
 }
 
 impl DueRun {
+    fn new(program: &Arc<Program>, timed: &Timed, firing: Firing) -> Self {
+        Self {
+            program: Arc::clone(program),
+            timed: timed.clone(),
+            due: firing.due,
+            decision: firing.decision,
+            booking: firing.booking,
+            turn: None,
+        }
+    }
+
     pub fn edge(&self) -> Option<Edge> {
         match self.timed.timing {
             Timing::Edge(_, edge) => Some(edge),
@@ -40,17 +59,28 @@ impl DueRun {
         matches!(self.decision, Decision::Missed(_))
     }
 
-    /// Of runs due together, a closing starts first and a booking last, which is the order in which they make sense.
-    pub fn order(&self) -> (Timestamp, bool, bool) {
-        (
-            self.due,
-            self.edge() != Some(Edge::Closing),
-            self.booking.is_some(),
-        )
+    pub fn rank(&self) -> Rank {
+        if self.edge() == Some(Edge::Closing) {
+            Rank::Closing
+        } else if self.booking.is_some() {
+            Rank::Booking
+        } else {
+            Rank::Other
+        }
+    }
+
+    /// Runs that are due together can be one run, unless one is an opening and the other a closing.
+    fn can_share_with(&self, other: &Self) -> bool {
+        let are_opposite = match (self.edge(), other.edge()) {
+            (Some(own), Some(others)) => own != others,
+            _ => false,
+        };
+        self.due == other.due && !are_opposite
     }
 }
 
 impl Entry {
+    /// `progress` gives how far the trigger with a label has got, if that is known.
     pub(super) fn new(
         program: &Arc<Program>,
         offsets: &Offsets,
@@ -64,50 +94,46 @@ impl Entry {
             edges: Vec::new(),
         };
         for timed in &declared.timed {
-            match EdgeState::new(timed.among(offsets), now) {
-                Some(edge) => entry.edges.push(edge),
-                None => entry.triggers.push(TriggerState::new(
-                    timed.clone(),
-                    declared.catch_up,
-                    progress(&timed.label()),
-                    now,
-                )),
+            if let Some(edge) = EdgeState::new(timed.among(offsets), now) {
+                entry.edges.push(edge);
+                continue;
             }
+            let progress = progress(&timed.label());
+            let trigger = TriggerState::new(timed.clone(), declared.catch_up, progress, now);
+            entry.triggers.push(trigger);
         }
         entry
     }
 
+    /// Finds a trigger other than an opening or a closing.
+    pub fn trigger(&self, label: &str) -> Option<&TriggerState> {
+        self.triggers
+            .iter()
+            .find(|trigger| trigger.timed.label() == label)
+    }
+
+    /// Asks each of the script's triggers what is due, and makes runs of the answers.
     pub fn decide(
         &mut self,
         mut fire_edge: impl FnMut(&mut EdgeState) -> Option<Firing>,
         mut fire: impl FnMut(&mut TriggerState) -> Vec<Firing>,
     ) -> Vec<DueRun> {
-        let due_run = |timed: &Timed,
-                       Firing {
-                           due,
-                           decision,
-                           booking,
-                       }| DueRun {
-            program: Arc::clone(&self.program),
-            timed: timed.clone(),
-            due,
-            decision,
-            booking,
-            turn: None,
-        };
         let mut due_runs = Vec::new();
         for edge in &mut self.edges {
-            due_runs.extend(fire_edge(edge).map(|firing| due_run(&edge.timed, firing)));
+            if let Some(firing) = fire_edge(edge) {
+                due_runs.push(DueRun::new(&self.program, &edge.timed, firing));
+            }
         }
+        // Every booking has a run of its own.
         let mut bookings = Vec::new();
         for trigger in &mut self.triggers {
             for firing in fire(trigger) {
-                let list = if firing.booking.is_some() {
-                    &mut bookings
+                let due_run = DueRun::new(&self.program, &trigger.timed, firing);
+                if due_run.booking.is_some() {
+                    bookings.push(due_run);
                 } else {
-                    &mut due_runs
-                };
-                list.push(due_run(&trigger.timed, firing));
+                    due_runs.push(due_run);
+                }
             }
         }
         share_runs(&mut due_runs);
@@ -116,25 +142,21 @@ impl Entry {
     }
 }
 
-/// Triggers that coincide share a run, and a schedule gives way to a later trigger. An opening and a closing share none.
+/// Triggers that coincide share a run, and a schedule gives way to a later trigger.
 fn share_runs(due_runs: &mut Vec<DueRun>) {
-    due_runs.sort_by_key(|it| {
-        (
-            Reverse(it.due),
-            it.is_missed(),
-            it.edge().is_none(),
-            it.order(),
-        )
+    // The latest comes first. Of those that coincide, the first is kept, so one that is to run goes
+    // before a missed one, and an opening or a closing goes before a schedule.
+    due_runs.sort_by_key(|run| {
+        let is_schedule = run.edge().is_none();
+        (Reverse(run.due), run.is_missed(), is_schedule, run.rank())
     });
-    due_runs.dedup_by(|other, kept| {
-        let are_opposite = other
-            .edge()
-            .zip(kept.edge())
-            .is_some_and(|(one, another)| one != another);
-        other.due == kept.due && !are_opposite
-    });
-    let earlier = due_runs.iter_mut().filter(|it| !it.is_missed()).skip(1);
-    for due_run in earlier.filter(|it| it.edge().is_none()) {
-        due_run.decision = Decision::Missed("a later run of the script took its place".to_owned());
+    due_runs.dedup_by(|other, kept| other.can_share_with(kept));
+
+    let all_but_latest = due_runs.iter_mut().filter(|run| !run.is_missed()).skip(1);
+    for due_run in all_but_latest {
+        if due_run.edge().is_none() {
+            let reason = "a later run of the script took its place";
+            due_run.decision = Decision::Missed(reason.to_owned());
+        }
     }
 }

@@ -3,6 +3,7 @@
 mod boot;
 mod edge_state;
 mod entry;
+mod loading;
 mod owed_closings;
 mod plan;
 mod progress;

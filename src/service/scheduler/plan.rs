@@ -7,11 +7,12 @@ use std::sync::Arc;
 use chrono::{DateTime, FixedOffset, TimeDelta};
 use serde::Serialize;
 
-use crate::schedule::Zone;
+use crate::schedule::{Hours, Zone};
 use crate::script::{Offsets, Program, Timed, Timing, offsets_of};
 use crate::service::records::with_offset;
 use crate::time::Timestamp;
 
+/// The smallest step in time. A search leaves out its start and includes its end, and this moves those bounds.
 const TICK: TimeDelta = TimeDelta::nanoseconds(1);
 
 #[derive(Clone, Debug, Serialize)]
@@ -24,7 +25,26 @@ pub struct Planned {
     pub is_interval: bool,
 }
 
-/// In order of time, from `from` up to but not including `until`. It is worked out as it is read.
+/// Merges the occurrences of many triggers, and gives the runs of one occurrence at a time.
+struct Planner<'a> {
+    zone: &'a Zone,
+    until: Timestamp,
+    /// Each trigger, with its script's name.
+    triggers: Vec<(&'a str, Timed)>,
+    /// The next occurrence of each trigger, with the earliest on top.
+    coming: BinaryHeap<Reverse<Occurrence>>,
+    /// The time and the script of the last run that was not for a booking.
+    last_run: Option<(Timestamp, &'a str)>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Occurrence {
+    at: Timestamp,
+    trigger_index: usize,
+}
+
+/// Gives the runs in order of time, from `from` up to but not including `until`. They are worked
+/// out as they are read.
 pub fn plan<'a>(
     programs: &'a [Arc<Program>],
     zone: &'a Zone,
@@ -33,60 +53,73 @@ pub fn plan<'a>(
     with_intervals: bool,
 ) -> impl Iterator<Item = Planned> + 'a {
     let offsets = offsets_of(programs);
-    let declared = programs.iter().flat_map(|program| {
-        program
-            .declared()
-            .timed
-            .iter()
-            .map(|it| (program.name(), it))
-    });
-    let triggers: Vec<(&str, Timed)> = declared
-        .filter(|(_, timed)| with_intervals || !timed.recurrence.is_interval())
-        .map(|(script, timed)| (script, timed.among(&offsets)))
-        .collect();
-    let next = move |timed: &Timed, index: usize, after: Timestamp| {
-        Some(Reverse((
-            timed.recurrence.first_between(after, until - TICK)?,
-            index,
-        )))
-    };
-    let mut coming: BinaryHeap<_> = triggers
-        .iter()
-        .enumerate()
-        .filter_map(|(index, (_, timed))| next(timed, index, from - TICK))
-        .collect();
-    let mut last = None;
-    let runs_of_next_trigger = move || {
-        let Reverse((at, index)) = coming.pop()?;
-        let (script, timed) = &triggers[index];
-        coming.extend(next(timed, index, at));
-        let labels: Vec<String> = match &timed.timing {
-            Timing::Booking(hours) => {
-                let start = at - timed.offset;
-                let bookings = hours
-                    .bookings(&(start..start + TICK))
-                    .into_iter()
-                    .filter(|it| it.start == start);
-                bookings
-                    .map(|booking| timed.label_for(Some(&booking)))
-                    .collect()
+    let mut triggers = Vec::new();
+    for program in programs {
+        for timed in &program.declared().timed {
+            if with_intervals || !timed.recurrence.is_interval() {
+                triggers.push((program.name(), timed.among(&offsets)));
             }
-            // Triggers that coincide share a run.
-            _ if last.replace((at, *script)) == Some((at, script)) => Vec::new(),
-            _ => vec![timed.label()],
-        };
-        let (at, script, is_interval) = (zone.local(at), *script, timed.recurrence.is_interval());
-        Some(labels.into_iter().map(move |trigger| Planned {
-            at,
-            script: script.to_owned(),
-            trigger,
-            is_interval,
-        }))
+        }
+    }
+    let mut planner = Planner {
+        zone,
+        until,
+        triggers,
+        coming: BinaryHeap::new(),
+        last_run: None,
     };
-    std::iter::from_fn(runs_of_next_trigger).flatten()
+    for trigger_index in 0..planner.triggers.len() {
+        planner.queue_next(trigger_index, from - TICK);
+    }
+    planner.flatten()
 }
 
-/// One script's next few, however far away they are.
+impl Planner<'_> {
+    fn queue_next(&mut self, trigger_index: usize, after: Timestamp) {
+        let (_, timed) = &self.triggers[trigger_index];
+        if let Some(at) = timed.recurrence.first_between(after, self.until - TICK) {
+            self.coming.push(Reverse(Occurrence { at, trigger_index }));
+        }
+    }
+}
+
+impl Iterator for Planner<'_> {
+    type Item = Vec<Planned>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let Reverse(Occurrence { at, trigger_index }) = self.coming.pop()?;
+        self.queue_next(trigger_index, at);
+
+        let (script, timed) = &self.triggers[trigger_index];
+        let planned = |trigger| Planned {
+            at: self.zone.local(at),
+            script: (*script).to_owned(),
+            trigger,
+            is_interval: timed.recurrence.is_interval(),
+        };
+        if let Timing::Booking(hours) = &timed.timing {
+            return Some(booking_labels(timed, hours, at).map(planned).collect());
+        }
+        // A script's triggers that coincide share a run.
+        if self.last_run == Some((at, script)) {
+            return Some(Vec::new());
+        }
+        self.last_run = Some((at, script));
+        Some(vec![planned(timed.label())])
+    }
+}
+
+/// Gives a label for each booking whose run is due at that time.
+fn booking_labels(timed: &Timed, hours: &Hours, due: Timestamp) -> impl Iterator<Item = String> {
+    let start = due - timed.offset;
+    hours
+        .bookings(&(start..start + TICK))
+        .into_iter()
+        .filter(move |booking| booking.start == start)
+        .map(|booking| timed.label_for(Some(&booking)))
+}
+
+/// Gives one script's next few runs, however far away they are.
 pub fn next_runs(
     program: &Program,
     offsets: &Offsets,
@@ -94,25 +127,20 @@ pub fn next_runs(
     now: Timestamp,
     count: usize,
 ) -> Vec<Planned> {
-    let of_trigger = |timed: &Timed| {
-        let (recurrence, trigger) = (timed.among(offsets).recurrence, timed.label());
-        let (script, is_interval) = (program.name().to_owned(), recurrence.is_interval());
-        let times = std::iter::successors(recurrence.next_after(now), move |last| {
-            recurrence.next_after(*last)
-        });
-        times.take(count).map(move |at| Planned {
-            at: zone.local(at),
-            script: script.clone(),
-            trigger: trigger.clone(),
-            is_interval,
-        })
-    };
-    let mut runs: Vec<Planned> = program
-        .declared()
-        .timed
-        .iter()
-        .flat_map(of_trigger)
-        .collect();
+    let mut runs = Vec::new();
+    for timed in &program.declared().timed {
+        let recurrence = timed.among(offsets).recurrence;
+        let first = recurrence.next_after(now);
+        let times = std::iter::successors(first, |last| recurrence.next_after(*last));
+        for at in times.take(count) {
+            runs.push(Planned {
+                at: zone.local(at),
+                script: program.name().to_owned(),
+                trigger: timed.label(),
+                is_interval: recurrence.is_interval(),
+            });
+        }
+    }
     runs.sort_by_key(|run| run.at);
     runs.dedup_by_key(|run| run.at);
     runs.truncate(count);

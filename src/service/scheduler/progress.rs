@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
 use crate::store::{self, Store};
@@ -19,9 +20,9 @@ pub struct SavedTimetable {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct SavedScript {
-    /// Of the script and its site. No schedule is caught up after an edit made while the service was down.
+    /// This covers the script and its site. No schedule is caught up after an edit made while the service was down.
     pub fingerprint: u64,
-    /// By label.
+    /// The keys are the triggers' labels.
     pub triggers: BTreeMap<String, Progress>,
 }
 
@@ -29,7 +30,7 @@ pub(super) struct SavedScript {
 pub(super) struct Progress {
     /// Every occurrence up to here has been dealt with.
     pub seen: Timestamp,
-    /// The latest of them, which are not dealt with again if the clock is set back.
+    /// The latest occurrences, which are not dealt with again if the clock is set back.
     pub fired: Vec<Timestamp>,
     /// The clock has since gone so far back that `fired` may tell of times yet to come.
     pub distrusted: bool,
@@ -43,10 +44,15 @@ pub(super) struct Progress {
 impl SavedTimetable {
     /// `has_served` says whether anything else shows that the service has run here before.
     pub fn load(state: &Store, has_served: impl FnOnce() -> bool) -> Self {
-        let exists = state.exists(FILE);
+        let existed = state.exists(FILE);
         let saved: Self = state.load_or_report(FILE);
-        let is_damaged = exists && !matches!(state.load::<Self>(FILE), Ok(Some(_)));
-        let is_lost = saved.scripts.is_empty() && (is_damaged || (!exists && has_served()));
+        let is_lost = if existed {
+            // A damaged file has been set aside by now, and one that cannot be read fails again.
+            let is_damaged = !matches!(state.load::<Self>(FILE), Ok(Some(_)));
+            saved.scripts.is_empty() && is_damaged
+        } else {
+            saved.scripts.is_empty() && has_served()
+        };
         Self { is_lost, ..saved }
     }
 
@@ -64,5 +70,11 @@ impl Progress {
             opened: None,
             was_open: false,
         }
+    }
+
+    /// Goes back to just before an occurrence, so that a restart takes it up again.
+    pub fn rewind_before(&mut self, due: Timestamp) {
+        self.seen = self.seen.min(due - TimeDelta::seconds(1));
+        self.fired.retain(|fired| *fired != due);
     }
 }

@@ -10,7 +10,7 @@ use crate::text;
 pub struct EdgeName {
     pub script: String,
     pub edge: Edge,
-    /// As the script has them.
+    /// The hours as the script writes them.
     pub hours: String,
     pub offset: TimeDelta,
 }
@@ -29,20 +29,13 @@ impl EdgeName {
     pub fn parse(script: &str, label: &str) -> Option<Self> {
         let (what, hours) = label.split_once(" of ")?;
         let words: Vec<&str> = what.split(' ').collect();
-        let (edge, offset) = match words.split_last()? {
-            (&"opening", offset) => (Edge::Opening, offset),
-            (&"closing", offset) => (Edge::Closing, offset),
+        let (last_word, offset_words) = words.split_last()?;
+        let edge = match *last_word {
+            "opening" => Edge::Opening,
+            "closing" => Edge::Closing,
             _ => return None,
         };
-        let offset = match offset {
-            [] => TimeDelta::zero(),
-            [number, unit, side] => {
-                let length = text::parse_duration(&format!("{number} {unit}")).ok()?;
-                let length = TimeDelta::from_std(length).ok()?;
-                if *side == "before" { -length } else { length }
-            }
-            _ => return None,
-        };
+        let offset = parse_offset(offset_words)?;
         Some(Self {
             script: script.to_owned(),
             edge,
@@ -52,7 +45,20 @@ impl EdgeName {
     }
 }
 
-/// For each name, the known one that it replaces. The closest matches are made first, and each is used once.
+/// Reads words such as "10 minutes after". No words mean no offset.
+fn parse_offset(words: &[&str]) -> Option<TimeDelta> {
+    match words {
+        [] => Some(TimeDelta::zero()),
+        [number, unit, side] => {
+            let length = text::parse_duration(&format!("{number} {unit}")).ok()?;
+            let length = TimeDelta::from_std(length).ok()?;
+            Some(if *side == "before" { -length } else { length })
+        }
+        _ => None,
+    }
+}
+
+/// Gives, for each name, the known one that it replaces. The closest matches are made first, and each is used once.
 pub fn take_predecessors<T>(names: &[&EdgeName], mut known: Vec<(EdgeName, T)>) -> Vec<Option<T>> {
     let likenesses: [fn(&EdgeName, &EdgeName) -> bool; 4] = [
         |new, old| new == old,
@@ -67,7 +73,8 @@ pub fn take_predecessors<T>(names: &[&EdgeName], mut known: Vec<(EdgeName, T)>) 
             if predecessor.is_none()
                 && let Some(index) = known.iter().position(matches)
             {
-                *predecessor = Some(known.swap_remove(index).1);
+                let (_, found) = known.swap_remove(index);
+                *predecessor = Some(found);
             }
         }
     }

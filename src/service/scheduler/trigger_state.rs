@@ -11,7 +11,7 @@ use crate::text;
 use crate::time::Timestamp;
 
 /// A run this late is still on time.
-pub const ON_TIME: TimeDelta = TimeDelta::seconds(5);
+const ON_TIME: TimeDelta = TimeDelta::seconds(5);
 /// A clock set back by less is repeating hours that really passed. One set back by more had been wrong.
 const LARGEST_CORRECTION: TimeDelta = TimeDelta::hours(24);
 const MOST_FIRINGS_KEPT: usize = 64;
@@ -50,6 +50,7 @@ pub struct TriggerState {
     pub(super) progress: Progress,
     /// When it next needs looking at.
     pub next: Timestamp,
+    /// How late a run may be and still be made.
     catch_up: Duration,
 }
 
@@ -78,61 +79,88 @@ impl TriggerState {
         }
     }
 
-    /// Returns the time that it had reached before.
-    pub fn move_to(&mut self, now: Timestamp) -> Timestamp {
-        self.progress.distrusted |= self.progress.seen - now > LARGEST_CORRECTION;
-        std::mem::replace(&mut self.progress.seen, now)
+    /// Counts everything up to `now` as dealt with.
+    pub fn move_to(&mut self, now: Timestamp) {
+        let set_back_by = self.progress.seen - now;
+        if set_back_by > LARGEST_CORRECTION {
+            self.progress.distrusted = true;
+        }
+        self.progress.seen = now;
     }
 
+    /// Gives what has come due since it last looked. Of a schedule, only the latest occurrence counts.
     pub fn advance(&mut self, now: Timestamp, change: ClockChange) -> Vec<Firing> {
-        let seen = self.move_to(now);
+        let seen = self.progress.seen;
+        self.move_to(now);
         self.next = next_look(&self.timed, now);
-        let latest = (seen < now)
-            .then(|| self.timed.recurrence.last_between(seen, now))
-            .flatten();
-        let is_on_time = |due: Timestamp| change == ClockChange::Normal && now - due <= ON_TIME;
-        if latest.is_some_and(is_on_time) && std::mem::take(&mut self.progress.distrusted) {
+        let latest = if seen < now {
+            self.timed.recurrence.last_between(seen, now)
+        } else {
+            None
+        };
+        if latest.is_none() && change == ClockChange::Normal {
+            return Vec::new();
+        }
+        // The clock has run normally up to an occurrence, so it is the earlier times that were wrong.
+        if self.progress.distrusted && latest.is_some_and(|due| is_on_time(due, now, change)) {
+            self.progress.distrusted = false;
             self.progress.fired.clear();
         }
-        // A time comes round again when the clock is set back a little.
-        let is_new = |due: &Timestamp| !self.progress.fired.contains(due);
-        let late = || {
-            latest
-                .filter(is_new)
-                .map(|due| Firing::new(due, self.decide_late(due, now, change)))
+
+        let new_due = latest.filter(|due| !self.has_fired(*due));
+        let firings = match (&self.timed.timing, new_due) {
+            (Timing::Booking(hours), _) => self.fire_bookings(hours, new_due, seen, now, change),
+            (_, Some(due)) => Vec::from_iter(self.fire_schedule(due, now, change)),
+            (_, None) => Vec::new(),
         };
-        let firings: Vec<Firing> = match (&self.timed.timing, latest) {
-            (_, None) if change == ClockChange::Normal => Vec::new(),
-            (Timing::Booking(hours), _) => {
-                let decide = |due| {
-                    if is_on_time(due) {
-                        Decision::OnTime
-                    } else {
-                        Decision::CatchUp
-                    }
-                };
-                let mut firings = self.bookings_under_way(hours, now);
-                firings.retain(|firing| firing.due > seen && is_new(&firing.due));
-                firings
-                    .iter_mut()
-                    .for_each(|firing| firing.decision = decide(firing.due));
-                firings.extend(
-                    late().filter(|missed| firings.iter().all(|firing| firing.due != missed.due)),
-                );
-                firings
+        for firing in &firings {
+            if !matches!(firing.decision, Decision::Missed(_)) {
+                self.note_fired(firing.due);
             }
-            (_, Some(due)) if is_on_time(due) => is_new(&due)
-                .then(|| Firing::new(due, Decision::OnTime))
-                .into_iter()
-                .collect(),
-            _ if self.timed.recurrence.is_every() => Vec::new(),
-            _ => late().into_iter().collect(),
-        };
-        let runs = firings
-            .iter()
-            .filter(|firing| !matches!(firing.decision, Decision::Missed(_)));
-        runs.for_each(|firing| self.note_fired(firing.due));
+        }
         firings
+    }
+
+    fn fire_schedule(&self, due: Timestamp, now: Timestamp, change: ClockChange) -> Option<Firing> {
+        if is_on_time(due, now, change) {
+            return Some(Firing::new(due, Decision::OnTime));
+        }
+        // A late `every` is neither caught up nor reported as missed.
+        if self.timed.recurrence.is_every() {
+            return None;
+        }
+        Some(Firing::new(due, self.decide_late(due, now, change)))
+    }
+
+    /// Gives the bookings that have come due since `seen`. If the `latest` is not among them, it was missed.
+    fn fire_bookings(
+        &self,
+        hours: &Hours,
+        latest: Option<Timestamp>,
+        seen: Timestamp,
+        now: Timestamp,
+        change: ClockChange,
+    ) -> Vec<Firing> {
+        let mut firings = self.bookings_under_way(hours, now);
+        firings.retain(|firing| firing.due > seen && !self.has_fired(firing.due));
+        for firing in &mut firings {
+            firing.decision = if is_on_time(firing.due, now, change) {
+                Decision::OnTime
+            } else {
+                Decision::CatchUp
+            };
+        }
+        if let Some(due) = latest
+            && firings.iter().all(|firing| firing.due != due)
+        {
+            firings.push(Firing::new(due, self.decide_late(due, now, change)));
+        }
+        firings
+    }
+
+    /// A time comes round again when the clock is set back a little.
+    fn has_fired(&self, due: Timestamp) -> bool {
+        self.progress.fired.contains(&due)
     }
 
     fn note_fired(&mut self, due: Timestamp) {
@@ -149,13 +177,14 @@ impl TriggerState {
 
     /// The bookings that must run now because this trigger has replaced `old`, whose hours lacked them.
     pub fn take_over(&self, old: &Self, now: Timestamp) -> Vec<Firing> {
-        let (Timing::Booking(hours), Timing::Booking(old_hours)) =
-            (&self.timed.timing, &old.timed.timing)
-        else {
+        let Timing::Booking(hours) = &self.timed.timing else {
             return Vec::new();
         };
-        let known = old.bookings_under_way(old_hours, now);
-        let known: Vec<Booking> = known
+        let Timing::Booking(old_hours) = &old.timed.timing else {
+            return Vec::new();
+        };
+        let known: Vec<Booking> = old
+            .bookings_under_way(old_hours, now)
             .into_iter()
             .filter_map(|firing| firing.booking)
             .collect();
@@ -165,32 +194,33 @@ impl TriggerState {
         firings
     }
 
-    /// Those whose run has come due, and is still of use.
+    /// Gives the bookings whose run has come due, and is still of use.
     fn bookings_under_way(&self, hours: &Hours, now: Timestamp) -> Vec<Firing> {
-        let (offset, catch_up) = (
-            self.timed.offset,
-            TimeDelta::from_std(self.catch_up).unwrap_or_default(),
-        );
-        let around = now - offset.abs() - catch_up - ON_TIME..now - offset + TimeDelta::seconds(1);
-        let firing = |booking: Booking| {
+        let offset = self.timed.offset;
+        let catch_up = TimeDelta::from_std(self.catch_up).unwrap_or_default();
+        let earliest = now - offset.abs() - catch_up - ON_TIME;
+        let latest = now - offset + TimeDelta::seconds(1);
+
+        let mut firings = Vec::new();
+        for booking in hours.bookings(&(earliest..latest)) {
             let due = booking.start + offset;
-            let is_of_use = now - due <= ON_TIME
-                || if due < booking.end {
-                    now < booking.end
-                } else {
-                    now - due <= catch_up
-                };
-            (due <= now && is_of_use).then_some(Firing {
-                due,
-                decision: Decision::HoursChanged,
-                booking: Some(booking),
-            })
-        };
-        hours
-            .bookings(&around)
-            .into_iter()
-            .filter_map(firing)
-            .collect()
+            let late = now - due;
+            // A run that is due after its booking's end is limited by `catch_up` instead.
+            let can_catch_up = if due < booking.end {
+                now < booking.end
+            } else {
+                late <= catch_up
+            };
+            let is_of_use = late <= ON_TIME || can_catch_up;
+            if due <= now && is_of_use {
+                firings.push(Firing {
+                    due,
+                    decision: Decision::HoursChanged,
+                    booking: Some(booking),
+                });
+            }
+        }
+        firings
     }
 
     fn decide_late(&self, due: Timestamp, now: Timestamp, change: ClockChange) -> Decision {
@@ -213,6 +243,10 @@ fn next_look(timed: &Timed, now: Timestamp) -> Timestamp {
         .recurrence
         .first_between(now, now + LOOK_AHEAD)
         .unwrap_or(now + LOOK_AHEAD)
+}
+
+pub fn is_on_time(due: Timestamp, now: Timestamp, change: ClockChange) -> bool {
+    change == ClockChange::Normal && now - due <= ON_TIME
 }
 
 pub fn why_late(change: ClockChange) -> &'static str {

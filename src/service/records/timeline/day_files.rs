@@ -11,7 +11,7 @@ use crate::store::{Store, compact_json};
 use crate::time::Timestamp;
 
 const DAYS_KEPT: usize = 35;
-/// Thinning keeps a day far below this. It is for a service that restarts all day long.
+/// Thinning keeps a day far below this many bytes. The limit is for a service that restarts all day long.
 const LARGEST_DAY: u64 = 8 << 20;
 
 pub struct DayFiles {
@@ -21,55 +21,66 @@ pub struct DayFiles {
 
 impl DayFiles {
     pub fn append(&self, now: Timestamp, items: &[impl Serialize]) -> Result<(), Problem> {
+        if items.is_empty() {
+            return Ok(());
+        }
         let name = format!("{}/{}.jsonl", self.folder, now.date_naive());
         match fs::metadata(self.store.path(&name)) {
-            _ if items.is_empty() => return Ok(()),
             Ok(file) if file.len() >= LARGEST_DAY => {
                 return Err(Problem::new(format!("{name} is full")));
             }
             Ok(_) => {}
-            // Counted, and not dated, so that a wrong clock costs one day and not all of them.
-            Err(_) => self
-                .names()
-                .iter()
-                .rev()
-                .skip(DAYS_KEPT - 1)
-                .for_each(|old| self.store.remove(old)),
+            Err(_) => self.make_room_for_new_day(),
         }
         let lines: String = items.iter().map(compact_json).collect();
-        let addition = |_: &[u8], end: &[u8]| {
+        let addition = |_start: &[u8], end: &[u8]| {
+            // A line torn by a power cut or a full disk must not take the next one with it.
             let is_torn = end.last().is_some_and(|last| *last != b'\n');
-            Ok::<_, Infallible>(
-                [if is_torn { "\n" } else { "" }, &lines]
-                    .concat()
-                    .into_bytes(),
-            )
+            let separator = if is_torn { "\n" } else { "" };
+            Ok::<_, Infallible>(format!("{separator}{lines}").into_bytes())
         };
-        self.store.append(&name, addition).map(drop)
+        let Ok(()) = self.store.append(&name, addition)?;
+        Ok(())
     }
 
-    /// Oldest day first. Only lines that `may_match` are parsed, and a damaged one costs only itself.
+    /// Files are removed by their number, and not by their age, so that a wrong clock costs one day
+    /// and not all of them.
+    fn make_room_for_new_day(&self) {
+        for old in self.names().iter().rev().skip(DAYS_KEPT - 1) {
+            self.store.remove(old);
+        }
+    }
+
+    /// Gives the oldest day first. Only lines that `may_match` are parsed, and damaged ones are skipped.
     pub fn read<T: DeserializeOwned>(
         &self,
         may_match: impl Fn(&str) -> bool,
     ) -> impl Iterator<Item = T> {
-        self.names().into_iter().flat_map(move |name| {
-            let bytes = self.store.read(&name, 2 * LARGEST_DAY).unwrap_or_default();
-            let text = String::from_utf8_lossy(&bytes);
-            let lines = text.lines().filter(|line| may_match(line));
-            lines
-                .filter_map(|line| serde_json::from_str(line).ok())
-                .collect::<Vec<T>>()
-        })
+        let names = self.names().into_iter();
+        names.flat_map(move |name| self.read_day(&name, &may_match))
     }
 
+    fn read_day<T: DeserializeOwned>(
+        &self,
+        name: &str,
+        may_match: impl Fn(&str) -> bool,
+    ) -> Vec<T> {
+        let bytes = self.store.read(name, 2 * LARGEST_DAY).unwrap_or_default();
+        String::from_utf8_lossy(&bytes)
+            .lines()
+            .filter(|line| may_match(line))
+            .filter_map(|line| serde_json::from_str(line).ok())
+            .collect()
+    }
+
+    /// The files' names in the store, oldest first.
     fn names(&self) -> Vec<String> {
-        let files = fs::read_dir(self.store.path(self.folder))
-            .into_iter()
+        let Ok(files) = fs::read_dir(self.store.path(self.folder)) else {
+            return Vec::new();
+        };
+        let mut names: Vec<String> = files
             .flatten()
-            .flatten();
-        let names = files.filter_map(|file| file.file_name().into_string().ok());
-        let mut names: Vec<_> = names
+            .filter_map(|file| file.file_name().into_string().ok())
             .filter(|name| name.ends_with(".jsonl"))
             .map(|name| format!("{}/{name}", self.folder))
             .collect();

@@ -13,7 +13,7 @@ use crate::time::Timestamp;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Entry {
     pub at: Timestamp,
-    /// In lower case. It is empty for the service, which concerns every display.
+    /// The display's name in lower case. It is empty for the service, which concerns every display.
     pub display: String,
     pub subject: Subject,
     pub value: Value,
@@ -33,6 +33,7 @@ pub enum Subject {
     Hold,
     /// The value says what a run could not do.
     Failure,
+    /// The value is on for a start and off for a stop. A start with `is_first` follows no orderly stop.
     Service,
 }
 
@@ -105,12 +106,16 @@ impl Entry {
         }
     }
 
-    /// Whether it is the news that a reader would assume anyway.
+    /// Whether it is a first reading that says only what a reader would assume anyway.
     pub fn is_unremarkable(&self) -> bool {
-        let is_power = self.subject == Subject::setting(catalog::POWER);
-        let is_event = matches!(self.subject, Subject::Service)
-            || matches!(self.value, Value::Name(_)) && self.subject == Subject::Hold;
-        self.is_first && self.by.is_none() && !is_power && !is_event && !self.is_dark()
+        let is_first_reading = self.is_first && self.by.is_none();
+        let is_always_told = match &self.subject {
+            Subject::Setting(name) => name == catalog::POWER,
+            Subject::Hold => matches!(self.value, Value::Name(_)),
+            Subject::Service => true,
+            Subject::Answering | Subject::Failure => false,
+        };
+        is_first_reading && !is_always_told && !self.is_dark()
     }
 
     fn is_dark(&self) -> bool {
@@ -126,38 +131,57 @@ impl Entry {
     }
 
     fn words(&self) -> String {
-        let (value, is_on) = (&self.value, self.value == Value::Switch(true));
-        let either = |on: &str, off: &str| if is_on { on } else { off }.to_owned();
-        let by = self.by.as_ref().map_or(
-            "something else, such as its remote or its own timer".into(),
-            Source::words,
-        );
+        let value = &self.value;
         match &self.subject {
-            Subject::Service if self.is_first && is_on => {
+            Subject::Service if self.is_first && self.is_on() => {
                 "The service started. It had ended without warning, as in a power cut".to_owned()
             }
-            Subject::Service => either("The service started", "The service stopped"),
-            Subject::Answering if self.by.is_some() && !is_on => {
-                format!("Went silent, once switched off by {by}")
+            Subject::Service => self.on_or_off("The service started", "The service stopped"),
+            Subject::Answering if self.by.is_some() && !self.is_on() => {
+                format!("Went silent, once switched off by {}", self.who())
             }
-            Subject::Answering => either("Answered again", "Stopped answering"),
+            Subject::Answering => self.on_or_off("Answered again", "Stopped answering"),
             Subject::Hold if *value == Value::Switch(false) => "The hold ended".to_owned(),
             Subject::Hold => format!("Held by {value}"),
-            Subject::Failure => format!("A command from {by} failed: {value}"),
-            Subject::Setting(name) => match name.as_str() {
-                catalog::POWER if self.is_first && self.by.is_none() => {
-                    either("Found on", "Found in standby")
-                }
-                catalog::POWER => format!("Switched {value} by {by}"),
-                catalog::SIGNAL => either("The signal came back", "Lost its signal"),
-                _ => {
-                    let mut name = name.replace('_', " ");
-                    name.get_mut(..1)
-                        .into_iter()
-                        .for_each(str::make_ascii_uppercase);
-                    format!("{name} set to {value} by {by}")
-                }
-            },
+            Subject::Failure => format!("A command from {} failed: {value}", self.who()),
+            Subject::Setting(name) => self.words_for_setting(name),
         }
     }
+
+    fn words_for_setting(&self, name: &str) -> String {
+        let value = &self.value;
+        match name {
+            catalog::POWER if self.is_first && self.by.is_none() => {
+                self.on_or_off("Found on", "Found in standby")
+            }
+            catalog::POWER => format!("Switched {value} by {}", self.who()),
+            catalog::SIGNAL => self.on_or_off("The signal came back", "Lost its signal"),
+            _ => format!("{} set to {value} by {}", capitalized(name), self.who()),
+        }
+    }
+
+    fn who(&self) -> String {
+        match &self.by {
+            Some(source) => source.words(),
+            None => "something else, such as its remote or its own timer".to_owned(),
+        }
+    }
+
+    fn is_on(&self) -> bool {
+        self.value == Value::Switch(true)
+    }
+
+    fn on_or_off(&self, if_on: &str, if_off: &str) -> String {
+        let words = if self.is_on() { if_on } else { if_off };
+        words.to_owned()
+    }
+}
+
+/// Makes "Screen mute" of "screen_mute".
+fn capitalized(setting: &str) -> String {
+    let mut words = setting.replace('_', " ");
+    if let Some(first) = words.get_mut(..1) {
+        first.make_ascii_uppercase();
+    }
+    words
 }

@@ -11,11 +11,12 @@ use crate::schedule::Zone;
 use crate::service::records::record::with_offset;
 use crate::time::{MonoTime, Timestamp};
 
-/// One line for the whole site, so that a period costs one write.
+/// It is stored as one line for the whole site, so that a period costs one write.
 #[derive(Serialize, Deserialize)]
 pub struct Period {
     pub began: Timestamp,
-    /// Seconds on and the highest temperature, of those that were on.
+    /// For each display that was on, the seconds that it was on and its highest temperature. The
+    /// pair is stored as an array.
     pub displays: BTreeMap<String, (u64, Option<i64>)>,
 }
 
@@ -42,25 +43,28 @@ impl Period {
 /// The period under way.
 pub struct Sampler {
     pub began: Timestamp,
-    displays: HashMap<String, Use>,
+    displays: HashMap<String, Usage>,
 }
 
 #[derive(Default)]
-struct Use {
+struct Usage {
     on_since: Option<MonoTime>,
-    /// Before that.
+    /// How long it was on in this period before `on_since`.
     on_for: Duration,
-    temp: Option<i64>,
-    highest: Option<i64>,
+    latest_temp: Option<i64>,
+    highest_temp: Option<i64>,
 }
 
-impl Use {
-    fn on_until(&self, now: MonoTime) -> Duration {
-        self.on_for
-            + self
-                .on_since
-                .map(|since| now.since(since))
-                .unwrap_or_default()
+impl Usage {
+    fn time_on(&self, now: MonoTime) -> Duration {
+        match self.on_since {
+            Some(since) => self.on_for + now.since(since),
+            None => self.on_for,
+        }
+    }
+
+    fn has_been_on(&self) -> bool {
+        self.on_since.is_some() || !self.on_for.is_zero()
     }
 }
 
@@ -73,39 +77,37 @@ impl Sampler {
     }
 
     pub fn note(&mut self, display: &str, state: &DisplayState, now: MonoTime) {
-        let used = self.displays.entry(display.to_owned()).or_default();
-        *used = Use {
-            on_since: (state.power == Some(true)).then_some(now),
-            on_for: used.on_until(now),
-            temp: state.temp,
-            highest: used.highest.max(state.temp),
+        let usage = self.displays.entry(display.to_owned()).or_default();
+        let is_on = state.power == Some(true);
+        *usage = Usage {
+            on_since: is_on.then_some(now),
+            on_for: usage.time_on(now),
+            latest_temp: state.temp,
+            highest_temp: usage.highest_temp.max(state.temp),
         };
     }
 
     pub fn so_far(&self, now: MonoTime) -> Period {
-        let was_on = self
-            .displays
-            .iter()
-            .filter(|(_, used)| used.on_since.is_some() || !used.on_for.is_zero());
-        let summary = |(name, used): (&String, &Use)| {
-            (name.clone(), (used.on_until(now).as_secs(), used.highest))
-        };
+        let mut displays = BTreeMap::new();
+        for (name, usage) in &self.displays {
+            if usage.has_been_on() {
+                let seconds_on = usage.time_on(now).as_secs();
+                displays.insert(name.clone(), (seconds_on, usage.highest_temp));
+            }
+        }
         Period {
             began: self.began,
-            displays: was_on.map(summary).collect(),
+            displays,
         }
     }
 
     pub fn begin_next(&mut self, began: Timestamp, now: MonoTime) {
         self.began = began;
-        self.displays.retain(|_, used| used.on_since.is_some());
-        for used in self.displays.values_mut() {
-            *used = Use {
-                on_since: Some(now),
-                on_for: Duration::ZERO,
-                temp: used.temp,
-                highest: used.temp,
-            };
+        self.displays.retain(|_, usage| usage.on_since.is_some());
+        for usage in self.displays.values_mut() {
+            usage.on_since = Some(now);
+            usage.on_for = Duration::ZERO;
+            usage.highest_temp = usage.latest_temp;
         }
     }
 

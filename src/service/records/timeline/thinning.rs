@@ -5,20 +5,38 @@ use std::collections::HashMap;
 use super::entry::{Entry, Subject};
 use crate::protocol::{Value, catalog};
 
-/// Power has an allowance of its own, so that a script that plays with the volume cannot use it up.
+/// How many entries a display may have in a day, in each of its allowances.
 const MOST_IN_A_DAY: u32 = 100;
 
 #[derive(Default)]
 pub struct Thinning {
+    /// The latest value of each display's subjects.
     known: HashMap<(String, Subject), Value>,
-    /// By display, and whether they concern its power.
-    counts: HashMap<(String, bool), u32>,
-    /// The latest of each kind that is over the allowance.
+    /// How much each display has used of its allowances today.
+    counts: HashMap<(String, Allowance), u32>,
+    /// For each display and subject, the latest entry that was over the allowance.
     held_back: HashMap<(String, Subject), Entry>,
 }
 
+/// Power has an allowance of its own, so that a script that plays with the volume cannot use it up.
+#[derive(PartialEq, Eq, Hash)]
+enum Allowance {
+    Power,
+    Other,
+}
+
+impl Allowance {
+    fn of(subject: &Subject) -> Self {
+        match subject {
+            Subject::Answering => Self::Power,
+            Subject::Setting(name) if name == catalog::POWER => Self::Power,
+            _ => Self::Other,
+        }
+    }
+}
+
 impl Thinning {
-    /// The entry, if it is to be stored now.
+    /// Gives the entry back, if it is to be stored now.
     pub fn pass(&mut self, entry: Entry) -> Option<Entry> {
         let key = (entry.display.clone(), entry.subject.clone());
         let before = self.known.insert(key.clone(), entry.value.clone());
@@ -29,12 +47,8 @@ impl Thinning {
         if before.as_ref() == Some(&entry.value) || entry.is_unremarkable() {
             return None;
         }
-        let is_power = entry.subject == Subject::Answering
-            || entry.subject == Subject::setting(catalog::POWER);
-        let count = self
-            .counts
-            .entry((entry.display.clone(), is_power))
-            .or_default();
+        let allowance = (entry.display.clone(), Allowance::of(&entry.subject));
+        let count = self.counts.entry(allowance).or_default();
         *count = count.saturating_add(1);
         if *count <= MOST_IN_A_DAY {
             return Some(entry);
