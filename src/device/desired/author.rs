@@ -11,12 +11,13 @@ use crate::time::Timestamp;
 pub struct Author {
     #[serde(rename = "script")]
     pub origin: Origin,
-    /// Not stored: no run outlasts a restart.
+    /// The run's ID. It is not stored, since no run outlasts a restart.
     #[serde(skip)]
     pub run: u64,
+    /// Only a run that an opening or a closing started has a turn.
     #[serde(skip)]
     pub turn: Option<Turn>,
-    /// Only for a setting by hand, which is not replayed for ever.
+    /// When a setting by hand was made, so that it can expire. Scripts have no such time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) set_at: Option<Timestamp>,
 }
@@ -28,7 +29,7 @@ pub struct Turn {
     pub edge: Edge,
 }
 
-/// For work that asks nothing of any display, such as a scan.
+/// The default author is for work that asks nothing of any display, such as a scan.
 impl Default for Author {
     fn default() -> Self {
         Self::without_run(Origin::Script(String::new()))
@@ -54,6 +55,7 @@ impl Author {
         }
     }
 
+    /// The author given to a value that a display had before a hold, and that is to be put back.
     pub(super) fn before_hold() -> Self {
         Self::without_run(Origin::BeforeHold)
     }
@@ -76,7 +78,8 @@ impl Author {
 }
 
 impl Turn {
-    /// Of an opening and a closing, the later wins. Two openings, or two closings, are just two scripts.
+    /// Whether this turn overrules the other. Of an opening and a closing, the later wins. Two
+    /// openings, or two closings, never overrule each other.
     pub(super) fn outranks(self, other: Self) -> bool {
         self.edge != other.edge && self.number > other.number
     }

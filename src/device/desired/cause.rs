@@ -11,7 +11,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// Follows the display's name.
+    /// The rest of a sentence that starts with the display's name.
     pub fn words(self) -> &'static str {
         match self {
             Self::SwitchedOff => "was switched off",

@@ -10,13 +10,15 @@ use crate::protocol::{Value, catalog};
 pub struct Observed {
     pub answering: Option<bool>,
     pub power: Option<bool>,
+    /// It is on an input other than the one that was asked for.
     pub has_other_input: bool,
-    /// Silence may only mean standby.
+    /// This model does not answer in standby, so a silent display may just be switched off.
     pub is_silent_when_off: bool,
 }
 
 impl Desired {
-    /// In standby or without mains, a display can lose any setting.
+    /// Marks every kept setting as owed, since a display can lose any setting in standby or
+    /// without mains.
     pub fn may_have_reset(&mut self, cause: Cause) {
         let top = self.top_mut();
         let kept: Vec<String> = top
@@ -28,36 +30,42 @@ impl Desired {
         for setting in &kept {
             top.set_delivery(setting, Delivery::Owed);
         }
+        // A display that was away may come back in standby. Its absence is still the cause.
         if !kept.is_empty() && self.cause != Some(Cause::WasAway) {
             self.cause = Some(cause);
         }
     }
 
-    /// Whatever is still due after this has been missed again.
+    /// Forgets the cause, so that whatever is still due afterwards counts as a missed command.
     pub fn begin_correction(&mut self) {
         self.cause = None;
     }
 
-    /// Marks what is wrong as due, and says why if there is something that can be sent now.
+    /// Marks what is wrong as due. If something can be sent now, it gives the cause.
     pub(super) fn compare(&mut self, observed: Observed) -> Option<Cause> {
-        match (observed.answering?, observed.power) {
-            (false, _) => {
-                let cause = self.compare_dark(Cause::WasAway);
-                cause.filter(|_| observed.is_silent_when_off)
-            }
-            (true, Some(false)) => {
-                if self.top().power() == Some(false) {
-                    self.top_mut()
-                        .delivered(catalog::POWER, &Value::Switch(false));
-                }
-                self.compare_dark(Cause::SwitchedOff)
-            }
-            (true, _) => self.compare_lit(observed),
+        let is_answering = observed.answering?;
+        if !is_answering {
+            let cause = self.compare_while_off(Cause::WasAway);
+            // A power-on is worth sending only if the silence may be standby.
+            return if observed.is_silent_when_off {
+                cause
+            } else {
+                None
+            };
         }
+        if observed.power != Some(false) {
+            return self.compare_while_on(observed);
+        }
+        if self.top().power() == Some(false) {
+            // It is off as was asked, whether or not the power-off was confirmed.
+            self.top_mut()
+                .delivered(catalog::POWER, &Value::Switch(false));
+        }
+        self.compare_while_off(Cause::SwitchedOff)
     }
 
-    /// Only a power-on can be sent to it.
-    fn compare_dark(&mut self, cause: Cause) -> Option<Cause> {
+    /// Compares a display that is silent or in standby, to which only a power-on can be sent.
+    fn compare_while_off(&mut self, cause: Cause) -> Option<Cause> {
         if self.top().power() != Some(true) {
             return None;
         }
@@ -68,18 +76,21 @@ impl Desired {
         is_due.then(|| self.cause.unwrap_or(Cause::MissedCommand))
     }
 
-    fn compare_lit(&mut self, observed: Observed) -> Option<Cause> {
+    /// Compares a display that answers, and is not known to be in standby.
+    fn compare_while_on(&mut self, observed: Observed) -> Option<Cause> {
+        // A setting that is due already keeps the cause that it has.
         if observed.has_other_input && !self.top().is_due(catalog::INPUT) {
             self.owe_if_kept(catalog::INPUT, Cause::InputChanged);
         }
         let is_wrongly_on = observed.power == Some(true) && self.top().power() == Some(false);
-        // For one that is kept off, being on says more than its silence did.
-        let is_news = !self.top().is_due(catalog::POWER) || self.cause == Some(Cause::WasAway);
-        if is_wrongly_on && is_news {
+        // If a display that is kept off comes back switched on, that is the more useful cause.
+        let needs_new_cause =
+            !self.top().is_due(catalog::POWER) || self.cause == Some(Cause::WasAway);
+        if is_wrongly_on && needs_new_cause {
             self.owe_if_kept(catalog::POWER, Cause::SwitchedOn);
         }
-        let is_due = self.top().due().next().is_some();
-        self.cause = is_due.then(|| self.cause.unwrap_or(Cause::MissedCommand));
+        let is_any_due = self.top().due().next().is_some();
+        self.cause = is_any_due.then(|| self.cause.unwrap_or(Cause::MissedCommand));
         self.cause
     }
 

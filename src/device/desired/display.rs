@@ -16,25 +16,29 @@ use crate::schedule::Edge;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Desired {
     pub(super) base: Layer,
-    /// The last is in force.
+    /// The holds from the bottom up. The last one is in force.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) holds: Vec<Hold>,
-    /// What the display had before the holds changed it. `None` could not be found out.
+    /// What the display had before the holds changed it. `None` means that a setting was
+    /// overwritten without its value being known.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) before_holds: BTreeMap<String, Option<Value>>,
-    /// The settings that are waiting for the holds to end, and so will not go back to what they were.
+    /// The settings whose request in the base layer waits for the holds to end. They then get that
+    /// value, and not the one in `before_holds`.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(super) waiting: BTreeSet<String>,
-    /// Writes asked for before this are no longer sent, since a hold has ended in between.
+    /// The sequence number at which a hold in force last ended. Writes that were asked for before
+    /// it are no longer sent.
     #[serde(skip)]
-    pub(super) released_at: u64,
-    /// The runs whose holds another script has last released. What they go on to ask for was part of the hold.
+    pub(super) hold_ended_at: u64,
+    /// The runs whose holds were ended by the latest release from another script. Their further
+    /// requests are ignored, since those were meant as part of the hold.
     #[serde(skip)]
-    pub(super) released: Vec<Author>,
+    pub(super) released_runs: Vec<Author>,
     /// For each setting, the latest opening or closing that has asked for it.
     #[serde(skip)]
     turns: BTreeMap<String, Turn>,
-    /// When the keep was made, as a sequence number.
+    /// The sequence number at which the base layer's keep was made.
     #[serde(skip)]
     kept_at: u64,
     /// Why something is due.
@@ -45,13 +49,10 @@ pub struct Desired {
 /// Why a write must not be sent.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Withheld {
-    Held {
-        by: String,
-    },
+    /// Another script's hold is in force.
+    Held { by: String },
     /// A timed hold waits beneath an open-ended one.
-    Outranked {
-        by: String,
-    },
+    Outranked { by: String },
     /// Something else has been asked for since.
     Overtaken,
     /// Another script has released the hold that it was part of.
@@ -72,6 +73,7 @@ impl Desired {
         self.layer_below(self.holds.len())
     }
 
+    /// The layer just beneath the hold at this index. Beneath the first hold is the base layer.
     pub(super) fn layer_below(&mut self, index: usize) -> &mut Layer {
         match index.checked_sub(1) {
             Some(below) => &mut self.holds[below].layer,
@@ -79,15 +81,19 @@ impl Desired {
         }
     }
 
-    pub(super) fn own_hold(&self, author: &Author) -> Option<usize> {
+    /// The index in `holds` of this script's hold. A script has at most one.
+    pub(super) fn own_hold_index(&self, author: &Author) -> Option<usize> {
         self.holds
             .iter()
             .position(|hold| hold.by.is_same_script(author))
     }
 
-    /// The layer that this author writes to.
+    /// The layer that this author writes to: that of its own hold, or else the base layer.
     pub fn layer_of(&mut self, author: &Author) -> &mut Layer {
-        self.layer_below(self.own_hold(author).map_or(0, |index| index + 1))
+        match self.own_hold_index(author) {
+            Some(index) => &mut self.holds[index].layer,
+            None => &mut self.base,
+        }
     }
 
     /// The layer that counts once any reservation has ended.
@@ -104,12 +110,12 @@ impl Desired {
         self.lasting_layer().is_paused
     }
 
-    /// Whether the service has anything to do for it.
+    /// Whether the service must look after the display, because it is kept, held or due something.
     pub fn is_managed(&self) -> bool {
         self.base.kept.is_some() || !self.holds.is_empty() || self.base.due().next().is_some()
     }
 
-    /// Notes a request, unless its run has lost its say. `known` is what the display has now.
+    /// Notes a request, unless [`Self::has_say`] forbids it. `known` is what the display has now.
     pub(super) fn ask(
         &mut self,
         author: &Author,
@@ -132,7 +138,8 @@ impl Desired {
         }
         let layer = self.layer_of(author);
         layer.ask(author, setting, value, sequence);
-        // The script may be about to hold the display, and then this write is part of the hold.
+        // If the script goes on to hold the display, this write becomes part of the hold. The end
+        // of the hold then needs a value to go back to.
         if let Some(asked) = layer.asked.get_mut(setting)
             && asked.earlier.is_none()
         {
@@ -140,7 +147,10 @@ impl Desired {
         }
     }
 
-    /// A keep outlasts a reservation, and ends with any other hold that it was made under.
+    /// Starts a keep, or ends it if `kept` is `None`.
+    ///
+    /// A keep that a script makes under its own hold ends with that hold. One that it makes under
+    /// a reservation goes in the base layer, and so lasts.
     pub fn keep(
         &mut self,
         author: &Author,
@@ -149,7 +159,7 @@ impl Desired {
     ) -> Result<(), Withheld> {
         self.has_say(author, catalog::POWER)?;
         let hold = self
-            .own_hold(author)
+            .own_hold_index(author)
             .filter(|index| self.holds[*index].until != Until::RunEnds);
         let layer = match hold {
             Some(index) => &mut self.holds[index].layer,
@@ -167,28 +177,33 @@ impl Desired {
         Ok(())
     }
 
-    /// `owed_since` is given the script that wants it on. If a closing is owed for that script, it says since when.
+    /// Works out each layer's `is_closing_owed`.
+    ///
+    /// `owed_since` takes the name of a script. If the closing that follows that script's opening
+    /// is owed, it gives the sequence number at which the closing became owed.
     pub(super) fn follow_owed_closings(&mut self, owed_since: impl Fn(&str) -> Option<u64>) {
         let wanted_at = match self.base.asked.get(catalog::POWER) {
             Some(power) if self.base.kept.is_none() => power.sequence,
             _ => self.kept_at,
         };
-        let is_from_opening = |by: &Author| {
+        // Somebody who runs the opening script after the closing became owed does want it on.
+        let awaits_closing = |by: &Author| {
             let is_on_schedule = by.turn.is_some_and(|turn| turn.edge == Edge::Opening);
             owed_since(by.origin.name()).is_some_and(|since| is_on_schedule || wanted_at < since)
         };
-        let is_owed = self.base.wanted_on_by().is_some_and(is_from_opening);
+        let is_owed = self.base.wanted_on_by().is_some_and(awaits_closing);
         self.base.is_closing_owed = is_owed;
         for hold in &mut self.holds {
-            // A hold carries on what is wanted beneath it, until its own script wants otherwise.
+            // A hold's layer starts as a copy, so it may still have the opening's request or keep.
             hold.layer.is_closing_owed =
                 is_owed && hold.layer.wanted_on_by() == self.base.wanted_on_by();
         }
     }
 
-    /// Whether a run may still ask for this setting at all, now or for later.
+    /// Checks that a run may still ask for this setting at all, now or for after a hold. It may not
+    /// if its hold has been released, or if a later opening or closing overrules it.
     pub fn has_say(&self, author: &Author, setting: &str) -> Result<(), Withheld> {
-        if self.released.contains(author) {
+        if self.released_runs.contains(author) {
             return Err(Withheld::Released);
         }
         let Some(own) = author.turn else {
@@ -199,6 +214,7 @@ impl Desired {
                 .get(setting)
                 .is_some_and(|turn| turn.outranks(own))
         };
+        // Once a closing has set the power, the earlier opening may set nothing at all.
         let is_closed_since = own.edge == Edge::Opening && is_set_later(catalog::POWER);
         if is_set_later(setting) || is_closed_since {
             return Err(Withheld::HoursChanged);
@@ -206,16 +222,19 @@ impl Desired {
         Ok(())
     }
 
-    /// Whether something that `author` asked for at `sequence` may go out now.
+    /// Checks that something that `author` asked for at `sequence` may go out now.
     pub fn may_send(&self, author: &Author, setting: &str, sequence: u64) -> Result<(), Withheld> {
         self.has_say(author, setting)?;
-        match self.holds.last() {
-            Some(hold) if !hold.by.is_same_script(author) => Err(Withheld::Held {
-                by: hold.by.origin.to_string(),
-            }),
-            _ if sequence < self.released_at => Err(Withheld::Overtaken),
-            _ => Ok(()),
+        if let Some(hold) = self.holds.last()
+            && !hold.by.is_same_script(author)
+        {
+            let by = hold.by.origin.to_string();
+            return Err(Withheld::Held { by });
         }
+        if sequence < self.hold_ended_at {
+            return Err(Withheld::Overtaken);
+        }
+        Ok(())
     }
 
     /// Whether another run has since asked for another value.
@@ -232,15 +251,17 @@ impl Desired {
         self.top().asked.get(setting).is_some_and(is_later)
     }
 
-    /// The display has taken this value.
+    /// Notes that the display has taken this value.
     pub(super) fn delivered(&mut self, setting: &str, value: &Value) {
         if self.needs_value_before_hold(setting) {
+            // It is too late to read the old value: a reading would now give the hold's own.
             self.before_holds.insert(setting.to_owned(), None);
         }
         self.top_mut().delivered(setting, value);
     }
 
-    /// The display has answered this value with another, as when it has a lower limit of its own.
+    /// Notes that the display has taken another value than the one sent, as when it has a limit of
+    /// its own. That value becomes the request, unless the display has taken the requested one before.
     pub(super) fn adjusted(&mut self, setting: &str, value: &Value, taken: &Value) {
         let top = self.top_mut();
         let is_untried = top.untried.contains_key(setting);

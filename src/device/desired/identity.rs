@@ -10,12 +10,12 @@ use crate::site::{Display, Site, Target};
 /// What a display was last known by.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Identity {
-    /// In lower case. It is stored as the record's key.
+    /// The display's name in lower case. It is stored as the entry's key.
     #[serde(skip)]
     pub name: String,
     /// Its link's name and its Set ID.
     place: String,
-    /// Its port and its Set ID. Records from earlier releases have none.
+    /// Its port and its Set ID. Entries from earlier releases have none.
     #[serde(default)]
     pub id: String,
 }
@@ -30,15 +30,16 @@ impl Identity {
     }
 }
 
-/// The surest sign comes first: all names the same, though the port may differ; then the same port and Set ID.
-const SIGNS: [fn(&Identity) -> String; 4] = [
+/// The ways to tell that two identities are the same display, the most reliable first.
+const MATCH_KEYS: [fn(&Identity) -> String; 4] = [
+    // The name, the link and the Set ID are all the same, though the port may differ.
     |identity| format!("{}\n{}", identity.name, identity.place),
     |identity| identity.id.clone(),
     |identity| identity.name.clone(),
     |identity| identity.place.clone(),
 ];
 
-/// For each that was known, the display that it now is, if any.
+/// Gives, for each known identity in order, the display that it is in this site, if there is one.
 pub fn find_again(known: &[Identity], site: &Site) -> Vec<Option<Arc<Display>>> {
     let mut found = vec![None; known.len()];
     let mut unclaimed: Vec<Option<Arc<Display>>> =
@@ -48,16 +49,17 @@ pub fn find_again(known: &[Identity], site: &Site) -> Vec<Option<Arc<Display>>> 
         .iter()
         .map(|display| Identity::of(display))
         .collect();
-    for sign in SIGNS {
-        let by_sign: HashMap<String, usize> = listed.iter().map(sign).zip(0..).collect();
+    for key_of in MATCH_KEYS {
+        let index_by_key: HashMap<String, usize> = listed.iter().map(key_of).zip(0..).collect();
         for (identity, display) in known.iter().zip(&mut found) {
             if display.is_none()
-                && let Some(index) = by_sign.get(&sign(identity))
+                && let Some(index) = index_by_key.get(&key_of(identity))
             {
                 *display = unclaimed[*index].take();
             }
         }
     }
+    // A script may name a display by its Set ID, without the site file listing it.
     for (identity, display) in known.iter().zip(&mut found) {
         if display.is_none() {
             let by_set_id = site.resolve_one(&Target::Name(identity.name.clone()));

@@ -12,20 +12,29 @@ use crate::time::Timestamp;
 /// How long a correction replays a setting that was made by hand, other than the power and the input.
 const BY_HAND_LASTS: TimeDelta = TimeDelta::days(1);
 
+/// Whether the service polls this setting, and so notices when somebody changes it at the display.
+pub(super) fn is_watched(setting: &str) -> bool {
+    [catalog::POWER, catalog::INPUT].contains(&setting)
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Layer {
+    /// The latest request for each setting, by the name of the setting.
     pub asked: BTreeMap<String, Asked>,
+    /// Which settings are kept, or `None` if there is no keep.
     pub kept: Option<Kept>,
     /// The script that last called `keep`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub kept_by: Option<Author>,
-    /// A person has switched it off, so its keep waits until it is switched on again.
+    /// A person has switched the display off, so its keep waits until it is switched on again.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_paused: bool,
-    /// The settings whose value the display has never taken, each with what to go back to if it refuses.
+    /// The settings whose requested value the display has not yet taken. Each has the request to go
+    /// back to if the display refuses the value, or `None` if there was no request before.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) untried: BTreeMap<String, Option<Asked>>,
-    /// It is wanted on by an opening whose closing is owed, and so is not switched on.
+    /// The opening that wants the display on should have been followed by a closing, which has not
+    /// finished. Meanwhile the service does not switch the display on.
     #[serde(skip)]
     pub(super) is_closing_owed: bool,
 }
@@ -37,15 +46,18 @@ pub enum Kept {
     Only(Vec<String>),
 }
 
+/// A request for one setting.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Asked {
     pub value: Value,
     pub by: Author,
     pub delivery: Delivery,
-    /// What another script had asked for before.
+    /// The value that this request replaced, and its author. That is another script, or
+    /// [`Author::before_hold`] for a value that was only seen on the display. It comes back if this
+    /// request is withdrawn, or becomes part of a hold.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub earlier: Option<(Value, Author)>,
-    /// Orders the writes that are under way.
+    /// The sequence number at which it was asked for. It orders the writes that are under way.
     #[serde(skip)]
     pub sequence: u64,
 }
@@ -53,10 +65,11 @@ pub struct Asked {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Delivery {
+    /// Nothing is left to send.
     Done,
-    /// It is sent again only if it is kept.
+    /// The display may not have the value. The service sends it again only if it is kept.
     Unconfirmed,
-    /// It is sent as soon as the display can take it.
+    /// The service sends it as soon as the display can take it, whether or not it is kept.
     Owed,
 }
 
@@ -71,7 +84,8 @@ impl Asked {
         }
     }
 
-    /// What had been asked for before a new request from `next`, by somebody else.
+    /// Gives the `earlier` of a request by `next` that replaces this one. A series of requests from
+    /// one script, or by hand, all remember what came before the first of them.
     fn into_earlier(self, next: &Author) -> Option<(Value, Author)> {
         let are_both_by_hand = self.by.is_by_hand() && next.is_by_hand();
         if self.by.is_same_script(next) || are_both_by_hand || self.by.is_before_hold() {
@@ -83,27 +97,33 @@ impl Asked {
 }
 
 impl Layer {
+    /// Notes a request in place of the setting's last one.
     pub fn ask(&mut self, by: &Author, setting: &str, value: Value, sequence: u64) {
         let was_kept = self.is_kept();
         if setting == catalog::POWER {
-            self.follow_power(by, value == Value::Switch(true));
+            if value == Value::Switch(true) {
+                self.is_paused = false;
+            } else {
+                self.follow_power_off(by);
+            }
         }
         let old = self.asked.remove(setting);
-        let repeated = old.as_ref().filter(|old| old.value == value);
-        if repeated.is_none() {
+        let is_repeat = old.as_ref().is_some_and(|old| old.value == value);
+        if !is_repeat {
             self.untried
                 .entry(setting.to_owned())
                 .or_insert_with(|| old.clone());
         }
-        // A keep may have switched it on, so it must not stay on because it missed the power-off.
+
+        // The keep may have switched the display on, so the power-off that ends it must arrive.
         let ends_keep = was_kept && !self.is_kept();
-        // If this write fails too, the display must not be left with what the owed one was to undo.
-        let replaced = if setting == catalog::POWER {
-            repeated
-        } else {
-            old.as_ref()
-        };
-        let is_still_owed = replaced.is_some_and(|old| old.delivery == Delivery::Owed);
+        // An owed write was to undo something, which must still happen if this write fails too.
+        // A request for the opposite power leaves nothing to undo.
+        let was_owed = old
+            .as_ref()
+            .is_some_and(|old| old.delivery == Delivery::Owed);
+        let reverses_power = setting == catalog::POWER && !is_repeat;
+        let is_still_owed = was_owed && !reverses_power;
         let delivery = if ends_keep || is_still_owed {
             Delivery::Owed
         } else {
@@ -120,11 +140,7 @@ impl Layer {
     }
 
     /// A person's power-off pauses a keep, and a script's ends it.
-    fn follow_power(&mut self, by: &Author, is_on: bool) {
-        if is_on {
-            self.is_paused = false;
-            return;
-        }
+    fn follow_power_off(&mut self, by: &Author) {
         if self.kept.is_some() {
             self.cancel_owed();
         }
@@ -141,7 +157,8 @@ impl Layer {
         self.is_paused = false;
     }
 
-    /// For when a keep ends. What a hold found must still be put back.
+    /// Stops owing requests, because the keep is ending. Values from before a hold stay owed, since
+    /// they must be put back with or without a keep.
     pub fn cancel_owed(&mut self) {
         for asked in self.asked.values_mut() {
             if asked.delivery == Delivery::Owed && !asked.by.is_before_hold() {
@@ -151,14 +168,15 @@ impl Layer {
     }
 
     pub fn forget_old_settings_by_hand(&mut self, now: Timestamp) {
-        self.withdraw_by_hand(|by| by.set_at.is_none_or(|at| (now - at).abs() >= BY_HAND_LASTS));
+        let is_old = |set_at: Timestamp| (now - set_at).abs() >= BY_HAND_LASTS;
+        self.withdraw_by_hand(|by| by.set_at.is_none_or(is_old));
     }
 
+    /// Withdraws the settings by hand that `is_over` picks, but never the power or the input.
     fn withdraw_by_hand(&mut self, is_over: impl Fn(&Author) -> bool) {
         let mut over = Vec::new();
         for (setting, asked) in &self.asked {
-            let lasts = [catalog::POWER, catalog::INPUT].contains(&setting.as_str());
-            if asked.by.is_by_hand() && !lasts && is_over(&asked.by) {
+            if asked.by.is_by_hand() && !is_watched(setting) && is_over(&asked.by) {
                 over.push(setting.clone());
             }
         }
@@ -167,7 +185,7 @@ impl Layer {
         }
     }
 
-    /// What was asked for before takes its place, but is not sent on that account.
+    /// Drops a setting's request. The earlier request takes its place, but does not become due.
     fn withdraw(&mut self, setting: &str) {
         self.untried.remove(setting);
         let earlier = self.asked.remove(setting).and_then(|asked| asked.earlier);
@@ -177,17 +195,18 @@ impl Layer {
         }
     }
 
-    /// The display has taken this value.
+    /// Notes that the display has taken this value.
     pub fn delivered(&mut self, setting: &str, value: &Value) {
         let Some(asked) = self.asked.get_mut(setting) else {
             return;
         };
         if asked.value != *value {
-            // An older write has landed on top of it.
+            // An older write has arrived late, and has overwritten the value that is wanted.
             if asked.delivery == Delivery::Done {
                 asked.delivery = Delivery::Unconfirmed;
             }
         } else if asked.by.is_before_hold() {
+            // The value from before a hold is back. No script asked for it, so it is not kept.
             self.withdraw(setting);
         } else {
             asked.delivery = Delivery::Done;
@@ -195,7 +214,8 @@ impl Layer {
         }
     }
 
-    /// The display has refused this value for good. One that it has taken before is still wanted.
+    /// Notes that the display has refused this value for good. A value that it has never taken is
+    /// dropped, and one that it has taken before is still wanted.
     pub fn refused(&mut self, setting: &str, value: &Value) {
         let Some(refused) = self
             .asked
@@ -205,21 +225,26 @@ impl Layer {
             return;
         };
         let was_owed = refused.delivery == Delivery::Owed;
-        match self.untried.remove(setting) {
+        let Some(fallback) = self.untried.remove(setting) else {
             // Giving up on one of these could leave a hold's message on the screen for good.
-            None if was_owed && [catalog::INPUT, catalog::SCREEN_MUTE].contains(&setting) => {}
-            None => self.delivered(setting, value),
-            Some(None) => _ = self.asked.remove(setting),
-            Some(Some(mut before)) => {
-                if was_owed {
-                    before.delivery = Delivery::Owed;
-                }
-                self.asked.insert(setting.to_owned(), before);
+            let must_retry = was_owed && [catalog::INPUT, catalog::SCREEN_MUTE].contains(&setting);
+            if !must_retry {
+                self.delivered(setting, value);
             }
+            return;
+        };
+        let Some(mut fallback) = fallback else {
+            self.asked.remove(setting);
+            return;
+        };
+        if was_owed {
+            fallback.delivery = Delivery::Owed;
         }
+        self.asked.insert(setting.to_owned(), fallback);
     }
 
-    /// Takes back a write that was never finished, and its run's later writes of that setting.
+    /// Takes back a write that was never finished, and its run's later writes of that setting, and
+    /// puts `instead` in their place. It does nothing if another run has asked for the setting since.
     pub fn retract(&mut self, by: &Author, setting: &str, sequence: u64, instead: Option<Asked>) {
         let is_that_write = |asked: &Asked| asked.by == *by && asked.sequence >= sequence;
         if !self.asked.get(setting).is_some_and(is_that_write) {
@@ -232,6 +257,7 @@ impl Layer {
         }
     }
 
+    /// Whether there is a keep, and it is not paused.
     pub fn is_kept(&self) -> bool {
         self.kept.is_some() && !self.is_paused
     }
@@ -245,7 +271,8 @@ impl Layer {
         }
     }
 
-    /// For whom the service would switch it on: the script that keeps it, or else the one that asked.
+    /// The script for which the service would switch the display on: the one that keeps it, or
+    /// else the one that asked for the power-on.
     pub(super) fn wanted_on_by(&self) -> Option<&Author> {
         if self.kept.is_some() {
             return self.kept_by.as_ref();
@@ -254,6 +281,7 @@ impl Layer {
         (power.value == Value::Switch(true)).then_some(&power.by)
     }
 
+    /// Whether the service should send this setting.
     pub fn is_due(&self, setting: &str) -> bool {
         let would_switch_on = setting == catalog::POWER && self.power() == Some(true);
         if would_switch_on && self.is_closing_owed {
@@ -274,6 +302,7 @@ impl Layer {
             .filter(|(setting, _)| self.is_due(setting))
     }
 
+    /// The power that was asked for, if any was.
     pub fn power(&self) -> Option<bool> {
         self.asked
             .get(catalog::POWER)

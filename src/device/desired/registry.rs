@@ -1,28 +1,25 @@
 //! Every display's [`Desired`], shared between runs and stored across restarts.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use chrono::TimeDelta;
 use parking_lot::{Mutex, MutexGuard};
-use serde::{Deserialize, Serialize};
 
 use super::author::Author;
 use super::cause::Cause;
 use super::comparison::Observed;
 use super::display::Desired;
+use super::entry::{Entries, Entry, Stored, match_to_site};
 use super::hold::{Hold, Until};
-use super::identity::{Identity, find_again};
-use crate::protocol::catalog;
 use crate::site::{Display, Site};
 use crate::store::{self, Store};
 use crate::text;
 use crate::time::{Clock, MonoTime, Timestamp};
 
 const FILE: &str = "desired.json";
-/// A display that leaves the site file may only have been cut, to be pasted back.
-const KEPT_AFTER_LEAVING: TimeDelta = TimeDelta::days(1);
-/// The two clocks cannot be read at the same instant, so a smaller difference between them is no step.
+/// The least change that counts as the clock having been set. Smaller ones come from not reading
+/// the time of day and the monotonic clock at the same instant.
 const CLOCK_STEP: TimeDelta = TimeDelta::milliseconds(500);
 
 pub struct DesiredRegistry {
@@ -30,88 +27,33 @@ pub struct DesiredRegistry {
     inner: Mutex<Inner>,
     /// Saving holds this lock and not the other, so a slow disk delays no write.
     store: Option<Mutex<Store>>,
-    /// Is called when a kept or held display may need attention.
+    /// This is called when a kept or held display may need attention.
     on_change: Box<dyn Fn() + Send + Sync>,
 }
 
 struct Inner {
-    /// By [`crate::site::DisplayId`].
-    displays: BTreeMap<String, Entry>,
+    displays: Entries,
+    /// The last sequence number that was given out.
     sequence: u64,
     unsaved: Unsaved,
     /// The time of day at which the monotonic clock read zero. It moves when the clock is set.
     clock_origin: Timestamp,
-    /// The scripts for which nothing is switched on, since a closing is owed, and since when.
+    /// The opening scripts whose closing is owed, each with the sequence number at which it became
+    /// so. Nothing is switched on for them.
     owed_closings: HashMap<String, u64>,
-    /// When another script last released each script's hold.
+    /// For each script, the sequence number at which another script last released its hold.
     releases: HashMap<String, u64>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
-struct Stored<E> {
-    /// By lower-case name.
-    displays: BTreeMap<String, E>,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-struct Entry {
-    #[serde(flatten)]
-    identity: Identity,
-    #[serde(flatten)]
-    desired: Desired,
-    /// When it left the site file, if it has.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    left: Option<Timestamp>,
-    /// As the site file now has it.
-    #[serde(skip)]
-    display: Option<Arc<Display>>,
-    /// The setting of each write that is queued or being sent.
-    #[serde(skip)]
-    under_way: Vec<String>,
-}
-
+/// The most urgent change that has yet to be saved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Unsaved {
     #[default]
     Nothing,
-    /// Only what was asked of displays that are neither kept nor held.
+    /// Only displays that are neither kept nor held have changed.
     Minor,
+    /// Losing the change could lose a keep, a hold or an owed write.
     Major,
-}
-
-impl Entry {
-    fn new(display: &Arc<Display>) -> Self {
-        Self {
-            identity: Identity::of(display),
-            display: Some(Arc::clone(display)),
-            ..Self::default()
-        }
-    }
-
-    /// While power or input is being written, a reading of them says nothing.
-    fn has_watched_write(&self) -> bool {
-        let is_watched =
-            |setting: &String| [catalog::POWER, catalog::INPUT].contains(&setting.as_str());
-        self.under_way.iter().any(is_watched)
-    }
-
-    fn has_unsent(&self) -> bool {
-        self.desired
-            .top()
-            .due()
-            .any(|(setting, _)| !self.under_way.contains(setting))
-    }
-
-    /// The monitor plans by these, so it is told when one changes.
-    fn outline(&self) -> (bool, bool, usize, Option<Timestamp>) {
-        let desired = &self.desired;
-        (
-            desired.is_managed(),
-            desired.is_kept(),
-            desired.holds.len(),
-            desired.next_expiry(),
-        )
-    }
 }
 
 impl Inner {
@@ -126,6 +68,7 @@ impl Inner {
             .flat_map(|entry| &mut entry.desired.holds)
     }
 
+    /// Moves the timed holds if the clock has been set since the last call.
     fn follow_clock(&mut self, origin: Timestamp) {
         let step = origin - self.clock_origin;
         if step.abs() < CLOCK_STEP {
@@ -155,19 +98,13 @@ impl DesiredRegistry {
             .map(|store| store.load_or_report(FILE))
             .unwrap_or_default();
         let mut inner = Inner {
-            displays: stored.displays,
+            displays: stored.into_entries(),
             sequence: 0,
             unsaved: Unsaved::Nothing,
             clock_origin: clock_origin(clock),
             owed_closings: HashMap::new(),
             releases: HashMap::new(),
         };
-        for (name, entry) in &mut inner.displays {
-            entry.identity.name.clone_from(name);
-            entry
-                .desired
-                .end_holds(0, |hold| hold.until == Until::RunEnds);
-        }
         for hold in inner.holds() {
             hold.begin_no_later_than(clock.now());
         }
@@ -179,52 +116,19 @@ impl DesiredRegistry {
         })
     }
 
+    /// Takes the lock, and first allows for any setting of the clock.
     fn lock_to_change(&self) -> MutexGuard<'_, Inner> {
         let mut inner = self.inner.lock();
         inner.follow_clock(clock_origin(&self.clock));
         inner
     }
 
-    /// Gives each record to the display that it belongs to in this version of the site.
+    /// Gives each entry to the display that it belongs to in this version of the site.
     pub fn follow_site(&self, site: &Site) {
         let now = self.clock.now();
         let mut inner = self.lock_to_change();
-        let mut entries: Vec<Entry> = std::mem::take(&mut inner.displays).into_values().collect();
-        entries.retain(|entry| !has_been_gone_too_long(entry, now));
-        // One that has left must not take the place of one that is still there.
-        entries.sort_by_key(|entry| entry.left);
-        let known: Vec<Identity> = entries.iter().map(|entry| entry.identity.clone()).collect();
-        let mut gone = Vec::new();
-        for (mut entry, display) in entries.into_iter().zip(find_again(&known, site)) {
-            let Some(display) = display else {
-                entry.left.get_or_insert(now);
-                entry.display = None;
-                gone.push(entry);
-                continue;
-            };
-            // Writes that are under way go to where it was.
-            if entry.identity.id != display.id.as_str() {
-                entry.under_way.clear();
-            }
-            let entry = Entry {
-                desired: entry.desired,
-                under_way: entry.under_way,
-                ..Entry::new(&display)
-            };
-            inner.displays.insert(display.id.to_string(), entry);
-        }
-        for entry in gone {
-            let is_place_taken = site
-                .displays
-                .iter()
-                .any(|display| display.id.as_str() == entry.identity.id);
-            let key = if is_place_taken || entry.identity.id.is_empty() {
-                &entry.identity.name
-            } else {
-                &entry.identity.id
-            };
-            inner.displays.entry(key.clone()).or_insert(entry);
-        }
+        let entries = std::mem::take(&mut inner.displays);
+        inner.displays = match_to_site(entries, site, now);
         if !inner.displays.is_empty() {
             inner.unsaved = Unsaved::Major;
         }
@@ -244,7 +148,7 @@ impl DesiredRegistry {
         }
     }
 
-    /// `change` is also given a new sequence number.
+    /// Changes what the display should be. `change` is also given a new sequence number.
     pub fn change<T>(
         &self,
         display: &Arc<Display>,
@@ -255,22 +159,19 @@ impl DesiredRegistry {
         })
     }
 
-    /// Whether this author's hold is now the one in force.
+    /// Starts or renews this script's hold, and returns whether it is now in force.
     pub fn hold(&self, display: &Arc<Display>, author: &Author, until: Until) -> bool {
         self.change_entry(display, |entry, sequence| {
+            let desired = &mut entry.desired;
             // What is on its way now will be withheld, and sent when the hold ends.
-            if entry.desired.holds.is_empty() {
-                entry
-                    .desired
-                    .waiting
-                    .extend(entry.under_way.iter().cloned());
+            if desired.holds.is_empty() {
+                desired.waiting.extend(entry.under_way.iter().cloned());
             }
-            entry
-                .desired
-                .hold(author, until, self.clock.now(), sequence)
+            desired.hold(author, until, self.clock.now(), sequence)
         })
     }
 
+    /// Ends the holds that [`Desired::release`] picks.
     pub fn release(&self, display: &Arc<Display>, author: &Author) {
         let holders = self.change(display, |desired, sequence| {
             desired.release(author, sequence)
@@ -278,10 +179,11 @@ impl DesiredRegistry {
         let mut inner = self.inner.lock();
         let sequence = inner.next_sequence();
         for holder in holders {
-            // A display that has left the site file cannot be named, so it is released with the last that can.
-            let has_other =
+            // No script can name a display that has left the site file. So it is released together
+            // with the holder's last display that is still there.
+            let is_listed_and_held =
                 |entry: &Entry| entry.left.is_none() && entry.desired.is_held_by(&holder);
-            if !inner.displays.values().any(has_other) {
+            if !inner.displays.values().any(is_listed_and_held) {
                 for entry in inner.displays.values_mut() {
                     entry
                         .desired
@@ -327,6 +229,8 @@ impl DesiredRegistry {
         });
     }
 
+    /// Changes the display's entry, which it makes if there is none. It then notes what needs
+    /// saving, and calls `on_change` if the monitor has something new to do.
     fn change_entry<T>(
         &self,
         display: &Arc<Display>,
@@ -343,14 +247,13 @@ impl DesiredRegistry {
                 .or_insert(Entry::new(display)),
         };
         if entry.left.is_some() && display.is_unlisted() {
-            // A script now names it by its Set ID.
+            // The display has left the site file, but a script now names it by its Set ID.
             *entry = Entry {
                 desired: std::mem::take(&mut entry.desired),
                 ..Entry::new(display)
             };
         }
-        let outline = entry.outline();
-        let was_managed = entry.desired.is_managed();
+        let before = entry.summary();
         let had_watched_write = entry.has_watched_write();
 
         entry
@@ -363,17 +266,18 @@ impl DesiredRegistry {
             .follow_owed_closings(|script| inner.owed_closings.get(script).copied());
 
         let is_managed = entry.desired.is_managed();
-        let unsaved = if was_managed || is_managed {
+        let unsaved = if before.is_managed || is_managed {
             Unsaved::Major
         } else {
             Unsaved::Minor
         };
         let can_compare = is_managed && !entry.has_watched_write();
         let needs_comparing = can_compare && (had_watched_write || entry.has_unsent());
-        let is_news = needs_comparing || unsaved > inner.unsaved || entry.outline() != outline;
+        let needs_attention =
+            needs_comparing || unsaved > inner.unsaved || entry.summary() != before;
         inner.unsaved = inner.unsaved.max(unsaved);
         drop(guard);
-        if is_news {
+        if needs_attention {
             (self.on_change)();
         }
         result
@@ -390,10 +294,8 @@ impl DesiredRegistry {
             .desired
             .base
             .forget_old_settings_by_hand(self.clock.now());
-        entry
-            .desired
-            .compare(observed)
-            .filter(|_| entry.has_unsent())
+        let cause = entry.desired.compare(observed)?;
+        entry.has_unsent().then_some(cause)
     }
 
     pub fn is_under_way(&self, display: &Display, setting: &str) -> bool {
@@ -402,7 +304,7 @@ impl DesiredRegistry {
         entry.is_some_and(|entry| entry.under_way.iter().any(|other| other == setting))
     }
 
-    /// Ends those holds on every display.
+    /// Ends the holds that `is_over` picks, on every display.
     pub fn end_holds(&self, is_over: impl Fn(&Hold) -> bool) {
         let mut inner = self.lock_to_change();
         let sequence = inner.next_sequence();
@@ -430,6 +332,7 @@ impl DesiredRegistry {
         });
     }
 
+    /// When the first timed hold on any display ends.
     pub fn next_expiry(&self) -> Option<MonoTime> {
         let inner = self.lock_to_change();
         let end = inner
@@ -437,10 +340,13 @@ impl DesiredRegistry {
             .values()
             .filter_map(|entry| entry.desired.next_expiry())
             .min()?;
-        Some(self.clock.mono() + (end - self.clock.now()).to_std().unwrap_or_default())
+        let now = self.clock.mono();
+        let time_left = (end - self.clock.now()).to_std().unwrap_or_default();
+        Some(now + time_left)
     }
 
-    /// From now on nothing is switched on for what these scripts have kept or asked for.
+    /// Sets the opening scripts whose closing is owed. From now on nothing is switched on for what
+    /// they have kept or asked for.
     pub fn set_owed_closings(&self, openers: BTreeSet<String>) {
         let mut guard = self.inner.lock();
         let sequence = guard.next_sequence();
@@ -487,12 +393,12 @@ impl DesiredRegistry {
         managed.filter_map(|entry| entry.display.clone()).collect()
     }
 
-    /// The held displays that have left the site file, each with its holder.
+    /// The name of each held display that has left the site file, and the name of its holder.
     pub fn held_and_gone(&self) -> Vec<(String, String)> {
         let now = self.clock.now();
         let mut held = Vec::new();
         for entry in self.inner.lock().displays.values() {
-            let is_gone = entry.left.is_some() && !has_been_gone_too_long(entry, now);
+            let is_gone = entry.left.is_some() && !entry.has_been_gone_too_long(now);
             if is_gone && let Some(hold) = entry.desired.hold_in_force() {
                 held.push((entry.identity.name.clone(), hold.by.origin.to_string()));
             }
@@ -516,27 +422,8 @@ impl DesiredRegistry {
         if std::mem::take(&mut inner.unsaved) == Unsaved::Nothing {
             return;
         }
-        let mut entries: Vec<&Entry> = inner.displays.values().collect();
-        entries.sort_by_key(|entry| entry.left);
-        let mut displays = BTreeMap::new();
-        for entry in entries {
-            // One that has left may have had a name that another has now.
-            let Identity { name, id, .. } = &entry.identity;
-            let key = if displays.contains_key(name) {
-                id
-            } else {
-                name
-            };
-            displays.insert(key.clone(), entry);
-        }
-        let json = store::compact_json(&Stored { displays });
+        let json = store::compact_json(&Stored::of(&inner.displays));
         drop(inner);
         store.maintain(FILE, json.into_bytes());
     }
-}
-
-fn has_been_gone_too_long(entry: &Entry, now: Timestamp) -> bool {
-    entry
-        .left
-        .is_some_and(|left| now - left > KEPT_AFTER_LEAVING)
 }

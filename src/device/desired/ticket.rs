@@ -5,19 +5,20 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::author::Author;
-use super::display::Withheld;
+use super::display::{Desired, Withheld};
 use super::layer::Asked;
 use super::registry::DesiredRegistry;
 use crate::protocol::Value;
 use crate::site::Display;
 
+/// The write counts as under way for as long as its ticket exists, so that no correction repeats it.
 pub struct Ticket {
     registry: Arc<DesiredRegistry>,
     display: Arc<Display>,
     setting: String,
-    /// `None` for what is never sent again, such as a key.
+    /// This is `None` for what is never sent again, such as a key.
     value: Option<Value>,
-    /// `None` for something that was asked earlier, and is being sent again.
+    /// This is `None` if the write sends a request that is due, and is not a new request.
     author: Option<Arc<Author>>,
     sequence: u64,
     progress: Mutex<Progress>,
@@ -25,12 +26,13 @@ pub struct Ticket {
 
 #[derive(Default)]
 struct Progress {
+    /// The script has gone on without waiting for the write.
     is_deferred: bool,
-    /// What had been asked for before it.
+    /// The request that this one replaced, which comes back if this one is retracted.
     previous: Option<Asked>,
-    /// How far a fade has come.
+    /// The level that an unfinished fade has reached.
     reached: Option<Value>,
-    /// Why a fade was cut short. It no longer counts as under way.
+    /// Why a fade was cut short. Once this is set, the write no longer counts as under way.
     withheld: Option<Withheld>,
 }
 
@@ -63,15 +65,15 @@ impl Ticket {
         })
     }
 
-    /// One for each setting that is due.
+    /// Makes a ticket for each setting that is due.
     pub fn for_all_due(registry: &Arc<DesiredRegistry>, display: &Arc<Display>) -> Vec<Arc<Self>> {
         let top = registry.change(display, |desired, _| desired.top().clone());
         top.due()
-            .map(|(setting, asked)| Self::again(registry, display, setting, asked))
+            .map(|(setting, asked)| Self::for_due(registry, display, setting, asked))
             .collect()
     }
 
-    /// One for each setting that is due, and that no run is sending.
+    /// Makes a ticket for each setting that is due, and that no run is sending.
     pub fn for_unsent_due(
         registry: &Arc<DesiredRegistry>,
         display: &Arc<Display>,
@@ -79,11 +81,11 @@ impl Ticket {
         let top = registry.change(display, |desired, _| desired.top().clone());
         top.due()
             .filter(|(setting, _)| !registry.is_under_way(display, setting))
-            .map(|(setting, asked)| Self::again(registry, display, setting, asked))
+            .map(|(setting, asked)| Self::for_due(registry, display, setting, asked))
             .collect()
     }
 
-    fn again(
+    fn for_due(
         registry: &Arc<DesiredRegistry>,
         display: &Arc<Display>,
         setting: &str,
@@ -113,67 +115,73 @@ impl Ticket {
         self.value.as_ref()
     }
 
-    /// Its script has gone on without it, so it must not land on top of what another run asks for later.
+    /// Notes that the script has gone on without waiting for this write. From now on the write is
+    /// withheld if another run asks for another value, so that it cannot overwrite that.
     pub fn defer(&self) {
         self.progress.lock().is_deferred = true;
     }
 
     /// The link asks this just before each frame goes out, so that no frame slips in after a hold has begun.
     pub fn may_send(&self) -> Result<(), Withheld> {
-        let Self {
-            setting,
-            value,
-            sequence,
-            ..
-        } = self;
-        let is_deferred = {
-            let progress = self.progress.lock();
-            progress
-                .withheld
-                .clone()
-                .map_or(Ok(progress.is_deferred), Err)?
-        };
-        self.registry.read(&self.display, |desired| {
-            let is_overtaken = match (&self.author, value) {
-                (Some(author), value) => {
-                    desired.may_send(author, setting, *sequence)?;
+        let progress = self.progress.lock();
+        if let Some(why) = &progress.withheld {
+            return Err(why.clone());
+        }
+        let is_deferred = progress.is_deferred;
+        drop(progress);
 
-                    is_deferred
-                        && value.as_ref().is_some_and(|value| {
-                            desired.is_overtaken(author, setting, value, *sequence)
-                        })
-                }
-                (None, value) => {
-                    desired.top().asked.get(setting).map(|asked| &asked.value) != value.as_ref()
-                }
+        self.registry.read(&self.display, |desired| {
+            let Some(author) = &self.author else {
+                return self.check_still_wanted(desired);
             };
-            if is_overtaken {
-                Err(Withheld::Overtaken)
-            } else {
-                Ok(())
+            desired.may_send(author, &self.setting, self.sequence)?;
+            if is_deferred
+                && let Some(value) = &self.value
+                && desired.is_overtaken(author, &self.setting, value, self.sequence)
+            {
+                return Err(Withheld::Overtaken);
             }
+            Ok(())
         })
     }
 
-    /// Its run was stopped before it was sent, so it must not be sent later either.
+    /// A request that was due may be sent only while the top layer still asks for its value.
+    fn check_still_wanted(&self, desired: &Desired) -> Result<(), Withheld> {
+        let asked = desired.top().asked.get(&self.setting);
+        if asked.map(|asked| &asked.value) == self.value.as_ref() {
+            Ok(())
+        } else {
+            Err(Withheld::Overtaken)
+        }
+    }
+
+    /// Takes the request back, because its run was stopped before the write was over. The setting
+    /// goes back to its previous request or, after part of a fade, to the level that was reached.
     pub fn retract(&self) {
-        let (Some(author), Some(_)) = (&self.author, &self.value) else {
+        let Some(author) = &self.author else {
             return;
         };
-        let Progress {
-            previous, reached, ..
-        } = &mut *self.progress.lock();
+        // A write with no value was never noted as a request.
+        if self.value.is_none() {
+            return;
+        }
+        let mut progress = self.progress.lock();
         self.registry.change(&self.display, |desired, _| {
             let layer = desired.layer_of(author);
-            let reached = reached.take().zip(layer.asked.get(&self.setting).cloned());
-            let instead = reached
-                .map(|(value, asked)| Asked { value, ..asked })
-                .or(previous.take());
+            let previous = progress.previous.take();
+            let instead = match (progress.reached.take(), layer.asked.get(&self.setting)) {
+                (Some(value), Some(asked)) => Some(Asked {
+                    value,
+                    ..asked.clone()
+                }),
+                _ => previous,
+            };
             layer.retract(author, &self.setting, self.sequence, instead);
         });
     }
 
-    /// A fade that is dropped before this is given `None` stays at the level that it had reached.
+    /// Notes the level that a fade has reached, or `None` once the fade is over. If the ticket is
+    /// dropped in mid-fade, that level becomes the request.
     pub fn set_fade_level(&self, level: Option<Value>) {
         self.progress.lock().reached = level;
     }
@@ -182,12 +190,13 @@ impl Ticket {
     pub fn end_if_withheld(&self) {
         let Err(why) = self.may_send() else { return };
         self.set_fade_level(None);
-        if self.progress.lock().withheld.replace(why).is_none() {
+        let was_under_way = self.progress.lock().withheld.replace(why).is_none();
+        if was_under_way {
             self.registry.end_write(&self.display, &self.setting);
         }
     }
 
-    /// The display has taken it.
+    /// Notes that the display has taken the value.
     pub fn delivered(&self) {
         if let Some(value) = &self.value {
             self.registry.change(&self.display, |desired, _| {
@@ -196,7 +205,7 @@ impl Ticket {
         }
     }
 
-    /// The display has refused it for good.
+    /// Notes that the display has refused the value for good.
     pub fn refused(&self) {
         if let Some(value) = &self.value {
             self.registry.change(&self.display, |desired, _| {
@@ -205,7 +214,7 @@ impl Ticket {
         }
     }
 
-    /// The display has taken another value in its place.
+    /// Notes that the display has taken another value in place of this one.
     pub fn adjusted(&self, taken: &Value) {
         if let Some(value) = &self.value {
             self.registry.change(&self.display, |desired, _| {
