@@ -68,7 +68,8 @@ impl Site {
     ///
     /// Nobody is there to answer, so `ask` takes its default and `confirm` is false.
     pub fn run(&self, script: &str) -> Result<Report, Error> {
-        self.run_text(script, &self.0.dir.read_script(script).map_err(error)?.text)
+        let source = self.0.dir.read_script(script).map_err(error)?;
+        self.run_text(script, &source.text)
     }
 
     /// As [`Site::run`], for code that is not in a file.
@@ -95,9 +96,10 @@ impl Site {
                 .spawn_scoped(scope, || self.0.runner.request(request));
             thread.ok()?.join().ok()
         });
-        let run = started
-            .ok_or_else(|| error(Problem::new("cannot start a thread for the script")))?
-            .map_err(error)?;
+        let Some(started) = started else {
+            return Err(error(Problem::new("cannot start a thread for the script")));
+        };
+        let run = started.map_err(error)?;
         let mut output = Vec::new();
         let report = run.follow(|event| match event {
             Output::Print { text } => output.push(text),

@@ -12,9 +12,10 @@ pub fn check(name: &str) {
 
     static FOLDER: LazyLock<Option<PathBuf>> =
         LazyLock::new(|| std::env::var_os("WALLSCRIPT_FAILPOINTS").map(Into::into));
-    let Some(path) = FOLDER.as_ref().map(|folder| folder.join(name)) else {
+    let Some(folder) = FOLDER.as_ref() else {
         return;
     };
+    let path = folder.join(name);
     while let Ok(action) = fs::read_to_string(&path) {
         if action == "panic" && fs::remove_file(&path).is_ok() {
             panic!("failpoint {name}");

@@ -1,6 +1,7 @@
 //! What `fuzz/run` feeds with random bytes. None of it may panic, hang or take much memory.
 
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use chrono::TimeDelta;
 
@@ -12,14 +13,64 @@ use crate::{schedule, script, text};
 
 pub type Target = fn(&[u8]);
 
-/// Each with its name, and an input to start from.
+/// Each target's name, its function, and a valid input for the fuzzer to start from.
 pub const TARGETS: [(&str, Target, &[u8]); 5] = [
-    ("replies", replies, b"\0\0a 01 OK01xka 01 01 OK\rf 02 NG03x\xaa\xff\x01\x03\x41\x11\x01\x56\r%1POWR=3\rPJLINK ERRA\r"),
-    ("hours", hours, b"tue-sun 9:00-5:30pm in summer except first mon, easter-2\n24-26 december 2027 closed\n12-24 noon-13:00 instead\nevery 2 hours between 08:00 and 18:00\n0 8 * * 1#1\n15 minutes before sunset"),
-    ("csv", table, b"Title;;\nScreen;9;\"a \"\"b\"\"\"\nleft;2,5;'=1\nright;1E+03;\"x\ny\""),
-    ("calendar", calendar, b"BEGIN:VCALENDAR\nBEGIN:VTIMEZONE\nTZID:Z\nBEGIN:STANDARD\nDTSTART:16010101T020000\nTZOFFSETFROM:+0200\nTZOFFSETTO:+0100\nRRULE:FREQ=YEARLY;BYDAY=-1SU;BYMONTH=10\nEND:STANDARD\nEND:VTIMEZONE\nBEGIN:VEVENT\nUID:a\nSUMMARY:b\\,\nDTSTART;TZID=Z:20270301T090000\nDURATION:PT1H\nRRULE:FREQ=WEEKLY;COUNT=9;INTERVAL=2;BYSETPOS=1;UNTIL=20280101\nEXDATE:20270315\nRDATE:20270316T090000Z/P1D\nEND:VEVENT\nBEGIN:VEVENT\nUID:a\nRECURRENCE-ID;RANGE=THISANDFUTURE:20270329T080000Z\nDTSTART:20270330\nDTEND:20270331\nEND:VEVENT\nEND:VCALENDAR"),
-    ("messages", script::read_any_message, b"\0\x01a\x01\x01\x01b\x04\x06\x02\x02\x02\x07\x01\x05\x01k"),
+    ("replies", replies, REPLIES_START),
+    ("hours", hours, HOURS_START),
+    ("csv", table, CSV_START),
+    ("calendar", calendar, CALENDAR_START),
+    ("messages", script::read_any_message, MESSAGES_START),
 ];
+
+const REPLIES_START: &[u8] = b"\
+    \0\0a 01 OK01xka 01 01 OK\r\
+    f 02 NG03x\xaa\xff\x01\x03\x41\x11\x01\x56\r\
+    %1POWR=3\rPJLINK ERRA\r";
+
+const HOURS_START: &[u8] = b"\
+    tue-sun 9:00-5:30pm in summer except first mon, easter-2\n\
+    24-26 december 2027 closed\n\
+    12-24 noon-13:00 instead\n\
+    every 2 hours between 08:00 and 18:00\n\
+    0 8 * * 1#1\n\
+    15 minutes before sunset";
+
+const CSV_START: &[u8] = b"\
+    Title;;\n\
+    Screen;9;\"a \"\"b\"\"\"\n\
+    left;2,5;'=1\n\
+    right;1E+03;\"x\n\
+    y\"";
+
+const CALENDAR_START: &[u8] = b"\
+    BEGIN:VCALENDAR\n\
+    BEGIN:VTIMEZONE\n\
+    TZID:Z\n\
+    BEGIN:STANDARD\n\
+    DTSTART:16010101T020000\n\
+    TZOFFSETFROM:+0200\n\
+    TZOFFSETTO:+0100\n\
+    RRULE:FREQ=YEARLY;BYDAY=-1SU;BYMONTH=10\n\
+    END:STANDARD\n\
+    END:VTIMEZONE\n\
+    BEGIN:VEVENT\n\
+    UID:a\n\
+    SUMMARY:b\\,\n\
+    DTSTART;TZID=Z:20270301T090000\n\
+    DURATION:PT1H\n\
+    RRULE:FREQ=WEEKLY;COUNT=9;INTERVAL=2;BYSETPOS=1;UNTIL=20280101\n\
+    EXDATE:20270315\n\
+    RDATE:20270316T090000Z/P1D\n\
+    END:VEVENT\n\
+    BEGIN:VEVENT\n\
+    UID:a\n\
+    RECURRENCE-ID;RANGE=THISANDFUTURE:20270329T080000Z\n\
+    DTSTART:20270330\n\
+    DTEND:20270331\n\
+    END:VEVENT\n\
+    END:VCALENDAR";
+
+const MESSAGES_START: &[u8] = b"\0\x01a\x01\x01\x01b\x04\x06\x02\x02\x02\x07\x01\x05\x01k";
 
 static PROFILES: LazyLock<Vec<Arc<Profile>>> = LazyLock::new(|| {
     BUILT_IN
@@ -31,6 +82,7 @@ static ZONE: LazyLock<Zone> = LazyLock::new(|| Zone::named("Europe/London").unwr
 /// The day before the clocks change.
 const NOW: Timestamp = Timestamp::from_timestamp(1_806_148_800, 0).unwrap();
 
+/// The first byte picks a profile and the second a setting. The rest is what the display sends.
 fn replies(bytes: &[u8]) {
     let [profile, setting, bytes @ ..] = bytes else {
         return;
@@ -41,21 +93,21 @@ fn replies(bytes: &[u8]) {
     };
     let mut requests = profile.read_requests(Address::One(SetId(1)), setting);
     requests.push(profile.probe(Address::One(SetId(2))));
-    let (mut codec, now, awaited) = (
-        profile.format().codec(None),
-        MonoTime::default(),
-        Vec::from_iter(&requests),
-    );
-    requests.iter().for_each(|request| {
-        _ = codec.encode(request, now..now + std::time::Duration::from_secs(9))
-    });
+    let mut codec = profile.format().codec(None);
+    let now = MonoTime::default();
+    let awaited = Vec::from_iter(&requests);
+    for request in &requests {
+        let _ = codec.encode(request, now..now + Duration::from_secs(9));
+    }
     for byte in bytes {
         let answer = codec
             .decode(*byte, &awaited, now)
             .and_then(|frame| frame.ok()?.answers);
         if let Some((index, Match::Certain(reply) | Match::Doubtful(reply))) = answer {
             codec.accept(awaited[index], now);
-            reply.data.iter().for_each(|data| _ = setting.decode(data));
+            if let Ok(data) = &reply.data {
+                let _ = setting.decode(data);
+            }
         }
     }
     assert!(codec.take_noise().len() < 200);
@@ -76,26 +128,28 @@ fn hours(bytes: &[u8]) {
         .filter_map(|line| time.line(line).ok())
         .collect();
     schedule::hidden_line(&lines, 0);
-    text.lines()
-        .for_each(|line| _ = (time.doubts(line), schedule::offset(line, &[])));
+    for line in text.lines() {
+        let _ = time.doubts(line);
+        let _ = schedule::offset(line, &[]);
+    }
     let hours = Hours::new(lines, Vec::new(), ZONE.clone());
     hours.why_closed(NOW.date_naive());
     let schedules = text.lines().filter_map(|line| time.schedule(line).ok());
     for schedule in schedules.chain([Recurrence::edges(&hours, Edge::Closing)]) {
-        assert!(
-            schedule
-                .first_between(NOW, NOW + TimeDelta::days(9))
-                .is_none_or(|next| next > NOW)
-        );
+        let next = schedule.first_between(NOW, NOW + TimeDelta::days(9));
+        assert!(next.is_none_or(|next| next > NOW));
     }
 }
 
 fn table(bytes: &[u8]) {
-    let _ = Layout::of(bytes, "x").and_then(|layout| {
-        layout.addition(vec![Cell::Decimal(2.5), Cell::Text("é".into())], bytes)
-    });
+    if let Ok(layout) = Layout::of(bytes, "x") {
+        let row = vec![Cell::Decimal(2.5), Cell::Text("é".into())];
+        let _ = layout.addition(row, bytes);
+    }
     text::doubt_of_encoding(bytes, "x");
-    let _ = text::decode(bytes, "x").and_then(|text| csv::parse(&text, "x", 100));
+    if let Ok(text) = text::decode(bytes, "x") {
+        let _ = csv::parse(&text, "x", 100);
+    }
 }
 
 fn calendar(bytes: &[u8]) {
@@ -119,9 +173,10 @@ mod tests {
         for (name, target, start) in TARGETS {
             for _ in 0..200 {
                 let mut bytes = start.to_vec();
-                (0..3).for_each(|_| {
-                    bytes[random.usize(..start.len())] = start[random.usize(..start.len())]
-                });
+                for _ in 0..3 {
+                    let byte = start[random.usize(..start.len())];
+                    bytes[random.usize(..start.len())] = byte;
+                }
                 assert!(
                     std::panic::catch_unwind(|| target(&bytes)).is_ok(),
                     "{name}: {}",

@@ -3,17 +3,26 @@
 //! Left alone, glibc keeps tens of megabytes for each thread that once handled a large value. Its only switch that needs
 //! no `unsafe` is in the environment, and is read when a process starts.
 
-/// Starts this program again, in the same process. It returns if that has been done, is needless, or fails.
+/// Starts this program again in the same process, with the switch set. It returns only if the
+/// switch is set already, or the restart fails.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub fn restart_with_prompt_freeing() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let (None, Ok(program)) = (
-        std::env::var_os(crate::script::workers::MMAP_THRESHOLD),
-        std::env::current_exe(),
-    ) {
-        let mut command = std::process::Command::new(program);
-        command
-            .args(std::env::args_os().skip(1))
-            .env(crate::script::workers::MMAP_THRESHOLD, "131072");
-        let _ = std::os::unix::process::CommandExt::exec(&mut command);
+    use std::os::unix::process::CommandExt;
+
+    use crate::script::workers::MMAP_THRESHOLD;
+
+    if std::env::var_os(MMAP_THRESHOLD).is_some() {
+        return;
     }
+    let Ok(program) = std::env::current_exe() else {
+        return;
+    };
+    let _ = std::process::Command::new(program)
+        .args(std::env::args_os().skip(1))
+        .env(MMAP_THRESHOLD, "131072")
+        .exec();
 }
+
+/// Only glibc needs the restart.
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub fn restart_with_prompt_freeing() {}

@@ -4,14 +4,14 @@ use super::exit::CommandError;
 use super::signals::Signal;
 use crate::device::{DisplayStatus, survey};
 use crate::diagnostic::Problem;
-use crate::service::ShownProblem;
 use crate::service::runner::{RunRequest, Update};
-use crate::service::{BrokerStatus, Standalone};
+use crate::service::{BrokerStatus, ShownProblem, Standalone};
 
 pub trait RunClient: Send + Sync {
+    /// Starts a run, and gives its ID.
     fn start(&self, request: RunRequest) -> Result<u64, CommandError>;
 
-    /// Blocks until something has changed, or for a good while.
+    /// Blocks until the run has changed since that revision, or until the wait times out.
     fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError>;
 
     fn answer(&self, id: u64, prompt: u64, text: Option<String>);
@@ -20,12 +20,12 @@ pub trait RunClient: Send + Sync {
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError>;
 
-    /// Only a service connects to one.
+    /// The state of the connection to the MQTT broker, which only a service has.
     fn broker(&self) -> Option<BrokerStatus> {
         None
     }
 
-    /// Only a service keeps a list.
+    /// The current problems, of which only a service keeps a list.
     fn problems(&self) -> Vec<ShownProblem> {
         Vec::new()
     }

@@ -16,8 +16,10 @@ use crate::service::runner::{Prompt, RunRequest, Update};
 /// Shows a question and reads its answer. `None` is the end of the input.
 pub type Reader = Arc<dyn Fn(&Question) -> Option<String> + Send + Sync>;
 
+/// What the other threads tell the console.
 pub enum Message {
     Update(Box<Result<Update, CommandError>>),
+    /// A line was typed, or with `None` the input has ended.
     Line(Option<String>),
     Signal(Signal),
     /// A watched file was saved.
@@ -31,28 +33,30 @@ pub struct Console {
     receiver: Receiver<Message>,
     /// A thread is waiting for a line. It cannot be cancelled.
     pub is_reading: bool,
+    /// A signal has come, so a further Ctrl-C ends the command without waiting for the run.
     pub was_signalled: bool,
+    /// A watched file has been saved since the run began.
     pub was_saved: bool,
     terminal: Terminal,
 }
 
 impl Console {
     pub fn open(dir: &SiteDir) -> Result<Self, CommandError> {
-        let (client, (sender, receiver)) = (open_client(dir)?, mpsc::sync_channel(4));
-        let signals = sender.clone();
+        let client = open_client(dir)?;
+        let (sender, receiver) = mpsc::sync_channel(4);
+        let signal_sender = sender.clone();
         signals::watch(HangUp::Terminates, move |signal| {
-            _ = signals.send(Message::Signal(signal))
+            let _ = signal_sender.send(Message::Signal(signal));
         });
-        let (reader, terminal) = (Arc::new(read_answer), Terminal::new());
         Ok(Self {
             client,
-            reader,
+            reader: Arc::new(read_answer),
             sender,
             receiver,
             is_reading: false,
             was_signalled: false,
             was_saved: false,
-            terminal,
+            terminal: Terminal::new(),
         })
     }
 
@@ -60,37 +64,21 @@ impl Console {
     pub fn run_to_end(&mut self, request: RunRequest) -> Result<RunReport, CommandError> {
         let id = self.client.start(request)?;
         self.forward_updates(id);
-        let mut open: Option<Prompt> = None;
+        let mut open_prompt: Option<Prompt> = None;
         while let Ok(message) = self.receiver.recv() {
             match message {
                 Message::Update(update) => {
-                    let Update {
-                        events,
-                        prompt,
-                        report,
-                        ..
-                    } = (*update)?;
-                    events
-                        .into_iter()
-                        .for_each(|output| self.terminal.show(output));
-                    if let Some(report) = report {
-                        self.terminal.conclude(&report);
+                    if let Some(report) = self.on_update((*update)?, &mut open_prompt) {
                         return Ok(report);
                     }
-                    if let Some(prompt) = prompt
-                        .as_ref()
-                        .filter(|prompt| open.as_ref().is_none_or(|open| open.id != prompt.id))
-                    {
-                        self.ask(prompt.question.clone());
-                    }
-                    open = prompt;
                 }
                 Message::Line(text) => {
                     self.is_reading = false;
-                    open.iter()
-                        .for_each(|prompt| self.client.answer(id, prompt.id, text.clone()));
+                    if let Some(prompt) = &open_prompt {
+                        self.client.answer(id, prompt.id, text);
+                    }
                 }
-                Message::Signal(signal) => self.on_signal(id, signal, open.as_ref())?,
+                Message::Signal(signal) => self.on_signal(id, signal, open_prompt.as_ref())?,
                 Message::Saved => {
                     self.was_saved = true;
                     self.client.stop(id, Signal::Terminate);
@@ -100,7 +88,7 @@ impl Console {
         Err(CommandError::failed(Problem::new("lost track of the run")))
     }
 
-    /// False if a signal comes first.
+    /// Waits until a watched file has been saved. Returns false if a signal comes first.
     pub fn await_save(&mut self) -> bool {
         while !self.was_signalled && !std::mem::take(&mut self.was_saved) {
             match self.receiver.recv() {
@@ -113,39 +101,61 @@ impl Console {
         !self.was_signalled
     }
 
+    /// Shows the update's output, and asks its question if that is new. Returns the report if the
+    /// run has ended.
+    fn on_update(&mut self, update: Update, open_prompt: &mut Option<Prompt>) -> Option<RunReport> {
+        for output in update.events {
+            self.terminal.show(output);
+        }
+        if let Some(report) = update.report {
+            self.terminal.conclude(&report);
+            return Some(report);
+        }
+        if let Some(prompt) = &update.prompt {
+            let is_new = open_prompt.as_ref().is_none_or(|open| open.id != prompt.id);
+            if is_new {
+                self.ask(prompt.question.clone());
+            }
+        }
+        *open_prompt = update.prompt;
+        None
+    }
+
     fn on_signal(
         &mut self,
         id: u64,
         signal: Signal,
-        open: Option<&Prompt>,
+        open_prompt: Option<&Prompt>,
     ) -> Result<(), CommandError> {
-        if std::mem::replace(&mut self.was_signalled, true) && signal == Signal::Interrupt {
+        if self.was_signalled && signal == Signal::Interrupt {
             return Err(CommandError::failed(Problem::new(
                 "interrupted twice, so wallscript did not wait for the run to clean up",
             )));
         }
-        let is_between_lines = open.is_some_and(|prompt| prompt.question == Question::Code);
-        self.client.stop(
-            id,
-            if is_between_lines {
-                Signal::Terminate
-            } else {
-                signal
-            },
-        );
+        self.was_signalled = true;
+        // A REPL that waits for a line has no call to interrupt, so the signal ends it.
+        let is_between_lines = open_prompt.is_some_and(|prompt| prompt.question == Question::Code);
+        let signal = if is_between_lines {
+            Signal::Terminate
+        } else {
+            signal
+        };
+        self.client.stop(id, signal);
         Ok(())
     }
 
+    /// Starts a thread that passes on the run's updates, up to its report or the first error.
     fn forward_updates(&self, id: u64) {
-        let (client, sender) = (Arc::clone(&self.client), self.sender.clone());
+        let client = Arc::clone(&self.client);
+        let sender = self.sender.clone();
         std::thread::spawn(move || {
-            let mut since = Some(0);
-            while let Some(update) = since.map(|since| client.next_update(id, since)) {
-                since = update
-                    .as_ref()
-                    .ok()
-                    .filter(|update| update.report.is_none())
-                    .map(|update| update.revision);
+            let mut next_since = Some(0);
+            while let Some(since) = next_since {
+                let update = client.next_update(id, since);
+                next_since = match &update {
+                    Ok(update) if update.report.is_none() => Some(update.revision),
+                    _ => None,
+                };
                 let _ = sender.send(Message::Update(Box::new(update)));
             }
         });
@@ -154,12 +164,20 @@ impl Console {
     fn ask(&mut self, question: Question) {
         self.terminal.clear_bar();
         // A REPL that asks for another line has dealt with its Ctrl-C.
-        self.was_signalled &= question != Question::Code;
-        if std::mem::replace(&mut self.is_reading, true) {
-            return show_question(&question);
+        if question == Question::Code {
+            self.was_signalled = false;
         }
-        let (reader, sender) = (Arc::clone(&self.reader), self.sender.clone());
-        std::thread::spawn(move || sender.send(Message::Line(reader(&question))).is_ok());
+        // The thread that was started for an earlier question will read the answer to this one.
+        if self.is_reading {
+            show_question(&question);
+            return;
+        }
+        self.is_reading = true;
+        let reader = Arc::clone(&self.reader);
+        let sender = self.sender.clone();
+        std::thread::spawn(move || {
+            let _ = sender.send(Message::Line(reader(&question)));
+        });
     }
 }
 

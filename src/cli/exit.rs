@@ -32,25 +32,26 @@ impl<T: Into<Diagnostics>> From<T> for CommandError {
     }
 }
 
+/// Prints the error, if there is one, and gives the exit status.
 pub fn report(result: CommandResult) -> Exit {
-    result.unwrap_or_else(|CommandError(exit, findings)| {
-        text::eprint_line(
-            findings
+    match result {
+        Ok(exit) => exit,
+        Err(CommandError(exit, findings)) => {
+            let rendered: Vec<&str> = findings
                 .iter()
                 .map(|finding| finding.rendered.as_str())
-                .collect::<Vec<_>>()
-                .join("\n\n"),
-        );
-        exit
-    })
+                .collect();
+            text::eprint_line(rendered.join("\n\n"));
+            exit
+        }
+    }
 }
 
-/// Shows them, and says how the command must end.
+/// Prints the diagnostics, and gives the exit status that they call for.
 pub fn show(diagnostics: &Diagnostics) -> Exit {
-    diagnostics
-        .0
-        .iter()
-        .for_each(|diagnostic| text::eprint_line(format_args!("{diagnostic}\n")));
+    for diagnostic in &diagnostics.0 {
+        text::eprint_line(format_args!("{diagnostic}\n"));
+    }
     if diagnostics.has_errors() {
         Exit::Invalid
     } else {

@@ -108,7 +108,8 @@ pub fn main() -> ExitCode {
     exit::report(result).into()
 }
 
-/// Scripts take more stack than the main thread has. `None` after a panic.
+/// Does the work on a new thread, since scripts take more stack than the main thread has. Returns
+/// `None` if the thread panics or cannot start.
 fn with_deep_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
     std::thread::Builder::new()
         .name("main".into())
@@ -121,10 +122,9 @@ fn with_deep_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static)
 
 fn dispatch(Cli { command, options }: Cli) -> CommandResult {
     if options.ports.len() > 1 && !matches!(command, Command::Init(_)) {
-        let problem = Problem::new("only init takes several ports");
-        return Err(problem
-            .help("give --port once, or list the links in the site file")
-            .into());
+        let problem = Problem::new("only init takes several ports")
+            .help("give --port once, or list the links in the site file");
+        return Err(problem.into());
     }
     match command {
         Command::Run(arguments) => run::run(&options, arguments),
@@ -142,13 +142,15 @@ fn dispatch(Cli { command, options }: Cli) -> CommandResult {
         Command::Init(arguments) => init::init(&options, &arguments),
         Command::Repl => repl::repl(&options),
         Command::Functions(arguments) => functions::functions(&options, &arguments),
-        Command::Completions { shell } => {
-            // The generator panics on a closed pipe, so it writes to memory.
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "wallscript", &mut script);
-            text::print_line(String::from_utf8_lossy(&script).trim_end());
-            Ok(Exit::Done)
-        }
+        Command::Completions { shell } => completions(shell),
         Command::Simulate(arguments) => simulate::simulate(&options, arguments),
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> CommandResult {
+    // The generator panics on a closed pipe, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "wallscript", &mut script);
+    text::print_line(String::from_utf8_lossy(&script).trim_end());
+    Ok(Exit::Done)
 }

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use crate::diagnostic::Problem;
 use crate::link::Port;
-use crate::script::Isolation;
 use crate::script::workers::WorkerPool;
+use crate::script::{Isolation, LARGEST_SCRIPT};
 use crate::service::files::SiteDir;
 use crate::site::Overrides;
+use crate::text;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options for every command")]
@@ -48,18 +49,7 @@ impl Options {
     }
 
     pub fn site_dir(&self, script: Option<&Path>) -> Result<SiteDir, Problem> {
-        let here = Path::new(".");
-        let found = || {
-            script
-                .filter(|script| script.exists())
-                .and_then(SiteDir::find)
-                .or_else(|| SiteDir::find(here))
-        };
-        let root = self
-            .site
-            .clone()
-            .or_else(found)
-            .unwrap_or_else(|| here.into());
+        let root = self.site_root(script);
         let mut dir = SiteDir::new(
             &root,
             self.state_dir.as_deref(),
@@ -67,17 +57,28 @@ impl Options {
             self.simulate,
         )?;
         dir.isolation = Isolation::in_workers(self.workers.clone());
-        if self.ports.is_empty()
-            && dir.has_site_file()
-            && (self.profile.is_some() || self.baud.is_some())
-        {
+        let has_link_options = self.profile.is_some() || self.baud.is_some();
+        if has_link_options && self.ports.is_empty() && dir.has_site_file() {
             return Err(Problem::new("--profile and --baud go with --port")
                 .help("for the site's own links, set profile and baud in the site file"));
         }
         Ok(dir)
     }
 
-    /// For commands that open no port, and so can do without a link.
+    /// Without `--site`, it looks for the site of the script, and then for that of the current folder.
+    fn site_root(&self, script: Option<&Path>) -> PathBuf {
+        if let Some(site) = &self.site {
+            return site.clone();
+        }
+        let here = Path::new(".");
+        script
+            .filter(|script| script.exists())
+            .and_then(SiteDir::find)
+            .or_else(|| SiteDir::find(here))
+            .unwrap_or_else(|| here.into())
+    }
+
+    /// As [`Self::site_dir`], for commands that open no port and so can do without a link.
     pub fn site_dir_without_ports(&self, script: Option<&Path>) -> Result<SiteDir, Problem> {
         let mut dir = self.site_dir(script)?;
         dir.overrides.assume_link = true;
@@ -85,45 +86,36 @@ impl Options {
     }
 }
 
-/// The script as typed; failing that, the site's script of that name.
+/// Gives the path as typed if it is a file, or else the site's script of that name if there is one.
 pub fn locate(script: &Path, dir: &SiteDir) -> PathBuf {
-    let typed = script.to_string_lossy();
-    let is_it = |name: &String| {
-        crate::text::same_name(name, &typed)
-            || crate::text::same_name(name, &format!("{typed}.rhai"))
-    };
-    let in_site = || {
-        dir.script_names()
-            .into_iter()
-            .find(is_it)
-            .map(|name| dir.root.join(name))
-    };
     if script.is_file() {
-        script.to_owned()
-    } else {
-        in_site().unwrap_or_else(|| script.to_owned())
+        return script.to_owned();
+    }
+    let typed = script.to_string_lossy();
+    let with_ending = format!("{typed}.rhai");
+    let is_meant =
+        |name: &String| text::same_name(name, &typed) || text::same_name(name, &with_ending);
+    match dir.script_names().into_iter().find(is_meant) {
+        Some(name) => dir.root.join(name),
+        None => script.to_owned(),
     }
 }
 
-/// A script's file name and its text.
-pub fn read_script(path: &Path, dir: &SiteDir) -> Result<(String, String), Problem> {
-    dir.sandbox()
-        .refuse_link_to_secrets(path, &path.display().to_string())?;
-    let text = crate::text::read_file(
-        path,
-        &path.display().to_string(),
-        crate::script::LARGEST_SCRIPT,
-    )?;
-    Ok((
-        path.file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned(),
-        text,
-    ))
+/// The name by which a script is known, which is that of its file.
+pub fn script_name(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default();
+    name.to_string_lossy().into_owned()
 }
 
-/// For commands that would otherwise succeed at nothing.
+/// Gives a script's name and its text.
+pub fn read_script(path: &Path, dir: &SiteDir) -> Result<(String, String), Problem> {
+    let shown_path = path.display().to_string();
+    dir.sandbox().refuse_link_to_secrets(path, &shown_path)?;
+    let text = text::read_file(path, &shown_path, LARGEST_SCRIPT)?;
+    Ok((script_name(path), text))
+}
+
+/// Refuses a folder that is no site, in which a command would do nothing and report success.
 pub fn require_site(dir: &SiteDir) -> Result<(), Problem> {
     if dir.has_site_file() || !dir.script_names().is_empty() || dir.overrides.port.is_some() {
         return Ok(());

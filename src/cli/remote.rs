@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use ureq::Agent;
-use ureq::http::{Method, Request as HttpRequest};
+use ureq::http::{Method, Request as HttpRequest, StatusCode};
 
 use super::client::RunClient;
 use super::exit::{CommandError, Exit};
@@ -15,16 +15,17 @@ use super::signals::Signal;
 use crate::device::{DisplayStatus, SnapshotStore};
 use crate::diagnostic::Problem;
 use crate::protocol::Format;
-use crate::service::ShownProblem;
 use crate::service::files::SiteDir;
 use crate::service::runner::{RunRequest, Update};
-use crate::service::{BrokerStatus, Standalone};
+use crate::service::{BrokerStatus, ShownProblem, Standalone};
 use crate::site::Overrides;
 use crate::text;
 use crate::web::{AnswerBody, Credentials, ErrorBody, Started, Status};
 
 const TIMEOUT: Duration = Duration::from_secs(70);
+/// A service that is starting is given this many pauses to say where it listens.
 const START_UP_CHECKS: u32 = 100;
+const START_UP_PAUSE: Duration = Duration::from_millis(50);
 const LARGEST_RESPONSE: u64 = 64 << 20;
 
 struct RemoteClient {
@@ -32,19 +33,19 @@ struct RemoteClient {
     agent: Agent,
 }
 
-/// `None` if no service runs for the site. The lock decides, since an address can be stale.
+/// Gives `None` if no service runs for the site. The service's lock decides that, since the
+/// published address can be stale.
 pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem> {
     for _ in 0..START_UP_CHECKS {
-        match (
-            dir.has_service(),
-            Credentials::published_address(&dir.common_state()),
-        ) {
-            (false, _) => return Ok(None),
-            (true, Some(address)) => {
-                return Credentials::read(&dir.common_state(), address).map(Some);
-            }
-            (true, None) => std::thread::sleep(Duration::from_millis(50)),
+        let has_service = dir.has_service();
+        let address = Credentials::published_address(&dir.common_state());
+        if !has_service {
+            return Ok(None);
         }
+        if let Some(address) = address {
+            return Credentials::read(&dir.common_state(), address).map(Some);
+        }
+        std::thread::sleep(START_UP_PAUSE);
     }
     Err(
         Problem::new("the service for this site is running, but has not said where it listens")
@@ -52,8 +53,11 @@ pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem
     )
 }
 
-/// With `--port`, a Set ID means a display on that port. The service can do that only if it is its one link.
-fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
+/// Whether the command can go through the service, as far as `--port` is concerned.
+///
+/// With `--port`, a Set ID means a display on that port. It means the same to the service only if
+/// that port is its one link. Any other use of a port that the service owns is an error.
+fn service_suits_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
     let Overrides {
         port: Some(port),
         profile,
@@ -63,11 +67,14 @@ fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
     else {
         return Ok(true);
     };
+    if status.simulated != dir.simulate {
+        return Ok(false);
+    }
     let spellings = Format::ALL.map(|format| port.for_format(&format).to_string());
     let Some(link) = status
         .links
         .iter()
-        .find(|link| spellings.contains(&link.port) && status.simulated == dir.simulate)
+        .find(|link| spellings.contains(&link.port))
     else {
         return Ok(false);
     };
@@ -76,10 +83,9 @@ fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
             .file_stem()
             .is_some_and(|stem| text::same_name(&stem.to_string_lossy(), &link.profile))
     };
-    if status.links.len() == 1
-        && profile.as_ref().is_none_or(is_its_profile)
-        && baud.is_none_or(|baud| baud == link.baud)
-    {
+    let has_same_profile = profile.as_ref().is_none_or(is_its_profile);
+    let has_same_baud = baud.is_none_or(|baud| baud == link.baud);
+    if status.links.len() == 1 && has_same_profile && has_same_baud {
         return Ok(true);
     }
     Err(Problem::new(format!("the running service owns {port}"))
@@ -87,6 +93,7 @@ fn shares_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
 }
 
 impl RemoteClient {
+    /// Gives `None` if there is no service, or it does not have the displays that the command means.
     fn connect(dir: &SiteDir) -> Result<Option<Self>, CommandError> {
         let credentials = match service_credentials(dir) {
             Ok(Some(credentials)) => credentials,
@@ -96,13 +103,16 @@ impl RemoteClient {
         let config = Agent::config_builder()
             .proxy(None)
             .http_status_as_error(false)
-            .max_idle_connections(0);
+            .max_idle_connections(0)
+            .timeout_global(Some(TIMEOUT))
+            .build();
         let remote = Self {
             credentials,
-            agent: config.timeout_global(Some(TIMEOUT)).build().into(),
+            agent: config.into(),
         };
         let status: Status = remote.call(Method::GET, "status", &())?;
-        if dir.simulate && !status.simulated || !shares_port(dir, &status)? {
+        let would_use_real_displays = dir.simulate && !status.simulated;
+        if would_use_real_displays || !service_suits_port(dir, &status)? {
             return Ok(None);
         }
         if status.simulated && !dir.simulate {
@@ -119,54 +129,54 @@ impl RemoteClient {
         path: &str,
         body: &impl Serialize,
     ) -> Result<T, CommandError> {
-        let lost = |error: &dyn std::error::Error| {
-            CommandError::failed(
-                Problem::new(format!(
-                    "lost the service at {}: {error}",
-                    self.credentials.url()
-                ))
-                .help(
-                    "if it has stopped, try again; `wallscript history` shows how its runs ended",
-                ),
-            )
-        };
         let body = if method == Method::GET {
             Vec::new()
         } else {
-            serde_json::to_vec(body).map_err(|error| lost(&error))?
+            serde_json::to_vec(body).map_err(|error| self.lost(error))?
         };
+        let (status, bytes) = self.exchange(method, path, body)?;
+        if status.is_success() {
+            return serde_json::from_slice(&bytes).map_err(|error| self.lost(error));
+        }
+        let refusal: ErrorBody = serde_json::from_slice(&bytes)
+            .map_err(|_| self.lost(ureq::Error::StatusCode(status.as_u16())))?;
+        let exit = if status == StatusCode::UNPROCESSABLE_ENTITY {
+            Exit::Invalid
+        } else {
+            Exit::Failed
+        };
+        Err(CommandError(exit, refusal.diagnostics))
+    }
+
+    /// Sends one request, and gives the status and the body of the response.
+    fn exchange(
+        &self,
+        method: Method,
+        path: &str,
+        body: Vec<u8>,
+    ) -> Result<(StatusCode, Vec<u8>), CommandError> {
+        let authorization = format!("Bearer {}", self.credentials.token);
         let request = HttpRequest::builder()
             .method(method)
-            .uri(format!("{}api/{path}", self.credentials.url()));
-        let request = request
-            .header(
-                "authorization",
-                format!("Bearer {}", self.credentials.token),
-            )
-            .header("content-type", "application/json");
-        let mut response = self
-            .agent
-            .run(request.body(body).map_err(|error| lost(&error))?)
-            .map_err(|error| lost(&error))?;
+            .uri(format!("{}api/{path}", self.credentials.url()))
+            .header("authorization", authorization)
+            .header("content-type", "application/json")
+            .body(body)
+            .map_err(|error| self.lost(error))?;
+        let mut response = self.agent.run(request).map_err(|error| self.lost(error))?;
         let bytes = response
             .body_mut()
             .with_config()
             .limit(LARGEST_RESPONSE)
             .read_to_vec()
-            .map_err(|error| lost(&error))?;
-        if response.status().is_success() {
-            return serde_json::from_slice(&bytes).map_err(|error| lost(&error));
-        }
-        let body: ErrorBody = serde_json::from_slice(&bytes)
-            .map_err(|_| lost(&ureq::Error::StatusCode(response.status().as_u16())))?;
-        Err(CommandError(
-            if response.status() == 422 {
-                Exit::Invalid
-            } else {
-                Exit::Failed
-            },
-            body.diagnostics,
-        ))
+            .map_err(|error| self.lost(error))?;
+        Ok((response.status(), bytes))
+    }
+
+    fn lost(&self, error: impl std::error::Error) -> CommandError {
+        let message = format!("lost the service at {}: {error}", self.credentials.url());
+        let help = "if it has stopped, try again; `wallscript history` shows how its runs ended";
+        CommandError::failed(Problem::new(message).help(help))
     }
 }
 
@@ -177,28 +187,21 @@ impl RunClient for RemoteClient {
     }
 
     fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError> {
-        self.call(
-            Method::GET,
-            &format!("runs/{id}?since={since}&wait=true"),
-            &(),
-        )
+        let path = format!("runs/{id}?since={since}&wait=true");
+        self.call(Method::GET, &path, &())
     }
 
-    // If these two fail, the next update says why.
     fn answer(&self, id: u64, prompt: u64, text: Option<String>) {
-        let _ = self.call::<()>(
-            Method::POST,
-            &format!("runs/{id}/answer"),
-            &AnswerBody { prompt, text },
-        );
+        let path = format!("runs/{id}/answer");
+        // If this fails, the next update says why.
+        let _ = self.call::<()>(Method::POST, &path, &AnswerBody { prompt, text });
     }
 
     fn stop(&self, id: u64, signal: Signal) {
-        let _ = self.call::<Started>(
-            Method::POST,
-            &format!("runs/{id}/stop?interrupt={}", signal == Signal::Interrupt),
-            &(),
-        );
+        let is_interrupt = signal == Signal::Interrupt;
+        let path = format!("runs/{id}/stop?interrupt={is_interrupt}");
+        // If this fails, the next update says why.
+        let _ = self.call::<Started>(Method::POST, &path, &());
     }
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {
@@ -215,12 +218,12 @@ impl RunClient for RemoteClient {
     }
 }
 
-/// The service, if it has the displays that this command means. Otherwise a runner in this process.
+/// Connects to the service, if it has the displays that this command means. Otherwise it opens a
+/// runner in this process.
 pub fn open_client(dir: &SiteDir) -> Result<Arc<dyn RunClient>, CommandError> {
-    SnapshotStore(&dir.state())
-        .orphans()
-        .into_iter()
-        .for_each(text::eprint_line);
+    for orphan in SnapshotStore(&dir.state()).orphans() {
+        text::eprint_line(orphan);
+    }
     Ok(match RemoteClient::connect(dir)? {
         Some(remote) => Arc::new(remote),
         None => Arc::new(Standalone::open(dir)?),

@@ -9,30 +9,34 @@ pub enum Signal {
 /// What to do when the terminal goes away.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum HangUp {
-    /// A lost connection must not leave a calibration half done.
+    /// It counts as [`Signal::Terminate`], so that a lost connection lets the run clean up.
     Terminates,
-    /// Catching it would undo `nohup`.
+    /// It is left to the system, since catching it would undo `nohup`.
     Unhandled,
 }
 
+/// Calls `handle` on another thread for each signal.
 #[cfg(unix)]
 pub fn watch(hang_up: HangUp, mut handle: impl FnMut(Signal) + Send + 'static) {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    use signal_hook::iterator::Signals;
 
-    let wanted = [SIGINT, SIGTERM]
-        .into_iter()
-        .chain((hang_up == HangUp::Terminates).then_some(SIGHUP));
-    let watching = signal_hook::iterator::Signals::new(wanted).and_then(|mut signals| {
-        let kind = |number| {
-            if number == SIGINT {
-                Signal::Interrupt
-            } else {
-                Signal::Terminate
+    let mut wanted = vec![SIGINT, SIGTERM];
+    if hang_up == HangUp::Terminates {
+        wanted.push(SIGHUP);
+    }
+    let watching = Signals::new(wanted).and_then(|mut signals| {
+        let forward = move || {
+            for number in signals.forever() {
+                match number {
+                    SIGINT => handle(Signal::Interrupt),
+                    _ => handle(Signal::Terminate),
+                }
             }
         };
         std::thread::Builder::new()
             .name("signals".into())
-            .spawn(move || signals.forever().for_each(|number| handle(kind(number))))
+            .spawn(forward)
     });
     if let Err(error) = watching {
         log::warn!("Ctrl-C will end wallscript abruptly: {error}");

@@ -1,6 +1,6 @@
 //! A run's output, progress and questions, as a terminal or a pipe shows them.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, BufRead, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -28,28 +28,31 @@ impl Terminal {
     }
 
     pub fn show(&mut self, output: Output) {
-        let (print, line): (fn(String), _) = match output {
-            Output::Progress { label, done, total } => {
-                return self.show_progress(label, done, total);
-            }
-            Output::Print { text } => (text::print_line, text),
-            Output::Alert { text } => (
-                text::eprint_line,
-                format!("alert: {}", text::one_line(&text)),
-            ),
-            Output::Notice { text } => (
-                text::eprint_line,
-                format!("notified: {}", text::one_line(&text)),
-            ),
-            Output::Note { text } | Output::Trace { text } => (text::eprint_line, text),
+        match output {
+            Output::Progress { label, done, total } => self.show_progress(label, done, total),
+            Output::Print { text } => self.above_bar(|| text::print_line(text)),
+            Output::Alert { text } => self.note(format!("alert: {}", text::one_line(&text))),
+            Output::Notice { text } => self.note(format!("notified: {}", text::one_line(&text))),
+            Output::Note { text } | Output::Trace { text } => self.note(text),
             Output::Problem(finding) => {
-                self.errors_shown += usize::from(finding.severity == Severity::Error);
-                (text::eprint_line, finding.rendered)
+                if finding.severity == Severity::Error {
+                    self.errors_shown += 1;
+                }
+                self.note(finding.rendered);
             }
-        };
+        }
+    }
+
+    /// Prints a line on standard error.
+    fn note(&self, line: String) {
+        self.above_bar(|| text::eprint_line(line));
+    }
+
+    /// Hides the progress bar, if there is one, while something is printed.
+    fn above_bar(&self, print: impl FnOnce()) {
         match &self.bar {
-            Some(bar) => bar.suspend(|| print(line)),
-            None => print(line),
+            Some(bar) => bar.suspend(print),
+            None => print(),
         }
     }
 
@@ -57,13 +60,7 @@ impl Terminal {
         if done >= total {
             self.clear_bar();
         } else if io::stderr().is_terminal() {
-            let style = || {
-                ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}")
-                    .unwrap_or_else(|_| ProgressStyle::default_bar())
-            };
-            let bar = self.bar.get_or_insert_with(|| {
-                ProgressBar::no_length().with_style(style().progress_chars("=> "))
-            });
+            let bar = self.bar.get_or_insert_with(new_bar);
             bar.set_length(total as u64);
             bar.set_message(label);
             bar.set_position(done as u64);
@@ -74,40 +71,54 @@ impl Terminal {
     }
 
     pub fn clear_bar(&mut self) {
-        self.bar.take().inspect(|bar| bar.finish_and_clear());
+        if let Some(bar) = self.bar.take() {
+            bar.finish_and_clear();
+        }
     }
 
+    /// Prints how the run ended.
     pub fn conclude(&mut self, report: &RunReport) {
         self.clear_bar();
         if let Some(picture) = &report.picture {
             text::eprint_line(format_args!("\nThe simulated displays now:\n{picture}"));
         }
-        match (report.ending, &report.failures[..]) {
-            (Ending::Stopped, [how, ..]) => {
-                text::eprint_line(format_args!("The run was {}.", how.text))
+        match report.ending {
+            Ending::Stopped => {
+                if let Some(how) = report.failures.first() {
+                    text::eprint_line(format_args!("The run was {}.", how.text));
+                }
             }
-            // One error, just above, needs no summary.
-            (Ending::Failed, failures)
-                if failures.len() > 1 || report.picture.is_some() || self.errors_shown == 0 =>
-            {
-                text::eprint_line(format_args!(
-                    "\nThe run failed:\n  {}",
-                    Reason::join(failures, "\n  ")
-                ));
-            }
-            (Ending::Ok, _) if let Some(name) = &report.snapshot => {
-                let flag = if report.picture.is_some() {
-                    " --simulate"
-                } else {
-                    ""
-                };
-                text::eprint_line(format_args!(
-                    "To put the snapshot back: wallscript run{flag} -e 'restore({name:?})'"
-                ));
-            }
-            _ => {}
+            Ending::Failed => self.summarise_failures(report),
+            Ending::Ok => offer_restore(report),
+            Ending::Invalid => {}
         }
     }
+
+    fn summarise_failures(&self, report: &RunReport) {
+        let is_only_error_just_above =
+            report.failures.len() <= 1 && report.picture.is_none() && self.errors_shown > 0;
+        if !is_only_error_just_above {
+            let failures = Reason::join(&report.failures, "\n  ");
+            text::eprint_line(format_args!("\nThe run failed:\n  {failures}"));
+        }
+    }
+}
+
+fn new_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::no_length().with_style(style.progress_chars("=> "))
+}
+
+fn offer_restore(report: &RunReport) {
+    let Some(name) = &report.snapshot else {
+        return;
+    };
+    let is_simulated = report.picture.is_some();
+    let flag = if is_simulated { " --simulate" } else { "" };
+    text::eprint_line(format_args!(
+        "To put the snapshot back: wallscript run{flag} -e 'restore({name:?})'"
+    ));
 }
 
 pub fn show_question(question: &Question) {
@@ -116,13 +127,14 @@ pub fn show_question(question: &Question) {
             text,
             default,
             choices,
-        } => write!(io::stderr(), "{text} {}", answers(default, choices)),
+        } => write!(io::stderr(), "{text} {}", answer_hint(default, choices)),
         Question::Confirm { text } => write!(io::stderr(), "{text} [y/N] "),
         Question::Code => Ok(()),
     };
 }
 
-fn answers(default: &str, choices: &[String]) -> String {
+/// The hint after a question, which says what may be typed.
+fn answer_hint(default: &str, choices: &[String]) -> String {
     let others: Vec<&str> = choices
         .iter()
         .map(String::as_str)
@@ -137,17 +149,20 @@ fn answers(default: &str, choices: &[String]) -> String {
     }
 }
 
+/// Shows the question, and reads a line. Returns `None` at the end of the input.
 pub fn read_answer(question: &Question) -> Option<String> {
     show_question(question);
     let mut line = Vec::new();
-    let count = io::BufRead::read_until(&mut io::stdin().lock(), b'\n', &mut line).unwrap_or(0);
-    if *question != Question::Code && (count == 0 || !io::stdin().is_terminal()) {
+    let count = io::stdin().lock().read_until(b'\n', &mut line).unwrap_or(0);
+    let has_input_ended = count == 0;
+    // Unless a terminal has echoed the Enter key, the question's line is still unfinished.
+    let was_enter_echoed = !has_input_ended && io::stdin().is_terminal();
+    if *question != Question::Code && !was_enter_echoed {
         text::eprint_line("");
     }
-    (count > 0).then(|| {
-        text::decode(&line, "the answer")
-            .unwrap_or_default()
-            .trim_end()
-            .to_owned()
-    })
+    if has_input_ended {
+        return None;
+    }
+    let answer = text::decode(&line, "the answer").unwrap_or_default();
+    Some(answer.trim_end().to_owned())
 }

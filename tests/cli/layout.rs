@@ -4,117 +4,121 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
+/// A module's path from the root of the crate, such as `["cli", "exit"]`.
 type Module = Vec<String>;
+/// The code of each module.
+type Sources = BTreeMap<Module, String>;
+/// The modules that each module imports.
+type Imports = BTreeMap<Module, BTreeSet<Module>>;
 
-/// Each module's code, without its tests.
-fn read_modules(folder: &Path, parent: &[String], modules: &mut BTreeMap<Module, String>) {
-    for path in fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-    {
+/// Adds every module in the folder and below it, other than the tests.
+fn read_modules(folder: &Path, parent: &[String], sources: &mut Sources) {
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
         let name = path.file_stem().unwrap().to_str().unwrap();
-        let module = if name == "mod" {
-            parent.to_vec()
-        } else {
-            [parent, &[name.to_owned()]].concat()
-        };
-        if path.is_dir() && name != "tests" {
-            read_modules(&path, &module, modules);
-        } else if path.extension().is_some_and(|ending| ending == "rs") && name != "tests" {
+        if name == "tests" {
+            continue;
+        }
+        let mut module = parent.to_vec();
+        if name != "mod" {
+            module.push(name.to_owned());
+        }
+        if path.is_dir() {
+            read_modules(&path, &module, sources);
+        } else if path.extension().is_some_and(|ending| ending == "rs") {
             let text = fs::read_to_string(&path).unwrap();
-            let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-            modules.insert(
-                module,
-                code.lines()
-                    .filter(|line| !line.trim().starts_with("//"))
-                    .collect::<Vec<_>>()
-                    .join("\n"),
-            );
+            sources.insert(module, without_tests_and_comments(&text));
         }
     }
 }
 
-/// `a::{b, c}` becomes `a::b a::c`.
-fn expand_braces(code: &str) -> String {
-    let expand = |statement: &str| match statement.split_once("::{") {
-        Some((start, names)) => {
-            let prefix = start.rsplit(' ').next().unwrap();
-            names
-                .split(',')
-                .map(|name| format!("{prefix}::{} ", name.trim()))
-                .collect()
-        }
-        None => statement.to_owned(),
-    };
-    code.split(';').map(expand).collect::<Vec<_>>().join(";")
+fn without_tests_and_comments(text: &str) -> String {
+    let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let lines: Vec<&str> = code
+        .lines()
+        .filter(|line| !line.trim().starts_with("//"))
+        .collect();
+    lines.join("\n")
 }
 
-/// The modules that each one names, in a `use` or in its code.
-fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
-    let mut modules = BTreeMap::new();
-    read_modules(
-        &Path::new(env!("CARGO_MANIFEST_DIR")).join("src"),
-        &[],
-        &mut modules,
-    );
-    let named_by = |module: &Module, code: &str| {
-        let code = expand_braces(code);
-        let words = code.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c));
-        let paths = words.filter_map(|word| word.split_once("::"));
-        let resolve = |(first, rest): (&str, &str)| {
-            let mut path = match first {
-                "crate" => Vec::new(),
-                "super" => module[..module.len() - 1].to_vec(),
-                child => [&module[..], &[child.to_owned()]].concat(),
-            };
-            path.extend(rest.split("::").map(str::to_owned));
-            (1..=path.len())
-                .rev()
-                .map(|length| path[..length].to_vec())
-                .find(|path| modules.contains_key(path))
-        };
-        paths
-            .filter_map(resolve)
-            .filter(|other| other != module)
-            .collect()
+/// Turns `a::{b, c}` into `a::b a::c`.
+fn expand_braces(statement: &str) -> String {
+    let Some((start, names)) = statement.split_once("::{") else {
+        return statement.to_owned();
     };
-    modules
-        .iter()
-        .map(|(module, code)| (module.clone(), named_by(module, code)))
+    let prefix = start.rsplit(' ').next().unwrap();
+    names
+        .split(',')
+        .map(|name| format!("{prefix}::{} ", name.trim()))
         .collect()
+}
+
+/// Finds the innermost module that a path such as `super::exit::Exit` names, when `from` uses it.
+fn resolve(path: &str, from: &Module, sources: &Sources) -> Option<Module> {
+    let (first, rest) = path.split_once("::")?;
+    let mut full_path = match first {
+        "crate" => Vec::new(),
+        "super" => from[..from.len() - 1].to_vec(),
+        child => [&from[..], &[child.to_owned()]].concat(),
+    };
+    full_path.extend(rest.split("::").map(str::to_owned));
+    (1..=full_path.len())
+        .rev()
+        .map(|length| full_path[..length].to_vec())
+        .find(|module| sources.contains_key(module))
+}
+
+/// The other modules that this one names, in a `use` or in its code.
+fn imports_of(module: &Module, sources: &Sources) -> BTreeSet<Module> {
+    let statements: Vec<String> = sources[module].split(';').map(expand_braces).collect();
+    let ends_path = |c: char| !c.is_alphanumeric() && !"_:".contains(c);
+    statements
+        .iter()
+        .flat_map(|statement| statement.split(ends_path))
+        .filter_map(|path| resolve(path, module, sources))
+        .filter(|other| other != module)
+        .collect()
+}
+
+fn imports() -> Imports {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut sources = Sources::new();
+    read_modules(&root, &[], &mut sources);
+    sources
+        .keys()
+        .map(|module| (module.clone(), imports_of(module, &sources)))
+        .collect()
+}
+
+/// Finds a module that cannot be in a circle, as it imports none of these or none of them imports it.
+fn find_outside_circles(imports: &Imports) -> Option<Module> {
+    for (module, used) in imports {
+        let imports_none = used.iter().all(|other| !imports.contains_key(other));
+        let is_unused = imports.values().all(|used| !used.contains(module));
+        if imports_none || is_unused {
+            return Some(module.clone());
+        }
+    }
+    None
 }
 
 #[test]
 fn no_files_import_each_other_in_a_circle() {
     let mut imports = imports();
+    // The test would pass for no good reason if the imports were not being found.
     assert!(imports.values().flatten().count() > 500);
-    // A module is in no circle if it imports nothing, or nothing imports it.
-    let is_free = |imports: &BTreeMap<Module, BTreeSet<Module>>, module: &Module| {
-        imports[module]
-            .iter()
-            .all(|other| !imports.contains_key(other))
-            || imports.values().all(|used| !used.contains(module))
-    };
-    while let Some(free) = imports
-        .keys()
-        .find(|module| is_free(&imports, module))
-        .cloned()
-    {
-        imports.remove(&free);
+    while let Some(module) = find_outside_circles(&imports) {
+        imports.remove(&module);
     }
-    assert_eq!(
-        imports
-            .keys()
-            .map(|module| module.join("/"))
-            .collect::<Vec<_>>(),
-        [""; 0]
-    );
+    let in_circles: Vec<String> = imports.keys().map(|module| module.join("/")).collect();
+    assert_eq!(in_circles, [""; 0]);
 }
 
 #[test]
 fn each_folder_imports_only_from_lower_rows_of_the_table() {
     let page =
         fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/architecture.md")).unwrap();
+    // The first cell of each row names its folders and files.
     let rows: Vec<&str> = page
         .lines()
         .filter_map(|line| line.split('|').nth(1))

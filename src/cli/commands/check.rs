@@ -6,7 +6,7 @@ use crate::cli::exit::{self, CommandResult};
 use crate::cli::feeds::load_with_feeds;
 use crate::cli::options::{Options, locate, read_script, require_site};
 use crate::diagnostic::{Diagnostics, Source};
-use crate::script::{Compiled, compile_program, power_conflicts};
+use crate::script::{compile_program, power_conflicts};
 use crate::service::files::{SiteDir, odd_name};
 use crate::text;
 use crate::time::Clock;
@@ -17,46 +17,35 @@ pub struct Arguments {
     scripts: Vec<PathBuf>,
 }
 
+/// What a check has found.
+struct Checked {
+    script_count: usize,
+    diagnostics: Diagnostics,
+    /// The scripts' fingerprint, if the whole site was checked and it uses a broker.
+    fingerprint: Option<String>,
+}
+
 pub fn check(options: &Options, Arguments { scripts }: &Arguments) -> CommandResult {
     let dir = options.site_dir_without_ports(scripts.first().map(PathBuf::as_path))?;
-    let (count, diagnostics, fingerprint) = if scripts.is_empty() {
-        require_site(&dir)?;
-        let now = Clock::real().now();
-        let loaded = load_with_feeds(&dir, now)?;
-        let fingerprint = loaded
-            .site
-            .mqtt
-            .is_some()
-            .then(|| loaded.scripts_fingerprint());
-        (
-            loaded.scripts.len(),
-            loaded.diagnostics(&dir, now),
-            fingerprint,
-        )
+    let checked = if scripts.is_empty() {
+        check_site(&dir)?
     } else {
-        (scripts.len(), check_some(&dir, scripts)?, None)
+        check_scripts(&dir, scripts)?
     };
-    let exit = exit::show(&diagnostics);
-    let errors = diagnostics
-        .0
-        .iter()
-        .filter(|diagnostic| diagnostic.is_error())
-        .count();
-    let found = match (errors, diagnostics.0.len() - errors) {
-        (0, 0) => "all is well".to_owned(),
-        (0, warnings) => text::count(warnings, "warning"),
-        (errors, _) => text::count(errors, "error"),
-    };
+    let exit = exit::show(&checked.diagnostics);
     let site_file = if dir.has_site_file() {
         "the site file and "
     } else {
         ""
     };
     text::print_line(format_args!(
-        "Checked {site_file}{}: {found}.",
-        text::count(count, "script")
+        "Checked {site_file}{}: {}.",
+        text::count(checked.script_count, "script"),
+        verdict(&checked.diagnostics)
     ));
-    if let Some(fingerprint) = fingerprint.filter(|_| errors == 0) {
+    if let Some(fingerprint) = checked.fingerprint
+        && !checked.diagnostics.has_errors()
+    {
         text::print_line(format_args!(
             "`fleet status` will show these scripts as {fingerprint}."
         ));
@@ -64,44 +53,72 @@ pub fn check(options: &Options, Arguments { scripts }: &Arguments) -> CommandRes
     Ok(exit)
 }
 
-fn check_some(dir: &SiteDir, scripts: &[PathBuf]) -> Result<Diagnostics, Diagnostics> {
-    let (site, folder, now) = (dir.site()?, dir.sandbox(), Clock::real().now());
-    let load = |name: &str, text: &str| {
-        compile_program(&Source::new(name, text), &site, now, &mut |path| {
-            folder.read_module(path)
-        })
+fn verdict(Diagnostics(all): &Diagnostics) -> String {
+    let errors = all
+        .iter()
+        .filter(|diagnostic| diagnostic.is_error())
+        .count();
+    if errors > 0 {
+        text::count(errors, "error")
+    } else if all.is_empty() {
+        "all is well".to_owned()
+    } else {
+        text::count(all.len(), "warning")
+    }
+}
+
+fn check_site(dir: &SiteDir) -> Result<Checked, Diagnostics> {
+    require_site(dir)?;
+    let now = Clock::real().now();
+    let loaded = load_with_feeds(dir, now)?;
+    let uses_broker = loaded.site.mqtt.is_some();
+    Ok(Checked {
+        fingerprint: uses_broker.then(|| loaded.scripts_fingerprint()),
+        script_count: loaded.scripts.len(),
+        diagnostics: loaded.diagnostics(dir, now),
+    })
+}
+
+fn check_scripts(dir: &SiteDir, scripts: &[PathBuf]) -> Result<Checked, Diagnostics> {
+    let site = dir.site()?;
+    let sandbox = dir.sandbox();
+    let now = Clock::real().now();
+    let compile = |name: &str, text: &str| {
+        let source = Source::new(name, text);
+        compile_program(&source, &site, now, &mut |path| sandbox.read_module(path))
     };
-    let (mut found, mut programs) = (Diagnostics::default(), Vec::new());
+    let mut diagnostics = Diagnostics::default();
+    let mut programs = Vec::new();
     for script in scripts {
-        let Some((name, text)) =
-            found.keep(read_script(&locate(script, dir), dir).map_err(Into::into))
-        else {
+        let read = read_script(&locate(script, dir), dir);
+        let Some((name, text)) = diagnostics.keep(read.map_err(Into::into)) else {
             continue;
         };
-        let Compiled {
-            program,
-            diagnostics,
-        } = load(&name, &text);
-        found
-            .0
-            .extend(diagnostics.0.into_iter().chain(odd_name(&name, &dir.root)));
-        programs.extend(program);
+        let compiled = compile(&name, &text);
+        diagnostics.0.extend(compiled.diagnostics.0);
+        diagnostics.0.extend(odd_name(&name, &dir.root));
+        programs.extend(compiled.program);
     }
-    let names: Vec<String> = programs
+
+    // The site's other scripts are compiled only to find their conflicts with the checked ones.
+    let checked_names: Vec<String> = programs
         .iter()
         .map(|program| program.name().to_owned())
         .collect();
-    let others = dir
-        .script_names()
-        .into_iter()
-        .filter(|name| !names.contains(name))
-        .filter_map(|name| dir.read_script(&name).ok());
-    programs.extend(others.filter_map(|other| load(&other.name, &other.text).program));
-    found
-        .0
-        .extend(power_conflicts(&programs, &site, now, |name| {
-            names.iter().any(|checked| checked == name)
-        }));
-    found.sort();
-    Ok(found)
+    let is_checked = |name: &str| checked_names.iter().any(|checked| checked == name);
+    for name in dir.script_names() {
+        if !is_checked(&name)
+            && let Ok(other) = dir.read_script(&name)
+        {
+            programs.extend(compile(&other.name, &other.text).program);
+        }
+    }
+    let conflicts = power_conflicts(&programs, &site, now, is_checked);
+    diagnostics.0.extend(conflicts);
+    diagnostics.sort();
+    Ok(Checked {
+        script_count: scripts.len(),
+        diagnostics,
+        fingerprint: None,
+    })
 }

@@ -1,17 +1,17 @@
 //! `wallscript fleet`
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::fleet_tables::{print_outcomes, print_sites};
 use super::run::name_and_value;
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::cli::terminal::Terminal;
 use crate::diagnostic::{Diagnostic, Problem, Source};
 use crate::mqtt::Action;
-use crate::mqtt::fleet::{self, Order, Selection, SiteOutcome, SiteReport, Verdict};
+use crate::mqtt::fleet::{self, Order, Selection, Verdict};
 use crate::protocol::Password;
 use crate::script::Output;
 use crate::site::{BrokerAccess, authorities_in, password_in};
@@ -19,8 +19,6 @@ use crate::text;
 
 const PASSWORD_VARIABLE: &str = "WALLSCRIPT_MQTT_PASSWORD";
 const LARGEST_FILE: u64 = 4 << 20;
-const MOST_NOTES: usize = 4;
-const LONGEST_CELL: usize = 500;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -111,255 +109,142 @@ struct Target {
     sites: Sites,
 }
 
-pub fn fleet(
-    options: &Options,
-    Arguments {
-        command,
-        connection,
-        json,
-    }: Arguments,
-) -> CommandResult {
+pub fn fleet(options: &Options, arguments: Arguments) -> CommandResult {
     if options.simulate || options.site.is_some() {
-        return Err(Problem::new(
-            "fleet acts on the real sites at a broker, so it takes neither --site nor --simulate",
-        )
-        .help("choose sites with --only SITE or --tag TAG")
-        .into());
+        let message =
+            "fleet acts on the real sites at a broker, so it takes neither --site nor --simulate";
+        let problem = Problem::new(message).help("choose sites with --only SITE or --tag TAG");
+        return Err(problem.into());
     }
-    let access = connection.access()?;
-    let (Target { script, sites }, action, arguments, wait) = match command {
-        Command::Status(sites) => return status(&access, &sites.selection(), json),
+    let json = arguments.json;
+    let access = arguments.connection.access()?;
+    match arguments.command {
+        Command::Status(sites) => status(&access, &sites.selection(), json),
         Command::Run {
             target,
             arguments,
             wait,
-        } => (target, Action::Run, arguments, wait),
-        Command::Stop(target) => (target, Action::Stop, Vec::new(), Duration::ZERO),
-    };
-    if !sites.all && sites.only.is_empty() && sites.tag.is_empty() {
-        return Err(Problem::new("no sites are chosen")
-            .help("give --only SITE, --tag TAG or --all")
-            .into());
+        } => {
+            let order = Order {
+                action: Action::Run,
+                script: target.script,
+                args: arguments.into_iter().collect(),
+                wait,
+            };
+            send(&access, &target.sites.explicit_selection()?, &order, json)
+        }
+        Command::Stop(target) => {
+            let order = Order {
+                action: Action::Stop,
+                script: target.script,
+                args: Default::default(),
+                wait: Duration::ZERO,
+            };
+            send(&access, &target.sites.explicit_selection()?, &order, json)
+        }
     }
-    send(
-        &access,
-        &sites.selection(),
-        &Order {
-            action,
-            script,
-            args: arguments.into_iter().collect(),
-            wait,
-        },
-        json,
-    )
 }
 
 impl Connection {
     fn access(self) -> Result<BrokerAccess, Problem> {
-        let no_broker = || {
-            Problem::new("no broker is given")
-                .help("give --broker URL, or set WALLSCRIPT_MQTT_BROKER")
+        let Some(broker) = &self.broker else {
+            let problem = Problem::new("no broker is given");
+            return Err(problem.help("give --broker URL, or set WALLSCRIPT_MQTT_BROKER"));
         };
-        let broker = self.broker.ok_or_else(no_broker)?.parse()?;
-        let password = match &self.password_file {
-            Some(path) => Some(password_in(&*read(path)?)?),
-            None => std::env::var(PASSWORD_VARIABLE)
-                .ok()
-                .filter(|it| !it.is_empty())
-                .map(|it| Password::new(&it)),
-        };
+        let broker = broker.parse()?;
+        let password = self.password()?;
         if password.is_some() && self.username.is_none() {
             let problem = Problem::new("there is a password, but no user name");
             return Err(problem.help("give --username NAME, or set WALLSCRIPT_MQTT_USERNAME"));
         }
-        let authorities = self
-            .ca_file
-            .map_or(Ok(Vec::new()), |path| authorities_in(&*read(&path)?))?;
+        let authorities = match &self.ca_file {
+            Some(path) => authorities_in(&*read(path)?)?,
+            None => Vec::new(),
+        };
         let access = BrokerAccess {
             broker,
             username: self.username,
             password,
             authorities,
         };
-        access
-            .check()?
-            .into_iter()
-            .for_each(|warning| text::eprint_line(Diagnostic::from(warning).warning()));
+        if let Some(warning) = access.check()? {
+            text::eprint_line(Diagnostic::from(warning).warning());
+        }
         Ok(access)
+    }
+
+    fn password(&self) -> Result<Option<Password>, Problem> {
+        if let Some(path) = &self.password_file {
+            let file = read(path)?;
+            return Ok(Some(password_in(&file)?));
+        }
+        match std::env::var(PASSWORD_VARIABLE) {
+            Ok(password) if !password.is_empty() => Ok(Some(Password::new(&password))),
+            _ => Ok(None),
+        }
     }
 }
 
 fn read(path: &Path) -> Result<Arc<Source>, Problem> {
     let name = path.to_string_lossy();
-    Ok(Source::new(
-        &*name,
-        text::read_file(path, &name, LARGEST_FILE)?,
-    ))
+    let text = text::read_file(path, &name, LARGEST_FILE)?;
+    Ok(Source::new(name, text))
 }
 
 impl Sites {
+    /// With no names and no tags, this selects every site.
     fn selection(self) -> Selection {
         Selection {
             names: self.only,
             tags: self.tag,
         }
     }
+
+    /// As [`Self::selection`], but it takes `--all` to select every site.
+    fn explicit_selection(self) -> Result<Selection, Problem> {
+        if !self.all && self.only.is_empty() && self.tag.is_empty() {
+            let problem = Problem::new("no sites are chosen");
+            return Err(problem.help("give --only SITE, --tag TAG or --all"));
+        }
+        Ok(self.selection())
+    }
 }
 
 fn status(access: &BrokerAccess, selection: &Selection, json: bool) -> CommandResult {
     let sites = fleet::survey(access, selection).map_err(CommandError::failed)?;
-    let offline = sites.iter().filter(|site| !site.online).count();
     if json {
-        sites.iter().for_each(text::print_json);
+        for site in &sites {
+            text::print_json(site);
+        }
     } else {
-        print_table(
-            [
-                "SITE", "STATE", "HOURS", "DISPLAYS", "SCRIPTS", "VERSION", "TAGS", "NOTE",
-            ],
-            sites.iter().map(status_row),
-        );
-        let troubled = sites
-            .iter()
-            .filter(|site| site.online && has_trouble(site))
-            .count();
-        let total = text::count(sites.len(), "site");
-        text::print_line(format_args!(
-            "\n{total}: {offline} offline, {troubled} online with faults"
-        ));
+        print_sites(&sites);
     }
-    Ok(if offline == 0 {
-        Exit::Done
+    if sites.iter().all(|site| site.online) {
+        Ok(Exit::Done)
     } else {
-        Exit::Failed
-    })
-}
-
-fn has_trouble(site: &SiteReport) -> bool {
-    !site.status.faults.is_empty() || !site.status.problems.is_empty()
-}
-
-fn status_row(report: &SiteReport) -> [String; 8] {
-    let SiteReport {
-        site,
-        online,
-        reason,
-        status,
-    } = report;
-    let state = if !online {
-        "offline"
-    } else if has_trouble(report) {
-        "faults"
-    } else if !status.held_by.is_empty() {
-        "held"
-    } else {
-        "ok"
-    };
-    let hours = status
-        .open
-        .filter(|_| *online)
-        .map_or("", |is_open| if is_open { "open" } else { "closed" });
-    let faults = status
-        .faults
-        .iter()
-        .map(|fault| format!("{} is {}", fault.display, fault.kind));
-    let mut notes: Vec<_> = reason.clone().map_or_else(
-        || faults.chain(status.problems.clone()).collect(),
-        |it| vec![it],
-    );
-    if notes.len() > MOST_NOTES {
-        let others = notes.split_off(MOST_NOTES - 1).len();
-        notes.push(format!("{others} more"));
+        Ok(Exit::Failed)
     }
-    notes.extend(
-        (!status.held_by.is_empty()).then(|| format!("held by {}", text::list(&status.held_by))),
-    );
-    notes.extend(status.simulated.then(|| "simulated".to_owned()));
-    let displays = status
-        .time
-        .map(|_| status.displays.to_string())
-        .unwrap_or_default();
-    [
-        site,
-        state,
-        hours,
-        &displays,
-        &status.fingerprint,
-        &status.version,
-        &status.tags.join(","),
-        &notes.join("; "),
-    ]
-    .map(String::from)
 }
 
 fn send(access: &BrokerAccess, selection: &Selection, order: &Order, json: bool) -> CommandResult {
     let mut terminal = Terminal::new();
     let progress = |done, total| {
-        terminal.show(Output::Progress {
-            label: "Sites finished".to_owned(),
-            done,
-            total,
-        })
+        let label = "Sites finished".to_owned();
+        terminal.show(Output::Progress { label, done, total });
     };
     let outcomes = fleet::command(access, selection, order, progress);
     terminal.clear_bar();
     let outcomes = outcomes.map_err(CommandError::failed)?;
     if json {
-        outcomes.iter().for_each(text::print_json);
-    } else {
-        print_table(
-            ["SITE", "OUTCOME", "DETAIL"],
-            outcomes.iter().map(outcome_row),
-        );
-        let mut counts = BTreeMap::<Verdict, usize>::new();
-        outcomes
-            .iter()
-            .for_each(|site| *counts.entry(site.outcome).or_default() += 1);
-        let counts: Vec<_> = counts
-            .iter()
-            .map(|(verdict, count)| format!("{count} {}", verdict.words()))
-            .collect();
-        text::print_line(format_args!(
-            "\n{}: {}",
-            text::count(outcomes.len(), "site"),
-            counts.join(", ")
-        ));
-    }
-    Ok(if outcomes.iter().all(|site| site.outcome == Verdict::Ok) {
-        Exit::Done
-    } else {
-        Exit::Failed
-    })
-}
-
-fn outcome_row(
-    SiteOutcome {
-        site,
-        outcome,
-        detail,
-        output,
-        ..
-    }: &SiteOutcome,
-) -> [String; 3] {
-    let detail = output
-        .last()
-        .filter(|_| detail.is_empty())
-        .unwrap_or(detail);
-    [site, outcome.words(), detail].map(String::from)
-}
-
-/// The cells come from other computers, so they are kept from steering the terminal.
-fn print_table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) {
-    let cell = |(column, cell): (usize, &String)| {
-        if cell.is_empty() && column < N - 1 {
-            "-".to_owned()
-        } else {
-            text::one_line(&text::shorten(cell, LONGEST_CELL))
+        for outcome in &outcomes {
+            text::print_json(outcome);
         }
-    };
-    let rows = std::iter::once(header.map(String::from)).chain(rows);
-    text::print_line(text::table(
-        &rows
-            .map(|row| row.iter().enumerate().map(cell).collect())
-            .collect::<Vec<_>>(),
-    ));
+    } else {
+        print_outcomes(&outcomes);
+    }
+    if outcomes.iter().all(|site| site.outcome == Verdict::Ok) {
+        Ok(Exit::Done)
+    } else {
+        Ok(Exit::Failed)
+    }
 }

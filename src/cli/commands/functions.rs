@@ -24,11 +24,12 @@ pub fn functions(options: &Options, arguments: &Arguments) -> CommandResult {
         .site_dir_without_ports(None)?
         .site()
         .unwrap_or_default();
-    text::print_line(match &arguments.name {
+    let page = match &arguments.name {
         Some(name) => reference::entry(&site, name)?,
         None if arguments.markdown => reference::markdown(&site),
         None if arguments.definitions => reference::definitions(&site),
         None => reference::overview(&site),
-    });
+    };
+    text::print_line(page);
     Ok(Exit::Done)
 }

@@ -1,7 +1,7 @@
 //! `wallscript history`
 
 use crate::cli::exit::{CommandResult, Exit};
-use crate::cli::options::{Options, locate};
+use crate::cli::options::{Options, locate, script_name};
 use crate::script::CommandRecord;
 use crate::service::records::{History, HistoryQuery, Record};
 use crate::text;
@@ -32,52 +32,62 @@ pub struct Arguments {
 
 pub fn history(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = options.site_dir(None)?;
-    let script = arguments.script.map(|script| locate(script.as_ref(), &dir));
-    let script = script.map(|path| {
-        path.file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned()
-    });
-    let last = arguments.last.or((!arguments.json).then_some(USUAL_COUNT));
+    let path = arguments.script.map(|script| locate(script.as_ref(), &dir));
+    let default_count = if arguments.json {
+        None
+    } else {
+        Some(USUAL_COUNT)
+    };
+    let last = arguments.last.or(default_count);
     let records = History(dir.state()).read(&HistoryQuery {
-        script,
+        script: path.as_deref().map(script_name),
         problems: arguments.problems,
         edits: arguments.edits || !arguments.json,
         last,
     });
     if arguments.json {
-        records.iter().for_each(text::print_json);
-    } else if records.is_empty() {
-        text::print_line(format_args!(
-            "No runs were found.{}",
-            if dir.simulate {
-                ""
-            } else {
-                " For simulated ones, add --simulate."
-            }
-        ));
-    } else {
-        let one_line = |record: &Record| {
-            heading(record)
-                .into_iter()
-                .map(|cell| text::one_line(&cell))
-                .collect()
+        for record in &records {
+            text::print_json(record);
+        }
+        return Ok(Exit::Done);
+    }
+    if records.is_empty() {
+        let hint = if dir.simulate {
+            ""
+        } else {
+            " For simulated ones, add --simulate."
         };
-        let headings = text::table(&records.iter().map(one_line).collect::<Vec<_>>());
-        for (heading, record) in headings.lines().zip(&records) {
-            text::print_line(heading);
-            details(record, arguments.full || options.verbose)
-                .iter()
-                .for_each(|line| text::print_line(format_args!("    {}", text::one_line(line))));
-        }
-        if Some(records.len()) == last {
-            text::eprint_line("For earlier runs, name a script, or give --problems or --last N.");
-        }
+        text::print_line(format_args!("No runs were found.{hint}"));
+        return Ok(Exit::Done);
+    }
+    let details = if arguments.full || options.verbose {
+        full_details
+    } else {
+        reasons
+    };
+    print_table(&records, details);
+    if Some(records.len()) == last {
+        text::eprint_line("For earlier runs, name a script, or give --problems or --last N.");
     }
     Ok(Exit::Done)
 }
 
+/// Prints a row for each record, and under it the lines that `details` gives.
+fn print_table(records: &[Record], details: fn(&Record) -> Vec<String>) {
+    let mut rows = Vec::new();
+    for record in records {
+        let cells = heading(record);
+        rows.push(cells.iter().map(|cell| text::one_line(cell)).collect());
+    }
+    for (row, record) in text::table(&rows).lines().zip(records) {
+        text::print_line(row);
+        for line in details(record) {
+            text::print_line(format_args!("    {}", text::one_line(&line)));
+        }
+    }
+}
+
+/// The cells of a record's row: its time, outcome, script and trigger.
 pub fn heading(record: &Record) -> Vec<String> {
     vec![
         record.started.format(TIME_FORMAT).to_string(),
@@ -95,28 +105,28 @@ pub fn reasons(record: &Record) -> Vec<String> {
         .collect()
 }
 
-fn details(record: &Record, in_full: bool) -> Vec<String> {
+fn full_details(record: &Record) -> Vec<String> {
     let mut lines = reasons(record);
-    if in_full {
-        lines.extend(record.commands.iter().map(
-            |CommandRecord {
-                 file,
-                 line,
-                 call,
-                 result,
-             }| match line {
-                0 => format!("{call} -> {result}"),
-                _ => format!("{file}:{line}  {call} -> {result}"),
-            },
-        ));
-        lines.extend((record.commands_omitted > 0).then(|| {
-            format!(
-                "and {}",
-                text::count(record.commands_omitted, "more command")
-            )
-        }));
-        lines.extend(record.output.iter().map(|line| format!("| {line}")));
-        lines.extend(record.alerts.iter().map(|alert| format!("alert: {alert}")));
+    lines.extend(record.commands.iter().map(command_line));
+    if record.commands_omitted > 0 {
+        let omitted = text::count(record.commands_omitted, "more command");
+        lines.push(format!("and {omitted}"));
     }
+    lines.extend(record.output.iter().map(|line| format!("| {line}")));
+    lines.extend(record.alerts.iter().map(|alert| format!("alert: {alert}")));
     lines
+}
+
+fn command_line(command: &CommandRecord) -> String {
+    let CommandRecord {
+        file,
+        line,
+        call,
+        result,
+    } = command;
+    match line {
+        // The command did not come from a line of a script.
+        0 => format!("{call} -> {result}"),
+        _ => format!("{file}:{line}  {call} -> {result}"),
+    }
 }

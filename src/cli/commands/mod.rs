@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod fleet;
+mod fleet_tables;
 pub mod functions;
 pub mod history;
 pub mod init;

@@ -1,6 +1,7 @@
 //! `wallscript page`
 
 use std::io::{self, IsTerminal};
+use std::net::SocketAddr;
 
 use qrcode::render::unicode::Dense1x2;
 use qrcode::{EcLevel, QrCode};
@@ -11,36 +12,50 @@ use crate::cli::remote::service_credentials;
 use crate::diagnostic::Problem;
 use crate::text;
 
-/// Standard output has the link alone, for scripts to read.
+/// Prints only the link on standard output, so that scripts can read it.
 pub fn page(options: &Options) -> CommandResult {
-    let idle = || {
-        Problem::new("no service is running for this site")
-            .help("start one with `wallscript serve`, or point --site at the right folder")
+    let dir = options.site_dir(None)?;
+    let Some(credentials) = service_credentials(&dir).map_err(CommandError::failed)? else {
+        let problem = Problem::new("no service is running for this site")
+            .help("start one with `wallscript serve`, or point --site at the right folder");
+        return Err(CommandError::failed(problem));
     };
-    let credentials = service_credentials(&options.site_dir(None)?)
-        .and_then(|credentials| credentials.ok_or_else(idle))
-        .map_err(CommandError::failed)?;
     text::print_line(credentials.sign_in_link());
-    match &credentials.links_for_phones()[..] {
-        [] if credentials.address.ip().is_loopback() => text::eprint_line(format_args!(
-            "
-Only this computer can open it. For phones, start the service in one of these ways, and ask again for a QR code:
-  wallscript serve --listen 0.0.0.0:{}    on a network that you trust, since nothing is encrypted
-  wallscript serve --origin https://NAME    behind a proxy that encrypts",
-            credentials.address.port()
-        )),
-        [] => text::eprint_line(
-            "\nThis computer has no network address. Connect it to the phones' network, and ask again.",
-        ),
-        [link, others @ ..] => {
-            qr_code(link).into_iter().for_each(|code| text::eprint_line(format_args!("\n{code}")));
-            text::eprint_line(format_args!(
-                "Scan this with a phone, or open {link}\nIt signs in, so treat it as a password."
-            ));
-            others.iter().for_each(|other| text::eprint_line(format_args!("On another network: {other}")));
-        }
+    match credentials.links_for_phones().split_first() {
+        Some((link, others)) => show_links_for_phones(link, others),
+        None => explain_no_link_for_phones(credentials.address),
     }
     Ok(Exit::Done)
+}
+
+fn show_links_for_phones(link: &str, others: &[String]) {
+    if let Some(code) = qr_code(link) {
+        text::eprint_line(format_args!("\n{code}"));
+    }
+    text::eprint_line(format_args!(
+        "Scan this with a phone, or open {link}\nIt signs in, so treat it as a password."
+    ));
+    for other in others {
+        text::eprint_line(format_args!("On another network: {other}"));
+    }
+}
+
+fn explain_no_link_for_phones(address: SocketAddr) {
+    if !address.ip().is_loopback() {
+        text::eprint_line(
+            "\nThis computer has no network address. \
+             Connect it to the phones' network, and ask again.",
+        );
+        return;
+    }
+    let port = address.port();
+    text::eprint_line(format_args!(
+        "
+Only this computer can open it. For phones, start the service in one of these ways, \
+and ask again for a QR code:
+  wallscript serve --listen 0.0.0.0:{port}    on a network that you trust, since nothing is encrypted
+  wallscript serve --origin https://NAME    behind a proxy that encrypts"
+    ));
 }
 
 fn qr_code(link: &str) -> Option<String> {
@@ -48,15 +63,12 @@ fn qr_code(link: &str) -> Option<String> {
         .ok()?
         .render::<Dense1x2>()
         .build();
-    // Some cameras cannot read light on dark, which a dark terminal would make of it.
-    let black_on_white = |line| format!("\x1b[30;107m{line}\x1b[0m");
     let has_colour = io::stderr().is_terminal() && cfg!(unix);
-    Some(if has_colour {
-        code.lines()
-            .map(black_on_white)
-            .collect::<Vec<_>>()
-            .join("\n")
-    } else {
-        code
-    })
+    if !has_colour {
+        return Some(code);
+    }
+    // A dark terminal would show the code as light on dark, which some cameras cannot read.
+    let black_on_white = |line| format!("\x1b[30;107m{line}\x1b[0m");
+    let lines: Vec<String> = code.lines().map(black_on_white).collect();
+    Some(lines.join("\n"))
 }

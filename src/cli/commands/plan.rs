@@ -1,6 +1,6 @@
 //! `wallscript plan`
 
-use chrono::{Days, NaiveDateTime, TimeDelta, Timelike};
+use chrono::{Datelike, Days, NaiveDate, NaiveDateTime, TimeDelta, Timelike};
 use indexmap::IndexMap;
 
 use crate::cli::exit::{self, CommandError, CommandResult, Exit};
@@ -33,12 +33,14 @@ pub struct Period {
     days: u16,
 }
 
+/// Reads a date, with or without a time, and the time with or without seconds.
 fn local_time(text: &str) -> Result<NaiveDateTime, &'static str> {
     let text = text.trim().replace('T', " ");
-    let mut readings = [format!("{text} 00:00:00"), format!("{text}:00"), text].into_iter();
-    let time =
-        readings.find_map(|text| NaiveDateTime::parse_from_str(&text, "%Y-%m-%d %H:%M:%S").ok());
-    time.filter(|time| (1970..=9000).contains(&chrono::Datelike::year(time)))
+    let completions = [format!("{text} 00:00:00"), format!("{text}:00"), text];
+    completions
+        .iter()
+        .find_map(|text| NaiveDateTime::parse_from_str(text, "%Y-%m-%d %H:%M:%S").ok())
+        .filter(|time| (1970..=9000).contains(&time.year()))
         .ok_or("write a date and a time that exist, such as \"2027-03-28 08:00\"")
 }
 
@@ -48,29 +50,25 @@ pub struct Preview {
     pub loaded: LoadedSite,
     pub from: Timestamp,
     pub until: Timestamp,
-    /// Whether every file loads.
+    /// The exit status so far, which is [`Exit::Done`] if every file loads.
     pub exit: Exit,
 }
 
 impl Period {
+    /// Loads the site, and prints whatever is wrong with it.
     pub fn preview(&self, options: &Options) -> Result<Preview, CommandError> {
-        let (dir, now) = (options.site_dir_without_ports(None)?, Clock::real().now());
+        let dir = options.site_dir_without_ports(None)?;
+        let now = Clock::real().now();
         require_site(&dir)?;
         let loaded = load_with_feeds(&dir, now)?;
-        let (zone, exit) = (
-            &loaded.site.time.zone,
-            exit::show(&loaded.diagnostics(&dir, now)),
-        );
-        for (name, script) in loaded
-            .scripts
-            .iter()
-            .filter(|(_, script)| script.diagnostics.has_errors())
-        {
-            text::eprint_line(format_args!(
-                "{}.\n",
-                does_not_load(name, script.live.is_some())
-            ));
+        let exit = exit::show(&loaded.diagnostics(&dir, now));
+        for (name, script) in &loaded.scripts {
+            if script.diagnostics.has_errors() {
+                let note = does_not_load(name, script.live.is_some());
+                text::eprint_line(format_args!("{note}.\n"));
+            }
         }
+        let zone = &loaded.site.time.zone;
         let from = self.from.map_or(now, |from| zone.resolve(from));
         let until = zone.resolve(zone.local(from).naive_local() + Days::new(self.days.into()));
         Ok(Preview {
@@ -91,93 +89,120 @@ pub fn plan(options: &Options, arguments: &Arguments) -> CommandResult {
         exit,
         ..
     } = arguments.period.preview(options)?;
-    let (programs, zone) = (loaded.programs(), &loaded.site.time.zone);
+    let programs = loaded.programs();
+    let zone = &loaded.site.time.zone;
     let mut planned = scheduler::plan(&programs, zone, from, until, true).peekable();
     if arguments.json {
-        planned.for_each(|run| text::print_json(&run));
+        for run in planned {
+            text::print_json(&run);
+        }
         return Ok(exit);
     }
-    match planned.peek() {
-        Some(_) => text::print_line(format_args!(
-            "Times are {}.",
-            zone.name().unwrap_or("this computer's")
-        )),
-        None => text::print_line(format_args!(
-            "Nothing is scheduled in those {}.",
-            text::count(arguments.period.days.into(), "day")
-        )),
+    if planned.peek().is_some() {
+        let zone_name = zone.name().unwrap_or("this computer's");
+        text::print_line(format_args!("Times are {zone_name}."));
+    } else {
+        let days = text::count(arguments.period.days.into(), "day");
+        text::print_line(format_args!("Nothing is scheduled in those {days}."));
     }
     let all_hours = all_hours(&loaded);
-    let [first, last] =
-        [from, until - TimeDelta::nanoseconds(1)].map(|time| zone.local(time).date_naive());
+    let first = zone.local(from).date_naive();
+    // The period does not include `until` itself.
+    let last = zone.local(until - TimeDelta::nanoseconds(1)).date_naive();
     for date in first.iter_days().take_while(|date| *date <= last) {
-        let closed = all_hours.iter().filter_map(|(name, hours)| {
-            Some(format!("  {name} is closed: {}", hours.why_closed(date)?))
-        });
-        let runs = table_of_runs(std::iter::from_fn(|| {
-            planned.next_if(|run| run.at.date_naive() <= date)
-        }));
-        let lines: Vec<String> = closed
-            .chain(Some(runs).filter(|runs| !runs.is_empty()))
-            .collect();
-        if !lines.is_empty() {
-            text::print_line(format_args!(
-                "\n{}\n{}",
-                date.format("%A %Y-%m-%d"),
-                lines.join("\n")
-            ));
-        }
+        let runs = std::iter::from_fn(|| planned.next_if(|run| run.at.date_naive() <= date));
+        print_day(date, &all_hours, runs);
     }
     Ok(exit)
 }
 
-/// Those of the site file, and those that triggers write out.
+/// Prints what is closed on that day and what runs, if there is any of either.
+fn print_day(
+    date: NaiveDate,
+    all_hours: &IndexMap<String, Hours>,
+    runs: impl Iterator<Item = Planned>,
+) {
+    let mut lines = Vec::new();
+    for (name, hours) in all_hours {
+        if let Some(why) = hours.why_closed(date) {
+            lines.push(format!("  {name} is closed: {why}"));
+        }
+    }
+    let table = table_of_runs(runs);
+    if !table.is_empty() {
+        lines.push(table);
+    }
+    if !lines.is_empty() {
+        let heading = date.format("%A %Y-%m-%d");
+        text::print_line(format_args!("\n{heading}\n{}", lines.join("\n")));
+    }
+}
+
+/// The hours that the site file names, and those that a trigger spells out in place of a name.
 fn all_hours(loaded: &LoadedSite) -> IndexMap<String, Hours> {
     let mut all = loaded.site.time.named_hours.clone();
-    for timed in loaded
-        .programs()
-        .iter()
-        .flat_map(|program| &program.declared().timed)
-    {
-        if let Timing::Edge(hours, _) = &timed.timing
-            && !all.keys().any(|name| text::same_name(name, &timed.text))
-        {
-            all.insert(format!("{:?}", timed.text), hours.shifted(Shift::default()));
+    for program in loaded.programs() {
+        for timed in &program.declared().timed {
+            if let Timing::Edge(hours, _) = &timed.timing
+                && !all.keys().any(|name| text::same_name(name, &timed.text))
+            {
+                all.insert(format!("{:?}", timed.text), hours.shifted(Shift::default()));
+            }
         }
     }
     all
 }
 
-/// A trigger that repeats all day gets one line.
+/// Runs with the same key share a row.
+#[derive(PartialEq, Eq, Hash)]
+struct RowKey {
+    script: String,
+    trigger: String,
+    /// The run's place in the day, which gives it a row of its own. Runs at an interval have none.
+    place: Option<usize>,
+}
+
+/// When the runs of one row start.
+struct RowTimes {
+    first: String,
+    last: String,
+    count: usize,
+}
+
+/// Gives a row for each run, except that a trigger that repeats at an interval gets one in all.
 fn table_of_runs(runs: impl Iterator<Item = Planned>) -> String {
-    let time = |run: &Planned| {
-        run.at
-            .format(if run.at.second() == 0 {
-                "%H:%M"
-            } else {
-                "%H:%M:%S"
-            })
-            .to_string()
-    };
-    let mut lines = IndexMap::<_, (String, String, usize)>::new();
+    let mut groups = IndexMap::<RowKey, RowTimes>::new();
     for (index, run) in runs.enumerate() {
-        let key = (
-            run.script.clone(),
-            run.trigger.clone(),
-            (!run.is_interval).then_some(index),
-        );
-        let (_, last, count) = lines
-            .entry(key)
-            .or_insert_with(|| (time(&run), String::new(), 0));
-        (*last, *count) = (time(&run), *count + 1);
+        let time = time_of_day(&run);
+        let key = RowKey {
+            script: run.script,
+            trigger: run.trigger,
+            place: if run.is_interval { None } else { Some(index) },
+        };
+        let times = groups.entry(key).or_insert_with(|| RowTimes {
+            first: time.clone(),
+            last: String::new(),
+            count: 0,
+        });
+        times.last = time;
+        times.count += 1;
     }
-    let row = |((script, trigger, _), (first, last, count))| match count {
-        1 => vec![format!("  {first}"), script, trigger],
-        _ => vec![
-            format!("  {first}"),
-            script,
-            format!("{trigger} ({count} times, until {last})"),
-        ],
+    let mut rows = Vec::new();
+    for (key, RowTimes { first, last, count }) in groups {
+        let trigger = match count {
+            1 => key.trigger,
+            _ => format!("{} ({count} times, until {last})", key.trigger),
+        };
+        rows.push(vec![format!("  {first}"), key.script, trigger]);
+    }
+    text::table(&rows)
+}
+
+fn time_of_day(run: &Planned) -> String {
+    let format = if run.at.second() == 0 {
+        "%H:%M"
+    } else {
+        "%H:%M:%S"
     };
-    text::table(&lines.into_iter().map(row).collect::<Vec<_>>())
+    run.at.format(format).to_string()
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use chrono::NaiveDate;
 use indexmap::IndexMap;
 
 use super::history::{TIME_FORMAT, heading, reasons};
@@ -25,9 +26,20 @@ const SHOWN_PER_DAY: usize = 24;
 struct RehearsalPrinter {
     runs: usize,
     failed: usize,
-    /// By script: the day, how many runs it has had, and what the last one did.
-    latest: HashMap<String, (chrono::NaiveDate, usize, Vec<String>)>,
-    hidden: indexmap::IndexMap<String, usize>,
+    /// The latest runs of each script.
+    recent: HashMap<String, RecentRuns>,
+    /// How many runs of each script were not shown.
+    hidden: IndexMap<String, usize>,
+}
+
+#[derive(Default)]
+struct RecentRuns {
+    /// The day of the last run.
+    day: NaiveDate,
+    /// The runs on that day. Once it is above [`SHOWN_PER_DAY`], a new day no longer resets it.
+    count: usize,
+    /// What the last run did.
+    last_details: Vec<String>,
 }
 
 pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
@@ -40,48 +52,21 @@ pub fn rehearse(options: &Options, period: &Period) -> CommandResult {
     } = period.preview(options)?;
     let mut printer = RehearsalPrinter::default();
     let mut terminal = Terminal::new();
-    let show = |rehearsed: Rehearsed| match rehearsed {
-        Rehearsed::Days { done, total } => terminal.show(Output::Progress {
-            label: "Days rehearsed".to_owned(),
-            done,
-            total,
-        }),
-        Rehearsed::Event(event) => {
-            let lines = printer.lines(event);
-            if !lines.is_empty() {
-                terminal.show(Output::Print {
-                    text: lines.join("\n"),
-                });
-            }
+    let show = |rehearsed: Rehearsed| {
+        if let Some(output) = printer.output(rehearsed) {
+            terminal.show(output);
         }
     };
     mention_holds(&dir, &loaded.site);
     service::rehearse(&dir, &loaded, from..until, show).map_err(CommandError::failed)?;
-
-    let RehearsalPrinter {
-        runs,
-        failed,
-        hidden,
-        ..
-    } = &printer;
-    text::print_line("");
-    hidden.iter().for_each(|(script, count)| {
-        text::print_line(format_args!(
-            "Not shown: {} of {script}, each just like the one before.",
-            text::count(*count, "more run")
-        ))
-    });
-    text::print_line(format_args!(
-        "Rehearsed {} on simulated displays: {failed} failed. No alert was sent, and no file was changed.",
-        text::count(*runs, "run")
-    ));
-    Ok(if exit == Exit::Done && *failed > 0 {
-        Exit::Failed
-    } else {
-        exit
-    })
+    printer.print_totals();
+    if exit == Exit::Done && printer.failed > 0 {
+        return Ok(Exit::Failed);
+    }
+    Ok(exit)
 }
 
+/// Says which real displays are held now, since the rehearsal ignores that.
 fn mention_holds(dir: &SiteDir, site: &Site) {
     let desired = DesiredRegistry::open(&Clock::real(), Some(dir.state().scratch()), || {});
     desired.follow_site(site);
@@ -101,6 +86,23 @@ fn mention_holds(dir: &SiteDir, site: &Site) {
 }
 
 impl RehearsalPrinter {
+    fn output(&mut self, rehearsed: Rehearsed) -> Option<Output> {
+        match rehearsed {
+            Rehearsed::Days { done, total } => {
+                let label = "Days rehearsed".to_owned();
+                Some(Output::Progress { label, done, total })
+            }
+            Rehearsed::Event(event) => {
+                let lines = self.lines(event);
+                if lines.is_empty() {
+                    return None;
+                }
+                let text = lines.join("\n");
+                Some(Output::Print { text })
+            }
+        }
+    }
+
     fn lines(&mut self, event: &Event) -> Vec<String> {
         match event {
             Event::RunEnded { record, .. } => self.run_lines(record),
@@ -109,49 +111,72 @@ impl RehearsalPrinter {
                 incident,
                 has_ended,
             } => {
-                vec![format!(
-                    "{}  simulator  {}",
-                    at.format(TIME_FORMAT),
-                    incident.describe(*has_ended)
-                )]
+                let time = at.format(TIME_FORMAT);
+                let what = incident.describe(*has_ended);
+                vec![format!("{time}  simulator  {what}")]
             }
             Event::ProblemRaised(text) => vec![format!("    alerted {}", text::one_line(text))],
             _ => Vec::new(),
         }
     }
 
+    /// Counts the run, and gives its lines unless it is hidden.
     fn run_lines(&mut self, record: &Record) -> Vec<String> {
-        self.runs += usize::from(record.outcome != Outcome::Skipped);
-        self.failed += usize::from(record.outcome == Outcome::Failed);
-        let labelled = |label: &'static str, lines: &[String]| {
-            lines
-                .iter()
-                .map(|line| format!("    {label} {}", text::one_line(line)))
-                .collect::<Vec<_>>()
-        };
-        let lines = [
-            labelled("changed", &record.changes),
-            labelled("printed", &record.output),
-            labelled("alerted", &record.alerts),
-            labelled("because", &reasons(record)),
-        ]
-        .concat();
-
+        if record.outcome != Outcome::Skipped {
+            self.runs += 1;
+        }
+        if record.outcome == Outcome::Failed {
+            self.failed += 1;
+        }
+        let recent = self.recent.entry(record.script.clone()).or_default();
         let today = record.started.date_naive();
-        let (day, count, last) = self.latest.entry(record.script.clone()).or_default();
-        (*count, *day) = (
-            if *day == today || *count > SHOWN_PER_DAY {
-                *count + 1
-            } else {
-                1
-            },
-            today,
-        );
-        if *count > SHOWN_PER_DAY && *last == lines {
+        if recent.day != today && recent.count <= SHOWN_PER_DAY {
+            recent.count = 0;
+        }
+        recent.day = today;
+        recent.count += 1;
+
+        let details = details(record);
+        if recent.count > SHOWN_PER_DAY && recent.last_details == details {
             *self.hidden.entry(record.script.clone()).or_default() += 1;
             return Vec::new();
         }
-        last.clone_from(&lines);
-        [vec![heading(record).join("  ")], lines].concat()
+        recent.last_details.clone_from(&details);
+        let mut lines = vec![heading(record).join("  ")];
+        lines.extend(details);
+        lines
     }
+
+    fn print_totals(&self) {
+        text::print_line("");
+        for (script, count) in &self.hidden {
+            let runs = text::count(*count, "more run");
+            text::print_line(format_args!(
+                "Not shown: {runs} of {script}, each just like the one before."
+            ));
+        }
+        text::print_line(format_args!(
+            "Rehearsed {} on simulated displays: {} failed. \
+             No alert was sent, and no file was changed.",
+            text::count(self.runs, "run"),
+            self.failed
+        ));
+    }
+}
+
+/// The lines under a run's heading, which say what it did.
+fn details(record: &Record) -> Vec<String> {
+    let sections = [
+        ("changed", &record.changes),
+        ("printed", &record.output),
+        ("alerted", &record.alerts),
+        ("because", &reasons(record)),
+    ];
+    let mut details = Vec::new();
+    for (label, lines) in sections {
+        for line in lines {
+            details.push(format!("    {label} {}", text::one_line(line)));
+        }
+    }
+    details
 }

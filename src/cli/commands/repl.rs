@@ -25,47 +25,55 @@ pub fn repl(options: &Options) -> CommandResult {
     let mut console = Console::open(&dir)?;
     let site = dir.site().unwrap_or_default();
     let overview = reference::overview(&site);
-    let editor = io::stdin()
-        .is_terminal()
-        .then(|| line_editor(&dir, &site))
-        .flatten();
-    if editor.is_some() {
-        text::eprint_line(
-            "Type a call such as read_power(1), or help. Tab completes, Ctrl-C stops a call, and Ctrl-D leaves.",
-        );
-    }
-    let read_line = editor.unwrap_or_else(|| Arc::new(read_statement));
+    let read_code = code_reader(&dir, &site);
     console.reader = Arc::new(move |question| match question {
-        Question::Code => match read_line(question)?.trim() {
-            "exit" | "quit" => None,
-            "help" => {
-                text::print_line(&overview);
-                Some(String::new())
-            }
-            line => Some(line.to_owned()),
-        },
+        Question::Code => handle_own_words(&read_code(question)?, &overview),
         _ => read_answer(question),
     });
-    let options = RunOptions {
-        prompts: PromptMode::Person,
-        ..RunOptions::default()
+    let request = RunRequest {
+        source: RunSource::Repl,
+        options: RunOptions {
+            prompts: PromptMode::Person,
+            ..RunOptions::default()
+        },
     };
-    Ok(console
-        .run_to_end(RunRequest {
-            source: RunSource::Repl,
-            options,
-        })?
-        .ending
-        .into())
+    let report = console.run_to_end(request)?;
+    Ok(report.ending.into())
 }
 
-/// From a pipe: as many lines as it takes to close every bracket.
+/// Deals with `help`, `exit` and `quit`. Returns the code to run, or `None` to leave.
+fn handle_own_words(line: &str, overview: &str) -> Option<String> {
+    match line.trim() {
+        "exit" | "quit" => None,
+        "help" => {
+            text::print_line(overview);
+            Some(String::new())
+        }
+        code => Some(code.to_owned()),
+    }
+}
+
+/// Gives a line editor on a terminal, and otherwise a plain reader.
+fn code_reader(dir: &SiteDir, site: &Site) -> Reader {
+    if io::stdin().is_terminal()
+        && let Some(editor) = line_editor(dir, site)
+    {
+        text::eprint_line(
+            "Type a call such as read_power(1), or help. \
+             Tab completes, Ctrl-C stops a call, and Ctrl-D leaves.",
+        );
+        return editor;
+    }
+    Arc::new(read_statement)
+}
+
+/// Reads as many lines as it takes to close every bracket.
 fn read_statement(question: &Question) -> Option<String> {
     let mut statement = read_answer(question)?;
-    while let Some(line) = is_unfinished(&statement)
-        .then(|| read_answer(question))
-        .flatten()
-    {
+    while is_unfinished(&statement) {
+        let Some(line) = read_answer(question) else {
+            break;
+        };
         statement = format!("{statement}\n{line}");
     }
     Some(statement)
@@ -105,9 +113,11 @@ fn line_editor(dir: &SiteDir, site: &Site) -> Option<Reader> {
     }))
 }
 
-/// Each word with the character that follows it.
+/// The words that Tab completes.
 struct Completions {
+    /// Each function's name, with its opening bracket.
     functions: Vec<String>,
+    /// Each name in the site, with its closing quote.
     names: Vec<String>,
 }
 
@@ -121,23 +131,21 @@ impl Completer for Completions {
         _: &Context,
     ) -> rustyline::Result<(usize, Vec<String>)> {
         let before = &line[..cursor];
-        let (start, words) = match before.matches('"').count() % 2 {
-            1 => (before.rfind('"').map_or(0, |quote| quote + 1), &self.names),
-            _ => (
-                before
-                    .trim_end_matches(|c: char| c.is_alphanumeric() || c == '_')
-                    .len(),
-                &self.functions,
-            ),
+        let is_in_string = before.matches('"').count() % 2 == 1;
+        let start = if is_in_string {
+            before.rfind('"').map_or(0, |quote| quote + 1)
+        } else {
+            let is_in_word = |c: char| c.is_alphanumeric() || c == '_';
+            before.trim_end_matches(is_in_word).len()
         };
-        Ok((
-            start,
-            words
-                .iter()
-                .filter(|word| word.starts_with(&before[start..]))
-                .cloned()
-                .collect(),
-        ))
+        let words = if is_in_string {
+            &self.names
+        } else {
+            &self.functions
+        };
+        let typed = &before[start..];
+        let candidates = words.iter().filter(|word| word.starts_with(typed));
+        Ok((start, candidates.cloned().collect()))
     }
 }
 

@@ -46,89 +46,93 @@ pub fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
         .ok_or("write it as NAME=VALUE, such as wall=main")
 }
 
+/// What to run, and how.
+struct Job<'a> {
+    dir: &'a SiteDir,
+    /// The script's file. Without one, `code` is run.
+    path: Option<&'a Path>,
+    code: String,
+    options: RunOptions,
+}
+
 pub fn run(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = options.site_dir(arguments.script.as_deref())?;
-
+    let path = arguments.script.map(|script| locate(&script, &dir));
     let prompts = if arguments.yes {
         PromptMode::Yes
     } else {
         PromptMode::Person
     };
-    let options = RunOptions {
-        prompts,
-        arguments: arguments.arguments,
-        trace: arguments.trace,
-    };
-    let path = arguments.script.map(|script| locate(&script, &dir));
-    let read = || {
-        path.as_deref().map_or_else(
-            || {
-                Ok((
-                    "(-e)".to_owned(),
-                    arguments.code.clone().unwrap_or_default(),
-                ))
-            },
-            |path| read_script(path, &dir),
-        )
-    };
-    let run_once = |console: &mut Console| {
-        let (name, text) = read()?;
-        Ok(console
-            .run_to_end(RunRequest {
-                source: RunSource::Script { name, text },
-                options: options.clone(),
-            })?
-            .ending
-            .into())
+    let job = Job {
+        dir: &dir,
+        path: path.as_deref(),
+        code: arguments.code.unwrap_or_default(),
+        options: RunOptions {
+            prompts,
+            arguments: arguments.arguments,
+            trace: arguments.trace,
+        },
     };
     let mut console = Console::open(&dir)?;
-    let Some(path) = path
-        .as_deref()
-        .filter(|path| arguments.watch && path.is_file())
-    else {
-        return run_once(&mut console);
-    };
-
-    watch_for_saves(&dir, path, &console);
-    let mut result = run_once(&mut console);
-    loop {
-        exit::report(result);
-        if !console.was_signalled && !console.was_saved {
-            text::eprint_line(format_args!(
-                "\nWatching {}. Save it to run it again; Ctrl-C ends.",
-                path.display()
-            ));
-        }
-        if !console.await_save() {
-            return Ok(Exit::Done);
-        }
-        result = console
-            .client
-            .reload()
-            .and_then(|()| run_once(&mut console));
+    match job.path {
+        Some(path) if arguments.watch && path.is_file() => job.run_on_each_save(path, &mut console),
+        _ => job.run_once(&mut console),
     }
 }
 
+impl Job<'_> {
+    fn run_once(&self, console: &mut Console) -> CommandResult {
+        let source = match self.path {
+            Some(path) => {
+                let (name, text) = read_script(path, self.dir)?;
+                RunSource::Script { name, text }
+            }
+            None => RunSource::Script {
+                name: "(-e)".to_owned(),
+                text: self.code.clone(),
+            },
+        };
+        let options = self.options.clone();
+        let report = console.run_to_end(RunRequest { source, options })?;
+        Ok(report.ending.into())
+    }
+
+    /// Runs the script now, and again after each save, until a signal comes.
+    fn run_on_each_save(&self, path: &Path, console: &mut Console) -> CommandResult {
+        watch_for_saves(self.dir, path, console);
+        exit::report(self.run_once(console));
+        loop {
+            if !console.was_signalled && !console.was_saved {
+                text::eprint_line(format_args!(
+                    "\nWatching {}. Save it to run it again; Ctrl-C ends.",
+                    path.display()
+                ));
+            }
+            if !console.await_save() {
+                return Ok(Exit::Done);
+            }
+            let reloaded = console.client.reload();
+            exit::report(reloaded.and_then(|()| self.run_once(console)));
+        }
+    }
+}
+
+/// Starts a thread that tells the console of each save.
 fn watch_for_saves(dir: &SiteDir, script: &Path, console: &Console) {
     let script = script.canonicalize().unwrap_or_else(|_| script.to_owned());
     let watch_set = WatchSet {
         files: vec![script.to_string_lossy().into_owned(), SITE_FILE.to_owned()],
         ..WatchSet::default()
     };
-    let (mut watcher, sender) = (
-        Watcher::new(
-            dir.sandbox(),
-            &Arc::new(CancelToken::new(&Clock::real())),
-            watch_set,
-        ),
-        console.sender.clone(),
-    );
+    let cancel = Arc::new(CancelToken::new(&Clock::real()));
+    let mut watcher = Watcher::new(dir.sandbox(), &cancel, watch_set);
+    let sender = console.sender.clone();
     std::thread::spawn(move || {
         while let Ok(changes) = watcher.changes(None) {
-            if changes
+            let has_new_content = changes
                 .iter()
-                .any(|change| matches!(change.content, Content::New(_)))
-            {
+                .any(|change| matches!(change.content, Content::New(_)));
+            if has_new_content {
                 let _ = sender.send(Message::Saved);
             }
         }

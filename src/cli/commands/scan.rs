@@ -18,62 +18,41 @@ pub struct Arguments {
 
 fn id_range(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
-    let range = first
-        .trim()
-        .parse()
-        .ok()
-        .zip(last.trim().parse().ok())
-        .map(|(first, last)| first..=last);
-    range
-        .filter(|range| !range.is_empty())
-        .ok_or("write it as 1-99")
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err("write it as 1-99"),
+    }
 }
 
 pub fn scan(options: &Options, arguments: &Arguments) -> CommandResult {
-    let links = find_displays(&options.site_dir(None)?, arguments.ids.clone())?;
-    let row = |scan: &LinkScan, found: &Found| {
-        let [model, name] =
-            [&found.model, &found.name].map(|cell| cell.clone().unwrap_or_else(|| "-".to_owned()));
-        let profile = found
-            .likely_profile
-            .clone()
-            .unwrap_or_else(|| scan.profile.clone());
-        vec![
-            scan.link.clone(),
-            found.id.to_string(),
-            power_word(found.power).to_owned(),
-            model,
-            name,
-            profile,
-        ]
-    };
-    let rows: Vec<_> = links
-        .iter()
-        .flat_map(|scan| scan.found.iter().map(|found| row(scan, found)))
-        .collect();
-    if !rows.is_empty() {
-        text::print_line(text::table(
-            &[
-                vec![
-                    ["LINK", "SET ID", "POWER", "MODEL", "NAME", "PROFILE"]
-                        .map(String::from)
-                        .to_vec(),
-                ],
-                rows,
-            ]
-            .concat(),
-        ));
+    let scans = find_displays(&options.site_dir(None)?, arguments.ids.clone())?;
+    let mut rows = Vec::new();
+    for scan in &scans {
+        rows.extend(scan.found.iter().map(|found| row(scan, found)));
     }
-    let problems: Vec<_> = links
-        .iter()
-        .filter_map(|scan| scan.problem.as_ref())
-        .collect();
-    problems
-        .iter()
-        .for_each(|problem| text::eprint_line(format_args!("error: {problem}")));
-    Ok(if problems.is_empty() {
-        Exit::Done
-    } else {
-        Exit::Failed
-    })
+    if !rows.is_empty() {
+        let header = ["LINK", "SET ID", "POWER", "MODEL", "NAME", "PROFILE"];
+        rows.insert(0, header.map(String::from).to_vec());
+        text::print_line(text::table(&rows));
+    }
+    let mut exit = Exit::Done;
+    for scan in &scans {
+        if let Some(problem) = &scan.problem {
+            text::eprint_line(format_args!("error: {problem}"));
+            exit = Exit::Failed;
+        }
+    }
+    Ok(exit)
+}
+
+fn row(scan: &LinkScan, found: &Found) -> Vec<String> {
+    let profile = found.likely_profile.as_ref().unwrap_or(&scan.profile);
+    vec![
+        scan.link.clone(),
+        found.id.to_string(),
+        power_word(found.power).to_owned(),
+        found.model.as_deref().unwrap_or("-").to_owned(),
+        found.name.as_deref().unwrap_or("-").to_owned(),
+        profile.clone(),
+    ]
 }

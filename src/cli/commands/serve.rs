@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal};
 use std::net::TcpListener;
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use crate::cli::exit::{CommandError, CommandResult, Exit};
@@ -22,7 +22,7 @@ use crate::web::{self, Access, Credentials};
 
 const USUAL_ADDRESS: &str = "127.0.0.1:8232";
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
-/// Lets those who follow a run hear how it ended.
+/// The pause before the process ends, in which those who follow a run can hear how it ended.
 const EXIT_DELAY: Duration = Duration::from_millis(150);
 
 #[derive(clap::Args)]
@@ -35,105 +35,65 @@ pub struct Arguments {
     origins: Vec<String>,
 }
 
+/// Reduces a URL to its scheme, host and port, as a browser's `Origin` header has them.
 fn origin(url: &str) -> Result<String, &'static str> {
-    let uri = url.parse::<ureq::http::Uri>().ok();
-    let origin = uri
-        .as_ref()
-        .and_then(|uri| Some(format!("{}://{}", uri.scheme_str()?, uri.authority()?)));
-    origin
-        .map(|origin| origin.to_lowercase())
-        .ok_or("write it as https://screens.example")
+    const HELP: &str = "write it as https://screens.example";
+    let uri: ureq::http::Uri = url.parse().map_err(|_| HELP)?;
+    let scheme = uri.scheme_str().ok_or(HELP)?;
+    let authority = uri.authority().ok_or(HELP)?;
+    Ok(format!("{scheme}://{authority}").to_lowercase())
 }
 
 pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
-    let dir = options.site_dir(None)?;
-    if options.site.is_none() {
-        require_site(&dir)?;
-    }
-    let dir = if options.state_dir.is_none() {
-        dir.with_lasting_state()
-    } else {
-        dir
-    };
+    let dir = site_to_serve(options)?;
     let mut lock = Some(dir.lock_for_service()?);
     dir.link_state();
     dir.sweep();
     Credentials::withdraw(&dir.common_state());
-    let (sender, signals) = mpsc::channel();
-    let mut is_stopping = false;
-    signals::watch(HangUp::Unhandled, move |signal| {
-        if std::mem::replace(&mut is_stopping, true) && signal == Signal::Interrupt {
-            std::process::exit(Exit::Failed as i32);
-        }
-        let _ = sender.send(());
-    });
-    logging::stamp_lines(
-        dir.site()
-            .map_or_else(|_| Zone::of_this_computer(), |site| site.time.zone.clone()),
-    );
+    let stop_requests = watch_signals();
+    logging::stamp_lines(zone_for_log(&dir));
     let listener = listen(arguments.listen.as_deref())?;
-    let no_page = |error: io::Error| {
-        CommandError::failed(Problem::new(format!("cannot serve the page: {error}")))
-    };
-    let credentials = Credentials::issue(
-        &dir.common_state(),
-        listener.local_addr().map_err(no_page)?,
-        arguments.origins,
-    )
-    .map_err(CommandError::failed)?;
-
-    log::info!(
-        "serving {}{}",
-        dir.root.display(),
-        if dir.simulate {
-            " on simulated displays"
-        } else {
-            ""
-        }
-    );
-    let service = Service::start(&dir, &Clock::real())?;
-    let server = web::server(listener, Arc::clone(&service), Access(credentials.clone()))
-        .map_err(no_page)?;
-    service
-        .supervisor
-        .spawn("web server", server)
+    let address = listener.local_addr().map_err(cannot_serve_page)?;
+    let credentials = Credentials::issue(&dir.common_state(), address, arguments.origins)
         .map_err(CommandError::failed)?;
+
+    let service = start_service(&dir, listener, &credentials)?;
     let mut uplink = Uplink::new(&service);
     uplink.follow_site_file();
     announce(&dir, &credentials);
     systemd::ready();
-    while signals.recv_timeout(CHECK_INTERVAL) == Err(RecvTimeoutError::Timeout)
+    while stop_requests.recv_timeout(CHECK_INTERVAL) == Err(RecvTimeoutError::Timeout)
         && service.supervisor.check().is_ok()
     {
         if service.health().is_ok() {
             systemd::still_alive();
         }
-        let soon = service.runner.clock.mono() + 3 * CHECK_INTERVAL;
-        if service
-            .runner
-            .pool
-            .next_run
-            .get()
-            .is_some_and(|due| due <= soon)
-        {
+        if is_run_due_soon(&service) {
             options.workers.prepare();
         }
         options.workers.tidy();
         uplink.follow_site_file();
         service.runner.forget_old_output();
         dir.link_state();
-        // Replacing the site's folder takes the lock and the tokens with it, and a full disk may have had no room for them.
-        if dir.root.is_dir() && !dir.has_service() {
+
+        // Replacing the site's folder takes the lock and the tokens with it.
+        let has_lost_lock = dir.root.is_dir() && !dir.has_service();
+        if has_lost_lock {
             drop(lock.take());
-            lock = dir
-                .lock_for_service()
-                .inspect_err(|problem| log::error!("{problem}"))
-                .ok();
-            let _ = credentials.publish(&dir.common_state());
-        } else if Credentials::published_address(&dir.common_state()).is_none() {
+            match dir.lock_for_service() {
+                Ok(new_lock) => lock = Some(new_lock),
+                Err(problem) => log::error!("{problem}"),
+            }
+        }
+        // The tokens are also missing if a full disk had no room for them.
+        if has_lost_lock || Credentials::published_address(&dir.common_state()).is_none() {
             let _ = credentials.publish(&dir.common_state());
         }
     }
+    shut_down(&dir, &service, &mut uplink)
+}
+
+fn shut_down(dir: &SiteDir, service: &Service, uplink: &mut Uplink) -> CommandResult {
     systemd::stopping();
     service.runner.events.publish(Event::Stopping);
     let had_runs = !service.runner.runs().is_empty();
@@ -143,31 +103,99 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     if had_runs {
         std::thread::sleep(EXIT_DELAY);
     }
-    service
-        .supervisor
-        .check()
-        .map(|()| Exit::Done)
-        .map_err(CommandError::failed)
+    service.supervisor.check().map_err(CommandError::failed)?;
+    Ok(Exit::Done)
 }
 
-/// The schedules matter more than the page's address, so a taken default is no reason to stop.
+fn site_to_serve(options: &Options) -> Result<SiteDir, Problem> {
+    let dir = options.site_dir(None)?;
+    if options.site.is_none() {
+        require_site(&dir)?;
+    }
+    if options.state_dir.is_none() {
+        return Ok(dir.with_lasting_state());
+    }
+    Ok(dir)
+}
+
+/// Gives a channel with a message for each signal. A Ctrl-C after the first signal ends the
+/// process at once.
+fn watch_signals() -> Receiver<()> {
+    let (sender, receiver) = mpsc::channel();
+    let mut is_stopping = false;
+    signals::watch(HangUp::Unhandled, move |signal| {
+        if is_stopping && signal == Signal::Interrupt {
+            std::process::exit(Exit::Failed as i32);
+        }
+        is_stopping = true;
+        let _ = sender.send(());
+    });
+    receiver
+}
+
+fn zone_for_log(dir: &SiteDir) -> Zone {
+    match dir.site() {
+        Ok(site) => site.time.zone.clone(),
+        Err(_) => Zone::of_this_computer(),
+    }
+}
+
+/// Starts the service, with its web server.
+fn start_service(
+    dir: &SiteDir,
+    listener: TcpListener,
+    credentials: &Credentials,
+) -> Result<Arc<Service>, CommandError> {
+    let on_what = if dir.simulate {
+        " on simulated displays"
+    } else {
+        ""
+    };
+    log::info!("serving {}{on_what}", dir.root.display());
+    let service = Service::start(dir, &Clock::real())?;
+    let access = Access(credentials.clone());
+    let server = web::server(listener, Arc::clone(&service), access).map_err(cannot_serve_page)?;
+    service
+        .supervisor
+        .spawn("web server", server)
+        .map_err(CommandError::failed)?;
+    Ok(service)
+}
+
+fn cannot_serve_page(error: io::Error) -> CommandError {
+    CommandError::failed(Problem::new(format!("cannot serve the page: {error}")))
+}
+
+fn is_run_due_soon(service: &Service) -> bool {
+    let soon = service.runner.clock.mono() + 3 * CHECK_INTERVAL;
+    let next_run = service.runner.pool.next_run.get();
+    next_run.is_some_and(|due| due <= soon)
+}
+
 fn listen(address: Option<&str>) -> Result<TcpListener, Problem> {
-    let listener =
-        TcpListener::bind(address.unwrap_or(USUAL_ADDRESS)).or_else(|error| match address {
-            Some(_) => Err(error),
-            None => TcpListener::bind("127.0.0.1:0").inspect(|_| {
-                log::warn!("{USUAL_ADDRESS} is taken, so the page is on another port")
-            }),
-        });
+    let listener = match address {
+        Some(address) => TcpListener::bind(address),
+        None => listen_on_usual_or_free_port(),
+    };
     listener.map_err(|error| {
-        Problem::new(format!(
-            "cannot listen on {}: {error}",
-            address.unwrap_or(USUAL_ADDRESS)
-        ))
-        .help("give --listen an address of this computer and a free port, such as 127.0.0.1:8233")
+        let address = address.unwrap_or(USUAL_ADDRESS);
+        let help =
+            "give --listen an address of this computer and a free port, such as 127.0.0.1:8233";
+        Problem::new(format!("cannot listen on {address}: {error}")).help(help)
     })
 }
 
+/// The schedules matter more than the page's address, so a taken default is no reason to stop.
+fn listen_on_usual_or_free_port() -> io::Result<TcpListener> {
+    if let Ok(listener) = TcpListener::bind(USUAL_ADDRESS) {
+        return Ok(listener);
+    }
+    let listener = TcpListener::bind("127.0.0.1:0")?;
+    log::warn!("{USUAL_ADDRESS} is taken, so the page is on another port");
+    Ok(listener)
+}
+
+/// Tells other commands, and whoever reads the log, where the page is.
 fn announce(dir: &SiteDir, credentials: &Credentials) {
     if let Err(problem) = credentials.publish(&dir.common_state()) {
         log::warn!(
@@ -176,7 +204,8 @@ fn announce(dir: &SiteDir, credentials: &Credentials) {
     }
     if !credentials.address.ip().is_loopback() {
         log::warn!(
-            "listening on {} without encryption; put a TLS proxy in front unless the network is trusted",
+            "listening on {} without encryption; \
+             put a TLS proxy in front unless the network is trusted",
             credentials.address
         );
     }
@@ -184,7 +213,7 @@ fn announce(dir: &SiteDir, credentials: &Credentials) {
         "the page is at {} (`wallscript page` prints a link that signs in)",
         credentials.url()
     );
-    // Only on a terminal: anything else may be a log.
+    // The link is a secret, and any output other than a terminal may be kept as a log.
     if io::stdout().is_terminal() {
         text::print_line(format_args!(
             "\n    Open the page: {}\n",

@@ -1,18 +1,20 @@
 //! `wallscript simulate`
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cli::exit::{CommandError, CommandResult, Exit};
 use crate::cli::options::Options;
 use crate::cli::signals::{self, HangUp};
-use crate::diagnostic::{Problem, Source};
-use crate::protocol::{DEFAULT_PROFILE, Password, SetId, load_profile};
+use crate::diagnostic::{Diagnostic, Problem, Source};
+use crate::protocol::{DEFAULT_PROFILE, Password, Profile, SetId, load_profile};
 use crate::sim::{Behaviour, Bus, Quirk, Server};
 use crate::text::{self, parse_duration};
 use crate::time::{CancelToken, Cancelled, Clock};
+
+const LARGEST_PROFILE: u64 = 1 << 20;
 
 #[derive(clap::Args)]
 #[command(
@@ -60,71 +62,60 @@ pub struct Arguments {
     seed: u64,
 }
 
+impl Arguments {
+    fn behaviour(&self, baud: Option<u32>) -> Behaviour {
+        let slow = self.slow.iter().map(|id| (SetId(*id), self.slow_delay));
+        Behaviour {
+            baud,
+            reply_delay: self.reply_delay,
+            slow: slow.collect(),
+            warm_up: self.warm_up,
+            starts_in_standby: self.standby,
+            quirks: self.faults.clone(),
+            password: self.password.as_deref().map(Password::new),
+            fault_rate: self.fault_rate,
+            seed: self.seed,
+        }
+    }
+
+    fn check(&self, profile: &Profile) -> Result<(), Problem> {
+        if let Some(address) = self.listen
+            && !address.ip().is_loopback()
+        {
+            let problem = Problem::new("the simulator listens only on loopback");
+            return Err(problem.help("write --listen 127.0.0.1:9761"));
+        }
+        if !profile.set_ids().contains(&self.first_id) {
+            return Err(Problem::new(format!(
+                "{} is not a Set ID of the profile {}",
+                self.first_id, profile.name
+            )));
+        }
+        Ok(())
+    }
+}
+
 pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
     let name = options.profile.as_deref().unwrap_or(DEFAULT_PROFILE);
-    let profile = load_profile(name, &mut |path| {
-        Ok(Source::new(
-            path,
-            text::read_file(path.as_ref(), path, 1 << 20)?,
-        ))
-    })?;
-    if arguments
-        .listen
-        .is_some_and(|address| !address.ip().is_loopback())
-    {
-        return Err(Problem::new("the simulator listens only on loopback")
-            .help("write --listen 127.0.0.1:9761")
-            .into());
-    }
-    let Arguments {
-        reply_delay,
-        warm_up,
-        fault_rate,
-        seed,
-        ..
-    } = arguments;
-    let behaviour = Behaviour {
-        baud: options.baud,
-        reply_delay,
-        slow: arguments
-            .slow
-            .iter()
-            .map(|id| (SetId(*id), arguments.slow_delay))
-            .collect(),
-        warm_up,
-        starts_in_standby: arguments.standby,
-        quirks: arguments.faults,
-        password: arguments.password.as_deref().map(Password::new),
-        fault_rate,
-        seed,
-    };
-    let (first, mut bus) = (arguments.first_id, Bus::new(profile.format(), behaviour));
-    if !profile.set_ids().contains(&first) {
-        return Err(Problem::new(format!(
-            "{first} is not a Set ID of the profile {}",
-            profile.name
-        ))
-        .into());
-    }
+    let profile = read_profile(name)?;
+    arguments.check(&profile)?;
+    let first = arguments.first_id;
     let last = (first + arguments.displays - 1).min(profile.max_id);
-    (first..=last)
-        .filter(|id| !arguments.silent.contains(id))
-        .for_each(|id| bus.displays.attach(SetId(id), &profile));
-    let address = arguments.listen.or(profile
-        .format()
-        .has_login()
-        .then_some((std::net::Ipv4Addr::LOCALHOST, 0).into()));
+    let mut bus = Bus::new(profile.format(), arguments.behaviour(options.baud));
+    for id in first..=last {
+        if !arguments.silent.contains(&id) {
+            bus.displays.attach(SetId(id), &profile);
+        }
+    }
 
     let cancel = Arc::new(CancelToken::new(&Clock::real()));
     let server = Server::new(bus, Arc::clone(&cancel));
-    let port = open(&server, address).map_err(|error| {
-        CommandError::failed(
-            Problem::new(format!("cannot start the simulator: {error}"))
-                .help("try --listen 127.0.0.1:0"),
-        )
+    let port = listen(&server, arguments.listen, &profile).map_err(|error| {
+        let problem = Problem::new(format!("cannot start the simulator: {error}"));
+        CommandError::failed(problem.help("try --listen 127.0.0.1:0"))
     })?;
     signals::watch(HangUp::Unhandled, move |_| {
-        _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned()))
+        let _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned()));
     });
     text::print_line(&port);
     let what = if profile.format().has_ids() {
@@ -133,19 +124,35 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
         "a projector".to_owned()
     };
     text::eprint_line(format_args!(
-        "Simulating {what} ({}) until Ctrl-C. Try: wallscript run --port {port} --profile {name} -e 'print(read_power({first}))'",
+        "Simulating {what} ({}) until Ctrl-C. \
+         Try: wallscript run --port {port} --profile {name} -e 'print(read_power({first}))'",
         profile.name
     ));
     server.answer();
     Ok(Exit::Done)
 }
 
-fn open(server: &Arc<Server>, address: Option<SocketAddr>) -> io::Result<String> {
+fn read_profile(name: &str) -> Result<Arc<Profile>, Diagnostic> {
+    load_profile(name, &mut |path| {
+        let text = text::read_file(path.as_ref(), path, LARGEST_PROFILE)?;
+        Ok(Source::new(path, text))
+    })
+}
+
+/// Starts listening, and gives the port as `--port` takes it.
+fn listen(
+    server: &Arc<Server>,
+    address: Option<SocketAddr>,
+    profile: &Profile,
+) -> io::Result<String> {
+    let any_free_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
     match address {
         Some(address) => server.listen_on_tcp(address),
+        // A format that has a login works only over a network.
+        None if profile.format().has_login() => server.listen_on_tcp(any_free_port),
         #[cfg(unix)]
         None => server.listen_on_pseudo_terminal(),
         #[cfg(not(unix))]
-        None => server.listen_on_tcp((std::net::Ipv4Addr::LOCALHOST, 0).into()),
+        None => server.listen_on_tcp(any_free_port),
     }
 }

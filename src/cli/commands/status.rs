@@ -5,7 +5,7 @@ use crate::cli::options::Options;
 use crate::cli::remote::open_client;
 use crate::device::DisplayStatus;
 use crate::diagnostic::Problem;
-use crate::service::BrokerStatus;
+use crate::service::ShownProblem;
 use crate::service::records::ProblemKind;
 use crate::text;
 
@@ -27,101 +27,95 @@ pub fn status(options: &Options, arguments: &Arguments) -> CommandResult {
             .into());
     }
     if arguments.json {
-        displays.iter().for_each(text::print_json);
-    } else {
-        let rows = displays
-            .iter()
-            .map(|display| [row(display), vec![keeping(display)]].concat());
-        let last = if displays.iter().any(|display| !keeping(display).is_empty()) {
-            "NOTE"
-        } else {
-            ""
-        };
-        let header = [
-            "DISPLAY", "LINK", "ID", "PROFILE", "POWER", "INPUT", "TEMP", last,
-        ]
-        .map(String::from)
-        .to_vec();
-        text::print_line(text::table(
-            &std::iter::once(header).chain(rows).collect::<Vec<_>>(),
-        ));
-        displays
-            .iter()
-            .filter_map(|display| display.problem.as_ref())
-            .for_each(|problem| text::eprint_line(format_args!("error: {problem}")));
-    }
-    // The silent displays are above, and the broker is below.
-    let is_told_already = |kind| matches!(kind, ProblemKind::Silent | ProblemKind::Broker);
-    for problem in client
-        .problems()
-        .iter()
-        .filter(|it| !is_told_already(it.kind))
-    {
-        let since = problem.since.format("%a %H:%M");
-        text::eprint_line(format_args!(
-            "warning: since {since}, {}",
-            text::one_line(&problem.text)
-        ));
-    }
-    match client.broker() {
-        Some(BrokerStatus {
-            problem: Some(problem),
-            ..
-        }) => text::eprint_line(format_args!("warning: {problem}")),
-        Some(BrokerStatus {
-            broker, connected, ..
-        }) if !arguments.json => {
-            text::print_line(format_args!(
-                "\n{} to {broker}",
-                if connected { "Connected" } else { "Connecting" }
-            ));
+        for display in &displays {
+            text::print_json(display);
         }
-        _ => {}
+    } else {
+        print_displays(&displays);
     }
-    Ok(
-        if displays
-            .iter()
-            .any(|display| display.answering == Some(false))
-        {
-            Exit::Failed
-        } else {
-            Exit::Done
-        },
-    )
+    warn_of_problems(&client.problems());
+    if let Some(status) = client.broker() {
+        if let Some(problem) = status.problem {
+            text::eprint_line(format_args!("warning: {problem}"));
+        } else if !arguments.json {
+            let state = if status.connected {
+                "Connected"
+            } else {
+                "Connecting"
+            };
+            text::print_line(format_args!("\n{state} to {}", status.broker));
+        }
+    }
+    if displays.iter().any(is_silent) {
+        Ok(Exit::Failed)
+    } else {
+        Ok(Exit::Done)
+    }
 }
 
-fn row(
-    DisplayStatus {
-        name,
-        link,
-        id,
-        profile,
-        answering,
-        power,
-        input,
-        temp,
-        ..
-    }: &DisplayStatus,
-) -> Vec<String> {
-    let power = if *answering == Some(false) {
+fn is_silent(display: &DisplayStatus) -> bool {
+    display.answering == Some(false)
+}
+
+fn print_displays(displays: &[DisplayStatus]) {
+    let has_notes = displays.iter().any(|display| !note(display).is_empty());
+    let note_header = if has_notes { "NOTE" } else { "" };
+    let header = [
+        "DISPLAY",
+        "LINK",
+        "ID",
+        "PROFILE",
+        "POWER",
+        "INPUT",
+        "TEMP",
+        note_header,
+    ];
+    let mut rows = vec![header.map(String::from).to_vec()];
+    rows.extend(displays.iter().map(row));
+    text::print_line(text::table(&rows));
+    for display in displays {
+        if let Some(problem) = &display.problem {
+            text::eprint_line(format_args!("error: {problem}"));
+        }
+    }
+}
+
+fn warn_of_problems(problems: &[ShownProblem]) {
+    for problem in problems {
+        // Silent displays and the broker each have their own place in the output.
+        if matches!(problem.kind, ProblemKind::Silent | ProblemKind::Broker) {
+            continue;
+        }
+        let since = problem.since.format("%a %H:%M");
+        let what = text::one_line(&problem.text);
+        text::eprint_line(format_args!("warning: since {since}, {what}"));
+    }
+}
+
+fn row(display: &DisplayStatus) -> Vec<String> {
+    let power = if is_silent(display) {
         "not answering"
     } else {
-        power_word(*power)
+        power_word(display.power)
     };
-    let [input, temp] = [input.clone(), temp.map(|temp| format!("{temp} °C"))]
-        .map(|cell| cell.unwrap_or_else(|| "-".to_owned()));
+    let temp = match display.temp {
+        Some(temp) => format!("{temp} °C"),
+        None => "-".to_owned(),
+    };
     vec![
-        name.clone(),
-        link.clone(),
-        id.to_string(),
-        profile.clone(),
+        display.name.clone(),
+        display.link.clone(),
+        display.id.to_string(),
+        display.profile.clone(),
         power.to_owned(),
-        input,
+        display.input.as_deref().unwrap_or("-").to_owned(),
         temp,
+        note(display),
     ]
 }
 
-fn keeping(display: &DisplayStatus) -> String {
+/// Says whether the display is kept or held. It is empty if the display is neither.
+fn note(display: &DisplayStatus) -> String {
     let mut notes = Vec::new();
     if display.keep_paused {
         notes.push("keep paused".to_owned());
@@ -138,5 +132,9 @@ fn keeping(display: &DisplayStatus) -> String {
 }
 
 pub fn power_word(power: Option<bool>) -> &'static str {
-    power.map_or("unknown", |on| if on { "on" } else { "standby" })
+    match power {
+        Some(true) => "on",
+        Some(false) => "standby",
+        None => "unknown",
+    }
 }

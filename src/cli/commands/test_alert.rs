@@ -22,20 +22,27 @@ pub fn test_alert(options: &Options, arguments: &Arguments) -> CommandResult {
     let failed =
         |cause: Problem| CommandError::failed(cause.prefixed("the alert did not arrive: "));
     let answer = send_alert(target, &arguments.text).map_err(failed)?;
-    // A server may quote the address, which is a secret.
-    let secrets = target
-        .address
-        .split(['/', '?', '&', '=', '@', ':'])
-        .skip(1)
-        .filter(|part| part.len() >= 6);
-    let body = secrets.fold(answer.body.trim().to_owned(), |body, secret| {
-        body.replace(secret, "***")
-    });
+    let body = hide_address(answer.body.trim(), &target.address);
     let format = format!("{:?}", target.format).to_lowercase();
     text::print_line(format_args!(
         "Sent in the format {format}. The server answered {} {}",
         answer.status,
         text::one_line(&body)
     ));
-    refusal(&answer).map_or(Ok(Exit::Done), |refusal| Err(failed(refusal)))
+    match refusal(&answer) {
+        Some(refusal) => Err(failed(refusal)),
+        None => Ok(Exit::Done),
+    }
+}
+
+/// Masks each longer part of the webhook's address, which is a secret that a server may quote.
+fn hide_address(body: &str, address: &str) -> String {
+    let parts_after_scheme = address.split(['/', '?', '&', '=', '@', ':']).skip(1);
+    let mut body = body.to_owned();
+    for part in parts_after_scheme {
+        if part.len() >= 6 {
+            body = body.replace(part, "***");
+        }
+    }
+    body
 }
