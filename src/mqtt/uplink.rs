@@ -1,17 +1,18 @@
 //! Starts and stops a service's two MQTT threads, as its site file asks. Without `[mqtt]` there are none.
 
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
+
+use futures_channel::oneshot;
 
 use super::bridge::Bridge;
 use super::client::runtime;
 use super::session::stay_connected;
 use crate::diagnostic::Problem;
 use crate::service::Service;
-use crate::service::records::ProblemKind;
-use crate::service::records::Subscription;
+use crate::service::records::{ProblemKind, Subscription};
 use crate::site::MqttSettings;
+use crate::time::CancelToken;
 
 const TIME_TO_SAY_GOODBYE: Duration = Duration::from_secs(2);
 
@@ -23,8 +24,8 @@ pub struct Uplink {
 struct Running {
     settings: MqttSettings,
     events: Subscription,
-    /// Nothing is sent on it. It disconnects when both threads have ended.
-    threads: Receiver<()>,
+    /// Its sender is dropped when the session ends, which it does once the bridge has closed the mailbox.
+    session_ended: oneshot::Receiver<()>,
 }
 
 impl Uplink {
@@ -38,65 +39,67 @@ impl Uplink {
     /// Call it now and then. A change of tags or control needs no new connection, and applies at once.
     pub fn follow_site_file(&mut self) {
         let site = self.service.runner.site();
-        let connection =
-            |it: &MqttSettings| (it.access.clone(), it.site.clone(), it.home_assistant);
-        if self
-            .running
-            .as_ref()
-            .map(|running| connection(&running.settings))
-            != site.mqtt.as_ref().map(connection)
-        {
-            self.stop();
-            let started = site.mqtt.clone().map(|settings| self.start(settings));
-            self.running = started
-                .and_then(|started| started.inspect_err(|problem| log::error!("{problem}")).ok());
+        let is_unchanged = match (&self.running, &site.mqtt) {
+            (Some(running), Some(wanted)) => is_same_connection(&running.settings, wanted),
+            (None, None) => true,
+            _ => false,
+        };
+        if is_unchanged {
+            return;
+        }
+        self.stop();
+        let Some(settings) = &site.mqtt else {
+            return;
+        };
+        match self.start(settings.clone()) {
+            Ok(running) => self.running = Some(running),
+            Err(problem) => log::error!("{problem}"),
         }
     }
 
     fn start(&self, settings: MqttSettings) -> Result<Running, Problem> {
-        let (runtime, bridge) = (runtime()?, Bridge::new(&self.service, &settings));
-        let (events, mailbox, own) = (
-            bridge.events.clone(),
-            Arc::clone(&bridge.mailbox),
-            settings.clone(),
-        );
-        let (for_bridge, threads) = mpsc::channel();
-        let (for_session, supervisor) = (for_bridge.clone(), &self.service.supervisor);
-        let bridging = move || {
-            bridge.run();
-            drop(for_bridge);
-        };
+        let runtime = runtime()?;
+        let bridge = Bridge::new(&self.service, &settings);
+        let events = bridge.events.clone();
+        let mailbox = Arc::clone(&bridge.mailbox);
+        let session_settings = settings.clone();
+
+        let (alive, session_ended) = oneshot::channel();
         let session = move || {
-            runtime.block_on(stay_connected(&own, &mailbox));
-            drop(for_session);
+            runtime.block_on(stay_connected(&session_settings, &mailbox));
+            drop(alive);
         };
+        let supervisor = &self.service.supervisor;
         let started = supervisor
-            .spawn("MQTT bridge", bridging)
+            .start("MQTT bridge", &events, bridge)
             .and_then(|()| supervisor.spawn("MQTT session", session));
-        started.inspect_err(|_| events.close()).map(|()| Running {
+        if let Err(problem) = started {
+            events.close();
+            *self.service.broker.lock() = None;
+            return Err(problem);
+        }
+        Ok(Running {
             settings,
             events,
-            threads,
+            session_ended,
         })
     }
 
     pub fn stop(&mut self) {
-        if let Some(Running {
-            events, threads, ..
-        }) = self.running.take()
-        {
-            events.close();
-            #[expect(
-                clippy::disallowed_methods,
-                reason = "a broker is in real time, and no run waits on this"
-            )]
-            let _ = threads.recv_timeout(TIME_TO_SAY_GOODBYE);
-            *self.service.broker.lock() = None;
-            let words = "the MQTT settings have been changed";
-            self.service
-                .runner
-                .problems
-                .clear(ProblemKind::Broker, "broker", words);
-        }
+        let Some(running) = self.running.take() else {
+            return;
+        };
+        running.events.close();
+        let limit = CancelToken::with_limit(&self.service.runner.clock, TIME_TO_SAY_GOODBYE);
+        let _ = limit.block_on(running.session_ended);
+
+        *self.service.broker.lock() = None;
+        let problems = &self.service.runner.problems;
+        let words = "the MQTT settings have been changed";
+        problems.clear(ProblemKind::Broker, "broker", words);
     }
+}
+
+fn is_same_connection(old: &MqttSettings, new: &MqttSettings) -> bool {
+    old.access == new.access && old.site == new.site && old.home_assistant == new.home_assistant
 }
