@@ -92,6 +92,8 @@ impl Terminal {
             Ending::Ok => offer_restore(report),
             Ending::Invalid => {}
         }
+        // With --watch, another run follows.
+        self.errors_shown = 0;
     }
 
     fn summarise_failures(&self, report: &RunReport) {

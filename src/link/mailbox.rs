@@ -1,6 +1,6 @@
 //! What a link's handle and its worker share.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use futures_channel::oneshot;
 use parking_lot::Mutex;
@@ -15,7 +15,7 @@ pub struct Mailbox {
     pub inbox: Mutex<Inbox>,
     pub config: Mutex<LinkConfig>,
     /// When a reply last came from each display.
-    pub heard: Mutex<HashMap<SetId, MonoTime>>,
+    pub heard: Mutex<BTreeMap<SetId, MonoTime>>,
 }
 
 #[derive(Default)]

@@ -61,8 +61,11 @@ impl Worker {
         if bytes.len() == 0 {
             return None;
         }
-        let awaited: Vec<&Request> = self.in_flight.iter().map(InFlight::request).collect();
-        bytes.find_map(|byte| self.codec.decode(byte, &awaited, now))
+        let awaited: &[&Request] = match &self.in_flight[..] {
+            [only] => &[only.request()],
+            several => &several.iter().map(InFlight::request).collect::<Vec<_>>(),
+        };
+        bytes.find_map(|byte| self.codec.decode(byte, awaited, now))
     }
 
     fn give_up_connection(&mut self, problem: &Problem) {

@@ -134,15 +134,15 @@ impl Worker {
         }
 
         let next_work = next_work?;
-        if let Some(earliest_reply) = self.earliest_reply()
-            && now < earliest_reply
-            && earliest_reply < next_work
-        {
-            return Some(earliest_reply);
-        }
+        let earliest_reply = self
+            .earliest_reply()
+            .filter(|at| now < *at && *at < next_work);
         if let Some(simulated_bytes_due) = transport.quiet_until(next_work) {
             self.was_listening = true;
-            return Some(simulated_bytes_due);
+            return earliest_reply.max(Some(simulated_bytes_due));
+        }
+        if earliest_reply.is_some() {
+            return earliest_reply;
         }
         self.listen(next_work.since(now));
         Some(now)

@@ -25,16 +25,25 @@ pub fn spaced_hex_bytes(text: &str) -> Option<Vec<u8>> {
 }
 
 pub fn hex_text(bytes: &[u8], separator: &str) -> String {
-    const DIGITS: &[u8; 16] = b"0123456789abcdef";
     let mut text = String::with_capacity(bytes.len() * (2 + separator.len()));
     for byte in bytes {
         if !text.is_empty() {
             text.push_str(separator);
         }
-        text.push(DIGITS[usize::from(byte >> 4)].into());
-        text.push(DIGITS[usize::from(byte & 0xf)].into());
+        push_hex(&mut text, (*byte).into());
     }
     text
+}
+
+/// Adds the number as `{:02x}` would, but faster. A rehearsal writes millions of frames.
+pub fn push_hex(text: &mut String, number: u16) {
+    const DIGITS: &[u8; 16] = b"0123456789abcdef";
+    for shift in [12, 8, 4, 0] {
+        let is_leading_zero = shift > 4 && number >> shift == 0;
+        if !is_leading_zero {
+            text.push(DIGITS[usize::from(number >> shift & 0xf)].into());
+        }
+    }
 }
 
 /// Bytes off the wire for a person to read: as text if they are text, else as hex.

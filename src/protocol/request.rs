@@ -15,7 +15,8 @@ pub struct Request {
     pub(super) action: Action,
     /// `None` for a raw command that the profile does not know.
     pub(super) setting: Option<Arc<Setting>>,
-    pub(super) message: Message,
+    /// It is shared, since a request is cloned for each try.
+    pub(super) message: Arc<Message>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -119,13 +120,13 @@ impl Request {
     ///
     /// A format that sets both in one frame then need not ask the display for the other half.
     pub fn pair_with(&mut self, other: &mut Self) {
-        self.message.pair_with(&mut other.message);
+        Arc::make_mut(&mut self.message).pair_with(Arc::make_mut(&mut other.message));
     }
 
     /// For a request that takes several frames: the same request, with its next frame.
     pub(super) fn continued_with(&self, message: Message) -> Self {
         Self {
-            message,
+            message: Arc::new(message),
             ..self.clone()
         }
     }

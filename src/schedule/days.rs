@@ -169,6 +169,9 @@ impl Days {
 
 fn is_in_yearly_range(date: NaiveDate, first: YearlyDay, last: YearlyDay) -> bool {
     let day = (date.month(), date.day());
+    if first == last {
+        return day == first.of(date.year());
+    }
     let first = first.of(date.year());
     let last = last.of(date.year());
     if first <= last {
@@ -219,9 +222,9 @@ fn easter(year: i32) -> NaiveDate {
     let is_after_18_april = days == 29;
     let is_second_18_april = days == 28 && place_in_cycle > 10;
     let days = days - i32::from(is_after_18_april || is_second_18_april);
-    let full_moon =
-        NaiveDate::from_ymd_opt(year, 3, 21).unwrap_or_default() + TimeDelta::days(days.into());
-    full_moon + TimeDelta::days(7 - i64::from(full_moon.weekday().num_days_from_sunday()))
+    let equinox = NaiveDate::from_ymd_opt(year, 3, 21).unwrap_or_default();
+    let weekday_of_full_moon = (equinox.weekday().num_days_from_sunday() as i32 + days) % 7;
+    equinox + TimeDelta::days((days + 7 - weekday_of_full_moon).into())
 }
 
 /// Every date from the day before `first` to the day after `last`.

@@ -1,5 +1,7 @@
 //! How a run went.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::picture::Screen;
@@ -32,7 +34,7 @@ pub struct RunReport {
     /// Whether anything that it asked for reached a display's link.
     #[serde(default)]
     pub has_written: bool,
-    pub commands: Vec<CommandRecord>,
+    pub commands: Arc<[CommandRecord]>,
     /// How many more commands there were than the report keeps.
     pub commands_omitted: usize,
     /// What is different on simulated displays.

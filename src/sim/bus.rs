@@ -109,15 +109,17 @@ impl Bus {
             return;
         }
         let byte_time = self.displays.behaviour.time_to_send(1);
-        for &byte in bytes {
-            self.receiving_until = self.receiving_until.max(now) + byte_time;
+        let began = self.receiving_until.max(now);
+        let after = |count: usize| began + byte_time * count as u32;
+        for (index, &byte) in bytes.iter().enumerate() {
             self.received.truncate(LONGEST_REQUEST - 1);
             self.received.push(byte);
             if self.far_end.is_whole(&mut self.received, &self.displays) {
-                self.answer_request(now);
+                self.answer_request(now, after(index + 1));
                 self.received.clear();
             }
         }
+        self.receiving_until = after(bytes.len());
     }
 
     /// When the next bytes of a reply arrive.
@@ -129,9 +131,8 @@ impl Bus {
         self.return_line.take_due(now)
     }
 
-    /// `sent` is when the request was sent, which is before its last byte arrives.
-    fn answer_request(&mut self, sent: MonoTime) {
-        let arrived = self.receiving_until;
+    /// `sent` is when the request was sent, and `arrived` when its last byte reached the displays.
+    fn answer_request(&mut self, sent: MonoTime, arrived: MonoTime) {
         let Some(answers) = self
             .far_end
             .answer(&self.received, &mut self.displays, arrived)
@@ -149,7 +150,7 @@ impl Bus {
         match answer.sender {
             Some(id) => self
                 .return_line
-                .send_reply(id, &answer.bytes, answer.ready, behaviour),
+                .send_reply(id, answer.bytes, answer.ready, behaviour),
             None => self.return_line.send_bytes(answer.bytes, sent, behaviour),
         }
     }

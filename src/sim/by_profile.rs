@@ -120,6 +120,9 @@ impl<C: Copy + PartialEq + FromStr<Err = Problem>> ByteRequest<'_, C> {
             }
             _ => Code::to_bytes(codes),
         };
+        if entry.prefix().is_empty() && layout.position.is_none() {
+            return ByteReply::Accepted(value);
+        }
         let other_settings = vec![0; layout.position.unwrap_or(0)];
         ByteReply::Accepted([entry.prefix(), &other_settings, &value].concat())
     }

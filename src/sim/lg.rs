@@ -8,11 +8,12 @@ use super::display::SimDisplay;
 use super::displays::Displays;
 use super::far_end::{Answer, FarEnd};
 use crate::protocol::lg::{Command, LgDialect, ReplyStyle, Terminator};
-use crate::protocol::{Address, Dialect, Profile, SetId, hex_text};
+use crate::protocol::{Address, Dialect, Profile, SetId, push_hex};
 use crate::time::MonoTime;
 
 const READ: &[u8] = &[0xff];
 const EVERYONE: u16 = 0;
+const USUAL_REPLY_LENGTH: usize = 16;
 
 pub struct LgEnd;
 
@@ -58,7 +59,7 @@ impl FarEnd for LgEnd {
         {
             displays.attach_unlisted(SetId(request.id));
         }
-        let mut answers = Vec::new();
+        let mut answers = Vec::with_capacity(1);
         for (id, display) in &mut displays.by_id {
             let is_addressed = request.id == EVERYONE || request.names(*id, &display.profile);
             if is_addressed
@@ -73,12 +74,17 @@ impl FarEnd for LgEnd {
 
 impl Request {
     fn parse(line: &[u8]) -> Option<Self> {
-        let line = str::from_utf8(line).ok()?.trim_end_matches(['\r', '\n']);
-        let mut words = line.split(' ');
-        let letters: [u8; 2] = words.next()?.as_bytes().try_into().ok()?;
-        let id = u16::from_str_radix(words.next()?, 16).ok()?;
-        let data = words.map(|word| u8::from_str_radix(word, 16).ok());
-        let data: Vec<u8> = data.collect::<Option<_>>()?;
+        let length = line
+            .iter()
+            .take_while(|byte| !matches!(byte, b'\r' | b'\n'))
+            .count();
+        let mut words = line[..length].split(|byte| *byte == b' ');
+        let letters: [u8; 2] = words.next()?.try_into().ok()?;
+        let id = hex_number(words.next()?)?;
+        let mut data = Vec::new();
+        for word in words {
+            data.push(hex_number(word)?.try_into().ok()?);
+        }
         if !letters[0].is_ascii_alphabetic() || data.is_empty() {
             return None;
         }
@@ -115,53 +121,88 @@ impl Request {
             return None;
         }
 
-        let (status, data) = match &reply {
-            ByteReply::Silence => return None,
-            ByteReply::Text(text) => ("OK", String::from_utf8_lossy(text).into_owned()),
-            ByteReply::Accepted(data) | ByteReply::AcceptedAt(data, _) => {
-                ("OK", hex_text(data, ""))
-            }
-            ByteReply::Refused(reason) if behaviour.has(Quirk::NgReason) => {
-                ("NG", hex_text(&[*reason as u8], ""))
-            }
-            ByteReply::Refused(_) => ("NG", hex_text(&self.data, "")),
-        };
         let ready = match reply {
+            ByteReply::Silence => return None,
             ByteReply::AcceptedAt(_, ready) => ready,
             _ => now,
         };
-        let data = cased(data, behaviour);
-        let text = match dialect.replies {
-            ReplyStyle::Lg => {
-                let letter = char::from(self.command.second);
-                let id = id_text(dialect.framing.wire_id(Address::One(id)), behaviour);
-                format!("{letter} {id} {status}{data}x")
-            }
-            ReplyStyle::Echo => {
-                let id = id_text(self.id, behaviour);
-                format!("{} {id} {data} {status}", self.command)
-            }
-        };
         Some(Answer {
             sender: Some(id),
-            bytes: text.into_bytes(),
+            bytes: self.reply_text(id, &reply, dialect, behaviour).into_bytes(),
             ready,
         })
     }
-}
 
-fn id_text(id: u16, behaviour: &Behaviour) -> String {
-    if behaviour.has(Quirk::ShortId) {
-        cased(format!("{id:x}"), behaviour)
-    } else {
-        cased(format!("{id:02x}"), behaviour)
+    fn reply_text(
+        &self,
+        id: SetId,
+        reply: &ByteReply,
+        dialect: &LgDialect,
+        behaviour: &Behaviour,
+    ) -> String {
+        let status = match reply {
+            ByteReply::Refused(_) => "NG",
+            _ => "OK",
+        };
+        let mut text = String::with_capacity(USUAL_REPLY_LENGTH);
+        match dialect.replies {
+            ReplyStyle::Lg => {
+                text.push(self.command.second.into());
+                push_id(
+                    &mut text,
+                    dialect.framing.wire_id(Address::One(id)),
+                    behaviour,
+                );
+                text.push_str(status);
+                self.push_data(&mut text, reply, behaviour);
+                text.push('x');
+            }
+            ReplyStyle::Echo => {
+                text.push(self.command.first.into());
+                text.push(self.command.second.into());
+                push_id(&mut text, self.id, behaviour);
+                self.push_data(&mut text, reply, behaviour);
+                text.push(' ');
+                text.push_str(status);
+            }
+        }
+        text
+    }
+
+    fn push_data(&self, text: &mut String, reply: &ByteReply, behaviour: &Behaviour) {
+        let start = text.len();
+        let bytes: &[u8] = match reply {
+            ByteReply::Accepted(data) | ByteReply::AcceptedAt(data, _) => data,
+            ByteReply::Refused(reason) if behaviour.has(Quirk::NgReason) => &[*reason as u8],
+            ByteReply::Refused(_) => &self.data,
+            ByteReply::Text(_) | ByteReply::Silence => &[],
+        };
+        for byte in bytes {
+            push_hex(text, (*byte).into());
+        }
+        if let ByteReply::Text(bytes) = reply {
+            text.push_str(&String::from_utf8_lossy(bytes));
+        }
+        if behaviour.has(Quirk::UpperHex) {
+            text[start..].make_ascii_uppercase();
+        }
     }
 }
 
-fn cased(hex: String, behaviour: &Behaviour) -> String {
+/// Adds a Set ID, with a space on each side.
+fn push_id(text: &mut String, id: u16, behaviour: &Behaviour) {
+    text.push(' ');
+    let start = text.len();
+    push_hex(text, id);
+    if behaviour.has(Quirk::ShortId) && id < 0x10 {
+        text.remove(start);
+    }
     if behaviour.has(Quirk::UpperHex) {
-        hex.to_uppercase()
-    } else {
-        hex
+        text[start..].make_ascii_uppercase();
     }
+    text.push(' ');
+}
+
+fn hex_number(digits: &[u8]) -> Option<u16> {
+    u16::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()
 }

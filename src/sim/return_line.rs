@@ -55,8 +55,11 @@ impl ReturnLine {
     }
 
     pub fn take_due(&mut self, now: MonoTime) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        while let Some(arrived) = self.on_the_way.pop_front_if(|next| next.due <= now) {
+        let mut next_due = || self.on_the_way.pop_front_if(|next| next.due <= now);
+        let Some(Transmission { mut bytes, .. }) = next_due() else {
+            return Vec::new();
+        };
+        while let Some(arrived) = next_due() {
             bytes.extend(arrived.bytes);
         }
         bytes
@@ -66,7 +69,7 @@ impl ReturnLine {
     pub fn send_reply(
         &mut self,
         sender: SetId,
-        reply: &[u8],
+        reply: Vec<u8>,
         ready: MonoTime,
         behaviour: &Behaviour,
     ) {
@@ -84,8 +87,8 @@ impl ReturnLine {
         } else {
             1
         };
-        for _ in 0..copies {
-            let bytes = self.damaged(reply.to_vec(), behaviour);
+        for copy in std::iter::repeat_n(reply, copies) {
+            let bytes = self.damaged(copy, behaviour);
             if behaviour.has(Quirk::Split) {
                 for piece in bytes.chunks(self.rng.usize(1..5)) {
                     at = at + behaviour.time_to_send(piece.len()).max(SPLIT_PAUSE);

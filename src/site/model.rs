@@ -1,7 +1,9 @@
 //! A whole site, and how the names and Set IDs in scripts lead to its displays.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
+
+use ahash::HashMap;
 
 use super::equipment::{Display, Link, Meter, Wall};
 use super::feed::Feed;
@@ -154,6 +156,18 @@ impl Site {
             );
         }
         Ok(displays)
+    }
+
+    /// The display whose name, in lower case, is exactly this. It spares most calls the work of [`Site::resolve_one`].
+    pub fn display_keyed(&self, key: &str) -> Option<&Arc<Display>> {
+        // A target such as "+1" is a Set ID, even if a display has that name.
+        if key.parse::<i64>().is_ok() {
+            return None;
+        }
+        match self.names.get(key)? {
+            Named::Display(index) => Some(&self.displays[*index]),
+            Named::Group(_) | Named::Wall(_) => None,
+        }
     }
 
     pub fn resolve_one(&self, target: &Target) -> Result<Arc<Display>, Problem> {

@@ -69,7 +69,7 @@ impl Shop {
         let service = Service::start(&dir, &self.clock).unwrap();
         let bridge = Bridge::new(&service, service.runner.site().mqtt.as_ref().unwrap());
         self.running = Some(Running {
-            service,
+            service: Arc::clone(&service),
             mailbox: Arc::clone(&bridge.mailbox),
             events: bridge.events.clone(),
         });

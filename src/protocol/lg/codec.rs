@@ -82,7 +82,7 @@ impl Codec for LgCodec {
         now: MonoTime,
     ) -> Option<Result<Frame, Problem>> {
         let reply = self.decoder.push(byte)?;
-        let text = reply.to_string();
+        let text = reply.text();
         let sender = self.set_ids.get(&reply.id).copied();
         let answers =
             named_by(&reply, awaited).map(|(index, lg)| (index, self.judge(lg, reply, now)));

@@ -85,7 +85,7 @@ fn lg_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
         letter,
         id,
         ok,
-        data: data.to_owned(),
+        data: as_text(data),
     })
 }
 
@@ -101,8 +101,12 @@ fn echo_reply(mut cursor: Cursor) -> Result<LgReply, NoReply> {
         letter,
         id,
         ok,
-        data: data.to_owned(),
+        data: as_text(data),
     })
+}
+
+fn as_text(ascii: &[u8]) -> String {
+    ascii.iter().copied().map(char::from).collect()
 }
 
 /// The bytes that have not been read yet.
@@ -125,7 +129,7 @@ impl<'a> Cursor<'a> {
         end: u8,
         length: RangeInclusive<usize>,
         fits: impl Fn(&u8) -> bool,
-    ) -> Result<&'a str, NoReply> {
+    ) -> Result<&'a [u8], NoReply> {
         let is_text = |byte: &&u8| **byte != end && fits(byte);
         let count = self.0.iter().take_while(is_text).count();
         if count > *length.end() {
@@ -134,14 +138,19 @@ impl<'a> Cursor<'a> {
         let (text, rest) = self.0.split_at(count);
         self.0 = rest;
         self.byte(|byte| *byte == end && length.contains(&count))?;
-        str::from_utf8(text).map_err(|_| NoReply::Corrupt)
+        Ok(text)
     }
 
     /// The Set ID, with the space on each side.
     fn id(&mut self) -> Result<u16, NoReply> {
         self.byte(|byte| *byte == b' ')?;
         let digits = self.text_until(b' ', 1..=4, u8::is_ascii_hexdigit)?;
-        u16::from_str_radix(digits, 16).map_err(|_| NoReply::Corrupt)
+        let mut id = 0;
+        for digit in digits {
+            let value = char::from(*digit).to_digit(16).ok_or(NoReply::Corrupt)?;
+            id = id * 16 + value as u16;
+        }
+        Ok(id)
     }
 
     /// True for `OK`, and false for `NG`.
@@ -164,7 +173,7 @@ mod tests {
         bytes
             .iter()
             .filter_map(|byte| decoder.push(*byte))
-            .map(|reply| reply.to_string())
+            .map(|reply| reply.text())
             .collect()
     }
 

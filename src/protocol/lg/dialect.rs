@@ -92,7 +92,7 @@ impl Encoder for LgDialect {
                 address,
                 action: Action::Write(part.codes),
                 setting: Some(Arc::clone(setting)),
-                message: Message::Lg(self.message(part.command, data, Some(entry))),
+                message: Arc::new(Message::Lg(self.message(part.command, data, Some(entry)))),
             });
         }
         requests
@@ -102,16 +102,16 @@ impl Encoder for LgDialect {
         let Some(entry) = self.commands.get(&setting.name) else {
             return Vec::new();
         };
-        let mut requests = Vec::new();
+        let mut requests = Vec::with_capacity(1);
         for command in entry.reads() {
-            let data = [entry.prefix(), &[READ]].concat();
+            let data = entry.prefix().iter().copied().chain([READ]).collect();
             let mut message = self.message(command, data, Some(entry));
             message.has_anonymous_ack = false;
             requests.push(Request {
                 address,
                 action: Action::Read,
                 setting: Some(Arc::clone(setting)),
-                message: Message::Lg(message),
+                message: Arc::new(Message::Lg(message)),
             });
         }
         requests
@@ -124,7 +124,7 @@ impl Encoder for LgDialect {
             address,
             action: Action::Probe,
             setting: power.cloned(),
-            message: Message::Lg(self.message(command, vec![READ], entry)),
+            message: Arc::new(Message::Lg(self.message(command, vec![READ], entry))),
         }
     }
 
@@ -149,7 +149,7 @@ impl Encoder for LgDialect {
             address,
             action,
             setting,
-            message: Message::Lg(self.message(command, data, entry)),
+            message: Arc::new(Message::Lg(self.message(command, data, entry))),
         })
     }
 }

@@ -1,9 +1,7 @@
 //! A reply in LG's format, and what it means for a request.
 
-use std::fmt;
-
-use super::request::{Header, LgRequest};
-use crate::protocol::bytes::hex_bytes;
+use super::request::{Header, LgRequest, USUAL_FRAME_LENGTH};
+use crate::protocol::bytes::{hex_bytes, push_hex};
 use crate::protocol::code::Code;
 use crate::protocol::form::Form;
 use crate::protocol::reply::Reply;
@@ -21,6 +19,23 @@ pub struct LgReply {
 }
 
 impl LgReply {
+    /// As `a 01 OK01x`, or in CTOUCH's style as `ka 01 01 OK`.
+    pub fn text(&self) -> String {
+        let mut text = String::with_capacity(USUAL_FRAME_LENGTH);
+        if let Some(first) = self.first_letter {
+            text.push(first.into());
+        }
+        text.push(self.letter.into());
+        text.push(' ');
+        push_hex(&mut text, self.id);
+        let status = if self.ok { "OK" } else { "NG" };
+        match self.first_letter {
+            Some(_) => text.extend([" ", &self.data, " ", status]),
+            None => text.extend([" ", status, &self.data, "x"]),
+        }
+        text
+    }
+
     /// Whether it has this request's command and display.
     pub fn names(&self, request: Header) -> bool {
         let has_first_letter = self
@@ -94,17 +109,5 @@ impl LgReply {
         }
         bytes.drain(..prefix.len());
         Some(bytes)
-    }
-}
-
-impl fmt::Display for LgReply {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { id, data, .. } = self;
-        let letter = char::from(self.letter);
-        let status = if self.ok { "OK" } else { "NG" };
-        match self.first_letter.map(char::from) {
-            Some(first) => write!(f, "{first}{letter} {id:02x} {data} {status}"),
-            None => write!(f, "{letter} {id:02x} {status}{data}x"),
-        }
     }
 }

@@ -3,9 +3,12 @@
 use super::command::Command;
 use super::message::LgMessage;
 use crate::protocol::address::Address;
-use crate::protocol::bytes::hex_text;
+use crate::protocol::bytes::push_hex;
 use crate::protocol::message::Message;
 use crate::protocol::request::Request;
+
+/// Room for nearly any request or reply.
+pub const USUAL_FRAME_LENGTH: usize = 24;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct LgRequest<'a> {
@@ -25,7 +28,7 @@ pub struct Header {
 impl<'a> LgRequest<'a> {
     /// `None` for a request of another format.
     pub fn of(request: &'a Request) -> Option<Self> {
-        match &request.message {
+        match &*request.message {
             Message::Lg(message) => Some(Self { request, message }),
             _ => None,
         }
@@ -46,8 +49,14 @@ impl<'a> LgRequest<'a> {
     /// The frame, without its terminator.
     pub fn text(self) -> String {
         let Header { command, id, .. } = self.header();
-        let data = hex_text(&self.message.data, " ");
-        format!("{command} {id:02x} {data}")
+        let mut text = String::with_capacity(USUAL_FRAME_LENGTH);
+        text.extend([command.first, command.second, b' '].map(char::from));
+        push_hex(&mut text, id);
+        for byte in &self.message.data {
+            text.push(' ');
+            push_hex(&mut text, (*byte).into());
+        }
+        text
     }
 }
 

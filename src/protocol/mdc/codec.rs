@@ -38,7 +38,7 @@ struct Unanswered {
 
 /// `None` for a request of another format.
 fn message_of(request: &Request) -> Option<&MdcMessage> {
-    match &request.message {
+    match &*request.message {
         Message::Mdc(message) => Some(message),
         _ => None,
     }

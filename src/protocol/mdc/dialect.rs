@@ -48,7 +48,7 @@ impl Encoder for MdcDialect {
                 address,
                 action: Action::Write(part.codes),
                 setting: Some(Arc::clone(setting)),
-                message: Message::Mdc(message),
+                message: Arc::new(Message::Mdc(message)),
             });
         }
         requests
@@ -68,7 +68,7 @@ impl Encoder for MdcDialect {
                 address,
                 action: Action::Read,
                 setting: Some(Arc::clone(setting)),
-                message: Message::Mdc(message),
+                message: Arc::new(Message::Mdc(message)),
             });
         }
         requests
@@ -82,7 +82,7 @@ impl Encoder for MdcDialect {
             address,
             action: Action::Probe,
             setting: power.cloned(),
-            message: Message::Mdc(MdcMessage::new(command, Vec::new(), layout)),
+            message: Arc::new(Message::Mdc(MdcMessage::new(command, Vec::new(), layout))),
         }
     }
 
@@ -107,7 +107,11 @@ impl Encoder for MdcDialect {
             address,
             action,
             setting,
-            message: Message::Mdc(MdcMessage::new(command, data, Layout::default())),
+            message: Arc::new(Message::Mdc(MdcMessage::new(
+                command,
+                data,
+                Layout::default(),
+            ))),
         })
     }
 }

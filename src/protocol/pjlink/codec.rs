@@ -41,7 +41,7 @@ pub struct PjlinkCodec {
 
 /// `None` for a request of another format.
 fn message_of(request: &Request) -> Option<&PjlinkMessage> {
-    match &request.message {
+    match &*request.message {
         Message::Pjlink(message) => Some(message),
         _ => None,
     }

@@ -52,7 +52,11 @@ impl Encoder for PjlinkDialect {
                 address,
                 action: Action::Write(part.codes),
                 setting: Some(Arc::clone(setting)),
-                message: Message::Pjlink(PjlinkMessage::new(command, parameter, entry.layout)),
+                message: Arc::new(Message::Pjlink(PjlinkMessage::new(
+                    command,
+                    parameter,
+                    entry.layout,
+                ))),
             });
         }
         requests
@@ -66,7 +70,11 @@ impl Encoder for PjlinkDialect {
             address,
             action: Action::Read,
             setting: Some(Arc::clone(setting)),
-            message: Message::Pjlink(PjlinkMessage::new(command, READ, entry.layout)),
+            message: Arc::new(Message::Pjlink(PjlinkMessage::new(
+                command,
+                READ,
+                entry.layout,
+            ))),
         };
         entry.reads().map(request).collect()
     }
@@ -79,7 +87,7 @@ impl Encoder for PjlinkDialect {
             address,
             action: Action::Probe,
             setting: power.cloned(),
-            message: Message::Pjlink(PjlinkMessage::new(command, READ, layout)),
+            message: Arc::new(Message::Pjlink(PjlinkMessage::new(command, READ, layout))),
         }
     }
 
@@ -103,7 +111,11 @@ impl Encoder for PjlinkDialect {
             address,
             action,
             setting,
-            message: Message::Pjlink(PjlinkMessage::new(command, data, Layout::default())),
+            message: Arc::new(Message::Pjlink(PjlinkMessage::new(
+                command,
+                data,
+                Layout::default(),
+            ))),
         })
     }
 }

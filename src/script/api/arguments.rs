@@ -121,6 +121,11 @@ impl Arguments<'_> {
     }
 
     pub fn display(&self, index: usize) -> Result<Arc<Display>, Error> {
+        if let Ok(name) = self.any(index).as_immutable_string_ref()
+            && let Some(display) = self.site.display_keyed(&name)
+        {
+            return Ok(Arc::clone(display));
+        }
         self.convert(index, |value| {
             self.site.resolve_one(&values::target(value)?)
         })

@@ -7,14 +7,16 @@ use std::sync::Arc;
 use rhai::Dynamic;
 
 use super::arguments::Arguments;
-use super::values::as_written;
+use super::values::push_as_written;
 use crate::device::{Controller, Error, Failure, WriteBatch, WriteCall, send_writes};
 use crate::diagnostic::{Diagnostic, Problem};
-use crate::protocol::Value;
 use crate::script::program::CallSite;
 use crate::script::report::CommandRecord;
 use crate::script::session::Session;
 use crate::text;
+
+const LONGEST_ARGUMENT: usize = 60;
+const LONGEST_RESULT: usize = 80;
 
 pub struct Call<'a> {
     pub session: &'a Arc<Session>,
@@ -120,7 +122,7 @@ impl<'a> Call<'a> {
             line: self.line(),
             call: call_as_written(name, arguments),
             result: match result {
-                Ok(value) if deferred.is_none() => text::shorten(&as_written(value), 80),
+                Ok(value) if deferred.is_none() => result_as_written(value),
                 Ok(_) | Err(Error::Cancelled(_)) => CommandRecord::CUT_SHORT.to_owned(),
                 Err(_) => "error".to_owned(),
             },
@@ -139,10 +141,35 @@ impl<'a> Call<'a> {
 }
 
 fn call_as_written(name: &str, arguments: &[Dynamic]) -> String {
-    let written = |argument: &Dynamic| match argument.as_bool() {
-        Ok(on) => Value::Switch(on).to_string(),
-        Err(_) => text::shorten(&as_written(argument), 60),
-    };
-    let arguments: Vec<String> = arguments.iter().map(written).collect();
-    format!("{name}({})", arguments.join(", "))
+    let mut call = String::with_capacity(name.len() + 20 * arguments.len());
+    call.push_str(name);
+    call.push('(');
+    for (index, argument) in arguments.iter().enumerate() {
+        if index > 0 {
+            call.push_str(", ");
+        }
+        match argument.as_bool() {
+            Ok(true) => call.push_str("on"),
+            Ok(false) => call.push_str("off"),
+            Err(_) => push_shortened(&mut call, argument, LONGEST_ARGUMENT),
+        }
+    }
+    call.push(')');
+    call
+}
+
+fn result_as_written(value: &Dynamic) -> String {
+    let mut result = String::new();
+    push_shortened(&mut result, value, LONGEST_RESULT);
+    result
+}
+
+/// Adds at most this many characters of a value.
+fn push_shortened(text: &mut String, value: &Dynamic, most: usize) {
+    let start = text.len();
+    push_as_written(text, value);
+    if text.len() - start > most {
+        let whole = text.split_off(start);
+        text.push_str(&text::shorten(&whole, most));
+    }
 }

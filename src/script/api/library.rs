@@ -1,8 +1,8 @@
 //! Every function, grouped as the reference shows them, and how a call reaches one.
 
-use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
+use ahash::HashMap;
 use indexmap::IndexMap;
 use rhai::Dynamic;
 

@@ -41,7 +41,32 @@ pub struct Opaque {
 
 /// A value as a script would write it.
 pub fn as_written(value: &Dynamic) -> String {
-    let value = value.flatten_clone();
+    let mut text = String::new();
+    push_as_written(&mut text, value);
+    text
+}
+
+/// Adds [`as_written`] to a text.
+pub fn push_as_written(text: &mut String, value: &Dynamic) {
+    // Every command's arguments and result come through here, so the usual kinds skip the formatter.
+    if let Ok(is_true) = value.as_bool() {
+        text.push_str(if is_true { "true" } else { "false" });
+    } else if let Ok(plain) = value.as_immutable_string_ref()
+        && plain.bytes().all(needs_no_escape)
+    {
+        text.extend(["\"", plain.as_str(), "\""]);
+    } else if let Ok(whole) = value.as_int() {
+        text.push_str(&whole.to_string());
+    } else {
+        text.push_str(&formatted(&value.flatten_clone()));
+    }
+}
+
+fn needs_no_escape(byte: u8) -> bool {
+    matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'\\')
+}
+
+fn formatted(value: &Dynamic) -> String {
     if let Some(Broadcast(link)) = value.read_lock().as_deref() {
         format!("broadcast({link:?})")
     } else if let Some(time) = value.read_lock::<Time>() {
@@ -72,8 +97,8 @@ pub fn expected(wanted: &str, value: &Dynamic) -> Problem {
 }
 
 pub fn text(value: &Dynamic) -> Result<String, Problem> {
-    if let Ok(text) = value.clone().into_string() {
-        Ok(text)
+    if let Ok(text) = value.as_immutable_string_ref() {
+        Ok(text.as_str().to_owned())
     } else if let Ok(character) = value.as_char() {
         Ok(character.into())
     } else {
@@ -135,7 +160,9 @@ pub fn target(value: &Dynamic) -> Result<Target, Problem> {
 
 /// Reads a target whose ranges hold at most `ids_left` Set IDs, and lowers that by those it used.
 fn target_within(value: &Dynamic, ids_left: &mut usize) -> Result<Target, Problem> {
-    if value.is_array() {
+    if let Ok(name) = value.as_immutable_string_ref() {
+        Ok(Target::Name(name.as_str().to_owned()))
+    } else if value.is_array() {
         let items = array(value)?;
         let targets = items.iter().map(|item| target_within(item, ids_left));
         Ok(Target::Many(targets.collect::<Result<_, _>>()?))

@@ -34,7 +34,7 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
         failures: state.failures,
         unsent: state.unsent.into_iter().collect(),
         has_written: session.queue.has_written(),
-        commands: state.commands,
+        commands: state.commands.into(),
         commands_omitted: state.commands_omitted,
         files: state.files.into_iter().collect(),
         snapshot: state.snapshot,

@@ -284,9 +284,9 @@ fn module_of(signatures: &[Signature]) -> Module {
 
 /// The body that Rhai sees for each of our functions. It hands the call to the [`Caller`].
 fn pass_on(call: &NativeCallContext, arguments: Vec<Dynamic>) -> Result<Dynamic, RhaiError> {
-    let context: Arc<Context> = call
+    let context = call
         .tag()
-        .and_then(|tag| tag.clone().try_cast())
+        .and_then(Dynamic::read_lock::<Arc<Context>>)
         .ok_or("this function needs a run")?;
     // A call costs far more than a step, so a loop of them is found endless sooner.
     context.busy_steps.fetch_add(STEPS_PER_CHECK, Relaxed);

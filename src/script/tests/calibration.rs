@@ -223,7 +223,7 @@ fn a_target_out_of_reach_is_refused_with_one_that_is_met() {
         let venue = wall(5).with_argument(name, value);
         let settings = venue.settings();
         let report = venue.calibrate(CALIBRATE, |_| {});
-        for command in &report.commands {
+        for command in report.commands.iter() {
             if command.call.starts_with("rgb_gain") {
                 assert!(command.call.ends_with("[192, 192, 192])"));
             }
@@ -252,7 +252,7 @@ fn measuring_writes_nothing_and_judges_and_going_back_works() {
         report.failures
     );
     assert_eq!(report.files.len(), 2, "{:?}", report.failures);
-    for command in &report.commands {
+    for command in report.commands.iter() {
         assert!(!command.call.starts_with("backlight"));
         assert!(!command.call.starts_with("rgb_gain"));
     }

@@ -1,5 +1,6 @@
 //! What is kept of one run, of one that was not made, or of an edit.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset, SubsecRound};
@@ -76,7 +77,7 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unsent: Vec<String>,
     pub alerts: Vec<String>,
-    pub commands: Vec<CommandRecord>,
+    pub commands: Arc<[CommandRecord]>,
     pub commands_omitted: usize,
     /// What it changed on the displays, which only simulated ones can tell.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -107,7 +108,7 @@ impl Record {
             failures: Vec::new(),
             unsent: Vec::new(),
             alerts: Vec::new(),
-            commands: Vec::new(),
+            commands: Arc::default(),
             commands_omitted: 0,
             changes: Vec::new(),
             files: Vec::new(),
@@ -172,7 +173,7 @@ impl Record {
             output: lines,
             failures,
             alerts,
-            commands: report.commands.clone(),
+            commands: Arc::clone(&report.commands),
             commands_omitted: report.commands_omitted,
             changes: report.changes.iter().take(MOST_LINES).cloned().collect(),
             files: report.files.clone(),

@@ -80,11 +80,11 @@ impl Runs {
             return Admission::Busy(job, Problem::new(message).help("try again in a moment"));
         }
         let earlier = self.active.iter().find(|run| run.origin == job.origin);
-        let must_wait = match (earlier, job.overlap()) {
-            (None, _) | (_, None) => false,
-            (Some(_), Some(Overlap::Skip)) => return Admission::Skip(job),
-            (Some(_), Some(Overlap::Queue)) => true,
-            (Some(earlier), Some(Overlap::Restart)) => {
+        let must_wait = match earlier.and_then(|earlier| Some((earlier, job.overlap()?))) {
+            None => false,
+            Some((_, Overlap::Skip)) => return Admission::Skip(job),
+            Some((_, Overlap::Queue)) => true,
+            Some((earlier, Overlap::Restart)) => {
                 earlier
                     .cancel
                     .cancel(Cancelled::Stopped("to start again".to_owned()));

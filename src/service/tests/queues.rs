@@ -33,7 +33,7 @@ fn the_live_displays_get_their_commands_as_soon_as_they_are_warm() {
                 report.failures,
                 ["d7 is not answering on COM1 (a.rhai line 1)"]
             );
-            for command in &report.commands {
+            for command in report.commands.iter() {
                 assert_eq!(command.result, "false");
             }
         }

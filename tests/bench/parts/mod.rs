@@ -6,6 +6,7 @@ mod measure;
 mod planning;
 mod samsung;
 mod service;
+mod tcp;
 
 type Part = fn() -> String;
 
@@ -29,6 +30,7 @@ pub const ALL: &[(&str, Part)] = &[
     ),
     ("link: 8 in parallel", || links::parallel(8)),
     ("link: 100 in parallel", || links::parallel(100)),
+    ("link: 20,000 writes on 1,000 TCP links", tcp::many_links),
     ("samsung: writes to one display", samsung::writes),
     ("samsung: one whole command", samsung::one_command),
     ("one-line run", links::one_line),
