@@ -24,7 +24,12 @@ impl DisplayClient {
             .profile
             .read_requests(self.display.address, setting)
         {
-            codes.extend(self.command(&request).await.map_err(failure)?);
+            let reply = self.command(&request).await.map_err(failure)?;
+            if codes.is_empty() {
+                codes = reply;
+            } else {
+                codes.extend(reply);
+            }
         }
         let Some(value) = setting.decode(&codes) else {
             return Err(failure(Fault::Garbled(Code::to_bytes(&codes))));

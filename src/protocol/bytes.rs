@@ -15,6 +15,19 @@ fn hex_byte(digits: &[u8]) -> Option<u8> {
     u8::try_from(value_of(high)? * 16 + value_of(low)?).ok()
 }
 
+/// Reads one or more hex digits.
+pub fn hex_number(digits: &[u8]) -> Option<u16> {
+    if digits.is_empty() {
+        return None;
+    }
+    let mut number: u16 = 0;
+    for digit in digits {
+        let value = char::from(*digit).to_digit(16)?;
+        number = number.checked_mul(16)? + value as u16;
+    }
+    Some(number)
+}
+
 /// Reads hex bytes as people type them: "2 ff" or "0x02 0xFF".
 pub fn spaced_hex_bytes(text: &str) -> Option<Vec<u8>> {
     let byte = |word: &str| match word.strip_prefix("0x").unwrap_or(word).as_bytes() {

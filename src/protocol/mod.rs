@@ -33,7 +33,9 @@ mod setting_file;
 mod value;
 
 pub use address::{Address, SetId};
-pub use bytes::{hex_bytes, hex_text, one_exchange, push_hex, show_bytes, time_to_send};
+pub use bytes::{
+    hex_bytes, hex_number, hex_text, one_exchange, push_hex, show_bytes, time_to_send,
+};
 pub use catalog::{Access, CATALOG, Entry, Kind};
 pub use code::Code;
 pub use codec::{Codec, Frame, Greeting, GreetingInput, Match};

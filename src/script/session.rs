@@ -1,7 +1,7 @@
 //! One run: what it acts on, and how it reports what happens.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -50,6 +50,7 @@ pub struct Session {
     pub(super) changes: Option<Arc<Changes>>,
     /// For waiting on the run's queued writes. To send anything, use [`Session::controller`].
     pub queue: Controller,
+    untraced: OnceLock<Controller>,
     state: Mutex<RunState>,
 }
 
@@ -74,24 +75,26 @@ impl Session {
             draws_picture: false,
             changes: changes.map(Arc::new),
             queue,
+            untraced: OnceLock::new(),
             state: Mutex::default(),
         }
     }
 
     /// A controller that reports to this run. In a trace, its frames are labelled with `place`.
     pub(super) fn controller(&self, place: impl fmt::Display) -> Controller {
-        let tracing = if self.trace {
-            Tracing::ToHost(place.to_string())
+        if self.trace {
+            self.observed(Tracing::ToHost(place.to_string()))
         } else if log::log_enabled!(log::Level::Debug) {
-            Tracing::ToLog(place.to_string())
+            self.observed(Tracing::ToLog(place.to_string()))
         } else {
-            Tracing::Off
-        };
-        self.observed(tracing)
+            self.untraced_controller()
+        }
     }
 
     pub fn untraced_controller(&self) -> Controller {
-        self.observed(Tracing::Off)
+        self.untraced
+            .get_or_init(|| self.observed(Tracing::Off))
+            .clone()
     }
 
     fn observed(&self, tracing: Tracing) -> Controller {

@@ -8,7 +8,7 @@ use super::display::SimDisplay;
 use super::displays::Displays;
 use super::far_end::{Answer, FarEnd};
 use crate::protocol::lg::{Command, LgDialect, ReplyStyle, Terminator};
-use crate::protocol::{Address, Dialect, Profile, SetId, push_hex};
+use crate::protocol::{Address, Dialect, Profile, SetId, hex_number, push_hex};
 use crate::time::MonoTime;
 
 const READ: &[u8] = &[0xff];
@@ -201,8 +201,4 @@ fn push_id(text: &mut String, id: u16, behaviour: &Behaviour) {
         text[start..].make_ascii_uppercase();
     }
     text.push(' ');
-}
-
-fn hex_number(digits: &[u8]) -> Option<u16> {
-    u16::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()
 }

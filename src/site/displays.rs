@@ -10,6 +10,7 @@ use super::file::{DisplayEntry, SiteFile, Text};
 use super::model::Site;
 use super::overrides::Listing;
 use super::reader::{Reader, default_profile};
+use super::values::name_key;
 use crate::diagnostic::Problem;
 use crate::link::Mac;
 use crate::protocol::{Address, Profile, SetId};
@@ -61,7 +62,7 @@ impl Reader<'_, '_> {
         let link_index = match &entry.link {
             Some(link) if !has_only_given_port => Some(
                 self.values
-                    .parse(Some(link), |link| find_link(file, link))?,
+                    .parse(Some(link), |link| find_link(file, &self.link_indexes, link))?,
             ),
             _ => None,
         };
@@ -141,12 +142,15 @@ impl Reader<'_, '_> {
 }
 
 /// The index of the file's link that has this name.
-fn find_link(file: &SiteFile, link: &str) -> Result<usize, Problem> {
-    let names = || file.links.keys().map(|name| name.get_ref().as_str());
-    let index = names().position(|name| text::same_name(name, link));
-    index.ok_or_else(|| {
+fn find_link(
+    file: &SiteFile,
+    indexes: &HashMap<String, usize>,
+    link: &str,
+) -> Result<usize, Problem> {
+    indexes.get(&name_key(link)).copied().ok_or_else(|| {
         let message = format!("there is no link {link:?}");
-        text::unknown_name(message, link, "links", names())
+        let names = file.links.keys().map(|name| name.get_ref().as_str());
+        text::unknown_name(message, link, "links", names)
     })
 }
 

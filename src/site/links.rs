@@ -1,5 +1,6 @@
 //! Reads the site file's `[links]`, and applies `--port` to them.
 
+use std::collections::HashMap;
 use std::net::SocketAddrV4;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -36,6 +37,7 @@ impl Reader<'_, '_> {
         let file = self.file;
         self.values.check_distinct(file.links.keys());
         let mut links: Vec<Link> = Vec::new();
+        let mut first_on_port = HashMap::new();
         for (name, entry) in &file.links {
             let port = self
                 .values
@@ -47,7 +49,8 @@ impl Reader<'_, '_> {
             let mut link = Link::new(links.len(), name.get_ref(), &port, profile);
             self.apply_settings(&mut link, entry);
             self.check_login(&link, entry);
-            if let Some(other) = links.iter().find(|other| other.port == link.port) {
+            let first = *first_on_port.entry(link.port.clone()).or_insert(link.index);
+            if let Some(other) = links.get(first) {
                 let problem =
                     Problem::new(format!("the link {} already uses this port", other.name))
                         .help("list both links' displays under one link");

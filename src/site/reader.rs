@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::file::{SiteFile, Text};
 use super::overrides::Overrides;
-use super::values::ValueReader;
+use super::values::{ValueReader, name_key};
 use crate::protocol::{DEFAULT_PROFILE, Profile, ReadFile, built_in_profile, load_profile};
 
 /// Reads a site file's links, and then its displays.
@@ -17,6 +17,8 @@ pub struct Reader<'a, 'read> {
     pub read: &'a mut ReadFile<'read>,
     /// The index of the file's link that has the port, and the wire format, that the command line gives.
     pub link_on_given_port: Option<usize>,
+    /// The index of each of the file's links, by its name in lower case.
+    pub link_indexes: HashMap<String, usize>,
     /// By name or path. One that did not load is `None`, so that its error is reported only once.
     profiles: HashMap<String, Option<Arc<Profile>>>,
 }
@@ -28,7 +30,14 @@ impl<'a, 'read> Reader<'a, 'read> {
         values: ValueReader<'a>,
         read: &'a mut ReadFile<'read>,
     ) -> Self {
+        let mut link_indexes = HashMap::new();
+        for (index, name) in file.links.keys().enumerate() {
+            link_indexes
+                .entry(name_key(name.get_ref()))
+                .or_insert(index);
+        }
         Self {
+            link_indexes,
             file,
             overrides,
             values,

@@ -51,7 +51,7 @@ impl Clock {
 
     pub fn mono(&self) -> MonoTime {
         match &self.0 {
-            Kind::Real(origin) => MonoTime(origin.elapsed()),
+            Kind::Real(origin) => MonoTime::default() + origin.elapsed(),
             Kind::Virtual(time) => time.mono(),
         }
     }
@@ -127,7 +127,7 @@ impl Notify {
     pub fn wait(&self, deadline: Option<MonoTime>) {
         match &self.clock.0 {
             Kind::Real(origin) => {
-                let instant = deadline.and_then(|at| origin.checked_add(at.0));
+                let instant = deadline.and_then(|at| origin.checked_add(at.since_start()));
                 self.parker.park(instant);
             }
             Kind::Virtual(time) => time.wait(&self.parker, deadline),

@@ -1,5 +1,6 @@
 //! Time that jumps to the next deadline whenever every thread is waiting.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, MutexGuard};
@@ -16,14 +17,17 @@ pub fn take_step(step: &Weak<Mutex<Step>>) -> Option<Option<MonoTime>> {
     step.upgrade().map(|step| step.lock()())
 }
 
-const AT_ONCE: Option<MonoTime> = Some(MonoTime(std::time::Duration::ZERO));
+const AT_ONCE: Option<MonoTime> = Some(MonoTime(0));
 
-pub struct VirtualTime(Mutex<State>);
+pub struct VirtualTime {
+    state: Mutex<State>,
+    /// The monotonic clock. It is moved only under the lock, and is read so often that reading takes none.
+    nanoseconds: AtomicU64,
+}
 
 struct State {
     /// The date and time at which the monotonic clock read zero.
     origin: Timestamp,
-    mono: MonoTime,
     busy_threads: usize,
     sleepers: Vec<Sleeper>,
 }
@@ -39,32 +43,34 @@ impl VirtualTime {
     pub fn new(origin: Timestamp) -> Self {
         let state = State {
             origin,
-            mono: MonoTime::default(),
             busy_threads: 1,
             sleepers: Vec::new(),
         };
-        Self(Mutex::new(state))
+        Self {
+            state: Mutex::new(state),
+            nanoseconds: AtomicU64::new(0),
+        }
     }
 
     pub fn now(&self) -> Timestamp {
-        let state = self.0.lock();
-        state.origin + state.mono.0
+        let state = self.state.lock();
+        state.origin + self.mono().since_start()
     }
 
     pub fn mono(&self) -> MonoTime {
-        self.0.lock().mono
+        MonoTime(self.nanoseconds.load(Ordering::Acquire))
     }
 
     /// Counts one more thread as busy, until the result is dropped.
     pub fn add_busy_thread(self: &Arc<Self>) -> BusyThread {
-        self.0.lock().busy_threads += 1;
+        self.state.lock().busy_threads += 1;
         BusyThread(Arc::clone(self))
     }
 
     /// Until `step` is dropped, it is called by whichever thread is the last to wait.
     pub(super) fn add_step(&self, parker: &Arc<Parker>, step: &Arc<Mutex<Step>>) {
         let step = Some(Arc::downgrade(step));
-        self.0.lock().sleepers.push(Sleeper {
+        self.state.lock().sleepers.push(Sleeper {
             parker: Arc::clone(parker),
             deadline: AT_ONCE,
             step,
@@ -72,7 +78,7 @@ impl VirtualTime {
     }
 
     pub(super) fn notify(&self, parker: &Arc<Parker>) {
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
         let is_notified = |sleeper: &Sleeper| Arc::ptr_eq(&sleeper.parker, parker);
         match state.sleepers.iter().position(is_notified) {
             Some(index) if state.sleepers[index].step.is_some() => {
@@ -90,7 +96,7 @@ impl VirtualTime {
     }
 
     pub(super) fn wait(&self, parker: &Arc<Parker>, deadline: Option<MonoTime>) {
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
         if parker.take_notification() {
             return;
         }
@@ -107,8 +113,9 @@ impl VirtualTime {
     /// steps that come due, until there is another thread to wake.
     fn become_idle<'a>(&'a self, mut state: MutexGuard<'a, State>) {
         while state.busy_threads == 1
-            && let Some(mut sleeper) = state.jump_to_deadline()
+            && let Some((deadline, mut sleeper)) = state.take_first_due()
         {
+            self.nanoseconds.fetch_max(deadline.0, Ordering::Release);
             drop(state);
             let Some(step) = &sleeper.step else {
                 // The count stays at one, because the woken thread is busy in place of this one.
@@ -117,7 +124,7 @@ impl VirtualTime {
             };
             let next = take_step(step);
 
-            state = self.0.lock();
+            state = self.state.lock();
             if let Some(deadline) = next {
                 sleeper.deadline = if sleeper.parker.take_notification() {
                     AT_ONCE
@@ -132,8 +139,8 @@ impl VirtualTime {
 
     #[cfg(test)]
     pub fn set(&self, now: Timestamp) {
-        let mut state = self.0.lock();
-        state.origin = now - state.mono.0;
+        let mut state = self.state.lock();
+        state.origin = now - self.mono().since_start();
         let parkers: Vec<_> = state
             .sleepers
             .iter()
@@ -147,14 +154,13 @@ impl VirtualTime {
 }
 
 impl State {
-    /// Moves time on to the earliest deadline, and takes its sleeper off the list.
-    fn jump_to_deadline(&mut self) -> Option<Sleeper> {
+    /// Takes the sleeper with the earliest deadline off the list.
+    fn take_first_due(&mut self) -> Option<(MonoTime, Sleeper)> {
         let sleepers = self.sleepers.iter().enumerate();
         let (deadline, index) = sleepers
             .filter_map(|(index, sleeper)| Some((sleeper.deadline?, index)))
             .min()?;
-        self.mono = self.mono.max(deadline);
-        Some(self.sleepers.remove(index))
+        Some((deadline, self.sleepers.remove(index)))
     }
 }
 
@@ -164,7 +170,7 @@ pub struct BusyThread(Arc<VirtualTime>);
 impl Drop for BusyThread {
     fn drop(&mut self) {
         let time = &self.0;
-        time.become_idle(time.0.lock());
+        time.become_idle(time.state.lock());
     }
 }
 

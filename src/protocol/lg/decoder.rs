@@ -5,6 +5,7 @@
 use std::ops::RangeInclusive;
 
 use super::reply::LgReply;
+use crate::protocol::bytes::hex_number;
 
 /// Longer than any documented reply's data. It bounds the buffer.
 const LONGEST_DATA: usize = 64;
@@ -145,12 +146,7 @@ impl<'a> Cursor<'a> {
     fn id(&mut self) -> Result<u16, NoReply> {
         self.byte(|byte| *byte == b' ')?;
         let digits = self.text_until(b' ', 1..=4, u8::is_ascii_hexdigit)?;
-        let mut id = 0;
-        for digit in digits {
-            let value = char::from(*digit).to_digit(16).ok_or(NoReply::Corrupt)?;
-            id = id * 16 + value as u16;
-        }
-        Ok(id)
+        hex_number(digits).ok_or(NoReply::Corrupt)
     }
 
     /// True for `OK`, and false for `NG`.

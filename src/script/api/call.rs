@@ -115,12 +115,12 @@ impl<'a> Call<'a> {
     }
 
     /// Enters the call in the history. Deferred writes fill in their result when they are over.
-    pub fn record(&self, name: &str, arguments: &[Dynamic], result: &Result<Dynamic, Error>) {
+    pub fn record(&self, name: &str, result: &Result<Dynamic, Error>) {
         let deferred = self.deferred.take();
         let record = || CommandRecord {
             file: self.site_in_script.file.clone(),
             line: self.line(),
-            call: call_as_written(name, arguments),
+            call: call_as_written(name, self.values),
             result: match result {
                 Ok(value) if deferred.is_none() => result_as_written(value),
                 Ok(_) | Err(Error::Cancelled(_)) => CommandRecord::CUT_SHORT.to_owned(),
@@ -140,11 +140,11 @@ impl<'a> Call<'a> {
     }
 }
 
-fn call_as_written(name: &str, arguments: &[Dynamic]) -> String {
+fn call_as_written(name: &str, arguments: &[Option<Dynamic>]) -> String {
     let mut call = String::with_capacity(name.len() + 20 * arguments.len());
     call.push_str(name);
     call.push('(');
-    for (index, argument) in arguments.iter().enumerate() {
+    for (index, argument) in arguments.iter().flatten().enumerate() {
         if index > 0 {
             call.push_str(", ");
         }

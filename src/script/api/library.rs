@@ -141,7 +141,7 @@ impl Library {
         &self,
         session: &Arc<Session>,
         site: CallSite,
-        arguments: &[Dynamic],
+        arguments: Vec<Dynamic>,
     ) -> Result<Dynamic, Refusal> {
         let Some(function) = self.find(&site.name) else {
             return Err(Refusal::Thrown(format!(
@@ -152,14 +152,14 @@ impl Library {
         let (Action::Command(body) | Action::Compute(body)) = &function.action else {
             return Ok(Dynamic::UNIT);
         };
-        let values: Vec<_> = arguments.iter().cloned().map(Some).collect();
+        let values: Vec<_> = arguments.into_iter().map(Some).collect();
         let call = Call::new(session, &values, site);
         let result = match session.cancel.check() {
             Ok(()) => body(&call),
             Err(cancelled) => Err(cancelled.into()),
         };
         if let Action::Command(_) = function.action {
-            call.record(&function.name, arguments, &result);
+            call.record(&function.name, &result);
         }
         result.map_err(|error| refuse(&call, error))
     }

@@ -181,7 +181,7 @@ impl Calls {
 
 impl Caller for Calls {
     fn call(&self, site: CallSite, arguments: Vec<Dynamic>) -> Result<Dynamic, Refusal> {
-        self.functions.library.call(&self.session, site, &arguments)
+        self.functions.library.call(&self.session, site, arguments)
     }
 
     fn print(&self, text: &str) {
