@@ -63,7 +63,7 @@ export class Venue {
 
   /** Runs some code to its end, and gives what it printed. */
   async run(text, name = "test.rhai") {
-    const { id } = await this.send("POST", "runs", JSON.stringify({ errand: { script: { name, text } }, terms: {} }));
+    const { id } = await this.send("POST", "runs", JSON.stringify({ source: { script: { name, text } } }));
     let update;
     await until("the run", async () => (update = await this.get(`runs/${id}`)).report);
     return update.events.filter((event) => event.kind === "print").map((event) => event.text).join(" ");

@@ -58,6 +58,46 @@ fn settings_go_out_in_a_workable_order_or_not_at_all() {
 }
 
 #[test]
+fn release_and_put_back_have_routes_that_need_the_full_token() {
+    let script = r#"snapshot("left", "before show"); hold("left");"#;
+    let site = Site::on("COM1", "").with("hold.rhai", script);
+    let service = site.serve(&["--simulate"]);
+    finish(&service, "POST /api/scripts/hold.rhai/run", "");
+    let holder = || service.get("/api/status").json()["displays"][0]["held_by"].clone();
+    let release = "POST /api/holds/release";
+    let restore = "POST /api/snapshots/before%20show/restore";
+    let json = ["Content-Type: application/json"];
+
+    let run_token = site.read(".wallscript/run-token").unwrap();
+    for line in [release, restore] {
+        assert_eq!(
+            request_with_token(&service.address, line, run_token.trim()).status,
+            403
+        );
+    }
+    for body in [r#"{"displays": ["lfet"]}"#, r#"{"displays": "left"}"#, "{}"] {
+        assert_eq!(service.call(release, &json, body).status, 422, "{body}");
+    }
+    assert_eq!(holder(), "hold.rhai");
+
+    assert_eq!(
+        service
+            .call(release, &json, r#"{"displays": ["left"]}"#)
+            .status,
+        202
+    );
+    wait_until("the release", || holder().is_null());
+    finish(&service, restore, "");
+    let history = service.get("/api/history?last=1").json();
+    assert_eq!(history[0]["script"], "(page)");
+    assert_eq!(
+        history[0]["commands"][0]["call"],
+        r#"restore("before show")"#
+    );
+    assert_eq!(history[0]["outcome"], "ok");
+}
+
+#[test]
 fn a_days_hours_change_at_once_and_the_rest_of_the_file_stays() {
     let usual = b"# Caf\xe9\r\nlinks.a.port = 'COM1'\r\n[hours]\r\nvenue = [\r\n  '24/7', # always\r\n]\r\n";
     let site = Site::empty().with("wallscript.toml", usual);

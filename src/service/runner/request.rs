@@ -1,7 +1,7 @@
 //! A run as the command line asks for it, of its own runner or of a service's.
 //!
-//! The JSON keys had other names in the first releases. A service reads both spellings. The command line still writes
-//! the old ones, since the service that it talks to may not have been restarted after an upgrade.
+//! Three JSON keys have two spellings, and a service reads both. The command line writes the one that every release
+//! reads, since the service that it talks to may not have been restarted after an upgrade.
 
 use std::ops::RangeInclusive;
 

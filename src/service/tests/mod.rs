@@ -1,6 +1,7 @@
 //! The runner and the monitor together, on simulated displays and the virtual clock.
 
 mod days;
+mod direct;
 mod feeds;
 mod holding;
 mod interleaving;

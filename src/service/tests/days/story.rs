@@ -31,19 +31,42 @@ pub enum Happening {
     PowerCut(Damage),
     ServiceStops,
     ServiceStarts,
-    ClockSteps { minutes: i64 },
+    ClockSteps {
+        minutes: i64,
+    },
     RunsAreKilled,
     DiskFills,
     DiskHasRoom,
-    Unplugged { screen: usize },
-    LosesMains { screen: usize },
-    Repaired { screen: usize },
-    Lags { screen: usize, milliseconds: u64 },
-    Remote { screen: usize, on: bool },
-    PowerByHand { screen: usize, on: bool },
-    InputByHand { screen: usize },
-    RefusedInputByHand { screen: usize },
+    Unplugged {
+        screen: usize,
+    },
+    LosesMains {
+        screen: usize,
+    },
+    Repaired {
+        screen: usize,
+    },
+    Lags {
+        screen: usize,
+        milliseconds: u64,
+    },
+    Remote {
+        screen: usize,
+        on: bool,
+    },
+    PowerByHand {
+        screen: usize,
+        on: bool,
+    },
+    InputByHand {
+        screen: usize,
+    },
+    RefusedInputByHand {
+        screen: usize,
+    },
     Runs(&'static str),
+    /// Somebody ends the emergency with the page's button, and not with a script.
+    PressesRelease,
     Edit(Edit),
 }
 
@@ -90,7 +113,7 @@ impl Story {
             } else {
                 random_happening(&plan, rng)
             };
-            if let Some(repair) = happening.repair() {
+            if let Some(repair) = happening.repair(steps.len()) {
                 repairs.push(repair);
             }
             steps.push(Step {
@@ -108,13 +131,14 @@ impl Story {
 
 impl Happening {
     /// What puts this right again, if anything needs to.
-    fn repair(self) -> Option<Self> {
+    fn repair(self, step: usize) -> Option<Self> {
         match self {
             Self::PowerCut(_) | Self::ServiceStops => Some(Self::ServiceStarts),
             Self::DiskFills => Some(Self::DiskHasRoom),
             Self::Unplugged { screen } | Self::LosesMains { screen } => {
                 Some(Self::Repaired { screen })
             }
+            Self::Runs(EMERGENCY) if step.is_multiple_of(3) => Some(Self::PressesRelease),
             Self::Runs(EMERGENCY) => Some(Self::Runs(ALL_CLEAR)),
             Self::Edit(Edit::BreakClosing { area }) => Some(Self::Edit(Edit::MendClosing { area })),
             _ => None,

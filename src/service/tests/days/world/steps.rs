@@ -18,7 +18,7 @@ use crate::service::tests::days::plan::{DAY, GUEST_INPUT, REFUSED_INPUT};
 use crate::service::tests::days::story::{
     ALL_CLEAR, Damage, EMERGENCY, Edit, Happening, Story, Wait,
 };
-use crate::service::{Service, set_displays};
+use crate::service::{Service, release_displays, set_displays};
 use crate::site::IncidentKind;
 use crate::time::{Cancelled, MonoTime};
 
@@ -78,6 +78,7 @@ impl World {
                 self.set_by_hand(screen, json!({ "input": REFUSED_INPUT }));
             }
             Happening::Runs(script) => self.run(script)?,
+            Happening::PressesRelease => self.press_release()?,
             Happening::Edit(edit) => self.edit(edit)?,
         }
         self.note_who_may_miss_hold_end();
@@ -291,6 +292,18 @@ impl World {
             _ if self.held_until.is_none() => {}
             _ => self.held_until = Some(fades),
         }
+        Ok(())
+    }
+
+    fn press_release(&mut self) -> Verdict {
+        let Some(service) = self.computer.service() else {
+            return Ok(());
+        };
+        let run = release_displays(&service.runner, Origin::Person, vec!["all".to_owned()])
+            .map_err(|refusal| format!("the release was refused: {refusal:?}"))?;
+        self.requests.push(run);
+        self.expected.set_emergency(Emergency::Inactive);
+        self.held_until = Some(self.clock.mono() + HOLD_FADES_IN);
         Ok(())
     }
 
