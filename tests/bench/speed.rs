@@ -11,17 +11,24 @@ mod parts;
 mod support;
 
 fn main() {
-    // `cargo test --all-targets` starts this too, without the flag.
     #[cfg(unix)]
-    for (name, part) in parts::ALL
+    run_chosen_parts();
+}
+
+#[cfg(unix)]
+fn run_chosen_parts() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    // `cargo test --all-targets` also starts this program, but without the flag.
+    if !arguments.iter().any(|argument| argument == "--bench") {
+        return;
+    }
+    let words: Vec<&String> = arguments
         .iter()
-        .filter(|_| std::env::args().any(|word| word == "--bench"))
-    {
-        let words: Vec<String> = std::env::args()
-            .skip(1)
-            .filter(|word| !word.starts_with('-'))
-            .collect();
-        if words.is_empty() || words.iter().any(|word| name.contains(word)) {
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
+    for (name, part) in parts::ALL {
+        let is_chosen = words.is_empty() || words.iter().any(|word| name.contains(*word));
+        if is_chosen {
             println!("{name}: {}", part());
         }
     }

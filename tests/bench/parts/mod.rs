@@ -1,4 +1,4 @@
-//! Each measurement. The displays are `wallscript simulate`, paced at 9600 baud with a 5 ms reply delay.
+//! The list of measurements. The displays are `wallscript simulate`, paced at 9600 baud with a 5 ms reply delay.
 
 mod fleet;
 mod links;
@@ -6,8 +6,12 @@ mod measure;
 mod planning;
 mod samsung;
 mod service;
+mod sites;
 mod tcp;
 
+use service::Keep;
+
+/// Takes one measurement, and returns the figures to print.
 type Part = fn() -> String;
 
 pub const ALL: &[(&str, Part)] = &[
@@ -34,10 +38,12 @@ pub const ALL: &[(&str, Part)] = &[
     ("samsung: writes to one display", samsung::writes),
     ("samsung: one whole command", samsung::one_command),
     ("one-line run", links::one_line),
-    ("idle service", || service::idle(10, false)),
-    ("idle service, all kept", || service::idle(10, true)),
+    ("idle service", || service::idle(10, Keep::Nothing)),
+    ("idle service, all kept", || {
+        service::idle(10, Keep::AllDisplays)
+    }),
     ("idle service, ten times the site", || {
-        service::idle(100, false)
+        service::idle(100, Keep::Nothing)
     }),
     ("kept display switched off", service::correction),
     ("due time to first byte", || service::punctuality(0)),

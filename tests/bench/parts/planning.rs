@@ -1,78 +1,84 @@
-//! Rehearsals, and large calendars.
+//! How long rehearsals take, and checks of large calendars.
 
 use super::measure::{median_of, timed};
 use crate::support::Site;
 
-fn rehearsal(site: &Site, days: &str) -> f64 {
-    median_of(3, || {
-        timed(
-            site,
-            &["rehearse", "--from", "2027-01-01", "--days", days],
-            0,
-        )
-    })
+fn time_rehearsal(site: &Site, days: &str) -> f64 {
+    let arguments = ["rehearse", "--from", "2027-01-01", "--days", days];
+    median_of(3, || timed(site, &arguments, 0))
 }
 
 pub fn example_site() -> String {
-    format!("{:.1} s for a year", rehearsal(&Site::shipped(), "365"))
+    let seconds = time_rehearsal(&Site::shipped(), "365");
+    format!("{seconds:.1} s for a year")
+}
+
+/// Measures how a rehearsal's time grows with the number of displays and of scripts.
+pub fn growth() -> String {
+    let mut figures = Vec::new();
+    for (displays, scripts) in [(20, 1), (200, 1), (20, 20), (200, 200)] {
+        let site = site_with_hourly_reads(displays, scripts);
+        let seconds = time_rehearsal(&site, "30");
+        figures.push(format!(
+            "{displays} displays and {scripts} scripts {seconds:.2} s"
+        ));
+    }
+    figures.join("; ")
 }
 
 /// Each script reads its share of the displays every hour. There are ten displays to a link.
-pub fn growth() -> String {
-    let time = |displays: usize, scripts: usize| {
-        let links = (0..displays / 10).map(|link| format!("links.l{link}.port = 'COM{link}'\n"));
-        let listed = (0..displays).map(|n| {
-            format!(
-                "displays.d{n} = {{ link = 'l{}', id = {} }}\n",
-                n / 10,
-                n % 10 + 1
-            )
-        });
-        let site = Site::empty().with("wallscript.toml", links.chain(listed).collect::<String>());
-        for script in 0..scripts {
-            let reads: String = (script..displays)
-                .step_by(scripts)
-                .map(|n| format!("read_temp(\"d{n}\");\n"))
-                .collect();
-            site.write(
-                &format!("job-{script}.rhai"),
-                format!("schedule(\"every hour\");\n{reads}"),
-            );
+fn site_with_hourly_reads(displays: usize, scripts: usize) -> Site {
+    let mut file = String::new();
+    for link in 0..displays / 10 {
+        file += &format!("links.l{link}.port = 'COM{link}'\n");
+    }
+    for display in 0..displays {
+        let link = display / 10;
+        let id = display % 10 + 1;
+        file += &format!("displays.d{display} = {{ link = 'l{link}', id = {id} }}\n");
+    }
+    let site = Site::empty().with("wallscript.toml", file);
+
+    for script in 0..scripts {
+        let mut code = String::from("schedule(\"every hour\");\n");
+        for display in (script..displays).step_by(scripts) {
+            code += &format!("read_temp(\"d{display}\");\n");
         }
-        format!(
-            "{displays} displays and {scripts} scripts {:.2} s",
-            rehearsal(&site, "30")
-        )
-    };
-    [time(20, 1), time(200, 1), time(20, 20), time(200, 200)].join("; ")
+        site.write(&format!("job-{script}.rhai"), code);
+    }
+    site
 }
 
-/// One event in ten repeats weekly.
-pub fn calendar(events: usize) -> String {
-    let event = |n: usize| {
-        let start = format!("2027{:02}{:02}T{:02}0000", n % 12 + 1, n % 28 + 1, n % 23);
-        let rule = if n.is_multiple_of(10) {
-            "RRULE:FREQ=WEEKLY;COUNT=30\r\n"
-        } else {
-            ""
-        };
-        format!(
-            "BEGIN:VEVENT\r\nUID:{n}\r\nSUMMARY:Event {n}\r\nLOCATION:Hall\r\nDESCRIPTION:{}\r\n\
-             DTSTART;TZID=W. Europe Standard Time:{start}\r\nDURATION:PT45M\r\n{rule}END:VEVENT\r\n",
-            "Notes. ".repeat(20)
-        )
-    };
+pub fn calendar(event_count: usize) -> String {
+    let events: String = (0..event_count).map(calendar_event).collect();
+    let calendar = format!("BEGIN:VCALENDAR\r\n{events}END:VCALENDAR\r\n");
     let site = Site::on("COM1", "[hours]\nhall = { ical = 'a.ics' }")
-        .with(
-            "a.ics",
-            format!(
-                "BEGIN:VCALENDAR\r\n{}END:VCALENDAR\r\n",
-                (0..events).map(event).collect::<String>()
-            ),
-        )
+        .with("a.ics", calendar)
         .with("open.rhai", r#"on_open("hall"); power("all", on);"#);
+    let seconds = median_of(3, || timed(&site, &["check"], 0));
+    format!("{seconds:.2} s for check")
+}
+
+/// The events are spread over a year, and one in ten repeats weekly.
+fn calendar_event(number: usize) -> String {
+    let month = number % 12 + 1;
+    let day = number % 28 + 1;
+    let hour = number % 23;
+    let notes = "Notes. ".repeat(20);
+    let rule = if number.is_multiple_of(10) {
+        "RRULE:FREQ=WEEKLY;COUNT=30\r\n"
+    } else {
+        ""
+    };
     format!(
-        "{:.2} s for check",
-        median_of(3, || timed(&site, &["check"], 0))
+        "BEGIN:VEVENT\r\n\
+         UID:{number}\r\n\
+         SUMMARY:Event {number}\r\n\
+         LOCATION:Hall\r\n\
+         DESCRIPTION:{notes}\r\n\
+         DTSTART;TZID=W. Europe Standard Time:2027{month:02}{day:02}T{hour:02}0000\r\n\
+         DURATION:PT45M\r\n\
+         {rule}\
+         END:VEVENT\r\n"
     )
 }

@@ -1,213 +1,253 @@
 //! What the service costs, and how promptly it acts.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::sleep;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::measure::{cpu_seconds, milliseconds, peak_mebibytes, percentile, venue};
-use crate::support::{Cable, Site, acknowledge, wait_for};
+use super::measure::{cpu_seconds, median_and_worst, milliseconds, peak_mebibytes, percentile};
+use super::sites::{one_link_file, venue, venue_display};
+use crate::support::{Cable, Service, Site, acknowledge, wait_until};
 
-/// Ten displays and ten scripts to each link. The window holds two rounds of status polls.
-pub fn idle(links: usize, is_kept: bool) -> String {
+/// What an idle service is asked to keep as it was set.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Keep {
+    Nothing,
+    AllDisplays,
+}
+
+/// Each link has ten displays, and each display has a script that is due once a year.
+pub fn idle(links: usize, keep: Keep) -> String {
+    /// This is long enough for two rounds of status polls.
     const WINDOW: Duration = Duration::from_mins(2);
+
     let (site, _simulators) = venue(links, 10, &[]);
     for n in 0..links * 10 {
-        let (display, day) = (format!("d{}-{}", n / 10, n % 10 + 1), n % 28 + 1);
+        let display = venue_display(n / 10, n % 10 + 1);
+        let day = n % 28 + 1;
         let script = format!(
-            "schedule(\"0 3 {day} 2 *\");\npower({display:?}, on);\ninput({display:?}, \"hdmi1\");\nvolume({display:?}, 20);"
+            "schedule(\"0 3 {day} 2 *\");\n\
+             power({display:?}, on);\n\
+             input({display:?}, \"hdmi1\");\n\
+             volume({display:?}, 20);"
         );
         site.write(&format!("job-{n}.rhai"), script);
     }
     let began = Instant::now();
     let service = site.serve(&[]);
     let start_up = began.elapsed().as_secs_f64();
-    if is_kept {
-        site.run(&[
-            "run",
-            "-e",
-            r#"power("all", on); input("all", "hdmi2"); keep("all");"#,
-        ])
-        .ends(0, &[]);
+    if keep == Keep::AllDisplays {
+        let script = r#"power("all", on); input("all", "hdmi2"); keep("all");"#;
+        site.run(&["run", "-e", script]).ends(0, &[]);
     }
+
     sleep(Duration::from_secs(15));
     let before = cpu_seconds(&service);
     sleep(WINDOW);
-    let share = 100.0 * (cpu_seconds(&service) - before) / WINDOW.as_secs_f64();
-    format!(
-        "{share:.2}% of a core, {:.1} MiB, ready in {start_up:.2} s",
-        peak_mebibytes(&service)
-    )
+    let percent = 100.0 * (cpu_seconds(&service) - before) / WINDOW.as_secs_f64();
+    let memory = peak_mebibytes(&service);
+    format!("{percent:.2}% of a core, {memory:.1} MiB, ready in {start_up:.2} s")
 }
 
-/// Each of five displays is switched off at the worst moment: just after a poll has found it right.
-pub fn correction() -> String {
-    let (switch_off, orders) = mpsc::channel::<String>();
-    let (report, delays) = mpsc::channel();
-    let mut off: Option<(String, Instant)> = None;
-    let mut next = None;
-    let cable = Cable::answering(move |request| {
+/// LG displays that switch off on demand at the worst moment, which is just after a poll has found them on.
+struct SwitchedDisplays {
+    /// The Set IDs of the displays to switch off.
+    orders: Receiver<String>,
+    /// The display that goes off after its next poll.
+    next: Option<String>,
+    off: Option<SwitchedOff>,
+    /// For each display, the seconds from going off until it was told to switch on.
+    delays: Sender<f64>,
+}
+
+struct SwitchedOff {
+    id: String,
+    since: Instant,
+}
+
+impl SwitchedDisplays {
+    fn answer(&mut self, request: &str) -> String {
         sleep(Duration::from_millis(25));
-        let (command, id, data) = (&request[..2], &request[3..5], &request[6..]);
-        next = next.take().or_else(|| orders.try_recv().ok());
-        let is_off = off.as_ref().is_some_and(|(off, _)| off == id);
-        match (command, data) {
-            ("ka", "ff") if is_off => return format!("a {id} OK00x"),
-            ("ka", "ff") if next.as_deref() == Some(id) => {
-                off = next.take().map(|id| (id, Instant::now()))
-            }
-            ("ka", "01") if is_off => report
-                .send(off.take().unwrap().1.elapsed().as_secs_f64())
-                .unwrap(),
-            _ => {}
+        if self.next.is_none() {
+            self.next = self.orders.try_recv().ok();
+        }
+        // A request looks like `ka 01 ff`.
+        let command = &request[..2];
+        let id = &request[3..5];
+        let data = &request[6..];
+        let reads_power = command == "ka" && data == "ff";
+        let switches_on = command == "ka" && data == "01";
+        let is_off = self.off.as_ref().is_some_and(|off| off.id == id);
+        let is_next = self.next.as_deref() == Some(id);
+
+        if reads_power && is_off {
+            return format!("a {id} OK00x");
+        }
+        if reads_power && is_next {
+            self.off = Some(SwitchedOff {
+                id: self.next.take().unwrap(),
+                since: Instant::now(),
+            });
+        }
+        if switches_on && is_off {
+            let off = self.off.take().unwrap();
+            self.delays.send(off.since.elapsed().as_secs_f64()).unwrap();
         }
         acknowledge(request)
-    });
-    let displays: String = (1..=16)
-        .map(|id| format!("displays.d{id}.id = {id}\n"))
-        .collect();
-    let site = Site::empty().with(
-        "wallscript.toml",
-        format!("links.a.port = '{}'\n{displays}", cable.port),
-    );
-    let _service = site.serve(&[]);
-    site.run(&["run", "-e", r#"power("all", on); keep("all");"#])
-        .ends(0, &[]);
-    let times = ["01", "04", "08", "0c", "10"].map(|id| {
-        switch_off.send(id.to_owned()).unwrap();
-        delays.recv_timeout(Duration::from_mins(1)).unwrap()
-    });
-    format!("worst {:.1} s", percentile(times.into(), 1.0))
+    }
 }
 
-/// One display is dead, and the status is watched, so polls compete for the cable.
+/// Switches off five of 16 kept displays in turn, and measures how long the service takes to switch each on.
+pub fn correction() -> String {
+    let (order_sender, order_receiver) = mpsc::channel();
+    let (delay_sender, delay_receiver) = mpsc::channel();
+    let mut displays = SwitchedDisplays {
+        orders: order_receiver,
+        next: None,
+        off: None,
+        delays: delay_sender,
+    };
+    let cable = Cable::answering(move |request| displays.answer(request));
+    let site = Site::empty().with("wallscript.toml", one_link_file(&cable.port, 16));
+    let _service = site.serve(&[]);
+    let script = r#"power("all", on); keep("all");"#;
+    site.run(&["run", "-e", script]).ends(0, &[]);
+
+    let mut delays = Vec::new();
+    for id in ["01", "04", "08", "0c", "10"] {
+        order_sender.send(id.to_owned()).unwrap();
+        delays.push(delay_receiver.recv_timeout(Duration::from_mins(1)).unwrap());
+    }
+    format!("worst {:.1} s", percentile(delays, 1.0))
+}
+
+/// Measures how late a script that is due every second reaches the cable, while this many threads flood the API.
+///
+/// One display is dead and the status is being watched, so polls compete for the cable.
 pub fn punctuality(flooders: usize) -> String {
     const TICKS: usize = 200;
-    let cable = Cable::answering(|request| {
-        if &request[3..5] == "02" {
-            String::new()
-        } else {
-            acknowledge(request)
-        }
-    });
-    let site = Site::on(&cable.port, "").with(
-        "tick.rhai",
-        r#"schedule("every 1 second"); volume("left", 5);"#,
-    );
-    let (service, is_over) = (site.serve(&[]), AtomicBool::new(false));
+    let cable = Cable::answering(acknowledge_unless_display_2);
+    let script = r#"schedule("every 1 second"); volume("left", 5);"#;
+    let site = Site::on(&cable.port, "").with("tick.rhai", script);
+    let service = site.serve(&[]);
+    let is_over = AtomicBool::new(false);
     let requests: usize = std::thread::scope(|scope| {
-        let flood = || {
-            let lines = ["GET /api/status", "GET /api/history", "POST /api/check"]
-                .into_iter()
-                .cycle();
-            lines
-                .take_while(|_| !is_over.load(Ordering::Relaxed))
-                .filter(|line| service.call(line, &[], "power(1, on);").status == 200)
-                .count()
-        };
-        let flooders: Vec<_> = (0..flooders).map(|_| scope.spawn(flood)).collect();
+        let threads: Vec<_> = (0..flooders)
+            .map(|_| scope.spawn(|| flood(&service, &is_over)))
+            .collect();
         while cable.writes().len() < TICKS {
             service.call("POST /api/watch", &[], "");
             sleep(Duration::from_millis(1900));
         }
         is_over.store(true, Ordering::Relaxed);
-        flooders
+        threads
             .into_iter()
-            .map(|flooder| flooder.join().unwrap())
+            .map(|thread| thread.join().unwrap())
             .sum()
     });
-    let ticks = cable
+
+    // Every tick is due on a whole second.
+    let lateness: Vec<f64> = cable
         .timed_frames()
         .into_iter()
-        .filter(|(frame, _)| frame == "kf 01 05\r");
-    let late: Vec<f64> = ticks
-        .map(|(_, at)| {
-            f64::from(
-                at.duration_since(SystemTime::UNIX_EPOCH)
-                    .unwrap()
-                    .subsec_micros(),
-            ) / 1000.0
-        })
+        .filter(|(frame, _)| frame == "kf 01 05\r")
+        .map(|(_, at)| milliseconds_past_the_second(at))
         .collect();
-    let [median, p99, worst] = [0.5, 0.99, 1.0].map(|share| percentile(late.clone(), share));
+    let median = percentile(lateness.clone(), 0.5);
+    let p99 = percentile(lateness.clone(), 0.99);
+    let worst = percentile(lateness, 1.0);
+    let rate = requests / TICKS;
     format!(
-        "median {median:.1} ms, p99 {p99:.1} ms, worst {worst:.1} ms, beside {} requests a second",
-        requests / TICKS
+        "median {median:.1} ms, p99 {p99:.1} ms, worst {worst:.1} ms, \
+         beside {rate} requests a second"
     )
 }
 
+fn acknowledge_unless_display_2(request: &str) -> String {
+    let id = &request[3..5];
+    if id == "02" {
+        return String::new();
+    }
+    acknowledge(request)
+}
+
+/// Calls the API without a pause until `is_over` is set, and returns how many calls succeeded.
+fn flood(service: &Service, is_over: &AtomicBool) -> usize {
+    let lines = ["GET /api/status", "GET /api/history", "POST /api/check"];
+    let mut successes = 0;
+    for line in lines.into_iter().cycle() {
+        if is_over.load(Ordering::Relaxed) {
+            break;
+        }
+        if service.call(line, &[], "power(1, on);").status == 200 {
+            successes += 1;
+        }
+    }
+    successes
+}
+
+fn milliseconds_past_the_second(at: SystemTime) -> f64 {
+    let since_epoch = at.duration_since(SystemTime::UNIX_EPOCH).unwrap();
+    f64::from(since_epoch.subsec_micros()) / 1000.0
+}
+
+/// Measures the time from saving a script until the new version's command is on the cable.
 pub fn save_to_live() -> String {
     let cable = Cable::answering(acknowledge);
     let site = Site::on(&cable.port, "");
-    (0..100).for_each(|n| site.write(&format!("job-{n}.rhai"), "volume(1, 1);"));
+    for n in 0..100 {
+        site.write(&format!("job-{n}.rhai"), "volume(1, 1);");
+    }
     let _service = site.serve(&[]);
-    let save = |level: u8| {
+    let mut times = Vec::new();
+    for level in 0..20 {
         sleep(Duration::from_millis(230));
-        let began = Instant::now();
-        site.write("job-0.rhai", format!("on_save(); volume(1, {level});"));
-        cable.wait_for(&format!("kf 01 {level:02x}\r"));
-        began.elapsed().as_secs_f64() * 1000.0
-    };
-    let times: Vec<f64> = (0..20).map(save).collect();
-    format!(
-        "median {:.0} ms, worst {:.0} ms",
-        percentile(times.clone(), 0.5),
-        percentile(times, 1.0)
-    )
+        times.push(milliseconds(|| {
+            site.write("job-0.rhai", format!("on_save(); volume(1, {level});"));
+            cable.wait_for(&format!("kf 01 {level:02x}\r"));
+        }));
+    }
+    median_and_worst(times, 0)
 }
 
-/// Every display has been heard from and is dark in opening hours, which is the longest answer.
+/// Every display is in standby during opening hours, so that the status is long with faults.
 pub fn large_status() -> String {
     let (site, _simulators) = venue(100, 10, &["--standby"]);
-    site.write(
-        "wallscript.toml",
-        site.read("wallscript.toml").unwrap() + "hours.venue = ['24/7']",
-    );
-    // Half of the displays follow a script, and half follow the hours, and so are dark.
+    let file = site.read("wallscript.toml").unwrap() + "hours.venue = ['24/7']";
+    site.write("wallscript.toml", file);
+    // Half of the displays follow a script. The other half follow the hours, and so are reported as dark.
     for n in 0..1000 {
-        let display = format!("d{}-{}", n / 10, n % 5 + 1);
-        site.write(
-            &format!("job-{n}.rhai"),
-            format!("schedule(\"0 3 1 2 *\"); power({display:?}, on);"),
-        );
+        let display = venue_display(n / 10, n % 5 + 1);
+        let script = format!("schedule(\"0 3 1 2 *\"); power({display:?}, on);");
+        site.write(&format!("job-{n}.rhai"), script);
     }
     let service = site.serve(&[]);
     let status = || service.call("GET /api/status", &[], "");
-    wait_for("the polls", || {
-        (status().json()["faults"].as_array()?.len() == 500).then_some(())
+    wait_until("the polls", || {
+        let fault_count = status().json()["faults"].as_array().map(Vec::len);
+        fault_count == Some(500)
     });
-    let times: Vec<f64> = (0..200).map(|_| milliseconds(status)).collect();
-    format!(
-        "median {:.1} ms, worst {:.1} ms",
-        percentile(times.clone(), 0.5),
-        percentile(times, 1.0)
-    )
+    let times = (0..200).map(|_| milliseconds(status)).collect();
+    median_and_worst(times, 1)
 }
 
-/// It asks as the page does: it waits for the count of events to move, and then reads the status.
 pub fn change_to_page() -> String {
     let (site, _simulators) = venue(10, 10, &[]);
     let service = site.serve(&[]);
+    let mut times = Vec::new();
+    for input in ["hdmi2", "hdmi1"].repeat(10) {
+        times.push(milliseconds(|| change_input_and_wait(&service, input)));
+    }
+    median_and_worst(times, 0)
+}
+
+/// Waits as the page does: it reads the status again each time the count of events has moved.
+fn change_input_and_wait(service: &Service, input: &str) {
     let get = |path: &str| service.call(&format!("GET /api/{path}"), &[], "").json();
-    let change = |input: &str| {
-        let mut count = get("changes");
-        service.call(
-            "POST /api/displays/d0-1",
-            &[],
-            &format!(r#"{{"input": "{input}"}}"#),
-        );
-        while get("status")["displays"][0]["input"] != input {
-            count = get(&format!("changes?since={count}"));
-        }
-    };
-    let times: Vec<f64> = ["hdmi2", "hdmi1"]
-        .repeat(10)
-        .into_iter()
-        .map(|input| milliseconds(|| change(input)))
-        .collect();
-    format!(
-        "median {:.0} ms, worst {:.0} ms",
-        percentile(times.clone(), 0.5),
-        percentile(times, 1.0)
-    )
+    let mut count = get("changes");
+    let body = format!(r#"{{"input": "{input}"}}"#);
+    service.call("POST /api/displays/d0-1", &[], &body);
+    while get("status")["displays"][0]["input"] != input {
+        count = get(&format!("changes?since={count}"));
+    }
 }
