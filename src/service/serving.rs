@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::edits::EditSource;
 use super::environment::Environment;
-use super::feeds::{FeedSetup, Feeds};
+use super::feeds::{Download, FeedSetup, Feeds};
 use super::metrics::{Metrics, Snapshot};
 use super::monitor::{Monitor, Polling};
 use super::recorder::{FLUSH_LIMIT, Recorder};
@@ -88,22 +88,10 @@ impl Service {
         let saved = SavedTimetable::load(&dir.state(), || has_served(&runner, &recorder, &loaded));
         let monitor = Monitor::start(&runner, &supervisor, &loaded.programs(), Polling::Always)?;
         let input = schedule_input(&loaded);
-        let scheduler = Arc::new(Scheduler::start(
-            &runner,
-            &supervisor,
-            &input,
-            &saved,
-            environment.boot,
-        )?);
+        let scheduler = Scheduler::start(&runner, &supervisor, &input, &saved, environment.boot)?;
+        let scheduler = Arc::new(scheduler);
 
-        let for_feeds = reloader.clone();
-        let feed_setup = FeedSetup {
-            copies: dir.feed_copies.clone(),
-            events: runner.events.clone(),
-            download: environment.download,
-            on_change: Box::new(move || for_feeds.reload_feeds()),
-        };
-        let feeds = Arc::new(Feeds::new(feed_setup, &supervisor));
+        let feeds = new_feeds(dir, &runner, &supervisor, &reloader, environment.download);
         feeds.follow(&loaded.site.feeds)?;
 
         let targets = ReloadTargets {
@@ -249,6 +237,24 @@ impl Service {
             .map(|display| DisplayStatus::last_heard(&connections, display))
             .collect()
     }
+}
+
+/// Makes feeds that tell the reloader whenever a copy has changed.
+fn new_feeds(
+    dir: &SiteDir,
+    runner: &Runner,
+    supervisor: &Supervisor,
+    reloader: &Reloader,
+    download: Arc<Download>,
+) -> Arc<Feeds> {
+    let reloader = reloader.clone();
+    let setup = FeedSetup {
+        copies: dir.feed_copies.clone(),
+        events: runner.events.clone(),
+        download,
+        on_change: Box::new(move || reloader.reload_feeds()),
+    };
+    Arc::new(Feeds::new(setup, supervisor))
 }
 
 /// Reports the runs that an earlier service never finished, and any damage to what it stored.

@@ -54,9 +54,21 @@ fn version_1_history_opens() {
     );
     let failure = "unplugged is not answering on cable (watch.rhai line 3)";
     let watch = json!({
-        "script": "watch.rhai", "trigger": "on start", "started": "2026-12-21T09:53:37.296+00:00", "outcome": "failed",
-        "detail": failure, "seconds": 0.991, "output": ["watched"], "failures": [failure], "alerts": ["The wall is hot"],
-        "commands": [{"file": "watch.rhai", "line": 3, "call": "volume(\"unplugged\", 5)", "result": "false"}],
+        "script": "watch.rhai",
+        "trigger": "on start",
+        "started": "2026-12-21T09:53:37.296+00:00",
+        "outcome": "failed",
+        "detail": failure,
+        "seconds": 0.991,
+        "output": ["watched"],
+        "failures": [failure],
+        "alerts": ["The wall is hot"],
+        "commands": [{
+            "file": "watch.rhai",
+            "line": 3,
+            "call": "volume(\"unplugged\", 5)",
+            "result": "false",
+        }],
         "commands_omitted": 0,
     });
     assert_eq!(history[0], watch);

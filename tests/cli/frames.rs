@@ -203,8 +203,11 @@ fn a_profile_file_adds_settings_with_no_recompiling() {
 
 #[test]
 fn a_profile_says_which_commands_are_sent_only_once_and_its_own_names_win() {
-    let profile = "extends = 'lg-signage'\n[settings]\nkey = { command = 'rk', values = { menu = 0x01 } }
-        nudge = { command = 'jn', range = [0, 9], repeat = false }\nhold = { command = 'jh', values = { on = 0x01, off = 0x00 } }";
+    let profile = "extends = 'lg-signage'
+        [settings]
+        key = { command = 'rk', values = { menu = 0x01 } }
+        nudge = { command = 'jn', range = [0, 9], repeat = false }
+        hold = { command = 'jh', values = { on = 0x01, off = 0x00 } }";
     let cable = Cable::answering(|request| {
         if request.starts_with(['k', 'j']) && &request[1..2] != "n" {
             acknowledge(request)

@@ -85,8 +85,11 @@ fn samsung_mdc() {
 
 #[test]
 fn a_profile_file_adds_samsungs_gains_and_turns_its_wall_round() {
-    let profile = "extends = 'samsung-mdc'\n[settings]\ntile_mode = { rows_first = true }
-        rgb_gain = { command = 'c0 12', range = [0, 50] }\nrgb_offset = { commands = ['fe b1', 'fe c1', 'fe d1'] }";
+    let profile = "extends = 'samsung-mdc'
+        [settings]
+        tile_mode = { rows_first = true }
+        rgb_gain = { command = 'c0 12', range = [0, 50] }
+        rgb_offset = { commands = ['fe b1', 'fe c1', 'fe d1'] }";
     let site = Site::empty().with("mine.toml", profile);
     #[rustfmt::skip]
     assert_calls(&site, "mine.toml", "", hex, &[

@@ -216,7 +216,8 @@ mod tests {
             let mut decoder = Decoder::default();
             for byte in noise {
                 decoder.push(byte);
-                prop_assert!(decoder.pending.len() <= LONGEST_DATA + 10 && decoder.noise.len() <= MOST_NOISE);
+                prop_assert!(decoder.pending.len() <= LONGEST_DATA + 10);
+                prop_assert!(decoder.noise.len() <= MOST_NOISE);
             }
             let reply = b"\rn 01 OK2bx".iter().filter_map(|byte| decoder.push(*byte)).last();
             prop_assert_eq!(reply.map(|reply| reply.data), Some("2b".into()));

@@ -168,21 +168,29 @@ mod tests {
         }
     }
 
+    /// Random bytes, with many that have a meaning in a reply.
+    fn noise() -> impl Strategy<Value = Vec<u8>> {
+        let meaningful = prop::sample::select(vec![HEADER, REPLY, ACK, 3]);
+        prop::collection::vec(prop_oneof![any::<u8>(), meaningful], 0..900)
+    }
+
     proptest! {
         #![proptest_config(crate::tests::seeded())]
 
         #[test]
         fn noise_is_bounded_and_is_gone_after_a_timeout(
-            noise in prop::collection::vec(prop_oneof![any::<u8>(), prop::sample::select(vec![HEADER, REPLY, ACK, 3])], 0..900),
+            noise in noise(),
             start in prop::sample::select(vec![vec![], vec![HEADER, REPLY, 1, 0xff, ACK]]),
         ) {
             let mut decoder = Decoder::default();
             for byte in start.into_iter().chain(noise) {
                 decoder.push(byte);
-                prop_assert!(decoder.pending.len() <= 260 && decoder.noise.len() <= MOST_NOISE);
+                prop_assert!(decoder.pending.len() <= 260);
+                prop_assert!(decoder.noise.len() <= MOST_NOISE);
             }
             decoder.take_noise();
-            prop_assert_eq!(VOLUME_25_OF_170.iter().filter_map(|byte| decoder.push(*byte)).count(), 1);
+            let replies = VOLUME_25_OF_170.iter().filter_map(|byte| decoder.push(*byte));
+            prop_assert_eq!(replies.count(), 1);
         }
     }
 }

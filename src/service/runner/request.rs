@@ -55,7 +55,10 @@ mod tests {
 
     #[test]
     fn both_spellings_are_read_and_the_old_one_is_written() {
-        let old = json!({"errand": "repl", "terms": {"audience": "person", "arguments": [], "trace": true}});
+        let old = json!({
+            "errand": "repl",
+            "terms": {"audience": "person", "arguments": [], "trace": true},
+        });
         let new = json!({"source": "repl", "options": {"prompts": "person", "trace": true}});
         for json in [&old, &new] {
             let request = RunRequest::deserialize(json).unwrap();
