@@ -70,7 +70,7 @@ impl RunClient for Standalone {
     }
 
     fn survey(&self) -> Result<Vec<DisplayStatus>, CommandError> {
-        Ok(survey(&self.runner.env().connections))
+        Ok(survey(&self.runner.connections()))
     }
 
     fn reload(&self) -> Result<(), CommandError> {

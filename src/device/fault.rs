@@ -187,7 +187,9 @@ impl Failure {
         let display = &self.display;
         let subject = self.subject_name();
         let (message, help) = match &self.fault {
-            Fault::Down(cause) => return cause.clone().prefixed(format!("cannot reach {displays}: ")),
+            Fault::Down(cause) => {
+                return cause.clone().prefixed(format!("cannot reach {displays}: "));
+            }
             Fault::Withheld(why) => return self.not_sent(why, displays),
             Fault::Silent if self.is_excused => (
                 format!("{display} did not answer {subject}"),
@@ -207,18 +209,30 @@ impl Failure {
             ),
             Fault::Ignored => (
                 format!("{display} ignored {subject}, though it answers other commands"),
-                format!("this model may lack it; check that {} is the right profile", display.profile.name),
+                format!(
+                    "this model may lack it; check that {} is the right profile",
+                    display.profile.name
+                ),
             ),
             Fault::Refused(words) => (
                 format!("{display} refused {subject} ({words})"),
-                self.note_or("this model may lack it, or may not allow it on the present input or picture mode"),
+                self.note_or(
+                    "this model may lack it, or may not allow it on the present input or \
+                     picture mode",
+                ),
             ),
             Fault::Differs(value) => (
-                format!("{display} has {subject} at {}, which is not what it was sent", value.quoted()),
+                format!(
+                    "{display} has {subject} at {}, which is not what it was sent",
+                    value.quoted()
+                ),
                 self.note_or("the display limits this setting; use a value that its menu allows"),
             ),
             Fault::NeverWoke => (
-                format!("{display} answers, but did not switch on within {}", text::format_duration(display.link.warm_up)),
+                format!(
+                    "{display} answers, but did not switch on within {}",
+                    text::format_duration(display.link.warm_up)
+                ),
                 "try its remote control; if it is just slow, raise the link's warm_up".to_owned(),
             ),
         };

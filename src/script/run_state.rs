@@ -1,8 +1,9 @@
 //! What one run has done so far.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
+use ahash::HashMap;
 use indexmap::IndexSet;
 
 use super::limits::{MOST_OUTPUT_BYTES, MOST_OUTPUT_LINES};

@@ -40,7 +40,7 @@ impl Standalone {
 
     /// Stores what is still unwritten. Call it before the process ends.
     pub fn finish(&self) {
-        self.runner.env().connections.desired.save();
+        self.runner.desired.save();
         self.recorder.finish();
     }
 }

@@ -23,7 +23,7 @@ pub async fn levels(
     Path(target): Path<String>,
 ) -> Answer<IndexMap<String, Value>> {
     blocking_slow(move || {
-        let connections = service.runner.env().connections;
+        let connections = service.runner.connections();
         let displays = connections.site.resolve_each(&Target::Name(target));
         let displays =
             displays.map_err(|problem| Rejection::new(StatusCode::NOT_FOUND, problem))?;

@@ -148,7 +148,7 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
 
 /// Asks the displays now, in place of telling what was last heard.
 pub async fn survey(State(service): ServiceState) -> Result<Json<Vec<DisplayStatus>>, Rejection> {
-    blocking_slow(move || Ok(Json(device::survey(&service.runner.env().connections)))).await
+    blocking_slow(move || Ok(Json(device::survey(&service.runner.connections())))).await
 }
 
 #[derive(Deserialize)]

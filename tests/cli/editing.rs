@@ -58,7 +58,7 @@ fn settings_go_out_in_a_workable_order_or_not_at_all() {
 }
 
 #[test]
-fn release_and_put_back_have_routes_that_need_the_full_token() {
+fn release_and_put_back_have_routes_of_their_own() {
     let script = r#"snapshot("left", "before show"); hold("left");"#;
     let site = Site::on("COM1", "").with("hold.rhai", script);
     let service = site.serve(&["--simulate"]);
@@ -68,13 +68,6 @@ fn release_and_put_back_have_routes_that_need_the_full_token() {
     let restore = "POST /api/snapshots/before%20show/restore";
     let json = ["Content-Type: application/json"];
 
-    let run_token = site.read(".wallscript/run-token").unwrap();
-    for line in [release, restore] {
-        assert_eq!(
-            request_with_token(&service.address, line, run_token.trim()).status,
-            403
-        );
-    }
     for body in [r#"{"displays": ["lfet"]}"#, r#"{"displays": "left"}"#, "{}"] {
         assert_eq!(service.call(release, &json, body).status, 422, "{body}");
     }
@@ -274,6 +267,8 @@ fn the_run_token_can_do_none_of_this() {
     let token = site.read(".wallscript/run-token").unwrap();
     for line in [
         "POST /api/displays/left",
+        "POST /api/holds/release",
+        "POST /api/snapshots/a/restore",
         "PUT /api/hours/a/2099-01-01",
         "DELETE /api/scripts/a.rhai",
         "GET /api/scripts/a.rhai/versions",

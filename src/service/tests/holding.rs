@@ -226,7 +226,7 @@ fn what_an_opening_asked_for_during_a_hold_waits_while_its_closing_is_owed() {
         venue.attempt("emergency", r#"hold("all"); power("all", on);"#);
         venue.run("opening", r#"power("all", on);"#);
         venue.restart();
-        let desired = &venue.runner.env().connections.desired;
+        let desired = &venue.runner.desired;
         desired.set_owed_closings([owed.to_owned()].into());
         venue.run("all-clear", r#"release("all");"#);
         venue.plug_in("d1");

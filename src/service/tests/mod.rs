@@ -134,7 +134,7 @@ impl Venue {
     fn stop(&self) {
         self.monitor.stop();
         self.runner.close("for the test");
-        self.runner.env().connections.desired.save();
+        self.runner.desired.save();
     }
 
     fn program(&self, name: &str, text: &str) -> Arc<Program> {
@@ -173,7 +173,7 @@ impl Venue {
     }
 
     fn is_d1_held(&self) -> bool {
-        let desired = &self.runner.env().connections.desired;
+        let desired = &self.runner.desired;
         desired.holder(&self.site.displays[0]).is_some()
     }
 

@@ -18,7 +18,7 @@ struct Watched {
 
 impl Watched {
     fn start(venue: &Venue, folder: &tempfile::TempDir) -> Self {
-        let desired = Arc::clone(&venue.runner.env().connections.desired);
+        let desired = Arc::clone(&venue.runner.desired);
         let timeline = Timeline::open(
             &Store::new(folder.path()),
             Arc::clone(&venue.site),
