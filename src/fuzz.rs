@@ -125,9 +125,9 @@ fn hours(bytes: &[u8]) {
     time.calendars.insert("summer".to_owned(), summer.into());
     let lines: Vec<_> = text
         .lines()
-        .filter_map(|line| time.line(line).ok())
+        .filter_map(|line| time.hours_line(line).ok())
         .collect();
-    schedule::hidden_line(&lines, 0);
+    schedule::overridden_line_warning(&lines, 0);
     for line in text.lines() {
         let _ = time.doubts(line);
         let _ = schedule::offset(line, &[]);

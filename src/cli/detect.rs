@@ -28,7 +28,7 @@ pub fn find_displays(
     if let Some(port) = &dir.overrides.port
         && dir.overrides.profile.is_none()
         && !dir.simulate
-        && !dir.has_service()
+        && !dir.is_locked_by_service()
     {
         return scan_in_any_format(dir, port, &ids);
     }

@@ -18,8 +18,8 @@ pub fn load_with_feeds(dir: &SiteDir, now: Timestamp) -> Result<LoadedSite, Diag
         .site
         .feeds
         .iter()
-        .partition(|feed| feed.copy.is_some());
-    if !dir.has_service() {
+        .partition(|feed| feed.copy_fingerprint.is_some());
+    if !dir.is_locked_by_service() {
         for feed in stored {
             mention_age(dir, feed, &loaded.site.time.zone);
         }

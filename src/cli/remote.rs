@@ -37,7 +37,7 @@ struct RemoteClient {
 /// published address can be stale.
 pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem> {
     for _ in 0..START_UP_CHECKS {
-        let has_service = dir.has_service();
+        let has_service = dir.is_locked_by_service();
         let address = Credentials::published_address(&dir.common_state());
         if !has_service {
             return Ok(None);

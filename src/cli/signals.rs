@@ -12,7 +12,7 @@ pub enum HangUp {
     /// It counts as [`Signal::Terminate`], so that a lost connection lets the run clean up.
     Terminates,
     /// It is left to the system, since catching it would undo `nohup`.
-    Unhandled,
+    LeftToSystem,
 }
 
 /// Calls `handle` on another thread for each signal.

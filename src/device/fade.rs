@@ -1,4 +1,10 @@
 //! Fades a number on many displays together, and ends on time.
+//!
+//! Each display fades in one of three ways:
+//!
+//! - One that reports its level at once fades **together** with the others.
+//! - One that does not fades **apart**, so that it delays no other. It has the same end.
+//! - One that is **busy** with the run's earlier writes fades afterwards, for the whole duration.
 
 use std::slice;
 use std::sync::Arc;
@@ -13,7 +19,7 @@ use super::delivery::deliver;
 use super::error::Error;
 use super::fault::Failure;
 use super::ramp::{Ramp, run_ramps};
-use super::send::{AskedWrite, as_broadcast, ask_each, enqueue_on_link};
+use super::send::{AllowedWrite, as_broadcast, ask_to_send, enqueue_on_link};
 use super::write::{Write, WriteBatch};
 use super::write_call::WriteCall;
 use crate::diagnostic::Problem;
@@ -30,24 +36,23 @@ pub struct Fade {
 /// One link's part in a fade.
 #[derive(Default)]
 struct LinkFade {
-    /// The displays that gave their level at once, which fade in step.
-    together: Vec<AskedWrite>,
-    /// One for each of those, or one for them all if there is a broadcast.
+    together: Vec<AllowedWrite>,
+    /// One for each display in `together`, or one for them all if there is a broadcast.
     ramps: Vec<Ramp>,
-    broadcast: Option<AskedWrite>,
-    /// How long it takes to send one write to each of them.
+    broadcast: Option<AllowedWrite>,
+    /// How long it takes to send one write to each display in `together`.
     pass: Duration,
-    /// The displays that did not, which fade by themselves so that they delay no other.
-    apart: Vec<AskedWrite>,
+    apart: Vec<AllowedWrite>,
 }
 
 impl Fade {
     pub fn new(displays: &[Arc<Display>], setting: &str, mut to: Value) -> Result<Self, Error> {
         let name = fading_setting(displays, setting).map_err(Error::in_argument(1))?;
-        let takes_as_it_is =
+        // "50%" counts as 50, but only for a setting that takes a percentage.
+        let is_accepted =
             |to: &Value| WriteBatch::new(displays, &name, slice::from_ref(to)).is_ok();
         if let Some(percentage) = to.percentage()
-            && takes_as_it_is(&to)
+            && is_accepted(&to)
         {
             to = Value::Number(percentage);
         }
@@ -70,14 +75,14 @@ impl Fade {
         Ok(Self { last_write })
     }
 
-    /// Returns at the end of the fade. A display that is behind the script has the whole fade when its turn comes.
+    /// Returns at the end of the fade, when a busy display may not yet have begun its own.
     pub fn run(&self, controller: &Controller, duration: Duration) -> Result<WriteCall, Cancelled> {
         let clock = controller.cancel.clock();
         let end = clock.mono() + duration;
         let call = WriteCall::default();
         let mut links = self.read_levels(controller, &call, duration)?;
         for link in &mut links {
-            for AskedWrite { write, client } in link.apart.drain(..) {
+            for AllowedWrite { write, client } in link.apart.drain(..) {
                 controller.enqueue(&call, client, move |client| fade_alone(client, write, end))?;
             }
         }
@@ -107,7 +112,7 @@ impl Fade {
         Ok(call)
     }
 
-    /// Finds where each display starts from. One that is behind the script gets a fade of its own in its queue.
+    /// Finds where each display starts from. A busy display gets a fade of its own in its queue.
     fn read_levels(
         &self,
         controller: &Controller,
@@ -116,11 +121,12 @@ impl Fade {
     ) -> Result<Vec<LinkFade>, Cancelled> {
         let mut links = Vec::new();
         for writes in self.last_write.by_link() {
-            let asked = ask_each(controller, call, writes);
+            let asked = ask_to_send(controller, call, writes);
+            // There is none if any display is busy. One that turns out to be silent does no harm.
             let broadcast = as_broadcast(controller, &asked);
-            let is_idle = |asked: &AskedWrite| controller.is_idle(&asked.write.display);
-            let (idle, behind): (Vec<_>, Vec<_>) = asked.into_iter().partition(is_idle);
-            for AskedWrite { write, client } in behind {
+            let is_idle = |asked: &AllowedWrite| controller.is_idle(&asked.write.display);
+            let (idle, busy): (Vec<_>, Vec<_>) = asked.into_iter().partition(is_idle);
+            for AllowedWrite { write, client } in busy {
                 controller.enqueue(call, client, move |client| {
                     let end = client.now() + duration;
                     fade_alone(client, write, end)
@@ -157,7 +163,7 @@ fn fading_setting(displays: &[Arc<Display>], typed: &str) -> Result<String, Prob
 }
 
 impl LinkFade {
-    async fn read_levels(asked: Vec<AskedWrite>, broadcast: Option<AskedWrite>) -> Self {
+    async fn read_levels(asked: Vec<AllowedWrite>, broadcast: Option<AllowedWrite>) -> Self {
         let levels = join_all(asked.iter().map(quick_level)).await;
         let mut link = Self::default();
         for (asked, level) in asked.into_iter().zip(levels) {
@@ -165,6 +171,7 @@ impl LinkFade {
                 link.apart.push(asked);
                 continue;
             };
+            // The reads took turns on one cable, so the longest took as long as all of them.
             link.pass = link.pass.max(took);
             link.ramps.push(Ramp::new(asked.clone(), level));
             link.together.push(asked);
@@ -189,7 +196,7 @@ impl LinkFade {
 }
 
 /// The display's level, and how long it took to give it.
-async fn quick_level(AskedWrite { write, client }: &AskedWrite) -> Option<(i64, Duration)> {
+async fn quick_level(AllowedWrite { write, client }: &AllowedWrite) -> Option<(i64, Duration)> {
     let began = client.now();
     let level = client
         .try_read(&write.setting.name, RetryPolicy::Quick)
@@ -199,14 +206,14 @@ async fn quick_level(AskedWrite { write, client }: &AskedWrite) -> Option<(i64, 
 
 /// A silent display gets only as many tries as fit in the fade, so that the fade ends on time.
 async fn fade_alone(client: DisplayClient, write: Write, end: MonoTime) -> Result<(), Failure> {
-    let mut last = client.not_before(end);
+    let mut final_client = client.not_before(end);
     if !write.setting.readable {
-        return deliver(&last, &write).await;
+        return deliver(&final_client, &write).await;
     }
     let timeout = client.display.link.timeout;
-    // A quarter of a timeout goes on the probe that follows the last try.
-    let one_try = timeout + timeout / 4;
-    let spare_time = || end.since(client.now()).saturating_sub(one_try);
+    // The first try takes a timeout, and the probe after the last a quarter of one. Each retry takes another timeout.
+    let least_needed = timeout + timeout / 4;
+    let spare_time = || end.since(client.now()).saturating_sub(least_needed);
     let mut hurried = client.clone();
     hurried.retries = client
         .retries
@@ -215,7 +222,7 @@ async fn fade_alone(client: DisplayClient, write: Write, end: MonoTime) -> Resul
     match hurried.read(&write.setting).await {
         Ok(Value::Number(level)) => {
             let span = client.now()..end;
-            let asked = AskedWrite {
+            let asked = AllowedWrite {
                 write: write.clone(),
                 client: client.clone(),
             };
@@ -223,10 +230,10 @@ async fn fade_alone(client: DisplayClient, write: Write, end: MonoTime) -> Resul
         }
         // It may be back by the end of a long fade, so it gets one more try then.
         Err(failure) if failure.fault.affects_every_setting() => {
-            last.retries = 0;
-            last.not_before = client.now() + spare_time();
+            final_client.retries = 0;
+            final_client.not_before = client.now() + spare_time();
         }
         _ => {}
     }
-    deliver(&last, &write).await
+    deliver(&final_client, &write).await
 }

@@ -7,7 +7,7 @@ use super::controller::Controller;
 use super::delivery::deliver;
 use super::desired::{Desired, Kept, Ticket, Until, Withheld};
 use super::fault::{Failure, Fault};
-use super::send::AskedWrite;
+use super::send::AllowedWrite;
 use super::write::Write;
 use super::write_call::WriteCall;
 use crate::diagnostic::Problem;
@@ -155,7 +155,7 @@ fn due_writes(
     controller: &Controller,
     display: &Arc<Display>,
     tickets: Vec<Arc<Ticket>>,
-) -> Vec<AskedWrite> {
+) -> Vec<AllowedWrite> {
     let registry = &controller.connections.desired;
     let wanted = registry.read(display, |desired| desired.top().asked.clone());
     let is_barred = |write: &Write| {
@@ -166,7 +166,7 @@ fn due_writes(
     let mut writes = Vec::new();
     for ticket in tickets {
         match Write::again(display, &ticket) {
-            Some(write) if !is_barred(&write) => writes.push(AskedWrite {
+            Some(write) if !is_barred(&write) => writes.push(AllowedWrite {
                 write,
                 client: controller.client(display).with_tickets(vec![ticket]),
             }),
@@ -181,9 +181,9 @@ fn due_writes(
 fn enqueue_due(
     controller: &Controller,
     call: &WriteCall,
-    asked: AskedWrite,
+    asked: AllowedWrite,
 ) -> Result<(), Cancelled> {
-    let AskedWrite { write, client } = asked;
+    let AllowedWrite { write, client } = asked;
     controller.enqueue(call, client, |client| async move {
         let mut result = deliver(&client, &write).await;
         // A display that is off is owed the setting until it is next on.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 
 use super::client::{DisplayClient, RetryPolicy};
-use super::send::AskedWrite;
+use super::send::AllowedWrite;
 use super::write::Write;
 use crate::link::Response;
 use crate::protocol::{Form, Value};
@@ -66,7 +66,7 @@ pub async fn run_ramps(mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Rang
 }
 
 impl Ramp {
-    pub(super) fn new(asked: AskedWrite, from: i64) -> Self {
+    pub(super) fn new(asked: AllowedWrite, from: i64) -> Self {
         let ramp = Self {
             last_write: asked.write,
             client: asked.client,

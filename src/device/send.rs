@@ -17,7 +17,7 @@ use crate::time::Cancelled;
 
 /// A write that has been noted as asked for, with the client that may send it.
 #[derive(Clone)]
-pub(super) struct AskedWrite {
+pub(super) struct AllowedWrite {
     pub write: Write,
     pub client: DisplayClient,
 }
@@ -35,11 +35,11 @@ pub fn send_writes(
                 .iter()
                 .copied()
                 .filter(|write| !write.display.is_broadcast());
-            let mut asked = ask_each(controller, &call, single);
+            let mut asked = ask_to_send(controller, &call, single);
             for broadcast in writes.iter().filter(|write| write.display.is_broadcast()) {
                 asked.extend(send_broadcast(controller, &call, broadcast)?);
             }
-            for AskedWrite { write, .. } in &asked {
+            for AllowedWrite { write, .. } in &asked {
                 if controller.is_idle(&write.display) {
                     awaited.push(Arc::clone(&write.display));
                 }
@@ -53,11 +53,11 @@ pub fn send_writes(
 }
 
 /// Notes each write as asked for, and gives those that may be sent. The others fail at once.
-pub(super) fn ask_each<'a>(
+pub(super) fn ask_to_send<'a>(
     controller: &Controller,
     call: &WriteCall,
     writes: impl IntoIterator<Item = &'a Write>,
-) -> Vec<AskedWrite> {
+) -> Vec<AllowedWrite> {
     let mut asked = Vec::new();
     for write in writes {
         if write.setting.name == catalog::KEY {
@@ -65,7 +65,7 @@ pub(super) fn ask_each<'a>(
         }
         let client = controller.ask(&write.display, write.name(), write.lasting_value());
         match client.may_send() {
-            Ok(()) => asked.push(AskedWrite {
+            Ok(()) => asked.push(AllowedWrite {
                 write: write.clone(),
                 client,
             }),
@@ -76,8 +76,11 @@ pub(super) fn ask_each<'a>(
 }
 
 /// The broadcast that can stand for one link's writes, where the link allows one.
-pub(super) fn as_broadcast(controller: &Controller, asked: &[AskedWrite]) -> Option<AskedWrite> {
-    let [AskedWrite { write: first, .. }, _, ..] = asked else {
+pub(super) fn as_broadcast(
+    controller: &Controller,
+    asked: &[AllowedWrite],
+) -> Option<AllowedWrite> {
+    let [AllowedWrite { write: first, .. }, _, ..] = asked else {
         return None;
     };
     let link = &first.display.link;
@@ -92,7 +95,7 @@ pub(super) fn as_broadcast(controller: &Controller, asked: &[AskedWrite]) -> Opt
     let listed: Vec<_> = controller.connections.site.displays_on(link).collect();
     let is_whole_cable = listed.len() == asked.len() && listed.iter().all(is_written);
     // A missed key can be neither detected nor sent again. A display that is behind would get the frame too early.
-    let can_share = |AskedWrite { write, .. }: &AskedWrite| {
+    let can_share = |AllowedWrite { write, .. }: &AllowedWrite| {
         write.setting.repeatable
             && write.has_same_frames(first)
             && controller.is_idle(&write.display)
@@ -104,10 +107,10 @@ pub(super) fn as_broadcast(controller: &Controller, asked: &[AskedWrite]) -> Opt
     let client = controller
         .client(&write.display)
         .with_tickets(tickets_of(asked));
-    Some(AskedWrite { write, client })
+    Some(AllowedWrite { write, client })
 }
 
-fn tickets_of(asked: &[AskedWrite]) -> Vec<Arc<Ticket>> {
+fn tickets_of(asked: &[AllowedWrite]) -> Vec<Arc<Ticket>> {
     asked
         .iter()
         .flat_map(|each| each.client.tickets.clone())
@@ -118,10 +121,10 @@ fn tickets_of(asked: &[AskedWrite]) -> Vec<Arc<Ticket>> {
 pub(super) fn enqueue_on_link(
     controller: &Controller,
     call: &WriteCall,
-    broadcast: Option<AskedWrite>,
-    asked: Vec<AskedWrite>,
+    broadcast: Option<AllowedWrite>,
+    asked: Vec<AllowedWrite>,
 ) -> Result<(), Cancelled> {
-    let Some(AskedWrite { write, client }) = broadcast else {
+    let Some(AllowedWrite { write, client }) = broadcast else {
         for each in asked {
             enqueue_delivery(controller, call, each)?;
         }
@@ -130,7 +133,7 @@ pub(super) fn enqueue_on_link(
     // If it fails, each display's confirmation finds that out.
     let sending = async move { _ = send_for_confirmation(&client, &write).await };
     let sending = sending.boxed().shared();
-    for AskedWrite { write, client } in asked {
+    for AllowedWrite { write, client } in asked {
         let sending = sending.clone();
         controller.enqueue(call, client, |client| async move {
             sending.await;
@@ -143,9 +146,9 @@ pub(super) fn enqueue_on_link(
 fn enqueue_delivery(
     controller: &Controller,
     call: &WriteCall,
-    asked: AskedWrite,
+    asked: AllowedWrite,
 ) -> Result<(), Cancelled> {
-    let AskedWrite { write, client } = asked;
+    let AllowedWrite { write, client } = asked;
     controller.enqueue(call, client, |client| async move {
         deliver(&client, &write).await
     })
@@ -156,19 +159,19 @@ fn send_broadcast(
     controller: &Controller,
     call: &WriteCall,
     write: &Write,
-) -> Result<Vec<AskedWrite>, Cancelled> {
+) -> Result<Vec<AllowedWrite>, Cancelled> {
     let client = controller.client_after_queue(&write.display)?;
     let reached = controller.connections.site.reached_by(&write.display);
     let singles: Vec<Write> = reached
         .iter()
         .filter_map(|display| write.for_display(display))
         .collect();
-    let singles = ask_each(controller, call, &singles);
+    let singles = ask_to_send(controller, call, &singles);
     let is_held = |display: &Arc<Display>| controller.unless_held(display).may_send().is_err();
     if reached.iter().any(is_held) {
         return Ok(singles);
     }
-    let broadcast = AskedWrite {
+    let broadcast = AllowedWrite {
         write: write.clone(),
         client: client.with_tickets(tickets_of(&singles)),
     };

@@ -25,8 +25,9 @@ pub(super) enum Action {
     Write(Vec<Code>),
     /// Asks for the power state. Any reply shows that the display is there, even where nothing is readable.
     Probe,
-    /// A script's own command, whose data looks like a question. It is known if the profile reads with it too.
+    /// A script's own command, whose data looks like a question.
     RawRead {
+        /// The profile reads one of its settings with the same command and data.
         is_known: bool,
     },
     /// A script's own command. It has codes if its data has the shape that the profile's setting takes.
@@ -83,7 +84,7 @@ impl Request {
         Some((setting, value))
     }
 
-    /// The codes of a write.
+    /// The codes of a write. A raw command has none, since its reply is not checked.
     pub fn written(&self) -> Option<&[Code]> {
         match &self.action {
             Action::Write(codes) => Some(codes),
@@ -91,7 +92,7 @@ impl Request {
         }
     }
 
-    /// Whether a display that reports these codes has done just as it was asked.
+    /// Whether a display that reports these codes has done just as it was asked. Only a write can fail this.
     pub fn is_satisfied_by(&self, reported: &[Code]) -> bool {
         match (self.written(), &self.setting) {
             (Some(written), Some(setting)) => setting.is_equivalent(written, reported),
@@ -116,9 +117,9 @@ impl Request {
         self.message.has_same_bytes(&other.message)
     }
 
-    /// Tells each of two writes to one display of the other.
+    /// Pairs two writes to the same display, such as a wall's size and the display's place in it.
     ///
-    /// A format that sets both in one frame then need not ask the display for the other half.
+    /// Some formats set both in one frame. Without this, each write would first have to read the other value.
     pub fn pair_with(&mut self, other: &mut Self) {
         Arc::make_mut(&mut self.message).pair_with(Arc::make_mut(&mut other.message));
     }

@@ -76,7 +76,8 @@ impl ScheduleContext {
             .map_or("venue", String::as_str)
     }
 
-    pub fn line(&self, text: &str) -> Result<Line, Problem> {
+    /// Reads one line of a site's `[hours]`.
+    pub fn hours_line(&self, text: &str) -> Result<Line, Problem> {
         parse::line(text, &self.calendars)
     }
 
@@ -106,7 +107,7 @@ impl ScheduleContext {
             return Ok(hours.clone());
         }
         let line = self
-            .line(text)
+            .hours_line(text)
             .map_err(|problem| self.not_hours(text, problem))?;
         if line.is_exception {
             let problem =

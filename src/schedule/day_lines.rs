@@ -154,7 +154,7 @@ mod tests {
         let lines: Vec<String> = lines.into_iter().filter_map(|(_, line)| line).collect();
         let context = ScheduleContext::default();
         for line in &lines {
-            assert!(context.line(line).is_ok(), "{line}");
+            assert!(context.hours_line(line).is_ok(), "{line}");
             assert!(context.doubts(line).is_empty(), "{line}");
         }
         lines.join("; ").replace("2027-01-", "")
@@ -209,11 +209,7 @@ mod tests {
 
     #[test]
     fn staying_open_leaves_the_days_bookings_alone() {
-        let hours = Hours::new(
-            Vec::new(),
-            vec![Events::not_downloaded()],
-            Default::default(),
-        );
+        let hours = Hours::new(Vec::new(), vec![Events::unavailable()], Default::default());
         assert_eq!(lines(&hours, "15:03", "18:00"), "05 15:03-18:00");
     }
 }

@@ -22,7 +22,7 @@ pub use hours::{Edge, Hours, Shift};
 #[cfg(test)]
 pub use icalendar::icalendar_text;
 pub use icalendar::{Booking, Events, ICalendar, LARGEST_ICALENDAR, decode_icalendar, essentials};
-pub use overlaps::hidden_line;
+pub use overlaps::overridden_line_warning;
 pub use parse::{date_of_line, line_for_date, offset, time_of_day};
 pub use recurrence::Recurrence;
 pub use zone::Zone;

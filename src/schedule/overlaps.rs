@@ -14,7 +14,7 @@ const MOST_DAYS_SEARCHED: usize = 4 * 366;
 const MOST_DAYS_TRIED: usize = 366;
 
 /// A warning, if `lines[index]` hides another line or is hidden by one.
-pub fn hidden_line(lines: &[Line], index: usize) -> Option<Problem> {
+pub fn overridden_line_warning(lines: &[Line], index: usize) -> Option<Problem> {
     let line = lines.get(index)?;
     if line.is_closed() {
         return None;

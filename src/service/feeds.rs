@@ -74,7 +74,7 @@ impl Feeds {
             clock: clock.clone(),
             subscription: subscription.clone(),
             feed: feed.clone(),
-            in_use: feed.copy,
+            in_use: feed.copy_fingerprint,
             failures: 0,
             due: clock.mono(),
         };

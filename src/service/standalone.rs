@@ -52,14 +52,18 @@ fn desired_state_store(dir: &SiteDir) -> Option<Store> {
     }
     let state = dir.state();
     // The holds of a running service count here too, but only the service may write its file.
-    if dir.has_service() {
+    if dir.is_locked_by_service() {
         return Some(state.scratch());
     }
     Some(state)
 }
 
 fn warn_of_missing_feeds(site: &Site) {
-    for feed in site.feeds.iter().filter(|feed| feed.copy.is_none()) {
+    for feed in site
+        .feeds
+        .iter()
+        .filter(|feed| feed.copy_fingerprint.is_none())
+    {
         log::warn!(
             "the feed {} has no events until `wallscript check` or `serve` downloads it",
             feed.name

@@ -8,7 +8,7 @@ use toml::Spanned;
 use super::equipment::{Display, DisplayId, Link};
 use super::file::{DisplayEntry, SiteFile, Text};
 use super::model::Site;
-use super::overrides::Listing;
+use super::overrides::DisplayFilter;
 use super::reader::{Reader, default_profile};
 use super::values::name_key;
 use crate::diagnostic::Problem;
@@ -18,11 +18,11 @@ use crate::text;
 
 impl Reader<'_, '_> {
     /// Adds the displays to a site that already has its links.
-    pub fn add_displays(&mut self, site: &mut Site, listing: Listing) {
+    pub fn add_displays(&mut self, site: &mut Site, filter: DisplayFilter) {
         self.check_names();
         let mut name_by_key = HashMap::new();
         for (name, entry) in &self.file.displays {
-            let Some(display) = self.display(name, entry, &site.links, listing) else {
+            let Some(display) = self.display(name, entry, &site.links, filter) else {
                 continue;
             };
             if let Some(other) = name_by_key.insert(display.key(), name.get_ref()) {
@@ -55,7 +55,7 @@ impl Reader<'_, '_> {
         name: &Text,
         entry: &DisplayEntry,
         links: &[Arc<Link>],
-        listing: Listing,
+        filter: DisplayFilter,
     ) -> Option<Display> {
         let file = self.file;
         let has_only_given_port = file.links.is_empty() && self.overrides.port.is_some();
@@ -67,7 +67,7 @@ impl Reader<'_, '_> {
             _ => None,
         };
         let is_on_given_port = self.link_on_given_port == Some(link_index.unwrap_or(0));
-        if listing == Listing::OnGivenPort && !is_on_given_port {
+        if filter == DisplayFilter::OnGivenPort && !is_on_given_port {
             return None;
         }
 

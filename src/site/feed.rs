@@ -16,7 +16,7 @@ pub struct Feed {
     pub address: String,
     pub refresh: Duration,
     /// The fingerprint of the copy that the site was loaded with, if there was one.
-    pub copy: Option<u64>,
+    pub copy_fingerprint: Option<u64>,
 }
 
 /// Whether the value of `ical` is meant as an address, even a mistyped one, and not as a file.

@@ -22,7 +22,7 @@ use crate::time::Timestamp;
 pub enum Target {
     Id(i64),
     Name(String),
-    /// Every display on the named link, unconfirmed.
+    /// One frame for every display on the named link, to which no reply is awaited.
     Broadcast(String),
     Many(Vec<Target>),
 }
@@ -30,6 +30,7 @@ pub enum Target {
 /// Everything that a site file defines.
 #[derive(Default)]
 pub struct Site {
+    /// The time zone, the location, the calendars and the hours.
     pub time: ScheduleContext,
     pub feeds: Vec<Feed>,
     pub links: Vec<Arc<Link>>,
@@ -81,7 +82,7 @@ impl Site {
             .any(|link| link.profile.set_ids().contains(&0))
     }
 
-    /// Whether the site is open, going by the first hours that are not bookings. `None` if it has no such hours.
+    /// Whether the site is open, going by the first entry under `[hours]` that has no iCalendar. `None` if there is none.
     pub fn is_open(&self, now: Timestamp) -> Option<bool> {
         self.time
             .named_hours
@@ -132,7 +133,7 @@ impl Site {
 
     /// Each display once, in the order named. A broadcast is a display whose address is [`Address::All`].
     pub fn resolve(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
-        let is_everyone = *target == Target::Id(0) && self.zero_means_all();
+        let is_everyone = *target == Target::Id(0) && !self.has_set_id_0();
         if !is_everyone {
             return self.displays_of(target);
         }
@@ -158,7 +159,7 @@ impl Site {
         Ok(displays)
     }
 
-    /// The display whose name, in lower case, is exactly this. It spares most calls the work of [`Site::resolve_one`].
+    /// A fast path for [`Site::resolve_one`]. It finds only a display, and only by its name in lower case.
     pub fn display_keyed(&self, key: &str) -> Option<&Arc<Display>> {
         // A target such as "+1" is a Set ID, even if a display has that name.
         if key.parse::<i64>().is_ok() {
@@ -212,7 +213,7 @@ impl Site {
         cells.iter().map(|cell| self.resolve_one(cell)).collect()
     }
 
-    /// As [`Site::resolve`], except that 0 is never a broadcast.
+    /// As [`Site::resolve`], except that Set ID 0 is an error where it would mean a broadcast.
     fn displays_of(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
         match target {
             Target::Id(id) => Ok(vec![self.by_id(*id)?]),
@@ -280,13 +281,8 @@ impl Site {
         walls.chain(groups).chain(displays).map(String::as_str)
     }
 
-    /// In some wire formats, 0 is an ordinary Set ID.
-    fn zero_means_all(&self) -> bool {
-        !self.has_set_id_0()
-    }
-
     fn by_id(&self, id: i64) -> Result<Arc<Display>, Problem> {
-        if id == 0 && self.zero_means_all() {
+        if id == 0 && !self.has_set_id_0() {
             return Err(Problem::new(
                 "0 means every display on the cable, so it cannot be one of several",
             )

@@ -7,7 +7,7 @@ use super::groups::{add_groups, add_walls};
 use super::meter::read_meter;
 use super::model::Site;
 use super::mqtt::read_mqtt;
-use super::overrides::{Listing, Overrides};
+use super::overrides::{DisplayFilter, Overrides};
 use super::reader::Reader;
 use super::schedules::{ReadFeed, read_schedules};
 use super::secrets::redact;
@@ -26,14 +26,14 @@ pub fn parse_site(
     read_feed: &ReadFeed,
 ) -> Result<Site, Diagnostics> {
     let mut parse =
-        |overrides: &Overrides, listing| read_site(source, overrides, listing, read, read_feed);
-    let errors = match parse(overrides, Listing::Every) {
+        |overrides: &Overrides, filter| read_site(source, overrides, filter, read, read_feed);
+    let errors = match parse(overrides, DisplayFilter::Every) {
         Ok(site) => return Ok(site),
         Err(errors) => errors,
     };
-    if overrides.port.is_some() && parse(&Overrides::default(), Listing::Every).is_ok() {
+    if overrides.port.is_some() && parse(&Overrides::default(), DisplayFilter::Every).is_ok() {
         // The file is right, but its displays cannot all be on this one cable.
-        return parse(overrides, Listing::OnGivenPort);
+        return parse(overrides, DisplayFilter::OnGivenPort);
     }
     Err(errors)
 }
@@ -41,7 +41,7 @@ pub fn parse_site(
 fn read_site(
     source: &Arc<Source>,
     overrides: &Overrides,
-    listing: Listing,
+    filter: DisplayFilter,
     read: &mut ReadFile,
     read_feed: &ReadFeed,
 ) -> Result<Site, Diagnostics> {
@@ -65,7 +65,7 @@ fn read_site(
     if let Some(entry) = &file.mqtt {
         site.mqtt = read_mqtt(entry, &mut reader.values, reader.read);
     }
-    reader.add_displays(&mut site, listing);
+    reader.add_displays(&mut site, filter);
 
     let mut values = reader.values;
     add_walls(&mut site, &file, &mut values);

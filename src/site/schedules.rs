@@ -10,11 +10,14 @@ use super::file::{Entries, Entry, ICalendarEntry, SiteFile, Text};
 use super::values::ValueReader;
 use crate::diagnostic::Problem;
 use crate::protocol::ReadFile;
-use crate::schedule::{Days, Events, Hours, ICalendar, ScheduleContext, Zone, hidden_line};
+use crate::schedule::{
+    Days, Events, Hours, ICalendar, ScheduleContext, Zone, overridden_line_warning,
+};
 use crate::text;
 
 const USUAL_REFRESH: Duration = Duration::from_mins(5);
-const REFRESHES: RangeInclusive<Duration> = Duration::from_secs(1)..=Duration::from_hours(7 * 24);
+const REFRESH_RANGE: RangeInclusive<Duration> =
+    Duration::from_secs(1)..=Duration::from_hours(7 * 24);
 const MOST_EVENT_WARNINGS: usize = 10;
 /// Comparing every line with every other is too slow beyond this.
 const MOST_LINES_COMPARED: usize = 200;
@@ -83,7 +86,7 @@ impl ScheduleReader<'_, '_, '_> {
                     .hint("join the words with -");
             self.values.report(name.span(), problem);
         }
-        let (texts, event_sets) = self.split(name, entries);
+        let (texts, event_sets) = self.load_entries(name, entries);
         let mut sets: Vec<Days> = texts
             .iter()
             .filter_map(|text| self.read_line(text, ScheduleContext::calendar_entry))
@@ -97,18 +100,19 @@ impl ScheduleReader<'_, '_, '_> {
     }
 
     fn add_hours(&mut self, name: &Text, entries: &Entries) {
-        let (texts, events) = self.split(name, entries);
+        let (texts, events) = self.load_entries(name, entries);
         let mut spans = Vec::new();
         let mut lines = Vec::new();
         for text in &texts {
-            if let Some(line) = self.read_line(text, ScheduleContext::line) {
+            if let Some(line) = self.read_line(text, ScheduleContext::hours_line) {
                 spans.push(text.span());
                 lines.push(line);
             }
         }
         if lines.len() <= MOST_LINES_COMPARED {
             for (index, span) in spans.into_iter().enumerate() {
-                self.values.warn(span, hidden_line(&lines, index));
+                self.values
+                    .warn(span, overridden_line_warning(&lines, index));
             }
         }
         let hours = Hours::new(lines, events, self.time.zone.clone());
@@ -137,8 +141,8 @@ impl ScheduleReader<'_, '_, '_> {
         Some(line)
     }
 
-    /// Sorts the entries into lines of text and the events of iCalendar files and feeds.
-    fn split(&mut self, name: &Text, entries: &Entries) -> (Vec<Text>, Vec<Events>) {
+    /// Gives the entries that are lines of text, and loads the events of those that name an iCalendar file or feed.
+    fn load_entries(&mut self, name: &Text, entries: &Entries) -> (Vec<Text>, Vec<Events>) {
         let mut texts = Vec::new();
         let mut events = Vec::new();
         for entry in entries.list() {
@@ -156,14 +160,14 @@ impl ScheduleReader<'_, '_, '_> {
     }
 
     fn events(&mut self, name: &str, entry: &ICalendarEntry) -> Events {
-        let refresh = self.values.duration(entry.refresh.as_ref(), REFRESHES);
+        let refresh = self.values.duration(entry.refresh.as_ref(), REFRESH_RANGE);
         let key = if feed::looks_like_address(entry.ical.get_ref()) {
             self.load_feed(name, &entry.ical, refresh.unwrap_or(USUAL_REFRESH))
         } else {
             Some(self.load_file(&entry.ical))
         };
         let Some(calendar) = key.and_then(|key| self.loaded.get(&key)?.as_ref()) else {
-            return Events::not_downloaded();
+            return Events::unavailable();
         };
         if let Some(near) = Events::near_miss(calendar, &entry.matching) {
             let problem = Problem::new(format!("no event matches {:?}", entry.matching))
@@ -204,19 +208,19 @@ impl ScheduleReader<'_, '_, '_> {
             return Some(address);
         }
         let mut calendar = None;
-        let mut copy = None;
+        let mut copy_fingerprint = None;
         if let Some(stored) = (self.read_feed)(&address)
             && let Ok(parsed) = ICalendar::read(&stored, &self.time.zone)
         {
             self.warn_of_events(written, &parsed, |_| format!("the feed {name}"));
             calendar = Some(parsed);
-            copy = Some(text::fingerprint(stored.as_bytes()));
+            copy_fingerprint = Some(text::fingerprint(stored.as_bytes()));
         }
         self.feeds.push(Feed {
             name: name.to_owned(),
             address: address.clone(),
             refresh,
-            copy,
+            copy_fingerprint,
         });
         self.loaded.insert(address.clone(), calendar);
         Some(address)

@@ -105,7 +105,7 @@ pub fn entries(folder: &Path) -> impl Iterator<Item = DirEntry> + use<> {
 }
 
 /// Removes the temporary files that no process is writing.
-pub fn sweep(root: &Path) {
+pub fn remove_temporary_files(root: &Path) {
     let mut folders = vec![root.to_owned()];
     let mut budget = MOST_SWEPT;
     while let Some(folder) = folders.pop() {

@@ -155,8 +155,8 @@ impl Store {
     }
 
     /// Removes the temporary files that a killed process has left, in every folder but hidden ones.
-    pub fn sweep(&self) {
-        disk::sweep(&self.root);
+    pub fn remove_temporary_files(&self) {
+        disk::remove_temporary_files(&self.root);
     }
 
     /// A file that is already gone, or will not go, is not worth failing over.

@@ -24,7 +24,8 @@ const REPORT_POLICY: &str = "default-src 'self'; style-src 'unsafe-inline'; base
 
 pub struct Access(pub Credentials);
 
-/// Each connection has one, which is set once a request on it has shown a token.
+/// Each connection has one, which is set once a request on it has shown a token. When the server has too many
+/// connections, it closes one that has not.
 #[derive(Clone, Default)]
 pub struct HasToken(Arc<AtomicBool>);
 
@@ -94,7 +95,8 @@ impl Access {
         Ok(())
     }
 
-    /// An unknown name that leads to loopback is a web site that has rebound its DNS.
+    /// An unknown name that leads to loopback is a web site that has rebound its DNS. A server on any other address
+    /// accepts every name, since it cannot know what the network calls it.
     fn is_foreign_host(&self, host: &str) -> bool {
         let Credentials {
             address, origins, ..

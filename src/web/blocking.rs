@@ -22,7 +22,7 @@ pub async fn blocking<T: Send + 'static>(
 }
 
 /// As [`blocking`], for work that can take seconds. It leaves workers free for a Stop button.
-pub async fn blocking_slow<T: Send + 'static>(
+pub async fn blocking_few_at_once<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Rejection> + Send + 'static,
 ) -> Result<T, Rejection> {
     static PERMITS: Semaphore = Semaphore::const_new(MOST_SLOW_WORKERS);

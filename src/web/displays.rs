@@ -7,7 +7,7 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use indexmap::IndexMap;
 
-use super::blocking::{ServiceState, blocking_slow};
+use super::blocking::{ServiceState, blocking_few_at_once};
 use super::rejection::Rejection;
 use crate::device;
 use crate::protocol::{Value, catalog};
@@ -22,7 +22,7 @@ pub async fn levels(
     State(service): ServiceState,
     Path(target): Path<String>,
 ) -> Answer<IndexMap<String, Value>> {
-    blocking_slow(move || {
+    blocking_few_at_once(move || {
         let connections = service.runner.connections();
         let displays = connections.site.resolve_each(&Target::Name(target));
         let displays =
@@ -37,7 +37,7 @@ pub async fn timeline(
     State(service): ServiceState,
     Path(name): Path<String>,
 ) -> Answer<Vec<TimelineItem>> {
-    blocking_slow(move || {
+    blocking_few_at_once(move || {
         let display = find(&service, name)?;
         Ok(Json(service.timeline().items(&display)))
     })
@@ -48,7 +48,7 @@ pub async fn samples(
     State(service): ServiceState,
     Path(name): Path<String>,
 ) -> Answer<Vec<Sample>> {
-    blocking_slow(move || {
+    blocking_few_at_once(move || {
         let display = find(&service, name)?;
         Ok(Json(service.timeline().samples(&display)))
     })

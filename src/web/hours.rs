@@ -5,7 +5,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 
-use super::blocking::{ServiceState, blocking, blocking_slow};
+use super::blocking::{ServiceState, blocking, blocking_few_at_once};
 use super::rejection::Rejection;
 use super::scripts::Checked;
 use crate::diagnostic::Problem;
@@ -56,7 +56,7 @@ pub async fn preview(
     State(service): ServiceState,
     Json(change): Json<HoursChange>,
 ) -> Answer<Preview> {
-    blocking_slow(move || Ok(Json(HoursEditor(&service).preview(change)?))).await
+    blocking_few_at_once(move || Ok(Json(HoursEditor(&service).preview(change)?))).await
 }
 
 pub async fn change(

@@ -1,4 +1,4 @@
-//! Listing, reading, checking, trying, saving, renaming and deleting scripts.
+//! DisplayFilter, reading, checking, trying, saving, renaming and deleting scripts.
 
 use axum::Json;
 use axum::body::Bytes;
@@ -7,7 +7,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 
-use super::blocking::{ServiceState, blocking, blocking_slow};
+use super::blocking::{ServiceState, blocking, blocking_few_at_once};
 use super::rejection::Rejection;
 use crate::diagnostic::{Diagnostics, Finding, Problem};
 use crate::script::{LARGEST_SCRIPT, Output, RunReport};
@@ -131,7 +131,7 @@ pub async fn check(
     body: Bytes,
 ) -> Result<Json<Reviewed>, Rejection> {
     let text = script_in(&body, &name)?;
-    let review = blocking_slow(move || Ok(Editor(&service).check(&name, &text))).await?;
+    let review = blocking_few_at_once(move || Ok(Editor(&service).check(&name, &text))).await?;
     Ok(Json(Reviewed::from(review)))
 }
 
@@ -141,7 +141,7 @@ pub async fn try_out(
     body: Bytes,
 ) -> Result<Json<Tried>, Rejection> {
     let text = script_in(&body, &name)?;
-    blocking_slow(move || {
+    blocking_few_at_once(move || {
         let site = service.runner.site();
         let now = service.runner.clock.now();
         let (events, report) = service::try_out(&service.dir, site, name, text, now)?;
@@ -169,6 +169,7 @@ fn precondition(headers: &HeaderMap) -> Precondition {
     match if_match.map(|tags| tags.to_str().unwrap_or_default()) {
         Some("*") => Precondition::Exists,
         Some(tags) => Precondition::Is(tags.split(',').map(version_in_etag).collect()),
+        // Any value counts as `*`, so that a doubtful request overwrites nothing.
         None if headers.contains_key(header::IF_NONE_MATCH) => Precondition::Absent,
         None => Precondition::Anything,
     }

@@ -10,7 +10,7 @@ use chrono::{DateTime, FixedOffset, SubsecRound, TimeDelta};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::blocking::{ServiceState, blocking, blocking_slow};
+use super::blocking::{ServiceState, blocking, blocking_few_at_once};
 use super::rejection::Rejection;
 use crate::device::{self, DisplayStatus, SnapshotStore};
 use crate::diagnostic::{Finding, Problem};
@@ -148,7 +148,7 @@ pub async fn status(State(service): ServiceState) -> Result<Json<Status>, Reject
 
 /// Asks the displays now, in place of telling what was last heard.
 pub async fn survey(State(service): ServiceState) -> Result<Json<Vec<DisplayStatus>>, Rejection> {
-    blocking_slow(move || Ok(Json(device::survey(&service.runner.connections())))).await
+    blocking_few_at_once(move || Ok(Json(device::survey(&service.runner.connections())))).await
 }
 
 #[derive(Deserialize)]

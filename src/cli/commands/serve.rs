@@ -47,8 +47,9 @@ fn origin(url: &str) -> Result<String, &'static str> {
 pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = site_to_serve(options)?;
     let mut lock = Some(dir.lock_for_service()?);
-    dir.link_state();
-    dir.sweep();
+    dir.symlink_state();
+    // A service that was killed has left these behind.
+    dir.remove_temporary_files();
     Credentials::withdraw(&dir.common_state());
     let stop_requests = watch_signals();
     logging::stamp_lines(zone_for_log(&dir));
@@ -69,15 +70,15 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
             systemd::still_alive();
         }
         if is_run_due_soon(&service) {
-            options.workers.prepare();
+            options.workers.keep_one_ready();
         }
-        options.workers.tidy();
+        options.workers.end_idle_ones();
         uplink.follow_site_file();
         service.runner.forget_old_output();
-        dir.link_state();
+        dir.symlink_state();
 
         // Replacing the site's folder takes the lock and the tokens with it.
-        let has_lost_lock = dir.root.is_dir() && !dir.has_service();
+        let has_lost_lock = dir.root.is_dir() && !dir.is_locked_by_service();
         if has_lost_lock {
             drop(lock.take());
             match dir.lock_for_service() {
@@ -109,11 +110,12 @@ fn shut_down(dir: &SiteDir, service: &Service, uplink: &mut Uplink) -> CommandRe
 
 fn site_to_serve(options: &Options) -> Result<SiteDir, Problem> {
     let dir = options.site_dir(None)?;
+    // A folder that was named on purpose may still be empty. The current folder may be the wrong one.
     if options.site.is_none() {
         require_site(&dir)?;
     }
     if options.state_dir.is_none() {
-        return Ok(dir.with_lasting_state());
+        return Ok(dir.with_state_outside_symlink());
     }
     Ok(dir)
 }
@@ -123,7 +125,7 @@ fn site_to_serve(options: &Options) -> Result<SiteDir, Problem> {
 fn watch_signals() -> Receiver<()> {
     let (sender, receiver) = mpsc::channel();
     let mut is_stopping = false;
-    signals::watch(HangUp::Unhandled, move |signal| {
+    signals::watch(HangUp::LeftToSystem, move |signal| {
         if is_stopping && signal == Signal::Interrupt {
             std::process::exit(Exit::Failed as i32);
         }

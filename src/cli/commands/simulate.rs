@@ -114,7 +114,7 @@ pub fn simulate(options: &Options, arguments: Arguments) -> CommandResult {
         let problem = Problem::new(format!("cannot start the simulator: {error}"));
         CommandError::failed(problem.help("try --listen 127.0.0.1:0"))
     })?;
-    signals::watch(HangUp::Unhandled, move |_| {
+    signals::watch(HangUp::LeftToSystem, move |_| {
         let _ = cancel.cancel(Cancelled::Stopped("by a signal".to_owned()));
     });
     text::print_line(&port);

@@ -11,7 +11,7 @@ use crate::mqtt::topics::Topic;
 use crate::text;
 use crate::time::MonoTime;
 
-/// A site that has not had a request by then must not obey it.
+/// A site must not obey a request that reaches it more than this long after it was sent.
 pub const REQUEST_LIFETIME: Duration = Duration::from_secs(15);
 /// The extra time for a response to a request that arrived at the last moment.
 const GRACE: Duration = Duration::from_secs(3);
@@ -68,7 +68,7 @@ impl Tally {
     pub fn note_not_sent(&mut self, site: &str, reason: &str) {
         if let Some(site) = self.sites.get_mut(site) {
             let detail = format!("the broker would not take the request ({reason})");
-            site.end(Verdict::Refused, &detail);
+            site.set_outcome(Verdict::Refused, &detail);
         }
     }
 
@@ -112,7 +112,7 @@ impl Tally {
         // Only the loss of the broker leaves a site still being waited for.
         for site in sites.iter_mut().filter(|site| site.is_awaited()) {
             let detail = "it may have run: the broker was lost before its outcome was heard";
-            site.end(site.outcome, detail);
+            site.set_outcome(site.outcome, detail);
         }
         sites.sort_by_key(|site| site.outcome);
         sites
@@ -122,7 +122,7 @@ impl Tally {
 impl SiteOutcome {
     fn not_asked(report: &SiteReport) -> Self {
         let (outcome, detail) = match &report.reason {
-            Some(reason) => (Verdict::Offline, format!("not asked: {reason}")),
+            Some(why_offline) => (Verdict::Offline, format!("not asked: {why_offline}")),
             None => (Verdict::NoAnswer, "not asked".to_owned()),
         };
         Self {
@@ -138,16 +138,17 @@ impl SiteOutcome {
         self.deadline.is_some()
     }
 
+    /// A site whose run has not begun is still waited for, since it may connect again in time.
     fn note_offline(&mut self) {
         if self.outcome == Verdict::Unfinished {
             let detail = "it began, and then the site went offline";
-            self.end(Verdict::Unfinished, detail);
+            self.set_outcome(Verdict::Unfinished, detail);
         }
     }
 
     /// If the response says that the run has begun, its end is waited for until `run_deadline`.
     fn note_response(&mut self, response: Response, run_deadline: MonoTime) {
-        self.end(response.outcome.into(), &response.detail);
+        self.set_outcome(response.outcome.into(), &response.detail);
         self.output = response.output;
         if response.outcome == Progress::Started {
             self.deadline = Some(run_deadline);
@@ -161,10 +162,10 @@ impl SiteOutcome {
             }
             _ => "the request has expired, so it will not run later",
         };
-        self.end(self.outcome, detail);
+        self.set_outcome(self.outcome, detail);
     }
 
-    fn end(&mut self, outcome: Verdict, detail: &str) {
+    fn set_outcome(&mut self, outcome: Verdict, detail: &str) {
         self.outcome = outcome;
         self.detail = detail.to_owned();
         self.deadline = None;

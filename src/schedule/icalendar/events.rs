@@ -74,8 +74,8 @@ impl Events {
         text::nearest(&wanted, candidates)
     }
 
-    /// Stands for a feed until its first download, and has no events.
-    pub fn not_downloaded() -> Self {
+    /// Stands for a feed until its first download, or for a file that cannot be used. It has no events.
+    pub fn unavailable() -> Self {
         Self(None)
     }
 

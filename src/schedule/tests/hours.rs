@@ -96,7 +96,7 @@ fn a_closed_day_has_its_reason() {
 fn warned(texts: &[&str]) -> Vec<usize> {
     let lines = london(texts).lines;
     (0..lines.len())
-        .filter(|index| hidden_line(&lines, *index).is_some())
+        .filter(|index| overridden_line_warning(&lines, *index).is_some())
         .collect()
 }
 

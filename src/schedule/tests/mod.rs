@@ -56,7 +56,7 @@ fn hours(zone: &str, lines: &[&str]) -> Hours {
     let context = context(zone);
     let line = |text: &&str| {
         context
-            .line(text)
+            .hours_line(text)
             .unwrap_or_else(|problem| panic!("{text}: {problem}"))
     };
     let lines = lines.iter().map(line).collect();

@@ -306,7 +306,7 @@ fn what_cannot_be_read_gets_a_remedy() {
         report += &format!("{text}\n    {problem}\n");
     }
     for text in lines {
-        let problem = context.line(text).err().unwrap();
+        let problem = context.hours_line(text).err().unwrap();
         report += &format!("{text}\n    {problem}\n");
     }
     insta::assert_snapshot!(report);

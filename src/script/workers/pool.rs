@@ -99,14 +99,14 @@ impl WorkerPool {
     }
 
     /// Makes sure that a worker is ready, and will be for the next few seconds.
-    pub fn prepare(&self) {
+    pub fn keep_one_ready(&self) {
         if let Some(Ok(lease)) = self.take(Urgency::Usual) {
             lease.give_back();
         }
     }
 
     /// Ends the workers that have not been needed lately, and keeps the memory of the rest within bounds.
-    pub fn tidy(&self) {
+    pub fn end_idle_ones(&self) {
         let unneeded: Vec<_> = self
             .idle
             .lock()

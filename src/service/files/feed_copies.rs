@@ -83,7 +83,7 @@ impl FeedCopies {
     /// For each feed that has no copy yet, the text from the address that it had before. The key is its new address.
     pub fn earlier_copies(&self, feeds: &[Feed]) -> HashMap<String, String> {
         let mut earlier = HashMap::new();
-        for feed in feeds.iter().filter(|feed| feed.copy.is_none()) {
+        for feed in feeds.iter().filter(|feed| feed.copy_fingerprint.is_none()) {
             let copies = self.unused(feeds).filter_map(|file| self.load(&file));
             let newest = copies
                 .filter(|copy| copy.name == feed.name)

@@ -30,7 +30,7 @@ pub fn move_state(site: &Path, state: &Path) -> io::Result<()> {
 /// Links the site's folder to the state, so that commands find the service by the folder's own name too.
 ///
 /// A state folder that came with a copy is set aside.
-pub fn link_state(site: &Path, state: &Path) -> io::Result<()> {
+pub fn symlink_state(site: &Path, state: &Path) -> io::Result<()> {
     let usual = site.join(STATE_FOLDER);
     if usual.canonicalize().is_ok_and(|target| target == state) {
         return Ok(());

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::feed_copies::FeedCopies;
-use super::linked_site::{link_state, move_state, state_beside};
+use super::linked_site::{move_state, state_beside, symlink_state};
 use super::odd_names::{odd_name, stray_copy};
 use crate::diagnostic::{Diagnostic, Diagnostics, Problem, Source};
 use crate::protocol::ReadFile;
@@ -69,14 +69,14 @@ impl SiteDir {
         })
     }
 
-    /// If the site is a link, moves its state to where a swap of the link leaves it alone.
+    /// If the site's folder is a symbolic link, keeps the state beside it, so that it outlasts a swap of that link.
     ///
     /// This is for a service with no `--state-dir`.
-    pub fn with_lasting_state(self) -> Self {
+    pub fn with_state_outside_symlink(self) -> Self {
         let Some(beside) = state_beside(&self.root) else {
             return self;
         };
-        if beside.exists() || self.has_service() {
+        if beside.exists() || self.is_locked_by_service() {
             return self;
         }
         if let Err(error) = move_state(&self.root, &beside) {
@@ -104,17 +104,17 @@ impl SiteDir {
         }
     }
 
-    /// Gives the folder that the site's link now leads to a link to the state.
-    pub fn link_state(&self) {
+    /// Puts a symbolic link to the state in the folder that the site's own link now leads to.
+    pub fn symlink_state(&self) {
         if state_beside(&self.root).is_some_and(|beside| beside == self.state_root) {
-            let _ = link_state(&self.root, &self.state_root);
+            let _ = symlink_state(&self.root, &self.state_root);
         }
     }
 
     /// Removes the temporary files that a killed service has left.
-    pub fn sweep(&self) {
-        Store::new(&self.root).sweep();
-        self.common_state().sweep();
+    pub fn remove_temporary_files(&self) {
+        Store::new(&self.root).remove_temporary_files();
+        self.common_state().remove_temporary_files();
     }
 
     /// The nearest folder that holds a site file, from `start` upwards.
@@ -273,7 +273,7 @@ impl SiteDir {
         Ok(ServiceLock { _locks: locks })
     }
 
-    pub fn has_service(&self) -> bool {
+    pub fn is_locked_by_service(&self) -> bool {
         self.common_state().is_claimed(LOCK)
     }
 }

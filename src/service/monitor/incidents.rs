@@ -1,4 +1,5 @@
-//! Makes the site file's `[simulator]` events happen to the simulated displays.
+//! Makes incidents, such as a pulled cable, happen to the simulated displays. The site file lists them as
+//! `[simulator]` `events`.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,10 +13,10 @@ use crate::service::runner::Runner;
 use crate::site::{Incident, Site};
 use crate::time::{MonoTime, Timestamp};
 
-/// A rehearsal polls from this long before an event, so that there is a reading to compare with. Real polls are not in
-/// step with events either.
+/// `wallscript rehearse` starts polling this long before an incident, so that there is a reading to compare with. It is
+/// no multiple of the polling interval, so the incident falls between two polls, as a real one would.
 const LEAD: TimeDelta = TimeDelta::seconds(15);
-/// In real time, the site file may be edited.
+/// In real time the site file may be edited, so the incidents are read again this often.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Incidents {
@@ -94,6 +95,7 @@ impl Part for Incidents {
         if !clock.is_virtual() {
             return MonoTime::earliest([next.map(as_mono), Some(clock.mono() + CHECK_INTERVAL)]);
         }
+        // On the virtual clock the displays are polled only on request, since polling a whole year would be slow.
         let is_near = next.is_some_and(|next| next - now <= LEAD);
         if has_played || is_near {
             self.poller.watch();

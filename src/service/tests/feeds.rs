@@ -40,7 +40,7 @@ fn downloads(names: &[&str], answer: Answer) -> String {
         name: name.to_string(),
         address: name.to_string(),
         refresh: Duration::from_mins(20),
-        copy: None,
+        copy_fingerprint: None,
     };
     let feeds = Feeds::new(setup, &Supervisor::new(&clock));
     feeds
