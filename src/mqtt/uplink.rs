@@ -47,7 +47,14 @@ impl Uplink {
         if is_unchanged {
             return;
         }
-        self.stop();
+        if self.running.is_some() {
+            self.stop();
+            let words = "the MQTT settings have been changed";
+            self.service
+                .runner
+                .problems
+                .clear(ProblemKind::Broker, "broker", words);
+        }
         let Some(settings) = &site.mqtt else {
             return;
         };
@@ -94,9 +101,6 @@ impl Uplink {
         let _ = limit.block_on(running.session_ended);
 
         *self.service.broker.lock() = None;
-        let problems = &self.service.runner.problems;
-        let words = "the MQTT settings have been changed";
-        problems.clear(ProblemKind::Broker, "broker", words);
     }
 }
 

@@ -6,8 +6,8 @@ use indexmap::IndexSet;
 use serde_json::{Map, Value as Json};
 
 use crate::device::Origin;
-use crate::diagnostic::Problem;
-use crate::protocol::Value;
+use crate::diagnostic::{Diagnostic, Diagnostics, Problem};
+use crate::protocol::{Value, catalog};
 use crate::script::{DirectAction, Trigger};
 use crate::service::runner::{Job, Refusal, Run, Runner, Task};
 use crate::site::{Display, Target};
@@ -20,22 +20,40 @@ pub fn set_displays(
     target: &str,
     settings: &Map<String, Json>,
 ) -> Result<Arc<Run>, Refusal> {
-    let site = runner.site();
-    let displays = site
+    let displays = runner
+        .site()
         .resolve_each(&Target::Name(target.to_owned()))
         .map_err(Refusal::invalid)?;
     let settings = read_settings(settings, target, &displays).map_err(Refusal::invalid)?;
+    start_settings(runner, origin, Target::Name(target.to_owned()), settings)
+}
+
+pub fn switch_on_displays(
+    runner: &Arc<Runner>,
+    origin: Origin,
+    names: Vec<String>,
+) -> Result<Arc<Run>, Refusal> {
+    let power_on = (catalog::POWER.to_owned(), Value::Switch(true));
+    start_settings(runner, origin, Target::names(names), vec![power_on])
+}
+
+fn start_settings(
+    runner: &Arc<Runner>,
+    origin: Origin,
+    target: Target,
+    settings: Vec<(String, Value)>,
+) -> Result<Arc<Run>, Refusal> {
+    let displays = runner
+        .site()
+        .resolve_each(&target)
+        .map_err(Refusal::invalid)?;
     for display in &displays {
         if let Some(holder) = runner.desired.holder(display) {
             let problem = Problem::new(format!("{display} is held by {holder}"));
             return Err(Refusal::Skipped(problem.help("release it first")));
         }
     }
-    let action = DirectAction::Set {
-        target: target.to_owned(),
-        settings,
-    };
-    let mut job = checked_job(runner, origin, action)?;
+    let mut job = checked_job(runner, origin, DirectAction::Set { target, settings })?;
     job.places = Some(runner.lines.join(&displays));
     runner.start(job)
 }
@@ -43,13 +61,11 @@ pub fn set_displays(
 pub fn release_displays(
     runner: &Arc<Runner>,
     origin: Origin,
-    targets: Vec<String>,
+    names: Vec<String>,
 ) -> Result<Arc<Run>, Refusal> {
-    runner.start(checked_job(
-        runner,
-        origin,
-        DirectAction::Release { targets },
-    )?)
+    let target = Target::names(names);
+    let job = checked_job(runner, origin, DirectAction::Release { target })?;
+    runner.start(job)
 }
 
 pub fn restore_snapshot(
@@ -57,15 +73,16 @@ pub fn restore_snapshot(
     origin: Origin,
     snapshot: String,
 ) -> Result<Arc<Run>, Refusal> {
-    runner.start(checked_job(
-        runner,
-        origin,
-        DirectAction::Restore { snapshot },
-    )?)
+    let job = checked_job(runner, origin, DirectAction::Restore { snapshot })?;
+    runner.start(job)
 }
 
 fn checked_job(runner: &Runner, origin: Origin, action: DirectAction) -> Result<Job, Refusal> {
-    action.check(&runner.site()).map_err(Refusal::invalid)?;
+    let problems = action.problems(&runner.site());
+    if !problems.is_empty() {
+        let errors = problems.into_iter().map(Diagnostic::from).collect();
+        return Err(Refusal::Invalid(Diagnostics(errors)));
+    }
     let trigger = match origin {
         Origin::Broker => Trigger::over_mqtt(),
         _ => Trigger::by_hand(),
@@ -106,10 +123,10 @@ fn read_value(name: &str, json: &Json) -> Result<Value, Problem> {
         Json::String(text) => Ok(Value::Name(text.clone())),
         Json::Number(number) => match whole(number) {
             Some(whole) => Ok(Value::Number(whole)),
-            None => Err(Problem::new(format!(
-                "{name} must be a whole number, and this is {number}"
-            ))
-            .help("round it first")),
+            None => Err(
+                Problem::new(format!("expected a whole number, not the number {number}"))
+                    .help("round it first"),
+            ),
         },
         Json::Array(items) if items.iter().all(Json::is_number) => {
             let items = items.iter().map(|item| read_value(name, item));

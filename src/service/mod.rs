@@ -28,7 +28,7 @@ mod supervisor;
 #[cfg(test)]
 mod tests;
 
-pub use direct_control::{release_displays, restore_snapshot, set_displays};
+pub use direct_control::{release_displays, restore_snapshot, set_displays, switch_on_displays};
 pub use editor::{EditError, Editor, Precondition, Review};
 pub use faults::DisplayFault;
 pub use hours_editor::{HoursChange, HoursEditor, Preview};

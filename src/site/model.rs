@@ -1,6 +1,7 @@
 //! A whole site, and how the names and Set IDs in scripts lead to its displays.
 
 use std::collections::HashSet;
+use std::fmt;
 use std::sync::Arc;
 
 use ahash::HashMap;
@@ -25,6 +26,27 @@ pub enum Target {
     /// One frame for every display on the named link, to which no reply is awaited.
     Broadcast(String),
     Many(Vec<Target>),
+}
+
+impl Target {
+    pub fn names(names: Vec<String>) -> Self {
+        Self::Many(names.into_iter().map(Self::Name).collect())
+    }
+}
+
+/// As a script would write it.
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Id(id) => write!(f, "{id}"),
+            Self::Name(name) => write!(f, "{name:?}"),
+            Self::Broadcast(link) => write!(f, "broadcast({link:?})"),
+            Self::Many(targets) => {
+                let targets: Vec<String> = targets.iter().map(Self::to_string).collect();
+                write!(f, "[{}]", targets.join(", "))
+            }
+        }
+    }
 }
 
 /// Everything that a site file defines.

@@ -54,6 +54,7 @@ fn api(changes: Changes) -> Router<Arc<Service>> {
         .route("/displays/{target}/levels", get(displays::levels))
         .route("/displays/{target}/timeline", get(displays::timeline))
         .route("/displays/{target}/samples", get(displays::samples))
+        .route("/switch-on", post(runs::switch_on))
         .route("/holds/release", post(runs::release))
         .route("/snapshots/{name}/restore", post(runs::restore))
         .route("/hours", get(hours::show).post(hours::change))

@@ -94,13 +94,21 @@ pub async fn set_displays(
 }
 
 #[derive(Deserialize)]
-pub struct ReleaseBody {
+pub struct DisplayNames {
     displays: Vec<String>,
 }
 
-pub async fn release(State(service): ServiceState, Json(body): Json<ReleaseBody>) -> Accepted {
+pub async fn release(State(service): ServiceState, Json(body): Json<DisplayNames>) -> Accepted {
     blocking(move || {
         let run = service::release_displays(&service.runner, Origin::Person, body.displays)?;
+        accepted(&run)
+    })
+    .await
+}
+
+pub async fn switch_on(State(service): ServiceState, Json(body): Json<DisplayNames>) -> Accepted {
+    blocking(move || {
+        let run = service::switch_on_displays(&service.runner, Origin::Person, body.displays)?;
         accepted(&run)
     })
     .await

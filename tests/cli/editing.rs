@@ -267,6 +267,7 @@ fn the_run_token_can_do_none_of_this() {
     let token = site.read(".wallscript/run-token").unwrap();
     for line in [
         "POST /api/displays/left",
+        "POST /api/switch-on",
         "POST /api/holds/release",
         "POST /api/snapshots/a/restore",
         "PUT /api/hours/a/2099-01-01",

@@ -14,20 +14,22 @@ use crate::script::api::showing_holds;
 use crate::script::report::{CommandRecord, Ending, RunReport};
 use crate::script::session::Session;
 use crate::site::{Display, Site, Target};
+use crate::text;
 use crate::time::Cancelled;
 
 const TIME_LIMIT: Duration = Duration::from_hours(1);
+const LONGEST_RECORDED_TARGET: usize = 60;
 
 /// It holds names, not displays, since the site may change before its run begins.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum DirectAction {
     Set {
-        target: String,
+        target: Target,
         settings: Vec<(String, Value)>,
     },
-    /// Ends the holds on these targets.
+    /// Ends the holds on the target's displays.
     Release {
-        targets: Vec<String>,
+        target: Target,
     },
     Restore {
         snapshot: String,
@@ -52,12 +54,19 @@ enum Step {
 
 impl DirectAction {
     /// Finds whatever is wrong with it that can be known without sending anything.
-    pub fn check(&self, site: &Site) -> Result<(), Problem> {
-        match self {
-            Self::Set { target, settings } => check_settings(site, target, settings).map(drop),
-            Self::Release { targets } => resolve(site, targets).map(drop),
-            Self::Restore { snapshot } => SnapshotStore::name(snapshot).map(drop),
-        }
+    pub fn problems(&self, site: &Site) -> Vec<Problem> {
+        let results = match self {
+            Self::Set { target, settings } => match site.resolve_each(target) {
+                Ok(displays) => settings
+                    .iter()
+                    .map(|(name, value)| CheckedSetting::new(&displays, name, value).map(drop))
+                    .collect(),
+                Err(problem) => vec![Err(problem)],
+            },
+            Self::Release { target } => vec![site.resolve_each(target).map(drop)],
+            Self::Restore { snapshot } => vec![SnapshotStore::name(snapshot).map(drop)],
+        };
+        results.into_iter().filter_map(Result::err).collect()
     }
 }
 
@@ -69,7 +78,7 @@ pub fn run_direct(session: &Arc<Session>, action: &DirectAction) -> RunReport {
     };
     let result = match action {
         DirectAction::Set { target, settings } => run.set(target, settings),
-        DirectAction::Release { targets } => run.release(targets),
+        DirectAction::Release { target } => run.release(target),
         DirectAction::Restore { snapshot } => run.restore(snapshot),
     };
     session.queue.leave_lines();
@@ -92,9 +101,15 @@ struct DirectRun<'a> {
 }
 
 impl DirectRun<'_> {
-    fn set(&self, target: &str, settings: &[(String, Value)]) -> Result<(), Error> {
+    fn set(&self, target: &Target, settings: &[(String, Value)]) -> Result<(), Error> {
         self.controller.wait_for_turn()?;
-        for setting in check_settings(self.session.site(), target, settings)? {
+        let displays = self.session.site().resolve_each(target)?;
+        let checked = settings
+            .iter()
+            .map(|(name, value)| CheckedSetting::new(&displays, name, value));
+        let mut checked: Vec<_> = checked.collect::<Result<_, _>>()?;
+        checked.sort_by_key(CheckedSetting::step);
+        for setting in checked {
             if let Some(skipped) = &setting.batch.skipped {
                 self.session
                     .report(&Diagnostic::from(skipped.clone()).warning());
@@ -103,16 +118,16 @@ impl DirectRun<'_> {
                 Value::Name(_) => setting.value.quoted(),
                 other => other.to_string(),
             };
-            let command = self.record(format!("{}({target:?}, {value})", setting.name));
+            let command = self.record(format!("{}({}, {value})", setting.name, shortened(target)));
             let writes = send_writes(&self.controller, slice::from_ref(&setting.batch))?;
             self.report_when_done(writes, command);
         }
         Ok(())
     }
 
-    fn release(&self, targets: &[String]) -> Result<(), Error> {
-        let displays = resolve(self.session.site(), targets)?;
-        let command = self.record(format!("release({targets:?})"));
+    fn release(&self, target: &Target) -> Result<(), Error> {
+        let displays = self.session.site().resolve_each(target)?;
+        let command = self.record(format!("release({})", shortened(target)));
         let writes = showing_holds(self.session, &displays, || {
             device::release(&self.controller, &displays)
         })?;
@@ -180,29 +195,17 @@ impl DirectRun<'_> {
     }
 }
 
-fn resolve(site: &Site, targets: &[String]) -> Result<Vec<Arc<Display>>, Problem> {
-    let targets = targets.iter().cloned().map(Target::Name).collect();
-    site.resolve_each(&Target::Many(targets))
+fn shortened(target: &Target) -> String {
+    text::shorten(&target.to_string(), LONGEST_RECORDED_TARGET)
 }
 
-/// The settings in the order in which they must be sent.
-fn check_settings<'a>(
-    site: &Site,
-    target: &str,
-    settings: &'a [(String, Value)],
-) -> Result<Vec<CheckedSetting<'a>>, Problem> {
-    let displays = site.resolve_each(&Target::Name(target.to_owned()))?;
-    let mut checked = Vec::new();
-    for (name, value) in settings {
-        let batch = WriteBatch::new(&displays, name, slice::from_ref(value))
-            .map_err(Error::into_problem)?;
-        checked.push(CheckedSetting { name, value, batch });
+impl<'a> CheckedSetting<'a> {
+    fn new(displays: &[Arc<Display>], name: &'a str, value: &'a Value) -> Result<Self, Problem> {
+        let batch =
+            WriteBatch::new(displays, name, slice::from_ref(value)).map_err(Error::into_problem)?;
+        Ok(Self { name, value, batch })
     }
-    checked.sort_by_key(CheckedSetting::step);
-    Ok(checked)
-}
 
-impl CheckedSetting<'_> {
     fn step(&self) -> Step {
         match self.name {
             catalog::POWER if self.batch.switches_off() => Step::SwitchOff,

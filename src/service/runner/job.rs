@@ -7,7 +7,7 @@ use super::request::{PromptMode, RunOptions};
 use crate::device::desired::Turn;
 use crate::device::{Origin, Places};
 use crate::script::{DirectAction, Overlap, Program, Trigger, TriggerKind, is_script_name};
-use crate::site::Display;
+use crate::site::{Display, Target};
 use crate::time::Timestamp;
 
 pub struct Job {
@@ -65,7 +65,7 @@ impl Job {
     }
 
     /// The target of settings by hand, as it was named.
-    pub(super) fn target(&self) -> Option<&str> {
+    pub(super) fn target(&self) -> Option<&Target> {
         match &self.task {
             Task::Direct(DirectAction::Set { target, .. }) => Some(target),
             _ => None,

@@ -12,6 +12,7 @@ use super::job::Job;
 use super::request::PromptMode;
 use crate::device::Origin;
 use crate::script::{Answer, Ending, Output, Question, RunReport, Trigger, TriggerKind};
+use crate::site::Target;
 use crate::time::{CancelToken, Cancelled, Clock, MonoTime, Timestamp};
 
 /// More than a script may print, so that only a long trace loses its beginning.
@@ -28,7 +29,7 @@ pub struct Run {
     pub id: u64,
     pub origin: Origin,
     /// The target of settings by hand.
-    pub(super) target: Option<String>,
+    pub(super) target: Option<Target>,
     pub trigger: Trigger,
     pub cancel: Arc<CancelToken>,
     prompts: PromptMode,
@@ -81,7 +82,7 @@ impl Run {
         Arc::new(Self {
             id,
             origin: job.origin.clone(),
-            target: job.target().map(str::to_owned),
+            target: job.target().cloned(),
             trigger: job.trigger.clone(),
             cancel: Arc::new(CancelToken::new(clock)),
             prompts: job.options.prompts,

@@ -144,7 +144,7 @@ impl Runs {
     fn count_by_hand(&self, job: &Job) -> usize {
         self.unfinished()
             .filter(|run| run.is_by_hand())
-            .filter(|run| run.origin == job.origin && run.target.as_deref() == job.target())
+            .filter(|run| run.origin == job.origin && run.target.as_ref() == job.target())
             .count()
     }
 

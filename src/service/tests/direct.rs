@@ -5,7 +5,7 @@ use serde_json::json;
 use super::*;
 use crate::script::Ending;
 use crate::service::runner::Refusal;
-use crate::service::{release_displays, restore_snapshot};
+use crate::service::{release_displays, restore_snapshot, switch_on_displays};
 
 impl Venue {
     fn press_release(&self, targets: &[&str]) -> Result<RunReport, Refusal> {
@@ -69,6 +69,36 @@ fn a_wrong_value_is_refused_before_anything_runs() {
         assert!(matches!(started, Err(Refusal::Invalid(_))), "{settings}");
     }
     assert_eq!(take_events(&venue.events).count(), 0);
+}
+
+#[test]
+fn every_wrong_value_is_named() {
+    let venue = Venue::new(1);
+    let settings = json!({"volume": 101, "mute": true, "input": "hdmi99"});
+    let started = set_displays(
+        &venue.runner,
+        Origin::Person,
+        "d1",
+        settings.as_object().unwrap(),
+    );
+    let Err(Refusal::Invalid(errors)) = started else {
+        panic!("it was not refused");
+    };
+    assert_eq!(errors.0.len(), 2, "{errors}");
+}
+
+#[test]
+fn several_displays_are_switched_on_in_one_run() {
+    let venue = Venue::with(3, "", in_standby(&[]));
+    let names = vec!["d1".to_owned(), "d3".to_owned()];
+    let report = switch_on_displays(&venue.runner, Origin::Person, names)
+        .unwrap()
+        .follow(drop);
+    assert_eq!(commands(&report), [r#"power(["d1", "d3"], on) true"#]);
+    assert_eq!(
+        ["d1", "d2", "d3"].map(|name| venue.menu(name, "power")),
+        ["on", "off", "on"]
+    );
 }
 
 #[test]

@@ -30,6 +30,8 @@ export const displayPath = (name) => `displays/${encodeURIComponent(name)}`;
 /** Asks the open view to fetch again. */
 export const changed = () => dispatchEvent(new Event("changed"));
 
+export const restore = (snapshot) => post(`snapshots/${encodeURIComponent(snapshot)}/restore`);
+
 /** Waits for a run to end, and throws its first error. Gives its warnings. */
 export async function finish({ id }) {
   const findings = [];

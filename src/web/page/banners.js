@@ -17,7 +17,7 @@ export function drawBanners(showsQuestions) {
     notices.map(({ severity, file, line, message, help }) => {
       const snapshot = snapshots.find((name) => help?.includes(`"${name}"`));
       const words = [el("strong", {}, file && `${file}, line ${line}: `, sentence(message)), !snapshot && help && el("p", {}, sentence(help))];
-      const putBack = () => attempt(() => api.post(`snapshots/${encodeURIComponent(snapshot)}/restore`).then(api.finish), "The displays are as they were.");
+      const putBack = () => attempt(() => api.restore(snapshot).then(api.finish), "The displays are as they were.");
       return banner(message, severity, words, snapshot && button("Put back", putBack));
     }));
 }

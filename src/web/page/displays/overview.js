@@ -42,7 +42,7 @@ function drawFaults() {
     const [names, { kind, remedy }] = [members.map((fault) => fault.display), members[0]];
     const subject = names.length === 1 ? `${names[0]} is` : `${names.length} screens are`;
     const isHeld = displays.some((display) => display.held_by && names.includes(display.name));
-    const switchOn = () => attempt(() => api.call("power", names, true).then(api.finish), `Switched on ${list(names)}.`);
+    const switchOn = () => attempt(() => api.postJson("switch-on", { displays: names }).then(api.finish), `Switched on ${list(names)}.`);
     return el("div", { key, className: "card error row" },
       el("div", { className: "grow" },
         el("h3", {}, kind === "dark" ? `${subject} off, but should be on` : `${subject} not answering`),

@@ -29,7 +29,7 @@ export const fileButtons = (files) => files.length > 0 && el("div", { className:
 ]));
 
 function putBack(snapshot) {
-  const act = () => api.call("restore", snapshot).then(api.finish).then(() => toast("The displays are as they were."));
+  const act = () => api.restore(snapshot).then(api.finish).then(() => toast("The displays are as they were."));
   openForm("Put back?", () => el("p", {}, `The displays get the settings that this run kept as “${snapshot}”.`), { label: "Put back", act });
 }
 
