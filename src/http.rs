@@ -22,7 +22,7 @@ const LONGEST_ANSWER: u64 = 2000;
 /// A server's answer to a post.
 pub struct Answer {
     pub status: u16,
-    /// Zero if the server named no time.
+    /// The wait that the `Retry-After` header asks for, or zero if there is none.
     pub retry_after: Duration,
     /// The start of the body. It may quote the secret address.
     pub body: String,
@@ -88,7 +88,7 @@ pub fn is_on_this_computer(address: &str) -> bool {
         .is_ok_and(|uri| matches!(uri.host(), Some("localhost" | "127.0.0.1" | "[::1]")))
 }
 
-/// Whether a list as in `NO_PROXY` has the address's host: by its name, its domain or its network.
+/// Whether a list in the form of `NO_PROXY` covers the address's host, by its name, its domain or its network.
 fn is_exempt(address: &str, list: &str) -> bool {
     let Ok(uri) = address.parse::<Uri>() else {
         return false;

@@ -1,10 +1,10 @@
-//! Has the C library give freed memory back to the system.
+//! Makes the C library give freed memory back to the system.
 //!
-//! Left alone, glibc keeps tens of megabytes for each thread that once handled a large value. Its only switch that needs
-//! no `unsafe` is in the environment, and is read when a process starts.
+//! By default, glibc keeps tens of megabytes for each thread that once handled a large value. The only way to change
+//! that without `unsafe` is an environment variable, which glibc reads when a process starts.
 
-/// Starts this program again in the same process, with the switch set. It returns only if the
-/// switch is set already, or the restart fails.
+/// Starts this program again in the same process, with the variable set. It returns only if the variable is set
+/// already, or the restart fails.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub fn restart_with_prompt_freeing() {
     use std::os::unix::process::CommandExt;

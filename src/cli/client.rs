@@ -11,7 +11,7 @@ pub trait RunClient: Send + Sync {
     /// Starts a run, and gives its ID.
     fn start(&self, request: RunRequest) -> Result<u64, CommandError>;
 
-    /// Blocks until the run has changed since that revision, or until the wait times out.
+    /// Blocks until the run has changed since the revision `since`, or until the wait times out.
     fn next_update(&self, id: u64, since: u64) -> Result<Update, CommandError>;
 
     fn answer(&self, id: u64, prompt: u64, text: Option<String>);

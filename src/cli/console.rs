@@ -19,7 +19,7 @@ pub type Reader = Arc<dyn Fn(&Question) -> Option<String> + Send + Sync>;
 /// What the other threads tell the console.
 pub enum Message {
     Update(Box<Result<Update, CommandError>>),
-    /// A line was typed, or with `None` the input has ended.
+    /// A line that was typed, or `None` if the input has ended.
     Line(Option<String>),
     Signal(Signal),
     /// A watched file was saved.
@@ -31,7 +31,7 @@ pub struct Console {
     pub reader: Reader,
     pub sender: SyncSender<Message>,
     receiver: Receiver<Message>,
-    /// A thread is waiting for a line. It cannot be cancelled.
+    /// Whether a thread is waiting for a line of input. That thread cannot be cancelled.
     pub is_reading: bool,
     /// A signal has come, so a further Ctrl-C ends the command without waiting for the run.
     pub was_signalled: bool,
@@ -163,7 +163,7 @@ impl Console {
 
     fn ask(&mut self, question: Question) {
         self.terminal.clear_bar();
-        // A REPL that asks for another line has dealt with its Ctrl-C.
+        // A REPL that asks for another line has dealt with any earlier Ctrl-C, so the next Ctrl-C counts as the first.
         if question == Question::Code {
             self.was_signalled = false;
         }

@@ -15,7 +15,7 @@ use crate::service::runner::{RunOptions, RunRequest, RunSource};
 use crate::site::Site;
 use crate::time::Clock;
 
-/// Nearly every cable has a display at one of these.
+/// Nearly every cable has a display with one of these Set IDs.
 const LIKELY_IDS: RangeInclusive<u16> = 0..=2;
 const WAIT_FOR_GREETING: Duration = Duration::from_secs(1);
 
@@ -35,7 +35,7 @@ pub fn find_displays(
     scan(dir, ids)
 }
 
-/// If no format finds a display, it gives the scan in the first format that it tried.
+/// Scans in each wire format until one finds a display. If none does, it gives the result of the first full scan.
 fn scan_in_any_format(
     dir: &SiteDir,
     port: &Port,
@@ -45,7 +45,7 @@ fn scan_in_any_format(
     if let Some(format) = announced_format(port) {
         return scan_in_format(dir, &site, &format, ids);
     }
-    // Trying each is safe, since no display takes another of these formats' bytes for a command.
+    // Trying each format is safe, since a display of one format never takes the bytes of another for a command.
     let mut formats: Vec<_> = Format::ALL
         .into_iter()
         .filter(|format| !format.has_login())
@@ -75,7 +75,7 @@ fn has_found_any(scans: &[LinkScan]) -> bool {
     scans.iter().any(|scan| !scan.found.is_empty())
 }
 
-/// Scans with the site's own profile if that has this format, or else with the format's usual one.
+/// Scans with the site's own profile if that has this format, or else with the format's usual profile.
 fn scan_in_format(
     dir: &SiteDir,
     site: &Site,
@@ -106,7 +106,8 @@ fn listen_for_greeting(port: Port) -> Option<Format> {
     Format::announced_by(&greeting)
 }
 
-/// Only a device with a login speaks first, and only over a network.
+/// The format that the device's greeting shows, or `None` if no greeting is recognised. Only a device with a login
+/// sends a greeting, and only over a network.
 fn announced_format(port: &Port) -> Option<Format> {
     match port {
         Port::Serial(_) => None,

@@ -15,7 +15,7 @@ pub enum Exit {
     Invalid = 2,
 }
 
-/// An early end, with what to say about it.
+/// An error that ends a command early: the exit status, and the findings to print.
 pub struct CommandError(pub Exit, pub Vec<Finding>);
 
 pub type CommandResult = Result<Exit, CommandError>;

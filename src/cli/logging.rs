@@ -19,7 +19,8 @@ pub fn start(verbose: bool) {
     if verbose {
         logger.filter_module("wallscript", LevelFilter::Debug);
     }
-    // At finer levels the HTTP and MQTT clients log whole requests, with tokens, passwords and the webhook's address.
+    // The logs of the HTTP and MQTT clients are always off. At finer levels they would show whole requests, with
+    // tokens, passwords and the webhook's address.
     for client in ["ureq", "rumqttc"] {
         logger.filter_module(client, LevelFilter::Off);
     }

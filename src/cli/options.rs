@@ -65,7 +65,8 @@ impl Options {
         Ok(dir)
     }
 
-    /// Without `--site`, it looks for the site of the script, and then for that of the current folder.
+    /// The site's folder. Without `--site`, it is the site that holds the script, or else the site that holds the
+    /// current folder, or else the current folder itself.
     fn site_root(&self, script: Option<&Path>) -> PathBuf {
         if let Some(site) = &self.site {
             return site.clone();
@@ -115,7 +116,7 @@ pub fn read_script(path: &Path, dir: &SiteDir) -> Result<(String, String), Probl
     Ok((script_name(path), text))
 }
 
-/// Refuses a folder that is no site, in which a command would do nothing and report success.
+/// Refuses a folder that is not a site, since a command would do nothing there and still report success.
 pub fn require_site(dir: &SiteDir) -> Result<(), Problem> {
     if dir.has_site_file() || !dir.script_names().is_empty() || dir.overrides.port.is_some() {
         return Ok(());

@@ -23,7 +23,7 @@ use crate::text;
 use crate::web::{AnswerBody, Credentials, ErrorBody, Started, Status};
 
 const TIMEOUT: Duration = Duration::from_secs(70);
-/// A service that is starting is given this many pauses to say where it listens.
+/// How many times to look for the address of a service that is still starting.
 const START_UP_CHECKS: u32 = 100;
 const START_UP_PAUSE: Duration = Duration::from_millis(50);
 const LARGEST_RESPONSE: u64 = 64 << 20;
@@ -55,8 +55,8 @@ pub fn service_credentials(dir: &SiteDir) -> Result<Option<Credentials>, Problem
 
 /// Whether the command can go through the service, as far as `--port` is concerned.
 ///
-/// With `--port`, a Set ID means a display on that port. It means the same to the service only if
-/// that port is its one link. Any other use of a port that the service owns is an error.
+/// With `--port`, a Set ID means a display on that port. It means the same display to the service only if that port is
+/// the service's only link. Any other use of a port that the service owns is an error.
 fn service_suits_port(dir: &SiteDir, status: &Status) -> Result<bool, Problem> {
     let Overrides {
         port: Some(port),

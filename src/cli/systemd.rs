@@ -1,4 +1,4 @@
-//! Tells systemd how the service is. Without systemd, these do nothing.
+//! Tells systemd the state of the service. Without systemd, these functions do nothing.
 
 #[cfg(unix)]
 fn notify(state: sd_notify::NotifyState) {

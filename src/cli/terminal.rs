@@ -9,7 +9,7 @@ use crate::diagnostic::Severity;
 use crate::script::{Ending, Output, Question, Reason, RunReport};
 use crate::text;
 
-/// Where there is no terminal to draw a bar on, progress is a line this often.
+/// How often progress is printed as a line, when there is no terminal to draw a bar on.
 const PROGRESS_LINE_INTERVAL: Duration = Duration::from_secs(3);
 
 pub struct Terminal {
@@ -92,7 +92,7 @@ impl Terminal {
             Ending::Ok => offer_restore(report),
             Ending::Invalid => {}
         }
-        // With --watch, another run follows.
+        // The count starts again, since with `--watch` another run follows.
         self.errors_shown = 0;
     }
 

@@ -1,4 +1,4 @@
-//! The part that stands between a service and its mailbox.
+//! The `Part` that turns a service's events into messages in the mailbox, and received messages into runs.
 
 use std::sync::Arc;
 
@@ -16,11 +16,11 @@ use crate::service::{BrokerStatus, Service};
 use crate::site::MqttSettings;
 use crate::time::MonoTime;
 
-/// A broker that is only restarting is back by then.
+/// How long a problem with the broker lasts before an alert is sent. A broker that is only restarting is back sooner.
 const ALERT_AFTER: TimeDelta = TimeDelta::seconds(30);
 
 pub struct Bridge {
-    /// Closing it ends the bridge, which then closes the mailbox.
+    /// Closing this subscription ends the bridge, which then closes the mailbox.
     pub events: Subscription,
     pub mailbox: Arc<Mailbox>,
     service: Arc<Service>,
@@ -45,7 +45,7 @@ impl Part for Bridge {
 }
 
 impl Bridge {
-    /// The mailbox has the site's whole state from the start.
+    /// Makes a bridge whose mailbox already holds the site's whole state, ready to be sent.
     pub fn new(service: &Arc<Service>, settings: &MqttSettings) -> Self {
         let events = service.runner.events.subscribe(Publisher::wants);
         let mailbox = Arc::new(Mailbox::new(events.notifier().waker()));

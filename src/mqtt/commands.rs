@@ -19,7 +19,7 @@ use crate::text;
 use crate::time::MonoTime;
 
 const MOST_FOLLOWED: usize = 200;
-/// A flood of bad commands must not fill the log.
+/// At most one refusal is logged in this time, so that a flood of bad commands cannot fill the log.
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Commands {
@@ -34,7 +34,7 @@ pub struct Commands {
     quiet_until: MonoTime,
 }
 
-/// A run whose request has yet to be told the outcome.
+/// A run that a request started, and whose final response has not been sent yet.
 struct FollowedRun {
     request_id: String,
     run: Arc<Run>,
@@ -59,7 +59,7 @@ impl Commands {
         let Some((site, topic)) = Topic::parse(&message.topic) else {
             return;
         };
-        // This is how a retained command is taken off the broker.
+        // An empty retained message only removes a retained command from the broker, so it is ignored.
         let is_removal = message.is_retained && message.payload.is_empty();
         if site != self.site || is_removal {
             return;
@@ -80,7 +80,7 @@ impl Commands {
         if let Some(id) = &id
             && self.seen.has(id, self.service.runner.clock.now())
         {
-            // It gets no response, which would be taken for the outcome of the first request with this ID.
+            // A repeated ID gets no response, since the sender would take that for the outcome of the first request.
             self.log_refusal(&Problem::new("its id has been used already"));
             return;
         }
@@ -89,7 +89,7 @@ impl Commands {
         }
     }
 
-    /// Starts the settings whose turn has come, and tells how followed runs have ended.
+    /// Starts the settings whose turn has come, and sends the final response for each followed run that has ended.
     pub fn advance(&mut self) {
         if self.control() < Control::Displays {
             self.settings = SetQueue::default();
@@ -162,7 +162,8 @@ impl Commands {
         Ok(())
     }
 
-    /// Gives the first response. [`Commands::advance`] sends the second when the run has ended.
+    /// Starts the run, and gives the `Started` response. [`Commands::advance`] sends the final response when the run
+    /// has ended.
     fn run_and_follow(&mut self, request: Request) -> Result<Response, Problem> {
         if self.followed.len() >= MOST_FOLLOWED {
             let message = format!("{MOST_FOLLOWED} requests are waiting for their runs to end");
@@ -206,7 +207,7 @@ impl Commands {
         let runner = &self.service.runner;
         let mut runs = runner.runs();
         runs.retain(|run| text::same_name(run.origin.name(), &name));
-        // Those that wait go first, or stopping the one that runs would start them.
+        // Waiting runs are last in the list and are stopped first. Otherwise stopping the active run would start them.
         for run in runs.iter().rev() {
             runner.stop(run);
         }

@@ -119,7 +119,7 @@ fn display_device(settings: &MqttSettings, display: &Display) -> Device {
 }
 
 impl Component {
-    /// A setting whose form has no control is shown as a sensor.
+    /// A switch, a list or a number that changes the setting. A setting of any other form is shown as a sensor.
     fn control(key: &str, setting: &Setting) -> Option<Self> {
         if key == catalog::POWER {
             return Some(Self::power("switch"));
@@ -143,7 +143,7 @@ impl Component {
         }
     }
 
-    /// `None` if there is nothing to show.
+    /// A sensor that shows the setting, or `None` if the setting cannot be read.
     fn sensor(key: &str, setting: &Setting) -> Option<Self> {
         if key == catalog::POWER {
             return Some(Self::power("binary_sensor"));
@@ -193,7 +193,7 @@ impl Device {
         }
     }
 
-    /// The platform is in the key, since a component cannot change from one to another.
+    /// Adds a component. Its key includes its platform, since a component cannot change from one platform to another.
     fn add(&mut self, platform: &str, name: &str, mut component: Value) {
         let key = format!("{name}_{platform}");
         component["platform"] = platform.into();
@@ -220,7 +220,8 @@ impl Device {
         platforms
     }
 
-    /// Each component that it had `earlier` and has no more is given with only its platform, which removes it.
+    /// The device's configuration as JSON. A component that is in `earlier` but no longer in the device is listed with
+    /// only its platform, which tells Home Assistant to remove it.
     pub fn config(&self, earlier: &Platforms) -> String {
         let removed = earlier
             .iter()
@@ -231,7 +232,8 @@ impl Device {
     }
 }
 
-/// Only letters, digits, `_` and `-` are allowed, so a hash tells apart the names that differ in other characters.
+/// Makes an ID from a name. An ID may have only letters, digits, `_` and `-`, so a hash is added to tell apart names
+/// that differ in other characters.
 fn id(name: &str) -> String {
     let plain: String = name
         .chars()

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use crate::time::MonoTime;
 
-/// Two services with one name take each other's connection, and each looks healthy while it has it.
+/// The warning for repeated drops. Two services with the same site name keep disconnecting each other, and each looks
+/// healthy while it is connected.
 pub const KEEPS_DROPPING: &str =
     "its connection keeps dropping, so another service may have its name";
 const MANY_DROPS: usize = 3;

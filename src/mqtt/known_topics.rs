@@ -1,5 +1,7 @@
-//! The retained topics of displays and devices that a broker may have. They are stored, since a display can be removed
-//! while the service is stopped.
+//! The retained topics of displays and Home Assistant devices that this site may have left on the broker.
+//!
+//! The list is stored, so that a display's topics can be removed even if it left the site file while the service was
+//! stopped.
 
 use std::collections::BTreeMap;
 

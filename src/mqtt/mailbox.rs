@@ -31,7 +31,7 @@ struct State {
     /// The messages that are not retained, oldest first.
     queued: VecDeque<Arc<Message>>,
     received: Vec<Message>,
-    /// `None` until the first try has ended.
+    /// The state of the connection, or `None` until the first attempt to connect has succeeded or failed.
     connection: Option<Result<(), Problem>>,
     /// What the broker has refused, by topic or filter.
     refusals: IndexMap<String, Refused>,
@@ -83,7 +83,7 @@ impl Mailbox {
         });
     }
 
-    /// An empty payload makes the broker remove the topic.
+    /// Removes a retained topic from the broker, by publishing an empty payload.
     pub fn remove_retained(&self, topic: String) {
         self.retain(topic, "");
     }
@@ -135,7 +135,7 @@ impl Mailbox {
         })
     }
 
-    /// What is waiting is still sent, if the broker is there.
+    /// Tells the session to end. If it is connected, it first sends the messages that are waiting.
     pub fn close(&self) {
         self.for_session(|state| state.is_closed = true);
     }
@@ -149,7 +149,7 @@ impl Mailbox {
 
 /// The session's side.
 impl Mailbox {
-    /// In a flood that the bridge cannot keep up with, the newest are lost.
+    /// Keeps a message from the broker for the bridge. The message is dropped if [`MOST_RECEIVED`] are already waiting.
     pub fn receive(&self, message: Message) {
         self.for_both(|state| {
             if state.received.len() < MOST_RECEIVED {

@@ -1,4 +1,5 @@
-//! A message, and the JSON that sites and fleets put in one. Other programs read it, so a field is never taken away.
+//! An MQTT message, and the JSON payloads that sites and the fleet send. Other programs read that JSON, so a field is
+//! never removed.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -15,7 +16,7 @@ pub const ONLINE: &str = "online";
 pub const OFFLINE: &str = "offline";
 /// How often a site renews its status.
 pub const HEARTBEAT: Duration = Duration::from_mins(1);
-/// A site tells the broker to send it nothing larger.
+/// The size of the largest message that a site accepts. The site gives the broker this limit when it connects.
 pub const LARGEST_COMMAND: usize = 16 << 10;
 /// A response's ID, its detail and each line of its output are shortened to this length.
 pub const LONGEST_TEXT: usize = 500;
@@ -63,14 +64,15 @@ pub fn json(content: &impl Serialize) -> String {
 pub struct SiteStatus {
     pub tags: Vec<String>,
     pub version: String,
-    /// It is the same for sites that have the same scripts and modules.
+    /// The fingerprint of the site's scripts and modules, which is the same for sites that have the same ones.
     pub fingerprint: String,
-    /// `None` if the site has no hours.
+    /// Whether the site is open. `None` if it has no hours, or only hours that have bookings from an iCalendar.
     pub open: Option<bool>,
     pub faults: Vec<Fault>,
     /// The scripts that hold any display.
     pub held_by: BTreeSet<String>,
-    /// Files that do not load, scripts that have lately failed, and a connection that keeps dropping.
+    /// A few words for each problem that is not in `faults`, such as a file that does not load, a script that has
+    /// lately failed, or a connection that keeps dropping.
     pub problems: Vec<String>,
     pub displays: usize,
     pub control: Control,
@@ -128,7 +130,7 @@ pub enum Action {
 
 #[derive(Serialize, Deserialize)]
 pub struct Response {
-    /// `None` for a command that has none.
+    /// The ID of the request that this answers. `None` if the command had no ID.
     pub id: Option<String>,
     pub outcome: Progress,
     #[serde(default)]

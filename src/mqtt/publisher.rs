@@ -19,17 +19,17 @@ use crate::service::records::{Event, OpenProblem, ProblemKind};
 use crate::site::MqttSettings;
 use crate::time::{MonoTime, Timestamp};
 
-/// How long a script's failure is published, if it is not run again.
+/// How long a script's failure stays in the published status, if the script is not run again.
 const FAILURE_LASTS: TimeDelta = TimeDelta::days(1);
 
-/// A burst of changes is published this often.
+/// The shortest time between two updates of the retained topics, so that a burst of changes is published together.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(25);
 
 pub struct Publisher {
     service: Arc<Service>,
     settings: MqttSettings,
     mailbox: Arc<Mailbox>,
-    /// What the fingerprint and Home Assistant's devices were made from.
+    /// The files that the fingerprint and Home Assistant's devices were made from. `None` has them made again.
     loaded: Option<Arc<LoadedSite>>,
     fingerprint: String,
     topics: KnownTopics,
@@ -118,7 +118,7 @@ impl Publisher {
             }
             // These are in `faults`.
             ProblemKind::Silent | ProblemKind::Dark => None,
-            // The broker cannot be told that it is away.
+            // A problem with the broker cannot be reported through that broker.
             ProblemKind::Broker => None,
             ProblemKind::Fault | ProblemKind::Keep => {
                 Some(format!("{subject} {}", problem.headline))
@@ -150,7 +150,8 @@ impl Publisher {
             }
         }
         if self.topics.has_removals() && self.mailbox.is_delivered() {
-            // The removals have arrived, so the devices are published once more without them.
+            // The broker has answered the removals, so the devices are published once more, without the removed
+            // components.
             self.topics.forget_removals();
             self.loaded = None;
             self.has_changed = true;
@@ -212,7 +213,7 @@ impl Publisher {
         }
     }
 
-    /// It has no time, so that it can be compared with the last one.
+    /// The site's status now. Its `time` is left out, so that it can be compared with the last status.
     fn current_status(
         &self,
         loaded: &LoadedSite,

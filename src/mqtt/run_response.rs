@@ -7,7 +7,7 @@ use crate::text;
 
 const LINES_OF_OUTPUT: usize = 10;
 
-/// The run must have ended, or this blocks until it does.
+/// The response for a run that has ended. If the run is still going, this blocks until it ends.
 pub fn final_response(request_id: String, run: &Run) -> Response {
     let mut printed = Vec::new();
     let mut first_warning = None;
@@ -36,7 +36,8 @@ fn outcome(report: &RunReport) -> Progress {
     }
 }
 
-/// A run that ended well gives one warning, such as that a hold kept its commands back. Any other gives its failures.
+/// The response's detail. For a run that succeeded it is the first warning, if any, such as that a hold kept its
+/// commands back. For any other run it is the list of failures.
 fn detail(report: &RunReport, first_warning: Option<String>) -> String {
     if report.ending == Ending::Ok {
         if let Some(unsent) = report.unsent.first() {

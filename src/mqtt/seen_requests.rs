@@ -57,7 +57,7 @@ impl SeenRequests {
             return Err(Problem::new(message).help("try again later"));
         }
         expiries.insert(request.id.clone(), request.expires);
-        // A full disk must not stop an emergency message.
+        // The request is admitted even if saving fails, since a full disk must not stop an emergency message.
         if let Err(problem) = self.state.save(FILE, &self.stored) {
             log::warn!("after a restart, a repeated request might be obeyed: {problem}");
         }

@@ -17,10 +17,11 @@ use crate::text;
 use crate::time::BackOff;
 
 const BACK_OFF: BackOff = BackOff::seconds(&[1, 2, 4, 8, 16, 30]);
-/// A connection that ends sooner does not start the pauses afresh, or two services with one name would never slow down.
+/// The back-off is reset only after a connection has lasted this long. Otherwise two services with the same name, which
+/// keep disconnecting each other, would never slow down.
 const STEADY_AFTER: Duration = Duration::from_secs(40);
 
-/// Ends once the mailbox is closed.
+/// Connects, and connects again after each failure, until the mailbox is closed.
 pub async fn stay_connected(settings: &MqttSettings, mailbox: &Mailbox) {
     tokio::select! {
         () = keep_reconnecting(settings, mailbox) => {}
@@ -44,7 +45,8 @@ async fn keep_reconnecting(settings: &MqttSettings, mailbox: &Mailbox) {
     }
 }
 
-/// Each site waits between half and all of the pause, so that a restarted broker does not get them all at once.
+/// The wait before the next attempt to connect. Each site waits between half and all of the back-off's pause, so that
+/// the sites do not all reach a restarted broker at once.
 pub fn delay(site: &str, failures: u32) -> Duration {
     let hash = text::fingerprint(format!("{failures} {site}").as_bytes());
     let thousandths = 500 + hash % 501;
@@ -80,7 +82,8 @@ async fn carry_messages(
         if batch.is_empty() {
             return Ok(());
         }
-        // An access list can be corrected without a new connection.
+        // Refused subscriptions are tried again, since the broker's access list can be corrected without a new
+        // connection.
         if last_subscribed.elapsed() >= HEARTBEAT {
             refused_filters = subscribe(client, mailbox, refused_filters).await?;
             last_subscribed = Instant::now();
@@ -92,8 +95,11 @@ async fn carry_messages(
     }
 }
 
-/// A broker ends a connection when another comes with its ID. So the ID is always the same, or a dead connection's will
-/// could come after the new one's `online`. It also depends on the password, or any login could disconnect a site.
+/// The site's client ID. A broker ends a connection when a new one has the same ID.
+///
+/// The ID is the same each time, so that a new connection ends a dead one at once. Otherwise the dead one's will could
+/// publish `offline` after the new one's `online`. The ID also depends on the password, so that another login cannot
+/// guess it and disconnect the site.
 fn client_id(settings: &MqttSettings) -> String {
     let site = &settings.site;
     let password = settings.access.password.as_ref();
@@ -102,7 +108,7 @@ fn client_id(settings: &MqttSettings) -> String {
     format!("wallscript-{site}-{}", hex_text(&hash.as_ref()[..4], ""))
 }
 
-/// Gives the filters that were refused.
+/// Subscribes to each filter, and gives those that the broker refused.
 async fn subscribe(
     client: &Client,
     mailbox: &Mailbox,

@@ -1,4 +1,5 @@
-//! Settings that wait their turn. Each is a run of its own. Those that wait here can still be replaced, or expire.
+//! The queue of settings that have come over MQTT. Each becomes a run of its own. Until then, it can be replaced by a
+//! newer value, or expire.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
@@ -22,7 +23,7 @@ const LONGEST_VALUE: usize = 200;
 /// This is half of what the runner admits for one target.
 const MOST_RUNNING_PER_TARGET: usize = 16;
 const MOST_RUNNING_IN_ALL: usize = 256;
-/// This is longer than a projector takes to warm up.
+/// A waiting change expires after this time at most. It is longer than a projector takes to warm up.
 const LONGEST_WAIT: Duration = Duration::from_mins(5);
 
 #[derive(Default)]
@@ -46,7 +47,7 @@ struct Change {
 }
 
 impl SetQueue {
-    /// The message's payload is the value.
+    /// Queues a change of `setting` on `target`. The message's payload is the new value.
     pub fn add(
         &mut self,
         runner: &Runner,
@@ -128,10 +129,11 @@ impl SetQueue {
         of_target.count() < limit && self.running.len() < MOST_RUNNING_IN_ALL
     }
 
-    /// For each waiting change, the number of its target's runs at which it has to go on waiting.
+    /// Gives a limit for each waiting change. The change may start only while its target has fewer runs than that.
     ///
-    /// One display's changes start one at a time. A group's change must not wait here, since only some of its displays
-    /// may be busy, so neither must a change that it has to follow.
+    /// The limit is normally 1 for a single display, so its changes start one at a time. A group's change has a higher
+    /// limit, since a busy display must not delay the others in the group. A change that a later group's change has to
+    /// follow gets the higher limit too.
     fn running_limits(&self) -> Vec<usize> {
         let mut in_later_groups: HashSet<&String> = HashSet::new();
         let mut limits = Vec::new();
@@ -177,7 +179,8 @@ impl Change {
     }
 }
 
-/// Of a slider's many values only the last valid one matters, but every key press does.
+/// Whether this value may replace an earlier one that is still waiting. Only the last valid value from a slider
+/// matters, but every key press must be sent.
 fn replaces_earlier_value(displays: &[Arc<Display>], setting: &str, value: &Value) -> bool {
     let mut settings = displays
         .iter()

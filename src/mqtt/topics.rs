@@ -4,7 +4,7 @@ const ROOT: &str = "wallscript";
 /// Home Assistant says `online` here when it has started.
 pub const HOME_ASSISTANT: &str = "homeassistant/status";
 
-/// One of a site's topics. For the site `+`, it is a filter for every site's.
+/// One of a site's topics. With `+` as the site's name, it gives a filter that matches this topic of every site.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Topic {
     Online,

@@ -36,7 +36,9 @@ impl Uplink {
         }
     }
 
-    /// Call it now and then. A change of tags or control needs no new connection, and applies at once.
+    /// Connects, reconnects or disconnects to match the site file's `[mqtt]`. Call it regularly.
+    ///
+    /// A change of `tags` or `control` needs no new connection, and applies at once.
     pub fn follow_site_file(&mut self) {
         let site = self.service.runner.site();
         let is_unchanged = match (&self.running, &site.mqtt) {

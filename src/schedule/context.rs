@@ -118,7 +118,8 @@ impl ScheduleContext {
         Ok(Hours::new(vec![line], Vec::new(), self.zone.clone()))
     }
 
-    /// Explains text that is neither a name nor a line, by what it looks most like.
+    /// Explains why the text is neither a name from `[hours]` nor a line of hours. The advice depends on what the text
+    /// looks most like.
     fn not_hours(&self, text: &str, problem_as_line: Problem) -> Problem {
         if text.contains(" before") || text.contains(" after") {
             let name = self.example_name();
@@ -144,7 +145,8 @@ impl ScheduleContext {
     }
 }
 
-/// The words up to "before" or "after" as a further argument, `, "15 minutes before"`, or nothing.
+/// Quotes the words up to "before" or "after" as a further argument, such as `, "15 minutes before"`. The result is
+/// empty if the words give no offset.
 fn offset_argument(words: &[&str]) -> String {
     let direction = words
         .iter()

@@ -1,4 +1,6 @@
-//! The lines that make hours close now, or stay open until a time. After midnight, that is a line for yesterday.
+//! Makes the lines for `[hours]` that close a place now, or keep it open until a given time.
+//!
+//! A line belongs to the day on which the opening began, so after midnight it may be for yesterday.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -9,10 +11,10 @@ use super::hours::{Hours, join};
 use crate::diagnostic::Problem;
 use crate::time::Timestamp;
 
-/// A time further off than this is one that has just passed.
+/// A closing time that next comes later than this is taken to have just passed, and is refused.
 const LONGEST_STAY: TimeDelta = TimeDelta::hours(20);
 
-/// A date, and the line that replaces any line which is for that date alone.
+/// A date and its new line, which replaces any existing line for that date alone. `None` would only remove those.
 type DayLine = (NaiveDate, Option<String>);
 
 /// The lines that close the hours now, for the rest of that day.
@@ -29,7 +31,8 @@ pub fn lines_to_close(hours: &Hours, now: Timestamp) -> Vec<DayLine> {
     lines
 }
 
-/// The lines that keep the hours open until the clock next shows `until`. Hours that are closed open now.
+/// The lines that keep the hours open until the clock next shows `until`. If the hours are closed, the lines open them
+/// now.
 pub fn lines_to_stay_open(
     hours: &Hours,
     now: Timestamp,
@@ -55,7 +58,7 @@ pub fn lines_to_stay_open(
     }
     let is_cut_short = under_way.iter().any(|opening| opening.end > end);
     if hours.has_bookings() && hours.exception_on(today).is_none() && !is_cut_short {
-        // `instead` would cancel the day's bookings.
+        // This line only adds time, since a line with `instead` would cancel the day's bookings.
         let line = format!("{today} {}", window_text(hours, &(now..end)));
         return Ok(vec![(today, Some(line))]);
     }
@@ -123,7 +126,8 @@ fn replacing_line(hours: &Hours, date: NaiveDate, mut periods: Vec<Range<Timesta
     (date, Some(format!("{date} {times}")))
 }
 
-/// The period as "09:00-17:00". A window cannot be longer than a day, so such a period ends at midnight.
+/// The period as "09:00-17:00". A period of a day or more is cut off at "24:00", since a window cannot be longer than a
+/// day.
 fn window_text(hours: &Hours, period: &Range<Timestamp>) -> String {
     let start = hours.zone.local(period.start).naive_local();
     let end = hours.zone.local(period.end).naive_local();

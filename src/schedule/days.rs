@@ -42,7 +42,7 @@ pub enum YearlyDay {
     Easter(i16),
 }
 
-/// How closely a set singles a date out.
+/// How specifically a set names a date, from least to most specific.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Precision {
     /// A weekday or a season.
@@ -77,7 +77,8 @@ impl Days {
         }
     }
 
-    /// Its days from the day before `first` to the day after `last`, since a night can span two.
+    /// The set's days from the day before `first` to the day after `last`. The margin is for nights, which span two
+    /// dates.
     pub fn around(&self, first: NaiveDate, last: NaiveDate) -> impl Iterator<Item = NaiveDate> {
         days_around(first, last).filter(|date| self.contains(*date))
     }
@@ -91,7 +92,7 @@ impl Days {
         }
     }
 
-    /// How closely it singles out a date that it contains.
+    /// How specifically the set names `date`, which must be one of its days.
     pub fn precision(&self, date: NaiveDate) -> Precision {
         self.precision_with(date, CalendarDays::Counted)
     }
@@ -131,12 +132,14 @@ impl Days {
         }
     }
 
-    /// Whether a calendar's program can change it, in which case it is no error for it to be empty.
+    /// Whether any of the set comes from an iCalendar. It is no error for such a set to be empty, since events can be
+    /// added later.
     pub fn has_events(&self) -> bool {
         matches!(self, Self::Events(..)) || self.parts().iter().any(Self::has_events)
     }
 
-    /// The full dates at which it starts or stops. After the last, the pattern only repeats itself.
+    /// The dates with a year at which the set's ranges start or stop. After the latest of them, the set's pattern only
+    /// repeats itself.
     pub fn named_dates(&self) -> Vec<NaiveDate> {
         match self {
             Self::Dates(dates) => [*dates.start(), *dates.end()]
@@ -157,7 +160,7 @@ impl Days {
         }
     }
 
-    /// How many calendars deep it goes.
+    /// How deeply calendars are nested in the set. It is 0 if the set names no calendar.
     pub fn depth(&self) -> usize {
         let deepest_part = self.parts().iter().map(Self::depth).max().unwrap_or(0);
         match self {

@@ -62,7 +62,8 @@ impl Hours {
         self.openings(at, at).any(|open| open.contains(&at))
     }
 
-    /// When the opening under way began. Hours that never close have been open since the epoch.
+    /// When the current opening began, or `None` if the hours are closed. Hours that never close have been open since
+    /// the epoch.
     pub fn open_since(&self, at: Timestamp) -> Option<Timestamp> {
         if !self.is_open(at) {
             return None;
@@ -148,7 +149,7 @@ impl Hours {
         self.ruling_lines(date).find(|line| line.is_exception)
     }
 
-    /// Of the lines that apply on that day, those of the highest rank.
+    /// The lines that decide that day, which are the highest in rank of those that apply.
     fn ruling_lines(&self, date: NaiveDate) -> impl Iterator<Item = &Line> {
         let applying: Vec<_> = self
             .lines
@@ -171,7 +172,7 @@ impl Hours {
         !self.events.is_empty()
     }
 
-    /// Whether every feed that it follows has been downloaded at least once.
+    /// Whether all of its bookings are known. They are not while one of its feeds has never been downloaded.
     pub fn is_known(&self) -> bool {
         self.events.iter().all(Events::is_downloaded)
     }
@@ -219,7 +220,8 @@ impl Hours {
             .find(|at| *at > after)
     }
 
-    /// Why it does not open on that day, if it does not. The end of the night before does not count.
+    /// Why the hours are closed on that day, or `None` if they open. An opening that runs on from the night before
+    /// counts only if it lasts past noon.
     pub fn why_closed(&self, date: NaiveDate) -> Option<String> {
         let noon = whole_day(date, &self.zone).start + TimeDelta::hours(12);
         if !self.periods_beginning_on(date).is_empty() || self.is_open(noon) {

@@ -14,7 +14,7 @@ pub type Window = Range<TimeDelta>;
 pub struct Line {
     pub text: String,
     pub(super) on: Days,
-    /// What `in`, `from` and `until` narrow it to.
+    /// The days to which `in`, `from` and `until` narrow the line.
     pub(super) within: Days,
     pub(super) except: Days,
     /// Empty for a line that says `closed`.
@@ -26,7 +26,8 @@ pub struct Line {
 /// How strongly a `closed` or `instead` line decides a date. The fields are compared in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
-    /// Set if the line itself gives the date, or a range around it, with a year.
+    /// How specifically the line itself names the date, if it gives the date, or a range around it, with a year.
+    /// Otherwise `None`.
     full_date: Option<Precision>,
     is_closed: bool,
     precision: Precision,
@@ -47,7 +48,7 @@ impl Line {
         self.on.contains(date) && self.within.contains(date)
     }
 
-    /// The date whose hours it replaces, if it does that for one date alone.
+    /// The line's date, if it is a `closed` or `instead` line for one date alone.
     pub fn own_date(&self) -> Option<NaiveDate> {
         if !self.is_exception || !self.on.is_only_dates() {
             return None;
@@ -62,7 +63,8 @@ impl Line {
         [&self.on, &self.within, &self.except]
     }
 
-    /// Of the lines that apply on a date, only those of the highest rank count. Usual hours have `None`, the lowest.
+    /// The line's rank on that date. Of the lines that apply on a date, only those of the highest rank count. A line
+    /// with neither `closed` nor `instead` has `None`, which is the lowest.
     pub(super) fn rank(&self, date: NaiveDate) -> Option<Rank> {
         if !self.is_exception {
             return None;

@@ -8,7 +8,7 @@ use super::days::{Days, Precision};
 use super::line::{Line, Window};
 use crate::diagnostic::Problem;
 
-/// Where a line that names no full date is tried from. Any date would do.
+/// The first day to try for a line that has no date with a year. Any date would do.
 const SOME_DATE: NaiveDate = NaiveDate::from_ymd_opt(2027, 1, 1).unwrap();
 const MOST_DAYS_SEARCHED: usize = 4 * 366;
 const MOST_DAYS_TRIED: usize = 366;

@@ -10,7 +10,7 @@ use super::search::last_in;
 use super::zone::Zone;
 use crate::time::Timestamp;
 
-/// Long enough to find the next 29 February from any date.
+/// How far ahead the next instant is searched for. It is long enough to find the next 29 February from any date.
 const HORIZON: TimeDelta = TimeDelta::days(9 * 366);
 
 /// A series of instants, each a whole second.
@@ -36,7 +36,8 @@ impl Recurrence {
         Self::new(Rule::Bookings(hours.clone(), offset), &hours.zone)
     }
 
-    /// Whether it never comes again. One that follows an iCalendar is never over, since events can be added.
+    /// Whether the schedule has no instant after `now`. A schedule that follows an iCalendar is never over, since
+    /// events can be added.
     pub fn is_over(&self, now: Timestamp) -> bool {
         !self.rule.has_events() && self.next_after(now).is_none()
     }
@@ -49,7 +50,7 @@ impl Recurrence {
         self.first_between(after, farthest + HORIZON)
     }
 
-    /// The first in `after < t <= until`.
+    /// The first instant in `after < t <= until`.
     pub fn first_between(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
         self.rule
             .next(after, until, &self.zone)
@@ -62,7 +63,7 @@ impl Recurrence {
         })
     }
 
-    /// The last in `after < t <= until`.
+    /// The last instant in `after < t <= until`.
     pub fn last_between(&self, after: Timestamp, until: Timestamp) -> Option<Timestamp> {
         last_in(after, until, |from| self.first_between(from, until))
     }

@@ -15,12 +15,12 @@ const DAY: TimeDelta = TimeDelta::days(1);
 
 /// A schedule, apart from its time zone.
 pub enum Rule {
-    /// Times since midnight, in order.
+    /// At set times of day, which are counted from midnight and are in order.
     At {
         days: Days,
         times: Vec<TimeDelta>,
     },
-    /// Counted from the start of the window, whose end is included.
+    /// At an interval, counted from the start of the window. The window's end is included.
     Every {
         days: Days,
         interval: TimeDelta,
@@ -139,7 +139,7 @@ fn sun_times(
     after: Timestamp,
     until: Timestamp,
 ) -> impl Iterator<Item = Timestamp> {
-    // The solar day is found by longitude, so its date may not be the site's.
+    // The solar day is found by longitude, so its date may not be the site's. Extra days are searched for that reason.
     days_around((after - DAY).date_naive(), (until + DAY).date_naive())
         .filter_map(move |date| SolarDay::new(location, date).event_time(event))
 }
@@ -170,7 +170,7 @@ fn next_repeating(
         let offset = *zone.local(after + SECOND).offset();
         let next = (next_local(after.naive_utc() + offset)? - offset).and_utc();
         match zone.next_change(after + SECOND) {
-            // The offset ends before then, so the search starts again with the new one.
+            // The clocks change at or before `next`, so the search starts again with the new offset.
             Some(change) if change <= next => after = change - SECOND,
             _ => return Some(next),
         }

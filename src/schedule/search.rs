@@ -4,8 +4,10 @@ use chrono::TimeDelta;
 
 use crate::time::Timestamp;
 
-/// The last instant in `after < t <= until`, where `next` gives none past `until`. The search starts near the end
-/// and widens, since a clock can jump decades.
+/// The last instant in `after < t <= until`. `next` gives the instant after a given one, and must give none past
+/// `until`.
+///
+/// The search starts near the end and widens, since the range can span decades after the clock has jumped.
 pub fn last_in(
     after: Timestamp,
     until: Timestamp,

@@ -84,7 +84,7 @@ impl Reader<'_, '_> {
 
         let profile = self.display_profile(entry, link, link_index);
         if profile.format() != link.profile.format() {
-            // With `--port`, it is simply not on that cable.
+            // With `--port` this is no error. A display of another wire format is not on that cable, and is left out.
             if self.overrides.port.is_none() {
                 let span = entry.profile.as_ref().map_or(name.span(), Text::span);
                 self.values.report(span, formats_differ(&profile, link));
@@ -103,7 +103,8 @@ impl Reader<'_, '_> {
         })
     }
 
-    /// The display's own profile, or else its link's. `link_index` is that of the file's link that the entry names.
+    /// The display's own profile, or else its link's. `link_index` is the position in `[links]` of the link that the
+    /// entry names.
     fn display_profile(
         &mut self,
         entry: &DisplayEntry,

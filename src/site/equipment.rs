@@ -69,7 +69,7 @@ impl fmt::Display for DisplayId {
     }
 }
 
-/// What makes it this display and no other, within one site: its link's index and its address.
+/// Identifies a display within one site, by its link's index and its address.
 pub type DisplayKey = (usize, Address);
 
 /// The program that takes a reading from a light meter.
@@ -80,7 +80,7 @@ pub struct Meter {
 }
 
 impl Display {
-    /// Whatever answers to this address, with the link's profile.
+    /// A display that the site file does not list, or a broadcast. It has the link's profile.
     pub fn unlisted(link: &Arc<Link>, address: Address) -> Arc<Self> {
         Arc::new(Self {
             id: DisplayId::new(link, address),
@@ -113,7 +113,7 @@ impl Display {
         (self.link.index, self.address)
     }
 
-    /// Its name and its profile's, for a message.
+    /// The display's name with its profile's name, for a message.
     pub fn with_profile(&self) -> String {
         format!("{self} (profile {})", self.profile.name)
     }
@@ -150,7 +150,7 @@ impl Link {
     }
 }
 
-/// Equal rows of distinct displays, as seen from the front.
+/// A video wall: rows of equal length, as seen from the front. No display is in it twice.
 #[derive(Clone, Debug, Default)]
 pub struct Wall(Vec<Vec<Arc<Display>>>);
 
@@ -194,7 +194,7 @@ impl Wall {
         self.0.first().map_or(0, Vec::len)
     }
 
-    /// In reading order, which is the order of their tile IDs.
+    /// The displays in reading order, which is the order of their tile IDs.
     pub fn displays(&self) -> Vec<Arc<Display>> {
         self.0.concat()
     }

@@ -25,7 +25,7 @@ pub fn looks_like_address(text: &str) -> bool {
         return false;
     };
     let is_host = start.trim_start_matches('.').contains('.');
-    // A Windows drive has a colon too.
+    // The length is checked because a Windows drive has a colon too.
     let has_scheme_colon = start.len() > "C:".len() && start.contains(':');
     let is_known_scheme = SCHEMES.contains(&start.to_lowercase().as_str());
     is_host || has_scheme_colon || is_known_scheme

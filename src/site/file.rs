@@ -63,7 +63,7 @@ pub struct LinkEntry {
 pub struct DisplayEntry {
     /// May be left out where there is only one link.
     pub link: Option<Text>,
-    /// May be left out where the wire format has none.
+    /// The Set ID. It may be left out if the wire format has no Set IDs.
     pub id: Option<Spanned<i64>>,
     pub profile: Option<Text>,
     pub mac: Option<Text>,

@@ -22,7 +22,8 @@ pub fn add_walls(site: &mut Site, file: &SiteFile, values: &mut ValueReader) {
         let wall = match Wall::new(members) {
             Ok(wall) => wall,
             Err((row, problem)) => {
-                // Otherwise a missing display may be all that spoils the wall's shape.
+                // The shape is reported only if every display was read, since a missing display may be all that spoils
+                // it.
                 if every_name_is_known && every_display_is_listed {
                     let span = rows.get(row).map_or(name.span(), Spanned::span);
                     values.report(span, problem);

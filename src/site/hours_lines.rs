@@ -24,7 +24,8 @@ pub struct HoursLines {
 
 /// A change to the lines.
 ///
-/// Only the difference counts, so it can be applied to lines that have changed meanwhile. Swapping the two undoes it.
+/// Only the difference between `before` and `after` counts, so the edit can be applied to lines that have changed
+/// meanwhile. Swapping `before` and `after` undoes it.
 #[derive(Serialize, Deserialize)]
 pub struct HoursEdit {
     pub before: HoursLines,
@@ -38,7 +39,7 @@ pub(super) struct ListEdit<'a> {
     pub before: &'a [String],
     pub removed: Vec<&'a str>,
     pub added: Vec<&'a str>,
-    /// The name itself is to go.
+    /// The edit removes the name too. The name stays if its list still has lines.
     pub is_dropped: bool,
 }
 
@@ -87,7 +88,8 @@ impl HoursLines {
         [("calendars", &self.calendars), ("hours", &self.hours)]
     }
 
-    /// An edit that removes the lines that are for one of these dates alone, and adds the line given with it.
+    /// Makes an edit of the hours called `name`. For each date, it removes the lines that are for that date alone, and
+    /// adds the new line if one is given.
     ///
     /// `None` if no hours have this name.
     pub fn edit_days(

@@ -64,7 +64,7 @@ pub struct Site {
     pub mqtt: Option<MqttSettings>,
     pub simulator: Simulator,
     pub warnings: Diagnostics,
-    /// Scripts must not read these.
+    /// The paths of the site's password files, which scripts must not read.
     pub password_files: Vec<String>,
     /// Displays, groups and walls, by their names in lower case.
     pub(super) names: HashMap<String, Named>,
@@ -97,14 +97,15 @@ impl Site {
         self.walls.push((name.to_owned(), wall));
     }
 
-    /// Whether 0 is an ordinary Set ID on some link. If it is on none, 0 means a broadcast.
+    /// Whether 0 is an ordinary Set ID on any link. If not, 0 means a broadcast.
     pub fn has_set_id_0(&self) -> bool {
         self.links
             .iter()
             .any(|link| link.profile.set_ids().contains(&0))
     }
 
-    /// Whether the site is open, going by the first entry under `[hours]` that has no iCalendar. `None` if there is none.
+    /// Whether the site is open, going by the first entry under `[hours]` that has no iCalendar. `None` if there is no
+    /// such entry.
     pub fn is_open(&self, now: Timestamp) -> Option<bool> {
         self.time
             .named_hours
@@ -140,7 +141,7 @@ impl Site {
             .unwrap_or_else(|| Display::unlisted(link, Address::One(id)))
     }
 
-    /// Each profile that a display here has or could have, once.
+    /// The profiles of the site's displays and links, each given once.
     pub fn profiles(&self) -> Vec<&Arc<Profile>> {
         let mut profiles: Vec<&Arc<Profile>> = Vec::new();
         let of_displays = self.displays.iter().map(|display| &display.profile);
@@ -153,7 +154,8 @@ impl Site {
         profiles
     }
 
-    /// Each display once, in the order named. A broadcast is a display whose address is [`Address::All`].
+    /// The displays that the target names, each once and in the order named. A broadcast is given as a display whose
+    /// address is [`Address::All`].
     pub fn resolve(&self, target: &Target) -> Result<Vec<Arc<Display>>, Problem> {
         let is_everyone = *target == Target::Id(0) && !self.has_set_id_0();
         if !is_everyone {

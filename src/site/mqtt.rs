@@ -137,7 +137,8 @@ pub fn authorities_in(file: &Source) -> Result<Vec<CertificateDer<'static>>, Pro
 }
 
 impl BrokerAccess {
-    /// Checks for settings that need TLS on a connection without it. `Ok` may hold a warning.
+    /// Checks the settings of a connection without TLS. A certificate authority is an error. A password that would
+    /// cross the network gives a warning, which is returned in `Ok`.
     pub fn check(&self) -> Result<Option<Problem>, Problem> {
         let Broker {
             host, is_encrypted, ..

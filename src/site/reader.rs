@@ -19,7 +19,8 @@ pub struct Reader<'a, 'read> {
     pub link_on_given_port: Option<usize>,
     /// The index of each of the file's links, by its name in lower case.
     pub link_indexes: HashMap<String, usize>,
-    /// By name or path. One that did not load is `None`, so that its error is reported only once.
+    /// The profiles loaded so far, by name or path. One that did not load is `None`, so that its error is reported only
+    /// once.
     profiles: HashMap<String, Option<Arc<Profile>>>,
 }
 

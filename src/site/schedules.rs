@@ -19,7 +19,7 @@ const USUAL_REFRESH: Duration = Duration::from_mins(5);
 const REFRESH_RANGE: RangeInclusive<Duration> =
     Duration::from_secs(1)..=Duration::from_hours(7 * 24);
 const MOST_EVENT_WARNINGS: usize = 10;
-/// Comparing every line with every other is too slow beyond this.
+/// Hours with more lines than this get no warnings about overlaps, since comparing every pair would be too slow.
 const MOST_LINES_COMPARED: usize = 200;
 
 /// Gives the stored copy of the feed at an address.
@@ -61,7 +61,8 @@ struct ScheduleReader<'a, 'source, 'read> {
     read_feed: &'a ReadFeed<'a>,
     time: ScheduleContext,
     feeds: Vec<Feed>,
-    /// By file or address, since several rooms often share one calendar.
+    /// The iCalendars loaded so far, by file or address, since several rooms often share one. `None` is a calendar that
+    /// could not be read, or a feed with no stored copy.
     loaded: HashMap<String, Option<ICalendar>>,
 }
 

@@ -74,7 +74,7 @@ pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics
             .place
             .as_ref()
             .is_some_and(|place| passwords.iter().any(|span| place.starts_in(source, span)));
-        // TOML's own errors quote what they could not read.
+        // TOML's own errors quote what they could not read, so one within a password is replaced.
         if is_in_password && diagnostic.problem.message.contains(['`', '"']) {
             *diagnostic.problem = Problem::new("this line cannot be read").help(
                 "put the password in straight quotes, and in single ones if it has a backslash",
@@ -90,7 +90,8 @@ pub fn redact(mut diagnostics: Diagnostics, source: &Arc<Source>) -> Diagnostics
     diagnostics
 }
 
-/// Finds what follows a key such as `password`, even a misspelt one or one with no `=`, to the end of its value's line.
+/// Finds the spans that may hold a password. Each runs from after a key such as `password` to the end of the line on
+/// which the value ends. The key may be misspelt, or lack its `=`.
 fn password_spans(text: &str) -> Vec<Range<usize>> {
     let mut spans: Vec<Range<usize>> = Vec::new();
     for (at, separator) in text.match_indices(['=', ':', ' ', '\t', '"', '\'']) {
@@ -136,7 +137,7 @@ fn follows_password_key(before: &str, after: &str) -> bool {
     if has_separator {
         return true;
     }
-    // With no `=` or `:`, only its place shows that the word is a key.
+    // With no `=` or `:` after it, the word counts as a key only if it starts a line or an item of a table.
     let lead = stem[..stem.len() - key.len()].trim_end();
     let is_first_word = lead.is_empty() || lead.ends_with(['{', ',']);
     is_first_word
@@ -193,7 +194,7 @@ fn hide_addresses(text: &str) -> String {
     hidden
 }
 
-/// How many of the first bytes of `body` may be shown. It is a part of `line` that has no quotes in it.
+/// How many bytes at the start of `body` may be shown. `body` is a part of `line` that has no quotes in it.
 fn safe_length(body: &str, line: &str, has_address_key: bool) -> usize {
     if let Some(at) = body.find("://") {
         // A link's address is no secret, unless it has a login in it.

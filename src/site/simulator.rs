@@ -15,7 +15,7 @@ pub struct Incident {
     pub at: Recurrence,
     pub displays: Vec<Arc<Display>>,
     pub kind: IncidentKind,
-    /// `None` for what is over at once, or never ends.
+    /// How long the incident lasts. `None` if it is over at once, as a press on a remote is, or if it never ends.
     pub lasts: Option<Duration>,
 }
 

@@ -19,7 +19,7 @@ pub struct Arguments {
 }
 
 pub fn functions(options: &Options, arguments: &Arguments) -> CommandResult {
-    // Whoever is fixing a broken site file needs the reference too.
+    // Errors are ignored, since whoever is fixing a broken site file needs the reference too.
     let site = options
         .site_dir_without_ports(None)?
         .site()

@@ -41,7 +41,7 @@ pub fn init(options: &Options, arguments: &Arguments) -> CommandResult {
         .as_deref()
         .or(options.site.as_deref())
         .unwrap_or(Path::new("."));
-    // Starter scripts added to a working site would begin switching its displays.
+    // An existing site is left alone, since the starter scripts would begin switching its displays.
     if folder.join(SITE_FILE).exists() {
         text::print_line(format_args!(
             "{} already exists, so nothing was written.",

@@ -67,7 +67,8 @@ fn qr_code(link: &str) -> Option<String> {
     if !has_colour {
         return Some(code);
     }
-    // A dark terminal would show the code as light on dark, which some cameras cannot read.
+    // The colours are forced, since a dark terminal would show the code as light on dark, which some cameras cannot
+    // read.
     let black_on_white = |line| format!("\x1b[30;107m{line}\x1b[0m");
     let lines: Vec<String> = code.lines().map(black_on_white).collect();
     Some(lines.join("\n"))

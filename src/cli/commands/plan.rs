@@ -158,7 +158,8 @@ fn all_hours(loaded: &LoadedSite) -> IndexMap<String, Hours> {
 struct RowKey {
     script: String,
     trigger: String,
-    /// The run's place in the day, which gives it a row of its own. Runs at an interval have none.
+    /// The run's position in the day's list, which gives it a row of its own. It is `None` for runs at an interval, so
+    /// that they share a row.
     place: Option<usize>,
 }
 
@@ -169,7 +170,7 @@ struct RowTimes {
     count: usize,
 }
 
-/// Gives a row for each run, except that a trigger that repeats at an interval gets one in all.
+/// Gives a row for each run. The runs of a trigger that repeats at an interval share one row.
 fn table_of_runs(runs: impl Iterator<Item = Planned>) -> String {
     let mut groups = IndexMap::<RowKey, RowTimes>::new();
     for (index, run) in runs.enumerate() {

@@ -19,7 +19,7 @@ use crate::site::Site;
 use crate::time::Clock;
 use crate::{service, text};
 
-/// Once a script has run more often than this in a day, only those of its runs that differ from the one before are shown.
+/// After a script has run this many times in one day, a further run is shown only if it differs from the run before.
 const SHOWN_PER_DAY: usize = 24;
 
 #[derive(Default)]
@@ -36,7 +36,7 @@ struct RehearsalPrinter {
 struct RecentRuns {
     /// The day of the last run.
     day: NaiveDate,
-    /// The runs on that day. Once it is above [`SHOWN_PER_DAY`], a new day no longer resets it.
+    /// The number of runs on `day`. Once it is above [`SHOWN_PER_DAY`], a new day no longer resets it.
     count: usize,
     /// What the last run did.
     last_details: Vec<String>,

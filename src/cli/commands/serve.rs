@@ -22,7 +22,7 @@ use crate::web::{self, Access, Credentials};
 
 const USUAL_ADDRESS: &str = "127.0.0.1:8232";
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
-/// The pause before the process ends, in which those who follow a run can hear how it ended.
+/// The pause before the process ends, so that clients that follow a run can learn how the run ended.
 const EXIT_DELAY: Duration = Duration::from_millis(150);
 
 #[derive(clap::Args)]
@@ -48,7 +48,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
     let dir = site_to_serve(options)?;
     let mut lock = Some(dir.lock_for_service()?);
     dir.symlink_state();
-    // A service that was killed has left these behind.
+    // A service that was killed may have left temporary files and its published credentials behind.
     dir.remove_temporary_files();
     Credentials::withdraw(&dir.common_state());
     let stop_requests = watch_signals();
@@ -77,7 +77,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
         service.runner.forget_old_output();
         dir.symlink_state();
 
-        // Replacing the site's folder takes the lock and the tokens with it.
+        // If the site's folder is replaced, the lock file and the token files are lost, so they are made again.
         let has_lost_lock = dir.root.is_dir() && !dir.is_locked_by_service();
         if has_lost_lock {
             drop(lock.take());
@@ -110,7 +110,8 @@ fn shut_down(dir: &SiteDir, service: &Service, uplink: &mut Uplink) -> CommandRe
 
 fn site_to_serve(options: &Options) -> Result<SiteDir, Problem> {
     let dir = options.site_dir(None)?;
-    // A folder that was named on purpose may still be empty. The current folder may be the wrong one.
+    // A folder given with `--site` may be empty for now. Without `--site`, an empty folder is refused, since the
+    // command may have been run in the wrong place.
     if options.site.is_none() {
         require_site(&dir)?;
     }
@@ -187,7 +188,7 @@ fn listen(address: Option<&str>) -> Result<TcpListener, Problem> {
     })
 }
 
-/// The schedules matter more than the page's address, so a taken default is no reason to stop.
+/// Uses a free port if the usual one is taken, since running the schedules matters more than the page's address.
 fn listen_on_usual_or_free_port() -> io::Result<TcpListener> {
     if let Ok(listener) = TcpListener::bind(USUAL_ADDRESS) {
         return Ok(listener);
@@ -215,7 +216,7 @@ fn announce(dir: &SiteDir, credentials: &Credentials) {
         "the page is at {} (`wallscript page` prints a link that signs in)",
         credentials.url()
     );
-    // The link is a secret, and any output other than a terminal may be kept as a log.
+    // The link is a secret, so it is printed only on a terminal. Any other output may be kept as a log.
     if io::stdout().is_terminal() {
         text::print_line(format_args!(
             "\n    Open the page: {}\n",

@@ -20,13 +20,13 @@ use errors::{Stage, explain, silent};
 pub use options::{Identity, MOST_IN_FLIGHT};
 use options::{LONGEST_SILENCE, options};
 
-/// A connection is never this quiet, since it has pings.
+/// Pings keep a connection from being quiet for this long, so a longer gap means that this computer was paused.
 const LONGEST_GAP: Duration = Duration::from_secs(45);
 const TIME_TO_DISCONNECT: Duration = Duration::from_secs(1);
 
 pub struct Client {
     requests: AsyncClient,
-    /// The broker's limit. Going over it would end the connection.
+    /// The size of the largest message that the broker takes. Sending a larger one would end the connection.
     largest_message: usize,
 }
 
@@ -40,7 +40,7 @@ pub enum Purpose {
     State,
 }
 
-/// The broker is there, but will not do this.
+/// The broker is connected, but has refused a message or a subscription, for this reason.
 #[derive(Debug)]
 pub struct Refused(pub String);
 
@@ -54,7 +54,9 @@ pub fn runtime() -> Result<Runtime, Problem> {
     runtime.map_err(|error| Problem::new(format!("cannot start MQTT: {error}")))
 }
 
-/// Connects with no stored session, so nothing that was sent earlier arrives. It ends with `work`, or with the connection.
+/// Connects, and runs `work` until it finishes or the connection fails. Each message that arrives goes to `receive`.
+///
+/// The broker keeps no session from an earlier connection, so it delivers no messages that were queued meanwhile.
 pub async fn connected<T>(
     access: &BrokerAccess,
     identity: Identity,
@@ -104,7 +106,8 @@ async fn listen(
     receive: &mut impl FnMut(Message),
 ) -> Problem {
     loop {
-        // This clock goes on while the computer sleeps, and a command that has lain in the socket meanwhile is too old.
+        // The system clock is used because it keeps running while the computer sleeps. After a sleep the connection is
+        // dropped, since a command that has waited in the socket is too old to obey.
         let began = SystemTime::now();
         let event = events.poll().await;
         if began.elapsed().is_ok_and(|gap| gap > LONGEST_GAP) {
@@ -119,7 +122,8 @@ async fn listen(
 }
 
 impl Client {
-    /// Waits for the broker to acknowledge it.
+    /// Publishes the message, and waits for the broker's answer. The outer error is a failed connection, and the inner
+    /// one is a refusal.
     pub async fn publish(&self, message: &Message) -> Result<Answer, Problem> {
         if message.size() > self.largest_message {
             let reason = format!("it takes no message over {} bytes", self.largest_message);
@@ -147,7 +151,7 @@ impl Client {
         }
     }
 
-    /// Waits for the broker to acknowledge it.
+    /// Subscribes, and waits for the broker's answer. The errors are as for [`Self::publish`].
     pub async fn subscribe(&self, filter: &str, purpose: Purpose) -> Result<Answer, Problem> {
         let filter = match purpose {
             Purpose::State => SubscribeFilterInput::new(filter, QoS::AtMostOnce),

@@ -20,7 +20,7 @@ pub struct Identity {
     pub client_id: String,
     /// The broker publishes it if the connection is lost.
     pub will: Option<Message>,
-    /// The broker drops a larger message, and does not send it.
+    /// The size of the largest message to receive. The broker drops any larger one.
     pub largest_message: usize,
 }
 

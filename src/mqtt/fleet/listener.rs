@@ -16,7 +16,7 @@ use crate::protocol::hex_text;
 use crate::site::BrokerAccess;
 use crate::time::Clock;
 
-/// A broker does not mark the end of its retained messages, so this long without one is taken for the end.
+/// A broker does not mark the end of its retained messages, so they count as complete once none has come for this long.
 const PAUSE_AFTER_RETAINED: Duration = Duration::from_millis(250);
 const LARGEST_STATUS: usize = 1 << 20;
 
@@ -42,7 +42,7 @@ impl Listener {
         self.sites.borrow().select(selection, self.clock.now())
     }
 
-    /// Stays connected until `work` ends. That begins once the list of sites is complete.
+    /// Connects, waits until the list of sites is complete, and then runs `work`. It disconnects when `work` ends.
     pub fn listen<T>(
         &self,
         access: &BrokerAccess,

@@ -41,15 +41,16 @@ struct Sender<'a> {
     listener: Listener,
 }
 
-/// Lists the worst site first.
+/// Gives a report on each selected site, worst first.
 pub fn survey(access: &BrokerAccess, selection: &Selection) -> Result<Vec<SiteReport>, Problem> {
     let listener = Listener::new();
     listener.listen(access, async |_| Ok(()))?;
     listener.select(selection)
 }
 
-/// Lists the worst outcome first. `progress` is told how many of the sites that were asked have an outcome, and how many
-/// were asked.
+/// Sends the order to the selected sites, and gives their outcomes, worst first.
+///
+/// `progress` is called with the number of sites that have finished and the number that were asked.
 pub fn command(
     access: &BrokerAccess,
     selection: &Selection,
@@ -63,7 +64,7 @@ pub fn command(
     };
     sender.check_size()?;
 
-    // A wrong selection is kept apart from the connection's errors, which get the broker's name before them.
+    // An error in the selection is passed out separately, since `listen` puts the broker's name before its errors.
     let mut wrong_selection = None;
     let connection = sender.listener.listen(access, async |client| {
         match sender.listener.select(selection) {
@@ -81,7 +82,7 @@ pub fn command(
         if tally.is_empty() {
             return Err(problem);
         }
-        // Some sites may have been asked, so what is known of them is still given.
+        // Some sites may have been asked already, so the error is only logged and the outcomes so far are returned.
         log::error!("{problem}");
     }
     Ok(tally.outcomes())

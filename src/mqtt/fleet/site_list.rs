@@ -60,8 +60,10 @@ impl SiteList {
         }
     }
 
-    /// Lists the worst site first. A name that the broker does not know is listed too, as offline. A tag that it does not
-    /// know is an error, and so is having no sites, or a wrong login would look like a healthy fleet.
+    /// Reports on the selected sites, worst first. A name that the broker does not know is listed as offline.
+    ///
+    /// An unknown tag is an error. So is a broker that shows no sites, since a wrong login would otherwise look like a
+    /// healthy fleet.
     pub fn select(
         &self,
         selection: &Selection,

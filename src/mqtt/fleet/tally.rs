@@ -44,7 +44,7 @@ pub enum Verdict {
     Refused,
     Failed,
     Stopped,
-    /// It began, and its end was not heard.
+    /// The run began, but no final response came.
     Unfinished,
     Ok,
 }
@@ -109,7 +109,7 @@ impl Tally {
     /// Lists the worst outcome first.
     pub fn outcomes(self) -> Vec<SiteOutcome> {
         let mut sites = Vec::from_iter(self.sites.into_values());
-        // Only the loss of the broker leaves a site still being waited for.
+        // A site is still awaited here only if the connection to the broker was lost.
         for site in sites.iter_mut().filter(|site| site.is_awaited()) {
             let detail = "it may have run: the broker was lost before its outcome was heard";
             site.set_outcome(site.outcome, detail);
@@ -138,7 +138,8 @@ impl SiteOutcome {
         self.deadline.is_some()
     }
 
-    /// A site whose run has not begun is still waited for, since it may connect again in time.
+    /// Gives up on a site that went offline during its run. If the run has not begun, the site is still waited for,
+    /// since it may connect again in time.
     fn note_offline(&mut self) {
         if self.outcome == Verdict::Unfinished {
             let detail = "it began, and then the site went offline";

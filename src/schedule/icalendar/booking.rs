@@ -24,13 +24,14 @@ pub struct Details {
 }
 
 impl Booking {
-    /// Whether it overlaps the period. One that has no length still touches the period that it starts in.
+    /// Whether the booking overlaps the period. A booking of zero length touches the period that it starts in.
     pub fn touches(&self, period: &Range<Timestamp>) -> bool {
         let is_over_before = self.start < period.start && self.end <= period.start;
         self.start < period.end && !is_over_before
     }
 
-    /// Whether this is `other` in another copy of the calendar. Some feeds make up new UIDs for each download.
+    /// Whether this booking and `other`, from another copy of the calendar, are the same event. The title and location
+    /// are compared too, since some feeds make up new UIDs for each download.
     pub fn is_same_event(&self, other: &Self) -> bool {
         let own = &self.details;
         let same_uid = !own.uid.is_empty() && own.uid == other.details.uid;

@@ -19,11 +19,11 @@ use crate::time::Timestamp;
 
 /// Series are expanded this many days at a time.
 pub const BLOCK_DAYS: i64 = 16;
-/// The steps that all rules together may take in one such block.
+/// The steps that all rules together may take in one block of [`BLOCK_DAYS`]. `repeat.rs` says what a step is.
 const MOST_STEPS_IN_BLOCK: f64 = 2e6;
 /// The steps that all rules together may take to find the ends of their COUNTs.
 const MOST_STEPS_TO_LOAD: f64 = 3e7;
-/// More than any zone's offset.
+/// A margin for comparing local times with UTC. It is more than any zone's offset.
 const SLACK: TimeDelta = TimeDelta::hours(25);
 const LONGEST_ZONE_NAME_SHOWN: usize = 80;
 
@@ -43,7 +43,8 @@ pub(super) struct Series {
     repeat: Repeat,
     zone: EventZone,
     length: Length,
-    /// Occurrences are picked by their original start, and then moved.
+    /// The original starts that belong to this series. Occurrences are picked by their original start, and then moved
+    /// by `moved_by`.
     originals: Range<Timestamp>,
     excluded: Arc<HashSet<Timestamp>>,
     moved_by: TimeDelta,
@@ -117,7 +118,8 @@ impl ICalendar {
         let latest = originals.last().map(|event| event.sequence);
         originals.retain(|event| Some(event.sequence) == latest);
         if originals.is_empty() {
-            // An invitation to one meeting of a series comes without the series.
+            // An invitation to one meeting of a series comes without the series, so the changes count as events of
+            // their own.
             originals = std::mem::take(&mut changes);
         }
         for original in originals.iter().filter(|event| !event.is_cancelled) {

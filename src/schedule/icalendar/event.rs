@@ -24,9 +24,9 @@ pub struct Event {
     pub is_cancelled: bool,
     pub start: LocalTime,
     pub length: Length,
-    /// Each with its UNTIL.
+    /// Each RRULE, with the last instant that its UNTIL allows.
     pub repeats: Vec<(Repeat, Timestamp)>,
-    /// From RDATE, which may give a length.
+    /// The further occurrences that RDATE lists, each with its own length if it gives one.
     pub extra: Vec<(LocalTime, Option<Length>)>,
     pub excluded: Vec<Timestamp>,
     /// The occurrence of a series that this one stands in for.
@@ -158,7 +158,7 @@ impl Event {
         Ok(self.start.align(&written, zones.site))
     }
 
-    /// What it cost to find the ends of its rules.
+    /// The steps that it took to find where the COUNTs of the event's rules end.
     pub fn steps_taken(&self) -> f64 {
         self.repeats
             .iter()
@@ -240,7 +240,7 @@ impl Written {
         })
     }
 
-    /// The midnight that this stands for in an all-day series. Exchange writes it in UTC.
+    /// The midnight that this time stands for in an all-day series. Microsoft Exchange writes such midnights in UTC.
     fn midnight(&self, site: &Zone) -> NaiveDateTime {
         let local = match *self {
             Self::Utc(utc)
@@ -260,7 +260,7 @@ impl Written {
 }
 
 impl LocalTime {
-    /// Reads DTSTART. A whole day is the site's, whatever zone the calendar is in.
+    /// Reads DTSTART. An all-day event is read in the site's zone, whatever zone the calendar is in.
     fn of_start(start: Written, is_marked_all_day: bool, zones: &Zones) -> Self {
         if is_marked_all_day || matches!(start, Written::Date(_)) {
             let zone = EventZone::Known(zones.site.clone());
@@ -278,7 +278,7 @@ impl LocalTime {
         floating.align(&start, zones.site)
     }
 
-    /// Reads another time of the same event. What it leaves unsaid is taken from this one.
+    /// Reads another time of the same event. If `written` has no zone or no time of day, it takes those of `self`.
     pub fn align(&self, written: &Written, site: &Zone) -> Self {
         let (local, zone) = match written {
             _ if self.is_all_day => (written.midnight(site), self.zone.clone()),

@@ -15,15 +15,15 @@ use crate::time::Timestamp;
 const BLOCK: TimeDelta = TimeDelta::days(BLOCK_DAYS);
 /// The size of the cache, in bookings.
 const MOST_CACHED: usize = 50_000;
-/// Each block counts for this many more bookings, so that empty ones are dropped too.
+/// Each cached block counts as this many extra bookings, so that empty blocks also fill the cache and are dropped.
 const BLOCK_OVERHEAD: usize = 100;
 
-/// Some of a calendar's events. It holds `None` for a feed that has not been downloaded.
+/// Some of a calendar's events. It holds `None` for a feed that has not been downloaded, or a file that cannot be used.
 #[derive(Clone)]
 pub struct Events(Option<Arc<Index>>);
 
 struct Index {
-    /// No longer than a block, in order of start.
+    /// The single bookings that are no longer than a block, in order of start.
     short: Vec<Booking>,
     long: Vec<Booking>,
     series: Vec<Series>,
@@ -93,7 +93,7 @@ impl Events {
         let mut found = Vec::new();
         for number in first..=last {
             for booking in index.block(number).iter() {
-                // One that began earlier was in the block before too.
+                // A booking that began before this block has already been found in an earlier block.
                 let is_new = number == first || booking.start >= block_start(number);
                 if is_new && booking.touches(period) {
                     found.push(booking.clone());

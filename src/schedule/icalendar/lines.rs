@@ -8,7 +8,7 @@ use ical::tree::value::node::IcalValueNode;
 use crate::diagnostic::Problem;
 use crate::text;
 
-/// In bytes.
+/// The size of the largest calendar that is read, in bytes.
 pub const LARGEST_ICALENDAR: u64 = 32 << 20;
 
 pub const ALL_DAY: &str = "X-MICROSOFT-CDO-ALLDAYEVENT";
@@ -64,7 +64,7 @@ pub struct Property {
     pub name: &'static str,
     pub zone: Option<String>,
     pub is_this_and_future: bool,
-    /// Still escaped.
+    /// The value as it is written, with its escapes.
     pub value: String,
 }
 
@@ -85,7 +85,8 @@ struct OpenComponent {
 }
 
 impl Document {
-    /// Refuses all but a whole calendar, since a web page or half a download would read as one with few events.
+    /// Reads the text, which must be a whole calendar. Otherwise a web page or half a download would pass for a
+    /// calendar with few events.
     pub fn read(text: &str) -> Result<Self, Problem> {
         check_first_line(text)?;
         let mut document = Self::default();
@@ -118,7 +119,8 @@ impl Document {
         Ok(document)
     }
 
-    /// Starts a component. The result says how deep it belongs, so that one missing END loses nothing after it.
+    /// Starts a component, and gives its depth and the owner of its properties. A known component's depth depends only
+    /// on its name, so a missing END does not lose the components after it.
     fn begin(&mut self, name: &str, line: usize, open: &[OpenComponent]) -> (usize, Owner) {
         let component = Component {
             line,
@@ -231,7 +233,7 @@ impl Component {
 impl Property {
     fn read(name: &'static str, text: &str) -> Self {
         let Ok((line, _)) = IcalLine::take(text.as_bytes()) else {
-            // Its value will be found wrong later, where that can be blamed on its event.
+            // The whole line is kept as the value. Reading that value fails later, where the error can name the event.
             return Self {
                 name,
                 zone: None,
@@ -254,7 +256,7 @@ fn parameter(line: &IcalLine, name: &str) -> Option<String> {
         .params
         .iter()
         .find(|parameter| parameter.name.get().eq_ignore_ascii_case(name))?;
-    // Outlook leaves the commas in a zone's name unquoted.
+    // Outlook leaves the commas in a zone's name unquoted, so the parts are joined again.
     let values: Vec<_> = found.values.iter().map(|value| value.get()).collect();
     Some(values.join(",").replace('"', ""))
 }

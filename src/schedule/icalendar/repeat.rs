@@ -1,14 +1,15 @@
 //! An RRULE, with bounds on the work that it can cause.
 //!
-//! A step is one time that the rule has to consider, whether or not it keeps it.
+//! Work is counted in steps. A step is one candidate time that the rule has to consider, whether or not that time
+//! becomes an occurrence.
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, TimeDelta};
 use ical::recur::expand::IcalRecurExpand;
 use ical::recur::{IcalRecurDateTime, IcalRecurFreq, IcalRecurRule};
 
-/// Every five minutes is within this.
+/// A rule that takes more steps a day than this counts as fast. A rule for every five minutes does not.
 const MOST_STEPS_A_DAY: f64 = 300.0;
-/// A faster rule must end within this many.
+/// A fast rule must end within this many steps.
 const MOST_FAST_STEPS: f64 = 10_000.0;
 /// The steps that a rule may take to find where its COUNT ends.
 const MOST_COUNTED_STEPS: f64 = 100_000.0;
@@ -26,11 +27,11 @@ pub const END_OF_TIME: NaiveDateTime = NaiveDate::from_ymd_opt(2200, 1, 1)
 /// An RRULE with its start, as a series of local times.
 #[derive(Clone)]
 pub struct Repeat {
-    /// Without COUNT or UNTIL, so that it can be started from any period.
+    /// The rule without its COUNT or UNTIL, so that it can be started from any period.
     rule: IcalRecurRule,
     start: NaiveDateTime,
     last: NaiveDateTime,
-    /// What it cost to find `last`.
+    /// The steps that it took to find `last` from the rule's COUNT.
     pub steps_taken: f64,
 }
 
@@ -115,7 +116,8 @@ impl Repeat {
         Some(unit * i64::from(self.rule.interval))
     }
 
-    /// How many times one period has. For a period that is longer than a day, it is the times on each day.
+    /// The number of candidate times in one period. For a period that is longer than a day, it is the number on each
+    /// day.
     fn times_in_period(&self) -> f64 {
         let lists = [
             &self.rule.by_second,
@@ -193,7 +195,7 @@ impl Repeat {
         let period = i64::from(self.rule.interval) * months_in_unit;
         let whole_months_between = (month_of(time) - 1 - month_of(self.start)).max(0);
         let month = month_of(self.start) + whole_months_between / period * period;
-        // The day stays, even in a month that lacks it, since the rule takes its day from it.
+        // The day of the month is kept even if this month lacks it, since the rule takes its day from the start.
         IcalRecurDateTime {
             year: (month / 12) as i32,
             month: (month % 12 + 1) as u8,

@@ -13,10 +13,11 @@ use crate::schedule::zone::Zone;
 use crate::text;
 use crate::time::Timestamp;
 
-/// Looking a zone up is slow, so this many are defined or missed at most, with this many rules in each.
+/// Looking a zone up is slow, so there are limits: on the zones that a calendar defines, on the unknown names that are
+/// looked up, and on the rules in each zone.
 const MOST_ZONES: usize = 100;
 const MOST_RULES: usize = 100;
-/// One for each year from the epoch to the end of time.
+/// The limit on the clock changes that one rule gives: one for each year from 1970 to [`END_OF_TIME`].
 const MOST_ONSETS: usize = 2200 - 1970;
 const LONGEST_LIST_OF_CITIES: usize = 100;
 
@@ -24,7 +25,7 @@ const LONGEST_LIST_OF_CITIES: usize = 100;
 #[derive(Clone, PartialEq)]
 pub enum EventZone {
     Known(Zone),
-    /// By a VTIMEZONE. In order, and never empty.
+    /// A zone that a VTIMEZONE defines. Its transitions are in order, and there is at least one.
     Defined(Arc<[Transition]>),
 }
 
@@ -56,7 +57,7 @@ impl EventZone {
 /// Finds the zones that one calendar names, and remembers them.
 pub struct Zones<'a> {
     pub site: &'a Zone,
-    /// For times that name no zone.
+    /// The zone for times that name none.
     pub floating: EventZone,
     defined: HashMap<String, &'a ZoneComponent>,
     found: HashMap<String, EventZone>,
@@ -175,7 +176,7 @@ fn onsets(observance: &Component) -> Option<Vec<NaiveDateTime>> {
         .filter_map(local_time);
     let mut onsets: Vec<NaiveDateTime> = dates.chain([start]).collect();
     if let Some(rule) = observance.get("RRULE") {
-        // UNTIL is in UTC, and no offset is as much as a day.
+        // UNTIL is in UTC and the start is local, so a day is added, which is more than any offset.
         let length = until_of(&rule.value)
             .and_then(local_time)
             .map(|until| until - start + TimeDelta::days(1));

@@ -34,7 +34,7 @@ const ALL_DAY: [&str; 6] = [
 ];
 /// These words are allowed, but add nothing.
 const FILLERS: [&str; 4] = ["open", "7 days a week", "all year round", "all year"];
-/// No person writes a longer text. The limit bounds the work, and the depth of the result.
+/// The limit on a text's length, which bounds the work and the depth of the result. No person writes a longer text.
 const LONGEST_TEXT: usize = 20_000;
 
 #[derive(Default)]
@@ -323,8 +323,8 @@ fn says_two_things(text: &str, word: &str, words: &Words) -> Problem {
     }
 }
 
-/// Whether the "second" after "every" is the unit of time. For the sake of existing scripts it is,
-/// even in "every second mon", unless "of the month" or "and" shows it to be an ordinal.
+/// Whether the "second" after "every" is the unit of time. It is an ordinal only if "of the month" or "and" follows.
+/// Even "every second mon" means the unit, so that existing scripts keep their meaning.
 fn is_every_second(words: &Words) -> bool {
     words.ahead(1) == Some("second") && !words.is_at(3, &["of"]) && !words.is_at(2, &["and"])
 }

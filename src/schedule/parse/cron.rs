@@ -13,7 +13,8 @@ pub fn looks_like_cron(text: &str) -> bool {
             .chars()
             .all(|c| c.is_ascii_digit() || "*/,-".contains(c))
     };
-    // "24 - 26 december at 10:00" and "1, 2, 3 may at 10am" also start with three numeric fields.
+    // A time of day rules out cron, since "24 - 26 december at 10:00" and "1, 2, 3 may at 10am" also start with three
+    // numeric fields.
     let has_time = text.contains(':')
         || fields
             .iter()

@@ -107,7 +107,7 @@ fn read_stretches(words: &mut Words) -> Result<Vec<Stretch>, Problem> {
     Ok(stretches)
 }
 
-/// Reads a named day, Easter or days of a month, up to any year.
+/// Reads a named day, Easter or days of a month. A year that follows is left for the caller.
 fn in_words(words: &mut Words) -> Result<Vec<Stretch>, Problem> {
     for (name, day) in NAMED_DAYS {
         if words.skip(&[name]) {
@@ -195,7 +195,7 @@ fn days_of_month(words: &mut Words) -> Result<Vec<Stretch>, Problem> {
 /// How many of the words after a month are its own list of days.
 fn length_after_month(words: &Words) -> usize {
     let length = day_numbers_length(words, 0);
-    // In "dec 25, 1 jan" the last number is the next date's.
+    // In "dec 25, 1 jan", the "1" belongs to the next date.
     let last_starts_next_date =
         length > 1 && has_date_at(words, length - 1) && !is_number(words, length + 1);
     if !last_starts_next_date {

@@ -1,4 +1,5 @@
-//! The items of a list of days, and whether two neighbours add up or narrow each other.
+//! The items of a list of days, and how two neighbours combine. They either add up, giving the days in either, or
+//! narrow each other, giving the days in both.
 
 use chrono::Datelike;
 

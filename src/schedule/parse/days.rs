@@ -91,7 +91,8 @@ fn check_weekday_after_nth(previous: &Item, item: &Item, words: &mut Words) -> R
     Ok(())
 }
 
-/// A run of weekdays, or of seasons, becomes one item, so that a neighbour narrows all of it.
+/// Adds an item to the list. Consecutive weekdays, or consecutive seasons, become one item, so that a neighbour narrows
+/// all of them.
 fn add_item(items: &mut Vec<Item>, item: Item) {
     let makes_runs = matches!(item.kind, Kind::Weekly | Kind::Season);
     match items.last_mut() {
@@ -135,7 +136,7 @@ fn item(words: &mut Words, joiner: Joiner) -> Result<Item, Problem> {
 
 fn date_item(words: &mut Words, joiner: Joiner, mut word: String) -> Result<Item, Problem> {
     let is_in_figures = is_date(&word);
-    // A warning quotes the whole of such a range.
+    // Warnings quote `word`, so for a range such as "12-24..12-26" it is given both ends.
     if is_in_figures && words.is_at(1, &[".."]) {
         word = format!("{word}..{}", words.ahead(2).unwrap_or_default());
     }

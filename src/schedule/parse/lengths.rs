@@ -104,7 +104,7 @@ pub fn sun(words: &mut Words) -> Result<(SolarEvent, TimeDelta), Problem> {
     Ok((event, offset))
 }
 
-/// Reads "15 minutes before", which may go on to name what it counts from as one of `names`.
+/// Reads an offset such as "15 minutes before". One of `names` may follow, to say what the offset counts from.
 pub fn offset(text: &str, names: &[&str]) -> Result<TimeDelta, Problem> {
     let no_calendars = Calendars::new();
     let mut words = Words::new(text, &no_calendars);

@@ -35,7 +35,8 @@ pub fn schedule(
     rule(text, days, clauses.when, location)
 }
 
-/// The rule for the one kind of time that a schedule may give.
+/// Makes the schedule's rule. A schedule must give exactly one of these: times of day, an interval, or sunrise or
+/// sunset.
 fn rule(
     text: &str,
     days: Days,
@@ -201,7 +202,7 @@ pub fn line_for_date(date: NaiveDate, times: &str) -> Result<String, Problem> {
     Ok(text)
 }
 
-/// The date whose hours the line replaces, if it does that for one date alone.
+/// The line's date, if it is a `closed` or `instead` line for one date alone.
 pub fn date_of_line(text: &str) -> Option<NaiveDate> {
     line(text, &Calendars::new()).ok()?.own_date()
 }

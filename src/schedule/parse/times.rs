@@ -38,7 +38,8 @@ impl Time {
         self.since_midnight + HALF_DAY
     }
 
-    /// A warning that says how it is read. `reading` follows the time, as ", in the morning" does.
+    /// A warning that says how this time is read. `reading` is the text to put after the time, such as ", in the
+    /// morning".
     fn doubt(&self, reading: &str) -> Problem {
         let clock = |time: TimeDelta| (NaiveTime::MIN + time).format("%H:%M").to_string();
         let read = clock(self.since_midnight);

@@ -26,7 +26,7 @@ const PUNCTUATION: [(&str, &str); 6] = [
 pub struct Words<'a> {
     rest: VecDeque<String>,
     pub calendars: &'a Calendars,
-    /// Warnings for where the text has a meaning, but people often mean something else.
+    /// Warnings for text that is valid, but by which people often mean something else.
     pub doubts: Vec<Problem>,
 }
 
@@ -183,7 +183,7 @@ impl<'a> Words<'a> {
             .all(|(word, distance)| self.keyword(distance) == Some(word))
     }
 
-    /// Removes the next word. It is empty if none is left.
+    /// Removes and returns the next word, or an empty string if none is left.
     pub fn take(&mut self) -> String {
         self.rest.pop_front().unwrap_or_default()
     }
@@ -210,7 +210,8 @@ impl<'a> Words<'a> {
             .count()
     }
 
-    /// Steps over "," or "and" or ", and", if `follows` accepts what comes after.
+    /// Steps over the joiners, such as "," or ", and", before the next item of a list, and says which kind they were.
+    /// If `follows` finds no item after them, it gives `None` and does not move.
     pub fn continues(&mut self, follows: impl Fn(&Self, usize) -> bool) -> Option<Joiner> {
         let count = self.joiners_at(0);
         if !follows(self, count) {
@@ -248,7 +249,7 @@ pub fn is_date(word: &str) -> bool {
     word.contains('-') && word.split('-').all(is_number)
 }
 
-/// Puts a space for the first colon if that ends a label, as in "mon-fri:9am", and is not a time's.
+/// Replaces the first colon with a space if it ends a label, as in "mon-fri:9am". The colon of a time is kept.
 fn without_label_colon(word: &str) -> String {
     match word.split_once(':') {
         Some((label, rest)) if label.ends_with(char::is_alphabetic) => format!("{label} {rest}"),
