@@ -9,8 +9,8 @@ const SMALLEST_STEP: f64 = 0.01;
 /// Finds the unknowns that minimise the sum of their own squares and the squares of the errors, by
 /// the Gauss-Newton method.
 ///
-/// So each unknown must be in standard deviations from a first guess, and each error in standard
-/// deviations of its reading.
+/// The two sums have equal weight, so each unknown must be measured in standard deviations from a
+/// first guess, and each error in standard deviations of its reading.
 pub fn fit<const N: usize>(errors: impl Fn(&[f64; N]) -> Vec<f64>) -> [f64; N] {
     let mut unknowns = [0.0; N];
     for _ in 0..MOST_ROUNDS {

@@ -9,12 +9,14 @@ use super::model::{Controls, Model, Trial};
 const MOST_BACKLIGHT: i64 = 100;
 const MOST_GAIN: i64 = 254;
 const MOST_OFFSET: i64 = 127;
-/// Lowering one channel further than to this share leaves too few steps to set it by.
+/// No channel is lowered below this share of its level, since too few steps would be left to adjust
+/// it.
 const LEAST_SHARE: f64 = 0.2;
-/// More backlight with lower gains gives the same light in other steps, some of which land nearer.
+/// The search tries this many backlight levels above the lowest that would do. More backlight with
+/// lower gains gives the same light, and its whole-number gains may land nearer the goal.
 const SPARE_BACKLIGHT: i64 = 6;
-/// An error of this share in luminance costs as much as one of `UV_UNIT` in colour. Colour has the
-/// coarser steps, so it is given more weight than the eye gives it.
+/// A relative error in luminance of this size costs as much as a colour error of `UV_UNIT`. Colour
+/// has the coarser steps, so it is given more weight than the eye gives it.
 const LUMINANCE_UNIT: f64 = 0.004;
 const UV_UNIT: f64 = 0.0004;
 /// Each step of a control has a cost, because the result of a long move is less certain.
@@ -79,7 +81,8 @@ fn srgb_channels(xyz: [f64; 3]) -> [f64; 3] {
 
 /// The controls most likely to give the goal, judging by the trials so far.
 ///
-/// No gain goes above the highest until the backlight has no more to give.
+/// The gains stay within the goal's `highest_gain`, unless even full backlight cannot then reach
+/// the goal.
 pub fn next_controls(trials: &[Trial], goal: Goal) -> Option<Controls> {
     let first = trials.first()?;
     let last = trials.last()?;
@@ -191,8 +194,8 @@ impl Search {
     }
 }
 
-/// The backlight and the gains move grey and white together, so the offsets alone set how the two
-/// compare.
+/// The offsets that give the wanted ratio of grey to white in each channel. The backlight and the
+/// gains move grey and white together, so only the offsets can set that ratio.
 fn offsets_for(model: &Model, signal: f64, white: [f64; 3], grey: [f64; 3]) -> [i64; 3] {
     let white = model.channels(white);
     let grey = model.channels(grey);

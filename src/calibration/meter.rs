@@ -117,8 +117,8 @@ fn wait_for(
     Ok(None)
 }
 
-/// Starts the program with its output in a file. A pipe would stay open for as long as anything
-/// that the program started.
+/// Starts the program with its output in a file. A pipe is not used, because it would stay open
+/// while any process that the program started is still running.
 fn start(meter: &Meter, subject: &Subject, folder: &Path) -> io::Result<(Child, File)> {
     let program = if meter.program.contains(['/', '\\']) {
         folder.join(&meter.program)

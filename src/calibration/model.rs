@@ -8,7 +8,8 @@ use super::light::{DISPLAY_P3, Light, Matrix, SRGB, transform};
 const USUAL_GAIN: f64 = 192.0;
 const USUAL_OFFSET: i64 = 64;
 const METER_NOISE: f64 = 0.0007;
-/// The model is trusted to about this share of a change, so readings near the last count for more.
+/// The model's error, as a share of the change in light that it predicts. Because of this error,
+/// readings near the latest one count for more in the fit.
 const MODEL_ERROR: f64 = 0.005;
 const TRIALS_FITTED: usize = 8;
 
@@ -23,7 +24,7 @@ pub struct Controls {
     pub offsets: Option<[i64; 3]>,
 }
 
-/// What a panel gave under some controls.
+/// One setting of a panel's controls, and the light that was measured with it.
 #[derive(Clone, Copy, Debug)]
 pub struct Trial {
     pub controls: Controls,

@@ -11,7 +11,8 @@ use crate::device::Error;
 use crate::diagnostic::Problem;
 use crate::time::{CancelToken, MonoTime};
 
-/// A browser asks several times a second, for as long as its page can be seen.
+/// A browser that is silent for this long counts as gone. It polls several times a second while its
+/// page is visible.
 const GONE_AFTER: Duration = Duration::from_secs(3);
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
@@ -31,7 +32,7 @@ pub struct PatternClaim {
 
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Showing {
-    /// The grey's level, where 100 is white.
+    /// The grey's level, where 100 is white. It is `None` if no pattern is wanted.
     pub percent: Option<u8>,
     /// Goes up with each request, so that a browser's report of an earlier pattern is ignored.
     pub serial: u64,

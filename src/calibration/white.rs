@@ -97,7 +97,8 @@ fn black_body(kelvin: f64) -> [f64; 2] {
 }
 
 impl Light {
-    /// The correlated colour temperature, to 10 K.
+    /// The correlated colour temperature, to 10 K. It is `None` if the colour is too far from a
+    /// black body's.
     pub fn kelvin(self) -> Option<u32> {
         let [u, v] = self.uv();
         let distance = |kelvin: u32| {

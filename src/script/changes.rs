@@ -67,7 +67,7 @@ impl Changes {
         }
     }
 
-    /// For something that is not a setting, such as a hold.
+    /// Records a change to something that is not a setting, such as a hold.
     pub fn note(&self, display: &Arc<Display>, name: &str, before: Value, after: Value) {
         let key = (display.key(), name.to_owned());
         let mut settings = self.settings.lock();

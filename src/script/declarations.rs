@@ -12,7 +12,8 @@ use crate::diagnostic::Problem;
 use crate::site::Display;
 use crate::text;
 
-/// `compile_matcher` panics on a pattern that is too large for the regex engine.
+/// Longer patterns are refused, because `compile_matcher` panics on one that is too large for the
+/// regex engine.
 const LONGEST_PATTERN: usize = 200;
 
 #[derive(Clone)]
@@ -23,7 +24,8 @@ pub struct Declarations {
     pub watches: Vec<GlobMatcher>,
     pub displays: Vec<DisplayTrigger>,
     pub catch_up: Duration,
-    /// With `None`, the kind of trigger decides.
+    /// What a trigger does while the script is already running. With `None`, the kind of trigger
+    /// decides.
     pub overlap: Option<Overlap>,
     pub time_limit: Duration,
     pub stop_on_failure: bool,

@@ -10,7 +10,8 @@ pub trait Host: Send + Sync {
 
     fn ask(&self, question: Question) -> Result<Answer, Cancelled>;
 
-    /// Comes before the write, so that the file watcher knows whose change it sees. An append has no `content`.
+    /// This is called before a script writes a file, so that the file watcher knows who made the
+    /// change. `content` is `None` for an append.
     fn will_write(&self, path: &str, content: Option<&[u8]>);
 }
 
@@ -20,7 +21,7 @@ pub enum Output {
     Print {
         text: String,
     },
-    /// From wallscript itself, for a person who is watching.
+    /// A message from wallscript itself, for a person who is watching.
     Note {
         text: String,
     },
@@ -30,7 +31,7 @@ pub enum Output {
     Alert {
         text: String,
     },
-    /// From `notify`.
+    /// A message that the script sent with `notify`.
     Notice {
         text: String,
     },
@@ -48,7 +49,7 @@ pub enum Question {
     Ask {
         text: String,
         default: String,
-        /// Any answer will do if there are none.
+        /// If this is empty, any answer will do.
         #[serde(default)]
         choices: Vec<String>,
     },

@@ -9,7 +9,8 @@ const TRY_AGAIN_AFTER: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Default)]
 pub struct Isolation {
-    /// `None` in a program that embeds wallscript, since that cannot be started again as a worker.
+    /// This is `None` in a program that embeds wallscript, since such a program cannot be started
+    /// again as a worker.
     pool: Option<WorkerPool>,
     simple_scripts_skip_workers: bool,
 }
@@ -22,8 +23,9 @@ impl Isolation {
         }
     }
 
-    /// Simple scripts then run without a worker. It is for rehearsals and single runs, which have no timetable to
-    /// protect: a worker makes a rehearsal several times slower, and a short run a third slower.
+    /// A copy that runs simple scripts (see `check/simple.rs`) without a worker. A worker makes a
+    /// rehearsal several times slower, and a short run a third slower. So rehearsals and single
+    /// runs use this, since they have no real schedule that a script could hold up.
     pub fn only_where_needed(&self) -> Self {
         Self {
             simple_scripts_skip_workers: true,
@@ -49,13 +51,15 @@ impl Isolation {
             match pool.take(urgency) {
                 Some(Ok(lease)) => return Ok(Some(lease)),
                 Some(Err(error)) => {
-                    // Dark screens are worse than a script that is not contained.
+                    // The script runs without a worker, since dark screens are worse than a script
+                    // with no cap on memory.
                     log::warn!(
                         "{script} runs with no limit on memory: no worker would start ({error})"
                     );
                     return Ok(None);
                 }
-                // A simple script cannot grow or loop, so it need not wait.
+                // Rhai's own limits are enough for a simple script, so it need not wait for a
+                // worker.
                 None if is_simple => return Ok(None),
                 None => cancel.sleep(TRY_AGAIN_AFTER)?,
             }

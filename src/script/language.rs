@@ -15,7 +15,7 @@ pub static STANDARD: LazyLock<Arc<Module>> =
 /// An engine with no functions, which is enough to compile with.
 pub fn bare_engine() -> Engine {
     let mut engine = Engine::new_raw();
-    // The optimiser would put the constant `on` in place of a parameter of that name.
+    // The optimiser is off, because it would replace a parameter named `on` with the constant `on`.
     engine.set_optimization_level(OptimizationLevel::None);
     engine
         .set_strict_variables(true)

@@ -10,7 +10,8 @@ use crate::site::{Display, Site};
 
 /// Displays that are not in a wall are drawn in rows of this many.
 const ROW_LENGTH: usize = 4;
-/// A [`Screen`] has a field of its own for each of these, or nothing to show.
+/// These are left out of a [`Screen`]'s `settings`. Each has a field of its own, or has no value to
+/// show.
 const NOT_LISTED: [&str; 5] = [
     catalog::POWER,
     catalog::INPUT,
@@ -22,13 +23,13 @@ const NOT_LISTED: [&str; 5] = [
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Screen {
     name: String,
-    /// `None` if it is not answering.
+    /// This is `None` if the display is not answering.
     power: Option<bool>,
     input: Option<String>,
     tile: Option<Tile>,
-    /// It is on, but its picture is hidden.
+    /// Whether the picture is hidden by screen mute.
     is_blank: bool,
-    /// Such as "volume 20".
+    /// Other settings with their values, such as "volume 20".
     settings: Vec<String>,
 }
 

@@ -94,9 +94,10 @@ pub fn module_path(written: &str) -> Result<String, Problem> {
 pub struct Analysis {
     pub declared: Declarations,
     pub switches: Vec<PowerSwitch>,
-    /// It can neither loop nor grow, so it needs no worker.
+    /// Whether Rhai's own limits are enough for the script, so that it needs no worker.
+    /// `check/simple.rs` has the rules.
     pub is_simple: bool,
-    /// The calls whose result is not used, so that the script need not wait for it.
+    /// The calls whose results are never used. The script need not wait for their writes.
     pub discarded: Arc<HashSet<CallSite>>,
     pub arguments: Vec<Argument>,
     /// The target of each call that may switch displays off. A computed one is `None`.
@@ -118,7 +119,7 @@ pub struct PowerSwitch {
     pub place: Place,
 }
 
-/// Where a function is called, and which.
+/// The place of a call in a script, and the name of the function that it calls.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct CallSite {
     pub file: String,

@@ -22,16 +22,17 @@ pub enum Ending {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct RunReport {
     pub ending: Ending,
-    /// No error or stop cut it short, though a display may have failed it.
+    /// Whether the run reached its end, with no error or stop. A display's failure may still have
+    /// failed the run.
     pub ran_to_end: bool,
-    /// A stop, a limit or a lost worker ended it, and not an error of its own.
+    /// Whether a stop, a limit or a lost worker ended the run, rather than an error of its own.
     #[serde(default)]
     pub was_cut_off: bool,
     pub failures: Vec<Reason>,
-    /// What a hold or a later request kept from the displays.
+    /// Messages about the writes that were withheld, as by a hold or a later request.
     #[serde(default)]
     pub unsent: Vec<String>,
-    /// Whether anything that it asked for reached a display's link.
+    /// Whether any of the run's writes reached a display's link.
     #[serde(default)]
     pub has_written: bool,
     pub commands: Arc<[CommandRecord]>,
@@ -41,13 +42,13 @@ pub struct RunReport {
     pub changes: Vec<String>,
     /// The simulated displays, drawn.
     pub picture: Option<String>,
-    /// What that picture shows.
+    /// The same simulated displays as in `picture`, as data.
     #[serde(default)]
     pub screens: Vec<Screen>,
-    /// The first few files that it wrote.
+    /// The first few files that the run wrote.
     #[serde(default)]
     pub files: Vec<String>,
-    /// The name of the last snapshot that it stored.
+    /// The name of the last snapshot that the run stored.
     #[serde(default)]
     pub snapshot: Option<String>,
     /// What a scan found.
@@ -55,12 +56,12 @@ pub struct RunReport {
 }
 
 impl RunReport {
-    /// Whether all that it asked of the displays was kept from them.
+    /// Whether some of the run's writes were withheld, and none reached a link.
     pub fn was_all_withheld(&self) -> bool {
         !self.unsent.is_empty() && !self.has_written
     }
 
-    /// For a run that ended before it could make a report of its own.
+    /// Makes the report for a run that ended before it could make its own.
     pub fn ended(ending: Ending, cause: String) -> Self {
         Self {
             ending,
@@ -75,7 +76,7 @@ impl RunReport {
 pub struct CommandRecord {
     pub file: String,
     pub line: usize,
-    /// With its arguments as they were when it ran.
+    /// The call as text, with the values that its arguments had when it ran.
     pub call: String,
     pub result: String,
 }

@@ -15,7 +15,8 @@ pub struct RunObserver {
     pub tracing: Tracing,
 }
 
-/// Where each frame is shown. The text goes before it, and says which call it belongs to.
+/// Where each frame is shown. The string is a label that goes before the frame, and says which call
+/// it belongs to.
 pub enum Tracing {
     Off,
     ToHost(String),

@@ -29,27 +29,27 @@ pub struct RunState {
     /// Whether any call has got as far as the displays.
     pub has_sent: bool,
     pub was_cut_off: bool,
-    /// What a hold or a later request kept from the displays.
+    /// Messages about the writes that were withheld, as by a hold or a later request.
     pub unsent: IndexSet<String>,
     pub failures: Vec<Reason>,
-    /// A script catches only an error's text. This is the rest of the last one.
+    /// The last error that a function threw, in full. The script itself gets only its text.
     pub last_thrown: Option<Thrown>,
     pub protections: Vec<Protection>,
     pub commands: Vec<CommandRecord>,
     pub commands_omitted: usize,
-    /// How often it has called `notify`.
+    /// How often the run has called `notify`.
     pub notices: usize,
     pub bytes_appended: u64,
-    /// The size of each file that it has written whole.
+    /// The size of each file that the run has written whole.
     pub written: HashMap<String, usize>,
-    /// The first few files that it has written or appended to.
+    /// The first few files that the run has written or appended to.
     pub files: IndexSet<String>,
-    /// The name of the last snapshot that it stored.
+    /// The name of the last snapshot that the run stored.
     pub snapshot: Option<String>,
     pub pattern: Option<PatternClaim>,
     /// The pattern that the operator was last asked for, unless a browser has taken over.
     pub shown_by_operator: Option<u8>,
-    /// How often it has measured each display.
+    /// How often the run has measured each display.
     pub readings: HashMap<DisplayKey, usize>,
     /// Each problem that has been shown: whether it is an error, and its message.
     shown: HashSet<(bool, String)>,
@@ -119,7 +119,8 @@ impl RunState {
         Err(Problem::new(message).help("look for a print in a loop that does not end"))
     }
 
-    /// Each line of a REPL starts with no failures, and with its limits unused.
+    /// Clears the failures, and the counts of output, notices and appended bytes, for the next line
+    /// of a REPL.
     pub fn start_afresh(&mut self) {
         self.shown.clear();
         self.failures.clear();

@@ -54,7 +54,8 @@ pub fn is_conflict_copy(name: &str) -> bool {
         || name.ends_with("_Conflict.rhai")
 }
 
-/// OneDrive adds the computer's name, which Windows makes of a prefix, then capitals and digits.
+/// OneDrive adds the computer's name to a conflict copy. Windows makes that name from a prefix,
+/// followed by capitals and digits.
 fn ends_in_computer_name(name: &str, prefix: &str) -> bool {
     let code = name
         .rsplit_once(prefix)
@@ -107,7 +108,8 @@ impl Sandbox {
     pub fn is_state(&self, path: &Path) -> bool {
         let path = resolved_or_same(path);
         let root = LazyCell::new(|| resolved_or_same(&self.root));
-        // The site may itself lie inside the state folder.
+        // If the site itself lies inside a state folder, that folder is ignored, or every file
+        // would count as state.
         let is_inside = |state: &Path| path.starts_with(state) && !root.starts_with(state);
 
         let default_state = self.root.join(STATE_FOLDER);
@@ -119,7 +121,8 @@ impl Sandbox {
         is_inside(&real_default) || is_inside(&resolved_or_same(&self.state))
     }
 
-    /// The path with `/` between its parts and no `.` or `..`, if its spelling alone keeps it in bounds.
+    /// The path with `/` between its parts and no `.` or `..`. It is an error if the path leaves
+    /// the site folder or names one of wallscript's own files. Only the spelling is checked here.
     pub fn plain_path(path: &str) -> Result<String, Problem> {
         if path.len() > LONGEST_PATH {
             let problem = Problem::new(format!(
@@ -166,7 +169,8 @@ impl Sandbox {
         Ok(plain)
     }
 
-    /// Where the path really leads, if symbolic links keep it in bounds too.
+    /// Where the path really leads, after symbolic links. It is an error if that is outside the
+    /// site folder, or is one of wallscript's own files.
     pub fn confine(&self, plain: &str) -> Result<PathBuf, Problem> {
         let root = resolved_or_same(&self.root);
         let real = resolved(&root.join(plain))
@@ -203,7 +207,8 @@ impl Sandbox {
         self.files.read(&path, LARGEST_DATA_FILE)
     }
 
-    /// Reads a file of the kind that scripts write. A log may be larger than any file that they can read.
+    /// Reads a file of the kind that scripts write. The size limit is higher than for data files,
+    /// since a log may outgrow what scripts can read.
     pub fn read_output(&self, path: &str) -> Result<Vec<u8>, Problem> {
         let (files, name) = self.output(path)?;
         files.read(&name, LARGEST_DOWNLOAD)

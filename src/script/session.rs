@@ -30,7 +30,8 @@ pub struct RunEnv {
     pub state: Store,
     pub isolation: Isolation,
     pub pattern: Arc<PatternBoard>,
-    /// A service, or a rehearsal of one, corrects kept displays and ends timed holds.
+    /// Whether a service, or a rehearsal of one, is there to correct kept displays and end timed
+    /// holds.
     pub has_service: bool,
     /// `None` where the displays are real.
     pub simulation: Option<Arc<dyn SimulatedDisplays>>,
@@ -48,7 +49,8 @@ pub struct Session {
     pub draws_picture: bool,
     /// `None` where the displays are real.
     pub(super) changes: Option<Arc<Changes>>,
-    /// For waiting on the run's queued writes. To send anything, use [`Session::controller`].
+    /// This is for waiting on the run's queued writes. To send anything, use
+    /// [`Session::controller`].
     pub queue: Controller,
     untraced: OnceLock<Controller>,
     state: Mutex<RunState>,
@@ -135,7 +137,8 @@ impl Session {
         self.host.emit(Output::Note { text: text.into() });
     }
 
-    /// An append has no `content`.
+    /// Tells the host that the run is about to write a file, and lists the file for the report.
+    /// `content` is `None` for an append.
     pub(super) fn will_write(&self, path: &str, content: Option<&[u8]>) {
         self.host.will_write(path, content);
         self.state().add_file(path);
@@ -170,9 +173,11 @@ impl Session {
         }
     }
 
-    /// Reports the failures of one call, and gives whether every display confirmed it. A run with no script has no `site`.
+    /// Reports the failures of one call. Gives `true` if there are none, or if all are excused.
+    /// `site` is the call's place in the script, or `None` in a run with no script.
     ///
-    /// A failure that is excused, or that a hold caused, is only a warning.
+    /// An excused failure is one that a working display may also give. It is only a warning, and so
+    /// is a withheld write.
     pub(super) fn report_failures(&self, failures: Vec<Failure>, site: Option<&CallSite>) -> bool {
         let placed = |problem: Problem| match site {
             Some(site) => self.place(problem, site, None),

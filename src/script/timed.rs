@@ -54,7 +54,8 @@ impl Timed {
         }
     }
 
-    /// The same trigger, allowing for the offsets that other scripts have on its hours.
+    /// The same trigger, with its hours shifted to allow for the offsets of the site's other
+    /// scripts on those hours.
     pub fn among(&self, offsets: &Offsets) -> Self {
         let Timing::Edge(hours, edge) = &self.timing else {
             return self.clone();
@@ -67,7 +68,7 @@ impl Timed {
         }
     }
 
-    /// The trigger in words. Stored timetables use this as their key.
+    /// The trigger in words. The scheduler's stored state uses this text as a key.
     pub fn label(&self) -> String {
         let what = match self.timing {
             Timing::Schedule => return self.text.clone(),
@@ -136,8 +137,10 @@ impl Offsets {
 
     /// How to shift the hours for a script that runs at `offset` from `edge`.
     ///
-    /// A closing is left out if any opening would come before it. An opening is left out only if that leaves out
-    /// every closing too, so that screens which were switched off always come on again.
+    /// Offsets can put the next opening before a closing, if the break between them is short. A
+    /// closing script skips such a break if any opening script would run before it. An opening
+    /// script skips the break only if every closing script does too, so that screens which were
+    /// switched off always come on again.
     fn shift(&self, hours: &str, edge: Edge, offset: TimeDelta) -> Shift {
         let zero = TimeDelta::zero();
         match edge {

@@ -26,7 +26,7 @@ pub enum TriggerKind {
 }
 
 impl Trigger {
-    /// The text of a run that a person started. The history and the timeline store it.
+    /// The trigger's text for a run that a person started. The history and the timeline store it.
     pub const BY_HAND: &str = "by hand";
 
     pub fn new(kind: TriggerKind, text: impl Into<String>) -> Self {

@@ -52,7 +52,8 @@ pub fn encode(text: &str, encoding: &'static Encoding) -> Option<Vec<u8>> {
     (!has_lost_some).then(|| bytes.into_owned())
 }
 
-/// Encodes `text` with the encoding, the byte-order mark and the line ends that `original` has.
+/// Encodes `text` with the encoding, the byte-order mark and the line ends that `original` has. It
+/// falls back to UTF-8 if that encoding lacks one of the characters.
 pub fn encode_like(text: &str, original: &[u8]) -> Vec<u8> {
     let has_mark = Encoding::for_bom(original).is_some();
     let mark = if has_mark { "\u{feff}" } else { "" };

@@ -46,7 +46,8 @@ fn is_every_other_byte_mostly_zero(bytes: &[u8], first: usize) -> bool {
     zeros * 4 > bytes.len()
 }
 
-/// One stray byte must not turn every accent in a UTF-8 file into nonsense.
+/// Allows a few invalid bytes, so that one stray byte does not turn every accent in a UTF-8 file
+/// into nonsense.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
     let valid = bytes
         .utf8_chunks()

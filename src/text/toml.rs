@@ -8,7 +8,8 @@ use super::names::unknown_name;
 use crate::diagnostic::{Diagnostic, Problem, Source};
 
 pub fn parse_toml<T: DeserializeOwned>(source: &Arc<Source>) -> Result<T, Diagnostic> {
-    // A no-break space is two bytes, so two spaces keep every span in place.
+    // A no-break space is two bytes long, so replacing it with two spaces keeps every span in
+    // place.
     toml::from_str(&source.text.replace('\u{a0}', "  ")).map_err(|error| {
         let span = error.span().unwrap_or(0..0);
         let line = line_at(&source.text, span.start);

@@ -16,7 +16,8 @@ use crate::diagnostic::Problem;
 /// Why a run must end now.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cancelled {
-    /// Somebody asked for the run to stop. The text completes "stopped ...".
+    /// Somebody asked for the run to stop. The text is shown after the word "stopped", as in
+    /// "stopped by Ctrl-C".
     Stopped(String),
     TimeLimit(Duration),
     OverLimit(Problem),
@@ -81,12 +82,12 @@ impl CancelToken {
         &self.clock
     }
 
-    /// A notification on this makes [`CancelToken::pause`] return.
+    /// A notification on this notifier makes [`CancelToken::pause`] return.
     pub fn notifier(&self) -> &Notify {
         &self.notifier
     }
 
-    /// Waking it makes [`CancelToken::pause`] return too.
+    /// Waking this waker makes [`CancelToken::pause`] return.
     pub fn waker(&self) -> &Waker {
         &self.waker
     }
@@ -98,14 +99,16 @@ impl CancelToken {
         });
     }
 
-    /// Returns the first reason that was given, which is kept however often a script catches it.
+    /// Cancels the token, and returns the first reason that it was cancelled for. A later reason
+    /// never replaces that one.
     pub fn cancel(&self, reason: Cancelled) -> Cancelled {
         let first = self.state.lock().reason.get_or_insert(reason).clone();
         self.notifier.notify();
         first
     }
 
-    /// Forgets the reason and the limit, for a session that outlives one interrupted line.
+    /// Clears the cancellation and the time limit, so that a REPL can go on after an interrupted
+    /// line.
     pub fn resume(&self) {
         *self.state.lock() = State::default();
     }

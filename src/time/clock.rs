@@ -123,7 +123,8 @@ impl Notify {
         Arc::new(self.clone()).into()
     }
 
-    /// May return early, so callers look again at what they are waiting for.
+    /// Waits for a notification or the deadline. It may return early, so callers must check again
+    /// what they are waiting for.
     pub fn wait(&self, deadline: Option<MonoTime>) {
         match &self.clock.0 {
             Kind::Real(origin) => {
@@ -137,8 +138,8 @@ impl Notify {
     /// Calls `step` again and again until the result is dropped. Between calls, it waits for a
     /// notification or for the deadline that `step` returned.
     ///
-    /// On the virtual clock, `step` gets no thread and must not block, because switching threads
-    /// costs more than most steps do.
+    /// On the virtual clock, `step` gets no thread of its own, because switching threads costs more
+    /// than most steps do. So `step` must not block.
     pub fn repeat(
         &self,
         name: &str,

@@ -21,7 +21,8 @@ const AT_ONCE: Option<MonoTime> = Some(MonoTime(0));
 
 pub struct VirtualTime {
     state: Mutex<State>,
-    /// The monotonic clock. It is moved only under the lock, and is read so often that reading takes none.
+    /// The monotonic clock. It is changed only under the lock on `state`. It is read very often, so
+    /// reading needs no lock.
     nanoseconds: AtomicU64,
 }
 

@@ -27,7 +27,7 @@ pub struct Report {
 /// wall's mean.
 pub struct Level {
     pub pattern: u8,
-    /// The tolerance in luminance.
+    /// The tolerance in luminance, as a percentage.
     pub percent: f64,
     /// The tolerance in colour, as Δu'v'.
     pub uv: f64,

@@ -70,7 +70,7 @@ impl<'a> Call<'a> {
         self.session.report(&self.place(problem, None));
     }
 
-    /// Carries the writes out in turn.
+    /// Sends the batches in turn. The result is that of [`Call::result_of`].
     pub fn write(&self, batches: &[WriteBatch]) -> Result<bool, Error> {
         for batch in batches {
             if let Some(problem) = &batch.skipped {
@@ -80,7 +80,8 @@ impl<'a> Call<'a> {
         self.result_of(send_writes(&self.controller(), batches)?)
     }
 
-    /// Waits for the writes that remain, unless nothing depends on their result.
+    /// Waits for the writes, and gives whether every display confirmed them. If nothing depends on
+    /// the result, it leaves unfinished writes queued and gives `true`.
     pub fn result_of(&self, writes: WriteCall) -> Result<bool, Error> {
         if !writes.is_done() && !self.is_result_needed() {
             self.deferred.set(Some(writes));
@@ -94,7 +95,8 @@ impl<'a> Call<'a> {
         state.stop_on_failure || !state.discarded.contains(&self.site_in_script)
     }
 
-    /// Whether every display confirmed. Under `stop_on_failure`, one that did not makes the call throw.
+    /// Reports the failures, and gives `true` if there are none or all are excused. Under
+    /// `stop_on_failure`, a failure that is not excused makes the call throw.
     pub fn report_failures(&self, mut failures: Vec<Failure>) -> Result<bool, Error> {
         let throws = self.session.state().stop_on_failure;
         let thrown: Vec<_> = failures

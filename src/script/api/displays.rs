@@ -85,7 +85,8 @@ fn fade(arguments: Arguments) -> Result<Fade, Error> {
     Fade::new(&displays, &setting, to)
 }
 
-/// The rest can be checked even if the duration is computed.
+/// Checks a fade without its duration, so that the other arguments are checked even if the duration
+/// is computed.
 fn check_fade(arguments: Arguments) -> Result<Option<Problem>, Error> {
     let without_duration = Arguments {
         values: &arguments.values[..3],

@@ -182,7 +182,8 @@ impl Function {
     }
 }
 
-/// Checks a call by preparing it, if nothing in it is computed.
+/// Makes a check that runs `prepare` and keeps only its error. The check is skipped if any argument
+/// is computed.
 pub fn when_known<T>(
     prepare: fn(Arguments) -> Result<T, Error>,
 ) -> impl Fn(Arguments) -> Result<Option<Problem>, Error> {

@@ -81,7 +81,8 @@ fn keep(call: &Call) -> Result<bool, Error> {
     Ok(true)
 }
 
-/// Displays with the same reason share a warning.
+/// Warns of the displays that the keep will not switch on. Displays with the same reason share a
+/// warning.
 fn warn_of_displays_left_off(call: &Call, displays: &[Arc<Display>]) {
     let controller = call.controller();
     let mut names_by_reason = IndexMap::<_, Vec<String>>::new();
@@ -148,7 +149,7 @@ fn only_these(names: &Dynamic, displays: &[Arc<Display>]) -> Result<Kept, Proble
     Ok(Kept::Only(names))
 }
 
-/// `None` holds until a release.
+/// How long a call of `hold` asks to hold for. `None` means until a release.
 fn hold_length(arguments: Arguments) -> Result<Option<std::time::Duration>, Error> {
     arguments.each_display(0)?;
     if !arguments.is_known(1) {
@@ -211,7 +212,8 @@ fn change_each(
     })
 }
 
-/// Does the work. A simulated run then lists what it did to these displays' keeps and holds among its changes.
+/// Calls `work`. In a simulated run, it also adds any change in these displays' keeps and holds to
+/// the run's list of changes.
 pub fn showing_holds<T>(
     session: &Session,
     displays: &[Arc<Display>],

@@ -25,7 +25,7 @@ pub type Signature = (String, usize);
 pub enum Refusal {
     /// The script may catch this text.
     Thrown(String),
-    /// The run is over, and its token says why.
+    /// The run is over. Its `CancelToken` has the reason.
     MustEnd,
 }
 
@@ -52,7 +52,7 @@ impl FunctionSet {
         Some(function)
     }
 
-    /// What must be registered with Rhai, which is all but its own functions.
+    /// The signatures to register with Rhai. Functions that Rhai itself provides are left out.
     fn signatures(&self) -> Vec<Signature> {
         self.functions
             .iter()
@@ -165,7 +165,8 @@ impl Library {
     }
 }
 
-/// The script gets only the error's text, so the session keeps the rest.
+/// Turns an error into a refusal. The script gets only the error's text, so the session keeps the
+/// whole error for the report.
 fn refuse(call: &Call, error: Error) -> Refusal {
     let thrown = match error {
         Error::Cancelled(reason) => {

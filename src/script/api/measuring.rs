@@ -37,7 +37,7 @@ pub fn functions() -> Vec<Function> {
     ]
 }
 
-/// `None` ends the pattern.
+/// The grey that a call of `pattern` asks for. `None` ends the pattern.
 fn percent(arguments: Arguments) -> Result<Option<u8>, Error> {
     arguments.convert(0, |value| match value.as_bool() {
         Ok(false) => Ok(None),
@@ -55,7 +55,7 @@ pub fn percentage(value: &Dynamic) -> Result<u8, Problem> {
     }
 }
 
-/// Gives whether a browser shows it.
+/// Gives whether a browser shows the pattern. Ending the pattern always gives `true`.
 fn pattern(call: &Call) -> Result<bool, Error> {
     let wanted = percent(**call)?;
     let session = call.session;

@@ -22,7 +22,7 @@ struct Remembered {
     values: BTreeMap<String, Json>,
 }
 
-/// Finds damage now, and not when a script next needs a value.
+/// Reports a damaged file of remembered values now, rather than when a script next needs a value.
 pub fn check_remembered(state: &Store) {
     let _: Remembered = state.load_or_report(FILE);
 }
@@ -63,7 +63,8 @@ fn remember(call: &Call) -> Result<(), Error> {
         remembered.set(key, value)
     }) {
         Ok(()) => {}
-        // A full disk must not keep the rest of the script from the displays.
+        // The error is not thrown, because a full disk must not stop the script's work on the
+        // displays.
         Err(UpdateError::Unwritable(problem)) => call.fail(problem),
         Err(UpdateError::Unreadable(problem) | UpdateError::Refused(problem)) => {
             return Err(Error::Failed(problem));
@@ -73,7 +74,8 @@ fn remember(call: &Call) -> Result<(), Error> {
 }
 
 impl Remembered {
-    /// Null forgets the key. This gives whether anything has changed.
+    /// Stores the value, or forgets the key if the value is null. Gives whether anything has
+    /// changed.
     fn set(&mut self, key: String, value: Json) -> Result<bool, Problem> {
         if self.values.get(&key).unwrap_or(&Json::Null) == &value {
             return Ok(false);

@@ -14,7 +14,8 @@ use crate::text;
 
 /// No profile has more Set IDs than this.
 const MOST_IDS_IN_RANGES: usize = 4096;
-/// This is well within what the JSON parser will read back.
+/// The deepest nesting of a remembered value. It is well within what the JSON parser will read
+/// back.
 const DEEPEST_JSON: usize = 32;
 
 /// What `broadcast(link)` gives.

@@ -85,7 +85,7 @@ impl ValidCall<'_> {
     }
 }
 
-/// Whether the trigger has no time to come. Hours that are open now are not over.
+/// Whether the trigger will never fire again. Hours that are open now are not over.
 fn is_over(timed: &Timed, now: Timestamp) -> bool {
     let is_under_way = matches!(&timed.timing, Timing::Edge(hours, _) if hours.is_open(now));
     !is_under_way && timed.recurrence.is_over(now)

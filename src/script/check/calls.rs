@@ -404,7 +404,8 @@ impl Checker<'_, '_> {
             return;
         };
 
-        // A script that may never come to this call can still work, so it is not refused.
+        // The error is only a warning unless it is certain, since a script that never makes this
+        // call can still work.
         let is_certain = self.top_level.contains(&call.at)
             && used.iter().all(|name| self.variables.is_constant(name));
         if is_certain {

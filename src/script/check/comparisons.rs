@@ -266,7 +266,8 @@ impl Comparisons<'_> {
     }
 }
 
-/// The texts that a `switch` has as cases. Its syntax tree keeps only their hashes.
+/// The texts that a `switch` has as cases. They are read from the source, because the syntax tree
+/// keeps only their hashes.
 fn text_cases(text: &str, switch: Position) -> Vec<&str> {
     let mut cases = Vec::new();
     let mut depth = 0;

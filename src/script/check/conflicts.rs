@@ -152,7 +152,8 @@ impl Coincidences {
     }
 }
 
-/// `listed` are the trigger's coming times, which may have been cut short before `at`.
+/// Whether the trigger fires at `at`. `listed` has its coming times, but that list may have been
+/// cut short before `at`.
 fn fires_at(timed: &Timed, listed: &[Timestamp], at: Timestamp) -> bool {
     let is_cut_short = listed.len() == MOST_OCCURRENCES;
     if is_cut_short && listed.last().is_some_and(|last| at > *last) {

@@ -1,6 +1,7 @@
 //! Finds the calls whose results are surely never used. Such a write need not wait for a slow display.
 //!
-//! In Rhai a block's last statement is its value, with or without a semicolon, so that one is used if the block is.
+//! In Rhai, a block's last statement is the block's value, with or without a semicolon. So that
+//! statement's result is used if the block's value is.
 
 use std::collections::{HashMap, HashSet};
 
@@ -10,7 +11,8 @@ use crate::script::program::{CallSite, Unit};
 use crate::script::tokens::{self, Token, is_in_word};
 
 const DEEPEST_CALLS: usize = 8;
-/// Reading one function's body costs a copy of all the functions. The writes in any further ones wait.
+/// Only this many functions are examined, since reading one body costs a copy of all the functions.
+/// A script waits for every write in the others.
 const MOST_FUNCTIONS: usize = 300;
 
 /// What may become of the value of a statement, a block or an expression.
@@ -92,9 +94,11 @@ fn function_bodies(ast: &AST) -> Vec<Body<'_>> {
         .collect()
 }
 
-/// Rhai shows a function's statements only to a walk, so this walks a tree with just that function.
+/// Rhai gives access to a function's statements only through `walk`, so this walks a tree with just
+/// that function.
 fn statements_of(ast: &AST, function: &str, param_count: usize) -> Vec<Stmt> {
-    // `clone_functions_only_filtered` ignores its filter.
+    // `clone_functions_only_filtered` ignores its filter, so the functions are filtered after the
+    // copy.
     let mut only = ast.clone_functions_only();
     only.retain_functions(|_, _, name, count| name == function && count == param_count);
 
@@ -111,7 +115,7 @@ fn statements_of(ast: &AST, function: &str, param_count: usize) -> Vec<Stmt> {
 /// The script's own functions whose every mention is a definition or a discarded call.
 fn only_called_for_effect(units: &[&Unit], discarded: &HashSet<CallSite>) -> HashSet<String> {
     let mut mentions = count_words(units);
-    // `Fn(name)` can reach any function.
+    // `Fn(name)` can call any function, so any function's result may be used.
     if mentions.contains_key("Fn") {
         return HashSet::new();
     }
@@ -202,7 +206,8 @@ impl Finder<'_> {
     }
 
     fn call(&mut self, call: &FnCallExpr, at: Position, value: Value) {
-        // Rhai stops counting lines and columns at `u16::MAX`, so two calls there could share a position.
+        // Rhai stops counting lines and columns at `u16::MAX`, so two calls there could share a
+        // position. Such calls are treated as used.
         let is_exact = [at.line(), at.position()]
             .iter()
             .all(|count| count.is_some_and(|count| count < u16::MAX.into()));

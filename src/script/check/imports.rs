@@ -21,7 +21,7 @@ pub fn imported<'a>(
         .iter()
         .filter(|(known, _)| alias.name == known.as_str());
     let (_, path) = paths.next()?;
-    // An alias that is used for two modules would need scopes to resolve.
+    // An alias that is used for two modules is not checked, since resolving it would need scopes.
     if paths.any(|(_, other)| other != path) {
         return None;
     }

@@ -82,7 +82,7 @@ pub fn loop_over_name(node: ASTNode, site: &Site) -> Option<(Problem, Position)>
     Some((problem, *at))
 }
 
-/// Finds texts that look as if a value is put into them, though none is.
+/// Finds texts such as `"${level}"`, which look as if a value is filled in, though none is.
 pub fn unfilled_texts(source: &Arc<Source>) -> Vec<Diagnostic> {
     let variables = declared_names(&source.text);
     let texts = tokens(&source.text, 0).filter(|(token, _)| *token == Token::Text);

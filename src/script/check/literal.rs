@@ -27,7 +27,7 @@ struct Variable {
 
 /// The most nodes in a definition, and items in a value, that are kept.
 ///
-/// An array that names other arrays can double in size with each line.
+/// The limit is needed because an array that names other arrays can double in size with each line.
 const LARGEST_FOLLOWED: usize = 64;
 
 impl Variables {
@@ -188,8 +188,8 @@ fn size(value: &Dynamic) -> usize {
         .map_or(0, |items| items.iter().map(size).sum())
 }
 
-/// The expression that this node may change: one that is assigned to, has a method called on it, or is
-/// the first argument of one of Rhai's functions.
+/// The expression that this node may change: one that is assigned to, is the variable of a `catch`,
+/// has a method called on it, or is the first argument of one of Rhai's functions.
 fn may_change(node: ASTNode<'_>) -> Option<&Expr> {
     match node {
         ASTNode::Stmt(Stmt::Assignment(assignment)) => Some(&assignment.1.lhs),

@@ -294,7 +294,7 @@ impl<'a> Guesser<'a> {
             values.push(implied.to_owned());
         }
 
-        // A value too many may be the target, as in "turn off 3".
+        // If there are too many values, one may be the target, as in "turn off 3".
         if targets.is_empty() && values.len() > params.len() {
             // In a whole sentence, a word that is left over is more likely a time than a display.
             let may_be_target = |word: &Word| word.is_quoted || word.text.parse::<u8>().is_ok();
@@ -310,7 +310,7 @@ impl<'a> Guesser<'a> {
         }
 
         let target = match &targets[..] {
-            // In "volume(1)" the number may be the display.
+            // In "volume(1)" the number may be the display or the level, so no guess is made.
             [] if matches!(words, [only] if only.text.len() == 1) => return None,
             [] => r#""all""#.to_owned(),
             [one] => one.clone(),

@@ -32,7 +32,8 @@ const REPLACEMENTS: [(&str, &str); 21] = [
 /// What other languages put between a condition and the code that depends on it.
 const BODY_OPENERS: [&str; 3] = ["then", "do", ":"];
 
-/// `rest` is what follows the statement on its line.
+/// What to write in place of a condition that does not parse. `rest` is what follows the statement
+/// on its line.
 pub fn condition_remedy(statement: &str, rest: &str) -> Option<Problem> {
     let mut meant = String::new();
     let mut copied = 0;

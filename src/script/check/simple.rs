@@ -4,7 +4,7 @@ use rhai::{AST, ASTNode, Expr, Stmt};
 
 use crate::script::api::Library;
 
-/// Each variable may hold a few megabytes.
+/// The number of variables is limited, since each may hold a few megabytes.
 const MOST_VARIABLES: usize = 32;
 /// Rhai's functions that run no script code, and give nothing much larger than they take.
 const HARMLESS: &str = "abs ceiling contains ends_with floor is_empty len max min parse_float \

@@ -12,7 +12,8 @@ struct Fix {
     problem: Option<Problem>,
 }
 
-/// Reports each slip, and gives a copy of the text without them.
+/// Reports each slip, such as a curly quote or a `#` comment, and gives a copy of the text with the
+/// slips mended.
 pub fn fix_common_slips(source: &Arc<Source>, found: &mut Diagnostics) -> String {
     let text = &source.text;
     let mut fixed = String::new();

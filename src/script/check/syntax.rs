@@ -169,7 +169,8 @@ fn in_source(source: &Source, fixed: &str, span: Range<usize>) -> Range<usize> {
     start..end
 }
 
-/// The byte of `original` that has the line and column at which `fixed_start` ends.
+/// The byte of `original` at the line and column where `fixed_start` ends. `fixed_start` is the
+/// first part of the fixed copy.
 fn offset_after(original: &str, fixed_start: &str) -> usize {
     let whole_lines = fixed_start.matches('\n').count();
     let last_line = fixed_start.rsplit('\n').next().unwrap_or_default();

@@ -140,7 +140,8 @@ fn has_form(written: &str, form: &str, relation: Relation) -> bool {
     }
     match form.get(written.len()..) {
         Some("") => true,
-        // Text is ordered letter by letter, so the first fields of the form are enough for that.
+        // Text is ordered letter by letter, so an ordering needs only the first fields of the form,
+        // as in "2027-12".
         Some(missing) => relation == Relation::Order && missing.starts_with([':', '-']),
         None => false,
     }

@@ -1,4 +1,5 @@
-//! The end of any run: what it protected is put back or let go, and its report is made.
+//! The end of any run. The snapshots that `protect` took are restored or removed, and the report is
+//! made.
 
 use std::mem;
 use std::time::Duration;
@@ -11,7 +12,7 @@ use crate::script::session::Session;
 
 const RESTORE_LIMIT: Duration = Duration::from_mins(10);
 
-/// For a run that nothing has cut short.
+/// The ending that the run has if no error or stop cuts it short.
 pub fn ending_so_far(session: &Session) -> Ending {
     if session.state().failures.is_empty() {
         Ending::Ok
@@ -52,7 +53,8 @@ pub fn conclude(session: &Session, ending: Ending) -> RunReport {
     report
 }
 
-/// A snapshot is kept only if it was needed, and could not be restored.
+/// Restores the snapshots that `protect` took, unless the run ended well. Each is then removed,
+/// unless it could not be restored.
 fn end_protections(session: &Session, ending: Ending) {
     let protections = mem::take(&mut session.state().protections);
     for protection in protections.into_iter().rev() {
@@ -60,7 +62,7 @@ fn end_protections(session: &Session, ending: Ending) {
             continue;
         }
         let name = protection.name.clone();
-        // This unlocks its file.
+        // Dropping the protection unlocks the snapshot's file, so that the file can be removed.
         drop(protection);
         SnapshotStore(&session.env.state).remove_if_protecting(&name);
     }

@@ -1,4 +1,4 @@
-//! A run with no script: it sends one display what it is due.
+//! A run with no script: it sends one display the requests that are due.
 
 use std::sync::Arc;
 use std::time::Duration;

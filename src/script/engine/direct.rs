@@ -20,7 +20,7 @@ use crate::time::Cancelled;
 const TIME_LIMIT: Duration = Duration::from_hours(1);
 const LONGEST_RECORDED_TARGET: usize = 60;
 
-/// It holds names, not displays, since the site may change before its run begins.
+/// An action holds names, not displays, since the site may change before its run begins.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum DirectAction {
     Set {
@@ -43,7 +43,8 @@ struct CheckedSetting<'a> {
     batch: WriteBatch,
 }
 
-/// A display must be on to take any other setting, and each input has its own picture settings.
+/// The order in which settings are sent. A display must be on to take any other setting, and each
+/// input has its own picture settings.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Step {
     SwitchOn,

@@ -18,9 +18,11 @@ use crate::script::trigger::TriggerKind;
 use crate::script::workers::{Death, Lease, MOST_MEMORY, Urgency};
 use crate::time::Cancelled;
 
-/// While a worker computes, its run looks this often at its queued writes, and at whether it must end.
+/// While a worker computes, the run polls its queued writes and checks for cancellation at this
+/// interval.
 const CHECK_INTERVAL: Duration = Duration::from_millis(2);
-/// How long a worker has to stop by itself before it is killed. Only then can it say at which line it stopped.
+/// How long a worker has to stop by itself before it is killed. A killed worker cannot say at which
+/// line the script stopped.
 const TIME_TO_END: Duration = Duration::from_millis(250);
 
 pub struct Evaluator {
@@ -63,7 +65,8 @@ impl Evaluator {
         self.place.is_none()
     }
 
-    /// A line of a REPL may give a value, as it would be written.
+    /// Runs the program. Gives the value of a REPL's line, written as in a script, or `None` if
+    /// there is no value.
     pub fn evaluate(&mut self, program: &Arc<Program>) -> Result<Option<String>, ScriptError> {
         let place = match self.place.take() {
             Some(place) => place,
@@ -77,7 +80,7 @@ impl Evaluator {
 
     fn find_place(&self, program: &Program) -> Result<Place, Problem> {
         let session = &self.calls.session;
-        // A REPL's later lines may be anything.
+        // A REPL never counts as simple, since its later lines may be anything.
         let is_simple = program.analysis.is_simple && self.mode == Mode::Script;
         let urgency = match session.trigger.kind {
             TriggerKind::Open | TriggerKind::Close | TriggerKind::Manual => Urgency::Urgent,

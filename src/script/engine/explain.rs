@@ -23,7 +23,8 @@ pub struct ScriptError {
 }
 
 impl ScriptError {
-    /// Describes the error at the bottom of the calls, at the deepest place that is known.
+    /// Describes the innermost error of a chain of calls and imports, at the deepest position that
+    /// is known.
     pub fn of(mut error: &EvalAltResult) -> Self {
         use EvalAltResult::{ErrorInFunctionCall, ErrorInModule, ErrorRuntime};
         let mut file = None;
@@ -133,7 +134,7 @@ fn wrong_kinds(signature: &str) -> Problem {
     Problem::new(message).help("check what each value holds; parse_int() makes a number of text")
 }
 
-/// The place is left out, since the diagnostic shows it.
+/// Rhai's own message. Its line and column are left out, since the diagnostic shows them.
 fn in_rhais_words(error: &EvalAltResult) -> Problem {
     let text = error.to_string();
     let message = match text.rsplit_once(" (line ") {

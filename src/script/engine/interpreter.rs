@@ -20,7 +20,8 @@ use crate::script::limits::{DEEPEST_VALUE, MOST_BUSY_STEPS, endless_loop};
 use crate::script::program::{CallSite, Program};
 
 const STEPS_PER_CHECK: u64 = 128;
-/// The variables are searched for a value that is too deep once in this many reads of one.
+/// The variables are checked for a value that is nested too deeply once in this many reads of a
+/// variable.
 const READS_PER_DEPTH_CHECK: u64 = 1024;
 const VALUES_PER_DEPTH_CHECK: usize = 1024;
 
@@ -84,7 +85,7 @@ impl Interpreter {
         Self { earlier_lines }
     }
 
-    /// Builds what every run shares, before the first one is waiting for it.
+    /// Builds the modules that every run shares, so that the first run need not wait for them.
     pub fn prepare() {
         for module in [&STANDARD, &OVERRIDES, &BUILT_IN] {
             LazyLock::force(module);
@@ -103,7 +104,8 @@ impl Interpreter {
             .collect()
     }
 
-    /// A line of a REPL may give a value, as it would be written.
+    /// Runs the program. Gives the value of a REPL's line, written as in a script, or `None` if
+    /// there is no value.
     pub fn evaluate(
         &mut self,
         program: &Arc<Program>,
@@ -143,12 +145,13 @@ impl Interpreter {
     }
 }
 
-/// What a function finds in the engine's tag.
+/// The state of one evaluation. Our functions reach it through the Rhai engine's tag.
 struct Context {
     caller: Arc<dyn Caller>,
     /// Once set, every step fails, so that no `try` can outlast a stop.
     is_ending: AtomicBool,
-    /// The steps since the last pause. Rhai's own count starts over in each callback of `map` and similar functions.
+    /// The steps since the last pause. Rhai's own count is not used, because it starts over in each
+    /// callback of `map` and similar functions.
     busy_steps: AtomicU64,
     /// The caller's count of pauses, when it was last asked.
     pauses: AtomicU64,
@@ -216,7 +219,8 @@ fn constant(name: &str, scope: &Scope) -> Option<Dynamic> {
     (!scope.contains(name)).then(|| Dynamic::from(*value))
 }
 
-/// Each level makes Rhai slower, so a loop that nests a value would take hours to reach any other limit.
+/// Fails if a variable is nested too deeply. Each level makes Rhai slower, so a loop that nests a
+/// value would take hours to reach any other limit.
 fn check_depth(scope: &Scope) -> Result<(), RhaiError> {
     for (_, _, value) in scope.iter_raw() {
         let mut values_left = VALUES_PER_DEPTH_CHECK;
@@ -232,7 +236,7 @@ fn is_too_deep(value: &Dynamic, depth: usize, values_left: &mut usize) -> bool {
     if depth > DEEPEST_VALUE {
         return true;
     }
-    // A shared value may be locked by the very expression that is being evaluated.
+    // A shared value is skipped, since the expression that is being evaluated may have it locked.
     if value.is_shared() {
         return false;
     }
@@ -266,7 +270,8 @@ static BUILT_IN: LazyLock<Arc<Module>> = LazyLock::new(|| {
     let mut module = module_of(&Library::built_in_signatures());
     register_type(&mut module);
     module.set_custom_type::<Broadcast>("broadcast");
-    // Rhai's own `sleep` cannot be stopped. It has typed forms, which only typed forms displace.
+    // Rhai's own `sleep` cannot be stopped, so ours replaces it. Rhai registers it for each type of
+    // number, so ours must be registered for the same types.
     for number in [TypeId::of::<i64>(), TypeId::of::<f64>()] {
         register_native(&mut module, "sleep", &[number], pass_on);
     }
@@ -288,7 +293,8 @@ fn pass_on(call: &NativeCallContext, arguments: Vec<Dynamic>) -> Result<Dynamic,
         .tag()
         .and_then(Dynamic::read_lock::<Arc<Context>>)
         .ok_or("this function needs a run")?;
-    // A call costs far more than a step, so a loop of them is found endless sooner.
+    // A call costs far more than a step, so it counts as many steps. An endless loop of calls is
+    // then found sooner.
     context.busy_steps.fetch_add(STEPS_PER_CHECK, Relaxed);
     let site = CallSite {
         file: call.call_source().unwrap_or_default().to_owned(),

@@ -76,7 +76,8 @@ struct Packer<'a> {
 }
 
 impl Packed {
-    /// What cannot be sent goes into `kept`, and is sent as its index there.
+    /// Packs the values. A value that cannot be sent, such as a closure, goes into `kept`, and is
+    /// sent as its index there.
     pub fn of(values: &[Dynamic], kept: &mut Vec<Dynamic>) -> Result<Self, Problem> {
         let mut packer = Packer {
             items: Vec::new(),
@@ -89,7 +90,7 @@ impl Packed {
         Ok(Self(packer.items))
     }
 
-    /// It stops at anything that [`Packed::of`] could not have made.
+    /// Rebuilds the values. It stops at the first item that [`Packed::of`] could not have made.
     pub fn unpack(self, kept: &[Dynamic]) -> Vec<Dynamic> {
         let mut items = self.0.into_iter();
         std::iter::from_fn(|| next_value(&mut items, kept, 0)).collect()
@@ -199,7 +200,8 @@ fn next_value(
     })
 }
 
-/// Reads the bytes as each end would, and sends on what they hold.
+/// For fuzzing: reads the bytes as a call or a reply, and checks that its values survive being
+/// packed again.
 #[cfg(any(test, fuzzing))]
 pub fn read_any_message(bytes: &[u8]) {
     let packed = if let Ok(FromWorker::Call(_, arguments)) = postcard::from_bytes(bytes) {

@@ -57,7 +57,7 @@ fn cannot_compare(sides: &[Dynamic]) -> RhaiError {
     format!("cannot compare {sides}; both sides must be numbers, or both text").into()
 }
 
-/// Rhai's own never returns if the padding is empty.
+/// Replaces Rhai's `pad`, which never returns if the padding is empty.
 fn pad(text: &mut ImmutableString, length: i64, padding: &str) -> Result<(), RhaiError> {
     let missing = usize::try_from(length)
         .unwrap_or(0)

@@ -17,7 +17,8 @@ use crate::script::report::{Ending, RunReport};
 use crate::script::session::Session;
 use crate::time::Cancelled;
 
-/// Completes "stopped ...". This way of stopping ends a REPL's line, and not the REPL.
+/// The text in [`Cancelled::Stopped`] for Ctrl-C. A stop with this text ends only the current line
+/// of a REPL.
 pub const INTERRUPT: &str = "by Ctrl-C";
 
 struct Repl<'a> {
@@ -64,7 +65,7 @@ pub fn run_repl(session: &Arc<Session>, functions: &Arc<Functions>) -> RunReport
 }
 
 impl Repl<'_> {
-    /// Reports what is wrong with the line.
+    /// Compiles the line, and reports what is wrong with it. Gives `None` if it has an error.
     fn compile(&mut self, number: u64, line: &str) -> Option<Arc<Program>> {
         // Rhai forgets its imports after each evaluation, so they are made again.
         let mut text = String::new();

@@ -1,4 +1,4 @@
-//! Runs a program to its report.
+//! Runs a program, and makes its report.
 
 use std::sync::Arc;
 
@@ -65,7 +65,8 @@ fn check_argument(session: &Session, program: &Program, name: &str, typed: &str)
     }
 }
 
-/// Evaluates a program, waits for its writes, and reports whatever ended it early. A line of a REPL may give a value.
+/// Evaluates a program, waits for its writes, and reports whatever ended it early. Gives the value
+/// of a REPL's line, if it has one.
 pub fn evaluate(
     session: &Arc<Session>,
     program: &Arc<Program>,

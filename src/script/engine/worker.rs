@@ -25,7 +25,7 @@ struct Run {
     pauses: AtomicU64,
 }
 
-/// Returns only if it cannot begin.
+/// The main loop of a worker process. It returns only if the worker cannot start.
 pub fn serve_as_worker() -> io::Result<()> {
     Interpreter::prepare();
     let must_end = Arc::new(AtomicBool::new(false));
@@ -42,7 +42,7 @@ pub fn serve_as_worker() -> io::Result<()> {
     });
 
     let mut repl = Interpreter::new(Mode::Repl);
-    // Nearly every script has the same functions as the last.
+    // These are kept between scripts, since nearly every script has the same functions as the last.
     let mut functions = AddedFunctions::new(Vec::new());
     while let Some(message) = run.parent.receive() {
         let ToWorker::Evaluate { files, added, mode } = message else {

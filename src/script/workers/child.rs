@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use super::frames;
 use super::process::{FLAG, MOST_MEMORY};
 
-/// A worker that holds this much more than it began with is not used again.
+/// A worker whose memory has grown by more than this many bytes is not used again.
 const MOST_GROWTH: usize = 6 << 20;
 
 pub fn is_worker() -> bool {
@@ -25,7 +25,8 @@ pub struct Parent<T> {
 impl<T: DeserializeOwned + Send + 'static> Parent<T> {
     /// `notice` sees each message as it comes, even while the worker is busy. The process ends when its parent does.
     pub fn connect(notice: impl Fn(&T) + Send + 'static) -> io::Result<Self> {
-        // Nobody reads standard error until the end, and a panic is reported as the script's failure.
+        // Panics print nothing. The parent reads standard error only after the worker has ended,
+        // and a panic is reported as the script's failure anyway.
         std::panic::set_hook(Box::new(|_| {}));
         let (sender, messages) = mpsc::channel();
         std::thread::Builder::new()
@@ -75,7 +76,8 @@ fn memory_in_use() -> usize {
 fn limit_this_process() -> io::Result<()> {
     use rustix::process::{Resource, Rlimit, setrlimit};
 
-    // Each of these fails only where something stricter is already in force, or where it does not matter.
+    // Errors are ignored here. Each of these fails only where a stricter limit is already in force,
+    // or where it does not matter.
     for (resource, most) in [
         (Resource::Data, MOST_MEMORY + crate::time::STACK_BYTES),
         (Resource::Core, 0),

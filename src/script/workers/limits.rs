@@ -1,6 +1,7 @@
 //! What the operating system allows the service and its workers together.
 
-/// Each link and each worker needs a few open files, and the usual soft limit is 1,024.
+/// Raises the soft limit on open files. It is usually 1,024, and each link and each worker needs a
+/// few.
 #[cfg(target_os = "linux")]
 pub fn raise_file_limit() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};

@@ -55,7 +55,8 @@ impl Drop for Claim {
 
 /// A worker in use. Dropping it kills the worker.
 pub struct Lease {
-    /// This is dropped first, so that a process is not listed once its ID is free again.
+    /// The claim is dropped before the worker, so that the pool never lists a process ID that may
+    /// have been reused.
     claim: Claim,
     worker: Worker,
 }
@@ -105,7 +106,8 @@ impl WorkerPool {
         }
     }
 
-    /// Ends the workers that have not been needed lately, and keeps the memory of the rest within bounds.
+    /// Ends the workers that have been idle too long. If the workers in use hold too much memory
+    /// together, it also kills the largest.
     pub fn end_idle_ones(&self) {
         let unneeded: Vec<_> = self
             .idle

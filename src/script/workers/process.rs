@@ -14,8 +14,8 @@ use super::frames;
 pub const MOST_MEMORY: usize = 256 << 20;
 /// The only argument that a worker is given.
 pub const FLAG: &str = "--script-worker";
-/// The service sets this variable so that glibc gives memory back. It would only slow a worker, which
-/// gives its memory back by ending.
+/// The service sets this variable so that glibc gives memory back. Workers are started without it,
+/// since it would only slow them, and they give memory back by ending.
 pub const MMAP_THRESHOLD: &str = "MALLOC_MMAP_THRESHOLD_";
 /// Part of what Rust prints as it aborts because it cannot allocate.
 pub const OUT_OF_MEMORY: &str = "memory allocation";

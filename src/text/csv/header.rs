@@ -59,7 +59,8 @@ fn first_of_usual_width(lines: &[Line]) -> Option<usize> {
         .position(|line| line.filled() >= median.max(least))
 }
 
-/// Whether the first line starts as headers do, or has words over a column of numbers.
+/// Whether the first line starts with one of `FIRST_HEADINGS`, or has words over a column of
+/// numbers.
 fn starts_with_sure_header(lines: &[Line]) -> bool {
     let [line, below @ ..] = lines else {
         return false;

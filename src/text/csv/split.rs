@@ -117,6 +117,7 @@ fn take_line(mut rest: &str, delimiter: char, number: usize, most_cells: usize) 
 }
 
 /// Splits the text after an opening quote into what is inside the quotes and what follows them.
+/// Gives `None` if the quote is never closed.
 fn up_to_closing_quote(text: &str, delimiter: char) -> Option<(&str, &str)> {
     let mut end = text.find('"')?;
     while text[end + 1..].starts_with('"') {
@@ -128,7 +129,8 @@ fn up_to_closing_quote(text: &str, delimiter: char) -> Option<(&str, &str)> {
         return Some((inside, after));
     }
 
-    // On a later line, a quote that does not end a cell is the start of another one.
+    // A quote on a later line closes this one only if it ends a cell. Otherwise it opens another
+    // cell.
     let next = after.trim_start_matches(' ').chars().next();
     let ends_cell = next.is_none_or(|next| next == delimiter || next == '\n');
     let is_closed = ends_cell && !looks_like_rows(inside, delimiter);

@@ -12,7 +12,7 @@ use crate::text::encoding::encoding_of;
 /// The bytes of a whole file that holds these rows.
 pub fn render(rows: &[Vec<Cell>]) -> Result<Vec<u8>, Problem> {
     let text = Layout::USUAL.text(rows)?;
-    // Without the mark, Excel reads UTF-8 as the local code page.
+    // Without a byte-order mark, Excel reads UTF-8 as the local code page.
     let mark = if text.is_ascii() { "" } else { "\u{feff}" };
     Ok([mark, &text].concat().into_bytes())
 }
