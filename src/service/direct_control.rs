@@ -137,7 +137,7 @@ fn read_value(name: &str, json: &Json) -> Result<Value, Problem> {
     }
 }
 
-/// Some controllers write every number with a fraction, as in `20.0`.
+/// Accepts a number such as `20.0` too, since some controllers write every number with a fraction.
 fn whole(number: &serde_json::Number) -> Option<i64> {
     if let Some(whole) = number.as_i64() {
         return Some(whole);

@@ -14,7 +14,7 @@ use crate::store::{Store, unwritable};
 use crate::text;
 
 const RUNS_SHOWN: usize = 5;
-/// In bytes.
+/// The limit on a script's name, in bytes.
 const LONGEST_NAME: usize = 200;
 
 /// What a text would do, if it were saved.
@@ -24,7 +24,7 @@ pub struct Review {
     pub next_runs: Vec<Planned>,
 }
 
-/// What the saver believes is on disk.
+/// What must be on disk for a save or a deletion to go ahead.
 pub enum Precondition {
     Anything,
     /// The file is one of the versions that have these tags.
@@ -36,7 +36,7 @@ pub enum Precondition {
 pub enum EditError {
     BadName(Problem),
     NotFound(&'static str),
-    /// Somebody else has changed this since it was read.
+    /// Somebody else has made a change since the text was read. The string names what was changed.
     Stale(&'static str),
     Conflict(Problem),
     Invalid(Diagnostics),
@@ -170,7 +170,8 @@ impl Editor<'_> {
             let problem = Problem::new(format!("{new_on_disk} already exists"));
             return Err(EditError::Conflict(problem.help("choose another name")));
         }
-        // Runs and holds refer to their script by its name.
+        // Runs and holds refer to their script by its name, so it cannot be renamed while it has
+        // any.
         if self.is_holding(&old) || self.is_running(&old) {
             let message = format!("{old} is running, or holds a display");
             let problem = Problem::new(message).help("rename it once that is over");

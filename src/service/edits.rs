@@ -25,7 +25,8 @@ pub struct Edits<'a> {
 impl Edits<'_> {
     /// Gives the event for the history, or `None` if there is nothing to tell.
     ///
-    /// The version before is not kept until it is edited, so that a start writes nothing.
+    /// A version is first stored when it is edited, so that starting the service writes no
+    /// versions.
     pub fn note(&self, name: &str, before: Option<Version>) -> Option<Event> {
         let after = self.loaded.version_of(name);
         let old_text = before.as_ref().map(|version| version.text.as_str());
@@ -47,7 +48,7 @@ impl Edits<'_> {
                 self.versions.rename(old, new);
                 return Some(self.event(new, &format!("renamed from {old}")));
             }
-            // A rename is noted under both names, and is told only once.
+            // This is called for both names of a rename. The call for the old name gives the event.
             EditSource::Rename { .. } => return None,
         };
         let how = match (old_text, new_text) {

@@ -14,14 +14,14 @@ use crate::time::Clock;
 
 pub struct Environment {
     pub clock: Clock,
-    /// The same until the computer next boots.
+    /// An ID that stays the same until the computer next boots.
     pub boot: String,
     pub wiring: Arc<dyn Wiring>,
     /// What the wiring leads to, under `--simulate`.
     pub simulation: Option<Arc<dyn SimulatedDisplays>>,
     pub send_alert: Arc<SendAlert>,
     pub download: Arc<Download>,
-    /// If not, a file is loaded again only on request.
+    /// Whether saves are noticed. If this is false, a file is loaded again only on request.
     pub watches_files: bool,
 }
 
@@ -43,7 +43,7 @@ impl Environment {
         }
     }
 
-    /// As a service has it.
+    /// The setup of a service's runner.
     pub fn runner_setup(&self, dir: &SiteDir, site: Arc<Site>) -> RunnerSetup {
         RunnerSetup {
             site,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::service::records::{OpenProblem, ProblemKind};
 use crate::site::Site;
 
-/// A display that has both is given with the first.
+/// The problems that count as a display's fault. A display that has both is reported as silent.
 pub const FAULT_KINDS: [ProblemKind; 2] = [ProblemKind::Silent, ProblemKind::Dark];
 
 #[derive(Serialize, Deserialize)]

@@ -14,7 +14,8 @@ use crate::text;
 use crate::time::{BackOff, Clock, MonoTime};
 
 const BACK_OFF: BackOff = BackOff::seconds(&[300]);
-/// With no copy, the network is probably still coming up, and the screens are waiting.
+/// A feed with no copy is tried again sooner: the network is probably still coming up, and the
+/// screens are waiting.
 const BACK_OFF_WITHOUT_COPY: BackOff = BackOff::seconds(&[20]);
 
 pub type Download = dyn Fn(&Feed) -> Result<String, Problem> + Send + Sync;
@@ -30,7 +31,7 @@ pub struct FeedSetup {
 pub struct Feeds {
     setup: Arc<FeedSetup>,
     supervisor: Supervisor,
-    /// By address.
+    /// The keys are the feeds' addresses.
     followed: Mutex<HashMap<String, Followed>>,
 }
 
@@ -48,7 +49,7 @@ impl Feeds {
         }
     }
 
-    /// Follows these from now on, and no others.
+    /// Keeps these feeds up to date from now on, and stops downloading any others.
     pub fn follow(&self, feeds: &[Feed]) -> Result<(), Problem> {
         let mut followed = self.followed.lock();
         let is_wanted = |old: &Feed| feeds.iter().any(|new| is_same_feed(new, old));

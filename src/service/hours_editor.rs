@@ -44,7 +44,8 @@ pub enum HoursChange {
 
 #[derive(Serialize)]
 pub struct Preview {
-    /// The change as lines, which is the form to make it in and to undo.
+    /// The change as lines of the site file. The caller uses this form to make the change, and to
+    /// undo it.
     edit: HoursEdit,
     warnings: Vec<Finding>,
     #[serde(flatten)]
@@ -78,7 +79,8 @@ impl HoursEditor<'_> {
     pub fn make(&self, change: HoursChange) -> Result<Diagnostics, EditError> {
         let path = self.path();
         let _guard = self.0.editing.lock();
-        // An edit in the folder that the watcher has yet to report is a version of its own.
+        // First load any edit that the watcher has yet to report, so that it is kept as a version
+        // of its own.
         self.0.reloader.reload_now(&[SITE_FILE], EditSource::Folder);
         let Draft { bytes, site, .. } = self.draft(change)?;
         if let Some(bytes) = bytes {

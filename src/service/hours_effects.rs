@@ -20,7 +20,7 @@ const DAYS_COMPARED: usize = 400;
 const RUNS_COMPARED: usize = 5_000;
 const MOST_TOLD: usize = 5;
 
-/// The lists of days and of runs have only the first few.
+/// What a change would do. The lists of days and of runs have at most [`MOST_TOLD`] items each.
 #[derive(Serialize)]
 pub struct Effects {
     days: Vec<DayChange>,
@@ -57,7 +57,8 @@ impl Effects {
     }
 }
 
-/// A program that does not compile in the old site either stays as it is, since the change is not to blame.
+/// Compiles a program against the new site. One that does not compile in the old site either stays
+/// as it is, since the change is not to blame.
 fn in_new_site(
     program: &Arc<Program>,
     old: &Site,
@@ -122,7 +123,8 @@ fn openings_on(site: &Site, name: &str, date: NaiveDate) -> Vec<Range<Timestamp>
     }
 }
 
-/// `before` and `after` are the same scripts, in the same order.
+/// Names the scripts whose opening or closing the change makes due. `before` and `after` are the
+/// same scripts, in the same order.
 fn run_at_once(before: &[Arc<Program>], after: &[Arc<Program>], now: Timestamp) -> Vec<String> {
     let old_offsets = offsets_of(before);
     let new_offsets = offsets_of(after);
@@ -139,7 +141,8 @@ fn run_at_once(before: &[Arc<Program>], after: &[Arc<Program>], now: Timestamp) 
     scripts
 }
 
-/// Whether the change opens the hours of an opening, or closes those of a closing.
+/// Whether the change makes this trigger due now, by opening the hours of an `on_open` or closing
+/// those of an `on_close`.
 fn is_newly_due(old: &Timed, new: &Timed, now: Timestamp) -> bool {
     let Timing::Edge(old_hours, edge) = &old.timing else {
         return false;
@@ -157,7 +160,8 @@ fn is_newly_due(old: &Timed, new: &Timed, now: Timestamp) -> bool {
 
 fn only_in(these: &[Planned], others: &[Planned]) -> Vec<Planned> {
     let known: HashSet<_> = others.iter().map(|run| (run.at, &run.script)).collect();
-    // If the other list was cut short, it says nothing of the time from its last run on.
+    // If `others` was cut short, it says nothing of the time from its last run on, so the
+    // comparison stops there.
     let cut_at = others.get(RUNS_COMPARED - 1).map(|last| last.at);
     these
         .iter()

@@ -15,7 +15,7 @@ const MOST_BOOKINGS_A_DAY: usize = 50;
 pub struct HoursView {
     name: String,
     is_open: bool,
-    /// When `is_open` next changes, unless it is months away.
+    /// When `is_open` next changes. `None` if that is more than [`LOOK_AHEAD`] away.
     until: Option<DateTime<FixedOffset>>,
     has_bookings: bool,
     /// The first is today.
@@ -29,7 +29,7 @@ struct Day {
     bookings: Vec<Booked>,
     /// Why it is closed, or does not have its usual hours.
     why: Option<String>,
-    /// A line for this date alone decides it.
+    /// Whether the day's hours come from a line of the site file that is for this date alone.
     has_own_line: bool,
 }
 

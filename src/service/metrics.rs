@@ -36,7 +36,7 @@ pub struct Metrics {
     events: Subscription,
 }
 
-/// What is looked up for each request, and not counted.
+/// The figures that are read afresh for each request, and not counted from events.
 pub struct Snapshot {
     pub displays: Vec<DisplayStatus>,
     pub faults: Vec<DisplayFault>,
@@ -260,7 +260,7 @@ impl Counting {
         self.totals.runs.get_or_create(&labels).inc();
     }
 
-    /// Creates its counts at zero, since Prometheus would otherwise miss their first rise.
+    /// Creates the script's counts at zero, since Prometheus would otherwise miss their first rise.
     fn add_script(&mut self, name: &str) {
         for outcome in Outcome::ALL {
             drop(self.totals.runs.get_or_create(&run_labels(name, outcome)));

@@ -98,7 +98,8 @@ impl Recorder {
     pub fn finish(&self) {
         self.flush();
         self.webhook.flush();
-        // An alert that did not arrive must not stay stored as sent.
+        // An alert that did not arrive must not stay stored as sent, so wait for the alerts to be
+        // stored again.
         self.flush_alerts();
     }
 

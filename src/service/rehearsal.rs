@@ -26,7 +26,8 @@ const DAY: Duration = Duration::from_hours(24);
 const EVENTS_AT_A_TIME: usize = 64;
 /// How long runs that are under way at the end are given to finish.
 const OVERTIME: Duration = Duration::from_hours(1);
-/// This is real time, since virtual time stands still while a script merely computes.
+/// The limit on [`try_out`]. It is real time, since virtual time stands still while a script merely
+/// computes.
 const LONGEST_TRY: Duration = Duration::from_secs(10);
 const MOST_TRY_OUTPUTS: usize = 1000;
 
@@ -65,7 +66,8 @@ pub fn rehearse(
     period: Range<Timestamp>,
     mut show: impl FnMut(Rehearsed),
 ) -> Result<(), Problem> {
-    // Slightly early, so that what is due at the start is inside and what is due at the end is not.
+    // The clock starts slightly early, so that a run due at the period's start is played, and one
+    // due at its end is not.
     let clock = Clock::virtual_from(period.start - TimeDelta::milliseconds(1));
     let supervisor = Supervisor::without_threads(&clock);
     let isolation = dir.isolation.only_where_needed();
@@ -155,7 +157,7 @@ pub fn try_out(
     Ok((outputs, report))
 }
 
-/// Stops a run after [`LONGEST_TRY`], unless the result has been dropped by then.
+/// Stops a run after [`LONGEST_TRY`]. Dropping the result cancels this timer.
 fn stop_after_longest_try(run: Arc<CancelToken>) -> oneshot::Sender<()> {
     let (timer, dropped) = oneshot::channel();
     let _ = Clock::real().spawn("try", move || {

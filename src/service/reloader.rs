@@ -28,11 +28,12 @@ use crate::{failpoint, text};
 
 /// A version must last this long to be stored as the last good one, since half of a slow copy may load too.
 const STORE_AFTER: Duration = Duration::from_secs(2);
-/// Storing a thousand scripts must not keep a save waiting.
+/// One step spends about this long on storing, so that a thousand scripts cannot delay the reload
+/// of a saved file.
 const STORING_SLICE: Duration = Duration::from_millis(40);
 const LONGEST_RELOAD: Duration = Duration::from_secs(30);
 
-/// A handle on the part.
+/// A handle on the part that reloads files.
 #[derive(Clone)]
 pub struct Reloader {
     subscription: Subscription,
@@ -217,7 +218,8 @@ impl Loading {
         supervisor.start("reloader", &subscription, Reloading { loading, targets })
     }
 
-    /// For a file that somebody has asked to have reloaded. Its fingerprint is not needed.
+    /// Makes a change for a file that somebody has asked to have reloaded. The fingerprint is 0,
+    /// since a reload does not use it.
     fn as_change(&self, path: String) -> FileChange {
         let content = match self.dir.root.join(&path).symlink_metadata() {
             Ok(_) => Content::New(0),
@@ -345,7 +347,8 @@ impl Loading {
         });
     }
 
-    /// Stores the versions that have lasted, and says when the next one will have.
+    /// Stores as last good each version that has lasted for [`STORE_AFTER`]. Gives the time at
+    /// which the next one is due.
     fn store_last_good(&mut self) -> Option<MonoTime> {
         let began = self.clock.mono();
         let due = self.to_store.iter().filter(|(_, due)| **due <= began);

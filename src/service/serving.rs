@@ -29,7 +29,8 @@ use crate::store::Store;
 use crate::text;
 use crate::time::Clock;
 
-/// The scheduler looks at the clock every second, but may wait on a slow disk.
+/// The service is unhealthy once the scheduler has been idle for this long. It looks at the clock
+/// every second, but may wait on a slow disk.
 const SCHEDULER_STALL: Duration = Duration::from_secs(10);
 
 pub struct Service {
@@ -73,7 +74,7 @@ impl Service {
         let setup = environment.runner_setup(dir, Arc::clone(&loaded.site));
         let runner = Runner::new(clock, setup)?;
 
-        // Those that keep records start first, so that they miss nothing.
+        // The parts that keep records start first, so that they miss nothing.
         let recorder = Recorder::start(dir, &runner, &supervisor, &environment)?;
         let desired = Arc::clone(&runner.desired);
         let timeline = Arc::new(Timeline::open(&dir.state(), runner.site(), desired, clock));

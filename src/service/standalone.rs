@@ -46,7 +46,8 @@ impl Standalone {
 }
 
 fn desired_state_store(dir: &SiteDir) -> Option<Store> {
-    // With --port, the stored names may mean other displays.
+    // With --port, the stored names may mean other displays, so the stored keeps and holds are not
+    // used.
     if !dir.keeps_state() || dir.overrides.port.is_some() {
         return None;
     }

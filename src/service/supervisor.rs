@@ -38,7 +38,8 @@ impl Supervisor {
         }
     }
 
-    /// For a rehearsal, where switching threads would cost more than the steps do. No step may then block.
+    /// Runs the parts on the virtual clock, with no threads of their own, so no step may block.
+    /// This is for a rehearsal, where switching threads would cost more than the steps do.
     pub fn without_threads(clock: &Clock) -> Self {
         Self {
             hosting: Hosting::OnClock(Arc::default()),

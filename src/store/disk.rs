@@ -6,11 +6,11 @@ use std::path::Path;
 
 use crate::diagnostic::Problem;
 
-/// Of a file that is added to, this much of the start is read.
+/// [`append`] reads this much of a file's start.
 pub const START_BYTES: usize = 8 << 10;
-/// And this much of its end.
+/// [`append`] reads this much of a file's end.
 pub const END_BYTES: usize = 4;
-/// A sweep looks at no more files and folders than this.
+/// [`remove_temporary_files`] looks at no more files and folders than this.
 const MOST_SWEPT: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,8 @@ pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
     }
     let mut file = builder.tempfile_in(folder)?;
-    // A sweep leaves a locked file alone. On Windows, a lock would keep readers out too.
+    // The lock keeps `remove_temporary_files` from removing this file. On Windows it would keep
+    // readers out too, so it is not taken there.
     if cfg!(unix) {
         let _ = file.as_file().try_lock();
     }
@@ -45,7 +46,8 @@ pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> io::Result<()> {
     Ok(())
 }
 
-/// `addition` is given the start and the end of the file, and makes the bytes to add. The inner error is its own.
+/// Adds to a file. `addition` is given the start and the end of the file, and makes the bytes to
+/// add. The inner error comes from `addition`, and the outer one from the disk.
 pub fn append<E>(
     path: &Path,
     addition: impl FnOnce(&[u8], &[u8]) -> Result<Vec<u8>, E>,
@@ -79,7 +81,8 @@ pub fn append<E>(
     Ok(Ok(()))
 }
 
-/// Tries the file's folder with a temporary file, and leaves the file itself alone. A path with no extension is a folder's.
+/// Whether the path seems writable. This writes a temporary file in its folder, and leaves the file
+/// itself alone. A path with no extension is taken to be a folder.
 pub fn can_write(path: &Path) -> bool {
     let should_be_folder = path.extension().is_none();
     if fs::metadata(path).is_ok_and(|found| found.is_dir() != should_be_folder) {
@@ -138,6 +141,7 @@ fn is_unlocked(path: &Path) -> bool {
 
 pub fn unwritable(path: &Path, error: &io::Error) -> Problem {
     let help = "check for free disk space, that this account may write there, and that no other program has it open";
-    // The error's own text names a random temporary file, which would make every alert look new.
+    // Only the error's kind is used. Its own text names a random temporary file, which would make
+    // every alert look new.
     Problem::new(format!("cannot write {}: {}", path.display(), error.kind())).help(help)
 }

@@ -21,7 +21,7 @@ pub struct Store {
     root: PathBuf,
     /// A folder that this store never creates, and cannot write without.
     anchor: Option<PathBuf>,
-    /// Only a scratch store has one.
+    /// The changes that are kept in memory. Only a store made by [`Store::scratch`] has this.
     pub(super) overlay: Option<Arc<Mutex<Overlay>>>,
     pub(super) health: Arc<Health>,
     /// Held from reading a file until its changed content is written, so that two runs cannot undo each other's change.
@@ -39,7 +39,8 @@ impl Store {
         }
     }
 
-    /// While a site's folder is being replaced, an empty one must not be made in its place.
+    /// Makes writes fail while `folder` is missing, if the store is inside it. While a site's
+    /// folder is being replaced, an empty one must not be made in its place.
     pub fn anchored_to(self, folder: &Path) -> Self {
         Self {
             anchor: self.root.starts_with(folder).then(|| folder.to_owned()),
@@ -128,7 +129,8 @@ impl Store {
         result
     }
 
-    /// Adds what `addition` makes of the file's first and last bytes: all of it, or none. The inner error is its own.
+    /// Adds bytes to a file: all of them, or none. `addition` is given the file's first and last
+    /// bytes, and makes the bytes to add. The inner error comes from `addition`.
     pub fn append<E>(
         &self,
         name: &str,
@@ -184,7 +186,8 @@ impl Store {
         stems.map(str::to_owned).collect()
     }
 
-    /// Claims a file until the result is dropped or the process dies, however it dies.
+    /// Locks a file until the result is dropped or the process dies, however it dies. `None` for a
+    /// scratch store, or if the file cannot be opened or locked.
     pub fn claim(&self, name: &str) -> Option<File> {
         if self.overlay.is_some() {
             return None;

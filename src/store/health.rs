@@ -1,4 +1,4 @@
-//! What is wrong with a store, and the files that it must go on having.
+//! What is wrong with a store, and the files that it writes again if they go missing.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -14,7 +14,7 @@ use crate::diagnostic::Problem;
 pub(super) struct Health {
     /// By path: why the last write failed.
     pub failing: Mutex<BTreeMap<PathBuf, Problem>>,
-    /// Those that nobody has been told of yet.
+    /// The losses that have not been reported yet.
     pub losses: Mutex<Vec<Loss>>,
     pub maintained: Mutex<BTreeMap<PathBuf, Arc<Mutex<Maintained>>>>,
     pub on_change: Mutex<Option<Box<dyn Fn() + Send>>>,
@@ -22,7 +22,7 @@ pub(super) struct Health {
 
 /// Something that was stored is gone, or cannot be read.
 pub struct Loss {
-    /// Within the state folder.
+    /// The file's name within the state folder.
     pub file: String,
     pub problem: Problem,
     /// Where the damaged file now is.
@@ -34,7 +34,7 @@ pub struct Loss {
 pub(super) struct Maintained {
     /// What it should hold.
     pub bytes: Vec<u8>,
-    /// How the file looked once it had them. `None` if it could not be written.
+    /// The file's stamp just after `bytes` were written. `None` if they could not be written.
     pub written: Option<Stamp>,
 }
 

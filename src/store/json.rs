@@ -13,7 +13,7 @@ use crate::text;
 
 /// The version of every stored format. Raising it means reading each earlier one too.
 const VERSION: u32 = 1;
-/// Is put after the name of a damaged file, and before its fingerprint.
+/// A damaged file is renamed to its own name, then this, then its fingerprint.
 const SET_ASIDE: &str = ".unreadable-";
 
 #[derive(Serialize, Deserialize)]
@@ -55,7 +55,8 @@ impl Store {
         self.parse(name, &bytes).map(Some)
     }
 
-    /// For state that the displays must not wait for: a damaged file is set aside, not lost.
+    /// Gives the default if the file is missing or damaged, so that damage does not keep the
+    /// displays from being driven. A damaged file is set aside, and is not lost.
     pub fn load_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T, Problem> {
         if !self.exists(name) {
             return Ok(T::default());
@@ -67,7 +68,8 @@ impl Store {
         })
     }
 
-    /// As [`Store::load_or_default`], for state that the service starts without if it cannot be read at all.
+    /// As [`Store::load_or_default`], but a file that cannot be read at all gives the default too.
+    /// It is reported as a loss.
     pub fn load_or_report<T: DeserializeOwned + Default>(&self, name: &str) -> T {
         self.load_or_default(name).unwrap_or_else(|problem| {
             self.health.note_loss(Loss {

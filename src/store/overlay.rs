@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 #[derive(Clone, Default)]
 pub struct Overlay {
-    /// By whole path. Any other file is as the disk has it.
+    /// The changed files, by whole path. Any other file is as the disk has it.
     pub changes: BTreeMap<PathBuf, Change>,
     /// Every write fails.
     pub is_full: bool,

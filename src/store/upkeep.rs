@@ -54,7 +54,7 @@ impl Store {
         if file.written.is_none() || file.written == self.stamp(name) {
             return;
         }
-        // A copy of the folder has the same bytes, under a new time.
+        // The same bytes under a new time mean that the folder was copied, so nothing is lost.
         let found = self.read(name, file.bytes.len() as u64);
         if found.is_ok_and(|bytes| bytes == file.bytes) {
             return;
@@ -88,7 +88,8 @@ impl Store {
         *self.health.on_change.lock() = Some(Box::new(on_change));
     }
 
-    /// For a file that is written by other means.
+    /// Notes the result of a write that did not go through this store, so that a failure is still
+    /// reported.
     pub fn note_write(&self, name: &str, result: &Result<(), Problem>) {
         self.health
             .note_write(self.path(name), result.as_ref().err());
@@ -102,7 +103,7 @@ impl Store {
     /// Forgets the failures in folders that can be written again, since some files are seldom written twice.
     pub fn recheck_failures(&self) {
         let mut failing: Vec<_> = self.health.failing.lock().keys().cloned().collect();
-        // `repair` tries these again.
+        // Maintained files are left out, since `repair` tries them again.
         failing.retain(|path| !self.health.maintained.lock().contains_key(path));
         for path in failing {
             let can_write = match &self.overlay {

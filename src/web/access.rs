@@ -18,14 +18,14 @@ use crate::diagnostic::Problem;
 const LONGEST_REQUEST: Duration = Duration::from_mins(1);
 const SECURITY_POLICY: &str =
     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
-/// A report has its styles inside it. Scripts inside it are still refused.
+/// The policy for a report, which has its styles inside it. Inline scripts are still refused.
 const REPORT_POLICY: &str = "default-src 'self'; style-src 'unsafe-inline'; base-uri 'none'; \
                              form-action 'none'; frame-ancestors 'none'";
 
 pub struct Access(pub Credentials);
 
-/// Each connection has one, which is set once a request on it has shown a token. When the server has too many
-/// connections, it closes one that has not.
+/// A flag for each connection, which is set once a request on it has shown a token. When the server
+/// has too many connections, it first closes one that has shown none.
 #[derive(Clone, Default)]
 pub struct HasToken(Arc<AtomicBool>);
 
@@ -95,7 +95,8 @@ impl Access {
         Ok(())
     }
 
-    /// An unknown name that leads to loopback is a web site that has rebound its DNS. A server on any other address
+    /// Whether the request's `Host` must be refused. A server on loopback refuses unknown names,
+    /// since they come from a web site that has rebound its DNS. A server on any other address
     /// accepts every name, since it cannot know what the network calls it.
     fn is_foreign_host(&self, host: &str) -> bool {
         let Credentials {
@@ -158,7 +159,7 @@ fn run_token_allows(method: &Method, route: &[&str]) -> bool {
     )
 }
 
-/// It is empty if the request has none.
+/// Gives the request's bearer token, or an empty string if it has none.
 fn bearer_token(headers: &HeaderMap) -> &str {
     let authorization = headers
         .get(header::AUTHORIZATION)

@@ -8,7 +8,8 @@ use tokio::sync::Semaphore;
 use super::rejection::{Rejection, internal};
 use crate::service::Service;
 
-/// This is fewer than the server has in all.
+/// How many workers may do slow work at once. It must be less than `MOST_WORKERS` in `server.rs`,
+/// so that some stay free.
 const MOST_SLOW_WORKERS: usize = 3;
 
 pub type ServiceState = State<Arc<Service>>;
@@ -28,7 +29,7 @@ pub async fn blocking_few_at_once<T: Send + 'static>(
     static PERMITS: Semaphore = Semaphore::const_new(MOST_SLOW_WORKERS);
     let permit = PERMITS.acquire().await;
     blocking(move || {
-        // The worker holds it, since the work goes on if the request is abandoned.
+        // The worker holds the permit, since the work goes on if the request is abandoned.
         let _permit = permit;
         work()
     })

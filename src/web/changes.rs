@@ -24,7 +24,8 @@ pub struct Since {
 
 impl Changes {
     pub fn follow(service: &Service) -> Result<Self, Problem> {
-        // A count from before a restart must not pass for the present one.
+        // The count starts from the present time, so that a count from before a restart cannot pass
+        // for the present one.
         let first_count = service.runner.clock.now().timestamp_millis().unsigned_abs();
         let (sender, receiver) = watch::channel(first_count);
         let events = service.runner.events.subscribe(is_change);

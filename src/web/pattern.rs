@@ -1,4 +1,5 @@
-//! Tells a browser that feeds the wall which test pattern to show. It needs no token, so it tells nothing but the level.
+//! Tells a browser whose picture is on the wall which test pattern to show. The route needs no
+//! token, so it gives away nothing but the pattern's level.
 
 use axum::Json;
 use axum::extract::{Query, State};

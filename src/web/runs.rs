@@ -154,7 +154,8 @@ pub async fn follow(
     if update.report.is_none() {
         return Ok(Json(update));
     }
-    // Whoever hears that a run has ended may look for it in the history next.
+    // Wait until the run is in the history, since whoever hears that it has ended may look for it
+    // there next.
     blocking(move || {
         service.recorder.flush_history();
         Ok(Json(update))

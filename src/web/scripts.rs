@@ -1,4 +1,4 @@
-//! DisplayFilter, reading, checking, trying, saving, renaming and deleting scripts.
+//! Listing, reading, checking, trying, saving, renaming and deleting scripts.
 
 use axum::Json;
 use axum::body::Bytes;
@@ -175,7 +175,8 @@ fn precondition(headers: &HeaderMap) -> Precondition {
     }
 }
 
-/// A proxy that compresses the text marks its tag as weak, or adds a suffix such as "-gzip".
+/// Takes the version out of an ETag. A proxy that compresses the text may have marked the tag as
+/// weak, or added a suffix such as "-gzip".
 fn version_in_etag(tag: &str) -> String {
     let unquoted = tag.trim().trim_start_matches("W/").trim_matches('"');
     unquoted

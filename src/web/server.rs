@@ -66,7 +66,7 @@ async fn accept(listener: tokio::net::TcpListener, router: Router) {
             close_one(&mut open);
         }
         open.push(serve(stream, &router));
-        // It gets its chance to show a token before a flood of others is accepted.
+        // Yielding lets the new connection show a token before a flood of others is accepted.
         tokio::task::yield_now().await;
     }
 }

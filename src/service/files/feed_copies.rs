@@ -95,7 +95,8 @@ impl FeedCopies {
         earlier
     }
 
-    /// Removes the copies of other addresses, except one that a feed uses until its new address has a copy.
+    /// Removes the copies whose address none of these feeds has. A feed that has moved keeps its
+    /// old copy until its new address has one.
     pub fn keep_only(&self, feeds: &[Feed]) {
         for unused in self.unused(feeds) {
             let name = self.load(&unused).map(|copy| copy.name);
@@ -131,7 +132,8 @@ fn file(address: &str) -> String {
 pub fn download_feed(feed: &Feed) -> Result<String, Problem> {
     let get = |address: &str| http::download(address, DOWNLOAD_LIMIT, LARGEST_ICALENDAR);
     let bytes = match feed.address.split_once("://") {
-        // Only on this computer is it safe to send the secret in the clear when HTTPS fails.
+        // The address may hold a secret, so plain HTTP is a fallback only for a server on this
+        // computer.
         Some(("webcal", rest)) if http::is_on_this_computer(&feed.address) => {
             get(&format!("https://{rest}")).or_else(|_| get(&format!("http://{rest}")))
         }

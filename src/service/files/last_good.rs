@@ -13,7 +13,8 @@ use crate::store::{self, Readers, Store};
 
 const FOLDER: &str = "last-good";
 
-/// A file with those that it needs: a script and its modules, or the site file and its profiles.
+/// A file together with the files that it needs: a script and its modules, or the site file and its
+/// profiles.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct SavedFiles {
     files: IndexMap<String, String>,
@@ -66,7 +67,7 @@ impl LastGood {
         if self.load(name).as_ref() == Some(saved_files) {
             return;
         }
-        // The site file may hold passwords.
+        // The site file may hold passwords, so only the owner may read its copy.
         let readers = if name == SITE_FILE {
             Readers::OwnerOnly
         } else {

@@ -1,6 +1,7 @@
 //! A site that is reached through a link, such as `current`, which a deployment points at one folder after another.
 //!
-//! Its state lives beside the link, so that it outlasts each folder. The folder gets a link to it under the usual name.
+//! The site's state lives beside the link, so that it outlasts each folder. Each folder gets a link
+//! to that state, under the state folder's usual name.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -17,7 +18,8 @@ pub fn state_beside(site: &Path) -> Option<PathBuf> {
     Some(site.with_file_name(name))
 }
 
-/// Moves the state out of the site's folder, the first time.
+/// Moves the state out of the site's folder to `state`, or makes an empty folder there if the site
+/// has none.
 pub fn move_state(site: &Path, state: &Path) -> io::Result<()> {
     let usual = site.join(STATE_FOLDER);
     if usual.is_dir() && !usual.is_symlink() {
@@ -29,7 +31,7 @@ pub fn move_state(site: &Path, state: &Path) -> io::Result<()> {
 
 /// Links the site's folder to the state, so that commands find the service by the folder's own name too.
 ///
-/// A state folder that came with a copy is set aside.
+/// If the site's folder was deployed with a state folder of its own, that one is set aside.
 pub fn symlink_state(site: &Path, state: &Path) -> io::Result<()> {
     let usual = site.join(STATE_FOLDER);
     if usual.canonicalize().is_ok_and(|target| target == state) {

@@ -14,7 +14,8 @@ use crate::time::Timestamp;
 
 #[derive(Clone)]
 pub struct LoadedSite {
-    /// The file's version or, if that is broken, its last good one.
+    /// The site as the site file has it or, if that file is broken, as its last good version had
+    /// it.
     pub site: Arc<Site>,
     /// The site file that is in use, and then the files that it names.
     pub(super) site_sources: Vec<Arc<Source>>,

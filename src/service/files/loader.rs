@@ -16,7 +16,8 @@ pub struct Loader {
     dir: SiteDir,
     last_good: LastGood,
     pub loaded: LoadedSite,
-    /// Each module as it was after its last complete save, by lower-case path. The disk may hold half a save.
+    /// Each module as it was after its last complete save, by lower-case path. Modules are read
+    /// from here, since the disk may hold half a save.
     modules: HashMap<String, Result<Arc<Source>, Problem>>,
 }
 
@@ -85,7 +86,8 @@ impl Loader {
         true
     }
 
-    /// Loads the site that is in use again, with the latest copies of its feeds. Its scripts then need a recheck.
+    /// Loads the site that is in use again, with the latest copies of its feeds. Gives whether it
+    /// loaded. If so, its scripts need [`Loader::recheck`].
     pub fn reread_feeds(&mut self) -> bool {
         let LoadedSite {
             site,

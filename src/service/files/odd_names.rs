@@ -68,7 +68,7 @@ fn is_spare_copy(stem: &str, site: &Path) -> bool {
         || COPY_ENDINGS.iter().any(|ending| lower.ends_with(ending))
 }
 
-/// Gives `evening` for `evening.old`, and `None` if the last word is not such a word.
+/// Gives `evening` for `evening.old`. `None` if the last word is not `old`, `backup` or `bak`.
 fn without_backup_word(stem: &str) -> Option<&str> {
     let separators = [' ', '.', '-', '_'];
     let (original, last) = stem.trim_end_matches(separators).rsplit_once(separators)?;

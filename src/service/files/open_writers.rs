@@ -1,4 +1,4 @@
-//! Which files a program has written to and not yet closed. Only Linux tells.
+//! Which files a program has written to and not yet closed. Only Linux reports this.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,8 @@ use notify::event::{AccessKind, AccessMode, EventKind, ModifyKind};
 
 use crate::time::MonoTime;
 
-/// A program that keeps a file open for longer, as a logger does, is not waited for again.
+/// The longest wait for a file to be closed, from its first write. A program that keeps it open for
+/// longer, as a logger does, is not waited for again.
 const LONGEST_SAVE: Duration = Duration::from_secs(5);
 const MOST_FILES: usize = 10_000;
 

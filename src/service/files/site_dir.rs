@@ -156,7 +156,8 @@ impl SiteDir {
         Sandbox::new(&self.root, &self.state_root)
     }
 
-    /// The site as the disk has it. Without a site file, it is what the command line makes it.
+    /// The site as the disk has it. Without a site file, it is made from the command line's options
+    /// alone.
     pub fn site(&self) -> Result<Arc<Site>, Diagnostics> {
         self.site_from(&mut |name| self.read_site_file(name))
     }
@@ -257,7 +258,8 @@ impl SiteDir {
         if let Ok(lock_file) = File::options().create(true).append(true).open(lock_path) {
             locks.push(lock_file);
         }
-        // The folder is locked too, so that a second state folder is no way round. Windows cannot do that.
+        // The site's folder is locked too, so that a service with another state folder cannot
+        // start. Windows cannot lock a folder.
         if !self.simulate
             && let Ok(folder) = File::open(&self.root)
         {
@@ -304,7 +306,8 @@ pub struct ServiceLock {
     _locks: Vec<File>,
 }
 
-/// Takes the lock if it can. Another command may hold it for an instant, to see whether there is a service.
+/// Takes the lock if it can, and gives `true` if it cannot because another process has it. It tries
+/// several times, since a command that looks for a service holds the lock for an instant.
 fn is_held_elsewhere(lock: &File) -> bool {
     for _ in 0..5 {
         if !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) {

@@ -164,7 +164,8 @@ impl Stamp {
     }
 }
 
-/// A copy can keep a file's modification time, but not the time of its last status change.
+/// The time of the file's last status change. This is used because a copy can keep the old
+/// modification time.
 #[cfg(unix)]
 fn changed(file: &Metadata) -> Option<SystemTime> {
     use std::os::unix::fs::MetadataExt;

@@ -18,17 +18,20 @@ use crate::script::Sandbox;
 use crate::text;
 use crate::time::{Clock, MonoTime, Notify};
 
-/// A slow copy may pause for 250 ms and still be one save.
+/// A file has settled once it has not changed for this long. A slow copy may pause for 250 ms and
+/// still be one save.
 const QUIET: Duration = Duration::from_millis(300);
-/// An empty file is usually the first half of a save.
+/// An empty file takes longer to settle, since it is usually the first half of a save.
 const QUIET_WHILE_EMPTY: Duration = Duration::from_secs(2);
 /// Files that settle this close together are one change, as when a folder is replaced.
 const TOGETHER: Duration = Duration::from_millis(60);
-/// Scripts and the site file that are saved one after another are one change too, for this long.
+/// Scripts and the site file that are saved one after another are one change too. The first of them
+/// waits no longer than this for the others.
 const LONGEST_BATCH: Duration = Duration::from_secs(2);
 const RESCAN: Duration = Duration::from_secs(2);
 const BETWEEN_SCANS: Duration = Duration::from_millis(20);
-/// Files are stamped from a coarser clock than the one that programs read.
+/// How far a file's time may lag, since files are stamped from a coarser clock than the one that
+/// programs read.
 const FILE_TIME_LAG: Duration = Duration::from_millis(10);
 /// A larger file is known by its size and time, without reading it.
 const LARGEST_COMPARED: u64 = 16 << 20;
@@ -89,7 +92,7 @@ type Hints = Arc<Mutex<HashSet<PathBuf>>>;
 pub struct Watcher {
     folder: Sandbox,
     clock: Clock,
-    /// Scans follow each other no faster than this allows.
+    /// The earliest time for another scan, however many hints arrive.
     not_before: MonoTime,
     next_scan: MonoTime,
     watch_set: WatchSet,
@@ -100,7 +103,8 @@ pub struct Watcher {
     hints: Hints,
     open_writers: Arc<Mutex<OpenWriters>>,
     system_watcher: Option<RecommendedWatcher>,
-    /// The folders being watched, with their times, which differ if one is replaced.
+    /// The folders being watched, each with its [`folder_time`]. A different time shows that a
+    /// folder has been replaced.
     watched: HashMap<PathBuf, Option<SystemTime>>,
 }
 
@@ -135,7 +139,8 @@ impl Watcher {
         watcher
     }
 
-    /// Files that only now come into view are not changes, unless they were written after `since`.
+    /// Changes what is watched. A file that was not watched before is reported as a change only if
+    /// it was written after `since`.
     pub fn set_watch_set(&mut self, watch_set: WatchSet, since: Option<SystemTime>) {
         let old = std::mem::replace(&mut self.watch_set, watch_set);
         self.known.retain(|path, _| self.watch_set.covers(path));

@@ -1,4 +1,5 @@
-//! Alerts of displays' problems. Those that come together make one alert, and so do those that end together.
+//! Alerts for displays' problems. Problems that begin together make one alert, and so do those that
+//! end together.
 
 use std::time::Duration;
 
@@ -11,7 +12,8 @@ use crate::time::MonoTime;
 
 /// A confirmed problem waits no longer than this, from its start, for others to be confirmed.
 const LONGEST_WAIT: Duration = Duration::from_mins(1);
-/// An end is announced after this long, which is a little more than a round of polls, so that others can join it.
+/// The end of a problem is announced after this long, so that other ends can join the same alert.
+/// It is a little more than a round of polls.
 const ROUND: Duration = Duration::from_secs(11);
 
 #[derive(Default)]

@@ -10,7 +10,8 @@ use crate::service::records::{OpenProblem, ProblemKind, Problems};
 use crate::site::Display;
 use crate::time::MonoTime;
 
-/// Long enough for a second poll, so that one lost reply alerts nobody.
+/// A problem is confirmed once it has lasted this long. That allows for a second poll, so one lost
+/// reply alerts nobody.
 const CONFIRMED_AFTER: Duration = Duration::from_secs(15);
 /// A display that is being switched on gets this long, or its warm-up if that is longer.
 const TIME_TO_START: Duration = Duration::from_mins(1);
@@ -36,12 +37,13 @@ pub struct Suspect {
 
 #[derive(Default)]
 pub struct Health {
-    /// Since when it has been silent or dark while it should be on.
+    /// Whether the display is silent or dark while it should be on, and since when.
     trouble: Option<(ProblemKind, MonoTime)>,
 }
 
 impl Health {
-    /// Brings the display's problems up to date, and gives one that may need an alert.
+    /// Brings the display's problems up to date. Gives a [`Suspect`] if it should be on, is silent
+    /// or dark, and has not alerted of that yet.
     pub fn check(
         &mut self,
         condition: &Condition,
@@ -74,7 +76,8 @@ impl Health {
             return None;
         }
         let wait = match condition.need {
-            // Its opening may be waiting behind other runs that are being caught up.
+            // The display gets longer, since its opening script may be waiting behind other runs
+            // that are being caught up.
             Need::HoursOpen => TIME_TO_START,
             _ => CONFIRMED_AFTER,
         };
@@ -148,7 +151,7 @@ impl Condition<'_> {
 
     fn end_what_is_over(&self, found: Option<ProblemKind>, problems: &Problems) {
         let is_over = |open: &OpenProblem| match open.kind {
-            // Nobody has been told, so it may go as soon as it no longer shows.
+            // Nobody has been alerted, so the problem can end as soon as it is no longer seen.
             ProblemKind::Silent | ProblemKind::Dark if !open.has_alerted() => {
                 found != Some(open.kind)
             }

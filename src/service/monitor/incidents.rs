@@ -43,7 +43,7 @@ impl Incidents {
         }
     }
 
-    /// Gives whether any incident began or ended.
+    /// Begins and ends the incidents that are due, and gives whether there were any.
     fn play_due(&mut self, site: &Site, now: Timestamp) -> bool {
         let play = |incident: &Incident, has_ended| {
             self.simulation.apply(incident, has_ended);

@@ -25,7 +25,8 @@ use storage::Storage;
 use triggers::DisplayScripts;
 use watcher::Watcher;
 
-/// A handle on those parts.
+/// A handle on the parts that poll the displays, watch them, store their state and play simulated
+/// incidents.
 #[derive(Clone)]
 pub struct Monitor {
     pub poller: Poller,

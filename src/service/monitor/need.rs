@@ -20,7 +20,8 @@ pub enum Need {
     HoursOpen,
     /// Its hours are open, and an opening is running that has yet to reach it.
     Opening,
-    /// Hours are open, but it may be off on purpose: a script has switched it off since, or none is known to switch it on.
+    /// Hours are open, but the display may be off on purpose: a script has switched it off since
+    /// they opened, or no script is known to switch it on.
     Doubtful,
     None,
 }
@@ -39,7 +40,8 @@ pub struct Needs {
     off_since_closing: HashSet<DisplayId>,
 }
 
-/// The hours at whose opening a display is switched on. Of several, the greatest counts.
+/// The state of the hours at whose opening a display is switched on. If it has several, `Open` wins
+/// over `Closed`, and `Closed` over `None`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum OwnHours {
     /// It is switched on by a schedule, and not by any hours.
@@ -56,7 +58,8 @@ struct Openness {
     as_written: bool,
 }
 
-/// What the hours were worked out for. They change only on a whole second.
+/// The time, site and scripts for which the hours were last worked out. Hours change only on a
+/// whole second, so the result lasts that long.
 struct Basis {
     second: i64,
     site: Arc<Site>,

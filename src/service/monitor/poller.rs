@@ -25,7 +25,7 @@ const FAST_INTERVAL: Duration = Duration::from_secs(10);
 const WATCH_LASTS: Duration = Duration::from_secs(35);
 /// A display whose poll is still running when the next is due is looked at again after this long.
 const SHORTEST_WAIT: Duration = Duration::from_secs(1);
-/// Whatever runs at the start has the cables first.
+/// Polling begins this late, so that the scripts that run at the start have the cables first.
 const START_DELAY: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -87,7 +87,8 @@ impl Poller {
         requests.polling == Polling::Always || self.clock.mono() < requests.watched_until
     }
 
-    /// For when it may have changed which displays need the fast interval.
+    /// Works out again when each display is due. Call it when a different set of displays may need
+    /// the fast interval.
     pub fn replan(&self) {
         if self.requests.lock().polling == Polling::Always {
             self.wake();
@@ -185,7 +186,8 @@ impl Polls {
     fn start_due(&mut self, is_watched: bool, now: MonoTime) {
         let connections = self.runner.connections();
         let site = &connections.site;
-        // Only Home Assistant shows the volume without asking for it.
+        // The volume is polled only for Home Assistant, since nothing else shows it without asking
+        // for it.
         let needs_volume = site.mqtt.as_ref().is_some_and(|mqtt| mqtt.home_assistant);
         let followed = self.followed();
         let unlisted = followed
@@ -252,14 +254,14 @@ impl Polls {
 }
 
 impl PollState {
-    /// For a display that nothing follows.
+    /// The interval for a display that is not [`Followed`].
     fn usual_interval(&self, is_watched: bool) -> Duration {
         let interval = if is_watched {
             FAST_INTERVAL
         } else {
             USUAL_INTERVAL
         };
-        // Each poll of a silent display holds up its cable.
+        // A silent display is polled half as often, since each poll holds up its cable.
         if self.was_silent {
             interval * 2
         } else {
@@ -271,7 +273,8 @@ impl PollState {
         !self.is_running && self.began.is_none_or(|began| began + interval <= now)
     }
 
-    /// Gives whether this poll should read the temperature and the faults too.
+    /// Notes that a poll has begun, and gives whether it should read the temperature and the faults
+    /// too.
     fn begin(&mut self, is_watched: bool, now: MonoTime) -> bool {
         self.is_running = true;
         self.began = Some(now);

@@ -1,4 +1,5 @@
-//! Stores keeps and holds as they change, and makes a problem of state that cannot be stored, or was found damaged.
+//! Stores keeps and holds as they change. Lists a problem if state cannot be stored, or was found
+//! damaged.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,9 +12,11 @@ use crate::service::runner::Runner;
 use crate::store::Store;
 use crate::time::MonoTime;
 
-/// Nothing announces that a disk has room again, or that a folder has been replaced.
+/// The state folder is checked this often, since nothing announces that a disk has room again, or
+/// that a folder has been replaced.
 const CHECK_INTERVAL: Duration = Duration::from_secs(2);
-/// What was lost does not come back, so this is how long it is worth telling.
+/// How long lost state stays listed as a problem. It needs a limit, since what was lost never comes
+/// back.
 const LOSS_IS_SHOWN_FOR: TimeDelta = TimeDelta::days(1);
 const CANNOT_STORE: &str = "the service cannot store its state";
 
@@ -37,7 +40,8 @@ impl Part for Storage {
         self.report_new_losses();
         self.clear_old_losses();
         let is_failing = self.report_failures();
-        // On the virtual clock, only the simulation touches the disk.
+        // On the virtual clock, only the simulation touches the disk. Regular checks are then
+        // needed only while a write is failing.
         let needs_checks = is_failing || !self.runner.clock.is_virtual();
         MonoTime::earliest([next_save, needs_checks.then_some(self.next_check)])
     }
@@ -60,9 +64,10 @@ impl Storage {
         matches!(event, Event::DesiredChanged | Event::SiteChanged(_))
     }
 
-    /// Gives the time of the next save, if one is waiting.
+    /// Saves keeps and holds if that is due. Gives the time of the next save, if one is waiting.
     ///
-    /// A run stores what matters as it ends. This is for the runs that go on, and its delays spare an SD card.
+    /// A run saves its major changes as it ends, so this is mainly for runs that go on. The delays
+    /// spare an SD card.
     fn save_if_due(&mut self, now: MonoTime) -> Option<MonoTime> {
         let desired = &self.runner.desired;
         let delay = match desired.unsaved() {
@@ -79,7 +84,8 @@ impl Storage {
         None
     }
 
-    /// Gives whether any file cannot be written.
+    /// Lists or clears the problem that state cannot be stored. Gives whether any file cannot be
+    /// written.
     fn report_failures(&self) -> bool {
         let problems = &self.runner.problems;
         let Some(failure) = self.state.failures().into_iter().next() else {

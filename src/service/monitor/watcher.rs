@@ -26,7 +26,8 @@ use crate::time::MonoTime;
 
 /// No event says when hours open or a warm-up ends, so the displays' health is checked this often.
 const HEALTH_CHECK: Duration = Duration::from_secs(5);
-/// A display that has left the site file may only have been cut, so its problems are not cleared at once.
+/// A display that has left the site file may be in the middle of a cut and paste, so its problems
+/// stay listed for this long.
 const TIME_TO_PASTE_BACK: Duration = Duration::from_secs(30);
 
 pub struct Watcher {
@@ -120,7 +121,8 @@ impl Watcher {
             self.scripts.start(&self.runner, display, change);
         }
 
-        // A correction that is under way was started for this very change.
+        // A change that a command made is no sign of a reset. Nor is a change during a correction,
+        // which was started for that very change.
         if is_commanded || watched.correction.is_some() {
             return;
         }
@@ -176,7 +178,8 @@ impl Watcher {
         if watched.is_being_corrected(&self.waker) {
             return None;
         }
-        // It was refused, or has ended already, so nothing will wake this part.
+        // The correction was refused or has ended already. Nothing will wake this part, so it looks
+        // again shortly.
         Some(now + Duration::from_secs(1))
     }
 
@@ -252,7 +255,8 @@ impl Watcher {
         }
 
         self.clear_problems_of_gone(&listed_for.into_keys().collect(), now);
-        // Whatever struck one display may have struck others, and one alert should name them all.
+        // Poll every display sooner. Whatever struck one may have struck others, and one alert
+        // should name them all.
         if !suspects.is_empty() {
             self.poller.watch();
         }
@@ -279,7 +283,8 @@ impl Watcher {
 }
 
 impl Watched {
-    /// If so, `waker` is woken when the correction ends.
+    /// Whether a correction is under way. If so, `waker` is woken when it ends. One that has just
+    /// ended is noted and forgotten.
     fn is_being_corrected(&mut self, waker: &Waker) -> bool {
         let Some(run) = &self.correction else {
             return false;

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use crate::site::AlertFormat;
 
-/// In UTF-16 units.
+/// Discord counts in UTF-16 units.
 const LONGEST_FOR_DISCORD: usize = 2000;
-/// In bytes. ntfy makes a file of anything longer.
+/// ntfy counts in bytes, and turns a longer text into a file.
 const LONGEST_FOR_NTFY: usize = 4096;
 
 /// Gives the content type, and the body.
@@ -79,7 +79,7 @@ fn is_markup(before: &str, c: char, after: &str) -> bool {
     }
 }
 
-/// Shortens the text to `most` units, of which `size` says how many a character takes.
+/// Shortens the text to `most` units. `size` gives the number of units in a character.
 fn cut(text: &str, most: usize, size: fn(char) -> usize) -> String {
     if text.chars().map(size).sum::<usize>() <= most {
         return text.to_owned();

@@ -61,7 +61,8 @@ impl Alerts {
 
     pub fn handle(&mut self, event: &Event) {
         match event {
-            // Code that is not one of the site's scripts has no later run to clear a problem.
+            // The alert is sent without listing a problem, since code that is not one of the site's
+            // scripts has no later run to clear one.
             Event::RunOutput {
                 script,
                 output: Output::Alert { text },

@@ -23,7 +23,7 @@ pub enum Event {
         script: String,
         output: Output,
     },
-    /// A run that was skipped or missed has no ID.
+    /// `id` is `None` for a run that never began, or that an earlier process left unfinished.
     RunEnded {
         id: Option<u64>,
         record: Record,
@@ -66,7 +66,7 @@ pub enum Event {
     StrayCopies(Vec<Problem>),
     ClockJumped,
     Stopping,
-    /// An alert is being sent, since it is not a repeat.
+    /// An alert is being sent. A problem that has alerted already does not cause this again.
     AlertSent {
         text: String,
     },

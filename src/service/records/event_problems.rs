@@ -69,12 +69,14 @@ pub(super) fn note_failed_run(problems: &Problems, record: &Record) {
 }
 
 fn clear_what_did_not_recur(problems: &Problems, record: &Record) {
-    // A run that was cut short says nothing of the faults that it did not get to.
+    // A run that was cut short clears nothing, since it may not have reached the place that failed
+    // before.
     if !record.ran_to_end {
         return;
     }
     let script = &record.script;
-    // A run that was kept from some displays says nothing of their faults.
+    // If a hold or a later request kept some writes from being sent, those displays may still fail,
+    // so the failures stay listed.
     if record.unsent.is_empty() {
         if record.outcome == Outcome::Ok {
             let words = format!("{script} has run without failure");

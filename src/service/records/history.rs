@@ -20,7 +20,7 @@ const MOST_FILES: usize = 4000;
 /// When there are too many files, all but this many are removed.
 const FILES_AFTER_PRUNING: usize = MOST_FILES - 100;
 const MOST_BYTES_READ: u64 = 64 << 20;
-/// The folder of the markers.
+/// The folder that has a [`Marker`] for each run under way.
 const RUNNING: &str = "history/running";
 /// The endings of a script's two files.
 const NEWER: &str = "jsonl";
@@ -81,7 +81,7 @@ impl Drop for Marker {
 }
 
 impl History {
-    /// `None` if the file cannot be created.
+    /// Creates the marker of a run that has started. `None` if the file cannot be created.
     pub(super) fn mark(&self, unfinished: &Record, id: u64) -> Option<Marker> {
         let name = format!("{RUNNING}/{id}-{}.json", std::process::id());
         let path = self.0.path(&name);
@@ -152,7 +152,8 @@ impl History {
             .append(true)
             .open(path)?;
         let mut line = json_line(record)?;
-        // A line torn by a power cut or a full disk must not take this one with it.
+        // A power cut or a full disk may have left half a line. Start a new line, so that this
+        // record stays readable.
         let is_torn = last_byte(&mut file).is_ok_and(|last| last != b'\n');
         if is_torn {
             line.insert(0, b'\n');
@@ -162,7 +163,8 @@ impl History {
 
     /// Makes a script's newer file its older one.
     fn rotate(&self, script: &str) -> io::Result<()> {
-        // If two processes both did this, the second would put a nearly empty file in place of the full one.
+        // The lock keeps two processes from both rotating. The second would put a nearly empty file
+        // in place of the full one.
         let lock = File::create(self.0.path("history/lock"))?;
         let _ = lock.lock();
         let path = self.path(script, NEWER);
@@ -173,7 +175,8 @@ impl History {
         Ok(())
     }
 
-    /// Scripts come and go, so the number of files needs a bound too.
+    /// Makes the history's folder, and removes the oldest files if there are too many. Deleted
+    /// scripts would otherwise leave ever more files.
     fn make_room(&self) -> io::Result<()> {
         self.0.make_folder("history")?;
         if fs::read_dir(self.0.path("history"))?.count() > MOST_FILES {
@@ -236,7 +239,8 @@ impl History {
         if let Some(last) = query.last
             && !query.problems
         {
-            // Each file has at least one run, except for the two that hold the edits.
+            // The newest files are enough, since each has at least one run. Two more are read
+            // because two may hold only edits.
             files.truncate(last.saturating_add(2));
         }
         files

@@ -8,7 +8,7 @@ use crate::script::Reason;
 use crate::site::{Display, Site};
 use crate::time::Timestamp;
 
-/// These names are stored, and public.
+/// The kinds' names are stored and shown to other programs, so they must not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ProblemKind {
@@ -67,7 +67,8 @@ pub struct OpenProblem {
     pub(super) stage: Stage,
 }
 
-/// Only problems that somebody has been told of are stored, hence the default.
+/// How far a problem's alerts have got. The default is for a problem that is read from the disk,
+/// since only those that have alerted are stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Stage {
     /// It is on the list, and nobody has been alerted.
@@ -212,7 +213,8 @@ impl OpenProblem {
         }
     }
 
-    /// Finds its display in a new version of the site: at the same address, or else under the same name.
+    /// Finds the problem's display in a new version of the site: at the same address, or else under
+    /// the same name.
     pub(super) fn follow_site(&mut self, site: &Site) {
         let displays = &site.displays;
         let at_address = displays.iter().find(|display| self.is_of(display));

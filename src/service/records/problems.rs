@@ -181,7 +181,7 @@ impl Problems {
             list.has_changed = true;
             return;
         };
-        // It is back before anybody was told that it had ended, so the earlier alert still stands.
+        // The problem is back before its end was announced, so the earlier alert still stands.
         if open.stage == Stage::Over {
             open.stage = Stage::Alerted;
             list.has_changed = true;

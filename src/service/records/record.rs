@@ -1,4 +1,4 @@
-//! What is kept of one run, of one that was not made, or of an edit.
+//! The record of a run, of a run that was skipped or missed, or of an edit.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -73,13 +73,13 @@ pub struct Record {
     pub seconds: f64,
     pub output: Vec<String>,
     pub failures: Vec<Reason>,
-    /// What a hold or a later request kept from the displays.
+    /// The writes that were not sent, because of a hold or a later request.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unsent: Vec<String>,
     pub alerts: Vec<String>,
     pub commands: Arc<[CommandRecord]>,
     pub commands_omitted: usize,
-    /// What it changed on the displays, which only simulated ones can tell.
+    /// What the run changed on the displays. This is known only for simulated displays.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<String>,
     /// The files that it wrote.
@@ -208,7 +208,7 @@ pub struct Transcript {
 }
 
 impl Transcript {
-    /// Says whether the output is still worth passing on to the log or the webhook.
+    /// Adds the output, and gives whether it should also be passed on to the log or the webhook.
     pub fn add(&mut self, output: &Output) -> bool {
         match output {
             Output::Print { text } => {

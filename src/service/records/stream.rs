@@ -31,7 +31,8 @@ impl EventStream {
         self.subscribe_in_batches(1, wants)
     }
 
-    /// For a reader that is in no hurry, and is woken only for this many events. A deadline or a flush gets it the rest.
+    /// For a reader that is in no hurry: it is woken only once `batch` events are queued. It gets a
+    /// smaller batch at a deadline or a flush.
     pub fn subscribe_in_batches(&self, batch: usize, wants: fn(&Event) -> bool) -> Subscription {
         let subscription = Subscription::in_batches(&self.clock, batch);
         let mut subscribers = self.subscribers.lock();

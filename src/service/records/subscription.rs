@@ -43,7 +43,8 @@ struct Queue {
     lost: usize,
     is_closed: bool,
     activity: Activity,
-    /// Each is dropped at the end of the next step that begins.
+    /// One for each caller of [`Subscription::wait_for_step`]. Dropping it ends that wait, which
+    /// happens at the end of the next step that begins.
     waiters: Vec<oneshot::Sender<()>>,
 }
 
@@ -173,7 +174,8 @@ pub struct SubscribedPart<P> {
 }
 
 impl<P: Part> SubscribedPart<P> {
-    /// Gives the time of the next step, unless that was the last.
+    /// Takes one step, and gives the time of the next. `Break` means that the subscription was
+    /// closed, and the part has finished.
     pub fn step(&mut self) -> ControlFlow<(), Option<MonoTime>> {
         let mut queue = self.subscription.queue.lock();
         let events = Vec::from(mem::take(&mut queue.events));

@@ -58,7 +58,8 @@ struct Stored {
 }
 
 impl Outbox {
-    /// Posts are stored only once they are held up, so that an SD card is spared the usual case.
+    /// Writes the waiting posts to the file, or removes it if there are none. To spare an SD card,
+    /// the file is made only for an alert, or once a post is held up.
     fn store(&mut self) {
         let Some(state) = &self.state else {
             return;
@@ -83,7 +84,7 @@ impl Outbox {
 struct Post {
     text: String,
     expires: MonoTime,
-    /// It is told whether the post arrived.
+    /// This is called at the end, with whether the post arrived.
     afterwards: Box<dyn FnOnce(bool) + Send>,
 }
 
@@ -92,7 +93,8 @@ pub fn send_alert(target: &WebhookTarget, text: &str) -> Result<Answer, Problem>
     http::post(&target.address, content_type, &body, TIMEOUT)
 }
 
-/// Only 2xx says that an alert has arrived.
+/// The problem that the server's answer shows. `None` for 2xx, which alone means that the alert has
+/// arrived.
 pub fn refusal(answer: &Answer) -> Option<Problem> {
     let help = match answer.status {
         200..300 => return None,
@@ -170,7 +172,7 @@ impl Webhook {
         }
     }
 
-    /// For posts that a power cut must not lose.
+    /// Stores the waiting posts now, so that a power cut cannot lose them.
     pub fn store_waiting(&self) {
         let mut outbox = self.0.outbox.lock();
         if outbox.waiting.is_empty() {
@@ -198,7 +200,8 @@ impl Webhook {
         }
     }
 
-    /// A service stores them for its next start. Without one, they are lost.
+    /// Gives up on the waiting posts. A service stores them for its next start. Without a service,
+    /// they are lost.
     fn leave_waiting(&self) {
         let mut outbox = self.0.outbox.lock();
         if outbox.state.is_some() {
@@ -213,7 +216,8 @@ impl Webhook {
 }
 
 impl Shared {
-    /// It is listed and does not alert, since an alert could only go the same way.
+    /// Lists the webhook's failure, or ends it if `failure` is `None`. It raises no alert, since
+    /// that would go to the same webhook.
     fn note_failure(&self, failure: Option<&Problem>) {
         match failure {
             Some(failure) => {

@@ -38,7 +38,7 @@ pub fn execute(run: &Arc<Run>, job: Job, surroundings: Surroundings) -> RunRepor
     } = surroundings;
     let now = run.cancel.clock().now();
     run.begin(now);
-    // Without a service, nothing else ends them.
+    // Without a service, nothing else ends the holds that have expired.
     env.connections.desired.end_expired_holds();
 
     let mut authors = job.caused_by;
@@ -120,7 +120,8 @@ impl Recording<'_> {
 
         let desired = &self.session.env.connections.desired;
         end_reservations(desired, run);
-        // A correction changes nothing that must be stored at once, and many may end together.
+        // A correction does not save here: it changes nothing that must be stored at once, and many
+        // may end together.
         if desired.unsaved() == Unsaved::Major && run.origin != Origin::Correction {
             desired.save();
         }
@@ -150,7 +151,9 @@ impl Recording<'_> {
         )
     }
 
-    /// A display that is silent when it is off is tried again and again while it is dead. Its silence is a problem already.
+    /// Whether this is a correction of a display that is silent when it is off. While such a
+    /// display is dead, it is tried again and again. Its silence is listed as a problem already, so
+    /// a try that gets no answer is recorded as skipped.
     fn may_find_nothing(&self) -> bool {
         matches!(self.task, Task::Correction(display) if display.is_silent_when_off())
     }

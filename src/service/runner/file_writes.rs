@@ -16,7 +16,7 @@ pub struct FileWrites(Mutex<VecDeque<FileWrite>>);
 
 struct FileWrite {
     path: String,
-    /// Of the file's new content. After an append it is not known.
+    /// The fingerprint of the file's new content. `None` after an append, when it is not known.
     fingerprint: Option<u64>,
     authors: Vec<String>,
     at: MonoTime,
@@ -47,7 +47,8 @@ impl FileWrites {
         });
     }
 
-    /// The scripts behind a file's new content, if scripts wrote it.
+    /// The script that wrote this content, with the scripts whose file writes led to its run. The
+    /// list is empty if no script has just written it.
     pub fn authors_of(&self, path: &str, fingerprint: u64, now: MonoTime) -> Vec<String> {
         for write in self.0.lock().iter().rev() {
             let is_recent = now.since(write.at) < REMEMBERED_FOR;

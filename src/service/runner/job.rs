@@ -17,11 +17,11 @@ pub struct Job {
     pub options: RunOptions,
     /// The scripts whose file writes led to this job, so that a loop of them can be broken.
     pub caused_by: Vec<String>,
-    /// For a run that the scheduler starts on time.
+    /// When the run was due. Only a run that the scheduler starts on time has this.
     pub due: Option<Timestamp>,
-    /// For an opening or a closing.
+    /// For an opening or a closing: its place in the order in which they came due.
     pub turn: Option<Turn>,
-    /// For settings by hand, which wait in a line for each display.
+    /// For settings by hand: the job's place in each display's line (`device/line.rs`).
     pub places: Option<Places>,
 }
 
@@ -81,7 +81,8 @@ impl Job {
             return None;
         }
         Some(match (program.declared().overlap, self.trigger.kind) {
-            // An opening or a closing is owed, and cannot be left out.
+            // An opening or a closing is owed until it has run, so it waits even if the script says
+            // to skip.
             (Some(Overlap::Skip), TriggerKind::Open | TriggerKind::Close) => Overlap::Queue,
             (Some(declared), _) => declared,
             (None, TriggerKind::Schedule) => Overlap::Skip,

@@ -16,7 +16,8 @@ impl Refusal {
         Self::Invalid(problem.into())
     }
 
-    /// For where there is room for one line, and no script to point into.
+    /// Gives only the first error, without its place in a script. This is for where there is room
+    /// for just one line.
     pub fn into_problem(self) -> Problem {
         match Diagnostics::from(self).first_error() {
             Some(error) => Problem::clone(&error.problem),

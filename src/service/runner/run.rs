@@ -1,4 +1,5 @@
-//! One run, as its followers see it: its output so far, its open question, and its end.
+//! One run, as its followers see it: its output so far, its open question, and its end. A follower
+//! is whoever watches the run, such as the terminal or the page.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -41,13 +42,14 @@ struct State {
     /// Goes up with everything that happens.
     revision: u64,
     started: Option<Timestamp>,
-    /// Each with the revision that brought it.
+    /// The run's output. Each item has the revision that added it.
     events: VecDeque<(u64, Output)>,
     prompt: Option<Prompt>,
     answer: Option<Answer>,
     report: Option<RunReport>,
     followers: Vec<Waker>,
-    /// When a follower in another process last asked. It may vanish without a word, unlike one in this process.
+    /// When a follower in another process last asked for news. Such a follower can vanish without
+    /// notice, so a long silence means that a question will not be answered.
     last_visit: Option<MonoTime>,
 }
 
@@ -162,7 +164,8 @@ impl Run {
         }
     }
 
-    /// Gives whether that question was still open. A `text` of `None` says that there is nobody to answer.
+    /// Answers the question whose ID is `prompt`, and gives whether it was still open. A `text` of
+    /// `None` says that there is nobody to answer.
     pub fn answer(&self, prompt: u64, text: Option<String>) -> bool {
         let was_open = self.change(|state| {
             let was_open = state.prompt.take_if(|open| open.id == prompt).is_some();

@@ -199,7 +199,7 @@ impl Runner {
         }
     }
 
-    /// Records a run that was not made.
+    /// Records a run that never began.
     pub fn record_skipped(&self, script: &str, trigger: &str, outcome: Outcome, reason: &str) {
         let record = self.record(script, trigger, outcome, reason);
         self.events.publish(Event::RunEnded { id: None, record });
@@ -321,7 +321,8 @@ impl Runner {
     pub fn close(&self, how: &str) {
         self.runs.lock().close();
         let runs = self.runs();
-        // Those that wait go first, or stopping the one that runs would start them.
+        // The waiting runs are stopped first. Otherwise, stopping an active run would start the one
+        // that waits for it.
         for run in runs.iter().rev() {
             self.cancel(run, how);
         }

@@ -14,7 +14,8 @@ use crate::time::{Cancelled, Clock, MonoTime};
 /// The limit on runs that were started by hand, running and waiting together. Each script has its own, as do the
 /// settings of each target. Triggered runs do not count, and are never crowded out.
 const MOST_BY_HAND: usize = 32;
-/// Runs for a display's change do not count, since each display can have only a few.
+/// The most runs of one script that may wait. Runs that a display's change triggered do not count,
+/// since each display can have only a few.
 const MOST_WAITING_PER_SCRIPT: usize = 100;
 const MOST_FINISHED: usize = 64;
 const TIME_TO_FOLLOW: Duration = Duration::from_secs(30);
@@ -32,7 +33,8 @@ pub struct Runs {
 pub struct Waiting {
     pub run: Arc<Run>,
     pub job: Job,
-    /// Its place among all that has been asked of the displays.
+    /// The sequence number at which it was queued (see `device/desired/mod.rs`). It shows whether a
+    /// release came later.
     sequence: u64,
 }
 
@@ -51,7 +53,8 @@ pub enum Admission {
 
 /// What becomes of the runs that waited for one which has ended.
 pub struct Successors {
-    /// These would take a hold again, after the request that ended it.
+    /// These are skipped. Their script's hold was released while they waited, and they would take
+    /// it again.
     pub outdated: Vec<Waiting>,
     /// This one is now active.
     pub next: Option<Waiting>,
@@ -61,7 +64,8 @@ impl Runs {
     pub fn new(clock: &Clock) -> Self {
         Self {
             clock: clock.clone(),
-            // IDs from before a restart must not name new runs.
+            // IDs count up from the present time, so that an ID from before a restart never names a
+            // new run.
             last_id: clock.now().timestamp_millis().unsigned_abs(),
             active: Vec::new(),
             waiting: Vec::new(),
@@ -73,7 +77,8 @@ impl Runs {
     /// The warnings become the run's first output.
     pub fn admit(&mut self, job: Job, warnings: Vec<Finding>, sequence: u64) -> Admission {
         if let Some(same) = self.take_waiting(|waiting| waiting.job.is_same_as(&job)) {
-            // It goes to the back, since what was asked last must take effect last.
+            // The job shares the run that is already waiting. That run moves to the back, since
+            // what was asked last must take effect last.
             return self.queue(same.run, job, sequence);
         }
         if let Some(message) = self.why_busy(&job) {
@@ -120,7 +125,8 @@ impl Runs {
         Some(self.waiting.remove(index))
     }
 
-    /// The limits are for each script, so that a flood of one takes no other's place.
+    /// Why the job must be refused, or `None` if there is room. The limits are for each script, so
+    /// that a flood of one script's runs cannot crowd out another's.
     fn why_busy(&self, job: &Job) -> Option<String> {
         let script = &job.origin;
         if self.is_closed {
@@ -196,7 +202,8 @@ impl Runs {
         }
     }
 
-    /// A run that somebody may still be following is given time for that.
+    /// Drops most of the finished runs' output. A run by hand keeps it for [`TIME_TO_FOLLOW`],
+    /// since somebody may still be reading it.
     pub fn forget_old_output(&self) {
         let now = self.clock.mono();
         for Finished { run, at } in &self.finished {

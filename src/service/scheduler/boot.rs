@@ -20,7 +20,8 @@ pub fn boot_id() -> String {
     }
 }
 
-/// In doubt, assume a power cut: switching the screens on twice is better than not at all.
+/// Gives a random ID, so that the start counts as a new boot, as after a power cut. Switching the
+/// screens on twice is better than not at all.
 fn unknown() -> String {
     format!("unknown-{}", fastrand::u64(..))
 }

@@ -7,7 +7,8 @@ use crate::script::{Timed, Timing};
 use crate::time::{BackOff, MonoTime, Timestamp};
 
 const BACK_OFF: BackOff = BackOff::seconds(&[10]);
-/// This includes the first run.
+/// The most times that a script is tried for one edge if its runs are cut off. This includes the
+/// first run.
 const MOST_TRIES: u32 = 4;
 const MOST_EDGES_KEPT: usize = 16;
 
@@ -28,11 +29,12 @@ pub struct EdgeState {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Duty {
-    /// The hours are in the other state.
+    /// Nothing is owed: the hours are closed for an `on_open`, or open for an `on_close`.
     NotDue,
     Owed(Owed),
     Done,
-    /// It counts as done until the service restarts: a display failed the opening, or the script is new.
+    /// It counts as done without having succeeded: the attempt was [`Attempt::Finished`], or the
+    /// script is new. Unlike `Done`, this lets an opening run again when the service restarts.
     DoneForNow,
 }
 
@@ -52,14 +54,14 @@ pub struct Owed {
 pub enum NextTry {
     Started,
     At(MonoTime),
-    /// Its script or the site file must change first, or the service restart.
+    /// There is no further try until its script or the site file changes, or the service restarts.
     AfterChange,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Setback {
     pub cause: String,
-    /// A failed run alerts by itself.
+    /// Whether an alert has told of this already, as it has when a run failed.
     pub has_alerted: bool,
 }
 
@@ -67,11 +69,13 @@ pub struct Setback {
 #[derive(Clone)]
 pub enum Attempt {
     Succeeded,
-    /// It reached its end, though a display failed it.
+    /// The run reached its end though a display failed it, or it was an opening that was stopped on
+    /// purpose. It is not tried again.
     Finished,
-    /// Another try may well work.
+    /// The run was refused, or a stop, a limit or a lost worker ended it. Another try may well
+    /// work.
     CutOff(Setback),
-    /// Another try would fail in the same way.
+    /// The run ended with an error of its own. Another try would fail in the same way.
     Failed(Setback),
 }
 
@@ -105,7 +109,8 @@ impl EdgeState {
             Edge::Opening => progress.opened.is_some_and(|(since, opened_in_boot)| {
                 Some(since) == self.open_since && opened_in_boot == boot
             }),
-            // If what was stored is from the future, nothing shows what has happened since.
+            // Progress that is dated in the future says nothing of what has happened since, so the
+            // closing does not count as done.
             Edge::Closing => !progress.was_open && progress.seen <= now,
         };
         self.duty = if is_done { Duty::Done } else { Duty::NotDue };
@@ -199,7 +204,8 @@ impl EdgeState {
         self.is_due_when(self.stays_open_without_feed(now) || self.hours.is_open(now))
     }
 
-    /// A feed with no copy yet says nothing, so hours that were open stay so until a closing of their own.
+    /// Whether the hours count as open although a feed of theirs has no copy yet. Its bookings are
+    /// unknown, so hours that were open stay open until a known closing passes.
     fn stays_open_without_feed(&self, now: Timestamp) -> bool {
         let was_open = match self.edge {
             Edge::Opening => self.duty != Duty::NotDue,
@@ -245,7 +251,8 @@ impl EdgeState {
     /// Its script or the site file has changed, so what failed, or could not run, may now work.
     pub fn allow_another_try(&mut self) {
         match &mut self.duty {
-            // It never had a run, so the next look at the hours finds it due afresh.
+            // The script never had a run for this edge. After this reset, the next look at the
+            // hours finds it due afresh.
             Duty::Owed(owed) if owed.turn.is_none() => self.duty = Duty::NotDue,
             Duty::Owed(owed) if owed.next_try == NextTry::AfterChange => {
                 let at_once = MonoTime::default();

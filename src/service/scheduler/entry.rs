@@ -142,7 +142,8 @@ impl Entry {
     }
 }
 
-/// Triggers that coincide share a run, and a schedule gives way to a later trigger.
+/// Merges one script's runs that are due at the same time. A schedule's run is missed if the script
+/// also has a later run to make.
 fn share_runs(due_runs: &mut Vec<DueRun>) {
     // The latest comes first. Of those that coincide, the first is kept, so one that is to run goes
     // before a missed one, and an opening or a closing goes before a schedule.

@@ -38,7 +38,7 @@ impl Timetable {
             let progress = |label: &str| script?.triggers.get(label).cloned();
             let mut entry = Entry::new(program, &offsets, progress, now);
             for trigger in &mut entry.triggers {
-                // These catch nothing up.
+                // Nothing is caught up for a script that has been edited, or for an `every`.
                 if was_edited || trigger.timed.recurrence.is_every() {
                     trigger.move_to(now);
                 }
@@ -66,8 +66,9 @@ impl Timetable {
         for successor in self.pair_edges(known) {
             let state = successor.state;
             let Some(progress) = successor.predecessor else {
-                // With nothing stored it runs if it is due, except that a true first start leaves
-                // the screens as they are at night.
+                // With nothing stored, the script runs if it is due. The exception is a closing at
+                // the service's very first start, so that a start at night leaves the screens as
+                // they are.
                 if state.edge == Edge::Opening || saved.is_lost {
                     state.duty = Duty::NotDue;
                 }
@@ -84,7 +85,7 @@ impl Timetable {
 
     /// Takes the scripts as they now are, and gives the runs that a change of their hours calls for.
     ///
-    /// Advance first: what is new here starts from `now`.
+    /// Call [`Timetable::advance`] first, since the new triggers start from `now`.
     pub fn replace(&mut self, input: &ScheduleInput, now: Timestamp) -> Vec<DueRun> {
         let known = self.take_edges(input);
         let old_entries = std::mem::take(&mut self.entries);
@@ -200,8 +201,8 @@ fn saved_edges(saved: &SavedTimetable) -> Vec<(EdgeName, Progress)> {
     edges
 }
 
-/// Gives the runs that are due because `entry` has replaced `old`. `newly_used_hours` are those of
-/// the openings and closings that replace none.
+/// Gives the runs that are due because `entry` has replaced `old`. `newly_used_hours` are the hours
+/// of each opening or closing that is new, and so has no predecessor.
 fn due_after_change(
     entry: &mut Entry,
     old: Option<&Entry>,
@@ -210,7 +211,8 @@ fn due_after_change(
 ) -> Vec<DueRun> {
     let program = Arc::clone(&entry.program);
     let fire_edge = |edge: &mut EdgeState| {
-        // A new closing with an offset may have reopened its hours, and saving a new script runs nothing.
+        // A new closing with an offset may make these hours count as open again. Saving a new
+        // script must run nothing, so such an opening is marked as done.
         let may_have_reopened = edge.edge == Edge::Opening
             && edge.duty == Duty::NotDue
             && newly_used_hours.contains(&edge.timed.text);

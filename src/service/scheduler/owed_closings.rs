@@ -1,4 +1,5 @@
-//! While a closing is owed, nothing is switched on for its opening. One that is in trouble is a problem.
+//! While a closing is owed, no correction switches a display on for the script that opened those
+//! hours. An owed closing that has failed or cannot run is listed as a problem.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +12,8 @@ use crate::text;
 use crate::time::Timestamp;
 
 impl Timetable {
-    /// The scripts for which nothing is switched on, given those that want a display on.
+    /// Names the opening scripts whose closing is owed. No correction switches a display on for
+    /// them. `wanting_on` gives the scripts that want a display on.
     pub fn waiting_openers(
         &self,
         wanting_on: impl FnOnce() -> BTreeSet<String>,
@@ -31,7 +33,8 @@ impl Timetable {
                 waiting.insert(script.clone());
             }
         }
-        // An opening may since have been renamed, or have stopped loading.
+        // An opening script may have been renamed or have stopped loading since it ran, so a script
+        // that is not in the timetable counts too.
         for script in wanting_on() {
             if is_script_name(&script) && !self.entries.contains_key(&script) {
                 waiting.insert(script);
@@ -46,7 +49,8 @@ impl Timetable {
         if owed.iter().copied().any(has_same_hours) {
             return true;
         }
-        // If no closing names its hours, an owed one may have them written another way.
+        // If no closing names the opening's hours, an owed closing may mean the same hours in other
+        // words. It is taken to do so once those hours have closed.
         let has_own_closing = self.closings().any(has_same_hours);
         !has_own_closing && !opening.is_due(now)
     }
@@ -69,7 +73,8 @@ impl Timetable {
             }
         }
 
-        // A try that is under way, as after a restart, has yet to show that the trouble is over.
+        // A problem stays listed while its closing is owed. A try that is under way, as after a
+        // restart, has yet to show that the trouble is over.
         let may_be_over = |open: &OpenProblem| {
             open.kind == ProblemKind::Closing && !self.owes_closing(&open.subject)
         };

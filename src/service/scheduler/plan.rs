@@ -12,7 +12,8 @@ use crate::script::{Offsets, Program, Timed, Timing, offsets_of};
 use crate::service::records::with_offset;
 use crate::time::Timestamp;
 
-/// The smallest step in time. A search leaves out its start and includes its end, and this moves those bounds.
+/// The smallest step in time. A search leaves out its start and includes its end. Moving both back
+/// by a tick makes it do the opposite.
 const TICK: TimeDelta = TimeDelta::nanoseconds(1);
 
 #[derive(Clone, Debug, Serialize)]

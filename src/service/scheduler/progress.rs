@@ -20,7 +20,8 @@ pub struct SavedTimetable {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct SavedScript {
-    /// This covers the script and its site. No schedule is caught up after an edit made while the service was down.
+    /// A fingerprint of the script and the site file. If it differs at a start, one was edited
+    /// while the service was down, and no schedule is caught up.
     pub fingerprint: u64,
     /// The keys are the triggers' labels.
     pub triggers: BTreeMap<String, Progress>,
@@ -32,9 +33,11 @@ pub(super) struct Progress {
     pub seen: Timestamp,
     /// The latest occurrences, which are not dealt with again if the clock is set back.
     pub fired: Vec<Timestamp>,
-    /// The clock has since gone so far back that `fired` may tell of times yet to come.
+    /// The clock has been set back so far that `fired` may hold times that have not really come
+    /// yet.
     pub distrusted: bool,
-    /// The opening that the script last succeeded for, and in which boot.
+    /// For an opening: the time of the opening that the script has succeeded for, and the ID of the
+    /// computer's boot at that time.
     pub opened: Option<(Timestamp, String)>,
     /// For a closing: its hours have been open since it was last carried out.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]

@@ -58,7 +58,8 @@ fn parse_offset(words: &[&str]) -> Option<TimeDelta> {
     }
 }
 
-/// Gives, for each name, the known one that it replaces. The closest matches are made first, and each is used once.
+/// Gives, for each of `names`, the value of the `known` edge that it replaces, or `None` if it is
+/// new. The closest matches are made first, and each known edge is used once.
 pub fn take_predecessors<T>(names: &[&EdgeName], mut known: Vec<(EdgeName, T)>) -> Vec<Option<T>> {
     let likenesses: [fn(&EdgeName, &EdgeName) -> bool; 4] = [
         |new, old| new == old,

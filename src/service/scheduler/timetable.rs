@@ -33,7 +33,7 @@ pub struct Timetable {
     /// The ID of the computer's present boot.
     pub(super) boot: String,
     last_turn: u64,
-    /// Something has changed that [`Timetable::saved`] would tell.
+    /// Whether the result of [`Timetable::saved`] may have changed since it was last stored.
     pub is_dirty: bool,
 }
 
@@ -121,7 +121,8 @@ impl Timetable {
         due_runs
     }
 
-    /// Another try keeps the turn that it had.
+    /// Gives an opening or a closing the next turn. If it is being tried again, it keeps the turn
+    /// that it had.
     fn give_turn(&mut self, due_run: &mut DueRun) {
         let Some(edge) = due_run.edge() else {
             return;
@@ -192,7 +193,8 @@ impl Timetable {
         }
     }
 
-    /// What is `waiting` is saved as not yet due, so that a restart takes it up again.
+    /// Gives what is to be stored. The `waiting` catch-up runs are saved as not yet due, so that a
+    /// restart takes them up again.
     pub fn saved<'a>(&self, waiting: impl Iterator<Item = &'a DueRun>) -> SavedTimetable {
         let mut scripts: BTreeMap<String, SavedScript> = BTreeMap::new();
         for (name, entry) in &self.entries {
@@ -245,7 +247,7 @@ impl Timetable {
         self.runnable_edges().chain(broken)
     }
 
-    /// It changes whenever the script or the site does.
+    /// A fingerprint that changes whenever the script or the site file does.
     pub(super) fn fingerprint(&self, program: &Program) -> u64 {
         self.site_fingerprint ^ text::fingerprint(program.text().as_bytes())
     }

@@ -12,10 +12,12 @@ use crate::time::Timestamp;
 
 /// A run this late is still on time.
 const ON_TIME: TimeDelta = TimeDelta::seconds(5);
-/// A clock set back by less is repeating hours that really passed. One set back by more had been wrong.
+/// If the clock is set back by no more than this, the runs already made are not repeated. If it is
+/// set back by more, its earlier times are taken to have been wrong.
 const LARGEST_CORRECTION: TimeDelta = TimeDelta::hours(24);
 const MOST_FIRINGS_KEPT: usize = 64;
-/// If nothing is due by then, it looks again. A search for years ahead could make other runs late.
+/// How far ahead a trigger is searched. If nothing is due within this time, it is searched again at
+/// the end of it. A search for years ahead could make other runs late.
 pub const LOOK_AHEAD: TimeDelta = TimeDelta::days(10);
 
 /// How the time has changed since the timetable last looked.
@@ -101,7 +103,8 @@ impl TriggerState {
         if latest.is_none() && change == ClockChange::Normal {
             return Vec::new();
         }
-        // The clock has run normally up to an occurrence, so it is the earlier times that were wrong.
+        // The clock has run normally up to an occurrence, so it is right now. The times in `fired`
+        // were the wrong ones, and are forgotten.
         if self.progress.distrusted && latest.is_some_and(|due| is_on_time(due, now, change)) {
             self.progress.distrusted = false;
             self.progress.fired.clear();
@@ -132,7 +135,8 @@ impl TriggerState {
         Some(Firing::new(due, self.decide_late(due, now, change)))
     }
 
-    /// Gives the bookings that have come due since `seen`. If the `latest` is not among them, it was missed.
+    /// Gives the bookings that have come due since `seen`. `latest` is the last time at which one
+    /// came due. If no booking for that time is still under way, it is given as missed.
     fn fire_bookings(
         &self,
         hours: &Hours,
@@ -158,7 +162,8 @@ impl TriggerState {
         firings
     }
 
-    /// A time comes round again when the clock is set back a little.
+    /// Whether this occurrence has had its run. It can come round again if the clock is set back a
+    /// little.
     fn has_fired(&self, due: Timestamp) -> bool {
         self.progress.fired.contains(&due)
     }

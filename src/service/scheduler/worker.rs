@@ -34,7 +34,7 @@ const LONGEST_STOP: Duration = Duration::from_secs(10);
 /// Catch-up runs go one after another, so that the last one due is the last to write. None waits longer than this.
 const LONGEST_CATCH_UP_WAIT: Duration = Duration::from_mins(1);
 
-/// A handle on the part.
+/// A handle on the scheduler's part, which is [`Worker`].
 pub struct Scheduler {
     clock: Clock,
     subscription: Subscription,
@@ -208,7 +208,8 @@ impl Worker {
         match &due_run.decision {
             Decision::OnTime if due_run.timed.recurrence.is_interval() => _ = self.start(due_run),
             Decision::OnTime | Decision::HoursChanged | Decision::Again => {
-                // It cannot wait for the catch-up runs, and they must not come after it.
+                // This run must start now, and the waiting catch-up runs must not come after it, so
+                // they are all started first.
                 for earlier in mem::take(&mut self.catch_ups) {
                     self.start_late(earlier);
                 }
@@ -337,7 +338,8 @@ fn trigger_of(due_run: &DueRun) -> Trigger {
     }
 }
 
-/// Tells the keeper which scripts' displays it must not switch on, since their closing has yet to be carried out.
+/// Tells `device/desired/` which opening scripts have a closing owed, so that no correction
+/// switches their displays on.
 fn share_owed_closings(timetable: &Timetable, runner: &Runner) {
     let desired = &runner.desired;
     let waiting = timetable.waiting_openers(|| desired.scripts_that_want_on(), runner.clock.now());
@@ -349,7 +351,8 @@ fn attempt_of(run: &Run, report: &RunReport, edge: Edge) -> Attempt {
         cause: Reason::join(&report.failures, "; "),
         has_alerted: report.ending != Ending::Stopped,
     };
-    // An opening may be meant to go on until somebody, or its time limit, stops it.
+    // An opening script may be meant to go on until somebody, or its time limit, stops it. Such a
+    // stop does not call for another try.
     let was_ended_on_purpose = matches!(
         run.cancel.check(),
         Err(Cancelled::Stopped(_) | Cancelled::TimeLimit(_))

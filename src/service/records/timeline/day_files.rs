@@ -11,7 +11,8 @@ use crate::store::{Store, compact_json};
 use crate::time::Timestamp;
 
 const DAYS_KEPT: usize = 35;
-/// Thinning keeps a day far below this many bytes. The limit is for a service that restarts all day long.
+/// The limit on one day's file, in bytes. `thinning.rs` keeps a day far below it, unless the
+/// service restarts all day long.
 const LARGEST_DAY: u64 = 8 << 20;
 
 pub struct DayFiles {
@@ -34,7 +35,8 @@ impl DayFiles {
         }
         let lines: String = items.iter().map(compact_json).collect();
         let addition = |_start: &[u8], end: &[u8]| {
-            // A line torn by a power cut or a full disk must not take the next one with it.
+            // A power cut or a full disk may have left half a line. Start a new line, so that the
+            // next one stays readable.
             let is_torn = end.last().is_some_and(|last| *last != b'\n');
             let separator = if is_torn { "\n" } else { "" };
             Ok::<_, Infallible>(format!("{separator}{lines}").into_bytes())
@@ -43,8 +45,8 @@ impl DayFiles {
         Ok(())
     }
 
-    /// Files are removed by their number, and not by their age, so that a wrong clock costs one day
-    /// and not all of them.
+    /// Keeps a fixed number of files, whatever their age, so that a wrong clock costs one day and
+    /// not all of them.
     fn make_room_for_new_day(&self) {
         for old in self.names().iter().rev().skip(DAYS_KEPT - 1) {
             self.store.remove(old);

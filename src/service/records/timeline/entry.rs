@@ -1,4 +1,4 @@
-//! One change, as it is stored and as it is told.
+//! One change in the timeline, as it is stored and as it is put into words.
 
 use chrono::{DateTime, FixedOffset};
 use serde::{Deserialize, Serialize};
@@ -19,7 +19,7 @@ pub struct Entry {
     pub value: Value,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub by: Option<Source>,
-    /// The value before it is not known, so it may be no change.
+    /// No earlier value is known, so this may be a first reading and not a change.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_first: bool,
 }
@@ -29,11 +29,12 @@ pub struct Entry {
 pub enum Subject {
     Answering,
     Setting(String),
-    /// The value is the holder, or off.
+    /// The value is the holder's name, or off when the hold has ended.
     Hold,
     /// The value says what a run could not do.
     Failure,
-    /// The value is on for a start and off for a stop. A start with `is_first` follows no orderly stop.
+    /// The value is on for a start and off for a stop. On a start, `is_first` means that the
+    /// previous service ended without an orderly stop.
     Service,
 }
 

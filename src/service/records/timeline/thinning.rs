@@ -36,7 +36,7 @@ impl Allowance {
 }
 
 impl Thinning {
-    /// Gives the entry back, if it is to be stored now.
+    /// Gives the entry back if it is to be stored now. `None` if it is dropped or held back.
     pub fn pass(&mut self, entry: Entry) -> Option<Entry> {
         let key = (entry.display.clone(), entry.subject.clone());
         let before = self.known.insert(key.clone(), entry.value.clone());
@@ -69,7 +69,8 @@ impl Thinning {
         self.held_back.drain().map(|(_, entry)| entry).collect()
     }
 
-    /// A failure that recurs is told again each day.
+    /// Renews the allowances. It also forgets failures, so that one that recurs is stored again
+    /// each day.
     pub fn begin_day(&mut self) {
         self.counts.clear();
         self.known

@@ -203,7 +203,8 @@ impl Timeline {
         state.sampler.note(display, heard, self.clock.mono());
         let power = Subject::setting(catalog::POWER);
         if heard.answering == Some(false) {
-            // Its power is worth telling when it comes back, even if that has not changed.
+            // Forget the display's power, so that it is recorded when the display answers again,
+            // even if it has not changed.
             state.thinning.forget(display, power.clone());
         }
 
@@ -314,7 +315,7 @@ impl Timeline {
         let changes = self.changes.append(now, &entries);
         let periods = self.periods.append(now, period.as_slice());
         let result = changes.and(periods);
-        // This is said once, until the disk has room again.
+        // The warning is given once, and not again until a write has worked.
         if let Err(problem) = &result
             && !state.is_failing
         {
