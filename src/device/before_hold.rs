@@ -7,7 +7,8 @@ use super::desired::{Desired, Ticket};
 use crate::link::Response;
 use crate::protocol::{Value, catalog};
 
-/// The power or the input, as last heard. Nothing else is polled often enough to be trusted.
+/// Gives the power or the input, as last heard. Other settings give `None`, since they are not
+/// polled often enough to be trusted.
 pub fn known_value(client: &DisplayClient, setting: &str) -> Option<Value> {
     match setting {
         catalog::POWER => known_power(client).map(Value::Switch),
@@ -30,14 +31,16 @@ fn known_power(client: &DisplayClient) -> Option<bool> {
 fn known_input(client: &DisplayClient) -> Option<Value> {
     let heard = Value::Name(client.tracker(|tracker| tracker.state.input.clone())?);
     let input = client.display.profile.setting(catalog::INPUT)?;
-    // A socket may have several codes, and only our own write says which it has.
+    // An input socket may have several codes, which all read as one name. Only our own last write
+    // tells which code the display has.
     match client.last_write(catalog::INPUT) {
         Some(last) if input.plain(last.value.clone()) == heard => Some(last.value),
         _ => Some(heard),
     }
 }
 
-/// For when a hold begins. What a script once asked for is sent again at its end, unless the display had moved on.
+/// Remembers the power and the input as a hold begins, if a script has asked for them. A display
+/// that was changed after that request can then go back to what it really had.
 pub fn note_known_values(client: &DisplayClient) {
     let registry = &client.connections.desired;
     for setting in [catalog::POWER, catalog::INPUT] {
@@ -52,7 +55,8 @@ pub fn note_known_values(client: &DisplayClient) {
     }
 }
 
-/// For just before a write. It costs one exchange for each display whose value is needed and not known.
+/// Remembers the values that a hold's write is about to overwrite. It costs one exchange for each
+/// display whose value is needed and not known.
 pub async fn note_values_before_write(client: &DisplayClient) {
     for ticket in &client.tickets {
         let needs_value = |desired: &Desired| desired.needs_value_before_hold(ticket.setting());
@@ -61,7 +65,7 @@ pub async fn note_values_before_write(client: &DisplayClient) {
             .desired
             .read(ticket.display(), needs_value)
         {
-            // The write may be a broadcast, and the value is one display's.
+            // The write may be a broadcast, but each value must be read from a single display.
             let of_one_display = DisplayClient {
                 display: Arc::clone(ticket.display()),
                 tickets: vec![Arc::clone(ticket)],
@@ -83,7 +87,8 @@ async fn note_value(client: &DisplayClient, ticket: &Ticket) {
     };
     let registry = &client.connections.desired;
     registry.change(&client.display, |desired, _| {
-        // An earlier try may have arrived, though its reply did not.
+        // A reading of the hold's own value may come from an earlier try whose reply was lost. It
+        // is not trusted if there is an earlier request to go back to.
         let may_be_own = ticket.value() == Some(&value);
         if !(may_be_own && desired.was_asked_before_hold(setting)) {
             desired.note_value_before_hold(setting, value);
@@ -94,7 +99,8 @@ async fn note_value(client: &DisplayClient, ticket: &Ticket) {
 async fn read_once(client: &DisplayClient, name: &str) -> Option<Value> {
     let setting = client.display.profile.readable(name)?;
     let request = client.read_request(name)?;
-    // The write would have to wait for the end of a warm-up too.
+    // The write would have to wait for the end of a warm-up anyway, so the read may wait for it
+    // too.
     let response = if client.is_warming() && name != catalog::POWER {
         client.send_through_warm_up(&request).await
     } else if is_not_answering(client) {

@@ -1,4 +1,4 @@
-//! The changes in a display that a script can be started by, and how they are told from its readings.
+//! The changes in a display that can start a script, and how they are worked out from its readings.
 
 use super::state::DisplayState;
 use crate::diagnostic::Problem;
@@ -66,7 +66,7 @@ pub struct LastKnown {
     power: Option<bool>,
     input: Option<String>,
     signal: Option<bool>,
-    /// It went silent because a script switched it off.
+    /// The display went silent because a script switched it off.
     is_silent_by_command: bool,
 }
 

@@ -18,20 +18,22 @@ use crate::protocol::{Request, one_exchange};
 use crate::site::Display;
 use crate::time::MonoTime;
 
-/// Between tries, while a display warms up.
+/// The pause between tries while a display warms up.
 pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
-/// A display that is warming up is asked again after this long, since a reply to either try will do.
+/// A display that is warming up is asked again after this long. The wait can be short, since a late
+/// reply to the earlier try is accepted too.
 const WARM_UP_TIMEOUT: Duration = Duration::from_millis(600);
 /// How long the replies to a broadcast may take to begin.
 const BROADCAST_REPLY_DELAY: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy)]
 pub enum RetryPolicy {
-    /// Each try has the link's whole timeout.
+    /// This many retries. Each try has the link's whole timeout.
     Retries(u8),
     /// One try, with a short timeout.
     Quick,
-    /// One short try. An answer is unlikely, and says nothing of how long replies usually take.
+    /// One short try. An answer is unlikely, and its timing is not counted among the usual reply
+    /// times.
     WarmingUp,
     /// As `WarmingUp`, with the link's whole timeout: the acknowledgement of a power-on may come at any time.
     SwitchingOn,
@@ -47,7 +49,7 @@ impl RetryPolicy {
 pub struct Requester {
     pub author: Arc<Author>,
     pub observer: Option<Arc<dyn Observer>>,
-    /// Is set once any of the run's writes has been let through to a link.
+    /// This is set once any of the run's writes has been let through to a link.
     pub has_written: Arc<AtomicBool>,
 }
 
@@ -57,11 +59,12 @@ pub struct DisplayClient {
     pub display: Arc<Display>,
     /// `None` for a poll.
     pub requester: Option<Arc<Requester>>,
-    /// Its requests give way to scripts.
+    /// The client's requests give way to those of scripts.
     pub is_background: bool,
     pub not_before: MonoTime,
     pub retries: u8,
-    /// Each must allow a frame before it is sent. A broadcast has one for each display.
+    /// Every ticket must allow a frame before it is sent. A broadcast has one ticket for each
+    /// display.
     pub tickets: Vec<Arc<Ticket>>,
 }
 
@@ -78,7 +81,7 @@ impl DisplayClient {
         }
     }
 
-    /// A client whose requests wait until then.
+    /// Gives a client whose requests are not sent before this time.
     pub fn not_before(&self, not_before: MonoTime) -> Self {
         Self {
             not_before,
@@ -90,7 +93,7 @@ impl DisplayClient {
         Self { tickets, ..self }
     }
 
-    /// When its next request can go.
+    /// The earliest time at which the client's next request can go. It may be in the future.
     pub fn now(&self) -> MonoTime {
         self.connections.clock.mono().max(self.not_before)
     }
@@ -176,7 +179,8 @@ impl DisplayClient {
         response
     }
 
-    /// The link does not keep the tickets alive, since a write counts as under way for as long as its ticket lives.
+    /// Makes the check that the link runs before each try. It has only weak references to the
+    /// tickets, since a write counts as under way for as long as its ticket lives.
     fn permit(&self) -> Option<Permit> {
         if self.tickets.is_empty() {
             return None;

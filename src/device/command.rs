@@ -14,7 +14,7 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(3);
 const SILENCE_EXPIRES: Duration = Duration::from_mins(1);
 
 impl DisplayClient {
-    /// The codes in the reply to an accepted request, or why there are none.
+    /// Sends the request, and gives the codes in its reply, or the reason why it was not accepted.
     pub async fn command(&self, request: &Request) -> Result<Vec<Code>, Fault> {
         self.may_send()?;
         self.fail_if_silent().await?;
@@ -34,7 +34,8 @@ impl DisplayClient {
         result
     }
 
-    /// Any reply counts, a refusal included. Silence does not count against a display that is warming up.
+    /// Whether the display answers a probe, if only with a refusal. One that is warming up is asked
+    /// until its warm-up ends.
     pub async fn responds(&self) -> bool {
         let probe = self.probe();
         let mut next_try = self.clone();
@@ -93,7 +94,8 @@ impl DisplayClient {
                 return response;
             }
             if was_warming && !self.is_warming() {
-                // The warm-up is over, and it gets one full try.
+                // The warm-up has just ended, so the request gets a last go with the full timeout
+                // and retries.
                 continue;
             }
             if !self.may_be_warming_up(&response) {
@@ -113,7 +115,8 @@ impl DisplayClient {
         }
     }
 
-    /// A key cannot be repeated until it works, so something harmless is tried in its place.
+    /// Waits out a warm-up before a request that cannot be repeated, such as a key. A harmless read
+    /// is repeated in its place or, if there is none, the whole warm-up is waited for.
     async fn wait_until_ready(&self) {
         let warm_until = self.tracker(|tracker| tracker.warm_until);
         let Some(warm_until) = warm_until.filter(|until| *until > self.now()) else {
@@ -134,7 +137,8 @@ impl DisplayClient {
         profile.read_requests(self.display.address, setting).pop()
     }
 
-    /// A probe tells a display that is in standby, or lacks the command, from one that is gone.
+    /// Finds out why a request failed. A probe shows whether the display is in standby, lacks the
+    /// command or is gone.
     async fn diagnose(&self, request: &Request, fault: Fault) -> Fault {
         let is_refusal = matches!(fault, Fault::Refused(_));
         let is_worth_probing = match fault {
@@ -145,7 +149,8 @@ impl DisplayClient {
             _ => !request.is_probe(),
         };
         if is_worth_probing {
-            // One that refused is there, however slow, and its refusal counts as final unless it is in standby.
+            // A display that refused is there, so the probe gets the full timeout. The refusal will
+            // count as final unless the probe finds the display in standby.
             let policy = if is_refusal {
                 RetryPolicy::STATUS
             } else {
@@ -167,7 +172,8 @@ impl DisplayClient {
         }
     }
 
-    /// From now on the display's commands fail at once. A serial port that will not open already fails that fast.
+    /// Notes that the display is not answering, so that its next commands fail at once. A serial
+    /// port that will not open needs no such shortcut, since it fails at once anyway.
     pub fn give_up(&self, fault: Fault) -> Fault {
         self.note_no_answer(fault.clone());
         let is_missing_port = matches!(fault, Fault::Down(_)) && !self.is_networked();

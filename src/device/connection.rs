@@ -22,14 +22,15 @@ pub struct Connection {
 pub struct Tracker {
     pub state: DisplayState,
     pub read_at: Option<Timestamp>,
-    /// Until then, silence and refusals may only mean that it is still starting up.
+    /// Until this time, silence and refusals may only mean that the display is still starting up.
     pub warm_until: Option<MonoTime>,
     pub silence: Option<Silence>,
     /// Its colour temperature was last set by number, and not by preset.
     pub is_in_kelvin: bool,
-    /// By the name of each setting.
+    /// The last write of each setting, by the setting's name.
     pub written: BTreeMap<String, LastWrite>,
-    /// Until then, a change may be the effect of a key or a raw command, which only the next poll will find.
+    /// Until this time, a change counts as ours. The effect of a key, a raw command or a broadcast
+    /// shows only at the next poll.
     pub commanded_until: MonoTime,
     /// The run that last wrote to it.
     pub commanded_by: Option<Arc<Author>>,
@@ -66,7 +67,8 @@ impl Connection {
         if let Some(tracker) = trackers.get_mut(&address) {
             return visit(tracker);
         }
-        // A display first heard of now was still switched on by the last broadcast.
+        // A display that has no tracker yet was still reached by any broadcast power-on, so it
+        // shares that warm-up.
         let new = Tracker {
             warm_until: trackers.get(&Address::All).and_then(|all| all.warm_until),
             ..Tracker::default()

@@ -26,19 +26,20 @@ use crate::protocol::{Value, catalog, time_to_send};
 use crate::site::Display;
 use crate::time::{CancelToken, Cancelled, MonoTime};
 
-/// A script waits for a write while its displays go on answering at least this often.
+/// A script waits for a call's writes only while they keep finishing about this often.
 const SLOW: Duration = Duration::from_millis(200);
 /// When one display has this many writes queued, the script waits.
 const MOST_QUEUED: usize = 1000;
 
-/// Clones share one queue of writes, which moves whenever any of them waits.
+/// A run's handle on the displays. Clones share one queue of writes, which moves whenever any of
+/// them waits.
 #[derive(Clone)]
 pub struct Controller {
     pub(super) connections: Arc<Connections>,
     pub(super) cancel: Arc<CancelToken>,
     requester: Arc<Requester>,
     queue: Arc<Mutex<WriteQueue>>,
-    /// Only for settings by hand.
+    /// The run's places in the displays' lines (see `line.rs`). Only a setting by hand has them.
     places: Option<Arc<Places>>,
 }
 
@@ -69,7 +70,8 @@ impl Controller {
         }
     }
 
-    /// For clean-up that must happen even though the run has been stopped.
+    /// Gives a controller that works for `limit` even though the run has been stopped. It has a
+    /// new, empty queue.
     pub fn for_clean_up(&self, limit: Duration) -> Self {
         Self {
             cancel: Arc::new(CancelToken::with_limit(self.cancel.clock(), limit)),
@@ -78,7 +80,7 @@ impl Controller {
         }
     }
 
-    /// Makes its writes wait for those ahead in each display's line.
+    /// Makes the run's writes wait for those ahead of them in each display's line.
     ///
     /// Call [`Self::wait_for_turn`] before asking for anything, and [`Self::leave_lines`] after.
     pub fn stand_in_lines(&mut self, places: Places) {
@@ -116,7 +118,7 @@ impl Controller {
         self.requester.observer.as_deref()
     }
 
-    /// Whether anything that it asked for was let through to a link.
+    /// Whether any of the run's writes was let through to a link.
     pub fn has_written(&self) -> bool {
         self.requester.has_written.load(Ordering::Relaxed)
     }
@@ -130,7 +132,7 @@ impl Controller {
         }
     }
 
-    /// Waits until the display's queued writes are over.
+    /// Waits until the display's queued writes are over, and then gives a client for it.
     pub(super) fn client_after_queue(
         &self,
         display: &Arc<Display>,
@@ -160,12 +162,14 @@ impl Controller {
         client.with_tickets(vec![ticket])
     }
 
-    /// For a command that leaves no setting behind, and must still respect holds.
+    /// Gives a client that respects holds but notes no request, for a command that leaves no
+    /// setting behind.
     pub(super) fn unless_held(&self, display: &Arc<Display>) -> DisplayClient {
         self.ask(display, "", None)
     }
 
-    /// The value as scripts see it.
+    /// Reads a setting once the display's queued writes are over. It gives the value as scripts see
+    /// it.
     pub fn read(&self, display: &Arc<Display>, name: &str) -> Result<Value, Error> {
         let setting = readable_setting(display, name)?;
         let client = self.client_after_queue(display)?;
@@ -269,7 +273,8 @@ impl Controller {
         Ok(())
     }
 
-    /// A pause in the script, which a display that is behind will get too.
+    /// Pauses the script. A display whose queued writes are not over gets the same pause between
+    /// its own commands.
     pub fn pause(&self, duration: Duration) -> Result<(), Cancelled> {
         self.queue.lock().add_pause(duration);
         self.sleep_until(self.cancel.clock().mono() + duration)
@@ -293,7 +298,8 @@ impl Controller {
         self.cancel.check()
     }
 
-    /// Waits until one of these displays has no writes queued, and takes all such out of the list.
+    /// Waits until at least one of these displays has no writes queued. It takes every such display
+    /// out of the list, and returns them.
     pub(super) fn take_flushed(
         &self,
         displays: &mut Vec<Arc<Display>>,
@@ -319,7 +325,8 @@ impl Controller {
         call: &WriteCall,
         displays: &[Arc<Display>],
     ) -> Result<(), Cancelled> {
-        // The next request in the lines is waiting to ask, perhaps for another display.
+        // A setting by hand does not wait here. That would hold up the next one in the lines, which
+        // may be for another display.
         if self.places.is_some() {
             return Ok(());
         }

@@ -29,7 +29,7 @@ pub async fn deliver(client: &DisplayClient, write: &Write) -> Result<(), Failur
     Ok(())
 }
 
-/// A broadcast that [`confirm_broadcast`] will follow for each display.
+/// Sends a broadcast. [`confirm_broadcast`] must then be called for each display.
 pub async fn send_for_confirmation(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
     note_values_before_write(client).await;
     if let Some(observer) = client.observer() {
@@ -38,10 +38,11 @@ pub async fn send_for_confirmation(client: &DisplayClient, write: &Write) -> Res
     broadcast(client, write).await
 }
 
-/// After a broadcast: makes sure that this display took it, and sends it again if not.
+/// Makes sure that this display took a broadcast, and sends it the write singly if it did not.
 pub async fn confirm_broadcast(client: &DisplayClient, write: &Write) -> Result<(), Failure> {
     let failure = |fault| client.failure(&write.setting.name, fault);
-    // The input's reading can lag, and would then seem to confirm a change back to the earlier input.
+    // The input's reading can lag, and would then seem to confirm a change back to the earlier
+    // input. In that case the write is sent again without a reading.
     let would_mislead = write.setting.name == catalog::INPUT
         && write
             .value()
@@ -63,7 +64,8 @@ pub async fn confirm_broadcast(client: &DisplayClient, write: &Write) -> Result<
 }
 
 async fn reads_back(client: &DisplayClient, write: &Write) -> bool {
-    // The change that this finds is ours, and is noted as such once it is confirmed.
+    // Noting this reading could put the change down to somebody else. The caller notes it as our
+    // write once it is confirmed.
     let reading = client.read_without_noting(&write.setting).await;
     reading.is_ok_and(|value| write.is_met_by(&value))
 }
@@ -94,7 +96,7 @@ async fn broadcast(client: &DisplayClient, write: &Write) -> Result<(), Fault> {
     Ok(())
 }
 
-/// For a request that expects no reply.
+/// Sends a request that expects no reply.
 pub async fn send_unconfirmed(client: &DisplayClient, request: &Request) -> Result<(), Fault> {
     match client
         .send(request, RetryPolicy::Retries(client.retries))

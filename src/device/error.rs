@@ -19,7 +19,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// For a caller whose own arguments are in another order.
+    /// Blames this argument instead, for a caller whose own arguments are in another order.
     pub fn moved_to_argument(self, index: usize) -> Self {
         match self {
             Self::Invalid { problem, .. } => Self::in_argument(index)(problem),
@@ -27,7 +27,7 @@ impl Error {
         }
     }
 
-    /// For a caller that has no arguments to point at.
+    /// Gives the error as a plain problem, for a caller that has no arguments to point at.
     pub fn into_problem(self) -> Problem {
         match self {
             Self::Invalid { problem, .. } | Self::Failed(problem) => problem,

@@ -3,7 +3,8 @@
 //! Each display fades in one of three ways:
 //!
 //! - One that reports its level at once fades **together** with the others.
-//! - One that does not fades **apart**, so that it delays no other. It has the same end.
+//! - One that does not report it at once fades **apart**, so that it delays no other. It ends at
+//!   the same time.
 //! - One that is **busy** with the run's earlier writes fades afterwards, for the whole duration.
 
 use std::slice;
@@ -75,7 +76,8 @@ impl Fade {
         Ok(Self { last_write })
     }
 
-    /// Returns at the end of the fade, when a busy display may not yet have begun its own.
+    /// Runs the fade, and returns at its end. A busy display's own fade may still be queued at that
+    /// point.
     pub fn run(&self, controller: &Controller, duration: Duration) -> Result<WriteCall, Cancelled> {
         let clock = controller.cancel.clock();
         let end = clock.mono() + duration;
@@ -122,7 +124,8 @@ impl Fade {
         let mut links = Vec::new();
         for writes in self.last_write.by_link() {
             let asked = ask_to_send(controller, call, writes);
-            // There is none if any display is busy. One that turns out to be silent does no harm.
+            // There is no broadcast if any display is busy. A display that turns out to be silent
+            // does not prevent one.
             let broadcast = as_broadcast(controller, &asked);
             let is_idle = |asked: &AllowedWrite| controller.is_idle(&asked.write.display);
             let (idle, busy): (Vec<_>, Vec<_>) = asked.into_iter().partition(is_idle);
@@ -176,7 +179,8 @@ impl LinkFade {
             link.ramps.push(Ramp::new(asked.clone(), level));
             link.together.push(asked);
         }
-        // From different levels, one frame for all would make some of them jump.
+        // A broadcast is used only if the displays start from one level. Otherwise it would make
+        // some of them jump.
         if let Some(broadcast) = broadcast
             && let Some(level) = link.shared_level()
         {
@@ -195,7 +199,8 @@ impl LinkFade {
     }
 }
 
-/// The display's level, and how long it took to give it.
+/// Gives the display's level, and how long the read took. `None` means that one quick try got no
+/// level.
 async fn quick_level(AllowedWrite { write, client }: &AllowedWrite) -> Option<(i64, Duration)> {
     let began = client.now();
     let level = client
@@ -204,7 +209,8 @@ async fn quick_level(AllowedWrite { write, client }: &AllowedWrite) -> Option<(i
     Some((level.number()?, client.now().since(began)))
 }
 
-/// A silent display gets only as many tries as fit in the fade, so that the fade ends on time.
+/// Fades one display by itself. A silent display gets only as many tries as fit, so that the fade
+/// ends on time.
 async fn fade_alone(client: DisplayClient, write: Write, end: MonoTime) -> Result<(), Failure> {
     let mut final_client = client.not_before(end);
     if !write.setting.readable {
@@ -228,7 +234,8 @@ async fn fade_alone(client: DisplayClient, write: Write, end: MonoTime) -> Resul
             };
             run_ramps(vec![Ramp::new(asked, level)], Duration::ZERO, &span).await;
         }
-        // It may be back by the end of a long fade, so it gets one more try then.
+        // The display may be back by the end of a long fade, so the last write gets one try near
+        // the end.
         Err(failure) if failure.fault.affects_every_setting() => {
             final_client.retries = 0;
             final_client.not_before = client.now() + spare_time();

@@ -19,15 +19,15 @@ pub enum Fault {
     Silent,
     Garbled(Vec<u8>),
     Standby,
-    /// It answers for its power, but not for this.
+    /// The display answers a probe, but not this command.
     Ignored,
-    /// In the display's own words, such as "NG 01".
+    /// The display refused. The text is its own words, such as "NG 01".
     Refused(String),
     /// It accepted another value than the one it was sent.
     Differs(Value),
     /// It answers, and stays off.
     NeverWoke,
-    /// It was not sent. That is no fault of the display's, and does not fail the run.
+    /// The write was not sent. That is no fault of the display's, and does not fail the run.
     Withheld(Withheld),
 }
 
@@ -38,7 +38,7 @@ pub struct Failure {
     /// The setting, or a raw command's code.
     pub subject: String,
     pub fault: Fault,
-    /// A working display may do this too, so it is only a warning.
+    /// A working display may fail in this way too, so the failure is only a warning.
     pub is_excused: bool,
 }
 
@@ -47,7 +47,7 @@ pub struct Failure {
 pub struct FaultId {
     pub display: String,
     pub kind: String,
-    /// For a fault that concerns one setting.
+    /// Only a fault that concerns one setting has this.
     pub setting: Option<String>,
 }
 
@@ -58,7 +58,7 @@ impl FaultId {
 }
 
 impl Fault {
-    /// These names are stored.
+    /// The name of this kind of fault. These names are stored, so they must not change.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Down(_) => "down",
@@ -116,7 +116,8 @@ impl Failure {
         }
     }
 
-    /// The display heard it and would not have it, so sending it again later would not help.
+    /// Whether the display heard the write and would not take it, so that sending it again would
+    /// not help. A failure of the power is never final.
     pub(super) fn is_final(&self) -> bool {
         matches!(
             self.fault,
@@ -128,7 +129,8 @@ impl Failure {
         matches!(self.fault, Fault::Withheld(_))
     }
 
-    /// One problem for each failure, except that displays that were cut off or held together share one.
+    /// Gives one problem for each failure, with the IDs of its faults. Displays that were cut off
+    /// or withheld for the same reason share one problem.
     pub fn problems(failures: &[Self]) -> Vec<(Problem, Vec<FaultId>)> {
         let mut groups: Vec<Vec<&Self>> = Vec::new();
         for failure in failures {
@@ -148,7 +150,7 @@ impl Failure {
         groups.into_iter().map(describe).collect()
     }
 
-    /// All of them in one sentence, with the first one's remedy.
+    /// Puts all the failures in one problem, with the first one's remedy.
     pub fn summary(failures: &[Self]) -> Problem {
         let problems = Self::problems(failures);
         let messages: IndexSet<&str> = problems
@@ -182,7 +184,7 @@ impl Failure {
         note.unwrap_or(usual).to_owned()
     }
 
-    /// `displays` names all that share the problem.
+    /// Puts the failure into words. `displays` names all the displays that share it.
     fn problem_of(&self, displays: &str) -> Problem {
         let display = &self.display;
         let subject = self.subject_name();

@@ -15,7 +15,7 @@ use crate::protocol::{Value, catalog};
 use crate::site::Display;
 use crate::time::Cancelled;
 
-/// `None` ends a keep.
+/// Starts a keep, or ends it if `kept` is `None`.
 pub fn keep(
     controller: &Controller,
     display: &Arc<Display>,
@@ -74,7 +74,8 @@ pub fn release(controller: &Controller, displays: &[Arc<Display>]) -> Result<Wri
     let is_held_by_run = |display: &Arc<Display>| {
         registry.read(display, |desired| desired.is_held_by(controller.author()))
     };
-    // What this run has queued under its own hold is part of that hold, so such a display waits for its queue.
+    // The writes that this run has queued under its own hold are part of that hold. So such a
+    // display is released only when its queue is empty.
     let (mut waiting, mut ready): (Vec<_>, Vec<_>) =
         displays.iter().cloned().partition(is_held_by_run);
     let call = WriteCall::default();
@@ -107,7 +108,8 @@ fn release_one(
     let before = registry.read(display, holder);
     registry.release(display, controller.author());
     let after = registry.read(display, holder);
-    // With no hold left, it may still be owed the end of one that ran out while there was no service.
+    // The same hold is still in force, so there is nothing to send. A display with no hold is not
+    // skipped: it may be owed the end of a hold that ran out while no service was running.
     if after.is_some() && after == before {
         return Ok(());
     }
@@ -132,7 +134,7 @@ pub fn correct(
     if let Some(first) = due.first()
         && first.write.setting.name != catalog::POWER
     {
-        // Somebody else may have just switched it on.
+        // Somebody else may have just switched the display on, so allow for a warm-up.
         first.client.begin_warm_up();
     }
 
@@ -170,7 +172,8 @@ fn due_writes(
                 write,
                 client: controller.client(display).with_tickets(vec![ticket]),
             }),
-            // It could only be refused, so it is no longer due.
+            // The profile no longer takes the value, or another setting bars it. So it stops being
+            // due.
             _ => ticket.delivered(),
         }
     }

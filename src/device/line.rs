@@ -1,4 +1,5 @@
-//! Settings by hand reach each display in the order in which they were asked for, and none waits for another display.
+//! A line for each display, in which settings by hand wait their turn. They reach each display in
+//! the order in which they were asked for, and none waits for another display.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -89,7 +90,8 @@ impl Places {
         }
     }
 
-    /// Lets the next request ask. It may send to a display once that display's sender is dropped.
+    /// Lets the next request in the lines ask, and gives a sender for each display. Dropping a
+    /// sender lets the next request send to that display.
     pub(super) fn finish_asking(&self) -> Vec<(Arc<Display>, oneshot::Sender<()>)> {
         self.held
             .lock()

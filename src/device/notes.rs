@@ -13,14 +13,15 @@ use crate::time::MonoTime;
 
 /// How long a reading may go on showing the value from before a write.
 const READING_LAG: Duration = Duration::from_secs(3);
-/// Long enough for the next poll of a watched display.
+/// How long changes count as ours after a command whose effect is unknown. It is long enough for
+/// the next poll of a watched display.
 const UNKNOWN_EFFECT: Duration = Duration::from_secs(15);
 
 /// What brought a change of a display's state about.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ChangedBy {
     OwnWrite,
-    /// It may still be our own key or raw command, or it may be a remote.
+    /// The cause may be our own key or raw command, or it may be a remote control.
     Unknown,
 }
 
@@ -45,7 +46,7 @@ impl DisplayClient {
         self.tracker(|tracker| tracker.commanded_until) > self.now()
     }
 
-    /// For just before a write goes out.
+    /// Notes that this write is about to go out.
     pub fn note_sending(&self, write: &Write) {
         if let Some(observer) = self.observer() {
             observer.before_write(&self.display, &write.setting.name);
@@ -58,7 +59,8 @@ impl DisplayClient {
         }
     }
 
-    /// For a key, a raw command or a broadcast.
+    /// Notes that a key, a raw command or a broadcast may have changed anything on the displays
+    /// that it reaches.
     pub fn note_unknown_effect(&self) {
         for display in self.connections.site.reached_by(&self.display) {
             self.connection().tracker(display.address, |tracker| {
@@ -69,7 +71,7 @@ impl DisplayClient {
         }
     }
 
-    /// For a write that the display has confirmed or, if it is a broadcast, that has been sent.
+    /// Notes a write that the display has confirmed or, if it is a broadcast, that has been sent.
     pub fn note_written(&self, write: &Write) {
         let Some(value) = write.value() else {
             return;
@@ -138,7 +140,8 @@ impl DisplayClient {
         self.note_value(setting, value, changed_by);
     }
 
-    /// Notes what a reply to the probe says of the power, and gives that, if it says anything.
+    /// Notes what a reply to the probe says of the power, and gives whether the display is on.
+    /// `None` means that the reply does not say.
     pub fn note_probe_reply(&self, reply: &Reply) -> Option<bool> {
         let power = self.display.profile.readable(catalog::POWER)?;
         let value = power.decode(reply.data.as_ref().ok()?)?;
@@ -149,7 +152,8 @@ impl DisplayClient {
         let Value::Switch(is_on) = value else {
             return None;
         };
-        // One that has only just come on refuses commands for a while, and that must not count as final.
+        // A display that has only just come on refuses commands for a while. A warm-up keeps those
+        // refusals from counting as final.
         let may_be_starting = was_off_or_silent || reply.outlook == Outlook::Changing;
         if is_on && may_be_starting && !self.is_warming() {
             self.begin_warm_up();
@@ -159,7 +163,8 @@ impl DisplayClient {
 
     fn note_value(&self, setting: &Setting, value: &Value, changed_by: ChangedBy) {
         let is_part_of_state = match setting.name.as_str() {
-            // The state stands in for the signal only where nothing better does.
+            // The `state` setting shows whether there is a signal. It is used only if the profile
+            // cannot read `signal`.
             catalog::STATE => self.display.profile.readable(catalog::SIGNAL).is_none(),
             catalog::VOLUME | catalog::FAULTS => true,
             name => DisplayState::SETTINGS.contains(&name),

@@ -8,17 +8,17 @@ use crate::protocol::Value;
 use crate::site::Display;
 
 pub trait Observer: Send + Sync {
-    /// Is shown each frame, for a trace.
+    /// Gives a function that is shown each frame, for a trace.
     fn tap(&self) -> Option<Tap> {
         None
     }
 
     fn before_write(&self, _display: &Arc<Display>, _setting: &str) {}
 
-    /// The write is confirmed or, if it is a broadcast, sent.
+    /// This is called once a write is confirmed or, if it is a broadcast, sent.
     fn after_write(&self, _display: &Arc<Display>, _setting: &str, _value: &Value) {}
 
-    /// Something that a person who is waiting would like to know.
+    /// Reports something that a person who is waiting would like to know.
     fn note(&self, _text: String) {}
 
     fn progress(&self, _label: &str, _done: usize, _total: usize) {}

@@ -9,7 +9,7 @@ const BROKER: &str = "(mqtt)";
 const CORRECTION: &str = "(keep)";
 const BEFORE_HOLD: &str = "(before the hold)";
 
-/// Files, the history and the API give it by its [name](Self::name).
+/// Where a run comes from. Files, the history and the API give an origin by its [name](Self::name).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "String", into = "String")]
 pub enum Origin {

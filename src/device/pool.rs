@@ -36,7 +36,8 @@ pub struct LinkPool {
     events: EventSink,
     pub next_run: NextRunDue,
     desired: Arc<DesiredRegistry>,
-    /// By their connectors' names. One closes when no site uses it.
+    /// The open links, by their connectors' names. A link closes when no version of the site uses
+    /// it.
     open: Mutex<HashMap<String, Weak<Connection>>>,
 }
 

@@ -14,9 +14,10 @@ use crate::site::Display;
 use crate::text;
 use crate::time::MonoTime;
 
-/// A display that is silent in standby cannot say that it missed the power-on, so that is sent again this often.
+/// The power-on is sent again this often, since a display that is silent in standby cannot say that
+/// it missed it.
 const RESEND_INTERVAL: Duration = Duration::from_secs(5);
-/// A display that has said when it was fully on may still refuse commands for this long.
+/// A display that reports its own warm-up may still refuse commands for this long after it is on.
 const SETTLING: Duration = Duration::from_secs(15);
 /// After this long, whoever is watching is told what the wait is for.
 const NOTICEABLE: Duration = Duration::from_secs(3);
@@ -64,14 +65,16 @@ impl<'a> PowerOn<'a> {
         }
     }
 
-    /// For a display that a broadcast has just told to switch on.
+    /// Starts from a broadcast that has just told the display to switch on, so the first tries only
+    /// ask for the power.
     pub fn after_broadcast(client: &'a DisplayClient, write: &'a Write) -> Self {
         let mut power_on = Self::new(client, write);
         power_on.write_at = power_on.began + RESEND_INTERVAL;
         power_on
     }
 
-    /// Succeeds on an acknowledgement or on a reading of "on", unless the display says that it is still on its way.
+    /// Switches the display on. It succeeds on an acknowledgement or on a reading of "on", unless
+    /// the display says that it is still warming up or cooling down.
     pub async fn run(mut self) -> Result<(), Fault> {
         self.client.begin_warm_up();
         let mut next_try = self.client.clone();
@@ -177,7 +180,8 @@ impl<'a> PowerOn<'a> {
         }
     }
 
-    /// The rest of the warm-up counts from now, since the display may have heard only the last try.
+    /// Starts the rest of the warm-up. It counts from now, since the display may have heard only
+    /// the last try.
     fn note_on(&self) {
         let warm_up = self.client.display.link.warm_up;
         let rest = match self.stage {
@@ -198,7 +202,7 @@ impl<'a> PowerOn<'a> {
     }
 }
 
-/// Does nothing for a display that has no `mac`. `client` is for the display's link.
+/// Sends Wake-on-LAN, if the display has a `mac`. `client` may be for any display on the same link.
 pub fn wake_on_lan(client: &DisplayClient, display: &Display) {
     let Some(mac) = display.mac else {
         return;

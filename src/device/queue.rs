@@ -75,7 +75,8 @@ impl WriteQueue {
         }
     }
 
-    /// Writes that have not begun are as if they had never been asked for.
+    /// Empties the queue. The writes that have not begun are taken back, as if they had never been
+    /// asked for.
     pub fn clear(&mut self) {
         for queued in self.displays.values().flat_map(|queue| &queue.waiting) {
             for ticket in &queued.client.tickets {
@@ -111,7 +112,8 @@ impl WriteQueue {
             .any(|((link_index, _), queue)| *link_index == link.index && queue.is_running)
     }
 
-    /// A display that is behind the script still gets the script's pauses between its commands.
+    /// The earliest time for the display's next command. A display whose writes finished late still
+    /// gets the script's pauses between its commands.
     pub fn not_before(&self, display: &Display) -> MonoTime {
         match self.displays.get(&display.key()) {
             Some(queue) => queue.after_pauses(self.paused),
@@ -169,12 +171,12 @@ impl Queued {
     }
 }
 
-/// Tells the display's record what came of a write.
+/// Tells the desired registry, through the ticket, what came of a write.
 fn settle(ticket: &Ticket, result: &Result<(), Failure>) {
     ticket.set_fade_level(None);
     match result {
         Ok(()) => ticket.delivered(),
-        // It stays wanted, and a keep sends it again.
+        // The value stays wanted, and a keep sends it again.
         Err(failure) if !failure.is_final() => {}
         Err(failure) => match &failure.fault {
             Fault::Differs(taken) => ticket.adjusted(taken),

@@ -1,4 +1,4 @@
-//! The steps of a fade, up to its last write. They are as many as the wire has time for.
+//! The steps of a fade, up to its last write. There are as many steps as the wire has time for.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -59,7 +59,8 @@ pub async fn run_ramps(mut ramps: Vec<Ramp>, one_exchange: Duration, span: &Rang
         if steps.iter().all(|step| *step == Step::Taken) {
             step_takes = clock.mono().since(step_at);
         }
-        // A display that misses a step would slow the others, so it waits for the last write.
+        // A display that misses a step would slow the others, so it gets no more steps, only the
+        // last write.
         let mut steps = steps.into_iter();
         ramps.retain(|_| steps.next() != Some(Step::Missed));
     }
@@ -83,7 +84,8 @@ impl Ramp {
         }
     }
 
-    /// The write for this share of the way. `None` if the display has that level already.
+    /// Gives the write for this share of the fade, from 0 to 1. `None` means that the level has not
+    /// changed since the last step.
     fn next_write(&mut self, share: f64) -> Option<Write> {
         let Write {
             display, setting, ..

@@ -8,7 +8,7 @@ use crate::link::Response;
 use crate::protocol::{Code, Setting, Value};
 
 impl DisplayClient {
-    /// The value, exact enough to write back.
+    /// Reads a setting and notes the reading. The value is exact enough to write back.
     pub async fn read(&self, setting: &Arc<Setting>) -> Result<Value, Failure> {
         let value = self.read_without_noting(setting).await?;
         self.note_reading(setting, &value);
@@ -50,7 +50,8 @@ impl DisplayClient {
         Ok(value)
     }
 
-    /// A read whose failure is not looked into, and does not count against the display.
+    /// Reads a setting, or gives `None` on any failure. A failure is not looked into, and does not
+    /// count against the display.
     pub async fn try_read(&self, name: &str, policy: RetryPolicy) -> Option<Value> {
         let setting = self.display.profile.readable(name)?;
         let Response::Answered(reply) = self.send(&self.read_request(name)?, policy).await else {

@@ -10,11 +10,12 @@ use crate::protocol::{Value, catalog};
 /// One setting that a restore puts back.
 pub struct SavedSetting {
     pub write: Write,
-    /// As the snapshot has it.
+    /// The value as the snapshot has it.
     pub value: Value,
 }
 
-/// One setting can move another, so what was written is read back, and written once more.
+/// One pass over the settings. Writing one setting can move another, so a second pass reads them
+/// back and writes those that differ.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Pass {
     First,
@@ -47,7 +48,8 @@ pub async fn restore_display(controller: &Controller, settings: &[SavedSetting])
                 Ok(Restored::AlreadyRight) => {}
                 Ok(Restored::Written) => has_written = true,
                 Err(failure) if failure.fault.affects_every_setting() => return vec![failure],
-                // A setting that the snapshot's own values lock has no effect on the picture.
+                // A setting that the snapshot's own values lock has no effect on the picture, so
+                // its failure is excused.
                 Err(failure) => failures.push(Failure {
                     is_excused: settings.iter().any(|other| other.locks(saved)),
                     ..failure
@@ -70,6 +72,7 @@ impl SavedSetting {
         )
     }
 
+    /// Whether the setting must be noted as a request even if the display has the value already.
     /// Any other setting is noted only if it turns out to need writing.
     fn must_be_noted(&self, controller: &Controller) -> bool {
         let name = self.write.name();
@@ -116,7 +119,8 @@ impl SavedSetting {
 
     async fn needs_writing(&self, client: &DisplayClient, pass: Pass) -> Result<bool, Failure> {
         let setting = &self.write.setting;
-        // A reading may lag, so it never excuses a write that undoes our own.
+        // A reading may lag behind our own last write. So if that write had another value, the
+        // setting is written without a reading.
         let undoes_own_write = client
             .last_write(&setting.name)
             .is_some_and(|last| last.value != self.value);
@@ -125,7 +129,8 @@ impl SavedSetting {
         }
         match client.read_settled(setting).await {
             Ok(value) if value == self.value => Ok(false),
-            // The first pass insists on the exact code. A display may then report the socket's other one.
+            // The first pass insists on the exact code. Later passes accept another code for the
+            // same input socket, since a display may report that one.
             Ok(value) if pass != Pass::First && self.write.is_met_by(&value) => Ok(false),
             Ok(value) if pass == Pass::Check => {
                 Err(client.failure(&setting.name, Fault::Differs(value)))

@@ -96,7 +96,8 @@ async fn scan_link(
     }
 }
 
-/// For a display that has given this reply to the probe.
+/// Describes a display that has given this reply to the probe. If it is on, it is asked for its
+/// model.
 async fn identify(client: &DisplayClient, id: SetId, reply: &Reply) -> Found {
     let power = client.note_probe_reply(reply);
     let model = if power == Some(true) {

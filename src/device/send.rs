@@ -22,7 +22,8 @@ pub(super) struct AllowedWrite {
     pub client: DisplayClient,
 }
 
-/// Returns once the writes are over, or those that remain are to displays that are slow, silent or behind.
+/// Queues the writes, and waits for them. It does not wait for a display that is slow, silent or
+/// still busy with earlier writes.
 pub fn send_writes(
     controller: &Controller,
     batches: &[WriteBatch],
@@ -94,7 +95,8 @@ pub(super) fn as_broadcast(
     };
     let listed: Vec<_> = controller.connections.site.displays_on(link).collect();
     let is_whole_cable = listed.len() == asked.len() && listed.iter().all(is_written);
-    // A missed key can be neither detected nor sent again. A display that is behind would get the frame too early.
+    // A missed key can be neither detected nor sent again, so keys are never broadcast. A display
+    // with earlier writes still queued would get the frame too early.
     let can_share = |AllowedWrite { write, .. }: &AllowedWrite| {
         write.setting.repeatable
             && write.has_same_frames(first)
@@ -117,7 +119,8 @@ fn tickets_of(asked: &[AllowedWrite]) -> Vec<Arc<Ticket>> {
         .collect()
 }
 
-/// With a broadcast, that goes first, and each display is then only checked.
+/// Queues one link's writes. If there is a broadcast, it goes first, and each display's write is
+/// then only confirmed.
 pub(super) fn enqueue_on_link(
     controller: &Controller,
     call: &WriteCall,
@@ -130,7 +133,7 @@ pub(super) fn enqueue_on_link(
         }
         return Ok(());
     };
-    // If it fails, each display's confirmation finds that out.
+    // A failure of the broadcast is ignored here, since each display's confirmation finds it out.
     let sending = async move { _ = send_for_confirmation(&client, &write).await };
     let sending = sending.boxed().shared();
     for AllowedWrite { write, client } in asked {
@@ -154,7 +157,8 @@ fn enqueue_delivery(
     })
 }
 
-/// A broadcast that a script wrote out. If it would reach a held display, the others are given back to be written singly.
+/// Sends a broadcast that the script itself named, and gives an empty list. If it would reach a
+/// held display, it is not sent, and the list has a single write for each of the other displays.
 fn send_broadcast(
     controller: &Controller,
     call: &WriteCall,
@@ -180,7 +184,8 @@ fn send_broadcast(
     Ok(Vec::new())
 }
 
-/// The reply's data. A broadcast has none.
+/// Sends a raw command, and gives the data of its reply, or the display's failure. A broadcast
+/// gives empty text.
 pub fn send_raw(
     controller: &Controller,
     display: &Arc<Display>,
@@ -213,7 +218,8 @@ pub fn send_raw(
     })
 }
 
-/// A key or a raw command is never sent again, but what it changed must not be corrected either.
+/// Drops the request for the setting that a key or a raw command changes, so that no correction
+/// undoes the change.
 fn forget_what_it_changes(
     controller: &Controller,
     display: &Arc<Display>,
@@ -239,7 +245,8 @@ fn forget_what_it_changes(
             }
             let layer = desired.layer_of(author);
             layer.asked.remove(changed);
-            // It may have switched the display off.
+            // The command may have switched the display off, so the keep must not switch it back
+            // on.
             if changed == catalog::POWER {
                 layer.end_keep();
             }

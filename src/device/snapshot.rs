@@ -76,7 +76,8 @@ impl Snapshot {
         })
     }
 
-    /// What another script's hold is showing must not come back after that hold has ended.
+    /// Replaces each value that comes from another script's hold with the value that follows the
+    /// hold. A restore would otherwise bring the hold's values back after it has ended.
     pub fn leave_out_holds(&mut self, controller: &Controller, displays: &[Arc<Display>]) {
         for display in displays {
             let Some(saved) = self.displays.get_mut(&display.name) else {
@@ -137,7 +138,8 @@ impl DisplaySettings {
         Ok(saved)
     }
 
-    /// In an order that works, whatever the order in the file.
+    /// Gives the display's settings in an order in which they can be written, whatever the order in
+    /// the file.
     fn to_write(&self, site: &Site, display_name: &str) -> Result<Vec<SavedSetting>, Problem> {
         let display = site.resolve_one(&Target::Name(display_name.to_owned()))?;
         let mut settings = Vec::new();

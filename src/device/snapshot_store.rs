@@ -61,7 +61,8 @@ impl SnapshotStore<'_> {
         })
     }
 
-    /// Stores it under a name of its own, so that an interrupted run's snapshot is never overwritten.
+    /// Stores a snapshot that protects a run. It gets a new name, so that an interrupted run's
+    /// snapshot is never overwritten.
     pub fn protect(&self, snapshot: Snapshot) -> Result<Protection, Problem> {
         let name_of = |number: u64| format!("{PROTECTED}{number}");
         let number = self

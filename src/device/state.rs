@@ -31,7 +31,7 @@ pub enum DisplayEvent {
         state: DisplayState,
         by: Option<Arc<Author>>,
     },
-    /// It has confirmed a setting other than power and input.
+    /// The display has confirmed a write of a setting other than the power and the input.
     Written {
         display: Arc<Display>,
         setting: Arc<Setting>,
@@ -49,7 +49,8 @@ pub enum DisplayEvent {
 pub type EventSink = Arc<dyn Fn(DisplayEvent) + Send + Sync>;
 
 impl DisplayState {
-    /// A write of one of these is told by [`DisplayEvent::Changed`] alone.
+    /// A write of one of these settings publishes no [`DisplayEvent::Written`], only
+    /// [`DisplayEvent::Changed`].
     pub(super) const SETTINGS: [&str; 5] = [
         catalog::POWER,
         catalog::INPUT,
@@ -78,7 +79,8 @@ impl DisplayState {
             (catalog::VOLUME, Value::Number(volume)) if self.power != Some(false) => {
                 self.volume = Some(volume)
             }
-            // Some makes report a lamp error whenever they are in standby.
+            // Some makes report a lamp error whenever they are in standby, so faults count only
+            // while the display is on.
             (catalog::FAULTS, Value::List(faults)) if self.power == Some(true) => {
                 self.own_faults = Some(faults.iter().map(Value::to_string).collect());
             }

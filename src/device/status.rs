@@ -23,7 +23,8 @@ use crate::time::{CancelToken, Timestamp};
 
 const LONGEST_READ: Duration = Duration::from_secs(3);
 
-/// As `status --json` and the API give it. A field is `None` while it is not known.
+/// A display's status, as `status --json` and the API give it. A field is `None` while it is not
+/// known.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DisplayStatus {
     pub name: String,
@@ -44,12 +45,12 @@ pub struct DisplayStatus {
     pub keep_paused: bool,
     /// The script whose hold is in force.
     pub held_by: Option<String>,
-    /// Only for a timed hold, in the site's time.
+    /// When a timed hold ends, in the site's time zone.
     pub held_until: Option<DateTime<FixedOffset>>,
 }
 
 impl DisplayStatus {
-    /// This sends nothing.
+    /// Gives the status as it was last heard. It sends nothing.
     pub fn last_heard(connections: &Connections, display: &Arc<Display>) -> Self {
         let connection = connections.of(&display.link);
         let (state, read_at) = connection.tracker(display.address, |tracker| {
@@ -119,7 +120,8 @@ fn find_displays(controller: &Controller) -> Vec<Arc<Display>> {
     displays
 }
 
-/// Each setting as the first of these displays that is on has it now. One that cannot be read promptly is left out.
+/// Reads each setting from the first of these displays that is on and can report it. A setting that
+/// cannot be read promptly is left out.
 pub fn read_now(
     connections: &Arc<Connections>,
     displays: &[Arc<Display>],
@@ -151,7 +153,8 @@ pub struct Readings {
     pub faults: bool,
 }
 
-/// Brings its status up to date. It gives way to scripts, and never makes their commands fail.
+/// Brings a display's status up to date. The poll gives way to scripts, and never makes their
+/// commands fail.
 pub fn poll_in_background(
     connections: &Arc<Connections>,
     display: &Arc<Display>,
@@ -168,7 +171,7 @@ pub fn last_state(connections: &Connections, display: &Display) -> DisplayState 
         .tracker(display.address, |tracker| tracker.state.clone())
 }
 
-/// Whether it has been sent a power-on so lately that it may still be starting.
+/// Whether the display was switched on or restarted so lately that it may still be starting.
 pub fn is_warming(connections: &Arc<Connections>, display: &Arc<Display>) -> bool {
     DisplayClient::new(connections, display).is_warming()
 }
@@ -180,7 +183,7 @@ async fn poll(client: DisplayClient, mut readings: Readings) {
         Response::Answered(reply) => {
             let power = client.note_probe_reply(&reply);
             client.note_state(ChangedBy::Unknown, DisplayState::set_answering);
-            // A display may report faults while it starts that it does not have.
+            // While it starts, a display may report faults that it does not have.
             readings.faults &= !was_warming;
             if power == Some(true) {
                 poll_while_on(&client, readings).await;
@@ -188,10 +191,11 @@ async fn poll(client: DisplayClient, mut readings: Readings) {
         }
         Response::Withdrawn => {}
         _ if was_warming || client.is_warming() => {}
-        // It has answered a script since.
+        // The display has answered something else since the probe was queued, so the silence is
+        // ignored.
         Response::Silent
             if client.connection().link.last_heard(client.display.address) > Some(asked_at) => {}
-        // A key or a raw command may have just switched it on.
+        // A key or a raw command may have just switched it on, so the silence may be a warm-up.
         _ if client.may_have_been_commanded() && !client.display.is_silent_when_off() => {}
         response => client.note_no_answer(response.into()),
     }

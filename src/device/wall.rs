@@ -35,7 +35,8 @@ pub fn tiling(wall: &Wall) -> Result<[WriteBatch; 2], Error> {
     Ok([modes, ids])
 }
 
-/// Whatever is wrong with the batch is the fault of the wall, and so is a display that it skips.
+/// Fails if the batch skips a display. Every error is blamed on the call's first argument, which is
+/// the wall.
 fn for_every_display(batch: Result<WriteBatch, Error>) -> Result<WriteBatch, Error> {
     let batch = batch.map_err(|error| error.moved_to_argument(0))?;
     let Some(skipped) = batch.skipped else {

@@ -18,7 +18,7 @@ pub struct Write {
     pub display: Arc<Display>,
     pub setting: Arc<Setting>,
     pub requests: Vec<Request>,
-    /// As the script gave them.
+    /// The arguments as the script gave them.
     arguments: Vec<Value>,
     value: Option<Value>,
 }
@@ -56,7 +56,8 @@ impl Write {
         })
     }
 
-    /// For a value that was asked for earlier. `None` if the profile no longer takes it.
+    /// Makes the write for a value that was asked for earlier. `None` if the profile no longer
+    /// takes the value.
     pub(super) fn again(display: &Arc<Display>, ticket: &Ticket) -> Option<Self> {
         let values = slice::from_ref(ticket.value()?);
         let setting = display.profile.writable(ticket.setting(), values)?;
@@ -85,7 +86,7 @@ impl Write {
         self.setting.function_name()
     }
 
-    /// As a script would write them.
+    /// The arguments, as a script would write them.
     pub fn arguments(&self) -> String {
         let arguments: Vec<String> = self.arguments.iter().map(Value::quoted).collect();
         arguments.join(", ")
@@ -96,7 +97,8 @@ impl Write {
         self.value.as_ref()
     }
 
-    /// The value that would repeat it. `None` for a key or an action, which leave no setting behind.
+    /// The value to note as a request, so that the write can be sent again. `None` for a key or an
+    /// action, which leave no setting behind.
     pub(super) fn lasting_value(&self) -> Option<Value> {
         match self.setting.form {
             _ if !self.setting.repeatable => None,
@@ -138,7 +140,8 @@ impl Write {
     pub fn rank(&self) -> Rank {
         Rank {
             switches_off: self.switches_off(),
-            // The input cannot go last: each input has its own picture settings.
+            // A setting that bars a later one goes after the others. The input is the exception,
+            // since each input has its own picture settings.
             bars_a_later_setting: self.setting.name != catalog::INPUT
                 && self.bars_a_later_setting(),
             place_in_catalog: catalog::rank(&self.setting.name),
@@ -169,7 +172,7 @@ impl WriteBatch {
         Self::each(displays, name, |_| values)
     }
 
-    /// With values that depend on a display's index in the target.
+    /// As [`Self::new`], with values that depend on a display's index in the target.
     pub fn each<V: AsRef<[Value]>>(
         displays: &[Arc<Display>],
         name: &str,
@@ -198,7 +201,8 @@ impl WriteBatch {
         self.writes.iter().any(Write::switches_off)
     }
 
-    /// A broadcast is encoded with its link's profile, and the same bytes can mean something else in another.
+    /// Finds a display that would misread a broadcast. A broadcast is encoded with its link's
+    /// profile, and the same bytes can mean something else in another profile.
     pub fn broadcast_conflict(&self, site: &Site) -> Option<Problem> {
         let write = self
             .writes

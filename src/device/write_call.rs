@@ -16,7 +16,7 @@ pub struct WriteCall(Arc<Mutex<State>>);
 struct State {
     queued: usize,
     finished: usize,
-    /// Each with its write's number in the call.
+    /// Each failure, with its write's number in the call.
     failures: Vec<(usize, Failure)>,
     tickets: Vec<Weak<Ticket>>,
     on_done: Option<OnDone>,
@@ -33,14 +33,15 @@ impl WriteCall {
         self.0.lock().finished
     }
 
-    /// In the order in which the writes were queued.
+    /// Takes the failures so far, in the order in which their writes were queued.
     pub fn take_failures(&self) -> Vec<Failure> {
         let mut failures = std::mem::take(&mut self.0.lock().failures);
         failures.sort_by_key(|(number, _)| *number);
         failures.into_iter().map(|(_, failure)| failure).collect()
     }
 
-    /// Lets the script go on. `on_done` is never called if the queue is dropped first.
+    /// Lets the script go on without waiting. `on_done` gets the failures when the last write is
+    /// over, and is never called if the queue is dropped first.
     pub fn defer(self, on_done: impl FnOnce(Vec<Failure>) + Send + 'static) {
         let mut state = self.0.lock();
         for ticket in state.tickets.iter().filter_map(Weak::upgrade) {
@@ -49,7 +50,7 @@ impl WriteCall {
         state.on_done = Some(Box::new(on_done));
     }
 
-    /// For a write that fails without being queued.
+    /// Counts a write that has failed without being queued.
     pub(super) fn fail(&self, failure: Failure) {
         let number = self.add(&[]);
         self.finish(number, Err(failure));

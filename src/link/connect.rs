@@ -8,7 +8,7 @@ use crate::diagnostic::Problem;
 use crate::protocol::{Codec, Format, Greeting, GreetingInput, Password};
 use crate::time::{Clock, MonoTime};
 
-/// A codec that asks for more is stuck in a loop.
+/// A codec that asks for more connections than this in one greeting is stuck in a loop.
 const MOST_CONNECTS: usize = 3;
 /// This many letters of a greeting show which format it is.
 const ENOUGH_LETTERS: usize = 15;
@@ -57,7 +57,8 @@ impl LinkConfig {
         Err(Problem::new(message).help("check the link's profile"))
     }
 
-    /// Gives the codec's last word.
+    /// Goes through the greeting on one connection, and gives the last step that the codec
+    /// returned.
     fn greet(
         &self,
         transport: &mut dyn Transport,
@@ -86,7 +87,7 @@ impl LinkConfig {
     }
 }
 
-/// What a device says unasked within this time. Nothing is sent.
+/// Connects, and gives what the device says unasked within this time. Nothing is sent.
 pub fn first_words(
     connector: &dyn Connector,
     wait: Duration,

@@ -14,7 +14,8 @@ pub struct Exchange {
     pub request: Request,
     pub timeouts: Timeouts,
     pub not_before: MonoTime,
-    /// A status poll: it waits until scripts leave the cable alone, and keeps clear of the [`NextRunDue`].
+    /// The exchange is a status poll. It waits until scripts leave the cable alone, and keeps clear
+    /// of the [`NextRunDue`].
     pub is_background: bool,
     pub tap: Option<Tap>,
     pub permit: Option<Permit>,
@@ -27,7 +28,7 @@ pub struct Timeouts {
     pub reply: Duration,
     /// How long a reply that was given up on may still turn up.
     pub overdue: Duration,
-    /// The silence that follows the reply.
+    /// How long the cable is left silent after the reply.
     pub gap: Duration,
     pub retries: u8,
 }
@@ -61,7 +62,7 @@ pub enum Response {
 }
 
 impl Response {
-    /// Whether all has gone as well as it could.
+    /// Whether the display accepted the request or, for a broadcast, whether it was sent.
     pub fn is_accepted(&self) -> bool {
         match self {
             Self::Answered(reply) => reply.data.is_ok(),

@@ -14,7 +14,7 @@ use crate::time::MonoTime;
 const IDLE_BEFORE_POLL: Duration = Duration::from_millis(200);
 /// On a cable that is never idle, a poll that has waited this long goes between two commands.
 const LONGEST_POLL_WAIT: Duration = Duration::from_secs(2);
-/// How far a poll keeps from a due time, on each side.
+/// How far a poll keeps from the time of the next scheduled run, on each side.
 const CLEARANCE: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,7 +43,7 @@ pub struct Pacing {
     last_poll: MonoTime,
 }
 
-/// The exchange that goes next. Of two, the smaller goes first, and the earlier fields count first.
+/// A candidate for the next send. The smallest goes first, and fields are compared in order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct NextSend {
     pub at: MonoTime,
@@ -71,7 +71,8 @@ impl Pacing {
                 index,
             };
             let wins = |next: NextSend| best.is_none_or(|best| next < best);
-            // Its real time takes work to find, and is needed only if it would win at the earliest.
+            // `ready_at` is costly, so it is called only for an exchange that would win if it could
+            // go at once.
             if wins(next) {
                 next.at = self.ready_at(cable, &pending.exchange, next);
                 if wins(next) {
@@ -136,7 +137,8 @@ impl Pacing {
         wanted.min(timeouts.reply)
     }
 
-    /// For an exchange whose `length` bytes have just been sent.
+    /// Puts an exchange in flight, and works out its deadlines. Its `length` bytes have just been
+    /// sent.
     pub fn begin(
         &mut self,
         config: &LinkConfig,
@@ -178,7 +180,8 @@ impl Pacing {
     }
 }
 
-/// Puts a request off until its `reply`, counted from when it is sent, will not come while a slow display's does.
+/// Puts a request off until its reply will not overlap that of a slow display. `reply` is when its
+/// own reply is expected, counted from when it is sent.
 fn clear_of_slow_replies(
     mut ready: MonoTime,
     reply: Range<Duration>,

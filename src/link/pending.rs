@@ -18,7 +18,7 @@ pub struct Pending {
     /// How often its request has been sent. Only those tries that follow a failure count as retries.
     pub tries: u8,
     pub retries_used: u8,
-    /// It was sent again after this doubtful reply.
+    /// The doubtful reply that caused the request to be sent again, if there was one.
     pub doubted: Option<Reply>,
     /// Damaged bytes came while it was in flight.
     pub has_met_noise: bool,
@@ -77,7 +77,7 @@ impl Pending {
         }
     }
 
-    /// For an exchange that takes more than one request.
+    /// Moves on to the next request, in an exchange that takes more than one.
     pub fn go_on_with(&mut self, request: Request) {
         self.exchange.request = request;
         self.tries = 0;

@@ -14,7 +14,7 @@ use crate::protocol::Format;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Port {
     Serial(String),
-    /// A host and a port. Without one, the link's wire format decides.
+    /// A host and a TCP port. If there is no port, the link's wire format decides it.
     Tcp(String, Option<u16>),
 }
 
@@ -37,7 +37,7 @@ impl FromStr for Port {
 
     fn from_str(text: &str) -> Result<Self, Problem> {
         let text = text.trim();
-        // It is not quoted, since it may have a password in it.
+        // The error does not quote the text, since it may have a password in it.
         if text.contains('@') && text.contains(':') {
             let help =
                 r#"write "tcp://192.0.2.10:4352", and give the password as password = "...""#;

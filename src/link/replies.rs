@@ -86,7 +86,8 @@ impl Worker {
         }
     }
 
-    /// With two requests out, noise is probably their replies colliding. The newer one need not wait out its timeout.
+    /// Notes damaged bytes. With two requests out, they are probably the replies colliding. So a
+    /// request whose reply was due is sent again without waiting out its timeout.
     fn note_noise(&mut self, now: MonoTime) {
         let is_cable_shared = self.in_flight.len() > 1;
         for sent in &mut self.in_flight {
@@ -139,7 +140,7 @@ impl Worker {
     fn note_reply_time(&mut self, pending: &mut Pending, took: Duration) {
         pending.timing.reply = Some(took);
         let exchange = &pending.exchange;
-        // A reply to a later try may really be an earlier one's.
+        // A reply to a later try may really answer an earlier one, so only first tries are timed.
         let is_first_try = pending.tries == 1;
         if is_first_try && exchange.timeouts.exclusive == Exclusive::UsualReplyTime {
             self.pacing.reply_times.note(exchange.request.address, took);

@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use crate::protocol::Address;
 
-/// For the jitter of USB adapters and of the operating system.
+/// An allowance for the jitter of USB adapters and of the operating system.
 const MARGIN: Duration = Duration::from_millis(5);
 
-/// The end of a reply is listened for, so that a quicker one is noticed and no time is lost.
+/// Listening starts this long before the quickest reply so far would end, so that an even quicker
+/// one is noticed.
 const LISTENING_LEAD: Duration = Duration::from_millis(2);
-/// Bytes are timed when they are read, so they must not lie unread for long.
+/// The longest wait before listening starts. Bytes are timed when they are read, so they must not
+/// lie unread for long.
 const MOST_UNHEARD: Duration = Duration::from_millis(30);
 
 #[derive(Default)]
@@ -37,13 +39,15 @@ impl ReplyTimes {
         Some(median + median / 2 + MARGIN)
     }
 
-    /// No reply is complete this soon, so the thread need not wake for each of its bytes until then.
+    /// How long the worker may sleep after a request before it listens. No reply is expected to be
+    /// complete that soon.
     pub fn too_soon(&self) -> Duration {
         let quickest = self.quickest_ever.unwrap_or_default();
         quickest.min(MOST_UNHEARD).saturating_sub(LISTENING_LEAD)
     }
 
-    /// When a display that is slower than the others is likely to be sending, counted from its request.
+    /// When a slow display is likely to be sending its reply, counted from its request. `None` for
+    /// a display that is not known to be slower than usual.
     pub fn slow_reply(&self, address: Address) -> Option<Range<Duration>> {
         let usual = self.usual()?;
         let mut slow = self

@@ -13,11 +13,12 @@ use crate::time::MonoTime;
 impl Worker {
     pub fn handle_timeouts(&mut self, now: MonoTime) {
         let is_late = |sent: &InFlight| sent.deadline <= now;
-        // This thread may have been kept waiting, while the reply came in good time.
+        // This thread may have been kept waiting while the reply came in good time, so read first.
         if self.in_flight.iter().any(is_late) {
             self.listen(Duration::ZERO);
         }
-        // This comes first too, so that a last try which is about to time out is made again on the new connection.
+        // A stall is checked before the timeouts as well as after, so that a last try which is
+        // about to time out is made again on the new connection.
         self.reconnect_if_stalled(now);
         while let Some(index) = self.in_flight.iter().position(is_late) {
             let late = self.in_flight.remove(index);
@@ -39,7 +40,7 @@ impl Worker {
         }
     }
 
-    /// For an exchange whose deadline has come.
+    /// Decides what follows for an exchange whose deadline has come.
     fn end_wait(&mut self, late: InFlight, now: MonoTime) {
         let mut pending = late.pending;
         if !pending.exchange.request.expects_reply() {
@@ -64,7 +65,8 @@ impl Worker {
         if was_short_try {
             return;
         }
-        // While it has tries left, its reply may only be late.
+        // While the exchange has tries left, its reply may only be late, so the connection gets one
+        // more timeout.
         let drop_at = if unanswered.can_retry() {
             now + self.config.timeout
         } else {
@@ -76,7 +78,8 @@ impl Worker {
 
     fn time_out(&mut self, mut pending: Pending) {
         pending.timing.timeouts += 1;
-        // While other requests are out, the noise could be any display's.
+        // While other requests are out, the noise could be any display's, so it is not blamed on
+        // this one.
         let noise = if self.in_flight.is_empty() {
             self.codec.take_noise()
         } else {

@@ -31,7 +31,8 @@ pub fn open(path: &str, baud: u32) -> Result<Serial, Problem> {
     Ok(Serial(port))
 }
 
-/// A link closes its port a moment after it is dropped, so the next link on that port can find it busy.
+/// Opens a port, and tries again for a while if it is busy. A link closes its port a moment after
+/// it is dropped, so the next link on that port can find it busy.
 fn when_free<T>(
     clock: &Clock,
     mut open: impl FnMut() -> serialport::Result<T>,
@@ -60,7 +61,7 @@ fn spare_pseudo_terminal(mut port: NativePort, path: &str) -> NativePort {
 #[cfg(unix)]
 impl Drop for Serial {
     fn drop(&mut self) {
-        // A program that tried the port meanwhile may have set the flag again.
+        // Clear the exclusive flag. A program that tried the port meanwhile may have set it again.
         let _ = self.0.set_exclusive(false);
     }
 }

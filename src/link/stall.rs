@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use crate::time::MonoTime;
 
-/// For this long after bytes have come, or after the last reconnect, a display that has never answered on this connection
-/// casts no doubt on it. Reconnecting can cost the others their commands.
+/// For this long after bytes have come, or after the last reconnect, silence from a display that
+/// has never answered on this connection is not blamed on the connection. A needless reconnect can
+/// lose the other displays' commands.
 const TRUSTED_FOR: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
@@ -50,7 +51,7 @@ impl Stall {
         self.drop_at
     }
 
-    /// True once for each stall.
+    /// Whether it is time to drop the connection. It gives true only once for each stall.
     pub fn take_due(&mut self, now: MonoTime) -> bool {
         let is_due = self.drop_at.take_if(|at| *at <= now).is_some();
         if is_due {

@@ -63,7 +63,8 @@ impl Transport for Tcp {
     }
 
     fn abort(&mut self) -> bool {
-        // After an ordinary close the system goes on sending, and an old command could arrive minutes later.
+        // After an ordinary close the system goes on sending, and an old command could arrive
+        // minutes later. A linger of zero discards what is unsent.
         let _ = socket2::SockRef::from(&self.0).set_linger(Some(Duration::ZERO));
         true
     }

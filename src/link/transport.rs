@@ -9,7 +9,7 @@ use crate::diagnostic::Problem;
 use crate::protocol::SetId;
 use crate::time::MonoTime;
 
-/// A real port cannot be woken, so it listens in slices this long.
+/// A read of a real port cannot be interrupted, so each read waits at most this long.
 pub(super) const LISTENING_SLICE: Duration = Duration::from_millis(4);
 
 /// Any error means that the transport is lost and must be opened again.
@@ -19,18 +19,20 @@ pub trait Transport: Send {
     /// Waits at most `wait`, and may give up sooner. Zero bytes means that nothing came.
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> io::Result<usize>;
 
-    /// A simulated transport never waits. It says when its next bytes are due, or else gives `limit`.
+    /// A real transport gives `None`. A simulated one never waits in `receive`, and gives the time
+    /// at which its next bytes are due, or `limit` if that is sooner.
     fn quiet_until(&self, _limit: MonoTime) -> Option<MonoTime> {
         None
     }
 
-    /// A connection may be closed while idle. A serial port stays open.
+    /// Whether this is a network connection, which may be closed while idle. A serial port stays
+    /// open.
     fn is_connection(&self) -> bool {
         false
     }
 
-    /// The link calls this after a long silence. True means that it should be opened afresh, and that closing it
-    /// will discard whatever it has not sent.
+    /// The link calls this after a long silence. True means that the link should drop the transport
+    /// and open a new one. Dropping it then discards whatever it has not sent.
     fn abort(&mut self) -> bool {
         false
     }
@@ -48,7 +50,8 @@ pub trait Connector: fmt::Display + Send + Sync {
     }
 }
 
-/// Sorts a read's result into bytes, nothing yet, and a lost connection.
+/// Sorts the result of a read: a count of bytes, `Ok(0)` if nothing has come yet, or an error if
+/// the connection is lost.
 pub fn received(result: io::Result<usize>) -> io::Result<usize> {
     use io::ErrorKind::{Interrupted, TimedOut, UnexpectedEof, WouldBlock};
     match result {

@@ -56,7 +56,8 @@ impl Worker {
         }
     }
 
-    /// Does all that can be done now, and says when there will be more. `None` means not until the next exchange.
+    /// Does all that can be done now, and gives the time of the next step. `None` means that there
+    /// is nothing to do until another exchange comes.
     pub fn step(&mut self) -> Option<MonoTime> {
         if std::mem::take(&mut self.was_listening) {
             self.listen(Duration::ZERO);
@@ -122,7 +123,8 @@ impl Worker {
         self.pacing.next_to_send(&cable, &self.queue, now)
     }
 
-    /// Gives the time of the next step. While a real port owes a reply, it listens here, and that time is now.
+    /// Gives the time of the next step. If a reply on a real port may come at any moment, it
+    /// listens for a while and gives `now`.
     fn wait(&mut self, next_send: Option<MonoTime>, now: MonoTime) -> Option<MonoTime> {
         let deadlines = self.in_flight.iter().map(|sent| sent.deadline);
         let next_work = deadlines.chain(next_send).chain(self.stall.drop_at()).min();

@@ -45,7 +45,7 @@ pub const VOLUME: &str = "volume";
 pub const TEMP: &str = "temp";
 pub const SIGNAL: &str = "signal";
 pub const STATE: &str = "state";
-/// Only some profiles have it.
+/// This setting has no row in the catalog. Only some profiles have it.
 pub const FAULTS: &str = "faults";
 pub const KEY: &str = "key";
 pub const TILE_MODE: &str = "tile_mode";
@@ -55,7 +55,7 @@ pub const BACKLIGHT: &str = "backlight";
 pub const RGB_GAIN: &str = "rgb_gain";
 pub const RGB_OFFSET: &str = "rgb_offset";
 pub const SERIAL: &str = "serial";
-/// Profiles that have it add it themselves.
+/// This setting has no row in the catalog. The profiles that have it define it themselves.
 pub const RESTART: &str = "restart";
 pub const COLOR_TEMP: &str = "color_temp";
 /// The command behind `color_temp` when it is given a number. It has no function of its own.
@@ -129,7 +129,8 @@ pub fn find(name: &str) -> Option<&'static Entry> {
     CATALOG.iter().find(|entry| entry.name == name)
 }
 
-/// Settings that profile files add come after all of the catalog's.
+/// A setting's place in the catalog's order. Settings that profile files add come after all of the
+/// catalog's.
 pub fn rank(name: &str) -> usize {
     CATALOG
         .iter()

@@ -28,7 +28,8 @@ pub trait Codec: Send {
     /// The bytes to send now. Their reply may come as late as the end of `window`.
     fn encode(&mut self, request: &Request, window: Range<MonoTime>) -> Vec<u8>;
 
-    /// Gives a frame once its last byte has come. `awaited` are the requests that are out, oldest first.
+    /// Takes one byte, and gives a frame if that byte ends one. `awaited` are the requests that are
+    /// out, oldest first. An error means that the device will not let us in.
     fn decode(
         &mut self,
         byte: u8,
@@ -36,10 +37,12 @@ pub trait Codec: Send {
         now: MonoTime,
     ) -> Option<Result<Frame, Problem>>;
 
-    /// The latest reply to this request has been believed. A copy of it may come until `until`.
+    /// Notes that the latest reply to this request has been believed. A copy of that reply may
+    /// still come before `until`.
     fn accept(&mut self, _request: &Request, _until: MonoTime) {}
 
-    /// The first bytes that belonged to no frame since the last call.
+    /// Takes the bytes that belonged to no frame since the last call. If there were many, only the
+    /// first are kept.
     fn take_noise(&mut self) -> Vec<u8>;
 
     /// How many bytes have ever belonged to no frame. A rise may be two replies that collided.
@@ -73,7 +76,7 @@ pub enum GreetingInput<'a> {
 
 pub enum Greeting {
     Done,
-    /// Go on waiting, for the link's timeout at first.
+    /// Wait for more bytes. The deadline is the link's timeout, until a `Send` sets another.
     Wait,
     /// Send these bytes, and wait at most this long.
     Send(Vec<u8>, Duration),
@@ -94,7 +97,7 @@ pub enum Match {
     Certain(Reply),
     /// It may belong to an earlier request, and only asking again can tell.
     Doubtful(Reply),
-    /// Its data is not whole.
+    /// The reply's data has the wrong shape.
     Damaged,
     /// The request takes several frames, and this is the next.
     Partial(Request),

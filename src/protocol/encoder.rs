@@ -43,7 +43,8 @@ pub(super) fn setting_named(settings: &[Arc<Setting>], name: &str) -> Option<Arc
     Some(Arc::clone(setting))
 }
 
-/// `known` is the profile's setting that has the raw command, with that setting's commands.
+/// Gives the action of a raw read. `known` is the profile's setting that has this command, with
+/// that setting's commands.
 pub(super) fn raw_read<C: Copy + PartialEq>(
     known: Option<(&Setting, &Commands<C>)>,
     command: C,
@@ -53,7 +54,7 @@ pub(super) fn raw_read<C: Copy + PartialEq>(
     Action::RawRead { is_known }
 }
 
-/// As [`raw_read`], for data that is bytes and asks nothing.
+/// Gives the action of a raw write whose data is bytes. `known` is as for [`raw_read`].
 pub(super) fn raw_write<C: Copy + PartialEq>(
     known: Option<(&Setting, &Commands<C>)>,
     data: &[u8],

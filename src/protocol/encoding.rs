@@ -35,7 +35,7 @@ impl Setting {
     pub fn encode(&self, values: &[Value], owner: &dyn Display) -> Result<Vec<Code>, BadValue> {
         let at = BadValue::at;
         match (&self.form, values) {
-            // What a read gave as one array, its write takes back.
+            // A read gives these values as one array, so a write takes that array too.
             (Form::Rgb(_) | Form::Grid { .. } | Form::Channel(_), [Value::List(items)]) => {
                 self.encode(items, owner).map_err(|bad| at(0)(bad.problem))
             }
@@ -68,7 +68,7 @@ impl Setting {
         }
     }
 
-    /// The codes for a value, where nobody needs to hear why there are none.
+    /// As [`Self::encode`] for one value, but gives `None` in place of an error.
     pub fn codes_for(&self, value: &Value) -> Option<Vec<Code>> {
         self.encode(slice::from_ref(value), &"").ok()
     }
@@ -129,7 +129,7 @@ impl Setting {
             return None;
         }
         match hex_bytes(text)?[..] {
-            // To many displays, ff is a question or "not in use".
+            // To many displays, ff is a question or "not in use", so it is never written.
             [byte] if byte != 0xff => Some(self.written_code(byte.into())),
             _ => None,
         }

@@ -47,7 +47,8 @@ impl Format {
         }
     }
 
-    /// Where these start at 1, scripts may write Set ID 0 for a broadcast.
+    /// The Set IDs that the format allows. If they start at 1, scripts may write Set ID 0 for a
+    /// broadcast.
     pub fn ids(&self) -> RangeInclusive<u16> {
         match self {
             Self::Lg => 1..=4095,
@@ -56,7 +57,7 @@ impl Format {
         }
     }
 
-    /// Without Set IDs, a link has one device.
+    /// Whether the format has Set IDs. Without them, a link has one device.
     pub fn has_ids(&self) -> bool {
         self.ids().len() > 1
     }

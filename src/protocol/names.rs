@@ -48,7 +48,8 @@ impl Names {
             Value::Name(name) => self.code(name),
             Value::Switch(true) => self.code("on"),
             Value::Switch(false) => self.code("off"),
-            // Folding would drop the minus sign.
+            // Folding would drop the minus sign, so a negative number could match a name by
+            // mistake.
             Value::Number(number) if *number < 0 => None,
             value => self.code(&value.to_string()),
         }
@@ -59,7 +60,8 @@ impl Names {
         Some(&known.name)
     }
 
-    /// One socket can have a code for PC signals and another for DTV. Both go by the socket's plain name.
+    /// The code's name without `-pc` or `-dtv`. One input socket can have a code for PC signals and
+    /// another for DTV, and both go by this plain name.
     pub fn plain_name(&self, code: &Code) -> Option<&str> {
         let name = self.name(code)?;
         let without_ending = name.strip_suffix("-pc").or(name.strip_suffix("-dtv"));

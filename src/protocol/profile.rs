@@ -25,7 +25,7 @@ pub struct Profile {
     pub silent_in_standby: bool,
     /// False for a model that cannot be asked for any value.
     pub reads: bool,
-    /// For a link that gives none of its own.
+    /// The timeout for a link that gives none of its own.
     pub timeout: Duration,
     pub warm_up: Duration,
     /// What to check about the cable when a display is silent.
@@ -89,7 +89,8 @@ impl Profile {
         Ok(requests)
     }
 
-    /// There are none unless the profile marks the setting readable: some commands take a read for a write.
+    /// Gives the requests that read a setting. There are none unless the profile marks it readable,
+    /// since some commands would treat a read as a write.
     pub fn read_requests(&self, address: Address, setting: &Arc<Setting>) -> Vec<Request> {
         if !setting.readable {
             return Vec::new();

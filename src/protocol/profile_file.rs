@@ -61,7 +61,7 @@ struct ProfileFile {
 }
 
 pub fn built_in_profile(name: &str) -> Option<Arc<Profile>> {
-    /// Constants that cannot be made at compile time. A profile that no site uses is never parsed.
+    /// Each profile is parsed when it is first used, so one that no site uses is never parsed.
     static PARSED: [OnceLock<Arc<Profile>>; BUILT_IN.len()] =
         [const { OnceLock::new() }; BUILT_IN.len()];
 
@@ -77,7 +77,8 @@ pub fn built_in_profile(name: &str) -> Option<Arc<Profile>> {
     Some(Arc::clone(profile))
 }
 
-/// A built-in profile by name, or a file by path. An error with no place is about `reference`.
+/// Loads a built-in profile by name, or a file by path. An error that has no place in a file is
+/// about `reference` itself.
 pub fn load_profile(reference: &str, read: &mut ReadFile) -> Result<Arc<Profile>, Diagnostic> {
     load(reference, read, 0)
 }
@@ -218,7 +219,8 @@ impl ProfileFile {
         Ok(())
     }
 
-    /// These keys mean something only in LG's format. Other formats take them, and do without.
+    /// Applies the keys that mean something only in LG's format. Other formats accept them and
+    /// ignore them.
     fn amend_framing(&self, profile: &mut Profile, source: &Arc<Source>) -> Result<(), Diagnostic> {
         let id_base = match &self.id_base {
             None => None,
@@ -278,7 +280,7 @@ fn amend_setting(profile: &mut Profile, name: &str, file: &SettingFile) -> Resul
     };
     file.amend(&mut setting)?;
     profile.dialect.encoder().make_safe(&mut setting);
-    // Whether to repeat is the one thing on which the file has the last word.
+    // `repeat` is the only key with which the file can overrule `make_safe`.
     setting.repeatable = file.repeat.unwrap_or(setting.repeatable);
 
     profile.settings.retain(|other| other.name != name);

@@ -61,7 +61,8 @@ impl Request {
         self.is_probe() || self.setting.as_ref().is_some_and(is_power)
     }
 
-    /// A raw command is repeated only if the profile knows it, with this data, to be safe.
+    /// Whether the request is safe to send twice. A raw command is safe only if the profile knows
+    /// both the command and its data.
     pub fn is_repeatable(&self) -> bool {
         match (&self.action, &self.setting) {
             (Action::Read | Action::Probe, _) => true,
@@ -74,7 +75,8 @@ impl Request {
         }
     }
 
-    /// The setting that a raw command writes, as far as the profile can tell, and the value.
+    /// The setting that a raw command writes, as far as the profile can tell, and its value if the
+    /// data can be decoded.
     pub fn raw_write(&self) -> Option<(&Setting, Option<Value>)> {
         let Action::RawWrite(codes) = &self.action else {
             return None;

@@ -21,7 +21,7 @@ pub struct Setting {
     /// Sending it twice does no more than sending it once.
     pub repeatable: bool,
     pub also_reads: Vec<ReadOnlyCode>,
-    /// What a display in standby may report, whatever the truth.
+    /// A value that a display in standby may report, whatever the setting really is.
     pub in_standby: Option<String>,
     /// Other settings, each with the values under which the display refuses this one.
     pub refused_while: Vec<(String, Vec<String>)>,
@@ -147,7 +147,7 @@ impl Setting {
         first == second || self.plain(first.clone()) == self.plain(second.clone())
     }
 
-    /// Whether a display in standby may give this reading, whatever the truth.
+    /// Whether this reading may only mean that the display is in standby.
     pub fn may_be_of_standby(&self, value: &Value) -> bool {
         let Some(in_standby) = &self.in_standby else {
             return false;

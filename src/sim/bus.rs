@@ -60,7 +60,8 @@ impl Bus {
         }
     }
 
-    /// Only a display whose network is off in standby needs this. Others are switched on by the command that follows.
+    /// Wakes the displays if their network is off in standby. Otherwise it does nothing, and the
+    /// command that follows switches them on.
     pub fn wake_on_lan(&mut self, now: MonoTime) {
         if self.displays.behaviour.has(Quirk::NetworkOff) {
             for id in self.ids() {
@@ -156,7 +157,8 @@ impl Bus {
     }
 }
 
-/// When several displays answer at once they drive one line, and wherever any sends a 0 bit, the receiver sees 0.
+/// Merges answers that are sent at once. The displays drive one line, so wherever any of them sends
+/// a 0 bit, the receiver sees 0.
 fn as_one(answers: Vec<Answer>, now: MonoTime) -> Option<Answer> {
     let mut answers = answers.into_iter();
     let mut merged = answers.next()?;

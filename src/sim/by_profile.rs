@@ -35,7 +35,8 @@ struct Meaning<'a, C> {
 }
 
 impl<C: Copy + PartialEq + FromStr<Err = Problem>> ByteRequest<'_, C> {
-    /// `table` is the display's profile's.
+    /// Carries the request out, and gives the reply. `table` has the commands of the display's own
+    /// profile.
     pub fn answer(
         &self,
         display: &mut SimDisplay,
@@ -60,7 +61,8 @@ impl<C: Copy + PartialEq + FromStr<Err = Problem>> ByteRequest<'_, C> {
         }
     }
 
-    /// Where several settings share the command, the first that the data makes sense for is meant.
+    /// Finds the setting that the request is for. If several share the command, it is the first for
+    /// which the data makes sense.
     fn meaning<'a>(
         &'a self,
         profile: &'a Profile,

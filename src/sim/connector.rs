@@ -56,7 +56,8 @@ impl Connector for SimConnector {
         Ok(())
     }
 
-    /// The bus may add a display at any Set ID that is addressed, and a scan should not find those.
+    /// Lists the displays that are there now. A scan would otherwise find one at every Set ID,
+    /// since the bus may add a display wherever it is addressed.
     fn known_ids(&self) -> Option<Vec<SetId>> {
         Some(self.bus().ids())
     }

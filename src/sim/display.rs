@@ -108,7 +108,8 @@ impl SimDisplay {
         self.dead_input.is_none() || self.dead_input != self.value(catalog::INPUT)
     }
 
-    /// If this switches it on, it is ready at `warm_at`. After a loss of mains it comes back in standby.
+    /// Begins or ends an incident. If that switches the display on, it is ready at `warm_at`. After
+    /// a loss of mains it comes back in standby.
     pub fn apply(&mut self, kind: IncidentKind, has_ended: bool, warm_at: MonoTime) {
         match kind {
             IncidentKind::RemoteOff => self.on_from = None,
@@ -170,7 +171,8 @@ impl SimDisplay {
         }
     }
 
-    /// Profiles differ in their names for a state, so the first that this one has is taken.
+    /// Gives the codes of the present state. Profiles differ in their names for a state, so it uses
+    /// the first name that this profile has.
     fn state_codes(&self, state: &Setting) -> Option<Vec<Code>> {
         let names: &[&str] = if !self.is_on() {
             &["off-by-rs232", "standby"]
@@ -217,7 +219,7 @@ impl SimDisplay {
         }
     }
 
-    /// For a command that its profile lacks.
+    /// Answers a command that the display's profile lacks.
     pub fn answer_unknown(&self, now: MonoTime, behaviour: &Behaviour) -> Outcome {
         if self.is_silent(now, behaviour) || behaviour.has(Quirk::SilentUnsupported) {
             Outcome::Silence

@@ -12,12 +12,12 @@ use crate::text;
 pub struct Displays {
     pub behaviour: Behaviour,
     pub by_id: BTreeMap<SetId, SimDisplay>,
-    /// With this profile, a display is added at whichever Set ID is addressed.
+    /// If this is set, a display with this profile is added at whichever Set ID is addressed.
     pub unlisted_profile: Option<Arc<Profile>>,
 }
 
 impl Displays {
-    /// A display that is already there, with this profile, keeps its state.
+    /// Adds a display. One that is already there, with this profile, keeps its state.
     pub fn attach(&mut self, id: SetId, profile: &Arc<Profile>) {
         let known = self.by_id.get(&id);
         if known.is_some_and(|display| display.profile == *profile) {

@@ -1,6 +1,6 @@
 //! A wire format, as the displays at the far end of a cable speak it.
 //!
-//! It shares no framing code with the codecs, so that their mistakes show.
+//! The simulator shares no framing code with the codecs, so that it cannot hide their mistakes.
 
 use super::displays::Displays;
 use crate::protocol::SetId;

@@ -28,7 +28,8 @@ const WALL_PAIR: u8 = 0x89;
 #[derive(Default)]
 pub struct MdcEnd {
     walls: HashMap<SetId, Wall>,
-    /// The present connection gets no answer, and nor does one that is made before then.
+    /// While this is set, the connection gets no answer. Only a new connection made from this time
+    /// on clears it.
     dead_until: Option<MonoTime>,
 }
 
@@ -211,7 +212,8 @@ impl Wall {
         ByteReply::Accepted(values)
     }
 
-    /// It acknowledges a pair that makes no sense too, and ends the wall.
+    /// Sets the wall's division and the display's place. A pair that makes no sense is acknowledged
+    /// too, and ends the wall.
     fn write_pair(&mut self, display: &mut SimDisplay, division: u8, place: u8) -> Vec<u8> {
         let places = (division >> 4) * (division & 0xf);
         if (1..=places).contains(&place) {

@@ -265,7 +265,8 @@ fn value_while_on(
     text.to_owned()
 }
 
-/// It has the first four of each kind in class 1, and any with a letter that its profile adds.
+/// The projector's inputs: the first four of each kind in class 1, and any lettered input that its
+/// profile adds.
 fn inputs(projector: &SimDisplay) -> Vec<u8> {
     let input = projector.profile.setting(catalog::INPUT);
     let Some(Form::Named(names)) = input.map(|input| &input.form) else {

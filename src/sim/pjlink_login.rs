@@ -56,7 +56,7 @@ impl Login {
             None => "",
         };
         let expected = match std::mem::take(&mut self.awaited) {
-            // Some clients send the digest with every command.
+            // No digest is due. Some clients send one with every command, so any is accepted.
             Awaited::Nothing => return true,
             Awaited::Md5 { random } => hex_text(&Md5::digest(random + password), ""),
             Awaited::Sha256 { random: ours } => {
@@ -71,7 +71,7 @@ impl Login {
         digest.eq_ignore_ascii_case(&expected) && !is_spoilt
     }
 
-    /// It differs for each connection, and is the same in each run.
+    /// Gives bytes that differ for each connection, but are the same each time the simulator runs.
     fn random(&self) -> [u8; 16] {
         fastrand::Rng::with_seed(self.connections)
             .u128(..)

@@ -174,7 +174,8 @@ impl Transmission {
         self.due < time + byte_time * self.bytes.len() as u32
     }
 
-    /// What the receiver sees of two that overlap. Bytes that are in step give their AND, and others are destroyed.
+    /// What the receiver sees of two transmissions that overlap. Bytes that line up in time give
+    /// their AND, and other overlapping bytes are destroyed.
     fn merged_with(self, other: Self, byte_time: Duration) -> Self {
         let [early, late] = if self.due <= other.due {
             [self, other]

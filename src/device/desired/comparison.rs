@@ -30,7 +30,7 @@ impl Desired {
         for setting in &kept {
             top.set_delivery(setting, Delivery::Owed);
         }
-        // A display that was away may come back in standby. Its absence is still the cause.
+        // A display that was away may come back in standby. The cause then stays `WasAway`.
         if !kept.is_empty() && self.cause != Some(Cause::WasAway) {
             self.cause = Some(cause);
         }
@@ -41,7 +41,7 @@ impl Desired {
         self.cause = None;
     }
 
-    /// Marks what is wrong as due. If something can be sent now, it gives the cause.
+    /// Marks what is wrong as due, and gives the cause. `None` means that nothing can be sent now.
     pub(super) fn compare(&mut self, observed: Observed) -> Option<Cause> {
         let is_answering = observed.answering?;
         if !is_answering {
@@ -83,7 +83,8 @@ impl Desired {
             self.owe_if_kept(catalog::INPUT, Cause::InputChanged);
         }
         let is_wrongly_on = observed.power == Some(true) && self.top().power() == Some(false);
-        // If a display that is kept off comes back switched on, that is the more useful cause.
+        // If a display that is kept off was away and comes back on, `SwitchedOn` is the more useful
+        // cause.
         let needs_new_cause =
             !self.top().is_due(catalog::POWER) || self.cause == Some(Cause::WasAway);
         if is_wrongly_on && needs_new_cause {

@@ -23,8 +23,8 @@ pub struct Desired {
     /// overwritten without its value being known.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) before_holds: BTreeMap<String, Option<Value>>,
-    /// The settings whose request in the base layer waits for the holds to end. They then get that
-    /// value, and not the one in `before_holds`.
+    /// The settings whose request in the base layer waits for the holds to end. When the holds end,
+    /// these settings get the requested value, and not the one in `before_holds`.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(super) waiting: BTreeSet<String>,
     /// The sequence number at which a hold in force last ended. Writes that were asked for before
@@ -57,9 +57,9 @@ pub enum Withheld {
     Overtaken,
     /// Another script has released the hold that it was part of.
     Released,
-    /// It is from an opening, and a closing has set it since, or the other way round.
+    /// The write is from an opening, and a later closing has overruled it, or the other way round.
     HoursChanged,
-    /// The site file has given its link another make since the run began.
+    /// The site file has given the display's link another wire format since the run began.
     MakeChanged,
 }
 
@@ -186,7 +186,8 @@ impl Desired {
             Some(power) if self.base.kept.is_none() => power.sequence,
             _ => self.kept_at,
         };
-        // Somebody who runs the opening script after the closing became owed does want it on.
+        // If somebody runs the opening script after the closing became owed, that run may still
+        // switch the display on.
         let awaits_closing = |by: &Author| {
             let is_on_schedule = by.turn.is_some_and(|turn| turn.edge == Edge::Opening);
             owed_since(by.origin.name()).is_some_and(|since| is_on_schedule || wanted_at < since)

@@ -13,10 +13,12 @@ use super::layer::is_watched;
 use crate::site::{Display, Site};
 use crate::time::Timestamp;
 
-/// A display that leaves the site file may only have been cut, to be pasted back.
+/// How long an entry outlasts its display, which may only have been cut from the site file to be
+/// pasted back.
 const KEPT_AFTER_LEAVING: TimeDelta = TimeDelta::days(1);
 
-/// The entries by [`crate::site::DisplayId`]. One that belongs to no display may be under its name.
+/// The entries by [`crate::site::DisplayId`]. The key of an entry that belongs to no display may be
+/// a name instead.
 pub type Entries = BTreeMap<String, Entry>;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -36,7 +38,7 @@ pub struct Entry {
     pub under_way: Vec<String>,
 }
 
-/// What the monitor plans its work by. It is told whenever any of this changes.
+/// The facts from which the service's monitor plans its work. It is told whenever they change.
 #[derive(PartialEq, Eq)]
 pub struct Summary {
     pub is_managed: bool,
@@ -106,8 +108,8 @@ impl Stored<Entry> {
 impl<'a> Stored<&'a Entry> {
     pub fn of(entries: &'a Entries) -> Self {
         let mut entries: Vec<&Entry> = entries.values().collect();
-        // A display that has left may have had a name that another has now. It comes later, and so
-        // is stored under its ID.
+        // A display that has left may have had a name that another has now. The one that has left
+        // sorts later, and so is stored under its ID.
         entries.sort_by_key(|entry| entry.left);
         let mut displays = BTreeMap::new();
         for entry in entries {

@@ -78,7 +78,8 @@ impl Desired {
             Some(own) if until == Until::RunEnds => own.until,
             _ => until,
         };
-        // The new hold goes on top, except that only an open-ended hold goes above another such.
+        // The new hold goes on top, unless an open-ended hold outranks it. Only another open-ended
+        // hold goes above an open-ended one.
         let outranks = |hold: &Hold| hold.until == Until::Released && until != Until::Released;
         let index = self
             .holds
@@ -143,7 +144,8 @@ impl Desired {
         }
     }
 
-    /// A script ends its own hold. Any other script ends every open-ended hold or, if there is none, the one in force.
+    /// Ends the author's own hold, if it has one. Otherwise it ends every open-ended hold or, if
+    /// there is none, the hold in force.
     ///
     /// Returns the other runs whose holds have ended, and which may now ask for nothing more.
     pub(super) fn release(&mut self, author: &Author, sequence: u64) -> Vec<Author> {

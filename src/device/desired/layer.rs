@@ -9,7 +9,7 @@ use super::author::Author;
 use crate::protocol::{Value, catalog};
 use crate::time::Timestamp;
 
-/// How long a correction replays a setting that was made by hand, other than the power and the input.
+/// How long a setting by hand stays a request. The power and the input never expire.
 const BY_HAND_LASTS: TimeDelta = TimeDelta::days(1);
 
 /// Whether the service polls this setting, and so notices when somebody changes it at the display.
@@ -115,10 +115,10 @@ impl Layer {
                 .or_insert_with(|| old.clone());
         }
 
-        // The keep may have switched the display on, so the power-off that ends it must arrive.
+        // The keep may have switched the display on, so the power-off that ends the keep is owed.
         let ends_keep = was_kept && !self.is_kept();
-        // An owed write was to undo something, which must still happen if this write fails too.
-        // A request for the opposite power leaves nothing to undo.
+        // If the replaced request was owed, the display still has a value that must be undone. So
+        // the new request is owed too, unless it asks for the opposite power.
         let was_owed = old
             .as_ref()
             .is_some_and(|old| old.delivery == Delivery::Owed);

@@ -10,6 +10,7 @@
 //!   top layer, so other scripts' requests wait in the layers beneath until the hold ends.
 //! - A **reservation** is a hold that ends with its run, and whose writes are not undone.
 //! - A request is **due** if the service should send it. A **correction** is the run that does so.
+//! - A request is **owed** if it must be sent whether or not it is kept, as after a hold.
 //! - A **sequence number** orders the changes to all displays. It starts at zero in each process.
 
 mod author;

@@ -87,7 +87,8 @@ fn clock_origin(clock: &Clock) -> Timestamp {
 }
 
 impl DesiredRegistry {
-    /// Without a store, it starts empty and lasts as long as the process. Follow this with [`Self::follow_site`].
+    /// Opens the registry. Without a store, it starts empty and lasts as long as the process. Call
+    /// [`Self::follow_site`] next.
     pub fn open(
         clock: &Clock,
         store: Option<Store>,
@@ -163,7 +164,7 @@ impl DesiredRegistry {
     pub fn hold(&self, display: &Arc<Display>, author: &Author, until: Until) -> bool {
         self.change_entry(display, |entry, sequence| {
             let desired = &mut entry.desired;
-            // What is on its way now will be withheld, and sent when the hold ends.
+            // The writes that are under way will now be withheld, and are sent when the hold ends.
             if desired.holds.is_empty() {
                 desired.waiting.extend(entry.under_way.iter().cloned());
             }
@@ -199,7 +200,7 @@ impl DesiredRegistry {
         self.inner.lock().sequence
     }
 
-    /// Whether another script has released a hold of this one since then.
+    /// Whether another script has released a hold of this script since that sequence number.
     pub fn was_released_since(&self, script: &str, sequence: u64) -> bool {
         self.inner
             .lock()

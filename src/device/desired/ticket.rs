@@ -11,7 +11,8 @@ use super::registry::DesiredRegistry;
 use crate::protocol::Value;
 use crate::site::Display;
 
-/// The write counts as under way for as long as its ticket exists, so that no correction repeats it.
+/// The permission for one write. The write counts as under way for as long as its ticket exists, so
+/// that no correction repeats it.
 pub struct Ticket {
     registry: Arc<DesiredRegistry>,
     display: Arc<Display>,

@@ -17,7 +17,8 @@ use crate::time::MonoTime;
 pub struct LgCodec {
     decoder: Decoder,
     guard: StaleReplyGuard,
-    /// By their IDs on the wire, which some profiles spell in decimal.
+    /// The Set ID that each ID on the wire stands for. They differ where a profile spells IDs in
+    /// decimal.
     set_ids: BTreeMap<u16, SetId>,
     /// For each display, the latest reply that matched a request, and when it came.
     latest: BTreeMap<Address, (LgReply, MonoTime)>,

@@ -29,7 +29,8 @@ enum NoReply {
 
 impl Decoder {
     pub fn push(&mut self, byte: u8) -> Option<LgReply> {
-        // Line drivers emit these as displays power up and down, even in mid-reply.
+        // Line drivers emit these bytes as displays power up and down, even in mid-reply, so they
+        // are skipped.
         if matches!(byte, 0x00 | 0xff) {
             return None;
         }
@@ -59,7 +60,8 @@ impl Decoder {
         }
     }
 
-    /// The first bytes that were no reply since the last call, with any unfinished reply.
+    /// Takes the bytes that were no reply since the last call, with any unfinished reply. If there
+    /// were many, only the first are kept.
     pub fn take_noise(&mut self) -> Vec<u8> {
         let mut noise = std::mem::take(&mut self.noise);
         noise.append(&mut self.pending);

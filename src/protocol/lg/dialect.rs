@@ -66,7 +66,8 @@ impl Encoder for LgDialect {
         self.commands.remove(setting);
     }
 
-    /// `dd ff` makes a 15x15 wall, and `mc ff` is a service key.
+    /// Stops reads that would act as writes: `dd ff` makes a 15x15 wall, and `mc ff` is a service
+    /// key. It also stops keys from being repeated.
     fn make_safe(&self, setting: &mut Setting) {
         let Some(entry) = self.commands.get(&setting.name) else {
             return;

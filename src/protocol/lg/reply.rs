@@ -47,7 +47,8 @@ impl LgReply {
         has_command && has_display
     }
 
-    /// `None` if the data has the wrong shape. With no checksum, that is all that shows damage.
+    /// Gives what this reply means for the request, or `None` if its data has the wrong shape. With
+    /// no checksum, the shape is the only sign of damage.
     pub fn as_reply_to(&self, request: LgRequest) -> Option<Reply> {
         let data = if self.ok {
             Ok(self.codes_for(request)?)

@@ -68,7 +68,8 @@ impl Header {
         self.command.second == other.command.second && may_have_same_id
     }
 
-    /// Whether the other's reply, sent at the very same time as this one's, would leave this one's header whole.
+    /// Whether this header would still read as itself if the other's reply were sent at the very
+    /// same time.
     ///
     /// Where two displays send at once, the receiver sees the AND of their bits.
     pub fn survives_collision_with(self, other: Self) -> bool {

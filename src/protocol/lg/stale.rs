@@ -65,7 +65,7 @@ impl Unanswered {
             let has_like_echo = self.request.is_read() || has_same_data;
             return self.is_outdated && has_like_echo;
         }
-        // The echo of a raw command is not checked.
+        // The echo of a raw command is not checked, so a reply to other data would pass too.
         self.is_outdated || !has_same_data
     }
 }
@@ -79,7 +79,8 @@ impl Answered {
         may_be_copy && !is_true_anyway && self.request != *new.request
     }
 
-    /// A copy of this reply shows by coming much sooner after a request than the reply itself did.
+    /// Whether `reply` is a copy of this one. A copy is the same reply, but comes much sooner after
+    /// its request than the original did.
     fn is_copied_by(&self, reply: &LgReply, took: Duration) -> bool {
         let is_early = took + JITTER.max(self.took / 3) < self.took;
         is_early && self.reply == *reply
@@ -127,7 +128,8 @@ impl StaleReplyGuard {
         if last.is_some_and(|last| last.could_mislead(lg, reply, now)) {
             return true;
         }
-        // A refusal has no echo to show which request it refuses.
+        // A refusal has no echo to show which request it refuses, so it may belong to an earlier
+        // one.
         let may_be_refused =
             |earlier: &Unanswered| earlier.request != *lg.request && reply.names(earlier.header);
         !reply.ok && self.still_awaited(now).any(may_be_refused)
@@ -154,7 +156,8 @@ impl StaleReplyGuard {
         // A copy of the last reply can be a true answer, but then the real one is still to come.
         let last = self.last_answered.get(&lg.address());
         let is_copy = last.is_some_and(|last| last.is_copied_by(&reply, took));
-        // Only the oldest attempt is over: if its reply was merely late, a newer attempt's is still to come.
+        // Only the oldest attempt counts as answered. This reply may be a late one to that attempt,
+        // with a newer attempt's still to come.
         let request = match self.unanswered.iter().position(is_attempt) {
             Some(oldest) if !is_copy => self.unanswered.remove(oldest).request,
             _ => lg.request.clone(),

@@ -142,7 +142,7 @@ impl Codec for MdcCodec {
         };
         self.close_at = None;
         let sender = sender_of(&reply);
-        // A display answers in order.
+        // A display answers in order, so this reply is to the oldest message that it fits.
         let oldest = self.unanswered.iter().position(|earlier| {
             earlier.address == Address::One(sender) && reply.names(&earlier.message)
         });

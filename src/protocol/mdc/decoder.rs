@@ -61,7 +61,8 @@ fn parse(frame: &[u8]) -> Option<MdcReply> {
     let values = if *status == ACK {
         Ok(values.to_vec())
     } else {
-        // A refusal may or may not repeat the sub-command before its code.
+        // A refusal may or may not repeat the sub-command before its code, so the code is the last
+        // byte.
         Err(values.last().copied().unwrap_or(0))
     };
     Some(MdcReply {
@@ -100,7 +101,7 @@ impl Decoder {
         }
     }
 
-    /// True once, when the display has said [`SECURED`].
+    /// Whether the display has just said [`SECURED`]. It gives true only once each time.
     pub fn take_secured(&mut self) -> bool {
         let is_secured = self.spelt == SECURED.len();
         if is_secured {
@@ -109,7 +110,8 @@ impl Decoder {
         is_secured
     }
 
-    /// The first bytes that were no reply since the last call, with any unfinished reply.
+    /// Takes the bytes that were no reply since the last call, with any unfinished reply. If there
+    /// were many, only the first are kept.
     pub fn take_noise(&mut self) -> Vec<u8> {
         let mut noise = std::mem::take(&mut self.noise);
         noise.append(&mut self.pending);

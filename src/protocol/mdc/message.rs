@@ -37,7 +37,7 @@ impl MdcMessage {
         }
     }
 
-    /// Whether no other frame must follow, whatever the reply.
+    /// Whether this frame is the whole request, whatever the reply.
     pub fn is_only_frame(&self) -> bool {
         matches!(self.wall_step, None | Some(WallStep::SwitchOff))
     }
@@ -48,7 +48,8 @@ impl MdcMessage {
             && self.values == other.values
     }
 
-    /// If this writes a wall's division and `other` writes a place in it, each takes the other's half of the pair.
+    /// If this writes a wall's division and `other` writes a place in it, gives both messages both
+    /// values. Neither then has to read the value that it lacks (see `wall.rs`).
     pub fn pair_with(&mut self, other: &mut Self) {
         if let Some(WallStep::SwitchOn { division, .. }) = self.wall_step
             && let Some(WallStep::CheckPlace { place }) = other.wall_step

@@ -38,7 +38,7 @@ impl MdcReply {
         self.command == message.command.code && has_selector
     }
 
-    /// For a request whose message this reply [names](Self::names).
+    /// Gives what this reply means for the request. The reply must [name](Self::names) its message.
     pub fn judge(&self, request: &Request, message: &MdcMessage) -> Match {
         let values = match &self.values {
             Ok(values) => Ok(&values[message.selector.len()..]),
@@ -106,7 +106,7 @@ fn judge_wall_step(
             Some(place) => go_on(WritePair { division, place }),
             None => go_on(ReadPlace { division }),
         },
-        // It keeps its place if the new wall has one, as other makes do.
+        // The display keeps its place if the new wall has that place, as other makes do.
         (ReadPlace { division }, Ok(&[_, place, ..])) if places(division).contains(&place) => {
             go_on(WritePair { division, place })
         }
@@ -115,7 +115,7 @@ fn judge_wall_step(
         (CheckPlace { place }, Ok(&[division, ..])) if places(division).contains(&place) => {
             go_on(WritePair { division, place })
         }
-        // Writing a place outside the wall can end the wall.
+        // Writing a place outside the wall can end the wall, so that place is refused here.
         (CheckPlace { .. }, Ok(&[division, ..])) => done(Err(format!(
             "its wall has {} places",
             places(division).end()

@@ -19,7 +19,7 @@ pub enum WallStep {
     ReadSwitch {
         division: u8,
     },
-    /// A write of `tile_mode` that ends the wall is this alone.
+    /// A write of `tile_mode` that ends the wall has only this step.
     SwitchOff,
     /// Any other write of `tile_mode` begins here.
     SwitchOn {

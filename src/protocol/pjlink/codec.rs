@@ -16,9 +16,10 @@ use crate::protocol::reply::{Outlook, Reply};
 use crate::protocol::request::Request;
 use crate::time::MonoTime;
 
-/// Many projectors serve one controller at a time. This is long enough for a script's next command.
+/// An idle connection is closed after this long, since many projectors serve one controller at a
+/// time. It is long enough for a script's next command.
 const IDLE: Duration = Duration::from_millis(200);
-/// Before a projector that is busy, warming or cooling is asked the same again.
+/// The pause before a projector that is busy, warming or cooling is sent the same line again.
 const PAUSE_WHILE_BUSY: Duration = Duration::from_secs(1);
 const MOST_NOISE: usize = 80;
 const LOGIN_REFUSED: &str = "PJLINK ERRA";
@@ -32,7 +33,8 @@ pub struct PjlinkCodec {
     sent: usize,
     /// The last command has had no reply.
     is_unanswered: bool,
-    /// A connection's second command has gone unanswered, so each now gets a connection of its own.
+    /// A later command on one connection has gone unanswered, so each command now gets a connection
+    /// of its own.
     takes_one_command: bool,
     close_at: Option<MonoTime>,
     /// The line that the projector was too busy for, and when it may be sent again.
@@ -86,7 +88,8 @@ impl PjlinkCodec {
         Greeting::Wait
     }
 
-    /// A projector that echoes would put the digest in a trace, and a short password can be worked out from that.
+    /// Takes an echoed digest out of a line. It would otherwise appear in a trace, and a short
+    /// password can be worked out from it.
     fn without_digest(&self, line: String) -> String {
         let start_of_digest = self.login.digest.get(..8);
         if !start_of_digest.is_some_and(|start| line.contains(start)) {

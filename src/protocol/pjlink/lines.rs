@@ -1,6 +1,6 @@
 //! Cuts a stream of bytes into lines.
 
-/// An echoed login, a command and the longest parameter.
+/// Room for an echoed login, a command and the longest parameter.
 const LONGEST_LINE: usize = 240;
 
 #[derive(Default)]
@@ -9,7 +9,8 @@ pub struct Lines {
 }
 
 impl Lines {
-    /// A line that is too long is given as an empty one.
+    /// Takes one byte, and gives a line if that byte ends one. A line that is too long is given as
+    /// an empty one.
     pub fn push(&mut self, byte: u8) -> Option<String> {
         match byte {
             b'\r' => {

@@ -36,7 +36,8 @@ impl Login {
         self.digest.clear();
     }
 
-    /// `None` is silence, or a connection that has closed.
+    /// Takes a line of the greeting, and gives the next step. A `line` of `None` is silence, or a
+    /// connection that has closed.
     pub fn hear(&mut self, line: Option<&str>) -> Greeting {
         if line.is_some_and(|line| line.trim().is_empty()) {
             return Greeting::Wait;
@@ -80,7 +81,8 @@ impl Login {
             self.digest = sha_256_digest(theirs, ours, password);
             return Greeting::Done;
         }
-        // Even ERRA here is no verdict on the password.
+        // The projector does not take SHA-256, so try MD5. Even ERRA here does not mean that the
+        // password is wrong.
         self.uses_md5 = true;
         Greeting::Reconnect
     }
