@@ -164,7 +164,7 @@ impl Controller {
 
     /// Gives a client that respects holds but notes no request, for a command that leaves no
     /// setting behind.
-    pub(super) fn unless_held(&self, display: &Arc<Display>) -> DisplayClient {
+    pub(super) fn client_respecting_holds(&self, display: &Arc<Display>) -> DisplayClient {
         self.ask(display, "", None)
     }
 

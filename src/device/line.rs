@@ -30,11 +30,11 @@ struct Ahead {
 /// One request's places in the lines of its displays. Dropping it gives them up.
 pub struct Places {
     ahead: HashMap<DisplayId, Ahead>,
-    held: Mutex<Option<Held>>,
+    own_signals: Mutex<Option<OwnSignals>>,
 }
 
 /// The senders of a request's own signals.
-struct Held {
+struct OwnSignals {
     _asking: oneshot::Sender<()>,
     displays: Vec<(Arc<Display>, oneshot::Sender<()>)>,
 }
@@ -42,7 +42,7 @@ struct Held {
 impl Lines {
     pub fn join(&self, displays: &[Arc<Display>]) -> Places {
         let (asking, has_asked) = signal();
-        let mut held = Held {
+        let mut own_signals = OwnSignals {
             _asking: asking,
             displays: Vec::new(),
         };
@@ -62,11 +62,11 @@ impl Lines {
             if let Some(before) = lines.insert(display.id.clone(), own) {
                 ahead.insert(display.id.clone(), before);
             }
-            held.displays.push((Arc::clone(display), working));
+            own_signals.displays.push((Arc::clone(display), working));
         }
         Places {
             ahead,
-            held: Mutex::new(Some(held)),
+            own_signals: Mutex::new(Some(own_signals)),
         }
     }
 }
@@ -93,10 +93,10 @@ impl Places {
     /// Lets the next request in the lines ask, and gives a sender for each display. Dropping a
     /// sender lets the next request send to that display.
     pub(super) fn finish_asking(&self) -> Vec<(Arc<Display>, oneshot::Sender<()>)> {
-        self.held
+        self.own_signals
             .lock()
             .take()
-            .map(|held| held.displays)
+            .map(|own| own.displays)
             .unwrap_or_default()
     }
 }

@@ -34,7 +34,7 @@ impl DisplayClient {
         let Some(value) = setting.decode(&codes) else {
             return Err(failure(Fault::Garbled(Code::to_bytes(&codes))));
         };
-        if setting.may_be_of_standby(&value) && self.is_in_standby().await {
+        if setting.may_be_standby_reading(&value) && self.is_in_standby().await {
             return Err(failure(Fault::Standby));
         }
         Ok(value)

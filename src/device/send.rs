@@ -171,7 +171,12 @@ fn send_broadcast(
         .filter_map(|display| write.for_display(display))
         .collect();
     let singles = ask_to_send(controller, call, &singles);
-    let is_held = |display: &Arc<Display>| controller.unless_held(display).may_send().is_err();
+    let is_held = |display: &Arc<Display>| {
+        controller
+            .client_respecting_holds(display)
+            .may_send()
+            .is_err()
+    };
     if reached.iter().any(is_held) {
         return Ok(singles);
     }
@@ -198,7 +203,7 @@ pub fn send_raw(
         for display in controller.connections.site.reached_by(display) {
             client
                 .tickets
-                .extend(controller.unless_held(&display).tickets);
+                .extend(controller.client_respecting_holds(&display).tickets);
             if let Some((setting, value)) = request.raw_write() {
                 forget_what_it_changes(controller, &display, setting, value.as_ref());
             }

@@ -51,7 +51,7 @@ fn for_every_display(batch: Result<WriteBatch, Error>) -> Result<WriteBatch, Err
 pub fn blink(controller: &Controller, display: &Arc<Display>) -> Result<Vec<Failure>, Error> {
     let displays = slice::from_ref(display);
     controller.flush_displays(displays)?;
-    let client = controller.unless_held(display);
+    let client = controller.client_respecting_holds(display);
     let before = match display.profile.readable(catalog::SCREEN_MUTE) {
         Some(mute) => match controller.block_on(client.read_settled(mute))? {
             Ok(value) => value,

@@ -19,7 +19,7 @@ pub struct Pending {
     pub tries: u8,
     pub retries_used: u8,
     /// The doubtful reply that caused the request to be sent again, if there was one.
-    pub doubted: Option<Reply>,
+    pub doubted: Option<Box<Reply>>,
     /// Damaged bytes came while it was in flight.
     pub has_met_noise: bool,
     /// What came in place of a reply.
@@ -36,7 +36,7 @@ pub struct InFlight {
     pub reserved: Option<Range<MonoTime>>,
     pub deadline: MonoTime,
     /// A reply that fits, but may be a late one to an earlier request.
-    pub doubtful: Option<Reply>,
+    pub doubtful: Option<Box<Reply>>,
     /// Its reply seems to have been destroyed, so it is sent again at its deadline without using a retry.
     pub is_cut_short: bool,
 }
@@ -72,7 +72,7 @@ impl Pending {
     /// A doubtful reply is believed once it has come twice.
     pub fn believes(&self, reply: &Reply) -> bool {
         match &self.doubted {
-            Some(earlier) => earlier == reply || self.tries >= MOST_TRIES_IN_DOUBT,
+            Some(earlier) => **earlier == *reply || self.tries >= MOST_TRIES_IN_DOUBT,
             None => false,
         }
     }

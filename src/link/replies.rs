@@ -117,7 +117,7 @@ impl Worker {
         match answer {
             Match::Damaged => sent.pending.noise = frame.text.into_bytes(),
             Match::Doubtful(reply) if !sent.pending.believes(&reply) => {
-                sent.doubtful = Some(reply);
+                sent.doubtful = Some(Box::new(reply));
                 sent.deadline = sent.deadline.min(now + WAIT_AFTER_DOUBT);
                 // Most doubtful replies prove right, so the other displays need not wait.
                 sent.exclusive_until = now + sent.pending.exchange.timeouts.gap;

@@ -31,7 +31,7 @@ impl Worker {
     fn reconnect_if_stalled(&mut self, now: MonoTime) {
         if self.stall.take_due(now)
             && let Some(transport) = &mut self.transport
-            && transport.abort()
+            && transport.prepare_to_reconnect()
         {
             self.transport = None;
             let can_send_again = |sent: &mut InFlight| sent.request().is_repeatable();
@@ -51,7 +51,7 @@ impl Worker {
                 pending.doubted = Some(reply);
                 self.queue.insert(0, pending);
             }
-            Some(reply) => self.accept(pending, reply, now),
+            Some(reply) => self.accept(pending, *reply, now),
             None if late.is_cut_short => self.queue.insert(0, pending),
             None => {
                 self.suspect_connection(&pending, late.sent, now);

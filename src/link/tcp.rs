@@ -62,7 +62,7 @@ impl Transport for Tcp {
         true
     }
 
-    fn abort(&mut self) -> bool {
+    fn prepare_to_reconnect(&mut self) -> bool {
         // After an ordinary close the system goes on sending, and an old command could arrive
         // minutes later. A linger of zero discards what is unsent.
         let _ = socket2::SockRef::from(&self.0).set_linger(Some(Duration::ZERO));

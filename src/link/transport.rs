@@ -33,7 +33,7 @@ pub trait Transport: Send {
 
     /// The link calls this after a long silence. True means that the link should drop the transport
     /// and open a new one. Dropping it then discards whatever it has not sent.
-    fn abort(&mut self) -> bool {
+    fn prepare_to_reconnect(&mut self) -> bool {
         false
     }
 }

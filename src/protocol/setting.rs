@@ -148,7 +148,7 @@ impl Setting {
     }
 
     /// Whether this reading may only mean that the display is in standby.
-    pub fn may_be_of_standby(&self, value: &Value) -> bool {
+    pub fn may_be_standby_reading(&self, value: &Value) -> bool {
         let Some(in_standby) = &self.in_standby else {
             return false;
         };

@@ -174,7 +174,7 @@ impl Hours {
 
     /// Whether all of its bookings are known. They are not while one of its feeds has never been downloaded.
     pub fn is_known(&self) -> bool {
-        self.events.iter().all(Events::is_downloaded)
+        self.events.iter().all(Events::is_available)
     }
 
     /// The bookings that touch the period, in order of start. `closed` and `instead` replace a day's bookings too.

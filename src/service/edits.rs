@@ -18,7 +18,7 @@ pub struct Edits<'a> {
     pub versions: Versions,
     /// The site after the edits.
     pub loaded: &'a LoadedSite,
-    pub origin: &'a EditSource,
+    pub source: &'a EditSource,
     pub now: Timestamp,
 }
 
@@ -34,13 +34,13 @@ impl Edits<'_> {
         if old_text == new_text {
             return None;
         }
-        if *self.origin == EditSource::WhileStopped && self.is_newest_version(name, new_text) {
+        if *self.source == EditSource::WhileStopped && self.is_newest_version(name, new_text) {
             return None;
         }
         for version in before.iter().chain(&after) {
             self.versions.add(name, version);
         }
-        let place = match self.origin {
+        let place = match self.source {
             EditSource::Folder => "in the site's folder",
             EditSource::WhileStopped => "while the service was stopped",
             EditSource::Page => "on the page",

@@ -108,7 +108,7 @@ impl Reloader {
         let edits = Edits {
             versions: Versions(dir.common_state()),
             loaded: &loader.loaded,
-            origin: &EditSource::WhileStopped,
+            source: &EditSource::WhileStopped,
             now: clock.now(),
         };
         let edits_while_stopped = loader
@@ -262,7 +262,7 @@ impl Loading {
         let edits = Edits {
             versions: Versions(self.dir.common_state()),
             loaded: &loaded,
-            origin: source,
+            source,
             now: self.clock.now(),
         };
         let scripts = reread

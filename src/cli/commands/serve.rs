@@ -72,7 +72,7 @@ pub fn serve(options: &Options, arguments: Arguments) -> CommandResult {
         if is_run_due_soon(&service) {
             options.workers.keep_one_ready();
         }
-        options.workers.end_idle_ones();
+        options.workers.end_idle_and_limit_memory();
         uplink.follow_site_file();
         service.runner.forget_old_output();
         dir.symlink_state();

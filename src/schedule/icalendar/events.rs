@@ -79,7 +79,7 @@ impl Events {
         Self(None)
     }
 
-    pub fn is_downloaded(&self) -> bool {
+    pub fn is_available(&self) -> bool {
         self.0.is_some()
     }
 

@@ -177,8 +177,9 @@ fn days_of_month(words: &mut Words) -> Result<Vec<Stretch>, Problem> {
     let mut stretches = Vec::new();
     for range in ranges {
         let (first, last) = range.into_inner();
-        if NaiveDate::from_ymd_opt(LEAP_YEAR, month, last).is_none() || first == 0 {
-            return Err(Problem::new(format!("the date {last} {name} never comes"))
+        let is_impossible = |day: &u32| NaiveDate::from_ymd_opt(LEAP_YEAR, month, *day).is_none();
+        if let Some(day) = [last, first].into_iter().find(is_impossible) {
+            return Err(Problem::new(format!("the date {day} {name} never comes"))
                 .help("check the day and the month"));
         }
         if first > last {

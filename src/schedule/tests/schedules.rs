@@ -108,6 +108,7 @@ fn mistakes_are_named() {
             "\"weekdyas\" is not a day, a date or a calendar",
         ),
         ("2027-02-30 at 08:00", "the date 2027-02-30 never comes"),
+        ("0-5 dec at 08:00", "the date 0 dec never comes"),
         ("0 8 30 2 *", "\"0 8 30 2 *\" never comes"),
         (
             "mon at 08:00 except weekdays",

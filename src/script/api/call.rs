@@ -77,12 +77,12 @@ impl<'a> Call<'a> {
                 self.warn(problem.clone());
             }
         }
-        self.result_of(send_writes(&self.controller(), batches)?)
+        self.finish_or_defer(send_writes(&self.controller(), batches)?)
     }
 
     /// Waits for the writes, and gives whether every display confirmed them. If nothing depends on
     /// the result, it leaves unfinished writes queued and gives `true`.
-    pub fn result_of(&self, writes: WriteCall) -> Result<bool, Error> {
+    pub fn finish_or_defer(&self, writes: WriteCall) -> Result<bool, Error> {
         if !writes.is_done() && !self.is_result_needed() {
             self.deferred.set(Some(writes));
             return Ok(true);

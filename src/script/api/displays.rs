@@ -101,7 +101,7 @@ fn run_fade(call: &Call) -> Result<bool, Error> {
     if let Some(problem) = &fade.last_write.skipped {
         call.warn(problem.clone());
     }
-    call.result_of(fade.run(&call.controller(), duration)?)
+    call.finish_or_defer(fade.run(&call.controller(), duration)?)
 }
 
 fn raw(arguments: Arguments) -> Result<(Arc<site::Display>, Request), Error> {

@@ -188,10 +188,10 @@ fn hold_until(call: &Call, until: Until) -> Result<bool, Error> {
 
 fn release(call: &Call) -> Result<bool, Error> {
     let displays = call.each_display(0)?;
-    let writes = showing_holds(call.session, &displays, || {
+    let writes = recording_hold_changes(call.session, &displays, || {
         device::release(&call.controller(), &displays)
     })?;
-    call.result_of(writes)
+    call.finish_or_defer(writes)
 }
 
 /// Keeps or holds each display, and gives a failure for each that another script's hold protects.
@@ -201,7 +201,7 @@ fn change_each(
     function: &str,
     change: impl Fn(&Arc<Display>) -> Result<(), Withheld>,
 ) -> Vec<Failure> {
-    showing_holds(call.session, displays, || {
+    recording_hold_changes(call.session, displays, || {
         let mut failures = Vec::new();
         for display in displays {
             if let Err(why) = change(display) {
@@ -214,7 +214,7 @@ fn change_each(
 
 /// Calls `work`. In a simulated run, it also adds any change in these displays' keeps and holds to
 /// the run's list of changes.
-pub fn showing_holds<T>(
+pub fn recording_hold_changes<T>(
     session: &Session,
     displays: &[Arc<Display>],
     work: impl FnOnce() -> T,

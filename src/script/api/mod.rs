@@ -22,7 +22,7 @@ mod walls;
 
 pub use arguments::{Arguments, Param};
 pub use function::{Action, Function};
-pub use keeping::showing_holds;
+pub use keeping::recording_hold_changes;
 pub use library::{Library, Refusal, Signature};
 pub use native::{RhaiError, register_native};
 pub use remembered::check_remembered;

@@ -10,7 +10,7 @@ use crate::device::{
 };
 use crate::diagnostic::{Diagnostic, Problem};
 use crate::protocol::{Value, catalog};
-use crate::script::api::showing_holds;
+use crate::script::api::recording_hold_changes;
 use crate::script::report::{CommandRecord, Ending, RunReport};
 use crate::script::session::Session;
 use crate::site::{Display, Site, Target};
@@ -129,7 +129,7 @@ impl DirectRun<'_> {
     fn release(&self, target: &Target) -> Result<(), Error> {
         let displays = self.session.site().resolve_each(target)?;
         let command = self.record(format!("release({})", shortened(target)));
-        let writes = showing_holds(self.session, &displays, || {
+        let writes = recording_hold_changes(self.session, &displays, || {
             device::release(&self.controller, &displays)
         })?;
         self.report_when_done(writes, command);

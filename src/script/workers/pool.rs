@@ -108,7 +108,7 @@ impl WorkerPool {
 
     /// Ends the workers that have been idle too long. If the workers in use hold too much memory
     /// together, it also kills the largest.
-    pub fn end_idle_ones(&self) {
+    pub fn end_idle_and_limit_memory(&self) {
         let unneeded: Vec<_> = self
             .idle
             .lock()

@@ -4,11 +4,11 @@
 mod display_alerts;
 mod health;
 mod incidents;
+mod keeper;
 mod need;
 mod poller;
 mod storage;
 mod triggers;
-mod watcher;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,11 +19,11 @@ use crate::script::Program;
 use crate::service::records::Subscription;
 use crate::service::runner::Runner;
 use incidents::Incidents;
+use keeper::Keeper;
 pub use poller::Polling;
 use poller::{Poller, Polls};
 use storage::Storage;
 use triggers::DisplayScripts;
-use watcher::Watcher;
 
 /// A handle on the parts that poll the displays, watch them, store their state and play simulated
 /// incidents.
@@ -31,7 +31,7 @@ use watcher::Watcher;
 pub struct Monitor {
     pub poller: Poller,
     scripts: DisplayScripts,
-    watcher: Subscription,
+    keeper: Subscription,
     storage: Subscription,
     incidents: Subscription,
 }
@@ -46,7 +46,7 @@ impl Monitor {
         let scripts = DisplayScripts::default();
         scripts.replace(programs);
         let poller = Poller::new(&runner.clock, polling);
-        let watcher = runner.events.subscribe(Watcher::wants);
+        let keeper = runner.events.subscribe(Keeper::wants);
         let storage = match polling {
             Polling::Always => runner.events.subscribe(Storage::wants),
             // A rehearsal stores nothing.
@@ -59,11 +59,11 @@ impl Monitor {
             &poller.subscription,
             Polls::new(runner, &poller, &scripts),
         )?;
-        let waker = watcher.notifier().waker();
+        let waker = keeper.notifier().waker();
         supervisor.start(
             "keeper",
-            &watcher,
-            Watcher::new(runner, &poller, &scripts, waker),
+            &keeper,
+            Keeper::new(runner, &poller, &scripts, waker),
         )?;
         supervisor.start("storage", &storage, Storage::new(runner, &storage))?;
         if let Some(simulation) = runner.env().simulation {
@@ -76,7 +76,7 @@ impl Monitor {
         Ok(Self {
             poller,
             scripts,
-            watcher,
+            keeper,
             storage,
             incidents,
         })
@@ -85,17 +85,17 @@ impl Monitor {
     pub fn replace_programs(&self, programs: &[Arc<Program>]) {
         self.scripts.replace(programs);
         self.poller.replan();
-        self.watcher.wake();
+        self.keeper.wake();
     }
 
     /// Waits until the list of problems has all that has been heard from the displays.
     pub fn flush(&self, limit: Duration) {
-        self.watcher.flush(limit);
+        self.keeper.flush(limit);
     }
 
     pub fn stop(&self) {
         self.poller.subscription.close();
-        self.watcher.close();
+        self.keeper.close();
         self.storage.close();
         self.incidents.close();
     }

@@ -128,7 +128,7 @@ impl Recording<'_> {
 
         let transcript = mem::take(&mut *self.host.transcript.lock());
         let mut record = unfinished.completed(&report, transcript, clock.mono().since(began));
-        if self.may_find_nothing() && found_nothing(&report) {
+        if self.corrects_display_silent_when_off() && found_nothing(&report) {
             record.outcome = Outcome::Skipped;
         }
         self.host.events.publish(Event::RunEnded {
@@ -154,7 +154,7 @@ impl Recording<'_> {
     /// Whether this is a correction of a display that is silent when it is off. While such a
     /// display is dead, it is tried again and again. Its silence is listed as a problem already, so
     /// a try that gets no answer is recorded as skipped.
-    fn may_find_nothing(&self) -> bool {
+    fn corrects_display_silent_when_off(&self) -> bool {
         matches!(self.task, Task::Correction(display) if display.is_silent_when_off())
     }
 }

@@ -30,7 +30,7 @@ const HEALTH_CHECK: Duration = Duration::from_secs(5);
 /// stay listed for this long.
 const TIME_TO_PASTE_BACK: Duration = Duration::from_secs(30);
 
-pub struct Watcher {
+pub struct Keeper {
     runner: Arc<Runner>,
     poller: Poller,
     scripts: DisplayScripts,
@@ -42,7 +42,7 @@ pub struct Watcher {
     gone_since: Option<MonoTime>,
 }
 
-/// All that the watcher knows of one display.
+/// All that the keeper knows of one display.
 #[derive(Default)]
 struct Watched {
     last_known: LastKnown,
@@ -52,7 +52,7 @@ struct Watched {
     health: Health,
 }
 
-impl Part for Watcher {
+impl Part for Keeper {
     /// Each step reads things as they are, so a lost event delays nothing for long.
     fn step(&mut self, events: &[Arc<Event>]) -> Option<MonoTime> {
         failpoint::check("keeper");
@@ -84,7 +84,7 @@ impl Part for Watcher {
     }
 }
 
-impl Watcher {
+impl Keeper {
     pub fn new(
         runner: &Arc<Runner>,
         poller: &Poller,
