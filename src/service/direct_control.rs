@@ -34,7 +34,7 @@ pub fn switch_on_displays(
     names: Vec<String>,
 ) -> Result<Arc<Run>, Refusal> {
     let power_on = (catalog::POWER.to_owned(), Value::Switch(true));
-    start_settings(runner, origin, Target::names(names), vec![power_on])
+    start_settings(runner, origin, target_of(names)?, vec![power_on])
 }
 
 fn start_settings(
@@ -63,7 +63,7 @@ pub fn release_displays(
     origin: Origin,
     names: Vec<String>,
 ) -> Result<Arc<Run>, Refusal> {
-    let target = Target::names(names);
+    let target = target_of(names)?;
     let job = checked_job(runner, origin, DirectAction::Release { target })?;
     runner.start(job)
 }
@@ -75,6 +75,16 @@ pub fn restore_snapshot(
 ) -> Result<Arc<Run>, Refusal> {
     let job = checked_job(runner, origin, DirectAction::Restore { snapshot })?;
     runner.start(job)
+}
+
+fn target_of(names: Vec<String>) -> Result<Target, Refusal> {
+    if names.is_empty() {
+        let help = r#"send an object such as {"displays": ["left", "right"]}"#;
+        return Err(Refusal::invalid(
+            Problem::new("no display is named").help(help),
+        ));
+    }
+    Ok(Target::Many(names.into_iter().map(Target::Name).collect()))
 }
 
 fn checked_job(runner: &Runner, origin: Origin, action: DirectAction) -> Result<Job, Refusal> {

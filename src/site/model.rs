@@ -28,12 +28,6 @@ pub enum Target {
     Many(Vec<Target>),
 }
 
-impl Target {
-    pub fn names(names: Vec<String>) -> Self {
-        Self::Many(names.into_iter().map(Self::Name).collect())
-    }
-}
-
 /// As a script would write it.
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -68,7 +68,12 @@ fn release_and_put_back_have_routes_of_their_own() {
     let restore = "POST /api/snapshots/before%20show/restore";
     let json = ["Content-Type: application/json"];
 
-    for body in [r#"{"displays": ["lfet"]}"#, r#"{"displays": "left"}"#, "{}"] {
+    for body in [
+        r#"{"displays": ["lfet"]}"#,
+        r#"{"displays": "left"}"#,
+        r#"{"displays": []}"#,
+        "{}",
+    ] {
         assert_eq!(service.call(release, &json, body).status, 422, "{body}");
     }
     assert_eq!(holder(), "hold.rhai");
