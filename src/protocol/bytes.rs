@@ -8,11 +8,10 @@ pub fn hex_bytes(text: &str) -> Option<Vec<u8>> {
 }
 
 fn hex_byte(digits: &[u8]) -> Option<u8> {
-    let value_of = |digit: &u8| char::from(*digit).to_digit(16);
-    let [high, low] = digits else {
+    if digits.len() != 2 {
         return None;
-    };
-    u8::try_from(value_of(high)? * 16 + value_of(low)?).ok()
+    }
+    u8::try_from(hex_number(digits)?).ok()
 }
 
 /// Reads one or more hex digits.

@@ -39,7 +39,8 @@ impl Panel {
         let mut rng = Rng::with_seed(seed);
         let luminance = NOMINAL_LUMINANCE * (1.0 + LUMINANCE_SPREAD * (2.0 * rng.f64() - 1.0));
         let radius = WHITE_RADIUS * rng.f64().sqrt();
-        let (sin, cos) = (TAU * rng.f64()).sin_cos();
+        let angle = TAU * rng.f64();
+        let (sin, cos) = angle.sin_cos();
         let uv = [D65_UV[0] + radius * cos, D65_UV[1] + radius * sin];
         let white = Light::from_uv(luminance, uv);
         let gamma = 1.9 + 0.6 * rng.f64();

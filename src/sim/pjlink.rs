@@ -302,7 +302,10 @@ fn by_profile(
         Err(_) => return NO_SUCH_VALUE.to_owned(),
     };
     let profile = Arc::clone(&projector.profile);
-    let (Dialect::Pjlink(dialect), Ok(command)) = (&profile.dialect, command.parse()) else {
+    let Dialect::Pjlink(dialect) = &profile.dialect else {
+        return NO_SUCH_COMMAND.to_owned();
+    };
+    let Ok(command) = command.parse() else {
         return NO_SUCH_COMMAND.to_owned();
     };
     let request = ByteRequest {
