@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::picture::Screen;
-use crate::device::{FaultId, LinkScan};
+use crate::device::{Error, FaultId, LinkScan};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -84,6 +84,13 @@ pub struct CommandRecord {
 impl CommandRecord {
     /// The result of a call that never finished.
     pub const CUT_SHORT: &str = "cut short";
+
+    pub(super) fn result_of_error(error: &Error) -> String {
+        match error {
+            Error::Cancelled(_) => Self::CUT_SHORT.to_owned(),
+            _ => "error".to_owned(),
+        }
+    }
 }
 
 /// One reason why a run did not end well. JSON carries only its text.

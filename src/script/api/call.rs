@@ -125,8 +125,8 @@ impl<'a> Call<'a> {
             call: call_as_written(name, self.values),
             result: match result {
                 Ok(value) if deferred.is_none() => result_as_written(value),
-                Ok(_) | Err(Error::Cancelled(_)) => CommandRecord::CUT_SHORT.to_owned(),
-                Err(_) => "error".to_owned(),
+                Ok(_) => CommandRecord::CUT_SHORT.to_owned(),
+                Err(error) => CommandRecord::result_of_error(error),
             },
         };
         let mut state = self.session.state();

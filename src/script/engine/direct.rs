@@ -141,7 +141,9 @@ impl DirectRun<'_> {
         let snapshots = SnapshotStore(&self.session.env.state);
         let snapshot = snapshots.load(&name)?;
         let command = self.record(format!("restore({name:?})"));
-        let failures = snapshot.restore(&self.controller)?;
+        let failures = snapshot
+            .restore(&self.controller)
+            .inspect_err(|error| self.record_error(command, error))?;
         if self.session.report_command(failures, None, command) {
             snapshots.remove_if_protecting(&name);
         }
@@ -156,6 +158,12 @@ impl DirectRun<'_> {
             call,
             result: CommandRecord::CUT_SHORT.to_owned(),
         })
+    }
+
+    fn record_error(&self, command: Option<usize>, error: &Error) {
+        if let Some(index) = command {
+            self.session.state().commands[index].result = CommandRecord::result_of_error(error);
+        }
     }
 
     fn report_when_done(&self, writes: WriteCall, command: Option<usize>) {

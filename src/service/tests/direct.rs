@@ -153,6 +153,17 @@ fn a_release_ends_the_named_holds_across_a_restart_and_may_come_twice() {
 }
 
 #[test]
+fn a_restore_that_cannot_begin_is_recorded_as_an_error() {
+    let venue = Venue::new(1);
+    venue.run("show", r#"snapshot(1, "before");"#);
+    let renamed = Site::from_text("links.a.port = 'COM1'\ndisplays.sign.id = 1").unwrap();
+    venue.runner.change_site(renamed.into()).unwrap();
+    let report = venue.press_put_back("before").unwrap();
+    assert_eq!(report.ending, Ending::Invalid);
+    assert_eq!(commands(&report), [r#"restore("before") error"#]);
+}
+
+#[test]
 fn a_restore_is_confirmed_only_once_the_displays_have_it() {
     let venue = Venue::new(1);
     venue.run(
